@@ -1,0 +1,1 @@
+"""Simulated example scans, shipped as ``ringtomo.examples``."""

@@ -1,0 +1,1 @@
+"""The HDF5 layout, data sets and the two LightningDataModules."""

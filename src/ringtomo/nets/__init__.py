@@ -1,0 +1,1 @@
+"""Plain ``nn.Module``s, and loading one from a checkpoint. No Lightning, no Hydra."""

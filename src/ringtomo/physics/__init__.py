@@ -1,0 +1,1 @@
+"""Geometry, the eikonal solver, the linearised operator, phantoms and noise. No torch."""

@@ -1,0 +1,1 @@
+"""LightningModules, metrics and callbacks."""
