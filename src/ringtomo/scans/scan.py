@@ -1,0 +1,273 @@
+"""The scan: sensors and the times between them, in SI units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ringtomo.errors import InputError, check_choice, check_number
+from ringtomo.scans import geometry
+from ringtomo.scans.geometry import Floats
+from ringtomo.scans.limits import MAX_OUTLINE_POINTS, check_sensor_count
+
+MEDIA = ("confined", "open")
+# From loose soil to ceramics, in m/s. The span is under 1,000, so a slip from ms to µs leaves it.
+SLOWEST, FASTEST = 50.0, 12_000.0
+
+
+class SpeedError(InputError):
+    """The picks imply a speed that no material has, most likely because a unit is wrong."""
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Scan:
+    """First-arrival times between sensors around an object. Its arrays are read-only copies.
+
+    Attributes:
+        sensors: (k, 2) positions in m. Positions given as (k, 3) are laid flat.
+        times: (k, k) in s, ``[source, receiver]``; NaN on the diagonal and where there is no pick.
+        names: each sensor's label; by default "1" to "k".
+        outline: (m, 2) in m, anticlockwise; by default the sensors, sorted by angle.
+        medium: "open" if waves may leave the outline, else "confined"; by default open for a
+            differential scan only.
+        differential: whether ``times`` is object minus water, so that zero and below are valid.
+        background_speed: that of the water, in m/s; a differential scan needs it.
+        rotation: (3, 3) if one laid the sensors flat: ``sensors = (xyz @ rotation.T)[:, :2]``.
+        notes: sentences on what was changed or dropped on the way in.
+    """
+
+    sensors: Floats
+    times: Floats
+    names: tuple[str, ...]
+    outline: Floats
+    medium: str
+    differential: bool
+    background_speed: float | None
+    rotation: Floats | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        sensors: ArrayLike,
+        times: ArrayLike,
+        *,
+        names: Sequence[str] | None = None,
+        outline: ArrayLike | None = None,
+        medium: str | None = None,
+        differential: bool = False,
+        background_speed: float | None = None,
+        rotation: ArrayLike | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        check_settings(medium, differential, background_speed)
+        notes = list(notes)
+        points = _points("sensors", sensors)
+        check_sensor_count(len(points))
+        names = _names(names, len(points))
+        border = None if outline is None else _outline_points(outline, points)
+        if points.shape[1] == 3:
+            points, border, rotation = _lay_flat(points, border, notes)
+        _check_layout(points, names, has_outline=border is not None)
+        if border is None:
+            border = geometry.sort_by_angle(points)
+        else:
+            border = geometry.checked_outline(border, points)
+        vars(self).update(  # the one write that a frozen instance gets
+            sensors=_read_only(points),
+            times=_read_only(_picks(times, len(points), differential, notes)),
+            names=names,
+            outline=_read_only(border),
+            medium=medium or ("open" if differential else "confined"),
+            differential=bool(differential),
+            background_speed=None if background_speed is None else float(background_speed),
+            rotation=None if rotation is None else _read_only(_rotation(rotation)),
+            notes=tuple(notes),
+        )
+        self._check_speed()
+
+    def __repr__(self) -> str:
+        kind = "differential picks" if self.differential else "picks"
+        picks = np.isfinite(self.times).sum()
+        return f"<Scan: {len(self.sensors)} sensors, {picks} {kind}, {self.medium} medium>"
+
+    def total_times(self) -> Floats:
+        """Absolute times (k, k) in s: a differential scan's have the water's added back."""
+        if self.differential and self.background_speed:
+            return self.times + geometry.distances(self.sensors) / self.background_speed
+        return self.times.copy()
+
+    def _check_speed(self) -> None:
+        picked = np.isfinite(self.times)
+        with np.errstate(over="ignore", divide="ignore"):
+            slowness = self.total_times()[picked] / geometry.distances(self.sensors)[picked]
+            speed = float(1 / np.median(slowness))
+        if not SLOWEST <= speed <= FASTEST:
+            raise SpeedError(
+                f"The picks give a typical speed of {speed:.3g} m/s, outside {SLOWEST:g} to "
+                f"{FASTEST:g}; times must be in seconds and sensors in metres."
+            )
+        # Absolute times taken for differential ones are counted twice, which halves the speed.
+        if self.differential and self.background_speed and speed < 0.6 * self.background_speed:
+            raise InputError(
+                f"As differences from water the picks give a typical speed of {speed:.3g} m/s; "
+                "if they are whole traveltimes pass differential=false, else check time_unit=."
+            )
+
+
+def check_settings(medium: str | None, differential: bool, background_speed: float | None) -> None:
+    """Refuse settings that no scan can have."""
+    if medium is not None:
+        check_choice("medium", medium, MEDIA)
+    check_choice("differential", differential, (True, False))
+    if background_speed is not None:
+        check_number("background_speed (m/s)", background_speed, SLOWEST, FASTEST)
+    elif differential:
+        raise InputError(
+            "Differential times need the water's speed in m/s; pass background_speed=1480, say."
+        )
+
+
+def _numbers(name: str, values: ArrayLike) -> np.ndarray:
+    """The values as a real array, not yet copied, so that its size can be checked first."""
+    try:
+        array = np.asanyarray(values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is ragged; give rows of equal length.") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} holds values of type {array.dtype}; give real numbers.")
+    return array
+
+
+def _floats(array: np.ndarray) -> Floats:
+    return np.array(np.ma.filled(array.astype(np.float64), np.nan), order="C")
+
+
+def _read_only(array: Floats) -> Floats:
+    array.setflags(write=False)
+    return array
+
+
+def _points(name: str, values: ArrayLike) -> Floats:
+    array = _numbers(name, values)
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or len(array) < 3:
+        raise InputError(
+            f"{name} has shape {array.shape}; give 3 or more rows of x, y or of x, y, z."
+        )
+    points = _floats(array)
+    usable = np.all(np.abs(points) < 1e9, axis=1)
+    if not usable.all():
+        raise InputError(
+            f"Row {usable.argmin() + 1} of the {name} is {points[usable.argmin()].tolist()} m; "
+            "give every row a real position."
+        )
+    return points
+
+
+def _outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
+    points = _points("outline", outline)
+    if len(points) > MAX_OUTLINE_POINTS:
+        raise InputError(
+            f"The outline's {len(points):,} points are past the limit of {MAX_OUTLINE_POINTS:,}; "
+            "keep a subset of them."
+        )
+    if points.shape[1] > sensors.shape[1]:
+        if np.ptp(points[:, 2]) > 0:
+            raise InputError("The outline is 3-D but the sensors are not; give it as x, y.")
+        return points[:, :2]
+    return points
+
+
+def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    labels = tuple(map(str, range(1, count + 1) if names is None else names))
+    if len(labels) != count or len(set(labels)) != count:
+        raise InputError(
+            f"There are {len(labels)} names, {len(set(labels))} of them distinct, for {count} "
+            "sensors; give each sensor a name of its own."
+        )
+    return labels
+
+
+def _rotation(values: ArrayLike) -> Floats:
+    array = _numbers("rotation", values)
+    if array.shape != (3, 3):
+        raise InputError(f"rotation has shape {array.shape}; give a 3 x 3 matrix.")
+    return _floats(array)
+
+
+def _lay_flat(
+    sensors: Floats, outline: Floats | None, notes: list[str]
+) -> tuple[Floats, Floats | None, Floats | None]:
+    """The sensors (k, 2), the outline (m, 2) and the rotation (3, 3) that took them there."""
+    if not geometry.is_flat(sensors):
+        raise InputError("The sensors do not lie near one plane; give one ring of them at a time.")
+    projection, rotation = geometry.flattening(sensors)
+    if rotation is not None:
+        tilt = np.degrees(np.arccos(min(rotation[2, 2], 1.0)))
+        warp = np.abs((sensors - sensors.mean(axis=0)) @ rotation[2]).max()
+        notes.append(
+            f"The sensors were laid flat by a rotation of {tilt:.1f}°; "
+            f"they lay within {1e3 * warp:.1f} mm of one plane."
+        )
+    if outline is not None and outline.shape[1] == 3:
+        outline = outline @ projection.T
+    return sensors @ projection.T, outline, rotation
+
+
+def _check_layout(sensors: Floats, names: tuple[str, ...], has_outline: bool) -> None:
+    # An outline of the user's own vouches for a slender object.
+    if not geometry.encloses(sensors, 1e-3 if has_outline else geometry.MIN_FULLNESS):
+        raise InputError(
+            "The sensors enclose nothing: they lie along a line, as in a refraction survey; "
+            "give a scan whose sensors surround the object."
+        )
+    together = np.triu(geometry.distances(sensors) <= 1e-6 * geometry.extent(sensors), 1)
+    if together.any():
+        first, second = np.argwhere(together)[0]
+        raise InputError(
+            f"Sensors {names[first]} and {names[second]} are at the same place; "
+            "correct one position, or list that sensor once."
+        )
+
+
+def _picks(values: ArrayLike, count: int, differential: bool, notes: list[str]) -> Floats:
+    """Times (k, k) with NaN for everything that is not a pick."""
+    array = _numbers("times", values)
+    if array.shape != (count, count):
+        raise InputError(
+            f"times has shape {array.shape} but there are {count} sensors; "
+            f"give a {count} x {count} matrix, with NaN where there is no pick."
+        )
+    times = _floats(array)
+    np.fill_diagonal(times, np.nan)
+    times[np.isinf(times)] = np.nan
+    if differential:
+        _drop_unfilled_triangle(times, notes)
+    else:
+        _drop_placeholders(times, notes)
+    if (picks := np.isfinite(times).sum()) < 3:
+        raise InputError(f"The scan has {picks} usable picks; give times for 3 or more pairs.")
+    return times
+
+
+def _drop_unfilled_triangle(times: Floats, notes: list[str]) -> None:
+    """Zero is a valid difference, but a whole triangle of zeros was never measured."""
+    below = np.tri(len(times), k=-1, dtype=bool)
+    for half, other in (below, below.T), (below.T, below):
+        zeros_only = np.any(times[half] == 0) and not np.any(np.abs(times[half]) > 0)
+        if zeros_only and np.any(np.abs(times[other]) > 0):
+            times[half] = np.nan
+            notes.append("One triangle of the times held only zeros, and was read as not picked.")
+
+
+def _drop_placeholders(times: Floats, notes: list[str]) -> None:
+    """Instruments write 0 or -1 for no reading; many different negatives mean something else."""
+    negative = times[times < 0]
+    if len(np.unique(negative)) > max(2, 0.1 * np.isfinite(times).sum()):
+        raise InputError(
+            f"{len(negative)} of the times are negative; if they are object minus water, pass "
+            "differential=true and background_speed= in m/s."
+        )
+    if dropped := np.sum(times <= 0):
+        times[times <= 0] = np.nan
+        notes.append(f"Times of zero or less were read as not picked: {dropped} of them.")
