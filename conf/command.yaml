@@ -1,0 +1,15 @@
+# What every command shares. Each lists this file first among its defaults.
+overwrite: false # whether to replace the results that a run folder already holds
+
+hydra:
+  output_subdir: null # the command saves .hydra/ itself, once it knows that nothing is lost
+  job:
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}-${hydra.job.name}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}-sweep
+  help:
+    app_name: ringtomo-${hydra.job.name}
+    header: "${hydra.help.app_name} [KEY=VALUE ...]"
+    footer: Add --multirun to sweep over KEY=A,B. --hydra-help lists Hydra's own flags.

@@ -1,0 +1,68 @@
+"""Making a command line safe for Hydra's override grammar, which rejects many real paths."""
+
+import re
+from pathlib import Path
+
+# Overrides whose values are paths or free text, and so are taken as typed.
+_LITERAL = re.compile(
+    r"\+{0,2}(file|sensors|outline|checkpoint|resume|out|name|data\.dir|[\w.]+\.path|\w+_key"
+    r"|\w+_unit|hydra\.(run|sweep)\.dir)"
+)
+_OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@-]*=|~[A-Za-z_][\w./@]*$")
+_FLAGS_WITH_VALUE = {
+    *("-c", "--cfg", "-p", "--package", "-i", "--info", "--experimental-rerun"),
+    *("-cp", "--config-path", "-cn", "--config-name", "-cd", "--config-dir"),
+}
+
+
+def for_hydra(arguments: list[str], positional: str | None = None) -> list[str]:
+    """Quote the paths among the arguments, and give a bare one the key ``positional``.
+
+    Flags come first in the result, as argparse wants the overrides in one piece.
+    """
+    sweeping = is_sweep(arguments)
+    flags, overrides = [], []
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        if argument.startswith("-") or previous in _FLAGS_WITH_VALUE:
+            flags.append(argument)
+        elif positional and (not _OVERRIDE.match(argument) or _exists(argument)):
+            overrides.append(f"{positional}={quote(argument)}")
+        else:
+            overrides.append(_protect(argument, sweeping))
+    return flags + overrides
+
+
+def is_sweep(arguments: list[str]) -> bool:
+    """Whether the arguments ask for a multirun."""
+    return not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(arguments)
+
+
+def key_of(override: str) -> str:
+    """The setting that an override names."""
+    return override.partition("=")[0].lstrip("+~")
+
+
+def quote(text: str, interpolate: bool = False) -> str:
+    """Text as a Hydra string. Backslashes escape only before a quote, or an interpolation."""
+    if not interpolate:
+        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    text = re.sub(r"(\\*)'", r"\1\1\\'", text)
+    return "'" + re.sub(r"(\\+)$", r"\1\1", text) + "'"
+
+
+def _protect(override: str, sweeping: bool) -> str:
+    key, _, value = override.partition("=")
+    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    if not _LITERAL.fullmatch(key) or quoted or value in ("", "null"):
+        return override
+    # In a sweep a comma separates choices, unless it belongs to a path that exists.
+    splits = sweeping and not key.startswith("hydra.") and not _exists(value)
+    choices = value.split(",") if splits else [value]
+    return f"{key}={','.join(quote(choice, not _exists(choice)) for choice in choices)}"
+
+
+def _exists(text: str) -> bool:
+    try:
+        return Path(text).exists()
+    except OSError:  # too long for a file name, say
+        return False

@@ -1,0 +1,59 @@
+"""The linearised problem, d ≈ K m̃, and its filtered back-projection, (KᵀK + εI)⁻¹Kᵀd."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ringtomo.physics.background import Background
+
+
+class LinearisedOperator:
+    """K: integrates a perturbation (..., N, N_ρ) along the background's rays to (..., N, N).
+
+    Turning the ring by one sensor turns the data by one source, so K is a convolution in angle.
+    It is held as one N × N_ρ matrix per angular mode, and never formed.
+    """
+
+    def __init__(self, n_sensors: int, n_rho: int, background: Sequence[float] = (1.0,)) -> None:
+        step = min(0.25 / n_rho, 0.01)
+        rays = Background(background).rays(n_sensors, step)
+        spectra = [np.fft.rfft(_footprint(ray, n_sensors, n_rho), axis=0) for ray in rays]
+        self.modes = np.stack(spectra, axis=1).conj()  # (mode, h, ρ)
+
+    def forward(self, perturbation: np.ndarray) -> np.ndarray:
+        """K m̃: the delays (..., N, N), to first order."""
+        return _convolve(self.modes, perturbation)
+
+    def adjoint(self, delay: np.ndarray) -> np.ndarray:
+        """Kᵀd: the back-projection (..., N, N_ρ)."""
+        return _convolve(self.modes.conj().mT, delay)
+
+    def invert(self, delay: np.ndarray, epsilon: float) -> np.ndarray:
+        """(KᵀK + εI)⁻¹Kᵀd: the filtered back-projection (..., N, N_ρ)."""
+        left, values, right = self.svd
+        gain = values / (values**2 + epsilon)
+        return _convolve((right.conj().mT * gain[:, None]) @ left.conj().mT, delay)
+
+    @cached_property
+    def svd(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """U, σ and Vᴴ of each mode's matrix, with which a new ε costs nothing."""
+        return np.linalg.svd(self.modes, full_matrices=False)
+
+
+def _convolve(modes: np.ndarray, field: np.ndarray) -> np.ndarray:
+    spectrum = modes @ np.fft.rfft(field, axis=-2)[..., None]
+    return np.fft.irfft(spectrum[..., 0], n=field.shape[-2], axis=-2)
+
+
+def _footprint(ray: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
+    """A ray's length, shared bilinearly among the polar nodes (N_θ, N_ρ)."""
+    middle, length = (ray[1:] + ray[:-1]) / 2, abs(np.diff(ray))
+    i, across = np.divmod(np.angle(middle) * n_theta / (2 * np.pi), 1)
+    j, along = np.divmod(abs(middle) * n_rho - 0.5, 1)
+    weights = np.zeros((n_theta, n_rho))
+    for di, share_i in enumerate([1 - across, across]):
+        for dj, share_j in enumerate([1 - along, along]):
+            node = (i.astype(int) + di) % n_theta, np.clip(j.astype(int) + dj, 0, n_rho - 1)
+            np.add.at(weights, node, length * share_i * share_j)
+    return weights

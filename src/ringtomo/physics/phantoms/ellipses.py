@@ -1,0 +1,102 @@
+"""The paper's phantoms: constant ellipses that neither overlap nor leave the unit disk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ringtomo.errors import InputError, check_choice, check_integer, check_span
+from ringtomo.physics.geometry import cartesian_points, ring
+
+
+class _Kind(NamedTuple):
+    a: tuple[float, float]  # range of the long semi-axis
+    b: tuple[float, float]  # range of the short one
+    value: float
+
+
+_NEGATIVE = _Kind(a=(0.1, 0.2), b=(0.05, 0.1), value=-0.5)
+_POSITIVE = _Kind(a=(0.2, 0.4), b=(0.1, 0.2), value=2.0)
+_FAMILIES = {"negative": [_NEGATIVE], "positive": [_POSITIVE], "mixture": [_NEGATIVE, _POSITIVE]}
+
+# Random placement jams when about half the disk is covered; these counts stay clear of that.
+_MOST = {"negative": 32, "positive": 8, "mixture": 10}
+_RIM = ring(64).T
+_GAP = 1.002  # a 64-gon scaled by this contains the ellipse that it samples
+_TRIES, _RESTARTS = 200, 500
+
+
+@dataclass(frozen=True)
+class Ellipses:
+    """Fast (``negative``), slow (``positive``) or both (``mixture``) inclusions.
+
+    ``n_ellipses`` is a count, or a range ``[fewest, most]`` to draw the count from.
+    """
+
+    family: str = "mixture"
+    n_ellipses: int | Sequence[int] = 4
+
+    parameters_name: ClassVar[str] = "ellipses"
+
+    def __post_init__(self) -> None:
+        check_choice("phantom.family", self.family, _FAMILIES)
+        for count in check_span("phantom.n_ellipses", self.n_ellipses):
+            check_integer("phantom.n_ellipses", count, 1)
+            if count > _MOST[self.family]:
+                raise InputError(
+                    f"{count} {self.family} ellipses cannot fit in the disk without overlap; "
+                    f"use phantom.n_ellipses={_MOST[self.family]} or fewer."
+                )
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Rows (x, y, a, b, angle, value), one per ellipse; unused rows are zero."""
+        fewest, most = check_span("phantom.n_ellipses", self.n_ellipses)
+        kinds = _FAMILIES[self.family]
+        ellipses = np.zeros((most, 6))
+        used = ellipses[: rng.integers(fewest, most + 1)]
+        # Only the placement is ever redrawn: redrawing sizes too would favour small ellipses.
+        for row in used:
+            kind = kinds[rng.integers(len(kinds))]
+            row[[2, 3, 5]] = rng.uniform(*kind.a), rng.uniform(*kind.b), kind.value
+        for _ in range(_RESTARTS):
+            if all(_place(row, used[:k], rng) for k, row in enumerate(used)):
+                return ellipses
+        raise InputError(f"{len(used)} ellipses did not fit in the disk; lower phantom.n_ellipses.")
+
+    def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
+        """The perturbation (n, n): each ellipse's value at the nodes inside it."""
+        x, y = cartesian_points(n)
+        field = np.zeros((n, n))
+        for row in parameters[parameters[:, 5] != 0]:
+            field[squared_radius(row, x, y) <= 1] = row[5]
+        return field
+
+
+def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """0 at the ellipse's centre and 1 on its edge."""
+    x0, y0, a, b, angle = ellipse[:5]
+    cos, sin = np.cos(angle), np.sin(angle)
+    along = (x - x0) * (cos / a) + (y - y0) * (sin / a)
+    across = (y - y0) * (cos / b) - (x - x0) * (sin / b)
+    return along**2 + across**2
+
+
+def _edge(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    x0, y0, a, b, angle = ellipse[:5]
+    edge = complex(x0, y0) + _GAP * (a * _RIM[0] + 1j * b * _RIM[1]) * np.exp(1j * angle)
+    return edge.real, edge.imag
+
+
+def _apart(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether neither's edge enters the other, with a margin for the edges' sampling."""
+    return all(squared_radius(p, *_edge(q)).min() > 1.05 for p, q in [(one, other), (other, one)])
+
+
+def _place(ellipse: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> bool:
+    """Give the ellipse a free position and direction, in place; False if none turned up."""
+    for _ in range(_TRIES):
+        ellipse[:2], ellipse[4] = rng.uniform(-1, 1, 2), rng.uniform(0, np.pi)
+        if np.hypot(*_edge(ellipse)).max() < 1 and all(_apart(ellipse, o) for o in others):
+            return True
+    return False
