@@ -1,0 +1,84 @@
+"""Checks on what users pass to the solver. Kernels trust whatever gets past these."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ringtomo.errors import InputError, check_choice
+from ringtomo.physics.eikonal.outline import SQUARE, Disk, Polygon, Shape
+
+MAX_GRID = 4096
+MAX_PAIRS = 2**28
+MAX_CONTRAST = 1e4
+_SLACK = 1e-6  # lets through a sensor on the outline that was rounded to float32
+
+
+def check_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Convert to float64, and refuse anything but finite real numbers in the given shape."""
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} is not an array of real numbers; pass a NumPy array of floats.")
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}; this solver needs {shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity; use finite values everywhere.")
+    return array.astype(np.float64, copy=False)
+
+
+def check_slowness(slowness: ArrayLike, n: int) -> np.ndarray:
+    """Refuse a slowness that is not ``(n, n)``, positive, and of a contrast that float32 holds."""
+    array = check_array("slowness", slowness, (n, n))
+    low, high = array.min(), array.max()
+    if low <= 0:
+        raise InputError(f"slowness falls to {low:g}; it must be above zero everywhere.")
+    if high > MAX_CONTRAST * low:
+        raise InputError(
+            f"slowness runs from {low:g} to {high:g}; clip it to a ratio of {MAX_CONTRAST:g} or "
+            "less, and use an outline for walls."
+        )
+    return array
+
+
+def check_shape(outline: ArrayLike | None, medium: str) -> Shape:
+    """The region that waves may use."""
+    check_choice("medium", medium, ("confined", "open"))
+    if outline is None:
+        return SQUARE if medium == "open" else Disk()
+    vertices = _check_positions("outline", outline)
+    if np.abs(vertices).max() > 1 + _SLACK:
+        raise InputError("outline leaves the square [-1, 1]²; scale it to fit.")
+    if np.linalg.matrix_rank(vertices - vertices[0]) < 2:
+        raise InputError("outline encloses no area; give three or more vertices, not in a line.")
+    return SQUARE if medium == "open" else Polygon(tuple(map(tuple, vertices.tolist())))
+
+
+def check_sensors(name: str, sensors: ArrayLike, shape: Shape) -> np.ndarray:
+    """Refuse positions that are not ``(k, 2)`` and inside the shape or on it."""
+    positions = _check_positions(name, sensors)
+    outside = np.hypot(*shape.overshoot(positions, 10 * _SLACK).T) > _SLACK
+    if outside.any():
+        k = int(outside.argmax())
+        region = {Disk(): "unit disk", SQUARE: "square [-1, 1]²"}.get(shape, "outline")
+        raise InputError(
+            f"{name}[{k}] at ({positions[k, 0]:.7g}, {positions[k, 1]:.7g}) is outside the "
+            f"{region}; move it onto or inside it."
+        )
+    return positions
+
+
+def check_pairs(sources: int, receivers: int) -> None:
+    """Refuse a table of times that would take gigabytes."""
+    if sources * receivers > MAX_PAIRS:
+        raise InputError(
+            f"{sources} sources and {receivers} receivers make more than {MAX_PAIRS} pairs; "
+            "solve for fewer sources at a time."
+        )
+
+
+def _check_positions(name: str, positions: ArrayLike) -> np.ndarray:
+    array = check_array(name, positions)
+    if array.ndim != 2 or array.shape[1] != 2 or not len(array):
+        raise InputError(f"{name} has shape {array.shape}; give (k, 2) positions, one or more.")
+    return array

@@ -1,0 +1,118 @@
+"""The factored scheme: upwind differences of τ = T / r, with r the distance from the source.
+
+τ is the mean slowness along the ray. Unlike T it is smooth at the source, so second-order
+differences keep their order, and a constant medium is exact. Divided by r², the equation is
+
+    Σ over axes of max(q τ + Dτ, 0)² = (s / r)²,    q = (∂r/∂x) / r,
+    Dτ = (τ - τ₁) + θ (τ - 2τ₁ + τ₂) / 2,
+
+where τ₁ and τ₂ lie one and two steps upwind, and lengths are in cells. The blend θ is 1 where
+the wave passed τ₂ before τ₁. It falls to 0, which is first order, where it did not: beside a
+wall or a sharp contrast. It falls along a ramp, as a switch would make times jump with slowness.
+"""
+
+from dataclasses import dataclass
+
+from ringtomo.physics.eikonal.lanes import Lanes, Mask
+from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Node, along
+from ringtomo.physics.eikonal.stencil import Stencil, Upwind
+
+_TOLERANCE = 2e-6  # a smaller relative change is kept, but calls for no further sweep
+_RAMP = 2.0  # θ reaches 1 at a direction cosine of _RAMP / r, so the ramp costs no order
+_REACHED = 1e-6 * FAR
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The upwind derivative along one axis: ``gain * (τ - near) - lag``."""
+
+    from_below: Mask
+    near: Lanes  # τ₁
+    next: Lanes  # τ₂
+    blend: Lanes  # θ
+    gain: Lanes
+    lag: Lanes
+
+
+def relax(node: Node) -> Mask:
+    """Solve the node's equation, given its neighbours; return where it moved."""
+    equation = _Equation(node)
+    new = equation.base + equation.rise
+    new = (new < _REACHED).select(new, FAR)
+    new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness), new)
+    old = node.solution[0, 0]
+    node.solution[0, 0] = new
+    return abs(new - old) > _TOLERANCE * new
+
+
+def linearise(node: Node) -> Stencil:
+    """Differentiate the node's equation at the solution, the blend included."""
+    equation = _Equation(node)
+    steps = [equation.rise - (axis.near - equation.base) for axis in equation.axes]
+    slopes = [
+        (axis.gain * step - axis.lag).max(0.0)
+        for axis, step in zip(equation.axes, steps, strict=True)
+    ]
+    x, y = equation.axes
+    free = (equation.squared > SEED_RADIUS**2) & (equation.base < _REACHED)
+    scale = free.select(1 / (slopes[0] * x.gain + slopes[1] * y.gain).max(1 / FAR), 0.0)
+
+    upwind = []
+    for axis, step, slope in zip(equation.axes, steps, slopes, strict=True):
+        inverse = 1 / axis.near
+        bend = (step + (axis.next - axis.near)) * inverse * equation.squared * (0.5 / _RAMP)
+        ramp = ((axis.blend > 0.0) & (axis.blend < 1.0)).select(bend, 0.0)
+        weights = (1 + axis.blend - ramp * axis.next * inverse, ramp - 0.5 * axis.blend)
+        upwind.append(Upwind(axis.from_below, tuple(slope * scale * w for w in weights)))
+    by_source = equation.seeded.select(0.5, 0.0)
+    by_slowness = equation.reach * equation.reach * node.slowness * scale + by_source
+    return Stencil(tuple(upwind), by_slowness, by_source)
+
+
+class _Equation:
+    """One node's equation and its root, ``base + rise``: split, so that τ is rounded only once."""
+
+    def __init__(self, node: Node) -> None:
+        dx, dy = node.from_source
+        self.seeded = dx * dx + dy * dy < SEED_RADIUS**2
+        self.squared = (dx * dx + dy * dy).max(1.0)
+        inverse = 1 / self.squared
+
+        # On the rim, a ray that is leaving may have its upwind neighbour along one axis beyond
+        # the wall. That axis is dropped, with the share of the slowness that a straight ray has
+        # along it. Otherwise every step of the wall would cast a shadow that no real wall does.
+        outward = [d * n for d, n in zip(node.from_source, node.normal, strict=True)]
+        leaving = outward[0] + outward[1] > 0.0
+        dropped = [leaving & (part < 0.0) for part in outward]
+        kept = dropped[0].select(abs(dy), dropped[1].select(abs(dx), self.squared.sqrt()))
+        self.reach = kept * inverse  # 1 / r, off the rim
+
+        self.axes = x, y = [self._axis(node, k, inverse, dropped[k]) for k in range(2)]
+        self.base = x.near.min(y.near)
+        self.rise = self._solve(node.slowness * self.reach)
+
+    def _axis(self, node: Node, axis: int, inverse: Lanes, dropped: Mask) -> _Axis:
+        tau, offset = node.solution, node.from_source[axis]
+        below, above = tau[along(axis, -1)], tau[along(axis, 1)]
+        from_below = below * (1 - offset * inverse) < above * (1 + offset * inverse)
+        near = dropped.select(FAR, from_below.select(below, above))
+        next_ = from_below.select(tau[along(axis, -2)], tau[along(axis, 2)])
+        offset = from_below.select(offset, -offset)
+
+        cosine = (near - next_) / near * self.squared + offset  # of the ray at τ₁, times r
+        blend = (cosine * (1 / _RAMP)).max(0.0).min(1.0)
+        q = offset * inverse
+        gain = (1 + q).max(0.1) + 0.5 * blend  # the floor acts only on seeded nodes
+        return _Axis(from_below, near, next_, blend, gain, 0.5 * blend * (near - next_) - q * near)
+
+    def _solve(self, target: Lanes) -> Lanes:
+        """The root of ((τ - a) / u)² + ((τ - b) / v)² = 1, less the base."""
+        x, y = self.axes
+        per_x, per_y = 1 / x.gain, 1 / y.gain
+        a, u = (x.near - self.base) + x.lag * per_x, target * per_x
+        b, v = (y.near - self.base) + y.lag * per_y, target * per_y
+        # Clipped so, the two-sided root turns into the one-sided one: no branch is needed.
+        gap = (a - b).min(v).max(-u)
+        a = a.min(b + v)
+        norm = u * u + v * v
+        return a + u * (v * (norm - gap * gap).max(0.0).sqrt() - u * gap) / norm

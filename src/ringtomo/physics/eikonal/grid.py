@@ -1,0 +1,86 @@
+"""The padded grid that kernels work on, and the maps between it and the user's."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ringtomo.physics.eikonal.outline import Shape
+from ringtomo.physics.eikonal.tiles import Tiles, lay_tiles
+
+BAND = 2.5
+"""Cells beyond the outline that waves may use, so that every sensor's cell is clear of the rim."""
+
+PAD = int(BAND) + 2  # the band, and the reach of a second-order stencil
+
+
+@dataclass(frozen=True)
+class Points:
+    """Positions between nodes."""
+
+    cells: np.ndarray  # (k, 2), in cells from the padded grid's corner
+    corners: np.ndarray  # (k, 4), flat indices of the nodes around each
+    weights: np.ndarray  # (k, 4), for bilinear interpolation
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        """Interpolate ``(nodes, ...)`` to ``(k, ...)``."""
+        return np.einsum("kc,kc...->k...", self.weights, values[self.corners])
+
+    def spread(self, values: np.ndarray, onto: np.ndarray) -> None:
+        """Add the transpose of ``sample``, of ``(k, ...)``, to ``(nodes, ...)``."""
+        np.add.at(onto, self.corners, np.einsum("kc,k...->kc...", self.weights, values))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """``linspace(-1, 1, n)`` squared, with ``PAD`` more nodes on every side, flattened."""
+
+    n: int
+    usable: np.ndarray  # (side, side), boolean
+    geometry: np.ndarray  # (nodes, 4): see ``Arrays``
+    tiles: Tiles
+
+    @property
+    def spacing(self) -> float:
+        return 2 / (self.n - 1)
+
+    @property
+    def side(self) -> int:
+        return self.n + 2 * PAD
+
+    def locate(self, positions: np.ndarray) -> Points:
+        """Find the cells of positions ``(k, 2)`` in [-1, 1]²."""
+        cells = (positions + 1) / self.spacing + PAD
+        low = cells.astype(np.intp)
+        u, v = (cells - low).T
+        corners = (low @ (self.side, 1))[:, None] + (0, 1, self.side, self.side + 1)
+        weights = np.stack([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v], axis=1)
+        return Points(cells, corners, weights)
+
+    def pad(self, values: np.ndarray) -> np.ndarray:
+        """Extend ``(n, n)`` by its edge values, to float32 ``(nodes,)``."""
+        return np.pad(values.astype(np.float32), PAD, mode="edge").ravel()
+
+    def fold(self, values: np.ndarray) -> np.ndarray:
+        """The transpose of ``pad``."""
+        starts = np.r_[0, PAD + 1 : PAD + self.n]
+        rows = np.add.reduceat(values.reshape(self.side, self.side), starts, axis=0)
+        return np.add.reduceat(rows, starts, axis=1)
+
+    def crop(self, values: np.ndarray) -> np.ndarray:
+        """Cut ``(nodes, ...)`` down to ``(n, n, ...)``."""
+        return values.reshape(self.side, self.side, *values.shape[1:])[PAD:-PAD, PAD:-PAD]
+
+
+@lru_cache(maxsize=4)
+def make_grid(n: int, shape: Shape) -> Grid:
+    """Mark the nodes within ``BAND`` cells of the shape, and the rim of that region."""
+    side, spacing = n + 2 * PAD, 2 / (n - 1)
+    cells = np.indices((side, side)).reshape(2, -1).T
+    overshoot = shape.overshoot((cells - PAD) * spacing - 1, (BAND + 1) * spacing) / spacing
+    # The margin keeps rounding from deciding for nodes that symmetry puts right on the limit.
+    usable = (np.hypot(*overshoot.T) < BAND + 1e-6).reshape(side, side)
+    enclosed = np.all([np.roll(usable, step, axis) for step in (-1, 1) for axis in (0, 1)], axis=0)
+    normal = np.round(overshoot, 6) * (usable & ~enclosed).reshape(-1, 1)
+    geometry = np.ascontiguousarray(np.hstack([cells, normal]), np.float32)
+    return Grid(n, usable, geometry, lay_tiles(usable))

@@ -1,0 +1,132 @@
+"""Arithmetic on one value per source, written in Python and compiled to SIMD instructions.
+
+A ``Lanes`` holds no numbers. Its operators append LLVM instructions to the kernel being compiled,
+so a scheme is an ordinary function that runs once, at compile time. That gives explicit vectors,
+which the auto-vectoriser does not, and compiles in a fraction of the time of type inference.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from llvmlite import binding, ir
+from numba import config
+from numba.core.cgutils import get_or_insert_function
+
+
+def _width() -> int:
+    """Sixteen floats fill an AVX-512 register; eight fill one of AVX2, or two of NEON or SSE."""
+    features = config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list the features of some ARM hosts
+            features = ""
+    return 16 if "+avx512f" in features else 8
+
+
+WIDTH = _width()
+FLOAT = ir.FloatType()
+VECTOR = ir.VectorType(FLOAT, WIDTH)
+_FUSE = ("contract",)  # allows fused multiply-add, and none of the rest of fast-math
+
+
+@dataclass(frozen=True)
+class Mask:
+    """One truth value per source."""
+
+    builder: ir.IRBuilder
+    value: ir.Value
+
+    def __and__(self, other: Mask) -> Mask:
+        return Mask(self.builder, self.builder.and_(self.value, other.value))
+
+    def select(self, yes: Lanes | float, no: Lanes | float) -> Lanes:
+        """``yes`` in the lanes where the mask holds, and ``no`` in the others."""
+        return Lanes(self.builder, self.builder.select(self.value, _vector(yes), _vector(no)))
+
+    def bits(self) -> ir.Value:
+        """The mask as a 32-bit integer, which is zero if no lane is set."""
+        packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
+        return self.builder.zext(packed, ir.IntType(32))
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """One float32 per source."""
+
+    builder: ir.IRBuilder
+    value: ir.Value
+
+    @classmethod
+    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
+        """The same float in every lane."""
+        first = builder.insert_element(VECTOR(None), scalar, ir.IntType(32)(0))
+        zeros = ir.VectorType(ir.IntType(32), WIDTH)(None)
+        return cls(builder, builder.shuffle_vector(first, first, zeros))
+
+    def __add__(self, other: Lanes | float) -> Lanes:
+        return self._arithmetic("fadd", self, other)
+
+    def __sub__(self, other: Lanes | float) -> Lanes:
+        return self._arithmetic("fsub", self, other)
+
+    def __mul__(self, other: Lanes | float) -> Lanes:
+        return self._arithmetic("fmul", self, other)
+
+    def __truediv__(self, other: Lanes | float) -> Lanes:
+        return self._arithmetic("fdiv", self, other)
+
+    def __rsub__(self, other: float) -> Lanes:
+        return self._arithmetic("fsub", other, self)
+
+    def __rtruediv__(self, other: float) -> Lanes:
+        return self._arithmetic("fdiv", other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Lanes:
+        return Lanes(self.builder, self.builder.fneg(self.value))
+
+    def __lt__(self, other: Lanes | float) -> Mask:
+        return Mask(self.builder, self.builder.fcmp_ordered("<", self.value, _vector(other)))
+
+    def __gt__(self, other: Lanes | float) -> Mask:
+        return Mask(self.builder, self.builder.fcmp_ordered(">", self.value, _vector(other)))
+
+    def __abs__(self) -> Lanes:
+        return Lanes(self.builder, self._call("fabs", VECTOR, self.value))
+
+    def sqrt(self) -> Lanes:
+        """The square root of each lane."""
+        return Lanes(self.builder, self._call("sqrt", VECTOR, self.value))
+
+    def min(self, other: Lanes | float) -> Lanes:
+        """The smaller of the two, in each lane."""
+        return (self < other).select(self, other)
+
+    def max(self, other: Lanes | float) -> Lanes:
+        """The larger of the two, in each lane."""
+        return (self > other).select(self, other)
+
+    def add_to(self, scalar: ir.Value) -> ir.Value:
+        """A scalar plus the sum of all lanes."""
+        return self._call("vector.reduce.fadd", FLOAT, scalar, self.value, flags=("reassoc",))
+
+    def _arithmetic(self, name: str, left: Lanes | float, right: Lanes | float) -> Lanes:
+        emit = getattr(self.builder, name)
+        return Lanes(self.builder, emit(_vector(left), _vector(right), flags=_FUSE))
+
+    def _call(
+        self, name: str, result: ir.Type, *arguments: ir.Value, flags: tuple[str, ...] = ()
+    ) -> ir.Value:
+        signature = ir.FunctionType(result, [argument.type for argument in arguments])
+        function = get_or_insert_function(
+            self.builder.module, signature, f"llvm.{name}.v{WIDTH}f32"
+        )
+        return self.builder.call(function, arguments, fastmath=flags)
+
+
+def _vector(operand: Lanes | float) -> ir.Value:
+    return operand.value if isinstance(operand, Lanes) else VECTOR([float(operand)] * WIDTH)

@@ -1,0 +1,55 @@
+"""Traveltimes together with their derivative by slowness."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ringtomo.physics.eikonal.block import Block
+from ringtomo.physics.eikonal.checks import check_array
+from ringtomo.physics.eikonal.threads import in_order
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """The times ``(sources, receivers)`` at one slowness, and products with their Jacobian J.
+
+    J is the derivative of the discrete scheme. It is never formed: each product sweeps over the
+    stored solutions, which take four bytes per node and source.
+    """
+
+    times: np.ndarray
+    _blocks: Sequence[Block] = field(repr=False)
+    _slowness: np.ndarray = field(repr=False)
+    _solutions: np.ndarray = field(repr=False)
+    _threads: int | None = field(repr=False)
+
+    def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
+        """J times a change of slowness ``(n, n)``: the change of times ``(sources, receivers)``."""
+        grid = self._blocks[0].grid
+        change = check_array("d_slowness", d_slowness, (grid.n, grid.n))
+        scale = np.abs(change).max() or 1.0
+        padded = grid.pad(change / scale)
+
+        def job(k: int) -> np.ndarray:
+            return self._blocks[k].jvp(self._slowness, self._solutions[k], padded)
+
+        d_times = np.empty_like(self.times)
+        for k, rows in enumerate(in_order(job, len(self._blocks), self._threads)):
+            d_times[self._blocks[k].indices] = rows * (scale * grid.spacing)
+        return d_times
+
+    def vjp(self, d_times: ArrayLike) -> np.ndarray:
+        """Jᵀ times weights ``(sources, receivers)``: the gradient ``(n, n)`` of the weighted sum."""
+        grid = self._blocks[0].grid
+        weights = check_array("d_times", d_times, self.times.shape)
+
+        def job(k: int) -> np.ndarray:
+            block = self._blocks[k]
+            return block.vjp(self._slowness, self._solutions[k], weights[block.indices])
+
+        gradient = np.zeros(len(self._slowness))
+        for part in in_order(job, len(self._blocks), self._threads):
+            gradient += part
+        return grid.fold(gradient) * grid.spacing

@@ -1,0 +1,89 @@
+"""What a scheme sees of the grid: one node, for a block of sources at once."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from llvmlite import ir
+
+from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
+
+FAR = 1e15
+"""The value at a node that no wave has reached. Finite, so that arithmetic makes no NaN."""
+
+SEED_RADIUS = 1.45
+"""Nodes this many cells from a source, or fewer, take their time from a straight ray.
+
+It covers the corners of the source's cell, and no symmetric position puts a node right on it.
+"""
+
+
+class Arrays(NamedTuple):
+    """The float32 memory of one block's solve. Lengths are in cells, and nodes are padded."""
+
+    geometry: np.ndarray  # (nodes, 4): x, y, and the outward normal (zero except on the rim)
+    slowness: np.ndarray  # (nodes,)
+    sources: np.ndarray  # (3, WIDTH): x, y and the slowness there
+    solution: np.ndarray  # (nodes, WIDTH): the scheme's unknown
+    d_slowness: np.ndarray  # (nodes,): this and the next two serve the derivative alone
+    d_sources: np.ndarray  # (WIDTH,)
+    d_solution: np.ndarray  # (nodes, WIDTH)
+
+
+@dataclass(frozen=True)
+class Field:
+    """An array of ``Lanes``, indexed by the offset ``[i, j]`` from the current node."""
+
+    builder: ir.IRBuilder
+    here: ir.Value
+    stride: ir.Value
+
+    def __getitem__(self, offset: tuple[int, int]) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self._address(offset), align=4))
+
+    def __setitem__(self, offset: tuple[int, int], lanes: Lanes) -> None:
+        self.builder.store(lanes.value, self._address(offset), align=4)
+
+    def _address(self, offset: tuple[int, int]) -> ir.Value:
+        builder, (i, j) = self.builder, map(self.stride.type, offset)
+        first = builder.bitcast(self.here, VECTOR.as_pointer())
+        return builder.gep(first, [builder.add(builder.mul(i, self.stride), j)])
+
+
+class Node:
+    """The ``Arrays`` at one node. The compiler drops every load that a scheme does not use."""
+
+    def __init__(
+        self, builder: ir.IRBuilder, data: dict[str, ir.Value], index: ir.Value, stride: ir.Value
+    ) -> None:
+        def address(name: str, size: int = 1, column: int = 0) -> ir.Value:
+            row = builder.mul(index, index.type(size))
+            return builder.gep(data[name], [builder.add(row, index.type(column))])
+
+        def shared(pointer: ir.Value) -> Lanes:
+            return Lanes.broadcast(builder, builder.load(pointer))
+
+        x, y, normal_x, normal_y = (shared(address("geometry", 4, k)) for k in range(4))
+        sources = Field(builder, data["sources"], stride)
+        self.from_source = (x - sources[0, 0], y - sources[0, 1])
+        self.normal = (normal_x, normal_y)
+        self.slowness = shared(address("slowness"))
+        self.source_slowness = sources[0, 2]
+        self.solution = Field(builder, address("solution", WIDTH), stride)
+        self.d_solution = Field(builder, address("d_solution", WIDTH), stride)
+        self.d_sources = Field(builder, data["d_sources"], stride)
+        self._d_slowness = address("d_slowness")
+        self._builder = builder
+
+    def d_slowness(self) -> Lanes:
+        """The change of slowness at this node."""
+        return Lanes.broadcast(self._builder, self._builder.load(self._d_slowness))
+
+    def add_to_d_slowness(self, lanes: Lanes) -> None:
+        """Add the sum over all sources to ``d_slowness`` at this node."""
+        self._builder.store(lanes.add_to(self._builder.load(self._d_slowness)), self._d_slowness)
+
+
+def along(axis: int, steps: int) -> tuple[int, int]:
+    """The offset of the node some steps away along an axis."""
+    return (0, steps) if axis else (steps, 0)

@@ -1,0 +1,135 @@
+"""The public face of the solver: checked input, blocks of sources, and threads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ringtomo.errors import InputError, check_choice, check_integer
+from ringtomo.physics.eikonal import checks
+from ringtomo.physics.eikonal.block import Block, empty_fields
+from ringtomo.physics.eikonal.grid import make_grid
+from ringtomo.physics.eikonal.lanes import WIDTH
+from ringtomo.physics.eikonal.linearisation import Linearisation
+from ringtomo.physics.eikonal.schemes import SCHEMES
+from ringtomo.physics.eikonal.threads import in_order
+
+
+class Solver:
+    """First-arrival times for one geometry and any number of media.
+
+    A solver never changes once built, so threads may share it. It can be pickled.
+
+    Args:
+        n: Nodes along each side of the grid, ``linspace(-1, 1, n)``.
+        sources: ``(k, 2)`` positions, on the outline or inside it.
+        receivers: The same; by default, the sources.
+        scheme: ``"zhao"`` (first order) or ``"factored"`` (second order).
+        outline: ``(m, 2)`` vertices of a polygon within [-1, 1]²; by default, the unit disk.
+        medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole square.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        sources: ArrayLike,
+        receivers: ArrayLike | None = None,
+        *,
+        scheme: str = "zhao",
+        outline: ArrayLike | None = None,
+        medium: str = "confined",
+    ) -> None:
+        check_integer("the grid size", n, 4, checks.MAX_GRID)
+        check_choice("scheme", scheme, SCHEMES)
+        shape = checks.check_shape(outline, medium)
+        starts = checks.check_sensors("sensors" if receivers is None else "sources", sources, shape)
+        ends = starts if receivers is None else checks.check_sensors("receivers", receivers, shape)
+        checks.check_pairs(len(starts), len(ends))
+
+        self.n, self.scheme = int(n), scheme
+        self._shape = (len(starts), len(ends))
+        self._grid = grid = make_grid(self.n, shape)
+        # Neighbouring sources send their waves the same way, so they settle in the same sweeps.
+        x, y = (starts - starts.mean(axis=0)).T
+        order = np.argsort(np.arctan2(y, x), kind="stable")
+        located = grid.locate(ends)
+        self._blocks = [
+            Block(grid, scheme, order[k : k + WIDTH], starts, located)
+            for k in range(0, len(order), WIDTH)
+        ]
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Boolean ``(n, n)``: the nodes that waves may use, the band past the outline included."""
+        return self._grid.crop(self._grid.usable.ravel()).copy()
+
+    def times(self, slowness: ArrayLike, threads: int | None = None) -> np.ndarray:
+        """Float64 ``times[source, receiver]`` through a slowness ``(n, n)``.
+
+        ``threads`` defaults to ``NUMBA_NUM_THREADS``, and does not change the result.
+        """
+        return self._solve(*self._scale(slowness), threads)
+
+    def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
+        """The same times, with Jacobian-vector and vector-Jacobian products."""
+        scaled, unit = self._scale(slowness)
+        solutions = empty_fields(len(self._blocks), len(scaled))
+        times = self._solve(scaled, unit, threads, solutions)
+        return Linearisation(times, self._blocks, scaled, solutions, threads)
+
+    def fields(
+        self, slowness: ArrayLike, threads: int | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield source indices ``(k,)`` and their float32 times at every node, ``(k, n, n)``.
+
+        Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
+        """
+        scaled, unit = self._scale(slowness)
+
+        def job(k: int) -> tuple[np.ndarray, np.ndarray]:
+            block, solution = self._blocks[k], empty_fields(len(scaled))
+            block.solve(scaled, solution)
+            return block.indices.copy(), np.multiply(block.fields(solution), unit, order="C")
+
+        return in_order(job, len(self._blocks), threads)
+
+    def _scale(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
+        """Padded slowness of at most 1, whatever its unit, and the time that one cell then is."""
+        values = checks.check_slowness(slowness, self.n)
+        peak = float(values.max())
+        return self._grid.pad(values / peak), peak * self._grid.spacing
+
+    def _solve(
+        self, slowness: np.ndarray, unit: float, threads: int | None, keep: np.ndarray | None = None
+    ) -> np.ndarray:
+        def job(k: int) -> np.ndarray:
+            solution = empty_fields(len(slowness)) if keep is None else keep[k]
+            self._blocks[k].solve(slowness, solution)
+            return self._blocks[k].read(solution)
+
+        times = np.empty(self._shape)
+        for k, rows in enumerate(in_order(job, len(self._blocks), threads)):
+            times[self._blocks[k].indices] = rows * unit
+        return times
+
+
+def traveltimes(
+    slowness: ArrayLike,
+    sensors: ArrayLike,
+    scheme: str = "zhao",
+    *,
+    receivers: ArrayLike | None = None,
+    outline: ArrayLike | None = None,
+    medium: str = "confined",
+) -> np.ndarray:
+    """First-arrival ``times[source, receiver]``, in units of slowness times length.
+
+    ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``. ``sensors`` is
+    ``(k, 2)``: the sources, and also the receivers unless those are given. The other arguments
+    are those of ``Solver``, which saves the set-up when one geometry serves many media.
+    """
+    values = checks.check_array("slowness", slowness)
+    if values.ndim != 2 or values.shape[0] != values.shape[1]:
+        raise InputError(f"slowness has shape {values.shape}; give a square array, (n, n).")
+    solver = Solver(len(values), sensors, receivers, scheme=scheme, outline=outline, medium=medium)
+    return solver.times(values)

@@ -1,0 +1,66 @@
+"""Fast sweeping: Gauss-Seidel passes in four directions, over the tiles that may still change."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ringtomo.physics.eikonal.jit import compile_kernel
+from ringtomo.physics.eikonal.lanes import Mask
+from ringtomo.physics.eikonal.node import Arrays, Node
+from ringtomo.physics.eikonal.tiles import Tiles
+
+Sweeper = Callable[[Tiles, Arrays, np.ndarray, int], int]
+
+
+def sweeper(visit: Callable[[Node], Mask], name: str) -> Sweeper:
+    """Make a kernel that repeats ``visit`` until it reports no change anywhere.
+
+    The kernel takes the tiles, the arrays, a flag for each tile that needs a visit, and a limit
+    on sweeps. It returns the number of node visits, and leaves flags set if it hit the limit.
+    """
+    visit_node = _inline(visit)
+
+    def sweep(tiles: Tiles, arrays: Arrays, pending: np.ndarray, max_sweeps: int) -> int:
+        nodes, starts, order, per_row, stride = tiles
+        visits = 0
+        for count in range(max_sweeps):
+            direction = np.uint32(count & 3)
+            before = visits
+            for position in range(order.shape[1]):
+                tile = order[direction, position]
+                if not pending[tile]:
+                    continue
+                moved = 0
+                for k in range(starts[tile], starts[tile + 1]):
+                    moved |= visit_node(arrays, nodes[direction, np.uint32(k)], stride)
+                visits += starts[tile + 1] - starts[tile]
+                pending[tile] = moved != 0
+                if moved:
+                    pending[tile - 1] = pending[tile + 1] = True
+                    pending[tile - per_row] = pending[tile + per_row] = True
+            if visits == before:
+                break
+        return visits
+
+    return compile_kernel(sweep, name)
+
+
+def _inline(visit: Callable[[Node], Mask]) -> Any:
+    """Wrap ``visit`` so that numba emits its instructions in place of a call."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays, index, stride = arguments
+        data = {
+            name: context.make_array(kind)(context, builder, builder.extract_value(arrays, k)).data
+            for k, (name, kind) in enumerate(zip(Arrays._fields, signature.args[0], strict=True))
+        }
+        return visit(Node(builder, data, index, stride)).bits()
+
+    @intrinsic
+    def visit_node(_context: Any, arrays: Any, index: Any, stride: Any) -> Any:
+        return types.uint32(arrays, types.intp, types.intp), emit
+
+    return visit_node

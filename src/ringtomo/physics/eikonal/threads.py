@@ -1,0 +1,32 @@
+"""Running serial kernels side by side."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from numba import config
+
+from ringtomo.errors import check_integer
+
+T = TypeVar("T")
+
+
+def in_order(job: Callable[[int], T], count: int, threads: int | None) -> Iterator[T]:
+    """Yield ``job(0)`` to ``job(count - 1)``, holding only a few results at a time.
+
+    Each call has a pool of its own: unlike numba's, that survives forks and concurrent callers.
+    """
+    threads = config.NUMBA_NUM_THREADS if threads is None else threads
+    check_integer("threads", threads, 1)
+    if min(threads, count) == 1:
+        yield from map(job, range(count))
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[T]] = deque()
+        for k in range(count):
+            running.append(pool.submit(job, k))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
