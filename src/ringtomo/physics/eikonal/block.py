@@ -11,7 +11,7 @@ from ringtomo.physics.eikonal.schemes import SCHEMES
 from ringtomo.physics.eikonal.sweep import Sweeper
 from ringtomo.physics.eikonal.tiles import tile_of
 
-MAX_SWEEPS = 2000
+MAX_SWEEPS = 1000
 _WINDOW = np.indices((4, 4)).reshape(2, -1).T - 1  # holds every node within SEED_RADIUS
 _UNUSED = np.zeros((0, WIDTH), np.float32)
 
@@ -39,7 +39,7 @@ class Block:
         # Time is a cone near the source, which interpolates badly; time over distance does not.
         self._readout = self._distance(receivers.cells)
         if not SCHEMES[scheme].factored:
-            corners = self._distance(grid.geometry[receivers.corners, :2])
+            corners = self._distance(grid.cells[receivers.corners])
             self._readout /= np.einsum("kc,kcl->kl", receivers.weights, corners).clip(1e-30)
 
     def solve(self, slowness: np.ndarray, solution: np.ndarray) -> None:
@@ -50,16 +50,17 @@ class Block:
             solution[self._seeds] = self._seed_radius * slowness[self._seeds[0]]
         self._sweep(scheme.solve, self._arrays(slowness, solution), self._seed_tiles)
 
-    def read(self, solution: np.ndarray) -> np.ndarray:
-        """The times ``(sources, receivers)`` of a solution, or their change for its change."""
-        return (self.receivers.sample(solution) * self._readout).T[: len(self.indices)]
+    def times(self, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
+        """The times ``(sources, receivers)`` of a solution."""
+        return self._read(solution, slowness.min() if SCHEMES[self.scheme].factored else 0.0)
 
-    def fields(self, solution: np.ndarray) -> np.ndarray:
+    def fields(self, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
         """The times ``(sources, n, n)`` of a solution; infinite where no wave goes."""
         times = np.where(solution < FAR, solution, np.inf)
         if SCHEMES[self.scheme].factored:
-            x, y = self.sources.cells.T.astype(np.float32)
-            times *= np.hypot(self.grid.geometry[:, :1] - x, self.grid.geometry[:, 1:2] - y)
+            (x, y), cells = self.sources.cells.T.astype(np.float32), self.grid.cells
+            times += slowness.min()
+            times *= np.sqrt((cells[:, :1] - x) ** 2 + (cells[:, 1:] - y) ** 2)
         return np.moveaxis(self.grid.crop(times), 2, 0)[: len(self.indices)]
 
     def jvp(self, slowness: np.ndarray, solution: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -70,7 +71,7 @@ class Block:
             d_solution=_zeros_like(solution),
         )
         self._sweep(SCHEMES[self.scheme].tangent, arrays, self.grid.tiles.order[0])
-        return self.read(arrays.d_solution)
+        return self._read(arrays.d_solution)
 
     def vjp(self, slowness: np.ndarray, solution: np.ndarray, d_times: np.ndarray) -> np.ndarray:
         """The gradient ``(nodes,)`` of the times weighted by ``d_times``, (sources, receivers)."""
@@ -89,14 +90,22 @@ class Block:
         self.sources.spread(arrays.d_sources, arrays.d_slowness)
         return scale * arrays.d_slowness
 
+    def _read(self, field: np.ndarray, offset: float = 0.0) -> np.ndarray:
+        return ((self.receivers.sample(field) + offset) * self._readout).T[: len(self.indices)]
+
     def _distance(self, cells: np.ndarray) -> np.ndarray:
         x, y = self.sources.cells.T
         return np.sqrt((cells[..., :1] - x) ** 2 + (cells[..., 1:] - y) ** 2)
 
     def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
-        sources = np.array([*self.sources.cells.T, self.sources.sample(slowness)], np.float32)
+        sources = np.array(
+            [*self.sources.cells.T, self.sources.sample(slowness), np.full(WIDTH, slowness.min())],
+            np.float32,
+        )
         unused = _UNUSED.ravel()
-        return Arrays(self.grid.geometry, slowness, sources, solution, unused, unused, _UNUSED)
+        return Arrays(
+            self.grid.cells, self.grid.walls, slowness, sources, solution, unused, unused, _UNUSED
+        )
 
     def _sweep(self, kernel: Sweeper, arrays: Arrays, start: np.ndarray) -> None:
         tiles = self.grid.tiles

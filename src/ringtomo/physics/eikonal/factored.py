@@ -9,16 +9,20 @@ differences keep their order, and a constant medium is exact. Divided by r², th
 where τ₁ and τ₂ lie one and two steps upwind, and lengths are in cells. The blend θ is 1 where
 the wave passed τ₂ before τ₁. It falls to 0, which is first order, where it did not: beside a
 wall or a sharp contrast. It falls along a ramp, as a switch would make times jump with slowness.
+
+The least slowness is subtracted from τ for storage, which leaves float32 more digits for the rest.
 """
 
 from dataclasses import dataclass
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
 from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Node, along
-from ringtomo.physics.eikonal.stencil import Stencil, Upwind
+from ringtomo.physics.eikonal.rim import Rim
+from ringtomo.physics.eikonal.stencil import Stencil, Weights, upwind
 
-_TOLERANCE = 2e-6  # a smaller relative change is kept, but calls for no further sweep
-_RAMP = 2.0  # θ reaches 1 at a direction cosine of _RAMP / r, so the ramp costs no order
+_TOLERANCE = 5e-7  # a smaller relative change is kept, but calls for no further sweep
+# The ramp is in units of 1 / r, so it costs no order. Its onset is where τ₂ and τ₁ tie in time.
+_ONSET, _RAMP = 1.5, 2.0
 _REACHED = 1e-6 * FAR
 
 
@@ -39,10 +43,10 @@ def relax(node: Node) -> Mask:
     equation = _Equation(node)
     new = equation.base + equation.rise
     new = (new < _REACHED).select(new, FAR)
-    new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness), new)
+    new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[0, 0]
     node.solution[0, 0] = new
-    return abs(new - old) > _TOLERANCE * new
+    return abs(new - old) > _TOLERANCE * (new + node.least)
 
 
 def linearise(node: Node) -> Stencil:
@@ -57,16 +61,24 @@ def linearise(node: Node) -> Stencil:
     free = (equation.squared > SEED_RADIUS**2) & (equation.base < _REACHED)
     scale = free.select(1 / (slopes[0] * x.gain + slopes[1] * y.gain).max(1 / FAR), 0.0)
 
-    upwind = []
-    for axis, step, slope in zip(equation.axes, steps, slopes, strict=True):
-        inverse = 1 / axis.near
+    weights: Weights = {}
+    for k, (axis, step, slope) in enumerate(zip(equation.axes, steps, slopes, strict=True)):
+        inverse = 1 / (axis.near + node.least)
         bend = (step + (axis.next - axis.near)) * inverse * equation.squared * (0.5 / _RAMP)
         ramp = ((axis.blend > 0.0) & (axis.blend < 1.0)).select(bend, 0.0)
-        weights = (1 + axis.blend - ramp * axis.next * inverse, ramp - 0.5 * axis.blend)
-        upwind.append(Upwind(axis.from_below, tuple(slope * scale * w for w in weights)))
+        by_near, by_next = (
+            1 + axis.blend - ramp * (axis.next + node.least) * inverse,
+            ramp - 0.5 * axis.blend,
+        )
+        weights |= upwind(k, axis.from_below, slope * scale * by_near, slope * scale * by_next)
+
+    scaling = equation.target
+    if equation.rim is not None:
+        scaling = equation.rim.scaling
+        for offset, weight in equation.rim.weights(scale).items():
+            weights[offset] = weight + weights.get(offset, 0.0)
     by_source = equation.seeded.select(0.5, 0.0)
-    by_slowness = equation.reach * equation.reach * node.slowness * scale + by_source
-    return Stencil(tuple(upwind), by_slowness, by_source)
+    return Stencil(weights, scaling * scaling / node.slowness * scale + by_source, by_source)
 
 
 class _Equation:
@@ -77,33 +89,36 @@ class _Equation:
         self.seeded = dx * dx + dy * dy < SEED_RADIUS**2
         self.squared = (dx * dx + dy * dy).max(1.0)
         inverse = 1 / self.squared
-
-        # On the rim, a ray that is leaving may have its upwind neighbour along one axis beyond
-        # the wall. That axis is dropped, with the share of the slowness that a straight ray has
-        # along it. Otherwise every step of the wall would cast a shadow that no real wall does.
-        outward = [d * n for d, n in zip(node.from_source, node.normal, strict=True)]
-        leaving = outward[0] + outward[1] > 0.0
-        dropped = [leaving & (part < 0.0) for part in outward]
-        kept = dropped[0].select(abs(dy), dropped[1].select(abs(dx), self.squared.sqrt()))
-        self.reach = kept * inverse  # 1 / r, off the rim
-
-        self.axes = x, y = [self._axis(node, k, inverse, dropped[k]) for k in range(2)]
+        self.target = node.slowness * inverse.sqrt()
+        self.rim = Rim(node, inverse, self.target) if node.on_rim else None
+        self.axes = x, y = [self._axis(node, k, inverse) for k in range(2)]
         self.base = x.near.min(y.near)
-        self.rise = self._solve(node.slowness * self.reach)
+        self.rise = self._solve(self.target if self.rim is None else self.rim.target)
 
-    def _axis(self, node: Node, axis: int, inverse: Lanes, dropped: Mask) -> _Axis:
+    def _axis(self, node: Node, axis: int, inverse: Lanes) -> _Axis:
         tau, offset = node.solution, node.from_source[axis]
         below, above = tau[along(axis, -1)], tau[along(axis, 1)]
-        from_below = below * (1 - offset * inverse) < above * (1 + offset * inverse)
-        near = dropped.select(FAR, from_below.select(below, above))
+        from_below = below - above < offset * inverse * (below + above + 2 * node.least)
+        near = from_below.select(below, above)
+        if self.rim is not None:
+            near = self.rim.lost[axis].select(FAR, near)
         next_ = from_below.select(tau[along(axis, -2)], tau[along(axis, 2)])
         offset = from_below.select(offset, -offset)
 
-        cosine = (near - next_) / near * self.squared + offset  # of the ray at τ₁, times r
-        blend = (cosine * (1 / _RAMP)).max(0.0).min(1.0)
+        cosine = (near - next_) / (
+            near + node.least
+        ) * self.squared + offset  # of the ray at τ₁, times r
+        blend = ((cosine - _ONSET) * (1 / _RAMP)).max(0.0).min(1.0)
         q = offset * inverse
         gain = (1 + q).max(0.1) + 0.5 * blend  # the floor acts only on seeded nodes
-        return _Axis(from_below, near, next_, blend, gain, 0.5 * blend * (near - next_) - q * near)
+        return _Axis(
+            from_below,
+            near,
+            next_,
+            blend,
+            gain,
+            0.5 * blend * (near - next_) - q * (near + node.least),
+        )
 
     def _solve(self, target: Lanes) -> Lanes:
         """The root of ((τ - a) / u)² + ((τ - b) / v)² = 1, less the base."""

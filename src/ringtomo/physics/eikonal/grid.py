@@ -28,7 +28,11 @@ class Points:
 
     def spread(self, values: np.ndarray, onto: np.ndarray) -> None:
         """Add the transpose of ``sample``, of ``(k, ...)``, to ``(nodes, ...)``."""
-        np.add.at(onto, self.corners, np.einsum("kc,k...->kc...", self.weights, values))
+        shares = np.einsum("kc,k...->kc...", self.weights, values).astype(onto.dtype)
+        # Flat indices and matching types take the fast path of ``add.at``.
+        width = onto[0].size
+        flat = self.corners[..., None] * width + np.arange(width)
+        np.add.at(onto.reshape(-1), flat.ravel(), shares.ravel())
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class Grid:
 
     n: int
     usable: np.ndarray  # (side, side), boolean
-    geometry: np.ndarray  # (nodes, 4): see ``Arrays``
+    cells: np.ndarray  # this and the next are described in ``Arrays``
+    walls: np.ndarray
     tiles: Tiles
 
     @property
@@ -78,9 +83,12 @@ def make_grid(n: int, shape: Shape) -> Grid:
     side, spacing = n + 2 * PAD, 2 / (n - 1)
     cells = np.indices((side, side)).reshape(2, -1).T
     overshoot = shape.overshoot((cells - PAD) * spacing - 1, (BAND + 1) * spacing) / spacing
-    # The margin keeps rounding from deciding for nodes that symmetry puts right on the limit.
-    usable = (np.hypot(*overshoot.T) < BAND + 1e-6).reshape(side, side)
-    enclosed = np.all([np.roll(usable, step, axis) for step in (-1, 1) for axis in (0, 1)], axis=0)
-    normal = np.round(overshoot, 6) * (usable & ~enclosed).reshape(-1, 1)
-    geometry = np.ascontiguousarray(np.hstack([cells, normal]), np.float32)
-    return Grid(n, usable, geometry, lay_tiles(usable))
+    distance = np.hypot(*overshoot.T)
+    # The margin and the rounding keep noise from deciding cases that symmetry puts on the limit.
+    usable = distance < BAND + 1e-6
+    normal = np.round(overshoot / distance.clip(1e-9)[:, None], 9)
+    outward = np.arange(side**2)[:, None] + np.sign(normal).astype(np.intp) * (side, 1)
+    walled = usable[:, None] & ~usable.take(outward, mode="clip")
+    walls = np.ascontiguousarray(np.hstack([normal, walled]), np.float32)
+    usable, rim = usable.reshape(side, side), walled.any(axis=1)
+    return Grid(n, usable, np.ascontiguousarray(cells, np.float32), walls, lay_tiles(usable, rim))

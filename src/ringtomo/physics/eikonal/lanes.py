@@ -7,6 +7,7 @@ which the auto-vectoriser does not, and compiles in a fraction of the time of ty
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from llvmlite import binding, ir
@@ -41,6 +42,12 @@ class Mask:
     def __and__(self, other: Mask) -> Mask:
         return Mask(self.builder, self.builder.and_(self.value, other.value))
 
+    def __or__(self, other: Mask) -> Mask:
+        return Mask(self.builder, self.builder.or_(self.value, other.value))
+
+    def __invert__(self) -> Mask:
+        return Mask(self.builder, self.builder.not_(self.value))
+
     def select(self, yes: Lanes | float, no: Lanes | float) -> Lanes:
         """``yes`` in the lanes where the mask holds, and ``no`` in the others."""
         return Lanes(self.builder, self.builder.select(self.value, _vector(yes), _vector(no)))
@@ -49,6 +56,11 @@ class Mask:
         """The mask as a 32-bit integer, which is zero if no lane is set."""
         packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
         return self.builder.zext(packed, ir.IntType(32))
+
+    def if_any(self) -> AbstractContextManager[object]:
+        """A block that runs only if some lane is set. No value computed in it may leave it."""
+        bits = self.bits()
+        return self.builder.if_then(self.builder.icmp_unsigned("!=", bits, bits.type(0)))
 
 
 @dataclass(frozen=True)

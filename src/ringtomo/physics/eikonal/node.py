@@ -8,6 +8,8 @@ from llvmlite import ir
 
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
 
+Offset = tuple[int, int]
+
 FAR = 1e15
 """The value at a node that no wave has reached. Finite, so that arithmetic makes no NaN."""
 
@@ -21,9 +23,10 @@ It covers the corners of the source's cell, and no symmetric position puts a nod
 class Arrays(NamedTuple):
     """The float32 memory of one block's solve. Lengths are in cells, and nodes are padded."""
 
-    geometry: np.ndarray  # (nodes, 4): x, y, and the outward normal (zero except on the rim)
+    cells: np.ndarray  # (nodes, 2): x and y
+    walls: np.ndarray  # (nodes, 4): the unit normal, then 1 for each axis on which it meets a wall
     slowness: np.ndarray  # (nodes,)
-    sources: np.ndarray  # (3, WIDTH): x, y and the slowness there
+    sources: np.ndarray  # (4, WIDTH): x, y, the slowness there, and the least anywhere
     solution: np.ndarray  # (nodes, WIDTH): the scheme's unknown
     d_slowness: np.ndarray  # (nodes,): this and the next two serve the derivative alone
     d_sources: np.ndarray  # (WIDTH,)
@@ -38,13 +41,13 @@ class Field:
     here: ir.Value
     stride: ir.Value
 
-    def __getitem__(self, offset: tuple[int, int]) -> Lanes:
+    def __getitem__(self, offset: Offset) -> Lanes:
         return Lanes(self.builder, self.builder.load(self._address(offset), align=4))
 
-    def __setitem__(self, offset: tuple[int, int], lanes: Lanes) -> None:
+    def __setitem__(self, offset: Offset, lanes: Lanes) -> None:
         self.builder.store(lanes.value, self._address(offset), align=4)
 
-    def _address(self, offset: tuple[int, int]) -> ir.Value:
+    def _address(self, offset: Offset) -> ir.Value:
         builder, (i, j) = self.builder, map(self.stride.type, offset)
         first = builder.bitcast(self.here, VECTOR.as_pointer())
         return builder.gep(first, [builder.add(builder.mul(i, self.stride), j)])
@@ -54,7 +57,12 @@ class Node:
     """The ``Arrays`` at one node. The compiler drops every load that a scheme does not use."""
 
     def __init__(
-        self, builder: ir.IRBuilder, data: dict[str, ir.Value], index: ir.Value, stride: ir.Value
+        self,
+        builder: ir.IRBuilder,
+        data: dict[str, ir.Value],
+        index: ir.Value,
+        stride: ir.Value,
+        on_rim: bool,
     ) -> None:
         def address(name: str, size: int = 1, column: int = 0) -> ir.Value:
             row = builder.mul(index, index.type(size))
@@ -63,12 +71,15 @@ class Node:
         def shared(pointer: ir.Value) -> Lanes:
             return Lanes.broadcast(builder, builder.load(pointer))
 
-        x, y, normal_x, normal_y = (shared(address("geometry", 4, k)) for k in range(4))
+        x, y = (shared(address("cells", 2, k)) for k in range(2))
         sources = Field(builder, data["sources"], stride)
         self.from_source = (x - sources[0, 0], y - sources[0, 1])
-        self.normal = (normal_x, normal_y)
+        self.on_rim = on_rim  # known at compile time, so other nodes pay nothing for walls
+        self.normal = [shared(address("walls", 4, k)) for k in range(2)]
+        self.walled = [shared(address("walls", 4, k)) > 0.0 for k in range(2, 4)]
         self.slowness = shared(address("slowness"))
         self.source_slowness = sources[0, 2]
+        self.least = sources[0, 3]
         self.solution = Field(builder, address("solution", WIDTH), stride)
         self.d_solution = Field(builder, address("d_solution", WIDTH), stride)
         self.d_sources = Field(builder, data["d_sources"], stride)
@@ -84,6 +95,6 @@ class Node:
         self._builder.store(lanes.add_to(self._builder.load(self._d_slowness)), self._d_slowness)
 
 
-def along(axis: int, steps: int) -> tuple[int, int]:
+def along(axis: int, steps: int) -> Offset:
     """The offset of the node some steps away along an axis."""
     return (0, steps) if axis else (steps, 0)

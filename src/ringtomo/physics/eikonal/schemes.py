@@ -1,9 +1,11 @@
 """The schemes by name, each with its three kernels."""
 
 from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
 
 from ringtomo.physics.eikonal import factored, zhao
+from ringtomo.physics.eikonal.stencil import pull, push
 from ringtomo.physics.eikonal.sweep import Sweeper, sweeper
 
 
@@ -18,11 +20,12 @@ class Scheme:
 
 
 def _build(name: str, module: ModuleType) -> Scheme:
+    is_factored = module is factored
     return Scheme(
-        factored=module is factored,
-        solve=sweeper(module.relax, name),
-        tangent=sweeper(lambda node: module.linearise(node).pull(node), f"{name}_tangent"),
-        adjoint=sweeper(lambda node: module.linearise(node).push(node), f"{name}_adjoint"),
+        factored=is_factored,
+        solve=sweeper(module.relax, name, is_factored),
+        tangent=sweeper(partial(pull, module.linearise), f"{name}_tangent", is_factored),
+        adjoint=sweeper(partial(push, module.linearise), f"{name}_adjoint", is_factored),
     )
 
 

@@ -89,7 +89,9 @@ class Solver:
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
             block, solution = self._blocks[k], empty_fields(len(scaled))
             block.solve(scaled, solution)
-            return block.indices.copy(), np.multiply(block.fields(solution), unit, order="C")
+            return block.indices.copy(), np.multiply(
+                block.fields(scaled, solution), unit, order="C"
+            )
 
         return in_order(job, len(self._blocks), threads)
 
@@ -105,7 +107,7 @@ class Solver:
         def job(k: int) -> np.ndarray:
             solution = empty_fields(len(slowness)) if keep is None else keep[k]
             self._blocks[k].solve(slowness, solution)
-            return self._blocks[k].read(solution)
+            return self._blocks[k].times(slowness, solution)
 
         times = np.empty(self._shape)
         for k, rows in enumerate(in_order(job, len(self._blocks), threads)):

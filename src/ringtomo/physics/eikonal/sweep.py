@@ -15,16 +15,16 @@ from ringtomo.physics.eikonal.tiles import Tiles
 Sweeper = Callable[[Tiles, Arrays, np.ndarray, int], int]
 
 
-def sweeper(visit: Callable[[Node], Mask], name: str) -> Sweeper:
+def sweeper(visit: Callable[[Node], Mask], name: str, minds_rim: bool) -> Sweeper:
     """Make a kernel that repeats ``visit`` until it reports no change anywhere.
 
     The kernel takes the tiles, the arrays, a flag for each tile that needs a visit, and a limit
     on sweeps. It returns the number of node visits, and leaves flags set if it hit the limit.
     """
-    visit_node = _inline(visit)
+    visit_node, visit_rim = _inline(visit, on_rim=False), _inline(visit, on_rim=minds_rim)
 
     def sweep(tiles: Tiles, arrays: Arrays, pending: np.ndarray, max_sweeps: int) -> int:
-        nodes, starts, order, per_row, stride = tiles
+        nodes, rim, starts, order, per_row, stride = tiles
         visits = 0
         for count in range(max_sweeps):
             direction = np.uint32(count & 3)
@@ -35,7 +35,11 @@ def sweeper(visit: Callable[[Node], Mask], name: str) -> Sweeper:
                     continue
                 moved = 0
                 for k in range(starts[tile], starts[tile + 1]):
-                    moved |= visit_node(arrays, nodes[direction, np.uint32(k)], stride)
+                    node = nodes[direction, np.uint32(k)]
+                    if minds_rim and rim[node]:
+                        moved |= visit_rim(arrays, node, stride)
+                    else:
+                        moved |= visit_node(arrays, node, stride)
                 visits += starts[tile + 1] - starts[tile]
                 pending[tile] = moved != 0
                 if moved:
@@ -48,7 +52,7 @@ def sweeper(visit: Callable[[Node], Mask], name: str) -> Sweeper:
     return compile_kernel(sweep, name)
 
 
-def _inline(visit: Callable[[Node], Mask]) -> Any:
+def _inline(visit: Callable[[Node], Mask], on_rim: bool) -> Any:
     """Wrap ``visit`` so that numba emits its instructions in place of a call."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -57,7 +61,7 @@ def _inline(visit: Callable[[Node], Mask]) -> Any:
             name: context.make_array(kind)(context, builder, builder.extract_value(arrays, k)).data
             for k, (name, kind) in enumerate(zip(Arrays._fields, signature.args[0], strict=True))
         }
-        return visit(Node(builder, data, index, stride)).bits()
+        return visit(Node(builder, data, index, stride, on_rim)).bits()
 
     @intrinsic
     def visit_node(_context: Any, arrays: Any, index: Any, stride: Any) -> Any:

@@ -12,6 +12,7 @@ class Tiles(NamedTuple):
     """The usable nodes, in the order of each of the four sweeps."""
 
     nodes: np.ndarray  # (4, usable nodes): grouped by tile, in the same groups for every sweep
+    rim: np.ndarray  # (nodes,), boolean: next to a wall
     starts: np.ndarray  # (tiles + 1,): where each tile's group begins
     order: np.ndarray  # (4, tiles with a usable node)
     per_row: int  # tiles, with an empty one at each end so that every other has four neighbours
@@ -24,7 +25,7 @@ def tile_of(nodes: np.ndarray, stride: int) -> np.ndarray:
     return (i // TILE + 1) * _per_row(stride) + j // TILE + 1
 
 
-def lay_tiles(usable: np.ndarray) -> Tiles:
+def lay_tiles(usable: np.ndarray, rim: np.ndarray) -> Tiles:
     """Order the nodes of a square boolean mask."""
     stride, per_row = len(usable), _per_row(len(usable))
     flat = np.flatnonzero(usable)
@@ -37,7 +38,7 @@ def lay_tiles(usable: np.ndarray) -> Tiles:
     nodes = [flat[np.lexsort((a * i, a * i + b * j, tile))] for a, b in DIRECTIONS]
     order = [used[np.lexsort((b * column, a * row))] for a, b in DIRECTIONS]
     starts = np.concatenate([[0], np.cumsum(counts)])
-    return Tiles(np.uint32(nodes), np.uint32(starts), np.uint32(order), per_row, stride)
+    return Tiles(np.uint32(nodes), rim, np.uint32(starts), np.uint32(order), per_row, stride)
 
 
 def _per_row(stride: int) -> int:

@@ -7,7 +7,7 @@ where a and b are the earlier neighbour along each axis, and lengths are in cell
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
 from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Node, along
-from ringtomo.physics.eikonal.stencil import Stencil, Upwind
+from ringtomo.physics.eikonal.stencil import Stencil, Weights, upwind
 
 _TOLERANCE = 1e-6  # a smaller relative change is kept, but calls for no further sweep
 
@@ -34,12 +34,11 @@ def linearise(node: Node) -> Stencil:
     dx, dy = node.from_source
     squared = dx * dx + dy * dy
     seeded = (squared < SEED_RADIUS**2) & (time[0, 0] < (first + rise) * (1 - 10 * _TOLERANCE))
-    scale = (seeded).select(0.0, (first < FAR).select(1 / (slopes[0] + slopes[1]), 0.0))
-    axes = tuple(
-        Upwind(below < above, (slope * scale,))
-        for (below, above), slope in zip(pairs, slopes, strict=True)
-    )
-    return Stencil(axes, seeded.select(squared.sqrt(), node.slowness * scale))
+    scale = (~seeded & (first < FAR)).select(1 / (slopes[0] + slopes[1]), 0.0)
+    weights: Weights = {}
+    for axis, (below, above) in enumerate(pairs):
+        weights |= upwind(axis, below < above, slopes[axis] * scale)
+    return Stencil(weights, seeded.select(squared.sqrt(), node.slowness * scale))
 
 
 def _solve(a: Lanes, b: Lanes, slowness: Lanes) -> Lanes:

@@ -1,0 +1,58 @@
+"""The factored scheme's boundary condition, at nodes next to the wall around the band.
+
+A ray that leaves at a shallow angle has its upwind neighbour along one axis beyond the wall. Left
+so, every step of the wall would cast a shadow that no smooth wall does, and the scheme would fall
+to first order. So the slope along that lost axis is borrowed from one node further in. It is
+capped at the slope of a wave that runs along the wall, so no wave enters or gains time there.
+"""
+
+from ringtomo.physics.eikonal.lanes import Lanes
+from ringtomo.physics.eikonal.node import Node, along
+from ringtomo.physics.eikonal.stencil import Weights
+
+
+class Rim:
+    """The lost axis of each lane, if any, and the slope that this leaves to the other axis."""
+
+    def __init__(self, node: Node, inverse_square: Lanes, target: Lanes) -> None:
+        """``target`` is s / r, the length of the whole gradient in the scheme's units."""
+        tau, (nx, ny), (dx, dy) = node.solution, node.normal, node.from_source
+        leaving = dx * nx + dy * ny > 0.0
+        self.lost = [
+            leaving & node.walled[0] & (dx * nx < 0.0),
+            leaving & node.walled[1] & (dy * ny < 0.0),
+        ]
+        either = self.lost[0] | self.lost[1]
+
+        # Two nodes give the slope: one step inward along the kept axis, and then along the lost.
+        inward = [{-1: n > 0.0, 1: ~(n > 0.0)} for n in node.normal]
+        self._behind = {
+            along(axis, step): self.lost[1 - axis] & inward[axis][step]
+            for axis in range(2)
+            for step in (-1, 1)
+        }
+        self._beside = {
+            (i, j): either & inward[0][i] & inward[1][j] for i in (-1, 1) for j in (-1, 1)
+        }
+        behind, beside = (
+            sum(mask.select(tau[offset], 0.0) for offset, mask in choice.items())
+            for choice in (self._behind, self._beside)
+        )
+        self._q = either.select(abs(self.lost[0].select(dx, dy)) * inverse_square, 0.0)
+        slope = (self._q * (behind + node.least) + (beside - behind)).max(0.0)
+        cap = target * abs(self.lost[0].select(ny, nx))
+
+        capped = slope > cap
+        self._free_slope = capped.select(0.0, slope)
+        floor = target * abs(self.lost[0].select(nx, ny))
+        self.target = capped.select(
+            floor, ((target - slope) * (target + slope)).sqrt().max(1e-3 * target)
+        )
+        self.scaling = capped.select(floor, target)  # the part of the equation that scales with s
+
+    def weights(self, scale: Lanes) -> Weights:
+        """The derivative of the root through the borrowed slope."""
+        weight = -self._free_slope * scale
+        return {k: mask.select(weight * (self._q - 1), 0.0) for k, mask in self._behind.items()} | {
+            k: mask.select(weight, 0.0) for k, mask in self._beside.items()
+        }
