@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+from functools import cache
 from pathlib import Path
 
 
@@ -21,6 +22,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
 def cpu_has_bf16() -> bool:
     """Whether the CPU multiplies bfloat16 natively; emulated, it is far slower than float32."""
     return not {"avx512_bf16", "amx_bf16"}.isdisjoint(_cpuinfo().split())

@@ -1,1 +1,9 @@
-"""Plain ``nn.Module``s, and loading one from a checkpoint. No Lightning, no Hydra."""
+"""Plain ``nn.Module``s, and loading one from a checkpoint. No Lightning, no Hydra.
+
+A net named here is one that a checkpoint may name too.
+"""
+
+from ringtomo.nets.bcr import ForwardNet, InverseNet
+from ringtomo.nets.fbp import FilteredBackProjection
+
+__all__ = ["FilteredBackProjection", "ForwardNet", "InverseNet"]

@@ -5,6 +5,9 @@ Sensor k sits at angle 2πk/N, anticlockwise from +x. Cartesian fields are ``fie
 ρ_j = (j + ½)/N_ρ.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from scipy.ndimage import map_coordinates
 
@@ -57,3 +60,28 @@ def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def to_cartesian(field: np.ndarray, n: int) -> np.ndarray:
     """Interpolate a polar field (N_θ, N_ρ) onto the Cartesian grid (n, n)."""
     return sample_polar(field, *cartesian_points(n))
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """A symmetry of the ring: mirror in the x axis or not, then turn by ``shift`` sensors.
+
+    It acts on NumPy arrays and on tensors alike.
+    """
+
+    shift: int
+    mirror: bool
+
+    @property
+    def inverse(self) -> "Symmetry":
+        return self if self.mirror else Symmetry(-self.shift, False)
+
+    def of_perturbation(self, field: Any) -> Any:
+        """The moved polar field (..., N, N_ρ)."""
+        k = np.arange(field.shape[-2]) - self.shift
+        return field[..., (-k if self.mirror else k) % len(k), :]
+
+    def of_delay(self, delay: Any) -> Any:
+        """The moved medium's delays (..., N, N). A mirror reverses the offset h too."""
+        moved, n = self.of_perturbation(delay), delay.shape[-1]
+        return moved[..., -np.arange(n) % n] if self.mirror else moved

@@ -42,7 +42,7 @@ class Simulator:
     @cached_property
     def background_times(self) -> np.ndarray:
         """u₀[s, h] (N, N): this solver's own times in the background, so its errors cancel."""
-        return self._times(self._background_slowness)
+        return self._times(self.background_slowness)
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
         """d[s, h] (N, N) for a Cartesian perturbation (grid, grid), on the calling thread."""
@@ -59,7 +59,7 @@ class Simulator:
                 f"The phantom painted an array of shape {np.shape(perturbation)}; "
                 "paint(parameters, n) must return (n, n)."
             )
-        slowness = self._background_slowness + perturbation
+        slowness = self.background_slowness + perturbation
         if not slowness.min() > 0:
             raise InputError(
                 f"The phantom takes the slowness to {slowness.min():g}, and it must stay above "
@@ -68,7 +68,8 @@ class Simulator:
         return slowness
 
     @cached_property
-    def _background_slowness(self) -> np.ndarray:
+    def background_slowness(self) -> np.ndarray:
+        """m₀ (grid, grid)."""
         return Background(self.background).slowness(np.hypot(*cartesian_points(self.grid)))
 
     @cached_property

@@ -1,0 +1,105 @@
+"""The paper's two nets, and the BCR-Net at the heart of both."""
+
+import torch
+from torch import Tensor, nn
+
+from ringtomo.errors import InputError, check_integer
+from ringtomo.nets.periodic import PeriodicConv
+from ringtomo.nets.polar_filter import PolarFilter
+
+
+class BCRNet(nn.Module):
+    """A global convolution in angle, as local ones at each scale of a learned wavelet transform.
+
+    Maps (B, N, c) to (B, N, c) with O(c² log N) parameters (Fan, Bohorquez and Ying, 2019).
+    """
+
+    def __init__(self, length: int, channels: int, n_layers: int) -> None:
+        super().__init__()
+        check_integer("model.net.channels", channels, 1, 1024)
+        check_integer("model.net.n_layers", n_layers, 1, 64)
+        if length % 2:
+            raise InputError(
+                f"The BCR-Net halves the ring; use an even sensor count, not {length}."
+            )
+        levels = range(max(n for n in range(length.bit_length() - 2) if length % 2**n == 0))
+        c = channels
+        self.down = nn.ModuleList(PeriodicConv(c, 2 * c, 6, stride=2, bias=False) for _ in levels)
+        self.coarsest = _local(c, n_layers)
+        self.local = nn.ModuleList(_local(2 * c, n_layers) for _ in levels)
+        self.up = nn.ModuleList(PeriodicConv(2 * c, 2 * c, 3, bias=False) for _ in levels)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        c, levels = signal.shape[-1], []
+        for down in self.down:
+            levels.append(down(signal))  # c wavelet channels, then c scaling channels
+            signal = levels[-1][..., c:]
+        signal = self.coarsest(signal)
+        for coefficients, local, up in zip(
+            levels[::-1], self.local[::-1], self.up[::-1], strict=True
+        ):
+            mixed = local(coefficients) + nn.functional.pad(signal, (c, 0))
+            signal = up(mixed).reshape(len(signal), -1, c)  # interleaves the two halves
+        return signal
+
+
+class InverseNet(nn.Module):
+    """Algorithm 2: delays (B, N, N) to the perturbation (B, N, N_ρ).
+
+    ``skip`` adds a connection around the 2-D filter, which the paper does not have.
+    """
+
+    def __init__(
+        self,
+        n_sensors: int = 160,
+        n_rho: int = 80,
+        channels: int = 30,
+        n_layers: int = 6,
+        filter_channels: int = 4,
+        filter_layers: int = 5,
+        skip: bool = True,
+    ) -> None:
+        super().__init__()
+        check_integer("model.net.filter_channels", filter_channels, 1, 256)
+        check_integer("model.net.filter_layers", filter_layers, 1, 64)
+        self.back_project = _ring_convolution(n_sensors, n_sensors, n_rho, channels, n_layers)
+        self.filter = PolarFilter(filter_channels, filter_layers)
+        self.skip = skip
+        self.apply(_xavier)
+
+    def forward(self, delay: Tensor) -> Tensor:
+        image = self.back_project(delay)
+        return image + self.filter(image) if self.skip else self.filter(image)
+
+
+class ForwardNet(nn.Module):
+    """Algorithm 1: the perturbation (B, N, N_ρ) to delays (B, N, N)."""
+
+    def __init__(
+        self, n_sensors: int = 160, n_rho: int = 80, channels: int = 30, n_layers: int = 6
+    ) -> None:
+        super().__init__()
+        self.project = _ring_convolution(n_sensors, n_rho, n_sensors, channels, n_layers)
+        self.apply(_xavier)
+
+    def forward(self, perturbation: Tensor) -> Tensor:
+        return self.project(perturbation)
+
+
+def _ring_convolution(length: int, n_in: int, n_out: int, c: int, n_layers: int) -> nn.Sequential:
+    """A BCR-Net between two convolutions of window 1, with h or ρ as their channels."""
+    core = BCRNet(length, c, n_layers)
+    return nn.Sequential(nn.Linear(n_in, c), core, nn.Linear(c, n_out))
+
+
+def _local(channels: int, n_layers: int) -> nn.Sequential:
+    pairs = [(PeriodicConv(channels, channels, 5), nn.ReLU()) for _ in range(n_layers)]
+    return nn.Sequential(*(layer for pair in pairs for layer in pair))
+
+
+@torch.no_grad()
+def _xavier(module: nn.Module) -> None:
+    if isinstance(module, nn.Linear | nn.Conv1d | nn.Conv2d):
+        nn.init.xavier_uniform_(module.weight)
+        if module.bias is not None:
+            module.bias.zero_()

@@ -1,0 +1,131 @@
+"""The checkpoint format. It holds tensors and plain values only, so loading runs no code.
+
+A checkpoint is Lightning's dictionary with one more entry, ``ringtomo``: the format version and
+the model's `Card`. The model's weights are under ``state_dict``, prefixed with ``model.``.
+"""
+
+import os
+import pickle
+import warnings
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from ringtomo import nets
+from ringtomo.errors import InputError
+from ringtomo.files import atomic
+from ringtomo.nets.model import Card, Model
+from ringtomo.physics.noise import Noise
+from ringtomo.physics.simulator import Simulator
+
+FORMAT_VERSION = 1
+_PRETRAINED = Path(__file__).parent / "pretrained"
+
+Checkpoint = dict[str, Any]
+
+
+def load_model(
+    checkpoint: str | os.PathLike[str],
+    net_class: type[nn.Module] | None = None,
+    *,
+    views: int | None = None,
+) -> Model:
+    """A trained model, on the CPU and in evaluation mode; ``model.card`` says what it is for.
+
+    ``checkpoint`` is a file, a run folder (its best checkpoint) or ``pretrained:NAME``. A net
+    from outside this package loads only if you pass its class as ``net_class``. ``views``
+    changes how many rotated and mirrored views the model averages.
+    """
+    content = read(checkpoint)
+    card = card_of(content)
+    own = {class_name(net): net for net in (getattr(nets, name) for name in nets.__all__)}
+    net_class = net_class or own.get(card.net_class)
+    if net_class is None:
+        raise InputError(
+            f"{checkpoint} names the foreign class {card.net_class!r}, and a file may not import "
+            "code; if you trust it, name it yourself: model.net._target_=CLASS for "
+            "ringtomo-evaluate, or net_class= in Python."
+        )
+    model = Model(net_class, card if views is None else replace(card, views=views))
+    try:
+        model.load_state_dict(
+            {k.removeprefix("model."): v for k, v in content["state_dict"].items()}
+        )
+    except RuntimeError:
+        raise InputError(
+            f"The weights in {checkpoint} do not fit {class_name(net_class)}; "
+            f"they were trained for {card.net_class} as it then was."
+        ) from None
+    return model.eval()
+
+
+def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> Path:
+    """The file that a checkpoint's name, or a run folder, stands for."""
+    name = os.fspath(checkpoint)
+    if name.startswith("pretrained:"):
+        shipped = {f"pretrained:{file.stem}": file for file in sorted(_PRETRAINED.glob("*.ckpt"))}
+        if name not in shipped:
+            raise InputError(
+                f"There is no {name}; the shipped ones: {', '.join(shipped) or 'none'}."
+            )
+        return shipped[name]
+    path = Path(name).expanduser()
+    for file in (path, path / "checkpoints" / in_folder, path / in_folder):
+        if file.is_file():
+            return file
+    raise InputError(f"No checkpoint at {name}; name a .ckpt file, or a run folder that has one.")
+
+
+def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
+    """A checkpoint's content, checked to be ours and of a version that we can read."""
+    path = locate(checkpoint)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            content = torch.load(path, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError:
+        raise InputError(
+            f"{path} is not plain weights (it is another kind of file, or names code to run); "
+            "use a checkpoint written by ringtomo-train."
+        ) from None
+    except Exception:  # what torch raises depends on where the damage is
+        raise InputError(f"{path} is truncated or not a checkpoint; copy it again.") from None
+    header = content.get("ringtomo") if isinstance(content, dict) else None
+    version = header.get("format_version") if isinstance(header, dict) else None
+    if not isinstance(version, int) or not isinstance(content.get("state_dict"), dict):
+        raise InputError(f"{path} is not a ringtomo checkpoint; use one from ringtomo-train.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than this ringtomo's {FORMAT_VERSION}; "
+            "upgrade ringtomo."
+        )
+    return content
+
+
+def write(content: Checkpoint, path: Path) -> None:
+    """Save a checkpoint atomically."""
+    with atomic(path) as partial, partial.open("wb") as file:
+        torch.save(content, file)
+
+
+def header(card: Card) -> Checkpoint:
+    """The entry that makes a dictionary with a ``state_dict`` a checkpoint."""
+    return {"ringtomo": {"format_version": FORMAT_VERSION, **asdict(card)}}
+
+
+def card_of(content: Checkpoint) -> Card:
+    """The card that a checkpoint holds."""
+    stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
+    try:
+        nested = {"simulator": Simulator(**stored["simulator"]), "noise": Noise(**stored["noise"])}
+        return Card(**stored | nested)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"The checkpoint's card is damaged ({error}); copy it again.") from None
+
+
+def class_name(net_class: type) -> str:
+    """A net's name in a checkpoint. Ours go by their public name, which outlives file moves."""
+    ours = getattr(nets, net_class.__name__, None) is net_class
+    return f"{nets.__name__ if ours else net_class.__module__}.{net_class.__qualname__}"

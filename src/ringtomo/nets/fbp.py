@@ -1,0 +1,43 @@
+"""Filtered back-projection as a net, so that it runs wherever a net does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ringtomo.physics.linearised import LinearisedOperator
+
+
+class FilteredBackProjection(nn.Module):
+    """(KᵀK + εI)⁻¹Kᵀd: delays (B, N, N) to the perturbation (B, N, N_ρ).
+
+    Its one parameter is ε.
+    """
+
+    left: Tensor
+    values: Tensor
+    right: Tensor
+
+    def __init__(
+        self, n_sensors: int = 160, n_rho: int = 80, background: Sequence[float] = (1.0,)
+    ) -> None:
+        super().__init__()
+        left, values, right = LinearisedOperator(n_sensors, n_rho, background).svd
+        self.epsilon = nn.Parameter(torch.tensor(1e-2))
+        # Real buffers, because casting a module would drop an imaginary part.
+        buffers = {"left": _pairs(left.conj()), "values": values, "right": _pairs(right.conj())}
+        for name, array in buffers.items():
+            self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
+
+    def forward(self, delay: Tensor) -> Tensor:
+        with torch.autocast(delay.device.type, enabled=False):
+            modes = torch.fft.rfft(delay, dim=1).transpose(0, 1)  # (mode, B, h)
+            gain = self.values / (self.values**2 + self.epsilon)
+            modes = modes @ torch.view_as_complex(self.left) * gain[:, None]
+            modes = modes @ torch.view_as_complex(self.right)
+            return torch.fft.irfft(modes.transpose(0, 1), n=delay.shape[1], dim=1)
+
+
+def _pairs(array: np.ndarray) -> np.ndarray:
+    return np.stack([array.real, array.imag], axis=-1)

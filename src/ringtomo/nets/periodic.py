@@ -1,0 +1,51 @@
+"""Convolutions that are periodic in angle, on signals laid out as (batch, angle, channel).
+
+With channels last, the CPU's and the GPU's fast kernels take the tensors as they are.
+"""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class _Wrap(torch.autograd.Function):
+    """Periodic padding whose backward pass is one copy; autograd's own makes five."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(signal: Tensor, width: int) -> Tensor:
+        return torch.cat([signal[:, -width:], signal, signal[:, :width]], dim=1)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Tensor, int], output: Tensor) -> None:
+        ctx.width = inputs[1]
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        (padded,), width = gradients, ctx.width
+        gradient = padded[:, width:-width].clone()
+        gradient[:, -width:].add_(padded[:, :width])
+        gradient[:, :width].add_(padded[:, -width:])
+        return gradient, None
+
+
+def wrap(signal: Tensor, width: int) -> Tensor:
+    """Pad axis 1 periodically by ``width`` at each end."""
+    length = signal.shape[1]
+    if 0 < width <= length:
+        return _Wrap.apply(signal, width)
+    return signal[:, torch.arange(-width, length + width, device=signal.device) % length]
+
+
+class PeriodicConv(nn.Conv1d):
+    """A 1-D convolution that maps (B, L, in) to (B, L / stride, out)."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        padded = wrap(input, (self.kernel_size[0] - self.stride[0]) // 2)
+        # As an image one pixel wide, because conv1d has no channels-last kernels.
+        image = padded.unsqueeze(1).permute(0, 3, 1, 2)
+        result = functional.conv2d(image, self.weight.unsqueeze(2), self.bias, (1, self.stride[0]))
+        return result.permute(0, 2, 3, 1).squeeze(1)
