@@ -1,0 +1,30 @@
+"""Settings that speed up training on a CPU and change none of its mathematics."""
+
+import ctypes
+import platform
+
+import torch
+
+from ringtomo.hardware import cpu_has_bf16
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each step's activations back to the kernel.
+
+    Otherwise every step maps and faults in the same megabytes anew.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 1 << 30)
+
+
+def fastest_precision(accelerator: str) -> str:
+    """``bf16-mixed`` where the device has it natively, and ``32-true`` elsewhere."""
+    if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+    else:
+        native = accelerator in ("auto", "cpu") and cpu_has_bf16()
+    return "bf16-mixed" if native else "32-true"
