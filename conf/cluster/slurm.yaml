@@ -1,0 +1,16 @@
+# @package _global_
+# One SLURM job for each run, with one task for each GPU. Needs the submitit extra.
+defaults:
+  - override /hydra/launcher: submitit_slurm
+
+resume: auto # a requeued job comes back to its own folder
+
+hydra:
+  mode: MULTIRUN
+  launcher:
+    nodes: ${trainer.num_nodes}
+    tasks_per_node: ${trainer.devices}
+    gpus_per_node: ${trainer.devices}
+    cpus_per_task: 4
+    timeout_min: 720
+    max_num_timeout: 20 # how often a job that runs out of time is requeued

@@ -1,0 +1,6 @@
+# Simulate while training: n_train new samples in every epoch.
+defaults:
+  - hdf5
+  - _self_
+
+kind: online

@@ -1,0 +1,43 @@
+# A null takes the value of the checkpoint's own run.
+defaults:
+  - command
+  - _self_
+  - phantom: null
+  - logger: csv
+
+checkpoint: null # a file, a run folder, or pretrained:NAME
+name: null
+noise: null # on a file, none unless given
+test_sets: {}
+
+model:
+  views: null
+  net:
+    _target_: null # needed only for a net of your own
+
+data:
+  kind: online
+  path: null # an HDF5 file with a test group
+  n_test: null
+  seed: null
+  dropped_sensors: null
+  dropped_pairs: null
+  workers: 0
+
+phantom:
+  _target_: null
+  n_ellipses: null
+
+simulator:
+  grid: null
+  scheme: null
+
+trainer:
+  accelerator: auto
+  devices: 1
+  num_nodes: 1
+  precision: 32-true
+
+hydra:
+  job:
+    name: evaluate

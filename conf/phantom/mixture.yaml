@@ -1,0 +1,3 @@
+_target_: ringtomo.physics.phantoms.Ellipses
+family: mixture
+n_ellipses: 4 # or a range, as [2,6]

@@ -1,0 +1,4 @@
+# @package model
+optimizer: nadam
+loss: mse
+views: 1

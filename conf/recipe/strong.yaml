@@ -1,0 +1,4 @@
+# @package model
+optimizer: muon
+loss: log_mse
+views: 8

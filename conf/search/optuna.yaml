@@ -1,0 +1,15 @@
+# @package _global_
+# Maximise the validation PSNR. Needs the optuna extra.
+defaults:
+  - override /hydra/sweeper: optuna
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    direction: maximize
+    n_trials: 20
+    n_jobs: 1
+    sampler: { seed: 0 }
+    params:
+      model.net.channels: range(8,41,4)
+      schedule.stages.0.learning_rate: tag(log,interval(3e-4,1e-2))

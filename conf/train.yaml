@@ -1,0 +1,8 @@
+defaults:
+  - command
+  - training
+  - _self_
+
+hydra:
+  job:
+    name: train
