@@ -93,7 +93,8 @@ class Sample:
 
     def hdf5(self):
         with h5py.File(file := io.BytesIO(), "w") as out:
-            out.create_dataset("scan/a", data=self.us, compression="gzip").attrs["units"] = "µs"
+            times = out.create_dataset("scan/a", data=self.us, compression="gzip")
+            times.attrs["units"] = np.bytes_("µs".encode())
             out["scan/b"] = self.mm
             out.attrs["length_unit"] = np.bytes_("mm")
         return file.getvalue()

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from ringtomo import read_scan
+from ringtomo.scans import hdf5_strings
 
 UNITS = {"time_unit": "us", "length_unit": "mm"}
 
@@ -81,6 +82,20 @@ def test_hdf5_reaches_into_no_other_file(sample, refusal):
         layout[:] = h5py.VirtualSource(str(other), "scan/a", (8, 8))
         file.create_virtual_dataset("virtual", layout)
     assert refusal(path, **UNITS).count("another file") == 3
+
+
+def test_hdf5_variable_length_strings_are_read_and_their_damage_is_contained(
+    sample, refusal, monkeypatch
+):
+    with h5py.File(path := sample.folder / "a.h5", "w") as file:
+        file["times"], file["sensors"], file["length_unit"] = sample.us, sample.mm, "mm"
+        file["times"].attrs["unit"] = "µs"
+    sample.check(read_scan(path))
+
+    content = bytearray(path.read_bytes())
+    content[content.index(b"GCOL") + 24] = 255  # a size in the heap, on which the library loops
+    monkeypatch.setattr(hdf5_strings, "TIMEOUT", 1.0)
+    assert "damaged" in refusal(sample.write("a.h5", bytes(content)))
 
 
 def huge_npz(sample):

@@ -54,6 +54,16 @@ def test_headers(sample, header):
     sample.check(read_scan(picks, sensors=sample.sensors()))
 
 
+@pytest.mark.parametrize("names", ["12345678", NAMES])
+@pytest.mark.parametrize("heading", ["", "#", "Nagel"])
+def test_sensor_names_under_an_unknown_heading(sample, heading, names):
+    (_, *axes), *rows = sample.sensor_rows(names)
+    sensors = sample.table("s.csv", [[heading, *axes], *rows[::-1]])
+    scan = read_scan(sample.table("p.csv", sample.pick_rows(names)), sensors=sensors)
+    assert scan.names == tuple(names[::-1])
+    np.testing.assert_allclose(scan.times, sample.us[::-1, ::-1] * 1e-6)
+
+
 def test_a_plain_xyz_header(sample):
     rows = [["sensor", "x", "y", "z"], *([*row, 1300] for row in sample.sensor_rows()[1:])]
     picks, sensors = sample.table("p.csv", sample.pick_rows()), sample.table("s.csv", rows)

@@ -1,0 +1,77 @@
+"""CSV, TSV and other text tables."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from ringtomo.errors import InputError
+from ringtomo.scans import table_picks, table_points, text
+from ringtomo.scans.contents import Picks, Points, Request
+from ringtomo.scans.table import HEAD_ROWS, Row, Table
+
+_DELIMITERS = "\t;|, "  # in order of preference
+
+
+def read_picks(path: Path, request: Request) -> Picks:
+    """The picks, as a list or as a matrix."""
+    return table_picks.read_picks(_table(path), request)
+
+
+def read_points(path: Path, request: Request) -> Points | None:
+    """The sensors or the outline."""
+    return table_points.read_points(_table(path), request)
+
+
+def _table(path: Path) -> Table:
+    delimiter = _delimiter(path)
+
+    def rows() -> Iterator[Row]:
+        return _rows((line for _, line in text.lines(path)), delimiter)
+
+    # Semicolons come from the locales that write a thousand as 1.000.
+    return Table(path.name, rows, suspects=".," if delimiter == ";" else ",")
+
+
+def _delimiter(path: Path) -> str:
+    """The delimiter that an Excel ``sep=`` line declares, or else that yields the most numbers."""
+    sample = list(islice((line for _, line in text.lines(path) if line.strip()), 2 * HEAD_ROWS))
+    if sample and (declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0], re.IGNORECASE)):
+        return declared[1]
+
+    sample = [re.sub(r'"([^"]*)"', _masked, line[:2000]) for line in sample]
+
+    def numbers_found(delimiter: str) -> int:
+        rows = (line.split(delimiter) for line in sample if delimiter in line)
+        return sum(text.is_number(cell.strip()) for row in rows for cell in row)
+
+    return max(_DELIMITERS, key=numbers_found)
+
+
+def _masked(quoted: re.Match[str]) -> str:
+    """A stand-in for a quoted cell, in which no delimiter counts."""
+    return "0" if text.is_number(quoted[1]) else "text"
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = map(_single_spaced, lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    previous = 0
+    try:
+        for cells in reader:
+            # A quote that is never closed would swallow the picks below it without a trace.
+            if reader.line_num > previous + 1 and any(c.count(delimiter) > 5 for c in cells):
+                raise csv.Error("a quote is left open")
+            yield Row(previous + 1, [cell.strip() for cell in cells])
+            previous = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"Line {previous + 1} cannot be split into cells ({error}); correct its quotes."
+        ) from None
+
+
+def _single_spaced(line: str) -> str:
+    """The line with one space between cells, and none after a "#" or before a unit."""
+    return re.sub(r"(?<=^#) | (?=[(\[])", "", " ".join(line.split()))

@@ -1,0 +1,147 @@
+"""Lines and numbers from text, however it was saved."""
+
+import codecs
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ringtomo.errors import InputError
+from ringtomo.scans.geometry import Floats
+from ringtomo.scans.headings import quote
+from ringtomo.scans.limits import check_bytes
+
+MAX_LINE = 2**20  # characters
+MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none"}
+
+_MARKS = {"point": ".", "comma": ","}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Each line of a text file, without its line end, and its number counted from 1."""
+    check_bytes(path.stat().st_size)
+    encoding = _wide_encoding(path)
+    with path.open(encoding=encoding or "latin-1") as file:
+        try:
+            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
+                if "\0" in line or len(line) == MAX_LINE:
+                    raise InputError(
+                        f"Line {number} is not a line of text; check that the file's suffix "
+                        "matches its format."
+                    )
+                if not (encoding or line.isascii()):
+                    line = _decode(line.encode("latin-1"))
+                yield number, line.strip("\n\x1a\ufeff")
+        except UnicodeError:
+            raise InputError(
+                f"It is truncated or is not {encoding} text; save it again as UTF-8."
+            ) from None
+
+
+def _wide_encoding(path: Path) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes of plain letters show it."""
+    with path.open("rb") as file:
+        head = file.read(64)
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, high, low in (
+        ("utf-16-le", head[1::2], head[::2]),
+        ("utf-16-be", head[::2], head[1::2]),
+    ):
+        if high.count(0) > len(high) / 2 > low.count(0):
+            return encoding
+    return None
+
+
+def _decode(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")  # Latin-1, as Windows writes it
+
+
+def to_number(cell: str) -> float | None:
+    """The cell's number, NaN if it says "missing", else None. A lone comma is a decimal mark."""
+    if "_" in cell:  # which float() would pass over
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        if cell.casefold() in MISSING:
+            return math.nan
+    cell = cell.translate(_TYPOGRAPHY)
+    if (grouped := _GROUPED.fullmatch(cell)) and not _EITHER.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell holds a finite number."""
+    number = to_number(cell)
+    return number is not None and math.isfinite(number)
+
+
+class Numbers:
+    """Gathers a table's numbers, and then decides from all of them what ``1,234`` means.
+
+    Args:
+        decimal: "point" or "comma", if the user has said which is the decimal mark.
+        suspects: the marks that may separate thousands even if no other number shows it.
+    """
+
+    def __init__(self, decimal: str | None = None, suspects: str = ",") -> None:
+        self._decimal = _MARKS.get(decimal or "")
+        self._values = array("d")
+        self._doubtful = {".": array("q"), ",": array("q")}
+        self._suspects = suspects
+        self._example: dict[str, str] = {}
+        self._proven: set[str] = set()  # marks seen where only a decimal mark can be
+        self._has_hundreds = False
+
+    def add(self, cell: str, line: int) -> None:
+        """Take the next number; a cell that says "missing" gives NaN."""
+        number = to_number(cell)
+        if number is None:
+            raise InputError(
+                f"Line {line} has {quote(cell)} where a number belongs; correct it or clear it."
+            )
+        if cell[-4:-3] in (".", ",") and _EITHER.fullmatch(cell.translate(_TYPOGRAPHY)):
+            if (mark := cell[-4]) not in self._example:
+                self._example[mark] = f"Line {line} has {quote(cell)}"
+            self._doubtful[mark].append(len(self._values))
+        elif (last := max(cell.rfind("."), cell.rfind(","))) < 0:
+            self._has_hundreds |= 100 <= abs(number) < 1000
+        elif cell.count(cell[last]) == 1:
+            self._proven.add(cell[last])
+        self._values.append(number)
+
+    def finish(self) -> Floats:
+        """All the numbers (n,), in the order they came."""
+        values = np.array(self._values)
+        for mark, where in self._doubtful.items():
+            if where and self._separates_thousands(mark, np.abs(values[where]).min()):
+                values[where] = np.round(1000 * values[where])
+        return values
+
+    def _separates_thousands(self, mark: str, smallest: float) -> bool:
+        if self._decimal:
+            return mark != self._decimal
+        if self._proven:
+            return mark not in self._proven
+        if mark in self._suspects and self._has_hundreds and smallest < 10:  # 818 beside 1,027
+            raise InputError(
+                f"{self._example[mark]}, where {mark!r} may mark decimals or thousands; "
+                "pass decimal=point or decimal=comma to name the decimal mark."
+            )
+        return False
