@@ -1,1 +1,18 @@
-"""Simulated example scans, shipped as ``ringtomo.examples``."""
+"""Simulated example scans, shipped as ``ringtomo.examples``. ``make.py`` describes each."""
+
+from pathlib import Path
+
+from ringtomo.errors import check_choice
+
+__all__ = ["path"]
+
+
+def path(name: str) -> Path:
+    """The file of an example, such as "ring", to hand to `ringtomo.read_scan`."""
+    files = {
+        file.stem: file
+        for file in sorted(Path(__file__).parent.iterdir())
+        if file.suffix in (".npz", ".csv")
+    }
+    check_choice("The example", name, files)
+    return files[name]

@@ -1,0 +1,113 @@
+"""Accuracy, time and memory of the default reconstruction, on outside scans and a large ring.
+
+    python benchmarks/scans.py FOLDER
+
+FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/; docs/scans.md gives their sources.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from ringtomo import Scan, Tomogram, hardware, read_scan, reconstruct, traveltimes
+from ringtomo.physics.geometry import cartesian_points, ring
+
+SI = {"time_unit": "s", "length_unit": "m"}
+
+
+def speed_at(tomogram: Tomogram, points: np.ndarray) -> np.ndarray:
+    return RegularGridInterpolator((tomogram.x, tomogram.y), tomogram.speed)(points)
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def command(*arguments: object) -> str:
+    """The wall and processor time of the whole command, from start-up to the files."""
+    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "ringtomo.cli.reconstruct", *map(str, arguments)]
+        subprocess.run([*words, f"hydra.run.dir={folder}"], check=True, capture_output=True)
+    wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    return f"{wall:.1f} s ({sum(after[:2]) - sum(before[:2]):.1f} s CPU)"
+
+
+def held_out_error(scan: Scan) -> float:
+    """RMS in s over five folds, each without every fifth pair i < j, directions averaged."""
+    both = np.ma.masked_invalid([scan.times, scan.times.T]).mean(axis=0).filled(np.nan)
+    pairs = np.argwhere(np.triu(np.isfinite(both), 1))
+    errors = []
+    for fold in range(5):
+        i, j = pairs[fold::5].T
+        times = both.copy()
+        times[i, j] = times[j, i] = np.nan
+        errors.extend((reconstruct(Scan(scan.sensors, times)).predicted - both)[i, j])
+    return rms(np.array(errors))
+
+
+def breast(folder: Path) -> None:
+    scan, coarse_scan = folder / "breast-ring" / "scan.npz", folder / "sgt" / "ring.sgt"
+    truth = np.load(folder / "breast-ring" / "truth.npz")
+    points = np.stack(np.meshgrid(truth["x"], truth["y"], indexing="ij"), axis=-1)
+    near = np.linalg.norm(points, axis=-1) <= 0.05
+    fine, coarse = (
+        speed_at(reconstruct(read_scan(path, **SI)), points[near]) for path in (scan, coarse_scan)
+    )
+    error, coarse_error = (rms(speed - truth["speed"][near]) for speed in (fine, coarse))
+    row("breast-ring", f"RMSE {error:.2f} m/s", command(scan, "time_unit=s", "length_unit=m"))
+    likeness = f"correlation {np.corrcoef(fine, coarse)[0, 1]:.2f} with the above"
+    taken = command(coarse_scan, "time_unit=s", "length_unit=m")
+    row("ring.sgt", f"RMSE {coarse_error:.2f} m/s, {likeness}", taken)
+
+
+def trees(folder: Path) -> None:
+    picus = folder / "tree-picus" / "plane tree.pit"
+    row("tree-picus", f"held out {1e6 * held_out_error(read_scan(picus)):.1f} µs", command(picus))
+
+    picks, sensors, runtimes, markers = (
+        folder / "tree-arbotom" / name
+        for name in ("ring1_picks.csv", "ring1_sensors.csv", "Runtimes.mat", "Markers.mat")
+    )
+    scan = read_scan(picks, sensors=sensors)
+    copy = read_scan(runtimes, sensors=markers, ring=1, time_unit="us", length_unit="m")
+    gap = np.nanmax(np.abs(reconstruct(scan).speed - reconstruct(copy).speed))
+    result = f"held out {1e6 * held_out_error(scan):.1f} µs; CSV and .mat within {gap:.2g} m/s"
+    row("tree-arbotom, ring 1", result, command(picks, f"sensors={sensors}"))
+
+
+def large_ring() -> None:
+    """512 sensors in water, round two inclusions, with 10 ns of noise."""
+    x, y = cartesian_points(257)
+    speed = 1500 + 50 * (np.hypot(x - 0.3, y) < 0.15) - 30 * (np.hypot(x + 0.2, y - 0.2) < 0.3)
+    times = 0.1 * traveltimes(1 / speed, ring(512), "factored")
+    times += 1e-8 * np.random.default_rng(0).normal(size=times.shape)
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(path := Path(folder) / "ring.npz", times=times, sensors=0.1 * ring(512))
+        taken = command(path, "time_unit=s", "length_unit=m")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # the largest child is this one
+    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    row("512 sensors, simulated", f"peak memory {gigabytes:.2f} GB", taken)
+
+
+def row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, help="the folder of outside scans")
+    scans = parser.parse_args().folder
+    print(hardware.describe(), end="\n\n")
+    row("Scan", "Result", "Whole command")
+    row("---", "---", "---")
+    breast(scans)
+    trees(scans)
+    large_ring()

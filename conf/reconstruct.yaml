@@ -1,0 +1,35 @@
+# ringtomo-reconstruct FILE: image a measured scan.
+defaults:
+  - command
+  - _self_
+
+file: null # the picks, also given bare; example:ring and example:bath come with the package
+
+method: iterative # iterative, fbp or network
+prior: edges # edges or smooth
+delay: null # whether to fit a constant delay in every pick; null lets the picks decide
+anisotropy: null # whether to fit waves being faster along the radius; likewise
+checkpoint: null # for method=network: a file, or pretrained:NAME
+net_class: null # the class of a net of your own, such as my_nets.Net
+refine: false # whether to improve the network's answer by the iterative method
+
+sensors: null # a file of positions, if the picks' file has none
+ring_radius: null # or the radius of an even ring, anticlockwise from +x
+ring: null # which of several rings in the file, counted from 1
+outline: null # a file of points around the object; by default, the sensors
+medium: null # confined or open; by default open for a differential scan only
+time_unit: null # s, ms, us or ns
+length_unit: null # m, cm, mm, km, in or ft
+differential: false # whether the times are object minus water
+background_speed: null # that of the water, in m/s
+times_key: null # the array, sheet or column of the times, where several could be
+sensors_key: null # the array or sheet of the sensors, likewise
+n_sensors: null # the size of the even ring, where its last sensors have no picks
+first_sensor: null # 0 or 1, where the picks leave open which they count from
+decimal: null # point or comma, where 1,234 could be read either way
+
+hydra:
+  job:
+    name: reconstruct
+  help:
+    header: "ringtomo-reconstruct FILE [KEY=VALUE ...]"

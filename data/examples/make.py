@@ -1,0 +1,67 @@
+"""Simulate the example scans into this folder: ``python data/examples/make.py``."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ringtomo import traveltimes
+from ringtomo.files import atomic, write_text
+from ringtomo.physics import geometry
+from ringtomo.physics.phantoms import Ellipses
+
+HERE = Path(__file__).parent
+GRID = 319
+RADIUS, WATER = 0.1, 1500.0  # of the two rings, in m and m/s
+
+
+def ring(rng: np.random.Generator) -> None:
+    """The paper's mixture of four ellipses, in a perfect ring of 160 sensors with no noise."""
+    phantom, sensors = Ellipses("mixture", 4), geometry.ring(160)
+    slowness = (1 + phantom.paint(phantom.draw(rng), GRID)) / WATER
+    _save("ring", RADIUS * sensors, RADIUS * traveltimes(slowness, sensors, "factored"))
+
+
+def bath(rng: np.random.Generator) -> None:
+    """A body at 1470 m/s with inclusions at 1540 and 1570, in water, seen by 96 sensors.
+
+    The noise is 10 ns, sensors 20 and 61 are dead, and one pick in a hundred is a cycle late.
+    """
+    (x, y), sensors = geometry.cartesian_points(GRID), geometry.ring(96)
+    speed = np.where(np.hypot(x / 0.7, y / 0.6) < 1, 1470, WATER)
+    speed[np.hypot((x + 0.25) / 0.25, (y + 0.1) / 0.15) < 1] = 1540
+    speed[np.hypot(x - 0.3, y - 0.2) < 0.1] = 1570
+    times = RADIUS * traveltimes(1 / speed, sensors, "factored", medium="open")
+    times += rng.normal(0, 1e-8, times.shape) + 1e-6 * (rng.random(times.shape) < 0.01)
+    times[[19, 60]] = times[:, [19, 60]] = np.nan
+    _save("bath", RADIUS * sensors, times)
+
+
+def trunk(rng: np.random.Generator) -> None:
+    """Wood at 1400 m/s, decayed to 700 within 9 cm of (8, 5) cm, seen by 12 sensors.
+
+    The instrument adds 30 µs to every pick, and the noise is 3 µs.
+    """
+    size, angle = 0.3, 2 * np.pi * np.arange(12) / 12
+    bark = 0.88 + 0.06 * np.cos(2 * angle - 1) + 0.04 * np.sin(3 * angle)
+    sensors = np.round(size * bark[:, None] * geometry.ring(12), 3)
+    x, y = (size * axis for axis in geometry.cartesian_points(GRID))
+    speed = np.where(np.hypot(x - 0.08, y - 0.05) < 0.09, 700, 1400)
+    times = size * traveltimes(1 / speed, sensors / size, "factored", outline=sensors / size)
+    micro = 1e6 * times + rng.normal(30, 3, times.shape)
+    picks = [f"{i + 1},{j + 1},{t:.0f}\n" for (i, j), t in np.ndenumerate(micro) if i != j]
+    places = [f"{k},{x:.1f},{y:.1f}\n" for k, (x, y) in enumerate(100 * sensors, 1)]
+    write_text(HERE / "trunk.csv", "".join(["source,receiver,time (us)\n", *picks]))
+    write_text(HERE / "trunk-sensors.csv", "".join(["sensor,x (cm),y (cm)\n", *places]))
+
+
+def _save(name: str, sensors: np.ndarray, times: np.ndarray) -> None:
+    np.fill_diagonal(times, np.nan)
+    with atomic(HERE / f"{name}.npz") as partial, partial.open("wb") as file:
+        np.savez_compressed(
+            file, sensors=sensors, times=times.astype(np.float32), time_unit="s", length_unit="m"
+        )
+
+
+if __name__ == "__main__":
+    for make in ring, bath, trunk:
+        make(np.random.default_rng(1))

@@ -1,0 +1,96 @@
+"""What is sought, and the times that it predicts: t = delay + (1 + anisotropy * g) * T(slowness).
+
+T is the first arrival through an isotropic medium, and g the share of the straight line between
+two sensors that runs round the centre instead of towards it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ringtomo.inversion import rays
+from ringtomo.inversion.survey import Floats, Indices, Survey
+from ringtomo.physics.eikonal import Solver
+
+MAX_PAIRS = 2**17  # all of a 512-sensor ring; it bounds the memory that the rays take
+CONTRAST = float(np.log(10))  # no log slowness strays further than this from the typical one
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A medium and an instrument, in a survey's units.
+
+    Attributes:
+        log_slowness: (n, n) on ``linspace(-1, 1, n)``; along the radius, if there is anisotropy.
+        delay: the time that the instrument adds to every pick.
+        anisotropy: how much greater slowness is round the centre than along the radius.
+    """
+
+    log_slowness: Floats
+    delay: float = 0.0
+    anisotropy: float = 0.0
+
+    def towards(self, other: Self, share: float) -> Self:
+        """The model that lies a share of the way to another."""
+        return type(self)(
+            self.log_slowness + share * (other.log_slowness - self.log_slowness),
+            self.delay + share * (other.delay - self.delay),
+            self.anisotropy + share * (other.anisotropy - self.anisotropy),
+        )
+
+    def with_terms_of(self, other: Self) -> Self:
+        """This model without the delay or the anisotropy that another lacks."""
+        return type(self)(
+            self.log_slowness,
+            self.delay if other.delay else 0.0,
+            self.anisotropy if other.anisotropy else 0.0,
+        )
+
+
+class Forward:
+    """Times and rays through models on an (n, n) grid, for one survey.
+
+    Attributes:
+        n: nodes along a side, enough that the grid's errors are below what the sensors resolve.
+        pairs: two (m,) arrays, i < j: the sensors of each pair with a pick in either direction.
+        tangential: (k, k) g for every pair, from 0 for a diameter to 1 along the rim.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
+        self.n = n = int(np.clip(1.5 * len(survey.sensors), 64, 192))
+        self.pairs = _picked_pairs(survey.times)
+        self.tangential = _tangential(survey.sensors, survey.distances)
+        self._solver = Solver(
+            n, survey.sensors, scheme="factored", outline=survey.outline, medium=survey.scan.medium
+        )
+
+    def arrivals(self, model: Model) -> Floats:
+        """T (k, k), averaged over the two directions, whose errors partly cancel."""
+        times = self._solver.times(np.exp(model.log_slowness)).astype(float)
+        return (times + times.T) / 2
+
+    def times(self, model: Model, arrivals: Floats) -> Floats:
+        """The picks (k, k) that a model predicts, given its arrivals."""
+        return model.delay + (1 + model.anisotropy * self.tangential) * arrivals
+
+    def rays(self, model: Model) -> sparse.csr_array:
+        """The derivative (m, n * n) of each pair's T by the log slowness at each node."""
+        slowness = np.exp(model.log_slowness)
+        return rays.trace(self._solver, slowness, self.survey.sensors, *self.pairs)
+
+
+def _picked_pairs(times: Floats) -> tuple[Indices, Indices]:
+    picked = np.isfinite(times)
+    first, second = np.nonzero(np.triu(picked | picked.T, 1))
+    kept = np.sort(np.random.default_rng(0).permutation(len(first))[:MAX_PAIRS])
+    return first[kept], second[kept]
+
+
+def _tangential(sensors: Floats, distances: Floats) -> Floats:
+    """The mean of sin² of the angle to the radius: closest approach * angle subtended / length."""
+    x, y = sensors.T
+    cross = np.abs(np.outer(x, y) - np.outer(y, x))
+    return cross * np.arctan2(cross, sensors @ sensors.T) / np.maximum(distances, 1e-12) ** 2

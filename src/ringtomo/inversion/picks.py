@@ -1,0 +1,87 @@
+"""How far to trust each pick, judged by how far it lies from what the others lead one to expect."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+from scipy import optimize
+
+from ringtomo.inversion.survey import Flags, Floats, Indices, Survey
+
+HALF_TRUST, REJECTION = 4.0, 6.0  # in standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """The picks of m pairs, with what was expected of them, in a survey's units.
+
+    Attributes:
+        times: (2, m) there and back, NaN where there is no pick.
+        expected, deviation: (m,) each pair's expected time, and its standard deviation.
+        floor: the least deviation, below which a misfit is the grid's fault and not the pick's.
+    """
+
+    times: Floats
+    expected: Floats
+    deviation: Floats
+    floor: float
+
+    @classmethod
+    def screened(cls, survey: Survey, pairs: tuple[Indices, Indices]) -> Self:
+        """Judge by the neighbouring pairs, and leniently, since there is no picture yet."""
+        times = np.array([survey.times[pairs], survey.times.T[pairs]])
+        delay, slowness = _line(survey.distances[pairs], times)
+        line = delay + slowness * survey.distances
+        around = _neighbours(survey.times - line, *pairs)
+        anomaly = np.nanmedian(around, axis=0)
+        floor = max(0.05 * float(np.sqrt(np.mean(anomaly**2))), 2e-5)
+        expected = line[pairs] + anomaly
+        usual = max(standard_deviation(times - expected), 2 * floor)
+        local = np.nanmedian(np.abs(around - anomaly), axis=0)
+        return cls(times, expected, 2 * np.maximum(local, usual), floor)
+
+    def judged(self, expected: Floats, spread: Floats, unseen: Flags) -> Self:
+        """Judge by a fit. Only pairs that it did not see (m,) tell how large an error is usual."""
+        factor = standard_deviation(((self.times - expected) / spread)[:, unseen])
+        return type(self)(self.times, expected, np.maximum(factor * spread, self.floor), self.floor)
+
+    def merged(self) -> tuple[Floats, Floats]:
+        """One time (m,) for each pair, and its weight (m,) from 0 to 1."""
+        errors = np.clip(self.times - self.expected, *np.outer([-50, 50], self.deviation))
+        trust = np.nan_to_num(1 / (1 + (errors / self.deviation / HALF_TRUST) ** 4))
+        error = np.nansum(trust * errors, axis=0) / trust.sum(axis=0)
+        # Not the sum: both directions share the errors of position and of the model.
+        return self.expected + error, trust.max(axis=0)
+
+    def rejected(self) -> Flags:
+        """(2, m) the picks that lie too far off to count."""
+        return np.abs(self.times - self.expected) > REJECTION * self.deviation
+
+
+def standard_deviation(errors: Floats) -> float:
+    """That of normal errors about zero, from a quantile that a seventh of wild ones barely moves.
+
+    The median would be sturdier still, but in a water bath most rays meet nothing.
+    """
+    return float(np.nanquantile(np.abs(errors), 0.75)) / 1.15
+
+
+def _line(distances: Floats, times: Floats) -> Floats:
+    """The intercept and slope of a robust line through times (2, m) against distances (m,)."""
+    picked = np.isfinite(times)
+    x, y = np.broadcast_to(distances, times.shape)[picked], times[picked].clip(-100, 100)
+    scale = standard_deviation(y - x) + 1e-9
+    return optimize.least_squares(
+        lambda line: line[0] + line[1] * x - y, [0.0, 1.0], loss="cauchy", f_scale=scale
+    ).x
+
+
+def _neighbours(values: Floats, first: Indices, second: Indices) -> Floats:
+    """The values (k, k) of the pairs within one sensor of each of m pairs, as (20, m)."""
+    around = [
+        matrix[(first + i) % len(values), (second + j) % len(values)]
+        for matrix, i, j in product([values, values.T], [-1, 0, 1], [-1, 0, 1])
+    ]
+    # The zeros keep a pick with no neighbours from vouching for itself.
+    return np.array([*around, *np.zeros((2, len(first)))])

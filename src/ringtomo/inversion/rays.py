@@ -1,0 +1,105 @@
+"""Bent rays: the paths of steepest descent through each source's field of first arrivals."""
+
+import math
+
+import numba
+import numpy as np
+from scipy import ndimage, sparse
+
+from ringtomo.inversion.survey import Floats, Indices
+from ringtomo.physics.eikonal import Solver
+
+
+def trace(
+    solver: Solver, slowness: Floats, sensors: Floats, source: Indices, receiver: Indices
+) -> sparse.csr_array:
+    """The time that each ray spends at each node: the derivative of time by log slowness.
+
+    Args:
+        solver: one whose sources are ``sensors``.
+        slowness: (n, n) on ``linspace(-1, 1, n)``.
+        sensors: (k, 2) positions.
+        source, receiver: (m,) the sensors at the ends of each ray, sorted by source.
+
+    Returns:
+        (m, n * n), float32.
+    """
+    n = len(slowness)
+    cells = (sensors + 1) * (n - 1) / 2
+    gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
+    wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
+    rows = {}
+    for block, fields in solver.fields(slowness):
+        for index, field in zip(np.arange(len(sensors))[block], fields, strict=True):
+            ends = cells[receiver[slice(*np.searchsorted(source, [index, index + 1]))]]
+            pace = _pace(field[tuple(nearest)] + wall, cells[index])
+            rows[index] = _fan(pace, cells[index], ends)
+    lengths, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
+    rows.clear()
+    lengths *= (slowness.ravel() * 2 / (n - 1)).astype(np.float32)[nodes]
+    starts = np.append(0, counts.cumsum()).astype(np.int32)
+    return sparse.csr_array((lengths, nodes, starts), shape=(len(source), n * n))
+
+
+def _pace(times: Floats, source: Floats) -> Floats:
+    """Time over distance (n, n), which unlike time is smooth at the source."""
+    i, j = np.ogrid[: len(times), : len(times)]
+    distance = np.sqrt((i - source[0]) ** 2 + (j - source[1]) ** 2)
+    return times / np.maximum(distance, 1e-6)
+
+
+@numba.njit(nogil=True, cache=True)
+def _fan(pace: Floats, source: Floats, ends: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Rays from one source, in cells: their lengths at nodes, those nodes, and each ray's count."""
+    n = len(pace)
+    longest = 3 * n
+    lengths = np.empty(len(ends) * 16 * n, np.float32)
+    nodes = np.empty(len(lengths), np.int32)
+    counts = np.zeros(len(ends), np.int64)
+    slot = np.full(n * n, -1)  # where a node was last listed, so that no ray lists it twice
+    used = 0
+    for ray in range(len(ends)):
+        first, x, y = used, ends[ray, 0], ends[ray, 1]
+        dx, dy = _heading(pace, source, x, y)
+        for taken in range(4 * longest):
+            left = math.hypot(source[0] - x, source[1] - y)
+            if left < 1e-6 or used - first > 16 * n - 4:
+                break
+            step = min(1.0, left)
+            if left < 2.5 or taken > longest:  # too near for the grid to tell, or lost
+                dx, dy = (source[0] - x) / left, (source[1] - y) / left
+            else:
+                dx, dy = _heading(pace, source, x + dx / 2, y + dy / 2)
+            i, j, u, v = _cell(n, x + step * dx / 2, y + step * dy / 2)
+            for corner in range(4):
+                a, b = corner // 2, corner % 2
+                node = (i + a) * n + j + b
+                if slot[node] < first:
+                    slot[node], nodes[used], lengths[used] = used, node, 0.0
+                    used += 1
+                lengths[slot[node]] += step * (u if a else 1 - u) * (v if b else 1 - v)
+            x, y = x + step * dx, y + step * dy
+        counts[ray] = used - first
+    return lengths[:used].copy(), nodes[:used].copy(), counts
+
+
+@numba.njit(nogil=True, inline="always")
+def _cell(n: int, x: float, y: float) -> tuple[int, int, float, float]:
+    """The cell that holds a point, and the point's place in it from 0 to 1."""
+    x, y = min(max(x, 0.0), n - 1.0), min(max(y, 0.0), n - 1.0)
+    i, j = min(int(x), n - 2), min(int(y), n - 2)
+    return i, j, x - i, y - j
+
+
+@numba.njit(nogil=True, inline="always")
+def _heading(pace: Floats, source: Floats, x: float, y: float) -> tuple[float, float]:
+    """The unit vector down the gradient of time = pace * distance."""
+    i, j, u, v = _cell(len(pace), x, y)
+    low = pace[i, j] + v * (pace[i, j + 1] - pace[i, j])
+    high = pace[i + 1, j] + v * (pace[i + 1, j + 1] - pace[i + 1, j])
+    across = (1 - u) * (pace[i, j + 1] - pace[i, j]) + u * (pace[i + 1, j + 1] - pace[i + 1, j])
+    here, away_x, away_y = low + u * (high - low), x - source[0], y - source[1]
+    square = away_x**2 + away_y**2
+    dx, dy = here * away_x + square * (high - low), here * away_y + square * across
+    size = math.sqrt(dx**2 + dy**2) + 1e-30
+    return -dx / size, -dy / size

@@ -1,0 +1,116 @@
+"""A real survey as the ideal ring would have seen it, for the methods that know no other.
+
+The ideal ring is the unit circle. A pair's straight line is extended to it through the background,
+which adds no delay, so an outline that is not round is not distorted.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ringtomo.inversion.model import CONTRAST, Forward, Model
+from ringtomo.inversion.picks import Picks
+from ringtomo.inversion.survey import Flags, Floats, Survey
+from ringtomo.physics.geometry import cartesian_points, sample_polar, shear
+
+STIFFNESS = 1e-4  # of the plate that spans the gaps; too slight to smooth a pick
+
+
+class Ring:
+    """The trusted picks of a survey, as delays against a background of slowness 1 at the rim.
+
+    Args:
+        profile: (n, n) the background's slowness, if that is not 1 throughout.
+
+    Attributes:
+        slowness: in the survey's units, what has become 1.
+        used: (m,) which of the survey's pairs have a trusted pick.
+        delays: (m,) of each pair.
+    """
+
+    def __init__(self, forward: Forward, picks: Picks, profile: Floats | None = None) -> None:
+        survey = forward.survey
+        times, weights = picks.merged()
+        expected = survey.distances if profile is None else forward.arrivals(Model(np.log(profile)))
+        self._forward, self._profile = forward, 1.0 if profile is None else profile
+        self.used = weights > 0.2
+        self.slowness = _background(survey, times[self.used], expected[forward.pairs][self.used])
+        self.delays = times / self.slowness - expected[forward.pairs]
+
+    def resample(self, n: int, among: Flags | None = None) -> Floats:
+        """``delay[s, h]`` (n, n) for n ideal sensors, from all pairs or from some (m,)."""
+        chosen = self.used if among is None else self.used & among
+        first, second = (self._forward.survey.sensors[end[chosen]] for end in self._forward.pairs)
+        start, end = (_exit(a, b) * n / (2 * np.pi) for a, b in [(first, second), (second, first)])
+        # Each pair counts both ways, and a sensor has no delay to itself.
+        reading = _bilinear(np.r_[start, end, :n], np.r_[end, start, :n], n)
+        values = np.r_[self.delays[chosen], self.delays[chosen], np.zeros(n)]
+        return shear(_plate(reading, values, n))
+
+    def model(self, perturbation: Floats) -> Model:
+        """The medium that a polar perturbation (N, N_ρ) stands for."""
+        x, y = cartesian_points(self._forward.n)
+        slowness = self.slowness * (self._profile + sample_polar(perturbation, x, y))
+        return Model(np.log(slowness.clip(*np.exp([-CONTRAST, CONTRAST]))))
+
+    def stretches(self, n: int) -> list[str]:
+        """Sentences on how this survey is unlike an ideal ring of n sensors."""
+        survey, found = self._forward.survey, []
+        k = len(survey.sensors)
+        if (dent := 1 - np.linalg.norm(survey.sensors, axis=1).min()) > 0.05:
+            found.append(
+                "This method expects sensors evenly spaced on a circle, and these lie up to "
+                f"{dent:.0%} of the radius inside it."
+            )
+        if k < 0.75 * n:
+            found.append(
+                f"This method expects {n} sensors and the scan has {k}, so most of its input was "
+                "interpolated and fine detail is not to be trusted."
+            )
+        return found
+
+    @property
+    def missing(self) -> float:
+        """The share of all pairs that have no trusted pick."""
+        picked = np.isfinite(self._forward.survey.times)
+        k = len(picked)
+        return float(1 - (picked | picked.T).sum() / (k * (k - 1)) * self.used.mean())
+
+
+def _background(survey: Survey, times: Floats, expected: Floats) -> float:
+    """The water's slowness if it is known, or else that of the pairs which keep to the rim."""
+    if survey.scan.background_speed:
+        return survey.speed / survey.scan.background_speed
+    return float(np.median((times / expected)[expected <= np.quantile(expected, 0.15)]))
+
+
+def _exit(near: Floats, far: Floats) -> Floats:
+    """The angle (m,) at which the line from far through near (m, 2) leaves the unit disk."""
+    heading = (near - far) / np.linalg.norm(near - far, axis=1, keepdims=True)
+    along = np.sum(near * heading, axis=1)
+    beyond = np.sqrt(np.maximum(along**2 + 1 - np.sum(near**2, axis=1), 0)) - along
+    x, y = (near + beyond[:, None] * heading).T
+    return np.arctan2(y, x)
+
+
+def _bilinear(rows: Floats, columns: Floats, n: int) -> sparse.csr_array:
+    """The matrix (m, n * n) that reads a periodic (n, n) table at m fractional indices."""
+    (i, u), (j, v) = np.divmod(rows, 1), np.divmod(columns, 1)
+    shares = np.array([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v])
+    nodes = np.array([(i + a) % n * n + (j + b) % n for a in (0, 1) for b in (0, 1)], int)
+    reading = np.broadcast_to(np.arange(len(rows)), nodes.shape)
+    kept = shares > 1e-3  # so that a sensor in its ideal place reads one node
+    return sparse.csr_array((shares[kept], (reading[kept], nodes[kept])), (len(rows), n * n))
+
+
+def _plate(reading: sparse.csr_array, values: Floats, n: int) -> Floats:
+    """The least bent periodic table (n, n) whose readings are the values."""
+    normal = reading.T @ reading
+    if normal.nnz > n * n or not normal.diagonal().all():
+        second = sparse.diags_array(
+            [1.0, 1, -2, 1, 1], offsets=[1 - n, -1, 0, 1, n - 1], shape=(n, n)
+        )
+        bend = sparse.kronsum(second, second)
+        normal = normal + STIFFNESS * (bend @ bend)
+    factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    return factors.solve(reading.T @ values).reshape(n, n)

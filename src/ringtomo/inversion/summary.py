@@ -1,0 +1,62 @@
+"""What a reader of a tomogram should know about the picks behind it."""
+
+from typing import Any
+
+import numpy as np
+
+from ringtomo.inversion.picks import REJECTION, standard_deviation
+from ringtomo.inversion.survey import Flags, Floats
+from ringtomo.inversion.tomogram import Tomogram
+from ringtomo.scans import Scan
+
+
+def summarise(tomogram: Tomogram) -> dict[str, Any]:
+    """Plain values in SI units. Sensors are numbered from 1, in the scan's order."""
+    scan = tomogram.scan
+    picked = np.isfinite(scan.times)
+    return {
+        "method": tomogram.method,
+        "warnings": list(tomogram.warnings),
+        "notes": list(scan.notes),
+        "sensors": len(scan.sensors),
+        "picks": int(picked.sum()),
+        "differential": scan.differential,
+        "medium": scan.medium,
+        "misfit": tomogram.misfit,
+        "speed_min": float(np.nanmin(tomogram.speed)),
+        "speed_median": float(np.nanmedian(tomogram.speed)),
+        "speed_max": float(np.nanmax(tomogram.speed)),
+        "delay": tomogram.delay,
+        "anisotropy": tomogram.anisotropy,
+        "rotation": None if scan.rotation is None else scan.rotation.tolist(),
+        "dead_sensors": (np.flatnonzero(dead_sensors(tomogram)) + 1).tolist(),
+        "rejected_picks": _rows(
+            tomogram.rejected, observed=scan.times, predicted=tomogram.predicted
+        ),
+        "disagreeing_pairs": _rows(_disagreeing(scan), there=scan.times, back=scan.times.T),
+        "sensor_names": list(scan.names),
+    }
+
+
+def dead_sensors(tomogram: Tomogram) -> Flags:
+    """(k,) the sensors that have no picks, or too few good ones to have been more than luck."""
+    picked = np.isfinite(tomogram.scan.times)
+    used = picked & ~tomogram.rejected
+    return used.sum(axis=0) + used.sum(axis=1) <= 0.2 * (picked.sum(axis=0) + picked.sum(axis=1))
+
+
+def _disagreeing(scan: Scan) -> Flags:
+    """(k, k) pairs i < j whose two directions differ far more than is usual in this scan."""
+    gap = np.abs(scan.times - scan.times.T)
+    if np.isnan(gap).all():
+        return np.zeros(gap.shape, bool)
+    # Where most pairs agree exactly, a difference of rounding is no disagreement.
+    usual = max(standard_deviation(gap), 1e-4 * np.nanmedian(scan.total_times()))
+    return np.triu(gap > REJECTION * usual)
+
+
+def _rows(flags: Flags, **columns: Floats) -> list[dict[str, float]]:
+    return [
+        {"source": i + 1, "receiver": j + 1} | {k: float(v[i, j]) for k, v in columns.items()}
+        for i, j in np.argwhere(flags).tolist()
+    ]

@@ -1,0 +1,105 @@
+"""A scan in a frame of its own, the same however it was numbered, placed, turned or scaled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from ringtomo.physics.eikonal.outline import Polygon
+from ringtomo.scans import Scan
+
+Floats = NDArray[np.floating]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A scan inside the unit disk, with a typical slowness of 1 and its sensors sorted by angle.
+
+    Attributes:
+        scan: the scan as it was given.
+        centre: (2,) in m, the point that became the origin.
+        radius: in m, the length that became 1.
+        speed: in m/s, the speed that became 1.
+        axes: (2, 2), orthogonal; its rows are this frame's axes in the scan's frame.
+    """
+
+    scan: Scan
+    centre: Floats
+    radius: float
+    speed: float
+    axes: Floats
+
+    @classmethod
+    def of(cls, scan: Scan) -> Self:
+        """Centre the scan on its sensors, and turn it to a direction that its picks single out."""
+        centre = scan.sensors.mean(axis=0)
+        radius = np.linalg.norm(np.vstack([scan.sensors, scan.outline]) - centre, axis=1).max()
+        slowness = scan.total_times() / cdist(scan.sensors, scan.sensors)  # NaN on the diagonal
+        typical = float(np.nanmedian(slowness))
+        axes = _own_axes((scan.sensors - centre) / radius, slowness / typical)
+        return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes)
+
+    @property
+    def time_unit(self) -> float:
+        """In s, the time that became 1."""
+        return self.radius / self.speed
+
+    @cached_property
+    def order(self) -> Indices:
+        """(k,) the scan's index of each of this survey's sensors."""
+        x, y = self.place(self.scan.sensors).T
+        # The cut lies just short of +x, where one sensor sits and rounding would pick its side.
+        return np.argsort((np.arctan2(y, x) + 1e-4) % (2 * np.pi))
+
+    @cached_property
+    def sensors(self) -> Floats:
+        """(k, 2) positions."""
+        return self.place(self.scan.sensors[self.order])
+
+    @cached_property
+    def outline(self) -> Floats:
+        """(m, 2) corners, bent out to any sensor that a user's outline just misses."""
+        corners = self.place(self.scan.outline)
+        overshoot = Polygon(tuple(map(tuple, corners))).overshoot(self.sensors, 1.0)
+        for stray in self.sensors[np.hypot(*overshoot.T) > 1e-7]:
+            reach = np.linalg.norm(corners - stray, axis=1)
+            edges = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
+            corners = np.insert(
+                corners, np.argmin(reach + np.roll(reach, 1) - edges), stray, axis=0
+            )
+        return corners
+
+    @cached_property
+    def times(self) -> Floats:
+        """(k, k) whole traveltimes, NaN where there is no pick."""
+        return self.scan.total_times()[np.ix_(self.order, self.order)] / self.time_unit
+
+    @cached_property
+    def distances(self) -> Floats:
+        """(k, k) lengths of the straight lines between sensors."""
+        return cdist(self.sensors, self.sensors)
+
+    def place(self, points: Floats) -> Floats:
+        """Points (..., 2) of the scan's frame, in m, in this frame."""
+        return (points - self.centre) @ self.axes.T / self.radius
+
+    def renumber(self, matrix: np.ndarray) -> np.ndarray:
+        """A (k, k) matrix over this survey's sensors, in the scan's own numbering."""
+        back = np.argsort(self.order)
+        return matrix[np.ix_(back, back)]
+
+
+def _own_axes(sensors: Floats, slowness: Floats) -> Floats:
+    """Put the slowest sensor on +x, and the slower half of the ring above it."""
+    excess = np.nan_to_num(np.clip(slowness - 1, -0.5, 0.5))
+    # The radius breaks the tie in a uniform medium; what ties even then is symmetric anyway.
+    score = (excess + excess.T).mean(axis=1) + 1e-3 * np.linalg.norm(sensors, axis=1)
+    x, y = sensors[score.argmax()]
+    angle = np.arctan2(y, x)
+    along, across = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    return np.array([along, across if score @ (sensors @ across) >= 0 else -across])

@@ -1,0 +1,108 @@
+"""The picture for a report: speed on the outline, beside observed against predicted times."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from scipy import ndimage
+
+COLOURS = colormaps["viridis"]
+INK, ALARM = "#222222", "#c62828"
+LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
+MOST_LABELS, MOST_POINTS = 32, 50_000
+
+
+def page(caption: Sequence[str]) -> tuple[Figure, Axes, Axes]:
+    """A figure with axes for the speed and the fit. Paragraphs after the first are warnings."""
+    paragraphs = [textwrap.wrap(paragraph, 160) for paragraph in caption]
+    foot = 0.2 * sum(map(len, paragraphs)) + 0.4  # inches
+    figure = Figure(figsize=(12, 6 + foot), dpi=130)
+    height = figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0.01, foot / height, 0.98, 5.95 / height))
+    lines = [(line, ALARM if k else INK) for k, part in enumerate(paragraphs) for line in part]
+    lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
+    for k, (line, colour) in enumerate(reversed(lines)):
+        figure.text(0.02, (0.12 + 0.2 * k) / height, line, size=9, color=colour, parse_math=False)
+    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+    return figure, left, right
+
+
+def draw_speed(
+    axes: Axes, x: np.ndarray, y: np.ndarray, speed: np.ndarray, coverage: np.ndarray
+) -> None:
+    """``speed[i, j]`` in m/s at ``(x[i], y[j])`` in m, fading where coverage is under a half."""
+    low, high = np.nanquantile(speed, [0.001, 0.999])
+    pad = max(LEAST_SPAN * (low + high) / 2 - (high - low), 0) / 2
+    scale = ScalarMappable(Normalize(low - pad, high + pad), COLOURS)
+    pixels = scale.to_rgba(speed)
+    # Never quite to nothing: rays avoid a cavity, and that is what the reader came to see.
+    pixels[..., 3] = np.interp(np.nan_to_num(coverage), [0.05, 0.5], [0.45, 1])
+    outside = np.isnan(speed)
+    nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
+    half = (x[1] - x[0]) / 2
+    extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
+    # Carried past the outline, which then clips it to a clean edge.
+    axes.imshow(pixels[tuple(nearest)].transpose(1, 0, 2), origin="lower", extent=extent)
+    axes.set(xlabel="x (m)", ylabel="y (m)", title="Speed (faded where few rays pass)")
+    axes.figure.colorbar(scale, ax=axes, label="speed (m/s)", shrink=0.85)
+
+
+def draw_sensors(
+    axes: Axes, sensors: np.ndarray, names: Sequence[str], dead: np.ndarray, outline: np.ndarray
+) -> None:
+    """Sensors (k, 2), crossed out where dead (k,), on an outline (m, 2) that clips the speed."""
+    border = axes.add_patch(Polygon(outline, fill=False, edgecolor=INK, linewidth=0.8))
+    for image in axes.images:
+        image.set_clip_path(border)
+    size = float(np.clip(600 / len(sensors), 3, 36))
+    axes.scatter(*sensors[~dead].T, size, "white", edgecolors=INK, linewidths=0.7, zorder=3)
+    axes.scatter(*sensors[dead].T, 45, ALARM, marker="x", zorder=4)
+    outward = sensors - sensors.mean(axis=0)
+    span = np.ptp(outline, axis=0).max()
+    places = sensors + 0.05 * span * outward / (np.hypot(*outward.T)[:, None] + 1e-30)
+    for k in _labelled(places, dead, 0.07 * span):
+        name = names[k] if len(names[k]) <= 12 else names[k][:11] + "…"
+        colour = ALARM if dead[k] else INK
+        axes.text(
+            *places[k], name, size=8, color=colour, ha="center", va="center", parse_math=False
+        )
+    limits = np.transpose([outline.min(axis=0) - 0.1 * span, outline.max(axis=0) + 0.1 * span])
+    axes.set(xlim=limits[0], ylim=limits[1])
+
+
+def draw_fit(axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray) -> None:
+    """Times (k, k) in s against each other. A wild pick is drawn at the edge that it lies past."""
+    used = np.isfinite(observed) & ~rejected
+    observed, predicted = 1e6 * observed, 1e6 * predicted
+    shown = np.concatenate([observed[used], predicted[used | rejected]])
+    margin = 0.08 * np.ptp(shown) + 1e-3
+    low, high = shown.min() - margin, shown.max() + margin
+    every = max(used.sum() // MOST_POINTS, 1)
+    size = float(np.clip(3000 / used.sum(), 2, 18))
+    axes.axline((low, low), slope=1, color="grey", linewidth=0.6)
+    axes.scatter(
+        predicted[used][::every], observed[used][::every], size, "#31688e", lw=0, label="used"
+    )
+    if rejected.any():
+        wild = observed[rejected].clip(low + margin / 8, high - margin / 8)
+        axes.scatter(predicted[rejected], wild, 2 * size, ALARM, "x", lw=0.7, label="rejected")
+        axes.legend(loc="upper left", markerscale=np.sqrt(18 / size))
+    axes.set(xlabel="predicted (µs)", ylabel="observed (µs)", title="Picks", aspect="equal")
+    axes.set(xlim=(low, high), ylim=(low, high))
+
+
+def _labelled(places: np.ndarray, dead: np.ndarray, room: float) -> list[int]:
+    """Every sensor of a small ring; of a large one, the dead and then as many as have room."""
+    if len(places) <= MOST_LABELS:
+        return list(range(len(places)))
+    chosen: list[int] = []
+    for k in np.argsort(~dead, kind="stable"):
+        if np.all(np.linalg.norm(places[chosen] - places[k], axis=1) > room):
+            chosen.append(int(k))
+    return chosen
