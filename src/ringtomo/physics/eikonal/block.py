@@ -6,10 +6,10 @@ import numpy as np
 
 from ringtomo.physics.eikonal.grid import Grid, Points
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Arrays
-from ringtomo.physics.eikonal.schemes import SCHEMES
+from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Arrays, empty_lanes
+from ringtomo.physics.eikonal.schemes import Scheme
 from ringtomo.physics.eikonal.sweep import Sweeper
-from ringtomo.physics.eikonal.tiles import tile_of
+from ringtomo.physics.eikonal.tiles import directions_around, tile_of
 
 MAX_SWEEPS = 1000
 _WINDOW = np.indices((4, 4)).reshape(2, -1).T - 1  # holds every node within SEED_RADIUS
@@ -21,16 +21,24 @@ class ConvergenceWarning(RuntimeWarning):
 
 
 class Block:
-    """Up to ``WIDTH`` sources. Slowness comes padded and scaled, and times are in cells."""
+    """Up to ``WIDTH`` sources. Slowness comes padded and scaled, and lengths are in cells."""
 
     def __init__(
-        self, grid: Grid, scheme: str, indices: np.ndarray, sources: np.ndarray, receivers: Points
+        self,
+        grid: Grid,
+        scheme: Scheme,
+        indices: np.ndarray,
+        sources: np.ndarray,
+        receivers: Points,
     ) -> None:
         self.grid, self.scheme, self.indices, self.receivers = grid, scheme, indices, receivers
         self.sources = grid.locate(sources[np.resize(indices, WIDTH)])  # spare lanes repeat
+        self._inward = directions_around(grid.side / 2 - self.sources.cells.mean(axis=0))
+        self._outward = (self._inward + 2) % 4
 
-        window = self.sources.cells.astype(np.intp)[:, None] + _WINDOW
-        radius = np.linalg.norm(window - self.sources.cells[:, None], axis=2)
+        centres = self.sources.cells.astype(np.float32)[:, None]  # just as the kernels see them
+        window = centres.astype(np.intp) + _WINDOW
+        radius = np.linalg.norm(window - centres, axis=2)
         near = radius < SEED_RADIUS
         self._seeds = (window[near] @ (grid.side, 1), np.nonzero(near)[0])
         self._seed_radius = radius[near]
@@ -38,39 +46,37 @@ class Block:
 
         # Time is a cone near the source, which interpolates badly; time over distance does not.
         self._readout = self._distance(receivers.cells)
-        if not SCHEMES[scheme].factored:
+        if not scheme.factored:
             corners = self._distance(grid.cells[receivers.corners])
             self._readout /= np.einsum("kc,kcl->kl", receivers.weights, corners).clip(1e-30)
 
-    def solve(self, slowness: np.ndarray, solution: np.ndarray) -> None:
-        """Fill ``solution``, which is ``(nodes, WIDTH)``, with the scheme's unknown."""
-        scheme = SCHEMES[self.scheme]
+    def solve(self, slowness: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The scheme's unknown, ``(nodes, WIDTH)``."""
+        solution = empty_lanes(len(slowness)) if out is None else out
         solution.fill(FAR)
-        if not scheme.factored:
+        if not self.scheme.factored:
             solution[self._seeds] = self._seed_radius * slowness[self._seeds[0]]
-        self._sweep(scheme.solve, self._arrays(slowness, solution), self._seed_tiles)
+        # Outward sweeps come first. They are short, and settle the tiles that all else builds on.
+        arrays = self._arrays(slowness, solution)
+        self._sweep(self.scheme.solve, arrays, self._seed_tiles, self._outward)
+        return solution
 
     def times(self, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
         """The times ``(sources, receivers)`` of a solution."""
-        return self._read(solution, slowness.min() if SCHEMES[self.scheme].factored else 0.0)
+        return self._read(solution, slowness.min() if self.scheme.factored else 0.0)
 
     def fields(self, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
         """The times ``(sources, n, n)`` of a solution; infinite where no wave goes."""
         times = np.where(solution < FAR, solution, np.inf)
-        if SCHEMES[self.scheme].factored:
-            (x, y), cells = self.sources.cells.T.astype(np.float32), self.grid.cells
+        if self.scheme.factored:
             times += slowness.min()
-            times *= np.sqrt((cells[:, :1] - x) ** 2 + (cells[:, 1:] - y) ** 2)
+            times *= self._distance(self.grid.cells)
         return np.moveaxis(self.grid.crop(times), 2, 0)[: len(self.indices)]
 
     def jvp(self, slowness: np.ndarray, solution: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The change of times ``(sources, receivers)`` for a change ``(nodes,)`` of at most 1."""
-        arrays = self._arrays(slowness, solution)._replace(
-            d_slowness=change,
-            d_sources=self.sources.sample(change).astype(np.float32),
-            d_solution=_zeros_like(solution),
-        )
-        self._sweep(SCHEMES[self.scheme].tangent, arrays, self.grid.tiles.order[0])
+        arrays = self._linear_arrays(slowness, solution, change)
+        self._sweep(self.scheme.tangent, arrays, self.grid.tiles.order[0], self._inward)
         return self._read(arrays.d_solution)
 
     def vjp(self, slowness: np.ndarray, solution: np.ndarray, d_times: np.ndarray) -> np.ndarray:
@@ -79,16 +85,12 @@ class Block:
         loads[:, : len(self.indices)] = d_times.T
         loads *= self._readout
         scale = np.abs(loads).max() or 1.0
-        arrays = self._arrays(slowness, solution)._replace(
-            d_slowness=np.zeros_like(slowness),
-            d_sources=np.zeros(WIDTH, np.float32),
-            d_solution=_zeros_like(solution),
-        )
+        arrays = self._linear_arrays(slowness, solution, np.zeros_like(slowness))
         self.receivers.spread(loads / scale, arrays.d_solution)
         start = tile_of(self.receivers.corners, self.grid.side)
-        self._sweep(SCHEMES[self.scheme].adjoint, arrays, start)
+        self._sweep(self.scheme.adjoint, arrays, start, self._outward)
         self.sources.spread(arrays.d_sources, arrays.d_slowness)
-        return scale * arrays.d_slowness
+        return scale * arrays.d_slowness.astype(np.float64)
 
     def _read(self, field: np.ndarray, offset: float = 0.0) -> np.ndarray:
         return ((self.receivers.sample(field) + offset) * self._readout).T[: len(self.indices)]
@@ -98,38 +100,31 @@ class Block:
         return np.sqrt((cells[..., :1] - x) ** 2 + (cells[..., 1:] - y) ** 2)
 
     def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
-        sources = np.array(
-            [*self.sources.cells.T, self.sources.sample(slowness), np.full(WIDTH, slowness.min())],
-            np.float32,
-        )
-        unused = _UNUSED.ravel()
-        return Arrays(
-            self.grid.cells, self.grid.walls, slowness, sources, solution, unused, unused, _UNUSED
-        )
+        sources = np.empty((4, WIDTH), np.float32)
+        sources[:2] = self.sources.cells.T
+        sources[2], sources[3] = self.sources.sample(slowness), slowness.min()
+        grid, unused = self.grid, _UNUSED.ravel()
+        return Arrays(grid.cells, grid.walls, slowness, sources, solution, unused, unused, _UNUSED)
 
-    def _sweep(self, kernel: Sweeper, arrays: Arrays, start: np.ndarray) -> None:
+    def _linear_arrays(
+        self, slowness: np.ndarray, solution: np.ndarray, d_slowness: np.ndarray
+    ) -> Arrays:
+        d_solution = empty_lanes(len(solution))
+        d_solution.fill(0)
+        d_sources = self.sources.sample(d_slowness).astype(np.float32)
+        arrays = self._arrays(slowness, solution)
+        return arrays._replace(d_slowness=d_slowness, d_sources=d_sources, d_solution=d_solution)
+
+    def _sweep(self, kernel: Sweeper, arrays: Arrays, start: np.ndarray, cycle: np.ndarray) -> None:
         tiles = self.grid.tiles
         pending = np.zeros(tiles.per_row**2, bool)
         pending[start] = True
-        kernel(tiles, arrays, pending, MAX_SWEEPS)
+        kernel(tiles, arrays, pending, cycle, MAX_SWEEPS)
         if pending[tiles.order[0]].any():
+            remedy = 'use scheme="zhao"' if self.scheme.factored else "lower its contrast"
             warnings.warn(
-                f"The {self.scheme} scheme did not converge in {MAX_SWEEPS} sweeps, so its result "
-                "is unreliable; smooth the slowness or lower its contrast.",
+                f"The solver did not converge in {MAX_SWEEPS} sweeps, so its result is in doubt; "
+                f"smooth the slowness, or {remedy}.",
                 ConvergenceWarning,
                 stacklevel=2,
             )
-
-
-def empty_fields(*shape: int) -> np.ndarray:
-    """Float32 ``(*shape, WIDTH)``, aligned so that no node straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH
-    memory = np.empty(size + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start : start + size].reshape(*shape, WIDTH)
-
-
-def _zeros_like(solution: np.ndarray) -> np.ndarray:
-    field = empty_fields(len(solution))
-    field.fill(0)
-    return field

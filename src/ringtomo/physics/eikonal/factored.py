@@ -20,7 +20,7 @@ from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Node, along
 from ringtomo.physics.eikonal.rim import Rim
 from ringtomo.physics.eikonal.stencil import Stencil, Weights, upwind
 
-_TOLERANCE = 5e-7  # a smaller relative change is kept, but calls for no further sweep
+_TOLERANCE = 5e-7  # a few roundings: a smaller change is kept, but calls for no further sweep
 # The ramp is in units of 1 / r, so it costs no order. Its onset is where τ₂ and τ₁ tie in time.
 _ONSET, _RAMP = 1.5, 2.0
 _REACHED = 1e-6 * FAR
@@ -46,7 +46,7 @@ def relax(node: Node) -> Mask:
     new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[0, 0]
     node.solution[0, 0] = new
-    return abs(new - old) > _TOLERANCE * (new + node.least)
+    return abs(new - old) > _TOLERANCE * (abs(new) + 0.25 * node.least)
 
 
 def linearise(node: Node) -> Stencil:

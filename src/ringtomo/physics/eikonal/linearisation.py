@@ -16,13 +16,13 @@ class Linearisation:
     """The times ``(sources, receivers)`` at one slowness, and products with their Jacobian J.
 
     J is the derivative of the discrete scheme. It is never formed: each product sweeps over the
-    stored solutions, which take four bytes per node and source.
+    solutions, which are kept, at four bytes per node and source, if they fit in 1 GiB.
     """
 
     times: np.ndarray
     _blocks: Sequence[Block] = field(repr=False)
     _slowness: np.ndarray = field(repr=False)
-    _solutions: np.ndarray = field(repr=False)
+    _solutions: np.ndarray | None = field(repr=False)
     _threads: int | None = field(repr=False)
 
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
@@ -33,7 +33,7 @@ class Linearisation:
         padded = grid.pad(change / scale)
 
         def job(k: int) -> np.ndarray:
-            return self._blocks[k].jvp(self._slowness, self._solutions[k], padded)
+            return self._blocks[k].jvp(self._slowness, self._solution(k), padded)
 
         d_times = np.empty_like(self.times)
         for k, rows in enumerate(in_order(job, len(self._blocks), self._threads)):
@@ -41,15 +41,20 @@ class Linearisation:
         return d_times
 
     def vjp(self, d_times: ArrayLike) -> np.ndarray:
-        """Jᵀ times weights ``(sources, receivers)``: the gradient ``(n, n)`` of the weighted sum."""
+        """Jᵀ times weights ``(sources, receivers)``: the weighted times' gradient ``(n, n)``."""
         grid = self._blocks[0].grid
         weights = check_array("d_times", d_times, self.times.shape)
 
         def job(k: int) -> np.ndarray:
             block = self._blocks[k]
-            return block.vjp(self._slowness, self._solutions[k], weights[block.indices])
+            return block.vjp(self._slowness, self._solution(k), weights[block.indices])
 
         gradient = np.zeros(len(self._slowness))
         for part in in_order(job, len(self._blocks), self._threads):
             gradient += part
         return grid.fold(gradient) * grid.spacing
+
+    def _solution(self, k: int) -> np.ndarray:
+        if self._solutions is None:
+            return self._blocks[k].solve(self._slowness)
+        return self._solutions[k]

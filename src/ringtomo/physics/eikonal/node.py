@@ -1,10 +1,12 @@
 """What a scheme sees of the grid: one node, for a block of sources at once."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function
 
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
 
@@ -33,19 +35,30 @@ class Arrays(NamedTuple):
     d_solution: np.ndarray  # (nodes, WIDTH)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Field:
     """An array of ``Lanes``, indexed by the offset ``[i, j]`` from the current node."""
 
     builder: ir.IRBuilder
     here: ir.Value
     stride: ir.Value
+    used: bool = False
 
     def __getitem__(self, offset: Offset) -> Lanes:
+        self.used = True
         return Lanes(self.builder, self.builder.load(self._address(offset), align=4))
 
     def __setitem__(self, offset: Offset, lanes: Lanes) -> None:
         self.builder.store(lanes.value, self._address(offset), align=4)
+
+    def prefetch(self, nodes: ir.Value) -> None:
+        """Start to fetch the node that lies so many further on. Any address is harmless."""
+        builder, word = self.builder, ir.IntType(32)
+        address = builder.gep(self.here, [builder.mul(nodes, nodes.type(WIDTH))])
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep close, data
 
     def _address(self, offset: Offset) -> ir.Value:
         builder, (i, j) = self.builder, map(self.stride.type, offset)
@@ -98,3 +111,11 @@ class Node:
 def along(axis: int, steps: int) -> Offset:
     """The offset of the node some steps away along an axis."""
     return (0, steps) if axis else (steps, 0)
+
+
+def empty_lanes(*shape: int) -> np.ndarray:
+    """Float32 ``(*shape, WIDTH)``, aligned so that no node straddles two 64-byte cache lines."""
+    size = math.prod(shape) * WIDTH
+    memory = np.empty(size + 16, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + size].reshape(*shape, WIDTH)

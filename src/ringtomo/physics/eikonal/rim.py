@@ -6,6 +6,9 @@ to first order. So the slope along that lost axis is borrowed from one node furt
 capped at the slope of a wave that runs along the wall, so no wave enters or gains time there.
 """
 
+from functools import reduce
+from operator import add
+
 from ringtomo.physics.eikonal.lanes import Lanes
 from ringtomo.physics.eikonal.node import Node, along
 from ringtomo.physics.eikonal.stencil import Weights
@@ -35,7 +38,7 @@ class Rim:
             (i, j): either & inward[0][i] & inward[1][j] for i in (-1, 1) for j in (-1, 1)
         }
         behind, beside = (
-            sum(mask.select(tau[offset], 0.0) for offset, mask in choice.items())
+            reduce(add, (mask.select(tau[offset], 0.0) for offset, mask in choice.items()))
             for choice in (self._behind, self._beside)
         )
         self._q = either.select(abs(self.lost[0].select(dx, dy)) * inverse_square, 0.0)

@@ -1,18 +1,25 @@
 """The public face of the solver: checked input, blocks of sources, and threads."""
 
 from collections.abc import Iterator
+from copy import deepcopy
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer
 from ringtomo.physics.eikonal import checks
-from ringtomo.physics.eikonal.block import Block, empty_fields
+from ringtomo.physics.eikonal.block import Block
 from ringtomo.physics.eikonal.grid import make_grid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.linearisation import Linearisation
+from ringtomo.physics.eikonal.node import empty_lanes
 from ringtomo.physics.eikonal.schemes import SCHEMES
 from ringtomo.physics.eikonal.threads import in_order
+
+MAX_KEPT_BYTES = 2**30
+"""Past this, a linearisation solves again for each product rather than keep its solutions."""
 
 
 class Solver:
@@ -47,6 +54,9 @@ class Solver:
         checks.check_pairs(len(starts), len(ends))
 
         self.n, self.scheme = int(n), scheme
+        self._arguments = deepcopy(
+            {"sources": starts, "receivers": ends, "outline": outline, "medium": medium}
+        )
         self._shape = (len(starts), len(ends))
         self._grid = grid = make_grid(self.n, shape)
         # Neighbouring sources send their waves the same way, so they settle in the same sweeps.
@@ -54,9 +64,13 @@ class Solver:
         order = np.argsort(np.arctan2(y, x), kind="stable")
         located = grid.locate(ends)
         self._blocks = [
-            Block(grid, scheme, order[k : k + WIDTH], starts, located)
+            Block(grid, SCHEMES[scheme], order[k : k + WIDTH], starts, located)
             for k in range(0, len(order), WIDTH)
         ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Built anew on loading, because another CPU may have another number of lanes.
+        return partial(Solver, self.n, scheme=self.scheme, **self._arguments), ()
 
     @property
     def inside(self) -> np.ndarray:
@@ -73,7 +87,8 @@ class Solver:
     def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
         """The same times, with Jacobian-vector and vector-Jacobian products."""
         scaled, unit = self._scale(slowness)
-        solutions = empty_fields(len(self._blocks), len(scaled))
+        fits = len(self._blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
+        solutions = empty_lanes(len(self._blocks), len(scaled)) if fits else None
         times = self._solve(scaled, unit, threads, solutions)
         return Linearisation(times, self._blocks, scaled, solutions, threads)
 
@@ -87,11 +102,9 @@ class Solver:
         scaled, unit = self._scale(slowness)
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
-            block, solution = self._blocks[k], empty_fields(len(scaled))
-            block.solve(scaled, solution)
-            return block.indices.copy(), np.multiply(
-                block.fields(scaled, solution), unit, order="C"
-            )
+            block = self._blocks[k]
+            times = block.fields(scaled, block.solve(scaled))
+            return block.indices.copy(), np.multiply(times, unit, order="C")
 
         return in_order(job, len(self._blocks), threads)
 
@@ -105,9 +118,8 @@ class Solver:
         self, slowness: np.ndarray, unit: float, threads: int | None, keep: np.ndarray | None = None
     ) -> np.ndarray:
         def job(k: int) -> np.ndarray:
-            solution = empty_fields(len(slowness)) if keep is None else keep[k]
-            self._blocks[k].solve(slowness, solution)
-            return self._blocks[k].times(slowness, solution)
+            block = self._blocks[k]
+            return block.times(slowness, block.solve(slowness, None if keep is None else keep[k]))
 
         times = np.empty(self._shape)
         for k, rows in enumerate(in_order(job, len(self._blocks), threads)):

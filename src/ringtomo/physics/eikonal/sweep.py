@@ -10,36 +10,39 @@ from numba.extending import intrinsic
 from ringtomo.physics.eikonal.jit import compile_kernel
 from ringtomo.physics.eikonal.lanes import Mask
 from ringtomo.physics.eikonal.node import Arrays, Node
-from ringtomo.physics.eikonal.tiles import Tiles
+from ringtomo.physics.eikonal.tiles import DIRECTIONS, TILE, Tiles
 
-Sweeper = Callable[[Tiles, Arrays, np.ndarray, int], int]
+Sweeper = Callable[[Tiles, Arrays, np.ndarray, np.ndarray, int], int]
 
 
 def sweeper(visit: Callable[[Node], Mask], name: str, minds_rim: bool) -> Sweeper:
     """Make a kernel that repeats ``visit`` until it reports no change anywhere.
 
-    The kernel takes the tiles, the arrays, a flag for each tile that needs a visit, and a limit
-    on sweeps. It returns the number of node visits, and leaves flags set if it hit the limit.
+    The kernel takes the tiles, the arrays, a flag for each tile that needs a visit, the four
+    directions in turn, and a limit on sweeps. It returns the number of node visits, and leaves
+    flags set if it hit the limit.
     """
     visit_node, visit_rim = _inline(visit, on_rim=False), _inline(visit, on_rim=minds_rim)
 
-    def sweep(tiles: Tiles, arrays: Arrays, pending: np.ndarray, max_sweeps: int) -> int:
+    def sweep(
+        tiles: Tiles, arrays: Arrays, pending: np.ndarray, cycle: np.ndarray, limit: int
+    ) -> int:
         nodes, rim, starts, order, per_row, stride = tiles
         visits = 0
-        for count in range(max_sweeps):
-            direction = np.uint32(count & 3)
-            before = visits
+        for count in range(limit):
+            direction = cycle[count % 4]
+            before, ahead = visits, TILE * DIRECTIONS[direction][1]
             for position in range(order.shape[1]):
                 tile = order[direction, position]
                 if not pending[tile]:
                     continue
                 moved = 0
                 for k in range(starts[tile], starts[tile + 1]):
-                    node = nodes[direction, np.uint32(k)]
+                    node = nodes[direction, np.uint32(k)]  # unsigned spares a test for k < 0
                     if minds_rim and rim[node]:
-                        moved |= visit_rim(arrays, node, stride)
+                        moved |= visit_rim(arrays, node, stride, ahead)
                     else:
-                        moved |= visit_node(arrays, node, stride)
+                        moved |= visit_node(arrays, node, stride, ahead)
                 visits += starts[tile + 1] - starts[tile]
                 pending[tile] = moved != 0
                 if moved:
@@ -56,15 +59,21 @@ def _inline(visit: Callable[[Node], Mask], on_rim: bool) -> Any:
     """Wrap ``visit`` so that numba emits its instructions in place of a call."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays, index, stride = arguments
+        arrays, index, stride, ahead = arguments
         data = {
             name: context.make_array(kind)(context, builder, builder.extract_value(arrays, k)).data
             for k, (name, kind) in enumerate(zip(Arrays._fields, signature.args[0], strict=True))
         }
-        return visit(Node(builder, data, index, stride, on_rim)).bits()
+        node = Node(builder, data, index, stride, on_rim)
+        moved = visit(node)
+        # The CPU's own prefetcher does not follow diagonals, so ask for the next tile.
+        for field in (node.solution, node.d_solution):
+            if field.used:
+                field.prefetch(ahead)
+        return moved.bits()
 
     @intrinsic
-    def visit_node(_context: Any, arrays: Any, index: Any, stride: Any) -> Any:
-        return types.uint32(arrays, types.intp, types.intp), emit
+    def visit_node(_context: Any, arrays: Any, index: Any, stride: Any, ahead: Any) -> Any:
+        return types.uint32(arrays, types.intp, types.intp, types.intp), emit
 
     return visit_node

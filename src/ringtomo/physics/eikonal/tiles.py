@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-TILE = 8
-DIRECTIONS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
+TILE = 12  # larger tiles have longer diagonals, but revisit more nodes that had settled
+DIRECTIONS = ((1, 1), (-1, 1), (-1, -1), (1, -1))  # the quadrants, anticlockwise
 
 
 class Tiles(NamedTuple):
@@ -38,7 +38,20 @@ def lay_tiles(usable: np.ndarray, rim: np.ndarray) -> Tiles:
     nodes = [flat[np.lexsort((a * i, a * i + b * j, tile))] for a, b in DIRECTIONS]
     order = [used[np.lexsort((b * column, a * row))] for a, b in DIRECTIONS]
     starts = np.concatenate([[0], np.cumsum(counts)])
-    return Tiles(np.uint32(nodes), rim, np.uint32(starts), np.uint32(order), per_row, stride)
+    return Tiles(
+        np.array(nodes, np.uint32),
+        rim,
+        np.array(starts, np.uint32),
+        np.array(order, np.uint32),
+        per_row,
+        stride,
+    )
+
+
+def directions_around(heading: np.ndarray) -> np.ndarray:
+    """The four sweeps in turn: first the one nearest to a heading (x, y), then the next nearest."""
+    quadrant, share = divmod(np.arctan2(heading[1], heading[0]) / (np.pi / 2), 1)
+    return ((quadrant + np.arange(4) * (1 if share > 0.5 else -1)) % 4).astype(np.uint32)
 
 
 def _per_row(stride: int) -> int:
