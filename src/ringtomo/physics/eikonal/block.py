@@ -56,8 +56,10 @@ class Block:
         solution.fill(FAR)
         if not self.scheme.factored:
             solution[self._seeds] = self._seed_radius * slowness[self._seeds[0]]
-        # Outward sweeps come first. They are short, and settle the tiles that all else builds on.
         arrays = self._arrays(slowness, solution)
+        arrays.awake.fill(False)
+        arrays.awake[self._seeds[0]] = True
+        # Outward sweeps come first. They are short, and settle the tiles that all else builds on.
         self._sweep(self.scheme.solve, arrays, self._seed_tiles, self._outward)
         return solution
 
@@ -103,8 +105,10 @@ class Block:
         sources = np.empty((4, WIDTH), np.float32)
         sources[:2] = self.sources.cells.T
         sources[2], sources[3] = self.sources.sample(slowness), slowness.min()
-        grid, unused = self.grid, _UNUSED.ravel()
-        return Arrays(grid.cells, grid.walls, slowness, sources, solution, unused, unused, _UNUSED)
+        grid, unused, awake = self.grid, _UNUSED.ravel(), np.ones(len(slowness), bool)
+        return Arrays(
+            grid.cells, grid.walls, slowness, sources, solution, awake, unused, unused, _UNUSED
+        )
 
     def _linear_arrays(
         self, slowness: np.ndarray, solution: np.ndarray, d_slowness: np.ndarray

@@ -14,11 +14,12 @@ The least slowness is subtracted from τ for storage, which leaves float32 more 
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
 from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Node, along
 from ringtomo.physics.eikonal.rim import Rim
-from ringtomo.physics.eikonal.stencil import Stencil, Weights, upwind
+from ringtomo.physics.eikonal.stencil import Stencil, Weights, pull, upwind
 
 _TOLERANCE = 5e-7  # a few roundings: a smaller change is kept, but calls for no further sweep
 # The ramp is in units of 1 / r, so it costs no order. Its onset is where τ₂ and τ₁ tie in time.
@@ -46,7 +47,16 @@ def relax(node: Node) -> Mask:
     new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[0, 0]
     node.solution[0, 0] = new
-    return abs(new - old) > _TOLERANCE * (abs(new) + 0.25 * node.least)
+    moved = abs(new - old) > _TOLERANCE * (abs(new) + 2 * equation.target)
+    _wake_downwind(node, moved, new.min(old))
+    return moved
+
+
+def tangent(node: Node) -> Mask:
+    """Carry a change of slowness one node further; return where it moved."""
+    moved = pull(linearise, node)
+    _wake_downwind(node, moved, node.solution[0, 0])
+    return moved
 
 
 def linearise(node: Node) -> Stencil:
@@ -79,6 +89,19 @@ def linearise(node: Node) -> Stencil:
             weights[offset] = weight + weights.get(offset, 0.0)
     by_source = equation.seeded.select(0.5, 0.0)
     return Stencil(weights, scaling * scaling / node.slowness * scale + by_source, by_source)
+
+
+def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> None:
+    """Put the node to sleep, and wake every neighbour whose equation it may enter."""
+    node.sleep()
+    dx, dy = node.from_source
+    for axis, side in product(range(2), (-1, 1)):
+        tau, outward = node.solution[along(axis, side)], side * node.from_source[axis]
+        squared = (dx * dx + dy * dy + 1) + 2 * outward
+        # The neighbour's derivative away from this node, times r², with a margin.
+        needed = moved & ((tau - earliest) * squared + (outward + 1.5) * (tau + node.least) > 0)
+        node.wake(along(axis, side), needed)
+        node.wake(along(axis, 2 * side), needed)
 
 
 class _Equation:
@@ -121,13 +144,14 @@ class _Equation:
         )
 
     def _solve(self, target: Lanes) -> Lanes:
-        """The root of ((τ - a) / u)² + ((τ - b) / v)² = 1, less the base."""
+        """The root δ = τ - base of Σ max(gain δ - b, 0)² = target²."""
         x, y = self.axes
-        per_x, per_y = 1 / x.gain, 1 / y.gain
-        a, u = (x.near - self.base) + x.lag * per_x, target * per_x
-        b, v = (y.near - self.base) + y.lag * per_y, target * per_y
-        # Clipped so, the two-sided root turns into the one-sided one: no branch is needed.
-        gap = (a - b).min(v).max(-u)
-        a = a.min(b + v)
-        norm = u * u + v * v
-        return a + u * (v * (norm - gap * gap).max(0.0).sqrt() - u * gap) / norm
+        bx, by = (axis.gain * (axis.near - self.base) + axis.lag for axis in self.axes)
+        gap = x.gain * by - y.gain * bx
+        x_leads = gap > 0.0
+        lead, trail = x_leads.select(x.gain, y.gain), x_leads.select(y.gain, x.gain)
+        # With the gap clipped, the two-sided root turns into the one-sided one: no branch.
+        gap = abs(gap).min(trail * target)
+        norm = x.gain * x.gain + y.gain * y.gain
+        root = (norm * (target * target) - gap * gap).sqrt()
+        return (x_leads.select(bx, by) * norm + trail * gap + lead * root) * (1 / (lead * norm))

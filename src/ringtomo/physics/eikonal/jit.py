@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from ringtomo.physics.eikonal.lanes import WIDTH
 
@@ -24,7 +25,10 @@ class _PackageCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # a damaged cache costs a compilation, and nothing more
-            return super().load_overload(sig, target_context)
+            # numba would first load every implementation it has. That takes a third of a second,
+            # and finished machine code needs only the runtime.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # and so does a full disk
@@ -34,7 +38,7 @@ class _PackageCache(FunctionCache):
 def compile_kernel(function: Callable[..., int], name: str) -> Callable[..., int]:
     """Make a serial kernel that releases the GIL. It compiles on its first call."""
     function.__qualname__ = f"{name}_{WIDTH}"  # names the cache file
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # raised where no cache folder is writable
         kernel._cache = _PackageCache(function)
     return kernel

@@ -17,7 +17,7 @@ from numba.core.cgutils import get_or_insert_function
 
 def _width() -> int:
     """Sixteen floats fill an AVX-512 register; eight fill one of AVX2, or two of NEON or SSE."""
-    features = config.CPU_FEATURES
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
     if features is None:
         try:
             features = binding.get_host_cpu_features().flatten()
@@ -57,10 +57,14 @@ class Mask:
         packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
         return self.builder.zext(packed, ir.IntType(32))
 
+    def any(self) -> ir.Value:
+        """Whether some lane is set."""
+        bits = self.bits()
+        return self.builder.icmp_unsigned("!=", bits, bits.type(0))
+
     def if_any(self) -> AbstractContextManager[object]:
         """A block that runs only if some lane is set. No value computed in it may leave it."""
-        bits = self.bits()
-        return self.builder.if_then(self.builder.icmp_unsigned("!=", bits, bits.type(0)))
+        return self.builder.if_then(self.any())
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import numpy as np
 from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function
 
-from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
+from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes, Mask
 
 Offset = tuple[int, int]
+_BYTE = ir.IntType(8)
 
 FAR = 1e15
 """The value at a node that no wave has reached. Finite, so that arithmetic makes no NaN."""
@@ -23,13 +24,14 @@ It covers the corners of the source's cell, and no symmetric position puts a nod
 
 
 class Arrays(NamedTuple):
-    """The float32 memory of one block's solve. Lengths are in cells, and nodes are padded."""
+    """The memory of one block's solve, in float32. Lengths are in cells, and nodes are padded."""
 
     cells: np.ndarray  # (nodes, 2): x and y
     walls: np.ndarray  # (nodes, 4): the unit normal, then 1 for each axis on which it meets a wall
     slowness: np.ndarray  # (nodes,)
     sources: np.ndarray  # (4, WIDTH): x, y, the slowness there, and the least anywhere
     solution: np.ndarray  # (nodes, WIDTH): the scheme's unknown
+    awake: np.ndarray  # (nodes,), boolean: an input has changed since the last visit
     d_slowness: np.ndarray  # (nodes,): this and the next two serve the derivative alone
     d_sources: np.ndarray  # (WIDTH,)
     d_solution: np.ndarray  # (nodes, WIDTH)
@@ -55,15 +57,14 @@ class Field:
         """Start to fetch the node that lies so many further on. Any address is harmless."""
         builder, word = self.builder, ir.IntType(32)
         address = builder.gep(self.here, [builder.mul(nodes, nodes.type(WIDTH))])
-        address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        address = builder.bitcast(address, _BYTE.as_pointer())
         signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         function = get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
         builder.call(function, [address, word(0), word(3), word(1)])  # read, keep close, data
 
     def _address(self, offset: Offset) -> ir.Value:
-        builder, (i, j) = self.builder, map(self.stride.type, offset)
-        first = builder.bitcast(self.here, VECTOR.as_pointer())
-        return builder.gep(first, [builder.add(builder.mul(i, self.stride), j)])
+        first = self.builder.bitcast(self.here, VECTOR.as_pointer())
+        return self.builder.gep(first, [_flatten(self.builder, offset, self.stride)])
 
 
 class Node:
@@ -97,7 +98,18 @@ class Node:
         self.d_solution = Field(builder, address("d_solution", WIDTH), stride)
         self.d_sources = Field(builder, data["d_sources"], stride)
         self._d_slowness = address("d_slowness")
-        self._builder = builder
+        self._awake = address("awake")
+        self._builder, self._stride = builder, stride
+
+    def sleep(self) -> None:
+        """Ask for no further visit until a neighbour wakes this node."""
+        self._builder.store(_BYTE(0), self._awake)
+
+    def wake(self, offset: Offset, needed: Mask) -> None:
+        """Ask for a visit to a neighbour, if any source needs one."""
+        builder = self._builder
+        flag = builder.gep(self._awake, [_flatten(builder, offset, self._stride)])
+        builder.store(builder.or_(builder.load(flag), builder.zext(needed.any(), _BYTE)), flag)
 
     def d_slowness(self) -> Lanes:
         """The change of slowness at this node."""
@@ -119,3 +131,8 @@ def empty_lanes(*shape: int) -> np.ndarray:
     memory = np.empty(size + 16, np.float32)
     start = -memory.ctypes.data % 64 // 4
     return memory[start : start + size].reshape(*shape, WIDTH)
+
+
+def _flatten(builder: ir.IRBuilder, offset: Offset, stride: ir.Value) -> ir.Value:
+    i, j = map(stride.type, offset)
+    return builder.add(builder.mul(i, stride), j)

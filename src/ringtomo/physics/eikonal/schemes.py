@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from types import ModuleType
 
 from ringtomo.physics.eikonal import factored, zhao
 from ringtomo.physics.eikonal.stencil import pull, push
@@ -19,14 +18,17 @@ class Scheme:
     adjoint: Sweeper
 
 
-def _build(name: str, module: ModuleType) -> Scheme:
-    is_factored = module is factored
-    return Scheme(
-        factored=is_factored,
-        solve=sweeper(module.relax, name, is_factored),
-        tangent=sweeper(partial(pull, module.linearise), f"{name}_tangent", is_factored),
-        adjoint=sweeper(partial(push, module.linearise), f"{name}_adjoint", is_factored),
-    )
-
-
-SCHEMES = {"zhao": _build("zhao", zhao), "factored": _build("factored", factored)}
+SCHEMES = {
+    "zhao": Scheme(
+        factored=False,
+        solve=sweeper(zhao.relax, "zhao"),
+        tangent=sweeper(partial(pull, zhao.linearise), "zhao_tangent"),
+        adjoint=sweeper(partial(push, zhao.linearise), "zhao_adjoint"),
+    ),
+    "factored": Scheme(
+        factored=True,
+        solve=sweeper(factored.relax, "factored", selective=True),
+        tangent=sweeper(factored.tangent, "factored_tangent", selective=True),
+        adjoint=sweeper(partial(push, factored.linearise), "factored_adjoint", selective=True),
+    ),
+}

@@ -54,7 +54,7 @@ class Solver:
         checks.check_pairs(len(starts), len(ends))
 
         self.n, self.scheme = int(n), scheme
-        self._arguments = deepcopy(
+        self._arguments: dict[str, Any] = deepcopy(
             {"sources": starts, "receivers": ends, "outline": outline, "medium": medium}
         )
         self._shape = (len(starts), len(ends))

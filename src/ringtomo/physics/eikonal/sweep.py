@@ -15,40 +15,43 @@ from ringtomo.physics.eikonal.tiles import DIRECTIONS, TILE, Tiles
 Sweeper = Callable[[Tiles, Arrays, np.ndarray, np.ndarray, int], int]
 
 
-def sweeper(visit: Callable[[Node], Mask], name: str, minds_rim: bool) -> Sweeper:
+def sweeper(visit: Callable[[Node], Mask], name: str, *, selective: bool = False) -> Sweeper:
     """Make a kernel that repeats ``visit`` until it reports no change anywhere.
 
     The kernel takes the tiles, the arrays, a flag for each tile that needs a visit, the four
     directions in turn, and a limit on sweeps. It returns the number of node visits, and leaves
     flags set if it hit the limit.
+
+    A ``selective`` kernel has a second version of the visit for the rim, and skips the other nodes
+    while they sleep. That pays only where a visit costs more than a mispredicted branch.
     """
-    visit_node, visit_rim = _inline(visit, on_rim=False), _inline(visit, on_rim=minds_rim)
+    visit_node, visit_rim = _inline(visit, on_rim=False), _inline(visit, on_rim=selective)
 
     def sweep(
         tiles: Tiles, arrays: Arrays, pending: np.ndarray, cycle: np.ndarray, limit: int
     ) -> int:
         nodes, rim, starts, order, per_row, stride = tiles
-        visits = 0
+        awake, visits = arrays.awake, 0
         for count in range(limit):
             direction = cycle[count % 4]
-            before, ahead = visits, TILE * DIRECTIONS[direction][1]
+            idle, ahead = True, TILE * DIRECTIONS[direction][1]
             for position in range(order.shape[1]):
                 tile = order[direction, position]
                 if not pending[tile]:
                     continue
-                moved = 0
+                moved, idle = 0, False
                 for k in range(starts[tile], starts[tile + 1]):
                     node = nodes[direction, np.uint32(k)]  # unsigned spares a test for k < 0
-                    if minds_rim and rim[node]:
+                    if selective and rim[node]:
                         moved |= visit_rim(arrays, node, stride, ahead)
-                    else:
+                    elif not selective or awake[node]:
                         moved |= visit_node(arrays, node, stride, ahead)
-                visits += starts[tile + 1] - starts[tile]
+                        visits += 1
                 pending[tile] = moved != 0
                 if moved:
                     pending[tile - 1] = pending[tile + 1] = True
                     pending[tile - per_row] = pending[tile + per_row] = True
-            if visits == before:
+            if idle:
                 break
         return visits
 

@@ -17,7 +17,8 @@ def in_order(job: Callable[[int], T], count: int, threads: int | None) -> Iterat
 
     Each call has a pool of its own: unlike numba's, that survives forks and concurrent callers.
     """
-    threads = config.NUMBA_NUM_THREADS if threads is None else threads
+    if threads is None:
+        threads = config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     check_integer("threads", threads, 1)
     if min(threads, count) == 1:
         yield from map(job, range(count))
