@@ -1,5 +1,6 @@
 """``ringtomo-reconstruct FILE``: image a measured scan."""
 
+import inspect
 import sys
 from typing import Any
 
@@ -17,10 +18,10 @@ _FOR_THE_COMMAND = ("file", "net_class", "overwrite")
 
 def run(config: DictConfig) -> None:
     """Read, reconstruct, and write the results into the run folder."""
-    from ringtomo.inversion.products import PRODUCTS, describe
-
     settings = plain(config)
     scan = _read(settings)
+    from ringtomo.inversion.products import PRODUCTS, describe  # slow, so after any refusal
+
     folder = claim_run_folder(config, PRODUCTS)
     options = {key: settings[key] for key in _FOR_THE_METHOD}
     if settings["checkpoint"] is not None and settings["net_class"] is not None:
@@ -41,7 +42,7 @@ def _read(settings: Settings) -> "ringtomo.Scan":
     if settings["file"] is None:
         raise InputError("There is no scan; run ringtomo-reconstruct FILE, or try example:bath.")
     options = {k: v for k, v in settings.items() if k not in _FOR_THE_METHOD + _FOR_THE_COMMAND}
-    if unknown := options.keys() - ringtomo.read_scan.__kwdefaults__.keys():
+    if unknown := options.keys() - inspect.signature(ringtomo.read_scan).parameters.keys():
         raise InputError(f"There is no setting {min(unknown)}; --help lists the settings.")
     return ringtomo.read_scan(
         _locate(settings["file"]), **options | {"sensors": _locate(options["sensors"])}

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg, special
 from scipy.sparse.linalg import splu
 
-from ringtomo.inversion.linear import Problem, Solution, Terms
+from ringtomo.inversion.linear import USUAL_ANISOTROPY, Problem, Solution, Terms
 from ringtomo.inversion.survey import Floats
 
 # What each term is likely to be, if it is there at all.
-MEANS = np.array([0.0, 0.15, 0.3])
+MEANS = np.array([0.0, 0.15, USUAL_ANISOTROPY])
 DEVIATIONS = np.array([1.0, 0.15, 0.15])
 TERM_COST = 1.0  # the log evidence that a term must add to be kept
 # Instruments add time, and wood is slower round the trunk. Either term with the opposite sign

@@ -1,23 +1,27 @@
 """Bent-ray inversion: damped, reweighted Gauss-Newton steps that tune themselves on the picks."""
 
-from dataclasses import dataclass, replace
-from itertools import product
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress, product
 
 import numpy as np
-from scipy import sparse
 from tqdm import tqdm
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.inversion import evidence
 from ringtomo.inversion.holdout import Holdout
-from ringtomo.inversion.linear import ANISOTROPY, DELAY, LEVEL, Problem, Solution, Terms
-from ringtomo.inversion.model import CONTRAST, Forward, Model
+from ringtomo.inversion.linear import ANISOTROPY, DELAY, LEVEL, Terms
+from ringtomo.inversion.model import Forward, Model
 from ringtomo.inversion.picks import Picks
 from ringtomo.inversion.priors import PRIORS, Prior
+from ringtomo.inversion.step import State, Step
 from ringtomo.inversion.survey import Floats
 
 FEW_PAIRS = 500  # all of a 32-sensor ring; up to here the dense solver is quick
-STEPS, REFINING_STEPS = 6, 4
+FEWEST_STEPS, MOST_STEPS = 5, 10
+SETTLED = 0.9  # a step that leaves this share of the misfit, or more, is the last but one
+REFINING_STEPS = 4
+REACH, REFINING_REACH = 0.7, 0.05  # in radii; a network errs mostly in where it puts an edge
 
 
 @dataclass(frozen=True)
@@ -40,93 +44,63 @@ class Settings:
     @property
     def choices(self) -> tuple[Terms, ...]:
         """The sets of terms that these settings allow, the plainest first."""
-        allowed = [
-            {None: [(), (term,)], False: [()], True: [(term,)]}[wanted]
-            for term, wanted in [(DELAY, self.delay), (ANISOTROPY, self.anisotropy)]
-        ]
-        return tuple((LEVEL, *first, *second) for first, second in product(*allowed))
+        allowed = {None: (False, True), False: (False,), True: (True,)}
+        return tuple(
+            (LEVEL, *compress((DELAY, ANISOTROPY), kept))
+            for kept in product(allowed[self.delay], allowed[self.anisotropy])
+        )
 
 
 def invert(
-    forward: Forward, picks: Picks, settings: Settings, centre: Floats | None = None
+    forward: Forward, picks: Picks, settings: Settings, answer: Model | None = None
 ) -> tuple[Model, Picks]:
     """The model that explains a survey, and the last verdict on its picks.
 
     Args:
-        centre: (n, n) the log slowness to start from and to stay near; by default uniform.
+        answer: another method's, to refine. It is the start and the prior's centre, and no term
+            is added to it unasked.
     """
-    steps = STEPS if centre is None else REFINING_STEPS
-    centre = np.zeros((forward.n, forward.n)) if centre is None else centre
-    prior = Prior(settings.prior, forward.n, detail=1.5 / len(forward.survey.sensors))
-    pairs = len(picks.expected)
-    holdout = Holdout(prior, pairs) if pairs > FEW_PAIRS else None
-    state = _State(Model(centre), np.zeros(centre.size), forward.arrivals(Model(centre)))
-    for step in tqdm(range(steps), "Inverting", unit="step", disable=not settings.progress):
-        precision = prior.precision(state.model.log_slowness)
-        problem, offset = _linearise(forward, state, centre, picks, precision, settings.choices)
-        last = step == steps - 1
-        solution = holdout.solve(problem, last) if holdout else evidence.solve(problem)
-        state = _descend(forward, state, centre, problem, solution, problem.data + offset)
-        if not last:
-            picks = picks.judged(solution.expected + offset, solution.spread, solution.unseen)
-        del problem  # or two sets of rays would be held at once
-    return state.model, picks
+    if answer is None:
+        centre: Floats = np.zeros((forward.n, forward.n))
+        steps, choices, reach = MOST_STEPS, settings.choices, np.full(centre.shape, REACH)
+    else:
+        centre = answer.log_slowness
+        # Rays avoid what is slow, so there the picks know less than the answer: hold it tighter.
+        steps, choices, reach = (
+            REFINING_STEPS,
+            settings.choices[:1],
+            REFINING_REACH / np.exp(centre),
+        )
+    prior = Prior(settings.prior, detail=1.5 / len(forward.survey.sensors), reach=reach)
+    run = _steps(forward, picks, prior, State.at(centre, forward), choices, steps)
+    *_, last = tqdm(run, "Inverting", unit=" steps", leave=False, disable=not settings.progress)
+    return last
 
 
-@dataclass(frozen=True, eq=False)
-class _State:
-    """A model, the part (n * n,) of it that the prior weighs, and its arrivals (k, k)."""
-
-    model: Model
-    picture: Floats
-    arrivals: Floats
-
-
-def _linearise(
+def _steps(
     forward: Forward,
-    state: _State,
-    centre: Floats,
     picks: Picks,
-    precision: sparse.csr_array,
+    prior: Prior,
+    state: State,
     choices: tuple[Terms, ...],
-) -> tuple[Problem, Floats]:
-    """The problem for the whole departure from the centre, and the times (m,) that it leaves out."""
-    arrivals, tangential = state.arrivals[forward.pairs], forward.tangential[forward.pairs]
-    rays = forward.rays(state.model)
-    if state.model.anisotropy:
-        stretch = (1 + state.model.anisotropy * tangential).astype(np.float32)
-        rays.data *= stretch.repeat(np.diff(rays.indptr))
-    offset = arrivals - rays @ (state.model.log_slowness - centre).ravel().astype(np.float32)
-    level = rays @ np.ones(centre.size, np.float32)
-    columns = np.column_stack([level, np.ones(len(level)), arrivals * tangential])
-    times, weights = picks.merged()
-    return Problem(rays, columns, times - offset, weights, precision, choices), offset
-
-
-def _descend(
-    forward: Forward,
-    state: _State,
-    centre: Floats,
-    problem: Problem,
-    solution: Solution,
-    times: Floats,
-) -> _State:
-    """Go as far towards the linear solution as lowers the true cost."""
-
-    def cost(at: _State) -> float:
-        errors = times - forward.times(at.model, at.arrivals)[forward.pairs]
-        roughness = at.picture @ (problem.precision @ at.picture)
-        return problem.weights @ errors**2 + solution.strength * roughness
-
-    level, delay, anisotropy = solution.terms
-    log_slowness = centre + level + solution.picture.reshape(centre.shape)
-    goal = Model(log_slowness.clip(-CONTRAST, CONTRAST), delay, max(anisotropy, -0.9))
-    state = replace(state, model=state.model.with_terms_of(goal))
-    trials = []
-    for share in 1, 0.5, 0.25, 0.1:
-        model = state.model.towards(goal, share)
-        picture = state.picture + share * (solution.picture - state.picture)
-        trials.append(_State(model, picture, forward.arrivals(model)))
-        if len(trials) > 1 and cost(trials[-2]) < min(cost(trials[-1]), cost(state)):
-            break
-    return min([state, *trials], key=cost)
+    most: int,
+) -> Iterator[tuple[Model, Picks]]:
+    """Each step's model, and the picks as that step weighed them."""
+    holdout = Holdout(prior, len(picks.expected)) if len(picks.expected) > FEW_PAIRS else None
+    last = False
+    for taken in range(1, most + 1):
+        step = Step(forward, state, picks, prior.precision(state.model.log_slowness), choices)
+        last = last or taken == most
+        if holdout is None:
+            solution = evidence.solve(step.problem)
+        elif last:
+            solution = holdout.finish(step.problem)
+        else:
+            solution = holdout.tune(step.problem, step.simulate)
+        before, state = state, step.descend(solution)
+        yield state.model, picks
+        if last:
+            return
+        last = taken + 1 >= FEWEST_STEPS and step.misfit(state) > SETTLED * step.misfit(before)
+        picks = picks.judged(solution.expected + step.offset, solution.spread, solution.unseen)
+        del step  # or two sets of rays would be held at once

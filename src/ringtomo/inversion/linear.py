@@ -9,6 +9,7 @@ from ringtomo.inversion.survey import Flags, Floats
 # The terms that stand beside the picture. A solver always fits the first, and decides on the rest.
 LEVEL, DELAY, ANISOTROPY = range(3)
 Terms = tuple[int, ...]
+USUAL_ANISOTROPY = 0.3  # of wood: across the radius, about three quarters of the speed along it
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,7 @@ def reconstruct(
 
         model, warnings = network.invert(forward, picks, checkpoint)
         if refine:
-            model, picks = iterative.invert(forward, picks, settings, model.log_slowness)
+            model, picks = iterative.invert(forward, picks, settings, model)
     elif method == "fbp":
         model, warnings = fbp.invert(forward, picks)
     else:

@@ -1,7 +1,7 @@
-"""What is sought, and the times that it predicts: t = delay + (1 + anisotropy * g) * T(slowness).
+"""What is sought, and the times that it predicts: t = delay + stretch(anisotropy) * T(slowness).
 
-T is the first arrival through an isotropic medium, and g the share of the straight line between
-two sensors that runs round the centre instead of towards it.
+T is the first arrival through an isotropic medium, and the stretch is how much longer the same
+pair would take in a uniform medium that is slower round the centre than along the radius.
 """
 
 from dataclasses import dataclass
@@ -55,14 +55,12 @@ class Forward:
     Attributes:
         n: nodes along a side, enough that the grid's errors are below what the sensors resolve.
         pairs: two (m,) arrays, i < j: the sensors of each pair with a pick in either direction.
-        tangential: (k, k) g for every pair, from 0 for a diameter to 1 along the rim.
     """
 
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
         self.n = n = int(np.clip(1.5 * len(survey.sensors), 64, 192))
         self.pairs = _picked_pairs(survey.times)
-        self.tangential = _tangential(survey.sensors, survey.distances)
         self._solver = Solver(
             n, survey.sensors, scheme="factored", outline=survey.outline, medium=survey.scan.medium
         )
@@ -74,7 +72,20 @@ class Forward:
 
     def times(self, model: Model, arrivals: Floats) -> Floats:
         """The picks (k, k) that a model predicts, given its arrivals."""
-        return model.delay + (1 + model.anisotropy * self.tangential) * arrivals
+        return model.delay + (self.stretch(model.anisotropy) if model.anisotropy else 1) * arrivals
+
+    def stretch(self, anisotropy: float) -> Floats:
+        """The ratio (k, k) of each pair's time to that with no anisotropy, in a uniform medium.
+
+        Widening every angle about the centre by 1 + anisotropy makes such a medium isotropic. Its
+        rays are then straight, or run through the centre where the angle passes π.
+        """
+        points = self.survey.sensors @ [1, 1j]
+        angle = np.minimum(
+            (1 + anisotropy) * np.abs(np.angle(np.outer(points, points.conj()))), np.pi
+        )
+        length = np.abs(np.abs(points)[:, None] * np.exp(1j * angle) - np.abs(points))
+        return length / np.maximum(self.survey.distances, 1e-9)
 
     def rays(self, model: Model) -> sparse.csr_array:
         """The derivative (m, n * n) of each pair's T by the log slowness at each node."""
@@ -87,10 +98,3 @@ def _picked_pairs(times: Floats) -> tuple[Indices, Indices]:
     first, second = np.nonzero(np.triu(picked | picked.T, 1))
     kept = np.sort(np.random.default_rng(0).permutation(len(first))[:MAX_PAIRS])
     return first[kept], second[kept]
-
-
-def _tangential(sensors: Floats, distances: Floats) -> Floats:
-    """The mean of sin² of the angle to the radius: closest approach * angle subtended / length."""
-    x, y = sensors.T
-    cross = np.abs(np.outer(x, y) - np.outer(y, x))
-    return cross * np.arctan2(cross, sensors @ sensors.T) / np.maximum(distances, 1e-12) ** 2

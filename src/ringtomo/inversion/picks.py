@@ -1,6 +1,6 @@
 """How far to trust each pick, judged by how far it lies from what the others lead one to expect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
@@ -17,11 +17,13 @@ class Picks:
     """The picks of m pairs, with what was expected of them, in a survey's units.
 
     Attributes:
+        pairs: two (m,) arrays, their sensors.
         times: (2, m) there and back, NaN where there is no pick.
         expected, deviation: (m,) each pair's expected time, and its standard deviation.
         floor: the least deviation, below which a misfit is the grid's fault and not the pick's.
     """
 
+    pairs: tuple[Indices, Indices]
     times: Floats
     expected: Floats
     deviation: Floats
@@ -39,12 +41,17 @@ class Picks:
         expected = line[pairs] + anomaly
         usual = max(standard_deviation(times - expected), 2 * floor)
         local = np.nanmedian(np.abs(around - anomaly), axis=0)
-        return cls(times, expected, 2 * np.maximum(local, usual), floor)
+        return cls(pairs, times, expected, 2 * np.maximum(local, usual), floor)
 
     def judged(self, expected: Floats, spread: Floats, unseen: Flags) -> Self:
         """Judge by a fit. Only pairs that it did not see (m,) tell how large an error is usual."""
-        factor = standard_deviation(((self.times - expected) / spread)[:, unseen])
-        return type(self)(self.times, expected, np.maximum(factor * spread, self.floor), self.floor)
+        errors = self.times - expected
+        usual = spread * standard_deviation((errors / spread)[:, unseen])
+        # Where the neighbours are off too, it is the picture that is wrong, not the pick.
+        table = np.full((np.max(self.pairs) + 1,) * 2, np.nan)
+        table[self.pairs], table.T[self.pairs] = np.abs(errors)
+        local = 1.5 * np.nanmedian(_neighbours(table, *self.pairs), axis=0)
+        return replace(self, expected=expected, deviation=np.maximum(usual, local).clip(self.floor))
 
     def merged(self) -> tuple[Floats, Floats]:
         """One time (m,) for each pair, and its weight (m,) from 0 to 1."""

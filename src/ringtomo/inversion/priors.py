@@ -8,23 +8,28 @@ from scipy import ndimage, sparse
 from ringtomo.inversion.survey import Floats
 
 PRIORS = ("edges", "smooth")
-REACH = 0.7  # in radii: points farther apart than this say little about each other
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prior:
-    """u'Qu = ∫ w |∇u|² + (u / REACH)² + (detail * Δu)², on an (n, n) grid over [-1, 1]².
+    """u'Qu = ∫ w |∇u|² + w (detail * Δu)² + (u / reach)², on an (n, n) grid over [-1, 1]².
 
-    The last term keeps cusps from forming at the sensors, where all their rays meet. The weight w
+    The middle term keeps cusps from forming at the sensors, where all their rays meet. The weight w
     is 1 for "smooth". For "edges" it falls where the picture is steep, as in total variation.
 
     Attributes:
         detail: in radii, the length below which the picture is kept smooth.
+        reach: (n, n) in radii; points farther apart than this say little about each other.
     """
 
     kind: str
-    n: int
     detail: float
+    reach: Floats
+
+    @property
+    def n(self) -> int:
+        """Nodes along a side."""
+        return len(self.reach)
 
     def precision(self, picture: Floats) -> sparse.csr_array:
         """Q (n * n, n * n), for the step that follows a picture (n, n) of log slowness."""
@@ -36,13 +41,13 @@ class Prior:
         return sparse.csr_array(
             slope.T @ sparse.diags_array(abs(slope) @ weights / 2) @ slope
             + curve @ sparse.diags_array(weights) @ curve
-            + sparse.eye_array(self.n**2) * (self._spacing / REACH) ** 2
+            + sparse.diags_array((self._spacing / self.reach.ravel()) ** 2)
         )
 
     def spectrum(self, laplacian: Floats) -> Floats:
-        """Q's eigenvalues for w = 1, given those of minus the grid's Laplacian."""
+        """Q's eigenvalues for w = 1 and an even reach, given those of minus the Laplacian."""
         curve = laplacian * self.detail / self._spacing
-        return laplacian + curve**2 + (self._spacing / REACH) ** 2
+        return laplacian + curve**2 + (self._spacing / np.median(self.reach)) ** 2
 
     @property
     def _spacing(self) -> float:

@@ -1,6 +1,8 @@
 """Bent rays: the paths of steepest descent through each source's field of first arrivals."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
@@ -8,6 +10,13 @@ from scipy import ndimage, sparse
 
 from ringtomo.inversion.survey import Floats, Indices
 from ringtomo.physics.eikonal import Solver
+
+
+def _compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(nogil=True, cache=True)(kernel)
+    except RuntimeError:  # no cache folder is writable
+        return numba.njit(nogil=True)(kernel)
 
 
 def trace(
@@ -30,7 +39,7 @@ def trace(
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
     rows = {}
     for block, fields in solver.fields(slowness):
-        for index, field in zip(np.arange(len(sensors))[block], fields, strict=True):
+        for index, field in zip(block, fields, strict=True):
             ends = cells[receiver[slice(*np.searchsorted(source, [index, index + 1]))]]
             pace = _pace(field[tuple(nearest)] + wall, cells[index])
             rows[index] = _fan(pace, cells[index], ends)
@@ -48,7 +57,7 @@ def _pace(times: Floats, source: Floats) -> Floats:
     return times / np.maximum(distance, 1e-6)
 
 
-@numba.njit(nogil=True, cache=True)
+@_compiled
 def _fan(pace: Floats, source: Floats, ends: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
     """Rays from one source, in cells: their lengths at nodes, those nodes, and each ray's count."""
     n = len(pace)

@@ -1,6 +1,6 @@
 """From a model in a survey's frame back to a tomogram in the scan's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -46,8 +46,23 @@ def render(
         rejected=survey.renumber(rejected),
         delay=float(model.delay * survey.time_unit),
         anisotropy=float(model.anisotropy),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *_cautions(forward, picks)),
     )
+
+
+def _cautions(forward: Forward, picks: Picks) -> Iterator[str]:
+    """What weakens a picture by any method."""
+    picked, pairs = np.isfinite(forward.survey.times), len(picks.expected)
+    if (share := picks.rejected().sum() / np.isfinite(picks.times).sum()) > 0.1:
+        yield f"{share:.0%} of the picks were rejected; check the sensors' positions and numbers."
+    if pairs < 15:
+        yield f"Only {pairs} pairs have picks, too few to show more than the mean speed."
+    if pairs < (total := (picked | picked.T).sum() // 2):
+        yield f"Of {total:,} pairs, a sample of {pairs:,} was fitted and checked."
+    x, y = forward.survey.sensors[np.unique(forward.pairs)].T
+    angles = np.sort(np.degrees(np.arctan2(y, x)))
+    if (gap := np.diff(angles, append=angles[0] + 360).max()) > 100:
+        yield f"No sensor has picks along {gap:.0f}° of the outline, so that side is guessed."
 
 
 def _pixels(outline: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ringtomo.inversion.picks import REJECTION, standard_deviation
 from ringtomo.inversion.survey import Flags, Floats
@@ -23,6 +24,7 @@ def summarise(tomogram: Tomogram) -> dict[str, Any]:
         "differential": scan.differential,
         "medium": scan.medium,
         "misfit": tomogram.misfit,
+        "misfit_uniform": _uniform_misfit(tomogram),
         "speed_min": float(np.nanmin(tomogram.speed)),
         "speed_median": float(np.nanmedian(tomogram.speed)),
         "speed_max": float(np.nanmax(tomogram.speed)),
@@ -43,6 +45,15 @@ def dead_sensors(tomogram: Tomogram) -> Flags:
     picked = np.isfinite(tomogram.scan.times)
     used = picked & ~tomogram.rejected
     return used.sum(axis=0) + used.sum(axis=1) <= 0.2 * (picked.sum(axis=0) + picked.sum(axis=1))
+
+
+def _uniform_misfit(tomogram: Tomogram) -> float:
+    """That of a straight line through time against distance: what a picture has to beat."""
+    scan = tomogram.scan
+    used = np.isfinite(scan.times) & ~tomogram.rejected
+    line = np.column_stack([np.ones(used.sum()), cdist(scan.sensors, scan.sensors)[used]])
+    errors = scan.times[used] - line @ np.linalg.lstsq(line, scan.times[used])[0]
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 def _disagreeing(scan: Scan) -> Flags:

@@ -22,9 +22,9 @@ def page(caption: Sequence[str]) -> tuple[Figure, Axes, Axes]:
     """A figure with axes for the speed and the fit. Paragraphs after the first are warnings."""
     paragraphs = [textwrap.wrap(paragraph, 160) for paragraph in caption]
     foot = 0.2 * sum(map(len, paragraphs)) + 0.4  # inches
-    figure = Figure(figsize=(12, 6 + foot), dpi=130)
+    figure = Figure(figsize=(12.6, 6 + foot))
     height = figure.get_figheight()
-    figure.set_layout_engine("constrained", rect=(0.01, foot / height, 0.98, 5.95 / height))
+    figure.set_layout_engine("constrained", rect=(0.01, foot / height, 0.98, 5.85 / height))
     lines = [(line, ALARM if k else INK) for k, part in enumerate(paragraphs) for line in part]
     lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
     for k, (line, colour) in enumerate(reversed(lines)):
@@ -61,16 +61,17 @@ def draw_sensors(
     for image in axes.images:
         image.set_clip_path(border)
     size = float(np.clip(600 / len(sensors), 3, 36))
-    axes.scatter(*sensors[~dead].T, size, "white", edgecolors=INK, linewidths=0.7, zorder=3)
-    axes.scatter(*sensors[dead].T, 45, ALARM, marker="x", zorder=4)
+    x, y = sensors.T
+    axes.scatter(x[~dead], y[~dead], size, "white", edgecolors=INK, linewidths=0.7, zorder=3)
+    axes.scatter(x[dead], y[dead], 45, ALARM, marker="x", zorder=4)
     outward = sensors - sensors.mean(axis=0)
     span = np.ptp(outline, axis=0).max()
     places = sensors + 0.05 * span * outward / (np.hypot(*outward.T)[:, None] + 1e-30)
     for k in _labelled(places, dead, 0.07 * span):
         name = names[k] if len(names[k]) <= 12 else names[k][:11] + "…"
         colour = ALARM if dead[k] else INK
-        axes.text(
-            *places[k], name, size=8, color=colour, ha="center", va="center", parse_math=False
+        axes.annotate(
+            name, places[k], size=8, color=colour, ha="center", va="center", parse_math=False
         )
     limits = np.transpose([outline.min(axis=0) - 0.1 * span, outline.max(axis=0) + 0.1 * span])
     axes.set(xlim=limits[0], ylim=limits[1])
@@ -91,7 +92,9 @@ def draw_fit(axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: 
     )
     if rejected.any():
         wild = observed[rejected].clip(low + margin / 8, high - margin / 8)
-        axes.scatter(predicted[rejected], wild, 2 * size, ALARM, "x", lw=0.7, label="rejected")
+        axes.scatter(
+            predicted[rejected], wild, 2 * size, ALARM, marker="x", lw=0.7, label="rejected"
+        )
         axes.legend(loc="upper left", markerscale=np.sqrt(18 / size))
     axes.set(xlabel="predicted (µs)", ylabel="observed (µs)", title="Picks", aspect="equal")
     axes.set(xlim=(low, high), ylim=(low, high))

@@ -1,0 +1,119 @@
+"""A trained network's answer, and a check of whether it had any business giving one."""
+
+from collections.abc import Iterator
+from os import PathLike
+
+import numpy as np
+import torch
+
+from ringtomo.errors import InputError
+from ringtomo.inversion.model import Forward, Model
+from ringtomo.inversion.picks import Picks, standard_deviation
+from ringtomo.inversion.ring import Ring
+from ringtomo.inversion.survey import Floats
+from ringtomo.nets.checkpoint import load_model
+from ringtomo.nets.model import Model as Network
+from ringtomo.physics.background import Background
+from ringtomo.physics.geometry import cartesian_points
+
+WEAKEST, STRONGEST = 0.15, 3.0  # the RMS delay that a net knows, over that of its training data
+MOST_UNEXPLAINED = 0.5  # of the RMS delay
+
+
+def invert(forward: Forward, picks: Picks, checkpoint: object) -> tuple[Model, list[str]]:
+    """The network's model, and sentences on how the scan lies outside its training."""
+    net = _load(checkpoint)
+    simulator = net.card.simulator
+    rim = simulator.background[-1]
+    background = Background([slowness / rim for slowness in simulator.background])
+    profile = background.slowness(np.hypot(*cartesian_points(forward.n)))
+    ring = Ring(forward, picks, None if background.is_constant else profile)
+    perturbation = _apply(net, rim * ring.resample(simulator.n_sensors))
+    model = ring.model(perturbation / rim)
+    return model, [
+        *ring.stretches(simulator.n_sensors),
+        *_on_picks(net, ring, picks),
+        *_on_contrast(net, ring, perturbation),
+        *_on_misfit(forward, ring, picks, model),
+    ]
+
+
+def _load(checkpoint: object) -> Network:
+    net = load_model(checkpoint) if isinstance(checkpoint, str | PathLike) else checkpoint
+    if not isinstance(net, Network):
+        raise InputError(
+            f"checkpoint is a {type(net).__name__}; name a file, or pass what load_model gives."
+        )
+    if net.card.task != "inverse":
+        raise InputError("That network predicts delays, not pictures; use an inverse one.")
+    return net
+
+
+def _apply(net: Network, delay: Floats) -> Floats:
+    """The perturbation (N, N_ρ) for delays (N, N). The net is left in the mode that it was in."""
+    training = net.training
+    try:
+        with torch.no_grad():
+            answer = net.eval()(torch.from_numpy(delay[None].copy()).to(net.delay_scale))[0]
+    finally:
+        net.train(training)
+    if not answer.isfinite().all():
+        raise InputError("The network's answer is not finite; use another checkpoint.")
+    return answer.double().cpu().numpy()
+
+
+def _on_picks(net: Network, ring: Ring, picks: Picks) -> Iterator[str]:
+    trained = net.card.noise
+    gaps = 1 - (1 - trained.dropped_sensors) ** 2 * (1 - trained.dropped_pairs)
+    if ring.missing > gaps + 0.03:
+        yield (
+            f"{ring.missing:.0%} of the pairs have no usable pick, and the network was trained "
+            f"with at most {gaps:.0%} missing; the gaps were interpolated."
+        )
+    noise, level = _noise(picks.times / np.nanmean(picks.times, axis=0)), np.max(trained.level)
+    if noise > 1.5 * level + 0.005:
+        yield (
+            f"The picks have about {noise:.1%} of noise, and the network was trained with at most "
+            f"{level:.1%}; it may draw the noise as structure."
+        )
+
+
+def _on_contrast(net: Network, ring: Ring, perturbation: Floats) -> Iterator[str]:
+    rim = net.card.simulator.background[-1]
+    strength = rim * _rms(ring.delays[ring.used]) / float(net.delay_scale)
+    if not WEAKEST <= strength <= STRONGEST:
+        yield (
+            f"The contrast is far {'lower' if strength < 1 else 'higher'} than the network was "
+            f"trained for: the delays are {strength:.2g} times their usual size. Use "
+            "method=iterative, or a network trained on media like this one."
+        )
+    low, high = net.card.contrast
+    least, most = np.quantile(perturbation, [0.005, 0.995])
+    if high > low and max(low - least, most - high) > 0.2 * (high - low):
+        yield (
+            f"The network's answer departs from the background's slowness by {least / rim:+.0%} "
+            f"to {most / rim:+.0%}, past the {low / rim:+.0%} to {high / rim:+.0%} of its training."
+        )
+
+
+def _on_misfit(forward: Forward, ring: Ring, picks: Picks, model: Model) -> Iterator[str]:
+    """Simulate the answer. Noise is allowed for, since no answer should explain that."""
+    errors = (forward.arrivals(model)[forward.pairs] - picks.merged()[0])[ring.used]
+    excess = np.sqrt(max(_rms(errors) ** 2 - _noise(picks.times) ** 2, 0))
+    signal = max(ring.slowness * _rms(ring.delays[ring.used]), 1e-4)
+    if excess > MOST_UNEXPLAINED * signal:
+        yield (
+            "The network's own answer does not explain the picks: simulated, it misses them by "
+            f"{excess / signal:.0%} of the delays themselves. Do not trust it; compare "
+            "method=iterative."
+        )
+
+
+def _noise(times: Floats) -> float:
+    """That of one pick, from how the two directions (2, m) differ; 0 if no pair has both."""
+    gaps = times[0] - times[1]
+    return standard_deviation(gaps) / np.sqrt(2) if np.isfinite(gaps).any() else 0.0
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

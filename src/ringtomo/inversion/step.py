@@ -1,0 +1,114 @@
+"""One Gauss-Newton step: the linear problem about a model, and the way back to a better model."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ringtomo.inversion.linear import USUAL_ANISOTROPY, Problem, Solution, Terms
+from ringtomo.inversion.model import CONTRAST, Forward, Model
+from ringtomo.inversion.picks import Picks
+from ringtomo.inversion.survey import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A model on its way from the prior's centre.
+
+    Attributes:
+        centre: (n, n) the log slowness that the prior holds the model near.
+        picture: (n * n,) the part of its departure from there that the prior weighs.
+        arrivals: (k, k) its first arrivals.
+    """
+
+    model: Model
+    centre: Floats
+    picture: Floats
+    arrivals: Floats
+
+    @classmethod
+    def at(cls, centre: Floats, forward: Forward) -> Self:
+        """The start: the centre itself."""
+        return cls(Model(centre), centre, np.zeros(centre.size), forward.arrivals(Model(centre)))
+
+
+class Step:
+    """The inversion, linearised about a state.
+
+    Attributes:
+        problem: that for the whole departure from the centre, not for a change of it.
+        offset: (m,) the part of each pair's time that the problem's data leave out.
+    """
+
+    def __init__(
+        self,
+        forward: Forward,
+        state: State,
+        picks: Picks,
+        precision: sparse.csr_array,
+        choices: tuple[Terms, ...],
+    ) -> None:
+        self._forward, self._state = forward, state
+        self._whole: dict[Solution, State] = {}
+        model = state.model
+        arrivals = state.arrivals[forward.pairs]
+        # A secant, not a tangent: anisotropy is either absent, or far from small.
+        anisotropy = model.anisotropy if abs(model.anisotropy) > 1e-3 else USUAL_ANISOTROPY
+        slope = (forward.stretch(anisotropy)[forward.pairs] - 1) / anisotropy
+        rays = forward.rays(model)
+        if model.anisotropy:
+            stretch = (1 + model.anisotropy * slope).astype(np.float32)
+            rays.data *= stretch.repeat(np.diff(rays.indptr))
+        departure = (model.log_slowness - state.centre).ravel().astype(np.float32)
+        level = rays @ np.ones_like(departure)
+        columns = np.column_stack([level, np.ones(len(level)), arrivals * slope])
+        times, weights = picks.merged()
+        self.offset = arrivals - rays @ departure
+        self.problem = Problem(rays, columns, times - self.offset, weights, precision, choices)
+
+    def simulate(self, solution: Solution) -> Floats:
+        """The data (m,) that a solution really gives, once its rays have bent."""
+        return self._data(self._wholly(solution))
+
+    def misfit(self, state: State) -> float:
+        """The norm of a state's weighted errors."""
+        return float(np.sqrt(self.problem.weights @ (self.problem.data - self._data(state)) ** 2))
+
+    def descend(self, solution: Solution) -> State:
+        """Go as far towards a solution as lowers the true cost."""
+        whole = self._wholly(solution)
+        start = replace(self._state, model=self._state.model.with_terms_of(whole.model))
+
+        def cost(data: Floats, picture: Floats) -> float:
+            roughness = picture @ (self.problem.precision @ picture)
+            misfit = self.problem.weights @ (self.problem.data - data) ** 2
+            return float(misfit + solution.strength * roughness)
+
+        def true_cost(state: State) -> float:
+            return cost(self._data(state), state.picture)
+
+        promised = true_cost(start) - cost(solution.expected, solution.picture)
+        best = whole
+        if not true_cost(start) - true_cost(whole) > 0.9 * abs(promised):
+            for share in 0.5, 0.25, 0.1:
+                picture = start.picture + share * (whole.picture - start.picture)
+                trial = self._simulated(start.model.towards(whole.model, share), picture)
+                if true_cost(best) < min(true_cost(trial), true_cost(start)):
+                    break
+                best = trial
+        return min(best, start, key=true_cost)
+
+    def _wholly(self, solution: Solution) -> State:
+        if solution not in self._whole:
+            centre, (level, delay, anisotropy) = self._state.centre, solution.terms
+            log_slowness = centre + level + solution.picture.reshape(centre.shape)
+            model = Model(log_slowness.clip(-CONTRAST, CONTRAST), delay, max(anisotropy, -0.9))
+            self._whole[solution] = self._simulated(model, solution.picture)
+        return self._whole[solution]
+
+    def _simulated(self, model: Model, picture: Floats) -> State:
+        return State(model, self._state.centre, picture, self._forward.arrivals(model))
+
+    def _data(self, state: State) -> Floats:
+        return self._forward.times(state.model, state.arrivals)[self._forward.pairs] - self.offset

@@ -1,0 +1,42 @@
+"""Accuracy on other people's scans, measured as the benchmark measures it."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ringtomo import read_scan, reconstruct
+
+ROOT = Path(__file__).parents[2]
+SCANS = ROOT.parent / "shared" / "scans"
+
+pytestmark = pytest.mark.skipif(not SCANS.is_dir(), reason="the outside scans are not here")
+
+
+@pytest.fixture(scope="module")
+def held_out_error():
+    return runpy.run_path(str(ROOT / "benchmarks" / "scans.py"))["held_out_error"]
+
+
+def test_the_breast_is_imaged_to_within_its_target(speed_at):
+    folder = SCANS / "breast-ring"
+    tomogram = reconstruct(read_scan(folder / "scan.npz", time_unit="s", length_unit="m"))
+    with np.load(folder / "truth.npz") as truth:
+        points = np.stack(np.meshgrid(truth["x"], truth["y"], indexing="ij"), axis=-1)
+        errors = (speed_at(tomogram, points) - truth["speed"])[np.hypot(*points.T).T <= 0.05]
+    assert np.sqrt(np.mean(errors**2)) <= 6.5
+    assert len(tomogram.summary()["dead_sensors"]) == 2
+
+
+def test_the_plane_trees_pairs_are_predicted(held_out_error):
+    assert held_out_error(read_scan(SCANS / "tree-picus" / "plane tree.pit")) <= 65e-6
+
+
+def test_no_structure_is_invented_in_either_copy_of_a_plain_ring(held_out_error):
+    folder = SCANS / "tree-arbotom"
+    scan = read_scan(folder / "ring1_picks.csv", sensors=folder / "ring1_sensors.csv")
+    units = {"time_unit": "us", "length_unit": "m"}
+    copy = read_scan(folder / "Runtimes.mat", sensors=folder / "Markers.mat", ring=1, **units)
+    assert held_out_error(scan) <= 44e-6
+    assert np.nanmax(np.abs(reconstruct(scan).speed - reconstruct(copy).speed)) < 1
