@@ -1,11 +1,13 @@
 """What every command shares: Hydra's start-up, one-line errors, and the run folder."""
 
 import difflib
+import functools
 import os
 import re
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any, NoReturn
@@ -13,12 +15,14 @@ from typing import Any, NoReturn
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ringtomo.cli.arguments import for_hydra
 from ringtomo.errors import InputError, RunError
 from ringtomo.files import write_text
+from ringtomo.settings import leaves
 
 Settings = dict[str, Any]
 
@@ -37,9 +41,23 @@ def launch(
     os.environ["HYDRA_FULL_ERROR"] = "1"
     sys.path.append(str(Path.cwd()))  # so that `_target_` finds a user's own file
     signal.signal(signal.SIGTERM, exit_on_signal)
-    try:
+
+    @functools.wraps(job)
+    def task(config: DictConfig) -> Any:
+        if HydraConfig.get().mode == RunMode.MULTIRUN:
+            return job(config)  # the other jobs go on, and Hydra says which one failed
+        with _one_line_errors(config_name):  # before Hydra can add a line of its own
+            return job(config)
+
+    with _one_line_errors(config_name):
         sys.argv[1:] = amend(for_hydra(sys.argv[1:], positional))
-        hydra.main("pkg://ringtomo.conf", config_name, version_base="1.3")(job)()
+        hydra.main("pkg://ringtomo.conf", config_name, version_base="1.3")(task)()
+
+
+@contextmanager
+def _one_line_errors(config_name: str) -> Iterator[None]:
+    try:
+        yield
     except KeyboardInterrupt:
         fail("Interrupted.", 128 + signal.SIGINT)
     except (HydraException, OmegaConfBaseException) as error:
@@ -102,13 +120,7 @@ def _explain(error: Exception, config_name: str) -> str:
 
 
 def _setting_names(config_name: str) -> list[str]:
-    def names(node: Settings, prefix: str = "") -> Iterable[str]:
-        for key, value in node.items():
-            yield prefix + key
-            if isinstance(value, dict):
-                yield from names(value, f"{prefix}{key}.")
-
     with hydra.initialize_config_module("ringtomo.conf", version_base="1.3"):
         config = hydra.compose(config_name, return_hydra_config=True)
     settings: Any = OmegaConf.to_container(config)
-    return [*settings.pop("hydra")["runtime"]["choices"], *names(settings)]
+    return [*settings.pop("hydra")["runtime"]["choices"], *dict(leaves(settings))]

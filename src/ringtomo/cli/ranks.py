@@ -45,7 +45,7 @@ def run(work: Callable[[], Any], trainer: Settings) -> Any:
         processes = []
         for letter, environment in zip(letters, _environments(devices, nodes), strict=True):
             letter.write_bytes(pickle.dumps(work))
-            command = [sys.executable, "-m", __name__, letter]
+            command = [sys.executable, "-m", __name__, str(letter)]
             processes.append(subprocess.Popen(command, stdin=subprocess.PIPE, env=environment))
         codes = _wait(processes)
         outcomes = [pickle.loads(f.read_bytes()) for f in sorted(Path(scratch).glob("*.reply"))]

@@ -1,9 +1,7 @@
 """``resume=``: making the job that goes on the job that stopped."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
@@ -12,6 +10,7 @@ from ringtomo.cli.arguments import is_sweep, key_of, quote
 from ringtomo.cli.launch import Settings
 from ringtomo.cli.runs import Run
 from ringtomo.errors import InputError
+from ringtomo.settings import is_under, leaves
 
 # These say where and how long a job runs, not what it learns, and so may change.
 _FREE = (
@@ -73,10 +72,9 @@ def stopped_run(path: Path) -> Run:
 
 def check_same_job(stopped: Settings, now: Settings) -> None:
     """Refuse a change of what is being learned."""
-    before, after = dict(_leaves(stopped)), dict(_leaves(now))
+    before, after = dict(leaves(stopped)), dict(leaves(now))
     for key, value in before.items():
-        free = any(key == name or key.startswith(f"{name}.") for name in _FREE)
-        if not free and after.get(key) != value:
+        if not is_under(key, _FREE) and after.get(key) != value:
             raise InputError(
                 f"The stopped run had {key}={value}, and this one has {after.get(key)}; "
                 "drop that change, or start a new run."
@@ -87,11 +85,3 @@ def _locate(target: str) -> Path:
     from ringtomo.nets import checkpoint
 
     return checkpoint.locate(target, in_folder="last.ckpt")
-
-
-def _leaves(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

@@ -16,8 +16,8 @@ from ringtomo import hardware
 from ringtomo.cli import ranks
 from ringtomo.cli.launch import Settings, run_folder
 from ringtomo.files import write_json
+from ringtomo.report.collect import RECORD_VERSION
 
-FORMAT_VERSION = 1
 PRODUCTS = ("metrics.json", "checkpoints", "figures")
 
 Run = dict[str, Any]
@@ -49,7 +49,7 @@ def recorded(folder: Path, run: Run, earlier_seconds: float = 0.0) -> Iterator[N
         if ranks.is_main():
             seconds = round(earlier_seconds + time.monotonic() - started, 1)
             facts = {"ringtomo": version("ringtomo"), "hardware": hardware.describe()}
-            state = {"format_version": FORMAT_VERSION, "status": status, "error": error}
+            state = {"format_version": RECORD_VERSION, "status": status, "error": error}
             write_json(folder / "run.json", state | {"seconds": seconds} | facts | run)
 
     record("running")

@@ -48,7 +48,7 @@ class Batches(Dataset[Batch]):
     noise: Noise
     seed: int
     batch_size: int
-    augmentation: Augmentation = Augmentation(rotate=False, reflect=False, fresh_noise=False)  # noqa: RUF009
+    augmentation: Augmentation = Augmentation(rotate=False, reflect=False, fresh_noise=False)
     epoch: int = 0
     rank: int = 0
     world_size: int = 1

@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -91,7 +92,7 @@ class DataFile:
             raise InputError(f"The groups of {path} differ in shape, {shapes}; use one ring.")
         _, n_sensors, n_rho = next(iter(shapes.values()))
         self.sizes = {split: shape[0] for split, shape in shapes.items()}
-        self.simulator = Simulator(**stored | {"n_sensors": n_sensors, "n_rho": n_rho})
+        self.simulator = replace(stored, n_sensors=n_sensors, n_rho=n_rho)
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
         """The samples at those indices."""
@@ -128,16 +129,15 @@ class DataFile:
                 f"({str(error)[:160]})"
             ) from None
 
-    def _stored_simulator(self, file: h5py.File) -> dict:
+    def _stored_simulator(self, file: h5py.File) -> Simulator:
         """The simulator's settings from the attributes; a user's own file has none."""
         if "format_version" not in file.attrs:
-            return {}
+            return Simulator()
         try:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
-                stored = json.loads(file.attrs.get("settings", "{}")).get("simulator", {})
-                Simulator(**stored)
-                return stored
+                settings = json.loads(file.attrs.get("settings", "{}"))
+                return Simulator(**settings.get("simulator", {}))
         except (ValueError, TypeError, AttributeError):
             raise InputError(f"{self.path} has damaged attributes; generate it again.") from None
         raise InputError(
@@ -150,7 +150,7 @@ class DataFile:
         arrays = [file.get(f"{split}/{name}") for name in ("delay", "perturbation")]
         if not all(isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays):
             raise InputError(f"{self.path}: {split} needs real arrays delay and perturbation.")
-        delay, perturbation = (array.shape or () for array in arrays)
+        delay, perturbation = (tuple(array.shape or []) for array in arrays)
         if len(perturbation) != 3 or delay != (*perturbation[:2], perturbation[1]):
             raise InputError(
                 f"{self.path}: {split} has delay {delay} and perturbation {perturbation}; "

@@ -22,7 +22,7 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 
     def save_checkpoint(
         self, content: dict[str, Any], path: Any, storage_options: Any = None
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         checkpoint.write(content, Path(path))
 
 

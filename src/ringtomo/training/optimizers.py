@@ -35,7 +35,8 @@ class Muon(Optimizer):
         with torch.enable_grad():
             loss = closure() if closure else None
         for group in self.param_groups:
-            by_shape, thin = defaultdict(list), []
+            by_shape: dict[torch.Size, list[Tensor]] = defaultdict(list)
+            thin: list[Tensor] = []
             for weight in (p for p in group["params"] if p.grad is not None):
                 is_matrix = weight.ndim > 1 and min(len(weight), weight[0].numel()) >= _THINNEST
                 (by_shape[weight.shape] if is_matrix else thin).append(weight)

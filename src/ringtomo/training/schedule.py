@@ -60,7 +60,7 @@ class StagedSchedule(Callback):
         return self.stages[self.locate(epoch)[0]].batch_size
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
-        if trainer.reload_dataloaders_every_n_epochs != 1:
+        if trainer.reload_dataloaders_every_n_epochs != 1:  # type: ignore[attr-defined]
             raise InputError("Stages need Trainer(reload_dataloaders_every_n_epochs=1); set it.")
         trainer.datamodule.batch_size_at = self.batch_size_at  # type: ignore[attr-defined]
 

@@ -47,7 +47,7 @@ def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Call
         check_integer("trainer.max_epochs", options["max_epochs"], 1)
     if options.get("enable_progress_bar", True):
         callbacks = [TQDMProgressBar(refresh_rate=10), *callbacks]
-    fixed = {
+    fixed: dict[str, Any] = {
         "default_root_dir": folder,
         "callbacks": list(callbacks),
         "plugins": [AtomicCheckpointIO(), *_cluster()],

@@ -1,0 +1,12 @@
+defaults:
+  - command
+  - _self_
+  - override hydra/job_logging: none
+
+dir: null # the folder whose runs are reported; may be given bare
+
+hydra:
+  job:
+    name: report
+  help:
+    header: ringtomo-report DIR [KEY=VALUE ...]

@@ -1,0 +1,29 @@
+"""``ringtomo-report DIR``: tables and plots over the runs below a folder."""
+
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from ringtomo.cli.launch import claim_run_folder, launch
+from ringtomo.errors import InputError
+from ringtomo.files import write_text
+from ringtomo.report.collect import find_runs
+
+
+def job(config: DictConfig) -> None:
+    if config.dir is None:
+        raise InputError("No folder was named; run ringtomo-report DIR.")
+    root = Path(str(config.dir)).expanduser()
+    runs = find_runs(root)
+    folder = claim_run_folder(config, ["report.html", "results.csv"])
+    from ringtomo.report import page
+
+    write_text(folder / "report.html", page.html(runs, root))
+    write_text(folder / "results.csv", page.csv(runs, root))
+    finished = sum(run.status == "finished" for run in runs)
+    print(f"{finished} of {len(runs)} runs finished. report.html and results.csv are in")
+    print(folder.resolve())
+
+
+def main() -> None:
+    launch("report", job, positional="dir")

@@ -1,0 +1,1 @@
+"""Tables and plots over a tree of run folders. No torch."""

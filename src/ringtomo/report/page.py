@@ -1,0 +1,90 @@
+"""The report itself: one self-contained HTML page, and a CSV with a row for each run."""
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib.resources import files
+from itertools import islice
+from pathlib import Path
+
+import jinja2
+from tqdm import tqdm
+
+from ringtomo.files import csv_text
+from ringtomo.report import figures
+from ringtomo.report.collect import Group, Run, group_by_settings, varying
+
+_MOST_FIGURES = 16  # of each kind
+_SCORES = {
+    "test/psnr": ("PSNR (dB)", ".2f"),
+    "test/relative_error": ("relative error", ".3f"),
+    "test/psnr_fbp": ("FBP (dB)", ".2f"),
+    "test/psnr_zero": ("all-zero (dB)", ".2f"),
+    "parameters": ("parameters", ",.0f"),
+    "train/samples": ("samples seen", ",.0f"),
+    "train/seconds": ("training (s)", ",.0f"),
+}
+
+
+def html(runs: Sequence[Run], root: Path) -> str:
+    """The page. Every text from a run is escaped, and every image is inside it."""
+    groups = group_by_settings(runs)
+    scores = {k: v for k, v in _SCORES.items() if any(group.score(k) for group in groups)}
+    plots = {"Studies": [figures.curves, figures.grids], "Reconstructions": [figures.samples]}
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    return template.render(
+        title=root.resolve().name,
+        runs=[(run, run.folder.relative_to(root).as_posix()) for run in runs],
+        unfinished=sum(run.status != "finished" for run in runs),
+        hardware=sorted({run.hardware for run in runs} - {""}),
+        keys=varying(groups),
+        score_titles=[title for title, _ in scores.values()],
+        rows=[
+            (g, [_cell(g, metric, style) for metric, (_, style) in scores.items()]) for g in groups
+        ],
+        sections={
+            heading: [image for draw in kinds for image in _images(draw(groups))]
+            for heading, kinds in plots.items()
+        },
+    )
+
+
+def csv(runs: Sequence[Run], root: Path) -> str:
+    """Each run's varying settings and metrics, then the mean and spread over its seeds."""
+    keys = varying(runs)
+    metrics = list(dict.fromkeys(name for run in runs for name in run.metrics))
+    pooled = ["test/psnr", "test/relative_error"]
+    groups = {run.folder: group for group in group_by_settings(runs) for run in group.runs}
+    header = ["name", "folder", "status", *keys, *metrics, "seeds"]
+    header += [f"{metric} {statistic}" for metric in pooled for statistic in ("mean", "std")]
+    rows: list[Sequence[object]] = [[*header, "error", "command", "hardware"]]
+    for run in runs:
+        group = groups.get(run.folder, Group([]))
+        rows.append(
+            [
+                *(run.name, run.folder.relative_to(root).as_posix(), run.status),
+                *map(run.settings.get, keys),
+                *map(run.metrics.get, metrics),
+                len(group.runs),
+                *(number for metric in pooled for number in group.score(metric) or (None, None)),
+                *(run.error, run.command, run.hardware),
+            ]
+        )
+    return csv_text(rows)
+
+
+def _cell(group: Group, metric: str, style: str) -> str:
+    if (score := group.score(metric)) is None:
+        return ""
+    mean, spread = score
+    return f"{mean:{style}} ± {spread:{style}}" if spread else f"{mean:{style}}"
+
+
+def _images(titled: figures.Titled) -> list[tuple[str, str]]:
+    images = []
+    for title, figure in tqdm(islice(titled, _MOST_FIGURES), "Drawing", delay=2, leave=False):
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=84)
+        images.append((title, base64.b64encode(png.getvalue()).decode()))
+    return images
