@@ -5,5 +5,6 @@ A net named here is one that a checkpoint may name too.
 
 from ringtomo.nets.bcr import ForwardNet, InverseNet
 from ringtomo.nets.fbp import FilteredBackProjection
+from ringtomo.nets.unet import UNet
 
-__all__ = ["FilteredBackProjection", "ForwardNet", "InverseNet"]
+__all__ = ["FilteredBackProjection", "ForwardNet", "InverseNet", "UNet"]

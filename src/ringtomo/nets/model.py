@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import torch
@@ -35,7 +36,8 @@ class Card:
 class Model(nn.Module):
     """Delays (B, N, N) to perturbations (B, N, N_ρ), or the reverse for a forward net.
 
-    Both are in the data's own units; the net inside sees them divided by their scales.
+    Both are in the data's own units; the net inside sees them divided by their scales. A net
+    whose ``forward`` takes ``delay_scale`` is told that scale.
     """
 
     delay_scale: Tensor
@@ -45,6 +47,7 @@ class Model(nn.Module):
         super().__init__()
         self.card = card
         self.net = _build(net_class, card)
+        self._wants_scale = "delay_scale" in inspect.signature(self.net.forward).parameters
         self.register_buffer("delay_scale", torch.tensor(1.0))
         self.register_buffer("perturbation_scale", torch.tensor(1.0))
 
@@ -60,9 +63,10 @@ class Model(nn.Module):
         if given.shape[1:] != (n, width):
             raise InputError(f"This model takes (B, {n}, {width}), not {tuple(given.shape)}.")
         given = given.to(scale_in.dtype) / scale_in
-        answers = [self.net(given).to(given.dtype)]
+        net = partial(self.net, delay_scale=self.delay_scale) if self._wants_scale else self.net
+        answers = [net(given).to(given.dtype)]
         for view in [] if self.training else _further_views(self.card.views, n):
-            answers.append(move_out(view.inverse, self.net(move_in(view, given))))
+            answers.append(move_out(view.inverse, net(move_in(view, given))))
         return sum(answers[1:], answers[0]) * (scale_out / len(answers))
 
 

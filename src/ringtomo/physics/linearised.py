@@ -20,6 +20,9 @@ class LinearisedOperator:
         rays = Background(background).rays(n_sensors, step)
         spectra = [np.fft.rfft(_footprint(ray, n_sensors, n_rho), axis=0) for ray in rays]
         self.modes = np.stack(spectra, axis=1).conj()  # (mode, h, ρ)
+        if n_sensors % 2 == 0:
+            # The opposite sensor's ray has a mirror image as fast; the real part is their mean.
+            self.modes[:, n_sensors // 2].imag = 0
 
     def forward(self, perturbation: np.ndarray) -> np.ndarray:
         """K m̃: the delays (..., N, N), to first order."""

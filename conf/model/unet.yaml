@@ -1,0 +1,10 @@
+# Back-projections kept apart by direction, into a Cartesian U-Net; with the strong recipe.
+task: inverse
+optimizer: muon
+loss: log_mse
+views: 8
+net:
+  _target_: ringtomo.nets.UNet
+  channels: 32
+  size: null # pixels per side; by default 48 for the paper's 80 radii
+  n_bins: 16

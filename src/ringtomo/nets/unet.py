@@ -1,0 +1,94 @@
+"""A better inverse net: fixed back-projections, then a U-Net on a Cartesian grid."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ringtomo.errors import InputError, check_integer
+from ringtomo.nets.backprojection import DirectionalBackProjection, shadows
+from ringtomo.physics.geometry import polar_points
+
+_LEVELS = 4
+_DAMPING = 0.3  # of a branch's last layer at the start, in place of normalisation
+
+
+class UNet(nn.Module):
+    """Delays (B, N, N) to the perturbation (B, N, N_ρ).
+
+    The U-Net works at ``size``² pixels, with ``channels`` at that level and as many more at each
+    of three coarser ones. It answers at twice the resolution, sampled onto the polar grid.
+    """
+
+    position: Tensor
+    polar: Tensor
+
+    def __init__(
+        self,
+        n_sensors: int = 160,
+        n_rho: int = 80,
+        background: Sequence[float] = (1.0,),
+        channels: int = 32,
+        size: int | None = None,
+        n_bins: int = 16,
+    ) -> None:
+        super().__init__()
+        size = 8 * max(round(n_rho * 0.075), 1) if size is None else size
+        check_integer("model.net.channels", channels, 1, 512)
+        check_integer("model.net.size", size, 8, 256)
+        check_integer("model.net.n_bins", n_bins, 1, 64)
+        if size % 8 or n_sensors % 2:
+            raise InputError(
+                f"The U-Net has size {size} and {n_sensors} sensors; use a multiple of 8 for "
+                "model.net.size, and an even sensor count."
+            )
+        self.rim_slowness = background[-1]
+        self.back_project = DirectionalBackProjection(n_sensors, size, n_bins)
+        widths = [channels * (level + 1) for level in range(_LEVELS)]
+        self.stem = nn.Conv2d(self.back_project.channels + 2, channels, 1)
+        self.encode = nn.ModuleList(map(_Residual, widths))
+        self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
+        self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
+        self.decode = nn.ModuleList(map(_Residual, widths[:-1]))
+        self.head = _damped(nn.Conv2d(channels, 4, 3, padding=1))
+
+        centres = (np.arange(size) + 0.5) * 2 / size - 1
+        position = np.stack(np.meshgrid(centres, centres, indexing="ij"), axis=-1)
+        polar = polar_points(n_sensors, n_rho)[..., [1, 0]]  # grid_sample takes the last axis first
+        for name, array in {"position": position, "polar": polar}.items():
+            self.register_buffer(name, torch.tensor(array[None]).float(), persistent=False)
+
+    def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
+        """``delay_scale`` is what the delays were divided by: ray directions need true times."""
+        with torch.autocast(delay.device.type, enabled=False):
+            images = self.back_project(delay, shadows(delay * (delay_scale / self.rim_slowness)))
+            images = torch.cat([images, self.position.expand(len(delay), -1, -1, -1)], dim=3)
+        x, skips = self.stem(images.permute(0, 3, 1, 2)), []
+        for encode, down in zip(self.encode, self.down, strict=False):
+            skips.append(encode(x))
+            x = down(skips[-1])
+        x = self.encode[-1](x)
+        for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
+            x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
+        fine = functional.pixel_shuffle(self.head(x).to(delay.dtype).contiguous(), 2)
+        grid = self.polar.expand(len(delay), -1, -1, -1)
+        return functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)[:, 0]
+
+
+class _Residual(nn.Module):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(channels, channels, 3, padding=1)
+        self.second = _damped(nn.Conv2d(channels, channels, 3, padding=1))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.second(self.first(x).relu_())
+
+
+@torch.no_grad()
+def _damped(layer: nn.Conv2d) -> nn.Conv2d:
+    layer.weight.mul_(_DAMPING)
+    return layer
