@@ -1,0 +1,43 @@
+# Every target builds its own environment, with pip and nothing else.
+PYTHON ?= python3
+VENV ?= .venv
+TORCH ?= torch==2.13.0
+# For a CPU-only or ROCm build, the index that pytorch.org gives for it.
+TORCH_INDEX ?=
+
+BIN := $(VENV)/bin
+
+.PHONY: run test lint bench install
+
+run: $(VENV)/.installed
+	$(BIN)/ringtomo-train experiment=quickstart $(ARGS)
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed-peers
+	$(BIN)/python benchmarks/solvers.py
+	$(BIN)/python benchmarks/training.py
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX)) '$(TORCH)'
+	$(BIN)/pip install -e .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/pip install -e '.[dev]'
+	touch $@
+
+# One at a time, so that a peer that does not build here costs only its own row.
+$(VENV)/.installed-peers: $(VENV)/.installed benchmarks/requirements.txt
+	grep '^[a-z]' benchmarks/requirements.txt | while read -r peer; do \
+		$(BIN)/pip install "$$peer" || echo "$$peer did not install, and is left out"; done
+	touch $@

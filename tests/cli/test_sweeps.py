@@ -1,0 +1,94 @@
+import json
+from importlib.resources import files
+from pathlib import Path
+
+import hydra
+import pytest
+from omegaconf import OmegaConf
+
+from ringtomo.training import loggers
+
+CONF = Path(str(files("ringtomo.conf")))
+CHOICES = sorted(f"{path.parent.name}={path.stem}" for path in CONF.glob("*/*.yaml"))
+
+
+def composed(*overrides):
+    with hydra.initialize_config_module("ringtomo.conf", version_base="1.3"):
+        return hydra.compose("train", list(overrides))
+
+
+def finished(folder):
+    return [json.loads(path.read_text()) for path in sorted(folder.rglob("metrics.json"))]
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+def test_every_config_composes(choice):
+    settings = OmegaConf.to_container(composed(choice), resolve=True, throw_on_missing=True)
+    assert settings.keys() == composed().keys()
+
+
+def test_the_papers_experiment_has_its_sizes_and_no_additions():
+    config = composed("experiment=paper")
+    assert (config.data.n_train, config.data.n_test) == (16384, 4096)
+    assert not any([*config.additions.values(), config.model.net.skip])
+    assert (config.model.optimizer, config.model.loss, config.model.views) == ("nadam", "mse", 1)
+
+
+def test_the_wandb_sweep_file_gives_valid_overrides():
+    sweep = OmegaConf.to_container(OmegaConf.load(CONF / "search" / "wandb-sweep.yml"))
+    swept = [f"{name}=7" for name in sweep["parameters"]]
+    config = composed(*sweep["command"][1:-1], *swept)
+    assert config.schedule.stages[0].learning_rate == config.model.net.channels == 7
+
+
+def test_a_sweep_on_two_devices_gives_one_folder_and_one_wandb_run_for_each_job(smoke, tmp_path):
+    sweep = ["-m", "seed=0,1", "model.net.channels=4,6", "trainer.devices=2", "logger=wandb"]
+    assert smoke(*sweep, "trainer.accelerator=cpu").code == 0
+    assert len({metrics["test/psnr"] for metrics in finished(tmp_path)}) == 4
+    assert len({path.name for path in tmp_path.rglob("*.wandb")}) == 4
+    assert len(list(tmp_path.rglob("offline-run-*"))) == len(finished(tmp_path)) == 4
+
+
+def test_wandb_runs_stay_apart_in_one_process_and_go_on_after_a_resume(smoke, command, tmp_path):
+    smoke("-m", "seed=0,1", "logger=wandb", "trainer.max_epochs=1", "hydra.sweep.dir=grid")
+    assert command("train", "resume=grid/1", "trainer.max_epochs=2").code == 0
+    first, second = ([p.name for p in (tmp_path / "grid" / n).rglob("*.wandb")] for n in "01")
+    assert len(first) == 1 and len(second) == 2 and first[0] != second[0] == second[1]
+    log = next((tmp_path / "grid" / "0").rglob("*.wandb")).read_bytes()
+    assert all(word in log for word in (b"grid", b"val/psnr", b"reconstructions", b"n_sensors"))
+
+
+def test_wandb_without_a_login_goes_offline_and_says_so(monkeypatch, tmp_path, capsys):
+    import wandb
+
+    def init(mode, **_):
+        raise wandb.Error(f"mode {mode}")
+
+    monkeypatch.setattr(wandb, "init", init)
+    for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NETRC", str(tmp_path / "absent"))
+    run = dict.fromkeys(["id", "name", "sweep", "settings"])
+    with (
+        pytest.raises(ValueError, match="mode offline"),
+        loggers.Dashboard("wandb").open(tmp_path, run),
+    ):
+        pass
+    assert "logs offline" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_launchers_run_a_sweep_that_shares_one_data_set(start, tmp_path, launcher):
+    outcome = start(
+        "train", "-m", "experiment=smoke", "seed=0,1", f"hydra/launcher={launcher}"
+    ).finish()
+    assert outcome.code == 0, outcome.err
+    assert len({metrics["test/psnr"] for metrics in finished(tmp_path)}) == 2
+    assert len(list(tmp_path.rglob("*.h5"))) == 1
+
+
+def test_optuna_finds_the_best_validation_score(smoke, tmp_path):
+    assert smoke("search=optuna", "hydra.sweeper.n_trials=3").code == 0
+    best = OmegaConf.load(next(tmp_path.rglob("optimization_results.yaml"))).best_value
+    scores = {metrics["val/psnr"] for metrics in finished(tmp_path)}
+    assert len(scores) == 3 and best == max(scores)

@@ -1,0 +1,115 @@
+import csv
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import ringtomo
+
+LOGGED = {"train/loss", "val/loss", "val/psnr", "train/stage", "train/batch_size"}
+LOGGED |= {"train/learning_rate", "train/samples_per_second", "test/psnr"}
+
+
+@pytest.mark.parametrize("model", ["inverse", "forward", "fbp", "unet"])
+def test_every_model_trains_on_both_data_modules_and_evaluates_alike(smoke, command, model):
+    online, stored = (smoke(f"model={model}", f"data={data}") for data in ("online", "hdf5"))
+    assert online.metrics["test/psnr_zero"] == stored.metrics["test/psnr_zero"]
+    assert "all-zero" in stored.out
+    for name in ("checkpoints/best.ckpt", "checkpoints/last.ckpt"):
+        assert torch.load(stored.path / name, weights_only=True)["ringtomo"]["format_version"] == 1
+    again = command("evaluate", f"checkpoint={stored.path}")
+    assert (again.path / "figures" / "test.png").stat().st_size > 10_000
+    assert again.metrics == pytest.approx({key: stored.metrics[key] for key in again.metrics})
+
+
+def test_a_seed_fixes_the_metrics_and_seed_zero_is_one(smoke):
+    first, again, other = (smoke(f"seed={seed}", "noise=0.02").scores for seed in (0, 0, 1))
+    assert first == again
+    assert first["test/psnr"] != other["test/psnr"]
+    assert first["test/psnr_fbp"] == other["test/psnr_fbp"]  # one data set, noise included
+
+
+def test_the_net_learns(smoke):
+    longer = ["schedule=decay", "schedule.epochs=6", "schedule.warmup_steps=5", "data.n_train=512"]
+    metrics = smoke(
+        *longer, "recipe=strong", "model.net.channels=16", "model.net.n_layers=2"
+    ).metrics
+    assert metrics["test/psnr"] > metrics["test/psnr_fbp"] + 1 > metrics["test/psnr_zero"] + 1
+
+
+def test_fbp_as_a_model_is_the_baseline(smoke):
+    metrics = smoke("model=fbp").metrics
+    assert metrics["test/psnr"] == pytest.approx(metrics["test/psnr_fbp"])
+
+
+@pytest.mark.parametrize("precision", ["bf16-mixed", "64-true"])
+def test_other_precisions_give_nearly_the_same(smoke, precision):
+    other = smoke(f"trainer.precision={precision}").metrics["test/psnr"]
+    assert other == pytest.approx(smoke().metrics["test/psnr"], abs=0.5)
+
+
+def test_a_file_gets_noise_only_when_asked(smoke, command):
+    run = smoke("noise=0.05")
+    data = command("generate", "experiment=smoke", "out=Bäume [1], (a).h5").path
+    clean, noisy = (
+        command("evaluate", run.path, f"data.path={data}", *n) for n in ([], ["noise=0.05"])
+    )
+    assert noisy.metrics["test/psnr"] == pytest.approx(run.metrics["test/psnr"])
+    assert clean.metrics["test/psnr"] != noisy.metrics["test/psnr"]
+    assert clean.metrics["fbp_epsilon"] == run.metrics["fbp_epsilon"]
+
+
+def test_a_named_test_set_scores_as_evaluating_on_it_does(smoke, command):
+    run = smoke("+test_sets.fine={simulator:{scheme:factored,grid:63},phantom:{family:negative}}")
+    fine = command(
+        "evaluate", run.path, "phantom=negative", "simulator.scheme=factored", "simulator.grid=63"
+    )
+    assert run.metrics["test/fine/psnr"] == pytest.approx(fine.metrics["test/psnr"])
+    assert run.metrics["test/fine/psnr"] != run.metrics["test/psnr"]
+
+
+def test_the_manuals_own_net_and_phantom_work_by_overrides_alone(smoke, command, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
+    for name, code in re.findall(r"```python\n# (my_\w+\.py)\n(.*?)```", manual, re.DOTALL):
+        (tmp_path / name).write_text(code)
+    net, phantom = "model.net._target_=my_net.Small", "phantom._target_=my_phantom.Bump"
+    run = smoke(net, "+model.net.width=5", phantom)
+    assert "foreign phantom" in command("evaluate", run.path, net).error
+    assert "foreign class" in command("evaluate", run.path, phantom).error
+    assert "a file may not pass on" in command("train", f"resume={run.path}").error
+    again = command("evaluate", run.path, net, phantom)
+    assert again.metrics["test/psnr"] == pytest.approx(run.metrics["test/psnr"])
+    assert ringtomo.load_model(run.path, sys.modules["my_net"].Small).card.net_arguments == {
+        "width": 5
+    }
+
+
+def test_the_csv_log_follows_the_stages(smoke):
+    with (smoke().path / "csv/version_0/metrics.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows[0].keys() >= LOGGED
+    stages = {(r["train/stage"], r["train/batch_size"]) for r in rows if r["train/stage"]}
+    assert stages == {("1", "8"), ("2", "16"), ("3", "16")}
+
+
+def test_tensorboard_gets_scalars_and_images(smoke):
+    tags = EventAccumulator(str(smoke("logger=tensorboard").path / "tensorboard")).Reload().Tags()
+    assert set(tags["scalars"]) >= LOGGED
+    assert set(tags["images"]) == {"val/reconstructions", "test/reconstructions"}
+
+
+@pytest.mark.parametrize("name", ["generate", "train", "evaluate", "report", "reconstruct"])
+def test_help_does_not_import_torch(name):
+    script = f"""
+import sys, atexit
+from ringtomo.cli.{name} import main
+atexit.register(lambda: print("torch" in sys.modules))
+sys.argv = ["x", "--help"]
+main()"""
+    out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert out.stdout.startswith(f"ringtomo-{name}")
+    assert out.stdout.split()[-1] == "False"

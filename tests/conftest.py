@@ -1,0 +1,96 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+# The tests run side by side, and threads that wait for each other across a busy core are slow.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Whoever runs the tests may be logged in to wandb; nothing here may reach it.
+os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false"}
+
+
+@dataclass
+class Outcome:
+    """How a command ended."""
+
+    code: int
+    out: str
+    err: str
+
+    @property
+    def path(self):
+        """What a successful command printed last."""
+        assert self.code == 0, self.err
+        return Path(self.out.splitlines()[-1])
+
+    @property
+    def metrics(self):
+        return json.loads((self.path / "metrics.json").read_text())
+
+    @property
+    def scores(self):
+        """The metrics that do not depend on the clock."""
+        return {key: value for key, value in self.metrics.items() if "second" not in key}
+
+    @property
+    def error(self):
+        """The one line that a refused command printed."""
+        assert self.code != 0
+        assert len(self.err.strip().splitlines()) == 1, self.err
+        return self.err
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run ringtomo-NAME in an empty folder, in this process, which saves importing torch."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [f"ringtomo-{name}", *map(str, arguments)])
+        capsys.readouterr()
+        code = 0
+        try:
+            import_module(f"ringtomo.cli.{name}").main()
+        except SystemExit as stop:
+            code = stop.code or 0
+        return Outcome(code, *capsys.readouterr())
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture
+def smoke(command):
+    return lambda *arguments: command("train", "experiment=smoke", *arguments)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start the installed ringtomo-NAME as a process of its own; `.finish()` gives its Outcome."""
+    started = []
+
+    class Process(subprocess.Popen):
+        def finish(self):
+            out, err = self.communicate(timeout=300)
+            return Outcome(self.returncode, out, err)
+
+    def run(name, *arguments, **environment):
+        script = Path(sys.executable).with_name(f"ringtomo-{name}")
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(
+            Process([script, *arguments], cwd=tmp_path, env=os.environ | environment, **pipes)
+        )
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
