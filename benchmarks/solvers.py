@@ -40,12 +40,14 @@ def phantoms(n: int = N) -> list[np.ndarray]:
     return [1 + family.paint(family.draw(np.random.default_rng(seed)), n) for seed in range(4)]
 
 
-def seconds(job: Callable[[np.ndarray], object], media: list[np.ndarray]) -> float:
-    """CPU time per medium. Each takes its best of up to five runs, as half a second allows."""
+def seconds(
+    job: Callable[[np.ndarray], object], media: list[np.ndarray], repeats: int = 5
+) -> float:
+    """CPU time per medium. Each takes its best of the repeats that start within half a second."""
     best = []
     for slowness in media:
         runs: list[float] = []
-        while len(runs) < 5 and sum(runs) < 0.5:
+        while len(runs) < repeats and sum(runs) < 0.5:
             start = time.process_time()
             job(slowness)
             runs.append(time.process_time() - start)
@@ -121,9 +123,14 @@ def derivative(scheme: str) -> None:
     difference = solver.times(media[0] + step * change) - solver.times(media[0] - step * change)
     miss = np.abs(difference / (2 * step) - tangent).mean() / np.abs(tangent).mean()
 
-    solve = seconds(solver.times, media)
-    both = seconds(lambda slowness: solver.linearise(slowness).vjp(weights), media)
-    jvp = seconds(lambda slowness: solver.linearise(slowness).jvp(change), media)
+    jobs = (
+        solver.times,
+        lambda slowness: solver.linearise(slowness).vjp(weights),
+        lambda slowness: solver.linearise(slowness).jvp(change),
+    )
+    # In turns, so that a change in the machine's load falls on all three alike.
+    turns = [[seconds(job, media, repeats=1) for job in jobs] for _ in range(7)]
+    solve, both, jvp = np.median(turns, axis=0)
     print(
         f"{scheme}, in solves of {solve * 1e3:.1f} ms: value and gradient {both / solve:.2f}, "
         f"value and jvp {jvp / solve:.2f}; dot product {dot:.0e}, finite differences {miss:.0e}"

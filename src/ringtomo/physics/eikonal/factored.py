@@ -76,10 +76,8 @@ def linearise(node: Node) -> Stencil:
         inverse = 1 / (axis.near + node.least)
         bend = (step + (axis.next - axis.near)) * inverse * equation.squared * (0.5 / _RAMP)
         ramp = ((axis.blend > 0.0) & (axis.blend < 1.0)).select(bend, 0.0)
-        by_near, by_next = (
-            1 + axis.blend - ramp * (axis.next + node.least) * inverse,
-            ramp - 0.5 * axis.blend,
-        )
+        by_near = 1 + axis.blend - ramp * (axis.next + node.least) * inverse
+        by_next = ramp - 0.5 * axis.blend
         weights |= upwind(k, axis.from_below, slope * scale * by_near, slope * scale * by_next)
 
     scaling = equation.target
@@ -128,20 +126,13 @@ class _Equation:
         next_ = from_below.select(tau[along(axis, -2)], tau[along(axis, 2)])
         offset = from_below.select(offset, -offset)
 
-        cosine = (near - next_) / (
-            near + node.least
-        ) * self.squared + offset  # of the ray at τ₁, times r
+        whole = near + node.least
+        cosine = (near - next_) / whole * self.squared + offset  # of the ray at τ₁, times r
         blend = ((cosine - _ONSET) * (1 / _RAMP)).max(0.0).min(1.0)
         q = offset * inverse
         gain = (1 + q).max(0.1) + 0.5 * blend  # the floor acts only on seeded nodes
-        return _Axis(
-            from_below,
-            near,
-            next_,
-            blend,
-            gain,
-            0.5 * blend * (near - next_) - q * (near + node.least),
-        )
+        lag = 0.5 * blend * (near - next_) - q * whole
+        return _Axis(from_below, near, next_, blend, gain, lag)
 
     def _solve(self, target: Lanes) -> Lanes:
         """The root δ = τ - base of Σ max(gain δ - b, 0)² = target²."""

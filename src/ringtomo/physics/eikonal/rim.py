@@ -48,14 +48,13 @@ class Rim:
         capped = slope > cap
         self._free_slope = capped.select(0.0, slope)
         floor = target * abs(self.lost[0].select(nx, ny))
-        self.target = capped.select(
-            floor, ((target - slope) * (target + slope)).sqrt().max(1e-3 * target)
-        )
+        rest = ((target - slope) * (target + slope)).sqrt().max(1e-3 * target)
+        self.target = capped.select(floor, rest)
         self.scaling = capped.select(floor, target)  # the part of the equation that scales with s
 
     def weights(self, scale: Lanes) -> Weights:
         """The derivative of the root through the borrowed slope."""
         weight = -self._free_slope * scale
-        return {k: mask.select(weight * (self._q - 1), 0.0) for k, mask in self._behind.items()} | {
-            k: mask.select(weight, 0.0) for k, mask in self._beside.items()
-        }
+        behind = {k: mask.select(weight * (self._q - 1), 0.0) for k, mask in self._behind.items()}
+        beside = {k: mask.select(weight, 0.0) for k, mask in self._beside.items()}
+        return behind | beside
