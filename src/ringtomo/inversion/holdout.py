@@ -45,8 +45,8 @@ class Holdout:
         current = self._terms or problem.choices[0]
         rivals = {current: self._climb(seen, current, error)}
         for terms in problem.choices if self._steps in TERM_STEPS else ():
-            if terms != current:
-                rivals[terms] = self._solve(seen, terms, self._rung, rivals[current].picture)
+            if terms != current:  # from nothing, or the picture would go on mimicking the term
+                rivals[terms] = self._solve(seen, terms, self._rung, np.zeros_like(self._picture))
         self._terms = min(rivals, key=lambda t: _score(problem, rivals[t], error(rivals[t])))
         self._picture, self._steps = rivals[self._terms].picture, self._steps + 1
         return rivals[self._terms]

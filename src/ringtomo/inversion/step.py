@@ -101,11 +101,19 @@ class Step:
 
     def _wholly(self, solution: Solution) -> State:
         if solution not in self._whole:
-            centre, (level, delay, anisotropy) = self._state.centre, solution.terms
-            log_slowness = centre + level + solution.picture.reshape(centre.shape)
-            model = Model(log_slowness.clip(-CONTRAST, CONTRAST), delay, max(anisotropy, -0.9))
-            self._whole[solution] = self._simulated(model, solution.picture)
+            self._whole[solution] = self._simulated(self._model(solution), solution.picture)
         return self._whole[solution]
+
+    def _model(self, solution: Solution) -> Model:
+        """Times are proportional to the level, so its change is applied as the factor that it is."""
+        state, (level, delay, anisotropy) = self._state, solution.terms
+        was = np.mean(state.model.log_slowness - state.centre) - state.picture.mean()
+        factor = max(1 + level - was, 0.5)
+        if anisotropy:
+            anisotropy += (anisotropy - state.model.anisotropy) * (1 / factor - 1)
+        departure = was + np.log(factor) + solution.picture.reshape(state.centre.shape)
+        log_slowness = np.clip(state.centre + departure, -CONTRAST, CONTRAST)
+        return Model(log_slowness, delay, max(anisotropy, -0.9))
 
     def _simulated(self, model: Model, picture: Floats) -> State:
         return State(model, self._state.centre, picture, self._forward.arrivals(model))
