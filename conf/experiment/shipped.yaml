@@ -1,0 +1,8 @@
+# @package _global_
+# The data and schedule of the shipped nets; their cards give the rest of each command.
+defaults:
+  - override /schedule: decay
+
+simulator: { scheme: factored }
+data: { n_train: 12288, n_val: 256, n_test: 1024 }
+trainer: { precision: auto }
