@@ -187,6 +187,11 @@ def test_three_sensors_give_the_mean_speed_and_a_warning(method):
     assert any("too few" in warning for warning in tomogram.warnings)
 
 
+def test_picks_that_do_not_match_the_positions_are_warned_of(trunk):
+    order = np.random.default_rng(0).permutation(12)
+    assert "check" in " ".join(reconstruct(Scan(trunk.sensors[order], trunk.times)).warnings)
+
+
 def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
     monkeypatch.setattr(model, "MAX_PAIRS", 800)
     tomogram = reconstruct(bath.scan)

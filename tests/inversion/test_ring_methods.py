@@ -92,6 +92,7 @@ def test_each_departure_from_the_training_is_put_in_words(bath, trunk):
     assert "circle" in said and "expects 48 sensors" in said and "of its training" in said
     assert "far lower" in warnings(bath.scan, make_net(delay_scale=0.1))
     assert "far higher" in warnings(bath.scan, make_net(delay_scale=0.0005))
+    assert "gap of" in warnings(Scan(bath.sensors[5:], bath.times[5:, 5:]), make_net())
     gappy = np.where(rng.random((48, 48)) < 0.5, np.nan, bath.times)
     assert "no usable pick" in warnings(Scan(bath.sensors, gappy), make_net())
     noisy = bath.times * rng.normal(1, 0.02, (48, 48))
@@ -100,6 +101,8 @@ def test_each_departure_from_the_training_is_put_in_words(bath, trunk):
 
 def test_a_wrong_answer_is_caught_by_simulating_it(bath):
     net = make_net()
+    net.perturbation_scale.mul_(0.3)
+    assert "only roughly" in warnings(bath.scan, net)
     net.perturbation_scale.neg_()
     assert "does not explain the picks" in warnings(bath.scan, net)
 

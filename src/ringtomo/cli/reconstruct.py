@@ -1,10 +1,10 @@
 """``ringtomo-reconstruct FILE``: image a measured scan."""
 
 import inspect
+import pydoc
 import sys
 from typing import Any
 
-from hydra.utils import get_class
 from omegaconf import DictConfig
 
 import ringtomo
@@ -55,10 +55,10 @@ def _locate(file: Any) -> Any:
 
 
 def _net_class(name: object) -> type:
-    try:
-        return get_class(str(name))
-    except (ImportError, ValueError):
-        raise InputError(f"net_class is {name!r}; name a class that Python can import.") from None
+    found = pydoc.locate(str(name))
+    if not isinstance(found, type):
+        raise InputError(f"net_class is {name!r}; name a class that Python can import.")
+    return found
 
 
 def main() -> None:

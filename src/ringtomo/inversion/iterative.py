@@ -8,7 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ringtomo.errors import InputError, check_choice
-from ringtomo.inversion import evidence
+from ringtomo.inversion import evidence, refinement
 from ringtomo.inversion.holdout import Holdout
 from ringtomo.inversion.linear import ANISOTROPY, DELAY, LEVEL, Terms
 from ringtomo.inversion.model import Forward, Model
@@ -21,7 +21,7 @@ FEW_PAIRS = 500  # all of a 32-sensor ring; up to here the dense solver is quick
 FEWEST_STEPS, MOST_STEPS = 5, 10
 SETTLED = 0.9  # a step that leaves this share of the misfit, or more, is the last but one
 REFINING_STEPS = 4
-REACH, REFINING_REACH = 0.7, 0.05  # in radii; a network errs mostly in where it puts an edge
+REACH = 0.7  # of the prior, in radii
 
 
 @dataclass(frozen=True)
@@ -64,13 +64,8 @@ def invert(
         centre: Floats = np.zeros((forward.n, forward.n))
         steps, choices, reach = MOST_STEPS, settings.choices, np.full(centre.shape, REACH)
     else:
-        centre = answer.log_slowness
-        # Rays avoid what is slow, so there the picks know less than the answer: hold it tighter.
-        steps, choices, reach = (
-            REFINING_STEPS,
-            settings.choices[:1],
-            REFINING_REACH / np.exp(centre),
-        )
+        centre = refinement.centre(forward, picks, answer)
+        steps, choices, reach = REFINING_STEPS, settings.choices[:1], refinement.reach(centre)
     prior = Prior(settings.prior, detail=1.5 / len(forward.survey.sensors), reach=reach)
     run = _steps(forward, picks, prior, State.at(centre, forward), choices, steps)
     *_, last = tqdm(run, "Inverting", unit=" steps", leave=False, disable=not settings.progress)

@@ -17,7 +17,7 @@ from ringtomo.physics.background import Background
 from ringtomo.physics.geometry import cartesian_points
 
 WEAKEST, STRONGEST = 0.15, 3.0  # the RMS delay that a net knows, over that of its training data
-MOST_UNEXPLAINED = 0.5  # of the RMS delay
+ROUGH = 0.5  # of the RMS delay; a blurred edge alone can miss by this much
 
 
 def invert(forward: Forward, picks: Picks, checkpoint: object) -> tuple[Model, list[str]]:
@@ -81,7 +81,8 @@ def _on_picks(net: Network, ring: Ring, picks: Picks) -> Iterator[str]:
 def _on_contrast(net: Network, ring: Ring, perturbation: Floats) -> Iterator[str]:
     rim = net.card.simulator.background[-1]
     strength = rim * _rms(ring.delays[ring.used]) / float(net.delay_scale)
-    if not WEAKEST <= strength <= STRONGEST:
+    knows_scale = float(net.delay_scale) != 1  # not if it was trained on unscaled data
+    if knows_scale and not WEAKEST <= strength <= STRONGEST:
         yield (
             f"The contrast is far {'lower' if strength < 1 else 'higher'} than the network was "
             f"trained for: the delays are {strength:.2g} times their usual size. Use "
@@ -101,11 +102,16 @@ def _on_misfit(forward: Forward, ring: Ring, picks: Picks, model: Model) -> Iter
     errors = (forward.arrivals(model)[forward.pairs] - picks.merged()[0])[ring.used]
     excess = np.sqrt(max(_rms(errors) ** 2 - _noise(picks.times) ** 2, 0))
     signal = max(ring.slowness * _rms(ring.delays[ring.used]), 1e-4)
-    if excess > MOST_UNEXPLAINED * signal:
+    finding = f"simulated, it misses them by {excess / signal:.0%} of the delays themselves"
+    if excess > signal:
         yield (
-            "The network's own answer does not explain the picks: simulated, it misses them by "
-            f"{excess / signal:.0%} of the delays themselves. Do not trust it; compare "
-            "method=iterative."
+            f"The network's own answer does not explain the picks: {finding}. Do not trust it, "
+            "refined or not; use method=iterative."
+        )
+    elif excess > ROUGH * signal:
+        yield (
+            f"The network's own answer explains the picks only roughly: {finding}. Its edges and "
+            "speeds are uncertain."
         )
 
 

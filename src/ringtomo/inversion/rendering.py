@@ -55,13 +55,16 @@ def _cautions(forward: Forward, picks: Picks) -> Iterator[str]:
     picked, pairs = np.isfinite(forward.survey.times), len(picks.expected)
     if (share := picks.rejected().sum() / np.isfinite(picks.times).sum()) > 0.1:
         yield f"{share:.0%} of the picks were rejected; check the sensors' positions and numbers."
+    if (scatter := np.nanmedian(np.abs(picks.times - picks.expected) / picks.times)) > 0.15:
+        yield (
+            f"A typical pick is {scatter:.0%} off what the others predict; check that the picks "
+            "and the positions number the sensors alike."
+        )
     if pairs < 15:
         yield f"Only {pairs} pairs have picks, too few to show more than the mean speed."
     if pairs < (total := (picked | picked.T).sum() // 2):
         yield f"Of {total:,} pairs, a sample of {pairs:,} was fitted and checked."
-    x, y = forward.survey.sensors[np.unique(forward.pairs)].T
-    angles = np.sort(np.degrees(np.arctan2(y, x)))
-    if (gap := np.diff(angles, append=angles[0] + 360).max()) > 100:
+    if (gap := forward.survey.widest_gap(np.unique(forward.pairs))) > max(100, 400 / len(picked)):
         yield f"No sensor has picks along {gap:.0f}° of the outline, so that side is guessed."
 
 

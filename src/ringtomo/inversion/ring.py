@@ -62,6 +62,8 @@ class Ring:
                 "This method expects sensors evenly spaced on a circle, and these lie up to "
                 f"{dent:.0%} of the radius inside it."
             )
+        if (gap := survey.widest_gap()) > max(3 * 360 / k, 10):
+            found.append(f"This method expects a full ring, and this one has a gap of {gap:.0f}°.")
         if k < 0.75 * n:
             found.append(
                 f"This method expects {n} sensors and the scan has {k}, so most of its input was "

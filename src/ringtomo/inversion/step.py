@@ -105,7 +105,7 @@ class Step:
         return self._whole[solution]
 
     def _model(self, solution: Solution) -> Model:
-        """Times are proportional to the level, so its change is applied as the factor that it is."""
+        """Times are proportional to the level, so its change is applied as a factor."""
         state, (level, delay, anisotropy) = self._state, solution.terms
         was = np.mean(state.model.log_slowness - state.centre) - state.picture.mean()
         factor = max(1 + level - was, 0.5)

@@ -84,6 +84,12 @@ class Survey:
         """(k, k) lengths of the straight lines between sensors."""
         return cdist(self.sensors, self.sensors)
 
+    def widest_gap(self, among: Indices | slice = slice(None)) -> float:
+        """The largest angle, in degrees, between neighbours among some of the sensors."""
+        x, y = self.sensors[among].T
+        angles = np.sort(np.degrees(np.arctan2(y, x)))
+        return float(np.diff(angles, append=angles[0] + 360).max())
+
     def place(self, points: Floats) -> Floats:
         """Points (..., 2) of the scan's frame, in m, in this frame."""
         return (points - self.centre) @ self.axes.T / self.radius

@@ -42,7 +42,7 @@ def draw_speed(
     scale = ScalarMappable(Normalize(low - pad, high + pad), COLOURS)
     pixels = scale.to_rgba(speed)
     # Never quite to nothing: rays avoid a cavity, and that is what the reader came to see.
-    pixels[..., 3] = np.interp(np.nan_to_num(coverage), [0.05, 0.5], [0.45, 1])
+    pixels[..., 3] = np.interp(np.nan_to_num(coverage), [0.05, 0.5], [0.6, 1])
     outside = np.isnan(speed)
     nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
     half = (x[1] - x[0]) / 2
