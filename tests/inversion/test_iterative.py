@@ -192,6 +192,16 @@ def test_picks_that_do_not_match_the_positions_are_warned_of(trunk):
     assert "check" in " ".join(reconstruct(Scan(trunk.sensors[order], trunk.times)).warnings)
 
 
+@pytest.mark.parametrize("k", [8, 48])
+def test_a_sensor_that_gives_nonsense_is_named_and_draws_nothing(k):
+    scan = uniform(k, noise=2e-6)
+    times = scan.times.copy()
+    times[2], times[:, 2] = np.random.default_rng(0).uniform(0, 2e-3, (2, k))
+    tomogram = reconstruct(Scan(scan.sensors, times))
+    assert tomogram.summary()["dead_sensors"] == [3]
+    assert np.nanmax(np.abs(tomogram.speed - 1500)) < 15
+
+
 def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
     monkeypatch.setattr(model, "MAX_PAIRS", 800)
     tomogram = reconstruct(bath.scan)

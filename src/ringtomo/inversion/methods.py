@@ -2,6 +2,7 @@
 
 from os import PathLike
 from typing import TYPE_CHECKING
+from warnings import catch_warnings
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.inversion import fbp, iterative
@@ -10,6 +11,7 @@ from ringtomo.inversion.picks import Picks
 from ringtomo.inversion.rendering import render
 from ringtomo.inversion.survey import Survey
 from ringtomo.inversion.tomogram import Tomogram
+from ringtomo.physics.eikonal import ConvergenceWarning
 from ringtomo.scans import Scan
 
 if TYPE_CHECKING:
@@ -47,16 +49,18 @@ def reconstruct(
     _check(scan, method, settings, checkpoint, refine)
     forward = Forward(Survey.of(scan))
     picks = Picks.screened(forward.survey, forward.pairs)
-    if checkpoint is not None:
-        from ringtomo.inversion import network  # the only road to PyTorch
+    # A trial model may be too wild for the solver. Only the final one need be warned of.
+    with catch_warnings(action="ignore", category=ConvergenceWarning):
+        if checkpoint is not None:
+            from ringtomo.inversion import network  # the only road to PyTorch
 
-        model, warnings = network.invert(forward, picks, checkpoint)
-        if refine:
-            model, picks = iterative.invert(forward, picks, settings, model)
-    elif method == "fbp":
-        model, warnings = fbp.invert(forward, picks)
-    else:
-        (model, picks), warnings = iterative.invert(forward, picks, settings), []
+            model, warnings = network.invert(forward, picks, checkpoint)
+            if refine:
+                model, picks = iterative.invert(forward, picks, settings, model)
+        elif method == "fbp":
+            model, warnings = fbp.invert(forward, picks)
+        else:
+            (model, picks), warnings = iterative.invert(forward, picks, settings), []
     return render(forward, model, picks, method + "+iterative" * refine, warnings)
 
 

@@ -21,6 +21,7 @@ class Picks:
         times: (2, m) there and back, NaN where there is no pick.
         expected, deviation: (m,) each pair's expected time, and its standard deviation.
         floor: the least deviation, below which a misfit is the grid's fault and not the pick's.
+        broken: (m,) the pairs of a sensor that gives nonsense; none of their picks is trusted.
     """
 
     pairs: tuple[Indices, Indices]
@@ -28,6 +29,7 @@ class Picks:
     expected: Floats
     deviation: Floats
     floor: float
+    broken: Flags
 
     @classmethod
     def screened(cls, survey: Survey, pairs: tuple[Indices, Indices]) -> Self:
@@ -35,17 +37,21 @@ class Picks:
         times = np.array([survey.times[pairs], survey.times.T[pairs]])
         delay, slowness = _line(survey.distances[pairs], times)
         line = delay + slowness * survey.distances
-        around = _neighbours(survey.times - line, *pairs)
+        faulty = _faulty_sensors(survey.times - line)
+        broken = faulty[pairs[0]] | faulty[pairs[1]]
+        around = _neighbours(
+            np.where(faulty | faulty[:, None], np.nan, survey.times - line), *pairs
+        )
         anomaly = np.nanmedian(around, axis=0)
         floor = max(0.05 * float(np.sqrt(np.mean(anomaly**2))), 2e-5)
         expected = line[pairs] + anomaly
-        usual = max(standard_deviation(times - expected), 2 * floor)
+        usual = max(standard_deviation((times - expected)[:, ~broken]), 2 * floor)
         local = np.nanmedian(np.abs(around - anomaly), axis=0)
-        return cls(pairs, times, expected, 2 * np.maximum(local, usual), floor)
+        return cls(pairs, times, expected, 2 * np.maximum(local, usual), floor, broken)
 
     def judged(self, expected: Floats, spread: Floats, unseen: Flags) -> Self:
         """Judge by a fit. Only pairs that it did not see (m,) tell how large an error is usual."""
-        errors = self.times - expected
+        errors = np.where(self.broken, np.nan, self.times - expected)
         usual = spread * standard_deviation((errors / spread)[:, unseen])
         # Where the neighbours are off too, it is the picture that is wrong, not the pick.
         table = np.full((np.max(self.pairs) + 1,) * 2, np.nan)
@@ -59,19 +65,22 @@ class Picks:
         trust = np.nan_to_num(1 / (1 + (errors / self.deviation / HALF_TRUST) ** 4))
         error = np.nansum(trust * errors, axis=0) / trust.sum(axis=0)
         # Not the sum: both directions share the errors of position and of the model.
-        return self.expected + error, trust.max(axis=0)
+        return self.expected + error * ~self.broken, np.where(self.broken, 1e-8, trust.max(axis=0))
 
     def rejected(self) -> Flags:
         """(2, m) the picks that lie too far off to count."""
-        return np.abs(self.times - self.expected) > REJECTION * self.deviation
+        limit = np.where(self.broken, 0, REJECTION * self.deviation)
+        return np.abs(self.times - self.expected) >= limit
 
 
 def standard_deviation(errors: Floats) -> float:
-    """That of normal errors about zero, from a quantile that a seventh of wild ones barely moves.
+    """That of errors about zero, most of which are normal.
 
-    The median would be sturdier still, but in a water bath most rays meet nothing.
+    It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
+    too small. The median only caps it, for when more than a quarter of the errors are wild.
     """
-    return float(np.nanquantile(np.abs(errors), 0.75)) / 1.15
+    median, quartile = np.nanquantile(np.abs(errors), [0.5, 0.75])
+    return float(min(quartile / 1.15, 2 * median / 0.674))
 
 
 def _line(distances: Floats, times: Floats) -> Floats:
@@ -82,6 +91,12 @@ def _line(distances: Floats, times: Floats) -> Floats:
     return optimize.least_squares(
         lambda line: line[0] + line[1] * x - y, [0.0, 1.0], loss="cauchy", f_scale=scale
     ).x
+
+
+def _faulty_sensors(errors: Floats) -> Flags:
+    """(k,) those whose errors (k, k) are mostly a large part of a pick, and far past the rest's."""
+    typical = np.ma.median(np.ma.masked_invalid(np.abs(np.hstack([errors, errors.T]))), axis=1)
+    return np.ma.filled(typical > max(0.7, 10 * np.ma.median(typical)), False)
 
 
 def _neighbours(values: Floats, first: Indices, second: Indices) -> Floats:
