@@ -6,10 +6,12 @@ Sensor k sits at angle 2πk/N, anticlockwise from +x. Cartesian fields are ``fie
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import map_coordinates
+from scipy.sparse import csr_array
 
 
 def ring(n_sensors: int) -> np.ndarray:
@@ -32,20 +34,39 @@ def polar_points(n_theta: int, n_rho: int) -> np.ndarray:
 
 def shear(times: np.ndarray) -> np.ndarray:
     """``[..., source, receiver]`` to ``[..., s, h]``, where the receiver is (s + h) mod N."""
-    k = np.arange(times.shape[-1])
-    return times[..., k[:, None], (k[:, None] + k) % len(k)]
+    return _roll_rows(times, 1)
 
 
 def unshear(sheared: np.ndarray) -> np.ndarray:
     """``[..., s, h]`` back to ``[..., source, receiver]``."""
-    k = np.arange(sheared.shape[-1])
-    return sheared[..., k[:, None], (k - k[:, None]) % len(k)]
+    return _roll_rows(sheared, -1)
+
+
+def _roll_rows(matrix: np.ndarray, direction: int) -> np.ndarray:
+    flat = matrix.reshape(*matrix.shape[:-2], -1)
+    return flat.take(_rolled_indices(matrix.shape[-1], direction), axis=-1)
+
+
+@lru_cache(maxsize=4)
+def _rolled_indices(n: int, direction: int) -> np.ndarray:
+    row, column = np.ogrid[:n, :n]
+    return row * n + (column + direction * row) % n
 
 
 def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
     """Interpolate a Cartesian field (n, n) bilinearly onto the polar grid (N_θ, N_ρ)."""
-    index = (polar_points(n_theta, n_rho) + 1) * (len(field) - 1) / 2
-    return map_coordinates(field, np.moveaxis(index, -1, 0), order=1, mode="nearest")
+    return (_polar_interpolation(len(field), n_theta, n_rho) @ field.ravel()).reshape(n_theta, -1)
+
+
+@lru_cache(maxsize=4)
+def _polar_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
+    """As a matrix, since every sample needs it while other threads wait for the GIL."""
+    index = (polar_points(n_theta, n_rho).reshape(-1, 2) + 1) * (n - 1) / 2
+    (i, j), (u, v) = np.divmod(index.T, 1)
+    nodes = (i * n + j).astype(int)[:, None] + [0, 1, n, n + 1]
+    shares = np.stack([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v], axis=1)
+    rows = np.arange(0, nodes.size + 1, 4)
+    return csr_array((shares.ravel(), nodes.ravel(), rows), shape=(len(nodes), n * n))
 
 
 def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:

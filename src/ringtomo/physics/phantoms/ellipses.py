@@ -69,7 +69,9 @@ class Ellipses:
         x, y = cartesian_points(n)
         field = np.zeros((n, n))
         for row in parameters[parameters[:, 5] != 0]:
-            field[squared_radius(row, x, y) <= 1] = row[5]
+            reach = row[2:4].max()
+            i, j = (slice(*y[0].searchsorted([c - reach, c + reach + 1e-9])) for c in row[:2])
+            field[i, j][squared_radius(row, x[i], y[:, j]) <= 1] = row[5]
         return field
 
 
