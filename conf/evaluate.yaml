@@ -2,6 +2,7 @@
 defaults:
   - command
   - _self_
+  - data: null
   - phantom: null
   - logger: csv
 
@@ -18,6 +19,7 @@ model:
 data:
   kind: online
   path: null # an HDF5 file with a test group
+  dir: data
   n_test: null
   seed: null
   dropped_sensors: null

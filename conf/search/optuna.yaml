@@ -11,5 +11,5 @@ hydra:
     n_jobs: 1
     sampler: { seed: 0 }
     params:
-      model.net.channels: range(8,41,4)
+      model.net.channels: range(8,40,4)
       schedule.stages.0.learning_rate: tag(log,interval(3e-4,1e-2))

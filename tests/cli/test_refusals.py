@@ -26,6 +26,8 @@ from ringtomo.cli.arguments import quote
         ("simulator.background=0.4", "above zero"),
         ("simulator.n_sensors=17", "even"),
         ("simulator.n_sensors=100000", "8 to 512"),
+        ("trainer=gpu", "trainer.KEY=VALUE"),
+        ("additions.rotate=maybe", "additions.rotate"),
         ("noise=2", "0.02 is 2%"),
         ("data.n_train=0", "no train samples"),
         ("data.n_val=-1", "data.n_val"),

@@ -54,6 +54,7 @@ def _completed(asked: Settings, card: "Card") -> Settings:
     elif resimulates:
         base["data"]["path"] = None
     settings = build.merged(base, asked) | {"name": asked["name"]}
+    settings["data"] |= {"n_train": 0, "n_val": 0}
     ours = [f"{phantoms.__name__}.{name}" for name in phantoms.__all__]
     target = settings["phantom"].get("_target_")
     if not (asked["phantom"]["_target_"] or settings["data"]["path"] or target in ours):

@@ -26,6 +26,8 @@ from ringtomo.settings import leaves
 
 Settings = dict[str, Any]
 
+_SECTIONS = ("model", "model.net", "simulator", "additions", "trainer", "test_sets")
+
 
 def launch(
     config_name: str,
@@ -79,6 +81,10 @@ def exit_on_signal(number: int, _frame: FrameType | None) -> NoReturn:
 
 def plain(config: DictConfig) -> Settings:
     """The config as dicts, lists and numbers, with its interpolations resolved."""
+    for name in _SECTIONS:
+        node = OmegaConf.select(config, name, default=DictConfig({}))
+        if not isinstance(node, DictConfig):
+            raise InputError(f"{name} is {node!r}, but it holds settings; write {name}.KEY=VALUE.")
     return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)  # type: ignore[return-value]
 
 

@@ -25,7 +25,8 @@ from ringtomo.nets.model import Card, Model
 from ringtomo.physics.noise import Noise
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.physics.simulator import Simulator
-from ringtomo.training.checkpoints import Checkpoints, Guard
+from ringtomo.training.checkpoints import Checkpoints
+from ringtomo.training.guard import Guard
 from ringtomo.training.loggers import Dashboard
 from ringtomo.training.modules import FBPModule, Recipe, RingModule, module_for
 from ringtomo.training.monitors import Pictures, Throughput

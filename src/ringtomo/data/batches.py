@@ -15,6 +15,7 @@ from torch.utils.data import DataLoader, Dataset, Sampler
 
 from ringtomo.data.population import generator
 from ringtomo.data.splits import Split
+from ringtomo.errors import check_choice
 from ringtomo.physics.geometry import Symmetry
 from ringtomo.physics.noise import Noise
 from ringtomo.physics.simulator import Simulator
@@ -36,6 +37,10 @@ class Augmentation:
     rotate: bool = True
     reflect: bool = True
     fresh_noise: bool = True
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_choice(f"additions.{name}", value, [True, False])
 
 
 @dataclass(frozen=True)

@@ -35,16 +35,16 @@ def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Call
     """A Trainer with the given options, and no logger yet. ``precision`` may be ``auto``."""
     for message in _NOT_OUR_CONCERN:
         warnings.filterwarnings("ignore", message)
-    logging.getLogger("lightning").setLevel(logging.WARNING)
-    logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
-    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
     options = dict(options)
     if options.get("precision") == "auto":
         options["precision"] = tuning.fastest_precision(options.get("accelerator", "auto"))
     if options.get("precision") in ("16-true", "bf16-true"):
         raise InputError("The metrics need float32 data; use trainer.precision=bf16-mixed.")
-    if options.get("max_epochs") is not None:
-        check_integer("trainer.max_epochs", options["max_epochs"], 1)
+    for name in ("max_epochs", "log_every_n_steps"):
+        if options.get(name) is not None:
+            check_integer(f"trainer.{name}", options[name], 1)
     if options.get("enable_progress_bar", True):
         callbacks = [TQDMProgressBar(refresh_rate=10), *callbacks]
     fixed: dict[str, Any] = {

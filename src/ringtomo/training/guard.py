@@ -1,0 +1,92 @@
+"""Stopping a run early, so that its checkpoints stay good."""
+
+import os
+import shlex
+import signal
+import sys
+import threading
+from types import FrameType
+from typing import Any
+
+import torch
+from lightning.pytorch import Callback, LightningModule, Trainer
+
+from ringtomo.training.checkpoints import Checkpoints
+
+
+class Guard(Callback):
+    """Stops all ranks at the same step: at a NaN loss, or, after saving, at SIGTERM or Ctrl-C.
+
+    Lightning alone would exit with 0 on SIGTERM, and a scheduler would take the job for done.
+    """
+
+    def __init__(self, checkpoints: Checkpoints) -> None:
+        self._checkpoints = checkpoints
+        self._signal = 0
+        self._previous: dict[int, Any] = {}
+
+    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self._previous = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        for number in self._previous:  # only now, as Lightning has just installed its own
+            signal.signal(number, self._note)
+        if self._previous and os.environ.get("SUBMITIT_EXECUTOR") == "slurm":
+            # submitit sits out a pre-emption's SIGTERM, so as to requeue the job before it ends.
+            signal.signal(signal.SIGTERM, self._previous[signal.SIGTERM])
+
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        spoiled = bool(outputs) and not outputs["loss"].isfinite()
+        number, spoiled_anywhere = self._agree(trainer, self._signal, spoiled)
+        if spoiled_anywhere:
+            raise self._checkpoints.diverged(trainer)
+        # After an epoch's last batch, validation goes first: the next step or the end will stop.
+        if number and not trainer.is_last_batch:
+            self._checkpoints.save(trainer, self._checkpoints.last)
+            self._exit(trainer, number)
+
+    def on_train_batch_start(
+        self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
+    ) -> None:
+        if batch_idx == 0 and trainer.current_epoch > 0:
+            self._exit_if_signalled(trainer)
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._exit_if_signalled(trainer)
+
+    def teardown(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        self._restore_handlers()
+
+    def on_exception(
+        self, trainer: Trainer, pl_module: LightningModule, exception: BaseException
+    ) -> None:
+        self._restore_handlers()
+
+    def _restore_handlers(self) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+    def _note(self, number: int, _frame: FrameType | None) -> None:
+        self._signal = number
+
+    def _exit_if_signalled(self, trainer: Trainer) -> None:
+        """Between epochs, where the checkpoint has just been saved."""
+        if number := self._agree(trainer, self._signal)[0]:
+            self._exit(trainer, number)
+
+    def _exit(self, trainer: Trainer, number: int) -> None:
+        if trainer.is_global_zero:
+            folder = shlex.quote(str(self._checkpoints.last.parents[1]))
+            print(f"\nStopped and saved. To go on: ringtomo-train resume={folder}", file=sys.stderr)
+        raise SystemExit(128 + number)
+
+    @staticmethod
+    def _agree(trainer: Trainer, *flags: int) -> list[int]:
+        """The largest of each flag over the ranks."""
+        if trainer.world_size == 1:
+            return list(flags)
+        mine = torch.tensor(flags, dtype=torch.int32, device=trainer.strategy.root_device)
+        return trainer.strategy.reduce(mine, reduce_op="max").tolist()
