@@ -62,10 +62,13 @@ def _most_probable(problem: Problem, kernel: Floats) -> tuple[Terms, float, floa
     """The best terms, and under them the posterior's geometric mean noise and scale."""
     spectrum, basis = linalg.eigh(kernel)
     variances = np.outer(SCALES**2, spectrum.clip(0)) + NOISES[:, None] ** 2
+    # A datum with no weight always fits, and must not pass for evidence of low noise.
+    unweighted = np.sum(1 - problem.weights) * np.log(NOISES)
     evidence = {}
     for terms in problem.choices:
         table = basis.T @ np.column_stack(_whitened(problem, terms))
         evidence[terms], standard = _regress(variances, table)
+        evidence[terms] += unweighted
         negative = MEANS[[*terms]] + DEVIATIONS[[*terms]] * standard < 0
         evidence[terms] -= TERM_COST * len(terms) + negative @ NEGATIVE_COSTS[[*terms]]
     best = max(evidence, key=lambda terms: special.logsumexp(evidence[terms]))
