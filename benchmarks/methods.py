@@ -56,6 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("strong_bcr")
     parser.add_argument("--samples", type=int, default=64)
+    parser.add_argument("--only", nargs="+", help="the names of the methods to run")
     parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
     unet = ringtomo.load_model("pretrained:unet-mixture")
@@ -74,7 +75,8 @@ def main() -> None:
     delays, truth, _ = Population(ring, Ellipses()).simulate("test", range(options.samples))
     print(f"{hardware.describe()}; {options.samples} samples")
     columns, captions = {"truth": truth[:3]}, {}
-    for name, method in methods.items():
+    for name in options.only or methods:
+        method = methods[name]
         start = time.perf_counter()
         answers = np.stack([method(delay) for delay in tqdm(delays, name, leave=False)])
         each = (time.perf_counter() - start) / len(delays)

@@ -33,3 +33,4 @@ hydra:
     name: reconstruct
   help:
     header: "ringtomo-reconstruct FILE [KEY=VALUE ...]"
+    template: "${hydra.help.header}\n\n$CONFIG\ndocs/scans.md and docs/scan-files.md explain each."

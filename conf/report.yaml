@@ -9,4 +9,4 @@ hydra:
   job:
     name: report
   help:
-    header: ringtomo-report DIR [KEY=VALUE ...]
+    template: "ringtomo-report DIR [hydra.run.dir=FOLDER] [overwrite=true]"

@@ -7,7 +7,11 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SHIPPED = {"src/ringtomo": "ringtomo", "conf": "ringtomo/conf"}
+SHIPPED = {
+    "src/ringtomo": "ringtomo",
+    "conf": "ringtomo/conf",
+    "data/examples": "ringtomo/examples",
+}
 LAYERS = [
     ["physics"],
     ["nets", "scans", "plots", "data"],
@@ -35,7 +39,7 @@ def test_imports_run_one_way():
 def test_the_wheel_is_whole_and_runs_away_from_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     clutter = shutil.ignore_patterns("__pycache__", "*.egg-info")
-    for folder in [*SHIPPED, "data/examples"]:
+    for folder in SHIPPED:
         shutil.copytree(ROOT / folder, source / folder, ignore=clutter)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)

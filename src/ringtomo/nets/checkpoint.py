@@ -119,7 +119,10 @@ def card_of(content: Checkpoint) -> Card:
     """The card that a checkpoint holds."""
     stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
     try:
-        nested = {"simulator": Simulator(**stored["simulator"]), "noise": Noise(**stored["noise"])}
+        nested: dict[str, Any] = {
+            "simulator": Simulator(**stored["simulator"]),
+            "noise": Noise(**stored["noise"]),
+        }
         return Card(**stored | nested)
     except (KeyError, TypeError) as error:
         raise InputError(f"The checkpoint's card is damaged ({error}); copy it again.") from None
