@@ -97,7 +97,7 @@ class DataFile:
     def read(self, split: str, indices: Sequence[int]) -> Samples:
         """The samples at those indices."""
         with self._open() as file:
-            return Samples(*(_rows(file[split][name], indices) for name in Samples._fields[:2]))
+            return Samples(*(_rows(file[f"{split}/{key}"], indices) for key in Samples._fields[:2]))
 
     def check_values(self, split: str, size: int) -> None:
         """Refuse NaN, infinity, or a slowness of zero or less in a split's first samples."""
@@ -165,8 +165,13 @@ class DataFile:
 
 
 def _rows(dataset: h5py.Dataset, indices: Sequence[int]) -> np.ndarray:
-    """One read per row, which is several times faster than h5py's own fancy indexing."""
-    return np.stack([dataset[int(index)] for index in indices], dtype=np.float32, casting="unsafe")
+    """One low-level read per row, straight into place: h5py's indexing is several times slower."""
+    rows = np.empty((len(indices), *dataset.shape[1:]), np.float32)
+    stored, one = dataset.id.get_space(), h5py.h5s.create_simple(rows[:1].shape)
+    for row, index in zip(rows, indices, strict=True):
+        stored.select_hyperslab((index, 0, 0), (1, *row.shape))
+        dataset.id.read(one, stored, row, h5py.h5t.NATIVE_FLOAT)
+    return rows
 
 
 def _settings_text(population: Population, sizes: Mapping[str, int]) -> str:

@@ -13,15 +13,10 @@ from torch.nn import functional
 class _Wrap(torch.autograd.Function):
     """Periodic padding whose backward pass is one copy; autograd's own makes five."""
 
-    generate_vmap_rule = True
-
     @staticmethod
-    def forward(signal: Tensor, width: int) -> Tensor:
+    def forward(ctx: Any, signal: Tensor, width: int) -> Tensor:
+        ctx.width = width
         return torch.cat([signal[:, -width:], signal, signal[:, :width]], dim=1)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Tensor, int], output: Tensor) -> None:
-        ctx.width = inputs[1]
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:

@@ -79,7 +79,10 @@ class SeedEachStep(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        torch.manual_seed(hash((self._seed, trainer.global_step, trainer.global_rank)))
+        # The general call takes a millisecond to reach devices that may not be there.
+        on_cpu = pl_module.device.type == "cpu"
+        seed_with = torch.default_generator.manual_seed if on_cpu else torch.manual_seed
+        seed_with(hash((self._seed, trainer.global_step, trainer.global_rank)))
 
 
 def _cluster() -> list[Any]:
