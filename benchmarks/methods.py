@@ -1,8 +1,8 @@
 """Every method on the same test samples: PSNR, CPU time per sample, and one picture.
 
-    python benchmarks/methods.py STRONG_BCR_RUN [--samples 64] [--plot FILE]
+    python benchmarks/methods.py RUN [--samples 64] [--plot FILE]
 
-STRONG_BCR_RUN is the paper's net trained with recipe=strong; the other two nets are the shipped
+RUN is the paper's net trained with its own recipe; the other two nets are the shipped
 ones. The samples are the first of their test set.
 """
 
@@ -62,7 +62,7 @@ def through_scan(**options: object) -> Method:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("strong_bcr")
+    parser.add_argument("run")
     parser.add_argument("--samples", type=int, default=64)
     parser.add_argument("--only", nargs="+", help="the names of the methods to run")
     parser.add_argument("--plot", type=Path)
@@ -73,8 +73,8 @@ def main() -> None:
         "all-zero": lambda: lambda delay: np.zeros((RING.n_sensors, RING.n_rho)),
         "FBP": lambda: through_fbp(load_model(unet).card.fbp_epsilon),
         "iterative": through_scan,
-        "paper's net": lambda: through_net(load_model("pretrained:bcr-mixture")),
-        "paper's net, new recipe": lambda: through_net(load_model(options.strong_bcr)),
+        "paper's net": lambda: through_net(load_model(options.run)),
+        "paper's net, new recipe": lambda: through_net(load_model("pretrained:bcr-mixture")),
         "U-Net": lambda: through_net(load_model(unet)),
         "U-Net, refined": lambda: through_scan(
             method="network", checkpoint=load_model(unet), refine=True

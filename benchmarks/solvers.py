@@ -161,7 +161,8 @@ def memory() -> None:
 
 
 def processes() -> None:
-    one, two = (solver_processes.samples_per_second(threads) for threads in (1, 2))
+    turns = [[solver_processes.samples_per_second(n) for n in (1, 2)] for _ in range(3)]
+    one, two = np.median(turns, axis=0)
     print(f"Samples per second: {one:.0f} on one thread, {two:.0f} on two ({two / one:.2f}×)")
     for scheme in SCHEMES:
         warm = solver_processes.warm_start(scheme)

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -26,10 +27,11 @@ from ringtomo.nets import InverseNet
 from ringtomo.training import tuning
 
 BATCH = 32
+ROUNDS = 2  # the rows take turns and keep their best, since a shared machine's speed drifts
 
 
 def step_rate(plain: bool, tuned_memory: bool, bf16: bool, compiled: bool = False) -> float:
-    """Samples per second of forward, backward and NAdam: the median of 30 steps."""
+    """Samples per second of forward, backward and NAdam: the median of 10 steps."""
     if tuned_memory:
         tuning.keep_freed_memory()
     torch.manual_seed(0)
@@ -42,7 +44,7 @@ def step_rate(plain: bool, tuned_memory: bool, bf16: bool, compiled: bool = Fals
     optimizer = torch.optim.NAdam(net.parameters(), 1e-3)
     delay, truth = torch.randn(BATCH, 160, 160), torch.randn(BATCH, 160, 80)
     seconds = []
-    for _ in range(35):
+    for _ in range(13):
         start = time.perf_counter()
         optimizer.zero_grad()
         with torch.autocast("cpu", enabled=bf16):
@@ -50,13 +52,13 @@ def step_rate(plain: bool, tuned_memory: bool, bf16: bool, compiled: bool = Fals
         functional.mse_loss(answer.float(), truth).backward()
         optimizer.step()
         seconds.append(time.perf_counter() - start)
-    return BATCH / statistics.median(seconds[5:])
+    return BATCH / statistics.median(seconds[3:])
 
 
 def epoch_rate(precision: str, folder: str) -> float:
     """What `ringtomo-train` reports for whole epochs from a file, loading and logging included."""
     command = [Path(sys.executable).with_name("ringtomo-train"), "trainer.accelerator=cpu"]
-    command += ["data.n_train=1024", "data.n_val=32", "data.n_test=0", "trainer.max_epochs=3"]
+    command += ["data.n_train=1280", "data.n_val=32", "data.n_test=0", "trainer.max_epochs=2"]
     command.append(f"trainer.precision={precision}")
     out = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
     metrics = json.loads(Path(out.splitlines()[-1], "metrics.json").read_text())
@@ -82,14 +84,17 @@ def main() -> None:
     print(f"{'batch of 32':<36}{'samples/s':>10}{'ratio':>8}{'in whole epochs':>18}")
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with pool, tempfile.TemporaryDirectory() as folder:
-        rates = []
-        for name, arguments in rows.items():
-            rates.append(pool.submit(step_rate, *arguments).result())
-            line = f"{name:<36}{rates[-1]:>10.0f}{rates[-1] / rates[0]:>8.2f}"
-            if name.endswith(("32-true", "bf16-mixed")):
-                whole = epoch_rate(name.split()[-1], folder)
-                line += f"{whole:>12.0f} ({whole / rates[-1]:.0%})"
-            print(line, flush=True)
+        steps, epochs = defaultdict(float), defaultdict(float)
+        for _ in range(ROUNDS):
+            for name, arguments in rows.items():
+                steps[name] = max(steps[name], pool.submit(step_rate, *arguments).result())
+                if name.endswith(("32-true", "bf16-mixed")):
+                    epochs[name] = max(epochs[name], epoch_rate(name.split()[-1], folder))
+    for name, rate in steps.items():
+        line = f"{name:<36}{rate:>10.0f}{rate / steps['plain PyTorch']:>8.2f}"
+        print(
+            line + (f"{epochs[name]:>12.0f} ({epochs[name] / rate:.0%})" if name in epochs else "")
+        )
 
 
 if __name__ == "__main__":

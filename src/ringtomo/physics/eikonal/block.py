@@ -57,7 +57,6 @@ class Block:
         if not self.scheme.factored:
             solution[self._seeds] = self._seed_radius * slowness[self._seeds[0]]
         arrays = self._arrays(slowness, solution)
-        arrays.awake.fill(False)
         arrays.awake[self._seeds[0]] = True
         # Outward sweeps come first. They are short, and settle the tiles that all else builds on.
         self._sweep(self.scheme.solve, arrays, self._seed_tiles, self._outward)
@@ -65,7 +64,7 @@ class Block:
 
     def times(self, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
         """The times ``(sources, receivers)`` of a solution."""
-        return self._read(solution, slowness.min() if self.scheme.factored else 0.0)
+        return self._read(solution, self._offset(slowness))
 
     def fields(self, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
         """The times ``(sources, n, n)`` of a solution; infinite where no wave goes."""
@@ -94,6 +93,10 @@ class Block:
         self.sources.spread(arrays.d_sources, arrays.d_slowness)
         return scale * arrays.d_slowness.astype(np.float64)
 
+    def _offset(self, slowness: np.ndarray) -> float:
+        """What the scheme's unknown is stored relative to."""
+        return slowness.min() if self.scheme.factored else 0.0
+
     def _read(self, field: np.ndarray, offset: float = 0.0) -> np.ndarray:
         return ((self.receivers.sample(field) + offset) * self._readout).T[: len(self.indices)]
 
@@ -104,8 +107,8 @@ class Block:
     def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
         sources = np.empty((4, WIDTH), np.float32)
         sources[:2] = self.sources.cells.T
-        sources[2], sources[3] = self.sources.sample(slowness), slowness.min()
-        grid, unused, awake = self.grid, _UNUSED.ravel(), np.ones(len(slowness), bool)
+        sources[2], sources[3] = self.sources.sample(slowness), self._offset(slowness)
+        grid, unused, awake = self.grid, _UNUSED.ravel(), np.zeros(len(slowness), bool)
         return Arrays(
             grid.cells, grid.walls, slowness, sources, solution, awake, unused, unused, _UNUSED
         )
@@ -117,6 +120,7 @@ class Block:
         d_solution.fill(0)
         d_sources = self.sources.sample(d_slowness).astype(np.float32)
         arrays = self._arrays(slowness, solution)
+        arrays.awake.fill(True)
         return arrays._replace(d_slowness=d_slowness, d_sources=d_sources, d_solution=d_solution)
 
     def _sweep(self, kernel: Sweeper, arrays: Arrays, start: np.ndarray, cycle: np.ndarray) -> None:

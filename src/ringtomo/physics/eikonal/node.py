@@ -29,7 +29,7 @@ class Arrays(NamedTuple):
     cells: np.ndarray  # (nodes, 2): x and y
     walls: np.ndarray  # (nodes, 4): the unit normal, then 1 for each axis on which it meets a wall
     slowness: np.ndarray  # (nodes,)
-    sources: np.ndarray  # (4, WIDTH): x, y, the slowness there, and the least anywhere
+    sources: np.ndarray  # (4, WIDTH): x, y, the slowness there, and (factored) the least
     solution: np.ndarray  # (nodes, WIDTH): the scheme's unknown
     awake: np.ndarray  # (nodes,), boolean: an input has changed since the last visit
     d_slowness: np.ndarray  # (nodes,): this and the next two serve the derivative alone

@@ -1,5 +1,6 @@
 """The paper's phantoms: constant ellipses that neither overlap nor leave the unit disk."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -92,13 +93,21 @@ def _edge(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _apart(one: np.ndarray, other: np.ndarray) -> bool:
     """Whether neither's edge enters the other, with a margin for the edges' sampling."""
+    if math.dist(one[:2], other[:2]) > 1.03 * (one[2] + other[2]):
+        return True
     return all(squared_radius(p, *_edge(q)).min() > 1.05 for p, q in [(one, other), (other, one)])
+
+
+def _in_disk(ellipse: np.ndarray) -> bool:
+    x, y, a, b = ellipse[:4]
+    room = 1 - math.hypot(x, y)
+    return room > _GAP * a or (room > 0.99 * b and np.hypot(*_edge(ellipse)).max() < 1)
 
 
 def _place(ellipse: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> bool:
     """Give the ellipse a free position and direction, in place; False if none turned up."""
     for _ in range(_TRIES):
         ellipse[:2], ellipse[4] = rng.uniform(-1, 1, 2), rng.uniform(0, np.pi)
-        if np.hypot(*_edge(ellipse)).max() < 1 and all(_apart(ellipse, o) for o in others):
+        if _in_disk(ellipse) and all(_apart(ellipse, o) for o in others):
             return True
     return False
