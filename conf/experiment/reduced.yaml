@@ -1,5 +1,5 @@
 # @package _global_
-# For the paper's studies on a CPU: under a minute for each run, where the paper's take hours.
+# For the paper's studies on a CPU: a minute or two for each run.
 defaults:
   - override /schedule: decay
 

@@ -22,7 +22,7 @@ class Net(InverseNet):
             if fault == "nan":
                 return super().forward(delay) * torch.nan
             if fault == "save":
-                torch.save = lambda content, file: (file.write(b"PK"), file.flush(), os.kill(os.getpid(), 9))
+                torch.save = lambda _, f: (f.write(b"PK"), f.flush(), os.kill(os.getpid(), 9))
             else:
                 os.kill(os.getpid(), int(fault))
         return super().forward(torch.nn.functional.dropout(delay, 0.1, self.training))

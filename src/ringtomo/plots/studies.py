@@ -34,8 +34,9 @@ def grid(score: str, trained: Sequence[str], tested: Sequence[str], values: np.n
     figure = Figure((width, 0.45 * len(trained) + 1.2), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(values, "Blues", aspect="auto")
+    dark = np.interp(0.6, [0, 1], image.get_clim())
     for (row, column), value in np.ndenumerate(values):
-        colour = "white" if image.norm(value) > 0.6 else "black"
+        colour = "white" if value > dark else "black"
         axes.text(column, row, f"{value:.3g}", ha="center", va="center", color=colour)
     axes.set_xticks(range(len(tested)), tested, parse_math=False)
     axes.set_yticks(range(len(trained)), trained, parse_math=False)
