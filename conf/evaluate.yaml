@@ -6,7 +6,7 @@ defaults:
   - phantom: null
   - logger: csv
 
-checkpoint: null # a file, a run folder, or pretrained:NAME
+checkpoint: null # a file or a run folder
 name: null
 noise: null # on a file, none unless given
 test_sets: {}

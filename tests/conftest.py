@@ -86,9 +86,11 @@ def start(tmp_path):
     def run(name, *arguments, **environment):
         script = Path(sys.executable).with_name(f"ringtomo-{name}")
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(
-            Process([script, *arguments], cwd=tmp_path, env=os.environ | environment, **pipes)
-        )
+        # A background job ignores Ctrl-C, and so would its children; a handled signal is reset.
+        previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+        environment = os.environ | environment
+        started.append(Process([script, *arguments], cwd=tmp_path, env=environment, **pipes))
+        signal.signal(signal.SIGINT, previous)
         return started[-1]
 
     yield run

@@ -17,6 +17,7 @@ from ringtomo.physics.background import Background
 from ringtomo.physics.geometry import cartesian_points
 
 WEAKEST, STRONGEST = 0.15, 3.0  # the RMS delay that a net knows, over that of its training data
+NOISE_FLOOR = 7e-4  # a U-Net trained without noise loses 9 dB at 0.1%
 ROUGH = 0.5  # of the RMS delay; a blurred edge alone can miss by this much
 
 
@@ -71,9 +72,9 @@ def _on_picks(net: Network, ring: Ring, picks: Picks) -> Iterator[str]:
             f"with at most {gaps:.0%} missing; the gaps were interpolated."
         )
     noise, level = _noise(picks.times / np.nanmean(picks.times, axis=0)), np.max(trained.level)
-    if noise > 1.5 * level + 0.005:
+    if noise > 1.5 * level + NOISE_FLOOR:
         yield (
-            f"The picks have about {noise:.1%} of noise, and the network was trained with at most "
+            f"The picks have about {noise:.2%} of noise, and the network was trained with at most "
             f"{level:.1%}; it may draw the noise as structure."
         )
 

@@ -22,7 +22,6 @@ from ringtomo.physics.noise import Noise
 from ringtomo.physics.simulator import Simulator
 
 FORMAT_VERSION = 1
-_PRETRAINED = Path(__file__).parent / "pretrained"
 
 Checkpoint = dict[str, Any]
 
@@ -35,9 +34,9 @@ def load_model(
 ) -> Model:
     """A trained model, on the CPU and in evaluation mode; ``model.card`` says what it is for.
 
-    ``checkpoint`` is a file, a run folder (its best checkpoint) or ``pretrained:NAME``. A net
-    from outside this package loads only if you pass its class as ``net_class``. ``views``
-    changes how many rotated and mirrored views the model averages.
+    ``checkpoint`` is a file, or a run folder for its best one. A net from outside this package
+    loads only if you pass its class as ``net_class``. ``views`` changes how many rotated and
+    mirrored views the model averages.
     """
     content = read(checkpoint)
     card = card_of(content)
@@ -63,20 +62,12 @@ def load_model(
 
 
 def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> Path:
-    """The file that a checkpoint's name, or a run folder, stands for."""
-    name = os.fspath(checkpoint)
-    if name.startswith("pretrained:"):
-        shipped = {f"pretrained:{file.stem}": file for file in sorted(_PRETRAINED.glob("*.ckpt"))}
-        if name not in shipped:
-            raise InputError(
-                f"There is no {name}; the shipped ones: {', '.join(shipped) or 'none'}."
-            )
-        return shipped[name]
-    path = Path(name).expanduser()
+    """The checkpoint itself, or the one in that run folder."""
+    path = Path(checkpoint).expanduser()
     for file in (path, path / "checkpoints" / in_folder, path / in_folder):
         if file.is_file():
             return file
-    raise InputError(f"No checkpoint at {name}; name a .ckpt file, or a run folder that has one.")
+    raise InputError(f"No checkpoint at {path}; name a .ckpt file, or a run folder that has one.")
 
 
 def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:

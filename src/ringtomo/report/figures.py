@@ -31,7 +31,7 @@ def curves(groups: Sequence[Group]) -> Titled:
             continue
         apart = [k for k in varying(line[0] for line in lines) if k != key]
         scores = {"test PSNR (dB)": "test/psnr"}
-        if any(len({group.score("parameters") for group in line}) > 1 for line in lines):
+        if any(len({_mean(group, "parameters") for group in line}) > 1 for line in lines):
             scores["parameters"] = "parameters"
         panels = {
             title: {line[0].label(apart): [_point(g, key, metric) for g in line] for line in lines}

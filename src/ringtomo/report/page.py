@@ -83,7 +83,9 @@ def _cell(group: Group, metric: str, style: str) -> str:
 
 def _images(titled: figures.Titled) -> list[tuple[str, str]]:
     images = []
-    for title, figure in tqdm(islice(titled, _MOST_FIGURES), "Drawing", delay=2, leave=False):
+    for title, figure in tqdm(
+        islice(titled, _MOST_FIGURES), "Drawing", unit="figure", delay=2, leave=False
+    ):
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=84)
         images.append((title, base64.b64encode(png.getvalue()).decode()))

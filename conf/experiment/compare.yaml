@@ -1,5 +1,5 @@
 # @package _global_
-# The data and schedule of the shipped nets; their cards give the rest of each command.
+# Common data for comparing nets; docs/results.md gives the rest of each command.
 defaults:
   - override /schedule: decay
 
