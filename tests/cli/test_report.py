@@ -5,8 +5,6 @@ import statistics
 
 import pytest
 
-from ringtomo.training.monitors import Pictures
-
 TINY = ["trainer.max_epochs=1", "model.net.n_layers=1", "data.n_train=8"]
 
 
@@ -25,8 +23,7 @@ def read(folder):
         ("seeds", 5, {"seed"}, "Test set 1"),
     ],
 )
-def test_every_study_runs_into_a_report(smoke, command, monkeypatch, study, n_runs, varies, plot):
-    monkeypatch.setattr(Pictures, "on_validation_end", lambda *_: None)  # a third of the time
+def test_every_study_runs_into_a_report(smoke, command, study, n_runs, varies, plot):
     assert smoke(f"study={study}", *TINY).code == 0
     page, rows = read(command("report", "outputs").path)
     assert [row["status"] for row in rows] == ["finished"] * n_runs

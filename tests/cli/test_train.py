@@ -14,6 +14,7 @@ LOGGED = {"train/loss", "val/loss", "val/psnr", "train/stage", "train/batch_size
 LOGGED |= {"train/learning_rate", "train/samples_per_second", "test/psnr"}
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize("model", ["inverse", "forward", "fbp", "unet"])
 def test_every_model_trains_on_both_data_modules_and_evaluates_alike(smoke, command, model):
     online, stored = (smoke(f"model={model}", f"data={data}") for data in ("online", "hdf5"))
