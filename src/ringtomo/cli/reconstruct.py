@@ -1,7 +1,6 @@
 """``ringtomo-reconstruct FILE``: image a measured scan."""
 
 import inspect
-import pydoc
 import sys
 from typing import Any
 
@@ -25,8 +24,10 @@ def run(config: DictConfig) -> None:
     folder = claim_run_folder(config, PRODUCTS)
     options = {key: settings[key] for key in _FOR_THE_METHOD}
     if settings["checkpoint"] is not None and settings["net_class"] is not None:
+        from ringtomo.cli.build import find_class
+
         options["checkpoint"] = ringtomo.load_model(
-            str(settings["checkpoint"]), _net_class(settings["net_class"])
+            str(settings["checkpoint"]), find_class(settings["net_class"], "net_class")
         )
     tomogram = ringtomo.reconstruct(scan, **options, progress=True)
     tomogram.save(folder)
@@ -52,13 +53,6 @@ def _read(settings: Settings) -> "ringtomo.Scan":
 def _locate(file: Any) -> Any:
     named = isinstance(file, str) and file.startswith("example:")
     return examples.path(file.removeprefix("example:")) if named else file
-
-
-def _net_class(name: object) -> type:
-    found = pydoc.locate(str(name))
-    if not isinstance(found, type):
-        raise InputError(f"net_class is {name!r}; name a class that Python can import.")
-    return found
 
 
 def main() -> None:
