@@ -70,6 +70,26 @@ def test_a_range_of_noise_gives_each_sample_its_own_level():
     assert min(levels) < 0.01 and 0.09 < max(levels) < 0.105
 
 
+def test_further_levels_are_the_quantiles_of_the_noise():
+    zero, rng = np.zeros((30, 30)), np.random.default_rng(0)
+    noise = Noise([0, 0, 0.01, 0.1])
+    levels = np.array([noise.apply(zero, zero + 1, rng).std() for _ in range(900)])
+    assert [np.mean(levels == 0), np.mean(levels > 0.01)] == pytest.approx([1 / 3] * 2, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_gaps_with_no_reverse_pick_are_interpolated_round_the_ring(seed):
+    rng, source = np.random.default_rng(seed), np.arange(24)
+    lost = rng.random((24, 24)) < 0.4
+    delay = np.where(geometry.shear(lost | lost.T), np.nan, rng.random((24, 24)))
+    delay[:, 0] = np.nan
+    filled = fill_gaps(delay)
+    assert not filled[:, 0].any()
+    for given, ours in zip(delay.T[1:], filled.T[1:], strict=True):
+        known = ~np.isnan(given)
+        assert ours == pytest.approx(np.interp(source, source[known], given[known], period=24))
+
+
 def test_gaps_are_filled_from_the_reverse_pick_then_from_neighbours():
     angle = 2 * np.pi * np.arange(64) / 64
     times = np.cos(angle)[:, None] + np.cos(angle)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ringtomo.errors import check_number, check_span
+from ringtomo.errors import InputError, check_number
 from ringtomo.physics.geometry import shear, unshear
 
 
@@ -13,7 +13,8 @@ from ringtomo.physics.geometry import shear, unshear
 class Noise:
     """d + Zδ(d + u₀): Gaussian noise of relative size δ on the total time, then gaps.
 
-    ``level`` is δ, or a range ``[least, most]`` from which each sample draws its own. Each sample
+    ``level`` is δ, or the evenly spaced quantiles from which each sample draws its own:
+    ``[0, 0.1]`` is uniform, and ``[0, 0, 0.1]`` leaves half the samples without noise. Each sample
     also loses a share, drawn from zero up to ``dropped_sensors`` and ``dropped_pairs``, of its
     sensors and pairs, which `fill_gaps` fills in.
     """
@@ -23,8 +24,11 @@ class Noise:
     dropped_pairs: float = 0.0
 
     def __post_init__(self) -> None:
-        for level in check_span("noise", self.level):
+        levels = list(self.level) if isinstance(self.level, list | tuple) else [self.level]
+        for level in levels or [None]:
             check_number("noise (0.02 is 2%)", level, 0, 0.5)
+        if levels != sorted(levels):
+            raise InputError(f"noise is {self.level}; list the levels from low to high.")
         check_number("data.dropped_sensors", self.dropped_sensors, 0, 0.5)
         check_number("data.dropped_pairs", self.dropped_pairs, 0, 0.9)
 
@@ -35,7 +39,8 @@ class Noise:
         self, delay: np.ndarray, background_times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """A spoiled copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
-        level = rng.uniform(*check_span("noise", self.level))
+        levels = np.atleast_1d(self.level)
+        level = float(np.interp(rng.random(), np.linspace(0, 1, len(levels)), levels))
         normal = rng.standard_normal(delay.shape, dtype=np.float32)
         noisy = delay + normal * level * (delay + background_times)
         if not (self.dropped_sensors or self.dropped_pairs):
@@ -51,11 +56,13 @@ def fill_gaps(delay: np.ndarray) -> np.ndarray:
     An offset h with no pick at all becomes zero, the background's own delay.
     """
     delay = np.where(np.isnan(delay), shear(unshear(delay).T), delay)
-    source = np.arange(len(delay))
-    for column in delay.T:
-        gap = np.isnan(column)
-        if gap.all():
-            column[:] = 0
-        elif gap.any():
-            column[gap] = np.interp(source[gap], source[~gap], column[~gap], period=len(delay))
+    delay[:, np.isnan(delay).all(axis=0)] = 0
+    if (gap := np.isnan(delay)).any():
+        # Three turns of the ring for each offset, end to end, so that one interpolation does all.
+        turns, n = np.tile(delay.T, 3).ravel(), len(delay)
+        known, (source, offset) = (
+            np.flatnonzero(~np.isnan(turns)),
+            np.divmod(np.flatnonzero(gap), n),
+        )
+        delay[gap] = np.interp((3 * offset + 1) * n + source, known, turns[known])
     return delay
