@@ -42,6 +42,19 @@ def test_the_net_learns(smoke):
     assert metrics["test/psnr"] > metrics["test/psnr_fbp"] + 1 > metrics["test/psnr_zero"] + 1
 
 
+def test_a_new_run_starts_from_given_weights_and_their_scales(smoke, command, tmp_path):
+    first = smoke("model=unet", "hydra.run.dir=Bäume [1]")
+    still = "schedule.stages=[{epochs:1,batch_size:8,learning_rate:0}]"
+    second = smoke("model=unet", "weights=Bäume [1]", "phantom=negative", "seed=1", still)
+    before, after = (ringtomo.load_model(run.path) for run in (first, second))
+    torch.testing.assert_close(after.state_dict(), before.state_dict(), rtol=0, atol=0)
+    assert after.card.contrast[1] == 0 < before.card.contrast[1]
+    assert "choose model=" in smoke("weights=Bäume [1]").error
+    assert "choose model=" in smoke("model=unet", "model.net.channels=7", "weights=Bäume [1]").error
+    first.path.rename(tmp_path / "moved")
+    assert command("train", f"resume={second.path}", "trainer.max_epochs=2").code == 0
+
+
 def test_fbp_as_a_model_is_the_baseline(smoke):
     metrics = smoke("model=fbp").metrics
     assert metrics["test/psnr"] == pytest.approx(metrics["test/psnr_fbp"])

@@ -5,8 +5,8 @@ from pathlib import Path
 
 # Overrides whose values are paths or free text, and so are taken as typed.
 _LITERAL = re.compile(
-    r"\+{0,2}(file|sensors|outline|checkpoint|resume|out|name|dir|data\.dir|[\w.]+\.path|\w+_key"
-    r"|\w+_unit|hydra\.(run|sweep)\.dir)"
+    r"\+{0,2}(file|sensors|outline|checkpoint|resume|weights|out|name|dir|data\.dir|[\w.]+\.path"
+    r"|\w+_key|\w+_unit|hydra\.(run|sweep)\.dir)"
 )
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@-]*=|~[A-Za-z_][\w./@]*$")
 _FLAGS_WITH_VALUE = {

@@ -66,7 +66,10 @@ def stopped_run(path: Path) -> Run:
 
     content = checkpoint.read(path)
     if "loops" not in content:
-        raise InputError(f"{path} holds weights only; resume from a run's last.ckpt.")
+        raise InputError(
+            f"{path} holds weights only; resume from a run's last.ckpt, or start a new run from "
+            "these with weights= in place of resume=."
+        )
     return checkpoint.card_of(content).run
 
 

@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import torch
@@ -40,7 +41,11 @@ def train(run: Run, folder: Path, start: Path | None) -> Metrics:
     """Fit, from the checkpoint ``start`` if there is one, then test the best weights."""
     settings = run["settings"]
     data = _data(settings)
-    module = module_for(_new_model(run, data), _recipe(settings))
+    model, recipe = _new_model(run, data), _recipe(settings)
+    if settings["weights"] and not start:
+        checkpoint.load_weights(model, settings["weights"])
+        recipe = replace(recipe, scale=False)  # the weights come with their scales
+    module = module_for(model, recipe)
     checkpoints, throughput = Checkpoints(folder / "checkpoints"), Throughput()
     callbacks = [throughput, Pictures(folder / "figures"), checkpoints, Guard(checkpoints)]
     options = settings["trainer"]

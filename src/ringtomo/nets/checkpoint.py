@@ -49,16 +49,33 @@ def load_model(
             "ringtomo-evaluate, or net_class= in Python."
         )
     model = Model(net_class, card if views is None else replace(card, views=views))
-    try:
-        model.load_state_dict(
-            {k.removeprefix("model."): v for k, v in content["state_dict"].items()}
-        )
-    except RuntimeError:
+    if not _took(model, content):
         raise InputError(
             f"The weights in {checkpoint} do not fit {class_name(net_class)}; "
             f"they were trained for {card.net_class} as it then was."
-        ) from None
+        )
     return model.eval()
+
+
+def load_weights(model: Model, checkpoint: str | os.PathLike[str]) -> None:
+    """Give a model a checkpoint's weights and scales, to train on from. It keeps its own card."""
+    content = read(checkpoint)
+    card = card_of(content)
+    if card.net_class != model.card.net_class or not _took(model, content):
+        raise InputError(
+            f"The weights in {checkpoint} are for {card.net_class} with {card.net_arguments} and "
+            f"{card.simulator.n_sensors} sensors; choose model= and its settings to match."
+        )
+
+
+def _took(model: Model, content: Checkpoint) -> bool:
+    """Load the weights, and say whether they fitted."""
+    weights = {key.removeprefix("model."): value for key, value in content["state_dict"].items()}
+    try:
+        model.load_state_dict(weights)
+    except RuntimeError:
+        return False
+    return True
 
 
 def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> Path:
