@@ -13,7 +13,7 @@ class NoShadows(UNet):
     """Back-projections of the delays alone."""
 
     def __init__(self, n_sensors: int, n_rho: int) -> None:
-        super().__init__(n_sensors, n_rho)
+        super().__init__(n_sensors, n_rho, channels=32, size=48)
         self.back_project.register_forward_pre_hook(lambda _, given: (given[0], 0 * given[1]))
 
 
@@ -21,7 +21,7 @@ class LearnedFilter(UNet):
     """A small net along each source's offsets corrects the signals before the back-projection."""
 
     def __init__(self, n_sensors: int, n_rho: int) -> None:
-        super().__init__(n_sensors, n_rho)
+        super().__init__(n_sensors, n_rho, channels=32, size=48)
         self.filter = nn.Sequential(
             nn.Conv2d(2, 16, (1, 5), padding=(0, 2)), nn.ReLU(inplace=True), nn.Conv2d(16, 2, 1)
         )

@@ -5,6 +5,6 @@ loss: log_mse
 views: 8
 net:
   _target_: ringtomo.nets.UNet
-  channels: 32
-  size: null # pixels per side; by default 48 for the paper's 80 radii
+  channels: 24
+  size: null # pixels per side; by default 64 for the paper's 80 radii
   n_bins: 16

@@ -31,12 +31,12 @@ class UNet(nn.Module):
         n_sensors: int = 160,
         n_rho: int = 80,
         background: Sequence[float] = (1.0,),
-        channels: int = 32,
+        channels: int = 24,
         size: int | None = None,
         n_bins: int = 16,
     ) -> None:
         super().__init__()
-        size = 8 * max(round(n_rho * 0.075), 1) if size is None else size
+        size = 8 * max(round(n_rho / 10), 1) if size is None else size
         check_integer("model.net.channels", channels, 1, 512)
         check_integer("model.net.size", size, 8, 256)
         check_integer("model.net.n_bins", n_bins, 1, 64)
