@@ -1,4 +1,4 @@
-# A null takes the value of the checkpoint's own run.
+# A null takes the value of the checkpoint's own run; for a shipped net, of the mixture of 4 without noise.
 defaults:
   - command
   - _self_
@@ -6,7 +6,7 @@ defaults:
   - phantom: null
   - logger: csv
 
-checkpoint: null # a file or a run folder
+checkpoint: null # a file, a run folder, pretrained:unet-mixture or pretrained:bcr-mixture
 name: null
 noise: null # on a file, none unless given
 test_sets: {}

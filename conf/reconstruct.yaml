@@ -9,7 +9,7 @@ method: iterative # iterative, fbp or network
 prior: edges # edges or smooth
 delay: null # whether to fit a constant delay in every pick; null lets the picks decide
 anisotropy: null # whether to fit waves being faster along the radius; likewise
-checkpoint: null # for method=network: a file or a run folder
+checkpoint: null # for method=network: a file, a run folder, or pretrained:unet-mixture
 net_class: null # the class of a net of your own, such as my_nets.Net
 refine: false # whether to improve the network's answer by the iterative method
 

@@ -141,7 +141,7 @@ for solver in solvers:
 @pytest.fixture
 def copy(tmp_path):
     """The solver's folder in a copy of the package, which a process run in tmp_path imports."""
-    ignore = shutil.ignore_patterns("__pycache__")
+    ignore = shutil.ignore_patterns("__pycache__", "pretrained")
     shutil.copytree(Path(ringtomo.__file__).parent, tmp_path / "ringtomo", ignore=ignore)
     return tmp_path / "ringtomo/physics/eikonal"
 

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 def job(config: DictConfig) -> float:
     asked = plain(config)
     if not asked["checkpoint"]:
-        raise InputError("No checkpoint was named; pass checkpoint=FILE.")
+        raise InputError(
+            "No checkpoint was named; pass checkpoint=FILE, or pretrained:unet-mixture."
+        )
     from ringtomo.cli import work
     from ringtomo.nets import checkpoint
 
@@ -45,6 +47,8 @@ def _completed(asked: Settings, card: "Card") -> Settings:
     base["simulator"] = asdict(card.simulator)
     kept = ("seed", "n_test", "path", "dropped_sensors", "dropped_pairs")
     base["data"] = {key: trained["data"].get(key) for key in kept}
+    # A shipped net is trained on imperfect rings, but its published score is on a perfect one.
+    base = build.merged(base, card.run.get("default_test", {}))
     resimulates = any(v is not None for k in ("phantom", "simulator") for v in asked[k].values())
     if asked["data"]["path"]:
         if resimulates:

@@ -38,7 +38,7 @@ def reconstruct(
         prior: "edges" keeps boundaries sharp; "smooth" blurs them.
         delay: whether to fit a constant delay in every pick; by default the picks decide.
         anisotropy: whether to fit waves being faster along the radius; likewise.
-        checkpoint: the network: a file, a run folder, or what `load_model` returned.
+        checkpoint: the network: a file, a run folder, "pretrained:NAME", or a loaded model.
         refine: whether to improve the network's answer by the iterative method.
         progress: whether to show the iterative method's steps on standard error.
 
@@ -72,7 +72,9 @@ def _check(
     check_choice("method", method, METHODS)
     check_choice("refine", refine, (True, False))
     if method == "network" and checkpoint is None:
-        raise InputError("method=network needs a net; pass checkpoint=FILE, from ringtomo-train.")
+        raise InputError(
+            "method=network needs a net; pass checkpoint=pretrained:unet-mixture, or a file."
+        )
     if method != "network" and (checkpoint is not None or refine):
         raise InputError(f"method={method} takes no checkpoint or refine; pass method=network.")
     if method != "iterative" and not refine and (settings.delay or settings.anisotropy):

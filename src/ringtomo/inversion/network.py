@@ -17,7 +17,7 @@ from ringtomo.physics.background import Background
 from ringtomo.physics.geometry import cartesian_points
 
 WEAKEST, STRONGEST = 0.15, 3.0  # the RMS delay that a net knows, over that of its training data
-NOISE_FLOOR = 7e-4  # a U-Net trained without noise loses 9 dB at 0.1%
+NOISE_FLOOR = 7e-4  # low, because a U-Net trained without noise fails at 0.1%
 ROUGH = 0.5  # of the RMS delay; a blurred edge alone can miss by this much
 
 

@@ -22,6 +22,7 @@ from ringtomo.physics.noise import Noise
 from ringtomo.physics.simulator import Simulator
 
 FORMAT_VERSION = 1
+PRETRAINED = Path(__file__).parent / "pretrained"
 
 Checkpoint = dict[str, Any]
 
@@ -34,9 +35,9 @@ def load_model(
 ) -> Model:
     """A trained model, on the CPU and in evaluation mode; ``model.card`` says what it is for.
 
-    ``checkpoint`` is a file, or a run folder for its best one. A net from outside this package
-    loads only if you pass its class as ``net_class``. ``views`` changes how many rotated and
-    mirrored views the model averages.
+    ``checkpoint`` is a file, a run folder for its best one, or ``pretrained:NAME``. A net from
+    outside this package loads only if you pass its class as ``net_class``. ``views`` changes how
+    many rotated and mirrored views the model averages.
     """
     content = read(checkpoint)
     card = card_of(content)
@@ -79,12 +80,19 @@ def _took(model: Model, content: Checkpoint) -> bool:
 
 
 def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> Path:
-    """The checkpoint itself, or the one in that run folder."""
-    path = Path(checkpoint).expanduser()
+    """The checkpoint itself, the one in that run folder, or the shipped one of that name."""
+    if (name := os.fspath(checkpoint)).startswith("pretrained:"):
+        shipped = {f"pretrained:{file.stem}": file for file in sorted(PRETRAINED.glob("*.ckpt"))}
+        if name not in shipped:
+            raise InputError(f"There is no {name}; use {' or '.join(shipped)}.")
+        return shipped[name]
+    path = Path(name).expanduser()
     for file in (path, path / "checkpoints" / in_folder, path / in_folder):
         if file.is_file():
             return file
-    raise InputError(f"No checkpoint at {path}; name a .ckpt file, or a run folder that has one.")
+    raise InputError(
+        f"No checkpoint at {path}; name a .ckpt file, a run folder, or pretrained:NAME."
+    )
 
 
 def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:

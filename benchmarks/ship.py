@@ -1,0 +1,32 @@
+"""Copy a run's best weights into the package, as pretrained:NAME.
+
+    python benchmarks/ship.py RUN NAME
+
+The optimiser's state is left out. Write the card, NAME.md, beside the weights.
+"""
+
+import argparse
+from dataclasses import replace
+
+from ringtomo.nets import checkpoint
+
+# What ringtomo-evaluate tests the net on, unless told otherwise.
+PERFECT_RING = {"noise": 0.0, "data": {"dropped_sensors": 0.0, "dropped_pairs": 0.0}}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run")
+    parser.add_argument("name")
+    options = parser.parse_args()
+    target = checkpoint.PRETRAINED / f"{options.name}.ckpt"
+    if target.exists():
+        parser.exit(1, f"{target} exists, and shipped weights never change; choose a new name.\n")
+    content = checkpoint.read(options.run)
+    card = checkpoint.card_of(content)
+    card = replace(card, run=card.run | {"default_test": PERFECT_RING})
+    checkpoint.write(checkpoint.header(card) | {"state_dict": content["state_dict"]}, target)
+
+
+if __name__ == "__main__":
+    main()
