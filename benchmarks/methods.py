@@ -2,7 +2,7 @@
 
     python benchmarks/methods.py RUN [--samples 64] [--plot FILE]
 
-RUN is the paper's net with the paper's recipe, from docs/results.md; the other two nets are shipped.
+RUN is the paper's net with its own recipe, from docs/results.md; the other two nets are shipped.
 The samples are the first of their test set, and the picture shows the first three.
 """
 

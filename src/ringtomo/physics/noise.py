@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,9 @@ class Noise:
     dropped_pairs: float = 0.0
 
     def __post_init__(self) -> None:
-        levels = list(self.level) if isinstance(self.level, list | tuple) else [self.level]
+        levels: list[Any] = (
+            list(self.level) if isinstance(self.level, list | tuple) else [self.level]
+        )
         for level in levels or [None]:
             check_number("noise (0.02 is 2%)", level, 0, 0.5)
         if levels != sorted(levels):
