@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import logging
 import os
 import re
 import signal
@@ -43,6 +44,7 @@ def launch(
     os.environ["HYDRA_FULL_ERROR"] = "1"
     sys.path.append(str(Path.cwd()))  # so that `_target_` finds a user's own file
     signal.signal(signal.SIGTERM, exit_on_signal)
+    logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter
 
     @functools.wraps(job)
     def task(config: DictConfig) -> Any:
