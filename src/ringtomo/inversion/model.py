@@ -64,10 +64,13 @@ class Forward:
         self._solver = Solver(
             n, survey.sensors, scheme="factored", outline=survey.outline, medium=survey.scan.medium
         )
+        self._latest: tuple[Model, Floats] | None = None  # a model is checked, and then drawn
 
     def arrivals(self, model: Model) -> Floats:
         """T (k, k), averaged over the two directions, whose errors partly cancel."""
-        times = self._solver.times(np.exp(model.log_slowness)).astype(float)
+        if self._latest is None or self._latest[0] is not model:
+            self._latest = model, self._solver.times(np.exp(model.log_slowness))
+        _, times = self._latest
         return (times + times.T) / 2
 
     def times(self, model: Model, arrivals: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -10,6 +11,9 @@ from scipy import ndimage, sparse
 
 from ringtomo.inversion.survey import Floats, Indices
 from ringtomo.physics.eikonal import Solver
+from ringtomo.physics.eikonal.threads import in_order
+
+Fan = tuple[Floats, np.ndarray, np.ndarray]
 
 
 def _compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
@@ -37,12 +41,16 @@ def trace(
     cells = (sensors + 1) * (n - 1) / 2
     gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
-    rows = {}
+
+    def fan(block: Indices, fields: Floats, k: int) -> Fan:
+        index = block[k]
+        ends = cells[receiver[slice(*np.searchsorted(source, [index, index + 1]))]]
+        return _fan(_pace(fields[k], nearest, wall, cells[index]), cells[index], ends)
+
+    rows: dict[int, Fan] = {}
     for block, fields in solver.fields(slowness):
-        for index, field in zip(block, fields, strict=True):
-            ends = cells[receiver[slice(*np.searchsorted(source, [index, index + 1]))]]
-            pace = _pace(field[tuple(nearest)] + wall, cells[index])
-            rows[index] = _fan(pace, cells[index], ends)
+        fans = in_order(partial(fan, block, fields), len(block), None)
+        rows.update(zip(block, fans, strict=True))
     lengths, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
     rows.clear()
     lengths *= (slowness.ravel() * 2 / (n - 1)).astype(np.float32)[nodes]
@@ -50,15 +58,22 @@ def trace(
     return sparse.csr_array((lengths, nodes, starts), shape=(len(source), n * n))
 
 
-def _pace(times: Floats, source: Floats) -> Floats:
-    """Time over distance (n, n), which unlike time is smooth at the source."""
-    i, j = np.ogrid[: len(times), : len(times)]
-    distance = np.sqrt((i - source[0]) ** 2 + (j - source[1]) ** 2)
-    return times / np.maximum(distance, 1e-6)
+@_compiled
+def _pace(times: Floats, nearest: Indices, wall: Floats, source: Floats) -> Floats:
+    """Time over distance (n, n), which unlike time is smooth at the source.
+
+    A node outside the medium takes the time of the ``nearest`` one (2, n, n) in it, plus ``wall``.
+    """
+    pace = np.empty(times.shape)
+    for i in range(len(times)):
+        for j in range(len(times)):
+            time = times[nearest[0, i, j], nearest[1, i, j]] + wall[i, j]
+            pace[i, j] = time / max(math.sqrt((i - source[0]) ** 2 + (j - source[1]) ** 2), 1e-6)
+    return pace
 
 
 @_compiled
-def _fan(pace: Floats, source: Floats, ends: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+def _fan(pace: Floats, source: Floats, ends: Floats) -> Fan:
     """Rays from one source, in cells: their lengths at nodes, those nodes, and each ray's count."""
     n = len(pace)
     longest = 3 * n
