@@ -16,7 +16,8 @@ from ringtomo.nets.model import Model as Network
 from ringtomo.physics.background import Background
 from ringtomo.physics.geometry import cartesian_points
 
-WEAKEST, STRONGEST = 0.15, 3.0  # the RMS delay that a net knows, over that of its training data
+# The RMS delay that a net knows, over that of its training data. Four ellipses give 0.4 to 1.7.
+WEAKEST, STRONGEST = 1 / 3, 3.0
 NOISE_FLOOR = 7e-4  # low, because a U-Net trained without noise fails at 0.1%
 ROUGH = 0.5  # of the RMS delay; a blurred edge alone can miss by this much
 
