@@ -15,18 +15,19 @@ from numba import config
 from numba.core.cgutils import get_or_insert_function
 
 
-def _width() -> int:
-    """Sixteen floats fill an AVX-512 register; eight fill one of AVX2, or two of NEON or SSE."""
-    features = config.CPU_FEATURES  # type: ignore[attr-defined]
-    if features is None:
-        try:
-            features = binding.get_host_cpu_features().flatten()
-        except RuntimeError:  # LLVM cannot list the features of some ARM hosts
-            features = ""
-    return 16 if "+avx512f" in features else 8
+def _features() -> str:
+    """The instruction sets that numba compiles for, as in ``+avx,+avx2,-avx512f``."""
+    if (chosen := config.CPU_FEATURES) is not None:  # type: ignore[attr-defined]
+        return chosen
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list the features of some ARM hosts
+        return ""
 
 
-WIDTH = _width()
+# Sixteen floats fill an AVX-512 register; eight fill one of AVX2, or two of NEON or SSE.
+WIDTH = 16 if "+avx512f" in _features() else 8
+_AVX = WIDTH == 8 and "+avx" in _features()
 FLOAT = ir.FloatType()
 VECTOR = ir.VectorType(FLOAT, WIDTH)
 _FUSE = ("contract",)  # allows fused multiply-add, and none of the rest of fast-math
@@ -125,6 +126,15 @@ class Lanes:
     def max(self, other: Lanes | float) -> Lanes:
         """The larger of the two, in each lane."""
         return (self > other).select(self, other)
+
+    def store(self, address: ir.Value) -> None:
+        """Write every lane.
+
+        LLVM would write only those that change, and AVX2's masked store is very slow on AMD cores.
+        The fence hides the choice from it, and costs no instruction.
+        """
+        value = self._call("arithmetic.fence", VECTOR, self.value) if _AVX else self.value
+        self.builder.store(value, address, align=4)
 
     def add_to(self, scalar: ir.Value) -> ir.Value:
         """A scalar plus the sum of all lanes."""

@@ -51,7 +51,7 @@ class Field:
         return Lanes(self.builder, self.builder.load(self._address(offset), align=4))
 
     def __setitem__(self, offset: Offset, lanes: Lanes) -> None:
-        self.builder.store(lanes.value, self._address(offset), align=4)
+        lanes.store(self._address(offset))
 
     def prefetch(self, nodes: ir.Value) -> None:
         """Start to fetch the node that lies so many further on. Any address is harmless."""
