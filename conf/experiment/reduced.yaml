@@ -1,5 +1,5 @@
 # @package _global_
-# For the paper's studies on a CPU: a minute or two for each run.
+# For the paper's studies on a CPU: a few minutes for each run.
 defaults:
   - override /schedule: decay
 
