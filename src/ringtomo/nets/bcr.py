@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from ringtomo.errors import InputError, check_integer
-from ringtomo.nets.periodic import PeriodicConv
+from ringtomo.nets.periodic import LocalStack, PeriodicConv
 from ringtomo.nets.polar_filter import PolarFilter
 
 _WINDOW = 5
@@ -102,7 +102,7 @@ def _ring_convolution(length: int, n_in: int, n_out: int, c: int, n_layers: int)
 
 def _local(channels: int, n_layers: int, window: int = _WINDOW) -> nn.Sequential:
     pairs = [(PeriodicConv(channels, channels, window), nn.ReLU()) for _ in range(n_layers)]
-    return nn.Sequential(*(layer for pair in pairs for layer in pair))
+    return LocalStack(*(layer for pair in pairs for layer in pair))
 
 
 def _take_stored_window(level: nn.Module, weights: dict[str, Tensor], prefix: str, *_: Any) -> None:

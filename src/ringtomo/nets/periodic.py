@@ -9,6 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ringtomo.nets import fused
+
 
 class _Wrap(torch.autograd.Function):
     """Periodic padding whose backward pass is one copy; autograd's own makes five."""
@@ -39,8 +41,28 @@ class PeriodicConv(nn.Conv1d):
     """A 1-D convolution that maps (B, L, in) to (B, L / stride, out)."""
 
     def forward(self, input: Tensor) -> Tensor:
+        stride, taps = self.stride[0], self.kernel_size[0] / self.stride[0]
+        if taps % 2 != 1 or input.shape[1] % stride or not fused.suits(input, self):
+            return self._plain(input)
+        # With each stride's places side by side as channels, the stride is 1.
+        weight = self.weight.unflatten(2, (-1, stride)).permute(0, 3, 1, 2).flatten(1, 2)
+        return fused.run(
+            fused.Stack([weight], [self.bias], False),
+            input.reshape(len(input), -1, weight.shape[1]),
+        )
+
+    def _plain(self, input: Tensor) -> Tensor:
         padded = wrap(input, (self.kernel_size[0] - self.stride[0]) // 2)
         # As an image one pixel wide, because conv1d has no channels-last kernels.
         image = padded.unsqueeze(1).permute(0, 3, 1, 2)
         result = functional.conv2d(image, self.weight.unsqueeze(2), self.bias, (1, self.stride[0]))
         return result.permute(0, 2, 3, 1).squeeze(1)
+
+
+class LocalStack(nn.Sequential):
+    """Periodic convolutions of one odd window that keep the channels, each followed by a ReLU."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        if not fused.suits(input, self):
+            return super().forward(input)
+        return fused.run(fused.Stack.of(list(self)[::2], True), input)
