@@ -14,7 +14,7 @@ import pytest
 
 import ringtomo
 from ringtomo import InputError
-from ringtomo.physics.eikonal import ConvergenceWarning, Solver, block, traveltimes
+from ringtomo.physics.eikonal import ConvergenceWarning, Solver, blocks, traveltimes
 from ringtomo.physics.geometry import ring
 
 ONES = np.ones((16, 16))
@@ -79,7 +79,7 @@ def test_takes_any_real_array(sensors, rng):
 def test_running_out_of_sweeps_warns(phantom, sensors, scheme, monkeypatch):
     solver = Solver(64, sensors, scheme=scheme)
     linear = solver.linearise(phantom(0, 64))
-    monkeypatch.setattr(block, "MAX_SWEEPS", 3)
+    monkeypatch.setattr(blocks, "MAX_SWEEPS", 3)
     for call, values in ((solver.times, phantom(0, 64)), (linear.vjp, linear.times)):
         with pytest.warns(ConvergenceWarning, match="did not converge"):
             call(values)

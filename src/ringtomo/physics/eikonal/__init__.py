@@ -1,6 +1,6 @@
 """First-arrival times from the eikonal equation |∇T| = s, for many sources at once."""
 
-from ringtomo.physics.eikonal.block import ConvergenceWarning
+from ringtomo.physics.eikonal.blocks import ConvergenceWarning
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.solver import Solver, traveltimes
 

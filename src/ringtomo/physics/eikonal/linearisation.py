@@ -1,12 +1,11 @@
 """Traveltimes together with their derivative by slowness."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringtomo.physics.eikonal.block import Block
+from ringtomo.physics.eikonal.blocks import Blocks
 from ringtomo.physics.eikonal.checks import check_array
 from ringtomo.physics.eikonal.threads import in_order
 
@@ -20,34 +19,34 @@ class Linearisation:
     """
 
     times: np.ndarray
-    _blocks: Sequence[Block] = field(repr=False)
+    _blocks: Blocks = field(repr=False)
     _slowness: np.ndarray = field(repr=False)
     _solutions: np.ndarray | None = field(repr=False)
     _threads: int | None = field(repr=False)
 
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
         """J times a change of slowness ``(n, n)``: the change of times ``(sources, receivers)``."""
-        grid = self._blocks[0].grid
+        grid = self._blocks.grid
         change = check_array("d_slowness", d_slowness, (grid.n, grid.n))
         scale = np.abs(change).max() or 1.0
         padded = grid.pad(change / scale)
 
         def job(k: int) -> np.ndarray:
-            return self._blocks[k].jvp(self._slowness, self._solution(k), padded)
+            return self._blocks.jvp(k, self._slowness, self._solution(k), padded)
 
         d_times = np.empty_like(self.times)
         for k, rows in enumerate(in_order(job, len(self._blocks), self._threads)):
-            d_times[self._blocks[k].indices] = rows * (scale * grid.spacing)
+            d_times[self._blocks.indices[k]] = rows * (scale * grid.spacing)
         return d_times
 
     def vjp(self, d_times: ArrayLike) -> np.ndarray:
         """Jᵀ times weights ``(sources, receivers)``: the weighted times' gradient ``(n, n)``."""
-        grid = self._blocks[0].grid
+        grid = self._blocks.grid
         weights = check_array("d_times", d_times, self.times.shape)
 
         def job(k: int) -> np.ndarray:
-            block = self._blocks[k]
-            return block.vjp(self._slowness, self._solution(k), weights[block.indices])
+            own = weights[self._blocks.indices[k]]
+            return self._blocks.vjp(k, self._slowness, self._solution(k), own)
 
         gradient = np.zeros(len(self._slowness))
         for part in in_order(job, len(self._blocks), self._threads):
@@ -56,5 +55,5 @@ class Linearisation:
 
     def _solution(self, k: int) -> np.ndarray:
         if self._solutions is None:
-            return self._blocks[k].solve(self._slowness)
+            return self._blocks.solution(k, self._slowness)
         return self._solutions[k]

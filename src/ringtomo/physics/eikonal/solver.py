@@ -1,8 +1,9 @@
 """The public face of the solver: checked input, blocks of sources, and threads."""
 
+import math
 from collections.abc import Iterator
 from copy import deepcopy
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,20 @@ from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer
 from ringtomo.physics.eikonal import checks
-from ringtomo.physics.eikonal.block import Block
+from ringtomo.physics.eikonal.blocks import Blocks
 from ringtomo.physics.eikonal.grid import make_grid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.linearisation import Linearisation
+from ringtomo.physics.eikonal.outline import Shape
 from ringtomo.physics.eikonal.schemes import SCHEMES
 from ringtomo.physics.eikonal.schemes.node import empty_lanes
-from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.eikonal.threads import in_order, thread_count
 
 MAX_KEPT_BYTES = 2**30
 """Past this, a linearisation solves again for each product rather than keep its solutions."""
+
+_MAX_CACHED_PAIRS = 2**21  # the last few layouts are kept, at eight bytes a pair
+_NODES_PER_CALL = 2**20  # no call to a kernel takes so long that Ctrl-C has to wait
 
 
 class Solver:
@@ -57,16 +62,9 @@ class Solver:
         self._arguments: dict[str, Any] = deepcopy(
             {"sources": starts, "receivers": ends, "outline": outline, "medium": medium}
         )
-        self._shape = (len(starts), len(ends))
-        self._grid = grid = make_grid(self.n, shape)
-        # Neighbouring sources send their waves the same way, so they settle in the same sweeps.
-        x, y = (starts - starts.mean(axis=0)).T
-        order = np.argsort(np.arctan2(y, x), kind="stable")
-        located = grid.locate(ends)
-        self._blocks = [
-            Block(grid, SCHEMES[scheme], order[k : k + WIDTH], starts, located)
-            for k in range(0, len(order), WIDTH)
-        ]
+        lay = _laid if len(starts) * len(ends) <= _MAX_CACHED_PAIRS else _laid.__wrapped__
+        self._blocks = lay(self.n, shape, scheme, starts.tobytes(), ends.tobytes())
+        self._grid = self._blocks.grid
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Built anew on loading, because another CPU may have another number of lanes.
@@ -102,9 +100,8 @@ class Solver:
         scaled, unit = self._scale(slowness)
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
-            block = self._blocks[k]
-            times = block.fields(scaled, block.solve(scaled))
-            return block.indices.copy(), np.multiply(times, unit, order="C")
+            times = self._blocks.fields(k, scaled)
+            return self._blocks.indices[k].copy(), np.multiply(times, unit, order="C")
 
         return in_order(job, len(self._blocks), threads)
 
@@ -117,14 +114,23 @@ class Solver:
     def _solve(
         self, slowness: np.ndarray, unit: float, threads: int | None, keep: np.ndarray | None = None
     ) -> np.ndarray:
-        def job(k: int) -> np.ndarray:
-            block = self._blocks[k]
-            return block.times(slowness, block.solve(slowness, None if keep is None else keep[k]))
+        blocks, times = range(len(self._blocks)), np.empty(self._blocks.shape)
+        share = math.ceil(len(blocks) / thread_count(threads))
+        size = min(share, max(_NODES_PER_CALL // len(slowness), 1))
 
-        times = np.empty(self._shape)
-        for k, rows in enumerate(in_order(job, len(self._blocks), threads)):
-            times[self._blocks[k].indices] = rows * unit
+        def job(k: int) -> int:
+            return self._blocks.solve(
+                slowness, blocks[k * size : (k + 1) * size], times, unit, keep
+            )
+
+        list(in_order(job, math.ceil(len(blocks) / size), threads))
         return times
+
+
+@lru_cache(maxsize=4)
+def _laid(n: int, shape: Shape, scheme: str, sources: bytes, receivers: bytes) -> Blocks:
+    points = (np.frombuffer(side).reshape(-1, 2) for side in (sources, receivers))
+    return Blocks(make_grid(n, shape), SCHEMES[scheme], *points)
 
 
 def traveltimes(
@@ -140,7 +146,7 @@ def traveltimes(
 
     ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``. ``sensors`` is
     ``(k, 2)``: the sources, and also the receivers unless those are given. The other arguments
-    are those of ``Solver``, which saves the set-up when one geometry serves many media.
+    are those of ``Solver``. The set-up of the last few geometries is kept for the next call.
     """
     values = checks.check_array("slowness", slowness)
     if values.ndim != 2 or values.shape[0] != values.shape[1]:

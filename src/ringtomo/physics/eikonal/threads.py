@@ -12,14 +12,19 @@ from ringtomo.errors import check_integer
 T = TypeVar("T")
 
 
+def thread_count(threads: int | None) -> int:
+    """The count that was asked for, or by default ``NUMBA_NUM_THREADS``."""
+    count = config.NUMBA_NUM_THREADS if threads is None else threads  # type: ignore[attr-defined]
+    check_integer("threads", count, 1)
+    return count
+
+
 def in_order(job: Callable[[int], T], count: int, threads: int | None) -> Iterator[T]:
     """Yield ``job(0)`` to ``job(count - 1)``, holding only a few results at a time.
 
     Each call has a pool of its own: unlike numba's, that survives forks and concurrent callers.
     """
-    if threads is None:
-        threads = config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    check_integer("threads", threads, 1)
+    threads = thread_count(threads)
     if min(threads, count) == 1:
         yield from map(job, range(count))
         return

@@ -1,10 +1,12 @@
 """The schemes by name, each with its three kernels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from ringtomo.physics.eikonal.schemes import factored, zhao
-from ringtomo.physics.eikonal.schemes.stencil import pull, push
+from ringtomo.physics.eikonal.schemes.solve import solver
+from ringtomo.physics.eikonal.schemes.stencil import push
 from ringtomo.physics.eikonal.schemes.sweep import Sweeper, sweeper
 
 
@@ -13,7 +15,7 @@ class Scheme:
     """A discretisation of the eikonal equation."""
 
     factored: bool  # whether the unknown is the time over the distance, or the time itself
-    solve: Sweeper
+    solve: Callable[..., int]
     tangent: Sweeper
     adjoint: Sweeper
 
@@ -21,13 +23,13 @@ class Scheme:
 SCHEMES = {
     "zhao": Scheme(
         factored=False,
-        solve=sweeper(zhao.relax, "zhao"),
-        tangent=sweeper(partial(pull, zhao.linearise), "zhao_tangent"),
+        solve=solver(sweeper(zhao.relax, "zhao"), "zhao_solve", False),
+        tangent=sweeper(zhao.tangent, "zhao_tangent"),
         adjoint=sweeper(partial(push, zhao.linearise), "zhao_adjoint"),
     ),
     "factored": Scheme(
         factored=True,
-        solve=sweeper(factored.relax, "factored", selective=True),
+        solve=solver(sweeper(factored.relax, "factored", selective=True), "factored_solve", True),
         tangent=sweeper(factored.tangent, "factored_tangent", selective=True),
         adjoint=sweeper(partial(push, factored.linearise), "factored_adjoint", selective=True),
     ),

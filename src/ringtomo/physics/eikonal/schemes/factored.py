@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Node, along
+from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Node, Sides, along
 from ringtomo.physics.eikonal.schemes.rim import Rim
 from ringtomo.physics.eikonal.schemes.stencil import Stencil, Weights, pull, upwind
 
@@ -39,8 +39,8 @@ class _Axis:
     lag: Lanes
 
 
-def relax(node: Node) -> Mask:
-    """Solve the node's equation, given its neighbours; return where it moved."""
+def relax(node: Node) -> Sides:
+    """Solve the node's equation, given its neighbours."""
     equation = _Equation(node)
     new = equation.base + equation.rise
     new = (new < _REACHED).select(new, FAR)
@@ -48,15 +48,12 @@ def relax(node: Node) -> Mask:
     old = node.solution[0, 0]
     node.solution[0, 0] = new
     moved = abs(new - old) > _TOLERANCE * (abs(new) + 2 * equation.target)
-    _wake_downwind(node, moved, new.min(old))
-    return moved
+    return _wake_downwind(node, moved, new.min(old))
 
 
-def tangent(node: Node) -> Mask:
-    """Carry a change of slowness one node further; return where it moved."""
-    moved = pull(linearise, node)
-    _wake_downwind(node, moved, node.solution[0, 0])
-    return moved
+def tangent(node: Node) -> Sides:
+    """Carry a change of slowness one node further."""
+    return _wake_downwind(node, pull(linearise, node), node.solution[0, 0])
 
 
 def linearise(node: Node) -> Stencil:
@@ -89,10 +86,10 @@ def linearise(node: Node) -> Stencil:
     return Stencil(weights, scaling * scaling / node.slowness * scale + by_source, by_source)
 
 
-def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> None:
+def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> Sides:
     """Put the node to sleep, and wake every neighbour whose equation it may enter."""
     node.sleep()
-    dx, dy = node.from_source
+    (dx, dy), sides = node.from_source, []
     for axis, side in product(range(2), (-1, 1)):
         tau, outward = node.solution[along(axis, side)], side * node.from_source[axis]
         squared = (dx * dx + dy * dy + 1) + 2 * outward
@@ -100,6 +97,8 @@ def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> None:
         needed = moved & ((tau - earliest) * squared + (outward + 1.5) * (tau + node.least) > 0)
         node.wake(along(axis, side), needed)
         node.wake(along(axis, 2 * side), needed)
+        sides.append(needed)
+    return sides
 
 
 class _Equation:

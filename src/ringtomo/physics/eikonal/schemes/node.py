@@ -11,6 +11,9 @@ from numba.core.cgutils import get_or_insert_function
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes, Mask
 
 Offset = tuple[int, int]
+Sides = list[Mask]
+"""What a visit returns: for each of `tiles.SIDES`, where the neighbours there may have to change."""
+
 _BYTE = ir.IntType(8)
 
 FAR = 1e15

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import Node, Offset, along
+from ringtomo.physics.eikonal.schemes.node import Node, Offset, Sides, along
+from ringtomo.physics.eikonal.tiles import SIDES
 
 Weights = dict[Offset, Lanes]
 
@@ -44,10 +45,10 @@ def pull(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
     return moved
 
 
-def push(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
-    """Pass the node's adjoint on to what it depends on; return where there was some."""
+def push(linearise: Callable[[Node], Stencil], node: Node) -> Sides:
+    """Pass the node's adjoint on to what it depends on."""
     field = node.d_solution
-    size = abs(field[0, 0])
+    size, before = abs(field[0, 0]), [field[side] for side in SIDES]
     loaded = size > _NEGLIGIBLE
     with loaded.if_any():
         stencil, load = linearise(node), loaded.select(field[0, 0], 0.0)
@@ -57,4 +58,5 @@ def push(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
             node.d_sources[0, 0] += stencil.by_source_slowness * load
         for offset, weight in stencil.by_neighbour.items():
             field[offset] += weight * load
-    return size > _TOLERANCE
+    changes = [abs(field[side] - was) for side, was in zip(SIDES, before, strict=True)]
+    return [(size > _TOLERANCE) & (change > 0.0) for change in changes]

@@ -5,23 +5,34 @@
 where a and b are the earlier neighbour along each axis, and lengths are in cells.
 """
 
-from ringtomo.physics.eikonal.lanes import Mask
-from ringtomo.physics.eikonal.schemes.node import SEED_RADIUS, Node, along
-from ringtomo.physics.eikonal.schemes.stencil import Stencil, Weights, upwind
+from ringtomo.physics.eikonal.lanes import Lanes, Mask
+from ringtomo.physics.eikonal.schemes.node import SEED_RADIUS, Node, Sides, along
+from ringtomo.physics.eikonal.schemes.stencil import Stencil, Weights, pull, upwind
+from ringtomo.physics.eikonal.tiles import SIDES
 
 _TOLERANCE = 1e-6  # a smaller relative change is kept, but calls for no further sweep
 
 
-def relax(node: Node) -> Mask:
-    """Lower the node's time to what its neighbours allow; return where it moved."""
+def relax(node: Node) -> Sides:
+    """Lower the node's time to what its neighbours allow."""
     time = node.solution
-    old = time[0, 0]
-    a, b, s = time[-1, 0].min(time[1, 0]), time[0, -1].min(time[0, 1]), node.slowness
+    old, around = time[0, 0], [time[side] for side in SIDES]
+    a, b, s = around[0].min(around[1]), around[2].min(around[3]), node.slowness
     # With the gap clipped, the two-sided root turns into the one-sided one: no branch is needed.
     gap = abs(a - b).min(s)
     new = (a.min(b) + 0.5 * gap) + 0.5 * (2 * s * s - gap * gap).sqrt()
     time[0, 0] = new.min(old)
-    return new < old * (1 - _TOLERANCE)
+    return _later(new < old * (1 - _TOLERANCE), new, around)
+
+
+def tangent(node: Node) -> Sides:
+    """Carry a change of slowness one node further."""
+    around = [node.solution[side] for side in SIDES]
+    return _later(pull(linearise, node), node.solution[0, 0], around)
+
+
+def _later(moved: Mask, time: Lanes, around: list[Lanes]) -> Sides:
+    return [moved & (time < other) for other in around]
 
 
 def linearise(node: Node) -> Stencil:

@@ -1,0 +1,164 @@
+"""The sources in blocks of neighbours, one to a lane, and the solves that each block shares."""
+
+import warnings
+
+import numpy as np
+
+from ringtomo.physics.eikonal.grid import Grid, Located
+from ringtomo.physics.eikonal.lanes import WIDTH
+from ringtomo.physics.eikonal.schemes import Scheme
+from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Arrays, empty_lanes
+from ringtomo.physics.eikonal.schemes.solve import Layout
+from ringtomo.physics.eikonal.tiles import headings_around, stages_around, tile_of
+
+MAX_SWEEPS = 1000
+_WINDOW = np.indices((4, 4)).reshape(2, -1).T - 1  # holds every node within SEED_RADIUS
+_UNUSED = np.zeros((0, WIDTH), np.float32)
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """The sweeps hit their limit while values were still changing."""
+
+
+class Blocks:
+    """Sources and receivers on a grid. Slowness comes padded and scaled, and lengths are in cells."""
+
+    def __init__(
+        self, grid: Grid, scheme: Scheme, sources: np.ndarray, receivers: np.ndarray
+    ) -> None:
+        self.grid, self.scheme, self.shape = grid, scheme, (len(sources), len(receivers))
+        # Neighbouring sources send their waves the same way, so they settle in the same sweeps.
+        x, y = (sources - sources.mean(axis=0)).T
+        order = np.argsort(np.arctan2(y, x), kind="stable")
+        self.indices = np.split(order, range(WIDTH, len(order), WIDTH))
+        lanes = np.array([np.resize(indices, WIDTH) for indices in self.indices])
+        self._sources, self._receivers = grid.locate(sources[lanes.ravel()]), grid.locate(receivers)
+        self._cells = self._sources.cells.reshape(-1, WIDTH, 2)
+
+        centres = self._cells.astype(np.float32)[:, :, None]  # just as the kernels see them
+        cell, flat = centres.astype(np.intp), (grid.side, 1)
+        radii = np.linalg.norm(cell + _WINDOW - centres, axis=3)
+        self._layout = Layout(
+            indices=lanes.astype(np.uint32),
+            seeds=((cell + _WINDOW) @ flat).astype(np.uint32),
+            radii=np.where(radii < SEED_RADIUS, radii, np.inf),
+            stages=np.array([stages_around(grid.tiles, cells) for cells in self._cells]),
+            outward=headings_around(self._cells.mean(axis=1) - grid.side / 2),
+            corners=self._receivers.corners.astype(np.uint32),
+            weights=self._receivers.weights,
+            readout=np.array([self._readout(k) for k in range(len(self))]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def solve(
+        self,
+        slowness: np.ndarray,
+        blocks: range,
+        times: np.ndarray,
+        unit: float,
+        keep: np.ndarray | None = None,
+    ) -> int:
+        """Fill some blocks' rows of ``times``, and count the visits to nodes.
+
+        ``keep`` takes the scheme's unknown: ``(blocks, nodes, WIDTH)``, or 1 for the last alone.
+        """
+        arrays = self._arrays(slowness, empty_lanes(1, len(slowness)) if keep is None else keep)
+        span = blocks.start, blocks.stop, MAX_SWEEPS
+        return self._checked(
+            self.scheme.solve(self.grid.tiles, self._layout, arrays, *span, times, unit)
+        )
+
+    def solution(self, k: int, slowness: np.ndarray) -> np.ndarray:
+        """One block's unknown, ``(nodes, WIDTH)``."""
+        keep = empty_lanes(1, len(slowness))
+        self.solve(slowness, range(k, k + 1), np.empty((0, 0)), 1.0, keep)
+        return keep[0]
+
+    def fields(self, k: int, slowness: np.ndarray) -> np.ndarray:
+        """One block's times ``(sources, n, n)``; infinite where no wave goes."""
+        times = self.solution(k, slowness)
+        times[times >= FAR] = np.inf
+        if self.scheme.factored:
+            times += slowness.min()
+            times *= self._distance(k, self.grid.cells)
+        return np.moveaxis(self.grid.crop(times), 2, 0)[: len(self.indices[k])]
+
+    def jvp(
+        self, k: int, slowness: np.ndarray, solution: np.ndarray, change: np.ndarray
+    ) -> np.ndarray:
+        """The change of times ``(sources, receivers)`` for a change ``(nodes,)`` of at most 1."""
+        arrays, tiles = self._linear_arrays(k, slowness, solution, change), self.grid.tiles
+        inward = self._layout.outward[k] ^ 2
+        self._checked(
+            self.scheme.tangent(
+                tiles, arrays, np.zeros_like(self._layout.stages[k]), inward, MAX_SWEEPS
+            )
+        )
+        d_times = self._receivers.sample(arrays.d_solution) * self._layout.readout[k]
+        return d_times.T[: len(self.indices[k])]
+
+    def vjp(
+        self, k: int, slowness: np.ndarray, solution: np.ndarray, d_times: np.ndarray
+    ) -> np.ndarray:
+        """The gradient ``(nodes,)`` of the times weighted by ``d_times``, (sources, receivers)."""
+        loads = np.zeros((self.shape[1], WIDTH))
+        loads[:, : len(d_times)] = d_times.T
+        loads *= self._layout.readout[k]
+        scale = np.abs(loads).max() or 1.0
+        arrays = self._linear_arrays(k, slowness, solution, np.zeros_like(slowness))
+        self._receivers.spread(loads / scale, arrays.d_solution)
+        start, outward = np.ones_like(self._layout.stages[k]), self._layout.outward[k]
+        start[tile_of(self._receivers.corners, self.grid.side)] = 0
+        self._checked(self.scheme.adjoint(self.grid.tiles, arrays, start, outward, MAX_SWEEPS))
+        self._own(k).spread(arrays.d_sources, arrays.d_slowness)
+        return scale * arrays.d_slowness.astype(np.float64)
+
+    def _own(self, k: int) -> Located:
+        return Located(self._cells[k], self.grid.side)
+
+    def _readout(self, k: int) -> np.ndarray:
+        """Time is a cone near the source, which interpolates badly; time over distance does not."""
+        distance = self._distance(k, self._receivers.cells)
+        if self.scheme.factored:
+            return distance
+        corners = self._distance(k, self.grid.cells[self._receivers.corners])
+        return distance / np.einsum("kc,kcl->kl", self._receivers.weights, corners).clip(1e-30)
+
+    def _distance(self, k: int, cells: np.ndarray) -> np.ndarray:
+        x, y = self._cells[k].T
+        return np.sqrt((cells[..., :1] - x) ** 2 + (cells[..., 1:] - y) ** 2)
+
+    def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
+        sources = np.empty((len(self), 4, WIDTH), np.float32)
+        sources[:, :2] = self._cells.swapaxes(1, 2)
+        sources[:, 2] = self._sources.sample(slowness).reshape(-1, WIDTH)
+        sources[:, 3] = slowness.min() if self.scheme.factored else 0
+        grid, unused, awake = self.grid, _UNUSED.ravel(), np.ones(len(slowness), bool)
+        return Arrays(
+            grid.cells, grid.walls, slowness, sources, solution, awake, unused, unused, _UNUSED
+        )
+
+    def _linear_arrays(
+        self, k: int, slowness: np.ndarray, solution: np.ndarray, d_slowness: np.ndarray
+    ) -> Arrays:
+        arrays, d_solution = self._arrays(slowness, solution), empty_lanes(len(solution))
+        d_solution.fill(0)
+        return arrays._replace(
+            sources=arrays.sources[k],
+            d_slowness=d_slowness,
+            d_sources=self._own(k).sample(d_slowness).astype(np.float32),
+            d_solution=d_solution,
+        )
+
+    def _checked(self, visits: int) -> int:
+        if visits < 0:
+            remedy = 'use scheme="zhao"' if self.scheme.factored else "lower its contrast"
+            warnings.warn(
+                f"The solver did not converge in {MAX_SWEEPS} sweeps, so its result is in doubt; "
+                f"smooth the slowness, or {remedy}.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return visits
