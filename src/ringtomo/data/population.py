@@ -62,12 +62,12 @@ class Population:
         simulator: Any = self.simulator
         settings = {
             "simulator": asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator),
-            "phantom": _identity(self.phantom) | vars(self.phantom),
+            "phantom": _plain(self.phantom),
             "seed": self.seed,
         }
         if type(simulator) is not Simulator:
             settings["simulated_by"] = _identity(simulator)
-        return json.loads(json.dumps(settings, default=repr))
+        return json.loads(json.dumps(settings, default=_plain))
 
 
 def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
@@ -84,6 +84,11 @@ def generator(seed: int, purpose: str, split: str, *position: int) -> np.random.
     """Random numbers that no other seed, purpose, split or position shares."""
     key = (_PURPOSES.index(purpose), SPLITS.index(split), *position)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def _plain(thing: Any) -> Any:
+    """A phantom as its class and settings, even inside a `Mix`, and anything else as text."""
+    return _identity(thing) | vars(thing) if hasattr(thing, "draw") else repr(thing)
 
 
 def _identity(thing: object) -> dict[str, str]:

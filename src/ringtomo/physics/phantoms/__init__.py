@@ -4,11 +4,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ringtomo.physics.phantoms.ellipses import Ellipses
-from ringtomo.physics.phantoms.tissue import Tissue
+from ringtomo.physics.phantoms.ellipses import Ellipses, FaintEllipses
+from ringtomo.physics.phantoms.mix import Mix
+from ringtomo.physics.phantoms.tissue import MarbledTissue, Tissue
 from ringtomo.physics.phantoms.trunk import Trunk
 
-__all__ = ["Ellipses", "Phantom", "Tissue", "Trunk"]
+__all__ = ["Ellipses", "FaintEllipses", "MarbledTissue", "Mix", "Phantom", "Tissue", "Trunk"]
 
 
 class Phantom(Protocol):

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ringtomo.errors import InputError, check_choice, check_integer, check_span
+from ringtomo.errors import InputError, check_choice, check_integer, check_number, check_span
 from ringtomo.physics.geometry import cartesian_points, ring
 
 
@@ -74,6 +74,29 @@ class Ellipses:
             i, j = (slice(*y[0].searchsorted([c - reach, c + reach + 1e-9])) for c in row[:2])
             field[i, j][squared_radius(row, x[i], y[:, j]) <= 1] = row[5]
         return field
+
+
+@dataclass(frozen=True)
+class FaintEllipses(Ellipses):
+    """The same shapes, each slow or fast by an amount of its own.
+
+    Each medium draws a level from the range ``contrast``, evenly on a log scale. An ellipse's
+    slowness is then up to 1 + level times that of a background of 1, or as many times less.
+    """
+
+    contrast: float | Sequence[float] = (0.01, 1.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for level in check_span("phantom.contrast", self.contrast):
+            check_number("phantom.contrast", level, 1e-4, 10)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        ellipses = super().draw(rng)
+        level = np.exp(rng.uniform(*np.log(check_span("phantom.contrast", self.contrast))))
+        powers = rng.uniform(0.3, 1, len(ellipses)) * rng.choice([-1, 1], len(ellipses))
+        ellipses[:, 5] = np.where(ellipses[:, 5], (1 + level) ** powers - 1, 0)
+        return ellipses
 
 
 def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:

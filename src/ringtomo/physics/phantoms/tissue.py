@@ -10,6 +10,7 @@ from ringtomo.physics.geometry import cartesian_points
 from ringtomo.physics.phantoms.ellipses import squared_radius
 
 _N_BLOBS = 24
+_FINEST = 40  # waves across the ring, in the marbling
 _EDGE = 0.012  # width of an edge, in ring radii
 
 
@@ -42,6 +43,40 @@ class Tissue:
         field = body[5] + sum(row[5] * np.exp(-squared_radius(row, x, y)) for row in blobs)
         field += sum(row[5] * _soft_inside(row, x, y) for row in inclusions)
         return self.contrast * np.tanh(field) * _soft_inside(body, x, y)
+
+
+@dataclass(frozen=True)
+class MarbledTissue:
+    """A body of two tissues that mingle at every scale, half the time within a skin.
+
+    The perturbation stays within ±``contrast``, and vanishes in the water at the sensors.
+    """
+
+    contrast: float = 0.08
+
+    def __post_init__(self) -> None:
+        check_number("phantom.contrast", self.contrast, 1e-4, 0.5)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Two rows: the body, as in `Tissue`, and then its marbling and skin."""
+        body = _scatter(rng, 1, reach=0.1, sizes=(0.35, 0.85), strength=0.5)[0]
+        seed, smoothness = rng.integers(2**32), rng.uniform(0.8, 2)
+        sharpness, bias = np.exp(rng.uniform(-1, 1.6)), rng.uniform(-1, 1)
+        thickness, skin = rng.uniform(0.01, 0.05) * rng.integers(2), rng.uniform(-1, 1)
+        return np.array([body, [seed, smoothness, sharpness, bias, thickness, skin]])
+
+    def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
+        """The perturbation (n, n)."""
+        body, (seed, smoothness, sharpness, bias, thickness, skin) = parameters
+        x, y = cartesian_points(n)
+        waves = np.arange(-_FINEST, _FINEST + 1)
+        spectrum = np.hypot(np.hypot(waves, waves[:, None]), 2) ** -smoothness
+        spectrum *= np.random.default_rng(int(seed)).standard_normal(spectrum.shape)
+        along = np.exp(1j * np.pi * y.T * waves)
+        texture = ((1 + 1j) * along @ spectrum @ along.T).real / np.linalg.norm(spectrum)
+        field = body[5] + 0.5 * np.tanh(sharpness * (texture + bias))
+        inner = _soft_inside(body - [0, 0, thickness, thickness, 0, 0], x, y)
+        return self.contrast * (field * inner + skin * (_soft_inside(body, x, y) - inner))
 
 
 def _scatter(

@@ -1,0 +1,11 @@
+# @package _global_
+# The run that made pretrained:unet-general.
+defaults:
+  - override /model: unet
+  - override /phantom: general
+  - override /schedule: decay
+
+simulator: { scheme: factored, grid: 240 }
+noise: [0, 0, 0.0003, 0.003, 0.012, 0.02, 0.025, 0.05]
+data: { n_train: 20480, n_val: 512, n_test: 1024, dropped_sensors: 0.1, dropped_pairs: 0.1 }
+trainer: { precision: auto }

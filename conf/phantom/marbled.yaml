@@ -1,0 +1,2 @@
+_target_: ringtomo.physics.phantoms.MarbledTissue
+contrast: 0.08 # the largest change of slowness
