@@ -1,7 +1,7 @@
 # @package _global_
 # The run that made pretrained:unet-general.
 defaults:
-  - override /model: unet
+  - override /model: adaptive
   - override /phantom: general
   - override /schedule: decay
 

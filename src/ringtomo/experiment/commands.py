@@ -29,7 +29,7 @@ def generate(job: Job) -> Path:
     settings = resolve(job)
     if settings["data"]["path"]:
         raise InputError("data.path names a file to read; to choose the one to write, use out=.")
-    if settings["noise"]:
+    if settings["noise"] and "noise" in job.typed:  # an experiment's own is for its training
         raise InputError("Data sets are stored without noise; pass noise= when you train.")
     from ringtomo.data import generation, shards
     from ringtomo.data.population import split_sizes

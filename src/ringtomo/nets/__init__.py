@@ -3,9 +3,10 @@
 A net named here is one that a checkpoint may name too.
 """
 
+from ringtomo.nets.adaptive import AdaptiveUNet
 from ringtomo.nets.bcr import ForwardNet, InverseNet
 from ringtomo.nets.fbp import FilteredBackProjection
 from ringtomo.nets.trunk.net import TrunkNet
 from ringtomo.nets.unet import UNet
 
-__all__ = ["FilteredBackProjection", "ForwardNet", "InverseNet", "TrunkNet", "UNet"]
+__all__ = ["AdaptiveUNet", "FilteredBackProjection", "ForwardNet", "InverseNet", "TrunkNet", "UNet"]

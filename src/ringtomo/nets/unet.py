@@ -21,8 +21,10 @@ class UNet(nn.Module):
 
     The U-Net works at ``size``² pixels, with ``channels`` at that level and as many more at each
     of three coarser ones. It answers at twice the resolution, sampled onto the polar grid.
+    ``depth`` is the number of residual blocks at each of the two coarsest levels.
     """
 
+    n_told = 0  # numbers about each sample, which every pixel is given
     position: Tensor
     polar: Tensor
 
@@ -34,12 +36,14 @@ class UNet(nn.Module):
         channels: int = 24,
         size: int | None = None,
         n_bins: int = 16,
+        depth: int = 1,
     ) -> None:
         super().__init__()
         size = 8 * max(round(n_rho / 10), 1) if size is None else size
         check_integer("model.net.channels", channels, 1, 512)
         check_integer("model.net.size", size, 8, 256)
         check_integer("model.net.n_bins", n_bins, 1, 64)
+        check_integer("model.net.depth", depth, 1, 16)
         if size % 8 or n_sensors % 2:
             raise InputError(
                 f"The U-Net has size {size} and {n_sensors} sensors; use a multiple of 8 for "
@@ -48,8 +52,12 @@ class UNet(nn.Module):
         self.rim_slowness = background[-1]
         self.back_project = DirectionalBackProjection(n_sensors, size, n_bins)
         widths = [channels * (level + 1) for level in range(_LEVELS)]
-        self.stem = nn.Conv2d(self.back_project.channels + 2, channels, 1)
+        self.stem = nn.Conv2d(self.back_project.channels + 2 + self.n_told, channels, 1)
         self.encode = nn.ModuleList(map(_Residual, widths))
+        self.deepen = nn.ModuleList(
+            nn.Sequential(*(_Residual(width) for _ in range(1, depth if level > 1 else 1)))
+            for level, width in enumerate(widths)
+        )
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
         self.decode = nn.ModuleList(map(_Residual, widths[:-1]))
@@ -65,17 +73,22 @@ class UNet(nn.Module):
         """``delay_scale`` is what the delays were divided by: ray directions need true times."""
         with torch.autocast(delay.device.type, enabled=False):
             images = self.back_project(delay, shadows(delay * (delay_scale / self.rim_slowness)))
-            images = torch.cat([images, self.position.expand(len(delay), -1, -1, -1)], dim=3)
-        x, skips = self.stem(images.permute(0, 3, 1, 2)), []
-        for encode, down in zip(self.encode, self.down, strict=False):
-            skips.append(encode(x))
+        return self._draw(images, delay.new_empty(len(delay), 0))[0]
+
+    def _draw(self, images: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
+        """The answer for images (B, size, size, ·) and (B, n_told), and the coarsest features."""
+        further = (x.expand(*images.shape[:3], -1) for x in (self.position, told[:, None, None]))
+        x, skips = self.stem(torch.cat([images, *further], dim=3).permute(0, 3, 1, 2)), []
+        for encode, deepen, down in zip(self.encode, self.deepen, self.down, strict=False):
+            skips.append(deepen(encode(x)))
             x = down(skips[-1])
-        x = self.encode[-1](x)
+        x = coarsest = self.deepen[-1](self.encode[-1](x))
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        fine = functional.pixel_shuffle(self.head(x).to(delay.dtype).contiguous(), 2)
-        grid = self.polar.expand(len(delay), -1, -1, -1)
-        return functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)[:, 0]
+        fine = functional.pixel_shuffle(self.head(x).to(images.dtype).contiguous(), 2)
+        grid = self.polar.expand(len(images), -1, -1, -1)
+        answer = functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)
+        return answer[:, 0], coarsest
 
 
 class _Residual(nn.Module):

@@ -17,3 +17,11 @@ class LogSquaredError(nn.Module):
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
         return (squared_error(prediction, truth) + 1e-5).log()
+
+
+class LogRelativeError(nn.Module):
+    """The same for samples of any contrast: each stops counting at an error of 2% of its own."""
+
+    def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
+        size = truth.square().mean(dim=(1, 2)) + 1e-12
+        return (squared_error(prediction, truth) / size + 0.02**2).log()

@@ -1,0 +1,10 @@
+# The U-Net for any contrast and noise, which scales and denoises each sample by its own delays.
+optimizer: muon
+loss: log_relative
+views: 8
+net:
+  _target_: ringtomo.nets.AdaptiveUNet
+  channels: 32
+  size: null # pixels per side; by default 64 for the paper's 80 radii
+  n_bins: 16
+  depth: 2 # residual blocks at each of the two coarsest levels

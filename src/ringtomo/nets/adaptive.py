@@ -1,0 +1,80 @@
+"""The U-Net for any contrast and any noise, which it reads off each sample's own delays."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ringtomo.nets.backprojection import shadows
+from ringtomo.nets.unet import UNet
+
+# The RMS delay, in radii, past which rays go round an inclusion, so that delays say more of its
+# size than of its contrast. Stronger delays are not scaled down.
+_SATURATION = 0.03
+_FAINTEST = 1e-4  # likewise in radii: the solver's own error
+_PATCH = 7  # frequencies, over which the power is averaged
+
+
+class AdaptiveUNet(UNet):
+    """A `UNet` that takes the noise off each sample, and divides it by its own RMS delay.
+
+    It is told both sizes, and chooses how far to scale its answer back up.
+
+    Attributes:
+        strengths: (2,) the least and greatest RMS delay that it has trained on, in ``delay_scale``.
+    """
+
+    n_told = 2
+    strengths: Tensor
+
+    def __init__(
+        self,
+        n_sensors: int = 160,
+        n_rho: int = 80,
+        background: Sequence[float] = (1.0,),
+        channels: int = 32,
+        size: int | None = None,
+        n_bins: int = 16,
+        depth: int = 2,
+    ) -> None:
+        super().__init__(n_sensors, n_rho, background, channels, size, n_bins, depth)
+        self.gain = nn.Linear(self.up[-1].in_channels, 1)
+        nn.init.zeros_(self.gain.weight)
+        self.register_buffer("strengths", torch.ones(2))
+
+    def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
+        with torch.autocast(delay.device.type, enabled=False):
+            unit = delay_scale / self.rim_slowness
+            clean, noise = denoised(delay * unit)
+            strength = (clean.square().mean((1, 2)) + _FAINTEST**2).sqrt()
+            scale = (strength / _SATURATION).tanh()[:, None, None]
+            images = self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))
+            told = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
+            if self.training:
+                seen = torch.cat([self.strengths, (strength / unit).detach()])
+                self.strengths.copy_(torch.stack(seen.aminmax()))
+        answer, coarsest = self._draw(images, told)
+        gain = self.gain(coarsest.mean((2, 3))).to(delay.dtype).exp()
+        return answer * (scale * gain[:, None])
+
+
+def denoised(delay: Tensor) -> tuple[Tensor, Tensor]:
+    """Delays (B, N, N) through a Wiener filter of their own, and the RMS noise (B,) that they had.
+
+    A pair's two directions are averaged first. The noise shows in the finest detail, which the
+    medium has only along a few creases, so a median tells the two apart.
+    """
+    n = delay.shape[1]
+    steps = torch.arange(n, device=delay.device)
+    table = delay.gather(2, ((steps - steps[:, None]) % n).expand_as(delay))
+    table = (table + table.mT) / 2
+    finest = table.diff(n=2, dim=1).diff(n=2, dim=2)[:, ::2, ::2]
+    noise = finest.abs().flatten(1).median(1).values / (6 * 0.6745)
+    spectrum = torch.fft.fft2(table, norm="ortho")
+    power = functional.pad(spectrum.abs().square(), [_PATCH // 2] * 4, "circular")
+    power = power.unfold(1, _PATCH, 1).mean(3).unfold(2, _PATCH, 1).mean(3)
+    # Twice the noise: the median underrates that of the longest pairs, and the power is erratic.
+    kept = (1 - 2 * noise[:, None, None].square() / (power + 1e-30)).clamp(min=0)
+    table = torch.fft.ifft2(spectrum * kept, norm="ortho").real
+    return table.gather(2, ((steps + steps[:, None]) % n).expand_as(delay)), noise
