@@ -1,6 +1,10 @@
 """``ringtomo-reconstruct FILE ...``: image measured scans, and for wood write the tree's page."""
 
+import atexit
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,13 +26,20 @@ _FOR_THE_COMMAND = ("file", "material", "net_class", "overwrite", *_FOR_THE_METH
 def run(config: DictConfig) -> None:
     """Read, reconstruct, and write the results into the run folder. A bad scan stops no other."""
     settings = plain(config)
-    jobs, errors = _read(settings)
-    from ringtomo.cli.saving import saver  # these are slow, so come after any refusal
-    from ringtomo.inversion.result.products import PRODUCTS
-    from ringtomo.report.tree.content import Entry, compose
-    from ringtomo.report.tree.writing import PAGES, write
+    pages: tuple[str, ...] = ()
+    with _importing():
+        jobs, errors = _read(settings)
+        from ringtomo.cli.saving import saver  # these are slow, so come after any refusal
+        from ringtomo.inversion import methods
 
-    pages = PAGES if any(_is_wood(job, settings) for job in jobs) else ()
+        methods.find(settings["method"] or "iterative")  # PyTorch loads faster before matplotlib
+        from ringtomo.inversion.result.products import PRODUCTS
+
+        if any(_is_wood(job, settings) for job in jobs):
+            from ringtomo.report.tree.content import Entry, compose
+            from ringtomo.report.tree.writing import PAGES, write
+
+            pages = PAGES
     products = [str(Path(job.name, product)) for job in jobs for product in PRODUCTS]
     folder = claim_run_folder(config, [*products, *pages])
     options, total, entries = _options(settings), len(jobs) + len(errors), []
@@ -48,13 +59,25 @@ def run(config: DictConfig) -> None:
                 continue
             save(tomogram, folder / job.name)
             _tell(tomogram, f"{job.name}: " if job.name else "")
-            entries += [Entry(tomogram, job.source)] * wood
+            if wood:
+                entries.append(Entry(tomogram, job.source))
         if entries:
             page = compose(entries, settings["title"], settings["north"], errors)
             print("The page is", write(page, folder), "and the PDF beside it.")
     print(folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Keep the garbage collector off the libraries' million objects, which never die anyway."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _read(settings: Settings) -> tuple[list["Job"], list[str]]:
@@ -115,6 +138,7 @@ def _gather_files(arguments: list[str]) -> list[str]:
 
 def main() -> None:
     """The console script."""
+    atexit.register(gc.freeze)  # or Python would search them once more on its way out
     launch("reconstruct", run, positional="file", amend=_gather_files)
 
 

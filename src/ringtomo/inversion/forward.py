@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
-from ringtomo.inversion.survey import Floats, Survey
+from ringtomo.inversion.survey import Floats, Indices, Survey
 from ringtomo.physics.eikonal import rays
 
 CONTRAST = float(np.log(10))  # no log slowness strays further than this from the typical one
+COARSE = 64  # nodes along a side, which are enough to bend the rays about right
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,11 @@ class Estimate:
         return self.delay + sensors + sensors.T + shots
 
 
+def regrid(field: Floats, n: int) -> Floats:
+    """A map on ``linspace(-1, 1, n)``, by cubic splines, which add no kinks for a prior to see."""
+    return field if len(field) == n else ndimage.zoom(field, n / len(field), mode="nearest")
+
+
 class Forward:
     """Times and rays through estimates on an (n, n) grid, for one survey.
 
@@ -55,9 +61,9 @@ class Forward:
         n: nodes along a side, enough that the grid's errors are below what the sensors resolve.
     """
 
-    def __init__(self, survey: Survey, fewest: int = 64) -> None:
+    def __init__(self, survey: Survey, fewest: int = COARSE, most: int = 192) -> None:
         self.survey = survey
-        self.n = int(np.clip(1.5 * len(survey.sensors), fewest, 192))
+        self.n = int(np.clip(1.5 * len(survey.sensors), fewest, most))
         self._solver = survey.acquisition.solver(self.n, "factored")
 
     def arrivals(self, estimate: Estimate) -> Floats:
@@ -84,10 +90,10 @@ class Forward:
         length = np.abs(np.abs(points)[:, None] * np.exp(1j * angle) - np.abs(points))
         return length / np.maximum(self.survey.acquisition.distances, 1e-9)
 
-    def rays(self, estimate: Estimate) -> sparse.csr_array:
-        """The derivative (m, n * n) of each pair's T by the log slowness at each node."""
-        slowness = np.exp(estimate.log_slowness)
-        return rays.trace(self._solver, slowness, self.survey.sensors, *self.survey.pairs)
+    def rays(self, estimate: Estimate, among: Indices) -> sparse.csr_array:
+        """The derivative (m, n * n) of some pairs' T by the log slowness at each node."""
+        slowness, ends = np.exp(estimate.log_slowness), (end[among] for end in self.survey.pairs)
+        return rays.trace(self._solver, slowness, self.survey.sensors, *ends)
 
     def _solve(self, slowness: Floats) -> Floats:
         times = self._solver.times(slowness)

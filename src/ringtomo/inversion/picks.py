@@ -5,7 +5,6 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy import optimize
 
 from ringtomo.inversion.survey import Flags, Floats, Indices, Survey
 
@@ -51,11 +50,11 @@ class Picks:
             own = _stray_delays(table - line)
             line += own + own[:, None]
         around = _neighbours(np.where(faulty | faulty[:, None], np.nan, table - line), *pairs)
-        anomaly = np.nanmedian(around, axis=0)
+        anomaly = _median(around)
         floor = max(0.05 * float(np.sqrt(np.mean(anomaly**2))), 2e-5)
         expected, errors = line[pairs] + anomaly, stated.min(axis=0)
         usual = max(standard_deviation(((times - expected) / errors)[:, ~broken]), 2 * floor)
-        local = np.nanmedian(np.abs(around - anomaly), axis=0)
+        local = _median(np.abs(around - anomaly))
         deviation = 2 * np.maximum(local, usual * errors.clip(1))
         return cls(pairs, times, stated, expected, deviation, floor, broken)
 
@@ -71,7 +70,7 @@ class Picks:
         # Where the neighbours are off too, it is the picture that is wrong, not the pick.
         table = np.full((np.max(self.pairs) + 1,) * 2, np.nan)
         table[self.pairs], table.T[self.pairs] = np.abs(errors)
-        local = 1.5 * np.nanmedian(_neighbours(table, *self.pairs), axis=0)
+        local = 1.5 * _median(_neighbours(table, *self.pairs))
         return replace(self, expected=expected, deviation=np.maximum(usual, local).clip(self.floor))
 
     def merged(self) -> tuple[Floats, Floats]:
@@ -104,9 +103,20 @@ def _line(distances: Floats, times: Floats) -> Floats:
     picked = np.isfinite(times)
     x, y = np.broadcast_to(distances, times.shape)[picked], times[picked].clip(-100, 100)
     scale = standard_deviation(y - x) + 1e-9
-    return optimize.least_squares(
-        lambda line: line[0] + line[1] * x - y, [0.0, 1.0], loss="cauchy", f_scale=scale
-    ).x
+    design, line = np.array([np.ones(len(x)), x]), np.array([0.0, 1.0])
+    for _ in range(100):  # reweighted least squares, for Cauchy's loss
+        errors = y - line @ design
+        weighed = design / (1 + (errors / scale) ** 2)
+        line += (change := np.linalg.lstsq(weighed @ design.T, weighed @ errors)[0])
+        if np.abs(change).max() < 1e-4 * scale:
+            break
+    return line
+
+
+def _median(values: Floats) -> Floats:
+    """``np.nanmedian`` down each column, which for short columns is many times slower."""
+    ordered, count = np.sort(values.T), np.sum(~np.isnan(values), axis=0)
+    return np.take_along_axis(ordered, np.column_stack([count - 1, count]) // 2, 1).mean(axis=1)
 
 
 def _faulty_sensors(errors: Floats) -> Flags:

@@ -114,8 +114,12 @@ class Survey:
     def pairs(self) -> tuple[Indices, Indices]:
         """Two (m,) arrays, i < j: the pairs to fit, which are all with a pick, or else a sample."""
         first, second = self.acquisition.pairs
-        kept = np.sort(np.random.default_rng(0).permutation(len(first))[:MAX_PAIRS])
+        kept = _sample(len(first), MAX_PAIRS)
         return first[kept], second[kept]
+
+    def sample(self, most: int | None) -> Indices:
+        """The places among `pairs` of at most so many, drawn at random but the same every time."""
+        return _sample(len(self.pairs[0]), most)
 
     @property
     def is_ring(self) -> bool:
@@ -147,6 +151,10 @@ class Survey:
     def renumber(self, values: np.ndarray) -> np.ndarray:
         """Values (k,) or (k, k) over this survey's sensors, in the scan's own numbering."""
         return values[np.ix_(*[np.argsort(self.order)] * values.ndim)]
+
+
+def _sample(count: int, most: int | None) -> Indices:
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def _own_axes(sensors: Floats, slowness: Floats) -> Floats:

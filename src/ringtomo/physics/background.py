@@ -1,9 +1,10 @@
 """A background slowness that depends on the radius alone, and its first-arrival rays."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from ringtomo.physics.geometry import ring
 
@@ -18,12 +19,19 @@ class Background:
     """
 
     def __init__(self, profile: Sequence[float]) -> None:
-        values = np.resize(profile, max(len(profile), 2))
-        self._of_square = PchipInterpolator(np.linspace(0, 1, len(values)) ** 2, values)
-        self.is_constant = bool(np.ptp(values) == 0)
+        self._values = np.resize(profile, max(len(profile), 2))
+        self.is_constant = bool(np.ptp(self._values) == 0)
+
+    @cached_property
+    def _of_square(self) -> Any:
+        from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
+        return PchipInterpolator(np.linspace(0, 1, len(self._values)) ** 2, self._values)
 
     def slowness(self, rho: np.ndarray) -> np.ndarray:
         """m₀ at each radius; the rim's value extends outward."""
+        if self.is_constant:
+            return np.full(np.shape(rho), self._values[0], float)
         return self._of_square(np.minimum(rho**2, 1))
 
     def rays(self, n_sensors: int, step: float) -> list[np.ndarray]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.inversion.answer import Answer
-from ringtomo.inversion.forward import Estimate, Forward
+from ringtomo.inversion.forward import COARSE, Estimate, Forward
 from ringtomo.inversion.result.checks import cautions
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Flags, Floats, Survey
@@ -12,6 +12,7 @@ from ringtomo.physics import polygon
 from ringtomo.physics.geometry import cartesian_nodes, sample_cartesian
 
 PIXELS = 256  # across the outline's longer side
+MOST_RAYS = 2**15  # in the map of coverage
 
 
 def render(survey: Survey, answer: Answer, method: str) -> Tomogram:
@@ -73,11 +74,11 @@ def _inside(survey: Survey, points: Floats) -> Flags:
 
 def _ray_density(survey: Survey, answer: Answer) -> Floats:
     """(n, n) the length of trusted ray near each node, per area within the outline."""
-    forward = Forward(survey)
+    forward, among = Forward(survey, most=COARSE), survey.sample(MOST_RAYS)
     n, nodes = forward.n, cartesian_nodes(forward.n)
     log_slowness = sample_cartesian(answer.estimate.log_slowness, nodes)
-    weights = answer.picks.merged()[1].astype(np.float32)
-    time = forward.rays(Estimate(log_slowness)).T @ weights
+    weights = answer.picks.merged()[1][among].astype(np.float32)
+    time = forward.rays(Estimate(log_slowness), among).T @ weights
     length, area = time.reshape(n, n) / np.exp(log_slowness), _inside(survey, nodes).astype(float)
     blur = max(0.7 * n / len(survey.sensors), n / 50)  # so that the gaps between rays do not show
     length, area = (ndimage.gaussian_filter(f, blur, mode="constant") for f in (length, area))

@@ -78,12 +78,15 @@ class Blocks:
 
     def fields(self, k: int, slowness: np.ndarray) -> np.ndarray:
         """One block's times ``(sources, n, n)``; infinite where no wave goes."""
-        times = self.solution(k, slowness)
+        count = len(self.indices[k])
+        times = np.moveaxis(self.grid.crop(self.solution(k, slowness)), 2, 0)[:count].copy()
         times[times >= FAR] = np.inf
         if self.scheme.factored:
+            cells, sources = self.grid.crop(self.grid.cells), self._cells[k, :count, :, None, None]
+            x, y = cells[:, :1, 0] - sources[:, 0], cells[:1, :, 1] - sources[:, 1]
             times += slowness.min()
-            times *= self._distance(k, self.grid.cells)
-        return np.moveaxis(self.grid.crop(times), 2, 0)[: len(self.indices[k])]
+            times *= np.sqrt(np.square(x, dtype=np.float32) + np.square(y, dtype=np.float32))
+        return times
 
     def jvp(
         self, k: int, slowness: np.ndarray, solution: np.ndarray, change: np.ndarray

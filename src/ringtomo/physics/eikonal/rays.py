@@ -36,21 +36,22 @@ def trace(
     cells = (sensors + 1) * (n - 1) / 2
     gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
+    per_cell = (slowness * 2 / (n - 1)).astype(np.float32)
 
     def fan(block: np.ndarray, fields: np.ndarray, k: int) -> Fan:
         index = block[k]
         ends = cells[receiver[slice(*np.searchsorted(source, [index, index + 1]))]]
-        return _fan(_pace(fields[k], nearest, wall, cells[index]), cells[index], ends)
+        pace = _pace(fields[k], nearest, wall, cells[index])
+        return _fan(*_walk(pace, cells[index], ends), per_cell)
 
     rows: dict[int, Fan] = {}
     for block, fields in solver.fields(slowness):
         fans = in_order(partial(fan, block, fields), len(block), None)
         rows.update(zip(block, fans, strict=True))
-    lengths, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
+    times, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
     rows.clear()
-    lengths *= (slowness.ravel() * 2 / (n - 1)).astype(np.float32)[nodes]
     starts = np.append(0, counts.cumsum()).astype(np.int32)
-    return sparse.csr_array((lengths, nodes, starts), shape=(len(source), n * n))
+    return sparse.csr_array((times, nodes, starts), shape=(len(source), n * n))
 
 
 @compiled
@@ -70,38 +71,56 @@ def _pace(
 
 
 @compiled
-def _fan(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> Fan:
-    """Rays from one source, in cells: their lengths at nodes, those nodes, and each ray's count."""
-    n = len(pace)
-    longest = 3 * n
-    lengths = np.empty(len(ends) * 16 * n, np.float32)
-    nodes = np.empty(len(lengths), np.int32)
-    counts = np.zeros(len(ends), np.int64)
-    slot = np.full(n * n, -1)  # where a node was last listed, so that no ray lists it twice
-    used = 0
-    for ray in range(len(ends)):
-        first, x, y = used, ends[ray, 0], ends[ray, 1]
-        dx, dy = _heading(pace, source, x, y)
-        for taken in range(4 * longest):
-            left = math.hypot(source[0] - x, source[1] - y)
-            if left < 1e-6 or used - first > 16 * n - 4:
-                break
-            step = min(1.0, left)
-            if left < 2.5 or taken > longest:  # too near for the grid to tell, or lost
-                dx, dy = (source[0] - x) / left, (source[1] - y) / left
+def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (x, y, length) in cells of each step's middle (steps, rays, 3), and each ray's count.
+
+    The rays advance together, since each step of one ray has to wait for its last.
+    """
+    longest = 3 * len(pace)
+    steps, counts = np.empty((2 * longest, len(ends), 3)), np.zeros(len(ends), np.int64)
+    walkers = np.empty((len(ends), 4))
+    for ray, (x, y) in enumerate(ends):
+        walkers[ray] = (x, y, *_heading(pace, source, x, y))
+    for taken in range(len(steps)):
+        for ray in range(len(ends)):
+            x, y, dx, dy = walkers[ray, 0], walkers[ray, 1], walkers[ray, 2], walkers[ray, 3]
+            square = (source[0] - x) ** 2 + (source[1] - y) ** 2
+            if square < 1e-12:
+                continue
+            if square < 2.5**2 or taken > longest:  # too near for the grid to tell, or lost
+                left = math.sqrt(square)
+                step, dx, dy = min(1.0, left), (source[0] - x) / left, (source[1] - y) / left
             else:
-                dx, dy = _heading(pace, source, x + dx / 2, y + dy / 2)
-            i, j, u, v = _cell(n, x + step * dx / 2, y + step * dy / 2)
+                step, (dx, dy) = 1.0, _heading(pace, source, x + dx / 2, y + dy / 2)
+            steps[taken, ray] = x + step * dx / 2, y + step * dy / 2, step
+            walkers[ray], counts[ray] = (x + step * dx, y + step * dy, dx, dy), taken + 1
+        if not len(ends) or counts.max() <= taken:
+            break
+    return steps, counts
+
+
+@compiled
+def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
+    """Those rays' times at nodes, those nodes, and how many of them each ray has."""
+    n, used = len(per_cell), 0
+    times, nodes = np.empty(4 * counts.sum(), np.float32), np.empty(4 * counts.sum(), np.int32)
+    sizes, lengths = np.empty_like(counts), np.zeros(n * n, np.float32)
+    for ray in range(len(counts)):
+        first = used
+        for taken in range(counts[ray]):
+            i, j, u, v = _cell(n, steps[taken, ray, 0], steps[taken, ray, 1])
             for corner in range(4):
                 a, b = corner // 2, corner % 2
-                node = (i + a) * n + j + b
-                if slot[node] < first:
-                    slot[node], nodes[used], lengths[used] = used, node, 0.0
-                    used += 1
-                lengths[slot[node]] += step * (u if a else 1 - u) * (v if b else 1 - v)
-            x, y = x + step * dx, y + step * dy
-        counts[ray] = used - first
-    return lengths[:used].copy(), nodes[:used].copy(), counts
+                node = np.uint32((i + a) * n + j + b)
+                share = (u if a else 1 - u) * (v if b else 1 - v)
+                # Each node is listed once, and with no branch for the processor to guess wrong.
+                nodes[np.uint32(used)] = node
+                used += lengths[node] == 0
+                lengths[node] += steps[taken, ray, 2] * share + 1e-20
+        for k in range(first, used):
+            times[k], lengths[nodes[k]] = lengths[nodes[k]] * per_cell.flat[nodes[k]], 0
+        sizes[ray] = used - first
+    return times[:used].copy(), nodes[:used].copy(), sizes
 
 
 @numba.njit(nogil=True, inline="always")

@@ -1,10 +1,10 @@
-"""A run of Gauss-Newton steps: when it weighs the picks anew, and when it stops."""
+"""A run of Gauss-Newton steps: on which grid and pairs it takes each, and when it stops."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.forward import COARSE, Forward, regrid
 from ringtomo.inversion.methods.iterative import evidence
 from ringtomo.inversion.methods.iterative.holdout import Holdout
 from ringtomo.inversion.methods.iterative.linear import Solution
@@ -14,8 +14,11 @@ from ringtomo.inversion.picks import Picks
 
 FEW_PAIRS = 500  # all of a 32-sensor ring; up to here the dense solver is quick
 FEWEST_STEPS, MOST_STEPS = 5, 10
-SETTLED = 0.9  # a step that leaves this share of the misfit, or more, is the last but one
+SETTLED = 0.9  # a step that leaves this share of the misfit, or more, is the last on its grid
 FLAT_STEPS = 3  # so many in a row with no picture are enough to settle which picks are wild
+ENOUGH = 2 / 3  # of its promise: on a parabola, half of such a step would do no better
+COARSE_STEPS, FINE_STEPS = 3, 3  # the fewest on the coarse grid, and how many follow
+COARSE_PAIRS, TUNING_PAIRS = 2**12, 2**15  # the most in a coarse step, and in any but the last
 
 
 class Stage(NamedTuple):
@@ -40,25 +43,37 @@ class Descent:
         return len(self.forward.survey.pairs[0]) <= FEW_PAIRS
 
     def steps(self, picks: Picks, state: State, most: int = MOST_STEPS) -> Iterator[Stage]:
-        """Each step from a state, until the misfit settles."""
-        holdout = None if self.by_evidence else Holdout(self.prior, len(picks.expected))
-        last, flat = False, 0
+        """Each step from a state, until the misfit settles. Only the last is sure to be fine."""
+        survey, coarse = self.forward.survey, self._coarse(state)
+        holdout, left, flat = Holdout(), most, 0
         for taken in range(1, most + 1):
-            precision = self.prior.precision(state.estimate.log_slowness)
-            step = Step(self.forward, state, picks, precision, self.freedom)
-            last = last or taken == most
-            if holdout is None:
+            level = coarse if left > FINE_STEPS else self
+            pairs = TUNING_PAIRS if level is self else max(COARSE_PAIRS, 16 * len(survey.sensors))
+            among = survey.sample(None if left == 1 else pairs)
+            before = state.on(level.forward)
+            precision = level.prior.precision(before.estimate.log_slowness)
+            step = Step(level.forward, before, picks, precision, self.freedom, among)
+            if self.by_evidence:
                 solution = evidence.solve(step.problem)
-            elif last:
-                solution = holdout.finish(step.problem)
+            elif left == 1:
+                solution = holdout.finish(step.problem, level.prior)
             else:
-                solution = holdout.tune(step.problem, step.simulate)
-            before, state = state, step.descend(solution)
+                solution = holdout.tune(step.problem, level.prior, step.simulate)
+            state = step.descend(solution, 0.9 if self.by_evidence else ENOUGH)
             yield Stage(state, picks, solution)
-            if last:
+            if not (left := left - 1):
                 return
             flat = flat + 1 if state.estimate.uniform else 0
-            last = taken + 1 >= FEWEST_STEPS and step.misfit(state) > SETTLED * step.misfit(before)
-            last = last or flat + 1 == FLAT_STEPS
-            picks = picks.judged(solution.expected + step.offset, solution.spread, solution.unseen)
+            fewest, closing = (FEWEST_STEPS - 1, 1) if level is self else (COARSE_STEPS, FINE_STEPS)
+            slow = step.misfit(state) > SETTLED * step.misfit(before)
+            if (slow and taken >= fewest) or flat + 1 == FLAT_STEPS:
+                left = min(left, closing)
+            picks = step.judged(solution, state)
             del step  # or two sets of rays would be held at once
+
+    def _coarse(self, start: State) -> "Descent":
+        """The same on a coarse grid, where that saves much and the start has no detail to lose."""
+        if self.by_evidence or self.forward.n < 1.5 * COARSE or not start.estimate.uniform:
+            return self
+        prior = replace(self.prior, reach=regrid(self.prior.reach, COARSE))
+        return Descent(Forward(self.forward.survey, most=COARSE), prior, self.freedom)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from ringtomo.inversion.forward import regrid
 from ringtomo.inversion.methods.iterative.linear import (
     ANISOTROPY,
     DELAY,
@@ -23,10 +24,11 @@ from ringtomo.inversion.survey import Floats
 STRIDE = 3.0  # the ratio of one strength to the next
 SMOOTHER_COST = 1.01  # a smoother picture is preferred unless its error grows by more than this
 TERM_GAIN = 0.95  # a term is kept only if it cuts the score to this share
-TERM_STEPS = (0, 3)  # before the picture can soak a term up, and once the rays have settled
+TERM_STEPS = (0, 2)  # before the picture can soak a term up, and once the rays have settled
 SIGNIFICANT = 4.0  # standard deviations by which a pattern must stand out from noise
 SHUFFLES = 24
 ITERATIONS = 30
+_BOTH_WAYS = -1, 1
 
 
 class Choice(NamedTuple):
@@ -38,19 +40,21 @@ class Choice(NamedTuple):
 
 
 class Holdout:
-    """Solves a run of similar problems, each from where the last one ended."""
+    """Solves a run of similar problems, each from where the last one ended, on whatever grid."""
 
-    def __init__(self, prior: Prior, pairs: int) -> None:
-        self._prior = prior
-        self._unseen = np.random.default_rng(0).permutation(pairs) < max(pairs // 10, 200)
-        self._unit = pairs / 1e4  # the data weigh more as their number grows
+    _prior: Prior
+
+    def __init__(self) -> None:
         self._rung = -1  # the strength is unit * STRIDE**rung
         self._own_strength = 1.0
         self._choice: Choice | None = None
-        self._picture: Floats = np.zeros(prior.n**2)
+        self._picture: Floats = np.zeros(0)
         self._steps = 0
+        self._ways: tuple[int, ...] = _BOTH_WAYS  # in which the strength may still move
 
-    def tune(self, problem: Problem, simulate: Callable[[Solution], Floats]) -> Solution:
+    def tune(
+        self, problem: Problem, prior: Prior, simulate: Callable[[Solution], Floats]
+    ) -> Solution:
         """Solve with the strength and the choice that best predict the pairs set aside.
 
         Predictions are simulated in full. Linear ones would favour a picture so rough that the
@@ -73,10 +77,18 @@ class Holdout:
         def score(choice: Choice) -> float:
             return _score(problem, rival(choice), error(rival(choice)))
 
+        refined = self._steps and prior.n > self._prior.n
+        # A term may have stood in for what the coarser grid could not draw.
+        doubtful = refined and self._choice != Choice(problem.choices[0])
+        if refined and self._picture.any():  # which can only call for more detail, and only once
+            self._ways = (-1,)
+        elif self._ways != _BOTH_WAYS:
+            self._ways = ()
+        self._take_up(problem, prior)
         seen = replace(problem, weights=np.where(self._unseen, 0, problem.weights))
         pattern = np.inf
         best = current = (self._choice or Choice(problem.choices[0]))._replace(drawn=True)
-        if self._steps in TERM_STEPS or not self._picture.any():
+        if self._steps in TERM_STEPS or doubtful or not self._picture.any():
             if not problem.bent:
                 best = min(_flat(problem), key=lambda choice: _flat_score(seen, rival(choice)))
                 pattern = self._pattern(problem, self._solve(problem, best, 0, self._picture))
@@ -92,10 +104,18 @@ class Holdout:
         self._choice, self._picture, self._steps = best, solution.picture, self._steps + 1
         return solution if pattern == np.inf else replace(solution, odds=pattern - SIGNIFICANT)
 
-    def finish(self, problem: Problem) -> Solution:
+    def finish(self, problem: Problem, prior: Prior) -> Solution:
         """Solve as was last chosen, with the pairs that were set aside taken in."""
+        self._take_up(problem, prior)
         choice = self._choice or Choice(problem.choices[0])
         return self._solve(problem, choice, self._rung, self._picture)
+
+    def _take_up(self, problem: Problem, prior: Prior) -> None:
+        pairs, n = len(problem.data), prior.n
+        last = self._picture.reshape(self._prior.n, -1) if self._steps else np.zeros((n, n))
+        self._prior, self._picture = prior, regrid(last, n).ravel()
+        self._unseen = np.random.default_rng(0).permutation(pairs) < max(pairs // 10, 200)
+        self._unit = pairs / 1e4  # the data weigh more as their number grows
 
     def _pattern(self, problem: Problem, flat: Solution) -> float:
         """By how many deviations one speed's errors draw more than they do with random signs."""
@@ -115,8 +135,8 @@ class Holdout:
     def _climb(self, seen: Problem, choice: Choice, error: Callable[[Solution], float]) -> Solution:
         """Walk the ladder of strengths, downwards or else upwards, while that pays."""
         best, start = self._solve(seen, choice, self._rung, self._picture), self._rung
-        for direction, rungs in (-1, range(start - 1, start - 4, -1)), (1, range(start + 1, 8)):
-            for rung in rungs:
+        for direction in self._ways:
+            for rung in range(start + direction, 8 if direction > 0 else start - 4, direction):
                 trial = self._solve(seen, choice, rung, best.picture)
                 if error(trial) > error(best) * SMOOTHER_COST**direction:
                     break

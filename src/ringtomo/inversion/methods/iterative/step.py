@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from ringtomo.inversion.forward import CONTRAST, Estimate, Forward
+from ringtomo.inversion.forward import CONTRAST, Estimate, Forward, regrid
 from ringtomo.inversion.methods.iterative.linear import USUAL_ANISOTROPY, Problem, Solution, Terms
 from ringtomo.inversion.picks import Picks
 from ringtomo.inversion.survey import Floats, Indices
@@ -42,8 +42,18 @@ class State:
     @classmethod
     def at(cls, centre: Floats, forward: Forward) -> Self:
         """The start: the centre itself."""
+        centre = regrid(centre, forward.n)
         arrivals = forward.arrivals(estimate := Estimate(centre))
         return cls(estimate, centre, np.zeros(centre.size), np.zeros(2 * len(arrivals)), arrivals)
+
+    def on(self, forward: Forward) -> Self:
+        """The same, on the grid of another forward model."""
+        if len(self.centre) == forward.n:
+            return self
+        maps = self.estimate.log_slowness, self.centre, self.picture.reshape(self.centre.shape)
+        log_slowness, centre, picture = (regrid(field, forward.n) for field in maps)
+        estimate = replace(self.estimate, log_slowness=log_slowness)
+        return type(self)(estimate, centre, picture.ravel(), self.own, forward.arrivals(estimate))
 
     def about(self, centre: Floats) -> Self:
         """The same estimate, as a departure from another centre."""
@@ -51,7 +61,7 @@ class State:
 
 
 class Step:
-    """The inversion, linearised about a state.
+    """The inversion, linearised about a state, for the m pairs that it is ``among``.
 
     Attributes:
         problem: that for the whole departure from the centre, not for a change of it.
@@ -65,32 +75,34 @@ class Step:
         picks: Picks,
         precision: sparse.csr_array,
         freedom: Freedom,
+        among: Indices,
     ) -> None:
-        self._forward, self._state = forward, state
+        self._forward, self._state, self._picks, self._among = forward, state, picks, among
+        self._ends = freedom.ends
         self._whole: dict[Solution, State] = {}
         estimate, survey = state.estimate, forward.survey
-        arrivals = state.arrivals[survey.pairs]
+        arrivals = state.arrivals[survey.pairs][among]
         # A secant, not a tangent: anisotropy is either absent, or far from small.
         anisotropy = estimate.anisotropy if abs(estimate.anisotropy) > 1e-3 else USUAL_ANISOTROPY
-        slope = (forward.stretch(anisotropy)[survey.pairs] - 1) / anisotropy
-        rays = forward.rays(estimate)
+        slope = (forward.stretch(anisotropy)[survey.pairs][among] - 1) / anisotropy
+        rays = forward.rays(estimate, among)
         level = arrivals * (1 + estimate.anisotropy * slope)
         # So that the rays take as long as the solver says, and are stretched as its times are.
         stretch = (level / (rays @ np.ones(rays.shape[1], np.float32))).astype(np.float32)
         rays.data *= stretch.repeat(np.diff(rays.indptr))
         departure = (estimate.log_slowness - state.centre).ravel().astype(np.float32)
-        times, trust = picks.merged()
+        times, trust, errors = (values[among] for values in (*picks.merged(), picks.errors))
         self.offset = arrivals - rays @ departure
         self.problem = Problem(
             rays=rays,
             columns=np.column_stack([level, np.ones(len(level)), arrivals * slope]),
             data=times - self.offset,
-            errors=picks.errors,
-            weights=trust / picks.errors**2,
+            errors=errors,
+            weights=trust / errors**2,
             precision=precision,
             typical=survey.typical,
             bent=bool(np.ptp(departure) > BENDING),
-            **freedom._asdict(),
+            **freedom._replace(ends=freedom.ends[among])._asdict(),
         )
 
     def simulate(self, solution: Solution) -> Floats:
@@ -101,8 +113,19 @@ class Step:
         """The norm of a state's weighted errors."""
         return float(np.sqrt(self.problem.weights @ (self.problem.data - self._data(state)) ** 2))
 
-    def descend(self, solution: Solution) -> State:
-        """Go as far towards a solution as lowers the true cost."""
+    def judged(self, solution: Solution, state: State) -> Picks:
+        """All the picks, judged by a solution; those that it left out, by the state it led to."""
+        expected, spread = self._times(state), self._picks.errors
+        unseen = np.ones(len(expected), bool)
+        expected[self._among] = solution.expected + self.offset
+        spread[self._among], unseen[self._among] = solution.spread, solution.unseen
+        return self._picks.judged(expected, spread, unseen)
+
+    def descend(self, solution: Solution, enough: float) -> State:
+        """Go as far towards a solution as lowers the true cost.
+
+        No shorter step is tried if the whole one gives ``enough``, as a share, of what it promised.
+        """
         whole = self._wholly(solution)
         if whole.estimate.uniform:
             return whole
@@ -125,7 +148,7 @@ class Step:
 
         promised = true_cost(start) - cost(solution.expected, solution)
         best = whole
-        if not true_cost(start) - true_cost(whole) > 0.9 * abs(promised):
+        if not true_cost(start) - true_cost(whole) > enough * abs(promised):
             for share in 0.5, 0.25, 0.1:
                 trial = self._between(start, whole, share)
                 if true_cost(best) < min(true_cost(trial), true_cost(start)):
@@ -166,5 +189,8 @@ class Step:
         return State(estimate, self._state.centre, picture, own, self._forward.arrivals(estimate))
 
     def _data(self, state: State) -> Floats:
+        return self._times(state)[self._among] - self.offset
+
+    def _times(self, state: State) -> Floats:
         times = self._forward.times(state.estimate, state.arrivals)[self._forward.survey.pairs]
-        return times + self.problem.ends @ state.own - self.offset
+        return times + self._ends @ state.own
