@@ -13,11 +13,10 @@ from ringtomo.inversion.methods.iterative.step import Freedom, State, Step
 from ringtomo.inversion.picks import Picks
 
 FEW_PAIRS = 500  # all of a 32-sensor ring; up to here the dense solver is quick
-FEWEST_STEPS, MOST_STEPS = 5, 10
-SETTLED = 0.9  # a step that leaves this share of the misfit, or more, is the last on its grid
+FEWEST_STEPS, FEWEST_COARSE_STEPS, MOST_STEPS = 5, 3, 10
+SETTLED = 0.9  # a step that leaves this share of the misfit, or more, leads to the closing ones
 FLAT_STEPS = 3  # so many in a row with no picture are enough to settle which picks are wild
 ENOUGH = 2 / 3  # of its promise: on a parabola, half of such a step would do no better
-COARSE_STEPS, FINE_STEPS = 3, 3  # the fewest on the coarse grid, and how many follow
 COARSE_PAIRS, TUNING_PAIRS = 2**12, 2**15  # the most in a coarse step, and in any but the last
 
 
@@ -27,6 +26,14 @@ class Stage(NamedTuple):
     state: State
     picks: Picks
     solution: Solution
+
+
+class Level(NamedTuple):
+    """A grid, and the most pairs that a step on it fits; None is all of them."""
+
+    forward: Forward
+    prior: Prior
+    pairs: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,36 +51,41 @@ class Descent:
 
     def steps(self, picks: Picks, state: State, most: int = MOST_STEPS) -> Iterator[Stage]:
         """Each step from a state, until the misfit settles. Only the last is sure to be fine."""
-        survey, coarse = self.forward.survey, self._coarse(state)
+        survey, (first, *closing) = self.forward.survey, self._levels(state)
         holdout, left, flat = Holdout(), most, 0
         for taken in range(1, most + 1):
-            level = coarse if left > FINE_STEPS else self
-            pairs = TUNING_PAIRS if level is self else max(COARSE_PAIRS, 16 * len(survey.sensors))
-            among = survey.sample(None if left == 1 else pairs)
-            before = state.on(level.forward)
-            precision = level.prior.precision(before.estimate.log_slowness)
-            step = Step(level.forward, before, picks, precision, self.freedom, among)
+            forward, prior, pairs = closing[-left] if left <= len(closing) else first
+            before = state.on(forward)
+            precision = prior.precision(before.estimate.log_slowness)
+            step = Step(forward, before, picks, precision, self.freedom, survey.sample(pairs))
             if self.by_evidence:
                 solution = evidence.solve(step.problem)
             elif left == 1:
-                solution = holdout.finish(step.problem, level.prior)
+                solution = holdout.finish(step.problem, prior)
             else:
-                solution = holdout.tune(step.problem, level.prior, step.simulate)
+                solution = holdout.tune(step.problem, prior, step.simulate)
             state = step.descend(solution, 0.9 if self.by_evidence else ENOUGH)
             yield Stage(state, picks, solution)
             if not (left := left - 1):
                 return
             flat = flat + 1 if state.estimate.uniform else 0
-            fewest, closing = (FEWEST_STEPS - 1, 1) if level is self else (COARSE_STEPS, FINE_STEPS)
+            fewest = FEWEST_STEPS - 1 if first.forward is self.forward else FEWEST_COARSE_STEPS
             slow = step.misfit(state) > SETTLED * step.misfit(before)
             if (slow and taken >= fewest) or flat + 1 == FLAT_STEPS:
-                left = min(left, closing)
+                left = min(left, len(closing))
             picks = step.judged(solution, state)
             del step  # or two sets of rays would be held at once
 
-    def _coarse(self, start: State) -> "Descent":
-        """The same on a coarse grid, where that saves much and the start has no detail to lose."""
-        if self.by_evidence or self.forward.n < 1.5 * COARSE or not start.estimate.uniform:
-            return self
-        prior = replace(self.prior, reach=regrid(self.prior.reach, COARSE))
-        return Descent(Forward(self.forward.survey, most=COARSE), prior, self.freedom)
+    def _levels(self, start: State) -> list[Level]:
+        """That of the steps until the misfit settles, and then that of each closing step."""
+        n, survey = self.forward.n, self.forward.survey
+        last = Level(self.forward, self.prior, None)
+        if self.by_evidence or n < 1.5 * COARSE or not start.estimate.uniform:
+            return [last._replace(pairs=TUNING_PAIRS), last]  # little to gain, or detail to lose
+
+        def level(n: int, pairs: int) -> Level:
+            prior = replace(self.prior, reach=regrid(self.prior.reach, n))
+            return Level(Forward(survey, n, n), prior, pairs)
+
+        middle = level(3 * n // 4, TUNING_PAIRS)
+        return [level(COARSE, max(COARSE_PAIRS, 16 * len(survey.sensors))), middle, middle, last]
