@@ -172,7 +172,7 @@ class Holdout:
             change, _ = cg(
                 LinearOperator(problem.precision.shape, normal, dtype=float),
                 back_project(problem.data) - normal(start),
-                rtol=0.05,
+                rtol=0.02,
                 maxiter=ITERATIONS,
                 M=self._preconditioner(problem, strength),
             )
