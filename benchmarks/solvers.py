@@ -100,7 +100,8 @@ def accuracy() -> None:
         np.abs(traveltimes(s, SENSORS) - plain_traveltimes(s, SENSORS)).max() for s in phantoms()
     )
     print(f"\nzhao, largest difference from a converged plain sweep: {gap:.1e}")
-    print(f"zhao, against the core's limit: {solver_limit.report(phantoms(), SENSORS)}")
+    for scheme in SCHEMES:
+        print(f"{scheme}: {solver_limit.report(phantoms(), SENSORS, scheme)}")
 
     factored, grids = partial(ours, "factored"), (40, 80, 160, 320)
     angles = np.arange(8) * (np.pi / 4 + 0.05)

@@ -119,3 +119,11 @@ main()"""
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert out.stdout.startswith(f"ringtomo-{name}")
     assert out.stdout.split()[-1] == "False"
+
+
+def test_a_config_mixes_families_by_weight_and_each_mix_has_its_own_data(smoke, command):
+    more = ["+phantom@phantom.families.fast=negative", "+phantom.weights.fast=2"]
+    for changes in [], more:
+        run = smoke("phantom=general", "model=adaptive", "model.net.channels=4", *changes)
+    assert len(list(Path("data").glob("mix-*.h5"))) == 2
+    assert command("evaluate", run.path).metrics["test/psnr"] == run.metrics["test/psnr"]

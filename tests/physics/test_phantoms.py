@@ -3,7 +3,7 @@ import pytest
 
 from ringtomo import InputError
 from ringtomo.physics.geometry import cartesian_points
-from ringtomo.physics.phantoms import Ellipses, Tissue
+from ringtomo.physics.phantoms import Ellipses, FaintEllipses, MarbledTissue, Mix, Tissue
 from ringtomo.physics.simulator import Simulator
 
 FAMILIES = ["negative", "positive", "mixture"]
@@ -56,9 +56,49 @@ def test_the_signal_is_as_weak_as_the_paper_says(family):
     assert 15 <= ratios.mean() <= 30
 
 
-def test_tissue_is_weak_and_leaves_water_at_the_sensors():
-    phantom, rim = Tissue(contrast=0.05), np.hypot(*cartesian_points(100)) > 0.99
+@pytest.mark.parametrize("family", [Tissue, MarbledTissue])
+def test_tissue_is_weak_and_leaves_water_at_the_sensors(family):
+    phantom, rim = family(contrast=0.05), np.hypot(*cartesian_points(100)) > 0.99
     for parameters in draws(phantom, 10):
         field = phantom.paint(parameters, 100)
         assert 0.005 < abs(field).max() <= 0.05
-        assert abs(field[rim]).max() < 5e-4
+        assert abs(field[rim]).max() < 1e-3
+
+
+def test_marbling_is_the_same_on_any_grid():
+    phantom = MarbledTissue()
+    parameters = phantom.draw(np.random.default_rng(0))
+    fine, coarse = phantom.paint(parameters, 129), phantom.paint(parameters, 65)
+    np.testing.assert_allclose(fine[::2, ::2], coarse, atol=1e-12)
+
+
+def test_faint_ellipses_span_their_contrasts_with_both_signs():
+    values = np.array(draws(FaintEllipses(n_ellipses=3, contrast=[0.01, 1]), 200))[..., 5]
+    strongest = np.abs(np.log1p(values)).max(axis=1)
+    assert 0.003 < strongest.min() < 0.012 and 0.5 < strongest.max() <= np.log(2)
+    assert np.mean(values > 0) == pytest.approx(0.5, abs=0.07)
+
+
+def test_a_mix_follows_its_weights_in_whatever_order_they_are_given():
+    families = {name: Ellipses(name, 1) for name in FAMILIES}
+    mix = Mix(families, {"negative": 3, "mixture": 0})
+    media = [mix.paint(parameters, 48) for parameters in draws(mix, 400)]
+    assert np.mean([medium.min() < 0 for medium in media]) == pytest.approx(0.75, abs=0.06)
+    other = Mix(dict(reversed(families.items())), mix.weights)
+    np.testing.assert_array_equal([other.paint(one, 48) for one in draws(other, 9)], media[:9])
+
+
+@pytest.mark.parametrize(
+    ("families", "weights", "cause"),
+    [
+        ({"a": Tissue()}, {"b": 1}, "use one of a"),
+        ({"a": Tissue()}, {"a": -1}, "phantom.weights.a"),
+        ({"a": Tissue()}, {"a": 0}, "above zero"),
+        ({"a": "tissue"}, {}, "no phantom"),
+        ([Tissue()], {}, "by name"),
+        ({}, {}, "above zero"),
+    ],
+)
+def test_a_bad_mix_is_refused(families, weights, cause):
+    with pytest.raises(InputError, match=cause):
+        Mix(families, weights)

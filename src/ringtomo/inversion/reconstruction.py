@@ -43,7 +43,8 @@ def reconstruct(
         delay: whether to fit a constant delay in every pick; by default the picks decide. They
             also decide on a delay for each sensor or shot, unless this is false.
         anisotropy: whether to fit waves being faster along the radius; likewise.
-        checkpoint: the network: a file, a run folder, "pretrained:NAME", or a loaded model.
+        checkpoint: the network: a file, a run folder, "pretrained:NAME", or a loaded model. For
+            "network", the default is "pretrained:unet-general".
         refine: whether to improve the network's answer by the iterative method.
         progress: whether to show the iterative method's steps on standard error.
 

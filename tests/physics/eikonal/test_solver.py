@@ -168,3 +168,12 @@ def test_the_cache_is_used_until_any_file_of_the_solver_changes(copy, tmp_path):
     with (copy / "schemes" / "zhao.py").open("a") as file:
         file.write("# edited\n")
     assert run(ACROSS_THE_DISK, tmp_path) == "2.0 compiled\n"
+
+
+def test_sensors_that_are_moved_in_place_get_a_new_layout():
+    sensors = ring(12)
+    before = traveltimes(np.ones((32, 32)), sensors, "factored")
+    sensors *= 0.5
+    np.testing.assert_allclose(
+        traveltimes(np.ones((32, 32)), sensors, "factored"), before / 2, atol=1e-5
+    )

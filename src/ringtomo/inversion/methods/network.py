@@ -20,6 +20,7 @@ from ringtomo.physics.geometry import cartesian_points
 
 # The RMS delay that a net knows, over that of its training data. Four ellipses give 0.4 to 1.7.
 WEAKEST, STRONGEST = 1 / 3, 3.0
+SMALL_RING = 32  # sensors
 NOISE_FLOOR = 7e-4  # low, because a U-Net trained without noise fails at 0.1%
 ROUGH = 0.5  # of the RMS delay; a blurred edge alone can miss by this much
 
@@ -28,7 +29,7 @@ def invert(survey: Survey, settings: Settings) -> Answer:
     """The network's answer, with warnings on how the scan lies outside its training."""
     if not settings.refine:
         settings.refuse("delay", "anisotropy", instead="iterative")
-    net = _load(settings.checkpoint)
+    net = _load(_default(survey) if settings.checkpoint is None else settings.checkpoint)
     forward, picks = Forward(survey), Picks.screened(survey)
     simulator = net.card.simulator
     rim = simulator.background[-1]
@@ -48,11 +49,16 @@ def invert(survey: Survey, settings: Settings) -> Answer:
     return iterative.refine(forward, settings, answer) if settings.refine else answer
 
 
-def _load(checkpoint: object) -> RingModel:
-    if checkpoint is None:
+def _default(survey: Survey) -> str:
+    if len(survey.sensors) <= SMALL_RING or not survey.is_ring:
         raise InputError(
-            "method=network needs a net; pass checkpoint=pretrained:unet-mixture, or a file."
+            f"The default net is for rings of more than {SMALL_RING} sensors; pass method=trunk "
+            "for a tree, method=iterative for anything, or checkpoint=FILE for a net of your own."
         )
+    return "pretrained:unet-general"
+
+
+def _load(checkpoint: object) -> RingModel:
     net = load_model(checkpoint) if isinstance(checkpoint, str | PathLike) else checkpoint
     if isinstance(net, Model) and net.card.task == "trunk":
         raise InputError("That network is for small rings of any shape; pass method=trunk.")
@@ -98,7 +104,8 @@ def _on_contrast(net: RingModel, ring: IdealRing, perturbation: Floats) -> Itera
     rim = net.card.simulator.background[-1]
     strength = rim * _rms(ring.delays[ring.used]) / float(net.delay_scale)
     knows_scale = float(net.delay_scale) != 1  # not if it was trained on unscaled data
-    if knows_scale and not WEAKEST <= strength <= STRONGEST:
+    known = [WEAKEST, STRONGEST, *map(float, getattr(net.net, "strengths", ()))]
+    if knows_scale and not min(known) <= strength <= max(known):
         yield (
             f"The contrast is far {'lower' if strength < 1 else 'higher'} than the network was "
             f"trained for: the delays are {strength:.2g} times their usual size. Use "

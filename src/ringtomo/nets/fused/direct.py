@@ -34,7 +34,7 @@ class Direct:
         return result
 
     def backward(self, given: np.ndarray, floor: np.float32, after: np.ndarray) -> Gradients:
-        """The gradients, from that by the result. The floor is the one at which ``given`` was cut."""
+        """The gradients, from that by the result. ``given`` was cut at the floor."""
         before, table = new_signal(self.places, self.n_in), taps(self.shape, self.window)
         read = sources(self.n_in, len(table))
         by_weight = np.zeros((len(self.bias), len(read)), np.float32)

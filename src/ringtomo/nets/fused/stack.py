@@ -18,7 +18,7 @@ from ringtomo.physics.eikonal.threads import in_order
 from ringtomo.physics.jit import compiled
 
 FEWEST_SAMPLES = 8  # below this, most lanes would be empty
-_PLACES = 160
+_PLACES = 160  # in a lane of one group: enough for long loops, and few enough for the cache
 
 
 class Stack(NamedTuple):
@@ -122,7 +122,8 @@ class _Passes:
             signals, by_weights, by_biases = kept[k * count : (k + 1) * count], [], []
             gradient = new_signal(*by_answer.shape[2:])
             _enter(by_answer[k], gradient, signals[-1], self.floors[-1])
-            for layer, given, floor in reversed(list(zip(self.layers, signals, self.floors))):
+            steps = zip(self.layers, signals[:-1], self.floors[:-1], strict=True)
+            for layer, given, floor in reversed(list(steps)):
                 gradient, by_weight, by_bias = layer.backward(given, floor, gradient)
                 by_weights.append(by_weight)
                 by_biases.append(by_bias)

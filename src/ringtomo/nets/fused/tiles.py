@@ -19,6 +19,7 @@ from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
 # Twelve sums and their factors just fill the sixteen registers of AVX2.
 ROWS, COLUMNS = 4, 3
 _INDEX = ir.IntType(64)
+_ZERO = _INDEX(0)
 
 
 class _Array:
@@ -32,7 +33,7 @@ class _Array:
         return cgutils.get_item_pointer(*self._parts, index)
 
     def slot(self, channel: ir.Value, slot: ir.Value) -> ir.Value:
-        first = self.address(slot, _INDEX(0), _INDEX(0))
+        first = self.address(slot, _ZERO, _ZERO)
         return self.builder.gep(self.builder.bitcast(first, VECTOR.as_pointer()), [channel])
 
     def lanes(self, channel: ir.Value, slot: ir.Value) -> Lanes:
@@ -71,7 +72,7 @@ class _Sums:
 
 
 def _steps(
-    builder: ir.IRBuilder, stop: ir.Value, size: int = 1, start: ir.Value = _INDEX(0)
+    builder: ir.IRBuilder, stop: ir.Value, size: int = 1, start: ir.Value = _ZERO
 ) -> Iterator[list[ir.Value]]:
     """A loop of one step or more in the compiled code, with ``size`` indices to a step."""
     entry, body = builder.block, builder.append_basic_block()
@@ -116,7 +117,7 @@ def _gated(values: Lanes, gates: _Array | None, where: Any, floor: ir.Value) -> 
 def to_lanes(
     builder: ir.IRBuilder, samples: _Array, signal: _Array, gates: _Array, floor: ir.Value
 ) -> None:
-    """Copy samples (WIDTH, places, channels) to a signal, with zero where a gate is below the floor."""
+    """Copy samples (WIDTH, places, channels) to a signal, as zero where a gate is under a floor."""
     for (place,) in _steps(builder, samples.shape[1]):
         for (c,) in _steps(builder, samples.shape[2]):
             vector = VECTOR(None)
@@ -146,14 +147,14 @@ def convolve(
     weights: _Array,
     bias: _Array | None,
     result: _Array,
-    gates: _Array,
+    gates: _Array | None,
     floor: ir.Value,
     start: ir.Value,
     stop: ir.Value,
 ) -> None:
     """Fill some places of ``result``, gated likewise.
 
-    So the result as its own gates is a ReLU, and a stored activation is that ReLU's gradient.
+    With no gates, each value is its own, which makes a ReLU. A stored activation makes its gradient.
     The weights are (out, in, taps). Outputs come in whole ``ROWS``, and places in ``COLUMNS``.
     """
     n_out, n_in, n_taps = weights.shape
@@ -217,10 +218,10 @@ def mix(
     matrix: _Array,
     result: _Array,
     writes: _Array,
-    gates: _Array,
+    gates: _Array | None,
     floor: ir.Value,
 ) -> None:
-    """Apply a matrix across slots, in every channel: from each column of one table to the other's."""
+    """Apply a matrix across slots, in every channel, from each column of one table to the other."""
     for (column,) in _steps(builder, reads.shape[1]):
         for rows in _steps(builder, matrix.shape[0], ROWS):
             slots = [writes.entry(row, column) for row in rows]

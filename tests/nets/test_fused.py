@@ -1,0 +1,110 @@
+"""The CPU's own kernels, against PyTorch's convolutions in float64."""
+
+import copy
+from itertools import pairwise
+
+import pytest
+import torch
+from torch import nn
+from torch.nn import functional
+
+from ringtomo.nets import ForwardNet, InverseNet, fused
+
+
+def reference(weights, biases, last_relu, signal):
+    signal = signal.movedim(-1, 1)
+    for k, (weight, bias) in enumerate(zip(weights, biases, strict=True), 1):
+        around, *across = (size // 2 for size in weight.shape[2:])
+        signal = signal[:, :, torch.arange(-around, signal.shape[2] + around) % signal.shape[2]]
+        convolve = functional.conv2d if across else functional.conv1d
+        signal = convolve(signal, weight, bias, padding=(0, *across))
+        signal = signal.relu() if last_relu or k < len(weights) else signal
+    return signal.movedim(1, -1)
+
+
+def assert_near(ours, theirs):
+    for one, other in zip(ours, theirs, strict=True):
+        assert (one - other).norm() <= 2e-5 * other.norm()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_any_stack_and_its_gradients(seed):
+    torch.manual_seed(seed)
+    window = [(5,), (3,), (7,), (1,), (3, 3), (3, 5)][seed % 6]
+    batch, depth, *shape = (int(torch.randint(1, top, ())) for top in (70, 4, 24, 9))
+    widths = torch.randint(1, 14, (depth + 1,)).tolist()
+    weights = [torch.randn(o, i, *window) for i, o in pairwise(widths)]
+    biases = [torch.randn(o) for o in widths[1:]]
+    signal = torch.randn(batch, *shape[: len(window)], widths[0])
+    loads = torch.randn(*signal.shape[:-1], widths[-1])
+
+    def results(run, kind):
+        given, *tensors = (x.to(kind).clone().requires_grad_() for x in (signal, *weights, *biases))
+        answer = run(tensors[:depth], tensors[depth:], seed % 4 < 2, given)
+        return answer, *torch.autograd.grad(answer, [given, *tensors], loads.to(kind))
+
+    ours = results(lambda *parts: fused.run(fused.Stack(*parts[:3]), parts[3]), torch.float32)
+    assert_near(ours, results(reference, torch.float64))
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The batches that reach the kernels."""
+    seen, run = [], fused.run
+    monkeypatch.setattr(fused, "run", lambda *given: seen.append(given) or run(*given))
+    return seen
+
+
+def pair(kind=InverseNet):
+    torch.manual_seed(0)
+    net = kind(24, 24, channels=5, n_layers=2)
+    for name, weight in net.named_parameters():
+        if "bias" in name:
+            nn.init.normal_(weight, std=0.1)
+    return net, copy.deepcopy(net).double(), torch.randn(40, 24, 24)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("kind", [InverseNet, ForwardNet])
+def test_a_whole_net_is_unchanged(kind, threads, runs, request):
+    request.addfinalizer(lambda before=torch.get_num_threads(): torch.set_num_threads(before))
+    torch.set_num_threads(threads)
+    net, exact, given = pair(kind)
+
+    def results(net, given):
+        answer = net(given)
+        return answer, *torch.autograd.grad(answer.square().sum(), list(net.parameters()))
+
+    theirs = results(exact, given.double())
+    assert not runs
+    assert_near(results(net, given), theirs)
+    assert runs
+
+
+def test_a_penalty_on_the_gradient_can_be_trained(runs):
+    net, exact, given = pair()
+
+    def results(net, given):
+        given.requires_grad_()
+        (slope,) = torch.autograd.grad(net(given).square().sum(), given, create_graph=True)
+        return torch.autograd.grad(slope.square().sum(), list(net.parameters()))
+
+    assert_near(results(net, given.clone()), results(exact, given.double()))
+    assert runs
+
+
+def test_a_hook_sees_its_layer():
+    net, exact, given = pair()
+    for model in net, exact:
+        model.filter.layers[1].register_forward_hook(lambda _, __, output: 2 * output)
+    assert_near([net(given)], [exact(given.double())])
+
+
+def test_autocast_and_frozen_weights_are_borne():
+    net, exact, given = pair()
+    net.filter.requires_grad_(False)
+    with torch.autocast("cpu"):
+        answer = net(given)
+    answer.sum().backward()
+    assert (answer - exact(given.double())).norm() < 0.02 * answer.norm()
+    assert all((weight.grad is not None) == weight.requires_grad for weight in net.parameters())
