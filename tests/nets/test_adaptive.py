@@ -45,7 +45,7 @@ def test_each_sample_is_scaled_alone_and_the_range_is_kept(delay):
     weakest, strongest = net.strengths
     assert weakest < 1e-3 and strongest == pytest.approx(1)
     net.train()(100 * delay, 0.01)
-    assert net.strengths[1] == pytest.approx(100 * delay.square().mean().sqrt(), rel=0.01)
+    assert net.strengths[1] == pytest.approx(100 * np.sqrt(np.mean(delay.numpy() ** 2)), rel=0.01)
 
 
 def test_the_relative_loss_is_blind_to_contrast():

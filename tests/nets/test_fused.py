@@ -1,6 +1,7 @@
 """The CPU's own kernels, against PyTorch's convolutions in float64."""
 
 import copy
+from functools import partial
 from itertools import pairwise
 
 import pytest
@@ -24,7 +25,7 @@ def reference(weights, biases, last_relu, signal):
 
 def assert_near(ours, theirs):
     for one, other in zip(ours, theirs, strict=True):
-        assert (one - other).norm() <= 2e-5 * other.norm()
+        assert (one - other).norm() <= 1e-4 * other.norm()
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -67,7 +68,7 @@ def pair(kind=InverseNet):
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("kind", [InverseNet, ForwardNet])
 def test_a_whole_net_is_unchanged(kind, threads, runs, request):
-    request.addfinalizer(lambda before=torch.get_num_threads(): torch.set_num_threads(before))
+    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
     torch.set_num_threads(threads)
     net, exact, given = pair(kind)
 

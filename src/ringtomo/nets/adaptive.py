@@ -7,12 +7,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ringtomo.nets.backprojection import shadows
-from ringtomo.nets.unet import UNet
+from ringtomo.nets.unet import LEVELS, UNet
 
 # The RMS delay, in radii, past which rays go round an inclusion, so that delays say more of its
 # size than of its contrast. Stronger delays are not scaled down.
 _SATURATION = 0.03
 _FAINTEST = 1e-4  # likewise in radii: the solver's own error
+_MARGIN = 2.5  # on the noise's power: the median underrates that of the longest pairs
 _PATCH = 7  # frequencies, over which the power is averaged
 
 
@@ -39,7 +40,7 @@ class AdaptiveUNet(UNet):
         depth: int = 2,
     ) -> None:
         super().__init__(n_sensors, n_rho, background, channels, size, n_bins, depth)
-        self.gain = nn.Linear(self.up[-1].in_channels, 1)
+        self.gain = nn.Linear(LEVELS * channels, 1)
         nn.init.zeros_(self.gain.weight)
         self.register_buffer("strengths", torch.ones(2))
 
@@ -74,7 +75,6 @@ def denoised(delay: Tensor) -> tuple[Tensor, Tensor]:
     spectrum = torch.fft.fft2(table, norm="ortho")
     power = functional.pad(spectrum.abs().square(), [_PATCH // 2] * 4, "circular")
     power = power.unfold(1, _PATCH, 1).mean(3).unfold(2, _PATCH, 1).mean(3)
-    # Twice the noise: the median underrates that of the longest pairs, and the power is erratic.
-    kept = (1 - 2 * noise[:, None, None].square() / (power + 1e-30)).clamp(min=0)
+    kept = (1 - _MARGIN * noise[:, None, None].square() / (power + 1e-30)).clamp(min=0)
     table = torch.fft.ifft2(spectrum * kept, norm="ortho").real
     return table.gather(2, ((steps + steps[:, None]) % n).expand_as(delay)), noise

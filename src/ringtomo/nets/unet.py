@@ -12,7 +12,7 @@ from ringtomo.errors import InputError, check_integer
 from ringtomo.nets.backprojection import DirectionalBackProjection, shadows
 from ringtomo.physics.geometry import polar_points
 
-_LEVELS = 4
+LEVELS = 4
 _DAMPING = 0.3  # of a branch's last layer at the start, in place of normalisation
 
 
@@ -51,7 +51,7 @@ class UNet(nn.Module):
             )
         self.rim_slowness = background[-1]
         self.back_project = DirectionalBackProjection(n_sensors, size, n_bins)
-        widths = [channels * (level + 1) for level in range(_LEVELS)]
+        widths = [channels * (level + 1) for level in range(LEVELS)]
         self.stem = nn.Conv2d(self.back_project.channels + 2 + self.n_told, channels, 1)
         self.encode = nn.ModuleList(map(_Residual, widths))
         self.deepen = nn.ModuleList(

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _BLOCK = 27 * COLUMNS  # places that stay in the first cache while the weights' 
 class Direct:
     """A layer on signals of a ``shape``, (samples in a lane, θ) or (samples in a lane, θ, ρ)."""
 
-    def __init__(self, weight: np.ndarray, bias: np.ndarray, shape: tuple[int, ...]) -> None:
+    def __init__(self, weight: np.ndarray, bias: Any, shape: tuple[int, ...]) -> None:
         self.n_out, self.n_in, *window = weight.shape
         self.shape, self.places, self.window = shape, math.prod(shape), tuple(window)
         sizes = whole(self.n_out, ROWS), whole(self.n_in, ROWS)

@@ -154,7 +154,7 @@ def convolve(
 ) -> None:
     """Fill some places of ``result``, gated likewise.
 
-    With no gates, each value is its own, which makes a ReLU. A stored activation makes its gradient.
+    With no gates each value is its own, which makes a ReLU; a stored activation gives its gradient.
     The weights are (out, in, taps). Outputs come in whole ``ROWS``, and places in ``COLUMNS``.
     """
     n_out, n_in, n_taps = weights.shape

@@ -5,7 +5,7 @@ polynomials, evaluated at 8 points and interpolated, they take 8.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class _Plan(NamedTuple):
 class Winograd(Direct):
     """A layer with one of the ``WINDOWS``."""
 
-    def __init__(self, weight: np.ndarray, bias: np.ndarray, shape: tuple[int, ...]) -> None:
+    def __init__(self, weight: np.ndarray, bias: Any, shape: tuple[int, ...]) -> None:
         super().__init__(weight, bias, shape)
         self.plan = _plan(*shape, *self.window)
 

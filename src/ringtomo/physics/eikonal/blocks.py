@@ -21,7 +21,7 @@ class ConvergenceWarning(RuntimeWarning):
 
 
 class Blocks:
-    """Sources and receivers on a grid. Slowness comes padded and scaled, and lengths are in cells."""
+    """Sources and receivers on a grid. Slowness comes padded and scaled; lengths are in cells."""
 
     def __init__(
         self, grid: Grid, scheme: Scheme, sources: np.ndarray, receivers: np.ndarray

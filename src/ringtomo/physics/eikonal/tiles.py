@@ -53,7 +53,14 @@ def lay_tiles(usable: np.ndarray, rim: np.ndarray) -> Tiles:
     by_rim = np.zeros(per_row**2, bool)
     by_rim[tile_of(np.flatnonzero(rim)[:, None] + np.dot(HEADINGS, (stride, 1)), stride)] = True
     return Tiles(
-        np.uint32(nodes), links, rim, by_rim, np.uint32(starts), np.array(order), per_row, stride
+        np.array(nodes, np.uint32),
+        links,
+        rim,
+        by_rim,
+        np.array(starts, np.uint32),
+        np.array(order),
+        per_row,
+        stride,
     )
 
 

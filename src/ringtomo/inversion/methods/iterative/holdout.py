@@ -28,7 +28,6 @@ TERM_STEPS = (0, 2)  # before the picture can soak a term up, and once the rays 
 SIGNIFICANT = 4.0  # standard deviations by which a pattern must stand out from noise
 SHUFFLES = 24
 ITERATIONS = 30
-_BOTH_WAYS = -1, 1
 
 
 class Choice(NamedTuple):
@@ -50,7 +49,7 @@ class Holdout:
         self._choice: Choice | None = None
         self._picture: Floats = np.zeros(0)
         self._steps = 0
-        self._ways: tuple[int, ...] = _BOTH_WAYS  # in which the strength may still move
+        self._tuned = False  # whether the strength is final, having been chosen on a finer grid
 
     def tune(
         self, problem: Problem, prior: Prior, simulate: Callable[[Solution], Floats]
@@ -80,10 +79,6 @@ class Holdout:
         refined = self._steps and prior.n > self._prior.n
         # A term may have stood in for what the coarser grid could not draw.
         doubtful = refined and self._choice != Choice(problem.choices[0])
-        if refined and self._picture.any():  # which can only call for more detail, and only once
-            self._ways = (-1,)
-        elif self._ways != _BOTH_WAYS:
-            self._ways = ()
         self._take_up(problem, prior)
         seen = replace(problem, weights=np.where(self._unseen, 0, problem.weights))
         pattern = np.inf
@@ -101,6 +96,7 @@ class Holdout:
             self._own_strength = error(solution) ** 2 / np.mean(
                 solution.own[solution.own != 0] ** 2
             )
+        self._tuned |= bool(refined and best.drawn)
         self._choice, self._picture, self._steps = best, solution.picture, self._steps + 1
         return solution if pattern == np.inf else replace(solution, odds=pattern - SIGNIFICANT)
 
@@ -135,8 +131,10 @@ class Holdout:
     def _climb(self, seen: Problem, choice: Choice, error: Callable[[Solution], float]) -> Solution:
         """Walk the ladder of strengths, downwards or else upwards, while that pays."""
         best, start = self._solve(seen, choice, self._rung, self._picture), self._rung
-        for direction in self._ways:
-            for rung in range(start + direction, 8 if direction > 0 else start - 4, direction):
+        if self._tuned:
+            return best
+        for direction, rungs in (-1, range(start - 1, start - 4, -1)), (1, range(start + 1, 8)):
+            for rung in rungs:
                 trial = self._solve(seen, choice, rung, best.picture)
                 if error(trial) > error(best) * SMOOTHER_COST**direction:
                     break

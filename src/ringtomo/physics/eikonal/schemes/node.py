@@ -12,7 +12,7 @@ from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes, Mask
 
 Offset = tuple[int, int]
 Sides = list[Mask]
-"""What a visit returns: for each of `tiles.SIDES`, where the neighbours there may have to change."""
+"""What a visit returns: for each of `tiles.SIDES`, where the neighbours may have to change."""
 
 _BYTE = ir.IntType(8)
 
