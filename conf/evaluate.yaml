@@ -8,7 +8,7 @@ defaults:
   - callbacks: testing
   - logger: csv
 
-checkpoint: null # a file, a run folder, pretrained:unet-mixture or pretrained:bcr-mixture
+checkpoint: null # a file, a run folder, or a shipped net such as pretrained:unet-general
 name: null
 noise: null # on a file, none unless given
 test_sets: {}

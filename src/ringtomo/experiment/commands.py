@@ -86,7 +86,7 @@ def evaluate(job: Job) -> Result:
     asked = resolve(job)
     if not asked["checkpoint"]:
         raise InputError(
-            "No checkpoint was named; pass checkpoint=FILE, or pretrained:unet-mixture."
+            "No checkpoint was named; pass checkpoint=FILE, or pretrained:unet-general."
         )
     from ringtomo.experiment import work
     from ringtomo.nets import checkpoint
