@@ -45,16 +45,15 @@ class AdaptiveUNet(UNet):
         self.register_buffer("strengths", torch.ones(2))
 
     def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
-        with torch.autocast(delay.device.type, enabled=False):
-            unit = delay_scale / self.rim_slowness
-            clean, noise = denoised(delay * unit)
-            strength = (clean.square().mean((1, 2)) + _FAINTEST**2).sqrt()
-            scale = (strength / _SATURATION).tanh()[:, None, None]
-            images = self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))
-            told = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
-            if self.training:
-                seen = torch.cat([self.strengths, (strength / unit).detach()])
-                self.strengths.copy_(torch.stack(seen.aminmax()))
+        unit = delay_scale / self.rim_slowness
+        clean, noise = denoised(delay * unit)
+        strength = (clean.square().mean((1, 2)) + _FAINTEST**2).sqrt()
+        scale = (strength / _SATURATION).tanh()[:, None, None]
+        images = self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))
+        told = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
+        if self.training:
+            seen = torch.cat([self.strengths, (strength / unit).detach()])
+            self.strengths.copy_(torch.stack(seen.aminmax()))
         answer, coarsest = self._draw(images, told)
         gain = self.gain(coarsest.mean((2, 3))).to(delay.dtype).exp()
         return answer * (scale * gain[:, None])

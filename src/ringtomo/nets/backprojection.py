@@ -58,6 +58,17 @@ class DirectionalBackProjection(nn.Module):
             self.register_buffer(name, torch.tensor(array), persistent=False)
 
     def forward(self, delay: Tensor, shadow: Tensor) -> Tensor:
+        """Under autocast the sums are taken in full precision, and only then rounded."""
+        device = delay.device.type
+        rounds = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
+        with torch.autocast(device, enabled=False):
+            bins = self._bins(delay, shadow)
+            bins = bins.to(torch.get_autocast_dtype(device)) if rounds else bins
+            images = torch.cat([bins, bins.amax(2, keepdim=True), bins.amin(2, keepdim=True)], 2)
+        return images.unflatten(3, (len(delay), N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
+
+    def _bins(self, delay: Tensor, shadow: Tensor) -> Tensor:
+        """(size, size, n_bins, B × signals)."""
         batch = len(delay)
         there, back = self._from_both_ends(delay)
         filtered = ((there + back) / 2 @ self.filters).unflatten(2, (3, -1))
@@ -71,9 +82,7 @@ class DirectionalBackProjection(nn.Module):
         bins = functional.embedding_bag(
             self.taps, table, per_sample_weights=self.weights, mode="sum"
         )
-        bins = bins.view(self.size, self.size, self.n_bins, -1)
-        images = torch.cat([bins, bins.amax(2, keepdim=True), bins.amin(2, keepdim=True)], dim=2)
-        return images.unflatten(3, (batch, N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
+        return bins.view(self.size, self.size, self.n_bins, -1)
 
     def _from_both_ends(self, sheared: Tensor) -> tuple[Tensor, ...]:
         """(B, N, N) as two sinograms (B, direction, h): each chord seen from either end."""

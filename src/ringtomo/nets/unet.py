@@ -71,13 +71,15 @@ class UNet(nn.Module):
 
     def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
         """``delay_scale`` is what the delays were divided by: ray directions need true times."""
-        with torch.autocast(delay.device.type, enabled=False):
-            images = self.back_project(delay, shadows(delay * (delay_scale / self.rim_slowness)))
+        images = self.back_project(delay, shadows(delay * (delay_scale / self.rim_slowness)))
         return self._draw(images, delay.new_empty(len(delay), 0))[0]
 
     def _draw(self, images: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
         """The answer for images (B, size, size, ·) and (B, n_told), and the coarsest features."""
-        further = (x.expand(*images.shape[:3], -1) for x in (self.position, told[:, None, None]))
+        further = (
+            x.to(images.dtype).expand(*images.shape[:3], -1)
+            for x in (self.position, told[:, None, None])
+        )
         x, skips = self.stem(torch.cat([images, *further], dim=3).permute(0, 3, 1, 2)), []
         for encode, deepen, down in zip(self.encode, self.deepen, self.down, strict=False):
             skips.append(deepen(encode(x)))
@@ -85,7 +87,7 @@ class UNet(nn.Module):
         x = coarsest = self.deepen[-1](self.encode[-1](x))
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        fine = functional.pixel_shuffle(self.head(x).to(images.dtype).contiguous(), 2)
+        fine = functional.pixel_shuffle(self.head(x).to(told.dtype).contiguous(), 2)
         grid = self.polar.expand(len(images), -1, -1, -1)
         answer = functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)
         return answer[:, 0], coarsest
