@@ -1,17 +1,22 @@
 """Accuracy, time and memory of the default reconstruction, on outside scans and a large ring.
 
-    python benchmarks/scans.py FOLDER [--held-out [NAME=VALUE ...]]
+    python benchmarks/scans.py FOLDER [--held-out [NAME=VALUE ...]] [--against OTHER]
 
 FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/; docs/scans.md gives their sources.
 --held-out gives only the trees' held-out errors, with settings such as material=wood.
+--against times three commands in turns with another ringtomo, which is in the folder OTHER, as
+`pip install --no-deps --target OTHER CHECKOUT` leaves it.
 """
 
 import argparse
+import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -31,14 +36,19 @@ def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def command(*arguments: object) -> str:
+def seconds(*arguments: object, **environment: str) -> tuple[float, float]:
     """The wall and processor time of the whole command, from start-up to the files."""
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "ringtomo.cli.reconstruct", *map(str, arguments)]
-        subprocess.run([*words, f"hydra.run.dir={folder}"], check=True, capture_output=True)
+        words.append(f"hydra.run.dir={folder}")
+        subprocess.run(words, env=os.environ | environment, check=True, capture_output=True)
     wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return f"{wall:.1f} s ({sum(after[:2]) - sum(before[:2]):.1f} s CPU)"
+    return wall, sum(after[:2]) - sum(before[:2])
+
+
+def command(*arguments: object) -> str:
+    return "{:.1f} s ({:.1f} s CPU)".format(*seconds(*arguments))
 
 
 def held_out_error(scan: Scan, **settings: str) -> float:
@@ -99,7 +109,8 @@ def held_out(folder: Path, settings: dict[str, str]) -> None:
         row(name, method, f"held out {1e6 * held_out_error(scan, **settings):.1f} µs")
 
 
-def large_ring() -> None:
+@contextmanager
+def large_scan() -> Iterator[Path]:
     """512 sensors in water, round two inclusions, with 10 ns of noise."""
     x, y = cartesian_points(257)
     speed = 1500 + 50 * (np.hypot(x - 0.3, y) < 0.15) - 30 * (np.hypot(x + 0.2, y - 0.2) < 0.3)
@@ -107,10 +118,34 @@ def large_ring() -> None:
     times += 1e-8 * np.random.default_rng(0).normal(size=times.shape)
     with tempfile.TemporaryDirectory() as folder:
         np.savez(path := Path(folder) / "ring.npz", times=times, sensors=0.1 * ring(512))
+        yield path
+
+
+def large_ring() -> None:
+    with large_scan() as path:
         taken = command(path, "time_unit=s", "length_unit=m")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # the largest child is this one
     gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
     row("512 sensors, simulated", f"peak memory {gigabytes:.2f} GB", taken)
+
+
+def race(folder: Path, other: Path) -> None:
+    """Median wall times on one thread. Each side has a first run, to compile its kernels."""
+    ours = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    sides = ours, ours | {"PYTHONPATH": str(other)}
+    units, net = ("time_unit=s", "length_unit=m"), "checkpoint=pretrained:unet-mixture"
+    with large_scan() as large:
+        jobs = {
+            "method=network": (7, "example:ring", "method=network", net),
+            "breast-ring": (7, folder / "breast-ring" / "scan.npz", *units),
+            "512 sensors": (1, large, *units),
+        }
+        for side in sides:
+            seconds(*jobs["method=network"][1:], **side)
+        for name, (rounds, *arguments) in jobs.items():
+            turns = [[seconds(*arguments, **side)[0] for side in sides] for _ in range(rounds)]
+            here, there = np.median(turns, axis=0)
+            row(name, f"{here:.2f} s", f"{there:.2f} s", f"{there / here:.2f} times")
 
 
 def row(*cells: str) -> None:
@@ -121,11 +156,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="the folder of outside scans")
     parser.add_argument("--held-out", nargs="*", metavar="NAME=VALUE")
+    parser.add_argument("--against", type=Path, metavar="OTHER")
     options = parser.parse_args()
     if options.held_out is not None:
         held_out(options.folder, dict(word.split("=", 1) for word in options.held_out))
         return
     print(hardware.describe(), end="\n\n")
+    if options.against:
+        race(options.folder, options.against)
+        return
     row("Scan", "Result", "Whole command")
     row("---", "---", "---")
     breast(options.folder)
