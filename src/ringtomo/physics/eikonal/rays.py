@@ -78,12 +78,14 @@ def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.nd
     """
     longest = 3 * len(pace)
     steps, counts = np.empty((2 * longest, len(ends), 3)), np.zeros(len(ends), np.int64)
-    walkers = np.empty((len(ends), 4))
-    for ray, (x, y) in enumerate(ends):
-        walkers[ray] = (x, y, *_heading(pace, source, x, y))
+    at, ahead = np.empty(ends.shape), np.empty(ends.shape)
+    for ray in range(len(ends)):
+        at[ray, 0], at[ray, 1] = ends[ray, 0], ends[ray, 1]
+        ahead[ray, 0], ahead[ray, 1] = _heading(pace, source, at[ray, 0], at[ray, 1])
     for taken in range(len(steps)):
+        arrived = True
         for ray in range(len(ends)):
-            x, y, dx, dy = walkers[ray, 0], walkers[ray, 1], walkers[ray, 2], walkers[ray, 3]
+            x, y, dx, dy = at[ray, 0], at[ray, 1], ahead[ray, 0], ahead[ray, 1]
             square = (source[0] - x) ** 2 + (source[1] - y) ** 2
             if square < 1e-12:
                 continue
@@ -92,9 +94,11 @@ def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.nd
                 step, dx, dy = min(1.0, left), (source[0] - x) / left, (source[1] - y) / left
             else:
                 step, (dx, dy) = 1.0, _heading(pace, source, x + dx / 2, y + dy / 2)
-            steps[taken, ray] = x + step * dx / 2, y + step * dy / 2, step
-            walkers[ray], counts[ray] = (x + step * dx, y + step * dy, dx, dy), taken + 1
-        if not len(ends) or counts.max() <= taken:
+            steps[taken, ray, 0], steps[taken, ray, 1] = x + step * dx / 2, y + step * dy / 2
+            steps[taken, ray, 2], counts[ray], arrived = step, taken + 1, False
+            at[ray, 0], at[ray, 1] = x + step * dx, y + step * dy
+            ahead[ray, 0], ahead[ray, 1] = dx, dy
+        if arrived:
             break
     return steps, counts
 
@@ -102,9 +106,9 @@ def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.nd
 @compiled
 def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
     """Those rays' times at nodes, those nodes, and how many of them each ray has."""
-    n, used = len(per_cell), 0
-    times, nodes = np.empty(4 * counts.sum(), np.float32), np.empty(4 * counts.sum(), np.int32)
-    sizes, lengths = np.empty_like(counts), np.zeros(n * n, np.float32)
+    n, used, room = len(per_cell), 0, 4 * sum(counts)
+    times, nodes = np.empty(room, np.float32), np.empty(room, np.int32)
+    sizes, lengths = np.zeros(len(counts), np.int64), np.zeros(n * n, np.float32)
     for ray in range(len(counts)):
         first = used
         for taken in range(counts[ray]):
