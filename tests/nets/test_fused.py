@@ -48,6 +48,30 @@ def test_any_stack_and_its_gradients(seed):
     assert_near(ours, results(reference, torch.float64))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_any_residual_block_and_its_first_two_derivatives(seed, request):
+    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
+    torch.set_num_threads(1 + seed % 3)
+    torch.manual_seed(seed)
+    channels, sides = 32 * (1 + seed % 2), torch.randint(1, 12, (2,)).tolist()
+    block = nn.ModuleList(nn.Conv2d(channels, channels, 3, padding=1) for _ in range(2))
+    images, loads = torch.randn(2, 16 + seed, channels, *sides)
+    # A ReLU within rounding of zero could open in one precision and shut in the other.
+    with torch.no_grad():
+        images[(block[0](images).abs() < 2e-5).flatten(1).any(1)] = 0
+
+    def results(run, kind):
+        own, x = copy.deepcopy(block).to(kind), images.to(kind).clone().requires_grad_()
+        answer, inputs = run(x, own), [x, *own.parameters()]
+        first = torch.autograd.grad(answer, inputs, loads.to(kind), retain_graph=True)
+        (slope,) = torch.autograd.grad(answer, x, loads.to(kind), create_graph=True)
+        return answer, *first, *torch.autograd.grad(slope.square().sum(), inputs[1::2])
+
+    ours = results(fused.residual, torch.float32)
+    assert ours[0].grad_fn.name() == "_RunBackward"
+    assert_near(ours, results(lambda x, own: x + own[1](own[0](x).relu()), torch.float64))
+
+
 @pytest.fixture
 def runs(monkeypatch):
     """The batches that reach the kernels."""

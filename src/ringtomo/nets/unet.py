@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ringtomo.errors import InputError, check_integer
+from ringtomo.nets import fused
 from ringtomo.nets.backprojection import DirectionalBackProjection, shadows
 from ringtomo.physics.geometry import polar_points
 
@@ -100,7 +101,7 @@ class _Residual(nn.Module):
         self.second = _damped(nn.Conv2d(channels, channels, 3, padding=1))
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(self.first(x).relu_())
+        return fused.residual(x, self)
 
 
 @torch.no_grad()

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ringtomo.nets.fused.tiles import COLUMNS, ROWS, add_up, convolve, correlate
+from ringtomo.nets.fused.emit import COLUMNS, ROWS
+from ringtomo.nets.fused.tiles import add_up, convolve, correlate
 from ringtomo.physics.eikonal.schemes.node import empty_lanes
 from ringtomo.physics.jit import compiled
 

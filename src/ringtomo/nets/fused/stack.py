@@ -55,6 +55,15 @@ def run(stack: Stack, signal: Tensor) -> Tensor:
     return _Run.apply(stack, torch.is_grad_enabled(), signal.float(), *stack.weights, *stack.biases)
 
 
+def traced_gradients(
+    answer: Tensor, inputs: Sequence[Tensor], needs: Sequence[bool], gradient: Tensor
+) -> tuple[Tensor | None, ...]:
+    """What ``backward`` returns when the gradient is itself to be differentiated."""
+    wanted = list(compress(inputs, needs))
+    found = iter(torch.autograd.grad(answer, wanted, gradient, create_graph=True))
+    return tuple(next(found) if needed else None for needed in needs)
+
+
 class _Run(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, stack: Stack, keep: bool, signal: Tensor, *tensors: Any) -> Tensor:
@@ -70,13 +79,13 @@ class _Run(torch.autograd.Function):
         inputs, kept = saved[: len(needs)], [tensor.numpy() for tensor in saved[len(needs) :]]
         if torch.is_grad_enabled():
             again = _differentiable(ctx.stack, inputs[0])
-            wanted = list(compress(inputs, needs))
-            found = iter(torch.autograd.grad(again, wanted, gradients, create_graph=True))
-        else:
-            arrays = ctx.passes.backward(kept, _array(gradients[0]))
-            pairs = compress(zip(arrays, inputs, strict=True), needs)
-            found = (torch.from_numpy(array.reshape(given.shape)) for array, given in pairs)
-        return None, None, *(next(found) if needed else None for needed in needs)
+            return None, None, *traced_gradients(again, inputs, needs, gradients[0])
+        arrays = ctx.passes.backward(kept, _array(gradients[0]))
+        found = (
+            torch.from_numpy(array.reshape(given.shape)) if needed else None
+            for array, given, needed in zip(arrays, inputs, needs, strict=True)
+        )
+        return None, None, *found
 
 
 class _Passes:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ringtomo.nets.fused.direct import NO_RELU, Direct, Gradients, new_signal, sources, whole
-from ringtomo.nets.fused.tiles import COLUMNS, ROWS, add_up, convolve, correlate, mix
+from ringtomo.nets.fused.emit import COLUMNS, ROWS
+from ringtomo.nets.fused.tiles import add_up, convolve, correlate, mix
 from ringtomo.physics.jit import compiled
 
 WINDOWS = (3,), (5,)
@@ -62,12 +63,19 @@ class Winograd(Direct):
         return new_signal(self.plan.points.size, channels)
 
 
-@lru_cache(maxsize=64)
-def _plan(samples: int, length: int, window: int) -> _Plan:
-    count, starts = ROWS + window - 1, np.arange(0, length, ROWS)
+def transforms(window: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The matrices from a tile's inputs and from the weights to the points, and to its outputs."""
+    count = ROWS + window - 1
 
     def powers(terms: int) -> np.ndarray:
         return np.vstack([np.vander(_POINTS[: count - 1], terms, True), np.eye(terms)[-1]])
+
+    return np.linalg.inv(powers(count)).T, powers(window), powers(ROWS).T
+
+
+@lru_cache(maxsize=64)
+def _plan(samples: int, length: int, window: int) -> _Plan:
+    count, starts = ROWS + window - 1, np.arange(0, length, ROWS)
 
     def slots(offsets: np.ndarray) -> np.ndarray:
         places = (offsets[:, None] + starts) % length
@@ -82,8 +90,8 @@ def _plan(samples: int, length: int, window: int) -> _Plan:
         np.where(past, spare + 1, outputs),
         np.arange(2 * ROWS * whole(past.shape[1], COLUMNS)).reshape(2 * ROWS, -1),
     )
-    spread, collect = np.linalg.inv(powers(count)).T, powers(ROWS).T
-    matrices = np.pad(spread, rows), powers(window), collect, np.pad(collect.T, rows)
+    spread, kernel, collect = transforms(window)
+    matrices = np.pad(spread, rows), kernel, collect, np.pad(collect.T, rows)
     return _Plan(
         *(np.ascontiguousarray(matrix, np.float32) for matrix in matrices),
         *(np.ascontiguousarray(table, np.uint32) for table in tables),
