@@ -27,6 +27,7 @@ from ringtomo.physics.phantoms import Ellipses
 
 N, GRADIENT = 160, 0.3
 SCHEMES = ("zhao", "factored")
+TURNS = 7
 SENSORS = ring(160)
 _ANGLES = np.random.default_rng(0).uniform(0, 2 * np.pi, 160)
 RANDOM_SENSORS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
@@ -85,9 +86,12 @@ def compare(methods: dict[str, Method]) -> None:
     print(
         f"\n{len(SENSORS)} sources, {N}² grid, one thread. Time: mixture phantoms. Error: gradient."
     )
-    took = {}
-    for name, method in methods.items():
-        took[name] = seconds(partial(method, sensors=SENSORS), phantoms())
+    turns: dict[str, list[float]] = {name: [] for name in methods}
+    # The closest rivals take turns, so that a change in the machine's load falls on all alike.
+    rivals = [name for name in methods if name.startswith(("ringtomo", "eikonalfm"))]
+    for name in [*rivals * (TURNS - 1), *methods]:
+        turns[name].append(seconds(partial(methods[name], sensors=SENSORS), phantoms(), repeats=1))
+    took = {name: np.median(times) for name, times in turns.items()}
     print(f"{'':24}{'ms':>9}{'RMS error':>11}{'÷ zhao':>9}{'÷ factored':>12}")
     for name, method in methods.items():
         zhao, factored = (took[name] / took[f"ringtomo, {scheme}"] for scheme in SCHEMES)
@@ -162,7 +166,7 @@ def memory() -> None:
 
 
 def processes() -> None:
-    turns = [[solver_processes.samples_per_second(n) for n in (1, 2)] for _ in range(3)]
+    turns = [[solver_processes.samples_per_second(n) for n in (1, 2)] for _ in range(TURNS)]
     one, two = np.median(turns, axis=0)
     print(f"Samples per second: {one:.0f} on one thread, {two:.0f} on two ({two / one:.2f}×)")
     for scheme in SCHEMES:
