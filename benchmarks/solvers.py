@@ -1,6 +1,6 @@
 """Time ringtomo's eikonal solver beside the public ones, and measure everyone's error.
 
-python benchmarks/solvers.py [--plot docs/images/solvers.png]
+python benchmarks/solvers.py [--ratios | --plot docs/images/solvers.png]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numba
@@ -56,6 +57,15 @@ def seconds(
     return float(np.mean(best))
 
 
+def mean_seconds(job: Callable[[], object]) -> float:
+    """CPU time per call over half a second, so that a quick job is as exposed to load as a slow."""
+    calls, start = 0, time.process_time()
+    while (spent := time.process_time() - start) < 0.5:
+        job()
+        calls += 1
+    return spent / calls
+
+
 def ours(scheme: str, slowness: np.ndarray, sensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return traveltimes(slowness, sensors, scheme), sensors
 
@@ -89,9 +99,10 @@ def compare(methods: dict[str, Method]) -> None:
     turns: dict[str, list[float]] = {name: [] for name in methods}
     # The closest rivals take turns, so that a change in the machine's load falls on all alike.
     rivals = [name for name in methods if name.startswith(("ringtomo", "eikonalfm"))]
-    for name in [*rivals * (TURNS - 1), *methods]:
-        turns[name].append(seconds(partial(methods[name], sensors=SENSORS), phantoms(), repeats=1))
-    took = {name: np.median(times) for name, times in turns.items()}
+    for names in [*[rivals] * (TURNS - 1), methods]:
+        for slowness, name in product(phantoms(), names):
+            turns[name].append(mean_seconds(partial(methods[name], slowness, SENSORS)))
+    took = {name: np.mean(times) for name, times in turns.items()}
     print(f"{'':24}{'ms':>9}{'RMS error':>11}{'÷ zhao':>9}{'÷ factored':>12}")
     for name, method in methods.items():
         zhao, factored = (took[name] / took[f"ringtomo, {scheme}"] for scheme in SCHEMES)
@@ -198,7 +209,8 @@ def plot(methods: dict[str, Method], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--plot", type=Path, help="draw error against time here, and do no more")
-    path = parser.parse_args().plot
+    parser.add_argument("--ratios", action="store_true", help="time the solvers, and do no more")
+    options = parser.parse_args()
 
     print(hardware.describe())
     os.environ["NUMBA_NUM_THREADS"] = "1"
@@ -208,10 +220,12 @@ def main() -> None:
     threadpool_limits(1)
     for method in methods.values():
         method(gradient_medium(16, 0), SENSORS[:2])  # compiles what needs it
-    if path:
-        plot(methods, path)
+    if options.plot:
+        plot(methods, options.plot)
         return
     compare(methods)
+    if options.ratios:
+        return
     accuracy()
     for measure in (derivative, scaling):
         print()
