@@ -7,6 +7,7 @@ from torch.nn import functional
 from ringtomo.data.population import Population
 from ringtomo.experiment import ranks
 from ringtomo.experiment.doctor import speed
+from ringtomo.nets import fused
 from ringtomo.training.task import TaskModule
 
 CPU = "trainer.accelerator=cpu"
@@ -25,7 +26,7 @@ def brief_timings(monkeypatch):
 
 def test_every_net_agrees_with_the_plain_kernels(command, tmp_path):
     outcome = command("doctor", "--checks=answers", CPU)
-    nets = ("inverse", "forward", "unet", "fbp", "trunk")
+    nets = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk")
     assert verdicts(outcome) == {f"answers {net}": "ok" for net in nets}
     assert outcome.code == 0 and f"torch {torch.__version__}" in outcome.out
     assert not list(tmp_path.iterdir())
@@ -36,6 +37,12 @@ def test_the_trunk_net_passes_on_two_processes(command):
     outcome = command("doctor", "--nets=trunk", "--checks=precision,resume,devices", CPU)
     assert list(verdicts(outcome).values()) == ["ok"] * 3, outcome.out
     assert outcome.code == 0 and "on 2," in outcome.out
+
+
+def test_our_own_kernels_are_checked_too(command, monkeypatch):
+    monkeypatch.setattr(fused, "run", lambda *given, run=fused.run: 1.01 * run(*given))
+    outcome = command("doctor", "--nets=inverse", "--checks=answers", CPU)
+    assert verdicts(outcome) == {"answers inverse": "FAILED"}
 
 
 @pytest.mark.parametrize("fault", ["answer", "gradient", "nan", "crash"])
@@ -50,9 +57,9 @@ def test_a_device_whose_convolution_is_wrong_fails(command, monkeypatch, fault):
         return wrong.get(fault, right * torch.nan)
 
     monkeypatch.setattr(functional, "conv2d", faulty)
-    outcome = command("doctor", "--nets=inverse,fbp", "--checks=answers", CPU)
-    assert verdicts(outcome) == {"answers inverse": "FAILED", "answers fbp": "ok"}
-    assert outcome.code == 1 and "answers inverse" in outcome.error
+    outcome = command("doctor", "--nets=unet,fbp", "--checks=answers", CPU)
+    assert verdicts(outcome) == {"answers unet": "FAILED", "answers fbp": "ok"}
+    assert outcome.code == 1 and "answers unet" in outcome.error
 
 
 def test_a_resume_that_loses_the_optimisers_state_fails(command, monkeypatch):

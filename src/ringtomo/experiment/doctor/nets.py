@@ -50,7 +50,7 @@ class NetChecks:
 
     @cached_property
     def _parts(self) -> tuple[Any, Any, Any]:
-        module, data = assemble(settings_of(self._overrides), batch_size=8)
+        module, data = assemble(settings_of(self._overrides), batch_size=16)
         module.calibrate(data)
         for weight in (w for w in module.parameters() if w.requires_grad and not w.any()):
             torch.nn.init.normal_(weight, std=0.02)  # a layer of zeros would hide all before it
@@ -58,7 +58,7 @@ class NetChecks:
 
     @cached_property
     def _reference(self) -> tuple[Tensor, Tensor]:
-        # Without oneDNN, so that on a machine with no GPU this still compares two kernels.
+        # Without oneDNN's kernels or ours, so that with no GPU this still compares two of them.
         with _switched_off("enabled", torch.backends.mkldnn):
             return self._through(_CPU)
 
