@@ -42,7 +42,7 @@ def suits(signal: Tensor, module: nn.Module) -> bool:
     return (
         not (torch.compiler.is_compiling() or torch.jit.is_tracing())
         and signal.is_cpu
-        and torch.backends.mkldnn.enabled  # whoever turns it off wants the plainest kernels
+        and bool(torch.backends.mkldnn.enabled)  # off, it asks for the plainest kernels
         and len(signal) >= FEWEST_SAMPLES
         and next(module.parameters()).dtype == torch.float32
         and not any(c._forward_hooks or c._forward_pre_hooks for c in list(module.modules())[1:])
