@@ -70,14 +70,14 @@ def breast(folder: Path) -> None:
     truth = np.load(folder / "breast-ring" / "truth.npz")
     points = np.stack(np.meshgrid(truth["x"], truth["y"], indexing="ij"), axis=-1)
     near = np.linalg.norm(points, axis=-1) <= 0.05
-    fine, coarse = (
-        speed_at(reconstruct(read_scan(path, **SI)), points[near]) for path in (scan, coarse_scan)
-    )
-    error, coarse_error = (rms(speed - truth["speed"][near]) for speed in (fine, coarse))
-    row("breast-ring", f"RMSE {error:.2f} m/s", command(scan, "time_unit=s", "length_unit=m"))
-    likeness = f"correlation {np.corrcoef(fine, coarse)[0, 1]:.2f} with the above"
-    taken = command(coarse_scan, "time_unit=s", "length_unit=m")
-    row("ring.sgt", f"RMSE {coarse_error:.2f} m/s, {likeness}", taken)
+    for name, path, method in (
+        ("breast-ring", scan, "iterative"),
+        ("breast-ring, `method=network`", scan, "network"),
+        ("ring.sgt", coarse_scan, "iterative"),
+    ):
+        speed = speed_at(reconstruct(read_scan(path, **SI), method), points[near])
+        taken = command(path, f"method={method}", "time_unit=s", "length_unit=m")
+        row(name, f"RMSE {rms(speed - truth['speed'][near]):.2f} m/s", taken)
 
 
 def trees(folder: Path) -> None:
