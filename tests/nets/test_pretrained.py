@@ -22,6 +22,7 @@ CASES = {
 }
 # What each net scored on these samples when it was shipped.
 SCORES = {
+    "unet-general": {"perfect": 26.86, "finer": 26.10, "spoiled": 24.79},
     "unet-mixture": {"perfect": 27.57, "finer": 26.59, "spoiled": 23.03},
     "bcr-mixture": {"perfect": 25.12, "finer": 24.55, "spoiled": 24.56},
 }

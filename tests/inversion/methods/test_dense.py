@@ -41,3 +41,10 @@ def test_each_sensors_delay_is_kept_out_of_the_picture(dense):
 
 def test_plain_water_is_flat(make_bath):
     assert reconstruct(make_bath(K, contrast=0).scan).uniform
+
+
+def test_the_default_net_images_weak_tissue_that_another_solver_timed(make_bath):
+    bath = make_bath(128)
+    tomogram = reconstruct(bath.scan, "network")
+    assert bath.error(tomogram) < 0.3
+    assert tomogram.warnings == ()
