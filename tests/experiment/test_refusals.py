@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 import time
 
 import h5py
@@ -100,6 +102,20 @@ def test_an_interrupted_generate_leaves_no_file_that_looks_complete(start, tmp_p
     assert outcome.code != 0 and "Traceback" not in outcome.err
     left = [path.suffix for path in tmp_path.iterdir()]
     assert left == ([".partial"] if number == signal.SIGKILL else [])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost(number):
+    script = f"""
+import signal, time, weakref
+from ringtomo.experiment.ranks import exit_on
+signal.signal(signal.SIGINT, signal.default_int_handler)
+exit_on(signal.SIGTERM)
+watcher = weakref.ref(set(), lambda _: signal.raise_signal({int(number)}))
+time.sleep(20)
+"""
+    outcome = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert outcome.returncode in (128 + number, -number)
 
 
 def test_any_text_survives_quoting():

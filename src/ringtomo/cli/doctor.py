@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ringtomo.cli.launch import one_line_errors
 from ringtomo.errors import check_choice
 from ringtomo.experiment.config.job import find_modules_here
-from ringtomo.experiment.ranks import exit_on_signal
+from ringtomo.experiment.ranks import exit_on
 
 NETS = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk")
 CHECKS = ("answers", "precision", "resume", "devices", "speed")
@@ -26,7 +26,7 @@ def main() -> None:
         parser.add_argument(flag, default=",".join(choices), metavar="A,B", help="of %(default)s")
     chosen, overrides = parser.parse_known_args()
     find_modules_here()
-    signal.signal(signal.SIGTERM, exit_on_signal)
+    exit_on(signal.SIGTERM)
     with one_line_errors("train"):
         nets, checks = _some("--nets", chosen.nets, NETS), _some("--checks", chosen.checks, CHECKS)
         from ringtomo.experiment.doctor.checkup import examine

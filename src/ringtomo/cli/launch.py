@@ -24,7 +24,7 @@ from ringtomo.experiment.config.arguments import for_hydra
 from ringtomo.experiment.config.job import CONFIGS, Job, config_flags, find_modules_here
 from ringtomo.experiment.config.resolve import plain
 from ringtomo.experiment.config.unread import explain
-from ringtomo.experiment.ranks import exit_on_signal
+from ringtomo.experiment.ranks import exit_on
 from ringtomo.settings import Settings
 
 __all__ = ["Settings", "claim_run_folder", "fail", "launch", "plain"]
@@ -44,7 +44,7 @@ def launch(
     os.environ["HYDRA_FULL_ERROR"] = "1"
     find_modules_here()
     ConfigStore.instance().store("training", {"defaults": ["train"]})  # users' configs may list it
-    signal.signal(signal.SIGTERM, exit_on_signal)
+    exit_on(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter
 
     @functools.wraps(job)

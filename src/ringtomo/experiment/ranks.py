@@ -34,9 +34,25 @@ def is_main() -> bool:
     return True
 
 
-def exit_on_signal(number: int, _frame: FrameType | None) -> NoReturn:
-    """Unwind, so that half-written files are removed, and exit as the signal would."""
-    raise SystemExit(128 + number)
+def exit_on(*numbers: int) -> None:
+    """At these signals unwind, so that half-written files are removed, and exit as they would."""
+
+    def leave(number: int, _frame: FrameType | None) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    def insist(lost: Any) -> None:
+        """Python drops what is raised within a finaliser, so such a signal is sent again."""
+        code: Any = 128 + signal.SIGINT if lost.exc_type is KeyboardInterrupt else None
+        if lost.exc_type is SystemExit:
+            code = lost.exc_value.code
+        if code in [128 + number for number in _SIGNALS]:
+            threading.Timer(0.05, os.kill, (os.getpid(), code - 128)).start()
+        else:
+            sys.__unraisablehook__(lost)
+
+    sys.unraisablehook = insist
+    for number in numbers:
+        signal.signal(number, leave)
 
 
 def run(work: Callable[[], Any], trainer: Settings) -> Any:
@@ -123,8 +139,7 @@ def _serve(letter: Path) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    for number in _SIGNALS:
-        signal.signal(number, exit_on_signal)
+    exit_on(*_SIGNALS)
     try:
         outcome = pickle.loads(letter.read_bytes())()
     except (InputError, RunError, OSError, SystemExit) as error:
