@@ -4,4 +4,3 @@ defaults:
   - override /schedule: quickstart
 
 data: { n_train: 3072, n_val: 128, n_test: 512 }
-trainer: { precision: auto }
