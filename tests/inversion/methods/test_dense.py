@@ -15,11 +15,13 @@ def dense(make_bath):
     return make_bath(K)
 
 
-@pytest.mark.parametrize("coarse", [descent.COARSE, 10**4])
-def test_a_bath_is_imaged_with_the_coarse_start_and_without(dense, monkeypatch, coarse):
-    monkeypatch.setattr(descent, "COARSE", coarse)
+def test_the_coarse_start_costs_no_accuracy_on_clean_picks(dense, monkeypatch):
     clean = reconstruct(dense.scan)
-    assert dense.error(clean) < GOOD
+    monkeypatch.setattr(descent, "COARSE", 10**4)
+    fine = reconstruct(dense.scan)
+    assert dense.error(fine) < GOOD
+    assert dense.error(clean) < min(GOOD, 1.15 * dense.error(fine))
+    assert (fine.delay, fine.anisotropy, fine.sensor_delays) == (0, 0, None)
     assert (clean.delay, clean.anisotropy, clean.sensor_delays) == (0, 0, None)
 
 
