@@ -12,14 +12,16 @@ from torch.nn import functional
 from ringtomo.nets import ForwardNet, InverseNet, fused
 
 
-def reference(weights, biases, last_relu, signal):
+def reference(stack, signal):
     signal = signal.movedim(-1, 1)
-    for k, (weight, bias) in enumerate(zip(weights, biases, strict=True), 1):
+    for k, (weight, bias) in enumerate(zip(stack.weights, stack.biases, strict=True), 1):
         around, *across = (size // 2 for size in weight.shape[2:])
-        signal = signal[:, :, torch.arange(-around, signal.shape[2] + around) % signal.shape[2]]
+        if stack.periodic:
+            rows = torch.arange(-around, signal.shape[2] + around) % signal.shape[2]
+            signal, around = signal[:, :, rows], 0
         convolve = functional.conv2d if across else functional.conv1d
-        signal = convolve(signal, weight, bias, padding=(0, *across))
-        signal = signal.relu() if last_relu or k < len(weights) else signal
+        signal = convolve(signal, weight, bias, padding=(around, *across))
+        signal = signal.relu() if stack.last_relu or k < len(stack.weights) else signal
     return signal.movedim(1, -1)
 
 
@@ -28,48 +30,38 @@ def assert_near(ours, theirs):
         assert (one - other).norm() <= 1e-4 * other.norm()
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_any_stack_and_its_gradients(seed):
-    torch.manual_seed(seed)
-    window = [(5,), (3,), (7,), (1,), (3, 3), (3, 5)][seed % 6]
-    batch, depth, *shape = (int(torch.randint(1, top, ())) for top in (70, 4, 24, 9))
-    widths = torch.randint(1, 14, (depth + 1,)).tolist()
-    weights = [torch.randn(o, i, *window) for i, o in pairwise(widths)]
-    biases = [torch.randn(o) for o in widths[1:]]
-    signal = torch.randn(batch, *shape[: len(window)], widths[0])
-    loads = torch.randn(*signal.shape[:-1], widths[-1])
-
-    def results(run, kind):
-        given, *tensors = (x.to(kind).clone().requires_grad_() for x in (signal, *weights, *biases))
-        answer = run(tensors[:depth], tensors[depth:], seed % 4 < 2, given)
-        return answer, *torch.autograd.grad(answer, [given, *tensors], loads.to(kind))
-
-    ours = results(lambda *parts: fused.run(fused.Stack(*parts[:3]), parts[3]), torch.float32)
-    assert_near(ours, results(reference, torch.float64))
+# Each kind compiles two kernels: a window, the most channels of a layer, and the length along ρ.
+KINDS = [((5,), 5, ()), ((3,), 37, ()), ((3, 3), 5, (24,)), ((3, 3), 8, (5,)), ((3, 3), 32, None)]
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_any_residual_block_and_its_first_two_derivatives(seed, request):
+@pytest.mark.parametrize(("window", "most", "across"), KINDS)
+def test_any_stack_and_its_first_two_derivatives(window, most, across, seed, request):
     request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
     torch.set_num_threads(1 + seed % 3)
     torch.manual_seed(seed)
-    channels, sides = 32 * (1 + seed % 2), torch.randint(1, 12, (2,)).tolist()
-    block = nn.ModuleList(nn.Conv2d(channels, channels, 3, padding=1) for _ in range(2))
-    images, loads = torch.randn(2, 16 + seed, channels, *sides)
+    batch, depth, around, free = (int(torch.randint(1, top, ())) for top in (70, 4, 24, 12))
+    widths = torch.randint(1, most + 1, (depth + 1,)).tolist()
+    widths[seed % len(widths)] = most
+    weights = [torch.randn(o, i, *window) / i**0.5 for i, o in pairwise(widths)]
+    biases = [torch.randn(o) for o in widths[1:]]
+    options = {"last_relu": seed % 2 == 0, "periodic": seed % 4 < 2}
+    signal = torch.randn(batch, around, *((free,) if across is None else across), widths[0])
+    loads = torch.randn(*signal.shape[:-1], widths[-1])
     # A ReLU within rounding of zero could open in one precision and shut in the other.
-    with torch.no_grad():
-        images[(block[0](images).abs() < 2e-5).flatten(1).any(1)] = 0
+    for k in range(1, depth + 1):
+        sums = reference(fused.Stack(weights[:k], biases[:k], False, options["periodic"]), signal)
+        loads[(sums.abs() < 1e-5 * sums.abs().mean()).flatten(1).any(1)] = 0
+    assert loads.any()
 
     def results(run, kind):
-        own, x = copy.deepcopy(block).to(kind), images.to(kind).clone().requires_grad_()
-        answer, inputs = run(x, own), [x, *own.parameters()]
+        inputs = [x.to(kind).clone().requires_grad_() for x in (signal, *weights, *biases)]
+        answer = run(fused.Stack(inputs[1 : depth + 1], inputs[depth + 1 :], **options), inputs[0])
         first = torch.autograd.grad(answer, inputs, loads.to(kind), retain_graph=True)
-        (slope,) = torch.autograd.grad(answer, x, loads.to(kind), create_graph=True)
-        return answer, *first, *torch.autograd.grad(slope.square().sum(), inputs[1::2])
+        (slope,) = torch.autograd.grad(answer, inputs[0], loads.to(kind), create_graph=True)
+        return answer, *first, *torch.autograd.grad(slope.square().sum(), inputs[1 : depth + 1])
 
-    ours = results(fused.residual, torch.float32)
-    assert ours[0].grad_fn.name() == "_RunBackward"
-    assert_near(ours, results(lambda x, own: x + own[1](own[0](x).relu()), torch.float64))
+    assert_near(results(fused.run, torch.float32), results(reference, torch.float64))
 
 
 @pytest.fixture

@@ -51,18 +51,22 @@ class RingShowing(Showing):
         delay, perturbation = samples["delay"], samples["perturbation"]
         if not occasion.training:
             return RingBatch(self._spoil(delay, occasion) if self.noise else delay, perturbation)
+        if not (self.rotate or self.reflect):
+            return delay, perturbation
         n = self.simulator.n_sensors
         shift, mirror = np.divmod([r.integers(2 * n) for r in occasion.generators("symmetry")], 2)
         return delay, perturbation, shift * self.rotate, 1 - 2 * mirror * self.reflect
 
     def finish(self, drawn: Any, occasion: Occasion) -> RingBatch:
-        delay, perturbation, shift, sense = drawn
+        delay, perturbation, *symmetries = drawn
         occasion = occasion if self.fresh_noise else occasion._replace(number=0)
         if self.noise and delay.is_cpu:
             delay = torch.from_numpy(self._spoil(delay.numpy(), occasion))
         elif self.noise:
             delay = self.spoil_on_device(delay, occasion)
-        n = self.simulator.n_sensors
+        if not symmetries:
+            return RingBatch(delay, perturbation)
+        (shift, sense), n = symmetries, self.simulator.n_sensors
         steps = torch.arange(n, device=delay.device)
         rows = sense[:, None] * (steps - shift[:, None]) % n
         rows = (rows + n * torch.arange(len(rows), device=delay.device)[:, None]).flatten()

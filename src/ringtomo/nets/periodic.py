@@ -42,14 +42,12 @@ class PeriodicConv(nn.Conv1d):
 
     def forward(self, input: Tensor) -> Tensor:
         stride, taps = self.stride[0], self.kernel_size[0] / self.stride[0]
-        if taps % 2 != 1 or input.shape[1] % stride or not fused.suits(input, self):
+        if input.shape[1] % stride or not fused.suits(input, self, (taps,)):
             return self._plain(input)
         # With each stride's places side by side as channels, the stride is 1.
         weight = self.weight.unflatten(2, (-1, stride)).permute(0, 3, 1, 2).flatten(1, 2)
-        return fused.run(
-            fused.Stack([weight], [self.bias], False),
-            input.reshape(len(input), -1, weight.shape[1]),
-        )
+        signal = input.reshape(len(input), -1, weight.shape[1])
+        return fused.run(fused.Stack([weight], [self.bias]), signal)
 
     def _plain(self, input: Tensor) -> Tensor:
         padded = wrap(input, (self.kernel_size[0] - self.stride[0]) // 2)
@@ -63,6 +61,7 @@ class LocalStack(nn.Sequential):
     """Periodic convolutions of one odd window that keep the channels, each followed by a ReLU."""
 
     def forward(self, input: Tensor) -> Tensor:
-        if not fused.suits(input, self):
+        stack = fused.Stack.of(list(self)[::2], last_relu=True)
+        if not fused.suits(input, self, stack.weights[0].shape[2:]):
             return super().forward(input)
-        return fused.run(fused.Stack.of(list(self)[::2], True), input)
+        return fused.run(stack, input)

@@ -17,9 +17,8 @@ class PolarFilter(nn.Module):
         self.layers = nn.ModuleList(nn.Conv2d(i, o, 3, padding=(0, 1)) for i, o in pairwise(widths))
 
     def forward(self, field: Tensor) -> Tensor:
-        if fused.suits(field, self):
-            stack = fused.Stack.of(self.layers, last_relu=False)
-            return fused.run(stack, field.unsqueeze(3)).squeeze(3)
+        if fused.suits(field, self, (3, 3)):
+            return fused.run(fused.Stack.of(self.layers), field.unsqueeze(3)).squeeze(3)
         # Padded once for all layers: each eats one row at either end.
         image = wrap(field, len(self.layers)).unsqueeze(1)
         for layer in self.layers[:-1]:

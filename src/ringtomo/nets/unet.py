@@ -101,7 +101,11 @@ class _Residual(nn.Module):
         self.second = _damped(nn.Conv2d(channels, channels, 3, padding=1))
 
     def forward(self, x: Tensor) -> Tensor:
-        return fused.residual(x, self)
+        # In bf16, PyTorch's convolutions are as fast as ours.
+        if not fused.suits(x, self, (3, 3)) or torch.is_autocast_enabled("cpu"):
+            return x + self.second(self.first(x).relu_())
+        stack = fused.Stack.of(self.children(), periodic=False)
+        return x + fused.run(stack, x.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
 
 
 @torch.no_grad()

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ringtomo.experiment.doctor.machine import half_precision
 from ringtomo.experiment.doctor.parts import Finding, assemble, flat, gap, settings_of, shown_on
+from ringtomo.nets import fused
 
 _ANSWER, _GRADIENT, _HALF_ANSWER = 1e-3, 1e-2, 0.1  # the largest gaps that pass
 _CPU = torch.device("cpu")
@@ -50,7 +51,7 @@ class NetChecks:
 
     @cached_property
     def _parts(self) -> tuple[Any, Any, Any]:
-        module, data = assemble(settings_of(self._overrides), batch_size=16)
+        module, data = assemble(settings_of(self._overrides), batch_size=fused.FEWEST_SAMPLES)
         module.calibrate(data)
         for weight in (w for w in module.parameters() if w.requires_grad and not w.any()):
             torch.nn.init.normal_(weight, std=0.02)  # a layer of zeros would hide all before it

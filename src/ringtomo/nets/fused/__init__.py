@@ -1,11 +1,9 @@
 """Stacks of small convolutions on a CPU, with kernels of our own.
 
-PyTorch fills a CPU's vectors with channels, and the paper's layers have too few. In `run` each lane
-holds one sample of the batch, and a group passes through the whole stack while it is in cache. The
-U-Net's layers are wide enough, and `residual` takes a quarter of their products.
+They take a quarter to a half of PyTorch's products, by Winograd's minimal filtering, and a group of
+samples passes through the whole stack while it is in cache.
 """
 
-from ringtomo.nets.fused.block import residual
-from ringtomo.nets.fused.stack import Stack, run, suits
+from ringtomo.nets.fused.stack import FEWEST_SAMPLES, Stack, run, suits
 
-__all__ = ["Stack", "residual", "run", "suits"]
+__all__ = ["FEWEST_SAMPLES", "Stack", "run", "suits"]

@@ -1,76 +1,79 @@
-"""Loops, arrays and running sums, for kernels that are written as vector instructions.
+"""Loops, addresses and running sums, for kernels that are written as vector instructions.
 
 As in `lanes`, these functions run once, when a kernel is compiled.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ringtomo.physics.eikonal.lanes import VECTOR, Lanes
+from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
+from ringtomo.physics.jit import compiled
 
-# Twelve sums and their factors just fill the sixteen registers of AVX2.
-ROWS, COLUMNS = 4, 3
 INDEX = ir.IntType(64)
-ZERO = INDEX(0)
+Index = ir.Value | int
 
 
+@dataclass(frozen=True)
 class Array:
-    """An argument of the kernel that is being compiled."""
+    """A contiguous array, or a part of one. A size that is an ``int`` costs no arithmetic."""
 
-    def __init__(self, context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> None:
-        self._parts = context, builder, kind, context.make_array(kind)(context, builder, value)
-        self.builder, self.shape = builder, cgutils.unpack_tuple(builder, self._parts[3].shape)
+    builder: ir.IRBuilder
+    start: ir.Value
+    shape: Sequence[Index]
 
-    def address(self, *index: ir.Value) -> ir.Value:
-        return cgutils.get_item_pointer(*self._parts, index)
+    def __getitem__(self, indices: Index | tuple[Index, ...]) -> Self:
+        first, *others = indices if isinstance(indices, tuple) else (indices,)
+        offset = _value(first)
+        for size in self.shape[1:]:
+            offset = self.builder.mul(offset, _value(size), flags=["nsw"])
+        start = self.builder.gep(self.start, [offset], inbounds=True)
+        part = type(self)(self.builder, start, self.shape[1:])
+        return part[tuple(others)] if others else part
 
-    def vector(self, *index: ir.Value) -> ir.Value:
-        first = self.address(*index[:-1], ZERO, ZERO)
-        return self.builder.gep(self.builder.bitcast(first, VECTOR.as_pointer()), index[-1:])
+    def viewed(self, *shape: Index) -> Self:
+        """The same memory in another shape."""
+        return type(self)(self.builder, self.start, shape)
 
-    def load(self, *index: ir.Value) -> Lanes:
-        return Lanes(self.builder, self.builder.load(self.vector(*index), align=4))
+    def row_or(self, index: "Array", beyond: "Array") -> Self:
+        """The row that a table's entry names, or ``beyond`` for one past the end."""
+        row = self.builder.zext(self.builder.load(index.start), INDEX)
+        there = self.builder.icmp_unsigned("<", row, self.shape[0])
+        start = self.builder.select(there, self[row].start, beyond.start)
+        return type(self)(self.builder, start, (self.shape[1], WIDTH))
 
-    def shared(self, *index: ir.Value) -> Lanes:
-        return Lanes.broadcast(self.builder, self.builder.load(self.address(*index)))
+    def load(self) -> Lanes:
+        """The vector that starts here."""
+        return Lanes(self.builder, self.builder.load(self._vector, align=4))
 
-    def entry(self, *index: ir.Value) -> ir.Value:
-        return self.builder.zext(self.builder.load(self.address(*index)), INDEX)
+    def shared(self) -> Lanes:
+        """The float that is here, in every lane."""
+        return Lanes.broadcast(self.builder, self.builder.load(self.start))
 
-    def add(self, lanes: Lanes, *index: ir.Value) -> None:
-        address = self.address(*index)
-        self.builder.store(lanes.add_to(self.builder.load(address)), address)
+    def store(self, lanes: Lanes) -> None:
+        lanes.store(self._vector)
 
+    def prefetch(self, array: "Array", rows: int) -> None:
+        """Ask the second cache for what lies some rows of an array further on, if anything does."""
+        builder, flag = self.builder, ir.IntType(32)
+        address = builder.gep(self.start, [builder.mul(array.shape[1], INDEX(rows * WIDTH))])
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, flag(0), flag(2), flag(1)])
 
-class Sums:
-    """A tile of running sums, which the compiler keeps in registers."""
-
-    def __init__(self, builder: ir.IRBuilder, columns: int = COLUMNS) -> None:
-        self.builder = builder
-        self._cells = [
-            cgutils.alloca_once_value(builder, VECTOR(None)) for _ in range(ROWS * columns)
-        ]
-
-    def add(self, rows: Sequence[Lanes], columns: Sequence[Lanes | float]) -> None:
-        for cell, total, (a, b) in zip(self._cells, self, product(rows, columns), strict=True):
-            self.builder.store((total + a * b).value, cell)
-
-    def store(self, result: Array, at: Iterable[Any], gates: Any, floor: Any) -> None:
-        for total, where in zip(self, at, strict=True):
-            gated(total, gates, where, floor).store(result.vector(*where))
-
-    def __iter__(self) -> Iterator[Lanes]:
-        return (Lanes(self.builder, self.builder.load(cell)) for cell in self._cells)
+    @property
+    def _vector(self) -> ir.Value:
+        return self.builder.bitcast(self.start, VECTOR.as_pointer())
 
 
 def steps(
-    builder: ir.IRBuilder, stop: ir.Value, size: int = 1, start: ir.Value = ZERO
+    builder: ir.IRBuilder, stop: Index, size: int = 1, start: Index = 0
 ) -> Iterator[list[ir.Value]]:
     """A loop of one step or more in the compiled code, with ``size`` indices to a step."""
     entry, body = builder.block, builder.append_basic_block()
@@ -79,10 +82,10 @@ def steps(
     index = builder.phi(INDEX)
     *indices, following = (builder.add(index, INDEX(k), flags=["nsw"]) for k in range(size + 1))
     yield indices
-    index.add_incoming(start, entry)
+    index.add_incoming(_value(start), entry)
     index.add_incoming(following, builder.block)
     after = builder.append_basic_block()
-    latch = builder.cbranch(builder.icmp_signed("<", following, stop), body, after)
+    latch = builder.cbranch(builder.icmp_signed("<", following, _value(stop)), body, after)
     builder.position_at_end(after)
     # Unrolled, these loops run out of registers. LLVM wants a loop's hints to name themselves.
     hints = builder.module.add_metadata([str(len(builder.module.metadata))])
@@ -90,23 +93,53 @@ def steps(
     latch.set_metadata("llvm.loop", hints)
 
 
-def _argument(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
-    if isinstance(kind, types.Array):
-        return Array(context, builder, kind, value)
-    return None if kind == types.none else value
+def strides(builder: ir.IRBuilder, stop: Index, size: int) -> Iterator[list[ir.Value]]:
+    """`steps` to any ``stop``: whole ones first, and then the rest one index at a time."""
+    stop = _value(stop)
+    whole = builder.sub(stop, builder.urem(stop, INDEX(size)))
+    for first, last, step in (INDEX(0), whole, size), (whole, stop, 1):
+        with builder.if_then(builder.icmp_signed("<", first, last)):
+            yield from steps(builder, last, step, first)
 
 
-def emitted(routine: Callable[..., None]) -> Any:
-    """Let kernels call a routine, with its arguments after the builder in one tuple."""
+class OuterSum:
+    """A sum of outer products, which stays in registers until its ``with`` block stores it."""
+
+    def __init__(self, results: Sequence[Array], onto: bool = False) -> None:
+        """It starts at zero or, ``onto`` the results, at what they hold."""
+        self._results, self._builder = results, results[0].builder
+        firsts = (result.load().value if onto else VECTOR(None) for result in results)
+        self._cells = [cgutils.alloca_once_value(self._builder, first) for first in firsts]
+
+    def add(self, rows: Sequence[Lanes], columns: Sequence[Lanes]) -> None:
+        for cell, (a, b) in zip(self._cells, product(rows, columns), strict=True):
+            self._builder.store((self._value(cell) + a * b).value, cell)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for cell, result in zip(self._cells, self._results, strict=True):
+            result.store(self._value(cell))
+
+    def _value(self, cell: ir.Value) -> Lanes:
+        return Lanes(self._builder, self._builder.load(cell))
+
+
+def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
+    """Compile a routine, which is given an `Array` for each of the kernel's arguments."""
+
+    def argument(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
+        array = context.make_array(kind)(context, builder, value)
+        return Array(builder, array.data, cgutils.unpack_tuple(builder, array.shape))
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, given: Any) -> None:
         pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True)
-        routine(builder, *(_argument(context, builder, *pair) for pair in pairs))
+        routine(*(argument(context, builder, *pair) for pair in pairs))
 
-    return intrinsic(lambda _context, arguments: (types.void(arguments), emit))
+    emitted = intrinsic(lambda _context, arguments: (types.void(arguments), emit))
+    return compiled(lambda *arguments: emitted(arguments), name)
 
 
-def gated(values: Lanes, gates: Array | None, where: Any, floor: ir.Value) -> Lanes:
-    """Values, or zero where their gates are under a floor. With no gates, each is its own."""
-    gate = values if gates is None else gates.load(*where)
-    return (gate < Lanes.broadcast(values.builder, floor)).select(0.0, values)
+def _value(index: Index) -> ir.Value:
+    return INDEX(index) if isinstance(index, int) else index
