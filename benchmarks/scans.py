@@ -132,6 +132,7 @@ def large_ring() -> None:
 def race(folder: Path, other: Path) -> None:
     """Median wall times on one thread. Each side has a first run, to compile its kernels."""
     ours = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    ours["PYTHONDONTWRITEBYTECODE"] = ""  # pip has compiled the other side's modules
     sides = ours, ours | {"PYTHONPATH": str(other)}
     units, net = ("time_unit=s", "length_unit=m"), "checkpoint=pretrained:unet-mixture"
     with large_scan() as large:

@@ -121,8 +121,9 @@ def _taps(n_directions: int, n_offsets: int, size: int, n_bins: int) -> tuple[np
     direction = np.arange(n_bins * per_bin) * n_directions // (n_bins * per_bin)
     angle = np.pi * direction / n_directions
     place = (x * np.cos(angle) + y * np.sin(angle) + 1) / 2 * (n_offsets - 1)
-    below, share = np.divmod(np.clip(place, 0, n_offsets - 1.001), 1)
-    rows = (direction * n_offsets + below.astype(int))[..., None] + [0, 1]
-    inside = np.hypot(x, y)[..., None] < 1 + 1.5 / size
-    weights = np.stack([1 - share, share], axis=-1) * inside / per_bin
+    share, below = np.modf(np.clip(place, 0, n_offsets - 1.001))
+    below = direction * n_offsets + below.astype(int)
+    rows, share = np.stack([below, below + 1], axis=-1), share.astype(np.float32)
+    each = (np.hypot(x, y) < 1 + 1.5 / size) / np.float32(per_bin)
+    weights = np.stack([(1 - share) * each, share * each], axis=-1)
     return rows.reshape(-1, 2 * per_bin), weights.reshape(-1, 2 * per_bin)

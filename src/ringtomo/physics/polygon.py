@@ -49,14 +49,16 @@ def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) ->
     """
     outside = ~contains(polygon, points)
     order, x, y = _by_x(points[outside])
-    shortest = np.full((len(x), 2), 2.0 * reach)
+    places, shortest = x + 1j * y, np.full(len(x), complex(2 * reach, 2 * reach))
     for start, edge, span in _edges(polygon, x, reach):
-        offset = np.stack([x[span], y[span]], axis=1) - start
-        offset -= np.clip(offset @ edge / max(edge @ edge, 1e-30), 0, 1)[:, None] * edge
-        nearer = np.hypot(*offset.T) < np.hypot(*shortest[span].T)
-        shortest[span][nearer] = offset[nearer]
+        middle, height = start[1] + edge[1] / 2, abs(edge[1]) / 2 + reach
+        near = span.start + np.flatnonzero(abs(y[span] - middle) <= height)
+        offset, way = places[near] - complex(*start), complex(*edge)
+        offset -= ((offset * way.conjugate()).real / max(edge @ edge, 1e-30)).clip(0, 1) * way
+        nearer = abs(offset) < abs(shortest[near])
+        shortest[near[nearer]] = offset[nearer]
     vectors = np.zeros(points.shape)
-    vectors[outside] = shortest[np.argsort(order)]
+    vectors[outside] = shortest[np.argsort(order), None].view(float)
     return vectors
 
 

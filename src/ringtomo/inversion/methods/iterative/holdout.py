@@ -19,6 +19,7 @@ from ringtomo.inversion.methods.iterative.linear import (
     Terms,
 )
 from ringtomo.inversion.methods.iterative.priors import Prior
+from ringtomo.inversion.methods.iterative.products import product, transposed_product
 from ringtomo.inversion.survey import Floats
 
 STRIDE = 3.0  # the ratio of one strength to the next
@@ -121,7 +122,7 @@ class Holdout:
         coarse = self._preconditioner(problem, self._unit * STRIDE)
 
         def picture(signs: Floats) -> float:
-            drawn = problem.rays.T @ (signs * errors).astype(np.float32)
+            drawn = transposed_product(problem.rays, signs * errors)
             return float(drawn @ (coarse @ drawn))
 
         rng = np.random.default_rng(0)
@@ -160,10 +161,10 @@ class Holdout:
 
         def back_project(data: Floats) -> Floats:
             rest = problem.weights * (data - few @ fit(weighed @ data))
-            return rays.T @ rest.astype(np.float32)
+            return transposed_product(rays, rest)
 
         def normal(u: Floats) -> Floats:
-            return back_project(rays @ u.astype(np.float32)) + strength * (problem.precision @ u)
+            return back_project(product(rays, u)) + strength * (problem.precision @ u)
 
         picture = np.zeros_like(start)
         if choice.drawn:
@@ -175,7 +176,7 @@ class Holdout:
                 M=self._preconditioner(problem, strength),
             )
             picture = start + change
-        effect = rays @ picture.astype(np.float32)
+        effect = product(rays, picture)
         found = fit(weighed @ (problem.data - effect))
         terms, delays = np.zeros(3), np.zeros(problem.ends.shape[1])
         terms[[*choice.terms]], delays[own] = np.split(found, [len(choice.terms)])
