@@ -85,6 +85,19 @@ def test_training_noise_is_fresh_or_drawn_once(tmp_path, fresh):
     assert (first != second) == fresh
 
 
+def test_a_share_of_the_training_samples_is_spared_and_no_test_sample():
+    def shown(noise, **options):
+        showing = noisy(Noise(noise), rotate=False, reflect=False, **options)
+        data = OnlineDataModule(POPULATION, showing=showing, **COUNTS)
+        epochs = (shown_delays(data, epoch=epoch) for epoch in range(10))
+        return [one for batches in epochs for batch in batches for one in batch], data.head("test")
+
+    (clean, _), (spoiled, test), (mixed, same) = shown(0), shown(0.02), shown(0.02, spared=0.3)
+    assert all(one in others for one, *others in zip(mixed, clean, spoiled, strict=True))
+    assert 0.2 < np.mean([a == b for a, b in zip(mixed, clean, strict=True)]) < 0.4
+    assert torch.equal(test[0].delay, same[0].delay)
+
+
 def test_test_noise_follows_the_data_seed_and_not_the_runs():
     def delay(noise, seed):
         data = OnlineDataModule(POPULATION, showing=noisy(Noise(noise)), seed=seed, **COUNTS)

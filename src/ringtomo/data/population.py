@@ -19,7 +19,7 @@ Samples = dict[str, np.ndarray]
 
 _DEFAULT_SIZES = {"train": 16384, "val": 1024, "test": 4096}
 SPLITS = tuple(_DEFAULT_SIZES)
-_PURPOSES = ("phantom", "order", "symmetry", "noise")
+_PURPOSES = ("phantom", "order", "symmetry", "noise", "sparing")
 
 
 class Simulates(Protocol):

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ringtomo.data.population import Samples
 from ringtomo.data.showing import Occasion, Showing
-from ringtomo.errors import check_choice
+from ringtomo.errors import check_choice, check_number
 from ringtomo.physics.noise import Noise
 from ringtomo.physics.simulator import Simulator
 
@@ -35,6 +35,7 @@ class RingShowing(Showing):
         rotate: whether each training sample is turned at random.
         reflect: whether it is mirrored at random.
         fresh_noise: whether its noise is new at each showing.
+        spared: the share of a training sample's showings that have neither noise nor gaps.
     """
 
     simulator: Simulator
@@ -42,10 +43,12 @@ class RingShowing(Showing):
     rotate: bool = True
     reflect: bool = True
     fresh_noise: bool = True
+    spared: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("rotate", "reflect", "fresh_noise"):
             check_choice(f"additions.{name}", getattr(self, name), [True, False])
+        check_number("showing.spared", self.spared, 0, 1)
 
     def draw(self, samples: Samples, occasion: Occasion) -> Any:
         delay, perturbation = samples["delay"], samples["perturbation"]
@@ -60,10 +63,7 @@ class RingShowing(Showing):
     def finish(self, drawn: Any, occasion: Occasion) -> RingBatch:
         delay, perturbation, *symmetries = drawn
         occasion = occasion if self.fresh_noise else occasion._replace(number=0)
-        if self.noise and delay.is_cpu:
-            delay = torch.from_numpy(self._spoil(delay.numpy(), occasion))
-        elif self.noise:
-            delay = self.spoil_on_device(delay, occasion)
+        delay = self._spoil_some(delay, occasion) if self.noise else delay
         if not symmetries:
             return RingBatch(delay, perturbation)
         (shift, sense), n = symmetries, self.simulator.n_sensors
@@ -93,6 +93,16 @@ class RingShowing(Showing):
         dead = by_sensor[:, None] < most_dead * self.noise.dropped_sensors
         lost = (by_pair < most_lost * self.noise.dropped_pairs).triu(1) | dead
         return fill_along_source(noisy, (lost | lost.mT).gather(2, receiver.expand_as(delay)))
+
+    def _spoil_some(self, delay: Tensor, occasion: Occasion) -> Tensor:
+        if delay.is_cpu:
+            spoiled = torch.from_numpy(self._spoil(delay.numpy(), occasion))
+        else:
+            spoiled = self.spoil_on_device(delay, occasion)
+        for k, rng in enumerate(occasion.generators("sparing") if self.spared else []):
+            if rng.random() < self.spared:
+                spoiled[k] = delay[k]
+        return spoiled
 
     def _spoil(self, delay: np.ndarray, occasion: Occasion) -> np.ndarray:
         times = self.simulator.background_times
