@@ -26,7 +26,7 @@ from plain_net import PlainInverseNet
 from torch.nn import functional
 
 from ringtomo import hardware
-from ringtomo.nets import AdaptiveUNet, InverseNet
+from ringtomo.nets import AdaptiveUNet, InverseNet, fused
 from ringtomo.training import tuning
 
 BATCH = 32
@@ -40,10 +40,8 @@ def plain_net() -> torch.nn.Module:
 
 
 def plain_unet() -> torch.nn.Module:
-    net = AdaptiveUNet()
-    for layer in net.modules():
-        layer.register_forward_hook(lambda *_: None)  # our kernels stand aside for hooks
-    return net
+    fused.suits = lambda *_: False  # for this row's process alone
+    return AdaptiveUNet()
 
 
 def step_rate(

@@ -12,6 +12,11 @@ from torch.nn import functional
 from ringtomo.nets import ForwardNet, InverseNet, fused
 
 
+@pytest.fixture(autouse=True)
+def threads_for_little_work(monkeypatch):
+    monkeypatch.setattr(fused.passes, "THREAD_WORTH", 1)
+
+
 def reference(stack, signal):
     signal = signal.movedim(-1, 1)
     for k, (weight, bias) in enumerate(zip(stack.weights, stack.biases, strict=True), 1):

@@ -6,7 +6,7 @@ As in `lanes`, these functions run once, when a kernel is compiled.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -17,7 +17,7 @@ from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
 from ringtomo.physics.jit import compiled
 
 INDEX = ir.IntType(64)
-Index = ir.Value | int
+Index: TypeAlias = ir.Value | int
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
         pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True)
         routine(*(argument(context, builder, *pair) for pair in pairs))
 
-    emitted = intrinsic(lambda _context, arguments: (types.void(arguments), emit))
+    emitted: Any = intrinsic(lambda _context, arguments: (types.void(arguments), emit))
     return compiled(lambda *arguments: emitted(arguments), name)
 
 

@@ -18,6 +18,7 @@ from ringtomo.physics.eikonal.threads import in_order
 
 _NO_RELU, _RELU = -np.inf, np.finfo(np.float32).tiny  # as the floor of a signal
 _THIN = 8  # channels, or fewer
+THREAD_WORTH = 2**22  # values in its signals; with fewer, a thread costs more than it saves
 
 
 class Passes:
@@ -44,6 +45,8 @@ class Passes:
         # No value reaches the floor of the padding, so that stays zero.
         self.floors = [self._pixel(j, floor, np.inf) for j, floor in enumerate(floors)]
         tiles = math.prod(math.ceil(side / winograd.TILE) for side in self.sides)
+        values = samples * math.prod(self.sides) * sum(self.vectors) * WIDTH
+        threads = max(min(threads, values // THREAD_WORTH), 1)
         size = min(math.ceil(self.layer.group / tiles), math.ceil(samples / threads))
         self.groups = [slice(first, first + size) for first in range(0, samples, size)]
         self.threads = min(threads, len(self.groups))

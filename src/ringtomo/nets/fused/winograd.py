@@ -89,7 +89,7 @@ def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) ->
 
     def times(row: np.ndarray, line: Sequence[Lanes]) -> Lanes:
         terms = (
-            [(row[k], line[k]) for k in np.flatnonzero(row * (parts == part))]
+            [(row[k], line[k]) for k in np.flatnonzero(row * (parts == part)).tolist()]
             for part in np.unique(parts)
         )
         factor, total = _sum([_sum(part) for part in terms if part])
