@@ -1,5 +1,5 @@
 progress:
-  _target_: lightning.pytorch.callbacks.TQDMProgressBar
+  _target_: ringtomo.training.callbacks.Progress
   refresh_rate: 10
 pictures:
   _target_: ringtomo.training.callbacks.Pictures

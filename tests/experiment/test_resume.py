@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 
 import pytest
@@ -67,6 +68,7 @@ def test_a_signal_saves_and_loses_no_step(command, monkeypatch, tmp_path, number
     resumed = command("train", "resume=run", NET)
     assert resumed.path == tmp_path / "run"
     assert json.loads((resumed.path / "run.json").read_text())["id"] == stopped["id"]
+    assert not re.search(r"[1-9]/\?", resumed.out)
     assert_same_run(resumed, unbroken)
 
 

@@ -89,7 +89,7 @@ class TaskModule(LightningModule):
 
     def answer(self, shown: Any) -> tuple[Any, Any]:
         """The prediction and the truth."""
-        raise NotImplementedError
+        raise InputError(f"{type(self).__name__} has no method `answer`; use a subclass with one.")
 
     def losses(self, prediction: Any, truth: Any) -> Tensor:
         """The loss of each sample, or their mean."""

@@ -2,13 +2,14 @@
 
 from ringtomo.training.callbacks.checkpoints import Checkpoints
 from ringtomo.training.callbacks.guard import Guard
-from ringtomo.training.callbacks.monitors import Pictures, Throughput
+from ringtomo.training.callbacks.monitors import Pictures, Progress, Throughput
 from ringtomo.training.callbacks.schedule import SeedEachStep, Stage, StagedSchedule
 
 __all__ = [
     "Checkpoints",
     "Guard",
     "Pictures",
+    "Progress",
     "SeedEachStep",
     "Stage",
     "StagedSchedule",

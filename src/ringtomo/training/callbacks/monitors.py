@@ -1,4 +1,4 @@
-"""Callbacks that watch a run: its throughput, and pictures of its reconstructions."""
+"""Callbacks that watch a run: its progress, its throughput, and pictures of its reconstructions."""
 
 import math
 import time
@@ -7,12 +7,21 @@ from typing import Any
 
 import numpy as np
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import TQDMProgressBar
 
 from ringtomo import plots
 from ringtomo.errors import check_number
 from ringtomo.files import atomic
 from ringtomo.training.loggers import log_image
 from ringtomo.training.task import TaskModule
+
+
+class Progress(TQDMProgressBar):
+    """Lightning's bar, which also names and sizes an epoch that a resume enters midway."""
+
+    def on_train_start(self, *arguments: Any) -> None:
+        super().on_train_start(*arguments)
+        self.on_train_epoch_start(self.trainer)
 
 
 class Throughput(Callback):
