@@ -7,4 +7,3 @@ defaults:
 model: { optimizer: muon, loss: log_mse }
 schedule: { epochs: 16 }
 data: { n_train: 4096, n_val: 64, n_test: 512 }
-trainer: { precision: auto }

@@ -6,4 +6,3 @@ defaults:
 model: { optimizer: muon, loss: log_mse }
 schedule: { epochs: 10, warmup_steps: 30 }
 data: { n_train: 2048, n_val: 32, n_test: 256 }
-trainer: { precision: auto }

@@ -37,6 +37,7 @@ from ringtomo.experiment.config.arguments import quote
         ("data.n_train=0", "no train samples"),
         ("data.n_val=-1", "data.n_val"),
         ("data.path=absent.h5", "no file absent.h5"),
+        ("data.dir=null", "name a folder"),
         ("resume=absent", "No checkpoint"),
         ("trainer.devices=0", "trainer.devices"),
         ("trainer.precision=7", "trainer settings"),

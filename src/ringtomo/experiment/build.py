@@ -155,7 +155,7 @@ def _data_module(settings: Settings, **options: Any) -> DataModule:
     options["showing"] = _showing(settings, source.simulator)
     if chosen["kind"] == "online" and not chosen.get("path"):
         return OnlineDataModule(source, **options)
-    return HDF5DataModule(source, str(chosen["dir"]), **options)
+    return HDF5DataModule(source, samples.folder(settings), **options)
 
 
 def _showing(settings: Settings, simulator: object) -> Showing:

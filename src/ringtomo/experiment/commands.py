@@ -43,8 +43,7 @@ def generate(job: Job) -> Path:
         simulate = partial(_submit_shards, job) if on_slurm else shards.one_by_one
         make = partial(shards.generate, count=count, simulate=simulate)
     if settings["out"] is None:
-        folder = Path(settings["data"]["dir"]).expanduser()
-        path = generation.generate_once(folder, population, sizes, make)
+        path = generation.generate_once(samples.folder(settings), population, sizes, make)
     else:
         path = Path(settings["out"]).expanduser()
         if path.is_dir() or (path.exists() and not settings["overwrite"]):

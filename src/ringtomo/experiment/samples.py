@@ -1,5 +1,7 @@
 """From settings to the population of samples. No torch."""
 
+from pathlib import Path
+
 from ringtomo.data.population import SPLITS, Population
 from ringtomo.errors import InputError
 from ringtomo.experiment.config.targets import instance_of
@@ -22,3 +24,11 @@ def population(settings: Settings) -> Population:
 def sizes(settings: Settings) -> dict[str, int | None]:
     """The number of samples asked for in each split."""
     return {split: settings["data"].get(f"n_{split}", 0) for split in SPLITS}
+
+
+def folder(settings: Settings) -> Path:
+    """Where generated data sets are kept."""
+    chosen = settings["data"]
+    if chosen["dir"] is None and not chosen.get("path"):
+        raise InputError("data.dir is null; name a folder, or pass data=online to store nothing.")
+    return Path(str(chosen["dir"])).expanduser()
