@@ -8,3 +8,4 @@ net:
   size: null # pixels per side; by default 64 for the paper's 80 radii
   n_bins: 16
   depth: 2 # residual blocks at each of the two coarsest levels
+  legs: true # show it the straight legs of the rays

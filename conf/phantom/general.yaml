@@ -2,6 +2,7 @@
 defaults:
   - mixture@families.four
   - mixture@families.any_count
+  - mixture@families.crowded
   - faint@families.faint
   - tissue@families.tissue
   - marbled@families.marbled
@@ -10,4 +11,5 @@ defaults:
 _target_: ringtomo.physics.phantoms.Mix
 families:
   any_count: { n_ellipses: [1, 8] }
-weights: { four: 3, any_count: 3.5, faint: 1.25, tissue: 0.75, marbled: 1.5 }
+  crowded: { n_ellipses: [6, 8] }
+weights: { four: 1.75, any_count: 0.75, crowded: 5, faint: 0.75, tissue: 0.5, marbled: 1.25 }

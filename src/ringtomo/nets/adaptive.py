@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ringtomo.errors import check_choice
+from ringtomo.nets import legs as ray_legs
 from ringtomo.nets.backprojection import shadows
 from ringtomo.nets.unet import LEVELS, UNet
 
@@ -20,7 +22,8 @@ _PATCH = 7  # frequencies, over which the power is averaged
 class AdaptiveUNet(UNet):
     """A `UNet` that takes the noise off each sample, and divides it by its own RMS delay.
 
-    It is told both sizes, and chooses how far to scale its answer back up.
+    It is told both sizes, and chooses how far to scale its answer back up. With ``legs``, it
+    is also shown the straight legs of the rays.
 
     Attributes:
         strengths: (2,) the least and greatest RMS delay that it has trained on, in ``delay_scale``.
@@ -38,8 +41,13 @@ class AdaptiveUNet(UNet):
         size: int | None = None,
         n_bins: int = 16,
         depth: int = 2,
+        legs: bool = False,
     ) -> None:
         super().__init__(n_sensors, n_rho, background, channels, size, n_bins, depth)
+        check_choice("model.net.legs", legs, [True, False])
+        if legs:
+            self.stem = nn.Conv2d(self.stem.in_channels + ray_legs.N_CHANNELS, channels, 1)
+        self.legs = legs
         self.gain = nn.Linear(LEVELS * channels, 1)
         nn.init.zeros_(self.gain.weight)
         self.register_buffer("strengths", torch.ones(2))
@@ -49,7 +57,9 @@ class AdaptiveUNet(UNet):
         clean, noise = denoised(delay * unit)
         strength = (clean.square().mean((1, 2)) + _FAINTEST**2).sqrt()
         scale = (strength / _SATURATION).tanh()[:, None, None]
-        images = self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))
+        images = [self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))]
+        if self.legs:
+            images.append(ray_legs.draw(clean, self.back_project.size))
         told = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
         if self.training:
             seen = torch.cat([self.strengths, (strength / unit).detach()])

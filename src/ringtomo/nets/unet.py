@@ -73,15 +73,15 @@ class UNet(nn.Module):
     def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
         """``delay_scale`` is what the delays were divided by: ray directions need true times."""
         images = self.back_project(delay, shadows(delay * (delay_scale / self.rim_slowness)))
-        return self._draw(images, delay.new_empty(len(delay), 0))[0]
+        return self._draw([images], delay.new_empty(len(delay), 0))[0]
 
-    def _draw(self, images: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
+    def _draw(self, images: Sequence[Tensor], told: Tensor) -> tuple[Tensor, Tensor]:
         """The answer for images (B, size, size, ·) and (B, n_told), and the coarsest features."""
-        further = (
-            x.to(images.dtype).expand(*images.shape[:3], -1)
-            for x in (self.position, told[:, None, None])
-        )
-        x, skips = self.stem(torch.cat([images, *further], dim=3).permute(0, 3, 1, 2)), []
+        parts = [
+            x.to(images[0].dtype).expand(*images[0].shape[:3], -1)
+            for x in (*images, self.position, told[:, None, None])
+        ]
+        x, skips = self.stem(torch.cat(parts, dim=3).permute(0, 3, 1, 2)), []
         for encode, deepen, down in zip(self.encode, self.deepen, self.down, strict=False):
             skips.append(deepen(encode(x)))
             x = down(skips[-1])
@@ -89,7 +89,7 @@ class UNet(nn.Module):
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
         fine = functional.pixel_shuffle(self.head(x).to(told.dtype).contiguous(), 2)
-        grid = self.polar.expand(len(images), -1, -1, -1)
+        grid = self.polar.expand(len(told), -1, -1, -1)
         answer = functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)
         return answer[:, 0], coarsest
 
