@@ -16,7 +16,7 @@ from ringtomo.nets.model import RingCard
 DEFAULT_TEST = {
     "phantom": shipped.config("phantom/mixture"),
     "noise": 0.0,
-    "data": {"n_test": 1024, "dropped_sensors": 0.0, "dropped_pairs": 0.0},
+    "data": {"n_test": 1024, "seed": 0, "dropped_sensors": 0.0, "dropped_pairs": 0.0},
 }
 
 
