@@ -31,8 +31,9 @@ def logged(run: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def minutes_per_epoch(run: Path) -> float:
-    speed = np.median(logged(run, "train/samples_per_second")[1])
-    return settings(run)["data"]["n_train"] / speed / 60
+    epochs, speeds = logged(run, "train/samples_per_second")
+    samples = json.loads((run / "metrics.json").read_text())["train/samples"]
+    return samples / epochs[-1] / np.median(speeds) / 60
 
 
 def main() -> None:

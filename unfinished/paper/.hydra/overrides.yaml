@@ -1,4 +1,0 @@
-- experiment=paper
-- resume='outputs/paper'
-- +trainer.check_val_every_n_epoch=5
-- trainer.devices=1
