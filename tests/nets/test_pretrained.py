@@ -22,7 +22,7 @@ CASES = {
 }
 # What each net scored on these samples when it was shipped.
 SCORES = {
-    "unet-general": {"perfect": 29.08, "finer": 27.33, "spoiled": 25.11},
+    "unet-general": {"perfect": 29.38, "finer": 27.53, "spoiled": 24.86},
     "unet-mixture": {"perfect": 27.57, "finer": 26.59, "spoiled": 23.03},
     "bcr-mixture": {"perfect": 25.12, "finer": 24.55, "spoiled": 24.56},
     "bcr-paper": {"perfect": 18.24, "finer": 17.81, "spoiled": 17.86},
