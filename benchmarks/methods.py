@@ -1,9 +1,8 @@
 """Every method on the same test samples: PSNR, wall time per sample, and one picture.
 
-    python benchmarks/methods.py RUN [--samples 64] [--plot FILE]
+    python benchmarks/methods.py [--samples 64] [--plot FILE]
 
-RUN is the paper's net with its own recipe, from docs/results.md; the other two nets are shipped.
-The samples are the first of their test set, and the picture shows the first three.
+The samples are the first of the shipped nets' test set, and the picture shows the first three.
 """
 
 import argparse
@@ -60,13 +59,14 @@ def through_scan(method: str = "iterative", **options: object) -> Method:
     return answer
 
 
-def methods(run: Path) -> dict[str, Method]:
-    paper, bcr, unet = map(load_model, (run, "pretrained:bcr-mixture", "pretrained:unet-mixture"))
+def methods() -> dict[str, Method]:
+    names = "bcr-paper", "bcr-mixture", "unet-mixture"
+    paper, bcr, unet = (load_model(f"pretrained:{name}") for name in names)
     return {
         "all-zero": lambda _: np.zeros((RING.n_sensors, RING.n_rho)),
-        "FBP": through_fbp(paper.card.fbp_epsilon),
+        "FBP": through_fbp(unet.card.fbp_epsilon),
         "iterative": through_scan(),
-        "paper's net, paper's recipe": through_net(paper),
+        "paper's net, paper's schedule": through_net(paper),
         "paper's net, strong recipe": through_net(bcr),
         "U-Net, strong recipe": through_net(unet),
         "U-Net, refined": through_scan("network", checkpoint=unet, refine=True),
@@ -75,7 +75,6 @@ def methods(run: Path) -> dict[str, Method]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("run", type=Path)
     parser.add_argument("--samples", type=int, default=64)
     parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
@@ -84,7 +83,7 @@ def main() -> None:
     )
     print(f"{hardware.describe()}; {options.samples} samples")
     columns, captions = {"truth": truth[:3]}, {}
-    for name, method in methods(options.run).items():
+    for name, method in methods().items():
         method(delays[0])  # compiles and caches
         start = time.perf_counter()
         answers = np.stack([method(delay) for delay in tqdm(delays, name, leave=False)])
