@@ -44,23 +44,15 @@ def seconds_each(data: DataModule, use: Callable[[Batch], object], epochs: int) 
     return min(times)
 
 
-def launches(noise: Noise) -> Callable[[Batch], object]:
+def launches(batch: Batch) -> object:
     """The calls that finish a batch on a device, on arrays too small to count."""
-    showing, tiny = RingShowing(Simulator(8, 2, 16), noise), torch.zeros(32, 8, 8)
-
-    def finish(batch: Batch) -> object:
-        rows = tiny[: batch.size]
-        spoiled = showing.spoil_on_device(rows, batch.occasion) if noise else rows
-        return RingShowing(showing.simulator).finish(
-            (spoiled, rows, *batch.shown[2:]), batch.occasion
-        )
-
-    return finish
+    rows = torch.zeros(batch.size, 8, 8)
+    return RingShowing(Simulator(8, 2, 16)).finish((rows, rows, *batch.shown[2:]), batch.address)
 
 
 def row(name: str, data: DataModule, noise: Noise, epochs: int) -> None:
     data.showing = RingShowing(data.simulator, noise)
-    uses = [lambda _: None, launches(noise), lambda batch: data.on_after_batch_transfer(batch, 0)]
+    uses = [lambda _: None, launches, lambda batch: data.on_after_batch_transfer(batch, 0)]
     print(f"{name:<36}" + "".join(f"{1 / seconds_each(data, use, epochs):>16,.0f}" for use in uses))
 
 

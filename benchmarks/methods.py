@@ -19,8 +19,8 @@ import ringtomo
 from ringtomo import hardware, load_model, plots
 from ringtomo.data.population import Population
 from ringtomo.nets import FilteredBackProjection
-from ringtomo.physics import geometry
 from ringtomo.physics.phantoms import Ellipses
+from ringtomo.physics.ring import geometry
 from ringtomo.physics.simulator import Simulator
 from ringtomo.plots.disks import comparison
 from ringtomo.training.metrics import psnr

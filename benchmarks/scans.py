@@ -23,7 +23,8 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from ringtomo import Scan, Tomogram, hardware, read_scan, reconstruct, traveltimes
-from ringtomo.physics.geometry import cartesian_points, ring
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.ring.geometry import ring
 
 SI = {"time_unit": "s", "length_unit": "m"}
 
@@ -112,7 +113,7 @@ def held_out(folder: Path, settings: dict[str, str]) -> None:
 @contextmanager
 def large_scan() -> Iterator[Path]:
     """512 sensors in water, round two inclusions, with 10 ns of noise."""
-    x, y = cartesian_points(257)
+    x, y = Grid.square(257).coordinates
     speed = 1500 + 50 * (np.hypot(x - 0.3, y) < 0.15) - 30 * (np.hypot(x + 0.2, y - 0.2) < 0.3)
     times = 0.1 * traveltimes(1 / speed, ring(512), "factored")
     times += 1e-8 * np.random.default_rng(0).normal(size=times.shape)

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 from ringtomo.experiment.config import shipped
 from ringtomo.nets import checkpoint
-from ringtomo.nets.model import RingCard
 
 # What ringtomo-evaluate tests the net on, unless told otherwise: the mixture, on a perfect ring.
 DEFAULT_TEST = {
@@ -31,7 +30,7 @@ def main() -> None:
         parser.exit(1, f"{target} exists, and shipped weights never change; choose a new name.\n")
     content = checkpoint.read(options.run)
     card = checkpoint.card_of(content)
-    if isinstance(card, RingCard):
+    if card.encoder == "ring":
         card = replace(card, run=card.run | {"default_test": DEFAULT_TEST})
     weights = {
         name: tensor.half() if options.half and tensor.ndim > 1 else tensor

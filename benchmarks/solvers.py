@@ -23,8 +23,8 @@ from threadpoolctl import threadpool_limits
 
 from ringtomo import hardware, traveltimes
 from ringtomo.physics.eikonal import Solver
-from ringtomo.physics.geometry import ring
 from ringtomo.physics.phantoms import Ellipses
+from ringtomo.physics.ring.geometry import ring
 
 N, GRADIENT = 160, 0.3
 SCHEMES = ("zhao", "factored")

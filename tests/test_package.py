@@ -23,6 +23,7 @@ LAYERS = [
     ["physics"],
     ["nets", "scans", "plots", "data"],
     ["inversion", "training", "report"],
+    ["trees"],
     ["experiment"],
     ["cli"],
 ]

@@ -3,7 +3,7 @@ task: trunk
 optimizer: muon
 loss: trunk
 module:
-  _target_: ringtomo.training.trunk.TrunkModule
+  _target_: ringtomo.trees.training.TrunkModule
 net:
   _target_: ringtomo.nets.TrunkNet
   pair_channels: 64

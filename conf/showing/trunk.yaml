@@ -1,8 +1,8 @@
 # A new measurement at each showing. These are the worst faults; each reading draws its own.
 # Delays are in units of the time that sound wood takes from the centre to the bark.
-_target_: ringtomo.data.trunk.TrunkShowing
+_target_: ringtomo.trees.showing.TrunkShowing
 instrument:
-  _target_: ringtomo.physics.wood.Instrument
+  _target_: ringtomo.physics.instrument.Instrument
   delay: [-0.25, 0.6] # in every pick
   nail_delay: 0.08 # the standard deviation of each sensor's own
   noise: 0.08 # that of a pick, as a share of its time

@@ -6,10 +6,14 @@ import numpy as np
 
 from ringtomo import traveltimes
 from ringtomo.files import atomic, write_text
-from ringtomo.physics import geometry
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Ellipses, Trunk
 from ringtomo.physics.phantoms.trunk import Section
-from ringtomo.physics.wood import Instrument, wood_times
+from ringtomo.physics.ring import geometry
+from ringtomo.physics.solvers import ShortestPaths
 
 HERE = Path(__file__).parent
 GRID = 319
@@ -28,7 +32,7 @@ def bath(rng: np.random.Generator) -> None:
 
     The noise is 10 ns, sensors 20 and 61 are dead, and one pick in a hundred is a cycle late.
     """
-    (x, y), sensors = geometry.cartesian_points(GRID), geometry.ring(96)
+    (x, y), sensors = Grid.square(GRID).coordinates, geometry.ring(96)
     speed = np.where(np.hypot(x / 0.7, y / 0.6) < 1, 1470, WATER)
     speed[np.hypot((x + 0.25) / 0.25, (y + 0.1) / 0.15) < 1] = 1540
     speed[np.hypot(x - 0.3, y - 0.2) < 0.1] = 1570
@@ -46,7 +50,7 @@ def trunk(rng: np.random.Generator) -> None:
     size, angle = 0.3, 2 * np.pi * np.arange(12) / 12
     bark = 0.88 + 0.06 * np.cos(2 * angle - 1) + 0.04 * np.sin(3 * angle)
     sensors = np.round(size * bark[:, None] * geometry.ring(12), 3)
-    x, y = (size * axis for axis in geometry.cartesian_points(GRID))
+    x, y = (size * axis for axis in Grid.square(GRID).coordinates)
     speed = np.where(np.hypot(x - 0.08, y - 0.05) < 0.09, 700, 1400)
     times = size * traveltimes(1 / speed, sensors / size, "factored", outline=sensors / size)
     micro = 1e6 * times + rng.normal(30, 3, times.shape)
@@ -66,9 +70,13 @@ def write_pit(
     path: Path, trunks: Trunk, section: Section, number: int, rng: np.random.Generator
 ) -> None:
     """Measure a section of sound wood at 1,480 m/s, with up to 3% of noise and 40 µs of delay."""
-    times = wood_times(1 / trunks.paint(section, 160), section.sensors, section.grain)
-    instrument = Instrument(delay=0.15, noise=0.03, missing=0, one_way=0)
-    points, picks, _ = instrument.read(section.sensors, times, rng)
+    exact = Acquisition(section.sensors, np.argwhere(~np.eye(len(section.sensors), dtype=bool)))
+    times = ShortestPaths().times(
+        [Medium(Grid.square(160), 1 / trunks.speed(section, 160), section.grain)], exact
+    )[0]
+    instrument = Instrument(delay=0.15, nail_delay=0.08, noise=0.03, position_error=0.03, wild=0.06)
+    noted, picks, _ = instrument.read(exact, times, rng)
+    points, picks = noted.sensors, noted.table(picks)
     lines = ["[Comments]", "Baumart=Simulated oak", f"Baumnr={number}"]
     lines += ["[Main]", f"Sensoranzahl={len(points)}", "Norden=1", "Hoehe=130", "[MPoints]"]
     lines += [f"{i}={x:.2f}/{y:.2f}" for i, (x, y) in enumerate(40 * points, 1)]

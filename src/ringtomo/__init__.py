@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from ringtomo.nets.checkpoint import load_model
     from ringtomo.nets.model import new_model
     from ringtomo.physics.eikonal import traveltimes
-    from ringtomo.physics.noise import Noise
+    from ringtomo.physics.instrument import Noise
     from ringtomo.physics.simulator import Simulator
-    from ringtomo.report.tree.writing import write_page
     from ringtomo.scans import Scan, read_scan
     from ringtomo.training.callbacks import Stage, StagedSchedule
     from ringtomo.training.ring import FBPModule, ForwardModule, InverseModule
+    from ringtomo.trees.page.writing import write_page
 
 __all__ = [
     "FBPModule",
@@ -56,7 +56,7 @@ _HOMES = {
     "ForwardModule": "ringtomo.training.ring",
     "HDF5DataModule": "ringtomo.data.modules",
     "InverseModule": "ringtomo.training.ring",
-    "Noise": "ringtomo.physics.noise",
+    "Noise": "ringtomo.physics.instrument",
     "OnlineDataModule": "ringtomo.data.modules",
     "Population": "ringtomo.data.population",
     "RingShowing": "ringtomo.data.ring",
@@ -73,7 +73,7 @@ _HOMES = {
     "reconstruct": "ringtomo.inversion",
     "train": "ringtomo.experiment.api",
     "traveltimes": "ringtomo.physics.eikonal",
-    "write_page": "ringtomo.report.tree.writing",
+    "write_page": "ringtomo.trees.page.writing",
 }
 
 

@@ -20,6 +20,10 @@ class DivergedError(RunError):
     """Training whose numbers are no longer finite."""
 
 
+class Declined(Exception):
+    """A method will not answer, so the iterative one does. The message is a sentence on why."""
+
+
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:
     """Refuse anything but a whole number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:

@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
 from ringtomo.cli import saving
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 
 def test_another_process_writes_the_same_files_and_its_error_comes_back(tmp_path, monkeypatch):

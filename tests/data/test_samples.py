@@ -31,7 +31,7 @@ def shown_delays(data, **changes):
     """Each batch of an epoch as the net gets it, without the stand-ins."""
     batches = replace(data.train_dataloader(), **changes)
     finished = [data.on_after_batch_transfer(batch, 0) for batch in batches]
-    return [batch.shown.delay[batch.counts > 0].flatten(1).tolist() for batch in finished]
+    return [batch.shown.anomaly[batch.counts > 0].flatten(1).tolist() for batch in finished]
 
 
 def test_a_sample_depends_on_seed_split_and_index_alone():
@@ -95,13 +95,13 @@ def test_a_share_of_the_training_samples_is_spared_and_no_test_sample():
     (clean, _), (spoiled, test), (mixed, same) = shown(0), shown(0.02), shown(0.02, spared=0.3)
     assert all(one in others for one, *others in zip(mixed, clean, spoiled, strict=True))
     assert 0.2 < np.mean([a == b for a, b in zip(mixed, clean, strict=True)]) < 0.4
-    assert torch.equal(test[0].delay, same[0].delay)
+    assert torch.equal(test[0].anomaly, same[0].anomaly)
 
 
 def test_test_noise_follows_the_data_seed_and_not_the_runs():
     def delay(noise, seed):
         data = OnlineDataModule(POPULATION, showing=noisy(Noise(noise)), seed=seed, **COUNTS)
-        return data.head("test")[0].delay
+        return data.head("test")[0].anomaly
 
     assert torch.equal(delay(0.02, 0), delay(0.02, 1))
     assert not torch.equal(delay(0.02, 0), delay(0.0, 0))
@@ -138,7 +138,7 @@ def test_a_users_file_needs_only_the_two_arrays(tmp_path, monkeypatch, dtype, ro
     data = HDF5DataModule(tmp_path / "own.h5")
     assert (data.simulator.n_sensors, data.simulator.n_rho) == (16, 8)
     assert {name: len(split) for name, split in data.splits.items()} == {"train": 18, "val": 2}
-    assert np.array_equal(data.head("val")[0].delay, delay[18:])
+    assert np.array_equal(data.head("val")[0].anomaly, delay[18:])
     assert np.array_equal(data.head("val")[0].perturbation, perturbation[18:])
 
 

@@ -42,8 +42,8 @@ class Points(NamedTuple):
 class Shaking(Showing):
     shake: float
 
-    def draw(self, samples, occasion):
-        shakes = np.float32([rng.normal(0, self.shake, 5) for rng in occasion.generators()])
+    def draw(self, samples, address):
+        shakes = np.float32([rng.normal(0, self.shake, 5) for rng in address.generators()])
         known = np.isfinite(samples["points"])
         return Points((samples["points"] + shakes)[known], known.nonzero()[0], samples["centre"])
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, read_scan, reconstruct
 from ringtomo.inversion.result.products import describe, figure
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 AXIS = np.linspace(-1.1, 1.1, 111)
 POINTS = np.stack(np.meshgrid(AXIS, AXIS, indexing="ij"), axis=-1)

@@ -4,8 +4,8 @@ import torch
 
 from ringtomo.nets import AdaptiveUNet
 from ringtomo.nets.adaptive import denoised
-from ringtomo.physics.geometry import Symmetry
 from ringtomo.physics.phantoms import Ellipses
+from ringtomo.physics.ring.geometry import Symmetry
 from ringtomo.physics.simulator import Simulator
 from ringtomo.training.losses import LogRelativeError
 
@@ -32,7 +32,7 @@ def test_clean_delays_pass_almost_unchanged(delay):
 def test_denoising_turns_with_the_ring(delay):
     view = Symmetry(6, False)
     torch.testing.assert_close(
-        denoised(view.of_delay(delay))[0], view.of_delay(denoised(delay)[0]), atol=1e-4, rtol=0
+        denoised(view.of_anomaly(delay))[0], view.of_anomaly(denoised(delay)[0]), atol=1e-4, rtol=0
     )
 
 

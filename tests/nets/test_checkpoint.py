@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -5,15 +7,13 @@ import torch
 import ringtomo
 from ringtomo import InputError
 from ringtomo.nets import FilteredBackProjection, InverseNet, checkpoint
-from ringtomo.nets.model import RingCard, RingModel
-from ringtomo.physics.linearised import LinearisedOperator
+from ringtomo.physics.ring.linearised import LinearisedOperator
 from ringtomo.physics.simulator import Simulator
 
 
 @pytest.fixture
 def model():
-    card = RingCard("inverse", "ringtomo.nets.InverseNet", {"channels": 3}, Simulator(16, 8, 32))
-    model = RingModel(InverseNet, card).eval()
+    model = ringtomo.new_model(InverseNet, Simulator(16, 8, 32), channels=3).eval()
     model.delay_scale.fill_(0.3)
     return model
 
@@ -79,8 +79,9 @@ def test_a_save_that_dies_leaves_the_old_checkpoint(model, content, tmp_path):
 def test_views_leave_an_equivariant_net_as_it_is():
     """FBP commutes with every symmetry, so any slip in moving a view back would show."""
     delay = torch.randn(2, 20, 20)
-    card = RingCard("inverse", "fbp", {}, Simulator(20, 6, 32), views=8)
+    model = ringtomo.new_model(FilteredBackProjection, Simulator(20, 6, 32)).eval()
+    model.card = replace(model.card, views=8)
     expected = LinearisedOperator(20, 6).invert(delay.numpy(), 1e-2)
     with torch.no_grad():
-        answer = RingModel(FilteredBackProjection, card).eval()(delay)
+        answer = model(delay)
     np.testing.assert_allclose(answer, expected, atol=1e-3)

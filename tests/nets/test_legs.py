@@ -6,7 +6,8 @@ from torch.nn import functional
 
 from ringtomo.nets import legs
 from ringtomo.nets.adaptive import denoised
-from ringtomo.physics.geometry import cartesian_points, ring
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.ring.geometry import ring
 from ringtomo.physics.simulator import Simulator
 
 OUTER, FREE = 0, 5
@@ -30,7 +31,7 @@ def test_rays_through_one_point_are_traced_back_to_it(point):
 
 def test_legs_keep_out_of_slow_inclusions_and_pass_between_them():
     def slow(n):
-        x, y = cartesian_points(n)
+        x, y = Grid.square(n).coordinates
         return np.hypot(abs(x) - 0.45, y - 0.1) < 0.25
 
     delay = Simulator(160, 8, 200, "factored").delay(2.0 * slow(200))

@@ -9,7 +9,7 @@ import ringtomo
 from ringtomo import examples
 from ringtomo.data.population import Population
 from ringtomo.nets.checkpoint import PRETRAINED
-from ringtomo.physics.noise import Noise
+from ringtomo.physics.instrument import Noise
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.physics.simulator import Simulator
 from ringtomo.training.metrics import psnr

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ringtomo.physics.geometry import cartesian_points
-from ringtomo.physics.linearised import LinearisedOperator
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.ring.linearised import LinearisedOperator
 from ringtomo.physics.simulator import Simulator
 
 BACKGROUNDS = [(1.0,), (0.8, 1.0), (1.15, 1.0)]
@@ -32,7 +32,7 @@ def test_inverting_by_modes_equals_the_dense_formula():
 @pytest.mark.parametrize("background", BACKGROUNDS)
 def test_fbp_recovers_a_smooth_bump_from_the_solver(background, scheme):
     simulator = Simulator(scheme=scheme, background=background)
-    x, y = cartesian_points(160)
+    x, y = Grid.square(160).coordinates
     bump = 0.01 * np.exp(-((x - 0.3) ** 2 + (y + 0.2) ** 2) / (2 * 0.15**2))
     delay, truth = simulator.delay(bump), simulator.polar(bump)
 

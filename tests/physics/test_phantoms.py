@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ringtomo import InputError
-from ringtomo.physics.geometry import cartesian_points
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms import Ellipses, FaintEllipses, MarbledTissue, Mix, Tissue
 from ringtomo.physics.simulator import Simulator
 
@@ -15,7 +15,7 @@ def draws(phantom, count):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ellipses_neither_overlap_nor_leave_the_disk(family):
-    phantom, outside = Ellipses(family, 6), np.hypot(*cartesian_points(300)) > 1
+    phantom, outside = Ellipses(family, 6), np.hypot(*Grid.square(300).coordinates) > 1
     for ellipses in draws(phantom, 25):
         cover = sum(phantom.paint(row[None], 300) != 0 for row in ellipses)
         assert cover.max() == 1
@@ -58,7 +58,7 @@ def test_the_signal_is_as_weak_as_the_paper_says(family):
 
 @pytest.mark.parametrize("family", [Tissue, MarbledTissue])
 def test_tissue_is_weak_and_leaves_water_at_the_sensors(family):
-    phantom, rim = family(contrast=0.05), np.hypot(*cartesian_points(100)) > 0.99
+    phantom, rim = family(contrast=0.05), np.hypot(*Grid.square(100).coordinates) > 0.99
     for parameters in draws(phantom, 10):
         field = phantom.paint(parameters, 100)
         assert 0.005 < abs(field).max() <= 0.05

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from ringtomo import InputError
-from ringtomo.physics import geometry
-from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.noise import Noise
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.instrument import Noise
 from ringtomo.physics.phantoms import Ellipses
+from ringtomo.physics.ring import geometry
 from ringtomo.physics.simulator import Simulator
 
 INDEPENDENT = Path(os.environ.get("RINGTOMO_TEST_DATA", "absent"), "datasets", "independent.h5")
@@ -22,7 +22,7 @@ def test_shear_counts_receivers_from_the_source():
 
 
 def test_polar_interpolation_is_exact_for_a_plane_and_comes_back():
-    x, y = geometry.cartesian_points(41)
+    x, y = Grid.square(41).coordinates
     polar = geometry.to_polar(2 * x + y, 64, 20)
     theta, rho = 2 * np.pi * 5 / 64, 7.5 / 20
     assert polar[5, 7] == pytest.approx(rho * (2 * np.cos(theta) + np.sin(theta)))
@@ -36,10 +36,10 @@ def test_a_symmetry_moves_the_data_as_it_moves_the_medium(mirror):
     medium = phantom.paint(phantom.draw(np.random.default_rng(0)), 61)
     moved, symmetry = np.rot90(medium[:, ::-1] if mirror else medium), geometry.Symmetry(6, mirror)
     delay = simulator.delay(medium)
-    assert abs(symmetry.of_delay(delay) - simulator.delay(moved)).max() < 2e-3 < abs(delay).max()
+    assert abs(symmetry.of_anomaly(delay) - simulator.delay(moved)).max() < 2e-3 < abs(delay).max()
     polar = symmetry.of_perturbation(simulator.polar(medium))
     assert polar == pytest.approx(simulator.polar(moved), abs=1e-5)
-    assert (symmetry.inverse.of_delay(symmetry.of_delay(delay)) == delay).all()
+    assert (symmetry.inverse.of_anomaly(symmetry.of_anomaly(delay)) == delay).all()
 
 
 def test_a_slowness_of_zero_or_less_is_refused():
@@ -79,18 +79,13 @@ def test_further_levels_are_the_quantiles_of_the_noise():
     assert [np.mean(levels == 0), np.mean(levels > 0.01)] == pytest.approx([1 / 3] * 2, abs=0.05)
 
 
-def fill_gaps(delay):
-    live = np.isfinite(geometry.unshear(delay))
-    return Acquisition(geometry.ring(len(delay)), live).fill_gaps(delay)
-
-
 @pytest.mark.parametrize("seed", range(5))
 def test_gaps_with_no_reverse_pick_are_interpolated_round_the_ring(seed):
     rng, source = np.random.default_rng(seed), np.arange(24)
     lost = rng.random((24, 24)) < 0.4
     delay = np.where(geometry.shear(lost | lost.T), np.nan, rng.random((24, 24)))
     delay[:, 0] = np.nan
-    filled = fill_gaps(delay)
+    filled = geometry.fill_gaps(delay)
     assert not filled[:, 0].any()
     for given, ours in zip(delay.T[1:], filled.T[1:], strict=True):
         known = ~np.isnan(given)
@@ -102,7 +97,7 @@ def test_gaps_are_filled_from_the_reverse_pick_then_from_neighbours():
     times = np.cos(angle)[:, None] + np.cos(angle)
     holed = times.copy()
     holed[3, 20] = holed[9] = holed[:, 9] = np.nan
-    filled = geometry.unshear(fill_gaps(geometry.shear(holed)))
+    filled = geometry.unshear(geometry.fill_gaps(geometry.shear(holed)))
     assert filled[3, 20] == times[20, 3]
     assert abs(filled - times).max() < 0.03
 

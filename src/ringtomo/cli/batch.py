@@ -9,6 +9,8 @@ from ringtomo import examples
 from ringtomo.errors import InputError
 from ringtomo.scans import Scan, file_format, read_scan
 from ringtomo.scans.contents.rings import SeveralRingsError
+from ringtomo.settings import Settings
+from ringtomo.trees.material import material_of
 
 
 class Job(NamedTuple):
@@ -17,18 +19,18 @@ class Job(NamedTuple):
     Attributes:
         source: its file's name, with as many folders as tell it from the other files.
         name: that of its subfolder; empty if it is the call's only scan.
-        picus: whether the file is from that instrument, and so of a tree.
+        material: what it is known to be of.
     """
 
     scan: Scan
     source: str
     name: str
-    picus: bool
+    material: str | None
 
 
-def read_jobs(files: Any, options: dict[str, Any]) -> tuple[list[Job], list[str]]:
+def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[Job], list[str]]:
     """The scans that can be read with these options of `read_scan`, and why the others cannot."""
-    if files is None or files == []:
+    if (files := settings["file"]) is None or files == []:
         raise InputError("There is no scan; run ringtomo-reconstruct FILE, or try example:bath.")
     if unknown := options.keys() - inspect.signature(read_scan).parameters.keys():
         raise InputError(f"There is no setting {min(unknown)}; --help lists the settings.")
@@ -43,8 +45,8 @@ def read_jobs(files: Any, options: dict[str, Any]) -> tuple[list[Job], list[str]
                 continue
             parts = [path.stem.strip(". ") or "scan"] * (len(paths) > 1)
             name = "-".join(parts + [f"ring-{ring}"] * bool(ring))
-            picus = file_format(path) == "pit"
-            jobs.append(Job(found, _source(path, paths), _unused(name, taken), picus))
+            material = material_of(found, file_format(path), settings)
+            jobs.append(Job(found, _source(path, paths), _unused(name, taken), material))
     return jobs, errors
 
 

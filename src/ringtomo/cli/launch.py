@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import hydra
-from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -43,7 +42,6 @@ def launch(
     # Hydra then raises its errors instead of printing them, and they can be put in one line.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     find_modules_here()
-    ConfigStore.instance().store("training", {"defaults": ["train"]})  # users' configs may list it
     exit_on(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter
 

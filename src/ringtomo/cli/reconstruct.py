@@ -12,13 +12,12 @@ from omegaconf import DictConfig
 
 import ringtomo
 from ringtomo.cli.launch import Settings, claim_run_folder, launch, plain
-from ringtomo.errors import InputError, RunError, check_choice
+from ringtomo.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ringtomo.cli.batch import Job
 
-_FOR_THE_ITERATIVE = ("prior", "delay", "anisotropy")
-_FOR_THE_METHOD = ("method", *_FOR_THE_ITERATIVE, "checkpoint", "refine")
+_FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine")
 _FOR_THE_PAGE = ("title", "north")
 _FOR_THE_COMMAND = ("file", "material", "net_class", "overwrite", *_FOR_THE_METHOD, *_FOR_THE_PAGE)
 
@@ -32,12 +31,13 @@ def run(config: DictConfig) -> None:
         from ringtomo.cli.saving import saver  # these are slow, so come after any refusal
         from ringtomo.inversion import methods
 
-        methods.find(settings["method"] or "iterative")  # PyTorch loads faster before matplotlib
+        # PyTorch loads faster before matplotlib.
+        methods.find(settings["method"] or ("network" if settings["checkpoint"] else "iterative"))
         from ringtomo.inversion.result.products import PRODUCTS
 
-        if any(_is_wood(job, settings) for job in jobs):
-            from ringtomo.report.tree.content import Entry, compose
-            from ringtomo.report.tree.writing import PAGES, write
+        if any(job.material for job in jobs):
+            from ringtomo.trees.page.content import Entry, compose
+            from ringtomo.trees.page.writing import PAGES, write
 
             pages = PAGES
     products = [str(Path(job.name, product)) for job in jobs for product in PRODUCTS]
@@ -47,8 +47,7 @@ def run(config: DictConfig) -> None:
         print("error:", error, file=sys.stderr)
     with saver(len(jobs)) as save:
         for job in jobs:
-            wood = _is_wood(job, settings)
-            options["material"] = "wood" if wood else None
+            options["material"] = job.material
             try:
                 tomogram = ringtomo.reconstruct(job.scan, **options, progress=True)
             except InputError as error:
@@ -59,7 +58,7 @@ def run(config: DictConfig) -> None:
                 continue
             save(tomogram, folder / job.name)
             _tell(tomogram, f"{job.name}: " if job.name else "")
-            if wood:
+            if job.material:
                 entries.append(Entry(tomogram, job.source))
         if entries:
             page = compose(entries, settings["title"], settings["north"], errors)
@@ -82,29 +81,16 @@ def _importing() -> Iterator[None]:
 
 def _read(settings: Settings) -> tuple[list["Job"], list[str]]:
     from ringtomo.cli.batch import read_jobs
-    from ringtomo.report.tree.compass import find_north
+    from ringtomo.trees.material import refuse_page_settings
 
-    if settings["material"] is not None:
-        check_choice("material", settings["material"], ("wood", "none"))
     options = {key: value for key, value in settings.items() if key not in _FOR_THE_COMMAND}
-    jobs, errors = read_jobs(settings["file"], options)
+    jobs, errors = read_jobs(settings, options)
     if not jobs:
         more = f" None of the other {len(errors) - 1} can be read either." * (len(errors) > 1)
         raise InputError(errors[0] + more)
-    wooden = [job for job in jobs if _is_wood(job, settings)]
-    if not wooden and (unused := [key for key in _FOR_THE_PAGE if settings[key] is not None]):
-        raise InputError(f"{unused[0]} is for the page of a tree; pass material=wood with it.")
-    for job in wooden:
-        find_north(job.scan, settings["north"])
+    if not any(job.material for job in jobs):
+        refuse_page_settings(settings)
     return jobs, errors
-
-
-def _is_wood(job: "Job", settings: Settings) -> bool:
-    """As the user says, or else for a PiCUS file unless another method is asked for."""
-    if settings["material"] is not None:
-        return bool(settings["material"] == "wood")
-    unasked = all(settings[key] is None for key in _FOR_THE_ITERATIVE)
-    return job.picus and unasked and settings["method"] in (None, "trunk")
 
 
 def _options(settings: Settings) -> dict[str, Any]:

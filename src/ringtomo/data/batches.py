@@ -17,7 +17,7 @@ from torch.utils.data import DataLoader
 
 from ringtomo.data import workers
 from ringtomo.data.population import Samples, generator
-from ringtomo.data.showing import Occasion, Showing
+from ringtomo.data.showing import Address, Showing
 from ringtomo.data.splits import Split
 
 _BETWEEN_SHOWINGS = 256  # samples that pass before a reused one comes again
@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     shown: Any  # what the `Showing` made of its B samples
     counts: Tensor  # (B,): 1, or 0 for the stand-in that a device with no sample left gets
     size: int  # of the global batch
-    occasion: Occasion
+    address: Address
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,11 @@ class Batches:
     def _show(self, index: int, samples: Samples, repeat: int) -> Batch:
         indices, size = self._share(index)
         number = self.epoch * self.reuse + repeat if self.training else 0
-        occasion = Occasion(self.seed, self.name, number, indices, self.training)
+        address = Address(self.seed, self.name, number, indices, self.training)
         shown = apply_to_collection(
-            self.showing.draw(samples, occasion), np.ndarray, torch.as_tensor
+            self.showing.draw(samples, address), np.ndarray, torch.as_tensor
         )
-        return Batch(shown, torch.full(indices.shape, float(self.rank < size)), size, occasion)
+        return Batch(shown, torch.full(indices.shape, float(self.rank < size)), size, address)
 
     def _share(self, index: int) -> tuple[np.ndarray, int]:
         """This rank's samples of a global batch, and that batch's size."""

@@ -14,12 +14,11 @@ from tqdm import tqdm
 
 from ringtomo.data.population import SPLITS, Samples
 from ringtomo.errors import InputError
-from ringtomo.physics.simulator import MAX_RHO, MAX_SENSORS, Simulator
+from ringtomo.physics.simulator import Simulator
 
 FORMAT_VERSION = 1
 CHUNK = 64  # samples written or checked at once
 _MOST_UNPACKED = 2**31  # bytes of a compressed or chunked array that are held in memory
-_RING_ARRAYS = ("delay", "perturbation")
 
 
 class DataFile:
@@ -30,29 +29,35 @@ class DataFile:
 
     Args:
         path: the file.
-        simulator_class: what made it. A file names its simulator, but may not import one.
+        simulator_class: what made it. A file names its simulator, but may not import one. If the
+            class lists its ``arrays``, a user's own file needs only those, and is checked.
 
     Attributes:
-        simulator: the one that the file records; for a ring, with the sizes of its arrays.
+        simulator: the one that the file records, with the sizes of its arrays.
         sizes: the number of samples in each split.
     """
 
-    def __init__(self, path: str | os.PathLike[str], simulator_class: type = Simulator) -> None:
-        self.path, self._is_ring = Path(path).expanduser(), issubclass(simulator_class, Simulator)
+    def __init__(self, path: str | os.PathLike[str], simulator_class: Any = Simulator) -> None:
+        self.path, self._listed = Path(path).expanduser(), getattr(simulator_class, "arrays", ())
         self._arrays: dict[str, dict[str, np.ndarray | None]] = {}
         with self._open() as file:
-            stored = self._stored_settings(file, simulator_class)
+            self._settings = self._stored_settings(file, simulator_class)
+            stored = self._settings.get("simulator", {})
             splits = [split for split in SPLITS if split in file]
             if not splits:
                 raise InputError(f"{path} has no group train, val or test; put the arrays in one.")
-            if self._is_ring:
-                stored |= self._ring_sizes(file, splits)
-            self._names = list(_RING_ARRAYS if self._is_ring else file[splits[0]])
+            if self._listed:
+                stored |= self._sizes(file, splits, simulator_class)
+            self._names = list(self._listed or file[splits[0]])
             self.sizes = {split: len(file[split][self._names[0]]) for split in splits}
         try:
             self.simulator = simulator_class(**stored)
         except (TypeError, ValueError):
             raise InputError(f"{self.path} has damaged attributes; generate it again.") from None
+
+    def settings(self) -> dict[str, Any]:
+        """Those of the `Population` that it was generated from; a user's own file has none."""
+        return self._settings
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
         """The samples at those indices."""
@@ -62,19 +67,17 @@ class DataFile:
         samples = {}
         for name, array in self._arrays[split].items():
             rows = self._rows(f"{split}/{name}", indices) if array is None else array[indices]
-            samples[name] = rows.astype(np.float32, copy=False) if self._is_ring else rows
+            samples[name] = rows.astype(np.float32, copy=False) if self._listed else rows
         return samples
 
     def check_values(self, split: str, size: int) -> None:
-        """Refuse NaN, infinity, or a slowness of zero or less in a ring's first samples."""
-        if not self._is_ring:
+        """Refuse NaN, infinity, or a slowness of zero or less in the first samples."""
+        if not self._listed:
             return
-        background = self.simulator.polar(self.simulator.background_slowness)
         for start in tqdm(range(0, size, CHUNK), desc=f"Checking {split}", delay=2, leave=False):
             samples = self.read(split, range(start, min(start + CHUNK, size)))
             faults = {f"NaN or infinity in {k}": ~np.isfinite(v) for k, v in samples.items()}
-            faults["a slowness of zero or less"] = background + samples["perturbation"] <= 0
-            for fault, where in faults.items():
+            for fault, where in (faults | self.simulator.faults(samples)).items():
                 if where.any():
                     raise InputError(
                         f"{self.path}: {split} sample {start + np.argwhere(where)[0, 0]} has "
@@ -110,14 +113,13 @@ class DataFile:
             ) from None
 
     def _stored_settings(self, file: h5py.File, simulator_class: type) -> dict[str, Any]:
-        """The simulator's settings from the attributes; a user's own file has none."""
         if "format_version" not in file.attrs:
             return {}
         try:
             version = int(file.attrs["format_version"])
             settings = json.loads(file.attrs.get("settings", "{}"))
             maker = settings.get("simulated_by", {"class": Simulator.__name__})["class"]
-            stored = dict(settings.get("simulator", {}))
+            settings["simulator"] = dict(settings.get("simulator", {}))
         except (ValueError, TypeError, LookupError, AttributeError):
             raise InputError(f"{self.path} has damaged attributes; generate it again.") from None
         if version > FORMAT_VERSION:
@@ -125,33 +127,27 @@ class DataFile:
                 f"{self.path} has format version {version}, newer than this ringtomo's "
                 f"{FORMAT_VERSION}; upgrade ringtomo."
             )
-        if settings and maker != simulator_class.__name__:
+        if any(settings.values()) and maker != simulator_class.__name__:
             raise InputError(
                 f"{self.path} was made by {maker}, and this run takes {simulator_class.__name__}'s "
                 "samples; choose the experiment that generated it."
             )
-        return stored
+        return settings
 
-    def _ring_sizes(self, file: h5py.File, splits: list[str]) -> dict[str, int]:
-        shapes = {split: self._ring_shape(file, split) for split in splits}
-        if len({shape[1:] for shape in shapes.values()}) > 1:
-            raise InputError(f"The groups of {self.path} differ in shape, {shapes}; use one ring.")
-        return dict(zip(["n_sensors", "n_rho"], shapes[splits[0]][1:], strict=True))
-
-    def _ring_shape(self, file: h5py.File, split: str) -> tuple[int, int, int]:
-        """The split's (samples, N, N_ρ)."""
-        arrays = [file.get(f"{split}/{name}") for name in _RING_ARRAYS]
-        if not all(isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays):
-            raise InputError(f"{self.path}: {split} needs real arrays delay and perturbation.")
-        delay, perturbation = (tuple(array.shape or []) for array in arrays)
-        if len(perturbation) != 3 or delay != (*perturbation[:2], perturbation[1]):
-            raise InputError(
-                f"{self.path}: {split} has delay {delay} and perturbation {perturbation}; "
-                "store them as (samples, N, N) and (samples, N, N_rho)."
-            )
-        if not (8 <= perturbation[1] <= MAX_SENSORS and 2 <= perturbation[2] <= MAX_RHO):
-            raise InputError(
-                f"{self.path}: {split} has perturbation {perturbation}; use 8 to {MAX_SENSORS} "
-                f"sensors and 2 to {MAX_RHO} radii."
-            )
-        return perturbation
+    def _sizes(self, file: h5py.File, splits: list[str], simulator_class: Any) -> dict[str, int]:
+        found = {}
+        for split in splits:
+            arrays = {name: file.get(f"{split}/{name}") for name in self._listed}
+            if not all(
+                isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays.values()
+            ):
+                raise InputError(f"{self.path}: {split} needs real arrays {' and '.join(arrays)}.")
+            shapes = {name: tuple(array.shape or []) for name, array in arrays.items()}
+            try:
+                found[split] = simulator_class.settings_for(**shapes)
+            except InputError as error:
+                has = " and ".join(f"{name} {shape}" for name, shape in shapes.items())
+                raise InputError(f"{self.path}: {split} has {has}; {error}") from None
+        if any(sizes != found[splits[0]] for sizes in found.values()):
+            raise InputError(f"The groups of {self.path} differ in shape, {found}; use one ring.")
+        return found[splits[0]]

@@ -12,15 +12,13 @@ from typing import Any
 from lightning.pytorch import LightningDataModule
 
 from ringtomo import hardware
-from ringtomo.data import generation
+from ringtomo.data import generation, ring  # noqa: F401 (it registers its showing)
 from ringtomo.data.batches import Batch, Batches
 from ringtomo.data.hdf5 import DataFile
 from ringtomo.data.population import SPLITS, Population, split_sizes
-from ringtomo.data.ring import RingShowing
-from ringtomo.data.showing import Showing
+from ringtomo.data.showing import Showing, usual_showing
 from ringtomo.data.splits import SimulatedSplit, Split, StoredSplit
 from ringtomo.errors import InputError, check_choice, check_integer
-from ringtomo.physics.simulator import Simulator
 
 _HEAD = 8  # batches: enough samples to settle a scale or an ε
 _MOST_KEPT = 8192  # validation samples that stay in memory as they are shown
@@ -64,8 +62,7 @@ class DataModule(LightningDataModule):
         super().__init__()
         self.source, self.simulator = source, source.simulator
         self.sizes = dict(zip(SPLITS, (n_train, n_val, n_test), strict=True))
-        is_ring = isinstance(self.simulator, Simulator)
-        self.showing = showing or (RingShowing(self.simulator) if is_ring else Showing())  # type: ignore[arg-type]
+        self.showing = showing or usual_showing(self.simulator)
         self.batch_size, self.seed, self.reuse = batch_size, seed, reuse
         self.data_seed: Any = getattr(source, "seed", 0) if data_seed is None else data_seed
         self.workers, self.overfit = workers, overfit
@@ -150,8 +147,8 @@ class DataModule(LightningDataModule):
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         if self.trainer and self.trainer.training:
             self._position["batches"] += 1
-        if batch.occasion.training:
-            return batch._replace(shown=self.showing.finish(batch.shown, batch.occasion))
+        if batch.address.training:
+            return batch._replace(shown=self.showing.finish(batch.shown, batch.address))
         return batch
 
     def state_dict(self) -> dict[str, Any]:

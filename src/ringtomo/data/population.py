@@ -70,6 +70,11 @@ class Population:
         return json.loads(json.dumps(settings, default=_plain))
 
 
+def one_by_one(samples: Samples) -> list[dict[str, np.ndarray]]:
+    """Each sample's own arrays."""
+    return [dict(zip(samples, row, strict=True)) for row in zip(*samples.values(), strict=True)]
+
+
 def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
     """How many samples to simulate for each split: None is the default, and absent is none."""
     sizes = {}

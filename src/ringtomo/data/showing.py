@@ -1,14 +1,18 @@
 """What happens to stored samples each time that a net is shown them."""
 
+from dataclasses import dataclass, field, replace
+from functools import cached_property, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringtomo.data.population import Samples, generator
+from ringtomo.data.population import Samples, generator, one_by_one
+from ringtomo.physics.instrument import Instrument, Reading
+from ringtomo.physics.simulator import BaseSimulator
 
 
-class Occasion(NamedTuple):
-    """Which showing of which samples this is: the address of its random numbers."""
+class Address(NamedTuple):
+    """Which showing of which samples this is, which fixes its random numbers."""
 
     seed: int
     split: str
@@ -25,19 +29,50 @@ class Occasion(NamedTuple):
 
 
 class Showing:
-    """Turns samples into what a module takes, with random numbers from the `Occasion` alone.
+    """Turns samples into what a module takes, with random numbers from the `Address` alone.
 
     So workers, devices and resumes change nothing, and validation and test stay fixed. This base
     shows the samples as they are.
     """
 
-    def draw(self, samples: Samples, occasion: Occasion) -> Any:
+    def draw(self, samples: Samples, address: Address) -> Any:
         """The host's part, perhaps in a worker. It must leave ``samples`` as they are.
 
         The arrays of the result, in any nest of named tuples and dicts, become tensors.
         """
         return samples
 
-    def finish(self, drawn: Any, occasion: Occasion) -> Any:
+    def finish(self, drawn: Any, address: Address) -> Any:
         """The device's part, for training batches only: what is too slow for the host."""
         return drawn
+
+
+@dataclass(frozen=True, eq=False)
+class ScanShowing(Showing):
+    """Measures each sample anew, with an instrument's faults.
+
+    Attributes:
+        simulator: that of the samples.
+        noise: the white noise and the gaps.
+        instrument: any further faults.
+    """
+
+    simulator: Any
+    noise: Instrument = field(default_factory=Instrument)
+    instrument: Instrument = field(default_factory=Instrument, kw_only=True)
+
+    @cached_property
+    def faults(self) -> Instrument:
+        """Both as one."""
+        return replace(self.instrument, **{k: v for k, v in vars(self.noise).items() if np.any(v)})
+
+    def read(self, samples: Samples, generators: list[np.random.Generator]) -> list[Reading]:
+        """A measurement of each."""
+        exact = map(self.simulator.measured, one_by_one(samples))
+        return [self.faults.read(a, t, rng) for (a, t), rng in zip(exact, generators, strict=True)]
+
+
+@singledispatch
+def usual_showing(simulator: object) -> Showing:
+    """That of a data module which is given none."""
+    return ScanShowing(simulator) if isinstance(simulator, BaseSimulator) else Showing()

@@ -29,8 +29,7 @@ from ringtomo.experiment.config.targets import (
 from ringtomo.experiment.record import Record
 from ringtomo.nets import FilteredBackProjection
 from ringtomo.nets.model import Model, new_model
-from ringtomo.physics.noise import Noise
-from ringtomo.physics.simulator import Simulator
+from ringtomo.physics.instrument import Noise
 from ringtomo.settings import Settings, merged
 from ringtomo.training.callbacks import StagedSchedule
 from ringtomo.training.ring import FBPModule, ForwardModule, InverseModule
@@ -55,20 +54,7 @@ def data(settings: Settings, **options: Any) -> DataModule:
                 raise InputError(f"test_sets.{name} has a file; drop its phantom and simulator.")
             own["data"] = own["data"] | {"path": None, "kind": "online"}
         whole.further_tests[name] = _data_module(own)
-        check_same_ring(whole.simulator, whole.further_tests[name], f"Beside {name}, the run")
     return whole
-
-
-def check_same_ring(ring: object, data: DataModule, whose: str) -> None:
-    """Refuse data that a net for that ring cannot take."""
-    ours, theirs = (
-        f"{r.n_sensors} sensors, {r.n_rho} radii and background {list(r.background)}"
-        if isinstance(r, Simulator)
-        else "no fixed ring"
-        for r in (ring, data.simulator)
-    )
-    if ours != theirs:
-        raise InputError(f"{whose} has {ours}, but the data has {theirs}; use matching data.")
 
 
 def model(record: Record, data: DataModule) -> Model:
@@ -79,6 +65,8 @@ def model(record: Record, data: DataModule) -> Model:
     torch.manual_seed(data.seed)
     made = new_model(net_class, data.simulator, **arguments)
     made.card = replace(made.card, task=options["task"], views=options["views"], run=record)
+    for name, further in data.further_tests.items():
+        made.require(further.simulator, f"Beside {name}, the run")
     return made
 
 

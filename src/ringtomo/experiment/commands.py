@@ -62,7 +62,7 @@ def train(job: Job) -> Result:
     settings = resolve(job, forgiven=dict(leaves(stopped["settings"])) if stopped else None)
     record = describe(job, settings)
     if stopped:
-        resume.check_same_job(stopped["settings"], settings)
+        resume.check_same_job(stopped, settings, job.overrides)
         record |= {"id": stopped["id"], "sweep": stopped["sweep"]}
         record["name"] = record["name"] if settings["name"] else stopped["name"]
     in_place = start is not None and start.resolve() == (folder / "checkpoints/last.ckpt").resolve()
@@ -92,7 +92,7 @@ def evaluate(job: Job) -> Result:
 
     card = checkpoint.card_of(checkpoint.read(asked["checkpoint"]))
     settings = _trusted(_completed(asked, card), asked)
-    if asked["phantom"]["_target_"]:  # an older run recorded what its own class did not take
+    if asked["phantom"]["_target_"]:  # the run's arguments may be another class's
         drop_inherited(settings["phantom"], "phantom", job.typed)
     record, net_name = describe(job, settings), asked["model"]["net"]["_target_"]
     with _started(job, settings, PRODUCTS):
@@ -120,14 +120,9 @@ def _completed(asked: Settings, card: Any) -> Settings:
     trained = card.run.get("settings")
     if trained is None:
         raise InputError("This checkpoint has no record of its run; use one from ringtomo-train.")
-    base = {key: trained[key] for key in ("model", "phantom", "noise", "seed", "additions")}
-    base["loss"] = trained.get("loss") or shipped.group("loss")[trained["model"]["loss"]]
-    base["showing"] = trained.get("showing") or shipped.config("showing/ring")
-    base["simulator"] = trained.get("simulator", {})
-    if hasattr(card, "simulator"):  # it may have come from a file
-        base["simulator"] = (
-            shipped.config("simulator/ring") | base["simulator"] | asdict(card.simulator)
-        )
+    sections = ("model", "phantom", "noise", "seed", "additions", "loss", "showing", "simulator")
+    base = {key: trained[key] for key in sections}
+    base["simulator"] = base["simulator"] | (asdict(card.simulator) if card.simulator else {})
     kept = ("seed", "n_test", "path", "dropped_sensors", "dropped_pairs")
     base["data"] = {key: trained["data"].get(key) for key in kept}
     # A shipped net is trained on imperfect rings, but its published score is on a perfect one.

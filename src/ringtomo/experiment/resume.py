@@ -82,13 +82,16 @@ def stopped_run(path: Path) -> Record:
     return run
 
 
-def check_same_job(stopped: Settings, now: Settings) -> None:
-    """Refuse a change of what is being learned."""
-    before, after = dict(leaves(stopped)), dict(leaves(now))
-    # A record from before there were `callbacks` lacks other keys too, and has some that are idle.
-    keys = before | after if "callbacks" in stopped else before.keys() & after.keys()
-    for key in keys:
+def check_same_job(stopped: Record, now: Settings, overrides: list[str]) -> None:
+    """Refuse a change of what is being learned.
+
+    A key that only one of the two has came or went with a release, unless an override is behind it.
+    """
+    before, after = dict(leaves(stopped["settings"])), dict(leaves(now))
+    changed = [key_of(text) for text in overrides if text not in stopped["overrides"]]
+    for key in before | after:
         is_free = is_under(key, _FREE) and not is_under(key, _NOT_FREE)
+        is_free |= not (key in before and key in after) and not is_under(key, changed)
         if not is_free and after.get(key) != before.get(key):
             raise InputError(
                 f"The stopped run had {key}={before.get(key)}, and this one has {after.get(key)}; "

@@ -1,5 +1,6 @@
 """What each rank does to train or to evaluate."""
 
+import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -43,6 +44,9 @@ def train(record: Record, folder: Path, start: Path | None, search: str | None) 
     data = build.data(settings, batch_size=first.batch_size)
     model, scale = build.model(record, data), settings["additions"]["scale"]
     check_choice("additions.scale", scale, [True, False])
+    for name, is_on in settings["additions"].items():
+        if not (is_on or name == "skip" or hasattr(data.showing, name) or model.encoder.scales):
+            print(f"warning: additions.{name} has no effect on this net.", file=sys.stderr)
     if settings["weights"] and not start:
         checkpoint.load_weights(model, settings["weights"])
         scale = False  # the weights come with their scales
@@ -69,7 +73,8 @@ def evaluate(record: Record, folder: Path, net_name: str | None) -> Result:
     path = checkpoint.locate(settings["checkpoint"])
     model = checkpoint.load_model(path, net_class, views=settings["model"]["views"])
     data = build.data(settings)
-    build.check_same_ring(getattr(model.card, "simulator", None), data, "The checkpoint")
+    for each in data, *data.further_tests.values():
+        model.require(each.simulator, "The checkpoint")
     module = build.module(settings, model)
     trainer = build.trainer(settings["trainer"], folder, build.callbacks(settings))
     with _working(trainer, module, data, record, "test"):

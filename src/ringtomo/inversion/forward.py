@@ -4,16 +4,17 @@ T is the first arrival through an isotropic medium, and the stretch is how much 
 pair would take in a uniform medium that is slower round the centre than along the radius.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from ringtomo.inversion.survey import Floats, Indices, Survey
-from ringtomo.physics.eikonal import rays
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import Medium
+from ringtomo.physics.solvers import Sweeping
 
-CONTRAST = float(np.log(10))  # no log slowness strays further than this from the typical one
 COARSE = 64  # nodes along a side, which are enough to bend the rays about right
 
 
@@ -64,7 +65,7 @@ class Forward:
     def __init__(self, survey: Survey, fewest: int = COARSE, most: int = 192) -> None:
         self.survey = survey
         self.n = int(np.clip(1.5 * len(survey.sensors), fewest, most))
-        self._solver = survey.acquisition.solver(self.n, "factored")
+        self.grid = Grid.square(self.n)
 
     def arrivals(self, estimate: Estimate) -> Floats:
         """T (k, k), averaged over the two directions, whose errors partly cancel."""
@@ -88,21 +89,21 @@ class Forward:
             (1 + anisotropy) * np.abs(np.angle(np.outer(points, points.conj()))), np.pi
         )
         length = np.abs(np.abs(points)[:, None] * np.exp(1j * angle) - np.abs(points))
-        return length / np.maximum(self.survey.acquisition.distances, 1e-9)
+        return length / np.maximum(self.survey.distances, 1e-9)
 
     def rays(self, estimate: Estimate, among: Indices) -> sparse.csr_array:
         """The derivative (m, n * n) of some pairs' T by the log slowness at each node."""
-        slowness, ends = np.exp(estimate.log_slowness), (end[among] for end in self.survey.pairs)
-        return rays.trace(self._solver, slowness, self.survey.sensors, *ends)
+        whole, medium = self.survey.acquisition, Medium(self.grid, np.exp(estimate.log_slowness))
+        return Sweeping().linearise(medium, replace(whole, pairs=whole.pairs[among]))
 
     def _solve(self, slowness: Floats) -> Floats:
-        times = self._solver.times(slowness)
+        times = Sweeping().table(Medium(self.grid, slowness), self.survey.acquisition)
         return (times + times.T) / 2
 
     @cached_property
     def _detours(self) -> Floats | float:
         """What puts right the solver's times, whose waves cut the corners of a hollow outline."""
         survey = self.survey
-        if survey.paths is survey.acquisition.distances:
+        if survey.paths is survey.distances:
             return 1.0
         return survey.paths / np.maximum(self._solve(np.ones((self.n, self.n))), 1e-9)

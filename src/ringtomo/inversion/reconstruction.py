@@ -5,12 +5,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 from warnings import catch_warnings
 
-from ringtomo.errors import InputError, check_choice
+from ringtomo.errors import Declined, InputError, check_choice
 from ringtomo.inversion import methods
-from ringtomo.inversion.answer import Declined, Settings
-from ringtomo.inversion.methods import iterative
-from ringtomo.inversion.result.checks import beats_one_speed
-from ringtomo.inversion.result.rendering import render
+from ringtomo.inversion.fit import Settings
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Survey
 from ringtomo.physics.eikonal import ConvergenceWarning
@@ -18,6 +15,8 @@ from ringtomo.scans import Scan
 
 if TYPE_CHECKING:
     from torch import nn
+
+_FOR_MATERIAL = {"wood": "trunk"}
 
 
 def reconstruct(
@@ -35,8 +34,8 @@ def reconstruct(
     """Image a scan. The result is the same every time.
 
     Args:
-        method: "iterative" (bent rays, the default), "fbp" (straight rays), "network" (a net for
-            the ideal ring) or "trunk" (a net for any small ring).
+        method: "iterative" (bent rays, the default), "fbp" (straight rays), "network" (a
+            trained net, the default with a checkpoint) or "trunk" (the net for trees).
         material: "wood" makes "trunk" the default, unless an option of the iterative method is
             set. That method still takes over, with a warning, from a net that cannot answer.
         prior: "edges", the default, keeps boundaries sharp; "smooth" blurs them.
@@ -54,10 +53,12 @@ def reconstruct(
     if not isinstance(scan, Scan):
         raise InputError(f"scan is a {type(scan).__name__}; pass a Scan, as read_scan(FILE) gives.")
     if material is not None:
-        check_choice("material", material, ["wood"])
-    if method is None:
+        check_choice("material", material, _FOR_MATERIAL)
+    if method is None and checkpoint is not None:
+        method = "network"
+    elif method is None:
         unasked = (prior, delay, anisotropy) == (None, None, None)
-        method = "trunk" if material and unasked else "iterative"
+        method = _FOR_MATERIAL[material] if material and unasked else "iterative"
     prior = "edges" if prior is None else prior
     settings = Settings(method, prior, delay, anisotropy, checkpoint, refine, progress)
     # A trial medium may be too wild for the solver; the last check judges the final one.
@@ -67,17 +68,9 @@ def reconstruct(
 
 def _image(survey: Survey, settings: Settings) -> Tomogram:
     try:
-        answer = methods.find(settings.method)(survey, settings)
+        return methods.find(settings.method)(survey, settings)
     except Declined as reason:
         plain = replace(settings, method="iterative", checkpoint=None, refine=False)
         tomogram = _image(survey, plain)
         said = f"{reason} The iterative method drew this picture instead."
         return replace(tomogram, warnings=(said, *tomogram.warnings))
-    # A method that gives its own spread has said how little it sees.
-    if (
-        settings.method != "iterative"
-        and answer.spread is None
-        and not beats_one_speed(survey, answer)
-    ):
-        answer = iterative.one_speed(survey, settings) or answer
-    return render(survey, answer, settings.method + "+iterative" * settings.refine)

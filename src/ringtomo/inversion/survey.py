@@ -54,6 +54,11 @@ class Survey:
         """In s, the time that became 1."""
         return self.radius / self.speed
 
+    @property
+    def water(self) -> float | None:
+        """The slowness round the object, if it is known."""
+        return self.scan.background_speed and self.speed / self.scan.background_speed
+
     @cached_property
     def order(self) -> Indices:
         """(k,) the scan's index of each of this survey's sensors."""
@@ -71,14 +76,7 @@ class Survey:
     @cached_property
     def outline(self) -> Floats:
         """(m, 2) corners, bent out to any sensor that a user's outline just misses."""
-        corners = self.place(self.scan.outline)
-        for stray in self.sensors[polygon.distance_outside(corners, self.sensors) > 1e-7]:
-            reach = np.linalg.norm(corners - stray, axis=1)
-            edges = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
-            corners = np.insert(
-                corners, np.argmin(reach + np.roll(reach, 1) - edges), stray, axis=0
-            )
-        return corners
+        return polygon.including(self.place(self.scan.outline), self.sensors)
 
     @cached_property
     def times(self) -> Floats:
@@ -103,19 +101,30 @@ class Survey:
     def paths(self) -> Floats:
         """(k, k) the lengths of the shortest ways, which go round the hollows of the outline."""
         hollow = self.scan.medium == "confined" and polygon.hollowness(self.outline) > SHALLOW
-        return polygon.paths(self.outline, self.sensors) if hollow else self.acquisition.distances
+        return polygon.paths(self.outline, self.sensors) if hollow else self.distances
+
+    @cached_property
+    def distances(self) -> Floats:
+        """(k, k) the lengths of the straight lines."""
+        return cdist(self.sensors, self.sensors)
+
+    @cached_property
+    def live(self) -> Flags:
+        """(k, k) whether ``[source, receiver]`` has a pick."""
+        return np.isfinite(self.times)
 
     @cached_property
     def acquisition(self) -> Acquisition:
-        """The sensors, the outline and the pairs that have a pick."""
-        return Acquisition(self.sensors, np.isfinite(self.times), self.outline, self.scan.medium)
+        """With the pairs to fit, i < j: all that have a pick either way, or else a sample."""
+        pairs = np.argwhere(np.triu(self.live | self.live.T))
+        pairs = pairs[_sample(len(pairs), MAX_PAIRS)]
+        return Acquisition(self.sensors, pairs, self.outline, self.scan.medium == "confined")
 
     @cached_property
     def pairs(self) -> tuple[Indices, Indices]:
-        """Two (m,) arrays, i < j: the pairs to fit, which are all with a pick, or else a sample."""
-        first, second = self.acquisition.pairs
-        kept = _sample(len(first), MAX_PAIRS)
-        return first[kept], second[kept]
+        """The same pairs as two (m,) arrays, to index a table with."""
+        first, second = np.ascontiguousarray(self.acquisition.pairs.T)
+        return first, second
 
     def sample(self, most: int | None) -> Indices:
         """The places among `pairs` of at most so many, drawn at random but the same every time."""
@@ -124,8 +133,7 @@ class Survey:
     @property
     def is_ring(self) -> bool:
         """Whether the sensors stand round a centre, unlike those in boreholes or along a pile."""
-        live = self.acquisition.live
-        apart = not np.any(live.any(axis=0) & live.any(axis=1))
+        apart = not np.any(self.live.any(axis=0) & self.live.any(axis=1))
         return bool(not apart and np.hypot(*self.sensors.T).min() > 0.3)
 
     def widest_gap(self, among: Indices | slice = slice(None)) -> float:

@@ -1,4 +1,4 @@
-"""The U-Net for any contrast and any noise, which it reads off each sample's own delays."""
+"""The U-Net for any contrast and any noise, which it reads off each sample's own anomalies."""
 
 from collections.abc import Sequence
 
@@ -11,8 +11,8 @@ from ringtomo.nets import legs as ray_legs
 from ringtomo.nets.backprojection import shadows
 from ringtomo.nets.unet import LEVELS, UNet
 
-# The RMS delay, in radii, past which rays go round an inclusion, so that delays say more of its
-# size than of its contrast. Stronger delays are not scaled down.
+# The RMS anomaly, in radii, past which rays go round an inclusion, so that it says more of the
+# size than of the contrast. Stronger anomalies are not scaled down.
 _SATURATION = 0.03
 _FAINTEST = 1e-4  # likewise in radii: the solver's own error
 _MARGIN = 2.5  # on the noise's power: the median underrates that of the longest pairs
@@ -20,16 +20,16 @@ _PATCH = 7  # frequencies, over which the power is averaged
 
 
 class AdaptiveUNet(UNet):
-    """A `UNet` that takes the noise off each sample, and divides it by its own RMS delay.
+    """A `UNet` that takes the noise off each sample, and divides it by its own RMS anomaly.
 
     It is told both sizes, and chooses how far to scale its answer back up. With ``legs``, it
     is also shown the straight legs of the rays.
 
     Attributes:
-        strengths: (2,) the least and greatest RMS delay that it has trained on, in ``delay_scale``.
+        strengths: (2,) the least and greatest RMS anomaly of its training, in ``delay_scale``.
     """
 
-    n_told = 2
+    n_constants = 2
     strengths: Tensor
 
     def __init__(
@@ -52,32 +52,32 @@ class AdaptiveUNet(UNet):
         nn.init.zeros_(self.gain.weight)
         self.register_buffer("strengths", torch.ones(2))
 
-    def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
+    def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
         unit = delay_scale / self.rim_slowness
-        clean, noise = denoised(delay * unit)
+        clean, noise = denoised(anomaly * unit)
         strength = (clean.square().mean((1, 2)) + _FAINTEST**2).sqrt()
         scale = (strength / _SATURATION).tanh()[:, None, None]
         images = [self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))]
         if self.legs:
             images.append(ray_legs.draw(clean, self.back_project.size))
-        told = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
+        constants = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
         if self.training:
             seen = torch.cat([self.strengths, (strength / unit).detach()])
             self.strengths.copy_(torch.stack(seen.aminmax()))
-        answer, coarsest = self._draw(images, told)
-        gain = self.gain(coarsest.mean((2, 3))).to(delay.dtype).exp()
+        answer, coarsest = self._draw(images, constants)
+        gain = self.gain(coarsest.mean((2, 3))).to(anomaly.dtype).exp()
         return answer * (scale * gain[:, None])
 
 
-def denoised(delay: Tensor) -> tuple[Tensor, Tensor]:
-    """Delays (B, N, N) through a Wiener filter of their own, and the RMS noise (B,) that they had.
+def denoised(anomaly: Tensor) -> tuple[Tensor, Tensor]:
+    """Anomalies (B, N, N) through a Wiener filter of their own, and their RMS noise (B,).
 
     A pair's two directions are averaged first. The noise shows in the finest detail, which the
     medium has only along a few creases, so a median tells the two apart.
     """
-    n = delay.shape[1]
-    steps = torch.arange(n, device=delay.device)
-    table = delay.gather(2, ((steps - steps[:, None]) % n).expand_as(delay))
+    n = anomaly.shape[1]
+    steps = torch.arange(n, device=anomaly.device)
+    table = anomaly.gather(2, ((steps - steps[:, None]) % n).expand_as(anomaly))
     table = (table + table.mT) / 2
     finest = table.diff(n=2, dim=1).diff(n=2, dim=2)[:, ::2, ::2]
     noise = finest.abs().flatten(1).median(1).values / (6 * 0.6745)
@@ -86,4 +86,4 @@ def denoised(delay: Tensor) -> tuple[Tensor, Tensor]:
     power = power.unfold(1, _PATCH, 1).mean(3).unfold(2, _PATCH, 1).mean(3)
     kept = (1 - _MARGIN * noise[:, None, None].square() / (power + 1e-30)).clamp(min=0)
     table = torch.fft.ifft2(spectrum * kept, norm="ortho").real
-    return table.gather(2, ((steps + steps[:, None]) % n).expand_as(delay)), noise
+    return table.gather(2, ((steps + steps[:, None]) % n).expand_as(anomaly)), noise

@@ -5,33 +5,35 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-N_SIGNALS = 5  # three filterings of the delays, and two of the shadows
+N_SIGNALS = 5  # three filterings of the anomalies, and two of the shadows
 
 
-def shadows(delay: Tensor) -> Tensor:
+def shadows(anomaly: Tensor) -> Tensor:
     """Where no first arrival leaves a source, as (B, N, N) by source and apparent offset.
 
     The slope of the times along the ring gives each ray's direction at its source, and so the
     sensor at which it aims. Counting the rays that aim at each sensor gives 1 in a uniform medium,
     and none behind a slow inclusion, since first arrivals bend around it. So its outline is sharp
-    here, though faint in the delays. The count c is returned as (1 − c)/(1 + c).
+    here, though faint in the anomalies. The count c is returned as (1 − c)/(1 + c).
     """
-    n = delay.shape[-1]
+    n = anomaly.shape[-1]
     # Along the source at a fixed receiver, per radian.
-    slope = (delay.roll((-1, 1), (1, 2)) - delay.roll((1, -1), (1, 2))) * (n / (4 * torch.pi))
-    straight = torch.cos(torch.arange(n, device=delay.device) * (torch.pi / n))
+    slope = (anomaly.roll((-1, 1), (1, 2)) - anomaly.roll((1, -1), (1, 2))) * (n / (4 * torch.pi))
+    straight = torch.cos(torch.arange(n, device=anomaly.device) * (torch.pi / n))
     aim = ((straight - slope).nan_to_num().clamp(-1, 1).acos() * (n / torch.pi)).clamp(
         max=n - 1.001
     )
     below, share = aim.long(), aim.frac()
     count = (
-        torch.zeros_like(delay).scatter_add_(2, below, 1 - share).scatter_add_(2, below + 1, share)
+        torch.zeros_like(anomaly)
+        .scatter_add_(2, below, 1 - share)
+        .scatter_add_(2, below + 1, share)
     )
     return (1 - count) / (1 + count)
 
 
 class DirectionalBackProjection(nn.Module):
-    """Delays (B, N, N) to images (B, size, size, channels) over the square around the ring.
+    """Anomalies (B, N, N) to images (B, size, size, channels) over the square around the ring.
 
     Each signal is back-projected along straight rays, apart for each of ``n_bins`` ranges of
     direction. The largest and smallest bin follow: an inclusion shows from every side, and a
@@ -57,20 +59,20 @@ class DirectionalBackProjection(nn.Module):
         for name, array in {"ends": _parallel_rays(n_sensors), "taps": taps}.items():
             self.register_buffer(name, torch.tensor(array), persistent=False)
 
-    def forward(self, delay: Tensor, shadow: Tensor) -> Tensor:
+    def forward(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
         """Under autocast the sums are taken in full precision, and only then rounded."""
-        device = delay.device.type
+        device = anomaly.device.type
         rounds = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
         with torch.autocast(device, enabled=False):
-            bins = self._bins(delay, shadow)
+            bins = self._bins(anomaly, shadow)
             bins = bins.to(torch.get_autocast_dtype(device)) if rounds else bins
             images = torch.cat([bins, bins.amax(2, keepdim=True), bins.amin(2, keepdim=True)], 2)
-        return images.unflatten(3, (len(delay), N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
+        return images.unflatten(3, (len(anomaly), N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
 
-    def _bins(self, delay: Tensor, shadow: Tensor) -> Tensor:
+    def _bins(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
         """(size, size, n_bins, B × signals)."""
-        batch = len(delay)
-        there, back = self._from_both_ends(delay)
+        batch = len(anomaly)
+        there, back = self._from_both_ends(anomaly)
         filtered = ((there + back) / 2 @ self.filters).unflatten(2, (3, -1))
         there, back = self._from_both_ends(shadow)
         shaded = torch.stack([1.5 * (there + back), 3 * there * back], dim=2) @ self.resample

@@ -1,11 +1,11 @@
 """The paper's two nets, and the BCR-Net at the heart of both."""
 
 import math
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from ringtomo import upgrades
 from ringtomo.errors import InputError, check_integer
 from ringtomo.nets.periodic import LocalStack, PeriodicConv
 from ringtomo.nets.polar_filter import PolarFilter
@@ -33,7 +33,7 @@ class BCRNet(nn.Module):
         # The coarsest level joins the whole ring, so its layers together must reach all round it.
         reach = math.ceil(((length >> len(levels)) - 1) / (2 * n_layers))
         self.coarsest = _local(c, n_layers, max(2 * reach + 1, _WINDOW))
-        self.coarsest.register_load_state_dict_pre_hook(_take_stored_window)
+        self.coarsest.register_load_state_dict_pre_hook(upgrades.keep_window)
         self.local = nn.ModuleList(_local(2 * c, n_layers) for _ in levels)
         self.up = nn.ModuleList(PeriodicConv(2 * c, 2 * c, 3, bias=False) for _ in levels)
 
@@ -52,10 +52,12 @@ class BCRNet(nn.Module):
 
 
 class InverseNet(nn.Module):
-    """Algorithm 2: delays (B, N, N) to the perturbation (B, N, N_ρ).
+    """Algorithm 2: anomalies (B, N, N) to the perturbation (B, N, N_ρ).
 
     ``skip`` adds a connection around the 2-D filter, which the paper does not have.
     """
+
+    encoded_by = "ring"
 
     def __init__(
         self,
@@ -75,13 +77,15 @@ class InverseNet(nn.Module):
         self.skip = skip
         self.apply(_xavier)
 
-    def forward(self, delay: Tensor) -> Tensor:
-        image = self.back_project(delay)
+    def forward(self, anomaly: Tensor) -> Tensor:
+        image = self.back_project(anomaly)
         return image + self.filter(image) if self.skip else self.filter(image)
 
 
 class ForwardNet(nn.Module):
-    """Algorithm 1: the perturbation (B, N, N_ρ) to delays (B, N, N)."""
+    """Algorithm 1: the perturbation (B, N, N_ρ) to anomalies (B, N, N)."""
+
+    encoded_by = "ring"
 
     def __init__(
         self, n_sensors: int = 160, n_rho: int = 80, channels: int = 30, n_layers: int = 6
@@ -103,19 +107,6 @@ def _ring_convolution(length: int, n_in: int, n_out: int, c: int, n_layers: int)
 def _local(channels: int, n_layers: int, window: int = _WINDOW) -> nn.Sequential:
     pairs = [(PeriodicConv(channels, channels, window), nn.ReLU()) for _ in range(n_layers)]
     return LocalStack(*(layer for pair in pairs for layer in pair))
-
-
-def _take_stored_window(level: nn.Module, weights: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    """Weights from ringtomo 0.1 have a window of 5 here at any sensor count, and keep it."""
-    for name, layer in level.named_children():
-        stored = weights.get(f"{prefix}{name}.weight")
-        if (
-            isinstance(layer, PeriodicConv)
-            and stored is not None
-            and stored.shape[2:] == (_WINDOW,)
-        ):
-            layer.kernel_size = (_WINDOW,)
-            layer.weight.data = layer.weight.data[..., :_WINDOW].contiguous()
 
 
 @torch.no_grad()

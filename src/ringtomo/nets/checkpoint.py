@@ -14,14 +14,14 @@ from typing import Any
 import torch
 from torch import nn
 
-from ringtomo import nets
+from ringtomo import nets, upgrades
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
-from ringtomo.nets.model import Card, Model, RingCard, RingModel, class_name
-from ringtomo.physics.noise import Noise
-from ringtomo.physics.simulator import Simulator
+from ringtomo.nets.model import FIXED_RIGS, Card, Model, class_name
+from ringtomo.physics.acquisition import Layouts
+from ringtomo.physics.instrument import Instrument
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PRETRAINED = Path(__file__).parent / "pretrained"
 
 Checkpoint = dict[str, Any]
@@ -50,7 +50,7 @@ def load_model(
             "ringtomo-evaluate, or net_class= in Python."
         )
     card = card if views is None else replace(card, views=views)
-    model = RingModel(net_class, card) if isinstance(card, RingCard) else Model(net_class, card)
+    model = Model(net_class, card)
     if not _took(model, content):
         raise InputError(
             f"The weights in {checkpoint} do not fit {class_name(net_class)}; "
@@ -64,10 +64,9 @@ def load_weights(model: Model, checkpoint: str | os.PathLike[str]) -> None:
     content = read(checkpoint)
     card = card_of(content)
     if card.net_class != model.card.net_class or not _took(model, content):
-        ring = f" and {card.simulator.n_sensors} sensors" if isinstance(card, RingCard) else ""
         raise InputError(
-            f"The weights in {checkpoint} are for {card.net_class} with {card.net_arguments}"
-            f"{ring}; choose model= and its settings to match."
+            f"The weights in {checkpoint} are for {card.net_class} with {card.net_arguments}; "
+            "choose model= and its settings to match."
         )
 
 
@@ -120,7 +119,10 @@ def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
             f"{path} has format version {version}, newer than this ringtomo's {FORMAT_VERSION}; "
             "upgrade ringtomo."
         )
-    return content
+    try:
+        return upgrades.checkpoint(content)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"The card in {path} is damaged ({error}); copy it again.") from None
 
 
 def write(content: Checkpoint, path: Path) -> None:
@@ -131,19 +133,17 @@ def write(content: Checkpoint, path: Path) -> None:
 
 def header(card: Card) -> Checkpoint:
     """The entry that makes a dictionary with a ``state_dict`` a checkpoint."""
-    return {"ringtomo": {"format_version": FORMAT_VERSION, **asdict(card)}}
+    kind = card.simulator and type(card.simulator).__name__
+    return {"ringtomo": {"format_version": FORMAT_VERSION, "simulated_by": kind, **asdict(card)}}
 
 
 def card_of(content: Checkpoint) -> Card:
     """The card that a checkpoint holds."""
     stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
     try:
-        if "simulator" not in stored:
-            return Card(**stored)
-        nested: dict[str, Any] = {
-            "simulator": Simulator(**stored["simulator"]),
-            "noise": Noise(**stored["noise"]),
-        }
-        return RingCard(**stored | nested)
+        if kind := stored.pop("simulated_by"):
+            stored["simulator"] = {k.__name__: k for k in FIXED_RIGS}[kind](**stored["simulator"])
+        stored |= {"layouts": Layouts(**stored["layouts"]), "noise": Instrument(**stored["noise"])}
+        return Card(**stored)
     except (KeyError, TypeError) as error:
         raise InputError(f"The checkpoint's card is damaged ({error}); copy it again.") from None

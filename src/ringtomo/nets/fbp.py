@@ -6,15 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ringtomo.physics.linearised import LinearisedOperator
+from ringtomo.physics.ring.linearised import LinearisedOperator
 
 
 class FilteredBackProjection(nn.Module):
-    """(KᵀK + εI)⁻¹Kᵀd: delays (B, N, N) to the perturbation (B, N, N_ρ).
+    """(KᵀK + εI)⁻¹Kᵀd: anomalies (B, N, N) to the perturbation (B, N, N_ρ).
 
     Its one parameter is ε.
     """
 
+    encoded_by = "ring"
     left: Tensor
     values: Tensor
     right: Tensor
@@ -30,13 +31,13 @@ class FilteredBackProjection(nn.Module):
         for name, array in buffers.items():
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
 
-    def forward(self, delay: Tensor) -> Tensor:
-        with torch.autocast(delay.device.type, enabled=False):
-            modes = torch.fft.rfft(delay, dim=1).transpose(0, 1)  # (mode, B, h)
+    def forward(self, anomaly: Tensor) -> Tensor:
+        with torch.autocast(anomaly.device.type, enabled=False):
+            modes = torch.fft.rfft(anomaly, dim=1).transpose(0, 1)  # (mode, B, h)
             gain = self.values / (self.values**2 + self.epsilon)
             modes = modes @ torch.view_as_complex(self.left) * gain[:, None]
             modes = modes @ torch.view_as_complex(self.right)
-            return torch.fft.irfft(modes.transpose(0, 1), n=delay.shape[1], dim=1)
+            return torch.fft.irfft(modes.transpose(0, 1), n=anomaly.shape[1], dim=1)
 
 
 def _pairs(array: np.ndarray) -> np.ndarray:

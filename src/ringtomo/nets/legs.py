@@ -20,16 +20,16 @@ N_CHANNELS = 4 * _IMAGES
 
 
 @torch.no_grad()
-def draw(delay: Tensor, size: int) -> Tensor:
-    """Images (B, size, size, N_CHANNELS) of the rays, for reciprocal delays (B, N, N) in radii.
+def draw(anomaly: Tensor, size: int) -> Tensor:
+    """Images (B, size, size, N_CHANNELS) of the rays, for reciprocal anomalies (B, N, N) in radii.
 
     They are drawn at twice the size: the outer legs, their ends, those ends where the ray has
     crossed something fast, and each kind of middle leg.
     """
-    n = delay.shape[1]
-    steps = torch.arange(n, device=delay.device)
+    n = anomaly.shape[1]
+    steps = torch.arange(n, device=anomaly.device)
     offset = (steps - steps[:, None]) % n
-    table, half = delay.gather(2, offset.expand_as(delay)), offset * (torch.pi / n)
+    table, half = anomaly.gather(2, offset.expand_as(anomaly)), offset * (torch.pi / n)
     # A ray that is NaN, in a run that diverges, must still fall within the image.
     end, length, trust = last_legs(table.nan_to_num(0, 0, 0), half)
 
@@ -41,8 +41,8 @@ def draw(delay: Tensor, size: int) -> Tensor:
     spare = left - torch.hypot(*(last - first))
     kind = sum((spare > bound).int() for bound in _KINDS)
 
-    images = delay.new_zeros(len(delay), _IMAGES, 2 * size, 2 * size)
-    _add_lines(images, 0, _rim(n, delay)[:, None, None], last, trusts[0], _POINTS)
+    images = anomaly.new_zeros(len(anomaly), _IMAGES, 2 * size, 2 * size)
+    _add_lines(images, 0, _rim(n, anomaly)[:, None, None], last, trusts[0], _POINTS)
     _add_lines(images, 1 + ((kind < 2) & (left > 0)).int(), last, last, trusts[0], 1)
     _add_lines(images, 3 + kind, first, last, trusts[0] * trusts[1] * (left > 0), _POINTS)
     return functional.pixel_unshuffle((4 * images).log1p_() / 3, 2).permute(0, 2, 3, 1)
@@ -52,7 +52,7 @@ def last_legs(table: Tensor, half: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Where each ray's last leg starts (2, B, N, N), its length, and a trust in both from 0 to 1.
 
     Args:
-        table: delays (B, N, N) by source and receiver.
+        table: anomalies (B, N, N) by source and receiver.
         half: (N, N), half the angle from the one to the other.
     """
     n = len(half)

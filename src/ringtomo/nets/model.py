@@ -1,29 +1,40 @@
-"""A net together with all that it takes to use it: its card, and for a ring its scales."""
+"""A net together with all that it takes to use it: its encoder and its card."""
 
 import inspect
 from dataclasses import KW_ONLY, dataclass, field, fields
-from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 from ringtomo import nets
-from ringtomo.errors import InputError, check_arguments, check_choice, check_integer
-from ringtomo.physics.geometry import Symmetry
-from ringtomo.physics.noise import Noise
-from ringtomo.physics.simulator import Simulator
+from ringtomo.errors import InputError, check_arguments, check_integer
+from ringtomo.nets import encoders
+from ringtomo.nets.encoders.base import Picture
+from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.simulator import BaseSimulator, Simulator
+
+FIXED_RIGS = (Simulator,)
+"""The simulators whose sensors never move, and which a card therefore records."""
 
 
 @dataclass(frozen=True)
 class Card:
-    """What a model is and what it was trained for, in plain values."""
+    """What a model is and what it has met in training, in plain values."""
 
     task: str
     net_class: str  # its dotted name
     net_arguments: dict[str, Any]
     _: KW_ONLY
+    encoder: str | None = None
+    simulator: Any = None  # one of FIXED_RIGS
+    layouts: Layouts = field(default_factory=Layouts)
+    noise: Instrument = field(default_factory=Instrument)
+    contrast: tuple[float, float] = (0.0, 0.0)  # range of the training perturbations
+    fbp_epsilon: float | None = None  # what the baseline chose on this run's validation data
     views: int = 1  # how many symmetric views are averaged outside training
     run: dict[str, Any] = field(default_factory=dict)  # its id, overrides and settings
 
@@ -31,80 +42,43 @@ class Card:
         check_integer("model.views", self.views, 1, 64)
 
 
-@dataclass(frozen=True)
-class RingCard(Card):
-    """That of a net for the ideal ring. The ``inverse`` task maps delays to the perturbation."""
-
-    simulator: Simulator
-    noise: Noise = field(default_factory=Noise)
-    contrast: tuple[float, float] = (0.0, 0.0)  # range of the training perturbations
-    fbp_epsilon: float | None = None  # what the baseline chose on this run's validation data
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("model.task", self.task, ["inverse", "forward"])
-
-
 class Model(nn.Module):
-    """A ``net`` and its ``card``. Calling it calls the net."""
+    """A ``net``, its ``encoder`` and its ``card``. A call goes through the encoder to the net."""
 
-    def __init__(self, net_class: type[nn.Module], card: Card, **offered: Any) -> None:
+    def __init__(self, net_class: type[nn.Module], card: Card) -> None:
         super().__init__()
-        self.card = card
-        wanted = inspect.signature(net_class).parameters
-        arguments = {k: v for k, v in offered.items() if k in wanted} | card.net_arguments
-        check_arguments("model.net", net_class, arguments)
-        self.net = net_class(**arguments)
+        self.card, self.encoder = card, encoders.find(card.encoder)
+        offered, wanted = self.encoder.offers(card.simulator), inspect.signature(net_class)
+        arguments = {k: v for k, v in offered.items() if k in wanted.parameters}
+        check_arguments("model.net", net_class, arguments | card.net_arguments)
+        self.net = net_class(**arguments | card.net_arguments)
+        for name in self.encoder.scales:
+            self.register_buffer(name, torch.tensor(1.0))
 
     def forward(self, given: Any) -> Any:
-        return self.net(given)
+        return self.encoder.call(self, given)
 
-
-class RingModel(Model):
-    """Delays (B, N, N) to perturbations (B, N, N_ρ), or the reverse for a forward net.
-
-    Both are in the data's own units; the net inside sees them divided by their scales. A net
-    whose ``forward`` takes ``delay_scale`` is told that scale. A NumPy array gets one in return.
-    """
-
-    card: RingCard
-    delay_scale: Tensor
-    perturbation_scale: Tensor
-
-    def __init__(self, net_class: type[nn.Module], card: RingCard) -> None:
-        sizes = {key: getattr(card.simulator, key) for key in ("n_sensors", "n_rho", "background")}
-        super().__init__(net_class, card, **sizes)
-        self._wants_scale = "delay_scale" in inspect.signature(self.net.forward).parameters
-        self.register_buffer("delay_scale", torch.tensor(1.0))
-        self.register_buffer("perturbation_scale", torch.tensor(1.0))
-
-    def forward(self, given: Any) -> Any:
-        if isinstance(given, np.ndarray):
+    def image(
+        self, acquisition: Acquisition, times: np.ndarray, grid: Grid, water: float | None = None
+    ) -> Picture:
+        """`Encoder.image`, outside training. The model is left in the mode that it was in."""
+        training = self.training
+        try:
             with torch.no_grad():
-                return (
-                    self(torch.from_numpy(given.astype(float)).to(self.delay_scale)).cpu().numpy()
-                )
-        sides = [
-            (self.card.simulator.n_sensors, self.delay_scale, Symmetry.of_delay),
-            (self.card.simulator.n_rho, self.perturbation_scale, Symmetry.of_perturbation),
-        ]
-        if self.card.task == "forward":
-            sides.reverse()
-        (width, scale_in, move_in), (_, scale_out, move_out) = sides
-        n = self.card.simulator.n_sensors
-        if given.shape[1:] != (n, width):
-            raise InputError(f"This model takes (B, {n}, {width}), not {tuple(given.shape)}.")
-        given = given.to(scale_in.dtype) / scale_in
-        net = partial(self.net, delay_scale=self.delay_scale) if self._wants_scale else self.net
-        answers = [net(given).to(given.dtype)]
-        for view in [] if self.training else _further_views(self.card.views, n):
-            answers.append(move_out(view.inverse, net(move_in(view, given))))
-        return sum(answers[1:], answers[0]) * (scale_out / len(answers))
+                picture = self.encoder.image(self.eval(), acquisition, times, grid, water)
+        finally:
+            self.train(training)
+        if not np.isfinite(picture.perturbation).all():
+            raise InputError("The network's answer is not finite; use another checkpoint.")
+        return picture
+
+    def require(self, simulator: object, whose: str) -> None:
+        """Refuse a simulator whose samples this model cannot take."""
+        if refusal := self.encoder.refusal(simulator, self.card.simulator):
+            raise InputError(f"{whose} {refusal}")
 
 
-def new_model(
-    net_class: type[nn.Module], simulator: object = None, /, **net_arguments: Any
-) -> Model:
+def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_arguments: Any) -> Model:
     """An untrained model, for a LightningModule to train and `load_model` to rebuild.
 
     Args:
@@ -113,19 +87,20 @@ def new_model(
             and ``background`` its constructor names.
         net_arguments: the net's other arguments, as plain values.
     """
-    name = class_name(net_class)
-    if not isinstance(simulator, Simulator):
-        return Model(net_class, Card("inverse", name, net_arguments))
-    ring = Simulator(**{f.name: getattr(simulator, f.name) for f in fields(Simulator)})
-    return RingModel(net_class, RingCard("inverse", name, net_arguments, ring))
+    is_ours = isinstance(simulator, BaseSimulator)
+    encoder = getattr(net_class, "encoded_by", simulator.encoder if is_ours else None)
+    if refusal := encoders.find(encoder).refusal(simulator, simulator):
+        if is_ours:
+            raise InputError(f"{net_class.__name__} {refusal}")
+        encoder = None  # in a task of the user's, its own module says what the net gets
+    known: dict[str, Any] = {"layouts": simulator.layouts({}, Instrument())} if is_ours else {}
+    for kind in (kind for kind in FIXED_RIGS if isinstance(simulator, kind)):
+        known["simulator"] = kind(**{f.name: getattr(simulator, f.name) for f in fields(kind)})
+    card = Card("inverse", class_name(net_class), net_arguments, encoder=encoder, **known)
+    return Model(net_class, card)
 
 
 def class_name(net_class: type) -> str:
     """A net's name in a checkpoint. Ours go by their public name, which outlives file moves."""
     ours = getattr(nets, net_class.__name__, None) is net_class
     return f"{nets.__name__ if ours else net_class.__module__}.{net_class.__qualname__}"
-
-
-def _further_views(count: int, n_sensors: int) -> list[Symmetry]:
-    """Steps of the golden angle, which line up with no net's strides; every other one mirrored."""
-    return [Symmetry(round(k * n_sensors * 0.381966), k % 2 == 1) for k in range(1, count)]

@@ -11,21 +11,22 @@ from torch.nn import functional
 from ringtomo.errors import InputError, check_integer
 from ringtomo.nets import fused
 from ringtomo.nets.backprojection import DirectionalBackProjection, shadows
-from ringtomo.physics.geometry import polar_points
+from ringtomo.physics.ring.geometry import polar_points
 
 LEVELS = 4
 _DAMPING = 0.3  # of a branch's last layer at the start, in place of normalisation
 
 
 class UNet(nn.Module):
-    """Delays (B, N, N) to the perturbation (B, N, N_ρ).
+    """Anomalies (B, N, N) to the perturbation (B, N, N_ρ).
 
     The U-Net works at ``size``² pixels, with ``channels`` at that level and as many more at each
     of three coarser ones. It answers at twice the resolution, sampled onto the polar grid.
     ``depth`` is the number of residual blocks at each of the two coarsest levels.
     """
 
-    n_told = 0  # numbers about each sample, which every pixel is given
+    encoded_by = "ring"
+    n_constants = 0  # numbers about each sample, which every pixel is given
     position: Tensor
     polar: Tensor
 
@@ -53,7 +54,7 @@ class UNet(nn.Module):
         self.rim_slowness = background[-1]
         self.back_project = DirectionalBackProjection(n_sensors, size, n_bins)
         widths = [channels * (level + 1) for level in range(LEVELS)]
-        self.stem = nn.Conv2d(self.back_project.channels + 2 + self.n_told, channels, 1)
+        self.stem = nn.Conv2d(self.back_project.channels + 2 + self.n_constants, channels, 1)
         self.encode = nn.ModuleList(map(_Residual, widths))
         self.deepen = nn.ModuleList(
             nn.Sequential(*(_Residual(width) for _ in range(1, depth if level > 1 else 1)))
@@ -70,16 +71,16 @@ class UNet(nn.Module):
         for name, array in {"position": position, "polar": polar}.items():
             self.register_buffer(name, torch.tensor(array[None]).float(), persistent=False)
 
-    def forward(self, delay: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
-        """``delay_scale`` is what the delays were divided by: ray directions need true times."""
-        images = self.back_project(delay, shadows(delay * (delay_scale / self.rim_slowness)))
-        return self._draw([images], delay.new_empty(len(delay), 0))[0]
+    def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
+        """``delay_scale`` is what the anomalies were divided by: ray directions need true times."""
+        images = self.back_project(anomaly, shadows(anomaly * (delay_scale / self.rim_slowness)))
+        return self._draw([images], anomaly.new_empty(len(anomaly), 0))[0]
 
-    def _draw(self, images: Sequence[Tensor], told: Tensor) -> tuple[Tensor, Tensor]:
-        """The answer for images (B, size, size, ·) and (B, n_told), and the coarsest features."""
+    def _draw(self, images: Sequence[Tensor], constants: Tensor) -> tuple[Tensor, Tensor]:
+        """The answer for images (B, size, size, ·) and constants (B, ·); the coarsest features."""
         parts = [
             x.to(images[0].dtype).expand(*images[0].shape[:3], -1)
-            for x in (*images, self.position, told[:, None, None])
+            for x in (*images, self.position, constants[:, None, None])
         ]
         x, skips = self.stem(torch.cat(parts, dim=3).permute(0, 3, 1, 2)), []
         for encode, deepen, down in zip(self.encode, self.deepen, self.down, strict=False):
@@ -88,8 +89,8 @@ class UNet(nn.Module):
         x = coarsest = self.deepen[-1](self.encode[-1](x))
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        fine = functional.pixel_shuffle(self.head(x).to(told.dtype).contiguous(), 2)
-        grid = self.polar.expand(len(told), -1, -1, -1)
+        fine = functional.pixel_shuffle(self.head(x).to(constants.dtype).contiguous(), 2)
+        grid = self.polar.expand(len(constants), -1, -1, -1)
         answer = functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)
         return answer[:, 0], coarsest
 

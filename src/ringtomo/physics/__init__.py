@@ -1,1 +1,1 @@
-"""Geometry, the eikonal solver, the linearised operator, phantoms and noise. No torch."""
+"""Grids, acquisitions, media, their solvers, instruments and simulators. No torch."""

@@ -67,6 +67,15 @@ def distance_outside(polygon: np.ndarray, points: np.ndarray, reach: float = np.
     return np.linalg.norm(overshoot(polygon, points, reach), axis=-1)
 
 
+def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The polygon, bent out to any of the points (k, 2) that it just misses."""
+    for stray in points[distance_outside(polygon, points) > 1e-7]:
+        reach = np.linalg.norm(polygon - stray, axis=1)
+        edges = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
+        polygon = np.insert(polygon, np.argmin(reach + np.roll(reach, 1) - edges), stray, axis=0)
+    return polygon
+
+
 def hollowness(polygon: np.ndarray) -> float:
     """How far the deepest corner lies inside the convex hull."""
     from scipy.spatial import ConvexHull  # slow, and a file is refused sooner without it

@@ -1,23 +1,53 @@
-"""From a medium to a training pair: the sheared delays, and the perturbation on the polar grid."""
+"""From a phantom to a stored sample, and from that back to times and a medium."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
-from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.background import Background
-from ringtomo.physics.eikonal import Solver
-from ringtomo.physics.geometry import cartesian_points, shear, to_polar
-from ringtomo.physics.phantoms import Phantom
+from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.medium import Medium
+from ringtomo.physics.phantoms import Phantom, perturbed
+from ringtomo.physics.ring.background import Background
+from ringtomo.physics.ring.geometry import ideal_ring, shear, to_polar
+from ringtomo.physics.ring.resampling import ring_layouts
+from ringtomo.physics.solvers import Sweeping
 
 MAX_SENSORS, MAX_RHO, MAX_GRID = 512, 256, 2048
 
+Sample = dict[str, np.ndarray]
+
+
+class BaseSimulator(ABC):
+    """Each stores samples in its own way, and reads them back in the square [-1, 1]².
+
+    Attributes:
+        encoder: that of a net which names none.
+    """
+
+    encoder: ClassVar[str]
+
+    @abstractmethod
+    def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        """One random medium and its times."""
+
+    @abstractmethod
+    def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
+        """A sample's acquisition and its exact times (m,), at a typical speed of 1."""
+
+    @abstractmethod
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+        """What a net comes to know from a phantom of those settings, measured so."""
+
 
 @dataclass(frozen=True)
-class Simulator:
+class Simulator(BaseSimulator):
     """The ideal ring, its background and its solver. The defaults are the paper's.
 
     ``background`` is the slowness m₀: a number, or its values from the centre to the rim.
@@ -28,6 +58,9 @@ class Simulator:
     grid: int = 160
     scheme: str = "zhao"
     background: Sequence[float] = (1.0,)
+
+    encoder: ClassVar = "ring"
+    arrays: ClassVar = ("delay", "perturbation")
 
     def __post_init__(self) -> None:
         check_integer("simulator.n_sensors", self.n_sensors, 8, MAX_SENSORS)
@@ -46,15 +79,16 @@ class Simulator:
         """u₀[s, h] (N, N): this solver's own times in the background, so its errors cancel."""
         return self._times(self.background_slowness)
 
-    def sample(self, phantom: Phantom, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """One random medium: its ``delay``, its polar ``perturbation`` and its parameters."""
         parameters = phantom.draw(rng)
         medium = phantom.paint(parameters, self.grid)
         name = getattr(phantom, "parameters_name", "parameters")
-        return {"delay": self.delay(medium), "perturbation": self.polar(medium), name: parameters}
+        arrays = {"delay": self.delay(medium), "perturbation": self.polar(medium)}
+        return arrays | {name: parameters} if name else arrays
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
-        """d[s, h] (N, N) for a Cartesian perturbation (grid, grid), on the calling thread."""
+        """The anomalies d[s, h] (N, N) of a Cartesian perturbation (grid, grid), on one thread."""
         return self._times(self.slowness(perturbation)) - self.background_times
 
     def polar(self, perturbation: np.ndarray) -> np.ndarray:
@@ -63,27 +97,33 @@ class Simulator:
 
     def slowness(self, perturbation: np.ndarray) -> np.ndarray:
         """m₀ + m̃ (grid, grid), checked to be positive."""
-        if np.shape(perturbation) != (self.grid, self.grid):
-            raise InputError(
-                f"The phantom painted an array of shape {np.shape(perturbation)}; "
-                "paint(parameters, n) must return (n, n)."
-            )
-        slowness = self.background_slowness + perturbation
-        if not slowness.min() > 0:
-            raise InputError(
-                f"The phantom takes the slowness to {slowness.min():g}, and it must stay above "
-                "zero; raise simulator.background or weaken the phantom."
-            )
-        return slowness
+        return perturbed(self.background_slowness, perturbation)
 
     @cached_property
     def background_slowness(self) -> np.ndarray:
         """m₀ (grid, grid)."""
-        return Background(self.background).slowness(np.hypot(*cartesian_points(self.grid)))
+        return Background(self.background).slowness(np.hypot(*Grid.square(self.grid).coordinates))
 
-    @cached_property
-    def _solver(self) -> Solver:
-        return Acquisition.ideal(self.n_sensors).solver(self.grid, self.scheme)
+    def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
+        return ideal_ring(self.n_sensors), (sample["delay"] + self.background_times).ravel()
+
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+        return ring_layouts(self.n_sensors, instrument.dropped_sensors, instrument.dropped_pairs)
+
+    @staticmethod
+    def settings_for(delay: tuple[int, ...], perturbation: tuple[int, ...]) -> dict[str, int]:
+        """What a data set's arrays say of their simulator by their shapes."""
+        if len(perturbation) != 3 or delay != (*perturbation[:2], perturbation[1]):
+            raise InputError("store them as (samples, N, N) and (samples, N, N_rho).")
+        if not (8 <= perturbation[1] <= MAX_SENSORS and 2 <= perturbation[2] <= MAX_RHO):
+            raise InputError(f"use 8 to {MAX_SENSORS} sensors and 2 to {MAX_RHO} radii.")
+        return {"n_sensors": perturbation[1], "n_rho": perturbation[2]}
+
+    def faults(self, samples: Sample) -> dict[str, np.ndarray]:
+        """Where a data set's samples are impossible, by the kind of fault."""
+        slowness = self.polar(self.background_slowness) + samples["perturbation"]
+        return {"a slowness of zero or less": slowness <= 0}
 
     def _times(self, slowness: np.ndarray) -> np.ndarray:
-        return shear(self._solver.times(slowness, threads=1)).astype(np.float32)
+        medium, n = Medium(Grid.square(self.grid), slowness), self.n_sensors
+        return shear(Sweeping(self.scheme, 1).table(medium, ideal_ring(n))).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Polar fields drawn as disks, and delays as squares, on diverging scales centred on zero."""
+"""Polar fields drawn as disks, and anomalies as squares, on diverging scales centred on zero."""
 
 from collections.abc import Mapping
 
@@ -9,29 +9,29 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Circle
 
-from ringtomo.physics.geometry import to_cartesian
+from ringtomo.physics.ring.geometry import to_cartesian
 
 _COLOURS = "RdBu_r"
 _PANEL = 1.9  # inches
 
 
 def comparison(
-    delays: Mapping[str, np.ndarray],
+    anomalies: Mapping[str, np.ndarray],
     perturbations: Mapping[str, np.ndarray],
     captions: Mapping[str, list[str]] | None = None,
-    delays_first: bool = True,
+    anomalies_first: bool = True,
 ) -> Figure:
-    """A row per sample and a column per title, for delays (B, N, N) and fields (B, N, N_ρ).
+    """A row per sample and a column per title, for anomalies (B, N, N) and fields (B, N, N_ρ).
 
     Each kind shares one colour scale, set by its first column. ``captions`` gives some columns
     a line under each panel.
     """
     kinds = [
-        (delays, draw_delay, "delay"),
+        (anomalies, draw_anomalies, "anomaly"),
         (perturbations, draw_disk, "slowness perturbation"),
-    ][:: 1 if delays_first else -1]
+    ][:: 1 if anomalies_first else -1]
     kinds = [kind for kind in kinds if kind[0]]
-    n_rows, n_columns = len(next(iter(kinds[0][0].values()))), len(delays) + len(perturbations)
+    n_rows, n_columns = len(next(iter(kinds[0][0].values()))), len(anomalies) + len(perturbations)
     figure = Figure((_PANEL * n_columns + 0.3, _PANEL * n_rows + 1), layout="constrained")
     remaining = figure.subplots(n_rows, n_columns, squeeze=False).T
     for columns, draw, label in kinds:
@@ -71,9 +71,9 @@ def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
     return image
 
 
-def draw_delay(axes: Axes, delay: np.ndarray, scale: Normalize) -> AxesImage:
-    """Delays (N, N) with the source to the right and the offset up."""
+def draw_anomalies(axes: Axes, anomaly: np.ndarray, scale: Normalize) -> AxesImage:
+    """Anomalies (N, N) with the source to the right and the offset up."""
     axes.set(xticks=[], yticks=[])
     axes.set_xlabel("source s", fontsize="small", labelpad=1)
     axes.set_ylabel("offset h", fontsize="small", labelpad=1)
-    return axes.imshow(delay.T, _COLOURS, scale, origin="lower")
+    return axes.imshow(anomaly.T, _COLOURS, scale, origin="lower")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ringtomo import upgrades
 from ringtomo.errors import InputError
 from ringtomo.settings import is_under, leaves
 
@@ -22,9 +23,6 @@ _INCIDENTAL = (
     *("optimizer._target_", "loss._target_", "callbacks.schedule", "callbacks.seed"),
     *("callbacks.progress", "callbacks.pictures"),
 )
-# What a record that does not say was scored by.
-_RING_HEADLINE = {"psnr": ("PSNR (dB)", 2), "relative_error": ("relative error", 3)}
-_RING_METHODS = {"fbp": "FBP", "zero": "all-zero"}
 
 
 @dataclass(frozen=True)
@@ -105,12 +103,12 @@ def varying(items: Iterable[Run | Group]) -> list[str]:
 
 def _read(folder: Path) -> Run:
     try:
-        record = json.loads((folder / "run.json").read_bytes())
+        record = upgrades.record(json.loads((folder / "run.json").read_bytes()))
         if record["format_version"] > RECORD_VERSION:
             raise ValueError("it is from a newer ringtomo")
         status = record["status"] if record["status"] in ("finished", "failed") else "unfinished"
         metrics = json.loads((folder / "metrics.json").read_bytes()) if status == "finished" else {}
-        headline = (record.get("headline") or _RING_HEADLINE).items()
+        headline = record["headline"].items()
         return Run(
             folder,
             str(record["name"]),
@@ -122,7 +120,7 @@ def _read(folder: Path) -> Run:
             _comparable(record["settings"]),
             {key: value for key, value in metrics.items() if math.isfinite(value)},
             {name: (str(title), min(abs(int(digits)), 9)) for name, (title, digits) in headline},
-            {k: str(v) for k, v in record.get("methods", _RING_METHODS).items() if k},
+            {k: str(v) for k, v in record["methods"].items() if k},
         )
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         return Run(folder, folder.name, "unreadable", f"{type(error).__name__}: {error}")

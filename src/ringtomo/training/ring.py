@@ -12,8 +12,7 @@ from ringtomo.data.modules import DataModule
 from ringtomo.data.ring import RingBatch
 from ringtomo.errors import InputError
 from ringtomo.nets import FilteredBackProjection
-from ringtomo.nets.model import RingModel
-from ringtomo.physics.noise import Noise
+from ringtomo.nets.model import Model
 from ringtomo.plots.disks import comparison
 from ringtomo.training import metrics
 from ringtomo.training.task import Score, Scores, TaskModule
@@ -25,14 +24,14 @@ _N_PICTURED = 4
 class RingModule(TaskModule):
     """What the three share. Losses are taken at unit variance, so that no contrast is special."""
 
-    model: RingModel
+    model: Any  # with the ring's scales
     headline: ClassVar = {"psnr": Score("PSNR (dB)", 2), "relative_error": Score("relative error")}
     mode = "max"
     baselines: ClassVar = {"zero": "all-zero"}
 
-    def __init__(self, model: RingModel, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, model: Model, *args: Any, **kwargs: Any) -> None:
         super().__init__(model, *args, **kwargs)
-        if not isinstance(model, RingModel):
+        if model.card.encoder != "ring":
             raise InputError(
                 f"{type(self).__name__} is for the ideal ring, and these samples are not of one; "
                 "choose the model and the simulator of one experiment."
@@ -76,21 +75,19 @@ class RingModule(TaskModule):
         return {name: array[:_N_PICTURED].float() for name, array in arrays.items()}
 
     def calibrate(self, data: DataModule) -> None:
-        delay, perturbation = _head(data, "train")
-        if not metrics.has_range(perturbation).any() or not delay.any():
-            raise InputError("The training samples are uniform or have no delay; check the data.")
+        super().calibrate(data)
+        anomaly, perturbation = _head(data, "train")
+        if not metrics.has_range(perturbation).any() or not anomaly.any():
+            raise InputError("The training samples are uniform or have no anomaly; check the data.")
         if self.scale and self.learns:
-            self.model.delay_scale.fill_(delay.std())
+            self.model.delay_scale.fill_(anomaly.std())
             self.model.perturbation_scale.fill_(perturbation.std())
-        self.model.card = replace(
-            self.model.card,
-            contrast=(float(perturbation.min()), float(perturbation.max())),
-            noise=getattr(data.showing, "noise", Noise()),
-        )
+        contrast = float(perturbation.min()), float(perturbation.max())
+        self.model.card = replace(self.model.card, contrast=contrast)
 
 
 class InverseModule(RingModule):
-    """Delays to perturbation, scored beside filtered back-projection.
+    """Anomalies to perturbation, scored beside filtered back-projection.
 
     It takes the arguments of `TaskModule`.
     """
@@ -98,7 +95,7 @@ class InverseModule(RingModule):
     task = "inverse"
     baselines: ClassVar = {"fbp": "FBP", "zero": "all-zero"}
 
-    def __init__(self, model: RingModel, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, model: Model, *args: Any, **kwargs: Any) -> None:
         super().__init__(model, *args, **kwargs)
         ring = model.card.simulator
         fbp = FilteredBackProjection(ring.n_sensors, ring.n_rho, ring.background)
@@ -110,10 +107,10 @@ class InverseModule(RingModule):
 
     def calibrate(self, data: DataModule) -> None:
         super().calibrate(data)
-        delay, truth = _head(data, "val")
+        anomaly, truth = _head(data, "val")
 
         def score(epsilon: float) -> float:
-            scores = metrics.psnr(self._fbp(delay, epsilon), truth)
+            scores = metrics.psnr(self._fbp(anomaly, epsilon), truth)
             return float(scores[metrics.has_range(truth)].mean())
 
         self.model.card = replace(self.model.card, fbp_epsilon=float(max(_EPSILONS, key=score)))
@@ -132,10 +129,10 @@ class InverseModule(RingModule):
         columns = {"truth": truth, **answers, "error": examples["answer"] - truth}
         return comparison({"data": examples["given"]}, columns, captions)
 
-    def _fbp(self, delay: Tensor, epsilon: float) -> Tensor:
-        fbp = self._baseline[0].to(delay.device)
+    def _fbp(self, anomaly: Tensor, epsilon: float) -> Tensor:
+        fbp = self._baseline[0].to(anomaly.device)
         fbp.epsilon.fill_(epsilon)
-        return fbp(delay.float())
+        return fbp(anomaly.float())
 
 
 class FBPModule(InverseModule):
@@ -150,7 +147,7 @@ class FBPModule(InverseModule):
 
 
 class ForwardModule(RingModule):
-    """Perturbation to delays: a learned stand-in for the solver.
+    """Perturbation to anomalies: a learned stand-in for the solver.
 
     It takes the arguments of `TaskModule`.
     """
@@ -164,7 +161,7 @@ class ForwardModule(RingModule):
             {"solver": truth, "net": answer, "error": answer - truth},
             {"medium": given},
             {"error": [f"relative error {error:.2f}" for error in errors]},
-            delays_first=False,
+            anomalies_first=False,
         )
 
 

@@ -15,9 +15,11 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
+from ringtomo.data.showing import ScanShowing
 from ringtomo.errors import InputError, check_choice
 from ringtomo.nets import checkpoint
 from ringtomo.nets.model import Model
+from ringtomo.physics.simulator import BaseSimulator
 from ringtomo.training.losses import SquaredError
 
 Scores = Mapping[str, Tensor | tuple[Tensor, Tensor]]
@@ -113,6 +115,10 @@ class TaskModule(LightningModule):
 
     def calibrate(self, data: DataModule) -> None:
         """Take from the data what is not learned by descent, alike on every rank."""
+        if isinstance(data.showing, ScanShowing) and isinstance(data.simulator, BaseSimulator):
+            faults, phantom = data.showing.faults, data.source.settings().get("phantom", {})
+            layouts = data.simulator.layouts(phantom, faults)
+            self.model.card = replace(self.model.card, layouts=layouts, noise=faults)
 
     def facts(self) -> dict[str, float]:
         """What ``metrics.json`` says of the model itself."""

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 import torch
-from omegaconf import OmegaConf
 
 STORED = Path(__file__).parents[2] / "stored" / "v1"
 TINY = ["model.net.channels=2", "model.net.n_layers=1", "trainer.max_epochs=1"]
@@ -20,10 +19,10 @@ def settings(run):
     return json.loads((run.path / "run.json").read_text())["settings"]
 
 
-def test_a_users_config_may_list_training_and_refer_to_its_own_keys(command, tmp_path):
+def test_a_users_config_may_refer_to_its_own_keys(command, tmp_path):
     write(
         tmp_path / "mine/own.yaml",
-        "defaults: [command, training, _self_, override experiment: smoke]\n"
+        "defaults: [train, _self_, override experiment: smoke]\n"
         "model: {channels: 3, net: {channels: '${..channels}'}}",
     )
     run = command("train", "--config-dir=mine", "--config-name=own", *TINY[1:])
@@ -38,15 +37,6 @@ def test_a_users_phantom_config_may_set_the_simulator(smoke, tmp_path):
     )
     run = smoke("--config-dir=mine", "phantom=dense", "model=fbp")
     assert settings(run)["simulator"]["background"] == 2
-
-
-def test_an_old_runs_whole_config_runs_again(command, tmp_path):
-    old = json.loads((STORED / "unfinished" / "run.json").read_text())["settings"]
-    assert not {"callbacks", "showing", "optimizer"} & old.keys()
-    write(tmp_path / "old/config.yaml", OmegaConf.to_yaml(old))
-    flags = f"--config-path={tmp_path / 'old'}", "--config-name=config"
-    run = command("train", *flags, "~lr", *TINY)
-    assert (run.path / "checkpoints" / "best.ckpt").exists()
 
 
 @pytest.fixture

@@ -55,7 +55,7 @@ def settings(overrides):
         ("callbacks.pictures.seconds=often", "callbacks.pictures.seconds"),
         ("+test_sets.a={data:{path:x.h5},phantom:{n_ellipses:2}}", "has a file"),
         ("phantom=[1,2]", "names no choice"),
-        ("phantom=trunk", "experiment=trunk"),
+        ("model=trunk", "experiment=trunk"),
         ("--config-dir absent", "no folder absent"),
     ],
 )
@@ -85,7 +85,6 @@ def test_no_error_advises_a_key_that_would_be_ignored(override):
         ("lr_scheduler=cosine optimizer.lr=1 schedule.stages.0.learning_rate=1", "rate has no"),
         ("data=online data.path=x.h5", "data=online has no effect"),
         ("+logger.project=mine", "only logger=wandb"),
-        ("experiment=trunk additions.rotate=false", "additions.rotate has no effect"),
     ],
 )
 def test_what_is_harmless_but_idle_gets_one_warning(overrides, warning, capsys):

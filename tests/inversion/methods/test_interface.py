@@ -2,16 +2,19 @@
 
 import json
 import sys
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ringtomo import reconstruct
+from ringtomo.errors import Declined
 from ringtomo.inversion import methods
-from ringtomo.inversion.answer import Answer, Declined
+from ringtomo.inversion.fit import Fit
 from ringtomo.inversion.forward import Estimate
-from ringtomo.inversion.picks import Picks
+from ringtomo.inversion.result.rendering import render
+from ringtomo.inversion.trust import Trust
 
 
 @pytest.fixture
@@ -30,9 +33,9 @@ def test_a_methods_own_maps_and_times_reach_the_files(image_by, trunk, speed_at,
         spot = survey.place(trunk.slow)
         damage = np.exp(-((x - spot[0]) ** 2 + (y - spot[1]) ** 2) / 0.05)
         estimate = Estimate(0.1 * damage, sensor_delays=1e-6 * survey.order / survey.time_unit)
-        spread = np.full((9, 9), 25 / survey.speed)
-        picks = Picks.screened(survey)
-        return Answer(estimate, survey.times, picks, ("Mind.",), spread, damage, 0.2, (0.1, 0.3))
+        fit = Fit(estimate, survey.times, Trust.screened(survey), ("Mind.",))
+        drawn = render(survey, fit, "own", spread=np.full((9, 9), 25.0), damage=damage)
+        return replace(drawn, damaged_share=0.2, damaged_share_interval=(0.1, 0.3))
 
     tomogram = image_by(invert)
     tomogram.save(tmp_path)

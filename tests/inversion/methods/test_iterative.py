@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from ringtomo import InputError, Scan, reconstruct
 from ringtomo.inversion import survey
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 
 @pytest.fixture(scope="module")

@@ -6,19 +6,16 @@ import numpy as np
 import pytest
 import torch
 
-from ringtomo import InputError, Scan, reconstruct
+from ringtomo import InputError, Scan, new_model, reconstruct
 from ringtomo.nets import FilteredBackProjection, checkpoint
-from ringtomo.nets.model import RingCard, RingModel
-from ringtomo.physics.geometry import Symmetry, ring, shear, unshear
+from ringtomo.physics.ring.geometry import Symmetry, ring, shear, unshear
 from ringtomo.physics.simulator import Simulator
 
 
 def make_net(background=(1.0,), delay_scale=0.005):
     simulator = Simulator(48, 24, 96, "factored", background)
-    name = checkpoint.class_name(FilteredBackProjection)
-    net = RingModel(
-        FilteredBackProjection, RingCard("inverse", name, {}, simulator, contrast=(-0.05, 0.05))
-    )
+    net = new_model(FilteredBackProjection, simulator)
+    net.card = replace(net.card, contrast=(-0.05, 0.05))
     net.delay_scale.fill_(delay_scale)
     net.perturbation_scale.fill_(delay_scale)
     return net
@@ -69,7 +66,7 @@ def test_a_perfect_ring_reaches_the_net_unchanged_but_for_its_symmetry():
     times = (both + np.linalg.norm(ring(48)[:, None] - ring(48), axis=-1)) * 0.07 / 1400
     reconstruct(Scan(0.07 * ring(48), times), "network", checkpoint=net)
     views = (Symmetry(shift, mirror) for shift in range(48) for mirror in (False, True))
-    gaps = [np.abs(view.of_delay(shear(both)) - seen[0]).max() for view in views]
+    gaps = [np.abs(view.of_anomaly(shear(both)) - seen[0]).max() for view in views]
     assert min(gaps) < 2e-5 < 1e-3 < np.median(gaps)
 
 
@@ -91,7 +88,7 @@ def test_refinement_improves_on_the_net(bath):
 def test_each_departure_from_the_training_is_put_in_words(bath, trunk):
     rng = np.random.default_rng(0)
     said = warnings(trunk.scan, make_net())
-    assert "circle" in said and "expects 48 sensors" in said and "of its training" in said
+    assert "circle" in said and "knows 36 or more sensors" in said and "of its training" in said
     assert "far lower" in warnings(bath.scan, make_net(delay_scale=0.1))
     assert "far higher" in warnings(bath.scan, make_net(delay_scale=0.0005))
     assert "gap of" in warnings(Scan(bath.sensors[5:], bath.times[5:, 5:]), make_net())

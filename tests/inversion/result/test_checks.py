@@ -9,11 +9,15 @@ from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
 from ringtomo.inversion import methods
-from ringtomo.inversion.answer import Answer
-from ringtomo.inversion.forward import CONTRAST, Estimate, Forward
-from ringtomo.inversion.picks import Picks
+from ringtomo.inversion.fit import Fit
+from ringtomo.inversion.forward import Estimate, Forward
+from ringtomo.inversion.methods.iterative import or_one_speed
 from ringtomo.inversion.result.products import figure
-from ringtomo.physics.geometry import cartesian_points, ring
+from ringtomo.inversion.result.rendering import render
+from ringtomo.inversion.trust import Trust
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import CONTRAST
+from ringtomo.physics.ring.geometry import ring
 
 SENSORS = 0.2 * ring(16)
 
@@ -29,10 +33,11 @@ def draw_spot(monkeypatch):
     def run(scan, depth, anisotropy=0.0):
         def invert(survey, settings):
             forward = Forward(survey)
-            x, y = cartesian_points(forward.n)
+            x, y = Grid.square(forward.n).coordinates
             estimate = Estimate(depth * (np.hypot(x + 0.4, y) < 0.3), anisotropy=anisotropy)
             predicted = forward.times(estimate, forward.arrivals(estimate))
-            return Answer(estimate, predicted, Picks.screened(survey))
+            fit = Fit(estimate, predicted, Trust.screened(survey))
+            return render(survey, or_one_speed(survey, settings, fit), "spot")
 
         monkeypatch.setitem(sys.modules, f"{methods.__name__}.spot", SimpleNamespace(invert=invert))
         monkeypatch.setattr(methods, "METHODS", (*methods.METHODS, "spot"))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ringtomo.physics.eikonal import Solver, traveltimes
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 plain_traveltimes = runpy.run_path(Path(__file__).parents[3] / "benchmarks/plain_sweep.py")[
     "plain_traveltimes"

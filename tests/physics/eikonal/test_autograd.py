@@ -5,7 +5,7 @@ import torch
 import ringtomo
 from ringtomo import InputError
 from ringtomo.autograd import traveltimes
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 N = 32
 

@@ -5,7 +5,7 @@ import pytest
 
 from ringtomo.physics.eikonal import Solver
 from ringtomo.physics.eikonal import solver as solver_module
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 N = 64
 X, Y = np.meshgrid(*[np.linspace(-1, 1, N)] * 2, indexing="ij")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ringtomo.physics.eikonal import Solver, traveltimes
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 ACROSS = np.array([(-0.6, 0.9), (0.6, 0.9)])  # the notch lies between these
 

@@ -15,7 +15,7 @@ import pytest
 import ringtomo
 from ringtomo import InputError
 from ringtomo.physics.eikonal import ConvergenceWarning, Solver, blocks, traveltimes
-from ringtomo.physics.geometry import ring
+from ringtomo.physics.ring.geometry import ring
 
 ONES = np.ones((16, 16))
 

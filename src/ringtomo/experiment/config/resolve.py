@@ -5,6 +5,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from ringtomo import upgrades
 from ringtomo.errors import InputError, check_choice
 from ringtomo.experiment.config import shipped, targets, unread
 from ringtomo.experiment.config.job import Job
@@ -33,7 +34,7 @@ def plain(config: DictConfig) -> Settings:
 def resolve(job: Job, forgiven: Settings | None = None) -> Settings:
     """The job's settings. A mistake stops it, unless the run that it resumes had that key too."""
     is_run = job.command in ("train", "generate", "evaluate")
-    settings = plain(_with_defaults(job) if is_run else job.config)
+    settings = upgrades.class_names(plain(_with_defaults(job) if is_run else job.config))
     if job.command in ("train", "generate"):
         for name in ("phantom", "simulator", "showing"):
             drop_inherited(settings.setdefault(name, {}), name, job.typed)
@@ -68,10 +69,6 @@ def _with_defaults(job: Job) -> Any:
     data = {k: v for k, v in shipped.config("data/hdf5").items() if not k.startswith("n_")}
     usual = {"callbacks": {}, "data": data} | shipped.config("command")
     usual |= shipped.config("evaluate" if job.command == "evaluate" else "train")
-    if "showing" not in job.config and "~showing" not in job.overrides:
-        # A whole config from before these groups, such as an old run's .hydra/config.yaml.
-        composed: Any = OmegaConf.to_container(Job.compose(job.command, []).config)
-        usual |= {name: composed[name] for name in ("simulator", "showing", "callbacks")}
     whole = OmegaConf.merge(usual, OmegaConf.to_container(job.config))
     OmegaConf.copy_cache(job.config, whole)  # so that ${now:...} stays the folder's
     return whole

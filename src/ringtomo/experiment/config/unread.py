@@ -21,7 +21,6 @@ _TESTING = ("phantom", "simulator", "showing", "loss", "callbacks", "trainer", "
 _TRAINING = (*_TESTING, "optimizer", "lr_scheduler", "model.net", "schedule.stages")
 _OPEN = {"evaluate": _TESTING, "train": _TRAINING, "generate": _TRAINING}
 _FIRST_RATE = ["schedule.learning_rate", "schedule.stages.0.learning_rate"]
-_RING_ADDITIONS = ("scale", "rotate", "reflect", "fresh_noise")
 _SYNONYMS = {
     **dict.fromkeys(["lr", "rate", "base_lr", "max_lr"], "learning_rate"),
     **dict.fromkeys(["batch", "bs"], "batch_size"),
@@ -53,12 +52,6 @@ def problems(job: Job, settings: Settings) -> Iterator[tuple[bool, str]]:
         for key in ("optimizer.lr", "optimizer.learning_rate"):
             if scheduled and key.partition(".")[2] in settings["optimizer"]:
                 yield True, f"The schedule would replace {key}; use {_nearest('lr', names)}."
-    chosen = job.hydra.runtime.choices
-    if chosen.get("simulator") == "ring" and "trunk" in (
-        chosen.get("phantom"),
-        chosen.get("model"),
-    ):
-        yield True, "Trunks need their own simulator, net and loss; use experiment=trunk."
     if job.command == "train" and settings["data"]["path"] and settings["data"]["kind"] == "online":
         yield False, "data=online has no effect, since data.path brings its own samples."
     for cause, ignored in _overruled(job.command, settings, typed):
@@ -160,8 +153,6 @@ def _overruled(
         stages = [key for key in typed if re.fullmatch(r"schedule\..*learning_rate", key)]
         first = [] if "lr" in settings["optimizer"] else _FIRST_RATE
         yield "the lr_scheduler sets the rate", ["schedule.warmup_steps", *{*stages} - {*first}]
-    if settings["model"]["task"] == "trunk":
-        yield "it is for the ideal ring's nets", [f"additions.{k}" for k in _RING_ADDITIONS]
     if str(net["_target_"]).endswith(".FilteredBackProjection"):
         yield "FBP takes no steps", ["optimizer", "model.optimizer", "lr_scheduler", "schedule"]
     if "skip" not in net:

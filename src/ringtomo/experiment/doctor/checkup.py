@@ -20,6 +20,7 @@ from ringtomo.experiment.doctor.parts import Finding
 from ringtomo.experiment.doctor.runs import RunChecks
 from ringtomo.settings import Settings
 
+_EXPERIMENTS = {"trunk": "trunk"}  # of the nets that need data of their own
 _SMALL = (  # the last batch is of one sample, so that some ranks get none
     *("schedule=decay", "schedule.epochs=2", "schedule.batch_size=8", "schedule.warmup_steps=0"),
     *("schedule.learning_rate=1e-3", "data.n_train=17", "data.n_val=3", "data.n_test=3"),
@@ -59,7 +60,7 @@ def _plan(
     settings: Settings, devices: list[torch.device], nets: Collection[str], folder: Path
 ) -> Iterator[tuple[str, str, Callable[[], Finding]]]:
     for name in nets:
-        chosen = ["experiment=trunk"] if name == "trunk" else ["experiment=smoke", f"model={name}"]
+        chosen = [f"experiment={_EXPERIMENTS.get(name, 'smoke')}", f"model={name}"]
         job = [*chosen, *_SMALL, f"data.dir={folder}"]
         net, runs = NetChecks(job, devices), RunChecks(job, devices, folder / name)
         yield "answers", name, net.against_cpu

@@ -38,7 +38,7 @@ def assemble(settings: Settings, **data_options: Any) -> tuple[TaskModule, DataM
 
 def shown_on(device: torch.device, batch: Batch, data: DataModule) -> Any:
     """A training batch as the net on that device gets it."""
-    return data.showing.finish(move_data_to_device(batch.shown, device), batch.occasion)
+    return data.showing.finish(move_data_to_device(batch.shown, device), batch.address)
 
 
 def flat(tensors: Iterable[Tensor]) -> Tensor:

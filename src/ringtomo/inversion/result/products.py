@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+import ringtomo
 from ringtomo import plots
 from ringtomo.files import atomic, csv_text, write_json
-from ringtomo.inversion.result.findings import Findings
-from ringtomo.inversion.result.summary import dead_sensors, summarise
+from ringtomo.inversion.result.summary import summarise
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.lettering import legible
 
 PRODUCTS = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
 
 
-def write_products(tomogram: Findings, folder: Path) -> None:
+def write_products(tomogram: "ringtomo.Tomogram", folder: Path) -> None:
     """Write each atomically, the summary last."""
     picture, arrays, fit, summary = (folder / name for name in PRODUCTS)
     with atomic(arrays) as partial, partial.open("wb") as file:
@@ -29,14 +29,14 @@ def write_products(tomogram: Findings, folder: Path) -> None:
     write_json(summary, summarise(tomogram))
 
 
-def figure(tomogram: Findings) -> drawing.Figure:
+def figure(tomogram: "ringtomo.Tomogram") -> drawing.Figure:
     """The picture beside its fit, with the findings and the warnings underneath."""
     scan = tomogram.scan
     names, note = drawn_names(scan.names)
     caption = [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]
     page, left, right = drawing.page(caption)
     drawing.draw_speed(left, tomogram.x, tomogram.y, tomogram.speed, tomogram.coverage)
-    drawing.draw_sensors(left, scan.sensors, names, dead_sensors(tomogram), scan.outline)
+    drawing.draw_sensors(left, scan.sensors, names, tomogram.dead, scan.outline)
     drawing.draw_fit(right, scan.times, tomogram.predicted, tomogram.rejected)
     return page
 
@@ -49,14 +49,14 @@ def drawn_names(names: Sequence[str]) -> tuple[Sequence[str], str]:
     return [str(k + 1) for k in range(len(names))], note
 
 
-def drawn_warnings(tomogram: Findings) -> list[str]:
+def drawn_warnings(tomogram: "ringtomo.Tomogram") -> list[str]:
     """The warnings, with a sensor's number in place of any name that a figure cannot show."""
     numbers = {name: str(k) for k, name in enumerate(tomogram.scan.names, 1) if not legible(name)}
     pattern = "|".join(map(re.escape, sorted(numbers, key=len, reverse=True))) or "(?!)"
     return [re.sub(pattern, lambda name: numbers[name[0]], text) for text in tomogram.warnings]
 
 
-def describe(tomogram: Findings, names: Sequence[str] = ()) -> str:
+def describe(tomogram: "ringtomo.Tomogram", names: Sequence[str] = ()) -> str:
     """The findings in a few sentences, with the sensors under their own names or under these."""
     names, picks = names or tomogram.scan.names, np.isfinite(tomogram.scan.times).sum()
     factor, unit = drawing.time_unit(tomogram.scan.total_times())
@@ -75,7 +75,7 @@ def describe(tomogram: Findings, names: Sequence[str] = ()) -> str:
         found = np.nanmedian(tomogram.speed)
         speed = f"{found / 1e9:.3g} m/ns" if tomogram.scan.is_radar else f"{found:,.0f} m/s"
         parts.append(f"No picture explains the picks better than one speed, {speed}.")
-    if dead := [names[i] for i in np.flatnonzero(dead_sensors(tomogram)).tolist()]:
+    if dead := [names[i] for i in np.flatnonzero(tomogram.dead).tolist()]:
         more = f" and {len(dead) - 12} more" if len(dead) > 12 else ""
         parts.append(f"Dead sensors: {', '.join(dead[:12])}{more}.")
     if tomogram.delay:
@@ -92,7 +92,7 @@ def describe(tomogram: Findings, names: Sequence[str] = ()) -> str:
     return " ".join(parts)
 
 
-def _write_fit(tomogram: Findings, path: Path) -> None:
+def _write_fit(tomogram: "ringtomo.Tomogram", path: Path) -> None:
     """A source at a time: there are millions of rows at the limit."""
     names = [csv_text([[name]]).removesuffix("\r\n") for name in tomogram.scan.names]
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:

@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ringtomo.inversion.picks import REJECTION, standard_deviation
-from ringtomo.inversion.result.findings import Findings
-from ringtomo.inversion.result.strength import strength
+import ringtomo
 from ringtomo.inversion.survey import Flags, Floats
+from ringtomo.inversion.trust import REJECTION, standard_deviation
 from ringtomo.scans import Scan
 
 
-def summarise(tomogram: Findings) -> dict[str, Any]:
+def summarise(tomogram: "ringtomo.Tomogram") -> dict[str, Any]:
     """Plain values in SI units. Sensors are numbered from 1, in the scan's order."""
     scan = tomogram.scan
-    picked, dead = np.isfinite(scan.times), np.flatnonzero(dead_sensors(tomogram))
+    picked, dead = np.isfinite(scan.times), np.flatnonzero(tomogram.dead)
     return {
         "method": tomogram.method,
         "warnings": list(tomogram.warnings),
@@ -40,7 +39,7 @@ def summarise(tomogram: Findings) -> dict[str, Any]:
         ),
         "disagreeing_pairs": _rows(scan, _disagreeing(scan), there=scan.times, back=scan.times.T),
         "sensor_names": list(scan.names),
-        **({} if tomogram.damage is None else strength(tomogram.x, tomogram.y, tomogram.damage)),
+        **tomogram.findings,
     } | {
         name: np.asarray(found).tolist()
         for name in ("sensor_delays", "shot_delays", "damaged_share", "damaged_share_interval")
@@ -48,14 +47,7 @@ def summarise(tomogram: Findings) -> dict[str, Any]:
     }
 
 
-def dead_sensors(tomogram: Findings) -> Flags:
-    """(k,) the sensors that have no picks, or too few good ones to have been more than luck."""
-    picked = np.isfinite(tomogram.scan.times)
-    used = picked & ~tomogram.rejected
-    return used.sum(axis=0) + used.sum(axis=1) <= 0.2 * (picked.sum(axis=0) + picked.sum(axis=1))
-
-
-def _uniform_misfit(tomogram: Findings) -> float:
+def _uniform_misfit(tomogram: "ringtomo.Tomogram") -> float:
     """That of a straight line through time against distance: what a picture has to beat."""
     scan = tomogram.scan
     used = np.isfinite(scan.times) & ~tomogram.rejected

@@ -43,6 +43,7 @@ class TrunkNet(nn.Module):
         channels: the U-Net's width at its finest level.
     """
 
+    encoded_by = "trunk"
     rho: Tensor
 
     def __init__(self, pair_channels: int = 64, pair_layers: int = 6, channels: int = 24) -> None:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ringtomo.physics.geometry import polar_points
 from ringtomo.physics.polygon import centroid
+from ringtomo.physics.ring.geometry import polar_points
 
 N_FEATURES = 16
 N_ANGLES, N_RADII = 64, 24  # of the polar maps that the net answers with

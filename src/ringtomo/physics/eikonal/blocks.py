@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ringtomo.physics.eikonal.grid import Grid, Located
+from ringtomo.physics.eikonal.grid import Located, PaddedGrid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.schemes import Scheme
 from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Arrays, empty_lanes
@@ -24,7 +24,7 @@ class Blocks:
     """Sources and receivers on a grid. Slowness comes padded and scaled; lengths are in cells."""
 
     def __init__(
-        self, grid: Grid, scheme: Scheme, sources: np.ndarray, receivers: np.ndarray
+        self, grid: PaddedGrid, scheme: Scheme, sources: np.ndarray, receivers: np.ndarray
     ) -> None:
         self.grid, self.scheme, self.shape = grid, scheme, (len(sources), len(receivers))
         # Neighbouring sources send their waves the same way, so they settle in the same sweeps.

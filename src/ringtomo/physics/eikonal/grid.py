@@ -24,7 +24,7 @@ class Located(Bilinear):
 
 
 @dataclass(frozen=True)
-class Grid:
+class PaddedGrid:
     """``linspace(-1, 1, n)`` squared, with ``PAD`` more nodes on every side, flattened."""
 
     n: int
@@ -61,7 +61,7 @@ class Grid:
 
 
 @lru_cache(maxsize=4)
-def make_grid(n: int, shape: Shape) -> Grid:
+def make_grid(n: int, shape: Shape) -> PaddedGrid:
     """Mark the nodes within ``BAND`` cells of the shape, and the rim of that region."""
     side, spacing = n + 2 * PAD, 2 / (n - 1)
     cells = np.indices((side, side)).reshape(2, -1).T
@@ -74,4 +74,6 @@ def make_grid(n: int, shape: Shape) -> Grid:
     walled = usable[:, None] & ~usable.take(outward, mode="clip")
     walls = np.ascontiguousarray(np.hstack([normal, walled]), np.float32)
     usable, rim = usable.reshape(side, side), walled.any(axis=1)
-    return Grid(n, usable, np.ascontiguousarray(cells, np.float32), walls, lay_tiles(usable, rim))
+    return PaddedGrid(
+        n, usable, np.ascontiguousarray(cells, np.float32), walls, lay_tiles(usable, rim)
+    )

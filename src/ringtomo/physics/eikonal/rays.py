@@ -18,8 +18,8 @@ def trace(
     solver: Solver,
     slowness: np.ndarray,
     sensors: np.ndarray,
-    source: np.ndarray,
-    receiver: np.ndarray,
+    pairs: np.ndarray,
+    threads: int | None = None,
 ) -> sparse.csr_array:
     """The time that each ray spends at each node: the derivative of time by log slowness.
 
@@ -27,12 +27,12 @@ def trace(
         solver: one whose sources are ``sensors``.
         slowness: (n, n) on ``linspace(-1, 1, n)``.
         sensors: (k, 2) positions.
-        source, receiver: (m,) the sensors at the ends of each ray, sorted by source.
+        pairs: (m, 2) the sensors at the ends of each ray, sorted by source.
 
     Returns:
         (m, n * n), float32.
     """
-    n = len(slowness)
+    n, (source, receiver) = len(slowness), np.ascontiguousarray(pairs.T)
     cells = (sensors + 1) * (n - 1) / 2
     gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
@@ -45,8 +45,8 @@ def trace(
         return _fan(*_walk(pace, cells[index], ends), per_cell)
 
     rows: dict[int, Fan] = {}
-    for block, fields in solver.fields(slowness):
-        fans = in_order(partial(fan, block, fields), len(block), None)
+    for block, fields in solver.fields(slowness, threads):
+        fans = in_order(partial(fan, block, fields), len(block), threads)
         rows.update(zip(block, fans, strict=True))
     times, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
     rows.clear()

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ringtomo.errors import InputError
 from ringtomo.physics.phantoms.ellipses import Ellipses, FaintEllipses
 from ringtomo.physics.phantoms.mix import Mix
 from ringtomo.physics.phantoms.tissue import MarbledTissue, Tissue
@@ -20,3 +21,19 @@ class Phantom(Protocol):
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """That medium's perturbation of the slowness, on the Cartesian grid (n, n)."""
+
+
+def perturbed(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
+    """The slowness (n, n) of a background with what a phantom painted on it, checked."""
+    if np.shape(perturbation) != background.shape:
+        raise InputError(
+            f"The phantom painted an array of shape {np.shape(perturbation)}; "
+            "paint(parameters, n) must return (n, n)."
+        )
+    slowness = background + perturbation
+    if not slowness.min() > 0:
+        raise InputError(
+            f"The phantom takes the slowness to {slowness.min():g}, and it must stay above "
+            "zero; weaken the phantom, or on the ideal ring raise simulator.background."
+        )
+    return slowness

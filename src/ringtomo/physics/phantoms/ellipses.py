@@ -8,7 +8,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number, check_span
-from ringtomo.physics.geometry import cartesian_points, ring
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.ring.geometry import ring
 
 
 class _Kind(NamedTuple):
@@ -67,7 +68,7 @@ class Ellipses:
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n): each ellipse's value at the nodes inside it."""
-        x, y = cartesian_points(n)
+        x, y = Grid.square(n).coordinates
         field = np.zeros((n, n))
         for row in parameters[parameters[:, 5] != 0]:
             reach = row[2:4].max()

@@ -41,9 +41,14 @@ class Mix:
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
+        family, own = self.member(parameters)
+        return family.paint(own, n)
+
+    def member(self, parameters: np.ndarray) -> tuple[Any, Any]:
+        """The family that was chosen, and what it drew."""
         place, seed = parameters
         family = self.families[sorted(self.families)[place]]
-        return family.paint(family.draw(np.random.default_rng(seed)), n)
+        return family, family.draw(np.random.default_rng(seed))
 
     def _shares(self) -> np.ndarray:
         return np.array([self.weights.get(name, 1) for name in sorted(self.families)], float)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ringtomo.errors import check_integer, check_number
-from ringtomo.physics.geometry import cartesian_points
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.ellipses import squared_radius
 
 _N_BLOBS = 24
@@ -38,7 +38,7 @@ class Tissue:
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
-        x, y = cartesian_points(n)
+        x, y = Grid.square(n).coordinates
         body, blobs, inclusions = parameters[0], *np.split(parameters[1:], [_N_BLOBS])
         field = body[5] + sum(row[5] * np.exp(-squared_radius(row, x, y)) for row in blobs)
         field += sum(row[5] * _soft_inside(row, x, y) for row in inclusions)
@@ -68,7 +68,7 @@ class MarbledTissue:
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
         body, (seed, smoothness, sharpness, bias, thickness, skin) = parameters
-        x, y = cartesian_points(n)
+        x, y = Grid.square(n).coordinates
         waves = np.arange(-_FINEST, _FINEST + 1)
         spectrum = np.hypot(np.hypot(waves, waves[:, None]), 2) ** -smoothness
         spectrum *= np.random.default_rng(int(seed)).standard_normal(spectrum.shape)

@@ -5,15 +5,19 @@ Points are complex numbers, x + iy, and lengths are in units of the outline's la
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.special import expit
 
 from ringtomo.errors import check_integer, check_number, check_span
-from ringtomo.physics.wood import DAMAGED, FEWEST_SENSORS, MOST_SENSORS, Grain
+from ringtomo.physics.medium import Grain
 
+DAMAGED = 0.7
+"""Wood counts as damaged where its radial speed is under this share of the sound wood's."""
+
+FEWEST_SENSORS, MOST_SENSORS = 6, 32
 RADIUS = 0.94  # of the outline on the grid, which leaves room for the solver's band
 _HOLLOW = 0.12  # the speed that stands for a cavity or a crack: no first arrival crosses it
 _ANGLES = np.linspace(-np.pi, np.pi, 129)
@@ -83,6 +87,8 @@ class Trunk:
     cavities: float = 0.3
     cracks: float = 0.12
 
+    parameters_name: ClassVar = None  # a section is no array, so data sets leave it out
+
     def __post_init__(self) -> None:
         for count in check_span("phantom.n_sensors", self.n_sensors):
             check_integer("phantom.n_sensors", count, FEWEST_SENSORS, MOST_SENSORS)
@@ -131,6 +137,10 @@ class Trunk:
         )
 
     def paint(self, section: Section, n: int) -> np.ndarray:
+        """The perturbation (n, n) of the radial slowness; zero beyond the outline."""
+        return np.nan_to_num(1 / self.speed(section, n) - 1)
+
+    def speed(self, section: Section, n: int) -> np.ndarray:
         """The radial speed (n, n) on ``linspace(-1, 1, n)``; NaN just beyond the outline."""
         axis = _points(n)[0].imag
         within = binary_dilation(section.within(n, band=0.4), np.ones((3, 3)))

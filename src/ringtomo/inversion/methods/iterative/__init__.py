@@ -7,21 +7,24 @@ from itertools import compress, product
 import numpy as np
 from tqdm import tqdm
 
-from ringtomo.inversion.answer import Answer, Settings
+from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Forward
 from ringtomo.inversion.methods.iterative import deepening, delays, doubts, refinement
 from ringtomo.inversion.methods.iterative.descent import Descent, Stage
 from ringtomo.inversion.methods.iterative.linear import ANISOTROPY, DELAY, LEVEL, Terms
 from ringtomo.inversion.methods.iterative.priors import Prior
-from ringtomo.inversion.methods.iterative.step import Freedom, State
-from ringtomo.inversion.picks import Picks
+from ringtomo.inversion.methods.iterative.step import State, Unknowns
+from ringtomo.inversion.result.checks import beats_one_speed
+from ringtomo.inversion.result.rendering import render
+from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Floats, Survey
+from ringtomo.inversion.trust import Trust
 
 REACH = 0.7  # of the prior, in radii
 REFINING_STEPS = 4
 
 
-def invert(survey: Survey, settings: Settings) -> Answer:
+def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The estimate that explains a survey, from a start of one speed."""
     settings.refuse("checkpoint", "refine", instead="network")
     descent, run, shots = _begin(survey, settings)
@@ -29,26 +32,29 @@ def invert(survey: Survey, settings: Settings) -> Answer:
     warnings: tuple[str, ...] = ()
     if settings.prior == "edges" and descent.by_evidence and survey.is_ring:
         last, warnings = deepening.deepen(descent, last)
-    return _answer(descent, last, shots, (*doubts.about(descent, first, last), *warnings))
+    warnings = (*doubts.about(descent, first, last), *warnings)
+    return render(survey, _fit(descent, last, shots, warnings), "iterative")
 
 
-def one_speed(survey: Survey, settings: Settings) -> Answer | None:
-    """This method's answer if that is one speed. It gives up as soon as a picture is called for."""
+def or_one_speed(survey: Survey, settings: Settings, fit: Fit) -> Fit:
+    """Another method's fit, unless it is no better than one speed and this method draws one."""
+    if beats_one_speed(survey, fit):
+        return fit
     descent, run, shots = _begin(survey, settings)
     for stage in run:
         if not stage.state.estimate.uniform:
-            return None
-    return _answer(descent, stage, shots, tuple(doubts.about(descent, stage, stage)))
+            return fit
+    return _fit(descent, stage, shots, tuple(doubts.about(descent, stage, stage)))
 
 
-def refine(forward: Forward, settings: Settings, answer: Answer) -> Answer:
+def refine(forward: Forward, settings: Settings, fit: Fit) -> Fit:
     """Improve another method's answer, which is the prior's centre. No term is added unasked."""
-    survey, centre = forward.survey, refinement.centre(forward, answer)
-    freedom = Freedom(_choices(survey, settings)[:1], delays.design(survey), ())
-    descent = Descent(forward, _prior(survey, settings, refinement.reach(centre)), freedom)
-    run = descent.steps(answer.picks, State.at(centre, forward), REFINING_STEPS)
+    survey, centre = forward.survey, refinement.centre(forward, fit)
+    unknowns = Unknowns(_choices(survey, settings)[:1], delays.design(survey), ())
+    descent = Descent(forward, _prior(survey, settings, refinement.reach(centre)), unknowns)
+    run = descent.steps(fit.trust, State.at(centre, forward), REFINING_STEPS)
     *_, last = _shown(run, settings)
-    return _answer(descent, last, None, answer.warnings)
+    return _fit(descent, last, None, fit.warnings)
 
 
 def _begin(survey: Survey, settings: Settings) -> tuple[Descent, Iterator[Stage], Floats | None]:
@@ -59,9 +65,9 @@ def _begin(survey: Survey, settings: Settings) -> tuple[Descent, Iterator[Stage]
     shots, groups = (delays.of_shots(survey), delays.groups(survey)) if delayed else (None, ())
     level = np.log(survey.speed / survey.scan.typical_speed) if delayed else 0.0
     ones = np.ones((forward.n, forward.n))
-    freedom = Freedom(_choices(survey, settings), delays.design(survey), groups)
-    descent = Descent(forward, _prior(survey, settings, REACH * ones), freedom)
-    run = descent.steps(Picks.screened(survey, shots), State.at(level * ones, forward))
+    unknowns = Unknowns(_choices(survey, settings), delays.design(survey), groups)
+    descent = Descent(forward, _prior(survey, settings, REACH * ones), unknowns)
+    run = descent.steps(Trust.screened(survey, shots), State.at(level * ones, forward))
     return descent, run, shots
 
 
@@ -83,9 +89,7 @@ def _shown(run: Iterator[Stage], settings: Settings) -> Iterator[Stage]:
     return iter(tqdm(run, "Inverting", unit=" steps", leave=False, disable=not settings.progress))
 
 
-def _answer(
-    descent: Descent, stage: Stage, shots: Floats | None, warnings: tuple[str, ...]
-) -> Answer:
+def _fit(descent: Descent, stage: Stage, shots: Floats | None, warnings: tuple[str, ...]) -> Fit:
     sensors, fitted = np.split(stage.state.own, 2)
     shots = fitted if shots is None else fitted + shots
     estimate = replace(
@@ -94,4 +98,4 @@ def _answer(
         shot_delays=shots if shots.any() else None,
     )
     predicted = descent.forward.times(estimate, stage.state.arrivals)
-    return Answer(estimate, predicted, stage.picks, warnings)
+    return Fit(estimate, predicted, stage.trust, warnings)

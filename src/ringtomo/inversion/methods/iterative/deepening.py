@@ -13,7 +13,6 @@ from ringtomo.inversion.methods.iterative.descent import Descent, Stage
 from ringtomo.inversion.methods.iterative.step import State
 from ringtomo.inversion.survey import Floats
 from ringtomo.physics import polygon
-from ringtomo.physics.geometry import cartesian_nodes
 
 # In log slowness above the background's.
 DEEP, SHALLOW = 0.6, 0.22  # the two starts: 55% and 80% of its speed
@@ -49,14 +48,14 @@ def _restart(descent: Descent, plain: Stage, depth: float) -> Stage:
                 break
             centre = level + regions
             state = state.about(centre) if taken else State.at(centre, descent.forward)
-        stage = next(descent.steps(plain.picks, state))
+        stage = next(descent.steps(plain.trust, state))
     return stage
 
 
 def _regions(forward: Forward, estimate: Estimate, depth: float) -> Floats | None:
     """A log slowness (n, n): ``depth`` where an estimate is slow, else 0. None if nowhere is."""
     picture = ndimage.gaussian_filter(estimate.log_slowness, BLUR * forward.n / 2)
-    within = picture[polygon.contains(forward.survey.outline, cartesian_nodes(forward.n))]
+    within = picture[polygon.contains(forward.survey.outline, forward.grid.nodes)]
     background, peak = np.quantile(within, [0.3, 1]) if len(within) else (0, 0)
     if peak - background < SLOW + EDGE:
         return None

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse, special
 
-from ringtomo.inversion.picks import HALF_TRUST, standard_deviation
 from ringtomo.inversion.survey import Floats, Indices, Survey
+from ringtomo.inversion.trust import HALF_TRUST, standard_deviation
 
 CHANCE = 1e-3  # that noise alone passes for the shots' delays
 LEAST = 1e-3  # of the typical pick: delays with a smaller RMS are not worth a word
@@ -47,7 +47,7 @@ def design(survey: Survey) -> sparse.csr_array:
 
 def groups(survey: Survey) -> tuple[Indices, ...]:
     """The sets of `design`'s columns that are worth trying, each on its own."""
-    live = survey.acquisition.live
+    live = survey.live
     sensors = np.flatnonzero((live | live.T).any(axis=1))
     shots = len(live) + np.flatnonzero(live.any(axis=1))
     if np.sum(live & live.T) > 0.7 * live.sum():  # `of_shots` has seen to those

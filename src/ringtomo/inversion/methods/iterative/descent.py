@@ -9,8 +9,8 @@ from ringtomo.inversion.methods.iterative import evidence
 from ringtomo.inversion.methods.iterative.holdout import Holdout
 from ringtomo.inversion.methods.iterative.linear import Solution
 from ringtomo.inversion.methods.iterative.priors import Prior
-from ringtomo.inversion.methods.iterative.step import Freedom, State, Step
-from ringtomo.inversion.picks import Picks
+from ringtomo.inversion.methods.iterative.step import State, Step, Unknowns
+from ringtomo.inversion.trust import Trust
 
 FEW_PAIRS = 500  # all of a 32-sensor ring; up to here the dense solver is quick
 FEWEST_STEPS, FEWEST_COARSE_STEPS, MOST_STEPS = 5, 3, 10
@@ -24,7 +24,7 @@ class Stage(NamedTuple):
     """Where a step ended, the picks as it weighed them, and what it aimed at."""
 
     state: State
-    picks: Picks
+    trust: Trust
     solution: Solution
 
 
@@ -42,14 +42,14 @@ class Descent:
 
     forward: Forward
     prior: Prior
-    freedom: Freedom
+    unknowns: Unknowns
 
     @property
     def by_evidence(self) -> bool:
         """Whether the pairs are so few that the evidence tunes each step."""
         return len(self.forward.survey.pairs[0]) <= FEW_PAIRS
 
-    def steps(self, picks: Picks, state: State, most: int = MOST_STEPS) -> Iterator[Stage]:
+    def steps(self, trust: Trust, state: State, most: int = MOST_STEPS) -> Iterator[Stage]:
         """Each step from a state, until the misfit settles. Only the last is sure to be fine."""
         survey, (first, *closing) = self.forward.survey, self._levels(state)
         holdout, left, flat = Holdout(), most, 0
@@ -57,7 +57,7 @@ class Descent:
             forward, prior, pairs = closing[-left] if left <= len(closing) else first
             before = state.on(forward)
             precision = prior.precision(before.estimate.log_slowness)
-            step = Step(forward, before, picks, precision, self.freedom, survey.sample(pairs))
+            step = Step(forward, before, trust, precision, self.unknowns, survey.sample(pairs))
             if self.by_evidence:
                 solution = evidence.solve(step.problem)
             elif left == 1:
@@ -65,7 +65,7 @@ class Descent:
             else:
                 solution = holdout.tune(step.problem, prior, step.simulate)
             state = step.descend(solution, 0.9 if self.by_evidence else ENOUGH)
-            yield Stage(state, picks, solution)
+            yield Stage(state, trust, solution)
             if not (left := left - 1):
                 return
             flat = flat + 1 if state.estimate.uniform else 0
@@ -73,7 +73,7 @@ class Descent:
             slow = step.misfit(state) > SETTLED * step.misfit(before)
             if (slow and taken >= fewest) or flat + 1 == FLAT_STEPS:
                 left = min(left, len(closing))
-            picks = step.judged(solution, state)
+            trust = step.judged(solution, state)
             del step  # or two sets of rays would be held at once
 
     def _levels(self, start: State) -> list[Level]:

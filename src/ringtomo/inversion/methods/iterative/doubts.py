@@ -1,4 +1,4 @@
-"""Warnings where another account of the picks is nearly as good as the one that was drawn."""
+"""Warnings where another explanation of the picks is nearly as good as the one that was drawn."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -41,12 +41,12 @@ def about(descent: Descent, first: Stage, last: Stage) -> Iterator[str]:
 
 def _culprits(descent: Descent, first: Stage, last: Stage) -> Indices:
     """The one or two sensors, if any, without which the picks call for no picture."""
-    picks, suspects = first.picks, _suspects(descent, last)
+    trust, suspects = first.trust, _suspects(descent, last)
     start = State.at(first.state.centre, descent.forward)
     for count in range(1, len(suspects) + 1):
-        dropped = np.isin(picks.pairs, suspects[:count]).any(axis=0)
+        dropped = np.isin(trust.pairs, suspects[:count]).any(axis=0)
         state, _, solution = next(
-            descent.steps(replace(picks, broken=picks.broken | dropped), start)
+            descent.steps(replace(trust, broken=trust.broken | dropped), start)
         )
         if solution.odds < FIRM_ODDS or np.ptp(state.estimate.log_slowness) < FAINT:
             return suspects[:count]
@@ -55,12 +55,12 @@ def _culprits(descent: Descent, first: Stage, last: Stage) -> Indices:
 
 def _suspects(descent: Descent, stage: Stage) -> Indices:
     """The two sensors whose picks are farthest from one speed's, if the first stands out."""
-    (state, picks, _), survey = stage, descent.forward.survey
-    (times, trust), paths = picks.merged(), survey.paths[survey.pairs]
+    (state, trust, _), survey = stage, descent.forward.survey
+    (times, credence), paths = trust.merged(), survey.paths[survey.pairs]
     errors = times - descent.forward.times(state.estimate, state.arrivals)[survey.pairs]
     explained = state.arrivals[survey.pairs]
     explained -= np.median(explained / paths) * paths
-    squares = trust * (errors - descent.freedom.ends @ state.own + explained) ** 2
-    ends = np.concatenate(picks.pairs)
+    squares = credence * (errors - descent.unknowns.ends @ state.own + explained) ** 2
+    ends = np.concatenate(trust.pairs)
     means = np.bincount(ends, np.tile(squares, 2)) / np.bincount(ends).clip(1)
     return np.argsort(-means)[: 2 * (means.max() > CONSPICUOUS * np.median(means[np.unique(ends)]))]

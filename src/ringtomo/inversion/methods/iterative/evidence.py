@@ -2,7 +2,7 @@
 
 A few dozen picks are too few to set any aside, and cross-validation on them is erratic. The
 evidence (the marginal likelihood) uses them all, and costs one small eigendecomposition. It weighs
-every account of the picks: with a picture or without, and with each set of terms and delays.
+every explanation of the picks: with a picture or without, and with each set of terms and delays.
 """
 
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ SCALES = np.r_[0, np.geomspace(0.5, 3000, 36)]
 OWN_SCALES = np.geomspace(0.3, 300, 13)
 
 
-class Account(NamedTuple):
+class Hypothesis(NamedTuple):
     """One way to explain the picks. Its arrays are (s, r), over `SCALES` and ``own_scales``."""
 
     terms: Terms
@@ -53,7 +53,7 @@ class Account(NamedTuple):
 
 
 def solve(problem: Problem) -> Solution:
-    """Choose an account, its noise and its scales, and solve with them."""
+    """Choose a hypothesis, its noise and its scales, and solve with them."""
     root = np.sqrt(problem.weights)
     factor = _cholesky(problem)
     half, _ = linalg.lapack.dtbtrs(factor, problem.rays.toarray().T * root, "L", overwrite_b=True)
@@ -62,32 +62,32 @@ def solve(problem: Problem) -> Solution:
     spectrum, basis = linalg.eigh(kernel / size, driver="evd")
     spectrum = spectrum.clip(0)
 
-    accounts, total = list(_accounts(problem, spectrum, basis)), np.logaddexp.reduce
+    hypotheses, total = list(_hypotheses(problem, spectrum, basis)), np.logaddexp.reduce
     flat, drawn = np.transpose(
-        [[total(part, None) for part in np.split(a.evidence, [1])] for a in accounts]
+        [[total(part, None) for part in np.split(a.evidence, [1])] for a in hypotheses]
     )
     odds = total(drawn) - total(flat)
     draws = odds > 0 or problem.bent
     best, rows = (drawn.argmax(), slice(1, None)) if draws else (flat.argmax(), slice(1))
-    account = accounts[best]
-    posterior = special.softmax(account.evidence[rows])
+    hypothesis = hypotheses[best]
+    posterior = special.softmax(hypothesis.evidence[rows])
     noise, scale, own_scale = (
         float(np.prod(values**posterior))  # geometric means
-        for values in (account.noise[rows], SCALES[rows, None], account.own_scales)
+        for values in (hypothesis.noise[rows], SCALES[rows, None], hypothesis.own_scales)
     )
 
-    columns = problem.columns[:, account.terms]
-    data = root * (problem.data - columns @ account.means)
-    own = problem.ends[:, account.own].toarray() * own_scale
-    design = root[:, None] * np.hstack([columns * account.deviations / noise, own])
+    columns = problem.columns[:, hypothesis.terms]
+    data = root * (problem.data - columns @ hypothesis.means)
+    own = problem.ends[:, hypothesis.own].toarray() * own_scale
+    design = root[:, None] * np.hstack([columns * hypothesis.deviations / noise, own])
     inverse = (basis / (1 + scale**2 * spectrum)) @ basis.T  # of the covariance, over noise²
     seen = inverse @ design
     inverse -= seen @ np.linalg.solve(np.eye(design.shape[1]) + design.T @ seen, seen.T)
     dual, variance = inverse @ data, 1 / np.diag(inverse)  # of each datum, given all the others
-    standard = np.split(design.T @ dual, [len(account.terms)])
+    standard = np.split(design.T @ dual, [len(hypothesis.terms)])
     terms, delays = np.zeros(3), np.zeros(problem.ends.shape[1])
-    terms[[*account.terms]] = account.means + account.deviations / noise * standard[0]
-    delays[account.own] = own_scale * standard[1]
+    terms[[*hypothesis.terms]] = hypothesis.means + hypothesis.deviations / noise * standard[0]
+    delays[hypothesis.own] = own_scale * standard[1]
     picture, _ = linalg.lapack.dtbtrs(factor, half @ dual * (scale**2 / size), "L", "T")
     return Solution(
         picture=picture,
@@ -100,7 +100,7 @@ def solve(problem: Problem) -> Solution:
         spread=np.sqrt(np.maximum(variance - 1, 0) / problem.weights + problem.errors**2),
         evidence=float(total(np.r_[flat, drawn])),
         odds=float(odds),
-        doubt=_doubt(accounts, terms[LEVEL]),
+        doubt=_doubt(hypotheses, terms[LEVEL]),
     )
 
 
@@ -114,7 +114,7 @@ def _cholesky(problem: Problem) -> Floats:
     return linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
 
 
-def _accounts(problem: Problem, spectrum: Floats, basis: Floats) -> Iterator[Account]:
+def _hypotheses(problem: Problem, spectrum: Floats, basis: Floats) -> Iterator[Hypothesis]:
     """All that the problem allows, given the eigenvalues and eigenvectors of its rays' kernel."""
     root = np.sqrt(problem.weights)[:, None]
     table = basis.T @ (root * np.column_stack([problem.columns, problem.data]))
@@ -139,8 +139,8 @@ def _accounts(problem: Problem, spectrum: Floats, basis: Floats) -> Iterator[Acc
 
 def _with_terms(
     problem: Problem, gram: Floats, costs: Floats, own: Indices, own_scales: Floats
-) -> Iterator[Account]:
-    """An account for each set of terms, from the Gram matrix (s, r, 4, 4) of columns and data."""
+) -> Iterator[Hypothesis]:
+    """A hypothesis for each set of terms, from the Gram matrix (s, r, 4, 4) of columns and data."""
     count = np.sum(problem.weights * problem.errors**2)  # a rejected pick is no sign of low noise
     for terms in problem.choices:
         if len(own) and DELAY not in terms:  # where delays differ, their mean is not zero
@@ -155,7 +155,7 @@ def _with_terms(
             evidence -= costs + cost + TERM_COSTS[[*terms]].sum()
             evidence -= (found < 0) @ NEGATIVE_COSTS[[*terms]]
             level = found[..., 0], variance * deviations[0] ** 2
-            yield Account(terms, means, deviations, own, own_scales, evidence, noise, *level)
+            yield Hypothesis(terms, means, deviations, own, own_scales, evidence, noise, *level)
 
 
 def _regress(gram: Floats, count: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -180,9 +180,9 @@ def _regress(gram: Floats, count: float) -> tuple[Floats, Floats, Floats, Floats
     return -(misfit + volume) / 2, np.sqrt(variance), means, first
 
 
-def _doubt(accounts: list[Account], level: float) -> float:
-    """The RMS error of a level, by all the accounts that have no picture."""
+def _doubt(hypotheses: list[Hypothesis], level: float) -> float:
+    """The RMS error of a level, by all the hypotheses that have no picture."""
     evidence, levels, variances = np.hstack(
-        [[a.evidence[0], a.level[0], a.level_variance[0]] for a in accounts]
+        [[a.evidence[0], a.level[0], a.level_variance[0]] for a in hypotheses]
     )
     return float(np.sqrt(special.softmax(evidence) @ ((levels - level) ** 2 + variances)))

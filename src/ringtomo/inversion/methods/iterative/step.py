@@ -6,15 +6,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from ringtomo.inversion.forward import CONTRAST, Estimate, Forward, regrid
+from ringtomo.inversion.forward import Estimate, Forward, regrid
 from ringtomo.inversion.methods.iterative.linear import USUAL_ANISOTROPY, Problem, Solution, Terms
-from ringtomo.inversion.picks import Picks
 from ringtomo.inversion.survey import Floats, Indices
+from ringtomo.inversion.trust import Trust
+from ringtomo.physics.medium import CONTRAST
 
 BENDING = 0.3  # a range of log slowness
 
 
-class Freedom(NamedTuple):
+class Unknowns(NamedTuple):
     """What may be fitted beside the picture; `Problem` describes each."""
 
     choices: tuple[Terms, ...]
@@ -72,13 +73,13 @@ class Step:
         self,
         forward: Forward,
         state: State,
-        picks: Picks,
+        trust: Trust,
         precision: sparse.csr_array,
-        freedom: Freedom,
+        unknowns: Unknowns,
         among: Indices,
     ) -> None:
-        self._forward, self._state, self._picks, self._among = forward, state, picks, among
-        self._ends = freedom.ends
+        self._forward, self._state, self._trust, self._among = forward, state, trust, among
+        self._ends = unknowns.ends
         self._whole: dict[Solution, State] = {}
         estimate, survey = state.estimate, forward.survey
         arrivals = state.arrivals[survey.pairs][among]
@@ -91,18 +92,18 @@ class Step:
         stretch = (level / (rays @ np.ones(rays.shape[1], np.float32))).astype(np.float32)
         rays.data *= stretch.repeat(np.diff(rays.indptr))
         departure = (estimate.log_slowness - state.centre).ravel().astype(np.float32)
-        times, trust, errors = (values[among] for values in (*picks.merged(), picks.errors))
+        times, credence, errors = (values[among] for values in (*trust.merged(), trust.errors))
         self.offset = arrivals - rays @ departure
         self.problem = Problem(
             rays=rays,
             columns=np.column_stack([level, np.ones(len(level)), arrivals * slope]),
             data=times - self.offset,
             errors=errors,
-            weights=trust / errors**2,
+            weights=credence / errors**2,
             precision=precision,
             typical=survey.typical,
             bent=bool(np.ptp(departure) > BENDING),
-            **freedom._replace(ends=freedom.ends[among])._asdict(),
+            **unknowns._replace(ends=unknowns.ends[among])._asdict(),
         )
 
     def simulate(self, solution: Solution) -> Floats:
@@ -113,13 +114,13 @@ class Step:
         """The norm of a state's weighted errors."""
         return float(np.sqrt(self.problem.weights @ (self.problem.data - self._data(state)) ** 2))
 
-    def judged(self, solution: Solution, state: State) -> Picks:
+    def judged(self, solution: Solution, state: State) -> Trust:
         """All the picks, judged by a solution; those that it left out, by the state it led to."""
-        expected, spread = self._times(state), self._picks.errors
+        expected, spread = self._times(state), self._trust.errors
         unseen = np.ones(len(expected), bool)
         expected[self._among] = solution.expected + self.offset
         spread[self._among], unseen[self._among] = solution.spread, solution.unseen
-        return self._picks.judged(expected, spread, unseen)
+        return self._trust.judged(expected, spread, unseen)
 
     def descend(self, solution: Solution, enough: float) -> State:
         """Go as far towards a solution as lowers the true cost.

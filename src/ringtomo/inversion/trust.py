@@ -1,0 +1,150 @@
+"""How far to trust each pick, judged by how far it lies from what the others lead one to expect."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from ringtomo.inversion.survey import Flags, Floats, Indices, Survey
+
+HALF_TRUST, REJECTION = 4.0, 6.0  # in standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Trust:
+    """The picks of m pairs, with what was expected of them, in a survey's units.
+
+    Attributes:
+        pairs: two (m,) arrays, their sensors.
+        times: (2, m) there and back, less any shot's delay; NaN where there is no pick.
+        stated: (2, m) their stated errors, over the median one.
+        expected, deviation: (m,) each pair's expected time, and its standard deviation.
+        floor: the least deviation, below which a misfit is the grid's fault and not the pick's.
+        broken: (m,) the pairs of a sensor that gives nonsense; none of their picks is trusted.
+    """
+
+    pairs: tuple[Indices, Indices]
+    times: Floats
+    stated: Floats
+    expected: Floats
+    deviation: Floats
+    floor: float
+    broken: Flags
+
+    @classmethod
+    def screened(cls, survey: Survey, shots: Floats | None = None) -> Self:
+        """Judge by the neighbouring pairs, and leniently, since there is no picture yet.
+
+        A method that fits delays passes those of the shots (k,), if only as zeros. No pick is then
+        held to be wild for a delay that it shares with the rest of its sensor's.
+        """
+        pairs, table = survey.pairs, survey.times - (0 if shots is None else shots[:, None])
+        times, stated = (np.array([t[pairs], t.T[pairs]]) for t in (table, survey.errors))
+        stated[np.isnan(times)] = np.inf
+        delay, slowness = _line(survey.paths[pairs], times)
+        line = delay + slowness * survey.paths
+        faulty = _faulty_sensors(table - line)
+        broken = faulty[pairs[0]] | faulty[pairs[1]]
+        if shots is not None:
+            own = _stray_delays(table - line)
+            line += own + own[:, None]
+        around = _neighbours(np.where(faulty | faulty[:, None], np.nan, table - line), *pairs)
+        anomaly = _median(around)
+        floor = max(0.05 * float(np.sqrt(np.mean(anomaly**2))), 2e-5)
+        expected, errors = line[pairs] + anomaly, stated.min(axis=0)
+        usual = max(standard_deviation(((times - expected) / errors)[:, ~broken]), 2 * floor)
+        local = _median(np.abs(around - anomaly))
+        deviation = 2 * np.maximum(local, usual * errors.clip(1))
+        return cls(pairs, times, stated, expected, deviation, floor, broken)
+
+    @property
+    def errors(self) -> Floats:
+        """(m,) each pair's stated error: that of its better pick."""
+        return self.stated.min(axis=0)
+
+    def judged(self, expected: Floats, spread: Floats, unseen: Flags) -> Self:
+        """Judge by a fit. Only pairs that it did not see (m,) tell how large an error is usual."""
+        errors = np.where(self.broken, np.nan, self.times - expected)
+        usual = spread * standard_deviation((errors / spread)[:, unseen])
+        # Where the neighbours are off too, it is the picture that is wrong, not the pick.
+        table = np.full((np.max(self.pairs) + 1,) * 2, np.nan)
+        table[self.pairs], table.T[self.pairs] = np.abs(errors)
+        local = 1.5 * _median(_neighbours(table, *self.pairs))
+        return replace(self, expected=expected, deviation=np.maximum(usual, local).clip(self.floor))
+
+    def merged(self) -> tuple[Floats, Floats]:
+        """One time (m,) for each pair, and its weight (m,) from 0 to 1."""
+        errors = np.clip(self.times - self.expected, *np.outer([-50, 50], self.deviation))
+        credence = np.nan_to_num(1 / (1 + (errors / self.deviation / HALF_TRUST) ** 4))
+        credence *= (self.errors / self.stated) ** 2
+        error = np.nansum(credence * errors, axis=0) / credence.sum(axis=0)
+        # Not the sum: both directions share the errors of position and of the model.
+        return self.expected + error * ~self.broken, np.where(
+            self.broken, 1e-8, credence.max(axis=0)
+        )
+
+    def usable(self) -> tuple[Flags, Floats]:
+        """The pairs (m,) to show a method that takes each time at its word, and their times."""
+        times, weights = self.merged()
+        return weights > 0.2, times[weights > 0.2]
+
+    def rejected(self) -> Flags:
+        """(2, m) the picks that lie too far off to count."""
+        limit = np.where(self.broken, 0, REJECTION * self.deviation * self.stated / self.errors)
+        return np.abs(self.times - self.expected) >= limit
+
+
+def standard_deviation(errors: Floats) -> float:
+    """That of errors about zero, most of which are normal.
+
+    It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
+    too small. The median only caps it, for when more than a quarter of the errors are wild.
+    """
+    median, quartile = np.nanquantile(np.abs(errors), [0.5, 0.75])
+    return float(min(quartile / 1.15, 2 * median / 0.674))
+
+
+def _line(distances: Floats, times: Floats) -> Floats:
+    """The intercept and slope of a robust line through times (2, m) against distances (m,)."""
+    picked = np.isfinite(times)
+    x, y = np.broadcast_to(distances, times.shape)[picked], times[picked].clip(-100, 100)
+    scale = standard_deviation(y - x) + 1e-9
+    design, line = np.array([np.ones(len(x)), x]), np.array([0.0, 1.0])
+    for _ in range(100):  # reweighted least squares, for Cauchy's loss
+        errors = y - line @ design
+        weighed = design / (1 + (errors / scale) ** 2)
+        line += (change := np.linalg.lstsq(weighed @ design.T, weighed @ errors)[0])
+        if np.abs(change).max() < 1e-4 * scale:
+            break
+    return line
+
+
+def _median(values: Floats) -> Floats:
+    """``np.nanmedian`` down each column, which for short columns is many times slower."""
+    ordered, count = np.sort(values.T), np.sum(~np.isnan(values), axis=0)
+    return np.take_along_axis(ordered, np.column_stack([count - 1, count]) // 2, 1).mean(axis=1)
+
+
+def _faulty_sensors(errors: Floats) -> Flags:
+    """(k,) those whose errors (k, k) are mostly a large part of a pick, and far past the rest's."""
+    typical = np.ma.median(np.ma.masked_invalid(np.abs(np.hstack([errors, errors.T]))), axis=1)
+    return np.ma.filled(typical > max(0.7, 10 * np.ma.median(typical)), False)
+
+
+def _stray_delays(errors: Floats) -> Floats:
+    """(k,) what most of each sensor's errors (k, k) share, where that is far past their scatter."""
+    rows = np.ma.masked_invalid(np.hstack([errors, errors.T]))
+    shared = np.ma.median(rows, axis=1)
+    scatter = np.ma.median(np.abs(rows - shared[:, None]), axis=1)
+    return np.ma.filled(shared * ((np.abs(shared) > 3 * scatter) & (rows.count(axis=1) > 2)), 0)
+
+
+def _neighbours(values: Floats, first: Indices, second: Indices) -> Floats:
+    """The values (k, k) of the pairs within one sensor of each of m pairs, as (20, m)."""
+    around = [
+        matrix[(first + i) % len(values), (second + j) % len(values)]
+        for matrix, i, j in product([values, values.T], [-1, 0, 1], [-1, 0, 1])
+    ]
+    # The zeros keep a pick with no neighbours from vouching for itself.
+    return np.array([*around, *np.zeros((2, len(first)))])

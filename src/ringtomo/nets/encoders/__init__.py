@@ -1,0 +1,19 @@
+"""Encoders: from times on an acquisition to a net's input, and from its output to a medium."""
+
+from functools import cache
+from importlib import import_module
+
+from ringtomo.errors import check_choice
+from ringtomo.nets.encoders.base import Encoder
+
+# A card names one of these, so that a checkpoint imports no other code. Each has an ENCODER.
+_MODULES = {"ring": "ringtomo.nets.encoders.ring", "trunk": "ringtomo.trees.encoder"}
+
+
+@cache
+def find(name: str | None) -> Encoder:
+    """The encoder of that name. With none, a net is called as it is, and images nothing."""
+    if name is None:
+        return Encoder()
+    check_choice("The checkpoint's encoder", name, _MODULES)
+    return import_module(_MODULES[name]).ENCODER

@@ -1,0 +1,67 @@
+"""What every encoder does."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ringtomo.errors import InputError
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import Medium
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """What a model makes of one scan.
+
+    Attributes:
+        anomalies: (m,) what the picture has to explain: the times less those of no object.
+        perturbation: the net's own answer, in the terms of its card's ``contrast``.
+        strength: the anomalies' size over that which is usual for the net, if it knows that.
+        strengths: the least and the greatest that it can take.
+    """
+
+    medium: Medium
+    anomalies: np.ndarray
+    perturbation: np.ndarray
+    strength: float = 1.0
+    strengths: tuple[float, float] = (0, np.inf)
+
+
+class Encoder:
+    """It holds no state: all that it needs is on the model's card, or among its ``scales``.
+
+    Attributes:
+        method: what a tomogram calls its pictures.
+        scales: numbers that are taken from the training data, and stored with the weights.
+    """
+
+    method: ClassVar = "network"
+    scales: ClassVar[tuple[str, ...]] = ()
+
+    def refusal(self, simulator: object, trained_on: object) -> str | None:
+        """Why a net that was made for one simulator cannot take another's samples, if it cannot."""
+        return None
+
+    def offers(self, simulator: Any) -> dict[str, Any]:
+        """The arguments that a net gets, if its constructor names them."""
+        return {}
+
+    def call(self, model: Any, given: Any) -> Any:
+        """The net's answer to a batch of its input."""
+        return model.net(given)
+
+    def image(
+        self,
+        model: Any,
+        acquisition: Acquisition,
+        times: np.ndarray,
+        grid: Grid,
+        water: float | None,
+    ) -> Picture:
+        """The picture of picks (m,) in the unit disk, at a typical slowness of 1.
+
+        ``grid`` is fine enough for it, and ``water`` is the slowness round the object, if known.
+        """
+        raise InputError("That network images no scan; use one that was trained for pictures.")

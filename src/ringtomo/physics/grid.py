@@ -1,0 +1,56 @@
+"""Where the values of a map lie."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced nodes along two or three axes: ``map[i, j]`` is at ``(x[i], y[j])``."""
+
+    shape: tuple[int, ...]
+    origin: tuple[float, ...]
+    spacing: float
+
+    @classmethod
+    def square(cls, n: int) -> Self:
+        """``linspace(-1, 1, n)`` along x and y."""
+        return cls((n, n), (-1.0, -1.0), 2 / (n - 1))
+
+    @classmethod
+    def around(cls, points: np.ndarray, spacing: float, shape: np.ndarray | None = None) -> Self:
+        """Centred on the box that holds points (k, d); by default with nodes enough to span it."""
+        low, high = points.min(axis=0), points.max(axis=0)
+        counts = np.ceil((high - low) / spacing - 1e-6) + 1 if shape is None else shape
+        origin = (low + high - spacing * (counts - 1)) / 2
+        return cls(tuple(map(int, counts)), tuple(origin.tolist()), float(spacing))
+
+    @property
+    def axes(self) -> list[np.ndarray]:
+        """x (nx,), y (ny,) and perhaps z."""
+        pairs = zip(self.origin, self.shape, strict=True)
+        return [start + self.spacing * np.arange(count) for start, count in pairs]
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray, ...]:
+        """The same, shaped to broadcast to a map."""
+        return np.ix_(*self.axes)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """(nx, ny, d) the position of each."""
+        return np.stack(np.broadcast_arrays(*self.coordinates), axis=-1)
+
+    def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """A map at points (..., d), linearly between the nodes. Its edge values extend outward."""
+        places = np.moveaxis((points - self.origin) / self.spacing, -1, 0)
+        return ndimage.map_coordinates(values, places, float, order=1, mode="nearest")
+
+
+def filled(values: np.ndarray) -> np.ndarray:
+    """A map with the nearest number in place of each NaN."""
+    gaps = np.isnan(values)
+    return values[tuple(ndimage.distance_transform_edt(gaps, None, False, True))]

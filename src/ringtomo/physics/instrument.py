@@ -1,0 +1,141 @@
+"""What an instrument and its operator do to the true times and positions."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, astuple, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ringtomo.errors import InputError, check_number, check_span
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.ring.geometry import fill_gaps, ideal_ring
+
+
+class Reading(NamedTuple):
+    """One measurement."""
+
+    acquisition: Acquisition  # with the positions as they were written down
+    times: np.ndarray  # (m,) the picks, NaN where there is none
+    expected: np.ndarray  # (m,) what endless repeats would average to
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """The worst of each fault, of which every reading draws its own amount. By default, none.
+
+    Delays are in units of the time from the centre to the sensors: 200 µs in a trunk of 60 cm at
+    1,500 m/s.
+
+    Attributes:
+        level: white noise as a share of each time, or evenly spaced quantiles to draw that from.
+        dropped_sensors: the share of the sensors that give no pick.
+        dropped_pairs: that of the pairs.
+        delay: the range of the delay in every pick. A late trigger makes it negative.
+        nail_delay: the standard deviation of each sensor's own delay.
+        noise: a pick's scatter, as a share of its time; the two directions have some in common.
+        position_error: that of a sensor's position, as a share of the radius.
+        missing: the share of the pairs that have no pick, in three readings of five.
+        one_way: the share of the readings in which each pair was picked one way only.
+        wild: the share of the picks that are far off, most of them late.
+    """
+
+    level: float | Sequence[float] = 0.0
+    dropped_sensors: float = 0.0
+    dropped_pairs: float = 0.0
+    _: KW_ONLY
+    delay: float | Sequence[float] = 0.0
+    nail_delay: float = 0.0
+    noise: float = 0.0
+    position_error: float = 0.0
+    missing: float = 0.0
+    one_way: float = 0.0
+    wild: float = 0.0
+
+    def __post_init__(self) -> None:
+        levels: Any = self.level if isinstance(self.level, list | tuple) else [self.level]
+        for level in levels or [None]:
+            check_number("noise (0.02 is 2%)", level, 0, 0.5)
+        if list(levels) != sorted(levels):
+            raise InputError(f"noise is {self.level}; list the levels from low to high.")
+        check_number("data.dropped_sensors", self.dropped_sensors, 0, 0.5)
+        check_number("data.dropped_pairs", self.dropped_pairs, 0, 0.9)
+        for end in check_span("instrument.delay", self.delay):
+            check_number("instrument.delay", end, -0.5, 2)
+        most = {"nail_delay": 0.5, "noise": 0.25, "position_error": 0.1, "missing": 0.7}
+        for name, limit in (most | {"one_way": 1, "wild": 0.25}).items():
+            check_number(f"instrument.{name}", getattr(self, name), 0, limit)
+
+    def __bool__(self) -> bool:
+        return any(map(np.any, astuple(self)))
+
+    def read(
+        self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
+    ) -> Reading:
+        """Measure true times (m,), in units that make the typical speed 1."""
+        k, expected = len(acquisition.sensors), times
+        _, _, _, *in_the_field = vars(self).values()
+        if any(map(np.any, in_the_field)):
+            sensors, *tables = self._tap(acquisition.sensors, acquisition.table(times), rng)
+            times, expected = (table[*acquisition.pairs.T] for table in tables)
+            acquisition = replace(acquisition, sensors=sensors)
+        if np.any(self.level) or self.dropped_sensors or self.dropped_pairs:
+            levels = np.atleast_1d(self.level)
+            level = float(np.interp(rng.random(), np.linspace(0, 1, len(levels)), levels))
+            times = times + rng.standard_normal(len(times), dtype=np.float32) * level * times
+        if self.dropped_sensors or self.dropped_pairs:
+            dead = rng.random(k) < rng.uniform(0, self.dropped_sensors)
+            lost = np.triu(rng.random((k, k)) < rng.uniform(0, self.dropped_pairs), 1) | dead
+            times[(lost | lost.T)[*acquisition.pairs.T]] = np.nan
+        return Reading(acquisition, times, expected)
+
+    def _tap(
+        self, sensors: np.ndarray, times: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The faults of work by hand: the positions (k, 2), picks (k, k) and their means (k, k)."""
+        k, radius = len(sensors), np.hypot(*(sensors - sensors.mean(axis=0)).T).mean()
+        nail, noise, position, missing, wild, late = rng.random(6) ** [1.5, 1.5, 1.5, 1, 2, 3]
+
+        nails = nail * self.nail_delay * radius * rng.normal(size=(2, k))
+        nails[0, rng.integers(k)] *= 1 + 3 * late  # one is often loose
+        # A nail delays a tap and a reading nearly alike, but not quite.
+        own = nails[0] + 0.5 * rng.random() * np.outer([1, -1], nails[1])
+        common = radius * rng.uniform(*np.broadcast_to(self.delay, 2)) * min(1, 2 * rng.random())
+        expected = np.maximum(times + common + own[0][:, None] + own[1], 0.3 * times)
+
+        # Part of the noise is the pair's own, such as a knot on its path, and does not average out.
+        errors, shared = rng.normal(size=(k, k)), np.pi / 4 * rng.random() ** 2
+        errors = np.cos(shared) * errors + np.sin(shared) * errors.T
+        scale = expected ** (bias := rng.uniform(0.5, 1)) * (1.3 * radius) ** (1 - bias)
+        picks = expected + (0.03 + 0.97 * noise) * self.noise * scale * errors
+        off = rng.random((k, k)) < wild * self.wild
+        off |= off.T & (rng.random() < 0.2)
+        picks[off] *= np.exp(rng.uniform(-0.7, 1.2, off.sum()))
+
+        lost = np.triu(rng.random((k, k)) < missing * self.missing * (rng.random() < 0.6))
+        lost |= lost.T
+        if rng.random() < self.one_way:
+            lost |= np.tri(k, dtype=bool)[np.ix_(*2 * [rng.permutation(k)])]
+        elif rng.random() < self.one_way:  # some were never tapped, and only listened
+            lost[rng.random(k) < 0.3 * rng.random()] = True
+        if (~lost).sum() > 2 * k:  # a scan with fewer picks would have been taken again
+            picks[lost] = np.nan
+        picks[picks <= 0] = np.nan
+        strays = position * self.position_error * radius * rng.normal(size=(k, 2))
+        return sensors + strays, picks, expected
+
+
+class Noise(Instrument):
+    """The paper's instrument: Gaussian noise of relative size ``level`` on each time, and gaps.
+
+    ``level`` may list the evenly spaced quantiles from which each sample draws its own:
+    ``[0, 0.1]`` is uniform, and ``[0, 0, 0.1]`` leaves half the samples without noise. Each sample
+    also loses a share, drawn from zero up to ``dropped_sensors`` and ``dropped_pairs``, of its
+    sensors and pairs.
+    """
+
+    def apply(
+        self, delay: np.ndarray, background_times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A spoiled copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
+        times = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)[1]
+        return fill_gaps(times.reshape(delay.shape) - background_times)

@@ -1,0 +1,1 @@
+"""What holds only on the paper's ideal ring: its sheared anomalies and its polar pictures."""

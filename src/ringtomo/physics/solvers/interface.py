@@ -1,0 +1,21 @@
+"""What every solver does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.medium import Medium
+
+
+class FirstArrivals(ABC):
+    """A way to find when the first wave from each sensor reaches the others."""
+
+    @abstractmethod
+    def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
+        """``times[source, receiver]`` (k, k) for all the sensors, paired or not."""
+
+    def times(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
+        """(B, m) those of the acquisition's pairs, through each of B media."""
+        return np.stack([self.table(medium, acquisition)[*acquisition.pairs.T] for medium in media])

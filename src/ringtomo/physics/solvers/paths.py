@@ -1,0 +1,193 @@
+"""First arrivals as shortest paths over a grid whose nodes link in 88 directions.
+
+An upwind scheme would have to solve for the ray's direction at every node. Here each link has one
+direction, so any law for the speed costs the same, and a visit is an addition and a minimum for
+all the sources in the vector lanes at once. Times are the same both ways. They are within 0.5% on a
+grid of 128, and 0.7% on one of 64; most of that is the zigzag between two of the directions.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, register_jitable
+
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
+from ringtomo.physics.jit import compiled
+from ringtomo.physics.medium import Grain, Medium
+from ringtomo.physics.solvers.interface import FirstArrivals
+
+_OCTANT = [(1, 0), (9, 1), (5, 1), (4, 1), (3, 1), (5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (6, 5),
+           (1, 1)]  # fmt: skip
+# Half of the directions: first the one along a row, then all that lead to later rows.
+_LINKS = np.array(
+    sorted({(i, sign * j if i else j) for a, b in _OCTANT for i, j in [(a, b), (b, a)]
+            for sign in (1, -1)})
+)  # fmt: skip
+_PAD = int(_LINKS.max())
+_REACH = 4.0  # in cells: a sensor links to every node this near, and to sensors 3 times as far
+_CORE = np.float32(2)  # in cells²: the grain fades this near the pith, where no grid can follow it
+_AIR = 100.0  # the slowness where there is no wood, over the wood's median
+_FAR = 1e15
+
+
+class ShortestPaths(FirstArrivals):
+    """Shortest paths on a square grid, through media with or without a grain.
+
+    Waves keep to where the slowness is not NaN, which must reach a cell and a half beyond each
+    sensor.
+    """
+
+    def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
+        grid, slowness, grain = medium.grid, medium.slowness, medium.grain or Grain()
+        unit = np.nanmedian(slowness)
+        padded = np.full((len(slowness) + 2 * _PAD,) * 2, _AIR, np.float32)
+        np.fmin(slowness / unit, _AIR, out=padded[_PAD:-_PAD, _PAD:-_PAD])
+        places = (np.vstack([acquisition.sensors, grain[:2]]) - grid.origin) / grid.spacing + _PAD
+        law = np.array([*places[-1], 1 / grain.ratio, grain.shape], np.float32)
+        return _times(padded, places[:-1].astype(np.float32), law) * (unit * grid.spacing)
+
+
+@register_jitable
+def _stretch(x: Any, y: Any, di: Any, dj: Any, law: Any) -> Any:
+    """The slowness at (x, y) along the unit vector (di, dj), over the radial one."""
+    one, x, y = np.float32(1), x - law[0], y - law[1]
+    across = (x * dj - y * di) ** 2 / (x * x + y * y + _CORE)  # sin²θ
+    a = law[2]
+    return np.sqrt(one + across * (a * a - one - law[3] * (a - one) ** 2 * (one - across)))
+
+
+@register_jitable
+def _straight(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, law: Any) -> Any:
+    """The time along a short straight line, by the midpoint rule."""
+    di, dj = to_x - x, to_y - y
+    length = np.sqrt(di * di + dj * dj) + 1e-9
+    total, steps = 0.0, int(length) + 1
+    for step in range(steps):
+        p, q = x + di * (step + 0.5) / steps, y + dj * (step + 0.5) / steps
+        i, j = int(p), int(q)
+        near = slowness[i, j] + (q - j) * (slowness[i, j + 1] - slowness[i, j])
+        far = slowness[i + 1, j] + (q - j) * (slowness[i + 1, j + 1] - slowness[i + 1, j])
+        total += (near + (p - i) * (far - near)) * _stretch(p, q, di / length, dj / length, law)
+    return total * length / steps
+
+
+@register_jitable
+def _link_times(slowness: Any, law: Any) -> Any:
+    """(links, nodes) the time from each node along each link, by the trapezoidal rule."""
+    side = len(slowness)
+    costs = np.zeros((len(_LINKS), side * side), np.float32)
+    directed = np.empty(side * side, np.float32)
+    start, stop = _PAD * side, (side - _PAD) * side - _PAD
+    for link in range(len(_LINKS)):
+        di, dj = _LINKS[link, 0], _LINKS[link, 1]
+        length, steps = np.sqrt(di * di + dj * dj), max(di, abs(dj))
+        along_i, along_j = np.float32(di / length), np.float32(dj / length)
+        for i in range(side):
+            row, source = directed[i * side :], slowness[i]
+            for j in range(side):
+                row[j] = source[j] * _stretch(np.float32(i), np.float32(j), along_i, along_j, law)
+        cost = costs[link, start:stop]
+        for step in range(steps + 1):
+            # The link crosses a grid line here, between two nodes.
+            i, j = di * step // steps, dj * step // steps
+            share = (di * step % steps + dj * step % steps) / steps
+            weight = length / steps * (1 if 0 < step < steps else 0.5)
+            first = directed[start + i * side + j :]
+            second = first[(1 if di == steps else side) if share else 0 :]
+            a, b = np.float32(weight * (1 - share)), np.float32(weight * share)
+            for node in range(len(cost)):
+                cost[node] += a * first[node] + b * second[node]
+    return costs
+
+
+def _relaxer(sign: int, count: int) -> Any:
+    """A visit that lowers a node's times by its first links, taken forward (1) or back (-1)."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        times, costs = (
+            context.make_array(kind)(context, builder, array).data
+            for kind, array in zip(signature.args[:2], arguments, strict=False)
+        )
+        node, side = arguments[2:]
+        times, size = builder.bitcast(times, VECTOR.as_pointer()), builder.mul(side, side)
+        here = builder.gep(times, [node])
+        best = old = Lanes(builder, builder.load(here, align=4))
+        # The link along the row goes last, since it waits for the visit just before this one.
+        for link, (di, dj) in reversed(list(enumerate(_LINKS[:count].tolist()))):
+            offset = builder.add(builder.mul(side, side.type(sign * di)), side.type(sign * dj))
+            other = builder.add(node, offset)
+            entry = builder.add(builder.mul(size, size.type(link)), node if sign > 0 else other)
+            cost = Lanes.broadcast(builder, builder.load(builder.gep(costs, [entry])))
+            time = Lanes(builder, builder.load(builder.gep(times, [other]), align=4))
+            best = (time + cost).min(best)
+        best.store(here)
+        return (best < old * (1 - 1e-5)).bits()
+
+    @intrinsic
+    def visit(_context: Any, times: Any, costs: Any, node: Any, side: Any) -> Any:
+        return types.uint32(times, costs, types.intp, types.intp), emit
+
+    return visit
+
+
+_from_earlier, _from_later = _relaxer(-1, len(_LINKS)), _relaxer(1, len(_LINKS))
+_from_left, _from_right = _relaxer(-1, 1), _relaxer(1, 1)
+
+
+@register_jitable
+def _settle(times: Any, costs: Any, slowness: Any) -> None:
+    """Sweep down and up the rows in turn, each there and back, until no time (nodes, W) falls."""
+    side = len(slowness)
+    for sweep in range(side * side):
+        moved = 0
+        for row in range(_PAD, side - _PAD):
+            i = side - 1 - row if sweep % 2 else row
+            for column in range(_PAD, side - _PAD):
+                j = side - 1 - column if sweep % 2 else column
+                if slowness[i, j] < _AIR and sweep % 2:
+                    moved |= _from_later(times, costs, i * side + j, side)
+                elif slowness[i, j] < _AIR:
+                    moved |= _from_earlier(times, costs, i * side + j, side)
+            for column in range(_PAD, side - _PAD):
+                j = column if sweep % 2 else side - 1 - column
+                if slowness[i, j] < _AIR and sweep % 2:
+                    moved |= _from_left(times, costs, i * side + j, side)
+                elif slowness[i, j] < _AIR:
+                    moved |= _from_right(times, costs, i * side + j, side)
+        if sweep and not moved:
+            return
+
+
+@compiled
+def _times(slowness: np.ndarray, sensors: np.ndarray, law: np.ndarray) -> np.ndarray:
+    """Times (k, k) on a padded grid, with lengths in cells."""
+    k, side, span = len(sensors), len(slowness), 2 * int(_REACH) + 1
+    nodes, leads = np.zeros((k, span * span), np.int64), np.full((k, span * span), _FAR)
+    result = np.full((k, k), _FAR)
+    for sensor in range(k):
+        x, y = sensors[sensor, 0], sensors[sensor, 1]
+        for place in range(span * span):
+            i = int(x + 0.5) + place // span - span // 2
+            j = int(y + 0.5) + place % span - span // 2
+            if (i - x) ** 2 + (j - y) ** 2 <= _REACH**2 and slowness[i, j] < _AIR:
+                nodes[sensor, place] = i * side + j
+                leads[sensor, place] = _straight(slowness, x, y, float(i), float(j), law)
+        for other in range(k):
+            to_x, to_y = sensors[other, 0], sensors[other, 1]
+            if (to_x - x) ** 2 + (to_y - y) ** 2 <= (3 * _REACH) ** 2:
+                result[sensor, other] = _straight(slowness, x, y, to_x, to_y, law)
+    costs = _link_times(slowness, law)
+    for first in range(0, k, WIDTH):
+        times = np.full((side * side, WIDTH), _FAR, np.float32)
+        for source in range(first, min(first + WIDTH, k)):
+            for place in range(span * span):
+                times[nodes[source, place], source - first] = leads[source, place]
+        _settle(times, costs, slowness)
+        for source in range(first, min(first + WIDTH, k)):
+            for sensor in range(k):
+                for place in range(span * span):
+                    time = times[nodes[sensor, place], source - first] + leads[sensor, place]
+                    result[source, sensor] = min(result[source, sensor], time)
+    return result

@@ -1,0 +1,26 @@
+"""Which of a command's scans are of wood, and so get the trunk net and the tree's page."""
+
+from ringtomo.errors import InputError, check_choice
+from ringtomo.scans import Scan
+from ringtomo.settings import Settings
+from ringtomo.trees.page.compass import find_north
+
+
+def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
+    """As the user says, or else wood for a PiCUS file unless another method is asked for."""
+    unasked = all(settings[key] is None for key in ("prior", "delay", "anisotropy"))
+    by_default = file_format == "pit" and unasked and settings["method"] in (None, "trunk")
+    material = settings["material"]
+    if material is None:
+        material = "wood" if by_default else "none"
+    check_choice("material", material, ("wood", "none"))
+    if material == "none":
+        return None
+    find_north(scan, settings["north"])
+    return material
+
+
+def refuse_page_settings(settings: Settings) -> None:
+    """Stop at a setting of the page, where no scan is of wood."""
+    for key in (key for key in ("title", "north") if settings[key] is not None):
+        raise InputError(f"{key} is for the page of a tree; pass material=wood with it.")

@@ -1,0 +1,79 @@
+"""The tree's page in Chromium. `make test-browser` installs what this needs, and never skips."""
+
+import io
+import os
+import shutil
+
+import pytest
+from matplotlib import image
+from matplotlib.colors import to_hex
+from pypdf import PdfReader
+
+from ringtomo import write_page
+from ringtomo.trees.page.section import COLOURS
+
+TITLE = "</title><script>document.body.remove()</script><img src=x onerror=alert(1)> $x$ 樫 &amp;"
+FLAGS = "gpu", "quic", "background-networking", "component-update", "sync"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (name := os.environ.get("RINGTOMO_TEST_BROWSER")):
+        pytest.importorskip("playwright", reason="make test-browser installs Playwright")
+        if not shutil.which(name := "chromium"):
+            pytest.skip("no chromium on the PATH; make test-browser installs it")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        flags = [f"--disable-{flag}" for flag in FLAGS]
+        yield driver.chromium.launch(executable_path=shutil.which(name) or name, args=flags)
+
+
+@pytest.fixture(scope="module")
+def file(make_trunk, tmp_path_factory):
+    names = ["<b>", *"bcdefghijkl"]
+    heights = [
+        make_trunk(0, radius=radius, names=names, about={"height": height}, warnings=("x" * 300,))
+        for height, radius in [(0.3, 0.5), (1.3, 0.4), (2.0, 0.25)]
+    ]
+    return write_page(heights, tmp_path_factory.mktemp("page"), title=TITLE)
+
+
+@pytest.fixture
+def tab(browser, file):
+    """The page, opened offline. It must ask for nothing more, and cause no complaint."""
+    tab, events = browser.new_page(offline=True), []
+    for kind in "request", "console", "pageerror", "dialog":
+        tab.on(kind, lambda event: events.append(getattr(event, "url", event)))
+    tab.goto(file.as_uri())
+    yield tab
+    tab.close()
+    assert events == [file.as_uri()]
+
+
+def test_a_title_with_markup_stays_text(tab):
+    assert tab.title() == tab.inner_text("h1") == TITLE
+    assert tab.locator("script, img").count() == 0
+    assert tab.locator("svg text", has_text="<b>").count() == 3
+
+
+@pytest.mark.parametrize(("width", "rows"), [(1200, 1), (740, 1), (340, 3)])
+def test_the_heights_share_a_scale_and_fit_the_screen(tab, width, rows):
+    tab.set_viewport_size({"width": width, "height": 800})
+    barks = [svg.locator("> path").first.bounding_box() for svg in tab.locator(".card svg").all()]
+    assert [b["width"] / barks[0]["width"] for b in barks] == pytest.approx([1, 0.8, 0.5], 0.01)
+    assert len({round((b["y"] + b["height"] / 2) / 10) for b in barks}) == rows
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_section_is_painted_blue_within_brown(tab):
+    for svg in tab.locator(".card svg").all():
+        pixels = image.imread(io.BytesIO(svg.screenshot()))
+        across = [to_hex(pixel) for pixel in pixels[len(pixels) // 2]]
+        assert across[len(across) // 2] == COLOURS[-1] and across.count(COLOURS[0]) > 20
+
+
+def test_it_prints_with_the_caution_and_every_height_on_the_first_sheet(tab):
+    sheet = PdfReader(io.BytesIO(tab.pdf(prefer_css_page_size=True))).pages[0]
+    assert float(sheet.mediabox.height) == pytest.approx(842, abs=1)
+    assert "felling" in sheet.extract_text() and sheet.extract_text().count("Damaged share") == 3

@@ -1,0 +1,196 @@
+"""The arborist's page: what it says, in both files, and what it draws."""
+
+import io
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+from pypdf import PdfReader
+from scipy.spatial.distance import cdist
+
+from ringtomo import InputError, Scan, write_page
+from ringtomo.plots.drawing import Label, Shape
+from ringtomo.plots.lettering import text_width
+from ringtomo.trees.page.content import Entry, compose
+from ringtomo.trees.page.html import html
+from ringtomo.trees.page.pdf import pdf, sheets
+from ringtomo.trees.page.section import ALARM, COLOURS
+
+OAK = {"title": "Oak 17", "date": "27.11.2002", "north": 0.0}
+
+
+class Parsed(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+
+    def handle_data(self, data):
+        if data.strip() and self.tags[-1] not in ("style", "title"):
+            self.texts.append(data.strip())
+
+
+def on_paper(content):
+    """A PDF's text without its white space, which depends on where the lines break."""
+    return "".join("".join(p.extract_text() for p in PdfReader(io.BytesIO(content)).pages).split())
+
+
+def page_of(*tomograms, **options):
+    return compose([Entry(tomogram) for tomogram in tomograms], **options)
+
+
+def findings(tomogram, **options):
+    card = page_of(tomogram, **options).trees[0].cards[0]
+    return {name: f"{value} {detail}" for name, value, detail in card.findings}
+
+
+def test_both_files_say_the_same_and_all_that_they_must(make_trunk, tmp_path):
+    tomogram = make_trunk(about=OAK | {"height": 1.3}, warnings=("First doubt.", "Second doubt."))
+    screen = write_page(tomogram, tmp_path / "new")
+    texts = Parsed(screen.read_text("utf-8")).texts
+    paper = on_paper(screen.with_suffix(".pdf").read_bytes())
+    assert [text for text in texts if "".join(text.split()) not in paper] == []
+    assert {"Oak 17", "Height 130 cm", "First doubt.", "Second doubt.", "N", "12"} <= set(texts)
+    for words in "27.11.2002", "simulated wood", "cut trunks", "no basis alone for felling":
+        assert words in " ".join(texts)
+
+
+def test_the_figures_are_those_of_the_summary(make_trunk):
+    tomogram = make_trunk(about=OAK)
+    said, summary = findings(tomogram), tomogram.summary()
+    assert re.match(r"16% .* 90% interval is 12 to 20%", said["Damaged share"])
+    assert said["Thinnest sound wall"] == "10 cm 25% of the radius, towards the west (sensor 4)."
+    assert said["Loss of section modulus"].startswith(f"{summary['modulus_loss']:.0%} ")
+    assert said["Loss of section modulus"].endswith("the west (sensor 4).")
+
+
+@pytest.mark.parametrize(
+    ("north", "where"),
+    [
+        (None, "towards sensor d."),
+        ("d", "the north ("),
+        (7, "the east ("),
+        ("135deg", "the north-east ("),
+        ("-90°", "the south ("),
+    ],
+)
+def test_north_is_a_sensor_or_an_angle(make_trunk, north, where):
+    tomogram = make_trunk(names=list("abcdefghijkl"))
+    assert where in findings(tomogram, north=north)["Thinnest sound wall"]
+
+
+def test_the_picture_has_north_up_and_is_not_mirrored(make_trunk):
+    """North is +x, so decay towards +y lies to the west, on the left."""
+    drawing = page_of(make_trunk(0.5j, about=OAK)).trees[0].cards[0].drawing
+    canvas = FigureCanvasAgg(drawing.figure())
+    canvas.figure.set_dpi(72)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba()) / 255
+    assert to_hex(pixels[150, 95]) == COLOURS[-1]
+    assert {to_hex(pixels[at]) for at in [(150, 205), (70, 170), (230, 170)]} == {COLOURS[0]}
+    labels = {mark.text: mark for mark in drawing.marks if isinstance(mark, Label)}
+    assert labels["1"].y < 40 and labels["4"].x < 40
+    (arrow,) = (mark for mark in drawing.marks if isinstance(mark, Shape) and mark.fill == ALARM)
+    assert arrow.path.vertices[3] == pytest.approx([2, 150], abs=4)  # its tip
+
+
+def test_heights_stand_in_order_at_the_scale_of_their_bars(make_trunk):
+    radii = {2.0: 0.2, 0.3: 0.5}
+    made = [make_trunk(radius=r, about=OAK | {"height": h}) for h, r in radii.items()]
+    (tree,) = page_of(*made).trees
+    assert [card.label for card in tree.cards] == ["Height 30 cm", "Height 200 cm"]
+    for card, diameter in zip(tree.cards, [100, 40], strict=True):
+        bark, *_, bar, length = card.drawing.marks
+        assert length.text == "20 cm"
+        assert bark.path.get_extents().width / bar.path.get_extents().width == pytest.approx(
+            diameter / 20
+        )
+
+
+def test_a_height_that_is_slow_throughout_is_warned_of(make_trunk):
+    low, high = (make_trunk(about={"height": height}) for height in (0.3, 2))
+    assert not page_of(low, high).trees[0].remarks
+    (warnings,) = page_of(replace(low, speed=0.6 * low.speed), high).trees[0].remarks
+    assert re.fullmatch("Height 30 cm: .* 40% slower .*", "".join(warnings.items))
+
+
+def test_different_trees_are_kept_apart_even_under_one_title(make_trunk):
+    made = [make_trunk(about={"title": name}) for name in ("Oak", "Ash", "Oak")]
+    page = page_of(*made, title="Park")
+    assert [(tree.name, len(tree.cards)) for tree in page.trees] == [("Oak", 2), ("Ash", 1)]
+    assert page.title == "Park" and len(sheets(page)) == 2
+
+
+def test_a_scan_that_the_net_declined_gets_the_reason_and_no_figures(make_trunk):
+    reason = "There are 64 sensors. The iterative method drew this picture instead."
+    lacking = dict.fromkeys(["damage", "damaged_share", "damaged_share_interval"])
+    tomogram = make_trunk(method="iterative", warnings=(reason,), **lacking)
+    texts = Parsed(html(page_of(tomogram))).texts
+    assert {reason, "Not assessed"} <= set(texts) and "did not answer" in " ".join(texts)
+    assert not {"Damaged share", "Thinnest sound wall", "Loss of section modulus"} & set(texts)
+
+
+def test_sound_and_wholly_damaged_trunks(make_trunk):
+    sound, rotten = make_trunk(size=-1), make_trunk(size=3)
+    assert [text.split()[0] for text in findings(sound).values()] == ["0%", "Solid", "0%", "0%"]
+    assert [text.split()[0] for text in findings(rotten).values()] == ["100%", "0", "100%", "0%"]
+    marks = page_of(rotten).trees[0].cards[0].drawing.marks
+    assert [m.fill for m in marks if getattr(m, "fill", "") in COLOURS][-1] in COLOURS[6:]
+
+
+def test_a_cavity_that_the_outline_goes_round_is_warned_of_and_holds_its_names(make_trunk):
+    arc = 0.4 * np.exp(1j * np.linspace(0.6, 2 * np.pi - 0.6, 6))
+    corners = np.r_[arc, 0.5 * arc[::-1]]
+    corners = np.column_stack([corners.real, corners.imag])
+    scan = Scan(corners, cdist(corners, corners) / 1500, outline=corners)
+    (tree,) = page_of(replace(make_trunk(size=-1), scan=scan)).trees
+    assert "leaves out hollows" in tree.remarks[0].items[0]
+    bark, *marks = tree.cards[0].drawing.marks
+    assert not any(bark.path.contains_point(m[1:3]) for m in marks if isinstance(m, Label))
+
+
+def test_users_text_stays_text(make_trunk):
+    nasty = "<script>alert(1)</script> & $\\frac{ $ {{ 7*7 }} Ясень δρυς"
+    names = ["</svg>", "$x^2$", *"cdefghijkl"]
+    page = page_of(make_trunk(names=names, about={"date": nasty}, warnings=(nasty,)), title=nasty)
+    parsed = Parsed(html(page))
+    assert "script" not in parsed.tags and parsed.texts.count(nasty) == 2
+    assert set(names) <= set(parsed.texts)
+    paper = on_paper(pdf(page))
+    assert paper.count("".join(nasty.split())) == 3 and "$x^2$" in paper
+
+
+def test_letters_that_no_font_has_are_owned_up_to(make_trunk):
+    page = page_of(make_trunk(), title="Oak \U0010fffd\udcff\0")
+    assert page.title == "Oak \U0010fffd"
+    assert "forwantofafont" in on_paper(pdf(page)) and html(page).encode()
+
+
+def test_long_text_stays_on_the_sheets_and_none_is_lost(make_trunk):
+    warnings = tuple(f"Doubt {k} " + "is long " * 30 for k in range(40))
+    tomogram = make_trunk(names=["W" * 40 + str(k) for k in range(12)], warnings=warnings)
+    labels = [
+        mark
+        for sheet in sheets(page_of(tomogram, title="Q" * 3000))
+        for mark in sheet.marks
+        if isinstance(mark, Label)
+    ]
+    for label in labels:
+        width = text_width(label.text, label.size, label.bold)
+        left = label.x - width * ["start", "middle", "end"].index(label.anchor) / 2
+        assert left > 35 and left + width < 560 and 40 < label.y < 820, label
+    whole = " ".join(label.text for label in labels)
+    assert whole.count("Q") == 3000 and whole.count("Doubt") == 40
+
+
+@pytest.mark.parametrize("wrong", [[], "oak.pit", None])
+def test_anything_but_tomograms_is_refused(wrong, tmp_path):
+    with pytest.raises(InputError, match="reconstruct"):
+        write_page(wrong, tmp_path)
