@@ -16,6 +16,7 @@ nav:
       - tree-page.md
   - Training:
       - training.md
+      - own-rig.md
       - python.md
       - extending.md
       - sweeps.md

@@ -29,6 +29,9 @@ weights: null # start a new run from these: a checkpoint, a run folder or pretra
 compile: false # torch.compile the net
 test_sets: {} # further test sets by name, each as changes to phantom, simulator, noise or data
 
+acquisition: # for experiment=custom
+  like: null # a scan of your rig; the reader's options go beside it, as acquisition.sensors=FILE
+
 model: # what a model's config leaves out
   task: inverse
   optimizer: nadam # the choices that hold unless optimizer= or loss= makes another

@@ -1,6 +1,7 @@
 """Simulated example scans, shipped as ``ringtomo.examples``. ``make.py`` describes each."""
 
 from pathlib import Path
+from typing import Any
 
 from ringtomo.errors import check_choice
 
@@ -16,3 +17,9 @@ def path(name: str) -> Path:
     }
     check_choice("The example", name, files)
     return files[name]
+
+
+def locate(setting: Any) -> Any:
+    """A command's setting, with the file in place of ``example:NAME``."""
+    named = isinstance(setting, str) and setting.startswith("example:")
+    return path(setting.removeprefix("example:")) if named else setting

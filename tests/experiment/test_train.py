@@ -10,13 +10,14 @@ import ringtomo
 
 
 @pytest.mark.draws
-@pytest.mark.parametrize("model", ["inverse", "forward", "fbp", "unet"])
+@pytest.mark.parametrize("model", ["inverse", "forward", "fbp", "unet", "unrolled"])
 def test_every_model_trains_on_both_data_modules_and_evaluates_alike(smoke, command, model):
     online, stored = (smoke(f"model={model}", f"data={data}") for data in ("online", "hdf5"))
-    assert online.metrics["test/psnr_zero"] == stored.metrics["test/psnr_zero"]
-    assert "all-zero" in stored.out
+    if model != "unrolled":  # which has no baselines of its own
+        assert online.metrics["test/psnr_zero"] == stored.metrics["test/psnr_zero"]
+        assert "all-zero" in stored.out
     for name in ("checkpoints/best.ckpt", "checkpoints/last.ckpt"):
-        assert torch.load(stored.path / name, weights_only=True)["ringtomo"]["format_version"] == 1
+        assert torch.load(stored.path / name, weights_only=True)["ringtomo"]["format_version"] == 2
     again = command("evaluate", f"checkpoint={stored.path}")
     assert (again.path / "figures" / "test.png").stat().st_size > 10_000
     assert again.metrics == pytest.approx({key: stored.metrics[key] for key in again.metrics})
@@ -44,8 +45,9 @@ def test_a_new_run_starts_from_given_weights_and_their_scales(smoke, command, tm
     before, after = (ringtomo.load_model(run.path) for run in (first, second))
     torch.testing.assert_close(after.state_dict(), before.state_dict(), rtol=0, atol=0)
     assert after.card.contrast[1] == 0 < before.card.contrast[1]
-    assert "choose model=" in smoke("weights=Bäume [1]").error
-    assert "choose model=" in smoke("model=unet", "model.net.channels=7", "weights=Bäume [1]").error
+    assert "pass model=unet." in smoke("weights=Bäume [1]").error
+    narrow = smoke("model=unet", "model.net.channels=7", "weights=Bäume [1]")
+    assert "pass model.net.channels=24." in narrow.error
     first.path.rename(tmp_path / "moved")
     assert command("train", f"resume={second.path}", "trainer.max_epochs=2").code == 0
 
@@ -127,3 +129,19 @@ def test_a_config_mixes_families_by_weight_and_each_mix_has_its_own_data(smoke, 
         run = smoke("phantom=general", "model=adaptive", "model.net.channels=4", *changes)
     assert len(list(Path("data").glob("mix-*.h5"))) == 2
     assert command("evaluate", run.path).metrics["test/psnr"] == run.metrics["test/psnr"]
+
+
+def test_fine_tuning_inherits_the_simulator_and_the_net_unless_told_otherwise(smoke):
+    own = "simulator.scheme=factored", "simulator.grid=40", "model.net.channels=3"
+    first = smoke(*own, "additions.skip=false", "trainer.max_epochs=1").path
+
+    def card(*overrides):
+        run = smoke(f"weights={first}", "trainer.max_epochs=1", *overrides)
+        assert "simulator.scheme=factored" in run.err
+        return ringtomo.load_model(run.path).card
+
+    trained, tuned = ringtomo.load_model(first).card, card()
+    assert (tuned.simulator, tuned.net_arguments) == (trained.simulator, trained.net_arguments)
+    assert card("simulator.grid=32").simulator == ringtomo.Simulator(16, 8, 32, "factored")
+    refused = smoke(f"weights={first}", "simulator.n_sensors=32").err.splitlines()[-1]
+    assert "pass simulator.n_sensors=16." in refused

@@ -34,9 +34,9 @@ def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[Job], l
         raise InputError("There is no scan; run ringtomo-reconstruct FILE, or try example:bath.")
     if unknown := options.keys() - inspect.signature(read_scan).parameters.keys():
         raise InputError(f"There is no setting {min(unknown)}; --help lists the settings.")
-    options = {key: _locate(value) for key, value in options.items()}
+    options = {key: examples.locate(value) for key, value in options.items()}
     listed = files if isinstance(files, list) else [files]
-    paths = list(dict.fromkeys(Path(_locate(str(file))) for file in listed))
+    paths = list(dict.fromkeys(Path(examples.locate(str(file))) for file in listed))
     jobs, errors, taken = [], [], {".hydra", "report.html", "report.pdf", "reconstruct.log"}
     for path in paths:
         for ring, found in _rings(path, options):
@@ -63,11 +63,6 @@ def _rings(path: Path, options: dict[str, Any]) -> Iterator[tuple[int, Scan | In
         yield from ((ring, read(ring=ring)) for ring in range(1, len(found.labels) + 1))
     else:
         yield 0, found
-
-
-def _locate(file: Any) -> Any:
-    named = isinstance(file, str) and file.startswith("example:")
-    return examples.path(file.removeprefix("example:")) if named else file
 
 
 def _source(path: Path, paths: list[Path]) -> str:

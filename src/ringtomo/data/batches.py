@@ -5,7 +5,7 @@ So neither the number of workers or devices, nor a resume, changes what a step t
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from torch.utils.data import DataLoader
 
 from ringtomo.data import workers
 from ringtomo.data.population import Samples, generator
-from ringtomo.data.showing import Address, Showing
+from ringtomo.data.showing import Address, Case, ScanShowing, Showing
 from ringtomo.data.splits import Split
 
 _BETWEEN_SHOWINGS = 256  # samples that pass before a reused one comes again
@@ -30,6 +30,7 @@ class Batch(NamedTuple):
     counts: Tensor  # (B,): 1, or 0 for the stand-in that a device with no sample left gets
     size: int  # of the global batch
     address: Address
+    cases: Callable[[], list[Case]] | None = None  # its samples as any method takes them
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Batches:
     world_size: int = 1
     workers: int = 0
     pin: bool = False
+    with_cases: bool = False
     kept: list[Batch] | None = None  # where to keep batches that will be asked for again
 
     def __len__(self) -> int:
@@ -98,7 +100,10 @@ class Batches:
         shown = apply_to_collection(
             self.showing.draw(samples, address), np.ndarray, torch.as_tensor
         )
-        return Batch(shown, torch.full(indices.shape, float(self.rank < size)), size, address)
+        batch = Batch(shown, torch.full(indices.shape, float(self.rank < size)), size, address)
+        if isinstance(self.showing, ScanShowing) and (self.with_cases or self.name == "test"):
+            return batch._replace(cases=partial(self.showing.cases, samples, address))
+        return batch
 
     def _share(self, index: int) -> tuple[np.ndarray, int]:
         """This rank's samples of a global batch, and that batch's size."""

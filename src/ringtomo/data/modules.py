@@ -42,7 +42,7 @@ class DataModule(LightningDataModule):
         overfit: train and validate on one fixed showing of the training samples.
     """
 
-    most_workers = 4
+    most_workers = 8
 
     def __init__(
         self,
@@ -66,6 +66,7 @@ class DataModule(LightningDataModule):
         self.batch_size, self.seed, self.reuse = batch_size, seed, reuse
         self.data_seed: Any = getattr(source, "seed", 0) if data_seed is None else data_seed
         self.workers, self.overfit = workers, overfit
+        self.with_cases = False  # whether every batch brings them, as those of a test do
         self.further_tests: dict[str, DataModule] = {}
         self._simulated_sizes = split_sizes(self.sizes)
         self._position = {"epoch": 0, "batches": 0}
@@ -102,7 +103,9 @@ class DataModule(LightningDataModule):
         """A whole split as evaluation sees it: in one showing, fixed by the data's seed."""
         name = "train" if self.overfit and name == "val" else name
         self.require(name)
-        return Batches(self.splits[name], name, self.showing, self.data_seed)
+        return Batches(
+            self.splits[name], name, self.showing, self.data_seed, with_cases=self.with_cases
+        )
 
     def head(self, name: str) -> list[Any]:
         """What is shown in the first few of those batches, the same on every rank."""

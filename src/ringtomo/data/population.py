@@ -5,13 +5,15 @@ import inspect
 import json
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, Protocol
 
 import numba
 import numpy as np
 
 from ringtomo.errors import check_integer
+from ringtomo.physics.phantoms import Images
+from ringtomo.physics.phantoms.parts import adapted
 from ringtomo.physics.simulator import Simulator
 
 Samples = dict[str, np.ndarray]
@@ -42,16 +44,19 @@ class Population:
     simulator: Simulates
     phantom: Any
     seed: int = 0
+    _parts: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_integer("data.seed", self.seed, 0, 2**63 - 1)
+        parts = {split: adapted(self.phantom, split, self.simulator) for split in SPLITS}
+        object.__setattr__(self, "_parts", parts)
 
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
         """The samples at those indices, by default on ``NUMBA_NUM_THREADS`` threads."""
 
         def one(index: int) -> dict[str, np.ndarray]:
             rng = generator(self.seed, "phantom", split, index)
-            return self.simulator.sample(self.phantom, rng)
+            return self.simulator.sample(self._parts[split], rng)
 
         with ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
             samples = list(pool.map(one, indices))
@@ -62,7 +67,9 @@ class Population:
         simulator: Any = self.simulator
         settings = {
             "simulator": asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator),
-            "phantom": _plain(self.phantom),
+            "phantom": _plain(
+                self.phantom if hasattr(self.phantom, "part") else self._parts["train"]
+            ),
             "seed": self.seed,
         }
         if type(simulator) is not Simulator:
@@ -93,7 +100,9 @@ def generator(seed: int, purpose: str, split: str, *position: int) -> np.random.
 
 def _plain(thing: Any) -> Any:
     """A phantom as its class and settings, even inside a `Mix`, and anything else as text."""
-    return _identity(thing) | vars(thing) if hasattr(thing, "draw") else repr(thing)
+    if not hasattr(thing, "draw"):
+        return repr(thing)
+    return _identity(thing) | (thing.settings() if isinstance(thing, Images) else vars(thing))
 
 
 def _identity(thing: object) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ringtomo.data.population import Samples, generator, one_by_one
 from ringtomo.physics.instrument import Instrument, Reading
+from ringtomo.physics.medium import Medium
 from ringtomo.physics.simulator import BaseSimulator
 
 
@@ -26,6 +27,19 @@ class Address(NamedTuple):
             generator(self.seed, purpose, self.split, self.number, index)
             for index in self.indices.tolist()
         ]
+
+
+class Case(NamedTuple):
+    """One simulated scan, in the terms that every method shares."""
+
+    reading: Reading
+    simulator: BaseSimulator
+    sample: dict[str, np.ndarray]  # as the simulator stores it
+    view: int  # a random number in training, to choose a symmetry by; else 0
+
+    @property
+    def truth(self) -> Medium:
+        return self.simulator.truth(self.sample)
 
 
 class Showing:
@@ -70,6 +84,14 @@ class ScanShowing(Showing):
         """A measurement of each."""
         exact = map(self.simulator.measured, one_by_one(samples))
         return [self.faults.read(a, t, rng) for (a, t), rng in zip(exact, generators, strict=True)]
+
+    def cases(self, samples: Samples, address: Address) -> list[Case]:
+        """The same measurements that `draw` starts from."""
+        views = [int(r.integers(2**16)) * address.training for r in address.generators("symmetry")]
+        rows = zip(
+            self.read(samples, address.generators()), one_by_one(samples), views, strict=True
+        )
+        return [Case(reading, self.simulator, sample, view) for reading, sample, view in rows]
 
 
 @singledispatch

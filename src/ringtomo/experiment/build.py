@@ -27,16 +27,22 @@ from ringtomo.experiment.config.targets import (
     parameters,
 )
 from ringtomo.experiment.record import Record
-from ringtomo.nets import FilteredBackProjection
+from ringtomo.nets import FilteredBackProjection, Method
 from ringtomo.nets.model import Model, new_model
 from ringtomo.physics.instrument import Noise
 from ringtomo.settings import Settings, merged
 from ringtomo.training.callbacks import StagedSchedule
 from ringtomo.training.ring import FBPModule, ForwardModule, InverseModule
+from ringtomo.training.scans import MethodModule, UnrolledModule
 from ringtomo.training.task import TaskModule
 from ringtomo.training.trainer import make_trainer
 
 _OF_A_TEST_SET = ("phantom", "simulator", "showing", "data")
+_MODULES: dict[Any, type] = {
+    FilteredBackProjection: FBPModule,
+    Method: MethodModule,
+    "unrolled": UnrolledModule,
+}
 
 
 def data(settings: Settings, **options: Any) -> DataModule:
@@ -71,12 +77,12 @@ def model(record: Record, data: DataModule) -> Model:
 
 
 def module(settings: Settings, model: Model, **offered: Any) -> TaskModule:
-    """The LightningModule that the settings name, or else the ring's for the model's task."""
+    """The LightningModule that the settings name, or else the usual one for the model."""
     node = settings["model"]["module"]
     if not node.get("_target_"):
         check_choice("model.task", model.card.task, ["inverse", "forward"])
-        inverse = FBPModule if isinstance(model.net, FilteredBackProjection) else InverseModule
-        usual = ForwardModule if model.card.task == "forward" else inverse
+        usual = _MODULES.get(type(model.net)) or _MODULES.get(model.card.encoder, InverseModule)
+        usual = ForwardModule if model.card.task == "forward" else usual
         node = node | {"_target_": f"{usual.__module__}.{usual.__name__}"}
     loss = _loss(settings["loss"]) if settings["loss"] else None
     node = {"loss": loss, **offered} | node | {"_args_": [model]}
@@ -85,6 +91,8 @@ def module(settings: Settings, model: Model, **offered: Any) -> TaskModule:
 
 def descent(settings: Settings, model: Model, rate: float, epochs: int) -> dict[str, Any]:
     """A module's arguments for its optimiser and scheduler, both tried once."""
+    if isinstance(model.net, Method):
+        return {}
     options: dict[str, Any] = {"optimizer": partial(_optimizer, settings["optimizer"], rate)}
     trial = options["optimizer"](model.parameters())
     node = dict(settings["lr_scheduler"])

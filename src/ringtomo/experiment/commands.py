@@ -7,13 +7,12 @@ import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ringtomo.errors import InputError, check_integer
-from ringtomo.experiment import ranks, resume
+from ringtomo.experiment import origins, ranks, resume
 from ringtomo.experiment.cluster import submission, tasks
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.job import Job
@@ -35,6 +34,7 @@ def generate(job: Job) -> Path:
     from ringtomo.data.population import split_sizes
     from ringtomo.experiment import samples
 
+    origins.complete(job, settings)
     population, sizes = samples.population(settings), split_sizes(samples.sizes(settings))
     make: Any = generation.generate
     if (count := settings.get("shards")) is not None:
@@ -60,6 +60,7 @@ def train(job: Job) -> Result:
     start = resume.checkpoint_for(plain(job.config), folder)
     stopped = resume.stopped_run(start) if start else None
     settings = resolve(job, forgiven=dict(leaves(stopped["settings"])) if stopped else None)
+    origins.complete(job, settings, stopped["settings"] if stopped else None)
     record = describe(job, settings)
     if stopped:
         resume.check_same_job(stopped, settings, job.overrides)
@@ -120,9 +121,9 @@ def _completed(asked: Settings, card: Any) -> Settings:
     trained = card.run.get("settings")
     if trained is None:
         raise InputError("This checkpoint has no record of its run; use one from ringtomo-train.")
-    sections = ("model", "phantom", "noise", "seed", "additions", "loss", "showing", "simulator")
+    sections = ("model", "phantom", "noise", "seed", "additions", "loss", "showing")
     base = {key: trained[key] for key in sections}
-    base["simulator"] = base["simulator"] | (asdict(card.simulator) if card.simulator else {})
+    base["simulator"] = origins.simulator_of(card)
     kept = ("seed", "n_test", "path", "dropped_sensors", "dropped_pairs")
     base["data"] = {key: trained["data"].get(key) for key in kept}
     # A shipped net is trained on imperfect rings, but its published score is on a perfect one.

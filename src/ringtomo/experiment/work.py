@@ -16,7 +16,7 @@ from torch.optim.lr_scheduler import LRScheduler
 
 from ringtomo.data.modules import DataModule
 from ringtomo.errors import InputError, RunError, check_arguments, check_choice
-from ringtomo.experiment import build, ranks
+from ringtomo.experiment import build, origins, ranks
 from ringtomo.experiment.config.targets import find_class
 from ringtomo.experiment.record import Record, Result
 from ringtomo.files import write_json
@@ -45,10 +45,18 @@ def train(record: Record, folder: Path, start: Path | None, search: str | None) 
     model, scale = build.model(record, data), settings["additions"]["scale"]
     check_choice("additions.scale", scale, [True, False])
     for name, is_on in settings["additions"].items():
-        if not (is_on or name == "skip" or hasattr(data.showing, name) or model.encoder.scales):
+        if not (
+            is_on or name == "skip" or hasattr(data.showing, name) or hasattr(model, "delay_scale")
+        ):
             print(f"warning: additions.{name} has no effect on this net.", file=sys.stderr)
     if settings["weights"] and not start:
-        checkpoint.load_weights(model, settings["weights"])
+        content = checkpoint.read(settings["weights"])
+        if not checkpoint.load_weights(model, content):
+            mends = " ".join(origins.mends(card := checkpoint.card_of(content), settings))
+            raise InputError(
+                f"The weights in {settings['weights']} are for {card.net_class}, and do not fit "
+                f"this run's net; {f'pass {mends}' if mends else 'use data of their own size'}."
+            )
         scale = False  # the weights come with their scales
     descent = build.descent(settings, model, first.learning_rate, options["max_epochs"])
     module = build.module(settings, model, scale=scale, **descent)
@@ -170,6 +178,5 @@ def _finish(trainer: Trainer, module: TaskModule, metrics: Metrics, tested: Path
         write_json(folder / "metrics.json", metrics)
         for logger in trainer.loggers:
             log_result(logger, metrics, trainer.global_step)
-    name = type(module.model.net).__name__ if module.learns else "FBP"
     headline = {key: tuple(score) for key, score in module.headline.items()}
-    return Result(folder, metrics, tested, headline, {"": name} | module.baselines)
+    return Result(folder, metrics, tested, headline, {"": module.title} | module.baselines)

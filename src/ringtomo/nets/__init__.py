@@ -6,7 +6,18 @@ A net named here is one that a checkpoint may name too.
 from ringtomo.nets.adaptive import AdaptiveUNet
 from ringtomo.nets.bcr import ForwardNet, InverseNet
 from ringtomo.nets.fbp import FilteredBackProjection
+from ringtomo.nets.method import Method
 from ringtomo.nets.trunk.net import TrunkNet
 from ringtomo.nets.unet import UNet
+from ringtomo.nets.unrolled import UnrolledNet
 
-__all__ = ["AdaptiveUNet", "FilteredBackProjection", "ForwardNet", "InverseNet", "TrunkNet", "UNet"]
+__all__ = [
+    "AdaptiveUNet",
+    "FilteredBackProjection",
+    "ForwardNet",
+    "InverseNet",
+    "Method",
+    "TrunkNet",
+    "UNet",
+    "UnrolledNet",
+]

@@ -59,15 +59,9 @@ def load_model(
     return model.eval()
 
 
-def load_weights(model: Model, checkpoint: str | os.PathLike[str]) -> None:
-    """Give a model a checkpoint's weights and scales, to train on from. It keeps its own card."""
-    content = read(checkpoint)
-    card = card_of(content)
-    if card.net_class != model.card.net_class or not _took(model, content):
-        raise InputError(
-            f"The weights in {checkpoint} are for {card.net_class} with {card.net_arguments}; "
-            "choose model= and its settings to match."
-        )
+def load_weights(model: Model, content: Checkpoint) -> bool:
+    """Give a model a checkpoint's weights and scales, if they are for its net and fit it."""
+    return card_of(content).net_class == model.card.net_class and _took(model, content)
 
 
 def _took(model: Model, content: Checkpoint) -> bool:

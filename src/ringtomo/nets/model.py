@@ -15,9 +15,10 @@ from ringtomo.nets.encoders.base import Picture
 from ringtomo.physics.acquisition import Acquisition, Layouts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import BaseSimulator, Simulator
 
-FIXED_RIGS = (Simulator,)
+FIXED_RIGS = (Simulator, RigSimulator)
 """The simulators whose sensors never move, and which a card therefore records."""
 
 
@@ -90,6 +91,8 @@ def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_argume
     is_ours = isinstance(simulator, BaseSimulator)
     encoder = getattr(net_class, "encoded_by", simulator.encoder if is_ours else None)
     if refusal := encoders.find(encoder).refusal(simulator, simulator):
+        if stand_in := getattr(net_class, "stand_in", None):
+            return new_model(stand_in[0], simulator, **stand_in[1])
         if is_ours:
             raise InputError(f"{net_class.__name__} {refusal}")
         encoder = None  # in a task of the user's, its own module says what the net gets

@@ -55,14 +55,14 @@ class UNet(nn.Module):
         self.back_project = DirectionalBackProjection(n_sensors, size, n_bins)
         widths = [channels * (level + 1) for level in range(LEVELS)]
         self.stem = nn.Conv2d(self.back_project.channels + 2 + self.n_constants, channels, 1)
-        self.encode = nn.ModuleList(map(_Residual, widths))
+        self.encode = nn.ModuleList(map(Residual, widths))
         self.deepen = nn.ModuleList(
-            nn.Sequential(*(_Residual(width) for _ in range(1, depth if level > 1 else 1)))
+            nn.Sequential(*(Residual(width) for _ in range(1, depth if level > 1 else 1)))
             for level, width in enumerate(widths)
         )
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
-        self.decode = nn.ModuleList(map(_Residual, widths[:-1]))
+        self.decode = nn.ModuleList(map(Residual, widths[:-1]))
         self.head = _damped(nn.Conv2d(channels, 4, 3, padding=1))
 
         centres = (np.arange(size) + 0.5) * 2 / size - 1
@@ -95,7 +95,9 @@ class UNet(nn.Module):
         return answer[:, 0], coarsest
 
 
-class _Residual(nn.Module):
+class Residual(nn.Module):
+    """Two convolutions of 3 × 3, added to their input."""
+
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.first = nn.Conv2d(channels, channels, 3, padding=1)

@@ -55,11 +55,12 @@ class Layouts:
     Attributes:
         n_sensors: the fewest and the most that have picks.
         dead: the greatest share of the sensors that have none.
-        missing: that of the pairs among the others.
+        missing: that of the pairs among the others, of those that are ever timed.
         gap: the widest angle between neighbouring sensors, in degrees.
         dent: how far a sensor may lie inside the circle round them all, in radii.
         elongation: how many times longer than wide the object may be.
         solid: whether it takes only sound in a solid, with the sensors all on its outline.
+        timed: the share of all pairs that are ever timed.
         declines: whether it leaves any other scan to the iterative method, or only warns.
     """
 
@@ -70,4 +71,5 @@ class Layouts:
     dent: float = 1.0
     elongation: float = math.inf
     solid: bool = False
+    timed: float = 1.0
     declines: bool = False

@@ -18,6 +18,11 @@ class Reading(NamedTuple):
     times: np.ndarray  # (m,) the picks, NaN where there is none
     expected: np.ndarray  # (m,) what endless repeats would average to
 
+    def picks(self) -> tuple[Acquisition, np.ndarray]:
+        """The pairs of two sensors that have a time, and those times."""
+        kept = (self.times > 0) & (self.acquisition.lengths > 0)
+        return replace(self.acquisition, pairs=self.acquisition.pairs[kept]), self.times[kept]
+
 
 @dataclass(frozen=True)
 class Instrument:
@@ -77,7 +82,8 @@ class Instrument:
         if any(map(np.any, in_the_field)):
             sensors, *tables = self._tap(acquisition.sensors, acquisition.table(times), rng)
             times, expected = (table[*acquisition.pairs.T] for table in tables)
-            acquisition = replace(acquisition, sensors=sensors)
+            outline = sensors if acquisition.corners is acquisition.sensors else acquisition.outline
+            acquisition = replace(acquisition, sensors=sensors, outline=outline)
         if np.any(self.level) or self.dropped_sensors or self.dropped_pairs:
             levels = np.atleast_1d(self.level)
             level = float(np.interp(rng.random(), np.linspace(0, 1, len(levels)), levels))

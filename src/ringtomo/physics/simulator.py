@@ -15,7 +15,7 @@ from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
 from ringtomo.physics.ring.background import Background
-from ringtomo.physics.ring.geometry import ideal_ring, shear, to_polar
+from ringtomo.physics.ring.geometry import ideal_ring, polar_points, shear, to_cartesian, to_polar
 from ringtomo.physics.ring.resampling import ring_layouts
 from ringtomo.physics.solvers import Sweeping
 
@@ -33,6 +33,11 @@ class BaseSimulator(ABC):
 
     encoder: ClassVar[str]
 
+    @property
+    def speed(self) -> float:
+        """What a speed of 1 stands for, in m/s if the simulator has a unit."""
+        return 1.0
+
     @abstractmethod
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """One random medium and its times."""
@@ -44,6 +49,20 @@ class BaseSimulator(ABC):
     @abstractmethod
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
         """What a net comes to know from a phantom of those settings, measured so."""
+
+    @abstractmethod
+    def truth(self, sample: Sample) -> Medium:
+        """A sample's medium."""
+
+    def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
+        """An answer's and the truth's, wherever this simulator scores them."""
+        grid, slowness, _ = self.truth(sample)
+        truth = slowness[inside := np.isfinite(slowness)]
+        return answer.at(grid.nodes[inside]) - truth.mean(), truth - truth.mean()
+
+    def own_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+        """Further scores of a speed (p,) against the true one (p,); NaN where there is none."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -109,6 +128,20 @@ class Simulator(BaseSimulator):
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
         return ring_layouts(self.n_sensors, instrument.dropped_sensors, instrument.dropped_pairs)
+
+    def truth(self, sample: Sample) -> Medium:
+        grid, slowness, _ = self.medium(sample["perturbation"])
+        return Medium(grid, np.where(np.hypot(*grid.coordinates) <= 1, slowness, np.nan))
+
+    def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
+        slowness = answer.at(polar_points(self.n_sensors, self.n_rho))
+        return slowness - self.polar(self.background_slowness), sample["perturbation"]
+
+    def medium(self, perturbation: np.ndarray) -> Medium:
+        """What a polar perturbation (N, N_ρ) stands for; never under a tenth of the background."""
+        plain = self.background_slowness
+        slowness = np.maximum(plain + to_cartesian(perturbation, self.grid), plain / 10)
+        return Medium(Grid.square(self.grid), slowness)
 
     @staticmethod
     def settings_for(delay: tuple[int, ...], perturbation: tuple[int, ...]) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Finding the runs below a folder, and the settings that tell them apart."""
 
+import hashlib
 import json
 import math
 import statistics
@@ -130,6 +131,9 @@ def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
     flat = {key: value for key, value in leaves(settings) if not is_under(key, _INCIDENTAL)}
     if "schedule.epochs" in flat:  # the stages only repeat the settings that they are made of
         flat.pop("schedule.stages", None)
+    rig = {key: flat.pop(key) for key in list(flat) if is_under(key, ["simulator.rig"])}
+    if rig:  # which is too long for a table
+        flat["simulator.rig"] = hashlib.sha256(json.dumps(rig).encode()).hexdigest()[:8]
     return {key: json.dumps(v) if isinstance(v, list) else v for key, v in flat.items()}
 
 

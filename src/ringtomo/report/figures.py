@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from ringtomo.plots import studies
+from ringtomo.plots import maps, studies
 from ringtomo.plots.disks import comparison
 from ringtomo.report.collect import Group, varying
 
@@ -63,25 +63,28 @@ def samples(groups: Sequence[Group]) -> Titled:
     """The runs' answers side by side, wherever they were tested on the same samples."""
     by_truth: dict[bytes, dict[int, tuple[Group, str, np.ndarray, np.ndarray]]] = defaultdict(dict)
     for group in groups:
-        if group.settings.get("model.task") not in ("inverse", "forward"):
+        paths = (p for run in group.runs for p in sorted(run.folder.glob("figures/test*.npz")))
+        if not (found := list(filter(None, map(_truth_and_answer, paths)))):
             yield from _own_picture(group, varying(groups)[:5])
-            continue
-        for path in (p for run in group.runs for p in sorted(run.folder.glob("figures/test*.npz"))):
-            if arrays := _truth_and_answer(path):
-                digest = hashlib.sha256(arrays[0].tobytes()).digest()
-                by_truth[digest].setdefault(id(group), (group, path.stem, *arrays))
+        for kind, truth, answer in found:
+            digest = hashlib.sha256(truth.tobytes()).digest()
+            by_truth[digest].setdefault(id(group), (group, kind, truth, answer))
     for number, members in enumerate(by_truth.values(), start=1):
         entries = list(members.values())
         for start in range(0, len(entries), _MOST_COLUMNS):
             part = entries[start : start + _MOST_COLUMNS]
             keys = varying(group for group, *_ in part)[:5]
-            _, _, truth, _ = part[0]
-            columns = {"truth": truth}
+            first, kind, truth, _ = part[0]
+            columns: dict[str, np.ndarray] = {}
             for group, _, _, answer in part:
                 title = group.label(keys, "\n") or "answer"
                 columns[title + " " * sum(c.rstrip() == title for c in columns)] = answer
-            is_delay = part[0][0].settings.get("model.task") == "forward"
-            figure = comparison(columns, {}) if is_delay else comparison({}, columns)
+            if kind == "true_speed":
+                figure = maps.comparison(truth, columns)
+            elif first.settings["model.task"] == "forward":
+                figure = comparison({"truth": truth} | columns, {})
+            else:
+                figure = comparison({}, {"truth": truth} | columns)
             yield f"Test set {number}", figure
 
 
@@ -96,10 +99,12 @@ def _own_picture(group: Group, keys: list[str]) -> Titled:
     yield group.label(keys) or group.runs[0].name, figure
 
 
-def _truth_and_answer(path: Path) -> tuple[np.ndarray, np.ndarray] | None:
+def _truth_and_answer(path: Path) -> tuple[str, np.ndarray, np.ndarray] | None:
+    """Those of a kind that can be drawn here: maps of speed, or the arrays of the paper's task."""
     try:
         with np.load(path) as arrays:
-            return arrays["truth"][:_SAMPLES], arrays["answer"][:_SAMPLES]
+            truth, answer = ("truth", "answer") if "given" in arrays else ("true_speed", "speed")
+            return truth, arrays[truth][:_SAMPLES], arrays[answer][:_SAMPLES]
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None  # the run's scores still stand
 

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from itertools import islice
 from pathlib import Path
@@ -13,12 +13,17 @@ from tqdm import tqdm
 from ringtomo.files import csv_text
 from ringtomo.report import figures
 from ringtomo.report.collect import Group, Run, group_by_settings, varying
+from ringtomo.settings import is_under
 
 _MOST_FIGURES = 16  # of each kind
 _COSTS = {
     "parameters": ("parameters", ",.0f"),
     "train/samples": ("samples seen", ",.0f"),
     "train/seconds": ("training (s)", ",.0f"),
+}
+_ADVANTAGES = {
+    "recipe": (["model.optimizer", "model.loss"], "recipe="),
+    "views": (["model.views"], "model.views="),
 }
 
 
@@ -38,6 +43,7 @@ def html(runs: Sequence[Run], root: Path) -> str:
         unfinished=sum(run.status != "finished" for run in runs),
         hardware=sorted({run.hardware for run in runs} - {""}),
         keys=varying(groups),
+        cautions=list(_unlike(groups)),
         score_titles=[title for title, _ in scores.values()],
         rows=[
             (g, [_cell(g, metric, style) for metric, (_, style) in scores.items()]) for g in groups
@@ -83,6 +89,18 @@ def _columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
         for suffix, method in run.baselines.items():
             others[f"test/{main}_{suffix}"] = f"{method}: {title}", f".{digits}f"
     return own | others | _COSTS
+
+
+def _unlike(groups: Sequence[Group]) -> Iterator[str]:
+    """Sentences on what sets the trained rows apart, other than their nets."""
+    trained = [group for group in groups if group.score("train/samples")]
+    for what, (keys, override) in _ADVANTAGES.items():
+        if differing := [key for key in varying(trained) if is_under(key, keys)]:
+            kinds = "; ".join(sorted({group.label(differing) for group in trained}))
+            yield (
+                f"The rows differ in {what} ({kinds}), so a gap between two may not be their "
+                f"nets'. To compare nets, give them all the same {override}."
+            )
 
 
 def _cell(group: Group, metric: str, style: str) -> str:

@@ -10,22 +10,24 @@ from torch import Tensor
 
 from ringtomo.data.modules import DataModule
 from ringtomo.data.ring import RingBatch
+from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
 from ringtomo.nets import FilteredBackProjection
 from ringtomo.nets.model import Model
 from ringtomo.plots.disks import comparison
 from ringtomo.training import metrics
-from ringtomo.training.task import Score, Scores, TaskModule
+from ringtomo.training.imaging import PERTURBATION_SCORES, PICTURE_SCORES, Drawn, ImagingModule
+from ringtomo.training.task import Scores
 
 _EPSILONS = np.logspace(-7, 1, 17)
 _N_PICTURED = 4
 
 
-class RingModule(TaskModule):
+class RingModule(ImagingModule):
     """What the three share. Losses are taken at unit variance, so that no contrast is special."""
 
     model: Any  # with the ring's scales
-    headline: ClassVar = {"psnr": Score("PSNR (dB)", 2), "relative_error": Score("relative error")}
+    headline: ClassVar = PERTURBATION_SCORES
     mode = "max"
     baselines: ClassVar = {"zero": "all-zero"}
 
@@ -93,6 +95,7 @@ class InverseModule(RingModule):
     """
 
     task = "inverse"
+    headline: ClassVar = PERTURBATION_SCORES | PICTURE_SCORES
     baselines: ClassVar = {"fbp": "FBP", "zero": "all-zero"}
 
     def __init__(self, model: Model, *args: Any, **kwargs: Any) -> None:
@@ -114,6 +117,10 @@ class InverseModule(RingModule):
             return float(scores[metrics.has_range(truth)].mean())
 
         self.model.card = replace(self.model.card, fbp_epsilon=float(max(_EPSILONS, key=score)))
+
+    def drawn(self, cases: list[Case], prediction: Tensor) -> list[Drawn]:
+        answers = zip(cases, prediction.float().numpy(force=True), strict=False)
+        return [Drawn(case.simulator.medium(answer)) for case, answer in answers]  # type: ignore[attr-defined]
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {"fbp_epsilon": self.model.card.fbp_epsilon}
@@ -139,6 +146,7 @@ class FBPModule(InverseModule):
     """Filtered back-projection. It fits by choosing ε on validation data, and takes no steps."""
 
     learns = False
+    title = "FBP"
     baselines: ClassVar = {"zero": "all-zero"}
 
     def calibrate(self, data: DataModule) -> None:

@@ -15,11 +15,9 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
-from ringtomo.data.showing import ScanShowing
 from ringtomo.errors import InputError, check_choice
 from ringtomo.nets import checkpoint
 from ringtomo.nets.model import Model
-from ringtomo.physics.simulator import BaseSimulator
 from ringtomo.training.losses import SquaredError
 
 Scores = Mapping[str, Tensor | tuple[Tensor, Tensor]]
@@ -87,7 +85,16 @@ class TaskModule(LightningModule):
         """The metric that picks the best checkpoint."""
         return f"val/{next(iter(self.headline))}"
 
+    @property
+    def title(self) -> str:
+        """The model's name in tables."""
+        return type(self.model.net).__name__
+
     # What a task fills in. ``shown`` is what the data's `Showing` made of a batch.
+
+    def given(self, batch: Batch) -> Any:
+        """What the methods below get as ``shown``."""
+        return batch.shown
 
     def answer(self, shown: Any) -> tuple[Any, Any]:
         """The prediction and the truth."""
@@ -115,10 +122,6 @@ class TaskModule(LightningModule):
 
     def calibrate(self, data: DataModule) -> None:
         """Take from the data what is not learned by descent, alike on every rank."""
-        if isinstance(data.showing, ScanShowing) and isinstance(data.simulator, BaseSimulator):
-            faults, phantom = data.showing.faults, data.source.settings().get("phantom", {})
-            layouts = data.simulator.layouts(phantom, faults)
-            self.model.card = replace(self.model.card, layouts=layouts, noise=faults)
 
     def facts(self) -> dict[str, float]:
         """What ``metrics.json`` says of the model itself."""
@@ -161,7 +164,7 @@ class TaskModule(LightningModule):
             optimizer.state[weights[index]]["mu_product"] = product
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        losses = _per_sample(self.losses(*self.answer(batch.shown)), batch)
+        losses = _per_sample(self.losses(*self.answer(self.given(batch))), batch)
         # DDP averages over ranks; this makes that the mean over the global batch, however split.
         loss = (losses * batch.counts).sum() * (self.trainer.world_size / batch.size)
         if at_log_line(self.trainer):  # only then may the host wait for the device
@@ -200,10 +203,10 @@ class TaskModule(LightningModule):
 
     def _evaluate(self, split: str, batch: Batch, batch_idx: int) -> None:
         with torch.autocast(self.device.type, enabled=False):  # score what `load_model` gives
-            answer = self.answer(batch.shown)
-            scores = {**self.scores(batch.shown, *answer, split), "loss": self.losses(*answer)}
+            answer = self.answer(shown := self.given(batch))
+            scores = self._all_scores(split, batch, shown, answer)
             if batch_idx == 0:
-                examples = self.examples(batch.shown, *answer).items()
+                examples = self.examples(shown, *answer).items()
                 self.pictured[split] = {
                     k: torch.as_tensor(v).numpy(force=True) for k, v in examples
                 }
@@ -212,6 +215,10 @@ class TaskModule(LightningModule):
             counted = (batch.counts > 0) & mask
             total = _per_sample(values, batch).float().where(counted, 0).sum()
             self._sums[f"{split}/{name}"] += torch.stack([total, counted.sum()])
+
+    def _all_scores(self, split: str, batch: Batch, shown: Any, answer: tuple[Any, Any]) -> Scores:
+        scores, losses = self.scores(shown, *answer, split), self.losses(*answer)
+        return scores if losses is None else {**scores, "loss": losses}
 
     def _pop_metrics(self) -> dict[str, float]:
         """The metrics over the samples of all ranks, each counted once. Every rank must call it."""

@@ -16,6 +16,7 @@ from ringtomo.physics.phantoms.trunk import DAMAGED, MOST_SENSORS, Section
 from ringtomo.physics.simulator import BaseSimulator, Sample
 from ringtomo.physics.solvers import ShortestPaths
 
+NOTABLE = 0.05  # the share of a section from which damage counts, as truth or as an alarm
 _PLAIN = Trunk(sound=1, anisotropy=1, variation=0)  # lends its outlines to other phantoms
 _WIDEST_GAP = 150  # degrees between neighbours; six uneven sensors, with one place bare
 _BUTTRESSES = 1.35  # how much longer they can make an oval
@@ -61,6 +62,20 @@ class WoodSimulator(BaseSimulator):
         counts = np.broadcast_to(phantom.get("n_sensors", _PLAIN.n_sensors), 2).tolist()
         oval = _BUTTRESSES * phantom.get("oval", _PLAIN.oval)
         return Layouts(counts, 1, 0.55, _WIDEST_GAP, elongation=oval, solid=True, declines=True)
+
+    def truth(self, sample: Sample) -> Medium:
+        return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
+
+    def own_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+        """A picture of speed is taken to be sound at its 90th percentile."""
+        drawn, damaged = answer < DAMAGED * np.quantile(answer, 0.9), truth < DAMAGED
+        return {
+            "overlap": (drawn & damaged).sum() / (drawn | damaged).sum()
+            if damaged.mean() >= NOTABLE
+            else np.nan,
+            "area_error": abs(drawn.mean() - damaged.mean()),
+            "false_alarms": np.nan if damaged.any() else drawn.mean() >= NOTABLE,
+        }
 
     def _section(
         self, phantom: Any, drawn: Any, rng: np.random.Generator

@@ -8,15 +8,18 @@ from matplotlib.figure import Figure
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
 from ringtomo.nets.model import Model
 from ringtomo.nets.trunk.net import Prediction, mean_by
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.trunk import DAMAGED
-from ringtomo.training.task import Score, Scores, TaskModule
+from ringtomo.training.imaging import PICTURE_SCORES, Drawn, ImagingModule
+from ringtomo.training.task import Score, Scores
 from ringtomo.trees.figure import truths_and_answers
 from ringtomo.trees.showing import TrunkBatch
+from ringtomo.trees.simulator import NOTABLE
 
-_NOTABLE = 0.05  # the share of a section from which damage counts, as truth or as an alarm
 _N_PICTURED = 6
 
 
@@ -49,7 +52,7 @@ class TrunkLoss(nn.Module):
         return _over_area(maps, truth) + self.times * times[:, 0] + self.interval * pinball / 2
 
 
-class TrunkModule(TaskModule):
+class TrunkModule(ImagingModule):
     """Positions and picks to maps of damage and speed.
 
     It takes the arguments of `TaskModule`; its ``loss`` is by default a `TrunkLoss`.
@@ -62,7 +65,7 @@ class TrunkModule(TaskModule):
         "false_alarms": Score("false alarms"),
         "calibration": Score("calibration"),
         "in_interval": Score("in the 90% interval"),
-    }
+    } | PICTURE_SCORES
     mode = "max"
 
     def __init__(self, model: Model, *, loss: Any = None, **kwargs: Any) -> None:
@@ -80,12 +83,17 @@ class TrunkModule(TaskModule):
         errors, (low, high) = chance - damaged.float(), said.interval.unbind(1)
         tenths = (10 * chance).floor().clamp(max=9)
         return {
-            "overlap": (_over_area(drawn & damaged, truth) / union, share >= _NOTABLE),
+            "overlap": (_over_area(drawn & damaged, truth) / union, share >= NOTABLE),
             "area_error": _over_area(errors, truth).abs(),
-            "false_alarms": (_over_area(drawn, truth) >= _NOTABLE, share == 0),
+            "false_alarms": (_over_area(drawn, truth) >= NOTABLE, share == 0),
             "in_interval": (low <= truth.damaged_share) & (truth.damaged_share <= high),
             **{f"bias_{i}": _over_area(errors * (tenths == i), truth) for i in range(10)},
         }
+
+    def drawn(self, cases: list[Case], said: Prediction) -> list[Drawn]:
+        # Its speeds are relative, so these are those of the whole method, with the physics' fit.
+        sections: Any = (self.model.image(*case.reading.picks(), Grid.square(64)) for case in cases)
+        return [Drawn(section.medium, section.explanation.times) for section in sections]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
         calibration = sum(abs(means.pop(f"bias_{i}")) for i in range(10))

@@ -216,7 +216,7 @@ def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
         ({"prior": "tv"}, "edges, smooth"),
         ({"delay": 3e-6}, "true or false"),
         ({"method": "network"}, "pass method=trunk"),
-        ({"checkpoint": "x.ckpt"}, "pass method=network"),
+        ({"method": "iterative", "checkpoint": "x.ckpt"}, "pass method=network"),
         ({"refine": True}, "pass method=network"),
         ({"method": "fbp", "delay": True}, "pass method=iterative"),
     ],

@@ -11,13 +11,13 @@ from ringtomo.experiment.config import shipped
 
 # Overrides whose values are paths or free text, and so are taken as typed.
 _LITERAL = re.compile(
-    r"\+{0,2}(file|sensors|sources|receivers|outline|checkpoint|resume|weights|out|name|dir|"
-    r"data\.dir|[\w.]+\.path"
-    r"|\w+_key|\w+_unit|hydra\.(run|sweep)\.dir)"
+    r"\+{0,2}((acquisition\.)?(like|file|sensors|sources|receivers|outline|\w+_key|\w+_unit)|"
+    r"checkpoint|resume|weights|out|name|dir|data\.dir|[\w.]+\.path|hydra\.(run|sweep)\.dir)"
 )
 _TEXT = ("title", "north")  # in which not even commas or ${...} mean anything
-# Arguments of a class that the model may choose only later. They need no + and mind none.
-_ARGUMENT = re.compile(r"^\+?(?=(optimizer|lr_scheduler|loss)(\.[\w.]+=|=\{))")
+# Arguments of the reader, or of a class that the model may choose only later. They
+# need no + and mind none.
+_ARGUMENT = re.compile(r"^\+?(?=(optimizer|lr_scheduler|loss|acquisition)(\.[\w.]+=|=\{))")
 _NO_NAME = re.compile(r"null|true|false|\[?[\d.,]+\]?")
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@-]*=|~[A-Za-z_][\w./@]*$")
 _FLAGS_WITH_VALUE = {

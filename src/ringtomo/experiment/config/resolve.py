@@ -14,7 +14,7 @@ from ringtomo.settings import Settings
 _SECTIONS = (
     *("model", "model.net", "model.module", "data", "phantom", "simulator", "showing", "schedule"),
     *("optimizer", "lr_scheduler", "loss", "callbacks", "additions", "trainer", "logger"),
-    "test_sets",
+    *("test_sets", "acquisition"),
 )
 _SWITCHES = ("overwrite", "compile", "logger.offline", "model.net.skip")
 

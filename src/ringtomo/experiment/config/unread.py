@@ -18,7 +18,7 @@ from ringtomo.settings import Settings, is_under, leaves
 
 # Sections whose keys are a class's arguments, and so are checked when it is built.
 _TESTING = ("phantom", "simulator", "showing", "loss", "callbacks", "trainer", "logger")
-_TRAINING = (*_TESTING, "optimizer", "lr_scheduler", "model.net", "schedule.stages")
+_TRAINING = (*_TESTING, "optimizer", "lr_scheduler", "model.net", "schedule.stages", "acquisition")
 _OPEN = {"evaluate": _TESTING, "train": _TRAINING, "generate": _TRAINING}
 _FIRST_RATE = ["schedule.learning_rate", "schedule.stages.0.learning_rate"]
 _SYNONYMS = {
@@ -148,13 +148,16 @@ def _overruled(
         return
     net = settings["model"]["net"]
     if settings["data"]["path"]:
-        yield "data.path brings its own samples", ["phantom", "simulator"]
+        yield "data.path brings its own samples", ["phantom", "simulator", "acquisition"]
     if settings["lr_scheduler"]["_target_"]:
         stages = [key for key in typed if re.fullmatch(r"schedule\..*learning_rate", key)]
         first = [] if "lr" in settings["optimizer"] else _FIRST_RATE
         yield "the lr_scheduler sets the rate", ["schedule.warmup_steps", *{*stages} - {*first}]
-    if str(net["_target_"]).endswith(".FilteredBackProjection"):
-        yield "FBP takes no steps", ["optimizer", "model.optimizer", "lr_scheduler", "schedule"]
+    if str(net["_target_"]).endswith((".FilteredBackProjection", "ringtomo.nets.Method")):
+        yield (
+            "this method takes no steps",
+            ["optimizer", "model.optimizer", "lr_scheduler", "schedule"],
+        )
     if "skip" not in net:
         yield "this net has no such connection", ["additions.skip"]
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import torch
 
 from ringtomo.errors import InputError, RunError
+from ringtomo.experiment import origins
 from ringtomo.experiment.cluster import tasks
 from ringtomo.experiment.config.arguments import for_hydra, is_sweep
 from ringtomo.experiment.config.job import Job
@@ -39,7 +40,7 @@ def examine(overrides: Sequence[str], nets: Collection[str], checks: Collection[
             "The doctor is one process, and starts its own ranks; on a cluster, run "
             "srun -n 1 --gpus-per-node=N ringtomo-doctor."
         )
-    settings = resolve(job)
+    origins.complete(job, settings := resolve(job))
     wanted = job.typed.get("trainer.devices", "auto")
     devices = machine.find_devices(settings["trainer"]["accelerator"], wanted)
     print(*machine.describe(devices), "", sep="\n")

@@ -70,7 +70,7 @@ class NetChecks:
         module, data, batch = self._parts
         module, answers = deepcopy(module).to(device), list[Tensor]()
         with torch.autocast(device.type, half, enabled=half is not None):
-            prediction, truth = module.answer(shown_on(device, batch, data))
+            prediction, truth = module.answer(shown_on(device, batch, data, module))
             loss = module.losses(prediction, truth).mean()
         if module.learns and half is None:
             loss.backward()

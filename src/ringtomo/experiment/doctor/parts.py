@@ -36,9 +36,10 @@ def assemble(settings: Settings, **data_options: Any) -> tuple[TaskModule, DataM
     return build.module(settings, model, **build.descent(settings, model, 1e-4, 1)), data
 
 
-def shown_on(device: torch.device, batch: Batch, data: DataModule) -> Any:
+def shown_on(device: torch.device, batch: Batch, data: DataModule, module: TaskModule) -> Any:
     """A training batch as the net on that device gets it."""
-    return data.showing.finish(move_data_to_device(batch.shown, device), batch.address)
+    shown = data.showing.finish(move_data_to_device(batch.shown, device), batch.address)
+    return module.given(batch._replace(shown=shown))
 
 
 def flat(tensors: Iterable[Tensor]) -> Tensor:

@@ -11,6 +11,7 @@ from ringtomo.experiment import build
 from ringtomo.experiment.doctor.parts import Finding, assemble, shown_on
 from ringtomo.settings import Settings, merged
 from ringtomo.training import tuning
+from ringtomo.training.scans import ScanModule
 
 _SECONDS = 1.5  # for each of the two timings
 _SAMPLES = 64  # that are simulated for them
@@ -25,6 +26,7 @@ def limit(settings: Settings, devices: list[torch.device], folder: Path) -> Find
     module, data = assemble(merged(settings, {"data": few}), batch_size=size)
     if not module.learns:
         return Finding(None, "this model takes no steps")
+    data.with_cases = isinstance(module, ScanModule)
     batches = replace(data.train_dataloader(), workers=0, pin=device.type == "cuda")
     loaded = _rate(lambda: sum(batch.size for batch in batches))
 
@@ -38,7 +40,7 @@ def limit(settings: Settings, devices: list[torch.device], folder: Path) -> Find
         count = 1 if device.type == "cpu" else 20  # in a row, as between two lines of a log
         for _ in range(count):
             with torch.autocast(device.type, half, enabled=half is not None):
-                loss = module.losses(*module.answer(shown_on(device, batch, data))).mean()
+                loss = module.losses(*module.answer(shown_on(device, batch, data, module))).mean()
             optimizer.zero_grad()
             loss.backward()
             optimizer.step()

@@ -9,7 +9,7 @@ import numpy as np
 from ringtomo.errors import Declined, InputError
 from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Estimate, Forward
-from ringtomo.inversion.methods import iterative, suitability
+from ringtomo.inversion.methods import iterative, rigs, suitability
 from ringtomo.inversion.result.rendering import render
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Survey
@@ -29,6 +29,8 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
     card, explain = model.card, getattr(model.encoder, "explain", None)
     if explain or not settings.refine:
         settings.refuse("delay", "anisotropy", "refine", instead="iterative")
+    rig = getattr(card.simulator, "rig", None)
+    survey, unlike = rigs.on_rig(survey, rig) if rig else (survey, [])
     forward, trust = Forward(survey), Trust.screened(survey)
     used, times = trust.usable()
     acquisition = replace(survey.acquisition, pairs=survey.acquisition.pairs[used])
@@ -37,7 +39,7 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
         first, second = survey.acquisition.pairs[~used].T
         table[first, second] = table[second, first] = np.nan
         acquisition, times = acquisition.with_table(table)
-    unlike = list(suitability.of_layout(card.layouts, survey, used, "The net"))
+    unlike += suitability.of_layout(card.layouts, survey, used, "The net")
     if unlike and card.layouts.declines:
         raise Declined(unlike[0])
     picture = model.image(acquisition, times, forward.grid, survey.water)

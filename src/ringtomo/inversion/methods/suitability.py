@@ -36,7 +36,7 @@ def of_layout(known: Layouts, survey: Survey, used: Flags, who: str) -> Iterator
     if (dead := 1 - k / len(survey.sensors)) > known.dead:
         yield f"{who} knows scans with fewer dead sensors; {dead:.0%} have no usable pick."
     picked = np.sum(survey.live | survey.live.T) / 2 * used.mean()
-    if (missing := 1 - picked / math.comb(k, 2)) > known.missing:
+    if (missing := 1 - picked / (known.timed * math.comb(k, 2))) > known.missing:
         yield f"{who} knows scans with fewer gaps; {missing:.0%} of the pairs have no usable pick."
 
 
@@ -61,7 +61,8 @@ def of_picture(card: Any, picture: Any, trust: Trust, errors: Floats) -> Iterato
             f"to {most:+.0%}, past the {low:+.0%} to {high:+.0%} of its training."
         )
     # Noise is allowed for, since no answer should explain that.
-    excess = np.sqrt(max(np.mean(errors**2) - _noise(trust.times) ** 2, 0))
+    noise = _noise(trust.times) or np.median(card.noise.level) * np.nanmean(trust.times)
+    excess = np.sqrt(max(np.mean(errors**2) - noise**2, 0))
     share = excess / max(np.sqrt(np.mean(picture.anomalies**2)), 1e-4)
     finding = f"simulated, it misses them by {share:.0%} of the anomalies themselves"
     if share > 1:

@@ -7,7 +7,11 @@ from ringtomo.errors import check_choice
 from ringtomo.nets.encoders.base import Encoder
 
 # A card names one of these, so that a checkpoint imports no other code. Each has an ENCODER.
-_MODULES = {"ring": "ringtomo.nets.encoders.ring", "trunk": "ringtomo.trees.encoder"}
+_MODULES = {
+    "ring": "ringtomo.nets.encoders.ring",
+    "trunk": "ringtomo.trees.encoder",
+    "unrolled": "ringtomo.nets.encoders.unrolled",
+}
 
 
 @cache

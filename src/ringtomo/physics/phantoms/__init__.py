@@ -6,15 +6,31 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.physics.phantoms.ellipses import Ellipses, FaintEllipses
+from ringtomo.physics.phantoms.images import Images
 from ringtomo.physics.phantoms.mix import Mix
+from ringtomo.physics.phantoms.shapes import Shapes
 from ringtomo.physics.phantoms.tissue import MarbledTissue, Tissue
 from ringtomo.physics.phantoms.trunk import Trunk
 
-__all__ = ["Ellipses", "FaintEllipses", "MarbledTissue", "Mix", "Phantom", "Tissue", "Trunk"]
+__all__ = [
+    "Ellipses",
+    "FaintEllipses",
+    "Images",
+    "MarbledTissue",
+    "Mix",
+    "Phantom",
+    "Shapes",
+    "Tissue",
+    "Trunk",
+]
 
 
 class Phantom(Protocol):
-    """Drawing is apart from painting, so that one medium can be simulated on any grid."""
+    """Drawing is apart from painting, so that one medium can be simulated on any grid.
+
+    A family with only so many media may also have ``part(split)``, which gives the family that
+    ``train``, ``val`` or ``test`` draws from.
+    """
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One medium's parameters, of the same shape every time, from ``rng`` alone."""

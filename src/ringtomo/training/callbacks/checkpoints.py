@@ -63,9 +63,8 @@ class Checkpoints(Checkpoint):
 
     def save(self, trainer: Trainer, path: Path) -> None:
         """Save all that a resume needs, unless the weights are spoiled. Every rank must call it."""
-        if not torch.stack(
-            [w.isfinite().all() for w in trainer.lightning_module.parameters()]
-        ).all():
+        finite = [weight.isfinite().all() for weight in trainer.lightning_module.parameters()]
+        if finite and not torch.stack(finite).all():
             raise diverged(trainer)
         trainer.save_checkpoint(path, weights_only=False)
 

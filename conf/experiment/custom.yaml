@@ -1,0 +1,13 @@
+# @package _global_
+# A net for the rig of acquisition.like=FILE, in minutes on a laptop.
+defaults:
+  - override /model: unrolled
+  - override /phantom: shapes
+  - override /simulator: rig
+  - override /showing: scan
+  - override /schedule: decay
+
+noise: [0.001, 0.005, 0.02]
+data: { n_train: 4096, n_val: 96, n_test: 256, dropped_sensors: 0.03, dropped_pairs: 0.1 }
+schedule: { epochs: 7, batch_size: 16, learning_rate: 4.0e-3, warmup_steps: 30 }
+trainer: { precision: auto }

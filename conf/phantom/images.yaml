@@ -1,0 +1,5 @@
+# Your own maps of speed, in m/s, with map[i, j] at (x[i], y[j]) and centred on the sensors.
+_target_: ringtomo.physics.phantoms.Images
+path: null # a folder of maps, or one .npy or HDF5 stack (count, nx, ny)
+width: null # a map's extent along x, in metres
+speeds: null # for pictures, [low,high]: the speeds of black and of white

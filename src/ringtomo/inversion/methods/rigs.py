@@ -1,0 +1,95 @@
+"""Whether a scan is from the rig that a net was trained for."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ringtomo.errors import InputError
+from ringtomo.inversion.survey import Flags, Floats, Survey
+from ringtomo.physics import polygon
+from ringtomo.scans import Scan
+
+TOLERANCE = 0.02  # of the rig's length, which is under one cell of the net's picture
+MOST_NEW, MOST_LACKING = 0.1, 0.4  # shares of the pairs; more than picks that failed would give
+UNLIKE = 1.5  # a ratio of typical speeds
+
+
+def rig_of(scan: Scan) -> dict[str, Any]:
+    """A scan's rig in plain values, as `RigSimulator` takes it."""
+    return {
+        "sensors": scan.sensors.tolist(),
+        "pairs": ["".join(row) for row in np.where(np.isfinite(scan.times), "1", "0")],
+        "outline": scan.outline.tolist(),
+        "medium": scan.medium,
+        "speed": float(scan.typical_speed),
+    }
+
+
+def on_rig(survey: Survey, rig: dict[str, Any]) -> tuple[Survey, list[str]]:
+    """The survey, upright and in the rig's outline, and any warning. It may be moved or renumbered.
+
+    Raises:
+        InputError: if it is from another rig.
+    """
+    scan, known = survey.scan, np.array(rig["sensors"])
+    shift, length = _middle(scan.sensors) - _middle(known), np.ptp(known, axis=0).max()
+    order = _same_sensors(scan, known + shift, TOLERANCE * length)
+    timed = np.array([list(row) for row in rig["pairs"]])[np.ix_(order, order)] == "1"
+    _require_pairs(np.isfinite(scan.times), timed)
+    if scan.medium != rig["medium"]:
+        raise _another(f"its medium is {rig['medium']}, and this scan's is {scan.medium}")
+    outline = polygon.including(np.array(rig["outline"]) + shift, scan.sensors)
+    gap = max(
+        polygon.distance_outside(*two).max()
+        for two in [(outline, scan.outline), (scan.outline, outline)]
+    )
+    if gap > TOLERANCE * length and cdist(scan.outline, scan.sensors).min(axis=1).any():
+        raise _another(f"its outline and this scan's lie up to {gap:.3g} m apart")
+    if gap > TOLERANCE * length:  # the scan's only joins its sensors, for want of a better one
+        survey = Survey.of(replace(scan, outline=outline))
+    warnings = []
+    if not 1 / UNLIKE < scan.typical_speed / rig["speed"] < UNLIKE:
+        warnings.append(
+            f"The net was trained for about {rig['speed']:.4g} m/s, and this scan has "
+            f"{scan.typical_speed:.4g}; check its units, and that it is of the same material."
+        )
+    return replace(survey, axes=np.eye(2)), warnings
+
+
+def _same_sensors(scan: Scan, known: Floats, tolerance: float) -> np.ndarray:
+    """(k,) the rig's index of each of the scan's sensors."""
+    if len(known) != len(scan.sensors):
+        raise _another(f"it has {len(known)} sensors, and this scan has {len(scan.sensors)}")
+    spans = np.ptp([known, scan.sensors], axis=1)
+    if np.ptp(spans, axis=0).max() > 2 * tolerance:
+        words = "its sensors span {:.3g} by {:.3g} m, and this scan's {:.3g} by {:.3g}"
+        raise _another(words.format(*spans.ravel()))
+    apart = cdist(scan.sensors, known)
+    order = linear_sum_assignment(apart**2)[1]
+    if (strays := apart[range(len(known)), order]).max() > tolerance:
+        name, count = scan.names[strays.argmax()], np.sum(strays > tolerance)
+        others = f", and {count - 1} more are out of place" * int(count > 1)
+        raise _another(f"sensor {name} lies {strays.max():.3g} m from its place there{others}")
+    return order
+
+
+def _require_pairs(picked: Flags, timed: Flags) -> None:
+    picked, timed = np.triu(picked | picked.T), np.triu(timed | timed.T)
+    if (new := np.sum(picked & ~timed)) > MOST_NEW * picked.sum():
+        raise _another(f"it never times {new} of this scan's {picked.sum()} pairs")
+    if (lacking := np.sum(timed & ~picked)) > MOST_LACKING * timed.sum():
+        raise _another(f"it times {timed.sum()} pairs, and this scan lacks {lacking} of them")
+
+
+def _middle(points: Floats) -> Floats:
+    return (points.min(axis=0) + points.max(axis=0)) / 2
+
+
+def _another(difference: str) -> InputError:
+    return InputError(
+        f"The net was trained for another rig: {difference}. Train one for this rig with "
+        "experiment=custom acquisition.like=FILE, or drop checkpoint=."
+    )

@@ -1,0 +1,142 @@
+"""What the physics tells the unrolled net about a scan, as maps.
+
+The unknown is the log of slowness over the scan's typical one. About a picture, the rays make that
+a linear problem. It is solved under a smooth Gaussian prior, in a basis of a few hundred cosines,
+so that no matrix is factored that grows with the picks or with the grid.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import linalg, ndimage, sparse
+
+from ringtomo.physics import polygon
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import CONTRAST, Medium
+from ringtomo.physics.solvers import Sweeping
+
+N_HINTS = 17
+LAST, STEP, HEADING = 0, 6, 7  # among them: the picture, the safest step, the rays' direction (2)
+
+_BLURS = np.array([0.07, 0.2, 0.6])  # the prior's lengths, in half-widths, with equal variances
+_MODES = 400  # enough cosines to draw the shortest of them
+_NOISES = (0.008, 0.03, 0.12)  # that the problem is solved for, as shares of the contrast
+_FAINTEST = 1e-3  # a contrast; the solver's own error on so coarse a grid
+_BLOCK = 4096  # rays that are made dense at once
+# Six times as fast as the factored scheme. Its times are scaled to be exact at one speed.
+_SOLVER = Sweeping("zhao", threads=1)
+
+
+class Problem:
+    """Picks (m,) on a grid of that shape, with each pair's two directions averaged.
+
+    Attributes:
+        slowness: the median of time over distance.
+        contrast: the size that the picks suggest for the unknown. Pictures are divided by it.
+    """
+
+    def __init__(self, acquisition: Acquisition, times: np.ndarray, shape: tuple[int, ...]) -> None:
+        sensors, corners, k = acquisition.sensors, acquisition.corners, len(acquisition.sensors)
+        keys, pair = np.unique(np.sort(acquisition.pairs) @ [k, 1], return_inverse=True)
+        pairs = np.column_stack(np.divmod(keys, k))
+        self._acquisition = Acquisition(sensors, pairs, corners, acquisition.confined)
+        self._times = np.bincount(pair, times) / np.bincount(pair)
+        layout = sensors.tobytes(), corners.tobytes(), acquisition.confined
+        self.grid, self._inside, *tables = _laid_out(*layout, shape)
+        self._paths, self._first_order = (table[*pairs.T] for table in tables)
+        paces = self._times / self._paths
+        self.slowness = float(np.median(paces))
+        # A ray averages over the medium, so the picks vary about a third as much as it does.
+        self.contrast = 3 * float(np.sqrt(np.mean(np.log(paces / self.slowness) ** 2))) + _FAINTEST
+
+    def medium(self, picture: np.ndarray) -> Medium:
+        """What a picture (nx, ny) stands for."""
+        unknown = np.clip(self.contrast * np.nan_to_num(picture).astype(float), -CONTRAST, CONTRAST)
+        return Medium(self.grid, self.slowness * np.exp(unknown))
+
+    def hints(self, picture: np.ndarray | None, placed: bool) -> np.ndarray:
+        """(N_HINTS, nx, ny) about the last picture, if there is one.
+
+        They are that picture; the whole solution and the residual's, each for three noises; the
+        rays' direction and density; the outline; x and y if ``placed``; and four constants.
+        """
+        acquisition, shape, is_first = self._acquisition, self.grid.shape, picture is None
+        picture = np.zeros(shape, np.float32) if picture is None else np.nan_to_num(picture)
+        medium, predicted = self.medium(picture), self.slowness * self._paths
+        if not is_first:
+            predicted = _SOLVER.times([medium], acquisition)[0] * self._paths / self._first_order
+        # Noise is a share of each time, so the data are the logs of the times.
+        rays = _SOLVER.linearise(medium, acquisition)
+        rays.data /= (rays @ np.ones(picture.size, np.float32)).repeat(np.diff(rays.indptr))
+        residual = np.log(self._times / predicted) / self.contrast
+        data = np.column_stack([residual + rays @ picture.ravel(), residual]).astype(np.float32)
+        solutions, noise = _damped(rays, data, shape)
+
+        source, receiver = acquisition.sensors[acquisition.pairs.T] @ [1, 1j]
+        doubled = ((source - receiver) / acquisition.lengths) ** 2
+        sums = rays.T @ np.array([doubled.real, doubled.imag, abs(doubled)], np.float32).T
+        *heading, density = ndimage.gaussian_filter(sums.T.reshape(3, *shape), (0, 0.7, 0.7))
+        density = density + 0.05 * density.mean()
+        sizes = 10 * self.contrast, 30 * noise + 3e-3, 30 * np.sqrt(np.mean(residual**2)) + 1e-3
+        maps = [picture, *np.arcsinh(solutions), *(2 * part / density for part in heading)]
+        maps += [np.log(density / density.mean()), self._inside]
+        maps += [placed * axis for axis in np.ix_(*(np.linspace(-1, 1, n) for n in shape))]
+        return np.array(np.broadcast_arrays(*maps, *np.log(sizes) / 2, is_first), np.float32)
+
+
+@lru_cache(maxsize=4)
+def _laid_out(
+    sensors: bytes, corners: bytes, confined: bool, shape: tuple[int, ...]
+) -> tuple[Grid, np.ndarray, np.ndarray, np.ndarray]:
+    """The grid, its nodes in the outline, and the paths (k, k): true, and as `_SOLVER` has them."""
+    points, outline = (np.frombuffer(part).reshape(-1, 2) for part in (sensors, corners))
+    both, counts = np.vstack([points, outline]), np.array(shape)
+    grid = Grid.around(both, (np.ptp(both, axis=0) / (counts - 1)).max() * (1 + 1e-9), counts)
+    inside = polygon.distance_outside(outline, grid.nodes, grid.spacing) < grid.spacing / 2
+    uniform = Medium(grid, np.ones(shape)), Acquisition(points, np.zeros((0, 2)), outline, confined)
+    return grid, inside, Sweeping(threads=1).table(*uniform), _SOLVER.table(*uniform)
+
+
+def _damped(
+    rays: sparse.csr_array, data: np.ndarray, shape: tuple[int, ...]
+) -> tuple[np.ndarray, float]:
+    """Solutions (6, nx, ny) for two columns of data (m, 2), and what the first leaves of them."""
+    along_x, along_y, kept, sizes = _basis(shape)
+    blocks = (rays[start : start + _BLOCK].toarray() for start in range(0, len(data), _BLOCK))
+    spectra = (
+        along_x.T @ (b.reshape(-1, shape[1]) @ along_y).reshape(len(b), shape[0], -1)
+        for b in blocks
+    )
+    design = np.vstack([spectrum[:, kept] for spectrum in spectra]) * sizes
+    few = len(data) <= len(sizes)  # then the space of the picks is the smaller
+    gram, given = (design @ design.T, data) if few else (design.T @ design, design.T @ data)
+    found = []
+    for noise in _NOISES:
+        damped = gram.copy()
+        damped.flat[:: len(gram) + 1] += noise**2 + 2e-7 * gram.trace()  # and float32's own
+        factor = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)
+        solved = linalg.cho_solve(factor, given, check_finite=False)
+        found.append(design.T @ solved if few else solved)
+    modes = np.zeros((6, *kept.shape), np.float32)
+    modes[:, kept] = np.transpose(found, (2, 0, 1)).reshape(6, -1) * sizes
+    return along_x @ modes @ along_y.T, float(np.std(data[:, 0] - design @ found[1][:, 0]))
+
+
+@cache
+def _basis(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Cosines (nx, p) and (ny, q), which products (p, q) are kept, and those ones' prior sizes."""
+    half = np.sqrt(np.prod(shape)) / 2
+    squares = np.add.outer(*((np.pi * half * np.arange(n) / n) ** 2 for n in shape))
+    kept = squares <= np.sort(squares, axis=None)[:_MODES][-1]
+    spectra = np.exp(-np.outer(_BLURS**2, squares[kept]) / 2)
+    sizes = np.sqrt((spectra / spectra.sum(axis=1, keepdims=True)).mean(axis=0))
+    p, q = np.argwhere(kept).max(axis=0) + 1
+    along_x, along_y = (
+        np.float32(
+            np.cos(np.pi * np.outer(np.arange(n) + 0.5, range(m)) / n)
+            * np.sqrt(1 + (np.arange(m) > 0))
+        )
+        for n, m in zip(shape, (p, q), strict=True)
+    )
+    return along_x, along_y, kept[:p, :q], sizes.astype(np.float32)  # type: ignore[return-value]

@@ -1,0 +1,101 @@
+"""Media of no particular kind, for a net that cannot know what it will meet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ringtomo.errors import check_integer, check_number, check_span
+from ringtomo.physics.grid import Grid
+
+_SLOWEST = np.log(8)  # in log slowness; no first arrival crosses a void, whatever its speed
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Random layers, lenses and patches, dropped one on another over a slowly varying ground.
+
+    Attributes:
+        contrast: the range of each medium's typical change in log slowness, on a log scale.
+        n_shapes: that of the count of lenses and patches.
+        layers: the share of the media whose ground is layered.
+        voids: the share of the strong shapes that no wave crosses.
+    """
+
+    contrast: float | Sequence[float] = (0.02, 0.6)
+    n_shapes: int | Sequence[int] = (0, 5)
+    layers: float = 0.4
+    voids: float = 0.1
+
+    def __post_init__(self) -> None:
+        for level in check_span("phantom.contrast", self.contrast):
+            check_number("phantom.contrast", level, 1e-4, 2)
+        for count in check_span("phantom.n_shapes", self.n_shapes):
+            check_integer("phantom.n_shapes", count, 0, 64)
+        check_number("phantom.layers", self.layers, 0, 1)
+        check_number("phantom.voids", self.voids, 0, 1)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """The seed of all that follows."""
+        return rng.integers(2**62, size=1)
+
+    def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
+        """The perturbation (n, n)."""
+        rng, axis = np.random.default_rng(parameters[0]), Grid.square(n).axes[0]
+        contrast = _on_a_log_scale(rng, *check_span("phantom.contrast", self.contrast))
+        warp = (_texture(rng, axis, 4) + 1j * _texture(rng, axis, 4)) * 0.06 * rng.random()
+        points = axis[:, None] + 1j * axis + warp
+        field = 0.3 * rng.random() ** 3 * _texture(rng, axis, _on_a_log_scale(rng, 1, 12))
+        field += 0.5 * rng.random() ** 4 * (points * _turn(rng)).real
+        if is_layered := rng.random() < self.layers:
+            field += _layers(rng, points)
+        fewest, most = check_span("phantom.n_shapes", self.n_shapes)
+        count = fewest + int((most + 1 - fewest) * rng.random() ** (1 + is_layered))
+        sizes = [
+            _on_a_log_scale(rng, 0.07, 0.8) for _ in range(max(count, not is_layered and most > 0))
+        ]
+        for size in sorted(sizes, reverse=True):
+            value = rng.uniform(0.3, 1.3) * (1 if rng.random() < 0.6 else -0.7)
+            if contrast > 0.25 and size < 0.4 and rng.random() < self.voids:
+                value = _SLOWEST / contrast
+            inside = _shape(rng, points, size)
+            field += inside * (value - field * (rng.random() < 0.5))
+        return np.exp(np.clip(contrast * field, -_SLOWEST / 2, _SLOWEST)) - 1
+
+
+def _layers(rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
+    """Beds that are mostly near level, and now and then offset by a fault."""
+    dip = rng.normal(0, 0.25) if rng.random() < 0.8 else rng.uniform(0, np.pi)
+    depth = (points * np.exp(1j * dip)).imag
+    if rng.random() < 0.3:
+        beyond = (points * np.exp(1j * (dip + rng.normal(0, 0.5)))).real > rng.uniform(-0.5, 0.5)
+        depth = depth + rng.normal(0, 0.15) * beyond
+    tops, edge = np.sort(rng.uniform(-1, 1, rng.integers(1, 9))), _on_a_log_scale(rng, 0.005, 0.08)
+    values = rng.normal(0, 0.5, len(tops) + 1)
+    return values[0] + (1 + np.tanh((depth[..., None] - tops) / edge)) / 2 @ np.diff(values)
+
+
+def _shape(rng: np.random.Generator, points: np.ndarray, size: float) -> np.ndarray:
+    """From 0 outside to 1 inside: a lens, a block or a lobed patch. A large one lies centrally."""
+    centre = complex(*rng.uniform(-1, 1, 2)) * (0.95 - size)
+    z, stretch = (points - centre) * _turn(rng) / size, np.exp(rng.random() ** 2)
+    power = 2 if rng.random() < 0.6 else _on_a_log_scale(rng, 1.2, 8)
+    radius = (abs(z.real / stretch) ** power + abs(z.imag * stretch) ** power) ** (1 / power)
+    lobes = rng.normal(size=(5, 2)) @ [1, 1j] / np.arange(2, 7) * 0.3 * rng.random() ** 2
+    radius *= np.exp(np.polyval([*lobes[::-1], 0, 0], z / (abs(z) + 1e-9)).real)
+    edge = _on_a_log_scale(rng, 0.01, 0.5)
+    return (1 + np.tanh((1 - radius) / edge)) / 2
+
+
+def _texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) -> np.ndarray:
+    """A smooth random field (n, n) with a variance of about 1."""
+    along_x, along_y = np.exp(1j * rng.normal(0, wavenumber, (2, 24, 1)) * axis)
+    return ((along_x.T * np.exp(2j * np.pi * rng.random(24))) @ along_y).real / np.sqrt(12)
+
+
+def _turn(rng: np.random.Generator) -> complex:
+    return complex(np.exp(2j * np.pi * rng.random()))
+
+
+def _on_a_log_scale(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))

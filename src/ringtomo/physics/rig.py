@@ -1,0 +1,104 @@
+"""Simulating a user's own rig: any sensors, pairs and outline, in metres and seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ringtomo.errors import InputError, check_choice, check_integer
+from ringtomo.physics import polygon
+from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.medium import Medium
+from ringtomo.physics.phantoms import Phantom, perturbed
+from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, BaseSimulator, Sample
+from ringtomo.physics.solvers import Sweeping
+
+
+@dataclass(frozen=True)
+class RigSimulator(BaseSimulator):
+    """A phantom's square is centred on the sensors, and just holds the outline.
+
+    Attributes:
+        rig: in plain values, ``sensors`` (k, 2) and ``outline`` (v, 2) in m; ``pairs``, a row of k
+            digits for each source, with 1 for each receiver that it reaches; ``medium``, confined
+            or open; and the typical ``speed`` in m/s.
+        grid: the nodes along a side, were the rig square. An oblong one has as many in all.
+    """
+
+    rig: Any = None
+    grid: int = 80
+    scheme: str = "factored"
+
+    encoder: ClassVar = "unrolled"
+
+    def __post_init__(self) -> None:
+        if self.rig is None:
+            raise InputError(
+                "No rig was named; pass acquisition.like=FILE, with any scan of yours."
+            )
+        if (k := len(self.rig["sensors"])) > MAX_SENSORS:
+            raise InputError(f"The rig has {k} sensors; train for {MAX_SENSORS} or fewer.")
+        check_integer("simulator.grid", self.grid, 16, MAX_GRID)
+        check_choice("simulator.scheme", self.scheme, ["zhao", "factored"])
+
+    @property
+    def speed(self) -> float:
+        return self.rig["speed"]
+
+    @cached_property
+    def scale(self) -> float:
+        """In m, what a length of 1 stands for."""
+        return float(abs(self._centred(self.rig["sensors"] + self.rig["outline"])).max())
+
+    @cached_property
+    def acquisition(self) -> Acquisition:
+        """The rig, scaled into the square [-1, 1]²."""
+        sensors, outline = (
+            self._centred(self.rig[key]) / self.scale for key in ("sensors", "outline")
+        )
+        pairs = np.argwhere(np.array([list(row) for row in self.rig["pairs"]]) == "1")
+        outline = polygon.including(outline, sensors)
+        return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined")
+
+    def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        """The ``times`` (m,) in s, by source and then receiver, and ``speed`` (nx, ny) in m/s."""
+        square = Grid.square(round(2 / self._grid.spacing) + 1)
+        painted = perturbed(
+            np.ones(square.shape), phantom.paint(phantom.draw(rng), square.shape[0])
+        )
+        medium = Medium(self._grid, square.sample(painted, self._grid.nodes))
+        times = Sweeping(self.scheme, 1).times([medium], self.acquisition)[0]
+        arrays = {"times": times * self.scale / self.speed, "speed": self.speed / medium.slowness}
+        return {name: array.astype(np.float32) for name, array in arrays.items()}
+
+    def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
+        return self.acquisition, sample["times"].astype(float) * (self.speed / self.scale)
+
+    def truth(self, sample: Sample) -> Medium:
+        return Medium(self._grid, np.where(self._inside, self.speed / sample["speed"], np.nan))
+
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+        k, pairs = len(self.acquisition.sensors), np.sort(self.acquisition.pairs)
+        # A tenth more than in training does a net no harm whose input the physics prepares.
+        missing = instrument.dropped_pairs + instrument.missing + 0.1
+        timed = 2 * len(np.unique(pairs, axis=0)) / (k * k - k)
+        return Layouts(dead=instrument.dropped_sensors + 0.1, missing=missing, timed=timed)
+
+    def _centred(self, points: list) -> np.ndarray:
+        sensors = np.array(self.rig["sensors"])
+        return np.array(points) - (sensors.min(axis=0) + sensors.max(axis=0)) / 2
+
+    @cached_property
+    def _grid(self) -> Grid:
+        corners = self.acquisition.corners
+        spacing = np.sqrt(np.ptp(corners, axis=0).prod()) / (self.grid - 1)
+        return Grid.around(corners, 2 / min(np.ceil(2 / spacing), 4 * self.grid))
+
+    @cached_property
+    def _inside(self) -> np.ndarray:
+        cell = self._grid.spacing
+        return polygon.distance_outside(self.acquisition.corners, self._grid.nodes, cell) < cell / 2

@@ -1,0 +1,30 @@
+"""True maps of speed beside what some methods made of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+_PANEL = 2.0  # inches
+
+
+def comparison(truths: np.ndarray, answers: Mapping[str, np.ndarray]) -> Figure:
+    """A row for each of B maps (B, nx, ny), on its own scale, and a column for each title.
+
+    Under an answer stands its RMS error, as a share of that of the best single speed.
+    """
+    columns = {"truth": truths, **answers}
+    wide = _PANEL * np.clip(truths.shape[1] / truths.shape[2], 0.6, 2)
+    figure = Figure((wide * len(columns) + 1.3, _PANEL * len(truths) + 0.5), layout="constrained")
+    panels = figure.subplots(len(truths), len(columns), squeeze=False)
+    for k, (row, truth) in enumerate(zip(panels, truths, strict=True)):
+        limits = {"vmin": np.nanmin(truth), "vmax": np.nanmax(truth) * (1 + 1e-6)}
+        for axes, (title, maps) in zip(row, columns.items(), strict=True):
+            image = axes.imshow(maps[k].T, "viridis", origin="lower", **limits)
+            axes.set(xticks=[], yticks=[], frame_on=False)
+            axes.set_title("" if k else title, fontsize="medium", parse_math=False)
+            if maps is not truths and np.nanstd(truth) > 0:
+                error = np.sqrt(np.nanmean((maps[k] - truth) ** 2)) / np.nanstd(truth)
+                axes.set_xlabel(f"error {error:.2f}", fontsize="small", labelpad=2)
+        figure.colorbar(image, ax=row, label="speed", aspect=12)
+    return figure

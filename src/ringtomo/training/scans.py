@@ -1,0 +1,160 @@
+"""The LightningModules that take any scan: the unrolled net, and the methods that do not learn."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from scipy import ndimage
+from torch import Tensor
+
+from ringtomo.data.batches import Batch
+from ringtomo.data.modules import DataModule
+from ringtomo.data.showing import Case
+from ringtomo.errors import InputError
+from ringtomo.inversion import reconstruct
+from ringtomo.nets.encoders.hints import Problem
+from ringtomo.nets.encoders.unrolled import grid_shape
+from ringtomo.physics import polygon
+from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.medium import CONTRAST, Medium
+from ringtomo.plots.maps import comparison
+from ringtomo.scans import Scan
+from ringtomo.training import metrics
+from ringtomo.training.imaging import PERTURBATION_SCORES, PICTURE_SCORES, Drawn, ImagingModule
+from ringtomo.training.task import Scores
+
+_N_PICTURED = 4
+_HEAD = 8  # batches: enough samples to settle a range
+_SOUND = 1500.0  # m/s: a scan needs a possible speed, and no method minds which
+
+
+class ScanModule(ImagingModule):
+    """Its ``shown`` is a list of `Case`, and its prediction has the ``drawn`` of each."""
+
+    model: Any
+    task = "inverse"
+    headline: ClassVar = PERTURBATION_SCORES | PICTURE_SCORES
+    mode = "max"
+
+    def given(self, batch: Batch) -> list[Case]:
+        if batch.cases is None:
+            raise InputError(
+                "This model takes scans, which this showing does not give; choose another model=."
+            )
+        return batch.cases()
+
+    def drawn(self, cases: list[Case], prediction: Any) -> list[Drawn]:
+        return prediction.drawn[: len(cases)]
+
+    def scores(self, shown: list[Case], prediction: Any, truth: Any, split: str) -> Scores:
+        rows = []
+        for case, drawn in zip(shown, prediction.drawn, strict=True):
+            pair = case.simulator.perturbations(case.sample, drawn.medium)
+            answer, true = (torch.tensor(part).reshape(1, 1, -1) for part in pair)
+            found = {"psnr": metrics.psnr, "relative_error": metrics.relative_error}
+            varies = float(true.std()) > 1e-7
+            rows.append({k: float(f(answer, true)) if varies else np.nan for k, f in found.items()})
+        return self.gathered(rows, np.ones(len(rows), bool))
+
+    def examples(self, shown: list[Case], prediction: Any, truth: Any) -> dict[str, np.ndarray]:
+        truths, answers = [], []
+        for case, drawn in zip(shown[:_N_PICTURED], prediction.drawn, strict=False):
+            (grid, slowness, _), unit = case.truth, case.simulator.speed
+            truths.append(unit / slowness)
+            answers.append(unit / drawn.medium.at(grid.nodes) + 0 * slowness)
+        return {"true_speed": np.array(truths, "f4"), "speed": np.array(answers, "f4")}
+
+    def figure(self, examples: dict[str, np.ndarray]) -> Figure:
+        return comparison(examples["true_speed"], {self.title: examples["speed"]})
+
+    def calibrate(self, data: DataModule) -> None:
+        super().calibrate(data)
+        data.with_cases = True
+
+
+class _Stages(NamedTuple):
+    speeds: Tensor  # (B, stages, nx, ny), less the typical one, and over the contrast
+    drawn: list[Drawn]  # of the last stage
+
+
+class UnrolledModule(ScanModule):
+    """Trains each stage of an unrolled net to give the whole speed, from the stage before.
+
+    It takes the arguments of `TaskModule`.
+    """
+
+    def answer(self, shown: list[Case]) -> tuple[_Stages, Tensor]:
+        problems = self._problems(shown)
+        pictures = self.model((problems, [case.view for case in shown]))
+        contrast = pictures.new_tensor([p.contrast for p in problems])[:, None, None, None]
+        speeds = (-contrast * pictures).clamp(max=CONTRAST).expm1() / contrast
+        last = pictures[:, -1].numpy(force=True)
+        drawn = [Drawn(p.medium(picture)) for p, picture in zip(problems, last, strict=True)]
+        truth = pictures.new_tensor(np.array(list(map(_relative_speed, shown, problems))))
+        return _Stages(speeds, drawn), (truth - 1) / contrast[:, 0]
+
+    def losses(self, prediction: _Stages, truth: Tensor) -> Tensor:
+        return torch.stack([self.loss(stage, truth) for stage in prediction.speeds.unbind(1)]).mean(
+            0
+        )
+
+    def calibrate(self, data: DataModule) -> None:
+        super().calibrate(data)
+        cases = [
+            case for batch in islice(data.batches("train"), _HEAD) for case in self.given(batch)
+        ]
+        problems = self._problems(cases)
+        speeds = np.array(list(map(_relative_speed, cases, problems)))
+        if not np.ptp(speeds, axis=(1, 2)).max() > 1e-7:
+            raise InputError("The training samples are uniform; check the phantom.")
+        contrasts = [problem.contrast for problem in problems]
+        self.model.faintest.fill_(min(contrasts))
+        self.model.strongest.fill_(max(contrasts))
+        known = float(1 / speeds.max() - 1), float(1 / speeds.min() - 1)
+        self.model.card = replace(self.model.card, contrast=known)
+
+    def _problems(self, cases: list[Case]) -> list[Problem]:
+        return [Problem(*case.reading.picks(), grid_shape(self.model)) for case in cases]
+
+
+def _relative_speed(case: Case, problem: Problem) -> np.ndarray:
+    """The truth (nx, ny) on a problem's coarser grid, over its typical speed."""
+    grid, slowness, _ = case.truth
+    speed = ndimage.gaussian_filter(1 / filled(slowness), 0.3 * problem.grid.spacing / grid.spacing)
+    return grid.sample(speed, problem.grid.nodes) * problem.slowness
+
+
+class _Pictures(NamedTuple):
+    drawn: list[Drawn]
+
+
+class MethodModule(ScanModule):
+    """Scores a method of `reconstruct` on the samples that a net would get. It has no loss."""
+
+    learns = False
+
+    @property
+    def title(self) -> str:
+        return self.model.net.method
+
+    def answer(self, shown: list[Case]) -> tuple[_Pictures, None]:
+        return _Pictures(list(map(self._image, shown))), None
+
+    def losses(self, prediction: Any, truth: Any) -> None:  # type: ignore[override]
+        return None
+
+    def _image(self, case: Case) -> Drawn:
+        acquisition, times = case.reading.picks()
+        sensors, corners = acquisition.sensors, acquisition.corners
+        scan = Scan(
+            sensors,
+            acquisition.table(times) / _SOUND,
+            outline=None if corners is sensors else polygon.including(corners, sensors),
+            medium="confined" if acquisition.confined else "open",
+        )
+        found = reconstruct(scan, self.model.net.method, **self.model.net.options)
+        grid = Grid(found.speed.shape, (found.x[0], found.y[0]), found.x[1] - found.x[0])
+        return Drawn(Medium(grid, _SOUND / filled(found.speed)), _SOUND * found.predicted)

@@ -1,0 +1,34 @@
+"""The scores that all methods share, against answers whose errors are known."""
+
+import numpy as np
+import pytest
+
+from ringtomo import Noise, Population, RingShowing, Simulator
+from ringtomo.data.showing import Address
+from ringtomo.physics.grid import filled
+from ringtomo.physics.medium import Medium
+from ringtomo.physics.phantoms import Tissue
+from ringtomo.training.imaging import Drawn, judged
+
+
+def test_the_truth_is_perfect_and_a_slower_copy_is_off_by_as_much():
+    ring = Simulator(48, 24, 64, "factored")
+    samples = Population(ring, Tissue()).simulate("test", [0])
+    (case,) = RingShowing(ring, Noise(0.01)).cases(samples, Address(0, "test", 0, np.array([0])))
+    grid, slowness = case.truth.grid, filled(case.truth.slowness)
+    exact, slower, flat = (
+        judged(case, Drawn(Medium(grid, s))) for s in (slowness, slowness / 0.9, 0 * slowness + 1)
+    )
+    assert exact == pytest.approx({"ssim": 1, "speed_error": 0, "misfit": 0.01}, abs=1e-3)
+    assert (slower["speed_error"], slower["misfit"]) == pytest.approx((0.1, 1 / 9), rel=0.03)
+    assert flat["ssim"] < 0.7
+
+
+@pytest.mark.parametrize("experiment", ["smoke", "trunk"])
+def test_the_iterative_method_is_scored_as_the_experiments_net_is(command, experiment):
+    job = f"experiment={experiment}", "data.n_train=4", "data.n_val=1", "data.n_test=2"
+    job += "trainer.max_epochs=1", "~callbacks.pictures", "phantom=shapes", "phantom.contrast=0.5"
+    net, method = command("train", *job), command("train", *job, "model=iterative")
+    shared = {"ssim", "speed_error", "misfit", "psnr" if experiment == "smoke" else "area_error"}
+    assert {f"test/{name}" for name in shared} <= net.metrics.keys() & method.metrics.keys()
+    assert method.metrics["test/misfit"] < net.metrics["test/misfit"]
