@@ -3,3 +3,4 @@ _target_: ringtomo.physics.phantoms.Images
 path: null # a folder of maps, or one .npy or HDF5 stack (count, nx, ny)
 width: null # a map's extent along x, in metres
 speeds: null # for pictures, [low,high]: the speeds of black and of white
+warp: null # how far training maps are bent at random; by default 0.08 in experiment=custom, else 0

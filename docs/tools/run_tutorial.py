@@ -21,7 +21,13 @@ import ringtomo
 PAGE = Path(__file__).resolve().parents[1] / "tutorial.md"
 SMOKE = {
     "generate": ["data.n_train=32", "data.n_val=4", "data.n_test=4"],
-    "train": ["schedule.epochs=1", "data.n_train=32", "data.n_val=4", "data.n_test=4"],
+    "train": [
+        "schedule.epochs=1",
+        "data.n_train=32",
+        "data.n_val=4",
+        "data.n_test=4",
+        "trainer.devices=1",
+    ],
 }
 
 

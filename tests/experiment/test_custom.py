@@ -18,7 +18,7 @@ ACROSS = np.less.outer(SENSORS[:, 0], SENSORS[:, 0])
 SMALL = [
     *("experiment=custom", "simulator.grid=24", "data.n_train=17", "data.n_val=3", "data.n_test=3"),
     *("schedule.epochs=2", "schedule.batch_size=8", "trainer.precision=32-true"),
-    *("trainer.accelerator=cpu", "~callbacks.pictures"),
+    *("trainer.devices=1", "~callbacks.pictures"),
 ]
 NET = ["model.net.channels=4", "model.net.size=16"]
 
@@ -174,7 +174,9 @@ def test_the_nets_and_the_methods_stand_in_one_table(custom, command):
     assert "differ in recipe (muon, log_mse; nadam, mse)" in page and "differ in views" in page
     assert (
         "images no scan"
-        in command("reconstruct", "picks [1].csv", "sensors=holes.csv", f"checkpoint={runs[2].path}").error
+        in command(
+            "reconstruct", "picks [1].csv", "sensors=holes.csv", f"checkpoint={runs[2].path}"
+        ).error
     )
 
 

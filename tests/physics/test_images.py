@@ -99,6 +99,18 @@ def test_edited_maps_give_a_new_data_set_and_moved_ones_the_same(tmp_path):
     assert cached("a", stack()) == cached("b", stack()) != cached("a", edited)
 
 
+def test_only_a_rigs_training_maps_are_warped(tmp_path):
+    np.save(tmp_path / "maps.npy", stack(3))
+
+    def media(simulator, split, **options):
+        population = Population(simulator, Images(tmp_path / "maps.npy", 0.4, **options))
+        times = next(iter(population.simulate(split, range(6)).values()))
+        return len(np.unique(times, axis=0))
+
+    assert media(COLUMN, "train") == 6
+    assert media(COLUMN, "val") == media(COLUMN, "train", warp=0) == media(RING, "train") == 1
+
+
 def spoiled(value):
     maps = stack()
     maps[4, 2, 2] = value

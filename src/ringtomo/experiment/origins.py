@@ -45,7 +45,9 @@ def mends(card: Any, settings: Settings) -> list[str]:
     net, ours = _net(card), settings["model"]["net"]
     if net["_target_"] != ours["_target_"]:
         named = [
-            k for k, v in shipped.group("model").items() if v.get("net", {}).get("_target_") == net["_target_"]
+            k
+            for k, v in shipped.group("model").items()
+            if v.get("net", {}).get("_target_") == net["_target_"]
         ]
         trained = [text for text in card.run.get("overrides", []) if text.startswith("experiment=")]
         needs_data = simulator_of(card).get("_target_") != settings["simulator"]["_target_"]

@@ -24,8 +24,8 @@ _MODES = 400  # enough cosines to draw the shortest of them
 _NOISES = (0.008, 0.03, 0.12)  # that the problem is solved for, as shares of the contrast
 _FAINTEST = 1e-3  # a contrast; the solver's own error on so coarse a grid
 _BLOCK = 4096  # rays that are made dense at once
-# Six times as fast as the factored scheme. Its times are scaled to be exact at one speed.
-_SOLVER = Sweeping("zhao", threads=1)
+# The first order is six times as fast, and good enough for the rays, though not for their times.
+_TIMES, _RAYS = Sweeping("factored", threads=1), Sweeping("zhao", threads=1)
 
 
 class Problem:
@@ -43,8 +43,8 @@ class Problem:
         self._acquisition = Acquisition(sensors, pairs, corners, acquisition.confined)
         self._times = np.bincount(pair, times) / np.bincount(pair)
         layout = sensors.tobytes(), corners.tobytes(), acquisition.confined
-        self.grid, self._inside, *tables = _laid_out(*layout, shape)
-        self._paths, self._first_order = (table[*pairs.T] for table in tables)
+        self._layout = _laid_out(*layout, shape)
+        self.grid, self._paths = self._layout.grid, self._layout.paths[*pairs.T]
         paces = self._times / self._paths
         self.slowness = float(np.median(paces))
         # A ray averages over the medium, so the picks vary about a third as much as it does.
@@ -63,15 +63,16 @@ class Problem:
         """
         acquisition, shape, is_first = self._acquisition, self.grid.shape, picture is None
         picture = np.zeros(shape, np.float32) if picture is None else np.nan_to_num(picture)
-        medium, predicted = self.medium(picture), self.slowness * self._paths
-        if not is_first:
-            predicted = _SOLVER.times([medium], acquisition)[0] * self._paths / self._first_order
+        if is_first:
+            predicted = self.slowness * self._paths
+            rays, design = self._layout.plain(acquisition)
+        else:
+            predicted = _TIMES.times([medium := self.medium(picture)], acquisition)[0]
+            rays, design = _linearised(medium, acquisition)
         # Noise is a share of each time, so the data are the logs of the times.
-        rays = _SOLVER.linearise(medium, acquisition)
-        rays.data /= (rays @ np.ones(picture.size, np.float32)).repeat(np.diff(rays.indptr))
         residual = np.log(self._times / predicted) / self.contrast
         data = np.column_stack([residual + rays @ picture.ravel(), residual]).astype(np.float32)
-        solutions, noise = _damped(rays, data, shape)
+        solutions, noise = _damped(design, data, shape)
 
         source, receiver = acquisition.sensors[acquisition.pairs.T] @ [1, 1j]
         doubled = ((source - receiver) / acquisition.lengths) ** 2
@@ -80,35 +81,63 @@ class Problem:
         density = density + 0.05 * density.mean()
         sizes = 10 * self.contrast, 30 * noise + 3e-3, 30 * np.sqrt(np.mean(residual**2)) + 1e-3
         maps = [picture, *np.arcsinh(solutions), *(2 * part / density for part in heading)]
-        maps += [np.log(density / density.mean()), self._inside]
+        maps += [np.log(density / density.mean()), self._layout.inside]
         maps += [placed * axis for axis in np.ix_(*(np.linspace(-1, 1, n) for n in shape))]
         return np.array(np.broadcast_arrays(*maps, *np.log(sizes) / 2, is_first), np.float32)
 
 
-@lru_cache(maxsize=4)
-def _laid_out(
-    sensors: bytes, corners: bytes, confined: bool, shape: tuple[int, ...]
-) -> tuple[Grid, np.ndarray, np.ndarray, np.ndarray]:
-    """The grid, its nodes in the outline, and the paths (k, k): true, and as `_SOLVER` has them."""
-    points, outline = (np.frombuffer(part).reshape(-1, 2) for part in (sensors, corners))
-    both, counts = np.vstack([points, outline]), np.array(shape)
-    grid = Grid.around(both, (np.ptp(both, axis=0) / (counts - 1)).max() * (1 + 1e-9), counts)
-    inside = polygon.distance_outside(outline, grid.nodes, grid.spacing) < grid.spacing / 2
-    uniform = Medium(grid, np.ones(shape)), Acquisition(points, np.zeros((0, 2)), outline, confined)
-    return grid, inside, Sweeping(threads=1).table(*uniform), _SOLVER.table(*uniform)
+class _Layout:
+    """What all scans by the same sensors share.
+
+    Attributes:
+        inside: (nx, ny) the nodes within the outline.
+        paths: (k, k) the lengths of the shortest ways.
+    """
+
+    def __init__(
+        self, sensors: bytes, corners: bytes, confined: bool, shape: tuple[int, ...]
+    ) -> None:
+        points, outline = (np.frombuffer(part).reshape(-1, 2) for part in (sensors, corners))
+        both, counts = np.vstack([points, outline]), np.array(shape)
+        spacing = (np.ptp(both, axis=0) / (counts - 1)).max() * (1 + 1e-9)
+        self.grid = Grid.around(both, spacing, counts)
+        self.inside = polygon.distance_outside(outline, self.grid.nodes, spacing) < spacing / 2
+        self._uniform = Medium(self.grid, np.ones(shape))
+        every = Acquisition(
+            points, np.transpose(np.triu_indices(len(points), 1)), outline, confined
+        )
+        self.paths = _TIMES.table(self._uniform, every)
+        self._rows = every.table(np.arange(len(every.pairs), dtype=float))
+        self._kept = _linearised(self._uniform, every) if len(every.pairs) <= _BLOCK else None
+
+    def plain(self, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
+        """`_linearised` about one speed."""
+        if self._kept is None:
+            return _linearised(self._uniform, acquisition)
+        rows = self._rows[*acquisition.pairs.T].astype(int)
+        return self._kept[0][rows], self._kept[1][rows]
+
+
+_laid_out = lru_cache(maxsize=4)(_Layout)
+
+
+def _linearised(medium: Medium, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
+    """The derivative of the logs of the times: by the nodes (m, nx × ny), and by the cosines."""
+    rays, (nx, ny) = _RAYS.linearise(medium, acquisition), medium.grid.shape
+    rays.data /= (rays @ np.ones(nx * ny, np.float32)).repeat(np.diff(rays.indptr))
+    (along_x, along_y, kept, sizes), count, parts = _basis((nx, ny)), len(acquisition.pairs), []
+    for start in range(0, count, _BLOCK):
+        dense = (rays[start : start + _BLOCK] if count > _BLOCK else rays).toarray()
+        spectra = along_x.T @ (dense.reshape(-1, ny) @ along_y).reshape(len(dense), nx, -1)
+        parts.append(spectra.reshape(len(dense), -1).take(np.flatnonzero(kept), axis=1) * sizes)
+    return rays, np.vstack(parts)
 
 
 def _damped(
-    rays: sparse.csr_array, data: np.ndarray, shape: tuple[int, ...]
+    design: np.ndarray, data: np.ndarray, shape: tuple[int, ...]
 ) -> tuple[np.ndarray, float]:
     """Solutions (6, nx, ny) for two columns of data (m, 2), and what the first leaves of them."""
     along_x, along_y, kept, sizes = _basis(shape)
-    blocks = (rays[start : start + _BLOCK].toarray() for start in range(0, len(data), _BLOCK))
-    spectra = (
-        along_x.T @ (b.reshape(-1, shape[1]) @ along_y).reshape(len(b), shape[0], -1)
-        for b in blocks
-    )
-    design = np.vstack([spectrum[:, kept] for spectrum in spectra]) * sizes
     few = len(data) <= len(sizes)  # then the space of the picks is the smaller
     gram, given = (design @ design.T, data) if few else (design.T @ design, design.T @ data)
     found = []
@@ -132,11 +161,11 @@ def _basis(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
     spectra = np.exp(-np.outer(_BLURS**2, squares[kept]) / 2)
     sizes = np.sqrt((spectra / spectra.sum(axis=1, keepdims=True)).mean(axis=0))
     p, q = np.argwhere(kept).max(axis=0) + 1
-    along_x, along_y = (
-        np.float32(
-            np.cos(np.pi * np.outer(np.arange(n) + 0.5, range(m)) / n)
-            * np.sqrt(1 + (np.arange(m) > 0))
-        )
-        for n, m in zip(shape, (p, q), strict=True)
-    )
-    return along_x, along_y, kept[:p, :q], sizes.astype(np.float32)  # type: ignore[return-value]
+    along_x, along_y = _cosines(shape[0], p), _cosines(shape[1], q)
+    return along_x, along_y, kept[:p, :q], sizes.astype(np.float32)
+
+
+def _cosines(n: int, count: int) -> np.ndarray:
+    """(n, count), each with a mean square of 1."""
+    waves = np.cos(np.pi * np.outer(np.arange(n) + 0.5, range(count)) / n)
+    return (waves / np.sqrt(np.mean(waves**2, axis=0))).astype(np.float32)

@@ -12,7 +12,6 @@ from ringtomo.errors import InputError
 from ringtomo.nets.encoders.base import Encoder, Picture
 from ringtomo.nets.encoders.hints import HEADING, N_HINTS, Problem
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.eikonal.threads import in_order, thread_count
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.rig import RigSimulator
 
@@ -87,11 +86,9 @@ def grid_shape(model: Any) -> tuple[int, ...]:
 
 
 def _hints(problems: list[Problem], pictures: Any, placed: bool) -> np.ndarray:
-    """The cores are shared out by problem, since each one's matrices are small."""
-    threads = min(thread_count(None), torch.get_num_threads())
+    """On one thread: the matrices are small, and the GIL lets only more ranks share the work."""
     with _libraries().limit(limits=1, user_api="blas"):
-        found = in_order(lambda k: problems[k].hints(pictures[k], placed), len(problems), threads)
-        return np.stack(list(found))
+        return np.stack([p.hints(last, placed) for p, last in zip(problems, pictures, strict=True)])
 
 
 def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice
-from ringtomo.physics.eikonal.outline import SQUARE, Disk, Polygon, Shape
+from ringtomo.physics.eikonal.outline import Disk, Polygon, Shape, half_widths, whole
 
 MAX_GRID = 4096
 MAX_PAIRS = 2**28
@@ -27,9 +27,9 @@ def check_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = No
     return array.astype(np.float64, copy=False)
 
 
-def check_slowness(slowness: ArrayLike, n: int) -> np.ndarray:
-    """Refuse a slowness that is not ``(n, n)``, positive, and of a contrast that float32 holds."""
-    array = check_array("slowness", slowness, (n, n))
+def check_slowness(slowness: ArrayLike, counts: tuple[int, int]) -> np.ndarray:
+    """Refuse a slowness that is not so shaped, positive, and of a contrast that float32 holds."""
+    array = check_array("slowness", slowness, counts)
     low, high = array.min(), array.max()
     if low <= 0:
         raise InputError(f"slowness falls to {low:g}; it must be above zero everywhere.")
@@ -41,26 +41,28 @@ def check_slowness(slowness: ArrayLike, n: int) -> np.ndarray:
     return array
 
 
-def check_shape(outline: ArrayLike | None, medium: str) -> Shape:
+def check_shape(outline: ArrayLike | None, medium: str, counts: tuple[int, int]) -> Shape:
     """The region that waves may use."""
     check_choice("medium", medium, ("confined", "open"))
     if outline is None:
-        return SQUARE if medium == "open" else Disk()
+        return whole(counts) if medium == "open" or counts[0] != counts[1] else Disk()
     vertices = _check_positions("outline", outline)
-    if np.abs(vertices).max() > 1 + _SLACK:
-        raise InputError("outline leaves the square [-1, 1]²; scale it to fit.")
+    if (np.abs(vertices) > half_widths(counts) + _SLACK).any():
+        raise InputError(f"outline leaves the {_in_words(counts)}; scale it to fit.")
     if np.linalg.matrix_rank(vertices - vertices[0]) < 2:
         raise InputError("outline encloses no area; give three or more vertices, not in a line.")
-    return SQUARE if medium == "open" else Polygon(tuple(map(tuple, vertices.tolist())))
+    return whole(counts) if medium == "open" else Polygon(tuple(map(tuple, vertices.tolist())))
 
 
-def check_sensors(name: str, sensors: ArrayLike, shape: Shape) -> np.ndarray:
+def check_sensors(
+    name: str, sensors: ArrayLike, shape: Shape, counts: tuple[int, int]
+) -> np.ndarray:
     """Refuse positions that are not ``(k, 2)`` and inside the shape or on it."""
     positions = _check_positions(name, sensors)
     outside = np.hypot(*shape.overshoot(positions, 10 * _SLACK).T) > _SLACK
     if outside.any():
         k = int(outside.argmax())
-        region = {Disk(): "unit disk", SQUARE: "square [-1, 1]²"}.get(shape, "outline")
+        region = {Disk(): "unit disk", whole(counts): _in_words(counts)}.get(shape, "outline")
         raise InputError(
             f"{name}[{k}] at ({positions[k, 0]:.7g}, {positions[k, 1]:.7g}) is outside the "
             f"{region}; move it onto or inside it."
@@ -75,6 +77,11 @@ def check_pairs(sources: int, receivers: int) -> None:
             f"{sources} sources and {receivers} receivers make more than {MAX_PAIRS} pairs; "
             "solve for fewer sources at a time."
         )
+
+
+def _in_words(counts: tuple[int, int]) -> str:
+    x, y = half_widths(counts)
+    return "square [-1, 1]²" if x == y else f"grid [-{x:.6g}, {x:.6g}] × [-{y:.6g}, {y:.6g}]"
 
 
 def _check_positions(name: str, positions: ArrayLike) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ringtomo.physics.bilinear import Bilinear
-from ringtomo.physics.eikonal.outline import Shape
+from ringtomo.physics.eikonal.outline import Shape, half_widths
 from ringtomo.physics.eikonal.tiles import Tiles, lay_tiles
 
 BAND = 2.5
@@ -25,9 +25,12 @@ class Located(Bilinear):
 
 @dataclass(frozen=True)
 class PaddedGrid:
-    """``linspace(-1, 1, n)`` squared, with ``PAD`` more nodes on every side, flattened."""
+    """The user's grid at the low corner of a square, with ``PAD`` more nodes all round, flattened.
 
-    n: int
+    No wave enters the rest of the square, so an oblong grid costs little more than its own nodes.
+    """
+
+    shape: tuple[int, int]
     usable: np.ndarray  # (side, side), boolean
     cells: np.ndarray  # this and the next are described in ``Arrays``
     walls: np.ndarray
@@ -35,37 +38,40 @@ class PaddedGrid:
 
     @property
     def spacing(self) -> float:
-        return 2 / (self.n - 1)
+        return 2 / (max(self.shape) - 1)
 
     @property
     def side(self) -> int:
-        return self.n + 2 * PAD
+        return max(self.shape) + 2 * PAD
 
     def locate(self, positions: np.ndarray) -> Located:
         """Find the cells of positions ``(k, 2)`` in [-1, 1]²."""
-        return Located((positions + 1) / self.spacing + PAD, self.side)
+        return Located((positions + half_widths(self.shape)) / self.spacing + PAD, self.side)
 
     def pad(self, values: np.ndarray) -> np.ndarray:
-        """Extend ``(n, n)`` by its edge values, to float32 ``(nodes,)``."""
-        return np.pad(values.astype(np.float32), PAD, mode="edge").ravel()
+        """Extend ``(nx, ny)`` by its edge values, to float32 ``(nodes,)``."""
+        widths = [(PAD, self.side - PAD - n) for n in self.shape]
+        return np.pad(values.astype(np.float32), widths, mode="edge").ravel()
 
     def fold(self, values: np.ndarray) -> np.ndarray:
         """The transpose of ``pad``."""
-        starts = np.r_[0, PAD + 1 : PAD + self.n]
-        rows = np.add.reduceat(values.reshape(self.side, self.side), starts, axis=0)
-        return np.add.reduceat(rows, starts, axis=1)
+        along_x, along_y = (np.r_[0, PAD + 1 : PAD + n] for n in self.shape)
+        rows = np.add.reduceat(values.reshape(self.side, self.side), along_x, axis=0)
+        return np.add.reduceat(rows, along_y, axis=1)
 
     def crop(self, values: np.ndarray) -> np.ndarray:
-        """Cut ``(nodes, ...)`` down to ``(n, n, ...)``."""
-        return values.reshape(self.side, self.side, *values.shape[1:])[PAD:-PAD, PAD:-PAD]
+        """Cut ``(nodes, ...)`` down to ``(nx, ny, ...)``."""
+        square = values.reshape(self.side, self.side, *values.shape[1:])
+        return square[PAD : PAD + self.shape[0], PAD : PAD + self.shape[1]]
 
 
 @lru_cache(maxsize=4)
-def make_grid(n: int, shape: Shape) -> PaddedGrid:
+def make_grid(counts: tuple[int, int], shape: Shape) -> PaddedGrid:
     """Mark the nodes within ``BAND`` cells of the shape, and the rim of that region."""
-    side, spacing = n + 2 * PAD, 2 / (n - 1)
+    side, spacing = max(counts) + 2 * PAD, 2 / (max(counts) - 1)
     cells = np.indices((side, side)).reshape(2, -1).T
-    overshoot = shape.overshoot((cells - PAD) * spacing - 1, (BAND + 1) * spacing) / spacing
+    points = (cells - PAD) * spacing - half_widths(counts)
+    overshoot = shape.overshoot(points, (BAND + 1) * spacing) / spacing
     distance = np.hypot(*overshoot.T)
     # The margin and the rounding keep noise from deciding cases that symmetry puts on the limit.
     usable = distance < BAND + 1e-6
@@ -75,5 +81,5 @@ def make_grid(n: int, shape: Shape) -> PaddedGrid:
     walls = np.ascontiguousarray(np.hstack([normal, walled]), np.float32)
     usable, rim = usable.reshape(side, side), walled.any(axis=1)
     return PaddedGrid(
-        n, usable, np.ascontiguousarray(cells, np.float32), walls, lay_tiles(usable, rim)
+        counts, usable, np.ascontiguousarray(cells, np.float32), walls, lay_tiles(usable, rim)
     )

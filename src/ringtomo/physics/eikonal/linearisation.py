@@ -27,7 +27,7 @@ class Linearisation:
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
         """J times a change of slowness ``(n, n)``: the change of times ``(sources, receivers)``."""
         grid = self._blocks.grid
-        change = check_array("d_slowness", d_slowness, (grid.n, grid.n))
+        change = check_array("d_slowness", d_slowness, grid.shape)
         scale = np.abs(change).max() or 1.0
         padded = grid.pad(change / scale)
 

@@ -29,4 +29,14 @@ class Polygon:
 
 
 Shape = Disk | Polygon
-SQUARE = Polygon(((-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0)))
+
+
+def half_widths(counts: tuple[int, ...]) -> np.ndarray:
+    """How far a grid of so many nodes reaches along each axis: its longer side is from -1 to 1."""
+    return np.subtract(counts, 1) / (max(counts) - 1)
+
+
+def whole(counts: tuple[int, int]) -> Polygon:
+    """All of such a grid."""
+    x, y = half_widths(counts).tolist()
+    return Polygon(((-x, -y), (x, -y), (x, y), (-x, y)))

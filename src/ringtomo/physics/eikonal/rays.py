@@ -1,14 +1,17 @@
 """Bent rays: the paths of steepest descent through each source's field of first arrivals."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from scipy import ndimage, sparse
 
+from ringtomo.physics.eikonal.outline import half_widths
 from ringtomo.physics.eikonal.solver import Solver
-from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.eikonal.threads import in_order, thread_count
 from ringtomo.physics.jit import compiled
 
 Fan = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -25,36 +28,62 @@ def trace(
 
     Args:
         solver: one whose sources are ``sensors``.
-        slowness: (n, n) on ``linspace(-1, 1, n)``.
+        slowness: (nx, ny) on the solver's grid.
         sensors: (k, 2) positions.
         pairs: (m, 2) the sensors at the ends of each ray, sorted by source.
 
     Returns:
-        (m, n * n), float32.
+        (m, nx * ny), float32.
     """
-    n, (source, receiver) = len(slowness), np.ascontiguousarray(pairs.T)
-    cells = (sensors + 1) * (n - 1) / 2
-    gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
+    n, (source, receiver) = max(slowness.shape), np.ascontiguousarray(pairs.T)
+    cells = (sensors + half_widths(slowness.shape)) * (n - 1) / 2
+    gap, nearest = _way_back(solver)
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
     per_cell = (slowness * 2 / (n - 1)).astype(np.float32)
+    ends, firsts = cells[receiver], np.searchsorted(source, np.arange(len(sensors) + 1))
 
-    def fan(block: np.ndarray, fields: np.ndarray, k: int) -> Fan:
-        index = block[k]
-        ends = cells[receiver[slice(*np.searchsorted(source, [index, index + 1]))]]
-        pace = _pace(fields[k], nearest, wall, cells[index])
-        return _fan(*_walk(pace, cells[index], ends), per_cell)
+    def some(block: np.ndarray, fields: np.ndarray, k: int) -> list[Fan]:
+        mine = np.array_split(fields, shares)[k], np.array_split(block, shares)[k]
+        return _fans(*mine, cells, ends, firsts, nearest, wall, per_cell)
 
     rows: dict[int, Fan] = {}
+    shares = thread_count(threads)
     for block, fields in solver.fields(slowness, threads):
-        fans = in_order(partial(fan, block, fields), len(block), threads)
-        rows.update(zip(block, fans, strict=True))
+        parts = in_order(partial(some, block, fields), shares, threads)
+        rows.update(zip(block, chain.from_iterable(parts), strict=True))
     times, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
     rows.clear()
     starts = np.append(0, counts.cumsum()).astype(np.int32)
-    return sparse.csr_array((times, nodes, starts), shape=(len(source), n * n))
+    return sparse.csr_array((times, nodes, starts), shape=(len(source), slowness.size))
+
+
+@lru_cache(maxsize=4)
+def _way_back(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's distance (nx, ny) from the medium, in cells, and the nearest node in it."""
+    return ndimage.distance_transform_edt(~solver.inside, return_indices=True)
 
 
 @compiled
+def _fans(
+    fields: np.ndarray,
+    block: np.ndarray,
+    cells: np.ndarray,
+    ends: np.ndarray,
+    firsts: np.ndarray,
+    nearest: np.ndarray,
+    wall: np.ndarray,
+    per_cell: np.ndarray,
+) -> list[Fan]:
+    """Those of some sources in one call, since threads would queue for the GIL between many."""
+    fans = []
+    for k, index in enumerate(block):
+        pace = _pace(fields[k], nearest, wall, cells[index])
+        steps, counts = _walk(pace, cells[index], ends[firsts[index] : firsts[index + 1]])
+        fans.append(_fan(steps, counts, per_cell))
+    return fans
+
+
+@register_jitable(error_model="numpy")
 def _pace(
     times: np.ndarray, nearest: np.ndarray, wall: np.ndarray, source: np.ndarray
 ) -> np.ndarray:
@@ -64,19 +93,19 @@ def _pace(
     """
     pace = np.empty(times.shape)
     for i in range(len(times)):
-        for j in range(len(times)):
+        for j in range(times.shape[1]):
             time = times[nearest[0, i, j], nearest[1, i, j]] + wall[i, j]
             pace[i, j] = time / max(math.sqrt((i - source[0]) ** 2 + (j - source[1]) ** 2), 1e-6)
     return pace
 
 
-@compiled
+@register_jitable(error_model="numpy")
 def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (x, y, length) in cells of each step's middle (steps, rays, 3), and each ray's count.
 
     The rays advance together, since each step of one ray has to wait for its last.
     """
-    longest = 3 * len(pace)
+    longest = 3 * max(pace.shape)
     steps, counts = np.empty((2 * longest, len(ends), 3)), np.zeros(len(ends), np.int64)
     at, ahead = np.empty(ends.shape), np.empty(ends.shape)
     for ray in range(len(ends)):
@@ -103,16 +132,16 @@ def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.nd
     return steps, counts
 
 
-@compiled
+@register_jitable(error_model="numpy")
 def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
     """Those rays' times at nodes, those nodes, and how many of them each ray has."""
-    n, used, room = len(per_cell), 0, 4 * sum(counts)
+    n, used, room = per_cell.shape[1], 0, 4 * sum(counts)
     times, nodes = np.empty(room, np.float32), np.empty(room, np.int32)
-    sizes, lengths = np.zeros(len(counts), np.int64), np.zeros(n * n, np.float32)
+    sizes, lengths = np.zeros(len(counts), np.int64), np.zeros(per_cell.size, np.float32)
     for ray in range(len(counts)):
         first = used
         for taken in range(counts[ray]):
-            i, j, u, v = _cell(n, steps[taken, ray, 0], steps[taken, ray, 1])
+            i, j, u, v = _cell(per_cell, steps[taken, ray, 0], steps[taken, ray, 1])
             for corner in range(4):
                 a, b = corner // 2, corner % 2
                 node = np.uint32((i + a) * n + j + b)
@@ -128,17 +157,18 @@ def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
 
 
 @numba.njit(nogil=True, inline="always")
-def _cell(n: int, x: float, y: float) -> tuple[int, int, float, float]:
+def _cell(values: np.ndarray, x: float, y: float) -> tuple[int, int, float, float]:
     """The cell that holds a point, and the point's place in it from 0 to 1."""
-    x, y = min(max(x, 0.0), n - 1.0), min(max(y, 0.0), n - 1.0)
-    i, j = min(int(x), n - 2), min(int(y), n - 2)
+    nx, ny = values.shape
+    x, y = min(max(x, 0.0), nx - 1.0), min(max(y, 0.0), ny - 1.0)
+    i, j = min(int(x), nx - 2), min(int(y), ny - 2)
     return i, j, x - i, y - j
 
 
 @numba.njit(nogil=True, inline="always")
 def _heading(pace: np.ndarray, source: np.ndarray, x: float, y: float) -> tuple[float, float]:
     """The unit vector down the gradient of time = pace * distance."""
-    i, j, u, v = _cell(len(pace), x, y)
+    i, j, u, v = _cell(pace, x, y)
     low = pace[i, j] + v * (pace[i, j + 1] - pace[i, j])
     high = pace[i + 1, j] + v * (pace[i + 1, j + 1] - pace[i + 1, j])
     across = (1 - u) * (pace[i, j + 1] - pace[i, j]) + u * (pace[i + 1, j + 1] - pace[i + 1, j])

@@ -33,17 +33,19 @@ class Solver:
     A solver never changes once built, so threads may share it. It can be pickled.
 
     Args:
-        n: Nodes along each side of the grid, ``linspace(-1, 1, n)``.
+        n: Nodes along each side of the grid, ``linspace(-1, 1, n)``; or ``(nx, ny)`` for an oblong
+            grid of square cells about the origin, whose longer side is from -1 to 1.
         sources: ``(k, 2)`` positions, on the outline or inside it.
         receivers: The same; by default, the sources.
         scheme: ``"zhao"`` (first order) or ``"factored"`` (second order).
-        outline: ``(m, 2)`` vertices of a polygon within [-1, 1]²; by default, the unit disk.
-        medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole square.
+        outline: ``(m, 2)`` vertices of a polygon within [-1, 1]²; by default the unit disk,
+            or all of an oblong grid.
+        medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole grid.
     """
 
     def __init__(
         self,
-        n: int,
+        n: int | tuple[int, int],
         sources: ArrayLike,
         receivers: ArrayLike | None = None,
         *,
@@ -51,19 +53,22 @@ class Solver:
         outline: ArrayLike | None = None,
         medium: str = "confined",
     ) -> None:
-        check_integer("the grid size", n, 4, checks.MAX_GRID)
+        nx, ny = n if isinstance(n, tuple) and len(n) == 2 else (n, n)
+        for count in nx, ny:
+            check_integer("the grid size", count, 4, checks.MAX_GRID)
+        self.n, self.shape, self.scheme = n, (int(nx), int(ny)), scheme
         check_choice("scheme", scheme, SCHEMES)
-        shape = checks.check_shape(outline, medium)
-        starts = checks.check_sensors("sensors" if receivers is None else "sources", sources, shape)
-        ends = starts if receivers is None else checks.check_sensors("receivers", receivers, shape)
+        shape = checks.check_shape(outline, medium, self.shape)
+        within = partial(checks.check_sensors, shape=shape, counts=self.shape)
+        starts = within("sensors" if receivers is None else "sources", sources)
+        ends = starts if receivers is None else within("receivers", receivers)
         checks.check_pairs(len(starts), len(ends))
 
-        self.n, self.scheme = int(n), scheme
         self._arguments: dict[str, Any] = deepcopy(
             {"sources": starts, "receivers": ends, "outline": outline, "medium": medium}
         )
         lay = _laid if len(starts) * len(ends) <= _MAX_CACHED_PAIRS else _laid.__wrapped__
-        self._blocks = lay(self.n, shape, scheme, starts.tobytes(), ends.tobytes())
+        self._blocks = lay(self.shape, shape, scheme, starts.tobytes(), ends.tobytes())
         self._grid = self._blocks.grid
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,7 +112,7 @@ class Solver:
 
     def _scale(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
         """Padded slowness of at most 1, whatever its unit, and the time that one cell then is."""
-        values = checks.check_slowness(slowness, self.n)
+        values = checks.check_slowness(slowness, self.shape)
         peak = float(values.max())
         return self._grid.pad(values / peak), peak * self._grid.spacing
 
@@ -128,7 +133,9 @@ class Solver:
 
 
 @lru_cache(maxsize=4)
-def _laid(n: int, shape: Shape, scheme: str, sources: bytes, receivers: bytes) -> Blocks:
+def _laid(
+    n: tuple[int, int], shape: Shape, scheme: str, sources: bytes, receivers: bytes
+) -> Blocks:
     points = (np.frombuffer(side).reshape(-1, 2) for side in (sources, receivers))
     return Blocks(make_grid(n, shape), SCHEMES[scheme], *points)
 
@@ -144,12 +151,13 @@ def traveltimes(
 ) -> np.ndarray:
     """First-arrival ``times[source, receiver]``, in units of slowness times length.
 
-    ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``. ``sensors`` is
-    ``(k, 2)``: the sources, and also the receivers unless those are given. The other arguments
-    are those of ``Solver``. The set-up of the last few geometries is kept for the next call.
+    ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``, which for an oblong
+    map is its longer side. ``sensors`` is ``(k, 2)``: the sources, and also the receivers unless
+    those are given. The other arguments are those of ``Solver``. The set-up of the last few
+    geometries is kept for the next call.
     """
     values = checks.check_array("slowness", slowness)
-    if values.ndim != 2 or values.shape[0] != values.shape[1]:
-        raise InputError(f"slowness has shape {values.shape}; give a square array, (n, n).")
-    solver = Solver(len(values), sensors, receivers, scheme=scheme, outline=outline, medium=medium)
+    if values.ndim != 2:
+        raise InputError(f"slowness has shape {values.shape}; give a map, (nx, ny).")
+    solver = Solver(values.shape, sensors, receivers, scheme=scheme, outline=outline, medium=medium)
     return solver.times(values)

@@ -12,9 +12,11 @@ from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.maps import read_maps
 from ringtomo.physics.phantoms.parts import digest, share_of
+from ringtomo.physics.phantoms.shapes import texture
 from ringtomo.physics.ring.geometry import ring
 
 _SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
+_WARP = 0.08  # about the detail that a rig resolves; it keeps a net from learning maps by heart
 _FEWEST_CELLS = 4  # of a map, along the rig
 _UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
 
@@ -30,6 +32,9 @@ class Images:
         path: a folder of maps, or one ``.npy`` or HDF5 stack (count, nx, ny).
         width: a map's extent along x, in metres.
         speeds: for pictures, those of black and of white. A picture is read as it looks.
+        warp: how far each training map is bent at random, in half-lengths of the rig, with twice
+            that share of change in its contrast. By default 0.08 for a user's rig, and else 0,
+            since the other simulators' samples are turned as they are shown.
     """
 
     def __init__(
@@ -37,6 +42,7 @@ class Images:
         path: str | os.PathLike[str] | None = None,
         width: float | None = None,
         speeds: Sequence[float] | None = None,
+        warp: float | None = None,
     ) -> None:
         if path is None:
             raise InputError("No maps were named; pass phantom.path=FOLDER, or a .npy or .h5 file.")
@@ -46,6 +52,7 @@ class Images:
                 "metres."
             )
         check_number("phantom.width (m)", width, 1e-6, 1e9)
+        check_number("phantom.warp", warp or 0, 0, 0.5)
         if speeds is not None:
             speeds = check_span("phantom.speeds", speeds)
             check_number(
@@ -58,7 +65,7 @@ class Images:
                 f"{path} holds {count} different map{'s' * (count != 1)}, too few to part between "
                 "train, validation and test; give 3 at the least, and hundreds to learn from."
             )
-        self.width, self._chosen = float(width), np.arange(len(maps))
+        self.width, self.warp, self._chosen = float(width), warp, np.arange(len(maps))
         spacing = self.width / (maps.shape[1] - 1)
         self._extent = spacing * (np.array(maps.shape[1:]) - 1)
         self._grid = Grid(maps.shape[1:], tuple(-self._extent / 2), spacing)
@@ -68,7 +75,7 @@ class Images:
 
     def settings(self) -> dict[str, Any]:
         """All that its samples depend on, so that edited maps give a new data set."""
-        return {"width": self.width, "maps": f"{digest(self._digests):016x}"}
+        return {"width": self.width, "warp": self.warp, "maps": f"{digest(self._digests):016x}"}
 
     def placed(self, rig: np.ndarray, scale: float, speed: float) -> Self:
         """For sensors (k, 2) in m, with a unit of length and one of speed."""
@@ -86,6 +93,7 @@ class Images:
             )
         placed = copy(self)
         placed._scale, placed._speed = scale, speed
+        placed.warp = _WARP if self.warp is None else self.warp
         return placed
 
     def part(self, split: str) -> Self:
@@ -93,13 +101,19 @@ class Images:
         part, digests = copy(self), self._digests.tolist()
         share = share_of(split, digests)
         part._chosen = np.flatnonzero([one in share for one in digests])
+        part.warp = self.warp if split == "train" else 0
         return part
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """The map's place in the stack, or among the folder's sorted names."""
-        return rng.choice(self._chosen, 1)
+        """The map's place in the stack or among the folder's sorted names, and its warp's seed."""
+        return np.array([rng.choice(self._chosen), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
-        nodes = self._scale * Grid.square(n).nodes
-        return self._speed / self._grid.sample(self._maps[parameters[0]], nodes) - 1
+        grid, speed = Grid.square(n), self._maps[parameters[0]]
+        if not self.warp:
+            return self._speed / self._grid.sample(speed, self._scale * grid.nodes) - 1
+        rng, typical = np.random.default_rng(parameters[1]), np.median(speed)
+        shifts = np.stack([texture(rng, grid.axes[0], 1.5) for _ in "xy"], axis=-1)
+        bent = self._grid.sample(speed, self._scale * (grid.nodes + self.warp * shifts))
+        return self._speed / typical * (typical / bent) ** np.exp(2 * self.warp * rng.normal()) - 1

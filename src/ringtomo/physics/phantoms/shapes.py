@@ -43,9 +43,9 @@ class Shapes:
         """The perturbation (n, n)."""
         rng, axis = np.random.default_rng(parameters[0]), Grid.square(n).axes[0]
         contrast = _on_a_log_scale(rng, *check_span("phantom.contrast", self.contrast))
-        warp = (_texture(rng, axis, 4) + 1j * _texture(rng, axis, 4)) * 0.06 * rng.random()
+        warp = (texture(rng, axis, 4) + 1j * texture(rng, axis, 4)) * 0.06 * rng.random()
         points = axis[:, None] + 1j * axis + warp
-        field = 0.3 * rng.random() ** 3 * _texture(rng, axis, _on_a_log_scale(rng, 1, 12))
+        field = 0.3 * rng.random() ** 3 * texture(rng, axis, _on_a_log_scale(rng, 1, 12))
         field += 0.5 * rng.random() ** 4 * (points * _turn(rng)).real
         if is_layered := rng.random() < self.layers:
             field += _layers(rng, points)
@@ -87,7 +87,7 @@ def _shape(rng: np.random.Generator, points: np.ndarray, size: float) -> np.ndar
     return (1 + np.tanh((1 - radius) / edge)) / 2
 
 
-def _texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) -> np.ndarray:
+def texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) -> np.ndarray:
     """A smooth random field (n, n) with a variance of about 1."""
     along_x, along_y = np.exp(1j * rng.normal(0, wavenumber, (2, 24, 1)) * axis)
     return ((along_x.T * np.exp(2j * np.pi * rng.random(24))) @ along_y).real / np.sqrt(12)
