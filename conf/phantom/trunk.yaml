@@ -14,3 +14,7 @@ decay_size: [0.12, 0.78] # in radii
 decay_speed: [0.2, 0.66]
 cavities: 0.3 # the share of the patches that are hollow in the middle
 cracks: 0.12 # the share of the damaged sections that are cracked
+hollow: 0.35 # that of them which have one large, sharp hollow or rotten heart
+shell: 0.13 # that which are decayed under the bark, all round or on one side
+wall: [0.06, 0.75] # round such a hollow, in radii
+grainless: 0.15 # the share of the sections whose speed is the same in all directions

@@ -82,8 +82,12 @@ class ScanShowing(Showing):
 
     def read(self, samples: Samples, generators: list[np.random.Generator]) -> list[Reading]:
         """A measurement of each."""
-        exact = map(self.simulator.measured, one_by_one(samples))
-        return [self.faults.read(a, t, rng) for (a, t), rng in zip(exact, generators, strict=True)]
+        faults, simulator = self.faults, self.simulator
+        truth = simulator.truth if faults.late or faults.lost else lambda _: None
+        return [
+            faults.read(*simulator.measured(sample), rng, truth(sample))
+            for sample, rng in zip(one_by_one(samples), generators, strict=True)
+        ]
 
     def cases(self, samples: Samples, address: Address) -> list[Case]:
         """The same measurements that `draw` starts from."""

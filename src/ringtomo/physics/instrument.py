@@ -8,7 +8,10 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.medium import Medium
 from ringtomo.physics.ring.geometry import fill_gaps, ideal_ring
+
+_WEAKENING = 1.4  # a slowness, over the typical one, from which a flaw takes a wave's strength
 
 
 class Reading(NamedTuple):
@@ -42,6 +45,9 @@ class Instrument:
         missing: the share of the pairs that have no pick, in three readings of five.
         one_way: the share of the readings in which each pair was picked one way only.
         wild: the share of the picks that are far off, most of them late.
+        misplaced: how far one or two sensors stand from their noted places, in a reading of four.
+        late: the delay of the waves that a flaw weakens, in a reading of four.
+        lost: the share of the readings in which such waves give no pick.
     """
 
     level: float | Sequence[float] = 0.0
@@ -55,6 +61,9 @@ class Instrument:
     missing: float = 0.0
     one_way: float = 0.0
     wild: float = 0.0
+    misplaced: float = 0.0
+    late: float = 0.0
+    lost: float = 0.0
 
     def __post_init__(self) -> None:
         levels: Any = self.level if isinstance(self.level, list | tuple) else [self.level]
@@ -67,17 +76,28 @@ class Instrument:
         for end in check_span("instrument.delay", self.delay):
             check_number("instrument.delay", end, -0.5, 2)
         most = {"nail_delay": 0.5, "noise": 0.25, "position_error": 0.1, "missing": 0.7}
-        for name, limit in (most | {"one_way": 1, "wild": 0.25}).items():
+        most |= {"one_way": 1, "wild": 0.25, "misplaced": 0.3, "late": 1, "lost": 1}
+        for name, limit in most.items():
             check_number(f"instrument.{name}", getattr(self, name), 0, limit)
 
     def __bool__(self) -> bool:
         return any(map(np.any, astuple(self)))
 
     def read(
-        self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
+        self,
+        acquisition: Acquisition,
+        times: np.ndarray,
+        rng: np.random.Generator,
+        medium: Medium | None = None,
     ) -> Reading:
-        """Measure true times (m,), in units that make the typical speed 1."""
-        k, expected = len(acquisition.sensors), times
+        """Measure true times (m,), in units that make the typical speed 1.
+
+        The ``medium`` tells which waves are weak, for ``late`` and ``lost``.
+        """
+        k, unheard = len(acquisition.sensors), np.zeros(len(times), bool)
+        if medium and (self.late or self.lost):
+            times, unheard = self._weaken(acquisition, times, medium, rng)
+        expected = times
         _, _, _, *in_the_field = vars(self).values()
         if any(map(np.any, in_the_field)):
             sensors, *tables = self._tap(acquisition.sensors, acquisition.table(times), rng)
@@ -92,7 +112,25 @@ class Instrument:
             dead = rng.random(k) < rng.uniform(0, self.dropped_sensors)
             lost = np.triu(rng.random((k, k)) < rng.uniform(0, self.dropped_pairs), 1) | dead
             times[(lost | lost.T)[*acquisition.pairs.T]] = np.nan
-        return Reading(acquisition, times, expected)
+        return Reading(acquisition, np.where(unheard, np.nan, times), expected)
+
+    def _weaken(
+        self, acquisition: Acquisition, times: np.ndarray, medium: Medium, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The times (m,) with those behind a flaw picked late, and which (m,) are not heard."""
+        is_late, is_lost = rng.random(2) < [0.25 * bool(self.late), self.lost]
+        if not (is_late or is_lost):
+            return times, np.zeros(len(times), bool)
+        ends = acquisition.sensors[acquisition.pairs.T]
+        lines = np.linspace(*ends, 26)[1:-1]
+        crossed = np.mean(medium.at(lines) > _WEAKENING, axis=0) * acquisition.lengths
+        radius = np.hypot(*(ends[0] - ends[0].mean(axis=0)).T).mean()
+        weak = np.minimum(crossed / radius / (0.03 + 0.8 * rng.random() ** 2), 1)
+        lateness = is_late * self.late * radius * rng.random() * weak
+        lateness *= 1 + rng.random() ** 2 * rng.uniform(-1, 1, len(times))
+        unheard = is_lost & (weak == 1) & (rng.random(len(times)) < rng.uniform(0.4, 1.8))
+        # A scan that had lost most of its picks would have been taken again, with harder taps.
+        return times + lateness, unheard & (unheard.mean() < 0.6)
 
     def _tap(
         self, sensors: np.ndarray, times: np.ndarray, rng: np.random.Generator
@@ -127,6 +165,10 @@ class Instrument:
             picks[lost] = np.nan
         picks[picks <= 0] = np.nan
         strays = position * self.position_error * radius * rng.normal(size=(k, 2))
+        if self.misplaced and rng.random() < 0.25:
+            few = rng.integers(k, size=rng.integers(1, 3))
+            steps = rng.random(len(few)) * np.exp(2j * np.pi * rng.random(len(few)))
+            strays[few] += self.misplaced * radius * np.column_stack([steps.real, steps.imag])
         return sensors + strays, picks, expected
 
 

@@ -24,13 +24,14 @@ _ANGLES = np.linspace(-np.pi, np.pi, 129)
 
 
 class Patch(NamedTuple):
-    """A lobed ellipse of slower wood, hollow out to the share ``cavity`` of its size."""
+    """A closed curve round slower wood, hollow out to the share ``cavity`` of its size."""
 
     centre: complex
     radii: np.ndarray  # at `_ANGLES` about the centre
     speed: float
     edge: float  # the width over which the speed falls
     cavity: float
+    inverted: bool = False  # whether the slow wood is that outside the curve
 
 
 class Section(NamedTuple):
@@ -70,6 +71,10 @@ class Trunk:
         decay_speed: the speed inside it.
         cavities: the share of the patches that are hollow in the middle.
         cracks: the share of the damaged sections that are cracked.
+        hollow: that of them which have one large, sharp hollow or rotten heart.
+        shell: that which are decayed under the bark, all round or on one side.
+        wall: the thickness of the wood round such a hollow.
+        grainless: the share of the sections whose speed is the same in all directions.
     """
 
     n_sensors: int | Sequence[int] = (6, 32)
@@ -86,6 +91,10 @@ class Trunk:
     decay_speed: float | Sequence[float] = (0.2, 0.66)
     cavities: float = 0.3
     cracks: float = 0.12
+    hollow: float = 0.0
+    shell: float = 0.0
+    wall: float | Sequence[float] = (0.06, 0.75)
+    grainless: float = 0.0
 
     parameters_name: ClassVar = None  # a section is no array, so data sets leave it out
 
@@ -93,12 +102,13 @@ class Trunk:
         for count in check_span("phantom.n_sensors", self.n_sensors):
             check_integer("phantom.n_sensors", count, FEWEST_SENSORS, MOST_SENSORS)
         spans = {"squareness": (2, 16), "anisotropy": (0.4, 1), "decay_size": (0.03, 0.9)}
-        for name, limits in (spans | {"decay_speed": (_HOLLOW, DAMAGED)}).items():
+        for name, limits in (spans | {"decay_speed": (_HOLLOW, DAMAGED), "wall": (0.05, 0.9)}).items():
             for end in check_span(f"phantom.{name}", getattr(self, name)):
                 check_number(f"phantom.{name}", end, *limits)
         most = {"jitter": 0.45, "lobes": 0.15, "pith": 0.6, "variation": 0.1}
-        for name in *most, "sound", "heart_rot", "cavities", "cracks":
+        for name in *most, "sound", "heart_rot", "cavities", "cracks", "hollow", "grainless":
             check_number(f"phantom.{name}", getattr(self, name), 0, most.get(name, 1))
+        check_number("phantom.shell", self.shell, 0, 1 - self.hollow)
         check_number("phantom.oval", self.oval, 1, 2.5)
 
     def draw(self, rng: np.random.Generator) -> Section:
@@ -114,25 +124,20 @@ class Trunk:
         ratio, shape = _within(rng, self.anisotropy), rng.uniform(-1, 1.5)
         strength = self.variation * rng.random()
         waves = rng.uniform(1, 7, 8) * _turns(rng, 8)
-        patches, cracks = [], []
+        if self.grainless and rng.random() < self.grainless:
+            ratio = 1.0
+        patches = []
         if rng.random() < 0.08:  # wet wood or early decay: slow, but not damage
             patches.append(self._patch(rng, radii, None)._replace(speed=rng.uniform(0.85, 0.95)))
             patches[0] = patches[0]._replace(cavity=0.0)
-        if rng.random() >= self.sound:
-            if rng.random() < self.cracks:
-                cracks = _cracks(rng, pith)
-            if not cracks or rng.random() < 0.6:
-                heart = pith if rng.random() < self.heart_rot else None
-                patches.append(self._patch(rng, radii, heart))
-                for _ in range(rng.choice(3, p=[0.5, 0.3, 0.2])):
-                    patches.append(self._patch(rng, radii, None))
+        decay, cracks = ([], []) if rng.random() < self.sound else self._damage(rng, radii, pith)
         return Section(
             radii=radii,
             sensors=self._sensors(rng, radii),
             grain=Grain(RADIUS * pith.real, RADIUS * pith.imag, ratio, shape),
             ripples=np.column_stack([waves, strength / 2 * _turns(rng, 8)]),
             trend=self.variation * rng.normal(0, 0.7),
-            patches=patches,
+            patches=patches + decay,
             cracks=cracks,
         )
 
@@ -152,10 +157,11 @@ class Trunk:
         from_pith = abs(points - complex(*section.grain[:2]) / RADIUS)
         natural = ripples[within] + section.trend * from_pith
         speed = np.ones(len(points))
-        for centre, radii, slowest, edge, cavity in section.patches:
+        for centre, radii, slowest, edge, cavity, inverted in section.patches:
             rim = np.interp(np.angle(points - centre), _ANGLES, radii)
             distance = abs(points - centre)
-            speed = np.minimum(speed, 1 - (1 - slowest) * expit(4 * (rim - distance) / edge))
+            depth = distance - rim if inverted else rim - distance
+            speed = np.minimum(speed, 1 - (1 - slowest) * expit(4 * depth / edge))
             speed[distance < cavity * rim] = _HOLLOW
         for crack in section.cracks:  # as narrow as the solver can see
             speed[abs(points[:, None] - crack).min(axis=1) < max(0.8 * cell, 0.02)] = _HOLLOW
@@ -174,6 +180,43 @@ class Trunk:
         tape = np.r_[0, np.cumsum(abs(np.diff(bark)))]
         sensors = RADIUS * np.interp(np.sort(shares % 1), tape / tape[-1], bark)
         return np.column_stack([sensors.real, sensors.imag])
+
+    def _damage(
+        self, rng: np.random.Generator, radii: np.ndarray, pith: complex
+    ) -> tuple[list[Patch], list[np.ndarray]]:
+        """The patches and the cracks of a damaged section."""
+        kind = rng.random() if self.hollow or self.shell else 1
+        if kind < self.hollow + self.shell:
+            large = self._hollow(rng, radii) if kind < self.hollow else self._shell(rng, radii)
+            return [large, *[self._patch(rng, radii, None)][: rng.random() < 0.15]], []
+        cracks = _cracks(rng, pith) if rng.random() < self.cracks else []
+        if cracks and rng.random() >= 0.6:
+            return [], cracks
+        first = self._patch(rng, radii, pith if rng.random() < self.heart_rot else None)
+        others = range(rng.choice(3, p=[0.5, 0.3, 0.2]))
+        return [first, *(self._patch(rng, radii, None) for _ in others)], cracks
+
+    def _hollow(self, rng: np.random.Generator, radii: np.ndarray) -> Patch:
+        """It follows the bark more or less, and may break through it, or open by a mouth."""
+        wall = min(_within(rng, self.wall), _within(rng, self.wall))  # thin ones matter most
+        shape = radii.mean() * (radii / radii.mean()) ** min(1, rng.uniform(0, 1.5))
+        shape *= (1 - wall) * _lobed(rng, 1 + 0.4 * rng.random() ** 3, 0.15 * rng.random() ** 2)
+        centre = _inside(rng, radii, rng.random() ** 1.5 * (wall if rng.random() < 0.7 else 0.7))
+        if rng.random() < 0.2:
+            towards = np.angle(centre) if rng.random() < 0.6 else rng.uniform(-np.pi, np.pi)
+            off = abs(np.angle(np.exp(1j * (_ANGLES - towards))))
+            shape[off < rng.uniform(0.06, 0.45)] = 2
+        is_empty = rng.random() < 0.5 * min(1, 5 * wall)
+        return Patch(centre, shape, _within(rng, self.decay_speed), _edge(rng), float(is_empty))
+
+    def _shell(self, rng: np.random.Generator, radii: np.ndarray) -> Patch:
+        """Decay that works inward from the bark, and leaves a sound core or a sound side."""
+        depth = rng.uniform(0.08, 0.35) if rng.random() < 0.75 else rng.uniform(0.35, 0.6)
+        core = radii * (1 - depth) * _lobed(rng, 1, 0.08 * rng.random() ** 2)
+        centre = _inside(rng, radii, 0.7 * rng.random() * (1 if rng.random() < 0.4 else 0.1))
+        slowest, fastest = np.broadcast_to(self.decay_speed, 2)
+        speed = rng.uniform((3 * slowest + fastest) / 4, fastest)  # or no nail would hold
+        return Patch(centre, core, speed, _edge(rng), 0.0, inverted=True)
 
     def _patch(self, rng: np.random.Generator, radii: np.ndarray, pith: complex | None) -> Patch:
         """Heart rot round the pith, or without one a smaller patch anywhere."""
@@ -209,6 +252,11 @@ def _lobed(
     heights *= lobes * np.sqrt(2 / np.sum(heights**2))
     bumps = (np.exp(1j * np.outer(_ANGLES, orders)) @ (heights * _turns(rng, len(orders)))).real
     return np.exp(bumps) / (sides[0] ** squareness + sides[1] ** squareness) ** (1 / squareness)
+
+
+def _edge(rng: np.random.Generator) -> float:
+    """Mostly sharp."""
+    return 0.01 + 0.15 * rng.random() ** 3
 
 
 def _cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
