@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from ringtomo.errors import InputError
-from ringtomo.physics.eikonal import Solver
+from ringtomo.physics.eikonal import Grain, Solver
 
 __all__ = ["traveltimes"]
 
@@ -22,6 +22,7 @@ def traveltimes(
     receivers: ArrayLike | Tensor | None = None,
     outline: ArrayLike | Tensor | None = None,
     medium: str = "confined",
+    grain: Grain | None = None,
 ) -> Tensor:
     """``ringtomo.traveltimes``, differentiable once with respect to the slowness.
 
@@ -40,6 +41,7 @@ def traveltimes(
         scheme=scheme,
         outline=_positions("outline", outline),
         medium=medium,
+        grain=grain,
     )
     if slowness.ndim == 2:
         return _Traveltimes.apply(slowness, solver)

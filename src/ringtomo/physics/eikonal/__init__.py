@@ -3,5 +3,6 @@
 from ringtomo.physics.eikonal.blocks import ConvergenceWarning
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.solver import Solver, traveltimes
+from ringtomo.physics.medium import Grain
 
-__all__ = ["ConvergenceWarning", "Linearisation", "Solver", "traveltimes"]
+__all__ = ["ConvergenceWarning", "Grain", "Linearisation", "Solver", "traveltimes"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ringtomo.physics.eikonal.blocks import Blocks
 from ringtomo.physics.eikonal.checks import check_array
@@ -19,15 +20,19 @@ class Linearisation:
     """
 
     times: np.ndarray
+    shape: tuple[int, ...]  # of the slowness
     _blocks: Blocks = field(repr=False)
     _slowness: np.ndarray = field(repr=False)
     _solutions: np.ndarray | None = field(repr=False)
     _threads: int | None = field(repr=False)
+    _unrolling: sparse.csr_array | None = field(repr=False)  # to a grid that has no grain
 
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
         """J times a change of slowness ``(n, n)``: the change of times ``(sources, receivers)``."""
         grid = self._blocks.grid
-        change = check_array("d_slowness", d_slowness, grid.shape)
+        change = check_array("d_slowness", d_slowness, self.shape)
+        if self._unrolling is not None:
+            change = (self._unrolling @ change.ravel()).reshape(grid.shape)
         scale = np.abs(change).max() or 1.0
         padded = grid.pad(change / scale)
 
@@ -51,7 +56,10 @@ class Linearisation:
         gradient = np.zeros(len(self._slowness))
         for part in in_order(job, len(self._blocks), self._threads):
             gradient += part
-        return grid.fold(gradient) * grid.spacing
+        gradient = grid.fold(gradient) * grid.spacing
+        if self._unrolling is None:
+            return gradient
+        return (self._unrolling.T @ gradient.ravel()).reshape(self.shape)
 
     def _solution(self, k: int) -> np.ndarray:
         if self._solutions is None:

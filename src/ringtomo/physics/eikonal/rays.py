@@ -18,23 +18,22 @@ Fan = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def trace(
-    solver: Solver,
-    slowness: np.ndarray,
-    sensors: np.ndarray,
-    pairs: np.ndarray,
-    threads: int | None = None,
+    solver: Solver, slowness: np.ndarray, pairs: np.ndarray, threads: int | None = None
 ) -> sparse.csr_array:
     """The time that each ray spends at each node: the derivative of time by log slowness.
 
     Args:
-        solver: one whose sources are ``sensors``.
         slowness: (nx, ny) on the solver's grid.
-        sensors: (k, 2) positions.
-        pairs: (m, 2) the sensors at the ends of each ray, sorted by source.
+        pairs: (m, 2) the solver's sources at the ends of each ray, sorted by the first.
 
     Returns:
         (m, nx * ny), float32.
     """
+    if solver.unrolled:
+        plain, unrolled = solver.isotropic(slowness)
+        shares = solver.unrolled.slowness * slowness.ravel() / unrolled.reshape(-1, 1)
+        return trace(plain, unrolled, pairs, threads) @ sparse.csr_array(shares, dtype=np.float32)
+    sensors = solver.sources
     n, (source, receiver) = max(slowness.shape), np.ascontiguousarray(pairs.T)
     cells = (sensors + half_widths(slowness.shape)) * (n - 1) / 2
     gap, nearest = _way_back(solver)

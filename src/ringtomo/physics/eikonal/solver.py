@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import lru_cache, partial
 from typing import Any
 
@@ -10,15 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer
+from ringtomo.physics.bilinear import Bilinear
 from ringtomo.physics.eikonal import checks
+from ringtomo.physics.eikonal.anisotropy import check_grain, unroll
 from ringtomo.physics.eikonal.blocks import Blocks
 from ringtomo.physics.eikonal.grid import make_grid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.linearisation import Linearisation
-from ringtomo.physics.eikonal.outline import Shape
+from ringtomo.physics.eikonal.outline import Shape, half_widths
 from ringtomo.physics.eikonal.schemes import SCHEMES
 from ringtomo.physics.eikonal.schemes.node import empty_lanes
 from ringtomo.physics.eikonal.threads import in_order, thread_count
+from ringtomo.physics.grid import filled
+from ringtomo.physics.medium import Grain
 
 MAX_KEPT_BYTES = 2**30
 """Past this, a linearisation solves again for each product rather than keep its solutions."""
@@ -41,6 +45,7 @@ class Solver:
         outline: ``(m, 2)`` vertices of a polygon within [-1, 1]²; by default the unit disk,
             or all of an oblong grid.
         medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole grid.
+        grain: Elliptic anisotropy, about a pith or along beds. The slowness is then the least one.
     """
 
     def __init__(
@@ -52,6 +57,7 @@ class Solver:
         scheme: str = "zhao",
         outline: ArrayLike | None = None,
         medium: str = "confined",
+        grain: Grain | None = None,
     ) -> None:
         nx, ny = n if isinstance(n, tuple) and len(n) == 2 else (n, n)
         for count in nx, ny:
@@ -64,21 +70,39 @@ class Solver:
         ends = starts if receivers is None else within("receivers", receivers)
         checks.check_pairs(len(starts), len(ends))
 
+        self.sources = starts.copy()
         self._arguments: dict[str, Any] = deepcopy(
-            {"sources": starts, "receivers": ends, "outline": outline, "medium": medium}
+            {"receivers": ends, "outline": outline, "medium": medium, "grain": grain}
         )
+        self._region, self.unrolled, counts = shape, None, self.shape
+        if grain := check_grain(grain):
+            self.unrolled = unroll(grain, counts, shape, np.vstack([starts, ends]))
+            counts, shape = self.unrolled[:2]
+            starts, ends = self.unrolled.place(starts), self.unrolled.place(ends)
         lay = _laid if len(starts) * len(ends) <= _MAX_CACHED_PAIRS else _laid.__wrapped__
-        self._blocks = lay(self.shape, shape, scheme, starts.tobytes(), ends.tobytes())
+        self._blocks = lay(counts, shape, scheme, starts.tobytes(), ends.tobytes())
         self._grid = self._blocks.grid
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Built anew on loading, because another CPU may have another number of lanes.
-        return partial(Solver, self.n, scheme=self.scheme, **self._arguments), ()
+        return partial(Solver, self.n, self.sources, scheme=self.scheme, **self._arguments), ()
 
     @property
     def inside(self) -> np.ndarray:
         """Boolean ``(n, n)``: the nodes that waves may use, the band past the outline included."""
-        return self._grid.crop(self._grid.usable.ravel()).copy()
+        grid = make_grid(self.shape, self._region)
+        return grid.crop(grid.usable.ravel()).copy()
+
+    def isotropic(self, slowness: ArrayLike) -> tuple["Solver", np.ndarray]:
+        """A solver with no grain, and its slowness, which give the same times."""
+        values = checks.check_slowness(slowness, self.shape)
+        if self.unrolled is None:
+            return self, values
+        plain = copy(self)
+        plain.n = plain.shape = self.unrolled.counts
+        plain.sources, plain._region = self.unrolled.place(self.sources), self.unrolled.shape
+        plain.unrolled = None
+        return plain, (self.unrolled.slowness @ values.ravel()).reshape(plain.shape)
 
     def times(self, slowness: ArrayLike, threads: int | None = None) -> np.ndarray:
         """Float64 ``times[source, receiver]`` through a slowness ``(n, n)``.
@@ -93,7 +117,8 @@ class Solver:
         fits = len(self._blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
         solutions = empty_lanes(len(self._blocks), len(scaled)) if fits else None
         times = self._solve(scaled, unit, threads, solutions)
-        return Linearisation(times, self._blocks, scaled, solutions, threads)
+        chain = self.unrolled and self.unrolled.slowness
+        return Linearisation(times, self.shape, self._blocks, scaled, solutions, threads, chain)
 
     def fields(
         self, slowness: ArrayLike, threads: int | None = None
@@ -103,16 +128,28 @@ class Solver:
         Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
         """
         scaled, unit = self._scale(slowness)
+        if self.unrolled:
+            nodes = (np.indices(self.shape).reshape(2, -1).T * 2 + 1 - self.shape) / (
+                max(self.shape) - 1
+            )
+            cells = (
+                self.unrolled.place(nodes) + half_widths(self._grid.shape)
+            ) / self._grid.spacing
+            reading, inside = Bilinear(*cells.T, self._grid.shape), self.inside
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
             times = self._blocks.fields(k, scaled)
+            if self.unrolled:
+                whole = np.array([filled(np.where(np.isinf(t), np.nan, t)).ravel() for t in times])
+                times = reading.sample(whole.T).T.reshape(-1, *self.shape).astype(np.float32)
+                times[:, ~inside] = np.inf
             return self._blocks.indices[k].copy(), np.multiply(times, unit, order="C")
 
         return in_order(job, len(self._blocks), threads)
 
     def _scale(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
         """Padded slowness of at most 1, whatever its unit, and the time that one cell then is."""
-        values = checks.check_slowness(slowness, self.shape)
+        _, values = self.isotropic(slowness)
         peak = float(values.max())
         return self._grid.pad(values / peak), peak * self._grid.spacing
 
@@ -148,6 +185,7 @@ def traveltimes(
     receivers: ArrayLike | None = None,
     outline: ArrayLike | None = None,
     medium: str = "confined",
+    grain: Grain | None = None,
 ) -> np.ndarray:
     """First-arrival ``times[source, receiver]``, in units of slowness times length.
 
@@ -159,5 +197,5 @@ def traveltimes(
     values = checks.check_array("slowness", slowness)
     if values.ndim != 2:
         raise InputError(f"slowness has shape {values.shape}; give a map, (nx, ny).")
-    solver = Solver(values.shape, sensors, receivers, scheme=scheme, outline=outline, medium=medium)
-    return solver.times(values)
+    options: dict[str, Any] = {"outline": outline, "medium": medium, "grain": grain}
+    return Solver(values.shape, sensors, receivers, scheme=scheme, **options).times(values)

@@ -102,7 +102,9 @@ class Trunk:
         for count in check_span("phantom.n_sensors", self.n_sensors):
             check_integer("phantom.n_sensors", count, FEWEST_SENSORS, MOST_SENSORS)
         spans = {"squareness": (2, 16), "anisotropy": (0.4, 1), "decay_size": (0.03, 0.9)}
-        for name, limits in (spans | {"decay_speed": (_HOLLOW, DAMAGED), "wall": (0.05, 0.9)}).items():
+        for name, limits in (
+            spans | {"decay_speed": (_HOLLOW, DAMAGED), "wall": (0.05, 0.9)}
+        ).items():
             for end in check_span(f"phantom.{name}", getattr(self, name)):
                 check_number(f"phantom.{name}", end, *limits)
         most = {"jitter": 0.45, "lobes": 0.15, "pith": 0.6, "variation": 0.1}

@@ -45,6 +45,8 @@ class ShortestPaths(FirstArrivals):
         padded = np.full((len(slowness) + 2 * _PAD,) * 2, _AIR, np.float32)
         np.fmin(slowness / unit, _AIR, out=padded[_PAD:-_PAD, _PAD:-_PAD])
         places = (np.vstack([acquisition.sensors, grain[:2]]) - grid.origin) / grid.spacing + _PAD
+        if grain.tilt is not None:  # beds run towards a pith that is very far away
+            places[-1] = 1e6 * np.array([np.cos(grain.tilt), np.sin(grain.tilt)])
         law = np.array([*places[-1], 1 / grain.ratio, grain.shape], np.float32)
         return _times(padded, places[:-1].astype(np.float32), law) * (unit * grid.spacing)
 

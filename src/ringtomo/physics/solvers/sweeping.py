@@ -11,19 +11,19 @@ from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import Solver, rays
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.medium import Medium
+from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.solvers.interface import FirstArrivals
 
 
 @dataclass(frozen=True)
 class Sweeping(FirstArrivals):
-    """Fast sweeping, through media that have no grain and a slowness at every node."""
+    """Fast sweeping, through media with a slowness at every node, and at most an elliptic grain."""
 
     scheme: str = "factored"
     threads: int | None = None
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        solver, _ = _laid_out(self.scheme, medium.grid, acquisition)
+        solver = _laid_out(self.scheme, medium, acquisition)
         return solver.times(medium.slowness * _half(medium.grid), self.threads)
 
     def linearise(self, medium: Medium, acquisition: Acquisition) -> sparse.csr_array:
@@ -31,26 +31,29 @@ class Sweeping(FirstArrivals):
 
         The pairs must be sorted by source.
         """
-        solver, sensors = _laid_out(self.scheme, medium.grid, acquisition)
+        solver = _laid_out(self.scheme, medium, acquisition)
         slowness = medium.slowness * _half(medium.grid)
-        return rays.trace(solver, slowness, sensors, acquisition.pairs, self.threads)
+        return rays.trace(solver, slowness, acquisition.pairs, self.threads)
 
 
 def _half(grid: Grid) -> float:
     return grid.spacing * (max(grid.shape) - 1) / 2
 
 
-def _laid_out(scheme: str, grid: Grid, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
-    """The kernels' solver and its sensors (k, 2), kept by value so that any pairs share them."""
+def _laid_out(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
+    """The kernels' solver, kept by value so that any pairs and any slowness share it."""
     outline = acquisition.outline if acquisition.confined else None
     given = [p.astype(float).tobytes() for p in (acquisition.sensors, outline) if p is not None]
-    return _kept(scheme, grid, "confined" if acquisition.confined else "open", *given)
+    kind = "confined" if acquisition.confined else "open"
+    return _kept(scheme, medium.grid, medium.grain, kind, *given)
 
 
 @lru_cache(maxsize=8)
-def _kept(scheme: str, grid: Grid, medium: str, *given: bytes) -> tuple[Solver, np.ndarray]:
+def _kept(scheme: str, grid: Grid, grain: Grain | None, medium: str, *given: bytes) -> Solver:
     middle = grid.origin + grid.spacing * np.subtract(grid.shape, 1) / 2
     sensors, *corners = ((np.frombuffer(p).reshape(-1, 2) - middle) / _half(grid) for p in given)
     outline = polygon.including(corners[0], sensors) if corners else None
+    if grain and grain.tilt is None:
+        grain = Grain(*(grain[:2] - middle) / _half(grid), *grain[2:])
     counts: Any = grid.shape
-    return Solver(counts, sensors, scheme=scheme, outline=outline, medium=medium), sensors
+    return Solver(counts, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain)
