@@ -73,22 +73,33 @@ def _along(corners: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([np.interp(places, tape, axis) for axis in loop.T])
 
 
-def judge(seed: int) -> Result:
-    """Draw a scan, and image it with the default settings."""
-    rng = np.random.default_rng(seed)
+def lay_out(seed: int, rng: np.random.Generator) -> tuple[str, Layout]:
     k, lay = int(rng.integers(6, 41)), (ring, ring, polygon, angle, boreholes, boreholes)[seed % 6]
-    sensors, paths, outline = lay(k, rng)
-    np.fill_diagonal(paths, np.nan)
-    typical = np.nanmedian(paths)
+    layout = lay(k, rng)
+    np.fill_diagonal(layout.paths, np.nan)
+    return f"{lay.__name__} of {k}", layout
 
+
+def measure(true: np.ndarray, rng: np.random.Generator) -> tuple[str, np.ndarray]:
+    """An instrument's ordinary faults in words, and its picks of true times (k, k)."""
+    k, typical = len(true), np.nanmedian(true)
     most = [0.3, 0.1, 0.1] * rng.random(3) * (rng.random(3) < [0.6, 0.4, 0.3])
     common, nails, shots = typical * most
     own = rng.uniform(0, nails, k)
-    times = paths + common + own + own[:, None] + rng.uniform(-shots, shots, (k, 1))
+    times = true + common + own + own[:, None] + rng.uniform(-shots, shots, (k, 1))
     noise, gaps = rng.uniform(0.001, 0.03), rng.uniform(0, 0.3) * (rng.random() < 0.6)
-    times += noise * (paths if rng.random() < 0.5 else typical) * rng.normal(size=(k, k))
+    times += noise * (true if rng.random() < 0.5 else typical) * rng.normal(size=(k, k))
     lost = np.triu(rng.random((k, k)) < gaps)
     times[lost | lost.T | (np.tri(k, dtype=bool) & (rng.random() < 0.2))] = np.nan
+    return f"delays {most.round(2)}, noise {noise:.1%}, gaps {gaps:.0%}", times
+
+
+def judge(seed: int) -> Result:
+    """Draw a scan, and image it with the default settings."""
+    rng = np.random.default_rng(seed)
+    about, (sensors, paths, outline) = lay_out(seed, rng)
+    faults, times = measure(paths, rng)
+    about, k, typical = f"{about}, {faults}", len(sensors), np.nanmedian(paths)
 
     fault = str(rng.choice(FAULTS)) if rng.random() < 0.2 else None
     one, order = rng.integers(k), np.arange(k)
@@ -107,7 +118,6 @@ def judge(seed: int) -> Result:
             order = rng.permutation(k)
 
     size, speed = 10 ** rng.uniform(-1, 1), rng.uniform(500, 5000)
-    about = f"{lay.__name__} of {k}, delays {most.round(2)}, noise {noise:.1%}, gaps {gaps:.0%}"
     times = np.where(times > 0, times * size / speed, np.nan)
     try:
         scan = Scan(

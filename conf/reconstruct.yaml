@@ -11,8 +11,9 @@ north: null # the sensor on the north side, or an angle from +x as 90deg; by def
 
 method: null # iterative, fbp, network or trunk; by default trunk for wood, else iterative
 prior: null # edges (the default) or smooth
-delay: null # whether to fit a constant delay in every pick; null lets the picks decide
-anisotropy: null # whether to fit waves being faster along the radius; likewise
+delay: null # what the instrument adds to every pick, as 20us; or whether to fit that; null lets the picks decide
+anisotropy: null # whether to fit waves being faster along the radius, or along beds; likewise
+sound_speed: null # for wood: that of a sound tree of this kind along the radius, in m/s
 checkpoint: null # for network or trunk: a file, a run folder, or pretrained:NAME
 net_class: null # the class of a net of your own, such as my_nets.Net
 refine: false # whether to improve the network's answer by the iterative method

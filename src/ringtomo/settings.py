@@ -31,3 +31,8 @@ def merged(base: Settings, changes: Settings) -> Settings:
         elif value is not None:
             result[key] = value
     return result
+
+
+def is_plain(prior: object, delay: object, anisotropy: object) -> bool:
+    """Whether none of these settings of a reconstruction asks for the iterative method."""
+    return prior is None and anisotropy is None and not isinstance(delay, bool)

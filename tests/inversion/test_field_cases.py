@@ -51,10 +51,10 @@ def judge():
     return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "uniform.py"))["judge"]
 
 
-def test_a_picture_that_only_two_swapped_sensors_call_for_names_them(judge):
+def test_two_swapped_sensors_are_named_and_draw_nothing(judge):
     _, fault, error, warnings = judge(1021)
-    assert fault == "two swapped" and error > 0.1
-    assert "rests on sensors 4 and 5" in warnings[0]
+    assert fault == "two swapped" and error < 0.1
+    assert "cables of sensors 4 and 5" in warnings[0]
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -17,7 +17,7 @@ from ringtomo.errors import InputError, RunError
 if TYPE_CHECKING:
     from ringtomo.cli.batch import Job
 
-_FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine")
+_FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine", "sound_speed")
 _FOR_THE_PAGE = ("title", "north")
 _FOR_THE_COMMAND = ("file", "material", "net_class", "overwrite", *_FOR_THE_METHOD, *_FOR_THE_PAGE)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from ringtomo.errors import InputError, check_choice
+from ringtomo.errors import InputError, check_choice, check_number
 from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.survey import Floats
 from ringtomo.inversion.trust import Trust
@@ -13,34 +13,52 @@ if TYPE_CHECKING:
     from torch import nn
 
 PRIORS = ("edges", "smooth")
+_TAKEN_BY = {"checkpoint": "network", "refine": "network", "sound_speed": "trunk"}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The user's choices; `reconstruct` describes them."""
+    """The user's choices; `reconstruct` describes them. A ``delay`` that is a number is in s."""
 
     method: str = "iterative"
-    prior: str = "edges"
-    delay: bool | None = None
+    prior: str | None = None
+    delay: bool | float | None = None
     anisotropy: bool | None = None
     checkpoint: "str | PathLike[str] | nn.Module | None" = None
     refine: bool = False
+    sound_speed: float | None = None
     progress: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("prior", self.prior, PRIORS)
+        if self.prior is not None:
+            check_choice("prior", self.prior, PRIORS)
         check_choice("refine", self.refine, (True, False))
-        for name in "delay", "anisotropy":
-            if not isinstance(value := getattr(self, name), bool | None):
-                raise InputError(
-                    f"{name} is {value!r}; use true or false, or leave it to be decided."
-                )
-
-    def refuse(self, *names: str, instead: str) -> None:
-        """Stop if a setting was asked for that is not this method's, but another's."""
-        if any(getattr(self, name) not in (None, False) for name in names):
+        if not isinstance(self.anisotropy, bool | None):
             raise InputError(
-                f"method={self.method} takes no {' or '.join(names)}; pass method={instead}."
+                f"anisotropy is {self.anisotropy!r}; use true or false, or leave it to be decided."
+            )
+        if self.sound_speed is not None:
+            check_number("sound_speed (m/s)", self.sound_speed, 300, 7000)
+
+    @property
+    def known_delay(self) -> float | None:
+        """In s, if the user gave it. Every method honours that, since the survey leaves it out."""
+        return None if isinstance(self.delay, bool) else self.delay
+
+    def take(self, *names: str, fits: bool = False) -> None:
+        """Stop at any setting but these. A method that ``fits`` a grain unasked cannot drop it."""
+        asked = {
+            "prior": self.prior,
+            "delay": self.delay is True,
+            "anisotropy": self.anisotropy or (fits and self.anisotropy is False),
+            "checkpoint": self.checkpoint is not None,
+            "refine": self.refine,
+            "sound_speed": self.sound_speed,
+        }
+        for name in (name for name, value in asked.items() if value and name not in names):
+            raise InputError(
+                f"method={self.method} would ignore {name}; drop that, or pass "
+                f"method={_TAKEN_BY.get(name, 'iterative')}."
             )
 
 
@@ -53,9 +71,13 @@ class Fit:
         predicted: (k, k) the whole time of every pair, delays included.
         trust: the method's verdict on the picks.
         warnings: sentences on why this picture may mislead.
+        bounds: (2, ...) the maps between which the log slowness lies with a chance of 90%.
+        from_silence: whether it draws a flaw that only the absence of picks shows.
     """
 
     estimate: Estimate
     predicted: Floats
     trust: Trust
     warnings: tuple[str, ...] = ()
+    bounds: Floats | None = None
+    from_silence: bool = False

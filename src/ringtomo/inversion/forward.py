@@ -1,8 +1,4 @@
-"""What is sought, and the times that it predicts: t = delays + stretch(anisotropy) * T(slowness).
-
-T is the first arrival through an isotropic medium, and the stretch is how much longer the same
-pair would take in a uniform medium that is slower round the centre than along the radius.
-"""
+"""What is sought, and the times that it predicts: the delays, plus the medium's first arrivals."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,8 +7,9 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ringtomo.inversion.survey import Floats, Indices, Survey
+from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.medium import Medium
+from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.solvers import Sweeping
 
 COARSE = 64  # nodes along a side, which are enough to bend the rays about right
@@ -23,16 +20,15 @@ class Estimate:
     """A medium and an instrument, in a survey's units.
 
     Attributes:
-        log_slowness: (n, n) on ``linspace(-1, 1, n)``; along the radius, if there is anisotropy.
+        log_slowness: a map on `Grid.centred`; in the fast direction, if there is a ``grain``.
         delay: the time that the instrument adds to every pick.
-        anisotropy: how much greater slowness is round the centre than along the radius.
         sensor_delays: (k,) what each sensor adds besides, as source and as receiver, if fitted.
         shot_delays: (k,) what each adds as a source only, if fitted.
     """
 
     log_slowness: Floats
     delay: float = 0.0
-    anisotropy: float = 0.0
+    grain: Grain | None = None
     sensor_delays: Floats | None = None
     shot_delays: Floats | None = None
 
@@ -40,6 +36,10 @@ class Estimate:
     def uniform(self) -> bool:
         """Whether the medium has one speed."""
         return bool(np.ptp(self.log_slowness) < 1e-12)
+
+    @property
+    def medium(self) -> Medium:
+        return Medium(Grid.centred(self.log_slowness.shape), np.exp(self.log_slowness), self.grain)
 
     def delays(self) -> Floats:
         """All that the instrument adds to the picks, in a shape that broadcasts to (k, k)."""
@@ -50,60 +50,82 @@ class Estimate:
         return self.delay + sensors + sensors.T + shots
 
 
-def regrid(field: Floats, n: int) -> Floats:
-    """A map on ``linspace(-1, 1, n)``, by cubic splines, which add no kinks for a prior to see."""
-    return field if len(field) == n else ndimage.zoom(field, n / len(field), mode="nearest")
+def regrid(field: Floats, grid: Grid) -> Floats:
+    """A map from `Grid.centred`, by cubic splines, which add no kinks for a prior to see."""
+    if field.shape == grid.shape:
+        return field
+    return Grid.centred(field.shape).sample(field, grid.nodes, order=3)
 
 
 class Forward:
-    """Times and rays through estimates on an (n, n) grid, for one survey.
+    """Times and rays through estimates, for one survey.
+
+    Where no rays cross, nothing says how they bend, so they are taken to be straight. The speed along
+    each is then an upper bound, since the first arrival is never later than the straight one.
 
     Attributes:
-        n: nodes along a side, enough that the grid's errors are below what the sensors resolve.
+        n: so many nodes along a side keep the grid's errors below what the sensors resolve.
+        grid: one with up to n² nodes, in the proportions of the outline.
     """
 
     def __init__(self, survey: Survey, fewest: int = COARSE, most: int = 192) -> None:
         self.survey = survey
         self.n = int(np.clip(1.5 * len(survey.sensors), fewest, most))
-        self.grid = Grid.square(self.n)
+        halves = abs(survey.region).max(axis=0)
+        halves[(halves == halves.max()) | (halves > 0.9) | (survey.scan.medium == "open")] = 1
+        cells = round(min(self.n / np.sqrt(halves.min()), 4 * COARSE)) - 1
+        self.grid = Grid.centred(tuple(int(max(n, 7)) + 1 for n in np.ceil(cells * halves - 1e-6)))
+        self._corrections: dict[Grain | None, Floats] = {}
 
     def arrivals(self, estimate: Estimate) -> Floats:
-        """T (k, k), averaged over the two directions, whose errors partly cancel."""
+        """(k, k) first arrivals, averaged over the two directions, whose errors partly cancel."""
         if estimate.uniform:
-            return self.survey.paths * np.exp(estimate.log_slowness[0, 0])
-        return self._solve(np.exp(estimate.log_slowness)) * self._detours
-
-    def times(self, estimate: Estimate, arrivals: Floats) -> Floats:
-        """The picks (k, k) that an estimate predicts, given its arrivals."""
-        stretch = self.stretch(estimate.anisotropy) if estimate.anisotropy else 1
-        return estimate.delays() + stretch * arrivals
-
-    def stretch(self, anisotropy: float) -> Floats:
-        """The ratio (k, k) of each pair's time to that with no anisotropy, in a uniform medium.
-
-        Widening every angle about the centre by 1 + anisotropy makes such a medium isotropic. Its
-        rays are then straight, or run through the centre where the angle passes π.
-        """
-        points = self.survey.sensors @ [1, 1j]
-        angle = np.minimum(
-            (1 + anisotropy) * np.abs(np.angle(np.outer(points, points.conj()))), np.pi
+            return self.plain(estimate.grain) * np.exp(estimate.log_slowness.flat[0])
+        times, pairs = (
+            self._solve(estimate.medium) * self._correction(estimate.grain),
+            self.survey.pairs,
         )
-        length = np.abs(np.abs(points)[:, None] * np.exp(1j * angle) - np.abs(points))
-        return length / np.maximum(self.survey.distances, 1e-9)
+        if self.survey.lone.all():
+            means = self._lines @ estimate.medium.slowness.ravel() / self._lines.sum(axis=1)
+            times[pairs] = times.T[pairs] = self.plain(estimate.grain)[pairs] * means
+        return times
+
+    def plain(self, grain: Grain | None) -> Floats:
+        """The same at a least slowness of 1 everywhere, in closed form."""
+        survey = self.survey
+        if grain is None:
+            return survey.paths
+        return survey.paths * grain.distances(survey.sensors) / survey.distances.clip(1e-9)
 
     def rays(self, estimate: Estimate, among: Indices) -> sparse.csr_array:
-        """The derivative (m, n * n) of some pairs' T by the log slowness at each node."""
-        whole, medium = self.survey.acquisition, Medium(self.grid, np.exp(estimate.log_slowness))
-        return Sweeping().linearise(medium, replace(whole, pairs=whole.pairs[among]))
-
-    def _solve(self, slowness: Floats) -> Floats:
-        times = Sweeping().table(Medium(self.grid, slowness), self.survey.acquisition)
-        return (times + times.T) / 2
+        """The derivative (m, nodes) of some pairs' arrivals by the log slowness at each node."""
+        whole = self.survey.acquisition
+        if self.survey.lone.all():
+            slowness = estimate.medium.slowness.astype(np.float32).ravel()
+            return sparse.csr_array(self._lines[among] * slowness)
+        return Sweeping().linearise(estimate.medium, replace(whole, pairs=whole.pairs[among]))
 
     @cached_property
-    def _detours(self) -> Floats | float:
-        """What puts right the solver's times, whose waves cut the corners of a hollow outline."""
-        survey = self.survey
-        if survey.paths is survey.distances:
+    def cores(self) -> Floats:
+        """(nodes, c) what is left of the object once skins of several depths are taken off it."""
+        inside = np.pad(polygon.contains(self.survey.outline, self.grid.nodes), 1)
+        depths = ndimage.distance_transform_edt(inside)[1:-1, 1:-1].reshape(-1, 1)
+        return np.clip(depths - 0.5 - depths.max() * np.linspace(0.25, 0.85, 7) ** 2, 0, 1)
+
+    @cached_property
+    def _lines(self) -> sparse.csr_array:
+        uniform = Medium(self.grid, np.ones(self.grid.shape))
+        return Sweeping().linearise(uniform, self.survey.acquisition)
+
+    def _solve(self, medium: Medium) -> Floats:
+        times = Sweeping().table(medium, self.survey.acquisition)
+        return (times + times.T) / 2
+
+    def _correction(self, grain: Grain | None) -> Floats | float:
+        """What puts right the solver's times, which cut the corners of a hollow and blur a pith."""
+        if self.survey.paths is self.survey.distances and (not grain or grain.tilt is not None):
             return 1.0
-        return survey.paths / np.maximum(self._solve(np.ones((self.n, self.n))), 1e-9)
+        if grain not in self._corrections:
+            solved = self._solve(Medium(self.grid, np.ones(self.grid.shape), grain))
+            self._corrections = {grain: self.plain(grain) / solved.clip(1e-9)}
+        return self._corrections[grain]

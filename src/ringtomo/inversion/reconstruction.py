@@ -1,17 +1,20 @@
 """The one entry to every method."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING
 from warnings import catch_warnings
 
 from ringtomo.errors import Declined, InputError, check_choice
-from ringtomo.inversion import methods
+from ringtomo.inversion import cables, methods
 from ringtomo.inversion.fit import Settings
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Survey
 from ringtomo.physics.eikonal import ConvergenceWarning
 from ringtomo.scans import Scan
+from ringtomo.scans.contents.units import TIME
+from ringtomo.settings import is_plain
 
 if TYPE_CHECKING:
     from torch import nn
@@ -25,10 +28,11 @@ def reconstruct(
     *,
     material: str | None = None,
     prior: str | None = None,
-    delay: bool | None = None,
+    delay: bool | float | str | None = None,
     anisotropy: bool | None = None,
     checkpoint: "str | PathLike[str] | nn.Module | None" = None,
     refine: bool = False,
+    sound_speed: float | None = None,
     progress: bool = False,
 ) -> Tomogram:
     """Image a scan. The result is the same every time.
@@ -39,12 +43,15 @@ def reconstruct(
         material: "wood" makes "trunk" the default, unless an option of the iterative method is
             set. That method still takes over, with a warning, from a net that cannot answer.
         prior: "edges", the default, keeps boundaries sharp; "smooth" blurs them.
-        delay: whether to fit a constant delay in every pick; by default the picks decide. They
-            also decide on a delay for each sensor or shot, unless this is false.
-        anisotropy: whether to fit waves being faster along the radius; likewise.
+        delay: what the instrument adds to every pick, in s or as "20us"; or whether to fit that.
+            By default the picks decide. They also decide on a delay for each sensor or shot,
+            unless this is false.
+        anisotropy: whether to fit waves being faster along the radius of a round object, or along
+            the beds of any other; by default the picks decide.
         checkpoint: the network: a file, a run folder, "pretrained:NAME", or a loaded model. For
             "network", the default is "pretrained:unet-general".
         refine: whether to improve the network's answer by the iterative method.
+        sound_speed: for "trunk", that of sound wood of this kind along the radius, in m/s.
         progress: whether to show the iterative method's steps on standard error.
 
     Raises:
@@ -57,20 +64,37 @@ def reconstruct(
     if method is None and checkpoint is not None:
         method = "network"
     elif method is None:
-        unasked = (prior, delay, anisotropy) == (None, None, None)
-        method = _FOR_MATERIAL[material] if material and unasked else "iterative"
-    prior = "edges" if prior is None else prior
-    settings = Settings(method, prior, delay, anisotropy, checkpoint, refine, progress)
+        method = (
+            _FOR_MATERIAL[material]
+            if material and is_plain(prior, delay, anisotropy)
+            else "iterative"
+        )
+    settings = Settings(
+        method, prior, _seconds(delay), anisotropy, checkpoint, refine, sound_speed, progress
+    )
+    survey, warnings = cables.unswapped(Survey.of(scan, settings.known_delay or 0.0))
     # A trial medium may be too wild for the solver; the last check judges the final one.
     with catch_warnings(action="ignore", category=ConvergenceWarning):
-        return _image(Survey.of(scan), settings)
+        tomogram = _image(survey, settings)
+    return replace(tomogram, warnings=(*warnings, *tomogram.warnings))
+
+
+def _seconds(delay: object) -> bool | float | None:
+    if isinstance(delay, bool | None):
+        return delay
+    number, unit = re.fullmatch(r"(-?\d*\.?\d+(?:e[-+]?\d+)?)?(.*)", str(delay), re.DOTALL).groups()  # type: ignore[union-attr]
+    if not (number and (symbol := TIME.parse(unit or "s"))):
+        raise InputError(f"delay is {delay!r}; give a time such as 20us, or true or false.")
+    return float(number) * TIME.sizes[symbol]
 
 
 def _image(survey: Survey, settings: Settings) -> Tomogram:
     try:
         return methods.find(settings.method)(survey, settings)
     except Declined as reason:
-        plain = replace(settings, method="iterative", checkpoint=None, refine=False)
+        plain = replace(
+            settings, method="iterative", checkpoint=None, refine=False, sound_speed=None
+        )
         tomogram = _image(survey, plain)
         said = f"{reason} The iterative method drew this picture instead."
         return replace(tomogram, warnings=(said, *tomogram.warnings))

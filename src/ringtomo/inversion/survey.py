@@ -7,8 +7,10 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
+from ringtomo.errors import InputError
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.scans import Scan
@@ -31,6 +33,7 @@ class Survey:
         radius: in m, the length that became 1.
         speed: in m/s, the speed that became 1.
         axes: (2, 2), orthogonal; its rows are this frame's axes in the scan's frame.
+        delay: in s, what the user knows to be in every pick. It is left out of `times`.
     """
 
     scan: Scan
@@ -38,16 +41,23 @@ class Survey:
     radius: float
     speed: float
     axes: Floats
+    delay: float = 0.0
 
     @classmethod
-    def of(cls, scan: Scan) -> Self:
+    def of(cls, scan: Scan, delay: float = 0.0) -> Self:
         """Centre the scan on its sensors, and turn it to a direction that its picks single out."""
         centre = scan.sensors.mean(axis=0)
-        radius = np.linalg.norm(np.vstack([scan.sensors, scan.outline]) - centre, axis=1).max()
-        slowness = scan.total_times() / cdist(scan.sensors, scan.sensors)  # NaN on the diagonal
+        region = np.vstack([scan.sensors, polygon.opened(scan.outline, scan.sensors)])
+        radius = np.linalg.norm(region - centre, axis=1).max()
+        times = scan.total_times() - delay
+        if delay and not abs(delay) < np.nanquantile(scan.total_times(), 0.02):
+            raise InputError(
+                f"delay is {delay:g} s, and longer than some picks; give its unit, as in 20us."
+            )
+        slowness = times / cdist(scan.sensors, scan.sensors)  # NaN on the diagonal
         typical = float(np.nanmedian(slowness))
         axes = _own_axes((scan.sensors - centre) / radius, slowness / typical)
-        return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes)
+        return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes, delay)
 
     @property
     def time_unit(self) -> float:
@@ -79,9 +89,18 @@ class Survey:
         return polygon.including(self.place(self.scan.outline), self.sensors)
 
     @cached_property
+    def region(self) -> Floats:
+        """(m, 2) the corners of all that waves may pass through."""
+        if self.paths is not self.distances:
+            return self.outline
+        corners = polygon.opened(self.scan.outline, self.scan.sensors)
+        return polygon.including(self.place(corners), self.sensors)
+
+    @cached_property
     def times(self) -> Floats:
         """(k, k) whole traveltimes, NaN where there is no pick."""
-        return self.scan.total_times()[np.ix_(self.order, self.order)] / self.time_unit
+        times = self.scan.total_times()[np.ix_(self.order, self.order)] - self.delay
+        return np.where(times > 0, times / self.time_unit, np.nan)
 
     @cached_property
     def typical(self) -> float:
@@ -118,7 +137,7 @@ class Survey:
         """With the pairs to fit, i < j: all that have a pick either way, or else a sample."""
         pairs = np.argwhere(np.triu(self.live | self.live.T))
         pairs = pairs[_sample(len(pairs), MAX_PAIRS)]
-        return Acquisition(self.sensors, pairs, self.outline, self.scan.medium == "confined")
+        return Acquisition(self.sensors, pairs, self.region, self.scan.medium == "confined")
 
     @cached_property
     def pairs(self) -> tuple[Indices, Indices]:
@@ -136,6 +155,23 @@ class Survey:
         apart = not np.any(self.live.any(axis=0) & self.live.any(axis=1))
         return bool(not apart and np.hypot(*self.sensors.T).min() > 0.3)
 
+    @cached_property
+    def lone(self) -> Flags:
+        """(m,) the `pairs` whose sensors have too few others to bear them out, as in a pile's log."""
+        return np.bincount(np.ravel(self.pairs))[np.array(self.pairs)].max(axis=0) < 3
+
+    @cached_property
+    def is_round(self) -> bool:
+        """Whether it is a ring that may have grown round a pith, unlike one with flat faces."""
+        steps = np.diff(self.sensors @ [1, 1j], append=self.sensors[:2] @ [1, 1j])
+        turns = abs(np.angle(steps[1:] / steps[:-1])) * len(self.sensors) / (2 * np.pi)
+        return self.is_ring and np.mean(turns < 0.1) < 1 / 3
+
+    @cached_property
+    def nearest(self) -> Indices:
+        """(k, 3) each sensor, and the two that stand closest to it."""
+        return np.argsort(self.distances.round(9), axis=1, kind="stable")[:, :3]
+
     def widest_gap(self, among: Indices | slice = slice(None)) -> float:
         """The largest angle, in degrees, between neighbours among some of the sensors."""
         x, y = self.sensors[among].T
@@ -148,8 +184,17 @@ class Survey:
 
     def within(self, outline: Floats) -> Self:
         """The same survey, with another outline (m, 2) given in this frame."""
-        corners = self.centre + self.radius * outline @ self.axes
-        return replace(self, scan=replace(self.scan, outline=corners.astype(float)))
+        return replace(self, scan=replace(self.scan, outline=self.unplace(outline).astype(float)))
+
+    def unplace(self, points: Floats) -> Floats:
+        """The way back."""
+        return self.centre + self.radius * points @ self.axes
+
+    def locating(self, point: Floats, width: float) -> str:
+        """A place in this frame in words, such as "about 0.2 m wide, at (0.31, 0.3) m"."""
+        digits = max(2 - int(np.log10(self.radius) // 1), 0)
+        place = ", ".join(f"{value + 0.0:.10g}" for value in self.unplace(point).round(digits))
+        return f"about {float(f'{width * self.radius:.2g}'):g} m wide, at ({place}) m"
 
     def naming(self, sensors: Iterable[int]) -> str:
         """Some of this survey's sensors in words, such as "sensors A, B and C"."""
@@ -166,11 +211,16 @@ def _sample(count: int, most: int | None) -> Indices:
 
 
 def _own_axes(sensors: Floats, slowness: Floats) -> Floats:
-    """Put the slowest sensor on +x, and the slower half of the ring above it."""
-    excess = np.nan_to_num(np.clip(slowness - 1, -0.5, 0.5))
+    """Lay the sensors' tightest box along x, with +x and +y towards the slowest of them."""
+    excess, points = np.nan_to_num(np.clip(slowness - 1, -0.5, 0.5)), sensors @ [1, 1j]
     # The radius breaks the tie in a uniform medium; what ties even then is symmetric anyway.
-    score = (excess + excess.T).mean(axis=1) + 1e-3 * np.linalg.norm(sensors, axis=1)
-    x, y = sensors[score.argmax()]
-    angle = np.arctan2(y, x)
-    along, across = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    score = (excess + excess.T).mean(axis=1) + 1e-3 * abs(points)
+    hull = points[ConvexHull(sensors, qhull_options="QJ").vertices]
+    edges = np.outer(hull - np.roll(hull, 1), 1j ** np.arange(4))
+    headings = np.exp(1j * np.angle(np.append(points[score.argmax()], edges)))
+    turned = np.outer(headings.conj(), hull)
+    lengths, widths = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
+    tight = (lengths * widths < 1.1 * min(lengths * widths)) & (widths < 1.1 * lengths)
+    heading = headings[np.where(tight, (headings / headings[0]).real, -2).argmax()]
+    along, across = np.array([[heading.real, heading.imag], [-heading.imag, heading.real]])
     return np.array([along, across if score @ (sensors @ across) >= 0 else -across])

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from ringtomo.inversion import flaws
+from ringtomo.inversion.priors import HALF_TRUST, REJECTION
 from ringtomo.inversion.survey import Flags, Floats, Indices, Survey
-
-HALF_TRUST, REJECTION = 4.0, 6.0  # in standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class Trust:
         expected, deviation: (m,) each pair's expected time, and its standard deviation.
         floor: the least deviation, below which a misfit is the grid's fault and not the pick's.
         broken: (m,) the pairs of a sensor that gives nonsense; none of their picks is trusted.
+        vouched: (m,) the pairs that may be as late as they like, since a flaw would make them so.
+        scatter: the deviation of most picks from a line through time against distance.
     """
 
     pairs: tuple[Indices, Indices]
@@ -31,6 +33,8 @@ class Trust:
     deviation: Floats
     floor: float
     broken: Flags
+    vouched: Flags
+    scatter: float
 
     @classmethod
     def screened(cls, survey: Survey, shots: Floats | None = None) -> Self:
@@ -44,11 +48,12 @@ class Trust:
         stated[np.isnan(times)] = np.inf
         delay, slowness = _line(survey.paths[pairs], times)
         line = delay + slowness * survey.paths
-        faulty = _faulty_sensors(table - line)
-        broken = faulty[pairs[0]] | faulty[pairs[1]]
+        scatter = standard_deviation((times - line[pairs]) / stated.min(axis=0))
         if shots is not None:
             own = _stray_delays(table - line)
             line += own + own[:, None]
+        faulty = _faulty_sensors(table - line)
+        broken = faulty[pairs[0]] | faulty[pairs[1]]
         around = _neighbours(np.where(faulty | faulty[:, None], np.nan, table - line), *pairs)
         anomaly = _median(around)
         floor = max(0.05 * float(np.sqrt(np.mean(anomaly**2))), 2e-5)
@@ -56,22 +61,25 @@ class Trust:
         usual = max(standard_deviation(((times - expected) / errors)[:, ~broken]), 2 * floor)
         local = _median(np.abs(around - anomaly))
         deviation = 2 * np.maximum(local, usual * errors.clip(1))
-        return cls(pairs, times, stated, expected, deviation, floor, broken)
+        late = (np.fmin(*times) - expected > HALF_TRUST * deviation) & ~broken
+        known = floor, broken, _vouched(survey, late), max(scatter, floor)
+        return cls(pairs, times, stated, expected, deviation, *known)._lenient()
 
     @property
     def errors(self) -> Floats:
         """(m,) each pair's stated error: that of its better pick."""
         return self.stated.min(axis=0)
 
-    def judged(self, expected: Floats, spread: Floats, unseen: Flags) -> Self:
-        """Judge by a fit. Only pairs that it did not see (m,) tell how large an error is usual."""
+    def judged(self, expected: Floats, spread: Floats) -> Self:
+        """Judge by what a fit expects of each pair (m,), within a spread (m,) up to a factor."""
         errors = np.where(self.broken, np.nan, self.times - expected)
-        usual = spread * standard_deviation((errors / spread)[:, unseen])
+        usual = spread * standard_deviation(errors / spread)
         # Where the neighbours are off too, it is the picture that is wrong, not the pick.
         table = np.full((np.max(self.pairs) + 1,) * 2, np.nan)
         table[self.pairs], table.T[self.pairs] = np.abs(errors)
         local = 1.5 * _median(_neighbours(table, *self.pairs))
-        return replace(self, expected=expected, deviation=np.maximum(usual, local).clip(self.floor))
+        deviation = np.maximum(usual, local).clip(self.floor)
+        return replace(self, expected=expected, deviation=deviation)._lenient()
 
     def merged(self) -> tuple[Floats, Floats]:
         """One time (m,) for each pair, and its weight (m,) from 0 to 1."""
@@ -93,6 +101,22 @@ class Trust:
         """(2, m) the picks that lie too far off to count."""
         limit = np.where(self.broken, 0, REJECTION * self.deviation * self.stated / self.errors)
         return np.abs(self.times - self.expected) >= limit
+
+    def _lenient(self) -> Self:
+        """Such that a vouched pair's earlier pick is never more than one deviation late."""
+        lateness = (np.fmin(*self.times) - self.expected) * self.vouched
+        return replace(self, deviation=np.maximum(self.deviation, lateness))
+
+
+def _vouched(survey: Survey, late: Flags) -> Flags:
+    """(m,) the pairs that no other can contradict, and those across a place that makes most late."""
+    pairs, vouched = np.array(survey.pairs), survey.lone.copy()
+    among = survey.sample(flaws.MOST_PAIRS)
+    if late[among].sum() >= 3 and (
+        found := flaws.Flaws(survey, pairs[:, among]).shadow(late[among])
+    ):
+        vouched[among[found[1]]] = True
+    return vouched
 
 
 def standard_deviation(errors: Floats) -> float:
@@ -128,16 +152,23 @@ def _median(values: Floats) -> Floats:
 
 def _faulty_sensors(errors: Floats) -> Flags:
     """(k,) those whose errors (k, k) are mostly a large part of a pick, and far past the rest's."""
-    typical = np.ma.median(np.ma.masked_invalid(np.abs(np.hstack([errors, errors.T]))), axis=1)
-    return np.ma.filled(typical > max(0.7, 10 * np.ma.median(typical)), False)
+    rows = np.ma.masked_invalid(np.abs(np.hstack([errors, errors.T])))
+    typical, partners = (
+        np.ma.median(rows, axis=1),
+        np.isfinite(np.fmin(errors, errors.T)).sum(axis=1),
+    )
+    return np.ma.filled(typical > max(0.7, 10 * np.ma.median(typical)), False) & (partners > 2)
 
 
 def _stray_delays(errors: Floats) -> Floats:
     """(k,) what most of each sensor's errors (k, k) share, where that is far past their scatter."""
     rows = np.ma.masked_invalid(np.hstack([errors, errors.T]))
-    shared = np.ma.median(rows, axis=1)
+    shared, partners = (
+        np.ma.median(rows, axis=1),
+        np.isfinite(np.fmin(errors, errors.T)).sum(axis=1),
+    )
     scatter = np.ma.median(np.abs(rows - shared[:, None]), axis=1)
-    return np.ma.filled(shared * ((np.abs(shared) > 3 * scatter) & (rows.count(axis=1) > 2)), 0)
+    return np.ma.filled(shared * ((np.abs(shared) > 3 * scatter) & (partners > 2)), 0)
 
 
 def _neighbours(values: Floats, first: Indices, second: Indices) -> Floats:

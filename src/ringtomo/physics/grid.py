@@ -18,7 +18,13 @@ class Grid:
     @classmethod
     def square(cls, n: int) -> Self:
         """``linspace(-1, 1, n)`` along x and y."""
-        return cls((n, n), (-1.0, -1.0), 2 / (n - 1))
+        return cls.centred((n, n))
+
+    @classmethod
+    def centred(cls, shape: tuple[int, ...]) -> Self:
+        """About the origin, with its longest side from -1 to 1."""
+        cells = max(shape) - 1
+        return cls(tuple(shape), tuple((1 - n) / cells for n in shape), 2 / cells)
 
     @classmethod
     def around(cls, points: np.ndarray, spacing: float, shape: np.ndarray | None = None) -> Self:
@@ -44,10 +50,10 @@ class Grid:
         """(nx, ny, d) the position of each."""
         return np.stack(np.broadcast_arrays(*self.coordinates), axis=-1)
 
-    def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """A map at points (..., d), linearly between the nodes. Its edge values extend outward."""
+    def sample(self, values: np.ndarray, points: np.ndarray, order: int = 1) -> np.ndarray:
+        """A map at points (..., d), by splines of that order. Its edge values extend outward."""
         places = np.moveaxis((points - self.origin) / self.spacing, -1, 0)
-        return ndimage.map_coordinates(values, places, float, order=1, mode="nearest")
+        return ndimage.map_coordinates(values, places, float, order=order, mode="nearest")
 
 
 def filled(values: np.ndarray) -> np.ndarray:

@@ -76,6 +76,24 @@ def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     return polygon
 
 
+def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
+    """An anticlockwise polygon, pushed out where it only joins two sensors (k, 2) across a wide gap.
+
+    An object does not end there. Waves between boreholes dive through fast rock below the last
+    sensors, and those across an open ring use the part that has none.
+    """
+    corners, points = polygon @ [1, 1j], sensors @ [1, 1j]
+    spacing = np.median(np.sort(abs(points[:, None] - points), axis=1)[:, 1])
+    found = []
+    for start, end in zip(corners, np.roll(corners, -1), strict=True):
+        found.append(start)
+        *ends, middle = (abs(points - at).min() for at in (start, end, (start + end) / 2))
+        if max(ends) < 1e-6 * spacing and middle > max(1.25 * spacing, 0.4 * abs(end - start)):
+            found += [at - 0.25j * (end - start) for at in (start, end)]
+    wider = np.column_stack([np.real(found), np.imag(found)])
+    return polygon if len(wider) == len(polygon) or crosses_itself(wider) else wider
+
+
 def hollowness(polygon: np.ndarray) -> float:
     """How far the deepest corner lies inside the convex hull."""
     from scipy.spatial import ConvexHull  # slow, and a file is refused sooner without it

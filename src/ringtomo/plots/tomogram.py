@@ -5,21 +5,22 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
-from scipy import ndimage
 
+from ringtomo.physics.grid import filled
 from ringtomo.physics.polygon import distance_outside
 from ringtomo.plots.lettering import families
 
 COLOURS = colormaps["viridis"]
 INK, ALARM = "#222222", "#c62828"
 LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
+SLENDER = 3  # no outline is drawn more times longer than wide
 MOST_LABELS, MOST_POINTS = 32, 50_000
 
 
@@ -29,8 +30,11 @@ def time_unit(times: np.ndarray) -> tuple[float, str]:
     return (1e9, "ns") if longest < 2e-6 else (1e6, "µs") if longest < 1e-2 else (1e3, "ms")
 
 
-def page(caption: Sequence[str]) -> tuple[Figure, Axes, Axes]:
-    """A figure with axes for the speed and the fit. Paragraphs after the first are warnings."""
+def page(caption: Sequence[str]) -> tuple[Figure, list[Axes], Axes]:
+    """A figure with axes for the speed and its two bounds, and for the fit.
+
+    The caption's paragraphs after the first are warnings.
+    """
     paragraphs = [textwrap.wrap(paragraph, 160) for paragraph in caption]
     foot = 0.2 * sum(map(len, paragraphs)) + 0.4  # inches
     figure = Figure(figsize=(12.6, 6 + foot))
@@ -40,65 +44,96 @@ def page(caption: Sequence[str]) -> tuple[Figure, Axes, Axes]:
     for k, (line, colour) in enumerate(reversed(lines)):
         figure.text(0.02, (0.12 + 0.2 * k) / height, line, size=9, color=colour, **_as_typed(line))
     # Placed by hand, since a layout engine doubles the time that the figure takes.
-    left, right = (
-        figure.add_axes((x / 12.6, (foot + 0.5) / height, width / 12.6, 5.1 / height))
-        for x, width in [(1.0, 5.5), (8.5, 3.9)]
+    *maps, fit = (
+        figure.add_axes((x / 12.6, (foot + y) / height, width / 12.6, tall / height))
+        for x, y, width, tall in [
+            (0.9, 0.5, 5.1, 5.1),
+            (7.2, 3.2, 1.9, 2.4),
+            (7.2, 0.4, 1.9, 2.4),
+            (9.8, 0.5, 2.6, 5.1),
+        ]
     )
-    for axes in left, right:
+    for axes in maps[0], fit:
         axes.locator_params(nbins=5)  # ticks take most of the rest
-    return figure, left, right
+    return figure, maps, fit
 
 
-def draw_speed(
-    axes: Axes, x: np.ndarray, y: np.ndarray, speed: np.ndarray, coverage: np.ndarray
-) -> None:
-    """``speed[i, j]`` in m/s at ``(x[i], y[j])`` in m, fading where coverage is under a half."""
-    speed, unit = (speed / 1e9, "m/ns") if np.nanmax(speed) > 1e6 else (speed, "m/s")  # radar
+def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> ScalarMappable:
+    """That of a map of speed, or one between limits, in the same unit."""
     low, high = np.nanquantile(speed, [0.001, 0.999])
     pad = max(LEAST_SPAN * (low + high) / 2 - (high - low), 0) / 2
-    scale = ScalarMappable(Normalize(low - pad, high + pad), COLOURS)
-    pixels = scale.to_rgba(speed)
-    # Never quite to nothing: rays avoid a cavity, and that is what the reader came to see.
-    pixels[..., 3] = np.interp(np.nan_to_num(coverage), [0.05, 0.5], [0.6, 1])
-    outside = np.isnan(speed)
-    nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
+    return ScalarMappable(Normalize(*limits or (low - pad, high + pad)), COLOURS)
+
+
+def draw_map(
+    axes: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    values: np.ndarray,
+    outline: np.ndarray,
+    scale: ScalarMappable,
+) -> None:
+    """``values[i, j]`` at ``(x[i], y[j])``, carried past an outline (m, 2) that clips it cleanly."""
     half = (x[1] - x[0]) / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
-    # Carried past the outline, which then clips it to a clean edge.
-    axes.imshow(pixels[tuple(nearest)].transpose(1, 0, 2), origin="lower", extent=extent)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_title("Speed (faded where few rays pass)", y=1)  # a given place saves a search
-    room = axes.get_position(original=True)
-    bar = (room.x1 + 0.012, room.y0 + 0.08 * room.height, 0.017, 0.84 * room.height)
-    axes.figure.colorbar(
-        scale,
-        cax=axes.figure.add_axes(bar),
-        label=f"speed ({unit})",
-        ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
+    border = axes.add_patch(Polygon(outline, fill=False, edgecolor=INK, linewidth=0.8))
+    axes.imshow(scale.to_rgba(filled(values).T), origin="lower", extent=extent).set_clip_path(
+        border
     )
+    spans = np.ptp(outline, axis=0)
+    if spans.max() > SLENDER * spans.min():  # a pile would be a line
+        axes.set(aspect="auto", box_aspect=np.clip(spans[1] / spans[0], 1 / SLENDER, SLENDER))
+
+
+def draw_marks(
+    axes: Axes, x: np.ndarray, y: np.ndarray, hatched: np.ndarray, ringed: np.ndarray
+) -> None:
+    """Hatch where one map is positive, and draw a dashed line round where another is."""
+    hatched, ringed = (np.nan_to_num(field.T, nan=-1) for field in (hatched, ringed))
+    if hatched.max() > 0:
+        with rc_context({"hatch.color": "white", "hatch.linewidth": 0.5}):
+            axes.contourf(x, y, hatched, [0, np.inf], colors="none", hatches=["///"])
+    if ringed.max() > 0:
+        axes.contour(x, y, ringed, [0], colors="white", linewidths=1.3, linestyles="dashed")
+
+
+def draw_bar(axes: Axes, scale: ScalarMappable, label: str, extend: str = "neither") -> None:
+    """The colours' key, to the right of the axes."""
+    room = axes.get_position(original=True)
+    bar = axes.figure.add_axes(
+        (room.x1 + 0.012, room.y0 + 0.08 * room.height, 0.014, 0.84 * room.height)
+    )
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
+    axes.figure.colorbar(scale, cax=bar, label=label, ticks=ticks, extend=extend)
 
 
 def draw_sensors(
     axes: Axes, sensors: np.ndarray, names: Sequence[str], dead: np.ndarray, outline: np.ndarray
 ) -> None:
-    """Sensors (k, 2), crossed out where dead (k,), on an outline (m, 2) that clips the speed."""
-    border = axes.add_patch(Polygon(outline, fill=False, edgecolor=INK, linewidth=0.8))
-    for image in axes.images:
-        image.set_clip_path(border)
+    """Sensors (k, 2), crossed out where dead (k,), with their names beside an outline (m, 2)."""
     size = float(np.clip(600 / len(sensors), 3, 36))
     x, y = sensors.T
     axes.scatter(x[~dead], y[~dead], size, "white", edgecolors=INK, linewidths=0.7, zorder=3)
     axes.scatter(x[dead], y[dead], 45, ALARM, marker="x", zorder=4)
-    span = np.ptp(outline, axis=0).max()
-    places = _beside(sensors, outline, 0.045 * span)
-    for k in _labelled(places, dead, 0.07 * span):
+    span = np.ptp(outline, axis=0)
+    span = span.max() / np.maximum(
+        span.max() / span / SLENDER, 1
+    )  # along each axis, as it is drawn
+    places = _beside(sensors / span, outline / span, 0.045)
+    for k in _labelled(places, dead, 0.07):
         name = names[k] if len(names[k]) <= 12 else names[k][:11] + "…"
         colour = ALARM if dead[k] else INK
         axes.annotate(
-            name, places[k], size=8, color=colour, ha="center", va="center", **_as_typed(name)
+            name,
+            places[k] * span,
+            size=8,
+            color=colour,
+            ha="center",
+            va="center",
+            **_as_typed(name),
         )
     limits = np.transpose([outline.min(axis=0) - 0.1 * span, outline.max(axis=0) + 0.1 * span])
-    axes.set(xlim=limits[0], ylim=limits[1])
+    axes.set(xlim=limits[0], ylim=limits[1], xlabel="x (m)", ylabel="y (m)")
 
 
 def draw_fit(axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray) -> None:

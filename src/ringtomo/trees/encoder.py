@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ringtomo.errors import InputError
 from ringtomo.inversion import Tomogram
-from ringtomo.inversion.fit import Fit
+from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.result.rendering import render
 from ringtomo.inversion.survey import Floats, Survey
@@ -67,7 +67,9 @@ class TrunkEncoder(Encoder):
         shared = medium, times - found.slowness * acquisition.lengths, said.speed
         return _Section(*shared, said=said, explanation=found, picks=picks, outline=outline)
 
-    def explain(self, survey: Survey, trust: Trust, section: _Section) -> Tomogram:
+    def explain(
+        self, survey: Survey, settings: Settings, trust: Trust, section: _Section
+    ) -> Tomogram:
         """Its maps, where the physics bears them out.
 
         A pair that has a pick is predicted by the times through the picture. For any other, the
@@ -79,8 +81,7 @@ class TrunkEncoder(Encoder):
         predicted = np.where(guessed, (found.times + said.times) / 2, found.times)
         deviation = np.hypot(found.deviation, found.doubt[trust.pairs])
         trust = replace(trust, expected=predicted[trust.pairs], deviation=deviation)
-        grain = 1 / found.grain.ratio - 1
-        estimate = Estimate(np.log(section.medium.slowness), found.delay, grain, found.nails)
+        estimate = Estimate(np.log(section.medium.slowness), found.delay, found.grain, found.nails)
         spread = np.hypot(said.spread, check.SLOWNESS_SPREAD * said.speed) / found.slowness
         maps = {"spread": survey.speed * spread, "damage": said.damage}
         fit = Fit(estimate, predicted, trust, warnings)

@@ -2,13 +2,13 @@
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.scans import Scan
-from ringtomo.settings import Settings
+from ringtomo.settings import Settings, is_plain
 from ringtomo.trees.page.compass import find_north
 
 
 def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
     """As the user says, or else wood for a PiCUS file unless another method is asked for."""
-    unasked = all(settings[key] is None for key in ("prior", "delay", "anisotropy"))
+    unasked = is_plain(*(settings[key] for key in ("prior", "delay", "anisotropy")))
     by_default = file_format == "pit" and unasked and settings["method"] in (None, "trunk")
     material = settings["material"]
     if material is None:

@@ -58,5 +58,5 @@ def test_the_iterative_method_answers_for_one_that_declines(image_by, trunk):
     tomogram = image_by(invert)
     assert tomogram.method == "iterative" and trunk.error(tomogram) < 0.6
     assert tomogram.warnings[0].startswith("This is not wood.")
-    assert tomogram.maps.keys() == {"speed", "coverage"}
+    assert tomogram.maps.keys() == {"speed", "speed_low", "speed_high", "at_most", "coverage"}
     assert "damaged_share" not in tomogram.summary()

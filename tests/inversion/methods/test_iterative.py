@@ -214,7 +214,11 @@ def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
     [
         ({"method": "magic"}, "iterative, fbp, network"),
         ({"prior": "tv"}, "edges, smooth"),
-        ({"delay": 3e-6}, "true or false"),
+        ({"delay": "soon"}, "such as 20us"),
+        ({"delay": 20}, "longer than some picks"),
+        ({"method": "fbp", "prior": "smooth"}, "would ignore prior"),
+        ({"sound_speed": 1500}, "pass method=trunk"),
+        ({"method": "trunk", "anisotropy": False}, "would ignore anisotropy"),
         ({"method": "network"}, "pass method=trunk"),
         ({"method": "iterative", "checkpoint": "x.ckpt"}, "pass method=network"),
         ({"refine": True}, "pass method=network"),

@@ -15,7 +15,6 @@ from ringtomo.inversion.methods.iterative import or_one_speed
 from ringtomo.inversion.result.products import figure
 from ringtomo.inversion.result.rendering import render
 from ringtomo.inversion.trust import Trust
-from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import CONTRAST
 from ringtomo.physics.ring.geometry import ring
 
@@ -30,12 +29,12 @@ def picks(noise):
 def draw_spot(monkeypatch):
     """Image a scan by a method that always draws the same spot."""
 
-    def run(scan, depth, anisotropy=0.0):
+    def run(scan, depth):
         def invert(survey, settings):
             forward = Forward(survey)
-            x, y = Grid.square(forward.n).coordinates
-            estimate = Estimate(depth * (np.hypot(x + 0.4, y) < 0.3), anisotropy=anisotropy)
-            predicted = forward.times(estimate, forward.arrivals(estimate))
+            x, y = forward.grid.coordinates
+            estimate = Estimate(depth * (np.hypot(x + 0.4, y) < 0.3))
+            predicted = forward.arrivals(estimate)
             fit = Fit(estimate, predicted, Trust.screened(survey))
             return render(survey, or_one_speed(survey, settings, fit), "spot")
 
@@ -61,7 +60,6 @@ def test_a_useless_picture_is_called_so_in_the_summary_and_the_figure(draw_spot,
 
 def test_the_models_limits_are_named(draw_spot, trunk):
     assert "rests on that limit" in " ".join(draw_spot(trunk.scan, CONTRAST).warnings)
-    assert "anisotropy=false" in " ".join(draw_spot(trunk.scan, 0.1, anisotropy=-0.2).warnings)
 
 
 def test_one_speed_that_fits_badly_is_not_passed_off_as_an_answer():
@@ -80,7 +78,8 @@ def test_two_swapped_sensors_are_named():
     sensors, names = SENSORS.copy(), [f"\U00030edd{n}" for n in range(16)]
     sensors[[5, 6]] = sensors[[6, 5]]
     tomogram = reconstruct(Scan(sensors, picks(0.02), names=names))
-    assert f"fits the picks of sensors {names[5]} and {names[6]}" in " ".join(tomogram.warnings)
+    assert f"cables of sensors {names[5]} and {names[6]} seem" in tomogram.warnings[0]
+    assert tomogram.uniform and len(tomogram.warnings) == 1
     page = figure(tomogram)
     page.draw_without_rendering()
     assert "sensors 6 and 7" in " ".join(text.get_text() for text in page.texts)

@@ -19,8 +19,7 @@ EPSILONS = np.geomspace(1e-4, 1, 9)  # as shares of the largest eigenvalue of K'
 
 def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The answer with the ε that best predicts a fifth of the pairs."""
-    settings.refuse("checkpoint", "refine", instead="network")
-    settings.refuse("delay", "anisotropy", instead="iterative")
+    settings.take()
     forward, trust = Forward(survey), Trust.screened(survey)
     used, times = trust.usable()
     acquisition = replace(survey.acquisition, pairs=survey.acquisition.pairs[used])

@@ -27,13 +27,16 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The network's answer, with warnings on how the scan lies outside its training."""
     model = _load(survey, settings)
     card, explain = model.card, getattr(model.encoder, "explain", None)
-    if explain or not settings.refine:
-        settings.refuse("delay", "anisotropy", "refine", instead="iterative")
+    if explain:
+        settings.take("checkpoint", "sound_speed", fits=True)
+    else:
+        settings.take("checkpoint", "refine", *("prior", "delay", "anisotropy") * settings.refine)
     rig = getattr(card.simulator, "rig", None)
     survey, unlike = rigs.on_rig(survey, rig) if rig else (survey, [])
     forward, trust = Forward(survey), Trust.screened(survey)
     used, times = trust.usable()
-    acquisition = replace(survey.acquisition, pairs=survey.acquisition.pairs[used])
+    pairs = survey.acquisition.pairs[used]
+    acquisition = replace(survey.acquisition, pairs=pairs, outline=survey.outline)
     if card.noise.wild:  # it has learned to tell a wild pick from a flaw, so it sees them all
         used, table = ~trust.broken, survey.times.copy()
         first, second = survey.acquisition.pairs[~used].T
@@ -44,7 +47,7 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
         raise Declined(unlike[0])
     picture = model.image(acquisition, times, forward.grid, survey.water)
     if explain:  # its encoder has a physics of its own
-        return explain(survey, trust, picture)
+        return explain(survey, settings, trust, picture)
     estimate = Estimate(np.log(picture.medium.at(forward.grid.nodes)))
     predicted = forward.arrivals(estimate)
     errors = predicted[*acquisition.pairs.T] - times

@@ -49,7 +49,7 @@ def on_rig(survey: Survey, rig: dict[str, Any]) -> tuple[Survey, list[str]]:
     if gap > TOLERANCE * length and cdist(scan.outline, scan.sensors).min(axis=1).any():
         raise _another(f"its outline and this scan's lie up to {gap:.3g} m apart")
     if gap > TOLERANCE * length:  # the scan's only joins its sensors, for want of a better one
-        survey = Survey.of(replace(scan, outline=outline))
+        survey = Survey.of(replace(scan, outline=outline), survey.delay)
     warnings = []
     if not 1 / UNLIKE < scan.typical_speed / rig["speed"] < UNLIKE:
         warnings.append(

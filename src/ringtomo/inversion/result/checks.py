@@ -24,8 +24,7 @@ def cautions(survey: Survey, fit: Fit, capped: bool) -> Iterator[str]:
     It is not ``capped`` if its method knows of cavities, and may draw them as slow as it likes.
     """
     field = fit.estimate.log_slowness
-    nodes = Grid.square(len(field)).nodes
-    cell = 2 / (len(field) - 1)
+    nodes, cell = (grid := Grid.centred(field.shape)).nodes, grid.spacing
     picture = field[polygon.distance_outside(survey.outline, nodes, cell) < 0.75 * cell]
     yield from _on_the_fit(survey, fit, picture)
     yield from _on_the_limits(survey, fit, picture, capped)
@@ -63,7 +62,7 @@ def _on_the_fit(survey: Survey, fit: Fit, picture: Floats) -> Iterator[str]:
             "picture was found for that. A wrong position or two swapped cables may be why, or "
             "else a flaw close by."
         )
-    if np.ptp(picture) > VISIBLE and not beats_one_speed(survey, fit):
+    if np.ptp(picture) > VISIBLE and not (fit.from_silence or beats_one_speed(survey, fit)):
         yield (
             "This picture explains the picks no better than one speed does, so do not trust what "
             "it shows. Noise, wrong positions or a method that does not suit the scan may be why."
@@ -77,11 +76,6 @@ def _on_the_limits(survey: Survey, fit: Fit, picture: Floats, capped: bool) -> I
             "Some speeds are near the limit of ten times above or below the typical one, so the "
             "picture rests on that limit. A wrong outline, wrong positions or picks in mixed units "
             "may be why."
-        )
-    if estimate.anisotropy < 0:
-        yield (
-            "Waves were found to go faster round the centre than along the radius, as they do in "
-            "no wood. A slow heart looks like that, and may be hidden; pass anisotropy=false."
         )
     delays = _both_ways(survey, np.broadcast_to(estimate.delays(), survey.times.shape))
     if (share := np.median(np.abs(delays)) / survey.typical) > 0.5:
@@ -101,6 +95,14 @@ def _on_the_layout(survey: Survey, fit: Fit) -> Iterator[str]:
         yield (
             "Some picks are too early for waves that go round the hollow in the outline, and the "
             "picture makes up for that. Check the outline, and the positions of the sensors there."
+        )
+    dead = ~np.isin(range(len(survey.sensors)), live)
+    if len(together := np.flatnonzero(dead & dead[survey.nearest[:, 1:]].any(axis=1))) in range(
+        2, 13
+    ):
+        yield (
+            f"There are no picks at {survey.naming(together)}, which stand together. A flaw there "
+            "could be what silenced them."
         )
     if (gap := survey.widest_gap(live)) > max(100, 400 / len(survey.sensors)):
         # Boreholes leave wide gaps too, but rays run along them.

@@ -1,10 +1,9 @@
 """From a fit in a survey's frame back to a tomogram in the scan's."""
 
 import numpy as np
-from scipy import ndimage
 
 from ringtomo.inversion.fit import Fit
-from ringtomo.inversion.forward import COARSE, Estimate, Forward
+from ringtomo.inversion.result import unseen
 from ringtomo.inversion.result.checks import cautions
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Flags, Floats, Survey
@@ -12,7 +11,7 @@ from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 
 PIXELS = 256  # across the outline's longer side
-MOST_RAYS = 2**15  # in the map of coverage
+AIR = 0.05  # its speed as a share of any solid's, or less
 
 
 def render(
@@ -20,10 +19,12 @@ def render(
 ) -> Tomogram:
     """Put a fit on square pixels, in SI units, over its own outline (m, 2) or else the survey's.
 
-    A map is (n, n) on ``linspace(-1, 1, n)`` for any n, and finite past the outline too. Further
-    ``maps`` go by their names in the tomogram, and are in its units already.
+    A map is on `Grid.centred`, and finite past the outline too. Further ``maps`` go by their names
+    in the tomogram, and are in its units already.
     """
-    rays = _ray_density(survey, fit)
+    rays, avoided = unseen.coverage(survey, fit)
+    is_plain = fit.estimate.uniform or ("damage" in maps and not avoided.any())
+    hidden = survey.radius * unseen.hidden_flaws(survey, fit) if is_plain else None
     survey = survey if outline is None else survey.within(outline)
     scan, estimate = survey.scan, fit.estimate
     x, y = _pixels(scan.outline)
@@ -31,7 +32,7 @@ def render(
     inside = _inside(survey, points)
 
     def sample(field: Floats) -> Floats:
-        return np.where(inside, Grid.square(len(field)).sample(field, points), np.nan)
+        return np.where(inside, Grid.centred(field.shape).sample(field, points), np.nan)
 
     def in_seconds(delays: Floats | None) -> Floats | None:
         return None if delays is None else survey.renumber(delays) * survey.time_unit
@@ -42,7 +43,16 @@ def render(
     np.fill_diagonal(predicted, np.nan)
     rejected = np.zeros(predicted.shape, bool)
     rejected[survey.pairs], rejected.T[survey.pairs] = fit.trust.rejected()
-    density = sample(rays)
+    density, at_most = sample(rays), np.round(sample(avoided))
+    drawn = {name: sample(field) for name, field in maps.items()}
+    if fit.bounds is not None:
+        high, low = (survey.speed * np.exp(-sample(bound)) for bound in fit.bounds)
+        low[at_most > 0] = np.minimum(low, AIR * np.nanmedian(high))[at_most > 0]
+        drawn |= {"speed_low": low, "speed_high": high}
+    tilt = estimate.grain and estimate.grain.tilt
+    if tilt is not None:
+        east, north = [np.cos(tilt), np.sin(tilt)] @ survey.axes
+        tilt = float((np.degrees(np.arctan2(north, east)) + 90) % 180 - 90)
     return Tomogram(
         scan=scan,
         method=method,
@@ -50,14 +60,17 @@ def render(
         y=y,
         speed=survey.speed * np.exp(-sample(estimate.log_slowness)),
         coverage=density / np.nanmean(density),
-        predicted=survey.renumber(predicted) * survey.time_unit,
+        predicted=survey.renumber(predicted) * survey.time_unit + survey.delay,
         rejected=survey.renumber(rejected),
-        delay=float(estimate.delay * survey.time_unit),
-        anisotropy=float(estimate.anisotropy),
+        delay=float(estimate.delay * survey.time_unit + survey.delay),
+        anisotropy=1 / estimate.grain.ratio - 1 if estimate.grain else 0.0,
         warnings=(*fit.warnings, *cautions(survey, fit, "damage" not in maps)),
         sensor_delays=in_seconds(estimate.sensor_delays),
         shot_delays=in_seconds(estimate.shot_delays),
-        **{name: sample(field) for name, field in maps.items()},  # type: ignore[arg-type]
+        at_most=at_most,
+        beds=tilt,
+        hidden_flaw=None if hidden is None else (float(np.median(hidden)), float(hidden.max())),
+        **drawn,  # type: ignore[arg-type]
     )
 
 
@@ -72,16 +85,3 @@ def _pixels(outline: Floats) -> tuple[Floats, Floats]:
 
 def _inside(survey: Survey, points: Floats) -> Flags:
     return polygon.distance_outside(survey.outline, points, 1e-3) < 1e-7
-
-
-def _ray_density(survey: Survey, fit: Fit) -> Floats:
-    """(n, n) the length of trusted ray near each node, per area within the outline."""
-    forward, among = Forward(survey, most=COARSE), survey.sample(MOST_RAYS)
-    n, nodes = forward.n, forward.grid.nodes
-    log_slowness = Grid.square(len(field := fit.estimate.log_slowness)).sample(field, nodes)
-    weights = fit.trust.merged()[1][among].astype(np.float32)
-    time = forward.rays(Estimate(log_slowness), among).T @ weights
-    length, area = time.reshape(n, n) / np.exp(log_slowness), _inside(survey, nodes).astype(float)
-    blur = max(0.7 * n / len(survey.sensors), n / 50)  # so that the gaps between rays do not show
-    length, area = (ndimage.gaussian_filter(f, blur, mode="constant") for f in (length, area))
-    return length / np.maximum(area, 1e-3)

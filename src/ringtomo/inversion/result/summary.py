@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import ringtomo
+from ringtomo.inversion.priors import REJECTION
 from ringtomo.inversion.survey import Flags, Floats
-from ringtomo.inversion.trust import REJECTION, standard_deviation
+from ringtomo.inversion.trust import standard_deviation
 from ringtomo.scans import Scan
 
 
@@ -29,8 +30,12 @@ def summarise(tomogram: "ringtomo.Tomogram") -> dict[str, Any]:
         "speed_min": float(np.nanmin(tomogram.speed)),
         "speed_median": float(np.nanmedian(tomogram.speed)),
         "speed_max": float(np.nanmax(tomogram.speed)),
+        "slow_regions": [region._asdict() for region in tomogram.slow_regions],
+        "hidden_flaw": tomogram.hidden_flaw and tomogram.hidden_flaw[1],
+        "hidden_flaw_typical": tomogram.hidden_flaw and tomogram.hidden_flaw[0],
         "delay": tomogram.delay,
         "anisotropy": tomogram.anisotropy,
+        "beds": tomogram.beds,
         "rotation": None if scan.rotation is None else scan.rotation.tolist(),
         "dead_sensors": (dead + 1).tolist(),
         "dead_sensor_names": [scan.names[i] for i in dead],

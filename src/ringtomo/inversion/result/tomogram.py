@@ -4,13 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ringtomo.inversion.result.summary import summarise
 from ringtomo.inversion.survey import Flags, Floats
 from ringtomo.scans import Scan
+
+
+class SlowRegion(NamedTuple):
+    """Its middle and its mean width in m, and in m/s the median of its ``speed_high``."""
+
+    x: float
+    y: float
+    width: float
+    speed_at_most: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,13 +37,20 @@ class Tomogram:
         predicted: (k, k) in s, what the picture gives for ``scan.times``, and so differential if
             they are; NaN on the diagonal only.
         rejected: (k, k) the picks that were too far off to be used.
-        delay: in s, what the instrument was found to add to every pick, or 0.
-        anisotropy: how much slower waves were found to go round the centre than along the radius,
-            as the ratio of their slownesses less 1, or 0. ``speed`` is that along the radius.
+        delay: in s, what the instrument adds to every pick, as found or as given; or 0.
+        anisotropy: how much slower waves were found to go across the grain than along it, as the
+            ratio of their slownesses less 1, or 0. ``speed`` is that along it: the radius of a
+            round object, or else the ``beds``.
         warnings: sentences on why this picture may mislead.
         sensor_delays: (k,) in s, what each sensor was found to add to its picks beyond ``delay``,
             as source and as receiver alike; None if no such delays were fitted.
         shot_delays: (k,) in s, what each was found to add as a source only, or None.
+        speed_low, speed_high: (nx, ny) in m/s, a 90% interval for the speed.
+        at_most: (nx, ny) 1 in the slow regions that waves go round, and else 0. They would give the
+            same picks if they were any slower, so ``speed_low`` there is that of a void.
+        beds: their direction, in degrees anticlockwise from +x, if the anisotropy is theirs.
+        hidden_flaw: where no flaw is drawn, the diameters in m up to which a void could hide: at a
+            typical place, and at the worst.
         spread: (nx, ny) in m/s, the standard deviation of the speed. This and the next three are
             None unless the method gives them.
         damage: (nx, ny) the chance that the speed is under 70% of that of the sound material.
@@ -55,6 +72,11 @@ class Tomogram:
     warnings: tuple[str, ...]
     sensor_delays: Floats | None = None
     shot_delays: Floats | None = None
+    speed_low: Floats | None = None
+    speed_high: Floats | None = None
+    at_most: Floats | None = None
+    beds: float | None = None
+    hidden_flaw: tuple[float, float] | None = None
     spread: Floats | None = None
     damage: Floats | None = None
     damaged_share: float | None = None
@@ -84,8 +106,20 @@ class Tomogram:
     @property
     def maps(self) -> dict[str, Floats]:
         """The arrays (nx, ny) that the method gave, by name."""
-        names = "speed", "coverage", "spread", "damage"
+        names = "speed", "speed_low", "speed_high", "at_most", "coverage", "spread", "damage"
         return {name: found for name in names if (found := getattr(self, name)) is not None}
+
+    @property
+    def slow_regions(self) -> list[SlowRegion]:
+        """The parts of ``at_most``, the slowest first."""
+        labels, count = ndimage.label(self.at_most is not None and self.at_most > 0)
+        bound, found = self.speed if self.speed_high is None else self.speed_high, []
+        for label in range(1, count + 1):
+            i, j = np.nonzero(labels == label)
+            width = 2 * (self.x[1] - self.x[0]) * np.sqrt(len(i) / np.pi)
+            values = self.x[i].mean(), self.y[j].mean(), width, np.median(bound[i, j])
+            found.append(SlowRegion(*map(float, values)))
+        return sorted(found, key=lambda region: region.speed_at_most)
 
     @property
     def dead(self) -> Flags:

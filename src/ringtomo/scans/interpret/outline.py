@@ -49,7 +49,7 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     depth = _depth(points, points[hull])
     is_convex = loops.perimeter(points[star]) < 1.01 * around and depth < 0.6
     if is_convex or (depth < 0.1 and encloses(points, fullness=0.5)):  # or round, if jagged
-        return points[star], ()
+        return _with_corners(points[star]), ()
 
     listed = np.arange(len(points))
     found = [star, *loops.search(points, times), listed]
@@ -79,6 +79,31 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     corners = points[best] if signed_area(points[best]) > 0 else points[best[::-1]]
     corners = np.roll(corners, -np.lexsort(corners.T)[0], axis=0)
     return corners, (f"{note}; outline=FILE sets another.",)
+
+
+def _with_corners(loop: Floats) -> Floats:
+    """A loop of sensors (k, 2), with the corners at which two flat faces of them would meet.
+
+    Nobody puts a sensor on a column's corner, so the line between two neighbours cuts it off.
+    """
+    points = loop @ [1, 1j]
+    steps = np.roll(points, -1) - points
+    turns = np.angle(steps / np.roll(steps, 1))  # at each sensor
+    straight, corners = abs(turns) < 0.2 * np.pi / len(loop) + 0.02, []
+    for k, point in enumerate(points):
+        corners.append(point)
+        before, after, bend = (
+            steps[k - 1],
+            steps[(k + 1) % len(loop)],
+            turns[k] + turns[(k + 1) % len(loop)],
+        )
+        if straight[k - 1] and straight[(k + 2) % len(loop)] and 0.5 < bend < 2.2:
+            along = (steps[k] / after).imag / (before / after).imag * before
+            if min(abs(along), abs(steps[k] - along)) > 0.05 * abs(steps[k]) and abs(
+                steps[k]
+            ) < 4 * max(abs(before), abs(after)):
+                corners.append(point + along)
+    return np.column_stack([np.real(corners), np.imag(corners)])
 
 
 def _depth(points: Floats, hull: Floats) -> float:

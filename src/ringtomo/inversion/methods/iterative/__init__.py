@@ -1,95 +1,135 @@
 """Bent-ray inversion: damped, reweighted Gauss-Newton steps that tune themselves on the picks."""
 
+import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import compress, product
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
+from ringtomo.inversion import flaws, priors
 from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Forward
-from ringtomo.inversion.methods.iterative import deepening, delays, doubts, refinement
-from ringtomo.inversion.methods.iterative.descent import Descent, Stage
-from ringtomo.inversion.methods.iterative.linear import ANISOTROPY, DELAY, LEVEL, Terms
-from ringtomo.inversion.methods.iterative.priors import Prior
-from ringtomo.inversion.methods.iterative.step import State, Unknowns
+from ringtomo.inversion.methods.iterative import delays, doubts, starts, terms
+from ringtomo.inversion.methods.iterative.descent import FEWEST_STEPS, Descent, Stage
+from ringtomo.inversion.methods.iterative.linear import Unknowns
+from ringtomo.inversion.methods.iterative.smoothness import Smoothness
+from ringtomo.inversion.methods.iterative.step import State
 from ringtomo.inversion.result.checks import beats_one_speed
 from ringtomo.inversion.result.rendering import render
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Floats, Survey
 from ringtomo.inversion.trust import Trust
 
-REACH = 0.7  # of the prior, in radii
-REFINING_STEPS = 4
+
+class _Outset(NamedTuple):
+    """What the picks say before any ray has bent.
+
+    Attributes:
+        odds: the log odds against one speed.
+        shots: (k,) the delays that were taken off the picks, if any were sought.
+    """
+
+    descent: Descent
+    trust: Trust
+    start: State
+    odds: float
+    shots: Floats | None
+    warnings: tuple[str, ...]
 
 
 def invert(survey: Survey, settings: Settings) -> Tomogram:
-    """The estimate that explains a survey, from a start of one speed."""
-    settings.refuse("checkpoint", "refine", instead="network")
-    descent, run, shots = _begin(survey, settings)
-    first, *_, last = _shown(run, settings)
-    warnings: tuple[str, ...] = ()
-    if settings.prior == "edges" and descent.by_evidence and survey.is_ring:
-        last, warnings = deepening.deepen(descent, last)
-    warnings = (*doubts.about(descent, first, last), *warnings)
-    return render(survey, _fit(descent, last, shots, warnings), "iterative")
+    """The estimate that explains a survey."""
+    settings.take("prior", "delay", "anisotropy")
+    return render(survey, _run(_begin(survey, settings), settings), "iterative")
 
 
 def or_one_speed(survey: Survey, settings: Settings, fit: Fit) -> Fit:
     """Another method's fit, unless it is no better than one speed and this method draws one."""
-    if beats_one_speed(survey, fit):
+    if beats_one_speed(survey, fit) or (outset := _begin(survey, settings)).odds > 0:
         return fit
-    descent, run, shots = _begin(survey, settings)
-    for stage in run:
-        if not stage.state.estimate.uniform:
-            return fit
-    return _fit(descent, stage, shots, tuple(doubts.about(descent, stage, stage)))
+    return found if (found := _run(outset, settings)).estimate.uniform else fit
 
 
 def refine(forward: Forward, settings: Settings, fit: Fit) -> Fit:
     """Improve another method's answer, which is the prior's centre. No term is added unasked."""
-    survey, centre = forward.survey, refinement.centre(forward, fit)
-    unknowns = Unknowns(_choices(survey, settings)[:1], delays.design(survey), ())
-    descent = Descent(forward, _prior(survey, settings, refinement.reach(centre)), unknowns)
-    run = descent.steps(fit.trust, State.at(centre, forward), REFINING_STEPS)
-    *_, last = _shown(run, settings)
-    return _fit(descent, last, None, fit.warnings)
+    survey, centre = forward.survey, starts.steepened(forward, fit)
+    # The reach is shortest where it is slow, since few rays go there to know better.
+    reach = 0.3 * priors.REACH * np.exp(-3 * np.clip(centre - np.median(centre), 0, 1))
+    unknowns = Unknowns(terms.choices(survey, settings)[:1], delays.design(survey), ())
+    descent = Descent(forward, _smoothness(survey, settings, reach), unknowns)
+    last = _last(descent.steps(fit.trust, State.at(centre, forward), FEWEST_STEPS), settings)
+    return _fit(last, None, doubts.interval(last, is_guess=False), fit.warnings)
 
 
-def _begin(survey: Survey, settings: Settings) -> tuple[Descent, Iterator[Stage], Floats | None]:
-    """A run from one speed, and the shots' delays (k,) that were taken off its picks."""
-    # A small ring sees little detail, and the dense solver's cost grows as n⁴.
-    fewest = int(np.clip(2.5 * len(survey.sensors), 40, 64)) if survey.is_ring else 64
-    forward, delayed = Forward(survey, fewest), settings.delay is not False
+def _begin(survey: Survey, settings: Settings) -> _Outset:
+    """Start from one speed, or from a round flaw where that is the likelier."""
+    # A small survey sees little detail, and the evidence's cost grows as n⁴.
+    forward = Forward(survey, int(np.clip(2.5 * len(survey.sensors), 40, 64)))
+    delayed, ones = settings.delay is not False, np.ones(forward.grid.shape)
     shots, groups = (delays.of_shots(survey), delays.groups(survey)) if delayed else (None, ())
-    level = np.log(survey.speed / survey.scan.typical_speed) if delayed else 0.0
-    ones = np.ones((forward.n, forward.n))
-    unknowns = Unknowns(_choices(survey, settings), delays.design(survey), groups)
-    descent = Descent(forward, _prior(survey, settings, REACH * ones), unknowns)
-    run = descent.steps(Trust.screened(survey, shots), State.at(level * ones, forward))
-    return descent, run, shots
+    unknowns = Unknowns(terms.choices(survey, settings), delays.design(survey), groups)
+    descent = Descent(forward, _smoothness(survey, settings, priors.REACH * ones), unknowns)
+    is_unknown = delayed and settings.known_delay is None
+    centre = math.log(survey.speed / survey.scan.typical_speed) * is_unknown * ones
+    trust, start = Trust.screened(survey, shots), State.at(centre, forward)
+    odds, flaw = starts.first_look(descent, trust, start)
+    centre, warnings = centre + flaw * (settings.prior != "smooth"), []
+    for disc, warning in flaws.silencing(survey):
+        odds, centre = (
+            math.inf,
+            np.maximum(centre, start.centre + priors.DEEP * disc.painted(forward.grid)),
+        )
+        warnings.append(warning)
+    return _Outset(descent, trust, State.at(centre, forward), odds, shots, tuple(warnings))
 
 
-def _prior(survey: Survey, settings: Settings, reach: Floats) -> Prior:
-    return Prior(settings.prior, detail=1.5 / len(survey.sensors), reach=reach)
+def _run(outset: _Outset, settings: Settings) -> Fit:
+    descent, trust, start, odds, shots, warnings = outset
+    last = _last(descent.steps(trust, start), settings)
+    bounds = doubts.interval(last)
+    if settings.prior != "smooth" and descent.has_few and descent.forward.survey.is_ring:
+        # Its start was itself fitted, which flatters its evidence, and a shallow one's the more.
+        deep = _restart(descent, last, 2 / 3 * priors.DEEP)
+        if (evidence := deep.solution.evidence) > last.solution.evidence + priors.FIRM:
+            shallow = _restart(descent, last, priors.DEEP / 4).solution.evidence
+            if evidence > shallow - 2 * priors.FIRM:
+                last, bounds = deep, _covering(bounds, doubts.interval(deep))
+    warnings = (*warnings, *doubts.about(descent, odds, trust, last, bounds))
+    return replace(_fit(last, shots, bounds, warnings), from_silence=odds == math.inf)
 
 
-def _choices(survey: Survey, settings: Settings) -> tuple[Terms, ...]:
-    """The sets of terms that the settings allow, the plainest first."""
-    allowed = {None: (False, True), False: (False,), True: (True,)}
-    anisotropy = settings.anisotropy if survey.is_ring else bool(settings.anisotropy)
-    return tuple(
-        (LEVEL, *compress((DELAY, ANISOTROPY), kept))
-        for kept in product(allowed[settings.delay], allowed[anisotropy])
-    )
+def _restart(descent: Descent, plain: Stage, depth: float) -> Stage:
+    """Centre the prior on slow regions of one depth, and let the picks move their edges."""
+    stage, level = plain, np.quantile(plain.state.centre, 0.25)
+    for taken in range(FEWEST_STEPS):
+        state = stage.state
+        if taken < FEWEST_STEPS - 1:
+            if (regions := starts.deepened(descent.forward, state.estimate, depth)) is None:
+                break
+            state = (
+                state.about(level + regions) if taken else State.at(level + regions, state.forward)
+            )
+        stage = next(descent.steps(plain.trust, state))
+    return stage
 
 
-def _shown(run: Iterator[Stage], settings: Settings) -> Iterator[Stage]:
-    return iter(tqdm(run, "Inverting", unit=" steps", leave=False, disable=not settings.progress))
+def _covering(first: Floats, second: Floats) -> Floats:
+    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
 
 
-def _fit(descent: Descent, stage: Stage, shots: Floats | None, warnings: tuple[str, ...]) -> Fit:
+def _smoothness(survey: Survey, settings: Settings, reach: Floats) -> Smoothness:
+    return Smoothness(settings.prior or "edges", detail=1.5 / len(survey.sensors), reach=reach)
+
+
+def _last(run: Iterator[Stage], settings: Settings) -> Stage:
+    shown = tqdm(run, "Inverting", unit=" steps", leave=False, disable=not settings.progress)
+    return deque(shown, maxlen=1)[0]
+
+
+def _fit(stage: Stage, shots: Floats | None, bounds: Floats, warnings: tuple[str, ...]) -> Fit:
     sensors, fitted = np.split(stage.state.own, 2)
     shots = fitted if shots is None else fitted + shots
     estimate = replace(
@@ -97,5 +137,4 @@ def _fit(descent: Descent, stage: Stage, shots: Floats | None, warnings: tuple[s
         sensor_delays=sensors if sensors.any() else None,
         shot_delays=shots if shots.any() else None,
     )
-    predicted = descent.forward.times(estimate, stage.state.arrivals)
-    return Fit(estimate, predicted, stage.trust, warnings)
+    return Fit(estimate, stage.state.arrivals + estimate.delays(), stage.trust, warnings, bounds)

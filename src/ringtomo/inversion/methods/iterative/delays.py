@@ -3,11 +3,9 @@
 import numpy as np
 from scipy import sparse, special
 
+from ringtomo.inversion.priors import FIRM, HALF_TRUST, LEAST_NOISE
 from ringtomo.inversion.survey import Floats, Indices, Survey
-from ringtomo.inversion.trust import HALF_TRUST, standard_deviation
-
-CHANCE = 1e-3  # that noise alone passes for the shots' delays
-LEAST = 1e-3  # of the typical pick: delays with a smaller RMS are not worth a word
+from ringtomo.inversion.trust import standard_deviation
 
 
 def of_shots(survey: Survey) -> Floats:
@@ -23,7 +21,7 @@ def of_shots(survey: Survey) -> Floats:
     unknowns = np.count_nonzero(abs(design).sum(axis=0)) - 1
     if len(gaps) < 1.5 * unknowns + 2:
         return np.zeros(len(survey.sensors))
-    errors, floor = gaps, 0.1 * LEAST * survey.typical
+    errors, floor = gaps, LEAST_NOISE
     for _ in range(6):
         weights = 1 / (1 + (errors / (standard_deviation(errors) + floor) / HALF_TRUST) ** 2) ** 2
         normal = (design.T @ (design * weights[:, None])).toarray()
@@ -31,8 +29,8 @@ def of_shots(survey: Survey) -> Floats:
         errors = gaps - design @ delays
     free = max(weights.sum() - unknowns, 1)
     explained, left = weights @ (gaps - errors) ** 2 / unknowns, weights @ errors**2 / free
-    real = explained > left * special.fdtri(unknowns, free, 1 - CHANCE)
-    return delays * (real and delays.std() > LEAST * survey.typical)
+    real = explained > left * special.fdtri(unknowns, free, 1 - np.exp(-2 * FIRM))
+    return delays * (real and delays.std() > 1e-3 * survey.typical)  # or they are not worth a word
 
 
 def design(survey: Survey) -> sparse.csr_array:
@@ -48,12 +46,14 @@ def design(survey: Survey) -> sparse.csr_array:
 def groups(survey: Survey) -> tuple[Indices, ...]:
     """The sets of `design`'s columns that are worth trying, each on its own."""
     live = survey.live
-    sensors = np.flatnonzero((live | live.T).any(axis=1))
-    shots = len(live) + np.flatnonzero(live.any(axis=1))
+    # With fewer picks, a delay could explain whatever a flaw does to them.
+    sensors = np.flatnonzero((live | live.T).sum(axis=1) > 2)
+    shots = len(live) + np.flatnonzero(live.sum(axis=1) > 2)
     if np.sum(live & live.T) > 0.7 * live.sum():  # `of_shots` has seen to those
-        return (sensors,)
+        shots = shots[:0]
     apart = not np.any(live.any(axis=0) & live.any(axis=1))
-    return (sensors, shots) if apart else (sensors, shots, np.r_[sensors, shots])
+    both = [] if apart or not len(shots) else [np.r_[sensors, shots]]
+    return tuple(group for group in (sensors, shots, *both) if len(group))
 
 
 def _ends(survey: Survey) -> list[sparse.csr_array]:

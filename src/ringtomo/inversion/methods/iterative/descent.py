@@ -2,37 +2,45 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ringtomo.inversion.forward import COARSE, Forward, regrid
-from ringtomo.inversion.methods.iterative import evidence
-from ringtomo.inversion.methods.iterative.holdout import Holdout
-from ringtomo.inversion.methods.iterative.linear import Solution
-from ringtomo.inversion.methods.iterative.priors import Prior
-from ringtomo.inversion.methods.iterative.step import State, Step, Unknowns
+from ringtomo.inversion.methods.iterative import evidence, many
+from ringtomo.inversion.methods.iterative.linear import Solution, Unknowns
+from ringtomo.inversion.methods.iterative.smoothness import Smoothness
+from ringtomo.inversion.methods.iterative.step import State, Step
+from ringtomo.inversion.survey import Floats, Indices
 from ringtomo.inversion.trust import Trust
 
-FEW_PAIRS = 500  # all of a 32-sensor ring; up to here the dense solver is quick
-FEWEST_STEPS, FEWEST_COARSE_STEPS, MOST_STEPS = 5, 3, 10
+FEW_PAIRS = 600  # all of a 35-sensor ring; the evidence costs their cube
+FEWEST_STEPS, MOST_STEPS = 4, 10
 SETTLED = 0.9  # a step that leaves this share of the misfit, or more, leads to the closing ones
-FLAT_STEPS = 3  # so many in a row with no picture are enough to settle which picks are wild
-ENOUGH = 2 / 3  # of its promise: on a parabola, half of such a step would do no better
 COARSE_PAIRS, TUNING_PAIRS = 2**12, 2**15  # the most in a coarse step, and in any but the last
 
 
 class Stage(NamedTuple):
-    """Where a step ended, the picks as it weighed them, and what it aimed at."""
+    """Where a step ended, the picks as it weighed them, and what it aimed at.
+
+    Attributes:
+        about: the state at which the solution's draws were linearised.
+        probe: with many pairs, a map of one draw's departure from the picture, given them all.
+    """
 
     state: State
     trust: Trust
     solution: Solution
+    about: State
+    probe: Floats | None = None
 
 
 class Level(NamedTuple):
     """A grid, and the most pairs that a step on it fits; None is all of them."""
 
     forward: Forward
-    prior: Prior
+    smoothness: Smoothness
     pairs: int | None
 
 
@@ -41,51 +49,106 @@ class Descent:
     """What stays the same from step to step."""
 
     forward: Forward
-    prior: Prior
+    smoothness: Smoothness
     unknowns: Unknowns
 
     @property
-    def by_evidence(self) -> bool:
-        """Whether the pairs are so few that the evidence tunes each step."""
+    def has_few(self) -> bool:
+        """Whether the pairs are so few that the evidence takes them all."""
         return len(self.forward.survey.pairs[0]) <= FEW_PAIRS
+
+    def weigh(self, trust: Trust, state: State, may_add: bool = True) -> tuple[Step, Solution]:
+        """The step that the evidence solves: for all of few pairs, or for a sample of many."""
+        (forward, smoothness, _), (choices, ends, groups) = self._coarsest, self.unknowns
+        if not may_add:
+            had = (state.terms != 0) | (choices[0].deviations > 0)
+            choices = [terms for terms in choices if not terms.deviations[~had].any()]
+            groups = groups * bool(state.own.any())
+        step = Step(
+            state.on(forward),
+            trust,
+            smoothness,
+            Unknowns(choices, ends, groups),
+            self._sample(trust),
+        )
+        return step, evidence.solve(step.problem)
 
     def steps(self, trust: Trust, state: State, most: int = MOST_STEPS) -> Iterator[Stage]:
         """Each step from a state, until the misfit settles. Only the last is sure to be fine."""
         survey, (first, *closing) = self.forward.survey, self._levels(state)
-        holdout, left, flat = Holdout(), most, 0
+        left, tuning, probe, is_near = most, None, None, True
         for taken in range(1, most + 1):
-            forward, prior, pairs = closing[-left] if left <= len(closing) else first
-            before = state.on(forward)
-            precision = prior.precision(before.estimate.log_slowness)
-            step = Step(forward, before, trust, precision, self.unknowns, survey.sample(pairs))
-            if self.by_evidence:
-                solution = evidence.solve(step.problem)
-            elif left == 1:
-                solution = holdout.finish(step.problem, prior)
-            else:
-                solution = holdout.tune(step.problem, prior, step.simulate)
-            state = step.descend(solution, 0.9 if self.by_evidence else ENOUGH)
-            yield Stage(state, trust, solution)
+            # Many pairs are weighed before the picture can soak a term up, and once rays settle.
+            if self.has_few or taken in (1, 3) or not (tuning and tuning.scale):
+                step, guide = self.weigh(trust, state, is_near)
+                about, solution = step.state, guide
+                if tuning and tuning.scale and guide.tuning.scale:
+                    tuning = guide.tuning._replace(noise=tuning.noise, scale=tuning.scale)
+                else:  # from the smooth side, since noise that has been drawn is slow to fade
+                    tuning = guide.tuning._replace(scale=guide.tuning.scale / 4)
+            if not self.has_few:
+                forward, smoothness, pairs = closing[-left] if left <= len(closing) else first
+                step = Step(
+                    state.on(forward), trust, smoothness, self.unknowns, survey.sample(pairs)
+                )
+                if tuning.scale and left >= max(len(closing), 2):
+                    tuning = (solution := many.tuned(step, smoothness, guide, tuning)).tuning
+                else:
+                    system = many.System(step.problem, smoothness, tuning)
+                    solution = system.solve(guide, step.state.picture.ravel())
+                if tuning.scale and (left == 2 or (left == 1 and probe is None)):
+                    probe = (
+                        many.System(step.problem, smoothness, tuning)
+                        .probe()
+                        .reshape(forward.grid.shape)
+                    )
+            was_flat, state = state.estimate.uniform, step.descend(solution)
+            yield Stage(state, trust, solution, about, probe if solution.tuning.scale else None)
             if not (left := left - 1):
                 return
-            flat = flat + 1 if state.estimate.uniform else 0
-            fewest = FEWEST_STEPS - 1 if first.forward is self.forward else FEWEST_COARSE_STEPS
-            slow = step.misfit(state) > SETTLED * step.misfit(before)
-            if (slow and taken >= fewest) or flat + 1 == FLAT_STEPS:
+            # While the rays are far from where they will end, a new term would only mimic that.
+            is_near = step.misfit(state) < 3 * solution.tuning.noise * np.sqrt(len(step.offset))
+            is_near |= state.estimate.uniform or not self.has_few
+            gain = step.misfit(state) / (step.misfit(step.state) + 1e-30)
+            if was_flat and state.estimate.uniform and taken > 1:  # which picks are wild is settled
+                left = 1
+            elif taken >= FEWEST_STEPS and gain > SETTLED:
                 left = min(left, len(closing))
             trust = step.judged(solution, state)
-            del step  # or two sets of rays would be held at once
+            step = system = None  # type: ignore[assignment]  # or two sets of rays would be held
 
     def _levels(self, start: State) -> list[Level]:
         """That of the steps until the misfit settles, and then that of each closing step."""
-        n, survey = self.forward.n, self.forward.survey
-        last = Level(self.forward, self.prior, None)
-        if self.by_evidence or n < 1.5 * COARSE or not start.estimate.uniform:
+        last = Level(self.forward, self.smoothness, None)
+        if self.forward.n < 1.5 * COARSE or not start.estimate.uniform:
             return [last._replace(pairs=TUNING_PAIRS), last]  # little to gain, or detail to lose
+        middle = self._level(3 * self.forward.n // 4, TUNING_PAIRS)
+        return [self._coarsest, middle, middle, last]
 
-        def level(n: int, pairs: int) -> Level:
-            prior = replace(self.prior, reach=regrid(self.prior.reach, n))
-            return Level(Forward(survey, n, n), prior, pairs)
+    @cached_property
+    def _coarsest(self) -> Level:
+        n = self.forward.n if self.has_few else min(self.forward.n, COARSE)
+        return self._level(n, max(COARSE_PAIRS, 16 * len(self.forward.survey.sensors)))
 
-        middle = level(3 * n // 4, TUNING_PAIRS)
-        return [level(COARSE, max(COARSE_PAIRS, 16 * len(survey.sensors))), middle, middle, last]
+    def _level(self, n: int, pairs: int) -> Level:
+        forward = self.forward if n == self.forward.n else Forward(self.forward.survey, n, n)
+        reach = regrid(self.smoothness.reach, forward.grid)
+        return Level(forward, replace(self.smoothness, reach=reach), pairs)
+
+    def _sample(self, trust: Trust) -> Indices:
+        """All the pairs among scattered clusters of sensors.
+
+        Only neighbours tell noise and a sensor's own delay from the picture's detail.
+        """
+        survey = self.forward.survey
+        if self.has_few:
+            return survey.sample(None)
+        counts = np.bincount(np.ravel(survey.pairs), minlength=len(survey.sensors))
+        apart, ranks = np.where(counts > 0, np.inf, -1), np.full(len(counts), np.inf)
+        sensor = survey.pairs[0][np.nanargmax(trust.merged()[0] / survey.paths[survey.pairs])]
+        for rank in range(len(counts)):
+            ranks[survey.nearest[sensor]] = ranks[survey.nearest[sensor]].clip(None, rank)
+            if np.sum((later := np.maximum(*ranks[[*survey.pairs]])) <= rank) >= FEW_PAIRS:
+                break
+            sensor = (apart := np.minimum(apart, survey.distances[sensor].round(9))).argmax()
+        return np.sort(np.argsort(later, kind="stable")[:FEW_PAIRS])

@@ -1,76 +1,109 @@
 """One Gauss-Newton step as a linear problem, and what a solver of it gives back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from scipy import sparse
 
-from ringtomo.inversion.survey import Flags, Floats, Indices
+from ringtomo.inversion.methods.iterative.terms import Terms
+from ringtomo.inversion.survey import Floats, Indices
 
-# The terms that stand beside the picture. A solver always fits the first, and decides on the rest.
-LEVEL, DELAY, ANISOTROPY = range(3)
-Terms = tuple[int, ...]
-LEAST_NOISE = 5e-5  # in survey units; the solver is no more exact than this
-USUAL_ANISOTROPY = 0.3  # of wood: across the radius, about three quarters of the speed along it
+
+class Unknowns(NamedTuple):
+    """What may be fitted beside the picture.
+
+    Attributes:
+        choices: the priors on the terms to decide among, the plainest first.
+        ends: (m, 2k) the effect of each sensor's own delay, and then of each shot's.
+        groups: the sets of columns of ``ends``, of which one may be fitted.
+    """
+
+    choices: list[Terms]
+    ends: sparse.csr_array
+    groups: tuple[Indices, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Fit data = rays @ u + columns @ b + ends @ d, by weighted and penalised least squares.
-
-    The penalties are strength * u' precision u, and own_strength * d'd.
+    """data = rays @ picture + columns @ terms + ends @ own + noise, all of them Gaussian.
 
     Attributes:
         rays: (m, N) for m pairs and N nodes.
-        columns: (m, 3) the effect of each term.
-        ends: (m, 2k) the effect of each sensor's own delay, and then of each shot's.
+        columns: (m, 4) the effect of each term.
+        cores: (N, c) maps that are 1 beneath a skin, and 0 in it.
         data: (m,).
         errors: (m,) those stated for the data, up to a factor.
         weights: (m,) the trust in each datum, from 0 to 1, over the square of its error.
-        precision: (N, N).
-        choices: the sets of terms to decide among, the plainest first.
-        groups: the sets of columns of ``ends``, of which one may be fitted.
+        root: that of the picture's precision, up to a factor.
         typical: the median pick.
+        most_noise: what the noise cannot exceed, since most picks lie closer than that to a line.
         bent: whether the rays are bent so far that they cannot say how one speed would fit.
     """
 
     rays: sparse.csr_array
     columns: Floats
-    ends: sparse.csr_array
+    cores: Floats
     data: Floats
     errors: Floats
     weights: Floats
-    precision: sparse.csr_array
-    choices: tuple[Terms, ...]
-    groups: tuple[Indices, ...]
+    root: sparse.csr_array
+    unknowns: Unknowns
     typical: float
+    most_noise: float
     bent: bool
+
+    @cached_property
+    def precision(self) -> sparse.csr_array:
+        """(N, N)."""
+        return self.root.T.tocsr() @ self.root
+
+
+class Tuning(NamedTuple):
+    """One way to explain the picks: what is fitted, and the deviation of each part.
+
+    Attributes:
+        own: the columns of ``ends`` that are fitted.
+        scale: the picture's covariance is its square over the precision; 0 is no picture.
+    """
+
+    terms: Terms
+    own: Indices
+    noise: float
+    scale: float
+    own_scale: float
+
+    def penalty(self, problem: Problem, picture: Floats, own: Floats) -> float:
+        """What the priors add to the weighted squares of the errors."""
+        parts = (problem.root @ picture, self.scale), (own, self.own_scale)
+        return float(sum(part @ part * (self.noise / size) ** 2 for part, size in parts if size))
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The minimum, at the strength and with the terms that the solver chose.
+    """The likeliest unknowns under a tuning.
 
     Attributes:
-        picture: (N,) u, zero if the data call for none.
-        terms: (3,) b, zero for a term that was left out.
-        own: (2k,) d, likewise.
-        expected: (m,) what the solution expects of each datum.
-        unseen: (m,) where that expectation was formed without the datum itself.
-        spread: (m,) how far each datum may be expected to stray, up to a common factor.
-        evidence: the log probability of the data, up to a constant, if the solver knows it.
-        odds: the log odds on a picture against none, or a measure of about that size.
-        doubt: the standard error of the level, if there is no picture.
+        picture: (N,), zero if the data call for none.
+        terms: (4,), zero for a term that was left out.
+        own: (2k,), likewise.
+        expected: (m,) what the other data lead one to expect of each.
+        spread: (m,) how far each datum may be expected to stray from that, up to a common factor.
+        draw: gives pictures (c, N) and terms (c, 4) from the posterior.
+        flat: the likeliest tuning that has no picture.
+        evidence: the log probability of the data, up to a constant.
+        odds: the log odds on a picture against none.
     """
 
     picture: Floats
     terms: Floats
     own: Floats
-    strength: float
-    own_strength: float
+    tuning: Tuning
     expected: Floats
-    unseen: Flags
     spread: Floats
+    draw: Callable[[], tuple[Floats, Floats]]
+    flat: Tuning
     evidence: float = 0.0
     odds: float = math.inf
-    doubt: float = 0.0

@@ -1,0 +1,71 @@
+"""How well a method images simulated surveys whose inside is known.
+
+    python benchmarks/surveys.py surveys.npz [method=iterative] [--each]
+
+Words with = go to `reconstruct`. For each survey, such as fan-3, the file holds fan-3/sensors
+(k, 2) in m, fan-3/times (k, k) in s, and fan-3/speed in m/s at (fan-3/x[i], fan-3/y[j]), NaN where
+it is not scored. docs/accuracy.md defines the scores.
+"""
+
+import argparse
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import yaml
+from tqdm import tqdm
+
+from ringtomo import Scan, Tomogram, reconstruct
+from ringtomo.physics.grid import Grid, filled
+
+COLUMNS = "Layout", "Error", "Worst", "In the interval", "In flaws", "Warned", "Seconds"
+
+
+def scores(found: Tomogram, x: np.ndarray, y: np.ndarray, speed: np.ndarray) -> list[float]:
+    """The error; the shares of all pixels, and of those in flaws, that the interval holds."""
+    i, j = np.nonzero(np.isfinite(speed))
+    truth, points = speed[i, j], np.column_stack([x[i], y[j]])
+    pixels = Grid(found.speed.shape, (found.x[0], found.y[0]), found.x[1] - found.x[0])
+    drawn, low, high = (
+        pixels.sample(filled(found.maps.get(name, found.speed)), points)
+        for name in ("speed", "speed_low", "speed_high")
+    )
+    held = (low <= truth) & (truth <= high)
+    flawed = abs(truth - np.median(truth)) > 1.5 * truth.std()
+    error = np.sqrt(np.mean((drawn - truth) ** 2)) / truth.std()
+    return [error, held.mean(), held[flawed].mean() if flawed.any() else np.nan]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("file", type=Path)
+    parser.add_argument("settings", nargs="*", metavar="NAME=VALUE")
+    parser.add_argument("--each", action="store_true", help="print a line for each survey too")
+    options = parser.parse_intermixed_args()
+    settings = {k: yaml.safe_load(v) for k, v in (word.split("=", 1) for word in options.settings)}
+    rows = defaultdict(list)
+    with np.load(options.file) as file:
+        names = [key.removesuffix("/times") for key in file if key.endswith("/times")]
+        for name in tqdm(names, leave=False, disable=None):
+            sensors, times, *truth = (
+                file[f"{name}/{key}"] for key in ("sensors", "times", "x", "y", "speed")
+            )
+            start = time.perf_counter()
+            found = reconstruct(Scan(sensors, times), **settings)
+            seconds = time.perf_counter() - start
+            rows[name.rsplit("-", 1)[0]].append(
+                [*scores(found, *truth), bool(found.warnings), seconds]
+            )
+            if options.each:
+                error = rows[name.rsplit("-", 1)[0]][-1][0]
+                print(f"{name}: {error:.2f} by {found.method}.", *found.warnings)
+    print("|", " | ".join(COLUMNS), "|\n|" + " --- |" * len(COLUMNS))
+    for kind, table in (rows | {"all": np.vstack(list(rows.values()))}).items():
+        (error, held, flaws, warned, _), (worst, *_) = np.nanmean(table, 0), np.nanmax(table, 0)
+        cells = f"{error:.3f} | {worst:.2f} | {held:.0%} | {flaws:.0%} | {warned:.0%}"
+        print(f"| {kind} | {cells} | {np.median(table, 0)[-1]:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Random ways to set out sensors: round a trunk or a bath, on a column's faces, down boreholes.
+
+Points are complex numbers, x + iy, until the end.
+"""
+
+import numpy as np
+
+from ringtomo.physics import polygon
+from ringtomo.physics.acquisition import Acquisition
+
+FEWEST_PAIRS, MOST_PAIRS, MOST_SENSORS = 30, 5000, 128
+
+_Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # sensors (k,), timed (k, k), outline (v,)
+
+
+def random_layout(rng: np.random.Generator) -> Acquisition:
+    """One whose outline just fits the square [-1, 1]², with each pair timed one way."""
+    while True:
+        kind = (_ring, _faces, _boreholes)[rng.choice(3, p=[0.35, 0.25, 0.4])]
+        # Most surveys are small, and a large one costs as much to learn from as many of those.
+        most = 48 if rng.random() < 0.93 else MOST_SENSORS
+        points, timed, corners = kind(rng, int(np.exp(rng.uniform(np.log(11), np.log(most)))))
+        pairs = np.argwhere(np.triu(timed | timed.T, 1))
+        if FEWEST_PAIRS <= len(pairs) <= MOST_PAIRS and len(points) <= MOST_SENSORS:
+            break
+    sensors, outline = (np.column_stack([z.real, z.imag]) for z in (points, corners))
+    low, high = outline.min(axis=0), outline.max(axis=0)
+    sensors, outline = ((2 * p - low - high) / (high - low).max() for p in (sensors, outline))
+    return Acquisition(sensors, pairs, polygon.including(outline, sensors))
+
+
+def _ring(rng: np.random.Generator, k: int) -> _Parts:
+    """Round, oval or lobed; perhaps with a gap, or with each source heard only across it."""
+    gap = rng.uniform(0.5, 2.6) if rng.random() < 0.3 else 0
+    steps = (np.arange(k) + 0.4 * rng.random() ** 3 * rng.uniform(-1, 1, k)) / k
+    angles = (2 * np.pi - gap) * steps + rng.uniform(0, 2 * np.pi)
+    points = np.exp(1j * angles)
+    if rng.random() < 0.4:
+        lobes = sum(rng.normal() * np.cos(n * angles + 7 * rng.random()) / n for n in (3, 4, 5))
+        points *= 1 + 0.08 * rng.random() * lobes
+        points = points.real + 1j * points.imag * (1 - 0.45 * rng.random() ** 2)
+    apart = abs(np.angle(np.exp(1j * (angles[:, None] - angles))))
+    return points, apart > (rng.uniform(0.3, 2.1) if rng.random() < 0.4 else 0), points
+
+
+def _faces(rng: np.random.Generator, k: int) -> _Parts:
+    """A rectangle or another polygon, timed between all its faces or only the opposite ones."""
+    if is_rectangle := rng.random() < 0.75:
+        width = 1 if rng.random() < 0.4 else rng.uniform(0.3, 1)
+        corners = np.array([1, -1, -1, 1]) + 1j * width * np.array([1, 1, -1, -1])
+    else:
+        n = rng.integers(3, 9)
+        corners = np.exp(2j * np.pi * (np.arange(n) + rng.uniform(-0.2, 0.2, n) + rng.random()) / n)
+    edges, inset = np.roll(corners, -1) - corners, rng.uniform(0.3, 1)
+    shares = (
+        abs(edges) / abs(edges).sum() if rng.random() < 0.6 else 1 / len(edges) + 0 * abs(edges)
+    )
+    counts = np.maximum(np.rint(k * shares), 2).astype(int)
+    if is_rectangle and rng.random() < 0.15:  # one face stands against a wall
+        counts[rng.integers(4)] = 0
+    face = np.repeat(np.arange(len(edges)), counts)
+    along = np.concatenate([(np.arange(n) + inset) / (n - 1 + 2 * inset) for n in counts])
+    apart, choice = abs(face[:, None] - face), rng.random()
+    timed = apart == 2 if is_rectangle and choice < 0.25 else (apart > 0) | (choice > 0.75)
+    points = corners[face] + along * edges[face]
+    return points, timed, corners if rng.random() < 0.6 else _hull(points)
+
+
+def _boreholes(rng: np.random.Generator, k: int) -> _Parts:
+    """Two to four, a little out of plumb, perhaps with sensors on the surface between them."""
+    n, surface = rng.choice([2, 3, 4], p=[0.75, 0.17, 0.08]), rng.random() < 0.35
+    depth = np.exp(rng.uniform(np.log(0.6), np.log(3 if rng.random() < 0.9 else 8)))
+    across = np.linspace(0, 1, n) + np.r_[0, rng.uniform(-0.08, 0.08, n - 2), 0]
+    count, uneven = max(round(1.2 * k / (n + surface / depth)), 4), rng.random() < 0.4
+    lines = []
+    for x in across:
+        down = np.linspace(0, 1, max(round(count * (1 + uneven * rng.uniform(-0.3, 0.3))), 3))
+        down = depth * (surface / count + down * (1 - uneven * 0.2 * rng.random()))
+        lines.append(x + uneven * rng.normal(0, 0.03) * down / depth - 1j * down)
+    if surface:
+        lines.append(np.linspace(0, 1, max(round(count / depth), 3) + 2)[1:-1] + 0j)
+    points, line = np.concatenate(lines), np.repeat(np.arange(len(lines)), list(map(len, lines)))
+    timed, ways = line[:, None] != line, points[:, None] - points
+    if rng.random() < 0.4 or depth > 3:  # steep rays are weak, and often left out
+        steep = abs(ways.imag) > np.tan(rng.uniform(0.5, 1.1)) * abs(ways.real)
+        timed &= ~steep | (np.maximum.outer(line, line) == n)
+    return points, timed, _hull(points)
+
+
+def _hull(points: np.ndarray) -> np.ndarray:
+    from scipy.spatial import ConvexHull  # slow to import
+
+    return points[ConvexHull(np.column_stack([points.real, points.imag])).vertices]
