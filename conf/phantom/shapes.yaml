@@ -2,5 +2,5 @@
 _target_: ringtomo.physics.phantoms.Shapes
 contrast: [0.02, 0.6] # each medium's typical change in log slowness lies in this range
 n_shapes: [0, 5]
-layers: 0.4 # the share of the media that are layered
+layers: 0.33 # the share of the media that are layered
 voids: 0.1 # the share of the strong shapes that no wave crosses

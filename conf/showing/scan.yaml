@@ -7,3 +7,4 @@ instrument:
   nail_delay: 0.0 # the standard deviation of each sensor's own
   position_error: 0.0 # that of a position, in radii
   wild: 0.0 # the share of the picks that are far off
+  faint: 0.0 # noise as a share of the RMS anomaly; or a range, as [0.02,0.5]

@@ -12,7 +12,9 @@ from ringtomo.nets.unet import Residual
 
 
 class UnrolledNet(nn.Module):
-    """Hints (B, n_hints, nx, ny) to a picture (B, nx, ny). Its encoder runs the solver in between.
+    """Hints (B, n_hints, nx, ny) to (B, 3, nx, ny). Its encoder runs the solver in between.
+
+    Those are a picture, and the logs of how far its 90% interval reaches below and above it.
 
     Args:
         channels: the width at the finest of four levels.
@@ -34,7 +36,7 @@ class UnrolledNet(nn.Module):
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
         self.decode = nn.ModuleList(map(Residual, widths[:-1]))
-        self.head = nn.Conv2d(channels, 1, 3, padding=1)
+        self.head = nn.Conv2d(channels, 3, 3, padding=1)
         self.head.weight.data.mul_(0.1)  # so that it starts as the physics alone
 
     def forward(self, hints: Tensor) -> Tensor:
@@ -45,4 +47,5 @@ class UnrolledNet(nn.Module):
         x = self.encode[-1](x)
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        return hints[:, LAST] + hints[:, STEP] + self.head(x)[:, 0].to(hints.dtype)
+        physics = (hints[:, LAST] + hints[:, STEP])[:, None]
+        return self.head(x).to(hints.dtype) + functional.pad(physics, (0, 0, 0, 0, 0, 2))

@@ -62,6 +62,8 @@ class Layouts:
         solid: whether it takes only sound in a solid, with the sensors all on its outline.
         timed: the share of all pairs that are ever timed.
         declines: whether it leaves any other scan to the iterative method, or only warns.
+        n_pairs: the fewest and the most pairs that have picks.
+        general: whether it serves any rig, and so takes picks with their delays already taken off.
     """
 
     n_sensors: Sequence[float] = (0, math.inf)
@@ -73,3 +75,5 @@ class Layouts:
     solid: bool = False
     timed: float = 1.0
     declines: bool = False
+    n_pairs: Sequence[float] = (0, math.inf)
+    general: bool = False

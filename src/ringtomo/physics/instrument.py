@@ -48,6 +48,8 @@ class Instrument:
         misplaced: how far one or two sensors stand from their noted places, in a reading of four.
         late: the delay of the waves that a flaw weakens, in a reading of four.
         lost: the share of the readings in which such waves give no pick.
+        faint: the range of a noise whose size is a share of the RMS anomaly, on a log scale. It
+            comes with such small delays and wild picks as cannot be told from the medium.
     """
 
     level: float | Sequence[float] = 0.0
@@ -64,6 +66,7 @@ class Instrument:
     misplaced: float = 0.0
     late: float = 0.0
     lost: float = 0.0
+    faint: float | Sequence[float] = 0.0
 
     def __post_init__(self) -> None:
         levels: Any = self.level if isinstance(self.level, list | tuple) else [self.level]
@@ -75,6 +78,8 @@ class Instrument:
         check_number("data.dropped_pairs", self.dropped_pairs, 0, 0.9)
         for end in check_span("instrument.delay", self.delay):
             check_number("instrument.delay", end, -0.5, 2)
+        for end in check_span("instrument.faint", self.faint):
+            check_number("instrument.faint", end, 1e-4 * bool(np.any(self.faint)), 2)
         most = {"nail_delay": 0.5, "noise": 0.25, "position_error": 0.1, "missing": 0.7}
         most |= {"one_way": 1, "wild": 0.25, "misplaced": 0.3, "late": 1, "lost": 1}
         for name, limit in most.items():
@@ -98,7 +103,9 @@ class Instrument:
         if medium and (self.late or self.lost):
             times, unheard = self._weaken(acquisition, times, medium, rng)
         expected = times
-        _, _, _, *in_the_field = vars(self).values()
+        if np.any(self.faint):
+            times = times + self._faint_errors(acquisition, times, rng)
+        _, _, _, *in_the_field, _ = vars(self).values()
         if any(map(np.any, in_the_field)):
             sensors, *tables = self._tap(acquisition.sensors, acquisition.table(times), rng)
             times, expected = (table[*acquisition.pairs.T] for table in tables)
@@ -113,6 +120,22 @@ class Instrument:
             lost = np.triu(rng.random((k, k)) < rng.uniform(0, self.dropped_pairs), 1) | dead
             times[(lost | lost.T)[*acquisition.pairs.T]] = np.nan
         return Reading(acquisition, np.where(unheard, np.nan, times), expected)
+
+    def _faint_errors(
+        self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """(m,) in proportion to the anomalies, so that a faint medium is as legible as a strong."""
+        apart = acquisition.lengths > 0
+        anomaly = np.std(np.log(times[apart] / acquisition.lengths[apart]))
+        level = anomaly * np.exp(rng.uniform(*np.log(np.broadcast_to(self.faint, 2))))
+        level, typical = min(level, 0.04), np.median(times)
+        sizes = times ** (power := rng.choice([0, 0.5, 1, 1])) * typical ** (1 - power)
+        errors = sizes * (
+            rng.standard_t(4, len(times)) if rng.random() < 0.2 else rng.normal(size=len(times))
+        )
+        common, own = rng.random(2) * (rng.random(2) < 0.15)
+        nails = 0.7 * own * rng.normal(size=len(acquisition.sensors))
+        return level * (errors + typical * (3 * common + nails[acquisition.pairs].sum(axis=1)))
 
     def _weaken(
         self, acquisition: Acquisition, times: np.ndarray, medium: Medium, rng: np.random.Generator

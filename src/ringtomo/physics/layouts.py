@@ -9,14 +9,24 @@ from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 
 FEWEST_PAIRS, MOST_PAIRS, MOST_SENSORS = 30, 5000, 128
+# The chances of a ring, of faces and of boreholes.
+_KINDS = {
+    "ground": (0.05, 0.05, 0.9),
+    "solid": (0.3, 0.55, 0.15),
+    "bath": (0.85, 0.1, 0.05),
+    "any": (0.5, 0.2, 0.3),
+}
 
 _Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # sensors (k,), timed (k, k), outline (v,)
 
 
-def random_layout(rng: np.random.Generator) -> Acquisition:
-    """One whose outline just fits the square [-1, 1]², with each pair timed one way."""
+def random_layout(rng: np.random.Generator, habitat: str = "any") -> Acquisition:
+    """One that just fits the square [-1, 1]², with each pair timed one way.
+
+    Its kind is likely to suit the ``habitat``: ground, a solid or a bath.
+    """
+    kind = (_ring, _faces, _boreholes)[rng.choice(3, p=_KINDS[habitat])]
     while True:
-        kind = (_ring, _faces, _boreholes)[rng.choice(3, p=[0.35, 0.25, 0.4])]
         # Most surveys are small, and a large one costs as much to learn from as many of those.
         most = 48 if rng.random() < 0.93 else MOST_SENSORS
         points, timed, corners = kind(rng, int(np.exp(rng.uniform(np.log(11), np.log(most)))))
@@ -24,9 +34,10 @@ def random_layout(rng: np.random.Generator) -> Acquisition:
         if FEWEST_PAIRS <= len(pairs) <= MOST_PAIRS and len(points) <= MOST_SENSORS:
             break
     sensors, outline = (np.column_stack([z.real, z.imag]) for z in (points, corners))
-    low, high = outline.min(axis=0), outline.max(axis=0)
+    outline = polygon.including(outline, sensors)
+    low, high = (region := polygon.opened(outline, sensors)).min(axis=0), region.max(axis=0)
     sensors, outline = ((2 * p - low - high) / (high - low).max() for p in (sensors, outline))
-    return Acquisition(sensors, pairs, polygon.including(outline, sensors))
+    return Acquisition(sensors, pairs, outline)
 
 
 def _ring(rng: np.random.Generator, k: int) -> _Parts:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
 from ringtomo.physics.acquisition import Acquisition, Layouts
-from ringtomo.physics.grid import Grid
+from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
@@ -53,6 +53,11 @@ class BaseSimulator(ABC):
     @abstractmethod
     def truth(self, sample: Sample) -> Medium:
         """A sample's medium."""
+
+    def surroundings(self, sample: Sample) -> Medium:
+        """The same, with a slowness beyond the object too."""
+        grid, slowness, _ = self.truth(sample)
+        return Medium(grid, filled(slowness))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
         """An answer's and the truth's, wherever this simulator scores them."""

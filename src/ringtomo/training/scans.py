@@ -16,7 +16,7 @@ from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
 from ringtomo.inversion import reconstruct
 from ringtomo.nets.encoders.hints import Problem
-from ringtomo.nets.encoders.unrolled import grid_shape
+from ringtomo.nets.encoders.unrolled import pose
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.medium import CONTRAST, Medium
@@ -76,29 +76,40 @@ class ScanModule(ImagingModule):
 
 
 class _Stages(NamedTuple):
-    speeds: Tensor  # (B, stages, nx, ny), less the typical one, and over the contrast
+    answers: list[Tensor]  # each (stages, c, nx, ny)
+    contrasts: list[float]
     drawn: list[Drawn]  # of the last stage
 
 
 class UnrolledModule(ScanModule):
     """Trains each stage of an unrolled net to give the whole speed, from the stage before.
 
-    It takes the arguments of `TaskModule`.
+    It takes the arguments of `TaskModule`. The loss gets speeds less the typical one, and over the
+    contrast. The ends of the interval add the pinball loss of their quantiles.
     """
 
-    def answer(self, shown: list[Case]) -> tuple[_Stages, Tensor]:
+    def answer(self, shown: list[Case]) -> tuple[_Stages, list[Tensor]]:
         problems = self._problems(shown)
-        pictures = self.model((problems, [case.view for case in shown]))
-        contrast = pictures.new_tensor([p.contrast for p in problems])[:, None, None, None]
-        speeds = (-contrast * pictures).clamp(max=CONTRAST).expm1() / contrast
-        last = pictures[:, -1].numpy(force=True)
+        answers = self.model((problems, [case.view for case in shown]))
+        last = (answer[-1, 0].numpy(force=True) for answer in answers)
         drawn = [Drawn(p.medium(picture)) for p, picture in zip(problems, last, strict=True)]
-        truth = pictures.new_tensor(np.array(list(map(_relative_speed, shown, problems))))
-        return _Stages(speeds, drawn), (truth - 1) / contrast[:, 0]
+        truths = [answers[0].new_tensor(truth) for truth in map(_truth, shown, problems)]
+        return _Stages(answers, [p.contrast for p in problems], drawn), truths
 
-    def losses(self, prediction: _Stages, truth: Tensor) -> Tensor:
-        return torch.stack([self.loss(stage, truth) for stage in prediction.speeds.unbind(1)]).mean(
-            0
+    def losses(self, prediction: _Stages, truth: list[Tensor]) -> Tensor:  # type: ignore[override]
+        return torch.stack(list(map(self._loss, prediction.answers, prediction.contrasts, truth)))
+
+    def _loss(self, answer: Tensor, contrast: float, truth: Tensor) -> Tensor:
+        speed, weight = truth
+        speeds = (-contrast * answer[:, 0]).clamp(max=CONTRAST).expm1()
+        true = ((speed - 1) * weight / contrast).expand_as(speeds)
+        loss = self.loss(speeds * weight / contrast, true).mean()
+        if answer.shape[1] == 1:
+            return loss
+        miss = (-speed.log() / contrast - answer[-1, 0].detach()) * weight
+        beyond = torch.stack([-miss, miss]) - answer[-1, 1:].clamp(max=5).exp() * weight
+        return loss + torch.maximum(0.95 * beyond, -0.05 * beyond).mean() / (
+            miss.abs().mean() + 1e-3
         )
 
     def calibrate(self, data: DataModule) -> None:
@@ -107,8 +118,10 @@ class UnrolledModule(ScanModule):
             case for batch in islice(data.batches("train"), _HEAD) for case in self.given(batch)
         ]
         problems = self._problems(cases)
-        speeds = np.array(list(map(_relative_speed, cases, problems)))
-        if not np.ptp(speeds, axis=(1, 2)).max() > 1e-7:
+        speeds = np.array(
+            [[truth[0].min(), truth[0].max()] for truth in map(_truth, cases, problems)]
+        )
+        if not np.diff(speeds).max() > 1e-7:
             raise InputError("The training samples are uniform; check the phantom.")
         contrasts = [problem.contrast for problem in problems]
         self.model.faintest.fill_(min(contrasts))
@@ -117,14 +130,18 @@ class UnrolledModule(ScanModule):
         self.model.card = replace(self.model.card, contrast=known)
 
     def _problems(self, cases: list[Case]) -> list[Problem]:
-        return [Problem(*case.reading.picks(), grid_shape(self.model)) for case in cases]
+        return [pose(self.model, *case.reading.picks()) for case in cases]
 
 
-def _relative_speed(case: Case, problem: Problem) -> np.ndarray:
-    """The truth (nx, ny) on a problem's coarser grid, over its typical speed."""
-    grid, slowness, _ = case.truth
-    speed = ndimage.gaussian_filter(1 / filled(slowness), 0.3 * problem.grid.spacing / grid.spacing)
-    return grid.sample(speed, problem.grid.nodes) * problem.slowness
+def _truth(case: Case, problem: Problem) -> np.ndarray:
+    """(2, nx, ny) on a problem's coarser grid: the speed over its typical one, and a weight.
+
+    What lies beyond the object counts for little, but the next stage's rays may pass there.
+    """
+    (grid, slowness, _), nodes = case.simulator.surroundings(case.sample), problem.grid.nodes
+    speed = ndimage.gaussian_filter(1 / slowness, 0.3 * problem.grid.spacing / grid.spacing)
+    weight = 0.25 + 0.75 * grid.sample(1.0 * np.isfinite(case.truth.slowness), nodes)
+    return np.array([grid.sample(speed, nodes) * problem.slowness, weight])
 
 
 class _Pictures(NamedTuple):

@@ -20,6 +20,7 @@ class Picture:
         perturbation: the net's own answer, in the terms of its card's ``contrast``.
         strength: the anomalies' size over that which is usual for the net, if it knows that.
         strengths: the least and the greatest that it can take.
+        bounds: the least and the greatest slowness of a 90% interval, if the net gives one.
     """
 
     medium: Medium
@@ -27,6 +28,7 @@ class Picture:
     perturbation: np.ndarray
     strength: float = 1.0
     strengths: tuple[float, float] = (0, np.inf)
+    bounds: tuple[Medium, ...] = ()
 
 
 class Encoder:

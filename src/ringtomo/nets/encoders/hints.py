@@ -6,12 +6,15 @@ so that no matrix is factored that grows with the picks or with the grid.
 """
 
 from functools import cache, lru_cache
+from warnings import catch_warnings
 
 import numpy as np
 from scipy import linalg, ndimage, sparse
+from scipy.spatial.distance import cdist
 
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.eikonal import ConvergenceWarning
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import CONTRAST, Medium
 from ringtomo.physics.solvers import Sweeping
@@ -31,19 +34,29 @@ _TIMES, _RAYS = Sweeping("factored", threads=1), Sweeping("zhao", threads=1)
 class Problem:
     """Picks (m,) on a grid of that shape, with each pair's two directions averaged.
 
+    On a rig that ``is_fixed``, where a node lies says what is likely there, and the rays at one
+    speed need tracing only once.
+
     Attributes:
         slowness: the median of time over distance.
         contrast: the size that the picks suggest for the unknown. Pictures are divided by it.
     """
 
-    def __init__(self, acquisition: Acquisition, times: np.ndarray, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        times: np.ndarray,
+        shape: tuple[int, ...],
+        is_fixed: bool = False,
+    ) -> None:
+        self._is_fixed = is_fixed
         sensors, corners, k = acquisition.sensors, acquisition.corners, len(acquisition.sensors)
         keys, pair = np.unique(np.sort(acquisition.pairs) @ [k, 1], return_inverse=True)
         pairs = np.column_stack(np.divmod(keys, k))
-        self._acquisition = Acquisition(sensors, pairs, corners, acquisition.confined)
         self._times = np.bincount(pair, times) / np.bincount(pair)
         layout = sensors.tobytes(), corners.tobytes(), acquisition.confined
-        self._layout = _laid_out(*layout, shape)
+        self._layout = _laid_out(*layout, shape, is_fixed)
+        self._acquisition = Acquisition(sensors, pairs, corners, self._layout.confines)
         self.grid, self._paths = self._layout.grid, self._layout.paths[*pairs.T]
         paces = self._times / self._paths
         self.slowness = float(np.median(paces))
@@ -55,11 +68,11 @@ class Problem:
         unknown = np.clip(self.contrast * np.nan_to_num(picture).astype(float), -CONTRAST, CONTRAST)
         return Medium(self.grid, self.slowness * np.exp(unknown))
 
-    def hints(self, picture: np.ndarray | None, placed: bool) -> np.ndarray:
+    def hints(self, picture: np.ndarray | None) -> np.ndarray:
         """(N_HINTS, nx, ny) about the last picture, if there is one.
 
         They are that picture; the whole solution and the residual's, each for three noises; the
-        rays' direction and density; the outline; x and y if ``placed``; and four constants.
+        rays' direction and density; the outline; x and y on a fixed rig; and four constants.
         """
         acquisition, shape, is_first = self._acquisition, self.grid.shape, picture is None
         picture = np.zeros(shape, np.float32) if picture is None else np.nan_to_num(picture)
@@ -67,7 +80,8 @@ class Problem:
             predicted = self.slowness * self._paths
             rays, design = self._layout.plain(acquisition)
         else:
-            predicted = _TIMES.times([medium := self.medium(picture)], acquisition)[0]
+            with catch_warnings(action="ignore", category=ConvergenceWarning):  # a wild picture
+                predicted = _TIMES.times([medium := self.medium(picture)], acquisition)[0]
             rays, design = _linearised(medium, acquisition)
         # Noise is a share of each time, so the data are the logs of the times.
         residual = np.log(self._times / predicted) / self.contrast
@@ -82,7 +96,7 @@ class Problem:
         sizes = 10 * self.contrast, 30 * noise + 3e-3, 30 * np.sqrt(np.mean(residual**2)) + 1e-3
         maps = [picture, *np.arcsinh(solutions), *(2 * part / density for part in heading)]
         maps += [np.log(density / density.mean()), self._layout.inside]
-        maps += [placed * axis for axis in np.ix_(*(np.linspace(-1, 1, n) for n in shape))]
+        maps += [self._is_fixed * axis for axis in np.ix_(*(np.linspace(-1, 1, n) for n in shape))]
         return np.array(np.broadcast_arrays(*maps, *np.log(sizes) / 2, is_first), np.float32)
 
 
@@ -95,20 +109,27 @@ class _Layout:
     """
 
     def __init__(
-        self, sensors: bytes, corners: bytes, confined: bool, shape: tuple[int, ...]
+        self, sensors: bytes, corners: bytes, confined: bool, shape: tuple[int, ...], is_fixed: bool
     ) -> None:
         points, outline = (np.frombuffer(part).reshape(-1, 2) for part in (sensors, corners))
         both, counts = np.vstack([points, outline]), np.array(shape)
         spacing = (np.ptp(both, axis=0) / (counts - 1)).max() * (1 + 1e-9)
         self.grid = Grid.around(both, spacing, counts)
-        self.inside = polygon.distance_outside(outline, self.grid.nodes, spacing) < spacing / 2
-        self._uniform = Medium(self.grid, np.ones(shape))
-        every = Acquisition(
-            points, np.transpose(np.triu_indices(len(points), 1)), outline, confined
+        self.inside = polygon.contains(
+            outline + 1e-3 * (outline - outline.mean(0)), self.grid.nodes
         )
-        self.paths = _TIMES.table(self._uniform, every)
+        self._uniform = Medium(self.grid, np.ones(shape))
+        is_hollow = confined and polygon.hollowness(outline) > 2 * spacing
+        # A convex outline hardly holds the waves back, and is slow to lay out anew for each scan.
+        self.confines = is_hollow or (confined and is_fixed)
+        every = Acquisition(
+            points, np.transpose(np.triu_indices(len(points), 1)), outline, self.confines
+        )
+        self.paths = _TIMES.table(self._uniform, every) if is_hollow else cdist(points, points)
         self._rows = every.table(np.arange(len(every.pairs), dtype=float))
-        self._kept = _linearised(self._uniform, every) if len(every.pairs) <= _BLOCK else None
+        self._kept = (
+            _linearised(self._uniform, every) if is_fixed and len(every.pairs) <= _BLOCK else None
+        )
 
     def plain(self, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
         """`_linearised` about one speed."""

@@ -22,8 +22,9 @@ _libraries = cache(ThreadpoolController)
 
 
 class UnrolledEncoder(Encoder):
-    """Problems and the first view of each, to the picture (B, stages, nx, ny) after each stage.
+    """Problems and the first view of each, to each one's answers (stages, c, nx, ny).
 
+    An answer is a picture and, if the net gives three maps, the logs of its interval's reach.
     A view is one of the grid's symmetries: four, or eight if it is square.
     """
 
@@ -42,19 +43,13 @@ class UnrolledEncoder(Encoder):
     def offers(self, simulator: Any) -> dict[str, Any]:
         return {"n_hints": N_HINTS}
 
-    def call(self, model: Any, given: tuple[list[Problem], list[int]]) -> Tensor:
-        (problems, first), shape = given, grid_shape(model)
-        # On one rig, where a node lies says what is likely there. On others it says nothing.
-        placed = isinstance(model.card.simulator, RigSimulator)
-        count = 1 if model.training else min(model.card.views, 8 if shape[0] == shape[1] else 4)
-        pictures: list[Tensor] = []
-        last: Any = [None] * len(problems)
-        for _ in range(getattr(model.net, "stages", 1)):
-            hints = torch.from_numpy(_hints(problems, last, placed)).to(model.faintest)
-            answers = [_viewed(model.net, hints, np.add(first, k)) for k in range(count)]
-            pictures.append(torch.stack(answers).mean(0))
-            last = pictures[-1].numpy(force=True)
-        return torch.stack(pictures, 1)
+    def call(self, model: Any, given: tuple[list[Problem], list[int]]) -> list[Tensor]:
+        (problems, first), answers = given, {}
+        for shape in dict.fromkeys(problem.grid.shape for problem in problems):
+            alike = [k for k, problem in enumerate(problems) if problem.grid.shape == shape]
+            found = _staged(model, [problems[k] for k in alike], np.take(first, alike))
+            answers |= dict(zip(alike, found, strict=True))
+        return [answers[k] for k in range(len(problems))]
 
     def image(
         self,
@@ -64,8 +59,9 @@ class UnrolledEncoder(Encoder):
         grid: Grid,
         water: float | None,
     ) -> Picture:
-        problem = Problem(acquisition, times, grid_shape(model))
-        picture = model(([problem], [0]))[0, -1].numpy(force=True)
+        problem = pose(model, acquisition, times)
+        picture, *reaches = model(([problem], [0]))[0][-1].numpy(force=True)
+        ends = zip((-1, 1), reaches, strict=False)
         medium, low, high = problem.medium(picture), float(model.faintest), float(model.strongest)
         usual = np.sqrt(low * high)
         return Picture(
@@ -74,25 +70,44 @@ class UnrolledEncoder(Encoder):
             np.where(np.isfinite(picture), medium.slowness / problem.slowness - 1, np.nan),
             problem.contrast / usual,
             (low / usual / _MARGIN, high / usual * _MARGIN),
+            tuple(problem.medium(picture + sign * np.exp(reach)) for sign, reach in ends),
         )
 
 
-def grid_shape(model: Any) -> tuple[int, ...]:
-    """That of the net's pictures: about ``size``² nodes, in the proportions of its rig."""
-    rig, size, aspect = model.card.simulator, getattr(model.net, "size", 40), 1.0
-    if isinstance(rig, RigSimulator):
-        aspect = np.sqrt(np.divide(*np.ptp(rig.acquisition.corners, axis=0)).clip(1 / 16, 16))
-    return tuple(_STRIDE * max(round(size * aspect**sign / _STRIDE), 1) for sign in (1, -1))
+def pose(model: Any, acquisition: Acquisition, times: np.ndarray) -> Problem:
+    """The problem of picks (m,), on about ``size``² nodes in the proportions of its outline."""
+    rig, size = model.card.simulator, getattr(model.net, "size", 40)
+    is_fixed = isinstance(rig, RigSimulator)
+    spans = np.ptp((rig.acquisition if is_fixed else acquisition).corners, axis=0)
+    # Few shapes, where layouts differ, so that a batch falls into few groups.
+    aspects = [np.divide(*spans).clip(1 / 16, 16)] if is_fixed else [1, 1.5, 2.6, 6]
+    shapes = [
+        tuple(_STRIDE * max(round(size * aspect**power / _STRIDE), 1) for power in (0.5, -0.5))
+        for aspect in aspects
+    ]
+    return Problem(acquisition, times, min(shapes, key=lambda shape: max(spans / shape)), is_fixed)
 
 
-def _hints(problems: list[Problem], pictures: Any, placed: bool) -> np.ndarray:
-    """On one thread: the matrices are small, and the GIL lets only more ranks share the work."""
-    with _libraries().limit(limits=1, user_api="blas"):
-        return np.stack([p.hints(last, placed) for p, last in zip(problems, pictures, strict=True)])
+def _staged(model: Any, problems: list[Problem], first: np.ndarray) -> Tensor:
+    """(B, stages, c, nx, ny) for problems of one shape."""
+    nx, ny = problems[0].grid.shape
+    count = 1 if model.training else min(model.card.views, 8 if nx == ny else 4)
+    answers: list[Tensor] = []
+    last: Any = [None] * len(problems)
+    for _ in range(getattr(model.net, "stages", 1)):
+        # On one thread: the matrices are small, and the GIL lets only more ranks share the work.
+        with _libraries().limit(limits=1, user_api="blas"):
+            maps = np.stack([p.hints(picture) for p, picture in zip(problems, last, strict=True)])
+        hints = torch.from_numpy(maps).to(model.faintest)
+        answers.append(
+            torch.stack([_viewed(model.net, hints, first + k) for k in range(count)]).mean(0)
+        )
+        last = answers[-1][:, 0].numpy(force=True)
+    return torch.stack(answers, 1)
 
 
 def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:
-    """The net's answer (B, nx, ny) to each sample in its own view, moved back."""
+    """The net's answer (B, c, nx, ny) to each sample in its own view, moved back."""
     flips = [[axis for axis in (-2, -1) if view & -axis] for view in views]
     swaps = (views & 4 > 0) & (hints.shape[-2] == hints.shape[-1])
     moved = []
@@ -102,7 +117,9 @@ def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:
         maps[HEADING + 1] *= (-1) ** len(flip)
         moved.append(maps)
     answers = net(torch.stack(moved))
-    if answers.shape != hints[:, 0].shape:
+    if answers.shape == hints[:, 0].shape:
+        answers = answers[:, None]
+    elif answers.shape != hints[:, :3].shape:
         raise InputError(
             f"{type(net).__name__} returned shape {tuple(answers.shape)}; make it return "
             f"{tuple(hints[:, 0].shape)}."

@@ -24,7 +24,7 @@ class Shapes:
 
     contrast: float | Sequence[float] = (0.02, 0.6)
     n_shapes: int | Sequence[int] = (0, 5)
-    layers: float = 0.4
+    layers: float = 0.33
     voids: float = 0.1
 
     def __post_init__(self) -> None:
@@ -36,30 +36,55 @@ class Shapes:
         check_number("phantom.voids", self.voids, 0, 1)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """The seed of all that follows."""
-        return rng.integers(2**62, size=1)
+        """The seed of all that follows, and the place of its `habitat` among the four."""
+        kind = 0 if rng.random() < self.layers else rng.choice([1, 2, 3], p=[0.35, 0.25, 0.4])
+        return np.array([rng.integers(2**62), kind])
+
+    def habitat(self, parameters: np.ndarray) -> str:
+        """Layered ground; a solid, whose flaws are slow; a body in a bath; or any."""
+        return ("ground", "solid", "bath", "any")[parameters[1]]
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
         rng, axis = np.random.default_rng(parameters[0]), Grid.square(n).axes[0]
-        contrast = _on_a_log_scale(rng, *check_span("phantom.contrast", self.contrast))
+        habitat, (low, high) = (
+            self.habitat(parameters),
+            check_span("phantom.contrast", self.contrast),
+        )
+        # Bodies in water are mostly faint, and flaws in a solid mostly strong.
+        skew = {"bath": 1.8, "solid": 0.25, "ground": 0.55, "any": 0.5}[habitat]
+        contrast = low * (high / low) ** (rng.random() ** skew)
         warp = (texture(rng, axis, 4) + 1j * texture(rng, axis, 4)) * 0.06 * rng.random()
         points = axis[:, None] + 1j * axis + warp
         field = 0.3 * rng.random() ** 3 * texture(rng, axis, _on_a_log_scale(rng, 1, 12))
-        field += 0.5 * rng.random() ** 4 * (points * _turn(rng)).real
-        if is_layered := rng.random() < self.layers:
+        field += (
+            0.5 * rng.random() ** (2 if habitat == "ground" else 6) * (points * _turn(rng)).real
+        )
+        if is_layered := habitat == "ground":
             field += _layers(rng, points)
         fewest, most = check_span("phantom.n_shapes", self.n_shapes)
-        count = fewest + int((most + 1 - fewest) * rng.random() ** (1 + is_layered))
+        count = fewest + int((most + 1 - fewest) * rng.random() ** (1.3 + is_layered))
+        largest, edge = _on_a_log_scale(rng, 0.2, 0.8), _on_a_log_scale(rng, 0.015, 0.5)
         sizes = [
-            _on_a_log_scale(rng, 0.07, 0.8) for _ in range(max(count, not is_layered and most > 0))
+            _on_a_log_scale(rng, max(0.07, largest / 4), largest)
+            for _ in range(max(count, not is_layered and most > 0))
         ]
+        slow = 0.97 if habitat == "solid" else 0.55
         for size in sorted(sizes, reverse=True):
-            value = rng.uniform(0.3, 1.3) * (1 if rng.random() < 0.6 else -0.7)
+            value = rng.uniform(0.3, 1.3) * (1 if rng.random() < slow else -0.7)
             if contrast > 0.25 and size < 0.4 and rng.random() < self.voids:
                 value = _SLOWEST / contrast
-            inside = _shape(rng, points, size)
-            field += inside * (value - field * (rng.random() < 0.5))
+            elif rng.random() < 0.15:  # mottled
+                value *= 1 + 0.3 * texture(rng, axis, 3 / size)
+            centre = complex(*rng.uniform(-1, 1, 2)) * (0.65 if habitat == "bath" else 1 - size / 2)
+            inside = _shape(rng, (points - centre) / size, edge * np.exp(rng.normal(0, 0.4)))
+            field += inside * (value - field * (rng.random() < 0.7))
+        if habitat == "bath":
+            field += rng.normal(0, 0.6) + 0.4 * rng.random() * texture(
+                rng, axis, _on_a_log_scale(rng, 3, 15)
+            )
+            body = (points - complex(*rng.normal(0, 0.05, 2))) / rng.uniform(0.5, 0.88)
+            field *= _shape(rng, body, _on_a_log_scale(rng, 0.01, 0.1), oddness=0.25)
         return np.exp(np.clip(contrast * field, -_SLOWEST / 2, _SLOWEST)) - 1
 
 
@@ -75,15 +100,15 @@ def _layers(rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
     return values[0] + (1 + np.tanh((depth[..., None] - tops) / edge)) / 2 @ np.diff(values)
 
 
-def _shape(rng: np.random.Generator, points: np.ndarray, size: float) -> np.ndarray:
-    """From 0 outside to 1 inside: a lens, a block or a lobed patch. A large one lies centrally."""
-    centre = complex(*rng.uniform(-1, 1, 2)) * (0.95 - size)
-    z, stretch = (points - centre) * _turn(rng) / size, np.exp(rng.random() ** 2)
-    power = 2 if rng.random() < 0.6 else _on_a_log_scale(rng, 1.2, 8)
+def _shape(
+    rng: np.random.Generator, points: np.ndarray, edge: float, oddness: float = 1
+) -> np.ndarray:
+    """From 0 outside to 1 inside: a lens, a block or a lobed patch, about the unit circle."""
+    z, stretch = points * _turn(rng), np.exp(0.8 * oddness * rng.random() ** 2)
+    power = 2 if rng.random() > 0.3 * oddness else _on_a_log_scale(rng, 1.2, 8)
     radius = (abs(z.real / stretch) ** power + abs(z.imag * stretch) ** power) ** (1 / power)
-    lobes = rng.normal(size=(5, 2)) @ [1, 1j] / np.arange(2, 7) * 0.3 * rng.random() ** 2
+    lobes = rng.normal(size=(5, 2)) @ [1, 1j] / np.arange(2, 7) * 0.3 * oddness * rng.random() ** 2
     radius *= np.exp(np.polyval([*lobes[::-1], 0, 0], z / (abs(z) + 1e-9)).real)
-    edge = _on_a_log_scale(rng, 0.01, 0.5)
     return (1 + np.tanh((1 - radius) / edge)) / 2
 
 

@@ -1,0 +1,3 @@
+# A random layout for each sample: a ring, a column's faces or boreholes.
+_target_: ringtomo.physics.surveys.SurveySimulator
+grid: 80
