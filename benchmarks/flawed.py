@@ -52,10 +52,7 @@ def judge(seed: int) -> Result:
     """Draw a scan, and image it with the default settings."""
     rng = np.random.default_rng([1, seed])
     about, (sensors, paths, outline) = UNIFORM["lay_out"](seed, rng)
-    if outline is None:
-        corners = Scan(sensors, paths / 1000).outline
-    else:
-        corners = outline
+    corners = Scan(sensors, paths / 1000).outline if outline is None else outline
     radius = rng.uniform(0.15, 0.3) * min(
         np.sqrt(abs(polygon.signed_area(corners))), *np.ptp(corners, axis=0)
     )

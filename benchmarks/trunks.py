@@ -2,9 +2,9 @@
 
     python benchmarks/trunks.py trunks.npz [method=iterative] [material=wood] [--drop] [--noise]
 
-Words with = go to `reconstruct`. For each n from 0, the file holds n/sensors (k, 2) in m, n/times
+Words with = go to `reconstruct`. For each name n, such as 7 or shell-3, the file holds n/sensors (k, 2) in m, n/times
 (k, k) in s, and n/speed at (n/x[i], n/y[j]): the radial speed as a share of sound wood's, NaN
-outside the trunk. docs/scans.md defines the scores.
+outside the trunk. docs/accuracy.md defines the scores.
 """
 
 import argparse
@@ -24,11 +24,13 @@ GROUPS = (6, 8), (9, 12), (13, 16), (17, 32)  # by the number of sensors
 
 
 class Outcome(NamedTuple):
+    kind: str
     sensors: int
     truth: np.ndarray  # (p,) whether each pixel of the trunk is damaged
     chance: np.ndarray  # (p,) what the method made of it
     interval: tuple[float, float] | None
     declined: bool
+    warned: bool
 
 
 def spoil(times: np.ndarray, drop: float, noise: float, rng: np.random.Generator) -> np.ndarray:
@@ -53,27 +55,29 @@ def outcomes(options: argparse.Namespace) -> Iterator[Outcome]:
     settings = {k: yaml.safe_load(v) for k, v in (word.split("=", 1) for word in options.settings)}
     meant_for_a_net = settings.get("method", "trunk" if settings.get("material") else "iterative")
     with np.load(options.file) as file:
-        count = sum(key.endswith("/times") for key in file)
-        for n in tqdm(range(count)[: options.first], leave=False, disable=None):
+        names = [key.removesuffix("/times") for key in file if key.endswith("/times")]
+        for n, name in enumerate(tqdm(names[: options.first], leave=False, disable=None)):
             sensors, times, x, y, speed = (
-                file[f"{n}/{key}"] for key in ("sensors", "times", "x", "y", "speed")
+                file[f"{name}/{key}"] for key in ("sensors", "times", "x", "y", "speed")
             )
             rng = np.random.default_rng([options.seed, n])
             scan = Scan(sensors, spoil(times, options.drop, options.noise, rng))
             tomogram = reconstruct(scan, **settings)
             i, j = np.nonzero(np.isfinite(speed))
             yield Outcome(
+                name.rpartition("-")[0],
                 len(sensors),
                 speed[i, j] < DAMAGED,
                 chance_at(tomogram, np.column_stack([x[i], y[j]])),
                 tomogram.damaged_share_interval,
                 tomogram.method == "iterative" != meant_for_a_net,
+                bool(tomogram.warnings),
             )
 
 
 def scores(trunks: list[Outcome]) -> dict[str, str]:
     share, expected, marked, overlap = np.transpose([_areas(t.truth, t.chance) for t in trunks])
-    truth, chance = (np.concatenate(part) for part in zip(*[t[1:3] for t in trunks], strict=True))
+    truth, chance = (np.concatenate(part) for part in zip(*[t[2:4] for t in trunks], strict=True))
     tenths = np.bincount(np.minimum(10 * chance, 9).astype(int), chance - truth)
     covered = [t.interval[0] <= t.truth.mean() <= t.interval[1] for t in trunks if t.interval]
     return {
@@ -84,6 +88,8 @@ def scores(trunks: list[Outcome]) -> dict[str, str]:
         "Missed": _mean(marked[share >= 0.15] < 0.05, ".0%"),
         "Calibration": f"{np.abs(tenths).sum() / len(truth):.3f}",
         "In the 90% interval": _mean(np.array(covered), ".0%"),
+        "Its width": _mean(np.array([np.ptp(t.interval) for t in trunks if t.interval]), ".3f"),
+        "Above it in silence": str(sum(t.truth.mean() > t.interval[1] and not t.warned for t in trunks if t.interval)),
         "Declined": str(sum(t.declined for t in trunks)),
     }
 
@@ -110,8 +116,10 @@ def main() -> None:
     parser.add_argument("--first", type=int, metavar="N", help="score only so many trunks")
     trunks = list(outcomes(parser.parse_intermixed_args()))
     groups = {f"{a} to {b}": [t for t in trunks if a <= t.sensors <= b] for a, b in GROUPS}
+    if trunks[0].kind:
+        groups = {kind: [t for t in trunks if t.kind == kind] for kind in dict.fromkeys(t.kind for t in trunks)}
     table = {name: scores(group) for name, group in ({"all": trunks} | groups).items() if group}
-    rows = [["Sensors", *table["all"]], ["---"] * (1 + len(table["all"]))]
+    rows = [["Kind" if trunks[0].kind else "Sensors", *table["all"]], ["---"] * (1 + len(table["all"]))]
     for row in rows + [[name, *found.values()] for name, found in table.items()]:
         print("|", " | ".join(row), "|")
 

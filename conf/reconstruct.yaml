@@ -3,10 +3,12 @@ defaults:
   - command
   - _self_
 
-file: null # the picks, also given bare, one file or several; example:bath comes with the package
+file: null # the picks, also given bare, one file or several, a folder or a pattern; example:bath comes with the package
 
-material: null # wood, which also writes the tree's page, or none; by default wood for a .pit
-title: null # of that page; by default the tree's name in the file
+material: null # wood, which gets the tree's page, or none; by default wood for a .pit
+title: null # of the page; by default the name in the file
+scale: null # the speeds at the two ends of the colours, in m/s, as [3000,4500]
+baseline: null # an earlier scan of the same section, to show the change since then
 north: null # the sensor on the north side, or an angle from +x as 90deg; by default the file's
 
 method: null # iterative, fbp, network or trunk; by default trunk for wood, else iterative

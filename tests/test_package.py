@@ -23,7 +23,8 @@ LAYERS = [
     ["physics"],
     ["nets", "scans", "plots", "data"],
     ["inversion", "training", "report"],
-    ["trees"],
+    ["pages"],
+    ["trees", "planning"],
     ["experiment"],
     ["cli"],
 ]

@@ -10,6 +10,7 @@ from ringtomo.physics.polygon import contains
 
 USUAL = {"tomogram.png", "tomogram.npz", "fit.csv", "summary.json"}
 PAGES = {"report.html", "report.pdf"}
+INDEX = {"index.html", "scans.csv"}
 POINTS = 30 * np.exp(2j * np.pi * np.arange(8) / 8)  # cm
 TIMES = np.rint(abs(POINTS[:, None] - POINTS) / 0.15).astype(int)  # µs
 
@@ -58,7 +59,8 @@ def asked(monkeypatch):
 )
 def test_a_pit_is_wood_unless_told_otherwise(command, asked, arguments, wood):
     folder = command("reconstruct", pit("oak.pit"), *arguments).path
-    assert written(folder) == USUAL | (PAGES if wood else set())
+    assert written(folder) == USUAL | PAGES
+    assert ("Sonic tomography" in (folder / "report.html").read_text("utf-8")) == wood
     assert asked[0]["material"] == ("wood" if wood else None)
 
 
@@ -74,7 +76,7 @@ def test_several_files_get_a_folder_each_and_one_page_despite_a_bad_one(command,
     Path("cut.pit").write_text(Path("ash.pit").read_text()[:200])
     done = command("reconstruct", *files, "cut.pit", "ash.pit", "hydra.run.dir=out")
     assert done.code == 1 and "cut.pit" in done.err and "1 of 4" in done.err
-    assert written(Path("out")) == {"x, [1]", "X, [1]-2", "ash"} | PAGES
+    assert written(Path("out")) == {"x, [1]", "X, [1]-2", "ash"} | PAGES | INDEX
     assert written(Path("out/ash")) == USUAL
     page = Path("out/report.html").read_text("utf-8")
     places = [page.index(text) for text in ("cut.pit", ">Oak<", "t 30 cm", "t 200 cm", ">Ash<")]
@@ -86,8 +88,10 @@ def test_every_ring_of_a_file_is_imaged_unless_one_is_chosen(command, asked):
     sensors = np.array([[z.real, z.imag, height] for height in (50, 150) for z in POINTS])
     np.savez("rings.npz", sensors=sensors, times=np.kron(np.eye(2), TIMES))
     arguments = "reconstruct", "rings.npz", "time_unit=us", "length_unit=cm"
-    assert written(command(*arguments, "material=wood").path) == {"ring-1", "ring-2"} | PAGES
-    assert written(command(*arguments, "ring=2").path) == USUAL
+    assert (
+        written(command(*arguments, "material=wood").path) == {"ring-1", "ring-2"} | PAGES | INDEX
+    )
+    assert written(command(*arguments, "ring=2").path) == USUAL | PAGES
 
 
 @pytest.mark.parametrize(
@@ -95,7 +99,10 @@ def test_every_ring_of_a_file_is_imaged_unless_one_is_chosen(command, asked):
     [
         (("oak.pit", "material=steel"), "wood, none"),
         (("oak.pit", "north=90"), "north=90deg"),
-        (("oak.pit", "title=Oak", "material=none"), "material=wood"),
+        (("oak.pit", "north=3", "material=none"), "material=wood"),
+        (("oak.pit", "scale=3000"), "two speeds"),
+        (("oak.pit", "baseline=lost.pit"), "lost.pit"),
+        (("*.sgt",), "has no scans"),
         (("no.pit", "nor.pit"), "no.pit"),
     ],
 )

@@ -1,11 +1,10 @@
-"""``ringtomo-reconstruct FILE ...``: image measured scans, and for wood write the tree's page."""
+"""``ringtomo-reconstruct FILE ...``: image measured scans, and write their pages."""
 
 import atexit
 import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from omegaconf import DictConfig
@@ -18,51 +17,39 @@ if TYPE_CHECKING:
     from ringtomo.cli.batch import Job
 
 _FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine", "sound_speed")
-_FOR_THE_PAGE = ("title", "north")
+_FOR_THE_PAGE = ("title", "north", "scale", "baseline")
 _FOR_THE_COMMAND = ("file", "material", "net_class", "overwrite", *_FOR_THE_METHOD, *_FOR_THE_PAGE)
 
 
 def run(config: DictConfig) -> None:
     """Read, reconstruct, and write the results into the run folder. A bad scan stops no other."""
     settings = plain(config)
-    pages: tuple[str, ...] = ()
     with _importing():
-        jobs, errors = _read(settings)
-        from ringtomo.cli.saving import saver  # these are slow, so come after any refusal
-        from ringtomo.inversion import methods
+        jobs, errors, baseline = _read(settings)
+        from ringtomo.cli.results import Results  # this is slow, so comes after any refusal
 
-        # PyTorch loads faster before matplotlib.
-        methods.find(settings["method"] or ("network" if settings["checkpoint"] else "iterative"))
-        from ringtomo.inversion.result.products import PRODUCTS
-
-        if any(job.material for job in jobs):
-            from ringtomo.trees.page.content import Entry, compose
-            from ringtomo.trees.page.writing import PAGES, write
-
-            pages = PAGES
-    products = [str(Path(job.name, product)) for job in jobs for product in PRODUCTS]
-    folder = claim_run_folder(config, [*products, *pages])
-    options, total, entries = _options(settings), len(jobs) + len(errors), []
+    results, total = Results(jobs, settings), len(jobs) + len(errors)
+    options = _options(settings)
+    folder = claim_run_folder(config, results.names)
     for error in errors:
         print("error:", error, file=sys.stderr)
-    with saver(len(jobs)) as save:
-        for job in jobs:
-            options["material"] = job.material
-            try:
-                tomogram = ringtomo.reconstruct(job.scan, **options, progress=True)
-            except InputError as error:
-                if total == 1:
-                    raise
-                errors.append(f"{job.name}: {error}")
-                print("error:", errors[-1], file=sys.stderr)
-                continue
-            save(tomogram, folder / job.name)
-            _tell(tomogram, f"{job.name}: " if job.name else "")
-            if job.material:
-                entries.append(Entry(tomogram, job.source))
-        if entries:
-            page = compose(entries, settings["title"], settings["north"], errors)
-            print("The page is", write(page, folder), "and the PDF beside it.")
+
+    def image(job: "Job") -> "ringtomo.Tomogram | None":
+        try:
+            found, *earlier = (
+                ringtomo.reconstruct(scan, **options, material=job.material, progress=True)
+                for scan in (job.scan, baseline)
+                if scan
+            )
+            return found.since(*earlier) if earlier else found
+        except InputError as error:
+            if total == 1:
+                raise
+            errors.append(f"{job.name}: {error}")
+            print("error:", errors[-1], file=sys.stderr)
+            return None
+
+    results.write(image, errors, folder)
     print(folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")
@@ -79,7 +66,8 @@ def _importing() -> Iterator[None]:
         gc.enable()
 
 
-def _read(settings: Settings) -> tuple[list["Job"], list[str]]:
+def _read(settings: Settings) -> tuple[list["Job"], list[str], "ringtomo.Scan | None"]:
+    """The scans, why any cannot be read, and the baseline."""
     from ringtomo.cli.batch import read_jobs
     from ringtomo.trees.material import refuse_page_settings
 
@@ -90,7 +78,18 @@ def _read(settings: Settings) -> tuple[list["Job"], list[str]]:
         raise InputError(errors[0] + more)
     if not any(job.material for job in jobs):
         refuse_page_settings(settings)
-    return jobs, errors
+    if settings["baseline"] is None:
+        return jobs, errors, None
+    earlier, refusals = read_jobs(
+        settings | {"file": settings["baseline"], "baseline": None}, options
+    )
+    if refusals or len(earlier) > 1:
+        raise InputError(refusals[0] if refusals else "baseline holds several scans; pass ring=.")
+    from ringtomo.inversion.result.tomogram import require_overlap
+
+    for job in jobs:
+        require_overlap(job.scan, earlier[0].scan)
+    return jobs, errors, earlier[0].scan
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -103,16 +102,6 @@ def _options(settings: Settings) -> dict[str, Any]:
             str(settings["checkpoint"]), find_class(settings["net_class"], "net_class")
         )
     return options
-
-
-def _tell(tomogram: "ringtomo.Tomogram", prefix: str) -> None:
-    from ringtomo.inversion.result.products import describe
-
-    for note in tomogram.scan.notes:
-        print(f"note: {prefix}{note}", file=sys.stderr)
-    for warning in tomogram.warnings:
-        print(f"warning: {prefix}{warning}", file=sys.stderr)
-    print(prefix + describe(tomogram))
 
 
 def _gather_files(arguments: list[str]) -> list[str]:

@@ -56,8 +56,9 @@ class Settings:
             "sound_speed": self.sound_speed,
         }
         for name in (name for name, value in asked.items() if value and name not in names):
+            who = "The default method" if self.method == "usual" else f"method={self.method}"
             raise InputError(
-                f"method={self.method} would ignore {name}; drop that, or pass "
+                f"{who} would ignore {name}; drop that, or pass "
                 f"method={_TAKEN_BY.get(name, 'iterative')}."
             )
 

@@ -1,10 +1,13 @@
 """The one entry to every method."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING
 from warnings import catch_warnings
+
+from scipy.spatial import ConvexHull
 
 from ringtomo.errors import Declined, InputError, check_choice
 from ringtomo.inversion import cables, methods
@@ -12,6 +15,7 @@ from ringtomo.inversion.fit import Settings
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Survey
 from ringtomo.physics.eikonal import ConvergenceWarning
+from ringtomo.physics.polygon import signed_area
 from ringtomo.scans import Scan
 from ringtomo.scans.contents.units import TIME
 from ringtomo.settings import is_plain
@@ -63,12 +67,10 @@ def reconstruct(
         check_choice("material", material, _FOR_MATERIAL)
     if method is None and checkpoint is not None:
         method = "network"
+    elif method is None and is_plain(prior, delay, anisotropy):
+        method = _FOR_MATERIAL[material] if material else methods.DEFAULT
     elif method is None:
-        method = (
-            _FOR_MATERIAL[material]
-            if material and is_plain(prior, delay, anisotropy)
-            else "iterative"
-        )
+        method = "iterative"
     settings = Settings(
         method, prior, _seconds(delay), anisotropy, checkpoint, refine, sound_speed, progress
     )
@@ -76,7 +78,17 @@ def reconstruct(
     # A trial medium may be too wild for the solver; the last check judges the final one.
     with catch_warnings(action="ignore", category=ConvergenceWarning):
         tomogram = _image(survey, settings)
-    return replace(tomogram, warnings=(*warnings, *tomogram.warnings))
+    warnings += [*tomogram.warnings, *(_hollows(scan) if material else ())]
+    return replace(tomogram, warnings=tuple(warnings), material=material)
+
+
+def _hollows(scan: Scan) -> Iterator[str]:
+    """A cavity that a trunk's outline goes round is no part of the section, and counts as no loss."""
+    if (share := 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume) > 0.15:
+        yield (
+            f"The outline leaves out hollows that make up {share:.0%} of the area within a tape "
+            "round the trunk. They are counted neither as damage nor as lost strength."
+        )
 
 
 def _seconds(delay: object) -> bool | float | None:

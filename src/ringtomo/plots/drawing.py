@@ -4,16 +4,20 @@ Lengths are in points, from the top left corner, with y downwards. A drawing has
 no layout, which makes it some ten times quicker than a matplotlib plot.
 """
 
+import io
+from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Literal, NamedTuple
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from ringtomo.plots.lettering import font_for
 
@@ -42,19 +46,45 @@ class Label(NamedTuple):
     bold: bool = False
 
 
+class Raster(NamedTuple):
+    """Pixels (rows, columns, 3) in a box whose top left corner is at (x, y)."""
+
+    pixels: np.ndarray
+    x: float
+    y: float
+    width: float
+    height: float
+
+
 class Drawing(NamedTuple):
     """Marks, the later over the earlier."""
 
     width: float
     height: float
-    marks: Sequence[Shape | Label] = ()
+    marks: Sequence[Shape | Label | Raster] = ()
 
-    def placed(self, x: float, y: float, scale: float = 1) -> list[Shape | Label]:
+    @classmethod
+    def of(cls, figure: Figure) -> "Drawing":
+        """A matplotlib figure, in pixels."""
+        figure.set_dpi(170)
+        (canvas := FigureCanvasAgg(figure)).draw()
+        size = (72 * figure.get_size_inches()).tolist()
+        return cls(size[0], size[1], [Raster(np.array(canvas.buffer_rgba())[..., :3], 0, 0, *size)])
+
+    def placed(self, x: float, y: float, scale: float = 1) -> list[Shape | Label | Raster]:
         """The marks, scaled and with the top left corner at (x, y), for a larger drawing."""
         move = Affine2D().scale(scale).translate(x, y)
         return [
             mark._replace(x=x + scale * mark.x, y=y + scale * mark.y, size=scale * mark.size)
             if isinstance(mark, Label)
+            else Raster(
+                mark.pixels,
+                x + scale * mark.x,
+                y + scale * mark.y,
+                scale * mark.width,
+                scale * mark.height,
+            )
+            if isinstance(mark, Raster)
             else mark._replace(
                 path=mark.path.transformed(move),
                 width=scale * mark.width,
@@ -79,6 +109,12 @@ class Drawing(NamedTuple):
                     f'<text x="{mark.x:.1f}" y="{mark.y:.1f}" font-size="{mark.size:g}"{weight} '
                     f'text-anchor="{mark.anchor}" fill="{mark.colour}">{escape(mark.text)}</text>'
                 )
+            elif isinstance(mark, Raster):
+                Image.fromarray(mark.pixels).save(file := io.BytesIO(), "png", compress_level=3)
+                parts.append(
+                    f'<image x="{mark.x:g}" y="{mark.y:g}" width="{mark.width:g}" '
+                    f'href="data:image/png;base64,{b64encode(file.getvalue()).decode()}"/>'
+                )
             else:
                 clip = "" if mark.clip is None else f' clip-path="url(#{names[id(mark.clip)]})"'
                 parts.append(
@@ -99,6 +135,13 @@ class Drawing(NamedTuple):
                 font = font_for(mark.text, mark.size, mark.bold)
                 text = figure.text(mark.x, mark.y, mark.text, parse_math=False, usetex=False)
                 text.set(fontproperties=font, color=mark.colour, ha=side, transform=frame)
+            elif isinstance(mark, Raster):
+                room = np.divide(
+                    [mark.x, self.height - mark.y - mark.height, *mark[3:]], 2 * [*self[:2]]
+                )
+                figure.add_axes(tuple(room), frameon=False, xticks=[], yticks=[]).imshow(
+                    mark.pixels, interpolation="none"
+                )
             else:
                 patch = PathPatch(mark.path, fc=mark.fill, ec=mark.stroke, lw=mark.width)
                 patch.set(transform=frame, joinstyle="round", snap=False)

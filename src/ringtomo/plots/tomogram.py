@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -22,12 +22,6 @@ INK, ALARM = "#222222", "#c62828"
 LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
 SLENDER = 3  # no outline is drawn more times longer than wide
 MOST_LABELS, MOST_POINTS = 32, 50_000
-
-
-def time_unit(times: np.ndarray) -> tuple[float, str]:
-    """The factor from s to a unit that suits some times, and its name."""
-    longest = np.nanquantile(np.abs(times), 0.9)
-    return (1e9, "ns") if longest < 2e-6 else (1e6, "µs") if longest < 1e-2 else (1e3, "ms")
 
 
 def page(caption: Sequence[str]) -> tuple[Figure, list[Axes], Axes]:
@@ -86,7 +80,12 @@ def draw_map(
 
 
 def draw_marks(
-    axes: Axes, x: np.ndarray, y: np.ndarray, hatched: np.ndarray, ringed: np.ndarray
+    axes: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    hatched: np.ndarray,
+    ringed: np.ndarray,
+    colour: str = "white",
 ) -> None:
     """Hatch where one map is positive, and draw a dashed line round where another is."""
     hatched, ringed = (np.nan_to_num(field.T, nan=-1) for field in (hatched, ringed))
@@ -94,17 +93,22 @@ def draw_marks(
         with rc_context({"hatch.color": "white", "hatch.linewidth": 0.5}):
             axes.contourf(x, y, hatched, [0, np.inf], colors="none", hatches=["///"])
     if ringed.max() > 0:
-        axes.contour(x, y, ringed, [0], colors="white", linewidths=1.3, linestyles="dashed")
+        axes.contour(x, y, ringed, [0], colors=colour, linewidths=1.3, linestyles="dashed")
 
 
 def draw_bar(axes: Axes, scale: ScalarMappable, label: str, extend: str = "neither") -> None:
     """The colours' key, to the right of the axes."""
-    room = axes.get_position(original=True)
-    bar = axes.figure.add_axes(
-        (room.x1 + 0.012, room.y0 + 0.08 * room.height, 0.014, 0.84 * room.height)
+    room, figure = axes.get_position(original=True), cast(Figure, axes.figure)
+    bar = figure.add_axes(
+        (
+            room.x1 + 0.012,
+            room.y0 + 0.08 * room.height,
+            0.17 / figure.get_figwidth(),
+            0.84 * room.height,
+        )
     )
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
-    axes.figure.colorbar(scale, cax=bar, label=label, ticks=ticks, extend=extend)
+    figure.colorbar(scale, cax=bar, label=label, ticks=ticks, extend=extend)
 
 
 def draw_sensors(
@@ -136,11 +140,11 @@ def draw_sensors(
     axes.set(xlim=limits[0], ylim=limits[1], xlabel="x (m)", ylabel="y (m)")
 
 
-def draw_fit(axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray) -> None:
-    """Times (k, k) in s against each other. A wild pick is drawn at the edge that it lies past."""
+def draw_fit(
+    axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray, unit: str
+) -> None:
+    """Times (k, k) against each other. A wild pick is drawn at the edge that it lies past."""
     used = np.isfinite(observed) & ~rejected
-    factor, unit = time_unit(observed)
-    observed, predicted = factor * observed, factor * predicted
     shown = np.concatenate([observed[used], predicted[used | rejected]])
     margin = 0.08 * np.ptp(shown) + 1e-3
     low, high = shown.min() - margin, shown.max() + margin

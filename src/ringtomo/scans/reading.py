@@ -13,6 +13,7 @@ from ringtomo.errors import InputError, check_choice, check_integer, check_numbe
 from ringtomo.scans.assembly import Units, assemble
 from ringtomo.scans.contents.limits import MAX_SENSORS
 from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.contents.units import SPEED
 from ringtomo.scans.formats import registry
 from ringtomo.scans.interpret.matching import match
 from ringtomo.scans.interpret.positions import even_ring
@@ -107,6 +108,55 @@ def read_scan(
         border = None if outline is None else _read_points(outline, for_outline)
         layout, picks = match(picks, layout, ring, first_sensor)
         return assemble(layout, picks, border, units, request, medium, background_speed)
+
+
+def read_layout(
+    *,
+    sensors: File | None = None,
+    sources: File | None = None,
+    receivers: File | None = None,
+    ring_radius: float | None = None,
+    girth: float | None = None,
+    n_sensors: int | None = None,
+    outline: File | None = None,
+    length_unit: str | None = None,
+    sensors_key: str | None = None,
+    decimal: str | None = None,
+) -> Scan:
+    """Positions alone, given as to `read_scan`, with the picks of one speed for every pair."""
+    _check_layout_options(sensors, sources, receivers, ring_radius, girth, n_sensors)
+    _check_choices(None, None, decimal)
+    units, request = (
+        Units.checked(None, length_unit, None),
+        Request("sensors", _key(sensors_key), girth=girth, decimal=decimal),
+    )
+    layout: Layout | None = None
+    if sensors is not None or sources is not None:
+        layout = _read_layout("", sensors, sources, receivers, request)
+    elif n_sensors:
+        radius = ring_radius or (girth or 0) / (2 * np.pi)
+        layout = even_ring(
+            RawPicks(np.ones((n_sensors,) * 2)), radius, units.length or "m", n_sensors, None
+        )
+    if layout is None:
+        raise InputError(
+            "There is no layout; pass ring_radius= and n_sensors=, or sensors=FILE, or "
+            "sources=FILE and receivers=FILE, or a scan."
+        )
+    ends = layout if isinstance(layout, RawEnds) else (layout, layout)
+    shape = [len(end.positions) for end in ends]
+    if isinstance(layout, RawPoints) and layout.sends:
+        shape = [sum(layout.sends), len(layout.sends) - sum(layout.sends)]
+    speeds = np.full(shape, 1500.0)
+    if isinstance(layout, RawPoints) and not layout.sends:
+        np.fill_diagonal(speeds, np.nan)
+    layout, picks = match(RawPicks(speeds, "m/s", quantity=SPEED), layout, None, None)
+    border = (
+        None
+        if outline is None
+        else _read_points(outline, replace(request, role="outline", key=None))
+    )
+    return assemble(layout, picks, border, units, request, None, None)
 
 
 def file_format(path: File) -> str:

@@ -87,11 +87,12 @@ class TrunkEncoder(Encoder):
         fit = Fit(estimate, predicted, trust, warnings)
         drawn = render(survey, fit, self.method, section.outline, **maps)
         share = float(said.damage[polygon.contains(section.outline, _GRID.nodes)].mean())
+        interval = min(said.interval[0], share), max(said.interval[1], share)
         return replace(
             drawn,
             damaged_share=share,
-            damaged_share_interval=(min(said.interval[0], share), max(said.interval[1], share)),
-            findings=strength(drawn.x, drawn.y, drawn.maps["damage"]),
+            damaged_share_interval=interval,
+            findings=strength(drawn.x, drawn.y, drawn.maps["damage"], interval),
         )
 
 

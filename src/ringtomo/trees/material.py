@@ -21,6 +21,6 @@ def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
 
 
 def refuse_page_settings(settings: Settings) -> None:
-    """Stop at a setting of the page, where no scan is of wood."""
-    for key in (key for key in ("title", "north") if settings[key] is not None):
-        raise InputError(f"{key} is for the page of a tree; pass material=wood with it.")
+    """Stop at a setting of the tree's page, where no scan is of wood."""
+    if settings["north"] is not None:
+        raise InputError("north is for the page of a tree; pass material=wood with it.")

@@ -11,9 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.inversion.survey import Flags, Floats
+from ringtomo.physics.grid import filled
 
 LIKELY = 0.5
 """The chance over which a pixel counts as damaged."""
+UNSURE = (0.2, 0.8)
+"""The chances of damage between which the picture is hatched."""
 
 _ANGLES = np.arange(360)
 _DIRECTIONS = np.array([np.cos(np.radians(_ANGLES)), np.sin(np.radians(_ANGLES))])
@@ -87,16 +90,41 @@ def bending(x: Floats, y: Floats, damage: Floats, cut: float = LIKELY) -> Bendin
     return Bending(loss, float(_ANGLES[sides[(after / before)[sides].argmax()]]))
 
 
-def strength(x: Floats, y: Floats, damage: Floats) -> dict[str, Any]:
-    """Both findings as plain values, under their names in ``summary.json``."""
-    wall, (loss, weakest) = thinnest_wall(x, y, damage), bending(x, y, damage)
+def strength(
+    x: Floats, y: Floats, damage: Floats, shares: tuple[float, float] | None = None
+) -> dict[str, Any]:
+    """Both findings as plain values, under their names in ``summary.json``.
+
+    Each has an interval, which holds the estimate: that between the least and the most damage which
+    is likely, given the 90% interval of the damaged ``shares``.
+    """
+    cases = damage, *_extremes(damage, shares)
+    walls, bent = ([find(x, y, case) for case in cases] for find in (thinnest_wall, bending))
+    wall, losses = walls[0], [case.loss for case in bent]
+    solid = float((x[1] - x[0]) * np.sqrt(np.isfinite(damage).sum() / np.pi))
+    thicknesses = [solid if case is None else case.thickness for case in walls]
     return {
         "wall_thickness": wall and wall.thickness,
+        "wall_thickness_interval": wall and [min(thicknesses), max(thicknesses)],
         "wall_share": wall and wall.share,
         "wall_direction": wall and wall.direction,
-        "modulus_loss": loss,
-        "weakest_direction": weakest,
+        "modulus_loss": losses[0],
+        "modulus_loss_interval": [min(losses), max(losses)],
+        "weakest_direction": bent[0].direction,
     }
+
+
+def _extremes(damage: Floats, shares: tuple[float, float] | None) -> tuple[Floats, Floats]:
+    """Maps of 0 and 1: the damage shrunk to the lower share and to what is sure, and grown likewise."""
+    least, most = damage > UNSURE[1], damage > UNSURE[0]
+    if shares:
+        # Where the chance is 0 or 1 all about, it is the distance from the damage's edge that tells.
+        inside, drawn = np.isfinite(damage), filled(damage) > LIKELY
+        inward, outward = (ndimage.distance_transform_edt(part) for part in (drawn, ~drawn))
+        rank = damage + (0 < drawn.mean() < 1) * (inward - outward) / len(damage)
+        low, high = np.quantile(rank[inside], 1 - np.array(shares))
+        least, most = least & (rank >= low), most | (rank > high)
+    return least + 0 * damage, most + 0 * damage
 
 
 def _peak_stresses(x: Floats, y: Floats, section: Flags) -> Floats:

@@ -14,7 +14,8 @@ from matplotlib import colormaps, image
 from omegaconf import OmegaConf
 
 from ringtomo import Scan, examples, read_scan, reconstruct
-from ringtomo.inversion.result.products import describe, figure
+from ringtomo.inversion.result.products import figure
+from ringtomo.inversion.result.wording import describe
 
 
 def command(*arguments, cwd):

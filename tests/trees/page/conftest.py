@@ -35,7 +35,7 @@ def trunk(centre=0.35j, size=0.4, radius=0.4, k=12, names=None, about=None, **ch
     }
     found |= changes
     if found["damage"] is not None:
-        found["findings"] = strength(axis, axis, found["damage"])
+        found["findings"] = strength(axis, axis, found["damage"], found["damaged_share_interval"])
     return Tomogram(scan=scan, x=axis, y=axis, delay=0.0, anisotropy=0.0, **found)
 
 

@@ -12,12 +12,12 @@ from matplotlib.colors import to_hex
 from pypdf import PdfReader
 from scipy.spatial.distance import cdist
 
-from ringtomo import InputError, Scan, write_page
+from ringtomo import InputError, Scan, reconstruct, write_page
+from ringtomo.pages.html import html
+from ringtomo.pages.pdf import pdf, sheets
 from ringtomo.plots.drawing import Label, Shape
 from ringtomo.plots.lettering import text_width
 from ringtomo.trees.page.content import Entry, compose
-from ringtomo.trees.page.html import html
-from ringtomo.trees.page.pdf import pdf, sheets
 from ringtomo.trees.page.section import ALARM, COLOURS
 
 OAK = {"title": "Oak 17", "date": "27.11.2002", "north": 0.0}
@@ -47,7 +47,7 @@ def page_of(*tomograms, **options):
 
 
 def findings(tomogram, **options):
-    card = page_of(tomogram, **options).trees[0].cards[0]
+    card = page_of(tomogram, **options).subjects[0].cards[0]
     return {name: f"{value} {detail}" for name, value, detail in card.findings}
 
 
@@ -66,9 +66,19 @@ def test_the_figures_are_those_of_the_summary(make_trunk):
     tomogram = make_trunk(about=OAK)
     said, summary = findings(tomogram), tomogram.summary()
     assert re.match(r"16% .* 90% interval is 12 to 20%", said["Damaged share"])
-    assert said["Thinnest sound wall"] == "10 cm 25% of the radius, towards the west (sensor 4)."
+    assert said["Thinnest sound wall"].startswith(
+        "10 cm 25% of the radius, towards the west (sensor 4)."
+    )
+    low, high = summary["wall_thickness_interval"]  # a disc of 20% or 12% of the area, as it grows
+    assert [low, high] == pytest.approx(0.4 * (0.65 - np.sqrt([0.2, 0.12])), abs=0.004)
+    assert f"is {100 * low:.1f} to {100 * high:.0f} cm" in said["Thinnest sound wall"]
     assert said["Loss of section modulus"].startswith(f"{summary['modulus_loss']:.0%} ")
-    assert said["Loss of section modulus"].endswith("the west (sensor 4).")
+    assert said["Loss of section modulus"].count("the west (sensor 4). The interval is") == 1
+    assert (
+        summary["modulus_loss_interval"][0]
+        < summary["modulus_loss"]
+        < summary["modulus_loss_interval"][1]
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,7 +98,7 @@ def test_north_is_a_sensor_or_an_angle(make_trunk, north, where):
 
 def test_the_picture_has_north_up_and_is_not_mirrored(make_trunk):
     """North is +x, so decay towards +y lies to the west, on the left."""
-    drawing = page_of(make_trunk(0.5j, about=OAK)).trees[0].cards[0].drawing
+    drawing = page_of(make_trunk(0.5j, about=OAK)).subjects[0].cards[0].drawing
     canvas = FigureCanvasAgg(drawing.figure())
     canvas.figure.set_dpi(72)
     canvas.draw()
@@ -104,7 +114,7 @@ def test_the_picture_has_north_up_and_is_not_mirrored(make_trunk):
 def test_heights_stand_in_order_at_the_scale_of_their_bars(make_trunk):
     radii = {2.0: 0.2, 0.3: 0.5}
     made = [make_trunk(radius=r, about=OAK | {"height": h}) for h, r in radii.items()]
-    (tree,) = page_of(*made).trees
+    (tree,) = page_of(*made).subjects
     assert [card.label for card in tree.cards] == ["Height 30 cm", "Height 200 cm"]
     for card, diameter in zip(tree.cards, [100, 40], strict=True):
         bark, *_, bar, length = card.drawing.marks
@@ -116,15 +126,15 @@ def test_heights_stand_in_order_at_the_scale_of_their_bars(make_trunk):
 
 def test_a_height_that_is_slow_throughout_is_warned_of(make_trunk):
     low, high = (make_trunk(about={"height": height}) for height in (0.3, 2))
-    assert not page_of(low, high).trees[0].remarks
-    (warnings,) = page_of(replace(low, speed=0.6 * low.speed), high).trees[0].remarks
+    assert not page_of(low, high).subjects[0].remarks
+    (warnings,) = page_of(replace(low, speed=0.6 * low.speed), high).subjects[0].remarks
     assert re.fullmatch("Height 30 cm: .* 40% slower .*", "".join(warnings.items))
 
 
 def test_different_trees_are_kept_apart_even_under_one_title(make_trunk):
     made = [make_trunk(about={"title": name}) for name in ("Oak", "Ash", "Oak")]
     page = page_of(*made, title="Park")
-    assert [(tree.name, len(tree.cards)) for tree in page.trees] == [("Oak", 2), ("Ash", 1)]
+    assert [(tree.name, len(tree.cards)) for tree in page.subjects] == [("Oak", 2), ("Ash", 1)]
     assert page.title == "Park" and len(sheets(page)) == 2
 
 
@@ -141,7 +151,7 @@ def test_sound_and_wholly_damaged_trunks(make_trunk):
     sound, rotten = make_trunk(size=-1), make_trunk(size=3)
     assert [text.split()[0] for text in findings(sound).values()] == ["0%", "Solid", "0%", "0%"]
     assert [text.split()[0] for text in findings(rotten).values()] == ["100%", "0", "100%", "0%"]
-    marks = page_of(rotten).trees[0].cards[0].drawing.marks
+    marks = page_of(rotten).subjects[0].cards[0].drawing.marks
     assert [m.fill for m in marks if getattr(m, "fill", "") in COLOURS][-1] in COLOURS[6:]
 
 
@@ -150,8 +160,8 @@ def test_a_cavity_that_the_outline_goes_round_is_warned_of_and_holds_its_names(m
     corners = np.r_[arc, 0.5 * arc[::-1]]
     corners = np.column_stack([corners.real, corners.imag])
     scan = Scan(corners, cdist(corners, corners) / 1500, outline=corners)
-    (tree,) = page_of(replace(make_trunk(size=-1), scan=scan)).trees
-    assert "leaves out hollows" in tree.remarks[0].items[0]
+    (tree,) = page_of(reconstruct(scan, material="wood")).subjects
+    assert "leaves out hollows" in tree.remarks[0].items[-1]
     bark, *marks = tree.cards[0].drawing.marks
     assert not any(bark.path.contains_point(m[1:3]) for m in marks if isinstance(m, Label))
 

@@ -13,10 +13,12 @@ from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Survey
 
 METHODS = ("iterative", "fbp", "network", "trunk")
+DEFAULT = "usual"
 _BY_ANOTHER = {"trunk": "network"}  # only its default checkpoint differs
 
 
 def find(name: str) -> Callable[[Survey, Settings], Tomogram]:
     """A method, imported only now, so that only those who use a network pay for PyTorch."""
-    check_choice("method", name, METHODS)
+    if name != DEFAULT:
+        check_choice("method", name, METHODS)
     return import_module(f"{__name__}.{_BY_ANOTHER.get(name, name)}").invert

@@ -9,18 +9,16 @@ import numpy as np
 from ringtomo.errors import Declined, InputError
 from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Estimate, Forward
-from ringtomo.inversion.methods import iterative, rigs, suitability
+from ringtomo.inversion.methods import general, iterative, rigs, suitability
 from ringtomo.inversion.result.rendering import render
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Survey
 from ringtomo.inversion.trust import Trust
 from ringtomo.nets.checkpoint import load_model
 from ringtomo.nets.model import Model
+from ringtomo.physics.layouts import MOST_PAIRS
 
-SHIPPED = {"network": "pretrained:unet-general", "trunk": "pretrained:trunk"}
-SMALL_RING = 32  # sensors
-
-_shipped = cache(load_model)
+shipped = cache(lambda name: load_model(f"pretrained:{name}"))
 
 
 def invert(survey: Survey, settings: Settings) -> Tomogram:
@@ -31,6 +29,13 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
         settings.take("checkpoint", "sound_speed", fits=True)
     else:
         settings.take("checkpoint", "refine", *("prior", "delay", "anisotropy") * settings.refine)
+    if card.layouts.general:
+        outset = iterative.begin(survey, settings)
+        fit = general.fit(model, outset) if outset.odds > 0 else iterative.run(outset, settings)
+        if settings.refine and outset.odds > 0:
+            fit = iterative.refine(outset.descent.forward, settings, fit)
+        name = "network" + "+iterative" * settings.refine
+        return render(survey, fit, name if fit.estimate.uniform or outset.odds > 0 else "iterative")
     rig = getattr(card.simulator, "rig", None)
     survey, unlike = rigs.on_rig(survey, rig) if rig else (survey, [])
     forward, trust = Forward(survey), Trust.screened(survey)
@@ -48,11 +53,12 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
     picture = model.image(acquisition, times, forward.grid, survey.water)
     if explain:  # its encoder has a physics of its own
         return explain(survey, settings, trust, picture)
-    estimate = Estimate(np.log(picture.medium.at(forward.grid.nodes)))
+    drawn, *bounds = (np.log(m.at(forward.grid.nodes)) for m in (picture.medium, *picture.bounds))
+    estimate = Estimate(drawn)
     predicted = forward.arrivals(estimate)
     errors = predicted[*acquisition.pairs.T] - times
     unlike += suitability.of_picture(card, picture, trust, errors)
-    fit = Fit(estimate, predicted, trust, tuple(unlike))
+    fit = Fit(estimate, predicted, trust, tuple(unlike), np.array(bounds) if bounds else None)
     fit = iterative.refine(forward, settings, fit) if settings.refine else fit
     name = model.encoder.method + "+iterative" * settings.refine
     return render(survey, iterative.or_one_speed(survey, settings, fit), name)
@@ -60,15 +66,10 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
 
 def _load(survey: Survey, settings: Settings) -> Model:
     if (given := settings.checkpoint) is None:
-        model = _shipped(SHIPPED[settings.method])
-        is_dense = len(survey.sensors) > SMALL_RING and survey.is_ring
-        if not (is_dense or model.card.layouts.declines):
-            raise InputError(
-                f"The default net is for rings of more than {SMALL_RING} sensors; pass "
-                "method=trunk for a tree, method=iterative for anything, or checkpoint=FILE for a "
-                "net of your own."
-            )
-        return model
+        if settings.method == "trunk":
+            return shipped("trunk")
+        is_dense = survey.is_round and len(survey.pairs[0]) > MOST_PAIRS
+        return shipped("unet-general" if is_dense else "survey")
     loaded = load_model(given) if isinstance(given, str | PathLike) else given
     if not isinstance(loaded, Model):
         raise InputError(

@@ -22,6 +22,10 @@ def of_layout(known: Layouts, survey: Survey, used: Flags, who: str) -> Iterator
         counts = f"{fewest} or more" if most == math.inf else f"{fewest} to {most}"
         so = "" if known.declines else ", so fine detail is not to be trusted"
         yield f"{who} knows {counts} sensors, and this scan has {k} in use{so}."
+    if not known.n_pairs[0] <= used.sum() <= known.n_pairs[1]:
+        yield "{} knows {:,} to {:,} pairs, and this scan has {:,}.".format(
+            who, *known.n_pairs, used.sum()
+        )
     if known.solid and (survey.scan.is_radar or survey.scan.medium == "open"):
         yield f"{who} knows sound that stays within the outline, not radar or a bath."
     if known.solid and not _on_the_outline(points, survey.outline @ [1, 1j]):
@@ -60,15 +64,19 @@ def of_picture(card: Any, picture: Any, trust: Trust, errors: Floats) -> Iterato
             f"The network's answer departs from the background's slowness by {least:+.0%} "
             f"to {most:+.0%}, past the {low:+.0%} to {high:+.0%} of its training."
         )
-    # Noise is allowed for, since no answer should explain that.
     noise = _noise(trust.times) or np.median(card.noise.level) * np.nanmean(trust.times)
+    yield from of_misfit(picture, errors, noise)
+
+
+def of_misfit(picture: Any, errors: Floats, noise: float) -> Iterator[str]:
+    """On the errors (m,) of a picture's times beyond the noise, which no answer should explain."""
     excess = np.sqrt(max(np.mean(errors**2) - noise**2, 0))
     share = excess / max(np.sqrt(np.mean(picture.anomalies**2)), 1e-4)
     finding = f"simulated, it misses them by {share:.0%} of the anomalies themselves"
     if share > 1:
         yield (
             f"The network's own answer does not explain the picks: {finding}. Do not trust it, "
-            "refined or not; use method=iterative."
+            "refined or not."
         )
     elif share > ROUGH:
         yield (

@@ -45,10 +45,10 @@ def render(
     rejected[survey.pairs], rejected.T[survey.pairs] = fit.trust.rejected()
     density, at_most = sample(rays), np.round(sample(avoided))
     drawn = {name: sample(field) for name, field in maps.items()}
-    if fit.bounds is not None:
-        high, low = (survey.speed * np.exp(-sample(bound)) for bound in fit.bounds)
-        low[at_most > 0] = np.minimum(low, AIR * np.nanmedian(high))[at_most > 0]
-        drawn |= {"speed_low": low, "speed_high": high}
+    bounds = unseen.rough_bounds(survey, fit) if fit.bounds is None else fit.bounds
+    high, low = (survey.speed * np.exp(-sample(bound)) for bound in bounds)
+    low[at_most > 0] = np.minimum(low, AIR * np.nanmedian(high))[at_most > 0]
+    drawn |= {"speed_low": low, "speed_high": high}
     tilt = estimate.grain and estimate.grain.tilt
     if tilt is not None:
         east, north = [np.cos(tilt), np.sin(tilt)] @ survey.axes

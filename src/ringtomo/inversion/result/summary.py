@@ -47,7 +47,13 @@ def summarise(tomogram: "ringtomo.Tomogram") -> dict[str, Any]:
         **tomogram.findings,
     } | {
         name: np.asarray(found).tolist()
-        for name in ("sensor_delays", "shot_delays", "damaged_share", "damaged_share_interval")
+        for name in (
+            "sensor_delays",
+            "shot_delays",
+            "damaged_share",
+            "damaged_share_interval",
+            "changed_shares",
+        )
         if (found := getattr(tomogram, name)) is not None
     }
 

@@ -1,7 +1,7 @@
 """The result of a reconstruction."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ringtomo.errors import InputError
 from ringtomo.inversion.result.summary import summarise
 from ringtomo.inversion.survey import Flags, Floats
+from ringtomo.physics import polygon
+from ringtomo.physics.grid import Grid, filled
 from ringtomo.scans import Scan
 
 
@@ -57,6 +60,9 @@ class Tomogram:
         damaged_share: the share of the section's area that is damaged.
         damaged_share_interval: its 90% interval.
         findings: what else the method adds to the summary, such as a tree's thinnest wall.
+        material: what it was said to be of, if anything.
+        change: (nx, ny) in m/s, the speed less an earlier scan's, if `since` has set it.
+        change_doubt: (nx, ny) in m/s, how large a change the two scans' intervals could explain.
     """
 
     scan: Scan
@@ -82,6 +88,9 @@ class Tomogram:
     damaged_share: float | None = None
     damaged_share_interval: tuple[float, float] | None = None
     findings: Mapping[str, Any] = field(default_factory=dict)
+    material: str | None = None
+    change: Floats | None = None
+    change_doubt: Floats | None = None
 
     def __post_init__(self) -> None:
         if any(found.shape != (len(self.x), len(self.y)) for found in self.maps.values()):
@@ -106,7 +115,17 @@ class Tomogram:
     @property
     def maps(self) -> dict[str, Floats]:
         """The arrays (nx, ny) that the method gave, by name."""
-        names = "speed", "speed_low", "speed_high", "at_most", "coverage", "spread", "damage"
+        names = (
+            "speed",
+            "speed_low",
+            "speed_high",
+            "at_most",
+            "coverage",
+            "spread",
+            "damage",
+            "change",
+            "change_doubt",
+        )
         return {name: found for name in names if (found := getattr(self, name)) is not None}
 
     @property
@@ -130,12 +149,55 @@ class Tomogram:
             picked.sum(axis=0) + picked.sum(axis=1)
         )
 
+    @property
+    def changed_shares(self) -> tuple[float, float] | None:
+        """The shares of the area that have slowed, and that have quickened, beyond doubt."""
+        if self.change is None or self.change_doubt is None:
+            return None
+        slower, faster = ((sign * self.change > self.change_doubt).sum() for sign in (-1, 1))
+        return float(slower / np.isfinite(self.speed).sum()), float(
+            faster / np.isfinite(self.speed).sum()
+        )
+
+    def since(self, baseline: "Tomogram") -> "Tomogram":
+        """The same, with the ``change`` since an earlier picture of the object, in the same frame."""
+        grid = Grid(
+            baseline.speed.shape, (baseline.x[0], baseline.y[0]), baseline.x[1] - baseline.x[0]
+        )
+        pixels = np.stack(np.meshgrid(self.x, self.y, indexing="ij"), axis=-1)
+        require_overlap(self.scan, baseline.scan)
+        names = "speed_low", "speed", "speed_high"
+        low, now, high = (self.maps.get(name, self.speed) for name in names)
+        below, then, above = (
+            grid.sample(filled(baseline.maps.get(n, baseline.speed)), pixels) for n in names
+        )
+        doubt = np.where(
+            now < then, np.hypot(high - now, then - below), np.hypot(now - low, above - then)
+        )
+        return replace(self, change=now - then, change_doubt=doubt)
+
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``: plain values in SI units."""
         return summarise(self)
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` there."""
+    def save(self, folder: str | PathLike[str], scale: Sequence[float] | None = None) -> None:
+        """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` there.
+
+        ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours.
+        """
         from ringtomo.inversion.result.products import write_products  # matplotlib loads slowly
 
-        write_products(self, Path(folder))
+        write_products(self, Path(folder), scale)
+
+
+def require_overlap(scan: Scan, baseline: Scan) -> None:
+    """Refuse a baseline that is of another object, or in another frame."""
+    gap = max(
+        polygon.distance_outside(a.outline, b.outline).max()
+        for a, b in [(scan, baseline), (baseline, scan)]
+    )
+    if gap > 0.1 * np.ptp(scan.outline, axis=0).max():
+        raise InputError(
+            f"The baseline's outline and the scan's lie up to {gap:.3g} m apart; give a scan of "
+            "the same section, with its positions in the same frame."
+        )

@@ -1,7 +1,7 @@
 """What the picks cannot see: where few rays pass, how slow a slow region is, and what could hide."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ringtomo.inversion import flaws, priors
 from ringtomo.inversion.fit import Fit
@@ -49,6 +49,30 @@ def coverage(survey: Survey, fit: Fit) -> tuple[Floats, Floats]:
         is_avoided = (kept <= AVOIDED * straight) | survey.lone.all()
         avoided[(cores > 0) & is_avoided[cores]] = 1
     return bent, np.maximum(ndimage.gaussian_filter(avoided, 0.7), 0.6 * avoided)
+
+
+def rough_bounds(survey: Survey, fit: Fit) -> Floats:
+    """A 90% interval (2, ...) of the log slowness, for a method that gives none of its own.
+
+    Such a picture is wrong mostly about where its edges lie, and elsewhere by a share of its
+    contrast that grows with what it leaves unexplained.
+    """
+    field, (times, weights) = fit.estimate.log_slowness, fit.trust.merged()
+    grid, paths = Grid.centred(field.shape), survey.paths[survey.pairs]
+    missed, whole = (
+        weights @ (times - t) ** 2
+        for t in (fit.predicted[survey.pairs], paths * np.median(times / paths))
+    )
+    even = (0.1 + 0.5 * np.sqrt(missed / (whole + 1e-30)).clip(0, 2)) * field[
+        polygon.contains(survey.outline, grid.nodes)
+    ].std()
+    window = int(np.clip(8 / len(survey.sensors), 0.08, 0.3) / grid.spacing) | 1
+    below, above = (
+        abs(f(field, window) - field) for f in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    return field + special.ndtri(0.95) * np.array(
+        [-np.hypot(even, below / 2), np.hypot(even, above / 2)]
+    )
 
 
 def hidden_flaws(survey: Survey, fit: Fit) -> Floats:

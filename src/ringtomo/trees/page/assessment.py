@@ -1,27 +1,17 @@
 """What one tomogram means to an arborist: the section to draw, and the findings in words."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ringtomo.inversion import Tomogram
-from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.pages.parts import Finding
+from ringtomo.trees.heights import sound_speed
 from ringtomo.trees.page.compass import in_words
 from ringtomo.trees.page.section import Section
-from ringtomo.trees.strength import LIKELY, Bending, Wall, bending, thinnest_wall
+from ringtomo.trees.strength import LIKELY, UNSURE, Bending, Wall, bending, thinnest_wall
 
-UNSURE = (0.2, 0.8)
-"""The chances of damage between which the picture is hatched."""
 _FEW_RAYS = 0.5  # of the typical coverage
-
-
-class Finding(NamedTuple):
-    """Such as "Damaged", "23%" and "of the section"."""
-
-    name: str
-    value: str
-    detail: str
 
 
 def assess(tomogram: Tomogram, north: float | None) -> tuple[Section, list[Finding]]:
@@ -40,18 +30,8 @@ def assess(tomogram: Tomogram, north: float | None) -> tuple[Section, list[Findi
         _share(tomogram, damage),
         _wall(tomogram, wall, north),
         _bending(tomogram, bent, north),
-        _doubt(tomogram, damage, _area(unsure)),
+        Finding("Unsure", _percent(_area(unsure)), "of the section, hatched, could be either."),
     ]
-
-
-def sound_speed(tomogram: Tomogram) -> float:
-    """In m/s: the median where damage is unlikely or, with no map of it, of the fastest fifth."""
-    if tomogram.damage is None:
-        return float(np.nanquantile(tomogram.speed, 0.9))
-    least = float(np.nanmin(tomogram.damage))
-    if least > LIKELY:  # nothing is sound, so even the fastest wood must be drawn as damaged
-        return float(np.nanmax(tomogram.speed)) / (DAMAGED - 0.01)
-    return float(np.median(tomogram.speed[tomogram.damage <= max(UNSURE[0], least)]))
 
 
 def _share(tomogram: Tomogram, damage: np.ndarray) -> Finding:
@@ -68,9 +48,11 @@ def _wall(tomogram: Tomogram, wall: Wall | None, north: float | None) -> Finding
     if wall is None:
         return Finding(name, "Solid", "No part is more likely damaged than sound.")
     where = in_words(wall.direction, tomogram.scan, north)
+    low, high = map(_centimetres, tomogram.findings["wall_thickness_interval"])
+    span = f"The interval is {low.removesuffix(' cm')} to {high}."
     if not wall.thickness:
-        return Finding(name, "0 cm", f"The damage reaches the outline towards {where}.")
-    detail = f"{_percent(wall.share)} of the radius, towards {where}."
+        return Finding(name, "0 cm", f"The damage reaches the outline towards {where}. {span}")
+    detail = f"{_percent(wall.share)} of the radius, towards {where}. {span}"
     return Finding(name, _centimetres(wall.thickness), detail[0].upper() + detail[1:])
 
 
@@ -79,17 +61,9 @@ def _bending(tomogram: Tomogram, bent: Bending, north: float | None) -> Finding:
     if bent.direction is not None:
         where = in_words(bent.direction, tomogram.scan, north)
         detail = f"of the resistance to bending in the weakest direction, towards {where}."
+    low, high = tomogram.findings["modulus_loss_interval"]
+    detail += f" The interval is {100 * low:.0f} to {high:.0%}."
     return Finding("Loss of section modulus", _percent(bent.loss), detail)
-
-
-def _doubt(tomogram: Tomogram, damage: np.ndarray, share: float) -> Finding:
-    if not share:
-        return Finding("Unsure", "0%", "No part is hatched.")
-    worst = tomogram.x, tomogram.y, damage, UNSURE[0]
-    wall, loss = thinnest_wall(*worst), _percent(bending(*worst).loss)
-    then = f"the wall is {_centimetres(wall.thickness if wall else 0)} and the loss {loss}"
-    detail = f"of the section, hatched. If all of that is damaged, {then}."
-    return Finding("Unsure", _percent(share), detail)
 
 
 def _without_figures(tomogram: Tomogram, unsure: np.ndarray) -> Iterator[Finding]:

@@ -1,17 +1,14 @@
-"""From tomograms to the page's two files."""
+"""From tomograms to a page: the arborist's, or the one for any scan."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
 from ringtomo.errors import InputError
-from ringtomo.files import atomic, write_text
 from ringtomo.inversion import Tomogram
-from ringtomo.trees.page.content import Entry, Page, compose
-from ringtomo.trees.page.html import html
-from ringtomo.trees.page.pdf import pdf
-
-PAGES = ("report.html", "report.pdf")
+from ringtomo.pages import scan
+from ringtomo.pages.writing import write
+from ringtomo.trees.page.content import Entry, compose
 
 
 def write_page(
@@ -20,26 +17,23 @@ def write_page(
     *,
     title: str | None = None,
     north: str | int | None = None,
+    scale: Sequence[float] | None = None,
 ) -> Path:
-    """Write the arborist's page as ``report.html`` and ``report.pdf``, and give the first's path.
+    """Write ``report.html`` and ``report.pdf``, and give the first's path.
 
     Args:
-        tomograms: one or several, from ``reconstruct(scan, material="wood")``. Those whose scans
-            have the same title stand side by side, as one tree.
-        title: by default, the name that the scans give the tree.
-        north: the sensor on the north side, or an angle anticlockwise from +x such as "90deg"; by
-            default, what each scan says.
+        tomograms: one or several. Those from ``reconstruct(scan, material="wood")`` get the
+            arborist's page, on which scans with the same title stand side by side as one tree.
+        title: by default, the name that the scans give.
+        north: for a tree, the sensor on the north side, or an angle anticlockwise from +x such as
+            "90deg"; by default, what each scan says.
+        scale: for anything else, the speeds in m/s at the two ends of the colours.
     """
     found = list(tomograms) if isinstance(tomograms, Iterable) else [tomograms]
     if not found or not all(isinstance(tomogram, Tomogram) for tomogram in found):
         raise InputError("The page needs one or more tomograms; pass what reconstruct(scan) gives.")
+    if north is None and not any(t.material or t.damage is not None for t in found):
+        return write(scan.compose(found, title, scan.checked_scale(scale)), Path(folder))
+    if scale is not None:
+        raise InputError("A tree's colours are fixed, as shares of sound wood's speed; drop scale.")
     return write(compose([Entry(tomogram) for tomogram in found], title, north), Path(folder))
-
-
-def write(page: Page, folder: Path) -> Path:
-    """Write both files atomically, and give the path of the HTML."""
-    screen, paper = (folder / name for name in PAGES)
-    write_text(screen, html(page))
-    with atomic(paper) as partial:
-        partial.write_bytes(pdf(page))
-    return screen

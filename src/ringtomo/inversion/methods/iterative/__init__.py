@@ -24,7 +24,7 @@ from ringtomo.inversion.survey import Floats, Survey
 from ringtomo.inversion.trust import Trust
 
 
-class _Outset(NamedTuple):
+class Outset(NamedTuple):
     """What the picks say before any ray has bent.
 
     Attributes:
@@ -43,14 +43,14 @@ class _Outset(NamedTuple):
 def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The estimate that explains a survey."""
     settings.take("prior", "delay", "anisotropy")
-    return render(survey, _run(_begin(survey, settings), settings), "iterative")
+    return render(survey, run(begin(survey, settings), settings), "iterative")
 
 
 def or_one_speed(survey: Survey, settings: Settings, fit: Fit) -> Fit:
     """Another method's fit, unless it is no better than one speed and this method draws one."""
-    if beats_one_speed(survey, fit) or (outset := _begin(survey, settings)).odds > 0:
+    if beats_one_speed(survey, fit) or (outset := begin(survey, settings)).odds > 0:
         return fit
-    return found if (found := _run(outset, settings)).estimate.uniform else fit
+    return found if (found := run(outset, settings)).estimate.uniform else fit
 
 
 def refine(forward: Forward, settings: Settings, fit: Fit) -> Fit:
@@ -59,12 +59,16 @@ def refine(forward: Forward, settings: Settings, fit: Fit) -> Fit:
     # The reach is shortest where it is slow, since few rays go there to know better.
     reach = 0.3 * priors.REACH * np.exp(-3 * np.clip(centre - np.median(centre), 0, 1))
     unknowns = Unknowns(terms.choices(survey, settings)[:1], delays.design(survey), ())
+    shots = None
+    if np.any(fit.estimate.delays()):  # then this method has seen the picks before the other did
+        outset = begin(survey, settings)
+        unknowns, shots = outset.descent.unknowns, outset.shots
     descent = Descent(forward, _smoothness(survey, settings, reach), unknowns)
     last = _last(descent.steps(fit.trust, State.at(centre, forward), FEWEST_STEPS), settings)
-    return _fit(last, None, doubts.interval(last, is_guess=False), fit.warnings)
+    return _fit(last, shots, doubts.interval(last, is_guess=False), fit.warnings)
 
 
-def _begin(survey: Survey, settings: Settings) -> _Outset:
+def begin(survey: Survey, settings: Settings) -> Outset:
     """Start from one speed, or from a round flaw where that is the likelier."""
     # A small survey sees little detail, and the evidence's cost grows as n⁴.
     forward = Forward(survey, int(np.clip(2.5 * len(survey.sensors), 40, 64)))
@@ -83,10 +87,11 @@ def _begin(survey: Survey, settings: Settings) -> _Outset:
             np.maximum(centre, start.centre + priors.DEEP * disc.painted(forward.grid)),
         )
         warnings.append(warning)
-    return _Outset(descent, trust, State.at(centre, forward), odds, shots, tuple(warnings))
+    return Outset(descent, trust, State.at(centre, forward), odds, shots, tuple(warnings))
 
 
-def _run(outset: _Outset, settings: Settings) -> Fit:
+def run(outset: Outset, settings: Settings) -> Fit:
+    """Descend from an outset, and for a ring once more from deep slow regions."""
     descent, trust, start, odds, shots, warnings = outset
     last = _last(descent.steps(trust, start), settings)
     bounds = doubts.interval(last)
@@ -124,17 +129,11 @@ def _smoothness(survey: Survey, settings: Settings, reach: Floats) -> Smoothness
     return Smoothness(settings.prior or "edges", detail=1.5 / len(survey.sensors), reach=reach)
 
 
-def _last(run: Iterator[Stage], settings: Settings) -> Stage:
-    shown = tqdm(run, "Inverting", unit=" steps", leave=False, disable=not settings.progress)
+def _last(steps: Iterator[Stage], settings: Settings) -> Stage:
+    shown = tqdm(steps, "Inverting", unit=" steps", leave=False, disable=not settings.progress)
     return deque(shown, maxlen=1)[0]
 
 
 def _fit(stage: Stage, shots: Floats | None, bounds: Floats, warnings: tuple[str, ...]) -> Fit:
-    sensors, fitted = np.split(stage.state.own, 2)
-    shots = fitted if shots is None else fitted + shots
-    estimate = replace(
-        stage.state.estimate,
-        sensor_delays=sensors if sensors.any() else None,
-        shot_delays=shots if shots.any() else None,
-    )
+    estimate = delays.including(stage.state.estimate, stage.state.own, shots)
     return Fit(estimate, stage.state.arrivals + estimate.delays(), stage.trust, warnings, bounds)

@@ -1,8 +1,11 @@
 """Delays that differ from one sensor or shot to the next, as far as they show without a picture."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse, special
 
+from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.priors import FIRM, HALF_TRUST, LEAST_NOISE
 from ringtomo.inversion.survey import Floats, Indices, Survey
 from ringtomo.inversion.trust import standard_deviation
@@ -54,6 +57,17 @@ def groups(survey: Survey) -> tuple[Indices, ...]:
     apart = not np.any(live.any(axis=0) & live.any(axis=1))
     both = [] if apart or not len(shots) else [np.r_[sensors, shots]]
     return tuple(group for group in (sensors, shots, *both) if len(group))
+
+
+def including(estimate: Estimate, own: Floats, shots: Floats | None) -> Estimate:
+    """An estimate with the weights (2k,) of `design`'s columns, and any delays `of_shots` (k,)."""
+    sensors, fitted = np.split(own, 2)
+    shots = fitted if shots is None else fitted + shots
+    return replace(
+        estimate,
+        sensor_delays=sensors if sensors.any() else None,
+        shot_delays=shots if shots.any() else None,
+    )
 
 
 def _ends(survey: Survey) -> list[sparse.csr_array]:

@@ -42,12 +42,13 @@ def interval(stage: Stage, is_guess: bool = True) -> Floats:
 
 
 def about(
-    descent: Descent, odds: float, trust: Trust, last: Stage, bounds: Floats
+    descent: Descent, odds: float, trust: Trust, last: Stage, bounds: Floats | None
 ) -> Iterator[str]:
     """Sentences on a run, given the odds and the trust at its start: later priors follow its picture."""
     survey, estimate = descent.forward.survey, last.state.estimate
     if (
         estimate.uniform
+        and bounds is not None
         and (doubt := np.median(abs(bounds - estimate.log_slowness), (1, 2)).max()) > 1.5 * FAINT
     ):
         yield (

@@ -9,10 +9,9 @@ from warnings import catch_warnings, filterwarnings
 from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
 
+from ringtomo.pages.parts import Card, Finding, Key, Page, Remarks, Subject
 from ringtomo.plots.drawing import INK, Drawing, Label, Shape, box
 from ringtomo.plots.lettering import font_for, legible, text_width
-from ringtomo.trees.page.assessment import Finding
-from ringtomo.trees.page.content import Card, Key, Page, Remarks, Tree
 
 _SHEET = (595.28, 841.89)
 _MARGIN, _GUTTER = 42, 16
@@ -28,13 +27,13 @@ def pdf(page: Page) -> bytes:
     with rc_context(style), catch_warnings(), PdfPages(file, metadata={"Title": page.title}) as out:
         filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for sheet in sheets(page):
-            out.savefig(sheet.figure(), facecolor="white")
+            out.savefig(sheet.figure(), facecolor="white", dpi=200)
     return file.getvalue()
 
 
 def sheets(page: Page) -> list[Drawing]:
-    """Each tree begins a sheet, and each sheet carries the caution."""
-    parts = [list(_tree(tree)) for tree in page.trees]
+    """Each subject begins a sheet, and each sheet carries the caution."""
+    parts = [list(_subject(subject)) for subject in page.subjects]
     parts[0][:0] = _head(page)
     parts[-1] += _foot(page)
     texts = (m.text for part in parts for s in part for m in s.marks if isinstance(m, Label))
@@ -81,25 +80,27 @@ def _foot(page: Page) -> Iterator[Drawing]:
     yield _stack([_gap(9), *_text(page.method_heading, 8.5, bold=True), *paragraphs])
 
 
-def _tree(tree: Tree) -> Iterator[Drawing]:
-    if tree.name:
+def _subject(subject: Subject) -> Iterator[Drawing]:
+    if subject.name:
         yield _gap(12)
-        yield from _text(tree.name, 13, bold=True)
-    if len(tree.cards) == 1:
-        card, picture = tree.cards[0], 0.6 * _WIDTH
+        yield from _text(subject.name, 13, bold=True)
+    if len(subject.cards) == 1:
+        card, picture = subject.cards[0], 0.6 * _WIDTH
         findings = _findings(card.findings, _WIDTH - picture - _GUTTER, 17, 8.5)
         body = _beside([_scaled(card.drawing, picture), findings], centred=True)
-        yield _stack([_gap(10), _heading(card, _WIDTH), _gap(4), body, _key(tree.key)])
+        yield _stack([_gap(10), _heading(card, _WIDTH), _gap(4), body, _key(subject.key)])
     else:
-        width = (_WIDTH + _GUTTER) / tree.columns - _GUTTER
-        for first in range(0, len(tree.cards), tree.columns):
-            cards = tree.cards[first : first + tree.columns]
+        width = (_WIDTH + _GUTTER) / subject.columns - _GUTTER
+        for first in range(0, len(subject.cards), subject.columns):
+            cards = subject.cards[first : first + subject.columns]
             headings = _beside([_heading(card, width) for card in cards])
             pictures = _beside([_scaled(card.drawing, width) for card in cards])
             findings = _beside([_findings(card.findings, width, 12, 7.5) for card in cards])
             row = _stack([_gap(10), headings, _gap(2), pictures, _gap(5), findings])
-            yield _stack([row, _key(tree.key)])  # each row is likely to have its own sheet
-    for remarks in tree.remarks:
+            yield _stack([row, _key(subject.key)])  # each row is likely to have its own sheet
+    if subject.strip:
+        yield _scaled(subject.strip, _WIDTH)
+    for remarks in subject.remarks:
         yield from _remarks(remarks)
 
 
@@ -113,10 +114,12 @@ def _findings(findings: Sequence[Finding], width: float, large: float, size: flo
     for name, value, detail in findings:
         strips += [_rule(width), _gap(large / 4), *_text(name, size, width, _QUIET, bold=True)]
         strips += [*_text(value, large, width, bold=True), *_text(detail, size, width), _gap(5)]
-    return _stack(strips)
+    return _stack([_gap(0), *strips])
 
 
-def _key(key: Key) -> Drawing:
+def _key(key: Key | None) -> Drawing:
+    if key is None:
+        return _gap(0)
     half = (_WIDTH - _GUTTER) / 2
     colours = _stack([*_text(key.caption, 7.5, half, bold=True), _scaled(key.colours, half)])
     symbols = [

@@ -1,0 +1,79 @@
+"""Write trunks with kinds of damage that the trunk net has never met, for trunks.py to score.
+
+    python benchmarks/odd_trunks.py odd.npz [--each 30] [--seed 0]
+
+The net's intervals were calibrated on those of seed 0.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.medium import Medium
+from ringtomo.physics.phantoms import Trunk
+from ringtomo.physics.solvers import ShortestPaths
+
+KINDS = "sound", "angular", "wedge", "ring-rot", "one-side", "scattered", "skin"
+SOUND = Trunk(n_sensors=(8, 24), sound=1, lobes=0.06)
+INSTRUMENT = Instrument(delay=(0, 0.3), nail_delay=0.05, noise=0.04, position_error=0.015, wild=0.02)
+GRID = Grid.square(96)
+
+
+def depth(kind: str, z: np.ndarray, rim: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """How far each point x + iy lies within the damage, in an outline whose radius there is rim."""
+    match kind:
+        case "angular":  # a hollow with flat sides
+            normals = np.exp(2j * np.pi * (np.arange(n := rng.integers(3, 7)) + rng.random(n) / 2) / n)
+            return (rng.uniform(0.2, 0.7) * rim[..., None] - (z[..., None] * normals).real).min(axis=-1)
+        case "wedge":
+            return abs(z + 0.2) * (rng.uniform(0.3, 1.6) - abs(np.angle(z + 0.2)))
+        case "ring-rot":
+            return rng.uniform(0.08, 0.2) - abs(abs(z) - rng.uniform(0.3, 0.6) * rim)
+        case "one-side":
+            return z.real - rng.uniform(-0.5, 0.5)
+        case "scattered":
+            centres = rng.uniform(-0.6, 0.6, (rng.integers(4, 8), 2)) @ [1, 1j]
+            return (rng.uniform(0.08, 0.25, len(centres)) - abs(z[..., None] - centres)).max(axis=-1)
+        case "skin":  # of one thickness all round, so that it looks just like a delay
+            return abs(z) - rim + rng.uniform(0.1, 0.3)
+    return -np.ones(z.shape)
+
+
+def trunk(kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    section, n = SOUND.draw(rng), GRID.shape[0]
+    z = GRID.nodes @ [1, 1j]
+    rim = 0.94 * np.interp(np.angle(z), np.linspace(-np.pi, np.pi, len(section.radii)), section.radii)
+    within = expit(depth(kind, z * np.exp(2j * np.pi * rng.random()), rim, rng) / rng.uniform(0.005, 0.03))
+    slowest = rng.uniform(0.12 if kind in ("angular", "scattered") else 0.35, 0.62)
+    speed = SOUND.speed(section._replace(patches=[]), n) * (1 - (1 - slowest) * within)
+    exact = Acquisition(section.sensors, np.argwhere(~np.eye(len(section.sensors), dtype=bool)))
+    times = ShortestPaths().times([Medium(GRID, 1 / speed, section.grain)], exact)[0]
+    noted, picks, _ = INSTRUMENT.read(exact, times, rng)
+    size, axis = rng.uniform(0.15, 0.6), GRID.axes[0]
+    found = {"sensors": size * noted.sensors, "times": noted.table(picks) * size / rng.uniform(1100, 1900)}
+    return found | {"x": size * axis, "y": size * axis, "speed": np.where(section.within(n), speed, np.nan)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--each", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    arrays = {
+        f"{kind}-{n}/{name}": array
+        for k, kind in enumerate(KINDS)
+        for n in range(options.each)
+        for name, array in trunk(kind, np.random.default_rng([3, options.seed, k, n])).items()
+    }
+    with options.file.open("xb") as file:
+        np.savez(file, **arrays)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""``ringtomo-plan``: how many sensors are needed, and what they could miss."""
+
+import inspect
+from dataclasses import replace
+
+from omegaconf import DictConfig
+
+from ringtomo import examples
+from ringtomo.cli.launch import claim_run_folder, launch, plain
+from ringtomo.errors import InputError, check_integer
+
+_OWN = ("file", "noise", "contrast", "counts", "title", "overwrite")
+_MOST_SENSORS, _MOST_COUNTS = 512, 12
+
+
+def run(config: DictConfig) -> None:
+    """Map the smallest flaw for the layout, and for other counts of sensors along the same lines."""
+    from ringtomo.scans.reading import read_layout, read_scan
+
+    settings = plain(config)
+    options = {
+        k: examples.locate(v) for k, v in settings.items() if k not in _OWN and v is not None
+    }
+    counts = settings["counts"]
+    if isinstance(options.get("n_sensors"), list):
+        options["n_sensors"], *counts = options["n_sensors"] or [None]
+    counts = counts if counts is None or isinstance(counts, list) else [counts]
+    check_integer("The number of counts", len(counts or ()), 0, _MOST_COUNTS)
+    for count in counts or ():
+        check_integer("A count of sensors", count, 4, _MOST_SENSORS)
+    read = read_layout if settings["file"] is None else read_scan
+    if unknown := options.keys() - inspect.signature(read).parameters.keys():
+        raise InputError(f"{min(unknown)} is no setting of a layout; --help lists the settings.")
+    layout = (
+        read_layout(**options)
+        if read is read_layout
+        else read_scan(examples.locate(settings["file"]), **options)
+    )
+    check_integer("The layout's count of sensors", k := len(layout.sensors), 4, _MOST_SENSORS)
+
+    from ringtomo.planning.counts import with_count
+    from ringtomo.planning.page import PRODUCTS, figures, write_plans
+    from ringtomo.planning.plan import Plan
+
+    first = Plan(layout, settings["noise"], settings["contrast"])
+    if counts is None:
+        counts = [min(max(round(k * factor), 4), _MOST_SENSORS) for factor in (2 / 3, 1.5, 2)]
+    plans = [
+        first,
+        *(replace(first, layout=with_count(layout, n)) for n in sorted({*counts} - {k})),
+    ]
+    folder = claim_run_folder(config, PRODUCTS)
+    for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
+        print(
+            "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical place, and "
+            "from {largest_missed:.2g} m at the worst.".format(**found)
+        )
+    print("The page is", write_plans(plans, folder, settings["title"]), "and the PDF beside it.")
+    print(folder)
+
+
+def main() -> None:
+    """The console script."""
+    launch("plan", run, positional="file")
+
+
+if __name__ == "__main__":
+    main()

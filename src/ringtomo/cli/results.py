@@ -1,0 +1,96 @@
+"""What ``ringtomo-reconstruct`` leaves in its folder, and says on the way."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ringtomo.cli.batch import Job
+from ringtomo.cli.saving import saver
+from ringtomo.inversion import Tomogram
+from ringtomo.inversion.result.products import PRODUCTS
+from ringtomo.inversion.result.wording import describe
+from ringtomo.pages import scan
+from ringtomo.pages.index import INDEX, Row, write_index
+from ringtomo.pages.writing import PAGES, write
+from ringtomo.settings import Settings
+from ringtomo.trees import heights
+from ringtomo.trees.page import content
+
+
+class Results:
+    """Each scan has a folder, with a page unless it is a tree's. Trees share one page.
+
+    Attributes:
+        names: those of all the files, within the run folder.
+    """
+
+    def __init__(self, jobs: list[Job], settings: Settings) -> None:
+        self._jobs, self._settings, self._scale = (
+            jobs,
+            settings,
+            scan.checked_scale(settings["scale"]),
+        )
+        self.names = [
+            str(Path(job.name, name))
+            for job in jobs
+            for name in PRODUCTS + PAGES * self._has_page(job)
+        ]
+        self.names += PAGES * any(not self._has_page(job) for job in jobs) + INDEX * bool(
+            jobs[0].name
+        )
+
+    def write(
+        self, image: Callable[[Job], Tomogram | None], errors: list[str], folder: Path
+    ) -> None:
+        """Image and save them. A tree's sections wait for each other, to be compared."""
+        groups: dict[str | int, list[Job]] = {}
+        for k, job in enumerate(self._jobs):
+            groups.setdefault(
+                heights.tree_of(job.scan, job.source) if job.material else k, []
+            ).append(job)
+        title, entries, rows = self._settings["title"], [], []
+        with saver(len(self._jobs)) as in_time:
+            for group in groups.values():
+                found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
+                for k, tomogram in zip(found, heights.compared([*found.values()]), strict=True):
+                    job = group[k]
+                    heading = (
+                        (title or tomogram.scan.about.title or job.source)
+                        if self._has_page(job)
+                        else None
+                    )
+                    in_time(partial(_save, tomogram, folder / job.name, heading, self._scale))
+                    _tell(tomogram, f"{job.name}: " if job.name else "")
+                    rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
+                    entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]
+            if entries:
+                write(content.compose(entries, title, self._settings["north"], errors), folder)
+        if entries or not self._jobs[0].name:
+            print("The page is", folder / PAGES[0], "and the PDF beside it.")
+        if rows:
+            print(
+                "The index is",
+                write_index(rows, errors, folder, title),
+                f"and {INDEX[0]} beside it.",
+            )
+
+    def _has_page(self, job: Job) -> bool:
+        """One of its own. The tree's page has no place for a change since a baseline."""
+        return not job.material or self._settings["baseline"] is not None
+
+
+def _save(
+    tomogram: Tomogram, folder: Path, title: str | None, scale: tuple[float, float] | None
+) -> None:
+    if title is not None:
+        write(scan.compose([tomogram], title, scale), folder)
+    tomogram.save(folder, scale)
+
+
+def _tell(tomogram: Tomogram, prefix: str) -> None:
+    for note in tomogram.scan.notes:
+        print(f"note: {prefix}{note}", file=sys.stderr)
+    for warning in tomogram.warnings:
+        print(f"warning: {prefix}{warning}", file=sys.stderr)
+    print(prefix + describe(tomogram))

@@ -1,0 +1,82 @@
+"""A tomogram's findings in words, for the terminal, the picture and the pages alike."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import ringtomo
+
+
+def describe(tomogram: "ringtomo.Tomogram", names: Sequence[str] = ()) -> str:
+    """All in a few sentences, with the sensors under their own names or under these."""
+    parts = [f"Method {tomogram.method}: {on_the_fit(tomogram)}", *on_the_object(tomogram)]
+    return " ".join([*parts, *on_the_instrument(tomogram, names)])
+
+
+def on_the_fit(tomogram: "ringtomo.Tomogram") -> str:
+    picks, rejected = np.isfinite(tomogram.scan.times).sum(), tomogram.rejected.sum()
+    return f"{picks:,} picks, {rejected:,} rejected, RMS misfit {time(tomogram, tomogram.misfit)}."
+
+
+def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
+    if (interval := tomogram.damaged_share_interval) is not None:
+        span = f"90% interval {100 * interval[0]:.0f} to {interval[1]:.0%}"
+        yield f"{tomogram.damaged_share:.0%} of the section is damaged ({span})."
+    if tomogram.uniform:
+        one = speed(tomogram, np.nanmedian(tomogram.speed))
+        yield f"No picture explains the picks better than one speed, {one}."
+    if tomogram.hidden_flaw:
+        usual, worst = map(length, tomogram.hidden_flaw)
+        yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
+    for x, y, width, most in tomogram.slow_regions[:3]:
+        yield (
+            f"There is a slow region {length(width)} wide at {place(tomogram, x, y)}. Its speed is "
+            f"at most {speed(tomogram, most)}, and may be far less."
+        )
+    if tomogram.anisotropy:
+        grain = "the radius" if tomogram.beds is None else f"beds at {tomogram.beds:z.0f}° to +x"
+        share = 1 / (1 + tomogram.anisotropy)
+        yield f"Speeds are along {grain}; across that they are {share:.0%} of it."
+    if (shares := tomogram.changed_shares) is not None:
+        yield "Since the baseline, {:.0%} has slowed beyond doubt, and {:.0%} has quickened.".format(
+            *shares
+        )
+
+
+def on_the_instrument(tomogram: "ringtomo.Tomogram", names: Sequence[str] = ()) -> Iterator[str]:
+    names = names or tomogram.scan.names
+    if dead := [names[i] for i in np.flatnonzero(tomogram.dead).tolist()]:
+        more = f" and {len(dead) - 12} more" if len(dead) > 12 else ""
+        yield f"Dead sensors: {', '.join(dead[:12])}{more}."
+    if tomogram.delay:
+        yield f"Every pick includes a delay of {time(tomogram, tomogram.delay)}."
+    for kind, delays in ("sensor", tomogram.sensor_delays), ("shot", tomogram.shot_delays):
+        if delays is not None:
+            yield (
+                f"Each {kind} adds a delay of its own, from {time(tomogram, delays.min())} to "
+                f"{time(tomogram, delays.max())} (at {names[int(delays.argmax())]})."
+            )
+
+
+def time_unit(times: np.ndarray) -> tuple[float, str]:
+    """The factor from s to a unit that suits some times, and its name."""
+    longest = np.nanquantile(np.abs(times), 0.9)
+    return (1e9, "ns") if longest < 2e-6 else (1e6, "µs") if longest < 1e-2 else (1e3, "ms")
+
+
+def time(tomogram: "ringtomo.Tomogram", seconds: float) -> str:
+    factor, unit = time_unit(tomogram.scan.total_times())
+    return f"{float(f'{factor * seconds:.3g}'):g} {unit}"
+
+
+def speed(tomogram: "ringtomo.Tomogram", value: float) -> str:
+    return f"{value / 1e9:.3g} m/ns" if tomogram.scan.is_radar else f"{value:,.0f} m/s"
+
+
+def length(metres: float) -> str:
+    return f"{float(f'{metres:.2g}'):g} m"
+
+
+def place(tomogram: "ringtomo.Tomogram", *point: float) -> str:
+    digits = max(2 - int(np.log10(np.ptp(tomogram.scan.outline, axis=0).max()) // 1), 0)
+    return f"({', '.join(f'{value:z.{digits}f}' for value in point)}) m"

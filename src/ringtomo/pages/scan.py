@@ -1,0 +1,130 @@
+"""The page for any scan: the picture, its interval, the fit, the warnings and any change."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from ringtomo.errors import InputError, check_number, check_span
+from ringtomo.inversion import Tomogram
+from ringtomo.inversion.result import products, wording
+from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, label, plain
+from ringtomo.plots import tomogram as drawing
+from ringtomo.plots.drawing import Drawing
+
+CAUTION = "This is research software. It is no basis alone for a diagnosis or a verdict on safety."
+_METHOD = (
+    "A wave takes longer to pass through weak material or round a void. Sensors time it, and the "
+    "picture is a map of speed that explains those times. What lies outside their plane is not seen.",
+    "At each place the true speed should lie between the two ends of the interval nine times in "
+    "ten. Waves go round a region with a dashed line about it, so the times say how fast it is at "
+    "most, and not how slow. Few waves cross a hatched region.",
+)
+
+
+def checked_scale(scale: Any) -> tuple[float, float] | None:
+    """The user's two speeds for the ends of the colours, if any."""
+    if scale is None:
+        return None
+    low, high = check_span("scale", scale)
+    check_number("scale", low, 0)
+    if low == high:
+        raise InputError(f"scale is {scale!r}; give two speeds in m/s, as [3000,4500].")
+    return low, high
+
+
+def compose(
+    tomograms: Sequence[Tomogram], title: str | None, scale: Sequence[float] | None
+) -> Page:
+    """One subject for each tomogram."""
+    abouts = [tomogram.scan.about for tomogram in tomograms]
+    names = [label(", ".join(filter(None, [a.title, a.ring]))) for a in abouts]
+    if len(tomograms) > 1:
+        usual, names = (
+            f"{len(names)} scans",
+            [name or f"Scan {k}" for k, name in enumerate(names, 1)],
+        )
+    else:
+        usual, names = names[0] or "Section", [names[0] * bool(title and title != names[0])]
+    subjects = [_subject(*pair, scale) for pair in zip(names, tomograms, strict=True)]
+    measured = abouts[0].date if len({about.date for about in abouts}) == 1 else None
+    return Page(
+        "Traveltime tomography",
+        plain(title or "") or usual,
+        dated(measured),
+        CAUTION,
+        [],
+        subjects,
+        _METHOD,
+    )
+
+
+def map_figure() -> tuple[Figure, drawing.Axes]:
+    """Room for a card's map and its colours' key."""
+    figure = Figure(figsize=(5.6, 4.9))
+    return figure, figure.add_axes((0.13, 0.11, 0.68, 0.81))
+
+
+def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Subject:
+    (picture, main), strip = map_figure(), Figure(figsize=(9.3, 3))
+    low, high, fit = (strip.add_axes((x, 0.17, 0.27, 0.72)) for x in (0.02, 0.32, 0.7))
+    products.draw(tomogram, [main, high, low], fit, scale)
+    facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
+    cards = [Card("", facts, Drawing.of(picture), list(_findings(tomogram)))]
+    if tomogram.changed_shares:
+        cards = [cards[0]._replace(label="Now"), _change(tomogram, *tomogram.changed_shares)]
+    notes = [
+        *wording.on_the_object(tomogram),
+        *wording.on_the_instrument(tomogram),
+        *tomogram.scan.notes,
+    ]
+    remarks = [
+        Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
+        Remarks("Notes", list(map(plain, notes))),
+    ]
+    return Subject(name, cards, None, [r for r in remarks if r.items], Drawing.of(strip))
+
+
+def _findings(tomogram: Tomogram) -> Iterator[Finding]:
+    def median(name: str) -> str:
+        return wording.speed(tomogram, np.nanmedian(tomogram.maps.get(name, tomogram.speed)))
+
+    span = f"A typical place's 90% interval is {median('speed_low')} to {median('speed_high')}."
+    yield Finding("One speed" if tomogram.uniform else "Median speed", median("speed"), span)
+    if regions := tomogram.slow_regions:
+        x, y, width, most = regions[0]
+        where = f"It is {wording.length(width)} wide, at {wording.place(tomogram, x, y)}."
+        yield Finding("Slowest region", f"at most {wording.speed(tomogram, most)}", where)
+    elif tomogram.hidden_flaw:
+        usual, worst = map(wording.length, tomogram.hidden_flaw)
+        yield Finding(
+            "A void that could hide",
+            worst,
+            f"wide at the worst place, and {usual} at a typical one.",
+        )
+    else:
+        slowest = wording.speed(tomogram, np.nanquantile(tomogram.speed, 0.001))
+        yield Finding("Slowest part", slowest, "as it is drawn.")
+    yield Finding("Misfit", wording.time(tomogram, tomogram.misfit), wording.on_the_fit(tomogram))
+
+
+def _change(tomogram: Tomogram, slower: float, faster: float) -> Card:
+    (figure, axes), maps, scan = map_figure(), tomogram.maps, tomogram.scan
+    percent = 100 * maps["change"] / (tomogram.speed - maps["change"])
+    colours = ScalarMappable(CenteredNorm(0, max(np.nanmax(abs(percent)), 2)), "RdBu")
+    drawing.draw_map(axes, tomogram.x, tomogram.y, percent, scan.outline, colours)
+    beyond = abs(maps["change"]) - maps["change_doubt"]
+    drawing.draw_marks(axes, tomogram.x, tomogram.y, 0 * beyond, beyond, drawing.INK)
+    drawing.draw_sensors(
+        axes, scan.sensors, products.drawn_names(scan.names)[0], tomogram.dead, scan.outline
+    )
+    drawing.draw_bar(axes, colours, "change of speed (%)")
+    axes.set_title("Change (dashed: beyond the doubt)", y=1, size=11)
+    findings = [
+        Finding(name, f"{share:.1%}", "of the area, by more than the two scans' intervals allow.")
+        for name, share in [("Slower", slower), ("Faster", faster)]
+    ]
+    return Card("Since the baseline", "", Drawing.of(figure), findings)

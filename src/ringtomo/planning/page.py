@@ -1,0 +1,122 @@
+"""The planner's files: a page that compares counts of sensors, the map, and a summary."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.patches import Circle
+from tqdm import tqdm
+
+from ringtomo.files import atomic, write_json
+from ringtomo.inversion.result.wording import length
+from ringtomo.pages.parts import Card, Finding, Page, Subject, dated, plain
+from ringtomo.pages.scan import map_figure
+from ringtomo.pages.writing import PAGES, write
+from ringtomo.planning.plan import Plan
+from ringtomo.plots import tomogram as drawing
+from ringtomo.plots.drawing import Drawing
+
+PRODUCTS = (*PAGES, "plan.npz", "summary.json")
+_PLACES = {"An easy place": 0.1, "A typical place": 0.5, "A hard place": 0.95}
+_CAUTION = (
+    "These figures are for one round flaw in a material that is otherwise even. Real noise and "
+    "uneven material hide more. They are no basis alone for a verdict on safety."
+)
+_METHOD = (
+    "Each map gives, at every place, the diameter from which a flaw there is found nine times in "
+    "ten, if each pair is picked once. One of half that size is mostly missed. To be found is to "
+    "be told from noise: the picture of so small a flaw is blurred, and shows it too faint.",
+)
+
+
+def write_plans(plans: Sequence[Plan], folder: Path, title: str | None) -> Path:
+    """Write `PRODUCTS`, and give the page's path. The first plan is the one that was asked for."""
+    first, ordered = plans[0], sorted(plans, key=lambda plan: len(plan.layout.sensors))
+    colours = ScalarMappable(Normalize(0, max(plan.largest_missed for plan in plans)), "YlOrRd")
+    trials = tqdm(_PLACES.items(), "Simulating flaws", leave=False, disable=None)
+    subjects = [
+        Subject(
+            "The smallest flaw that is found", [_map(plan, colours) for plan in ordered], None, []
+        ),
+        Subject(
+            f"Such flaws, as {len(first.layout.sensors)} sensors would show them",
+            [_trial(first, *place) for place in trials],
+            None,
+            [],
+        ),
+    ]
+    terms = f"Noise {100 * first.noise:g}% · a flaw {100 * first.contrast:g}% slower · {dated()}"
+    page = write(
+        Page(
+            "Plan for a survey",
+            plain(title or "What could be missed"),
+            terms,
+            _CAUTION,
+            [],
+            subjects,
+            _METHOD,
+        ),
+        folder,
+    )
+    with atomic(folder / "plan.npz") as partial, partial.open("wb") as file:
+        x, y = first.grid.axes
+        np.savez(file, x=x, y=y, smallest_flaw=first.smallest)
+    conditions = {"noise": first.noise, "contrast": first.contrast}
+    write_json(
+        folder / "summary.json",
+        figures(first) | conditions | {"counts": list(map(figures, ordered))},
+    )
+    return page
+
+
+def figures(plan: Plan) -> dict[str, float]:
+    """One plan's, under their names in the summary."""
+    timed = np.isfinite(plan.layout.times)
+    return {
+        "sensors": len(timed),
+        "pairs": int(np.triu(timed | timed.T).sum()),
+        "smallest_flaw": plan.smallest_flaw,
+        "largest_missed": plan.largest_missed,
+    }
+
+
+def _map(plan: Plan, colours: ScalarMappable) -> Card:
+    (figure, axes), layout, found = map_figure(), plan.layout, figures(plan)
+    x, y = plan.grid.axes
+    drawing.draw_map(axes, x, y, plan.smallest, layout.outline, colours)
+    drawing.draw_sensors(
+        axes,
+        layout.sensors,
+        [""] * len(layout.sensors),
+        np.zeros(len(layout.sensors), bool),
+        layout.outline,
+    )
+    drawing.draw_bar(axes, colours, "diameter (m)")
+    findings = [
+        Finding("Smallest flaw", length(plan.smallest_flaw), "at a typical place."),
+        Finding("Could be missed", length(plan.largest_missed), "at the worst place."),
+    ]
+    return Card(
+        f"{found['sensors']} sensors", f"{found['pairs']:,} pairs", Drawing.of(figure), findings
+    )
+
+
+def _trial(plan: Plan, name: str, quantile: float) -> Card:
+    (figure, axes), (centre, size, found) = map_figure(), plan.trial(quantile)
+    share = 100 * found.speed / np.nanmedian(found.speed)
+    colours = ScalarMappable(
+        Normalize(100 - 100 * min(plan.contrast, 0.6), 100 + 10 * plan.contrast), drawing.COLOURS
+    )
+    drawing.draw_map(axes, found.x, found.y, share, plan.layout.outline, colours)
+    drawing.draw_sensors(
+        axes, plan.layout.sensors, [""] * len(found.dead), found.dead, plan.layout.outline
+    )
+    axes.add_patch(
+        Circle(tuple(centre), size / 2, fill=False, edgecolor=drawing.ALARM, linewidth=1.5)
+    )
+    drawing.draw_bar(axes, colours, "speed (% of the median)", "both")
+    verdict = "Missed" if found.uniform else "Found"
+    detail = f"this time. The flaw, ringed in red, is {length(size)} wide."
+    return Card(name, "", Drawing.of(figure), [Finding("One simulated scan", verdict, detail)])

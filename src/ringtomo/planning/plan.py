@@ -1,0 +1,95 @@
+"""The smallest flaw that a layout finds at each place, and how such flaws would come out."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ringtomo.errors import check_number
+from ringtomo.inversion import Tomogram, flaws, priors, reconstruct
+from ringtomo.inversion.forward import Estimate, Forward
+from ringtomo.inversion.survey import Floats, Survey
+from ringtomo.physics import polygon
+from ringtomo.physics.grid import Grid, filled
+from ringtomo.scans import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """For a layout whose pairs are each picked once.
+
+    Attributes:
+        layout: a scan, of which only the sensors, the outline and the pairs count.
+        noise: the standard deviation of a pick, as a share of its time.
+        contrast: the share by which a flaw is slower than its surroundings.
+    """
+
+    layout: Scan
+    noise: float
+    contrast: float
+
+    def __post_init__(self) -> None:
+        check_number("noise (0.01 is 1%)", self.noise, 1e-4, 0.2)
+        check_number("contrast (0.3 is 30% slower)", self.contrast, 0.001, 1)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """That of `smallest`, in the layout's frame."""
+        return Grid.around(self.layout.outline, np.ptp(self.layout.outline, axis=0).max() / 128)
+
+    @cached_property
+    def smallest(self) -> Floats:
+        """(nx, ny) in m, the diameter from which a round flaw is found nine times in ten."""
+        survey = self._survey
+        among = survey.sample(flaws.MOST_PAIRS)
+        found, paths = (
+            flaws.Flaws(survey, np.array(survey.pairs)[:, among]),
+            survey.paths[survey.pairs][among],
+        )
+        # The inversion takes the noise to be the same in every pick, and fits a level and a delay.
+        weight = len(survey.pairs[0]) / np.sum((self.noise * paths) ** 2)
+        design = np.column_stack([paths, 0 * paths + priors.DELAYS[1].deviation * np.median(paths)])
+        sizes = np.full(found.grid.shape, np.nan)
+        sizes[found.inside] = found.smallest(np.full(len(paths), weight), design, self._slowing)
+        inside = polygon.contains(self.layout.outline, self.grid.nodes)
+        return np.where(
+            inside,
+            survey.radius * found.grid.sample(filled(sizes), survey.place(self.grid.nodes)),
+            np.nan,
+        )
+
+    @property
+    def smallest_flaw(self) -> float:
+        """The median of that map."""
+        return float(np.nanmedian(self.smallest))
+
+    @property
+    def largest_missed(self) -> float:
+        """Its maximum."""
+        return float(np.nanmax(self.smallest))
+
+    def trial(self, quantile: float) -> tuple[Floats, float, Tomogram]:
+        """A flaw's centre (2,) and diameter, where the map has that quantile, and its picture."""
+        size, survey = np.nanquantile(self.smallest, quantile), self._survey
+        centre = self.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(self.smallest - size))]
+        forward, disc = (
+            Forward(survey, 128),
+            flaws.Disc(survey.place(centre), size / 2 / survey.radius),
+        )
+        times = forward.arrivals(Estimate(np.log1p(self._slowing * disc.painted(forward.grid))))
+        times *= survey.time_unit * np.random.default_rng(0).normal(1, self.noise, times.shape)
+        timed = np.isfinite(self.layout.times)
+        picks = np.where(timed & ~np.tril(timed.T), survey.renumber(times), np.nan)
+        return (
+            centre,
+            float(size),
+            reconstruct(replace(self.layout, times=picks, errors=None, differential=False)),
+        )
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey.of(self.layout)
+
+    @property
+    def _slowing(self) -> float:
+        return min(1 / (1 - self.contrast + 1e-9) - 1, flaws.VOID)
