@@ -7,17 +7,26 @@ TORCH_INDEX ?=
 
 BIN := $(VENV)/bin
 
-.PHONY: run test test-processes test-browser test-slurm lint docs pictures bench install
+.PHONY: run test test-processes test-kernels test-gpu test-browser test-slurm lint docs pictures bench install
 
 run: $(VENV)/.installed
 	$(BIN)/ringtomo-train experiment=quickstart $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not processes' $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not (processes or kernels or gpu)' $(ARGS)
 
 # Several devices and launchers, as CPU processes. Each must import torch, so these are slow.
 test-processes: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m processes $(ARGS)
+
+# The GPU's kernels in Triton's interpreter and compiler, and the exported nets in ONNX Runtime.
+test-kernels: $(VENV)/.installed-kernels
+	TRITON_INTERPRET=1 $(BIN)/pytest -n 2 --dist worksteal -m kernels tests/gpu tests/test_exporting.py $(ARGS)
+
+# The same kernels, training and the doctor, on a machine that has CUDA.
+test-gpu: $(VENV)/.installed-dev
+	$(BIN)/python -c 'import sys, torch; sys.exit(0 if torch.cuda.is_available() else "PyTorch sees no GPU.")'
+	$(BIN)/pytest -m 'gpu or kernels' tests/gpu $(ARGS)
 
 # The tree's page in Chromium. Set BROWSER_PATH to use one that is not on the PATH.
 BROWSER_PATH ?= $(shell command -v chromium || command -v chromium-browser || command -v google-chrome)
@@ -70,6 +79,10 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 
 $(VENV)/.installed-browser: $(VENV)/.installed-dev
 	$(BIN)/pip install -e '.[browser]'
+	touch $@
+
+$(VENV)/.installed-kernels: $(VENV)/.installed-dev
+	$(BIN)/pip install -e '.[kernels]'
 	touch $@
 
 $(VENV)/.installed-docs: $(VENV)/.installed

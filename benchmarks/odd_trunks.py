@@ -20,7 +20,9 @@ from ringtomo.physics.solvers import ShortestPaths
 
 KINDS = "sound", "angular", "wedge", "ring-rot", "one-side", "scattered", "skin"
 SOUND = Trunk(n_sensors=(8, 24), sound=1, lobes=0.06)
-INSTRUMENT = Instrument(delay=(0, 0.3), nail_delay=0.05, noise=0.04, position_error=0.015, wild=0.02)
+INSTRUMENT = Instrument(
+    delay=(0, 0.3), nail_delay=0.05, noise=0.04, position_error=0.015, wild=0.02
+)
 GRID = Grid.square(96)
 
 
@@ -28,8 +30,12 @@ def depth(kind: str, z: np.ndarray, rim: np.ndarray, rng: np.random.Generator) -
     """How far each point x + iy lies within the damage, in an outline whose radius there is rim."""
     match kind:
         case "angular":  # a hollow with flat sides
-            normals = np.exp(2j * np.pi * (np.arange(n := rng.integers(3, 7)) + rng.random(n) / 2) / n)
-            return (rng.uniform(0.2, 0.7) * rim[..., None] - (z[..., None] * normals).real).min(axis=-1)
+            normals = np.exp(
+                2j * np.pi * (np.arange(n := rng.integers(3, 7)) + rng.random(n) / 2) / n
+            )
+            return (rng.uniform(0.2, 0.7) * rim[..., None] - (z[..., None] * normals).real).min(
+                axis=-1
+            )
         case "wedge":
             return abs(z + 0.2) * (rng.uniform(0.3, 1.6) - abs(np.angle(z + 0.2)))
         case "ring-rot":
@@ -38,7 +44,9 @@ def depth(kind: str, z: np.ndarray, rim: np.ndarray, rng: np.random.Generator) -
             return z.real - rng.uniform(-0.5, 0.5)
         case "scattered":
             centres = rng.uniform(-0.6, 0.6, (rng.integers(4, 8), 2)) @ [1, 1j]
-            return (rng.uniform(0.08, 0.25, len(centres)) - abs(z[..., None] - centres)).max(axis=-1)
+            return (rng.uniform(0.08, 0.25, len(centres)) - abs(z[..., None] - centres)).max(
+                axis=-1
+            )
         case "skin":  # of one thickness all round, so that it looks just like a delay
             return abs(z) - rim + rng.uniform(0.1, 0.3)
     return -np.ones(z.shape)
@@ -47,16 +55,27 @@ def depth(kind: str, z: np.ndarray, rim: np.ndarray, rng: np.random.Generator) -
 def trunk(kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]:
     section, n = SOUND.draw(rng), GRID.shape[0]
     z = GRID.nodes @ [1, 1j]
-    rim = 0.94 * np.interp(np.angle(z), np.linspace(-np.pi, np.pi, len(section.radii)), section.radii)
-    within = expit(depth(kind, z * np.exp(2j * np.pi * rng.random()), rim, rng) / rng.uniform(0.005, 0.03))
+    rim = 0.94 * np.interp(
+        np.angle(z), np.linspace(-np.pi, np.pi, len(section.radii)), section.radii
+    )
+    within = expit(
+        depth(kind, z * np.exp(2j * np.pi * rng.random()), rim, rng) / rng.uniform(0.005, 0.03)
+    )
     slowest = rng.uniform(0.12 if kind in ("angular", "scattered") else 0.35, 0.62)
     speed = SOUND.speed(section._replace(patches=[]), n) * (1 - (1 - slowest) * within)
     exact = Acquisition(section.sensors, np.argwhere(~np.eye(len(section.sensors), dtype=bool)))
     times = ShortestPaths().times([Medium(GRID, 1 / speed, section.grain)], exact)[0]
     noted, picks, _ = INSTRUMENT.read(exact, times, rng)
     size, axis = rng.uniform(0.15, 0.6), GRID.axes[0]
-    found = {"sensors": size * noted.sensors, "times": noted.table(picks) * size / rng.uniform(1100, 1900)}
-    return found | {"x": size * axis, "y": size * axis, "speed": np.where(section.within(n), speed, np.nan)}
+    found = {
+        "sensors": size * noted.sensors,
+        "times": noted.table(picks) * size / rng.uniform(1100, 1900),
+    }
+    return found | {
+        "x": size * axis,
+        "y": size * axis,
+        "speed": np.where(section.within(n), speed, np.nan),
+    }
 
 
 def main() -> None:

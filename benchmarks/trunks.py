@@ -89,7 +89,9 @@ def scores(trunks: list[Outcome]) -> dict[str, str]:
         "Calibration": f"{np.abs(tenths).sum() / len(truth):.3f}",
         "In the 90% interval": _mean(np.array(covered), ".0%"),
         "Its width": _mean(np.array([np.ptp(t.interval) for t in trunks if t.interval]), ".3f"),
-        "Above it in silence": str(sum(t.truth.mean() > t.interval[1] and not t.warned for t in trunks if t.interval)),
+        "Above it in silence": str(
+            sum(t.truth.mean() > t.interval[1] and not t.warned for t in trunks if t.interval)
+        ),
         "Declined": str(sum(t.declined for t in trunks)),
     }
 
@@ -117,9 +119,15 @@ def main() -> None:
     trunks = list(outcomes(parser.parse_intermixed_args()))
     groups = {f"{a} to {b}": [t for t in trunks if a <= t.sensors <= b] for a, b in GROUPS}
     if trunks[0].kind:
-        groups = {kind: [t for t in trunks if t.kind == kind] for kind in dict.fromkeys(t.kind for t in trunks)}
+        groups = {
+            kind: [t for t in trunks if t.kind == kind]
+            for kind in dict.fromkeys(t.kind for t in trunks)
+        }
     table = {name: scores(group) for name, group in ({"all": trunks} | groups).items() if group}
-    rows = [["Kind" if trunks[0].kind else "Sensors", *table["all"]], ["---"] * (1 + len(table["all"]))]
+    rows = [
+        ["Kind" if trunks[0].kind else "Sensors", *table["all"]],
+        ["---"] * (1 + len(table["all"])),
+    ]
     for row in rows + [[name, *found.values()] for name, found in table.items()]:
         print("|", " | ".join(row), "|")
 

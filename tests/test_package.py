@@ -21,7 +21,8 @@ SHIPPED = {
 }
 LAYERS = [
     ["physics"],
-    ["nets", "scans", "plots", "data"],
+    ["gpu"],
+    ["autograd", "exporting", "nets", "scans", "plots", "data"],
     ["inversion", "training", "report"],
     ["pages"],
     ["trees", "planning"],
@@ -55,7 +56,17 @@ def test_imports_run_one_way():
     height = {package: level for level, packages in enumerate(LAYERS) for package in packages}
     barred = {
         "torch": {"physics", "scans", "plots", "report"},
-        "lightning": {"physics", "scans", "plots", "report", "nets", "inversion"},
+        "lightning": {
+            "physics",
+            "scans",
+            "plots",
+            "report",
+            "nets",
+            "inversion",
+            "gpu",
+            "pages",
+            "planning",
+        },
         "hydra": height.keys() - {"cli", "experiment"},
     }
     for module in MODULES.keys() - {"ringtomo"}:

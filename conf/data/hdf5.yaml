@@ -9,5 +9,6 @@ n_test: null # 4096
 dropped_sensors: 0.0 # each sample loses up to this share of its sensors
 dropped_pairs: 0.0 # and of its pairs
 reuse: 1 # how often an epoch shows each sample; it spares an online simulator
+solver: auto # the GPU's on CUDA, and else the CPU's; or gpu, or cpu
 workers: auto # none on a CPU, and the spare cores beside a GPU
 overfit: false # train and validate on one fixed showing of the training samples

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ringtomo.data.population import Population
     from ringtomo.data.ring import RingShowing
     from ringtomo.experiment.api import evaluate, generate, train
+    from ringtomo.exporting import export
     from ringtomo.inversion import Tomogram, reconstruct
     from ringtomo.nets.checkpoint import load_model
     from ringtomo.nets.model import new_model
@@ -41,6 +42,7 @@ __all__ = [
     "StagedSchedule",
     "Tomogram",
     "evaluate",
+    "export",
     "generate",
     "load_model",
     "new_model",
@@ -66,6 +68,7 @@ _HOMES = {
     "StagedSchedule": "ringtomo.training.callbacks",
     "Tomogram": "ringtomo.inversion",
     "evaluate": "ringtomo.experiment.api",
+    "export": "ringtomo.exporting",
     "generate": "ringtomo.experiment.api",
     "load_model": "ringtomo.nets.checkpoint",
     "new_model": "ringtomo.nets.model",

@@ -1,17 +1,25 @@
-"""The eikonal solver as a differentiable PyTorch function, for use inside a loss."""
+"""The eikonal solver as a PyTorch operator, for use inside a loss or an unrolled net.
 
-from typing import Any
+It has a first derivative by the slowness, in reverse and in forward mode, and under ``torch.func``.
+Any second derivative by the slowness raises.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
-from torch.autograd.function import once_differentiable
+from torch._C import _functorch
+from torch.autograd import Function
 
+from ringtomo import gpu
 from ringtomo.errors import InputError
 from ringtomo.physics.eikonal import Grain, Solver
+from ringtomo.physics.eikonal.linearisation import Linearisation
 
-__all__ = ["traveltimes"]
+__all__ = ["Linearised", "linearised", "traveltimes"]
 
 
 def traveltimes(
@@ -26,59 +34,195 @@ def traveltimes(
 ) -> Tensor:
     """``ringtomo.traveltimes``, differentiable once with respect to the slowness.
 
-    ``slowness`` is ``(n, n)`` or ``(batch, n, n)``, and the times are ``(sources, receivers)`` or
-    ``(batch, sources, receivers)``, on its device and of its type. The solve runs on the CPU.
+    ``slowness`` is ``(..., nx, ny)``, and the times are ``(..., sources, receivers)``, on its device
+    and of its type. On CUDA the GPU's solver gives them. The derivative always runs on the CPU.
     """
-    if not (isinstance(slowness, Tensor) and slowness.is_floating_point()):
-        raise InputError("slowness is not a floating-point tensor; convert it to one.")
-    shape = tuple(slowness.shape)
-    if len(shape) not in (2, 3) or shape[-1] != shape[-2] or 0 in shape:
-        raise InputError(f"slowness has shape {shape}; give (n, n) or (batch, n, n).")
-    solver = Solver(
-        shape[-1],
-        _positions("sensors", sensors),
-        _positions("receivers", receivers),
-        scheme=scheme,
-        outline=_positions("outline", outline),
-        medium=medium,
-        grain=grain,
+    geometry = {"receivers": receivers, "outline": outline, "medium": medium, "grain": grain}
+    return _Times.apply(slowness, _Operator(slowness, sensors, scheme, **geometry))
+
+
+class Linearised(NamedTuple):
+    """The derivative of the times at one slowness. Each function is differentiable to any order.
+
+    Attributes:
+        A: from a change of slowness ``(..., nx, ny)`` to that of the times.
+        A_adjoint: its transpose, from ``(..., sources, receivers)``.
+    """
+
+    A: Callable[[Tensor], Tensor]
+    A_adjoint: Callable[[Tensor], Tensor]
+
+
+def linearised(
+    slowness: Tensor, sensors: ArrayLike | Tensor, scheme: str = "zhao", **geometry: Any
+) -> Linearised:
+    """The derivative of `traveltimes` with these arguments. Batch dimensions broadcast.
+
+    No gradient flows into ``slowness`` from here, and asking for one raises, so detach it.
+    """
+    operator = _Operator(slowness, sensors, scheme, **geometry)
+    return Linearised(
+        lambda change: operator.apply(change, slowness, adjoint=False),
+        lambda weights: operator.apply(weights, slowness, adjoint=True),
     )
-    if slowness.ndim == 2:
-        return _Traveltimes.apply(slowness, solver)
-    return torch.stack([_Traveltimes.apply(sample, solver) for sample in slowness])
 
 
-class _Traveltimes(torch.autograd.Function):
-    """The times through one medium, with the adjoint sweep as the backward pass."""
+class _Operator:
+    """A solver, with the solutions that its derivative will need, for as long as a graph holds it."""
+
+    def __init__(self, slowness: Tensor, sensors: Any, scheme: str, **geometry: Any) -> None:
+        if not (isinstance(slowness, Tensor) and slowness.is_floating_point()):
+            raise InputError("slowness is not a floating-point tensor; convert it to one.")
+        if slowness.ndim < 2 or 0 in slowness.shape:
+            raise InputError(f"slowness has shape {tuple(slowness.shape)}; give (..., nx, ny).")
+        given = {name: _positions(name, value) for name, value in geometry.items()}
+        self.solver = Solver(
+            (*slowness.shape[-2:],), _positions("sensors", sensors), scheme=scheme, **given
+        )  # type: ignore[arg-type]
+        self._keeps = slowness.requires_grad and torch.is_grad_enabled()
+        self._kept: dict[bytes, Linearisation] = {}
+
+    def times(self, slowness: Tensor) -> Tensor:
+        if slowness.is_cuda and gpu.is_installed():
+            return gpu.times(self.solver, slowness).to(slowness.dtype)
+        return _each(lambda s: self._at(s).times if self._keeps else self.solver.times(s), slowness)
+
+    def apply(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
+        """The derivative or its transpose, as a step of the graph."""
+        if vector.shape[-2:] != (
+            shape := self.solver.times_shape if adjoint else self.solver.shape
+        ):
+            raise InputError(
+                f"The argument has shape {tuple(vector.shape)}; give (..., {shape[0]}, {shape[1]})."
+            )
+        batch = torch.broadcast_shapes(vector.shape[:-2], slowness.shape[:-2])
+        both = (part.expand(*batch, -1, -1) for part in (vector, _Frozen.apply(slowness)))
+        return _Product.apply(*both, self, adjoint)
+
+    def product(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
+        def one(given: np.ndarray, at: np.ndarray) -> np.ndarray:
+            linear, is_finite = self._at(at), np.isfinite(given).all()
+            found = (linear.vjp if adjoint else linear.jvp)(
+                given if is_finite else np.zeros_like(given)
+            )
+            return (
+                found if is_finite else found + np.nan
+            )  # loss scaling looks for NaN, so pass it on
+
+        return _each(one, vector, slowness)
+
+    def _at(self, slowness: np.ndarray) -> Linearisation:
+        if (key := slowness.tobytes()) not in self._kept:
+            self._kept[key] = self.solver.linearise(slowness)
+        return self._kept[key]
+
+
+class _Batched(Function):
+    """One whose tensors may have any leading dimensions, so that ``vmap`` only adds another."""
+
+    @classmethod
+    def vmap(cls, info: Any, in_dims: tuple, *inputs: Any) -> tuple[Tensor, int]:  # type: ignore[override]
+        def first(given: Any, dim: int | None) -> Any:
+            if not isinstance(given, Tensor):
+                return given
+            return (
+                given.expand(info.batch_size, *given.shape)
+                if dim is None
+                else given.movedim(dim, 0)
+            )
+
+        return cls.apply(*map(first, inputs, in_dims)), 0
+
+
+class _Times(_Batched):
+    @staticmethod
+    def forward(slowness: Tensor, operator: _Operator) -> Tensor:
+        return operator.times(slowness)
 
     @staticmethod
-    def forward(ctx: Any, slowness: Tensor, solver: Solver) -> Tensor:
-        if not ctx.needs_input_grad[0]:
-            return _like(solver.times(_array(slowness)), slowness)
-        ctx.linearisation = solver.linearise(_array(slowness))
-        return _like(ctx.linearisation.times, slowness)
+    def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
+        # PyTorch would take the derivative of a rule for forward mode to be zero.
+        levels = [level.key() for level in _functorch.get_interpreter_stack() or ()]
+        ctx.operator, ctx.is_nested = inputs[1], _functorch.TransformType.Jvp in levels[:-1]
+        ctx.save_for_backward(inputs[0])
+        ctx.save_for_forward(inputs[0])
 
     @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, d_times: Tensor) -> tuple[Tensor, None]:
-        weights = _array(d_times)
-        if not np.isfinite(weights).all():
-            # Loss scaling finds an overflow by looking for NaN in the gradients, so pass it on.
-            return _like(ctx.linearisation.vjp(np.zeros_like(weights)) + np.nan, d_times), None
-        return _like(ctx.linearisation.vjp(weights), d_times), None
+    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+        return ctx.operator.apply(weights, *ctx.saved_tensors, adjoint=True), None
+
+    @staticmethod
+    def jvp(ctx: Any, change: Tensor, _: None) -> Tensor:  # type: ignore[override]
+        if ctx.is_nested:
+            _refuse()
+        return ctx.operator.apply(change, *ctx.saved_tensors, adjoint=False)
+
+
+class _Product(_Batched):
+    """Linear in its vector, and so its own derivative."""
+
+    @staticmethod
+    def forward(vector: Tensor, slowness: Tensor, operator: _Operator, adjoint: bool) -> Tensor:
+        return operator.product(vector, slowness, adjoint)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
+        ctx.operator, ctx.adjoint = inputs[2:]
+        ctx.save_for_backward(inputs[1])
+        ctx.save_for_forward(inputs[1])
+
+    @staticmethod
+    def backward(ctx: Any, vector: Tensor) -> tuple:  # type: ignore[override]
+        (slowness,) = ctx.saved_tensors
+        found = _Product.apply(vector, slowness, ctx.operator, not ctx.adjoint)
+        return found, torch.zeros_like(slowness), None, None  # `_Frozen` refuses those zeros
+
+    @staticmethod
+    def jvp(ctx: Any, vector: Tensor, *_: Any) -> Tensor:  # type: ignore[override]
+        return _Product.apply(vector, *ctx.saved_tensors, ctx.operator, ctx.adjoint)
+
+
+class _Frozen(_Batched):
+    """The slowness at which a derivative is taken.
+
+    As a step of its own, it is run only if a gradient is wanted that passes through it.
+    """
+
+    @staticmethod
+    def forward(slowness: Tensor) -> Tensor:
+        return slowness.clone()
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
+        pass
+
+    @staticmethod
+    def backward(ctx: Any, *_: Any) -> NoReturn:
+        _refuse()
+
+    jvp = backward
+
+
+def _refuse() -> NoReturn:
+    raise NotImplementedError(
+        "Traveltimes have no second derivative by the slowness. To differentiate through a "
+        "Gauss-Newton step, use ringtomo.autograd.linearised at a detached slowness."
+    )
 
 
 def _positions(name: str, positions: Any) -> Any:
     if not isinstance(positions, Tensor):
         return positions
-    if positions.requires_grad:
-        raise InputError(f"{name} requires a gradient, which only slowness has; detach it.")
-    return _array(positions)
+    is_dual = torch.autograd.forward_ad.unpack_dual(positions).tangent is not None
+    if positions.requires_grad or is_dual or _functorch.is_batchedtensor(positions):
+        raise InputError(
+            f"{name} requires a gradient or is batched, as only slowness may; detach it."
+        )
+    return np.array(positions.tolist())
 
 
-def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.detach().cpu().double().numpy()
-
-
-def _like(array: np.ndarray, other: Tensor) -> Tensor:
-    return torch.tensor(array, dtype=other.dtype, device=other.device)
+def _each(function: Callable[..., np.ndarray], *tensors: Tensor) -> Tensor:
+    """A function of 2-D arrays, over the leading dimensions, as a tensor like the first."""
+    arrays = (t.detach().cpu().double().numpy().reshape(-1, *t.shape[-2:]) for t in tensors)
+    found, like = np.stack(list(map(function, *arrays))), tensors[0]
+    return torch.from_numpy(found.reshape(*like.shape[:-2], *found.shape[1:])).to(like)

@@ -1,6 +1,7 @@
 """What every command shares: Hydra's start-up, one-line errors, and the run folder."""
 
 import functools
+import gc
 import logging
 import os
 import signal
@@ -54,7 +55,11 @@ def launch(
             return job(config)
         except (InputError, RunError) as error:  # the others go on, and the end lists it again
             logging.getLogger("ringtomo").error("This run failed. %s", error)
-            raise
+            # Hydra keeps the error, whose frames and causes would keep the run's tensors.
+            failure = error.with_traceback(None)
+            failure.__cause__ = failure.__context__ = None
+        gc.collect()
+        raise failure
 
     with one_line_errors(config_name), sweeps.supervised(config_name):
         sys.argv[1:] = amend(for_hydra(sys.argv[1:], positional))

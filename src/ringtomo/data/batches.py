@@ -16,7 +16,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from ringtomo.data import workers
-from ringtomo.data.population import Samples, generator
+from ringtomo.data.population import Population, Samples, generator
 from ringtomo.data.showing import Address, Case, ScanShowing, Showing
 from ringtomo.data.splits import Split
 
@@ -63,7 +63,7 @@ class Batches:
         if self.kept is not None:
             self.kept[:] = self.kept or list(replace(self, kept=None))
             yield from self.kept
-        elif self.reuse == 1:
+        elif self.reuse == 1 and not self._on_device:
             yield from self._load(self._read_and_show, self.first, self.pin)
         else:
             block = max(_BETWEEN_SHOWINGS // self.batch_size, 1)
@@ -71,9 +71,23 @@ class Batches:
             yield from islice(self._reused(done * block, block), skipped, None)
 
     def _reused(self, first: int, block: int) -> Iterator[Batch]:
-        """Workers simulate a block of batches once, and this process shows it again and again."""
+        """Workers simulate a block of batches once, and this process shows it again and again.
+
+        A GPU's solver takes the whole block here, between the two.
+        """
         loaded = self._load(self._read, first, pin=False)
         while group := list(islice(loaded, block)):
+            if population := self._on_device:
+                places, parts = zip(*group, strict=True)
+                whole = population.complete(
+                    {k: np.concatenate([p[k] for p in parts]) for k in parts[0]}
+                )
+                cuts = np.cumsum([len(part["slowness"]) for part in parts])[:-1]
+                pieces = zip(*(np.split(arrays, cuts) for arrays in whole.values()), strict=True)
+                group = [
+                    (at, dict(zip(whole, piece, strict=True)))
+                    for at, piece in zip(places, pieces, strict=True)
+                ]
             for repeat in range(self.reuse):
                 for index, samples in group:
                     batch = self._show(index, samples, repeat)
@@ -111,6 +125,11 @@ class Batches:
         # Every rank must take every step, or the others hang.
         mine = whole[self.rank :: self.world_size] if self.rank < len(whole) else whole[:1]
         return mine, len(whole)
+
+    @property
+    def _on_device(self) -> Population | None:
+        population = getattr(self.split, "population", None)
+        return population if population and population.on_device else None
 
     @property
     def _distinct(self) -> int:

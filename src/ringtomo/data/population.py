@@ -14,7 +14,7 @@ import numpy as np
 from ringtomo.errors import check_integer
 from ringtomo.physics.phantoms import Images
 from ringtomo.physics.phantoms.parts import adapted
-from ringtomo.physics.simulator import Simulator
+from ringtomo.physics.simulator import RigidSimulator, Simulator
 
 Samples = dict[str, np.ndarray]
 """Named arrays whose first axis runs over samples."""
@@ -39,11 +39,14 @@ class Population:
         simulator: makes a sample from a phantom, such as `Simulator` for the ideal ring.
         phantom: the family of media, such as `Ellipses`.
         seed: which sequences these are.
+        device: where the GPU's solver is to find their times, if the simulator's sensors never
+            move. They are the same samples, to within rounding.
     """
 
     simulator: Simulates
     phantom: Any
     seed: int = 0
+    device: str | None = None
     _parts: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -53,10 +56,31 @@ class Population:
 
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
         """The samples at those indices, by default on ``NUMBA_NUM_THREADS`` threads."""
+        return self.complete(self.begin(split, indices, threads))
+
+    @property
+    def on_device(self) -> bool:
+        """Whether `begin` leaves the solving to `complete`. A subclass's ``sample`` has the say."""
+        return bool(self.device) and type(self.simulator).sample is RigidSimulator.sample  # type: ignore[comparison-overlap]
+
+    def complete(self, samples: Samples) -> Samples:
+        """The device's part, which a loader's worker cannot do."""
+        if not self.on_device:
+            return samples
+        from ringtomo.gpu.solver import DeviceSweeping
+
+        simulator: Any = self.simulator
+        solved = simulator.solve(
+            samples["slowness"], DeviceSweeping(simulator.scheme, device=str(self.device))
+        )
+        return solved | {name: arrays for name, arrays in samples.items() if name != "slowness"}
+
+    def begin(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
+        """The host's part."""
+        make = getattr(self.simulator, "pose" if self.on_device else "sample")
 
         def one(index: int) -> dict[str, np.ndarray]:
-            rng = generator(self.seed, "phantom", split, index)
-            return self.simulator.sample(self._parts[split], rng)
+            return make(self._parts[split], generator(self.seed, "phantom", split, index))
 
         with ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
             samples = list(pool.map(one, indices))

@@ -35,7 +35,10 @@ class StoredSplit:
 
 @dataclass(frozen=True)
 class SimulatedSplit:
-    """Simulated when read. Each epoch takes the population's next samples."""
+    """Simulated when read. Each epoch takes the population's next samples.
+
+    If those are solved on a device, what is read still needs the population's `complete`.
+    """
 
     population: Population
     name: str
@@ -47,4 +50,4 @@ class SimulatedSplit:
     def read(self, indices: Sequence[int], epoch: int) -> Samples:
         threads = 1 if get_worker_info() else None  # workers already share out the cores
         indices = [epoch * self.size + index for index in indices]
-        return self.population.simulate(self.name, indices, threads)
+        return self.population.begin(self.name, indices, threads)

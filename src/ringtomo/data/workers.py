@@ -4,6 +4,7 @@ A scheduler signals every process of a job. A worker that died of it would end t
 had saved, and one that had inherited submitit's handler would requeue the job on its own.
 """
 
+import gc
 import os
 import signal
 import threading
@@ -19,11 +20,15 @@ def start(loader: DataLoader[Any]) -> Iterator[Any]:
         return iter(loader)
     loader.worker_init_fn = _obey_only_the_parent
     held = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2]
+    # In a joblib sweep the default is loky's, which cannot start PyTorch's workers.
+    loader.multiprocessing_context = "fork"
+    gc.freeze()  # or a worker's collector could free the parent's pinned memory, with no CUDA
     before = signal.pthread_sigmask(signal.SIG_BLOCK, held)  # a child inherits this from its birth
     try:
         return iter(loader)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        gc.unfreeze()
 
 
 def _obey_only_the_parent(_worker: int) -> None:

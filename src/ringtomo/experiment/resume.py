@@ -19,7 +19,7 @@ from ringtomo.settings import Settings, is_under, leaves
 # These say where and how long a job runs, not what it learns, and so may change.
 _FREE = (
     *("trainer", "logger", "name", "resume", "overwrite", "compile", "test_sets", "callbacks"),
-    *("data.workers", "data.dir", "data.path", "data.n_test", "model.views"),
+    *("data.workers", "data.solver", "data.dir", "data.path", "data.n_test", "model.views"),
 )
 _NOT_FREE = ("callbacks.schedule", "callbacks.seed")
 

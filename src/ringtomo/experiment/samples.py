@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ringtomo import gpu
 from ringtomo.data.population import SPLITS, Population
 from ringtomo.errors import InputError
 from ringtomo.experiment.config.targets import instance_of
@@ -18,7 +19,10 @@ def population(settings: Settings) -> Population:
     needed = ["draw", "paint"] if isinstance(simulator, Simulator) else ["draw"]
     if not all(hasattr(phantom, method) for method in needed):
         raise InputError(f"phantom._target_ must name a class that has {' and '.join(needed)}.")
-    return Population(simulator, phantom, settings["data"]["seed"])
+    choice, accelerator = settings["data"].get("solver", "auto"), settings["trainer"]["accelerator"]
+    return Population(
+        simulator, phantom, settings["data"]["seed"], gpu.device_for(choice, accelerator)
+    )
 
 
 def sizes(settings: Settings) -> dict[str, int | None]:

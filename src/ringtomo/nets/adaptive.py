@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor, distributed, nn
 from torch.nn import functional
 
 from ringtomo.errors import check_choice
 from ringtomo.nets import legs as ray_legs
+from ringtomo.nets import portable
 from ringtomo.nets.backprojection import shadows
 from ringtomo.nets.unet import LEVELS, UNet
 
@@ -60,10 +61,17 @@ class AdaptiveUNet(UNet):
         images = [self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))]
         if self.legs:
             images.append(ray_legs.draw(clean, self.back_project.size))
-        constants = torch.stack([(strength / _SATURATION).log() / 2, (noise / strength).sqrt()], 1)
+        constants = torch.stack(
+            [(strength / _SATURATION).log() / 2, (noise / strength).clamp(min=1e-20).sqrt()], 1
+        )
         if self.training:
             seen = torch.cat([self.strengths, (strength / unit).detach()])
-            self.strengths.copy_(torch.stack(seen.aminmax()))
+            ends = torch.stack([-seen.min(), seen.max()])
+            if (
+                distributed.is_available() and distributed.is_initialized()
+            ):  # only rank 0's are saved
+                distributed.all_reduce(ends, distributed.ReduceOp.MAX)
+            self.strengths.copy_(ends.abs())
         answer, coarsest = self._draw(images, constants)
         gain = self.gain(coarsest.mean((2, 3))).to(anomaly.dtype).exp()
         return answer * (scale * gain[:, None])
@@ -80,10 +88,13 @@ def denoised(anomaly: Tensor) -> tuple[Tensor, Tensor]:
     table = anomaly.gather(2, ((steps - steps[:, None]) % n).expand_as(anomaly))
     table = (table + table.mT) / 2
     finest = table.diff(n=2, dim=1).diff(n=2, dim=2)[:, ::2, ::2]
-    noise = finest.abs().flatten(1).median(1).values / (6 * 0.6745)
-    spectrum = torch.fft.fft2(table, norm="ortho")
-    power = functional.pad(spectrum.abs().square(), [_PATCH // 2] * 4, "circular")
+    noise = portable.median(finest.abs().flatten(1)) / (6 * 0.6745)
+    spectrum = portable.hartley(table)
+    opposite = spectrum.flip(1, 2).roll((1, 1), (1, 2))
+    power = functional.pad(
+        (spectrum.square() + opposite.square()) / 2, [_PATCH // 2] * 4, "circular"
+    )
     power = power.unfold(1, _PATCH, 1).mean(3).unfold(2, _PATCH, 1).mean(3)
-    kept = (1 - _MARGIN * noise[:, None, None].square() / (power + 1e-30)).clamp(min=0)
-    table = torch.fft.ifft2(spectrum * kept, norm="ortho").real
+    kept = (1 - _MARGIN * noise[:, None, None].square() / (power + 1e-18)).clamp(min=0)
+    table = portable.hartley(spectrum * kept)
     return table.gather(2, ((steps + steps[:, None]) % n).expand_as(anomaly)), noise

@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
+
+from ringtomo.nets import portable
 
 N_SIGNALS = 5  # three filterings of the anomalies, and two of the shadows
 
@@ -20,14 +21,13 @@ def shadows(anomaly: Tensor) -> Tensor:
     # Along the source at a fixed receiver, per radian.
     slope = (anomaly.roll((-1, 1), (1, 2)) - anomaly.roll((1, -1), (1, 2))) * (n / (4 * torch.pi))
     straight = torch.cos(torch.arange(n, device=anomaly.device) * (torch.pi / n))
-    aim = ((straight - slope).nan_to_num().clamp(-1, 1).acos() * (n / torch.pi)).clamp(
-        max=n - 1.001
-    )
-    below, share = aim.long(), aim.frac()
+    cosine = (straight - slope).nan_to_num().clamp(-1, 1)
+    is_inside = cosine.abs() < 1  # at either end the arccosine's slope is infinite
+    angle = torch.where(is_inside, (cosine * is_inside).acos(), (cosine < 0) * torch.pi)
+    aim = (angle * (n / torch.pi)).clamp(max=n - 1.001)
+    below, share = aim.long(), aim - aim.floor()
     count = (
-        torch.zeros_like(anomaly)
-        .scatter_add_(2, below, 1 - share)
-        .scatter_add_(2, below + 1, share)
+        torch.zeros_like(anomaly).scatter_add(2, below, 1 - share).scatter_add(2, below + 1, share)
     )
     return (1 - count) / (1 + count)
 
@@ -67,11 +67,11 @@ class DirectionalBackProjection(nn.Module):
             bins = self._bins(anomaly, shadow)
             bins = bins.to(torch.get_autocast_dtype(device)) if rounds else bins
             images = torch.cat([bins, bins.amax(2, keepdim=True), bins.amin(2, keepdim=True)], 2)
-        return images.unflatten(3, (len(anomaly), N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
+        return images.unflatten(3, (anomaly.shape[0], N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
 
     def _bins(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
         """(size, size, n_bins, B × signals)."""
-        batch = len(anomaly)
+        batch = anomaly.shape[0]
         there, back = self._from_both_ends(anomaly)
         filtered = ((there + back) / 2 @ self.filters).unflatten(2, (3, -1))
         there, back = self._from_both_ends(shadow)
@@ -81,9 +81,7 @@ class DirectionalBackProjection(nn.Module):
         table = (
             torch.cat([filtered, shaded], dim=2).permute(1, 3, 0, 2).reshape(-1, batch * N_SIGNALS)
         )
-        bins = functional.embedding_bag(
-            self.taps, table, per_sample_weights=self.weights, mode="sum"
-        )
+        bins = portable.weighted_rows(table, self.taps, self.weights)
         return bins.view(self.size, self.size, self.n_bins, -1)
 
     def _from_both_ends(self, sheared: Tensor) -> tuple[Tensor, ...]:

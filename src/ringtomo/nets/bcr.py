@@ -1,14 +1,15 @@
-"""The paper's two nets, and the BCR-Net at the heart of both."""
+"""The paper's two nets, the BCR-Net at the heart of both, and the inverse one's filter."""
 
 import math
+from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
 from ringtomo import upgrades
 from ringtomo.errors import InputError, check_integer
-from ringtomo.nets.periodic import LocalStack, PeriodicConv
-from ringtomo.nets.polar_filter import PolarFilter
+from ringtomo.nets import fused
+from ringtomo.nets.periodic import LocalStack, PeriodicConv, wrap
 
 _WINDOW = 5
 
@@ -47,8 +48,26 @@ class BCRNet(nn.Module):
             levels[::-1], self.local[::-1], self.up[::-1], strict=True
         ):
             mixed = local(coefficients) + nn.functional.pad(signal, (c, 0))
-            signal = up(mixed).reshape(len(signal), -1, c)  # interleaves the two halves
+            signal = up(mixed).reshape(signal.shape[0], -1, c)  # interleaves the two halves
         return signal
+
+
+class PolarFilter(nn.Module):
+    """3 × 3 convolutions with ReLUs between, on (B, N_θ, N_ρ): periodic in θ, zero beyond ρ."""
+
+    def __init__(self, channels: int, n_layers: int) -> None:
+        super().__init__()
+        widths = [1, *[channels] * (n_layers - 1), 1]
+        self.layers = nn.ModuleList(nn.Conv2d(i, o, 3, padding=(0, 1)) for i, o in pairwise(widths))
+
+    def forward(self, field: Tensor) -> Tensor:
+        if fused.suits(field, self, (3, 3)):
+            return fused.run(fused.Stack.of(self.layers), field.unsqueeze(3)).squeeze(3)
+        # Padded once for all layers: each eats one row at either end.
+        image = wrap(field, len(self.layers)).unsqueeze(1)
+        for layer in self.layers[:-1]:
+            image = layer(image).relu_()
+        return self.layers[-1](image).squeeze(1)
 
 
 class InverseNet(nn.Module):

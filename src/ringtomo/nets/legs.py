@@ -26,7 +26,7 @@ def draw(anomaly: Tensor, size: int) -> Tensor:
     They are drawn at twice the size: the outer legs, their ends, those ends where the ray has
     crossed something fast, and each kind of middle leg.
     """
-    n = anomaly.shape[1]
+    n, anomaly = anomaly.shape[1], anomaly.detach()
     steps = torch.arange(n, device=anomaly.device)
     offset = (steps - steps[:, None]) % n
     table, half = anomaly.gather(2, offset.expand_as(anomaly)), offset * (torch.pi / n)
@@ -41,7 +41,7 @@ def draw(anomaly: Tensor, size: int) -> Tensor:
     spare = left - torch.hypot(*(last - first))
     kind = sum((spare > bound).int() for bound in _KINDS)
 
-    images = anomaly.new_zeros(len(anomaly), _IMAGES, 2 * size, 2 * size)
+    images = anomaly.new_zeros(anomaly.shape[0], _IMAGES, 2 * size, 2 * size)
     _add_lines(images, 0, _rim(n, anomaly)[:, None, None], last, trusts[0], _POINTS)
     _add_lines(images, 1 + ((kind < 2) & (left > 0)).int(), last, last, trusts[0], 1)
     _add_lines(images, 3 + kind, first, last, trusts[0] * trusts[1] * (left > 0), _POINTS)
@@ -71,7 +71,7 @@ def last_legs(table: Tensor, half: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _rim(n: int, like: Tensor) -> Tensor:
-    angle = torch.arange(n).to(like) * (2 * torch.pi / n)
+    angle = torch.arange(n, dtype=like.dtype, device=like.device) * (2 * torch.pi / n)
     return torch.stack([angle.cos(), angle.sin()])
 
 

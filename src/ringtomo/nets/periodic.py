@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ringtomo.nets import fused
+from ringtomo.nets.portable import is_transformed
 
 
 class _Wrap(torch.autograd.Function):
@@ -32,7 +33,7 @@ class _Wrap(torch.autograd.Function):
 def wrap(signal: Tensor, width: int) -> Tensor:
     """Pad axis 1 periodically by ``width`` at each end."""
     length = signal.shape[1]
-    if 0 < width <= length:
+    if 0 < width <= length and not is_transformed():
         return _Wrap.apply(signal, width)
     return signal[:, torch.arange(-width, length + width, device=signal.device) % length]
 

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ringtomo.errors import InputError, check_integer
-from ringtomo.nets import fused
+from ringtomo.nets import fused, portable
 from ringtomo.nets.backprojection import DirectionalBackProjection, shadows
 from ringtomo.physics.ring.geometry import polar_points
 
@@ -74,7 +74,7 @@ class UNet(nn.Module):
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
         """``delay_scale`` is what the anomalies were divided by: ray directions need true times."""
         images = self.back_project(anomaly, shadows(anomaly * (delay_scale / self.rim_slowness)))
-        return self._draw([images], anomaly.new_empty(len(anomaly), 0))[0]
+        return self._draw([images], anomaly.new_empty(anomaly.shape[0], 0))[0]
 
     def _draw(self, images: Sequence[Tensor], constants: Tensor) -> tuple[Tensor, Tensor]:
         """The answer for images (B, size, size, ·) and constants (B, ·); the coarsest features."""
@@ -90,9 +90,7 @@ class UNet(nn.Module):
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
         fine = functional.pixel_shuffle(self.head(x).to(constants.dtype).contiguous(), 2)
-        grid = self.polar.expand(len(constants), -1, -1, -1)
-        answer = functional.grid_sample(fine, grid, padding_mode="border", align_corners=False)
-        return answer[:, 0], coarsest
+        return portable.sampled(fine[:, 0], self.polar[0]), coarsest
 
 
 class Residual(nn.Module):

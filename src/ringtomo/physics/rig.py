@@ -14,12 +14,12 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
-from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, BaseSimulator, Sample
+from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, RigidSimulator, Sample
 from ringtomo.physics.solvers import Sweeping
 
 
 @dataclass(frozen=True)
-class RigSimulator(BaseSimulator):
+class RigSimulator(RigidSimulator):
     """A phantom's square is centred on the sensors, and just holds the outline.
 
     Attributes:
@@ -64,16 +64,19 @@ class RigSimulator(BaseSimulator):
         outline = polygon.including(outline, sensors)
         return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined")
 
-    def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """The ``times`` (m,) in s, by source and then receiver, and ``speed`` (nx, ny) in m/s."""
+    def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        """With the ``speed`` (nx, ny) in m/s."""
         square = Grid.square(round(2 / self._grid.spacing) + 1)
         painted = perturbed(
             np.ones(square.shape), phantom.paint(phantom.draw(rng), square.shape[0])
         )
-        medium = Medium(self._grid, square.sample(painted, self._grid.nodes))
-        times = Sweeping(self.scheme, 1).times([medium], self.acquisition)[0]
-        arrays = {"times": times * self.scale / self.speed, "speed": self.speed / medium.slowness}
-        return {name: array.astype(np.float32) for name, array in arrays.items()}
+        slowness = square.sample(painted, self._grid.nodes)
+        return {"slowness": slowness, "speed": (self.speed / slowness).astype(np.float32)}
+
+    def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
+        """The ``times`` (B, m) in s, by source and then receiver."""
+        times = solver.times((Medium(self._grid, one) for one in slowness), self.acquisition)
+        return {"times": (times * self.scale / self.speed).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
         return self.acquisition, sample["times"].astype(float) * (self.speed / self.scale)

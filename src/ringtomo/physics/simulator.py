@@ -70,8 +70,27 @@ class BaseSimulator(ABC):
         return {}
 
 
+class RigidSimulator(BaseSimulator):
+    """One whose sensors never move, so that a GPU can solve for many samples at once."""
+
+    scheme: str
+
+    @abstractmethod
+    def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        """A sample with no times yet, but with the ``slowness`` that they are to be solved for."""
+
+    @abstractmethod
+    def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
+        """The arrays (B, ...) that B such samples still lack."""
+
+    def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        posed = self.pose(phantom, rng)
+        solved = self.solve(posed.pop("slowness")[None], Sweeping(self.scheme, 1))
+        return {name: arrays[0] for name, arrays in solved.items()} | posed
+
+
 @dataclass(frozen=True)
-class Simulator(BaseSimulator):
+class Simulator(RigidSimulator):
     """The ideal ring, its background and its solver. The defaults are the paper's.
 
     ``background`` is the slowness m₀: a number, or its values from the centre to the rim.
@@ -103,13 +122,19 @@ class Simulator(BaseSimulator):
         """u₀[s, h] (N, N): this solver's own times in the background, so its errors cancel."""
         return self._times(self.background_slowness)
 
-    def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """One random medium: its ``delay``, its polar ``perturbation`` and its parameters."""
+    def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        """One random medium, with its polar ``perturbation`` and its parameters."""
         parameters = phantom.draw(rng)
         medium = phantom.paint(parameters, self.grid)
         name = getattr(phantom, "parameters_name", "parameters")
-        arrays = {"delay": self.delay(medium), "perturbation": self.polar(medium)}
+        arrays = {"slowness": self.slowness(medium), "perturbation": self.polar(medium)}
         return arrays | {name: parameters} if name else arrays
+
+    def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
+        """Their anomalies, as ``delay``."""
+        media = (Medium(Grid.square(self.grid), one) for one in slowness)
+        tables = solver.tables(media, ideal_ring(self.n_sensors))
+        return {"delay": np.array([shear(t) for t in tables], np.float32) - self.background_times}
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
         """The anomalies d[s, h] (N, N) of a Cartesian perturbation (grid, grid), on one thread."""

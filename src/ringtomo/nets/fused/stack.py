@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from ringtomo.nets.fused.passes import Passes
 from ringtomo.nets.fused.winograd import WINDOWS
+from ringtomo.nets.portable import is_transformed
 
 FEWEST_SAMPLES = 16  # one scan and its views are not worth compiling for
 
@@ -37,7 +38,7 @@ class Stack(NamedTuple):
 def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
     """Whether the kernels can stand in for a module. Tracers and hooks must see its own layers."""
     return (
-        not (torch.compiler.is_compiling() or torch.jit.is_tracing())
+        not (torch.compiler.is_compiling() or torch.jit.is_tracing() or is_transformed())
         and signal.is_cpu
         and bool(torch.backends.mkldnn.enabled)  # off, it asks for the plainest kernels
         and len(signal) >= FEWEST_SAMPLES

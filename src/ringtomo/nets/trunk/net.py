@@ -81,7 +81,7 @@ class TrunkNet(nn.Module):
         depth = pairs.rim[:, :, None] - self.rho  # below the outline
         coarse = functional.avg_pool2d(depth[:, None], 2)[:, 0, :, :, None]
         images = [self.back_project(x, pairs), 3 * coarse, torch.tanh(12 * coarse)]
-        whole = mean_by(x, pairs.scan, len(depth), pairs.picked)
+        whole = mean_by(x, pairs.scan, depth.shape[0], pairs.picked)
         x = self.stem(torch.cat(images, 3)) + self.by_radius + self.context(whole)[:, None, None]
         maps, summary = self._u_net(x.permute(0, 3, 1, 2))
         damage, speed, spread = maps.float().unbind(1)
@@ -121,12 +121,14 @@ class _PairLayer(nn.Module):
         self.out = _damped(nn.Linear(channels, channels))
 
     def forward(self, x: Tensor, pairs: Pairs) -> Tensor:
-        y, n_sensors = self.norm(x), len(pairs.sensor_scan)
+        y, n_sensors = self.norm(x), pairs.sensor_scan.shape[0]
         first, second = pairs.ends.unbind(1)
-        seen = torch.cat([y, y.new_ones(len(y), 1)], 1) * pairs.picked[:, None]
+        seen = torch.cat([y, y.new_ones(y.shape[0], 1)], 1) * pairs.picked[:, None]
         sums = seen.new_zeros(n_sensors, seen.shape[1])
         sums = sums.index_add(0, first, seen).index_add(0, second, seen)
-        whole = sums.new_zeros(len(pairs.rim), sums.shape[1]).index_add(0, pairs.sensor_scan, sums)
+        whole = sums.new_zeros(pairs.rim.shape[0], sums.shape[1]).index_add(
+            0, pairs.sensor_scan, sums
+        )
         means = [s[:, :-1] / (s[:, -1:] + 0.5) for s in (sums, whole[pairs.sensor_scan])]
         sensors = self.to_pair(functional.silu(self.sensor(torch.cat(means, 1))))
 
@@ -151,7 +153,7 @@ class _BackProjection(nn.Module):
         self.channels = len(self.kernels) * (per_kernel + 1)
 
     def forward(self, x: Tensor, pairs: Pairs) -> Tensor:
-        count, n_kernels = len(pairs.rim), len(self.kernels)
+        count, n_kernels = pairs.rim.shape[0], len(self.kernels)
         values = self.project(x).float().unflatten(1, (n_kernels, -1))
         values = functional.pad(values, (0, 1), value=1.0) * (0.3 + pairs.picked[:, None, None])
         turn = pairs.line[:, 0] * (_DIRECTIONS / (2 * torch.pi))
@@ -162,7 +164,7 @@ class _BackProjection(nn.Module):
             for column in j, j + 1:
                 share = (1 - (turn - row).abs()) * (1 - (offset - column).abs())
                 line = (row % _DIRECTIONS * _OFFSETS + column).long()
-                lines.index_add_(0, line * count + pairs.scan, values * share[:, None, None])
+                lines = lines.index_add(0, line * count + pairs.scan, values * share[:, None, None])
         lines = lines.unflatten(0, (-1, count)).permute(2, 0, 1, 3).flatten(2)
         sums = (self.kernels @ lines).float().unflatten(2, (count, -1)).permute(2, 1, 0, 3)
         weight = sums[..., -1:].detach() + 0.05

@@ -32,13 +32,13 @@ class Blocks:
         order = np.argsort(np.arctan2(y, x), kind="stable")
         self.indices = np.split(order, range(WIDTH, len(order), WIDTH))
         lanes = np.array([np.resize(indices, WIDTH) for indices in self.indices])
-        self._sources, self._receivers = grid.locate(sources[lanes.ravel()]), grid.locate(receivers)
-        self._cells = self._sources.cells.reshape(-1, WIDTH, 2)
+        self.sources, self._receivers = grid.locate(sources[lanes.ravel()]), grid.locate(receivers)
+        self._cells = self.sources.cells.reshape(-1, WIDTH, 2)
 
         centres = self._cells.astype(np.float32)[:, :, None]  # just as the kernels see them
         cell, flat = centres.astype(np.intp), (grid.side, 1)
         radii = np.linalg.norm(cell + _WINDOW - centres, axis=3)
-        self._layout = Layout(
+        self.layout = Layout(
             indices=lanes.astype(np.uint32),
             seeds=((cell + _WINDOW) @ flat).astype(np.uint32),
             radii=np.where(radii < SEED_RADIUS, radii, np.inf),
@@ -67,7 +67,7 @@ class Blocks:
         arrays = self._arrays(slowness, empty_lanes(1, len(slowness)) if keep is None else keep)
         span = blocks.start, blocks.stop, MAX_SWEEPS
         return self._checked(
-            self.scheme.solve(self.grid.tiles, self._layout, arrays, *span, times, unit)
+            self.scheme.solve(self.grid.tiles, self.layout, arrays, *span, times, unit)
         )
 
     def solution(self, k: int, slowness: np.ndarray) -> np.ndarray:
@@ -93,13 +93,13 @@ class Blocks:
     ) -> np.ndarray:
         """The change of times ``(sources, receivers)`` for a change ``(nodes,)`` of at most 1."""
         arrays, tiles = self._linear_arrays(k, slowness, solution, change), self.grid.tiles
-        inward = self._layout.outward[k] ^ 2
+        inward = self.layout.outward[k] ^ 2
         self._checked(
             self.scheme.tangent(
-                tiles, arrays, np.zeros_like(self._layout.stages[k]), inward, MAX_SWEEPS
+                tiles, arrays, np.zeros_like(self.layout.stages[k]), inward, MAX_SWEEPS
             )
         )
-        d_times = self._receivers.sample(arrays.d_solution) * self._layout.readout[k]
+        d_times = self._receivers.sample(arrays.d_solution) * self.layout.readout[k]
         return d_times.T[: len(self.indices[k])]
 
     def vjp(
@@ -108,11 +108,11 @@ class Blocks:
         """The gradient ``(nodes,)`` of the times weighted by ``d_times``, (sources, receivers)."""
         loads = np.zeros((self.shape[1], WIDTH))
         loads[:, : len(d_times)] = d_times.T
-        loads *= self._layout.readout[k]
+        loads *= self.layout.readout[k]
         scale = np.abs(loads).max() or 1.0
         arrays = self._linear_arrays(k, slowness, solution, np.zeros_like(slowness))
         self._receivers.spread(loads / scale, arrays.d_solution)
-        start, outward = np.ones_like(self._layout.stages[k]), self._layout.outward[k]
+        start, outward = np.ones_like(self.layout.stages[k]), self.layout.outward[k]
         start[tile_of(self._receivers.corners, self.grid.side)] = 0
         self._checked(self.scheme.adjoint(self.grid.tiles, arrays, start, outward, MAX_SWEEPS))
         self._own(k).spread(arrays.d_sources, arrays.d_slowness)
@@ -136,7 +136,7 @@ class Blocks:
     def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
         sources = np.empty((len(self), 4, WIDTH), np.float32)
         sources[:, :2] = self._cells.swapaxes(1, 2)
-        sources[:, 2] = self._sources.sample(slowness).reshape(-1, WIDTH)
+        sources[:, 2] = self.sources.sample(slowness).reshape(-1, WIDTH)
         sources[:, 3] = slowness.min() if self.scheme.factored else 0
         grid, unused, awake = self.grid, _UNUSED.ravel(), np.ones(len(slowness), bool)
         return Arrays(

@@ -70,7 +70,7 @@ class Solver:
         ends = starts if receivers is None else within("receivers", receivers)
         checks.check_pairs(len(starts), len(ends))
 
-        self.sources = starts.copy()
+        self.sources, self.times_shape = starts.copy(), (len(starts), len(ends))
         self._arguments: dict[str, Any] = deepcopy(
             {"receivers": ends, "outline": outline, "medium": medium, "grain": grain}
         )
@@ -80,8 +80,8 @@ class Solver:
             counts, shape = self.unrolled[:2]
             starts, ends = self.unrolled.place(starts), self.unrolled.place(ends)
         lay = _laid if len(starts) * len(ends) <= _MAX_CACHED_PAIRS else _laid.__wrapped__
-        self._blocks = lay(counts, shape, scheme, starts.tobytes(), ends.tobytes())
-        self._grid = self._blocks.grid
+        self.blocks = lay(counts, shape, scheme, starts.tobytes(), ends.tobytes())
+        self._grid = self.blocks.grid
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Built anew on loading, because another CPU may have another number of lanes.
@@ -114,11 +114,11 @@ class Solver:
     def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
         """The same times, with Jacobian-vector and vector-Jacobian products."""
         scaled, unit = self._scale(slowness)
-        fits = len(self._blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
-        solutions = empty_lanes(len(self._blocks), len(scaled)) if fits else None
+        fits = len(self.blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
+        solutions = empty_lanes(len(self.blocks), len(scaled)) if fits else None
         times = self._solve(scaled, unit, threads, solutions)
         chain = self.unrolled and self.unrolled.slowness
-        return Linearisation(times, self.shape, self._blocks, scaled, solutions, threads, chain)
+        return Linearisation(times, self.shape, self.blocks, scaled, solutions, threads, chain)
 
     def fields(
         self, slowness: ArrayLike, threads: int | None = None
@@ -138,14 +138,14 @@ class Solver:
             reading, inside = Bilinear(*cells.T, self._grid.shape), self.inside
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
-            times = self._blocks.fields(k, scaled)
+            times = self.blocks.fields(k, scaled)
             if self.unrolled:
                 whole = np.array([filled(np.where(np.isinf(t), np.nan, t)).ravel() for t in times])
                 times = reading.sample(whole.T).T.reshape(-1, *self.shape).astype(np.float32)
                 times[:, ~inside] = np.inf
-            return self._blocks.indices[k].copy(), np.multiply(times, unit, order="C")
+            return self.blocks.indices[k].copy(), np.multiply(times, unit, order="C")
 
-        return in_order(job, len(self._blocks), threads)
+        return in_order(job, len(self.blocks), threads)
 
     def _scale(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
         """Padded slowness of at most 1, whatever its unit, and the time that one cell then is."""
@@ -156,14 +156,12 @@ class Solver:
     def _solve(
         self, slowness: np.ndarray, unit: float, threads: int | None, keep: np.ndarray | None = None
     ) -> np.ndarray:
-        blocks, times = range(len(self._blocks)), np.empty(self._blocks.shape)
+        blocks, times = range(len(self.blocks)), np.empty(self.blocks.shape)
         share = math.ceil(len(blocks) / thread_count(threads))
         size = min(share, max(_NODES_PER_CALL // len(slowness), 1))
 
         def job(k: int) -> int:
-            return self._blocks.solve(
-                slowness, blocks[k * size : (k + 1) * size], times, unit, keep
-            )
+            return self.blocks.solve(slowness, blocks[k * size : (k + 1) * size], times, unit, keep)
 
         list(in_order(job, math.ceil(len(blocks) / size), threads))
         return times

@@ -16,6 +16,10 @@ class FirstArrivals(ABC):
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
         """``times[source, receiver]`` (k, k) for all the sensors, paired or not."""
 
+    def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
+        """(B, k, k) the same, through each of B media."""
+        return np.stack([self.table(medium, acquisition) for medium in media])
+
     def times(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        """(B, m) those of the acquisition's pairs, through each of B media."""
-        return np.stack([self.table(medium, acquisition)[*acquisition.pairs.T] for medium in media])
+        """(B, m) those of the acquisition's pairs."""
+        return self.tables(media, acquisition)[:, *acquisition.pairs.T]

@@ -23,17 +23,19 @@ class Sweeping(FirstArrivals):
     threads: int | None = None
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        solver = _laid_out(self.scheme, medium, acquisition)
-        return solver.times(medium.slowness * _half(medium.grid), self.threads)
+        solver, slowness = self.posed(medium, acquisition)
+        return solver.times(slowness, self.threads)
+
+    def posed(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
+        """The kernels' own solver, and the slowness that gives it the same times."""
+        return _laid_out(self.scheme, medium, acquisition), medium.slowness * _half(medium.grid)
 
     def linearise(self, medium: Medium, acquisition: Acquisition) -> sparse.csr_array:
         """The derivative (m, nodes) of the times by the log of slowness: each ray's time there.
 
         The pairs must be sorted by source.
         """
-        solver = _laid_out(self.scheme, medium, acquisition)
-        slowness = medium.slowness * _half(medium.grid)
-        return rays.trace(solver, slowness, acquisition.pairs, self.threads)
+        return rays.trace(*self.posed(medium, acquisition), acquisition.pairs, self.threads)
 
 
 def _half(grid: Grid) -> float:
