@@ -2,7 +2,8 @@
 
     python benchmarks/odd_trunks.py odd.npz [--each 30] [--seed 0]
 
-The net's intervals were calibrated on those of seed 0.
+The solver is another than the net learned from, on a grid four times as fine. The net's intervals were
+calibrated on those of seed 0.
 """
 
 import argparse
@@ -12,18 +13,18 @@ import numpy as np
 from scipy.special import expit
 
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.grid import Grid
+from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Trunk
-from ringtomo.physics.solvers import ShortestPaths
+from ringtomo.physics.solvers import Sweeping
 
-KINDS = "sound", "angular", "wedge", "ring-rot", "one-side", "scattered", "skin"
+KINDS = "sound", "angular", "wedge", "ring-rot", "one-side", "scattered", "skin", "pipe"
 SOUND = Trunk(n_sensors=(8, 24), sound=1, lobes=0.06)
 INSTRUMENT = Instrument(
     delay=(0, 0.3), nail_delay=0.05, noise=0.04, position_error=0.015, wild=0.02
 )
-GRID = Grid.square(96)
+GRID = Grid.square(256)
 
 
 def depth(kind: str, z: np.ndarray, rim: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -49,22 +50,31 @@ def depth(kind: str, z: np.ndarray, rim: np.ndarray, rng: np.random.Generator) -
             )
         case "skin":  # of one thickness all round, so that it looks just like a delay
             return abs(z) - rim + rng.uniform(0.1, 0.3)
+        case "pipe":  # round, central and empty, half the time in wood with no grain
+            return rng.uniform(0.25, 0.85) * rim - abs(z)
     return -np.ones(z.shape)
 
 
 def trunk(kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    section, n = SOUND.draw(rng), GRID.shape[0]
+    turned = Trunk(
+        (8, 24), jitter=0.1, oval=1.05, lobes=0, pith=0.05, sound=1, variation=0.02, grainless=0.5
+    )
+    section, n = (turned if kind == "pipe" else SOUND).draw(rng), GRID.shape[0]
     z = GRID.nodes @ [1, 1j]
     rim = 0.94 * np.interp(
         np.angle(z), np.linspace(-np.pi, np.pi, len(section.radii)), section.radii
     )
-    within = expit(
-        depth(kind, z * np.exp(2j * np.pi * rng.random()), rim, rng) / rng.uniform(0.005, 0.03)
-    )
+    edge = rng.uniform(0.002, 0.03) ** (2 if kind in ("pipe", "angular") else 1)
+    within = expit(depth(kind, z * np.exp(2j * np.pi * rng.random()), rim, rng) / edge)
     slowest = rng.uniform(0.12 if kind in ("angular", "scattered") else 0.35, 0.62)
+    slowest = 0.1 if kind == "pipe" else slowest
     speed = SOUND.speed(section._replace(patches=[]), n) * (1 - (1 - slowest) * within)
-    exact = Acquisition(section.sensors, np.argwhere(~np.eye(len(section.sensors), dtype=bool)))
-    times = ShortestPaths().times([Medium(GRID, 1 / speed, section.grain)], exact)[0]
+    bark = 0.94 * (section.radii * np.exp(1j * np.linspace(-np.pi, np.pi, len(section.radii))))[1:]
+    pairs = np.argwhere(~np.eye(len(section.sensors), dtype=bool))
+    exact = Acquisition(section.sensors, pairs, np.column_stack([bark.real, bark.imag]))
+    times = Sweeping().times(
+        [Medium(GRID, 1 / filled(speed), section.grain._replace(shape=0))], exact
+    )[0]
     noted, picks, _ = INSTRUMENT.read(exact, times, rng)
     size, axis = rng.uniform(0.15, 0.6), GRID.axes[0]
     found = {

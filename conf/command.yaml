@@ -1,4 +1,8 @@
 # What every command shares. Each lists this file first among its defaults.
+defaults:
+  - _self_
+  - override hydra/job_logging: on_demand
+
 overwrite: false # whether to replace the results that a run folder already holds
 
 hydra:

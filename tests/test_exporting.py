@@ -20,7 +20,7 @@ def run(model, folder, **inputs):
 
 
 @pytest.mark.kernels
-@pytest.mark.parametrize("name", ["bcr-paper", "unet-mixture", "unet-general"])
+@pytest.mark.parametrize("name", ["bcr-paper", "unet-mixture"])
 def test_onnx_runtime_gives_a_ring_nets_answer(name, tmp_path):
     model = load_model(f"pretrained:{name}", views=1 + (name == "bcr-paper"))
     anomalies = ringtomo.Population(model.card.simulator, Ellipses()).simulate("test", [0, 1])[
@@ -28,6 +28,22 @@ def test_onnx_runtime_gives_a_ring_nets_answer(name, tmp_path):
     ]
     (found,) = run(model, tmp_path, anomalies=anomalies)
     np.testing.assert_allclose(found, model(anomalies), atol=1e-4)
+
+
+@pytest.mark.kernels
+def test_and_the_general_nets_as_nearly_as_rounding_lets_it(tmp_path):
+    """It draws rays onto whole pixels, so a change in the last digit of a time moves its answer."""
+    model = load_model("pretrained:unet-general", views=1)
+    anomalies = ringtomo.Population(model.card.simulator, Ellipses()).simulate("test", [0, 1])[
+        "delay"
+    ]
+    (found,), known = run(model, tmp_path, anomalies=anomalies), model(anomalies)
+    rounded = model(anomalies * np.random.default_rng(0).normal(1, 2e-7, anomalies.shape))
+    assert (
+        np.linalg.norm(found - known)
+        < 3 * np.linalg.norm(rounded - known)
+        < 0.02 * np.linalg.norm(known)
+    )
 
 
 @pytest.mark.kernels

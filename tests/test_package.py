@@ -100,7 +100,8 @@ def test_the_tests_mirror_the_source():
 
 
 def test_every_public_name_imports_and_has_a_docstring():
-    assert all(getattr(ringtomo, name).__doc__ for name in ringtomo.__all__)
+    for name in ringtomo.__all__:  # a dataclass or a named tuple makes up one from its signature
+        assert (text := getattr(ringtomo, name).__doc__) and not text.startswith(f"{name}("), name
 
 
 def test_the_wheel_is_whole_and_runs_away_from_the_checkout(tmp_path):

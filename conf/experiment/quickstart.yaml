@@ -1,6 +1,7 @@
 # @package _global_
-# The paper's sizes and net, for a few minutes on a laptop.
+# The paper's sizes and net, for a few minutes on a laptop. recipe=paper trains it as the paper does.
 defaults:
+  - override /recipe: strong
   - override /schedule: quickstart
 
 data: { n_train: 3072, n_val: 128, n_test: 512 }

@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves the old file or the new one, never half of either."""
 
 import csv
+import errno
 import io
 import json
 import os
@@ -24,6 +25,12 @@ def atomic(path: Path) -> Iterator[Path]:
         with partial.open("r+b") as written:
             os.fsync(written.fileno())
         partial.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(
+                f"There is no room for {path} ({error.strerror}); free some, or write elsewhere."
+            ) from None
+        raise
     finally:
         partial.unlink(missing_ok=True)
 

@@ -28,6 +28,7 @@ class Job(NamedTuple):
     source: str
     name: str
     material: str | None
+    path: Path
 
 
 def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[Job], list[str]]:
@@ -55,7 +56,7 @@ def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[Job], l
             parts = [path.stem.strip(". ") or "scan"] * (paths != named[:1])
             name = "-".join(parts + [f"ring-{ring}"] * bool(ring))
             material = material_of(found, file_format(path), settings)
-            jobs.append(Job(found, _source(path, paths), _unused(name, taken), material))
+            jobs.append(Job(found, _source(path, paths), _unused(name, taken), material, path))
     return jobs, errors
 
 

@@ -2,13 +2,13 @@
 
 import functools
 import gc
+import glob
 import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
 import hydra
@@ -24,6 +24,7 @@ from ringtomo.experiment.config.arguments import for_hydra
 from ringtomo.experiment.config.job import CONFIGS, Job, config_flags, find_modules_here
 from ringtomo.experiment.config.resolve import plain
 from ringtomo.experiment.config.unread import explain
+from ringtomo.experiment.folder import Claim, claimed
 from ringtomo.experiment.ranks import exit_on
 from ringtomo.settings import Settings
 
@@ -88,6 +89,10 @@ def fail(message: str, code: int = 2) -> NoReturn:
     raise SystemExit(code)
 
 
-def claim_run_folder(config: DictConfig, products: Sequence[str]) -> Path:
-    """Hydra's folder for this job, with the config saved in it, unless it holds ``products``."""
-    return Job.current(HydraConfig.get().job.name, config).claim_folder(products)
+def claim_run_folder(
+    config: DictConfig, names: Sequence[str], inputs: Iterable[object] = ()
+) -> AbstractContextManager[Claim]:
+    """The claim on Hydra's folder, for a job that reads those inputs and writes files of those names."""
+    return claimed(
+        Job.current(HydraConfig.get().job.name, config), list(map(glob.escape, names)), inputs
+    )

@@ -49,14 +49,18 @@ def run(config: DictConfig) -> None:
         first,
         *(replace(first, layout=with_count(layout, n)) for n in sorted({*counts} - {k})),
     ]
-    folder = claim_run_folder(config, PRODUCTS)
-    for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
+    with claim_run_folder(config, PRODUCTS) as claim:
+        for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
+            print(
+                "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical place, and "
+                "from {largest_missed:.2g} m at the worst.".format(**found)
+            )
         print(
-            "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical place, and "
-            "from {largest_missed:.2g} m at the worst.".format(**found)
+            "The page is",
+            write_plans(plans, claim.take(), settings["title"]),
+            "and the PDF beside it.",
         )
-    print("The page is", write_plans(plans, folder, settings["title"]), "and the PDF beside it.")
-    print(folder)
+    print(claim.folder)
 
 
 def main() -> None:

@@ -30,9 +30,6 @@ def run(config: DictConfig) -> None:
 
     results, total = Results(jobs, settings), len(jobs) + len(errors)
     options = _options(settings)
-    folder = claim_run_folder(config, results.names)
-    for error in errors:
-        print("error:", error, file=sys.stderr)
 
     def image(job: "Job") -> "ringtomo.Tomogram | None":
         try:
@@ -49,8 +46,12 @@ def run(config: DictConfig) -> None:
             print("error:", errors[-1], file=sys.stderr)
             return None
 
-    results.write(image, errors, folder)
-    print(folder)
+    read = [settings["checkpoint"], *(job.path for job in jobs)]
+    with claim_run_folder(config, results.names, read) as claim:
+        for error in errors:
+            print("error:", error, file=sys.stderr)
+        results.write(image, errors, claim)
+    print(claim.folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from ringtomo.cli.launch import launch
+from ringtomo.cli.launch import claim_run_folder, launch
 from ringtomo.errors import InputError
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
@@ -18,14 +18,17 @@ def job(config: DictConfig) -> None:
         raise InputError("No folder was named; run ringtomo-report DIR.")
     root = Path(str(config.dir)).expanduser()
     runs = find_runs(root)
-    folder = current.claim_folder(["report.html", "results.csv"])
-    from ringtomo.report import page
+    with claim_run_folder(
+        config, ["report.html", "results.csv"], [run.folder / "run.json" for run in runs]
+    ) as claim:
+        from ringtomo.report import page
 
-    write_text(folder / "report.html", page.html(runs, root))
-    write_text(folder / "results.csv", page.csv(runs, root))
+        texts = {"report.html": page.html(runs, root), "results.csv": page.csv(runs, root)}
+        for name, text in texts.items():
+            write_text(claim.take() / name, text)
     finished = sum(run.status == "finished" for run in runs)
     print(f"{finished} of {len(runs)} runs finished. report.html and results.csv are in")
-    print(folder.resolve())
+    print(claim.folder.resolve())
 
 
 def main() -> None:

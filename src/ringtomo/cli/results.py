@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ringtomo.cli.batch import Job
 from ringtomo.cli.saving import saver
+from ringtomo.experiment.folder import Claim
 from ringtomo.inversion import Tomogram
 from ringtomo.inversion.result.products import PRODUCTS
 from ringtomo.inversion.result.wording import describe
@@ -41,7 +42,7 @@ class Results:
         )
 
     def write(
-        self, image: Callable[[Job], Tomogram | None], errors: list[str], folder: Path
+        self, image: Callable[[Job], Tomogram | None], errors: list[str], claim: Claim
     ) -> None:
         """Image and save them. A tree's sections wait for each other, to be compared."""
         groups: dict[str | int, list[Job]] = {}
@@ -49,7 +50,7 @@ class Results:
             groups.setdefault(
                 heights.tree_of(job.scan, job.source) if job.material else k, []
             ).append(job)
-        title, entries, rows = self._settings["title"], [], []
+        title, folder, entries, rows = self._settings["title"], claim.folder, [], []
         with saver(len(self._jobs)) as in_time:
             for group in groups.values():
                 found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
@@ -60,7 +61,7 @@ class Results:
                         if self._has_page(job)
                         else None
                     )
-                    in_time(partial(_save, tomogram, folder / job.name, heading, self._scale))
+                    in_time(partial(_save, tomogram, claim.take() / job.name, heading, self._scale))
                     _tell(tomogram, f"{job.name}: " if job.name else "")
                     rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
                     entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]

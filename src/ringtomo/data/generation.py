@@ -1,6 +1,7 @@
 """Simulating a data set into an HDF5 file."""
 
 import hashlib
+import io
 import json
 import shutil
 import sys
@@ -43,7 +44,8 @@ def write(
     filled = dict.fromkeys(sizes, 0)
     with (
         atomic(path) as partial,
-        h5py.File(partial, "w") as file,
+        _Forgiving(partial, "w+") as raw,
+        h5py.File(raw, "w") as file,
         tqdm(total=sum(sizes.values()), desc=title, unit="sample", delay=0.5) as progress,
     ):
         file.attrs.update(attributes)
@@ -53,8 +55,37 @@ def write(
                 shape = (sizes[split], *array.shape[1:])
                 dataset = file.require_dataset(f"{split}/{name}", shape, array.dtype)
                 dataset[start : start + count] = array
+            if raw.error:
+                break
             filled[split] += count
             progress.update(count)
+
+
+class _Forgiving(io.FileIO):
+    """A file that keeps its first error until it is closed, since HDF5 can crash at one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        try:
+            while left and not self.error:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.error = error
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+        return size or 0
+
+    def __exit__(self, *raised: Any) -> None:
+        self.close()
+        if self.error:
+            raise self.error
 
 
 def attributes(population: Population, sizes: Mapping[str, int]) -> dict[str, Any]:

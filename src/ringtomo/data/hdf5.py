@@ -1,5 +1,6 @@
 """Reading a data set in the HDF5 layout, whoever wrote it."""
 
+import hashlib
 import json
 import math
 import os
@@ -69,6 +70,14 @@ class DataFile:
             rows = self._rows(f"{split}/{name}", indices) if array is None else array[indices]
             samples[name] = rows.astype(np.float32, copy=False) if self._listed else rows
         return samples
+
+    def digest(self) -> str:
+        """What tells this data set from others, wherever it lies: its sizes, and some samples."""
+        found = hashlib.sha256(json.dumps(self.sizes).encode())
+        for split, size in self.sizes.items():
+            for array in self.read(split, range(0, size, size // 16 + 1)).values() if size else ():
+                found.update(array.tobytes())
+        return found.hexdigest()[:16]
 
     def check_values(self, split: str, size: int) -> None:
         """Refuse NaN, infinity, or a slowness of zero or less in the first samples."""

@@ -3,7 +3,6 @@
 Each imports what is slow only once its settings have passed.
 """
 
-import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,7 +16,8 @@ from ringtomo.experiment.cluster import submission, tasks
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import drop_inherited, plain, resolve
-from ringtomo.experiment.record import PRODUCTS, Result, carry_out, describe
+from ringtomo.experiment.folder import OF_A_RUN, Claim, claimed
+from ringtomo.experiment.record import Result, carry_out, describe, seconds_so_far
 from ringtomo.settings import Settings, leaves, merged
 
 _MOST_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
@@ -56,29 +56,32 @@ def generate(job: Job) -> Path:
 
 def train(job: Job) -> Result:
     """Fit a model, then test its best checkpoint."""
-    folder, earlier_seconds = job.folder, 0.0
+    folder = job.folder
     start = resume.checkpoint_for(plain(job.config), folder)
     stopped = resume.stopped_run(start) if start else None
     settings = resolve(job, forgiven=dict(leaves(stopped["settings"])) if stopped else None)
     origins.complete(job, settings, stopped["settings"] if stopped else None)
+    settings = resume.as_stopped(stopped, settings, job.overrides) if stopped else settings
     record = describe(job, settings)
     if stopped:
         resume.check_same_job(stopped, settings, job.overrides)
         record |= {"id": stopped["id"], "sweep": stopped["sweep"]}
         record["name"] = record["name"] if settings["name"] else stopped["name"]
     in_place = start is not None and start.resolve() == (folder / "checkpoints/last.ckpt").resolve()
-    if in_place and (folder / "run.json").exists():
-        earlier_seconds = json.loads((folder / "run.json").read_bytes())["seconds"]
-    # With no last.ckpt yet, what an earlier try left is of no use to `resume=auto`.
-    retried = resume.is_automatic(settings) and not (folder / "metrics.json").exists()
+    if stopped and in_place and (folder / "metrics.json").exists() and not settings["overwrite"]:
+        resume.check_same_test(stopped, settings)
+    retries = resume.is_automatic(settings)
+    if retries and not start and ranks.is_main():
+        print(f"There is no last.ckpt in {folder} to resume from, so the run starts afresh.")
     direction: Any = job.hydra.sweeper.get("direction")
     search = str(getattr(direction, "name", direction))[:3] if direction else None
-    with _started(job, settings, () if in_place or retried else PRODUCTS):
-        resume.remember(job.config_dir)
+    read = start, settings["weights"]
+    with _started(job, settings, read, goes_on=in_place, retries=retries) as claim:
         from ringtomo.experiment import work
 
+        resume.remember(job.config_dir)
         fit = partial(work.train, record, folder, start, search)
-        return carry_out(fit, folder, record, earlier_seconds)
+        return carry_out(fit, claim, record, seconds_so_far(folder) * in_place)
 
 
 def evaluate(job: Job) -> Result:
@@ -96,18 +99,19 @@ def evaluate(job: Job) -> Result:
     if asked["phantom"]["_target_"]:  # the run's arguments may be another class's
         drop_inherited(settings["phantom"], "phantom", job.typed)
     record, net_name = describe(job, settings), asked["model"]["net"]["_target_"]
-    with _started(job, settings, PRODUCTS):
-        return carry_out(partial(work.evaluate, record, job.folder, net_name), job.folder, record)
+    with _started(job, settings, [settings["checkpoint"]]) as claim:
+        return carry_out(partial(work.evaluate, record, job.folder, net_name), claim, record)
 
 
 @contextmanager
-def _started(job: Job, settings: Settings, products: Sequence[str]) -> Iterator[None]:
-    """Meet the run's other tasks, and keep its folder from any other run."""
+def _started(
+    job: Job, settings: Settings, inputs: Sequence[object], **how: bool
+) -> Iterator[Claim | None]:
+    """Meet the run's other tasks, and claim its folder if this one is to write there."""
     with tasks.together(settings["trainer"], job.overrides), ExitStack() as stack:
-        if ranks.is_main():
-            stack.enter_context(job.locked())
-            job.claim_folder(products)
-        yield
+        yield (
+            stack.enter_context(claimed(job, OF_A_RUN, inputs, **how)) if ranks.is_main() else None
+        )
 
 
 def _submit_shards(job: Job, missing: list[Any]) -> list[object]:

@@ -1,10 +1,13 @@
 """A run's record, ``run.json``: what was asked, on what machine, and how it ended."""
 
+import json
 import os
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,11 +15,10 @@ from typing import Any
 from ringtomo import hardware
 from ringtomo.experiment import ranks
 from ringtomo.experiment.config.job import Job
+from ringtomo.experiment.folder import Claim
 from ringtomo.files import write_json
 from ringtomo.report.collect import RECORD_VERSION
 from ringtomo.settings import Settings
-
-PRODUCTS = ("metrics.json", "checkpoints", "figures")
 
 Record = dict[str, Any]
 
@@ -77,31 +79,55 @@ def describe(job: Job, settings: Settings) -> Record:
 
 
 def carry_out(
-    work: Callable[[], Result], folder: Path, record: Record, earlier_seconds: float = 0.0
+    work: Callable[[Callable[[], None]], Result],
+    claim: Claim | None,
+    record: Record,
+    earlier_seconds: float = 0.0,
 ) -> Result:
     """Do the work on the job's devices, keep ``run.json`` true around it, and print the scores.
 
-    A killed run's record stays at ``running``.
+    The work calls what it is given once its checks have passed; until then the folder is left as it
+    was. Only the node that writes has a ``claim``. A killed run's record stays at ``running``.
     """
-    started = time.monotonic()
-
-    def write(status: str, error: str | None = None, **more: Any) -> None:
-        if ranks.is_main():
-            seconds = round(earlier_seconds + time.monotonic() - started, 1)
-            facts = {"ringtomo": version("ringtomo"), "hardware": hardware.describe()}
-            state = {"format_version": RECORD_VERSION, "status": status, "error": error}
-            write_json(folder / "run.json", state | {"seconds": seconds} | facts | more | record)
-
-    write("running")
+    write = partial(_write, claim, record, time.time() - earlier_seconds)
     try:
-        result = ranks.run(work, record["settings"]["trainer"])
-    except Exception as error:
-        write("failed", str(error) or type(error).__name__)
-        raise
-    except BaseException:
-        write("interrupted")
+        result = ranks.run(partial(work, partial(write, "running")), record["settings"]["trainer"])
+    except BaseException as error:
+        # A sweep's report lists its refused runs too.
+        if claim and (claim.is_taken or (claim.is_vacant and record["sweep"])):
+            with suppress(OSError):  # on a full disk, the first error is the one to tell
+                failed = isinstance(error, Exception)
+                write(
+                    *("failed", str(error) or type(error).__name__) if failed else ("interrupted",)
+                )
         raise
     write("finished", headline=result.headline, methods=result.methods)
-    if ranks.is_main():
-        print(f"{result.table()}\n\n{folder.resolve()}")
+    if claim:
+        print(f"{result.table()}\n\n{claim.folder.resolve()}")
     return result
+
+
+def seconds_so_far(folder: Path) -> float:
+    """Those in a run's record, if that can be read."""
+    try:
+        return float(json.loads((folder / "run.json").read_bytes())["seconds"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return 0.0
+
+
+def _write(
+    claim: Claim | None,
+    record: Record,
+    started: float,
+    status: str,
+    error: str | None = None,
+    **more: Any,
+) -> None:
+    if claim and ranks.is_main():
+        state = {"format_version": RECORD_VERSION, "status": status, "error": error}
+        facts = {
+            "seconds": round(time.time() - started, 1),
+            "ringtomo": version("ringtomo"),
+            "hardware": hardware.describe(),
+        }
+        write_json(claim.take() / "run.json", state | facts | more | record)

@@ -4,6 +4,8 @@ import hashlib
 import os
 import sys
 from contextlib import suppress
+from copy import deepcopy
+from functools import reduce
 from pathlib import Path
 
 from hydra.errors import HydraException
@@ -21,6 +23,7 @@ _FREE = (
     *("trainer", "logger", "name", "resume", "overwrite", "compile", "test_sets", "callbacks"),
     *("data.workers", "data.solver", "data.dir", "data.path", "data.n_test", "model.views"),
 )
+_OF_THE_TEST = ("model.views", "data.n_test", "test_sets")
 _NOT_FREE = ("callbacks.schedule", "callbacks.seed")
 
 
@@ -82,6 +85,27 @@ def stopped_run(path: Path) -> Record:
     return run
 
 
+def as_stopped(stopped: Record, now: Settings, overrides: list[str]) -> Settings:
+    """The settings with the stopped run's in place of any that a release has changed since.
+
+    That is safe only if the same overrides made both from our own configs, and name the same code.
+    """
+    before, differing = stopped["settings"], {*overrides} ^ {*stopped["overrides"]}
+    named = {target for _, target in shipped.targets_in(now)}
+    is_ours = all(shipped.is_trusted(t) or t in named for _, t in shipped.targets_in(before))
+    if stopped.get("config_dir") or not is_ours or not all(map(_is_free, map(key_of, differing))):
+        return now
+    found = deepcopy(now)
+    for key, value in leaves(before):
+        *path, name = key.split(".")
+        node = reduce(lambda node, part: node.get(part) or {}, path, found)
+        is_views = key == "model.views" and key not in map(key_of, differing)
+        if name in node and (is_views or not _is_free(key)):
+            node[name] = value
+    built = ("phantom", "simulator", "showing", "optimizer", "lr_scheduler", "loss")
+    return found | {key: before[key] for key in built if (before.get(key) or {}).get("_target_")}
+
+
 def check_same_job(stopped: Record, now: Settings, overrides: list[str]) -> None:
     """Refuse a change of what is being learned.
 
@@ -90,13 +114,27 @@ def check_same_job(stopped: Record, now: Settings, overrides: list[str]) -> None
     before, after = dict(leaves(stopped["settings"])), dict(leaves(now))
     changed = [key_of(text) for text in overrides if text not in stopped["overrides"]]
     for key in before | after:
-        is_free = is_under(key, _FREE) and not is_under(key, _NOT_FREE)
-        is_free |= not (key in before and key in after) and not is_under(key, changed)
+        is_free = _is_free(key) or not ((key in before and key in after) or is_under(key, changed))
         if not is_free and after.get(key) != before.get(key):
             raise InputError(
                 f"The stopped run had {key}={before.get(key)}, and this one has {after.get(key)}; "
                 "drop that change, or start a new run."
             )
+
+
+def check_same_test(stopped: Record, now: Settings) -> None:
+    """Refuse a change to how a finished run is scored."""
+    before, after = dict(leaves(stopped["settings"])), dict(leaves(now))
+    for key in before | after:
+        if is_under(key, _OF_THE_TEST) and after.get(key) != before.get(key):
+            raise InputError(
+                f"Another {key} would replace the finished run's scores; use ringtomo-evaluate, "
+                "or pass overwrite=true."
+            )
+
+
+def _is_free(key: str) -> bool:
+    return is_under(key, _FREE) and not is_under(key, _NOT_FREE)
 
 
 def _where(given: dict[str, str], stored: list[str], path: Path) -> list[str]:

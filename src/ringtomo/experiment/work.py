@@ -1,8 +1,9 @@
 """What each rank does to train or to evaluate."""
 
+import math
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
@@ -14,14 +15,17 @@ from torch import nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler
 
+from ringtomo.data.hdf5 import DataFile
 from ringtomo.data.modules import DataModule
 from ringtomo.errors import InputError, RunError, check_arguments, check_choice
 from ringtomo.experiment import build, origins, ranks
+from ringtomo.experiment.config.arguments import key_of
 from ringtomo.experiment.config.targets import find_class
 from ringtomo.experiment.record import Record, Result
 from ringtomo.files import write_json
 from ringtomo.nets import checkpoint
-from ringtomo.training.callbacks import Throughput
+from ringtomo.settings import Settings
+from ringtomo.training.callbacks import StagedSchedule, Throughput
 from ringtomo.training.callbacks.checkpoints import checkpoints_of
 from ringtomo.training.loggers import Dashboard, log_result
 from ringtomo.training.task import TaskModule
@@ -29,10 +33,13 @@ from ringtomo.training.task import TaskModule
 Metrics = dict[str, float]
 
 
-def train(record: Record, folder: Path, start: Path | None, search: str | None) -> Result:
+def train(
+    record: Record, folder: Path, start: Path | None, search: str | None, begin: Callable[[], None]
+) -> Result:
     """Fit, from the checkpoint ``start`` if there is one, then test the best weights.
 
     ``search`` is the direction, ``max`` or ``min``, in which a search takes the result.
+    ``begin`` takes the folder.
     """
     settings = record["settings"]
     callbacks = build.callbacks(settings)
@@ -42,7 +49,12 @@ def train(record: Record, folder: Path, start: Path | None, search: str | None) 
         options["max_epochs"] = schedule.epochs
     trainer = build.trainer(options, folder, callbacks)
     data = build.data(settings, batch_size=first.batch_size)
+    stopped = checkpoint.read(start) if start else None
+    _require_a_rate(settings, schedule, options["max_epochs"], stopped)
+    record["data_digest"] = _same_data(data, stopped and checkpoint.card_of(stopped).run)
     model, scale = build.model(record, data), settings["additions"]["scale"]
+    if not (start or model.encoder.has_views):
+        _refuse_views(record)
     check_choice("additions.scale", scale, [True, False])
     for name, is_on in settings["additions"].items():
         if not (
@@ -67,25 +79,29 @@ def train(record: Record, folder: Path, start: Path | None, search: str | None) 
         )
     if settings["compile"]:
         model.net.compile()
-    with _working(trainer, module, data, record, "train", "val"):
+    with _working(trainer, module, data, record, begin, "train", "val"):
         metrics = _fit(trainer, module, data, start)
         metrics = _test(trainer, module, data) | metrics
         checkpoints = checkpoints_of(trainer)
         return _finish(trainer, module, metrics, checkpoints.best if checkpoints else None)
 
 
-def evaluate(record: Record, folder: Path, net_name: str | None) -> Result:
+def evaluate(
+    record: Record, folder: Path, net_name: str | None, begin: Callable[[], None]
+) -> Result:
     """Test a checkpoint. ``net_name`` is the class of its net, if the user named one."""
     settings = record["settings"]
     net_class = find_class(net_name, "model.net._target_", nn.Module) if net_name else None
     path = checkpoint.locate(settings["checkpoint"])
     model = checkpoint.load_model(path, net_class, views=settings["model"]["views"])
+    if not model.encoder.has_views:
+        _refuse_views(record)
     data = build.data(settings)
     for each in data, *data.further_tests.values():
         model.require(each.simulator, "The checkpoint")
     module = build.module(settings, model)
     trainer = build.trainer(settings["trainer"], folder, build.callbacks(settings))
-    with _working(trainer, module, data, record, "test"):
+    with _working(trainer, module, data, record, begin, "test"):
         metrics = _test(trainer, module, data)
         if not settings["loss"]:
             metrics = {key: value for key, value in metrics.items() if not key.endswith("/loss")}
@@ -94,7 +110,12 @@ def evaluate(record: Record, folder: Path, net_name: str | None) -> Result:
 
 @contextmanager
 def _working(
-    trainer: Trainer, module: TaskModule, data: DataModule, record: Record, *splits: str
+    trainer: Trainer,
+    module: TaskModule,
+    data: DataModule,
+    record: Record,
+    begin: Callable[[], None],
+    *splits: str,
 ) -> Iterator[None]:
     """The long work, with its data at hand and its logger open. The ranks part after it."""
     check_arguments("logger", Dashboard, record["settings"]["logger"])
@@ -103,6 +124,7 @@ def _working(
         data.require(name)
     for further in data.further_tests.values():
         further.require("test")
+    begin()
     with (
         dashboard.open(folder, record) if ranks.is_main() else nullcontext(DummyLogger()) as logger
     ):
@@ -118,6 +140,52 @@ def _working(
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         torch.distributed.barrier()
         torch.distributed.destroy_process_group()
+
+
+def _require_a_rate(
+    settings: Settings, schedule: StagedSchedule, epochs: int, stopped: dict | None
+) -> None:
+    """Refuse to train on past the end of a rate that was made to fall to nothing by then."""
+    end: float = math.inf
+    if (
+        not settings["lr_scheduler"]["_target_"]
+        and (final := schedule.stages[-1].final_learning_rate) is not None
+    ):
+        end = schedule.epochs if final < schedule.stages[-1].learning_rate / 10 else end
+    for state in (stopped or {}).get("lr_schedulers") or ():
+        by_step = settings["lr_scheduler"].get("interval") == "step"
+        each = (stopped or {})["global_step"] / ((stopped or {})["epoch"] + 1) if by_step else 1
+        planned = checkpoint.card_of(stopped or {}).run["settings"]["trainer"].get("max_epochs")
+        end = max(
+            state.get("T_max", state.get("total_steps", math.inf)) / each,
+            planned or schedule.epochs,
+        )
+    if epochs > end:
+        longer = "a new run from its weights with weights=" if stopped else "a longer schedule"
+        raise InputError(
+            f"The learning rate falls to nothing by epoch {end:.0f}, so trainer.max_epochs={epochs} "
+            f"would not go on learning; start {longer}."
+        )
+
+
+def _same_data(data: DataModule, stopped: Record | None) -> str | None:
+    """The digest of the run's file, which may have moved since it stopped but not changed."""
+    now = data.source.digest() if isinstance(data.source, DataFile) else None
+    if stopped:
+        before, path = stopped.get("data_digest"), stopped["settings"]["data"].get("path")
+        if path and not before:  # its release kept none
+            before = DataFile(path, type(data.simulator)).digest() if Path(path).is_file() else now
+        if before != now:
+            raise InputError(
+                "data.path holds other samples than the stopped run learned from; give its own, or "
+                "start a new run from its weights with weights=."
+            )
+    return now
+
+
+def _refuse_views(record: Record) -> None:
+    if "model.views" in map(key_of, record["overrides"]):
+        raise InputError("This model has no choice of views; drop model.views.")
 
 
 def _refuser(error: Exception, module: TaskModule) -> str | None:

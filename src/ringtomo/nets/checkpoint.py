@@ -4,9 +4,11 @@ A checkpoint is Lightning's dictionary with one more entry, ``ringtomo``: the fo
 the model's `Card`. The model's weights are under ``state_dict``, prefixed with ``model.``.
 """
 
+import io
 import os
 import pickle
 import warnings
+import zipfile
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -51,6 +53,8 @@ def load_model(
         )
     card = card if views is None else replace(card, views=views)
     model = Model(net_class, card)
+    if card.views != card_of(content).views and not model.encoder.has_views:
+        raise InputError(f"{checkpoint} has no choice of views; drop that setting.")
     if not _took(model, content):
         raise InputError(
             f"The weights in {checkpoint} do not fit {class_name(net_class)}; "
@@ -104,6 +108,10 @@ def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
         ) from None
     except Exception:  # what torch raises depends on where the damage is
         raise InputError(f"{path} is truncated or not a checkpoint; copy it again.") from None
+    if zipfile.is_zipfile(path):  # torch itself never looks at the checksums
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip():
+                raise InputError(f"{path} is damaged: it fails its own checksum; copy it again.")
     header = content.get("ringtomo") if isinstance(content, dict) else None
     version = header.get("format_version") if isinstance(header, dict) else None
     if not isinstance(version, int) or not isinstance(content.get("state_dict"), dict):
@@ -121,8 +129,9 @@ def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
 
 def write(content: Checkpoint, path: Path) -> None:
     """Save a checkpoint atomically."""
-    with atomic(path) as partial, partial.open("wb") as file:
-        torch.save(content, file)
+    torch.save(content, whole := io.BytesIO())  # on a full disk, its own error would name no cause
+    with atomic(path) as partial:
+        partial.write_bytes(whole.getbuffer())
 
 
 def header(card: Card) -> Checkpoint:

@@ -38,7 +38,7 @@ def draw(anomaly: Tensor, size: int) -> Tensor:
 
     (last, first), trusts = both_ends(end), both_ends(trust)
     left = (table + 2 * half.sin())[:, ::2] - sum(both_ends(length))
-    spare = left - torch.hypot(*(last - first))
+    spare = left - _lengths(last - first)
     kind = sum((spare > bound).int() for bound in _KINDS)
 
     images = anomaly.new_zeros(anomaly.shape[0], _IMAGES, 2 * size, 2 * size)
@@ -70,6 +70,10 @@ def last_legs(table: Tensor, half: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return torch.stack([x * inwards + y * back, y * inwards - x * back]), length, trust
 
 
+def _lengths(ways: Tensor) -> Tensor:
+    return (ways[0].square() + ways[1].square()).sqrt()  # ONNX has no hypot
+
+
 def _rim(n: int, like: Tensor) -> Tensor:
     angle = torch.arange(n, dtype=like.dtype, device=like.device) * (2 * torch.pi / n)
     return torch.stack([angle.cos(), angle.sin()])
@@ -85,7 +89,7 @@ def _add_lines(
     # Neighbouring lines take different points, and so fill each other's gaps.
     stagger = torch.arange(ink[0].numel(), device=ink.device).view_as(ink[0]) * 0.618 % 1
     place, first = start + way * stagger, which * size**2
-    ink = (ink * torch.hypot(*way).clamp(min=1 / points)).flatten(1)
+    ink = (ink * _lengths(way).clamp(min=1 / points)).flatten(1)
     for _ in range(points):
         x, y = place.int()
         images.flatten(1).scatter_add_(1, y.add_(x, alpha=size).add_(first).flatten(1).long(), ink)

@@ -18,8 +18,11 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.solvers import ShortestPaths
 
-SLOWNESS_SPREAD = 0.09
-"""The RMS error of the fitted slowness in simulated scans: the grain and the delay can mimic it."""
+MOST_DELAY, LONGEST_DELAY = 0.5, 80e-6
+"""An instrument adds no more than the greater of these: in radii of sound wood, and in s."""
+
+KNOWN_DELAY = 0.15
+"""In those radii, what the fit may add to a known delay, since a delay and the grain look alike."""
 
 _GRID = Grid((64, 64), (-1 / 0.9, -1 / 0.9), 2 / 63 / 0.9)  # with room for the solver's band
 _GRAIN, _GRAIN_SPREAD = np.array([0, 0, 0.8]), np.array([0.15, 0.15, 0.12])  # x, y, ratio

@@ -5,10 +5,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
+from scipy import special
 from scipy.interpolate import CubicSpline
 
 from ringtomo.errors import InputError
-from ringtomo.inversion import Tomogram
+from ringtomo.inversion import Tomogram, flaws
 from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.result.rendering import render
@@ -23,7 +24,7 @@ from ringtomo.physics.bilinear import Bilinear
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms.trunk import MOST_SENSORS
-from ringtomo.trees import check
+from ringtomo.trees import check, judgement
 from ringtomo.trees.strength import strength
 
 _TURNS = 8  # of one cell each, since the net's strides make the ninth like the first
@@ -76,18 +77,37 @@ class TrunkEncoder(Encoder):
         net's own estimate is averaged in.
         """
         said, found, picks = section.said, section.explanation, section.picks
-        warnings = tuple(check.verdict(found, picks))
+        warnings = (*check.verdict(found, picks), *(text for _, text in flaws.silencing(survey)))
         guessed = np.isnan(np.fmin(picks, picks.T)) & (said.times > 0)
         predicted = np.where(guessed, (found.times + said.times) / 2, found.times)
         deviation = np.hypot(found.deviation, found.doubt[trust.pairs])
         trust = replace(trust, expected=predicted[trust.pairs], deviation=deviation)
-        estimate = Estimate(np.log(section.medium.slowness), found.delay, found.grain, found.nails)
-        spread = np.hypot(said.spread, check.SLOWNESS_SPREAD * said.speed) / found.slowness
-        maps = {"spread": survey.speed * spread, "damage": said.damage}
-        fit = Fit(estimate, predicted, trust, warnings)
+        inside = polygon.contains(section.outline, _GRID.nodes)
+        told = judgement.corrected(
+            judgement.Verdict(said.damage, said.speed, said.interval), inside
+        )
+        known = (
+            check.KNOWN_DELAY
+            if settings.known_delay is not None or settings.delay is False
+            else max(check.MOST_DELAY, check.LONGEST_DELAY / survey.time_unit / found.slowness)
+        )
+        excess = (found.delay + 2 * found.nails.mean()) / found.slowness - known
+        told = judgement.with_a_skin(told, inside, excess + (excess > 0) * known / 2)
+        told = judgement.against_sound_wood(
+            told, inside, survey.speed / found.slowness, settings.sound_speed
+        )
+
+        log_slowness = np.log(found.slowness / told.speed)
+        estimate = Estimate(log_slowness, found.delay, found.grain, found.nails)
+        spread = np.hypot(said.spread, judgement.SPEED_DOUBT * told.speed)
+        ends = (told.speed + np.multiply.outer([1, -1], special.ndtri(0.95) * spread)).clip(0.05)
+        fit = Fit(
+            estimate, predicted, trust, (*warnings, *told.warnings), np.log(found.slowness / ends)
+        )
+        maps = {"spread": survey.speed * spread / found.slowness, "damage": told.damage}
         drawn = render(survey, fit, self.method, section.outline, **maps)
-        share = float(said.damage[polygon.contains(section.outline, _GRID.nodes)].mean())
-        interval = min(said.interval[0], share), max(said.interval[1], share)
+        share = float(told.damage[inside].mean())
+        interval = min(told.interval[0], share), max(told.interval[1], share)
         return replace(
             drawn,
             damaged_share=share,

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from ringtomo.inversion.survey import Flags, Floats
 from ringtomo.physics.grid import filled
+from ringtomo.trees.simulator import NOTABLE
 
 LIKELY = 0.5
 """The chance over which a pixel counts as damaged."""
@@ -51,8 +52,13 @@ class Bending(NamedTuple):
 
 
 def thinnest_wall(x: Floats, y: Floats, damage: Floats, cut: float = LIKELY) -> Wall | None:
-    """The thinnest sound wall, to within a pixel, or None if nothing is damaged."""
-    inside, damaged = np.isfinite(damage), damage > cut
+    """The thinnest sound wall, to within a pixel, or None if nothing is damaged.
+
+    A patch that is both small and unsure has no wall to speak of.
+    """
+    inside, labels = np.isfinite(damage), ndimage.label(damage > cut)[0]
+    is_large = (np.bincount(labels.ravel()) >= NOTABLE * inside.sum())[labels]
+    damaged = (labels > 0) & (is_large | np.isin(labels, labels[damage > max(cut, UNSURE[1])]))
     if not damaged.any():
         return None
     pixel, points = float(x[1] - x[0]), _points(x, y, damaged)

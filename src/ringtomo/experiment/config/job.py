@@ -2,8 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -15,10 +14,9 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import setup_globals
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, open_dict
 
 from ringtomo.errors import InputError
-from ringtomo.files import write_text
 from ringtomo.settings import Settings, leaves
 
 CONFIGS = "pkg://ringtomo.conf"
@@ -77,42 +75,6 @@ class Job:
         """The user's own folder of configs."""
         own = [s.path for s in self.hydra.runtime.config_sources if s.provider == "command-line"]
         return str(Path(own[0]).resolve()) if own else None
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other runs out of the folder. The lock ends with the process, however that ends."""
-        from filelock import FileLock, Timeout  # slow to import, and only runs need it
-
-        (self.folder / ".hydra").mkdir(parents=True, exist_ok=True)
-        # A mere marker file would outlive a killed job, and keep out its own requeued self.
-        firm: Any = {"fallback_to_soft": False} if hasattr(FileLock, "fallback_to_soft") else {}
-        lock = FileLock(self.folder / ".hydra" / "run.lock", **firm)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"Another run is at work in {self.folder}; stop it, or change hydra.run.dir."
-            ) from None
-        except (NotImplementedError, OSError):
-            pass  # a file system without locks, as Lustre can be
-        try:
-            yield
-        finally:
-            lock.release()
-
-    def claim_folder(self, products: Sequence[str]) -> Path:
-        """The run folder, with the config saved in it, unless it holds another run's ``products``.
-
-        Hydra's own saving of the config is off, since it would overwrite before any check.
-        """
-        for path in (self.folder / name for name in products):
-            if path.exists() and not self.config.overwrite:
-                raise InputError(
-                    f"{path} exists; choose another hydra.run.dir, or pass overwrite=true."
-                )
-        write_text(self.folder / ".hydra" / "config.yaml", OmegaConf.to_yaml(self.config))
-        write_text(self.folder / ".hydra" / "overrides.yaml", OmegaConf.to_yaml(self.overrides))
-        return self.folder
 
 
 def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:

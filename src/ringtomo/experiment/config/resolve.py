@@ -56,9 +56,13 @@ def drop_inherited(node: Settings, where: str, typed: Settings) -> None:
     is_ours = any(choice.get("_target_") == node.get("_target_") for choice in ours)
     if node.get("_target_") is None or (is_ours and f"{where}._target_" not in typed):
         return
-    taken = targets.parameters(targets.find(node["_target_"], f"{where}._target_"))
-    for key in {key for choice in ours for key in choice} - {"_target_", *taken}:
-        if f"{where}.{key}" not in typed:
+    target = targets.find(node["_target_"], f"{where}._target_")
+    for key in {key for choice in ours for key in choice} - {
+        "_target_",
+        *targets.parameters(target),
+    }:
+        is_left = f"{where}._target_" in typed and any(c.get(key) == node.get(key) for c in ours)
+        if f"{where}.{key}" not in typed and (is_left or not targets.takes_any(target)):
             node.pop(key, None)
 
 

@@ -85,3 +85,13 @@ def parameters(target: Any) -> list[str]:
         return list(inspect.signature(target).parameters)
     except ValueError:
         return []
+
+
+def takes_any(target: Any) -> bool:
+    """Whether it has ``**kwargs``."""
+    kinds = (
+        (p.kind for p in inspect.signature(target).parameters.values())
+        if parameters(target)
+        else ()
+    )
+    return inspect.Parameter.VAR_KEYWORD in kinds

@@ -67,7 +67,7 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
 def _load(survey: Survey, settings: Settings) -> Model:
     if (given := settings.checkpoint) is None:
         if settings.method == "trunk":
-            return shipped("trunk")
+            return shipped("trunk-general")
         is_dense = survey.is_round and len(survey.pairs[0]) > MOST_PAIRS
         return shipped("unet-general" if is_dense else "survey")
     loaded = load_model(given) if isinstance(given, str | PathLike) else given

@@ -37,10 +37,12 @@ class Encoder:
     Attributes:
         method: what a tomogram calls its pictures.
         scales: numbers that are taken from the training data, and stored with the weights.
+        has_views: whether it averages as many views as the card says.
     """
 
     method: ClassVar = "network"
     scales: ClassVar[tuple[str, ...]] = ()
+    has_views: ClassVar = False
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
         """Why a net that was made for one simulator cannot take another's samples, if it cannot."""

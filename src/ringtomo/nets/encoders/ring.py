@@ -27,6 +27,7 @@ class RingEncoder(Encoder):
     """
 
     scales: ClassVar = ("delay_scale", "perturbation_scale")
+    has_views: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
         if not isinstance(simulator, Simulator):

@@ -29,6 +29,7 @@ class UnrolledEncoder(Encoder):
     """
 
     scales: ClassVar = ("faintest", "strongest")
+    has_views: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
         if (

@@ -1,6 +1,6 @@
 """The eikonal solver, whose own grids run from -1 to 1, on any grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -24,7 +24,11 @@ class Sweeping(FirstArrivals):
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
         solver, slowness = self.posed(medium, acquisition)
-        return solver.times(slowness, self.threads)
+        times = solver.times(slowness, self.threads)
+        # From a source on a void's very edge, the second order can fail to leave. The first cannot.
+        if self.scheme != "zhao" and not times.max() < slowness.size * slowness.max():
+            return replace(self, scheme="zhao").table(medium, acquisition)
+        return times
 
     def posed(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
         """The kernels' own solver, and the slowness that gives it the same times."""

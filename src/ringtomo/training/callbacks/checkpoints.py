@@ -16,6 +16,8 @@ from ringtomo.training.loggers import log_summary
 class Checkpoints(Checkpoint):
     """Saves ``last.ckpt`` after every epoch, and ``best.ckpt`` at each best validation score.
 
+    The last weights are always validated, whenever the Trainer would do so otherwise.
+
     They go to ``checkpoints/`` in the Trainer's ``default_root_dir``. The best weights are part of
     this callback's state. So a resume into another folder does not forget them, and no rank needs
     another's disk to test them.
@@ -30,6 +32,7 @@ class Checkpoints(Checkpoint):
         self.monitor, self.mode = monitor, mode
         self.best_scores: dict[str, float] = {}
         self.best_weights: dict[str, torch.Tensor] = {}
+        self._ends_epoch, self._is_unsaved = True, False
 
     def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
         folder = Path(trainer.default_root_dir, "checkpoints")
@@ -44,22 +47,29 @@ class Checkpoints(Checkpoint):
         # Lightning alone would give a run that had stopped early one more epoch.
         trainer.should_stop |= any(c.stopped_epoch for c in trainer.early_stopping_callbacks)
 
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        self._ends_epoch = batch_idx + 1 == trainer.num_training_batches
+        is_last = self._ends_epoch and trainer.current_epoch + 1 == trainer.max_epochs
+        if is_last or trainer.should_stop or trainer.global_step == trainer.max_steps:
+            trainer.should_stop = True  # at which Lightning validates, if the epoch is one for it
+            trainer.check_val_every_n_epoch = trainer.check_val_every_n_epoch and 1
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.state.fn == "fit" and not trainer.sanity_checking:
+            self._judge(trainer)
+            if not self._ends_epoch:
+                self._save_best(trainer)
+
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.keep(trainer)
+        self._save_best(trainer)
+        self.save(trainer, self.last)
 
     def keep(self, trainer: Trainer) -> None:
-        """Save the last checkpoint, and the best if the latest validation says that it is."""
-        scores = {k: float(v) for k, v in trainer.callback_metrics.items() if k.startswith("val/")}
-        if not all(map(math.isfinite, scores.values())):
-            raise diverged(trainer)
-        if scores and self._is_best(scores):
-            weights = trainer.lightning_module.state_dict()
-            self.best_scores = scores | {"val/best_epoch": trainer.current_epoch}
-            self.best_weights = {name: weight.cpu().clone() for name, weight in weights.items()}
-            self.save(trainer, self.best)
-        self.save(trainer, self.last)
-        for logger in trainer.loggers:
-            log_summary(logger, self.best_scores)
+        """Save both checkpoints of a model that takes no steps, and has just been validated."""
+        self._judge(trainer)
+        self.on_train_epoch_end(trainer, trainer.lightning_module)
 
     def save(self, trainer: Trainer, path: Path) -> None:
         """Save all that a resume needs, unless the weights are spoiled. Every rank must call it."""
@@ -73,6 +83,23 @@ class Checkpoints(Checkpoint):
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.best_scores, self.best_weights = state_dict["best_scores"], state_dict["best_weights"]
+
+    def _judge(self, trainer: Trainer) -> None:
+        """Keep the weights that were just validated, if they are the best."""
+        scores = {k: float(v) for k, v in trainer.callback_metrics.items() if k.startswith("val/")}
+        if not all(map(math.isfinite, scores.values())):
+            raise diverged(trainer)
+        if scores and self._is_best(scores):
+            weights, self._is_unsaved = trainer.lightning_module.state_dict(), True
+            self.best_scores = scores | {"val/best_epoch": trainer.current_epoch}
+            self.best_weights = {name: weight.cpu().clone() for name, weight in weights.items()}
+        for logger in trainer.loggers:
+            log_summary(logger, self.best_scores)
+
+    def _save_best(self, trainer: Trainer) -> None:
+        if self._is_unsaved:
+            self.save(trainer, self.best)
+        self._is_unsaved = False
 
     def _is_best(self, scores: dict[str, float]) -> bool:
         if self.monitor is None or self.monitor not in scores:

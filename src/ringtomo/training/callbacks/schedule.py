@@ -43,7 +43,7 @@ class StagedSchedule(Callback):
 
     Args:
         stages: each a `Stage`, or a mapping of its fields.
-        warmup_steps: the steps over which the rate first rises.
+        warmup_steps: the steps over which the rate first rises, or a quarter of all if that is fewer.
 
     Attributes:
         epochs: the stages' sum, for the Trainer's ``max_epochs``.
@@ -78,8 +78,11 @@ class StagedSchedule(Callback):
         groups = trainer.optimizers[0].param_groups
         if not trainer.lr_scheduler_configs:
             rate = stage.rate(epoch + batch_idx / trainer.num_training_batches)
+            samples = trainer.num_training_batches * stage.batch_size
+            steps = sum(each.epochs * samples / each.batch_size for each in self.stages)
+            warmup = min(self.warmup_steps, steps // 4)
             for group in groups:
-                group["lr"] = rate * min((trainer.global_step + 1) / (self.warmup_steps + 1), 1)
+                group["lr"] = rate * min((trainer.global_step + 1) / (warmup + 1), 1)
         if batch_idx == 0 or at_log_line(trainer):
             values = {"stage": index + 1, "batch_size": stage.batch_size}
             values["learning_rate"] = groups[0]["lr"]

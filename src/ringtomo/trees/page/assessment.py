@@ -46,7 +46,7 @@ def _share(tomogram: Tomogram, damage: np.ndarray) -> Finding:
 def _wall(tomogram: Tomogram, wall: Wall | None, north: float | None) -> Finding:
     name = "Thinnest sound wall"
     if wall is None:
-        return Finding(name, "Solid", "No part is more likely damaged than sound.")
+        return Finding(name, "Solid", "No damage is drawn but in small, unsure patches, if at all.")
     where = in_words(wall.direction, tomogram.scan, north)
     low, high = map(_centimetres, tomogram.findings["wall_thickness_interval"])
     span = f"The interval is {low.removesuffix(' cm')} to {high}."

@@ -167,7 +167,7 @@ def _key(sections: Sequence[Section]) -> Key:
         mixed = any(section.damaged is not None for section in sections)
         texts["unsure"] = f"{texts['unsure']}, or few waves" if mixed else "Unsure: few waves"
     used = {
-        "damaged": any(s.wall is not None for s in sections),
+        "damaged": any(s.damaged is not None and np.nanmax(s.damaged) > 0 for s in sections),
         "wall": any(s.wall is not None for s in sections),
         "weakest": any(s.weakest is not None for s in sections),
         "dead": any(s.dead.any() for s in sections),
