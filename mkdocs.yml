@@ -14,6 +14,7 @@ nav:
       - scan-files.md
       - trunk-net.md
       - tree-page.md
+      - planning.md
   - Training:
       - training.md
       - own-rig.md
@@ -23,6 +24,7 @@ nav:
       - cluster.md
   - Background:
       - methods.md
+      - accuracy.md
       - results.md
       - solver.md
       - performance.md

@@ -2,8 +2,8 @@
 
     python benchmarks/decayed.py [--trees 40] [--start 0]
 
-Each simulated tree is over 30% damaged, 80 cm across, and has 8 to 12 sensors. Its picks have delays,
-3 to 12% of noise, and up to 15% wild taps. A fifth of the pairs are held out, in two folds.
+Each simulated tree is over 30% damaged, 80 cm across, and has 8 to 12 sensors. Its picks have
+delays, 3 to 12% of noise, and up to 15% wild taps. A fifth of the pairs are held out, in two folds.
 """
 
 import argparse

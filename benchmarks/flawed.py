@@ -21,7 +21,6 @@ from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 
 UNIFORM = runpy.run_path(str(Path(__file__).with_name("uniform.py")))
-NODES = 72
 SLOW = 0.9  # of the median speed: a picture with anything under that has drawn a flaw
 
 
@@ -31,17 +30,17 @@ class Result(NamedTuple):
 
 
 def lateness(
-    sensors: np.ndarray, outline: np.ndarray, flaw: tuple[np.ndarray, float, float]
+    sensors: np.ndarray, outline: np.ndarray, flaw: tuple[np.ndarray, float, float], nodes: int = 72
 ) -> np.ndarray:
     """(k, k) the time with a flaw, given as its centre, radius and speed, over that without."""
-    grid = Grid.around(outline, np.ptp(outline, axis=0).max() / NODES)
+    grid = Grid.around(outline, np.ptp(outline, axis=0).max() / nodes)
     solid = polygon.distance_outside(outline, grid.nodes) < 1.5 * grid.spacing
     within = np.linalg.norm(grid.nodes - flaw[0], axis=-1) < flaw[1]
-    nodes = np.rint((sensors - grid.origin) / grid.spacing).astype(int)
+    places = np.rint((sensors - grid.origin) / grid.spacing).astype(int)
     sound, flawed = (
         [
-            eikonalfm.factored_fast_marching(speed, tuple(node), (1, 1), 2)[*nodes.T]
-            for node in nodes
+            eikonalfm.factored_fast_marching(speed, tuple(node), (1, 1), 2)[*places.T]
+            for node in places
         ]
         for speed in np.where(solid, [np.ones(grid.shape), np.where(within, flaw[2], 1)], 0.01)
     )
@@ -102,7 +101,8 @@ def main() -> None:
     )
     print(f"Of {len(results)} flaws, {drawn} were drawn, {warned} more had a warning, and {hidden}")
     print(
-        f"were no larger than the void that was said to be able to hide. {silent} passed in silence."
+        f"were no larger than the void that was said to be able to hide. "
+        f"{silent} passed in silence."
     )
 
 

@@ -2,8 +2,8 @@
 
     python benchmarks/odd_trunks.py odd.npz [--each 30] [--seed 0]
 
-The solver is another than the net learned from, on a grid four times as fine. The net's intervals were
-calibrated on those of seed 0.
+The solver is another than the net learned from, on a grid four times as fine. The net's intervals
+were calibrated on those of seed 0.
 """
 
 import argparse

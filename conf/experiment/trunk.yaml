@@ -1,5 +1,5 @@
 # @package _global_
-# The run that made pretrained:trunk. Other phantom and instrument settings make another material's.
+# The net for trees. Other phantom and instrument settings make another material's.
 defaults:
   - override /model: trunk
   - override /phantom: trunk

@@ -18,8 +18,10 @@ from ringtomo import gpu
 from ringtomo.errors import InputError
 from ringtomo.physics.eikonal import Grain, Solver
 from ringtomo.physics.eikonal.linearisation import Linearisation
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.ring.geometry import on_polar_grid
 
-__all__ = ["Linearised", "linearised", "traveltimes"]
+__all__ = ["Linearised", "linearised", "to_cartesian", "traveltimes"]
 
 
 def traveltimes(
@@ -34,8 +36,8 @@ def traveltimes(
 ) -> Tensor:
     """``ringtomo.traveltimes``, differentiable once with respect to the slowness.
 
-    ``slowness`` is ``(..., nx, ny)``, and the times are ``(..., sources, receivers)``, on its device
-    and of its type. On CUDA the GPU's solver gives them. The derivative always runs on the CPU.
+    ``slowness`` is ``(..., nx, ny)``, and the times are ``(..., sources, receivers)``, of its
+    device and type. On CUDA the GPU's solver gives them. The derivative always runs on the CPU.
     """
     geometry = {"receivers": receivers, "outline": outline, "medium": medium, "grain": grain}
     return _Times.apply(slowness, _Operator(slowness, sensors, scheme, **geometry))
@@ -67,8 +69,19 @@ def linearised(
     )
 
 
+def to_cartesian(polar: Tensor, n: int) -> Tensor:
+    """A net's polar field ``(..., N_θ, N_ρ)`` on the solver's grid ``(..., n, n)``, differentiably.
+
+    The rim's values extend outward.
+    """
+    x, y = Grid.square(n).coordinates
+    reading = on_polar_grid((x + 1j * y).ravel(), *polar.shape[-2:])
+    around = polar.flatten(-2)[..., torch.from_numpy(reading.corners).to(polar.device)]
+    return (around * torch.from_numpy(reading.weights).to(polar)).sum(-1).unflatten(-1, (n, n))
+
+
 class _Operator:
-    """A solver, with the solutions that its derivative will need, for as long as a graph holds it."""
+    """A solver, with the solutions that its derivative will need, while a graph holds it."""
 
     def __init__(self, slowness: Tensor, sensors: Any, scheme: str, **geometry: Any) -> None:
         if not (isinstance(slowness, Tensor) and slowness.is_floating_point()):
@@ -78,7 +91,7 @@ class _Operator:
         given = {name: _positions(name, value) for name, value in geometry.items()}
         self.solver = Solver(
             (*slowness.shape[-2:],), _positions("sensors", sensors), scheme=scheme, **given
-        )  # type: ignore[arg-type]
+        )
         self._keeps = slowness.requires_grad and torch.is_grad_enabled()
         self._kept: dict[bytes, Linearisation] = {}
 
@@ -89,9 +102,8 @@ class _Operator:
 
     def apply(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
         """The derivative or its transpose, as a step of the graph."""
-        if vector.shape[-2:] != (
-            shape := self.solver.times_shape if adjoint else self.solver.shape
-        ):
+        shape = self.solver.times_shape if adjoint else self.solver.shape
+        if vector.shape[-2:] != shape:
             raise InputError(
                 f"The argument has shape {tuple(vector.shape)}; give (..., {shape[0]}, {shape[1]})."
             )
@@ -105,9 +117,8 @@ class _Operator:
             found = (linear.vjp if adjoint else linear.jvp)(
                 given if is_finite else np.zeros_like(given)
             )
-            return (
-                found if is_finite else found + np.nan
-            )  # loss scaling looks for NaN, so pass it on
+            # Loss scaling looks for NaN, so pass it on.
+            return found if is_finite else found + np.nan
 
         return _each(one, vector, slowness)
 
@@ -121,7 +132,7 @@ class _Batched(Function):
     """One whose tensors may have any leading dimensions, so that ``vmap`` only adds another."""
 
     @classmethod
-    def vmap(cls, info: Any, in_dims: tuple, *inputs: Any) -> tuple[Tensor, int]:  # type: ignore[override]
+    def vmap(cls, info: Any, in_dims: tuple, *inputs: Any) -> tuple[Tensor, int]:
         def first(given: Any, dim: int | None) -> Any:
             if not isinstance(given, Tensor):
                 return given
@@ -148,11 +159,11 @@ class _Times(_Batched):
         ctx.save_for_forward(inputs[0])
 
     @staticmethod
-    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, None]:
         return ctx.operator.apply(weights, *ctx.saved_tensors, adjoint=True), None
 
     @staticmethod
-    def jvp(ctx: Any, change: Tensor, _: None) -> Tensor:  # type: ignore[override]
+    def jvp(ctx: Any, change: Tensor, _: None) -> Tensor:
         if ctx.is_nested:
             _refuse()
         return ctx.operator.apply(change, *ctx.saved_tensors, adjoint=False)
@@ -172,13 +183,13 @@ class _Product(_Batched):
         ctx.save_for_forward(inputs[1])
 
     @staticmethod
-    def backward(ctx: Any, vector: Tensor) -> tuple:  # type: ignore[override]
+    def backward(ctx: Any, vector: Tensor) -> tuple:
         (slowness,) = ctx.saved_tensors
         found = _Product.apply(vector, slowness, ctx.operator, not ctx.adjoint)
         return found, torch.zeros_like(slowness), None, None  # `_Frozen` refuses those zeros
 
     @staticmethod
-    def jvp(ctx: Any, vector: Tensor, *_: Any) -> Tensor:  # type: ignore[override]
+    def jvp(ctx: Any, vector: Tensor, *_: Any) -> Tensor:
         return _Product.apply(vector, *ctx.saved_tensors, ctx.operator, ctx.adjoint)
 
 

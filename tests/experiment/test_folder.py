@@ -77,7 +77,14 @@ def test_overwriting_removes_all_of_the_old_job_and_nothing_of_the_users(smoke, 
     for path in mine:
         path.write_text("mine")
     assert (
-        command("train", f"resume={first}/checkpoints/last.ckpt", HERE, "overwrite=true", "trainer.max_epochs=2").code == 0
+        command(
+            "train",
+            f"resume={first}/checkpoints/last.ckpt",
+            HERE,
+            "overwrite=true",
+            "trainer.max_epochs=2",
+        ).code
+        == 0
     )
     assert job_of("best") == job_of("last") == job_of("last", first)
     assert command("reconstruct", scan, HERE, "overwrite=true").code == 0

@@ -92,7 +92,7 @@ def fail(message: str, code: int = 2) -> NoReturn:
 def claim_run_folder(
     config: DictConfig, names: Sequence[str], inputs: Iterable[object] = ()
 ) -> AbstractContextManager[Claim]:
-    """The claim on Hydra's folder, for a job that reads those inputs and writes files of those names."""
+    """The claim on Hydra's folder, for a job that reads those inputs and writes those files."""
     return claimed(
         Job.current(HydraConfig.get().job.name, config), list(map(glob.escape, names)), inputs
     )

@@ -14,7 +14,7 @@ _MOST_SENSORS, _MOST_COUNTS = 512, 12
 
 
 def run(config: DictConfig) -> None:
-    """Map the smallest flaw for the layout, and for other counts of sensors along the same lines."""
+    """Map the smallest flaw for the layout, and for other counts of sensors on its lines."""
     from ringtomo.scans.reading import read_layout, read_scan
 
     settings = plain(config)
@@ -52,8 +52,8 @@ def run(config: DictConfig) -> None:
     with claim_run_folder(config, PRODUCTS) as claim:
         for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
             print(
-                "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical place, and "
-                "from {largest_missed:.2g} m at the worst.".format(**found)
+                "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical "
+                "place, and from {largest_missed:.2g} m at the worst.".format(**found)
             )
         print(
             "The page is",

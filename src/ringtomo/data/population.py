@@ -61,7 +61,7 @@ class Population:
     @property
     def on_device(self) -> bool:
         """Whether `begin` leaves the solving to `complete`. A subclass's ``sample`` has the say."""
-        return bool(self.device) and type(self.simulator).sample is RigidSimulator.sample  # type: ignore[comparison-overlap]
+        return bool(self.device) and type(self.simulator).sample is RigidSimulator.sample
 
     def complete(self, samples: Samples) -> Samples:
         """The device's part, which a loader's worker cannot do."""

@@ -84,10 +84,11 @@ class ScanShowing(Showing):
         """A measurement of each."""
         faults, simulator = self.faults, self.simulator
         truth = simulator.truth if faults.late or faults.lost else lambda _: None
-        return [
-            faults.read(*simulator.measured(sample), rng, truth(sample))
-            for sample, rng in zip(one_by_one(samples), generators, strict=True)
-        ]
+        readings = []
+        for sample, rng in zip(one_by_one(samples), generators, strict=True):
+            acquisition, times = simulator.measured(sample)
+            readings.append(faults.read(acquisition, times, rng, truth(sample)))
+        return readings
 
     def cases(self, samples: Samples, address: Address) -> list[Case]:
         """The same measurements that `draw` starts from."""

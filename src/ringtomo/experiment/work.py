@@ -163,8 +163,8 @@ def _require_a_rate(
     if epochs > end:
         longer = "a new run from its weights with weights=" if stopped else "a longer schedule"
         raise InputError(
-            f"The learning rate falls to nothing by epoch {end:.0f}, so trainer.max_epochs={epochs} "
-            f"would not go on learning; start {longer}."
+            f"The learning rate falls to nothing by epoch {end:.0f}, so "
+            f"trainer.max_epochs={epochs} would not go on learning; start {longer}."
         )
 
 

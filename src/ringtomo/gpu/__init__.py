@@ -42,7 +42,7 @@ def device_for(choice: str, accelerator: str = "auto") -> str | None:
 
 
 def times(solver: "Solver", slowness: "Tensor") -> "Tensor":
-    """A solver's float32 times (..., sources, receivers), on the device of a slowness (..., nx, ny).
+    """A solver's float32 times (..., sources, receivers), on the device of a slowness.
 
     Raises:
         RunError: if the first that this process finds by a scheme are not the CPU's.

@@ -61,7 +61,7 @@ def sweep(  # type: ignore[no-untyped-def]
                 new, moved = relax(
                     here, side, live, i - x, j - y, there, at_source, least, walls + 4 * node
                 )
-                tl.debug_barrier()  # the rim reads across the diagonal, and must read the same always
+                tl.debug_barrier()  # the rim reads across the diagonal, and must not race
                 tl.store(here, new, live)
                 tl.debug_barrier()
                 heard |= (moved & live).to(tl.int32)

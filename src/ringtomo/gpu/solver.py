@@ -56,8 +56,8 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
             known = solver.times(medium)
             if not (gap := abs(found - known).max() / max(known.max(), 1e-300)) < _AGREEMENT:
                 raise RunError(
-                    f"The GPU's solver differs from the CPU's by {gap:.1e} of the longest time; pass "
-                    "data.solver=cpu, or in Python set the variable RINGTOMO_SOLVER=cpu."
+                    f"The GPU's solver differs from the CPU's by {gap:.1e} of the longest time; "
+                    "pass data.solver=cpu, or in Python set the variable RINGTOMO_SOLVER=cpu."
                 )
         _checked.add(solver.scheme)
     return times.view(*slowness.shape[:-2], *times.shape[1:])

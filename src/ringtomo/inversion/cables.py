@@ -26,12 +26,12 @@ def unswapped(survey: Survey) -> tuple[Survey, list[str]]:
         times, errors = (
             t if t is None else t[np.ix_(order, order)] for t in (scan.times, scan.errors)
         )
-        survey = Survey.of(replace(scan, times=times, errors=errors), survey.delay)
+        survey = Survey.of(replace(scan, times=np.asarray(times), errors=errors), survey.delay)
     return survey, warnings
 
 
 def _swapped(survey: Survey) -> tuple[int, int] | None:
-    times = np.fmin(survey.times, survey.times.T)
+    times: np.ndarray = np.fmin(survey.times, survey.times.T)
     line = Line.through(survey.paths[survey.pairs], times[survey.pairs])
     if line.clarity < 2 or survey.scan.differential:  # then the times do not tell near from far
         return None

@@ -1,6 +1,6 @@
 """Round flaws at every place in a survey, and what each would do to its picks.
 
-First arrivals go round a void by its tangents, so its delays have a closed form. That makes it cheap
+First arrivals go round a void by its tangents, so its delays have a closed form. So it is cheap
 to try thousands: to find a small one, to say how large a one could hide, and to see whether picks
 that are late or absent all cross one place.
 """
@@ -8,7 +8,7 @@ that are late or absent all cross one place.
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -64,7 +64,8 @@ class Flaws:
 
     def delays(self, radius: float, contrast: float = VOID) -> Floats:
         """(c, m) what a slow disc adds to each time: by the way through it, or the way round."""
-        radius, reaches = np.float32(radius), np.maximum(self._reaches, np.float32(radius))
+        radius = float(radius)  # a NumPy double would widen the singles
+        reaches = np.maximum(self._reaches, radius)
         legs = np.sqrt((reaches - radius) * (reaches + radius)) - radius * np.arccos(
             radius / reaches
         )
@@ -81,7 +82,7 @@ class Flaws:
         """
         rest, radii = Rest(weights, design), self.radii[0] * 1.4 ** np.arange(-4, 9)
         sizes = [np.sqrt(rest.squares(self.delays(r, contrast)).clip(1e-12)) for r in radii]
-        # It must beat the odds against any one place and size, and then a tenth of the noise's draws.
+        # It must beat the odds against any one place and size, and a tenth of the noise's draws.
         needed = math.sqrt(2 * math.log(PLACES * len(self.radii) / priors.FLAW)) + special.ndtri(
             0.9
         )
@@ -137,7 +138,7 @@ def silencing(survey: Survey) -> Iterator[tuple[Disc, str]]:
     """A place that the absent picks all cross, if there is one, and a warning that says so."""
     heard, live = survey.live | survey.live.T, survey.live
     groups = connected_components(sparse.csr_array(heard))[1]
-    # Nobody tried to time two sources, two separate panels, or pairs closer than any that was timed.
+    # Nobody tried to time two sources, two separate panels, or pairs closer than any timed.
     tried = np.outer(live.any(axis=1), live.any(axis=0)) & (groups[:, None] == groups)
     tried = (tried | tried.T) & (survey.distances >= survey.distances[heard].min())
     pairs = np.argwhere(np.triu(tried & (survey.paths < survey.distances + 1e-6), 1))
@@ -148,8 +149,8 @@ def silencing(survey: Survey) -> Iterator[tuple[Disc, str]]:
         yield (
             disc,
             f"{np.mean(absent[crossing]):.0%} of the pairs across one place have no pick: "
-            f"{survey.locating(disc.centre, 2 * disc.radius)}. A void or a crack silences waves so. "
-            "If those pairs were never tried, that place has not been seen.",
+            f"{survey.locating(disc.centre, 2 * disc.radius)}. A void or a crack silences waves "
+            "so. If those pairs were never tried, that place has not been seen.",
         )
 
 
@@ -157,7 +158,7 @@ def _clustering(crossing: Flags, struck: Flags) -> Floats:
     """The log odds that rays (..., m) are struck nine times in ten, against one rate for all."""
     within, hits = crossing.sum(axis=-1), crossing @ struck.astype(np.float32)
 
-    def likelihood(count: Floats, total: Floats, rate: Floats | float) -> Floats:
+    def likelihood(count: Any, total: Any, rate: Floats | float) -> Floats:
         return special.xlogy(count, rate) + special.xlogy(total - count, 1 - rate)
 
     count, total = struck.sum(), len(struck)

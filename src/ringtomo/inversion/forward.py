@@ -60,8 +60,8 @@ def regrid(field: Floats, grid: Grid) -> Floats:
 class Forward:
     """Times and rays through estimates, for one survey.
 
-    Where no rays cross, nothing says how they bend, so they are taken to be straight. The speed along
-    each is then an upper bound, since the first arrival is never later than the straight one.
+    Where no rays cross, nothing says how they bend, so they are taken to be straight. The speed
+    along each is then an upper bound, since the first arrival is never later than the straight one.
 
     Attributes:
         n: so many nodes along a side keep the grid's errors below what the sensors resolve.

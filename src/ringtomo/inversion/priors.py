@@ -52,13 +52,13 @@ REACH = 0.7
 """In radii: points of a picture that lie farther apart say little about each other."""
 
 CONTRASTS = (-0.15, 0.12, 0.35, 1.2)
-"""Equally likely in a round flaw: its rise in slowness. Waves go round the last, as round a void."""
+"""Equally likely rises in a round flaw's slowness. Waves go round the last, as round a void."""
 
 SKIN = 1.5
 """The step in log slowness at any depth under the outline, over the picture's own deviation."""
 
 DEEP = 0.9
-"""The log slowness above its surroundings at which a void is drawn. Any more gives the same times."""
+"""The log slowness above its surroundings at which a void is drawn. More gives the same times."""
 
 SCATTER = 0.015
 """Noise and own delays grow e times rarer with each such share of the typical pick."""

@@ -83,7 +83,7 @@ def reconstruct(
 
 
 def _hollows(scan: Scan) -> Iterator[str]:
-    """A cavity that a trunk's outline goes round is no part of the section, and counts as no loss."""
+    """A cavity that a trunk's outline goes round is no part of the section, and so no loss."""
     if (share := 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume) > 0.15:
         yield (
             f"The outline leaves out hollows that make up {share:.0%} of the area within a tape "

@@ -157,7 +157,7 @@ class Survey:
 
     @cached_property
     def lone(self) -> Flags:
-        """(m,) the `pairs` whose sensors have too few others to bear them out, as in a pile's log."""
+        """(m,) the `pairs` whose sensors have too few others to bear them out, as in a pile."""
         return np.bincount(np.ravel(self.pairs))[np.array(self.pairs)].max(axis=0) < 3
 
     @cached_property
@@ -165,7 +165,7 @@ class Survey:
         """Whether it is a ring that may have grown round a pith, unlike one with flat faces."""
         steps = np.diff(self.sensors @ [1, 1j], append=self.sensors[:2] @ [1, 1j])
         turns = abs(np.angle(steps[1:] / steps[:-1])) * len(self.sensors) / (2 * np.pi)
-        return self.is_ring and np.mean(turns < 0.1) < 1 / 3
+        return self.is_ring and bool(np.mean(turns < 0.1) < 1 / 3)
 
     @cached_property
     def nearest(self) -> Indices:

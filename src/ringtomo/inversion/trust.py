@@ -109,7 +109,7 @@ class Trust:
 
 
 def _vouched(survey: Survey, late: Flags) -> Flags:
-    """(m,) the pairs that no other can contradict, and those across a place that makes most late."""
+    """(m,) the pairs that no other can contradict, and those across a place that delays most."""
     pairs, vouched = np.array(survey.pairs), survey.lone.copy()
     among = survey.sample(flaws.MOST_PAIRS)
     if late[among].sum() >= 3 and (

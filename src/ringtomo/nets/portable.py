@@ -1,4 +1,4 @@
-"""Operations whose fast form some transform, device or exporter lacks, each with a plain form too."""
+"""Operations whose fast form some transform, device or exporter lacks, with their plain forms."""
 
 import math
 
@@ -46,7 +46,7 @@ def median(values: Tensor) -> Tensor:
 
 
 def hartley(tables: Tensor) -> Tensor:
-    """The Fourier transform's real part less its imaginary, for (B, n, n). It is its own inverse."""
+    """The Fourier transform's real part less its imaginary, for (B, n, n): its own inverse."""
     if not is_transformed():
         spectrum = torch.fft.fft2(tables, norm="ortho")
         return spectrum.real - spectrum.imag

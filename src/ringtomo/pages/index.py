@@ -47,7 +47,7 @@ class Row(NamedTuple):
 def write_index(
     rows: Sequence[Row], left_out: Sequence[str], folder: Path, title: str | None
 ) -> Path:
-    """Write both files, and give the page's path. ``left_out`` has a sentence on each missing scan."""
+    """Write both files, and give the page's path. ``left_out`` speaks of each missing scan."""
     rows = sorted(
         rows, key=lambda r: (-r.share, r.summary["speed_min"] / r.summary["speed_median"])
     )

@@ -18,7 +18,8 @@ from ringtomo.plots.drawing import Drawing
 CAUTION = "This is research software. It is no basis alone for a diagnosis or a verdict on safety."
 _METHOD = (
     "A wave takes longer to pass through weak material or round a void. Sensors time it, and the "
-    "picture is a map of speed that explains those times. What lies outside their plane is not seen.",
+    "picture is a map of speed that explains those times. What lies outside their plane is "
+    "not seen.",
     "At each place the true speed should lie between the two ends of the interval nine times in "
     "ten. Waves go round a region with a dashed line about it, so the times say how fast it is at "
     "most, and not how slow. Few waves cross a hatched region.",
@@ -90,7 +91,7 @@ def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Su
 
 def _findings(tomogram: Tomogram) -> Iterator[Finding]:
     def median(name: str) -> str:
-        return wording.speed(tomogram, np.nanmedian(tomogram.maps.get(name, tomogram.speed)))
+        return wording.speed(tomogram, float(np.nanmedian(tomogram.maps.get(name, tomogram.speed))))
 
     span = f"A typical place's 90% interval is {median('speed_low')} to {median('speed_high')}."
     yield Finding("One speed" if tomogram.uniform else "Median speed", median("speed"), span)
@@ -106,7 +107,7 @@ def _findings(tomogram: Tomogram) -> Iterator[Finding]:
             f"wide at the worst place, and {usual} at a typical one.",
         )
     else:
-        slowest = wording.speed(tomogram, np.nanquantile(tomogram.speed, 0.001))
+        slowest = wording.speed(tomogram, float(np.nanquantile(tomogram.speed, 0.001)))
         yield Finding("Slowest part", slowest, "as it is drawn.")
     yield Finding("Misfit", wording.time(tomogram, tomogram.misfit), wording.on_the_fit(tomogram))
 

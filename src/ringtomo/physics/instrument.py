@@ -145,7 +145,7 @@ class Instrument:
         if not (is_late or is_lost):
             return times, np.zeros(len(times), bool)
         ends = acquisition.sensors[acquisition.pairs.T]
-        lines = np.linspace(*ends, 26)[1:-1]
+        lines = np.linspace(ends[0], ends[1], 26)[1:-1]
         crossed = np.mean(medium.at(lines) > _WEAKENING, axis=0) * acquisition.lengths
         radius = np.hypot(*(ends[0] - ends[0].mean(axis=0)).T).mean()
         weak = np.minimum(crossed / radius / (0.03 + 0.8 * rng.random() ** 2), 1)

@@ -77,7 +77,7 @@ def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
-    """An anticlockwise polygon, pushed out where it only joins two sensors (k, 2) across a wide gap.
+    """An anticlockwise polygon, pushed out where it only joins sensors (k, 2) across a wide gap.
 
     An object does not end there. Waves between boreholes dive through fast rock below the last
     sensors, and those across an open ring use the part that has none.

@@ -74,7 +74,7 @@ class Plan:
         centre = self.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(self.smallest - size))]
         forward, disc = (
             Forward(survey, 128),
-            flaws.Disc(survey.place(centre), size / 2 / survey.radius),
+            flaws.Disc(survey.place(centre), float(size / 2 / survey.radius)),
         )
         times = forward.arrivals(Estimate(np.log1p(self._slowing * disc.painted(forward.grid))))
         times *= survey.time_unit * np.random.default_rng(0).normal(1, self.noise, times.shape)

@@ -67,7 +67,7 @@ def draw_map(
     outline: np.ndarray,
     scale: ScalarMappable,
 ) -> None:
-    """``values[i, j]`` at ``(x[i], y[j])``, carried past an outline (m, 2) that clips it cleanly."""
+    """``values[i, j]`` at ``(x[i], y[j])``, carried past an outline (m, 2) that then clips it."""
     half = (x[1] - x[0]) / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
     border = axes.add_patch(Polygon(outline, fill=False, edgecolor=INK, linewidth=0.8))

@@ -96,7 +96,7 @@ class UnrolledModule(ScanModule):
         truths = [answers[0].new_tensor(truth) for truth in map(_truth, shown, problems)]
         return _Stages(answers, [p.contrast for p in problems], drawn), truths
 
-    def losses(self, prediction: _Stages, truth: list[Tensor]) -> Tensor:  # type: ignore[override]
+    def losses(self, prediction: _Stages, truth: list[Tensor]) -> Tensor:
         return torch.stack(list(map(self._loss, prediction.answers, prediction.contrasts, truth)))
 
     def _loss(self, answer: Tensor, contrast: float, truth: Tensor) -> Tensor:

@@ -34,8 +34,9 @@ def compared(tomograms: Sequence[Tomogram]) -> list[Tomogram]:
             s for s, t in zip(speeds, tomograms, strict=True) if t.method == tomogram.method
         )
         said = (
-            f"The wood drawn as sound is {1 - share:.0%} slower than in the fastest section. If they "
-            "are of one tree, it may be decayed throughout, which the colours and figures do not show."
+            f"The wood drawn as sound is {1 - share:.0%} slower than in the fastest section. If "
+            "they are of one tree, it may be decayed throughout, which the colours and figures "
+            "do not show."
         )
         is_new = share < DAMAGED and said not in tomogram.warnings
         found.append(replace(tomogram, warnings=(*tomogram.warnings, said)) if is_new else tomogram)

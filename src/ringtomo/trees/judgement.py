@@ -1,7 +1,7 @@
 """From what the net says to what a tree's owner is told.
 
-The net's speeds are relative, and its simulator has a coarse grid. This puts right what follows from
-those two, and widens its interval to what holds on damage of kinds that it has not met.
+The net's speeds are relative, and its simulator has a coarse grid. This puts right what follows
+from those two, and widens its interval to what holds on damage of kinds that it has not met.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ figure is from benchmarks/odd_trunks.py.
 """
 
 SLOWEST_SOUND, SOFTNESS = 800.0, 0.08
-"""At this speed in m/s, wood is as likely decayed as sound. The odds turn over such a share of it."""
+"""At this speed in m/s, wood is as likely decayed as sound. The odds turn over this share of it."""
 
 SPEED_DOUBT = 0.09
 """The RMS error of the fitted speed in simulated scans: the grain and the delay can mimic it."""
@@ -39,7 +39,7 @@ class Verdict(NamedTuple):
 
 
 def corrected(said: Verdict, inside: Flags) -> Verdict:
-    """With the damage as large as the waves found it, on maps from -1 to 1 whose wood is ``inside``."""
+    """With the damage as large as the waves found it, on maps from -1 to 1 of wood ``inside``."""
     reach = CLEARANCE * (len(inside) - 1) / 2
     steps = reach * np.array([[np.cos(a), np.sin(a)] for a in np.arange(8) * np.pi / 4])
     damage, speed = (
@@ -57,7 +57,7 @@ def corrected(said: Verdict, inside: Flags) -> Verdict:
 
 
 def against_sound_wood(said: Verdict, inside: Flags, found: float, known: float | None) -> Verdict:
-    """Given the speed in m/s that was ``found`` for its soundest wood, and any ``known`` for sound."""
+    """Given the speed in m/s ``found`` for its soundest wood, and any ``known`` for sound."""
     if known is None:
         chance = special.expit(np.log(SLOWEST_SOUND / found) / SOFTNESS) + 0 * said.speed
         usual = "far slower than most sound wood is; pass sound_speed= if you know that"
@@ -84,7 +84,7 @@ def with_a_skin(said: Verdict, inside: Flags, excess: float) -> Verdict:
     """Given by how much, in radii of sound wood, every pick is later than the instrument explains.
 
     Decay under the bark delays each wave twice, on its way in and out. At half the speed, it does
-    that by some 2.4 times its depth, since waves cross it aslant; just short of sound, by its depth.
+    that by some 2.4 times its depth, since waves cross it aslant, and nearly sound wood by once.
     """
     if excess <= 0:
         return said
@@ -92,8 +92,8 @@ def with_a_skin(said: Verdict, inside: Flags, excess: float) -> Verdict:
     skin = special.expit((excess / 2.4 - depths) / 0.01)
     high = float(np.maximum(said.damage, depths < excess)[inside].mean())
     warning = (
-        "Every pick is later than the instrument's delay can explain, which is drawn as decay under "
-        "the bark. If the instrument adds more, pass delay= with that."
+        "Every pick is later than the instrument's delay can explain, which is drawn as decay "
+        "under the bark. If the instrument adds more, pass delay= with that."
     )
     interval = said.interval[0], max(said.interval[1], high)
     return Verdict(

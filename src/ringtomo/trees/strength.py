@@ -105,7 +105,8 @@ def strength(
     is likely, given the 90% interval of the damaged ``shares``.
     """
     cases = damage, *_extremes(damage, shares)
-    walls, bent = ([find(x, y, case) for case in cases] for find in (thinnest_wall, bending))
+    walls = [thinnest_wall(x, y, case) for case in cases]
+    bent = [bending(x, y, case) for case in cases]
     wall, losses = walls[0], [case.loss for case in bent]
     solid = float((x[1] - x[0]) * np.sqrt(np.isfinite(damage).sum() / np.pi))
     thicknesses = [solid if case is None else case.thickness for case in walls]
@@ -121,10 +122,10 @@ def strength(
 
 
 def _extremes(damage: Floats, shares: tuple[float, float] | None) -> tuple[Floats, Floats]:
-    """Maps of 0 and 1: the damage shrunk to the lower share and to what is sure, and grown likewise."""
+    """Maps of 0 and 1: the damage shrunk to the lower share and to what is sure, and grown so."""
     least, most = damage > UNSURE[1], damage > UNSURE[0]
     if shares:
-        # Where the chance is 0 or 1 all about, it is the distance from the damage's edge that tells.
+        # Where the chance is 0 or 1 all about, the distance from the damage's edge tells.
         inside, drawn = np.isfinite(damage), filled(damage) > LIKELY
         inward, outward = (ndimage.distance_transform_edt(part) for part in (drawn, ~drawn))
         rank = damage + (0 < drawn.mean() < 1) * (inward - outward) / len(damage)

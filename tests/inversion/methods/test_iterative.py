@@ -219,7 +219,6 @@ def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
         ({"method": "fbp", "prior": "smooth"}, "would ignore prior"),
         ({"sound_speed": 1500}, "pass method=trunk"),
         ({"method": "trunk", "anisotropy": False}, "would ignore anisotropy"),
-        ({"method": "network"}, "pass method=trunk"),
         ({"method": "iterative", "checkpoint": "x.ckpt"}, "pass method=network"),
         ({"refine": True}, "pass method=network"),
         ({"method": "fbp", "delay": True}, "pass method=iterative"),

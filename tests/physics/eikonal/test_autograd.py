@@ -6,8 +6,8 @@ from torch.autograd import forward_ad, functional
 
 import ringtomo
 from ringtomo import InputError
-from ringtomo.autograd import linearised, traveltimes
-from ringtomo.physics.ring.geometry import ring
+from ringtomo.autograd import linearised, to_cartesian, traveltimes
+from ringtomo.physics.ring.geometry import polar_points, ring
 
 N = 32
 
@@ -120,7 +120,7 @@ SECOND = {
 
 @pytest.fixture
 def problem(media):
-    """A loss of two numbers, through an oblong batch with two leading dimensions; a place; a way."""
+    """A loss of two numbers, through an oblong batch of two leading dimensions; a place; a way."""
 
     def loss(scales):
         slowness = (media ** scales[:, None, None])[None, :, :, :24]
@@ -157,3 +157,13 @@ def test_steps_with_the_linearised_operator_are_differentiable(media):
     assert torch.autograd.gradgradcheck(loss, rate, eps=1e-2, atol=0, rtol=5e-3)
     with pytest.raises(NotImplementedError, match="detached"):
         linearised(media.requires_grad_(), ring(8)).A(media).sum().backward()
+
+
+def test_a_polar_field_reaches_the_solvers_grid_with_its_gradient():
+    x, y = np.moveaxis(polar_points(64, 32), -1, 0)
+    found = to_cartesian(torch.tensor(np.stack([x, y])), 21).numpy()
+    wanted = np.stack(np.meshgrid(*[np.linspace(-1, 1, 21)] * 2, indexing="ij"))
+    inside = (np.hypot(*wanted) < 0.98) & (np.hypot(*wanted) > 0.02)
+    np.testing.assert_allclose(found[:, inside], wanted[:, inside], atol=2e-3)
+    small = torch.rand(8, 4, dtype=torch.float64, requires_grad=True)
+    assert torch.autograd.gradcheck(lambda polar: to_cartesian(polar, 5), small)

@@ -1,4 +1,4 @@
-"""A net for any layout. The statistical model deals with the instrument, and the net with the medium.
+"""A net for any layout, which draws the medium, while the statistical model fits the instrument.
 
 That model says whether there is anything to draw, and takes the delays and the wild picks off. The
 net draws the rest, and the physics checks it.
@@ -24,7 +24,7 @@ def reasons_against(outset: Outset) -> Iterator[str]:
     """Why no such net should be asked, as far as that shows without one."""
     survey = outset.descent.forward.survey
     if outset.odds == np.inf or outset.trust.vouched.any():
-        yield "The net knows no picks that a flaw has silenced or held back, or that none other crosses."
+        yield "The net knows no picks that a flaw has silenced or delayed, or that cross no other."
     if survey.paths is not survey.distances:
         yield "The net knows no outline with a hollow in it."
 

@@ -1,4 +1,4 @@
-"""The default: the net for any layout on the scans where it is the better, and else the iterative."""
+"""The default: the net for any layout where it is the better, and else the iterative method."""
 
 from contextlib import suppress
 

@@ -34,7 +34,7 @@ def write_products(
 
 
 def figure(tomogram: "ringtomo.Tomogram", scale: Sequence[float] | None = None) -> drawing.Figure:
-    """The picture beside its interval and its fit, with the findings and the warnings underneath."""
+    """The picture beside its interval and its fit, above the findings and the warnings."""
     names, note = drawn_names(tomogram.scan.names)
     page, maps, fit = drawing.page(
         [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]

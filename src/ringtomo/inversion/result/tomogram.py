@@ -160,7 +160,7 @@ class Tomogram:
         )
 
     def since(self, baseline: "Tomogram") -> "Tomogram":
-        """The same, with the ``change`` since an earlier picture of the object, in the same frame."""
+        """The same, with the ``change`` since an earlier picture of the object, in its frame."""
         grid = Grid(
             baseline.speed.shape, (baseline.x[0], baseline.y[0]), baseline.x[1] - baseline.x[0]
         )

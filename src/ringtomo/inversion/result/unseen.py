@@ -1,4 +1,4 @@
-"""What the picks cannot see: where few rays pass, how slow a slow region is, and what could hide."""
+"""What the picks cannot see: where few rays pass, how slow a region is, and what could hide."""
 
 import numpy as np
 from scipy import ndimage, special

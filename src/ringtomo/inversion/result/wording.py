@@ -23,7 +23,7 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
         span = f"90% interval {100 * interval[0]:.0f} to {interval[1]:.0%}"
         yield f"{tomogram.damaged_share:.0%} of the section is damaged ({span})."
     if tomogram.uniform:
-        one = speed(tomogram, np.nanmedian(tomogram.speed))
+        one = speed(tomogram, float(np.nanmedian(tomogram.speed)))
         yield f"No picture explains the picks better than one speed, {one}."
     if tomogram.hidden_flaw:
         usual, worst = map(length, tomogram.hidden_flaw)
@@ -38,9 +38,8 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
         share = 1 / (1 + tomogram.anisotropy)
         yield f"Speeds are along {grain}; across that they are {share:.0%} of it."
     if (shares := tomogram.changed_shares) is not None:
-        yield "Since the baseline, {:.0%} has slowed beyond doubt, and {:.0%} has quickened.".format(
-            *shares
-        )
+        told = "Since the baseline, {:.0%} has slowed beyond doubt, and {:.0%} has quickened."
+        yield told.format(*shares)
 
 
 def on_the_instrument(tomogram: "ringtomo.Tomogram", names: Sequence[str] = ()) -> Iterator[str]:

@@ -45,7 +45,8 @@ class UnrolledEncoder(Encoder):
         return {"n_hints": N_HINTS}
 
     def call(self, model: Any, given: tuple[list[Problem], list[int]]) -> list[Tensor]:
-        (problems, first), answers = given, {}
+        problems, first = given
+        answers: dict[int, Tensor] = {}
         for shape in dict.fromkeys(problem.grid.shape for problem in problems):
             alike = [k for k, problem in enumerate(problems) if problem.grid.shape == shape]
             found = _staged(model, [problems[k] for k in alike], np.take(first, alike))

@@ -59,7 +59,7 @@ def unroll(grain: Grain, counts: tuple[int, int], shape: Shape, sensors: np.ndar
     middle, half = (outline.min(0) + outline.max(0)) / 2, spacing * (max(grid.shape) - 1) / 2
     nodes = grid.nodes.reshape(-1, 2)
     places = (grain.unrolled(nodes, back=True) + half_widths(counts)) / spacing
-    matrix = Bilinear(*places.T, counts).matrix()
+    matrix = Bilinear(places[:, 0], places[:, 1], counts).matrix()
     scale = np.full(len(nodes), half)
     if grain.tilt is None:  # lengths shrink to nothing at the pith, where no grid can follow them
         radii = np.hypot(*(nodes - grain[:2]).T).clip(spacing / 8)

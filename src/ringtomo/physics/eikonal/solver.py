@@ -135,7 +135,7 @@ class Solver:
             cells = (
                 self.unrolled.place(nodes) + half_widths(self._grid.shape)
             ) / self._grid.spacing
-            reading, inside = Bilinear(*cells.T, self._grid.shape), self.inside
+            reading, inside = Bilinear(cells[:, 0], cells[:, 1], self._grid.shape), self.inside
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
             times = self.blocks.fields(k, scaled)

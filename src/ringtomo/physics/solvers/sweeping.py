@@ -60,6 +60,6 @@ def _kept(scheme: str, grid: Grid, grain: Grain | None, medium: str, *given: byt
     sensors, *corners = ((np.frombuffer(p).reshape(-1, 2) - middle) / _half(grid) for p in given)
     outline = polygon.including(corners[0], sensors) if corners else None
     if grain and grain.tilt is None:
-        grain = Grain(*(grain[:2] - middle) / _half(grid), *grain[2:])
+        grain = Grain._make([*(grain[:2] - middle) / _half(grid), *grain[2:]])
     counts: Any = grid.shape
     return Solver(counts, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain)

@@ -43,7 +43,7 @@ class StagedSchedule(Callback):
 
     Args:
         stages: each a `Stage`, or a mapping of its fields.
-        warmup_steps: the steps over which the rate first rises, or a quarter of all if that is fewer.
+        warmup_steps: the steps over which the rate first rises, a quarter of all at the most.
 
     Attributes:
         epochs: the stages' sum, for the Trainer's ``max_epochs``.

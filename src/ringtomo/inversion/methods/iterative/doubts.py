@@ -15,7 +15,7 @@ from ringtomo.inversion.survey import Floats, Indices
 from ringtomo.inversion.trust import Trust, standard_deviation
 
 EDGES = 0.4
-"""The prior takes its edges from the picture, and so is too sure of them. This share of each is added."""
+"""The prior takes its edges from the picture, and is too sure of them. This share is added."""
 
 
 def interval(stage: Stage, is_guess: bool = True) -> Floats:
@@ -44,7 +44,7 @@ def interval(stage: Stage, is_guess: bool = True) -> Floats:
 def about(
     descent: Descent, odds: float, trust: Trust, last: Stage, bounds: Floats | None
 ) -> Iterator[str]:
-    """Sentences on a run, given the odds and the trust at its start: later priors follow its picture."""
+    """Sentences on a run, from its first odds and trust, since later priors follow its picture."""
     survey, estimate = descent.forward.survey, last.state.estimate
     if (
         estimate.uniform
@@ -64,8 +64,9 @@ def about(
         )
     ):
         yield (
-            f"All the picks of {survey.naming(late)} are late, which was put down to a poor contact "
-            "and is not drawn. A flaw just under the surface would look the same, so check there."
+            f"All the picks of {survey.naming(late)} are late, which was put down to a poor "
+            "contact and is not drawn. A flaw just under the surface would look the same, so "
+            "check there."
         )
     if np.ptp(estimate.log_slowness) < FAINT:
         return

@@ -157,7 +157,7 @@ class _Process:
     def _with_terms(
         self, gram: Floats, costs: Floats, own: Indices, own_scales: Floats
     ) -> Iterator[_Hypothesis]:
-        """One for each prior on the terms, from the Gram matrices (s, r, 5, 5) of columns and data."""
+        """One for each prior on the terms, from Gram matrices (s, r, 5, 5) of columns and data."""
         choices, problem = self.problem.unknowns.choices, self.problem
         count = np.sum(
             problem.weights * problem.errors**2
@@ -175,12 +175,12 @@ class _Process:
             evidence += cut @ terms.positive[free] + math.log(terms.chance) - costs
             evidence -= noise * np.hypot(1, own_scales) / (priors.SCATTER * problem.typical)
             extra = np.count_nonzero(terms.deviations[:3] * ~choices[0].deviations[:3].astype(bool))
-            evidence[1:] += max(extra, bool(len(own))) * math.log(priors.MIMICRY)
+            evidence[1:] += max(int(extra), min(len(own), 1)) * math.log(priors.MIMICRY)
             yield _Hypothesis(terms, own, own_scales, evidence, noise)
 
 
 def _integrate(gram: Floats, count: int, scales: Floats) -> tuple[Floats, Floats]:
-    """Integrate out the first few columns of Gram matrices (s, p, p), at prior scales (r,) or (s, r).
+    """Integrate out the first columns of Gram matrices (s, p, p), at prior scales (r,) or (s, r).
 
     That leaves the others' (s, r, q, q), and costs (s, r) in log evidence.
     """

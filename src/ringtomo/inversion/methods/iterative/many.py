@@ -1,7 +1,7 @@
 """The same linear step for many pairs, by conjugate gradients.
 
-The evidence on a sample of the pairs says what to fit, and at about what scale. Many pairs see finer
-detail than that sample, and can spare some of their number, so those correct the picture's scale.
+The evidence on a sample of the pairs says what to fit, and at about what scale. Many pairs see
+finer detail than that sample, and can spare some of their number, so those correct the scale.
 """
 
 from dataclasses import replace
@@ -94,7 +94,7 @@ class System:
         return seen + strength * (problem.precision @ picture)
 
     def _invert(self, given: Floats) -> Floats:
-        """Preconditioned for evenly spread straight rays, whose normal operator is 1 / frequency."""
+        """Preconditioned for evenly spread straight rays, whose normal operator is 1/frequency."""
         problem, shape = self.problem, self._smoothness.reach.shape
         laplacian = reduce(np.add.outer, (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in shape))
         lowest = problem.weights @ problem.columns[:, 0] ** 2 / len(given)

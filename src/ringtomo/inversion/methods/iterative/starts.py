@@ -49,7 +49,8 @@ def _round_flaw(
         [[dictionary.delays(r, c) for r in dictionary.radii] for c in priors.CONTRASTS]
     )
     means, deviations = 1.0, 0.3  # of their amplitudes, which fills the gaps between them
-    count, logs = np.sum(problem.weights * problem.errors**2), []
+    count = np.sum(problem.weights * problem.errors**2)
+    logs: list[np.ndarray] = []
     for terms, own, _, _, own_scale in flat, flat._replace(terms=plainest, own=flat.own[:0]):
         ends = problem.unknowns.ends[:, own].toarray() * own_scale
         design = np.hstack([problem.columns * terms.deviations, ends])

@@ -1,4 +1,4 @@
-"""The four numbers that stand beside a picture: its level, the common delay, and two of the grain."""
+"""The four numbers beside a picture: its level, the common delay, and two of the grain."""
 
 import math
 from itertools import product
@@ -55,7 +55,7 @@ def grain_of(survey: Survey, terms: Floats) -> tuple[Grain | None, float]:
 
 
 def grain_slopes(forward: Forward, terms: Floats) -> Floats:
-    """(pairs, 2) the derivative of the logs of the arrivals by the last two terms, as at one speed."""
+    """(pairs, 2) the derivative of the log arrivals by the last two terms, as at one speed."""
     survey = forward.survey
 
     def times(change: Floats | float) -> Floats:

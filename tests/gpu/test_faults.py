@@ -1,0 +1,89 @@
+"""Faults on the way to a GPU, as far as a CPU can show them."""
+
+import gc
+import weakref
+from pathlib import Path
+
+import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils.data import DataLoader
+
+from ringtomo import gpu
+from ringtomo.data import workers
+from ringtomo.errors import InputError
+from ringtomo.nets import AdaptiveUNet
+from ringtomo.training.callbacks import Throughput
+
+
+@pytest.mark.processes
+def test_a_joblib_sweep_may_have_loader_workers(start):
+    sweep = "-m", "experiment=smoke", "seed=0,1", "trainer.max_epochs=1", "data.workers=1"
+    done = start("train", *sweep, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2").finish()
+    assert done.code == 0, done.err
+
+
+def test_a_run_that_is_out_of_memory_lets_go_of_its_tensors(smoke, monkeypatch):
+    models, alive = [], []
+
+    def starve(_, trainer, module, *others):
+        alive.append([model() is not None for model in models])
+        models.append(weakref.ref(module))
+        raise torch.OutOfMemoryError
+
+    monkeypatch.setattr(Throughput, "on_train_batch_end", starve)
+    assert smoke("-m", "seed=0,1").code == 1
+    assert alive == [[], [False]]
+
+
+@pytest.mark.processes
+def test_the_range_of_strengths_is_that_of_all_ranks(smoke):
+    job = "model=adaptive", "phantom=faint", "trainer.max_epochs=1", "trainer.accelerator=cpu"
+    one, two = (
+        torch.load(smoke(*job, f"trainer.devices={n}").path / "checkpoints/last.ckpt")
+        for n in (1, 2)
+    )
+    torch.testing.assert_close(*(run["state_dict"]["model.net.strengths"] for run in (one, two)))
+
+
+def test_the_adaptive_net_makes_nothing_on_the_host_and_asks_for_no_median():
+    class Watch(TorchFunctionMode):
+        def __torch_function__(self, function, types, arguments=(), options=None):
+            result = function(*arguments, **options or {})
+            assert function.__name__ != "median" and not getattr(result, "is_cpu", False), function
+            return result
+
+    net, given = AdaptiveUNet(16, 8, legs=True).to("meta"), torch.zeros(2, 16, 16, device="meta")
+    with Watch():
+        assert net(given).shape == (2, 16, 8)
+
+
+def test_a_forked_worker_frees_none_of_its_parents_garbage(tmp_path):
+    class Pinned:
+        def __del__(self):
+            if torch.utils.data.get_worker_info():
+                Path(tmp_path / "freed").touch()
+
+    gc.disable()
+    try:
+        cycle = Pinned()
+        cycle.itself = cycle
+        del cycle
+        assert (
+            len(
+                list(
+                    workers.start(DataLoader([0], num_workers=1, collate_fn=lambda _: gc.collect()))
+                )
+            )
+            == 1
+        )
+    finally:
+        gc.enable()
+    assert not (tmp_path / "freed").exists()
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_with_no_gpu_the_cpu_solves_and_asking_for_one_is_refused():
+    assert gpu.device_for("auto") is None
+    with pytest.raises(InputError, match="use cpu"):
+        gpu.device_for("gpu")
