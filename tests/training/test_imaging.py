@@ -31,4 +31,5 @@ def test_the_iterative_method_is_scored_as_the_experiments_net_is(command, exper
     net, method = command("train", *job), command("train", *job, "model=iterative")
     shared = {"ssim", "speed_error", "misfit", "psnr" if experiment == "smoke" else "area_error"}
     assert {f"test/{name}" for name in shared} <= net.metrics.keys() & method.metrics.keys()
-    assert method.metrics["test/misfit"] < net.metrics["test/misfit"]
+    error = "test/misfit" if experiment == "smoke" else "test/area_error"  # a trunk's is its faults
+    assert method.metrics[error] < net.metrics[error]

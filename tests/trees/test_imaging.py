@@ -24,13 +24,13 @@ CAREFUL = Instrument(
 CARELESS = replace(CAREFUL, position_error=0.03, missing=0.45, one_way=0.15, wild=0.06)
 
 
-def simulate(seed, instrument=CAREFUL, **settings):
+def simulate(seed, instrument=CAREFUL, n=96, **settings):
     """A scan, and its true relative speed on a grid that no training used."""
     rng, family = np.random.default_rng([404, seed]), Trunk(**settings)
     section = family.draw(rng)
-    speed = family.speed(section, 96)
+    speed = family.speed(section, n)
     exact = Acquisition(section.sensors, np.argwhere(~np.eye(len(section.sensors), dtype=bool)))
-    times = ShortestPaths().times([Medium(Grid.square(96), 1 / speed, section.grain)], exact)[0]
+    times = ShortestPaths().times([Medium(Grid.square(n), 1 / speed, section.grain)], exact)[0]
     noted, picks, _ = instrument.read(exact, times, rng)
     return Scan(SIZE * noted.sensors, noted.table(picks) * SIZE / SPEED), speed
 
@@ -46,11 +46,11 @@ def at(tomogram, name, points):
 
 def test_decay_is_found_where_it_is_and_as_slow_as_it_is():
     overlaps, errors, covered = [], [], []
-    for scan, speed in map(rotten, range(6)):
+    for scan, speed in (rotten(seed, n=192) for seed in range(6)):  # coarser grids enlarge it
         tomogram = reconstruct(scan, material="wood")
         assert tomogram.method == "trunk"
         pixels = np.stack(np.meshgrid(tomogram.x, tomogram.y, indexing="ij"), axis=-1)
-        truth = Grid.square(96).sample(speed, pixels / SIZE)
+        truth = Grid.square(192).sample(speed, pixels / SIZE)
         both = np.isfinite(truth + tomogram.damage)
         damaged, drawn = truth[both] < DAMAGED, tomogram.damage[both] > 0.5
         overlaps.append((damaged & drawn).sum() / (damaged | drawn).sum())
@@ -71,7 +71,8 @@ def test_the_answer_moves_with_the_scan(seed):
     order, angle = rng.permutation(len(scan.sensors)), rng.uniform(0, 2 * np.pi)
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     turn[seed % 2] *= -1 if seed > 1 else 1
-    scale, shift, slower = rng.uniform(0.3, 3), rng.normal(0, 10, 2), rng.uniform(0.7, 1.5)
+    # Any slower, and the wood would rightly be doubted.
+    scale, shift, slower = rng.uniform(0.3, 3), rng.normal(0, 10, 2), rng.uniform(0.6, 1.2)
 
     def move(points):
         return scale * points @ turn + shift

@@ -84,9 +84,9 @@ class Results:
 def _save(
     tomogram: Tomogram, folder: Path, title: str | None, scale: tuple[float, float] | None
 ) -> None:
+    tomogram.save(folder, scale)
     if title is not None:
         write(scan.compose([tomogram], title, scale), folder)
-    tomogram.save(folder, scale)
 
 
 def _tell(tomogram: Tomogram, prefix: str) -> None:

@@ -70,6 +70,8 @@ def train(
                 f"this run's net; {f'pass {mends}' if mends else 'use data of their own size'}."
             )
         scale = False  # the weights come with their scales
+    elif settings.get("warm_start") and not start:
+        checkpoint.load_weights(model, checkpoint.read(settings["warm_start"]))
     descent = build.descent(settings, model, first.learning_rate, options["max_epochs"])
     module = build.module(settings, model, scale=scale, **descent)
     if search not in (None, module.mode):
@@ -131,8 +133,12 @@ def _working(
         trainer.logger = logger
         try:
             yield
-        except (InputError, RunError, OSError, torch.OutOfMemoryError):
+        except (InputError, RunError, OSError):
             raise
+        except torch.OutOfMemoryError as error:
+            raise RunError(
+                "The device ran out of memory; use smaller batches, or a smaller net."
+            ) from error
         except Exception as error:
             if not (part := _refuser(error, module)):
                 raise

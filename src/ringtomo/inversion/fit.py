@@ -73,7 +73,7 @@ class Fit:
         trust: the method's verdict on the picks.
         warnings: sentences on why this picture may mislead.
         bounds: (2, ...) the maps between which the log slowness lies with a chance of 90%.
-        from_silence: whether it draws a flaw that only the absence of picks shows.
+        from_silence: whether it draws a flaw that only absent or belated picks show.
     """
 
     estimate: Estimate

@@ -154,6 +154,30 @@ def silencing(survey: Survey) -> Iterator[tuple[Disc, str]]:
         )
 
 
+def holding_back(survey: Survey, lateness: Floats, scatter: float) -> tuple[Floats, str] | None:
+    """By how much picks (m,) across one place are later than any wave could be, and a warning.
+
+    Waves go round a flaw, so it delays them only a little. But it weakens them, and a weak wave is
+    picked late. Such picks say where the flaw is, and nothing more.
+    """
+    late = lateness > np.maximum(5 * scatter, 0.1 * survey.paths[survey.pairs])
+    if len(late) > MOST_PAIRS or late.sum() < 3:
+        return None
+    if not (found := (flaws := Flaws(survey, survey.pairs)).shadow(late)):
+        return None
+    disc, crossing = found
+    place = np.linalg.norm(flaws.centres - disc.centre, axis=1).argmin()
+    around, widely = (flaws.delays(share * disc.radius)[place] for share in (1, 1.5))
+    is_beyond = lateness > widely + 3 * scatter
+    if is_beyond[crossing].mean() < 0.7 or crossing[late].mean() < 0.8:
+        return None
+    return (lateness - around) * (late & is_beyond), (
+        "The picks across one place are later than any way round it would make them: "
+        f"{survey.locating(disc.centre, 2 * disc.radius)}. A void or a crack weakens waves, which "
+        "are then picked late. They were taken to go round it."
+    )
+
+
 def _clustering(crossing: Flags, struck: Flags) -> Floats:
     """The log odds that rays (..., m) are struck nine times in ten, against one rate for all."""
     within, hits = crossing.sum(axis=-1), crossing @ struck.astype(np.float32)

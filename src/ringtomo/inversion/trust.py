@@ -65,6 +65,21 @@ class Trust:
         known = floor, broken, _vouched(survey, late), max(scatter, floor)
         return cls(pairs, times, stated, expected, deviation, *known)._lenient()
 
+    def hastened(self, survey: Survey) -> tuple[Self, list[str]]:
+        """With any picks that a flaw has held back put at their latest true time, and warnings."""
+        paths = survey.paths[self.pairs]
+        delay, slowness = _line(paths, self.times)
+        line, earlier = delay + slowness * paths, np.fmin(*self.times)
+        if not (found := flaws.holding_back(survey, earlier - line, self.scatter)):
+            return self, []
+        held, latest = found[0] > 0, earlier - found[0]
+        changes = {
+            "times": np.where(held, np.minimum(self.times, latest), self.times),
+            "expected": np.where(held, latest, self.expected.clip(None, latest + self.deviation)),
+            "vouched": self.vouched | held,
+        }
+        return replace(self, **changes), [found[1]]
+
     @property
     def errors(self) -> Floats:
         """(m,) each pair's stated error: that of its better pick."""

@@ -1,5 +1,7 @@
 """The physics that the U-Net is handed: back-projections, kept apart by the rays' direction."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -63,7 +65,7 @@ class DirectionalBackProjection(nn.Module):
         """Under autocast the sums are taken in full precision, and only then rounded."""
         device = anomaly.device.type
         rounds = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
-        with torch.autocast(device, enabled=False):
+        with torch.autocast(device, enabled=False) if rounds else nullcontext():
             bins = self._bins(anomaly, shadow)
             bins = bins.to(torch.get_autocast_dtype(device)) if rounds else bins
             images = torch.cat([bins, bins.amax(2, keepdim=True), bins.amin(2, keepdim=True)], 2)

@@ -9,6 +9,7 @@ import os
 import pickle
 import warnings
 import zipfile
+from copy import deepcopy
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -72,9 +73,11 @@ def _took(model: Model, content: Checkpoint) -> bool:
     """Load the weights, and say whether they fitted."""
     stored = content["state_dict"].items()
     weights = {k.removeprefix("model."): v for k, v in stored if str(k).startswith("model.")}
+    before = deepcopy(model.state_dict())
     try:
         model.load_state_dict(weights)
     except RuntimeError:
+        model.load_state_dict(before)  # or it would keep the part that fitted
         return False
     return True
 

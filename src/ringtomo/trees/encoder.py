@@ -77,7 +77,8 @@ class TrunkEncoder(Encoder):
         net's own estimate is averaged in.
         """
         said, found, picks = section.said, section.explanation, section.picks
-        warnings = (*check.verdict(found, picks), *(text for _, text in flaws.silencing(survey)))
+        silent = list(flaws.silencing(survey))
+        warnings = (*check.verdict(found, picks), *(text for _, text in silent))
         guessed = np.isnan(np.fmin(picks, picks.T)) & (said.times > 0)
         predicted = np.where(guessed, (found.times + said.times) / 2, found.times)
         deviation = np.hypot(found.deviation, found.doubt[trust.pairs])
@@ -107,7 +108,9 @@ class TrunkEncoder(Encoder):
         maps = {"spread": survey.speed * spread / found.slowness, "damage": told.damage}
         drawn = render(survey, fit, self.method, section.outline, **maps)
         share = float(told.damage[inside].mean())
-        interval = min(told.interval[0], share), max(told.interval[1], share)
+        # A hollow need be no larger than the rays that it silences.
+        least = [float(disc.painted(_GRID)[inside].mean()) for disc, _ in silent]
+        interval = min(told.interval[0], share, *least), max(told.interval[1], share)
         return replace(
             drawn,
             damaged_share=share,

@@ -15,8 +15,12 @@ def dense(make_bath):
     return make_bath(K)
 
 
-def test_the_coarse_start_costs_no_accuracy_on_clean_picks(dense, monkeypatch):
-    clean = reconstruct(dense.scan)
+@pytest.fixture(scope="module")
+def clean(dense):
+    return reconstruct(dense.scan)
+
+
+def test_the_coarse_start_costs_no_accuracy_on_clean_picks(dense, clean, monkeypatch):
     monkeypatch.setattr(descent, "COARSE", 10**4)
     fine = reconstruct(dense.scan)
     assert dense.error(fine) < GOOD
@@ -25,13 +29,13 @@ def test_the_coarse_start_costs_no_accuracy_on_clean_picks(dense, monkeypatch):
     assert (clean.delay, clean.anisotropy, clean.sensor_delays) == (0, 0, None)
 
 
-def test_wild_picks_are_found_though_no_coarse_step_fits_them(dense):
+def test_wild_picks_are_found_though_no_coarse_step_fits_them(dense, clean):
     wild = np.triu(np.random.default_rng(0).random((K, K)) < 0.03, 1)
     tomogram = reconstruct(Scan(dense.sensors, dense.times + 2e-6 * (wild | wild.T)))
     assert (
         tomogram.rejected[wild].mean() > 0.98 and tomogram.rejected[~(wild | wild.T)].mean() < 0.01
     )
-    assert dense.error(tomogram) < GOOD
+    assert dense.error(tomogram) < min(GOOD, 1.2 * dense.error(clean))
 
 
 def test_each_sensors_delay_is_kept_out_of_the_picture(dense):

@@ -31,7 +31,7 @@ def trunk(centre=0.35j, size=0.4, radius=0.4, k=12, names=None, about=None, **ch
         "warnings": (),
         "damage": expit(30 * depth),
         "damaged_share": share,
-        "damaged_share_interval": (0.75 * share, 1.25 * share),
+        "damaged_share_interval": (0.75 * share, min(1.25 * share, 1)),
     }
     found |= changes
     if found["damage"] is not None:

@@ -74,7 +74,7 @@ class NetChecks:
             loss = module.losses(prediction, truth).mean()
         if module.learns and half is None:
             loss.backward()
-        apply_to_collection(prediction, Tensor, answers.append)
+        apply_to_collection(prediction, Tensor, answers.append, allow_frozen=True)
         return flat(answers), flat(w.grad for w in module.parameters() if w.grad is not None)
 
 

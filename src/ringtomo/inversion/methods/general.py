@@ -25,6 +25,8 @@ def reasons_against(outset: Outset) -> Iterator[str]:
     survey = outset.descent.forward.survey
     if outset.odds == np.inf or outset.trust.vouched.any():
         yield "The net knows no picks that a flaw has silenced or delayed, or that cross no other."
+    if np.ptp(outset.trust.errors) > 0:
+        yield "The net takes all picks to be equally good, and these have errors of their own."
     if survey.paths is not survey.distances:
         yield "The net knows no outline with a hollow in it."
 

@@ -78,9 +78,10 @@ def begin(survey: Survey, settings: Settings) -> Outset:
     descent = Descent(forward, _smoothness(survey, settings, priors.REACH * ones), unknowns)
     is_unknown = delayed and settings.known_delay is None
     centre = math.log(survey.speed / survey.scan.typical_speed) * is_unknown * ones
-    trust, start = Trust.screened(survey, shots), State.at(centre, forward)
+    trust, warnings = Trust.screened(survey, shots).hastened(survey)
+    start = State.at(centre, forward)
     odds, flaw = starts.first_look(descent, trust, start)
-    centre, warnings = centre + flaw * (settings.prior != "smooth"), []
+    centre = centre + flaw * (settings.prior != "smooth")
     for disc, warning in flaws.silencing(survey):
         odds, centre = (
             math.inf,
@@ -103,7 +104,7 @@ def run(outset: Outset, settings: Settings) -> Fit:
             if evidence > shallow - 2 * priors.FIRM:
                 last, bounds = deep, _covering(bounds, doubts.interval(deep))
     warnings = (*warnings, *doubts.about(descent, odds, trust, last, bounds))
-    return replace(_fit(last, shots, bounds, warnings), from_silence=odds == math.inf)
+    return replace(_fit(last, shots, bounds, warnings), from_silence=bool(outset.warnings))
 
 
 def _restart(descent: Descent, plain: Stage, depth: float) -> Stage:

@@ -120,10 +120,11 @@ class Descent:
     def _levels(self, start: State) -> list[Level]:
         """That of the steps until the misfit settles, and then that of each closing step."""
         last = Level(self.forward, self.smoothness, None)
+        fine = last._replace(pairs=TUNING_PAIRS)
         if self.forward.n < 1.5 * COARSE or not start.estimate.uniform:
-            return [last._replace(pairs=TUNING_PAIRS), last]  # little to gain, or detail to lose
+            return [fine, last]  # little to gain, or detail to lose
         middle = self._level(3 * self.forward.n // 4, TUNING_PAIRS)
-        return [self._coarsest, middle, middle, last]
+        return [self._coarsest, middle, fine, fine, last]
 
     @cached_property
     def _coarsest(self) -> Level:
