@@ -1,7 +1,7 @@
 # @package _global_
 # The paper's sizes and net, for a few minutes on a laptop. recipe=paper trains it as the paper does.
 defaults:
-  - override /recipe: strong
   - override /schedule: quickstart
 
+model: { optimizer: muon, loss: log_mse, views: 8 } # the strong recipe
 data: { n_train: 3072, n_val: 128, n_test: 512 }

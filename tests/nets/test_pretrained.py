@@ -50,7 +50,9 @@ def test_a_shipped_net_scores_as_it_did(name, case):
 def test_every_shipped_net_has_a_card_and_all_are_small():
     files = {path.name: path.stat().st_size for path in PRETRAINED.iterdir()}
     assert files.keys() == {
-        name + suffix for name in [*SCORES, "trunk"] for suffix in (".ckpt", ".md")
+        name + suffix
+        for name in [*SCORES, "trunk", "trunk-general", "survey"]
+        for suffix in (".ckpt", ".md")
     }
     assert sum(files.values()) < 15e6
 

@@ -25,7 +25,10 @@ def test_a_shipped_nets_derivatives_are_finite_and_agree(name):
     for anomalies in 0 * given, given, noisy:
         (slope,) = torch.autograd.grad(size(anomalies.requires_grad_()), anomalies)
         assert slope.isfinite().all()
-    given, bound = noisy.detach(), 0.02 * slope.norm()
+    # In single precision, rounding decides which branch a maximum or a median takes.
+    model, given, way = model.double(), noisy.detach().double(), way.double()
+    (slope,) = torch.autograd.grad(size(given.requires_grad_()), given)
+    given, bound = given.detach(), 1e-4 * slope.norm()
     assert (func.vmap(func.grad(size))(given[None])[0] - slope).norm() < bound
     assert abs(func.jvp(size, (given,), (way,))[1] - (slope * way).sum()) < bound
 

@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 import statistics
+from itertools import takewhile
 
 import pytest
 
@@ -27,7 +28,7 @@ def test_every_study_runs_into_a_report(smoke, command, study, n_runs, varies, p
     assert smoke(f"study={study}", *TINY).code == 0
     page, rows = read(command("report", "outputs").path)
     assert [row["status"] for row in rows] == ["finished"] * n_runs
-    assert set(list(rows[0])[3 : list(rows[0]).index("test/psnr")]) == varies
+    assert set(takewhile(lambda name: "/" not in name, list(rows[0])[3:])) == varies
     assert plot in page and "data:image/png;base64" in page
     assert "http" not in page.split("<figure>")[0] and "<script" not in page
     if study == "seeds":
@@ -38,7 +39,7 @@ def test_every_study_runs_into_a_report(smoke, command, study, n_runs, varies, p
 
 def test_names_stay_text_and_broken_runs_are_listed(smoke, command, tmp_path):
     good = smoke("model=fbp", "name=<b>x", "hydra.run.dir=runs/a").path
-    smoke("name==1+1", "noise=9", "hydra.run.dir=runs/b")
+    smoke("-m", "name==1+1", "noise=9", "hydra.sweep.dir=runs/b")  # alone, it would leave nothing
     killed = shutil.copytree(good, tmp_path / "runs" / "c") / "run.json"
     killed.write_text(json.dumps(json.loads(killed.read_text()) | {"status": "running"}))
     (shutil.copytree(good, tmp_path / "runs" / "d") / "run.json").write_text("{")

@@ -18,6 +18,7 @@ from ringtomo.inversion.trust import Trust
 FEW_PAIRS = 600  # all of a 35-sensor ring; the evidence costs their cube
 FEWEST_STEPS, MOST_STEPS = 4, 10
 SETTLED = 0.9  # a step that leaves this share of the misfit, or more, leads to the closing ones
+BENDING = 0.2  # the least noise of a first step with many pairs, as a share of its misfit
 COARSE_PAIRS, TUNING_PAIRS = 2**12, 2**15  # the most in a coarse step, and in any but the last
 
 
@@ -85,7 +86,9 @@ class Descent:
                 if tuning and tuning.scale and guide.tuning.scale:
                     tuning = guide.tuning._replace(noise=tuning.noise, scale=tuning.scale)
                 else:  # from the smooth side, since noise that has been drawn is slow to fade
-                    tuning = guide.tuning._replace(scale=guide.tuning.scale / 4)
+                    # Where rays will bend, the linear problem is wrong by a share of its data.
+                    noise = max(guide.tuning.noise, BENDING * np.std(step.errors(step.state)))
+                    tuning = guide.tuning._replace(scale=guide.tuning.scale / 4, noise=float(noise))
             if not self.has_few:
                 forward, smoothness, pairs = closing[-left] if left <= len(closing) else first
                 step = Step(
