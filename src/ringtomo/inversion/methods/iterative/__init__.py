@@ -65,7 +65,10 @@ def refine(forward: Forward, settings: Settings, fit: Fit) -> Fit:
         unknowns, shots = outset.descent.unknowns, outset.shots
     descent = Descent(forward, _smoothness(survey, settings, reach), unknowns)
     last = _last(descent.steps(fit.trust, State.at(centre, forward), FEWEST_STEPS), settings)
-    return _fit(last, shots, doubts.interval(last, is_guess=False), fit.warnings)
+    bounds = doubts.interval(last, is_guess=False)
+    if fit.bounds is not None:  # a prior centred on an answer is too sure of it
+        bounds = _covering(bounds, fit.bounds)
+    return _fit(last, shots, bounds, fit.warnings)
 
 
 def begin(survey: Survey, settings: Settings) -> Outset:
