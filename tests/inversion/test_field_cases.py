@@ -183,8 +183,9 @@ def test_crosshole_finds_two_smooth_anomalies(speed_at):
     assert ratio < 0.4 and tomogram.warnings == ()
 
 
-@pytest.mark.parametrize(("speed", "low", "high"), [(500, 0, 950), (1270, 1170, 1350)])
-def test_a_slow_heart_is_drawn_deep_only_if_it_is(speed, low, high, speed_at):
+@pytest.mark.parametrize(("speed", "low", "high"), [(500, 0, 950), (1380, 1300, 1440)])
+def test_a_slow_heart_is_drawn_deep_only_if_waves_go_round_it(speed, low, high, speed_at):
+    """Under 1,270 m/s they do, and then the picks are those of a void."""
     sensors, times = through(1500 - (1500 - speed) * disc([0.2, 0.1], 0.35), ring(14))
     assert low < speed_at(reconstruct(Scan(sensors, noisy(times, 0.005))), [0.2, 0.1]) < high
 

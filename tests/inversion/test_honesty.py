@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
 from ringtomo.inversion.result.wording import describe
+from ringtomo.inversion.survey import Survey
+from ringtomo.inversion.trust import Trust
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.ring.geometry import ring
 
@@ -159,3 +161,11 @@ def test_a_badly_decayed_tree_with_wild_taps_is_not_given_up_on():
     paths = cdist(sensors, sensors)[apart := ~np.eye(len(true), dtype=bool)]
     line = np.polyval(np.polyfit(paths, true[apart], 1), paths)
     assert benchmark["held_out_error"](sensors, picks, true) < 0.6 * np.std(line - true[apart])
+
+
+@pytest.mark.parametrize("k", [8, 12, 20])
+@pytest.mark.parametrize("size", [0.35, 0.5, 0.7])
+def test_the_true_delays_of_a_large_void_are_not_put_down_to_late_picking(k, size):
+    paths, _ = round_a_void(ring(k), [0, 0], size)
+    survey = Survey.of(Scan(ring(k), noisy(paths / 4000)))
+    assert Trust.screened(survey).hastened(survey)[1] == []

@@ -42,6 +42,7 @@ class Flaws:
     Attributes:
         centres: (c, 2), evenly spread within the outline.
         radii: (r,), from about the spacing of the centres to a third of the section's width.
+        squared_misses: (c, m) the square of each straight ray's distance from each centre.
     """
 
     def __init__(self, survey: Survey, pairs: Indices | tuple[Indices, Indices]) -> None:
@@ -54,11 +55,11 @@ class Flaws:
         self._lengths = survey.distances[*self._pairs].astype(np.float32)
         first, second = self._reaches[:, self._pairs[0]], self._reaches[:, self._pairs[1]]
         self._along = (first**2 - second**2 + self._lengths**2) / (2 * self._lengths)
-        self._across = first**2 - self._along**2  # squared
+        self.squared_misses = first**2 - self._along**2
 
     def chords(self, radius: float) -> Floats:
         """(c, m) the length of each straight ray within each disc."""
-        half = np.sqrt(np.maximum(np.float32(radius) ** 2 - self._across, 0))
+        half = np.sqrt(np.maximum(np.float32(radius) ** 2 - self.squared_misses, 0))
         ends = np.minimum(self._along + half, self._lengths)
         return np.maximum(ends - np.maximum(self._along - half, 0), 0)
 
@@ -111,7 +112,7 @@ class Flaws:
     @cached_property
     def _angles(self) -> Floats:
         """(c, m) between the two ends, as seen from each centre."""
-        offset = np.sqrt(self._across.clip(0))
+        offset = np.sqrt(self.squared_misses.clip(0))
         return np.arctan2(self._along, offset) + np.arctan2(self._lengths - self._along, offset)
 
 
@@ -167,13 +168,16 @@ def holding_back(survey: Survey, lateness: Floats, scatter: float) -> tuple[Floa
         return None
     disc, crossing = found
     place = np.linalg.norm(flaws.centres - disc.centre, axis=1).argmin()
-    around, widely = (flaws.delays(share * disc.radius)[place] for share in (1, 1.5))
+    # It may reach as far as the nearest ray that is on time.
+    is_prompt = lateness < 2 * scatter
+    reach = max(disc.radius, np.sqrt(flaws.squared_misses[place, is_prompt].min(initial=1).clip(0)))
+    around, widely = (flaws.delays(share * reach)[place] for share in (1, 1.5))
     is_beyond = lateness > widely + 3 * scatter
     if is_beyond[crossing].mean() < 0.7 or crossing[late].mean() < 0.8:
         return None
     return (lateness - around) * (late & is_beyond), (
         "The picks across one place are later than any way round it would make them: "
-        f"{survey.locating(disc.centre, 2 * disc.radius)}. A void or a crack weakens waves, which "
+        f"{survey.locating(disc.centre, 2 * reach)}. A void or a crack weakens waves, which "
         "are then picked late. They were taken to go round it."
     )
 

@@ -221,6 +221,9 @@ def _own_axes(sensors: Floats, slowness: Floats) -> Floats:
     turned = np.outer(headings.conj(), hull)
     lengths, widths = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
     tight = (lengths * widths < 1.1 * min(lengths * widths)) & (widths < 1.1 * lengths)
-    heading = headings[np.where(tight, (headings / headings[0]).real, -2).argmax()]
+    # Two boreholes have the same sum of scores, and the slowest sensor may be midway along one.
+    lean = (score + 1e-3 * (score - score.mean()) ** 2 / np.ptp(score).clip(1e-30)) @ points
+    nearness = (headings.conj() * (headings[0] + 1e-6 * np.exp(1j * np.angle(lean)))).real
+    heading = headings[np.where(tight, nearness, -2).argmax()]
     along, across = np.array([[heading.real, heading.imag], [-heading.imag, heading.real]])
-    return np.array([along, across if score @ (sensors @ across) >= 0 else -across])
+    return np.array([along, across if (lean / heading).imag >= 0 else -across])
