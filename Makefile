@@ -60,7 +60,7 @@ pictures: $(VENV)/.installed
 	$(BIN)/ringtomo-reconstruct example:bath hydra.run.dir=outputs/pictures/bath overwrite=true
 	cp outputs/pictures/bath/tomogram.png docs/images/bath.png
 	$(BIN)/ringtomo-plan ring_radius=0.3 n_sensors=12 hydra.run.dir=outputs/pictures/plan overwrite=true
-	pdftoppm -png -singlefile -r 110 -x 45 -y 235 -W 820 -H 960 outputs/pictures/plan/report.pdf docs/images/plan
+	pdftoppm -png -singlefile -r 110 -x 45 -y 258 -W 820 -H 550 outputs/pictures/plan/report.pdf docs/images/plan
 	$(BIN)/python docs/tools/run_tutorial.py
 
 bench: $(VENV)/.installed-peers

@@ -2,7 +2,7 @@
 
     python benchmarks/scans.py FOLDER [--held-out [NAME=VALUE ...]] [--against OTHER]
 
-FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/; docs/scans.md gives their sources.
+FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/; docs/accuracy.md gives their sources.
 --held-out gives only the trees' held-out errors, with settings such as material=wood.
 --against times three commands in turns with another ringtomo, which is in the folder OTHER, as
 `pip install --no-deps --target OTHER CHECKOUT` leaves it.
@@ -84,7 +84,11 @@ def breast(folder: Path) -> None:
 def trees(folder: Path) -> None:
     picus = folder / "tree-picus" / "plane tree.pit"
     taken = command(picus, "method=iterative")
-    row("tree-picus", f"held out {1e6 * held_out_error(read_scan(picus)):.1f} µs", taken)
+    row(
+        "tree-picus",
+        f"held out {1e6 * held_out_error(read_scan(picus), method='iterative'):.1f} µs",
+        taken,
+    )
 
     picks, sensors, runtimes, markers = (
         folder / "tree-arbotom" / name

@@ -169,3 +169,7 @@ def test_the_true_delays_of_a_large_void_are_not_put_down_to_late_picking(k, siz
     paths, _ = round_a_void(ring(k), [0, 0], size)
     survey = Survey.of(Scan(ring(k), noisy(paths / 4000)))
     assert Trust.screened(survey).hastened(survey)[1] == []
+
+
+def test_a_source_that_the_second_order_cannot_leave_stops_no_inversion():
+    assert runpy.run_path(str(BENCHMARKS / "flawed.py"))["judge"](493).verdict == "drawn"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from warnings import catch_warnings
 
 from scipy.spatial import ConvexHull
+from threadpoolctl import threadpool_limits
 
 from ringtomo.errors import Declined, InputError, check_choice
 from ringtomo.inversion import cables, methods
@@ -42,8 +43,9 @@ def reconstruct(
     """Image a scan. The result is the same every time.
 
     Args:
-        method: "iterative" (bent rays, the default), "fbp" (straight rays), "network" (a
-            trained net, the default with a checkpoint) or "trunk" (the net for trees).
+        method: "iterative" (bent rays), "fbp" (straight rays), "network" (a trained net, the
+            default with a checkpoint) or "trunk" (the net for trees). By default it is whichever
+            of "iterative" and "network" is the better for such a scan.
         material: "wood" makes "trunk" the default, unless an option of the iterative method is
             set. That method still takes over, with a warning, from a net that cannot answer.
         prior: "edges", the default, keeps boundaries sharp; "smooth" blurs them.
@@ -53,7 +55,7 @@ def reconstruct(
         anisotropy: whether to fit waves being faster along the radius of a round object, or along
             the beds of any other; by default the picks decide.
         checkpoint: the network: a file, a run folder, "pretrained:NAME", or a loaded model. For
-            "network", the default is "pretrained:unet-general".
+            "network", the default is the shipped net that suits the layout.
         refine: whether to improve the network's answer by the iterative method.
         sound_speed: for "trunk", that of sound wood of this kind along the radius, in m/s.
         progress: whether to show the iterative method's steps on standard error.
@@ -76,7 +78,11 @@ def reconstruct(
     )
     survey, warnings = cables.unswapped(Survey.of(scan, settings.known_delay or 0.0))
     # A trial medium may be too wild for the solver; the last check judges the final one.
-    with catch_warnings(action="ignore", category=ConvergenceWarning):
+    # The matrices are small, and the thread pools of NumPy, SciPy and PyTorch would only contend.
+    with (
+        catch_warnings(action="ignore", category=ConvergenceWarning),
+        threadpool_limits(1, user_api="blas"),
+    ):
         tomogram = _image(survey, settings)
     warnings += [*tomogram.warnings, *(_hollows(scan) if material else ())]
     return replace(tomogram, warnings=tuple(warnings), material=material)

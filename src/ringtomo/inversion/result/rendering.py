@@ -13,6 +13,8 @@ from ringtomo.physics.grid import Grid
 PIXELS = 256  # across the outline's longer side
 AIR = 0.05  # its speed as a share of any solid's, or less
 
+_SLOW = 0.15  # in log slowness; a picture with nothing slower says what could hide in it
+
 
 def render(
     survey: Survey, fit: Fit, method: str, outline: Floats | None = None, **maps: Floats
@@ -23,7 +25,9 @@ def render(
     in the tomogram, and are in its units already.
     """
     rays, avoided = unseen.coverage(survey, fit)
-    is_plain = fit.estimate.uniform or ("damage" in maps and not avoided.any())
+    field = fit.estimate.log_slowness
+    is_faint = "damage" in maps or field.max() - np.median(field) < _SLOW
+    is_plain = fit.estimate.uniform or (is_faint and not avoided.any())
     hidden = survey.radius * unseen.hidden_flaws(survey, fit) if is_plain else None
     survey = survey if outline is None else survey.within(outline)
     scan, estimate = survey.scan, fit.estimate

@@ -39,7 +39,10 @@ class Sweeping(FirstArrivals):
 
         The pairs must be sorted by source.
         """
-        return rays.trace(*self.posed(medium, acquisition), acquisition.pairs, self.threads)
+        found = rays.trace(*self.posed(medium, acquisition), acquisition.pairs, self.threads)
+        if self.scheme != "zhao" and not np.isfinite(found.data).all():  # as in `table`
+            return replace(self, scheme="zhao").linearise(medium, acquisition)
+        return found
 
 
 def _half(grid: Grid) -> float:
