@@ -2,7 +2,7 @@
 
     python benchmarks/scans.py FOLDER [--held-out [NAME=VALUE ...]] [--against OTHER]
 
-FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/; docs/accuracy.md gives their sources.
+FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/, as in docs/accuracy.md.
 --held-out gives only the trees' held-out errors, with settings such as material=wood.
 --against times three commands in turns with another ringtomo, which is in the folder OTHER, as
 `pip install --no-deps --target OTHER CHECKOUT` leaves it.

@@ -173,3 +173,8 @@ def test_the_true_delays_of_a_large_void_are_not_put_down_to_late_picking(k, siz
 
 def test_a_source_that_the_second_order_cannot_leave_stops_no_inversion():
     assert runpy.run_path(str(BENCHMARKS / "flawed.py"))["judge"](493).verdict == "drawn"
+
+
+@pytest.mark.parametrize(("seed", "verdict"), [(301, "could hide"), (383, "drawn")])
+def test_neither_wild_picks_nor_sensors_delays_swallow_a_flaw_in_silence(seed, verdict):
+    assert runpy.run_path(str(BENCHMARKS / "flawed.py"))["judge"](seed).verdict == verdict

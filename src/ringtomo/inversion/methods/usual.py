@@ -25,7 +25,10 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
         from ringtomo.inversion.methods.network import shipped
 
         with suppress(Declined):
-            return render(survey, general.fit(shipped("survey"), outset), "network")
+            fit = general.fit(shipped("survey"), outset)
+            # Sensors' delays were found before any ray bent, so may have swallowed a flaw.
+            if fit.estimate.sensor_delays is None:
+                return render(survey, fit, "network")
     return render(survey, iterative.run(outset, settings), "iterative")
 
 
