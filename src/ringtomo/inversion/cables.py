@@ -32,7 +32,7 @@ def unswapped(survey: Survey) -> tuple[Survey, list[str]]:
 
 def _swapped(survey: Survey) -> tuple[int, int] | None:
     times: np.ndarray = np.fmin(survey.times, survey.times.T)
-    line = Line.through(survey.paths[survey.pairs], times[survey.pairs])
+    line = Line.through(survey.paths[survey.pairs].astype(float), times[survey.pairs])
     if line.clarity < 2 or survey.scan.differential:  # then the times do not tell near from far
         return None
     heard, plain = np.isfinite(times) * 1.0, line.slowness * survey.paths

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class Trust:
         if not (found := flaws.holding_back(survey, earlier - line, self.scatter)):
             return self, []
         held, latest = found[0] > 0, earlier - found[0]
-        changes = {
+        changes: dict[str, Any] = {
             "times": np.where(held, np.minimum(self.times, latest), self.times),
             "expected": np.where(held, latest, self.expected.clip(None, latest + self.deviation)),
             "vouched": self.vouched | held,

@@ -11,12 +11,10 @@ from ringtomo.scans import Scan
 def with_count(layout: Scan, count: int) -> Scan:
     """With about so many, spread along the same lines and paired as their old neighbours were."""
     survey, timed = Survey.of(layout), np.isfinite(layout.times)
-    points, sends = layout.sensors @ [1, 1j], timed.any(axis=1)
+    points, sends = layout.sensors @ [1, 1j], np.asarray(timed.any(axis=1))
     order = survey.order if survey.is_ring else np.arange(len(points))
     steps = abs(np.roll(points[order], -1) - points[order])
-    breaks: np.ndarray = (steps > 2.5 * np.median(steps)) | (
-        np.roll(sends[order], -1) != sends[order]
-    )
+    breaks = (steps > 2.5 * np.median(steps)) | (np.roll(sends[order], -1) != sends[order])
     if is_closed := not breaks.any():
         lines = [np.append(order, order[0])]
     else:
