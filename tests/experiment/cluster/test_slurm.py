@@ -139,6 +139,7 @@ def test_without_srun_one_process_trains(slurm, tmp_path, launch):
 )
 def test_srun_stops_with_one_line(slurm, tmp_path, override, cause):
     (tmp_path / "taken" / "checkpoints").mkdir(parents=True)
+    (tmp_path / "taken" / "checkpoints" / "last.ckpt").touch()
     done = run("srun", "-n", "2", "sh", "-c", f"{shlex.join([TRAIN, *SMOKE, CPU])} {override}")
     (line,) = own_lines(done.stderr)
     assert done.returncode and cause in line
