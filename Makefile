@@ -76,7 +76,7 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/pip install -e '.[dev,joblib,submitit,optuna]'
+	$(BIN)/pip install -e '.[dev,seismic,joblib,submitit,optuna]'
 	touch $@
 
 $(VENV)/.installed-browser: $(VENV)/.installed-dev

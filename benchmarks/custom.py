@@ -1,8 +1,8 @@
 """Train a net for one rig on maps of one material, and set it against the iterative method.
 
-    python benchmarks/custom.py SCAN concrete|beds FOLDER [--scans 100] [--seed 1] [KEY=VALUE ...]
+    python benchmarks/custom.py SCAN concrete|beds FOLDER [--scans 100] [--dimensions 3] [KEY=VALUE ...]
 
-SCAN gives the rig. FOLDER gets 1,000 maps and the run, and a run that is there already is only
+SCAN gives the rig, which for concrete may be in 3-D. FOLDER gets 1,000 maps and the run, and a run that is there already is only
 scored. The scans to score are of further maps, which eikonalfm simulates with 0.5% of noise. A
 picture's error is its RMS error in speed over the truth's standard deviation.
 """
@@ -18,9 +18,11 @@ from tqdm import tqdm
 
 import ringtomo
 from ringtomo import Scan, Tomogram, hardware
+from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid, filled
 
-NOISE, N_MAPS, MAP_NODES, SOLVER_NODES = 0.005, 1000, 128, 257
+NOISE, N_MAPS = 0.005, 1000
+MAP_NODES, SOLVER_NODES = {2: 128, 3: 40}, {2: 257, 3: 65}  # along the longest of so many axes
 
 
 def concrete(rng: np.random.Generator, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -43,6 +45,24 @@ def concrete(rng: np.random.Generator, x: np.ndarray, y: np.ndarray) -> np.ndarr
     return rng.uniform(0.93, 1.07) * (1 + 0.012 * texture(0.13)) * (1 - loss)
 
 
+def solid_concrete(rng: np.random.Generator, *axes: np.ndarray) -> np.ndarray:
+    """The same in 3-D, where the honeycombs are larger."""
+    points = np.stack(np.broadcast_arrays(*axes), axis=-1)
+
+    def texture(length: float) -> np.ndarray:
+        field = rng.normal(size=points.shape[:3])
+        field = ndimage.gaussian_filter(field, length / np.diff(axes[2]).flat[0])
+        return field / field.std()
+
+    loss = np.zeros(points.shape[:3])
+    for _ in range(rng.integers(1, 4)):
+        centre, turn = rng.uniform(-0.6, 0.6, 3) * points[-1, -1, -1], rng.normal(size=(3, 3))
+        offsets = (points - centre) @ np.linalg.qr(turn)[0] / rng.uniform(0.18, 0.45, 3)
+        inside = special.expit((1 + 0.12 * texture(0.1) - np.linalg.norm(offsets, axis=-1)) / 0.08)
+        loss = np.maximum(loss, rng.uniform(0.15, 0.45) * inside)
+    return rng.uniform(0.93, 1.07) * (1 + 0.012 * texture(0.13)) * (1 - loss)
+
+
 def beds(rng: np.random.Generator, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Dipping and folded beds that grow faster with depth, perhaps with a fault and a lens."""
     fold = rng.uniform(0, 0.04) * np.sin(x / rng.uniform(0.17, 0.43) + rng.uniform(0, 7))
@@ -61,8 +81,10 @@ def beds(rng: np.random.Generator, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def measure(rig: Scan, grid: Grid, speed: np.ndarray, rng: np.random.Generator) -> Scan:
     """The rig's picks through a map, by a solver that shares no code with ours."""
-    fine = Grid.around(rig.outline, np.ptp(rig.outline, axis=0).max() / (SOLVER_NODES - 1))
-    medium, cell = grid.sample(speed, fine.nodes), (fine.spacing,) * 2
+    fine = Grid.around(
+        rig.outline, np.ptp(rig.outline, axis=0).max() / (SOLVER_NODES[rig.dimensions] - 1)
+    )
+    medium, cell = grid.sample(speed, fine.nodes), (fine.spacing,) * rig.dimensions
     times = np.full(rig.times.shape, np.nan)
     for source in np.flatnonzero(np.isfinite(rig.times).any(axis=1)):
         node = tuple(np.rint((rig.sensors[source] - fine.origin) / fine.spacing).astype(int))
@@ -73,11 +95,10 @@ def measure(rig: Scan, grid: Grid, speed: np.ndarray, rng: np.random.Generator) 
 
 
 def error(found: Tomogram, grid: Grid, truth: np.ndarray) -> float:
-    pixels = Grid(found.speed.shape, (found.x[0], found.y[0]), found.x[1] - found.x[0])
-    return (
-        np.sqrt(np.mean((pixels.sample(filled(found.speed), grid.nodes) - truth) ** 2))
-        / truth.std()
-    )
+    scored = polygon.distance_outside(found.scan.outline, grid.nodes) < grid.spacing
+    scored |= found.z is None  # a section's map is the box round its sensors
+    errors = found.grid.sample(filled(found.speed), grid.nodes) - truth
+    return np.sqrt(np.mean(errors[scored] ** 2)) / truth[scored].std()
 
 
 def main() -> None:
@@ -87,17 +108,20 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--scans", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1, help="of the scans; the maps' is 0")
+    parser.add_argument("--dimensions", type=int, default=2)
     options, overrides = parser.parse_known_args()
     rig, run, maps = (
-        ringtomo.read_scan(options.scan),
+        ringtomo.read_scan(options.scan, dimensions=options.dimensions),
         options.folder / "run",
         options.folder / "maps",
     )
-    grid = Grid.around(rig.sensors, np.ptp(rig.sensors, axis=0).max() / (MAP_NODES - 1))
-    x, y = ((axis - axis.mean()) / grid.spacing / (MAP_NODES - 1) * 2 for axis in grid.coordinates)
+    length = np.ptp(rig.sensors, axis=0).max()
+    grid = Grid.around(rig.sensors, length / (MAP_NODES[rig.dimensions] - 1))
+    axes = [(axis - axis.mean()) / length * 2 for axis in grid.coordinates]
+    paint = {"concrete": concrete if len(axes) == 2 else solid_concrete, "beds": beds}
 
     def draw(rng: np.random.Generator) -> np.ndarray:
-        return rig.typical_speed * {"concrete": concrete, "beds": beds}[options.material](rng, x, y)
+        return rig.typical_speed * paint[options.material](rng, *axes)
 
     print(hardware.describe())
     if not run.exists():
@@ -107,6 +131,7 @@ def main() -> None:
         start = time.perf_counter()
         ringtomo.train(
             *("experiment=custom", f"acquisition.like={options.scan}", "phantom=images"),
+            f"acquisition.dimensions={rig.dimensions}",
             *(f"phantom.path={maps}", f"phantom.width={np.ptp(grid.axes[0])}"),
             *(f"data.dir={options.folder}", f"hydra.run.dir={run}", *overrides),
         )

@@ -4,7 +4,8 @@
 
 Words with = go to `reconstruct`. For each survey, such as fan-3, the file holds fan-3/sensors
 (k, 2) in m, fan-3/times (k, k) in s, and fan-3/speed in m/s at (fan-3/x[i], fan-3/y[j]), NaN where
-it is not scored. docs/accuracy.md defines the scores.
+it is not scored. A volume has a z too.
+ docs/accuracy.md defines the scores.
 """
 
 import argparse
@@ -17,18 +18,17 @@ import yaml
 from tqdm import tqdm
 
 from ringtomo import Scan, Tomogram, reconstruct
-from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.grid import filled
 
 COLUMNS = "Layout", "Error", "Worst", "In the interval", "In flaws", "Warned", "Seconds"
 
 
-def scores(found: Tomogram, x: np.ndarray, y: np.ndarray, speed: np.ndarray) -> list[float]:
+def scores(found: Tomogram, speed: np.ndarray, *axes: np.ndarray) -> list[float]:
     """The error; the shares of all pixels, and of those in flaws, that the interval holds."""
-    i, j = np.nonzero(np.isfinite(speed))
-    truth, points = speed[i, j], np.column_stack([x[i], y[j]])
-    pixels = Grid(found.speed.shape, (found.x[0], found.y[0]), found.x[1] - found.x[0])
+    scored = np.isfinite(speed)
+    truth, points = speed[scored], np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)[scored]
     drawn, low, high = (
-        pixels.sample(filled(found.maps.get(name, found.speed)), points)
+        found.grid.sample(filled(found.maps.get(name, found.speed)), points)
         for name in ("speed", "speed_low", "speed_high")
     )
     held = (low <= truth) & (truth <= high)
@@ -48,9 +48,8 @@ def main() -> None:
     with np.load(options.file) as file:
         names = [key.removesuffix("/times") for key in file if key.endswith("/times")]
         for name in tqdm(names, leave=False, disable=None):
-            sensors, times, *truth = (
-                file[f"{name}/{key}"] for key in ("sensors", "times", "x", "y", "speed")
-            )
+            keys = (f"{name}/{key}" for key in ("sensors", "times", "speed", *"xyz"))
+            sensors, times, *truth = (file[key] for key in keys if key in file)
             start = time.perf_counter()
             found = reconstruct(Scan(sensors, times), **settings)
             seconds = time.perf_counter() - start

@@ -24,7 +24,7 @@ LAYERS = [
     ["gpu"],
     ["autograd", "exporting", "nets", "scans", "plots", "data"],
     ["inversion", "training", "report"],
-    ["pages"],
+    ["pages", "traces"],
     ["trees", "planning"],
     ["experiment"],
     ["cli"],

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ringtomo.physics.instrument import Noise
     from ringtomo.physics.simulator import Simulator
     from ringtomo.scans import Scan, read_scan
+    from ringtomo.traces import pick
     from ringtomo.training.callbacks import Stage, StagedSchedule
     from ringtomo.training.ring import FBPModule, ForwardModule, InverseModule
     from ringtomo.trees.page.writing import write_page
@@ -46,6 +47,7 @@ __all__ = [
     "generate",
     "load_model",
     "new_model",
+    "pick",
     "read_scan",
     "reconstruct",
     "train",
@@ -72,6 +74,7 @@ _HOMES = {
     "generate": "ringtomo.experiment.api",
     "load_model": "ringtomo.nets.checkpoint",
     "new_model": "ringtomo.nets.model",
+    "pick": "ringtomo.traces",
     "read_scan": "ringtomo.scans",
     "reconstruct": "ringtomo.inversion",
     "train": "ringtomo.experiment.api",

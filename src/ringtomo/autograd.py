@@ -16,7 +16,8 @@ from torch.autograd import Function
 
 from ringtomo import gpu
 from ringtomo.errors import InputError
-from ringtomo.physics.eikonal import Grain, Solver
+from ringtomo.physics.eikonal import Fabric, Grain, Solver
+from ringtomo.physics.eikonal.checks import check_array
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.ring.geometry import on_polar_grid
@@ -32,12 +33,13 @@ def traveltimes(
     receivers: ArrayLike | Tensor | None = None,
     outline: ArrayLike | Tensor | None = None,
     medium: str = "confined",
-    grain: Grain | None = None,
+    grain: Grain | Fabric | None = None,
 ) -> Tensor:
     """``ringtomo.traveltimes``, differentiable once with respect to the slowness.
 
-    ``slowness`` is ``(..., nx, ny)``, and the times are ``(..., sources, receivers)``, of its
-    device and type. On CUDA the GPU's solver gives them. The derivative always runs on the CPU.
+    ``slowness`` is ``(..., nx, ny)``, or ``(..., nx, ny, nz)`` for sensors ``(k, 3)``. The times
+    are ``(..., sources, receivers)``, of its device and type. On CUDA the GPU's solver gives those
+    of a flat map. Volumes and the derivative always run on the CPU.
     """
     geometry = {"receivers": receivers, "outline": outline, "medium": medium, "grain": grain}
     return _Times.apply(slowness, _Operator(slowness, sensors, scheme, **geometry))
@@ -86,30 +88,34 @@ class _Operator:
     def __init__(self, slowness: Tensor, sensors: Any, scheme: str, **geometry: Any) -> None:
         if not (isinstance(slowness, Tensor) and slowness.is_floating_point()):
             raise InputError("slowness is not a floating-point tensor; convert it to one.")
-        if slowness.ndim < 2 or 0 in slowness.shape:
-            raise InputError(f"slowness has shape {tuple(slowness.shape)}; give (..., nx, ny).")
+        sensors = check_array("sensors", _positions("sensors", sensors))
+        self._axes = d = 3 if sensors.shape[1:] == (3,) else 2
+        if slowness.ndim < d or 0 in slowness.shape:
+            wanted = ", ".join(["nx", "ny", "nz"][:d])
+            raise InputError(f"slowness has shape {tuple(slowness.shape)}; give (..., {wanted}).")
         given = {name: _positions(name, value) for name, value in geometry.items()}
-        self.solver = Solver(
-            (*slowness.shape[-2:],), _positions("sensors", sensors), scheme=scheme, **given
-        )
+        self.solver = Solver((*slowness.shape[-d:],), sensors, scheme=scheme, **given)
         self._keeps = slowness.requires_grad and torch.is_grad_enabled()
         self._kept: dict[bytes, Linearisation] = {}
 
     def times(self, slowness: Tensor) -> Tensor:
-        if slowness.is_cuda and gpu.is_installed():
+        if slowness.is_cuda and self._axes == 2 and gpu.is_installed():
             return gpu.times(self.solver, slowness).to(slowness.dtype)
-        return _each(lambda s: self._at(s).times if self._keeps else self.solver.times(s), slowness)
+        return _each(
+            lambda s: self._at(s).times if self._keeps else self.solver.times(s),
+            (slowness, self._axes),
+        )
 
     def apply(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
         """The derivative or its transpose, as a step of the graph."""
         shape = self.solver.times_shape if adjoint else self.solver.shape
-        if vector.shape[-2:] != shape:
+        if vector.shape[-len(shape) :] != shape:
             raise InputError(
-                f"The argument has shape {tuple(vector.shape)}; give (..., {shape[0]}, {shape[1]})."
+                f"The argument has shape {tuple(vector.shape)}; give (..., {str(shape)[1:]}."
             )
-        batch = torch.broadcast_shapes(vector.shape[:-2], slowness.shape[:-2])
-        both = (part.expand(*batch, -1, -1) for part in (vector, _Frozen.apply(slowness)))
-        return _Product.apply(*both, self, adjoint)
+        batch = torch.broadcast_shapes(vector.shape[: -len(shape)], slowness.shape[: -self._axes])
+        frozen = _Frozen.apply(slowness).expand(*batch, *self.solver.shape)
+        return _Product.apply(vector.expand(*batch, *shape), frozen, self, adjoint)
 
     def product(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
         def one(given: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -120,7 +126,7 @@ class _Operator:
             # Loss scaling looks for NaN, so pass it on.
             return found if is_finite else found + np.nan
 
-        return _each(one, vector, slowness)
+        return _each(one, (vector, 2 if adjoint else self._axes), (slowness, self._axes))
 
     def _at(self, slowness: np.ndarray) -> Linearisation:
         if (key := slowness.tobytes()) not in self._kept:
@@ -232,8 +238,8 @@ def _positions(name: str, positions: Any) -> Any:
     return np.array(positions.tolist())
 
 
-def _each(function: Callable[..., np.ndarray], *tensors: Tensor) -> Tensor:
-    """A function of 2-D arrays, over the leading dimensions, as a tensor like the first."""
-    arrays = (t.detach().cpu().double().numpy().reshape(-1, *t.shape[-2:]) for t in tensors)
-    found, like = np.stack(list(map(function, *arrays))), tensors[0]
-    return torch.from_numpy(found.reshape(*like.shape[:-2], *found.shape[1:])).to(like)
+def _each(function: Callable[..., np.ndarray], *given: tuple[Tensor, int]) -> Tensor:
+    """A function of so many last axes of each, over the others, as a tensor like the first."""
+    arrays = (t.detach().cpu().double().numpy().reshape(-1, *t.shape[-d:]) for t, d in given)
+    found, (like, d) = np.stack(list(map(function, *arrays))), given[0]
+    return torch.from_numpy(found.reshape(*like.shape[:-d], *found.shape[1:])).to(like)

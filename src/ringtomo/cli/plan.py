@@ -28,14 +28,15 @@ def run(config: DictConfig) -> None:
     check_integer("The number of counts", len(counts or ()), 0, _MOST_COUNTS)
     for count in counts or ():
         check_integer("A count of sensors", count, 4, _MOST_SENSORS)
-    read = read_layout if settings["file"] is None else read_scan
-    if unknown := options.keys() - inspect.signature(read).parameters.keys():
+    if unknown := options.keys() - inspect.signature(read_scan).parameters.keys():
         raise InputError(f"{min(unknown)} is no setting of a layout; --help lists the settings.")
     layout = (
         read_layout(**options)
-        if read is read_layout
+        if settings["file"] is None
         else read_scan(examples.locate(settings["file"]), **options)
     )
+    if layout.dimensions == 3:
+        raise InputError("The planner knows only sections; give sensors that lie in one plane.")
     check_integer("The layout's count of sensors", k := len(layout.sensors), 4, _MOST_SENSORS)
 
     from ringtomo.planning.counts import with_count

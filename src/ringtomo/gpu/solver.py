@@ -34,6 +34,8 @@ class DeviceSweeping(Sweeping):
     device: str = "cuda"
 
     def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
+        if acquisition.sensors.shape[1] == 3:  # the kernel knows only sections
+            return Sweeping(self.scheme, self.threads).tables(media, acquisition)
         solvers, maps = zip(*(self.posed(medium, acquisition) for medium in media), strict=True)
         slowness = torch.tensor(np.array(maps, np.float32), device=self.device)
         return checked_times(solvers[0], slowness).numpy(force=True).astype(float)
@@ -47,7 +49,7 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
     media = slowness.detach().flatten(0, -3) if slowness.ndim > 2 else slowness.detach()[None]
     if not (media.isfinite() & (media > 0)).all():
         raise InputError("slowness must be positive and finite everywhere; check the medium.")
-    each = 4 * WIDTH * len(solver.blocks) * solver.blocks.grid.side**2
+    each = 4 * WIDTH * len(solver.blocks) * solver.blocks.grid.usable.size
     times = torch.cat([_solve(solver, some) for some in media.split(max(_MOST_BYTES // each, 1))])
     if solver.scheme not in _checked:
         for medium, found in zip(
@@ -67,7 +69,7 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
 def _geometry(blocks: Blocks, device: torch.device) -> dict[str, Tensor]:
     """What `Layout` and `PaddedGrid` hold, and the sources' places, on the device."""
     grid, sources = blocks.grid, blocks.sources
-    rows, columns = (np.clip(np.arange(grid.side) - PAD, 0, n - 1) for n in grid.shape)
+    rows, columns = (np.clip(np.arange(len(grid.usable)) - PAD, 0, n - 1) for n in grid.shape)
     arrays = blocks.layout._asdict() | {
         "padding": (rows[:, None] * grid.shape[1] + columns).ravel(),
         "order": np.unique(blocks.layout.indices, return_index=True)[1],
@@ -115,7 +117,12 @@ def _solve(solver: Solver, media: Tensor) -> Tensor:
     arrays = solutions, slowness, sources, known["usable"], known["walls"], settled
     with torch.cuda.device(media.device if media.is_cuda else -1):
         kernels.sweep[count](
-            *arrays, blocks.grid.side, MAX_SWEEPS, kernels.visit(solver.scheme), STRETCH, WIDTH
+            *arrays,
+            len(blocks.grid.usable),
+            MAX_SWEEPS,
+            kernels.visit(solver.scheme),
+            STRETCH,
+            WIDTH,
         )
     if not settled.all():
         warnings.warn(

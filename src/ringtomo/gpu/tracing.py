@@ -65,11 +65,11 @@ class _Node:
         self.from_source, self.normal, self.walled = (dx, dy), walls[:2], [w > 0 for w in walls[2:]]
         self.solution, self.stored = self, dx
 
-    def __getitem__(self, offset: tuple[int, int]) -> _Value:
+    def __getitem__(self, offset: tuple[int, ...]) -> _Value:
         step = "({} * stride + {}) * dx.shape[1]".format(*offset)
         return _operator(f"tl.load(here + {step}, live, 1.0)")(self.least)
 
-    def __setitem__(self, _: tuple[int, int], value: _Value) -> None:
+    def __setitem__(self, _: tuple[int, ...], value: _Value) -> None:
         self.stored = value
 
     def sleep(self) -> None:

@@ -31,6 +31,8 @@ def unswapped(survey: Survey) -> tuple[Survey, list[str]]:
 
 
 def _swapped(survey: Survey) -> tuple[int, int] | None:
+    if survey.is_log:  # the same probes visit every place
+        return None
     times: np.ndarray = np.fmin(survey.times, survey.times.T)
     line = Line.through(survey.paths[survey.pairs].astype(float), times[survey.pairs])
     if line.clarity < 2 or survey.scan.differential:  # then the times do not tell near from far

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ringtomo.inversion import priors
@@ -25,7 +26,7 @@ VOID = 9.0  # the greatest contrast: a rise in slowness, as a share of the surro
 
 
 class Disc(NamedTuple):
-    """In a survey's frame."""
+    """Or a ball, in a survey's frame."""
 
     centre: Floats
     radius: float
@@ -40,14 +41,15 @@ class Flaws:
     """Those that lie across m pairs (2, m) of a survey's sensors.
 
     Attributes:
-        centres: (c, 2), evenly spread within the outline.
+        centres: (c, d), evenly spread within the outline.
         radii: (r,), from about the spacing of the centres to a third of the section's width.
         squared_misses: (c, m) the square of each straight ray's distance from each centre.
     """
 
     def __init__(self, survey: Survey, pairs: Indices | tuple[Indices, Indices]) -> None:
         self._survey, self._pairs = survey, np.array(pairs)
-        spacing = math.sqrt(abs(polygon.signed_area(survey.outline)) / PLACES)
+        d = survey.scan.dimensions
+        spacing = (polygon.size(survey.outline) / PLACES / (d - 1) ** 2) ** (1 / d)
         self.grid = Grid.around(survey.outline, spacing)
         self.inside = polygon.contains(survey.outline, self.grid.nodes)
         self.centres, self.radii = self.grid.nodes[self.inside], spacing * 1.4 ** np.arange(-1, 6)
@@ -144,6 +146,12 @@ def silencing(survey: Survey) -> Iterator[tuple[Disc, str]]:
     tried = (tried | tried.T) & (survey.distances >= survey.distances[heard].min())
     pairs = np.argwhere(np.triu(tried & (survey.paths < survey.distances + 1e-6), 1))
     pairs = pairs[np.random.default_rng(0).permutation(len(pairs))[:MOST_PAIRS]].T
+    if survey.is_volume:  # nor pairs steeper than any timed, or two in one borehole
+        ways = (
+            np.diff(survey.sensors[np.array(some)], axis=0)[0] for some in (survey.pairs, pairs)
+        )
+        known, asked = (np.column_stack([np.hypot(*w.T[:2]), abs(w.T[2])]) for w in ways)
+        pairs = pairs[:, KDTree(known).query(asked)[0] < 0.05 * survey.span]
     absent = ~heard[*pairs]
     if absent.sum() >= 3 and absent.mean() < 0.7 and (found := Flaws(survey, pairs).shadow(absent)):
         disc, crossing = found

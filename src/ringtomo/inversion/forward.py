@@ -9,10 +9,12 @@ from scipy import ndimage, sparse
 from ringtomo.inversion.survey import Floats, Indices, Survey
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.medium import Grain, Medium
+from ringtomo.physics.medium import Fabric, Grain, Medium
+from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.solvers import Sweeping
 
 COARSE = 64  # nodes along a side, which are enough to bend the rays about right
+MOST_VISITS = 2**25  # a volume's nodes times its sensors, which is what a solve costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class Estimate:
 
     log_slowness: Floats
     delay: float = 0.0
-    grain: Grain | None = None
+    grain: Grain | Fabric | None = None
     sensor_delays: Floats | None = None
     shot_delays: Floats | None = None
 
@@ -65,32 +67,42 @@ class Forward:
 
     Attributes:
         n: so many nodes along a side keep the grid's errors below what the sensors resolve.
-        grid: one with up to n² nodes, in the proportions of the outline.
+        grid: one with up to n² nodes, in the proportions of the outline. A volume's has 16 for each
+            pair, within limits.
+        n_terms: how many numbers go with a picture: its level, the delay, and those of a grain.
     """
 
     def __init__(self, survey: Survey, fewest: int = COARSE, most: int = 192) -> None:
         self.survey = survey
-        self.n = int(np.clip(1.5 * len(survey.sensors), fewest, most))
-        halves = abs(survey.region).max(axis=0)
-        halves[(halves == halves.max()) | (halves > 0.9) | (survey.scan.medium == "open")] = 1
-        cells = round(min(self.n / np.sqrt(halves.min()), 4 * COARSE)) - 1
+        halves, k = abs(survey.region).max(axis=0), len(survey.sensors)
+        if survey.is_volume:
+            self.n, self.n_terms = COARSE, 7
+            nodes = np.clip(16 * len(survey.pairs[0]), 12_000, 60_000)
+            nodes = nodes if survey.lone.all() else min(nodes, MOST_VISITS / k)
+            cells = min(round(np.cbrt(nodes / halves.prod())), 1024) - 1
+        else:
+            self.n, self.n_terms = int(np.clip(1.5 * k, fewest, most)), 4
+            halves[(halves == halves.max()) | (halves > 0.9) | (survey.scan.medium == "open")] = 1
+            cells = round(min(self.n / np.sqrt(halves.min()), 4 * COARSE)) - 1
         self.grid = Grid.centred(tuple(int(max(n, 7)) + 1 for n in np.ceil(cells * halves - 1e-6)))
-        self._corrections: dict[Grain | None, Floats] = {}
+        self._corrections: dict[Grain | Fabric | None, Floats] = {}
 
     def arrivals(self, estimate: Estimate) -> Floats:
-        """(k, k) first arrivals, averaged over the two directions, whose errors partly cancel."""
+        """(k, k) first arrivals, averaged over the two directions, whose errors partly cancel.
+
+        A log's picture gives them only for the pairs that were timed, and NaN for its millions of others.
+        """
         if estimate.uniform:
             return self.plain(estimate.grain) * np.exp(estimate.log_slowness.flat[0])
-        times, pairs = (
-            self._solve(estimate.medium) * self._correction(estimate.grain),
-            self.survey.pairs,
-        )
+        times, pairs = np.full(self.survey.times.shape, np.nan), self.survey.pairs
+        if not self.survey.is_log:
+            times = self._solve(estimate.medium) * self._correction(estimate.grain)
         if self.survey.lone.all():
             means = self._lines @ estimate.medium.slowness.ravel() / self._lines.sum(axis=1)
             times[pairs] = times.T[pairs] = self.plain(estimate.grain)[pairs] * means
         return times
 
-    def plain(self, grain: Grain | None) -> Floats:
+    def plain(self, grain: Grain | Fabric | None) -> Floats:
         """The same at a least slowness of 1 everywhere, in closed form."""
         survey = self.survey
         if grain is None:
@@ -109,11 +121,23 @@ class Forward:
     def cores(self) -> Floats:
         """(nodes, c) what is left of the object once skins of several depths are taken off it."""
         inside = np.pad(polygon.contains(self.survey.outline, self.grid.nodes), 1)
-        depths = ndimage.distance_transform_edt(inside)[1:-1, 1:-1].reshape(-1, 1)
+        depths = ndimage.distance_transform_edt(inside)[(np.s_[1:-1],) * inside.ndim].reshape(-1, 1)
         return np.clip(depths - 0.5 - depths.max() * np.linspace(0.25, 0.85, 7) ** 2, 0, 1)
 
     @cached_property
     def _lines(self) -> sparse.csr_array:
+        if self.survey.is_volume:  # which has no hollow for them to go round
+            ends, lengths = (
+                self.survey.sensors[np.array(self.survey.pairs)],
+                self.survey.acquisition.lengths,
+            )
+            count = int(2 * lengths.max() / self.grid.spacing) + 2
+            points = np.linspace(ends[0], ends[1], 2 * count + 1, axis=1)[:, 1::2].reshape(-1, 3)
+            reading = Multilinear(
+                (points - self.grid.origin).T / self.grid.spacing, self.grid.shape
+            )
+            sums = sparse.kron(sparse.diags_array(lengths / count), np.ones((1, count)), "csr")
+            return sparse.csr_array(sums @ reading.matrix(), dtype=np.float32)
         uniform = Medium(self.grid, np.ones(self.grid.shape))
         return Sweeping().linearise(uniform, self.survey.acquisition)
 
@@ -121,9 +145,10 @@ class Forward:
         times = Sweeping().table(medium, self.survey.acquisition)
         return (times + times.T) / 2
 
-    def _correction(self, grain: Grain | None) -> Floats | float:
+    def _correction(self, grain: Grain | Fabric | None) -> Floats | float:
         """What puts right the solver's times, which cut the corners of a hollow and blur a pith."""
-        if self.survey.paths is self.survey.distances and (not grain or grain.tilt is not None):
+        has_pith = isinstance(grain, Grain) and grain.tilt is None
+        if self.survey.paths is self.survey.distances and not has_pith:
             return 1.0
         if grain not in self._corrections:
             solved = self._solve(Medium(self.grid, np.ones(self.grid.shape), grain))

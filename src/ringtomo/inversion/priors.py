@@ -33,6 +33,12 @@ PITH = Belief(0.3, 0.3, 0.15, positive=True)
 BEDS = Belief(0.2, 0.0, 0.06)
 """In any other object, each part of the log slowness's swing with twice a ray's angle."""
 
+STEM = Belief(0.15, 0.6, 0.4, positive=True)
+"""In a volume, the log of how much faster waves go along its axis than across, as in wood."""
+
+LAYERS = (0.7, 3.0)
+"""In a volume, the sizes of flat layers beside all else in the picture, unless it has none."""
+
 OWN_DELAYS = 0.3
 """The chance that the sensors, or the shots, have delays of their own."""
 

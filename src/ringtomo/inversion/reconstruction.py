@@ -69,10 +69,15 @@ def reconstruct(
         check_choice("material", material, _FOR_MATERIAL)
     if method is None and checkpoint is not None:
         method = "network"
-    elif method is None and is_plain(prior, delay, anisotropy):
+    elif method is None and scan.dimensions == 2 and is_plain(prior, delay, anisotropy):
         method = _FOR_MATERIAL[material] if material else methods.DEFAULT
     elif method is None:
         method = "iterative"
+    if scan.dimensions == 3 and method in ("fbp", "trunk", "network") and checkpoint is None:
+        raise InputError(
+            f"method={method} draws only sections, and this scan is a volume; drop method=, or "
+            "train a net for its rig with experiment=custom."
+        )
     settings = Settings(
         method, prior, _seconds(delay), anisotropy, checkpoint, refine, sound_speed, progress
     )
@@ -84,7 +89,7 @@ def reconstruct(
         threadpool_limits(1, user_api="blas"),
     ):
         tomogram = _image(survey, settings)
-    warnings += [*tomogram.warnings, *(_hollows(scan) if material else ())]
+    warnings += [*tomogram.warnings, *(_hollows(scan) if material and scan.dimensions == 2 else ())]
     return replace(tomogram, warnings=tuple(warnings), material=material)
 
 

@@ -27,12 +27,14 @@ SHALLOW = 0.15  # in radii; such a dent may be no more than an error in a sensor
 class Survey:
     """A scan inside the unit disk, with a typical slowness of 1 and its sensors sorted by angle.
 
+    A volume lies in the cube [-1, 1]³ instead, with z along its stem or its boreholes.
+
     Attributes:
         scan: the scan as it was given.
-        centre: (2,) in m, the point that became the origin.
+        centre: (d,) in m, the point that became the origin.
         radius: in m, the length that became 1.
         speed: in m/s, the speed that became 1.
-        axes: (2, 2), orthogonal; its rows are this frame's axes in the scan's frame.
+        axes: (d, d), orthogonal; its rows are this frame's axes in the scan's frame.
         delay: in s, what the user knows to be in every pick. It is left out of `times`.
     """
 
@@ -56,8 +58,25 @@ class Survey:
             )
         slowness = times / cdist(scan.sensors, scan.sensors)  # NaN on the diagonal
         typical = float(np.nanmedian(slowness))
-        axes = _own_axes((scan.sensors - centre) / radius, slowness / typical)
-        return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes, delay)
+        points, axes = (scan.sensors - centre) / radius, np.eye(scan.dimensions)
+        if scan.dimensions == 3:
+            axes = _upright_axes(points)
+        axes[:2] = _own_axes(points @ axes[:2].T, slowness / typical) @ axes[:2]
+        return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes, delay).turned(axes)
+
+    def turned(self, axes: Floats) -> Self:
+        """The same on other axes, to whose cube a volume is fitted anew."""
+        reach = abs((self.scan.outline - self.centre) @ axes.T).max() * (1 + 1e-9)
+        return replace(self, axes=axes, radius=float(reach) if self.is_volume else self.radius)
+
+    @property
+    def is_volume(self) -> bool:
+        return self.scan.dimensions == 3
+
+    @cached_property
+    def span(self) -> float:
+        """The length to which detail is in proportion: in a volume, which may be long, a ray's."""
+        return 0.7 * float(np.median(self.distances[self.pairs])) if self.is_volume else 1.0
 
     @property
     def time_unit(self) -> float:
@@ -72,6 +91,8 @@ class Survey:
     @cached_property
     def order(self) -> Indices:
         """(k,) the scan's index of each of this survey's sensors."""
+        if self.is_volume:
+            return np.lexsort(self.place(self.scan.sensors).round(6).T)
         x, y = self.place(self.scan.sensors).T
         # The cut lies just short of +x, where one sensor sits and rounding would pick its side.
         angle, radius = (np.arctan2(y, x) + 1e-4) % (2 * np.pi), np.hypot(x, y)
@@ -80,17 +101,17 @@ class Survey:
 
     @cached_property
     def sensors(self) -> Floats:
-        """(k, 2) positions."""
+        """(k, d) positions."""
         return self.place(self.scan.sensors[self.order])
 
     @cached_property
     def outline(self) -> Floats:
-        """(m, 2) corners, bent out to any sensor that a user's outline just misses."""
+        """(m, d) corners, bent out to any sensor that a user's outline just misses."""
         return polygon.including(self.place(self.scan.outline), self.sensors)
 
     @cached_property
     def region(self) -> Floats:
-        """(m, 2) the corners of all that waves may pass through."""
+        """(m, d) the corners of all that waves may pass through."""
         if self.paths is not self.distances:
             return self.outline
         corners = polygon.opened(self.scan.outline, self.scan.sensors)
@@ -153,33 +174,51 @@ class Survey:
     def is_ring(self) -> bool:
         """Whether the sensors stand round a centre, unlike those in boreholes or along a pile."""
         apart = not np.any(self.live.any(axis=0) & self.live.any(axis=1))
-        return bool(not apart and np.hypot(*self.sensors.T).min() > 0.3)
+        return bool(not (apart or self.is_volume) and np.hypot(*self.sensors.T).min() > 0.3)
 
     @cached_property
     def lone(self) -> Flags:
         """(m,) the `pairs` whose sensors have too few others to bear them out, as in a pile."""
-        return np.bincount(np.ravel(self.pairs))[np.array(self.pairs)].max(axis=0) < 3
+        partners = np.bincount(np.ravel(self.pairs))[np.array(self.pairs)].max(axis=0)
+        return (partners < 3) | self.is_log
+
+    @cached_property
+    def is_log(self) -> bool:
+        """Whether probes were drawn up tubes side by side, so that no ray fans out."""
+        if (tubes := self.scan.tubes) is None:
+            return False
+        sources, receivers = np.nonzero(self.live)
+        ways = sources * len(tubes) + tubes[self.order][receivers]
+        return len(np.unique(ways)) == len(ways)
 
     @cached_property
     def is_round(self) -> bool:
         """Whether it is a ring that may have grown round a pith, unlike one with flat faces."""
+        if not self.is_ring:
+            return False
         steps = np.diff(self.sensors @ [1, 1j], append=self.sensors[:2] @ [1, 1j])
         turns = abs(np.angle(steps[1:] / steps[:-1])) * len(self.sensors) / (2 * np.pi)
-        return self.is_ring and bool(np.mean(turns < 0.1) < 1 / 3)
+        return bool(np.mean(turns < 0.1) < 1 / 3)
 
     @cached_property
     def nearest(self) -> Indices:
         """(k, 3) each sensor, and the two that stand closest to it."""
         return np.argsort(self.distances.round(9), axis=1, kind="stable")[:, :3]
 
+    @cached_property
+    def beside(self) -> Indices:
+        """(k, 3) the same, but in a section those before and after it in the order."""
+        k = len(self.sensors)
+        return self.nearest if self.is_volume else np.add.outer(range(k), [-1, 0, 1]) % k
+
     def widest_gap(self, among: Indices | slice = slice(None)) -> float:
         """The largest angle, in degrees, between neighbours among some of the sensors."""
-        x, y = self.sensors[among].T
+        x, y = self.sensors[among, :2].T
         angles = np.sort(np.degrees(np.arctan2(y, x)))
         return float(np.diff(angles, append=angles[0] + 360).max())
 
     def place(self, points: Floats) -> Floats:
-        """Points (..., 2) of the scan's frame, in m, in this frame."""
+        """Points (..., d) of the scan's frame, in m, in this frame."""
         return (points - self.centre) @ self.axes.T / self.radius
 
     def within(self, outline: Floats) -> Self:
@@ -208,6 +247,25 @@ class Survey:
 
 def _sample(count: int, most: int | None) -> Indices:
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
+def _upright_axes(sensors: Floats) -> Floats:
+    """Axes (3, 3) whose z is the line that the sensors (k, 3) best stand round: by choice, upright."""
+    ways = np.vstack([[0, 0, 1], hemisphere(2000)])
+    some = sensors[np.lexsort(sensors.T)][_sample(len(sensors), 256)]
+    radii = np.sqrt((np.sum(some**2, axis=1) - (ways @ some.T) ** 2).clip(1e-12))
+    hollowness = np.quantile(radii, 0.1, axis=1) / np.quantile(radii, 0.9, axis=1)
+    stem = ways[hollowness.argmax() * (hollowness.max() > hollowness[0] + 0.1)]
+    level = np.eye(3)[abs(stem).argmin()]
+    level = (level - stem * (stem @ level)) / np.sqrt(1 - (stem @ level) ** 2)
+    return np.array([level, np.cross(stem, level), stem])
+
+
+def hemisphere(count: int) -> Floats:
+    """Unit vectors (count, 3), evenly spread over those that point upward."""
+    z = (np.arange(count) + 0.5) / count
+    level = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
+    return np.column_stack([level.real, level.imag, z])
 
 
 def _own_axes(sensors: Floats, slowness: Floats) -> Floats:

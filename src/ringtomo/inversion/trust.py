@@ -8,6 +8,7 @@ import numpy as np
 
 from ringtomo.inversion import flaws
 from ringtomo.inversion.priors import HALF_TRUST, REJECTION
+from ringtomo.inversion.robust import robust_fit, standard_deviation
 from ringtomo.inversion.survey import Flags, Floats, Indices, Survey
 
 
@@ -24,6 +25,7 @@ class Trust:
         broken: (m,) the pairs of a sensor that gives nonsense; none of their picks is trusted.
         vouched: (m,) the pairs that may be as late as they like, since a flaw would make them so.
         scatter: the deviation of most picks from a line through time against distance.
+        beside: (k, 3) each sensor and its neighbours.
     """
 
     pairs: tuple[Indices, Indices]
@@ -35,6 +37,7 @@ class Trust:
     broken: Flags
     vouched: Flags
     scatter: float
+    beside: Indices
 
     @classmethod
     def screened(cls, survey: Survey, shots: Floats | None = None) -> Self:
@@ -49,12 +52,14 @@ class Trust:
         delay, slowness = _line(survey.paths[pairs], times)
         line = delay + slowness * survey.paths
         scatter = standard_deviation((times - line[pairs]) / stated.min(axis=0))
-        if shots is not None:
+        if shots is not None and not survey.is_log:
             own = _stray_delays(table - line)
             line += own + own[:, None]
-        faulty = _faulty_sensors(table - line)
+        faulty = _faulty_sensors(table - line) & (not survey.is_log)
         broken = faulty[pairs[0]] | faulty[pairs[1]]
-        around = _neighbours(np.where(faulty | faulty[:, None], np.nan, table - line), *pairs)
+        around = _neighbours(
+            np.where(faulty | faulty[:, None], np.nan, table - line), survey.beside, *pairs
+        )
         anomaly = _median(around)
         floor = max(0.05 * float(np.sqrt(np.mean(anomaly**2))), 2e-5)
         expected, errors = line[pairs] + anomaly, stated.min(axis=0)
@@ -62,7 +67,7 @@ class Trust:
         local = _median(np.abs(around - anomaly))
         deviation = 2 * np.maximum(local, usual * errors.clip(1))
         late = (np.fmin(*times) - expected > HALF_TRUST * deviation) & ~broken
-        known = floor, broken, _vouched(survey, late), max(scatter, floor)
+        known = floor, broken, _vouched(survey, late), max(scatter, floor), survey.beside
         return cls(pairs, times, stated, expected, deviation, *known)._lenient()
 
     def hastened(self, survey: Survey) -> tuple[Self, list[str]]:
@@ -70,7 +75,7 @@ class Trust:
         paths = survey.paths[self.pairs]
         delay, slowness = _line(paths, self.times)
         line, earlier = delay + slowness * paths, np.fmin(*self.times)
-        if not (found := flaws.holding_back(survey, earlier - line, self.scatter)):
+        if survey.is_log or not (found := flaws.holding_back(survey, earlier - line, self.scatter)):
             return self, []
         held, latest = found[0] > 0, earlier - found[0]
         changes: dict[str, Any] = {
@@ -90,9 +95,9 @@ class Trust:
         errors = np.where(self.broken, np.nan, self.times - expected)
         usual = spread * standard_deviation(errors / spread)
         # Where the neighbours are off too, it is the picture that is wrong, not the pick.
-        table = np.full((np.max(self.pairs) + 1,) * 2, np.nan)
+        table = np.full((len(self.beside),) * 2, np.nan)
         table[self.pairs], table.T[self.pairs] = np.abs(errors)
-        local = 1.5 * _median(_neighbours(table, *self.pairs))
+        local = 1.5 * _median(_neighbours(table, self.beside, *self.pairs))
         deviation = np.maximum(usual, local).clip(self.floor)
         return replace(self, expected=expected, deviation=deviation)._lenient()
 
@@ -127,36 +132,20 @@ def _vouched(survey: Survey, late: Flags) -> Flags:
     """(m,) the pairs that no other can contradict, and those across a place that delays most."""
     pairs, vouched = np.array(survey.pairs), survey.lone.copy()
     among = survey.sample(flaws.MOST_PAIRS)
-    if late[among].sum() >= 3 and (
-        found := flaws.Flaws(survey, pairs[:, among]).shadow(late[among])
+    if (
+        not vouched.all()
+        and late[among].sum() >= 3
+        and (found := flaws.Flaws(survey, pairs[:, among]).shadow(late[among]))
     ):
         vouched[among[found[1]]] = True
     return vouched
-
-
-def standard_deviation(errors: Floats) -> float:
-    """That of errors about zero, most of which are normal.
-
-    It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
-    too small. The median only caps it, for when more than a quarter of the errors are wild.
-    """
-    median, quartile = np.nanquantile(np.abs(errors), [0.5, 0.75])
-    return float(min(quartile / 1.15, 2 * median / 0.674))
 
 
 def _line(distances: Floats, times: Floats) -> Floats:
     """The intercept and slope of a robust line through times (2, m) against distances (m,)."""
     picked = np.isfinite(times)
     x, y = np.broadcast_to(distances, times.shape)[picked], times[picked].clip(-100, 100)
-    scale = standard_deviation(y - x) + 1e-9
-    design, line = np.array([np.ones(len(x)), x]), np.array([0.0, 1.0])
-    for _ in range(100):  # reweighted least squares, for Cauchy's loss
-        errors = y - line @ design
-        weighed = design / (1 + (errors / scale) ** 2)
-        line += (change := np.linalg.lstsq(weighed @ design.T, weighed @ errors)[0])
-        if np.abs(change).max() < 1e-4 * scale:
-            break
-    return line
+    return robust_fit(np.column_stack([np.ones(len(x)), x]), y, np.array([0.0, 1.0]))[0]
 
 
 def _median(values: Floats) -> Floats:
@@ -186,11 +175,11 @@ def _stray_delays(errors: Floats) -> Floats:
     return np.ma.filled(shared * ((np.abs(shared) > 3 * scatter) & (partners > 2)), 0)
 
 
-def _neighbours(values: Floats, first: Indices, second: Indices) -> Floats:
+def _neighbours(values: Floats, beside: Indices, first: Indices, second: Indices) -> Floats:
     """The values (k, k) of the pairs within one sensor of each of m pairs, as (20, m)."""
     around = [
-        matrix[(first + i) % len(values), (second + j) % len(values)]
-        for matrix, i, j in product([values, values.T], [-1, 0, 1], [-1, 0, 1])
+        matrix[beside[first, i], beside[second, j]]
+        for matrix, i, j in product([values, values.T], range(3), range(3))
     ]
     # The zeros keep a pick with no neighbours from vouching for itself.
     return np.array([*around, *np.zeros((2, len(first)))])

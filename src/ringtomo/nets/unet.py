@@ -1,7 +1,8 @@
 """A better inverse net: fixed back-projections, then a U-Net on a Cartesian grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
@@ -96,14 +97,14 @@ class UNet(nn.Module):
 class Residual(nn.Module):
     """Two convolutions of 3 × 3, added to their input."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, convolution: Callable[..., Any] = nn.Conv2d) -> None:
         super().__init__()
-        self.first = nn.Conv2d(channels, channels, 3, padding=1)
-        self.second = _damped(nn.Conv2d(channels, channels, 3, padding=1))
+        self.first = convolution(channels, channels, 3, padding=1)
+        self.second = _damped(convolution(channels, channels, 3, padding=1))
 
     def forward(self, x: Tensor) -> Tensor:
         # In bf16, PyTorch's convolutions are as fast as ours.
-        if not fused.suits(x, self, (3, 3)) or torch.is_autocast_enabled("cpu"):
+        if x.ndim > 4 or not fused.suits(x, self, (3, 3)) or torch.is_autocast_enabled("cpu"):
             return x + self.second(self.first(x).relu_())
         stack = fused.Stack.of(self.children(), periodic=False)
         return x + fused.run(stack, x.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)

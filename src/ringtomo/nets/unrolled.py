@@ -1,6 +1,7 @@
 """The net for any layout: a small U-Net that corrects the physics' own solution, stage by stage."""
 
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -12,7 +13,7 @@ from ringtomo.nets.unet import Residual
 
 
 class UnrolledNet(nn.Module):
-    """Hints (B, n_hints, nx, ny) to (B, 3, nx, ny). Its encoder runs the solver in between.
+    """Hints (B, n_hints, ...) to maps (B, 3, ...). Its encoder runs the solver in between.
 
     Those are a picture, and the logs of how far its 90% interval reaches below and above it.
 
@@ -20,27 +21,35 @@ class UnrolledNet(nn.Module):
         channels: the width at the finest of four levels.
         stages: how often the rays are traced and the picture is corrected, by the same weights.
         size: the nodes along a side, were the rig square.
+        dimensions: the rig's. A volume's net has three levels, and half the channels and the size.
     """
 
     encoded_by = "unrolled"
 
-    def __init__(self, channels: int = 32, stages: int = 2, size: int = 40) -> None:
+    def __init__(
+        self, channels: int = 32, stages: int = 2, size: int = 40, dimensions: int = 2
+    ) -> None:
         super().__init__()
         check_integer("model.net.channels", channels, 2, 512)
         check_integer("model.net.stages", stages, 1, 16)
         check_integer("model.net.size", size, 16, 256)
         self.stages, self.size = stages, size
         widths = [channels, 3 * channels // 2, 2 * channels, 2 * channels]
-        self.stem = nn.Conv2d(N_HINTS, channels, 3, padding=1)
-        self.encode = nn.ModuleList(map(Residual, widths))
-        self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
-        self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
-        self.decode = nn.ModuleList(map(Residual, widths[:-1]))
-        self.head = nn.Conv2d(channels, 3, 3, padding=1)
+        convolution: Any = nn.Conv2d
+        self._layout = torch.channels_last
+        if dimensions == 3:
+            widths, convolution = [channels // 2, channels, 3 * channels // 2], nn.Conv3d
+            self._layout = torch.channels_last_3d
+        self.stem = convolution(N_HINTS[dimensions], widths[0], 3, padding=1)
+        self.encode = nn.ModuleList(Residual(width, convolution) for width in widths)
+        self.down = nn.ModuleList(convolution(a, b, 2, stride=2) for a, b in pairwise(widths))
+        self.up = nn.ModuleList(convolution(b, a, 1) for a, b in pairwise(widths))
+        self.decode = nn.ModuleList(Residual(width, convolution) for width in widths[:-1])
+        self.head = convolution(widths[0], 3, 3, padding=1)
         self.head.weight.data.mul_(0.1)  # so that it starts as the physics alone
 
     def forward(self, hints: Tensor) -> Tensor:
-        x, skips = self.stem(hints.contiguous(memory_format=torch.channels_last)), []
+        x, skips = self.stem(hints.contiguous(memory_format=self._layout)), []
         for encode, down in zip(self.encode, self.down, strict=False):
             skips.append(encode(x))
             x = down(skips[-1])
@@ -48,4 +57,6 @@ class UnrolledNet(nn.Module):
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
         physics = (hints[:, LAST] + hints[:, STEP])[:, None]
-        return self.head(x).to(hints.dtype) + functional.pad(physics, (0, 0, 0, 0, 0, 2))
+        return self.head(x).to(hints.dtype) + functional.pad(
+            physics, (*[0, 0] * (x.ndim - 2), 0, 2)
+        )

@@ -16,7 +16,7 @@ class Acquisition:
     Attributes:
         sensors: (k, d) positions.
         pairs: (m, 2) the source and the receiver of each time.
-        outline: (v, 2) the object's corners; None is the unit circle.
+        outline: (v, d) the object's corners; None is the unit circle.
         confined: whether waves keep to the outline, as they do not in a bath.
     """
 
@@ -33,7 +33,7 @@ class Acquisition:
 
     @property
     def corners(self) -> np.ndarray:
-        """(v, 2) the outline, with the sensors standing in for a circle."""
+        """(v, d) the outline, with the sensors standing in for a circle."""
         return self.sensors if self.outline is None else self.outline
 
     def table(self, times: np.ndarray) -> np.ndarray:

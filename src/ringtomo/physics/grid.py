@@ -60,3 +60,13 @@ def filled(values: np.ndarray) -> np.ndarray:
     """A map with the nearest number in place of each NaN."""
     gaps = np.isnan(values)
     return values[tuple(ndimage.distance_transform_edt(gaps, None, False, True))]
+
+
+def along_axes(matrices: list[np.ndarray], maps: np.ndarray) -> np.ndarray:
+    """Maps (c, ...) with a matrix (new, old) applied along each of their axes."""
+    *others, last = matrices
+    maps = (maps.reshape(-1, maps.shape[-1]) @ last.T).reshape(*maps.shape[:-1], -1)
+    for axis, matrix in reversed(list(enumerate(others, 1))):
+        before, after = maps.shape[:axis], maps.shape[axis + 1 :]
+        maps = (matrix @ maps.reshape(*before, maps.shape[axis], -1)).reshape(*before, -1, *after)
+    return maps

@@ -147,7 +147,7 @@ class Instrument:
         ends = acquisition.sensors[acquisition.pairs.T]
         lines = np.linspace(ends[0], ends[1], 26)[1:-1]
         crossed = np.mean(medium.at(lines) > _WEAKENING, axis=0) * acquisition.lengths
-        radius = np.hypot(*(ends[0] - ends[0].mean(axis=0)).T).mean()
+        radius = np.linalg.norm(ends[0] - ends[0].mean(axis=0), axis=1).mean()
         weak = np.minimum(crossed / radius / (0.03 + 0.8 * rng.random() ** 2), 1)
         lateness = is_late * self.late * radius * rng.random() * weak
         lateness *= 1 + rng.random() ** 2 * rng.uniform(-1, 1, len(times))
@@ -158,8 +158,8 @@ class Instrument:
     def _tap(
         self, sensors: np.ndarray, times: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The faults of work by hand: the positions (k, 2), picks (k, k) and their means (k, k)."""
-        k, radius = len(sensors), np.hypot(*(sensors - sensors.mean(axis=0)).T).mean()
+        """The faults of work by hand: the positions (k, d), picks (k, k) and their means (k, k)."""
+        k, radius = len(sensors), np.linalg.norm(sensors - sensors.mean(axis=0), axis=1).mean()
         nail, noise, position, missing, wild, late = rng.random(6) ** [1.5, 1.5, 1.5, 1, 2, 3]
 
         nails = nail * self.nail_delay * radius * rng.normal(size=(2, k))
@@ -187,11 +187,11 @@ class Instrument:
         if (~lost).sum() > 2 * k:  # a scan with fewer picks would have been taken again
             picks[lost] = np.nan
         picks[picks <= 0] = np.nan
-        strays = position * self.position_error * radius * rng.normal(size=(k, 2))
+        strays = position * self.position_error * radius * rng.normal(size=sensors.shape)
         if self.misplaced and rng.random() < 0.25:
             few = rng.integers(k, size=rng.integers(1, 3))
             steps = rng.random(len(few)) * np.exp(2j * np.pi * rng.random(len(few)))
-            strays[few] += self.misplaced * radius * np.column_stack([steps.real, steps.imag])
+            strays[few, :2] += self.misplaced * radius * np.column_stack([steps.real, steps.imag])
         return sensors + strays, picks, expected
 
 

@@ -99,6 +99,4 @@ def _boreholes(rng: np.random.Generator, k: int) -> _Parts:
 
 
 def _hull(points: np.ndarray) -> np.ndarray:
-    from scipy.spatial import ConvexHull  # slow to import
-
-    return points[ConvexHull(np.column_stack([points.real, points.imag])).vertices]
+    return points[polygon.hull(np.column_stack([points.real, points.imag])).vertices]

@@ -1,6 +1,7 @@
 """What waves travel through."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -58,12 +59,53 @@ class Grain(NamedTuple):
         return abs(abs(z)[:, None] * np.exp(1j * angle) - abs(z))
 
 
+class Fabric(NamedTuple):
+    """A volume's grain: along a unit vector u, the slowness is the least one times |S u|.
+
+    Attributes:
+        stretch: the rows of S, a symmetric matrix (3, 3) whose least eigenvalue is 1.
+    """
+
+    stretch: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def of(cls, stretch: np.ndarray) -> Self:
+        return cls(tuple(map(tuple, stretch.tolist())))
+
+    @classmethod
+    def fibres(cls, axis: Sequence[float], ratio: float) -> Self:
+        """Waves across an axis have ``ratio`` of the speed along it, as in a stem."""
+        return cls.of(np.eye(3) / ratio + (1 - 1 / ratio) * _projection(axis))
+
+    @classmethod
+    def beds(cls, normal: Sequence[float], ratio: float) -> Self:
+        """Waves along a normal have ``ratio`` of the speed across it, as in layered rock."""
+        return cls.of(np.eye(3) + (1 / ratio - 1) * _projection(normal))
+
+    @property
+    def ratio(self) -> float:
+        """The least speed over the greatest."""
+        return float(1 / np.linalg.eigvalsh(self.stretch)[-1])
+
+    def unrolled(self, points: np.ndarray, back: bool = False) -> np.ndarray:
+        """Points (..., 3) in a space where the grain is gone, or ``back`` from there."""
+        return points @ (np.linalg.inv(self.stretch) if back else self.stretch)
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """The times (k, k) between points (k, 3) at a least slowness of 1."""
+        return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in self.unrolled(points).T))
+
+
+def _projection(axis: Sequence[float]) -> np.ndarray:
+    return np.outer(axis, axis) / np.dot(axis, axis)
+
+
 class Medium(NamedTuple):
     """A map of slowness, NaN where there is no material. With a ``grain``, it is the least one."""
 
     grid: Grid
     slowness: np.ndarray
-    grain: Grain | None = None
+    grain: Grain | Fabric | None = None
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The slowness at points (..., d)."""

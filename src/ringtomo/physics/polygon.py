@@ -1,45 +1,47 @@
-"""Closed polygons, given as corners (m, 2) in either orientation, convex or not."""
+"""Outlines: closed polygons, given as corners (m, 2) in either orientation, convex or not.
 
-from collections.abc import Iterator
+A volume's outline is the convex hull of corners (m, 3). The functions that say (m, d) take both.
+"""
+
+from typing import Any
 
 import numpy as np
+import shapely
 
 
 def signed_area(polygon: np.ndarray) -> float:
     """The area, positive if the polygon runs anticlockwise."""
-    centred = polygon - polygon.mean(axis=0)
-    return float(_cross(centred, np.roll(centred, -1, axis=0)).sum() / 2)
+    x, y = (polygon - polygon.mean(axis=0)).T
+    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+def size(outline: np.ndarray) -> float:
+    """The area or the volume within corners (m, d)."""
+    return abs(signed_area(outline)) if outline.shape[1] == 2 else hull(outline).volume
+
+
+def hull(points: np.ndarray) -> Any:
+    """SciPy's, of points (k, d)."""
+    from scipy.spatial import ConvexHull  # slow, and a file is refused sooner without it
+
+    return ConvexHull(points)
 
 
 def centroid(polygon: np.ndarray) -> np.ndarray:
     """The centre (2,) of the area, which an uneven spacing of the corners does not shift."""
-    middle = polygon.mean(axis=0)
-    corners = polygon - middle
-    following = np.roll(corners, -1, axis=0)
-    return middle + np.average(corners + following, axis=0, weights=_cross(corners, following)) / 3
+    return shapely.get_coordinates(shapely.Polygon(polygon).centroid)[0]
 
 
 def crosses_itself(polygon: np.ndarray) -> bool:
-    """Whether two edges cross; touching is not crossing."""
-    ends = np.roll(polygon, -1, axis=0)
-    edges = ends - polygon
-    rounding = (1e-12 * np.ptp(polygon, axis=0).max() ** 2) ** 2
-    for start, end, edge in zip(polygon, ends, edges, strict=True):
-        they_straddle = _cross(edge, polygon - start) * _cross(edge, ends - start) < -rounding
-        it_straddles = _cross(edges, start - polygon) * _cross(edges, end - polygon) < -rounding
-        if np.any(they_straddle & it_straddles):
-            return True
-    return False
+    """Whether two edges cross or touch."""
+    return not shapely.LinearRing(polygon).is_simple
 
 
-def contains(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Whether each point (..., 2) is inside. One on an edge may fall either way."""
-    order, x, y = _by_x(points)
-    inside = np.zeros(len(x), bool)  # where an odd number of edges lie above
-    for start, edge, span in _edges(polygon, x, 0):
-        if edge[0]:
-            inside[order[span]] ^= y[span] < start[1] + (x[span] - start[0]) * edge[1] / edge[0]
-    return inside.reshape(points.shape[:-1])
+def contains(outline: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Whether each point (..., d) is within corners (m, d), or on their edge."""
+    if outline.shape[1] == 3:
+        return distance_outside(outline, points) <= 1e-9 * np.ptp(outline, axis=0).max()
+    return shapely.intersects_xy(shapely.Polygon(outline), points[..., 0], points[..., 1])
 
 
 def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
@@ -47,28 +49,33 @@ def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) ->
 
     Past ``reach`` a vector is only known to be longer than that, which saves most of the work.
     """
-    outside = ~contains(polygon, points)
-    order, x, y = _by_x(points[outside])
-    places, shortest = x + 1j * y, np.full(len(x), complex(2 * reach, 2 * reach))
-    for start, edge, span in _edges(polygon, x, reach):
-        middle, height = start[1] + edge[1] / 2, abs(edge[1]) / 2 + reach
-        near = span.start + np.flatnonzero(abs(y[span] - middle) <= height)
-        offset, way = places[near] - complex(*start), complex(*edge)
-        offset -= ((offset * way.conjugate()).real / max(edge @ edge, 1e-30)).clip(0, 1) * way
-        nearer = abs(offset) < abs(shortest[near])
-        shortest[near[nearer]] = offset[nearer]
-    vectors = np.zeros(points.shape)
-    vectors[outside] = shortest[np.argsort(order), None].view(float)
+    edge, vectors, near = (
+        shapely.LinearRing(polygon),
+        np.zeros(points.shape),
+        ~contains(polygon, points),
+    )
+    if reach < np.inf:
+        vectors[near] = 2 * reach
+        near[near] = shapely.intersects_xy(edge.buffer(1.2 * reach, quad_segs=2), points[near])
+    ends = shapely.get_coordinates(shapely.shortest_line(edge, shapely.points(points[near])))
+    vectors[near] = ends[1::2] - ends[::2]
     return vectors
 
 
-def distance_outside(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """The length (...) of each point's `overshoot`."""
-    return np.linalg.norm(overshoot(polygon, points, reach), axis=-1)
+def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
+    """For corners (m, d), the length (...) of each `overshoot`: in a volume, past the worst face."""
+    if outline.shape[1] == 2:
+        return np.linalg.norm(overshoot(outline, points, reach), axis=-1)
+    distances = np.zeros(points.shape[:-1])
+    for *normal, offset in hull(outline).equations:
+        np.maximum(distances, points @ normal + offset, out=distances)
+    return distances
 
 
 def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The polygon, bent out to any of the points (k, 2) that it just misses."""
+    """Corners (m, d), bent out to any of the points (k, d) that they just miss."""
+    if polygon.shape[1] == 3:
+        return (both := np.vstack([polygon, points]))[hull(both).vertices]
     for stray in points[distance_outside(polygon, points) > 1e-7]:
         reach = np.linalg.norm(polygon - stray, axis=1)
         edges = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
@@ -80,8 +87,10 @@ def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
     """An anticlockwise polygon, pushed out where it only joins sensors (k, 2) across a wide gap.
 
     An object does not end there. Waves between boreholes dive through fast rock below the last
-    sensors, and those across an open ring use the part that has none.
+    sensors, and those across an open ring use the part that has none. A volume stays as it is.
     """
+    if polygon.shape[1] == 3:
+        return polygon
     corners, points = polygon @ [1, 1j], sensors @ [1, 1j]
     spacing = np.median(np.sort(abs(points[:, None] - points), axis=1)[:, 1])
     found = []
@@ -94,59 +103,24 @@ def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
     return polygon if len(wider) == len(polygon) or crosses_itself(wider) else wider
 
 
-def hollowness(polygon: np.ndarray) -> float:
-    """How far the deepest corner lies inside the convex hull."""
-    from scipy.spatial import ConvexHull  # slow, and a file is refused sooner without it
-
-    sides = ConvexHull(polygon).equations
-    return float(-(polygon @ sides[:, :2].T + sides[:, 2]).max(axis=1).min())
+def hollowness(outline: np.ndarray) -> float:
+    """How far the deepest of corners (m, d) lies inside their convex hull."""
+    sides = hull(outline).equations
+    return float(-(outline @ sides[:, :-1].T + sides[:, -1]).max(axis=1).min())
 
 
 def paths(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The lengths (k, k) of the shortest ways within the polygon, between points (k, 2) in it."""
-    edges = np.roll(polygon, -1, axis=0) - polygon
-    size = np.ptp(polygon, axis=0).max()
+    edges = (np.roll(polygon, -1, axis=0) - polygon) @ [1, 1j]
     # Such a way bends only at the corners that point inward.
-    bends = polygon[_cross(np.roll(edges, 1, axis=0), edges) * signed_area(polygon) < 0]
+    bends = polygon[(edges * np.roll(edges, 1).conj()).imag * signed_area(polygon) < 0]
     stops = np.vstack([bends, points])
-    first, second = np.triu_indices(len(stops), 1)
-    offsets = polygon[:, None] - stops
-    sides = _cross(edges[:, None], offsets)  # (m, stops) of each edge's line
-    sides = np.sign(sides) * (np.abs(sides) > 1e-9 * size**2)
-    clear = np.ones(len(first), bool)
-    for k, side in enumerate(sides):
-        near = np.flatnonzero(side[first] * side[second] < 0)
-        chords, to_start = stops[second[near]] - stops[first[near]], offsets[k, first[near]]
-        straddle = _cross(chords, to_start) * _cross(chords, to_start + edges[k])
-        clear[near[straddle < -1e-12 * size**4]] = False
-    for share in 0.1, 0.3, 0.5, 0.7, 0.9:  # a chord that crosses no edge may still lie outside
-        start, end = stops[first[clear]], stops[second[clear]]
-        along = start + share * (end - start)
-        clear[clear] = distance_outside(polygon, along, 1e-5 * size) < 1e-6 * size
+    pairs = np.transpose(np.triu_indices(len(stops), 1))
+    room = shapely.Polygon(polygon).buffer(1e-6 * np.ptp(polygon, axis=0).max(), quad_segs=1)
+    shapely.prepare(room)
+    first, second = pairs[~shapely.covers(room, shapely.linestrings(stops[pairs]))].T
     lengths = np.linalg.norm(stops[:, None] - stops, axis=-1)
-    lengths[first[~clear], second[~clear]] = lengths[second[~clear], first[~clear]] = np.inf
+    lengths[first, second] = lengths[second, first] = np.inf
     for k in range(len(bends)):  # Floyd and Warshall
         np.minimum(lengths, lengths[:, [k]] + lengths[k], out=lengths)
     return lengths[len(bends) :, len(bends) :]
-
-
-def _by_x(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The order that sorts the points by x, and their x and y in that order."""
-    x, y = points.reshape(-1, 2).T
-    order = np.argsort(x, kind="stable")
-    return order, x[order], y[order]
-
-
-def _edges(
-    polygon: np.ndarray, x: np.ndarray, reach: float
-) -> Iterator[tuple[np.ndarray, np.ndarray, slice]]:
-    """Each edge's start and vector, and which of the sorted x lie within reach of it, if any."""
-    ends = np.roll(polygon, -1, axis=0)
-    firsts = np.searchsorted(x, np.minimum(polygon, ends)[:, 0] - reach)
-    lasts = np.searchsorted(x, np.maximum(polygon, ends)[:, 0] + reach)
-    for k in np.flatnonzero(firsts < lasts):
-        yield polygon[k], ends[k] - polygon[k], slice(firsts[k], lasts[k])
-
-
-def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -10,6 +10,7 @@ import numpy as np
 from ringtomo.errors import InputError, check_choice, check_integer
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.eikonal.checks import check_counts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
@@ -23,10 +24,11 @@ class RigSimulator(RigidSimulator):
     """A phantom's square is centred on the sensors, and just holds the outline.
 
     Attributes:
-        rig: in plain values, ``sensors`` (k, 2) and ``outline`` (v, 2) in m; ``pairs``, a row of k
+        rig: in plain values, ``sensors`` (k, d) and ``outline`` (v, d) in m; ``pairs``, a row of k
             digits for each source, with 1 for each receiver that it reaches; ``medium``, confined
             or open; and the typical ``speed`` in m/s.
-        grid: the nodes along a side, were the rig square. An oblong one has as many in all.
+        grid: the nodes along a side, were the rig square. An oblong one has as many in all, and
+            a volume as many as a cube of 0.4 times that side.
     """
 
     rig: Any = None
@@ -43,6 +45,7 @@ class RigSimulator(RigidSimulator):
         if (k := len(self.rig["sensors"])) > MAX_SENSORS:
             raise InputError(f"The rig has {k} sensors; train for {MAX_SENSORS} or fewer.")
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
+        check_counts(self._grid.shape)
         check_choice("simulator.scheme", self.scheme, ["zhao", "factored"])
 
     @property
@@ -56,7 +59,7 @@ class RigSimulator(RigidSimulator):
 
     @cached_property
     def acquisition(self) -> Acquisition:
-        """The rig, scaled into the square [-1, 1]²."""
+        """The rig, scaled to lie from -1 to 1."""
         sensors, outline = (
             self._centred(self.rig[key]) / self.scale for key in ("sensors", "outline")
         )
@@ -65,12 +68,20 @@ class RigSimulator(RigidSimulator):
         return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined")
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """With the ``speed`` (nx, ny) in m/s."""
-        square = Grid.square(round(2 / self._grid.spacing) + 1)
-        painted = perturbed(
-            np.ones(square.shape), phantom.paint(phantom.draw(rng), square.shape[0])
-        )
-        slowness = square.sample(painted, self._grid.nodes)
+        """With the map of ``speed`` in m/s."""
+        drawn, grid = phantom.draw(rng), self._grid
+        if len(grid.shape) == 2:
+            square = Grid.square(n := round(2 / grid.spacing) + 1)
+            slowness = square.sample(
+                perturbed(np.ones((n, n)), phantom.paint(drawn, n)), grid.nodes
+            )
+        elif hasattr(phantom, "paint_volume"):
+            slowness = perturbed(np.ones(grid.shape), phantom.paint_volume(drawn, grid))
+        else:
+            raise InputError(
+                f"The rig is a volume, and {type(phantom).__name__} paints only sections; use "
+                "phantom=shapes or phantom=images, or give it paint_volume(parameters, grid)."
+            )
         return {"slowness": slowness, "speed": (self.speed / slowness).astype(np.float32)}
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
@@ -99,6 +110,8 @@ class RigSimulator(RigidSimulator):
     def _grid(self) -> Grid:
         corners = self.acquisition.corners
         spacing = np.sqrt(np.ptp(corners, axis=0).prod()) / (self.grid - 1)
+        if corners.shape[1] == 3:
+            spacing = np.cbrt(np.ptp(corners, axis=0).prod()) / (0.4 * self.grid - 1)
         return Grid.around(corners, 2 / min(np.ceil(2 / spacing), 4 * self.grid))
 
     @cached_property

@@ -11,8 +11,13 @@ _PANEL = 2.0  # inches
 def comparison(truths: np.ndarray, answers: Mapping[str, np.ndarray]) -> Figure:
     """A row for each of B maps (B, nx, ny), on its own scale, and a column for each title.
 
-    Under an answer stands its RMS error, as a share of that of the best single speed.
+    Under an answer stands its RMS error, as a share of that of the best single speed. Volumes are
+    shown at the level where the truth varies most.
     """
+    if truths.ndim == 4:
+        levels = np.ma.masked_invalid(truths).std(axis=(1, 2)).argmax(axis=1)
+        cut = np.s_[range(len(truths)), :, :, levels]
+        truths, answers = truths[cut], {title: maps[cut] for title, maps in answers.items()}
     columns = {"truth": truths, **answers}
     wide = _PANEL * np.clip(truths.shape[1] / truths.shape[2], 0.6, 2)
     figure = Figure((wide * len(columns) + 1.3, _PANEL * len(truths) + 0.5), layout="constrained")

@@ -1,12 +1,13 @@
 """From matched picks and points, in a file's own terms, to a `Scan` in metres and seconds."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags
+from ringtomo.scans.contents import Flags, Floats
 from ringtomo.scans.contents.headings import listing
 from ringtomo.scans.contents.labels import numbered
 from ringtomo.scans.contents.raw import About, Layout, RawEnds, RawPicks, RawPoints, Request
@@ -84,6 +85,7 @@ def assemble(
             notes=picks.notes + sensors.notes,
             errors=None if picks.errors is None else picks.errors * TIME.sizes[time_unit],
             about=about,
+            dimensions=request.dimensions,
         )
     except SpeedError:
         if picks.quantity is SPEED:
@@ -91,24 +93,51 @@ def assemble(
         raise unit_advice.absurd_speed(points.positions, whole, time_unit, length_unit) from None
 
 
+def stacked(rings: list[Scan]) -> Scan:
+    """One volume of a file's rings, each at its height."""
+    from scipy.linalg import block_diag
+
+    heights = [ring.about.height for ring in rings]
+    if None in heights or len(set(heights)) < len(heights):
+        raise InputError(
+            "A volume needs a height of its own for each ring; give one object's rings under "
+            "'Height (cm)', say, or leave dimensions out."
+        )
+
+    def table(parts: list[Floats]) -> Floats:
+        return np.where(block_diag(*map(np.ones_like, parts)), block_diag(*parts), np.nan)
+
+    return replace(
+        rings[0],
+        sensors=np.vstack([np.insert(r.sensors, 2, r.about.height or 0, axis=1) for r in rings]),
+        times=table([ring.times for ring in rings]),
+        errors=table([r.times * np.nan if r.errors is None else r.errors for r in rings]),
+        names=tuple(f"{name} ({r.about.height:g} m)" for r in rings for name in r.names),
+        outline=np.vstack([np.insert(r.outline, 2, r.about.height or 0, axis=1) for r in rings]),
+        about=replace(rings[0].about, height=None, ring=None),
+        dimensions=3,
+    )
+
+
+def placed(points: RawPoints, unit: str | None, girth: float | None) -> RawPoints:
+    """Points in the user's unit, if there is one; as coordinates, unless they are distances."""
+    notes = _overridden("Positions", points.unit, unit)
+    return on_circle(replace(points, unit=unit or points.unit).noting(*notes), girth, unit or "m")
+
+
 def _coordinates(
     layout: Layout, picks: RawPicks, units: Units, request: Request
 ) -> tuple[RawPoints, RawPicks]:
     """One set of k sensors with coordinates, and the picks (k, k) between them."""
-
-    def placed(points: RawPoints) -> RawPoints:
-        notes = _overridden("Positions", points.unit, units.length)
-        points = replace(points, unit=units.length or points.unit).noting(*notes)
-        return on_circle(points, request.girth, units.length or "m")
-
+    place = partial(placed, unit=units.length, girth=request.girth)
     if isinstance(layout, RawEnds):
         if "distances" in (end.form for end in layout):
             raise InputError("Distances do not place sources against receivers; give coordinates.")
-        return joined(RawEnds(*map(placed, layout)), picks, request)
+        return joined(RawEnds(*map(place, layout)), picks, request)
     if layout.form != "distances":
-        return placed(layout), picks
+        return place(layout), picks
     are_times = picks.quantity is TIME and not request.differential
-    points = triangulated(placed(layout), picks.values if are_times else None)
+    points = triangulated(place(layout), picks.values if are_times else None)
     # Base points that only the caliper touched have names of another kind, such as A beside 1.
     names = np.array(points.names)
     kinds = np.array([(numbered(name) or ("?",))[0] for name in names])

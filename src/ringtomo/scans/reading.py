@@ -1,25 +1,34 @@
 """From files to a `Scan`: checking the options, and reading each file by its format."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
-from ringtomo.scans.assembly import Units, assemble
+from ringtomo.scans.assembly import Units, assemble, placed, stacked
 from ringtomo.scans.contents.limits import MAX_SENSORS
+from ringtomo.scans.contents.lists import from_offsets
 from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.units import SPEED
+from ringtomo.scans.contents.rings import SeveralRingsError
+from ringtomo.scans.contents.units import LENGTH, SPEED
 from ringtomo.scans.formats import registry
+from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.matching import match
-from ringtomo.scans.interpret.positions import even_ring
+from ringtomo.scans.interpret.positions import even_ring, lowered
 from ringtomo.scans.scan import Scan, check_settings
 
 File = str | os.PathLike[str]
+COLUMNS = (
+    *("source", "receiver", "sx", "sy", "sz", "sdepth", "rx", "ry", "rz", "rdepth"),
+    *("depth", "t", "error", "skip"),
+)
+_LAYOUT_OPTIONS = "sensors", "sources", "receivers", "ring_radius", "girth"
 _NO_POSITIONS = "It holds no positions; give a row for each, under 'x (mm), y (mm)'."
 
 
@@ -44,6 +53,10 @@ def read_scan(
     n_sensors: int | None = None,
     first_sensor: int | None = None,
     decimal: str | None = None,
+    dimensions: int | None = None,
+    columns: Sequence[str] | None = None,
+    by_offset: bool = False,
+    encoding: str | None = None,
 ) -> Scan:
     """Read a file of picks into a `Scan`, in SI units.
 
@@ -70,13 +83,19 @@ def read_scan(
         n_sensors: the size of the even ring, where its last sensors have no picks.
         first_sensor: 0 or 1, where the picks leave open which they count from.
         decimal: "point" or "comma", where ``1,234`` could be read either way.
+        dimensions: 3 makes one volume of several rings, and 2 keeps a log's depths apart.
+        columns: a list's columns in order, from `COLUMNS`, in place of its headings.
+        by_offset: whether a ring's matrix has a row for each offset from the source.
+        encoding: that of text files, by Python's name for it.
 
     Raises:
         InputError: for anything wrong with the files or the settings.
     """
-    check_settings(medium, differential, background_speed)
-    _check_layout_options(sensors, sources, receivers, ring_radius, girth, n_sensors)
-    _check_choices(ring, first_sensor, decimal)
+    options = dict(locals())
+    check_settings(medium, differential, background_speed, dimensions)
+    _check_layout_options(options, n_sensors)
+    _check_choices(ring, first_sensor, decimal, encoding)
+    check_choice("by_offset", by_offset, (True, False))
     units = Units.checked(time_unit, length_unit, speed_unit)
     request = Request(
         "times",
@@ -86,6 +105,10 @@ def read_scan(
         ring=ring,
         decimal=decimal,
         differential=differential,
+        dimensions=dimensions,
+        encoding=encoding,
+        columns=() if columns is None else _checked_columns(columns),
+        by_offset=by_offset,
     )
     for_points = replace(request, role="sensors", key=_key(sensors_key))
     with np.errstate(all="ignore"):  # wild numbers overflow on their way to being refused
@@ -93,70 +116,69 @@ def read_scan(
             None if ring_radius else _read_layout(path, sensors, sources, receivers, for_points)
         )
         is_even = layout is None and bool(ring_radius or girth)
-        picks = _read_picks(path, request, layout, is_even, n_sensors)
-        if picks.ends:
+        try:
+            picks = _read_picks(path, request, layout, is_even, n_sensors)
+        except SeveralRingsError as error:
+            if dimensions != 3:
+                raise
+            rings = ({"ring": n + 1, "dimensions": None} for n in range(len(error.labels)))
+            return stacked([read_scan(**options | ring) for ring in rings])
+        if is_even and (picks.tubes or not picks.ends):
+            radius, tubes = ring_radius or (girth or 0) / (2 * np.pi), picks.tubes
+            named = RawPicks(np.eye(len(tubes)), None, tubes, tubes) if tubes else picks
+            layout = even_ring(named, radius, units.length or "m", n_sensors, first_sensor)
+        if picks.tubes and isinstance(layout, RawPoints):
+            tops = triangulated(placed(layout, units.length, girth))
+            picks = lowered(picks, tops, units.length, first_sensor)
             layout, first_sensor = picks.ends, None
-        elif is_even:
-            radius = ring_radius or (girth or 0) / (2 * np.pi)
-            layout = even_ring(picks, radius, units.length or "m", n_sensors, first_sensor)
+        elif picks.ends and not picks.tubes:
+            layout, first_sensor = picks.ends, None
         if layout is None:
             raise InputError(
                 f"{Path(path).name} gives no positions for its sensors; pass sensors=FILE, or "
                 "ring_radius= in metres for an even ring, or sources=FILE and receivers=FILE."
             )
         for_outline = replace(request, role="outline", key=None)
-        border = None if outline is None else _read_points(outline, for_outline)
-        layout, picks = match(picks, layout, ring, first_sensor)
+        border = None if outline is None else read_points(outline, for_outline)
+        layout, picks = match(picks, layout, request, first_sensor)
         return assemble(layout, picks, border, units, request, medium, background_speed)
 
 
-def read_layout(
-    *,
-    sensors: File | None = None,
-    sources: File | None = None,
-    receivers: File | None = None,
-    ring_radius: float | None = None,
-    girth: float | None = None,
-    n_sensors: int | None = None,
-    outline: File | None = None,
-    length_unit: str | None = None,
-    sensors_key: str | None = None,
-    decimal: str | None = None,
-) -> Scan:
+def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:
     """Positions alone, given as to `read_scan`, with the picks of one speed for every pair."""
-    _check_layout_options(sensors, sources, receivers, ring_radius, girth, n_sensors)
-    _check_choices(None, None, decimal)
-    units, request = (
-        Units.checked(None, length_unit, None),
-        Request("sensors", _key(sensors_key), girth=girth, decimal=decimal),
-    )
-    layout: Layout | None = None
-    if sensors is not None or sources is not None:
-        layout = _read_layout("", sensors, sources, receivers, request)
-    elif n_sensors:
-        radius = ring_radius or (girth or 0) / (2 * np.pi)
-        layout = even_ring(
-            RawPicks(np.ones((n_sensors,) * 2)), radius, units.length or "m", n_sensors, None
-        )
+    layout = positions(n_sensors, **options)
     if layout is None:
         raise InputError(
             "There is no layout; pass ring_radius= and n_sensors=, or sensors=FILE, or "
             "sources=FILE and receivers=FILE, or a scan."
         )
     ends = layout if isinstance(layout, RawEnds) else (layout, layout)
-    shape = [len(end.positions) for end in ends]
+    speeds = np.full([len(end.positions) for end in ends], 1500.0)
     if isinstance(layout, RawPoints) and layout.sends:
-        shape = [sum(layout.sends), len(layout.sends) - sum(layout.sends)]
-    speeds = np.full(shape, 1500.0)
-    if isinstance(layout, RawPoints) and not layout.sends:
+        speeds = speeds[: sum(layout.sends), sum(layout.sends) :]
+    elif isinstance(layout, RawPoints):
         np.fill_diagonal(speeds, np.nan)
-    layout, picks = match(RawPicks(speeds, "m/s", quantity=SPEED), layout, None, None)
-    border = (
-        None
-        if outline is None
-        else _read_points(outline, replace(request, role="outline", key=None))
-    )
+    request = Request("outline", girth=options.get("girth"), decimal=options.get("decimal"))
+    border = read_points(options["outline"], request) if options.get("outline") else None
+    layout, picks = match(RawPicks(speeds, "m/s", quantity=SPEED), layout, request, None)
+    units = Units.checked(None, options.get("length_unit"), None)
     return assemble(layout, picks, border, units, request, None, None)
+
+
+def positions(count: int | None, **options: Any) -> Layout | None:
+    """Those that options of `read_scan` give apart from any picks, if they do. A ring has so many."""
+    sensors, sources, receivers, radius, girth = map(options.get, _LAYOUT_OPTIONS)
+    _check_layout_options(options, None)
+    _check_choices(None, None, options.get("decimal"), options.get("encoding"))
+    if sensors or sources:
+        known = {name: options.get(name) for name in ("girth", "decimal", "encoding")}
+        request = Request("sensors", _key(options.get("sensors_key")), **known)  # type: ignore[arg-type]
+        return _read_layout("", sensors, sources, receivers, request)
+    if not (count and (radius or girth)):
+        return None
+    check_integer("n_sensors", count, 3, MAX_SENSORS)
+    unit, radius = LENGTH.checked(options.get("length_unit")), radius or (girth or 0) / (2 * np.pi)
+    return even_ring(RawPicks(np.eye(count)), radius, unit or "m", count, None)
 
 
 def file_format(path: File) -> str:
@@ -165,14 +187,8 @@ def file_format(path: File) -> str:
         return registry.identify(file)
 
 
-def _check_layout_options(
-    sensors: File | None,
-    sources: File | None,
-    receivers: File | None,
-    ring_radius: float | None,
-    girth: float | None,
-    n_sensors: int | None,
-) -> None:
+def _check_layout_options(options: dict[str, Any], n_sensors: int | None) -> None:
+    sensors, sources, receivers, ring_radius, girth = map(options.get, _LAYOUT_OPTIONS)
     if (sources is None) != (receivers is None):
         raise InputError("sources and receivers go together; pass both, or sensors= alone.")
     for name, length in ("ring_radius", ring_radius), ("girth", girth):
@@ -188,13 +204,40 @@ def _check_layout_options(
             raise InputError("n_sensors is the size of an even ring; pass ring_radius= with it.")
 
 
-def _check_choices(ring: int | None, first_sensor: int | None, decimal: str | None) -> None:
+def _check_choices(
+    ring: int | None, first_sensor: int | None, decimal: str | None, encoding: str | None
+) -> None:
+    try:
+        "".encode("utf-8" if encoding is None else encoding)
+    except (LookupError, TypeError):
+        raise InputError(
+            f"encoding is {encoding!r}; use Python's name for one, as cp1251."
+        ) from None
     if ring is not None:
         check_integer("ring", ring, 1)
     if first_sensor is not None:
         check_integer("first_sensor", first_sensor, 0, 1)
     if decimal is not None:
         check_choice("decimal", decimal, ("point", "comma"))
+
+
+def _checked_columns(columns: Sequence[str]) -> tuple[str, ...]:
+    names = tuple(columns) if isinstance(columns, list | tuple) else (columns,)
+    for name in names:
+        check_choice("A name in columns", name, COLUMNS)
+    used = [str(name) for name in names if name != "skip"]
+    ends = [
+        {n[1:] for n in used if n[0] == end and n not in ("source", "receiver")} for end in "sr"
+    ]
+    is_whole = (
+        ends[0] == ends[1] and len(ends[0]) != 1 and ("source" in used) == ("receiver" in used)
+    )
+    if not (is_whole and "t" in used and (ends[0] or "source" in used)) or len({*used}) < len(used):
+        raise InputError(
+            "columns must name t and both ends of a pick, once each; pass [source,receiver,t] or "
+            "[sx,sy,rx,ry,t], say."
+        )
+    return tuple(map(str, names))
 
 
 def _key(key: object) -> str | None:
@@ -207,8 +250,8 @@ def _read_layout(
     """The positions, from the files that were given for them or else from that of the picks."""
     if sources is not None and receivers is not None:
         return RawEnds(
-            _read_points(sources, replace(request, role="sources")),
-            _read_points(receivers, replace(request, role="receivers")),
+            read_points(sources, replace(request, role="sources")),
+            read_points(receivers, replace(request, role="receivers")),
         )
     with _opened(path if sensors is None else sensors) as (file, reader):
         layout = reader.read_points(file, replace(request, optional=sensors is None))
@@ -225,16 +268,18 @@ def _read_picks(
     if layout is not None:
         sources, receivers = layout if isinstance(layout, RawEnds) else (layout, layout)
         shape = len(sources.positions), len(receivers.positions)
-    placed = is_even or layout is not None
-    request = replace(request, shape=shape, apart=isinstance(layout, RawEnds), placed=placed)
+    is_placed = is_even or layout is not None
+    request = replace(request, shape=shape, apart=isinstance(layout, RawEnds), placed=is_placed)
     with _opened(path) as (file, reader):
         picks = reader.read_picks(file, request)
-    if picks.ends and placed:
+        picks = from_offsets(picks) if request.by_offset else picks
+    if picks.ends and is_placed and not picks.tubes:
         return picks.noting("The picks come with their own positions, which were used.")
     return picks
 
 
-def _read_points(path: File, request: Request) -> RawPoints:
+def read_points(path: File, request: Request) -> RawPoints:
+    """One set of points from a file."""
     with _opened(path) as (file, reader):
         if not isinstance(points := reader.read_points(file, request), RawPoints):
             raise InputError(_NO_POSITIONS)
@@ -243,7 +288,13 @@ def _read_points(path: File, request: Request) -> RawPoints:
 
 @contextmanager
 def _opened(path: File) -> Iterator[tuple[Path, registry.Format]]:
-    """Yield a file and its format, and put the file's name before any refusal."""
+    with naming(path) as file:
+        yield file, registry.reader(registry.identify(file))
+
+
+@contextmanager
+def naming(path: File) -> Iterator[Path]:
+    """Yield a file, and put its name before any refusal."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(
             f"Expected the path of a file, but got a {type(path).__name__} that is not one; "
@@ -251,7 +302,7 @@ def _opened(path: File) -> Iterator[tuple[Path, registry.Format]]:
         )
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on "~$book.xlsx")
     try:
-        yield file, registry.reader(registry.identify(file))
+        yield file
     except InputError as error:
         error.args = (" ".join(f"{file}: {error}".splitlines()),)
         raise

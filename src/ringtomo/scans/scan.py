@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_number
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.contents import Floats, Indices
 from ringtomo.scans.contents.limits import MAX_OUTLINE_POINTS, check_sensor_count
 from ringtomo.scans.contents.raw import About
 from ringtomo.scans.interpret import geometry, speed
-from ringtomo.scans.interpret.outline import checked_outline, choose_outline
+from ringtomo.scans.interpret.outline import checked_outline, choose_outline, solid_outline
 
 MEDIA = ("confined", "open")
 
@@ -29,11 +29,12 @@ class Scan:
     ``times`` is NaN between two of a kind.
 
     Attributes:
-        sensors: (k, 2) positions in m. Positions given as (k, 3) are laid flat.
+        sensors: (k, 2) positions in m, or (k, 3) for a volume. Those near one plane are laid flat.
         times: (k, k) in s, ``[source, receiver]``; NaN on the diagonal and where there is no pick.
         names: each sensor's label; by default "1" to "k".
         outline: (m, 2) in m, anticlockwise; by default a loop through the sensors, or their
-            convex hull if the picks show that some lie inside the object.
+            convex hull if the picks show that some lie inside the object. A volume's is the
+            corners (m, 3) of the convex hull of the sensors and of any outline that was given.
         medium: "open" if waves may leave the outline, else "confined"; by default open for a
             differential scan only.
         differential: whether ``times`` is object minus water, so that zero and below are valid.
@@ -42,6 +43,8 @@ class Scan:
         notes: sentences on what was changed or dropped on the way in.
         errors: (k, k) in s, the standard error stated for each pick, or NaN; None if none is.
         about: what the file says of the scan, such as the tree's name and where north is.
+        dimensions: 2 for a section and 3 for a volume; by default, as the sensors lie.
+        plane: (3, 3) if the sensors were laid flat: ``[x, y, 1] @ plane`` is a point in the file.
     """
 
     sensors: Floats
@@ -55,6 +58,8 @@ class Scan:
     notes: tuple[str, ...]
     errors: Floats | None
     about: About
+    dimensions: int
+    plane: Floats | None
 
     def __init__(
         self,
@@ -70,19 +75,23 @@ class Scan:
         notes: Sequence[str] = (),
         errors: ArrayLike | None = None,
         about: About | None = None,
+        dimensions: int | None = None,
+        plane: Floats | None = None,
     ) -> None:
-        check_settings(medium, differential, background_speed)
+        check_settings(medium, differential, background_speed, dimensions)
         notes = list(notes)
         points = _points("sensors", sensors)
         check_sensor_count(len(points))
         names = _names(names, len(points))
         border = None if outline is None else _outline_points(outline, points)
-        if points.shape[1] == 3:
-            points, border, rotation = _lay_flat(points, border, notes)
+        if not _is_volume(points, dimensions) and points.shape[1] == 3:
+            points, border, rotation, plane = _lay_flat(points, border, notes)
         medium = medium or ("open" if differential else "confined")
         picks = _picks(times, len(points), differential, notes)
         _check_layout(points, names, picks, has_outline=border is not None)
-        if border is None:
+        if points.shape[1] == 3:
+            border = solid_outline(border, points)
+        elif border is None:
             border, remarks = choose_outline(
                 points, picks, medium == "confined" and not differential
             )
@@ -97,10 +106,12 @@ class Scan:
             medium=medium,
             differential=bool(differential),
             background_speed=None if background_speed is None else float(background_speed),
-            rotation=None if rotation is None else _read_only(_rotation(rotation)),
+            rotation=None if rotation is None else _read_only(_points("rotation", rotation)),
             notes=tuple(notes),
             errors=None if errors is None else _errors(errors, picks),
             about=about or About(),
+            dimensions=points.shape[1],
+            plane=plane,
         )
         self._check_speed()
 
@@ -128,6 +139,14 @@ class Scan:
         """Whether the picks are those of radio waves, not of sound."""
         return speed.is_radar(self.typical_speed)
 
+    @cached_property
+    def tubes(self) -> Indices | None:
+        """(k,) the plumb line that each sensor is on, if a volume's stand in a few long ones."""
+        plan = self.sensors[:, :2].round(4)
+        _, first, tubes = np.unique(plan, axis=0, return_index=True, return_inverse=True)
+        is_lined = self.dimensions == 3 and len(plan) > len(first) ** 2
+        return np.argsort(np.argsort(first))[tubes.ravel()] if is_lined else None
+
     def _check_speed(self) -> None:
         typical = self.typical_speed
         if not speed.is_possible(typical):
@@ -143,8 +162,12 @@ class Scan:
             )
 
 
-def check_settings(medium: str | None, differential: bool, background_speed: float | None) -> None:
+def check_settings(
+    medium: str | None, differential: bool, background_speed: float | None, dimensions: int | None
+) -> None:
     """Refuse settings that no scan can have."""
+    if dimensions is not None:
+        check_choice("dimensions", dimensions, (2, 3))
     if medium is not None:
         check_choice("medium", medium, MEDIA)
     check_choice("differential", differential, (True, False))
@@ -216,37 +239,48 @@ def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
     return labels
 
 
-def _rotation(values: ArrayLike) -> Floats:
-    array = _numbers("rotation", values)
-    if array.shape != (3, 3):
-        raise InputError(f"rotation has shape {array.shape}; give a 3 x 3 matrix.")
-    return _floats(array)
+def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
+    is_flat = sensors.shape[1] == 2 or geometry.is_flat(sensors)
+    if dimensions == 2 and not is_flat:
+        raise InputError(
+            "The sensors do not lie near one plane; leave dimensions out for a volume."
+        )
+    if dimensions == 3:
+        spreads = np.std(sensors @ geometry.principal_axes(sensors).T, axis=0)
+        if len(spreads) < 3 or spreads[2] <= 0.05 * spreads[1] + 1e-9 * spreads[0]:
+            raise InputError(
+                "The sensors lie in one plane, which holds no volume; give each its z, or each "
+                "ring its height with a unit, or leave dimensions out."
+            )
+    return dimensions == 3 or not is_flat
 
 
 def _lay_flat(
     sensors: Floats, outline: Floats | None, notes: list[str]
-) -> tuple[Floats, Floats | None, Floats | None]:
-    """The sensors (k, 2), the outline (m, 2) and the rotation (3, 3) that took them there."""
-    if not geometry.is_flat(sensors):
-        raise InputError("The sensors do not lie near one plane; give one ring of them at a time.")
+) -> tuple[Floats, Floats | None, Floats | None, Floats]:
+    """The sensors (k, 2), the outline (m, 2), the rotation that took them there, and their plane."""
     projection, rotation = geometry.flattening(sensors)
     if rotation is not None:
         tilt = np.degrees(np.arccos(min(rotation[2, 2], 1.0)))
         warp = np.abs((sensors - sensors.mean(axis=0)) @ rotation[2]).max()
+        how = f"were laid flat by a rotation of {tilt:.1f}°"
+        if abs(rotation[2, 2]) < geometry.UPRIGHT:
+            how = "stand upright, so y is their height and x runs level along ({:z.2f}, {:z.2f})"
         notes.append(
-            f"The sensors were laid flat by a rotation of {tilt:.1f}°; "
-            f"they lay within {1e3 * warp:.1f} mm of one plane."
+            f"The sensors {how.format(*rotation[0])}; they lay within {1e3 * warp:.1f} mm of one plane."
         )
     if outline is not None and outline.shape[1] == 3:
         outline = outline @ projection.T
-    return sensors @ projection.T, outline, rotation
+    origin = sensors.mean(axis=0) @ (np.eye(3) - projection.T @ projection)
+    return sensors @ projection.T, outline, rotation, np.vstack([projection, origin])
 
 
 def _check_layout(
     sensors: Floats, names: tuple[str, ...], times: Floats, has_outline: bool
 ) -> None:
     # An outline of the user's own vouches for a slender object.
-    full = geometry.encloses(sensors, 1e-3 if has_outline else geometry.MIN_FULLNESS)
+    least = 1e-3 if has_outline else geometry.MIN_FULLNESS
+    full = sensors.shape[1] == 3 or geometry.encloses(sensors, least)
     if not (full or geometry.are_facing(sensors, np.isfinite(times))):
         raise InputError(
             "The sensors enclose nothing: they lie along a line, as in a refraction survey; "

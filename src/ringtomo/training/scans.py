@@ -18,7 +18,7 @@ from ringtomo.inversion import reconstruct
 from ringtomo.nets.encoders.hints import Problem
 from ringtomo.nets.encoders.unrolled import pose
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.grid import filled
 from ringtomo.physics.medium import CONTRAST, Medium
 from ringtomo.plots.maps import comparison
 from ringtomo.scans import Scan
@@ -76,7 +76,7 @@ class ScanModule(ImagingModule):
 
 
 class _Stages(NamedTuple):
-    answers: list[Tensor]  # each (stages, c, nx, ny)
+    answers: list[Tensor]  # each (stages, c, ...)
     contrasts: list[float]
     drawn: list[Drawn]  # of the last stage
 
@@ -134,7 +134,7 @@ class UnrolledModule(ScanModule):
 
 
 def _truth(case: Case, problem: Problem) -> np.ndarray:
-    """(2, nx, ny) on a problem's coarser grid: the speed over its typical one, and a weight.
+    """Two maps on a problem's coarser grid: the speed over its typical one, and a weight.
 
     What lies beyond the object counts for little, but the next stage's rays may pass there.
     """
@@ -173,5 +173,4 @@ class MethodModule(ScanModule):
             medium="confined" if acquisition.confined else "open",
         )
         found = reconstruct(scan, self.model.net.method, **self.model.net.options)
-        grid = Grid(found.speed.shape, (found.x[0], found.y[0]), found.x[1] - found.x[0])
-        return Drawn(Medium(grid, _SOUND / filled(found.speed)), _SOUND * found.predicted)
+        return Drawn(Medium(found.grid, _SOUND / filled(found.speed)), _SOUND * found.predicted)

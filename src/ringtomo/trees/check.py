@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ringtomo.errors import Declined
+from ringtomo.inversion.robust import robust_fit, standard_deviation
 from ringtomo.inversion.survey import Floats
-from ringtomo.inversion.trust import standard_deviation
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
@@ -107,13 +107,6 @@ def verdict(fit: Explanation, picks: Floats) -> Iterator[str]:
 
 def _regress(design: Floats, values: Floats, means: list, spreads: list) -> tuple[Floats, float]:
     """Cauchy regression with normal priors: the coefficients, and the errors' deviation."""
-    precision = np.power(spreads, -2.0)
-    errors = values - design[:, 0] * np.median(values / design[:, 0])
-    deviation = max(standard_deviation(errors), _LEAST_DEVIATION)
-    for _ in range(8):
-        weighted = design.T / (deviation**2 + (errors / 2.5) ** 2)
-        normal = weighted @ design + np.diag(precision)
-        found = np.linalg.solve(normal, weighted @ values + precision * means)
-        errors = values - design @ found
-        deviation = max(standard_deviation(errors), _LEAST_DEVIATION)
-    return found, deviation
+    start = np.eye(design.shape[1])[0] * np.median(values / design[:, 0])
+    found, errors = robust_fit(design, values, start, 2.5, _LEAST_DEVIATION, (means, spreads), 4)
+    return found, max(standard_deviation(errors), _LEAST_DEVIATION)

@@ -20,9 +20,9 @@ from ringtomo.nets.model import FIXED_RIGS
 from ringtomo.nets.trunk.pairs import N_ANGLES, N_RADII, Pairs, View, encode
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.bilinear import Bilinear
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
+from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.phantoms.trunk import MOST_SENSORS
 from ringtomo.trees import check, judgement
 from ringtomo.trees.strength import strength
@@ -154,7 +154,7 @@ def _to_square(polar: Floats, view: View) -> Floats:
     polar = np.concatenate([centre, polar], axis=1)
     rings = np.interp(abs(points) * N_RADII, np.r_[0, np.arange(N_RADII) + 0.5], range(N_RADII + 1))
     angles = np.angle(points) * N_ANGLES / (2 * np.pi)
-    reading = Bilinear(angles, rings, polar.shape[:2], periodic=(True, False))
+    reading = Multilinear([angles, rings], polar.shape[:2], periodic=(True, False))
     return reading.sample(polar.reshape(-1, polar.shape[2])).T.reshape(-1, *_GRID.shape)
 
 

@@ -25,6 +25,10 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The network's answer, with warnings on how the scan lies outside its training."""
     model = _load(survey, settings)
     card, explain = model.card, getattr(model.encoder, "explain", None)
+    rig = getattr(card.simulator, "rig", None)
+    if (len(rig["sensors"][0]) if rig else 2) != survey.scan.dimensions:
+        kinds = ["volumes", "a section"] if not survey.is_volume else ["sections", "a volume"]
+        raise InputError("The net draws {}, and this scan is {}; drop checkpoint=.".format(*kinds))
     if explain:
         settings.take("checkpoint", "sound_speed", fits=True)
     else:
@@ -36,7 +40,6 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
             fit = iterative.refine(outset.descent.forward, settings, fit)
         name = "network" + "+iterative" * settings.refine
         return render(survey, fit, name if fit.estimate.uniform or outset.odds > 0 else "iterative")
-    rig = getattr(card.simulator, "rig", None)
     survey, unlike = rigs.on_rig(survey, rig) if rig else (survey, [])
     forward, trust = Forward(survey), Trust.screened(survey)
     used, times = trust.usable()

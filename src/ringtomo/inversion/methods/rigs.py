@@ -56,7 +56,7 @@ def on_rig(survey: Survey, rig: dict[str, Any]) -> tuple[Survey, list[str]]:
             f"The net was trained for about {rig['speed']:.4g} m/s, and this scan has "
             f"{scan.typical_speed:.4g}; check its units, and that it is of the same material."
         )
-    return replace(survey, axes=np.eye(2)), warnings
+    return survey.turned(np.eye(scan.dimensions)), warnings
 
 
 def _same_sensors(scan: Scan, known: Floats, tolerance: float) -> np.ndarray:
@@ -65,8 +65,8 @@ def _same_sensors(scan: Scan, known: Floats, tolerance: float) -> np.ndarray:
         raise _another(f"it has {len(known)} sensors, and this scan has {len(scan.sensors)}")
     spans = np.ptp([known, scan.sensors], axis=1)
     if np.ptp(spans, axis=0).max() > 2 * tolerance:
-        words = "its sensors span {:.3g} by {:.3g} m, and this scan's {:.3g} by {:.3g}"
-        raise _another(words.format(*spans.ravel()))
+        theirs, ours = (" by ".join(f"{span:.3g}" for span in each) for each in spans)
+        raise _another(f"its sensors span {theirs} m, and this scan's {ours}")
     apart = cdist(scan.sensors, known)
     order = linear_sum_assignment(apart**2)[1]
     if (strays := apart[range(len(known)), order]).max() > tolerance:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.survey import Flags, Floats, Survey
-from ringtomo.inversion.trust import Trust, standard_deviation
+from ringtomo.inversion.trust import Trust
 from ringtomo.physics.acquisition import Layouts
 
 NOISE_FLOOR = 7e-4  # low, because a U-Net trained without noise fails at 0.1%
@@ -17,7 +18,7 @@ ROUGH = 0.5  # of the RMS anomaly; a blurred edge alone can miss by this much
 def of_layout(known: Layouts, survey: Survey, used: Flags, who: str) -> Iterator[str]:
     """On the sensors, and on which of the survey's pairs (m,) have a pick to use."""
     live = np.unique(survey.acquisition.pairs[used])
-    (fewest, most), k, points = known.n_sensors, len(live), survey.sensors[live] @ [1, 1j]
+    (fewest, most), k, points = known.n_sensors, len(live), survey.sensors[live, :2] @ [1, 1j]
     if not fewest <= k <= most:
         counts = f"{fewest} or more" if most == math.inf else f"{fewest} to {most}"
         so = "" if known.declines else ", so fine detail is not to be trusted"

@@ -33,7 +33,11 @@ def invert(survey: Survey, settings: Settings) -> Tomogram:
 
 
 def _suits_the_net(survey: Survey, outset: iterative.Outset) -> bool:
-    if outset.odds <= priors.FIRM or not FEWEST_PAIRS <= len(survey.pairs[0]) <= MOST_PAIRS:
+    if (
+        survey.is_volume
+        or outset.odds <= priors.FIRM
+        or not FEWEST_PAIRS <= len(survey.pairs[0]) <= MOST_PAIRS
+    ):
         return False
     used, times = outset.trust.usable()
     paths = survey.paths[survey.pairs][used]

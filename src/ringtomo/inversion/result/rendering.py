@@ -9,8 +9,10 @@ from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Flags, Floats, Survey
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import Fabric
 
 PIXELS = 256  # across the outline's longer side
+VOXELS = 2**18  # in the box round a volume
 AIR = 0.05  # its speed as a share of any solid's, or less
 
 _SLOW = 0.15  # in log slowness; a picture with nothing slower says what could hide in it
@@ -31,8 +33,8 @@ def render(
     hidden = survey.radius * unseen.hidden_flaws(survey, fit) if is_plain else None
     survey = survey if outline is None else survey.within(outline)
     scan, estimate = survey.scan, fit.estimate
-    x, y = _pixels(scan.outline)
-    points = survey.place(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1))
+    axes = _pixels(scan.outline)
+    points = survey.place(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     inside = _inside(survey, points)
 
     def sample(field: Floats) -> Floats:
@@ -53,15 +55,19 @@ def render(
     high, low = (survey.speed * np.exp(-sample(bound)) for bound in bounds)
     low[at_most > 0] = np.minimum(low, AIR * np.nanmedian(high))[at_most > 0]
     drawn |= {"speed_low": low, "speed_high": high}
-    tilt = estimate.grain and estimate.grain.tilt
+    tilt, directions = getattr(estimate.grain, "tilt", None), None
+    if isinstance(estimate.grain, Fabric):
+        ways = np.linalg.eigh(estimate.grain.stretch)[1].T[[0, 2]] @ survey.axes
+        directions = np.array([way * np.sign(way[abs(way).argmax()]) for way in ways])
     if tilt is not None:
         east, north = [np.cos(tilt), np.sin(tilt)] @ survey.axes
         tilt = float((np.degrees(np.arctan2(north, east)) + 90) % 180 - 90)
     return Tomogram(
         scan=scan,
         method=method,
-        x=x,
-        y=y,
+        x=axes[0],
+        y=axes[1],
+        z=axes[2] if survey.is_volume else None,
         speed=survey.speed * np.exp(-sample(estimate.log_slowness)),
         coverage=density / np.nanmean(density),
         predicted=survey.renumber(predicted) * survey.time_unit + survey.delay,
@@ -73,18 +79,18 @@ def render(
         shot_delays=in_seconds(estimate.shot_delays),
         at_most=at_most,
         beds=tilt,
+        directions=directions,
         hidden_flaw=None if hidden is None else (float(np.median(hidden)), float(hidden.max())),
         **drawn,  # type: ignore[arg-type]
     )
 
 
-def _pixels(outline: Floats) -> tuple[Floats, Floats]:
-    """x and y, centred on the outline and one pixel past it."""
+def _pixels(outline: Floats) -> list[Floats]:
+    """x, y and perhaps z, centred on the outline and one pixel past it."""
     middle, size = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0)
-    pixel = size.max() / PIXELS
+    pixel = size.max() / PIXELS if len(size) == 2 else np.cbrt(size.prod() / VOXELS)
     halves = np.ceil(size / pixel / 2 - 1e-6) + 1
-    x, y = (at + pixel * np.arange(-n, n + 1) for at, n in zip(middle, halves, strict=True))
-    return x, y
+    return [at + pixel * np.arange(-n, n + 1) for at, n in zip(middle, halves, strict=True)]
 
 
 def _inside(survey: Survey, points: Floats) -> Flags:

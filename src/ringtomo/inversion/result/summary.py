@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 import ringtomo
 from ringtomo.inversion.priors import REJECTION
+from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.survey import Flags, Floats
-from ringtomo.inversion.trust import standard_deviation
 from ringtomo.scans import Scan
 
 
@@ -20,6 +20,7 @@ def summarise(tomogram: "ringtomo.Tomogram") -> dict[str, Any]:
         "method": tomogram.method,
         "warnings": list(tomogram.warnings),
         "notes": list(scan.notes),
+        "dimensions": scan.dimensions,
         "sensors": len(scan.sensors),
         "picks": int(picked.sum()),
         "differential": scan.differential,
@@ -48,6 +49,7 @@ def summarise(tomogram: "ringtomo.Tomogram") -> dict[str, Any]:
     } | {
         name: np.asarray(found).tolist()
         for name in (
+            "directions",
             "sensor_delays",
             "shot_delays",
             "damaged_share",

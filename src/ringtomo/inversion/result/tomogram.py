@@ -26,9 +26,21 @@ class SlowRegion(NamedTuple):
     speed_at_most: float
 
 
+class SlowBody(NamedTuple):
+    """The same in a volume."""
+
+    x: float
+    y: float
+    z: float
+    width: float
+    speed_at_most: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Tomogram:
     """A picture of speed in the scan's own frame, and how well it explains the picks.
+
+    A volume has a ``z``, and each of its maps is (nx, ny, nz).
 
     Attributes:
         scan: what was imaged.
@@ -38,7 +50,7 @@ class Tomogram:
         speed: (nx, ny) in m/s, at ``(x[i], y[j])``; NaN outside the outline, as every map is.
         coverage: (nx, ny) the density of rays, 1 where it is typical.
         predicted: (k, k) in s, what the picture gives for ``scan.times``, and so differential if
-            they are; NaN on the diagonal only.
+            they are; NaN on the diagonal, and for the pairs that a shaft's log did not time.
         rejected: (k, k) the picks that were too far off to be used.
         delay: in s, what the instrument adds to every pick, as found or as given; or 0.
         anisotropy: how much slower waves were found to go across the grain than along it, as the
@@ -63,6 +75,8 @@ class Tomogram:
         material: what it was said to be of, if anything.
         change: (nx, ny) in m/s, the speed less an earlier scan's, if `since` has set it.
         change_doubt: (nx, ny) in m/s, how large a change the two scans' intervals could explain.
+        z: (nz,) in m, or None for a section.
+        directions: (2, 3) the fastest and the slowest, in a volume with anisotropy.
     """
 
     scan: Scan
@@ -91,16 +105,28 @@ class Tomogram:
     material: str | None = None
     change: Floats | None = None
     change_doubt: Floats | None = None
+    z: Floats | None = None
+    directions: Floats | None = None
 
     def __post_init__(self) -> None:
-        if any(found.shape != (len(self.x), len(self.y)) for found in self.maps.values()):
-            raise ValueError(f"{' and '.join(self.maps)} must have the shape (len(x), len(y)).")
+        if any(found.shape != tuple(map(len, self.axes)) for found in self.maps.values()):
+            raise ValueError(f"{' and '.join(self.maps)} must have the lengths of the axes.")
         if not self.predicted.shape == self.rejected.shape == self.scan.times.shape:
             raise ValueError("predicted and rejected must have the shape of scan.times.")
 
     def __repr__(self) -> str:
         speeds = f"{np.nanmin(self.speed):.0f} to {np.nanmax(self.speed):.0f} m/s"
         return f"<Tomogram: {self.method}, {speeds}, misfit {1e6 * self.misfit:.3g} µs>"
+
+    @property
+    def axes(self) -> list[Floats]:
+        """x, y and, in a volume, z."""
+        return [self.x, self.y] if self.z is None else [self.x, self.y, self.z]
+
+    @property
+    def grid(self) -> Grid:
+        """That of the maps."""
+        return Grid(self.speed.shape, tuple(axis[0] for axis in self.axes), self.x[1] - self.x[0])
 
     @property
     def misfit(self) -> float:
@@ -129,15 +155,18 @@ class Tomogram:
         return {name: found for name in names if (found := getattr(self, name)) is not None}
 
     @property
-    def slow_regions(self) -> list[SlowRegion]:
+    def slow_regions(self) -> list[SlowRegion | SlowBody]:
         """The parts of ``at_most``, the slowest first."""
         labels, count = ndimage.label(self.at_most is not None and self.at_most > 0)
         bound, found = self.speed if self.speed_high is None else self.speed_high, []
         for label in range(1, count + 1):
-            i, j = np.nonzero(labels == label)
-            width = 2 * (self.x[1] - self.x[0]) * np.sqrt(len(i) / np.pi)
-            values = self.x[i].mean(), self.y[j].mean(), width, np.median(bound[i, j])
-            found.append(SlowRegion(*map(float, values)))
+            at, d = np.nonzero(labels == label), labels.ndim
+            width = self.grid.spacing * (2 * d * len(at[0]) / np.pi) ** (
+                1 / d
+            )  # a disc's or a ball's
+            middle = (axis[own].mean() for axis, own in zip(self.axes, at, strict=True))
+            values = map(float, (*middle, width, np.median(bound[at])))
+            found.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
         return sorted(found, key=lambda region: region.speed_at_most)
 
     @property
@@ -161,10 +190,7 @@ class Tomogram:
 
     def since(self, baseline: "Tomogram") -> "Tomogram":
         """The same, with the ``change`` since an earlier picture of the object, in its frame."""
-        grid = Grid(
-            baseline.speed.shape, (baseline.x[0], baseline.y[0]), baseline.x[1] - baseline.x[0]
-        )
-        pixels = np.stack(np.meshgrid(self.x, self.y, indexing="ij"), axis=-1)
+        grid, pixels = baseline.grid, self.grid.nodes
         require_overlap(self.scan, baseline.scan)
         names = "speed_low", "speed", "speed_high"
         low, now, high = (self.maps.get(name, self.speed) for name in names)
@@ -192,6 +218,8 @@ class Tomogram:
 
 def require_overlap(scan: Scan, baseline: Scan) -> None:
     """Refuse a baseline that is of another object, or in another frame."""
+    if scan.dimensions != baseline.dimensions:
+        raise InputError("Of the baseline and the scan, only one is a volume; give two of a kind.")
     gap = max(
         polygon.distance_outside(a.outline, b.outline).max()
         for a, b in [(scan, baseline), (baseline, scan)]

@@ -6,8 +6,8 @@ from scipy import ndimage, special
 from ringtomo.inversion import flaws, priors
 from ringtomo.inversion.fit import Fit
 from ringtomo.inversion.forward import COARSE, Estimate, Forward
+from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.survey import Floats, Survey
-from ringtomo.inversion.trust import standard_deviation
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 
@@ -27,7 +27,8 @@ def coverage(survey: Survey, fit: Fit) -> tuple[Floats, Floats]:
         polygon.contains(survey.outline, grid.nodes),
     )
     weights = fit.trust.merged()[1][among].astype(np.float32)
-    blur = max(1.4 / len(survey.sensors), 0.04) / grid.spacing  # so that no gaps between rays show
+    blur = max(1.4 / len(survey.sensors), 0.04 + 0.06 * survey.is_volume)  # so that no gaps show
+    blur *= survey.span / grid.spacing
 
     def density(log_slowness: Floats) -> Floats:
         time = (forward.rays(Estimate(log_slowness), among).T @ weights).reshape(grid.shape)
@@ -66,7 +67,7 @@ def rough_bounds(survey: Survey, fit: Fit) -> Floats:
     even = (0.1 + 0.5 * np.sqrt(missed / (whole + 1e-30)).clip(0, 2)) * field[
         polygon.contains(survey.outline, grid.nodes)
     ].std()
-    window = int(np.clip(8 / len(survey.sensors), 0.08, 0.3) / grid.spacing) | 1
+    window = int(np.clip(8 / len(survey.sensors), 0.08, 0.3) * survey.span / grid.spacing) | 1
     below, above = (
         abs(f(field, window) - field) for f in (ndimage.minimum_filter, ndimage.maximum_filter)
     )

@@ -28,12 +28,16 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
     if tomogram.hidden_flaw:
         usual, worst = map(length, tomogram.hidden_flaw)
         yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
-    for x, y, width, most in tomogram.slow_regions[:3]:
+    for *middle, width, most in tomogram.slow_regions[:3]:
         yield (
-            f"There is a slow region {length(width)} wide at {place(tomogram, x, y)}. Its speed is "
+            f"There is a slow region {length(width)} wide at {place(tomogram, *middle)}. Its speed is "
             f"at most {speed(tomogram, most)}, and may be far less."
         )
-    if tomogram.anisotropy:
+    if tomogram.directions is not None:
+        fast, slow = ("({:z.2f}, {:z.2f}, {:z.2f})".format(*way) for way in tomogram.directions)
+        share = 1 / (1 + tomogram.anisotropy)
+        yield f"Speeds are along {fast}, the fastest way; along {slow} they are {share:.0%} of it."
+    elif tomogram.anisotropy:
         grain = "the radius" if tomogram.beds is None else f"beds at {tomogram.beds:z.0f}° to +x"
         share = 1 / (1 + tomogram.anisotropy)
         yield f"Speeds are along {grain}; across that they are {share:.0%} of it."

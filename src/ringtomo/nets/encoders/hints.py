@@ -5,7 +5,7 @@ a linear problem. It is solved under a smooth Gaussian prior, in a basis of a fe
 so that no matrix is factored that grows with the picks or with the grid.
 """
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from warnings import catch_warnings
 
 import numpy as np
@@ -15,15 +15,15 @@ from scipy.spatial.distance import cdist
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import ConvergenceWarning
-from ringtomo.physics.grid import Grid
+from ringtomo.physics.grid import Grid, along_axes
 from ringtomo.physics.medium import CONTRAST, Medium
 from ringtomo.physics.solvers import Sweeping
 
-N_HINTS = 17
+N_HINTS = {2: 17, 3: 18}  # by the number of axes
 LAST, STEP, HEADING = 0, 6, 7  # among them: the picture, the safest step, the rays' direction (2)
 
 _BLURS = np.array([0.07, 0.2, 0.6])  # the prior's lengths, in half-widths, with equal variances
-_MODES = 400  # enough cosines to draw the shortest of them
+_MODES = {2: 400, 3: 700}  # enough cosines to draw the shortest of them
 _NOISES = (0.008, 0.03, 0.12)  # that the problem is solved for, as shares of the contrast
 _FAINTEST = 1e-3  # a contrast; the solver's own error on so coarse a grid
 _BLOCK = 4096  # rays that are made dense at once
@@ -64,15 +64,16 @@ class Problem:
         self.contrast = 3 * float(np.sqrt(np.mean(np.log(paces / self.slowness) ** 2))) + _FAINTEST
 
     def medium(self, picture: np.ndarray) -> Medium:
-        """What a picture (nx, ny) stands for."""
+        """What a picture stands for."""
         unknown = np.clip(self.contrast * np.nan_to_num(picture).astype(float), -CONTRAST, CONTRAST)
         return Medium(self.grid, self.slowness * np.exp(unknown))
 
     def hints(self, picture: np.ndarray | None) -> np.ndarray:
-        """(N_HINTS, nx, ny) about the last picture, if there is one.
+        """Maps (n_hints, ...) about the last picture, if there is one.
 
         They are that picture; the whole solution and the residual's, each for three noises; the
-        rays' direction and density; the outline; x and y on a fixed rig; and four constants.
+        rays' direction in plan and their density; the outline; the coordinates on a fixed rig; and
+        four constants.
         """
         acquisition, shape, is_first = self._acquisition, self.grid.shape, picture is None
         picture = np.zeros(shape, np.float32) if picture is None else np.nan_to_num(picture)
@@ -88,10 +89,12 @@ class Problem:
         data = np.column_stack([residual + rays @ picture.ravel(), residual]).astype(np.float32)
         solutions, noise = _damped(design, data, shape)
 
-        source, receiver = acquisition.sensors[acquisition.pairs.T] @ [1, 1j]
+        source, receiver = acquisition.sensors[acquisition.pairs.T, :2] @ [1, 1j]
         doubled = ((source - receiver) / acquisition.lengths) ** 2
-        sums = rays.T @ np.array([doubled.real, doubled.imag, abs(doubled)], np.float32).T
-        *heading, density = ndimage.gaussian_filter(sums.T.reshape(3, *shape), (0, 0.7, 0.7))
+        sums = rays.T @ np.array([doubled.real, doubled.imag, np.ones(len(doubled))], np.float32).T
+        *heading, density = ndimage.gaussian_filter(
+            sums.T.reshape(3, *shape), (0, *[0.7] * len(shape))
+        )
         density = density + 0.05 * density.mean()
         sizes = 10 * self.contrast, 30 * noise + 3e-3, 30 * np.sqrt(np.mean(residual**2)) + 1e-3
         maps = [picture, *np.arcsinh(solutions), *(2 * part / density for part in heading)]
@@ -104,14 +107,16 @@ class _Layout:
     """What all scans by the same sensors share.
 
     Attributes:
-        inside: (nx, ny) the nodes within the outline.
+        inside: the nodes within the outline.
         paths: (k, k) the lengths of the shortest ways.
     """
 
     def __init__(
         self, sensors: bytes, corners: bytes, confined: bool, shape: tuple[int, ...], is_fixed: bool
     ) -> None:
-        points, outline = (np.frombuffer(part).reshape(-1, 2) for part in (sensors, corners))
+        points, outline = (
+            np.frombuffer(part).reshape(-1, len(shape)) for part in (sensors, corners)
+        )
         both, counts = np.vstack([points, outline]), np.array(shape)
         spacing = (np.ptp(both, axis=0) / (counts - 1)).max() * (1 + 1e-9)
         self.grid = Grid.around(both, spacing, counts)
@@ -143,13 +148,13 @@ _laid_out = lru_cache(maxsize=4)(_Layout)
 
 
 def _linearised(medium: Medium, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
-    """The derivative of the logs of the times: by the nodes (m, nx × ny), and by the cosines."""
-    rays, (nx, ny) = _RAYS.linearise(medium, acquisition), medium.grid.shape
-    rays.data /= (rays @ np.ones(nx * ny, np.float32)).repeat(np.diff(rays.indptr))
-    (along_x, along_y, kept, sizes), count, parts = _basis((nx, ny)), len(acquisition.pairs), []
+    """The derivative of the logs of the times: by the nodes (m, N), and by the cosines."""
+    rays, shape = _RAYS.linearise(medium, acquisition), medium.grid.shape
+    rays.data /= (rays @ np.ones(rays.shape[1], np.float32)).repeat(np.diff(rays.indptr))
+    (cosines, kept, sizes), count, parts = _basis(shape), len(acquisition.pairs), []
     for start in range(0, count, _BLOCK):
         dense = (rays[start : start + _BLOCK] if count > _BLOCK else rays).toarray()
-        spectra = along_x.T @ (dense.reshape(-1, ny) @ along_y).reshape(len(dense), nx, -1)
+        spectra = along_axes([each.T for each in cosines], dense.reshape(-1, *shape))
         parts.append(spectra.reshape(len(dense), -1).take(np.flatnonzero(kept), axis=1) * sizes)
     return rays, np.vstack(parts)
 
@@ -157,8 +162,8 @@ def _linearised(medium: Medium, acquisition: Acquisition) -> tuple[sparse.csr_ar
 def _damped(
     design: np.ndarray, data: np.ndarray, shape: tuple[int, ...]
 ) -> tuple[np.ndarray, float]:
-    """Solutions (6, nx, ny) for two columns of data (m, 2), and what the first leaves of them."""
-    along_x, along_y, kept, sizes = _basis(shape)
+    """Six maps that solve for two columns of data (m, 2), and what the first leaves of them."""
+    cosines, kept, sizes = _basis(shape)
     few = len(data) <= len(sizes)  # then the space of the picks is the smaller
     gram, given = (design @ design.T, data) if few else (design.T @ design, design.T @ data)
     found = []
@@ -170,20 +175,23 @@ def _damped(
         found.append(design.T @ solved if few else solved)
     modes = np.zeros((6, *kept.shape), np.float32)
     modes[:, kept] = np.transpose(found, (2, 0, 1)).reshape(6, -1) * sizes
-    return along_x @ modes @ along_y.T, float(np.std(data[:, 0] - design @ found[1][:, 0]))
+    return along_axes(cosines, modes), float(np.std(data[:, 0] - design @ found[1][:, 0]))
 
 
 @cache
-def _basis(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Cosines (nx, p) and (ny, q), which products (p, q) are kept, and those ones' prior sizes."""
-    half = np.sqrt(np.prod(shape)) / 2
-    squares = np.add.outer(*((np.pi * half * np.arange(n) / n) ** 2 for n in shape))
-    kept = squares <= np.sort(squares, axis=None)[:_MODES][-1]
+def _basis(shape: tuple[int, ...]) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Cosines (n, p) along each axis, which of their products are kept, and those ones' prior sizes."""
+    half = np.prod(shape) ** (1 / len(shape)) / 2
+    squares = reduce(np.add.outer, ((np.pi * half * np.arange(n) / n) ** 2 for n in shape))
+    kept = squares <= np.sort(squares, axis=None)[: _MODES[len(shape)]][-1]
     spectra = np.exp(-np.outer(_BLURS**2, squares[kept]) / 2)
     sizes = np.sqrt((spectra / spectra.sum(axis=1, keepdims=True)).mean(axis=0))
-    p, q = np.argwhere(kept).max(axis=0) + 1
-    along_x, along_y = _cosines(shape[0], p), _cosines(shape[1], q)
-    return along_x, along_y, kept[:p, :q], sizes.astype(np.float32)
+    counts = np.argwhere(kept).max(axis=0) + 1
+    return (
+        [*map(_cosines, shape, counts)],
+        kept[tuple(map(slice, counts))],
+        sizes.astype(np.float32),
+    )
 
 
 def _cosines(n: int, count: int) -> np.ndarray:

@@ -15,17 +15,18 @@ from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.rig import RigSimulator
 
-_STRIDE = 8  # of the U-Net's coarsest level
+_STRIDE = {2: 8, 3: 4}  # by the number of axes, that of the U-Net's coarsest level
 _MARGIN = 2.0  # on the range of contrasts that a few hundred training samples showed
 
 _libraries = cache(ThreadpoolController)
 
 
 class UnrolledEncoder(Encoder):
-    """Problems and the first view of each, to each one's answers (stages, c, nx, ny).
+    """Problems and the first view of each, to each one's answers (stages, c, ...).
 
     An answer is a picture and, if the net gives three maps, the logs of its interval's reach.
-    A view is one of the grid's symmetries: four, or eight if it is square.
+    A view is one of the grid's symmetries: four, or eight if it is square, and in a volume each
+    also upside down.
     """
 
     scales: ClassVar = ("faintest", "strongest")
@@ -42,7 +43,8 @@ class UnrolledEncoder(Encoder):
         return None
 
     def offers(self, simulator: Any) -> dict[str, Any]:
-        return {"n_hints": N_HINTS}
+        d = simulator.acquisition.sensors.shape[1] if isinstance(simulator, RigSimulator) else 2
+        return {"n_hints": N_HINTS[d], "dimensions": d}
 
     def call(self, model: Any, given: tuple[list[Problem], list[int]]) -> list[Tensor]:
         problems, first = given
@@ -77,22 +79,30 @@ class UnrolledEncoder(Encoder):
 
 
 def pose(model: Any, acquisition: Acquisition, times: np.ndarray) -> Problem:
-    """The problem of picks (m,), on about ``size``² nodes in the proportions of its outline."""
+    """The problem of picks (m,), on about ``size``² nodes in the proportions of its outline.
+
+    A volume has about (``size`` / 2)³.
+    """
     rig, size = model.card.simulator, getattr(model.net, "size", 40)
     is_fixed = isinstance(rig, RigSimulator)
     spans = np.ptp((rig.acquisition if is_fixed else acquisition).corners, axis=0)
+    if len(spans) == 3:
+        counts = np.rint(spans / np.cbrt(spans.prod()) * size / 2 / _STRIDE[3]).clip(2)
+        return Problem(acquisition, times, tuple(_STRIDE[3] * int(n) for n in counts), is_fixed)
     # Few shapes, where layouts differ, so that a batch falls into few groups.
     aspects = [np.divide(*spans).clip(1 / 16, 16)] if is_fixed else [1, 1.5, 2.6, 6]
     shapes = [
-        tuple(_STRIDE * max(round(size * aspect**power / _STRIDE), 1) for power in (0.5, -0.5))
+        tuple(
+            _STRIDE[2] * max(round(size * aspect**power / _STRIDE[2]), 1) for power in (0.5, -0.5)
+        )
         for aspect in aspects
     ]
     return Problem(acquisition, times, min(shapes, key=lambda shape: max(spans / shape)), is_fixed)
 
 
 def _staged(model: Any, problems: list[Problem], first: np.ndarray) -> Tensor:
-    """(B, stages, c, nx, ny) for problems of one shape."""
-    nx, ny = problems[0].grid.shape
+    """(B, stages, c, ...) for problems of one shape."""
+    nx, ny, *_ = problems[0].grid.shape
     count = 1 if model.training else min(model.card.views, 8 if nx == ny else 4)
     answers: list[Tensor] = []
     last: Any = [None] * len(problems)
@@ -109,14 +119,17 @@ def _staged(model: Any, problems: list[Problem], first: np.ndarray) -> Tensor:
 
 
 def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:
-    """The net's answer (B, c, nx, ny) to each sample in its own view, moved back."""
-    flips = [[axis for axis in (-2, -1) if view & -axis] for view in views]
-    swaps = (views & 4 > 0) & (hints.shape[-2] == hints.shape[-1])
+    """The net's answer (B, c, ...) to each sample in its own view, moved back."""
+    flips = [
+        [axis for axis, bit in enumerate((2, 1, 8)[: hints.ndim - 2], 1) if view & bit]
+        for view in views
+    ]
+    swaps = (views & 4 > 0) & (hints.shape[2] == hints.shape[3])
     moved = []
     for maps, flip, swap in zip(hints, flips, swaps, strict=True):
-        maps = maps.flip(flip).mT if swap else maps.flip(flip)
+        maps = maps.flip(flip).transpose(1, 2) if swap else maps.flip(flip)
         maps[HEADING] *= -1 if swap else 1
-        maps[HEADING + 1] *= (-1) ** len(flip)
+        maps[HEADING + 1] *= (-1) ** len({1, 2} & {*flip})
         moved.append(maps)
     answers = net(torch.stack(moved))
     if answers.shape == hints[:, 0].shape:
@@ -127,7 +140,9 @@ def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:
             f"{tuple(hints[:, 0].shape)}."
         )
     back = zip(answers.to(hints.dtype), flips, swaps, strict=True)
-    return torch.stack([(one.mT if swap else one).flip(flip) for one, flip, swap in back])
+    return torch.stack(
+        [(one.transpose(1, 2) if swap else one).flip(flip) for one, flip, swap in back]
+    )
 
 
 ENCODER = UnrolledEncoder()

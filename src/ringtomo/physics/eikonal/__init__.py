@@ -3,6 +3,6 @@
 from ringtomo.physics.eikonal.blocks import ConvergenceWarning
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.solver import Solver, traveltimes
-from ringtomo.physics.medium import Grain
+from ringtomo.physics.medium import Fabric, Grain
 
-__all__ = ["ConvergenceWarning", "Grain", "Linearisation", "Solver", "traveltimes"]
+__all__ = ["ConvergenceWarning", "Fabric", "Grain", "Linearisation", "Solver", "traveltimes"]

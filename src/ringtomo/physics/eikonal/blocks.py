@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ringtomo.physics.eikonal.grid import Located, PaddedGrid
+from ringtomo.physics.eikonal.grid import PAD, Located, PaddedGrid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.schemes import Scheme
 from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Arrays, empty_lanes
@@ -12,7 +12,6 @@ from ringtomo.physics.eikonal.schemes.solve import Layout
 from ringtomo.physics.eikonal.tiles import headings_around, stages_around, tile_of
 
 MAX_SWEEPS = 1000
-_WINDOW = np.indices((4, 4)).reshape(2, -1).T - 1  # holds every node within SEED_RADIUS
 _UNUSED = np.zeros((0, WIDTH), np.float32)
 
 
@@ -27,23 +26,21 @@ class Blocks:
         self, grid: PaddedGrid, scheme: Scheme, sources: np.ndarray, receivers: np.ndarray
     ) -> None:
         self.grid, self.scheme, self.shape = grid, scheme, (len(sources), len(receivers))
-        # Neighbouring sources send their waves the same way, so they settle in the same sweeps.
-        x, y = (sources - sources.mean(axis=0)).T
-        order = np.argsort(np.arctan2(y, x), kind="stable")
+        d, order = sources.shape[1], _by_neighbours(sources)
         self.indices = np.split(order, range(WIDTH, len(order), WIDTH))
         lanes = np.array([np.resize(indices, WIDTH) for indices in self.indices])
         self.sources, self._receivers = grid.locate(sources[lanes.ravel()]), grid.locate(receivers)
-        self._cells = self.sources.cells.reshape(-1, WIDTH, 2)
+        self._cells = self.sources.cells.reshape(-1, WIDTH, d)
 
         centres = self._cells.astype(np.float32)[:, :, None]  # just as the kernels see them
-        cell, flat = centres.astype(np.intp), (grid.side, 1)
-        radii = np.linalg.norm(cell + _WINDOW - centres, axis=3)
+        window = centres.astype(np.intp) + np.indices((4,) * d).reshape(d, -1).T - 1
+        radii = np.linalg.norm(window - centres, axis=3)
         self.layout = Layout(
             indices=lanes.astype(np.uint32),
-            seeds=((cell + _WINDOW) @ flat).astype(np.uint32),
-            radii=np.where(radii < SEED_RADIUS, radii, np.inf),
-            stages=np.array([stages_around(grid.tiles, cells) for cells in self._cells]),
-            outward=headings_around(self._cells.mean(axis=1) - grid.side / 2),
+            seeds=(window @ grid.tiles.strides).astype(np.uint32),
+            radii=np.where(radii < SEED_RADIUS[d], radii, np.inf),
+            stages=np.array([stages_around(grid.padded, cells) for cells in self._cells]),
+            outward=headings_around(self._cells.mean(axis=1) - np.divide(grid.padded, 2)),
             corners=self._receivers.corners.astype(np.uint32),
             weights=self._receivers.weights,
             readout=np.array([self._readout(k) for k in range(len(self))]),
@@ -77,15 +74,19 @@ class Blocks:
         return keep[0]
 
     def fields(self, k: int, slowness: np.ndarray) -> np.ndarray:
-        """One block's times ``(sources, n, n)``; infinite where no wave goes."""
+        """One block's times ``(sources, *shape)``; infinite where no wave goes."""
         count = len(self.indices[k])
-        times = np.moveaxis(self.grid.crop(self.solution(k, slowness)), 2, 0)[:count].copy()
+        times = np.moveaxis(self.grid.crop(self.solution(k, slowness)), -1, 0)[:count].copy()
         times[times >= FAR] = np.inf
         if self.scheme.factored:
-            cells, sources = self.grid.crop(self.grid.cells), self._cells[k, :count, :, None, None]
-            x, y = cells[:, :1, 0] - sources[:, 0], cells[:1, :, 1] - sources[:, 1]
+            axes = zip(
+                self._cells[k, :count].T - PAD,
+                np.indices(self.grid.shape, sparse=True),
+                strict=True,
+            )
+            squares = (np.square(np.subtract.outer(*axis), dtype=np.float32) for axis in axes)
             times += slowness.min()
-            times *= np.sqrt(np.square(x, dtype=np.float32) + np.square(y, dtype=np.float32))
+            times *= np.sqrt(sum(squares))
         return times
 
     def jvp(
@@ -93,7 +94,7 @@ class Blocks:
     ) -> np.ndarray:
         """The change of times ``(sources, receivers)`` for a change ``(nodes,)`` of at most 1."""
         arrays, tiles = self._linear_arrays(k, slowness, solution, change), self.grid.tiles
-        inward = self.layout.outward[k] ^ 2
+        inward = self.layout.outward[k] ^ (self.layout.outward.shape[1] - 1)
         self._checked(
             self.scheme.tangent(
                 tiles, arrays, np.zeros_like(self.layout.stages[k]), inward, MAX_SWEEPS
@@ -113,13 +114,13 @@ class Blocks:
         arrays = self._linear_arrays(k, slowness, solution, np.zeros_like(slowness))
         self._receivers.spread(loads / scale, arrays.d_solution)
         start, outward = np.ones_like(self.layout.stages[k]), self.layout.outward[k]
-        start[tile_of(self._receivers.corners, self.grid.side)] = 0
+        start[tile_of(self._receivers.corners, self.grid.padded)] = 0
         self._checked(self.scheme.adjoint(self.grid.tiles, arrays, start, outward, MAX_SWEEPS))
         self._own(k).spread(arrays.d_sources, arrays.d_slowness)
         return scale * arrays.d_slowness.astype(np.float64)
 
     def _own(self, k: int) -> Located:
-        return Located(self._cells[k], self.grid.side)
+        return Located(self._cells[k], self.grid.padded)
 
     def _readout(self, k: int) -> np.ndarray:
         """Time is a cone near the source, which interpolates badly; time over distance does not."""
@@ -130,14 +131,13 @@ class Blocks:
         return distance / np.einsum("kc,kcl->kl", self._receivers.weights, corners).clip(1e-30)
 
     def _distance(self, k: int, cells: np.ndarray) -> np.ndarray:
-        x, y = self._cells[k].T
-        return np.sqrt((cells[..., :1] - x) ** 2 + (cells[..., 1:] - y) ** 2)
+        return np.sqrt(sum((cells[..., [n]] - at) ** 2 for n, at in enumerate(self._cells[k].T)))
 
     def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
-        sources = np.empty((len(self), 4, WIDTH), np.float32)
-        sources[:, :2] = self._cells.swapaxes(1, 2)
-        sources[:, 2] = self.sources.sample(slowness).reshape(-1, WIDTH)
-        sources[:, 3] = slowness.min() if self.scheme.factored else 0
+        sources = np.empty((len(self), len(self.grid.shape) + 2, WIDTH), np.float32)
+        sources[:, :-2] = self._cells.swapaxes(1, 2)
+        sources[:, -2] = self.sources.sample(slowness).reshape(-1, WIDTH)
+        sources[:, -1] = slowness.min() if self.scheme.factored else 0
         grid, unused, awake = self.grid, _UNUSED.ravel(), np.ones(len(slowness), bool)
         return Arrays(
             grid.cells, grid.walls, slowness, sources, solution, awake, unused, unused, _UNUSED
@@ -165,3 +165,15 @@ class Blocks:
                 stacklevel=2,
             )
         return visits
+
+
+def _by_neighbours(sources: np.ndarray) -> np.ndarray:
+    """An order in which runs of sources send their waves the same way, and so settle together."""
+    centred = sources - sources.mean(axis=0)
+    if sources.shape[1] == 2:
+        return np.argsort(np.arctan2(centred[:, 1], centred[:, 0]), kind="stable")
+    order = np.argsort(centred[:, centred.var(axis=0).argmax()], kind="stable")
+    if len(order) <= WIDTH:
+        return order
+    halves = np.split(order, [-(-len(order) // WIDTH) // 2 * WIDTH])
+    return np.concatenate([half[_by_neighbours(sources[half])] for half in halves])

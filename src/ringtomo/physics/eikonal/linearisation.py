@@ -28,7 +28,7 @@ class Linearisation:
     _unrolling: sparse.csr_array | None = field(repr=False)  # to a grid that has no grain
 
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
-        """J times a change of slowness ``(n, n)``: the change of times ``(sources, receivers)``."""
+        """J times a change of the slowness: the change of times ``(sources, receivers)``."""
         grid = self._blocks.grid
         change = check_array("d_slowness", d_slowness, self.shape)
         if self._unrolling is not None:
@@ -45,7 +45,7 @@ class Linearisation:
         return d_times
 
     def vjp(self, d_times: ArrayLike) -> np.ndarray:
-        """Jᵀ times weights ``(sources, receivers)``: the weighted times' gradient ``(n, n)``."""
+        """Jᵀ times weights ``(sources, receivers)``: the weighted times' gradient."""
         grid = self._blocks.grid
         weights = check_array("d_times", d_times, self.times.shape)
 

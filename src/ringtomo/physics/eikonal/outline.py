@@ -1,4 +1,4 @@
-"""The shapes that confine waves: the unit disk, and polygons."""
+"""The shapes that confine waves: the unit disk, and polygons. In a volume they stand upright."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ def half_widths(counts: tuple[int, ...]) -> np.ndarray:
     return np.subtract(counts, 1) / (max(counts) - 1)
 
 
-def whole(counts: tuple[int, int]) -> Polygon:
+def whole(counts: tuple[int, ...]) -> Polygon:
     """All of such a grid."""
-    x, y = half_widths(counts).tolist()
+    x, y = half_widths(counts)[:2].tolist()
     return Polygon(((-x, -y), (x, -y), (x, y), (-x, y)))

@@ -4,7 +4,6 @@ import math
 from functools import lru_cache, partial
 from itertools import chain
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 from scipy import ndimage, sparse
@@ -14,6 +13,7 @@ from ringtomo.physics.eikonal.solver import Solver
 from ringtomo.physics.eikonal.threads import in_order, thread_count
 from ringtomo.physics.jit import compiled
 
+Point = tuple[float, float, float]
 Fan = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -23,11 +23,11 @@ def trace(
     """The time that each ray spends at each node: the derivative of time by log slowness.
 
     Args:
-        slowness: (nx, ny) on the solver's grid.
+        slowness: a map on the solver's grid.
         pairs: (m, 2) the solver's sources at the ends of each ray, sorted by the first.
 
     Returns:
-        (m, nx * ny), float32.
+        (m, nodes), float32.
     """
     if solver.unrolled:
         plain, unrolled = solver.isotropic(slowness)
@@ -58,8 +58,9 @@ def trace(
 
 @lru_cache(maxsize=4)
 def _way_back(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's distance (nx, ny) from the medium, in cells, and the nearest node in it."""
-    return ndimage.distance_transform_edt(~solver.inside, return_indices=True)
+    """Each node's distance from the medium, in cells, and the nearest node in it; both (nodes,)."""
+    gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
+    return gap.ravel(), np.ravel_multi_index(nearest, solver.shape).ravel()
 
 
 @compiled
@@ -82,50 +83,55 @@ def _fans(
     return fans
 
 
+# The helpers below work in three dimensions. On a flat grid z is 0, as the compiler knows.
+
+
 @register_jitable(error_model="numpy")
 def _pace(
     times: np.ndarray, nearest: np.ndarray, wall: np.ndarray, source: np.ndarray
 ) -> np.ndarray:
-    """Time over distance (n, n), which unlike time is smooth at the source.
+    """A map of time over distance, which unlike time is smooth at the source.
 
-    A node outside the medium takes the time of the ``nearest`` one (2, n, n) in it, plus ``wall``.
+    A node outside the medium takes the time of the ``nearest`` one in it, plus ``wall``.
     """
-    pace = np.empty(times.shape)
+    pace, known, (x, y, z), node = np.empty(times.size), times.ravel(), _point(source, times), 0
     for i in range(len(times)):
         for j in range(times.shape[1]):
-            time = times[nearest[0, i, j], nearest[1, i, j]] + wall[i, j]
-            pace[i, j] = time / max(math.sqrt((i - source[0]) ** 2 + (j - source[1]) ** 2), 1e-6)
-    return pace
+            for k in range(times.shape[-1] if times.ndim == 3 else 1):
+                distance = math.sqrt((i - x) ** 2 + (j - y) ** 2 + (k - z) ** 2)
+                pace[node] = (known[nearest[node]] + wall[node]) / max(distance, 1e-6)
+                node += 1
+    return pace.reshape(times.shape)
 
 
 @register_jitable(error_model="numpy")
 def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (x, y, length) in cells of each step's middle (steps, rays, 3), and each ray's count.
+    """The middle and the length in cells of each step (steps, rays, d + 1), and each ray's count.
 
     The rays advance together, since each step of one ray has to wait for its last.
     """
-    longest = 3 * max(pace.shape)
-    steps, counts = np.empty((2 * longest, len(ends), 3)), np.zeros(len(ends), np.int64)
-    at, ahead = np.empty(ends.shape), np.empty(ends.shape)
+    longest, (sx, sy, sz) = 3 * max(pace.shape), _point(source, pace)
+    steps, counts = np.empty((2 * longest, len(ends), pace.ndim + 1)), np.zeros(len(ends), np.int64)
+    at, ahead = ends.copy(), np.empty(ends.shape)
     for ray in range(len(ends)):
-        at[ray, 0], at[ray, 1] = ends[ray, 0], ends[ray, 1]
-        ahead[ray, 0], ahead[ray, 1] = _heading(pace, source, at[ray, 0], at[ray, 1])
+        _put(ahead[ray], pace, _heading(pace, (sx, sy, sz), _point(at[ray], pace)))
     for taken in range(len(steps)):
         arrived = True
         for ray in range(len(ends)):
-            x, y, dx, dy = at[ray, 0], at[ray, 1], ahead[ray, 0], ahead[ray, 1]
-            square = (source[0] - x) ** 2 + (source[1] - y) ** 2
+            (x, y, z), (dx, dy, dz) = _point(at[ray], pace), _point(ahead[ray], pace)
+            square = (sx - x) ** 2 + (sy - y) ** 2 + (sz - z) ** 2
             if square < 1e-12:
                 continue
             if square < 2.5**2 or taken > longest:  # too near for the grid to tell, or lost
                 left = math.sqrt(square)
-                step, dx, dy = min(1.0, left), (source[0] - x) / left, (source[1] - y) / left
+                step, dx, dy, dz = min(1.0, left), (sx - x) / left, (sy - y) / left, (sz - z) / left
             else:
-                step, (dx, dy) = 1.0, _heading(pace, source, x + dx / 2, y + dy / 2)
-            steps[taken, ray, 0], steps[taken, ray, 1] = x + step * dx / 2, y + step * dy / 2
-            steps[taken, ray, 2], counts[ray], arrived = step, taken + 1, False
-            at[ray, 0], at[ray, 1] = x + step * dx, y + step * dy
-            ahead[ray, 0], ahead[ray, 1] = dx, dy
+                step = 1.0
+                dx, dy, dz = _heading(pace, (sx, sy, sz), (x + dx / 2, y + dy / 2, z + dz / 2))
+            _put(steps[taken, ray], pace, (x + step * dx / 2, y + step * dy / 2, z + step * dz / 2))
+            steps[taken, ray, -1], counts[ray], arrived = step, taken + 1, False
+            _put(at[ray], pace, (x + step * dx, y + step * dy, z + step * dz))
+            _put(ahead[ray], pace, (dx, dy, dz))
         if arrived:
             break
     return steps, counts
@@ -134,45 +140,68 @@ def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.nd
 @register_jitable(error_model="numpy")
 def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
     """Those rays' times at nodes, those nodes, and how many of them each ray has."""
-    n, used, room = per_cell.shape[1], 0, 4 * sum(counts)
+    used, room = 0, sum(counts) << per_cell.ndim
     times, nodes = np.empty(room, np.float32), np.empty(room, np.int32)
     sizes, lengths = np.zeros(len(counts), np.int64), np.zeros(per_cell.size, np.float32)
     for ray in range(len(counts)):
         first = used
         for taken in range(counts[ray]):
-            i, j, u, v = _cell(per_cell, steps[taken, ray, 0], steps[taken, ray, 1])
-            for corner in range(4):
-                a, b = corner // 2, corner % 2
-                node = np.uint32((i + a) * n + j + b)
-                share = (u if a else 1 - u) * (v if b else 1 - v)
+            low, row, column, u, v, w = _cell(per_cell, _point(steps[taken, ray], per_cell))
+            for corner in range(1 << per_cell.ndim):
+                a, b, c = corner // 2 % 2, corner % 2, corner // 4
+                node = np.uint32(low + a * row + b * column + c)
+                share = (u if a else 1 - u) * (v if b else 1 - v) * (w if c else 1 - w)
                 # Each node is listed once, and with no branch for the processor to guess wrong.
                 nodes[np.uint32(used)] = node
                 used += lengths[node] == 0
-                lengths[node] += steps[taken, ray, 2] * share + 1e-20
+                lengths[node] += steps[taken, ray, -1] * share + 1e-20
         for k in range(first, used):
             times[k], lengths[nodes[k]] = lengths[nodes[k]] * per_cell.flat[nodes[k]], 0
         sizes[ray] = used - first
     return times[:used].copy(), nodes[:used].copy(), sizes
 
 
-@numba.njit(nogil=True, inline="always")
-def _cell(values: np.ndarray, x: float, y: float) -> tuple[int, int, float, float]:
-    """The cell that holds a point, and the point's place in it from 0 to 1."""
-    nx, ny = values.shape
-    x, y = min(max(x, 0.0), nx - 1.0), min(max(y, 0.0), ny - 1.0)
-    i, j = min(int(x), nx - 2), min(int(y), ny - 2)
-    return i, j, x - i, y - j
+@register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+def _point(row: np.ndarray, like: np.ndarray) -> Point:
+    return row[0], row[1], row[2] if like.ndim == 3 else 0.0
 
 
-@numba.njit(nogil=True, inline="always")
-def _heading(pace: np.ndarray, source: np.ndarray, x: float, y: float) -> tuple[float, float]:
+@register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+def _put(row: np.ndarray, like: np.ndarray, point: Point) -> None:
+    for axis in range(like.ndim):
+        row[axis] = point[axis]
+
+
+@register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+def _cell(values: np.ndarray, point: Point) -> tuple[int, int, int, float, float, float]:
+    """The cell that holds a point: its first node, the strides along x and y, the place in it."""
+    nx, ny, nz = len(values), values.shape[1], values.shape[-1] if values.ndim == 3 else 1
+    x, y = min(max(point[0], 0.0), nx - 1.0), min(max(point[1], 0.0), ny - 1.0)
+    z = min(max(point[2], 0.0), nz - 1.0)
+    i, j, k = min(int(x), nx - 2), min(int(y), ny - 2), min(int(z), max(nz - 2, 0))
+    return (i * ny + j) * nz + k, ny * nz, nz, x - i, y - j, z - k
+
+
+@register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+def _level(pace: np.ndarray, node: int, row: int, column: int, u: float, v: float) -> Point:
+    """On one level of a cell: the pace, and its slopes along x and y."""
+    a, b = pace.flat[node], pace.flat[node + column]
+    c, d = pace.flat[node + row], pace.flat[node + row + column]
+    low, high = a + v * (b - a), c + v * (d - c)
+    return low + u * (high - low), high - low, (1 - u) * (b - a) + u * (d - c)
+
+
+@register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+def _heading(pace: np.ndarray, source: Point, point: Point) -> Point:
     """The unit vector down the gradient of time = pace * distance."""
-    i, j, u, v = _cell(pace, x, y)
-    low = pace[i, j] + v * (pace[i, j + 1] - pace[i, j])
-    high = pace[i + 1, j] + v * (pace[i + 1, j + 1] - pace[i + 1, j])
-    across = (1 - u) * (pace[i, j + 1] - pace[i, j]) + u * (pace[i + 1, j + 1] - pace[i + 1, j])
-    here, away_x, away_y = low + u * (high - low), x - source[0], y - source[1]
-    square = away_x**2 + away_y**2
-    dx, dy = here * away_x + square * (high - low), here * away_y + square * across
-    size = math.sqrt(dx**2 + dy**2) + 1e-30
-    return -dx / size, -dy / size
+    node, row, column, u, v, w = _cell(pace, point)
+    (here, dx, dy), dz = _level(pace, node, row, column, u, v), 0.0
+    if pace.ndim == 3:
+        above, upper_x, upper_y = _level(pace, node + 1, row, column, u, v)
+        dx, dy, dz = dx + w * (upper_x - dx), dy + w * (upper_y - dy), above - here
+        here += w * dz
+    x, y, z = point[0] - source[0], point[1] - source[1], point[2] - source[2]
+    square = x**2 + y**2 + z**2
+    dx, dy, dz = here * x + square * dx, here * y + square * dy, here * z + square * dz
+    size = math.sqrt(dx**2 + dy**2 + dz**2) + 1e-30
+    return -dx / size, -dy / size, -dz / size

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringtomo.errors import InputError, check_choice, check_integer
-from ringtomo.physics.bilinear import Bilinear
+from ringtomo.errors import InputError, check_choice
 from ringtomo.physics.eikonal import checks
 from ringtomo.physics.eikonal.anisotropy import check_grain, unroll
 from ringtomo.physics.eikonal.blocks import Blocks
@@ -21,8 +20,9 @@ from ringtomo.physics.eikonal.outline import Shape, half_widths
 from ringtomo.physics.eikonal.schemes import SCHEMES
 from ringtomo.physics.eikonal.schemes.node import empty_lanes
 from ringtomo.physics.eikonal.threads import in_order, thread_count
-from ringtomo.physics.grid import filled
-from ringtomo.physics.medium import Grain
+from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.medium import Fabric, Grain
+from ringtomo.physics.multilinear import Multilinear
 
 MAX_KEPT_BYTES = 2**30
 """Past this, a linearisation solves again for each product rather than keep its solutions."""
@@ -37,32 +37,35 @@ class Solver:
     A solver never changes once built, so threads may share it. It can be pickled.
 
     Args:
-        n: Nodes along each side of the grid, ``linspace(-1, 1, n)``; or ``(nx, ny)`` for an oblong
-            grid of square cells about the origin, whose longer side is from -1 to 1.
-        sources: ``(k, 2)`` positions, on the outline or inside it.
+        n: Nodes along each side of the grid, ``linspace(-1, 1, n)``; or ``(nx, ny)`` or
+            ``(nx, ny, nz)`` for a grid of square cells about the origin, whose longest side is
+            from -1 to 1.
+        sources: ``(k, 2)`` positions, or ``(k, 3)`` in a volume, on the outline or inside it.
         receivers: The same; by default, the sources.
         scheme: ``"zhao"`` (first order) or ``"factored"`` (second order).
         outline: ``(m, 2)`` vertices of a polygon within [-1, 1]²; by default the unit disk,
-            or all of an oblong grid.
+            or all of an oblong grid or a volume. In a volume it is the outline of every level.
         medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole grid.
-        grain: Elliptic anisotropy, about a pith or along beds. The slowness is then the least one.
+        grain: Elliptic anisotropy, a `Grain` or in a volume a `Fabric`. The slowness is then the
+            least one.
     """
 
     def __init__(
         self,
-        n: int | tuple[int, int],
+        n: int | tuple[int, ...],
         sources: ArrayLike,
         receivers: ArrayLike | None = None,
         *,
         scheme: str = "zhao",
         outline: ArrayLike | None = None,
         medium: str = "confined",
-        grain: Grain | None = None,
+        grain: Grain | Fabric | None = None,
     ) -> None:
-        nx, ny = n if isinstance(n, tuple) and len(n) == 2 else (n, n)
-        for count in nx, ny:
-            check_integer("the grid size", count, 4, checks.MAX_GRID)
-        self.n, self.shape, self.scheme = n, (int(nx), int(ny)), scheme
+        is_volume = checks.check_array(
+            "sensors" if receivers is None else "sources", sources
+        ).shape[1:] == (3,)
+        given: Any = n if isinstance(n, tuple) and len(n) in (2, 3) else (n,) * (2 + is_volume)
+        self.n, self.shape, self.scheme = n, checks.check_counts(given), scheme
         check_choice("scheme", scheme, SCHEMES)
         shape = checks.check_shape(outline, medium, self.shape)
         within = partial(checks.check_sensors, shape=shape, counts=self.shape)
@@ -75,7 +78,7 @@ class Solver:
             {"receivers": ends, "outline": outline, "medium": medium, "grain": grain}
         )
         self._region, self.unrolled, counts = shape, None, self.shape
-        if grain := check_grain(grain):
+        if grain := check_grain(grain, counts, shape):
             self.unrolled = unroll(grain, counts, shape, np.vstack([starts, ends]))
             counts, shape = self.unrolled[:2]
             starts, ends = self.unrolled.place(starts), self.unrolled.place(ends)
@@ -89,7 +92,7 @@ class Solver:
 
     @property
     def inside(self) -> np.ndarray:
-        """Boolean ``(n, n)``: the nodes that waves may use, the band past the outline included."""
+        """A boolean map: the nodes that waves may use, the band past the outline included."""
         grid = make_grid(self.shape, self._region)
         return grid.crop(grid.usable.ravel()).copy()
 
@@ -105,7 +108,7 @@ class Solver:
         return plain, (self.unrolled.slowness @ values.ravel()).reshape(plain.shape)
 
     def times(self, slowness: ArrayLike, threads: int | None = None) -> np.ndarray:
-        """Float64 ``times[source, receiver]`` through a slowness ``(n, n)``.
+        """Float64 ``times[source, receiver]`` through a map of slowness.
 
         ``threads`` defaults to ``NUMBA_NUM_THREADS``, and does not change the result.
         """
@@ -123,19 +126,17 @@ class Solver:
     def fields(
         self, slowness: ArrayLike, threads: int | None = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield source indices ``(k,)`` and their float32 times at every node, ``(k, n, n)``.
+        """Yield source indices ``(k,)`` and their float32 times at every node, ``(k, *shape)``.
 
         Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
         """
         scaled, unit = self._scale(slowness)
         if self.unrolled:
-            nodes = (np.indices(self.shape).reshape(2, -1).T * 2 + 1 - self.shape) / (
-                max(self.shape) - 1
-            )
+            nodes = Grid.centred(self.shape).nodes.reshape(-1, len(self.shape))
             cells = (
                 self.unrolled.place(nodes) + half_widths(self._grid.shape)
             ) / self._grid.spacing
-            reading, inside = Bilinear(cells[:, 0], cells[:, 1], self._grid.shape), self.inside
+            reading, inside = Multilinear(cells.T, self._grid.shape), self.inside
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
             times = self.blocks.fields(k, scaled)
@@ -169,9 +170,9 @@ class Solver:
 
 @lru_cache(maxsize=4)
 def _laid(
-    n: tuple[int, int], shape: Shape, scheme: str, sources: bytes, receivers: bytes
+    n: tuple[int, ...], shape: Shape, scheme: str, sources: bytes, receivers: bytes
 ) -> Blocks:
-    points = (np.frombuffer(side).reshape(-1, 2) for side in (sources, receivers))
+    points = (np.frombuffer(side).reshape(-1, len(n)) for side in (sources, receivers))
     return Blocks(make_grid(n, shape), SCHEMES[scheme], *points)
 
 
@@ -183,17 +184,18 @@ def traveltimes(
     receivers: ArrayLike | None = None,
     outline: ArrayLike | None = None,
     medium: str = "confined",
-    grain: Grain | None = None,
+    grain: Grain | Fabric | None = None,
 ) -> np.ndarray:
     """First-arrival ``times[source, receiver]``, in units of slowness times length.
 
     ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``, which for an oblong
-    map is its longer side. ``sensors`` is ``(k, 2)``: the sources, and also the receivers unless
-    those are given. The other arguments are those of ``Solver``. The set-up of the last few
-    geometries is kept for the next call.
+    map is its longest side; a volume is ``slowness[i, j, k]``. ``sensors`` is ``(k, 2)``, or
+    ``(k, 3)`` in a volume: the sources, and also the receivers unless those are given. The other
+    arguments are those of ``Solver``. The set-up of the last few geometries is kept for the next
+    call.
     """
     values = checks.check_array("slowness", slowness)
-    if values.ndim != 2:
-        raise InputError(f"slowness has shape {values.shape}; give a map, (nx, ny).")
+    if values.ndim not in (2, 3):
+        raise InputError(f"slowness has shape {values.shape}; give (nx, ny) or (nx, ny, nz).")
     options: dict[str, Any] = {"outline": outline, "medium": medium, "grain": grain}
     return Solver(values.shape, sensors, receivers, scheme=scheme, **options).times(values)

@@ -29,7 +29,8 @@ class Phantom(Protocol):
     """Drawing is apart from painting, so that one medium can be simulated on any grid.
 
     A family with only so many media may also have ``part(split)``, which gives the family that
-    ``train``, ``val`` or ``test`` draws from.
+    ``train``, ``val`` or ``test`` draws from. For a rig in 3-D it needs
+    ``paint_volume(parameters, grid)``, which gives the perturbation at the nodes of a `Grid`.
     """
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
@@ -40,11 +41,11 @@ class Phantom(Protocol):
 
 
 def perturbed(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
-    """The slowness (n, n) of a background with what a phantom painted on it, checked."""
+    """The slowness of a background with what a phantom painted on it, checked."""
     if np.shape(perturbation) != background.shape:
         raise InputError(
             f"The phantom painted an array of shape {np.shape(perturbation)}; "
-            "paint(parameters, n) must return (n, n)."
+            "paint(parameters, n) must return (n, n), and paint_volume the shape of its grid."
         )
     slowness = background + perturbation
     if not slowness.min() > 0:

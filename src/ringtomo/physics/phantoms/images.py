@@ -12,7 +12,7 @@ from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.maps import read_maps
 from ringtomo.physics.phantoms.parts import digest, share_of
-from ringtomo.physics.phantoms.shapes import texture
+from ringtomo.physics.phantoms.shapes import shifts, texture
 from ringtomo.physics.ring.geometry import ring
 
 _SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
@@ -29,7 +29,8 @@ class Images:
     speeds relative to those on the circle within it.
 
     Args:
-        path: a folder of maps, or one ``.npy`` or HDF5 stack (count, nx, ny).
+        path: a folder of maps, or one ``.npy`` or HDF5 stack (count, nx, ny). For a rig in
+            3-D the maps are (nx, ny, nz), with cubic cells.
         width: a map's extent along x, in metres.
         speeds: for pictures, those of black and of white. A picture is read as it looks.
         warp: how far each training map is bent at random, in half-lengths of the rig, with twice
@@ -71,20 +72,22 @@ class Images:
         self._grid = Grid(maps.shape[1:], tuple(-self._extent / 2), spacing)
         self._scale = self._extent.min() / 2
         some = maps[:: -(-len(maps) // 256)]
-        self._speed = np.median([self._grid.sample(one, self._scale * ring(64)) for one in some])
+        rim = np.pad(self._scale * ring(64), [(0, 0), (0, maps.ndim - 3)])
+        self._speed = np.median([self._grid.sample(one, rim) for one in some])
 
     def settings(self) -> dict[str, Any]:
         """All that its samples depend on, so that edited maps give a new data set."""
         return {"width": self.width, "warp": self.warp, "maps": f"{digest(self._digests):016x}"}
 
     def placed(self, rig: np.ndarray, scale: float, speed: float) -> Self:
-        """For sensors (k, 2) in m, with a unit of length and one of speed."""
+        """For sensors (k, d) in m, with a unit of length and one of speed."""
         spans, cell = np.ptp(rig, axis=0), self._grid.spacing
+        self._require(len(spans))
         if (self._extent + cell < _SHORT * spans).any() or spans.max() < _FEWEST_CELLS * cell:
+            sizes = (" by ".join(f"{size:.3g}" for size in each) for each in (self._extent, spans))
             raise InputError(
-                "The maps are {:.3g} by {:.3g} m, and the sensors span {:.3g} by {:.3g}; set "
-                "phantom.width to their extent along x in metres, and save them with x as the "
-                "first axis.".format(*self._extent, *spans)
+                "The maps are {} m, and the sensors span {}; set phantom.width to their extent "
+                "along x in metres, and save them with x as the first axis.".format(*sizes)
             )
         if not 1 / _UNLIKE < (typical := np.median(self._maps[::16, ::4, ::4])) / speed < _UNLIKE:
             raise InputError(
@@ -110,10 +113,25 @@ class Images:
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
-        grid, speed = Grid.square(n), self._maps[parameters[0]]
+        return self.paint_volume(parameters, Grid.square(n))
+
+    def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
+        """The same on any grid with the maps' number of axes."""
+        self._require(len(grid.shape))
+        speed = self._maps[parameters[0]]
         if not self.warp:
             return self._speed / self._grid.sample(speed, self._scale * grid.nodes) - 1
         rng, typical = np.random.default_rng(parameters[1]), np.median(speed)
-        shifts = np.stack([texture(rng, grid.axes[0], 1.5) for _ in "xy"], axis=-1)
-        bent = self._grid.sample(speed, self._scale * (grid.nodes + self.warp * shifts))
+        if speed.ndim == 3:
+            moves = shifts(rng, grid.axes, 1.5)
+        else:
+            moves = np.stack([texture(rng, grid.axes[0], 1.5) for _ in "xy"], axis=-1)
+        bent = self._grid.sample(speed, self._scale * (grid.nodes + self.warp * moves))
         return self._speed / typical * (typical / bent) ** np.exp(2 * self.warp * rng.normal()) - 1
+
+    def _require(self, axes: int) -> None:
+        if axes != len(self._extent):
+            raise InputError(
+                f"The maps have {len(self._extent)} axes, and the sensors {axes}; give maps "
+                f"({', '.join(['nx', 'ny', 'nz'][:axes])}), or a scan of the other kind."
+            )

@@ -17,7 +17,7 @@ _STACKS = (".npy", ".h5", ".hdf5")
 
 
 def read_maps(path: Path, speeds: Sequence[float] | None) -> np.ndarray:
-    """(count, nx, ny) in m/s, from a folder or a stack. ``speeds`` are black's and white's."""
+    """(count, nx, ny, ...) in m/s, from a folder or a stack. ``speeds`` are black's and white's."""
     if path.is_dir():
         maps, names = _folder(path, speeds)
     elif path.is_file() and path.suffix.lower() in _STACKS:
@@ -58,7 +58,12 @@ def _folder(path: Path, speeds: Sequence[float] | None) -> tuple[np.ndarray, lis
 def _map(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
     with _reading(file):
         if file.suffix.lower() == ".npy":
-            return _numbers(file, np.load(file, mmap_mode="r"), 2, "one map (nx, ny) in each file")
+            return _numbers(
+                file,
+                np.load(file, mmap_mode="r"),
+                2,
+                "one map (nx, ny) or (nx, ny, nz) in each file",
+            )
         if speeds is None:
             raise InputError(
                 f"{file} is a picture; pass phantom.speeds=[low,high], in m/s for black and white."
@@ -80,7 +85,9 @@ def _map(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
 
 
 def _stack(path: Path) -> np.ndarray:
-    wanted = "one stack (count, nx, ny), or a folder with a file for each map"
+    wanted = (
+        "one stack (count, nx, ny) or (count, nx, ny, nz), or a folder with a file for each map"
+    )
     with _reading(path):
         if path.suffix.lower() == ".npy":
             stack = _numbers(path, np.load(path, mmap_mode="r"), 3, wanted)
@@ -92,16 +99,18 @@ def _stack(path: Path) -> np.ndarray:
         with h5py.File(path, "r", locking=False) as file:
             names: list[str] = []
             file.visit(names.append)
-            names = [name for name in names if getattr(file[name], "ndim", 0) == 3]
+            names = [name for name in names if getattr(file[name], "ndim", 0) in (3, 4)]
             if len(names) != 1:
-                raise InputError(f"{path} holds {len(names)} arrays of three axes; give {wanted}.")
+                raise InputError(
+                    f"{path} holds {len(names)} arrays of three or four axes; give {wanted}."
+                )
             stack = _numbers(path, file[names[0]], 3, wanted)
             stack.read_direct(maps := _room_for(path, stack.shape))
             return maps
 
 
 def _numbers(file: Path, array: Any, axes: int, wanted: str) -> Any:
-    if array.ndim != axes or array.dtype.kind not in "fiu":
+    if array.ndim - axes not in (0, 1) or array.dtype.kind not in "fiu":
         raise InputError(f"{file} holds {array.dtype} in shape {array.shape}; give {wanted}.")
     return array
 

@@ -65,6 +65,10 @@ class Part:
     def parameters_name(self) -> str | None:
         return getattr(self.whole, "parameters_name", "parameters")
 
+    @property
+    def paint_volume(self) -> Any:
+        return self.whole.paint_volume
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         while digest(parameters := self.whole.draw(rng)) not in self.share:
             pass

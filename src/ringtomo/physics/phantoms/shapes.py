@@ -87,6 +87,39 @@ class Shapes:
             field *= _shape(rng, body, _on_a_log_scale(rng, 0.01, 0.1), oddness=0.25)
         return np.exp(np.clip(contrast * field, -_SLOWEST / 2, _SLOWEST)) - 1
 
+    def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
+        """The perturbation on a grid in 3-D: beds, and lumps in proportion to its shortest side."""
+        rng, halves = np.random.default_rng(parameters[0]), abs(np.array(grid.origin))
+        habitat, (low, high) = (
+            self.habitat(parameters),
+            check_span("phantom.contrast", self.contrast),
+        )
+        contrast = low * (high / low) ** (rng.random() ** (0.25 if habitat == "solid" else 0.5))
+        axes = [axis / halves.min() for axis in grid.axes]
+        points = grid.nodes / halves.min() + 0.08 * rng.random() * shifts(rng, axes, 4)
+        field = 0.3 * rng.random() ** 3 * solid_texture(rng, axes, _on_a_log_scale(rng, 1, 8))
+        if is_layered := habitat == "ground":
+            level = points[..., :2] @ [1, 1j] * _turn(rng)
+            field += _layers(rng, (level.real + 1j * points[..., 2]) * halves.min() / halves[2])
+        fewest, most = check_span("phantom.n_shapes", self.n_shapes)
+        count = fewest + int((most + 1 - fewest) * rng.random() ** (1.3 + is_layered))
+        for _ in range(max(count, not is_layered and most > 0)):
+            value = rng.uniform(0.3, 1.3) * (
+                1 if rng.random() < 0.55 + 0.42 * (habitat == "solid") else -0.7
+            )
+            if contrast > 0.25 and rng.random() < self.voids:
+                value = _SLOWEST / contrast
+            centre, turn = (
+                rng.uniform(-0.8, 0.8, 3) * halves / halves.min(),
+                np.linalg.qr(rng.normal(size=(3, 3)))[0],
+            )
+            sizes = _on_a_log_scale(rng, 0.22, 0.6) * np.exp(rng.normal(0, 0.25, 3))
+            radius = np.linalg.norm((points - centre) @ turn / sizes, axis=-1)
+            field += (
+                (1 + np.tanh((1 - radius) / _on_a_log_scale(rng, 0.05, 0.5))) / 2 * (value - field)
+            )
+        return np.exp(np.clip(contrast * field, -_SLOWEST / 2, _SLOWEST)) - 1
+
 
 def _layers(rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
     """Beds that are mostly near level, and now and then offset by a fault."""
@@ -116,6 +149,19 @@ def texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) -> np
     """A smooth random field (n, n) with a variance of about 1."""
     along_x, along_y = np.exp(1j * rng.normal(0, wavenumber, (2, 24, 1)) * axis)
     return ((along_x.T * np.exp(2j * np.pi * rng.random(24))) @ along_y).real / np.sqrt(12)
+
+
+def solid_texture(
+    rng: np.random.Generator, axes: list[np.ndarray], wavenumber: float
+) -> np.ndarray:
+    """The same (nx, ny, nz), on three axes."""
+    x, y, z = (np.exp(1j * np.outer(axis, rng.normal(0, wavenumber, 24))) for axis in axes)
+    return ((x[:, None] * y * np.exp(2j * np.pi * rng.random(24))) @ z.T).real / np.sqrt(12)
+
+
+def shifts(rng: np.random.Generator, axes: list[np.ndarray], wavenumber: float) -> np.ndarray:
+    """(nx, ny, nz, 3) such a field along each axis, to bend a volume by."""
+    return np.stack([solid_texture(rng, axes, wavenumber) for _ in axes], axis=-1)
 
 
 def _turn(rng: np.random.Generator) -> complex:

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.bilinear import Bilinear
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.multilinear import Multilinear
 
 
 def ring(n_sensors: int) -> np.ndarray:
@@ -84,7 +84,7 @@ def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
 def _polar_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
     """As a matrix, since every sample needs it while other threads wait for the GIL."""
     rows, columns = (polar_points(n_theta, n_rho).reshape(-1, 2).T + 1) * (n - 1) / 2
-    return Bilinear(rows, columns, (n, n)).matrix()
+    return Multilinear([rows, columns], (n, n)).matrix()
 
 
 def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -94,10 +94,10 @@ def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return values.reshape(points.shape).astype(field.dtype)
 
 
-def on_polar_grid(points: np.ndarray, n_theta: int, n_rho: int) -> Bilinear:
+def on_polar_grid(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
     """The interpolation of a polar field (N_θ, N_ρ) at complex points (k,), x + iy."""
     theta, rho = np.angle(points) * n_theta / (2 * np.pi), abs(points) * n_rho - 0.5
-    return Bilinear(theta, rho, (n_theta, n_rho), periodic=(True, False))
+    return Multilinear([theta, rho], (n_theta, n_rho), periodic=(True, False))
 
 
 def to_cartesian(field: np.ndarray, n: int) -> np.ndarray:

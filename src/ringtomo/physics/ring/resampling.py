@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ringtomo.physics.acquisition import Acquisition, Layouts
-from ringtomo.physics.bilinear import Bilinear
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import CONTRAST, Medium
+from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.ring.background import Background
 from ringtomo.physics.ring.geometry import fill_gaps, sample_polar, shear, unshear
 from ringtomo.physics.solvers import Sweeping
@@ -60,7 +60,7 @@ class Resampling:
         first, second = sensors[i], sensors[j]
         start, end = (_exit(a, b) * n / (2 * np.pi) for a, b in [(first, second), (second, first)])
         # A sensor has no anomaly to itself.
-        reading = Bilinear(np.r_[start, :n], np.r_[end, :n], (n, n), periodic=(True, True))
+        reading = Multilinear([np.r_[start, :n], np.r_[end, :n]], (n, n), periodic=(True, True))
         return shear(_plate(reading.matrix(), np.r_[table[i, j], np.zeros(n)], n))
 
     def medium(self, perturbation: np.ndarray) -> Medium:

@@ -6,7 +6,7 @@ all the sources in the vector lanes at once. Times are the same both ways. They 
 grid of 128, and 0.7% on one of 64; most of that is the zigzag between two of the directions.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import types
@@ -40,7 +40,7 @@ class ShortestPaths(FirstArrivals):
     """
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        grid, slowness, grain = medium.grid, medium.slowness, medium.grain or Grain()
+        grid, slowness, grain = medium.grid, medium.slowness, cast(Grain, medium.grain or Grain())
         unit = np.nanmedian(slowness)
         padded = np.full((len(slowness) + 2 * _PAD,) * 2, _AIR, np.float32)
         np.fmin(slowness / unit, _AIR, out=padded[_PAD:-_PAD, _PAD:-_PAD])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,13 +10,16 @@ from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import Solver, rays
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.medium import Grain, Medium
+from ringtomo.physics.medium import Fabric, Grain, Medium
 from ringtomo.physics.solvers.interface import FirstArrivals
 
 
 @dataclass(frozen=True)
 class Sweeping(FirstArrivals):
-    """Fast sweeping, through media with a slowness at every node, and at most an elliptic grain."""
+    """Fast sweeping, through media with a slowness at every node, and at most an elliptic grain.
+
+    In a volume, waves may use the whole grid.
+    """
 
     scheme: str = "factored"
     threads: int | None = None
@@ -51,18 +53,21 @@ def _half(grid: Grid) -> float:
 
 def _laid_out(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
     """The kernels' solver, kept by value so that any pairs and any slowness share it."""
-    outline = acquisition.outline if acquisition.confined else None
+    outline = acquisition.outline if acquisition.confined and medium.slowness.ndim == 2 else None
     given = [p.astype(float).tobytes() for p in (acquisition.sensors, outline) if p is not None]
     kind = "confined" if acquisition.confined else "open"
     return _kept(scheme, medium.grid, medium.grain, kind, *given)
 
 
 @lru_cache(maxsize=8)
-def _kept(scheme: str, grid: Grid, grain: Grain | None, medium: str, *given: bytes) -> Solver:
+def _kept(
+    scheme: str, grid: Grid, grain: Grain | Fabric | None, medium: str, *given: bytes
+) -> Solver:
     middle = grid.origin + grid.spacing * np.subtract(grid.shape, 1) / 2
-    sensors, *corners = ((np.frombuffer(p).reshape(-1, 2) - middle) / _half(grid) for p in given)
+    sensors, *corners = (
+        (np.frombuffer(p).reshape(-1, len(middle)) - middle) / _half(grid) for p in given
+    )
     outline = polygon.including(corners[0], sensors) if corners else None
-    if grain and grain.tilt is None:
+    if isinstance(grain, Grain) and grain.tilt is None:
         grain = Grain._make([*(grain[:2] - middle) / _half(grid), *grain[2:]])
-    counts: Any = grid.shape
-    return Solver(counts, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain)
+    return Solver(grid.shape, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain)

@@ -22,7 +22,7 @@ _NAMES = {
     "time": (
         "traveltime transittime runtime tof timeofflight tt laufzeit arrival arrivaltime "
         "firstarrival firstbreak picktime time t zeit temps tiempo tempo tijd tid czas время 时间",
-        "pick observed delay dt dtof",
+        "pick observed tobs dobs fat delay dt dtof",
     ),
     "speed": (
         "speed velocity velocitie vel v vp upv apparentvelocity pulsevelocity soundspeed "
@@ -62,7 +62,7 @@ _NAMES = {
     ),
     "kind": ("type kind role typ",),
     "name": (
-        "sensor transducer element marker point geophone station channel nail",
+        "sensor transducer element marker point geophone station channel nail tube pipe",
         "id",
         "number no nr num name label",
         "index idx n",
@@ -74,7 +74,7 @@ _NAMES = {
 _PADDING = {
     *("sensor", "element", "id", "no", "nr", "num", "number", "index", "idx", "name", "label"),
     *("pos", "position", "positions", "coord", "coords", "coordinate", "coordinates", "matrix"),
-    *("point", "measuring", "above", "ground", "along", "the", "row", "column"),
+    *("point", "measuring", "above", "ground", "along", "the", "row", "column", "tube", "pipe"),
 }
 
 

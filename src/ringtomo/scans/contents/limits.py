@@ -2,9 +2,9 @@
 
 from ringtomo.errors import InputError
 
-MAX_SENSORS = 2048
+MAX_SENSORS = 4096
 MAX_OUTLINE_POINTS = 4096
-MAX_PICKS = 2 * MAX_SENSORS**2  # repeats included
+MAX_PICKS = 2**23  # repeats included
 MAX_CELLS = 2**26  # of a list, with the columns that are not read
 MAX_CALIPER_POINTS = 128
 MAX_BYTES = 512 * 2**20  # of a file that is read whole, and of what a zip unpacks to

@@ -87,6 +87,29 @@ def from_places(
     return replace(from_list(ends[0], ends[1], values, request, errors), ends=RawEnds(*points))
 
 
+def from_offsets(picks: RawPicks) -> RawPicks:
+    """A ring's matrix from one whose row j of column s runs from sensor s to s + j.
+
+    It may be turned, and may have a row for j = 0, with no picks in it.
+    """
+    values = np.nan_to_num(picks.values)
+    is_square, k = len(values) == len(values.T), max(values.shape)
+    if np.ptp(values.shape) > 1 or (is_square and values[0].any() == values[:, 0].any()):
+        raise InputError(
+            f"For {k} sensors, by_offset needs {k - 1} rows of {k} picks, and perhaps an empty "
+            "one above them; check the table, or leave by_offset out."
+        )
+    values = (
+        picks.values.T
+        if len(values) > len(values.T) or (is_square and values[0].any())
+        else picks.values
+    )
+    offsets, sources = np.ogrid[1:k, :k]
+    square = np.full((k, k), np.nan)
+    square[sources, (sources + offsets) % k] = values[1 - k :]
+    return replace(picks, values=square, sources=None, receivers=None, errors=None)
+
+
 def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
     """The picks with one row and one column for each sensor, since each both sends and receives.
 
@@ -100,7 +123,7 @@ def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
         if columns is None or height != width - 1:
             raise InputError(
                 f"The matrix is {height} x {width}; make it square, or pass sources= and "
-                "receivers= if those differ."
+                "receivers= if those differ, or columns=[...] if it is a list."
             )
         rows = columns[:-1]  # a triangle without its last row
     known = set(map(canonical, names))

@@ -30,6 +30,10 @@ class Request:
     ring: int | None = None
     decimal: str | None = None
     differential: bool = False
+    dimensions: int | None = None
+    encoding: str | None = None
+    columns: tuple[str, ...] = ()  # the names of a list's columns, in order
+    by_offset: bool = False
 
     @property
     def choice(self) -> str:
@@ -139,6 +143,7 @@ class RawPicks:
     ordered: bool = True  # whether the order of the labels is the file's own, as in a matrix
     errors: Floats | None = None  # of the values, in their shape and unit
     ends: RawEnds | None = None  # the positions, where each pick came with its own
+    tubes: tuple[str, ...] = ()  # of a log, whose ends are then a place among these and a height
     ring: RingLabel | None = None  # if the file labels it
     ring_count: int = 1  # how many the reader chose among
     about: About = About()

@@ -1,6 +1,5 @@
 """Lines and numbers from text, however it was saved."""
 
-import codecs
 import math
 import re
 from array import array
@@ -9,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from charset_normalizer import from_path
 
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Floats
@@ -16,7 +16,9 @@ from ringtomo.scans.contents.headings import quote
 from ringtomo.scans.contents.limits import check_bytes
 from ringtomo.scans.contents.units import Quantity, any_unit
 
-MAX_LINE = 2**20  # characters
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# A cell that passes for a number while the table is made out, and is refused if it is then read.
+UNSAVED = "a formula with no saved value"
 _MISSING = re.compile(r"[-–—−x×*/\\.?…]*|#?n[./]?a\.?|#nv|n\.?d\.?|nan|null|none|missing", re.I)
 _WITH_UNIT = re.compile(r"(.*\d\.?)\s*(\D+)")
 
@@ -27,53 +29,24 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(\1\d{3})*((?!\1)[.,]\d
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def lines(path: Path) -> Iterator[tuple[int, str]]:
+def lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """Each line of a text file, without its line end, and its number counted from 1."""
     check_bytes(path.stat().st_size)
-    encoding = _wide_encoding(path)
-    with path.open(encoding=encoding or "latin-1") as file:
-        try:
-            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
-                if "\0" in line or len(line) == MAX_LINE:
-                    raise InputError(
-                        f"Line {number} is not a line of text; check that the file's suffix "
-                        "matches its format."
-                    )
-                if not (encoding or line.isascii()):
-                    line = _decode(line.encode("latin-1"))
-                yield number, line.strip("\n\x1a\ufeff")
-        except UnicodeError:
-            raise InputError(
-                f"It is truncated or is not {encoding} text; save it again as UTF-8."
-            ) from None
-
-
-def _wide_encoding(path: Path) -> str | None:
-    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes of plain letters show it."""
-    with path.open("rb") as file:
-        head = file.read(64)
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, high, low in (
-        ("utf-16-le", head[1::2], head[::2]),
-        ("utf-16-be", head[::2], head[1::2]),
-    ):
-        if high.count(0) > len(high) / 2 > low.count(0):
-            return encoding
-    return None
-
-
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")  # Latin-1, as Windows writes it
+    allowed = [encoding] if encoding else ENCODINGS
+    found = from_path(path, cp_isolation=allowed, threshold=1.0).best()
+    if found is None or "\0" in (text := str(found)):
+        raise InputError(
+            f"It is truncated, or is not {encoding or 'UTF or Latin-1'} text; check that its suffix "
+            "matches its format, or pass encoding=."
+        )
+    for number, line in enumerate(re.finditer(r"([^\r\n]*)(\r\n?|\n|(?<=[^\r\n])\Z)", text), 1):
+        yield number, line[1].strip("\x1a\ufeff")
 
 
 def to_number(cell: str) -> float | None:
     """The cell's number, NaN if it says "missing", else None. A lone comma is a decimal mark."""
+    if cell == UNSAVED:
+        return math.pi
     if "_" in cell:  # which float() would pass over
         return None
     try:
@@ -142,6 +115,8 @@ class Numbers:
 
     def add(self, typed: str, line: int, unit: str | None = None) -> None:
         """Take the next number, in ``unit`` unless it has its own; "missing" gives NaN."""
+        if typed == UNSAVED:
+            raise InputError(f"Line {line} has {UNSAVED}; open the workbook, and save it again.")
         cell, own = split_unit(typed)
         number = to_number(cell)
         if number is None or (own and own not in self._sizes):

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from ringtomo.errors import InputError
@@ -19,27 +19,41 @@ _GAP = re.compile(r" (?!(?:[xyz\d]|time|id|no|nr|in|[mnuµμ]?s|[cm]?m)(?![^\W_]
 
 def read_picks(path: Path, request: Request) -> RawPicks:
     """The picks, as a list or as a matrix."""
-    return picks.read_picks(_table(path), request)
+    return picks.read_picks(_table(path, request.encoding), request)
 
 
 def read_points(path: Path, request: Request) -> RawPoints | None:
     """The sensors or the outline."""
-    return points.read_points(_table(path), request)
+    return points.read_points(_table(path, request.encoding), request)
 
 
-def _table(path: Path) -> Table:
-    sample = list(islice((line for _, line in text.lines(path) if line.strip()), 2 * HEAD_ROWS))
+def _table(path: Path, encoding: str | None) -> Table:
+    sample = list(islice((x for _, x in text.lines(path, encoding) if x.strip()), 2 * HEAD_ROWS))
     delimiter = _delimiter(sample)
     width = max(len(_single_spaced(line).split()) for line in sample[-20:-4] or [""])
 
     def rows() -> Iterator[Row]:
-        lines = (line for _, line in text.lines(path))
+        lines = (line for _, line in text.lines(path, encoding))
         if delimiter == " ":
             lines = (_single_spaced(line, width) for line in lines)
-        return _rows(lines, delimiter)
+        return _with_header_across(_rows(lines, delimiter))
 
     # Semicolons come from the locales that write a thousand as 1.000.
     return Table(path.name, rows, ".," if delimiter == ";" else ",", spaced=delimiter == " ")
+
+
+def _with_header_across(rows: Iterator[Row]) -> Iterator[Row]:
+    """Geo-EAS and GSLIB give a title, the count of columns, and then a line for each one's name."""
+    top = list(islice(rows, HEAD_ROWS))
+    count = int(top[1].text) if top[1:] and re.fullmatch(r"\d\d?", top[1].text) else 0
+    names = [row.text for row in top[2 : 2 + count]]
+    if (
+        1 < count < len(top) - 2
+        and all(map(text.is_word, names))
+        and len(top[2 + count].filled) == count
+    ):
+        top[1 : 2 + count] = [Row(top[1 + count].line, names)]
+    return chain(top, rows)
 
 
 def _delimiter(sample: list[str]) -> str:

@@ -29,7 +29,7 @@ def recognises(path: Path) -> bool:
 
 def read_points(path: Path, request: Request) -> RawPoints:
     """The measuring points. Those that were never tapped only trace the bark."""
-    return RawPoints(_positions(_sections(path), request), "cm", is_edge=True)
+    return RawPoints(_positions(_sections(path, request), request), "cm", is_edge=True)
 
 
 def _positions(sections: dict[str, _Section], request: Request) -> Floats:
@@ -49,7 +49,7 @@ def _positions(sections: dict[str, _Section], request: Request) -> Floats:
 
 def read_picks(path: Path, request: Request) -> RawPicks:
     """The median tap of each pair."""
-    sections = _sections(path)
+    sections = _sections(path, request)
     count = _count(sections)
     _check_complete(sections, count)
     pairs: list[tuple[int, int]] = []
@@ -94,14 +94,14 @@ def _about(sections: dict[str, _Section], points: Floats) -> About:
     )
 
 
-def _sections(path: Path) -> dict[str, _Section]:
+def _sections(path: Path, request: Request) -> dict[str, _Section]:
     """All sections in order, with only those that matter filled.
 
     ``configparser`` would refuse the free text that operators type into the other sections.
     """
     sections: dict[str, _Section] = {}
     name, wanted = "", False
-    for number, typed in text.lines(path):
+    for number, typed in text.lines(path, request.encoding):
         line = re.sub(r"(^|\s)[;#].*", "", typed).strip()
         if line.startswith("[") and line.endswith("]"):
             name = line[1:-1].strip().lower()

@@ -7,17 +7,19 @@ from typing import Protocol, cast
 from ringtomo.errors import InputError
 from ringtomo.scans.contents.raw import Layout, RawPicks, Request
 
-# Each format's module in this package, and its suffixes.
+# Each format's suffixes. Its module in this package has its name, unless it shares one.
 SUFFIXES = {
     "sgt": ".sgt",
     "tom": ".tom",
     "pit": ".pit",
     "delimited": ".csv .tsv .txt .dat .tab .asc .prn",
-    "xlsx": ".xlsx .xlsm",
+    "xlsx": ".xlsx .xlsm .xls .ods",
     "npz": ".npz .npy",
     "mat": ".mat",
     "hdf5": ".h5 .hdf5 .hdf",
 }
+_SHARED = {"xlsx": "workbook", "npz": "containers", "mat": "containers", "hdf5": "containers"}
+RECORDINGS = ".sgy", ".segy", ".sg2", ".seg2", ".rd3", ".rad"  # of waveforms, which `traces` reads
 
 
 class Format(Protocol):
@@ -32,7 +34,7 @@ class Format(Protocol):
 
 def reader(name: str) -> Format:
     """The module of the format with this name."""
-    return cast(Format, import_module(f"{__package__}.{name}"))
+    return cast(Format, import_module(f"{__package__}.{_SHARED.get(name, name)}"))
 
 
 def identify(path: Path) -> str:
@@ -42,14 +44,22 @@ def identify(path: Path) -> str:
         raise InputError("It is not a file; give the path of the file itself.")
     if size == 0:
         raise InputError("It is empty; copy or export it again.")
-    for name in SUFFIXES:
-        if _recognises(reader(name), path):
-            return name
-    for name, suffixes in SUFFIXES.items():
-        if path.suffix.lower() in suffixes.split():
-            return name
+    if is_seg2(path) or path.suffix.lower() in RECORDINGS:
+        raise InputError(
+            "It holds waveforms, not picks; pick them with ringtomo.pick or ringtomo-pick."
+        )
+    named = [name for name, suffixes in SUFFIXES.items() if path.suffix.lower() in suffixes.split()]
+    texts = [] if _SHARED.keys() & named else SUFFIXES
+    if found := [name for name in texts if _recognises(reader(name), path)] or named:
+        return found[0]
     known = ", ".join(" ".join(SUFFIXES.values()).split())
     raise InputError(f"Its suffix names no known format; save it as {known}.")
+
+
+def is_seg2(path: Path) -> bool:
+    """By its first bytes, since recorders call such a file .dat."""
+    with path.open("rb") as file:
+        return file.read(4) in (b"\x55\x3a\x01\x00", b"\x3a\x55\x00\x01")
 
 
 def _recognises(module: Format, path: Path) -> bool:

@@ -45,12 +45,12 @@ def recognises(path: Path) -> bool:
 
 def read_points(path: Path, request: Request) -> RawPoints:
     """The sensors. One that is listed twice keeps its first number."""
-    return _positions(_lines(path), request)[0]
+    return _positions(_lines(path, request.encoding), request)[0]
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:
     """The picks that are marked valid, and their errors."""
-    lines = _lines(path)
+    lines = _lines(path, request.encoding)
     points, sensor_of = _positions(lines, request)
     block = _block(lines, "picks", check_pick_count, request)
     if (extra := next(lines, None)) and len(extra.cells) > 1:
@@ -77,10 +77,10 @@ def read_picks(path: Path, request: Request) -> RawPicks:
     return replace(picks, unit=unit, ordered=True).noting(*notes)
 
 
-def _lines(path: Path) -> Iterator[_Line]:
+def _lines(path: Path, encoding: str | None = None) -> Iterator[_Line]:
     comments: list[str] = []
-    for number, line in text.lines(path):
-        content, _, comment = line.partition("#")
+    for number, line in text.lines(path, encoding):
+        content, _, comment = line.replace("//", "#").partition("#")
         if cells := content.split():
             yield _Line(number, cells, comments)
             comments = []

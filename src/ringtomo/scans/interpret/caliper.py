@@ -89,23 +89,16 @@ def _slopes(places: Floats, pairs: Indices) -> Floats:
 
 
 def _solved(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
-    """Levenberg and Marquardt's method, whose damping also holds the figure from drifting."""
+    """By least squares, from a start (k, 2)."""
+    from scipy.optimize import least_squares
 
     def misses(places: Floats) -> Floats:
-        return np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1) - lengths
+        return distances(places.reshape(-1, 2))[*pairs] - lengths
 
-    places, damping = start, 1.0
-    for _ in range(100):
-        slopes, before = _slopes(places, pairs), misses(places)
-        normal = slopes.T @ slopes + damping * np.eye(places.size)
-        step = np.linalg.solve(normal, -slopes.T @ before).reshape(-1, 2)
-        if np.abs(step).max() < 1e-10:
-            break
-        better = np.sum(misses(places + step) ** 2) < np.sum(before**2)
-        places, damping = (
-            (places + step, max(damping / 3, 1e-9)) if better else (places, 4 * damping)
-        )
-    return places
+    found = least_squares(
+        misses, start.ravel(), lambda x: _slopes(x.reshape(-1, 2), pairs), max_nfev=100
+    )
+    return found.x.reshape(-1, 2)
 
 
 def _starts(known: Floats, order: Indices, times: Floats | None) -> Iterator[Floats]:

@@ -6,6 +6,7 @@ from ringtomo.physics.polygon import signed_area
 from ringtomo.scans.contents import Flags, Floats, Indices
 
 MAX_WARP = 0.2  # RMS distance from the best plane, over the RMS radius within it
+UPRIGHT = 0.35  # the sine of the most that a plane of boreholes leans: 20°
 MIN_FULLNESS = 0.05  # area over length squared: 0.79 for a circle, 0.05 for a 1:15 ellipse
 
 
@@ -28,19 +29,26 @@ def principal_axes(points: Floats) -> Floats:
 def is_flat(points: Floats) -> bool:
     """Whether points (k, 3) lie close enough to one plane to be imaged in it."""
     spread = np.std(points @ principal_axes(points).T, axis=0)
-    return bool(spread[2] <= MAX_WARP * np.hypot(spread[0], spread[1]))
+    return bool(
+        spread[2] <= MAX_WARP * min(np.hypot(*spread[:2]), 1.5 * spread[1]) + 1e-9 * spread[0]
+    )
 
 
 def flattening(points: Floats) -> tuple[Floats, Floats | None]:
     """The projection (2, 3) that lays points (k, 3) flat, and its rotation (3, 3) if it has one.
 
-    A constant coordinate is dropped. Failing that, the smallest rotation about the origin turns
-    the points' plane horizontal.
+    A constant coordinate is dropped. Failing that, an upright plane is turned about the origin so
+    that y is up, and any other is turned horizontal by the smallest rotation.
     """
     constant = np.flatnonzero(np.ptp(points, axis=0) <= 1e-6 * extent(points))
     if constant.size:
         return np.delete(np.eye(3), constant[-1], axis=0), None
     normal = principal_axes(points)[2]
+    if abs(normal[2]) < UPRIGHT:
+        level = np.cross([0, 0, 1], normal) / np.hypot(*normal[:2])
+        sign = np.sign(level[abs(level).argmax()])
+        rotation = np.array([sign * level, np.cross(normal, level), sign * normal])
+        return rotation[:2], rotation
     x, y, z = normal if normal[2] >= 0 else -normal
     cross = np.array([[0, 0, -x], [0, 0, -y], [x, y, 0]])  # Rodrigues' formula, about normal × ẑ
     rotation = np.eye(3) + cross + cross @ cross / (1 + z)

@@ -16,13 +16,6 @@ def perimeter(polygon: Floats) -> float:
     return float(np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1).sum())
 
 
-def convex_hull(points: Floats) -> Indices:
-    """The corners of the hull of points (k, 2), anticlockwise."""
-    from scipy.spatial import ConvexHull
-
-    return ConvexHull(points - points.mean(axis=0)).vertices
-
-
 def search(points: Floats, times: Floats) -> Iterator[Indices]:
     """Loops through all the points (k, 2) that might be an object's edge, whatever their order.
 

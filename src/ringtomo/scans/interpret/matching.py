@@ -10,14 +10,14 @@ from ringtomo.scans.contents import Indices
 from ringtomo.scans.contents.headings import listing, quote
 from ringtomo.scans.contents.labels import canonical, repeated, whole_numbers
 from ringtomo.scans.contents.lists import as_square
-from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints
+from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.interpret.rings import select_ring
 
 Labels = tuple[str, ...] | None
 
 
 def match(
-    picks: RawPicks, layout: Layout, ring: int | None, first_sensor: int | None
+    picks: RawPicks, layout: Layout, request: Request, first_sensor: int | None
 ) -> tuple[Layout, RawPicks]:
     """The chosen ring's sensors, named; and the picks, with a row and a column in their order."""
     if isinstance(layout, RawPoints) and _needs_parting(layout, picks):
@@ -27,16 +27,16 @@ def match(
             replace(layout.subset(np.flatnonzero(~sends)), notes=()),
         )
     if isinstance(layout, RawEnds):
-        return _match_ends(picks, layout, ring, first_sensor)
+        return _match_ends(picks, layout, request, first_sensor)
 
     _check_complete(picks)
     picks = as_square(picks, layout.names or ())
-    chosen, picks = select_ring(layout, picks, ring)
+    chosen, picks = select_ring(layout, picks, request)
     everything = np.arange(len(layout.positions))
     ring_sized = picks.sources is None and len(picks.values) == len(chosen)
     if picks.ring_count > 1 or repeated(layout.names or ()) or ring_sized:
         layout, chosen = layout.subset(chosen), everything[: len(chosen)]
-    rows, layout = _find(picks.sources, len(picks.values), picks.ordered, layout, first_sensor)
+    rows, layout = find(picks.sources, len(picks.values), picks.ordered, layout, first_sensor)
     picks = picks.placed(rows, rows, (len(layout.positions),) * 2)
     return layout.subset(chosen), picks.among(chosen)
 
@@ -74,9 +74,9 @@ def _needs_parting(points: RawPoints, picks: RawPicks) -> bool:
 
 
 def _match_ends(
-    picks: RawPicks, ends: RawEnds, ring: int | None, first: int | None
+    picks: RawPicks, ends: RawEnds, request: Request, first: int | None
 ) -> tuple[RawEnds, RawPicks]:
-    (sent, chosen), (heard, _) = (select_ring(points, picks, ring) for points in ends)
+    (sent, chosen), (heard, _) = (select_ring(points, picks, request) for points in ends)
     sources, receivers, picks = ends.sources.subset(sent), ends.receivers.subset(heard), chosen
     shape = len(sent), len(heard)
     if picks.ordered and picks.values.shape == shape[::-1] != shape:
@@ -87,13 +87,13 @@ def _match_ends(
         if first is None and 0 in (whole_numbers(labels or ()) or ()):
             first = None if 0 in (whole_numbers(points.names or ()) or ()) else 0
     (rows, sources), (columns, receivers) = (
-        _find(labels, size, picks.ordered, points, first, noun)
+        find(labels, size, picks.ordered, points, first, noun)
         for (labels, points, noun), size in zip(sides, picks.values.shape, strict=True)
     )
     return RawEnds(sources, receivers), picks.placed(rows, columns, shape)
 
 
-def _find(
+def find(
     labels: Labels,
     size: int,
     ordered: bool,
@@ -156,7 +156,7 @@ def _in_order(labels: Labels, size: int, points: RawPoints, noun: str) -> tuple[
     if size != count:
         raise InputError(
             f"The matrix of times is {size} x {size}, but there are {count} sensors; give each "
-            "sensor one row and one column, or pass sources= and receivers= if those differ."
+            "sensor one row and one column, or pass sources= and receivers= if those differ, or columns=[...] for a list."
             if noun == "sensor"
             else f"The matrix of times is for {size} {noun}s, but {count} have positions; give "
             "each source one row, and each receiver one column."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.physics.polygon import crosses_itself, distance_outside, paths, signed_area
+from ringtomo.physics.polygon import crosses_itself, distance_outside, hull, paths, signed_area
 from ringtomo.scans.contents import Floats, Indices
 from ringtomo.scans.interpret import loops
 from ringtomo.scans.interpret.geometry import distances, encloses, extent, order_by_angle
@@ -28,6 +28,23 @@ def checked_outline(outline: Floats, sensors: Floats) -> Floats:
     return outline if signed_area(outline) > 0 else outline[::-1]
 
 
+def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
+    """The corners (m, 3) round sensors (k, 3), and round a user's points (n, 3) or plan (n, 2)."""
+    if outline is not None and outline.shape[1] == 2:
+        plan, heights = checked_outline(outline, sensors[:, :2]), sensors[:, 2]
+        if signed_area(plan) < 0.9 * hull(plan).volume:
+            raise InputError(
+                "The outline has a hollow, which a volume's cannot; give a convex one."
+            )
+        outline = np.vstack([np.insert(plan, 2, z, axis=1) for z in (heights.min(), heights.max())])
+    points = sensors if outline is None else np.vstack([sensors, outline])
+    if extent(points) > 5 * extent(sensors):
+        raise InputError(
+            "The outline is far larger than the sensors; give it in their frame and unit."
+        )
+    return points[hull(points).vertices]
+
+
 def traced_outline(points: Floats, times: Floats) -> Floats:
     """The outline (m, 2) through points (k, 2) that trace the edge, though only some have picks."""
     loop = np.arange(len(points))
@@ -44,9 +61,9 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     points' own order is one of the loops. It need only explain the times as well as the hull
     does, so it matters where the others miss the shape, or where no pick crosses a hollow.
     """
-    star, hull = order_by_angle(points), loops.convex_hull(points)
-    around = loops.perimeter(points[hull])
-    depth = _depth(points, points[hull])
+    star, convex = order_by_angle(points), hull(points - points.mean(axis=0)).vertices
+    around = loops.perimeter(points[convex])
+    depth = _depth(points, points[convex])
     is_convex = loops.perimeter(points[star]) < 1.01 * around and depth < 0.6
     if is_convex or (depth < 0.1 and encloses(points, fullness=0.5)):  # or round, if jagged
         return _with_corners(points[star]), ()
@@ -55,7 +72,7 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     found = [star, *loops.search(points, times), listed]
     found = [loop for loop in found if _is_simple(points[loop])]
     lengths = [loops.perimeter(points[loop]) for loop in found]
-    best, least = hull, 1.0
+    best, least = convex, 1.0
     for loop, length in zip(found, lengths, strict=True):
         short = length < 1.02 * min(lengths)
         if short and depth < 0.6 and (loop is star or length < 1.05 * around):
@@ -72,7 +89,7 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
 
     if best is star:
         return points[star], ()
-    if best is hull:
+    if best is convex:
         note = "Some sensors lie inside the object, so the outline is the convex hull of them all"
     else:
         note = "The outline follows the sensors along a hollow or uneven edge, as the picks suggest"
@@ -106,13 +123,13 @@ def _with_corners(loop: Floats) -> Floats:
     return np.column_stack([np.real(corners), np.imag(corners)])
 
 
-def _depth(points: Floats, hull: Floats) -> float:
+def _depth(points: Floats, corners: Floats) -> float:
     """How far the deepest point (k, 2) lies inside the hull (m, 2); its middle lies at 1."""
-    edges = np.roll(hull, -1, axis=0) - hull
+    edges = np.roll(corners, -1, axis=0) - corners
     lengths = np.hypot(*edges.T)
     inward = edges @ [[0, 1], [-1, 0]] / lengths[:, None]
-    middle = lengths @ (hull + edges / 2) / lengths.sum()
-    depths = (np.vstack([middle, points]) @ inward.T - np.sum(hull * inward, axis=1)).min(axis=1)
+    middle = lengths @ (corners + edges / 2) / lengths.sum()
+    depths = (np.vstack([middle, points]) @ inward.T - np.sum(corners * inward, axis=1)).min(axis=1)
     return float(depths[1:].max() / depths[0])
 
 

@@ -30,7 +30,7 @@ def check_diagonal(sensors: Floats, values: Floats) -> None:
     if not (np.median(own) < 0.1 * np.quantile(picks, 0.05) or is_placeholder or is_delay):
         raise InputError(
             "The picks fill the diagonal, from 1 to 1 and from 2 to 2, so they are not a ring's; "
-            "pass sources=FILE and receivers=FILE, or clear the diagonal if it means nothing."
+            "pass sources=FILE and receivers=FILE, or by_offset=true, or clear the diagonal."
         )
 
 

@@ -13,7 +13,7 @@ from ringtomo.scans.contents.lists import End, as_square, from_list
 from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.contents.units import LENGTH
 from ringtomo.scans.interpret import geometry
-from ringtomo.scans.interpret.matching import numbers_of
+from ringtomo.scans.interpret.matching import find, numbers_of
 
 
 def even_ring(
@@ -80,6 +80,8 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
 
     A receiver that stands where a source does is the same sensor.
     """
+    from scipy.spatial import KDTree
+
     unit = ends.sources.unit or ends.receivers.unit
     scaled = [
         end.positions * (LENGTH.sizes[end.unit or unit] / LENGTH.sizes[unit] if unit else 1)
@@ -87,10 +89,10 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
     ]
     if scaled[0].shape[1] != scaled[1].shape[1]:
         raise InputError("Of sources and receivers, only one set has z; give both the same axes.")
-    positions = np.vstack(scaled)
-    check_sensor_count(len(np.unique(positions, axis=0)))
-    together = geometry.distances(positions) <= 2e-4 * geometry.extent(positions)
-    kept, codes = np.unique(together.argmax(axis=1), return_inverse=True)
+    positions = np.vstack(scaled).clip(-1e100, 1e100)
+    near = KDTree(positions).query_ball_point(positions, 2e-4 * geometry.extent(positions))
+    kept, codes = np.unique(list(map(min, near)), return_inverse=True)
+    check_sensor_count(len(kept))
     count = len(scaled[0])
 
     names = [*(ends.sources.names or ()), *(ends.receivers.names or ())]
@@ -112,6 +114,31 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
     np.fill_diagonal(square.values, np.nan)
     picks = replace(picks, values=square.values, errors=square.errors).noting(*square.notes)
     return RawPoints(positions[kept], unit, tuple(names), notes=notes), picks
+
+
+def lowered(picks: RawPicks, tubes: RawPoints, unit: str | None, first: int | None) -> RawPicks:
+    """A log's picks, with their ends hung in tubes at known places. ``unit`` is the user's."""
+    assert picks.ends
+    rows, tubes = find(picks.tubes, len(picks.tubes), False, tubes, first, "tube")
+    units = unit or tubes.unit, picks.ends.sources.unit or unit
+    if not (units[0] and units[1]):
+        what = "depths" if units[0] else "tubes' positions"
+        raise InputError(
+            f"The {what} have no unit; give it in their heading, or pass length_unit=."
+        )
+    tops = np.pad(tubes.positions, [(0, 0), (0, 1)])[:, :3] * LENGTH.sizes[units[0]]
+
+    def hung(end: RawPoints) -> RawPoints:
+        which, heights = (
+            end.positions[:, 0].astype(int),
+            end.positions[:, 1] * LENGTH.sizes[units[1] or ""],
+        )
+        names = tuple(f"{picks.tubes[k]}@{-z:z.6g}" for k, z in zip(which, heights, strict=True))
+        places = (tops[rows[which]] + np.outer(heights, [0, 0, 1])) / LENGTH.sizes[units[0] or ""]
+        return RawPoints(places, units[0], names, notes=tubes.notes)
+
+    ends = RawEnds(*map(hung, picks.ends))
+    return replace(picks, ends=ends, sources=ends.sources.names, receivers=ends.receivers.names)
 
 
 def _marked(letter: str, name: str) -> str:

@@ -8,21 +8,26 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Floats, Indices
 from ringtomo.scans.contents.headings import listing, quote
-from ringtomo.scans.contents.raw import RawPicks, RawPoints
+from ringtomo.scans.contents.raw import RawPicks, RawPoints, Request
 from ringtomo.scans.contents.rings import RingLabel, choose_ring
 from ringtomo.scans.interpret import geometry
 
 _FEWEST = 4  # sensors in a ring that is found by its shape, since any three lie in a plane
 
 
-def select_ring(points: RawPoints, picks: RawPicks, ring: int | None) -> tuple[Indices, RawPicks]:
+def select_ring(points: RawPoints, picks: RawPicks, request: Request) -> tuple[Indices, RawPicks]:
     """The indices of the points of the ring that is asked for, and the picks with its label."""
+    ring, everything = request.ring, np.arange(len(points.positions))
+    is_solid = points.form == "coordinates" and points.positions.shape[1] == 3
+    if is_solid and request.dimensions == 3 and picks.ring_count == 1:
+        return everything, picks
     labels = sorted(set(points.rings or ()), key=lambda label: label.rank)
     if labels:
         rings = [np.flatnonzero([own == label for own in points.rings or ()]) for label in labels]
     else:
-        is_solid = points.form == "coordinates"
-        rings = _by_plane(points.positions) if is_solid else [np.arange(len(points.positions))]
+        rings = _by_plane(points.positions) if is_solid else [everything]
+        if len(rings) > len(rings[0]) and not (ring or request.dimensions):
+            rings = [everything]  # they are the levels of a few long boreholes
         labels = [RingLabel(rank, "") for rank in range(len(rings))]
 
     same = [label for label in labels if picks.ring and picks.ring.is_like(label)]
@@ -47,8 +52,8 @@ def select_ring(points: RawPoints, picks: RawPicks, ring: int | None) -> tuple[I
 
 
 def _by_plane(positions: Floats) -> list[Indices]:
-    """The indices of the sensors (k, d) of each ring, where they lie in parallel planes."""
-    if positions.shape[1] == 3 and len(positions) >= 2 * _FEWEST and _are_real(positions):
+    """The indices of the sensors (k, 3) of each ring, where they lie in parallel planes."""
+    if len(positions) >= 2 * _FEWEST and _are_real(positions):
         stacks = [rings for rings in _splits(positions) if _are_stacked(positions, rings)]
         if stacks:  # slicing a stack lengthwise gives flat loops too, but gappy ones
             best = min(stacks, key=lambda rings: max(_widest_gap(positions[r]) for r in rings))

@@ -26,7 +26,7 @@ def find_ends(records: Records, by_heading: bool) -> Ends | None:
         source, receiver = records.one("source"), records.one("receiver")
         if source and receiver:
             return source, receiver
-    named = [c.at for c in parts.named_columns(records)]
+    named = [c.at for c in (*parts.named_columns(records), *records.called("depth"))]
     labels = [c for c in records.columns if c.at not in named and _holds_labels(c)]
     if len(labels) < 2 or len(records.lines) < 1.5 * len(records.columns) - 3:
         return None
@@ -92,7 +92,7 @@ def pick_rows(
 
     columns = {column.at: column for column in records.columns}
     columns |= {column.at: column for column in parts.named_columns(records)}
-    for column in (*(ends or ()), *axes):
+    for column in (*(ends or ()), *axes, *records.called("depth")):
         written = column.written[is_pick]
         if written[0] and written.mean() < 0.7:
             columns[column.at] = column.filled_down()

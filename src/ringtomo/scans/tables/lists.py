@@ -8,7 +8,7 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Flags, Floats, headings
-from ringtomo.scans.contents.labels import canonical
+from ringtomo.scans.contents.labels import canonical, distinct
 from ringtomo.scans.contents.lists import End, from_list, from_places, valid_picks
 from ringtomo.scans.contents.raw import RawPicks, Request
 from ringtomo.scans.contents.units import LENGTH, TIME, Quantity
@@ -35,12 +35,16 @@ def read_list(
     axes = [column for both in places.values() for column in both]
     records, two = pick_rows(records, ends, axes)
     taken = {column.at for column in (*(ends or ()), *axes)}
+    depths = [] if places else _depths(records, two, request)
+    taken |= {column.at for column in depths}
     free = [column for column in records.columns if column.at not in taken]
     measured, quantity, notes = find_readings(records, free, two, quantities, request.key)
     records.check_lengths(max(*taken, measured[0].at))
 
     free = [column for column in free if column not in measured]
-    chosen, ring, count = parts.chosen_ring(records, free, two, measured[0], request.ring)
+    chosen, ring, count = np.ones(len(records.lines), bool), None, 1
+    if not (depths or (request.dimensions == 3 and len(places) == 3)):
+        chosen, ring, count = parts.chosen_ring(records, free, two, measured[0], request.ring)
     kept, dropped = _valid(records, chosen)
     if not kept.any():
         raise InputError("No valid picks follow the header; check that it is not truncated.")
@@ -54,6 +58,12 @@ def read_list(
         where = where.reshape(len(values), -1, 2).swapaxes(1, 2)
         labels = (sources, receivers) if ends else None
         picks = from_places(where, length_unit, values, request, errors, labels)
+    elif depths:
+        tubes, codes = distinct(sources.labels + receivers.labels)
+        down, length_unit = coordinates(records, depths, request)
+        which = np.take(codes, [sources.codes, receivers.codes + len(sources.labels)]).T
+        where = np.stack(np.broadcast_arrays(which, -down), axis=-1)
+        picks = replace(from_places(where, length_unit, values, request, errors), tubes=tubes)
     else:
         picks = from_list(sources, receivers, values, request, errors)
     return replace(picks, unit=unit, quantity=quantity, ring=ring, ring_count=count).noting(*notes)
@@ -71,6 +81,16 @@ def coordinates(
                 "belongs; give every point its position, as a plain number."
             )
     return records.numbers(columns, quantity, request.decimal)
+
+
+def _depths(records: Records, ends: tuple[End, End], request: Request) -> list[Column]:
+    """The column of a log's depths, or one for each end. A few depths are a few rings instead."""
+    found = [c for c in records.columns if headings.mentions("depth", c.heading) and c.is_numeric]
+    if not 0 < len(found) < 3 or request.ring or request.dimensions == 2:
+        return []
+    found.sort(key=lambda column: headings.mentions("receiver", column.heading))
+    is_long = len(found[0].cells) > len({*ends[0].labels, *ends[1].labels})
+    return found if is_long or request.dimensions else []
 
 
 def _some(end: End, rows: Flags) -> End:
@@ -116,4 +136,6 @@ def _errors(records: Records, times: Floats, unit: str | None, request: Request)
     errors, own = records.numbers(found, TIME, request.decimal)
     if "%" in found[0].heading:
         return errors[:, 0] / 100 * np.abs(times[:, 0])
-    return errors[:, 0] * TIME.sizes[own] / TIME.sizes[unit] if own and unit else None
+    if own and unit:
+        return errors[:, 0] * TIME.sizes[own] / TIME.sizes[unit]
+    return errors[:, 0] if request.columns and not own else None

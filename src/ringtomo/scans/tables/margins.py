@@ -96,9 +96,12 @@ def sensors_among(labels: Sequence[str], across: Sequence[str], values: Floats) 
     """Which labels are of sensors, and not of means or remarks; ``values`` has a row for each."""
     known, run = set(map(canonical, across)), set(_mostly_numbered(labels))
     seen, kept = set(map(canonical, labels)), list[int]()
+    named = np.array(
+        [headings.names("derived", x) or headings.mentions("derived", x) for x in labels], bool
+    )
     for at, label in enumerate(labels):
         stranger = canonical(label) not in known
-        is_named = headings.names("derived", label) or headings.mentions("derived", label)
+        is_named = named[at] and (stranger or sums_up(values[at], values[~named]))
         is_note = stranger and at > 3 and np.isfinite(values[at]).sum() <= 2 < values.shape[1] - 2
         if at in run or (run and at < max(run) and not is_named):
             kept.append(at)
@@ -139,6 +142,30 @@ def _mostly_numbered(labels: Sequence[str]) -> list[int]:
     common = Counter(kind for kind in kinds if kind is not None).most_common(1)
     run = [at for at, kind in enumerate(kinds) if common and kind == common[0][0]]
     return run if 2 * len(run) > len(labels) else []
+
+
+def sums_up(row: Floats, others: Floats) -> bool:
+    """Whether a row (c,) is the mean, the total or the like of others (n, c), or holds nothing."""
+    known = np.isfinite(row) & np.isfinite(others).any(axis=0)
+    if not known.any():
+        return True
+    tables = [np.ma.masked_invalid(t[:, known]) for t in (others, np.nan_to_num(others))]
+    ways = (
+        np.ma.mean,
+        np.ma.median,
+        np.ma.sum,
+        np.ma.min,
+        np.ma.max,
+        np.ma.ptp,
+        np.ma.count,
+        np.ma.std,
+    )
+    found = np.array([way(table, axis=0) for table in tables for way in ways])  # type: ignore[operator]
+    return bool(
+        (
+            np.quantile(abs(found - row[known]), 0.7, axis=1) <= 0.03 * tables[0].ptp(axis=0).mean()
+        ).any()
+    )
 
 
 def is_mean(values: Floats, others: list[int], row: int) -> bool:

@@ -7,8 +7,8 @@ from ringtomo.errors import InputError
 from ringtomo.scans.contents import headings
 from ringtomo.scans.contents.raw import RawEnds, RawPicks, Request
 from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity
-from ringtomo.scans.tables import lists
-from ringtomo.scans.tables.ends import find_ends, find_places, with_ends_spelled_out
+from ringtomo.scans.tables import lists, logs
+from ringtomo.scans.tables.ends import Ends, find_ends, find_places, with_ends_spelled_out
 from ringtomo.scans.tables.matrix import read_matrix
 from ringtomo.scans.tables.records import Records
 from ringtomo.scans.tables.table import Row, Table, names_pairs, names_points, stated_unit
@@ -18,7 +18,8 @@ _WIDEST_UNKNOWN = 30  # columns of a list whose headings do not show that it is 
 
 def read_picks(table: Table, request: Request) -> RawPicks:
     """The table's times or speeds. ``request.key`` names their column."""
-    if not table.header(names_pairs) and table.header(names_points):
+    table = table if request.columns else logs.as_list(table)
+    if not (request.columns or table.header(names_pairs)) and table.header(names_points):
         raise InputError("It lists positions, not picks; give the picks, and this as sensors=FILE.")
     return read_pairs(table, (SPEED, TIME) if request.quantity is SPEED else (TIME, SPEED), request)
 
@@ -53,7 +54,14 @@ def _listed(
 ) -> tuple[RawPicks, list[Row]] | None:
     """The pairs and the remarks of a list, or None if the table is not one."""
     known = table.header(names_pairs)
+    if request.columns:
+        records, ends, places = _as_named(
+            Records.load(table, known or table.unknown_header), request.columns
+        )
+        picks = lists.read_list(records, ends, places, quantities, replace(request, key="reading"))
+        return picks, records.remarks
     if not known:
+        table.check_header(names_pairs)
         if table.start is None:
             raise InputError(
                 "It holds no table of numbers; give rows under 'source, receiver, time (us)', "
@@ -86,3 +94,23 @@ def _listed(
             picks = picks.noting("The columns were read as the places of source and receiver.")
         return picks, [*records.remarks, *([records.top] if table.spaced else [])]
     return picks, records.remarks
+
+
+def _as_named(
+    records: Records, names: tuple[str, ...]
+) -> tuple[Records, Ends | None, dict[str, Ends]]:
+    """The columns that the user names, under headings that say so; their ends; and their places."""
+    if len(names) != len(records.columns):
+        raise InputError(
+            f"It has {len(records.columns)} columns, not the {len(names)} of {','.join(names)}; pass "
+            "columns=[...] with a name for each, and skip for those that play no part."
+        )
+    found = {}
+    for name, column in zip(names, records.columns, strict=True):
+        units = (records.unit(each, column) for each in (TIME, SPEED, LENGTH))
+        unit = next(filter(None, units), "%" * ("%" in column.heading))
+        found[name] = replace(column, heading=f"{'reading' if name == 't' else name} ({unit})")
+    found.pop("skip", None)
+    places = {a: (found[f"s{a}"], found[f"r{a}"]) for a in (*"xyz", "depth") if f"s{a}" in found}
+    ends = (found["source"], found["receiver"]) if "source" in found else None
+    return replace(records, columns=list(found.values())), ends, places

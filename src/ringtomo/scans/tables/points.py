@@ -35,6 +35,7 @@ def read_points(table: Table, request: Request) -> RawPoints | None:
     if header is None and len(table.head) < 8 and points_header(table.transposed()):
         return read_points(table.transposed(), request)
     if header is None and table.start is None:
+        table.check_header(names_points)
         return None
     if header is None and _holds_distances(table):
         return _distances(table, request)
@@ -82,7 +83,11 @@ def _holds_distances(table: Table) -> bool:
 
 
 def _distances(table: Table, request: Request) -> RawPoints:
-    pairs = read_pairs(table, [LENGTH], replace(request, key=None, placed=True, shape=None))
+    pairs = read_pairs(
+        table,
+        [LENGTH],
+        replace(request, key=None, columns=(), by_offset=False, placed=True, shape=None),
+    )
     if pairs.ring_count > 1:
         pairs = pairs.noting(f"The distances are those of {pairs.ring and pairs.ring.title}.")
     pairs = as_square(pairs)
@@ -93,7 +98,9 @@ def _positions(records: Records, request: Request) -> tuple[RawPoints, list[Colu
     """The points, as yet unnamed; the columns that gave them; and their rows."""
     axes = {axis: column for axis in "xyz" if (column := records.one(axis))}
     for upward in "depth", "elevation", "height":
-        lacking = 0 < len(axes) < 3 and _lie_on_a_line(list(axes.values()))
+        lacking = 0 < len(axes) < 3 and (
+            request.dimensions == 3 or _lie_on_a_line([*axes.values()])
+        )
         if lacking and (column := records.one(upward)):
             axes[upward] = column
             break

@@ -50,6 +50,7 @@ def find_readings(
         fix = "keep only one" if quantities[0] is LENGTH else "name the one with times_key="
         if not any(records.headings):
             fix = f"head the columns 'source, receiver, {name}', say"
+        fix += ", or name them all with columns=[...]" * (quantities[0] is not LENGTH)
         raise InputError(
             f"Of the columns {headings.listing([c.heading or f'{c.at + 1}' for c in free])}, "
             f"{len(found) or 'none'} could hold the {name}s; {fix}."

@@ -18,6 +18,7 @@ from ringtomo.scans.contents.limits import MAX_CELLS, check_pick_count
 from ringtomo.scans.contents.lists import End
 from ringtomo.scans.contents.text import amount, is_number, split_unit
 from ringtomo.scans.contents.units import Quantity, any_unit
+from ringtomo.scans.tables.margins import sums_up
 from ringtomo.scans.tables.table import (
     MAX_HEADINGS,
     Row,
@@ -199,6 +200,13 @@ class Records:
         """A note on the remarks among and below the rows, since they might be mistyped rows."""
         return remarks_note([row for row in self.remarks if row.line > self.lines[0]])
 
+    def _sum_up(self, rows: Flags) -> list[bool]:
+        """Whether each of some rows lacks a cell or sums up the rest, unlike a sensor called Sum."""
+        values = np.column_stack([column.values for column in self.columns])
+        filled = np.sum([column.filled for column in self.columns], axis=0)
+        is_short = filled < np.median(filled)
+        return [is_short[k] or sums_up(values[k], values[~rows]) for k in np.flatnonzero(rows)]
+
     def _without_remarks(self) -> Self:
         """A remark starts with a word that labels no other row, and lacks the usual numbers.
 
@@ -219,7 +227,8 @@ class Records:
             if (starts := (first == index) & column.wordy).any():
                 starts &= np.bincount(column.codes, ~sparse)[column.codes] <= ~sparse
                 aside &= starts | (first != index) | ~column.wordy
-                aside |= (first == index) & column.wordy & column.where(_is_total)
+                totals = (first == index) & column.wordy & column.where(_is_total)
+                aside[totals] |= self._sum_up(totals)
                 counted = column.where(numbered)
                 apart = np.diff(self.lines, prepend=self.lines[0]) > 1
                 unlike = ~counted & (counted.mean() > 0.5) & np.maximum.accumulate(apart)

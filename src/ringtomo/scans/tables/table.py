@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import islice, zip_longest
 from typing import NamedTuple, Self
 
+from ringtomo.errors import InputError
 from ringtomo.scans.contents import headings
 from ringtomo.scans.contents.labels import whole_numbers
 from ringtomo.scans.contents.text import Numbers, is_number, is_word
@@ -16,7 +17,7 @@ from ringtomo.scans.contents.units import Quantity, any_unit
 HEAD_ROWS = 60  # a header must come within this many rows that hold something
 MAX_HEADINGS = 200
 # The "#" of a sensor "#3", or of a spreadsheet's "#N/A" or "#DIV/0!", starts no comment.
-_COMMENT = re.compile(r"#(?!\d|N/A$|NV$|[A-Z/0]+[!?]$)", re.IGNORECASE)
+_COMMENT = re.compile(r"//|#(?!\d|N/A$|NV$|[A-Z/0]+[!?]$)", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -33,11 +34,11 @@ class Row(NamedTuple):
     @property
     def text(self) -> str:
         """All that it says."""
-        return " ".join(self.filled).lstrip("# ")
+        return " ".join(self.filled).lstrip("#/ ")
 
     @property
     def is_comment(self) -> bool:
-        """Whether it starts with "#"."""
+        """Whether it starts with "#" or "//"."""
         return bool(self.cells and _COMMENT.match(self.cells[0]))
 
     @property
@@ -109,6 +110,23 @@ class Table:
     def title(self, above: Row) -> list[Row]:
         """The rows above a row."""
         return [row for row in self.head if row.line < above.line]
+
+    def check_header(self, test: Callable[[Sequence[str]], object]) -> None:
+        """For a table with no such header, refuse one that is too low or too wide to be found."""
+        is_cut = len(self.head) == HEAD_ROWS and any(map(is_word, self.head[-1].cells))
+        for row in islice(self.rows(), 2000) if is_cut else self.head:
+            if (
+                len(row.filled) > MAX_HEADINGS
+                and not any(map(is_number, row.cells))
+                and test(row.cells)
+            ):
+                raise InputError(
+                    f"Its columns are past the limit of {MAX_HEADINGS}; keep those that matter."
+                )
+            if is_cut and (self.start is None or is_header(row, test)):
+                raise InputError(
+                    f"Its titles are past the limit of {HEAD_ROWS - 1} rows; remove some."
+                )
 
     def transposed(self) -> Self:
         """Its first few rows as columns."""

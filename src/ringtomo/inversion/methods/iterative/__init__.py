@@ -13,15 +13,18 @@ from ringtomo.inversion import flaws, priors
 from ringtomo.inversion.fit import Fit, Settings
 from ringtomo.inversion.forward import Forward
 from ringtomo.inversion.methods.iterative import delays, doubts, starts, terms
+from ringtomo.inversion.methods.iterative.correlation import Correlation
 from ringtomo.inversion.methods.iterative.descent import FEWEST_STEPS, Descent, Stage
 from ringtomo.inversion.methods.iterative.linear import Unknowns
-from ringtomo.inversion.methods.iterative.smoothness import Smoothness
+from ringtomo.inversion.methods.iterative.smoothness import Prior, Smoothness
 from ringtomo.inversion.methods.iterative.step import State
 from ringtomo.inversion.result.checks import beats_one_speed
 from ringtomo.inversion.result.rendering import render
 from ringtomo.inversion.result.tomogram import Tomogram
 from ringtomo.inversion.survey import Floats, Survey
 from ringtomo.inversion.trust import Trust
+from ringtomo.physics import polygon
+from ringtomo.physics.grid import Grid
 
 
 class Outset(NamedTuple):
@@ -83,6 +86,7 @@ def begin(survey: Survey, settings: Settings) -> Outset:
     centre = math.log(survey.speed / survey.scan.typical_speed) * is_unknown * ones
     trust, warnings = Trust.screened(survey, shots).hastened(survey)
     start = State.at(centre, forward)
+    descent = starts.layered(descent, trust, start)
     odds, flaw = starts.first_look(descent, trust, start)
     centre = centre + flaw * (settings.prior != "smooth")
     for disc, warning in flaws.silencing(survey):
@@ -129,7 +133,10 @@ def _covering(first: Floats, second: Floats) -> Floats:
     return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
 
 
-def _smoothness(survey: Survey, settings: Settings, reach: Floats) -> Smoothness:
+def _smoothness(survey: Survey, settings: Settings, reach: Floats) -> Prior:
+    if survey.is_volume:
+        inside = polygon.contains(survey.outline, Grid.centred(reach.shape).nodes)
+        return Correlation(settings.prior or "edges", survey.span, inside)
     return Smoothness(settings.prior or "edges", detail=1.5 / len(survey.sensors), reach=reach)
 
 

@@ -7,8 +7,8 @@ from scipy import sparse, special
 
 from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.priors import FIRM, HALF_TRUST, LEAST_NOISE
+from ringtomo.inversion.robust import robust_fit, standard_deviation
 from ringtomo.inversion.survey import Floats, Indices, Survey
-from ringtomo.inversion.trust import standard_deviation
 
 
 def of_shots(survey: Survey) -> Floats:
@@ -21,15 +21,13 @@ def of_shots(survey: Survey) -> Floats:
     both = np.isfinite(there + back)
     first, second = _ends(survey)
     design, gaps = (first - second)[both], (there - back)[both]
-    unknowns = np.count_nonzero(abs(design).sum(axis=0)) - 1
+    unknowns = np.sum(used := abs(design).sum(axis=0) > 0) - 1
     if len(gaps) < 1.5 * unknowns + 2:
         return np.zeros(len(survey.sensors))
-    errors, floor = gaps, LEAST_NOISE
-    for _ in range(6):
-        weights = 1 / (1 + (errors / (standard_deviation(errors) + floor) / HALF_TRUST) ** 2) ** 2
-        normal = (design.T @ (design * weights[:, None])).toarray()
-        delays = np.linalg.solve(normal + 1e-3 * np.eye(len(normal)), design.T @ (weights * gaps))
-        errors = gaps - design @ delays
+    start = np.zeros(design.shape[1])
+    delays, errors = robust_fit(design, gaps, start, HALF_TRUST / 2, LEAST_NOISE, passes=3)
+    delays[used] -= delays[used].mean()
+    weights = 1 / (1 + (errors / (standard_deviation(errors) + LEAST_NOISE) / HALF_TRUST) ** 2) ** 2
     free = max(weights.sum() - unknowns, 1)
     explained, left = weights @ (gaps - errors) ** 2 / unknowns, weights @ errors**2 / free
     real = explained > left * special.fdtri(unknowns, free, 1 - np.exp(-2 * FIRM))
@@ -48,6 +46,8 @@ def design(survey: Survey) -> sparse.csr_array:
 
 def groups(survey: Survey) -> tuple[Indices, ...]:
     """The sets of `design`'s columns that are worth trying, each on its own."""
+    if survey.is_log:  # the same probes visit every place, so a late one is a flaw
+        return ()
     live = survey.live
     # With fewer picks, a delay could explain whatever a flaw does to them.
     sensors = np.flatnonzero((live | live.T).sum(axis=1) > 2)

@@ -10,12 +10,12 @@ import numpy as np
 from ringtomo.inversion.forward import COARSE, Forward, regrid
 from ringtomo.inversion.methods.iterative import evidence, many
 from ringtomo.inversion.methods.iterative.linear import Solution, Unknowns
-from ringtomo.inversion.methods.iterative.smoothness import Smoothness
+from ringtomo.inversion.methods.iterative.smoothness import Prior, Smoothness
 from ringtomo.inversion.methods.iterative.step import State, Step
 from ringtomo.inversion.survey import Floats, Indices
 from ringtomo.inversion.trust import Trust
 
-FEW_PAIRS = 600  # all of a 35-sensor ring; the evidence costs their cube
+FEW_PAIRS = {2: 600, 3: 1200}  # all of 35 sensors, or of 49 in 3-D; the evidence costs their cube
 FEWEST_STEPS, MOST_STEPS = 4, 10
 SETTLED = 0.9  # a step that leaves this share of the misfit, or more, leads to the closing ones
 BENDING = 0.2  # the least noise of a first step with many pairs, as a share of its misfit
@@ -41,7 +41,7 @@ class Level(NamedTuple):
     """A grid, and the most pairs that a step on it fits; None is all of them."""
 
     forward: Forward
-    smoothness: Smoothness
+    smoothness: Prior
     pairs: int | None
 
 
@@ -50,13 +50,13 @@ class Descent:
     """What stays the same from step to step."""
 
     forward: Forward
-    smoothness: Smoothness
+    smoothness: Prior
     unknowns: Unknowns
 
     @property
     def has_few(self) -> bool:
         """Whether the pairs are so few that the evidence takes them all."""
-        return len(self.forward.survey.pairs[0]) <= FEW_PAIRS
+        return len(self.forward.survey.pairs[0]) <= FEW_PAIRS[self.forward.survey.scan.dimensions]
 
     def weigh(self, trust: Trust, state: State, may_add: bool = True) -> tuple[Step, Solution]:
         """The step that the evidence solves: for all of few pairs, or for a sample of many."""
@@ -135,7 +135,9 @@ class Descent:
         return self._level(n, max(COARSE_PAIRS, 16 * len(self.forward.survey.sensors)))
 
     def _level(self, n: int, pairs: int) -> Level:
-        forward = self.forward if n == self.forward.n else Forward(self.forward.survey, n, n)
+        if n == self.forward.n or not isinstance(self.smoothness, Smoothness):
+            return Level(self.forward, self.smoothness, pairs)
+        forward = Forward(self.forward.survey, n, n)
         reach = regrid(self.smoothness.reach, forward.grid)
         return Level(forward, replace(self.smoothness, reach=reach), pairs)
 
@@ -147,12 +149,15 @@ class Descent:
         survey = self.forward.survey
         if self.has_few:
             return survey.sample(None)
+        if survey.is_volume:  # a flaw may touch so few of its pairs that any sample would miss it
+            paces = trust.merged()[0] / survey.paths[survey.pairs]
+            return np.union1d(survey.sample(FEW_PAIRS[3] - 200), np.argsort(-paces)[:30])
         counts = np.bincount(np.ravel(survey.pairs), minlength=len(survey.sensors))
         apart, ranks = np.where(counts > 0, np.inf, -1), np.full(len(counts), np.inf)
         sensor = survey.pairs[0][np.nanargmax(trust.merged()[0] / survey.paths[survey.pairs])]
         for rank in range(len(counts)):
             ranks[survey.nearest[sensor]] = ranks[survey.nearest[sensor]].clip(None, rank)
-            if np.sum((later := np.maximum(*ranks[[*survey.pairs]])) <= rank) >= FEW_PAIRS:
+            if np.sum((later := np.maximum(*ranks[[*survey.pairs]])) <= rank) >= FEW_PAIRS[2]:
                 break
             sensor = (apart := np.minimum(apart, survey.distances[sensor].round(9))).argmax()
-        return np.sort(np.argsort(later, kind="stable")[:FEW_PAIRS])
+        return np.sort(np.argsort(later, kind="stable")[: FEW_PAIRS[2]])

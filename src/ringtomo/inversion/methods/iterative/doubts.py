@@ -11,8 +11,9 @@ from ringtomo.inversion.methods.iterative.descent import Descent, Stage
 from ringtomo.inversion.methods.iterative.starts import first_look
 from ringtomo.inversion.methods.iterative.step import State
 from ringtomo.inversion.priors import FAINT, FIRM, HALF_TRUST
+from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.survey import Floats, Indices
-from ringtomo.inversion.trust import Trust, standard_deviation
+from ringtomo.inversion.trust import Trust
 
 EDGES = 0.4
 """The prior takes its edges from the picture, and is too sure of them. This share is added."""
@@ -22,7 +23,8 @@ def interval(stage: Stage, is_guess: bool = True) -> Floats:
     """The maps (2, ...) between which the log slowness lies with a chance of 90%."""
     state, _, solution, about, probe = stage
     drawn, grid = state.estimate.log_slowness, state.forward.grid
-    blur = 0.05 / grid.spacing  # evens out the few draws, and the places of the edges
+    # This evens out the few draws, and the places of the edges.
+    blur = 0.05 * state.forward.survey.span / grid.spacing
     if probe is None:
         draws = [
             about.moved(*draw).estimate.log_slowness for draw in zip(*solution.draw(), strict=True)
@@ -49,7 +51,7 @@ def about(
     if (
         estimate.uniform
         and bounds is not None
-        and (doubt := np.median(abs(bounds - estimate.log_slowness), (1, 2)).max()) > 1.5 * FAINT
+        and (doubt := max(map(np.median, abs(bounds - estimate.log_slowness)))) > 1.5 * FAINT
     ):
         yield (
             f"The speed is uncertain by {doubt:.0%} or so, since these picks cannot tell it from a "

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ringtomo.inversion import priors
+from ringtomo.inversion.methods.iterative.correlation import Whitening
 from ringtomo.inversion.methods.iterative.linear import Problem, Solution, Tuning
 from ringtomo.inversion.methods.iterative.smoothness import Cholesky
 from ringtomo.inversion.methods.iterative.terms import Terms
@@ -74,8 +75,11 @@ class _Process:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.root = problem, np.sqrt(problem.weights)
-        self._factor = Cholesky(problem.precision)
-        self._half = self._factor.solve(problem.rays.T.toarray("C") * self.root)
+        root = problem.root
+        self._factor = root if isinstance(root, Whitening) else Cholesky(problem.precision)
+        rays = problem.rays.T.astype(self._factor.dtype).toarray(self._factor.order)
+        rays *= self.root
+        self._half = self._factor.solve(rays).astype(float, copy=False)
         spectrum, self.basis = linalg.eigh(self._half.T @ self._half, driver="evd")
         self._spectrum = spectrum.clip(0)
         self._size = math.sqrt(spectrum.sum() / problem.weights.sum())  # of its effect on a pick
@@ -86,7 +90,7 @@ class _Process:
 
     def hypotheses(self) -> Iterator[_Hypothesis]:
         """All that the problem allows."""
-        groups = self.problem.unknowns.groups
+        groups, last = self.problem.unknowns.groups, self._columns.shape[1] + 1
         used = np.flatnonzero(
             self._ends.any(axis=0) & np.isin(range(self._ends.shape[1]), np.hstack([[], *groups]))
         )
@@ -97,11 +101,11 @@ class _Process:
         # A slow skin looks like a delay or a grain, and is commoner than a smooth prior expects.
         gram, more = _integrate(gram, self._skins.shape[1], priors.SKIN * _SCALES[:, None])
         costs = (costs + np.log(variances).sum(axis=1) / 2)[:, None] + more
-        yield from self._with_terms(gram[..., -5:, -5:], costs, used[:0], np.zeros(1))
+        yield from self._with_terms(gram[..., -last:, -last:], costs, used[:0], np.zeros(1))
         for own in groups:
-            kept = np.flatnonzero(np.r_[np.isin(used, own), [True] * 5])
+            kept = np.flatnonzero(np.r_[np.isin(used, own), [True] * last])
             rest, more = _integrate(
-                gram[:, 0, kept[:, None], kept], len(kept) - 5, priors.OWN_SCALES
+                gram[:, 0, kept[:, None], kept], len(kept) - last, priors.OWN_SCALES
             )
             more += math.log(len(priors.OWN_SCALES) / priors.OWN_DELAYS)
             yield from self._with_terms(rest, costs + more, own, priors.OWN_SCALES)
@@ -116,7 +120,7 @@ class _Process:
     def condition(
         self, tuning: Tuning, data: Floats, whole: bool = True
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """For data (m,) in this basis: their dual (m,), the terms (4,) and the own delays (2k,).
+        """For data (m,) in this basis: their dual (m,), the terms (t,) and the own delays (2k,).
 
         Last comes each original datum's variance (m,) given all the others, over the noise's.
         """
@@ -130,7 +134,7 @@ class _Process:
         seen = design / variances[:, None]
         gain = np.linalg.solve(np.eye(len(sizes)) + design.T @ seen, seen.T)
         standard, delays = gain @ rest, np.zeros(self._ends.shape[1])
-        found, delays[own] = np.split(sizes * standard, [4])
+        found, delays[own] = np.split(sizes * standard, [len(terms.means)])
         sure = np.ones(len(data))
         if whole:
             sure = self.basis**2 @ (1 / variances)
@@ -157,7 +161,7 @@ class _Process:
     def _with_terms(
         self, gram: Floats, costs: Floats, own: Indices, own_scales: Floats
     ) -> Iterator[_Hypothesis]:
-        """One for each prior on the terms, from Gram matrices (s, r, 5, 5) of columns and data."""
+        """One for each prior on terms, from Gram matrices (s, r, t + 1, t + 1) of columns and data."""
         choices, problem = self.problem.unknowns.choices, self.problem
         count = np.sum(
             problem.weights * problem.errors**2
@@ -165,7 +169,7 @@ class _Process:
         for terms in (t for t in choices if t.allows_own or not len(own)):
             free = np.flatnonzero(terms.deviations)
             whiten = np.column_stack(
-                [np.eye(5, 4)[:, free] * terms.deviations[free], [*-terms.means, 1]]
+                [np.eye(gram.shape[-1])[:, free] * terms.deviations[free], [*-terms.means, 1]]
             )
             evidence, noise, standard, spread = _regress(
                 whiten.T @ gram @ whiten, count, problem.most_noise

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from scipy import sparse
 
+from ringtomo.inversion.methods.iterative.correlation import Whitening
 from ringtomo.inversion.methods.iterative.terms import Terms
 from ringtomo.inversion.survey import Floats, Indices
 
@@ -32,7 +33,7 @@ class Problem:
 
     Attributes:
         rays: (m, N) for m pairs and N nodes.
-        columns: (m, 4) the effect of each term.
+        columns: (m, t) the effect of each term.
         cores: (N, c) maps that are 1 beneath a skin, and 0 in it.
         data: (m,).
         errors: (m,) those stated for the data, up to a factor.
@@ -49,7 +50,7 @@ class Problem:
     data: Floats
     errors: Floats
     weights: Floats
-    root: sparse.csr_array
+    root: sparse.csr_array | Whitening
     unknowns: Unknowns
     typical: float
     most_noise: float
@@ -57,7 +58,8 @@ class Problem:
 
     @cached_property
     def precision(self) -> sparse.csr_array:
-        """(N, N)."""
+        """(N, N), for a section."""
+        assert not isinstance(self.root, Whitening)
         return self.root.T.tocsr() @ self.root
 
 
@@ -87,11 +89,11 @@ class Solution:
 
     Attributes:
         picture: (N,), zero if the data call for none.
-        terms: (4,), zero for a term that was left out.
+        terms: (t,), zero for a term that was left out.
         own: (2k,), likewise.
         expected: (m,) what the other data lead one to expect of each.
         spread: (m,) how far each datum may be expected to stray from that, up to a common factor.
-        draw: gives pictures (c, N) and terms (c, 4) from the posterior.
+        draw: gives pictures (c, N) and terms (c, t) from the posterior.
         flat: the likeliest tuning that has no picture.
         evidence: the log probability of the data, up to a constant.
         odds: the log odds on a picture against none.

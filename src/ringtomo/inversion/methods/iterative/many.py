@@ -6,22 +6,24 @@ finer detail than that sample, and can spare some of their number, so those corr
 
 from dataclasses import replace
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ringtomo.inversion import priors
+from ringtomo.inversion.methods.iterative.correlation import Whitening
 from ringtomo.inversion.methods.iterative.linear import Problem, Solution, Tuning
 from ringtomo.inversion.methods.iterative.products import product, transposed_product
-from ringtomo.inversion.methods.iterative.smoothness import Smoothness
+from ringtomo.inversion.methods.iterative.smoothness import Prior, Smoothness
 from ringtomo.inversion.methods.iterative.step import Step
 from ringtomo.inversion.survey import Floats
 
-ITERATIONS = 30
+ITERATIONS, WHITENED_ITERATIONS = 30, 200
 
 
-def tuned(step: Step, smoothness: Smoothness, guide: Solution, tuning: Tuning) -> Solution:
+def tuned(step: Step, smoothness: Prior, guide: Solution, tuning: Tuning) -> Solution:
     """Halve or double the picture's scale while that better predicts the pairs set aside.
 
     Predictions are simulated in full. Linear ones would favour a picture so rough that the rays,
@@ -53,7 +55,7 @@ def tuned(step: Step, smoothness: Smoothness, guide: Solution, tuning: Tuning) -
 class System:
     """A problem under one tuning. Terms and delays are few, so they are projected out of it."""
 
-    def __init__(self, problem: Problem, smoothness: Smoothness, tuning: Tuning) -> None:
+    def __init__(self, problem: Problem, smoothness: Prior, tuning: Tuning) -> None:
         self.problem, self.tuning, self._smoothness = problem, tuning, smoothness
         terms, own, noise, _, own_scale = tuning
         sizes = np.r_[terms.deviations, np.full(len(own), own_scale)] / noise
@@ -68,11 +70,13 @@ class System:
         problem, tuning = self.problem, self.tuning
         data = problem.data - problem.columns @ tuning.terms.means
         picture = np.zeros_like(start)
-        if tuning.scale:
+        if tuning.scale and isinstance(problem.root, Whitening):
+            picture = self._invert(self._back_project(data))
+        elif tuning.scale:
             picture = start + self._invert(self._back_project(data) - self._normal(start))
         rest = data - product(problem.rays, picture)
         standard, own = self._fit(self._weighed @ rest), np.zeros(problem.unknowns.ends.shape[1])
-        terms, own[tuning.own] = np.split(self._sizes * standard, [4])
+        terms, own[tuning.own] = np.split(self._sizes * standard, [len(tuning.terms.means)])
         found = {"picture": picture, "terms": tuning.terms.means + terms, "own": own}
         expected = problem.data - rest + self._few @ standard
         return replace(guide, **found, tuning=tuning, expected=expected, spread=problem.errors)
@@ -95,13 +99,13 @@ class System:
 
     def _invert(self, given: Floats) -> Floats:
         """Preconditioned for evenly spread straight rays, whose normal operator is 1/frequency."""
-        problem, shape = self.problem, self._smoothness.reach.shape
+        if not isinstance(smoothness := self._smoothness, Smoothness):
+            return self._invert_whitened(given)
+        problem, shape = self.problem, smoothness.reach.shape
         laplacian = reduce(np.add.outer, (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in shape))
         lowest = problem.weights @ problem.columns[:, 0] ** 2 / len(given)
         spectrum = lowest / np.sqrt(1 + laplacian * (min(shape) / np.pi) ** 2)
-        spectrum += (self.tuning.noise / self.tuning.scale) ** 2 * self._smoothness.spectrum(
-            laplacian
-        )
+        spectrum += (self.tuning.noise / self.tuning.scale) ** 2 * smoothness.spectrum(laplacian)
 
         def rough(u: Floats) -> Floats:
             return fft.idctn(fft.dctn(u.reshape(shape), norm="ortho") / spectrum, norm="ortho")
@@ -110,3 +114,17 @@ class System:
         return cg(operator(self._normal), given, rtol=0.02, maxiter=ITERATIONS, M=operator(rough))[
             0
         ]
+
+    def _invert_whitened(self, given: Floats) -> Floats:
+        """Among the weights of a volume's modes, since its rays are far from evenly spread."""
+        root: Any = self.problem.root
+
+        def normal(weights: Floats) -> Floats:
+            seen = self._back_project(product(self.problem.rays, root.solve_transposed(weights)))
+            return root.solve(seen) + (self.tuning.noise / self.tuning.scale) ** 2 * weights
+
+        wanted = root.solve(given)
+        operator = LinearOperator((len(wanted),) * 2, normal, dtype=float)
+        return root.solve_transposed(
+            cg(operator, wanted, rtol=2e-3, maxiter=WHITENED_ITERATIONS)[0]
+        )

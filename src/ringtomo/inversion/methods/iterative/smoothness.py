@@ -1,4 +1,4 @@
-"""What a plausible picture looks like, as the precision matrix Q of a Gaussian field."""
+"""What a plausible section looks like, as the precision matrix Q of a Gaussian field."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import linalg, ndimage, sparse
 
+from ringtomo.inversion.methods.iterative.correlation import Correlation
 from ringtomo.inversion.survey import Floats
 
 
@@ -60,8 +61,13 @@ class Smoothness:
         return weights * np.sum(steepness**2) / np.sum(weights * steepness**2)
 
 
+Prior = Smoothness | Correlation
+
+
 class Cholesky:
     """The lower factor L of a banded matrix, in dense blocks: LAPACK's banded solves are slow."""
+
+    dtype, order = np.float64, "C"  # of the values that it solves for in their place
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         entries = matrix.tocoo()

@@ -5,19 +5,56 @@ one speed, the steps end at the faintest region that fits, or miss a small one a
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, optimize, special
 
 from ringtomo.inversion import flaws, priors
 from ringtomo.inversion.fit import Fit
 from ringtomo.inversion.forward import Estimate, Forward
+from ringtomo.inversion.methods.iterative.correlation import Correlation
 from ringtomo.inversion.methods.iterative.descent import Descent
 from ringtomo.inversion.methods.iterative.linear import Problem, Tuning
 from ringtomo.inversion.methods.iterative.step import State, Step
-from ringtomo.inversion.survey import Floats, Indices
+from ringtomo.inversion.survey import Floats, Indices, hemisphere
 from ringtomo.inversion.trust import Trust
 from ringtomo.physics import polygon
+from ringtomo.physics.multilinear import Multilinear
+
+
+def layered(descent: Descent, trust: Trust, start: State) -> Descent:
+    """A volume's descent with flat layers in its prior, if the evidence calls for them.
+
+    A few boreholes leave most of the rock between them unseen, and layers carry across it.
+    """
+    if not isinstance(prior := descent.smoothness, Correlation):
+        return descent
+    step, plain = descent.weigh(trust, start)
+    problem, nodes = step.problem, prior.grid.nodes.reshape(-1, 3)
+    root = np.sqrt(problem.weights)
+
+    def misfit(normal: Floats) -> float:
+        """That of the best profile along it."""
+        heights = nodes @ normal / np.linalg.norm(normal) / (2 * prior.grid.spacing)
+        hats = Multilinear([heights - heights.min()], [int(np.ptp(heights)) + 2]).matrix()
+        design = root[:, None] * np.hstack(
+            [(problem.rays @ hats).toarray(), problem.columns[:, :2]]
+        )
+        gram, given = design.T @ design, design.T @ (root * problem.data)
+        return -given @ np.linalg.solve(gram + 1e-5 * gram.trace() * np.eye(len(gram)), given)
+
+    best = min([np.array([0, 0, 1.0]), *hemisphere(40)], key=misfit)
+    options = {"maxfev": 60, "initial_simplex": best + 0.15 * np.eye(4, 3, -1)}
+    normal = optimize.minimize(misfit, best, method="Nelder-Mead", options=options).x
+    found, least = descent, plain.evidence + priors.FIRM  # the normal was itself fitted
+    for size in priors.LAYERS:
+        layers = replace(prior, normal=normal / np.linalg.norm(normal), layers=size)
+        trial = replace(descent, smoothness=layers)
+        if (evidence := trial.weigh(trust, start)[1].evidence) < least:
+            break
+        found, least = trial, evidence
+    return found
 
 
 def first_look(descent: Descent, trust: Trust, start: State) -> tuple[float, Floats | float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ringtomo.inversion.forward import Estimate, Forward, regrid
 from ringtomo.inversion.methods.iterative.linear import Problem, Solution, Unknowns
-from ringtomo.inversion.methods.iterative.smoothness import Smoothness
+from ringtomo.inversion.methods.iterative.smoothness import Prior
 from ringtomo.inversion.methods.iterative.terms import grain_of, grain_slopes
 from ringtomo.inversion.survey import Floats, Indices
 from ringtomo.inversion.trust import Trust
@@ -24,7 +24,7 @@ class State:
     Attributes:
         centre: the map of log slowness that the prior holds the estimate near.
         picture: the map of its departure from there, less the level.
-        terms: (4,) the log of the level, the common delay and the grain.
+        terms: (t,) the log of the level, the common delay and the grain.
         own: (2k,) the delays of the sensors and of the shots, which `estimate` leaves out.
     """
 
@@ -38,7 +38,7 @@ class State:
     def at(cls, centre: Floats, forward: Forward) -> Self:
         """The start: the centre itself."""
         centre, own = regrid(centre, forward.grid), np.zeros(2 * len(forward.survey.sensors))
-        return cls(forward, centre, np.zeros_like(centre), np.zeros(4), own)
+        return cls(forward, centre, np.zeros_like(centre), np.zeros(forward.n_terms), own)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -62,7 +62,7 @@ class State:
         return replace(self, centre=centre, picture=self.picture + self.centre - centre)
 
     def moved(self, picture: Floats, terms: Floats) -> Self:
-        """To a linear step's picture (N,) and terms (4,), whose level is a relative change."""
+        """To a linear step's picture (N,) and terms (t,), whose level is a relative change."""
         factor, found = max(1 + terms[0], 0.5), terms.copy()
         found[0] = self.terms[0] + np.log(factor)
         found[2:] += (terms[2:] != 0) * (terms[2:] - self.terms[2:]) * (1 / factor - 1)
@@ -80,7 +80,7 @@ class Step:
     """
 
     def __init__(
-        self, state: State, trust: Trust, smoothness: Smoothness, unknowns: Unknowns, among: Indices
+        self, state: State, trust: Trust, smoothness: Prior, unknowns: Unknowns, among: Indices
     ) -> None:
         self.state, self._trust, self._among, self._ends = state, trust, among, unknowns.ends
         self._reached: list[tuple[Floats, State]] = []

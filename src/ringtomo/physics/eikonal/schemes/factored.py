@@ -14,14 +14,17 @@ The least slowness is subtracted from τ for storage, which leaves float32 more 
 """
 
 from dataclasses import dataclass
-from itertools import product
+from functools import reduce
+from itertools import combinations, product
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Node, Sides, along
+from ringtomo.physics.eikonal.schemes.node import FAR, HERE, SEED_RADIUS, Node, Sides, total
 from ringtomo.physics.eikonal.schemes.rim import Rim
 from ringtomo.physics.eikonal.schemes.stencil import Stencil, Weights, pull, upwind
+from ringtomo.physics.eikonal.tiles import along
 
-_TOLERANCE = 5e-7  # a few roundings: a smaller change is kept, but calls for no further sweep
+# By the count of axes, a few roundings: a smaller change is kept, but calls for no further sweep.
+_TOLERANCE = {2: 5e-7, 3: 2e-6}
 # The ramp is in units of 1 / r, so it costs no order. Its onset is where τ₂ and τ₁ tie in time.
 _ONSET, _RAMP = 1.5, 2.0
 _REACHED = 1e-6 * FAR
@@ -45,15 +48,15 @@ def relax(node: Node) -> Sides:
     new = equation.base + equation.rise
     new = (new < _REACHED).select(new, FAR)
     new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
-    old = node.solution[0, 0]
-    node.solution[0, 0] = new
-    moved = abs(new - old) > _TOLERANCE * (abs(new) + 2 * equation.target)
+    old = node.solution[HERE]
+    node.solution[HERE] = new
+    moved = abs(new - old) > _TOLERANCE[len(equation.axes)] * (abs(new) + 2 * equation.target)
     return _wake_downwind(node, moved, new.min(old))
 
 
 def tangent(node: Node) -> Sides:
     """Carry a change of slowness one node further."""
-    return _wake_downwind(node, pull(linearise, node), node.solution[0, 0])
+    return _wake_downwind(node, pull(linearise, node), node.solution[HERE])
 
 
 def linearise(node: Node) -> Stencil:
@@ -64,9 +67,9 @@ def linearise(node: Node) -> Stencil:
         (axis.gain * step - axis.lag).max(0.0)
         for axis, step in zip(equation.axes, steps, strict=True)
     ]
-    x, y = equation.axes
-    free = (equation.squared > SEED_RADIUS**2) & (equation.base < _REACHED)
-    scale = free.select(1 / (slopes[0] * x.gain + slopes[1] * y.gain).max(1 / FAR), 0.0)
+    free = ~equation.seeded & (equation.base < _REACHED)
+    steepness = total(slope * axis.gain for slope, axis in zip(slopes, equation.axes, strict=True))
+    scale = free.select(1 / steepness.max(1 / FAR), 0.0)
 
     weights: Weights = {}
     for k, (axis, step, slope) in enumerate(zip(equation.axes, steps, slopes, strict=True)):
@@ -89,10 +92,10 @@ def linearise(node: Node) -> Stencil:
 def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> Sides:
     """Put the node to sleep, and wake every neighbour whose equation it may enter."""
     node.sleep()
-    (dx, dy), sides = node.from_source, []
-    for axis, side in product(range(2), (-1, 1)):
+    own, sides = total(part * part for part in node.from_source), []
+    for axis, side in product(range(len(node.from_source)), (-1, 1)):
         tau, outward = node.solution[along(axis, side)], side * node.from_source[axis]
-        squared = (dx * dx + dy * dy + 1) + 2 * outward
+        squared = (own + 1) + 2 * outward
         # The neighbour's derivative away from this node, times r², with a margin.
         needed = moved & ((tau - earliest) * squared + (outward + 1.5) * (tau + node.least) > 0)
         node.wake(along(axis, side), needed)
@@ -105,22 +108,24 @@ class _Equation:
     """One node's equation and its root, ``base + rise``: split, so that τ is rounded only once."""
 
     def __init__(self, node: Node) -> None:
-        dx, dy = node.from_source
-        self.seeded = dx * dx + dy * dy < SEED_RADIUS**2
-        self.squared = (dx * dx + dy * dy).max(1.0)
+        d, squared = len(node.from_source), total(part * part for part in node.from_source)
+        self.seeded, self.squared = squared < SEED_RADIUS[d] ** 2, squared.max(1.0)
         inverse = 1 / self.squared
         self.target = node.slowness * inverse.sqrt()
         self.rim = Rim(node, inverse, self.target) if node.on_rim else None
-        self.axes = x, y = [self._axis(node, k, inverse) for k in range(2)]
-        self.base = x.near.min(y.near)
-        self.rise = self._solve(self.target if self.rim is None else self.rim.target)
+        self.axes = [self._axis(node, k, inverse) for k in range(d)]
+        self.base = reduce(lambda a, b: a.min(b), (axis.near for axis in self.axes))
+        gains = [axis.gain for axis in self.axes]
+        onsets = [axis.gain * (axis.near - self.base) + axis.lag for axis in self.axes]
+        target = self.target if self.rim is None else self.rim.target
+        self.rise = (_root_of_two if d == 2 else _root)(gains, onsets, target)
 
     def _axis(self, node: Node, axis: int, inverse: Lanes) -> _Axis:
         tau, offset = node.solution, node.from_source[axis]
         below, above = tau[along(axis, -1)], tau[along(axis, 1)]
         from_below = below - above < offset * inverse * (below + above + 2 * node.least)
         near = from_below.select(below, above)
-        if self.rim is not None:
+        if self.rim is not None and axis < 2:
             near = self.rim.lost[axis].select(FAR, near)
         next_ = from_below.select(tau[along(axis, -2)], tau[along(axis, 2)])
         offset = from_below.select(offset, -offset)
@@ -133,15 +138,30 @@ class _Equation:
         lag = 0.5 * blend * (near - next_) - q * whole
         return _Axis(from_below, near, next_, blend, gain, lag)
 
-    def _solve(self, target: Lanes) -> Lanes:
-        """The root δ = τ - base of Σ max(gain δ - b, 0)² = target²."""
-        x, y = self.axes
-        bx, by = (axis.gain * (axis.near - self.base) + axis.lag for axis in self.axes)
-        gap = x.gain * by - y.gain * bx
-        x_leads = gap > 0.0
-        lead, trail = x_leads.select(x.gain, y.gain), x_leads.select(y.gain, x.gain)
-        # With the gap clipped, the two-sided root turns into the one-sided one: no branch.
-        gap = abs(gap).min(trail * target)
-        norm = x.gain * x.gain + y.gain * y.gain
-        root = (norm * (target * target) - gap * gap).sqrt()
-        return (x_leads.select(bx, by) * norm + trail * gap + lead * root) * (1 / (lead * norm))
+
+def _root(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
+    """The root δ = τ - base of Σ max(g δ - b, 0)² = target², over any number of axes."""
+    axes = range(len(g))
+    gaps = {(j, k): g[j] * b[k] - g[k] * b[j] for j, k in combinations(axes, 2)}
+    # An axis counts if the others fall short of the target at the δ from which it would.
+    counts = []
+    for k in axes:
+        others = [(gaps[j, k].max(0.0) if j < k else gaps[k, j].min(0.0)) for j in axes if j != k]
+        reach = g[k] * target
+        counts.append(total(gap * gap for gap in others) < reach * reach)
+    kept = [count.select(gain, 0.0) for count, gain in zip(counts, g, strict=True)]
+    norm = total(gain * gain for gain in kept)
+    spread = total((counts[j] & counts[k]).select(gap * gap, 0.0) for (j, k), gap in gaps.items())
+    root = (norm * (target * target) - spread).max(0.0).sqrt()  # by Lagrange's identity
+    return (total(kept[k] * b[k] for k in axes) + root) * (1 / norm.max(1 / FAR))
+
+
+def _root_of_two(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
+    """The same in fewer steps: with the gap clipped, the two-sided root is the one-sided one."""
+    gap = g[0] * b[1] - g[1] * b[0]
+    x_leads = gap > 0.0
+    lead, trail = x_leads.select(g[0], g[1]), x_leads.select(g[1], g[0])
+    gap = abs(gap).min(trail * target)
+    norm = g[0] * g[0] + g[1] * g[1]
+    root = (norm * (target * target) - gap * gap).sqrt()
+    return (x_leads.select(b[0], b[1]) * norm + trail * gap + lead * root) * (1 / (lead * norm))

@@ -1,7 +1,10 @@
 """What a scheme sees of the grid: one node, for a block of sources at once."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -10,29 +13,31 @@ from numba.core.cgutils import get_or_insert_function
 
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes, Mask
 
-Offset = tuple[int, int]
+Offset = tuple[int, ...]
+HERE = (0, 0, 0)
 Sides = list[Mask]
-"""What a visit returns: for each of `tiles.SIDES`, where the neighbours may have to change."""
+"""What a visit returns: for each of `tiles.sides`, where the neighbours may have to change."""
 
 _BYTE = ir.IntType(8)
 
 FAR = 1e15
 """The value at a node that no wave has reached. Finite, so that arithmetic makes no NaN."""
 
-SEED_RADIUS = 1.45
+SEED_RADIUS = {2: 1.45, 3: 1.76}
 """Nodes this many cells from a source, or fewer, take their time from a straight ray.
 
-It covers the corners of the source's cell, and no symmetric position puts a node right on it.
+By the count of axes, it covers the corners of the source's cell, and no symmetric position puts a
+node right on it.
 """
 
 
 class Arrays(NamedTuple):
     """The memory of one block's solve, in float32. Lengths are in cells, and nodes are padded."""
 
-    cells: np.ndarray  # (nodes, 2): x and y
+    cells: np.ndarray  # (nodes, d): x, y and perhaps z
     walls: np.ndarray  # (nodes, 4): the unit normal, then 1 for each axis on which it meets a wall
     slowness: np.ndarray  # (nodes,)
-    sources: np.ndarray  # (4, WIDTH): x, y, the slowness there, and (factored) the least
+    sources: np.ndarray  # (d + 2, WIDTH): the place, the slowness there, and (factored) the least
     solution: np.ndarray  # (nodes, WIDTH): the scheme's unknown
     awake: np.ndarray  # (nodes,), boolean: an input has changed since the last visit
     d_slowness: np.ndarray  # (nodes,): this and the next two serve the derivative alone
@@ -42,11 +47,11 @@ class Arrays(NamedTuple):
 
 @dataclass
 class Field:
-    """An array of ``Lanes``, indexed by the offset ``[i, j]`` from the current node."""
+    """An array of ``Lanes``, indexed by the offset from the current node."""
 
     builder: ir.IRBuilder
     here: ir.Value
-    stride: ir.Value
+    strides: list[ir.Value]
     used: bool = False
 
     def __getitem__(self, offset: Offset) -> Lanes:
@@ -67,7 +72,7 @@ class Field:
 
     def _address(self, offset: Offset) -> ir.Value:
         first = self.builder.bitcast(self.here, VECTOR.as_pointer())
-        return self.builder.gep(first, [_flatten(self.builder, offset, self.stride)])
+        return self.builder.gep(first, [_flatten(self.builder, offset, self.strides)])
 
 
 class Node:
@@ -78,7 +83,7 @@ class Node:
         builder: ir.IRBuilder,
         data: dict[str, ir.Value],
         index: ir.Value,
-        stride: ir.Value,
+        strides: list[ir.Value],
         on_rim: bool,
     ) -> None:
         def address(name: str, size: int = 1, column: int = 0) -> ir.Value:
@@ -88,21 +93,20 @@ class Node:
         def shared(pointer: ir.Value) -> Lanes:
             return Lanes.broadcast(builder, builder.load(pointer))
 
-        x, y = (shared(address("cells", 2, k)) for k in range(2))
-        sources = Field(builder, data["sources"], stride)
-        self.from_source = (x - sources[0, 0], y - sources[0, 1])
+        d, sources = len(strides), Field(builder, data["sources"], strides[-1:])
+        self.from_source = [shared(address("cells", d, k)) - sources[k,] for k in range(d)]
         self.on_rim = on_rim  # known at compile time, so other nodes pay nothing for walls
         self.normal = [shared(address("walls", 4, k)) for k in range(2)]
         self.walled = [shared(address("walls", 4, k)) > 0.0 for k in range(2, 4)]
         self.slowness = shared(address("slowness"))
-        self.source_slowness = sources[0, 2]
-        self.least = sources[0, 3]
-        self.solution = Field(builder, address("solution", WIDTH), stride)
-        self.d_solution = Field(builder, address("d_solution", WIDTH), stride)
-        self.d_sources = Field(builder, data["d_sources"], stride)
+        self.source_slowness = sources[d,]
+        self.least = sources[d + 1,]
+        self.solution = Field(builder, address("solution", WIDTH), strides)
+        self.d_solution = Field(builder, address("d_solution", WIDTH), strides)
+        self.d_sources = Field(builder, data["d_sources"], strides)
         self._d_slowness = address("d_slowness")
         self._awake = address("awake")
-        self._builder, self._stride = builder, stride
+        self._builder, self._strides = builder, strides
 
     def sleep(self) -> None:
         """Ask for no further visit until a neighbour wakes this node."""
@@ -111,7 +115,7 @@ class Node:
     def wake(self, offset: Offset, needed: Mask) -> None:
         """Ask for a visit to a neighbour, if any source needs one."""
         builder = self._builder
-        flag = builder.gep(self._awake, [_flatten(builder, offset, self._stride)])
+        flag = builder.gep(self._awake, [_flatten(builder, offset, self._strides)])
         builder.store(builder.or_(builder.load(flag), builder.zext(needed.any(), _BYTE)), flag)
 
     def d_slowness(self) -> Lanes:
@@ -123,9 +127,9 @@ class Node:
         self._builder.store(lanes.add_to(self._builder.load(self._d_slowness)), self._d_slowness)
 
 
-def along(axis: int, steps: int) -> Offset:
-    """The offset of the node some steps away along an axis."""
-    return (0, steps) if axis else (steps, 0)
+def total(terms: Iterable[Lanes]) -> Lanes:
+    """Their sum."""
+    return reduce(add, terms)
 
 
 def empty_lanes(*shape: int) -> np.ndarray:
@@ -136,6 +140,6 @@ def empty_lanes(*shape: int) -> np.ndarray:
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 
-def _flatten(builder: ir.IRBuilder, offset: Offset, stride: ir.Value) -> ir.Value:
-    i, j = map(stride.type, offset)
-    return builder.add(builder.mul(i, stride), j)
+def _flatten(builder: ir.IRBuilder, offset: Offset, strides: list[ir.Value]) -> ir.Value:
+    parts = zip(offset, strides, strict=False)
+    return reduce(builder.add, (builder.mul(stride.type(n), stride) for n, stride in parts))

@@ -4,14 +4,13 @@ A ray that leaves at a shallow angle has its upwind neighbour along one axis bey
 so, every step of the wall would cast a shadow that no smooth wall does, and the scheme would fall
 to first order. So the slope along that lost axis is borrowed from one node further in. It is
 capped at the slope of a wave that runs along the wall, so no wave enters or gains time there.
+In a volume the walls stand upright, so z is never lost.
 """
 
-from functools import reduce
-from operator import add
-
 from ringtomo.physics.eikonal.lanes import Lanes
-from ringtomo.physics.eikonal.schemes.node import Node, along
+from ringtomo.physics.eikonal.schemes.node import Node, total
 from ringtomo.physics.eikonal.schemes.stencil import Weights
+from ringtomo.physics.eikonal.tiles import along
 
 
 class Rim:
@@ -19,7 +18,7 @@ class Rim:
 
     def __init__(self, node: Node, inverse_square: Lanes, target: Lanes) -> None:
         """``target`` is s / r, the length of the whole gradient in the scheme's units."""
-        tau, (nx, ny), (dx, dy) = node.solution, node.normal, node.from_source
+        tau, (nx, ny), (dx, dy, *_) = node.solution, node.normal, node.from_source
         leaving = dx * nx + dy * ny > 0.0
         self.lost = [
             leaving & node.walled[0] & (dx * nx < 0.0),
@@ -35,10 +34,10 @@ class Rim:
             for step in (-1, 1)
         }
         self._beside = {
-            (i, j): either & inward[0][i] & inward[1][j] for i in (-1, 1) for j in (-1, 1)
+            (i, j, 0): either & inward[0][i] & inward[1][j] for i in (-1, 1) for j in (-1, 1)
         }
         behind, beside = (
-            reduce(add, (mask.select(tau[offset], 0.0) for offset, mask in choice.items()))
+            total(mask.select(tau[offset], 0.0) for offset, mask in choice.items())
             for choice in (self._behind, self._beside)
         )
         self._q = either.select(abs(self.lost[0].select(dx, dy)) * inverse_square, 0.0)

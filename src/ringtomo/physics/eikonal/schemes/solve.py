@@ -16,12 +16,12 @@ class Layout(NamedTuple):
     """Where the sources and k receivers lie on a grid. Sources come in blocks, one to a lane."""
 
     indices: np.ndarray  # (blocks, WIDTH): which source each is; spare lanes repeat
-    seeds: np.ndarray  # (blocks, WIDTH, 16): the nodes around each
+    seeds: np.ndarray  # (blocks, WIDTH, 4 ** d): the nodes around each
     radii: np.ndarray  # the same: their distances, or infinity past ``SEED_RADIUS``
     stages: np.ndarray  # (blocks, tiles): see `sweeper`
-    outward: np.ndarray  # (blocks, 4): the headings in turn, first away from the centre
-    corners: np.ndarray  # (k, 4): the nodes around each receiver
-    weights: np.ndarray  # (k, 4): their shares
+    outward: np.ndarray  # (blocks, 2 ** d): the headings in turn, first away from the centre
+    corners: np.ndarray  # (k, 2 ** d): the nodes around each receiver
+    weights: np.ndarray  # (k, 2 ** d): their shares
     readout: np.ndarray  # (blocks, k, WIDTH): from the unknown at a receiver to its time
 
 
@@ -71,8 +71,8 @@ def solver(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
 
             for k in range(times.shape[1]):
                 for lane in range(WIDTH):
-                    value = np.float64(sources[block, 3, lane])
-                    for c in range(4):
+                    value = np.float64(sources[block, -1, lane])
+                    for c in range(1 << len(tiles.strides)):
                         value += layout.weights[k, c] * solution[layout.corners[k, c], lane]
                     times[layout.indices[block, lane], k] = (
                         value * layout.readout[block, k, lane] * unit

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import Node, Offset, Sides, along
-from ringtomo.physics.eikonal.tiles import SIDES
+from ringtomo.physics.eikonal.schemes.node import HERE, Node, Offset, Sides
+from ringtomo.physics.eikonal.tiles import along, sides
 
 Weights = dict[Offset, Lanes]
 
@@ -37,26 +37,26 @@ def pull(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
     field, stencil = node.d_solution, linearise(node)
     new = stencil.by_slowness * node.d_slowness()
     if stencil.by_source_slowness is not None:
-        new += stencil.by_source_slowness * node.d_sources[0, 0]
+        new += stencil.by_source_slowness * node.d_sources[HERE]
     for offset, weight in stencil.by_neighbour.items():
         new += weight * field[offset]
-    moved = abs(new - field[0, 0]) > _TOLERANCE * (abs(new) + 0.1)
-    field[0, 0] = (abs(new) > _NEGLIGIBLE).select(new, 0.0)
+    moved = abs(new - field[HERE]) > _TOLERANCE * (abs(new) + 0.1)
+    field[HERE] = (abs(new) > _NEGLIGIBLE).select(new, 0.0)
     return moved
 
 
 def push(linearise: Callable[[Node], Stencil], node: Node) -> Sides:
     """Pass the node's adjoint on to what it depends on."""
-    field = node.d_solution
-    size, before = abs(field[0, 0]), [field[side] for side in SIDES]
+    field, around = node.d_solution, sides(len(node.from_source))
+    size, before = abs(field[HERE]), [field[side] for side in around]
     loaded = size > _NEGLIGIBLE
     with loaded.if_any():
-        stencil, load = linearise(node), loaded.select(field[0, 0], 0.0)
-        field[0, 0] -= load
+        stencil, load = linearise(node), loaded.select(field[HERE], 0.0)
+        field[HERE] -= load
         node.add_to_d_slowness(stencil.by_slowness * load)
         if stencil.by_source_slowness is not None:
-            node.d_sources[0, 0] += stencil.by_source_slowness * load
+            node.d_sources[HERE] += stencil.by_source_slowness * load
         for offset, weight in stencil.by_neighbour.items():
             field[offset] += weight * load
-    changes = [abs(field[side] - was) for side, was in zip(SIDES, before, strict=True)]
+    changes = [abs(field[side] - was) for side, was in zip(around, before, strict=True)]
     return [(size > _TOLERANCE) & (change > 0.0) for change in changes]

@@ -1,39 +1,38 @@
 """Reading a grid between its nodes, and the transpose of that."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 
-class Bilinear:
-    """Bilinear interpolation at k places on a grid.
+class Multilinear:
+    """Linear interpolation along each of a grid's d axes, at k places.
 
     Args:
-        rows, columns: (k,) the places, as fractional indices.
+        places: (d, k) as fractional indices.
         shape: the grid's.
         periodic: for each axis, whether it wraps round. If not, its edge values extend outward.
 
     Attributes:
-        corners: (k, 4) the flat indices of the nodes around each place.
-        weights: (k, 4) their shares.
+        corners: (k, 2 ** d) the flat indices of the nodes around each place.
+        weights: (k, 2 ** d) their shares.
     """
 
     def __init__(
         self,
-        rows: np.ndarray,
-        columns: np.ndarray,
+        places: Sequence[np.ndarray] | np.ndarray,
         shape: Sequence[int],
-        periodic: Sequence[bool] = (False, False),
+        periodic: Sequence[bool] = (),
     ) -> None:
-        (i, u), (j, v) = np.divmod(rows, 1), np.divmod(columns, 1)
-        self.size = shape[0] * shape[1]
-        self.weights = np.stack([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v], axis=1)
-        self.corners = np.ravel_multi_index(
-            (np.add.outer(i, [0, 0, 1, 1]).astype(int), np.add.outer(j, [0, 1, 0, 1]).astype(int)),
-            shape,
-            tuple("wrap" if wraps else "clip" for wraps in periodic),
-        )
+        cells, shares = np.divmod(np.asarray(places)[..., None], 1)
+        steps = np.indices((2,) * len(shape)).reshape(len(shape), 1, -1)
+        self.size = math.prod(shape)
+        self.weights = np.where(steps, shares, 1 - shares).prod(axis=0)
+        modes: Any = tuple("wrap" if wraps else "clip" for wraps in periodic) or "clip"
+        self.corners = np.ravel_multi_index(tuple(cells.astype(int) + steps), shape, modes)
 
     def sample(self, values: np.ndarray) -> np.ndarray:
         """Interpolate ``(nodes, ...)`` to ``(k, ...)``."""
@@ -49,6 +48,6 @@ class Bilinear:
 
     def matrix(self) -> csr_array:
         """`sample` as a matrix (k, nodes), which is the quicker for many uses."""
-        starts = np.arange(0, self.corners.size + 1, 4)
+        starts = np.arange(0, self.corners.size + 1, self.corners.shape[1])
         entries = self.weights.ravel(), self.corners.ravel(), starts
         return csr_array(entries, shape=(len(self.corners), self.size), copy=True)

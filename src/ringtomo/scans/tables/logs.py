@@ -1,0 +1,47 @@
+"""Logs between the tubes of a shaft: a row or a column for each pair of tubes, against depth."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ringtomo.scans.contents import headings
+from ringtomo.scans.contents.text import is_number
+from ringtomo.scans.contents.units import SPEED, TIME
+from ringtomo.scans.tables.table import Row, Table
+
+_PAIR = re.compile(r"([^\W\d_]*\d+|\b[A-Z]) ?(?:-+>?|[–→/_]| to ) ?([^\W\d_]*\d+|[A-Z]\b)")
+
+
+def as_list(table: Table) -> Table:
+    """A log with a column for each pair, as one with a row for each. Any other table stays."""
+    if not (header := table.header(_names_a_log)):
+        return table
+    depth = headings.matches("depth", header.cells)[0]
+    units = below if (below := table.below(header)) and below.is_units else Row(0, [])
+    titles = [
+        f"{cell} ({units.at(at)})" if units.at(at) else cell for at, cell in enumerate(header.cells)
+    ]
+    pairs = {at: pair.groups() for at, cell in enumerate(titles) if (pair := _PAIR.search(cell))}
+    # Beside each pair's time may stand its speed or its energy.
+    kinds = (
+        {at: unit for at in pairs if (unit := each.in_heading(titles[at]))}
+        for each in (TIME, SPEED)
+    )
+    kept = next(filter(None, kinds), dict.fromkeys(pairs, ""))
+
+    def rows() -> Iterator[Row]:
+        for row in table.rows():
+            if row.line == header.line:
+                yield Row(row.line, [titles[depth], "source", "receiver", "reading"])
+            elif row.line > header.line and is_number(row.at(depth)):
+                for at, unit in kept.items():
+                    cell = f"{row.at(at)} {unit * row.at(at)[-1:].isdigit()}".strip()
+                    yield Row(row.line, [row.at(depth), *pairs[at], cell])
+            elif row.line != units.line and row.cells != header.cells:
+                yield Row(row.line, [row.text])
+
+    return replace(table, rows=rows)
+
+
+def _names_a_log(cells: Sequence[str]) -> bool:
+    return bool(headings.matches("depth", cells)) and any(map(_PAIR.search, cells))

@@ -1,0 +1,153 @@
+"""Timing each trace against its neighbours' stack, or against the same pair's trace in water.
+
+Both work on windows that are resampled to `STEPS` samples for each period of the pulse.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from ringtomo.scans.contents import Floats, Indices
+from ringtomo.traces.expectation import expected
+from ringtomo.traces.onsets import first_swings
+
+STEPS = 24
+_FREEDOM = 4.0  # independent samples in each period, once the hiss is gone
+_FLOOR = 0.01 * STEPS  # no pulse keeps its shape so well that a pick is better than this
+_TURNED = 5.0  # the log odds against a receiver that is wired the other way round
+_QUIET, _SWING = STEPS, 16  # before an onset; and after it, which is little more than one swing
+_LAGS = np.arange(-2 * STEPS, 2 * STEPS + 1)
+
+
+def window(traces: np.ndarray, centres: Floats, steps: Floats) -> np.ndarray:
+    """(n, w) traces (n, samples) at centres (n,) plus steps (w,), by cubics. Their ends extend."""
+    whole, share = np.divmod(np.add.outer(centres, steps).clip(0, traces.shape[1] - 1), 1)
+    t, rows = share.astype(np.float32), np.arange(len(traces))[:, None] * traces.shape[1]
+    a, b, c, d = (
+        traces.take(rows + (whole.astype(int) + k).clip(0, traces.shape[1] - 1))
+        for k in range(-1, 3)
+    )
+    return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+def among_neighbours(
+    smooth: np.ndarray, noise: Floats, period: float, due: Floats, model: Floats, near: Indices
+) -> tuple[Floats, Floats, Floats]:
+    """The times (n,) of cleaned traces, their errors, and their strength over the noise.
+
+    Args:
+        due: (n,) where to start, in samples as all times here are.
+        model: (n,) times that are right but for a change that is slow from trace to trace.
+        near: (n, k) each one's neighbours.
+    """
+    step, span, times = period / STEPS, np.arange(-_QUIET, _SWING), due
+    for _ in range(4):
+        own = _levelled(window(smooth, times, step * span))
+        size = np.sqrt(np.mean(own[:, _QUIET:] ** 2, axis=1)) + 1e-30
+        # Each counts by how quiet it is before its pick, so that a late one counts for little.
+        hush = noise**2 + np.mean(own[:, : _QUIET - 3] ** 2, axis=1) + 0.01 * size**2 + 1e-30
+        parts = own * (size / hush)[:, None].astype(np.float32)
+        signs = np.sign(
+            np.sum(
+                parts[near]
+                * parts[near].sum(1, keepdims=True),
+                axis=2,
+            )
+        )
+        stack = np.einsum("nk,nkw->nw", signs / np.arange(2, near.shape[1] + 2), parts[near])
+        centre, deviation = expected(model, times, near)
+        searched = window(smooth, centre, step * np.arange(_LAGS[0] - _QUIET, _LAGS[-1] + _SWING))
+        prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
+        # A first arrival has only noise before it, and more than noise after.
+        powers = sliding_window_view(searched / noise[:, None].astype(np.float32), _QUIET - 2, axis=1).var(axis=2)
+        before, across = powers[:, : len(_LAGS)], powers[:, STEPS // 3 : STEPS // 3 + len(_LAGS)]
+        prior += np.log(across.clip(3, 100)) - _FREEDOM * np.log((before / 3).clip(1))
+        likeness = _likeness(searched, stack)
+        scores = [_odds(sign * likeness, len(span)) for sign in (1, -1)]
+        lags, spread = _peak(prior + np.maximum(scores[0], scores[1] - _TURNED))
+        # The stack is quieter than any trace, so it is what says where the swing begins.
+        scatter = stack[:, : _QUIET - 4].std(axis=1) + 1e-30
+        begins = first_swings(stack, scatter, STEPS, 4).times - _QUIET
+        times = centre + step * (lags + np.where(abs(begins) < STEPS / 2, begins, 0))
+    # A clear trace knows its own onset best, since its swing may be broader than the others'.
+    own = _levelled(window(smooth, times, step * span))
+    alone, error, _ = first_swings(own, noise, STEPS, 4)
+    variances = np.array([spread**2 + (2 * _FLOOR) ** 2, error**2 + _FLOOR**2])
+    shift = np.where(abs(alone - _QUIET) < STEPS / 3, alone - _QUIET, np.nan)
+    share = np.nan_to_num(variances[0] / variances.sum(axis=0)) * np.isfinite(shift)
+    errors = np.sqrt(
+        variances[0] * (1 - share) + _FLOOR**2 + np.nan_to_num(shift) ** 2 * share * (1 - share)
+    )
+    strength = window(smooth, times, step * np.arange(3 * STEPS)).std(axis=1) / (noise + 1e-30)
+    return times + step * share * np.nan_to_num(shift), step * errors, strength
+
+
+def against_water(
+    smooth: np.ndarray,
+    water: np.ndarray,
+    period: float,
+    times: Floats,
+    errors: Floats,
+    onsets: Floats,
+) -> tuple[Floats, Floats]:
+    """How much later (n,) each first pulse is than the water's, and the error of that.
+
+    Args:
+        times, errors: (n,) the traces' own picks, which settle which swing goes with which.
+        onsets: (n,) the water's picks.
+    """
+    step, span = period / STEPS, np.arange(-STEPS // 4, STEPS + 1)
+    taper = np.sin(np.linspace(0, np.pi, len(span) + 2)[1:-1]).astype(np.float32) ** 0.5
+    pulses = _levelled(window(water, onsets, step * span), 3)
+    searched = window(smooth, times, step * np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1))
+    likeness = _likeness(searched, pulses, taper)
+    prior = -2 * np.log1p((_LAGS / np.hypot(errors / step, STEPS / 8)[:, None]) ** 2 / 3)
+    rough = _peak(prior + _odds(likeness, len(span)))[0]
+    lags = _peak(np.where(abs(_LAGS - rough[:, None]) < 3, likeness, -1))[0]
+    fitted = window(smooth, times + step * lags, step * span)
+    alike = _likeness(np.pad(fitted, [(0, 0), (0, len(_LAGS) - 1)]), pulses, taper)[:, 0].clip(
+        0.05, 1
+    )
+    # What differs in shape, whether by noise or by diffraction, could as well have differed in phase.
+    return times + step * lags - onsets, np.hypot(
+        period / (2 * np.pi) * np.sqrt(1 / alike**2 - 1), 0.7 * step * _FLOOR
+    )
+
+
+def _levelled(windows: np.ndarray, quiet: int = _QUIET - 4) -> np.ndarray:
+    return windows - windows[:, :quiet].mean(axis=1, keepdims=True)
+
+
+def _likeness(
+    searched: np.ndarray, templates: np.ndarray, taper: np.ndarray | None = None
+) -> Floats:
+    """(n, lags) the correlation of templates (n, w) with each stretch of longer windows."""
+    weights = np.ones(templates.shape[1], np.float32) if taper is None else taper**2
+    weights = weights / weights.sum()
+    templates = templates - (templates @ weights)[:, None]
+    scaled = searched.astype(float) / (abs(searched).max(axis=1, keepdims=True) + 1e-30)
+    stretches, squares = (
+        sliding_window_view(x, len(weights), axis=1)[:, : len(_LAGS)] for x in (scaled, scaled**2)
+    )
+    variances = (
+        np.einsum("nlw,w->nl", squares, weights) - np.einsum("nlw,w->nl", stretches, weights) ** 2
+    )
+    products = np.einsum("nlw,nw->nl", stretches, templates * weights.astype(float))
+    return products / (
+        np.sqrt(variances.clip(1e-12) * (templates.astype(float) ** 2 @ weights)[:, None]) + 1e-300
+    )
+
+
+def _odds(likeness: Floats, length: int) -> Floats:
+    """The log odds that windows of that length hold the template, at any size, and not just noise."""
+    return -_FREEDOM * length / STEPS / 2 * np.log(1.002 - likeness.clip(0, 1) ** 2)
+
+
+def _peak(scores: Floats) -> tuple[Floats, Floats]:
+    """The lags (n,) at the top of scores (n, lags), and their deviation if those are log odds."""
+    at = scores[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = (scores[range(len(at)), at + k] for k in (-1, 0, 1))
+    lags = _LAGS[at] + ((after - before) / (2 * (2 * top - before - after) + 1e-12)).clip(-0.5, 0.5)
+    return lags, np.sqrt(
+        np.sum(special.softmax(scores, axis=1) * (_LAGS - lags[:, None]) ** 2, axis=1)
+    )

@@ -1,0 +1,90 @@
+"""When each trace's first arrival is due, by a first picture and by the traces nearest to it."""
+
+from functools import reduce
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ringtomo.inversion.robust import robust_fit, standard_deviation
+from ringtomo.physics.grid import Grid
+from ringtomo.scans.contents import Floats, Indices
+
+NEIGHBOURS = 8
+_MOST_FITTED, _ALONG = 3000, 12  # rays, and points on each
+
+
+def neighbours(places: Floats, among: Indices) -> Indices:
+    """(n, up to 8) for traces between places (n, 2, d), the nearest others ``among`` some.
+
+    A trace lies near those of its gather, those of the next sources, and its own reverse.
+    """
+    count = min(NEIGHBOURS + 2, 2 * len(among))
+    both = np.vstack([places[among], places[among, ::-1]]).reshape(2 * len(among), -1)
+    found = KDTree(both).query(places.reshape(len(places), -1), [*range(1, count + 1)])[1]
+    found = np.tile(among, 2)[found]
+    others_first = np.argsort(found == np.arange(len(places))[:, None], axis=1, kind="stable")
+    return np.take_along_axis(found, others_first[:, : max(count - 2, 1)], axis=1)
+
+
+def first_picture(places: Floats, times: Floats) -> Floats:
+    """(n,) the times along straight rays through a smooth medium that fits the known ones (n,).
+
+    A curve through time against distance goes with it, for what straight rays cannot explain:
+    waves that dive under a line of geophones, or leave an antenna at a steep angle.
+    """
+    lengths, known = (
+        np.linalg.norm(places[:, 0] - places[:, 1], axis=1),
+        np.flatnonzero(np.isfinite(times)),
+    )
+    if len(known) < 8:
+        return lengths * np.median(times[known] / lengths[known])
+    some = np.random.default_rng(0).permutation(known)[:_MOST_FITTED]
+    low, spans = places.min(axis=(0, 1)), np.ptp(places, axis=(0, 1))
+    cell = spans.max() / 63
+    grid = Grid(tuple(np.ceil(spans / cell).astype(int) + 1), tuple(low), cell)
+    # Each cosine spans a few sensors, and there are many times fewer of them than picks.
+    wide = spans > 0.1 * spans.max()
+    counts = np.where(
+        wide, spans * (min(len(some) / 12, 64) / spans[wide].prod()) ** (1 / wide.sum()), 1
+    )
+    orders = np.indices(np.rint(counts).clip(1).astype(int)).reshape(len(low), -1).T[1:]
+
+    def wave(order: Indices) -> Floats:
+        waves = (
+            np.cos(np.pi * k * np.linspace(0, 1, n)) for k, n in zip(order, grid.shape, strict=True)
+        )
+        return reduce(np.multiply.outer, waves)
+
+    def along(field: Floats, rays: Indices | slice) -> Floats:
+        first, second = places[rays].swapaxes(0, 1)
+        shares = (np.arange(_ALONG) + 0.5) / _ALONG
+        return (
+            lengths[rays]
+            * sum(grid.sample(field, first + s * (second - first)) for s in shares)
+            / _ALONG
+        )
+
+    knots = np.unique(np.quantile(lengths[known], [0.1, 0.2, 0.35, 0.5, 0.75]))
+
+    def curve(x: Floats) -> Floats:
+        return np.column_stack([x, np.ones(len(x)), np.subtract.outer(x, knots).clip(0)])
+
+    design = np.column_stack([curve(lengths[some]), *(along(wave(k), some) for k in orders)])
+    pace, start = np.median(times[some] / lengths[some]), np.zeros(design.shape[1])
+    start[0], typical = pace, abs(np.median(times[some]))
+    sizes = abs(pace) * np.r_[1, 0, np.ones(len(knots)), 0.1 / np.linalg.norm(orders, axis=1)]
+    sizes[1] = typical
+    weights = robust_fit(design, times[some], start, 2, 1e-3 * typical, (start, sizes + 1e-30), 4)[
+        0
+    ]
+    bends, waves = np.split(weights, [len(knots) + 2])
+    field = sum(map(np.multiply, waves, map(wave, orders)), np.zeros(grid.shape))
+    return curve(lengths) @ bends + along(field, slice(None))
+
+
+def expected(model: Floats, times: Floats, near: Indices) -> tuple[Floats, Floats]:
+    """(n,) a model's times moved as those ``near`` (n, k) each lie from it, and a deviation (n,)."""
+    around = (times - model)[near]
+    shift = np.median(around, axis=1)
+    usual = standard_deviation(times - model - shift) if np.isfinite(times).any() else 0
+    return model + shift, np.maximum(1.5 * np.median(abs(around - shift[:, None]), axis=1), usual)

@@ -1,0 +1,136 @@
+"""The picks of a recording: as a table, as a `Scan`, and as files."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ringtomo.files import atomic, csv_text
+from ringtomo.scans import Scan
+from ringtomo.scans.assembly import Units, assemble
+from ringtomo.scans.contents import Flags, Floats
+from ringtomo.scans.contents.headings import listing
+from ringtomo.scans.contents.lists import End, from_places
+from ringtomo.scans.contents.raw import Request
+from ringtomo.scans.reading import File, read_points
+from ringtomo.scans.scan import check_settings
+from ringtomo.traces.recording import Traces
+
+TABLE = "picks.csv"
+REASONS = (
+    "",
+    "same place",
+    "dead",
+    "clipped",
+    "too weak",
+    "unlike its reverse",
+    "no pick in water",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Picks:
+    """The first arrival of each of n traces, in their files' order.
+
+    Attributes:
+        traces: what was picked.
+        times: (n,) in s, NaN where there is no pick. With a reference, the time through water
+            along the straight line, plus how much later the trace is than the water's.
+        errors: (n,) in s, the standard error of each.
+        reasons: (n,) why a trace has no pick, from `REASONS`; or "".
+        onsets: (n,) in s after each trace's first sample, where its pick lies on it.
+        period: in s, that of the pulse.
+        background_speed: in m/s, the water's, if there was a reference.
+        notes: sentences on what was assumed.
+    """
+
+    traces: Traces
+    times: Floats
+    errors: Floats
+    reasons: np.ndarray
+    onsets: Floats
+    period: float
+    background_speed: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Picks: {np.isfinite(self.times).sum()} of {len(self.times)} traces>"
+
+    def describe(self) -> str:
+        """In a few sentences: how many have a pick, why others have none, and which ends are dead."""
+        picked, apart = np.isfinite(self.times), self.traces.apart
+        said = [f"{picked.sum():,} of {apart.sum():,} traces have a pick."]
+        if counts := Counter(self.reasons[apart & ~picked].tolist()).most_common():
+            said.append(f"The others: {', '.join(f'{n:,} {why}' for why, n in counts)}.")
+        ends = zip(("sources", "receivers"), self.traces.names.T, strict=True)
+        for (end, names), silent in zip(ends, silent_ends(self.traces, picked), strict=True):
+            if silent.any():
+                said.append(f"Dead {end}: {listing([*dict.fromkeys(names[silent].tolist())])}.")
+        return " ".join(said)
+
+    def scan(
+        self,
+        *,
+        outline: File | None = None,
+        medium: str | None = None,
+        dimensions: int | None = None,
+    ) -> Scan:
+        """The picks as `reconstruct` takes them. The arguments are those of `read_scan`."""
+        water, traces = self.background_speed, self.traces
+        check_settings(medium, bool(water), water, dimensions)
+        request = Request("outline", differential=bool(water), dimensions=dimensions)
+        times = self.times - traces.distances / (water or np.inf)
+        labels = (np.unique(names, return_inverse=True) for names in traces.names.T)
+        sources, receivers = (End(tuple(names.tolist()), codes) for names, codes in labels)
+        picks = from_places(traces.places, "m", times, request, self.errors, (sources, receivers))
+        assert picks.ends
+        picks = replace(picks, unit="s").noting(self.describe(), *self.notes)
+        border = None if outline is None else read_points(outline, request)
+        return assemble(picks.ends, picks, border, Units(None, None, None), request, medium, water)  # type: ignore[arg-type]
+
+    def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
+        """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` and so on."""
+        from ringtomo.traces.gathers import draw_gathers  # matplotlib loads slowly
+
+        axes = "xyz"[: self.traces.places.shape[2]]
+        places = [f"{end} {axis} (m)" for end in ("source", "receiver") for axis in axes]
+        header = [
+            "trace",
+            "source",
+            "receiver",
+            *places,
+            "time (s)",
+            "error (s)",
+            "no pick because",
+        ]
+        with (
+            atomic(Path(folder, TABLE)) as partial,
+            partial.open("w", encoding="utf-8", newline="") as file,
+        ):
+            file.write(csv_text([header]))
+            for first in range(0, len(self.times), 2**14):
+                file.write(csv_text(map(self._row, range(len(self.times))[first : first + 2**14])))
+        draw_gathers(self, Path(folder), progress)
+
+    def _row(self, k: int) -> list[object]:
+        found = [float(f"{self.times[k]:.8g}"), float(f"{self.errors[k]:.3g}")]
+        places = self.traces.places[k].ravel().round(9).tolist()
+        reason = str(self.reasons[k])
+        return [
+            k + 1,
+            *self.traces.names[k].tolist(),
+            *places,
+            *([None] * 2 if reason else found),
+            reason,
+        ]
+
+
+def silent_ends(traces: Traces, picked: Flags) -> Iterator[Flags]:
+    """(n,) the traces of the sources that have next to no picks, and then of such receivers."""
+    for names in traces.names.T:
+        codes = np.unique(names, return_inverse=True)[1]
+        tried, found = np.bincount(codes, traces.apart), np.bincount(codes, picked)
+        yield ((tried > 2) & (found <= 0.1 * tried))[codes]
