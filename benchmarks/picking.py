@@ -22,7 +22,7 @@ import ringtomo
 from ringtomo import hardware
 from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.ring.geometry import ring
-from ringtomo.traces import Picks
+from ringtomo.traces.picks import Picks
 
 
 def compare(name: str, picks: Picks, published: np.ndarray) -> None:
@@ -47,19 +47,29 @@ def seg2(folder: Path) -> None:
 
 
 def in_water(folder: Path) -> None:
-    picks = ringtomo.pick(folder / "object.npz", reference=folder / "water.npz", background_speed=1500)
+    picks = ringtomo.pick(
+        folder / "object.npz", reference=folder / "water.npz", background_speed=1500
+    )
     found, truth = ringtomo.reconstruct(picks.scan()), np.load(folder / "truth.npz")
     grid = Grid(truth["speed"].shape, (truth["x"][0], truth["y"][0]), truth["x"][1] - truth["x"][0])
     errors = found.grid.sample(filled(found.speed), grid.nodes) - truth["speed"]
     print(f"The RMS error is {np.sqrt(np.nanmean(errors**2)):.2f} m/s.", picks.describe())
     sensors = np.load(folder / "object.npz")["sensors"]
     fine = Grid.around(1.05 * sensors, grid.spacing / 4)
-    speed, cell = grid.sample(np.nan_to_num(truth["speed"], nan=1500), fine.nodes), (fine.spacing,) * 2
+    speed, cell = (
+        grid.sample(np.nan_to_num(truth["speed"], nan=1500), fine.nodes),
+        (fine.spacing,) * 2,
+    )
     nodes = np.rint((sensors - fine.origin) / fine.spacing).astype(int)
-    paces = [fine.sample(eikonalfm.factored_fast_marching(speed, tuple(n), cell, 2), sensors) for n in nodes]
+    paces = [
+        fine.sample(eikonalfm.factored_fast_marching(speed, tuple(n), cell, 2), sensors)
+        for n in nodes
+    ]
     off = abs(picks.times - (paces * cdist(sensors, sensors)).ravel()) / picks.errors
     rms, usual = np.sqrt(np.nanmean(off**2)), np.nanquantile(off, 0.683)
-    print(f"Against first arrivals, picks are {rms:.2f} errors off (RMS), and 68% within {usual:.2f}.")
+    print(
+        f"Against first arrivals, picks are {rms:.2f} errors off (RMS), and 68% within {usual:.2f}."
+    )
 
 
 def speed(folder: Path, k: int) -> None:
@@ -70,7 +80,9 @@ def speed(folder: Path, k: int) -> None:
             traces = file.create_dataset("traces", (k, k, 2000), "i2")
             for source, times in enumerate(cdist(sensors, sensors) / 1500):
                 phase = (np.pi * 5e5 * (8e-8 * np.arange(2000) - times[:, None] - 3e-6)) ** 2
-                traces[source] = 1000 * (1 - 2 * phase) * np.exp(-phase.clip(0, 50)) + rng.normal(0, 20, phase.shape)
+                traces[source] = 1000 * (1 - 2 * phase) * np.exp(-phase.clip(0, 50)) + rng.normal(
+                    0, 20, phase.shape
+                )
     start = time.perf_counter()
     picks = ringtomo.pick(path)
     seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -17,3 +17,4 @@ hydra:
     app_name: ringtomo-${hydra.job.name}
     header: "${hydra.help.app_name} [KEY=VALUE ...]"
     footer: Add --multirun to sweep over KEY=A,B. --hydra-help lists Hydra's own flags.
+    template: "${hydra.help.header}\n\n${described:${hydra.runtime.choices}}\n\n${hydra.help.footer}"

@@ -9,47 +9,47 @@ defaults:
   - logger: csv
 
 checkpoint: null # a file, a run folder, or a shipped net such as pretrained:unet-general
-name: null
+name: null # for dashboards and reports; by default the run folder's
 noise: null # on a file, none unless given
-test_sets: {}
+test_sets: {} # further test sets by name, each as changes to phantom, simulator, noise or data
 
 model:
-  views: null
+  views: null # rotated and mirrored views that are averaged
   module:
-    _target_: null
+    _target_: null # the LightningModule, if it is your own
   net:
     _target_: null # needed only for a net of your own
 
 data:
-  kind: online
+  kind: online # simulate as it goes, or hdf5 to keep the samples
   path: null # an HDF5 file with a test group
-  dir: data
-  n_test: null
-  seed: null
-  dropped_sensors: null
-  dropped_pairs: null
-  workers: auto
+  dir: data # where they are kept
+  n_test: null # how many samples
+  seed: null # which samples
+  dropped_sensors: null # the greatest share of the sensors that give no pick
+  dropped_pairs: null # and of the pairs
+  workers: auto # processes that prepare batches
 
 phantom:
-  _target_: null
-  n_ellipses: null
+  _target_: null # the family of media; phantom=NAME chooses a shipped one
+  n_ellipses: null # for those made of ellipses
 
 loss:
-  _target_: null
+  _target_: null # the loss that is reported
 
 showing:
-  _target_: null
+  _target_: null # what is done to samples before the net sees them
 
 simulator:
-  _target_: null
-  grid: null
-  scheme: null
+  _target_: null # what makes the samples
+  grid: null # its nodes along a side
+  scheme: null # zhao or factored
 
 trainer:
-  accelerator: auto
-  devices: 1
-  num_nodes: 1
-  precision: 32-true
+  accelerator: auto # cpu, gpu or mps
+  devices: 1 # how many on each machine
+  num_nodes: 1 # how many machines
+  precision: 32-true # or bf16-mixed, or auto
 
 hydra:
   job:

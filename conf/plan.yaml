@@ -20,9 +20,10 @@ length_unit: null # m, cm, mm, km, in or ft
 time_unit: null # s, ms, us or ns, for a scan that does not say
 sensors_key: null # the array or sheet of the sensors, where several could be
 decimal: null # point or comma, where 1,234 could be read either way
+encoding: null # that of text files, as cp1251; by default UTF or Latin-1
 
 hydra:
   job:
     name: plan
   help:
-    template: "${hydra.help.header}\n\n$CONFIG\nSee docs/planning.md."
+    footer: See docs/planning.md.

@@ -3,15 +3,16 @@ defaults:
   - command
   - _self_
 
-file: null # the picks, also given bare, one file or several, a folder or a pattern; example:bath comes with the package
+file: null # the picks or the waveforms, also given bare, one file or several, a folder or a pattern; example:bath comes with the package
 
 material: null # wood, which gets the tree's page, or none; by default wood for a .pit
 title: null # of the page; by default the name in the file
 scale: null # the speeds at the two ends of the colours, in m/s, as [3000,4500]
 baseline: null # an earlier scan of the same section, to show the change since then
+export: null # the maps for other programs, as [vti,csv,tif] for ParaView, a spreadsheet and a GIS
 north: null # the sensor on the north side, or an angle from +x as 90deg; by default the file's
 
-method: null # iterative, fbp, network or trunk; by default trunk for wood, else iterative
+method: null # iterative, fbp, network or trunk; by default trunk for wood, else whichever suits the scan
 prior: null # edges (the default) or smooth
 delay: null # what the instrument adds to every pick, as 20us; or whether to fit that; null lets the picks decide
 anisotropy: null # whether to fit waves being faster along the radius, or along beds; likewise
@@ -26,6 +27,7 @@ receivers: null # and one of the receivers'
 ring_radius: null # or the radius of an even ring, anticlockwise from +x
 girth: null # the length around the object, in m, for places on a tape or an even ring
 ring: null # which of several rings in the file, counted from 1; by default all
+dimensions: null # 3 makes one volume of several rings, and 2 keeps a log's depths apart; by default as the sensors lie
 outline: null # a file of points around the object; by default, from the sensors and their picks
 medium: null # confined or open; by default open for a differential scan only
 time_unit: null # s, ms, us or ns
@@ -38,10 +40,17 @@ sensors_key: null # the array or sheet of the sensors, likewise
 n_sensors: null # the size of the even ring, where its last sensors have no picks
 first_sensor: null # 0 or 1, where the picks leave open which they count from
 decimal: null # point or comma, where 1,234 could be read either way
+columns: null # a list's columns in order, as [source,receiver,t] or [sx,sy,sz,rx,ry,rz,t,error,skip]
+by_offset: false # whether row j of a ring's column s runs from sensor s to s + j
+encoding: null # that of text files, as cp1251; by default UTF or Latin-1
+
+reference: null # for waveforms: the same rig's in water, to time each trace against
+dt: null # for waveforms: the time between samples, as 0.5ns; by default the file's
+traces_key: null # for waveforms: the array of the traces, if it has another name
 
 hydra:
   job:
     name: reconstruct
   help:
     header: "ringtomo-reconstruct FILE [FILE ...] [KEY=VALUE ...]"
-    template: "${hydra.help.header}\n\n$CONFIG\nSee docs/scans.md, scan-files.md and tree-page.md."
+    footer: See docs/scans.md, scan-files.md, waveforms.md, volumes.md and tree-page.md.

@@ -9,4 +9,4 @@ hydra:
   job:
     name: report
   help:
-    template: "ringtomo-report DIR [hydra.run.dir=FOLDER] [overwrite=true]"
+    header: "ringtomo-report DIR [hydra.run.dir=FOLDER]"

@@ -34,32 +34,34 @@ acquisition: # for experiment=custom
   like: null # a scan of your rig; the reader's options go beside it, as acquisition.sensors=FILE
 
 model: # what a model's config leaves out
-  task: inverse
+  task: inverse # from times to the medium, or forward
   optimizer: nadam # the choices that hold unless optimizer= or loss= makes another
-  loss: mse
+  loss: mse # likewise
   views: 1 # rotated and mirrored views averaged outside training
   module: { _target_: null } # the LightningModule; by default the task's
-  net: { _target_: null }
+  net: { _target_: null } # its class, and that class's arguments
 
 optimizer: { _target_: null } # by default model.optimizer
 lr_scheduler: { _target_: null } # by default the schedule sets the rate
 loss: { _target_: null } # by default model.loss
 
 additions: # to the paper's method; experiment=paper turns them off
-  skip: true
-  scale: true
-  rotate: true
-  reflect: true
-  fresh_noise: true
+  skip: true # skip connections in the net
+  scale: true # inputs and outputs are divided by their typical size
+  rotate: true # training samples are turned at random
+  reflect: true # and mirrored
+  fresh_noise: true # and get new noise each time
 
 trainer: # +trainer.NAME=VALUE passes any other option of Lightning's Trainer
-  accelerator: auto
-  devices: 1
-  num_nodes: 1
+  accelerator: auto # cpu, gpu or mps
+  devices: 1 # how many on each machine
+  num_nodes: 1 # how many machines
   precision: 32-true # auto: bf16-mixed where the device has it
   max_epochs: null # by default the schedule's
-  log_every_n_steps: 50
+  log_every_n_steps: 50 # how often the loggers are written to
 
 hydra:
   job:
     name: train
+  help:
+    footer: "These groups take another choice, as model=unet:\n\n$APP_CONFIG_GROUPS\nAdd --multirun to sweep over KEY=A,B."

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ringtomo.physics.instrument import Noise
     from ringtomo.physics.simulator import Simulator
     from ringtomo.scans import Scan, read_scan
-    from ringtomo.traces import pick
+    from ringtomo.traces.picking import pick
     from ringtomo.training.callbacks import Stage, StagedSchedule
     from ringtomo.training.ring import FBPModule, ForwardModule, InverseModule
     from ringtomo.trees.page.writing import write_page
@@ -74,7 +74,7 @@ _HOMES = {
     "generate": "ringtomo.experiment.api",
     "load_model": "ringtomo.nets.checkpoint",
     "new_model": "ringtomo.nets.model",
-    "pick": "ringtomo.traces",
+    "pick": "ringtomo.traces.picking",
     "read_scan": "ringtomo.scans",
     "reconstruct": "ringtomo.inversion",
     "train": "ringtomo.experiment.api",

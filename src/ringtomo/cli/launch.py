@@ -15,11 +15,12 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ringtomo.errors import InputError, RunError
 from ringtomo.experiment.cluster import sweeps, tasks
+from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.arguments import for_hydra
 from ringtomo.experiment.config.job import CONFIGS, Job, config_flags, find_modules_here
 from ringtomo.experiment.config.resolve import plain
@@ -28,7 +29,7 @@ from ringtomo.experiment.folder import Claim, claimed
 from ringtomo.experiment.ranks import exit_on
 from ringtomo.settings import Settings
 
-__all__ = ["Settings", "claim_run_folder", "fail", "launch", "plain"]
+__all__ = ["Settings", "claim_run_folder", "fail", "gather_files", "launch", "plain"]
 
 
 def launch(
@@ -43,6 +44,7 @@ def launch(
     """
     # Hydra then raises its errors instead of printing them, and they can be put in one line.
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    OmegaConf.register_new_resolver("described", functools.partial(shipped.described, config_name), replace=True)
     find_modules_here()
     exit_on(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter
@@ -96,3 +98,10 @@ def claim_run_folder(
     return claimed(
         Job.current(HydraConfig.get().job.name, config), list(map(glob.escape, names)), inputs
     )
+
+
+def gather_files(arguments: list[str]) -> list[str]:
+    """Several files become one list, where Hydra would keep only the last."""
+    files = [word.removeprefix("file=") for word in arguments if word.startswith("file=")]
+    others = [word for word in arguments if not word.startswith("file=")]
+    return [*others, f"file=[{','.join(files)}]"] if len(files) > 1 else arguments

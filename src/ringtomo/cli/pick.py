@@ -1,7 +1,6 @@
 """``ringtomo-pick FILE ...``: the first arrivals of waveforms."""
 
 import sys
-from pathlib import Path
 
 from omegaconf import DictConfig
 
@@ -11,21 +10,21 @@ from ringtomo.errors import InputError
 
 def run(config: DictConfig) -> None:
     """Pick one survey, and write its table and its gathers into the run folder."""
-    from ringtomo.cli.batch import files_of, other_files
-    from ringtomo.traces import holds_waveforms, pick, read_traces
+    from ringtomo.cli.batch import files_of
+    from ringtomo.traces.reading import holds_waveforms, read_traces
 
     settings = {key: value for key, value in plain(config).items() if value is not None}
     if not (named := settings.pop("file", None)):
         raise InputError("There are no waveforms; run ringtomo-pick FILE.")
     settings.pop("overwrite")
-    paths = files_of(named, other_files(settings.values()), holds_waveforms)
+    paths = files_of(named, settings.values(), holds_waveforms)
     water = {key: settings.pop(key, None) for key in ("reference", "background_speed")}
     traces = read_traces(paths, **settings)
 
-    from ringtomo.traces.gathers import sheet_names  # this is slow, so comes after any refusal
-    from ringtomo.traces.picks import TABLE
+    from ringtomo.traces.picking import pick  # this is slow, so comes after any refusal
+    from ringtomo.traces.picks import TABLE, file_names
 
-    with claim_run_folder(config, [TABLE, *sheet_names(traces)], map(Path, paths)) as claim:
+    with claim_run_folder(config, file_names(traces), paths) as claim:
         picks = pick(traces, **water, progress=True, **settings)
         picks.save(claim.take(), progress=True)
     for note in picks.notes:

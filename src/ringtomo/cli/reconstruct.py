@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from omegaconf import DictConfig
 
 import ringtomo
-from ringtomo.cli.launch import Settings, claim_run_folder, launch, plain
+from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
 from ringtomo.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ringtomo.cli.batch import Job
 
 _FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine", "sound_speed")
-_FOR_THE_PAGE = ("title", "north", "scale", "baseline")
+_FOR_THE_PAGE = ("title", "north", "scale", "baseline", "export")
 _FOR_THE_COMMAND = ("file", "material", "net_class", "overwrite", *_FOR_THE_METHOD, *_FOR_THE_PAGE)
 
 
@@ -46,7 +46,7 @@ def run(config: DictConfig) -> None:
             print("error:", errors[-1], file=sys.stderr)
             return None
 
-    read = [settings["checkpoint"], *(job.path for job in jobs)]
+    read = [settings["checkpoint"], *(path for job in jobs for path in job.paths)]
     with claim_run_folder(config, results.names, read) as claim:
         for error in errors:
             print("error:", error, file=sys.stderr)
@@ -105,17 +105,10 @@ def _options(settings: Settings) -> dict[str, Any]:
     return options
 
 
-def _gather_files(arguments: list[str]) -> list[str]:
-    """Several files become one list, where Hydra would keep only the last."""
-    files = [word.removeprefix("file=") for word in arguments if word.startswith("file=")]
-    others = [word for word in arguments if not word.startswith("file=")]
-    return [*others, f"file=[{','.join(files)}]"] if len(files) > 1 else arguments
-
-
 def main() -> None:
     """The console script."""
     atexit.register(gc.freeze)  # or Python would search them once more on its way out
-    launch("reconstruct", run, positional="file", amend=_gather_files)
+    launch("reconstruct", run, positional="file", amend=gather_files)
 
 
 if __name__ == "__main__":

@@ -9,10 +9,12 @@ from ringtomo.cli.batch import Job
 from ringtomo.cli.saving import saver
 from ringtomo.experiment.folder import Claim
 from ringtomo.inversion import Tomogram
+from ringtomo.inversion.result.exports import export_names
 from ringtomo.inversion.result.products import PRODUCTS
 from ringtomo.inversion.result.wording import describe
 from ringtomo.pages import scan
 from ringtomo.pages.index import INDEX, Row, write_index
+from ringtomo.pages.volume import VIEWER
 from ringtomo.pages.writing import PAGES, write
 from ringtomo.settings import Settings
 from ringtomo.trees import heights
@@ -32,11 +34,8 @@ class Results:
             settings,
             scan.checked_scale(settings["scale"]),
         )
-        self.names = [
-            str(Path(job.name, name))
-            for job in jobs
-            for name in PRODUCTS + PAGES * self._has_page(job)
-        ]
+        self._export = settings["export"] or []
+        self.names = [str(Path(job.name, name)) for job in jobs for name in self._products(job)]
         self.names += PAGES * any(not self._has_page(job) for job in jobs) + INDEX * bool(
             jobs[0].name
         )
@@ -61,7 +60,18 @@ class Results:
                         if self._has_page(job)
                         else None
                     )
-                    in_time(partial(_save, tomogram, claim.take() / job.name, heading, self._scale))
+                    in_time(
+                        partial(
+                            _save,
+                            tomogram,
+                            claim.take() / job.name,
+                            heading,
+                            self._scale,
+                            self._export,
+                        )
+                    )
+                    if job.picks:
+                        job.picks.save(folder / job.name, progress=True)
                     _tell(tomogram, f"{job.name}: " if job.name else "")
                     rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
                     entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]
@@ -69,6 +79,8 @@ class Results:
                 write(content.compose(entries, title, self._settings["north"], errors), folder)
         if entries or not self._jobs[0].name:
             print("The page is", folder / PAGES[0], "and the PDF beside it.")
+        if self._jobs[0].scan.dimensions == 3 and not self._jobs[0].name:
+            print("The volume can be turned and sliced in", folder / VIEWER)
         if rows:
             print(
                 "The index is",
@@ -76,17 +88,28 @@ class Results:
                 f"and {INDEX[0]} beside it.",
             )
 
+    def _products(self, job: Job) -> list[str]:
+        names = [*PRODUCTS, *export_names(self._export, job.scan.dimensions)]
+        names += [*PAGES * self._has_page(job), *[VIEWER] * (job.scan.dimensions == 3)]
+        return names + (job.picks.file_names if job.picks else [])
+
     def _has_page(self, job: Job) -> bool:
-        """One of its own. The tree's page has no place for a change since a baseline."""
-        return not job.material or self._settings["baseline"] is not None
+        """One of its own. The tree's page has no place for a volume, or for a change."""
+        return (
+            not job.material or job.scan.dimensions == 3 or self._settings["baseline"] is not None
+        )
 
 
 def _save(
-    tomogram: Tomogram, folder: Path, title: str | None, scale: tuple[float, float] | None
+    tomogram: Tomogram,
+    folder: Path,
+    title: str | None,
+    scale: tuple[float, float] | None,
+    export: list[str],
 ) -> None:
-    tomogram.save(folder, scale)
+    tomogram.save(folder, scale, export)
     if title is not None:
-        write(scan.compose([tomogram], title, scale), folder)
+        scan.write_scans([tomogram], folder, title, scale)
 
 
 def _tell(tomogram: Tomogram, prefix: str) -> None:

@@ -43,17 +43,26 @@ class Key(NamedTuple):
     symbols: list[tuple[Drawing, str]]
 
 
+class Table(NamedTuple):
+    """Rows of cells, the first of which heads the others, and the columns' shares of the width."""
+
+    heading: str
+    rows: list[list[str]]
+    widths: tuple[float, ...]
+
+
 class Subject(NamedTuple):
     """Pictures of one thing, such as a tree's sections. ``name`` is empty if the title says it.
 
-    A ``strip`` is a wide drawing that follows them.
+    A ``table`` comes before them, and wide ``strips`` follow.
     """
 
     name: str
     cards: list[Card]
     key: Key | None
     remarks: list[Remarks]
-    strip: Drawing | None = None
+    strips: Sequence[Drawing] = ()
+    table: Table | None = None
 
     @property
     def columns(self) -> int:

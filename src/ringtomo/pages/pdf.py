@@ -1,194 +1,240 @@
-"""The page on A4 sheets. It is laid out as strips, between which a new sheet may begin."""
+"""The page on A4 sheets, typeset by fpdf2. Lengths are in points."""
 
-import io
-import re
-from collections.abc import Iterable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
-from warnings import catch_warnings, filterwarnings
 
-from matplotlib import rc_context
-from matplotlib.backends.backend_pdf import PdfPages
+import numpy as np
+from fpdf import FPDF, FontFace
+from fpdf.drawing import ClippingPath, PaintedPath, color_from_hex_string
+from matplotlib.path import Path
+from PIL import Image
 
-from ringtomo.pages.parts import Card, Finding, Key, Page, Remarks, Subject
-from ringtomo.plots.drawing import INK, Drawing, Label, Shape, box
-from ringtomo.plots.lettering import font_for, legible, text_width
+from ringtomo.pages.parts import Card, Finding, Key, Page, Remarks, Subject, Table
+from ringtomo.plots.drawing import INK, Drawing, Label, Raster, Shape
+from ringtomo.plots.lettering import USUAL, families, font_file, has_font, stands_alone
 
-_SHEET = (595.28, 841.89)
-_MARGIN, _GUTTER = 42, 16
-_WIDTH, _HEIGHT = _SHEET[0] - 2 * _MARGIN, _SHEET[1] - 2 * _MARGIN - 10
+_MARGIN, _GUTTER, _LEADING = 42, 16, 1.35
 _QUIET, _RULE, _BROWN, _RED = "#655e55", "#ddd6cb", "#7a4d28", "#b3261e"
 _NO_FONT = "Some letters are not shown properly, for want of a font. See the HTML page for them."
 
+for _name in "fpdf", "fontTools":  # they would report each missing letter, and each font's tables
+    logging.getLogger(_name).setLevel(logging.ERROR)
+
 
 def pdf(page: Page) -> bytes:
-    """The file's content, with its fonts inside it."""
-    file = io.BytesIO()
-    style: Any = {"pdf.fonttype": 3, "pdf.use14corefonts": False, "savefig.bbox": "standard"}
-    with rc_context(style), catch_warnings(), PdfPages(file, metadata={"Title": page.title}) as out:
-        filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for sheet in sheets(page):
-            out.savefig(sheet.figure(), facecolor="white", dpi=200)
-    return file.getvalue()
-
-
-def sheets(page: Page) -> list[Drawing]:
-    """Each subject begins a sheet, and each sheet carries the caution."""
-    parts = [list(_subject(subject)) for subject in page.subjects]
-    parts[0][:0] = _head(page)
-    parts[-1] += _foot(page)
-    texts = (m.text for part in parts for s in part for m in s.marks if isinstance(m, Label))
-    if not legible("".join(texts)):
-        parts[-1] += [_gap(6), *_text(_NO_FONT, 7.5, colour=_RED)]
-    bodies = [body for part in parts for body in _fill(part)]
-    return [_sheet(body, page, k, len(bodies)) for k, body in enumerate(bodies, 1)]
-
-
-def _fill(strips: Iterable[Drawing]) -> Iterator[Drawing]:
-    taken: list[Drawing] = []
-    for strip in strips:
-        if taken and sum(s.height for s in taken) + strip.height > _HEIGHT:
-            yield _stack(taken)
-            taken = []
-        if taken or strip.marks:
-            taken.append(strip)
-    yield _stack(taken)
-
-
-def _sheet(body: Drawing, page: Page, number: int, count: int) -> Drawing:
-    foot, scale = _SHEET[1] - 28, min(1, _HEIGHT / body.height)
-    marks = [
-        Shape(box(0, 0, _SHEET[0], 6), _BROWN),
-        *body.placed(_MARGIN, _MARGIN, scale),
-        Label(page.caution.split(". ")[-1], _MARGIN, foot, 7, colour=_QUIET),
-        Label(f"{number} / {count}", _SHEET[0] - _MARGIN, foot, 7, "end", _QUIET),
-    ]
-    return Drawing(*_SHEET, marks)
-
-
-def _head(page: Page) -> Iterator[Drawing]:
-    yield from _text(page.kind, 9, colour=_BROWN, bold=True)
-    yield from _text(page.title, 12 if len(page.title) > 80 else 19, bold=True)
-    yield from _text(page.dates, 8, colour=_QUIET)
-    yield _gap(8)
-    yield from _boxed(_text(page.caution, 8.5, _WIDTH - 20), _BROWN, "#f7f1e6")
+    """The file's content, with its fonts inside it. Each subject begins a sheet."""
+    letters = "".join(set("".join(_texts(page))))
+    out = _Sheets(page, letters)
+    out.say(page.kind, 9, _BROWN, bold=True)
+    out.say(page.title, 12 if len(page.title) > 80 else 19, bold=True)
+    out.say(page.dates, 8, _QUIET, after=8)
+    out.say(page.caution, 8.5, ground="#f7f1e6")
     for remarks in page.remarks:
-        yield from _remarks(remarks)
+        out.remarks(remarks)
+    for k, subject in enumerate(page.subjects):
+        if k:
+            out.add_page()
+        out.subject(subject)
+    out.keep(60)
+    out.ln(9)
+    out.say(page.method_heading, 8.5, bold=True)
+    for paragraph in page.method:
+        out.say(paragraph, 7.5, _QUIET, after=2)
+    if not has_font(letters):
+        out.say(_NO_FONT, 7.5, _RED)
+    return bytes(out.output())
 
 
-def _foot(page: Page) -> Iterator[Drawing]:
-    paragraphs = (_stack([_gap(2), *_text(text, 7.5, colour=_QUIET)]) for text in page.method)
-    yield _stack([_gap(9), *_text(page.method_heading, 8.5, bold=True), *paragraphs])
+class _Sheets(FPDF):
+    """Each carries the caution. ``letters`` are all that they must write."""
 
+    def __init__(self, page: Page, letters: str) -> None:
+        super().__init__(unit="pt", format="A4")
+        self._caution, (_, *others) = page.caution.split(". ")[-1], families(letters)
+        for family, style in (USUAL, ""), (USUAL, "B"), *((other, "") for other in others):
+            self.add_font(family, style, font_file(family, bold=bool(style)))
+        self.set_fallback_fonts(others, exact_match=False)
+        self.set_font(USUAL)
+        self.set_text_shaping(not all(map(stands_alone, letters)))  # which is slow
+        self.alias_nb_pages(None)  # or it would rewrite a user's "{nb}"
+        self.set_title(page.title)
+        self.set_margins(_MARGIN, _MARGIN)
+        self.set_auto_page_break(True, _MARGIN + 10)
+        self.c_margin = 0
+        self.add_page()
 
-def _subject(subject: Subject) -> Iterator[Drawing]:
-    if subject.name:
-        yield _gap(12)
-        yield from _text(subject.name, 13, bold=True)
-    if len(subject.cards) == 1:
-        card, picture = subject.cards[0], 0.6 * _WIDTH
-        findings = _findings(card.findings, _WIDTH - picture - _GUTTER, 17, 8.5)
-        body = _beside([_scaled(card.drawing, picture), findings], centred=True)
-        yield _stack([_gap(10), _heading(card, _WIDTH), _gap(4), body, _key(subject.key)])
-    else:
-        width = (_WIDTH + _GUTTER) / subject.columns - _GUTTER
+    def header(self) -> None:
+        with self.local_context(fill_color=_BROWN):
+            self.rect(0, 0, self.w, 6, "F")
+
+    def footer(self) -> None:
+        self.set_y(-36)
+        self._style(7, _QUIET)
+        self.cell(self.epw - 20, text=self._caution)
+        self.cell(20, text=str(self.page), align="R")
+
+    def say(
+        self,
+        text: str,
+        size: float,
+        colour: str = INK,
+        bold: bool = False,
+        after: float = 0,
+        ground: str | None = None,
+    ) -> None:
+        """A paragraph between the margins."""
+        if not text:
+            return
+        self._style(size, colour, bold)
+        self.set_fill_color(ground or "#ffffff")
+        box: Any = {"fill": bool(ground), "padding": (3, 8) if ground else 0, "new_x": "LEFT"}
+        self.multi_cell(0, _LEADING * size, text, align="L", **box)
+        self.set_y(self.y + after)
+
+    def keep(self, height: float) -> None:
+        """Begin a new sheet unless this one has that much room."""
+        if self.will_page_break(height) and self.y > self.t_margin:
+            self.add_page()
+
+    def remarks(self, remarks: Remarks) -> None:
+        ground = "#fdf0ee" if remarks.urgent else None
+        self.keep(45)
+        self.ln(8)
+        self.say(remarks.heading, 8.5, _RED if remarks.urgent else INK, True, ground=ground)
+        for item in remarks.items:
+            self.say(f"• {item}", 8, ground=ground)
+
+    def subject(self, subject: Subject) -> None:
+        self.ln(10)
+        self.say(subject.name, 13, bold=True, after=6)
+        if subject.table:
+            self._table(subject.table)
         for first in range(0, len(subject.cards), subject.columns):
-            cards = subject.cards[first : first + subject.columns]
-            headings = _beside([_heading(card, width) for card in cards])
-            pictures = _beside([_scaled(card.drawing, width) for card in cards])
-            findings = _beside([_findings(card.findings, width, 12, 7.5) for card in cards])
-            row = _stack([_gap(10), headings, _gap(2), pictures, _gap(5), findings])
-            yield _stack([row, _key(subject.key)])  # each row is likely to have its own sheet
-    if subject.strip:
-        yield _scaled(subject.strip, _WIDTH)
-    for remarks in subject.remarks:
-        yield from _remarks(remarks)
+            self._row(subject.cards[first : first + subject.columns], subject.columns)
+            if subject.key:  # each row is likely to have its own sheet
+                self._key(subject.key)
+        for strip in subject.strips:
+            self.keep(height := min(strip.height * self.epw / strip.width, self.eph))
+            self._picture(strip, height * strip.width / strip.height)
+        for remarks in subject.remarks:
+            self.remarks(remarks)
+
+    def _row(self, cards: Sequence[Card], columns: int) -> None:
+        width = (self.epw + _GUTTER) / columns - _GUTTER
+        picture = 0.6 * width if columns == 1 else width
+        self.keep(picture + (60 if columns == 1 else 260))
+        self._beside([partial(self._heading, card) for card in cards], width)
+        if columns == 1:
+            findings = partial(self._findings, cards[0].findings, 17, 8.5)
+            self._beside([partial(self._picture, cards[0].drawing), findings], picture)
+        else:
+            self._beside([partial(self._picture, card.drawing) for card in cards], width)
+            self._beside([partial(self._findings, card.findings, 12, 7.5) for card in cards], width)
+
+    def _beside(self, columns: Sequence[Callable[[], object]], width: float) -> None:
+        """Columns of one width, the last of which ends at the margin at the latest."""
+        top, ends = self.y, []
+        for k, column in enumerate(columns):
+            left = _MARGIN + k * (width + _GUTTER)
+            self.set_margins(left, _MARGIN, max(self.w - left - width, _MARGIN))
+            self.set_xy(left, top)
+            column()
+            ends.append(self.y)
+        self.set_margins(_MARGIN, _MARGIN, _MARGIN)
+        self.set_y(max(ends) + 4)
+
+    def _heading(self, card: Card) -> None:
+        self.say(card.label, 10.5, bold=True)
+        self.say(card.facts, 7.5, _QUIET)
+
+    def _findings(self, findings: Sequence[Finding], large: float, size: float) -> None:
+        for name, value, detail in findings:
+            self._rule(large / 4)
+            self.say(name, size, _QUIET, bold=True)
+            self.say(value, large, bold=True)
+            self.say(detail, size, after=5)
+
+    def _key(self, key: Key) -> None:
+        def colours() -> None:
+            self.say(key.caption, 7.5, bold=True)
+            self._picture(key.colours)
+
+        def symbols() -> None:
+            for symbol, meaning in key.symbols:
+                self._picture(symbol, 16)
+                self.set_xy(self.l_margin + 24, self.y - 10)
+                self.say(meaning, 7.5, after=2)
+
+        self.keep(30 + 12 * len(key.symbols))
+        self._rule(5)
+        self._beside([colours, symbols], (self.epw - _GUTTER) / 2)
+        self._rule(5)
+
+    def _table(self, table: Table) -> None:
+        self.say(table.heading, 10.5, bold=True, after=2)
+        self._style(8.5)
+        self.set_draw_color(_RULE)
+        style = {"borders_layout": "HORIZONTAL_LINES", "text_align": "LEFT", "padding": 3}
+        with self.table(
+            table.rows,
+            line_height=11,
+            headings_style=FontFace(emphasis="B"),
+            col_widths=table.widths,
+            **style,
+        ):  # type: ignore[arg-type]
+            pass
+        self.ln(10)
+
+    def _rule(self, after: float) -> None:
+        with self.local_context(draw_color=_RULE, line_width=0.5):
+            self.line(self.l_margin, self.y, self.w - self.r_margin, self.y)
+        self.ln(after)
+
+    def _picture(self, drawing: Drawing, width: float | None = None) -> None:
+        scale, corner = (width or self.epw) / drawing.width, np.array([self.l_margin, self.y])
+        for mark in drawing.marks:
+            if isinstance(mark, Raster):
+                x, y = corner + scale * np.array([mark.x, mark.y])
+                self.image(Image.fromarray(mark.pixels), x, y, scale * mark.width)
+            elif isinstance(mark, Label):
+                self._style(scale * mark.size, mark.colour, mark.bold)
+                share = ("start", "middle", "end").index(mark.anchor) / 2
+                x, y = corner + scale * np.array([mark.x, mark.y - 0.8 * mark.size])
+                self.set_xy(x - share * self.get_string_width(mark.text), y)
+                self.cell(text=mark.text)
+            else:
+                self._shape(mark, corner, scale)
+        self.set_y(corner[1] + scale * drawing.height)
+
+    def _shape(self, shape: Shape, corner: np.ndarray, scale: float) -> None:
+        def trace(path: Path, onto: PaintedPath) -> Any:
+            for code, point in zip(
+                path.codes, (corner + scale * path.vertices).tolist(), strict=True
+            ):  # type: ignore[arg-type]
+                if code == Path.CLOSEPOLY:
+                    onto.close()
+                else:
+                    (onto.move_to if code == Path.MOVETO else onto.line_to)(*point)
+            return onto
+
+        with self.new_path() as path:
+            path.auto_close, style = False, path.style
+            style.fill_color, style.stroke_color = (
+                None if colour == "none" else color_from_hex_string(colour)
+                for colour in (shape.fill, shape.stroke)
+            )
+            style.stroke_width, style.stroke_join_style = scale * shape.width, "round"
+            trace(shape.path, path).clipping_path = shape.clip and trace(shape.clip, ClippingPath())
+
+    def _style(self, size: float, colour: str = INK, bold: bool = False) -> None:
+        self.set_font(USUAL, "B" * bold, size)
+        self.set_text_color(colour)
 
 
-def _heading(card: Card, width: float) -> Drawing:
-    label = _text(card.label, 10.5, width, bold=True)
-    return _stack([*label, *_text(card.facts, 7.5, width, _QUIET)])
-
-
-def _findings(findings: Sequence[Finding], width: float, large: float, size: float) -> Drawing:
-    strips = []
-    for name, value, detail in findings:
-        strips += [_rule(width), _gap(large / 4), *_text(name, size, width, _QUIET, bold=True)]
-        strips += [*_text(value, large, width, bold=True), *_text(detail, size, width), _gap(5)]
-    return _stack([_gap(0), *strips])
-
-
-def _key(key: Key | None) -> Drawing:
-    if key is None:
-        return _gap(0)
-    half = (_WIDTH - _GUTTER) / 2
-    colours = _stack([*_text(key.caption, 7.5, half, bold=True), _scaled(key.colours, half)])
-    symbols = [
-        Drawing(half, 12, [*symbol.placed(12, 1, 0.62), Label(meaning, 34, 8.7, 7.5)])
-        for symbol, meaning in key.symbols
-    ]
-    body = _beside([colours, _stack(symbols)], centred=True)
-    return _stack([_gap(6), _rule(_WIDTH), _gap(5), body, _gap(5), _rule(_WIDTH)])
-
-
-def _remarks(remarks: Remarks) -> Iterator[Drawing]:
-    strips = []
-    for item in remarks.items:
-        for k, line in enumerate(_text(item, 8, _WIDTH - 30)):
-            bullet = [] if k else [Label("•", 0, 8, 8)]
-            strips.append(line._replace(marks=[*bullet, *line.placed(9, 0)]))
-    heading = _text(remarks.heading, 8.5, colour=_RED if remarks.urgent else INK, bold=True)
-    strips[0] = _stack([*heading, strips[0]])
-    yield _gap(8)
-    yield from _boxed(strips, _RED, "#fdf0ee") if remarks.urgent else strips
-
-
-def _boxed(strips: list[Drawing], edge: str, ground: str) -> Iterator[Drawing]:
-    strips = [_stack([_gap(5), strips[0]]), *strips[1:]]
-    strips[-1] = _stack([strips[-1], _gap(5)])
-    for strip in strips:
-        height = strip.height + 0.6  # an overlap, or viewers show a seam between strips
-        backing = Shape(box(0, 0, _WIDTH, height), ground), Shape(box(0, 0, 2.5, height), edge)
-        yield Drawing(_WIDTH, strip.height, [*backing, *strip.placed(11, 0)])
-
-
-def _text(
-    text: str, size: float, width: float = _WIDTH, colour: str = INK, bold: bool = False
-) -> list[Drawing]:
-    """A strip for each line. Lines break between words, or within one that is too long."""
-    lines, bold = [""], font_for(text, size, bold).get_weight() == "bold"  # all lines or none
-    for word in re.findall(r"\S+ ?", text):
-        for piece in [word] if text_width(word, size, bold) <= width else word:
-            if text_width(lines[-1] + piece.rstrip(), size, bold) > width:
-                lines.append("")
-            lines[-1] += piece
-    labels = (Label(line.strip(), 0, size, size, colour=colour, bold=bold) for line in lines)
-    return [Drawing(width, 1.35 * size, [label]) for label in labels if label.text]
-
-
-def _gap(height: float) -> Drawing:
-    return Drawing(0, height)
-
-
-def _rule(width: float) -> Drawing:
-    return Drawing(width, 0.5, [Shape(box(0, 0, width, 0.5), _RULE)])
-
-
-def _scaled(drawing: Drawing, width: float) -> Drawing:
-    scale = width / drawing.width
-    return Drawing(width, scale * drawing.height, drawing.placed(0, 0, scale))
-
-
-def _stack(strips: Sequence[Drawing]) -> Drawing:
-    marks, y = [], 0.0
-    for strip in strips:
-        marks += strip.placed(0, y)
-        y += strip.height
-    return Drawing(max(strip.width for strip in strips), y, marks)
-
-
-def _beside(columns: Sequence[Drawing], centred: bool = False) -> Drawing:
-    marks, x, height = [], 0.0, max(column.height for column in columns)
-    for column in columns:
-        marks += column.placed(x, centred * (height - column.height) / 2)
-        x += column.width + _GUTTER
-    return Drawing(x - _GUTTER, height, marks)
+def _texts(part: object) -> list[str]:
+    """All the words in a page, which is made of tuples and lists."""
+    if isinstance(part, tuple | list):
+        return [text for inner in part for text in _texts(inner)]
+    return [part] if isinstance(part, str) else []

@@ -1,6 +1,7 @@
 """The page for any scan: the picture, its interval, the fit, the warnings and any change."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,18 @@ from matplotlib.figure import Figure
 from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.inversion import Tomogram
 from ringtomo.inversion.result import products, wording
+from ringtomo.inversion.result.slices import draw_slices
+from ringtomo.pages import shaft
 from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, label, plain
+from ringtomo.pages.volume import write_viewer
+from ringtomo.pages.writing import write
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.drawing import Drawing
 
 CAUTION = "This is research software. It is no basis alone for a diagnosis or a verdict on safety."
 _METHOD = (
     "A wave takes longer to pass through weak material or round a void. Sensors time it, and the "
-    "picture is a map of speed that explains those times. What lies outside their plane is "
+    "picture is a map of speed that explains those times. What no wave between them crosses is "
     "not seen.",
     "At each place the true speed should lie between the two ends of the interval nine times in "
     "ten. Waves go round a region with a dashed line about it, so the times say how fast it is at "
@@ -35,6 +40,16 @@ def checked_scale(scale: Any) -> tuple[float, float] | None:
     if low == high:
         raise InputError(f"scale is {scale!r}; give two speeds in m/s, as [3000,4500].")
     return low, high
+
+
+def write_scans(
+    tomograms: Sequence[Tomogram], folder: Path, title: str | None, scale: Sequence[float] | None
+) -> Path:
+    """Write their page and, for a volume, its viewer. Gives the path of the first."""
+    page = compose(tomograms, title, scale)
+    if tomograms[0].z is not None:
+        write_viewer(tomograms[0], page, folder, scale)
+    return write(page, folder)
 
 
 def compose(
@@ -59,7 +74,7 @@ def compose(
         CAUTION,
         [],
         subjects,
-        _METHOD,
+        [*_METHOD, *[shaft.METHOD] * any(tomogram.log for tomogram in tomograms)],
     )
 
 
@@ -72,6 +87,9 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
 def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Subject:
     (picture, main), strip = map_figure(), Figure(figsize=(9.3, 3))
     low, high, fit = (strip.add_axes((x, 0.17, 0.27, 0.72)) for x in (0.02, 0.32, 0.7))
+    if is_volume := tomogram.z is not None:  # its slices have ticks
+        for axes, x in (high, 0.07), (low, 0.39), (fit, 0.73):
+            axes.set_position((x, 0.17, 0.24, 0.72))
     products.draw(tomogram, [main, high, low], fit, scale)
     facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
     cards = [Card("", facts, Drawing.of(picture), list(_findings(tomogram)))]
@@ -81,12 +99,18 @@ def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Su
         *wording.on_the_object(tomogram),
         *wording.on_the_instrument(tomogram),
         *tomogram.scan.notes,
+        *[products.SLICES] * is_volume,
     ]
     remarks = [
         Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
         Remarks("Notes", list(map(plain, notes))),
     ]
-    return Subject(name, cards, None, [r for r in remarks if r.items], Drawing.of(strip))
+    subject = Subject(name, cards, None, [r for r in remarks if r.items], [Drawing.of(strip)])
+    if log := tomogram.log:
+        return subject._replace(
+            strips=[*subject.strips, *shaft.profiles(log)], table=shaft.flaw_table(log)
+        )
+    return subject
 
 
 def _findings(tomogram: Tomogram) -> Iterator[Finding]:
@@ -96,8 +120,8 @@ def _findings(tomogram: Tomogram) -> Iterator[Finding]:
     span = f"A typical place's 90% interval is {median('speed_low')} to {median('speed_high')}."
     yield Finding("One speed" if tomogram.uniform else "Median speed", median("speed"), span)
     if regions := tomogram.slow_regions:
-        x, y, width, most = regions[0]
-        where = f"It is {wording.length(width)} wide, at {wording.place(tomogram, x, y)}."
+        *middle, width, most = regions[0]
+        where = f"It is {wording.length(width)} wide, at {wording.place(tomogram, *middle)}."
         yield Finding("Slowest region", f"at most {wording.speed(tomogram, most)}", where)
     elif tomogram.hidden_flaw:
         usual, worst = map(wording.length, tomogram.hidden_flaw)
@@ -116,12 +140,14 @@ def _change(tomogram: Tomogram, slower: float, faster: float) -> Card:
     (figure, axes), maps, scan = map_figure(), tomogram.maps, tomogram.scan
     percent = 100 * maps["change"] / (tomogram.speed - maps["change"])
     colours = ScalarMappable(CenteredNorm(0, max(np.nanmax(abs(percent)), 2)), "RdBu")
-    drawing.draw_map(axes, tomogram.x, tomogram.y, percent, scan.outline, colours)
     beyond = abs(maps["change"]) - maps["change_doubt"]
-    drawing.draw_marks(axes, tomogram.x, tomogram.y, 0 * beyond, beyond, drawing.INK)
-    drawing.draw_sensors(
-        axes, scan.sensors, products.drawn_names(scan.names)[0], tomogram.dead, scan.outline
-    )
+    if tomogram.z is None:
+        drawing.draw_map(axes, tomogram.x, tomogram.y, percent, scan.outline, colours)
+        drawing.draw_marks(axes, tomogram.x, tomogram.y, 0 * beyond, beyond, drawing.INK)
+        names = products.drawn_names(scan.names)[0]
+        drawing.draw_sensors(axes, scan.sensors, names, tomogram.dead, scan.outline)
+    else:
+        draw_slices(tomogram, [axes], percent, colours, 0 * beyond, beyond)
     drawing.draw_bar(axes, colours, "change of speed (%)")
     axes.set_title("Change (dashed: beyond the doubt)", y=1, size=11)
     findings = [

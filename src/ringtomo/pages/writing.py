@@ -5,13 +5,14 @@ from pathlib import Path
 from ringtomo.files import atomic, write_text
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
-from ringtomo.pages.pdf import pdf
 
 PAGES = ("report.html", "report.pdf")
 
 
 def write(page: Page, folder: Path) -> Path:
     """Write both atomically, and give the path of the HTML."""
+    from ringtomo.pages.pdf import pdf  # fpdf2 loads slowly
+
     screen, paper = (folder / name for name in PAGES)
     write_text(screen, html(page))
     with atomic(paper) as partial:

@@ -13,13 +13,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 from PIL import Image
-
-from ringtomo.plots.lettering import font_for
 
 INK = "#23201c"
 
@@ -71,28 +67,6 @@ class Drawing(NamedTuple):
         size = (72 * figure.get_size_inches()).tolist()
         return cls(size[0], size[1], [Raster(np.array(canvas.buffer_rgba())[..., :3], 0, 0, *size)])
 
-    def placed(self, x: float, y: float, scale: float = 1) -> list[Shape | Label | Raster]:
-        """The marks, scaled and with the top left corner at (x, y), for a larger drawing."""
-        move = Affine2D().scale(scale).translate(x, y)
-        return [
-            mark._replace(x=x + scale * mark.x, y=y + scale * mark.y, size=scale * mark.size)
-            if isinstance(mark, Label)
-            else Raster(
-                mark.pixels,
-                x + scale * mark.x,
-                y + scale * mark.y,
-                scale * mark.width,
-                scale * mark.height,
-            )
-            if isinstance(mark, Raster)
-            else mark._replace(
-                path=mark.path.transformed(move),
-                width=scale * mark.width,
-                clip=None if mark.clip is None else mark.clip.transformed(move),
-            )
-            for mark in self.marks
-        ]
-
     def svg(self, name: str) -> str:
         """An ``<svg>`` element. ``name`` keeps its ids apart from those of others on a page."""
         shapes = [mark for mark in self.marks if isinstance(mark, Shape)]
@@ -123,32 +97,6 @@ class Drawing(NamedTuple):
                 )
         frame = f'viewBox="0 0 {self.width:g} {self.height:g}" stroke-linejoin="round"'
         return "\n".join([f"<svg {frame}>", *parts, "</svg>"])
-
-    def figure(self) -> Figure:
-        """A matplotlib figure of the drawing's own size."""
-        figure = Figure(figsize=(self.width / 72, self.height / 72))
-        points = Affine2D().translate(0, -self.height).scale(1 / 72, -1 / 72)
-        frame = points + figure.dpi_scale_trans
-        for mark in self.marks:
-            if isinstance(mark, Label):
-                side = {"start": "left", "middle": "center", "end": "right"}[mark.anchor]
-                font = font_for(mark.text, mark.size, mark.bold)
-                text = figure.text(mark.x, mark.y, mark.text, parse_math=False, usetex=False)
-                text.set(fontproperties=font, color=mark.colour, ha=side, transform=frame)
-            elif isinstance(mark, Raster):
-                room = np.divide(
-                    [mark.x, self.height - mark.y - mark.height, *mark[3:]], 2 * [*self[:2]]
-                )
-                figure.add_axes(tuple(room), frameon=False, xticks=[], yticks=[]).imshow(
-                    mark.pixels, interpolation="none"
-                )
-            else:
-                patch = PathPatch(mark.path, fc=mark.fill, ec=mark.stroke, lw=mark.width)
-                patch.set(transform=frame, joinstyle="round", snap=False)
-                if mark.clip is not None:
-                    patch.set_clip_path(mark.clip, frame)
-                figure.add_artist(patch)
-        return figure
 
 
 def polygons(loops: Iterable[ArrayLike]) -> Path:

@@ -17,34 +17,41 @@ def families(text: str) -> list[str]:
     return list(dict.fromkeys([USUAL, *filter(None, map(_family, text))]))
 
 
+def has_font(text: str) -> bool:
+    """Whether `families` has every letter of a text."""
+    return all(map(_family, text))
+
+
 def legible(text: str) -> bool:
     """Whether `families` writes all of a text, and writes it properly."""
-    return all(_family(letter) and (_SHAPES_TEXT or _stands_alone(letter)) for letter in text)
+    return all(_family(letter) and (_SHAPES_TEXT or stands_alone(letter)) for letter in text)
 
 
-def font_for(text: str, size: float, bold: bool = False) -> font_manager.FontProperties:
-    """A font of those families. It is bold only in the usual one, as others may have no bold."""
-    needed = families(text)
-    weight = "bold" if bold and needed == [USUAL] else "normal"
-    return font_manager.FontProperties(family=needed, size=size, weight=weight)
+def font_file(family: str, bold: bool = False) -> str:
+    """The path of one of those families."""
+    return str(
+        font_manager.findfont(
+            font_manager.FontProperties([family], weight="bold" if bold else "normal")
+        )
+    )
 
 
-def text_width(text: str, size: float, bold: bool = False) -> float:
+def text_width(text: str, size: float) -> float:
     """In points, without kerning."""
-    return size * sum(_advance(letter, bold) for letter in text)
+    return size * sum(map(_advance, text))
 
 
-def _stands_alone(letter: str) -> bool:
+def stands_alone(letter: str) -> bool:
     """Whether it needs no joining or reordering, as those of Arabic and Devanagari do."""
     marks = unicodedata.category(letter).startswith("M")
     return not marks and unicodedata.bidirectional(letter) not in ("R", "AL")
 
 
 @cache
-def _advance(letter: str, bold: bool) -> float:
+def _advance(letter: str) -> float:
     if _family(letter) != USUAL:
         return 1.15  # that of the box which stands for a missing letter; few letters are wider
-    font = font_manager.get_font(font_manager.findfont(font_for("", 100, bold)))
+    font = font_manager.get_font(font_file(USUAL))
     font.set_size(100, 72)
     return font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100
 

@@ -22,10 +22,15 @@ INK, ALARM = "#222222", "#c62828"
 LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
 SLENDER = 3  # no outline is drawn more times longer than wide
 MOST_LABELS, MOST_POINTS = 32, 50_000
+# In inches, by whether it is of a volume: the left, foot, width and height of each of four axes.
+_BOXES = {
+    False: [(0.9, 0.5, 5.1, 5.1), (7.2, 3.2, 1.9, 2.4), (7.2, 0.4, 1.9, 2.4), (9.8, 0.5, 2.6, 5.1)],
+    True: [(0.8, 3.3, 2.4, 2.4), (5.3, 0.5, 3.1, 5.1), (9.3, 0.5, 3.1, 5.1), (0.8, 0.5, 2.4, 2)],
+}
 
 
-def page(caption: Sequence[str]) -> tuple[Figure, list[Axes], Axes]:
-    """A figure with axes for the speed and its two bounds, and for the fit.
+def page(caption: Sequence[str], is_volume: bool = False) -> tuple[Figure, list[Axes], Axes]:
+    """A figure with axes for the speed and its two bounds, or for three slices, and for the fit.
 
     The caption's paragraphs after the first are warnings.
     """
@@ -40,12 +45,7 @@ def page(caption: Sequence[str]) -> tuple[Figure, list[Axes], Axes]:
     # Placed by hand, since a layout engine doubles the time that the figure takes.
     *maps, fit = (
         figure.add_axes((x / 12.6, (foot + y) / height, width / 12.6, tall / height))
-        for x, y, width, tall in [
-            (0.9, 0.5, 5.1, 5.1),
-            (7.2, 3.2, 1.9, 2.4),
-            (7.2, 0.4, 1.9, 2.4),
-            (9.8, 0.5, 2.6, 5.1),
-        ]
+        for x, y, width, tall in _BOXES[is_volume]
     )
     for axes in maps[0], fit:
         axes.locator_params(nbins=5)  # ticks take most of the rest

@@ -1,8 +1,4 @@
-"""Waveforms: reading them from a recorder's files, and picking their first arrivals."""
+"""Waveforms: `reading` gives them from a recorder's files, and `picking` finds their arrivals.
 
-from ringtomo.traces.picking import pick
-from ringtomo.traces.picks import Picks
-from ringtomo.traces.reading import holds_waveforms, read_traces
-from ringtomo.traces.recording import Traces
-
-__all__ = ["Picks", "Traces", "holds_waveforms", "pick", "read_traces"]
+This module imports neither, so that telling waveforms from picks loads no SciPy or matplotlib.
+"""

@@ -49,8 +49,7 @@ def among_neighbours(
         parts = own * (size / hush)[:, None].astype(np.float32)
         signs = np.sign(
             np.sum(
-                parts[near]
-                * parts[near].sum(1, keepdims=True),
+                parts[near] * parts[near].sum(1, keepdims=True),
                 axis=2,
             )
         )
@@ -59,7 +58,9 @@ def among_neighbours(
         searched = window(smooth, centre, step * np.arange(_LAGS[0] - _QUIET, _LAGS[-1] + _SWING))
         prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
         # A first arrival has only noise before it, and more than noise after.
-        powers = sliding_window_view(searched / noise[:, None].astype(np.float32), _QUIET - 2, axis=1).var(axis=2)
+        powers = sliding_window_view(
+            searched / noise[:, None].astype(np.float32), _QUIET - 2, axis=1
+        ).var(axis=2)
         before, across = powers[:, : len(_LAGS)], powers[:, STEPS // 3 : STEPS // 3 + len(_LAGS)]
         prior += np.log(across.clip(3, 100)) - _FREEDOM * np.log((before / 3).clip(1))
         likeness = _likeness(searched, stack)

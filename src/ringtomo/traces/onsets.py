@@ -66,7 +66,9 @@ class Pulse(NamedTuple):
         periods = first_swings(*rough.cleaned(shapes), *rough).periods
         if np.isnan(periods).all():
             return rough
-        return rough._replace(period=float(np.nanmedian(periods).clip(max(period / 3, 3), 2 * period)))
+        return rough._replace(
+            period=float(np.nanmedian(periods).clip(max(period / 3, 3), 2 * period))
+        )
 
     def cleaned(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
         """Traces (n, samples) without the crosstalk and the hiss, and their noise (n,) that is left.
@@ -92,7 +94,9 @@ class Pulse(NamedTuple):
 def first_swings(smooth: np.ndarray, noise: Floats, period: float, start: int = 0) -> Onsets:
     """The onsets of cleaned traces (n, samples) with that noise (n,), from a sample on."""
     floors = np.maximum(CLEAR * noise, FAINTEST * abs(smooth).max(axis=1))
-    times, slopes, periods = _swings(np.ascontiguousarray(smooth, np.float32), floors, period, start)
+    times, slopes, periods = _swings(
+        np.ascontiguousarray(smooth, np.float32), floors, period, start
+    )
     return Onsets(times, 1.5 * noise / slopes, periods)
 
 
@@ -135,9 +139,15 @@ def _swings(traces: np.ndarray, floors: Floats, period: float, start: int) -> Fl
                 top += 1
             height = sign * (trace[top] - level)
             seen = _crossing(trace, top, level + sign * SEEN * height, sign)
-            slope = 0.4 * height / (_crossing(trace, top, level + sign * (SEEN + 0.4) * height, sign) - seen + 1e-6)
+            slope = (
+                0.4
+                * height
+                / (_crossing(trace, top, level + sign * (SEEN + 0.4) * height, sign) - seen + 1e-6)
+            )
             trough = top
-            while trough + 1 < len(trace) and (sign * (trace[trough] - level) > 0 or sign * (trace[trough + 1] - trace[trough]) < 0):
+            while trough + 1 < len(trace) and (
+                sign * (trace[trough] - level) > 0 or sign * (trace[trough + 1] - trace[trough]) < 0
+            ):
                 trough += 1
             found[:, row] = seen - _LEAD * period, slope, 2.0 * (trough - top)
             break

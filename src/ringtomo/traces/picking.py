@@ -48,7 +48,7 @@ def pick(
             there, which takes out the instrument's delays.
         background_speed: the water's, in m/s; by default, what the reference's own picks give.
         progress: whether to show it on standard error.
-        options: those of `ringtomo.traces.read_traces`, such as ``sensors`` and ``dt``.
+        options: those of `ringtomo.traces.reading.read_traces`, such as ``sensors`` and ``dt``.
 
     Raises:
         InputError: for anything wrong with the files or the settings.

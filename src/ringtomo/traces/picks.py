@@ -17,6 +17,7 @@ from ringtomo.scans.contents.lists import End, from_places
 from ringtomo.scans.contents.raw import Request
 from ringtomo.scans.reading import File, read_points
 from ringtomo.scans.scan import check_settings
+from ringtomo.traces.gathers import draw_gathers, sheet_names
 from ringtomo.traces.recording import Traces
 
 TABLE = "picks.csv"
@@ -93,8 +94,6 @@ class Picks:
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
         """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` and so on."""
-        from ringtomo.traces.gathers import draw_gathers  # matplotlib loads slowly
-
         axes = "xyz"[: self.traces.places.shape[2]]
         places = [f"{end} {axis} (m)" for end in ("source", "receiver") for axis in axes]
         header = [
@@ -115,6 +114,11 @@ class Picks:
                 file.write(csv_text(map(self._row, range(len(self.times))[first : first + 2**14])))
         draw_gathers(self, Path(folder), progress)
 
+    @property
+    def file_names(self) -> list[str]:
+        """Those that `save` writes."""
+        return file_names(self.traces)
+
     def _row(self, k: int) -> list[object]:
         found = [float(f"{self.times[k]:.8g}"), float(f"{self.errors[k]:.3g}")]
         places = self.traces.places[k].ravel().round(9).tolist()
@@ -126,6 +130,11 @@ class Picks:
             *([None] * 2 if reason else found),
             reason,
         ]
+
+
+def file_names(traces: Traces) -> list[str]:
+    """Those that the picks of some traces will be saved as."""
+    return [TABLE, *sheet_names(traces)]
 
 
 def silent_ends(traces: Traces, picked: Flags) -> Iterator[Flags]:

@@ -16,7 +16,10 @@ def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
     check_choice("material", material, ("wood", "none"))
     if material == "none":
         return None
-    find_north(scan, settings["north"])
+    if scan.dimensions == 2:
+        find_north(scan, settings["north"])
+    elif settings["north"] is not None:
+        raise InputError("north is for the sections of a tree, and this is a volume; leave it out.")
     return material
 
 

@@ -12,7 +12,7 @@ from ringtomo.experiment.config import shipped
 # Overrides whose values are paths or free text, and so are taken as typed.
 _LITERAL = re.compile(
     r"\+{0,2}((acquisition\.)?(like|file|sensors|sources|receivers|outline|\w+_key|\w+_unit)|"
-    r"checkpoint|baseline|resume|weights|out|name|dir|data\.dir|[\w.]+\.path|hydra\.(run|sweep)\.dir)"
+    r"checkpoint|baseline|reference|resume|weights|out|name|dir|data\.dir|[\w.]+\.path|hydra\.(run|sweep)\.dir)"
 )
 _TEXT = ("title", "north")  # in which not even commas or ${...} mean anything
 # Arguments of the reader, or of a class that the model may choose only later. They

@@ -1,7 +1,7 @@
 """What the package's own configs say, read without Hydra."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -33,6 +33,17 @@ def group(name: str) -> dict[str, Settings]:
 def groups() -> list[str]:
     """The groups' names."""
     return sorted({path.parent.name for path in _FOLDER.glob("*/*.yaml")})
+
+
+def described(command: str, choices: Mapping[str, str | None]) -> str:
+    """For ``--help``: a command's settings and those of its chosen configs, with their comments."""
+    names = [*["train"] * (command == "generate"), command, "command"]
+    parts = []
+    for name in [*names, *(f"{group}/{choice}" for group, choice in choices.items())]:
+        if not name.startswith("hydra/") and (path := _FOLDER / f"{name}.yaml").is_file():
+            text = re.sub(r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8"))
+            parts.append(f"With {name.replace('/', '=')}:\n" * ("/" in name) + text.strip())
+    return "\n\n".join(parts).replace("$", "$$")  # Hydra's template would take it for its own
 
 
 def is_trusted(target: object) -> bool:

@@ -7,27 +7,39 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import ringtomo
 from ringtomo import plots
 from ringtomo.files import atomic, csv_text, write_json
+from ringtomo.inversion.result.exports import write_exports
+from ringtomo.inversion.result.slices import draw_slices
 from ringtomo.inversion.result.summary import summarise
 from ringtomo.inversion.result.wording import describe, time_unit
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.lettering import legible
 
 PRODUCTS = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
+SLICES = (
+    "The slices pass through the slowest part, and show all the sensors. Few rays cross what is "
+    "hatched, and what a dashed line rings may be slower than it is drawn."
+)
 FEW_RAYS = 0.25  # of the typical coverage
 
 
 def write_products(
-    tomogram: "ringtomo.Tomogram", folder: Path, scale: Sequence[float] | None
+    tomogram: "ringtomo.Tomogram",
+    folder: Path,
+    scale: Sequence[float] | None,
+    export: Sequence[str],
 ) -> None:
     """Write each atomically, the summary last."""
+    write_exports(tomogram, folder, export)
     picture, arrays, fit, summary = (folder / name for name in PRODUCTS)
     with atomic(arrays) as partial, partial.open("wb") as file:
-        maps: dict[str, Any] = tomogram.maps
-        np.savez(file, x=tomogram.x, y=tomogram.y, **maps)  # such maps hardly compress
+        maps: dict[str, Any] = dict(zip("xyz", tomogram.axes, strict=False)) | tomogram.maps
+        np.savez(file, **maps)  # such maps hardly compress
     _write_fit(tomogram, fit)
     plots.save(figure(tomogram, scale), picture, pil_kwargs={"compress_level": 2})  # for speed
     write_json(summary, summarise(tomogram))
@@ -36,9 +48,9 @@ def write_products(
 def figure(tomogram: "ringtomo.Tomogram", scale: Sequence[float] | None = None) -> drawing.Figure:
     """The picture beside its interval and its fit, above the findings and the warnings."""
     names, note = drawn_names(tomogram.scan.names)
-    page, maps, fit = drawing.page(
-        [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]
-    )
+    note += SLICES * (is_volume := tomogram.z is not None)
+    caption = [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]
+    page, maps, fit = drawing.page(caption, is_volume)
     draw(tomogram, maps, fit, scale)
     return page
 
@@ -49,19 +61,24 @@ def draw(
     fit: drawing.Axes,
     scale: Sequence[float] | None,
 ) -> None:
-    """The speed and its two bounds, with colours between two speeds if a ``scale`` gives them."""
+    """The speed and its two bounds, or a volume's three slices. A ``scale`` fixes the colours."""
     (main, *sides), scan, x, y = maps, tomogram.scan, tomogram.x, tomogram.y
+    factor, unit = time_unit(scan.times)
+    drawing.draw_fit(fit, factor * scan.times, factor * tomogram.predicted, tomogram.rejected, unit)
     factor, unit = (1e-9, "m/ns") if scan.is_radar else (1, "m/s")
     colours = drawing.colour_scale(factor * tomogram.speed, scale and [factor * s for s in scale])
-    drawing.draw_map(main, x, y, factor * tomogram.speed, scan.outline, colours)
     bound = tomogram.maps.get("at_most", 0 * tomogram.speed)
     # Rays avoid a cavity, and that is what the reader came to see, so it is not hatched.
     few, marks = FEW_RAYS - tomogram.coverage - bound, []
+    drawing.draw_bar(main, colours, f"speed ({unit})", "both")
+    if tomogram.z is not None:
+        draw_slices(tomogram, maps, factor * tomogram.speed, colours, few, bound - 0.5)
+        return
+    drawing.draw_map(main, x, y, factor * tomogram.speed, scan.outline, colours)
     drawing.draw_marks(main, x, y, few, bound - 0.5)
     drawing.draw_sensors(
         main, scan.sensors, drawn_names(scan.names)[0], tomogram.dead, scan.outline
     )
-    drawing.draw_bar(main, colours, f"speed ({unit})", "both")
     marks += ["hatched: few rays"] * bool(np.nanmax(few) > 0) + ["dashed: at most this"] * bool(
         np.nanmax(bound)
     )
@@ -73,8 +90,6 @@ def draw(
         if (end := tomogram.maps.get(f"speed_{name}")) is not None:
             drawing.draw_map(axes, x, y, factor * end, scan.outline, colours)
             axes.set_title(f"90% interval: {name} end", y=1, size=10)
-    factor, unit = time_unit(scan.times)
-    drawing.draw_fit(fit, factor * scan.times, factor * tomogram.predicted, tomogram.rejected, unit)
 
 
 def drawn_names(names: Sequence[str]) -> tuple[Sequence[str], str]:
@@ -97,10 +112,22 @@ def _write_fit(tomogram: "ringtomo.Tomogram", path: Path) -> None:
     names = [csv_text([[name]]).removesuffix("\r\n") for name in tomogram.scan.names]
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write("source,receiver,observed,predicted,source_name,receiver_name\n")
-        for i, rows in enumerate(zip(tomogram.scan.times, tomogram.predicted, strict=True), 1):
+        for i, wanted in enumerate(_timeable(np.isfinite(tomogram.scan.times))):
+            rows = np.transpose([tomogram.scan.times[i, wanted], tomogram.predicted[i, wanted]])
             file.writelines(
-                f"{i},{j},{'' if math.isnan(observed) else observed},{predicted:.9g},"
-                f"{names[i - 1]},{names[j - 1]}\n"
-                for j, (observed, predicted) in enumerate(np.transpose(rows).tolist(), 1)
-                if i != j
+                f"{i + 1},{j + 1},{'' if math.isnan(observed) else observed},"
+                f"{'' if math.isnan(predicted) else format(predicted, '.9g')},{names[i]},{names[j]}\n"
+                for j, (observed, predicted) in zip(
+                    np.flatnonzero(wanted).tolist(), rows.tolist(), strict=True
+                )
             )
+
+
+def _timeable(picked: np.ndarray) -> np.ndarray:
+    """(k, k) the pairs that could have a pick: not two sources, nor those of separate panels."""
+    sends, hears = picked.any(axis=1), picked.any(axis=0)
+    groups, idle = connected_components(sparse.csr_array(picked))[1], ~(sends | hears)
+    wanted = (groups[:, None] == groups) | idle | idle[:, None]
+    if np.sum(sends & hears) < min(np.sum(sends & ~hears), np.sum(hears & ~sends)):
+        wanted &= np.outer(sends | idle, hears | idle)
+    return wanted & ~np.eye(len(picked), dtype=bool)

@@ -46,6 +46,7 @@ def summarise(tomogram: "ringtomo.Tomogram") -> dict[str, Any]:
         "disagreeing_pairs": _rows(scan, _disagreeing(scan), there=scan.times, back=scan.times.T),
         "sensor_names": list(scan.names),
         **tomogram.findings,
+        **({"flaws": tomogram.log.flaws()} if tomogram.log else {}),
     } | {
         name: np.asarray(found).tolist()
         for name in (

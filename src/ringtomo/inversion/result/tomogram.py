@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.errors import InputError
+from ringtomo.inversion.result.logs import Log
 from ringtomo.inversion.result.summary import summarise
 from ringtomo.inversion.survey import Flags, Floats
 from ringtomo.physics import polygon
@@ -169,6 +171,11 @@ class Tomogram:
             found.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
         return sorted(found, key=lambda region: region.speed_at_most)
 
+    @cached_property
+    def log(self) -> Log | None:
+        """The picks against depth, if they were taken between the tubes of a shaft."""
+        return Log.of(self.scan, self.delay)
+
     @property
     def dead(self) -> Flags:
         """(k,) the sensors that have no picks, or too few good ones to have been more than luck."""
@@ -206,14 +213,20 @@ class Tomogram:
         """The content of ``summary.json``: plain values in SI units."""
         return summarise(self)
 
-    def save(self, folder: str | PathLike[str], scale: Sequence[float] | None = None) -> None:
+    def save(
+        self,
+        folder: str | PathLike[str],
+        scale: Sequence[float] | None = None,
+        export: Sequence[str] = (),
+    ) -> None:
         """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` there.
 
-        ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours.
+        ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours. ``export``
+        adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``.
         """
         from ringtomo.inversion.result.products import write_products  # matplotlib loads slowly
 
-        write_products(self, Path(folder), scale)
+        write_products(self, Path(folder), scale, export)
 
 
 def require_overlap(scan: Scan, baseline: Scan) -> None:

@@ -1,6 +1,7 @@
 """A tomogram's findings in words, for the terminal, the picture and the pages alike."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +23,18 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
     if (interval := tomogram.damaged_share_interval) is not None:
         span = f"90% interval {100 * interval[0]:.0f} to {interval[1]:.0%}"
         yield f"{tomogram.damaged_share:.0%} of the section is damaged ({span})."
+    if tomogram.log:
+        flaws = tomogram.log.flaws()
+        yield from (f"There is a flaw at {depths(flaw)}: {losses(flaw)}." for flaw in flaws[:8])
+        if len(flaws) > 8 or not flaws:
+            yield f"The log has {len(flaws) or 'no'} flaws."
     if tomogram.uniform:
         one = speed(tomogram, float(np.nanmedian(tomogram.speed)))
         yield f"No picture explains the picks better than one speed, {one}."
     if tomogram.hidden_flaw:
         usual, worst = map(length, tomogram.hidden_flaw)
         yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
-    for *middle, width, most in tomogram.slow_regions[:3]:
+    for *middle, width, most in tomogram.slow_regions[: 0 if tomogram.log else 3]:
         yield (
             f"There is a slow region {length(width)} wide at {place(tomogram, *middle)}. Its speed is "
             f"at most {speed(tomogram, most)}, and may be far less."
@@ -59,6 +65,19 @@ def on_the_instrument(tomogram: "ringtomo.Tomogram", names: Sequence[str] = ()) 
                 f"Each {kind} adds a delay of its own, from {time(tomogram, delays.min())} to "
                 f"{time(tomogram, delays.max())} (at {names[int(delays.argmax())]})."
             )
+
+
+def depths(flaw: dict[str, Any]) -> str:
+    return " to ".join(dict.fromkeys(f"{flaw[end]:g}" for end in ("top", "bottom"))) + " m"
+
+
+def losses(flaw: dict[str, Any]) -> str:
+    """Such as "45% slower between tubes 1 and 4", for each pair of a flaw in a log."""
+    return "; ".join(
+        ("no signal" if pair["loss"] is None else f"{pair['loss']:.0%} slower")
+        + " between tubes {} and {}".format(*pair["tubes"])
+        for pair in sorted(flaw["pairs"], key=lambda pair: -(pair["loss"] or 1))
+    )
 
 
 def time_unit(times: np.ndarray) -> tuple[float, str]:

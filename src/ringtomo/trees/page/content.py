@@ -14,7 +14,13 @@ from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.trees.heights import compared, sound_speed, tree_of
 from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.compass import find_north
-from ringtomo.trees.page.section import Section, draw_colours, draw_sections, draw_symbols
+from ringtomo.trees.page.section import (
+    Section,
+    draw_colours,
+    draw_sections,
+    draw_stack,
+    draw_symbols,
+)
 from ringtomo.trees.strength import UNSURE
 
 _CAUTION = (
@@ -103,7 +109,12 @@ def _tree(name: str, entries: list[Entry], north: str | int | None, with_date: b
         Remarks("Notes", gather([[*_unused(t), *t.scan.notes] for t in tomograms])),
     ]
     cards = list(map(Card, labels, facts, draw_sections(sections), findings))
-    return Subject(name, cards, _key(sections), [found for found in remarks if found.items])
+    heights = [_height(tomogram) for tomogram in tomograms]
+    is_stem = len({*heights} - {math.inf}) == len(heights) or all(
+        t.scan.about.ring for t in tomograms
+    )
+    stack = [draw_stack(sections, labels)] if is_stem and len(sections) > 1 else []
+    return Subject(name, cards, _key(sections), [found for found in remarks if found.items], stack)
 
 
 def _height(tomogram: Tomogram) -> float:

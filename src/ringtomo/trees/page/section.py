@@ -5,11 +5,12 @@ colour blindness and a grey printer. Points are complex numbers, x + iy.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from contourpy import ContourGenerator, contour_generator
 from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 from scipy import ndimage
 
 from ringtomo.physics.polygon import contains
@@ -27,6 +28,7 @@ COLOURS = (
 ALARM, GOLD, WHITE = "#b3261e", "#ffd23f", "#ffffff"
 
 _SIDE, _TYPE = 300, 10.5  # of a drawing, and of its lettering
+_RISE = 68  # from one section of a stack to the next
 _CENTRE = _SIDE / 2 * (1 + 1j)
 _MOST_LABELS, _LONGEST_NAME = 32, 9
 
@@ -80,6 +82,20 @@ def draw_sections(sections: Sequence[Section]) -> list[Drawing]:
         Drawing(_SIDE, _SIDE, [*_wood(s, scale), *_sensors(s, scale), *_bearings(s, scale)])
         for s in sections
     ]
+
+
+def draw_stack(sections: Sequence[Section], labels: Sequence[str]) -> Drawing:
+    """Sections from the lowest to the highest, one above another as if seen at a slant."""
+    scale = 0.4 * _SIDE / max(abs(section.upright(section.outline)).max() for section in sections)
+    marks: list[Shape | Label] = []
+    for k, (section, label) in enumerate(zip(sections, labels, strict=True)):
+        level = _RISE * (len(sections) - k - 0.4)
+        slant = Affine2D().translate(0, -_SIDE / 2).scale(1, 0.25).translate(_SIDE * 2 / 3, level)
+        for shape in _wood(replace(section, wall=None, unsure=0 * section.unsure - 1), scale):
+            clip = shape.clip and shape.clip.transformed(slant)
+            marks.append(shape._replace(path=shape.path.transformed(slant), clip=clip))
+        marks.append(Label(label, 1.62 * _SIDE, level + 4, _TYPE))
+    return Drawing(7 * _SIDE / 3, _RISE * (len(sections) + 0.2), marks)
 
 
 def draw_colours() -> Drawing:

@@ -21,6 +21,8 @@ def write_page(
 ) -> Path:
     """Write ``report.html`` and ``report.pdf``, and give the first's path.
 
+    A volume also gets ``volume.html``, in which it can be turned and sliced.
+
     Args:
         tomograms: one or several. Those from ``reconstruct(scan, material="wood")`` get the
             arborist's page, on which scans with the same title stand side by side as one tree.
@@ -32,8 +34,11 @@ def write_page(
     found = list(tomograms) if isinstance(tomograms, Iterable) else [tomograms]
     if not found or not all(isinstance(tomogram, Tomogram) for tomogram in found):
         raise InputError("The page needs one or more tomograms; pass what reconstruct(scan) gives.")
-    if north is None and not any(t.material or t.damage is not None for t in found):
-        return write(scan.compose(found, title, scan.checked_scale(scale)), Path(folder))
+    volumes = [tomogram for tomogram in found if tomogram.z is not None]
+    if volumes and len(found) > 1:
+        raise InputError("A volume needs a page of its own; write each tomogram to its own folder.")
+    if volumes or (north is None and not any(t.material or t.damage is not None for t in found)):
+        return scan.write_scans(found, Path(folder), title, scan.checked_scale(scale))
     if scale is not None:
         raise InputError("A tree's colours are fixed, as shares of sound wood's speed; drop scale.")
     return write(compose([Entry(tomogram) for tomogram in found], title, north), Path(folder))
