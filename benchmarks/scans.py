@@ -1,9 +1,10 @@
 """Accuracy, time and memory of the default reconstruction, on outside scans and a large ring.
 
-    python benchmarks/scans.py FOLDER [--held-out [NAME=VALUE ...]] [--against OTHER]
+    python benchmarks/scans.py FOLDER [--held-out [NAME=VALUE ...]] [--volumes] [--against OTHER]
 
 FOLDER holds breast-ring/, sgt/, tree-picus/ and tree-arbotom/, as in docs/accuracy.md.
 --held-out gives only the trees' held-out errors, with settings such as material=wood.
+--volumes gives only the trunk as one volume, and a long shaft.
 --against times three commands in turns with another ringtomo, which is in the folder OTHER, as
 `pip install --no-deps --target OTHER CHECKOUT` leaves it.
 """
@@ -101,6 +102,34 @@ def trees(folder: Path) -> None:
     row("tree-arbotom, ring 1", result, command(picks, f"sensors={sensors}"))
 
 
+def volumes(folder: Path) -> None:
+    runtimes, markers = (folder / "tree-arbotom" / name for name in ("Runtimes.mat", "Markers.mat"))
+    scan = read_scan(runtimes, sensors=markers, dimensions=3, time_unit="us", length_unit="m")
+    row("tree-arbotom, whole", f"held out {1e6 * held_out_error(scan):.1f} µs", "")
+    with tempfile.TemporaryDirectory() as scratch:
+        log, tubes = long_shaft(Path(scratch))
+        taken = command(log, f"sensors={tubes}")
+    row("A shaft of 30 m, simulated", peak_memory(), taken)
+
+
+def long_shaft(folder: Path) -> tuple[Path, Path]:
+    """Six tubes logged every 5 cm, with 0.5% of noise, a neck beside one tube and a soft toe."""
+    tubes, depths = 0.6 * ring(6), np.arange(1, 601) * 0.05
+    pairs = np.array(np.triu_indices(6, 1))
+    neck = np.outer(abs(depths - 12) < 0.3, pairs[0] == 0)
+    slowness = (1 + 0.3 * neck + 0.5 * (depths[:, None] > 29.5)) / 4000
+    times = 20e-6 + slowness * np.linalg.norm(tubes[pairs[0]] - tubes[pairs[1]], axis=1)
+    times *= 1e6 + 5e3 * np.random.default_rng(0).normal(size=times.shape)
+    tables = {
+        "log.csv": (["depth (m)", *(f"{a}-{b} (us)" for a, b in pairs.T + 1)], [depths, times]),
+        "tubes.csv": (["tube", "x (m)", "y (m)"], [np.arange(1, 7), tubes]),
+    }
+    for name, (header, columns) in tables.items():
+        table = np.column_stack(columns)
+        np.savetxt(folder / name, table, "%.5g", ",", header=",".join(header), comments="")
+    return folder / "log.csv", folder / "tubes.csv"
+
+
 def held_out(folder: Path, settings: dict[str, str]) -> None:
     arbotom = folder / "tree-arbotom"
     scans = {
@@ -129,9 +158,13 @@ def large_scan() -> Iterator[Path]:
 def large_ring() -> None:
     with large_scan() as path:
         taken = command(path, "time_unit=s", "length_unit=m")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # the largest child is this one
-    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-    row("512 sensors, simulated", f"peak memory {gigabytes:.2f} GB", taken)
+    row("512 sensors, simulated", peak_memory(), taken)
+
+
+def peak_memory() -> str:
+    """That of the largest command so far."""
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return f"peak memory {peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f} GB"
 
 
 def race(folder: Path, other: Path) -> None:
@@ -163,6 +196,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="the folder of outside scans")
     parser.add_argument("--held-out", nargs="*", metavar="NAME=VALUE")
     parser.add_argument("--against", type=Path, metavar="OTHER")
+    parser.add_argument("--volumes", action="store_true")
     options = parser.parse_args()
     if options.held_out is not None:
         held_out(options.folder, dict(word.split("=", 1) for word in options.held_out))
@@ -173,6 +207,9 @@ def main() -> None:
         return
     row("Scan", "Result", "Whole command")
     row("---", "---", "---")
+    if options.volumes:
+        volumes(options.folder)
+        return
     breast(options.folder)
     trees(options.folder)
     large_ring()

@@ -4,11 +4,11 @@
 
 Words with = go to `reconstruct`. For each survey, such as fan-3, the file holds fan-3/sensors
 (k, 2) in m, fan-3/times (k, k) in s, and fan-3/speed in m/s at (fan-3/x[i], fan-3/y[j]), NaN where
-it is not scored. A volume has a z too.
- docs/accuracy.md defines the scores.
+it is not scored. A volume has a z too. docs/accuracy.md defines the scores.
 """
 
 import argparse
+import resource
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -64,6 +64,9 @@ def main() -> None:
         (error, held, flaws, warned, _), (worst, *_) = np.nanmean(table, 0), np.nanmax(table, 0)
         cells = f"{error:.3f} | {worst:.2f} | {held:.0%} | {flaws:.0%} | {warned:.0%}"
         print(f"| {kind} | {cells} | {np.median(table, 0)[-1]:.2f} |")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # in kB, on Linux
+    longest = np.vstack(list(rows.values()))[:, -1].max()
+    print(f"The longest took {longest:.1f} s, and the peak memory was {peak / 1e6:.2f} GB.")
 
 
 if __name__ == "__main__":

@@ -44,7 +44,9 @@ def launch(
     """
     # Hydra then raises its errors instead of printing them, and they can be put in one line.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    OmegaConf.register_new_resolver("described", functools.partial(shipped.described, config_name), replace=True)
+    OmegaConf.register_new_resolver(
+        "described", functools.partial(shipped.described, config_name), replace=True
+    )
     find_modules_here()
     exit_on(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter

@@ -13,11 +13,18 @@ from ringtomo.inversion.result.slices import focus
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
 from ringtomo.physics.grid import filled
-from ringtomo.plots.tomogram import INK, colour_scale
+from ringtomo.plots.tomogram import ALARM, INK, colour_scale
 
 VIEWER = "volume.html"
-_MOST_STEPS, _MOST_DRAWN = 48, 30_000  # of a slider; voxels from which the slow body is drawn
+Plot = dict[str, Any]
+
+_MOST_STEPS = 48  # of a slider
+_MOST_SLICED, _MOST_DRAWN = 200_000, 30_000  # voxels: of the slices, and of the slow body
 _SLOW = 0.9  # of the median speed
+_HOW = (
+    "Drag to turn it, and scroll to come closer. Each slider moves a slice, and a click on a "
+    "name at the top hides that part. A long object is drawn shorter than it is."
+)
 
 
 def write_viewer(
@@ -27,70 +34,32 @@ def write_viewer(
     import plotly.graph_objects as go
 
     factor, unit = (1e-9, "m/ns") if tomogram.scan.is_radar else (1, "m/s")
-    speed, nodes, at = (
-        (factor * tomogram.speed).astype(np.float32),
-        tomogram.grid.nodes,
-        focus(tomogram),
-    )
+    speed, nodes = (factor * tomogram.speed).astype(np.float32), tomogram.grid.nodes
     norm = colour_scale(speed, scale and [factor * end for end in scale]).norm
     figure, sliders = go.Figure(), []
+    at, stride = focus(tomogram), _stride(speed, _MOST_SLICED)
+    thin = tuple(np.s_[k % stride :: stride] for k in at)
     for axis, name in enumerate("xyz"):
-        stride = -(-(count := speed.shape[axis]) // _MOST_STEPS)
-        steps = [
-            k
-            for k in range(at[axis] % stride, count, stride)
-            if np.isfinite(speed.take(k, axis)).any()
-        ]
-        cuts = [_slice(speed, nodes, axis, k) for k in steps]
-        hover = f"%{{surfacecolor:.4g}} {unit}<extra></extra>"
+        first, slider = _slices(speed[thin], nodes[thin], axis, at[axis] // stride)
+        sliders.append(slider)
         figure.add_surface(
-            **cuts[active := steps.index(at[axis])],
+            **first,
             coloraxis="coloraxis",
-            hovertemplate=hover,
+            hovertemplate=f"%{{surfacecolor:.4g}} {unit}<extra></extra>",
             lighting={"ambient": 1, "diffuse": 0, "specular": 0},
             name=f"{name} slice",
             showlegend=True,
         )
-        moves = [
-            {
-                "label": f"{tomogram.axes[axis][k]:z.4g}",
-                "method": "restyle",
-                "args": [{key: [value] for key, value in cut.items()}, [axis]],
-            }
-            for k, cut in zip(steps, cuts, strict=True)
-        ]
-        place = {
-            "x": 0.02 + axis / 3,
-            "len": 0.29,
-            "currentvalue": {"prefix": f"{name} = ", "suffix": " m"},
-        }
-        sliders.append({"active": active, "steps": moves, **place})
     if np.nanmin(speed) < (limit := _SLOW * np.nanmedian(speed)):
-        thin = (np.s_[:: int(np.cbrt(speed.size / _MOST_DRAWN)) + 1],) * 3
-        values = np.where(np.isfinite(speed), filled(speed), np.nanmedian(speed))[thin]
-        figure.add_isosurface(
-            **_xyz(nodes[thin].reshape(-1, 3)),
-            value=values.ravel(),
-            isomin=limit,
-            isomax=limit,
-            colorscale=[[0, "#c62828"], [1, "#c62828"]],
-            opacity=0.4,
-            showscale=False,
-            hoverinfo="skip",
-            name=f"under {limit:.4g} {unit}",
-            showlegend=True,
-        )
-    names = [escape(name) for name in tomogram.scan.names]
+        figure.add_isosurface(**_slow_body(speed, nodes, limit), name=f"under {limit:.4g} {unit}")
     figure.add_scatter3d(
         **_xyz(tomogram.scan.sensors),
         mode="markers",
         marker={"size": 2.5, "color": INK},
-        text=names,
+        text=[escape(name) for name in tomogram.scan.names],
         hoverinfo="text",
         name="sensors",
     )
-    spans = np.ptp(tomogram.scan.outline, axis=0)
-    shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
     figure.update_layout(
         coloraxis={
             "colorscale": "Viridis",
@@ -98,42 +67,73 @@ def write_viewer(
             "cmax": norm.vmax,
             "colorbar": {"title": f"speed ({unit})"},
         },
-        scene={
-            "aspectratio": _xyz(shape / shape.max() * 1.2),
-            **{
-                f"{n}axis": {"title": f"{n} (m)", "range": a[[0, -1]]}
-                for n, a in zip("xyz", tomogram.axes, strict=True)
-            },
-        },
+        scene=_scene(tomogram),
         sliders=sliders,
         legend={"orientation": "h", "y": 1.05},
         margin={"l": 0, "r": 0, "t": 0},
         template="plotly_white",
     )
-    plot = figure.to_html(
-        {"displaylogo": False}, full_html=False, default_height="75vh", div_id="volume"
-    )
-    how = (
-        "Drag to turn it, and scroll to come closer. Each slider moves a slice, and a click on a "
-        "name at the top hides that part. A long object is drawn shorter than it is.",
-    )
+    options = {"full_html": False, "default_height": "75vh", "div_id": "volume"}
+    plot = figure.to_html({"displaylogo": False}, **options)
     remarks = [found for found in page.subjects[0].remarks if found.urgent]
-    write_text(
-        folder / VIEWER,
-        html(page._replace(remarks=remarks, subjects=[], method=how), VIEWER, plot=plot),
-    )
+    page = page._replace(remarks=remarks, subjects=[], method=(_HOW,))
+    write_text(folder / VIEWER, html(page, VIEWER, plot=plot))
 
 
-def _slice(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> dict[str, Any]:
+def _stride(speed: np.ndarray, most: int) -> int:
+    return int(np.cbrt(speed.size / most)) + 1
+
+
+def _slices(speed: np.ndarray, nodes: np.ndarray, axis: int, start: int) -> tuple[Plot, Plot]:
+    """The surface that is drawn first across an axis, and the slider that moves it."""
+    name, stride = "xyz"[axis], -(-speed.shape[axis] // _MOST_STEPS)
+    places = range(start % stride, speed.shape[axis], stride)
+    places_inside = [k for k in places if np.isfinite(speed.take(k, axis)).any()]
+    steps = []
+    for k in places_inside:
+        cut = _slice(speed, nodes, axis, k)
+        changed = {key: [cut[key]] for key in (name, "z", "surfacecolor")}
+        label = f"{nodes.take(k, axis)[0, 0, axis]:z.4g}"
+        steps.append({"label": label, "method": "restyle", "args": [changed, [axis]]})
+    slider = {
+        "active": places_inside.index(start),
+        "steps": steps,
+        "x": 0.02 + axis / 3,
+        "len": 0.29,
+        "currentvalue": {"prefix": f"{name} = ", "suffix": " m"},
+    }
+    return _slice(speed, nodes, axis, start), slider
+
+
+def _slice(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> Plot:
     """A surface with holes where it leaves the outline."""
     values, places = speed.take(k, axis), nodes.take(k, axis)
     places[np.isnan(values), 2] = np.nan
-    return _xyz(places.round(4)) | {
-        "surfacecolor": np.array([float(f"{v:.4g}") for v in filled(values).flat]).reshape(
-            values.shape
-        )
+    short = np.reshape([float(f"{value:.4g}") for value in filled(values).flat], values.shape)
+    return _xyz(places.round(4)) | {"surfacecolor": short}
+
+
+def _slow_body(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
+    thin = (np.s_[:: _stride(speed, _MOST_DRAWN)],) * 3
+    return _xyz(nodes[thin].reshape(-1, 3)) | {
+        "value": np.nan_to_num(speed, nan=np.nanmedian(speed))[thin].ravel(),
+        "isomin": limit,
+        "isomax": limit,
+        "colorscale": [[0, ALARM], [1, ALARM]],
+        "opacity": 0.4,
+        "showscale": False,
+        "showlegend": True,
+        "hoverinfo": "skip",
     }
 
 
-def _xyz(points: np.ndarray) -> dict[str, Any]:
+def _scene(tomogram: Tomogram) -> Plot:
+    spans = np.ptp(tomogram.scan.outline, axis=0)
+    shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
+    axes = zip("xyz", tomogram.axes, strict=True)
+    titled = {f"{name}axis": {"title": f"{name} (m)", "range": at[[0, -1]]} for name, at in axes}
+    return titled | {"aspectratio": _xyz(shape / shape.max() * 1.2)}
+
+
+def _xyz(points: np.ndarray) -> Plot:
     return dict(zip("xyz", np.moveaxis(points, -1, 0), strict=True))

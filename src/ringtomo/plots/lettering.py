@@ -31,7 +31,7 @@ def font_file(family: str, bold: bool = False) -> str:
     """The path of one of those families."""
     return str(
         font_manager.findfont(
-            font_manager.FontProperties([family], weight="bold" if bold else "normal")
+            font_manager.FontProperties(family=[family], weight="bold" if bold else "normal")
         )
     )
 

@@ -84,8 +84,8 @@ def among_neighbours(
 
 
 def against_water(
-    smooth: np.ndarray,
-    water: np.ndarray,
+    cleaned: tuple[np.ndarray, Floats],
+    reference: tuple[np.ndarray, Floats],
     period: float,
     times: Floats,
     errors: Floats,
@@ -94,9 +94,11 @@ def against_water(
     """How much later (n,) each first pulse is than the water's, and the error of that.
 
     Args:
+        cleaned, reference: the traces (n, samples) and their noise (n,), and then the water's.
         times, errors: (n,) the traces' own picks, which settle which swing goes with which.
         onsets: (n,) the water's picks.
     """
+    (smooth, noise), (water, water_noise) = cleaned, reference
     step, span = period / STEPS, np.arange(-STEPS // 4, STEPS + 1)
     taper = np.sin(np.linspace(0, np.pi, len(span) + 2)[1:-1]).astype(np.float32) ** 0.5
     pulses = _levelled(window(water, onsets, step * span), 3)
@@ -106,13 +108,14 @@ def against_water(
     rough = _peak(prior + _odds(likeness, len(span)))[0]
     lags = _peak(np.where(abs(_LAGS - rough[:, None]) < 3, likeness, -1))[0]
     fitted = window(smooth, times + step * lags, step * span)
-    alike = _likeness(np.pad(fitted, [(0, 0), (0, len(_LAGS) - 1)]), pulses, taper)[:, 0].clip(
-        0.05, 1
+    alike = _likeness(np.pad(fitted, [(0, 0), (0, len(_LAGS) - 1)]), pulses, taper)[:, 0]
+    # What differs in shape by diffraction could as well have differed in phase. Noise averages out.
+    unlike, count = 1 / alike.clip(0.05, 1) ** 2 - 1, _FREEDOM * len(span) / STEPS
+    noisy = noise**2 / (fitted.var(1, float) + 1e-60) + water_noise**2 / (
+        pulses.var(1, float) + 1e-60
     )
-    # What differs in shape, whether by noise or by diffraction, could as well have differed in phase.
-    return times + step * lags - onsets, np.hypot(
-        period / (2 * np.pi) * np.sqrt(1 / alike**2 - 1), 0.7 * step * _FLOOR
-    )
+    phases = np.sqrt(unlike - np.minimum(noisy, unlike) * (1 - 1 / count))
+    return times + step * lags - onsets, np.hypot(period / (2 * np.pi) * phases, step * _FLOOR / 2)
 
 
 def _levelled(windows: np.ndarray, quiet: int = _QUIET - 4) -> np.ndarray:

@@ -47,6 +47,13 @@ class Pulse(NamedTuple):
         shapes, count = samples[peaks > 0] / peaks[peaks > 0, None], samples.shape[1]
         if not len(shapes):
             return cls(count / 8, 0)
+        level = ndimage.maximum_filter1d(np.median(abs(shapes), axis=0), 9)
+        if (
+            level[:4].max() > 0.3
+            and 0 < (end := np.argmax(level < 0.02 + 2 * level.min())) < count / 2
+        ):
+            rest = cls.of(samples[:, end:], distances)  # the crosstalk would drown the pulse
+            return rest._replace(mute=int(end + rest.mute))
         power = abs(fft.rfft(shapes[:: len(shapes) // 512 + 1])) ** 2
         power = np.mean(power / power.sum(axis=1, keepdims=True), axis=0)[2:]
         # Squared, so that the broad floor of the noise counts for little.

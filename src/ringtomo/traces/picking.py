@@ -168,7 +168,8 @@ def _delays(
     blocks = zip(_shown(traces, "Comparing", progress), water.blocks(traces.block), strict=True)
     for (some, samples), (_, known) in blocks:
         delays[some], errors[some] = aligning.against_water(
-            *(pulse.cleaned(each)[0] for each in (samples, known)),
+            pulse.cleaned(samples),
+            pulse.cleaned(known),
             pulse.period,
             found.times[some],
             found.errors[some],

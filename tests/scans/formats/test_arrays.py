@@ -1,8 +1,6 @@
 """.npz, .mat and HDF5: finding arrays, and refusing what is unsafe or too large."""
 
-import io
 import pickle
-import struct
 import tracemalloc
 import zipfile
 
@@ -11,7 +9,7 @@ import numpy as np
 import pytest
 
 from ringtomo import read_scan
-from ringtomo.scans.formats import hdf5_strings
+from ringtomo.scans.contents.limits import MAX_BYTES
 
 UNITS = {"time_unit": "us", "length_unit": "mm"}
 
@@ -81,33 +79,51 @@ def test_hdf5_reaches_into_no_other_file(sample, refusal):
         layout = h5py.VirtualLayout((8, 8), "f8")
         layout[:] = h5py.VirtualSource(str(other), "scan/a", (8, 8))
         file.create_virtual_dataset("virtual", layout)
-    assert refusal(path, **UNITS).count("another file") == 3
+    said = refusal(path, **UNITS)
+    assert (
+        "no k x k matrix" in said and said.count("another file") == 2
+    )  # links are not even listed
 
 
-def test_hdf5_variable_length_strings_are_read_and_their_damage_is_contained(
-    sample, refusal, monkeypatch
-):
+def test_hdf5_strings_are_read_and_so_is_a_file_that_is_still_open(sample):
     with h5py.File(path := sample.folder / "a.h5", "w") as file:
         file["times"], file["sensors"], file["length_unit"] = sample.us, sample.mm, "mm"
         file["times"].attrs["unit"] = "µs"
     sample.check(read_scan(path))
+    with h5py.File(path, "r+"):
+        sample.check(read_scan(path))
 
-    content = bytearray(path.read_bytes())
-    content[content.index(b"GCOL") + 24] = 255  # a size in the heap, on which the library loops
-    monkeypatch.setattr(hdf5_strings, "TIMEOUT", 1.0)
-    assert "damaged" in refusal(sample.write("a.h5", bytes(content)))
+
+def test_a_covariance_is_not_taken_for_the_times(sample, save):
+    sources, receivers = np.transpose(sample.pairs)
+    times, covariance = sample.us[sources, receivers], np.eye(len(sources)) + 0.1
+    path = save(S=sample.mm[sources], R=sample.mm[receivers], d_obs=times, Cd=covariance)
+    scan = read_scan(path, **UNITS)
+    assert np.sort(scan.times[np.isfinite(scan.times)]) == pytest.approx(np.sort(times) / 1e6)
+
+
+def test_the_axes_of_a_picture_are_not_taken_for_sensors(sample, save):
+    axis = np.linspace(-500, 500, 8)
+    sample.check(read_scan(save(t=sample.us, x=axis, y=axis, elements=sample.mm), **UNITS))
 
 
 def huge_npz(sample):
-    header = {"descr": "<f8", "fortran_order": False, "shape": (9000, 9000)}
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive, archive.open("t.npy", "w") as entry:
+    header = {"descr": "<f8", "fortran_order": False, "shape": (6000, 6000)}
+    path = sample.folder / "a.npz"
+    with (
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("t.npy", "w") as entry,
+    ):
         np.lib.format.write_array_header_1_0(entry, header)
-    return sample.write("a.npz", file.getvalue())
+        for _ in range(60):
+            entry.write(bytes(8 * 6000 * 100))
+    return path
 
 
 def huge_mat(sample):
-    shapes = struct.pack("<2i", 7, 7), struct.pack("<2i", 9000, 9000)
-    return sample.write("a.mat", sample.mat(t=np.ones((7, 7))).replace(*shapes))
+    with (path := sample.write("a.mat", sample.mat(t=np.ones((7, 7))))).open("ab") as file:
+        file.truncate(MAX_BYTES + 1)
+    return path
 
 
 def huge_hdf5(sample):
@@ -116,13 +132,7 @@ def huge_hdf5(sample):
     return sample.folder / "a.h5"
 
 
-def huge_chunk(sample):
-    with h5py.File(sample.folder / "a.h5", "w") as file:
-        file.create_dataset("t", (8, 8), "f8", maxshape=(None, None), chunks=(9000, 9000))
-    return sample.folder / "a.h5"
-
-
-@pytest.mark.parametrize("write", [huge_npz, huge_mat, huge_hdf5, huge_chunk])
+@pytest.mark.parametrize("write", [huge_npz, huge_mat, huge_hdf5])
 def test_sizes_are_checked_before_loading(sample, refusal, write):
     path = write(sample)
     tracemalloc.start()

@@ -46,8 +46,9 @@ def mutated(content, rng):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_mutations_give_a_scan_or_a_refusal(each_file):
-    path, options = each_file
+@pytest.mark.parametrize("name", ["list.csv", "matrix.csv", "scan.sgt", "scan.pit", "scan.npz"])
+def test_mutations_give_a_scan_or_a_refusal(sample, name):
+    path, options = sample.file(name)
     content, refused = path.read_bytes(), 0
     for seed in range(60):
         path.write_bytes(mutated(content, np.random.default_rng(seed)))
@@ -74,7 +75,7 @@ def test_encodings_line_ends_and_letter_case(sample, name, encoding):
 def test_paths_that_are_not_scans(sample, refusal):
     assert "No such file" in refusal(sample.folder / "absent.csv")
     assert "not a file" in refusal(sample.folder)
-    assert ".xlsx" in refusal(sample.write("old.xls", "x"))
+    assert ".xlsx" in refusal(sample.write("sheet.numbers", "x"))
     assert "suffix" in refusal(sample.write("book.csv", sample.workbook(a=[[1]])))
     with pytest.raises(InputError, match=r"Scan\(sensors, times\)"):
         read_scan(sample.us)
@@ -83,4 +84,4 @@ def test_paths_that_are_not_scans(sample, refusal):
 def test_importing_the_readers_is_light():
     code = "import sys, ringtomo.scans; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"torch", "numba", "h5py", "openpyxl", "scipy"} & set(loaded)
+    assert not {"torch", "numba", "h5py", "python_calamine", "scipy"} & set(loaded)

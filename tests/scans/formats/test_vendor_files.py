@@ -25,7 +25,7 @@ def test_sgt_merges_a_position_listed_twice_and_drops_invalid_picks(sample):
         ("\n2\t1\t", "\n2\t0\t", "from 1 to 8"),
         ("\n56\n", "\n50\n", "past the count"),
         ("\n56\n", "\n99999999999\n", "limit"),
-        ("8 # sensors", "3000", "limit of 2,048"),
+        ("8 # sensors", "5000", "limit of 4,096"),
         ("t/ms", "t/days", "unit 'days'"),
         ("t/ms", "rhoa", "lack t"),
     ],
@@ -112,7 +112,7 @@ def test_radar_needs_its_units_stated(sample, refusal):
 
 def test_tom(sample, refusal):
     x, depth = sample.mm[:, 0] / 1e3, sample.mm[:, 1] / -1e3
-    rows = [[sample.us[i, j] / 1e3, 1, x[i], depth[i], x[j], depth[j], 9] for i, j in sample.pairs]
+    rows = [[sample.us[i, j] / 1e3, 1, x[i], depth[i], x[j], depth[j]] for i, j in sample.pairs]
     path = sample.write("a.TOM", sample.text(rows, "  "))
     assert "time_unit=ms gives" in refusal(path)
     sample.check(read_scan(path, time_unit="ms"))

@@ -178,9 +178,9 @@ def test_bad_rows_are_named(sample, refusal, row, message):
 
 
 def test_tables_past_the_limit(sample, refusal):
-    chain = [["source", "receiver", "t (s)"]] + [[n, n + 1, 1] for n in range(2100)]
-    assert "limit of 2,048" in refusal(sample.table("a.csv", chain), ring_radius=1)
-    assert "limit of 2,048" in refusal(sample.table("b.csv", [[1.5] * 3000] * 3), ring_radius=1)
+    chain = [["source", "receiver", "t (s)"]] + [[n, n + 1, 1] for n in range(4200)]
+    assert "limit of 4,096" in refusal(sample.table("a.csv", chain), ring_radius=1)
+    assert "limit of 4,096" in refusal(sample.table("b.csv", [[1.5] * 5000] * 3), ring_radius=1)
     with (sample.folder / "c.csv").open("wb") as sparse:
         sparse.truncate(2**30)
     assert "limit of 512 MiB" in refusal(sample.folder / "c.csv")
@@ -210,8 +210,8 @@ def test_a_workbook_that_unpacks_past_the_limit(sample, refusal):
 
 
 @pytest.mark.parametrize("empty", ['<c r="A{}" s="0"/>', '<c r="A{}" s="0" t="n"></c>'])
-def test_empty_styled_cells_never_reach_the_parser(sample, monkeypatch, empty):
-    monkeypatch.setattr("ringtomo.scans.formats.xlsx.MAX_PICKS", 1000)  # cells that are parsed
+def test_empty_styled_cells_do_not_count_towards_the_limit(sample, monkeypatch, empty):
+    monkeypatch.setattr("ringtomo.scans.formats.workbook.MAX_PICKS", 1000)
     rows = "".join(f'<row r="{n}">{empty.format(n) * 20}</row>' for n in range(99, 4000))
     small, path = sample.file("scan.xlsx")[0], sample.folder / "styled.xlsx"
     with zipfile.ZipFile(small) as old, zipfile.ZipFile(path, "w") as new:

@@ -7,16 +7,15 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_rgb
 from pypdf import PdfReader
+from pypdfium2 import PdfDocument
 from scipy.spatial.distance import cdist
 
 from ringtomo import InputError, Scan, reconstruct, write_page
 from ringtomo.pages.html import html
-from ringtomo.pages.pdf import pdf, sheets
+from ringtomo.pages.pdf import pdf
 from ringtomo.plots.drawing import Label, Shape
-from ringtomo.plots.lettering import text_width
 from ringtomo.trees.page.content import Entry, compose
 from ringtomo.trees.page.section import ALARM, COLOURS
 
@@ -98,13 +97,15 @@ def test_north_is_a_sensor_or_an_angle(make_trunk, north, where):
 
 def test_the_picture_has_north_up_and_is_not_mirrored(make_trunk):
     """North is +x, so decay towards +y lies to the west, on the left."""
-    drawing = page_of(make_trunk(0.5j, about=OAK)).subjects[0].cards[0].drawing
-    canvas = FigureCanvasAgg(drawing.figure())
-    canvas.figure.set_dpi(72)
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba()) / 255
-    assert to_hex(pixels[150, 95]) == COLOURS[-1]
-    assert {to_hex(pixels[at]) for at in [(150, 205), (70, 170), (230, 170)]} == {COLOURS[0]}
+    page = page_of(make_trunk(0.5j, about=OAK))
+    drawing, sheet = page.subjects[0].cards[0].drawing, PdfDocument(pdf(page))[0]
+    pixels = np.asarray(sheet.render(may_draw_forms=False).to_pil().convert("RGB"))[:400, :350]
+    sound, decayed = (
+        np.argwhere((pixels == np.round(255 * np.array(to_rgb(colour)))).all(axis=2))
+        for colour in (COLOURS[0], COLOURS[-1])
+    )
+    down, across = (np.median(decayed, 0) - np.median(sound, 0)) / np.ptp(sound[:, 1])
+    assert across < -0.2 and abs(down) < 0.03
     labels = {mark.text: mark for mark in drawing.marks if isinstance(mark, Label)}
     assert labels["1"].y < 40 and labels["4"].x < 40
     (arrow,) = (mark for mark in drawing.marks if isinstance(mark, Shape) and mark.fill == ALARM)
@@ -135,7 +136,7 @@ def test_different_trees_are_kept_apart_even_under_one_title(make_trunk):
     made = [make_trunk(about={"title": name}) for name in ("Oak", "Ash", "Oak")]
     page = page_of(*made, title="Park")
     assert [(tree.name, len(tree.cards)) for tree in page.subjects] == [("Oak", 2), ("Ash", 1)]
-    assert page.title == "Park" and len(sheets(page)) == 2
+    assert page.title == "Park" and len(PdfDocument(pdf(page))) == 2
 
 
 def test_a_scan_that_the_net_declined_gets_the_reason_and_no_figures(make_trunk):
@@ -186,17 +187,15 @@ def test_letters_that_no_font_has_are_owned_up_to(make_trunk):
 def test_long_text_stays_on_the_sheets_and_none_is_lost(make_trunk):
     warnings = tuple(f"Doubt {k} " + "is long " * 30 for k in range(40))
     tomogram = make_trunk(names=["W" * 40 + str(k) for k in range(12)], warnings=warnings)
-    labels = [
-        mark
-        for sheet in sheets(page_of(tomogram, title="Q" * 3000))
-        for mark in sheet.marks
-        if isinstance(mark, Label)
+    texts = [
+        sheet.get_textpage() for sheet in PdfDocument(pdf(page_of(tomogram, title="Q" * 3000)))
     ]
-    for label in labels:
-        width = text_width(label.text, label.size, label.bold)
-        left = label.x - width * ["start", "middle", "end"].index(label.anchor) / 2
-        assert left > 35 and left + width < 560 and 40 < label.y < 820, label
-    whole = " ".join(label.text for label in labels)
+    for text in texts:
+        boxes = np.array([text.get_rect(k) for k in range(text.count_rects())])
+        assert (boxes.min(axis=0)[:2] > [35, 20]).all() and (
+            boxes.max(axis=0)[2:] < [560, 805]
+        ).all()
+    whole = " ".join(text.get_text_range() for text in texts)
     assert whole.count("Q") == 3000 and whole.count("Doubt") == 40
 
 

@@ -41,7 +41,9 @@ def described(command: str, choices: Mapping[str, str | None]) -> str:
     parts = []
     for name in [*names, *(f"{group}/{choice}" for group, choice in choices.items())]:
         if not name.startswith("hydra/") and (path := _FOLDER / f"{name}.yaml").is_file():
-            text = re.sub(r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8"))
+            text = re.sub(
+                r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8")
+            )
             parts.append(f"With {name.replace('/', '=')}:\n" * ("/" in name) + text.strip())
     return "\n\n".join(parts).replace("$", "$$")  # Hydra's template would take it for its own
 

@@ -72,12 +72,13 @@ def depths(flaw: dict[str, Any]) -> str:
 
 
 def losses(flaw: dict[str, Any]) -> str:
-    """Such as "45% slower between tubes 1 and 4", for each pair of a flaw in a log."""
-    return "; ".join(
-        ("no signal" if pair["loss"] is None else f"{pair['loss']:.0%} slower")
-        + " between tubes {} and {}".format(*pair["tubes"])
-        for pair in sorted(flaw["pairs"], key=lambda pair: -(pair["loss"] or 1))
+    """Such as "up to 45% slower, between tubes 1 and 4", for a flaw in a log."""
+    pairs = sorted(flaw["pairs"], key=lambda pair: -(pair["loss"] or 1))
+    worst = "no signal" if pairs[0]["loss"] is None else f"up to {pairs[0]['loss']:.0%} slower"
+    more = {1: "", 2: ", and in one more pair"}.get(
+        len(pairs), f", and in {len(pairs) - 1} more pairs"
     )
+    return f"{worst}, between tubes {' and '.join(pairs[0]['tubes'])}{more}"
 
 
 def time_unit(times: np.ndarray) -> tuple[float, str]:

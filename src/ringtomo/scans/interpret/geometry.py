@@ -6,7 +6,7 @@ from ringtomo.physics.polygon import signed_area
 from ringtomo.scans.contents import Flags, Floats, Indices
 
 MAX_WARP = 0.2  # RMS distance from the best plane, over the RMS radius within it
-UPRIGHT = 0.35  # the sine of the most that a plane of boreholes leans: 20°
+UPRIGHT = 0.17  # the sine of the most that an upright plane leans: 10°
 MIN_FULLNESS = 0.05  # area over length squared: 0.79 for a circle, 0.05 for a 1:15 ellipse
 
 

@@ -102,7 +102,7 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
     notes = ends.sources.notes + tuple(
         n for n in ends.receivers.notes if n not in ends.sources.notes
     )
-    if merged := len(positions) - len(kept):
+    if (merged := len(positions) - len(kept)) and not picks.tubes:
         notes += (f"Sources and receivers at the same place became one sensor: {merged}.",)
     if unit and not (ends.sources.unit and ends.receivers.unit):
         notes += (f"Of sources and receivers only one set has a unit; both were read in {unit}.",)

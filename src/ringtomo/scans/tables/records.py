@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice, zip_longest
+from itertools import chain, count, islice, zip_longest
 from math import inf, isinf, nan
 from typing import Self
 
@@ -200,12 +200,14 @@ class Records:
         """A note on the remarks among and below the rows, since they might be mistyped rows."""
         return remarks_note([row for row in self.remarks if row.line > self.lines[0]])
 
-    def _sum_up(self, rows: Flags) -> list[bool]:
+    def _sum_up(self, rows: Flags) -> Flags:
         """Whether each of some rows lacks a cell or sums up the rest, unlike a sensor called Sum."""
         values = np.column_stack([column.values for column in self.columns])
         filled = np.sum([column.filled for column in self.columns], axis=0)
         is_short = filled < np.median(filled)
-        return [is_short[k] or sums_up(values[k], values[~rows]) for k in np.flatnonzero(rows)]
+        return is_short[rows] | np.array(
+            [sums_up(own, values[~rows]) for own in values[rows]], bool
+        )
 
     def _without_remarks(self) -> Self:
         """A remark starts with a word that labels no other row, and lacks the usual numbers.
@@ -228,6 +230,8 @@ class Records:
                 starts &= np.bincount(column.codes, ~sparse)[column.codes] <= ~sparse
                 aside &= starts | (first != index) | ~column.wordy
                 totals = (first == index) & column.wordy & column.where(_is_total)
+                others = (other.cells for other in self.columns if other is not column)
+                totals &= totals.any() and ~column.where({*chain(*others)}.__contains__)
                 aside[totals] |= self._sum_up(totals)
                 counted = column.where(numbered)
                 apart = np.diff(self.lines, prepend=self.lines[0]) > 1

@@ -1,9 +1,9 @@
-"""Delays that differ from one sensor or shot to the next, as far as they show without a picture."""
+"""The delays of sensors, of shots and of logs, as far as they show without a picture."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import ndimage, sparse, special
 
 from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.priors import FIRM, HALF_TRUST, LEAST_NOISE
@@ -32,6 +32,30 @@ def of_shots(survey: Survey) -> Floats:
     explained, left = weights @ (gaps - errors) ** 2 / unknowns, weights @ errors**2 / free
     real = explained > left * special.fdtri(unknowns, free, 1 - np.exp(-2 * FIRM))
     return delays * (real and delays.std() > 1e-3 * survey.typical)  # or they are not worth a word
+
+
+def of_log(survey: Survey) -> float | None:
+    """What the instrument adds to a log, if its pairs of tubes lie at lengths unlike enough to tell.
+
+    Each pair is sound over most of its depth, so its median time is the delay and its length at
+    one speed. A picture could as well draw slow sleeves round the tubes, from head to toe.
+    """
+    if not survey.is_log or (tubes := survey.scan.tubes) is None:
+        return None
+    sources, receivers = np.nonzero(survey.live)
+    ends = np.sort(tubes[survey.order][[sources, receivers]], axis=0)
+    kinds = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
+    lengths, times = (
+        np.array(ndimage.median(table[survey.live], kinds, range(kinds.max() + 1)))
+        for table in (survey.distances, survey.times)
+    )
+    if len(lengths) < 4 or np.ptp(lengths) < 0.2 * lengths.max():
+        return None
+    line = np.column_stack([lengths, np.ones_like(lengths)])
+    start = np.linalg.lstsq(line, times)[0]
+    (_, delay), errors = robust_fit(line, times, start, least=1e-3 * survey.typical, passes=3)
+    doubt = standard_deviation(errors) * np.sqrt(np.linalg.inv(line.T @ line)[1, 1])
+    return float(delay) * bool(delay > max(2 * doubt, 0.01 * survey.typical))
 
 
 def design(survey: Survey) -> sparse.csr_array:

@@ -9,6 +9,7 @@ import numpy as np
 from ringtomo.inversion import priors
 from ringtomo.inversion.fit import Settings
 from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.methods.iterative.delays import of_log
 from ringtomo.inversion.priors import Belief
 from ringtomo.inversion.survey import Floats, Survey
 from ringtomo.physics.eikonal.anisotropy import LEAST_RATIO
@@ -40,6 +41,8 @@ def choices(survey: Survey, settings: Settings) -> list[Terms]:
     delays = [*priors.DELAYS] if settings.delay is None else [absent]
     if settings.delay is True:
         delays = [belief._replace(positive=False) for belief in priors.DELAYS[1:]]
+    if settings.delay in (None, True) and (logged := of_log(survey)) is not None:
+        delays = [Belief(1, logged / survey.typical)]
     grains = [[priors.PITH, absent]] if survey.is_round else [[priors.BEDS] * 2]
     if survey.is_volume:
         grains = [[priors.BEDS] * 5, [priors.STEM, *[priors.BEDS] * 4]]

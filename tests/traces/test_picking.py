@@ -1,0 +1,93 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from ringtomo import InputError, pick, read_scan
+from ringtomo.traces import recording
+
+
+def test_clean_traces_are_picked_within_a_sample(panel, save):
+    found = pick(save(panel.arrays()))
+    assert abs(found.times - panel.times).max() < panel.dt
+
+
+def test_neighbours_keep_noisy_traces_on_the_first_swing(make_panel, save):
+    panel = make_panel()
+    panel.traces[::3] += 0.25 * np.random.default_rng(2).normal(size=(48, 300))
+    misses = (pick(save(panel.arrays())).times - panel.times)[::3] / panel.dt
+    assert np.isfinite(misses).mean() > 0.9 and np.nanmax(abs(misses)) < 2.5
+
+
+def test_polarity_gain_offset_and_crosstalk_change_nothing(panel, save):
+    plain, rng = pick(save(panel.arrays())).times, np.random.default_rng(3)
+    traces = -panel.traces * rng.uniform(1, 1000, (144, 1)) + 50
+    traces[:, :6] += 3 * np.ptp(traces, axis=1, keepdims=True) * [1, -1, 1, -1, 0.5, -0.2]
+    assert pick(save(panel.arrays(traces=traces))).times == pytest.approx(plain, abs=0.2 * panel.dt)
+
+
+def test_a_trace_with_no_pick_has_its_reason(panel, save):
+    panel.traces[10], panel.traces[30, 7] = 0, np.nan
+    panel.traces[50] = (40 * panel.traces[50]).clip(-3, 3)
+    panel.traces[70] += 10 * np.random.default_rng(4).normal(size=300)
+    found = pick(save(panel.arrays()))
+    reasons = {k: why for k, why in enumerate(found.reasons) if why}
+    assert reasons.pop(70) in ("too weak", "dead")
+    assert reasons == {10: "dead", 30: "dead", 50: "clipped"}
+    assert np.array_equal(np.isnan(found.times), found.reasons != "")
+
+
+def test_small_blocks_give_the_same_picks(panel, save, monkeypatch):
+    whole = pick(path := save(panel.arrays())).times
+    monkeypatch.setattr(recording, "_BLOCK", 1)
+    assert pick(path).times == pytest.approx(whole, abs=0.3 * panel.dt)
+
+
+def test_noise_alone_is_refused(panel, save):
+    with pytest.raises(InputError, match="No trace has a wave"):
+        pick(save(panel.arrays(traces=np.random.default_rng(5).normal(size=(144, 300)))))
+
+
+def test_water_takes_out_the_delays_and_the_errors_are_honest(bath):
+    found = pick(bath.object, reference=bath.water, background_speed=1500)
+    misses = found.times - bath.times.ravel()
+    assert np.isfinite(misses).sum() == 23 * 22 and np.sqrt(np.nanmean(misses**2)) < 0.1 * bath.dt
+    assert 0.5 < np.sqrt(np.nanmean((misses / found.errors) ** 2)) < 2
+    assert "Dead sources: '5'. Dead receivers: '5'." in found.describe()
+
+
+def test_the_reference_gives_its_own_speed(bath):
+    assert pick(bath.object, reference=bath.water).background_speed == pytest.approx(1500, abs=2)
+
+
+def test_a_reference_from_another_rig_is_refused(bath, panel, save):
+    with pytest.raises(InputError, match="same rig"):
+        pick(bath.object, reference=save(panel.arrays()))
+
+
+def test_one_command_images_waveforms(bath, command):
+    outcome = command(
+        "reconstruct", bath.object, f"reference={bath.water}", "background_speed=1500"
+    )
+    assert json.loads((outcome.path / "summary.json").read_text())["dead_sensors"] == [5]
+    assert (outcome.path / "picks.csv").exists()
+    with np.load(outcome.path / "tomogram.npz") as maps:
+        apart = np.hypot(maps["x"][:, None] - bath.centre[0], maps["y"] - bath.centre[1])
+        assert maps["speed"][apart < 0.008].mean() == pytest.approx(1560, abs=8)
+        assert np.nanmean(maps["speed"][apart > 0.025]) == pytest.approx(1500, abs=2)
+
+
+def test_the_table_has_every_trace_and_is_imaged_after_an_edit(panel, save, command):
+    panel.traces[10] = 0
+    folder = command("pick", save(panel.arrays())).path
+    with (folder / "picks.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["trace"] for row in rows if not row["time (s)"]] == ["11"] and len(rows) == 144
+    assert rows[10]["no pick because"] == "dead" and any(folder.glob("gathers/*.png"))
+    rows[10]["time (s)"], rows[20]["time (s)"] = "6e-8", ""
+    with (folder / "picks.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
+    scan = read_scan(folder / "picks.csv")
+    assert np.isfinite(scan.times).sum() == 143 and np.any(scan.times == 6e-8)
+    assert scan.typical_speed == pytest.approx(1.2e8, rel=0.01) and np.nanmax(scan.errors) > 0
