@@ -33,7 +33,8 @@ BROWSER_PATH ?= $(shell command -v chromium || command -v chromium-browser || co
 AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo)
 test-browser: $(VENV)/.installed-browser
 	$(if $(BROWSER_PATH),,$(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y chromium)
-	RINGTOMO_TEST_BROWSER='$(or $(BROWSER_PATH),chromium)' $(BIN)/pytest tests/trees/page/test_browser.py
+	RINGTOMO_TEST_BROWSER='$(or $(BROWSER_PATH),chromium)' $(BIN)/pytest tests/trees/page/test_browser.py \
+		tests/pages/test_volume_page.py
 
 # The cluster tests, against a SLURM of one node that they start and stop themselves.
 HAS_SLURM = $(shell PATH="$$PATH:/usr/sbin"; for name in munged slurmctld slurmd sbatch; do \

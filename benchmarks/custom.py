@@ -1,10 +1,11 @@
 """Train a net for one rig on maps of one material, and set it against the iterative method.
 
-    python benchmarks/custom.py SCAN concrete|beds FOLDER [--scans 100] [--dimensions 3] [KEY=VALUE ...]
+    python benchmarks/custom.py SCAN concrete|beds FOLDER [--scans 100] [--dimensions 3] [KEY=…]
 
-SCAN gives the rig, which for concrete may be in 3-D. FOLDER gets 1,000 maps and the run, and a run that is there already is only
-scored. The scans to score are of further maps, which eikonalfm simulates with 0.5% of noise. A
-picture's error is its RMS error in speed over the truth's standard deviation.
+SCAN gives the rig, which for concrete may be in 3-D. FOLDER gets 1,000 maps and the run, and a run
+that is there already is only scored. The scans to score are of further maps, which eikonalfm
+simulates with 0.5% of noise. A picture's error is its RMS error in speed over the truth's standard
+deviation.
 """
 
 import argparse

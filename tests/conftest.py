@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -112,3 +113,18 @@ def start(tmp_path):
     yield run
     for process in started:
         process.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium. `make test-browser` installs what this needs, and never skips."""
+    if not (name := os.environ.get("RINGTOMO_TEST_BROWSER")):
+        pytest.importorskip("playwright", reason="make test-browser installs Playwright")
+        if not shutil.which(name := "chromium"):
+            pytest.skip("no chromium on the PATH; make test-browser installs it")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        off = "gpu", "quic", "background-networking", "component-update", "sync"
+        flags = [*(f"--disable-{flag}" for flag in off), "--enable-unsafe-swiftshader"]
+        yield driver.chromium.launch(executable_path=shutil.which(name) or name, args=flags)

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 import ringtomo
 from ringtomo import InputError, Scan, reconstruct
+from ringtomo.physics.ring.geometry import ring
 
 SENSORS = np.array([[x, y] for x in (0.0, 6.0) for y in np.linspace(-10, -1, 7)])
 ACROSS = np.less.outer(SENSORS[:, 0], SENSORS[:, 0])
@@ -195,3 +196,17 @@ def test_the_nets_and_the_methods_stand_in_one_table(custom, command):
 def test_a_mistake_is_one_line_before_any_sample(custom, tmp_path, overrides, message):
     assert message in custom(*overrides.split()).error
     assert not list(tmp_path.rglob("*.h5"))
+
+
+def test_a_rig_in_three_dimensions_trains_on_shapes_or_maps_and_images(command, tmp_path):
+    sensors = np.array([[*point, z] for z in (0, 0.3, 0.6) for point in 0.3 * ring(6)])
+    np.savez("rig.npz", sensors_m=sensors, times_s=cdist(sensors, sensors) / 4000)
+    np.save("maps.npy", np.random.default_rng(0).uniform(3500, 4200, (30, 7, 7, 7)))
+    rig = "acquisition.like=rig.npz", "acquisition.dimensions=3", "simulator.grid=16"
+    small = *SMALL, "model.net.channels=4", "model.net.size=8", "schedule.epochs=1", *rig
+    assert command("train", *small).metrics["test/psnr"] > 0
+    run = command("train", *small, "phantom=images", "phantom.path=maps.npy", "phantom.width=0.6")
+    squares = np.linalg.norm(sensors[:, None] + sensors - [0.1, 0, 0.6], axis=2) ** 2
+    times = cdist(sensors, sensors) / 4000 * (1 + 0.05 * np.exp(-4 * squares))
+    found = reconstruct(Scan(sensors, times), checkpoint=run.path)
+    assert found.speed.ndim == 3 and np.nanmedian(found.speed) == pytest.approx(3950, rel=0.05)

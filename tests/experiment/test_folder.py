@@ -44,9 +44,8 @@ def scan(command, monkeypatch):
 
     monkeypatch.setattr(products, "figure", lambda *_: Figure((0.1, 0.1)))
     monkeypatch.setattr(results.scan, "compose", lambda *_: None)
-    monkeypatch.setattr(
-        results, "write", lambda _, folder: (folder / "report.html").write_text(".")
-    )
+    for module in results, results.scan:
+        monkeypatch.setattr(module, "write", lambda _, at: (at / "report.html").write_text("."))
     np.savez(
         "scan.npz",
         sensors_m=ring(8),

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ringtomo.planning.counts import with_count
+from ringtomo.planning.layout import read_layout
 from ringtomo.planning.plan import Plan
-from ringtomo.scans.reading import read_layout
 
 FOUND = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "planner.py"))["found"]
 

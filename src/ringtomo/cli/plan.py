@@ -15,7 +15,8 @@ _MOST_SENSORS, _MOST_COUNTS = 512, 12
 
 def run(config: DictConfig) -> None:
     """Map the smallest flaw for the layout, and for other counts of sensors on its lines."""
-    from ringtomo.scans.reading import read_layout, read_scan
+    from ringtomo.planning.layout import read_layout
+    from ringtomo.scans import read_scan
 
     settings = plain(config)
     options = {

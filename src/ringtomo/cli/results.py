@@ -29,16 +29,10 @@ class Results:
     """
 
     def __init__(self, jobs: list[Job], settings: Settings) -> None:
-        self._jobs, self._settings, self._scale = (
-            jobs,
-            settings,
-            scan.checked_scale(settings["scale"]),
-        )
-        self._export = settings["export"] or []
+        self._jobs, self._settings, self._export = jobs, settings, settings["export"] or []
+        self._scale = scan.checked_scale(settings["scale"])
         self.names = [str(Path(job.name, name)) for job in jobs for name in self._products(job)]
-        self.names += PAGES * any(not self._has_page(job) for job in jobs) + INDEX * bool(
-            jobs[0].name
-        )
+        self.names += PAGES * (not all(map(self._has_page, jobs))) + INDEX * bool(jobs[0].name)
 
     def write(
         self, image: Callable[[Job], Tomogram | None], errors: list[str], claim: Claim
@@ -46,30 +40,15 @@ class Results:
         """Image and save them. A tree's sections wait for each other, to be compared."""
         groups: dict[str | int, list[Job]] = {}
         for k, job in enumerate(self._jobs):
-            groups.setdefault(
-                heights.tree_of(job.scan, job.source) if job.material else k, []
-            ).append(job)
+            tree = heights.tree_of(job.scan, job.source) if job.material else k
+            groups.setdefault(tree, []).append(job)
         title, folder, entries, rows = self._settings["title"], claim.folder, [], []
         with saver(len(self._jobs)) as in_time:
             for group in groups.values():
                 found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
                 for k, tomogram in zip(found, heights.compared([*found.values()]), strict=True):
                     job = group[k]
-                    heading = (
-                        (title or tomogram.scan.about.title or job.source)
-                        if self._has_page(job)
-                        else None
-                    )
-                    in_time(
-                        partial(
-                            _save,
-                            tomogram,
-                            claim.take() / job.name,
-                            heading,
-                            self._scale,
-                            self._export,
-                        )
-                    )
+                    in_time(self._saving(job, tomogram, claim.take() / job.name))
                     if job.picks:
                         job.picks.save(folder / job.name, progress=True)
                     _tell(tomogram, f"{job.name}: " if job.name else "")
@@ -82,11 +61,14 @@ class Results:
         if self._jobs[0].scan.dimensions == 3 and not self._jobs[0].name:
             print("The volume can be turned and sliced in", folder / VIEWER)
         if rows:
-            print(
-                "The index is",
-                write_index(rows, errors, folder, title),
-                f"and {INDEX[0]} beside it.",
-            )
+            index = write_index(rows, errors, folder, title)
+            print(f"The index is {index} and {INDEX[0]} beside it.")
+
+    def _saving(self, job: Job, tomogram: Tomogram, folder: Path) -> Callable[[], None]:
+        """Work that another process can do."""
+        title = self._settings["title"] or tomogram.scan.about.title or job.source
+        heading = title if self._has_page(job) else None
+        return partial(_save, tomogram, folder, heading, self._scale, self._export)
 
     def _products(self, job: Job) -> list[str]:
         names = [*PRODUCTS, *export_names(self._export, job.scan.dimensions)]
@@ -95,9 +77,8 @@ class Results:
 
     def _has_page(self, job: Job) -> bool:
         """One of its own. The tree's page has no place for a volume, or for a change."""
-        return (
-            not job.material or job.scan.dimensions == 3 or self._settings["baseline"] is not None
-        )
+        is_change = self._settings["baseline"] is not None
+        return not job.material or job.scan.dimensions == 3 or is_change
 
 
 def _save(

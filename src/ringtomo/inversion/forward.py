@@ -90,7 +90,7 @@ class Forward:
     def arrivals(self, estimate: Estimate) -> Floats:
         """(k, k) first arrivals, averaged over the two directions, whose errors partly cancel.
 
-        A log's picture gives them only for the pairs that were timed, and NaN for its millions of others.
+        A log's picture gives NaN for the millions of pairs that were not timed.
         """
         if estimate.uniform:
             return self.plain(estimate.grain) * np.exp(estimate.log_slowness.flat[0])

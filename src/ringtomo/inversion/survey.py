@@ -58,9 +58,8 @@ class Survey:
             )
         slowness = times / cdist(scan.sensors, scan.sensors)  # NaN on the diagonal
         typical = float(np.nanmedian(slowness))
-        points, axes = (scan.sensors - centre) / radius, np.eye(scan.dimensions)
-        if scan.dimensions == 3:
-            axes = _upright_axes(points)
+        points = (scan.sensors - centre) / radius
+        axes = _upright_axes(points) if scan.dimensions == 3 else np.eye(2)
         axes[:2] = _own_axes(points @ axes[:2].T, slowness / typical) @ axes[:2]
         return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes, delay).turned(axes)
 
@@ -250,7 +249,7 @@ def _sample(count: int, most: int | None) -> Indices:
 
 
 def _upright_axes(sensors: Floats) -> Floats:
-    """Axes (3, 3) whose z is the line that the sensors (k, 3) best stand round: by choice, upright."""
+    """Axes (3, 3) whose z is the line that sensors (k, 3) best stand round; in doubt, upright."""
     ways = np.vstack([[0, 0, 1], hemisphere(2000)])
     some = sensors[np.lexsort(sensors.T)][_sample(len(sensors), 256)]
     radii = np.sqrt((np.sum(some**2, axis=1) - (ways @ some.T) ** 2).clip(1e-12))

@@ -36,7 +36,7 @@ def pdf(page: Page) -> bytes:
     for k, subject in enumerate(page.subjects):
         if k:
             out.add_page()
-        out.subject(subject)
+        out.topic(subject)
     out.keep(60)
     out.ln(9)
     out.say(page.method_heading, 8.5, bold=True)
@@ -58,7 +58,7 @@ class _Sheets(FPDF):
         self.set_fallback_fonts(others, exact_match=False)
         self.set_font(USUAL)
         self.set_text_shaping(not all(map(stands_alone, letters)))  # which is slow
-        self.alias_nb_pages(None)  # or it would rewrite a user's "{nb}"
+        self.alias_nb_pages("")  # or it would rewrite a user's "{nb}"
         self.set_title(page.title)
         self.set_margins(_MARGIN, _MARGIN)
         self.set_auto_page_break(True, _MARGIN + 10)
@@ -106,7 +106,7 @@ class _Sheets(FPDF):
         for item in remarks.items:
             self.say(f"• {item}", 8, ground=ground)
 
-    def subject(self, subject: Subject) -> None:
+    def topic(self, subject: Subject) -> None:
         self.ln(10)
         self.say(subject.name, 13, bold=True, after=6)
         if subject.table:
@@ -176,14 +176,9 @@ class _Sheets(FPDF):
         self.say(table.heading, 10.5, bold=True, after=2)
         self._style(8.5)
         self.set_draw_color(_RULE)
-        style = {"borders_layout": "HORIZONTAL_LINES", "text_align": "LEFT", "padding": 3}
-        with self.table(
-            table.rows,
-            line_height=11,
-            headings_style=FontFace(emphasis="B"),
-            col_widths=table.widths,
-            **style,
-        ):  # type: ignore[arg-type]
+        style: Any = {"borders_layout": "HORIZONTAL_LINES", "text_align": "LEFT", "padding": 3}
+        style |= {"line_height": 11, "headings_style": FontFace(emphasis="B")}
+        with self.table(table.rows, col_widths=table.widths, **style):
             pass
         self.ln(10)
 
@@ -210,9 +205,8 @@ class _Sheets(FPDF):
 
     def _shape(self, shape: Shape, corner: np.ndarray, scale: float) -> None:
         def trace(path: Path, onto: PaintedPath) -> Any:
-            for code, point in zip(
-                path.codes, (corner + scale * path.vertices).tolist(), strict=True
-            ):  # type: ignore[arg-type]
+            points = (corner + scale * np.asarray(path.vertices)).tolist()
+            for code, point in zip(np.asarray(path.codes), points, strict=True):
                 if code == Path.CLOSEPOLY:
                     onto.close()
                 else:

@@ -50,7 +50,7 @@ def write_viewer(
             name=f"{name} slice",
             showlegend=True,
         )
-    if np.nanmin(speed) < (limit := _SLOW * np.nanmedian(speed)):
+    if np.nanmin(speed) < (limit := _SLOW * float(np.nanmedian(speed))):
         figure.add_isosurface(**_slow_body(speed, nodes, limit), name=f"under {limit:.4g} {unit}")
     figure.add_scatter3d(
         **_xyz(tomogram.scan.sensors),

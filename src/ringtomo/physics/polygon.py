@@ -63,7 +63,7 @@ def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) ->
 
 
 def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """For corners (m, d), the length (...) of each `overshoot`: in a volume, past the worst face."""
+    """For corners (m, d), each `overshoot`'s length (...); in a volume, past the worst face."""
     if outline.shape[1] == 2:
         return np.linalg.norm(overshoot(outline, points, reach), axis=-1)
     distances = np.zeros(points.shape[:-1])

@@ -16,7 +16,7 @@ from ringtomo.scans.contents.limits import MAX_SENSORS
 from ringtomo.scans.contents.lists import from_offsets
 from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.contents.rings import SeveralRingsError
-from ringtomo.scans.contents.units import LENGTH, SPEED
+from ringtomo.scans.contents.units import LENGTH
 from ringtomo.scans.formats import registry
 from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.matching import match
@@ -91,7 +91,7 @@ def read_scan(
     Raises:
         InputError: for anything wrong with the files or the settings.
     """
-    options = dict(locals())
+    options: dict[str, Any] = dict(locals())
     check_settings(medium, differential, background_speed, dimensions)
     _check_layout_options(options, n_sensors)
     _check_choices(ring, first_sensor, decimal, encoding)
@@ -112,17 +112,17 @@ def read_scan(
     )
     for_points = replace(request, role="sensors", key=_key(sensors_key))
     with np.errstate(all="ignore"):  # wild numbers overflow on their way to being refused
-        layout = (
-            None if ring_radius else _read_layout(path, sensors, sources, receivers, for_points)
-        )
+        files = path, sensors, sources, receivers
+        layout = None if ring_radius else _read_layout(*files, for_points)
         is_even = layout is None and bool(ring_radius or girth)
         try:
             picks = _read_picks(path, request, layout, is_even, n_sensors)
         except SeveralRingsError as error:
             if dimensions != 3:
                 raise
-            rings = ({"ring": n + 1, "dimensions": None} for n in range(len(error.labels)))
-            return stacked([read_scan(**options | ring) for ring in rings])
+            options["dimensions"] = None
+            del options["ring"]
+            return stacked([read_scan(**options, ring=n + 1) for n in range(len(error.labels))])
         if is_even and (picks.tubes or not picks.ends):
             radius, tubes = ring_radius or (girth or 0) / (2 * np.pi), picks.tubes
             named = RawPicks(np.eye(len(tubes)), None, tubes, tubes) if tubes else picks
@@ -144,29 +144,8 @@ def read_scan(
         return assemble(layout, picks, border, units, request, medium, background_speed)
 
 
-def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:
-    """Positions alone, given as to `read_scan`, with the picks of one speed for every pair."""
-    layout = positions(n_sensors, **options)
-    if layout is None:
-        raise InputError(
-            "There is no layout; pass ring_radius= and n_sensors=, or sensors=FILE, or "
-            "sources=FILE and receivers=FILE, or a scan."
-        )
-    ends = layout if isinstance(layout, RawEnds) else (layout, layout)
-    speeds = np.full([len(end.positions) for end in ends], 1500.0)
-    if isinstance(layout, RawPoints) and layout.sends:
-        speeds = speeds[: sum(layout.sends), sum(layout.sends) :]
-    elif isinstance(layout, RawPoints):
-        np.fill_diagonal(speeds, np.nan)
-    request = Request("outline", girth=options.get("girth"), decimal=options.get("decimal"))
-    border = read_points(options["outline"], request) if options.get("outline") else None
-    layout, picks = match(RawPicks(speeds, "m/s", quantity=SPEED), layout, request, None)
-    units = Units.checked(None, options.get("length_unit"), None)
-    return assemble(layout, picks, border, units, request, None, None)
-
-
 def positions(count: int | None, **options: Any) -> Layout | None:
-    """Those that options of `read_scan` give apart from any picks, if they do. A ring has so many."""
+    """Any that options of `read_scan` give apart from the picks. An even ring has so many."""
     sensors, sources, receivers, radius, girth = map(options.get, _LAYOUT_OPTIONS)
     _check_layout_options(options, None)
     _check_choices(None, None, options.get("decimal"), options.get("encoding"))
@@ -210,9 +189,7 @@ def _check_choices(
     try:
         "".encode("utf-8" if encoding is None else encoding)
     except (LookupError, TypeError):
-        raise InputError(
-            f"encoding is {encoding!r}; use Python's name for one, as cp1251."
-        ) from None
+        raise InputError(f"encoding is {encoding!r}; name one as Python does: cp1251.") from None
     if ring is not None:
         check_integer("ring", ring, 1)
     if first_sensor is not None:
@@ -226,13 +203,9 @@ def _checked_columns(columns: Sequence[str]) -> tuple[str, ...]:
     for name in names:
         check_choice("A name in columns", name, COLUMNS)
     used = [str(name) for name in names if name != "skip"]
-    ends = [
-        {n[1:] for n in used if n[0] == end and n not in ("source", "receiver")} for end in "sr"
-    ]
-    is_whole = (
-        ends[0] == ends[1] and len(ends[0]) != 1 and ("source" in used) == ("receiver" in used)
-    )
-    if not (is_whole and "t" in used and (ends[0] or "source" in used)) or len({*used}) < len(used):
+    starts, ends = ({a for a in (*"xyz", "depth") if end + a in used} for end in "sr")
+    is_whole = starts == ends and len(ends) != 1 and ("source" in used) == ("receiver" in used)
+    if not (is_whole and "t" in used and (ends or "source" in used)) or len({*used}) < len(used):
         raise InputError(
             "columns must name t and both ends of a pick, once each; pass [source,receiver,t] or "
             "[sx,sy,rx,ry,t], say."

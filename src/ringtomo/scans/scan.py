@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_number
 from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.limits import MAX_OUTLINE_POINTS, check_sensor_count
+from ringtomo.scans.contents.limits import check_outline_count, check_sensor_count
 from ringtomo.scans.contents.raw import About
 from ringtomo.scans.interpret import geometry, speed
 from ringtomo.scans.interpret.outline import checked_outline, choose_outline, solid_outline
@@ -216,12 +216,7 @@ def _points(name: str, values: ArrayLike) -> Floats:
 
 
 def _outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
-    points = _points("outline", outline)
-    if len(points) > MAX_OUTLINE_POINTS:
-        raise InputError(
-            f"The outline's {len(points):,} points are past the limit of {MAX_OUTLINE_POINTS:,}; "
-            "keep a subset of them."
-        )
+    check_outline_count(len(points := _points("outline", outline)))
     if points.shape[1] > sensors.shape[1]:
         if np.ptp(points[:, 2]) > 0:
             raise InputError("The outline is 3-D but the sensors are not; give it as x, y.")
@@ -242,9 +237,7 @@ def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
 def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
     is_flat = sensors.shape[1] == 2 or geometry.is_flat(sensors)
     if dimensions == 2 and not is_flat:
-        raise InputError(
-            "The sensors do not lie near one plane; leave dimensions out for a volume."
-        )
+        raise InputError("The sensors do not lie near one plane; leave dimensions out.")
     if dimensions == 3:
         spreads = np.std(sensors @ geometry.principal_axes(sensors).T, axis=0)
         if len(spreads) < 3 or spreads[2] <= 0.05 * spreads[1] + 1e-9 * spreads[0]:
@@ -258,7 +251,7 @@ def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
 def _lay_flat(
     sensors: Floats, outline: Floats | None, notes: list[str]
 ) -> tuple[Floats, Floats | None, Floats | None, Floats]:
-    """The sensors (k, 2), the outline (m, 2), the rotation that took them there, and their plane."""
+    """The sensors (k, 2), the outline (m, 2), the rotation that laid them, and their plane."""
     projection, rotation = geometry.flattening(sensors)
     if rotation is not None:
         tilt = np.degrees(np.arccos(min(rotation[2, 2], 1.0)))
@@ -266,9 +259,8 @@ def _lay_flat(
         how = f"were laid flat by a rotation of {tilt:.1f}°"
         if abs(rotation[2, 2]) < geometry.UPRIGHT:
             how = "stand upright, so y is their height and x runs level along ({:z.2f}, {:z.2f})"
-        notes.append(
-            f"The sensors {how.format(*rotation[0])}; they lay within {1e3 * warp:.1f} mm of one plane."
-        )
+        how = how.format(*rotation[0])
+        notes.append(f"The sensors {how}; they lay within {1e3 * warp:.1f} mm of one plane.")
     if outline is not None and outline.shape[1] == 3:
         outline = outline @ projection.T
     origin = sensors.mean(axis=0) @ (np.eye(3) - projection.T @ projection)

@@ -19,7 +19,7 @@ _QUIET, _SWING = STEPS, 16  # before an onset; and after it, which is little mor
 _LAGS = np.arange(-2 * STEPS, 2 * STEPS + 1)
 
 
-def window(traces: np.ndarray, centres: Floats, steps: Floats) -> np.ndarray:
+def window(traces: np.ndarray, centres: Floats, steps: np.ndarray) -> np.ndarray:
     """(n, w) traces (n, samples) at centres (n,) plus steps (w,), by cubics. Their ends extend."""
     whole, share = np.divmod(np.add.outer(centres, steps).clip(0, traces.shape[1] - 1), 1)
     t, rows = share.astype(np.float32), np.arange(len(traces))[:, None] * traces.shape[1]
@@ -143,7 +143,7 @@ def _likeness(
 
 
 def _odds(likeness: Floats, length: int) -> Floats:
-    """The log odds that windows of that length hold the template, at any size, and not just noise."""
+    """The log odds that windows of that length hold the template, and not just noise."""
     return -_FREEDOM * length / STEPS / 2 * np.log(1.002 - likeness.clip(0, 1) ** 2)
 
 

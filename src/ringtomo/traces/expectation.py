@@ -47,7 +47,7 @@ def first_picture(places: Floats, times: Floats) -> Floats:
     counts = np.where(
         wide, spans * (min(len(some) / 12, 64) / spans[wide].prod()) ** (1 / wide.sum()), 1
     )
-    orders = np.indices(np.rint(counts).clip(1).astype(int)).reshape(len(low), -1).T[1:]
+    orders = np.indices([max(round(n), 1) for n in counts]).reshape(len(low), -1).T[1:]
 
     def wave(order: Indices) -> Floats:
         waves = (
@@ -83,7 +83,7 @@ def first_picture(places: Floats, times: Floats) -> Floats:
 
 
 def expected(model: Floats, times: Floats, near: Indices) -> tuple[Floats, Floats]:
-    """(n,) a model's times moved as those ``near`` (n, k) each lie from it, and a deviation (n,)."""
+    """(n,) a model's times, moved as those ``near`` (n, k) lie from it, and a deviation (n,)."""
     around = (times - model)[near]
     shift = np.median(around, axis=1)
     usual = standard_deviation(times - model - shift) if np.isfinite(times).any() else 0

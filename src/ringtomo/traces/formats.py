@@ -54,11 +54,11 @@ def seg2(path: Path) -> Raw:
         samples = np.array([trace.data for trace in stream])
         starts = np.array([float(each.get("DELAY", 0)) for each in headers])
         unit = LENGTH.parse(headers[0].get("UNITS", ""))
-        ends = (
+        sources, receivers = (
             np.array([each.get(f"{end}_LOCATION", "").split() for each in headers], float)
             for end in ("SOURCE", "RECEIVER")
         )
-        layout = _ends(*ends, unit)
+        layout = _ends(sources, receivers, unit)
     return Raw(samples.shape, lambda _: iter([samples]), (interval, "s"), layout, starts)
 
 
@@ -140,7 +140,7 @@ def arrays(path: Path, key: str | None, sensors_key: str | None) -> Raw:
         sources, receivers = (called(store.tables(), end) for end in ("source", "receiver"))
         if sources and receivers:  # which may be too many for `points`, or a lone source
             ends = sources[0], receivers[0]
-            layout = _ends(*(end.rows() for end in ends), unit=store.unit(LENGTH, *ends))
+            layout = _ends(ends[0].rows(), ends[1].rows(), store.unit(LENGTH, *ends))
         else:
             layout = store.points(Request("sensors", sensors_key, optional=True))
         if path.suffix.lower() == ".npz":

@@ -38,9 +38,9 @@ def draw_gathers(picks: Any, folder: Path, progress: bool) -> None:
         figure = Figure(figsize=(16, 8 if down == 1 else 4.2 * down))
         margins = {"left": 0.05, "right": 0.99, "top": 0.95, "bottom": 0.09, "hspace": 0.25}
         for k, (rows, samples) in enumerate(some):
-            axes = figure.add_subplot(figure.add_gridspec(down, across, **margins)[k])  # type: ignore[arg-type]
+            axes = figure.add_subplot(figure.add_gridspec(down, across, **margins)[k])
             _draw(axes, picks, rows, samples, end)
-        key = "Red dots are picks, and the bar through one is twice its error. A cross marks a trace with none."
+        key = "Red dots are picks, with bars of twice their error. A cross marks a trace with none."
         figure.text(0.05, 0.015, key, color=INK)
         plots.save(figure, folder / name, 100, pil_kwargs={"compress_level": 1})
 

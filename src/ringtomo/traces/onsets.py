@@ -78,7 +78,7 @@ class Pulse(NamedTuple):
         )
 
     def cleaned(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Traces (n, samples) without the crosstalk and the hiss, and their noise (n,) that is left.
+        """Traces (n, samples) without the crosstalk and the hiss, and the noise (n,) that is left.
 
         That is their scatter from the start, for as many periods as it does not jump.
         """

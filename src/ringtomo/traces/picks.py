@@ -61,7 +61,7 @@ class Picks:
         return f"<Picks: {np.isfinite(self.times).sum()} of {len(self.times)} traces>"
 
     def describe(self) -> str:
-        """In a few sentences: how many have a pick, why others have none, and which ends are dead."""
+        """In words: how many have a pick, why others have none, and which ends are dead."""
         picked, apart = np.isfinite(self.times), self.traces.apart
         said = [f"{picked.sum():,} of {apart.sum():,} traces have a pick."]
         if counts := Counter(self.reasons[apart & ~picked].tolist()).most_common():
@@ -93,7 +93,7 @@ class Picks:
         return assemble(picks.ends, picks, border, Units(None, None, None), request, medium, water)  # type: ignore[arg-type]
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
-        """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` and so on."""
+        """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` onwards."""
         axes = "xyz"[: self.traces.places.shape[2]]
         places = [f"{end} {axis} (m)" for end in ("source", "receiver") for axis in axes]
         header = [

@@ -124,7 +124,7 @@ def _interval(stated: float | None, unit: str | None, options: dict[str, Any]) -
 def _placed(
     layout: Layout | None, shape: tuple[int, ...], unit: str | None, girth: float | None
 ) -> tuple[Floats, np.ndarray | None]:
-    """The places (n, 2, d) in m of traces in that shape, and their names (n, 2) if they have any."""
+    """The places (n, 2, d) in m of traces in that shape, and any names (n, 2)."""
     if layout is None:
         raise InputError(
             "Its traces have no positions; pass sources=FILE and receivers=FILE with a row for "

@@ -16,11 +16,11 @@ from ringtomo.physics.ring.geometry import ring
 OVAL = ring(12) * [3, 2]
 SITE = np.array([500_000.0, 4_000_000, 120])
 LAYOUTS = {  # the sensors, and the flaw
-    "level": (OVAL + SITE[:2], SITE[:2] + [1, -0.5]),
-    "upright": (SITE + OVAL @ [[0.6, 0.8, 0], [0, 0, 1]], SITE + [0.6, 0.8, -0.5]),
+    "level": (OVAL + SITE[:2], np.add(SITE[:2], [1, -0.5])),
+    "upright": (SITE + OVAL @ [[0.6, 0.8, 0], [0, 0, 1]], np.add(SITE, [0.6, 0.8, -0.5])),
     "volume": (
         SITE + [[*point, z] for z in (-1, 0, 1) for point in OVAL],
-        SITE + [1, -0.5, 0.3],
+        np.add(SITE, [1, -0.5, 0.3]),
     ),
 }
 

@@ -25,12 +25,12 @@ def times(flawed=True):
 
 
 def by_row(picks):
-    rows = [[z, a, b, t] for z, row in zip(DEPTHS, picks) for (a, b), t in zip(PAIRS, row)]
+    rows = [[DEPTHS[n], *PAIRS[k], t] for (n, k), t in np.ndenumerate(picks)]
     return [["depth (m)", "tube from", "tube to", "FAT (us)"], *rows]
 
 
 def by_column(picks):
-    rows = [[100 * z, *row] for z, row in zip(DEPTHS, picks)]
+    rows = [[100 * z, *row] for z, row in zip(DEPTHS, picks, strict=True)]
     return [["Depth [cm]", *(f"{a}-{b} (µs)" for a, b in PAIRS)], *rows]
 
 

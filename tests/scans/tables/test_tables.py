@@ -209,10 +209,9 @@ def test_a_workbook_that_unpacks_past_the_limit(sample, refusal):
     assert "limit of 512 MiB" in refusal(path)
 
 
-@pytest.mark.parametrize("empty", ['<c r="A{}" s="0"/>', '<c r="A{}" s="0" t="n"></c>'])
-def test_empty_styled_cells_do_not_count_towards_the_limit(sample, monkeypatch, empty):
-    monkeypatch.setattr("ringtomo.scans.formats.workbook.MAX_PICKS", 1000)
-    rows = "".join(f'<row r="{n}">{empty.format(n) * 20}</row>' for n in range(99, 4000))
+@pytest.mark.parametrize("empty", ['<c r="ZZ{}" s="0"/>', '<c r="ZZ{}" s="0" t="n"></c>'])
+def test_empty_styled_cells_do_not_count_towards_the_limit(sample, empty):
+    rows = f'<row r="900000">{empty.format(900000)}</row>'
     small, path = sample.file("scan.xlsx")[0], sample.folder / "styled.xlsx"
     with zipfile.ZipFile(small) as old, zipfile.ZipFile(path, "w") as new:
         for name in old.namelist():

@@ -1,8 +1,6 @@
-"""The tree's page in Chromium. `make test-browser` installs what this needs, and never skips."""
+"""The tree's page in Chromium."""
 
 import io
-import os
-import shutil
 
 import pytest
 from matplotlib import image
@@ -13,20 +11,6 @@ from ringtomo import write_page
 from ringtomo.trees.page.section import COLOURS
 
 TITLE = "</title><script>document.body.remove()</script><img src=x onerror=alert(1)> $x$ 樫 &amp;"
-FLAGS = "gpu", "quic", "background-networking", "component-update", "sync"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (name := os.environ.get("RINGTOMO_TEST_BROWSER")):
-        pytest.importorskip("playwright", reason="make test-browser installs Playwright")
-        if not shutil.which(name := "chromium"):
-            pytest.skip("no chromium on the PATH; make test-browser installs it")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        flags = [f"--disable-{flag}" for flag in FLAGS]
-        yield driver.chromium.launch(executable_path=shutil.which(name) or name, args=flags)
 
 
 @pytest.fixture(scope="module")

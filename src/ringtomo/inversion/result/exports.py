@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -38,8 +39,8 @@ def _frame(tomogram: "ringtomo.Tomogram") -> tuple[np.ndarray, np.ndarray]:
 
 
 def _vti(tomogram: "ringtomo.Tomogram", path: Path) -> None:
-    def numbers(values: object) -> str:
-        return " ".join(f"{value:.15g}" for value in np.ravel(values))  # type: ignore[call-overload]
+    def numbers(values: Any) -> str:
+        return " ".join(f"{value:.15g}" for value in np.ravel(values))
 
     (origin, axes), shape = _frame(tomogram), (*tomogram.speed.shape, 1)[:3]
     extent, child = numbers([(0, n - 1) for n in shape]), ElementTree.SubElement
@@ -82,14 +83,10 @@ def _tif(tomogram: "ringtomo.Tomogram", path: Path) -> None:
         f'<Item name="DESCRIPTION" sample="{k}" role="description">{name}</Item>'
         for k, name in enumerate(bands)
     )
-    tags = [
+    left, top = tomogram.x[0] - cell / 2, tomogram.y[-1] + cell / 2
+    tags: list[Any] = [
         (33550, "d", 3, (cell, cell, 0)),  # the size of a pixel
-        (
-            33922,
-            "d",
-            6,
-            (0, 0, 0, tomogram.x[0] - cell / 2, tomogram.y[-1] + cell / 2, 0),
-        ),  # a corner
+        (33922, "d", 6, (0, 0, 0, left, top, 0)),  # where the first one lies
         (42112, "s", 0, f"<GDALMetadata>{about}</GDALMetadata>"),
         (42113, "s", 0, "nan"),  # what stands for no data
     ]

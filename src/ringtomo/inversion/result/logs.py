@@ -67,7 +67,7 @@ class Log(NamedTuple):
         )
 
     def flaws(self) -> list[dict[str, Any]]:
-        """Each run of depths at which any pair is flawed, from the top. A lost signal has no loss."""
+        """Each run of depths with a flawed pair, from the top. A lost signal's loss is None."""
         found = []
         for (run,) in ndimage.find_objects(ndimage.label(self.flawed.any(axis=0))[0]):
             worst = np.fmax.reduce(self.losses[:, run], axis=1)

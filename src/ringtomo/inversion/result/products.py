@@ -1,6 +1,5 @@
 """The files that a reconstruction leaves."""
 
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -113,19 +112,15 @@ def _write_fit(tomogram: "ringtomo.Tomogram", path: Path) -> None:
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write("source,receiver,observed,predicted,source_name,receiver_name\n")
         for i, wanted in enumerate(_timeable(np.isfinite(tomogram.scan.times))):
-            rows = np.transpose([tomogram.scan.times[i, wanted], tomogram.predicted[i, wanted]])
-            file.writelines(
-                f"{i + 1},{j + 1},{'' if math.isnan(observed) else observed},"
-                f"{'' if math.isnan(predicted) else format(predicted, '.9g')},{names[i]},{names[j]}\n"
-                for j, (observed, predicted) in zip(
-                    np.flatnonzero(wanted).tolist(), rows.tolist(), strict=True
-                )
-            )
+            for j in np.flatnonzero(wanted).tolist():
+                observed, predicted = tomogram.scan.times.item(i, j), tomogram.predicted.item(i, j)
+                times = f"{observed},{predicted:.9g}".replace("nan", "")
+                file.write(f"{i + 1},{j + 1},{times},{names[i]},{names[j]}\n")
 
 
 def _timeable(picked: np.ndarray) -> np.ndarray:
     """(k, k) the pairs that could have a pick: not two sources, nor those of separate panels."""
-    sends, hears = picked.any(axis=1), picked.any(axis=0)
+    sends, hears = (np.asarray(picked.any(axis)) for axis in (1, 0))
     groups, idle = connected_components(sparse.csr_array(picked))[1], ~(sends | hears)
     wanted = (groups[:, None] == groups) | idle | idle[:, None]
     if np.sum(sends & hears) < min(np.sum(sends & ~hears), np.sum(hears & ~sends)):

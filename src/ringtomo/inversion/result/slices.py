@@ -30,7 +30,7 @@ def draw_slices(
     hatched: np.ndarray,
     ringed: np.ndarray,
 ) -> None:
-    """The level one and then the two upright ones, as far as there are panels, of a map and its marks."""
+    """Those of a map and its marks: the level one, and then any upright ones that have a panel."""
     at, half = focus(tomogram), tomogram.grid.spacing / 2
     for axes, across in zip(panels, (2, 1, 0), strict=False):
         shown = [axis for axis in range(3) if axis != across]
@@ -45,9 +45,10 @@ def draw_slices(
         drawing.draw_marks(axes, x, y, *marks)
         sensors = np.unique(tomogram.scan.sensors[:, shown].round(6), axis=0)
         axes.scatter(
-            *sensors.T,
-            np.clip(400 / len(sensors), 0.5, 14),
-            "white",
+            sensors[:, 0],
+            sensors[:, 1],
+            s=np.clip(400 / len(sensors), 0.5, 14),
+            c="white",
             edgecolors=drawing.INK,
             linewidths=0.4,
         )

@@ -36,8 +36,8 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
         yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
     for *middle, width, most in tomogram.slow_regions[: 0 if tomogram.log else 3]:
         yield (
-            f"There is a slow region {length(width)} wide at {place(tomogram, *middle)}. Its speed is "
-            f"at most {speed(tomogram, most)}, and may be far less."
+            f"There is a slow region {length(width)} wide at {place(tomogram, *middle)}. Its speed "
+            f"is at most {speed(tomogram, most)}, and may be far less."
         )
     if tomogram.directions is not None:
         fast, slow = ("({:z.2f}, {:z.2f}, {:z.2f})".format(*way) for way in tomogram.directions)

@@ -180,7 +180,7 @@ def _damped(
 
 @cache
 def _basis(shape: tuple[int, ...]) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """Cosines (n, p) along each axis, which of their products are kept, and those ones' prior sizes."""
+    """Cosines (n, p) along each axis, which of their products are kept, and their prior sizes."""
     half = np.prod(shape) ** (1 / len(shape)) / 2
     squares = reduce(np.add.outer, ((np.pi * half * np.arange(n) / n) ** 2 for n in shape))
     kept = squares <= np.sort(squares, axis=None)[: _MODES[len(shape)]][-1]

@@ -99,11 +99,8 @@ def from_offsets(picks: RawPicks) -> RawPicks:
             f"For {k} sensors, by_offset needs {k - 1} rows of {k} picks, and perhaps an empty "
             "one above them; check the table, or leave by_offset out."
         )
-    values = (
-        picks.values.T
-        if len(values) > len(values.T) or (is_square and values[0].any())
-        else picks.values
-    )
+    is_turned = len(values) > len(values.T) or (is_square and values[0].any())
+    values = picks.values.T if is_turned else picks.values
     offsets, sources = np.ogrid[1:k, :k]
     square = np.full((k, k), np.nan)
     square[sources, (sources + offsets) % k] = values[1 - k :]

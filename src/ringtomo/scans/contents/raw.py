@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.limits import MAX_OUTLINE_POINTS, MAX_SENSORS
+from ringtomo.scans.contents.limits import check_outline_count, check_sensor_count
 from ringtomo.scans.contents.rings import RingLabel
 from ringtomo.scans.contents.units import TIME, Quantity
 
@@ -44,12 +44,7 @@ class Request:
 
     def check_point_count(self, count: int) -> None:
         """Refuse more points than the limit."""
-        if self.role == "outline" and count > MAX_OUTLINE_POINTS:
-            raise InputError(
-                f"The outline is past the limit of {MAX_OUTLINE_POINTS:,} points; keep a subset."
-            )
-        if self.role != "outline" and count > MAX_SENSORS:
-            raise InputError(f"The sensors are past the limit of {MAX_SENSORS:,}; keep a subset.")
+        (check_outline_count if self.role == "outline" else check_sensor_count)(count)
 
 
 @dataclass(frozen=True)

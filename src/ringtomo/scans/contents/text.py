@@ -36,8 +36,8 @@ def lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     found = from_path(path, cp_isolation=allowed, threshold=1.0).best()
     if found is None or "\0" in (text := str(found)):
         raise InputError(
-            f"It is truncated, or is not {encoding or 'UTF or Latin-1'} text; check that its suffix "
-            "matches its format, or pass encoding=."
+            f"It is truncated, or is not {encoding or 'UTF or Latin-1'} text; check that its "
+            "suffix matches its format, or pass encoding=."
         )
     for number, line in enumerate(re.finditer(r"([^\r\n]*)(\r\n?|\n|(?<=[^\r\n])\Z)", text), 1):
         yield number, line[1].strip("\x1a\ufeff")

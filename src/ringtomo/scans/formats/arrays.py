@@ -21,11 +21,12 @@ from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Re
 from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity, words
 
 _ENDS = "source", "receiver"
+_AXIS = re.compile(r"\b([srg]?)([xyz])([srg]?)\b")
 
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Real numbers, perhaps still in their file, and perhaps stored with their axes in ``reverse``."""
+    """Real numbers, perhaps still in their file, and perhaps with their axes in ``reverse``."""
 
     path: str  # "group/name"
     name: str
@@ -62,26 +63,20 @@ class Store:
             for name in (name for name in value if not name.startswith("__")):
                 self.add(f"{path}/{name}", value[name])
             return
-        path, value = (
-            path.strip("/"),
-            value
-            if hasattr(value, "id")
-            else np.asarray(
-                value, None if np.isscalar(value) or hasattr(value, "flat") else object
-            ),
-        )
+        path, is_lazy = path.strip("/"), hasattr(value, "id")  # as HDF5's arrays are
+        if not is_lazy:
+            value = np.asarray(value, object if isinstance(value, list) else None)
+        is_mask = not is_lazy and value.dtype == np.uint8 and value.max(initial=0) < 2  # MATLAB's
         if value.dtype.kind in "US" and value.size == 1:
             text = value.item()
             self.texts[path] = text.decode(errors="replace") if isinstance(text, bytes) else text
-        elif value.dtype.kind in "iuf" and not (
-            isinstance(value, np.ndarray) and value.dtype == np.uint8 and value.max(initial=0) < 2
-        ):
+        elif value.dtype.kind in "iuf" and not is_mask:
             self.arrays.append(Array(path, path.rpartition("/")[2], value, reverse))
         else:
             self.skipped[path] = "not real numbers"
 
     def picks(self, request: Request) -> RawPicks:
-        """A matrix; or a list, as an (n, 3) array or as a vector beside its sources and receivers."""
+        """A matrix; or a list, as an (n, 3) array or as a vector beside those of its ends."""
         places = self._places()
         if request.key is not None:
             times = self._by_key(request)
@@ -141,9 +136,7 @@ class Store:
         groups = defaultdict[tuple, dict[str, Array]](dict)
         for array in (each for each in self.arrays if len(each.shape) == 1):
             axis = next((axis for axis in "xyz" if headings.names(axis, array.name)), None)
-            parts = re.split(
-                r"\b([srg]?)([xyz])([srg]?)\b", " ".join(words(array.name)), maxsplit=1
-            )
+            parts = _AXIS.split(" ".join(words(array.name)), maxsplit=1)
             if axis or parts[1:]:
                 rest = "" if axis else " ".join(parts[:2] + parts[3:]).strip()
                 groups[rest, array.shape][axis or parts[2]] = array
@@ -152,9 +145,8 @@ class Store:
             if len(axes := [found[axis] for axis in sorted(found)]) > 1 and 3 <= count < 2**23:
                 self.unit(LENGTH, *axes)
                 name = next((end for end in _ENDS if headings.mentions(end, rest)), rest)
-                tables.append(
-                    Array(axes[0].path, name, np.column_stack([a.values() for a in axes]))
-                )
+                points = np.column_stack([axis.values() for axis in axes])
+                tables.append(Array(axes[0].path, name, points))
         return tables
 
     def _places(self) -> list[Array]:
@@ -163,10 +155,8 @@ class Store:
         if len(ends) != 2 or ends[0].shape != ends[1].shape:
             return []
         check_pick_count(count := max(ends[0].shape))
-        is_listed = count > MAX_SENSORS or any(
-            len(np.unique(end.rows(), axis=0)) < count for end in ends
-        )
-        return ends if is_listed else []
+        repeats = (len(np.unique(end.rows(), axis=0)) < count for end in ends)
+        return ends if count > MAX_SENSORS or any(repeats) else []
 
     def _points(self, found: Array, request: Request) -> RawPoints:
         if not _is_table(found, (2, 3, 4)):
@@ -186,11 +176,8 @@ class Store:
         lists = [a for a in called(arrays, "time") if _is_table(a, (3,)) or self._vectors(a.shape)]
         if places:
             squares, lists = [], [a for a in arrays if a.shape == (max(places[0].shape),)]
-            lists = [
-                a
-                for a in lists
-                if not any(headings.mentions(r, a.name) for r in ("error", "scatter"))
-            ]
+            for role in "error", "scatter":
+                lists = [a for a in lists if not headings.mentions(role, a.name)]
         if candidates := squares + [array for array in lists if array not in squares]:
             return candidates
         raise InputError(
@@ -199,10 +186,8 @@ class Store:
         )
 
     def _point_candidates(self, tables: list[Array], request: Request) -> list[Array]:
-        other, tables = (
-            "outline" if request.role == "sensors" else "sensors",
-            _without(tables, "time"),
-        )
+        other = "outline" if request.role == "sensors" else "sensors"
+        tables = _without(tables, "time")
         tables = _without(tables, other) or ([] if request.optional else tables)
         sizes = {array.shape[0] for array in self.arrays if _is_square(array)}
         fitting = [array for array in tables if max(array.shape) in sizes]

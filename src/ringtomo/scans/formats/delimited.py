@@ -47,11 +47,8 @@ def _with_header_across(rows: Iterator[Row]) -> Iterator[Row]:
     top = list(islice(rows, HEAD_ROWS))
     count = int(top[1].text) if top[1:] and re.fullmatch(r"\d\d?", top[1].text) else 0
     names = [row.text for row in top[2 : 2 + count]]
-    if (
-        1 < count < len(top) - 2
-        and all(map(text.is_word, names))
-        and len(top[2 + count].filled) == count
-    ):
+    fits = 1 < count < len(top) - 2 and len(top[2 + count].filled) == count
+    if fits and all(map(text.is_word, names)):
         top[1 : 2 + count] = [Row(top[1 + count].line, names)]
     return chain(top, rows)
 

@@ -9,7 +9,7 @@ from zipfile import ZipFile, is_zipfile
 
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.limits import MAX_PICKS, check_array_count, check_bytes
+from ringtomo.scans.contents.limits import check_array_count, check_bytes, check_sheet_size
 from ringtomo.scans.contents.raw import (
     Layout,
     RawEnds,
@@ -23,7 +23,7 @@ from ringtomo.scans.contents.text import UNSAVED, is_number
 from ringtomo.scans.tables import picks, points
 from ringtomo.scans.tables.table import Row, Table, names_pairs
 
-# In an .xlsx sheet: a formula with no value after it, and the address of a cell with something in it.
+# In an .xlsx sheet: a formula with no value after it, and the address of a filled cell.
 _UNSAVED = re.compile(
     rb"<c (r=\"\w+\")[^>]*+><f\b(?:[^>]*+(?<=/)>|[^<]*+</f>)(?:<v ?/>|<v></v>)?</c>"
 )
@@ -112,16 +112,15 @@ def _sheets(path: Path) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     def table(sheet: Any) -> Table:
-        _check_size(sheet.total_height, sheet.total_width)
+        check_sheet_size(sheet.total_height * sheet.total_width)
         values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         rows = [Row(line, list(map(_text, row))) for line, row in enumerate(values, 1)]
         return Table(sheet.name, lambda: iter(rows), padded=True)
 
     check_bytes(path.stat().st_size)
     with refusing_damage("a workbook"), path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(
-            _checked(file) if is_zipfile(file) else io.BytesIO(path.read_bytes())
-        )
+        content = _checked(file) if is_zipfile(file) else path.read_bytes()
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [
             table(book.get_sheet_by_name(n, load_merged_cells=False)) for n in book.sheet_names
         ]
@@ -130,29 +129,20 @@ def _sheets(path: Path) -> list[Table]:
     return sheets
 
 
-def _checked(file: IO[bytes]) -> IO[bytes]:
-    """A copy within the limits, and with a mark for each formula that calamine would read as empty."""
+def _checked(file: IO[bytes]) -> bytes:
+    """A copy within the limits, with a mark for each formula that calamine would read as empty."""
     mark = rb'<c \1 t="inlineStr"><is><t>%s</t></is></c>' % UNSAVED.encode()
     with ZipFile(file) as source, ZipFile(copy := io.BytesIO(), "w") as target:
         check_array_count(len(source.infolist()))
         check_bytes(sum(member.file_size for member in source.infolist()))
         for name in source.namelist():
             text = source.read(name)
-            if "worksheets/" in name and (
-                cells := _FILLED.findall(text)
-            ):  # it fills their whole box
+            if "worksheets/" in name and (cells := _FILLED.findall(text)):  # it fills their box
                 letters = max({column.rjust(3) for column, _ in cells}).strip()
                 width = sum((code - 64) * 26**k for k, code in enumerate(reversed(letters)))
-                _check_size(int(cells[-1][1]), width)
+                check_sheet_size(int(cells[-1][1]) * width)
             target.writestr(name, _UNSAVED.sub(mark, text) if b"<f" in text else text)
-    return io.BytesIO(copy.getvalue())
-
-
-def _check_size(rows: int, columns: int) -> None:
-    if rows * columns > MAX_PICKS:
-        raise InputError(
-            f"A sheet is past the limit of {MAX_PICKS:,} cells; copy just the scan into a new one."
-        )
+    return copy.getvalue()
 
 
 def _text(value: object) -> str:

@@ -103,19 +103,17 @@ def _solved(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
 
 def _starts(known: Floats, order: Indices, times: Floats | None) -> Iterator[Floats]:
     """A circle in the order of the numbers, and figures with the missing distances filled in."""
+    from scipy.sparse.csgraph import shortest_path
+
     known = np.fmin(known, known.T)
     steps = known[order, np.roll(order, 1)]
     steps = np.where(np.isnan(steps), np.nanmin(known, axis=1)[order], steps)
     angles = (2 * np.pi * np.cumsum(steps) / steps.sum())[np.argsort(order)]
     yield np.column_stack([np.cos(angles), np.sin(angles)]) / 2
 
-    paths = np.nan_to_num(known, nan=np.inf)
-    for via in range(len(paths)):
-        paths = np.minimum(paths, paths[:, [via]] + paths[via])
-    if (
-        times is not None
-        and (both := np.isfinite(known + (times := np.fmin(times, times.T)))).any()
-    ):
+    paths = shortest_path(np.nan_to_num(known))
+    times = known * np.nan if times is None else np.fmin(times, times.T)
+    if (both := np.isfinite(known + times)).any():
         line = Line.through(known[both], times[both])
         if line.slowness > 0:
             travelled = np.fmin((times - line.delay) / line.slowness, paths)

@@ -11,11 +11,6 @@ from ringtomo.scans.interpret.speed import Line
 _MOST_UNTANGLED = 400  # points; it takes a time cubic in their number
 
 
-def perimeter(polygon: Floats) -> float:
-    """The length of the way round a polygon (m, 2)."""
-    return float(np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1).sum())
-
-
 def search(points: Floats, times: Floats) -> Iterator[Indices]:
     """Loops through all the points (k, 2) that might be an object's edge, whatever their order.
 

@@ -22,10 +22,8 @@ def match(
     """The chosen ring's sensors, named; and the picks, with a row and a column in their order."""
     if isinstance(layout, RawPoints) and _needs_parting(layout, picks):
         sends = np.array(layout.sends)
-        layout = RawEnds(
-            layout.subset(np.flatnonzero(sends)),
-            replace(layout.subset(np.flatnonzero(~sends)), notes=()),
-        )
+        sources, receivers = (layout.subset(np.flatnonzero(side)) for side in (sends, ~sends))
+        layout = RawEnds(sources, replace(receivers, notes=()))
     if isinstance(layout, RawEnds):
         return _match_ends(picks, layout, request, first_sensor)
 
@@ -36,7 +34,8 @@ def match(
     ring_sized = picks.sources is None and len(picks.values) == len(chosen)
     if picks.ring_count > 1 or repeated(layout.names or ()) or ring_sized:
         layout, chosen = layout.subset(chosen), everything[: len(chosen)]
-    rows, layout = find(picks.sources, len(picks.values), picks.ordered, layout, first_sensor)
+    size = len(picks.values)
+    rows, layout = find(picks.sources, size, picks.ordered, layout, first_sensor, "sensor")
     picks = picks.placed(rows, rows, (len(layout.positions),) * 2)
     return layout.subset(chosen), picks.among(chosen)
 
@@ -94,12 +93,7 @@ def _match_ends(
 
 
 def find(
-    labels: Labels,
-    size: int,
-    ordered: bool,
-    points: RawPoints,
-    first: int | None,
-    noun: str = "sensor",
+    labels: Labels, size: int, ordered: bool, points: RawPoints, first: int | None, noun: str
 ) -> tuple[Indices, RawPoints]:
     """The point that each of the picks' rows or columns stands for; and the points, named."""
     count = len(points.positions)
@@ -156,7 +150,8 @@ def _in_order(labels: Labels, size: int, points: RawPoints, noun: str) -> tuple[
     if size != count:
         raise InputError(
             f"The matrix of times is {size} x {size}, but there are {count} sensors; give each "
-            "sensor one row and one column, or pass sources= and receivers= if those differ, or columns=[...] for a list."
+            "sensor one row and one column, or pass sources= and receivers= if those differ, or "
+            "columns=[...] for a list."
             if noun == "sensor"
             else f"The matrix of times is for {size} {noun}s, but {count} have positions; give "
             "each source one row, and each receiver one column."

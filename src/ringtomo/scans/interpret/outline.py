@@ -1,6 +1,7 @@
 """The outline: checking a user's, or choosing one from the sensors and their picks."""
 
 import numpy as np
+import shapely
 
 from ringtomo.errors import InputError
 from ringtomo.physics.polygon import crosses_itself, distance_outside, hull, paths, signed_area
@@ -33,15 +34,11 @@ def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
     if outline is not None and outline.shape[1] == 2:
         plan, heights = checked_outline(outline, sensors[:, :2]), sensors[:, 2]
         if signed_area(plan) < 0.9 * hull(plan).volume:
-            raise InputError(
-                "The outline has a hollow, which a volume's cannot; give a convex one."
-            )
+            raise InputError("A volume's outline can have no hollow; give a convex one.")
         outline = np.vstack([np.insert(plan, 2, z, axis=1) for z in (heights.min(), heights.max())])
     points = sensors if outline is None else np.vstack([sensors, outline])
     if extent(points) > 5 * extent(sensors):
-        raise InputError(
-            "The outline is far larger than the sensors; give it in their frame and unit."
-        )
+        raise InputError("The outline dwarfs the sensors; give it in their frame and unit.")
     return points[hull(points).vertices]
 
 
@@ -62,16 +59,16 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     does, so it matters where the others miss the shape, or where no pick crosses a hollow.
     """
     star, convex = order_by_angle(points), hull(points - points.mean(axis=0)).vertices
-    around = loops.perimeter(points[convex])
+    around = _perimeter(points[convex])
     depth = _depth(points, points[convex])
-    is_convex = loops.perimeter(points[star]) < 1.01 * around and depth < 0.6
+    is_convex = _perimeter(points[star]) < 1.01 * around and depth < 0.6
     if is_convex or (depth < 0.1 and encloses(points, fullness=0.5)):  # or round, if jagged
         return _with_corners(points[star]), ()
 
     listed = np.arange(len(points))
     found = [star, *loops.search(points, times), listed]
     found = [loop for loop in found if _is_simple(points[loop])]
-    lengths = [loops.perimeter(points[loop]) for loop in found]
+    lengths = [_perimeter(points[loop]) for loop in found]
     best, least = convex, 1.0
     for loop, length in zip(found, lengths, strict=True):
         short = length < 1.02 * min(lengths)
@@ -107,30 +104,25 @@ def _with_corners(loop: Floats) -> Floats:
     steps = np.roll(points, -1) - points
     turns = np.angle(steps / np.roll(steps, 1))  # at each sensor
     straight, corners = abs(turns) < 0.2 * np.pi / len(loop) + 0.02, []
-    for k, point in enumerate(points):
-        corners.append(point)
-        before, after, bend = (
-            steps[k - 1],
-            steps[(k + 1) % len(loop)],
-            turns[k] + turns[(k + 1) % len(loop)],
-        )
-        if straight[k - 1] and straight[(k + 2) % len(loop)] and 0.5 < bend < 2.2:
-            along = (steps[k] / after).imag / (before / after).imag * before
-            if min(abs(along), abs(steps[k] - along)) > 0.05 * abs(steps[k]) and abs(
-                steps[k]
-            ) < 4 * max(abs(before), abs(after)):
-                corners.append(point + along)
+    for k in range(-len(loop), 0):
+        corners.append(points[k])
+        before, step, after = steps.take([k - 1, k, k + 1], mode="wrap")
+        if straight.take([k - 1, k + 2], mode="wrap").all() and 0.5 < turns[k] + turns[k + 1] < 2.2:
+            along = (step / after).imag / (before / after).imag * before
+            is_clear = min(abs(along), abs(step - along)) > 0.05 * abs(step)
+            if is_clear and abs(step) < 4 * max(abs(before), abs(after)):
+                corners.append(points[k] + along)
     return np.column_stack([np.real(corners), np.imag(corners)])
+
+
+def _perimeter(loop: Floats) -> float:
+    return shapely.LinearRing(loop).length
 
 
 def _depth(points: Floats, corners: Floats) -> float:
     """How far the deepest point (k, 2) lies inside the hull (m, 2); its middle lies at 1."""
-    edges = np.roll(corners, -1, axis=0) - corners
-    lengths = np.hypot(*edges.T)
-    inward = edges @ [[0, 1], [-1, 0]] / lengths[:, None]
-    middle = lengths @ (corners + edges / 2) / lengths.sum()
-    depths = (np.vstack([middle, points]) @ inward.T - np.sum(corners * inward, axis=1)).min(axis=1)
-    return float(depths[1:].max() / depths[0])
+    edge = shapely.LinearRing(corners)
+    return float(edge.distance(shapely.points(points)).max() / edge.distance(edge.centroid))
 
 
 def _is_simple(polygon: Floats) -> bool:

@@ -53,16 +53,12 @@ def select_ring(points: RawPoints, picks: RawPicks, request: Request) -> tuple[I
 
 def _by_plane(positions: Floats) -> list[Indices]:
     """The indices of the sensors (k, 3) of each ring, where they lie in parallel planes."""
-    if len(positions) >= 2 * _FEWEST and _are_real(positions):
+    if len(positions) >= 2 * _FEWEST and np.all(np.abs(positions) < 1e12):
         stacks = [rings for rings in _splits(positions) if _are_stacked(positions, rings)]
         if stacks:  # slicing a stack lengthwise gives flat loops too, but gappy ones
             best = min(stacks, key=lambda rings: max(_widest_gap(positions[r]) for r in rings))
             return sorted(best, key=lambda ring: ring[0])
     return [np.arange(len(positions))]
-
-
-def _are_real(positions: Floats) -> bool:
-    return bool(np.all(np.abs(positions) < 1e12))
 
 
 def _splits(positions: Floats) -> Iterator[list[Indices]]:

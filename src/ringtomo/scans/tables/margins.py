@@ -150,22 +150,10 @@ def sums_up(row: Floats, others: Floats) -> bool:
     if not known.any():
         return True
     tables = [np.ma.masked_invalid(t[:, known]) for t in (others, np.nan_to_num(others))]
-    ways = (
-        np.ma.mean,
-        np.ma.median,
-        np.ma.sum,
-        np.ma.min,
-        np.ma.max,
-        np.ma.ptp,
-        np.ma.count,
-        np.ma.std,
-    )
-    found = np.array([way(table, axis=0) for table in tables for way in ways])  # type: ignore[operator]
-    return bool(
-        (
-            np.quantile(abs(found - row[known]), 0.7, axis=1) <= 0.03 * tables[0].ptp(axis=0).mean()
-        ).any()
-    )
+    ways = "mean", "median", "sum", "min", "max", "ptp", "count", "std"
+    found = np.array([getattr(np.ma, way)(table, axis=0) for table in tables for way in ways])
+    misses = np.quantile(abs(found - row[known]), 0.7, axis=1)
+    return bool(np.any(misses <= 0.03 * tables[0].ptp(axis=0).mean()))
 
 
 def is_mean(values: Floats, others: list[int], row: int) -> bool:

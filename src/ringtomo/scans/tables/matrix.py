@@ -183,7 +183,7 @@ def _all_rows(table: Table, request: Request) -> list[Row]:
         if filled > _LARGEST:
             raise InputError(
                 f"With no header 'source, receiver, time' it was read as a matrix, and is past "
-                f"the limit of {MAX_SENSORS:,} sensors; add that header, pass columns=[...], or keep a subset."
+                f"the limit of {MAX_SENSORS:,} sensors; add that header, or pass columns=[...]."
             )
         may_be_dead_sensor = (table.padded or len(row.cells) > 1) and len(rows) < _LARGEST
         if any(row.cells) or may_be_dead_sensor:
@@ -290,7 +290,7 @@ def _with_diagonal(picks: RawPicks) -> RawPicks:
 def _ragged(row: Row, width: int) -> InputError:
     return InputError(
         f"Line {row.line} has {len(row.cells)} cells, not {width}; check that the file is not "
-        "truncated and that a decimal comma does not separate cells, or pass columns=[...] for a list."
+        "truncated and that a decimal comma does not separate cells, or pass columns=[...]."
     )
 
 
@@ -298,5 +298,5 @@ def _no_matrix(rows: int, columns: int) -> InputError:
     return InputError(
         f"Its {rows} rows and {columns} columns are neither a list under 'source, receiver, time' "
         "nor a square matrix; check that it is not truncated, and pass columns=[...] for a list, "
-        "sources= and receivers= if those differ, or by_offset=true for rows of offsets round a ring."
+        "sources= and receivers= if those differ, or by_offset=true for a ring's offsets."
     )

@@ -55,9 +55,8 @@ def _listed(
     """The pairs and the remarks of a list, or None if the table is not one."""
     known = table.header(names_pairs)
     if request.columns:
-        records, ends, places = _as_named(
-            Records.load(table, known or table.unknown_header), request.columns
-        )
+        records = Records.load(table, known or table.unknown_header)
+        records, ends, places = _as_named(records, request.columns)
         picks = lists.read_list(records, ends, places, quantities, replace(request, key="reading"))
         return picks, records.remarks
     if not known:
@@ -102,8 +101,8 @@ def _as_named(
     """The columns that the user names, under headings that say so; their ends; and their places."""
     if len(names) != len(records.columns):
         raise InputError(
-            f"It has {len(records.columns)} columns, not the {len(names)} of {','.join(names)}; pass "
-            "columns=[...] with a name for each, and skip for those that play no part."
+            f"It has {len(records.columns)} columns, not the {len(names)} of {','.join(names)}; "
+            "pass columns=[...] with a name for each, and skip for those that play no part."
         )
     found = {}
     for name, column in zip(names, records.columns, strict=True):

@@ -83,11 +83,8 @@ def _holds_distances(table: Table) -> bool:
 
 
 def _distances(table: Table, request: Request) -> RawPoints:
-    pairs = read_pairs(
-        table,
-        [LENGTH],
-        replace(request, key=None, columns=(), by_offset=False, placed=True, shape=None),
-    )
+    request = replace(request, key=None, columns=(), by_offset=False, placed=True, shape=None)
+    pairs = read_pairs(table, [LENGTH], request)
     if pairs.ring_count > 1:
         pairs = pairs.noting(f"The distances are those of {pairs.ring and pairs.ring.title}.")
     pairs = as_square(pairs)
@@ -98,10 +95,8 @@ def _positions(records: Records, request: Request) -> tuple[RawPoints, list[Colu
     """The points, as yet unnamed; the columns that gave them; and their rows."""
     axes = {axis: column for axis in "xyz" if (column := records.one(axis))}
     for upward in "depth", "elevation", "height":
-        lacking = 0 < len(axes) < 3 and (
-            request.dimensions == 3 or _lie_on_a_line([*axes.values()])
-        )
-        if lacking and (column := records.one(upward)):
+        lacking = request.dimensions == 3 or (axes and _lie_on_a_line([*axes.values()]))
+        if 0 < len(axes) < 3 and lacking and (column := records.one(upward)):
             axes[upward] = column
             break
     axes = {axis: column for axis, column in axes.items() if column.filled.any()}
@@ -187,10 +182,8 @@ def _polar(
     if radii:
         radius, unit = lists.coordinates(records, radii, request)
         columns.append(radius / 2 if "diam" in radii[0].heading.lower() else radius)
-    is_bearing = _mentions(angle, "bearing")
-    points = RawPoints(
-        np.hstack(columns), unit, None, None, notes, "bearing" if is_bearing else "angle"
-    )
+    points = RawPoints(np.hstack(columns), unit, notes=notes, form="angle")
+    points = replace(points, form="bearing") if _mentions(angle, "bearing") else points
     return points, [angle, *radii], records
 
 

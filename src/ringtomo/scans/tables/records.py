@@ -14,7 +14,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Flags, Floats, Indices, headings
 from ringtomo.scans.contents.labels import numbered
-from ringtomo.scans.contents.limits import MAX_CELLS, check_pick_count
+from ringtomo.scans.contents.limits import check_cell_count, check_pick_count
 from ringtomo.scans.contents.lists import End
 from ringtomo.scans.contents.text import amount, is_number, split_unit
 from ringtomo.scans.contents.units import Quantity, any_unit
@@ -119,7 +119,8 @@ class Records:
                 column.extend(map(index.__getitem__, new or [""] * len(chunk)))
             lines.extend(row.line for row in chunk)
             lengths.extend(len(row.cells) for row in chunk)
-            _check_size(len(lines), len(codes))
+            check_pick_count(len(lines))
+            check_cell_count(len(lines) * len(codes))
         titles = _headings(table, header, len(codes))
         columns = [
             Column(at, titles[at], list(index), np.array(column, np.intp), _amounts(index))
@@ -201,13 +202,11 @@ class Records:
         return remarks_note([row for row in self.remarks if row.line > self.lines[0]])
 
     def _sum_up(self, rows: Flags) -> Flags:
-        """Whether each of some rows lacks a cell or sums up the rest, unlike a sensor called Sum."""
+        """Whether each of some rows lacks a cell or sums up the rest, unlike a sensor's."""
         values = np.column_stack([column.values for column in self.columns])
         filled = np.sum([column.filled for column in self.columns], axis=0)
-        is_short = filled < np.median(filled)
-        return is_short[rows] | np.array(
-            [sums_up(own, values[~rows]) for own in values[rows]], bool
-        )
+        sums = np.array([sums_up(own, values[~rows]) for own in values[rows]], bool)
+        return sums | (filled < np.median(filled))[rows]
 
     def _without_remarks(self) -> Self:
         """A remark starts with a word that labels no other row, and lacks the usual numbers.
@@ -307,11 +306,3 @@ def _headings(table: Table, header: Row | None, width: int) -> list[str]:
 def _amounts(cells: Iterable[str]) -> Floats:
     amounts = map(amount, cells)
     return np.array([inf if a is None else nan if isinf(a) else a for a in amounts])
-
-
-def _check_size(rows: int, columns: int) -> None:
-    check_pick_count(rows)
-    if rows * columns > MAX_CELLS:
-        raise InputError(
-            f"Its cells are past the limit of {MAX_CELLS:,}; keep only the columns that matter."
-        )

@@ -115,17 +115,12 @@ class Table:
         """For a table with no such header, refuse one that is too low or too wide to be found."""
         is_cut = len(self.head) == HEAD_ROWS and any(map(is_word, self.head[-1].cells))
         for row in islice(self.rows(), 2000) if is_cut else self.head:
-            if (
-                len(row.filled) > MAX_HEADINGS
-                and not any(map(is_number, row.cells))
-                and test(row.cells)
-            ):
-                raise InputError(
-                    f"Its columns are past the limit of {MAX_HEADINGS}; keep those that matter."
-                )
+            is_wide = len(row.filled) > MAX_HEADINGS and not any(map(is_number, row.cells))
+            if is_wide and test(row.cells):
+                raise InputError(f"Its columns are past the limit of {MAX_HEADINGS}; remove some.")
             if is_cut and (self.start is None or is_header(row, test)):
                 raise InputError(
-                    f"Its titles are past the limit of {HEAD_ROWS - 1} rows; remove some."
+                    f"Its titles are past the limit of {HEAD_ROWS - 1} rows; cut some."
                 )
 
     def transposed(self) -> Self:

@@ -35,7 +35,7 @@ def of_shots(survey: Survey) -> Floats:
 
 
 def of_log(survey: Survey) -> float | None:
-    """What the instrument adds to a log, if its pairs of tubes lie at lengths unlike enough to tell.
+    """What the instrument adds to a log, if its pairs of tubes differ enough in length to tell.
 
     Each pair is sound over most of its depth, so its median time is the delay and its length at
     one speed. A picture could as well draw slow sleeves round the tubes, from head to toe.

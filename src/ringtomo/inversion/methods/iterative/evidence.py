@@ -161,7 +161,7 @@ class _Process:
     def _with_terms(
         self, gram: Floats, costs: Floats, own: Indices, own_scales: Floats
     ) -> Iterator[_Hypothesis]:
-        """One for each prior on terms, from Gram matrices (s, r, t + 1, t + 1) of columns and data."""
+        """One for each prior on terms, from the Grams (s, r, t + 1, t + 1) of columns and data."""
         choices, problem = self.problem.unknowns.choices, self.problem
         count = np.sum(
             problem.weights * problem.errors**2

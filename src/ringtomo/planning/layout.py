@@ -1,0 +1,34 @@
+"""A rig that has not measured anything yet."""
+
+from typing import Any
+
+import numpy as np
+
+from ringtomo.errors import InputError
+from ringtomo.scans import Scan
+from ringtomo.scans.assembly import Units, assemble
+from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.contents.units import SPEED
+from ringtomo.scans.interpret.matching import match
+from ringtomo.scans.reading import positions, read_points
+
+
+def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:
+    """Positions alone, given as to `read_scan`, with the picks of one speed for every pair."""
+    layout = positions(n_sensors, **options)
+    if layout is None:
+        raise InputError(
+            "There is no layout; pass ring_radius= and n_sensors=, or sensors=FILE, or "
+            "sources=FILE and receivers=FILE, or a scan."
+        )
+    ends = layout if isinstance(layout, RawEnds) else (layout, layout)
+    speeds = np.full([len(end.positions) for end in ends], 1500.0)
+    if isinstance(layout, RawPoints) and layout.sends:
+        speeds = speeds[: sum(layout.sends), sum(layout.sends) :]
+    elif isinstance(layout, RawPoints):
+        np.fill_diagonal(speeds, np.nan)
+    request = Request("outline", girth=options.get("girth"), decimal=options.get("decimal"))
+    border = read_points(options["outline"], request) if options.get("outline") else None
+    layout, picks = match(RawPicks(speeds, "m/s", quantity=SPEED), layout, request, None)
+    units = Units.checked(None, options.get("length_unit"), None)
+    return assemble(layout, picks, border, units, request, None, None)
