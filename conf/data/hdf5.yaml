@@ -1,11 +1,11 @@
 # Read a file, or generate one once and reuse it while the settings match.
 kind: hdf5
-path: null
+path: null # a data set; by default one is generated
 dir: data # where generated sets are kept
 seed: 0 # the phantoms, and the noise of validation and test
 n_train: null # by default all of a file's, or 16384 simulated
-n_val: null # 1024
-n_test: null # 4096
+n_val: null # by default 1024
+n_test: null # by default 4096
 dropped_sensors: 0.0 # each sample loses up to this share of its sensors
 dropped_pairs: 0.0 # and of its pairs
 reuse: 1 # how often an epoch shows each sample; it spares an online simulator

@@ -1,6 +1,6 @@
 kind: wandb
-project: ringtomo
-entity: null
+project: ringtomo # the dashboard's project
+entity: null # its team; by default your own
 group: null # by default the sweep's folder
-tags: []
+tags: [] # labels for the run
 offline: false # with no login, it is offline anyway

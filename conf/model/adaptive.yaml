@@ -4,8 +4,8 @@ loss: log_relative
 views: 8
 net:
   _target_: ringtomo.nets.AdaptiveUNet
-  channels: 32
+  channels: 32 # the width of the net
   size: null # pixels per side; by default 64 for the paper's 80 radii
-  n_bins: 16
+  n_bins: 16 # the ranges of offsets that are back-projected apart
   depth: 2 # residual blocks at each of the two coarsest levels
   legs: true # show it the straight legs of the rays

@@ -2,5 +2,5 @@
 task: forward
 net:
   _target_: ringtomo.nets.ForwardNet
-  channels: 30
-  n_layers: 6
+  channels: 30 # the width of the net
+  n_layers: 6 # convolutions in each stack

@@ -3,9 +3,9 @@
 model:
   net:
     _target_: ringtomo.nets.Method
-    method: iterative
+    method: iterative # or fbp
     prior: null # these three are as for ringtomo-reconstruct
-    delay: null
-    anisotropy: null
+    delay: null # as for ringtomo-reconstruct
+    anisotropy: null # likewise
 
 trainer: { limit_val_batches: 1 } # it has nothing to choose, and takes seconds for each sample

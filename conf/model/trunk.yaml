@@ -6,6 +6,6 @@ module:
   _target_: ringtomo.trees.training.TrunkModule
 net:
   _target_: ringtomo.nets.TrunkNet
-  pair_channels: 64
-  pair_layers: 6
-  channels: 24
+  pair_channels: 64 # the width of the part that sees pairs of sensors
+  pair_layers: 6 # its depth
+  channels: 24 # the width of the net

@@ -4,6 +4,6 @@ loss: log_mse
 views: 8
 net:
   _target_: ringtomo.nets.UnrolledNet
-  channels: 32
+  channels: 32 # the width of the net
   stages: 2 # how often the rays are traced and the picture is corrected
   size: 40 # the picture's nodes along a side, were the rig square

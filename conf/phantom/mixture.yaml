@@ -1,3 +1,3 @@
 _target_: ringtomo.physics.phantoms.Ellipses
-family: mixture
+family: mixture # whether the ellipses are negative, positive or a mixture
 n_ellipses: 4 # or a range, as [2,6]

@@ -1,6 +1,6 @@
 # Trunks; docs/trunk-net.md says where the ranges come from. Speeds are shares of sound wood's.
 _target_: ringtomo.physics.phantoms.Trunk
-n_sensors: [6, 32]
+n_sensors: [6, 32] # how many, round the object
 jitter: 0.4 # the most that a sensor strays from even spacing, as a share of that spacing
 oval: 1.5 # the most that a section is longer than wide
 lobes: 0.1 # the most that buttresses change its radius, as an RMS share
@@ -11,7 +11,7 @@ variation: 0.07 # the most that sound wood's speed varies, as an RMS share
 sound: 0.25 # the share of the sections with no damage
 heart_rot: 0.5 # the share of the first patches of decay that lie round the pith
 decay_size: [0.12, 0.78] # in radii
-decay_speed: [0.2, 0.66]
+decay_speed: [0.2, 0.66] # the range of decay's speed, as a share of the sound one
 cavities: 0.3 # the share of the patches that are hollow in the middle
 cracks: 0.12 # the share of the damaged sections that are cracked
 hollow: 0.35 # that of them which have one large, sharp hollow or rotten heart

@@ -203,7 +203,7 @@ def test_a_rig_in_three_dimensions_trains_on_shapes_or_maps_and_images(command, 
     np.savez("rig.npz", sensors_m=sensors, times_s=cdist(sensors, sensors) / 4000)
     np.save("maps.npy", np.random.default_rng(0).uniform(3500, 4200, (30, 7, 7, 7)))
     rig = "acquisition.like=rig.npz", "acquisition.dimensions=3", "simulator.grid=16"
-    small = *SMALL, "model.net.channels=4", "model.net.size=8", "schedule.epochs=1", *rig
+    small = *SMALL, *NET, "schedule.epochs=1", *rig
     assert command("train", *small).metrics["test/psnr"] > 0
     run = command("train", *small, "phantom=images", "phantom.path=maps.npy", "phantom.width=0.6")
     squares = np.linalg.norm(sensors[:, None] + sensors - [0.1, 0, 0.6], axis=2) ** 2

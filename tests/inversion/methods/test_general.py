@@ -38,7 +38,7 @@ def test_it_is_the_default_and_beats_the_iterative_method_within_its_interval(su
     for scan, speed in surveys:
         found = reconstruct(scan), reconstruct(scan, "iterative")
         assert [tomogram.method for tomogram in found] == ["network", "iterative"]
-        rows.append([SURVEYS["scores"](tomogram, *GRID.axes, speed)[:2] for tomogram in found])
+        rows.append([SURVEYS["scores"](tomogram, speed, *GRID.axes)[:2] for tomogram in found])
     (error, held), (worse, _) = np.mean(rows, axis=0)
     assert error < worse and 0.75 < held < 0.98
 

@@ -35,7 +35,7 @@ def with_one(value):
         ({"slowness": with_one(np.inf)}, "infinity"),
         ({"slowness": with_one(1e9)}, "ratio"),
         ({"slowness": ONES[:5]}, "outside the grid"),
-        ({"slowness": ONES[0]}, "give a map"),
+        ({"slowness": ONES[0]}, "give .nx, ny. or"),
         ({"slowness": ONES[:2, :2]}, "grid size"),
         ({"slowness": ONES * 1j}, "real numbers"),
         ({"slowness": [[1, 2], [3]]}, "real numbers"),

@@ -39,7 +39,7 @@ def described(command: str, choices: Mapping[str, str | None]) -> str:
     """For ``--help``: a command's settings and those of its chosen configs, with their comments."""
     names = [*["train"] * (command == "generate"), command, "command"]
     parts = []
-    for name in [*names, *(f"{group}/{choice}" for group, choice in choices.items())]:
+    for name in [*names, *sorted(f"{group}/{choice}" for group, choice in choices.items())]:
         if not name.startswith("hydra/") and (path := _FOLDER / f"{name}.yaml").is_file():
             text = re.sub(
                 r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8")
