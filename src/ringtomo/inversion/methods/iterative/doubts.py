@@ -18,6 +18,9 @@ from ringtomo.inversion.trust import Trust
 EDGES = 0.4
 """The prior takes its edges from the picture, and is too sure of them. This share is added."""
 
+VOLUMES = 1.4
+"""Most of a volume lies between its rays. In simulated boreholes, 90% took this wider interval."""
+
 
 def interval(stage: Stage, is_guess: bool = True) -> Floats:
     """The maps (2, ...) between which the log slowness lies with a chance of 90%."""
@@ -40,7 +43,8 @@ def interval(stage: Stage, is_guess: bool = True) -> Floats:
         EDGES * np.maximum(drawn - ndimage.minimum_filter(drawn, window), depth * is_guess)
     ) ** 2
     high += (EDGES * (ndimage.maximum_filter(drawn, window) - drawn)) ** 2
-    return drawn + special.ndtri(0.95) * np.array([-np.sqrt(low), np.sqrt(high)])
+    reach = special.ndtri(0.95) * (VOLUMES if drawn.ndim == 3 else 1)
+    return drawn + reach * np.array([-np.sqrt(low), np.sqrt(high)])
 
 
 def about(
