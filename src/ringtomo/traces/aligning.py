@@ -115,7 +115,9 @@ def against_water(
         pulses.var(1, float) + 1e-60
     )
     phases = np.sqrt(unlike - np.minimum(noisy, unlike) * (1 - 1 / count))
-    return times + step * lags - onsets, np.hypot(period / (2 * np.pi) * phases, step * _FLOOR / 2)
+    return times + step * lags - onsets, np.hypot(
+        period / (2 * np.pi) * phases, 0.7 * step * _FLOOR
+    )
 
 
 def _levelled(windows: np.ndarray, quiet: int = _QUIET - 4) -> np.ndarray:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from ringtomo import read_scan, reconstruct
+from ringtomo import InputError, read_scan, reconstruct
 from ringtomo.inversion.result.wording import describe
 
 TUBES = {"A": (0, 0.5), "B": (-0.5, 0), "C": (0, -0.5), "D": (0.5, 0)}
@@ -107,3 +107,14 @@ def test_the_command_writes_one_folder_with_the_table_and_the_volume(write, comm
     assert "2 to 2.5 m" in page and "A and D" in page
     with np.load(folder / "tomogram.npz") as saved:
         assert saved["speed"].shape == tuple(len(saved[axis]) for axis in "xyz")
+
+
+@pytest.mark.parametrize("depth", ["", "n/a", "about 75"])
+def test_a_row_with_no_depth_is_refused_but_one_of_means_is_passed_over(write, depth):
+    def ending_in(cell):
+        log, tubes = write(lambda picks: [*by_column(picks), [cell, *picks.mean(0)]], times())
+        return read_scan(log, sensors=tubes)
+
+    assert np.isfinite(ending_in("Mean").times).sum() == times().size
+    with pytest.raises(InputError, match="Line 25"):
+        ending_in(depth)

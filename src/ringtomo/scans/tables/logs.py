@@ -1,7 +1,7 @@
 """Logs between the tubes of a shaft: a row or a column for each pair of tubes, against depth."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from ringtomo.scans.contents import headings
@@ -9,7 +9,7 @@ from ringtomo.scans.contents.text import is_number
 from ringtomo.scans.contents.units import SPEED, TIME
 from ringtomo.scans.tables.table import Row, Table
 
-_PAIR = re.compile(r"([^\W\d_]*\d+|\b[A-Z]) ?(?:-+>?|[–→/_]| to ) ?([^\W\d_]*\d+|[A-Z]\b)")
+_PAIR = re.compile(r"([^\W\d_]*\d+|\b[A-Z]) ?(?:-+>?|[–→/_]| to | (?=\d)) ?([^\W\d_]*\d+|[A-Z]\b)")
 
 
 def as_list(table: Table) -> Table:
@@ -33,7 +33,7 @@ def as_list(table: Table) -> Table:
         for row in table.rows():
             if row.line == header.line:
                 yield Row(row.line, [titles[depth], "source", "receiver", "reading"])
-            elif row.line > header.line and is_number(row.at(depth)):
+            elif row.line > header.line and _is_level(row, depth, kept):
                 for at, unit in kept.items():
                     cell = f"{row.at(at)} {unit * row.at(at)[-1:].isdigit()}".strip()
                     yield Row(row.line, [row.at(depth), *pairs[at], cell])
@@ -41,6 +41,12 @@ def as_list(table: Table) -> Table:
                 yield Row(row.line, [row.text])
 
     return replace(table, rows=rows)
+
+
+def _is_level(row: Row, depth: int, pairs: Iterable[int]) -> bool:
+    """One whose depth is amiss is passed on to be refused, unless it sums up the others."""
+    is_timed = any(is_number(row.at(at)) for at in pairs) and not row.is_comment
+    return is_number(row.at(depth)) or (is_timed and not headings.names("derived", row.at(depth)))
 
 
 def _names_a_log(cells: Sequence[str]) -> bool:

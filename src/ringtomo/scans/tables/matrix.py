@@ -7,7 +7,7 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.labels import canonical, repeated
+from ringtomo.scans.contents.labels import canonical, repeated, whole_numbers
 from ringtomo.scans.contents.limits import MAX_SENSORS
 from ringtomo.scans.contents.raw import RawPicks, Request
 from ringtomo.scans.contents.rings import RingLabel, choose_ring
@@ -25,6 +25,8 @@ def read_matrix(
 ) -> tuple[RawPicks, list[Row]]:
     """The pairs, and the remarks around them."""
     header = margins.find_header(table)
+    if request.by_offset and header and not whole_numbers(header.filled[1:]):  # these are picks
+        header = None
     top = header.line if header else _last_title(table)
     body, remarks = list[Row](), list[Row]()
     for row in _all_rows(table, request):
@@ -92,7 +94,8 @@ class _Reader:
     def bare(self, rows: list[Row]) -> RawPicks:
         """A matrix with no header, whose blank rows and columns are margins or dead sensors."""
         if self._request.by_offset:
-            return self._picks(_picked(*_occupied(rows)))
+            grid = _picked(*_occupied(rows))
+            return self._picks(grid, diagonal=[-1] * len(grid))
         rows, wanted = _without_means(rows), self._request.shape
         filled, used = _occupied(rows)
         self._check_last_row(filled)
