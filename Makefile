@@ -66,6 +66,7 @@ pictures: $(VENV)/.installed
 
 bench: $(VENV)/.installed-peers
 	$(BIN)/python benchmarks/solvers.py
+	$(BIN)/python benchmarks/volume_solvers.py
 	$(BIN)/python benchmarks/training.py
 
 install: $(VENV)/.installed

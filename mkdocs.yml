@@ -12,6 +12,8 @@ nav:
   - Imaging:
       - scans.md
       - scan-files.md
+      - waveforms.md
+      - volumes.md
       - trunk-net.md
       - tree-page.md
       - planning.md

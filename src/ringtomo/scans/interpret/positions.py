@@ -96,13 +96,14 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
     count = len(scaled[0])
 
     names = [*(ends.sources.names or ()), *(ends.receivers.names or ())]
+    merged = sum(name != names[kept[code]] for name, code in zip(names, codes, strict=True))
     if repeated([names[row] for row in kept]):
         names = [_marked("S" if row < count else "R", name) for row, name in enumerate(names)]
     names = [names[row] for row in kept]
     notes = ends.sources.notes + tuple(
         n for n in ends.receivers.notes if n not in ends.sources.notes
     )
-    if (merged := len(positions) - len(kept)) and not picks.tubes:
+    if merged:
         notes += (f"Sources and receivers at the same place became one sensor: {merged}.",)
     if unit and not (ends.sources.unit and ends.receivers.unit):
         notes += (f"Of sources and receivers only one set has a unit; both were read in {unit}.",)
