@@ -115,3 +115,15 @@ def test_what_has_no_volume_or_no_section_is_refused(column):
         Scan(column.sensors, column.times, dimensions=2)
     with pytest.raises(InputError, match="draws only sections"):
         reconstruct(column, "fbp")
+
+
+def test_a_very_slow_bed_is_no_delay_and_no_grain():
+    speed = np.where(abs(np.arange(45) / 2 - 11) < 2.2, 1500.0, 3500) * np.ones((25, 25, 1))
+    at = np.array([[x, y, z] for x in (2, 22) for y in (2, 22) for z in range(4, 41, 4)])
+    paces = [eikonalfm.factored_fast_marching(speed, k, (0.5,) * 3, 2) for k in map(tuple, at)]
+    times = noisy(np.array(paces)[:, *at.T] * cdist(at, at) / 2, 0.005)
+    holes = np.arange(40) // 10
+    found = reconstruct(Scan(at / 2, np.where(holes[:, None] < holes, times, np.nan)))
+    assert not found.delay and not found.anisotropy
+    assert np.nanmedian(found.speed[..., abs(found.z - 11) > 4]) == pytest.approx(3500, rel=0.03)
+    assert np.nanmedian(found.speed[..., abs(found.z - 11) < 1]) < 1900

@@ -45,7 +45,7 @@ def test_small_blocks_give_the_same_picks(panel, save, monkeypatch):
 
 
 def test_noise_alone_is_refused(panel, save):
-    with pytest.raises(InputError, match="No trace has a wave"):
+    with pytest.raises(InputError, match="any trace has a wave"):
         pick(save(panel.arrays(traces=np.random.default_rng(5).normal(size=(144, 300)))))
 
 
@@ -91,3 +91,42 @@ def test_the_table_has_every_trace_and_is_imaged_after_an_edit(panel, save, comm
     scan = read_scan(folder / "picks.csv")
     assert np.isfinite(scan.times).sum() == 143 and np.any(scan.times == 6e-8)
     assert scan.typical_speed == pytest.approx(1.2e8, rel=0.01) and np.nanmax(scan.errors) > 0
+
+
+def bursts(panel, gains, seed):
+    """Tone bursts, which take three swings to build up."""
+    since = ((np.arange(300) - panel.times[:, None] / panel.dt) / 16).clip(0)
+    traces = np.sin(2 * np.pi * since) * (since / 3) ** 2 * np.exp(2 - 2 * since / 3)
+    return gains[:, None] * traces + 0.01 * np.random.default_rng(seed).normal(size=since.shape)
+
+
+def test_weakened_tone_bursts_are_not_picked_late(panel, save):
+    gains = np.where(abs(panel.sources[:, 1] + panel.receivers[:, 1] + 7.5) < 1.2, 0.1, 1)
+    misses = pick(save(panel.arrays(traces=bursts(panel, gains, 0)))).times - panel.times
+    assert np.nanquantile(abs(misses - np.median(misses[gains == 1])), 0.98) < 2 * panel.dt
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_reference_may_be_far_stronger_and_wired_either_way(panel, save, sign):
+    scan = save(panel.arrays(traces=bursts(panel, np.full(144, 0.15), 0)))
+    water = save(panel.arrays(traces=bursts(panel, np.full(144, 3 * sign), 1)), "water.npz")
+    delays = pick(scan, reference=water, background_speed=1500).times - panel.times * 8e4
+    assert np.nanquantile(abs(delays), 0.95) < panel.dt
+
+
+@pytest.mark.parametrize("clock", ["t0_ns", "time_ns"])
+def test_samples_before_the_trigger_are_allowed_for(panel, save, clock):
+    lead = 0.005 * np.random.default_rng(6).normal(size=(144, 40))
+    stated = {"t0_ns": -20} if clock == "t0_ns" else {clock: np.arange(-40, 300) / 2, "dt": None}
+    found = pick(save(panel.arrays(traces=np.hstack([lead, panel.traces]), **stated)))
+    assert abs(found.times - panel.times).max() < panel.dt
+
+
+def test_five_samples_to_a_period_are_picked(panel, save):
+    found = pick(save(panel.arrays(traces=panel.traces[:, ::3], dt=3 * panel.dt)))
+    assert np.nanquantile(abs(found.times - panel.times), 0.95) < 3 * panel.dt
+
+
+def test_a_scan_of_clipped_traces_says_so(panel, save):
+    with pytest.raises(InputError, match="144 clipped"):
+        pick(save(panel.arrays(traces=(40 * panel.traces).clip(-3, 3)))).scan()

@@ -95,10 +95,6 @@ def claimed(
         results = sorted({*earlier} - {*_found(folder, _LOGS)}, key=earlier.index)
         if retries and {*results} <= {*_found(folder, _WEIGHTS[1:])}:
             results = []
-        if results and not (goes_on or job.config.overwrite):
-            raise InputError(
-                f"{results[0]} exists; choose another hydra.run.dir, or pass overwrite=true."
-            )
         for read in (
             () if goes_on else (Path(str(path)).expanduser().resolve() for path in inputs if path)
         ):
@@ -106,6 +102,10 @@ def claimed(
                 raise InputError(
                     f"This job reads {path}, and would remove it; choose another hydra.run.dir."
                 )
+        if results and not (goes_on or job.config.overwrite):
+            raise InputError(
+                f"{results[0]} exists; choose another hydra.run.dir, or pass overwrite=true."
+            )
         texts = {
             ".hydra/config.yaml": OmegaConf.to_yaml(job.config),
             ".hydra/overrides.yaml": OmegaConf.to_yaml(job.overrides),

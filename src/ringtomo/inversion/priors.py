@@ -80,3 +80,6 @@ FIRM = 4.0
 
 FAINT = 0.05
 """A difference in log speed that would mislead nobody."""
+
+RIVAL = 1.5
+"""A picture whose misfit is within this factor of the best one's is not ruled out."""

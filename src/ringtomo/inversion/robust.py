@@ -60,3 +60,14 @@ def robust_fit(
         ).x
         errors = values - design @ found
     return found, errors
+
+
+def sound_time(times: Floats) -> tuple[float, float]:
+    """Of a log's times (n,) down a shaft, that where it is sound, and their noise.
+
+    A tenth of it need be sound, and the noise is what changes from one depth to the next.
+    """
+    times = times[np.isfinite(times)]
+    noise = standard_deviation(np.diff(times)) / np.sqrt(2) if len(times) > 1 else 0.0
+    early = np.quantile(times, 0.1)
+    return float(np.median(times[times <= early + max(4 * noise, 0.02 * abs(early))])), noise

@@ -22,8 +22,8 @@ _COLUMNS = (
 )
 _METHOD = (
     "The scans stand in the order of their damaged share or, where there is none, of the share "
-    f"whose speed is under {SLOW:.0%} of that of the fastest tenth. Read every warning, wherever "
-    "its scan stands.",
+    f"whose speed is under {SLOW:.0%} of that of the fastest tenth. A shaft's is the share of "
+    "its length that is flawed. Read every warning, wherever its scan stands.",
 )
 
 
@@ -40,6 +40,7 @@ class Row(NamedTuple):
     def of(cls, tomogram: Tomogram, name: str, source: str) -> "Row":
         speed, summary = tomogram.speed[np.isfinite(tomogram.speed)], tomogram.summary()
         share = summary.get("damaged_share", float(np.mean(speed < SLOW * np.quantile(speed, 0.9))))
+        share = tomogram.log.flawed_share if tomogram.log else share
         kept = {key: summary.get(key) for key in (*_COLUMNS, "warnings")}
         return cls(name, source, share, " ".join(wording.on_the_object(tomogram)), kept)
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ringtomo.inversion.result import wording
-from ringtomo.inversion.result.logs import FLAW, Log
+from ringtomo.inversion.result.logs import FLAW, Log, Profile
 from ringtomo.pages.parts import Table, plain
 from ringtomo.plots.drawing import Drawing
 from ringtomo.plots.lettering import families
-from ringtomo.plots.tomogram import ALARM, INK
+from ringtomo.plots.tomogram import ALARM, INK, Axes
 
 METHOD = (
     "Each profile gives the first arrival between two tubes, and how much slower the wave was on "
@@ -40,35 +40,30 @@ def flaw_table(log: Log) -> Table:
 
 def profiles(log: Log) -> Iterator[Drawing]:
     """A few pairs to a drawing, on shared scales, with the flawed depths shaded."""
-    factor, unit = wording.time_unit(log.times)
-    half = np.median(np.diff(log.depths)) / 2
-    for first in range(0, len(log.pairs), _ACROSS):
+    depths, times = (np.hstack([profile[k] for profile in log.profiles]) for k in (1, 2))
+    factor, unit = wording.time_unit(times)
+    scales = {
+        "xlim": (0, 1.1 * factor * np.nanmax(times)),
+        "ylim": (depths.max() + log.step / 2, depths.min() - log.step / 2),
+    }
+    for first in range(0, len(log.profiles), _ACROSS):
         figure = Figure(figsize=(9.3, 6.2))
-        for k in range(first, min(first + _ACROSS, len(log.pairs))):
-            axes = figure.add_axes((0.07 + 0.155 * (k - first), 0.09, 0.14, 0.76))
-            timed = np.isfinite(log.times[k]) | log.flawed[k]
-            axes.plot(factor * log.times[k, timed], log.depths[timed], color=INK, linewidth=1)
-            axes.set(xlim=(0, 1.1 * factor * np.nanmax(log.times)), xlabel=f"arrival ({unit})")
-            axes.set_ylim(log.depths[-1] + half, log.depths[0] - half)
-            axes.set_ylabel("depth (m)" * (k == first))
-            axes.tick_params(labelleft=k == first, labelsize=8)
+        for k, profile in enumerate(log.profiles[first : first + _ACROSS]):
+            axes = figure.add_axes((0.07 + 0.155 * k, 0.09, 0.14, 0.76))
+            axes.plot(factor * profile.times, profile.depths, color=INK, linewidth=1)
+            axes.set(**scales, xlabel=f"arrival ({unit})", ylabel="" if k else "depth (m)")
+            axes.tick_params(labelleft=not k, labelsize=8)
             axes.locator_params("x", nbins=3)
-            losses = axes.twiny()
-            losses.plot(100 * log.losses[k, timed], log.depths[timed], color=_LOSS, linewidth=1)
-            losses.axvline(100 * FLAW, color=_LOSS, linewidth=0.6, linestyle=":")
-            losses.set(xlim=(-10, 100), xticks=[0, 40, 80])
-            losses.set_xlabel("loss of speed (%)", color=_LOSS, size=9)
-            losses.tick_params(colors=_LOSS, labelsize=8)
-            flawed = log.depths[log.flawed[k]]
-            axes.barh(
-                flawed,
-                1,
-                2 * half,
-                color=ALARM,
-                alpha=0.25,
-                linewidth=0,
-                transform=axes.get_yaxis_transform(),
-            )
-            title = "–".join(name[:8] for name in log.pairs[k])
+            _draw_losses(axes.twiny(), profile, log.step)
+            title = "–".join(name[:8] for name in profile.tubes)
             axes.set_title(title, y=1.11, weight="bold", family=families(title), parse_math=False)
         yield Drawing.of(figure)
+
+
+def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
+    axes.plot(100 * profile.losses, profile.depths, color=_LOSS, linewidth=1)
+    axes.axvline(100 * FLAW, color=_LOSS, linewidth=0.6, linestyle=":")
+    axes.barh(profile.depths[profile.flawed], 110, step, -10, color=ALARM, alpha=0.25, linewidth=0)
+    axes.set(xlim=(-10, 100), xticks=[0, 40, 80])
+    axes.set_xlabel("loss of speed (%)", color=_LOSS, size=9)
+    axes.tick_params(colors=_LOSS, labelsize=8)

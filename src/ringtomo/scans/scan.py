@@ -142,10 +142,7 @@ class Scan:
     @cached_property
     def tubes(self) -> Indices | None:
         """(k,) the plumb line that each sensor is on, if a volume's stand in a few long ones."""
-        plan = self.sensors[:, :2].round(4)
-        _, first, tubes = np.unique(plan, axis=0, return_index=True, return_inverse=True)
-        is_lined = self.dimensions == 3 and len(plan) > len(first) ** 2
-        return np.argsort(np.argsort(first))[tubes.ravel()] if is_lined else None
+        return geometry.plumb_lines(self.sensors)
 
     def _check_speed(self) -> None:
         typical = self.typical_speed

@@ -9,14 +9,16 @@ from scipy import special
 
 from ringtomo.scans.contents import Floats, Indices
 from ringtomo.traces.expectation import expected
-from ringtomo.traces.onsets import first_swings
+from ringtomo.traces.onsets import CLEAR, first_swings
 
 STEPS = 24
 _FREEDOM = 4.0  # independent samples in each period, once the hiss is gone
 _FLOOR = 0.01 * STEPS  # no pulse keeps its shape so well that a pick is better than this
 _TURNED = 5.0  # the log odds against a receiver that is wired the other way round
+_ALIKE = 0.05  # the share of its power by which a pulse may differ, beyond the noise
 _QUIET, _SWING = STEPS, 16  # before an onset; and after it, which is little more than one swing
 _LAGS = np.arange(-2 * STEPS, 2 * STEPS + 1)
+_WHOLE = np.arange(-STEPS // 2, 5 * STEPS)  # about an onset: all of most pulses
 
 
 def window(traces: np.ndarray, centres: Floats, steps: np.ndarray) -> np.ndarray:
@@ -47,15 +49,10 @@ def among_neighbours(
         # Each counts by how quiet it is before its pick, so that a late one counts for little.
         hush = noise**2 + np.mean(own[:, : _QUIET - 3] ** 2, axis=1) + 0.01 * size**2 + 1e-30
         parts = own * (size / hush)[:, None].astype(np.float32)
-        signs = np.sign(
-            np.sum(
-                parts[near] * parts[near].sum(1, keepdims=True),
-                axis=2,
-            )
-        )
+        signs = np.sign(np.sum(parts[near] * parts[near].sum(1, keepdims=True), axis=2))
         stack = np.einsum("nk,nkw->nw", signs / np.arange(2, near.shape[1] + 2), parts[near])
         centre, deviation = expected(model, times, near)
-        searched = window(smooth, centre, step * np.arange(_LAGS[0] - _QUIET, _LAGS[-1] + _SWING))
+        searched = _searched(smooth, centre, step, span)
         prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
         # A first arrival has only noise before it, and more than noise after.
         powers = sliding_window_view(
@@ -83,6 +80,34 @@ def among_neighbours(
     return times + step * share * np.nan_to_num(shift), step * errors, strength
 
 
+def by_whole_pulse(
+    smooth: np.ndarray, noise: Floats, period: float, times: Floats, errors: Floats
+) -> tuple[Floats, Floats]:
+    """Times and errors (n,), mended where a trace has the clear ones' pulse, but a hidden start.
+
+    A tone burst builds up over several swings, so a weak one seems to begin a swing or two late.
+    """
+    step, span = period / STEPS, _WHOLE
+    own = _levelled(window(smooth, times, step * span), STEPS // 2 - 2)
+    sizes = own.std(axis=1, dtype=float) + 1e-30
+    clear = np.argsort(-sizes / noise)[: min(len(times) // 3 + 1, 256)]
+    weights, _, (pulse, *_) = np.linalg.svd(own[clear] / sizes[clear, None], full_matrices=False)
+    pulse = pulse * np.sign(np.median(weights[:, 0])) / (pulse.std() + 1e-30)
+    rows = np.flatnonzero(sizes * abs(pulse[:STEPS]).max() < 2 * CLEAR * noise)
+    if not len(rows):
+        return times, errors
+    searched = _searched(smooth[rows], times[rows], step, span)
+    likeness = _likeness(searched, np.broadcast_to(pulse, (len(rows), len(pulse))))
+    scores = [_odds(sign * likeness, len(span)) for sign in (1, -1)]
+    lags, spread = _peak(np.maximum(scores[0], scores[1] - _TURNED))
+    unlike = 1 - abs(likeness).max(axis=1) ** 2
+    is_mended = (unlike < _ALIKE + 1.5 * (noise / sizes)[rows] ** 2) & (spread < STEPS / 4)
+    times, errors, rows = times.copy(), errors.copy(), rows[is_mended]
+    times[rows] += step * lags[is_mended]
+    errors[rows] = step * np.hypot(spread[is_mended], 2 * _FLOOR)
+    return times, errors
+
+
 def against_water(
     cleaned: tuple[np.ndarray, Floats],
     reference: tuple[np.ndarray, Floats],
@@ -102,10 +127,13 @@ def against_water(
     step, span = period / STEPS, np.arange(-STEPS // 4, STEPS + 1)
     taper = np.sin(np.linspace(0, np.pi, len(span) + 2)[1:-1]).astype(np.float32) ** 0.5
     pulses = _levelled(window(water, onsets, step * span), 3)
-    searched = window(smooth, times, step * np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1))
-    likeness = _likeness(searched, pulses, taper)
+    likeness = _likeness(_searched(smooth, times, step, span), pulses, taper)
+    # Only the whole pulse tells one swing from the next, or a delay from wires that were swapped.
+    whole = _likeness(_searched(smooth, times, step, _WHOLE), window(water, onsets, step * _WHOLE))
+    sign = -1 if np.mean(whole.max(axis=1) < -whole.min(axis=1)) > 0.6 else 1
+    likeness, pulses = sign * likeness, sign * pulses
     prior = -2 * np.log1p((_LAGS / np.hypot(errors / step, STEPS / 8)[:, None]) ** 2 / 3)
-    rough = _peak(prior + _odds(likeness, len(span)))[0]
+    rough = _peak(prior + _odds(likeness, len(span)) + _odds(sign * whole, len(_WHOLE)))[0]
     lags = _peak(np.where(abs(_LAGS - rough[:, None]) < 3, likeness, -1))[0]
     fitted = window(smooth, times + step * lags, step * span)
     alike = _likeness(np.pad(fitted, [(0, 0), (0, len(_LAGS) - 1)]), pulses, taper)[:, 0]
@@ -118,6 +146,11 @@ def against_water(
     return times + step * lags - onsets, np.hypot(
         period / (2 * np.pi) * phases, 0.7 * step * _FLOOR
     )
+
+
+def _searched(traces: np.ndarray, centres: Floats, step: float, span: Indices) -> np.ndarray:
+    """Windows that hold a span at each of the `_LAGS`."""
+    return window(traces, centres, step * np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1))
 
 
 def _levelled(windows: np.ndarray, quiet: int = _QUIET - 4) -> np.ndarray:

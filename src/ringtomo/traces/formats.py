@@ -34,7 +34,7 @@ class Raw(NamedTuple):
         read: as in `Traces`.
         dt: the interval and its unit, as far as the file gives them.
         layout: the sensors, or the sources and the receivers, perhaps with a row for each trace.
-        starts: in s, after the shot.
+        starts, lead: when the first sample was taken after the shot is their sum: s, and samples.
     """
 
     shape: tuple[int, ...]
@@ -42,6 +42,7 @@ class Raw(NamedTuple):
     dt: tuple[float | None, str | None]
     layout: Layout | None = None
     starts: Floats | float = 0.0
+    lead: float = 0.0
 
 
 def seg2(path: Path) -> Raw:
@@ -132,10 +133,11 @@ def arrays(path: Path, key: str | None, sensors_key: str | None) -> Raw:
     with containers.opened(path) as store:
         if not (name := traces_in(store, key)):
             raise InputError(f"It has no traces: {store.inventory()}; name them with traces_key=.")
-        steps = [
-            a for a in store.arrays if not a.shape and re.fullmatch(r"dt(_\w+)?", a.name, re.I)
-        ]
-        dt = (float(steps[0].values()), store.unit(TIME, steps[0])) if steps else (None, None)
+        if path.suffix.lower() == ".npz":
+            with _member(path, name) as (_, shape, _, _):
+                read = partial(_from_npz, path, name)
+        else:
+            shape, read = _array(store, name).shape, partial(_from_store, path, name)
         layout: Layout | None
         sources, receivers = (called(store.tables(), end) for end in ("source", "receiver"))
         if sources and receivers:  # which may be too many for `points`, or a lone source
@@ -143,10 +145,26 @@ def arrays(path: Path, key: str | None, sensors_key: str | None) -> Raw:
             layout = _ends(ends[0].rows(), ends[1].rows(), store.unit(LENGTH, *ends))
         else:
             layout = store.points(Request("sensors", sensors_key, optional=True))
-        if path.suffix.lower() == ".npz":
-            with _member(path, name) as (_, shape, _, _):
-                return Raw(shape, partial(_from_npz, path, name), dt, layout)
-        return Raw(_array(store, name).shape, partial(_from_store, path, name), dt, layout)
+        dt, lead = _clock(store, shape[-1])
+        return Raw(shape, read, dt, layout, lead=lead)
+
+
+def _clock(store: Store, count: int) -> tuple[tuple[float | None, str | None], float]:
+    """``dt`` with its unit, and ``t0`` in samples; from those, or from a time for each sample."""
+
+    def named(pattern: str, shape: tuple[int, ...]) -> Array | None:
+        fits = (array for array in store.arrays if array.shape == shape)
+        return next((a for a in fits if re.fullmatch(rf"({pattern})(_\w+)?", a.name, re.I)), None)
+
+    step, zero, clock = named("dt", ()), named("t0", ()), named("t|time", (count,))
+    if not (source := step or clock):
+        return (None, None), 0.0
+    dt = float(step.values()) if step else float(np.diff(source.values()).mean())
+    unit, origin = store.unit(TIME, source), zero or clock
+    if not (origin and dt > 0):
+        return (dt, unit), 0.0
+    size = TIME.sizes[store.unit(TIME, origin) or unit or "s"] / TIME.sizes[unit or "s"]
+    return (dt, unit), float(origin.values().flat[0]) * size / dt
 
 
 def traces_in(store: Store, key: str | None = None) -> str | None:

@@ -125,7 +125,7 @@ def changes(samples: np.ndarray, times: Floats, period: float) -> Floats:
 @compiled
 def _swings(traces: np.ndarray, floors: Floats, period: float, start: int) -> Floats:
     found = np.full((3, len(traces)), np.nan)
-    gap, length = max(int(period / 3), 1), max(int(period / 2), 2)
+    gap, length = max(int(period / 3), 1), max(int(period / 2), 3)
     for row, trace in enumerate(traces):
         # Each sample is set against the stretch a little before it, which leaves out any drift.
         total, low, high = 0.0, start, start

@@ -20,6 +20,7 @@ from ringtomo.traces.recording import Traces
 
 _SAME_PLACE, _DEAD, _CLIPPED, _WEAK, _UNLIKE, _NO_WATER = range(1, 7)  # among `REASONS`
 _HEARD = 2.0  # the least RMS of three periods over the noise's, which noise alone rarely has
+_FEWEST_HEARD = 0.1  # of the traces; in so many, noise alone may pass for a wave
 
 
 class _Found(NamedTuple):
@@ -91,10 +92,9 @@ def _picked(traces: Traces, progress: bool) -> _Found:
     alone, offsets = np.full(len(traces), np.nan), traces.starts / traces.dt
     for some, samples in _shown(traces, "Finding onsets", progress):
         alone[some] = first_swings(*pulse.cleaned(samples), pulse.period, pulse.mute).times
-    if not len(
-        heard := np.flatnonzero(np.isfinite(alone := np.where(apart, alone + offsets, np.nan)))
-    ):
-        raise InputError("No trace has a wave that stands out of its noise; check the recording.")
+    heard = np.flatnonzero(np.isfinite(alone := np.where(apart, alone + offsets, np.nan)))
+    if len(heard) <= _FEWEST_HEARD * apart.sum():
+        raise InputError("Hardly any trace has a wave above its noise; check the recording.")
     model = expectation.first_picture(traces.places, alone)
     due, deviation = expectation.expected(
         model, alone, expectation.neighbours(traces.places, heard)
@@ -118,6 +118,9 @@ def _picked(traces: Traces, progress: bool) -> _Found:
         offset = np.median([offset, *np.quantile(offset[near], [0.25, 0.75], axis=1)], axis=0) / 2
         times[rows] += offset
         errors[rows] = np.hypot(errors[rows], offset - np.median(offset))
+        times[rows], errors[rows] = aligning.by_whole_pulse(
+            smooth, noise, pulse.period, times[rows], errors[rows]
+        )
         is_outside = (times[rows] < pulse.mute) | (
             times[rows] > traces.n_samples - pulse.period / 2
         )

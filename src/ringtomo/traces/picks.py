@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ringtomo.errors import InputError
 from ringtomo.files import atomic, csv_text
 from ringtomo.scans import Scan
 from ringtomo.scans.assembly import Units, assemble
@@ -81,6 +82,8 @@ class Picks:
     ) -> Scan:
         """The picks as `reconstruct` takes them. The arguments are those of `read_scan`."""
         water, traces = self.background_speed, self.traces
+        if np.isfinite(self.times).sum() < 3:
+            raise InputError(f"{self.describe()} Check the recorder's gain, and record again.")
         check_settings(medium, bool(water), water, dimensions)
         request = Request("outline", differential=bool(water), dimensions=dimensions)
         times = self.times - traces.distances / (water or np.inf)

@@ -106,7 +106,8 @@ def _raw(file: File, options: dict[str, Any]) -> formats.Raw:
                 "as [trace, sample]."
             )
         check_size(math.prod(raw.shape[:-1]), raw.shape[-1])
-        return raw._replace(dt=(_interval(*raw.dt, options), "s"))
+        dt = _interval(*raw.dt, options)
+        return raw._replace(dt=(dt, "s"), starts=raw.starts + dt * raw.lead)
 
 
 def _interval(stated: float | None, unit: str | None, options: dict[str, Any]) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ringtomo import InputError, read_scan, reconstruct
+from ringtomo.inversion.result.logs import Log
 from ringtomo.inversion.result.wording import describe
 
 TUBES = {"A": (0, 0.5), "B": (-0.5, 0), "C": (0, -0.5), "D": (0.5, 0)}
@@ -46,7 +47,7 @@ def write(tmp_path):
         for name, rows in ("log.csv", form(picks)), ("tubes.csv", tubes):
             lines = (",".join(map(str, row)).replace("nan", "") + "\n" for row in rows)
             (tmp_path / name).write_text("".join(lines), encoding="utf-8")
-        return tmp_path / "log.csv", None if form is by_ends else tmp_path / "tubes.csv"
+        return tmp_path / "log.csv", None if form.__name__ == "by_ends" else tmp_path / "tubes.csv"
 
     return write
 
@@ -70,7 +71,8 @@ def test_every_form_of_a_log_gives_the_same_flaws_and_volume(image):
     assert np.nanmedian(first.speed) == pytest.approx(4000, rel=0.015)
     assert not first.rejected.any()
     for other in others:
-        assert np.sort(other.log.losses, 0) == pytest.approx(np.sort(first.log.losses, 0), abs=1e-4)
+        for one, two in zip(other.log.profiles, first.log.profiles, strict=True):
+            assert one.losses == pytest.approx(two.losses, abs=1e-4)
         np.testing.assert_allclose(other.speed, first.speed, rtol=0.01)
 
 
@@ -118,3 +120,70 @@ def test_a_row_with_no_depth_is_refused_but_one_of_means_is_passed_over(write, d
     assert np.isfinite(ending_in("Mean").times).sum() == times().size
     with pytest.raises(InputError, match="Line 25"):
         ending_in(depth)
+
+
+@pytest.fixture
+def spans(write):
+    """The flaws of a log, as their depths, with no picture drawn."""
+
+    def spans(form, picks):
+        log, tubes = write(form, picks)
+        found = Log.of(read_scan(log, sensors=tubes), 25e-6).flaws()
+        return [(round(flaw["top"], 1), round(flaw["bottom"], 1)) for flaw in found]
+
+    return spans
+
+
+def test_a_flaw_may_fill_most_of_the_shaft(spans):
+    picks = times(flawed=False)
+    picks[4:] *= 1.3
+    assert spans(by_row, picks) == [(1.5, 6)]
+
+
+@pytest.mark.parametrize(("rows", "span"), [(np.s_[10:13], (3, 3.5)), (np.s_[-3:], (5.5, 6))])
+def test_a_break_that_silences_every_pair_is_a_flaw(spans, rows, span):
+    picks = times(flawed=False)
+    picks[rows] = np.nan
+    assert spans(by_column, picks) == [span]
+
+
+@pytest.mark.parametrize("heading", ["Depth (m)", "Elevation (m)"])
+def test_negative_depths_go_down_too(spans, heading):
+    def form(picks):
+        header, *rows = by_row(picks)
+        return [[heading, *header[1:]], *([-z, *rest] for z, *rest in rows)]
+
+    assert spans(form, times()) == [(2, 2.5), (5.8, 6)]
+
+
+def test_pairs_may_be_logged_at_depths_of_their_own(spans):
+    def form(picks):
+        header, *rows = by_row(picks)
+        return [header, *([z + 0.007 * (k % 6), *rest] for k, (z, *rest) in enumerate(rows))]
+
+    assert spans(form, times()) == [(2, 2.5), (5.8, 6)]
+
+
+@pytest.mark.parametrize("form", [by_row, by_ends])
+def test_the_order_of_the_pairs_never_makes_rings_of_a_log(spans, form):
+    def reordered(picks):
+        header, *rows = form(picks)
+        return [header, *(row for k in (1, 4, 0, 3, 5, 2) for row in rows[k::6])]
+
+    reordered.__name__ = form.__name__
+    assert spans(reordered, times()) == [(2, 2.5), (5.8, 6)]
+
+
+def test_the_heights_of_the_tubes_tops_play_no_part(write):
+    log, tubes = write(by_row, times())
+    plain = read_scan(log, sensors=tubes).sensors
+    rows = (f"{name},{x},{y},{0.2 * k}" for k, (name, (x, y)) in enumerate(TUBES.items()))
+    tubes.write_text("\n".join(["tube,x (m),y (m),z (m)", *rows]))
+    np.testing.assert_array_equal(read_scan(log, sensors=tubes).sensors, plain)
+
+
+def test_two_tubes_have_a_table_and_three_a_warning_on_the_delay(image):
+    two = image(lambda picks: [row[:1] + row[3:4] for row in by_column(picks)], times())
+    assert [flaw["top"] for flaw in two.log.flaws()] == [2, 5.75]
+    three = image(lambda picks: [row[:3] + row[4:5] for row in by_column(picks)], times())
+    assert any("pass delay=" in warning for warning in three.warnings)

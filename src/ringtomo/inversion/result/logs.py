@@ -1,101 +1,128 @@
 """A shaft's level picks as engineers read them: for each pair of tubes, against depth."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
 
 from ringtomo.inversion.priors import HALF_TRUST
-from ringtomo.inversion.robust import standard_deviation
-from ringtomo.inversion.survey import Floats
+from ringtomo.inversion.robust import sound_time
+from ringtomo.inversion.survey import Flags, Floats, Indices
 from ringtomo.scans import Scan
+from ringtomo.scans.interpret.geometry import plumb_lines
 
 FLAW = 0.1  # the loss of speed from which concrete is commonly called questionable
 WIDEST = 5.0  # m; tubes farther apart are boreholes in the ground
-_UNLIKE = 0.8  # a pair whose best is slower than this share of another's is not its own measure
+_UNLIKE = 0.85  # a pair whose best is slower than this share of another's is not its own measure
 
 
-class Log(NamedTuple):
-    """For p pairs of tubes at n depths, with NaN where there is no pick.
+class Profile(NamedTuple):
+    """One pair of tubes at n depths, with NaN where its signal was lost.
 
     Attributes:
-        pairs: the names of each one's two tubes.
-        depths: (n,) in m, downward from z = 0 or else from the highest sensor.
-        times: (p, n) in s.
-        losses: (p, n) the share by which the mean speed along the ray is under the sound one.
-        flawed: (p, n) where that is past both `FLAW` and the noise, or the signal is lost.
+        tubes: their names.
+        depths: (n,) in m, downward from z = 0, or from the highest sensor if all lie above that.
+        times: (n,) in s.
+        losses: (n,) the share by which the mean speed along the ray is under the sound one.
+        flawed: (n,) where that is past both `FLAW` and the noise, or the signal is lost.
     """
 
-    pairs: list[tuple[str, str]]
+    tubes: tuple[str, str]
     depths: Floats
     times: Floats
     losses: Floats
-    flawed: np.ndarray
+    flawed: Flags
+
+
+class Log(NamedTuple):
+    """The profiles of a shaft, and the usual step between their depths, in m."""
+
+    profiles: list[Profile]
+    step: float
 
     @classmethod
     def of(cls, scan: Scan, delay: float) -> Self | None:
         """With the instrument's delay in s. None for a scan of anything else."""
-        if (
-            (tubes := scan.tubes) is None
-            or scan.is_radar
-            or np.ptp(scan.sensors[:, :2], axis=0).max() > WIDEST
-        ):
+        sensors = scan.sensors
+        if scan.plane is not None:  # two tubes make a section
+            sensors = np.insert(sensors, 2, 1, axis=1) @ scan.plane
+        if (tubes := plumb_lines(sensors)) is None or scan.is_radar:
             return None
-        ends, picks = np.array(np.nonzero(np.isfinite(scan.times))), scan.total_times()
-        ways, kinds = np.diff(scan.sensors[ends], axis=0)[0], np.sort(tubes[ends], axis=0)
-        # Tubes may end at different heights, so a pair's level rays are its least steep.
-        keys, pair = np.unique(kinds, axis=1, return_inverse=True)
-        slopes = abs(ways[:, 2]) / np.linalg.norm(ways, axis=1)
-        least = ndimage.minimum(slopes, pair := pair.ravel(), range(keys.shape[1]))
-        level = slopes < np.minimum(np.take(least, pair) + 0.02, 0.9)
-        heights = scan.sensors[ends[:, level], 2].mean(axis=0)
-        depths, row = np.unique(
-            (max(scan.sensors[:, 2].max(), 0) - heights).round(4), return_inverse=True
-        )
-        times, lengths = np.full((keys.shape[1], len(depths)), np.nan), np.ones(keys.shape[1])
-        np.fmin.at(times, (pair[level], row), picks[*ends[:, level]])
-        lengths[pair[level]] = np.linalg.norm(ways[level], axis=1)
-        if not (kept := np.isfinite(times).sum(axis=1) > 2).any():
+        found = [*_level_picks(sensors, tubes, scan.total_times())]
+        if not found or np.ptp(sensors[:, :2], axis=0).max() > WIDEST:
             return None
-        names = [
-            scan.names[k].rpartition("@")[0] or str(n + 1)
-            for n, k in enumerate(np.unique(tubes, return_index=True)[1])
-        ]
-        speeds = lengths[kept, None] / (times[kept] - delay).clip(1e-12)
-        return cls(
-            [(names[a], names[b]) for a, b in keys.T[kept]], depths, times[kept], *_judged(speeds)
-        )
+        firsts = np.unique(tubes, return_index=True)[1]
+        names = [scan.names[k].rpartition("@")[0] or str(n + 1) for n, k in enumerate(firsts)]
+        # Each pair is set against its own sound stretches, since tubes are never quite where noted.
+        sound = [sound_time(times - delay) for *_, times in found]
+        best = min(time / length for (time, _), (_, length, *_) in zip(sound, found, strict=True))
+        profiles, top = [], sensors[:, 2].max() * (sensors[:, 2].min() >= 0)
+        for (pair, length, heights, times), (time, noise) in zip(found, sound, strict=True):
+            time = time if best * length > _UNLIKE * time else best * length
+            losses = 1 - time / (times - delay).clip(1e-12)
+            flawed = ~(losses <= max(FLAW, HALF_TRUST * noise / time))
+            depths = (top - heights).round(4) + 0.0
+            profiles.append(
+                Profile((names[pair[0]], names[pair[1]]), depths, times, losses, flawed)
+            )
+        return cls(profiles, float(np.median(np.hstack([np.diff(p.depths) for p in profiles]))))
+
+    @property
+    def flawed_share(self) -> float:
+        """That of its length."""
+        flawed = sum(flaw["bottom"] - flaw["top"] + self.step for flaw in self.flaws())
+        length = float(np.ptp(np.hstack([profile.depths for profile in self.profiles])))
+        return min(flawed / (length + self.step), 1.0)
 
     def flaws(self) -> list[dict[str, Any]]:
         """Each run of depths with a flawed pair, from the top. A lost signal's loss is None."""
-        found = []
-        for (run,) in ndimage.find_objects(ndimage.label(self.flawed.any(axis=0))[0]):
-            worst = np.fmax.reduce(self.losses[:, run], axis=1)
-            lost = (self.flawed & np.isnan(self.losses))[:, run].any(axis=1)
-            pairs = [
-                {"tubes": list(self.pairs[k]), "loss": None if lost[k] else float(worst[k])}
-                for k in np.flatnonzero(self.flawed[:, run].any(axis=1))
-            ]
-            found.append(
-                {
-                    "top": float(self.depths[run][0]),
-                    "bottom": float(self.depths[run][-1]),
-                    "pairs": pairs,
-                }
-            )
-        return found
+        runs = sorted(
+            p.depths[run][[0, -1]].tolist()
+            for p in self.profiles
+            for (run,) in ndimage.find_objects(ndimage.label(p.flawed)[0])
+        )
+        found: list[dict[str, Any]] = []
+        for top, bottom in runs:
+            if found and top < found[-1]["bottom"] + 1.5 * self.step:
+                found[-1]["bottom"] = max(found[-1]["bottom"], bottom)
+            else:
+                found.append({"top": top, "bottom": bottom})
+        return [flaw | {"pairs": [*self._worst(**flaw)]} for flaw in found]
+
+    def _worst(self, top: float, bottom: float) -> Iterator[dict[str, Any]]:
+        for tubes, depths, _, losses, flawed in self.profiles:
+            if len(own := losses[flawed & (top <= depths) & (depths <= bottom)]):
+                yield {"tubes": [*tubes], "loss": None if np.isnan(own).any() else float(own.max())}
 
 
-def _judged(speeds: Floats) -> tuple[Floats, np.ndarray]:
-    """Each pair is set against its own sound stretches, since tubes are never quite where noted."""
-    upper = np.nanquantile(speeds, 0.75, axis=1, keepdims=True)
-    sound = np.nanmedian(
-        np.where(speeds > (1 - FLAW) * upper, speeds, np.nan), axis=1, keepdims=True
-    )
-    noise = standard_deviation(speeds / sound - 1)
-    losses = 1 - speeds / np.where(sound < _UNLIKE * sound.max(), sound.max(), sound)
-    picked = np.isfinite(speeds)
-    # A gap is a lost signal if it lies within a pair's own log, at a depth that others share.
-    within = np.maximum.accumulate(picked, 1) & np.maximum.accumulate(picked[:, ::-1], 1)[:, ::-1]
-    lost = within & ~picked & (picked.sum(axis=1) > 0.7 * within.sum(axis=1))[:, None]
-    return losses, (losses > max(FLAW, HALF_TRUST * noise)) | lost
+def _level_picks(
+    sensors: Floats, tubes: Indices, picks: Floats
+) -> Iterator[tuple[Indices, float, Floats, Floats]]:
+    """For each pair of tubes: which they are, their distance, and heights and times, downward."""
+    ends = np.array(np.nonzero(np.isfinite(picks)))
+    ways, kinds = np.diff(sensors[ends], axis=0)[0], np.sort(tubes[ends], axis=0)
+    lengths = np.linalg.norm(ways, axis=1)
+    slopes = abs(ways[:, 2]) / lengths
+    for pair in np.unique(kinds, axis=1).T:
+        # Tubes may end at different heights, so a pair's level rays are its least steep.
+        own = np.all(pair == kinds.T, axis=1)
+        own &= slopes < min(slopes[own].min() + 0.02, 0.9)
+        depths, row = np.unique(-sensors[ends[:, own], 2].mean(0).round(4), return_inverse=True)
+        if len(depths) > 2:
+            times = np.array(ndimage.minimum(picks[*ends[:, own]], row, range(len(depths))))
+            reaches = np.array([np.sort(-sensors[tubes == tube, 2])[[0, -1]] for tube in pair])
+            depths, times = _with_gaps(depths, times, reaches[:, 0].max(), reaches[:, 1].min())
+            yield pair, float(np.median(lengths[own])), -depths, times
+
+
+def _with_gaps(depths: Floats, times: Floats, top: float, bottom: float) -> tuple[Floats, Floats]:
+    """With NaN at the steps that a pair skips, as far as both its tubes were logged."""
+    usual = ndimage.median_filter(np.diff(depths), 5, mode="mirror")  # the step may change
+    usual = np.pad(usual, 1, "edge")
+    stops = np.r_[min(top, depths[0]) - usual[0], depths, max(bottom, depths[-1]) + usual[-1]]
+    counts = np.maximum(np.diff(stops) / usual + 0.1, 1).astype(int)
+    places = np.r_[0, counts.cumsum()]
+    whole = np.full(places[-1] + 1, np.nan)
+    whole[places[1:-1]] = times
+    return np.interp(range(len(whole)), places, stops)[1:-1], whole[1:-1]

@@ -54,7 +54,8 @@ def draw_slices(
         )
         axes.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")
         axes.set(xlim=(x[0] - 2 * half, x[-1] + 2 * half), ylim=(y[0] - 2 * half, y[-1] + 2 * half))
-        axes.locator_params("x", nbins=5 if np.ptp(x) > np.ptp(y) / 2 else 3)
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params("x", nbins=5 if np.ptp(x) > np.ptp(y) / 2 and abs(x).max() < 1e4 else 2)
         digits = max(-int(np.log10(half) // 1), 0)
         axes.set_title(
             f"{'xyz'[across]} = {tomogram.axes[across][at[across]]:z.{digits}f} m", y=1, size=11

@@ -15,7 +15,7 @@ def _check(most: int, what: str, kept: str, count: float) -> None:
         raise InputError(f"It is past the limit of {most:,} {what}; keep only {kept}.")
 
 
-check_sensor_count = partial(_check, MAX_SENSORS, "sensors", "a subset of them")
+check_sensor_count = partial(_check, MAX_SENSORS, "sensors", "some, or some of a log's depths")
 check_outline_count = partial(_check, 4096, "points of an outline", "a subset of them")
 check_pick_count = partial(_check, MAX_PICKS, "picks", "one pick for each pair")
 check_cell_count = partial(_check, 2**26, "cells", "the columns that matter")

@@ -120,7 +120,7 @@ def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
         if columns is None or height != width - 1:
             raise InputError(
                 f"The matrix is {height} x {width}; make it square, or pass sources= and "
-                "receivers= if those differ, or columns=[...] if it is a list."
+                "receivers= if those differ, or columns=[...] for a list; head a log 'depth, 1-2'."
             )
         rows = columns[:-1]  # a triangle without its last row
     known = set(map(canonical, names))

@@ -55,6 +55,13 @@ def flattening(points: Floats) -> tuple[Floats, Floats | None]:
     return rotation[:2], rotation
 
 
+def plumb_lines(points: Floats) -> Indices | None:
+    """(k,) the one that each point is on, if points (k, 3) stand in a few long ones."""
+    _, first, lines = np.unique(points[:, :2].round(4), True, True, axis=0)
+    is_lined = points.shape[1] == 3 and len(points) > len(first) ** 2
+    return np.argsort(np.argsort(first))[lines.ravel()] if is_lined else None
+
+
 def order_by_angle(points: Floats) -> Indices:
     """The order that takes points (k, 2) anticlockwise about their centroid."""
     x, y = (points - points.mean(axis=0)).T

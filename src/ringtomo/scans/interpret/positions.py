@@ -124,18 +124,14 @@ def lowered(picks: RawPicks, tubes: RawPoints, unit: str | None, first: int | No
     units = unit or tubes.unit, picks.ends.sources.unit or unit
     if not (units[0] and units[1]):
         what = "depths" if units[0] else "tubes' positions"
-        raise InputError(
-            f"The {what} have no unit; give it in their heading, or pass length_unit=."
-        )
-    tops = np.pad(tubes.positions, [(0, 0), (0, 1)])[:, :3] * LENGTH.sizes[units[0]]
+        raise InputError(f"The {what} have no unit; give it in their heading, or as length_unit=.")
+    plan_scale, scale = LENGTH.sizes[units[0]], LENGTH.sizes[units[1]]
 
     def hung(end: RawPoints) -> RawPoints:
-        which, heights = (
-            end.positions[:, 0].astype(int),
-            end.positions[:, 1] * LENGTH.sizes[units[1] or ""],
-        )
+        """The probes are drawn up side by side, whatever the heights of the tubes' tops."""
+        which, heights = end.positions[:, 0].astype(int), end.positions[:, 1] * scale
         names = tuple(f"{picks.tubes[k]}@{-z:z.6g}" for k, z in zip(which, heights, strict=True))
-        places = (tops[rows[which]] + np.outer(heights, [0, 0, 1])) / LENGTH.sizes[units[0] or ""]
+        places = np.column_stack([tubes.positions[rows[which], :2], heights / plan_scale])
         return RawPoints(places, units[0], names, notes=tubes.notes)
 
     ends = RawEnds(*map(hung, picks.ends))

@@ -19,7 +19,9 @@ def select_ring(points: RawPoints, picks: RawPicks, request: Request) -> tuple[I
     """The indices of the points of the ring that is asked for, and the picks with its label."""
     ring, everything = request.ring, np.arange(len(points.positions))
     is_solid = points.form == "coordinates" and points.positions.shape[1] == 3
-    if is_solid and request.dimensions == 3 and picks.ring_count == 1:
+    is_log = picks.tubes or (picks.ends and geometry.plumb_lines(points.positions) is not None)
+    is_whole = request.dimensions == 3 or (is_log and not (ring or request.dimensions))
+    if is_solid and is_whole and picks.ring_count == 1:
         return everything, picks
     labels = sorted(set(points.rings or ()), key=lambda label: label.rank)
     if labels:

@@ -62,7 +62,8 @@ def read_list(
         tubes, codes = distinct(sources.labels + receivers.labels)
         down, length_unit = coordinates(records, depths, request)
         which = np.take(codes, [sources.codes, receivers.codes + len(sources.labels)]).T
-        where = np.stack(np.broadcast_arrays(which, -down), axis=-1)
+        is_height = down.max() <= 0 or not headings.mentions("depth", depths[0].heading)
+        where = np.stack(np.broadcast_arrays(which, down if is_height else -down), axis=-1)
         picks = replace(from_places(where, length_unit, values, request, errors), tubes=tubes)
     else:
         picks = from_list(sources, receivers, values, request, errors)
@@ -86,6 +87,7 @@ def coordinates(
 def _depths(records: Records, ends: tuple[End, End], request: Request) -> list[Column]:
     """The column of a log's depths, or one for each end. A few depths are a few rings instead."""
     found = [c for c in records.columns if headings.mentions("depth", c.heading) and c.is_numeric]
+    found = found or [c for c in records.called("elevation") if c.is_numeric]
     if not 0 < len(found) < 3 or request.ring or request.dimensions == 2:
         return []
     found.sort(key=lambda column: headings.mentions("receiver", column.heading))

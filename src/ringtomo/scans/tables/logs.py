@@ -9,14 +9,15 @@ from ringtomo.scans.contents.text import is_number
 from ringtomo.scans.contents.units import SPEED, TIME
 from ringtomo.scans.tables.table import Row, Table
 
-_PAIR = re.compile(r"([^\W\d_]*\d+|\b[A-Z]) ?(?:-+>?|[–→/_]| to | (?=\d)) ?([^\W\d_]*\d+|[A-Z]\b)")
+_JOINT = r"-+>?|[–→/_]| to | (?=\d)|(?<=[A-H])(?=[A-H])"
+_PAIR = re.compile(rf"([^\W\d_]*\d+|\b[A-Z]) ?(?:{_JOINT}) ?([^\W\d_]*\d+|[A-Z]\b)")
 
 
 def as_list(table: Table) -> Table:
     """A log with a column for each pair, as one with a row for each. Any other table stays."""
     if not (header := table.header(_names_a_log)):
         return table
-    depth = headings.matches("depth", header.cells)[0]
+    depth = _levels(header.cells)[0]
     units = below if (below := table.below(header)) and below.is_units else Row(0, [])
     titles = [
         f"{cell} ({units.at(at)})" if units.at(at) else cell for at, cell in enumerate(header.cells)
@@ -49,5 +50,9 @@ def _is_level(row: Row, depth: int, pairs: Iterable[int]) -> bool:
     return is_number(row.at(depth)) or (is_timed and not headings.names("derived", row.at(depth)))
 
 
+def _levels(cells: Sequence[str]) -> list[int]:
+    return headings.matches("depth", cells) or headings.matches("elevation", cells)
+
+
 def _names_a_log(cells: Sequence[str]) -> bool:
-    return bool(headings.matches("depth", cells)) and any(map(_PAIR.search, cells))
+    return bool(_levels(cells)) and any(map(_PAIR.search, cells))

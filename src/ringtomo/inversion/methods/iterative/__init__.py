@@ -42,6 +42,10 @@ class Outset(NamedTuple):
     shots: Floats | None
     warnings: tuple[str, ...]
 
+    @property
+    def from_silence(self) -> bool:
+        return bool(self.warnings) and not self.descent.forward.survey.is_log
+
 
 def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The estimate that explains a survey."""
@@ -85,6 +89,11 @@ def begin(survey: Survey, settings: Settings) -> Outset:
     is_unknown = delayed and settings.known_delay is None
     centre = math.log(survey.speed / survey.scan.typical_speed) * is_unknown * ones
     trust, warnings = Trust.screened(survey, shots).hastened(survey)
+    if survey.is_log and is_unknown and delays.of_log(survey) is None:
+        warnings.append(
+            "The pairs of tubes are too few or too alike in length to find the instrument's delay. "
+            "One would lower the speeds and hide a part of each loss, so pass delay= if it has any."
+        )
     start = State.at(centre, forward)
     descent = starts.layered(descent, trust, start)
     odds, flaw = starts.first_look(descent, trust, start)
@@ -110,8 +119,34 @@ def run(outset: Outset, settings: Settings) -> Fit:
             shallow = _restart(descent, last, priors.DEEP / 4).solution.evidence
             if evidence > shallow - 2 * priors.FIRM:
                 last, bounds = deep, _covering(bounds, doubts.interval(deep))
+    elif descent.forward.survey.is_volume and (plain := _plainer(outset, last, settings)):
+        ratio = _misfit(plain, descent) / _misfit(last, descent)
+        if ratio < priors.RIVAL:
+            last, bounds = plain if ratio <= 1 else last, _covering(bounds, doubts.interval(plain))
     warnings = (*warnings, *doubts.about(descent, odds, trust, last, bounds))
-    return replace(_fit(last, shots, bounds, warnings), from_silence=bool(outset.warnings))
+    return replace(_fit(last, shots, bounds, warnings), from_silence=outset.from_silence)
+
+
+def _plainer(outset: Outset, found: Stage, settings: Settings) -> Stage | None:
+    """A run without the delay and the grain that a strong picture has taken on, if it has.
+
+    Waves that go round a very slow bed look like both to the first step, whose rays are straight.
+    """
+    descent, (choices, ends, _) = outset.descent, outset.descent.unknowns
+    added = (found.state.terms != choices[0].means) & (choices[0].deviations == 0)
+    if not (added.any() and np.ptp(found.state.picture) > priors.DEEP):
+        return None
+    prior = _smoothness(descent.forward.survey, settings, np.ones(descent.forward.grid.shape))
+    plain = Descent(descent.forward, prior, Unknowns(choices[:1], ends, ()))
+    plain = starts.layered(plain, outset.trust, outset.start)
+    return _last(plain.steps(outset.trust, outset.start), settings)
+
+
+def _misfit(stage: Stage, descent: Descent) -> float:
+    (times, weights), state = stage.trust.merged(), stage.state
+    delays = state.estimate.delay + descent.unknowns.ends @ state.own
+    errors = state.arrivals[stage.trust.pairs] + delays - times
+    return math.sqrt(weights @ errors**2 / weights.sum())
 
 
 def _restart(descent: Descent, plain: Stage, depth: float) -> Stage:

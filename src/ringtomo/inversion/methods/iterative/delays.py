@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, sparse, special
+from scipy import sparse, special
 
 from ringtomo.inversion.forward import Estimate
 from ringtomo.inversion.priors import FIRM, HALF_TRUST, LEAST_NOISE
-from ringtomo.inversion.robust import robust_fit, standard_deviation
+from ringtomo.inversion.robust import robust_fit, sound_time, standard_deviation
 from ringtomo.inversion.survey import Floats, Indices, Survey
 
 
@@ -37,18 +37,17 @@ def of_shots(survey: Survey) -> Floats:
 def of_log(survey: Survey) -> float | None:
     """What the instrument adds to a log, if its pairs of tubes differ enough in length to tell.
 
-    Each pair is sound over most of its depth, so its median time is the delay and its length at
-    one speed. A picture could as well draw slow sleeves round the tubes, from head to toe.
+    Where a pair is sound, its time is the delay and its length at one speed.
+    A picture could as well draw slow sleeves round the tubes, from head to toe.
     """
     if not survey.is_log or (tubes := survey.scan.tubes) is None:
         return None
     sources, receivers = np.nonzero(survey.live)
     ends = np.sort(tubes[survey.order][[sources, receivers]], axis=0)
     kinds = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
-    lengths, times = (
-        np.array(ndimage.median(table[survey.live], kinds, range(kinds.max() + 1)))
-        for table in (survey.distances, survey.times)
-    )
+    pairs = [(sources[kinds == k], receivers[kinds == k]) for k in range(kinds.max() + 1)]
+    lengths = np.array([np.median(survey.distances[pair]) for pair in pairs])
+    times = np.array([sound_time(survey.times[pair])[0] for pair in pairs])
     if len(lengths) < 4 or np.ptp(lengths) < 0.2 * lengths.max():
         return None
     line = np.column_stack([lengths, np.ones_like(lengths)])
