@@ -57,11 +57,11 @@ docs: $(VENV)/.installed-docs
 # The manual's pictures of the examples and of the tutorial. pdftoppm is in poppler-utils.
 pictures: $(VENV)/.installed
 	$(BIN)/ringtomo-reconstruct example:oak hydra.run.dir=outputs/pictures/oak overwrite=true
-	pdftoppm -png -singlefile -r 150 -x 60 -y 284 -W 1120 -H 864 outputs/pictures/oak/report.pdf docs/images/oak
+	pdftoppm -png -singlefile -r 150 -x 60 -y 264 -W 1120 -H 864 outputs/pictures/oak/report.pdf docs/images/oak
 	$(BIN)/ringtomo-reconstruct example:bath hydra.run.dir=outputs/pictures/bath overwrite=true
 	cp outputs/pictures/bath/tomogram.png docs/images/bath.png
 	$(BIN)/ringtomo-plan ring_radius=0.3 n_sensors=12 hydra.run.dir=outputs/pictures/plan overwrite=true
-	pdftoppm -png -singlefile -r 110 -x 45 -y 258 -W 820 -H 550 outputs/pictures/plan/report.pdf docs/images/plan
+	pdftoppm -png -singlefile -r 110 -x 45 -y 236 -W 820 -H 540 outputs/pictures/plan/report.pdf docs/images/plan
 	$(BIN)/python docs/tools/run_tutorial.py
 
 bench: $(VENV)/.installed-peers
