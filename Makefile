@@ -57,7 +57,7 @@ docs: $(VENV)/.installed-docs
 # The manual's pictures of the examples and of the tutorial. pdftoppm is in poppler-utils.
 pictures: $(VENV)/.installed
 	$(BIN)/ringtomo-reconstruct example:oak hydra.run.dir=outputs/pictures/oak overwrite=true
-	pdftoppm -png -singlefile -r 150 -x 60 -y 264 -W 1120 -H 864 outputs/pictures/oak/report.pdf docs/images/oak
+	pdftoppm -png -singlefile -r 150 -x 60 -y 274 -W 1120 -H 868 outputs/pictures/oak/report.pdf docs/images/oak
 	$(BIN)/ringtomo-reconstruct example:bath hydra.run.dir=outputs/pictures/bath overwrite=true
 	cp outputs/pictures/bath/tomogram.png docs/images/bath.png
 	$(BIN)/ringtomo-plan ring_radius=0.3 n_sensors=12 hydra.run.dir=outputs/pictures/plan overwrite=true

@@ -116,7 +116,7 @@ def test_a_refused_command_changes_no_byte(smoke, command, scan):
     smoke(HERE, "trainer.max_epochs=1", "lr_scheduler=cosine")
     before = contents()
     for cause, *arguments in [
-        ("overwrite=true", "report", ".", HERE),
+        ("would remove it", "report", ".", HERE),
         ("would remove it", "report", ".", HERE, "overwrite=true"),
         ("overwrite=true", "reconstruct", scan, HERE),
         (
