@@ -111,11 +111,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1, help="of the scans; the maps' is 0")
     parser.add_argument("--dimensions", type=int, default=2)
     options, overrides = parser.parse_known_args()
-    rig, run, maps = (
-        ringtomo.read_scan(options.scan, dimensions=options.dimensions),
-        options.folder / "run",
-        options.folder / "maps",
-    )
+    rig = ringtomo.read_scan(options.scan, dimensions=options.dimensions)
+    run = options.folder / "run"
+    maps = options.folder / "maps"
     length = np.ptp(rig.sensors, axis=0).max()
     grid = Grid.around(rig.sensors, length / (MAP_NODES[rig.dimensions] - 1))
     axes = [(axis - axis.mean()) / length * 2 for axis in grid.coordinates]

@@ -56,10 +56,8 @@ def in_water(folder: Path) -> None:
     print(f"The RMS error is {np.sqrt(np.nanmean(errors**2)):.2f} m/s.", picks.describe())
     sensors = np.load(folder / "object.npz")["sensors"]
     fine = Grid.around(1.05 * sensors, grid.spacing / 4)
-    speed, cell = (
-        grid.sample(np.nan_to_num(truth["speed"], nan=1500), fine.nodes),
-        (fine.spacing,) * 2,
-    )
+    speed = grid.sample(np.nan_to_num(truth["speed"], nan=1500), fine.nodes)
+    cell = (fine.spacing,) * 2
     nodes = np.rint((sensors - fine.origin) / fine.spacing).astype(int)
     paces = [
         fine.sample(eikonalfm.factored_fast_marching(speed, tuple(n), cell, 2), sensors)

@@ -54,10 +54,8 @@ def mends(card: Any, settings: Settings) -> list[str]:
         choice = f"model={named[0]}" if named else f"model.net._target_={net['_target_']}"
         return [*trained * needs_data, choice]
     sizes = {key: getattr(card.simulator, key, None) for key in ("n_sensors", "n_rho")}
-    now, then = (
-        {"model.net": ours, "simulator": settings["simulator"]},
-        {"model.net": net, "simulator": sizes},
-    )
+    now = {"model.net": ours, "simulator": settings["simulator"]}
+    then = {"model.net": net, "simulator": sizes}
     return [f"{k}={v}" for k, v in leaves(then) if v is not None and dict(leaves(now)).get(k) != v]
 
 

@@ -36,10 +36,8 @@ def sweep(  # type: ignore[no-untyped-def]
 ):
     medium = tl.program_id(0).to(tl.int64)
     block, lanes = medium * tl.num_programs(1) + tl.program_id(1), tl.arange(0, LANES)[None, :]
-    solution, own = (
-        solutions + block * side * side * LANES + lanes,
-        sources + block * 4 * LANES + lanes,
-    )
+    solution = solutions + block * side * side * LANES + lanes
+    own = sources + block * 4 * LANES + lanes
     x, y = tl.load(own), tl.load(own + LANES)
     at_source, least = tl.load(own + 2 * LANES), tl.load(own + 3 * LANES)
     count, news = 0, 1
@@ -54,10 +52,8 @@ def sweep(  # type: ignore[no-untyped-def]
                 j = tl.where(count % 4 < 2, diagonal - along, side - 1 - diagonal + along)
                 node = i * side + j
                 live = tl.load(usable + node, along <= last, 0) != 0
-                here, there = (
-                    solution + node * LANES,
-                    tl.load(slowness + medium * side * side + node, live, 1.0),
-                )
+                here = solution + node * LANES
+                there = tl.load(slowness + medium * side * side + node, live, 1.0)
                 new, moved = relax(
                     here, side, live, i - x, j - y, there, at_source, least, walls + 4 * node
                 )

@@ -90,11 +90,9 @@ def _geometry(blocks: Blocks, device: torch.device) -> dict[str, Tensor]:
 
 def _solve(solver: Solver, media: Tensor) -> Tensor:
     """The times (B, sources, receivers) of media (B, nx, ny), as `Blocks.solve` finds them."""
-    blocks, known, values = (
-        solver.blocks,
-        _geometry(solver.blocks, media.device),
-        media.flatten(1).float(),
-    )
+    blocks = solver.blocks
+    known = _geometry(solver.blocks, media.device)
+    values = media.flatten(1).float()
     if solver.unrolled:
         matrix = solver.unrolled.slowness  # of four entries to a row
         nodes, shares = (

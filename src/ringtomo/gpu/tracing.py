@@ -45,10 +45,8 @@ class _Value:
     __and__, __or__, __invert__ = _operator("{} & {}"), _operator("{} | {}"), _operator("~{}")
     select = _operator("tl.where({}, {}, {})")
     # Unlike Triton's minimum, these drop a NaN on the left as the CPU's do.
-    min, max = (
-        _operator("tl.where({0} < {1}, {0}, {1})"),
-        _operator("tl.where({0} > {1}, {0}, {1})"),
-    )
+    min = _operator("tl.where({0} < {1}, {0}, {1})")
+    max = _operator("tl.where({0} > {1}, {0}, {1})")
 
 
 class _Node:
@@ -84,11 +82,9 @@ def traced(relax: Callable[[Any], list[Any]], name: str) -> Any:
     node = _Node()
     news = " | ".join(side.name for side in relax(node))
     body = "\n    ".join([*node.lines, f"return {node.stored.name}, {news}"])
-    source, file, scope = (
-        f"def {name}({_ARGUMENTS}):\n    {body}\n",
-        f"<{name}>",
-        {"tl": tl, "__name__": __name__},
-    )
+    source = f"def {name}({_ARGUMENTS}):\n    {body}\n"
+    file = f"<{name}>"
+    scope = {"tl": tl, "__name__": __name__}
     linecache.cache[file] = (
         len(source),
         None,

@@ -127,10 +127,8 @@ class Forward:
     @cached_property
     def _lines(self) -> sparse.csr_array:
         if self.survey.is_volume:  # which has no hollow for them to go round
-            ends, lengths = (
-                self.survey.sensors[np.array(self.survey.pairs)],
-                self.survey.acquisition.lengths,
-            )
+            ends = self.survey.sensors[np.array(self.survey.pairs)]
+            lengths = self.survey.acquisition.lengths
             count = int(2 * lengths.max() / self.grid.spacing) + 2
             points = np.linspace(ends[0], ends[1], 2 * count + 1, axis=1)[:, 1::2].reshape(-1, 3)
             reading = Multilinear(

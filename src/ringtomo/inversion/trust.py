@@ -157,20 +157,16 @@ def _median(values: Floats) -> Floats:
 def _faulty_sensors(errors: Floats) -> Flags:
     """(k,) those whose errors (k, k) are mostly a large part of a pick, and far past the rest's."""
     rows = np.ma.masked_invalid(np.abs(np.hstack([errors, errors.T])))
-    typical, partners = (
-        np.ma.median(rows, axis=1),
-        np.isfinite(np.fmin(errors, errors.T)).sum(axis=1),
-    )
+    typical = np.ma.median(rows, axis=1)
+    partners = np.isfinite(np.fmin(errors, errors.T)).sum(axis=1)
     return np.ma.filled(typical > max(0.7, 10 * np.ma.median(typical)), False) & (partners > 2)
 
 
 def _stray_delays(errors: Floats) -> Floats:
     """(k,) what most of each sensor's errors (k, k) share, where that is far past their scatter."""
     rows = np.ma.masked_invalid(np.hstack([errors, errors.T]))
-    shared, partners = (
-        np.ma.median(rows, axis=1),
-        np.isfinite(np.fmin(errors, errors.T)).sum(axis=1),
-    )
+    shared = np.ma.median(rows, axis=1)
+    partners = np.isfinite(np.fmin(errors, errors.T)).sum(axis=1)
     scatter = np.ma.median(np.abs(rows - shared[:, None]), axis=1)
     return np.ma.filled(shared * ((np.abs(shared) > 3 * scatter) & (partners > 2)), 0)
 

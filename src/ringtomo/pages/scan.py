@@ -59,10 +59,8 @@ def compose(
     abouts = [tomogram.scan.about for tomogram in tomograms]
     names = [label(", ".join(filter(None, [a.title, a.ring]))) for a in abouts]
     if len(tomograms) > 1:
-        usual, names = (
-            f"{len(names)} scans",
-            [name or f"Scan {k}" for k, name in enumerate(names, 1)],
-        )
+        usual = f"{len(names)} scans"
+        names = [name or f"Scan {k}" for k, name in enumerate(names, 1)]
     else:
         usual, names = names[0] or "Section", [names[0] * bool(title and title != names[0])]
     subjects = [_subject(*pair, scale) for pair in zip(names, tomograms, strict=True)]

@@ -49,11 +49,9 @@ def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) ->
 
     Past ``reach`` a vector is only known to be longer than that, which saves most of the work.
     """
-    edge, vectors, near = (
-        shapely.LinearRing(polygon),
-        np.zeros(points.shape),
-        ~contains(polygon, points),
-    )
+    edge = shapely.LinearRing(polygon)
+    vectors = np.zeros(points.shape)
+    near = ~contains(polygon, points)
     if reach < np.inf:
         vectors[near] = 2 * reach
         near[near] = shapely.intersects_xy(edge.buffer(1.2 * reach, quad_segs=2), points[near])

@@ -42,10 +42,8 @@ class Plan:
         """(nx, ny) in m, the diameter from which a round flaw is found nine times in ten."""
         survey = self._survey
         among = survey.sample(flaws.MOST_PAIRS)
-        found, paths = (
-            flaws.Flaws(survey, np.array(survey.pairs)[:, among]),
-            survey.paths[survey.pairs][among],
-        )
+        found = flaws.Flaws(survey, np.array(survey.pairs)[:, among])
+        paths = survey.paths[survey.pairs][among]
         # The inversion takes the noise to be the same in every pick, and fits a level and a delay.
         weight = len(survey.pairs[0]) / np.sum((self.noise * paths) ** 2)
         design = np.column_stack([paths, 0 * paths + priors.DELAYS[1].deviation * np.median(paths)])
@@ -72,10 +70,8 @@ class Plan:
         """A flaw's centre (2,) and diameter, where the map has that quantile, and its picture."""
         size, survey = np.nanquantile(self.smallest, quantile), self._survey
         centre = self.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(self.smallest - size))]
-        forward, disc = (
-            Forward(survey, 128),
-            flaws.Disc(survey.place(centre), float(size / 2 / survey.radius)),
-        )
+        forward = Forward(survey, 128)
+        disc = flaws.Disc(survey.place(centre), float(size / 2 / survey.radius))
         times = forward.arrivals(Estimate(np.log1p(self._slowing * disc.painted(forward.grid))))
         times *= survey.time_unit * np.random.default_rng(0).normal(1, self.noise, times.shape)
         timed = np.isfinite(self.layout.times)

@@ -29,11 +29,8 @@ def legible(text: str) -> bool:
 
 def font_file(family: str, bold: bool = False) -> str:
     """The path of one of those families."""
-    return str(
-        font_manager.findfont(
-            font_manager.FontProperties(family=[family], weight="bold" if bold else "normal")
-        )
-    )
+    wanted = font_manager.FontProperties(family=[family], weight="bold" if bold else "normal")
+    return str(font_manager.findfont(wanted))
 
 
 def text_width(text: str, size: float) -> float:

@@ -32,10 +32,8 @@ def first_picture(places: Floats, times: Floats) -> Floats:
     A curve through time against distance goes with it, for what straight rays cannot explain:
     waves that dive under a line of geophones, or leave an antenna at a steep angle.
     """
-    lengths, known = (
-        np.linalg.norm(places[:, 0] - places[:, 1], axis=1),
-        np.flatnonzero(np.isfinite(times)),
-    )
+    lengths = np.linalg.norm(places[:, 0] - places[:, 1], axis=1)
+    known = np.flatnonzero(np.isfinite(times))
     if len(known) < 8:
         return lengths * np.median(times[known] / lengths[known])
     some = np.random.default_rng(0).permutation(known)[:_MOST_FITTED]

@@ -68,10 +68,8 @@ def _gathers(traces: Traces) -> Iterator[tuple[slice, np.ndarray]]:
 
 def _draw(axes: Axes, picks: Any, rows: slice, samples: np.ndarray, end: int) -> None:
     traces, onsets = picks.traces, picks.onsets[rows]
-    (factor, unit), picked = (
-        time_unit(np.array([traces.n_samples * traces.dt])),
-        np.isfinite(onsets),
-    )
+    factor, unit = time_unit(np.array([traces.n_samples * traces.dt]))
+    picked = np.isfinite(onsets)
     first, last = 0, traces.n_samples
     if picked.any():
         ends = np.array(

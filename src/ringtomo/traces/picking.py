@@ -69,10 +69,8 @@ def pick(
         if background_speed is None:
             background_speed = _speed(water, plain)
             notes.append(f"The reference's own picks gave its speed, {background_speed:.1f} m/s.")
-        onsets, faults = (
-            plain.times + delays,
-            np.where(faults, faults, _NO_WATER * (plain.faults > 0)),
-        )
+        onsets = plain.times + delays
+        faults = np.where(faults, faults, _NO_WATER * (plain.faults > 0))
         times = (
             traces.distances / background_speed + delays * traces.dt + traces.starts - water.starts
         )
@@ -136,10 +134,8 @@ def _picked(traces: Traces, progress: bool) -> _Found:
 def _clipped(samples: np.ndarray, times: Floats, period: float) -> Flags:
     """(n,) whether the first swing runs steeply into a flat top. A later one does no harm."""
     at = (np.rint(times)[:, None] + np.arange(-1, 0.6 * period + 2)).clip(0, samples.shape[1] - 1)
-    swing, span = (
-        np.take_along_axis(samples, at.astype(int), axis=1),
-        np.ptp(samples, axis=1)[:, None],
-    )
+    swing = np.take_along_axis(samples, at.astype(int), axis=1)
+    span = np.ptp(samples, axis=1)[:, None]
     at_limit = (swing == samples.max(axis=1)[:, None]) | (swing == samples.min(axis=1)[:, None])
     is_flat = (
         at_limit[:, 1:-2] & (swing[:, 1:-2] == swing[:, 2:-1]) & (swing[:, 1:-2] == swing[:, 3:])

@@ -104,9 +104,8 @@ def _on_the_layout(survey: Survey, fit: Fit) -> Iterator[str]:
             f"There are no picks at {survey.naming(together)}, which stand together. A flaw there "
             "could be what silenced them."
         )
-    if not survey.is_volume and (gap := survey.widest_gap(live)) > max(
-        100, 400 / len(survey.sensors)
-    ):
+    widest = max(100, 400 / len(survey.sensors))
+    if not survey.is_volume and (gap := survey.widest_gap(live)) > widest:
         # Boreholes leave wide gaps too, but rays run along them.
         seen = ConvexHull(survey.sensors[live], qhull_options="QJ").volume if len(live) > 2 else 0
         if seen < 0.95 * abs(polygon.signed_area(survey.outline)):

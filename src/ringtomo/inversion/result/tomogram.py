@@ -163,9 +163,7 @@ class Tomogram:
         bound, found = self.speed if self.speed_high is None else self.speed_high, []
         for label in range(1, count + 1):
             at, d = np.nonzero(labels == label), labels.ndim
-            width = self.grid.spacing * (2 * d * len(at[0]) / np.pi) ** (
-                1 / d
-            )  # a disc's or a ball's
+            width = self.grid.spacing * (2 * d * len(at[0]) / np.pi) ** (1 / d)  # were it round
             middle = (axis[own].mean() for axis, own in zip(self.axes, at, strict=True))
             values = map(float, (*middle, width, np.median(bound[at])))
             found.append(SlowRegion(*values) if d == 2 else SlowBody(*values))

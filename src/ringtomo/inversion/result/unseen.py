@@ -22,10 +22,8 @@ def coverage(survey: Survey, fit: Fit) -> tuple[Floats, Floats]:
     """
     forward, among = Forward(survey, most=COARSE), survey.sample(MOST_RAYS)
     grid, field = forward.grid, fit.estimate.log_slowness
-    field, inside = (
-        Grid.centred(field.shape).sample(field, grid.nodes),
-        polygon.contains(survey.outline, grid.nodes),
-    )
+    field = Grid.centred(field.shape).sample(field, grid.nodes)
+    inside = polygon.contains(survey.outline, grid.nodes)
     weights = fit.trust.merged()[1][among].astype(np.float32)
     blur = max(1.4 / len(survey.sensors), 0.04 + 0.06 * survey.is_volume)  # so that no gaps show
     blur *= survey.span / grid.spacing

@@ -47,10 +47,8 @@ class Shapes:
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """The perturbation (n, n)."""
         rng, axis = np.random.default_rng(parameters[0]), Grid.square(n).axes[0]
-        habitat, (low, high) = (
-            self.habitat(parameters),
-            check_span("phantom.contrast", self.contrast),
-        )
+        habitat = self.habitat(parameters)
+        low, high = check_span("phantom.contrast", self.contrast)
         # Bodies in water are mostly faint, and flaws in a solid mostly strong.
         skew = {"bath": 1.8, "solid": 0.25, "ground": 0.55, "any": 0.5}[habitat]
         contrast = low * (high / low) ** (rng.random() ** skew)
@@ -90,10 +88,8 @@ class Shapes:
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
         """The perturbation on a grid in 3-D: beds, and lumps in proportion to its shortest side."""
         rng, halves = np.random.default_rng(parameters[0]), abs(np.array(grid.origin))
-        habitat, (low, high) = (
-            self.habitat(parameters),
-            check_span("phantom.contrast", self.contrast),
-        )
+        habitat = self.habitat(parameters)
+        low, high = check_span("phantom.contrast", self.contrast)
         contrast = low * (high / low) ** (rng.random() ** (0.25 if habitat == "solid" else 0.5))
         axes = [axis / halves.min() for axis in grid.axes]
         points = grid.nodes / halves.min() + 0.08 * rng.random() * shifts(rng, axes, 4)
@@ -109,10 +105,8 @@ class Shapes:
             )
             if contrast > 0.25 and rng.random() < self.voids:
                 value = _SLOWEST / contrast
-            centre, turn = (
-                rng.uniform(-0.8, 0.8, 3) * halves / halves.min(),
-                np.linalg.qr(rng.normal(size=(3, 3)))[0],
-            )
+            centre = rng.uniform(-0.8, 0.8, 3) * halves / halves.min()
+            turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]
             sizes = _on_a_log_scale(rng, 0.22, 0.6) * np.exp(rng.normal(0, 0.25, 3))
             radius = np.linalg.norm((points - centre) @ turn / sizes, axis=-1)
             field += (

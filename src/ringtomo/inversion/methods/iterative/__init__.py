@@ -99,10 +99,8 @@ def begin(survey: Survey, settings: Settings) -> Outset:
     odds, flaw = starts.first_look(descent, trust, start)
     centre = centre + flaw * (settings.prior != "smooth")
     for disc, warning in flaws.silencing(survey):
-        odds, centre = (
-            math.inf,
-            np.maximum(centre, start.centre + priors.DEEP * disc.painted(forward.grid)),
-        )
+        odds = math.inf
+        centre = np.maximum(centre, start.centre + priors.DEEP * disc.painted(forward.grid))
         warnings.append(warning)
     return Outset(descent, trust, State.at(centre, forward), odds, shots, tuple(warnings))
 

@@ -102,10 +102,8 @@ def _culprits(descent: Descent, trust: Trust, last: Stage) -> Indices:
 def _suspects(descent: Descent, stage: Stage) -> Indices:
     """The two sensors whose picks are farthest from one speed's, if the first stands out."""
     (state, trust, *_), survey = stage, descent.forward.survey
-    (times, credence), plain = (
-        trust.merged(),
-        descent.forward.plain(state.estimate.grain)[survey.pairs],
-    )
+    times, credence = trust.merged()
+    plain = descent.forward.plain(state.estimate.grain)[survey.pairs]
     times = times - state.estimate.delay - descent.unknowns.ends @ state.own
     squares = credence * (times - np.median(state.arrivals[survey.pairs] / plain) * plain) ** 2
     ends = np.concatenate(trust.pairs)

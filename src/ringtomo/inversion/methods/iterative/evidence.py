@@ -127,10 +127,8 @@ class _Process:
         terms, own, noise, scale, own_scale = tuning
         sizes = np.r_[terms.deviations, np.full(len(own), own_scale)] / noise
         design = np.hstack([self._columns, self._ends[:, own]]) * sizes
-        variances, rest = (
-            1 + (scale / noise) ** 2 * self._spectrum,
-            data - self._columns @ terms.means,
-        )
+        variances = 1 + (scale / noise) ** 2 * self._spectrum
+        rest = data - self._columns @ terms.means
         seen = design / variances[:, None]
         gain = np.linalg.solve(np.eye(len(sizes)) + design.T @ seen, seen.T)
         standard, delays = gain @ rest, np.zeros(self._ends.shape[1])
