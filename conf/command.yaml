@@ -15,6 +15,6 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}-sweep
   help:
     app_name: ringtomo-${hydra.job.name}
-    header: "${hydra.help.app_name} [KEY=VALUE ...]"
+    header: ${hydra.help.app_name}
     footer: Add --multirun to sweep over KEY=A,B. --hydra-help lists Hydra's own flags.
     template: "${hydra.help.header}\n\n${described:${hydra.runtime.choices}}\n\n${hydra.help.footer}"

@@ -54,3 +54,6 @@ trainer:
 hydra:
   job:
     name: evaluate
+  help:
+    header: "ringtomo-evaluate CHECKPOINT [KEY=VALUE ...]\n\nTest a trained net again, perhaps on other data."
+    footer: See docs/training.md.

@@ -10,5 +10,7 @@ shards: null # simulate in this many pieces; with cluster=slurm, each is a job
 hydra:
   job:
     name: generate
+  help:
+    header: "ringtomo-generate [KEY=VALUE ...]\n\nSimulate a data set. It takes the choices of ringtomo-train, as experiment=paper."
   run:
     dir: . # the data set is all that this command writes

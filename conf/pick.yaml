@@ -24,5 +24,5 @@ hydra:
   job:
     name: pick
   help:
-    header: "ringtomo-pick FILE [FILE ...] [KEY=VALUE ...]"
+    header: "ringtomo-pick FILE [FILE ...] [KEY=VALUE ...]\n\nPick the first arrivals of waveforms."
     footer: See docs/waveforms.md.

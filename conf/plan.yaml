@@ -26,4 +26,5 @@ hydra:
   job:
     name: plan
   help:
+    header: "ringtomo-plan [SCAN] [KEY=VALUE ...]\n\nSay what a layout of sensors could miss."
     footer: See docs/planning.md.

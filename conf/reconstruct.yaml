@@ -52,5 +52,5 @@ hydra:
   job:
     name: reconstruct
   help:
-    header: "ringtomo-reconstruct FILE [FILE ...] [KEY=VALUE ...]"
+    header: "ringtomo-reconstruct FILE [FILE ...] [KEY=VALUE ...]\n\nImage scans, from their picks or their waveforms."
     footer: See docs/scans.md, scan-files.md, waveforms.md, volumes.md and tree-page.md.

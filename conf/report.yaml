@@ -9,4 +9,4 @@ hydra:
   job:
     name: report
   help:
-    header: "ringtomo-report DIR [hydra.run.dir=FOLDER]"
+    header: "ringtomo-report DIR [hydra.run.dir=FOLDER]\n\nSet the runs in a folder side by side, in a page and a table."

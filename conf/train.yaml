@@ -64,4 +64,5 @@ hydra:
   job:
     name: train
   help:
-    footer: "These groups take another choice, as model=unet:\n\n$APP_CONFIG_GROUPS\nAdd --multirun to sweep over KEY=A,B."
+    header: "ringtomo-train [KEY=VALUE ...]\n\nTrain a net and test it. Each of these groups takes a choice, as model=unet.\n\n$APP_CONFIG_GROUPS"
+    footer: Add --multirun to sweep over KEY=A,B. See docs/training.md.

@@ -1,5 +1,6 @@
 """ringtomo-reconstruct on wood, and on several scans. The method is replaced by a made-up map."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -109,3 +110,11 @@ def test_every_ring_of_a_file_is_imaged_unless_one_is_chosen(command, asked):
 def test_a_mistake_is_refused_before_any_work(command, asked, arguments, cause):
     pit("oak.pit")
     assert cause in command("reconstruct", *arguments).error and not asked
+
+
+@pytest.mark.parametrize("name", ["reconstruct", "pick", "plan", "report", "evaluate"])
+def test_help_says_what_each_setting_means(command, name):
+    settings = re.findall(
+        r"(?m)^(\w+): (?!\$|\{|#)(.*)", command(name, "--help").out.split("\nWith ")[0]
+    )
+    assert len(settings) > 1 and [key for key, rest in settings if " # " not in rest] == []

@@ -37,8 +37,9 @@ def groups() -> list[str]:
 
 def described(command: str, choices: Mapping[str, str | None]) -> str:
     """For ``--help``: a command's settings and those of its chosen configs, with their comments."""
-    names = [*["train"] * (command == "generate"), command, "command"]
-    parts = []
+    names, parts = [command, "command"], []
+    if command == "generate":  # of all that it shares with training, these make a data set
+        choices = {group: choices.get(group) for group in ("data", "phantom", "simulator")}
     for name in [*names, *sorted(f"{group}/{choice}" for group, choice in choices.items())]:
         if not name.startswith("hydra/") and (path := _FOLDER / f"{name}.yaml").is_file():
             text = re.sub(

@@ -31,6 +31,9 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
     if tomogram.uniform:
         one = speed(tomogram, float(np.nanmedian(tomogram.speed)))
         yield f"No picture explains the picks better than one speed, {one}."
+    elif tomogram.damaged_share is None:
+        ends = (speed(tomogram, end) for end in np.nanquantile(tomogram.speed, [0.001, 0.999]))
+        yield "The picture runs from {} to {}.".format(*ends)
     if tomogram.hidden_flaw:
         usual, worst = map(length, tomogram.hidden_flaw)
         yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
@@ -42,11 +45,11 @@ def on_the_object(tomogram: "ringtomo.Tomogram") -> Iterator[str]:
     if tomogram.directions is not None:
         fast, slow = ("({:z.2f}, {:z.2f}, {:z.2f})".format(*way) for way in tomogram.directions)
         share = 1 / (1 + tomogram.anisotropy)
-        yield f"Speeds are along {fast}, the fastest way; along {slow} they are {share:.0%} of it."
+        yield f"Waves are fastest along {fast}, as drawn, and {share:.0%} as fast along {slow}."
     elif tomogram.anisotropy:
         grain = "the radius" if tomogram.beds is None else f"beds at {tomogram.beds:z.0f}° to +x"
         share = 1 / (1 + tomogram.anisotropy)
-        yield f"Speeds are along {grain}; across that they are {share:.0%} of it."
+        yield f"Waves are fastest along {grain}, as drawn, and {share:.0%} as fast across that."
     if (shares := tomogram.changed_shares) is not None:
         told = "Since the baseline, {:.0%} has slowed beyond doubt, and {:.0%} has quickened."
         yield told.format(*shares)

@@ -104,7 +104,7 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
         n for n in ends.receivers.notes if n not in ends.sources.notes
     )
     if merged:
-        notes += (f"Sources and receivers at the same place became one sensor: {merged}.",)
+        notes += (f"At {merged} places, a source and a receiver became one sensor.",)
     if unit and not (ends.sources.unit and ends.receivers.unit):
         notes += (f"Of sources and receivers only one set has a unit; both were read in {unit}.",)
 
