@@ -42,10 +42,6 @@ class Outset(NamedTuple):
     shots: Floats | None
     warnings: tuple[str, ...]
 
-    @property
-    def from_silence(self) -> bool:
-        return bool(self.warnings) and not self.descent.forward.survey.is_log
-
 
 def invert(survey: Survey, settings: Settings) -> Tomogram:
     """The estimate that explains a survey."""
@@ -89,11 +85,6 @@ def begin(survey: Survey, settings: Settings) -> Outset:
     is_unknown = delayed and settings.known_delay is None
     centre = math.log(survey.speed / survey.scan.typical_speed) * is_unknown * ones
     trust, warnings = Trust.screened(survey, shots).hastened(survey)
-    if survey.is_log and is_unknown and delays.of_log(survey) is None:
-        warnings.append(
-            "The pairs of tubes are too few or too alike in length to find the instrument's delay. "
-            "One would lower the speeds and hide a part of each loss, so pass delay= if it has any."
-        )
     start = State.at(centre, forward)
     descent = starts.layered(descent, trust, start)
     odds, flaw = starts.first_look(descent, trust, start)
@@ -121,8 +112,9 @@ def run(outset: Outset, settings: Settings) -> Fit:
         ratio = _misfit(plain, descent) / _misfit(last, descent)
         if ratio < priors.RIVAL:
             last, bounds = plain if ratio <= 1 else last, _covering(bounds, doubts.interval(plain))
+    warnings = (*warnings, *doubts.about_a_log(descent.forward.survey, settings))
     warnings = (*warnings, *doubts.about(descent, odds, trust, last, bounds))
-    return replace(_fit(last, shots, bounds, warnings), from_silence=outset.from_silence)
+    return replace(_fit(last, shots, bounds, warnings), from_silence=bool(outset.warnings))
 
 
 def _plainer(outset: Outset, found: Stage, settings: Settings) -> Stage | None:

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, special
 
+from ringtomo.inversion.fit import Settings
 from ringtomo.inversion.forward import regrid
+from ringtomo.inversion.methods.iterative.delays import of_log
 from ringtomo.inversion.methods.iterative.descent import Descent, Stage
 from ringtomo.inversion.methods.iterative.starts import first_look
 from ringtomo.inversion.methods.iterative.step import State
 from ringtomo.inversion.priors import FAINT, FIRM, HALF_TRUST
 from ringtomo.inversion.robust import standard_deviation
-from ringtomo.inversion.survey import Floats, Indices
+from ringtomo.inversion.survey import Floats, Indices, Survey
 from ringtomo.inversion.trust import Trust
 
 EDGES = 0.4
@@ -85,6 +87,16 @@ def about(
         yield (
             f"This picture rests on {survey.naming(few)}: one speed explains all the other picks. "
             "A wrong position or a loose contact would look the same, so check those."
+        )
+
+
+def about_a_log(survey: Survey, settings: Settings) -> Iterator[str]:
+    """A sentence, if it is one whose delay was left to picks that cannot give it."""
+    is_unknown = settings.delay is not False and settings.known_delay is None
+    if survey.is_log and is_unknown and of_log(survey) is None:
+        yield (
+            "The pairs of tubes are too few or too alike in length to find the instrument's delay. "
+            "One would lower the speeds and hide a part of each loss, so pass delay= if it has any."
         )
 
 
