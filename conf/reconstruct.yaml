@@ -12,9 +12,9 @@ baseline: null # an earlier scan of the same section, to show the change since t
 export: null # the maps for other programs, as [vti,csv,tif] for ParaView, a spreadsheet and a GIS
 north: null # the sensor on the north side, or an angle from +x as 90deg; by default the file's
 
-method: null # iterative, fbp, network or trunk; by default trunk for wood, else whichever suits the scan
+method: null # iterative, fbp, network or trunk; by default trunk for wood, else the iterative method and then a net
 prior: null # edges (the default) or smooth
-delay: null # what the instrument adds to every pick, as 20us; or whether to fit that; null lets the picks decide
+delay: null # what the instrument adds to every pick, as 20us; or whether to fit that; or shots, if no shot's time zero is known; null lets the picks decide
 anisotropy: null # whether to fit waves being faster along the radius, or along beds; likewise
 sound_speed: null # for wood: that of a sound tree of this kind along the radius, in m/s
 checkpoint: null # for network or trunk: a file, a run folder, or pretrained:NAME

@@ -26,7 +26,7 @@ seed: 0 # initialisation, order, augmentation and training noise
 noise: 0.0 # 0.02 is 2% of the total time; [0,0.1] draws each sample's level
 resume: null # a run folder, a checkpoint, or auto
 weights: null # start a new run from these: a checkpoint, a run folder or pretrained:NAME
-warm_start: null # the same, but only if they fit the net, and with none of their settings
+warm_start: null # the same, but only if they fit the net, and with none of their settings; of a list, the first that fit
 compile: false # torch.compile the net
 test_sets: {} # further test sets by name, each as changes to phantom, simulator, noise or data
 

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from ringtomo.data.ring import RingShowing
     from ringtomo.experiment.api import evaluate, generate, train
     from ringtomo.exporting import export
-    from ringtomo.inversion import Tomogram, reconstruct
+    from ringtomo.imaging.reconstruction import reconstruct
+    from ringtomo.imaging.tomogram import Tomogram
     from ringtomo.nets.checkpoint import load_model
     from ringtomo.nets.model import new_model
     from ringtomo.physics.eikonal import traveltimes
@@ -68,7 +69,7 @@ _HOMES = {
     "Simulator": "ringtomo.physics.simulator",
     "Stage": "ringtomo.training.callbacks",
     "StagedSchedule": "ringtomo.training.callbacks",
-    "Tomogram": "ringtomo.inversion",
+    "Tomogram": "ringtomo.imaging.tomogram",
     "evaluate": "ringtomo.experiment.api",
     "export": "ringtomo.exporting",
     "generate": "ringtomo.experiment.api",
@@ -76,7 +77,7 @@ _HOMES = {
     "new_model": "ringtomo.nets.model",
     "pick": "ringtomo.traces.picking",
     "read_scan": "ringtomo.scans",
-    "reconstruct": "ringtomo.inversion",
+    "reconstruct": "ringtomo.imaging.reconstruction",
     "train": "ringtomo.experiment.api",
     "traveltimes": "ringtomo.physics.eikonal",
     "write_page": "ringtomo.trees.page.writing",

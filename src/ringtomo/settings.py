@@ -35,4 +35,4 @@ def merged(base: Settings, changes: Settings) -> Settings:
 
 def is_plain(prior: object, delay: object, anisotropy: object) -> bool:
     """Whether none of these settings of a reconstruction asks for the iterative method."""
-    return prior is None and anisotropy is None and not isinstance(delay, bool)
+    return prior is None and anisotropy is None and not isinstance(delay, bool) and delay != "shots"

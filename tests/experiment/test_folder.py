@@ -40,7 +40,7 @@ def scan(command, monkeypatch):
     from matplotlib.figure import Figure
 
     from ringtomo.cli import results
-    from ringtomo.inversion.result import products
+    from ringtomo.pages import files as products
 
     monkeypatch.setattr(products, "figure", lambda *_: Figure((0.1, 0.1)))
     monkeypatch.setattr(results.scan, "compose", lambda *_: None)

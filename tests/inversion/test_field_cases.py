@@ -9,8 +9,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, read_scan, reconstruct
-from ringtomo.inversion.result.products import figure
-from ringtomo.inversion.result.wording import describe
+from ringtomo.pages.figure import figure
+from ringtomo.pages.wording import describe
 from ringtomo.physics.ring.geometry import ring
 
 AXIS = np.linspace(-1.1, 1.1, 111)

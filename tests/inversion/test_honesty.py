@@ -8,9 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
-from ringtomo.inversion.result.wording import describe
-from ringtomo.inversion.survey import Survey
-from ringtomo.inversion.trust import Trust
+from ringtomo.pages.wording import describe
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.ring.geometry import ring
 

@@ -10,7 +10,7 @@ from pypdf import PdfReader
 from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct, write_page
-from ringtomo.inversion.result.products import figure
+from ringtomo.pages.figure import figure
 from ringtomo.physics.ring.geometry import ring
 
 SENSORS = 0.3 * ring(12)

@@ -50,6 +50,8 @@ def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[Job], l
     options = {
         k: examples.locate(v) for k, v in options.items() if v is not None and v is not False
     }
+    if settings["delay"] == "shots":
+        options["triggered"] = False
     paths = files_of(files, [*options.values(), settings["baseline"]], _may_be_a_scan)
     surveys = _surveys([path for path in paths if holds_waveforms(path)], options)
     if not surveys and (unused := options.keys() & _FOR_WAVEFORMS):
@@ -127,7 +129,11 @@ def _picked(
 
     later = {key: value for key, value in options.items() if key in _FOR_THEIR_SCAN}
     try:
-        picks = pick(paths, **{k: v for k, v in options.items() if k not in later}, progress=True)
+        picks = pick(
+            paths,
+            **{k: v for k, v in options.items() if k not in (*later, "triggered")},
+            progress=True,
+        )
         yield 0, picks.scan(**later), picks
     except InputError as error:
         yield 0, error, None

@@ -86,7 +86,7 @@ def _read(settings: Settings) -> tuple[list["Job"], list[str], "ringtomo.Scan | 
     )
     if refusals or len(earlier) > 1:
         raise InputError(refusals[0] if refusals else "baseline holds several scans; pass ring=.")
-    from ringtomo.inversion.result.tomogram import require_overlap
+    from ringtomo.inversion.tomogram import require_overlap
 
     for job in jobs:
         require_overlap(job.scan, earlier[0].scan)

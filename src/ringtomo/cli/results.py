@@ -8,13 +8,13 @@ from pathlib import Path
 from ringtomo.cli.batch import Job
 from ringtomo.cli.saving import saver
 from ringtomo.experiment.folder import Claim
-from ringtomo.inversion import Tomogram
-from ringtomo.inversion.result.exports import export_names
-from ringtomo.inversion.result.products import PRODUCTS
-from ringtomo.inversion.result.wording import describe
+from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.pages import scan
+from ringtomo.pages.exports import export_names
+from ringtomo.pages.files import PRODUCTS
 from ringtomo.pages.index import INDEX, Row, write_index
 from ringtomo.pages.volume import VIEWER
+from ringtomo.pages.wording import describe
 from ringtomo.pages.writing import PAGES, write
 from ringtomo.settings import Settings
 from ringtomo.trees import heights

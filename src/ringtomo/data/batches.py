@@ -16,7 +16,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from ringtomo.data import workers
-from ringtomo.data.population import Population, Samples, generator
+from ringtomo.data.population import Population, Prepares, Samples, generator, one_by_one, stacked
 from ringtomo.data.showing import Address, Case, ScanShowing, Showing
 from ringtomo.data.splits import Split
 
@@ -54,6 +54,7 @@ class Batches:
     workers: int = 0
     pin: bool = False
     with_cases: bool = False
+    preparation: Prepares | None = None  # what it makes is shown, in place of the showing's draw
     kept: list[Batch] | None = None  # where to keep batches that will be asked for again
 
     def __len__(self) -> int:
@@ -111,13 +112,21 @@ class Batches:
         indices, size = self._share(index)
         number = self.epoch * self.reuse + repeat if self.training else 0
         address = Address(self.seed, self.name, number, indices, self.training)
-        shown = apply_to_collection(
-            self.showing.draw(samples, address), np.ndarray, torch.as_tensor
-        )
+        shown = apply_to_collection(self._draw(samples, address), np.ndarray, torch.as_tensor)
         batch = Batch(shown, torch.full(indices.shape, float(self.rank < size)), size, address)
         if isinstance(self.showing, ScanShowing) and (self.with_cases or self.name == "test"):
             return batch._replace(cases=partial(self.showing.cases, samples, address))
         return batch
+
+    def _draw(self, samples: Samples, address: Address) -> Any:
+        """Samples that were not stored with this very preparation get it now."""
+        if self.preparation is None:
+            return self.showing.draw(samples, address)
+        if np.all(samples.get("stamp") == self.preparation.stamp):
+            return samples
+        assert isinstance(self.showing, ScanShowing)
+        rows = zip(one_by_one(samples), address.generators(), strict=True)
+        return stacked([self.preparation(self.showing.simulator, *row) for row in rows])
 
     def _share(self, index: int) -> tuple[np.ndarray, int]:
         """This rank's samples of a global batch, and that batch's size."""

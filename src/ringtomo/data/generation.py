@@ -18,6 +18,8 @@ from ringtomo.data.population import Population, Samples
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
 
+_WORTH_PROCESSES = 64  # samples, which take longer to prepare than a process does to start
+
 
 def generate(path: Path, population: Population, sizes: Mapping[str, int]) -> None:
     """Simulate ``sizes[split]`` samples of each split into a file that appears only when whole."""
@@ -28,9 +30,21 @@ def generate(path: Path, population: Population, sizes: Mapping[str, int]) -> No
 
 def simulated(population: Population, rows: Mapping[str, range]) -> Iterator[tuple[str, Samples]]:
     """Those samples of each split, a few at a time, each time with their split."""
-    for split, indices in rows.items():
-        for start in range(0, len(indices), CHUNK):
-            yield split, population.simulate(split, indices[start : start + CHUNK])
+    chunks = [
+        (split, indices[start : start + CHUNK])
+        for split, indices in rows.items()
+        for start in range(0, len(indices), CHUNK)
+    ]
+    blocks = (population.simulate(*chunk) for chunk in chunks)
+    # Threads share out the solver's work. A preparation holds the GIL, and so needs processes.
+    if population.preparation and sum(map(len, rows.values())) > _WORTH_PROCESSES:
+        from joblib import Parallel, delayed
+
+        blocks = Parallel(-1, return_as="generator")(
+            delayed(population.simulate)(*c) for c in chunks
+        )
+    for (split, _), block in zip(chunks, blocks, strict=True):
+        yield split, block
 
 
 def write(

@@ -15,7 +15,7 @@ from ringtomo import hardware
 from ringtomo.data import generation, ring  # noqa: F401 (it registers its showing)
 from ringtomo.data.batches import Batch, Batches
 from ringtomo.data.hdf5 import DataFile
-from ringtomo.data.population import SPLITS, Population, split_sizes
+from ringtomo.data.population import SPLITS, Population, Prepares, split_sizes
 from ringtomo.data.showing import Showing, usual_showing
 from ringtomo.data.splits import SimulatedSplit, Split, StoredSplit
 from ringtomo.errors import InputError, check_choice, check_integer
@@ -67,6 +67,7 @@ class DataModule(LightningDataModule):
         self.data_seed: Any = getattr(source, "seed", 0) if data_seed is None else data_seed
         self.workers, self.overfit = workers, overfit
         self.with_cases = False  # whether every batch brings them, as those of a test do
+        self.preparation: Prepares | None = None  # of a module that takes prepared samples
         self.further_tests: dict[str, DataModule] = {}
         self._simulated_sizes = split_sizes(self.sizes)
         self._position = {"epoch": 0, "batches": 0}
@@ -104,7 +105,12 @@ class DataModule(LightningDataModule):
         name = "train" if self.overfit and name == "val" else name
         self.require(name)
         return Batches(
-            self.splits[name], name, self.showing, self.data_seed, with_cases=self.with_cases
+            self.splits[name],
+            name,
+            self.showing,
+            self.data_seed,
+            with_cases=self.with_cases,
+            preparation=self.preparation,
         )
 
     def head(self, name: str) -> list[Any]:

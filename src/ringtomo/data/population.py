@@ -31,6 +31,20 @@ class Simulates(Protocol):
         """One sample of a phantom family, from ``rng`` alone: arrays of the same shapes always."""
 
 
+class Prepares(Protocol):
+    """A dataclass that computes a net's input from a sample, where that is too slow for each step.
+
+    Attributes:
+        stamp: a number that it stores with each sample, and that no other preparation shares.
+    """
+
+    @property
+    def stamp(self) -> np.ndarray: ...
+
+    def __call__(self, simulator: Any, sample: Any, rng: np.random.Generator) -> Samples:
+        """Measure one sample with these random numbers, and give the arrays to keep with it."""
+
+
 @dataclass(frozen=True)
 class Population:
     """Three endless, disjoint sequences of samples: train, val and test.
@@ -41,12 +55,14 @@ class Population:
         seed: which sequences these are.
         device: where the GPU's solver is to find their times, if the simulator's sensors never
             move. They are the same samples, to within rounding.
+        preparation: adds a net's input to each sample, from the measurement that a test would show.
     """
 
     simulator: Simulates
     phantom: Any
     seed: int = 0
     device: str | None = None
+    preparation: Prepares | None = None
     _parts: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -61,7 +77,8 @@ class Population:
     @property
     def on_device(self) -> bool:
         """Whether `begin` leaves the solving to `complete`. A subclass's ``sample`` has the say."""
-        return bool(self.device) and type(self.simulator).sample is RigidSimulator.sample
+        is_rigid = type(self.simulator).sample is RigidSimulator.sample
+        return bool(self.device) and is_rigid and self.preparation is None
 
     def complete(self, samples: Samples) -> Samples:
         """The device's part, which a loader's worker cannot do."""
@@ -80,11 +97,15 @@ class Population:
         make = getattr(self.simulator, "pose" if self.on_device else "sample")
 
         def one(index: int) -> dict[str, np.ndarray]:
-            return make(self._parts[split], generator(self.seed, "phantom", split, index))
+            sample = make(self._parts[split], generator(self.seed, "phantom", split, index))
+            if self.preparation is None:
+                return sample
+            noise = generator(self.seed, "noise", split, 0, index)
+            return sample | self.preparation(self.simulator, sample, noise)
 
+        threads = 1 if self.preparation else threads  # which holds the GIL
         with ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
-            samples = list(pool.map(one, indices))
-        return {name: np.stack([sample[name] for sample in samples]) for name in samples[0]}
+            return stacked(list(pool.map(one, indices)))
 
     def settings(self) -> dict[str, Any]:
         """All that the samples depend on, in plain values."""
@@ -96,9 +117,16 @@ class Population:
             ),
             "seed": self.seed,
         }
+        if self.preparation:
+            settings["preparation"] = int(self.preparation.stamp)
         if type(simulator) is not Simulator:
             settings["simulated_by"] = _identity(simulator)
         return json.loads(json.dumps(settings, default=_plain))
+
+
+def stacked(samples: list[dict[str, np.ndarray]]) -> Samples:
+    """Join several samples' arrays along a new first axis."""
+    return {name: np.stack([sample[name] for sample in samples]) for name in samples[0]}
 
 
 def one_by_one(samples: Samples) -> list[dict[str, np.ndarray]]:

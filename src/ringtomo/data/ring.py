@@ -68,7 +68,10 @@ class RingShowing(ScanShowing):
             return samples["delay"]
         address = address if self.fresh_noise else address._replace(number=0)
         plain, readings = self.simulator.background_times, self.read(samples, address.generators())
-        spoiled = [fill_gaps(reading.times.reshape(plain.shape) - plain) for reading in readings]
+        spoiled = [
+            fill_gaps(reading.measurement.times.reshape(plain.shape) - plain)
+            for reading in readings
+        ]
         for k, rng in enumerate(address.generators("sparing") if self.spared else []):
             if address.training and rng.random() < self.spared:
                 spoiled[k] = samples["delay"][k]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ringtomo.data.population import Samples, generator, one_by_one
 from ringtomo.physics.instrument import Instrument, Reading
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.simulator import BaseSimulator
 
@@ -28,11 +29,16 @@ class Address(NamedTuple):
             for index in self.indices.tolist()
         ]
 
+    def views(self) -> np.ndarray:
+        """A random number (B,) for each sample in training, to choose a symmetry by; else 0."""
+        drawn = np.array([rng.integers(2**16) for rng in self.generators("symmetry")])
+        return drawn if self.training else np.zeros_like(drawn)
+
 
 class Case(NamedTuple):
     """One simulated scan, in the terms that every method shares."""
 
-    reading: Reading
+    measurement: Measurement
     simulator: BaseSimulator
     sample: dict[str, np.ndarray]  # as the simulator stores it
     view: int  # a random number in training, to choose a symmetry by; else 0
@@ -82,21 +88,16 @@ class ScanShowing(Showing):
 
     def read(self, samples: Samples, generators: list[np.random.Generator]) -> list[Reading]:
         """A measurement of each."""
-        faults, simulator = self.faults, self.simulator
-        truth = simulator.truth if faults.late or faults.lost else lambda _: None
-        readings = []
-        for sample, rng in zip(one_by_one(samples), generators, strict=True):
-            acquisition, times = simulator.measured(sample)
-            readings.append(faults.read(acquisition, times, rng, truth(sample)))
-        return readings
+        rows = zip(one_by_one(samples), generators, strict=True)
+        return [self.simulator.read(sample, self.faults, rng) for sample, rng in rows]
 
     def cases(self, samples: Samples, address: Address) -> list[Case]:
         """The same measurements that `draw` starts from."""
-        views = [int(r.integers(2**16)) * address.training for r in address.generators("symmetry")]
-        rows = zip(
-            self.read(samples, address.generators()), one_by_one(samples), views, strict=True
-        )
-        return [Case(reading, self.simulator, sample, view) for reading, sample, view in rows]
+        readings, views = self.read(samples, address.generators()), address.views().tolist()
+        return [
+            Case(reading.measurement.picked(), self.simulator, sample, view)
+            for reading, sample, view in zip(readings, one_by_one(samples), views, strict=True)
+        ]
 
 
 @singledispatch

@@ -16,7 +16,6 @@ from torch.optim.lr_scheduler import LRScheduler
 
 from ringtomo.data.hdf5 import DataFile
 from ringtomo.data.modules import DataModule, HDF5DataModule, OnlineDataModule
-from ringtomo.data.showing import Showing
 from ringtomo.errors import InputError, check_choice
 from ringtomo.experiment import samples
 from ringtomo.experiment.config.targets import (
@@ -29,9 +28,9 @@ from ringtomo.experiment.config.targets import (
 from ringtomo.experiment.record import Record
 from ringtomo.nets import FilteredBackProjection, Method
 from ringtomo.nets.model import Model, new_model
-from ringtomo.physics.instrument import Noise
 from ringtomo.settings import Settings, merged
 from ringtomo.training.callbacks import StagedSchedule
+from ringtomo.training.corrector import CorrectorModule
 from ringtomo.training.ring import FBPModule, ForwardModule, InverseModule
 from ringtomo.training.scans import MethodModule, UnrolledModule
 from ringtomo.training.task import TaskModule
@@ -42,6 +41,7 @@ _MODULES: dict[Any, type] = {
     FilteredBackProjection: FBPModule,
     Method: MethodModule,
     "unrolled": UnrolledModule,
+    "corrector": CorrectorModule,
 }
 
 
@@ -148,23 +148,10 @@ def _data_module(settings: Settings, **options: Any) -> DataModule:
     options |= {f"n_{split}": size for split, size in samples.sizes(settings).items()}
     options |= {key: chosen[key] for key in ("workers", "reuse", "overfit") if key in chosen}
     options |= {"seed": settings["seed"], "data_seed": chosen["seed"]}
-    options["showing"] = _showing(settings, source.simulator)
+    options["showing"] = samples.showing(settings, source.simulator)
     if chosen["kind"] == "online" and not chosen.get("path"):
         return OnlineDataModule(source, **options)
     return HDF5DataModule(source, samples.folder(settings), **options)
-
-
-def _showing(settings: Settings, simulator: object) -> Showing:
-    node, chosen = settings["showing"], settings["data"]
-    noise = Noise(settings["noise"], chosen["dropped_sensors"], chosen["dropped_pairs"])
-    offered = {"simulator": simulator, "noise": noise, **settings["additions"]}
-    # Offered to the showing alone, since what is inside it may have a `noise` of its own.
-    taken = parameters(find(node.get("_target_"), "showing._target_"))
-    if noise and "noise" not in taken:
-        raise InputError(
-            f"{node['_target_']} takes no noise= or data.dropped_*; set its faults under showing."
-        )
-    return instance_of(Showing, {k: v for k, v in offered.items() if k in taken} | node, "showing")
 
 
 def _loss(node: Settings) -> Any:

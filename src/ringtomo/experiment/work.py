@@ -70,8 +70,10 @@ def train(
                 f"this run's net; {f'pass {mends}' if mends else 'use data of their own size'}."
             )
         scale = False  # the weights come with their scales
-    elif settings.get("warm_start") and not start:
-        checkpoint.load_weights(model, checkpoint.read(settings["warm_start"]))
+    elif (offered := settings.get("warm_start")) and not start:
+        for name in offered if isinstance(offered, list) else [offered]:
+            if checkpoint.load_weights(model, checkpoint.read(name)):
+                break
     descent = build.descent(settings, model, first.learning_rate, options["max_epochs"])
     module = build.module(settings, model, scale=scale, **descent)
     if search not in (None, module.mode):

@@ -1,6 +1,1 @@
-"""From a scan to a tomogram, by any of the methods."""
-
-from ringtomo.inversion.reconstruction import reconstruct
-from ringtomo.inversion.result.tomogram import Tomogram
-
-__all__ = ["Tomogram", "reconstruct"]
+"""From a measurement to an estimate of the medium, by any method, and from that to a tomogram."""

@@ -1,154 +1,145 @@
-"""What is sought, and the times that it predicts: the delays, plus the medium's first arrivals."""
+"""The forward operator: first arrivals and rays through a picture, for one measurement."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
+from warnings import catch_warnings
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
-from ringtomo.inversion.survey import Floats, Indices, Survey
+from ringtomo.inversion import constants
 from ringtomo.physics import polygon
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.eikonal import ConvergenceWarning
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.medium import Fabric, Grain, Medium
+from ringtomo.physics.measurement import Measurement
+from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.solvers import Sweeping
 
-COARSE = 64  # nodes along a side, which are enough to bend the rays about right
-MOST_VISITS = 2**25  # a volume's nodes times its sensors, which is what a solve costs
+_libraries = cache(ThreadpoolController)
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A medium and an instrument, in a survey's units.
+@contextmanager
+def quietly_on_one_thread() -> Iterator[None]:
+    """Run an inversion with BLAS on one thread, and with no warnings from the solver.
 
-    Attributes:
-        log_slowness: a map on `Grid.centred`; in the fast direction, if there is a ``grain``.
-        delay: the time that the instrument adds to every pick.
-        sensor_delays: (k,) what each sensor adds besides, as source and as receiver, if fitted.
-        shot_delays: (k,) what each adds as a source only, if fitted.
+    Its matrices are small, so the thread pools of NumPy, SciPy and PyTorch would only contend. A
+    trial picture may be too wild for the solver, and the checks judge the final one.
     """
-
-    log_slowness: Floats
-    delay: float = 0.0
-    grain: Grain | Fabric | None = None
-    sensor_delays: Floats | None = None
-    shot_delays: Floats | None = None
-
-    @property
-    def uniform(self) -> bool:
-        """Whether the medium has one speed."""
-        return bool(np.ptp(self.log_slowness) < 1e-12)
-
-    @property
-    def medium(self) -> Medium:
-        return Medium(Grid.centred(self.log_slowness.shape), np.exp(self.log_slowness), self.grain)
-
-    def delays(self) -> Floats:
-        """All that the instrument adds to the picks, in a shape that broadcasts to (k, k)."""
-        sensors, shots = (
-            np.zeros((1, 1)) if own is None else own[:, None]
-            for own in (self.sensor_delays, self.shot_delays)
-        )
-        return self.delay + sensors + sensors.T + shots
-
-
-def regrid(field: Floats, grid: Grid) -> Floats:
-    """A map from `Grid.centred`, by cubic splines, which add no kinks for a prior to see."""
-    if field.shape == grid.shape:
-        return field
-    return Grid.centred(field.shape).sample(field, grid.nodes, order=3)
+    with (
+        catch_warnings(action="ignore", category=ConvergenceWarning),
+        _libraries().limit(limits=1, user_api="blas"),
+    ):
+        yield
 
 
 class Forward:
-    """Times and rays through estimates, for one survey.
+    """Simulates a measurement's pairs through maps of log slowness, with no anisotropy.
 
     Where no rays cross, nothing says how they bend, so they are taken to be straight. The speed
     along each is then an upper bound, since the first arrival is never later than the straight one.
 
-    Attributes:
-        n: so many nodes along a side keep the grid's errors below what the sensors resolve.
-        grid: one with up to n² nodes, in the proportions of the outline. A volume's has 16 for each
-            pair, within limits.
-        n_terms: how many numbers go with a picture: its level, the delay, and those of a grain.
+    Args:
+        nodes: about how many the grid is to have; by default they grow with the pairs.
+        threads: the solver's.
     """
 
-    def __init__(self, survey: Survey, fewest: int = COARSE, most: int = 192) -> None:
-        self.survey = survey
-        halves, k = abs(survey.region).max(axis=0), len(survey.sensors)
-        if survey.is_volume:
-            self.n, self.n_terms = COARSE, 7
-            nodes = np.clip(16 * len(survey.pairs[0]), 12_000, 60_000)
-            nodes = nodes if survey.lone.all() else min(nodes, MOST_VISITS / k)
-            cells = min(round(np.cbrt(nodes / halves.prod())), 1024) - 1
-        else:
-            self.n, self.n_terms = int(np.clip(1.5 * k, fewest, most)), 4
-            halves[(halves == halves.max()) | (halves > 0.9) | (survey.scan.medium == "open")] = 1
-            cells = round(min(self.n / np.sqrt(halves.min()), 4 * COARSE)) - 1
-        self.grid = Grid.centred(tuple(int(max(n, 7)) + 1 for n in np.ceil(cells * halves - 1e-6)))
-        self._corrections: dict[Grain | Fabric | None, Floats] = {}
-
-    def arrivals(self, estimate: Estimate) -> Floats:
-        """(k, k) first arrivals, averaged over the two directions, whose errors partly cancel.
-
-        A log's picture gives NaN for the millions of pairs that were not timed.
-        """
-        if estimate.uniform:
-            return self.plain(estimate.grain) * np.exp(estimate.log_slowness.flat[0])
-        times, pairs = np.full(self.survey.times.shape, np.nan), self.survey.pairs
-        if not self.survey.is_log:
-            times = self._solve(estimate.medium) * self._correction(estimate.grain)
-        if self.survey.lone.all():
-            means = self._lines @ estimate.medium.slowness.ravel() / self._lines.sum(axis=1)
-            times[pairs] = times.T[pairs] = self.plain(estimate.grain)[pairs] * means
-        return times
-
-    def plain(self, grain: Grain | Fabric | None) -> Floats:
-        """The same at a least slowness of 1 everywhere, in closed form."""
-        survey = self.survey
-        if grain is None:
-            return survey.paths
-        return survey.paths * grain.distances(survey.sensors) / survey.distances.clip(1e-9)
-
-    def rays(self, estimate: Estimate, among: Indices) -> sparse.csr_array:
-        """The derivative (m, nodes) of some pairs' arrivals by the log slowness at each node."""
-        whole = self.survey.acquisition
-        if self.survey.lone.all():
-            slowness = estimate.medium.slowness.astype(np.float32).ravel()
-            return sparse.csr_array(self._lines[among] * slowness)
-        return Sweeping().linearise(estimate.medium, replace(whole, pairs=whole.pairs[among]))
+    def __init__(
+        self, measurement: Measurement, nodes: float | None = None, threads: int | None = None
+    ) -> None:
+        self.measurement, self._solver = measurement, Sweeping(threads=threads)
+        region, d = measurement.region, measurement.sensors.shape[1]
+        if nodes is None:
+            wanted = constants.NODES_PER_PAIR[d] * measurement.n_pairs
+            nodes = float(np.clip(wanted, *constants.NODES[d]))
+            if measurement.rays_cross:
+                nodes = min(nodes, constants.MOST_VISITS / len(measurement.sensors))
+            else:  # straight rays cost no solve
+                nodes = max(nodes, constants.NODES[3][0])
+        sides = np.ptp(region, axis=0)
+        cells = min(round(sides.max() / (sides.prod() / nodes) ** (1 / d)), 1000)
+        spacing = sides.max() / cells * (1 + 1e-9)
+        self.grid = Grid.around(region, spacing, np.ceil(sides / spacing).clip(7) + 1)
 
     @cached_property
-    def cores(self) -> Floats:
-        """(nodes, c) what is left of the object once skins of several depths are taken off it."""
-        inside = np.pad(polygon.contains(self.survey.outline, self.grid.nodes), 1)
-        depths = ndimage.distance_transform_edt(inside)[(np.s_[1:-1],) * inside.ndim].reshape(-1, 1)
-        return np.clip(depths - 0.5 - depths.max() * np.linspace(0.25, 0.85, 7) ** 2, 0, 1)
+    def inside(self) -> np.ndarray:
+        """A mask of the nodes that lie within the outline."""
+        outline, cell = self.measurement.outline, self.grid.spacing
+        return polygon.distance_outside(outline, self.grid.nodes, cell) < cell / 4
+
+    def table(self, log_slowness: np.ndarray) -> np.ndarray:
+        """Give the first arrivals (k, k), averaged over the two directions, whose errors cancel.
+
+        A log gets NaN for the millions of pairs that were not timed.
+        """
+        measurement = self.measurement
+        if np.ptp(log_slowness) == 0:
+            return measurement.paths * np.exp(log_slowness.flat[0])
+        if measurement.is_log:
+            times = np.full(measurement.table.shape, np.nan)
+        else:
+            times = self._solve(np.exp(log_slowness)) * self._correction
+        if not measurement.rays_cross:
+            times[measurement.pairs] = times.T[measurement.pairs] = self.times(log_slowness)
+        return times
+
+    def times(self, log_slowness: np.ndarray) -> np.ndarray:
+        """Give the first arrivals (n,) of the measurement's pairs."""
+        if self.measurement.rays_cross:
+            return self.table(log_slowness)[self.measurement.pairs]
+        return self._lines @ np.exp(log_slowness).ravel()
+
+    def rays(self, log_slowness: np.ndarray, among: np.ndarray) -> sparse.csr_array:
+        """Give the share (pairs, nodes) of each ray's time that it spends at each node.
+
+        That is the derivative of the log of its time by the log slowness. ``among`` are the places
+        of the pairs that are wanted, in order.
+        """
+        slowness = np.exp(log_slowness)
+        if self.measurement.rays_cross:
+            rays = self._solver.linearise(Medium(self.grid, slowness), self._acquisition(among))
+        else:
+            rays = sparse.csr_array(self._lines[among] * slowness.ravel(), dtype=np.float32)
+        rays.data /= (rays @ np.ones(rays.shape[1], np.float32)).repeat(np.diff(rays.indptr))
+        return rays
+
+    def _acquisition(self, among: np.ndarray | slice) -> Acquisition:
+        measurement = self.measurement
+        pairs = np.transpose(measurement.pairs)[among]
+        confined = measurement.acquisition.confined
+        return Acquisition(measurement.sensors, pairs, measurement.region, confined)
 
     @cached_property
     def _lines(self) -> sparse.csr_array:
-        if self.survey.is_volume:  # which has no hollow for them to go round
-            ends = self.survey.sensors[np.array(self.survey.pairs)]
-            lengths = self.survey.acquisition.lengths
-            count = int(2 * lengths.max() / self.grid.spacing) + 2
-            points = np.linspace(ends[0], ends[1], 2 * count + 1, axis=1)[:, 1::2].reshape(-1, 3)
-            reading = Multilinear(
-                (points - self.grid.origin).T / self.grid.spacing, self.grid.shape
-            )
-            sums = sparse.kron(sparse.diags_array(lengths / count), np.ones((1, count)), "csr")
-            return sparse.csr_array(sums @ reading.matrix(), dtype=np.float32)
-        uniform = Medium(self.grid, np.ones(self.grid.shape))
-        return Sweeping().linearise(uniform, self.survey.acquisition)
+        """The length (n, nodes) of each straight ray at each node."""
+        acquisition = self._acquisition(slice(None))
+        return straight_rays(self.grid, *acquisition.sensors[acquisition.pairs.T])
 
-    def _solve(self, medium: Medium) -> Floats:
-        times = Sweeping().table(medium, self.survey.acquisition)
+    def _solve(self, slowness: np.ndarray) -> np.ndarray:
+        times = self._solver.table(Medium(self.grid, slowness), self._acquisition(slice(0)))
         return (times + times.T) / 2
 
-    def _correction(self, grain: Grain | Fabric | None) -> Floats | float:
-        """What puts right the solver's times, which cut the corners of a hollow and blur a pith."""
-        has_pith = isinstance(grain, Grain) and grain.tilt is None
-        if self.survey.paths is self.survey.distances and not has_pith:
+    @cached_property
+    def _correction(self) -> np.ndarray | float:
+        """The factor that puts right the solver's times, which cut the corners of a hollow."""
+        if not self.measurement.is_concave:
             return 1.0
-        if grain not in self._corrections:
-            solved = self._solve(Medium(self.grid, np.ones(self.grid.shape), grain))
-            self._corrections = {grain: self.plain(grain) / solved.clip(1e-9)}
-        return self._corrections[grain]
+        return self.measurement.paths / self._solve(np.ones(self.grid.shape)).clip(1e-9)
+
+
+def ring_grid(measurement: Measurement) -> Grid:
+    """Give a grid over [-1, 1]² that is fine enough for the pictures of the ideal ring's methods."""
+    return Grid.square(int(np.clip(1.5 * len(measurement.sensors), *constants.RING_NODES)))
+
+
+def straight_rays(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> sparse.csr_array:
+    """Give the length (n, nodes) of each line between points (n, d) at each node of a grid."""
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    count = int(2 * lengths.max() / grid.spacing) + 2
+    points = np.linspace(starts, ends, 2 * count + 1, axis=1)[:, 1::2].reshape(-1, starts.shape[1])
+    reading = Multilinear((points - grid.origin).T / grid.spacing, grid.shape)
+    sums = sparse.kron(sparse.diags_array(lengths / count), np.ones((1, count)), "csr")
+    return sparse.csr_array(sums @ reading.matrix(), dtype=np.float32)

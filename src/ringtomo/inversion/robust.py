@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from ringtomo.inversion.survey import Floats
 
-
-def standard_deviation(errors: Floats) -> float:
+def standard_deviation(errors: np.ndarray) -> float:
     """That of errors about zero, most of which are normal.
 
     It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
@@ -20,13 +18,13 @@ def standard_deviation(errors: Floats) -> float:
 
 def robust_fit(
     design: Any,
-    values: Floats,
-    start: Floats,
+    values: np.ndarray,
+    start: np.ndarray,
     half_trust: float = 1.0,
     least: float = 1e-9,
     prior: tuple[Any, Any] = (0.0, np.inf),
     passes: int = 1,
-) -> tuple[Floats, Floats]:
+) -> tuple[np.ndarray, np.ndarray]:
     """The weights (p,) of a design (m, p) under Cauchy's loss, and the errors (m,) that are left.
 
     Args:
@@ -41,7 +39,7 @@ def robust_fit(
     found, errors = start, values - design @ start
     is_value = np.arange(len(values) + len(start)) < len(values)
 
-    def loss(squares: Floats) -> Floats:
+    def loss(squares: np.ndarray) -> np.ndarray:
         share = 1 / (1 + is_value * squares)
         return np.array([np.where(is_value, np.log1p(squares), squares), share, 0 * share])
 
@@ -62,12 +60,14 @@ def robust_fit(
     return found, errors
 
 
-def sound_time(times: Floats) -> tuple[float, float]:
+def sound_time(times: np.ndarray) -> tuple[float, float]:
     """Of a log's times (n,) down a shaft, that where it is sound, and their noise.
 
     A tenth of it need be sound, and the noise is what changes from one depth to the next.
     """
     times = times[np.isfinite(times)]
+    if not len(times):
+        return np.nan, 0.0
     noise = standard_deviation(np.diff(times)) / np.sqrt(2) if len(times) > 1 else 0.0
     early = np.quantile(times, 0.1)
     return float(np.median(times[times <= early + max(4 * noise, 0.02 * abs(early))])), noise

@@ -5,6 +5,7 @@ A net named here is one that a checkpoint may name too.
 
 from ringtomo.nets.adaptive import AdaptiveUNet
 from ringtomo.nets.bcr import ForwardNet, InverseNet
+from ringtomo.nets.corrector import CorrectorNet
 from ringtomo.nets.fbp import FilteredBackProjection
 from ringtomo.nets.method import Method
 from ringtomo.nets.trunk.net import TrunkNet
@@ -13,6 +14,7 @@ from ringtomo.nets.unrolled import UnrolledNet
 
 __all__ = [
     "AdaptiveUNet",
+    "CorrectorNet",
     "FilteredBackProjection",
     "ForwardNet",
     "InverseNet",

@@ -1,6 +1,8 @@
 """A net together with all that it takes to use it: its encoder and its card."""
 
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
@@ -12,9 +14,10 @@ from ringtomo import nets
 from ringtomo.errors import InputError, check_arguments, check_integer
 from ringtomo.nets import encoders
 from ringtomo.nets.encoders.base import Picture
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Layouts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import BaseSimulator, Simulator
 
@@ -59,16 +62,21 @@ class Model(nn.Module):
     def forward(self, given: Any) -> Any:
         return self.encoder.call(self, given)
 
-    def image(
-        self, acquisition: Acquisition, times: np.ndarray, grid: Grid, water: float | None = None
-    ) -> Picture:
-        """`Encoder.image`, outside training. The model is left in the mode that it was in."""
+    @contextmanager
+    def answering(self) -> Iterator[None]:
+        """Call the model as outside training, and then leave it in the mode that it was in."""
         training = self.training
+        self.eval()
         try:
             with torch.no_grad():
-                picture = self.encoder.image(self.eval(), acquisition, times, grid, water)
+                yield
         finally:
             self.train(training)
+
+    def image(self, measurement: Measurement, grid: Grid) -> Picture:
+        """`Encoder.image`, outside training."""
+        with self.answering():
+            picture = self.encoder.image(self, measurement, grid)
         if not np.isfinite(picture.perturbation).all():
             raise InputError("The network's answer is not finite; use another checkpoint.")
         return picture

@@ -8,8 +8,8 @@ from urllib.parse import quote
 import numpy as np
 
 from ringtomo.files import csv_text, write_text
-from ringtomo.inversion import Tomogram
-from ringtomo.inversion.result import wording
+from ringtomo.inversion.tomogram import TomogramData
+from ringtomo.pages import wording
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page, Remarks, dated, label, plain
 from ringtomo.pages.scan import CAUTION
@@ -37,7 +37,7 @@ class Row(NamedTuple):
     summary: dict[str, Any]
 
     @classmethod
-    def of(cls, tomogram: Tomogram, name: str, source: str) -> "Row":
+    def of(cls, tomogram: TomogramData, name: str, source: str) -> "Row":
         speed, summary = tomogram.speed[np.isfinite(tomogram.speed)], tomogram.summary()
         share = summary.get("damaged_share", float(np.mean(speed < SLOW * np.quantile(speed, 0.9))))
         share = tomogram.log.flawed_share if tomogram.log else share

@@ -10,11 +10,11 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ringtomo.errors import InputError, check_number, check_span
-from ringtomo.inversion import Tomogram
-from ringtomo.inversion.result import products, wording
-from ringtomo.inversion.result.slices import draw_slices
-from ringtomo.pages import shaft
+from ringtomo.inversion.tomogram import TomogramData
+from ringtomo.pages import figure as pictures
+from ringtomo.pages import shaft, wording
 from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, label, plain
+from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
 from ringtomo.pages.writing import write
 from ringtomo.plots import tomogram as drawing
@@ -43,7 +43,10 @@ def checked_scale(scale: Any) -> tuple[float, float] | None:
 
 
 def write_scans(
-    tomograms: Sequence[Tomogram], folder: Path, title: str | None, scale: Sequence[float] | None
+    tomograms: Sequence[TomogramData],
+    folder: Path,
+    title: str | None,
+    scale: Sequence[float] | None,
 ) -> Path:
     """Write their page and, for a volume, its viewer. Gives the path of the first."""
     page = compose(tomograms, title, scale)
@@ -53,7 +56,7 @@ def write_scans(
 
 
 def compose(
-    tomograms: Sequence[Tomogram], title: str | None, scale: Sequence[float] | None
+    tomograms: Sequence[TomogramData], title: str | None, scale: Sequence[float] | None
 ) -> Page:
     """One subject for each tomogram."""
     abouts = [tomogram.scan.about for tomogram in tomograms]
@@ -82,13 +85,13 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
     return figure, figure.add_axes((0.13, 0.11, 0.68, 0.81))
 
 
-def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Subject:
+def _subject(name: str, tomogram: TomogramData, scale: Sequence[float] | None) -> Subject:
     (picture, main), strip = map_figure(), Figure(figsize=(9.3, 3))
     low, high, fit = (strip.add_axes((x, 0.17, 0.27, 0.72)) for x in (0.02, 0.32, 0.7))
     if is_volume := tomogram.z is not None:  # its slices have ticks
         for axes, x in (high, 0.07), (low, 0.39), (fit, 0.73):
             axes.set_position((x, 0.17, 0.24, 0.72))
-    products.draw(tomogram, [main, high, low], fit, scale)
+    pictures.draw(tomogram, [main, high, low], fit, scale)
     facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
     cards = [Card("", facts, Drawing.of(picture), list(_findings(tomogram)))]
     if tomogram.changed_shares:
@@ -97,7 +100,7 @@ def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Su
         *wording.on_the_object(tomogram),
         *wording.on_the_instrument(tomogram),
         *tomogram.scan.notes,
-        *[products.SLICES] * is_volume,
+        *[pictures.SLICES] * is_volume,
     ]
     remarks = [
         Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
@@ -111,7 +114,7 @@ def _subject(name: str, tomogram: Tomogram, scale: Sequence[float] | None) -> Su
     return subject
 
 
-def _findings(tomogram: Tomogram) -> Iterator[Finding]:
+def _findings(tomogram: TomogramData) -> Iterator[Finding]:
     def median(name: str) -> str:
         return wording.speed(tomogram, float(np.nanmedian(tomogram.maps.get(name, tomogram.speed))))
 
@@ -134,7 +137,7 @@ def _findings(tomogram: Tomogram) -> Iterator[Finding]:
     yield Finding("Misfit", wording.time(tomogram, tomogram.misfit), wording.on_the_fit(tomogram))
 
 
-def _change(tomogram: Tomogram, slower: float, faster: float) -> Card:
+def _change(tomogram: TomogramData, slower: float, faster: float) -> Card:
     (figure, axes), maps, scan = map_figure(), tomogram.maps, tomogram.scan
     percent = 100 * maps["change"] / (tomogram.speed - maps["change"])
     colours = ScalarMappable(CenteredNorm(0, max(np.nanmax(abs(percent)), 2)), "RdBu")
@@ -142,7 +145,7 @@ def _change(tomogram: Tomogram, slower: float, faster: float) -> Card:
     if tomogram.z is None:
         drawing.draw_map(axes, tomogram.x, tomogram.y, percent, scan.outline, colours)
         drawing.draw_marks(axes, tomogram.x, tomogram.y, 0 * beyond, beyond, drawing.INK)
-        names = products.drawn_names(scan.names)[0]
+        names = pictures.drawn_names(scan.names)[0]
         drawing.draw_sensors(axes, scan.sensors, names, tomogram.dead, scan.outline)
     else:
         draw_slices(tomogram, [axes], percent, colours, 0 * beyond, beyond)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from ringtomo.inversion.result import wording
-from ringtomo.inversion.result.logs import FLAW, Log, Profile
+from ringtomo.inversion.constants import QUESTIONABLE
+from ringtomo.inversion.logs import Log, Profile
+from ringtomo.pages import wording
 from ringtomo.pages.parts import Table, plain
 from ringtomo.plots.drawing import Drawing
 from ringtomo.plots.lettering import families
@@ -15,7 +16,7 @@ from ringtomo.plots.tomogram import ALARM, INK, Axes
 METHOD = (
     "Each profile gives the first arrival between two tubes, and how much slower the wave was on "
     "average than where that pair is sound, once the instrument's delay is taken off. A flaw is a "
-    f"loss of over {FLAW:.0%}, or a lost signal. A flaw that fills only a part of the way is "
+    f"loss of over {QUESTIONABLE:.0%}, or a lost signal. A flaw that fills only a part of the way is "
     "slower than that, and concrete outside the tubes is not seen."
 )
 _ACROSS = 6  # pairs
@@ -62,7 +63,7 @@ def profiles(log: Log) -> Iterator[Drawing]:
 
 def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
     axes.plot(100 * profile.losses, profile.depths, color=_LOSS, linewidth=1)
-    axes.axvline(100 * FLAW, color=_LOSS, linewidth=0.6, linestyle=":")
+    axes.axvline(100 * QUESTIONABLE, color=_LOSS, linewidth=0.6, linestyle=":")
     axes.barh(profile.depths[profile.flawed], 110, step, -10, color=ALARM, alpha=0.25, linewidth=0)
     axes.set(xlim=(-10, 100), xticks=[0, 40, 80])
     axes.set_xlabel("loss of speed (%)", color=_LOSS, size=9)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ringtomo.files import write_text
-from ringtomo.inversion import Tomogram
-from ringtomo.inversion.result.slices import focus
+from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
+from ringtomo.pages.slices import focus
 from ringtomo.physics.grid import filled
 from ringtomo.plots.tomogram import ALARM, INK, colour_scale
 
@@ -28,7 +28,7 @@ _HOW = (
 
 
 def write_viewer(
-    tomogram: Tomogram, page: Page, folder: Path, scale: Sequence[float] | None
+    tomogram: TomogramData, page: Page, folder: Path, scale: Sequence[float] | None
 ) -> None:
     """Under the heading and the caution of the volume's own page."""
     import plotly.graph_objects as go
@@ -127,7 +127,7 @@ def _slow_body(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
     }
 
 
-def _scene(tomogram: Tomogram) -> Plot:
+def _scene(tomogram: TomogramData) -> Plot:
     spans = np.ptp(tomogram.scan.outline, axis=0)
     shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
     axes = zip("xyz", tomogram.axes, strict=True)

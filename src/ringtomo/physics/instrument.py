@@ -8,6 +8,7 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.ring.geometry import fill_gaps, ideal_ring
 
@@ -15,16 +16,10 @@ _WEAKENING = 1.4  # a slowness, over the typical one, from which a flaw takes a 
 
 
 class Reading(NamedTuple):
-    """One measurement."""
+    """What an instrument makes of one sample."""
 
-    acquisition: Acquisition  # with the positions as they were written down
-    times: np.ndarray  # (m,) the picks, NaN where there is none
-    expected: np.ndarray  # (m,) what endless repeats would average to
-
-    def picks(self) -> tuple[Acquisition, np.ndarray]:
-        """The pairs of two sensors that have a time, and those times."""
-        kept = (self.times > 0) & (self.acquisition.lengths > 0)
-        return replace(self.acquisition, pairs=self.acquisition.pairs[kept]), self.times[kept]
+    measurement: Measurement  # with the positions as they were noted, and NaN for no pick
+    expected: np.ndarray  # (m,) what endless repeats of each pick would average to
 
 
 @dataclass(frozen=True)
@@ -105,8 +100,7 @@ class Instrument:
         expected = times
         if np.any(self.faint):
             times = times + self._faint_errors(acquisition, times, rng)
-        _, _, _, *in_the_field, _ = vars(self).values()
-        if any(map(np.any, in_the_field)):
+        if self._is_by_hand:
             sensors, *tables = self._tap(acquisition.sensors, acquisition.table(times), rng)
             times, expected = (table[*acquisition.pairs.T] for table in tables)
             outline = sensors if acquisition.corners is acquisition.sensors else acquisition.outline
@@ -119,7 +113,14 @@ class Instrument:
             dead = rng.random(k) < rng.uniform(0, self.dropped_sensors)
             lost = np.triu(rng.random((k, k)) < rng.uniform(0, self.dropped_pairs), 1) | dead
             times[(lost | lost.T)[*acquisition.pairs.T]] = np.nan
-        return Reading(acquisition, np.where(unheard, np.nan, times), expected)
+        return Reading(Measurement(acquisition, np.where(unheard, np.nan, times)), expected)
+
+    @property
+    def _is_by_hand(self) -> bool:
+        """Whether it has any of the faults of work in the field."""
+        faults = [self.delay, self.nail_delay, self.noise, self.position_error, self.missing]
+        faults += [self.one_way, self.wild, self.misplaced, self.late, self.lost]
+        return any(map(np.any, faults))
 
     def _faint_errors(
         self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
@@ -208,5 +209,5 @@ class Noise(Instrument):
         self, delay: np.ndarray, background_times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """A spoiled copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
-        times = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)[1]
-        return fill_gaps(times.reshape(delay.shape) - background_times)
+        reading = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)
+        return fill_gaps(reading.measurement.times.reshape(delay.shape) - background_times)

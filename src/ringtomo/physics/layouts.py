@@ -17,6 +17,8 @@ _KINDS = {
     "any": (0.5, 0.2, 0.3),
 }
 
+_FIELD_KINDS = _KINDS | {"solid": (0.4, 0.42, 0.18), "any": (0.47, 0.2, 0.33)}
+
 _Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # sensors (k,), timed (k, k), outline (v,)
 
 
@@ -32,7 +34,25 @@ def random_layout(rng: np.random.Generator, habitat: str = "any") -> Acquisition
         points, timed, corners = kind(rng, int(np.exp(rng.uniform(np.log(11), np.log(most)))))
         pairs = np.argwhere(np.triu(timed | timed.T, 1))
         if FEWEST_PAIRS <= len(pairs) <= MOST_PAIRS and len(points) <= MOST_SENSORS:
-            break
+            return _fitted(points, pairs, corners)
+
+
+def field_layout(rng: np.random.Generator, habitat: str, most: int) -> Acquisition:
+    """Like `random_layout`, but from 6 sensors up to ``most``, and with odd outlines too."""
+    usual = (_ring, _faces, _boreholes)[rng.choice(3, p=_FIELD_KINDS[habitat])]
+    kind = (usual, _hollow, _scattered)[rng.choice(3, p=[0.93, 0.045, 0.025])]
+    while True:
+        fewest, largest = ((6, 11), (10, 26), (20, 44), (40, most))[
+            rng.choice(4, p=[0.03, 0.2, 0.67, 0.1] if habitat == "bath" else [0.1, 0.6, 0.26, 0.04])
+        ]
+        points, timed, corners = kind(rng, int(rng.integers(fewest, largest + 1)))
+        pairs = np.argwhere(np.triu(timed | timed.T, 1))
+        if len(pairs) >= 9 and len(points) <= most:
+            return _fitted(points, pairs, corners)
+
+
+def _fitted(points: np.ndarray, pairs: np.ndarray, corners: np.ndarray) -> Acquisition:
+    """Scale a layout so that all that its waves may use just fits the square [-1, 1]²."""
     sensors, outline = (np.column_stack([z.real, z.imag]) for z in (points, corners))
     outline = polygon.including(outline, sensors)
     low, high = (region := polygon.opened(outline, sensors)).min(axis=0), region.max(axis=0)
@@ -95,6 +115,30 @@ def _boreholes(rng: np.random.Generator, k: int) -> _Parts:
     if rng.random() < 0.4 or depth > 3:  # steep rays are weak, and often left out
         steep = abs(ways.imag) > np.tan(rng.uniform(0.5, 1.1)) * abs(ways.real)
         timed &= ~steep | (np.maximum.outer(line, line) == n)
+    return points, timed, _hull(points)
+
+
+def _hollow(rng: np.random.Generator, k: int) -> _Parts:
+    """An L, or a ring with a notch in it, with sensors all along the outline."""
+    if rng.random() < 0.5:
+        right, top = rng.uniform(0.5, 1.5, 2)
+        corners = np.array([-1 - 1j, right - 1j, right, 0, 1j * top, -1 + 1j * top])
+    else:
+        mouth = rng.uniform(0.25, 0.8)
+        corners = np.exp(1j * np.linspace(mouth, 2 * np.pi - mouth, 14))
+        corners = np.append(corners, rng.uniform(-0.3, 0.4) + np.array([-1j, 1j]) * mouth / 2)
+    loop = np.append(corners, corners[0])
+    tape = np.r_[0, abs(np.diff(loop)).cumsum()]
+    points = np.interp(tape[-1] * (np.arange(k) + rng.uniform(0.3, 0.7, k)) / k, tape, loop)
+    return points, np.ones((k, k), bool), corners
+
+
+def _scattered(rng: np.random.Generator, k: int) -> _Parts:
+    """Stations strewn over the ground, perhaps in two groups with few pairs between them."""
+    points = rng.random(k) + 1j * rng.random(k)
+    group = (points.real > 0.5) * (rng.random() < 0.5)
+    timed = (group[:, None] == group) | (rng.random((k, k)) < rng.uniform(0.03, 0.3))
+    points += group * rng.uniform(0, 1.5)
     return points, timed, _hull(points)
 
 

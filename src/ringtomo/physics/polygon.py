@@ -70,6 +70,15 @@ def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.
     return distances
 
 
+def depth(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """How far each point (..., 2) lies below a polygon's edge; negative outside it."""
+    corners, places = polygon @ [1, 1j], (points @ [1, 1j])[..., None]
+    edges = np.roll(corners, -1) - corners
+    along = (((places - corners) * edges.conj()).real / (abs(edges) ** 2 + 1e-30)).clip(0, 1)
+    distances = abs(places - corners - along * edges).min(axis=-1)
+    return np.where(contains(polygon, points), distances, -distances)
+
+
 def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Corners (m, d), bent out to any of the points (k, d) that they just miss."""
     if polygon.shape[1] == 3:

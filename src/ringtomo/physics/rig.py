@@ -52,6 +52,10 @@ class RigSimulator(RigidSimulator):
     def speed(self) -> float:
         return self.rig["speed"]
 
+    @property
+    def dimensions(self) -> int:
+        return len(self.rig["sensors"][0])
+
     @cached_property
     def scale(self) -> float:
         """In m, what a length of 1 stands for."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ import numpy as np
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
 from ringtomo.physics.acquisition import Acquisition, Layouts
 from ringtomo.physics.grid import Grid, filled
-from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.instrument import Instrument, Reading
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
 from ringtomo.physics.ring.background import Background
@@ -22,6 +22,13 @@ from ringtomo.physics.solvers import Sweeping
 MAX_SENSORS, MAX_RHO, MAX_GRID = 512, 256, 2048
 
 Sample = dict[str, np.ndarray]
+
+
+def filled_out(values: np.ndarray, length: int) -> np.ndarray:
+    """Pad an array's first axis with NaN, so that samples of any size can be stacked."""
+    whole = np.full((length, *values.shape[1:]), np.nan, np.float32)
+    whole[: len(values)] = values
+    return whole
 
 
 class BaseSimulator(ABC):
@@ -38,6 +45,11 @@ class BaseSimulator(ABC):
         """What a speed of 1 stands for, in m/s if the simulator has a unit."""
         return 1.0
 
+    @property
+    def dimensions(self) -> int:
+        """2 if its samples are sections, and 3 if they are volumes."""
+        return 2
+
     @abstractmethod
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """One random medium and its times."""
@@ -45,6 +57,16 @@ class BaseSimulator(ABC):
     @abstractmethod
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
         """A sample's acquisition and its exact times (m,), at a typical speed of 1."""
+
+    def stated_errors(self, sample: Sample) -> np.ndarray | None:
+        """The standard errors (m,) that come with those times, if the simulator gives any."""
+        return None
+
+    def read(self, sample: Sample, instrument: Instrument, rng: np.random.Generator) -> Reading:
+        """Measure a sample with an instrument."""
+        medium = self.truth(sample) if instrument.late or instrument.lost else None
+        measurement, expected = instrument.read(*self.measured(sample), rng, medium)
+        return Reading(replace(measurement, errors=self.stated_errors(sample)), expected)
 
     @abstractmethod
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:

@@ -13,7 +13,7 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
-from ringtomo.physics.simulator import MAX_GRID, BaseSimulator, Sample
+from ringtomo.physics.simulator import MAX_GRID, BaseSimulator, Sample, filled_out
 from ringtomo.physics.solvers import Sweeping
 
 
@@ -49,10 +49,10 @@ class SurveySimulator(BaseSimulator):
         timed, most = np.zeros((layouts.MOST_SENSORS,) * 2, bool), layouts.MOST_SENSORS
         timed[*laid.pairs.T] = True
         return {
-            "sensors": _filled_out(laid.sensors, most),
-            "outline": _filled_out(laid.corners, most),
+            "sensors": filled_out(laid.sensors, most),
+            "outline": filled_out(laid.corners, most),
             "pairs": np.packbits(timed),
-            "times": _filled_out(times, layouts.MOST_PAIRS),
+            "times": filled_out(times, layouts.MOST_PAIRS),
             "speed": (1 / slowness).astype(np.float32),
         }
 
@@ -85,9 +85,3 @@ class SurveySimulator(BaseSimulator):
 
 def _opened(acquisition: Acquisition) -> Acquisition:
     return replace(acquisition, outline=polygon.opened(acquisition.corners, acquisition.sensors))
-
-
-def _filled_out(values: np.ndarray, length: int) -> np.ndarray:
-    whole = np.full((length, *values.shape[1:]), np.nan, np.float32)
-    whole[: len(values)] = values
-    return whole

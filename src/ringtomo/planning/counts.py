@@ -3,16 +3,18 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ringtomo.inversion.survey import Survey
+from ringtomo.inversion.frame import Frame
 from ringtomo.physics import polygon
 from ringtomo.scans import Scan
 
 
 def with_count(layout: Scan, count: int) -> Scan:
     """With about so many, spread along the same lines and paired as their old neighbours were."""
-    survey, timed = Survey.of(layout), np.isfinite(layout.times)
+    frame, timed = Frame.of(layout), np.isfinite(layout.times)
     points, sends = layout.sensors @ [1, 1j], np.asarray(timed.any(axis=1))
-    order = survey.order if survey.is_ring else np.arange(len(points))
+    measurement = frame.measurement
+    is_ring = np.any(sends & timed.any(axis=0)) and np.hypot(*measurement.sensors.T).min() > 0.3
+    order = frame.order if is_ring else np.arange(len(points))
     steps = abs(np.roll(points[order], -1) - points[order])
     breaks = (steps > 2.5 * np.median(steps)) | (np.roll(sends[order], -1) != sends[order])
     if is_closed := not breaks.any():
@@ -25,7 +27,9 @@ def with_count(layout: Scan, count: int) -> Scan:
         share = max(round(count * (len(line) - is_closed) / len(points)), min(len(line), 2))
         at = np.linspace(0, len(line) - 1, share, endpoint=not is_closed)
         found = np.interp(at, range(len(line)), points[line])
-        if survey.is_round:  # on the curve, and not on the chords between the old sensors
+        if (
+            is_ring and measurement.is_round
+        ):  # on the curve, and not on the chords between the old sensors
             found = centre + np.exp(1j * np.angle(found - centre)) * np.interp(
                 at, range(len(line)), abs(points[line] - centre)
             )
@@ -33,11 +37,16 @@ def with_count(layout: Scan, count: int) -> Scan:
         nearest += line[np.rint(at).astype(int)].tolist()
     sensors, paired = np.column_stack([np.real(places), np.imag(places)]), timed.copy()
     np.fill_diagonal(
-        paired, timed[range(len(points)), survey.order[survey.nearest[np.argsort(survey.order), 1]]]
+        paired,
+        timed[range(len(points)), frame.order[measurement.nearest[np.argsort(frame.order), 1]]],
     )
     times = np.where(
         paired[np.ix_(nearest, nearest)], cdist(sensors, sensors) / layout.typical_speed, np.nan
     )
-    is_joined = cdist(layout.outline, layout.sensors).min(axis=1).max() < 1e-9 * survey.radius
-    outline = None if is_joined and survey.is_round else polygon.including(layout.outline, sensors)
+    is_joined = cdist(layout.outline, layout.sensors).min(axis=1).max() < 1e-9 * frame.radius
+    outline = (
+        None
+        if is_joined and is_ring and measurement.is_round
+        else polygon.including(layout.outline, sensors)
+    )
     return Scan(sensors, times, outline=outline, medium=layout.medium)

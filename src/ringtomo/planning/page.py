@@ -10,9 +10,9 @@ from matplotlib.patches import Circle
 from tqdm import tqdm
 
 from ringtomo.files import atomic, write_json
-from ringtomo.inversion.result.wording import length
 from ringtomo.pages.parts import Card, Finding, Page, Subject, dated, plain
 from ringtomo.pages.scan import map_figure
+from ringtomo.pages.wording import length
 from ringtomo.pages.writing import PAGES, write
 from ringtomo.planning.plan import Plan
 from ringtomo.plots import tomogram as drawing

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ringtomo.errors import check_number
-from ringtomo.inversion import Tomogram, flaws, priors, reconstruct
-from ringtomo.inversion.forward import Estimate, Forward
-from ringtomo.inversion.survey import Floats, Survey
+from ringtomo.imaging.reconstruction import reconstruct
+from ringtomo.imaging.tomogram import Tomogram
+from ringtomo.inversion import constants, flaws
+from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.frame import Frame
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.measurement import sample
 from ringtomo.scans import Scan
 
 
@@ -38,21 +41,18 @@ class Plan:
         return Grid.around(self.layout.outline, np.ptp(self.layout.outline, axis=0).max() / 128)
 
     @cached_property
-    def smallest(self) -> Floats:
+    def smallest(self) -> np.ndarray:
         """(nx, ny) in m, the diameter from which a round flaw is found nine times in ten."""
-        survey = self._survey
-        among = survey.sample(flaws.MOST_PAIRS)
-        found = flaws.Flaws(survey, np.array(survey.pairs)[:, among])
-        paths = survey.paths[survey.pairs][among]
-        # The inversion takes the noise to be the same in every pick, and fits a level and a delay.
-        weight = len(survey.pairs[0]) / np.sum((self.noise * paths) ** 2)
-        design = np.column_stack([paths, 0 * paths + priors.DELAYS[1].deviation * np.median(paths)])
+        frame, measurement = self._frame, self._frame.measurement
+        among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+        found, paths = flaws.Flaws(measurement, among), measurement.paths[measurement.pairs][among]
+        precision = measurement.n_pairs / np.sum((self.noise * paths) ** 2)
         sizes = np.full(found.grid.shape, np.nan)
-        sizes[found.inside] = found.smallest(np.full(len(paths), weight), design, self._slowing)
+        sizes[found.inside] = found.smallest(np.full(len(paths), precision), self._slowing)
         inside = polygon.contains(self.layout.outline, self.grid.nodes)
         return np.where(
             inside,
-            survey.radius * found.grid.sample(filled(sizes), survey.place(self.grid.nodes)),
+            frame.radius * found.grid.sample(filled(sizes), frame.place(self.grid.nodes)),
             np.nan,
         )
 
@@ -66,16 +66,19 @@ class Plan:
         """Its maximum."""
         return float(np.nanmax(self.smallest))
 
-    def trial(self, quantile: float) -> tuple[Floats, float, Tomogram]:
+    def trial(self, quantile: float) -> tuple[np.ndarray, float, Tomogram]:
         """A flaw's centre (2,) and diameter, where the map has that quantile, and its picture."""
-        size, survey = np.nanquantile(self.smallest, quantile), self._survey
+        size, frame = np.nanquantile(self.smallest, quantile), self._frame
         centre = self.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(self.smallest - size))]
-        forward = Forward(survey, 128)
-        disc = flaws.Disc(survey.place(centre), float(size / 2 / survey.radius))
-        times = forward.arrivals(Estimate(np.log1p(self._slowing * disc.painted(forward.grid))))
-        times *= survey.time_unit * np.random.default_rng(0).normal(1, self.noise, times.shape)
+        forward = Forward(frame.measurement, 128**2)
+        depth = size / 2 / frame.radius - np.linalg.norm(
+            forward.grid.nodes - frame.place(centre), axis=-1
+        )
+        flaw = np.clip(depth / forward.grid.spacing + 0.5, 0, 1)
+        times = forward.table(np.log1p(self._slowing * flaw))
+        times *= frame.time_unit * np.random.default_rng(0).normal(1, self.noise, times.shape)
         timed = np.isfinite(self.layout.times)
-        picks = np.where(timed & ~np.tril(timed.T), survey.renumber(times), np.nan)
+        picks = np.where(timed & ~np.tril(timed.T), frame.renumber(times), np.nan)
         return (
             centre,
             float(size),
@@ -83,8 +86,8 @@ class Plan:
         )
 
     @cached_property
-    def _survey(self) -> Survey:
-        return Survey.of(self.layout)
+    def _frame(self) -> Frame:
+        return Frame.of(self.layout)
 
     @property
     def _slowing(self) -> float:

@@ -54,10 +54,10 @@ def assemble(
     form = (layout.sources if isinstance(layout, RawEnds) else layout).form
     about = _about(picks, faces_north=form == "bearing")
     points, picks = _coordinates(layout, picks, units, request)
-    if isinstance(layout, RawPoints) and not request.differential:
+    if isinstance(layout, RawPoints) and request.is_absolute:
         plausible.check_diagonal(points.positions, picks.values)
-    picks = _as_times(points, picks, units, request.differential)
-    whole = None if request.differential else picks.values
+    picks = _as_times(points, picks, units, not request.is_absolute)
+    whole = picks.values if request.is_absolute else None
     time_unit, length_unit = picks.unit, points.unit
     if time_unit is None or length_unit is None:
         raise unit_advice.unknown_units(points.positions, whole, time_unit, length_unit)
@@ -81,6 +81,7 @@ def assemble(
             outline=border,
             medium=medium,
             differential=request.differential,
+            triggered=request.triggered,
             background_speed=background_speed,
             notes=picks.notes + sensors.notes,
             errors=None if picks.errors is None else picks.errors * TIME.sizes[time_unit],
@@ -136,7 +137,7 @@ def _coordinates(
         return joined(RawEnds(*map(place, layout)), picks, request)
     if layout.form != "distances":
         return place(layout), picks
-    are_times = picks.quantity is TIME and not request.differential
+    are_times = picks.quantity is TIME and request.is_absolute
     points = triangulated(place(layout), picks.values if are_times else None)
     # Base points that only the caliper touched have names of another kind, such as A beside 1.
     names = np.array(points.names)
@@ -153,12 +154,12 @@ def _only(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawPoints, R
     return points.subset(rows), picks.among(rows)
 
 
-def _as_times(points: RawPoints, picks: RawPicks, units: Units, differential: bool) -> RawPicks:
+def _as_times(points: RawPoints, picks: RawPicks, units: Units, is_relative: bool) -> RawPicks:
     """The picks as times, in the unit that the user or else the file gives."""
     if picks.quantity is TIME:
         if units.speed:
             raise InputError("The file holds times, not speeds; leave speed_unit out.")
-        unstated = picks.unit is None and not differential
+        unstated = picks.unit is None and not is_relative
         if unstated and plausible.look_like_speeds(points.positions, picks.values):
             raise unit_advice.unknown_speed_unit(
                 "The numbers do not grow with the distance between the sensors, as times do, so "
@@ -166,8 +167,10 @@ def _as_times(points: RawPoints, picks: RawPicks, units: Units, differential: bo
             )
         notes = _overridden("Times", picks.unit, units.time)
         return replace(picks, unit=units.time or picks.unit).noting(*notes)
-    if differential:
-        raise InputError("The file holds speeds, not differences of times; leave differential out.")
+    if is_relative:
+        raise InputError(
+            "The file holds speeds, not differences of times; drop differential= and delay=shots."
+        )
     if (unit := units.speed or picks.unit) is None:
         raise unit_advice.unknown_speed_unit("No unit is given for the speeds")
     if points.unit is None:

@@ -57,6 +57,7 @@ def read_scan(
     columns: Sequence[str] | None = None,
     by_offset: bool = False,
     encoding: str | None = None,
+    triggered: bool = True,
 ) -> Scan:
     """Read a file of picks into a `Scan`, in SI units.
 
@@ -87,6 +88,7 @@ def read_scan(
         columns: a list's columns in order, from `COLUMNS`, in place of its headings.
         by_offset: whether a ring's matrix has a row for each offset from the source.
         encoding: that of text files, by Python's name for it.
+        triggered: false if no shot's time zero is known, so that picks may be zero or negative.
 
     Raises:
         InputError: for anything wrong with the files or the settings.
@@ -105,6 +107,7 @@ def read_scan(
         ring=ring,
         decimal=decimal,
         differential=differential,
+        triggered=triggered,
         dimensions=dimensions,
         encoding=encoding,
         columns=() if columns is None else _checked_columns(columns),

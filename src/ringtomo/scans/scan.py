@@ -45,6 +45,9 @@ class Scan:
         about: what the file says of the scan, such as the tree's name and where north is.
         dimensions: 2 for a section and 3 for a volume; by default, as the sensors lie.
         plane: (3, 3) if the sensors were laid flat: ``[x, y, 1] @ plane`` is a point in the file.
+        triggered: whether times count from the shot. If not, each source's count from a moment of
+            their own, so that zero and below are valid.
+        silent: (k, k) the pairs that were tried and gave no reading, which files write as 0 or -1.
     """
 
     sensors: Floats
@@ -60,6 +63,8 @@ class Scan:
     about: About
     dimensions: int
     plane: Floats | None
+    triggered: bool
+    silent: np.ndarray
 
     def __init__(
         self,
@@ -77,6 +82,8 @@ class Scan:
         about: About | None = None,
         dimensions: int | None = None,
         plane: Floats | None = None,
+        triggered: bool = True,
+        silent: np.ndarray | None = None,
     ) -> None:
         check_settings(medium, differential, background_speed, dimensions)
         notes = list(notes)
@@ -87,13 +94,14 @@ class Scan:
         if not _is_volume(points, dimensions) and points.shape[1] == 3:
             points, border, rotation, plane = _lay_flat(points, border, notes)
         medium = medium or ("open" if differential else "confined")
-        picks = _picks(times, len(points), differential, notes)
+        check_choice("triggered", triggered, (True, False))
+        picks = _picks(times, len(points), differential, triggered, notes)
         _check_layout(points, names, picks, has_outline=border is not None)
         if points.shape[1] == 3:
             border = solid_outline(border, points)
         elif border is None:
             border, remarks = choose_outline(
-                points, picks, medium == "confined" and not differential
+                points, picks, medium == "confined" and triggered and not differential
             )
             notes += remarks
         else:
@@ -112,6 +120,8 @@ class Scan:
             about=about or About(),
             dimensions=points.shape[1],
             plane=plane,
+            triggered=triggered,
+            silent=_read_only(_silent(times, picks, silent)),
         )
         self._check_speed()
 
@@ -121,10 +131,30 @@ class Scan:
         return f"<Scan: {len(self.sensors)} sensors, {picks} {kind}, {self.medium} medium>"
 
     def total_times(self) -> Floats:
-        """Absolute times (k, k) in s: a differential scan's have the water's added back."""
+        """Whole traveltimes (k, k) in s: the picks plus their `offsets`."""
+        return self.times + self.offsets()
+
+    def offsets(self) -> Floats:
+        """What the picks lack, in s and in a shape that broadcasts to (k, k).
+
+        That is the water's time in a differential scan, and the `shot_offsets` in one that was not
+        triggered.
+        """
+        return self._water_times() + self.shot_offsets[:, None]
+
+    @cached_property
+    def shot_offsets(self) -> Floats:
+        """A first guess (k,) at what each source's picks lack, in s; zeros if it was triggered."""
+        if self.triggered:
+            return np.zeros(len(self.times))
+        return speed.shot_offsets(
+            geometry.distances(self.sensors), self.times + self._water_times()
+        )
+
+    def _water_times(self) -> Floats | float:
         if self.differential and self.background_speed:
-            return self.times + geometry.distances(self.sensors) / self.background_speed
-        return self.times.copy()
+            return geometry.distances(self.sensors) / self.background_speed
+        return 0.0
 
     @cached_property
     def typical_speed(self) -> float:
@@ -284,7 +314,9 @@ def _check_layout(
         )
 
 
-def _picks(values: ArrayLike, count: int, differential: bool, notes: list[str]) -> Floats:
+def _picks(
+    values: ArrayLike, count: int, differential: bool, triggered: bool, notes: list[str]
+) -> Floats:
     """Times (k, k) with NaN for everything that is not a pick."""
     array = _numbers("times", values)
     if array.shape != (count, count):
@@ -297,11 +329,19 @@ def _picks(values: ArrayLike, count: int, differential: bool, notes: list[str]) 
     times[np.isinf(times)] = np.nan
     if differential:
         _drop_unfilled_triangle(times, notes)
-    else:
+    elif triggered:
         _drop_placeholders(times, notes)
     if (picks := np.isfinite(times).sum()) < 3:
         raise InputError(f"The scan has {picks} usable picks; give times for 3 or more pairs.")
     return times
+
+
+def _silent(given: ArrayLike, picks: Floats, known: np.ndarray | None) -> np.ndarray:
+    """The pairs (k, k) with no pick whose time was given as a placeholder, now or earlier."""
+    is_placeholder = np.ma.filled(np.asanyarray(given) <= 0, False)
+    if known is not None and known.shape == picks.shape:
+        is_placeholder = is_placeholder | known
+    return is_placeholder & np.isnan(picks) & ~np.eye(len(picks), dtype=bool)
 
 
 def _errors(values: ArrayLike, times: Floats) -> Floats | None:
@@ -330,7 +370,8 @@ def _drop_placeholders(times: Floats, notes: list[str]) -> None:
     if len(np.unique(negative)) > max(2, 0.1 * np.isfinite(times).sum()):
         raise InputError(
             f"{len(negative)} of the times are negative; if they are object minus water, pass "
-            "differential=true and background_speed= in m/s."
+            "differential=true and background_speed= in m/s, and if no shot's time zero is known, "
+            "delay=shots (in Python, triggered=False)."
         )
     if dropped := np.sum(times <= 0):
         times[times <= 0] = np.nan

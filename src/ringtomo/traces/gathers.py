@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from ringtomo import plots
-from ringtomo.inversion.result.wording import time_unit
+from ringtomo.pages.wording import time_unit
 from ringtomo.plots.lettering import families
 from ringtomo.plots.tomogram import ALARM, INK
 from ringtomo.traces.recording import Traces

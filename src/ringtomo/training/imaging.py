@@ -75,7 +75,7 @@ def judged(case: Case, drawn: Drawn) -> dict[str, float]:
     simulator, (grid, slowness, _) = case.simulator, case.truth
     answer, inside = Medium(grid, drawn.medium.at(grid.nodes)), np.isfinite(slowness)
     speed, truth = (1 / filled(np.where(inside, s, np.nan)) for s in (answer.slowness, slowness))
-    (acquisition, picks), times = case.reading.picks(), drawn.times
+    acquisition, picks, times = case.measurement.acquisition, case.measurement.times, drawn.times
     if times is None:
         times = Sweeping(getattr(simulator, "scheme", "factored"), 1).table(answer, acquisition)
     return {

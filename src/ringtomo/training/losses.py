@@ -4,6 +4,8 @@ from torch import Tensor, nn
 
 from ringtomo.training.metrics import squared_error
 
+LEAST_SQUARED_ERROR = 1e-5  # below which `LogSquaredError` stops rewarding a sample
+
 
 class SquaredError(nn.Module):
     """The mean squared error."""
@@ -16,7 +18,7 @@ class LogSquaredError(nn.Module):
     """The loss whose mean is the mean PSNR, up to constants: easy samples count like hard ones."""
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        return (squared_error(prediction, truth) + 1e-5).log()
+        return (squared_error(prediction, truth) + LEAST_SQUARED_ERROR).log()
 
 
 class LogRelativeError(nn.Module):

@@ -14,11 +14,13 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
-from ringtomo.inversion import reconstruct
+from ringtomo.inversion.forward import quietly_on_one_thread
+from ringtomo.inversion.frame import Frame
+from ringtomo.inversion.methods.fbp import BackProjection
+from ringtomo.inversion.methods.iterative import Iterative
 from ringtomo.nets.encoders.hints import Problem
 from ringtomo.nets.encoders.unrolled import pose
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import filled
 from ringtomo.physics.medium import CONTRAST, Medium
 from ringtomo.plots.maps import comparison
 from ringtomo.scans import Scan
@@ -130,7 +132,7 @@ class UnrolledModule(ScanModule):
         self.model.card = replace(self.model.card, contrast=known)
 
     def _problems(self, cases: list[Case]) -> list[Problem]:
-        return [pose(self.model, *case.reading.picks()) for case in cases]
+        return [pose(self.model, case.measurement) for case in cases]
 
 
 def _truth(case: Case, problem: Problem) -> np.ndarray:
@@ -164,13 +166,24 @@ class MethodModule(ScanModule):
         return None
 
     def _image(self, case: Case) -> Drawn:
-        acquisition, times = case.reading.picks()
+        acquisition, net = case.measurement.acquisition, self.model.net
         sensors, corners = acquisition.sensors, acquisition.corners
-        scan = Scan(
-            sensors,
-            acquisition.table(times) / _SOUND,
-            outline=None if corners is sensors else polygon.including(corners, sensors),
-            medium="confined" if acquisition.confined else "open",
+        errors = case.measurement.errors
+        frame = Frame.of(
+            Scan(
+                sensors,
+                case.measurement.table / _SOUND,
+                outline=None if corners is sensors else polygon.including(corners, sensors),
+                medium="confined" if acquisition.confined else "open",
+                errors=None if errors is None else acquisition.table(errors),
+            )
         )
-        found = reconstruct(scan, self.model.net.method, **self.model.net.options)
-        return Drawn(Medium(found.grid, _SOUND / filled(found.speed)), _SOUND * found.predicted)
+        options = {name: value for name, value in net.options.items() if value is not None}
+        if net.method == "fbp" and (options or frame.is_volume):
+            raise InputError("method fbp draws only sections, and has no options; use iterative.")
+        with quietly_on_one_thread():
+            method = BackProjection() if net.method == "fbp" else Iterative(**options)
+            found = method(frame.measurement)
+        grid, scale = case.truth.grid, _SOUND / frame.speed
+        medium = Medium(grid, scale * found.medium.at(frame.place(grid.nodes)))
+        return Drawn(medium, scale * frame.radius * frame.renumber(found.predicted))

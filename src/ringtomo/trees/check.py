@@ -11,7 +11,6 @@ import numpy as np
 
 from ringtomo.errors import Declined
 from ringtomo.inversion.robust import robust_fit, standard_deviation
-from ringtomo.inversion.survey import Floats
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
@@ -38,22 +37,24 @@ _DELAYS = -0.5, 0.6  # likewise as shares of the median pick
 class Explanation(NamedTuple):
     """What best explains the picks of k sensors, given the picture, in a survey's units."""
 
-    times: Floats  # (k, k) delays included
+    times: np.ndarray  # (k, k) delays included
     slowness: float  # of sound wood, along the radius
     grain: Grain
     delay: float
-    nails: Floats  # (k,)
+    nails: np.ndarray  # (k,)
     deviation: float  # of a pick from `times`, wild ones aside
-    doubt: Floats  # (k, k) what the blur of the damage may add to that
+    doubt: np.ndarray  # (k, k) what the blur of the damage may add to that
 
 
-def explain(speed: Floats, outline: Floats, acquisition: Acquisition, picks: Floats) -> Explanation:
+def explain(
+    speed: np.ndarray, outline: np.ndarray, acquisition: Acquisition, picks: np.ndarray
+) -> Explanation:
     """Fit picks (k, k) by Gauss-Newton steps, given the relative speed (n, n) in an outline."""
     nodes, band = _GRID.nodes, 1.5 * _GRID.spacing
     wood = polygon.distance_outside(outline, nodes, 2 * band) < band
     slowness = np.where(wood, 1 / Grid.square(len(speed)).sample(speed, nodes), np.nan)
 
-    def solve(grain: Floats, slowness: Floats = slowness) -> Floats:
+    def solve(grain: np.ndarray, slowness: np.ndarray = slowness) -> np.ndarray:
         law = Grain(grain[0], grain[1], grain[2], shape=0.5)
         return ShortestPaths().table(Medium(_GRID, slowness, law), acquisition)
 
@@ -78,7 +79,7 @@ def explain(speed: Floats, outline: Floats, acquisition: Acquisition, picks: Flo
     return Explanation(whole, scale, Grain(*grain), delay, nails, deviation, _BLUR * by_damage)
 
 
-def verdict(fit: Explanation, picks: Floats) -> Iterator[str]:
+def verdict(fit: Explanation, picks: np.ndarray) -> Iterator[str]:
     """Warnings on a fit to picks (k, k).
 
     Raises:
@@ -105,7 +106,9 @@ def verdict(fit: Explanation, picks: Floats) -> Iterator[str]:
         )
 
 
-def _regress(design: Floats, values: Floats, means: list, spreads: list) -> tuple[Floats, float]:
+def _regress(
+    design: np.ndarray, values: np.ndarray, means: list, spreads: list
+) -> tuple[np.ndarray, float]:
     """Cauchy regression with normal priors: the coefficients, and the errors' deviation."""
     start = np.eye(design.shape[1])[0] * np.median(values / design[:, 0])
     found, errors = robust_fit(design, values, start, 2.5, _LEAST_DEVIATION, (means, spreads), 4)

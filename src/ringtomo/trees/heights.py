@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringtomo.inversion import Tomogram
+from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.scans import Scan
 from ringtomo.trees.strength import LIKELY, UNSURE
@@ -16,7 +16,7 @@ def tree_of(scan: Scan, source: str) -> str:
     return scan.about.title or (source if scan.about.ring else "")
 
 
-def sound_speed(tomogram: Tomogram) -> float:
+def sound_speed(tomogram: TomogramData) -> float:
     """In m/s: the median where damage is unlikely or, with no map of it, of the fastest fifth."""
     if tomogram.damage is None:
         return float(np.nanquantile(tomogram.speed, 0.9))
@@ -26,7 +26,7 @@ def sound_speed(tomogram: Tomogram) -> float:
     return float(np.median(tomogram.speed[tomogram.damage <= max(UNSURE[0], least)]))
 
 
-def compared(tomograms: Sequence[Tomogram]) -> list[Tomogram]:
+def compared(tomograms: Sequence[TomogramData]) -> list[TomogramData]:
     """With a warning on each section whose sound wood is far slower than another's."""
     speeds, found = list(map(sound_speed, tomograms)), []
     for tomogram, speed in zip(tomograms, speeds, strict=True):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ringtomo.inversion.survey import Flags, Floats
 from ringtomo.physics.phantoms.trunk import DAMAGED, RADIUS
 
 CLEARANCE = 0.75 * 2 / 63 / RADIUS
@@ -32,13 +31,13 @@ SPEED_DOUBT = 0.09
 class Verdict(NamedTuple):
     """Maps of the chance of damage and of the relative speed, and the damaged share's interval."""
 
-    damage: Floats
-    speed: Floats
+    damage: np.ndarray
+    speed: np.ndarray
     interval: tuple[float, float]
     warnings: tuple[str, ...] = ()
 
 
-def corrected(said: Verdict, inside: Flags) -> Verdict:
+def corrected(said: Verdict, inside: np.ndarray) -> Verdict:
     """With the damage as large as the waves found it, on maps from -1 to 1 of wood ``inside``."""
     reach = CLEARANCE * (len(inside) - 1) / 2
     steps = reach * np.array([[np.cos(a), np.sin(a)] for a in np.arange(8) * np.pi / 4])
@@ -56,7 +55,9 @@ def corrected(said: Verdict, inside: Flags) -> Verdict:
     )
 
 
-def against_sound_wood(said: Verdict, inside: Flags, found: float, known: float | None) -> Verdict:
+def against_sound_wood(
+    said: Verdict, inside: np.ndarray, found: float, known: float | None
+) -> Verdict:
     """Given the speed in m/s ``found`` for its soundest wood, and any ``known`` for sound."""
     if known is None:
         chance = special.expit(np.log(SLOWEST_SOUND / found) / SOFTNESS) + 0 * said.speed
@@ -80,7 +81,7 @@ def against_sound_wood(said: Verdict, inside: Flags, found: float, known: float 
     )
 
 
-def with_a_skin(said: Verdict, inside: Flags, excess: float) -> Verdict:
+def with_a_skin(said: Verdict, inside: np.ndarray, excess: float) -> Verdict:
     """Given by how much, in radii of sound wood, every pick is later than the instrument explains.
 
     Decay under the bark delays each wave twice, on its way in and out. At half the speed, it does

@@ -43,8 +43,8 @@ class TrunkShowing(ScanShowing):
 def _show(
     reading: Reading, speed: np.ndarray, rng: np.random.Generator
 ) -> tuple[Pairs, np.ndarray, np.ndarray]:
-    sensors = reading.acquisition.sensors
-    picks, means = map(reading.acquisition.table, reading[1:])
+    sensors, picks = reading.measurement.sensors, reading.measurement.table
+    means = reading.measurement.acquisition.table(reading.expected)
     view = View.of(sensors, rng.uniform(0, 2 * np.pi), mirror=rng.random() < 0.5)
     pairs, first, second, unit = encode(sensors, picks, view)
     truth = Grid.square(len(speed)).sample(speed.astype(np.float32), view.nodes())

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.inversion.survey import Flags, Floats
 from ringtomo.physics.grid import filled
 from ringtomo.trees.simulator import NOTABLE
 
@@ -37,8 +36,8 @@ class Wall(NamedTuple):
     thickness: float
     share: float
     direction: float
-    inner: Floats
-    outer: Floats
+    inner: np.ndarray
+    outer: np.ndarray
 
 
 class Bending(NamedTuple):
@@ -51,7 +50,9 @@ class Bending(NamedTuple):
     direction: float | None
 
 
-def thinnest_wall(x: Floats, y: Floats, damage: Floats, cut: float = LIKELY) -> Wall | None:
+def thinnest_wall(
+    x: np.ndarray, y: np.ndarray, damage: np.ndarray, cut: float = LIKELY
+) -> Wall | None:
     """The thinnest sound wall, to within a pixel, or None if nothing is damaged.
 
     A patch that is both small and unsure has no wall to speak of.
@@ -75,7 +76,7 @@ def thinnest_wall(x: Floats, y: Floats, damage: Floats, cut: float = LIKELY) -> 
     return Wall(thickness, thickness / radius, direction, points[k], outer)
 
 
-def bending(x: Floats, y: Floats, damage: Floats, cut: float = LIKELY) -> Bending:
+def bending(x: np.ndarray, y: np.ndarray, damage: np.ndarray, cut: float = LIKELY) -> Bending:
     """The loss of elastic section modulus, against the same outline with no damage.
 
     The modulus is the bending moment over the greatest stress that it causes, and so is the same
@@ -97,7 +98,7 @@ def bending(x: Floats, y: Floats, damage: Floats, cut: float = LIKELY) -> Bendin
 
 
 def strength(
-    x: Floats, y: Floats, damage: Floats, shares: tuple[float, float] | None = None
+    x: np.ndarray, y: np.ndarray, damage: np.ndarray, shares: tuple[float, float] | None = None
 ) -> dict[str, Any]:
     """Both findings as plain values, under their names in ``summary.json``.
 
@@ -121,7 +122,9 @@ def strength(
     }
 
 
-def _extremes(damage: Floats, shares: tuple[float, float] | None) -> tuple[Floats, Floats]:
+def _extremes(
+    damage: np.ndarray, shares: tuple[float, float] | None
+) -> tuple[np.ndarray, np.ndarray]:
     """Maps of 0 and 1: the damage shrunk to the lower share and to what is sure, and grown so."""
     least, most = damage > UNSURE[1], damage > UNSURE[0]
     if shares:
@@ -134,7 +137,7 @@ def _extremes(damage: Floats, shares: tuple[float, float] | None) -> tuple[Float
     return least + 0 * damage, most + 0 * damage
 
 
-def _peak_stresses(x: Floats, y: Floats, section: Flags) -> Floats:
+def _peak_stresses(x: np.ndarray, y: np.ndarray, section: np.ndarray) -> np.ndarray:
     """(360,) the greatest stress on the side that a unit moment bends the section towards.
 
     Bent towards d, the stress at p from the centroid is p·J⁻¹d, with J = ∫ppᵀdA. So in an
@@ -149,6 +152,6 @@ def _peak_stresses(x: Floats, y: Floats, section: Flags) -> Floats:
     return (fibres @ gradients).max(axis=0) + pixel / 4 * np.hypot(*gradients)
 
 
-def _points(x: Floats, y: Floats, chosen: Flags) -> Floats:
+def _points(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     i, j = np.nonzero(chosen)
     return np.column_stack([x[i], y[j]])

@@ -92,7 +92,7 @@ class TrunkModule(ImagingModule):
 
     def drawn(self, cases: list[Case], said: Prediction) -> list[Drawn]:
         # Its speeds are relative, so these are those of the whole method, with the physics' fit.
-        sections: Any = (self.model.image(*case.reading.picks(), Grid.square(64)) for case in cases)
+        sections: Any = (self.model.image(case.measurement, Grid.square(64)) for case in cases)
         return [Drawn(section.medium, section.explanation.times) for section in sections]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:

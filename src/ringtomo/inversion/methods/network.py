@@ -1,83 +1,151 @@
-"""A trained network's answer, and a check of whether it had any business giving one."""
+"""What all methods that use a trained net share, and the methods of the earlier kinds of net."""
 
-from dataclasses import replace
-from functools import cache
-from os import PathLike
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ringtomo.errors import Declined, InputError
-from ringtomo.inversion.fit import Fit, Settings
-from ringtomo.inversion.forward import Estimate, Forward
-from ringtomo.inversion.methods import general, iterative, rigs, suitability
-from ringtomo.inversion.result.rendering import render
-from ringtomo.inversion.result.tomogram import Tomogram
-from ringtomo.inversion.survey import Survey
-from ringtomo.inversion.trust import Trust
-from ringtomo.nets.checkpoint import load_model
-from ringtomo.nets.model import Model
-from ringtomo.physics.layouts import MOST_PAIRS
-
-shipped = cache(lambda name: load_model(f"pretrained:{name}"))
+from ringtomo.inversion import screening, unseen
+from ringtomo.inversion.estimate import Estimate
+from ringtomo.inversion.forward import Forward, ring_grid
+from ringtomo.inversion.methods import suitability
+from ringtomo.inversion.methods.base import Method
+from ringtomo.inversion.methods.iterative import Iterative, estimate_of
+from ringtomo.inversion.statistical.explanations import DELAY, LEVEL
+from ringtomo.inversion.statistical.fitting import Inversion, Step
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
+from ringtomo.physics.medium import Medium
 
 
-def invert(survey: Survey, settings: Settings) -> Tomogram:
-    """The network's answer, with warnings on how the scan lies outside its training."""
-    model = _load(survey, settings)
-    card, explain = model.card, getattr(model.encoder, "explain", None)
-    rig = getattr(card.simulator, "rig", None)
-    if (len(rig["sensors"][0]) if rig else 2) != survey.scan.dimensions:
-        kinds = ["volumes", "a section"] if not survey.is_volume else ["sections", "a volume"]
-        raise InputError("The net draws {}, and this scan is {}; drop checkpoint=.".format(*kinds))
-    if explain:
-        settings.take("checkpoint", "sound_speed", fits=True)
-    else:
-        settings.take("checkpoint", "refine", *("prior", "delay", "anisotropy") * settings.refine)
-    if card.layouts.general:
-        outset = iterative.begin(survey, settings)
-        fit = general.fit(model, outset) if outset.odds > 0 else iterative.run(outset, settings)
-        if settings.refine and outset.odds > 0:
-            fit = iterative.refine(outset.descent.forward, settings, fit)
-        name = "network" + "+iterative" * settings.refine
-        return render(survey, fit, name if fit.estimate.uniform or outset.odds > 0 else "iterative")
-    survey, unlike = rigs.on_rig(survey, rig) if rig else (survey, [])
-    forward, trust = Forward(survey), Trust.screened(survey)
-    used, times = trust.usable()
-    pairs = survey.acquisition.pairs[used]
-    acquisition = replace(survey.acquisition, pairs=pairs, outline=survey.outline)
-    if card.noise.wild:  # it has learned to tell a wild pick from a flaw, so it sees them all
-        used, table = ~trust.broken, survey.times.copy()
-        first, second = survey.acquisition.pairs[~used].T
-        table[first, second] = table[second, first] = np.nan
-        acquisition, times = acquisition.with_table(table)
-    unlike += suitability.of_layout(card.layouts, survey, used, "The net")
-    if unlike and card.layouts.declines:
-        raise Declined(unlike[0])
-    picture = model.image(acquisition, times, forward.grid, survey.water)
-    if explain:  # its encoder has a physics of its own
-        return explain(survey, settings, trust, picture)
-    drawn, *bounds = (np.log(m.at(forward.grid.nodes)) for m in (picture.medium, *picture.bounds))
-    estimate = Estimate(drawn)
-    predicted = forward.arrivals(estimate)
-    errors = predicted[*acquisition.pairs.T] - times
-    unlike += suitability.of_picture(card, picture, trust, errors)
-    fit = Fit(estimate, predicted, trust, tuple(unlike), np.array(bounds) if bounds else None)
-    fit = iterative.refine(forward, settings, fit) if settings.refine else fit
-    name = model.encoder.method + "+iterative" * settings.refine
-    return render(survey, iterative.or_one_speed(survey, settings, fit), name)
+@dataclass(frozen=True)
+class NetworkMethod(Method):
+    """A trained net's answer.
 
+    Attributes:
+        model: what `load_model` gives.
+        iterative: the options of the statistical model, wherever it is used.
+        refine: whether to fit that model again, with its prior centred on the net's answer.
+    """
 
-def _load(survey: Survey, settings: Settings) -> Model:
-    if (given := settings.checkpoint) is None:
-        if settings.method == "trunk":
-            return shipped("trunk-general")
-        is_dense = survey.is_round and len(survey.pairs[0]) > MOST_PAIRS
-        return shipped("unet-general" if is_dense else "survey")
-    loaded = load_model(given) if isinstance(given, str | PathLike) else given
-    if not isinstance(loaded, Model):
-        raise InputError(
-            f"checkpoint is a {type(loaded).__name__}; name a file, or pass what load_model gives."
+    model: Any
+    iterative: Iterative = field(default_factory=Iterative)
+    refine: bool = False
+
+    @property
+    def rig(self) -> dict[str, Any] | None:
+        return getattr(self.model.card.simulator, "rig", None)
+
+    def __call__(self, measurement: Measurement) -> Estimate:
+        found = self.answer(measurement)
+        return self._refined(measurement, found) if self.refine else found
+
+    @abstractmethod
+    def answer(self, measurement: Measurement) -> Estimate:
+        """Give the net's own estimate."""
+
+    def _refined(self, measurement: Measurement, found: Estimate) -> Estimate:
+        forward = Forward(measurement)
+        centre, low, high = (
+            found.medium.grid.sample(one, forward.grid.nodes)
+            for one in (found.log_slowness, *found.bounds)
         )
-    if settings.method not in ("network", loaded.encoder.method):
-        raise InputError(f"checkpoint is no {settings.method} net; drop method=, which it knows.")
-    return loaded
+        inversion = Inversion(forward, self.iterative.assumptions, centre - np.median(centre))
+        refined = estimate_of(inversion, self.iterative.fit(inversion)[1])
+        # A prior that is centred on an answer is too sure of it, so the net's interval stays.
+        bounds = np.array([np.minimum(low, refined.bounds[0]), np.maximum(high, refined.bounds[1])])
+        return replace(refined, method="network+iterative", bounds=bounds, warnings=found.warnings)
+
+
+class PlainNetwork(NetworkMethod):
+    """A net that takes the picks as they are: one for the ideal ring, or an unrolled one for a rig.
+
+    It is checked by simulating its answer.
+    """
+
+    def answer(self, measurement: Measurement) -> Estimate:
+        card, picks = self.model.card, screening.screen(measurement)
+        # A net that has learned to tell a wild pick from a flaw sees them all.
+        shown = measurement if card.noise.wild else screening.usable(measurement, picks)
+        picture = self.model.image(shown, grid := ring_grid(measurement))
+        found = simulated("network", measurement, picks, grid, picture.medium, picture.bounds)
+        errors = found.predicted[*shown.acquisition.pairs.T] - shown.times
+        warnings = (
+            *suitability.of_layout(card.layouts, shown, "The net"),
+            *suitability.of_picture(card, picture, measurement, errors),
+        )
+        return replace(found, warnings=warnings)
+
+
+class GeneralNetwork(NetworkMethod):
+    """An unrolled net for any layout, which gets the picks less all that the model can explain."""
+
+    def answer(self, measurement: Measurement) -> Estimate:
+        inversion = Inversion(Forward(measurement), self.iterative.assumptions)
+        last = self.iterative.fit(inversion)[1]
+        plain, grid = estimate_of(inversion, last), inversion.forward.grid
+        shown = screening.usable(measurement, last.picks)
+        delays = np.broadcast_to(plain.delays, measurement.table.shape)[*shown.acquisition.pairs.T]
+        region = replace(shown.acquisition, outline=measurement.region)
+        shown = replace(shown, acquisition=region, times=shown.times - delays).picked()
+        picture = self.model.image(shown, grid)
+        drawn, *bounds = (np.log(m.at(grid.nodes)) for m in (picture.medium, *picture.bounds))
+        ends = np.array(bounds) if bounds else plain.bounds - plain.log_slowness + drawn
+        warnings = [*suitability.of_layout(self.model.card.layouts, shown, "The net")]
+        if plain.medium.grain:
+            warnings.append("The net knows no anisotropy, and these picks show some.")
+        found = with_picture(inversion, last, plain, grid, drawn, ends)
+        return replace(found, warnings=tuple(warnings))
+
+
+def with_picture(
+    inversion: Inversion,
+    step: Step,
+    plain: Estimate,
+    grid: Grid,
+    picture: np.ndarray,
+    bounds: np.ndarray,
+) -> Estimate:
+    """Put a net's log slowness and its bounds in the place of the statistical model's.
+
+    The anisotropy, the robust weights and the sensors' delays stay the model's. The common delay is
+    found anew, since the net may have drawn it as a skin, or the other way about.
+    """
+    measurement, explanations = inversion.measurement, inversion.explanations
+    numbers = np.zeros_like(step.state.numbers)
+    numbers[explanations.of_anisotropy] = step.state.numbers[explanations.of_anisotropy]
+    numbers[LEVEL] = np.exp(-explanations.anisotropy.least(numbers[explanations.of_anisotropy]))
+    arrivals = inversion.forward.table(grid.sample(picture, inversion.forward.grid.nodes))
+    predicted = inversion.predict(step.state._replace(numbers=numbers), arrivals)
+
+    delay = 0.0
+    if explanations.allowing(DELAY).any() and (plain.delay or plain.skin_chance > 0.5):
+        residuals = measurement.both_ways(measurement.table - predicted)
+        means = np.nansum(step.picks.shares * residuals, axis=0)
+        delay = max(np.average(means, weights=step.picks.mean_precisions), min(plain.delay, 0))
+    medium = Medium(grid, np.exp(picture), plain.medium.grain)
+    return replace(
+        plain,
+        method="network",
+        medium=medium,
+        predicted=predicted + delay,
+        bounds=bounds,
+        delay=delay,
+    )
+
+
+def simulated(
+    method: str,
+    measurement: Measurement,
+    picks: screening.WeightedPicks,
+    grid: Grid,
+    medium: Medium,
+    bounds: tuple[Medium, ...] = (),
+) -> Estimate:
+    """Make an estimate of a bare picture, by finding the times through it."""
+    forward = Forward(measurement, None if measurement.is_volume else np.prod(grid.shape))
+    drawn, *ends = (np.log(one.at(forward.grid.nodes)) for one in (medium, *bounds))
+    predicted = forward.table(drawn)
+    interval = np.array(ends) if ends else unseen.rough_bounds(forward, drawn, predicted, picks)
+    return Estimate(method, Medium(forward.grid, np.exp(drawn)), predicted, picks, interval)

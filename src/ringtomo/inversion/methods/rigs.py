@@ -8,13 +8,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ringtomo.errors import InputError
-from ringtomo.inversion.survey import Flags, Floats, Survey
+from ringtomo.inversion import constants
+from ringtomo.inversion.frame import Frame
 from ringtomo.physics import polygon
 from ringtomo.scans import Scan
-
-TOLERANCE = 0.02  # of the rig's length, which is under one cell of the net's picture
-MOST_NEW, MOST_LACKING = 0.1, 0.4  # shares of the pairs; more than picks that failed would give
-UNLIKE = 1.5  # a ratio of typical speeds
 
 
 def rig_of(scan: Scan) -> dict[str, Any]:
@@ -28,15 +25,15 @@ def rig_of(scan: Scan) -> dict[str, Any]:
     }
 
 
-def on_rig(survey: Survey, rig: dict[str, Any]) -> tuple[Survey, list[str]]:
-    """The survey, upright and in the rig's outline, and any warning. It may be moved or renumbered.
+def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
+    """The frame, upright and in the rig's outline, and any warning. It may be moved or renumbered.
 
     Raises:
         InputError: if it is from another rig.
     """
-    scan, known = survey.scan, np.array(rig["sensors"])
+    scan, known = frame.scan, np.array(rig["sensors"])
     shift, length = _middle(scan.sensors) - _middle(known), np.ptp(known, axis=0).max()
-    order = _same_sensors(scan, known + shift, TOLERANCE * length)
+    order = _same_sensors(scan, known + shift, constants.RIG_TOLERANCE * length)
     timed = np.array([list(row) for row in rig["pairs"]])[np.ix_(order, order)] == "1"
     _require_pairs(np.isfinite(scan.times), timed)
     if scan.medium != rig["medium"]:
@@ -46,20 +43,25 @@ def on_rig(survey: Survey, rig: dict[str, Any]) -> tuple[Survey, list[str]]:
         polygon.distance_outside(*two).max()
         for two in [(outline, scan.outline), (scan.outline, outline)]
     )
-    if gap > TOLERANCE * length and cdist(scan.outline, scan.sensors).min(axis=1).any():
+    if (
+        gap > constants.RIG_TOLERANCE * length
+        and cdist(scan.outline, scan.sensors).min(axis=1).any()
+    ):
         raise _another(f"its outline and this scan's lie up to {gap:.3g} m apart")
-    if gap > TOLERANCE * length:  # the scan's only joins its sensors, for want of a better one
-        survey = Survey.of(replace(scan, outline=outline), survey.delay)
+    if (
+        gap > constants.RIG_TOLERANCE * length
+    ):  # the scan's only joins its sensors, for want of a better one
+        frame = Frame.of(replace(scan, outline=outline), frame.delay)
     warnings = []
-    if not 1 / UNLIKE < scan.typical_speed / rig["speed"] < UNLIKE:
+    if not 1 / constants.UNLIKE_SPEED < scan.typical_speed / rig["speed"] < constants.UNLIKE_SPEED:
         warnings.append(
             f"The net was trained for about {rig['speed']:.4g} m/s, and this scan has "
             f"{scan.typical_speed:.4g}; check its units, and that it is of the same material."
         )
-    return survey.turned(np.eye(scan.dimensions)), warnings
+    return frame.turned(np.eye(scan.dimensions)), warnings
 
 
-def _same_sensors(scan: Scan, known: Floats, tolerance: float) -> np.ndarray:
+def _same_sensors(scan: Scan, known: np.ndarray, tolerance: float) -> np.ndarray:
     """(k,) the rig's index of each of the scan's sensors."""
     if len(known) != len(scan.sensors):
         raise _another(f"it has {len(known)} sensors, and this scan has {len(scan.sensors)}")
@@ -76,15 +78,15 @@ def _same_sensors(scan: Scan, known: Floats, tolerance: float) -> np.ndarray:
     return order
 
 
-def _require_pairs(picked: Flags, timed: Flags) -> None:
+def _require_pairs(picked: np.ndarray, timed: np.ndarray) -> None:
     picked, timed = np.triu(picked | picked.T), np.triu(timed | timed.T)
-    if (new := np.sum(picked & ~timed)) > MOST_NEW * picked.sum():
+    if (new := np.sum(picked & ~timed)) > constants.MOST_NEW_PAIRS * picked.sum():
         raise _another(f"it never times {new} of this scan's {picked.sum()} pairs")
-    if (lacking := np.sum(timed & ~picked)) > MOST_LACKING * timed.sum():
+    if (lacking := np.sum(timed & ~picked)) > constants.MOST_LACKING_PAIRS * timed.sum():
         raise _another(f"it times {timed.sum()} pairs, and this scan lacks {lacking} of them")
 
 
-def _middle(points: Floats) -> Floats:
+def _middle(points: np.ndarray) -> np.ndarray:
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
 

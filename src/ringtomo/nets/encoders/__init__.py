@@ -8,6 +8,7 @@ from ringtomo.nets.encoders.base import Encoder
 
 # A card names one of these, so that a checkpoint imports no other code. Each has an ENCODER.
 _MODULES = {
+    "corrector": "ringtomo.inversion.corrector.encoder",
     "ring": "ringtomo.nets.encoders.ring",
     "trunk": "ringtomo.trees.encoder",
     "unrolled": "ringtomo.nets.encoders.unrolled",

@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
+from ringtomo.physics.rig import RigSimulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +32,21 @@ class Picture:
     bounds: tuple[Medium, ...] = ()
 
 
+def another_rig(simulator: object, trained_on: object) -> str | None:
+    """Refuse samples of any other rig to a net that was trained for one."""
+    if isinstance(trained_on, RigSimulator) and getattr(simulator, "rig", None) != trained_on.rig:
+        return "is for another rig than the data; use data of its own, or train on with weights=."
+    return None
+
+
 class Encoder:
     """It holds no state: all that it needs is on the model's card, or among its ``scales``.
 
     Attributes:
-        method: what a tomogram calls its pictures.
         scales: numbers that are taken from the training data, and stored with the weights.
         has_views: whether it averages as many views as the card says.
     """
 
-    method: ClassVar = "network"
     scales: ClassVar[tuple[str, ...]] = ()
     has_views: ClassVar = False
 
@@ -56,16 +62,6 @@ class Encoder:
         """The net's answer to a batch of its input."""
         return model.net(given)
 
-    def image(
-        self,
-        model: Any,
-        acquisition: Acquisition,
-        times: np.ndarray,
-        grid: Grid,
-        water: float | None,
-    ) -> Picture:
-        """The picture of picks (m,) in the unit disk, at a typical slowness of 1.
-
-        ``grid`` is fine enough for it, and ``water`` is the slowness round the object, if known.
-        """
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+        """Draw the picture of a measurement in the unit disk. The ``grid`` is fine enough for it."""
         raise InputError("That network images no scan; use one that was trained for pictures.")

@@ -9,8 +9,8 @@ import torch
 
 from ringtomo.errors import InputError
 from ringtomo.nets.encoders.base import Encoder, Picture
-from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.ring.geometry import Symmetry
 from ringtomo.physics.ring.resampling import Resampling
 from ringtomo.physics.simulator import Simulator
@@ -68,19 +68,12 @@ class RingEncoder(Encoder):
             answers.append(move_out(view.inverse, net(move_in(view, given))))
         return sum(answers[1:], answers[0]) * (scale_out / len(answers))
 
-    def image(
-        self,
-        model: Any,
-        acquisition: Acquisition,
-        times: np.ndarray,
-        grid: Grid,
-        water: float | None,
-    ) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
         ring, scale = model.card.simulator, float(model.delay_scale)
         rim = ring.background[-1]
-        seen = Resampling(acquisition, times, grid, water, np.divide(ring.background, rim))
+        seen = Resampling(measurement, grid, np.divide(ring.background, rim))
         perturbation = model(rim * seen.sheared(ring.n_sensors)[None])[0].astype(float)
         known = [_WEAKEST, _STRONGEST, *map(float, getattr(model.net, "strengths", ()))]
         return Picture(

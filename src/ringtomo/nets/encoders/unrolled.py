@@ -9,10 +9,10 @@ from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from ringtomo.errors import InputError
-from ringtomo.nets.encoders.base import Encoder, Picture
+from ringtomo.nets.encoders.base import Encoder, Picture, another_rig
 from ringtomo.nets.encoders.hints import HEADING, N_HINTS, Problem
-from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
 
 _STRIDE = {2: 8, 3: 4}  # by the number of axes, that of the U-Net's coarsest level
@@ -33,17 +33,10 @@ class UnrolledEncoder(Encoder):
     has_views: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
-        if (
-            isinstance(trained_on, RigSimulator)
-            and getattr(simulator, "rig", None) != trained_on.rig
-        ):
-            return (
-                "is for another rig than the data; use data of its own, or train on with weights=."
-            )
-        return None
+        return another_rig(simulator, trained_on)
 
     def offers(self, simulator: Any) -> dict[str, Any]:
-        d = simulator.acquisition.sensors.shape[1] if isinstance(simulator, RigSimulator) else 2
+        d = getattr(simulator, "dimensions", 2)
         return {"n_hints": N_HINTS[d], "dimensions": d}
 
     def call(self, model: Any, given: tuple[list[Problem], list[int]]) -> list[Tensor]:
@@ -55,22 +48,15 @@ class UnrolledEncoder(Encoder):
             answers |= dict(zip(alike, found, strict=True))
         return [answers[k] for k in range(len(problems))]
 
-    def image(
-        self,
-        model: Any,
-        acquisition: Acquisition,
-        times: np.ndarray,
-        grid: Grid,
-        water: float | None,
-    ) -> Picture:
-        problem = pose(model, acquisition, times)
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+        problem = pose(model, measurement)
         picture, *reaches = model(([problem], [0]))[0][-1].numpy(force=True)
         ends = zip((-1, 1), reaches, strict=False)
         medium, low, high = problem.medium(picture), float(model.faintest), float(model.strongest)
         usual = np.sqrt(low * high)
         return Picture(
             medium,
-            times - problem.slowness * acquisition.lengths,
+            measurement.times - problem.slowness * measurement.acquisition.lengths,
             np.where(np.isfinite(picture), medium.slowness / problem.slowness - 1, np.nan),
             problem.contrast / usual,
             (low / usual / _MARGIN, high / usual * _MARGIN),
@@ -78,11 +64,12 @@ class UnrolledEncoder(Encoder):
         )
 
 
-def pose(model: Any, acquisition: Acquisition, times: np.ndarray) -> Problem:
-    """The problem of picks (m,), on about ``size``² nodes in the proportions of its outline.
+def pose(model: Any, measurement: Measurement) -> Problem:
+    """The problem of a measurement, on about ``size``² nodes in the proportions of its outline.
 
     A volume has about (``size`` / 2)³.
     """
+    acquisition, times = measurement.acquisition, measurement.times
     rig, size = model.card.simulator, getattr(model.net, "size", 40)
     is_fixed = isinstance(rig, RigSimulator)
     spans = np.ptp((rig.acquisition if is_fixed else acquisition).corners, axis=0)

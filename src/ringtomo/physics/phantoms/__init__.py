@@ -8,6 +8,7 @@ from ringtomo.errors import InputError
 from ringtomo.physics.phantoms.ellipses import Ellipses, FaintEllipses
 from ringtomo.physics.phantoms.images import Images
 from ringtomo.physics.phantoms.mix import Mix
+from ringtomo.physics.phantoms.sections import Sections
 from ringtomo.physics.phantoms.shapes import Shapes
 from ringtomo.physics.phantoms.tissue import MarbledTissue, Tissue
 from ringtomo.physics.phantoms.trunk import Trunk
@@ -19,6 +20,7 @@ __all__ = [
     "MarbledTissue",
     "Mix",
     "Phantom",
+    "Sections",
     "Shapes",
     "Tissue",
     "Trunk",

@@ -54,7 +54,7 @@ class Shapes:
         contrast = low * (high / low) ** (rng.random() ** skew)
         warp = (texture(rng, axis, 4) + 1j * texture(rng, axis, 4)) * 0.06 * rng.random()
         points = axis[:, None] + 1j * axis + warp
-        field = 0.3 * rng.random() ** 3 * texture(rng, axis, _on_a_log_scale(rng, 1, 12))
+        field = 0.3 * rng.random() ** 3 * texture(rng, axis, log_uniform(rng, 1, 12))
         field += (
             0.5 * rng.random() ** (2 if habitat == "ground" else 6) * (points * _turn(rng)).real
         )
@@ -62,9 +62,9 @@ class Shapes:
             field += _layers(rng, points)
         fewest, most = check_span("phantom.n_shapes", self.n_shapes)
         count = fewest + int((most + 1 - fewest) * rng.random() ** (1.3 + is_layered))
-        largest, edge = _on_a_log_scale(rng, 0.2, 0.8), _on_a_log_scale(rng, 0.015, 0.5)
+        largest, edge = log_uniform(rng, 0.2, 0.8), log_uniform(rng, 0.015, 0.5)
         sizes = [
-            _on_a_log_scale(rng, max(0.07, largest / 4), largest)
+            log_uniform(rng, max(0.07, largest / 4), largest)
             for _ in range(max(count, not is_layered and most > 0))
         ]
         slow = 0.97 if habitat == "solid" else 0.55
@@ -75,14 +75,14 @@ class Shapes:
             elif rng.random() < 0.15:  # mottled
                 value *= 1 + 0.3 * texture(rng, axis, 3 / size)
             centre = complex(*rng.uniform(-1, 1, 2)) * (0.65 if habitat == "bath" else 1 - size / 2)
-            inside = _shape(rng, (points - centre) / size, edge * np.exp(rng.normal(0, 0.4)))
+            inside = patch(rng, (points - centre) / size, edge * np.exp(rng.normal(0, 0.4)))
             field += inside * (value - field * (rng.random() < 0.7))
         if habitat == "bath":
             field += rng.normal(0, 0.6) + 0.4 * rng.random() * texture(
-                rng, axis, _on_a_log_scale(rng, 3, 15)
+                rng, axis, log_uniform(rng, 3, 15)
             )
             body = (points - complex(*rng.normal(0, 0.05, 2))) / rng.uniform(0.5, 0.88)
-            field *= _shape(rng, body, _on_a_log_scale(rng, 0.01, 0.1), oddness=0.25)
+            field *= patch(rng, body, log_uniform(rng, 0.01, 0.1), oddness=0.25)
         return np.exp(np.clip(contrast * field, -_SLOWEST / 2, _SLOWEST)) - 1
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
@@ -93,7 +93,7 @@ class Shapes:
         contrast = low * (high / low) ** (rng.random() ** (0.25 if habitat == "solid" else 0.5))
         axes = [axis / halves.min() for axis in grid.axes]
         points = grid.nodes / halves.min() + 0.08 * rng.random() * shifts(rng, axes, 4)
-        field = 0.3 * rng.random() ** 3 * solid_texture(rng, axes, _on_a_log_scale(rng, 1, 8))
+        field = 0.3 * rng.random() ** 3 * solid_texture(rng, axes, log_uniform(rng, 1, 8))
         if is_layered := habitat == "ground":
             level = points[..., :2] @ [1, 1j] * _turn(rng)
             field += _layers(rng, (level.real + 1j * points[..., 2]) * halves.min() / halves[2])
@@ -107,11 +107,9 @@ class Shapes:
                 value = _SLOWEST / contrast
             centre = rng.uniform(-0.8, 0.8, 3) * halves / halves.min()
             turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]
-            sizes = _on_a_log_scale(rng, 0.22, 0.6) * np.exp(rng.normal(0, 0.25, 3))
+            sizes = log_uniform(rng, 0.22, 0.6) * np.exp(rng.normal(0, 0.25, 3))
             radius = np.linalg.norm((points - centre) @ turn / sizes, axis=-1)
-            field += (
-                (1 + np.tanh((1 - radius) / _on_a_log_scale(rng, 0.05, 0.5))) / 2 * (value - field)
-            )
+            field += (1 + np.tanh((1 - radius) / log_uniform(rng, 0.05, 0.5))) / 2 * (value - field)
         return np.exp(np.clip(contrast * field, -_SLOWEST / 2, _SLOWEST)) - 1
 
 
@@ -122,17 +120,17 @@ def _layers(rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
     if rng.random() < 0.3:
         beyond = (points * np.exp(1j * (dip + rng.normal(0, 0.5)))).real > rng.uniform(-0.5, 0.5)
         depth = depth + rng.normal(0, 0.15) * beyond
-    tops, edge = np.sort(rng.uniform(-1, 1, rng.integers(1, 9))), _on_a_log_scale(rng, 0.005, 0.08)
+    tops, edge = np.sort(rng.uniform(-1, 1, rng.integers(1, 9))), log_uniform(rng, 0.005, 0.08)
     values = rng.normal(0, 0.5, len(tops) + 1)
     return values[0] + (1 + np.tanh((depth[..., None] - tops) / edge)) / 2 @ np.diff(values)
 
 
-def _shape(
+def patch(
     rng: np.random.Generator, points: np.ndarray, edge: float, oddness: float = 1
 ) -> np.ndarray:
     """From 0 outside to 1 inside: a lens, a block or a lobed patch, about the unit circle."""
     z, stretch = points * _turn(rng), np.exp(0.8 * oddness * rng.random() ** 2)
-    power = 2 if rng.random() > 0.3 * oddness else _on_a_log_scale(rng, 1.2, 8)
+    power = 2 if rng.random() > 0.3 * oddness else log_uniform(rng, 1.2, 8)
     radius = (abs(z.real / stretch) ** power + abs(z.imag * stretch) ** power) ** (1 / power)
     lobes = rng.normal(size=(5, 2)) @ [1, 1j] / np.arange(2, 7) * 0.3 * oddness * rng.random() ** 2
     radius *= np.exp(np.polyval([*lobes[::-1], 0, 0], z / (abs(z) + 1e-9)).real)
@@ -162,5 +160,6 @@ def _turn(rng: np.random.Generator) -> complex:
     return complex(np.exp(2j * np.pi * rng.random()))
 
 
-def _on_a_log_scale(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw a number whose logarithm is uniform between those of the two ends."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))

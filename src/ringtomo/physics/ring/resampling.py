@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Layouts
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import CONTRAST, Medium
 from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.ring.background import Background
@@ -22,11 +23,12 @@ STIFFNESS = 1e-4  # of the plate that spans the sensors' spacing; too slight to 
 
 
 class Resampling:
-    """Times (m,) in the unit disk, with the sensors sorted by angle, against a background.
+    """A measurement in the unit disk, with its sensors sorted by angle, against a background.
+
+    The slowness at the rim is the water's if that is known, or else that of the pairs along it.
 
     Args:
         grid: that of the media.
-        water: the slowness at the rim if it is known; else that of the pairs which keep to it.
         profile: the background's slowness from the centre to the rim, where it is 1.
 
     Attributes:
@@ -36,12 +38,11 @@ class Resampling:
 
     def __init__(
         self,
-        acquisition: Acquisition,
-        times: np.ndarray,
+        measurement: Measurement,
         grid: Grid,
-        water: float | None = None,
         profile: Sequence[float] = (1.0,),
     ) -> None:
+        acquisition, times, water = measurement.acquisition, measurement.times, measurement.water
         background, expected = Background(profile), acquisition.lengths
         self._acquisition = acquisition
         self._plain = Medium(grid, background.slowness(np.hypot(*grid.coordinates)))

@@ -48,7 +48,7 @@ def from_list(
     taps = values.size // max(len(values), 1)
     pairs, values = np.repeat(pair_codes(sources, receivers), taps), values.ravel()
     keep = np.isfinite(values)
-    if not request.differential:  # a 0 for "no reading" must not drag down its pair's median
+    if request.is_absolute:  # a 0 for "no reading" must not drag down its pair's median
         has_reading = np.zeros(shape[0] * shape[1], dtype=bool)
         has_reading[pairs[keep & (values > 0)]] = True
         keep &= (values > 0) | ~has_reading[pairs]

@@ -30,10 +30,16 @@ class Request:
     ring: int | None = None
     decimal: str | None = None
     differential: bool = False
+    triggered: bool = True
     dimensions: int | None = None
     encoding: str | None = None
     columns: tuple[str, ...] = ()  # the names of a list's columns, in order
     by_offset: bool = False
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the picks are whole traveltimes, so that they are positive and grow with distance."""
+        return self.triggered and not self.differential
 
     @property
     def choice(self) -> str:

@@ -70,7 +70,7 @@ def read_picks(path: Path, request: Request) -> RawPicks:
         errors *= (
             np.abs(times) / 100 if relative else TIME.sizes[_unit(TIME, own)] / TIME.sizes[unit]
         )
-        if not request.differential and 2 * np.sum(errors > times) > len(times):
+        if request.is_absolute and 2 * np.sum(errors > times) > len(times):
             notes, errors = (*notes, "The errors exceed the times, so they were ignored."), None
     names = points.names or ()
     picks = from_list(End(names, sources), End(names, receivers), times, request, errors)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringtomo.errors import InputError
 from ringtomo.scans.contents import Floats
 
 # From loose soil to ceramics, in m/s. The span is under 1,000, so a slip from ms to µs leaves it.
@@ -32,6 +33,10 @@ class Line(NamedTuple):
         scatter = np.median(np.abs(rest - delay)) + 1e-12 * np.abs(times).max()
         return cls(float(delay), float(rise / run), float(rise / scatter))
 
+    def is_mostly_delay(self, times: Floats) -> bool:
+        """Whether the line is clear, and its intercept is over half of the median of its times."""
+        return bool(self.clarity > 3 and abs(self.delay) > 0.5 * np.median(times))
+
 
 def is_radar(speed: float) -> bool:
     """Whether a speed in m/s is that of radio waves in matter."""
@@ -43,6 +48,23 @@ def is_possible(speed: float) -> bool:
     return SLOWEST <= speed <= FASTEST or is_radar(speed)
 
 
+def shot_offsets(distances: Floats, times: Floats) -> Floats:
+    """Guess what to add (k,) to each source's times (k, k), if they count from unknown moments.
+
+    The slowness shows in how each shot's times grow with distance.
+    """
+    picks = np.ma.masked_invalid(times)
+    lengths = np.ma.array(distances, mask=picks.mask)
+    along, later = (table - table.mean(axis=1, keepdims=True) for table in (lengths, picks))
+    slowness = Line.through(along.compressed() + lengths.mean(), later.compressed()).slowness
+    if not slowness > 0:
+        raise InputError(
+            "Within each shot the times do not grow with distance, so with no time zero they give "
+            "no speed; check the positions, or drop delay=shots."
+        )
+    return np.ma.median(slowness * lengths - picks, axis=1).filled(0)
+
+
 def likely_speeds(distances: Floats, times: Floats) -> list[float]:
     """The speeds that n picks suggest, in their own units and the likeliest first.
 
@@ -52,5 +74,5 @@ def likely_speeds(distances: Floats, times: Floats) -> list[float]:
     with np.errstate(all="ignore"):
         plain = float(1 / np.median(times / distances))
         line = Line.through(distances, times)
-        delayed = line.clarity > 3 and abs(line.delay) > 0.5 * np.median(times)
+        delayed = line.is_mostly_delay(times)
     return [1 / line.slowness, plain] if delayed else [plain]

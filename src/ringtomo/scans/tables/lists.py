@@ -64,6 +64,7 @@ def read_list(
         which = np.take(codes, [sources.codes, receivers.codes + len(sources.labels)]).T
         is_height = down.max() <= 0 or not headings.mentions("depth", depths[0].heading)
         where = np.stack(np.broadcast_arrays(which, down if is_height else -down), axis=-1)
+        values = np.nan_to_num(values)  # in a log, a blank is a lost signal, as a 0 is
         picks = replace(from_places(where, length_unit, values, request, errors), tubes=tubes)
     else:
         picks = from_list(sources, receivers, values, request, errors)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ringtomo.inversion import Tomogram
+from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.parts import Finding
 from ringtomo.trees.heights import sound_speed
 from ringtomo.trees.page.compass import in_words
@@ -14,7 +14,7 @@ from ringtomo.trees.strength import LIKELY, UNSURE, Bending, Wall, bending, thin
 _FEW_RAYS = 0.5  # of the typical coverage
 
 
-def assess(tomogram: Tomogram, north: float | None) -> tuple[Section, list[Finding]]:
+def assess(tomogram: TomogramData, north: float | None) -> tuple[Section, list[Finding]]:
     """Only a tomogram with a map of damage gets figures."""
     x, y, scan, damage = tomogram.x, tomogram.y, tomogram.scan, tomogram.damage
     speed = tomogram.speed / sound_speed(tomogram)
@@ -34,7 +34,7 @@ def assess(tomogram: Tomogram, north: float | None) -> tuple[Section, list[Findi
     ]
 
 
-def _share(tomogram: Tomogram, damage: np.ndarray) -> Finding:
+def _share(tomogram: TomogramData, damage: np.ndarray) -> Finding:
     share = np.nanmean(damage) if tomogram.damaged_share is None else tomogram.damaged_share
     detail = "of the section's area."
     if tomogram.damaged_share_interval is not None:
@@ -43,7 +43,7 @@ def _share(tomogram: Tomogram, damage: np.ndarray) -> Finding:
     return Finding("Damaged share", _percent(share), detail)
 
 
-def _wall(tomogram: Tomogram, wall: Wall | None, north: float | None) -> Finding:
+def _wall(tomogram: TomogramData, wall: Wall | None, north: float | None) -> Finding:
     name = "Thinnest sound wall"
     if wall is None:
         return Finding(name, "Solid", "No damage is drawn but in small, unsure patches, if at all.")
@@ -56,7 +56,7 @@ def _wall(tomogram: Tomogram, wall: Wall | None, north: float | None) -> Finding
     return Finding(name, _centimetres(wall.thickness), detail[0].upper() + detail[1:])
 
 
-def _bending(tomogram: Tomogram, bent: Bending, north: float | None) -> Finding:
+def _bending(tomogram: TomogramData, bent: Bending, north: float | None) -> Finding:
     detail = "of the resistance to bending, about the same in every direction."
     if bent.direction is not None:
         where = in_words(bent.direction, tomogram.scan, north)
@@ -66,11 +66,11 @@ def _bending(tomogram: Tomogram, bent: Bending, north: float | None) -> Finding:
     return Finding("Loss of section modulus", _percent(bent.loss), detail)
 
 
-def _without_figures(tomogram: Tomogram, unsure: np.ndarray) -> Iterator[Finding]:
-    declined = [text for text in tomogram.warnings if text.endswith("this picture instead.")]
+def _without_figures(tomogram: TomogramData, unsure: np.ndarray) -> Iterator[Finding]:
+
     why = (
         "The neural net did not answer, for the reason in the warnings"
-        if declined
+        if tomogram.declined
         else ("The neural net was not asked")
     )
     yield Finding(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ringtomo.inversion import Tomogram
+from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.parts import Card, Key, Page, Remarks, Subject, dated, label, plain
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.trees.heights import compared, sound_speed, tree_of
@@ -50,7 +50,7 @@ _SYMBOLS = {
 class Entry(NamedTuple):
     """A tomogram, and the name of the file that it came from, if that is known."""
 
-    tomogram: Tomogram
+    tomogram: TomogramData
     source: str = ""
 
 
@@ -117,7 +117,7 @@ def _tree(name: str, entries: list[Entry], north: str | int | None, with_date: b
     return Subject(name, cards, _key(sections), [found for found in remarks if found.items], stack)
 
 
-def _height(tomogram: Tomogram) -> float:
+def _height(tomogram: TomogramData) -> float:
     return math.inf if (height := tomogram.scan.about.height) is None else height
 
 
@@ -150,7 +150,7 @@ def _facts(entry: Entry, heading: str, with_date: bool) -> str:
     return " · ".join(label(fact) for fact in facts if fact)
 
 
-def _unused(tomogram: Tomogram) -> list[str]:
+def _unused(tomogram: TomogramData) -> list[str]:
     """Sentences on what the picture does not rest on, or cannot show."""
     names = zip(tomogram.scan.names, tomogram.dead, strict=True)
     said = []

@@ -5,14 +5,14 @@ from os import PathLike
 from pathlib import Path
 
 from ringtomo.errors import InputError
-from ringtomo.inversion import Tomogram
+from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import scan
 from ringtomo.pages.writing import write
 from ringtomo.trees.page.content import Entry, compose
 
 
 def write_page(
-    tomograms: Tomogram | Iterable[Tomogram],
+    tomograms: TomogramData | Iterable[TomogramData],
     folder: str | PathLike[str],
     *,
     title: str | None = None,
@@ -32,7 +32,7 @@ def write_page(
         scale: for anything else, the speeds in m/s at the two ends of the colours.
     """
     found = list(tomograms) if isinstance(tomograms, Iterable) else [tomograms]
-    if not found or not all(isinstance(tomogram, Tomogram) for tomogram in found):
+    if not found or not all(isinstance(tomogram, TomogramData) for tomogram in found):
         raise InputError("The page needs one or more tomograms; pass what reconstruct(scan) gives.")
     volumes = [tomogram for tomogram in found if tomogram.z is not None]
     if volumes and len(found) > 1:

@@ -1,0 +1,37 @@
+"""The tomogram that users get: the data, and shortcuts to what can be done with it."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from ringtomo.inversion import change
+from ringtomo.inversion.summary import summarise
+from ringtomo.inversion.tomogram import TomogramData
+
+
+class Tomogram(TomogramData):
+    """What `reconstruct` gives: a `TomogramData` that can be summarised, compared and saved."""
+
+    def since(self, baseline: TomogramData) -> Self:
+        """Add the ``change`` since an earlier picture of the same object, in the same frame."""
+        return change.since(self, baseline)
+
+    def summary(self) -> dict[str, Any]:
+        """Give the content of ``summary.json``: plain values in SI units."""
+        return summarise(self)
+
+    def save(
+        self,
+        folder: str | PathLike[str],
+        scale: Sequence[float] | None = None,
+        export: Sequence[str] = (),
+    ) -> None:
+        """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` there.
+
+        ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours. ``export``
+        adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``.
+        """
+        from ringtomo.pages.files import write_products  # matplotlib loads slowly
+
+        write_products(self, Path(folder), scale, export)

@@ -1,0 +1,81 @@
+"""What has changed in an object since an earlier scan of it."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ringtomo.inversion import constants
+from ringtomo.inversion.forward import Forward, quietly_on_one_thread
+from ringtomo.inversion.frame import Frame
+from ringtomo.inversion.statistical.fitting import Assumptions, Inversion
+from ringtomo.inversion.tomogram import TomogramData, require_overlap
+from ringtomo.physics.grid import filled
+from ringtomo.scans import Scan
+
+T = TypeVar("T", bound=TomogramData)
+
+
+def since(now: T, baseline: TomogramData) -> T:
+    """Give a tomogram the ``change`` since an earlier one, and that one's warnings too."""
+    require_overlap(now.scan, baseline.scan)
+    differences = now.scan.total_times() - _same_picks(baseline.scan, now.scan)
+    if np.isfinite(differences).sum() >= np.isfinite(now.scan.times).sum() / 2:
+        with quietly_on_one_thread():
+            change, doubt = _from_picks(now, baseline, differences)
+    else:
+        change, doubt = _from_pictures(now, baseline)
+    earlier = (f"In the baseline: {text}" for text in baseline.warnings if text not in now.warnings)
+    return replace(now, change=change, change_doubt=doubt, warnings=(*now.warnings, *earlier))
+
+
+def _same_picks(baseline: Scan, scan: Scan) -> np.ndarray:
+    """The baseline's times (k, k) between the places of a scan's sensors; NaN where it has none."""
+    apart = cdist(scan.sensors, baseline.sensors)
+    same = apart.argmin(axis=1)
+    is_same = apart.min(axis=1) < constants.SAME_PLACE * np.ptp(scan.sensors, axis=0).max()
+    times = baseline.total_times()[np.ix_(same, same)]
+    return np.where(np.outer(is_same, is_same), np.where(np.isnan(times), times.T, times), np.nan)
+
+
+def _from_picks(
+    now: TomogramData, baseline: TomogramData, differences: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Invert the change (k, k) in the picks, about the baseline's picture.
+
+    Whatever the two scans share then cancels: errors in the positions, anisotropy, and all that the
+    first picture got wrong. A change in the delays is one more unknown.
+    """
+    frame = Frame.of(now.scan, now.delay * (now.delay < np.nanmin(now.scan.total_times())))
+    table = differences[np.ix_(frame.order, frame.order)] / frame.time_unit
+    common = frame.measurement.subset(np.isfinite(table[*frame.measurement.acquisition.pairs.T]))
+    plain, pairs = Forward(common), common.acquisition.pairs.T
+    speed_then = baseline.grid.sample(filled(baseline.speed), frame.unplace(plain.grid.nodes))
+    centre = np.log(frame.speed / speed_then)
+    forward = Forward(replace(common, times=(plain.table(centre) + table)[*pairs]))
+
+    statics = "shots" if not (now.scan.triggered and baseline.scan.triggered) else True
+    assumptions = Assumptions(delays=constants.DELAY_CHANGES, statics=statics, anisotropy=False)
+    inversion = Inversion(forward, assumptions, centre)
+    *_, last = inversion.steps()
+    slowing, (below, above) = inversion.log_slowness(last.state) - centre, inversion.reaches(last)
+    reach = constants.CHANGE_MARGIN * np.where(slowing > 0, below, above)
+
+    points, pixels = frame.place(now.grid.nodes), now.grid.nodes
+    before = baseline.grid.sample(filled(baseline.speed), pixels) + 0 * now.speed
+    slowing, reach = (forward.grid.sample(one, points) for one in (slowing, reach))
+    change = before * np.expm1(-slowing)
+    return change, abs(before * np.expm1(np.sign(slowing) * reach - slowing) - change)
+
+
+def _from_pictures(now: TomogramData, baseline: TomogramData) -> tuple[np.ndarray, np.ndarray]:
+    """Subtract the two pictures, for scans whose sensors stood in other places."""
+    names = "speed_low", "speed", "speed_high"
+    low, speed, high = (now.maps.get(name, now.speed) for name in names)
+    below, then, above = (
+        baseline.grid.sample(filled(baseline.maps.get(name, baseline.speed)), now.grid.nodes)
+        for name in names
+    )
+    if_slower, if_faster = np.hypot(high - speed, then - below), np.hypot(speed - low, above - then)
+    return speed - then, constants.CHANGE_MARGIN * np.where(speed < then, if_slower, if_faster)

@@ -1,0 +1,83 @@
+"""Calling the corrector: its symmetric views, and what its outputs stand for."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ringtomo.errors import InputError
+from ringtomo.nets.corrector import N_INPUTS, N_MAPS
+from ringtomo.nets.encoders.base import Encoder, another_rig
+
+INTERVAL_UNIT = 0.2
+"""In the picture's units, the reach below which the interval's outputs are linear, not logs."""
+
+_COSINE, _SINE, _PROPORTIONS = 7, 8, N_MAPS  # the inputs that change sign in some views
+_LARGEST = 8.0  # output: sinh of it is 1,500 units, which is a void in the faintest of scans
+
+
+class Inputs(NamedTuple):
+    """A batch of `Features`: maps (B, N_MAPS, size, size), numbers (B, N_NUMBERS), and views (B,).
+
+    A view is one of the square's eight symmetries, by number.
+    """
+
+    maps: Tensor
+    numbers: Tensor
+    views: np.ndarray
+
+
+class CorrectorEncoder(Encoder):
+    """`Inputs` to maps (B, c, size, size) in the units of `Features`.
+
+    The first is the change to the model's picture. A net that gives an interval adds two more: how
+    far that reaches below and above the corrected picture.
+    """
+
+    has_views: ClassVar = True
+
+    def refusal(self, simulator: object, trained_on: object) -> str | None:
+        if getattr(simulator, "dimensions", 2) == 3:
+            return "draws only sections, and the rig is a volume; use model=unrolled."
+        return another_rig(simulator, trained_on)
+
+    def offers(self, simulator: Any) -> dict[str, Any]:
+        return {"n_hints": N_INPUTS}
+
+    def call(self, model: Any, given: Inputs) -> Tensor:
+        maps, dtype = given.maps, next(model.parameters()).dtype
+        constants = given.numbers[..., None, None].expand(-1, -1, *maps.shape[2:])
+        inputs = torch.cat([maps.to(dtype), constants.to(dtype)], dim=1)
+        count = 1 if model.training else min(model.card.views, 8)
+        outputs = torch.stack([_viewed(model.net, inputs, given.views + k) for k in range(count)])
+        outputs = outputs.clamp(-_LARGEST, _LARGEST)
+        reaches = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh()
+        return torch.cat([outputs[:, :, :1].sinh(), reaches], dim=2).mean(dim=0)
+
+
+def _viewed(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
+    """The net's outputs (B, c, size, size) for each sample in its own view, turned back."""
+    flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
+    swaps = (views & 4 > 0).tolist()
+    moved = []
+    for maps, flip, swap in zip(inputs, flips, swaps, strict=True):
+        maps = maps.flip(flip).mT if swap else maps.flip(flip)
+        maps[_COSINE] *= -1 if swap else 1
+        maps[_PROPORTIONS] *= -1 if swap else 1
+        maps[_SINE] *= (-1) ** len(flip)
+        moved.append(maps)
+    outputs = net(torch.stack(moved))
+    if outputs.shape == inputs[:, 0].shape:
+        outputs = outputs[:, None]
+    elif outputs.shape != inputs[:, :3].shape:
+        raise InputError(
+            f"{type(net).__name__} returned shape {tuple(outputs.shape)}; make it return "
+            f"{tuple(inputs[:, 0].shape)}."
+        )
+    back = zip(outputs.to(inputs.dtype), flips, swaps, strict=True)
+    return torch.stack([(one.mT if swap else one).flip(flip) for one, flip, swap in back])
+
+
+ENCODER = CorrectorEncoder()

@@ -1,0 +1,29 @@
+"""What every imaging method does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+from ringtomo.inversion.estimate import Estimate
+from ringtomo.physics.measurement import Measurement
+
+
+class Method(ABC):
+    """A way to image a measurement. Its options are its constructor's arguments."""
+
+    @property
+    def rig(self) -> dict[str, Any] | None:
+        """The one rig that the method knows, as `rig_of` gives it; None if it takes any."""
+        return None
+
+    def objections(self, measurement: Measurement) -> Iterator[str]:
+        """Give a sentence on each reason why the method should not be used for a measurement."""
+        yield from ()
+
+    @abstractmethod
+    def __call__(self, measurement: Measurement) -> Estimate:
+        """Image a measurement that lies in the unit disk, or in a volume the cube [-1, 1]³.
+
+        Raises:
+            Declined: if the method finds that its own answer does not explain the picks.
+        """

@@ -1,0 +1,63 @@
+"""The default for a section: the statistical model, and then one pass of the corrector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ringtomo.errors import InputError
+from ringtomo.inversion import constants
+from ringtomo.inversion.corrector.encoder import Inputs
+from ringtomo.inversion.corrector.features import Window, features_of
+from ringtomo.inversion.corrector.preparation import SIZE
+from ringtomo.inversion.estimate import Estimate
+from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.methods.iterative import estimate_of
+from ringtomo.inversion.methods.network import NetworkMethod, with_picture
+from ringtomo.inversion.statistical.fitting import Inversion
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
+
+
+@dataclass(frozen=True)
+class Corrected(NetworkMethod):
+    """Lets a net correct the statistical model's picture, and say how sure the result is.
+
+    Attributes:
+        share: how much of the net's correction is taken, from 0 to 1.
+    """
+
+    share: float = 1.0
+
+    def answer(self, measurement: Measurement) -> Estimate:
+        inversion = Inversion(Forward(measurement), self.iterative.assumptions)
+        first, last = self.iterative.fit(inversion)
+        plain, size = estimate_of(inversion, last), getattr(self.model.net, "size", SIZE)
+        features = features_of(inversion, first, last, size)
+        with self.model.answering():
+            maps, numbers = (torch.as_tensor(a[None]) for a in (features.maps, features.numbers))
+            device = next(self.model.parameters()).device
+            outputs = self.model(Inputs(maps.to(device), numbers.to(device), np.zeros(1, int)))
+        if not outputs.isfinite().all():
+            raise InputError("The network's answer is not finite; use another checkpoint.")
+
+        # The model's picture keeps whatever detail is too fine for the net's cells.
+        window, grid = Window(measurement.outline, size), _finer(plain.medium.grid)
+        change, *reaches = (
+            features.level * features.unit * window.sample(one, grid.nodes)
+            for one in outputs[0].numpy(force=True)
+        )
+        speed, high, low = (
+            np.exp(-plain.medium.grid.sample(one, grid.nodes, order=3))
+            for one in (plain.log_slowness, *plain.bounds)
+        )
+        below, above = np.maximum(reaches, 0) if reaches else (speed - low, high - speed)
+        corrected = speed + change + np.array([np.zeros_like(speed), above, -below])
+        blend = self.share * corrected + (1 - self.share) * np.array([speed, high, low])
+        picture, *bounds = -np.log(blend.clip(constants.AIR * features.level))
+        return with_picture(inversion, last, plain, grid, picture, np.array(bounds))
+
+
+def _finer(grid: Grid) -> Grid:
+    """The same grid with a node between each two, so that the net's edges are not blurred."""
+    return Grid(tuple(2 * count - 1 for count in grid.shape), grid.origin, grid.spacing / 2)

@@ -1,0 +1,361 @@
+"""Fitting the statistical model: Gauss-Newton steps, each with one linear solve and one tuning."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ringtomo.inversion import constants
+from ringtomo.inversion.constants import Belief
+from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.likelihood import WeightedPicks
+from ringtomo.inversion.robust import standard_deviation
+from ringtomo.inversion.statistical import posterior, terms, tuning
+from ringtomo.inversion.statistical.explanations import DELAY, LEVEL, Explanations
+from ringtomo.inversion.statistical.posterior import Posterior
+from ringtomo.inversion.statistical.splines import Splines
+from ringtomo.inversion.statistical.terms import Term, Terms
+from ringtomo.inversion.statistical.tuning import Hyperparameters
+from ringtomo.physics.measurement import sample
+from ringtomo.physics.medium import CONTRAST
+from ringtomo.scans.interpret.speed import Line
+
+
+class Assumptions(NamedTuple):
+    """What the model is to allow for.
+
+    Attributes:
+        keeps_edges: whether the picture may have sharp edges.
+        delays: the beliefs about the delay in every pick.
+        statics: whether sensors and shots may have delays of their own; with "shots", no shot's
+            time zero is known.
+        anisotropy: whether there is any; None leaves that to the picks.
+    """
+
+    keeps_edges: bool = True
+    delays: tuple[Belief, ...] = constants.DELAYS
+    statics: bool | Literal["shots"] = True
+    anisotropy: bool | None = None
+
+
+class State(NamedTuple):
+    """Values of all the unknowns: the splines' map, the terms' weights (w,) and the numbers (t,)."""
+
+    field: np.ndarray
+    weights: np.ndarray
+    numbers: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Where the fit stands after some steps.
+
+    Attributes:
+        arrivals: (n,) the first arrivals through the state's picture.
+        picks: their residuals and robust weights.
+    """
+
+    state: State
+    arrivals: np.ndarray
+    picks: WeightedPicks
+    sizes: Hyperparameters
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Iterate):
+    """An iterate, with the linear problem that led to it.
+
+    Attributes:
+        among: the places of the r pairs that it fitted.
+        rays: (r, nodes) the time that each of them spends at each node.
+    """
+
+    posterior: Posterior
+    splines: Splines
+    among: np.ndarray
+    rays: sparse.csr_array
+    linear: "_LinearData"
+
+
+class _LinearData(NamedTuple):
+    """The means of r pairs and then their gaps, as `posterior.solve` takes them."""
+
+    design: sparse.csr_array
+    columns: np.ndarray
+    data: np.ndarray
+    precisions: np.ndarray
+
+
+class Inversion:
+    """The statistical model of one measurement.
+
+    Args:
+        centre: the map of log slowness that the prior is centred on; by default one speed.
+    """
+
+    def __init__(
+        self, forward: Forward, assumptions: Assumptions, centre: np.ndarray | None = None
+    ) -> None:
+        self.forward, self.assumptions = forward, assumptions
+        self.measurement = measurement = forward.measurement
+        self.centre = np.zeros(forward.grid.shape) if centre is None else centre
+        is_usual = assumptions.delays == constants.DELAYS
+        delays = (constants.LOG_DELAY,) if is_usual and measurement.is_log else assumptions.delays
+        self.explanations = Explanations(forward, delays, assumptions.anisotropy)
+        self._times, paths = measurement.both_ways(measurement.table), measurement.paths
+        # Some noise is the same in every pick, and some grows with the time.
+        growth = np.hypot(1, paths[measurement.pairs] / paths[measurement.pairs].mean())
+        self._errors = measurement.relative_errors * growth / np.sqrt(2)
+
+        arrivals = forward.times(self.centre)
+        numbers = self._first_numbers(arrivals)
+        self.travel = float(numbers[LEVEL] * arrivals.mean())  # the typical pick, less its delay
+        residuals = self._times - self.explanations.times(numbers, arrivals, *measurement.pairs)
+        scatter = max(standard_deviation(residuals / self._errors), self._least_noise)
+        picks = self._weighted(residuals, residuals / self._errors / scatter, taken=0)
+        scatter = max(scatter, np.sqrt(np.mean(picks.mean_precisions * picks.means**2)))
+
+        self.terms = Terms(self._list_terms(picks), measurement.n_pairs)
+        sizes = Hyperparameters.first(scatter, self.travel, self.terms, measurement.n_pairs)
+        state = State(np.zeros_like(self.centre), np.zeros(self.terms.count), numbers)
+        self._start = Iterate(state, arrivals, picks, sizes)
+
+    def steps(self) -> Iterator[Step]:
+        """Take each step in turn. The basis grows with what the picks turn out to resolve."""
+        measurement, last, count = self.measurement, self._start, 0.0
+        fewest = constants.FEWEST_SPLINES[measurement.sensors.shape[1]]
+        for taken in range(1, constants.STEPS + 1):
+            wanted = constants.SPLINES_PER_NUMBER * last.sizes.resolved * (taken > 1)
+            if (wanted := np.clip(wanted, fewest, constants.MOST_SPLINES)) > 1.2 * count:
+                count, splines = wanted, Splines(measurement.region, self.forward.grid, wanted, self._stretch)
+            most = constants.PAIRS_PER_SPLINE * splines.count if taken < constants.STEPS else None
+            yield (last := self._step(last, splines, sample(measurement.n_pairs, most), taken))
+
+    def picture(self, state: State) -> np.ndarray:
+        """Give the map that the rays are traced through: no level, no skin and no anisotropy."""
+        maps = self.centre + state.field[None] + self.terms.maps(state.weights[:, None])
+        return maps[0].clip(-CONTRAST, CONTRAST)
+
+    def log_slowness(self, state: State) -> np.ndarray:
+        """Give a state's whole map of log slowness, in the fast direction."""
+        return self.explanations.log_slowness(state.numbers[None], self.picture(state)[None])[0]
+
+    def predict(self, state: State, arrivals: np.ndarray | None = None) -> np.ndarray:
+        """Give the whole time (k, k) of every pair, from the arrivals through a state's picture."""
+        measurement, places = self.measurement, self.terms.places
+        table = self.forward.table(self.picture(state)) if arrivals is None else arrivals.copy()
+        ends = np.nonzero(np.isfinite(table))
+        table[ends] = self.explanations.times(state.numbers, table[ends], *ends)
+        if "sensors" not in places:  # any other delays are known only for the pairs with picks
+            there, back = self.terms.times(state.weights)
+            table[measurement.pairs] += there
+            table.T[measurement.pairs] += back
+            return table
+        sensors, shots = state.weights[places["sensors"]], state.weights[places["shots"]]
+        return table + (sensors + shots)[:, None] + sensors
+
+    def conditional(self, step: Step, among: np.ndarray | bool = True) -> np.ndarray:
+        """Give the posterior's best map, among the hypotheses that a mask (h,) allows."""
+        numbers = step.posterior.numbers(among)
+        return self._maps(step, step.posterior.weights(numbers)[:, None], numbers[:, None])[0]
+
+    def widened(self, step: Step) -> Step:
+        """Give a step the spread that goes with its priors' heavy tails.
+
+        The steps replace each by a Gaussian that suits the present answer. That is too sure of an
+        edge's place and height, and of which sensor or tube is the odd one.
+        """
+        rows, weights = self._prior(step.splines, step, for_spread=True)
+        sizes, hypotheses = step.sizes, self.explanations.hypotheses
+        prior = rows, weights / sizes.picture**2
+        variances = sizes.variances.copy()
+        for own in self.terms.places.values():
+            variances[own] = np.maximum(variances[own], variances[own].mean())
+        loose = posterior.solve(*step.linear, prior, variances, hypotheses, sizes.resolved)
+        spread = {"deviations": loose.deviations, "roots": loose.roots}
+        return replace(step, posterior=replace(step.posterior, **spread))
+
+    def reaches(self, step: Step) -> np.ndarray:
+        """Give how far (2, ...) the 90% interval of log slowness reaches below and above."""
+        departures = self._maps(step, *step.posterior.draws()) - self.conditional(step)
+        low, high = np.quantile(departures.astype(np.float32), [0.05, 0.95], axis=0)
+        return np.maximum([-low, high], 0)
+
+    @property
+    def _stretch(self) -> np.ndarray:
+        """Level rays resolve fine layers, and nothing along themselves, so the prior favours those."""
+        starts, ends = self.measurement.sensors[np.array(self.measurement.pairs)]
+        stretch = np.ones(starts.shape[1])
+        if not self.measurement.rays_cross:
+            stretch[abs(ends - starts).mean(axis=0).argmin()] = constants.LEVEL_RAYS_STRETCH
+        return stretch
+
+    @property
+    def _least_noise(self) -> float:
+        return constants.LEAST_NOISE * self.travel
+
+    def _first_numbers(self, arrivals: np.ndarray) -> np.ndarray:
+        """One speed with no delay, unless a delay is plainly a large part of each pick."""
+        is_picked = np.isfinite(self._times)
+        arrivals, times = (
+            np.broadcast_to(arrivals, is_picked.shape)[is_picked],
+            self._times[is_picked],
+        )
+        numbers = np.zeros(self.explanations.hypotheses.means.shape[1])
+        numbers[LEVEL], line = np.median(times / arrivals), Line.through(arrivals, times)
+        if self.explanations.allowing(DELAY).any() and line.is_mostly_delay(times):
+            numbers[[LEVEL, DELAY]] = line.slowness, line.delay
+        return numbers
+
+    def _list_terms(self, picks: WeightedPicks) -> dict[str, Term]:
+        measurement, statics, found = self.measurement, self.assumptions.statics, {}
+        if measurement.is_log:  # the same probes visit every place, so a late one is a flaw
+            found["tubes"] = terms.along_the_tubes(self.forward)
+        elif statics and measurement.rays_cross:
+            found["sensors"] = terms.sensor_delays(measurement)
+            found["shots"] = terms.shot_delays(measurement, are_free=statics == "shots")
+        if measurement.is_volume:
+            found["layers"] = terms.layers(self.forward, picks.means, picks.mean_precisions)
+        return found
+
+    def _step(self, last: Iterate, splines: Splines, among: np.ndarray, taken: int) -> Step:
+        measurement, sizes = self.measurement, last.sizes
+        rays = self.forward.rays(self.picture(last.state), among)
+        linear = self._linearise(last, splines, rays, among)
+        rows, row_weights = self._prior(splines, last)
+        found = posterior.solve(
+            *linear,
+            (rows, row_weights / sizes.picture**2),
+            sizes.variances,
+            self.explanations.given_noise(sizes.noise),
+            sizes.resolved,
+        )
+        numbers = found.numbers()
+        weights = found.weights(numbers)
+        own, of_terms = np.split(weights, [splines.count])
+        left = linear.data - linear.design @ weights - linear.columns @ numbers
+        spreads = np.mean((linear.design @ found.deviations.astype(np.float32)) ** 2, axis=1)
+        leverages, penalty = spreads * linear.precisions, row_weights @ (rows @ own) ** 2
+        counts = last.picks.weights[:, among]
+        sizes = self._tune(
+            sizes, found, of_terms, penalty, linear.precisions * left**2, counts, leverages
+        )
+
+        share = 1 if taken == 1 else constants.DAMPING
+        numbers[LEVEL] = max(numbers[LEVEL], last.state.numbers[LEVEL] / 2)
+        target = State(splines.maps(own[:, None])[0], of_terms, numbers)
+        state = State(*(a + share * (b - a) for a, b in zip(last.state, target, strict=True)))
+        arrivals = self.forward.times(self.picture(state))
+        predicted = self.explanations.times(state.numbers, arrivals, *measurement.pairs)
+        residuals = self._times - predicted - self.terms.times(state.weights)
+
+        means, r = np.nansum(last.picks.shares * residuals, axis=0), len(among)
+        surprises = means[among] - share * left[:r] - (1 - share) * last.picks.means[among]
+        surprise = np.sqrt(np.mean(last.picks.mean_precisions[among] * surprises**2))
+        sizes = replace(sizes, noise=np.hypot(sizes.noise, constants.NONLINEARITY * surprise))
+
+        # Each pick is set against what the fit would have predicted without its pair.
+        pull, spread = np.zeros((2, measurement.n_pairs))
+        pull[among], spread[among] = leverages[:r].clip(0, constants.MOST_LEVERAGE), spreads[:r]
+        variances = self._pick_variances(sizes, arrivals) + spread / (1 - pull)
+        scores = (residuals + means * pull / (1 - pull)) / np.sqrt(variances)
+        picks = self._weighted(residuals, scores, taken)
+        return Step(state, arrivals, picks, sizes, found, splines, among, rays, linear)
+
+    def _prior(
+        self, splines: Splines, last: Iterate, for_spread: bool = False
+    ) -> tuple[sparse.csr_array, np.ndarray]:
+        measurement = self.measurement
+        detail = constants.DETAIL * measurement.n_pairs ** (-1 / measurement.sensors.shape[1])
+        edges_of = last.state.field if self.assumptions.keeps_edges else None
+        faint = constants.FAINT_SLOPE * last.sizes.noise / self.travel
+        return splines.prior(edges_of, faint, detail, measurement.span, for_spread)
+
+    def _linearise(
+        self, last: Iterate, splines: Splines, rays: sparse.csr_array, among: np.ndarray
+    ) -> _LinearData:
+        """The linear problem for the unknowns themselves, not for a change. It scales the rays."""
+        (field, weights, numbers), picks, sizes = last.state, last.picks, last.sizes
+        first, second = (end[among] for end in self.measurement.pairs)
+        # Where no rays cross, the picture takes up the noise of each. A level that scaled those
+        # times would explain the noise at no cost, so there it scales the starting model's.
+        arrivals = last.arrivals if self.measurement.rays_cross else self._start.arrivals
+        columns = self.explanations.columns(numbers, arrivals[among], first, second)
+        travels = self.explanations.times(numbers, last.arrivals[among], first, second)
+        travels = (travels - numbers[DELAY]).astype(np.float32)
+        rays.data *= travels.repeat(np.diff(rays.indptr))
+
+        there, back, shares = (
+            self.terms.there[among],
+            self.terms.back[among],
+            picks.shares[:, among],
+        )
+        of_terms = (there * shares[0, :, None] + back * shares[1, :, None]).tocsr()
+        of_terms += self.terms.along(rays)
+        means = picks.means[among] + rays @ field.ravel().astype(np.float32)
+        means += of_terms @ weights + columns @ numbers
+        of_gaps, nothing = there - back, sparse.csr_array((len(among), splines.count))
+        blocks = [[rays @ splines.matrix, of_terms], [nothing, of_gaps]]
+        return _LinearData(
+            sparse.block_array(blocks, format="csr", dtype=np.float32),
+            np.vstack([columns, np.zeros_like(columns)]),
+            np.r_[means, picks.gaps[among] + of_gaps @ weights],
+            np.r_[
+                picks.mean_precisions[among] / sizes.noise**2,
+                picks.gap_precisions[among] / sizes.gap_noise**2,
+            ],
+        )
+
+    def _tune(
+        self,
+        sizes: Hyperparameters,
+        found: Posterior,
+        weights: np.ndarray,
+        penalty: float,
+        squares: np.ndarray,
+        counts: np.ndarray,
+        leverages: np.ndarray,
+    ) -> Hyperparameters:
+        """Update the sizes, given the terms' weights, the picture's penalty, and each datum's fit."""
+        of_means, of_gaps = zip(
+            np.split(squares, 2),
+            (counts.max(axis=0), counts.min(axis=0)),
+            np.split(leverages, 2),
+            strict=True,
+        )
+        noise = max(sizes.noise * tuning.noise_factor(*of_means), self._least_noise)
+        gap_noise = max(sizes.gap_noise * tuning.noise_factor(*of_gaps), self._least_noise)
+
+        in_terms, variances = (
+            (1 - found.variances / sizes.variances).clip(0),
+            sizes.variances.copy(),
+        )
+        for name, term in self.terms.by_name.items():
+            least = constants.LEAST_TERM * noise / (1 if term.maps is None else self.travel)
+            own = self.terms.places[name]
+            variances[own] = tuning.term_variances(
+                term, weights[own], variances[own], in_terms[own], least
+            )
+
+        resolved = max(leverages.sum() - in_terms.sum(), 0.01)
+        picture = max(np.sqrt(penalty / (resolved + constants.PICTURE_SHRINKAGE)), constants.FAINTEST * noise / self.travel)
+        return Hyperparameters(noise, gap_noise, picture, variances, resolved)
+
+    def _pick_variances(self, sizes: Hyperparameters, arrivals: np.ndarray) -> np.ndarray:
+        """Those (2, n) of single picks about a good fit."""
+        is_both_ways = np.isfinite(self._times).all(axis=0)
+        noise = sizes.noise**2 + is_both_ways * sizes.gap_noise**2 / 2
+        paces = arrivals / self.measurement.paths[self.measurement.pairs]
+        return noise * self._errors**2 + (constants.BLUR * self.travel * paces.std()) ** 2
+
+    def _weighted(self, residuals: np.ndarray, scores: np.ndarray, taken: int) -> WeightedPicks:
+        lenience = 1 + constants.LENIENCE / 2**taken
+        return WeightedPicks.of(self.measurement, residuals, self._errors, scores / lenience)
+
+    def _maps(self, step: Step, weights: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """The whole maps (c, ...) of c sets of weights (p, c) and numbers (t, c)."""
+        own, of_terms = np.split(weights, [step.splines.count])
+        pictures = self.centre + step.splines.maps(own) + self.terms.maps(of_terms)
+        return self.explanations.log_slowness(numbers.T, pictures)

@@ -1,0 +1,74 @@
+"""The tuner: MacKay's updates of the noise and of the priors' sizes, which climb the evidence.
+
+Each variance becomes a sum of squares over the count of numbers that the picks resolve in it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ringtomo.inversion import constants
+from ringtomo.inversion.statistical.terms import Term, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperparameters:
+    """The sizes of the noise and of the unknowns.
+
+    Attributes:
+        noise: the standard deviation of a pair's mean pick.
+        gap_noise: that of one pick, as far as it shows between a pair's two directions.
+        picture: the scale of the picture's prior.
+        variances: (w,) those of the terms' weights.
+        resolved: how many independent numbers the picks resolve in the picture.
+    """
+
+    noise: float
+    gap_noise: float
+    picture: float
+    variances: np.ndarray
+    resolved: float
+
+    @classmethod
+    def first(cls, scatter: float, travel: float, terms: Terms, n_pairs: int) -> Self:
+        """Start from the picks' scatter about one speed, and the typical time of ``travel``."""
+        variances = np.zeros(terms.count)
+        for name, term in terms.by_name.items():
+            size = constants.FIRST_TERMS * scatter
+            if term.maps is not None:
+                size *= constants.FIRST_PICTURE / travel
+            variances[terms.places[name]] = (term.size or size) ** 2
+        noise = constants.FIRST_NOISE * scatter
+        return cls(
+            noise, noise, constants.FIRST_PICTURE * scatter / travel, variances, 3 * n_pairs**0.5
+        )
+
+
+def noise_factor(squares: np.ndarray, counts: np.ndarray, leverages: np.ndarray) -> float:
+    """Give the factor by which some data's noise should grow.
+
+    Args:
+        squares: each residual's square over its present variance.
+        counts: how much each datum counts, since an outlier is no sign of low noise.
+        leverages: the share of each datum that the fit has spent on itself.
+    """
+    left = max(counts.sum() - leverages.sum(), 0.05 * counts.sum(), 0.5)
+    return float(np.sqrt(squares.sum() / left))
+
+
+def term_variances(
+    term: Term, weights: np.ndarray, before: np.ndarray, resolved: np.ndarray, least: float
+) -> np.ndarray:
+    """Update the variances (w,) of a term's weights.
+
+    Args:
+        before: (w,) their present variances.
+        resolved: (w,) the share of each variance that the picks have taken away.
+        least: the smallest size that the term may have.
+    """
+    common = np.sum(weights**2 / before) / (resolved.sum() + constants.SHRINKAGE)
+    common = term.size**2 if term.size else max(common / np.mean(1 / before), least**2)
+    if not term.has_tails:
+        return np.full(term.count, common)
+    return (weights**2 + constants.TAILS * common) / (resolved + constants.TAILS)

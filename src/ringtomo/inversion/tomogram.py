@@ -1,0 +1,219 @@
+"""The result of a reconstruction."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ringtomo.errors import InputError
+from ringtomo.inversion import constants
+from ringtomo.inversion.logs import Log
+from ringtomo.physics import polygon
+from ringtomo.physics.grid import Grid
+from ringtomo.scans import Scan
+
+POSSIBLE_SKIN = (
+    "A slow skin under the sensors and a delay in the instrument explain the picks alike, so the "
+    "interval covers both. If you know the delay, pass delay= with it."
+)
+
+
+class SlowRegion(NamedTuple):
+    """Its middle and its mean width in m, and in m/s the median of its ``speed_high``."""
+
+    x: float
+    y: float
+    width: float
+    speed_at_most: float
+
+
+class SlowBody(NamedTuple):
+    """The same in a volume."""
+
+    x: float
+    y: float
+    z: float
+    width: float
+    speed_at_most: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TomogramData:
+    """A picture of speed in the scan's own frame, and how well it explains the picks.
+
+    A volume has a ``z``, and each of its maps is (nx, ny, nz).
+
+    Attributes:
+        scan: what was imaged.
+        method: how.
+        x: (nx,) in m.
+        y: (ny,) in m.
+        speed: (nx, ny) in m/s, at ``(x[i], y[j])``; NaN outside the outline, as every map is.
+        coverage: (nx, ny) the density of rays, 1 where it is typical.
+        predicted: (k, k) in s, what the picture gives for ``scan.times``, and so differential if
+            they are; NaN on the diagonal, and for the pairs that a shaft's log did not time.
+        rejected: (k, k) the picks that were too far off to be used.
+        delay: in s, what the instrument adds to every pick, as found or as given; or 0.
+        anisotropy: how much slower waves were found to go across the grain than along it, as the
+            ratio of their slownesses less 1, or 0. ``speed`` is that along it: the radius of a
+            round object, or else the ``beds``.
+        warnings: sentences on why this picture may mislead.
+        sensor_delays: (k,) in s, what each sensor was found to add to its picks beyond ``delay``,
+            as source and as receiver alike; None if no such delays were fitted.
+        shot_delays: (k,) in s, what each was found to add as a source only, or None.
+        speed_low, speed_high: (nx, ny) in m/s, a 90% interval for the speed.
+        at_most: (nx, ny) 1 in the slow regions that waves go round, and else 0. They would give the
+            same picks if they were any slower, so ``speed_low`` there is that of a void.
+        beds: their direction, in degrees anticlockwise from +x, if the anisotropy is theirs.
+        hidden_flaw: where no flaw is drawn, the diameters in m up to which a void could hide: at a
+            typical place, and at the worst.
+        spread: (nx, ny) in m/s, the standard deviation of the speed. This and the next three are
+            None unless the method gives them.
+        damage: (nx, ny) the chance that the speed is under 70% of that of the sound material.
+        damaged_share: the share of the section's area that is damaged.
+        damaged_share_interval: its 90% interval.
+        findings: what else the method adds to the summary, such as a tree's thinnest wall.
+        material: what it was said to be of, if anything.
+        change: (nx, ny) in m/s, the speed less an earlier scan's, if `since` has set it.
+        change_doubt: (nx, ny) in m/s, how large a change the two scans' noise could explain.
+        z: (nz,) in m, or None for a section.
+        directions: (2, 3) the fastest and the slowest, in a volume with anisotropy.
+        possible_skin: whether the picks leave open a slow skin in the place of a delay. The interval
+            then covers both.
+        declined: the warning that says why the method that was asked for did not draw it, if so.
+    """
+
+    scan: Scan
+    method: str
+    x: np.ndarray
+    y: np.ndarray
+    speed: np.ndarray
+    coverage: np.ndarray
+    predicted: np.ndarray
+    rejected: np.ndarray
+    delay: float
+    anisotropy: float
+    warnings: tuple[str, ...]
+    sensor_delays: np.ndarray | None = None
+    shot_delays: np.ndarray | None = None
+    speed_low: np.ndarray | None = None
+    speed_high: np.ndarray | None = None
+    at_most: np.ndarray | None = None
+    beds: float | None = None
+    hidden_flaw: tuple[float, float] | None = None
+    spread: np.ndarray | None = None
+    damage: np.ndarray | None = None
+    damaged_share: float | None = None
+    damaged_share_interval: tuple[float, float] | None = None
+    findings: Mapping[str, Any] = field(default_factory=dict)
+    material: str | None = None
+    change: np.ndarray | None = None
+    change_doubt: np.ndarray | None = None
+    z: np.ndarray | None = None
+    directions: np.ndarray | None = None
+    possible_skin: bool = False
+    declined: str | None = None
+
+    def __post_init__(self) -> None:
+        if any(found.shape != tuple(map(len, self.axes)) for found in self.maps.values()):
+            raise ValueError(f"{' and '.join(self.maps)} must have the lengths of the axes.")
+        if not self.predicted.shape == self.rejected.shape == self.scan.times.shape:
+            raise ValueError("predicted and rejected must have the shape of scan.times.")
+
+    def __repr__(self) -> str:
+        speeds = f"{np.nanmin(self.speed):.0f} to {np.nanmax(self.speed):.0f} m/s"
+        return f"<Tomogram: {self.method}, {speeds}, misfit {1e6 * self.misfit:.3g} µs>"
+
+    @property
+    def axes(self) -> list[np.ndarray]:
+        """x, y and, in a volume, z."""
+        return [self.x, self.y] if self.z is None else [self.x, self.y, self.z]
+
+    @property
+    def grid(self) -> Grid:
+        """That of the maps."""
+        return Grid(self.speed.shape, tuple(axis[0] for axis in self.axes), self.x[1] - self.x[0])
+
+    @property
+    def misfit(self) -> float:
+        """In s, the RMS of observed less predicted times, over the picks that were used."""
+        return float(np.sqrt(np.nanmean((self.scan.times - self.predicted)[~self.rejected] ** 2)))
+
+    @property
+    def uniform(self) -> bool:
+        """Whether the picture is all but flat, and one speed lies in its interval everywhere."""
+        slowest, fastest = np.nanquantile(self.speed, [0.001, 0.999])
+        low, high = (self.maps.get(name, self.speed) for name in ("speed_low", "speed_high"))
+        is_flat = fastest < (1 + constants.FAINT) * slowest
+        return bool(is_flat and np.nanquantile(low, 0.99) <= np.nanquantile(high, 0.01))
+
+    @property
+    def maps(self) -> dict[str, np.ndarray]:
+        """The arrays (nx, ny) that the method gave, by name."""
+        names = (
+            "speed",
+            "speed_low",
+            "speed_high",
+            "at_most",
+            "coverage",
+            "spread",
+            "damage",
+            "change",
+            "change_doubt",
+        )
+        return {name: found for name in names if (found := getattr(self, name)) is not None}
+
+    @property
+    def slow_regions(self) -> list[SlowRegion | SlowBody]:
+        """The parts of ``at_most``, the slowest first."""
+        labels, count = ndimage.label(self.at_most is not None and self.at_most > 0)
+        bound, found = self.speed if self.speed_high is None else self.speed_high, []
+        for label in range(1, count + 1):
+            at, d = np.nonzero(labels == label), labels.ndim
+            width = self.grid.spacing * (2 * d * len(at[0]) / np.pi) ** (1 / d)  # were it round
+            middle = (axis[own].mean() for axis, own in zip(self.axes, at, strict=True))
+            values = map(float, (*middle, width, np.median(bound[at])))
+            found.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
+        return sorted(found, key=lambda region: region.speed_at_most)
+
+    @cached_property
+    def log(self) -> Log | None:
+        """The picks against depth, if they were taken between the tubes of a shaft."""
+        return Log.of(self.scan, self.delay)
+
+    @property
+    def dead(self) -> np.ndarray:
+        """(k,) the sensors that have no picks, or too few good ones to have been more than luck."""
+        picked = np.isfinite(self.scan.times)
+        used = picked & ~self.rejected
+        return used.sum(axis=0) + used.sum(axis=1) <= 0.2 * (
+            picked.sum(axis=0) + picked.sum(axis=1)
+        )
+
+    @property
+    def changed_shares(self) -> tuple[float, float] | None:
+        """The shares of the area that have slowed, and that have quickened, beyond doubt."""
+        if self.change is None or self.change_doubt is None:
+            return None
+        slower, faster = ((sign * self.change > self.change_doubt).sum() for sign in (-1, 1))
+        return float(slower / np.isfinite(self.speed).sum()), float(
+            faster / np.isfinite(self.speed).sum()
+        )
+
+
+def require_overlap(scan: Scan, baseline: Scan) -> None:
+    """Refuse a baseline that is of another object, or in another frame."""
+    if scan.dimensions != baseline.dimensions:
+        raise InputError("Of the baseline and the scan, only one is a volume; give two of a kind.")
+    gap = max(
+        polygon.distance_outside(a.outline, b.outline).max()
+        for a, b in [(scan, baseline), (baseline, scan)]
+    )
+    if gap > 0.1 * np.ptp(scan.outline, axis=0).max():
+        raise InputError(
+            f"The baseline's outline and the scan's lie up to {gap:.3g} m apart; give a scan of "
+            "the same section, with its positions in the same frame."
+        )

@@ -1,0 +1,120 @@
+"""The LightningModule of the corrector, whose input comes ready with each sample."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ringtomo.data.batches import Batch
+from ringtomo.data.modules import DataModule
+from ringtomo.data.showing import Case, ScanShowing
+from ringtomo.errors import InputError
+from ringtomo.inversion import constants
+from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs
+from ringtomo.inversion.corrector.features import Window
+from ringtomo.inversion.corrector.preparation import SIZE, Preparation
+from ringtomo.physics.medium import Medium
+from ringtomo.training.imaging import Drawn
+from ringtomo.training.losses import LEAST_SQUARED_ERROR
+from ringtomo.training.scans import ScanModule
+from ringtomo.training.task import Score, Scores
+
+_FLAW = 1.5  # standard deviations from the median, from which a cell is part of a flaw
+_FLAW_WEIGHT = 3.0  # of such a cell in the interval's loss, since flaws are what readers look at
+_GOOD_ENOUGH = 0.3  # of a pick's noise: an error that is not worth lowering further
+
+
+class _Corrected(NamedTuple):
+    """The net's answer to a batch.
+
+    Attributes:
+        maps: (B, c, size, size) the speed over the level, and perhaps its interval's two reaches.
+        drawn: the same speeds on the simulator's grids, outside training.
+    """
+
+    maps: Tensor
+    drawn: list[Drawn]
+
+
+class CorrectorModule(ScanModule):
+    """Trains a net to correct the statistical model's picture, and to give its 90% interval.
+
+    It takes the arguments of `TaskModule`. The loss gets the speeds on a scale that the noise sets.
+    The ends of the interval add the pinball loss of their quantiles.
+    """
+
+    headline: ClassVar = ScanModule.headline | {"coverage": Score("in the 90% interval")}
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        self._prepare(self.trainer.datamodule)  # type: ignore[attr-defined]
+
+    def calibrate(self, data: DataModule) -> None:
+        super().calibrate(data)
+        self._prepare(data)
+
+    def given(self, batch: Batch) -> Batch:  # type: ignore[override]
+        return batch
+
+    def answer(self, shown: Batch) -> tuple[_Corrected, dict[str, Tensor]]:
+        arrays = shown.shown
+        outputs = self.model(Inputs(arrays["maps"], arrays["numbers"], shown.address.views()))
+        change, *reaches = (outputs * arrays["scales"][:, 1, None, None, None]).unbind(1)
+        maps = torch.stack([arrays["pictures"][:, 0] + change, *reaches], dim=1)
+        if shown.address.training:
+            return _Corrected(maps, []), arrays
+        speeds = (maps[:, 0] * arrays["scales"][:, 0, None, None]).numpy(force=True)
+        return _Corrected(maps, list(map(_drawn, super().given(shown), speeds))), arrays
+
+    def losses(self, answer: _Corrected, truth: dict[str, Tensor]) -> Tensor:
+        prediction, (_, speed, inside) = answer.maps, truth["pictures"].unbind(1)
+        _, unit, noise = truth["scales"].T[..., None, None]
+        weight = inside / inside.mean(dim=(1, 2), keepdim=True)
+        scale = weight.sqrt() * LEAST_SQUARED_ERROR**0.5 / (_GOOD_ENOUGH * noise)
+        loss = self.loss((prediction[:, 0] - 1) * scale, (speed - 1) * scale)
+        if prediction.shape[1] == 1:
+            return loss
+        # Quantiles keep their place under a monotone map, and this one tames the misses at voids.
+        miss = ((speed - prediction[:, 0].detach()) / unit / INTERVAL_UNIT).asinh()
+        reaches = (prediction[:, 1:] / unit[:, None] / INTERVAL_UNIT).asinh()
+        beyond = torch.stack([-miss, miss], dim=1) - reaches
+        pinball = torch.maximum(0.95 * beyond, -0.05 * beyond).sum(dim=1)
+        weight = weight * torch.where(_is_flaw(speed, weight), _FLAW_WEIGHT, 1)
+        return loss + 2 * (pinball * weight).mean(dim=(1, 2))
+
+    def scores(self, shown: Any, prediction: _Corrected, truth: Any, split: str) -> Scores:
+        scores = super().scores(shown.cases(), prediction, truth, split)
+        if prediction.maps.shape[1] == 1:
+            return scores
+        (_, speed, inside), (middle, below, above) = (
+            truth["pictures"].unbind(1),
+            prediction.maps.unbind(1),
+        )
+        held = (middle - below <= speed) & (speed <= middle + above)
+        return {**scores, "coverage": (held * inside).sum((1, 2)) / inside.sum((1, 2))}
+
+    def examples(self, shown: Any, prediction: Any, truth: Any) -> dict[str, np.ndarray]:
+        return super().examples(shown.cases(), prediction, truth)
+
+    def _prepare(self, data: DataModule) -> None:
+        """Have the data, and its further test sets, show the corrector's input."""
+        for each in data, *data.further_tests.values():
+            if not isinstance(each.showing, ScanShowing):
+                raise InputError("The corrector takes scans, and these are not; use showing=scan.")
+            each.preparation = Preparation(
+                each.showing.faults, getattr(self.model.net, "size", SIZE)
+            )
+            each.with_cases = True
+
+
+def _drawn(case: Case, speed: np.ndarray) -> Drawn:
+    """A speed in the net's window, on the grid of the truth."""
+    grid, window = case.truth.grid, Window(case.measurement.outline, len(speed))
+    return Drawn(Medium(grid, 1 / window.sample(speed, grid.nodes).clip(constants.AIR)))
+
+
+def _is_flaw(speed: Tensor, weight: Tensor) -> Tensor:
+    """Whether each cell (B, size, size) stands out from its section, given weights of mean 1."""
+    departure = speed - (speed * weight).mean(dim=(1, 2), keepdim=True)
+    return departure.square() > _FLAW**2 * (departure.square() * weight).mean((1, 2), keepdim=True)
