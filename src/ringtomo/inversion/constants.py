@@ -155,19 +155,34 @@ STEPS = 7
 DAMPING = 0.7
 """The share that is taken of each step but the first, since rays flip from side to side of a void."""
 
-FEWEST_SPLINES, MOST_SPLINES = {2: 440, 3: 1500}, 4000
-"""In the picture, by the number of axes. The normal matrix costs their cube."""
+FEWEST_SPLINES = {2: 440, 3: 1500}
+"""In the picture, by the number of axes."""
+
+MOST_FACTORED = {2: 1000, 3: 2000}
+"""The most splines whose normal matrix is factored, which costs their cube."""
 
 SPLINES_PER_NUMBER = 6
 """Between those limits, so many for each independent number that the picks resolve."""
 
-PAIRS_PER_SPLINE = 8
-"""The steps before the last fit no more pairs than this for each spline."""
+PAIRS_PER_SPLINE = 4
+"""A factored step fits no more pairs than this for each spline."""
 
-NODES_PER_PAIR = {2: 2.5, 3: 16}
+DETAIL_PAIRS = (2**15, 2**15, None)
+"""The most pairs in each of the steps that add finer detail; the last takes them all."""
+
+DETAIL_CAUTION = 0.3
+"""Those steps take this share of the tuned size of the picture.
+
+Its edges are fitted to the same picks, which on so fine a basis lets noise pass for detail.
+"""
+
+GRADIENT_STEPS = 20
+"""Of conjugate gradients in each of them. They start near the answer."""
+
+NODES_PER_PAIR = {2: 4, 3: 16}
 """In the solver's grid, by the number of axes. Its errors then stay under what the picks resolve."""
 
-NODES = {2: (40**2, 144**2), 3: (12_000, 60_000)}
+NODES = {2: (40**2, 160**2), 3: (12_000, 60_000)}
 """The fewest and the most that the grid has."""
 
 MOST_VISITS = 2**25

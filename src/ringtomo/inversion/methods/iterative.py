@@ -64,7 +64,7 @@ class Iterative(Method):
         """Take all the steps, and give the first and the last."""
         steps = inversion.steps()
         first = last = next(steps)
-        shown = tqdm(steps, "Inverting", constants.STEPS - 1, False, disable=not self.progress)
+        shown = tqdm(steps, "Inverting", unit=" steps", leave=False, disable=not self.progress)
         for last in shown:  # noqa: B007 (only one step's rays are held at a time)
             pass
         return first, last
@@ -77,9 +77,15 @@ def estimate_of(inversion: Inversion, step: Step) -> Estimate:
     anisotropy is *named* only where it is likelier to be there than not.
     """
     explanations, state, forward = inversion.explanations, step.state, inversion.forward
-    picture, (below, above) = inversion.log_slowness(state), inversion.reaches(inversion.widened(step))
+    picture, (below, above) = (
+        inversion.log_slowness(state),
+        inversion.reaches(inversion.widened(step)),
+    )
     chance = step.posterior.chance
-    has_delay = chance(explanations.allowing(DELAY)) > 0.5 and abs(state.numbers[DELAY]) > step.sizes.noise / 2
+    has_delay = (
+        chance(explanations.allowing(DELAY)) > 0.5
+        and abs(state.numbers[DELAY]) > step.sizes.noise / 2
+    )
     has_grain = chance(explanations.allowing(explanations.of_anisotropy)) > 0.5
     grain = explanations.anisotropy.grain(state.numbers[explanations.of_anisotropy])
     sensors, shots = (_named_delays(inversion, step, name) for name in ("sensors", "shots"))

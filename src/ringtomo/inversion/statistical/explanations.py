@@ -105,7 +105,10 @@ class Explanations:
         count, rims = len(self._skins), [[constants.FAINT_RIM] * len(self._skins)]
         if count and is_solid:
             skin = constants.SKIN._replace(chance=constants.SKIN.chance / count)
-            rims += [[skin if j == k else Belief(skin.chance) for j in range(count)] for k in range(count)]
+            rims += [
+                [skin if j == k else Belief(skin.chance) for j in range(count)]
+                for k in range(count)
+            ]
         if count:
             parts.append(_or_none(rims, count))
         self.hypotheses = _combined(parts)

@@ -14,7 +14,7 @@ from ringtomo.inversion.likelihood import WeightedPicks
 from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.statistical import posterior, terms, tuning
 from ringtomo.inversion.statistical.explanations import DELAY, LEVEL, Explanations
-from ringtomo.inversion.statistical.posterior import Posterior
+from ringtomo.inversion.statistical.posterior import LinearProblem, Posterior
 from ringtomo.inversion.statistical.splines import Splines
 from ringtomo.inversion.statistical.terms import Term, Terms
 from ringtomo.inversion.statistical.tuning import Hyperparameters
@@ -63,29 +63,31 @@ class Iterate:
     sizes: Hyperparameters
 
 
+class Factored(NamedTuple):
+    """A linear problem on a basis, and its whole posterior."""
+
+    splines: Splines
+    problem: LinearProblem
+    posterior: Posterior
+
+
 @dataclass(frozen=True, eq=False)
 class Step(Iterate):
-    """An iterate, with the linear problem that led to it.
+    """An iterate, with what led to it.
 
     Attributes:
         among: the places of the r pairs that it fitted.
         rays: (r, nodes) the time that each of them spends at each node.
+        factored: its linear problem or, if that was too fine to factor, the last one that was not.
     """
 
-    posterior: Posterior
-    splines: Splines
     among: np.ndarray
     rays: sparse.csr_array
-    linear: "_LinearData"
+    factored: Factored
 
-
-class _LinearData(NamedTuple):
-    """The means of r pairs and then their gaps, as `posterior.solve` takes them."""
-
-    design: sparse.csr_array
-    columns: np.ndarray
-    data: np.ndarray
-    precisions: np.ndarray
+    @property
+    def posterior(self) -> Posterior:
+        return self.factored.posterior
 
 
 class Inversion:
@@ -123,15 +125,36 @@ class Inversion:
         self._start = Iterate(state, arrivals, picks, sizes)
 
     def steps(self) -> Iterator[Step]:
-        """Take each step in turn. The basis grows with what the picks turn out to resolve."""
+        """Take each step in turn. The basis grows with what the picks turn out to resolve.
+
+        If they resolve more than can be factored, a few more steps add that detail to the picture.
+        """
         measurement, last, count = self.measurement, self._start, 0.0
-        fewest = constants.FEWEST_SPLINES[measurement.sensors.shape[1]]
+        d = measurement.sensors.shape[1]
+        fewest, most = constants.FEWEST_SPLINES[d], constants.MOST_FACTORED[d]
         for taken in range(1, constants.STEPS + 1):
             wanted = constants.SPLINES_PER_NUMBER * last.sizes.resolved * (taken > 1)
-            if (wanted := np.clip(wanted, fewest, constants.MOST_SPLINES)) > 1.2 * count:
-                count, splines = wanted, Splines(measurement.region, self.forward.grid, wanted, self._stretch)
-            most = constants.PAIRS_PER_SPLINE * splines.count if taken < constants.STEPS else None
-            yield (last := self._step(last, splines, sample(measurement.n_pairs, most), taken))
+            if (factored := np.clip(wanted, fewest, most)) > 1.2 * count:
+                count, splines = factored, self._splines(factored)
+            among = sample(measurement.n_pairs, constants.PAIRS_PER_SPLINE * splines.count)
+            share = 1 if taken == 1 else constants.DAMPING
+            yield (step := self._step(last, splines, among, share, taken))
+            last = step
+
+        # These come in by degrees, so that one more pick never changes the picture much.
+        excess = max(wanted / most, measurement.n_pairs / len(among)) - 1
+        if excess > 0:
+            splines, share = self._splines(self.centre.size), min(excess, 1)
+            cautious = constants.DETAIL_CAUTION * step.sizes.picture
+            for n_pairs in constants.DETAIL_PAIRS:
+                among = sample(measurement.n_pairs, n_pairs)
+                last = replace(step, sizes=replace(step.sizes, picture=cautious))
+                detailed = self._step(last, splines, among, share, taken, step.factored)
+                yield (
+                    step := replace(
+                        detailed, sizes=replace(detailed.sizes, picture=step.sizes.picture)
+                    )
+                )
 
     def picture(self, state: State) -> np.ndarray:
         """Give the map that the rays are traced through: no level, no skin and no anisotropy."""
@@ -161,36 +184,35 @@ class Inversion:
         numbers = step.posterior.numbers(among)
         return self._maps(step, step.posterior.weights(numbers)[:, None], numbers[:, None])[0]
 
-    def widened(self, step: Step) -> Step:
-        """Give a step the spread that goes with its priors' heavy tails.
-
-        The steps replace each by a Gaussian that suits the present answer. That is too sure of an
-        edge's place and height, and of which sensor or tube is the odd one.
-        """
-        rows, weights = self._prior(step.splines, step, for_spread=True)
-        sizes, hypotheses = step.sizes, self.explanations.hypotheses
-        prior = rows, weights / sizes.picture**2
-        variances = sizes.variances.copy()
-        for own in self.terms.places.values():
-            variances[own] = np.maximum(variances[own], variances[own].mean())
-        loose = posterior.solve(*step.linear, prior, variances, hypotheses, sizes.resolved)
-        spread = {"deviations": loose.deviations, "roots": loose.roots}
-        return replace(step, posterior=replace(step.posterior, **spread))
-
     def reaches(self, step: Step) -> np.ndarray:
         """Give how far (2, ...) the 90% interval of log slowness reaches below and above."""
         departures = self._maps(step, *step.posterior.draws()) - self.conditional(step)
         low, high = np.quantile(departures.astype(np.float32), [0.05, 0.95], axis=0)
         return np.maximum([-low, high], 0)
 
-    @property
-    def _stretch(self) -> np.ndarray:
-        """Level rays resolve fine layers, and nothing along themselves, so the prior favours those."""
+    def widened(self, step: Step) -> Step:
+        """Give a step the spread that goes with its priors' heavy tails.
+
+        The steps replace each by a Gaussian that suits the present answer. That is too sure of an
+        edge's place and height, and of which sensor or tube is the odd one.
+        """
+        splines, problem, found = step.factored
+        variances = step.sizes.variances.copy()
+        for own in self.terms.places.values():
+            variances[own] = np.maximum(variances[own], variances[own].mean())
+        row_weights = self._prior(splines, step, for_spread=True)[1]
+        problem = problem._replace(row_weights=row_weights, term_variances=variances)
+        loose = posterior.solve(problem, self.explanations.hypotheses, step.sizes.resolved)
+        found = replace(found, deviations=loose.deviations, roots=loose.roots)
+        return replace(step, factored=Factored(splines, problem, found))
+
+    def _splines(self, count: float) -> Splines:
+        """Level rays resolve fine layers, and nothing along themselves, so the basis favours those."""
         starts, ends = self.measurement.sensors[np.array(self.measurement.pairs)]
         stretch = np.ones(starts.shape[1])
         if not self.measurement.rays_cross:
             stretch[abs(ends - starts).mean(axis=0).argmin()] = constants.LEVEL_RAYS_STRETCH
-        return stretch
+        return Splines(self.measurement.region, self.forward.grid, count, stretch)
 
     @property
     def _least_noise(self) -> float:
@@ -220,30 +242,45 @@ class Inversion:
             found["layers"] = terms.layers(self.forward, picks.means, picks.mean_precisions)
         return found
 
-    def _step(self, last: Iterate, splines: Splines, among: np.ndarray, taken: int) -> Step:
-        measurement, sizes = self.measurement, last.sizes
+    def _step(
+        self,
+        last: Iterate,
+        splines: Splines,
+        among: np.ndarray,
+        share: float,
+        taken: int,
+        factored: Factored | None = None,
+    ) -> Step:
+        """Go a share of the way to the linear solution. Given the last ``factored``, add detail."""
+        measurement, sizes, r = self.measurement, last.sizes, len(among)
         rays = self.forward.rays(self.picture(last.state), among)
-        linear = self._linearise(last, splines, rays, among)
-        rows, row_weights = self._prior(splines, last)
-        found = posterior.solve(
-            *linear,
-            (rows, row_weights / sizes.picture**2),
-            sizes.variances,
-            self.explanations.given_noise(sizes.noise),
-            sizes.resolved,
-        )
-        numbers = found.numbers()
-        weights = found.weights(numbers)
-        own, of_terms = np.split(weights, [splines.count])
-        left = linear.data - linear.design @ weights - linear.columns @ numbers
-        spreads = np.mean((linear.design @ found.deviations.astype(np.float32)) ** 2, axis=1)
-        leverages, penalty = spreads * linear.precisions, row_weights @ (rows @ own) ** 2
-        counts = last.picks.weights[:, among]
-        sizes = self._tune(
-            sizes, found, of_terms, penalty, linear.precisions * left**2, counts, leverages
+        problem = self._linearise(last, splines, rays, among)
+        if factored is None:
+            hypotheses = self.explanations.given_noise(sizes.noise)
+            found = posterior.solve(problem, hypotheses, sizes.resolved)
+            factored, numbers = Factored(splines, problem, found), found.numbers()
+            weights = found.weights(numbers)
+            spreads = np.mean((problem.design @ found.deviations.astype("f4")) ** 2, axis=1)
+        else:
+            numbers = last.state.numbers.copy()
+            start = np.r_[splines.weights(last.state.field), last.state.weights]
+            weights = posterior.refine(problem, numbers, start)
+            spreads = np.repeat([sizes.resolved / problem.precisions[:r].sum(), 0], r)  # on average
+        left = problem.data - problem.design @ weights.astype("f4") - problem.columns @ numbers
+        leverages = (spreads * problem.precisions).reshape(2, r)
+        sizes = tuning.update(
+            sizes,
+            self.terms,
+            self.travel,
+            problem,
+            weights,
+            squares=(problem.precisions * left**2).reshape(2, r),
+            counts=np.sort(last.picks.weights[:, among], axis=0)[::-1],
+            leverages=leverages,
+            in_terms=1 - factored.posterior.variances / factored.problem.term_variances,
         )
 
-        share = 1 if taken == 1 else constants.DAMPING
+        own, of_terms = np.split(weights, [splines.count])
         numbers[LEVEL] = max(numbers[LEVEL], last.state.numbers[LEVEL] / 2)
         target = State(splines.maps(own[:, None])[0], of_terms, numbers)
         state = State(*(a + share * (b - a) for a, b in zip(last.state, target, strict=True)))
@@ -251,18 +288,21 @@ class Inversion:
         predicted = self.explanations.times(state.numbers, arrivals, *measurement.pairs)
         residuals = self._times - predicted - self.terms.times(state.weights)
 
-        means, r = np.nansum(last.picks.shares * residuals, axis=0), len(among)
+        # Where the rays have moved, the linear problem was wrong, and the next one will be too.
+        means = np.nansum(last.picks.shares * residuals, axis=0)
         surprises = means[among] - share * left[:r] - (1 - share) * last.picks.means[among]
         surprise = np.sqrt(np.mean(last.picks.mean_precisions[among] * surprises**2))
         sizes = replace(sizes, noise=np.hypot(sizes.noise, constants.NONLINEARITY * surprise))
 
         # Each pick is set against what the fit would have predicted without its pair.
         pull, spread = np.zeros((2, measurement.n_pairs))
-        pull[among], spread[among] = leverages[:r].clip(0, constants.MOST_LEVERAGE), spreads[:r]
+        pull[among] = leverages[0].clip(0, constants.MOST_LEVERAGE)
+        spread[among] = spreads[:r]
         variances = self._pick_variances(sizes, arrivals) + spread / (1 - pull)
         scores = (residuals + means * pull / (1 - pull)) / np.sqrt(variances)
-        picks = self._weighted(residuals, scores, taken)
-        return Step(state, arrivals, picks, sizes, found, splines, among, rays, linear)
+        return Step(
+            state, arrivals, self._weighted(residuals, scores, taken), sizes, among, rays, factored
+        )
 
     def _prior(
         self, splines: Splines, last: Iterate, for_spread: bool = False
@@ -271,12 +311,16 @@ class Inversion:
         detail = constants.DETAIL * measurement.n_pairs ** (-1 / measurement.sensors.shape[1])
         edges_of = last.state.field if self.assumptions.keeps_edges else None
         faint = constants.FAINT_SLOPE * last.sizes.noise / self.travel
-        return splines.prior(edges_of, faint, detail, measurement.span, for_spread)
+        rows, weights = splines.prior(edges_of, faint, detail, measurement.span, for_spread)
+        return rows, weights / last.sizes.picture**2
 
     def _linearise(
         self, last: Iterate, splines: Splines, rays: sparse.csr_array, among: np.ndarray
-    ) -> _LinearData:
-        """The linear problem for the unknowns themselves, not for a change. It scales the rays."""
+    ) -> LinearProblem:
+        """The linear problem for the unknowns themselves, not for a change. It scales the rays.
+
+        Its data are the means of the r pairs, and then their gaps.
+        """
         (field, weights, numbers), picks, sizes = last.state, last.picks, last.sizes
         first, second = (end[among] for end in self.measurement.pairs)
         # Where no rays cross, the picture takes up the noise of each. A level that scaled those
@@ -298,7 +342,7 @@ class Inversion:
         means += of_terms @ weights + columns @ numbers
         of_gaps, nothing = there - back, sparse.csr_array((len(among), splines.count))
         blocks = [[rays @ splines.matrix, of_terms], [nothing, of_gaps]]
-        return _LinearData(
+        return LinearProblem(
             sparse.block_array(blocks, format="csr", dtype=np.float32),
             np.vstack([columns, np.zeros_like(columns)]),
             np.r_[means, picks.gaps[among] + of_gaps @ weights],
@@ -306,42 +350,9 @@ class Inversion:
                 picks.mean_precisions[among] / sizes.noise**2,
                 picks.gap_precisions[among] / sizes.gap_noise**2,
             ],
+            *self._prior(splines, last),
+            sizes.variances,
         )
-
-    def _tune(
-        self,
-        sizes: Hyperparameters,
-        found: Posterior,
-        weights: np.ndarray,
-        penalty: float,
-        squares: np.ndarray,
-        counts: np.ndarray,
-        leverages: np.ndarray,
-    ) -> Hyperparameters:
-        """Update the sizes, given the terms' weights, the picture's penalty, and each datum's fit."""
-        of_means, of_gaps = zip(
-            np.split(squares, 2),
-            (counts.max(axis=0), counts.min(axis=0)),
-            np.split(leverages, 2),
-            strict=True,
-        )
-        noise = max(sizes.noise * tuning.noise_factor(*of_means), self._least_noise)
-        gap_noise = max(sizes.gap_noise * tuning.noise_factor(*of_gaps), self._least_noise)
-
-        in_terms, variances = (
-            (1 - found.variances / sizes.variances).clip(0),
-            sizes.variances.copy(),
-        )
-        for name, term in self.terms.by_name.items():
-            least = constants.LEAST_TERM * noise / (1 if term.maps is None else self.travel)
-            own = self.terms.places[name]
-            variances[own] = tuning.term_variances(
-                term, weights[own], variances[own], in_terms[own], least
-            )
-
-        resolved = max(leverages.sum() - in_terms.sum(), 0.01)
-        picture = max(np.sqrt(penalty / (resolved + constants.PICTURE_SHRINKAGE)), constants.FAINTEST * noise / self.travel)
-        return Hyperparameters(noise, gap_noise, picture, variances, resolved)
 
     def _pick_variances(self, sizes: Hyperparameters, arrivals: np.ndarray) -> np.ndarray:
         """Those (2, n) of single picks about a good fit."""
@@ -356,6 +367,6 @@ class Inversion:
 
     def _maps(self, step: Step, weights: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """The whole maps (c, ...) of c sets of weights (p, c) and numbers (t, c)."""
-        own, of_terms = np.split(weights, [step.splines.count])
-        pictures = self.centre + step.splines.maps(own) + self.terms.maps(of_terms)
+        own, of_terms = np.split(weights, [step.factored.splines.count])
+        pictures = self.centre + step.factored.splines.maps(own) + self.terms.maps(of_terms)
         return self.explanations.log_slowness(numbers.T, pictures)

@@ -11,9 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse, special
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ringtomo.inversion import constants
 from ringtomo.physics.jit import compiled
+
+
+class LinearProblem(NamedTuple):
+    """r data, with the Gaussian prior on p weights. The picture's weights come first.
+
+    Attributes:
+        design: (r, p) the effect of each weight on each datum.
+        columns: (r, t) that of each number.
+        data: (r,).
+        precisions: (r,) one over each datum's variance.
+        rows, row_weights: R and w, such that R' diag(w) R is the picture's prior precision.
+        term_variances: the prior variances of the other weights.
+    """
+
+    design: sparse.csr_array
+    columns: np.ndarray
+    data: np.ndarray
+    precisions: np.ndarray
+    rows: sparse.csr_array
+    row_weights: np.ndarray
+    term_variances: np.ndarray
 
 
 class Hypotheses(NamedTuple):
@@ -67,32 +89,17 @@ class Posterior:
         return self.base[:, None] - self.shifts @ numbers + self.deviations, numbers
 
 
-def solve(
-    design: sparse.csr_array,
-    columns: np.ndarray,
-    data: np.ndarray,
-    precisions: np.ndarray,
-    picture_prior: tuple[sparse.csr_array, np.ndarray],
-    term_variances: np.ndarray,
-    hypotheses: Hypotheses,
-    resolved: float,
-) -> Posterior:
+def solve(problem: LinearProblem, hypotheses: Hypotheses, resolved: float) -> Posterior:
     """Find the posterior, with one Cholesky factor.
 
-    Args:
-        design: (r, p) the effect of each weight on each of r data, the picture's weights first.
-        columns: (r, t) that of each number.
-        data: (r,).
-        precisions: (r,) one over each datum's variance.
-        picture_prior: rows and their weights, as `Splines.prior` gives them.
-        term_variances: the prior variances of the weights that follow the picture's.
-        resolved: about how many independent numbers the picks resolve in the picture.
+    ``resolved`` is about how many independent numbers the picks resolve in the picture.
     """
+    design, columns, data, precisions, rows, row_weights, term_variances = problem
     count, first = design.shape[1], design.shape[1] - len(term_variances)
     normal = np.zeros((count, count))
-    for rows, row_weights in (design, precisions), picture_prior:
-        rows.sum_duplicates()  # which also sorts each row
-        _add_gram(rows.data, rows.indices, rows.indptr, row_weights, normal)
+    for matrix, weights in (design, precisions), (rows, row_weights):
+        matrix.sum_duplicates()  # which also sorts each row
+        _add_gram(matrix.data, matrix.indices, matrix.indptr, weights, normal)
     normal[range(first, count), range(first, count)] += 1 / term_variances
     factor = linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
 
@@ -102,7 +109,7 @@ def solve(
     # With the weights integrated out, this is all that the data say about the numbers.
     gram = given.T @ (precisions[:, None] * given) - projected.T @ solved
     means, roots, occam = _update(gram[:-1, :-1], gram[:-1, -1], hypotheses)
-    rough = picture_prior[0] @ solved[:first] * np.sqrt(picture_prior[1])[:, None]
+    rough = rows @ solved[:first] * np.sqrt(row_weights)[:, None]
     signed = np.column_stack([-means, np.ones(len(means))])
     cost, penalty = (np.vecdot(signed @ form, signed) for form in (gram, rough.T @ rough))
     cost += np.sum(((means - hypotheses.means) / hypotheses.deviations.clip(1e-30)) ** 2, axis=1)
@@ -116,6 +123,27 @@ def solve(
     corner = linalg.solve_triangular(factor[first:, first:], np.eye(count - first), lower=True)
     variances = np.sum(corner**2, axis=0)
     return Posterior(chances, means, roots, solved[:, -1], solved[:, :-1], deviations, variances)
+
+
+def refine(problem: LinearProblem, numbers: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Find the mean weights (p,) by conjugate gradients, for a basis that is too fine to factor.
+
+    The numbers (t,) are held, and the search starts from some weights (p,).
+    """
+    design, columns, data, precisions, rows, row_weights, term_variances = problem
+    first = rows.shape[1]
+
+    def normal(weights: np.ndarray) -> np.ndarray:
+        seen = design.T @ (precisions * (design @ weights.astype("f4"))).astype("f4")
+        of_picture = rows.T @ (row_weights * (rows @ weights[:first]))
+        return seen + np.r_[of_picture, weights[first:] / term_variances]
+
+    diagonal = np.r_[(rows**2).T @ row_weights, 1 / term_variances]
+    diagonal += (design**2).T @ precisions.astype("f4")
+    operator = LinearOperator((len(start),) * 2, normal, dtype=float)
+    options = {"M": sparse.diags_array(1 / diagonal), "maxiter": constants.GRADIENT_STEPS}
+    wanted = design.T @ (precisions * (data - columns @ numbers)).astype("f4")
+    return cg(operator, wanted, start, rtol=1e-7, **options)[0]
 
 
 def _update(

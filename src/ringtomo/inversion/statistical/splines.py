@@ -52,8 +52,17 @@ class Splines:
         """Turn c sets of weights (count, c) into maps (c, ...) on the grid."""
         return along_axes(self._along, weights.T[:, self._weight_of_knot])
 
+    def weights(self, field: np.ndarray) -> np.ndarray:
+        """Give weights (count,) that draw nearly this map."""
+        return self._grid.sample(field, self._knots.nodes[self._is_free] / self._stretch)
+
     def prior(
-        self, edges_of: np.ndarray | None, faint: float, detail: float, span: float, for_spread: bool = False
+        self,
+        edges_of: np.ndarray | None,
+        faint: float,
+        detail: float,
+        span: float,
+        for_spread: bool = False,
     ) -> tuple[sparse.csr_array, np.ndarray]:
         """Give rows R and their weights w, such that R' diag(w) R is the prior's precision.
 

@@ -98,7 +98,9 @@ def along_the_tubes(forward: Forward) -> Term:
     sleeves /= constants.SLEEVE
     ends = np.sort(tubes[np.array(measurement.pairs)], axis=0)
     kinds = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
-    delays = measurement.typical_time * _selecting(len(sleeves) + kinds, len(sleeves) + kinds.max() + 1)
+    delays = measurement.typical_time * _selecting(
+        len(sleeves) + kinds, len(sleeves) + kinds.max() + 1
+    )
     maps = np.zeros((delays.shape[1], *forward.grid.shape), np.float32)
     maps[: len(sleeves)] = sleeves
     return Term(delays, delays, maps)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from ringtomo.inversion import constants
+from ringtomo.inversion.statistical.posterior import LinearProblem
 from ringtomo.inversion.statistical.terms import Term, Terms
 
 
@@ -45,19 +46,47 @@ class Hyperparameters:
         )
 
 
-def noise_factor(squares: np.ndarray, counts: np.ndarray, leverages: np.ndarray) -> float:
-    """Give the factor by which some data's noise should grow.
+def update(
+    sizes: Hyperparameters,
+    terms: Terms,
+    travel: float,
+    problem: LinearProblem,
+    weights: np.ndarray,
+    *,
+    squares: np.ndarray,
+    counts: np.ndarray,
+    leverages: np.ndarray,
+    in_terms: np.ndarray,
+) -> Hyperparameters:
+    """Update the sizes, given the weights (p,) that solve a linear problem.
 
     Args:
-        squares: each residual's square over its present variance.
-        counts: how much each datum counts, since an outlier is no sign of low noise.
-        leverages: the share of each datum that the fit has spent on itself.
+        travel: the typical pick, less its delay.
+        squares: (2, r) for the pairs' means and gaps, each residual's square over its variance.
+        counts: (2, r) how much each counts, since an outlier is no sign of low noise.
+        leverages: (2, r) the share of each that the fit has spent on itself.
+        in_terms: (w,) the share of each term's variance that the picks have taken away.
     """
-    left = max(counts.sum() - leverages.sum(), 0.05 * counts.sum(), 0.5)
-    return float(np.sqrt(squares.sum() / left))
+    total = counts.sum(axis=1)
+    left = np.maximum(total - leverages.sum(axis=1), 0.05 * total).clip(0.5)
+    noises = np.sqrt(squares.sum(axis=1) / left) * [sizes.noise, sizes.gap_noise]
+    noise, gap_noise = noises.clip(constants.LEAST_NOISE * travel).tolist()
+
+    own, of_terms = np.split(weights, [problem.rows.shape[1]])
+    in_terms, variances = in_terms.clip(0), sizes.variances.copy()
+    for name, term in terms.by_name.items():
+        least = constants.LEAST_TERM * noise / (1 if term.maps is None else travel)
+        at = terms.places[name]
+        variances[at] = _term_variances(term, of_terms[at], variances[at], in_terms[at], least)
+
+    resolved = max(leverages.sum() - in_terms.sum(), 0.01)
+    penalty = problem.row_weights @ (problem.rows @ own) ** 2
+    picture = sizes.picture * np.sqrt(penalty / (resolved + constants.PICTURE_SHRINKAGE))
+    picture = max(picture, constants.FAINTEST * noise / travel)
+    return Hyperparameters(noise, gap_noise, picture, variances, resolved)
 
 
-def term_variances(
+def _term_variances(
     term: Term, weights: np.ndarray, before: np.ndarray, resolved: np.ndarray, least: float
 ) -> np.ndarray:
     """Update the variances (w,) of a term's weights.
