@@ -11,6 +11,7 @@ nav:
   - tutorial.md
   - Imaging:
       - scans.md
+      - how-it-images.md
       - scan-files.md
       - waveforms.md
       - volumes.md

@@ -24,14 +24,16 @@ def main() -> None:
     ends = np.vstack([panel["sources"], panel["receivers"]]).round(3)
     sensors, pairs = np.unique(ends, axis=0, return_inverse=True)
     pairs, times, figure = pairs.reshape(2, -1), picks["times"], Figure(layout="constrained")
-    for axes, method in zip(figure.subplots(1, 2), ["iterative", "network"], strict=True):
+    for axes, method in zip(figure.subplots(1, 2), [None, "iterative"], strict=True):
         errors = []
         for fold in range(5):
             table, held = np.full((len(sensors),) * 2, np.nan), np.arange(len(times)) % 5 == fold
             table[*pairs[:, ~held]] = times[~held]
             found = reconstruct(Scan(sensors, table), method)
             errors.extend(found.predicted[*pairs[:, held]] - times[held])
-        print(f"{method}: {1e9 * np.sqrt(np.mean(np.square(errors))):.2f} ns, by {found.method}.")
+        print(
+            f"{method or 'default'}: {1e9 * np.sqrt(np.mean(np.square(errors))):.2f} ns, by {found.method}."
+        )
         figure.colorbar(axes.pcolormesh(found.x, found.y, found.speed.T))
         axes.set(title=found.method, aspect=1)
     if options.plot:

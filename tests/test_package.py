@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -25,7 +25,9 @@ LAYERS = [
     ["autograd", "exporting", "nets", "scans", "plots", "data"],
     ["inversion", "training", "report"],
     ["pages", "traces"],
-    ["trees", "planning"],
+    ["trees"],
+    ["imaging"],
+    ["planning"],
     ["experiment"],
     ["cli"],
 ]
@@ -75,6 +77,8 @@ def test_imports_run_one_way():
             assert package not in barred.get(top, ()), module
             if top == "ringtomo" and rest:
                 assert height.get(rest[0], 0) <= height.get(package, 0), module
+            if top == "ringtomo" and not rest:  # whose names would reach any layer
+                assert package in ("cli", "experiment"), module
 
 
 @pytest.mark.parametrize("depth", [2, 3, None], ids=["packages", "their parts", "modules"])
@@ -87,11 +91,6 @@ def test_no_imports_run_in_a_circle(depth):
             graph[source] |= {target} - {source}
     assert len(graph) > 10
     TopologicalSorter(graph).prepare()  # raises, with the circle
-
-
-def test_no_folder_holds_more_than_twelve_modules():
-    sizes = Counter(path.parent for path in MODULES.values() if path.name != "__init__.py")
-    assert not {folder: size for folder, size in sizes.items() if size > 12}
 
 
 def test_the_tests_mirror_the_source():

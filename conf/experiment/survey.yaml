@@ -1,5 +1,5 @@
 # @package _global_
-# The run that made pretrained:survey, the net for any layout.
+# The run that made pretrained:survey, the unrolled net for any layout.
 defaults:
   - override /model: unrolled
   - override /phantom: shapes

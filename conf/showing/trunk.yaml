@@ -11,5 +11,5 @@ instrument:
   one_way: 0.15 # the share of the readings that have each pair one way only
   wild: 0.06 # the share of the picks that are far off
   misplaced: 0.12 # how far one or two sensors stand from their noted places, in radii
-  late: 0.25 # the delay of the waves that a flaw weakens
+  late: 0.5 # the delay of the waves that a flaw weakens
   lost: 0.12 # the share of the readings in which such waves give no pick

@@ -130,7 +130,7 @@ def test_a_run_is_tested_and_trained_on_without_its_scan(run, command):
         ringtomo.load_model(tuned).card.simulator == ringtomo.load_model(run.folder).card.simulator
     )
     assert (
-        "pass experiment=custom model=unrolled" in command("train", f"weights={run.folder}").error
+        "pass experiment=custom model=corrector" in command("train", f"weights={run.folder}").error
     )
 
 
@@ -187,7 +187,7 @@ def test_the_nets_and_the_methods_stand_in_one_table(custom, command):
         ("acquisition.like=null acquisition.sensors=null", "pass acquisition.like=FILE"),
         ("acquisition.sensors=null", "pass acquisition.sensors=FILE"),
         ("acquisition.sensor=x", "did you mean acquisition.sensors?"),
-        ("model=unet", "use model=unrolled"),
+        ("model=unet", "use model=corrector"),
         ("model=trunk", "use experiment=trunk"),
         ("simulator=ring", "add experiment=custom"),
         ("phantom=images", "pass phantom.path="),

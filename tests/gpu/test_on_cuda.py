@@ -17,6 +17,7 @@ NETS = {
     **{n: ("experiment=smoke", f"model={n}") for n in ("inverse", "forward", "unet", "adaptive")},
     "trunk": ("experiment=trunk", *FEW),
     "unrolled": ("experiment=survey", *FEW),
+    "corrector": ("experiment=sections", *FEW),
 }
 
 

@@ -1,21 +1,16 @@
 """The last check: what is said of a picture that should not be trusted."""
 
-import sys
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
-from ringtomo.inversion import methods
-from ringtomo.inversion.fit import Fit
-from ringtomo.inversion.forward import Estimate, Forward
-from ringtomo.inversion.methods.iterative import or_one_speed
+from ringtomo.inversion.methods.base import Method
+from ringtomo.inversion.methods.network import simulated
+from ringtomo.inversion.screening import screen
 from ringtomo.pages.figure import figure
-from ringtomo.inversion.result.rendering import render
-from ringtomo.inversion.trust import Trust
-from ringtomo.physics.medium import CONTRAST
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import CONTRAST, Medium
 from ringtomo.physics.ring.geometry import ring
 
 SENSORS = 0.2 * ring(16)
@@ -25,46 +20,38 @@ def picks(noise):
     return cdist(SENSORS, SENSORS) / 1500 * np.random.default_rng(0).normal(1, noise, (16, 16))
 
 
-@pytest.fixture
-def draw_spot(monkeypatch):
+def draw_spot(scan, depth):
     """Image a scan by a method that always draws the same spot."""
 
-    def run(scan, depth):
-        def invert(survey, settings):
-            forward = Forward(survey)
-            x, y = forward.grid.coordinates
-            estimate = Estimate(depth * (np.hypot(x + 0.4, y) < 0.3))
-            predicted = forward.arrivals(estimate)
-            fit = Fit(estimate, predicted, Trust.screened(survey))
-            return render(survey, or_one_speed(survey, settings, fit), "spot")
+    class Spot(Method):
+        def __call__(self, measurement):
+            x, y = (grid := Grid.square(64)).coordinates
+            medium = Medium(grid, np.exp(depth * (np.hypot(x + 0.4, y) < 0.3)))
+            return simulated("spot", measurement, screen(measurement), grid, medium)
 
-        monkeypatch.setitem(sys.modules, f"{methods.__name__}.spot", SimpleNamespace(invert=invert))
-        monkeypatch.setattr(methods, "METHODS", (*methods.METHODS, "spot"))
-        return reconstruct(scan, "spot")
-
-    return run
+    return reconstruct(scan, Spot())
 
 
-def test_one_speed_is_drawn_where_it_explains_the_picks_whatever_the_method(draw_spot):
-    scan = Scan(SENSORS, picks(0.01))
-    for tomogram in draw_spot(scan, 0.3), reconstruct(scan, "fbp"), reconstruct(scan):
-        assert tomogram.uniform and tomogram.warnings == ()
-        assert np.nanmedian(tomogram.speed) == pytest.approx(1500, rel=0.005)
+@pytest.mark.parametrize("method", [None, "iterative"])
+def test_a_sound_object_is_called_uniform(method):
+    tomogram = reconstruct(Scan(SENSORS, picks(0.01)), method)
+    assert tomogram.uniform and tomogram.warnings == ()
+    assert np.nanmedian(tomogram.speed) == pytest.approx(1500, rel=0.005)
 
 
-def test_a_useless_picture_is_called_so_in_the_summary_and_the_figure(draw_spot, trunk):
+def test_a_useless_picture_is_called_so_in_the_summary_and_the_figure(trunk):
     tomogram = draw_spot(trunk.scan, -0.5)
     assert "no better than one speed" in tomogram.summary()["warnings"][0]
     assert "no better than one speed" in " ".join(t.get_text() for t in figure(tomogram).texts)
 
 
-def test_the_models_limits_are_named(draw_spot, trunk):
-    assert "rests on that limit" in " ".join(draw_spot(trunk.scan, CONTRAST).warnings)
+def test_the_models_limits_are_named(trunk):
+    assert "rests on that limit" in " ".join(draw_spot(trunk.scan, -CONTRAST).warnings)
 
 
 def test_one_speed_that_fits_badly_is_not_passed_off_as_an_answer():
     tomogram = reconstruct(Scan(SENSORS, picks(0.12)))
-    assert tomogram.uniform and "no picture does better" in tomogram.warnings[0]
+    assert "misses a typical pick by" in tomogram.warnings[0]
 
 
 def test_a_hollow_that_the_waves_cross_is_questioned():
@@ -83,3 +70,16 @@ def test_two_swapped_sensors_are_named():
     page = figure(tomogram)
     page.draw_without_rendering()
     assert "sensors 6 and 7" in " ".join(text.get_text() for text in page.texts)
+
+
+def test_a_flaw_that_only_a_misplaced_sensor_shows_is_said_to_rest_on_it():
+    sensors = SENSORS.copy()
+    sensors[5] *= 0.7
+    assert "sensor 6" in " ".join(reconstruct(Scan(sensors, picks(0.005))).warnings)
+
+
+def test_the_ends_of_the_interval_lie_within_their_colours(trunk):
+    tomogram = reconstruct(trunk.scan)
+    low, high = figure(tomogram).axes[-1].get_ylim()
+    assert low <= np.nanquantile(tomogram.speed_low, 0.01) < np.nanmin(tomogram.speed)
+    assert high >= np.nanquantile(tomogram.speed_high, 0.99)

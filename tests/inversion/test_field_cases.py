@@ -1,8 +1,5 @@
 """Layouts and instruments as they come in the field. Uniform objects have exact times."""
 
-import runpy
-from pathlib import Path
-
 import eikonalfm
 import numpy as np
 import pytest
@@ -11,6 +8,7 @@ from scipy.spatial.distance import cdist
 from ringtomo import Scan, read_scan, reconstruct
 from ringtomo.pages.figure import figure
 from ringtomo.pages.wording import describe
+from ringtomo.physics.grid import filled
 from ringtomo.physics.ring.geometry import ring
 
 AXIS = np.linspace(-1.1, 1.1, 111)
@@ -47,22 +45,78 @@ def assert_one_speed(tomogram, speed, tolerance):
     assert np.nanmedian(tomogram.speed) == pytest.approx(speed, rel=tolerance)
 
 
-@pytest.fixture(scope="module")
-def judge():
-    return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "uniform.py"))["judge"]
+@pytest.mark.parametrize("seed", range(8))
+def test_a_uniform_object_with_an_ordinary_instrument_is_drawn_uniform(seed):
+    rng = np.random.default_rng(seed)
+    k = int(rng.integers(9, 30))
+    sensors = ring(k) * [1, rng.uniform(0.6, 1)]
+    sensors, paths = (
+        holes((0, 1), 2, k // 2 + 2) if seed % 2 else (sensors, cdist(sensors, sensors))
+    )
+    times = noisy(paths, rng.uniform(0.002, 0.015), seed) + rng.uniform(0, 0.15) * (seed > 2)
+    times[rng.random(times.shape) < 0.2] = np.nan
+    tomogram = reconstruct(Scan(sensors, times / 2000))
+    assert np.nanmax(abs(tomogram.speed / 2000 - 1)) < 0.1 and tomogram.warnings == ()
+    assert np.nanmedian(tomogram.speed_low) < 2010 and np.nanmedian(tomogram.speed_high) > 1990
 
 
-def test_two_swapped_sensors_are_named_and_draw_nothing(judge):
-    _, fault, error, warnings = judge(1021)
-    assert fault == "two swapped" and error < 0.1
-    assert "cables of sensors 4 and 5" in warnings[0]
+@pytest.mark.parametrize("left_out", ["steep", "long", "between two groups"])
+def test_pairs_that_were_never_shot_are_no_void(left_out):
+    sensors, paths = holes((0, 5), 16, 17)
+    if left_out == "between two groups":
+        sensors = np.random.default_rng(0).random((24, 2)) * 5 + np.repeat([[0, 0], [9, 0]], 12, 0)
+        paths, group = cdist(sensors, sensors), np.arange(24) // 12
+        paths[(group[:, None] != group) & (np.random.default_rng(1).random((24, 24)) > 0.06)] = (
+            np.nan
+        )
+    paths[paths > {"steep": 5 * np.sqrt(2), "long": 10}.get(left_out, np.inf)] = np.nan
+    tomogram = reconstruct(Scan(sensors, noisy(paths / 2000, 0.005)))
+    assert np.nanmax(abs(tomogram.speed - 2000)) < 60 and not tomogram.slow_regions
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_uniform_object_is_drawn_wrong_in_silence(seed, judge):
-    about, fault, error, warnings = judge(seed)
-    assert error < 0.1 or warnings, about
-    assert fault or not warnings or "of 6," in about, about
+def test_with_no_time_zero_each_shot_has_a_free_delay(command, tmp_path, speed_at):
+    wanted, paths = holes((-0.6, 0.6), 2, 12)
+    sensors, times = through(3000 - 500 * disc([0, 0.3], 0.25), wanted + np.array([0, 1]))
+    times = noisy(times, 0.002) + 0 * paths
+    times -= times[:, [17]]
+    rows = [
+        [*sensors[i], *sensors[j], 1e3 * times[i, j]] for i, j in np.argwhere(np.isfinite(times))
+    ]
+    header = "sx (m),sy (m),rx (m),ry (m),time (ms)"
+    np.savetxt(tmp_path / "shots.csv", rows, delimiter=",", header=header, comments="")
+    assert "delay=shots" in command("reconstruct", "shots.csv").error
+    with np.load(command("reconstruct", "shots.csv", "delay=shots").path / "tomogram.npz") as maps:
+        assert np.nanmedian(maps["speed"]) == pytest.approx(3000, rel=0.03)
+    found = reconstruct(Scan(sensors, times, triggered=False))
+    assert speed_at(found, [0, 0.3]) < 2800 and np.nanmax(abs(found.predicted - times)) < 4e-6
+
+
+@pytest.mark.parametrize("count", [60, 99, 500, 599])
+def test_one_more_pair_hardly_moves_the_picture(count):
+    k, rng = int(np.sqrt(2 * count)) + 3, np.random.default_rng(count)
+    sensors, times = through(4000 - 1100 * disc([0.3, 0.2], 0.25), ring(k))
+    ranks = np.full((k, k), np.inf)
+    ranks[np.triu_indices(k, 1)] = rng.permutation(k * (k - 1) // 2)
+    before, after = (
+        reconstruct(
+            Scan(sensors, np.where(ranks < n, noisy(times, 0.005), np.nan), outline=sensors)
+        )
+        for n in (count, count + 1)
+    )
+    moved = np.sqrt(np.nanmean((after.speed - before.speed) ** 2))
+    assert moved < np.nanmean(before.speed_high - before.speed_low) / 4
+
+
+@pytest.mark.parametrize("skin", [1, 0], ids=["a skin", "a delay"])
+def test_where_a_skin_and_a_delay_look_alike_the_interval_covers_both(skin):
+    speed = 4000 - 1100 * skin * (1 - disc([0, 0], 0.88))
+    sensors, times = through(speed, ring(10))
+    found = reconstruct(Scan(sensors, noisy(times, 0.008) + 4.5e-5 * (1 - skin)))
+    low, high = (
+        found.grid.sample(filled(m), 0.97 * sensors) for m in (found.speed_low, found.speed_high)
+    )
+    assert np.median(low) < 3000 and np.median(high) > 3950
+    assert found.summary()["possible_skin"] and "slow skin" in describe(found)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +233,8 @@ def test_crosshole_finds_two_smooth_anomalies(speed_at):
     tomogram = reconstruct(Scan(sensors, noisy(times, 0.005) + 0 * paths))
     inside = np.isfinite(found := speed_at(tomogram, POINTS))
     ratio = np.sqrt(np.mean((found - speed)[inside] ** 2)) / speed[inside].std()
-    print(f"RMSE over that of one speed: {ratio:.2f}")
+    plain = speed_at(reconstruct(tomogram.scan, "iterative"), POINTS)
+    assert ratio < 1.05 * np.sqrt(np.mean((plain - speed)[inside] ** 2)) / speed[inside].std()
     assert ratio < 0.4 and tomogram.warnings == ()
 
 

@@ -187,3 +187,37 @@ def test_two_tubes_have_a_table_and_three_a_warning_on_the_delay(image):
     assert [flaw["top"] for flaw in two.log.flaws()] == [2, 5.75]
     three = image(lambda picks: [row[:3] + row[4:5] for row in by_column(picks)], times())
     assert any("pass delay=" in warning for warning in three.warnings)
+
+
+@pytest.mark.parametrize(("form", "reading"), [(by_row, 0), (by_column, np.nan), (by_ends, -1)])
+def test_a_pair_that_is_silent_all_the_way_down_is_a_flaw(image, form, reading):
+    picks = times(flawed=False)
+    picks[:, 1] = reading
+    assert image(form, picks).log.flaws() == [
+        {"top": 0.5, "bottom": 6, "pairs": [{"tubes": ["A", "C"], "loss": None}]}
+    ]
+
+
+def test_a_pair_that_was_not_logged_is_no_flaw(image):
+    found = image(
+        lambda picks: [row[:2] + row[3:] for row in by_column(picks)], times(flawed=False)
+    )
+    assert found.log.flaws() == []
+
+
+def test_a_tube_that_is_silent_all_the_way_down_is_a_flaw(image):
+    picks = times(flawed=False)
+    picks[:, :3] = 0
+    (flaw,) = image(by_row, picks).log.flaws()
+    assert [pair["tubes"] for pair in flaw["pairs"]] == [["A", "B"], ["A", "C"], ["A", "D"]]
+
+
+@pytest.mark.parametrize(("added", "factor"), [(32, 1), (0, 1.15)])
+def test_a_tube_that_is_slow_all_the_way_down_is_a_flaw_in_sound_concrete(image, added, factor):
+    picks = times(flawed=False)
+    picks[:, :3] = 25 + (picks[:, :3] - 25) * factor + added
+    found = image(by_row, picks)
+    (flaw,) = found.log.flaws()
+    assert (flaw["top"], flaw["bottom"]) == (0.5, 6)
+    assert all("A" in pair["tubes"] for pair in flaw["pairs"])
+    assert np.nanmedian(found.speed_low) < 4000 < np.nanmedian(found.speed_high)

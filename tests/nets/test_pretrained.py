@@ -51,10 +51,10 @@ def test_every_shipped_net_has_a_card_and_all_are_small():
     files = {path.name: path.stat().st_size for path in PRETRAINED.iterdir()}
     assert files.keys() == {
         name + suffix
-        for name in [*SCORES, "trunk", "trunk-general", "survey"]
+        for name in [*SCORES, "trunk", "trunk-general", "trunk-field", "survey", "sections"]
         for suffix in (".ckpt", ".md")
     }
-    assert sum(files.values()) < 15e6
+    assert sum(files.values()) < 25e6
 
 
 def test_a_shipped_net_is_evaluated_on_a_perfect_ring_unless_told_otherwise(command):

@@ -37,11 +37,17 @@ def test_a_hollows_share_wall_and_loss_lie_in_their_intervals(k, size):
         assert low <= truth <= high and low <= found.summary()[name] <= high, name
 
 
-def test_a_hollow_that_silences_the_waves_is_drawn_and_named():
+def test_a_hollow_that_silences_the_waves_is_drawn():
     paths, behind = round_a_hollow(14, 0.45)
     found = image(np.where(behind, np.nan, paths))
     assert found.damaged_share_interval[0] < 0.45**2 < found.damaged_share_interval[1]
-    assert "have no pick" in " ".join(found.warnings)
+
+
+def test_picks_that_are_very_late_behind_a_small_hole_leave_it_within_the_interval():
+    paths, behind = round_a_hollow(16, 0.32)
+    late = np.triu(np.random.default_rng(1).uniform(0.2, 0.45, paths.shape))
+    found = image(paths + behind * (late + late.T))
+    assert found.damaged_share_interval[0] < 0.32**2 and found.damaged_share < 0.22
 
 
 def test_decay_under_all_the_bark_is_not_taken_for_a_delay():

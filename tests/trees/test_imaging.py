@@ -163,7 +163,7 @@ def test_the_net_answers_only_when_it_is_asked_for():
 
 def test_a_checkpoint_knows_its_own_kind():
     scan, _ = rotten(1, n_sensors=8)
-    named = reconstruct(scan, checkpoint=ringtomo.load_model("pretrained:trunk-general"))
+    named = reconstruct(scan, checkpoint=ringtomo.load_model("pretrained:trunk-field"))
     assert named.method == "trunk"
     np.testing.assert_array_equal(named.damage, reconstruct(scan, material="wood").damage)
 

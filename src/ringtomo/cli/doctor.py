@@ -9,7 +9,7 @@ from ringtomo.errors import check_choice
 from ringtomo.experiment.config.job import find_modules_here
 from ringtomo.experiment.ranks import exit_on
 
-NETS = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk", "unrolled")
+NETS = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk", "unrolled", "corrector")
 CHECKS = ("answers", "precision", "resume", "devices", "speed")
 
 

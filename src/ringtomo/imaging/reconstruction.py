@@ -46,7 +46,7 @@ def reconstruct(
     Args:
         method: "iterative" (bent rays), "fbp" (straight rays), "network" (a trained net, the
             default with a checkpoint) or "trunk" (the net for trees). By default a section gets
-            the iterative method and then a net that corrects it. A `Method` of your own will do too.
+            the iterative method and then a net that corrects it. It may also be a `Method`.
         material: "wood" makes "trunk" the default, unless an option of the iterative method is
             set. That method still takes over, with a warning, from a net that cannot answer.
         prior: "edges", the default, keeps boundaries sharp; "smooth" blurs them.

@@ -55,12 +55,15 @@ def _from_picks(
     centre = np.log(frame.speed / speed_then)
     forward = Forward(replace(common, times=(plain.table(centre) + table)[*pairs]))
 
-    statics = "shots" if not (now.scan.triggered and baseline.scan.triggered) else True
-    assumptions = Assumptions(delays=constants.DELAY_CHANGES, statics=statics, anisotropy=False)
+    is_triggered = now.scan.triggered and baseline.scan.triggered
+    assumptions = Assumptions(
+        delays=constants.DELAY_CHANGES, statics=is_triggered or "shots", anisotropy=False
+    )
     inversion = Inversion(forward, assumptions, centre)
     *_, last = inversion.steps()
-    slowing, (below, above) = inversion.log_slowness(last.state) - centre, inversion.reaches(last)
-    reach = constants.CHANGE_MARGIN * np.where(slowing > 0, below, above)
+    slowing: np.ndarray = inversion.log_slowness(last.state) - centre
+    below, above = inversion.reaches(last)
+    reach = np.where(slowing > 0, below, above) * constants.CHANGE_MARGIN
 
     points, pixels = frame.place(now.grid.nodes), now.grid.nodes
     before = baseline.grid.sample(filled(baseline.speed), pixels) + 0 * now.speed

@@ -147,7 +147,7 @@ def _culprits(measurement: Measurement, estimate: Estimate) -> np.ndarray:
     means = np.bincount(ends.ravel(), np.tile(squares, 2)) / np.bincount(ends.ravel()).clip(1)
     suspects, noise = np.argsort(-means)[:2], precisions * estimate.picks.means**2
     for count in 1, 2:
-        others = ~np.isin(ends, suspects[:count]).any(axis=0)
+        others = np.isin(ends, suspects[:count]).sum(axis=0) == 0
         left = (precisions * _from_one_speed(measurement, estimate, others) ** 2)[others]
         if others.sum() > 5 and left.mean() < min(
             constants.RIVAL * noise.mean(), squares.mean() / 2

@@ -68,8 +68,8 @@ FREE_DELAY = Belief(1, 0.0, 0.2)
 """A delay of either sign: one that the user asks to have fitted, or a change between two scans."""
 
 LOG_DELAY = Belief(1, 1e-3, 0.2)
-"""In a shaft's log there is always one, from the water in the tubes. Its mean is barely positive, so
-that it is never negative, and none is taken off unless the pairs' lengths tell it."""
+"""In a shaft's log there is always one, from the water in the tubes. Its mean is barely positive,
+so that it is never negative, and none is taken off unless the pairs' lengths tell it."""
 
 PITH = Belief(0.15, 0.3, 0.12)
 """How much greater the slowness of a round object is along its rings than along its radius."""
@@ -153,7 +153,7 @@ STEPS = 7
 """Gauss-Newton steps. With more, the pictures of simulated scans grow no better."""
 
 DAMPING = 0.7
-"""The share that is taken of each step but the first, since rays flip from side to side of a void."""
+"""The share taken of each step but the first, since rays flip from side to side of a void."""
 
 FEWEST_SPLINES = {2: 440, 3: 1500}
 """In the picture, by the number of axes."""
@@ -162,7 +162,7 @@ MOST_FACTORED = {2: 1000, 3: 2000}
 """The most splines whose normal matrix is factored, which costs their cube."""
 
 SPLINES_PER_NUMBER = 6
-"""Between those limits, so many for each independent number that the picks resolve."""
+"""So many are wanted for each independent number that the picks resolve."""
 
 PAIRS_PER_SPLINE = 4
 """A factored step fits no more pairs than this for each spline."""
@@ -180,7 +180,7 @@ GRADIENT_STEPS = 20
 """Of conjugate gradients in each of them. They start near the answer."""
 
 NODES_PER_PAIR = {2: 4, 3: 16}
-"""In the solver's grid, by the number of axes. Its errors then stay under what the picks resolve."""
+"""In the solver's grid, by the number of axes. Its cells are then finer than the picks resolve."""
 
 NODES = {2: (40**2, 160**2), 3: (12_000, 60_000)}
 """The fewest and the most that the grid has."""
@@ -220,28 +220,29 @@ RING_GAPS = (0.15, 0.27)
 """The shares of its sensors and of its pairs that it can do without."""
 
 DAMPINGS = (1, 1e-4, 9)
-"""The first and last of those that it tries, as shares of the largest eigenvalue, and their count."""
+"""The first and last that it tries, as shares of the largest eigenvalue, and their count."""
 
 DENSE_PAIRS = 5000
 """Past so many, ``method=network`` gives a round ring the net for dense rings."""
 
 ROUGH_INTERVAL = (0.1, 0.5, 0.3)
 """For a picture with no interval: its least error and that for each unit of relative misfit, both
-as shares of its contrast; and how far its edges may lie off, over the root of the sensors' count."""
+as shares of its contrast; and how far its edges may lie off, times the root of the sensors' count.
+"""
 
 # Whether a scan suits a net.
 
 NOISE_FLOOR = 7e-4
-"""Noise past a net's own that is tolerated. It is low, since a U-Net that met none fails at 0.1%."""
+"""Noise past a net's own that is tolerated: little, since a U-Net that met none fails at 0.1%."""
 
 ROUGH = 0.5
 """The misfit of a rough answer, as a share of the RMS anomaly. A blurred edge can miss by this."""
 
 RIG_TOLERANCE = 0.02
-"""How far a sensor may lie from its place in a rig, over the rig's length: under one of the cells."""
+"""How far a sensor may lie from its place in a rig, over the rig's length: under a net's cell."""
 
 MOST_NEW_PAIRS, MOST_LACKING_PAIRS = 0.1, 0.4
-"""The shares by which a scan's pairs may differ from its rig's: more than failed picks would give."""
+"""The shares by which a scan's pairs may differ from its rig's: more than failed picks give."""
 
 UNLIKE_SPEED = 1.5
 """The ratio of typical speeds from which a scan is hardly of the material that a net knows."""

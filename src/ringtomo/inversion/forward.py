@@ -131,7 +131,7 @@ class Forward:
 
 
 def ring_grid(measurement: Measurement) -> Grid:
-    """Give a grid over [-1, 1]² that is fine enough for the pictures of the ideal ring's methods."""
+    """Give a grid over [-1, 1]² that is fine enough for the ideal ring's methods."""
     return Grid.square(int(np.clip(1.5 * len(measurement.sensors), *constants.RING_NODES)))
 
 

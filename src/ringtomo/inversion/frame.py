@@ -18,7 +18,7 @@ from ringtomo.scans import Scan
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Puts a scan inside the unit disk, at a typical slowness of 1, with its sensors sorted by angle.
+    """Puts a scan in the unit disk, at a typical speed of 1, with its sensors sorted by angle.
 
     A volume lies in the cube [-1, 1]³ instead, with z along its stem or its boreholes.
 

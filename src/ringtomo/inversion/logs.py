@@ -21,7 +21,7 @@ class Profile(NamedTuple):
         times: (n,) in s.
         losses: (n,) the share by which the mean speed along the ray is under the sound one.
         length: in m, the distance between the tubes.
-        flawed: (n,) where that is past both `constants.QUESTIONABLE` and the noise, or the signal is lost.
+        flawed: (n,) where the loss is questionable and past the noise, or the signal is lost.
     """
 
     tubes: tuple[str, str]

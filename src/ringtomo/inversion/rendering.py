@@ -93,7 +93,7 @@ def _pixels(outline: np.ndarray) -> list[np.ndarray]:
 
 
 def _leaves_a_skin_open(measurement: Measurement, estimate: Estimate) -> bool:
-    """Whether the interval allows a slow skin under the sensors, and allows a delay in its place."""
+    """Whether the interval allows a slow skin under the sensors, or a delay in its place."""
     if estimate.skin_chance == 0 or not (estimate.delay or estimate.skin_chance > 0.05):
         return False
     grid, widths = estimate.medium.grid, estimate.bounds[1] - estimate.bounds[0]

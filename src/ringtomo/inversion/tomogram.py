@@ -81,8 +81,8 @@ class TomogramData:
         change_doubt: (nx, ny) in m/s, how large a change the two scans' noise could explain.
         z: (nz,) in m, or None for a section.
         directions: (2, 3) the fastest and the slowest, in a volume with anisotropy.
-        possible_skin: whether the picks leave open a slow skin in the place of a delay. The interval
-            then covers both.
+        possible_skin: whether the picks leave open a slow skin in the place of a delay. The
+            interval then covers both.
         declined: the warning that says why the method that was asked for did not draw it, if so.
     """
 

@@ -71,7 +71,7 @@ def rough_bounds(
 
 
 def hidden_flaws(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Give the diameter (c,) up to which a void could go unnoticed, at places all over the object."""
+    """Give the diameter (c,) up to which a void could go unnoticed, all over the object."""
     among, picks = sample(measurement.n_pairs, constants.SAMPLED_PAIRS), estimate.picks
     variance = picks.mean_precisions @ picks.means**2 / picks.weights.max(axis=0).sum()
     precisions = picks.mean_precisions[among] / max(variance, constants.LEAST_NOISE**2)

@@ -27,7 +27,7 @@ class CorrectorNet(nn.Module):
     """
 
     encoded_by = "corrector"
-    stand_in: ClassVar[Any] = UnrolledNet, {}  # in a volume
+    stand_in: ClassVar[Any] = UnrolledNet, None  # in a volume, with the same arguments
 
     def __init__(self, channels: int = 32, size: int = 40) -> None:
         super().__init__()

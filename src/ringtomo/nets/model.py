@@ -100,7 +100,8 @@ def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_argume
     encoder = getattr(net_class, "encoded_by", simulator.encoder if is_ours else None)
     if refusal := encoders.find(encoder).refusal(simulator, simulator):
         if stand_in := getattr(net_class, "stand_in", None):
-            return new_model(stand_in[0], simulator, **stand_in[1])
+            other, arguments = stand_in
+            return new_model(other, simulator, **(arguments or net_arguments))
         if is_ours:
             raise InputError(f"{net_class.__name__} {refusal}")
         encoder = None  # in a task of the user's, its own module says what the net gets

@@ -58,11 +58,16 @@ def draw(
     main.set_title(
         "Speed" + f" ({'; '.join(marks)})" * bool(marks), y=1, size=11
     )  # a given y saves a search
-    for axes, name in zip(sides, ("high", "low"), strict=True):
+    ends = {
+        name: factor * tomogram.maps.get(f"speed_{name}", tomogram.speed)
+        for name in ("high", "low")
+    }
+    colours = drawing.interval_scale(**ends)
+    drawing.draw_bar(sides, colours, f"speed ({unit})")
+    for axes, (name, end) in zip(sides, ends.items(), strict=True):
         axes.set_axis_off()
-        if (end := tomogram.maps.get(f"speed_{name}")) is not None:
-            drawing.draw_map(axes, x, y, factor * end, scan.outline, colours)
-            axes.set_title(f"90% interval: {name} end", y=1, size=10)
+        drawing.draw_map(axes, x, y, end, scan.outline, colours)
+        axes.set_title(f"90% interval: {name} end", y=1, size=10)
 
 
 def drawn_names(names: Sequence[str]) -> tuple[Sequence[str], str]:

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ringtomo.files import csv_text, write_text
+from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import wording
 from ringtomo.pages.html import html
@@ -38,7 +39,7 @@ class Row(NamedTuple):
 
     @classmethod
     def of(cls, tomogram: TomogramData, name: str, source: str) -> "Row":
-        speed, summary = tomogram.speed[np.isfinite(tomogram.speed)], tomogram.summary()
+        speed, summary = tomogram.speed[np.isfinite(tomogram.speed)], summarise(tomogram)
         share = summary.get("damaged_share", float(np.mean(speed < SLOW * np.quantile(speed, 0.9))))
         share = tomogram.log.flawed_share if tomogram.log else share
         kept = {key: summary.get(key) for key in (*_COLUMNS, "warnings")}

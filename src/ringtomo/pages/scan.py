@@ -87,7 +87,7 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
 
 def _subject(name: str, tomogram: TomogramData, scale: Sequence[float] | None) -> Subject:
     (picture, main), strip = map_figure(), Figure(figsize=(9.3, 3))
-    low, high, fit = (strip.add_axes((x, 0.17, 0.27, 0.72)) for x in (0.02, 0.32, 0.7))
+    low, high, fit = (strip.add_axes((x, 0.17, 0.25, 0.72)) for x in (0.01, 0.28, 0.73))
     if is_volume := tomogram.z is not None:  # its slices have ticks
         for axes, x in (high, 0.07), (low, 0.39), (fit, 0.73):
             axes.set_position((x, 0.17, 0.24, 0.72))
@@ -152,7 +152,7 @@ def _change(tomogram: TomogramData, slower: float, faster: float) -> Card:
     drawing.draw_bar(axes, colours, "change of speed (%)")
     axes.set_title("Change (dashed: beyond the doubt)", y=1, size=11)
     findings = [
-        Finding(name, f"{share:.1%}", "of the area, by more than the two scans' intervals allow.")
+        Finding(name, f"{share:.1%}", "of the area, by more than the two scans' noise allows.")
         for name, share in [("Slower", slower), ("Faster", faster)]
     ]
     return Card("Since the baseline", "", Drawing.of(figure), findings)

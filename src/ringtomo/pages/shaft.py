@@ -16,8 +16,8 @@ from ringtomo.plots.tomogram import ALARM, INK, Axes
 METHOD = (
     "Each profile gives the first arrival between two tubes, and how much slower the wave was on "
     "average than where that pair is sound, once the instrument's delay is taken off. A flaw is a "
-    f"loss of over {QUESTIONABLE:.0%}, or a lost signal. A flaw that fills only a part of the way is "
-    "slower than that, and concrete outside the tubes is not seen."
+    f"loss of over {QUESTIONABLE:.0%}, or a lost signal. A flaw that fills only a part of the "
+    "way is slower than that, and concrete outside the tubes is not seen."
 )
 _ACROSS = 6  # pairs
 _LOSS = "#1f5fa8"

@@ -151,7 +151,7 @@ class Measurement:
 
     @cached_property
     def is_round(self) -> bool:
-        """Whether the sensors ring an object that may have grown round a pith, with no flat faces."""
+        """Whether the sensors ring an object that has no flat faces, and so may have a pith."""
         if self.is_volume:
             return False
         points = (self.sensors - self.sensors.mean(axis=0)) @ [1, 1j]

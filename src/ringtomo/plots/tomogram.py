@@ -12,19 +12,25 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from ringtomo.physics.grid import filled
 from ringtomo.physics.polygon import distance_outside
 from ringtomo.plots.lettering import families
 
-COLOURS = colormaps["viridis"]
+COLOURS, INTERVAL_COLOURS = colormaps["viridis"], colormaps["magma"]
 INK, ALARM = "#222222", "#c62828"
 LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
 SLENDER = 3  # no outline is drawn more times longer than wide
 MOST_LABELS, MOST_POINTS = 32, 50_000
 # In inches, by whether it is of a volume: the left, foot, width and height of each of four axes.
 _BOXES = {
-    False: [(0.9, 0.5, 5.1, 5.1), (7.2, 3.2, 1.9, 2.4), (7.2, 0.4, 1.9, 2.4), (9.8, 0.5, 2.6, 5.1)],
+    False: [
+        (0.9, 0.5, 5.1, 5.1),
+        (7.1, 3.1, 1.8, 2.3),
+        (7.1, 0.5, 1.8, 2.3),
+        (10.4, 0.5, 2.1, 5.1),
+    ],
     True: [(0.8, 3.3, 2.4, 2.4), (5.3, 0.5, 3.1, 5.1), (9.3, 0.5, 3.1, 5.1), (0.8, 0.5, 2.4, 2)],
 }
 
@@ -57,6 +63,11 @@ def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> Sc
     low, high = np.nanquantile(speed, [0.001, 0.999])
     pad = max(LEAST_SPAN * (low + high) / 2 - (high - low), 0) / 2
     return ScalarMappable(Normalize(*limits or (low - pad, high + pad)), COLOURS)
+
+
+def interval_scale(low: np.ndarray, high: np.ndarray) -> ScalarMappable:
+    """That of an interval's two ends. They reach past the picture's, so they get other colours."""
+    return ScalarMappable(colour_scale(np.array([low, high])).norm, INTERVAL_COLOURS)
 
 
 def draw_map(
@@ -96,9 +107,13 @@ def draw_marks(
         axes.contour(x, y, ringed, [0], colors=colour, linewidths=1.3, linestyles="dashed")
 
 
-def draw_bar(axes: Axes, scale: ScalarMappable, label: str, extend: str = "neither") -> None:
-    """The colours' key, to the right of the axes."""
-    room, figure = axes.get_position(original=True), cast(Figure, axes.figure)
+def draw_bar(
+    axes: Axes | Sequence[Axes], scale: ScalarMappable, label: str, extend: str = "neither"
+) -> None:
+    """The colours' key, to the right of the axes that share it."""
+    shared = [axes] if isinstance(axes, Axes) else axes
+    room = Bbox.union([one.get_position(original=True) for one in shared])
+    figure = cast(Figure, shared[0].figure)
     bar = figure.add_axes(
         (
             room.x1 + 0.012,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.scans import Scan
 from ringtomo.trees.strength import LIKELY, UNSURE
+
+T = TypeVar("T", bound=TomogramData)
 
 
 def tree_of(scan: Scan, source: str) -> str:
@@ -26,7 +29,7 @@ def sound_speed(tomogram: TomogramData) -> float:
     return float(np.median(tomogram.speed[tomogram.damage <= max(UNSURE[0], least)]))
 
 
-def compared(tomograms: Sequence[TomogramData]) -> list[TomogramData]:
+def compared(tomograms: Sequence[T]) -> list[T]:
     """With a warning on each section whose sound wood is far slower than another's."""
     speeds, found = list(map(sound_speed, tomograms)), []
     for tomogram, speed in zip(tomograms, speeds, strict=True):

@@ -81,10 +81,10 @@ class TrunkMethod(Method):
 
 
 def _with_sense(measurement: Measurement) -> Measurement:
-    """Leave out any sensor whose picks are nonsense. The net has learned to cope with single ones."""
+    """Leave out any sensor whose picks are nonsense. The net copes with single wild ones."""
     pairs = measurement.acquisition.pairs
     errors = abs(measurement.times - screening.straight_line(measurement)[*pairs.T])
     sensors = np.unique(pairs)
     typical = np.array([np.median(errors[(pairs == one).any(axis=1)]) for one in sensors])
     broken = sensors[typical > max(_NONSENSE, 10 * np.median(typical))]
-    return measurement.subset(~np.isin(pairs, broken).any(axis=1))
+    return measurement.subset(np.isin(pairs, broken).sum(axis=1) == 0)

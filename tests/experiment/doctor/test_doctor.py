@@ -26,7 +26,7 @@ def brief_timings(monkeypatch):
 
 def test_every_net_agrees_with_the_plain_kernels(command, tmp_path):
     outcome = command("doctor", "--checks=answers", CPU)
-    nets = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk", "unrolled")
+    nets = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk", "unrolled", "corrector")
     assert verdicts(outcome) == {f"answers {net}": "ok" for net in nets}
     assert outcome.code == 0 and f"torch {torch.__version__}" in outcome.out
     assert not list(tmp_path.iterdir())

@@ -1,13 +1,13 @@
-"""Rings so dense that the iterative method starts on a coarse grid, with a sample of the pairs."""
+"""Rings so dense that the default is the statistical model alone, with a basis too fine to factor."""
 
 import numpy as np
 import pytest
 
 from ringtomo import Scan, reconstruct
-from ringtomo.inversion.methods.iterative import descent
+from ringtomo.inversion import constants
 
 K = 100
-GOOD = 0.04  # errors of 0.02 to 0.03 differ only by which of two strengths wins a near tie
+GOOD = 0.04
 
 
 @pytest.fixture(scope="module")
@@ -20,16 +20,14 @@ def clean(dense):
     return reconstruct(dense.scan)
 
 
-def test_the_coarse_start_costs_no_accuracy_on_clean_picks(dense, clean, monkeypatch):
-    monkeypatch.setattr(descent, "COARSE", 10**4)
-    fine = reconstruct(dense.scan)
-    assert dense.error(fine) < GOOD
-    assert dense.error(clean) < min(GOOD, 1.15 * dense.error(fine))
-    assert (fine.delay, fine.anisotropy, fine.sensor_delays) == (0, 0, None)
+def test_the_steps_that_add_detail_make_a_clean_picture_better(dense, clean, monkeypatch):
+    monkeypatch.setattr(constants, "DETAIL_PAIRS", ())
+    assert dense.error(clean) < min(GOOD, dense.error(reconstruct(dense.scan)))
+    assert clean.method == "iterative"
     assert (clean.delay, clean.anisotropy, clean.sensor_delays) == (0, 0, None)
 
 
-def test_wild_picks_are_found_though_no_coarse_step_fits_them(dense, clean):
+def test_wild_picks_are_found_among_many(dense, clean):
     wild = np.triu(np.random.default_rng(0).random((K, K)) < 0.03, 1)
     tomogram = reconstruct(Scan(dense.sensors, dense.times + 2e-6 * (wild | wild.T)))
     assert (

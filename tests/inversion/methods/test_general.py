@@ -1,4 +1,4 @@
-"""The net for any layout, on media and by a solver that it did not learn from."""
+"""The nets for any layout, on media and by a solver that they did not learn from."""
 
 import runpy
 from pathlib import Path
@@ -30,7 +30,7 @@ def survey(seed):
 
 @pytest.fixture(scope="module")
 def surveys():
-    return [survey(seed) for seed in (0, 1, 5, 6)]  # the others' beds pass for anisotropy
+    return [survey(seed) for seed in range(4)]
 
 
 def test_it_is_the_default_and_beats_the_iterative_method_within_its_interval(surveys):
@@ -38,8 +38,10 @@ def test_it_is_the_default_and_beats_the_iterative_method_within_its_interval(su
     for scan, speed in surveys:
         found = reconstruct(scan), reconstruct(scan, "iterative")
         assert [tomogram.method for tomogram in found] == ["network", "iterative"]
-        rows.append([SURVEYS["scores"](tomogram, speed, *GRID.axes)[:2] for tomogram in found])
-    (error, held), (worse, _) = np.mean(rows, axis=0)
+        rows.append(
+            [SURVEYS["scores"](tomogram, speed, GRID.axes, False)[:3] for tomogram in found]
+        )
+    (error, _, held), (worse, *_) = np.mean(rows, axis=0)
     assert error < worse and 0.75 < held < 0.98
 
 
@@ -72,10 +74,14 @@ def test_shuffled_picks_never_get_its_answer_in_silence(surveys, method):
     scan, times = surveys[2][0], surveys[2][0].times.copy()
     times[np.isfinite(times)] = np.random.default_rng(0).permutation(times[np.isfinite(times)])
     found = reconstruct(Scan(scan.sensors, times), method)
-    assert found.warnings and (found.method == "iterative" or found.uniform)
+    assert "number the sensors alike" in " ".join(found.warnings)
 
 
-def test_too_few_pairs_go_to_the_iterative_method_with_the_reason():
-    times = cdist(ring(7), ring(7)) * (1 + 0.3 * (np.add.outer(ring(7)[:, 0], ring(7)[:, 0]) > 0.5))
-    found = reconstruct(Scan(ring(7), times / 1500), "network")
-    assert found.method == "iterative" and "this scan has 21" in found.warnings[0]
+def test_the_unrolled_net_for_any_layout_still_answers_and_says_what_it_does_not_know(surveys):
+    scan, speed = surveys[0]
+    found = reconstruct(
+        Scan(scan.sensors, scan.times + 1e-4), checkpoint="pretrained:survey", delay="100us"
+    )
+    assert found.method == "network" and SURVEYS["scores"](found, speed, GRID.axes, False)[0] < 0.6
+    few = reconstruct(Scan(ring(7), cdist(ring(7), ring(7)) / 1500), checkpoint="pretrained:survey")
+    assert "this scan has 21" in few.warnings[0]

@@ -1,43 +1,39 @@
-"""A new method costs one module and one name."""
+"""A new method is one class."""
 
 import json
-import sys
-from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ringtomo import reconstruct
 from ringtomo.errors import Declined
-from ringtomo.inversion import methods
-from ringtomo.inversion.fit import Fit
-from ringtomo.inversion.forward import Estimate
-from ringtomo.inversion.result.rendering import render
-from ringtomo.inversion.trust import Trust
+from ringtomo.inversion.estimate import Estimate
+from ringtomo.inversion.frame import Frame
+from ringtomo.inversion.methods.base import Method
+from ringtomo.inversion.screening import screen
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import Medium
 
 
-@pytest.fixture
-def image_by(monkeypatch, trunk):
-    def run(invert):
-        monkeypatch.setitem(sys.modules, f"{methods.__name__}.own", SimpleNamespace(invert=invert))
-        monkeypatch.setattr(methods, "METHODS", (*methods.METHODS, "own"))
-        return reconstruct(trunk.scan, "own")
+def test_a_methods_own_maps_and_times_reach_the_files(trunk, tmp_path):
+    frame, grid = Frame.of(trunk.scan), Grid.square(41)
 
-    return run
+    class Spot(Method):
+        def __call__(self, measurement):
+            damage = np.exp(-np.sum((grid.nodes - frame.place(trunk.slow)) ** 2, axis=-1) / 0.05)
+            return Estimate(
+                "own",
+                Medium(grid, np.exp(0.1 * damage)),
+                measurement.table,
+                screen(measurement),
+                bounds=np.array([0 * damage, 0.2 * damage]),
+                sensor_delays=1e-6 * frame.order / frame.time_unit,
+                maps={"spread": np.full(grid.shape, 25.0), "damage": damage},
+                damaged_share=(0.2, 0.1, 0.3),
+                warnings=("Mind.",),
+            )
 
-
-def test_a_methods_own_maps_and_times_reach_the_files(image_by, trunk, speed_at, tmp_path):
-    def invert(survey, settings):
-        x, y = np.ogrid[-1:1:41j, -1:1:41j]
-        spot = survey.place(trunk.slow)
-        damage = np.exp(-((x - spot[0]) ** 2 + (y - spot[1]) ** 2) / 0.05)
-        estimate = Estimate(0.1 * damage, sensor_delays=1e-6 * survey.order / survey.time_unit)
-        fit = Fit(estimate, survey.times, Trust.screened(survey), ("Mind.",))
-        drawn = render(survey, fit, "own", spread=np.full((9, 9), 25.0), damage=damage)
-        return replace(drawn, damaged_share=0.2, damaged_share_interval=(0.1, 0.3))
-
-    tomogram = image_by(invert)
+    tomogram = reconstruct(trunk.scan, Spot())
     tomogram.save(tmp_path)
     summary, maps = json.loads((tmp_path / "summary.json").read_text()), tomogram.maps
     with np.load(tmp_path / "tomogram.npz") as arrays:
@@ -51,12 +47,24 @@ def test_a_methods_own_maps_and_times_reach_the_files(image_by, trunk, speed_at,
     assert (summary["method"], summary["warnings"]) == ("own", ["Mind."])
 
 
-def test_the_iterative_method_answers_for_one_that_declines(image_by, trunk):
-    def invert(survey, settings):
+class Objecting(Method):
+    def objections(self, measurement):
+        yield "This is not wood."
+
+    def __call__(self, measurement):
+        raise AssertionError
+
+
+class Declining(Method):
+    def __call__(self, measurement):
         raise Declined("This is not wood.")
 
-    tomogram = image_by(invert)
-    assert tomogram.method == "iterative" and trunk.error(tomogram) < 0.6
+
+@pytest.mark.parametrize("method", [Objecting(), Declining()])
+def test_the_iterative_method_answers_for_one_that_will_not(method, trunk):
+    tomogram = reconstruct(trunk.scan, method)
+    np.testing.assert_array_equal(tomogram.speed, reconstruct(trunk.scan, "iterative").speed)
+    assert tomogram.method == "iterative" and tomogram.declined == tomogram.warnings[0]
     assert tomogram.warnings[0].startswith("This is not wood.")
     assert tomogram.maps.keys() == {"speed", "speed_low", "speed_high", "at_most", "coverage"}
     assert "damaged_share" not in tomogram.summary()

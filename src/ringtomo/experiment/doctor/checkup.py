@@ -21,7 +21,10 @@ from ringtomo.experiment.doctor.parts import Finding
 from ringtomo.experiment.doctor.runs import RunChecks
 from ringtomo.settings import Settings
 
-_EXPERIMENTS = {"trunk": "trunk"}  # of the nets that need data of their own
+_EXPERIMENTS = {
+    "trunk": "trunk",
+    "corrector": "sections",
+}  # of the nets that need data of their own
 _SMALL = (  # the last batch is of one sample, so that some ranks get none
     *("schedule=decay", "schedule.epochs=2", "schedule.batch_size=8", "schedule.warmup_steps=0"),
     *("schedule.learning_rate=1e-3", "data.n_train=17", "data.n_val=3", "data.n_test=3"),

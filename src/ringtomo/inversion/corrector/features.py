@@ -112,7 +112,7 @@ def features_of(inversion: Inversion, first: Step, last: Step, size: int) -> Fea
 
 def _kinds(explanations: Explanations) -> list[np.ndarray]:
     """Masks (h,) of the hypotheses that have a delay, anisotropy and a skin."""
-    delay, grain = map(explanations.allowing, (DELAY, explanations.of_anisotropy))
+    delay, grain = explanations.allowing(DELAY), explanations.allowing(explanations.of_anisotropy)
     return [delay, grain, explanations.with_skin]
 
 

@@ -1,5 +1,6 @@
 """Filtered back-projection: straight rays on the ideal ring, in one step."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ class BackProjection(Method):
     def __call__(self, measurement: Measurement) -> Estimate:
         picks, grid = screening.screen(measurement), ring_grid(measurement)
         shown = screening.usable(measurement, picks)
-        ring, forward = Resampling(shown, grid), Forward(shown, np.prod(grid.shape))
+        ring, forward = Resampling(shown, grid), Forward(shown, math.prod(grid.shape))
         n = int(np.clip(len(measurement.sensors), *constants.RING_SENSORS))
         operator, is_held_out = LinearisedOperator(n, n // 2), np.arange(len(shown.times)) % 5 == 1
         seen = ring.sheared(n, ~is_held_out)

@@ -1,5 +1,6 @@
 """What all methods that use a trained net share, and the methods of the earlier kinds of net."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -144,7 +145,7 @@ def simulated(
     bounds: tuple[Medium, ...] = (),
 ) -> Estimate:
     """Make an estimate of a bare picture, by finding the times through it."""
-    forward = Forward(measurement, None if measurement.is_volume else np.prod(grid.shape))
+    forward = Forward(measurement, None if measurement.is_volume else math.prod(grid.shape))
     drawn, *ends = (np.log(one.at(forward.grid.nodes)) for one in (medium, *bounds))
     predicted = forward.table(drawn)
     interval = np.array(ends) if ends else unseen.rough_bounds(forward, drawn, predicted, picks)

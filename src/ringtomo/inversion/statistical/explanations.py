@@ -124,12 +124,12 @@ class Explanations:
     def allowing(self, places: slice | int) -> np.ndarray:
         """Give a mask (h,) of the hypotheses under which some of those numbers are not zero."""
         deviations = self.hypotheses.deviations[:, places]
-        return deviations.reshape(len(deviations), -1).any(axis=1)
+        return deviations.reshape(len(deviations), -1).sum(axis=1) > 0
 
     @property
     def with_skin(self) -> np.ndarray:
         """A mask (h,) of the hypotheses that have a slow skin, and not only a faint rim."""
-        return self.hypotheses.means[:, self.of_skin].any(axis=1)
+        return self.hypotheses.means[:, self.of_skin].sum(axis=1) > 0
 
     def times(
         self, numbers: np.ndarray, arrivals: np.ndarray, first: np.ndarray, second: np.ndarray

@@ -41,7 +41,7 @@ class Assumptions(NamedTuple):
 
 
 class State(NamedTuple):
-    """Values of all the unknowns: the splines' map, the terms' weights (w,) and the numbers (t,)."""
+    """All the unknowns: the splines' map, the terms' weights (w,) and the numbers (t,)."""
 
     field: np.ndarray
     weights: np.ndarray
@@ -207,7 +207,7 @@ class Inversion:
         return replace(step, factored=Factored(splines, problem, found))
 
     def _splines(self, count: float) -> Splines:
-        """Level rays resolve fine layers, and nothing along themselves, so the basis favours those."""
+        """A basis. It is finer across level rays, which resolve nothing along themselves."""
         starts, ends = self.measurement.sensors[np.array(self.measurement.pairs)]
         stretch = np.ones(starts.shape[1])
         if not self.measurement.rays_cross:

@@ -81,7 +81,7 @@ class Posterior:
         return self.base - self.shifts @ numbers
 
     def draws(self) -> tuple[np.ndarray, np.ndarray]:
-        """Draw weights (p, draws) and numbers (t, draws), each hypothesis as often as it is likely."""
+        """Draw weights (p, draws) and numbers (t, draws), from each hypothesis by its chance."""
         count = self.deviations.shape[1]
         chosen = np.searchsorted(self.chances.cumsum(), (np.arange(count) + 0.5) / count)
         white = np.random.default_rng(1).standard_normal((count, self.means.shape[1]))

@@ -67,9 +67,10 @@ class Splines:
         """Give rows R and their weights w, such that R' diag(w) R is the prior's precision.
 
         It is that of ∫ s (|∇u|² + (detail Δu)²) + (u / reach)², with lengths in spans. The
-        stiffness s is 1 for a smooth picture. It falls where the map ``edges_of`` is steep, as it does in total
-        variation, so that an edge which has been drawn can grow sharper. ``for_spread`` makes it
-        fall further there, as the true prior's curvature does. A slope under ``faint`` is no edge.
+        stiffness s is 1 for a smooth picture. It falls where the map ``edges_of`` is steep, as it
+        does in total variation, so that an edge which has been drawn can grow sharper. A slope
+        under ``faint`` is no edge. With ``for_spread``, s falls further, as the curvature of the
+        true prior does.
         """
         slopes, _ = self._differences
         cell, stiffness = self._knots.spacing / span / self._stretch.max(), np.ones(self.count)

@@ -63,5 +63,5 @@ class Encoder:
         return model.net(given)
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
-        """Draw the picture of a measurement in the unit disk. The ``grid`` is fine enough for it."""
+        """Draw the picture of a measurement in the unit disk. The ``grid`` is fine enough."""
         raise InputError("That network images no scan; use one that was trained for pictures.")

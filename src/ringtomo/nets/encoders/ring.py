@@ -31,7 +31,7 @@ class RingEncoder(Encoder):
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
         if not isinstance(simulator, Simulator):
-            return "is for the ideal ring, and the data is not of one; use model=unrolled."
+            return "is for the ideal ring, and the data is not of one; use model=corrector."
         ours, theirs = (
             "{n_sensors} sensors, {n_rho} radii and background {background}".format(**sizes)
             for sizes in map(self.offers, (trained_on, simulator))

@@ -55,7 +55,7 @@ class Sections:
         return self.paint_within(parameters, n, _SQUARE)
 
     def paint_within(self, parameters: np.ndarray, n: int, outline: np.ndarray) -> np.ndarray:
-        """Paint the perturbation (n, n), with any flaws inside an outline (v, 2) and to its scale."""
+        """Paint the perturbation (n, n), with any flaws placed and sized for an outline."""
         rng, grid = np.random.default_rng(parameters[0]), Grid.square(n)
         match _KINDS[parameters[1]]:
             case "sound":

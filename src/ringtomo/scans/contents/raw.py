@@ -38,7 +38,7 @@ class Request:
 
     @property
     def is_absolute(self) -> bool:
-        """Whether the picks are whole traveltimes, so that they are positive and grow with distance."""
+        """Whether the picks are whole traveltimes, and so positive."""
         return self.triggered and not self.differential
 
     @property
