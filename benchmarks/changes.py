@@ -3,8 +3,8 @@
     python benchmarks/changes.py [--draws 200] [--start 0]
 
 Each object has one of uniform.py's layouts, and half have a flaw. It is scanned twice with the same
-noise level, and half the time with another delay. Then half as many sound objects get a new flaw, of
-the size that ringtomo-plan names for its place. The times are eikonalfm's.
+noise level, and half the time with another delay. Then half as many sound objects get a new flaw,
+of the size that ringtomo-plan names for its place. The times are eikonalfm's.
 """
 
 import argparse

@@ -75,11 +75,11 @@ def trunk(kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]:
     times = Sweeping().times(
         [Medium(GRID, 1 / filled(speed), section.grain._replace(shape=0))], exact
     )[0]
-    noted, picks, _ = INSTRUMENT.read(exact, times, rng)
+    picks = INSTRUMENT.read(exact, times, rng).measurement
     size, axis = rng.uniform(0.15, 0.6), GRID.axes[0]
     found = {
-        "sensors": size * noted.sensors,
-        "times": noted.table(picks) * size / rng.uniform(1100, 1900),
+        "sensors": size * picks.sensors,
+        "times": picks.table * size / rng.uniform(1100, 1900),
     }
     return found | {
         "x": size * axis,

@@ -31,9 +31,8 @@ def main() -> None:
             table[*pairs[:, ~held]] = times[~held]
             found = reconstruct(Scan(sensors, table), method)
             errors.extend(found.predicted[*pairs[:, held]] - times[held])
-        print(
-            f"{method or 'default'}: {1e9 * np.sqrt(np.mean(np.square(errors))):.2f} ns, by {found.method}."
-        )
+        error = 1e9 * np.sqrt(np.mean(np.square(errors)))
+        print(f"{method or 'default'}: {error:.2f} ns, by {found.method}.")
         figure.colorbar(axes.pcolormesh(found.x, found.y, found.speed.T))
         axes.set(title=found.method, aspect=1)
     if options.plot:

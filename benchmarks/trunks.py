@@ -31,7 +31,6 @@ class Outcome(NamedTuple):
     truth: np.ndarray  # (p,) whether each pixel of the trunk is damaged
     chance: np.ndarray  # (p,) what the method made of it
     interval: tuple[float, float] | None
-    declined: bool
     warned: bool
 
 
@@ -55,7 +54,6 @@ def chance_at(tomogram: Tomogram, points: np.ndarray) -> np.ndarray:
 
 def outcomes(options: argparse.Namespace) -> Iterator[Outcome]:
     settings = {k: yaml.safe_load(v) for k, v in (word.split("=", 1) for word in options.settings)}
-    meant_for_a_net = settings.get("method", "trunk" if settings.get("material") else "iterative")
     with np.load(options.file) as file:
         names = [key.removesuffix("/times") for key in file if key.endswith("/times")]
         for n, name in enumerate(tqdm(names[: options.first], leave=False, disable=None)):
@@ -72,7 +70,6 @@ def outcomes(options: argparse.Namespace) -> Iterator[Outcome]:
                 speed[i, j] < DAMAGED,
                 chance_at(tomogram, np.column_stack([x[i], y[j]])),
                 tomogram.damaged_share_interval,
-                tomogram.method == "iterative" != meant_for_a_net,
                 bool(tomogram.warnings),
             )
 
@@ -94,7 +91,6 @@ def scores(trunks: list[Outcome]) -> dict[str, str]:
         "Above it in silence": str(
             sum(t.truth.mean() > t.interval[1] and not t.warned for t in trunks if t.interval)
         ),
-        "Declined": str(sum(t.declined for t in trunks)),
     }
 
 

@@ -117,9 +117,14 @@ def test_a_scan_from_another_rig_is_refused_with_the_difference(run):
 
 def test_a_scan_unlike_the_maps_gets_a_warning(run):
     scan, model = slow_below(-6), ringtomo.load_model(run.checkpoint)
-    faint = (scan.times + 30 * cdist(SENSORS, SENSORS) / 2000) / 31
-    for times, words in (3 * scan.times, "trained for about"), (faint, "contrast is far lower"):
-        assert words in " ".join(reconstruct(Scan(SENSORS, times), checkpoint=model).warnings)
+    slower = reconstruct(Scan(SENSORS, 3 * scan.times), checkpoint=model)
+    assert "trained for about" in " ".join(slower.warnings)
+
+
+def test_a_far_fainter_contrast_than_the_maps_have_is_still_drawn(run, speed_at):
+    times = (slow_below(-6).times + 30 * cdist(SENSORS, SENSORS) / 2000) / 31
+    found = reconstruct(Scan(SENSORS, times), checkpoint=run.checkpoint)
+    assert speed_at(found, [[3, -3], [3, -9]]) == pytest.approx([2000, 1984], abs=5)
 
 
 def test_a_run_is_tested_and_trained_on_without_its_scan(run, command):

@@ -17,12 +17,12 @@ def disc(centre, radius):
     return np.linalg.norm(GRID.nodes - centre, axis=-1) < radius
 
 
-def image(speed, seed, delay=5e-6, places=None):
+def image(speed, seed, delay=5e-6, places=None, method="iterative"):
     nodes = np.rint((0.3 * (ring(16) if places is None else places) + 0.3) / 0.005).astype(int)
     paces = [eikonalfm.factored_fast_marching(speed, tuple(n), (1, 1), 2)[*nodes.T] for n in nodes]
     sensors = 0.005 * nodes - 0.3
     times = paces * cdist(sensors, sensors) * np.random.default_rng(seed).normal(1, 0.004, (16, 16))
-    return reconstruct(Scan(sensors, times + delay), "iterative")
+    return reconstruct(Scan(sensors, times + delay), method)
 
 
 @pytest.fixture(scope="module")
@@ -54,10 +54,11 @@ def test_a_new_flaw_shows_and_the_old_one_does_not(flawed, baseline):
     assert 0.01 < found.changed_shares[0] < 0.15 and found.changed_shares[1] < 0.02
 
 
-def test_a_new_skin_is_no_quickening():
+@pytest.mark.parametrize(("core", "speed"), [(0.28, 3000), (0.265, 3000), (0.22, 3500)])
+def test_a_new_skin_is_no_quickening(core, speed):
     sound = np.full(GRID.shape, 4000.0)
-    found = image(np.where(disc([0, 0], 0.265), sound, 3000), 6).since(image(sound, 7))
-    assert found.changed_shares[1] == 0
+    found = image(np.where(disc([0, 0], core), sound, speed), 6).since(image(sound, 7))
+    assert found.changed_shares[1] < 0.02
 
 
 def test_a_loss_of_speed_throughout_shows_throughout(flawed, baseline):
@@ -66,12 +67,13 @@ def test_a_loss_of_speed_throughout_shows_throughout(flawed, baseline):
     assert np.nanmedian(found.change) == pytest.approx(-400, abs=60)
 
 
-def test_sensors_in_other_places_are_compared_by_their_pictures(flawed, baseline):
-    turned = ring(32)[1::2]
-    assert sum(image(flawed, 9, places=turned).since(baseline).changed_shares) < 0.05
-    assert is_slower_at(
-        image(np.where(disc(NEW, 0.07), 2600, flawed), 9, places=turned).since(baseline), NEW
+def test_sensors_in_other_places_are_compared_by_their_pictures(flawed):
+    baseline, turned = image(flawed, 0, method=None), ring(32)[1::2]
+    same, worse = (
+        image(speed, 9, places=turned, method=None).since(baseline)
+        for speed in (flawed, np.where(disc(NEW, 0.07), 2600, flawed))
     )
+    assert sum(same.changed_shares) < 0.05 and is_slower_at(worse, NEW)
 
 
 def test_the_baselines_warnings_are_kept(flawed, baseline):

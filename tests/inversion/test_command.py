@@ -89,7 +89,7 @@ def test_a_mistake_gets_one_line(arguments, cause, tmp_path):
 def test_the_config_offers_every_option_with_its_default():
     config = OmegaConf.create(files("ringtomo.conf").joinpath("reconstruct.yaml").read_text())
     options = read_scan.__kwdefaults__ | reconstruct.__kwdefaults__
-    del options["progress"]
+    del options["progress"], options["triggered"]  # which the command has as delay=shots
     assert all(config[key] in (default, None) for key, default in options.items())
 
 

@@ -156,3 +156,10 @@ def test_neither_wild_picks_nor_sensors_delays_swallow_a_flaw():
     times[RNG(2).random(times.shape) < 0.05] *= 1.5
     found = reconstruct(Scan(sensors, times))
     assert at(found, "speed", 0.1, 0.05) < 3200 and at(found, "speed", -0.15, -0.1) > 3800
+
+
+@pytest.mark.parametrize("method", [None, "iterative"])
+def test_exact_picks_through_a_small_flaw_are_no_outliers(method):
+    sensors = 0.3 * ring(16)
+    found = reconstruct(Scan(sensors, round_a_void(sensors, [0.1, 0.05], 0.08)[0] / 4000), method)
+    assert at(found, "speed", 0.1, 0.05) < 3400 and found.rejected.mean() < 0.03

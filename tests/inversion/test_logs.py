@@ -193,8 +193,9 @@ def test_two_tubes_have_a_table_and_three_a_warning_on_the_delay(image):
 def test_a_pair_that_is_silent_all_the_way_down_is_a_flaw(image, form, reading):
     picks = times(flawed=False)
     picks[:, 1] = reading
+    tubes = ["1", "3"] if form is by_ends else ["A", "C"]
     assert image(form, picks).log.flaws() == [
-        {"top": 0.5, "bottom": 6, "pairs": [{"tubes": ["A", "C"], "loss": None}]}
+        {"top": 0.5, "bottom": 6, "pairs": [{"tubes": tubes, "loss": None}]}
     ]
 
 

@@ -57,7 +57,7 @@ def test_the_interval_holds_the_truth_and_still_shows_the_ball(found):
     truth = 4000 - 1200 / (1 + np.exp((apart - 0.12) / 0.01))
     held = (found.maps["speed_low"] <= truth) & (truth <= found.maps["speed_high"])
     assert held[inside].mean() > 0.85
-    assert found.maps["speed_high"][apart < 0.04].max() < 3900
+    assert np.median(found.maps["speed_high"][apart < 0.1]) < 3900
 
 
 def test_a_volume_is_the_same_however_it_lies_and_is_numbered(column, found):

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -17,12 +19,15 @@ def readings(count=40, **faults):
     """With their times as tables."""
     read = Instrument(**faults).read
     found = [read(ALL, TIMES[PAIRS], np.random.default_rng(seed)) for seed in range(count)]
-    return [r._replace(times=ALL.table(r.times), expected=ALL.table(r.expected)) for r in found]
+    return [
+        SimpleNamespace(sensors=m.sensors, times=ALL.table(m.times), expected=ALL.table(expected))
+        for m, expected in found
+    ]
 
 
 def test_a_perfect_instrument_reads_the_truth():
     (reading,) = readings(1)
-    np.testing.assert_array_equal(reading.acquisition.sensors, SENSORS)
+    np.testing.assert_array_equal(reading.sensors, SENSORS)
     np.testing.assert_allclose(reading.times[PAIRS], TIMES[PAIRS])
 
 

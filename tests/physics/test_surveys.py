@@ -38,6 +38,6 @@ def test_faint_noise_is_a_share_of_the_anomalies():
         acquisition, times = simulator.measured(
             simulator.sample(Shapes(contrast), np.random.default_rng(1))
         )
-        picks = Instrument(faint=0.1).read(acquisition, times, np.random.default_rng(0)).times
-        sizes.append(np.std(picks / times))
+        reading = Instrument(faint=0.1).read(acquisition, times, np.random.default_rng(0))
+        sizes.append(np.std(reading.measurement.times / times))
     assert sizes[1] / sizes[0] == pytest.approx(10, rel=0.2)

@@ -31,8 +31,8 @@ def simulate(seed, instrument=CAREFUL, n=96, **settings):
     speed = family.speed(section, n)
     exact = Acquisition(section.sensors, np.argwhere(~np.eye(len(section.sensors), dtype=bool)))
     times = ShortestPaths().times([Medium(Grid.square(n), 1 / speed, section.grain)], exact)[0]
-    noted, picks, _ = instrument.read(exact, times, rng)
-    return Scan(SIZE * noted.sensors, noted.table(picks) * SIZE / SPEED), speed
+    picks = instrument.read(exact, times, rng).measurement
+    return Scan(SIZE * picks.sensors, picks.table * SIZE / SPEED), speed
 
 
 def rotten(seed, **settings):

@@ -9,7 +9,8 @@ from scipy.spatial.distance import cdist
 from ringtomo.inversion import constants
 from ringtomo.inversion.forward import Forward, quietly_on_one_thread
 from ringtomo.inversion.frame import Frame
-from ringtomo.inversion.statistical.fitting import Assumptions, Inversion
+from ringtomo.inversion.statistical.explanations import DELAY
+from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
 from ringtomo.inversion.tomogram import TomogramData, require_overlap
 from ringtomo.physics.grid import filled
 from ringtomo.scans import Scan
@@ -62,14 +63,28 @@ def _from_picks(
     inversion = Inversion(forward, assumptions, centre)
     *_, last = inversion.steps()
     slowing: np.ndarray = inversion.log_slowness(last.state) - centre
-    below, above = inversion.reaches(last)
-    reach = np.where(slowing > 0, below, above) * constants.CHANGE_MARGIN
+    reach = _reach(inversion, last, slowing)
 
     points, pixels = frame.place(now.grid.nodes), now.grid.nodes
     before = baseline.grid.sample(filled(baseline.speed), pixels) + 0 * now.speed
     slowing, reach = (forward.grid.sample(one, points) for one in (slowing, reach))
     change = before * np.expm1(-slowing)
     return change, abs(before * np.expm1(np.sign(slowing) * reach - slowing) - change)
+
+
+def _reach(inversion: Inversion, step: Step, slowing: np.ndarray) -> np.ndarray:
+    """How much of a change in log slowness is in doubt.
+
+    A thin new skin gives just the picks of a longer delay and a faster core, so the doubt spans
+    both, whichever fits a little better.
+    """
+    below, above = inversion.reaches(step)
+    reach = np.where(slowing > 0, below, above) + constants.BLUR * slowing.std()
+    only_a_skin = inversion.explanations.with_skin & ~inversion.explanations.allowing(DELAY)
+    if only_a_skin.any():
+        rival = inversion.conditional(step, only_a_skin) - inversion.conditional(step)
+        reach = np.maximum(reach, -np.sign(slowing) * rival)
+    return constants.BEYOND_DOUBT * reach
 
 
 def _from_pictures(now: TomogramData, baseline: TomogramData) -> tuple[np.ndarray, np.ndarray]:
@@ -81,4 +96,4 @@ def _from_pictures(now: TomogramData, baseline: TomogramData) -> tuple[np.ndarra
         for name in names
     )
     if_slower, if_faster = np.hypot(high - speed, then - below), np.hypot(speed - low, above - then)
-    return speed - then, constants.CHANGE_MARGIN * np.where(speed < then, if_slower, if_faster)
+    return speed - then, constants.BEYOND_DOUBT * np.where(speed < then, if_slower, if_faster)

@@ -115,6 +115,12 @@ BLUR = 0.05
 LENIENCE = 2.0
 """Before any picture, a pick may lie farther off by so many times. That halves with each step."""
 
+SHARED = 0.5
+"""The picks' first scatter is at least this share of what neighbouring pairs have in common.
+
+Or in a precise scan of an even object, all the picks through a small flaw would be outliers.
+"""
+
 MOST_LEVERAGE = 0.8
 """No datum is taken to have drawn the fit further to itself, since the draws tell no better."""
 
@@ -255,12 +261,6 @@ SAME_PLACE = 0.005
 DELAY_CHANGES = (Belief(0.5), Belief(0.25, 0.0, 0.02), FREE_DELAY._replace(chance=0.25))
 """The change in the delay: none, a new couplant, or another cable."""
 
-CHANGE_MARGIN = 1.4
-"""A change must pass its 90% interval by this factor, which makes that one of 98%.
-
-Or one unchanged object in ten would seem to have changed throughout.
-"""
-
 # What the picks cannot see.
 
 COVERAGE_PAIRS = 2**15
@@ -288,6 +288,15 @@ FAINT = 0.05
 
 VISIBLE = 0.1
 """The range of log speed from which a reader would draw conclusions, and from which rays bend."""
+
+BEYOND_DOUBT = 1.4
+"""A change or an anomaly must pass its 90% interval by this factor, which makes that one of 98%.
+
+Or one unchanged object in ten would seem to have changed throughout.
+"""
+
+FLAT_PICTURE = (4.0, 0.005)
+"""Noise alone draws a range of speeds of up to so many times the misfit, or of this much anyway."""
 
 MOST_REJECTED = 0.1
 """The share of rejected picks past which something is likely to be wrong with the whole scan."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.inversion import constants
-from ringtomo.physics.measurement import Measurement
+from ringtomo.physics.measurement import Measurement, sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +82,17 @@ class WeightedPicks:
     def gap_precisions(self) -> np.ndarray:
         """One over the variance (n,) of each gap, up to a factor of their own."""
         return self.weights.min(axis=0) / np.sum(self.errors**2, axis=0)
+
+
+def shared_size(measurement: Measurement, residuals: np.ndarray) -> float:
+    """Give the RMS of the part of residuals (2, n) that each pair shares with those beside it.
+
+    A flaw delays neighbouring pairs alike, however few they are, and wild picks come singly.
+    """
+    table = np.full(measurement.table.shape, np.nan)
+    table[measurement.pairs] = table.T[measurement.pairs] = np.fmin(*abs(residuals))
+    among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    first, second = measurement.nearest[np.array(measurement.pairs)[:, among]]
+    beside = table[first[:, :, None], second[:, None]].reshape(len(among), -1)
+    shared = np.ma.median(np.ma.masked_invalid(beside), axis=1)
+    return float(np.sqrt(np.mean(shared**2)))

@@ -144,10 +144,15 @@ class TomogramData:
 
     @property
     def uniform(self) -> bool:
-        """Whether the picture is all but flat, and one speed lies in its interval everywhere."""
+        """Whether noise could have drawn the picture, and no place differs beyond doubt."""
         slowest, fastest = np.nanquantile(self.speed, [0.001, 0.999])
-        low, high = (self.maps.get(name, self.speed) for name in ("speed_low", "speed_high"))
-        is_flat = fastest < (1 + constants.FAINT) * slowest
+        per_misfit, least = constants.FLAT_PICTURE
+        noise = self.misfit / np.nanmedian(self.scan.total_times())
+        is_flat = fastest / slowest - 1 < np.clip(per_misfit * noise, least, constants.FAINT)
+        low, high = (
+            self.speed + constants.BEYOND_DOUBT * (self.maps.get(name, self.speed) - self.speed)
+            for name in ("speed_low", "speed_high")
+        )
         return bool(is_flat and np.nanquantile(low, 0.99) <= np.nanquantile(high, 0.01))
 
     @property

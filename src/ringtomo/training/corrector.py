@@ -22,6 +22,7 @@ from ringtomo.training.task import Score, Scores
 
 _FLAW = 1.5  # standard deviations from the median, from which a cell is part of a flaw
 _FLAW_WEIGHT = 3.0  # of such a cell in the interval's loss, since flaws are what readers look at
+_GROSS, _GROSS_WEIGHT = 2.5, 6.0  # the log of the factor from which a miss is gross, and its weight
 _GOOD_ENOUGH = 0.3  # of a pick's noise: an error that is not worth lowering further
 
 
@@ -68,11 +69,15 @@ class CorrectorModule(ScanModule):
         return _Corrected(maps, list(map(_drawn, super().given(shown), speeds))), arrays
 
     def losses(self, answer: _Corrected, truth: dict[str, Tensor]) -> Tensor:
-        prediction, (_, speed, inside) = answer.maps, truth["pictures"].unbind(1)
+        prediction, (plain, speed, inside) = answer.maps, truth["pictures"].unbind(1)
         _, unit, noise = truth["scales"].T[..., None, None]
         weight = inside / inside.mean(dim=(1, 2), keepdim=True)
         scale = weight.sqrt() * LEAST_SQUARED_ERROR**0.5 / (_GOOD_ENOUGH * noise)
         loss = self.loss((prediction[:, 0] - 1) * scale, (speed - 1) * scale)
+        # Where only absent picks tell of a void, the unit is tiny, and so is that loss's gradient.
+        drawn, wanted = (((one - plain) / unit).asinh() for one in (prediction[:, 0], speed))
+        gross = ((drawn - wanted).abs() - _GROSS).relu()
+        loss = loss + _GROSS_WEIGHT * (gross * weight).mean(dim=(1, 2))
         if prediction.shape[1] == 1:
             return loss
         # Quantiles keep their place under a monotone map, and this one tames the misses at voids.

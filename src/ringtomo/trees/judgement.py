@@ -38,7 +38,10 @@ class Verdict(NamedTuple):
 
 
 def corrected(said: Verdict, inside: np.ndarray) -> Verdict:
-    """With the damage as large as the waves found it, on maps from -1 to 1 of wood ``inside``."""
+    """With the damage as large as the waves found it, on maps from -1 to 1 of wood ``inside``.
+
+    The interval's low end stays, since lost and late picks tell of damage with no clearance.
+    """
     reach = CLEARANCE * (len(inside) - 1) / 2
     steps = reach * np.array([[np.cos(a), np.sin(a)] for a in np.arange(8) * np.pi / 4])
     damage, speed = (
@@ -46,13 +49,11 @@ def corrected(said: Verdict, inside: np.ndarray) -> Verdict:
         for most, field in [(np.max, said.damage), (np.min, said.speed)]
     )
     before, after = np.sqrt([said.damage[inside].mean(), damage[inside].mean()])
-    roots = np.sqrt(said.interval) + after - before
     under_the_bark = inside & ~ndimage.binary_erosion(inside, iterations=3)
     is_closed = said.damage[inside].max() * (1 - min(4 * said.damage[under_the_bark].mean(), 1))
-    roots = np.add(roots, [0, MARGIN * is_closed]).clip(0, 1)
-    return Verdict(
-        damage, speed, (float(roots[0] ** 2 * (said.interval[0] > 0)), float(roots[1] ** 2))
-    )
+    low, high = said.interval
+    root = np.sqrt(high) + after - before + MARGIN * is_closed
+    return Verdict(damage, speed, (float(low), float(min(root, 1) ** 2)))
 
 
 def against_sound_wood(

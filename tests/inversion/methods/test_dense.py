@@ -1,4 +1,4 @@
-"""Rings so dense that the default is the statistical model alone, with a basis too fine to factor."""
+"""Rings so dense that the default is the model alone, with a basis too fine to factor."""
 
 import numpy as np
 import pytest

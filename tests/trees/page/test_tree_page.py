@@ -142,7 +142,7 @@ def test_different_trees_are_kept_apart_even_under_one_title(make_trunk):
 def test_a_scan_that_the_net_declined_gets_the_reason_and_no_figures(make_trunk):
     reason = "There are 64 sensors. The iterative method drew this picture instead."
     lacking = dict.fromkeys(["damage", "damaged_share", "damaged_share_interval"])
-    tomogram = make_trunk(method="iterative", warnings=(reason,), **lacking)
+    tomogram = make_trunk(method="iterative", warnings=(reason,), declined=reason, **lacking)
     texts = Parsed(html(page_of(tomogram))).texts
     assert {reason, "Not assessed"} <= set(texts) and "did not answer" in " ".join(texts)
     assert not {"Damaged share", "Thinnest sound wall", "Loss of section modulus"} & set(texts)

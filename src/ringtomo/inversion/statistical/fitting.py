@@ -10,7 +10,7 @@ from scipy import sparse
 from ringtomo.inversion import constants
 from ringtomo.inversion.constants import Belief
 from ringtomo.inversion.forward import Forward
-from ringtomo.inversion.likelihood import WeightedPicks
+from ringtomo.inversion.likelihood import WeightedPicks, shared_size
 from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.statistical import posterior, terms, tuning
 from ringtomo.inversion.statistical.explanations import DELAY, LEVEL, Explanations
@@ -115,7 +115,8 @@ class Inversion:
         numbers = self._first_numbers(arrivals)
         self.travel = float(numbers[LEVEL] * arrivals.mean())  # the typical pick, less its delay
         residuals = self._times - self.explanations.times(numbers, arrivals, *measurement.pairs)
-        scatter = max(standard_deviation(residuals / self._errors), self._least_noise)
+        shared = constants.SHARED * shared_size(measurement, residuals / self._errors)
+        scatter = max(standard_deviation(residuals / self._errors), shared, self._least_noise)
         picks = self._weighted(residuals, residuals / self._errors / scatter, taken=0)
         scatter = max(scatter, np.sqrt(np.mean(picks.mean_precisions * picks.means**2)))
 
