@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 from ringtomo.errors import Declined, InputError
 from ringtomo.imaging.choice import Options, choose_method
 from ringtomo.imaging.tomogram import Tomogram
-from ringtomo.inversion import cables
+from ringtomo.inversion import cables, constants
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.forward import quietly_on_one_thread
 from ringtomo.inversion.frame import Frame
@@ -125,7 +125,9 @@ def _estimate(
 
 def _hollows(scan: Scan) -> Iterator[str]:
     """A cavity that a trunk's outline goes round is no part of the section, and so no loss."""
-    if (share := 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume) > 0.15:
+    if (
+        share := 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume
+    ) > constants.DEEP_HOLLOWS:
         yield (
             f"The outline leaves out hollows that make up {share:.0%} of the area within a tape "
             "round the trunk. They are counted neither as damage nor as lost strength."

@@ -46,7 +46,7 @@ def _swapped(frame: Frame) -> tuple[int, int] | None:
     products, sums = (p * t) @ heard.T - p @ t.T, [(a := x @ heard.T) - a.T for x in (p, t)]
     covariance = products + products.T - sums[0] * sums[1] / (heard @ heard.T).clip(1)
     pairs = np.argwhere(np.triu(covariance < 0, 1))
-    pairs = pairs[np.argsort(covariance[*pairs.T])[:8]]
+    pairs = pairs[np.argsort(covariance[*pairs.T])[: constants.SWAPS_TRIED]]
     odds = [_odds(times[i] - times[j], plain[i] - plain[j]) for i, j in pairs]
     return tuple(pairs[np.argmax(odds)]) if max(odds, default=0) > constants.SWAP_ODDS else None
 

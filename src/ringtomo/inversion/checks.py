@@ -43,7 +43,8 @@ def _on_the_fit(measurement: Measurement, estimate: Estimate, picture: np.ndarra
         )
         misfit = picks.mean_precisions @ residuals**2
         plain = picks.mean_precisions @ _from_one_speed(measurement, estimate) ** 2
-        if misfit > (1 - min(0.2, 200 / measurement.n_pairs)) * plain:
+        share, count = constants.LEAST_GAIN
+        if misfit > (1 - min(share, count / measurement.n_pairs)) * plain:
             yield (
                 "This picture explains the picks little or no better than one speed does, so do "
                 "not rely on it alone. It may rest on picks that are late or absent, or else on "
@@ -75,19 +76,19 @@ def _on_the_limits(
     measurement: Measurement, estimate: Estimate, inside: np.ndarray
 ) -> Iterator[str]:
     picture = estimate.log_slowness[inside]
-    if np.median(picture) - picture.min() > 0.85 * CONTRAST:
+    if np.median(picture) - picture.min() > constants.NEAR_THE_LIMIT * CONTRAST:
         yield (
             "Some speeds are near the limit of ten times the typical one, so the picture rests on "
             "that limit. A wrong outline, wrong positions or picks in mixed units may be why."
         )
     delays = measurement.both_ways(np.broadcast_to(estimate.delays, measurement.table.shape))
-    if (share := np.median(np.abs(delays)) / measurement.typical_time) > 0.5:
+    if (share := np.median(np.abs(delays)) / measurement.typical_time) > constants.MOSTLY_DELAY:
         yield (
             f"The delay is {share:.0%} of a typical pick, so the speeds rest on how the picks "
             "differ. Check the instrument's zero, and that the picks are times and no other column."
         )
     doubt = np.median(abs(estimate.bounds[:, inside] - picture), axis=1).max()
-    if doubt > 1.5 * constants.FAINT and np.ptp(picture) < doubt and estimate.damaged_share is None:
+    if doubt > max(constants.NOTABLE, np.ptp(picture)) and estimate.damaged_share is None:
         yield (
             f"The speed is uncertain by {doubt:.0%} or so, since these picks cannot tell it from a "
             "delay or from anisotropy. Pick more paths, of different lengths, or pass delay= and "
@@ -109,16 +110,16 @@ def _on_the_layout(frame: Frame, estimate: Estimate, picture: np.ndarray) -> Ite
         )
     dead = ~np.isin(range(len(sensors)), live)
     together = np.flatnonzero(dead & dead[measurement.nearest[:, 1:]].any(axis=1))
-    if 2 <= len(together) <= 12:
+    if 2 <= len(together) <= constants.MOST_SILENCED:
         yield (
             f"There are no picks at {frame.naming(together)}, which stand together. A flaw there "
             "could be what silenced them."
         )
-    widest = max(constants.WIDEST_GAP, 400 / len(sensors))
+    widest = max(constants.WIDEST_GAP[0], constants.WIDEST_GAP[1] / len(sensors))
     if not measurement.is_volume and (gap := measurement.widest_gap()) > widest:
         # Boreholes leave wide gaps too, but rays run along them.
         seen = ConvexHull(sensors[live], qhull_options="QJ").volume if len(live) > 2 else 0
-        if seen < 0.95 * polygon.size(measurement.outline):
+        if seen < constants.ALL_SEEN * polygon.size(measurement.outline):
             yield f"No sensor has picks along {gap:.0f}° of the outline, so that side is guessed."
 
 
@@ -149,7 +150,7 @@ def _culprits(measurement: Measurement, estimate: Estimate) -> np.ndarray:
     for count in 1, 2:
         others = np.isin(ends, suspects[:count]).sum(axis=0) == 0
         left = (precisions * _from_one_speed(measurement, estimate, others) ** 2)[others]
-        if others.sum() > 5 and left.mean() < min(
+        if others.sum() > constants.FEWEST_WITNESSES and left.mean() < min(
             constants.RIVAL * noise.mean(), squares.mean() / 2
         ):
             return suspects[:count]
@@ -163,7 +164,8 @@ def _crosses_a_hollow(measurement: Measurement, estimate: Estimate) -> bool:
         measurement.paths[measurement.pairs] - straight,
         _pair_times(measurement, estimate),
     )
-    hidden = detours > max(0.3 * detours.max(), 0.02)
+    share, least = constants.DETOUR
+    hidden = detours > max(share * detours.max(), least)
     clear = (detours < 1e-6) & (estimate.picks.weights.max(axis=0) > 0.5)
     if hidden.sum() < 2 or clear.sum() < 3:
         return False

@@ -35,6 +35,9 @@ FLAT = 0.2
 FAINT_SLOPE = 3.0
 """So does one under this, in units of the noise for each span, or noise would grow into spikes."""
 
+EDGE_BLUR = 0.6
+"""In knots, the blur under which slopes are measured, so that an edge can move by one."""
+
 FAINTEST = 0.5
 """In units of the noise, the least size of the picture: no scan proves an object to be uniform."""
 
@@ -147,6 +150,9 @@ PICTURE_SHRINKAGE = 6.0
 LEAST_TERM = 0.05
 """In units of the noise, the size at which it stops fading, so that it can come back."""
 
+LEAST_FREEDOM = 0.05
+"""The share of the data that is left to tell the noise, however much the fit has spent."""
+
 TAILS = 3.0
 """The degrees of freedom of Student's t for each sensor's delay, since one nail may be loose."""
 
@@ -169,6 +175,9 @@ MOST_FACTORED = {2: 1000, 3: 2000}
 
 SPLINES_PER_NUMBER = 6
 """So many are wanted for each independent number that the picks resolve."""
+
+REBUILDING = 1.2
+"""The basis is built anew only when it would grow by this factor."""
 
 PAIRS_PER_SPLINE = 4
 """A factored step fits no more pairs than this for each spline."""
@@ -241,6 +250,9 @@ as shares of its contrast; and how far its edges may lie off, times the root of 
 NOISE_FLOOR = 7e-4
 """Noise past a net's own that is tolerated: little, since a U-Net that met none fails at 0.1%."""
 
+NOISE_MARGIN, CONTRAST_MARGIN = 1.5, 0.2
+"""The factor on that noise, and the share of its range of slowness, that a net copes with too."""
+
 ROUGH = 0.5
 """The misfit of a rough answer, as a share of the RMS anomaly. A blurred edge can miss by this."""
 
@@ -258,6 +270,9 @@ UNLIKE_SPEED = 1.5
 SAME_PLACE = 0.005
 """Sensors of two scans that lie within this share of the object's length are the same."""
 
+SAME_OBJECT = 0.1
+"""Outlines that lie farther apart, as such a share, are of two objects or in two frames."""
+
 DELAY_CHANGES = (Belief(0.5), Belief(0.25, 0.0, 0.02), FREE_DELAY._replace(chance=0.25))
 """The change in the delay: none, a new couplant, or another cable."""
 
@@ -268,6 +283,12 @@ COVERAGE_PAIRS = 2**15
 
 COVERAGE_BLUR = {2: 0.04, 3: 0.1}
 """That map's least blur, by the number of axes, so that no gaps show between single rays."""
+
+RAY_GAP = 1.4
+"""Over the number of sensors, the gap between neighbouring rays, which the blur also covers."""
+
+BACKGROUND = 0.4
+"""The quantile of slowness that slow regions are measured from, since flaws raise the median."""
 
 AVOIDED = 0.8
 """A slow region that keeps under this share of its straight rays is one that waves go round."""
@@ -286,8 +307,17 @@ NEGLIGIBLE = 2e-4
 FAINT = 0.05
 """A difference in log speed that would mislead nobody."""
 
+NOTABLE = 0.075
+"""One from which a slow region is named, or a doubt about the whole speed."""
+
 VISIBLE = 0.1
 """The range of log speed from which a reader would draw conclusions, and from which rays bend."""
+
+PLAIN_FLAW = 0.15
+"""The loss of speed from which a picture shows a flaw, and so need not say what could hide."""
+
+OPEN_CHANCE = 0.05
+"""From this chance, a skin reaches into a 90% interval."""
 
 BEYOND_DOUBT = 1.4
 """A change or an anomaly must pass its 90% interval by this factor, which makes that one of 98%.
@@ -301,6 +331,21 @@ FLAT_PICTURE = (4.0, 0.005)
 MOST_REJECTED = 0.1
 """The share of rejected picks past which something is likely to be wrong with the whole scan."""
 
+LUCK = 0.2
+"""The share of a dead sensor's picks that may be right by chance."""
+
+MOST_SILENCED = 12
+"""More dead neighbours than this are a cable or a part that was not scanned, and no flaw."""
+
+LEAST_GAIN = (0.2, 200)
+"""Fitting noise takes off this share of the squared misfit, or at most so many pairs' worth."""
+
+NEAR_THE_LIMIT = 0.85
+"""From this share of the solver's greatest contrast, a picture rests on that limit."""
+
+MOSTLY_DELAY = 0.5
+"""The share of a typical pick from which a delay is likelier a mistake than an instrument's."""
+
 POOR_FIT = 0.06
 """A typical pick's error, as a share of its time, that no good scan has."""
 
@@ -308,17 +353,39 @@ RIVAL = 3.0
 """One speed rivals a picture if its squared misfit is within this factor, since the picture has
 also fitted some of the noise."""
 
+FEWEST_WITNESSES = 5
+"""More pairs than this must be left to show that, since a speed and a delay fit any two."""
+
 FEWEST_PAIRS = {False: 15, True: 10}
 """Fewer pairs show no more than the mean speed; by whether the picture is flat."""
 
-WIDEST_GAP = 100
-"""In degrees, the widest stretch of an outline that can go without a sensor."""
+WIDEST_GAP = (100, 400)
+"""In degrees, the widest stretch of an outline that can go without a sensor; or, where they are
+few, the second over their number, which is a little more than their even spacing."""
+
+ALL_SEEN = 0.95
+"""If the sensors' hull holds this share of the outline, rays run along any such stretch."""
+
+DETOUR = (0.3, 0.02)
+"""A way round a hollow tests the outline from this share of the longest, and from this length."""
+
+DEEP_HOLLOWS = 0.15
+"""The share of a trunk's hull from which what its outline leaves out is more than fluting."""
 
 SWAP_ODDS = 8.0
 """The log odds from which two cables are taken to be swapped: about 3,000 to 1."""
 
+SWAPS_TRIED = 8
+"""The odds are worked out for so many of the pairs of sensors that look most swapped."""
+
 QUESTIONABLE = 0.1
 """The loss of speed from which a shaft's concrete is commonly called questionable."""
+
+UNLIKE_LENGTHS = 0.2
+"""Pairs of tubes tell a delay if their lengths differ by this share; four tubes' do by 0.29."""
+
+LEVEL_RAYS = (0.02, 0.9)
+"""A pair's log is of its rays within this sine of the least steep, and none steeper than that."""
 
 WIDEST_SHAFT = 5.0
 """In m. Tubes that lie farther apart are boreholes in the ground."""

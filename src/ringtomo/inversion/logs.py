@@ -77,7 +77,7 @@ class Log(NamedTuple):
     def warnings_on_the_delay(self) -> list[str]:
         """Give a sentence, if the pairs of tubes cannot tell the instrument's delay."""
         lengths = [one.length for one in self.profiles if np.isfinite(one.times).any()]
-        if len(lengths) >= 4 and np.ptp(lengths) > 0.2 * max(lengths):
+        if len(lengths) >= 4 and np.ptp(lengths) > constants.UNLIKE_LENGTHS * max(lengths):
             return []
         return [
             "The pairs of tubes are too few or too alike in length to find the instrument's delay. "
@@ -123,7 +123,7 @@ def _level_picks(
     for pair in np.unique(kinds, axis=1).T:
         # Tubes may end at different heights, so a pair's level rays are its least steep.
         own = np.all(pair == kinds.T, axis=1)
-        own &= slopes < min(slopes[own].min() + 0.02, 0.9)
+        own &= slopes < min(slopes[own].min() + constants.LEVEL_RAYS[0], constants.LEVEL_RAYS[1])
         depths, row = np.unique(-sensors[ends[:, own], 2].mean(0).round(4), return_inverse=True)
         if len(depths) > 2:
             times = np.array(ndimage.minimum(picks[*ends[:, own]], row, range(len(depths))))

@@ -42,7 +42,7 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
     coarse, rays, avoided = unseen.coverage(measurement, estimate)
     density, at_most = pixels(rays, coarse), np.round(pixels(avoided, coarse))
     low[at_most > 0] = np.minimum(low, constants.AIR * np.nanmedian(high))[at_most > 0]
-    is_faint = np.nanmin(speed) > (1 - 3 * constants.FAINT) * np.nanmedian(speed)
+    is_faint = np.nanmin(speed) > (1 - constants.PLAIN_FLAW) * np.nanmedian(speed)
     hidden = None
     if (is_faint or "damage" in estimate.maps) and not avoided.any():
         sizes = frame.radius * unseen.hidden_flaws(measurement, estimate)
@@ -94,7 +94,9 @@ def _pixels(outline: np.ndarray) -> list[np.ndarray]:
 
 def _leaves_a_skin_open(measurement: Measurement, estimate: Estimate) -> bool:
     """Whether the interval allows a slow skin under the sensors, or a delay in its place."""
-    if estimate.skin_chance == 0 or not (estimate.delay or estimate.skin_chance > 0.05):
+    if estimate.skin_chance == 0 or not (
+        estimate.delay or estimate.skin_chance > constants.OPEN_CHANCE
+    ):
         return False
     grid, widths = estimate.medium.grid, estimate.bounds[1] - estimate.bounds[0]
     sensors = measurement.sensors[np.array(measurement.pairs)]

@@ -194,9 +194,8 @@ class TomogramData:
         """(k,) the sensors that have no picks, or too few good ones to have been more than luck."""
         picked = np.isfinite(self.scan.times)
         used = picked & ~self.rejected
-        return used.sum(axis=0) + used.sum(axis=1) <= 0.2 * (
-            picked.sum(axis=0) + picked.sum(axis=1)
-        )
+        good, every = (one.sum(axis=0) + one.sum(axis=1) for one in (used, picked))
+        return good <= constants.LUCK * every
 
     @property
     def changed_shares(self) -> tuple[float, float] | None:
@@ -204,9 +203,8 @@ class TomogramData:
         if self.change is None or self.change_doubt is None:
             return None
         slower, faster = ((sign * self.change > self.change_doubt).sum() for sign in (-1, 1))
-        return float(slower / np.isfinite(self.speed).sum()), float(
-            faster / np.isfinite(self.speed).sum()
-        )
+        area = np.isfinite(self.speed).sum()
+        return float(slower / area), float(faster / area)
 
 
 def require_overlap(scan: Scan, baseline: Scan) -> None:
@@ -217,7 +215,7 @@ def require_overlap(scan: Scan, baseline: Scan) -> None:
         polygon.distance_outside(a.outline, b.outline).max()
         for a, b in [(scan, baseline), (baseline, scan)]
     )
-    if gap > 0.1 * np.ptp(scan.outline, axis=0).max():
+    if gap > constants.SAME_OBJECT * np.ptp(scan.outline, axis=0).max():
         raise InputError(
             f"The baseline's outline and the scan's lie up to {gap:.3g} m apart; give a scan of "
             "the same section, with its positions in the same frame."

@@ -22,7 +22,7 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
     among = sample(measurement.n_pairs, constants.COVERAGE_PAIRS)
     field = estimate.medium.grid.sample(estimate.log_slowness, grid.nodes)
     lengths = (estimate.picks.weights.max(axis=0) * measurement.paths[measurement.pairs])[among]
-    blur = max(1.4 / len(measurement.sensors), constants.COVERAGE_BLUR[field.ndim])
+    blur = max(constants.RAY_GAP / len(measurement.sensors), constants.COVERAGE_BLUR[field.ndim])
     blur *= measurement.span / grid.spacing
 
     def density(log_slowness: np.ndarray) -> np.ndarray:
@@ -34,8 +34,10 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
         return length / np.maximum(area, 1e-3)
 
     bent, avoided = density(field), np.zeros(grid.shape)
-    depth = (field - np.quantile(field[inside] if inside.any() else field, 0.4)) * inside
-    labels, count = ndimage.label(depth > 1.5 * constants.FAINT)
+    depth = (
+        field - np.quantile(field[inside] if inside.any() else field, constants.BACKGROUND)
+    ) * inside
+    labels, count = ndimage.label(depth > constants.NOTABLE)
     if count:
         peaks = np.r_[np.inf, ndimage.maximum(depth, labels, range(1, count + 1))]
         cores = ndimage.label(depth > peaks[labels] / 2)[0]

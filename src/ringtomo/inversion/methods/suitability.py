@@ -47,8 +47,9 @@ def of_picture(
 ) -> Iterator[str]:
     """On the noise and the contrast that a net's card states, and on its times' errors (m,)."""
     times = measurement.both_ways(measurement.table)
-    noise, level = _noise(times / np.nanmean(times, axis=0)), np.max(card.noise.level)
-    if noise > 1.5 * (level := np.hypot(level, card.noise.noise)) + constants.NOISE_FLOOR:
+    noise = _noise(times / np.nanmean(times, axis=0))
+    level = np.hypot(np.max(card.noise.level), card.noise.noise)
+    if noise > constants.NOISE_MARGIN * level + constants.NOISE_FLOOR:
         yield (
             f"The picks have about {noise:.2%} of noise, and the network was trained with at most "
             f"{level:.1%}; it may draw the noise as structure."
@@ -60,7 +61,7 @@ def of_picture(
             "method=iterative, or a network trained on media like this one."
         )
     (low, high), (least, most) = card.contrast, np.quantile(picture.perturbation, [0.005, 0.995])
-    if high > low and max(low - least, most - high) > 0.2 * (high - low):
+    if high > low and max(low - least, most - high) > constants.CONTRAST_MARGIN * (high - low):
         yield (
             f"The network's answer departs from the background's slowness by {least:+.0%} "
             f"to {most:+.0%}, past the {low:+.0%} to {high:+.0%} of its training."

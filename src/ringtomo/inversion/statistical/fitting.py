@@ -135,7 +135,7 @@ class Inversion:
         fewest, most = constants.FEWEST_SPLINES[d], constants.MOST_FACTORED[d]
         for taken in range(1, constants.STEPS + 1):
             wanted = constants.SPLINES_PER_NUMBER * last.sizes.resolved * (taken > 1)
-            if (factored := np.clip(wanted, fewest, most)) > 1.2 * count:
+            if (factored := np.clip(wanted, fewest, most)) > constants.REBUILDING * count:
                 count, splines = factored, self._splines(factored)
             among = sample(measurement.n_pairs, constants.PAIRS_PER_SPLINE * splines.count)
             share = 1 if taken == 1 else constants.DAMPING

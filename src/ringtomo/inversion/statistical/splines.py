@@ -76,7 +76,7 @@ class Splines:
         cell, stiffness = self._knots.spacing / span / self._stretch.max(), np.ones(self.count)
         if edges_of is not None:
             at_knots = self._grid.sample(edges_of, self._knots.nodes / self._stretch)
-            steepness = ndimage.gaussian_gradient_magnitude(at_knots, 0.6)
+            steepness = ndimage.gaussian_gradient_magnitude(at_knots, constants.EDGE_BLUR)
             stiffness = _stiffness(steepness[self._is_free], faint * cell, for_spread)
         weights = np.r_[
             abs(slopes) @ stiffness / 2,

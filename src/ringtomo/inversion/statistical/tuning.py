@@ -68,7 +68,7 @@ def update(
         in_terms: (w,) the share of each term's variance that the picks have taken away.
     """
     total = counts.sum(axis=1)
-    left = np.maximum(total - leverages.sum(axis=1), 0.05 * total).clip(0.5)
+    left = np.maximum(total - leverages.sum(axis=1), constants.LEAST_FREEDOM * total).clip(0.5)
     noises = np.sqrt(squares.sum(axis=1) / left) * [sizes.noise, sizes.gap_noise]
     noise, gap_noise = noises.clip(constants.LEAST_NOISE * travel).tolist()
 
