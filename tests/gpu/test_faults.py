@@ -3,16 +3,21 @@
 import gc
 import weakref
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils.data import DataLoader
 
-from ringtomo import gpu
+from ringtomo import Population, Simulator, gpu
 from ringtomo.data import workers
+from ringtomo.data.shards import Shard
 from ringtomo.errors import InputError
+from ringtomo.experiment import commands
+from ringtomo.experiment.cluster import submission
 from ringtomo.nets import AdaptiveUNet
+from ringtomo.physics.phantoms import Ellipses
 from ringtomo.training.callbacks import Throughput
 
 
@@ -87,3 +92,26 @@ def test_with_no_gpu_the_cpu_solves_and_asking_for_one_is_refused():
     assert gpu.device_for("auto") is None
     with pytest.raises(InputError, match="use cpu"):
         gpu.device_for("gpu")
+
+
+def test_with_a_gpu_and_no_c_compiler_the_cpu_solves_and_says_why(monkeypatch, capsys):
+    programs = {"nvidia-smi"}
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(gpu, "is_installed", lambda: True)
+    monkeypatch.setattr(gpu.shutil, "which", programs.__contains__)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    assert gpu.device_for("auto") is None and "C compiler" in capsys.readouterr().out
+    with pytest.raises(InputError, match="install gcc"):
+        gpu.device_for("gpu")
+    programs.add("gcc")
+    assert gpu.device_for("auto") == "cuda"
+
+
+def test_shards_that_are_submitted_from_a_node_with_a_gpu_ask_for_none(monkeypatch, tmp_path):
+    population = Population(Simulator(8, 4, 16), Ellipses(), device="cuda")
+    shard = Shard(tmp_path / "1-of-1.h5", population, {"train": range(2)})
+    monkeypatch.setattr(submission, "resources", lambda *_, **__: {})
+    monkeypatch.setattr(submission, "submit", lambda _, work, calls: [work(*c) for c in calls])
+    monkeypatch.setattr(submission, "outcomes", list)
+    commands._submit_shards(SimpleNamespace(hydra=None), [shard])
+    assert shard.is_done()

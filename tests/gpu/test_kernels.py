@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -72,11 +73,12 @@ def test_media_and_blocks_of_sources_keep_apart(monkeypatch):
     )
 
 
-def test_a_mismatch_stops_the_first_batch_and_names_the_way_out(monkeypatch):
+def test_a_mismatch_in_the_first_media_stops_the_work_and_names_the_way_out(monkeypatch):
     from ringtomo.gpu import solver as module
 
     solver, right = Solver(4, ring(3)), module._solve
-    monkeypatch.setattr(module, "_checked", set())
+    monkeypatch.setattr(module, "_checked", Counter())
+    gpu.times(solver, torch.ones(4, 4, device=DEVICE))  # as a data set's first sample comes, alone
     monkeypatch.setattr(module, "_solve", lambda *given: 1.001 * right(*given))
     with pytest.raises(RunError, match=r"data\.solver=cpu"):
         gpu.times(solver, torch.ones(4, 4, device=DEVICE))

@@ -6,6 +6,7 @@ Each imports what is slow only once its settings have passed.
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -116,7 +117,9 @@ def _started(
 
 def _submit_shards(job: Job, missing: list[Any]) -> list[object]:
     options = submission.resources(job.hydra, ranks=False, gpus=False)
-    jobs = submission.submit(options, type(missing[0]).simulate, [[shard] for shard in missing])
+    # Those jobs get no GPU, whatever the node that submits them has.
+    on_cpus = [[replace(one, population=replace(one.population, device=None))] for one in missing]
+    jobs = submission.submit(options, type(missing[0]).simulate, on_cpus)
     return submission.outcomes(jobs)
 
 

@@ -145,7 +145,7 @@ def _serve(letter: Path) -> None:
     except (InputError, RunError, OSError, SystemExit) as error:
         outcome = error
     letter.with_suffix(".reply").write_bytes(pickle.dumps(outcome))
-    sys.exit(isinstance(outcome, BaseException))
+    sys.exit(int(isinstance(outcome, BaseException)))  # wandb's exit hook takes no bool
 
 
 if __name__ == "__main__":

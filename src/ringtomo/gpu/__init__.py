@@ -31,7 +31,7 @@ def device_for(choice: str, accelerator: str = "auto") -> str | None:
         import torch
 
         if torch.cuda.is_available():
-            return "cuda"
+            return "cuda" if _has_a_compiler(is_needed=choice == "gpu") else None
         if choice == "gpu" and os.environ.get("TRITON_INTERPRET") == "1":
             return "cpu"
     if choice == "gpu":
@@ -39,6 +39,16 @@ def device_for(choice: str, accelerator: str = "auto") -> str | None:
             "data.solver=gpu needs CUDA and Triton, and they are not both here; use cpu."
         )
     return None
+
+
+def _has_a_compiler(is_needed: bool) -> bool:
+    """Whether Triton can build the C module that launches its kernels."""
+    if any(map(shutil.which, [os.environ.get("CC", "gcc"), "clang"])):
+        return True
+    if is_needed:
+        raise InputError("data.solver=gpu needs a C compiler; install gcc, or use cpu.")
+    print("The GPU's solver needs a C compiler, such as gcc, so the CPU will simulate.")
+    return False
 
 
 def times(solver: "Solver", slowness: "Tensor") -> "Tensor":

@@ -1,6 +1,7 @@
 """The work round the kernel, in PyTorch on the same device: scaling, seeding and reading out."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,8 +24,9 @@ from ringtomo.physics.solvers import Sweeping
 STRETCH = 64  # nodes of a diagonal that a program takes at once
 _MOST_BYTES = 2**31  # of solutions in one launch
 _AGREEMENT = 1e-4  # of the longest time: far over rounding, and far under any fault
+_CHECKED_MEDIA = 32  # the first so many of each scheme, in however many calls they come
 
-_checked: set[str] = set()
+_checked: Counter[str] = Counter()
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,23 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
         raise InputError("slowness must be positive and finite everywhere; check the medium.")
     each = 4 * WIDTH * len(solver.blocks) * solver.blocks.grid.usable.size
     times = torch.cat([_solve(solver, some) for some in media.split(max(_MOST_BYTES // each, 1))])
-    if solver.scheme not in _checked:
-        for medium, found in zip(
-            media[:32].double().numpy(force=True), times.numpy(force=True), strict=False
-        ):
-            known = solver.times(medium)
-            if not (gap := abs(found - known).max() / max(known.max(), 1e-300)) < _AGREEMENT:
-                raise RunError(
-                    f"The GPU's solver differs from the CPU's by {gap:.1e} of the longest time; "
-                    "pass data.solver=cpu, or in Python set the variable RINGTOMO_SOLVER=cpu."
-                )
-        _checked.add(solver.scheme)
+    if due := _CHECKED_MEDIA - _checked[solver.scheme]:
+        _compare(solver, media[:due], times[:due])
+        _checked[solver.scheme] += len(media[:due])
     return times.view(*slowness.shape[:-2], *times.shape[1:])
+
+
+def _compare(solver: Solver, media: Tensor, times: Tensor) -> None:
+    """Stop unless the CPU's solver finds the same times."""
+    for medium, found in zip(
+        media.double().numpy(force=True), times.numpy(force=True), strict=True
+    ):
+        known = solver.times(medium)
+        if not (gap := abs(found - known).max() / max(known.max(), 1e-300)) < _AGREEMENT:
+            raise RunError(
+                f"The GPU's solver differs from the CPU's by {gap:.1e} of the longest time; "
+                "pass data.solver=cpu, or in Python set the variable RINGTOMO_SOLVER=cpu."
+            )
 
 
 @lru_cache(maxsize=4)
