@@ -11,7 +11,7 @@ from ringtomo.physics.phantoms import Sections
 from ringtomo.physics.sections import SectionSimulator
 
 FAULTLESS = {field.name: 0 for field in fields(Fieldwork)} | {"skin": 0, "anisotropy": 0}
-KINDS = dict.fromkeys(["sound", "flaws", "lumps", "beds", "bath", "shapes"], 0)
+KINDS = {field.name: 0 for field in fields(Sections)}
 
 
 def scans(count, kind="sound", **faults):

@@ -35,6 +35,9 @@ FLAT = 0.2
 FAINT_SLOPE = 3.0
 """So does one under this, in units of the noise for each span, or noise would grow into spikes."""
 
+SKEW = 2.0
+"""An anomaly may be twice as strong as drawn, which adds up to so many reaches to its interval."""
+
 EDGE_BLUR = 0.6
 """In knots, the blur under which slopes are measured, so that an edge can move by one."""
 

@@ -24,7 +24,7 @@ class Estimate:
         delay: the time that the instrument adds to every pick.
         sensor_delays: (k,) what each sensor adds besides, as source and as receiver, if any does.
         shot_delays: (k,) what each adds as a source only, if any does.
-        skin_chance: that of a slow skin, which can look just like a delay.
+        skin_chance: that of a slow skin, if there may also be a delay, which looks just like it.
         maps: further maps, by their names in the tomogram and in its units.
         damaged_share: the share of the area that is damaged, and the two ends of its interval.
         outline: (v, 2) that of the picture, if it is not the measurement's.

@@ -77,10 +77,8 @@ def estimate_of(inversion: Inversion, step: Step) -> Estimate:
     anisotropy is *named* only where it is likelier to be there than not.
     """
     explanations, state, forward = inversion.explanations, step.state, inversion.forward
-    picture, (below, above) = (
-        inversion.log_slowness(state),
-        inversion.reaches(inversion.widened(step)),
-    )
+    picture = inversion.log_slowness(state)
+    below, above = inversion.interval(step)
     chance = step.posterior.chance
     has_delay = (
         chance(explanations.allowing(DELAY)) > 0.5
@@ -98,7 +96,7 @@ def estimate_of(inversion: Inversion, step: Step) -> Estimate:
         delay=float(state.numbers[DELAY]) if has_delay else 0.0,
         sensor_delays=sensors,
         shot_delays=shots,
-        skin_chance=chance(explanations.with_skin),
+        skin_chance=chance(explanations.with_skin) * bool(explanations.allowing(DELAY).any()),
     )
 
 

@@ -186,12 +186,21 @@ class Inversion:
         return self._maps(step, step.posterior.weights(numbers)[:, None], numbers[:, None])[0]
 
     def reaches(self, step: Step) -> np.ndarray:
-        """Give how far (2, ...) the 90% interval of log slowness reaches below and above."""
+        """Give how far (2, ...) a step's 90% interval of log slowness reaches below and above."""
         departures = self._maps(step, *step.posterior.draws()) - self.conditional(step)
         low, high = np.quantile(departures.astype(np.float32), [0.05, 0.95], axis=0)
         return np.maximum([-low, high], 0)
 
-    def widened(self, step: Step) -> Step:
+    def interval(self, step: Step) -> np.ndarray:
+        """Give those reaches (2, ...) as they are under the priors' heavy tails.
+
+        A blurred anomaly may be a sharper and stronger one, so they are longer on its far side.
+        """
+        picture, reaches = self.log_slowness(step.state), self.reaches(self._widened(step))
+        anomaly = picture - np.median(picture[self.forward.inside])
+        return reaches + np.array([-anomaly, anomaly]).clip(0, constants.SKEW * reaches)
+
+    def _widened(self, step: Step) -> Step:
         """Give a step the spread that goes with its priors' heavy tails.
 
         The steps replace each by a Gaussian that suits the present answer. That is too sure of an

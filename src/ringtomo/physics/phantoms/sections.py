@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ringtomo.errors import InputError, check_number
 from ringtomo.physics import polygon
@@ -10,8 +11,8 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.shapes import Shapes, log_uniform, patch, texture
 from ringtomo.physics.phantoms.tissue import MarbledTissue, Tissue
 
-_KINDS = ("sound", "flaws", "lumps", "beds", "bath", "shapes")
-_HABITATS = ("any", "solid", "any", "ground", "bath", "any")
+_KINDS = ("sound", "flaws", "lumps", "beds", "bath", "shapes", "thin_beds", "leaves")
+_HABITATS = ("any", "solid", "any", "ground", "bath", "any", "ground", "ground")
 _SQUARE = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]], float)
 
 
@@ -26,6 +27,8 @@ class Sections:
         beds: dipping, folded and faulted beds, perhaps with lenses.
         bath: soft tissue in water.
         shapes: overlapping shapes of no particular kind.
+        thin_beds: beds too thin to resolve, whose fast ones guide the waves.
+        leaves: upright sheets, such as a steep fault, a grout curtain or the core of a wall.
     """
 
     sound: float = 0.17
@@ -34,6 +37,8 @@ class Sections:
     beds: float = 0.17
     bath: float = 0.13
     shapes: float = 0.11
+    thin_beds: float = 0.055
+    leaves: float = 0.055
 
     def __post_init__(self) -> None:
         for kind in _KINDS:
@@ -67,6 +72,10 @@ class Sections:
             case "beds":
                 beds = Shapes(contrast=(0.04, 0.6), n_shapes=(0, 3), layers=1)
                 return beds.paint(beds.draw(rng), n)
+            case "thin_beds":
+                speed = _thin_beds(rng, grid)
+            case "leaves":
+                speed = _even_ground(rng, grid) * _leaves(rng, grid, outline)
             case "bath":
                 return _bath(rng, n)
             case _:
@@ -107,6 +116,29 @@ def _lumps(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np.ndar
         distances = np.hypot(offsets.real / stretch, offsets.imag * stretch) / width
         field += rng.choice([-1, 1]) * rng.uniform(0.5, 1) * np.exp(-(distances**2) / 2)
     return np.exp(contrast * field)
+
+
+def _thin_beds(rng: np.random.Generator, grid: Grid) -> np.ndarray:
+    """The relative speed of a nearly level stack, of two rocks in turn or of many."""
+    across = (grid.nodes @ [1, 1j] * np.exp(1j * rng.normal(0, 0.15) * rng.random() ** 2)).imag
+    steps = 1 + rng.random() * rng.uniform(-0.7, 0.7, 200)
+    beds = np.digitize(across, log_uniform(rng, 0.04, 0.2) * steps.cumsum() - 2)
+    kinds = np.arange(201) % 2 + rng.random() ** 2 * rng.normal(size=201)
+    field = log_uniform(rng, 0.08, 0.45) * kinds[beds]
+    return np.exp(field - field.mean())
+
+
+def _leaves(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np.ndarray:
+    """The relative speed of a sheet along the sensors' lines, and perhaps of flaws.
+
+    Every wave crosses such a sheet, so it looks much like a delay. It may reach one of the lines.
+    """
+    lean = rng.normal(0, 0.15) * (rng.random() < 0.5)
+    across = (grid.nodes @ [1, -lean] - outline[:, 0].mean()) / np.ptp(outline[:, 0])
+    middle, half = rng.uniform(-0.5, 0.5) * (rng.random() < 0.7), rng.uniform(0.03, 0.35)
+    inner = rng.uniform(0.4, 0.9) if rng.random() < 0.8 else rng.uniform(1.1, 1.7)
+    speed = 1 + (inner - 1) * special.expit((half - abs(across - middle)) / 0.01)
+    return speed * _flaws(rng, grid, outline) if rng.random() < 0.25 else speed
 
 
 def _bath(rng: np.random.Generator, n: int) -> np.ndarray:
