@@ -75,11 +75,13 @@ def _from_picks(
 def _reach(inversion: Inversion, step: Step, slowing: np.ndarray) -> np.ndarray:
     """How much of a change in log slowness is in doubt.
 
+    That is never less than one pick's error, or noise would often seem a faint change throughout.
     A thin new skin gives just the picks of a longer delay and a faster core, so the doubt spans
     both, whichever fits a little better.
     """
     below, above = inversion.reaches(step)
-    reach = np.where(slowing > 0, below, above) + constants.BLUR * slowing.std()
+    least = step.sizes.noise / inversion.travel + constants.BLUR * slowing.std()
+    reach = np.hypot(np.where(slowing > 0, below, above), least)
     only_a_skin = inversion.explanations.with_skin & ~inversion.explanations.allowing(DELAY)
     if only_a_skin.any():
         rival = inversion.conditional(step, only_a_skin) - inversion.conditional(step)

@@ -299,7 +299,7 @@ AVOIDED = 0.8
 FLAW_PLACES = {2: 300, 3: 1200}
 """At so many places, by the number of axes, the size of a flaw that could hide is worked out."""
 
-FOUND_FROM = 6.0
+FOUND_FROM = 8.0
 """A flaw whose effect on the picks is so many standard deviations is found nine times in ten."""
 
 # When to say something.
@@ -322,8 +322,8 @@ PLAIN_FLAW = 0.15
 OPEN_CHANCE = 0.05
 """From this chance, a skin reaches into a 90% interval."""
 
-BEYOND_DOUBT = 1.4
-"""A change or an anomaly must pass its 90% interval by this factor, which makes that one of 98%.
+BEYOND_DOUBT = 1.2
+"""A change or an anomaly must pass its 90% interval by this factor, which makes that one of 95%.
 
 Or one unchanged object in ten would seem to have changed throughout.
 """
