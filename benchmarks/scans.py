@@ -98,8 +98,9 @@ def trees(folder: Path) -> None:
     scan = read_scan(picks, sensors=sensors)
     copy = read_scan(runtimes, sensors=markers, ring=1, time_unit="us", length_unit="m")
     gap = np.nanmax(np.abs(reconstruct(scan).speed - reconstruct(copy).speed))
-    result = f"held out {1e6 * held_out_error(scan):.1f} µs; CSV and .mat within {gap:.2g} m/s"
-    row("tree-arbotom, ring 1", result, command(picks, f"sensors={sensors}"))
+    error = held_out_error(scan, method="iterative")
+    result = f"held out {1e6 * error:.1f} µs; CSV and .mat within {gap:.2g} m/s"
+    row("tree-arbotom, ring 1", result, command(picks, f"sensors={sensors}", "method=iterative"))
 
 
 def volumes(folder: Path) -> None:

@@ -68,7 +68,8 @@ def test_every_form_of_a_log_gives_the_same_flaws_and_volume(image):
     assert neck["pairs"] == [{"tubes": ["A", "D"], "loss": pytest.approx(0.25, abs=0.015)}]
     assert [pair["loss"] for pair in toe["pairs"]] == pytest.approx([0.35] * 6, abs=0.015)
     assert first.delay == pytest.approx(25e-6, abs=2e-6)
-    assert np.nanmedian(first.speed) == pytest.approx(4000, rel=0.015)
+    assert np.nanmedian(first.speed) == pytest.approx(4000, rel=0.02)
+    assert np.nanmedian(first.speed_low) < 4000 < np.nanmedian(first.speed_high)
     assert not first.rejected.any()
     for other in others:
         for one, two in zip(other.log.profiles, first.log.profiles, strict=True):

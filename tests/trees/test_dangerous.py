@@ -40,7 +40,9 @@ def test_a_hollows_share_wall_and_loss_lie_in_their_intervals(k, size):
 def test_a_hollow_that_silences_the_waves_is_drawn():
     paths, behind = round_a_hollow(14, 0.45)
     found = image(np.where(behind, np.nan, paths))
-    assert found.damaged_share_interval[0] < 0.45**2 < found.damaged_share_interval[1]
+    # Any hollow between the last silent chord and the first heard one gives these very picks.
+    radii, (low, high) = np.cos(np.pi * np.array([5, 4]) / 14), found.damaged_share_interval
+    assert radii[0] ** 2 < found.damaged_share < radii[1] ** 2 and low < radii.mean() ** 2 < high
 
 
 def test_picks_that_are_very_late_behind_a_small_hole_leave_it_within_the_interval():

@@ -149,11 +149,10 @@ def test_a_scan_out_of_range_goes_to_the_iterative_method(sensors, reason):
 
 def test_the_net_answers_only_when_it_is_asked_for():
     scan, _ = rotten(1, n_sensors=8)
-    plain = reconstruct(scan)
-    assert (plain.method, plain.damage) == ("iterative", None)
+    assert reconstruct(scan).damage is None
     for asked in {"method": "iterative"}, {"prior": "edges"}:
         np.testing.assert_array_equal(
-            reconstruct(scan, material="wood", **asked).speed, plain.speed
+            reconstruct(scan, material="wood", **asked).speed, reconstruct(scan, **asked).speed
         )
     with pytest.raises(InputError, match="material is 'oak'; use one of wood"):
         reconstruct(scan, material="oak")

@@ -185,8 +185,8 @@ REBUILDING = 1.2
 PAIRS_PER_SPLINE = 4
 """A factored step fits no more pairs than this for each spline."""
 
-DETAIL_PAIRS = (2**15, 2**15, None)
-"""The most pairs in each of the steps that add finer detail; the last takes them all."""
+DETAIL_STEPS, DETAIL_PAIRS = 3, 22_000
+"""So many steps add finer detail, from at most so many pairs, whose rays take most of the memory."""
 
 DETAIL_CAUTION = 0.3
 """Those steps take this share of the tuned size of the picture.
@@ -295,6 +295,9 @@ BACKGROUND = 0.4
 
 AVOIDED = 0.8
 """A slow region that keeps under this share of its straight rays is one that waves go round."""
+
+BARELY_SEEN = 0.2
+"""Where rays are fewer than this share of the usual, refining leans back to the net's answer."""
 
 FLAW_PLACES = {2: 300, 3: 1200}
 """At so many places, by the number of axes, the size of a flaw that could hide is worked out."""

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from ringtomo.inversion import screening, unseen
+from ringtomo.inversion import constants, screening, unseen
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.forward import Forward, ring_grid
 from ringtomo.inversion.methods import suitability
@@ -53,7 +54,14 @@ class NetworkMethod(Method):
             for one in (found.log_slowness, *found.bounds)
         )
         inversion = Inversion(forward, self.iterative.assumptions, centre - np.median(centre))
-        refined = estimate_of(inversion, self.iterative.fit(inversion)[1])
+        last = self.iterative.fit(inversion)[1]
+        refined = estimate_of(inversion, last)
+        # The prior would carry a change at an inclusion's edge on to where no ray has been.
+        rays = last.rays.sum(axis=0).reshape(centre.shape) / refined.medium.slowness
+        rays = ndimage.gaussian_filter(rays, 0.7)
+        seen = np.minimum(rays / (constants.BARELY_SEEN * rays[forward.inside].mean()), 1)
+        slowness = np.exp(centre + seen * (refined.log_slowness - centre))
+        refined = replace(refined, medium=refined.medium._replace(slowness=slowness))
         # A prior that is centred on an answer is too sure of it, so the net's interval stays.
         bounds = np.array([np.minimum(low, refined.bounds[0]), np.maximum(high, refined.bounds[1])])
         return replace(refined, method="network+iterative", bounds=bounds, warnings=found.warnings)

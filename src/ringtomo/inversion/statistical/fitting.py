@@ -147,15 +147,11 @@ class Inversion:
         if excess > 0:
             splines, share = self._splines(self.centre.size), min(excess, 1)
             cautious = constants.DETAIL_CAUTION * step.sizes.picture
-            for n_pairs in constants.DETAIL_PAIRS:
-                among = sample(measurement.n_pairs, n_pairs)
+            among, tuned = sample(measurement.n_pairs, constants.DETAIL_PAIRS), step.sizes.picture
+            for _ in range(constants.DETAIL_STEPS):
                 last = replace(step, sizes=replace(step.sizes, picture=cautious))
-                detailed = self._step(last, splines, among, share, taken, step.factored)
-                yield (
-                    step := replace(
-                        detailed, sizes=replace(detailed.sizes, picture=step.sizes.picture)
-                    )
-                )
+                step = self._step(last, splines, among, share, taken, step.factored)
+                yield (step := replace(step, sizes=replace(step.sizes, picture=tuned)))
 
     def picture(self, state: State) -> np.ndarray:
         """Give the map that the rays are traced through: no level, no skin and no anisotropy."""
