@@ -264,3 +264,10 @@ def test_renumbering_boreholes_changes_nothing():
     second = reconstruct(Scan(sensors[order], times[np.ix_(order, order)]))
     assert not first.uniform
     np.testing.assert_allclose(second.speed, first.speed, rtol=1e-3)
+
+
+def test_a_few_fans_among_hundreds_of_stations_are_left_to_the_model():
+    sensors, paths = holes((0, 3), 12, 90)
+    paths[(np.arange(180) % 10 > 0)[:, None] | (paths > 4.5)] = np.nan
+    tomogram = reconstruct(Scan(sensors, noisy(paths / 1e8, 0.01)))
+    assert tomogram.method == "iterative" and np.nanmax(abs(tomogram.speed / 1e8 - 1)) < 0.05

@@ -54,7 +54,7 @@ def test_the_shipped_net_improves_on_the_model_in_fresh_scans():
     prepare, ratios = preparation.Preparation(Instrument(), model.net.size), []
     for seed in range(12):
         rng = np.random.default_rng([9, seed])
-        arrays = prepare(simulator, simulator.sample(Sections(0, 1, 0, 0, 0, 0), rng), rng)
+        arrays = prepare(simulator, simulator.sample(Sections(0, 1, *[0] * 6), rng), rng)
         maps, numbers = (torch.tensor(arrays[name])[None] for name in ("maps", "numbers"))
         with torch.no_grad():
             change = model(encoder.Inputs(maps, numbers, np.zeros(1, int)))[0, 0].numpy()

@@ -186,7 +186,7 @@ PAIRS_PER_SPLINE = 4
 """A factored step fits no more pairs than this for each spline."""
 
 DETAIL_STEPS, DETAIL_PAIRS = 3, 22_000
-"""So many steps add finer detail, from at most so many pairs, whose rays take most of the memory."""
+"""So many steps add finer detail, from at most so many pairs, whose rays take most memory."""
 
 DETAIL_CAUTION = 0.3
 """Those steps take this share of the tuned size of the picture.
@@ -225,6 +225,10 @@ NET_PAIRS = (600, 2400)
 
 So many picks resolve finer detail than the net's cells, and leave it little to add.
 """
+
+NET_SENSORS = (72, 100)
+"""And between these counts of sensors. The first is the most that the net has met, and with
+hundreds, as where an antenna is lowered in small steps, its answer is nonsense."""
 
 # The methods for the ideal ring.
 
