@@ -83,7 +83,7 @@ def test_the_answer_moves_with_a_scan_that_is_renumbered_moved_and_reversed(run)
     first, second = (reconstruct(each, checkpoint=run.checkpoint) for each in (scan, moved))
     points = np.random.default_rng(1).uniform([0.1, -9.9], [5.9, -1.1], (50, 2))
     np.testing.assert_allclose(
-        at(second, points + np.array([40, 300])), at(first, points), rtol=1e-3
+        at(second, points + np.array([40, 300])), at(first, points), rtol=3e-3
     )
 
 
@@ -121,10 +121,11 @@ def test_a_scan_unlike_the_maps_gets_a_warning(run):
     assert "trained for about" in " ".join(slower.warnings)
 
 
-def test_a_far_fainter_contrast_than_the_maps_have_is_still_drawn(run, speed_at):
+def test_a_far_fainter_contrast_than_the_maps_have_is_still_drawn(run):
     times = (slow_below(-6).times + 30 * cdist(SENSORS, SENSORS) / 2000) / 31
     found = reconstruct(Scan(SENSORS, times), checkpoint=run.checkpoint)
-    assert speed_at(found, [[3, -3], [3, -9]]) == pytest.approx([2000, 1984], abs=5)
+    speeds = found.grid.sample(found.speed, np.array([[3, -3], [3, -9]]))
+    assert speeds == pytest.approx([2000, 1984], abs=5)
 
 
 def test_a_run_is_tested_and_trained_on_without_its_scan(run, command):

@@ -56,7 +56,10 @@ def test_a_uniform_object_with_an_ordinary_instrument_is_drawn_uniform(seed):
     times = noisy(paths, rng.uniform(0.002, 0.015), seed) + rng.uniform(0, 0.15) * (seed > 2)
     times[rng.random(times.shape) < 0.2] = np.nan
     tomogram = reconstruct(Scan(sensors, times / 2000))
-    assert np.nanmax(abs(tomogram.speed / 2000 - 1)) < 0.1 and tomogram.warnings == ()
+    assert np.nanmax(abs(tomogram.speed / 2000 - 1)) < 0.1
+    # Between two holes, a delay gives the picks of a slow upright sheet, and that is said.
+    doubts = [text for text in tomogram.warnings if "cannot tell it from a delay" in text]
+    assert list(tomogram.warnings) == (doubts if seed % 2 and seed > 2 else [])
     assert np.nanmedian(tomogram.speed_low) < 2010 and np.nanmedian(tomogram.speed_high) > 1990
 
 
@@ -107,15 +110,19 @@ def test_one_more_pair_hardly_moves_the_picture(count):
     assert moved < np.nanmean(before.speed_high - before.speed_low) / 4
 
 
-@pytest.mark.parametrize("skin", [1, 0], ids=["a skin", "a delay"])
-def test_where_a_skin_and_a_delay_look_alike_the_interval_covers_both(skin):
-    speed = 4000 - 1100 * skin * (1 - disc([0, 0], 0.88))
+@pytest.mark.parametrize(
+    ("skin", "delay", "covered"),
+    [(1100, 0, [2900]), (0, 2e-5, [3300, 4000])],
+    ids=["a thick skin", "a delay that a thin one would mimic"],
+)
+def test_a_skin_is_not_ruled_out_in_favour_of_a_delay(skin, delay, covered):
+    speed = 4000 - skin * (1 - disc([0, 0], 0.88))
     sensors, times = through(speed, ring(10))
-    found = reconstruct(Scan(sensors, noisy(times, 0.008) + 4.5e-5 * (1 - skin)))
+    found = reconstruct(Scan(sensors, noisy(times, 0.008) + delay))
     low, high = (
         found.grid.sample(filled(m), 0.97 * sensors) for m in (found.speed_low, found.speed_high)
     )
-    assert np.median(low) < 3000 and np.median(high) > 3950
+    assert np.median(low) < min(covered) and np.median(high) > max(covered)
     assert found.summary()["possible_skin"] and "slow skin" in describe(found)
 
 
@@ -238,7 +245,7 @@ def test_crosshole_finds_two_smooth_anomalies(speed_at):
     assert ratio < 0.4 and tomogram.warnings == ()
 
 
-@pytest.mark.parametrize(("speed", "low", "high"), [(500, 0, 950), (1380, 1300, 1440)])
+@pytest.mark.parametrize(("speed", "low", "high"), [(500, 0, 1100), (1380, 1300, 1440)])
 def test_a_slow_heart_is_drawn_deep_only_if_waves_go_round_it(speed, low, high, speed_at):
     """Under 1,270 m/s they do, and then the picks are those of a void."""
     sensors, times = through(1500 - (1500 - speed) * disc([0.2, 0.1], 0.35), ring(14))

@@ -53,7 +53,7 @@ def test_a_change_is_marked_where_it_exceeds_the_doubt_and_every_warning_is_ever
 
 def test_the_user_may_fix_the_scale(tmp_path):
     tomogram = reconstruct(Scan(SENSORS, cdist(SENSORS, SENSORS) / 4000))
-    assert figure(tomogram, (3000, 4500)).axes[0].images[0].get_clim() == (3000, 4500)
+    assert (3000, 4500) in [axes.get_ylim() for axes in figure(tomogram, (3000, 4500)).axes]
     assert "A void that could hide" in write_page(tomogram, tmp_path, scale=[3000, 4500]).read_text(
         "utf-8"
     )

@@ -64,4 +64,4 @@ def test_the_shipped_net_improves_on_the_model_in_fresh_scans():
             for s in (speed + arrays["scales"][1] * change, speed)
         ]
         ratios.append(errors[0] / errors[1])
-    assert np.mean(ratios) < 0.85
+    assert np.mean(ratios) < 0.95

@@ -87,12 +87,14 @@ def _on_the_limits(
             f"The delay is {share:.0%} of a typical pick, so the speeds rest on how the picks "
             "differ. Check the instrument's zero, and that the picks are times and no other column."
         )
-    doubt = np.median(abs(estimate.bounds[:, inside] - picture), axis=1).max()
-    if doubt > max(constants.NOTABLE, np.ptp(picture)) and estimate.damaged_share is None:
+    # A long reach downward alone only says that something slow could hide, which the summary tells.
+    upward, downward = np.median(abs(estimate.bounds[:, inside] - picture), axis=1)
+    doubt, is_loose = max(upward, downward), upward > constants.VISIBLE
+    if is_loose and doubt > np.ptp(picture) and estimate.damaged_share is None:
         yield (
-            f"The speed is uncertain by {doubt:.0%} or so, since these picks cannot tell it from a "
-            "delay or from anisotropy. Pick more paths, of different lengths, or pass delay= and "
-            "anisotropy= if you know them."
+            f"The speed is uncertain by {-np.expm1(-doubt):.0%} or so, since these picks cannot "
+            "tell it from a delay or from anisotropy. Pick more paths, of different lengths, or "
+            "pass delay= and anisotropy= if you know them."
         )
 
 

@@ -318,7 +318,7 @@ FAINT = 0.05
 """A difference in log speed that would mislead nobody."""
 
 NOTABLE = 0.075
-"""One from which a slow region is named, or a doubt about the whole speed."""
+"""One from which a slow region is named."""
 
 VISIBLE = 0.1
 """The range of log speed from which a reader would draw conclusions, and from which rays bend."""

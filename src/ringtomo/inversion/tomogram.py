@@ -147,10 +147,11 @@ class TomogramData:
         """Whether noise could have drawn the picture, and no place differs beyond doubt."""
         slowest, fastest = np.nanquantile(self.speed, [0.001, 0.999])
         per_misfit, least = constants.FLAT_PICTURE
-        noise = self.misfit / np.nanmedian(self.scan.total_times())
+        noise = self.misfit / abs(np.nanmedian(self.scan.total_times()) - self.delay)
         is_flat = fastest / slowest - 1 < np.clip(per_misfit * noise, least, constants.FAINT)
+        margin = constants.BEYOND_DOUBT**2  # since the extremes of many places are compared
         low, high = (
-            self.speed + constants.BEYOND_DOUBT * (self.maps.get(name, self.speed) - self.speed)
+            self.speed + margin * (self.maps.get(name, self.speed) - self.speed)
             for name in ("speed_low", "speed_high")
         )
         return bool(is_flat and np.nanquantile(low, 0.99) <= np.nanquantile(high, 0.01))

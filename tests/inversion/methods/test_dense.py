@@ -21,7 +21,7 @@ def clean(dense):
 
 
 def test_the_steps_that_add_detail_make_a_clean_picture_better(dense, clean, monkeypatch):
-    monkeypatch.setattr(constants, "DETAIL_PAIRS", ())
+    monkeypatch.setattr(constants, "DETAIL_STEPS", 0)
     assert dense.error(clean) < min(GOOD, dense.error(reconstruct(dense.scan)))
     assert clean.method == "iterative"
     assert (clean.delay, clean.anisotropy, clean.sensor_delays) == (0, 0, None)

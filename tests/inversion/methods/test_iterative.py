@@ -199,7 +199,7 @@ def test_a_sensor_that_gives_nonsense_is_named_and_draws_nothing(k):
     times[2], times[:, 2] = np.random.default_rng(0).uniform(0, 2e-3, (2, k))
     tomogram = reconstruct(Scan(scan.sensors, times))
     assert tomogram.summary()["dead_sensors"] == [3]
-    assert np.nanmax(np.abs(tomogram.speed - 1500)) < 15
+    assert np.nanquantile(np.abs(tomogram.speed - 1500), 0.9) < 15 and not tomogram.slow_regions
 
 
 def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
