@@ -7,14 +7,14 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ringtomo.errors import InputError
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
 from ringtomo.nets.encoders.base import Encoder, another_rig
+from ringtomo.nets.encoders.views import viewed
 
 INTERVAL_UNIT = 0.2
 """In the picture's units, the reach below which the interval's outputs are linear, not logs."""
 
-_COSINE, _SINE, _PROPORTIONS = 7, 8, N_MAPS  # the inputs that change sign in some views
+_HEADING, _PROPORTIONS = 7, N_MAPS  # the inputs that change sign in some views
 _LARGEST = 8.0  # output: sinh of it is 1,500 units, which is a void in the faintest of scans
 
 
@@ -60,24 +60,7 @@ class CorrectorEncoder(Encoder):
 def _viewed(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
     """The net's outputs (B, c, size, size) for each sample in its own view, turned back."""
     flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
-    swaps = (views & 4 > 0).tolist()
-    moved = []
-    for maps, flip, swap in zip(inputs, flips, swaps, strict=True):
-        maps = maps.flip(flip).mT if swap else maps.flip(flip)
-        maps[_COSINE] *= -1 if swap else 1
-        maps[_PROPORTIONS] *= -1 if swap else 1
-        maps[_SINE] *= (-1) ** len(flip)
-        moved.append(maps)
-    outputs = net(torch.stack(moved))
-    if outputs.shape == inputs[:, 0].shape:
-        outputs = outputs[:, None]
-    elif outputs.shape != inputs[:, :3].shape:
-        raise InputError(
-            f"{type(net).__name__} returned shape {tuple(outputs.shape)}; make it return "
-            f"{tuple(inputs[:, 0].shape)}."
-        )
-    back = zip(outputs.to(inputs.dtype), flips, swaps, strict=True)
-    return torch.stack([(one.mT if swap else one).flip(flip) for one, flip, swap in back])
+    return viewed(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])
 
 
 ENCODER = CorrectorEncoder()

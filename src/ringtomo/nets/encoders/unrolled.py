@@ -8,9 +8,9 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from ringtomo.errors import InputError
 from ringtomo.nets.encoders.base import Encoder, Picture, another_rig
 from ringtomo.nets.encoders.hints import HEADING, N_HINTS, Problem
+from ringtomo.nets.encoders.views import viewed
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
@@ -112,24 +112,7 @@ def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:
         for view in views
     ]
     swaps = (views & 4 > 0) & (hints.shape[2] == hints.shape[3])
-    moved = []
-    for maps, flip, swap in zip(hints, flips, swaps, strict=True):
-        maps = maps.flip(flip).transpose(1, 2) if swap else maps.flip(flip)
-        maps[HEADING] *= -1 if swap else 1
-        maps[HEADING + 1] *= (-1) ** len({1, 2} & {*flip})
-        moved.append(maps)
-    answers = net(torch.stack(moved))
-    if answers.shape == hints[:, 0].shape:
-        answers = answers[:, None]
-    elif answers.shape != hints[:, :3].shape:
-        raise InputError(
-            f"{type(net).__name__} returned shape {tuple(answers.shape)}; make it return "
-            f"{tuple(hints[:, 0].shape)}."
-        )
-    back = zip(answers.to(hints.dtype), flips, swaps, strict=True)
-    return torch.stack(
-        [(one.transpose(1, 2) if swap else one).flip(flip) for one, flip, swap in back]
-    )
+    return viewed(net, hints, flips, swaps.tolist(), HEADING)
 
 
 ENCODER = UnrolledEncoder()
