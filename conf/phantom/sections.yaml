@@ -6,5 +6,5 @@ lumps: 0.07 # smooth fast and slow lumps
 beds: 0.17 # dipping, folded and faulted beds
 bath: 0.13 # soft tissue in water
 shapes: 0.11 # overlapping shapes of no particular kind
-thin_beds: 0.055 # beds too thin to resolve
-leaves: 0.055 # upright sheets: a steep fault, or the core of a wall
+thin_beds: 0.045 # beds too thin to resolve
+leaves: 0.04 # upright sheets: a steep fault, or the core of a wall

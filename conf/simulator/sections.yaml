@@ -10,6 +10,7 @@ shot_delays: 0.06 # one for each shot
 wild: 0.12 # a few picks that are far off
 late: 0.1 # picks behind a flaw that are late
 lost: 0.12 # signals that are lost behind a flaw
+grazing: 0.15 # picks along one face that are late
 gaps: 0.25 # pairs that are missing at random, or dead sensors
 faded: 0.07 # the longest pairs were not heard
 uneven_errors: 0.1 # picks whose errors differ, and are stated

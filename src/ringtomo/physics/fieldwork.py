@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ringtomo.errors import check_number
+from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
@@ -24,6 +25,7 @@ class Fieldwork:
         wild: a few picks that are far off.
         late: picks behind a flaw that are late, if there is a flaw.
         lost: signals that are lost behind it.
+        grazing: picks that are late between sensors on one face, where the first wave is faint.
         gaps: pairs that are missing at random, or sensors that are dead.
         faded: the longest pairs were not heard.
         uneven_errors: picks whose errors differ, and are stated.
@@ -36,6 +38,7 @@ class Fieldwork:
     wild: float = 0.12
     late: float = 0.1
     lost: float = 0.12
+    grazing: float = 0.15
     gaps: float = 0.25
     faded: float = 0.07
     uneven_errors: float = 0.1
@@ -69,6 +72,8 @@ class Fieldwork:
         scale = min(1, 20 * noise) if is_bath else 1
 
         lateness, is_heard = self._behind_flaws(acquisition, medium, rng)
+        if not is_bath and rng.random() < self.grazing:
+            lateness = lateness + _along_the_surface(acquisition, rng) * times / typical
         delays = self._delays(acquisition, rng) if not is_bath or rng.random() < 0.3 else 0
         errors, stated = self._errors(times / typical, len(layout.pairs), rng)
         picks = times + typical * (lateness + scale * delays + noise * errors)
@@ -153,3 +158,18 @@ class Fieldwork:
         corner, sensor = np.nonzero(np.isclose(corners[:, None], sensors).all(axis=-1))
         corners[corner] = noted[sensor]
         return Acquisition(noted.clip(-1, 1), acquisition.pairs, corners.clip(-1, 1))
+
+
+def _along_the_surface(acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
+    """How late each pick (m,) is, as a share of its time, if its ray runs along the surface.
+
+    The surface wave is stronger there than the first one, and up to 1.8 times as slow. This may
+    befall every face, or only those on one side.
+    """
+    starts, ends = acquisition.sensors[acquisition.pairs.T]
+    middles = (starts + ends) / 2
+    steepness = polygon.depth(acquisition.corners, middles) / acquisition.lengths
+    is_late = steepness < log_uniform(rng, 0.01, 0.08)
+    if rng.random() < 0.5:
+        is_late &= (middles @ [1, 1j] * 1j ** rng.uniform(0, 4)).real > rng.uniform(0, 0.6)
+    return is_late * rng.uniform(0.1, 0.8) * (rng.random(len(is_late)) < rng.uniform(0.5, 2))

@@ -105,7 +105,7 @@ class SectionSimulator(Fieldwork, BaseSimulator):
 def _skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.ndarray:
     """The relative speed of a slow skin, sharp or graded, all round or on one side."""
     depths = polygon.depth(geometry.region, grid.nodes)
-    thickness = depths.max() * log_uniform(rng, 0.05, 0.35)
+    thickness = depths.max() * log_uniform(rng, 0.035, 0.35)
     share = special.expit((thickness - depths) / (thickness * log_uniform(rng, 0.03, 0.4)))
     if rng.random() < 0.2:
         along = (grid.nodes @ [1, 1j] * 1j ** rng.uniform(0, 4)).real

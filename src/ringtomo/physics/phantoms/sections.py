@@ -37,8 +37,8 @@ class Sections:
     beds: float = 0.17
     bath: float = 0.13
     shapes: float = 0.11
-    thin_beds: float = 0.055
-    leaves: float = 0.055
+    thin_beds: float = 0.045
+    leaves: float = 0.04
 
     def __post_init__(self) -> None:
         for kind in _KINDS:
@@ -142,9 +142,13 @@ def _leaves(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np.nda
 
 
 def _bath(rng: np.random.Generator, n: int) -> np.ndarray:
-    """The perturbation of a body in water, from one of three families."""
+    """The perturbation of a body in water, from one of four families."""
     contrast, family = log_uniform(rng, 0.015, 0.12), rng.random()
-    if family < 0.45:
+    if family < 0.12:  # one small rod, as in a test of resolution
+        centre = 0.6 * np.sqrt(rng.random()) * 1j ** rng.uniform(0, 4)
+        points = (Grid.square(n).nodes @ [1, 1j] - centre) / rng.uniform(0.05, 0.25)
+        return rng.choice([-1, 1]) * contrast / 2 * patch(rng, points, 0.05, 0.1)
+    if family < 0.5:
         return Shapes(contrast=contrast).paint(np.array([rng.integers(2**62), 2]), n)
     tissue = Tissue(contrast=contrast) if family < 0.85 else MarbledTissue(contrast)
     return tissue.paint(tissue.draw(rng), n)
