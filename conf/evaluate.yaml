@@ -8,26 +8,34 @@ defaults:
   - callbacks: testing
   - logger: csv
 
-checkpoint: null # a file, a run folder, or a shipped net such as pretrained:unet-general
+checkpoint: null # a file, a run folder, or a shipped net such as pretrained:unet-general; [A,B,C] is an ensemble
+trust: [] # modules whose classes the checkpoint may name
+repeat: null # the folder of an evaluation that is to be done again
 name: null # for dashboards and reports; by default the run folder's
 noise: null # on a file, none unless given
+keep_answers: false # write every sample's answer and interval to answers.h5
+report: false # end a sweep with ringtomo-report on its folder
 test_sets: {} # further test sets by name, each as changes to phantom, simulator, noise or data
 
 model:
   views: null # rotated and mirrored views that are averaged
+  draws: null # of a net that samples: how many give its mean and its interval
   module:
     _target_: null # the LightningModule, if it is your own
   net:
     _target_: null # needed only for a net of your own
 
 data:
-  kind: online # simulate as it goes, or hdf5 to keep the samples
+  _target_: ringtomo.OnlineDataModule # simulates as it goes; data=hdf5 keeps the samples
   path: null # an HDF5 file with a test group
+  width: null # for your own file of a rig's samples, its maps' extent along x in metres
+  axes: null # and those of one map, if they are not [x,y]
   dir: data # where they are kept
   n_test: null # how many samples
   seed: null # which samples
   dropped_sensors: null # the greatest share of the sensors that give no pick
   dropped_pairs: null # and of the pairs
+  kept_sensors: null # use only so many sensors, evenly spread; 0 is all
   workers: auto # processes that prepare batches
 
 phantom:

@@ -25,9 +25,13 @@ name: null # for dashboards and reports; by default the run folder's
 seed: 0 # initialisation, order, augmentation and training noise
 noise: 0.0 # 0.02 is 2% of the total time; [0,0.1] draws each sample's level
 resume: null # a run folder, a checkpoint, or auto
+repeat: null # a run folder, whose run is to be done again from its start
+trust: [] # modules whose classes the run of resume= or repeat= may name
 weights: null # start a new run from these: a checkpoint, a run folder or pretrained:NAME
 warm_start: null # the same, but only if they fit the net, and with none of their settings; of a list, the first that fit
 compile: false # torch.compile the net
+keep_answers: false # write every test sample's answer and interval to answers.h5
+report: false # end a sweep with ringtomo-report on its folder
 test_sets: {} # further test sets by name, each as changes to phantom, simulator, noise or data
 
 acquisition: # for experiment=custom
@@ -38,8 +42,11 @@ model: # what a model's config leaves out
   optimizer: nadam # the choices that hold unless optimizer= or loss= makes another
   loss: mse # likewise
   views: 1 # rotated and mirrored views averaged outside training
-  module: { _target_: null } # the LightningModule; by default the task's
-  net: { _target_: null } # its class, and that class's arguments
+  draws: 1 # of a net that samples: how many give its mean and its interval
+  module: { _target_: ringtomo.InverseModule } # the LightningModule
+  net: { _target_: null } # the net's class, and that class's arguments
+  stand_in: # what takes their place if the module is not for the simulator's samples
+    module: { _target_: ringtomo.training.unrolled.UnrolledModule }
 
 optimizer: { _target_: null } # by default model.optimizer
 lr_scheduler: { _target_: null } # by default the schedule sets the rate

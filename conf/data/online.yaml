@@ -3,4 +3,4 @@ defaults:
   - hdf5
   - _self_
 
-kind: online
+_target_: ringtomo.OnlineDataModule

@@ -2,6 +2,8 @@
 optimizer: muon
 loss: log_relative
 views: 8
+module:
+  _target_: ringtomo.InverseModule
 net:
   _target_: ringtomo.nets.AdaptiveUNet
   channels: 32 # the width of the net

@@ -1,4 +1,6 @@
 # The paper's Algorithm 2.
+module:
+  _target_: ringtomo.InverseModule
 net:
   _target_: ringtomo.nets.InverseNet
   channels: 30 # the width of the net

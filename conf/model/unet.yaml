@@ -2,6 +2,8 @@
 optimizer: muon
 loss: log_mse
 views: 8
+module:
+  _target_: ringtomo.InverseModule
 net:
   _target_: ringtomo.nets.UNet
   channels: 24 # the width of the net

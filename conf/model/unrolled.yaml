@@ -2,6 +2,8 @@
 optimizer: muon
 loss: log_mse
 views: 8
+module:
+  _target_: ringtomo.training.unrolled.UnrolledModule
 net:
   _target_: ringtomo.nets.UnrolledNet
   channels: 32 # the width of the net

@@ -12,8 +12,8 @@ import torch
 
 from ringtomo import Population, Simulator, gpu
 from ringtomo.data.batches import Batches
+from ringtomo.data.population import SimulatedSplit
 from ringtomo.data.showing import Showing
-from ringtomo.data.splits import SimulatedSplit
 from ringtomo.errors import RunError
 from ringtomo.physics.eikonal import Grain, Solver
 from ringtomo.physics.grid import Grid

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import ringtomo
-from ringtomo.inversion.corrector import encoder, preparation
+from ringtomo.inversion.corrector import encoder, features, preparation
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.phantoms import Sections
 from ringtomo.physics.sections import SectionSimulator
@@ -27,8 +27,8 @@ def test_no_solver_runs_once_the_samples_are_stored_and_other_noise_is_not_ignor
     command, monkeypatch
 ):
     file = command("generate", *SMALL, "out=sections.h5").path
-    made, inversion = [], preparation.Inversion
-    monkeypatch.setattr(preparation, "Inversion", lambda *a: made.append(1) or inversion(*a))
+    made, inversion = [], features.Inversion
+    monkeypatch.setattr(features, "Inversion", lambda *a: made.append(1) or inversion(*a))
     stored = command("train", *SMALL, f"data.path={file}")
     assert not made and 0 < stored.metrics["test/coverage"] <= 1
     noisy = command("train", *SMALL, f"data.path={file}", "noise=0.05", "schedule.epochs=1")

@@ -3,7 +3,7 @@
 from omegaconf import DictConfig
 
 from ringtomo.cli.launch import launch
-from ringtomo.experiment import commands
+from ringtomo.experiment import commands, resume
 from ringtomo.experiment.config.job import Job
 
 
@@ -12,4 +12,4 @@ def job(config: DictConfig) -> float:
 
 
 def main() -> None:
-    launch("evaluate", job, positional="checkpoint")
+    launch("evaluate", job, positional="checkpoint", amend=resume.replay)

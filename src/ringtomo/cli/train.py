@@ -9,7 +9,8 @@ from ringtomo.experiment.config.job import Job
 
 def job(config: DictConfig) -> float:
     """Train once. The result, the best validation score, is what guides a search."""
-    return commands.train(Job.current("train", config)).score("val")
+    result = commands.train(Job.current("train", config))
+    return result.score("val" if result.was_validated else "test")
 
 
 def main() -> None:

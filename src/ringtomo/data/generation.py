@@ -1,34 +1,50 @@
 """Simulating a data set into an HDF5 file."""
 
+import glob
 import hashlib
 import io
 import json
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import h5py
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from ringtomo.data.hdf5 import CHUNK, FORMAT_VERSION
-from ringtomo.data.population import Population, Samples
+from ringtomo.data.population import Prepares, Samples
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
 
 _WORTH_PROCESSES = 64  # samples, which take longer to prepare than a process does to start
 
 
-def generate(path: Path, population: Population, sizes: Mapping[str, int]) -> None:
+class Source(Protocol):
+    """What a data set's samples come from, such as a `Population`."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def preparation(self) -> Prepares | None: ...
+
+    def settings(self) -> dict[str, Any]: ...
+
+    def simulate(self, split: str, indices: Iterable[int]) -> Samples: ...
+
+
+def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
     """Simulate ``sizes[split]`` samples of each split into a file that appears only when whole."""
     check_room(path, population, sizes)
     blocks = simulated(population, {split: range(size) for split, size in sizes.items()})
     write(path, sizes, blocks, "Simulating", attributes(population, sizes))
 
 
-def simulated(population: Population, rows: Mapping[str, range]) -> Iterator[tuple[str, Samples]]:
+def simulated(population: Source, rows: Mapping[str, range]) -> Iterator[tuple[str, Samples]]:
     """Those samples of each split, a few at a time, each time with their split."""
     chunks = [
         (split, indices[start : start + CHUNK])
@@ -102,23 +118,34 @@ class _Forgiving(io.FileIO):
             raise self.error
 
 
-def attributes(population: Population, sizes: Mapping[str, int]) -> dict[str, Any]:
+def attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
     """What a data set's file says of itself."""
     return {"format_version": FORMAT_VERSION, "settings": _settings_text(population, sizes)}
 
 
-def cache_path(folder: Path, population: Population, sizes: Mapping[str, int]) -> Path:
+def cache_path(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path:
     """Where this data set is kept: under a digest of its settings, so it is never stale."""
     digest = hashlib.sha256(f"{FORMAT_VERSION}{_settings_text(population, sizes)}".encode())
-    family = getattr(population.phantom, "family", type(population.phantom).__name__.lower())
-    return folder / f"{family}-{digest.hexdigest()[:12]}.h5"
+    return folder / f"{population.name}-{digest.hexdigest()[:12]}.h5"
+
+
+def stored_already(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path | None:
+    """A file in ``folder`` that holds these samples, and perhaps more of the same population."""
+    wanted = population.settings()
+    for path in sorted(folder.glob(f"{glob.escape(population.name)}-*.h5")):
+        with suppress(OSError, LookupError, ValueError), h5py.File(path, locking=False) as file:
+            settings = json.loads(file.attrs["settings"])
+            held = settings.pop("sizes")
+            if settings == wanted and all(held.get(k, 0) >= size for k, size in sizes.items()):
+                return path
+    return None
 
 
 def generate_once(
     folder: Path,
-    population: Population,
+    population: Source,
     sizes: Mapping[str, int],
-    generate: Callable[[Path, Population, Mapping[str, int]], None] = generate,
+    generate: Callable[[Path, Source, Mapping[str, int]], None] = generate,
 ) -> Path:
     """The data set's file in ``folder``. Of the processes that want it, one generates it."""
     path = cache_path(folder, population, sizes)
@@ -141,19 +168,18 @@ def generate_once(
     return path
 
 
-def _settings_text(population: Population, sizes: Mapping[str, int]) -> str:
+def _settings_text(population: Source, sizes: Mapping[str, int]) -> str:
     used = {split: size for split, size in sizes.items() if size}
     return json.dumps(population.settings() | {"sizes": used}, sort_keys=True)
 
 
-def check_room(
-    path: Path, population: Population, sizes: Mapping[str, int], copies: float = 1
-) -> None:
+def check_room(path: Path, population: Source, sizes: Mapping[str, int], copies: float = 1) -> None:
     """Refuse a set with no samples, or one whose ``copies`` the disk cannot hold."""
     if not (count := sum(sizes.values())):
         raise InputError("No samples were asked for; raise data.n_train, n_val or n_test.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    each = sum(array.nbytes for array in population.simulate("train", [0]).values())
+    first = population.simulate(next(split for split, size in sizes.items() if size), [0])
+    each = sum(array.nbytes for array in first.values())
     needed, free = copies * count * each, shutil.disk_usage(path.parent).free
     if needed > free:
         raise InputError(

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from tqdm import tqdm
 
 from ringtomo.data.population import SPLITS, Samples
 from ringtomo.errors import InputError
+from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import Simulator
 
 FORMAT_VERSION = 1
@@ -44,12 +46,18 @@ class DataFile:
         with self._open() as file:
             self._settings = self._stored_settings(file, simulator_class)
             stored = self._settings.get("simulator", {})
-            splits = [split for split in SPLITS if split in file]
-            if not splits:
-                raise InputError(f"{path} has no group train, val or test; put the arrays in one.")
+            splits = self._splits_in(file)
             if self._listed:
                 stored |= self._sizes(file, splits, simulator_class)
-            self._names = list(self._listed or file[splits[0]])
+            elif simulator_class is RigSimulator and not stored:
+                raise InputError(
+                    f"{path} does not say where its sensors and its maps lie; pass "
+                    "acquisition.like=SCAN, and data.width= with the maps' extent along x in m."
+                )
+            is_prepared = "preparation" in self._settings
+            self._names = list(
+                self._listed if self._listed and not is_prepared else file[splits[0]]
+            )
             self.sizes = {split: len(file[split][self._names[0]]) for split in splits}
         try:
             self.simulator = simulator_class(**stored)
@@ -68,7 +76,7 @@ class DataFile:
         samples = {}
         for name, array in self._arrays[split].items():
             rows = self._rows(f"{split}/{name}", indices) if array is None else array[indices]
-            samples[name] = rows.astype(np.float32, copy=False) if self._listed else rows
+            samples[name] = rows.astype(np.float32, copy=False) if name in self._listed else rows
         return samples
 
     def digest(self) -> str:
@@ -79,22 +87,37 @@ class DataFile:
                 found.update(array.tobytes())
         return found.hexdigest()[:16]
 
-    def check_values(self, split: str, size: int) -> None:
-        """Refuse NaN, infinity, or a slowness of zero or less in the first samples."""
-        if not self._listed:
-            return
-        for start in tqdm(range(0, size, CHUNK), desc=f"Checking {split}", delay=2, leave=False):
-            samples = self.read(split, range(start, min(start + CHUNK, size)))
-            faults = {f"NaN or infinity in {k}": ~np.isfinite(v) for k, v in samples.items()}
-            for fault, where in (faults | self.simulator.faults(samples)).items():
+    def check_values(self, split: str, rows: range) -> None:
+        """Refuse values that no scan could have, such as NaN, in those rows."""
+        starts = range(0, len(rows) if self._listed else 0, CHUNK)
+        for start in tqdm(starts, desc=f"Checking {split}", delay=2, leave=False):
+            for fault, where in self._faults(split, rows[start : start + CHUNK]).items():
                 if where.any():
                     raise InputError(
-                        f"{self.path}: {split} sample {start + np.argwhere(where)[0, 0]} has "
+                        f"{self.path}: {split} sample {rows[start + np.argwhere(where)[0, 0]]} has "
                         f"{fault}; mend or remove that sample."
                     )
 
+    def _faults(self, split: str, rows: range) -> dict[str, np.ndarray]:
+        """Where some samples are impossible, by the kind of fault."""
+        samples = self.read(split, rows)
+        faults = {f"NaN or infinity in {k}": ~np.isfinite(samples[k]) for k in self._listed}
+        return faults | self.simulator.faults(samples)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_arrays": {}}  # a spawned worker maps the file for itself
+
+    def _splits_in(self, file: h5py.File) -> list[str]:
+        if not (splits := [split for split in SPLITS if split in file]):
+            raise InputError(f"{self.path} has no group train, val or test; put the arrays in one.")
+        return splits
+
+    def _real_arrays(self, file: h5py.File, split: str) -> dict[str, tuple[int, ...]]:
+        """The shapes of the arrays that a user's own file must hold."""
+        arrays = {name: file.get(f"{split}/{name}") for name in self._listed}
+        if not all(isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays.values()):
+            raise InputError(f"{self.path}: {split} needs real arrays {' and '.join(arrays)}.")
+        return {name: tuple(array.shape or []) for name, array in arrays.items()}
 
     def _in_memory(self, dataset: h5py.Dataset) -> np.ndarray | None:
         offset = dataset.id.get_offset()
@@ -146,12 +169,7 @@ class DataFile:
     def _sizes(self, file: h5py.File, splits: list[str], simulator_class: Any) -> dict[str, int]:
         found = {}
         for split in splits:
-            arrays = {name: file.get(f"{split}/{name}") for name in self._listed}
-            if not all(
-                isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays.values()
-            ):
-                raise InputError(f"{self.path}: {split} needs real arrays {' and '.join(arrays)}.")
-            shapes = {name: tuple(array.shape or []) for name, array in arrays.items()}
+            shapes = self._real_arrays(file, split)
             try:
                 found[split] = simulator_class.settings_for(**shapes)
             except InputError as error:
@@ -160,3 +178,18 @@ class DataFile:
         if any(sizes != found[splits[0]] for sizes in found.values()):
             raise InputError(f"The groups of {self.path} differ in shape, {found}; use one ring.")
         return found[splits[0]]
+
+
+@dataclass(frozen=True)
+class StoredSplit:
+    """Some rows of one group of a file: the same in every epoch."""
+
+    file: DataFile
+    group: str
+    rows: range
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
+        return self.file.read(self.group, [self.rows[index] for index in indices])

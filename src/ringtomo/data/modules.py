@@ -1,9 +1,11 @@
 """The two LightningDataModules: from an HDF5 file, and simulated online."""
 
+import hashlib
+import json
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -13,11 +15,11 @@ from lightning.pytorch import LightningDataModule
 
 from ringtomo import hardware
 from ringtomo.data import generation, ring  # noqa: F401 (it registers its showing)
-from ringtomo.data.batches import Batch, Batches
-from ringtomo.data.hdf5 import DataFile
-from ringtomo.data.population import SPLITS, Population, Prepares, split_sizes
-from ringtomo.data.showing import Showing, usual_showing
-from ringtomo.data.splits import SimulatedSplit, Split, StoredSplit
+from ringtomo.data.batches import Batch, Batches, Split
+from ringtomo.data.hdf5 import DataFile, StoredSplit
+from ringtomo.data.population import SPLITS, Population, Prepares, SimulatedSplit, split_sizes
+from ringtomo.data.prepared import PreparedFile
+from ringtomo.data.showing import ScanShowing, Showing, usual_showing
 from ringtomo.errors import InputError, check_choice, check_integer
 
 _HEAD = 8  # batches: enough samples to settle a scale or an ε
@@ -25,10 +27,11 @@ _MOST_KEPT = 8192  # validation samples that stay in memory as they are shown
 
 
 class DataModule(LightningDataModule):
-    """Deals global batches out to the ranks; subclasses say where the samples come from.
+    """Deals global batches out to the ranks; subclasses say how a population is simulated.
 
     Args:
-        source: the samples' origin.
+        source: a `Population`, or a file, which brings its own ring.
+        folder: where any files that it makes are kept.
         n_train: how many to train on; by default all of a file's, or 16,384 simulated ones.
         n_val: how many to validate on; likewise, or 1,024.
         n_test: how many to test on; likewise, or 4,096.
@@ -46,7 +49,8 @@ class DataModule(LightningDataModule):
 
     def __init__(
         self,
-        source: Population | DataFile,
+        source: str | os.PathLike[str] | Population | DataFile,
+        folder: str | os.PathLike[str] = "data",
         *,
         n_train: int | None = None,
         n_val: int | None = None,
@@ -60,7 +64,9 @@ class DataModule(LightningDataModule):
         overfit: bool = False,
     ) -> None:
         super().__init__()
+        source = DataFile(source) if isinstance(source, str | os.PathLike) else source
         self.source, self.simulator = source, source.simulator
+        self.folder = Path(folder).expanduser()
         self.sizes = dict(zip(SPLITS, (n_train, n_val, n_test), strict=True))
         self.showing = showing or usual_showing(self.simulator)
         self.batch_size, self.seed, self.reuse = batch_size, seed, reuse
@@ -82,7 +88,11 @@ class DataModule(LightningDataModule):
     @cached_property
     def splits(self) -> dict[str, Split]:
         """The splits that have samples. Asking for them first may take long."""
-        return {name: split for name, split in self._make_splits().items() if len(split)}
+        if isinstance(self.source, DataFile):
+            splits = self._of_a_file(self.source)
+        else:
+            splits = self._simulated(self.source, self.source.capped(self._simulated_sizes))
+        return {name: split for name, split in splits.items() if len(split)}
 
     @property
     def tests(self) -> dict[str, "DataModule"]:
@@ -91,6 +101,19 @@ class DataModule(LightningDataModule):
         return {
             name: data for name, data in ({"test": self} | named).items() if "test" in data.splits
         }
+
+    def identity(self) -> str:
+        """A digest that two data modules share if their tests show the same measurements."""
+        samples = dict(self.source.settings())
+        for key in "sizes", "preparation":
+            samples.pop(key, None)
+        if isinstance(self.source, DataFile) and not samples:
+            samples["file"] = self.source.digest()
+        showing = self.showing
+        faults = asdict(showing.faults) if isinstance(showing, ScanShowing) else vars(showing)
+        text = json.dumps([samples, faults, self.data_seed], sort_keys=True, default=repr)
+        plain = json.dumps(json.loads(text, parse_int=float))  # so that noise=0 is noise=0.0
+        return hashlib.sha256(plain.encode()).hexdigest()[:16]
 
     def require(self, name: str) -> None:
         """Refuse to go on without samples in that split."""
@@ -153,12 +176,13 @@ class DataModule(LightningDataModule):
     def test_dataloader(self) -> list[Batches]:
         return [self._dealt(data.batches("test")) for data in self.tests.values()]
 
+    def predict_dataloader(self) -> Batches:
+        return self._dealt(self.batches("test"))
+
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         if self.trainer and self.trainer.training:
             self._position["batches"] += 1
-        if batch.address.training:
-            return batch._replace(shown=self.showing.finish(batch.shown, batch.address))
-        return batch
+        return batch.finished()
 
     def state_dict(self) -> dict[str, Any]:
         return dict(self._position)
@@ -166,8 +190,44 @@ class DataModule(LightningDataModule):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._position = dict(state_dict)
 
-    def _make_splits(self) -> Mapping[str, Split]:
+    def _simulated(self, population: Population, sizes: dict[str, int]) -> Mapping[str, Split]:
         raise NotImplementedError
+
+    def _generated(self, source: generation.Source, sizes: dict[str, int]) -> Mapping[str, Split]:
+        """The splits of a file in the folder, which is made unless one there holds them."""
+        path = generation.stored_already(self.folder, source, sizes)
+        path = path or generation.generate_once(self.folder, source, sizes)
+        file = DataFile(path, type(self.simulator))
+        return {name: StoredSplit(file, name, range(size)) for name, size in sizes.items()}
+
+    def _of_a_file(self, file: DataFile) -> Mapping[str, Split]:
+        splits = {
+            name: StoredSplit(file, name, range(size)[: self.sizes[name]])
+            for name, size in file.sizes.items()
+        }
+        if file.sizes.get("train") and not file.sizes.get("val"):
+            splits |= self._parted(file)
+        splits = {name: split for name, split in splits.items() if len(split)}
+        for split in splits.values():
+            file.check_values(split.group, split.rows)
+        if not (self.preparation and splits):
+            return splits
+        if file.settings().get("preparation") == self.preparation.stamp:
+            return splits
+        sizes = {name: len(split) for name, split in splits.items()}
+        return self._generated(PreparedFile(splits, self.preparation, self.data_seed), sizes)
+
+    def _parted(self, file: DataFile) -> dict[str, StoredSplit]:
+        """For a file with no val group: the last of its train samples stand in."""
+        rows = range(file.sizes["train"])[: self.sizes["train"] or None]
+        held = min(max(len(rows) // 10, 1), self._simulated_sizes["val"])
+        train = range(0) if self.sizes["train"] == 0 else rows[: len(rows) - held]
+        if self.sizes["train"] != 0:
+            if not train:
+                raise InputError(f"{file.path} has one train sample and no val group; add more.")
+            print(f"{file.path} has no val group, so the last {held} train samples stand in.")
+        val = rows[len(rows) - held :]
+        return {"train": StoredSplit(file, "train", train), "val": StoredSplit(file, "train", val)}
 
     def _batch_size_at(self, epoch: int) -> int:
         for callback in getattr(self.trainer, "callbacks", []):
@@ -192,48 +252,16 @@ class OnlineDataModule(DataModule):
     """
 
     most_workers = 32
-    source: Population
 
-    def _make_splits(self) -> Mapping[str, Split]:
-        sizes = self._simulated_sizes
-        return {name: SimulatedSplit(self.source, name, size) for name, size in sizes.items()}
+    def _simulated(self, population: Population, sizes: dict[str, int]) -> Mapping[str, Split]:
+        return {name: SimulatedSplit(population, name, size) for name, size in sizes.items()}
 
 
 class HDF5DataModule(DataModule):
-    """Reads a file, or the one that it generates from a `Population`, once, in ``folder``.
+    """Reads a file, or the one that it generates from a `Population`, once, in its ``folder``.
 
-    A file brings its own ring. The other arguments are those of `DataModule`.
+    It takes the arguments of `DataModule`.
     """
 
-    def __init__(
-        self,
-        source: str | os.PathLike[str] | Population | DataFile,
-        folder: str | os.PathLike[str] = "data",
-        **options: Any,
-    ) -> None:
-        is_path = isinstance(source, str | os.PathLike)
-        super().__init__(DataFile(source) if is_path else source, **options)  # type: ignore[arg-type]
-        self.folder = Path(folder).expanduser()
-
-    def _make_splits(self) -> Mapping[str, Split]:
-        if isinstance(self.source, DataFile):
-            return self._splits_of(self.source)
-        path = generation.generate_once(self.folder, self.source, self._simulated_sizes)
-        file = DataFile(path, type(self.simulator))
-        return {name: StoredSplit(file, name, range(size)) for name, size in file.sizes.items()}
-
-    def _splits_of(self, file: DataFile) -> Mapping[str, Split]:
-        splits = {}
-        for name, size in file.sizes.items():
-            rows = range(size)[: self.sizes[name]]
-            file.check_values(name, len(rows))
-            splits[name] = StoredSplit(file, name, rows)
-        train = splits.get("train")
-        if train and not file.sizes.get("val"):
-            if len(train) < 2:
-                raise InputError(f"{file.path} has one train sample and no val group; add more.")
-            held = max(1, min(len(train) // 10, self._simulated_sizes["val"]))
-            print(f"{file.path} has no val group, so the last {held} train samples stand in.")
-            splits["train"] = replace(train, rows=train.rows[:-held])
-            splits["val"] = replace(train, rows=train.rows[-held:])
-        return splits
+    def _simulated(self, population: Population, sizes: dict[str, int]) -> Mapping[str, Split]:
+        return self._generated(population, sizes)

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, Protocol
@@ -13,7 +13,7 @@ import numpy as np
 
 from ringtomo.errors import check_integer
 from ringtomo.physics.phantoms import Images
-from ringtomo.physics.phantoms.parts import adapted
+from ringtomo.physics.phantoms.parts import adapted, learned_maps
 from ringtomo.physics.simulator import RigidSimulator, Simulator
 
 Samples = dict[str, np.ndarray]
@@ -21,7 +21,7 @@ Samples = dict[str, np.ndarray]
 
 _DEFAULT_SIZES = {"train": 16384, "val": 1024, "test": 4096}
 SPLITS = tuple(_DEFAULT_SIZES)
-_PURPOSES = ("phantom", "order", "symmetry", "noise", "sparing")
+_PURPOSES = ("phantom", "order", "symmetry", "noise", "sparing", "uniforms")
 
 
 class Simulates(Protocol):
@@ -54,14 +54,14 @@ class Population:
         phantom: the family of media, such as `Ellipses`.
         seed: which sequences these are.
         device: where the GPU's solver is to find their times, if the simulator's sensors never
-            move. They are the same samples, to within rounding.
+            move; or several that share the work. They are the same samples, to within rounding.
         preparation: adds a net's input to each sample, from the measurement that a test would show.
     """
 
     simulator: Simulates
     phantom: Any
     seed: int = 0
-    device: str | None = None
+    device: str | Sequence[str] | None = None
     preparation: Prepares | None = None
     _parts: dict[str, Any] = field(init=False, repr=False, compare=False)
 
@@ -73,6 +73,28 @@ class Population:
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
         """The samples at those indices, by default on ``NUMBA_NUM_THREADS`` threads."""
         return self.complete(self.begin(split, indices, threads))
+
+    @property
+    def name(self) -> str:
+        """What its files are named after."""
+        return getattr(self.phantom, "family", type(self.phantom).__name__.lower())
+
+    @property
+    def learned_maps(self) -> list[int]:
+        """The digests of any of the user's maps that training and validation draw on."""
+        return learned_maps(self.phantom)
+
+    def count(self, split: str) -> int | None:
+        """How many samples a split has, if it takes each of the user's maps once."""
+        part = self._parts[split]
+        return len(part) if isinstance(part, Images) and split != "train" else None
+
+    def capped(self, sizes: Mapping[str, int]) -> dict[str, int]:
+        """The sizes of the splits, with none over its `count`."""
+        counts = {split: self.count(split) for split in sizes}
+        return {
+            k: size if counts[k] is None else min(size, counts[k] or 0) for k, size in sizes.items()
+        }
 
     @property
     def on_device(self) -> bool:
@@ -87,17 +109,21 @@ class Population:
         from ringtomo.gpu.solver import DeviceSweeping
 
         simulator: Any = self.simulator
-        solved = simulator.solve(
-            samples["slowness"], DeviceSweeping(simulator.scheme, device=str(self.device))
-        )
+        devices = (self.device,) if isinstance(self.device, str) else tuple(self.device or ())
+        solver = DeviceSweeping(simulator.scheme, devices=devices)
+        solved = simulator.solve(samples["slowness"], solver)
         return solved | {name: arrays for name, arrays in samples.items() if name != "slowness"}
 
     def begin(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
-        """The host's part."""
+        """The host's part: with a device, drawing and painting the media; else all the work."""
         make = getattr(self.simulator, "pose" if self.on_device else "sample")
 
         def one(index: int) -> dict[str, np.ndarray]:
-            sample = make(self._parts[split], generator(self.seed, "phantom", split, index))
+            part = self._parts[split]
+            phantom = part if self.count(split) is None else part.only(index)
+            sample = make(phantom, generator(self.seed, "phantom", split, index))
+            if self.on_device:  # which solves in float32, so half the bytes need not travel
+                sample["slowness"] = sample["slowness"].astype(np.float32)
             if self.preparation is None:
                 return sample
             noise = generator(self.seed, "noise", split, 0, index)
@@ -109,19 +135,36 @@ class Population:
 
     def settings(self) -> dict[str, Any]:
         """All that the samples depend on, in plain values."""
-        simulator: Any = self.simulator
-        settings = {
-            "simulator": asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator),
-            "phantom": _plain(
-                self.phantom if hasattr(self.phantom, "part") else self._parts["train"]
-            ),
-            "seed": self.seed,
-        }
+        phantom = self.phantom if hasattr(self.phantom, "part") else self._parts["train"]
+        settings = simulator_settings(self.simulator) | {"phantom": phantom, "seed": self.seed}
         if self.preparation:
             settings["preparation"] = int(self.preparation.stamp)
-        if type(simulator) is not Simulator:
-            settings["simulated_by"] = _identity(simulator)
         return json.loads(json.dumps(settings, default=_plain))
+
+
+@dataclass(frozen=True)
+class SimulatedSplit:
+    """A split that is simulated as it is read. Each epoch takes the population's next samples.
+
+    If those are solved on a device, what is read still needs the population's `complete`.
+    """
+
+    population: Population
+    name: str
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
+        return self.population.begin(self.name, [epoch * self.size + k for k in indices], threads)
+
+
+def simulator_settings(simulator: Any) -> dict[str, Any]:
+    """What a data set's file says of the simulator that made it."""
+    fields = asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator)
+    maker = {} if type(simulator) is Simulator else {"simulated_by": _identity(simulator)}
+    return {"simulator": fields} | maker
 
 
 def stacked(samples: list[dict[str, np.ndarray]]) -> Samples:

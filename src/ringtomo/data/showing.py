@@ -29,6 +29,17 @@ class Address(NamedTuple):
             for index in self.indices.tolist()
         ]
 
+    def uniforms(self, count: int) -> np.ndarray:
+        """So many numbers (B, count) in [0, 1) for each sample: far quicker than `generators`."""
+        rng = generator(self.seed, "uniforms", self.split, self.number)
+        stream: Any = rng.bit_generator
+        start, rows = stream.state, []
+        for index in self.indices.tolist():
+            stream.state = start
+            stream.advance(index * count)
+            rows.append(rng.random(count))
+        return np.array(rows)
+
     def views(self) -> np.ndarray:
         """A random number (B,) for each sample in training, to choose a symmetry by; else 0."""
         drawn = np.array([rng.integers(2**16) for rng in self.generators("symmetry")])
@@ -49,10 +60,10 @@ class Case(NamedTuple):
 
 
 class Showing:
-    """Turns samples into what a module takes, with random numbers from the `Address` alone.
+    """A batch's augmentation: it turns stored samples into what a module takes.
 
-    So workers, devices and resumes change nothing, and validation and test stay fixed. This base
-    shows the samples as they are.
+    Its random numbers come from the `Address` alone. So workers, devices and resumes change
+    nothing, and validation and test stay fixed. This base shows the samples as they are.
     """
 
     def draw(self, samples: Samples, address: Address) -> Any:

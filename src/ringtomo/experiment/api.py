@@ -47,7 +47,9 @@ def evaluate(*overrides: str | Path) -> Result:
     Example:
         >>> ringtomo.evaluate(run.checkpoint, "noise=0.02").metrics["test/psnr"]
     """
-    return _call(commands.evaluate, for_hydra(list(map(str, overrides)), "checkpoint"))
+    return _call(
+        commands.evaluate, resume.replay(for_hydra(list(map(str, overrides)), "checkpoint"))
+    )
 
 
 def _call(command: Callable[[Job], T], arguments: list[str]) -> T:

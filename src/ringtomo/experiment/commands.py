@@ -22,6 +22,10 @@ from ringtomo.experiment.record import Result, carry_out, describe, seconds_so_f
 from ringtomo.settings import Settings, leaves, merged
 
 _MOST_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
+_KEPT_FOR_A_TEST = (  # of the data settings that a checkpoint was trained with
+    *("seed", "n_val", "n_test", "path", "width", "axes"),
+    *("dropped_sensors", "dropped_pairs", "kept_sensors"),
+)
 
 
 def generate(job: Job) -> Path:
@@ -36,7 +40,8 @@ def generate(job: Job) -> Path:
     from ringtomo.experiment import samples
 
     origins.complete(job, settings)
-    population, sizes = samples.population(settings), split_sizes(samples.sizes(settings))
+    population = samples.population(settings)
+    sizes = population.capped(split_sizes(samples.sizes(settings)))
     make: Any = generation.generate
     if (count := settings.get("shards")) is not None:
         check_integer("shards", count, 1, _MOST_SHARDS)
@@ -60,9 +65,10 @@ def train(job: Job) -> Result:
     folder = job.folder
     start = resume.checkpoint_for(plain(job.config), folder)
     stopped = resume.stopped_run(start) if start else None
-    settings = resolve(job, forgiven=dict(leaves(stopped["settings"])) if stopped else None)
-    origins.complete(job, settings, stopped["settings"] if stopped else None)
-    settings = resume.as_stopped(stopped, settings, job.overrides) if stopped else settings
+    earlier = stopped or (job.config.get("repeat") and resume.repeated("train", job.config.repeat))
+    settings = resolve(job, forgiven=dict(leaves(earlier["settings"])) if earlier else ())
+    origins.complete(job, settings, earlier["settings"] if earlier else None)
+    settings = resume.as_stopped(earlier, settings, job.overrides) if earlier else settings
     record = describe(job, settings)
     if stopped:
         resume.check_same_job(stopped, settings, job.overrides)
@@ -76,7 +82,7 @@ def train(job: Job) -> Result:
         print(f"There is no last.ckpt in {folder} to resume from, so the run starts afresh.")
     direction: Any = job.hydra.sweeper.get("direction")
     search = str(getattr(direction, "name", direction))[:3] if direction else None
-    read = start, settings["weights"]
+    read = start, settings["weights"], settings["repeat"]
     with _started(job, settings, read, goes_on=in_place, retries=retries) as claim:
         from ringtomo.experiment import work
 
@@ -87,6 +93,8 @@ def train(job: Job) -> Result:
 
 def evaluate(job: Job) -> Result:
     """Test a checkpoint on its own test data, or on any other."""
+    if job.config.get("repeat"):
+        resume.repeated("evaluate", job.config.repeat)
     asked = resolve(job)
     if not asked["checkpoint"]:
         raise InputError(
@@ -95,13 +103,16 @@ def evaluate(job: Job) -> Result:
     from ringtomo.experiment import work
     from ringtomo.nets import checkpoint
 
-    card = checkpoint.card_of(checkpoint.read(asked["checkpoint"]))
-    settings = _trusted(_completed(asked, card), asked)
+    named = asked["checkpoint"] if isinstance(asked["checkpoint"], list) else [asked["checkpoint"]]
+    card = checkpoint.card_of(checkpoint.read(named[0]))
+    settings = _trusted(_completed(asked, card, job.typed), asked)
     if asked["phantom"]["_target_"]:  # the run's arguments may be another class's
         drop_inherited(settings["phantom"], "phantom", job.typed)
-    record, net_name = describe(job, settings), asked["model"]["net"]["_target_"]
-    with _started(job, settings, [settings["checkpoint"]]) as claim:
-        return carry_out(partial(work.evaluate, record, job.folder, net_name), claim, record)
+    record = describe(job, settings)
+    record["trained"] = card.run["settings"]
+    with _started(job, settings, [*named, settings["repeat"]]) as claim:
+        test = partial(work.evaluate, record, job.folder, asked["model"])
+        return carry_out(test, claim, record)
 
 
 @contextmanager
@@ -123,7 +134,7 @@ def _submit_shards(job: Job, missing: list[Any]) -> list[object]:
     return submission.outcomes(jobs)
 
 
-def _completed(asked: Settings, card: Any) -> Settings:
+def _completed(asked: Settings, card: Any, typed: Settings) -> Settings:
     """The settings asked for, with those of the checkpoint's run wherever they are null."""
     trained = card.run.get("settings")
     if trained is None:
@@ -131,8 +142,13 @@ def _completed(asked: Settings, card: Any) -> Settings:
     sections = ("model", "phantom", "noise", "seed", "additions", "loss", "showing")
     base = {key: trained[key] for key in sections}
     base["simulator"] = origins.simulator_of(card)
-    kept = ("seed", "n_test", "path", "dropped_sensors", "dropped_pairs")
-    base["data"] = {key: trained["data"].get(key) for key in kept}
+    base["data"] = {key: trained["data"].get(key) for key in _KEPT_FOR_A_TEST}
+    if not (
+        shipped.is_trusted(trained["data"]["_target_"]) or asked["data"]["path"] or "data" in typed
+    ):
+        base["data"] = dict(trained["data"])  # only the user's own class can give its samples
+        asked = asked | {"data": asked["data"] | {"_target_": typed.get("data._target_")}}
+    base["data"].setdefault("_target_", asked["data"]["_target_"])
     # A shipped net is trained on imperfect rings, but its published score is on a perfect one.
     base = merged(base, card.run.get("default_test", {}))
     resimulates = any(v is not None for k in ("phantom", "simulator") for v in asked[k].values())
@@ -140,12 +156,11 @@ def _completed(asked: Settings, card: Any) -> Settings:
         if resimulates:
             raise InputError("A file brings its own samples; drop phantom and simulator settings.")
         base["noise"] = 0.0
-        base["data"] |= {"n_test": None, "dropped_sensors": 0.0, "dropped_pairs": 0.0}
+        base["data"] |= dict.fromkeys(["n_val", "n_test", "width", "axes", "kept_sensors"])
+        base["data"] |= {"dropped_sensors": 0.0, "dropped_pairs": 0.0}
     elif resimulates:
         base["data"]["path"] = None
-    settings = merged(base, asked) | {"name": asked["name"]}
-    settings["data"] |= {"n_train": 0, "n_val": 0}
-    return settings
+    return merged(base, asked) | {key: asked[key] for key in ("name", "repeat")}
 
 
 def _trusted(settings: Settings, asked: Settings) -> Settings:
@@ -155,12 +170,13 @@ def _trusted(settings: Settings, asked: Settings) -> Settings:
     simulates = not settings["data"]["path"] or any({"phantom", "simulator"} & {*s} for s in sets)
     unused = ("model.net.",) if simulates else ("model.net.", "phantom.")
     for key, target in list(shipped.targets_in(settings)):
-        if (key, target) in named or shipped.is_trusted(target) or key.startswith(unused):
+        is_trusted = (key, target) in named or shipped.is_trusted(target, asked["trust"])
+        if is_trusted or key.startswith(unused):
             continue
         if not key.startswith("loss."):
             raise InputError(
                 f"The checkpoint's run used the foreign {key.split('.')[-2]} {target!r}, and a "
-                f"file may not import code; if you trust it, pass {key}=CLASS"
+                f"file may not import code; if you trust it, pass trust=[MODULE] or {key}=CLASS"
                 + (", or test on data.path=FILE." if key.startswith("phantom.") else ".")
             )
         print(

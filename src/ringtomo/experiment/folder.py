@@ -18,7 +18,7 @@ from ringtomo.errors import InputError
 from ringtomo.experiment.config.job import Job
 from ringtomo.files import write_text
 
-SCORES = ("metrics.json", "figures/test*.png", "figures/test*.npz")
+SCORES = ("metrics.json", "samples.csv", "answers.h5", "figures/test*.png", "figures/test*.npz")
 _WEIGHTS = ("checkpoints/last.ckpt", "checkpoints/best.ckpt", "figures/val.png")
 _LOGS = (
     *("run.json", "csv/version_*/metrics.csv", "csv/version_*/hparams.yaml", "*-profile.txt"),

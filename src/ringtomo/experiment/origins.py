@@ -27,7 +27,7 @@ def complete(job: Job, settings: Settings, stopped: Settings | None = None) -> N
         if shown := [f"{key}={value}" for key, value in taken.items() if ".rig" not in key]:
             print(f"note: {', '.join(shown)}, as the weights were trained.", file=sys.stderr)
     options = {k: locate(v) for k, v in settings["acquisition"].items() if v is not None}
-    if options and not settings["data"]["path"]:
+    if options and (settings["data"]["width"] or not settings["data"]["path"]):
         settings["simulator"]["rig"] = _rig(options, settings["simulator"])
 
 
@@ -54,6 +54,7 @@ def mends(card: Any, settings: Settings) -> list[str]:
         choice = f"model={named[0]}" if named else f"model.net._target_={net['_target_']}"
         return [*trained * needs_data, choice]
     sizes = {key: getattr(card.simulator, key, None) for key in ("n_sensors", "n_rho")}
+    sizes = sizes if card.encoder == "ring" else {}
     now = {"model.net": ours, "simulator": settings["simulator"]}
     then = {"model.net": net, "simulator": sizes}
     return [f"{k}={v}" for k, v in leaves(then) if v is not None and dict(leaves(now)).get(k) != v]

@@ -2,17 +2,20 @@
 
 import json
 import os
+import platform
+import subprocess
 import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ringtomo import hardware
+from ringtomo import hardware, upgrades
+from ringtomo.errors import InputError
 from ringtomo.experiment import ranks
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.folder import Claim
@@ -21,6 +24,8 @@ from ringtomo.report.collect import RECORD_VERSION
 from ringtomo.settings import Settings
 
 Record = dict[str, Any]
+
+_LIBRARIES = ("ringtomo", "torch", "lightning", "hydra-core", "numpy", "scipy", "numba", "h5py")
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,13 @@ class Result:
     checkpoint: Path | None
     headline: dict[str, Any] = field(repr=False)  # each main score's title and digits
     methods: dict[str, str] = field(repr=False)  # titles, by the suffix of their scores
+    mode: str = field(repr=False)  # whether the first main score is best at its max or its min
+    tested_on: dict[str, str] = field(repr=False)  # a digest of each test set's measurements
+
+    @property
+    def was_validated(self) -> bool:
+        """False for a method that has nothing to learn or to choose."""
+        return f"val/{next(iter(self.headline))}" in self.metrics
 
     def score(self, split: str) -> float:
         """The main score in ``val`` or ``test``."""
@@ -89,7 +101,7 @@ def carry_out(
     The work calls what it is given once its checks have passed; until then the folder is left as it
     was. Only the node that writes has a ``claim``. A killed run's record stays at ``running``.
     """
-    write = partial(_write, claim, record, time.time() - earlier_seconds)
+    write = partial(_write, claim, _provenance() | record, time.time() - earlier_seconds)
     try:
         result = ranks.run(partial(work, partial(write, "running")), record["settings"]["trainer"])
     except BaseException as error:
@@ -101,10 +113,48 @@ def carry_out(
                     *("failed", str(error) or type(error).__name__) if failed else ("interrupted",)
                 )
         raise
-    write("finished", headline=result.headline, methods=result.methods)
+    scores = {"headline": result.headline, "mode": result.mode, "methods": result.methods}
+    write("finished", **scores, tested_on=result.tested_on)
     if claim:
         print(f"{result.table()}\n\n{claim.folder.resolve()}")
     return result
+
+
+def read(folder: str) -> Record:
+    """The record of the run in a folder."""
+    path = Path(folder).expanduser() / "run.json"
+    try:
+        stored = upgrades.record(json.loads(path.read_bytes()))
+        return stored | {key: stored[key] for key in ("command", "overrides", "settings")}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} cannot be read ({error}); name a run's folder.") from None
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Those of Python, and of the libraries on which a result depends."""
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def commit_of(folder: Path) -> str | None:
+    """The git commit that a folder is checked out at, ending in -dirty if files have changed."""
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        found = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return found.stdout.strip()
+
+
+def _provenance() -> dict[str, Any]:
+    checkout = Path(__file__).parents[3]
+    return {
+        "ringtomo": version("ringtomo"),
+        "versions": versions(),
+        "commit": commit_of(Path.cwd()),
+        "ringtomo_commit": commit_of(checkout) if (checkout / ".git").exists() else None,
+        "hardware": hardware.describe(),
+    }
 
 
 def seconds_so_far(folder: Path) -> float:
@@ -125,9 +175,5 @@ def _write(
 ) -> None:
     if claim and ranks.is_main():
         state = {"format_version": RECORD_VERSION, "status": status, "error": error}
-        facts = {
-            "seconds": round(time.time() - started, 1),
-            "ringtomo": version("ringtomo"),
-            "hardware": hardware.describe(),
-        }
+        facts = {"seconds": round(time.time() - started, 1)}
         write_json(claim.take() / "run.json", state | facts | more | record)

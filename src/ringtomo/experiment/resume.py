@@ -1,4 +1,4 @@
-"""``resume=``: making the job that goes on the job that stopped."""
+"""``resume=`` and ``repeat=``: making a job the one that an earlier run was."""
 
 import hashlib
 import os
@@ -12,9 +12,11 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from ringtomo.errors import InputError
+from ringtomo.experiment import record
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.arguments import is_sweep, key_of, quote, value_of
 from ringtomo.experiment.config.job import config_flags
+from ringtomo.experiment.config.resolve import check_modules
 from ringtomo.experiment.record import Record
 from ringtomo.settings import Settings, is_under, leaves
 
@@ -22,33 +24,62 @@ from ringtomo.settings import Settings, is_under, leaves
 _FREE = (
     *("trainer", "logger", "name", "resume", "overwrite", "compile", "test_sets", "callbacks"),
     *("data.workers", "data.solver", "data.dir", "data.path", "data.n_test", "model.views"),
+    *("model.draws", "repeat", "trust", "report", "keep_answers"),
 )
-_OF_THE_TEST = ("model.views", "data.n_test", "test_sets")
+_OF_THE_TEST = ("model.views", "model.draws", "data.n_test", "test_sets")
+_AT_FIRST = {"model.draws": 1}  # in a run that was stored without it
 _NOT_FREE = ("callbacks.schedule", "callbacks.seed")
 
 
 def replay(arguments: list[str]) -> list[str]:
-    """Put the stopped run's overrides before this command's, so that ``resume=`` alone is enough.
+    """Put an earlier run's overrides first, so that ``resume=`` or ``repeat=`` alone is enough.
 
     A run that goes on from its last checkpoint does so in its own folder.
     """
     given = {key_of(argument): argument for argument in arguments}
-    if "resume" not in given or is_sweep(arguments):
+    if is_sweep(arguments):
         return arguments
-    target = value_of(given["resume"])
-    if target in (None, "auto", ""):
+    if folder := _named(given, "repeat"):
+        earlier = record.read(folder)
+        own = [*_passed_on(earlier, given, "cluster"), "hydra.mode=RUN"]
+    elif (target := _named(given, "resume")) not in (None, "auto"):
+        earlier = stopped_run(path := _locate(str(target)))
+        own = _passed_on(earlier, given)
+        own += _where(given, own, path)
+    else:
         return arguments
-    path = _locate(OmegaConf.create({"path": str(target)}).path)
-    stopped, spent = stopped_run(path), {*given, "overwrite", "search"}
-    stored = [text for text in stopped["overrides"] if key_of(text) not in spent]
-    if refused := [text for text in stored if not _is_harmless(text)]:
+    first = arguments.index(next(a for a in arguments if "=" in a and not a.startswith("-")))
+    return [*_config_flags(earlier, arguments), *arguments[:first], *own, *arguments[first:]]
+
+
+def repeated(command: str, folder: str) -> Record:
+    """The record of the run that is to be repeated, after a note on any version that differs."""
+    earlier = record.read(folder)
+    if earlier["command"] != f"ringtomo-{command}":
+        raise InputError(f"{folder} is from {earlier['command']}; repeat it with that command.")
+    now = record.versions()
+    if other := [f"{k} {v}" for k, v in earlier.get("versions", {}).items() if now.get(k) != v]:
+        print(f"note: The run had {', '.join(other)}, so its scores may differ.", file=sys.stderr)
+    return earlier
+
+
+def _named(given: dict[str, str], key: str) -> str | None:
+    """The path that an override gives, with any interpolation resolved."""
+    value = value_of(given[key]) if key in given else None
+    return OmegaConf.create({"path": str(value)}).path if value else None
+
+
+def _passed_on(earlier: Record, given: dict[str, str], *spent: str) -> list[str]:
+    """The overrides of an earlier run that still hold. A file can never grant trust."""
+    dropped = {*given, *spent, "overwrite", "search", "resume", "repeat", "trust", "report"}
+    stored = [text for text in earlier["overrides"] if key_of(text) not in dropped]
+    check_modules(trust := value_of(given.get("trust", "trust=[]")))
+    if refused := [text for text in stored if not _is_harmless(text, trust)]:
         raise InputError(
             f"The run was started with {' '.join(refused)}, which a file may not pass on; if you "
-            "trust it, give that again."
+            "trust it, give that again, or name its module in trust=[MODULE]."
         )
-    stored += _where(given, stored, path)
-    first = arguments.index(next(a for a in arguments if "=" in a and not a.startswith("-")))
-    return [*_config_flags(stopped, arguments), *arguments[:first], *stored, *arguments[first:]]
+    return stored
 
 
 def remember(config_dir: str | None) -> None:
@@ -92,10 +123,13 @@ def as_stopped(stopped: Record, now: Settings, overrides: list[str]) -> Settings
     """
     before, differing = stopped["settings"], {*overrides} ^ {*stopped["overrides"]}
     named = {target for _, target in shipped.targets_in(now)}
-    is_ours = all(shipped.is_trusted(t) or t in named for _, t in shipped.targets_in(before))
-    if stopped.get("config_dir") or not is_ours or not all(map(_is_free, map(key_of, differing))):
-        return now
+    targets = [target for _, target in shipped.targets_in(before)]
+    is_ours = all(shipped.is_trusted(t, now["trust"]) or t in named for t in targets)
     found = deepcopy(now)
+    if is_ours and not any(is_under(key_of(text), ["model", "experiment"]) for text in differing):
+        found["model"]["module"]["_target_"] = before["model"]["module"]["_target_"]
+    if stopped.get("config_dir") or not is_ours or not all(map(_is_free, map(key_of, differing))):
+        return found
     for key, value in leaves(before):
         *path, name = key.split(".")
         node = reduce(lambda node, part: node.get(part) or {}, path, found)
@@ -126,7 +160,7 @@ def check_same_test(stopped: Record, now: Settings) -> None:
     """Refuse a change to how a finished run is scored."""
     before, after = dict(leaves(stopped["settings"])), dict(leaves(now))
     for key in before | after:
-        if is_under(key, _OF_THE_TEST) and after.get(key) != before.get(key):
+        if is_under(key, _OF_THE_TEST) and after.get(key) != before.get(key, _AT_FIRST.get(key)):
             raise InputError(
                 f"Another {key} would replace the finished run's scores; use ringtomo-evaluate, "
                 "or pass overwrite=true."
@@ -152,14 +186,14 @@ def _where(given: dict[str, str], stored: list[str], path: Path) -> list[str]:
     return ["hydra.mode=RUN", *([f"hydra.run.dir={folder}"] if folder else [])]  # even a study's
 
 
-def _is_harmless(override: str) -> bool:
+def _is_harmless(override: str, trust: list[str]) -> bool:
     """What a file holds must not import a stranger's code, nor reach Hydra or its resolvers."""
     try:
         targets = shipped.targets_in({key_of(override): value_of(override)})
     except HydraException:
         return False
     reaches_out = "${" in override or override.startswith("-") or "hydra" in key_of(override)
-    return not reaches_out and all(shipped.is_trusted(target) for _, target in targets)
+    return not reaches_out and all(shipped.is_trusted(target, trust) for _, target in targets)
 
 
 def _config_flags(stopped: Record, arguments: list[str]) -> list[str]:

@@ -41,6 +41,22 @@ def device_for(choice: str, accelerator: str = "auto") -> str | None:
     return None
 
 
+def devices_for(choice: str, accelerator: str, devices: object) -> tuple[str, ...]:
+    """The same for a job with those ``trainer.devices``. Each of its ranks uses only its own."""
+    if (kind := device_for(choice, accelerator)) != "cuda":
+        return (kind,) if kind else ()
+    import torch
+
+    count = torch.cuda.device_count()
+    wanted = count if devices in ("auto", -1) else devices
+    numbers = list(range(wanted)) if isinstance(wanted, int) else wanted
+    if not (isinstance(numbers, list) and numbers and {*numbers} <= {*range(count)}):
+        raise InputError(f"trainer.devices is {devices}, and PyTorch sees {count} GPUs; use those.")
+    if "LOCAL_RANK" in os.environ:
+        numbers = [numbers[int(os.environ["LOCAL_RANK"]) % len(numbers)]]
+    return tuple(f"cuda:{number}" for number in numbers)
+
+
 def _has_a_compiler(is_needed: bool) -> bool:
     """Whether Triton can build the C module that launches its kernels."""
     if any(map(shutil.which, [os.environ.get("CC", "gcc"), "clang"])):

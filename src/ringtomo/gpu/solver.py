@@ -18,6 +18,7 @@ from ringtomo.physics.eikonal.blocks import MAX_SWEEPS, Blocks
 from ringtomo.physics.eikonal.grid import PAD
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.schemes.node import FAR
+from ringtomo.physics.eikonal.threads import in_order
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.solvers import Sweeping
 
@@ -31,19 +32,24 @@ _checked: Counter[str] = Counter()
 
 @dataclass(frozen=True)
 class DeviceSweeping(Sweeping):
-    """Fast sweeping on a PyTorch ``device``, for media that share a grid and a grain."""
+    """Fast sweeping for media that share a grid and a grain, dealt out to PyTorch ``devices``."""
 
-    device: str = "cuda"
+    devices: tuple[str, ...] = ("cuda",)
 
     def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
         if acquisition.sensors.shape[1] == 3:  # the kernel knows only sections
             return Sweeping(self.scheme, self.threads).tables(media, acquisition)
         solvers, maps = zip(*(self.posed(medium, acquisition) for medium in media), strict=True)
-        slowness = torch.tensor(np.array(maps, np.float32), device=self.device)
-        return checked_times(solvers[0], slowness).numpy(force=True).astype(float)
+        shares = torch.from_numpy(np.array(maps, np.float32)).chunk(len(self.devices))
+
+        def solve(k: int) -> np.ndarray:
+            return checked_times(solvers[0], shares[k].to(self.devices[k])).numpy(force=True)
+
+        found = list(in_order(solve, len(shares), len(shares)))
+        return np.concatenate(found) if len(found) > 1 else found[0]
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        return self.tables([medium], acquisition)[0]
+        return self.tables([medium], acquisition)[0].astype(float)
 
 
 def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
@@ -53,7 +59,7 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
         raise InputError("slowness must be positive and finite everywhere; check the medium.")
     each = 4 * WIDTH * len(solver.blocks) * solver.blocks.grid.usable.size
     times = torch.cat([_solve(solver, some) for some in media.split(max(_MOST_BYTES // each, 1))])
-    if due := _CHECKED_MEDIA - _checked[solver.scheme]:
+    if (due := _CHECKED_MEDIA - _checked[solver.scheme]) > 0:
         _compare(solver, media[:due], times[:due])
         _checked[solver.scheme] += len(media[:due])
     return times.view(*slowness.shape[:-2], *times.shape[1:])
@@ -72,7 +78,7 @@ def _compare(solver: Solver, media: Tensor, times: Tensor) -> None:
             )
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _geometry(blocks: Blocks, device: torch.device) -> dict[str, Tensor]:
     """What `Layout` and `PaddedGrid` hold, and the sources' places, on the device."""
     grid, sources = blocks.grid, blocks.sources

@@ -12,7 +12,7 @@ from ringtomo.inversion import constants
 from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.fbp import BackProjection
 from ringtomo.inversion.methods.iterative import Iterative
-from ringtomo.inversion.methods.network import GeneralNetwork, PlainNetwork
+from ringtomo.inversion.methods.network import GeneralNetwork, NetworkMethod, PlainNetwork
 from ringtomo.physics.measurement import Measurement
 
 METHODS = ("iterative", "fbp", "network", "trunk")
@@ -124,13 +124,11 @@ def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
     if card.encoder == "trunk":
         options.allow("checkpoint", "sound_speed", *["anisotropy"] if options.anisotropy else [])
         return TrunkMethod(model, options.sound_speed, is_delay_known=options.delay is not None)
-    kind = (
-        Corrected
-        if card.encoder == "corrector"
-        else GeneralNetwork
-        if card.layouts.general
-        else PlainNetwork
-    )
+    kind: type[NetworkMethod] = PlainNetwork
+    if card.encoder == "corrector":
+        kind = Corrected
+    elif card.layouts.general:
+        kind = GeneralNetwork
     if kind is PlainNetwork and not options.refine:
         options.allow("checkpoint", *["anisotropy"] if options.anisotropy is False else [])
     options.allow("checkpoint", "refine", "prior", "delay", "anisotropy")
@@ -141,7 +139,7 @@ def _loaded(checkpoint: Any) -> Any:
     from ringtomo.nets.checkpoint import load_model
     from ringtomo.nets.model import Model
 
-    model = load_model(checkpoint) if isinstance(checkpoint, str | PathLike) else checkpoint
+    model = load_model(checkpoint) if isinstance(checkpoint, str | PathLike | list) else checkpoint
     if not isinstance(model, Model):
         raise InputError(
             f"checkpoint is a {type(model).__name__}; name a file, or pass what load_model gives."

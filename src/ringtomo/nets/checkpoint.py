@@ -9,8 +9,10 @@ import os
 import pickle
 import warnings
 import zipfile
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -23,36 +25,87 @@ from ringtomo.files import atomic
 from ringtomo.nets.model import FIXED_RIGS, Card, Model, class_name
 from ringtomo.physics.acquisition import Layouts
 from ringtomo.physics.instrument import Instrument
+from ringtomo.settings import is_under
 
 FORMAT_VERSION = 2
 PRETRAINED = Path(__file__).parent / "pretrained"
 
 Checkpoint = dict[str, Any]
+Location = str | os.PathLike[str]
 
 
 def load_model(
-    checkpoint: str | os.PathLike[str],
+    checkpoint: Location | Sequence[Location],
     net_class: type[nn.Module] | None = None,
     *,
     views: int | None = None,
+    draws: int | None = None,
+    trust: Sequence[str] = (),
 ) -> Model:
     """A trained model, on the CPU and in evaluation mode; ``model.card`` says what it is for.
 
-    ``checkpoint`` is a file, a run folder for its best one, or ``pretrained:NAME``. A net from
-    outside this package loads only if you pass its class as ``net_class``. ``views`` changes how
-    many rotated and mirrored views the model averages.
+    Args:
+        checkpoint: a file, a run folder for its best one, or ``pretrained:NAME``. A list of them
+            gives an ensemble.
+        net_class: the net's class, if it is from outside this package.
+        views: how many rotated and mirrored views it is to average, if not as in training.
+        draws: how often it is to call a net that samples; likewise.
+        trust: modules from which the checkpoint may import its net's class.
     """
+    if isinstance(checkpoint, str | os.PathLike):
+        return _one_model(checkpoint, net_class, views, draws, trust)
+    if not checkpoint:
+        raise InputError("The list of checkpoints is empty; name one or more.")
+    first, *others = (_one_model(one, net_class, views, draws, trust) for one in checkpoint)
+    for other, name in zip(others, checkpoint[1:], strict=True):
+        other.require(first.card.simulator, str(name))
+        if _kind(other) != _kind(first):
+            raise InputError(
+                f"{name} takes or gives other arrays than {checkpoint[0]}; make an ensemble of "
+                "nets of one kind and size."
+            )
+    first.peers.extend(others)
+    return first
+
+
+def _kind(model: Model) -> tuple[object, ...]:
+    size = getattr(model.net, "size", 40) if model.encoder.takes_scans else None
+    return model.card.task, model.card.encoder, size
+
+
+def _net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn.Module]:
+    """The class that a card names, if it is ours or is in a module that the user trusts."""
+    own = {class_name(net): net for net in (getattr(nets, name) for name in nets.__all__)}
+    module, _, attribute = name.rpartition(".")
+    if name in own:
+        return own[name]
+    if not is_under(module, trust):
+        raise InputError(
+            f"{checkpoint} names the foreign class {name!r}, and a file may not import code; if "
+            f"you trust it, pass trust=[{module}], or name the class by model.net._target_= or, in "
+            "Python, net_class=."
+        )
+    try:
+        found = getattr(import_module(module), attribute)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"{name} cannot be imported ({error}); put it on PYTHONPATH.") from None
+    if not (isinstance(found, type) and issubclass(found, nn.Module)):
+        raise InputError(f"{checkpoint} names {name}, which is no net; use another checkpoint.")
+    return found
+
+
+def _one_model(
+    checkpoint: Location,
+    net_class: type[nn.Module] | None,
+    views: int | None,
+    draws: int | None,
+    trust: Sequence[str],
+) -> Model:
     content = read(checkpoint)
     card = card_of(content)
-    own = {class_name(net): net for net in (getattr(nets, name) for name in nets.__all__)}
-    net_class = net_class or own.get(card.net_class)
-    if net_class is None:
-        raise InputError(
-            f"{checkpoint} names the foreign class {card.net_class!r}, and a file may not import "
-            "code; if you trust it, name it yourself: model.net._target_=CLASS for "
-            "ringtomo-evaluate, or net_class= in Python."
-        )
-    card = card if views is None else replace(card, views=views)
+    net_class = net_class or _net_class(card.net_class, checkpoint, trust)
+    asked: Any = {k: v for k, v in {"views": views, "draws": draws}.items() if v is not None}
+    card = replace(card, **asked)
     model = Model(net_class, card)
     if card.views != card_of(content).views and not model.encoder.has_views:
         raise InputError(f"{checkpoint} has no choice of views; drop that setting.")

@@ -1,7 +1,6 @@
 """The corrector: one pass of a U-Net over the statistical model's maps of a section."""
 
 from itertools import pairwise
-from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -9,7 +8,6 @@ from torch.nn import functional
 
 from ringtomo.errors import check_integer
 from ringtomo.nets.unet import Residual
-from ringtomo.nets.unrolled import UnrolledNet
 
 N_MAPS, N_NUMBERS = 20, 14
 N_INPUTS = N_MAPS + N_NUMBERS
@@ -27,7 +25,6 @@ class CorrectorNet(nn.Module):
     """
 
     encoded_by = "corrector"
-    stand_in: ClassVar[Any] = UnrolledNet, None  # in a volume, with the same arguments
 
     def __init__(self, channels: int = 32, size: int = 40) -> None:
         super().__init__()

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ringtomo.nets.method import Method
 from ringtomo.physics.ring.linearised import LinearisedOperator
 
 
@@ -17,7 +16,6 @@ class FilteredBackProjection(nn.Module):
     """
 
     encoded_by = "ring"
-    stand_in = Method, {"method": "fbp"}  # on any other rig
     left: Tensor
     values: Tensor
     right: Tensor

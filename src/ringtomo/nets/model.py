@@ -1,6 +1,7 @@
 """A net together with all that it takes to use it: its encoder and its card."""
 
 import inspect
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, fields
@@ -8,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from ringtomo import nets
 from ringtomo.errors import InputError, check_arguments, check_integer
 from ringtomo.nets import encoders
-from ringtomo.nets.encoders.base import Picture
+from ringtomo.nets.encoders.base import Answer, Picture
 from ringtomo.physics.acquisition import Layouts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
@@ -40,14 +41,22 @@ class Card:
     contrast: tuple[float, float] = (0.0, 0.0)  # range of the training perturbations
     fbp_epsilon: float | None = None  # what the baseline chose on this run's validation data
     views: int = 1  # how many symmetric views are averaged outside training
+    draws: int = 1  # how often a net that samples is called outside training
+    maps: list[int] | None = None  # the digests of any of the user's maps that it learned from
     run: dict[str, Any] = field(default_factory=dict)  # its id, overrides and settings
 
     def __post_init__(self) -> None:
         check_integer("model.views", self.views, 1, 64)
+        check_integer("model.draws", self.draws, 1, 1024)
 
 
 class Model(nn.Module):
-    """A ``net``, its ``encoder`` and its ``card``. A call goes through the encoder to the net."""
+    """A ``net``, its ``encoder`` and its ``card``. A call goes through the encoder to the net.
+
+    A model for one ring or rig can be called on a batch of its times, as a tensor or a NumPy array.
+    Outside training, it gives the mean over its draws and over any ``peers``, which are the other
+    models of an ensemble.
+    """
 
     def __init__(self, net_class: type[nn.Module], card: Card) -> None:
         super().__init__()
@@ -56,19 +65,55 @@ class Model(nn.Module):
         arguments = {k: v for k, v in offered.items() if k in wanted.parameters}
         check_arguments("model.net", net_class, arguments | card.net_arguments)
         self.net = net_class(**arguments | card.net_arguments)
+        self.peers = nn.ModuleList()
         for name in self.encoder.scales:
             self.register_buffer(name, torch.tensor(1.0))
 
     def forward(self, given: Any) -> Any:
-        return self.encoder.call(self, given)
+        if isinstance(given, np.ndarray):
+            with torch.no_grad():
+                return self(self.tensor(given)).numpy(force=True)
+        if isinstance(given, Tensor) and self.encoder.takes_scans:
+            return self._speeds(given)
+        draws = self._draws(given)
+        return draws[0] if len(draws) == 1 else self.encoder.pooled(draws)
+
+    def with_interval(self, given: Tensor) -> Answer:
+        """The answer, with the reach of its 90% interval if there are several draws or models."""
+        return Answer.of(self._draws(given))
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        """An array on the model's device, in its precision."""
+        own = itertools.chain(self.buffers(), self.parameters())
+        return torch.from_numpy(array.astype(float)).to(
+            next(t for t in own if t.is_floating_point())
+        )
+
+    def _draws(self, given: Any) -> list[Any]:
+        if self.training:
+            return [self.encoder.call(self, given)]
+        members: list[Any] = [self, *self.peers]
+        return [self.encoder.call(one, given) for one in members for _ in range(one.card.draws)]
+
+    def _speeds(self, times: Tensor) -> Tensor:
+        """Image each of a batch of a rig's times in s, as a map of speed in m/s."""
+        rig = self.card.simulator
+        if not isinstance(rig, RigSimulator):
+            raise InputError("This model has no rig of its own; give it to ringtomo.reconstruct.")
+        speeds = []
+        for row in rig.of_the_pairs(times).double().numpy(force=True):
+            measurement = Measurement(*rig.measured({"times": row})).picked()
+            medium = self.image(measurement, rig.map_grid).medium
+            speeds.append(rig.speed / medium.at(rig.map_grid.nodes))
+        return self.tensor(np.array(speeds))
 
     @contextmanager
     def answering(self) -> Iterator[None]:
-        """Call the model as outside training, and then leave it in the mode that it was in."""
+        """Call the model as outside training, with fixed draws, and then leave it as it was."""
         training = self.training
         self.eval()
         try:
-            with torch.no_grad():
+            with torch.no_grad(), seeded(0, next(self.parameters(), torch.zeros(0)).device):
                 yield
         finally:
             self.train(training)
@@ -87,6 +132,16 @@ class Model(nn.Module):
             raise InputError(f"{whose} {refusal}")
 
 
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Fix PyTorch's random numbers meanwhile, and leave its generators as they were."""
+    with torch.random.fork_rng([device] if device.type == "cuda" else []):
+        torch.default_generator.manual_seed(seed)
+        if device.type == "cuda":
+            torch.cuda.default_generators[device.index].manual_seed(seed)
+        yield
+
+
 def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_arguments: Any) -> Model:
     """An untrained model, for a LightningModule to train and `load_model` to rebuild.
 
@@ -96,12 +151,20 @@ def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_argume
             and ``background`` its constructor names.
         net_arguments: the net's other arguments, as plain values.
     """
+    return untrained(net_class, simulator, net_arguments)
+
+
+def untrained(
+    net_class: type[nn.Module],
+    simulator: Any,
+    net_arguments: dict[str, Any],
+    encoder: str | None = None,
+) -> Model:
+    """`new_model`. A net that names no encoder gets the given one, or else its simulator's."""
     is_ours = isinstance(simulator, BaseSimulator)
-    encoder = getattr(net_class, "encoded_by", simulator.encoder if is_ours else None)
+    usual = encoder or (simulator.encoder if is_ours else None)
+    encoder = getattr(net_class, "encoded_by", usual)
     if refusal := encoders.find(encoder).refusal(simulator, simulator):
-        if stand_in := getattr(net_class, "stand_in", None):
-            other, arguments = stand_in
-            return new_model(other, simulator, **(arguments or net_arguments))
         if is_ours:
             raise InputError(f"{net_class.__name__} {refusal}")
         encoder = None  # in a task of the user's, its own module says what the net gets

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringtomo.errors import InputError, check_number, check_span
+from ringtomo.errors import InputError, check_integer, check_number, check_span
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.ring.geometry import fill_gaps, ideal_ring
+from ringtomo.physics.ring.geometry import fill_gaps, from_fewer_sensors, ideal_ring
 
 _WEAKENING = 1.4  # a slowness, over the typical one, from which a flaw takes a wave's strength
 
@@ -45,6 +45,7 @@ class Instrument:
         lost: the share of the readings in which such waves give no pick.
         faint: the range of a noise whose size is a share of the RMS anomaly, on a log scale. It
             comes with such small delays and wild picks as cannot be told from the medium.
+        kept_sensors: how many of the sensors are used, evenly spread by their numbers; 0 is all.
     """
 
     level: float | Sequence[float] = 0.0
@@ -62,6 +63,7 @@ class Instrument:
     late: float = 0.0
     lost: float = 0.0
     faint: float | Sequence[float] = 0.0
+    kept_sensors: int = 0
 
     def __post_init__(self) -> None:
         levels: Any = self.level if isinstance(self.level, list | tuple) else [self.level]
@@ -71,6 +73,7 @@ class Instrument:
             raise InputError(f"noise is {self.level}; list the levels from low to high.")
         check_number("data.dropped_sensors", self.dropped_sensors, 0, 0.5)
         check_number("data.dropped_pairs", self.dropped_pairs, 0, 0.9)
+        check_integer("data.kept_sensors", self.kept_sensors or 4, 4)
         for end in check_span("instrument.delay", self.delay):
             check_number("instrument.delay", end, -0.5, 2)
         for end in check_span("instrument.faint", self.faint):
@@ -113,7 +116,23 @@ class Instrument:
             dead = rng.random(k) < rng.uniform(0, self.dropped_sensors)
             lost = np.triu(rng.random((k, k)) < rng.uniform(0, self.dropped_pairs), 1) | dead
             times[(lost | lost.T)[*acquisition.pairs.T]] = np.nan
+        if self.kept_sensors:
+            unheard = unheard | ~np.isin(acquisition.pairs, self.kept(k)).all(axis=1)
         return Reading(Measurement(acquisition, np.where(unheard, np.nan, times)), expected)
+
+    def kept(self, count: int) -> np.ndarray:
+        """Give the numbers of those that are used, among so many sensors."""
+        if self.kept_sensors > count:
+            raise InputError(f"data.kept_sensors is {self.kept_sensors}; there are only {count}.")
+        used = self.kept_sensors or count
+        return np.rint(np.arange(used) * count / used).astype(int)
+
+    def anomalies(self, reading: Reading, background_times: np.ndarray) -> np.ndarray:
+        """Give a reading of the ideal ring as anomalies (N, N), with every gap filled."""
+        anomaly = reading.measurement.times.reshape(background_times.shape) - background_times
+        if self.kept_sensors:
+            return from_fewer_sensors(anomaly, self.kept(len(anomaly)))
+        return fill_gaps(anomaly)
 
     @property
     def _is_by_hand(self) -> bool:
@@ -210,4 +229,4 @@ class Noise(Instrument):
     ) -> np.ndarray:
         """A spoiled copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
         reading = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)
-        return fill_gaps(reading.measurement.times.reshape(delay.shape) - background_times)
+        return self.anomalies(reading, background_times)

@@ -45,7 +45,7 @@ class RigSimulator(RigidSimulator):
         if (k := len(self.rig["sensors"])) > MAX_SENSORS:
             raise InputError(f"The rig has {k} sensors; train for {MAX_SENSORS} or fewer.")
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
-        check_counts(self._grid.shape)
+        check_counts(self.map_grid.shape)
         check_choice("simulator.scheme", self.scheme, ["zhao", "factored"])
 
     @property
@@ -55,6 +55,10 @@ class RigSimulator(RigidSimulator):
     @property
     def dimensions(self) -> int:
         return len(self.rig["sensors"][0])
+
+    @property
+    def n_sensors(self) -> int:
+        return len(self.rig["sensors"])
 
     @cached_property
     def scale(self) -> float:
@@ -71,9 +75,37 @@ class RigSimulator(RigidSimulator):
         outline = polygon.including(outline, sensors)
         return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined")
 
+    @cached_property
+    def places(self) -> np.ndarray:
+        """(2, m) each pair's place among the sensors that are sources, and among the receivers."""
+        return np.array(
+            [np.unique(end, return_inverse=True)[1] for end in self.acquisition.pairs.T]
+        )
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        """The number of the sources, and that of the receivers."""
+        return tuple((self.places.max(axis=1) + 1).tolist())
+
+    def of_the_pairs(self, times: Any) -> Any:
+        """Give times as (B, pairs), from that or from tables (B, sources, receivers).
+
+        A table has a row for each sensor or only for each source, and its columns likewise.
+        """
+        pairs, k = self.acquisition.pairs, len(self.acquisition.sensors)
+        if (shape := tuple(times.shape[1:])) == (len(pairs),):
+            return times
+        if shape not in ((k, k), self.table_shape):
+            raise InputError(
+                f"The times have shape {tuple(times.shape)}; for this rig give (count, "
+                f"{len(pairs)}), or (count, {', '.join(map(str, self.table_shape))}) by source and "
+                "receiver, with NaN where there is none."
+            )
+        return times[:, *(pairs.T if shape == (k, k) else self.places)]
+
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """With the map of ``speed`` in m/s."""
-        drawn, grid = phantom.draw(rng), self._grid
+        drawn, grid = phantom.draw(rng), self.map_grid
         if len(grid.shape) == 2:
             square = Grid.square(n := round(2 / grid.spacing) + 1)
             slowness = square.sample(
@@ -90,28 +122,30 @@ class RigSimulator(RigidSimulator):
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
         """The ``times`` (B, m) in s, by source and then receiver."""
-        times = solver.times((Medium(self._grid, one) for one in slowness), self.acquisition)
+        times = solver.times((Medium(self.map_grid, one) for one in slowness), self.acquisition)
         return {"times": (times * self.scale / self.speed).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
         return self.acquisition, sample["times"].astype(float) * (self.speed / self.scale)
 
     def truth(self, sample: Sample) -> Medium:
-        return Medium(self._grid, np.where(self._inside, self.speed / sample["speed"], np.nan))
+        return Medium(self.map_grid, np.where(self.inside, self.speed / sample["speed"], np.nan))
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
         k, pairs = len(self.acquisition.sensors), np.sort(self.acquisition.pairs)
         # A tenth more than in training does a net no harm whose input the physics prepares.
         missing = instrument.dropped_pairs + instrument.missing + 0.1
         timed = 2 * len(np.unique(pairs, axis=0)) / (k * k - k)
-        return Layouts(dead=instrument.dropped_sensors + 0.1, missing=missing, timed=timed)
+        dead = 1 - len(instrument.kept(k)) / k + instrument.dropped_sensors + 0.1
+        return Layouts(dead=dead, missing=missing, timed=timed)
 
     def _centred(self, points: list) -> np.ndarray:
         sensors = np.array(self.rig["sensors"])
         return np.array(points) - (sensors.min(axis=0) + sensors.max(axis=0)) / 2
 
     @cached_property
-    def _grid(self) -> Grid:
+    def map_grid(self) -> Grid:
+        """That of a sample's map of speed."""
         corners = self.acquisition.corners
         spacing = np.sqrt(np.ptp(corners, axis=0).prod()) / (self.grid - 1)
         if corners.shape[1] == 3:
@@ -119,6 +153,9 @@ class RigSimulator(RigidSimulator):
         return Grid.around(corners, 2 / min(np.ceil(2 / spacing), 4 * self.grid))
 
     @cached_property
-    def _inside(self) -> np.ndarray:
-        cell = self._grid.spacing
-        return polygon.distance_outside(self.acquisition.corners, self._grid.nodes, cell) < cell / 2
+    def inside(self) -> np.ndarray:
+        """A mask of that grid's nodes that lie within the outline."""
+        cell = self.map_grid.spacing
+        return (
+            polygon.distance_outside(self.acquisition.corners, self.map_grid.nodes, cell) < cell / 2
+        )

@@ -156,7 +156,9 @@ class Simulator(RigidSimulator):
         """Their anomalies, as ``delay``."""
         media = (Medium(Grid.square(self.grid), one) for one in slowness)
         tables = solver.tables(media, ideal_ring(self.n_sensors))
-        return {"delay": np.array([shear(t) for t in tables], np.float32) - self.background_times}
+        delay = shear(tables.astype(np.float32, copy=False))
+        delay -= self.background_times
+        return {"delay": delay}
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
         """The anomalies d[s, h] (N, N) of a Cartesian perturbation (grid, grid), on one thread."""

@@ -1,31 +1,55 @@
-"""The plots of a study: scores along a setting, and a grid of training sets by test sets."""
+"""The plots of a study: scores along a setting, calibration, and training sets by test sets."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-# For each line, its rows (x, mean, spread).
-Lines = Mapping[str, Sequence[tuple[float, float, float]]]
+Points = list[tuple[float, float, float]]
+"""A curve's places, each with a mean and the half-width of that mean's interval."""
 
 
-def curves(setting: str, panels: Mapping[str, Lines]) -> Figure:
-    """One panel for each score, against the setting, with the spread as error bars."""
+def curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Figure:
+    """One panel for each score against the setting, with a band round each method's curve."""
     figure = Figure((4.4 * len(panels) + 2, 3.4), layout="constrained")
     all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
     for axes, (score, lines) in zip(all_axes, panels.items(), strict=True):
-        handles = []
-        for points in lines.values():
-            x, mean, spread = np.transpose(sorted(points))
-            handles.append(axes.errorbar(x, mean, spread, marker="o", markersize=4, capsize=3))
+        for name, points in lines.items():
+            x, mean, half = np.transpose(points)
+            line = axes.errorbar(x, mean, half, marker="o", markersize=3, capsize=2, label=name)[0]
+            axes.fill_between(x, mean - half, mean + half, color=line.get_color(), alpha=0.2, lw=0)
         axes.set_xlabel(setting, parse_math=False)
-        axes.set_ylabel(score)
+        axes.set_ylabel(score, parse_math=False)
         axes.grid(alpha=0.3)
-    if any(lines):
-        legend = figure.legend(handles, list(lines), loc="outside right upper", fontsize="small")
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+    _legend(figure, all_axes[0].containers)
     return figure
+
+
+def coverages(scores: Mapping[str, float]) -> dict[int, float]:
+    """Pick from a set's scores the share that its intervals hold, by their level in per cent."""
+    names = {level: f"coverage_at_{level}" for level in range(100)} | {90: "coverage"}
+    return {level: scores[name] for level, name in names.items() if name in scores}
+
+
+def calibration(held: Mapping[str, Mapping[int, float]]) -> Figure:
+    """Each method's `coverages`. An honest one follows the diagonal; one too sure lies below."""
+    figure = Figure((5.6, 3.6), layout="constrained")
+    axes, lines = figure.subplots(), []
+    axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
+    for name, shares in held.items():
+        lines += axes.plot(list(shares), 100 * np.array([*shares.values()]), ".-", label=name)
+    axes.set(xlim=(0, 100), ylim=(0, 100), aspect=1)
+    axes.set(xlabel="the interval's level (%)", ylabel="the truth that it holds (%)")
+    axes.grid(alpha=0.3)
+    _legend(figure, lines)
+    return figure
+
+
+def _legend(figure: Figure, handles: Sequence[Any]) -> None:
+    labels = [handle.get_label() for handle in handles]
+    for text in figure.legend(handles, labels, loc="outside right upper", fontsize="small").texts:
+        text.set_parse_math(False)
 
 
 def grid(score: str, trained: Sequence[str], tested: Sequence[str], values: np.ndarray) -> Figure:

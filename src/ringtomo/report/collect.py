@@ -1,12 +1,13 @@
 """Finding the runs below a folder, and the settings that tell them apart."""
 
+import csv
 import hashlib
 import json
 import math
-import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ _INCIDENTAL = (
     *("name", "resume", "overwrite", "logger", "test_sets", "compile", "data.dir", "data.workers"),
     *("trainer.log_every_n_steps", "trainer.enable_progress_bar", "model.net.skip"),
     *("optimizer._target_", "loss._target_", "callbacks.schedule", "callbacks.seed"),
-    *("callbacks.progress", "callbacks.pictures"),
+    *("callbacks.progress", "callbacks.pictures", "model.stand_in"),
+    *("trust", "repeat", "report", "keep_answers"),
 )
 
 
@@ -41,6 +43,24 @@ class Run:
     metrics: dict[str, float] = field(default_factory=dict)
     headline: dict[str, tuple[str, int]] = field(default_factory=dict)  # scores: title and digits
     baselines: dict[str, str] = field(default_factory=dict)  # titles, by their scores' suffix
+    title: str = ""  # of its own method
+    mode: str = "max"  # whether its main score is best at its max or its min
+    tested_on: dict[str, str] = field(default_factory=dict)  # a digest of each set's measurements
+
+    @cached_property
+    def samples(self) -> dict[str, dict[int, float]]:
+        """Each sample's scores, by their metric's name and its index; none for an older run."""
+        columns: dict[str, dict[int, float]] = defaultdict(dict)
+        try:
+            with (self.folder / "samples.csv").open(newline="", encoding="utf-8") as file:
+                for row in csv.DictReader(file):
+                    name, index = row.pop("set"), int(row.pop("index"))
+                    for score, text in row.items():
+                        if text and math.isfinite(value := float(text)):
+                            columns[f"{name}/{score}"][index] = value
+        except (OSError, ValueError, LookupError, TypeError, csv.Error):
+            return {}  # the run's means still stand
+        return dict(columns)
 
 
 @dataclass(frozen=True)
@@ -50,6 +70,10 @@ class Group:
     runs: Sequence[Run]
 
     @property
+    def title(self) -> str:
+        return self.runs[0].title
+
+    @cached_property
     def settings(self) -> dict[str, Any]:
         return {key: value for key, value in self.runs[0].settings.items() if key != "seed"}
 
@@ -59,12 +83,9 @@ class Group:
         name, (title, _) = next(iter(self.runs[0].headline.items()))
         return name, title
 
-    def score(self, metric: str) -> tuple[float, float | None] | None:
-        """The mean, and the sample standard deviation if there are several runs."""
-        values = [run.metrics[metric] for run in self.runs if metric in run.metrics]
-        if not values:
-            return None
-        return statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None
+    def values(self, metric: str) -> list[float]:
+        """Those of the runs that have it."""
+        return [run.metrics[metric] for run in self.runs if metric in run.metrics]
 
     def label(self, keys: Iterable[str], separator: str = ", ") -> str:
         """Those settings, in short."""
@@ -102,6 +123,30 @@ def varying(items: Iterable[Run | Group]) -> list[str]:
     return [key for key, seen in values.items() if len(seen) > 1]
 
 
+def telling(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
+    """Few enough settings to tell the groups apart, beside their methods' titles."""
+    candidates, chosen = list(varying(groups) if keys is None else keys), []
+
+    def kinds(some: list[str]) -> int:
+        return len({(group.title, *map(group.settings.get, some)) for group in groups})
+
+    while candidates:
+        best = max(candidates, key=lambda key: kinds([*chosen, key]))
+        if kinds([*chosen, best]) == kinds(chosen):
+            break
+        chosen.append(best)
+    return chosen
+
+
+def names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
+    """A short name for each, from its method's title and those of the settings that it needs."""
+    needed, is_one_method = telling(groups, keys), len({group.title for group in groups}) == 1
+    parts = ([] if is_one_method and needed else [g.title or g.runs[0].name] for g in groups)
+    return [
+        ", ".join(filter(None, [*p, g.label(needed)])) for p, g in zip(parts, groups, strict=True)
+    ]
+
+
 def _read(folder: Path) -> Run:
     try:
         record = upgrades.record(json.loads((folder / "run.json").read_bytes()))
@@ -118,10 +163,13 @@ def _read(folder: Path) -> Run:
             " ".join([record["command"], *record["overrides"]]),
             str(record["hardware"]),
             float(record["seconds"]),
-            _comparable(record["settings"]),
+            _comparable(record["settings"]) | _of_its_training(record),
             {key: value for key, value in metrics.items() if math.isfinite(value)},
             {name: (str(title), min(abs(int(digits)), 9)) for name, (title, digits) in headline},
             {k: str(v) for k, v in record["methods"].items() if k},
+            str(record["methods"].get("", "")),
+            str(record.get("mode", "max")),
+            {k: str(v) for k, v in record.get("tested_on", {}).items()},
         )
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         return Run(folder, folder.name, "unreadable", f"{type(error).__name__}: {error}")
@@ -135,6 +183,21 @@ def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
     if rig:  # which is too long for a table
         flat["simulator.rig"] = hashlib.sha256(json.dumps(rig).encode()).hexdigest()[:8]
     return {key: json.dumps(v) if isinstance(v, list) else v for key, v in flat.items()}
+
+
+def _of_its_training(record: dict[str, Any]) -> dict[str, Any]:
+    """For an evaluation, how its net was trained in place of where it lies, so that seeds pool."""
+    named = record["settings"].get("checkpoint")
+    if "trained" not in record or not isinstance(named, str):
+        return {}
+    is_shipped, name = named.startswith("pretrained:"), Path(named).name
+    found = {"checkpoint": name if is_shipped or name.endswith(".ckpt") else "best.ckpt"}
+    for key, value in _comparable(record["trained"]).items():
+        if not is_under(
+            key, ["seed", "model", "loss", "additions"]
+        ):  # which the evaluation has too
+            found[f"trained.{key}"] = value
+    return found
 
 
 def _short(key: str, value: Any) -> str:

@@ -1,99 +1,66 @@
-"""The report itself: one self-contained HTML page, and a CSV with a row for each run."""
+"""Writing the report: one self-contained HTML page, its tables as CSV and LaTeX, and its plots."""
 
 import base64
 import io
+import re
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 
 import jinja2
+from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from ringtomo.files import csv_text
-from ringtomo.report import figures
-from ringtomo.report.collect import Group, Run, group_by_settings, varying
+from ringtomo import plots
+from ringtomo.files import write_text
+from ringtomo.report import comparison, figures, tables
+from ringtomo.report.collect import Group, Run, group_by_settings, telling, varying
 from ringtomo.settings import is_under
 
 _MOST_FIGURES = 16  # of each kind
-_COSTS = {
-    "parameters": ("parameters", ",.0f"),
-    "train/samples": ("samples seen", ",.0f"),
-    "train/seconds": ("training (s)", ",.0f"),
-}
+_MOST_PAIRS = 100  # on the page
 _ADVANTAGES = {
     "recipe": (["model.optimizer", "model.loss"], "recipe="),
     "views": (["model.views"], "model.views="),
 }
 
 
-def html(runs: Sequence[Run], root: Path) -> str:
-    """The page. Every text from a run is escaped, and every image is inside it."""
+def write(runs: Sequence[Run], root: Path, folder: Path) -> None:
+    """Write the report on some runs below ``root``. Every text from a run is escaped."""
     groups = group_by_settings(runs)
-    scores = {k: v for k, v in _columns(groups).items() if any(g.score(k) for g in groups)}
-    alike = [
-        [g for g in groups if g.main_score == s] for s in sorted({g.main_score for g in groups})
-    ]
-    plots = {"Studies": [figures.curves, figures.grids], "Reconstructions": [figures.samples]}
+    pairs = list(comparison.pairs(groups))
+    scores, differences = tables.of_scores(groups), tables.of_pairs(pairs)
+    write_text(folder / "results.csv", tables.runs_csv(runs, groups, root))
+    write_text(folder / "pairs.csv", tables.pairs_csv(pairs))
+    write_text(folder / "results.tex", f"{scores.latex()}\n{differences.latex()}")
+
+    studies = _drawn(groups, figures.curves, figures.grids, figures.calibrations)
+    for number, (title, figure) in enumerate(studies, start=1):
+        name = re.sub(r"\W+", "-", title.lower(), flags=re.ASCII)[:60]
+        for kind in "pdf", "png":
+            plots.save(figure, folder / "plots" / f"report-{number}-{name}.{kind}")
+    sections = {"Studies": studies, "Reconstructions": _drawn(groups, figures.samples)}
+
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(
+    page = template.render(
         title=root.resolve().name,
         runs=[(run, run.folder.relative_to(root).as_posix()) for run in runs],
         unfinished=sum(run.status != "finished" for run in runs),
         hardware=sorted({run.hardware for run in runs} - {""}),
-        keys=varying(groups),
+        scores=scores,
+        unshown=sorted({*varying(groups)} - {*telling(groups)}),
         cautions=list(_unlike(groups)),
-        score_titles=[title for title, _ in scores.values()],
-        rows=[
-            (g, [_cell(g, metric, style) for metric, (_, style) in scores.items()]) for g in groups
-        ],
-        sections={
-            heading: [image for draw in kinds for part in alike for image in _images(draw(part))]
-            for heading, kinds in plots.items()
-        },
+        differences=differences._replace(rows=differences.rows[:_MOST_PAIRS]),
+        sections={k: [(title, _encoded(f)) for title, f in v] for k, v in sections.items()},
     )
-
-
-def csv(runs: Sequence[Run], root: Path) -> str:
-    """Each run's varying settings and metrics, then the mean and spread over its seeds."""
-    keys = varying(runs)
-    metrics = list(dict.fromkeys(name for run in runs for name in run.metrics))
-    pooled = list(dict.fromkeys(f"test/{name}" for run in runs for name in run.headline))
-    groups = {run.folder: group for group in group_by_settings(runs) for run in group.runs}
-    header = ["name", "folder", "status", *keys, *metrics, "seeds"]
-    header += [f"{metric} {statistic}" for metric in pooled for statistic in ("mean", "std")]
-    rows: list[Sequence[object]] = [[*header, "error", "command", "hardware"]]
-    for run in runs:
-        group = groups.get(run.folder, Group([]))
-        rows.append(
-            [
-                *(run.name, run.folder.relative_to(root).as_posix(), run.status),
-                *map(run.settings.get, keys),
-                *map(run.metrics.get, metrics),
-                len(group.runs),
-                *(number for metric in pooled for number in group.score(metric) or (None, None)),
-                *(run.error, run.command, run.hardware),
-            ]
-        )
-    return csv_text(rows)
-
-
-def _columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
-    """The title and format of each metric in the table: the runs' own scores, then their costs."""
-    own: dict[str, tuple[str, str]] = {}
-    others = {}
-    for run in (group.runs[0] for group in groups):
-        own |= {f"test/{k}": (title, f".{digits}f") for k, (title, digits) in run.headline.items()}
-        main, (title, digits) = next(iter(run.headline.items()))
-        for suffix, method in run.baselines.items():
-            others[f"test/{main}_{suffix}"] = f"{method}: {title}", f".{digits}f"
-    return own | others | _COSTS
+    write_text(folder / "report.html", page)
 
 
 def _unlike(groups: Sequence[Group]) -> Iterator[str]:
     """Sentences on what sets the trained rows apart, other than their nets."""
-    trained = [group for group in groups if group.score("train/samples")]
+    trained = [group for group in groups if any(group.values("train/samples"))]
     for what, (keys, override) in _ADVANTAGES.items():
         if differing := [key for key in varying(trained) if is_under(key, keys)]:
             kinds = "; ".join(sorted({group.label(differing) for group in trained}))
@@ -103,19 +70,16 @@ def _unlike(groups: Sequence[Group]) -> Iterator[str]:
             )
 
 
-def _cell(group: Group, metric: str, style: str) -> str:
-    if (score := group.score(metric)) is None:
-        return ""
-    mean, spread = score
-    return f"{mean:{style}} ± {spread:{style}}" if spread else f"{mean:{style}}"
+def _drawn(groups: Sequence[Group], *kinds: figures.Kind) -> list[tuple[str, Figure]]:
+    """The figures of those kinds, for each set of groups that share a main score."""
+    drawn = []
+    for draw in kinds:
+        for main in sorted({group.main_score for group in groups}):
+            titled = islice(draw([g for g in groups if g.main_score == main]), _MOST_FIGURES)
+            drawn += list(tqdm(titled, "Drawing", unit="figure", delay=2, leave=False))
+    return drawn
 
 
-def _images(titled: figures.Titled) -> list[tuple[str, str]]:
-    images = []
-    for title, figure in tqdm(
-        islice(titled, _MOST_FIGURES), "Drawing", unit="figure", delay=2, leave=False
-    ):
-        png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=84)
-        images.append((title, base64.b64encode(png.getvalue()).decode()))
-    return images
+def _encoded(figure: Figure) -> str:
+    figure.savefig(png := io.BytesIO(), format="png", dpi=84)
+    return base64.b64encode(png.getvalue()).decode()

@@ -1,6 +1,6 @@
 """The LightningModule of the corrector, whose input comes ready with each sample."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,14 +11,14 @@ from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.errors import InputError
 from ringtomo.inversion import constants
-from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs
+from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs, size_of
 from ringtomo.inversion.corrector.features import Window
-from ringtomo.inversion.corrector.preparation import SIZE, Preparation
+from ringtomo.inversion.corrector.preparation import Preparation
 from ringtomo.physics.medium import Medium
 from ringtomo.training.imaging import Drawn
 from ringtomo.training.losses import LEAST_SQUARED_ERROR
 from ringtomo.training.scans import ScanModule
-from ringtomo.training.task import Score, Scores
+from ringtomo.training.scoreboard import Scores
 
 _FLAW = 1.5  # standard deviations from the median, from which a cell is part of a flaw
 _FLAW_WEIGHT = 3.0  # of such a cell in the interval's loss, since flaws are what readers look at
@@ -45,11 +45,12 @@ class CorrectorModule(ScanModule):
     The ends of the interval add the pinball loss of their quantiles.
     """
 
-    headline: ClassVar = ScanModule.headline | {"coverage": Score("in the 90% interval")}
+    encoder = "corrector"
 
     def setup(self, stage: str) -> None:
+        if self.data:
+            self._prepare(self.data)
         super().setup(stage)
-        self._prepare(self.trainer.datamodule)  # type: ignore[attr-defined]
 
     def calibrate(self, data: DataModule) -> None:
         super().calibrate(data)
@@ -65,7 +66,7 @@ class CorrectorModule(ScanModule):
         maps = torch.stack([arrays["pictures"][:, 0] + change, *reaches], dim=1)
         if shown.address.training:
             return _Corrected(maps, []), arrays
-        speeds = (maps[:, 0] * arrays["scales"][:, 0, None, None]).numpy(force=True)
+        speeds = (maps * arrays["scales"][:, 0, None, None, None]).numpy(force=True)
         return _Corrected(maps, list(map(_drawn, super().given(shown), speeds))), arrays
 
     def losses(self, answer: _Corrected, truth: dict[str, Tensor]) -> Tensor:
@@ -89,15 +90,10 @@ class CorrectorModule(ScanModule):
         return loss + 2 * (pinball * weight).mean(dim=(1, 2))
 
     def scores(self, shown: Any, prediction: _Corrected, truth: Any, split: str) -> Scores:
-        scores = super().scores(shown.cases(), prediction, truth, split)
-        if prediction.maps.shape[1] == 1:
-            return scores
-        (_, speed, inside), (middle, below, above) = (
-            truth["pictures"].unbind(1),
-            prediction.maps.unbind(1),
-        )
-        held = (middle - below <= speed) & (speed <= middle + above)
-        return {**scores, "coverage": (held * inside).sum((1, 2)) / inside.sum((1, 2))}
+        return super().scores(shown.cases(), prediction, truth, split)
+
+    def arrays(self, shown: Any, prediction: Any) -> dict[str, np.ndarray]:
+        return super().arrays(shown.cases(), prediction)
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> dict[str, np.ndarray]:
         return super().examples(shown.cases(), prediction, truth)
@@ -107,16 +103,17 @@ class CorrectorModule(ScanModule):
         for each in data, *data.further_tests.values():
             if not isinstance(each.showing, ScanShowing):
                 raise InputError("The corrector takes scans, and these are not; use showing=scan.")
-            each.preparation = Preparation(
-                each.showing.faults, getattr(self.model.net, "size", SIZE)
-            )
+            each.preparation = Preparation(each.showing.faults, size_of(self.model))
             each.with_cases = True
 
 
-def _drawn(case: Case, speed: np.ndarray) -> Drawn:
-    """A speed in the net's window, on the grid of the truth."""
-    grid, window = case.truth.grid, Window(case.measurement.outline, len(speed))
-    return Drawn(Medium(grid, 1 / window.sample(speed, grid.nodes).clip(constants.AIR)))
+def _drawn(case: Case, maps: np.ndarray) -> Drawn:
+    """A speed in the net's window, and any two reaches of its interval, on the truth's grid."""
+    grid, window = case.truth.grid, Window(case.measurement.outline, maps.shape[1])
+    speed, *reaches = (window.sample(one, grid.nodes) for one in maps)
+    ends = [speed + sign * abs(reach) for sign, reach in zip((1, -1), reaches[::-1], strict=False)]
+    medium, *bounds = (Medium(grid, 1 / one.clip(constants.AIR)) for one in (speed, *ends))
+    return Drawn(medium, bounds=tuple(bounds))
 
 
 def _is_flaw(speed: Tensor, weight: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy import special
 from torchmetrics.functional.image import structural_similarity_index_measure
 
 from ringtomo.data.batches import Batch
@@ -15,22 +16,33 @@ from ringtomo.physics.grid import filled
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.simulator import BaseSimulator
 from ringtomo.physics.solvers import Sweeping
-from ringtomo.training.task import Score, Scores, TaskModule
+from ringtomo.training import metrics
+from ringtomo.training.scoreboard import Scores
+from ringtomo.training.task import Score, TaskModule
 
 PERTURBATION_SCORES = {"psnr": Score("PSNR (dB)", 2), "relative_error": Score("relative error")}
 PICTURE_SCORES = {
     "ssim": Score("SSIM"),
     "speed_error": Score("speed error"),
     "misfit": Score("misfit", 4),
+    "coverage": Score("coverage"),
+    "interval_width": Score("interval width"),
 }
 MOST_SIMULATED = 256  # samples of a test set that get those scores, since each costs a solve
+_OTHER_LEVELS = (30, 50, 70, 80, 95, 99)  # in per cent, at which an interval's coverage is taken
 
 
 class Drawn(NamedTuple):
-    """A method's answer to one case, and its own times (k, k) if it fits more than the slowness."""
+    """A method's answer to one case.
+
+    Attributes:
+        times: (k, k) its own, if it fits more than the slowness.
+        bounds: the least and the greatest slowness of its 90% interval, if it gives one.
+    """
 
     medium: Medium
     times: np.ndarray | None = None
+    bounds: tuple[Medium, ...] = ()
 
 
 class ImagingModule(TaskModule):
@@ -40,34 +52,43 @@ class ImagingModule(TaskModule):
         """The pictures of a batch's first few cases; none if the task draws no pictures."""
         return []
 
+    def count_simulated(self, batch: Batch) -> int:
+        """How many of a test batch's first samples get the scores that cost a solve."""
+        return int(np.sum(batch.address.indices < MOST_SIMULATED))
+
     def calibrate(self, data: DataModule) -> None:
         if isinstance(data.showing, ScanShowing) and isinstance(data.simulator, BaseSimulator):
             faults, phantom = data.showing.faults, data.source.settings().get("phantom", {})
             layouts = data.simulator.layouts(phantom, faults)
             self.model.card = replace(self.model.card, layouts=layouts, noise=faults)
 
-    def _all_scores(self, split: str, batch: Batch, shown: Any, answer: tuple[Any, Any]) -> Scores:
-        own = super()._all_scores(split, batch, shown, answer)
-        if split == "val" or batch.cases is None:
+    def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
+        own = super().all_scores(batch, shown, prediction, truth)
+        count = self.count_simulated(batch)
+        if self.current_set == "val" or batch.cases is None or not count:
             return own
-        # Every rank must give the same names, so each scores a sample even where none counts.
-        counted = batch.address.indices < MOST_SIMULATED
-        if not counted.any() and f"{split}/misfit" in self._sums:
-            return own
-        cases = batch.cases()[: max(counted.sum(), 1)]
-        drawn = self.drawn(cases, answer[0])
+        cases = batch.cases()[:count]
+        drawn = self.drawn(cases, prediction)
         rows = list(in_order(lambda k: judged(cases[k], drawn[k]), len(drawn), None))
-        return self.gathered(rows, counted) | dict(own)
+        return self.gathered(rows, len(batch.counts)) | dict(own)
 
-    def gathered(self, rows: list[dict[str, float]], counted: np.ndarray) -> dict[str, Any]:
-        """Those of a batch's first samples as `Scores`. One that is not finite does not count."""
+    def gathered(self, rows: list[dict[str, float]], count: int) -> dict[str, Any]:
+        """Give those of the first of so many samples as `Scores`, where they are finite."""
         scores = {}
-        for name in rows[0] if rows else ():
-            values = np.full(len(counted), np.nan, np.float32)
-            values[: len(rows)] = [row[name] for row in rows]
-            both = values, np.isfinite(values) & counted
+        for name in dict.fromkeys(name for row in rows for name in row):
+            values = np.full(count, np.nan, np.float32)
+            values[: len(rows)] = [row.get(name, np.nan) for row in rows]
+            both = values, np.isfinite(values)
             scores[name] = tuple(torch.as_tensor(part, device=self.device) for part in both)
         return scores
+
+
+def accuracy(case: Case, drawn: Drawn) -> dict[str, float]:
+    """The `PERTURBATION_SCORES` of an answer, unless the truth is uniform."""
+    pair = case.simulator.perturbations(case.sample, drawn.medium)
+    answer, truth = (torch.tensor(part).reshape(1, 1, -1) for part in pair)
+    scores = metrics.accuracy(answer, truth) if truth.std() > 1e-7 else {}
+    return {name: float(values) for name, (values, _) in scores.items()}
 
 
 def judged(case: Case, drawn: Drawn) -> dict[str, float]:
@@ -78,11 +99,32 @@ def judged(case: Case, drawn: Drawn) -> dict[str, float]:
     acquisition, picks, times = case.measurement.acquisition, case.measurement.times, drawn.times
     if times is None:
         times = Sweeping(getattr(simulator, "scheme", "factored"), 1).table(answer, acquisition)
-    return {
+    scores = {
         "ssim": _ssim(speed, truth, inside),
         "speed_error": simulator.speed * np.sqrt(np.mean((speed - truth)[inside] ** 2)),
         "misfit": np.linalg.norm(times[*acquisition.pairs.T] - picks) / np.linalg.norm(picks),
-    } | simulator.own_scores(speed[inside], truth[inside])
+    }
+    if drawn.bounds:
+        high, low = (1 / end.at(grid.nodes[inside]) for end in drawn.bounds)
+        scores |= _coverages(truth[inside], speed[inside], low, high)
+        scores["interval_width"] = simulator.speed * np.mean(high - low)
+    return scores | simulator.own_scores(speed[inside], truth[inside])
+
+
+def _coverages(
+    truth: np.ndarray, answer: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> dict[str, float]:
+    """The share of the points (p,) that a 90% interval holds, and that it would at other levels.
+
+    For those, each of its two sides is stretched as a normal distribution's would be.
+    """
+
+    def held(level: int) -> float:
+        stretch = special.ndtri(0.5 + level / 200) / special.ndtri(0.95)
+        least, most = (answer + stretch * (end - answer) for end in (low, high))
+        return float(np.mean((least <= truth) & (truth <= most)))
+
+    return {"coverage": held(90)} | {f"coverage_at_{k}": held(k) for k in _OTHER_LEVELS}
 
 
 def _ssim(speed: np.ndarray, truth: np.ndarray, inside: np.ndarray) -> float:

@@ -23,3 +23,12 @@ def relative_error(answer: Tensor, truth: Tensor) -> Tensor:
 def has_range(truth: Tensor) -> Tensor:
     """Which samples have a PSNR at all: a uniform one has no range to measure against."""
     return truth.amax(dim=(1, 2)) > truth.amin(dim=(1, 2))
+
+
+def accuracy(answer: Tensor, truth: Tensor) -> dict[str, tuple[Tensor, Tensor]]:
+    """The PSNR and the relative error, each with the mask of the samples that have them."""
+    varies = has_range(truth)
+    return {
+        "psnr": (psnr(answer, truth), varies),
+        "relative_error": (relative_error(answer, truth), varies),
+    }

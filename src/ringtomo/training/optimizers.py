@@ -74,7 +74,7 @@ class Muon(Optimizer):
         adamw(
             weights, [w.grad for w in weights], mean, square, [], step,
             amsgrad=False, beta1=0.9, beta2=0.99, lr=group["lr"], weight_decay=0, eps=1e-8,
-            maximize=False,
+            maximize=False, has_complex=any(w.is_complex() for w in weights),
         )  # fmt: skip
 
 
@@ -83,10 +83,10 @@ def orthogonalise(matrices: Tensor) -> Tensor:
     tall = matrices.shape[1] > matrices.shape[2]
     x = matrices.mT if tall else matrices
     x = x / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)
-    if _has_bf16(x):
+    if _has_bf16(x) and not x.is_complex():
         x = x.bfloat16()
     for _ in range(5):
-        gram = x @ x.mT
+        gram = x @ x.mH
         polynomial = torch.baddbmm(gram, gram, gram, beta=-4.7750, alpha=2.0315)
         x = torch.baddbmm(x, polynomial, x, beta=3.4445)
     return (x.mT if tall else x).to(matrices.dtype)

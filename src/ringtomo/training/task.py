@@ -1,13 +1,15 @@
 """The base of every LightningModule here: all of training that does not depend on the task."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
 from lightning.pytorch import LightningModule, Trainer
+from lightning.pytorch.utilities.data import extract_batch_size
 from matplotlib.figure import Figure
 from torch import Tensor
 from torch.optim import NAdam, Optimizer
@@ -15,13 +17,12 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
+from ringtomo.data.showing import Address
 from ringtomo.errors import InputError, check_choice
 from ringtomo.nets import checkpoint
-from ringtomo.nets.model import Model
+from ringtomo.nets.model import Model, seeded
 from ringtomo.training.losses import SquaredError
-
-Scores = Mapping[str, Tensor | tuple[Tensor, Tensor]]
-"""Each score's values (B,), alone or with a mask (B,) of the samples that have one."""
+from ringtomo.training.scoreboard import Rows, Scoreboard, Scores, means, per_sample
 
 
 class Score(NamedTuple):
@@ -31,8 +32,19 @@ class Score(NamedTuple):
     digits: int = 3
 
 
+class Evaluated(NamedTuple):
+    """What a test's step gives to the callbacks."""
+
+    name: str  # of the set
+    batch: Batch
+    shown: Any
+    prediction: Any
+
+
 class TaskModule(LightningModule):
-    """Trains a `Model` on a `DataModule`. A subclass says what to predict, score and draw.
+    """Trains a `Model` on our data modules, or on any loader whose batches `answer` takes.
+
+    A subclass says what to predict, score and draw.
 
     Args:
         model: from `new_model` or `load_model`.
@@ -45,18 +57,26 @@ class TaskModule(LightningModule):
 
     Attributes:
         task: its name in the model's card.
+        encoder: that of a net which names none; by default its simulator's.
         headline: the scores for tables. The first picks the best checkpoint, and guides a search.
         mode: whether that one is best at its ``max`` or its ``min``.
         baselines: the titles of the other methods that are scored, by the suffix of their scores.
         learns: False for a method that `calibrate` fits, and that takes no steps.
-        pictured: `examples` of the first batch of each split last evaluated.
+        is_fitted: False for one that does not even look at samples of training or validation.
+        tuning_samples: the most validation samples that it looks at before each test.
+        pictured: `examples` of the first batch of each set last evaluated.
+        scored: every sample's scores, in each set of the last test.
+        current_set: the name of the set that is being evaluated.
     """
 
     task: ClassVar[str]
+    encoder: ClassVar[str | None] = None
     headline: ClassVar[dict[str, Score]] = {"loss": Score("loss")}
     mode: ClassVar[str] = "min"
-    baselines: ClassVar[dict[str, str]] = {}
+    baselines: Mapping[str, str] = MappingProxyType({})
     learns: ClassVar[bool] = True
+    is_fitted: ClassVar[bool] = True
+    tuning_samples: ClassVar[int] = 0
 
     def __init__(
         self,
@@ -77,7 +97,9 @@ class TaskModule(LightningModule):
         self.make_optimizer, self.make_scheduler, self.interval = optimizer, lr_scheduler, interval
         self.model.card = replace(model.card, task=getattr(self, "task", model.card.task))
         self.pictured: dict[str, dict[str, np.ndarray]] = {}
-        self._sums: dict[str, Any] = defaultdict(float)
+        self.scored: dict[str, Rows] = {}
+        self.current_set = "val"
+        self._scoreboard, self._seen = Scoreboard(), Counter[str]()
         self._products: dict[int, Tensor] = {}
 
     @property
@@ -89,6 +111,12 @@ class TaskModule(LightningModule):
     def title(self) -> str:
         """The model's name in tables."""
         return type(self.model.net).__name__
+
+    @property
+    def data(self) -> DataModule | None:
+        """The Trainer's data module, if it is one of ours."""
+        data = getattr(self.trainer, "datamodule", None)
+        return data if isinstance(data, DataModule) else None
 
     # What a task fills in. ``shown`` is what the data's `Showing` made of a batch.
 
@@ -104,6 +132,10 @@ class TaskModule(LightningModule):
         """The loss of each sample, or their mean."""
         return self.loss(prediction, truth)
 
+    def training_losses(self, shown: Any) -> Tensor:
+        """The same in a training step, where a net that samples need not answer."""
+        return self.losses(*self.answer(shown))
+
     def scores(self, shown: Any, prediction: Any, truth: Any, split: str) -> Scores:
         """Each sample's scores in ``val``, ``test`` or ``test/NAME``. The loss joins them."""
         return {}
@@ -111,6 +143,10 @@ class TaskModule(LightningModule):
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
         """A split's metrics from the means of its scores, for those that are no plain mean."""
         return means
+
+    def arrays(self, shown: Any, prediction: Any) -> Mapping[str, Any]:
+        """The answer to each sample as arrays (B, ...) by name, with the ends of any interval."""
+        return {"answer": prediction}
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> Mapping[str, Any]:
         """Arrays or tensors of a few samples, for `figure`."""
@@ -133,14 +169,10 @@ class TaskModule(LightningModule):
         return self.model(given)
 
     def setup(self, stage: str) -> None:
-        data = getattr(self.trainer, "datamodule", None)
-        if not isinstance(data, DataModule):
-            raise InputError(
-                "Give the Trainer an HDF5DataModule or OnlineDataModule as datamodule."
-            )
         if stage == "fit":
-            self.calibrate(data)
             self.model.train()  # a loaded one comes in evaluation mode
+        if stage == "fit" and self.data:
+            self.calibrate(self.data)
             self.trainer.should_stop |= not self.learns
 
     def configure_optimizers(self) -> Any:
@@ -163,8 +195,9 @@ class TaskModule(LightningModule):
             index, product = self._products.popitem()
             optimizer.state[weights[index]]["mu_product"] = product
 
-    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        losses = _per_sample(self.losses(*self.answer(self.given(batch))), batch)
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        batch = self.as_batch(batch, "train")
+        losses = per_sample(self.training_losses(self.given(batch)), batch)
         # DDP averages over ranks; this makes that the mean over the global batch, however split.
         loss = (losses * batch.counts).sum() * (self.trainer.world_size / batch.size)
         if at_log_line(self.trainer):  # only then may the host wait for the device
@@ -177,15 +210,19 @@ class TaskModule(LightningModule):
         if not isinstance(scheduler, ReduceLROnPlateau):
             scheduler.step()
 
-    def validation_step(self, batch: Batch, batch_idx: int) -> None:
-        self._evaluate("val", batch, batch_idx)
+    def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
+        self._evaluate(f"val/{dataloader_idx}" if dataloader_idx else "val", batch, batch_idx)
 
-    def test_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> None:
-        splits = list(self.trainer.datamodule.tests)  # type: ignore[attr-defined]
-        self._evaluate(splits[dataloader_idx], batch, batch_idx)
+    def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
+        name = f"test/{dataloader_idx}" if dataloader_idx else "test"
+        name = list(self.data.tests)[dataloader_idx] if self.data else name
+        return self._evaluate(name, batch, batch_idx)
+
+    def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
+        return self._answered("test", self.as_batch(batch, "test"))[1][0]
 
     def on_validation_epoch_end(self) -> None:
-        metrics = self._pop_metrics()
+        metrics = self._metrics(self._scoreboard.collect())
         for name, value in metrics.items():
             self.log(name, value, prog_bar=name == self.monitor)
         if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
@@ -196,50 +233,66 @@ class TaskModule(LightningModule):
                     scheduler.step(metrics[watched])
 
     def on_test_epoch_end(self) -> None:
-        self.log_dict(self._pop_metrics())
+        self.scored = self._scoreboard.collect()
+        self.log_dict(self._metrics(self.scored))
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:
         content.update(checkpoint.header(self.model.card))
 
-    def _evaluate(self, split: str, batch: Batch, batch_idx: int) -> None:
-        with torch.autocast(self.device.type, enabled=False):  # score what `load_model` gives
-            answer = self.answer(shown := self.given(batch))
-            scores = self._all_scores(split, batch, shown, answer)
-            if batch_idx == 0:
-                examples = self.examples(shown, *answer).items()
-                self.pictured[split] = {
-                    k: torch.as_tensor(v).numpy(force=True) for k, v in examples
-                }
-        for name, score in scores.items():
-            values, mask = score if isinstance(score, tuple) else (score, True)
-            counted = (batch.counts > 0) & mask
-            total = _per_sample(values, batch).float().where(counted, 0).sum()
-            self._sums[f"{split}/{name}"] += torch.stack([total, counted.sum()])
+    # The steps' own work.
 
-    def _all_scores(self, split: str, batch: Batch, shown: Any, answer: tuple[Any, Any]) -> Scores:
-        scores, losses = self.scores(shown, *answer, split), self.losses(*answer)
+    def as_batch(self, batch: Any, name: str) -> Batch:
+        """Give one of our batches finished, and any other loader's with its samples numbered."""
+        if isinstance(batch, Batch):
+            return batch.finished()
+        count, ranks = extract_batch_size(batch), self.trainer.world_size
+        # As Lightning's sampler deals them out, where it does not shuffle.
+        indices = self.global_rank + ranks * (self._seen[name] + np.arange(count))
+        self._seen[name] += count
+        address = Address(0, name, 0, indices, self.trainer.training)
+        return Batch(batch, torch.ones(count, device=self.device), count * ranks, address)
+
+    def examples_of(self, name: str, batch: Batch) -> dict[str, np.ndarray]:
+        """Answer a batch of the set with that name, and give its `examples`."""
+        shown, answer = self._answered(name, batch)
+        return as_numpy(self.examples(shown, *answer))
+
+    def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
+        """The `scores` of a batch of the current set, and its loss."""
+        scores = self.scores(shown, prediction, truth, self.current_set)
+        losses = self.losses(prediction, truth)
         return scores if losses is None else {**scores, "loss": losses}
 
-    def _pop_metrics(self) -> dict[str, float]:
-        """The metrics over the samples of all ranks, each counted once. Every rank must call it."""
-        sums, self._sums = self._sums, defaultdict(float)
-        totals = self.trainer.strategy.reduce(torch.stack(list(sums.values())), reduce_op="sum")
-        means: dict[str, dict[str, float]] = defaultdict(dict)
-        for key, (total, count) in zip(sums, totals.tolist(), strict=True):
-            split, _, name = key.rpartition("/")
-            if count:
-                means[split][name] = total / count
-        return {f"{s}/{k}": v for s in means for k, v in self.summarise(means[s]).items()}
+    def _answered(self, name: str, batch: Batch) -> tuple[Any, tuple[Any, Any]]:
+        """As `load_model` would answer: in full precision, and with the same draws every time."""
+        self.current_set = name
+        with (
+            torch.autocast(self.device.type, enabled=False),
+            seeded(int(batch.address.indices[0]), self.device),
+        ):
+            return (shown := self.given(batch)), self.answer(shown)
+
+    def _evaluate(self, name: str, batch: Any, batch_idx: int) -> Evaluated:
+        batch = self.as_batch(batch, name)
+        shown, answer = self._answered(name, batch)
+        with torch.autocast(self.device.type, enabled=False):
+            self._scoreboard.add(name, batch, self.all_scores(batch, shown, *answer))
+            if batch_idx == 0:
+                self.pictured[name] = as_numpy(self.examples(shown, *answer))
+        return Evaluated(name, batch, shown, answer[0])
+
+    def _metrics(self, sets: dict[str, Rows]) -> dict[str, float]:
+        self._seen.clear()
+        summaries = {name: self.summarise(means(rows)) for name, rows in sets.items()}
+        return {f"{name}/{k}": v for name, found in summaries.items() for k, v in found.items()}
+
+
+def as_numpy(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Arrays or tensors, all as arrays."""
+    return {name: torch.as_tensor(array).numpy(force=True) for name, array in arrays.items()}
 
 
 def at_log_line(trainer: Trainer) -> bool:
     """Whether this step is logged, or is its epoch's last."""
     every = trainer.log_every_n_steps  # type: ignore[attr-defined]
     return trainer.is_last_batch or (every > 0 and (trainer.global_step + 1) % every == 0)
-
-
-def _per_sample(values: Tensor, batch: Batch) -> Tensor:
-    """(B,) from a batch's mean, or from values (B, ...)."""
-    if not isinstance(values, Tensor) or values.shape[:1] not in ((), batch.counts.shape):
-        raise InputError("A loss or score must be a tensor: a mean, or one value for each sample.")
-    return values.flatten(1).mean(1) if values.ndim > 1 else values.expand_as(batch.counts)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy import special
 from scipy.interpolate import CubicSpline
 
 from ringtomo.errors import InputError
@@ -57,7 +58,11 @@ class TrunkEncoder(Encoder):
         found = check.explain(said.speed, outline, acquisition, picks)
         medium = Medium(GRID, found.slowness / said.speed, found.grain)
         shared = medium, times - found.slowness * acquisition.lengths, said.speed
-        return TrunkPicture(*shared, said=said, explanation=found, picks=picks, outline=outline)
+        ends = said.speed + np.multiply.outer([1, -1], special.ndtri(0.95) * said.spread)
+        bounds = tuple(Medium(GRID, found.slowness / end.clip(0.05)) for end in ends)
+        return TrunkPicture(
+            *shared, bounds=bounds, said=said, explanation=found, picks=picks, outline=outline
+        )
 
 
 def _look(model: Any, acquisition: Acquisition, picks: np.ndarray) -> NetAnswer:

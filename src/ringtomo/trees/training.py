@@ -15,7 +15,8 @@ from ringtomo.nets.trunk.net import Prediction, mean_by
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.training.imaging import PICTURE_SCORES, Drawn, ImagingModule
-from ringtomo.training.task import Score, Scores
+from ringtomo.training.scoreboard import Scores
+from ringtomo.training.task import Score
 from ringtomo.trees.figure import truths_and_answers
 from ringtomo.trees.showing import TrunkBatch
 from ringtomo.trees.simulator import NOTABLE
@@ -40,6 +41,8 @@ class TrunkLoss(nn.Module):
         self.speed, self.spread, self.times, self.interval = speed, spread, times, interval
 
     def forward(self, said: Prediction, truth: TrunkBatch) -> Tensor:
+        if not isinstance(truth, TrunkBatch):
+            raise InputError("loss=trunk is for the trunk net alone; use experiment=trunk.")
         speed = truth.speed.nan_to_num(1.0)
         damage = (speed < DAMAGED).to(speed.dtype)
         surprise = said.spread.log() + ((said.speed.detach() - speed) / said.spread) ** 2 / 2
@@ -59,6 +62,7 @@ class TrunkModule(ImagingModule):
     """
 
     task = "trunk"
+    encoder = "trunk"
     headline: ClassVar = {
         "overlap": Score("overlap"),
         "area_error": Score("area error"),
@@ -93,11 +97,16 @@ class TrunkModule(ImagingModule):
     def drawn(self, cases: list[Case], said: Prediction) -> list[Drawn]:
         # Its speeds are relative, so these are those of the whole method, with the physics' fit.
         sections: Any = (self.model.image(case.measurement, Grid.square(64)) for case in cases)
-        return [Drawn(section.medium, section.explanation.times) for section in sections]
+        return [Drawn(one.medium, one.explanation.times, one.bounds) for one in sections]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
         calibration = sum(abs(means.pop(f"bias_{i}")) for i in range(10))
         return {"overlap": 0.0, **means, "calibration": calibration}
+
+    def arrays(self, shown: TrunkBatch, said: Prediction) -> dict[str, Tensor]:
+        low, high = said.interval.unbind(1)
+        maps = {"speed": said.speed, "spread": said.spread, "chance": said.damage.sigmoid()}
+        return maps | {"damaged_share_low": low, "damaged_share_high": high}
 
     def examples(self, shown: TrunkBatch, said: Prediction, truth: TrunkBatch) -> dict[str, Tensor]:
         maps = {"truth": truth.speed, "speed": said.speed, "chance": said.damage.sigmoid()}

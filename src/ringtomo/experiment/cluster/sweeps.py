@@ -8,21 +8,28 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
-from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus
-from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from ringtomo.errors import DivergedError, InputError, RunError
 from ringtomo.experiment.cluster import submission, tasks
 from ringtomo.experiment.cluster.launcher import SlurmLauncher
+from ringtomo.experiment.config.arguments import quote
+from ringtomo.experiment.config.job import Job
+from ringtomo.experiment.reporting import report
 
 
 @contextmanager
 def supervised(command: str) -> Iterator[None]:
-    """Watch any sweep that Hydra runs meanwhile. If some of its runs failed, end with an error."""
+    """Watch any sweep that Hydra runs meanwhile, and report on it if its config says so.
+
+    If some of its runs failed, end with an error.
+    """
     plugins: Any = Plugins.instance()
     sweep = _Sweep(command, plugins.instantiate_sweeper, plugins.instantiate_launcher)
     plugins.instantiate_sweeper = sweep.make_sweeper
@@ -31,6 +38,9 @@ def supervised(command: str) -> Iterator[None]:
         yield
     finally:
         del plugins.instantiate_sweeper, plugins.instantiate_launcher
+    if sweep.to_report and not tasks.is_follower():
+        folder, where = (quote(str(path)) for path in (sweep.to_report, sweep.to_report / "report"))
+        report(Job.compose("report", [f"dir={folder}", f"hydra.run.dir={where}", "overwrite=true"]))
     sweep.conclude()
 
 
@@ -42,10 +52,13 @@ class _Sweep:
         self._launcher: Any = None
         self._is_grid, self._worst = False, 0.0  # a search's worst score; 0 if it is no search
         self._earlier = self._runs = 0
+        self.to_report: Path | None = None
         self._failures: list[tuple[str, Exception]] = []
 
     def make_sweeper(self, *, config: DictConfig, **others: Any) -> Any:
         sweeper = config.hydra.sweeper
+        if self._command in ("train", "evaluate") and config.get("report") is True:
+            self.to_report = Path(config.hydra.sweep.dir)
         self._is_grid = sweeper._target_.endswith(".BasicSweeper")
         if sweeper._target_.endswith(".OptunaSweeper"):
             os.environ.setdefault("SQLALCHEMY_SILENCE_UBER_WARNING", "1")  # it is pinned already
@@ -58,8 +71,10 @@ class _Sweep:
 
     def make_launcher(self, *, config: DictConfig, **others: Any) -> "_Sweep":
         if submission.is_slurm(config.hydra) and config.get("shards") is not None:
-            self._launcher = BasicLauncher()  # the command stays here, and submits its shards
-            self._launcher.setup(config=config, **others)
+            local = deepcopy(config)  # the command stays here, and submits its shards
+            with read_write(local.hydra), open_dict(local.hydra):
+                local.hydra.launcher = Job.compose(self._command, []).hydra.launcher
+            self._launcher = self._launcher_of(config=local, **others)
         elif submission.is_slurm(config.hydra):
             from hydra_plugins.hydra_submitit_launcher import submitit_launcher
 

@@ -12,7 +12,7 @@ from ringtomo.experiment.config import shipped
 # Overrides whose values are paths or free text, and so are taken as typed.
 _LITERAL = re.compile(
     r"\+{0,2}((acquisition\.)?(like|file|sensors|sources|receivers|outline|\w+_key|\w+_unit)|"
-    r"checkpoint|baseline|reference|resume|weights|out|name|dir|data\.dir|[\w.]+\.path|hydra\.(run|sweep)\.dir)"
+    r"checkpoint|baseline|reference|resume|repeat|weights|out|name|dir|data\.dir|[\w.]+\.path|hydra\.(run|sweep)\.dir)"
 )
 _TEXT = ("title", "north")  # in which not even commas or ${...} mean anything
 # Arguments of the reader, or of a class that the model may choose only later. They
@@ -76,6 +76,9 @@ def _protect(override: str, sweeping: bool) -> str:
         return f"{key}={quote(value[1:-1] if quoted and value.count(value[0]) == 2 else value)}"
     if not _LITERAL.fullmatch(key) or quoted or value in ("", "null"):
         return override
+    if key == "checkpoint" and value[0] + value[-1] == "[]" and not _exists(value):  # an ensemble
+        members = (member.strip().strip("'\"") for member in value[1:-1].split(","))
+        return f"{key}=[{','.join(map(quote, members))}]"
     # In a sweep a comma separates choices, unless it belongs to a path that exists.
     splits = sweeping and not key.startswith("hydra.") and not _exists(value)
     choices = value.split(",") if splits else [value]

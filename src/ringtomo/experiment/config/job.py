@@ -2,17 +2,19 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
+from hydra import compose, initialize_config_module
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.utils import setup_globals
+from hydra.core.plugins import Plugins
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
@@ -41,14 +43,8 @@ class Job:
     def compose(cls, command: str, arguments: Sequence[str]) -> Self:
         """The job of a command line. Unlike Hydra's ``compose``, this works in a Hydra app too."""
         flags, overrides = config_flags(arguments)
-        search_path = create_config_search_path(CONFIGS)
-        if flags.config_dir:
-            search_path.append("command-line", f"file://{Path(flags.config_dir).absolute()}")
-        version.setbase("1.3")
-        setup_globals()
-        config = ConfigLoaderImpl(search_path).load_configuration(
-            flags.config_name or command, overrides, RunMode.RUN
-        )
+        with _own_hydra(flags.config_dir):
+            config = compose(flags.config_name or command, overrides, return_hydra_config=True)
         hydra, folder = config.hydra, Path(config.hydra.run.dir).absolute()
         with open_dict(config):
             del config["hydra"]
@@ -75,6 +71,29 @@ class Job:
         """The user's own folder of configs."""
         own = [s.path for s in self.hydra.runtime.config_sources if s.provider == "command-line"]
         return str(Path(own[0]).resolve()) if own else None
+
+
+class _ConfigDir(SearchPathPlugin):
+    """Does for Hydra's ``compose`` what ``--config-dir`` does on its command line."""
+
+    folder: ClassVar[str | None] = None
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if self.folder:
+            search_path.append("command-line", f"file://{Path(self.folder).absolute()}")
+
+
+@contextmanager
+def _own_hydra(config_dir: str | None) -> Iterator[None]:
+    """Set Hydra up for our configs and the user's. Any app's own set-up comes back afterwards."""
+    outer, _ConfigDir.folder = GlobalHydra.instance().hydra, config_dir
+    Plugins.instance().register(_ConfigDir)
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_module(CONFIGS.removeprefix("pkg://"), version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra, _ConfigDir.folder = outer, None
 
 
 def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:

@@ -1,13 +1,13 @@
 """A job's config as plain settings: complete, and with nothing in it that would be ignored."""
 
 import sys
+from collections.abc import Collection
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from ringtomo import upgrades
-from ringtomo.errors import InputError, check_choice
-from ringtomo.experiment.config import shipped, targets, unread
+from ringtomo.errors import InputError
+from ringtomo.experiment.config import recipe, shipped, targets, unread
 from ringtomo.experiment.config.job import Job
 from ringtomo.settings import Settings
 
@@ -16,7 +16,7 @@ _SECTIONS = (
     *("optimizer", "lr_scheduler", "loss", "callbacks", "additions", "trainer", "logger"),
     *("test_sets", "acquisition"),
 )
-_SWITCHES = ("overwrite", "compile", "logger.offline", "model.net.skip")
+_SWITCHES = ("overwrite", "compile", "keep_answers", "report", "logger.offline", "model.net.skip")
 
 
 def plain(config: DictConfig) -> Settings:
@@ -31,22 +31,29 @@ def plain(config: DictConfig) -> Settings:
     return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)  # type: ignore[return-value]
 
 
-def resolve(job: Job, forgiven: Settings | None = None) -> Settings:
+def resolve(job: Job, forgiven: Collection[str] = ()) -> Settings:
     """The job's settings. A mistake stops it, unless the run that it resumes had that key too."""
     is_run = job.command in ("train", "generate", "evaluate")
-    settings = upgrades.class_names(plain(_with_defaults(job) if is_run else job.config))
+    settings = plain(_with_defaults(job) if is_run else job.config)
     if job.command in ("train", "generate"):
         for name in ("phantom", "simulator", "showing"):
             drop_inherited(settings.setdefault(name, {}), name, job.typed)
     if job.command == "train":
         drop_inherited(settings["model"]["net"], "model.net", job.typed)
-        for name in ("optimizer", "loss", "lr_scheduler"):
-            _complete(settings, name, job.typed)
-    for is_mistake, sentence in unread.problems(job, settings):
-        if is_mistake and not any(f" {key};" in sentence for key in forgiven or ()):
+        recipe.settle(settings, job.typed)
+    if is_run:
+        check_modules(settings["trust"])
+    for mistaken_key, sentence in unread.problems(job, settings):
+        if mistaken_key and mistaken_key not in forgiven:
             raise InputError(sentence)
         print("warning:", sentence, file=sys.stderr)
     return settings
+
+
+def check_modules(trust: object) -> None:
+    """Refuse a ``trust`` that is no list of modules' names."""
+    if not (isinstance(trust, list) and all(isinstance(name, str) for name in trust)):
+        raise InputError(f"trust is {trust!r}; list modules, as in trust=[my_nets].")
 
 
 def drop_inherited(node: Settings, where: str, typed: Settings) -> None:
@@ -76,26 +83,3 @@ def _with_defaults(job: Job) -> Any:
     whole = OmegaConf.merge(usual, OmegaConf.to_container(job.config))
     OmegaConf.copy_cache(job.config, whole)  # so that ${now:...} stays the folder's
     return whole
-
-
-def _complete(settings: Settings, name: str, typed: Settings) -> None:
-    """Fill in the optimiser or loss that the model names, or name there the one chosen instead."""
-    model, choices = settings["model"], shipped.group(name)
-    node: dict[str, Any] = settings.get(name) or {}
-    if f"{name}._target_" in typed:  # another class does not inherit a choice's arguments
-        for key, value in choices.get(typed.get(name, ""), {}).items():
-            if f"{name}.{key}" not in typed and node.get(key) == value:
-                del node[key]
-    target = node.pop("_target_", None)
-    if name == "lr_scheduler":  # which no model names
-        if node and not target:
-            raise InputError(f"{name}.{min(node)} needs a class; add {name}._target_=module.Class.")
-    elif target is None:
-        check_choice(f"model.{name}", model[name], choices)
-        node = choices[model[name]] | node
-    else:
-        known = [choice for choice in choices if choices[choice]["_target_"] == target]
-        model[name] = known[0] if known else str(target).rpartition(".")[2]
-        if typed.get(f"model.{name}", model[name]) != model[name]:
-            raise InputError(f"model.{name} and {name} name different ones; give only {name}=.")
-    settings[name] = {"_target_": target} | node

@@ -1,7 +1,7 @@
 """What the package's own configs say, read without Hydra."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from ringtomo.settings import Settings
+from ringtomo.settings import Settings, is_under
 
 _FOLDER = Path(str(files("ringtomo.conf")))
 _LIBRARY_CLASS = re.compile(
@@ -49,9 +49,14 @@ def described(command: str, choices: Mapping[str, str | None]) -> str:
     return "\n\n".join(parts).replace("$", "$$")  # Hydra's template would take it for its own
 
 
-def is_trusted(target: object) -> bool:
-    """Whether a stored file may name this ``_target_``: a class of our configs, or a stock one."""
-    return bool(_LIBRARY_CLASS.fullmatch(str(target))) or str(target) in _targets()
+def is_trusted(target: object, modules: Iterable[str] = ()) -> bool:
+    """Whether a stored file may name this ``_target_``.
+
+    It may name a class of our configs, a stock one, or one in the modules that the user trusts.
+    """
+    name = str(target)
+    is_known = bool(_LIBRARY_CLASS.fullmatch(name)) or name in _targets()
+    return is_known or is_under(name.rpartition(".")[0], modules)
 
 
 def targets_in(node: Any, where: str = "") -> Iterator[tuple[str, Any]]:

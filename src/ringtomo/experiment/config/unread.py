@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from hydra.errors import HydraException, MissingConfigException
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ringtomo.errors import InputError
 from ringtomo.experiment.config import shipped
-from ringtomo.experiment.config.arguments import key_of, value_of
+from ringtomo.experiment.config.arguments import is_sweep, key_of
 from ringtomo.experiment.config.job import Job, config_flags
 from ringtomo.settings import Settings, is_under, leaves
 
@@ -30,61 +32,89 @@ _SYNONYMS = {
 }
 
 
-def problems(job: Job, settings: Settings) -> Iterator[tuple[bool, str]]:
-    """A sentence on each setting that has no effect, and whether it is surely a mistake."""
+def problems(job: Job, settings: Settings) -> Iterator[tuple[str | None, str]]:
+    """A sentence on each setting that has no effect, after its key if it is surely a mistake."""
     names, known, unread = _names(job), _known(job), []
+    if job.command in _OPEN and not shipped.is_trusted(settings["data"]["_target_"]):
+        known.add("data")  # whose other keys are the arguments of the user's own class
     for key, _ in leaves(settings):
         inner = re.sub(r"^test_sets\.\w+\.", "", key)
         if not (is_under(inner, known) or _is_open(inner, job.command)):
             if meant := _nearest(inner, names):
-                yield True, f"Nothing reads {key}; did you mean {meant}?"
+                yield key, f"Nothing reads {key}; did you mean {meant}?"
             else:
                 unread.append(key)
     if unread:
-        yield False, f"Nothing reads {', '.join(unread)}; it is only recorded with the run."
+        yield None, f"Nothing reads {', '.join(unread)}; it is only recorded with the run."
     typed = job.typed
     for key in typed:
         section, _, word = key.rpartition(".")
         if section == "trainer" and _SYNONYMS.get(word, word) in ("learning_rate", "batch_size"):
-            yield True, f"Nothing reads {key}; did you mean {_nearest(key, names)}?"
+            yield key, f"Nothing reads {key}; did you mean {_nearest(key, names)}?"
     if job.command == "train":
         scheduled = "schedule" in settings["callbacks"] and not settings["lr_scheduler"]["_target_"]
         for key in ("optimizer.lr", "optimizer.learning_rate"):
             if scheduled and key.partition(".")[2] in settings["optimizer"]:
-                yield True, f"The schedule would replace {key}; use {_nearest('lr', names)}."
-    if job.command == "train" and settings["data"]["path"] and settings["data"]["kind"] == "online":
-        yield False, "data=online has no effect, since data.path brings its own samples."
+                yield key, f"The schedule would replace {key}; use {_nearest('lr', names)}."
+        if settings["data"]["path"] and settings["data"]["_target_"] == "ringtomo.OnlineDataModule":
+            yield None, "data=online has no effect, since data.path brings its own samples."
     for cause, ignored in _overruled(job.command, settings, typed):
         if lost := [key for key in typed if is_under(key, ignored)]:
-            yield False, f"{', '.join(lost)} has no effect, since {cause}."
+            yield None, f"{', '.join(lost)} has no effect, since {cause}."
 
 
 def explain(error: Exception, command: str, arguments: list[str]) -> str:
-    """An error of Hydra's, in one line that gives the fix."""
-    first = str(error).strip().splitlines()[0]
+    """An error of Hydra's in one line, with the fix if the arguments show it."""
+    first = str(error).strip().splitlines()[0].rstrip(".")
     see_help = f"`ringtomo-{command} --help` lists the settings."
     if isinstance(error, MissingConfigException) and error.options:
-        return f"{first.split(': ')[-1]}; use one of {', '.join(error.options)}."
-    if "Ambiguous value" in first:
-        return f"{first}; add --multirun to sweep over it, or write a list as [a,b]."
-    if present := re.search(r"already at '(.+?)'|Multiple values for (\S+)\.", first):
-        return f"{present[1] or present[2]} is a setting already; drop the + before it."
-    if not (unknown := re.match(r"Could not override '(.+?)'", first)):
-        return f"{first.rstrip('.')}. Overrides are KEY=VALUE; {see_help}"
-    key, job = unknown[1], _without_values(command, arguments)
-    for argument in (a for a in arguments if a.startswith(f"{key}={{")):  # which key of a mapping?
-        given = dict(leaves({key: value_of(argument)}))
-        key = next((name for name in given if name not in _names(job)), key)
-    is_open = _is_open(key, command) or key.startswith("test_sets.")
-    section = key.rpartition(".")[0] if is_open else ""
-    if meant := _nearest(key, [name for name in _names(job) if name.startswith(section)]):
-        return f"There is no setting {key}; did you mean {meant}? {see_help}"
-    added = f"if its class takes it, write +{key}=VALUE. " if is_open else ""
-    return f"There is no setting {key}; {added}{see_help}"
+        return f"There is no {error.missing_cfg_file}; use one of {', '.join(error.options)}."
+    if isinstance(error, ConfigCompositionException):
+        job = _without_values(command, arguments)
+        for override in _parsed(arguments):
+            if override.is_sweep_override() and not is_sweep(arguments):
+                return (
+                    f"{override.input_line} gives several values; add --multirun to sweep over "
+                    "them, or write a list as [a,b]."
+                )
+            if mistake := _misspelt(override, job):
+                return f"{mistake} {see_help}"
+    return f"{first}. Overrides are KEY=VALUE; {see_help}"
+
+
+def _parsed(arguments: list[str]) -> Iterator[Override]:
+    for argument in arguments:
+        with suppress(HydraException):  # such as a flag
+            yield OverridesParser.create().parse_override(argument)
+
+
+def _misspelt(override: Override, job: Job) -> str | None:
+    """Say why an override cannot be applied to a job's config, if that is for its key."""
+    name, absent = override.key_or_group, object()
+    if name.startswith("hydra") or override.is_delete() or override.is_force_add():
+        return None
+    if name in job.hydra.runtime.choices and not isinstance(override.value(), dict):
+        return f"{name} is a setting already; drop the + before it." if override.is_add() else None
+    for key, _ in leaves({name: override.value()}):
+        is_there = (
+            OmegaConf.select(job.config, key, default=absent, throw_on_resolution_failure=False)
+            is not absent
+        )
+        if is_there and override.is_add() and key == name:
+            return f"{key} is a setting already; drop the + before it."
+        if is_there or override.is_add():
+            continue
+        is_open = _is_open(key, job.command) or key.startswith("test_sets.")
+        section = key.rpartition(".")[0] if is_open else ""
+        if meant := _nearest(key, [other for other in _names(job) if other.startswith(section)]):
+            return f"There is no setting {key}; did you mean {meant}?"
+        advice = f"; if its class takes it, write +{key}=VALUE" if is_open else ""
+        return f"There is no setting {key}{advice}."
+    return None
 
 
 def _is_open(key: str, command: str) -> bool:
-    return command in _OPEN and is_under(key, [*_OPEN[command], "model.module"])
+    return command in _OPEN and is_under(key, [*_OPEN[command], "model.module", "model.stand_in"])
 
 
 def _known(job: Job) -> set[str]:
@@ -108,7 +138,7 @@ def _names(job: Job) -> list[str]:
     names = [key for key in job.hydra.runtime.choices if "/" not in key]
     for key, _ in leaves(OmegaConf.to_container(job.config)):  # type: ignore[arg-type]
         is_read = is_under(key, known) or _is_open(key, job.command)
-        if is_read and not key.startswith("callbacks.schedule"):
+        if is_read and not key.startswith(("callbacks.schedule", "model.stand_in")):
             names.append(key)
     if "schedule.stages" in names:
         names += [f"schedule.stages.0.{name}" for name in ("learning_rate", "batch_size")]
@@ -148,7 +178,10 @@ def _overruled(
         return
     net = settings["model"]["net"]
     if settings["data"]["path"]:
-        yield "data.path brings its own samples", ["phantom", "simulator", "acquisition"]
+        of_its_own = [] if settings["data"]["width"] else ["simulator", "acquisition"]
+        yield "data.path brings its own samples", ["phantom", *of_its_own]
+    else:
+        yield "there is no data.path", ["data.width", "data.axes"]
     if settings["lr_scheduler"]["_target_"]:
         stages = [key for key in typed if re.fullmatch(r"schedule\..*learning_rate", key)]
         first = [] if "lr" in settings["optimizer"] else _FIRST_RATE

@@ -50,12 +50,12 @@ class NetChecks:
         )
 
     @cached_property
-    def _parts(self) -> tuple[Any, Any, Any]:
+    def _parts(self) -> tuple[Any, Any]:
         module, data = assemble(settings_of(self._overrides), batch_size=fused.FEWEST_SAMPLES)
         module.calibrate(data)
         for weight in (w for w in module.parameters() if w.requires_grad and not w.any()):
             torch.nn.init.normal_(weight, std=0.02)  # a layer of zeros would hide all before it
-        return module, data, next(iter(data.train_dataloader()))
+        return module, next(iter(data.train_dataloader()))
 
     @cached_property
     def _reference(self) -> tuple[Tensor, Tensor]:
@@ -67,10 +67,10 @@ class NetChecks:
         self, device: torch.device, half: torch.dtype | None = None
     ) -> tuple[Tensor, Tensor]:
         """The answers, and the gradient of the loss."""
-        module, data, batch = self._parts
+        module, batch = self._parts
         module, answers = deepcopy(module).to(device), list[Tensor]()
         with torch.autocast(device.type, half, enabled=half is not None):
-            prediction, truth = module.answer(shown_on(device, batch, data, module))
+            prediction, truth = module.answer(shown_on(device, batch, module))
             loss = module.losses(prediction, truth).mean()
         if module.learns and half is None:
             loss.backward()

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
+from ringtomo.errors import InputError
 from ringtomo.experiment import build
 from ringtomo.experiment.config.arguments import for_hydra
 from ringtomo.experiment.config.job import Job
@@ -29,17 +30,17 @@ def settings_of(overrides: Sequence[str]) -> Settings:
     return resolve(Job.compose("train", for_hydra(list(overrides))))
 
 
-def assemble(settings: Settings, **data_options: Any) -> tuple[TaskModule, DataModule]:
+def assemble(settings: Settings, batch_size: int) -> tuple[TaskModule, DataModule]:
     """The untrained module, on the CPU, and its data."""
-    data = build.data(settings, **data_options)
-    model = build.model({"settings": settings}, data)
-    return build.module(settings, model, **build.descent(settings, model, 1e-4, 1)), data
+    module, data = build.training({"settings": settings}, batch_size, 1e-4, 1)
+    if not isinstance(data, DataModule):
+        raise InputError("The doctor times only our data modules; drop data._target_.")
+    return module, data
 
 
-def shown_on(device: torch.device, batch: Batch, data: DataModule, module: TaskModule) -> Any:
+def shown_on(device: torch.device, batch: Batch, module: TaskModule) -> Any:
     """A training batch as the net on that device gets it."""
-    shown = data.showing.finish(move_data_to_device(batch.shown, device), batch.address)
-    return module.given(batch._replace(shown=shown))
+    return module.given(move_data_to_device(batch, device).finished())
 
 
 def flat(tensors: Iterable[Tensor]) -> Tensor:

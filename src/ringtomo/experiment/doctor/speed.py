@@ -7,6 +7,8 @@ from time import perf_counter
 
 import torch
 
+from ringtomo.data.batches import Batches
+from ringtomo.data.modules import OnlineDataModule
 from ringtomo.experiment import build
 from ringtomo.experiment.doctor.parts import Finding, assemble, shown_on
 from ringtomo.settings import Settings, merged
@@ -28,7 +30,8 @@ def limit(settings: Settings, devices: list[torch.device], folder: Path) -> Find
         return Finding(None, "this model takes no steps")
     data.with_cases = isinstance(module, ScanModule)
     batches = replace(data.train_dataloader(), workers=0, pin=device.type == "cuda")
-    loaded = _rate(lambda: sum(batch.size for batch in batches))
+    workers = data.workers_beside(device.type, ranks)
+    loaded = _loading_rate(batches, workers)
 
     precision = settings["trainer"]["precision"]
     half = _HALVES.get(tuning.fastest_precision(device.type) if precision == "auto" else precision)
@@ -40,7 +43,7 @@ def limit(settings: Settings, devices: list[torch.device], folder: Path) -> Find
         count = 1 if device.type == "cpu" else 20  # in a row, as between two lines of a log
         for _ in range(count):
             with torch.autocast(device.type, half, enabled=half is not None):
-                loss = module.losses(*module.answer(shown_on(device, batch, data, module))).mean()
+                loss = module.training_losses(shown_on(device, batch, module)).mean()
             optimizer.zero_grad()
             loss.backward()
             optimizer.step()
@@ -48,14 +51,28 @@ def limit(settings: Settings, devices: list[torch.device], folder: Path) -> Find
         return count * batch.size
 
     taken = _rate(steps)
-    workers = max(data.workers_beside(device.type, ranks), 1)
-    rates = f"a device takes {taken:,.0f} samples/s, and a loader process gives {loaded:,.0f}"
-    rates += f"; there are {workers} to a device" if workers > 1 else ""
-    if loaded * workers >= taken:
+    rates = f"a device takes {taken:,.0f} samples/s, and its loader gives {loaded:,.0f}"
+    rates += f" with {workers} workers" if workers > 1 else ""
+    if loaded >= taken:
         return Finding(None, f"the device is the limit: {rates}")
-    online = settings["data"]["kind"] == "online" and not settings["data"]["path"]
+    online = isinstance(data, OnlineDataModule) and not settings["data"]["path"]
     cure = "use data=hdf5, or raise data.reuse" if online else "raise data.workers, and the cores"
     return Finding(None, f"the loader is the limit: {rates}; {cure}")
+
+
+def _loading_rate(batches: Batches, workers: int) -> float:
+    """Samples a second with so many workers, who share their own part of the work and no other."""
+    whole = 1 / _rate(lambda: sum(batch.size for batch in batches))
+    if not workers:
+        return 1 / whole
+
+    def workers_part() -> int:
+        for number in range(len(batches) // batches.reuse):
+            batches.in_a_worker(number)
+        return len(batches.split) * batches.reuse
+
+    shared = min(1 / _rate(workers_part), whole)
+    return 1 / max(shared / workers, whole - shared)
 
 
 def _rate(work: Callable[[], int]) -> float:

@@ -1,5 +1,6 @@
 """Calling the corrector: its symmetric views, and what its outputs stand for."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -7,9 +8,17 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ringtomo.errors import InputError
+from ringtomo.inversion import constants
+from ringtomo.inversion.corrector.features import Features, Window, fitted_features
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
-from ringtomo.nets.encoders.base import Encoder, another_rig
+from ringtomo.nets.encoders.base import Answer, Encoder, Picture, another_rig
 from ringtomo.nets.encoders.views import viewed
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.measurement import Measurement
+from ringtomo.physics.medium import Medium
+
+SIZE = 40  # cells along a side, for a net that does not say
 
 INTERVAL_UNIT = 0.2
 """In the picture's units, the reach below which the interval's outputs are linear, not logs."""
@@ -37,6 +46,7 @@ class CorrectorEncoder(Encoder):
     """
 
     has_views: ClassVar = True
+    takes_scans: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
         if getattr(simulator, "dimensions", 2) == 3:
@@ -55,6 +65,35 @@ class CorrectorEncoder(Encoder):
         outputs = outputs.clamp(-_LARGEST, _LARGEST)
         reaches = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh()
         return torch.cat([outputs[:, :, :1].sinh(), reaches], dim=2).mean(dim=0)
+
+    def pooled(self, draws: Sequence[Tensor]) -> Tensor:
+        mean, between = Answer.of(draws)
+        assert between is not None
+        within = mean[:, 1:] if mean.shape[1] > 1 else torch.zeros_like(mean[:, [0, 0]])
+        return torch.cat([mean[:, :1], torch.hypot(within, between[:, :1])], dim=1)
+
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+        features = fitted_features(measurement, size := size_of(model))
+        window = Window(measurement.outline, size)
+        speed = features.speed + features.unit * outputs_for(model, features)[0]
+        speed = window.sample(speed, grid.nodes).clip(constants.AIR)
+        anomalies = measurement.times - measurement.acquisition.lengths / features.level
+        return Picture(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
+
+
+def size_of(model: Any) -> int:
+    """The cells along a side of a model's window."""
+    return getattr(model.net, "size", SIZE)
+
+
+def outputs_for(model: Any, features: Features) -> np.ndarray:
+    """Give a model's maps (c, size, size) for one scan."""
+    maps, numbers = (model.tensor(array[None]) for array in (features.maps, features.numbers))
+    with model.answering():
+        outputs = model(Inputs(maps, numbers, np.zeros(1, int)))
+    if not outputs.isfinite().all():
+        raise InputError("The network's answer is not finite; use another checkpoint.")
+    return outputs[0].numpy(force=True)
 
 
 def _viewed(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import ndimage, special
 
 from ringtomo.inversion import constants
+from ringtomo.inversion.forward import Forward, quietly_on_one_thread
 from ringtomo.inversion.statistical.explanations import DELAY, Explanations
-from ringtomo.inversion.statistical.fitting import Inversion, Step
+from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
 from ringtomo.physics import polygon
 from ringtomo.physics.measurement import Measurement, sample
 
@@ -69,6 +70,14 @@ class Features(NamedTuple):
     level: float
     unit: float
     noise: float
+
+
+def fitted_features(measurement: Measurement, size: int) -> Features:
+    """Fit the statistical model with its default options, on one thread, and describe that fit."""
+    with quietly_on_one_thread():
+        inversion = Inversion(Forward(measurement, threads=1), Assumptions())
+        first, *_, last = inversion.steps()
+        return features_of(inversion, first, last, size)
 
 
 def features_of(inversion: Inversion, first: Step, last: Step, size: int) -> Features:

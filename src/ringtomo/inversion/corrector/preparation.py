@@ -6,13 +6,9 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.inversion.corrector.features import Window, features_of
-from ringtomo.inversion.forward import Forward, quietly_on_one_thread
-from ringtomo.inversion.statistical.fitting import Assumptions, Inversion
+from ringtomo.inversion.corrector.features import Window, fitted_features
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.simulator import BaseSimulator, Sample
-
-SIZE = 40  # cells along a side, for a net that does not say
 
 
 @dataclass(frozen=True)
@@ -25,7 +21,7 @@ class Preparation:
     """
 
     instrument: Instrument
-    size: int
+    size: int = 40
     version: int = 1
 
     @property
@@ -45,10 +41,7 @@ class Preparation:
             lies in the object; and the ``stamp``.
         """
         measurement = simulator.read(sample, self.instrument, rng).measurement.picked()
-        with quietly_on_one_thread():
-            inversion = Inversion(Forward(measurement, threads=1), Assumptions())
-            first, *_, last = inversion.steps()
-            found = features_of(inversion, first, last, self.size)
+        found = fitted_features(measurement, self.size)
 
         window, (grid, slowness, _) = (
             Window(measurement.outline, self.size),

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
-from ringtomo.errors import InputError
 from ringtomo.inversion import constants
-from ringtomo.inversion.corrector.encoder import Inputs
+from ringtomo.inversion.corrector.encoder import outputs_for, size_of
 from ringtomo.inversion.corrector.features import Window, features_of
-from ringtomo.inversion.corrector.preparation import SIZE
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.forward import Forward
 from ringtomo.inversion.methods.iterative import estimate_of
@@ -32,20 +29,14 @@ class Corrected(NetworkMethod):
     def answer(self, measurement: Measurement) -> Estimate:
         inversion = Inversion(Forward(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
-        plain, size = estimate_of(inversion, last), getattr(self.model.net, "size", SIZE)
+        plain, size = estimate_of(inversion, last), size_of(self.model)
         features = features_of(inversion, first, last, size)
-        with self.model.answering():
-            maps, numbers = (torch.as_tensor(a[None]) for a in (features.maps, features.numbers))
-            device = next(self.model.parameters()).device
-            outputs = self.model(Inputs(maps.to(device), numbers.to(device), np.zeros(1, int)))
-        if not outputs.isfinite().all():
-            raise InputError("The network's answer is not finite; use another checkpoint.")
 
         # The model's picture keeps whatever detail is too fine for the net's cells.
         window, grid = Window(measurement.outline, size), _finer(plain.medium.grid)
         change, *reaches = (
             features.level * features.unit * window.sample(one, grid.nodes)
-            for one in outputs[0].numpy(force=True)
+            for one in outputs_for(self.model, features)
         )
         speed, high, low = (
             np.exp(-plain.medium.grid.sample(one, grid.nodes, order=3))

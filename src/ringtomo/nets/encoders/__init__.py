@@ -10,6 +10,7 @@ from ringtomo.nets.encoders.base import Encoder
 _MODULES = {
     "corrector": "ringtomo.inversion.corrector.encoder",
     "ring": "ringtomo.nets.encoders.ring",
+    "times": "ringtomo.nets.encoders.times",
     "trunk": "ringtomo.trees.encoder",
     "unrolled": "ringtomo.nets.encoders.unrolled",
 }

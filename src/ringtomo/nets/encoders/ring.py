@@ -5,7 +5,7 @@ from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from ringtomo.errors import InputError
 from ringtomo.nets.encoders.base import Encoder, Picture
@@ -23,7 +23,7 @@ class RingEncoder(Encoder):
     """Anomalies (B, N, N) to perturbations (B, N, N_ρ), or the reverse for a forward net.
 
     Both are in the data's own units; the net sees them divided by their scales. A net whose
-    ``forward`` takes ``delay_scale`` is told that scale. A NumPy array gets one in return.
+    ``forward`` takes ``delay_scale`` is told that scale.
     """
 
     scales: ClassVar = ("delay_scale", "perturbation_scale")
@@ -43,11 +43,7 @@ class RingEncoder(Encoder):
     def offers(self, simulator: Any) -> dict[str, Any]:
         return {key: getattr(simulator, key) for key in ("n_sensors", "n_rho", "background")}
 
-    def call(self, model: Any, given: Any) -> Any:
-        if isinstance(given, np.ndarray):
-            with torch.no_grad():
-                tensor = torch.from_numpy(given.astype(float)).to(model.delay_scale)
-                return self.call(model, tensor).cpu().numpy()
+    def call(self, model: Any, given: Tensor) -> Tensor:
         card, net, n = model.card, model.net, model.card.simulator.n_sensors
         sides = [
             (n, model.delay_scale, Symmetry.of_anomaly),
@@ -68,13 +64,22 @@ class RingEncoder(Encoder):
             answers.append(move_out(view.inverse, net(move_in(view, given))))
         return sum(answers[1:], answers[0]) * (scale_out / len(answers))
 
+    def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
+        scale_in, scale_out = model.delay_scale, model.perturbation_scale
+        if model.card.task == "forward":
+            scale_in, scale_out = scale_out, scale_in
+        return model.net.training_loss(given / scale_in, truth / scale_out)
+
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
         ring, scale = model.card.simulator, float(model.delay_scale)
         rim = ring.background[-1]
         seen = Resampling(measurement, grid, np.divide(ring.background, rim))
-        perturbation = model(rim * seen.sheared(ring.n_sensors)[None])[0].astype(float)
+        answer = model.with_interval(model.tensor(rim * seen.sheared(ring.n_sensors)[None]))
+        perturbation, *ends = (
+            one[0].double().numpy(force=True) for one in (answer.values, *answer.bounds())
+        )
         known = [_WEAKEST, _STRONGEST, *map(float, getattr(model.net, "strengths", ()))]
         return Picture(
             seen.medium(perturbation / rim),
@@ -82,6 +87,7 @@ class RingEncoder(Encoder):
             perturbation,
             rim * np.sqrt(np.mean(seen.anomalies**2)) / scale,
             (0, np.inf) if scale == 1 else (min(known), max(known)),  # 1 is for unscaled data
+            tuple(seen.medium(end / rim) for end in ends),
         )
 
 

@@ -1,5 +1,6 @@
 """The unrolled net's encoder: the solver and the net take turns. No gradient passes the solver."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, ClassVar
 
@@ -8,7 +9,7 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from ringtomo.nets.encoders.base import Encoder, Picture, another_rig
+from ringtomo.nets.encoders.base import Answer, Encoder, Picture, another_rig
 from ringtomo.nets.encoders.hints import HEADING, N_HINTS, Problem
 from ringtomo.nets.encoders.views import viewed
 from ringtomo.physics.grid import Grid
@@ -31,6 +32,7 @@ class UnrolledEncoder(Encoder):
 
     scales: ClassVar = ("faintest", "strongest")
     has_views: ClassVar = True
+    takes_scans: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
         return another_rig(simulator, trained_on)
@@ -47,6 +49,16 @@ class UnrolledEncoder(Encoder):
             found = _staged(model, [problems[k] for k in alike], np.take(first, alike))
             answers |= dict(zip(alike, found, strict=True))
         return [answers[k] for k in range(len(problems))]
+
+    def pooled(self, draws: Sequence[list[Tensor]]) -> list[Tensor]:
+        pooled = []
+        for answers in zip(*draws, strict=True):
+            mean, between = Answer.of(answers)
+            assert between is not None
+            within = mean[:, 1:].exp() if mean.shape[1] > 1 else torch.zeros_like(mean)
+            reaches = torch.hypot(within, between[:, :1]).clamp(min=1e-9).log()
+            pooled.append(torch.cat([mean[:, :1], reaches.expand_as(mean[:, [0, 0]])], dim=1))
+        return pooled
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
         problem = pose(model, measurement)

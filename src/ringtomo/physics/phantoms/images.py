@@ -1,7 +1,7 @@
 """The user's own maps of speed as a phantom."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from pathlib import Path
 from typing import Any, Self
@@ -10,23 +10,22 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.phantoms import placement
 from ringtomo.physics.phantoms.maps import read_maps
 from ringtomo.physics.phantoms.parts import digest, share_of
 from ringtomo.physics.phantoms.shapes import shifts, texture
 from ringtomo.physics.ring.geometry import ring
 
-_SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
 _WARP = 0.08  # about the detail that a rig resolves; it keeps a net from learning maps by heart
-_FEWEST_CELLS = 4  # of a map, along the rig
-_UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
 
 
 class Images:
     """Maps of speed in m/s, with ``map[i, j]`` at ``(x[i], y[j])``, centred on the sensors.
 
-    About 80% of them are for training, and the others for validation and test, each by its
-    content. A simulator with no size of its own takes the largest square in their middle, and
-    speeds relative to those on the circle within it.
+    Folders or groups named train, val and test are kept as the splits. Otherwise about 80% of the
+    maps are for training, and the others for validation and test, each by its content. A simulator
+    with no size of its own takes the largest square in their middle, and speeds relative to those
+    on the circle within it.
 
     Args:
         path: a folder of maps, or one ``.npy`` or HDF5 stack (count, nx, ny). For a rig in
@@ -36,6 +35,8 @@ class Images:
         warp: how far each training map is bent at random, in half-lengths of the rig, with twice
             that share of change in its contrast. By default 0.08 for a user's rig, and else 0,
             since the other simulators' samples are turned as they are shown.
+        axes: the names of a stored map's axes, if they are not x and y: as ``[channel, depth, x]``
+            for OpenFWI's.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Images:
         width: float | None = None,
         speeds: Sequence[float] | None = None,
         warp: float | None = None,
+        axes: Sequence[str] | None = None,
     ) -> None:
         if path is None:
             raise InputError("No maps were named; pass phantom.path=FOLDER, or a .npy or .h5 file.")
@@ -59,53 +61,71 @@ class Images:
             check_number(
                 "The lower of phantom.speeds=[low,high]", speeds[0], 1e-9, speeds[1] * 0.9999
             )
-        self._maps = maps = read_maps(Path(str(path)).expanduser(), speeds)
-        self._digests = np.array([digest(speed) for speed in maps], np.uint64)
-        if (count := len(np.unique(self._digests))) < 3:
-            raise InputError(
-                f"{path} holds {count} different map{'s' * (count != 1)}, too few to part between "
-                "train, validation and test; give 3 at the least, and hundreds to learn from."
-            )
+        self._path, order = Path(str(path)).expanduser(), placement.Axes(axes, "phantom.axes")
+        maps, stored_under = read_maps(self._path, speeds, order)
+        self._maps, self._digests = maps, np.array([digest(speed) for speed in maps], np.uint64)
+        self._shares, self._is_for_a_test = _shares(self._digests, stored_under), False
+        self._has_own_test = "test" in stored_under
         self.width, self.warp, self._chosen = float(width), warp, np.arange(len(maps))
-        spacing = self.width / (maps.shape[1] - 1)
-        self._extent = spacing * (np.array(maps.shape[1:]) - 1)
-        self._grid = Grid(maps.shape[1:], tuple(-self._extent / 2), spacing)
-        self._scale = self._extent.min() / 2
+        self._grid = placement.grid_of(maps, self.width)
+        self._scale = -max(self._grid.origin)
         some = maps[:: -(-len(maps) // 256)]
         rim = np.pad(self._scale * ring(64), [(0, 0), (0, maps.ndim - 3)])
         self._speed = np.median([self._grid.sample(one, rim) for one in some])
 
+    def __len__(self) -> int:
+        return len(self._chosen)
+
+    @property
+    def learned(self) -> list[int]:
+        """The digests of the maps of training and validation."""
+        return self._digests[np.r_[self._shares["train"], self._shares["val"]]].tolist()
+
     def settings(self) -> dict[str, Any]:
         """All that its samples depend on, so that edited maps give a new data set."""
-        return {"width": self.width, "warp": self.warp, "maps": f"{digest(self._digests):016x}"}
+        maps = {split: f"{digest(self._digests[k]):016x}" for split, k in self._shares.items()}
+        return {"width": self.width, "warp": self.warp, "maps": maps}
 
     def placed(self, rig: np.ndarray, scale: float, speed: float) -> Self:
         """For sensors (k, d) in m, with a unit of length and one of speed."""
-        spans, cell = np.ptp(rig, axis=0), self._grid.spacing
-        self._require(len(spans))
-        if (self._extent + cell < _SHORT * spans).any() or spans.max() < _FEWEST_CELLS * cell:
-            sizes = (" by ".join(f"{size:.3g}" for size in each) for each in (self._extent, spans))
-            raise InputError(
-                "The maps are {} m, and the sensors span {}; set phantom.width to their extent "
-                "along x in metres, and save them with x as the first axis.".format(*sizes)
-            )
-        if not 1 / _UNLIKE < (typical := np.median(self._maps[::16, ::4, ::4])) / speed < _UNLIKE:
-            raise InputError(
-                f"The maps' typical speed is {typical:.4g}, and the scan's is {speed:.4g} m/s; "
-                "give speeds in m/s, and a scan of the same material."
-            )
+        placement.require_cover(self._grid, rig, "phantom")
+        placement.require_unit(float(np.median(self._maps[::16, ::4, ::4])), speed)
         placed = copy(self)
         placed._scale, placed._speed = scale, speed
         placed.warp = _WARP if self.warp is None else self.warp
         return placed
 
+    def held_out(self, learned: Collection[int]) -> Self:
+        """For testing a net that has learned from the maps of those digests: with all the others.
+
+        Maps that come with a test split of their own keep to it.
+        """
+        candidates = self._shares["test"] if self._has_own_test else _distinct(self._digests)
+        unseen = candidates[~np.isin(self._digests[candidates], np.array([*learned], np.uint64))]
+        if not len(unseen):
+            raise InputError(f"The net has learned from every map in {self._path}; name others.")
+        held_out, val = copy(self), self._shares["val"]
+        held_out._shares = self._shares | {"val": val if len(val) else unseen, "test": unseen}
+        held_out._is_for_a_test = True
+        return held_out
+
     def part(self, split: str) -> Self:
         """With the maps of ``train``, ``val`` or ``test`` alone."""
-        part, digests = copy(self), self._digests.tolist()
-        share = share_of(split, digests)
-        part._chosen = np.flatnonzero([one in share for one in digests])
-        part.warp = self.warp if split == "train" else 0
+        if not (len(self._shares[split]) or self._is_for_a_test):
+            count = len(np.unique(self._digests))
+            raise InputError(
+                f"{self._path} holds {count} different map{'s' * (count != 1)}, too few to give "
+                f"{split} any; give 3 at the least, and hundreds to learn from."
+            )
+        part = copy(self)
+        part._chosen, part.warp = self._shares[split], self.warp if split == "train" else 0
         return part
+
+    def only(self, index: int) -> Self:
+        """With just one of its maps, so that a test can take each in turn."""
+        one = copy(self)
+        one._chosen = self._chosen[[index % len(self)]]
+        return one
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """The map's place in the stack or among the folder's sorted names, and its warp's seed."""
@@ -117,7 +137,7 @@ class Images:
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
         """The same on any grid with the maps' number of axes."""
-        self._require(len(grid.shape))
+        placement.require_axes(self._grid, len(grid.shape))
         speed = self._maps[parameters[0]]
         if not self.warp:
             return self._speed / self._grid.sample(speed, self._scale * grid.nodes) - 1
@@ -129,9 +149,19 @@ class Images:
         bent = self._grid.sample(speed, self._scale * (grid.nodes + self.warp * moves))
         return self._speed / typical * (typical / bent) ** np.exp(2 * self.warp * rng.normal()) - 1
 
-    def _require(self, axes: int) -> None:
-        if axes != len(self._extent):
-            raise InputError(
-                f"The maps have {len(self._extent)} axes, and the sensors {axes}; give maps "
-                f"({', '.join(['nx', 'ny', 'nz'][:axes])}), or a scan of the other kind."
-            )
+
+def _shares(digests: np.ndarray, stored_under: np.ndarray) -> dict[str, np.ndarray]:
+    """The places of each split's maps. Any split that was not stored is taken from training's."""
+    shares = {split: np.flatnonzero(stored_under == split) for split in ("val", "test")}
+    train = pool = np.flatnonzero(~np.isin(stored_under, list(shares)))
+    for split in [split for split, places in shares.items() if not len(places)]:
+        if len(np.unique(digests[pool])) >= 3:
+            share = share_of(split, digests[pool].tolist())
+            taken = pool[[one in share for one in digests[pool].tolist()]]
+            shares[split], train = taken[_distinct(digests[taken])], np.setdiff1d(train, taken)
+    return {"train": train} | shares
+
+
+def _distinct(digests: np.ndarray) -> np.ndarray:
+    """The place at which each first occurs, in order."""
+    return np.sort(np.unique(digests, return_index=True)[1])

@@ -1,6 +1,5 @@
 """Reading a user's maps of speed."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,60 +9,104 @@ import numpy as np
 from tqdm import tqdm
 
 from ringtomo.errors import InputError
+from ringtomo.physics.phantoms.placement import Axes
 
 MAX_VALUES = 2**29  # in all the maps, which are held in memory as float32
 _PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
 _STACKS = (".npy", ".h5", ".hdf5")
+_SPLITS = ("train", "val", "test")
+
+_Stored = tuple[
+    str, Path, Any
+]  # a stack of maps that is still on disk, with its split and its file
 
 
-def read_maps(path: Path, speeds: Sequence[float] | None) -> np.ndarray:
-    """(count, nx, ny, ...) in m/s, from a folder or a stack. ``speeds`` are black's and white's."""
-    if path.is_dir():
-        maps, names = _folder(path, speeds)
-    elif path.is_file() and path.suffix.lower() in _STACKS:
-        maps, names = _stack(path), []
-    else:
+def read_maps(
+    path: Path, speeds: Sequence[float] | None, axes: Axes
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read maps from a folder or a stack. ``speeds`` are those of black and white in a picture.
+
+    Returns:
+        The maps (count, nx, ny, ...) in m/s, and the split (count,) that each was stored under,
+        which is empty text if they come with none.
+    """
+    if not (path.is_dir() or (path.is_file() and path.suffix.lower() in _STACKS)):
         cause = "is neither a folder nor a stack" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}; give phantom.path a folder, or a .npy or .h5 file.")
-    if speeds is not None and not any(name.lower().endswith(_PICTURES) for name in names):
-        raise InputError(f"{path} holds speeds and no pictures; drop phantom.speeds.")
-    if min(maps.shape[1:]) < 4:
-        raise InputError(f"The maps in {path} have shape {maps.shape[1:]}; give 4 by 4 or more.")
-    for k, speed in enumerate(maps):
-        if not (0 < speed.min() <= speed.max() < np.inf):
-            fault = f"a speed of {speed.min():g}" if np.isfinite(speed).all() else "NaN or infinity"
+    stored = _in_folder(path, speeds, axes) if path.is_dir() else _in_file(path)
+    stacks: list[np.ndarray] = []
+    splits, values = [], 0
+    for split, name, array in stored:
+        _check_size(path, values := values + array.size)
+        with _reading(name):
+            stack = np.asarray(array[()], np.float32)
+        stack = axes.ordered(stack, name)
+        if stacks and stack.shape[1:] != stacks[0].shape[1:]:
             raise InputError(
-                f"{path / names[k] if names else f'Map {k} of {path}'} holds {fault}; give a speed "
-                "above zero at every point, outside the object too, and 343 m/s for air."
+                f"{name} has shape {stack.shape[1:]} and the first map has {stacks[0].shape[1:]}; "
+                "give all the maps one size."
             )
-    return maps
-
-
-def _folder(path: Path, speeds: Sequence[float] | None) -> tuple[np.ndarray, list[str]]:
-    files = sorted(f for f in path.glob("[!.]*") if f.suffix.lower() in (".npy", *_PICTURES))
-    if not files:
+        _check_speeds(name, stack)
+        stacks.append(stack)
+        splits += [split] * len(stack)
+    if not splits:
         raise InputError(f"{path} holds no maps; save them there as .npy, or as PNG pictures.")
-    first = _map(files[0], speeds)
-    maps = _room_for(path, (len(files), *first.shape))
-    for k, file in enumerate(tqdm(files, "Reading the maps", delay=2, leave=False)):
-        if (one := _map(file, speeds)).shape != first.shape:
+    if speeds is not None and not any(f.suffix.lower() in _PICTURES for f in path.rglob("*")):
+        raise InputError(f"{path} holds speeds and no pictures; drop phantom.speeds.")
+    return np.concatenate(stacks), np.array(splits)
+
+
+def _in_folder(path: Path, speeds: Sequence[float] | None, axes: Axes) -> Iterator[_Stored]:
+    """A file holds one map, or a stack of them if it has one axis more than the user named."""
+    folders = {split: path / split for split in _SPLITS if (path / split).is_dir()} or {"": path}
+    files = [
+        (split or (file.stem if file.stem in _SPLITS else ""), file)
+        for split, folder in folders.items()
+        for file in sorted(folder.glob("[!.]*"))
+        if file.suffix.lower() in (".npy", *_PICTURES)
+    ]
+    for split, file in tqdm(files, "Reading the maps", delay=2, leave=False):
+        if file.suffix.lower() in _PICTURES:
+            if axes.names:
+                raise InputError(
+                    f"{file} is a picture, and is read as it looks; drop phantom.axes."
+                )
+            yield split, file, _picture(file, speeds)[None]
+            continue
+        array = _array(file)
+        is_stack = file.stem in _SPLITS or (axes.names and array.ndim > len(axes.names))
+        yield split, file, array if is_stack else array[None]
+
+
+def _in_file(path: Path) -> Iterator[_Stored]:
+    """An HDF5 file holds one stack, or one for each split."""
+    if path.suffix.lower() == ".npy":
+        yield "", path, _array(path)
+        return
+    import h5py
+
+    with _reading(path), h5py.File(path, "r", locking=False) as file:
+        names: list[str] = []
+        file.visit(names.append)
+        names = [name for name in names if getattr(file[name], "ndim", 0) >= 3]
+        names = [name for name in names if name.rpartition("/")[2] == "speed"] or names
+        splits = [next((part for part in name.split("/") if part in _SPLITS), "") for name in names]
+        if len({*splits}) != len(names) or not names or (len(names) > 1 and "" in splits):
             raise InputError(
-                f"{file} has shape {one.shape} and {files[0].name} has {first.shape}; give all the "
-                "maps one size."
+                f"{path} holds {len(names)} arrays of three axes or more; give one stack (count, "
+                "nx, ny), or one in each of the groups train, val and test."
             )
-        maps[k] = one
-    return maps, [file.name for file in files]
+        for split, name in zip(splits, names, strict=True):
+            yield split, path, _numbers(path, file[name])
 
 
-def _map(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
+def _array(file: Path) -> np.ndarray:
     with _reading(file):
-        if file.suffix.lower() == ".npy":
-            return _numbers(
-                file,
-                np.load(file, mmap_mode="r"),
-                2,
-                "one map (nx, ny) or (nx, ny, nz) in each file",
-            )
+        return _numbers(file, np.load(file, mmap_mode="r"))
+
+
+def _picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
+    with _reading(file):
         if speeds is None:
             raise InputError(
                 f"{file} is a picture; pass phantom.speeds=[low,high], in m/s for black and white."
@@ -84,44 +127,28 @@ def _map(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
     return np.interp(shades[::-1].T, [0, 1], speeds)
 
 
-def _stack(path: Path) -> np.ndarray:
-    wanted = (
-        "one stack (count, nx, ny) or (count, nx, ny, nz), or a folder with a file for each map"
-    )
-    with _reading(path):
-        if path.suffix.lower() == ".npy":
-            stack = _numbers(path, np.load(path, mmap_mode="r"), 3, wanted)
-            maps = _room_for(path, stack.shape)
-            maps[:] = stack
-            return maps
-        import h5py
-
-        with h5py.File(path, "r", locking=False) as file:
-            names: list[str] = []
-            file.visit(names.append)
-            names = [name for name in names if getattr(file[name], "ndim", 0) in (3, 4)]
-            if len(names) != 1:
-                raise InputError(
-                    f"{path} holds {len(names)} arrays of three or four axes; give {wanted}."
-                )
-            stack = _numbers(path, file[names[0]], 3, wanted)
-            stack.read_direct(maps := _room_for(path, stack.shape))
-            return maps
-
-
-def _numbers(file: Path, array: Any, axes: int, wanted: str) -> Any:
-    if array.ndim - axes not in (0, 1) or array.dtype.kind not in "fiu":
-        raise InputError(f"{file} holds {array.dtype} in shape {array.shape}; give {wanted}.")
+def _numbers(file: Path, array: Any) -> Any:
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{file} holds {array.dtype}; give speeds as real numbers, in m/s.")
     return array
 
 
-def _room_for(path: Path, shape: tuple[int, ...]) -> np.ndarray:
-    if math.prod(shape) > MAX_VALUES:
+def _check_size(path: Path, values: int) -> None:
+    if values > MAX_VALUES:
         raise InputError(
-            f"The maps in {path} have {math.prod(shape):,} values, past the limit of "
-            f"{MAX_VALUES:,}; save them coarser, since 128 along a side is enough."
+            f"The maps in {path} pass the limit of {MAX_VALUES:,} values; save them coarser, "
+            "since 128 along a side is enough."
         )
-    return np.empty(shape, np.float32)
+
+
+def _check_speeds(file: Path, stack: np.ndarray) -> None:
+    for k, speed in enumerate(stack):
+        if not (0 < speed.min() <= speed.max() < np.inf):
+            fault = f"a speed of {speed.min():g}" if np.isfinite(speed).all() else "NaN or infinity"
+            raise InputError(
+                f"{f'Map {k} of ' if len(stack) > 1 else ''}{file} holds {fault}; give a speed "
+                "above zero at every point, outside the object too, and 343 m/s for air."
+            )
 
 
 @contextmanager

@@ -32,6 +32,21 @@ def share_of(split: str, digests: Collection[int]) -> range:
     return {"train": range(cuts[0]), "val": range(*cuts), "test": range(cuts[1], _END)}[split]
 
 
+def learned_maps(phantom: Any) -> list[int]:
+    """The digests of the user's maps that a phantom gives to training and validation."""
+    if isinstance(phantom, Mix):
+        return [one for family in phantom.families.values() for one in learned_maps(family)]
+    return getattr(phantom, "learned", [])
+
+
+def held_out(phantom: Any, learned: Collection[int]) -> Any:
+    """The phantom for a test of a net that has learned from the maps of those digests."""
+    if isinstance(phantom, Mix):
+        families = {name: held_out(family, learned) for name, family in phantom.families.items()}
+        return replace(phantom, families=families)
+    return phantom.held_out(learned) if hasattr(phantom, "held_out") else phantom
+
+
 def adapted(phantom: Any, split: str, simulator: Any) -> Any:
     """The phantom as one split of a simulator's samples draws from it."""
     if isinstance(phantom, Mix):

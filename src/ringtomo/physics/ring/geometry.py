@@ -75,6 +75,19 @@ def fill_gaps(anomaly: np.ndarray) -> np.ndarray:
     return anomaly
 
 
+def from_fewer_sensors(anomaly: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Interpolate sheared anomalies (N, N) from the picks between some of the sensors (k,) alone.
+
+    Those make a smaller ring, which is read bilinearly in its own source and offset.
+    """
+    n, k = len(anomaly), len(kept)
+    small = fill_gaps(shear(unshear(anomaly)[np.ix_(kept, kept)]))
+    places = np.interp(np.arange(n), np.r_[kept, kept[0] + n], np.arange(k + 1))
+    sources, receivers = places[ideal_ring(n).pairs.T]
+    reading = Multilinear([sources, receivers - sources], (k, k), periodic=(True, True))
+    return reading.sample(small.ravel()).reshape(n, n)
+
+
 def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
     """Interpolate a Cartesian field (n, n) bilinearly onto the polar grid (N_θ, N_ρ)."""
     return (_polar_interpolation(len(field), n_theta, n_rho) @ field.ravel()).reshape(n_theta, -1)

@@ -20,7 +20,8 @@ class Checkpoints(Checkpoint):
 
     They go to ``checkpoints/`` in the Trainer's ``default_root_dir``. The best weights are part of
     this callback's state. So a resume into another folder does not forget them, and no rank needs
-    another's disk to test them.
+    another's disk to test them. They are the weights as the file holds them, after any other
+    callback has put its average in their place.
 
     Args:
         monitor: the metric; by default the module's own.
@@ -33,6 +34,7 @@ class Checkpoints(Checkpoint):
         self.best_scores: dict[str, float] = {}
         self.best_weights: dict[str, torch.Tensor] = {}
         self._ends_epoch, self._is_unsaved = True, False
+        self._last_weights: dict[str, torch.Tensor] = {}
 
     def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
         folder = Path(trainer.default_root_dir, "checkpoints")
@@ -65,10 +67,17 @@ class Checkpoints(Checkpoint):
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self._save_best(trainer)
         self.save(trainer, self.last)
+        self._last_weights = _as_stored(trainer)
+
+    def has_missed(self, module: LightningModule) -> bool:
+        """Whether a callback has changed the weights since the last epoch, as SWA does."""
+        now, last = module.state_dict(), self._last_weights
+        return any(name in now and not torch.equal(now[name].cpu(), last[name]) for name in last)
 
     def keep(self, trainer: Trainer) -> None:
-        """Save both checkpoints of a model that takes no steps, and has just been validated."""
+        """Save both checkpoints outside a fit, after the validation of the model if it has one."""
         self._judge(trainer)
+        self._is_unsaved |= not self.best_weights
         self.on_train_epoch_end(trainer, trainer.lightning_module)
 
     def save(self, trainer: Trainer, path: Path) -> None:
@@ -90,14 +99,14 @@ class Checkpoints(Checkpoint):
         if not all(map(math.isfinite, scores.values())):
             raise diverged(trainer)
         if scores and self._is_best(scores):
-            weights, self._is_unsaved = trainer.lightning_module.state_dict(), True
             self.best_scores = scores | {"val/best_epoch": trainer.current_epoch}
-            self.best_weights = {name: weight.cpu().clone() for name, weight in weights.items()}
+            self._is_unsaved = True
         for logger in trainer.loggers:
             log_summary(logger, self.best_scores)
 
     def _save_best(self, trainer: Trainer) -> None:
         if self._is_unsaved:
+            self.best_weights = _as_stored(trainer)
             self.save(trainer, self.best)
         self._is_unsaved = False
 
@@ -111,6 +120,15 @@ class Checkpoints(Checkpoint):
             return True
         gain = scores[self.monitor] - self.best_scores[self.monitor]
         return gain > 0 if self.mode == "max" else gain < 0
+
+
+def _as_stored(trainer: Trainer) -> dict[str, torch.Tensor]:
+    """A copy of the weights that a checkpoint would hold now."""
+    module = trainer.lightning_module
+    content = {"state_dict": module.state_dict()}
+    for callback in trainer.callbacks:  # type: ignore[attr-defined]
+        callback.on_save_checkpoint(trainer, module, content)
+    return {name: weight.cpu().clone() for name, weight in content["state_dict"].items()}
 
 
 def checkpoints_of(trainer: Trainer) -> Checkpoints | None:

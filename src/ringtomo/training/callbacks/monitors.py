@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import TQDMProgressBar
+from lightning.pytorch.utilities.data import extract_batch_size
+from matplotlib.figure import Figure
 
 from ringtomo import plots
+from ringtomo.data.batches import Batch
 from ringtomo.errors import check_number
 from ringtomo.files import atomic
+from ringtomo.plots import studies
 from ringtomo.training.loggers import log_image
+from ringtomo.training.scoreboard import means
 from ringtomo.training.task import TaskModule
 
 
@@ -48,7 +53,11 @@ class Throughput(Callback):
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
         previous, self._clock = self._clock, time.perf_counter()
-        self.samples += batch.size
+        self.samples += (
+            batch.size
+            if isinstance(batch, Batch)
+            else trainer.world_size * extract_batch_size(batch)
+        )
         self.seconds += self._clock - previous
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -66,7 +75,9 @@ class Throughput(Callback):
 class Pictures(Callback):
     """Draws the module's figures into ``figures/`` in the Trainer's folder, and the dashboards.
 
-    Validation is drawn at most once in ``seconds``. A test's arrays are kept beside its picture.
+    Validation is drawn at most once in ``seconds``. A test's picture is of its worst, its median
+    and its best sample. Beside it are kept the arrays of its first few, which all runs share, and
+    the calibration of any interval.
     """
 
     def __init__(self, seconds: float = 30) -> None:
@@ -75,22 +86,43 @@ class Pictures(Callback):
 
     def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:
         if time.monotonic() - self._drawn > self._seconds:
-            self._draw(trainer, pl_module, "val")
+            if trainer.is_global_zero and (examples := pl_module.pictured.get("val")):
+                _publish(trainer, pl_module.figure(examples), "val", "val/reconstructions")
             self._drawn = time.monotonic()
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
-        for split in pl_module.pictured:
-            if split != "val":
-                self._draw(trainer, pl_module, split)
+        for name, rows in pl_module.scored.items() if trainer.is_global_zero else ():
+            stem = name.replace("/", "-")
+            if examples := pl_module.pictured.get(name):
+                figure = _of_the_extremes(trainer, pl_module, name) or pl_module.figure(examples)
+                _publish(trainer, figure, stem, f"{name}/reconstructions")
+                path = Path(trainer.default_root_dir, "figures", f"{stem}.npz")
+                with atomic(path) as partial, partial.open("wb") as file:
+                    np.savez_compressed(file, **examples)
+            if held := studies.coverages(means(rows)):
+                figure = studies.calibration({pl_module.title: held})
+                _publish(trainer, figure, f"{stem}-calibration", f"{name}/calibration")
 
-    def _draw(self, trainer: Trainer, module: TaskModule, split: str) -> None:
-        examples: Any = module.pictured.get(split)
-        if not (examples and trainer.is_global_zero):
-            return
-        path = Path(trainer.default_root_dir, "figures", f"{split.replace('/', '-')}.png")
-        plots.save(module.figure(examples), path)
-        for logger in trainer.loggers:
-            log_image(logger, f"{split}/reconstructions", path, trainer.global_step)
-        if split != "val":
-            with atomic(path.with_suffix(".npz")) as partial, partial.open("wb") as file:
-                np.savez_compressed(file, **examples)
+
+def _of_the_extremes(trainer: Trainer, module: TaskModule, name: str) -> Figure | None:
+    """Draw a set's worst, median and best sample, if its data module can give them again."""
+    score, (title, digits) = next(iter(module.headline.items()))
+    values = {index: row[score] for index, row in module.scored[name].items() if score in row}
+    if not (module.data and values):
+        return None
+    order = sorted(values, key=values.__getitem__, reverse=module.mode == "min")
+    chosen = [order[0], order[len(order) // 2], order[-1]]
+    batch = module.data.tests[name].batches("test").of(chosen)
+    batch = trainer.strategy.batch_to_device(trainer.precision_plugin.convert_input(batch))
+    figure = module.figure(module.examples_of(name, batch))
+    numbers = ", ".join(f"{values[index]:.{digits}f}" for index in chosen)
+    heading = f"The worst, the median and the best of {len(order):,} samples\n{title}: {numbers}"
+    figure.suptitle(heading, fontsize="medium", parse_math=False)
+    return figure
+
+
+def _publish(trainer: Trainer, figure: Figure, stem: str, tag: str) -> None:
+    """Save a figure in the run's folder, and send it to the dashboards."""
+    plots.save(figure, path := Path(trainer.default_root_dir, "figures", f"{stem}.png"))
+    for logger in trainer.loggers:
+        log_image(logger, tag, path, trainer.global_step)

@@ -1,0 +1,8 @@
+# From a rig's raw times straight to its map, with no physics inside.
+optimizer: muon
+loss: log_mse
+module:
+  _target_: ringtomo.training.direct.DirectModule
+net:
+  _target_: ringtomo.nets.DirectNet
+  width: 512 # of its hidden layers

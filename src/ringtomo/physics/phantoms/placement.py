@@ -1,0 +1,90 @@
+"""Where a user's maps of speed lie: the order of their axes, their extent, and their unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ringtomo.errors import InputError
+from ringtomo.physics.grid import Grid
+
+_SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
+_FEWEST_CELLS = 4  # of a map, along the rig
+_UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
+_SPACES = [{"x", "y"}, {"x", "depth"}, {"x", "y", "z"}, {"x", "y", "depth"}]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The axes of one stored map. ``depth`` is the last of ours, but runs downward.
+
+    Attributes:
+        names: each x, y, z, depth or channel; None is x, y and perhaps z.
+        setting: the one that gave them, for messages.
+    """
+
+    names: Sequence[str] | None
+    setting: str
+
+    def __post_init__(self) -> None:
+        if self.names is None:
+            return
+        names = list(map(str, self.names)) if isinstance(self.names, list | tuple) else []
+        if {*names} - {"channel"} not in _SPACES or len({*names}) < len(names):
+            raise InputError(
+                f"{self.setting} is {self.names}; list a map's axes from x, y, z, depth and "
+                "channel, as in [channel,depth,x]."
+            )
+
+    def ordered(self, maps: np.ndarray, where: object) -> np.ndarray:
+        """Give a stack of stored maps as (count, nx, ny) or (count, nx, ny, nz)."""
+        shape = maps.shape[1:]
+        if self.names is None and len(shape) in (2, 3) and min(shape) >= 4:
+            return maps
+        sizes = dict(zip(self.names or (), shape, strict=False))
+        is_whole = len(self.names or ()) == len(shape) > 0 and sizes.pop("channel", 1) == 1
+        if not is_whole or min(sizes.values()) < 4:
+            raise InputError(
+                f"The maps in {where} have shape {shape}; give 4 values or more along x and y, and "
+                f"name any other order or one channel, as in {self.setting}=[channel,depth,x]."
+            )
+        order = [list(sizes).index(name) + 1 for name in ("x", "y", "z", "depth") if name in sizes]
+        maps = maps.reshape(len(maps), *sizes.values()).transpose(0, *order)
+        return maps[..., ::-1] if "depth" in sizes else maps
+
+
+def grid_of(maps: np.ndarray, width: float) -> Grid:
+    """The grid, in metres about the origin, of maps (count, nx, ...) with that extent along x."""
+    shape, spacing = maps.shape[1:], width / (maps.shape[1] - 1)
+    return Grid(shape, tuple(spacing * (1 - count) / 2 for count in shape), spacing)
+
+
+def require_axes(grid: Grid, count: int) -> None:
+    """Refuse maps that have another number of axes than the sensors."""
+    if count != len(grid.shape):
+        raise InputError(
+            f"The maps have {len(grid.shape)} axes, and the sensors {count}; give maps "
+            f"({', '.join(['nx', 'ny', 'nz'][:count])}), or a scan of the other kind."
+        )
+
+
+def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
+    """Refuse maps that do not span the sensors (k, d), or that dwarf them."""
+    spans, extent = np.ptp(sensors, axis=0), -2 * np.array(grid.origin)
+    require_axes(grid, len(spans))
+    if (extent + grid.spacing < _SHORT * spans).any() or spans.max() < _FEWEST_CELLS * grid.spacing:
+        maps, rig = (" by ".join(f"{size:.3g}" for size in each) for each in (extent, spans))
+        raise InputError(
+            f"The maps are {maps} m, and the sensors span {rig}; set {section}.width to their "
+            f"extent along x in metres, and save them with x as the first axis or set "
+            f"{section}.axes."
+        )
+
+
+def require_unit(typical: float, of_the_scan: float) -> None:
+    """Refuse maps whose typical speed is nothing like the scan's."""
+    if not 1 / _UNLIKE < typical / of_the_scan < _UNLIKE:
+        raise InputError(
+            f"The maps' typical speed is {typical:.4g}, and the scan's is {of_the_scan:.4g} m/s; "
+            "give speeds in m/s, and a scan of the same material."
+        )

@@ -1,0 +1,55 @@
+"""Keeping the answer to every test sample."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from lightning.pytorch import Callback, Trainer
+
+from ringtomo.files import atomic
+from ringtomo.training.scoreboard import from_all_ranks
+from ringtomo.training.task import as_numpy
+
+
+class KeepAnswers(Callback):
+    """Writes the module's ``arrays`` to ``answers.h5`` in the Trainer's folder, as a test goes.
+
+    Each test set is a group, in which row i of each array is for sample i.
+    """
+
+    def __init__(self) -> None:
+        self._open, self._file = ExitStack(), None
+
+    def on_test_start(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.is_global_zero:
+            path = self._open.enter_context(atomic(Path(trainer.default_root_dir, "answers.h5")))
+            self._file = self._open.enter_context(h5py.File(path, "w", locking=False))
+
+    def on_test_batch_end(
+        self, trainer: Trainer, pl_module: Any, outputs: Any, *_: Any, **__: Any
+    ) -> None:
+        name, batch, shown, prediction = outputs
+        counted = batch.counts.numpy(force=True) > 0
+        arrays = as_numpy(pl_module.arrays(shown, prediction))
+        mine = batch.address.indices[counted], {key: a[counted] for key, a in arrays.items()}
+        for indices, rows in from_all_ranks(mine):
+            for key, array in rows.items() if self._file and len(indices) else ():
+                self._write(f"{name}/{key}", indices, array)
+
+    def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
+        self._open.close()
+        self._file = None
+
+    def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
+        self._open.__exit__(type(exception), exception, None)  # which leaves no half-written file
+        self._file = None
+
+    def _write(self, name: str, indices: np.ndarray, rows: np.ndarray) -> None:
+        file: Any = self._file
+        if name not in file:
+            shape = rows.shape[1:]
+            file.create_dataset(name, (0, *shape), rows.dtype, maxshape=(None, *shape))
+        file[name].resize(max(len(file[name]), indices.max() + 1), axis=0)
+        file[name][indices] = rows

@@ -1,0 +1,76 @@
+"""Every sample's scores, gathered from all ranks. Each metric is the mean of one of its columns."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ringtomo.data.batches import Batch
+from ringtomo.errors import InputError
+
+Scores = Mapping[str, Tensor | tuple[Tensor, Tensor]]
+"""Each score's values (B,), alone or with a mask (B,) of the samples that have one."""
+
+Rows = dict[int, dict[str, float]]
+"""One set's scores, by the sample's index and then by name. A sample may lack some."""
+
+
+class Scoreboard:
+    """Keeps a rank's scores on their device until an epoch ends, so that no step waits."""
+
+    def __init__(self) -> None:
+        self._batches: list[tuple[str, np.ndarray, Tensor, dict[str, Any]]] = []
+
+    def add(self, name: str, batch: Batch, scores: Scores) -> None:
+        """Note the scores of a batch of the set with that name."""
+        columns = {}
+        for score, given in scores.items():
+            values, mask = given if isinstance(given, tuple) else (given, True)
+            columns[score] = per_sample(values, batch).float(), (batch.counts > 0) & mask
+        self._batches.append((name, batch.address.indices, batch.counts, columns))
+
+    def collect(self) -> dict[str, Rows]:
+        """Give each set's rows from all ranks, and start afresh. Every rank must call it."""
+        mine: dict[str, Rows] = defaultdict(dict)
+        for name, indices, counts, columns in self._batches:
+            rows: list[dict[str, float]] = [{} for _ in indices]
+            for score, (values, mask) in columns.items():
+                for row, value, has_it in zip(rows, values.tolist(), mask.tolist(), strict=True):
+                    row |= {score: value} if has_it else {}
+            counted = zip(indices.tolist(), rows, counts.tolist(), strict=True)
+            mine[name] |= {index: row for index, row, count in counted if count}
+        self._batches = []
+        sets: dict[str, Rows] = defaultdict(dict)
+        for part in from_all_ranks(dict(mine)):
+            for name, some in part.items():
+                sets[name] |= some
+        return {name: dict(sorted(rows.items())) for name, rows in sets.items()}
+
+
+def means(rows: Rows) -> dict[str, float]:
+    """Each score's mean over the samples that have it."""
+    columns = defaultdict(list)
+    for row in rows.values():
+        for name, value in row.items():
+            columns[name].append(value)
+    return {name: sum(values) / len(values) for name, values in columns.items()}
+
+
+def from_all_ranks(mine: Any) -> list[Any]:
+    """Each rank's object, in the ranks' order."""
+    if not (torch.distributed.is_available() and torch.distributed.is_initialized()):
+        return [mine]
+    everyones = [None] * torch.distributed.get_world_size()
+    with torch.inference_mode(False):  # in which gloo cannot write to its own tensors
+        torch.distributed.all_gather_object(everyones, mine)
+    return everyones
+
+
+def per_sample(values: Tensor, batch: Batch) -> Tensor:
+    """Give (B,) from a batch's mean, or from values (B, ...)."""
+    if not isinstance(values, Tensor) or values.shape[:1] not in ((), batch.counts.shape):
+        raise InputError("A loss or score must be a tensor: a mean, or one value for each sample.")
+    return values.flatten(1).mean(1) if values.ndim > 1 else values.expand_as(batch.counts)
