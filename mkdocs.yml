@@ -21,12 +21,14 @@ nav:
   - Training:
       - training.md
       - own-rig.md
+      - comparing.md
       - python.md
       - extending.md
       - sweeps.md
       - cluster.md
   - Background:
       - methods.md
+      - paper-in-code.md
       - accuracy.md
       - results.md
       - solver.md

@@ -129,3 +129,9 @@ def test_the_wheel_is_whole_and_runs_away_from_the_checkout(tmp_path):
     assert out.returncode == 0, out.stderr
     assert out.stdout.startswith(str(site))
     assert (Path(out.stdout.splitlines()[-1]) / "metrics.json").exists()
+
+
+def test_no_code_reaches_into_hydra_or_reads_the_stack():
+    for module, path in MODULES.items():
+        assert not [name for name in imports(module) if name.startswith("hydra._")], module
+        assert "f_locals" not in path.read_text(encoding="utf-8"), module

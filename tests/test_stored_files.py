@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from ringtomo import RingShowing
 from ringtomo.experiment.config import shipped
 
 pytestmark = pytest.mark.usefixtures("smoke")  # which leaves the figures blank
@@ -33,15 +34,35 @@ def test_a_stored_checkpoint_scores_as_it_did_and_trains_on(command, tmp_path):
         "v1/unfinished",  # stopped within an epoch, with an idle override and a ring too long
         "v0.2/trunk",  # whose classes have moved since
         "v0.2/tuned",  # from weights that are gone, and that had another simulator
+        "v2/ring",  # whose config named neither Lightning class
+        "v2/rig",  # from when experiment=custom had the unrolled net
     ],
 )
-def test_a_stopped_run_ends_as_it_would_have_then(command, tmp_path, name):
+def test_a_stopped_run_ends_as_it_would_have_then(command, tmp_path, monkeypatch, name):
+    monkeypatch.setattr(RingShowing, "spoils_on_device", False)  # which draws training's noise anew
     run = shutil.copytree(STORED / name, tmp_path / "run")
     then = json.loads((run / "unbroken.json").read_text())
     then = {key: value for key, value in then.items() if "second" not in key}
     resumed = command("train", "resume=run", "trainer.max_epochs=null").metrics
     assert {key: resumed[key] for key in then} == pytest.approx(then, rel=1e-4)
     assert as_then(command("evaluate", "run").metrics, then)
+
+
+@pytest.mark.parametrize("name", ["v1/unfinished", "v2/ring"])
+def test_with_its_noise_drawn_anew_it_ends_nearly_so(command, tmp_path, name):
+    run = shutil.copytree(STORED / name, tmp_path / "run")
+    then = json.loads((run / "unbroken.json").read_text())
+    resumed = command("train", "resume=run", "trainer.max_epochs=null").metrics
+    assert resumed["test/psnr_fbp"] == pytest.approx(then["test/psnr_fbp"], rel=1e-5)
+    assert resumed["test/psnr"] == pytest.approx(then["test/psnr"], abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["forward", "fbp", "rig-fbp"])
+def test_a_stored_run_is_tested_by_the_module_that_it_had(command, name):
+    then = json.loads((STORED / "v2" / name / "metrics.json").read_text())
+    now = command("evaluate", STORED / "v2" / name / "checkpoints" / "last.ckpt").metrics
+    assert now.keys() >= {key for key in then if key.startswith("test/")}
+    assert as_then(now, {"test/psnr": then["test/psnr"]}, 0.2 if name == "rig-fbp" else 1e-4)
 
 
 def test_stored_trunks_are_scored_and_reported_as_they_were(command, tmp_path):

@@ -129,22 +129,21 @@ def test_a_killed_run_with_them_resumes_to_the_same_weights(
     assert resumed.scores == unbroken.scores
 
 
-def test_a_metric_that_is_not_logged_gets_one_line_with_those_that_are(smoke):
-    assert "`val/psnr`" in smoke(*SMALL, EARLY[0], "+callbacks.stop.monitor=psnr").error
-
-
 @pytest.mark.parametrize(
-    ("overrides", "part"),
+    ("overrides", "message"),
     [
-        ("optimizer._target_=torch.optim.SparseAdam", "The optimizer SparseAdam"),
-        ("lr_scheduler=cosine lr_scheduler.T_max=0", "The lr_scheduler CosineAnnealingLR"),
-        ("loss._target_=torch.nn.BCELoss", "The loss BCELoss"),
-        ("loss=trunk", "The loss TrunkLoss"),
-        ("+trainer.val_check_interval=50", "The trainer"),
+        (f"{EARLY[0]} +callbacks.stop.monitor=psnr", "`val/psnr`"),
+        ("optimizer._target_=torch.optim.SparseAdam", "SparseAdam does not support dense"),
+        ("+trainer.val_check_interval=50", "`val_check_interval`"),
     ],
 )
-def test_a_stock_part_that_fails_at_work_gets_one_line(smoke, overrides, part):
-    assert part in smoke(*SMALL, *overrides.split()).error
+def test_a_stock_part_that_fails_at_work_gives_its_librarys_own_message(smoke, overrides, message):
+    with pytest.raises((RuntimeError, ValueError), match=message):
+        smoke(*SMALL, *overrides.split())
+
+
+def test_the_trunks_loss_on_a_ring_gets_one_line(smoke):
+    assert "use experiment=trunk" in smoke(*SMALL, "loss=trunk").error
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from ringtomo.experiment.config.arguments import quote
     ("override", "message"),
     [
         ("model.net.chanels=4", "did you mean model.net.channels"),
-        ("model=invers", "use one of adaptive, corrector, fbp"),
+        ("model=invers", "use one of adaptive, corrector, direct"),
         ("seed=0,1", "--multirun"),
         ("nonsense", "KEY=VALUE"),
         ("+model.net.width=4", "width"),

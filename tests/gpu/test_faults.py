@@ -10,12 +10,15 @@ import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils.data import DataLoader
 
-from ringtomo import Population, Simulator, gpu
+from ringtomo import OnlineDataModule, Population, RingShowing, Simulator, gpu
 from ringtomo.data import workers
+from ringtomo.data.batches import Batches
 from ringtomo.data.shards import Shard
 from ringtomo.errors import InputError
-from ringtomo.experiment import commands
+from ringtomo.experiment import commands, samples
 from ringtomo.experiment.cluster import submission
+from ringtomo.experiment.doctor import speed
+from ringtomo.experiment.doctor.parts import settings_of
 from ringtomo.nets import AdaptiveUNet
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.training.callbacks import Throughput
@@ -115,3 +118,38 @@ def test_shards_that_are_submitted_from_a_node_with_a_gpu_ask_for_none(monkeypat
     monkeypatch.setattr(submission, "outcomes", list)
     commands._submit_shards(SimpleNamespace(hydra=None), [shard])
     assert shard.is_done()
+
+
+@pytest.mark.parametrize(
+    ("devices", "rank", "expected"),
+    [(2, None, [0, 1]), ([3, 1], None, [3, 1]), ("auto", None, [0, 1, 2, 3]), ([3, 1], "1", [1])],
+)
+def test_generating_uses_the_trainers_devices(monkeypatch, devices, rank, expected):
+    monkeypatch.setattr(gpu, "device_for", lambda *_: "cuda")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+    if rank:
+        monkeypatch.setenv("LOCAL_RANK", rank)
+    population = samples.population(settings_of([f"trainer.devices={devices}".replace(" ", "")]))
+    assert population.device == tuple(f"cuda:{number}" for number in expected)
+    with pytest.raises(InputError, match="sees 4 GPUs"):
+        gpu.devices_for("auto", "auto", 5)
+
+
+@pytest.mark.processes
+def test_a_run_on_two_devices_with_wandb_ends_cleanly(start):
+    job = "experiment=smoke", "trainer.devices=2", "trainer.accelerator=cpu", "logger=wandb"
+    done = start("train", *job, "trainer.max_epochs=1").finish()
+    assert done.code == 0 and "Traceback" not in done.err, done.err
+
+
+def test_the_doctor_shares_among_workers_only_the_work_that_they_do(monkeypatch):
+    def slow(seconds, function):
+        return lambda *given: (clock.append(clock[-1] + seconds), function(*given))[1]
+
+    data = OnlineDataModule(Population(Simulator(8, 4, 16), Ellipses()), n_train=32, reuse=2)
+    clock = [0.0]
+    monkeypatch.setattr(speed, "perf_counter", lambda: clock[-1])
+    monkeypatch.setattr(Batches, "in_a_worker", slow(8, Batches.in_a_worker))
+    monkeypatch.setattr(RingShowing, "draw", slow(1, RingShowing.draw))  # twice, by the rank itself
+    rates = [speed._loading_rate(data.train_dataloader(), count) for count in (0, 2, 16)]
+    assert rates == pytest.approx([64 / 10, 64 / 4, 64 / 2])

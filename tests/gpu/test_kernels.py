@@ -96,11 +96,26 @@ def test_online_samples_are_those_of_their_seed_and_index():
         np.testing.assert_allclose(torch.cat([batch[name] for batch in batches]), arrays, atol=1e-5)
 
 
+def test_several_devices_share_the_samples(monkeypatch):
+    from ringtomo.gpu import solver as module
+
+    plain, shares = Population(Simulator(8, 4, 16), Ellipses()), []
+
+    def by_the_cpu(solver, media):  # the interpreter cannot run in two threads
+        shares.append(len(media))
+        return torch.tensor(np.array([solver.times(m) for m in media.cpu()]), device=DEVICE)
+
+    monkeypatch.setattr(module, "checked_times", by_the_cpu)
+    found = replace(plain, device=(DEVICE, DEVICE)).simulate("val", range(5))["delay"]
+    np.testing.assert_allclose(found, plain.simulate("val", range(5))["delay"], atol=1e-5)
+    assert sorted(shares) == [2, 3]
+
+
 COMPILE = """
 import sys, triton
 from triton.backends.compiler import GPUTarget
 from ringtomo.gpu import kernels, solver
-types = ["*fp32", "*fp32", "*fp32", "*i8", "*fp32", "*i32", "i32", "i32", *["constexpr"] * 3]
+types = ["*fp32", "*fp32", "*fp32", "*i8", "*fp32", "*i32", *["i32"] * 3, *["constexpr"] * 3]
 fixed = {"relax": kernels.visit(sys.argv[1]), "STRETCH": solver.STRETCH, "LANES": solver.WIDTH}
 source = triton.compiler.ASTSource(kernels.sweep, dict(zip(kernels.sweep.arg_names, types)), fixed)
 for architecture in 80, 90:

@@ -168,3 +168,46 @@ def test_shapes_are_the_same_on_any_grid(seed):
     coarse, fine = shapes.paint(drawn, 21), shapes.paint(drawn, 41)
     np.testing.assert_allclose(coarse, fine[::2, ::2], atol=1e-9)
     assert coarse.min() > -1 and np.ptp(coarse) > 0
+
+
+def places(population, split):
+    """The slow corner's speed in each sample of a split that takes each map once."""
+    samples = population.simulate(split, range(population.count(split)))
+    return sorted(samples["speed"][:, -1, 0].tolist())
+
+
+@pytest.mark.parametrize("form", ["folders", "groups", "stacks", "no val"])
+def test_an_official_split_is_kept_and_its_test_takes_each_map_once(tmp_path, form):
+    parts = dict(zip(SPLITS, np.split(stack(), [11, 13]), strict=True))
+    path = tmp_path / "maps.h5" if form == "groups" else tmp_path
+    for split, maps in parts.items():
+        if form == "groups":
+            with h5py.File(path, "a") as file:
+                file[f"{split}/speed"] = maps
+        elif form == "stacks":
+            np.save(path / f"{split}.npy", maps)
+        elif (form, split) != ("no val", "val"):
+            folder_of(path / split, maps)
+    population = Population(COLUMN, Images(path, 0.4, warp=0))
+    assert places(population, "test") == pytest.approx(parts["test"][:, -1, 0])
+    trained = population.simulate("train", range(40))["speed"][:, -1, 0]
+    assert trained.max() <= parts["train"][-1, -1, 0] + 0.01
+    assert not {*trained.tolist()} & {*places(population, "val")}
+
+
+@pytest.mark.parametrize(
+    ("axes", "stored"),
+    [
+        (["channel", "depth", "x"], lambda maps: maps.transpose(0, 2, 1)[:, None, ::-1]),
+        (["y", "x", "channel"], lambda maps: maps.transpose(0, 2, 1)[..., None]),
+    ],
+)
+def test_maps_with_other_axes_are_read_once_those_are_named(tmp_path, axes, stored):
+    np.save(tmp_path / "plain.npy", stack())
+    folder = folder_of(tmp_path / "parts", np.split(stored(stack()), 2))  # each file is a stack
+    expected = Images(tmp_path / "plain.npy", 0.4).paint([13], 16)
+    np.testing.assert_array_equal(Images(folder, 0.4, axes=axes).paint([13], 16), expected)
+    with pytest.raises(InputError, match=r"phantom\.axes=\[channel,depth,x\]"):
+        Images(folder / "000.npy", 0.4)
+    with pytest.raises(InputError, match="list a map's axes"):
+        Images(folder, 0.4, axes=["x", "z"])

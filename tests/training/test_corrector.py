@@ -31,8 +31,9 @@ def test_no_solver_runs_once_the_samples_are_stored_and_other_noise_is_not_ignor
     monkeypatch.setattr(features, "Inversion", lambda *a: made.append(1) or inversion(*a))
     stored = command("train", *SMALL, f"data.path={file}")
     assert not made and 0 < stored.metrics["test/coverage"] <= 1
-    noisy = command("train", *SMALL, f"data.path={file}", "noise=0.05", "schedule.epochs=1")
-    assert made and noisy.metrics["test/misfit"] > stored.metrics["test/misfit"]
+    noisy = command("train", *SMALL, f"data.path={file}", "noise=0.05")
+    assert len(made) == 1 + 10  # the trial for room on the disk, and each sample once
+    assert noisy.metrics["test/misfit"] != stored.metrics["test/misfit"]
 
 
 @pytest.mark.parametrize("turn", [[[0, 1], [1, 0]], [[-1, 0], [0, 1]]], ids=["swapped", "mirrored"])

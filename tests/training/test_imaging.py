@@ -33,3 +33,16 @@ def test_the_iterative_method_is_scored_as_the_experiments_net_is(command, exper
     assert {f"test/{name}" for name in shared} <= net.metrics.keys() & method.metrics.keys()
     error = "test/misfit" if experiment == "smoke" else "test/area_error"  # a trunk's is its faults
     assert method.metrics[error] < net.metrics[error]
+
+
+def test_an_honest_interval_holds_its_level_at_every_level():
+    ring, rng = Simulator(48, 24, 128, "factored"), np.random.default_rng(0)
+    samples = Population(ring, Tissue()).simulate("test", [0])
+    (case,) = RingShowing(ring).cases(samples, Address(0, "test", 0, np.array([0])))
+    grid, speed = case.truth.grid, 1 / filled(case.truth.slowness)
+    drawn = speed + rng.normal(0, 0.01, speed.shape)
+    answer, *bounds = (Medium(grid, 1 / (drawn + side * 0.01645)) for side in (0, 1, -1))
+    scores = judged(case, Drawn(answer, bounds=tuple(bounds)))
+    assert scores["interval_width"] == pytest.approx(0.0329)
+    held = [scores[name] for name in ("coverage_at_50", "coverage", "coverage_at_99")]
+    assert held == pytest.approx([0.5, 0.9, 0.99], abs=0.015)

@@ -43,3 +43,17 @@ def test_muon_fits_a_convolution_and_its_bias():
         (student(signal) - teacher(signal).detach()).square().mean().backward()
         muon.step()
     torch.testing.assert_close(student.state_dict(), teacher.state_dict(), atol=5e-3, rtol=0)
+
+
+def test_muon_fits_complex_weights():
+    torch.manual_seed(0)
+    shapes = (12, 16, 3), (4,)
+    wanted = [torch.randn(shape, dtype=torch.cfloat) for shape in shapes]
+    weights = [torch.nn.Parameter(torch.zeros_like(one)) for one in wanted]
+    muon = Muon(weights, weight_decay=0)
+    for rate in torch.linspace(0.3, 0, 300).tolist():
+        muon.param_groups[0]["lr"] = rate
+        muon.zero_grad()
+        sum((a - b).abs().square().sum() for a, b in zip(weights, wanted, strict=True)).backward()
+        muon.step()
+    torch.testing.assert_close(weights, wanted, atol=0.02, rtol=0)

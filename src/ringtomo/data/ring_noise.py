@@ -81,9 +81,18 @@ def filled(anomaly: Tensor, is_gap: Tensor) -> Tensor:
     has_a_pick = before[:, -1:] >= 0
     share = (sources - before).to(anomaly.dtype) / (after - before).clamp_(min=1)
     turns = anomaly.repeat(1, 2, 1)
-    first = turns.gather(1, (before + n).clamp_(min=0).long())
-    last = turns.gather(1, after.clamp_(max=2 * n - 1).long())
+    first = _at_sources(turns, before.add_(n).clamp_(min=0))
+    last = _at_sources(turns, after.clamp_(max=2 * n - 1))
     return first.lerp_(last, share).mul_(has_a_pick)
+
+
+def _at_sources(values: Tensor, sources: Tensor) -> Tensor:
+    """``values.gather(1, sources)``, by flat indices, which a CPU takes far more quickly."""
+    count, rows, n = values.shape
+    kind = torch.int32 if values.numel() < 2**31 else torch.int64
+    steps = torch.arange(max(count, n), dtype=kind, device=values.device)
+    places = torch.add(steps[:count, None, None] * (rows * n) + steps[:n], sources, alpha=n)
+    return values.flatten().index_select(0, places.flatten()).view(sources.shape)
 
 
 def _running_maximum(values: Tensor) -> Tensor:

@@ -66,7 +66,7 @@ def testing(settings: Settings, model: Model) -> tuple[TaskModule, LightningData
     model.require(source.simulator, "The checkpoint")
     chosen = suited(settings["model"], source.simulator)
     kind = find_class(chosen["module"]["_target_"], "model.module._target_", TaskModule)
-    data = data_module(_for_a_test(settings, kind), source, kind, learned)
+    data = data_module(_for_a_test(settings, kind), source, kind, learned, batch_size=32)
     return _module(chosen, settings, model, data), data
 
 

@@ -2,6 +2,7 @@
 
 Nodes on a diagonal do not wait for each other, so a program takes a stretch of one at a time, for
 all its sources at once. It sweeps with the four headings in turn, until one sweep brings no news.
+After its first few sweeps, it keeps no change that is only rounding.
 """
 
 from functools import cache
@@ -17,7 +18,9 @@ from ringtomo.physics.eikonal.schemes import factored, zhao
 @cache
 def visit(scheme: str) -> Any:
     """The ``relax`` of `sweep`."""
-    return traced({"zhao": zhao.relax, "factored": factored.relax}[scheme], f"relax_{scheme}")
+    if scheme == "zhao":  # whose times only ever fall, and so always settle
+        return traced(zhao.relax, "relax_zhao")
+    return traced(lambda node: factored.relax(node, node.holding), "relax_factored")
 
 
 @triton.jit
@@ -27,8 +30,9 @@ def sweep(  # type: ignore[no-untyped-def]
     sources,  # (media, blocks, 4, LANES): x, y, the slowness there, and the least
     usable,  # (nodes,)
     walls,  # (nodes, 4)
-    settled,  # (media, blocks), which it sets
+    sweeps,  # (media, blocks), which it sets to how many it took, or to -1
     side,
+    exact_sweeps,
     limit,
     relax: tl.constexpr,
     STRETCH: tl.constexpr,
@@ -54,8 +58,9 @@ def sweep(  # type: ignore[no-untyped-def]
                 live = tl.load(usable + node, along <= last, 0) != 0
                 here = solution + node * LANES
                 there = tl.load(slowness + medium * side * side + node, live, 1.0)
+                wall, holding = walls + 4 * node, live & (count >= exact_sweeps)
                 new, moved = relax(
-                    here, side, live, i - x, j - y, there, at_source, least, walls + 4 * node
+                    here, side, live, i - x, j - y, there, at_source, least, wall, holding
                 )
                 tl.debug_barrier()  # the rim reads across the diagonal, and must not race
                 tl.store(here, new, live)
@@ -64,4 +69,4 @@ def sweep(  # type: ignore[no-untyped-def]
                 first += STRETCH
             diagonal += 1
         count, news = count + 1, tl.max(heard)
-    tl.store(settled + block, 1 - news)
+    tl.store(sweeps + block, count - news * (count + 1))

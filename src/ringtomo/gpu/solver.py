@@ -2,7 +2,6 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ringtomo.errors import InputError, RunError
-from ringtomo.gpu import kernels
+from ringtomo.gpu import EXACT_SWEEPS, kernels
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import ConvergenceWarning, Solver
 from ringtomo.physics.eikonal.blocks import MAX_SWEEPS, Blocks
@@ -19,6 +18,7 @@ from ringtomo.physics.eikonal.grid import PAD
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.schemes.node import FAR
 from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.solvers import Sweeping
 
@@ -32,24 +32,30 @@ _checked: Counter[str] = Counter()
 
 @dataclass(frozen=True)
 class DeviceSweeping(Sweeping):
-    """Fast sweeping for media that share a grid and a grain, dealt out to PyTorch ``devices``."""
+    """Fast sweeping that deals a stack of maps out to some of PyTorch's ``devices``."""
 
     devices: tuple[str, ...] = ("cuda",)
 
-    def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        if acquisition.sensors.shape[1] == 3:  # the kernel knows only sections
-            return Sweeping(self.scheme, self.threads).tables(media, acquisition)
-        solvers, maps = zip(*(self.posed(medium, acquisition) for medium in media), strict=True)
-        shares = torch.from_numpy(np.array(maps, np.float32)).chunk(len(self.devices))
+    def times_through(
+        self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
+    ) -> np.ndarray:
+        if len(grid.shape) == 3:  # the kernel knows only sections
+            return super().times_through(grid, slowness, acquisition)
+        solver, unit = self.posed(Medium(grid, np.ones(grid.shape)), acquisition)
+        pairs = torch.from_numpy(acquisition.pairs @ [len(acquisition.sensors), 1])
+        shares = torch.as_tensor(slowness, dtype=torch.float32).chunk(len(self.devices))
 
         def solve(k: int) -> np.ndarray:
-            return checked_times(solvers[0], shares[k].to(self.devices[k])).numpy(force=True)
+            return on_device(self.devices[k], solver, shares[k], float(unit.flat[0]), pairs)
 
         found = list(in_order(solve, len(shares), len(shares)))
         return np.concatenate(found) if len(found) > 1 else found[0]
 
-    def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        return self.tables([medium], acquisition)[0].astype(float)
+
+def on_device(device: str, solver: Solver, media: Tensor, unit: float, pairs: Tensor) -> np.ndarray:
+    """A device's whole share: the times (B, m) at those places in each medium's flat table."""
+    tables = checked_times(solver, unit * media.to(device))
+    return tables.flatten(1)[:, pairs.to(device)].numpy(force=True)
 
 
 def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
@@ -124,18 +130,19 @@ def _solve(solver: Solver, media: Tensor) -> Tensor:
     if not blocks.scheme.factored:
         seeds = (known["radii"] * slowness[:, known["seeds"]]).clamp(max=FAR)
         solutions.scatter_(2, known["seeds"].mT.expand(*count, -1, -1), seeds.mT)
-    settled = torch.empty(count, dtype=torch.int32, device=media.device)
-    arrays = solutions, slowness, sources, known["usable"], known["walls"], settled
+    sweeps = torch.empty(count, dtype=torch.int32, device=media.device)
+    arrays = solutions, slowness, sources, known["usable"], known["walls"], sweeps
     with torch.cuda.device(media.device if media.is_cuda else -1):
         kernels.sweep[count](
             *arrays,
             len(blocks.grid.usable),
+            EXACT_SWEEPS,
             MAX_SWEEPS,
             kernels.visit(solver.scheme),
             STRETCH,
             WIDTH,
         )
-    if not settled.all():
+    if (sweeps < 0).any():
         warnings.warn(
             f"The solver did not converge in {MAX_SWEEPS} sweeps.", ConvergenceWarning, stacklevel=2
         )

@@ -106,7 +106,6 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
 def _share_of_the_net(measurement: Measurement) -> float:
     """How much of the corrector's answer the default takes. It has met only rays that cross."""
     share = np.interp(np.log(measurement.n_pairs), np.log(constants.NET_PAIRS), [1, 0])
-    share *= np.interp(len(measurement.sensors), constants.NET_SENSORS, [1, 0])
     return float(share) if measurement.rays_cross else 0.0
 
 

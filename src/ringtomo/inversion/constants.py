@@ -226,10 +226,6 @@ NET_PAIRS = (600, 2400)
 So many picks resolve finer detail than the net's cells, and leave it little to add.
 """
 
-NET_SENSORS = (72, 100)
-"""And between these counts of sensors. The first is the most that the net has met, and with
-hundreds, as where an antenna is lowered in small steps, its answer is nonsense."""
-
 # The methods for the ideal ring.
 
 RING_NODES = (64, 192)

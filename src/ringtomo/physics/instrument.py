@@ -1,7 +1,7 @@
 """What an instrument and its operator do to the true times and positions."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, astuple, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ class Instrument:
             check_number(f"instrument.{name}", getattr(self, name), 0, limit)
 
     def __bool__(self) -> bool:
-        return any(map(np.any, astuple(self)))
+        return any(map(np.any, vars(self).values()))
 
     def read(
         self,

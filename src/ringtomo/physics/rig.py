@@ -122,7 +122,7 @@ class RigSimulator(RigidSimulator):
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
         """The ``times`` (B, m) in s, by source and then receiver."""
-        times = solver.times((Medium(self.map_grid, one) for one in slowness), self.acquisition)
+        times = solver.times_through(self.map_grid, slowness, self.acquisition)
         return {"times": (times * self.scale / self.speed).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:

@@ -154,9 +154,8 @@ class Simulator(RigidSimulator):
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
         """Their anomalies, as ``delay``."""
-        media = (Medium(Grid.square(self.grid), one) for one in slowness)
-        tables = solver.tables(media, ideal_ring(self.n_sensors))
-        delay = shear(tables.astype(np.float32, copy=False))
+        times = solver.times_through(Grid.square(self.grid), slowness, ideal_ring(self.n_sensors))
+        delay = times.astype(np.float32, copy=False).reshape(-1, self.n_sensors, self.n_sensors)
         delay -= self.background_times
         return {"delay": delay}
 

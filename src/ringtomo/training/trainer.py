@@ -71,8 +71,7 @@ def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Call
         trainer = Trainer(**fixed | options)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"The trainer settings are wrong: {error}") from None
-    if trainer.strategy.root_device.type == "cpu":
-        tuning.keep_freed_memory()
+    tuning.keep_freed_memory()
     return trainer
 
 

@@ -1,4 +1,4 @@
-"""Settings that speed up training on a CPU and change none of its mathematics."""
+"""Settings that speed up training and change none of its mathematics."""
 
 import ctypes
 import platform
@@ -11,7 +11,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from glibc's malloc.h
 
 
 def keep_freed_memory() -> None:
-    """Stop glibc from handing each step's activations back to the kernel.
+    """Stop glibc from handing each step's activations and batches back to the kernel.
 
     Otherwise every step maps and faults in the same megabytes anew.
     """

@@ -122,3 +122,7 @@ def test_the_model_names_an_optimiser_and_the_group_replaces_it(overrides, name,
     chosen = settings(overrides)
     assert chosen["optimizer"].pop("_target_").lower().endswith(f".{name.lower()}")
     assert (chosen["model"]["optimizer"], chosen["optimizer"]) == (name, arguments)
+
+
+def test_a_class_that_has_moved_is_found_only_in_a_stored_file(smoke):
+    assert "cannot be imported" in smoke("loss._target_=ringtomo.training.trunk.TrunkLoss").error

@@ -30,14 +30,13 @@ def limit(settings: Settings, devices: list[torch.device], folder: Path) -> Find
         return Finding(None, "this model takes no steps")
     data.with_cases = isinstance(module, ScanModule)
     batches = replace(data.train_dataloader(), workers=0, pin=device.type == "cuda")
+    tuning.keep_freed_memory()
     workers = data.workers_beside(device.type, ranks)
     loaded = _loading_rate(batches, workers)
 
     precision = settings["trainer"]["precision"]
     half = _HALVES.get(tuning.fastest_precision(device.type) if precision == "auto" else precision)
     batch, optimizer = next(iter(batches)), module.make_optimizer(module.to(device).parameters())
-    if device.type == "cpu":
-        tuning.keep_freed_memory()
 
     def steps() -> int:
         count = 1 if device.type == "cpu" else 20  # in a row, as between two lines of a log

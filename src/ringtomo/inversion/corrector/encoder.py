@@ -63,8 +63,9 @@ class CorrectorEncoder(Encoder):
         count = 1 if model.training else min(model.card.views, 8)
         outputs = torch.stack([_viewed(model.net, inputs, given.views + k) for k in range(count)])
         outputs = outputs.clamp(-_LARGEST, _LARGEST)
-        reaches = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh()
-        return torch.cat([outputs[:, :, :1].sinh(), reaches], dim=2).mean(dim=0)
+        change = outputs[:, :, :1].mean(dim=0).sinh()  # in this order, no one view runs away
+        reaches = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh().mean(dim=0)
+        return torch.cat([change, reaches], dim=1)
 
     def pooled(self, draws: Sequence[Tensor]) -> Tensor:
         mean, between = Answer.of(draws)

@@ -193,12 +193,17 @@ def _absent_pairs(measurement: Measurement) -> np.ndarray:
 def _at_the_sensors(
     inversion: Inversion, step: Step, window: Window, unit: float
 ) -> list[np.ndarray]:
-    """Where the sensors stand, and the delays of their own that the model has put there."""
+    """Where the sensors stand, and the delays of their own that the model has put there.
+
+    Both level off where many sensors share a cell, as when an antenna is lowered in small steps.
+    """
     sensors = inversion.measurement.sensors
     cells, delays = window.cells_at(sensors)[None], np.zeros(len(sensors))
     if place := inversion.terms.places.get("sensors"):
         delays = step.state.weights[place] / inversion.travel
-    return [3 * window.smear(cells, one) for one in (np.ones(1), np.arcsinh(10 * delays / unit))]
+    density = 3 * window.smear(cells, np.ones(1))
+    lateness = 3 * window.smear(cells, np.arcsinh(10 * delays / unit))
+    return [density / density.clip(1), lateness / density.clip(1)]
 
 
 def _numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> np.ndarray:

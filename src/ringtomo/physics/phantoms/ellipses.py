@@ -117,8 +117,11 @@ def _edge(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _apart(one: np.ndarray, other: np.ndarray) -> bool:
     """Whether neither's edge enters the other, with a margin for the edges' sampling."""
-    if math.dist(one[:2], other[:2]) > 1.03 * (one[2] + other[2]):
+    distance = math.hypot(one[0] - other[0], one[1] - other[1])
+    if distance > 1.03 * (one[2] + other[2]):
         return True
+    if distance < min(one[2], one[3]) + min(other[2], other[3]):  # the circles within them meet
+        return False
     return all(squared_radius(p, *_edge(q)).min() > 1.05 for p, q in [(one, other), (other, one)])
 
 

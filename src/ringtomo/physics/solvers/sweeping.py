@@ -32,6 +32,12 @@ class Sweeping(FirstArrivals):
             return replace(self, scheme="zhao").table(medium, acquisition)
         return times
 
+    def times_through(
+        self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
+    ) -> np.ndarray:
+        """The times (B, m) of an acquisition's pairs, through a stack of maps on one grid."""
+        return self.times((Medium(grid, one) for one in slowness), acquisition)
+
     def posed(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
         """The kernels' own solver, and the slowness that gives it the same times."""
         return _laid_out(self.scheme, medium, acquisition), medium.slowness * _half(medium.grid)

@@ -42,15 +42,20 @@ class _Axis:
     lag: Lanes
 
 
-def relax(node: Node) -> Sides:
-    """Solve the node's equation, given its neighbours."""
+def relax(node: Node, holding: Mask | None = None) -> Sides:
+    """Solve the node's equation, given its neighbours.
+
+    Args:
+        holding: where the node is to keep its value, unless that moves by more than rounding. Where
+            no node sleeps, such a change would grow along the ray, and the sweeps never settle.
+    """
     equation = _Equation(node)
     new = equation.base + equation.rise
     new = (new < _REACHED).select(new, FAR)
     new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[HERE]
-    node.solution[HERE] = new
     moved = abs(new - old) > _TOLERANCE[len(equation.axes)] * (abs(new) + 2 * equation.target)
+    node.solution[HERE] = new if holding is None else (holding & ~moved).select(old, new)
     return _wake_downwind(node, moved, new.min(old))
 
 
