@@ -9,6 +9,10 @@ defaults:
 
 warm_start: [pretrained:sections, pretrained:survey]
 noise: [0.001, 0.005, 0.02]
-data: { n_train: 1024, n_val: 64, n_test: 64, dropped_sensors: 0.03, dropped_pairs: 0.1 }
-schedule: { epochs: 8, batch_size: 16, learning_rate: 2.0e-3, warmup_steps: 20 }
+data: { n_train: 768, n_val: 32, n_test: 32, dropped_sensors: 0.03, dropped_pairs: 0.1 }
+schedule:
+  epochs: ${oc.select:model.epochs,10}
+  batch_size: 16
+  learning_rate: 3.0e-3
+  warmup_steps: 20
 trainer: { precision: auto }

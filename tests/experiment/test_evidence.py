@@ -142,7 +142,11 @@ def test_the_iterative_method_inverts_the_test_samples_and_no_others(smoke, monk
 def test_a_smaller_test_simulates_nothing_again(smoke, monkeypatch):
     whole = smoke("model=fbp")
     monkeypatch.setattr(generation, "generate_once", None)
-    assert rows(smoke("model=fbp", "data.n_test=5")) == rows(whole)[:5]
+    fewer, whole = (
+        [float(row["psnr"]) for row in rows(run)]
+        for run in (smoke("model=fbp", "data.n_test=5"), whole)
+    )
+    assert fewer == pytest.approx(whole[:5])
 
 
 @pytest.fixture

@@ -60,7 +60,8 @@ def test_the_manuals_commands_end_in_a_table_with_paired_intervals(command):
 
 @pytest.mark.draws
 def test_a_net_learns_from_raw_times_beside_its_baselines_and_images_a_scan(command):
-    run = command("train", *DATA, *SMALL, "model=direct", "model.net.width=64", "noise=0")
+    job = "model=direct", "model.net.width=128", "schedule.epochs=30", "schedule.learning_rate=0.01"
+    run = command("train", *DATA, *SMALL, *job)
     assert "iterative" in run.out and "one speed" in run.out
     assert run.metrics["test/speed_error"] < 0.8 * run.metrics["test/speed_error_zero"]
     assert run.metrics["test/speed_error_iterative"] < 0.8 * run.metrics["test/speed_error_zero"]
@@ -118,5 +119,6 @@ def test_a_wrong_unit_order_or_axis_is_one_line_before_any_training(
 ):
     rewritten(**changes)
     job = *DATA, *FEW, "data.n_train=8", "model=direct", *more.split()
-    assert message in command("train", *job).error
+    refused = command("train", *job)
+    assert refused.code == 2 and message in refused.err.splitlines()[-1]
     assert not list(Path().rglob("*.ckpt"))

@@ -51,7 +51,15 @@ def test_every_shipped_net_has_a_card_and_all_are_small():
     files = {path.name: path.stat().st_size for path in PRETRAINED.iterdir()}
     assert files.keys() == {
         name + suffix
-        for name in [*SCORES, "trunk", "trunk-general", "trunk-field", "survey", "sections"]
+        for name in [
+            *SCORES,
+            "trunk",
+            "trunk-general",
+            "trunk-field",
+            "survey",
+            "sections",
+            "forward",
+        ]
         for suffix in (".ckpt", ".md")
     }
     assert sum(files.values()) < 25e6

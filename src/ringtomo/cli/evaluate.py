@@ -1,5 +1,7 @@
 """``ringtomo-evaluate``: test a checkpoint on its own test data, or on any other."""
 
+from functools import partial
+
 from omegaconf import DictConfig
 
 from ringtomo.cli.launch import launch
@@ -12,4 +14,4 @@ def job(config: DictConfig) -> float:
 
 
 def main() -> None:
-    launch("evaluate", job, positional="checkpoint", amend=resume.replay)
+    launch("evaluate", job, positional="checkpoint", amend=partial(resume.replay, "evaluate"))

@@ -1,5 +1,7 @@
 """``ringtomo-train``: fit a model, then test its best checkpoint."""
 
+from functools import partial
+
 from omegaconf import DictConfig
 
 from ringtomo.cli.launch import launch
@@ -14,4 +16,4 @@ def job(config: DictConfig) -> float:
 
 
 def main() -> None:
-    launch("train", job, amend=resume.replay)
+    launch("train", job, amend=partial(resume.replay, "train"))

@@ -38,7 +38,7 @@ def train(*overrides: str) -> Result:
     Raises:
         InputError: for a wrong setting, before any long work.
     """
-    return _call(commands.train, resume.replay(for_hydra(list(overrides))))
+    return _call(commands.train, resume.replay("train", for_hydra(list(overrides))))
 
 
 def evaluate(*overrides: str | Path) -> Result:
@@ -47,9 +47,8 @@ def evaluate(*overrides: str | Path) -> Result:
     Example:
         >>> ringtomo.evaluate(run.checkpoint, "noise=0.02").metrics["test/psnr"]
     """
-    return _call(
-        commands.evaluate, resume.replay(for_hydra(list(map(str, overrides)), "checkpoint"))
-    )
+    arguments = for_hydra(list(map(str, overrides)), "checkpoint")
+    return _call(commands.evaluate, resume.replay("evaluate", arguments))
 
 
 def _call(command: Callable[[Job], T], arguments: list[str]) -> T:

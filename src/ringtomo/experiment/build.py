@@ -202,7 +202,7 @@ def _of_a_test_set(settings: Settings, name: str, changes: Any) -> Settings:
 
 def _learned_by(model: Model) -> list[int] | None:
     """The digests of the maps that a model and its peers have learned from; None if unknown."""
-    learned = []
+    learned: list[int] = []
     for card in (member.card for member in [model, *model.peers]):
         phantoms = [
             target for _, target in shipped.targets_in(card.run.get("settings", {}).get("phantom"))

@@ -18,7 +18,7 @@ from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import drop_inherited, plain, resolve
 from ringtomo.experiment.folder import OF_A_RUN, Claim, claimed
-from ringtomo.experiment.record import Result, carry_out, describe, seconds_so_far
+from ringtomo.experiment.record import Result, carry_out, describe, read_record, seconds_so_far
 from ringtomo.settings import Settings, leaves, merged
 
 _MOST_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
@@ -65,7 +65,7 @@ def train(job: Job) -> Result:
     folder = job.folder
     start = resume.checkpoint_for(plain(job.config), folder)
     stopped = resume.stopped_run(start) if start else None
-    earlier = stopped or (job.config.get("repeat") and resume.repeated("train", job.config.repeat))
+    earlier = stopped or (read_record(job.config.repeat) if job.config.get("repeat") else None)
     settings = resolve(job, forgiven=dict(leaves(earlier["settings"])) if earlier else ())
     origins.complete(job, settings, earlier["settings"] if earlier else None)
     settings = resume.as_stopped(earlier, settings, job.overrides) if earlier else settings
@@ -93,8 +93,6 @@ def train(job: Job) -> Result:
 
 def evaluate(job: Job) -> Result:
     """Test a checkpoint on its own test data, or on any other."""
-    if job.config.get("repeat"):
-        resume.repeated("evaluate", job.config.repeat)
     asked = resolve(job)
     if not asked["checkpoint"]:
         raise InputError(

@@ -120,7 +120,7 @@ def carry_out(
     return result
 
 
-def read(folder: str) -> Record:
+def read_record(folder: str) -> Record:
     """The record of the run in a folder."""
     path = Path(folder).expanduser() / "run.json"
     try:

@@ -12,12 +12,11 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from ringtomo.errors import InputError
-from ringtomo.experiment import record
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.arguments import is_sweep, key_of, quote, value_of
 from ringtomo.experiment.config.job import config_flags
 from ringtomo.experiment.config.resolve import check_modules
-from ringtomo.experiment.record import Record
+from ringtomo.experiment.record import Record, read_record, versions
 from ringtomo.settings import Settings, is_under, leaves
 
 # These say where and how long a job runs, not what it learns, and so may change.
@@ -31,16 +30,18 @@ _AT_FIRST = {"model.draws": 1}  # in a run that was stored without it
 _NOT_FREE = ("callbacks.schedule", "callbacks.seed")
 
 
-def replay(arguments: list[str]) -> list[str]:
+def replay(command: str, arguments: list[str]) -> list[str]:
     """Put an earlier run's overrides first, so that ``resume=`` or ``repeat=`` alone is enough.
 
     A run that goes on from its last checkpoint does so in its own folder.
     """
     given = {key_of(argument): argument for argument in arguments}
+    if is_sweep(arguments) and _named(given, "repeat"):
+        raise InputError("repeat= does one run; drop --multirun, and repeat each folder in turn.")
     if is_sweep(arguments):
         return arguments
     if folder := _named(given, "repeat"):
-        earlier = record.read(folder)
+        earlier = _repeatable(command, folder)
         own = [*_passed_on(earlier, given, "cluster"), "hydra.mode=RUN"]
     elif (target := _named(given, "resume")) not in (None, "auto"):
         earlier = stopped_run(path := _locate(str(target)))
@@ -52,12 +53,12 @@ def replay(arguments: list[str]) -> list[str]:
     return [*_config_flags(earlier, arguments), *arguments[:first], *own, *arguments[first:]]
 
 
-def repeated(command: str, folder: str) -> Record:
+def _repeatable(command: str, folder: str) -> Record:
     """The record of the run that is to be repeated, after a note on any version that differs."""
-    earlier = record.read(folder)
+    earlier = read_record(folder)
     if earlier["command"] != f"ringtomo-{command}":
         raise InputError(f"{folder} is from {earlier['command']}; repeat it with that command.")
-    now = record.versions()
+    now = versions()
     if other := [f"{k} {v}" for k, v in earlier.get("versions", {}).items() if now.get(k) != v]:
         print(f"note: The run had {', '.join(other)}, so its scores may differ.", file=sys.stderr)
     return earlier

@@ -1,7 +1,9 @@
 """Every tuning number of the inversion, each with its reason.
 
 Unless one says otherwise, a length is in spans (`Measurement.span`), and a time is a share of the
-typical pick. The numbers were chosen on the project's own simulations.
+typical pick. The numbers were chosen on the project's own simulations. Two kinds of number stand
+where they are used: guards against rounding, and the scales of the corrector's input, which belong
+to its weights.
 """
 
 from typing import NamedTuple
@@ -197,6 +199,19 @@ Its edges are fitted to the same picks, which on so fine a basis lets noise pass
 GRADIENT_STEPS = 20
 """Of conjugate gradients in each of them. They start near the answer."""
 
+FINEST_KNOTS = 1.2
+"""In the solver's cells, the least spacing of the splines: it would not see a finer picture."""
+
+KNOT_MARGIN = 0.9
+"""In their spacing, how far outside the object a spline still bears on it enough to be fitted."""
+
+DIP_SEARCH = ((10, 0.2, 0.04), 80)
+"""The spreads of the rounds that seek the layers' dip, from all directions to about 2°; and the
+directions in each round."""
+
+RAY_BLUR = 0.7
+"""In cells, the blur that hides the steps of a ray, or of an edge, on a grid."""
+
 NODES_PER_PAIR = {2: 4, 3: 16}
 """In the solver's grid, by the number of axes. Its cells are then finer than the picks resolve."""
 
@@ -240,6 +255,9 @@ RING_GAPS = (0.15, 0.27)
 DAMPINGS = (1, 1e-4, 9)
 """The first and last that it tries, as shares of the largest eigenvalue, and their count."""
 
+HELD_OUT = 5
+"""One pick in so many is held out, to choose among those."""
+
 DENSE_PAIRS = 5000
 """Past so many, ``method=network`` gives a round ring the net for dense rings."""
 
@@ -259,6 +277,9 @@ NOISE_MARGIN, CONTRAST_MARGIN = 1.5, 0.2
 ROUGH = 0.5
 """The misfit of a rough answer, as a share of the RMS anomaly. A blurred edge can miss by this."""
 
+NEAR_THE_RIM = (0.8, 0.25)
+"""A sensor is on the outline from this share of the way out to it, and from this radius."""
+
 RIG_TOLERANCE = 0.02
 """How far a sensor may lie from its place in a rig, over the rig's length: under a net's cell."""
 
@@ -267,6 +288,17 @@ MOST_NEW_PAIRS, MOST_LACKING_PAIRS = 0.1, 0.4
 
 UNLIKE_SPEED = 1.5
 """The ratio of typical speeds from which a scan is hardly of the material that a net knows."""
+
+# The frame.
+
+EARLIEST_PICKS = 0.02
+"""A known delay must be shorter than this quantile of the picks. Those below it may be wild."""
+
+PLAIN_STEM = 0.1
+"""How much more hollow sensors must look along a tilted line than upright, to be laid along it."""
+
+TIGHT_BOX = 1.1
+"""Boxes round the sensors within this factor of the tightest are as good, so noise turns nothing."""
 
 # The change since a baseline.
 
@@ -386,6 +418,12 @@ SWAPS_TRIED = 8
 
 QUESTIONABLE = 0.1
 """The loss of speed from which a shaft's concrete is commonly called questionable."""
+
+SOUND_SHARE = 0.1
+"""At least this share of a shaft is taken to be sound, so its times there are the earliest."""
+
+SOUND_SPREAD = (4, 0.02)
+"""Times within so many times the noise of those, or within this share, are of sound concrete too."""
 
 UNLIKE_LENGTHS = 0.2
 """Pairs of tubes tell a delay if their lengths differ by this share; four tubes' do by 0.29."""

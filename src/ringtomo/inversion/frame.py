@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 from ringtomo.errors import InputError
+from ringtomo.inversion import constants
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.measurement import Measurement, sample
@@ -45,7 +46,7 @@ class Frame:
         region = np.vstack([scan.sensors, polygon.opened(scan.outline, scan.sensors)])
         radius = np.linalg.norm(region - centre, axis=1).max()
         times = scan.total_times() - delay
-        if delay and not abs(delay) < np.nanquantile(scan.total_times(), 0.02):
+        if delay and not abs(delay) < np.nanquantile(scan.total_times(), constants.EARLIEST_PICKS):
             raise InputError(
                 f"delay is {delay:g} s, and longer than some picks; give its unit, as in 20us."
             )
@@ -124,7 +125,7 @@ def _upright_axes(sensors: np.ndarray) -> np.ndarray:
     some = sensors[np.lexsort(sensors.T)][sample(len(sensors), 256)]
     radii = np.sqrt((np.sum(some**2, axis=1) - (ways @ some.T) ** 2).clip(1e-12))
     hollowness = np.quantile(radii, 0.1, axis=1) / np.quantile(radii, 0.9, axis=1)
-    stem = ways[hollowness.argmax() * (hollowness.max() > hollowness[0] + 0.1)]
+    stem = ways[hollowness.argmax() * (hollowness.max() > hollowness[0] + constants.PLAIN_STEM)]
     level = np.eye(3)[abs(stem).argmin()]
     level = (level - stem * (stem @ level)) / np.sqrt(1 - (stem @ level) ** 2)
     return np.array([level, np.cross(stem, level), stem])
@@ -147,7 +148,8 @@ def _own_axes(sensors: np.ndarray, slowness: np.ndarray) -> np.ndarray:
     headings = np.exp(1j * np.angle(np.append(points[score.argmax()], edges)))
     turned = np.outer(headings.conj(), hull)
     lengths, widths = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
-    tight = (lengths * widths < 1.1 * min(lengths * widths)) & (widths < 1.1 * lengths)
+    areas, slack = lengths * widths, constants.TIGHT_BOX
+    tight = (areas < slack * min(areas)) & (widths < slack * lengths)
     # Two boreholes have the same sum of scores, and the slowest sensor may be midway along one.
     lean = (score + 1e-3 * (score - score.mean()) ** 2 / np.ptp(score).clip(1e-30)) @ points
     nearness = (headings.conj() * (headings[0] + 1e-6 * np.exp(1j * np.angle(lean)))).real

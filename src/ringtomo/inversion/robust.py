@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
+from ringtomo.inversion import constants
+
 
 def standard_deviation(errors: np.ndarray) -> float:
     """That of errors about zero, most of which are normal.
@@ -69,5 +71,6 @@ def sound_time(times: np.ndarray) -> tuple[float, float]:
     if not len(times):
         return np.nan, 0.0
     noise = standard_deviation(np.diff(times)) / np.sqrt(2) if len(times) > 1 else 0.0
-    early = np.quantile(times, 0.1)
-    return float(np.median(times[times <= early + max(4 * noise, 0.02 * abs(early))])), noise
+    early = np.quantile(times, constants.SOUND_SHARE)
+    spread = max(np.multiply(constants.SOUND_SPREAD, [noise, abs(early)]))
+    return float(np.median(times[times <= early + spread])), noise

@@ -46,7 +46,11 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
         )
         is_avoided = (kept <= constants.AVOIDED * straight) | (not measurement.rays_cross)
         avoided[(cores > 0) & is_avoided[cores]] = 1
-    return grid, bent, np.maximum(ndimage.gaussian_filter(avoided, 0.7), 0.6 * avoided)
+    return (
+        grid,
+        bent,
+        np.maximum(ndimage.gaussian_filter(avoided, constants.RAY_BLUR), 0.6 * avoided),
+    )
 
 
 def rough_bounds(

@@ -125,7 +125,8 @@ def varying(items: Iterable[Run | Group]) -> list[str]:
 
 def telling(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
     """Few enough settings to tell the groups apart, beside their methods' titles."""
-    candidates, chosen = list(varying(groups) if keys is None else keys), []
+    candidates = varying(groups) if keys is None else keys
+    chosen: list[str] = []
 
     def kinds(some: list[str]) -> int:
         return len({(group.title, *map(group.settings.get, some)) for group in groups})

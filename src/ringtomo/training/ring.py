@@ -120,7 +120,8 @@ class RingModule(ImagingModule):
         """Plain loaders can be read only now. All ranks calibrate on the first one's samples."""
         super().on_train_start()
         if self.data is None:
-            train, val = self.trainer.train_dataloader, self.trainer.val_dataloaders
+            train: Any = self.trainer.train_dataloader
+            val = self.trainer.val_dataloaders
             val = val[0] if isinstance(val, list | tuple) else val
             heads = self._head(train), self._head(train if val is None else val)
             self.calibrate_on(*self.trainer.strategy.broadcast(heads))

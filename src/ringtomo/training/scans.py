@@ -135,7 +135,7 @@ def _of_the_baselines(case: Case) -> dict[str, float]:
         "iterative": drawn_by(Iterative(), case),
         "zero": Drawn(Medium(grid, np.full(grid.shape, slowness))),
     }
-    scores = {}
+    scores: dict[str, float] = {}
     for method, drawn in answers.items():
         found = accuracy(case, drawn) | judged(case, drawn)
         scores |= {f"{k}_{method}": v for k, v in found.items() if k in ScanModule.headline}

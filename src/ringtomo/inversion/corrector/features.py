@@ -1,6 +1,8 @@
 """The corrector's input: what the statistical model makes of a scan, as maps and numbers.
 
-None of it depends on the net's weights, so it is computed once, where a sample is simulated.
+None of it depends on the net's weights, so it is computed once, where a sample is simulated. The
+numbers here only bring each input to about unit size. The shipped net has learned with them, so a
+change needs new weights, and a new `Preparation.version`.
 """
 
 from dataclasses import dataclass

@@ -24,7 +24,10 @@ class BackProjection(Method):
         shown = screening.usable(measurement, picks)
         ring, forward = Resampling(shown, grid), Forward(shown, math.prod(grid.shape))
         n = int(np.clip(len(measurement.sensors), *constants.RING_SENSORS))
-        operator, is_held_out = LinearisedOperator(n, n // 2), np.arange(len(shown.times)) % 5 == 1
+        operator, is_held_out = (
+            LinearisedOperator(n, n // 2),
+            np.arange(len(shown.times)) % constants.HELD_OUT == 1,
+        )
         seen = ring.sheared(n, ~is_held_out)
 
         def error(epsilon: float) -> float:

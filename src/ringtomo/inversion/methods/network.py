@@ -58,7 +58,7 @@ class NetworkMethod(Method):
         refined = estimate_of(inversion, last)
         # The prior would carry a change at an inclusion's edge on to where no ray has been.
         rays = last.rays.sum(axis=0).reshape(centre.shape) / refined.medium.slowness
-        rays = ndimage.gaussian_filter(rays, 0.7)
+        rays = ndimage.gaussian_filter(rays, constants.RAY_BLUR)
         seen = np.minimum(rays / (constants.BARELY_SEEN * rays[forward.inside].mean()), 1)
         slowness = np.exp(centre + seen * (refined.log_slowness - centre))
         refined = replace(refined, medium=refined.medium._replace(slowness=slowness))

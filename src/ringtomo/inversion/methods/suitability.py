@@ -92,7 +92,10 @@ def _on_the_outline(points: np.ndarray, corners: np.ndarray) -> bool:
     turns = np.angle(np.roll(corners, -1) * corners.conj())
     edge = np.linspace(corners, np.roll(corners, -1), 16, endpoint=False).ravel()
     rim = np.interp(np.angle(points), np.angle(edge), abs(edge), period=2 * np.pi)
-    return bool(np.ptp(np.sign(turns)) <= 1 and (abs(points) >= np.maximum(0.8 * rim, 0.25)).all())
+    share, least = constants.NEAR_THE_RIM
+    return bool(
+        np.ptp(np.sign(turns)) <= 1 and (abs(points) >= np.maximum(share * rim, least)).all()
+    )
 
 
 def _noise(times: np.ndarray) -> float:

@@ -30,9 +30,11 @@ class Splines:
         fullness, spacing = polygon.size(region) / sides.prod(), sides.max()
         for _ in range(20):
             spacing *= (fullness * np.prod(sides / spacing + 2) / count) ** (1 / d)
-        spacing = max(spacing, 1.2 * grid.spacing * stretch.max())
+        spacing = max(spacing, constants.FINEST_KNOTS * grid.spacing * stretch.max())
         self._knots = Grid.around(region, spacing, np.ceil(sides / spacing - 1e-6) + 2)
-        self._is_free = polygon.distance_outside(region, self._knots.nodes) < 0.9 * spacing
+        self._is_free = (
+            polygon.distance_outside(region, self._knots.nodes) < constants.KNOT_MARGIN * spacing
+        )
         self.count = int(self._is_free.sum())
         nearest = ndimage.distance_transform_edt(~self._is_free, None, False, True)
         self._weight_of_knot = (self._is_free.cumsum() - 1).reshape(self._knots.shape)[*nearest]

@@ -132,8 +132,9 @@ def layers(forward: Forward, anomalies: np.ndarray, precisions: np.ndarray) -> T
 
     d, rng = ends.shape[-1], np.random.default_rng(0)
     normal = np.eye(d)[-1]
-    for spread in 10, 0.2, 0.04:  # all directions, and then ever closer round the best
-        normals = normal + spread * rng.standard_normal((80, d))
+    spreads, count = constants.DIP_SEARCH
+    for spread in spreads:
+        normals = normal + spread * rng.standard_normal((count, d))
         normals = np.vstack([normal, normals / np.linalg.norm(normals, axis=1, keepdims=True)])
         normal = normals[explained(normals).argmax()]
 

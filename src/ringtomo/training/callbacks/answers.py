@@ -35,8 +35,9 @@ class KeepAnswers(Callback):
         arrays = as_numpy(pl_module.arrays(shown, prediction))
         mine = batch.address.indices[counted], {key: a[counted] for key, a in arrays.items()}
         for indices, rows in from_all_ranks(mine):
-            for key, array in rows.items() if self._file and len(indices) else ():
-                self._write(f"{name}/{key}", indices, array)
+            if self._file and len(indices):
+                for key, array in rows.items():
+                    self._write(f"{name}/{key}", indices, array)
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
         self._open.close()
