@@ -298,7 +298,7 @@ PLAIN_STEM = 0.1
 """How much more hollow sensors must look along a tilted line than upright, to be laid along it."""
 
 TIGHT_BOX = 1.1
-"""Boxes round the sensors within this factor of the tightest are as good, so noise turns nothing."""
+"""Boxes round the sensors within this factor of the tightest are as good, so noise turns none."""
 
 # The change since a baseline.
 
@@ -423,7 +423,7 @@ SOUND_SHARE = 0.1
 """At least this share of a shaft is taken to be sound, so its times there are the earliest."""
 
 SOUND_SPREAD = (4, 0.02)
-"""Times within so many times the noise of those, or within this share, are of sound concrete too."""
+"""Times within so many times the noise of those, or within this share, are sound too."""
 
 UNLIKE_LENGTHS = 0.2
 """Pairs of tubes tell a delay if their lengths differ by this share; four tubes' do by 0.29."""
