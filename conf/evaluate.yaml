@@ -30,6 +30,7 @@ data:
   path: null # an HDF5 file with a test group
   width: null # for your own file of a rig's samples, its maps' extent along x in metres
   axes: null # and those of one map, if they are not [x,y]
+  centre: null # and where its middle lies, if not in the middle of the sensors
   dir: data # where they are kept
   n_test: null # how many samples
   seed: null # which samples

@@ -19,6 +19,7 @@ anisotropy: null # whether to fit waves being faster along the radius, or along 
 sound_speed: null # for wood: that of a sound tree of this kind along the radius, in m/s
 checkpoint: null # for network or trunk: a file, a run folder, or pretrained:NAME
 net_class: null # the class of a net of your own, such as my_nets.Net
+trust: [] # or the modules from which the checkpoint may import it
 refine: false # whether to improve the network's answer by the iterative method
 
 sensors: null # a file of coordinates, angles and radii, places on a tape, or caliper distances

@@ -3,6 +3,7 @@ _target_: ringtomo.HDF5DataModule
 path: null # a data set; by default one is generated
 width: null # for your own file of a rig's samples, its maps' extent along x in metres
 axes: null # and those of one map, if they are not [x,y]
+centre: null # and where its middle lies, if not in the middle of the sensors
 dir: data # where generated sets are kept
 seed: 0 # the phantoms, and the noise of validation and test
 n_train: null # by default all of a file's, or 16384 simulated

@@ -1,6 +1,7 @@
 """A user's own file of times and speeds, and a user's own net, as the manual shows them."""
 
 import csv
+import json
 import re
 import runpy
 import shlex
@@ -54,8 +55,21 @@ def test_the_manuals_commands_end_in_a_table_with_paired_intervals(command):
         assert speed.shape == (3, *model.card.simulator.map_grid.shape)
         assert np.median(speed) == pytest.approx(2000, rel=0.05)
         np.testing.assert_allclose(model(times().reshape(3, -1)), speed)
+        with pytest.raises(ringtomo.InputError, match="give times in s"):
+            model(1e6 * times())
+    square = np.pad(times(), [(0, 0), (0, 8), (8, 0)])  # with zeros for no pick
+    np.testing.assert_allclose(dense(square.swapaxes(1, 2)), dense(times()))
+    with pytest.raises(ringtomo.InputError, match="has no net"):
+        ringtomo.load_model("runs/iterative")(times())
     both = command("evaluate", "checkpoint=[runs/mine/0,runs/mine/1]", "trust=[my_rig_net]")
-    assert both.metrics["test/interval_width"] > 0
+    assert both.metrics["test/interval_width"] > 0 and "Dense, ensemble of 2" in both.out
+    stored = command("evaluate", "runs/mine/0", "trust=[my_rig_net]", "data=hdf5").metrics
+    assert (
+        stored["test/psnr"] == json.loads(Path("runs/mine/0/metrics.json").read_text())["test/psnr"]
+    )
+    assert (
+        command("reconstruct", "rig.npz", "checkpoint=runs/mine/0", "trust=[my_rig_net]").code == 0
+    )
 
 
 @pytest.mark.draws
@@ -71,7 +85,7 @@ def test_a_net_learns_from_raw_times_beside_its_baselines_and_images_a_scan(comm
     scan = ringtomo.Scan(rig["sensors_m"][order] + 50, table[np.ix_(order, order)].T)
     model = ringtomo.load_model(run.path)
     found, simulator = ringtomo.reconstruct(scan, checkpoint=model), model.card.simulator
-    nodes = 50 + simulator.scale * simulator.map_grid.nodes[2:-2, 2:-2]
+    nodes = 50 + np.stack(np.meshgrid(*simulator.map_axes, indexing="ij"), -1)[2:-2, 2:-2]
     expected = model(times()[:1])[0, 2:-2, 2:-2]
     assert np.std(found.grid.sample(found.speed, nodes) - expected) < 0.2 * np.std(expected)
 
@@ -100,11 +114,18 @@ def test_every_shape_of_the_file_gives_the_same(command):
 @pytest.mark.parametrize(
     ("changes", "more", "message"),
     [
-        ({}, "data.width=null", "pass acquisition.like=SCAN, and data.width="),
+        ({}, "data.width=null", "pass data.width="),
         ({}, "data.width=600", "set data.width"),
         ({"times": lambda t: 1e3 * t}, "", "give times in s"),
         ({"times": lambda t: t[:, :7]}, "", "for this rig give (count, 64), or (count, 8, 8)"),
-        ({"times": lambda t: t[:, ::-1, ::-1]}, "", "y reversed"),
+        ({"times": lambda t: t[:, ::-1, ::-1]}, "", "pass data.axes=[x,depth]"),
+        ({}, "data.width=7.4", "about 5.92 m wide; correct data.width"),
+        ({}, "data.centre=[0,0.5]", "near [0,0.1]; give its place as data.centre"),
+        (
+            {"speed": lambda maps: maps[:, None, :, ::-1]},
+            "data.axes=[channel,x,y]",
+            "=[channel,x,depth]",
+        ),
         ({"times": lambda t: t.swapaxes(1, 2)}, "", "x reversed"),
         ({"times": lambda t: t[::-1]}, "", "do not follow its maps"),
         ({"times": lambda t: t[:-1]}, "", "along the first axis of both"),

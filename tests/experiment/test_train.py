@@ -71,7 +71,7 @@ def test_a_file_gets_noise_only_when_asked(smoke, command):
     )
     assert noisy.metrics["test/psnr"] == pytest.approx(run.metrics["test/psnr"])
     assert clean.metrics["test/psnr"] != noisy.metrics["test/psnr"]
-    assert clean.metrics["fbp_epsilon"] == run.metrics["fbp_epsilon"]
+    assert clean.metrics["fbp_epsilon"] < noisy.metrics["fbp_epsilon"] == run.metrics["fbp_epsilon"]
 
 
 def test_a_named_test_set_scores_as_evaluating_on_it_does(smoke, command):

@@ -9,6 +9,7 @@ from ringtomo import gpu
 from ringtomo.experiment import samples
 from ringtomo.experiment.doctor.parts import settings_of
 from ringtomo.physics.eikonal import Solver
+from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS
 from ringtomo.physics.eikonal.schemes import factored
 from ringtomo.physics.eikonal.schemes.node import FAR, empty_lanes
 from ringtomo.physics.eikonal.schemes.sweep import _inline
@@ -55,7 +56,7 @@ def test_the_factored_kernel_settles_on_the_general_phantom_at_a_grid_of_240():
     for seed in range(24):
         posed = population.simulator.pose(population.phantom, np.random.default_rng(seed))
         for block in range(seed % 7, len(solver.blocks), 7):
-            count, gap = as_the_kernel(solver, posed["slowness"], block, gpu.EXACT_SWEEPS)
+            count, gap = as_the_kernel(solver, posed["slowness"], block, EXACT_SWEEPS)
             assert 0 < count <= 40 and gap < 1e-4  # where the longest time is about 2
             unsettled = unsettled or as_the_kernel(solver, posed["slowness"], block, 60)[0] < 0
     assert unsettled  # with no such rule, so these media do show the fault

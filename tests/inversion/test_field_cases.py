@@ -273,8 +273,8 @@ def test_renumbering_boreholes_changes_nothing():
     np.testing.assert_allclose(second.speed, first.speed, rtol=1e-3)
 
 
-def test_a_few_fans_among_hundreds_of_stations_are_left_to_the_model():
+def test_a_few_fans_among_hundreds_of_stations_are_drawn_by_the_net_too():
     sensors, paths = holes((0, 3), 12, 90)
     paths[(np.arange(180) % 10 > 0)[:, None] | (paths > 4.5)] = np.nan
     tomogram = reconstruct(Scan(sensors, noisy(paths / 1e8, 0.01)))
-    assert tomogram.method == "iterative" and np.nanmax(abs(tomogram.speed / 1e8 - 1)) < 0.05
+    assert tomogram.method == "network" and np.nanmax(abs(tomogram.speed / 1e8 - 1)) < 0.05

@@ -18,7 +18,15 @@ if TYPE_CHECKING:
 
 _FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine", "sound_speed")
 _FOR_THE_PAGE = ("title", "north", "scale", "baseline", "export")
-_FOR_THE_COMMAND = ("file", "material", "net_class", "overwrite", *_FOR_THE_METHOD, *_FOR_THE_PAGE)
+_FOR_THE_COMMAND = (
+    "file",
+    "material",
+    "net_class",
+    "trust",
+    "overwrite",
+    *_FOR_THE_METHOD,
+    *_FOR_THE_PAGE,
+)
 
 
 def run(config: DictConfig) -> None:
@@ -46,7 +54,11 @@ def run(config: DictConfig) -> None:
             print("error:", errors[-1], file=sys.stderr)
             return None
 
-    read = [settings["checkpoint"], *(path for job in jobs for path in job.paths)]
+    named = settings["checkpoint"]
+    read = [
+        *(named if isinstance(named, list) else [named]),
+        *(path for job in jobs for path in job.paths),
+    ]
     with claim_run_folder(config, results.names, read) as claim:
         for error in errors:
             print("error:", error, file=sys.stderr)
@@ -96,12 +108,14 @@ def _read(settings: Settings) -> tuple[list["Job"], list[str], "ringtomo.Scan | 
 def _options(settings: Settings) -> dict[str, Any]:
     """Those of `reconstruct` that are set."""
     options = {key: settings[key] for key in _FOR_THE_METHOD if settings[key] is not None}
-    if settings["checkpoint"] is not None and settings["net_class"] is not None:
+    if (named := settings["checkpoint"]) and (settings["net_class"] or settings["trust"]):
+        from ringtomo.experiment.config.resolve import check_modules
         from ringtomo.experiment.config.targets import find_class
 
-        options["checkpoint"] = ringtomo.load_model(
-            str(settings["checkpoint"]), find_class(settings["net_class"], "net_class")
-        )
+        check_modules(settings["trust"])
+        net_class = settings["net_class"] and find_class(settings["net_class"], "net_class")
+        named = named if isinstance(named, list) else str(named)
+        options["checkpoint"] = ringtomo.load_model(named, net_class, trust=settings["trust"])
     return options
 
 

@@ -52,7 +52,8 @@ class DataFile:
             elif simulator_class is RigSimulator and not stored:
                 raise InputError(
                     f"{path} does not say where its sensors and its maps lie; pass "
-                    "acquisition.like=SCAN, and data.width= with the maps' extent along x in m."
+                    "data.width= with the maps' extent along x in m, and to train, "
+                    "acquisition.like=SCAN."
                 )
             is_prepared = "preparation" in self._settings
             self._names = list(

@@ -23,7 +23,7 @@ from ringtomo.settings import Settings, leaves, merged
 
 _MOST_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
 _KEPT_FOR_A_TEST = (  # of the data settings that a checkpoint was trained with
-    *("seed", "n_val", "n_test", "path", "width", "axes"),
+    *("seed", "n_val", "n_test", "path", "width", "axes", "centre"),
     *("dropped_sensors", "dropped_pairs", "kept_sensors"),
 )
 
@@ -137,6 +137,11 @@ def _completed(asked: Settings, card: Any, typed: Settings) -> Settings:
     trained = card.run.get("settings")
     if trained is None:
         raise InputError("This checkpoint has no record of its run; use one from ringtomo-train.")
+    usual = shipped.config("data/hdf5")  # data=hdf5 chooses where samples are kept, not which
+    unasked = [
+        k for k in _KEPT_FOR_A_TEST if f"data.{k}" not in typed and asked["data"].get(k) == usual[k]
+    ]
+    asked = asked | {"data": asked["data"] | dict.fromkeys(unasked)}
     sections = ("model", "phantom", "noise", "seed", "additions", "loss", "showing")
     base = {key: trained[key] for key in sections}
     base["simulator"] = origins.simulator_of(card)
@@ -154,7 +159,9 @@ def _completed(asked: Settings, card: Any, typed: Settings) -> Settings:
         if resimulates:
             raise InputError("A file brings its own samples; drop phantom and simulator settings.")
         base["noise"] = 0.0
-        base["data"] |= dict.fromkeys(["n_val", "n_test", "width", "axes", "kept_sensors"])
+        base["data"] |= dict.fromkeys(
+            ["n_val", "n_test", "width", "axes", "centre", "kept_sensors"]
+        )
         base["data"] |= {"dropped_sensors": 0.0, "dropped_pairs": 0.0}
     elif resimulates:
         base["data"]["path"] = None

@@ -58,10 +58,11 @@ class Result:
     def table(self) -> str:
         """The main scores of each method in each test set, or else in validation."""
         main, lines = f"/{next(iter(self.headline))}", []
+        width = max(16, *map(len, self.methods.values()))
         splits = [key.removesuffix(main) for key in self.metrics if key.endswith(main)]
         for split in [name for name in splits if name != "val"] or splits:
             lines.append(
-                f"\n{split:<18}" + "".join(f"   {t:>9}" for t, _ in self.headline.values())
+                f"\n{split:<{width + 2}}" + "".join(f"   {t:>9}" for t, _ in self.headline.values())
             )
             for suffix, method in self.methods.items():
                 cells = ""
@@ -70,7 +71,7 @@ class Result:
                     text = "" if value is None else f"{value:.{digits}f}"
                     cells += f"   {text:>{max(len(title), 9)}}"
                 if cells.strip():
-                    lines.append(f"  {method:<16}{cells}")
+                    lines.append(f"  {method:<{width}}{cells}")
         return "\n".join(lines)
 
 

@@ -31,7 +31,7 @@ def source(settings: Settings, learned: Collection[int] | None = None) -> Popula
     if not issubclass(maker, RigSimulator):
         raise InputError("data.width is for a rig; add experiment=custom acquisition.like=SCAN.")
     rig = instance_of(RigSimulator, settings["simulator"], "simulator")
-    return RigFile(str(chosen["path"]), rig, chosen["width"], chosen.get("axes"))
+    return RigFile(str(chosen["path"]), rig, *map(chosen.get, ("width", "axes", "centre")))
 
 
 def population(settings: Settings, learned: Collection[int] | None = None) -> Population:

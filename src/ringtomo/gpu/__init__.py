@@ -15,9 +15,6 @@ if TYPE_CHECKING:
 
     from ringtomo.physics.eikonal import Solver
 
-EXACT_SWEEPS = 16
-"""So many of the kernel's sweeps keep every change, which holds its times to 1e-5 of the CPU's."""
-
 
 def is_installed() -> bool:
     """Whether Triton is, and has not been switched off by ``RINGTOMO_SOLVER=cpu``."""

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from ringtomo.errors import InputError, RunError
-from ringtomo.gpu import EXACT_SWEEPS, kernels
+from ringtomo.gpu import kernels
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import ConvergenceWarning, Solver
-from ringtomo.physics.eikonal.blocks import MAX_SWEEPS, Blocks
+from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS, MAX_SWEEPS, Blocks
 from ringtomo.physics.eikonal.grid import PAD
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.schemes.node import FAR

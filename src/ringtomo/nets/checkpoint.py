@@ -82,8 +82,8 @@ def _net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn
     if not is_under(module, trust):
         raise InputError(
             f"{checkpoint} names the foreign class {name!r}, and a file may not import code; if "
-            f"you trust it, pass trust=[{module}], or name the class by model.net._target_= or, in "
-            "Python, net_class=."
+            f"you trust it, pass trust=[{module}], or name the class: as model.net._target_= to "
+            "evaluate, and otherwise as net_class=."
         )
     try:
         found = getattr(import_module(module), attribute)

@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import nn
 
-from ringtomo.errors import check_choice
+from ringtomo.errors import InputError, check_choice
 
 
 class Method(nn.Module):
@@ -23,3 +23,6 @@ class Method(nn.Module):
         check_choice("model.net.method", method, ["iterative", "fbp"])
         self.method = method
         self.options: dict[str, Any] = {"prior": prior, "delay": delay, "anisotropy": anisotropy}
+
+    def forward(self, _: Any) -> None:
+        raise InputError(f'This run has no net; call ringtomo.reconstruct(scan, "{self.method}").')

@@ -22,6 +22,8 @@ from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import BaseSimulator, Simulator
 
+_UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
+
 FIXED_RIGS = (Simulator, RigSimulator)
 """The simulators whose sensors never move, and which a card therefore records."""
 
@@ -73,6 +75,13 @@ class Model(nn.Module):
         if isinstance(given, np.ndarray):
             with torch.no_grad():
                 return self(self.tensor(given)).numpy(force=True)
+        rig = self.card.simulator
+        if (
+            isinstance(given, Tensor)
+            and isinstance(rig, RigSimulator)
+            and self.card.task == "inverse"
+        ):
+            given = _picks(rig, given)
         if isinstance(given, Tensor) and self.encoder.takes_scans:
             return self._speeds(given)
         draws = self._draws(given)
@@ -84,10 +93,9 @@ class Model(nn.Module):
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """An array on the model's device, in its precision."""
-        own = itertools.chain(self.buffers(), self.parameters())
-        return torch.from_numpy(array.astype(float)).to(
-            next(t for t in own if t.is_floating_point())
-        )
+        own = itertools.chain(self.buffers(), self.parameters(), [torch.zeros(0)])
+        like = next(tensor for tensor in own if tensor.is_floating_point())
+        return torch.from_numpy(array.astype(float)).to(like)
 
     def _draws(self, given: Any) -> list[Any]:
         if self.training:
@@ -101,7 +109,7 @@ class Model(nn.Module):
         if not isinstance(rig, RigSimulator):
             raise InputError("This model has no rig of its own; give it to ringtomo.reconstruct.")
         speeds = []
-        for row in rig.of_the_pairs(times).double().numpy(force=True):
+        for row in times.double().numpy(force=True):
             measurement = Measurement(*rig.measured({"times": row})).picked()
             medium = self.image(measurement, rig.map_grid).medium
             speeds.append(rig.speed / medium.at(rig.map_grid.nodes))
@@ -130,6 +138,23 @@ class Model(nn.Module):
         """Refuse a simulator whose samples this model cannot take."""
         if refusal := self.encoder.refusal(simulator, self.card.simulator):
             raise InputError(f"{whose} {refusal}")
+
+
+def _picks(rig: RigSimulator, times: Tensor) -> Tensor:
+    """A user's times as (B, pairs), with NaN for no pick, once they are seen to be of that rig."""
+    times = times.where(times > 0, torch.nan)
+    if times.shape[1:] == (rig.n_sensors,) * 2:  # either direction will do
+        times = times.where(times.isfinite(), times.mT)
+    times = rig.of_the_pairs(times)
+    speeds = rig.scale * rig.acquisition.lengths / times.numpy(force=True)
+    for number, row in enumerate(speeds):
+        typical = np.nanmedian(row) if np.isfinite(row).any() else np.nan
+        if not 1 / _UNLIKE < typical / rig.speed < _UNLIKE:
+            raise InputError(
+                f"Sample {number} has a typical speed of {typical:.4g} m/s, and the rig's is "
+                f"{rig.speed:.4g}; give times in s, by source and then by receiver."
+            )
+    return times
 
 
 @contextmanager

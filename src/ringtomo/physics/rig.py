@@ -75,6 +75,12 @@ class RigSimulator(RigidSimulator):
         outline = polygon.including(outline, sensors)
         return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined")
 
+    @property
+    def map_axes(self) -> list[np.ndarray]:
+        """The x, y and perhaps z of a map's nodes, in the scan's own coordinates."""
+        middle = -self._centred([[0.0] * self.dimensions])[0]
+        return [at + self.scale * axis for at, axis in zip(middle, self.map_grid.axes, strict=True)]
+
     @cached_property
     def places(self) -> np.ndarray:
         """(2, m) each pair's place among the sensors that are sources, and among the receivers."""

@@ -20,6 +20,7 @@ def curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Figure:
             line = axes.errorbar(x, mean, half, marker="o", markersize=3, capsize=2, label=name)[0]
             axes.fill_between(x, mean - half, mean + half, color=line.get_color(), alpha=0.2, lw=0)
         axes.set_xlabel(setting, parse_math=False)
+        axes.locator_params("x", nbins=5)
         axes.set_ylabel(score, parse_math=False)
         axes.grid(alpha=0.3)
     _legend(figure, all_axes[0].containers)

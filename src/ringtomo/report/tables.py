@@ -129,5 +129,6 @@ def _columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
         own |= {f"test/{k}": (title, f".{digits}f") for k, (title, digits) in run.headline.items()}
         main, (title, digits) = next(iter(run.headline.items()))
         for suffix, method in run.baselines.items():
-            others[f"test/{main}_{suffix}"] = f"{method}: {title}", f".{digits}f"
+            if method not in {group.title for group in groups}:  # or it has a row of its own
+                others[f"test/{main}_{suffix}"] = f"{method}: {title}", f".{digits}f"
     return own | others

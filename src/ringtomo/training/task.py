@@ -110,7 +110,8 @@ class TaskModule(LightningModule):
     @property
     def title(self) -> str:
         """The model's name in tables."""
-        return type(self.model.net).__name__
+        name, count = type(self.model.net).__name__, 1 + len(self.model.peers)
+        return name if count == 1 else f"{name}, ensemble of {count}"
 
     @property
     def data(self) -> DataModule | None:

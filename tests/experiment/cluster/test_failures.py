@@ -87,6 +87,6 @@ def test_a_submitted_trial_resumes_alone_and_says_that_it_is_not_submitted(smoke
     run = smoke(*SHORT, "cluster=slurm", "search=optuna", "hydra.mode=RUN").path
     resumed = command("train", f"resume={run}", "trainer.max_epochs=2")
     assert resumed.path == run and "add cluster=slurm" in resumed.err
-    again = resume.replay([f"resume={run}", "cluster=slurm"])
+    again = resume.replay("train", [f"resume={run}", "cluster=slurm"])
     job = Job.compose("train", again)
     assert job.sweep and job.hydra.sweep.dir == str(run) and not job.hydra.sweeper.params

@@ -58,7 +58,9 @@ def test_a_checkpoint_images_a_scan_that_suits_it_without_complaint(bath, tmp_pa
 
 def test_a_perfect_ring_reaches_the_net_unchanged_but_for_its_symmetry():
     net, seen = make_net(), []
-    net.register_forward_pre_hook(lambda _, given: seen.append(given[0][0]))
+    net.net.register_forward_pre_hook(
+        lambda _, given: seen.append((given[0][0] * net.delay_scale).numpy())
+    )
     x, y = np.ogrid[-1:1:96j, -1:1:96j]
     simulator = net.card.simulator
     delay = simulator.delay(0.03 * np.exp(-((x - 0.3) ** 2 + (y - 0.2) ** 2) / 0.03))

@@ -123,6 +123,8 @@ def _known(job: Job) -> set[str]:
     known = {key for name in files for key, _ in leaves(shipped.config(name))}
     if job.command in _OPEN:
         known |= {f"data.{key}" for key in shipped.config("data/hdf5")}
+    if job.command in ("train", "generate"):  # a model's config may hold what an experiment reads
+        known |= {f"model.{key}" for own in shipped.group("model").values() for key in own}
     if "schedule" in job.config and job.command != "evaluate":
         known.add("schedule.warmup_steps")
     config: Any = OmegaConf.to_container(job.config)
@@ -181,7 +183,7 @@ def _overruled(
         of_its_own = [] if settings["data"]["width"] else ["simulator", "acquisition"]
         yield "data.path brings its own samples", ["phantom", *of_its_own]
     else:
-        yield "there is no data.path", ["data.width", "data.axes"]
+        yield "there is no data.path", ["data.width", "data.axes", "data.centre"]
     if settings["lr_scheduler"]["_target_"]:
         stages = [key for key in typed if re.fullmatch(r"schedule\..*learning_rate", key)]
         first = [] if "lr" in settings["optimizer"] else _FIRST_RATE

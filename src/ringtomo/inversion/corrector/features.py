@@ -227,7 +227,7 @@ def _numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> n
             np.log(window.cell[0] / window.cell[1]),
             *np.log(ratios) / 2,
             *special.logit(np.clip(chances, 1e-3, 1 - 1e-3)) / 3,
-            np.arcsinh(20 * delay),
+            np.arcsinh(20 * delay).clip(-4, 4),  # a longer one is as plain, and was never met
             np.arcsinh(20 * swing),
             np.mean(np.isfinite(step.picks.residuals).all(axis=0)),
             measurement.is_round,

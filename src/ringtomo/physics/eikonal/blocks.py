@@ -12,6 +12,7 @@ from ringtomo.physics.eikonal.schemes.solve import Layout
 from ringtomo.physics.eikonal.tiles import headings_around, stages_around, tile_of
 
 MAX_SWEEPS = 1000
+EXACT_SWEEPS = 16  # on a GPU, those that keep every change, to stay within 1e-5 of the CPU's times
 _UNUSED = np.zeros((0, WIDTH), np.float32)
 
 

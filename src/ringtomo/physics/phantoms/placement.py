@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ringtomo.physics.grid import Grid
 _SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
 _FEWEST_CELLS = 4  # of a map, along the rig
 _UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
+_ORDER = ("x", "y", "z", "depth")
 _SPACES = [{"x", "y"}, {"x", "depth"}, {"x", "y", "z"}, {"x", "y", "depth"}]
 
 
@@ -48,9 +50,27 @@ class Axes:
                 f"The maps in {where} have shape {shape}; give 4 values or more along x and y, and "
                 f"name any other order or one channel, as in {self.setting}=[channel,depth,x]."
             )
-        order = [list(sizes).index(name) + 1 for name in ("x", "y", "z", "depth") if name in sizes]
+        order = [list(sizes).index(name) + 1 for name in _ORDER if name in sizes]
         maps = maps.reshape(len(maps), *sizes.values()).transpose(0, *order)
         return maps[..., ::-1] if "depth" in sizes else maps
+
+    def stored(self, maps: np.ndarray) -> np.ndarray:
+        """Undo `ordered`."""
+        if self.names is None:
+            return maps
+        ours = [name for name in (*_ORDER, "channel") if name in self.names]
+        maps = maps[..., ::-1] if "depth" in ours else maps
+        maps = maps[..., None] if "channel" in ours else maps
+        return maps.transpose(0, *(ours.index(name) + 1 for name in self.names))
+
+    def others(self, count: int) -> list["Axes"]:
+        """Every other way to name the axes of the same stored maps, which have so many in space."""
+        names = list(self.names or _ORDER[:count])
+        found = []
+        for space in _ORDER[:count], (*_ORDER[: count - 1], "depth"):
+            for order in map(list, permutations(space)):
+                found.append([name if name == "channel" else order.pop(0) for name in names])
+        return [Axes(other, self.setting) for other in found if other != names]
 
 
 def grid_of(maps: np.ndarray, width: float) -> Grid:
