@@ -32,6 +32,8 @@ def main() -> None:
     card = checkpoint.card_of(content)
     if card.encoder == "ring":
         card = replace(card, run=card.run | {"default_test": DEFAULT_TEST})
+    if (data := card.run["settings"]["data"])["path"]:  # its users have no such file
+        data |= {"path": None, "n_test": 160}
     weights = {
         name: tensor.half() if options.half and tensor.ndim > 1 else tensor
         for name, tensor in content["state_dict"].items()

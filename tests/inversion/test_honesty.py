@@ -166,3 +166,12 @@ def test_exact_picks_through_a_small_flaw_are_no_outliers(method):
     sensors = 0.3 * ring(16)
     found = reconstruct(Scan(sensors, round_a_void(sensors, [0.1, 0.05], 0.08)[0] / 4000), method)
     assert at(found, "speed", 0.1, 0.05) < 3400 and found.rejected.mean() < 0.03
+
+
+@pytest.mark.parametrize("faces", [[0], [0, 1, 2, 3]], ids=["one face", "all four"])
+def test_late_picks_along_a_face_are_no_flaw(faces):
+    sensors, face = column(), np.arange(20) // 5
+    late = np.where((face[:, None] == face) & np.isin(face, faces), 1.4, 1)
+    found = reconstruct(Scan(sensors, noisy(late * cdist(sensors, sensors) / 4000)))
+    held = (found.speed_low < 4000) & (found.speed_high > 4000)
+    assert not found.slow_regions and held.sum() > 0.85 * np.isfinite(found.speed).sum()

@@ -54,9 +54,8 @@ def training(
     torch.manual_seed(settings["seed"])
     model = _model(chosen, source, kind, record)
     options = _descent(settings, model, rate, epochs) if kind.learns else {}
-    return _module(
-        chosen, settings, model, data, scale=settings["additions"]["scale"], **options
-    ), data
+    options["scale"] = settings["additions"]["scale"]
+    return _module(chosen, settings, model, data, **options), data
 
 
 def testing(settings: Settings, model: Model) -> tuple[TaskModule, LightningDataModule]:

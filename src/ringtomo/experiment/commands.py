@@ -3,7 +3,6 @@
 Each imports what is slow only once its settings have passed.
 """
 
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -12,20 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from ringtomo.errors import InputError, check_integer
-from ringtomo.experiment import origins, ranks, resume
+from ringtomo.experiment import evaluation, origins, ranks, resume
 from ringtomo.experiment.cluster import submission, tasks
-from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import drop_inherited, plain, resolve
 from ringtomo.experiment.folder import OF_A_RUN, Claim, claimed
 from ringtomo.experiment.record import Result, carry_out, describe, read_record, seconds_so_far
-from ringtomo.settings import Settings, leaves, merged
+from ringtomo.settings import Settings, leaves
 
 _MOST_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
-_KEPT_FOR_A_TEST = (  # of the data settings that a checkpoint was trained with
-    *("seed", "n_val", "n_test", "path", "width", "axes", "centre"),
-    *("dropped_sensors", "dropped_pairs", "kept_sensors"),
-)
 
 
 def generate(job: Job) -> Path:
@@ -103,7 +97,7 @@ def evaluate(job: Job) -> Result:
 
     named = asked["checkpoint"] if isinstance(asked["checkpoint"], list) else [asked["checkpoint"]]
     card = checkpoint.card_of(checkpoint.read(named[0]))
-    settings = _trusted(_completed(asked, card, job.typed), asked)
+    settings = evaluation.settings_for(asked, card, job.typed)
     if asked["phantom"]["_target_"]:  # the run's arguments may be another class's
         drop_inherited(settings["phantom"], "phantom", job.typed)
     record = describe(job, settings)
@@ -130,62 +124,3 @@ def _submit_shards(job: Job, missing: list[Any]) -> list[object]:
     on_cpus = [[replace(one, population=replace(one.population, device=None))] for one in missing]
     jobs = submission.submit(options, type(missing[0]).simulate, on_cpus)
     return submission.outcomes(jobs)
-
-
-def _completed(asked: Settings, card: Any, typed: Settings) -> Settings:
-    """The settings asked for, with those of the checkpoint's run wherever they are null."""
-    trained = card.run.get("settings")
-    if trained is None:
-        raise InputError("This checkpoint has no record of its run; use one from ringtomo-train.")
-    usual = shipped.config("data/hdf5")  # data=hdf5 chooses where samples are kept, not which
-    unasked = [
-        k for k in _KEPT_FOR_A_TEST if f"data.{k}" not in typed and asked["data"].get(k) == usual[k]
-    ]
-    asked = asked | {"data": asked["data"] | dict.fromkeys(unasked)}
-    sections = ("model", "phantom", "noise", "seed", "additions", "loss", "showing")
-    base = {key: trained[key] for key in sections}
-    base["simulator"] = origins.simulator_of(card)
-    base["data"] = {key: trained["data"].get(key) for key in _KEPT_FOR_A_TEST}
-    if not (
-        shipped.is_trusted(trained["data"]["_target_"]) or asked["data"]["path"] or "data" in typed
-    ):
-        base["data"] = dict(trained["data"])  # only the user's own class can give its samples
-        asked = asked | {"data": asked["data"] | {"_target_": typed.get("data._target_")}}
-    base["data"].setdefault("_target_", asked["data"]["_target_"])
-    # A shipped net is trained on imperfect rings, but its published score is on a perfect one.
-    base = merged(base, card.run.get("default_test", {}))
-    resimulates = any(v is not None for k in ("phantom", "simulator") for v in asked[k].values())
-    if asked["data"]["path"]:
-        if resimulates:
-            raise InputError("A file brings its own samples; drop phantom and simulator settings.")
-        base["noise"] = 0.0
-        base["data"] |= dict.fromkeys(
-            ["n_val", "n_test", "width", "axes", "centre", "kept_sensors"]
-        )
-        base["data"] |= {"dropped_sensors": 0.0, "dropped_pairs": 0.0}
-    elif resimulates:
-        base["data"]["path"] = None
-    return merged(base, asked) | {key: asked[key] for key in ("name", "repeat")}
-
-
-def _trusted(settings: Settings, asked: Settings) -> Settings:
-    """The settings, unless the checkpoint alone names code in them that would be imported."""
-    named = list(shipped.targets_in(asked))
-    sets = [changes for changes in asked["test_sets"].values() if isinstance(changes, dict)]
-    simulates = not settings["data"]["path"] or any({"phantom", "simulator"} & {*s} for s in sets)
-    unused = ("model.net.",) if simulates else ("model.net.", "phantom.")
-    for key, target in list(shipped.targets_in(settings)):
-        is_trusted = (key, target) in named or shipped.is_trusted(target, asked["trust"])
-        if is_trusted or key.startswith(unused):
-            continue
-        if not key.startswith("loss."):
-            raise InputError(
-                f"The checkpoint's run used the foreign {key.split('.')[-2]} {target!r}, and a "
-                f"file may not import code; if you trust it, pass trust=[MODULE] or {key}=CLASS"
-                + (", or test on data.path=FILE." if key.startswith("phantom.") else ".")
-            )
-        print(
-            f"warning: The loss is not reported; to have it, pass {key}={target}.", file=sys.stderr
-        )
-        settings["loss"] = None
-    return settings

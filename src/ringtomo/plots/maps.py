@@ -3,39 +3,54 @@
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 _PANEL = 2.0  # inches
 
 
 def comparison(
-    truths: np.ndarray, answers: Mapping[str, np.ndarray], ends: Mapping[str, np.ndarray] = {}
+    truths: np.ndarray, answers: Mapping[str, np.ndarray], widths: np.ndarray | None = None
 ) -> Figure:
     """A row for each of B maps (B, nx, ny), on its own scale, and a column for each title.
 
-    Under an answer stands its RMS error, as a share of that of the best single speed. The ``ends``
-    of an interval get none. Volumes are shown at the level where the truth varies most.
+    Under an answer stands its RMS error, as a share of that of the best single speed. The
+    ``widths`` of an interval get a last column, with scales of their own. Volumes are shown at the
+    level where the truth varies most.
     """
-    answers = {**answers, **ends}
     if truths.ndim == 4:
         levels = np.ma.masked_invalid(truths).std(axis=(1, 2)).argmax(axis=1)
         cut = np.s_[range(len(truths)), :, :, levels]
         truths, answers = truths[cut], {title: maps[cut] for title, maps in answers.items()}
+        widths = None if widths is None else widths[cut]
     columns = {"truth": truths, **answers}
+    count = len(columns) + (widths is not None)
     wide = _PANEL * np.clip(truths.shape[1] / truths.shape[2], 0.6, 2)
-    figure = Figure((wide * len(columns) + 1.3, _PANEL * len(truths) + 0.5), layout="constrained")
-    panels = figure.subplots(len(truths), len(columns), squeeze=False)
+    margin = 1.3 if widths is None else 2.2
+    figure = Figure((wide * count + margin, _PANEL * len(truths) + 0.5), layout="constrained")
+    panels = figure.subplots(len(truths), count, squeeze=False)
     for k, (row, truth) in enumerate(zip(panels, truths, strict=True)):
-        limits = {"vmin": np.nanmin(truth), "vmax": np.nanmax(truth) * (1 + 1e-6)}
-        for axes, (title, maps) in zip(row, columns.items(), strict=True):
-            image = axes.imshow(maps[k].T, "viridis", origin="lower", **limits)
-            axes.set(xticks=[], yticks=[], frame_on=False)
-            axes.set_title("" if k else title, fontsize="medium", parse_math=False)
-            if maps is not truths and title not in ends and np.nanstd(truth) > 0:
+        ends = [np.nanquantile(maps[k], [0.02, 0.98]) for maps in answers.values()]
+        low, high = np.nanquantile(np.r_[truth.ravel(), np.ravel(ends)], [0, 1])
+        for axes, (title, maps) in zip(row, columns.items(), strict=False):
+            image = _draw(axes, maps[k], "" if k else title, "viridis", low, high * (1 + 1e-6))
+            if maps is not truths and np.nanstd(truth) > 0:
                 error = np.sqrt(np.nanmean((maps[k] - truth) ** 2)) / np.nanstd(truth)
                 axes.set_xlabel(f"error {error:.2f}", fontsize="small", labelpad=2)
-        figure.colorbar(image, ax=row, label="speed", aspect=12)
+        figure.colorbar(image, ax=row[: len(columns)], label="speed", aspect=12)
+        if widths is not None:
+            image = _draw(row[-1], widths[k], "" if k else "90% interval", "magma_r", 0, None)
+            figure.colorbar(image, ax=row[-1], label="its width", aspect=12)
     return figure
+
+
+def _draw(
+    axes: Axes, values: np.ndarray, title: str, colours: str, low: float, high: float | None
+) -> AxesImage:
+    axes.set(xticks=[], yticks=[], frame_on=False)
+    axes.set_title(title, fontsize="medium", parse_math=False)
+    return axes.imshow(values.T, colours, origin="lower", vmin=low, vmax=high)
 
 
 def predicted_times(medium: np.ndarray, solver: np.ndarray, net: np.ndarray) -> Figure:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringtomo.report.collect import Group, Run, names
+from ringtomo.report.collect import Group, Run, names, telling, varying
 from ringtomo.report.intervals import Interval, interval
 
 _MOST_METHODS = 12  # on one test set, of which the best are set against each other
@@ -25,6 +25,7 @@ class Pair(NamedTuple):
     """Two methods on the same samples, with the better one by the main score first.
 
     Attributes:
+        test_set: its name, and the settings that tell it from the report's others.
         difference: the first one's score less the second's.
         greater: the share of the samples on which the first has the greater score, with a tie
             counted as half.
@@ -52,12 +53,14 @@ def score(group: Group, metric: str) -> Interval | None:
 
 def pairs(groups: Sequence[Group]) -> Iterator[Pair]:
     """Set against each other all the methods that were tested on the same measurements."""
-    by_samples = defaultdict(list)
-    for group, name in zip(groups, names(groups), strict=True):
+    by_samples, keys = defaultdict(list), telling(groups)
+    for group in groups:
         for test_set, digest in group.runs[0].tested_on.items():
-            by_samples[test_set, digest, group.main_score].append(Entrant(name, group.runs))
-    for (test_set, _, (main, _)), entrants in by_samples.items():
-        sign = 1 if entrants[0].runs[0].mode == "max" else -1
+            by_samples[test_set, digest, group.main_score].append(group)
+    for (test_set, _, (main, _)), members in by_samples.items():
+        condition = members[0].label(key for key in keys if key not in varying(members))
+        entrants = [Entrant(name, g.runs) for name, g in zip(names(members), members, strict=True)]
+        sign = 1 if members[0].runs[0].mode == "max" else -1
         ranked = sorted(
             (e for e in _with_baselines(entrants) if _shared(e.runs, _metric(e, test_set, main))),
             key=lambda e: -sign * np.mean([r.metrics[_metric(e, test_set, main)] for r in e.runs]),
@@ -65,7 +68,7 @@ def pairs(groups: Sequence[Group]) -> Iterator[Pair]:
         for first, second in combinations(ranked[:_MOST_METHODS], 2):
             for name in first.runs[0].headline:
                 if pair := _paired(first, second, test_set, name, sign if name == main else None):
-                    yield pair
+                    yield pair._replace(test_set=", ".join(filter(None, [test_set, condition])))
 
 
 def _with_baselines(entrants: list[Entrant]) -> list[Entrant]:

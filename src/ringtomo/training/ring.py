@@ -221,7 +221,7 @@ class InverseModule(RingModule):
         }
         columns = {"truth": truth, **answers, "error": examples["answer"] - truth}
         if "low" in examples:
-            columns["interval's width"] = examples["high"] - examples["low"]
+            columns["90% interval, ±"] = examples["high"] - examples["answer"]
         return comparison({"data": examples["given"]}, columns, captions)
 
     def _fbp(self, anomaly: Tensor, epsilon: float) -> Tensor:

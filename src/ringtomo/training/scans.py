@@ -90,8 +90,8 @@ class ScanModule(ImagingModule):
         return {"true_speed": truths} | ScanModule.arrays(self, cases, prediction)
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        ends = {f"90% interval: {k}": examples[k] for k in ("low", "high") if k in examples}
-        return comparison(examples["true_speed"], {self.title: examples["speed"]}, ends)
+        widths = examples["high"] - examples["low"] if "low" in examples else None
+        return comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
 
     def setup(self, stage: str) -> None:
         if self.data:

@@ -108,7 +108,7 @@ def features_of(inversion: Inversion, first: Step, last: Step, size: int) -> Fea
     pictures = [picture - middle, *(grid.sample(one, centres) - middle for one in others)]
     reaches = [grid.sample(reach, centres) for reach in inversion.reaches(last)]
     maps = [
-        *np.arcsinh(np.array(pictures) / unit),
+        *np.arcsinh(np.array(pictures) / unit).clip(-8, 8),  # as far as the net has met
         *np.log(np.array(reaches) / unit + 0.02) / 2,
         *_along_bent_rays(inversion, last, centres),
         *_along_straight_lines(inversion, last, window, unit),
@@ -227,7 +227,7 @@ def _numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> n
             np.log(window.cell[0] / window.cell[1]),
             *np.log(ratios) / 2,
             *special.logit(np.clip(chances, 1e-3, 1 - 1e-3)) / 3,
-            np.arcsinh(20 * delay).clip(-4, 4),  # a longer one is as plain, and was never met
+            np.arcsinh(20 * delay).clip(-4, 4),  # as far as the net has met
             np.arcsinh(20 * swing),
             np.mean(np.isfinite(step.picks.residuals).all(axis=0)),
             measurement.is_round,
