@@ -133,7 +133,7 @@ def test_fbp_is_tuned_for_each_condition_and_never_on_the_test(smoke, command):
 def test_the_iterative_method_inverts_the_test_samples_and_no_others(smoke, monkeypatch):
     calls, call = [], Iterative.__call__
     monkeypatch.setattr(Iterative, "__call__", lambda *a: calls.append(a) or call(*a))
-    run = smoke("model=iterative", "data.n_test=2", "~callbacks.pictures")
+    run = smoke("model=iterative", "data.n_test=2")
     assert len(calls) == 2 and 0 < run.metrics["test/coverage"] <= 1
     with h5py.File(next(Path("data").glob("*.h5"))) as file:
         assert list(file) == ["test"]

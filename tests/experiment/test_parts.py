@@ -40,6 +40,9 @@ class Witness(Callback):
             os.kill(os.getpid(), int(os.environ["KILL_WITH"]))
         self.before = next(module.parameters()).detach().clone()
 
+    def on_save_checkpoint(self, trainer, module, content):
+        content["witnessed"] = content["epoch"]
+
     def on_before_optimizer_step(self, trainer, module, optimizer):
         self.seen = {"by": type(optimizer).__name__, **optimizer.param_groups[0], "params": 0}
 

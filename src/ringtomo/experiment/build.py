@@ -75,7 +75,7 @@ def suited(model: Settings, simulator: object) -> Settings:
     A net of the user's own stays, since it is bound to no kind of input.
     """
     kind = find_class(model["module"]["_target_"], "model.module._target_", TaskModule)
-    if not encoders.find(kind.encoder).refusal(simulator, simulator):
+    if not encoders.find(kind.usual_encoder).refusal(simulator, simulator):
         return model
     stand_in = model.get("stand_in") or {}
     if not shipped.is_trusted(model["net"]["_target_"]):
@@ -166,7 +166,9 @@ def _one_data_module(settings: Settings, source: Population | DataFile, **offere
     offered |= {key: chosen[key] for key in ("workers", "reuse", "overfit") if key in chosen}
     offered |= {"seed": settings["seed"], "data_seed": chosen["seed"], "source": source}
     offered["showing"] = samples.showing(settings, source.simulator)
-    if chosen["_target_"] != "ringtomo.OnlineDataModule" or chosen["dir"]:
+    if chosen.get("dir") or (
+        chosen["_target_"] == "ringtomo.HDF5DataModule" and not chosen.get("path")
+    ):
         offered["folder"] = samples.folder(settings)
     ours = shipped.config("data/hdf5").keys() - {"_target_"}
     is_foreign = not shipped.is_trusted(chosen["_target_"])
@@ -227,7 +229,7 @@ def _model(
         print("note:", note, file=sys.stderr)
     if chosen["task"] == "forward" and getattr(kind, "task", "forward") != "forward":
         raise InputError("model.task=forward needs model.module._target_=ringtomo.ForwardModule.")
-    model = untrained(net_class, source.simulator, arguments, kind.encoder)
+    model = untrained(net_class, source.simulator, arguments, kind.usual_encoder)
     facts = {key: chosen[key] for key in ("task", "views", "draws")}
     model.card = replace(model.card, **facts, maps=_learned_maps(source), run=record)
     return model

@@ -139,12 +139,16 @@ def versions() -> dict[str, str]:
 
 def commit_of(folder: Path) -> str | None:
     """The git commit that a folder is checked out at, ending in -dirty if files have changed."""
-    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", *arguments]
+        return subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL).decode()
+
     try:
-        found = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+        has_changed = git("status", "--porcelain", "--untracked-files=no")
+        return git("rev-parse", "HEAD").strip() + ("-dirty" if has_changed else "")
     except (OSError, subprocess.CalledProcessError):
         return None
-    return found.stdout.strip()
 
 
 def _provenance() -> dict[str, Any]:

@@ -92,6 +92,6 @@ def sizes(settings: Settings) -> dict[str, int | None]:
 def folder(settings: Settings) -> Path:
     """Where generated data sets are kept."""
     chosen = settings["data"]
-    if chosen["dir"] is None and not chosen.get("path"):
+    if chosen.get("dir") is None:
         raise InputError("data.dir is null; name a folder, or pass data=online to store nothing.")
     return Path(str(chosen["dir"])).expanduser()

@@ -186,9 +186,9 @@ def _finish(trainer: Trainer, module: TaskModule, metrics: Metrics, tested: Path
         write_json(folder / "metrics.json", metrics)
         for logger in trainer.loggers:
             log_result(logger, metrics, trainer.global_step)
-    found = {key.rpartition("/")[2] for key in metrics}
+    found = {key.rpartition("/")[2] for key in [*metrics, module.monitor]}
     headline = {key: tuple(score) for key, score in module.headline.items() if key in found}
-    tests = module.data.tests if module.data else {}
+    tests = module.our_data.tests if module.our_data else {}
     tested_on = {name: f"{module.model.card.task}-{d.identity()}" for name, d in tests.items()}
     methods = {"": module.title, **module.baselines}
     return Result(folder, metrics, tested, headline, methods, module.mode, tested_on)

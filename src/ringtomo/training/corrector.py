@@ -45,11 +45,11 @@ class CorrectorModule(ScanModule):
     The ends of the interval add the pinball loss of their quantiles.
     """
 
-    encoder = "corrector"
+    usual_encoder = "corrector"
 
     def setup(self, stage: str) -> None:
-        if self.data:
-            self._prepare(self.data)
+        if self.our_data:
+            self._prepare(self.our_data)
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
@@ -92,8 +92,8 @@ class CorrectorModule(ScanModule):
     def scores(self, shown: Any, prediction: _Corrected, truth: Any, split: str) -> Scores:
         return super().scores(shown.cases(), prediction, truth, split)
 
-    def arrays(self, shown: Any, prediction: Any) -> dict[str, np.ndarray]:
-        return super().arrays(shown.cases(), prediction)
+    def kept_arrays(self, shown: Any, prediction: Any) -> dict[str, np.ndarray]:
+        return super().kept_arrays(shown.cases(), prediction)
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> dict[str, np.ndarray]:
         return super().examples(shown.cases(), prediction, truth)

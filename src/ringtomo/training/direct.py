@@ -39,7 +39,7 @@ class DirectModule(ScanModule):
     are zero beyond the outline.
     """
 
-    encoder = "times"
+    usual_encoder = "times"
 
     def answer(self, shown: list[Case]) -> tuple[_Speeds, Tensor]:
         times, truth = self._times_and_speeds(shown)
@@ -85,7 +85,7 @@ class DirectForwardModule(TaskModule):
 
     model: Any
     task = "forward"
-    encoder = "times"
+    usual_encoder = "times"
     headline: ClassVar = PERTURBATION_SCORES
     mode = "max"
     baselines = MappingProxyType({"zero": "one speed"})
@@ -111,7 +111,7 @@ class DirectForwardModule(TaskModule):
             f"{k}_zero": v for k, v in of_one_speed.items()
         }
 
-    def arrays(self, shown: dict[str, Tensor], prediction: Tensor) -> dict[str, Tensor]:
+    def kept_arrays(self, shown: dict[str, Tensor], prediction: Tensor) -> dict[str, Tensor]:
         return {"times": self.model(shown["speed"])}
 
     def examples(self, shown: Any, prediction: Tensor, truth: Tensor) -> dict[str, Tensor]:

@@ -4,8 +4,11 @@ from typing import Any
 
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
+from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.fbp import BackProjection
 from ringtomo.inversion.methods.iterative import Iterative
+from ringtomo.physics.phantoms.parts import digest
+from ringtomo.training.imaging import MOST_SIMULATED, Drawn
 from ringtomo.training.scans import Pictures, ScanModule, drawn_by
 
 
@@ -14,6 +17,10 @@ class MethodModule(ScanModule):
 
     learns = False
     is_fitted = False
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._kept: dict[int, Drawn] = {}  # by a digest of the picks, for the test's figure
 
     @property
     def title(self) -> str:
@@ -25,7 +32,14 @@ class MethodModule(ScanModule):
         if net.method == "fbp" and (options or shown[0].measurement.is_volume):
             raise InputError("method fbp draws only sections, and has no options; use iterative.")
         method = BackProjection() if net.method == "fbp" else Iterative(**options)
-        return Pictures([drawn_by(method, case) for case in shown]), None
+        return Pictures([self._image(method, case) for case in shown]), None
 
     def losses(self, prediction: Any, truth: Any) -> None:  # type: ignore[override]
         return None
+
+    def _image(self, method: Method, case: Case) -> Drawn:
+        key = digest(case.measurement.times)
+        drawn = self._kept.get(key) or drawn_by(method, case)
+        if len(self._kept) < MOST_SIMULATED:
+            self._kept[key] = drawn
+        return drawn

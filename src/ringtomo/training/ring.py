@@ -37,7 +37,7 @@ class RingModule(ImagingModule):
     """
 
     model: Any  # with the ring's scales
-    encoder = "ring"
+    usual_encoder = "ring"
     headline: ClassVar = PERTURBATION_SCORES
     mode = "max"
     baselines = MappingProxyType({"zero": "all-zero"})
@@ -91,13 +91,13 @@ class RingModule(ImagingModule):
             scores |= {f"{k}_{method}": v for k, v in metrics.accuracy(answer, truth).items()}
         return scores
 
-    def arrays(self, shown: RingBatch, prediction: Answer) -> dict[str, Tensor]:
+    def kept_arrays(self, shown: RingBatch, prediction: Answer) -> dict[str, Tensor]:
         ends = zip(("low", "high"), prediction.bounds(), strict=False)
         return {"answer": prediction.values, **dict(ends)}
 
     def examples(self, shown: RingBatch, prediction: Answer, truth: Tensor) -> dict[str, Tensor]:
         given = self.given_and_truth(shown)[0][:_N_PICTURED]
-        arrays = {"given": given, "truth": truth, **self.arrays(shown, prediction)}
+        arrays = {"given": given, "truth": truth, **self.kept_arrays(shown, prediction)}
         arrays |= self.other_answers(given)
         return {name: array[:_N_PICTURED].float() for name, array in arrays.items()}
 
@@ -119,7 +119,7 @@ class RingModule(ImagingModule):
     def on_train_start(self) -> None:
         """Plain loaders can be read only now. All ranks calibrate on the first one's samples."""
         super().on_train_start()
-        if self.data is None:
+        if self.our_data is None:
             train: Any = self.trainer.train_dataloader
             val = self.trainer.val_dataloaders
             val = val[0] if isinstance(val, list | tuple) else val
@@ -171,7 +171,7 @@ class InverseModule(RingModule):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        tests = self.data.tests if self.data and stage == "test" else {}
+        tests = self.our_data.tests if self.our_data and stage == "test" else {}
         self._epsilons = {name: self._epsilon_for(data) for name, data in tests.items()}
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:

@@ -77,7 +77,7 @@ class ScanModule(ImagingModule):
             scores |= self.gathered(list(map(_of_the_baselines, cases)), len(batch.counts))
         return scores
 
-    def arrays(self, shown: list[Case], prediction: Any) -> dict[str, np.ndarray]:
+    def kept_arrays(self, shown: list[Case], prediction: Any) -> dict[str, np.ndarray]:
         rows = [
             [_speed(case, medium) for medium in (drawn.medium, *drawn.bounds[::-1])]
             for case, drawn in zip(shown, prediction.drawn, strict=False)
@@ -87,15 +87,15 @@ class ScanModule(ImagingModule):
     def examples(self, shown: list[Case], prediction: Any, truth: Any) -> dict[str, np.ndarray]:
         cases = shown[:_N_PICTURED]
         truths = np.array([case.simulator.speed / case.truth.slowness for case in cases], "f4")
-        return {"true_speed": truths} | ScanModule.arrays(self, cases, prediction)
+        return {"true_speed": truths} | ScanModule.kept_arrays(self, cases, prediction)
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
         widths = examples["high"] - examples["low"] if "low" in examples else None
         return comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
 
     def setup(self, stage: str) -> None:
-        if self.data:
-            self.data.with_cases = True
+        if self.our_data:
+            self.our_data.with_cases = True
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:

@@ -57,7 +57,7 @@ class TaskModule(LightningModule):
 
     Attributes:
         task: its name in the model's card.
-        encoder: that of a net which names none; by default its simulator's.
+        usual_encoder: that of a net which names none; by default its simulator's.
         headline: the scores for tables. The first picks the best checkpoint, and guides a search.
         mode: whether that one is best at its ``max`` or its ``min``.
         baselines: the titles of the other methods that are scored, by the suffix of their scores.
@@ -70,7 +70,7 @@ class TaskModule(LightningModule):
     """
 
     task: ClassVar[str]
-    encoder: ClassVar[str | None] = None
+    usual_encoder: ClassVar[str | None] = None
     headline: ClassVar[dict[str, Score]] = {"loss": Score("loss")}
     mode: ClassVar[str] = "min"
     baselines: Mapping[str, str] = MappingProxyType({})
@@ -114,7 +114,7 @@ class TaskModule(LightningModule):
         return name if count == 1 else f"{name}, ensemble of {count}"
 
     @property
-    def data(self) -> DataModule | None:
+    def our_data(self) -> DataModule | None:
         """The Trainer's data module, if it is one of ours."""
         data = getattr(self.trainer, "datamodule", None)
         return data if isinstance(data, DataModule) else None
@@ -145,7 +145,7 @@ class TaskModule(LightningModule):
         """A split's metrics from the means of its scores, for those that are no plain mean."""
         return means
 
-    def arrays(self, shown: Any, prediction: Any) -> Mapping[str, Any]:
+    def kept_arrays(self, shown: Any, prediction: Any) -> Mapping[str, Any]:
         """The answer to each sample as arrays (B, ...) by name, with the ends of any interval."""
         return {"answer": prediction}
 
@@ -172,8 +172,8 @@ class TaskModule(LightningModule):
     def setup(self, stage: str) -> None:
         if stage == "fit":
             self.model.train()  # a loaded one comes in evaluation mode
-        if stage == "fit" and self.data:
-            self.calibrate(self.data)
+        if stage == "fit" and self.our_data:
+            self.calibrate(self.our_data)
             self.trainer.should_stop |= not self.learns
 
     def configure_optimizers(self) -> Any:
@@ -216,7 +216,7 @@ class TaskModule(LightningModule):
 
     def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
         name = f"test/{dataloader_idx}" if dataloader_idx else "test"
-        name = list(self.data.tests)[dataloader_idx] if self.data else name
+        name = list(self.our_data.tests)[dataloader_idx] if self.our_data else name
         return self._evaluate(name, batch, batch_idx)
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:

@@ -34,7 +34,7 @@ class UnrolledModule(ScanModule):
     contrast. The ends of the interval add the pinball loss of their quantiles.
     """
 
-    encoder = "unrolled"
+    usual_encoder = "unrolled"
 
     def answer(self, shown: list[Case]) -> tuple[_Stages, list[Tensor]]:
         problems = self._problems(shown)

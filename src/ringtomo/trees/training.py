@@ -62,7 +62,7 @@ class TrunkModule(ImagingModule):
     """
 
     task = "trunk"
-    encoder = "trunk"
+    usual_encoder = "trunk"
     headline: ClassVar = {
         "overlap": Score("overlap"),
         "area_error": Score("area error"),
@@ -103,7 +103,7 @@ class TrunkModule(ImagingModule):
         calibration = sum(abs(means.pop(f"bias_{i}")) for i in range(10))
         return {"overlap": 0.0, **means, "calibration": calibration}
 
-    def arrays(self, shown: TrunkBatch, said: Prediction) -> dict[str, Tensor]:
+    def kept_arrays(self, shown: TrunkBatch, said: Prediction) -> dict[str, Tensor]:
         low, high = said.interval.unbind(1)
         maps = {"speed": said.speed, "spread": said.spread, "chance": said.damage.sigmoid()}
         return maps | {"damaged_share_low": low, "damaged_share_high": high}

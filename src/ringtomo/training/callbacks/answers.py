@@ -14,7 +14,7 @@ from ringtomo.training.task import as_numpy
 
 
 class KeepAnswers(Callback):
-    """Writes the module's ``arrays`` to ``answers.h5`` in the Trainer's folder, as a test goes.
+    """Writes the module's ``kept_arrays`` to ``answers.h5`` in the Trainer's folder, as a test goes.
 
     Each test set is a group, in which row i of each array is for sample i.
     """
@@ -32,7 +32,7 @@ class KeepAnswers(Callback):
     ) -> None:
         name, batch, shown, prediction = outputs
         counted = batch.counts.numpy(force=True) > 0
-        arrays = as_numpy(pl_module.arrays(shown, prediction))
+        arrays = as_numpy(pl_module.kept_arrays(shown, prediction))
         mine = batch.address.indices[counted], {key: a[counted] for key, a in arrays.items()}
         for indices, rows in from_all_ranks(mine):
             if self._file and len(indices):

@@ -67,10 +67,9 @@ class Checkpoints(Checkpoint):
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self._save_best(trainer)
         self.save(trainer, self.last)
-        self._last_weights = _as_stored(trainer)
 
     def has_missed(self, module: LightningModule) -> bool:
-        """Whether a callback has changed the weights since the last epoch, as SWA does."""
+        """Whether a callback has changed the weights since the last save, as SWA does."""
         now, last = module.state_dict(), self._last_weights
         return any(name in now and not torch.equal(now[name].cpu(), last[name]) for name in last)
 
@@ -86,6 +85,17 @@ class Checkpoints(Checkpoint):
         if finite and not torch.stack(finite).all():
             raise diverged(trainer)
         trainer.save_checkpoint(path, weights_only=False)
+
+    def on_save_checkpoint(
+        self, trainer: Trainer, pl_module: LightningModule, content: dict[str, Any]
+    ) -> None:
+        """Lightning calls this after the other callbacks, so it sees the weights as stored."""
+        self._last_weights = {
+            k: weight.cpu().clone() for k, weight in content["state_dict"].items()
+        }
+        if self._is_unsaved:
+            self.best_weights = self._last_weights
+            content["callbacks"][self.state_key] = self.state_dict()
 
     def state_dict(self) -> dict[str, Any]:
         return {"best_scores": self.best_scores, "best_weights": self.best_weights}
@@ -106,7 +116,6 @@ class Checkpoints(Checkpoint):
 
     def _save_best(self, trainer: Trainer) -> None:
         if self._is_unsaved:
-            self.best_weights = _as_stored(trainer)
             self.save(trainer, self.best)
         self._is_unsaved = False
 
@@ -120,15 +129,6 @@ class Checkpoints(Checkpoint):
             return True
         gain = scores[self.monitor] - self.best_scores[self.monitor]
         return gain > 0 if self.mode == "max" else gain < 0
-
-
-def _as_stored(trainer: Trainer) -> dict[str, torch.Tensor]:
-    """A copy of the weights that a checkpoint would hold now."""
-    module = trainer.lightning_module
-    content = {"state_dict": module.state_dict()}
-    for callback in trainer.callbacks:  # type: ignore[attr-defined]
-        callback.on_save_checkpoint(trainer, module, content)
-    return {name: weight.cpu().clone() for name, weight in content["state_dict"].items()}
 
 
 def checkpoints_of(trainer: Trainer) -> Checkpoints | None:

@@ -108,11 +108,11 @@ def _of_the_extremes(trainer: Trainer, module: TaskModule, name: str) -> Figure 
     """Draw a set's worst, median and best sample, if its data module can give them again."""
     score, (title, digits) = next(iter(module.headline.items()))
     values = {index: row[score] for index, row in module.scored[name].items() if score in row}
-    if not (module.data and values):
+    if not (module.our_data and values):
         return None
     order = sorted(values, key=values.__getitem__, reverse=module.mode == "min")
     chosen = [order[0], order[len(order) // 2], order[-1]]
-    batch = module.data.tests[name].batches("test").of(chosen)
+    batch = module.our_data.tests[name].batches("test").of(chosen)
     batch = trainer.strategy.batch_to_device(trainer.precision_plugin.convert_input(batch))
     figure = module.figure(module.examples_of(name, batch))
     numbers = ", ".join(f"{values[index]:.{digits}f}" for index in chosen)
