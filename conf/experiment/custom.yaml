@@ -11,7 +11,7 @@ warm_start: [pretrained:sections, pretrained:survey]
 noise: [0.001, 0.005, 0.02]
 data: { n_train: 768, n_val: 32, n_test: 32, dropped_sensors: 0.03, dropped_pairs: 0.1 }
 schedule:
-  epochs: ${oc.select:model.epochs,16}
+  epochs: ${oc.select:model.epochs,14}
   batch_size: 16
   learning_rate: 4.0e-3
   warmup_steps: 20

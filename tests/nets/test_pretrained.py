@@ -12,7 +12,7 @@ from ringtomo.nets.checkpoint import PRETRAINED
 from ringtomo.physics.instrument import Noise
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.physics.simulator import Simulator
-from ringtomo.training.metrics import psnr
+from ringtomo.training.metrics import psnr, relative_error
 
 RING = Simulator(grid=240, scheme="factored")
 CASES = {
@@ -94,3 +94,9 @@ def test_the_shipped_net_trusts_the_ring_and_warns_of_the_bath():
 def test_an_unknown_name_lists_the_shipped_ones(name):
     with pytest.raises(ringtomo.InputError, match="pretrained:unet-mixture"):
         ringtomo.load_model(f"pretrained:{name}")
+
+
+def test_the_shipped_forward_net_predicts_the_solvers_anomalies():
+    simulated = Population(Simulator(), Ellipses(), seed=7).simulate("test", range(12))
+    predicted = ringtomo.load_model("pretrained:forward")(simulated["perturbation"])
+    assert relative_error(torch.tensor(predicted), torch.tensor(simulated["delay"])).mean() < 0.08

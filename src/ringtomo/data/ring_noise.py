@@ -56,14 +56,19 @@ def with_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
     # The sum of two stretches of the table gives 2⁴⁰ patterns, too many to learn by heart.
     first, second = (_normal(row, drawn.starts[:, row], ring.n_sensors) for row in (0, 1))
     noise = first.add_(second).mul_(drawn.level[:, None, None] / 2**0.5)
-    return torch.addcmul(anomaly, noise, anomaly + _background_times(ring, anomaly.device))
+    times = torch.add(
+        anomaly, _background_times(ring, anomaly.device), out=second.to(anomaly.dtype)
+    )
+    return times.mul_(noise).add_(anomaly)
 
 
 def gaps(drawn: NoisePlan, n: int) -> Tensor:
     """Mark the picks (B, N, N) that are lost, as ``[source, offset]``. A pair loses both ways."""
     table = _table(n, drawn.starts.device)
     is_dead = table[0].unfold(0, n, 1)[drawn.starts[:, 2]] < drawn.sensor_cut[:, None]
-    is_lost = (_normal(1, drawn.starts[:, 3], n) < drawn.pair_cut[:, None, None]).triu_(1)
+    sensors = torch.arange(n, device=table.device)
+    is_lost = _normal(1, drawn.starts[:, 3], n) < drawn.pair_cut[:, None, None]
+    is_lost &= sensors[:, None] < sensors
     is_lost |= is_dead[:, None]
     is_lost = (is_lost | is_lost.mT).repeat(1, 1, 2)
     return is_lost.as_strided((len(is_lost), n, n), (2 * n * n, 2 * n + 1, 1))  # the shear
@@ -78,7 +83,7 @@ def filled(anomaly: Tensor, is_gap: Tensor) -> Tensor:
     after = n - 1 - _running_maximum(sources - aside.flip(1)).flip(1)
     # Before the first pick of an offset comes its last one, a turn of the ring earlier.
     before, after = before.maximum(before[:, -1:] - n), after.minimum(after[:, :1] + n)
-    has_a_pick = before[:, -1:] >= 0
+    has_a_pick = (before[:, -1:] >= 0).to(anomaly.dtype)
     share = (sources - before).to(anomaly.dtype) / (after - before).clamp_(min=1)
     turns = anomaly.repeat(1, 2, 1)
     first = _at_sources(turns, before.add_(n).clamp_(min=0))

@@ -19,6 +19,7 @@ from ringtomo.experiment.record import Record, Result
 from ringtomo.files import csv_text, write_json, write_text
 from ringtomo.nets import checkpoint
 from ringtomo.settings import Settings
+from ringtomo.training import tuning
 from ringtomo.training.callbacks import Throughput
 from ringtomo.training.callbacks.checkpoints import checkpoints_of
 from ringtomo.training.loggers import Dashboard, log_result
@@ -127,7 +128,8 @@ def _working(
             further.require("test")
     begin()
     with (
-        dashboard.open(folder, record) if ranks.is_main() else nullcontext(DummyLogger()) as logger
+        dashboard.open(folder, record) if ranks.is_main() else nullcontext(DummyLogger()) as logger,
+        tuning.numpy_on_one_thread(),
     ):
         trainer.logger = logger
         try:

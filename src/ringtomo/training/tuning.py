@@ -2,8 +2,10 @@
 
 import ctypes
 import platform
+from contextlib import AbstractContextManager
 
 import torch
+from threadpoolctl import ThreadpoolController
 
 from ringtomo.hardware import cpu_has_bf16
 
@@ -19,6 +21,15 @@ def keep_freed_memory() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_MAX, 0)
         libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
+
+
+def numpy_on_one_thread() -> AbstractContextManager[object]:
+    """Keep NumPy's matrix products to one thread meanwhile.
+
+    Its idle threads spin beside PyTorch's, which makes a U-Net's step on two cores take three times
+    as long.
+    """
+    return ThreadpoolController().select(internal_api="openblas").limit(limits=1)
 
 
 def fastest_precision(accelerator: str) -> str:

@@ -14,7 +14,7 @@ from ringtomo.training.task import as_numpy
 
 
 class KeepAnswers(Callback):
-    """Writes the module's ``kept_arrays`` to ``answers.h5`` in the Trainer's folder, as a test goes.
+    """Writes the module's ``kept_arrays`` to ``answers.h5`` in the Trainer's folder.
 
     Each test set is a group, in which row i of each array is for sample i.
     """
