@@ -152,14 +152,16 @@ def _along_straight_lines(
     inversion: Inversion, step: Step, window: Window, unit: float
 ) -> list[np.ndarray]:
     """Where picks lie, are absent, and are outliers; and the earliest pick through each cell."""
-    measurement = inversion.measurement
+    measurement, is_live = inversion.measurement, _between_live_sensors(inversion.measurement, step)
 
     def cells(pairs: np.ndarray) -> np.ndarray:
         starts, ends = measurement.sensors[pairs]
         return window.cells_at(np.linspace(starts, ends, 3 * window.size // 2))
 
     among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
-    picked, absent = np.array(measurement.pairs)[:, among], _absent_pairs(measurement)
+    dead, among = np.array(measurement.pairs)[:, among[~is_live[among]]], among[is_live[among]]
+    picked = np.array(measurement.pairs)[:, among]
+    absent = np.hstack([_absent_pairs(measurement), dead])
     crossed, lengths = cells(picked), measurement.distances[*picked]
     density = window.smear(crossed, lengths)
     gaps = window.smear(cells(absent), measurement.distances[*absent])
@@ -181,6 +183,14 @@ def _along_straight_lines(
         3 * early / padded,
         np.where(earliest < 5, earliest, 0).reshape(density.shape),
     ]
+
+
+def _between_live_sensors(measurement: Measurement, step: Step) -> np.ndarray:
+    """A mask (n,) of the pairs. The net has met dead sensors only as absent, never as nonsense."""
+    ends, weights = np.array(measurement.pairs), step.picks.weights.max(axis=0)
+    good, every = np.bincount(ends.ravel(), np.tile(weights, 2)), np.bincount(ends.ravel())
+    is_live = (good > constants.LUCK * every)[ends].all(axis=0)
+    return is_live if is_live.any() else ~is_live
 
 
 def _absent_pairs(measurement: Measurement) -> np.ndarray:

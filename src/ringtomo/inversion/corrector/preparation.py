@@ -22,7 +22,7 @@ class Preparation:
 
     instrument: Instrument
     size: int = 40
-    version: int = 2
+    version: int = 3
 
     @property
     def stamp(self) -> np.ndarray:
