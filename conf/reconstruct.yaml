@@ -29,6 +29,7 @@ ring_radius: null # or the radius of an even ring, anticlockwise from +x
 girth: null # the length around the object, in m, for places on a tape or an even ring
 ring: null # which of several rings in the file, counted from 1; by default all
 dimensions: null # 3 makes one volume of several rings, and 2 keeps a log's depths apart; by default as the sensors lie
+layout: null # line if the sensors stand on the ground, or object if they surround it; by default the scan decides
 outline: null # a file of points around the object; by default, from the sensors and their picks
 medium: null # confined or open; by default open for a differential scan only
 time_unit: null # s, ms, us or ns

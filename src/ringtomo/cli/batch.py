@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ringtomo.traces.picks import Picks
 
 _FOR_WAVEFORMS = "reference", "dt", "traces_key"
-_FOR_THEIR_SCAN = "outline", "medium", "dimensions"
+_FOR_THEIR_SCAN = "outline", "medium", "dimensions", "layout"
 
 
 class Job(NamedTuple):

@@ -87,6 +87,7 @@ def assemble(
             errors=None if picks.errors is None else picks.errors * TIME.sizes[time_unit],
             about=about,
             dimensions=request.dimensions,
+            layout=request.layout,
         )
     except SpeedError:
         if picks.quantity is SPEED:

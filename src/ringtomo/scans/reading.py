@@ -58,6 +58,7 @@ def read_scan(
     by_offset: bool = False,
     encoding: str | None = None,
     triggered: bool = True,
+    layout: str | None = None,
 ) -> Scan:
     """Read a file of picks into a `Scan`, in SI units.
 
@@ -89,6 +90,8 @@ def read_scan(
         by_offset: whether a ring's matrix has a row for each offset from the source.
         encoding: that of text files, by Python's name for it.
         triggered: false if no shot's time zero is known, so that picks may be zero or negative.
+        layout: "line" if the sensors stand on the ground, or "object" if they surround what is
+            imaged; by default the scan decides.
 
     Raises:
         InputError: for anything wrong with the files or the settings.
@@ -112,14 +115,15 @@ def read_scan(
         encoding=encoding,
         columns=() if columns is None else _checked_columns(columns),
         by_offset=by_offset,
+        layout=layout,
     )
     for_points = replace(request, role="sensors", key=_key(sensors_key))
     with np.errstate(all="ignore"):  # wild numbers overflow on their way to being refused
         files = path, sensors, sources, receivers
-        layout = None if ring_radius else _read_layout(*files, for_points)
-        is_even = layout is None and bool(ring_radius or girth)
+        places = None if ring_radius else _read_layout(*files, for_points)
+        is_even = places is None and bool(ring_radius or girth)
         try:
-            picks = _read_picks(path, request, layout, is_even, n_sensors)
+            picks = _read_picks(path, request, places, is_even, n_sensors)
         except SeveralRingsError as error:
             if dimensions != 3:
                 raise
@@ -129,22 +133,22 @@ def read_scan(
         if is_even and (picks.tubes or not picks.ends):
             radius, tubes = ring_radius or (girth or 0) / (2 * np.pi), picks.tubes
             named = RawPicks(np.eye(len(tubes)), None, tubes, tubes) if tubes else picks
-            layout = even_ring(named, radius, units.length or "m", n_sensors, first_sensor)
-        if picks.tubes and isinstance(layout, RawPoints):
-            tops = triangulated(placed(layout, units.length, girth))
+            places = even_ring(named, radius, units.length or "m", n_sensors, first_sensor)
+        if picks.tubes and isinstance(places, RawPoints):
+            tops = triangulated(placed(places, units.length, girth))
             picks = lowered(picks, tops, units.length, first_sensor)
-            layout, first_sensor = picks.ends, None
+            places, first_sensor = picks.ends, None
         elif picks.ends and not picks.tubes:
-            layout, first_sensor = picks.ends, None
-        if layout is None:
+            places, first_sensor = picks.ends, None
+        if places is None:
             raise InputError(
                 f"{Path(path).name} gives no positions for its sensors; pass sensors=FILE, or "
                 "ring_radius= in metres for an even ring, or sources=FILE and receivers=FILE."
             )
         for_outline = replace(request, role="outline", key=None)
         border = None if outline is None else read_points(outline, for_outline)
-        layout, picks = match(picks, layout, request, first_sensor)
-        return assemble(layout, picks, border, units, request, medium, background_speed)
+        places, picks = match(picks, places, request, first_sensor)
+        return assemble(places, picks, border, units, request, medium, background_speed)
 
 
 def positions(count: int | None, **options: Any) -> Layout | None:

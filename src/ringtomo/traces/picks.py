@@ -79,13 +79,14 @@ class Picks:
         outline: File | None = None,
         medium: str | None = None,
         dimensions: int | None = None,
+        layout: str | None = None,
     ) -> Scan:
         """The picks as `reconstruct` takes them. The arguments are those of `read_scan`."""
         water, traces = self.background_speed, self.traces
         if np.isfinite(self.times).sum() < 3:
             raise InputError(f"{self.describe()} Check the recorder's gain, and record again.")
         check_settings(medium, bool(water), water, dimensions)
-        request = Request("outline", differential=bool(water), dimensions=dimensions)
+        request = Request("outline", differential=bool(water), dimensions=dimensions, layout=layout)
         times = self.times - traces.distances / (water or np.inf)
         labels = (np.unique(names, return_inverse=True) for names in traces.names.T)
         sources, receivers = (End(tuple(names.tolist()), codes) for names, codes in labels)

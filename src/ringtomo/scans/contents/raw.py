@@ -35,6 +35,7 @@ class Request:
     encoding: str | None = None
     columns: tuple[str, ...] = ()  # the names of a list's columns, in order
     by_offset: bool = False
+    layout: str | None = None  # "line" or "object", if the user has said which
 
     @property
     def is_absolute(self) -> bool:
