@@ -29,9 +29,9 @@ def sweep(arrays, usable, side, exact_sweeps, limit):
                 i = along if (count + 1) % 4 < 2 else side - 1 - along
                 j = diagonal - along if count % 4 < 2 else side - 1 - diagonal + along
                 if usable[i * side + j] and count < exact_sweeps:
-                    news |= exact(arrays, i * side + j, (side, 1), 0)
+                    news |= exact(arrays, i * side + j, (side, 1), 0, count)
                 elif usable[i * side + j]:
-                    news |= holding(arrays, i * side + j, (side, 1), 0)
+                    news |= holding(arrays, i * side + j, (side, 1), 0, count)
         if not news:
             return count + 1
     return -1

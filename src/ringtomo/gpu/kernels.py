@@ -13,6 +13,9 @@ import triton.language as tl
 
 from ringtomo.gpu.tracing import traced
 from ringtomo.physics.eikonal.schemes import factored, zhao
+from ringtomo.physics.eikonal.schemes.node import FREE_SWEEPS
+
+_FREE_SWEEPS = tl.constexpr(FREE_SWEEPS)
 
 
 @cache
@@ -59,8 +62,9 @@ def sweep(  # type: ignore[no-untyped-def]
                 here = solution + node * LANES
                 there = tl.load(slowness + medium * side * side + node, live, 1.0)
                 wall, holding = walls + 4 * node, live & (count >= exact_sweeps)
+                may_rise = live & (count < _FREE_SWEEPS)
                 new, moved = relax(
-                    here, side, live, i - x, j - y, there, at_source, least, wall, holding
+                    here, side, live, i - x, j - y, there, at_source, least, wall, holding, may_rise
                 )
                 tl.debug_barrier()  # the rim reads across the diagonal, and must not race
                 tl.store(here, new, live)

@@ -12,7 +12,9 @@ from typing import Any
 import triton
 import triton.language as tl
 
-_ARGUMENTS = "here, stride, live, dx, dy, slowness, source_slowness, least, walls, holding"
+_ARGUMENTS = (
+    "here, stride, live, dx, dy, slowness, source_slowness, least, walls, holding, may_rise"
+)
 
 
 def _operator(form: str) -> Callable[..., "_Value"]:
@@ -57,11 +59,12 @@ class _Node:
     def __init__(self) -> None:
         self.lines = ["zero = tl.zeros_like(dx)"]
         dx, dy, self.slowness, self.source_slowness, self.least = (
-            _Value(self.lines, name) for name in _ARGUMENTS.split(", ")[3:-2]
+            _Value(self.lines, name) for name in _ARGUMENTS.split(", ")[3:-3]
         )
         walls = [_operator(f"tl.load(walls + {k}, live, 0.0)")(dx) for k in range(4)]
         self.from_source, self.normal, self.walled = (dx, dy), walls[:2], [w > 0 for w in walls[2:]]
-        self.solution, self.stored, self.holding = self, dx, _Value(self.lines, "holding")
+        self.solution, self.stored = self, dx
+        self.holding, self.may_rise = _Value(self.lines, "holding"), _Value(self.lines, "may_rise")
 
     def __getitem__(self, offset: tuple[int, ...]) -> _Value:
         step = "({} * stride + {}) * dx.shape[1]".format(*offset)

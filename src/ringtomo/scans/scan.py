@@ -15,6 +15,7 @@ from ringtomo.scans.interpret import geometry, speed
 from ringtomo.scans.interpret.outline import checked_outline, choose_outline, solid_outline
 
 MEDIA = ("confined", "open")
+LAYOUTS = ("object", "line")
 
 
 class SpeedError(InputError):
@@ -65,6 +66,7 @@ class Scan:
     plane: Floats | None
     triggered: bool
     silent: np.ndarray
+    layout: str
 
     def __init__(
         self,
@@ -84,8 +86,11 @@ class Scan:
         plane: Floats | None = None,
         triggered: bool = True,
         silent: np.ndarray | None = None,
+        layout: str | None = None,
     ) -> None:
         check_settings(medium, differential, background_speed, dimensions)
+        if layout is not None:
+            check_choice("layout", layout, LAYOUTS)
         notes = list(notes)
         points = _points("sensors", sensors)
         check_sensor_count(len(points))
@@ -121,6 +126,7 @@ class Scan:
             dimensions=points.shape[1],
             plane=plane,
             triggered=triggered,
+            layout=layout or "object",
             silent=_read_only(_silent(times, picks, silent)),
         )
         self._check_speed()

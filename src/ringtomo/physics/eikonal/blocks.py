@@ -158,10 +158,9 @@ class Blocks:
 
     def _checked(self, visits: int) -> int:
         if visits < 0:
-            remedy = 'use scheme="zhao"' if self.scheme.factored else "lower its contrast"
             warnings.warn(
                 f"The solver did not converge in {MAX_SWEEPS} sweeps, so its result is in doubt; "
-                f"smooth the slowness, or {remedy}.",
+                "smooth the slowness, or lower its contrast.",
                 ConvergenceWarning,
                 stacklevel=2,
             )

@@ -1,6 +1,6 @@
 """The eikonal solver, whose own grids run from -1 to 1, on any grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -26,11 +26,7 @@ class Sweeping(FirstArrivals):
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
         solver, slowness = self.posed(medium, acquisition)
-        times = solver.times(slowness, self.threads)
-        # From a source on a void's very edge, the second order can fail to leave. The first cannot.
-        if self.scheme != "zhao" and not times.max() < slowness.size * slowness.max():
-            return replace(self, scheme="zhao").table(medium, acquisition)
-        return times
+        return solver.times(slowness, self.threads)
 
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
@@ -47,10 +43,7 @@ class Sweeping(FirstArrivals):
 
         The pairs must be sorted by source.
         """
-        found = rays.trace(*self.posed(medium, acquisition), acquisition.pairs, self.threads)
-        if self.scheme != "zhao" and not np.isfinite(found.data).all():  # as in `table`
-            return replace(self, scheme="zhao").linearise(medium, acquisition)
-        return found
+        return rays.trace(*self.posed(medium, acquisition), acquisition.pairs, self.threads)
 
 
 def _half(grid: Grid) -> float:

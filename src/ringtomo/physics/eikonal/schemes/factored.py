@@ -10,6 +10,12 @@ where τ₁ and τ₂ lie one and two steps upwind, and lengths are in cells. Th
 the wave passed τ₂ before τ₁. It falls to 0, which is first order, where it did not: beside a
 wall or a sharp contrast. It falls along a ramp, as a switch would make times jump with slowness.
 
+An axis has a slope even where its two nodes tie in time: that allows for a curved wavefront, in
+proportion to τ. In a fast bed under a slow one τ is far above s, and nodes would hand an ever
+earlier time back and forth. So that slope is held under half of s, and every node is then later
+than some neighbour. A node on a ridge may still waver between its two upwind sides, so after
+`FREE_SWEEPS` times may only fall. Together these let the sweeps settle at any contrast.
+
 The least slowness is subtracted from τ for storage, which leaves float32 more digits for the rest.
 """
 
@@ -28,6 +34,7 @@ _TOLERANCE = {2: 5e-7, 3: 2e-6}
 # The ramp is in units of 1 / r, so it costs no order. Its onset is where τ₂ and τ₁ tie in time.
 _ONSET, _RAMP = 1.5, 2.0
 _REACHED = 1e-6 * FAR
+_MOST_AT_A_TIE = 0.5  # of s: under 1 / √3, so that three such slopes still fall short of it
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class _Axis:
     blend: Lanes  # θ
     gain: Lanes
     lag: Lanes
+    is_held: Mask  # whether the slope at a tie is at its limit
+    slack: Lanes  # if so, what that takes off the derivative for each unit of τ₁
 
 
 def relax(node: Node, holding: Mask | None = None) -> Sides:
@@ -54,6 +63,7 @@ def relax(node: Node, holding: Mask | None = None) -> Sides:
     new = (new < _REACHED).select(new, FAR)
     new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[HERE]
+    new = node.may_rise.select(new, new.min(old))
     moved = abs(new - old) > _TOLERANCE[len(equation.axes)] * (abs(new) + 2 * equation.target)
     node.solution[HERE] = new if holding is None else (holding & ~moved).select(old, new)
     return _wake_downwind(node, moved, new.min(old))
@@ -77,11 +87,14 @@ def linearise(node: Node) -> Stencil:
     scale = free.select(1 / steepness.max(1 / FAR), 0.0)
 
     weights: Weights = {}
+    held = []
     for k, (axis, step, slope) in enumerate(zip(equation.axes, steps, slopes, strict=True)):
         inverse = 1 / (axis.near + node.least)
         bend = (step + (axis.next - axis.near)) * inverse * equation.squared * (0.5 / _RAMP)
         ramp = ((axis.blend > 0.0) & (axis.blend < 1.0)).select(bend, 0.0)
         by_near = 1 + axis.blend - ramp * (axis.next + node.least) * inverse
+        by_near += axis.is_held.select(axis.slack, 0.0)
+        held.append(axis.is_held.select(slope, 0.0))
         by_next = ramp - 0.5 * axis.blend
         weights |= upwind(k, axis.from_below, slope * scale * by_near, slope * scale * by_next)
 
@@ -91,7 +104,8 @@ def linearise(node: Node) -> Stencil:
         for offset, weight in equation.rim.weights(scale).items():
             weights[offset] = weight + weights.get(offset, 0.0)
     by_source = equation.seeded.select(0.5, 0.0)
-    return Stencil(weights, scaling * scaling / node.slowness * scale + by_source, by_source)
+    by_slowness = scaling * scaling - _MOST_AT_A_TIE * equation.target * total(held)
+    return Stencil(weights, by_slowness / node.slowness * scale + by_source, by_source)
 
 
 def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> Sides:
@@ -101,8 +115,8 @@ def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> Sides:
     for axis, side in product(range(len(node.from_source)), (-1, 1)):
         tau, outward = node.solution[along(axis, side)], side * node.from_source[axis]
         squared = (own + 1) + 2 * outward
-        # The neighbour's derivative away from this node, times r², with a margin.
-        needed = moved & ((tau - earliest) * squared + (outward + 1.5) * (tau + node.least) > 0)
+        # Whether the neighbour's derivative away from this node is positive, with a margin.
+        needed = moved & ((earliest - tau) * squared < (outward + 1.5) * (tau + node.least))
         node.wake(along(axis, side), needed)
         node.wake(along(axis, 2 * side), needed)
         sides.append(needed)
@@ -114,7 +128,8 @@ class _Equation:
 
     def __init__(self, node: Node) -> None:
         d, squared = len(node.from_source), total(part * part for part in node.from_source)
-        self.seeded, self.squared = squared < SEED_RADIUS[d] ** 2, squared.max(1.0)
+        self.seeded = squared < SEED_RADIUS[d] ** 2
+        self.squared = squared.max(SEED_RADIUS[d] ** 2)  # so that even there, 1 + q is positive
         inverse = 1 / self.squared
         self.target = node.slowness * inverse.sqrt()
         self.rim = Rim(node, inverse, self.target) if node.on_rim else None
@@ -126,22 +141,24 @@ class _Equation:
         self.rise = (_root_of_two if d == 2 else _root)(gains, onsets, target)
 
     def _axis(self, node: Node, axis: int, inverse: Lanes) -> _Axis:
-        tau, offset = node.solution, node.from_source[axis]
+        tau, q = node.solution, node.from_source[axis] * inverse
         below, above = tau[along(axis, -1)], tau[along(axis, 1)]
-        from_below = below - above < offset * inverse * (below + above + 2 * node.least)
+        from_below = below - above < q * (below + above + 2 * node.least)
         near = from_below.select(below, above)
         if self.rim is not None and axis < 2:
             near = self.rim.lost[axis].select(FAR, near)
         next_ = from_below.select(tau[along(axis, -2)], tau[along(axis, 2)])
-        offset = from_below.select(offset, -offset)
+        q = from_below.select(q, -q)
 
         whole = near + node.least
-        cosine = (near - next_) / whole * self.squared + offset  # of the ray at τ₁, times r
-        blend = ((cosine - _ONSET) * (1 / _RAMP)).max(0.0).min(1.0)
-        q = offset * inverse
-        gain = (1 + q).max(0.1) + 0.5 * blend  # the floor acts only on seeded nodes
-        lag = 0.5 * blend * (near - next_) - q * whole
-        return _Axis(from_below, near, next_, blend, gain, lag)
+        cosine = (near - next_) / whole + q  # of the ray at τ₁, over r
+        half_blend = cosine * (self.squared * (0.5 / _RAMP)) - 0.5 * _ONSET / _RAMP
+        half_blend = half_blend.max(0.0).min(0.5)
+        # The two nodes tie in time at τ = τ₁ r₁ / r, and 1 - r₁ / r is at least q - 1 / 2r².
+        to_a_tie = (1 + q) * (q - 0.5 * inverse)
+        lead, most = q * whole, to_a_tie * whole + _MOST_AT_A_TIE * self.target
+        gain, lag = (1 + q) + half_blend, half_blend * (near - next_) - lead.min(most)
+        return _Axis(from_below, near, next_, 2 * half_blend, gain, lag, most < lead, q - to_a_tie)
 
 
 def _root(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:

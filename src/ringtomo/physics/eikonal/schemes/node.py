@@ -23,6 +23,9 @@ _BYTE = ir.IntType(8)
 FAR = 1e15
 """The value at a node that no wave has reached. Finite, so that arithmetic makes no NaN."""
 
+FREE_SWEEPS = 64
+"""For so many sweeps of a stage, a time may rise as well as fall. Most end far sooner."""
+
 SEED_RADIUS = {2: 1.45, 3: 1.76}
 """Nodes this many cells from a source, or fewer, take their time from a straight ray.
 
@@ -85,6 +88,7 @@ class Node:
         index: ir.Value,
         strides: list[ir.Value],
         on_rim: bool,
+        sweeps: ir.Value,
     ) -> None:
         def address(name: str, size: int = 1, column: int = 0) -> ir.Value:
             row = builder.mul(index, index.type(size))
@@ -98,6 +102,9 @@ class Node:
         self.on_rim = on_rim  # known at compile time, so other nodes pay nothing for walls
         self.normal = [shared(address("walls", 4, k)) for k in range(2)]
         self.walled = [shared(address("walls", 4, k)) > 0.0 for k in range(2, 4)]
+        self.may_rise = (
+            Lanes.broadcast(builder, builder.sitofp(sweeps, ir.FloatType())) < FREE_SWEEPS
+        )
         self.slowness = shared(address("slowness"))
         self.source_slowness = sources[d,]
         self.least = sources[d + 1,]

@@ -42,7 +42,7 @@ def sweeper(visit: Callable[[Node], Sides], name: str, *, selective: bool = Fals
         waiting, awake, visits = np.zeros(len(by_rim), np.int64), arrays.awake, 0
         for tile in order[0]:
             waiting[tile] = every * (stages[tile] == 0)
-        stage, last = 1, stages.max()
+        stage, last, began = 1, stages.max(), 0
         for count in range(limit):
             heading, idle = cycle[count % len(cycle)], True
             ahead = -size if heading >> (len(strides) - 1) else size
@@ -56,11 +56,11 @@ def sweeper(visit: Callable[[Node], Sides], name: str, *, selective: bool = Fals
                 for k in range(starts[tile], starts[tile + 1]):
                     node = nodes[heading, np.uint32(k)]  # unsigned spares a test for k < 0
                     if selective and rim[node]:
-                        news = visit_rim(arrays, node, strides, ahead)
+                        news = visit_rim(arrays, node, strides, ahead, count - began)
                     elif selective and not awake[node]:
                         continue
                     else:
-                        news = visit_node(arrays, node, strides, ahead)
+                        news = visit_node(arrays, node, strides, ahead, count - began)
                     within |= news & masks[links[node] & np.uint16(every)]
                     beyond |= news & masks[links[node] >> np.uint16(sides)]
                     visits += 1
@@ -76,7 +76,8 @@ def sweeper(visit: Callable[[Node], Sides], name: str, *, selective: bool = Fals
                         waiting[other] |= every * by_rim[other]
             if idle and stage >= last:
                 return visits
-            stage += idle
+            if idle:
+                stage, began = stage + 1, count
         return -1
 
     return compiled(sweep, name)
@@ -86,13 +87,13 @@ def _inline(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
     """Wrap ``visit`` so that numba emits it in place of a call. The sides share 64 bits."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays, index, outer, ahead = arguments
+        arrays, index, outer, ahead, sweeps = arguments
         strides = [builder.extract_value(outer, k) for k in range(len(signature.args[2]) - 1)]
         data = {
             name: context.make_array(kind)(context, builder, builder.extract_value(arrays, k)).data
             for k, (name, kind) in enumerate(zip(Arrays._fields, signature.args[0], strict=True))
         }
-        node = Node(builder, data, index, [*strides, index.type(1)], on_rim)
+        node = Node(builder, data, index, [*strides, index.type(1)], on_rim, sweeps)
         sides = [builder.zext(side.bits(), index.type) for side in visit(node)]
         # The CPU's own prefetcher does not follow diagonals, so ask for the next tile.
         for field in (node.solution, node.d_solution):
@@ -108,7 +109,9 @@ def _inline(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
         return reduce(builder.or_, shifted)
 
     @intrinsic
-    def visit_node(_context: Any, arrays: Any, index: Any, strides: Any, ahead: Any) -> Any:
-        return types.int64(arrays, types.intp, strides, types.intp), emit
+    def visit_node(
+        _context: Any, arrays: Any, index: Any, strides: Any, ahead: Any, sweeps: Any
+    ) -> Any:
+        return types.int64(arrays, types.intp, strides, types.intp, types.intp), emit
 
     return visit_node
