@@ -42,9 +42,8 @@ def run(config: DictConfig) -> None:
     def image(job: "Job") -> "ringtomo.Tomogram | None":
         try:
             found, *earlier = (
-                ringtomo.reconstruct(scan, **options, material=job.material, progress=True)
-                for scan in (job.scan, baseline)
-                if scan
+                ringtomo.reconstruct(each.scan, **options, material=job.material, progress=True)
+                for each in (job, *baseline)
             )
             return found.since(*earlier) if earlier else found
         except InputError as error:
@@ -57,7 +56,7 @@ def run(config: DictConfig) -> None:
     named = settings["checkpoint"]
     read = [
         *(named if isinstance(named, list) else [named]),
-        *(path for job in jobs for path in job.paths),
+        *(path for job in (*jobs, *baseline) for path in job.paths),
     ]
     with claim_run_folder(config, results.names, read) as claim:
         for error in errors:
@@ -79,8 +78,8 @@ def _importing() -> Iterator[None]:
         gc.enable()
 
 
-def _read(settings: Settings) -> tuple[list["Job"], list[str], "ringtomo.Scan | None"]:
-    """The scans, why any cannot be read, and the baseline."""
+def _read(settings: Settings) -> tuple[list["Job"], list[str], list["Job"]]:
+    """The scans, why any cannot be read, and the baseline if there is one."""
     from ringtomo.cli.batch import read_jobs
     from ringtomo.trees.material import refuse_page_settings
 
@@ -92,7 +91,7 @@ def _read(settings: Settings) -> tuple[list["Job"], list[str], "ringtomo.Scan | 
     if not any(job.material for job in jobs):
         refuse_page_settings(settings)
     if settings["baseline"] is None:
-        return jobs, errors, None
+        return jobs, errors, []
     earlier, refusals = read_jobs(
         settings | {"file": settings["baseline"], "baseline": None}, options
     )
@@ -102,7 +101,7 @@ def _read(settings: Settings) -> tuple[list["Job"], list[str], "ringtomo.Scan | 
 
     for job in jobs:
         require_overlap(job.scan, earlier[0].scan)
-    return jobs, errors, earlier[0].scan
+    return jobs, errors, earlier
 
 
 def _options(settings: Settings) -> dict[str, Any]:

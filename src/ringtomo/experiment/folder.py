@@ -4,7 +4,9 @@ A job first looks, under a lock, and changes nothing. Once its own checks have p
 folder: it removes what the earlier job wrote, and lists what it will write itself.
 """
 
+import glob
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +18,9 @@ from omegaconf import OmegaConf
 
 from ringtomo.errors import InputError
 from ringtomo.experiment.config.job import Job
+from ringtomo.experiment.config.resolve import plain
 from ringtomo.files import write_text
+from ringtomo.settings import leaves
 
 SCORES = ("metrics.json", "samples.csv", "answers.h5", "figures/test*.png", "figures/test*.npz")
 _WEIGHTS = ("checkpoints/last.ckpt", "checkpoints/best.ckpt", "figures/val.png")
@@ -85,7 +89,8 @@ def claimed(
 
     Args:
         products: glob patterns for all that the job may write.
-        inputs: any paths that it reads, which no ``overwrite=true`` may remove.
+        inputs: the files and folders that it reads, beyond the files that its settings name. No
+            ``overwrite=true`` may remove any of either.
         goes_on: whether it resumes the run that is there, whose scores alone are then stale.
         retries: whether it may replace a run that has neither scores nor a last checkpoint.
     """
@@ -95,13 +100,9 @@ def claimed(
         results = sorted({*earlier} - {*_found(folder, _LOGS)}, key=earlier.index)
         if retries and {*results} <= {*_found(folder, _WEIGHTS[1:])}:
             results = []
-        for read in (
-            () if goes_on else (Path(str(path)).expanduser().resolve() for path in inputs if path)
-        ):
-            for path in (path for path in earlier if path.resolve().is_relative_to(read)):
-                raise InputError(
-                    f"This job reads {path}, and would remove it; choose another hydra.run.dir."
-                )
+        stale = _found(folder, SCORES) if goes_on else earlier
+        if stale:
+            _protect([*_named_by(job), *(() if goes_on else inputs)], stale)
         if results and not (goes_on or job.config.overwrite):
             raise InputError(
                 f"{results[0]} exists; choose another hydra.run.dir, or pass overwrite=true."
@@ -113,7 +114,34 @@ def claimed(
                 {"command": job.command, "id": uuid.uuid4().hex, "products": [*products]}
             ),
         }
-        yield Claim(folder, _found(folder, SCORES) if goes_on else earlier, texts, not results)
+        yield Claim(folder, stale, texts, not results)
+
+
+def _named_by(job: Job) -> Iterator[Path]:
+    """What any of a job's settings names, as a path or as a pattern, so that none is forgotten.
+
+    A folder counts only if it lies within the job's own. One around it is not read whole.
+    """
+    home = job.folder.resolve()
+    for _, value in leaves(plain(job.config)):
+        for text in value if isinstance(value, list) else [value]:
+            if not isinstance(text, str) or not text or "\0" in text:
+                continue
+            name = os.path.expanduser(text)  # noqa: PTH111 (Path's own raises on "~$book.xlsx")
+            for match in {*glob.glob(glob.escape(name)), *glob.glob(name, recursive=True)}:  # noqa: PTH207 (it may be absolute)
+                if (path := Path(match).resolve()).is_file() or home in path.parents:
+                    yield path
+
+
+def _protect(inputs: Iterable[object], stale: Sequence[Path]) -> None:
+    """Refuse to remove an input, a part of one, or a folder that holds one."""
+    read = {Path(os.path.expanduser(str(path))).resolve() for path in inputs if path}  # noqa: PTH111
+    holders = {parent for path in read for parent in path.parents}
+    for path in stale:
+        if (real := path.resolve()) in holders or not read.isdisjoint([real, *real.parents]):
+            raise InputError(
+                f"This job reads {path}, and would remove it; choose another hydra.run.dir."
+            )
 
 
 def _listed(folder: Path) -> Sequence[str]:
