@@ -78,7 +78,7 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/pip install -e '.[dev,seismic,joblib,submitit,optuna]'
+	$(BIN)/pip install -e '.[dev,seismic,geo,joblib,submitit,optuna]'
 	touch $@
 
 $(VENV)/.installed-browser: $(VENV)/.installed-dev

@@ -30,6 +30,7 @@ girth: null # the length around the object, in m, for places on a tape or an eve
 ring: null # which of several rings in the file, counted from 1; by default all
 dimensions: null # 3 makes one volume of several rings, and 2 keeps a log's depths apart; by default as the sensors lie
 layout: null # line if the sensors stand on the ground, or object if they surround it; by default the scan decides
+crs: null # the coordinate reference system of the positions, as EPSG:32632; latitude and longitude are in WGS 84 by default
 outline: null # a file of points around the object; by default, from the sensors and their picks
 medium: null # confined or open; by default open for a differential scan only
 time_unit: null # s, ms, us or ns

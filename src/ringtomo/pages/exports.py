@@ -11,8 +11,11 @@ import numpy as np
 from ringtomo.errors import check_choice
 from ringtomo.files import atomic
 from ringtomo.inversion.tomogram import TomogramData
+from ringtomo.scans.interpret.earth import unit_size
 
 _IN_M_PER_S = "speed", "spread", "change"  # how the names of such maps begin
+_IN_PLAN = 0.5  # the cosine of the steepest section that is drawn on a map: 60°
+_USER_DEFINED = 32767  # a GeoTIFF key's value, where no code serves
 
 
 def export_names(export: Sequence[str] | str | None, dimensions: int) -> list[str]:
@@ -71,10 +74,10 @@ def _csv(tomogram: TomogramData, path: Path) -> None:
 
 
 def _tif(tomogram: TomogramData, path: Path) -> None:
-    """A GeoTIFF in x and y, with a band for each map; or for a volume, for each level's speed."""
+    """A GeoTIFF, with a band for each map; or for a volume, for each level's speed."""
     import tifffile
 
-    bands, cell = tomogram.maps, tomogram.grid.spacing
+    bands = tomogram.maps
     if tomogram.z is not None:
         bands = {
             f"speed at z = {z:z.6g} m": tomogram.speed[..., k] for k, z in enumerate(tomogram.z)
@@ -83,10 +86,8 @@ def _tif(tomogram: TomogramData, path: Path) -> None:
         f'<Item name="DESCRIPTION" sample="{k}" role="description">{name}</Item>'
         for k, name in enumerate(bands)
     )
-    left, top = tomogram.x[0] - cell / 2, tomogram.y[-1] + cell / 2
     tags: list[Any] = [
-        (33550, "d", 3, (cell, cell, 0)),  # the size of a pixel
-        (33922, "d", 6, (0, 0, 0, left, top, 0)),  # where the first one lies
+        *_georeference(tomogram),
         (42112, "s", 0, f"<GDALMetadata>{about}</GDALMetadata>"),
         (42113, "s", 0, "nan"),  # what stands for no data
     ]
@@ -99,6 +100,49 @@ def _tif(tomogram: TomogramData, path: Path) -> None:
         metadata=None,
         extratags=tags,
     )
+
+
+def _georeference(tomogram: TomogramData) -> list[Any]:
+    """The tags that say where the pixels lie, and in which system.
+
+    A volume or a section that is about level lies on the scan's map. An upright section has no
+    plan, so it keeps the picture's own distance and height, in a local system.
+    """
+    (origin, axes), crs = _frame(tomogram), tomogram.scan.about.crs
+    if abs(axes[2, 2]) < _IN_PLAN:
+        origin, axes, crs = np.r_[tomogram.grid.origin, 0], np.eye(3), None
+    keys, citation, unit = _system(crs)
+    across, up = tomogram.grid.spacing * axes[:2, :2] / unit
+    corner = origin[:2] / unit - across / 2 + up * (len(tomogram.y) - 0.5)
+    tags: list[Any] = [(34735, "H", len(keys), keys), (34737, "s", 0, citation)]
+    if across[1] == up[0] == 0:
+        tags.append((33550, "d", 3, (across[0], up[1], 0)))  # the size of a pixel
+        tags.append((33922, "d", 6, (0, 0, 0, *corner, 0)))  # where the first one lies
+    else:  # the whole transformation, from a pixel's column and row
+        matrix = np.diag([0.0, 0, 0, 1])
+        matrix[:2, [0, 1, 3]] = np.column_stack([across, -up, corner])
+        tags.append((34264, "d", 16, matrix.ravel().tolist()))
+    return tags
+
+
+def _system(crs: str | None) -> tuple[list[int], str, float]:
+    """A map's GeoKey directory, the text that it cites, and the size of the map's unit in m."""
+    # The keys are: the kind of model; pixels as areas; the map's code; and its unit, the metre.
+    keys, cited, name, unit = {1024: _USER_DEFINED, 1025: 1, 3076: 9001}, 1026, "Local", 1.0
+    if crs is not None:
+        from pyproj import CRS
+
+        system = CRS(crs)
+        name, unit = system.name, unit_size(system)
+        if code := system.to_epsg():
+            keys = {1024: 1, 1025: 1, 3072: code}
+        else:  # GDAL and ArcGIS read a system that has no code from this form of citation
+            keys = {1024: _USER_DEFINED, 1025: 1}
+            cited, name = 3073, f"ESRI PE String = {system.to_wkt('WKT1_ESRI')}"
+    citation = name.encode("ascii", "replace").decode() + "|"
+    entries = [(key, 0, 1, value) for key, value in keys.items()]
+    entries = sorted([*entries, (cited, 34737, len(citation), 0)])
+    return np.ravel([(1, 1, 0, len(entries)), *entries]).tolist(), citation, unit
 
 
 _WRITERS: dict[str, Callable[[TomogramData, Path], None]] = {

@@ -9,7 +9,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Flags, Floats
 from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.labels import numbered
+from ringtomo.scans.contents.labels import numbered, shown
 from ringtomo.scans.contents.raw import About, Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity
 from ringtomo.scans.interpret import plausible, unit_advice
@@ -77,7 +77,7 @@ def assemble(
         return Scan(
             sensors.positions * LENGTH.sizes[length_unit],
             picks.values * TIME.sizes[time_unit],
-            names=sensors.names,
+            names=sensors.names and tuple(map(shown, sensors.names)),
             outline=border,
             medium=medium,
             differential=request.differential,

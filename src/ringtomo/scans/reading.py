@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
 from ringtomo.scans.assembly import Units, assemble, placed, stacked
@@ -19,11 +20,13 @@ from ringtomo.scans.contents.rings import SeveralRingsError
 from ringtomo.scans.contents.units import LENGTH
 from ringtomo.scans.formats import registry
 from ringtomo.scans.interpret.caliper import triangulated
+from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.matching import match
 from ringtomo.scans.interpret.positions import even_ring, lowered
 from ringtomo.scans.scan import Scan, check_settings
 
 File = str | os.PathLike[str]
+Points = File | ArrayLike  # a file of them, or their coordinates (k, 2) or (k, 3)
 COLUMNS = (
     *("source", "receiver", "sx", "sy", "sz", "sdepth", "rx", "ry", "rz", "rdepth"),
     *("depth", "t", "error", "skip"),
@@ -35,13 +38,14 @@ _NO_POSITIONS = "It holds no positions; give a row for each, under 'x (mm), y (m
 def read_scan(
     path: File,
     *,
-    sensors: File | None = None,
-    sources: File | None = None,
-    receivers: File | None = None,
+    sensors: Points | None = None,
+    sources: Points | None = None,
+    receivers: Points | None = None,
     ring_radius: float | None = None,
     girth: float | None = None,
     ring: int | None = None,
-    outline: File | None = None,
+    outline: Points | None = None,
+    crs: str | int | None = None,
     medium: str | None = None,
     time_unit: str | None = None,
     length_unit: str | None = None,
@@ -65,7 +69,8 @@ def read_scan(
     Args:
         path: the picks, and perhaps the sensors; its content or its suffix gives the format.
         sensors: a file of sensor positions, in any of the formats: coordinates, angles and radii,
-            places along a tape, or distances between the sensors.
+            places along a tape, or distances between the sensors. Or an array (k, 2) or (k, 3), in
+            metres or in ``length_unit``, as the next two and ``outline`` may be too.
         sources: a file of the sources' positions, where they differ from the receivers'.
         receivers: a file of the receivers' positions, likewise.
         ring_radius: in place of positions, the radius of an even ring that runs anticlockwise
@@ -74,6 +79,8 @@ def read_scan(
             metres, or in ``length_unit`` if that is given.
         ring: which of several rings to read, counted from 1.
         outline: a file of points in order around the object, in the sensors' frame.
+        crs: the coordinate reference system of the positions, such as "EPSG:32632". Latitude and
+            longitude are in WGS 84 by default, and are projected to their UTM zone.
         medium: "confined" or "open"; by default open for a differential scan only.
         time_unit: s, ms, us or ns. It overrides the file's own.
         length_unit: m, cm, mm, km, in or ft. It overrides the sensors' own.
@@ -116,11 +123,13 @@ def read_scan(
         columns=() if columns is None else _checked_columns(columns),
         by_offset=by_offset,
         layout=layout,
+        length_unit=units.length,
     )
     for_points = replace(request, role="sensors", key=_key(sensors_key))
+    on_map = Projection(crs, units.length)
     with np.errstate(all="ignore"):  # wild numbers overflow on their way to being refused
         files = path, sensors, sources, receivers
-        places = None if ring_radius else _read_layout(*files, for_points)
+        places = None if ring_radius else on_map(_read_layout(*files, for_points))
         is_even = places is None and bool(ring_radius or girth)
         try:
             picks = _read_picks(path, request, places, is_even, n_sensors)
@@ -139,14 +148,15 @@ def read_scan(
             picks = lowered(picks, tops, units.length, first_sensor)
             places, first_sensor = picks.ends, None
         elif picks.ends and not picks.tubes:
-            places, first_sensor = picks.ends, None
+            places, first_sensor = on_map(picks.ends), None
         if places is None:
             raise InputError(
                 f"{Path(path).name} gives no positions for its sensors; pass sensors=FILE, or "
                 "ring_radius= in metres for an even ring, or sources=FILE and receivers=FILE."
             )
         for_outline = replace(request, role="outline", key=None)
-        border = None if outline is None else read_points(outline, for_outline)
+        border = None if outline is None else on_map(read_points(outline, for_outline))
+        picks = replace(picks, about=replace(picks.about, crs=on_map.crs))
         places, picks = match(picks, places, request, first_sensor)
         return assemble(places, picks, border, units, request, medium, background_speed)
 
@@ -156,14 +166,16 @@ def positions(count: int | None, **options: Any) -> Layout | None:
     sensors, sources, receivers, radius, girth = map(options.get, _LAYOUT_OPTIONS)
     _check_layout_options(options, None)
     _check_choices(None, None, options.get("decimal"), options.get("encoding"))
-    if sensors or sources:
+    unit = LENGTH.checked(options.get("length_unit"))
+    if sensors is not None or sources is not None:
         known = {name: options.get(name) for name in ("girth", "decimal", "encoding")}
+        known["length_unit"] = unit
         request = Request("sensors", _key(options.get("sensors_key")), **known)  # type: ignore[arg-type]
         return _read_layout("", sensors, sources, receivers, request)
     if not (count and (radius or girth)):
         return None
     check_integer("n_sensors", count, 3, MAX_SENSORS)
-    unit, radius = LENGTH.checked(options.get("length_unit")), radius or (girth or 0) / (2 * np.pi)
+    radius = radius or (girth or 0) / (2 * np.pi)
     return even_ring(RawPicks(np.eye(count)), radius, unit or "m", count, None)
 
 
@@ -186,7 +198,7 @@ def _check_layout_options(options: dict[str, Any], n_sensors: int | None) -> Non
             raise InputError(f"Both {first} and {second} are set; pass only one of them.")
     if n_sensors is not None:
         check_integer("n_sensors", n_sensors, 3, MAX_SENSORS)
-        if ring_radius is None and (girth is None or sensors or sources):
+        if ring_radius is None and (girth is None or sensors is not None or sources is not None):
             raise InputError("n_sensors is the size of an even ring; pass ring_radius= with it.")
 
 
@@ -225,7 +237,11 @@ def _key(key: object) -> str | None:
 
 
 def _read_layout(
-    path: File, sensors: File | None, sources: File | None, receivers: File | None, request: Request
+    path: File,
+    sensors: Points | None,
+    sources: Points | None,
+    receivers: Points | None,
+    request: Request,
 ) -> Layout | None:
     """The positions, from the files that were given for them or else from that of the picks."""
     if sources is not None and receivers is not None:
@@ -233,6 +249,8 @@ def _read_layout(
             read_points(sources, replace(request, role="sources")),
             read_points(receivers, replace(request, role="receivers")),
         )
+    if not isinstance(sensors, str | os.PathLike | None):
+        return _from_array(sensors, request)
     with _opened(path if sensors is None else sensors) as (file, reader):
         layout = reader.read_points(file, replace(request, optional=sensors is None))
         if layout is None and sensors is not None:
@@ -258,12 +276,27 @@ def _read_picks(
     return picks
 
 
-def read_points(path: File, request: Request) -> RawPoints:
-    """One set of points from a file."""
+def read_points(path: Points, request: Request) -> RawPoints:
+    """One set of points, from a file or from an array."""
+    if not isinstance(path, str | os.PathLike):
+        return _from_array(path, request)
     with _opened(path) as (file, reader):
         if not isinstance(points := reader.read_points(file, request), RawPoints):
             raise InputError(_NO_POSITIONS)
         return points
+
+
+def _from_array(coordinates: ArrayLike, request: Request) -> RawPoints:
+    try:
+        points = np.array(coordinates, float)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
+        raise InputError(
+            f"{request.role} is neither a file nor positions; give a path, or an array with a row "
+            "of x, y or of x, y, z for each point."
+        )
+    return RawPoints(points, request.length_unit or "m")
 
 
 @contextmanager

@@ -52,8 +52,10 @@ _NAMES = {
     "x": ("x", "easting east rechtswert"),
     "y": ("y", "northing north hochwert"),
     "z": ("z",),
+    "longitude": ("longitude lon long lng longitud longitudine langengrad",),
+    "latitude": ("latitude lat latitud latitudine breitengrad",),
     "depth": ("depth tiefe teufe profondeur profundidad profondita",),
-    "elevation": ("elevation elev altitude",),
+    "elevation": ("elevation elev altitude alt",),
     "angle": ("angle theta phi θ φ winkel angulo angolo hoek угол 角度",),
     "bearing": ("bearing azimuth azimut compass compassbearing",),
     "radius": ("radius r rho rayon radio raio raggio straal радиус 半径",),
@@ -104,6 +106,20 @@ def mentions(role: str, text: str) -> bool:
         word in plainest or word[:3] + word[3:].removesuffix("s") in plainest
         for word in words(text)
     )
+
+
+def end_order(heading: str) -> int:
+    """A key that sorts a source's heading before a receiver's, as "x0" or "s z" before "r z"."""
+    if (plain := mentions("receiver", heading) - mentions("source", heading)) != 0:
+        return 3 * plain
+    for word in re.findall(r"\d+|[^\W\d]+", " ".join(words(re.split(r"[(\[]", heading)[0]))):
+        if word == "0":
+            return -2
+        if word == "t" or names("source", word):
+            return -1
+        if word in ("geo", "group") or names("receiver", word):
+            return 1
+    return 0
 
 
 def matches(role: str, headings: Sequence[str]) -> list[int]:

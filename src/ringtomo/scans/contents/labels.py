@@ -17,6 +17,13 @@ def canonical(label: str) -> str:
     return label
 
 
+def shown(label: str) -> str:
+    """A label as people write it: what a program saved as ``1.000e+00`` is ``1``."""
+    if re.fullmatch(r"[+-]?\d+(\.0*|\.\d*e[+-]\d+)", label, re.IGNORECASE):
+        return f"{float(label):.15g}"
+    return label
+
+
 def numbered(label: str) -> tuple[str, int] | None:
     """The text around a label's one number, and that number: "Tx 3" gives "tx" and 3."""
     if not (parts := re.fullmatch(r"(\D*?)(-?\d{1,9})(\D*)", canonical(label))):

@@ -11,6 +11,8 @@ from ringtomo.scans.contents import Flags, Floats, Indices
 from ringtomo.scans.contents.labels import canonical, distinct, numbered, whole_numbers
 from ringtomo.scans.contents.limits import check_pick_count, check_sensor_count
 from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.contents.thinning import thinned
+from ringtomo.scans.contents.units import SPEED
 
 
 class End(NamedTuple):
@@ -72,8 +74,17 @@ def from_places(
     request: Request,
     errors: Floats | None = None,
     labels: tuple[End, End] | None = None,
+    in_degrees: bool = False,
 ) -> RawPicks:
     """Picks from values (n,) that each come with the places (n, 2, d) of both their ends."""
+    notes = []
+    if log := thinned(places, _badness(values, request)):
+        kept, places, joined = log
+        values, errors, labels = values[kept], None if errors is None else errors[kept], None
+        notes.append(
+            f"The log has more depths than a scan holds, so each {joined} in a row became one, "
+            "with the latest of their picks or with any lost signal."
+        )
     ends, points = [], []
     for side in 0, 1:
         _, first, codes = np.unique(places[:, side], axis=0, return_index=True, return_inverse=True)
@@ -83,8 +94,20 @@ def from_places(
         if labels and len(set(own := labels[side].codes[first[order]])) == len(first):
             names = tuple(labels[side].labels[code] for code in own)
         ends.append(End(names, np.argsort(order)[codes.ravel()]))
-        points.append(RawPoints(places[first[order], side], unit, names))
-    return replace(from_list(ends[0], ends[1], values, request, errors), ends=RawEnds(*points))
+        positions = places[first[order], side]
+        points.append(
+            RawPoints(positions, unit, names, form="degrees" if in_degrees else "coordinates")
+        )
+    picks = from_list(ends[0], ends[1], values, request, errors)
+    return replace(picks, ends=RawEnds(*points)).noting(*notes)
+
+
+def _badness(values: Floats, request: Request) -> Floats:
+    """(n,) how late each of values (n,) or (n, taps) is. A lost signal is infinitely so."""
+    values = values.reshape(len(values), -1)
+    is_read = values > 0 if request.is_absolute else np.isfinite(values)
+    lateness = -values if request.quantity is SPEED else values
+    return np.where(is_read, lateness, np.inf).min(axis=1)
 
 
 def from_offsets(picks: RawPicks) -> RawPicks:

@@ -14,6 +14,8 @@ from ringtomo.scans.contents.limits import check_outline_count, check_sensor_cou
 from ringtomo.scans.contents.rings import RingLabel
 from ringtomo.scans.contents.units import TIME, Quantity
 
+Form = Literal["coordinates", "degrees", "angle", "bearing", "tape", "distances"]
+
 
 @dataclass(frozen=True)
 class Request:
@@ -35,6 +37,7 @@ class Request:
     encoding: str | None = None
     columns: tuple[str, ...] = ()  # the names of a list's columns, in order
     by_offset: bool = False
+    length_unit: str | None = None  # the user's, which arrays of positions are in
     layout: str | None = None  # "line" or "object", if the user has said which
 
     @property
@@ -64,6 +67,7 @@ class About:
         height: of the sensors above the ground, in m.
         north: its direction in the sensors' frame, in degrees anticlockwise from +x.
         ring: the label of this ring among the file's, such as "Height 130 cm".
+        crs: the map that the positions are on, as "EPSG:32632" or as WKT.
     """
 
     title: str | None = None
@@ -71,6 +75,7 @@ class About:
     height: float | None = None
     north: float | None = None
     ring: str | None = None
+    crs: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,8 +83,9 @@ class RawPoints:
     """Sensors or an outline, as they were measured.
 
     ``positions`` has a row for each point, whose meaning depends on ``form``: "coordinates" are
-    x, y and perhaps z; "angle" and "bearing" are radians and perhaps a radius; "tape" is the place
-    along one; and "distances" are those to each of the points, NaN where none was measured.
+    x, y and perhaps z; "degrees" are longitude, latitude and perhaps z; "angle" and "bearing" are
+    radians and perhaps a radius; "tape" is the place along one; and "distances" are those to each
+    of the points, NaN where none was measured.
     """
 
     positions: Floats
@@ -87,7 +93,7 @@ class RawPoints:
     names: tuple[str, ...] | None = None
     rings: tuple[RingLabel, ...] | None = None  # of each point
     notes: tuple[str, ...] = ()
-    form: Literal["coordinates", "angle", "bearing", "tape", "distances"] = "coordinates"
+    form: Form = "coordinates"
     aliases: tuple[tuple[str, ...], ...] = ()  # further columns of names, which picks may use
     sends: tuple[bool, ...] | None = None  # of each point, if each is a source or a receiver
     is_edge: bool = False  # whether a point with no picks only marks the outline

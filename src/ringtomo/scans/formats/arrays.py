@@ -21,7 +21,8 @@ from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Re
 from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity, words
 
 _ENDS = "source", "receiver"
-_AXIS = re.compile(r"\b([srg]?)([xyz])([srg]?)\b")
+_AXIS = re.compile(r"\b([srg]?)([xyz]|lon|lat)([srg]?)\b")
+_AXES = {"x": "x", "y": "y", "lon": "longitude", "lat": "latitude", "z": "z"}  # and their roles
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Array:
     name: str
     data: Any
     reverse: bool = False
+    in_degrees: bool = False  # whether its first two columns are longitude and latitude
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -99,7 +101,9 @@ class Store:
             picks = from_list(sources, receivers, times.values(), request)
         elif places and times.shape == (max(places[0].shape),):
             where = np.stack([end.rows() for end in places], axis=1)
-            picks = from_places(where, self.unit(LENGTH, *places), times.values(), request)
+            unit, in_degrees = self.unit(LENGTH, *places), places[0].in_degrees
+            request = replace(request, quantity=quantity)
+            picks = from_places(where, unit, times.values(), request, in_degrees=in_degrees)
         else:
             raise InputError(
                 f"{headings.quote(times.path)} has shape {times.shape}; "
@@ -135,18 +139,23 @@ class Store:
         """The arrays of points. Vectors such as x_source and y_source make one, "source"."""
         groups = defaultdict[tuple, dict[str, Array]](dict)
         for array in (each for each in self.arrays if len(each.shape) == 1):
-            axis = next((axis for axis in "xyz" if headings.names(axis, array.name)), None)
+            axis = next((a for a, role in _AXES.items() if headings.names(role, array.name)), None)
             parts = _AXIS.split(" ".join(words(array.name)), maxsplit=1)
             if axis or parts[1:]:
                 rest = "" if axis else " ".join(parts[:2] + parts[3:]).strip()
                 groups[rest, array.shape][axis or parts[2]] = array
         tables = [array for array in self.arrays if _is_table(array, (2, 3))]
         for (rest, (count,)), found in groups.items():
-            if len(axes := [found[axis] for axis in sorted(found)]) > 1 and 3 <= count < 2**23:
+            in_degrees = found.keys() >= {"lon", "lat"} and not found.keys() >= {"x", "y"}
+            order = ("lon", "lat", "z") if in_degrees else "xyz"
+            axes = [found[axis] for axis in order if axis in found]
+            if len(axes) > 1 and 3 <= count < 2**23:
                 self.unit(LENGTH, *axes)
                 name = next((end for end in _ENDS if headings.mentions(end, rest)), rest)
                 points = np.column_stack([axis.values() for axis in axes])
-                tables.append(Array(axes[0].path, name, points))
+                tables.append(
+                    Array(axes[-1 if in_degrees else 0].path, name, points, in_degrees=in_degrees)
+                )
         return tables
 
     def _places(self) -> list[Array]:
@@ -165,6 +174,8 @@ class Store:
                 "give the positions as k rows of x, y or of x, y, z."
             )
         request.check_point_count(max(found.shape))
+        if found.in_degrees:
+            return RawPoints(found.rows(), self.unit(LENGTH, found), form="degrees")
         return RawPoints.from_columns(found.rows(), self.unit(LENGTH, found))
 
     def _time_candidates(self, request: Request, places: list[Array]) -> list[Array]:

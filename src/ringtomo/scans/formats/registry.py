@@ -1,10 +1,13 @@
 """The known formats, and telling which of them a file is in."""
 
+import re
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
 from ringtomo.errors import InputError
+from ringtomo.scans.contents import text
 from ringtomo.scans.contents.raw import Layout, RawPicks, Request
 
 # Each format's suffixes. Its module in this package has its name, unless it shares one.
@@ -12,14 +15,15 @@ SUFFIXES = {
     "sgt": ".sgt",
     "tom": ".tom",
     "pit": ".pit",
-    "delimited": ".csv .tsv .txt .dat .tab .asc .prn",
+    "delimited": ".csv .tsv .txt .dat .tab .asc .prn .eas .geo",
     "xlsx": ".xlsx .xlsm .xls .ods",
     "npz": ".npz .npy",
     "mat": ".mat",
     "hdf5": ".h5 .hdf5 .hdf",
 }
 _SHARED = {"xlsx": "workbook", "npz": "containers", "mat": "containers", "hdf5": "containers"}
-RECORDINGS = ".sgy", ".segy", ".sg2", ".seg2", ".rd3", ".rad"  # of waveforms, which `traces` reads
+# Those of waveforms, which `traces` reads.
+RECORDINGS = ".sgy", ".segy", ".su", ".sg2", ".seg2", ".rd3", ".rd7", ".rad", ".tlf"
 
 
 class Format(Protocol):
@@ -38,7 +42,7 @@ def reader(name: str) -> Format:
 
 
 def identify(path: Path) -> str:
-    """The name of a file's format: by what it holds, or else by its suffix."""
+    """A file's format: by what it holds, or else by its suffix. Other text is a table."""
     size = path.stat().st_size
     if not path.is_file():
         raise InputError("It is not a file; give the path of the file itself.")
@@ -52,8 +56,11 @@ def identify(path: Path) -> str:
     texts = [] if _SHARED.keys() & named else SUFFIXES
     if found := [name for name in texts if _recognises(reader(name), path)] or named:
         return found[0]
+    with suppress(InputError):  # it is not text
+        if any(re.search(r"\d", line) for _, line in text.lines(path)):
+            return "delimited"
     known = ", ".join(" ".join(SUFFIXES.values()).split())
-    raise InputError(f"Its suffix names no known format; save it as {known}.")
+    raise InputError(f"It is no table in text, and its suffix is not known; save it as {known}.")
 
 
 def is_seg2(path: Path) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Floats
 from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.labels import canonical, repeated
+from ringtomo.scans.contents.labels import canonical, repeated, shown
 from ringtomo.scans.contents.limits import check_sensor_count
 from ringtomo.scans.contents.lists import End, as_square, from_list
 from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
@@ -130,7 +130,9 @@ def lowered(picks: RawPicks, tubes: RawPoints, unit: str | None, first: int | No
     def hung(end: RawPoints) -> RawPoints:
         """The probes are drawn up side by side, whatever the heights of the tubes' tops."""
         which, heights = end.positions[:, 0].astype(int), end.positions[:, 1] * scale
-        names = tuple(f"{picks.tubes[k]}@{-z:z.6g}" for k, z in zip(which, heights, strict=True))
+        names = tuple(
+            f"{shown(picks.tubes[k])}@{-z:z.6g}" for k, z in zip(which, heights, strict=True)
+        )
         places = np.column_stack([tubes.positions[rows[which], :2], heights / plan_scale])
         return RawPoints(places, units[0], names, notes=tubes.notes)
 

@@ -34,9 +34,7 @@ def find_ends(records: Records, by_heading: bool) -> Ends | None:
         combinations(labels[:8], 2),
         key=lambda two: len(np.unique(pair_codes(*(column.filled_down().end for column in two)))),
     )
-    turned = headings.mentions("receiver", first.heading) or headings.mentions(
-        "source", second.heading
-    )
+    turned = headings.end_order(first.heading) > headings.end_order(second.heading)
     return (second, first) if turned else (first, second)
 
 
@@ -70,11 +68,7 @@ def find_places(records: Records) -> dict[str, Ends]:
         found = {"xyz"[axis]: [axis, half + axis] for axis in range(half) if repeat}
     else:
         found = end_columns(records.headings)
-    places = {axis: (columns[first], columns[second]) for axis, (first, second) in found.items()}
-    return {
-        axis: ends[::-1] if headings.mentions("receiver", ends[0].heading) else ends
-        for axis, ends in list(places.items())[:3]
-    }
+    return {axis: (columns[ends[0]], columns[ends[1]]) for axis, ends in [*found.items()][:3]}
 
 
 def pick_rows(

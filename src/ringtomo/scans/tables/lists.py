@@ -11,7 +11,7 @@ from ringtomo.scans.contents import Flags, Floats, headings
 from ringtomo.scans.contents.labels import canonical, distinct
 from ringtomo.scans.contents.lists import End, from_list, from_places, valid_picks
 from ringtomo.scans.contents.raw import RawPicks, Request
-from ringtomo.scans.contents.units import LENGTH, TIME, Quantity
+from ringtomo.scans.contents.units import ANGLE, LENGTH, TIME, Quantity
 from ringtomo.scans.tables import parts
 from ringtomo.scans.tables.ends import Ends, pick_rows
 from ringtomo.scans.tables.readings import find_readings
@@ -52,12 +52,19 @@ def read_list(
     records, (sources, receivers) = records.take(kept), (_some(end, kept) for end in two)
     values, unit = records.numbers(measured, quantity, request.decimal)
     errors = _errors(records, values, unit, request) if quantity is TIME else None
+    request = replace(request, quantity=quantity)
     if places:
-        where, length_unit = coordinates(records, axes, request)
+        in_degrees = "latitude" in places
+        where, length_unit = (
+            geographic(records, axes[:4], axes[4:], request)
+            if in_degrees
+            else coordinates(records, axes, request)
+        )
         where *= np.repeat([-1 if axis == "depth" else 1 for axis in places], 2)
         where = where.reshape(len(values), -1, 2).swapaxes(1, 2)
+        where = np.pad(where, [(0, 0), (0, 0), (0, int(len(places) == 1))])  # along a level line
         labels = (sources, receivers) if ends else None
-        picks = from_places(where, length_unit, values, request, errors, labels)
+        picks = from_places(where, length_unit, values, request, errors, labels, in_degrees)
     elif depths:
         tubes, codes = distinct(sources.labels + receivers.labels)
         down, length_unit = coordinates(records, depths, request)
@@ -85,13 +92,25 @@ def coordinates(
     return records.numbers(columns, quantity, request.decimal)
 
 
+def geographic(
+    records: Records, angles: Sequence[Column], heights: Sequence[Column], request: Request
+) -> tuple[Floats, str | None]:
+    """The numbers (n, c) of columns of degrees and then of heights, and the heights' unit."""
+    degrees, unit = coordinates(records, angles, request, ANGLE)
+    degrees *= ANGLE.sizes[unit or "deg"] / ANGLE.sizes["deg"]
+    if not heights:
+        return degrees, None
+    upward, unit = coordinates(records, heights, request)
+    return np.hstack([degrees, upward]), unit
+
+
 def _depths(records: Records, ends: tuple[End, End], request: Request) -> list[Column]:
     """The column of a log's depths, or one for each end. A few depths are a few rings instead."""
     found = [c for c in records.columns if headings.mentions("depth", c.heading) and c.is_numeric]
     found = found or [c for c in records.called("elevation") if c.is_numeric]
     if not 0 < len(found) < 3 or request.ring or request.dimensions == 2:
         return []
-    found.sort(key=lambda column: headings.mentions("receiver", column.heading))
+    found.sort(key=lambda column: headings.end_order(column.heading))
     is_long = len(found[0].cells) > len({*ends[0].labels, *ends[1].labels})
     return found if is_long or request.dimensions else []
 

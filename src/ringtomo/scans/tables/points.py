@@ -17,7 +17,7 @@ from ringtomo.scans.tables import lists, parts
 from ringtomo.scans.tables.ends import find_ends
 from ringtomo.scans.tables.picks import read_pairs
 from ringtomo.scans.tables.records import Column, Records
-from ringtomo.scans.tables.table import Row, Table, names_pairs, names_points, stated_unit
+from ringtomo.scans.tables.table import DEGREES, Row, Table, names_pairs, names_points, stated_unit
 
 _ENDS = "source", "receiver"
 
@@ -32,6 +32,7 @@ def read_points(table: Table, request: Request) -> RawPoints | None:
     header = points_header(table)
     if request.optional and not (header and _stands_apart(header)):
         return None
+    header = header or table.header(_names_line)
     if header is None and len(table.head) < 8 and points_header(table.transposed()):
         return read_points(table.transposed(), request)
     if header is None and table.start is None:
@@ -56,6 +57,11 @@ def _names_ring(cells: Sequence[str]) -> bool:
     named = any(headings.matches(role, cells) for role in ("angle", "bearing", "tape"))
     named |= any(map(ANGLE.in_heading, cells))
     return named and sum(map(bool, cells)) > 1 and not headings.matches("source", cells[1:2])
+
+
+def _names_line(cells: Sequence[str]) -> bool:
+    """Whether headings name an x and at most a label, as for geophones on level ground."""
+    return bool(headings.matches("x", cells)) and sum(map(bool, cells)) <= 2
 
 
 def _stands_apart(header: Row) -> bool:
@@ -93,21 +99,29 @@ def _distances(table: Table, request: Request) -> RawPoints:
 
 def _positions(records: Records, request: Request) -> tuple[RawPoints, list[Column], Records]:
     """The points, as yet unnamed; the columns that gave them; and their rows."""
-    axes = {axis: column for axis in "xyz" if (column := records.one(axis))}
+    in_degrees = all(map(records.called, DEGREES)) and not all(map(records.called, "xy"))
+    names = (*DEGREES, "z") if in_degrees else "xyz"
+    axes = {axis: column for axis in names if (column := records.one(axis))}
     for upward in "depth", "elevation", "height":
         lacking = request.dimensions == 3 or (axes and _lie_on_a_line([*axes.values()]))
         if 0 < len(axes) < 3 and lacking and (column := records.one(upward)):
             axes[upward] = column
             break
     axes = {axis: column for axis, column in axes.items() if column.filled.any()}
-    if len(axes) > 1:
-        records = _rows_with(records, list(axes.values()))
-        positions, unit = lists.coordinates(records, list(axes.values()), request)
-        if "depth" not in axes:
-            return RawPoints(positions, unit), list(axes.values()), records
-        positions[:, -1] *= -1
-        points = RawPoints(positions, unit).noting("A depth was read as a negative height.")
-        return points, list(axes.values()), records
+    is_level_line = [*axes] == ["x"] and not request.girth and not _others(records, axes["x"])
+    if len(axes) > 1 or is_level_line:
+        used = list(axes.values())
+        records = _rows_with(records, used)
+        if in_degrees:
+            points = RawPoints(*lists.geographic(records, used[:2], used[2:], request))
+            points = replace(points, form="degrees")
+        else:
+            positions, unit = lists.coordinates(records, used, request)
+            points = RawPoints(np.pad(positions, [(0, 0), (0, int(is_level_line))]), unit)
+        if "depth" in axes:
+            points.positions[:, -1] *= -1
+            points = points.noting("A depth was read as a negative height.")
+        return points, used, records
 
     skipped = [c.at for c in (*records.called("name"), *parts.named_columns(records))]
     numeric = [c for c in records.columns if c.is_numeric and c.at not in skipped]
@@ -135,6 +149,12 @@ def _positions(records: Records, request: Request) -> tuple[RawPoints, list[Colu
         )
     records = _rows_with(records, numeric)
     return RawPoints(*lists.coordinates(records, numeric, request)), numeric, records
+
+
+def _others(records: Records, x: Column) -> list[Column]:
+    """The columns that could be a second coordinate, under a heading that is not known."""
+    known = [column.at for column in (x, *records.called("name"))]
+    return [column for column in records.columns if column.at not in known and column.is_numeric]
 
 
 def _lie_on_a_line(axes: list[Column]) -> bool:

@@ -149,25 +149,45 @@ def names_pairs(cells: Sequence[str]) -> bool:
 def names_points(cells: Sequence[str]) -> bool:
     """Whether headings name the coordinates of one point to a row."""
     found = {axis for axis in _AXES if headings.matches(axis, cells)}
-    return len(found) > 1 and bool(found & set("xyz")) and not end_columns(cells)
+    is_placed = (len(found) > 1 and bool(found & set("xyz"))) or found >= {*DEGREES}
+    return is_placed and not end_columns(cells)
 
 
-_AXES = ("x", "y", "z", "depth", "elevation", "height")
+DEGREES = "longitude", "latitude"
+# Each axis, and how it is spelled where it is joined to an end, as in sx and rx, or x1 and x2.
+_AXES = {
+    "x": "x",
+    "y": "y",
+    "longitude": "(?:longitude|long?|lng)",
+    "latitude": "(?:latitude|lat)",
+    "z": "z",
+    "depth": "depth",
+    "elevation": "(?:elevation|elev|alt)",
+    "height": "height",
+}
 _END = "(s|src|source|shot|t|tx|r|rx|rec|rcv|receiver|g|geo|a|b|[012])"
 
 
 def end_columns(cells: Sequence[str]) -> dict[str, list[int]]:
-    """For each axis that two headings share, such as "source x" and "receiver x", their columns."""
+    """For each axis that two headings share, the source's column and the receiver's.
+
+    A map's coordinates are preferred to degrees. An x alone places the ends along a line.
+    """
     found = {}
-    for axis in _AXES:
-        spelled = [at for at, cell in enumerate(cells) if headings.mentions(axis, cell)]
-        joined = [  # as in sx and rx, or x1 and x2
-            at
-            for at, cell in enumerate(cells)
-            if re.match(rf"#?\s*({_END}{axis}|{axis}{_END})(?![^\W_])", cell, re.IGNORECASE)
-        ]
-        if len(columns := spelled or joined) == 2:
-            found[axis] = columns
+    for axis, short in _AXES.items():
+        joined = re.compile(rf"#?\s*(?:{_END}{short}|{short}{_END})(?![^\W_])", re.IGNORECASE)
+        ends = {at: cell for at, cell in enumerate(cells) if headings.mentions(axis, cell)} or {
+            at: match[1] or match[2] for at, match in enumerate(map(joined.match, cells)) if match
+        }
+        if len(ends) == 2:
+            found[axis] = sorted(ends, key=lambda at: headings.end_order(ends[at]))
+    in_degrees = found.keys() >= {*DEGREES} and not found.keys() >= {"x", "y"}
+    for unused in ("x", "y") if in_degrees else DEGREES:
+        found.pop(unused, None)
+    if [*found] == ["x"]:  # unless they are the labels "tx" and "rx"
+        source, receiver = (cells[at] for at in found["x"])
+        are_labels = headings.names("source", source) and headings.names("receiver", receiver)
+        return {} if are_labels else found
     return found if len(found) > 1 else {}
 
 
