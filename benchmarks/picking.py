@@ -1,11 +1,13 @@
 """How well waveforms are picked, and how fast.
 
     python benchmarks/picking.py radar FOLDER   # panel.npz, against the times in picks.npz
+    python benchmarks/picking.py shots FOLDER   # line.npz, against the times in picks.npz
     python benchmarks/picking.py seg2 FOLDER    # each *.dat, against picks.sgt
     python benchmarks/picking.py ring FOLDER    # object.npz and water.npz, against truth.npz
     python benchmarks/picking.py speed FOLDER [--sensors 256]   # writes its traces there
+    python benchmarks/picking.py gathers FOLDER # simulated lone shots, which it writes there
 
-Time zero is a convention, so the median difference from published picks is taken out first.
+For radar and seg2, time zero is a convention, so the median difference is taken out first.
 """
 
 import argparse
@@ -22,6 +24,7 @@ import ringtomo
 from ringtomo import hardware
 from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.ring.geometry import ring
+from ringtomo.traces.learned.simulator import simulate
 from ringtomo.traces.picks import Picks
 
 
@@ -34,6 +37,45 @@ def compare(name: str, picks: Picks, published: np.ndarray) -> None:
 
 def radar(folder: Path) -> None:
     compare("radar", ringtomo.pick(folder / "panel.npz"), np.load(folder / "picks.npz")["times"])
+
+
+def score(gaps: np.ndarray, errors: np.ndarray, unit: str) -> None:
+    median, tail = np.nanquantile(abs(gaps), [0.5, 0.9])
+    off = abs(gaps / errors)
+    print(
+        f"{np.isfinite(gaps).mean():.1%} picked: {median:.3f} {unit} at the median and {tail:.3f} "
+        f"at the 90th percentile, with a bias of {np.nanmedian(gaps):+.3f}. They are "
+        f"{np.sqrt(np.nanmean(off**2)):.2f} errors off (RMS), and 68% within "
+        f"{np.nanquantile(off, 0.683):.2f}."
+    )
+
+
+def shots(folder: Path) -> None:
+    picks, published = ringtomo.pick(folder / "line.npz"), np.load(folder / "picks.npz")["times"]
+    score(1e3 * (picks.times - published), 1e3 * picks.errors, "ms")
+    print(picks.describe(), *picks.notes)
+
+
+def gathers(folder: Path) -> None:
+    """Fresh gathers of the kind that the net learned from, but longer and sampled more finely."""
+    gaps, errors, rng = [], [], np.random.default_rng(2**31)
+    while len(gaps) < 150:
+        gather, onsets = simulate(rng, 24, 2000, finer=3)
+        if not gather.is_seismic:
+            continue
+        x = gather.offsets * np.where(np.arange(24) < gather.offsets.argmin(), -1, 1)
+        times, path = gather.times[gather.first :], folder / "gather.npz"
+        ends = {"sources_m": np.zeros((24, 2)), "receivers_m": np.column_stack([x, 0 * x])}
+        np.savez(path, traces=gather.samples[:, gather.first :], dt_s=times[1] - times[0], **ends)
+        try:
+            picks = ringtomo.pick(path, t0=f"{times[0]}s", layout="line")
+        except ringtomo.InputError:  # it heard no wave
+            gaps.append(np.nan * onsets)
+            errors.append(np.nan * onsets)
+            continue
+        gaps.append((picks.times - onsets) / picks.period)
+        errors.append(picks.errors / picks.period)
+    score(np.ravel(gaps), np.ravel(errors), "periods")
 
 
 def seg2(folder: Path) -> None:
@@ -90,9 +132,9 @@ def speed(folder: Path, k: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("case", choices=["radar", "seg2", "ring", "speed"])
+    parser.add_argument("case", choices=["shots", "radar", "seg2", "ring", "speed", "gathers"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--sensors", type=int, default=256)
     options = parser.parse_args()
-    cases = {"radar": radar, "seg2": seg2, "ring": in_water}
+    cases = {"shots": shots, "radar": radar, "seg2": seg2, "ring": in_water, "gathers": gathers}
     cases.get(options.case, lambda folder: speed(folder, options.sensors))(options.folder)

@@ -49,6 +49,8 @@ encoding: null # that of text files, as cp1251; by default UTF or Latin-1
 
 reference: null # for waveforms: the same rig's in water, to time each trace against
 dt: null # for waveforms: the time between samples, as 0.5ns; by default the file's
+t0: null # for waveforms: when the first sample was taken after the trigger, as -20ms; by default the file's
+separation: null # for MALÅ's waveforms: the distance between the two holes, in m
 traces_key: null # for waveforms: the array of the traces, if it has another name
 
 hydra:

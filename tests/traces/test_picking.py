@@ -29,12 +29,11 @@ def test_polarity_gain_offset_and_crosstalk_change_nothing(panel, save):
 
 def test_a_trace_with_no_pick_has_its_reason(panel, save):
     panel.traces[10], panel.traces[30, 7] = 0, np.nan
-    panel.traces[50] = (40 * panel.traces[50]).clip(-3, 3)
     panel.traces[70] += 10 * np.random.default_rng(4).normal(size=300)
     found = pick(save(panel.arrays()))
     reasons = {k: why for k, why in enumerate(found.reasons) if why}
     assert reasons.pop(70) in ("too weak", "dead")
-    assert reasons == {10: "dead", 30: "dead", 50: "clipped"}
+    assert reasons == {10: "dead", 30: "dead"}
     assert np.array_equal(np.isnan(found.times), found.reasons != "")
 
 
@@ -127,6 +126,22 @@ def test_five_samples_to_a_period_are_picked(panel, save):
     assert np.nanquantile(abs(found.times - panel.times), 0.95) < 3 * panel.dt
 
 
-def test_a_scan_of_clipped_traces_says_so(panel, save):
-    with pytest.raises(InputError, match="144 clipped"):
-        pick(save(panel.arrays(traces=(40 * panel.traces).clip(-3, 3)))).scan()
+def test_coarse_samples_are_picked_between_them_and_within_the_errors(panel, save):
+    found = pick(save(panel.arrays(traces=panel.traces[:, ::4], dt=4 * panel.dt)))
+    misses = found.times - panel.times
+    assert np.all(abs(misses) < 2 * found.errors) and found.errors.max() < 0.15 * 4 * panel.dt
+
+
+@pytest.mark.parametrize("some", [np.s_[:], np.s_[::3]])
+def test_a_clean_onset_is_picked_though_its_swing_clips(panel, save, some):
+    panel.traces[some] = (40 * panel.traces[some]).clip(-3, 3)
+    assert abs(pick(save(panel.arrays())).times - panel.times).max() < panel.dt
+
+
+@pytest.mark.parametrize(("size", "periods"), [(0.1, 25), (1, 12), (0.3, 3), (5, 200)])
+def test_hum_and_drift_set_neither_the_period_nor_the_picks(panel, save, size, periods):
+    phases = np.random.default_rng(7).uniform(0, 7, (144, 1))
+    hum = size * np.sin(2 * np.pi * np.arange(300) / (16 * periods) + phases)
+    found = pick(save(panel.arrays(traces=panel.traces + hum)))
+    assert found.period == pytest.approx(16 * panel.dt, rel=0.2)
+    assert np.quantile(abs(found.times - panel.times), 0.98) < panel.dt

@@ -67,18 +67,17 @@ def little_segy(panel, path):
     return segy(panel, path, "little")
 
 
-def seg2(panel, path, shot=0):
+def seg2(panel, path, shot=0, file=None, **trace):
     def strings(**said):
         texts = (f"{key} {value}\0".encode() for key, value in said.items())
         block = b"".join(struct.pack("<H", len(text) + 2) + text for text in texts)
         return block.ljust(len(block) // 4 * 4 + 8, b"\0")
 
-    blocks, head = [], strings(UNITS="METERS")
+    blocks, head = [], strings(UNITS="METERS", **file or {})
     for k in range(12 * shot, 12 * shot + 12):
         places = ("{} {}".format(*end[k]) for end in (panel.sources, panel.receivers))
-        said = strings(
-            SAMPLE_INTERVAL=panel.dt, SOURCE_LOCATION=next(places), RECEIVER_LOCATION=next(places)
-        )
+        ends = {"SOURCE_LOCATION": next(places), "RECEIVER_LOCATION": next(places)}
+        said = strings(SAMPLE_INTERVAL=panel.dt, **ends | trace)
         blocks.append(
             struct.pack("<HHIIB19x", 0x4422, 32 + len(said), 600, 300, 1)
             + said
@@ -124,6 +123,20 @@ def test_a_cut_file_is_refused(panel, tmp_path, name, share):
     options = WRITERS[name](panel, path := tmp_path / name) or {}
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert "truncated" in refusal(path, **options)
+
+
+@pytest.mark.parametrize("date", ["2021-03-14", "14.03.21", "03/14/2021", "14 März 2021", ""])
+def test_seg2_may_spell_its_date_in_any_way(panel, tmp_path, date):
+    said = {"ACQUISITION_DATE": date, "ACQUISITION_TIME": "2:05 PM"}
+    seg2(panel, path := tmp_path / "a.sg2", file=said, DELAY="-0,25e-6")
+    check(traces := read_traces(path), panel)
+    assert traces.starts == pytest.approx(-0.25e-6)
+
+
+def test_seg2s_locations_may_be_nonsense_if_others_are_given(panel, tmp_path):
+    seg2(panel, path := tmp_path / "a.sg2", RECEIVER_LOCATION="by the gate")
+    assert "sources=FILE" in refusal(path)
+    check(read_traces(path, sources=panel.sources[:1], receivers=panel.receivers[:12]), panel)
 
 
 def test_a_file_for_each_shot_makes_one_survey(panel, tmp_path, command):

@@ -12,14 +12,15 @@ from ringtomo.scans import Scan, file_format, read_scan
 from ringtomo.scans.contents.rings import SeveralRingsError
 from ringtomo.scans.formats.registry import SUFFIXES
 from ringtomo.settings import Settings
+from ringtomo.traces.formats import mala
 from ringtomo.traces.reading import OPTIONS, holds_waveforms, read_traces
 from ringtomo.trees.material import material_of
 
 if TYPE_CHECKING:
     from ringtomo.traces.picks import Picks
 
-_FOR_WAVEFORMS = "reference", "dt", "traces_key"
-_FOR_THEIR_SCAN = "outline", "medium", "dimensions", "layout"
+_FOR_WAVEFORMS = "reference", "dt", "t0", "separation", "traces_key"
+_FOR_THEIR_SCAN = "outline", "medium", "dimensions"
 
 
 class Job(NamedTuple):
@@ -93,14 +94,13 @@ def files_of(
             continue
         else:
             found = list(map(Path, glob.glob(str(name), recursive=True)))  # noqa: PTH207 (it may be absolute)
-        # A name that starts so is hidden, or a spreadsheet's lock. A .rad goes with its .rd3.
-        found = [
-            p for p in found if p.is_file() and p.name[0] not in ".~" and p.suffix.lower() != ".rad"
-        ]
+        # A name that starts so is hidden, or a spreadsheet's lock.
+        found = [p for p in found if p.is_file() and p.name[0] not in ".~"]
         if not (found := [path for path in found if path.resolve() not in others]):
             raise InputError(f"{name} has no scans; give files, or a folder that holds some.")
         paths += sorted(found)
-    return list(dict.fromkeys(paths))
+    paths = list(dict.fromkeys(paths))
+    return [path for path in paths if not mala.is_companion(path, paths)]
 
 
 def _may_be_a_scan(path: Path) -> bool:
@@ -129,11 +129,7 @@ def _picked(
 
     later = {key: value for key, value in options.items() if key in _FOR_THEIR_SCAN}
     try:
-        picks = pick(
-            paths,
-            **{k: v for k, v in options.items() if k not in (*later, "triggered")},
-            progress=True,
-        )
+        picks = pick(paths, **{k: v for k, v in options.items() if k not in later}, progress=True)
         yield 0, picks.scan(**later), picks
     except InputError as error:
         yield 0, error, None

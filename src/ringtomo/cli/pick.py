@@ -18,14 +18,14 @@ def run(config: DictConfig) -> None:
         raise InputError("There are no waveforms; run ringtomo-pick FILE.")
     settings.pop("overwrite")
     paths = files_of(named, settings.values(), holds_waveforms)
-    water = {key: settings.pop(key, None) for key in ("reference", "background_speed")}
+    how = {key: settings.pop(key, None) for key in ("reference", "background_speed", "layout")}
     traces = read_traces(paths, **settings)
 
     from ringtomo.traces.picking import pick  # this is slow, so comes after any refusal
     from ringtomo.traces.picks import TABLE, file_names
 
     with claim_run_folder(config, file_names(traces), paths) as claim:
-        picks = pick(traces, **water, progress=True, **settings)
+        picks = pick(traces, **how, progress=True, **settings)
         picks.save(claim.take(), progress=True)
     for note in picks.notes:
         print("note:", note, file=sys.stderr)

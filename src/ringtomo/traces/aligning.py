@@ -16,6 +16,7 @@ _FREEDOM = 4.0  # independent samples in each period, once the hiss is gone
 _FLOOR = 0.01 * STEPS  # no pulse keeps its shape so well that a pick is better than this
 _TURNED = 5.0  # the log odds against a receiver that is wired the other way round
 _ALIKE = 0.05  # the share of its power by which a pulse may differ, beyond the noise
+_COARSE = 8  # samples to a period, under which the start of a swing is not sampled
 _QUIET, _SWING = STEPS, 16  # before an onset; and after it, which is little more than one swing
 _LAGS = np.arange(-2 * STEPS, 2 * STEPS + 1)
 _WHOLE = np.arange(-STEPS // 2, 5 * STEPS)  # about an onset: all of most pulses
@@ -50,7 +51,8 @@ def among_neighbours(
         hush = noise**2 + np.mean(own[:, : _QUIET - 3] ** 2, axis=1) + 0.01 * size**2 + 1e-30
         parts = own * (size / hush)[:, None].astype(np.float32)
         signs = np.sign(np.sum(parts[near] * parts[near].sum(1, keepdims=True), axis=2))
-        stack = np.einsum("nk,nkw->nw", signs / np.arange(2, near.shape[1] + 2), parts[near])
+        weights = signs / np.arange(2, near.shape[1] + 2)
+        stack = np.einsum("nk,nkw->nw", weights, parts[near])
         centre, deviation = expected(model, times, near)
         searched = _searched(smooth, centre, step, span)
         prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
@@ -64,7 +66,9 @@ def among_neighbours(
         scores = [_odds(sign * likeness, len(span)) for sign in (1, -1)]
         lags, spread = _peak(prior + np.maximum(scores[0], scores[1] - _TURNED))
         # The stack is quieter than any trace, so it is what says where the swing begins.
-        scatter = stack[:, : _QUIET - 4].std(axis=1) + 1e-30
+        # So short a stretch of it may be quiet by chance, so its traces' noise is a floor.
+        floor = 0.7 * np.linalg.norm(weights * (noise * size / hush)[near], axis=1)
+        scatter = np.maximum(stack[:, : _QUIET - 4].std(axis=1), floor) + 1e-30
         begins = first_swings(stack, scatter, STEPS, 4).times - _QUIET
         times = centre + step * (lags + np.where(abs(begins) < STEPS / 2, begins, 0))
     # A clear trace knows its own onset best, since its swing may be broader than the others'.
@@ -86,6 +90,7 @@ def by_whole_pulse(
     """Times and errors (n,), mended where a trace has the clear ones' pulse, but a hidden start.
 
     A tone burst builds up over several swings, so a weak one seems to begin a swing or two late.
+    Coarse sampling hides every start between two samples, but keeps the phase of the whole pulse.
     """
     step, span = period / STEPS, _WHOLE
     own = _levelled(window(smooth, times, step * span), STEPS // 2 - 2)
@@ -93,7 +98,8 @@ def by_whole_pulse(
     clear = np.argsort(-sizes / noise)[: min(len(times) // 3 + 1, 256)]
     weights, _, (pulse, *_) = np.linalg.svd(own[clear] / sizes[clear, None], full_matrices=False)
     pulse = pulse * np.sign(np.median(weights[:, 0])) / (pulse.std() + 1e-30)
-    rows = np.flatnonzero(sizes * abs(pulse[:STEPS]).max() < 2 * CLEAR * noise)
+    is_faint = sizes * abs(pulse[:STEPS]).max() < 2 * CLEAR * noise
+    rows = np.flatnonzero(is_faint | (period < _COARSE))
     if not len(rows):
         return times, errors
     searched = _searched(smooth[rows], times[rows], step, span)
@@ -101,7 +107,9 @@ def by_whole_pulse(
     scores = [_odds(sign * likeness, len(span)) for sign in (1, -1)]
     lags, spread = _peak(np.maximum(scores[0], scores[1] - _TURNED))
     unlike = 1 - abs(likeness).max(axis=1) ** 2
-    is_mended = (unlike < _ALIKE + 1.5 * (noise / sizes)[rows] ** 2) & (spread < STEPS / 4)
+    # Noise makes a pulse unlike the others, and so do the cubics between coarse samples.
+    allowed = _ALIKE + 1.5 * (noise / sizes)[rows] ** 2 + 1 / period**2
+    is_mended = (unlike < allowed) & (spread < STEPS / 4)
     times, errors, rows = times.copy(), errors.copy(), rows[is_mended]
     times[rows] += step * lags[is_mended]
     errors[rows] = step * np.hypot(spread[is_mended], 2 * _FLOOR)

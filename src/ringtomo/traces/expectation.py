@@ -13,6 +13,17 @@ NEIGHBOURS = 8
 _MOST_FITTED, _ALONG = 3000, 12  # rays, and points on each
 
 
+def due(places: Floats, alone: Floats, period: float) -> tuple[Floats, Floats]:
+    """A first picture's times (n,), and where to look for each onset, from the picks made alone.
+
+    That is the trace's own pick, unless it is far from what its neighbours lead one to expect.
+    """
+    model = first_picture(places, alone)
+    near = neighbours(places, np.flatnonzero(np.isfinite(alone)))
+    times, deviation = expected(model, alone, near)
+    return model, np.where(abs(alone - times) < np.maximum(3 * deviation, period / 4), alone, times)
+
+
 def neighbours(places: Floats, among: Indices) -> Indices:
     """(n, up to 8) for traces between places (n, 2, d), the nearest others ``among`` some.
 

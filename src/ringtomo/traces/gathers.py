@@ -15,6 +15,7 @@ from ringtomo import plots
 from ringtomo.pages.wording import time_unit
 from ringtomo.plots.lettering import families
 from ringtomo.plots.tomogram import ALARM, INK
+from ringtomo.traces.aligning import window
 from ringtomo.traces.recording import Traces
 
 _ACROSS, _DOWN = 4, 3
@@ -67,19 +68,20 @@ def _gathers(traces: Traces) -> Iterator[tuple[slice, np.ndarray]]:
 
 
 def _draw(axes: Axes, picks: Any, rows: slice, samples: np.ndarray, end: int) -> None:
-    traces, onsets = picks.traces, picks.onsets[rows]
-    factor, unit = time_unit(np.array([traces.n_samples * traces.dt]))
+    traces, numbers = picks.traces, np.arange(rows.start, rows.stop) + 1
+    starts = traces.starts[rows]
+    onsets = starts + picks.onsets[rows]
     picked = np.isfinite(onsets)
-    first, last = 0, traces.n_samples
+    first, last = starts.min(), starts.max() + (traces.n_samples - 1) * traces.dt
     if picked.any():
-        ends = np.array(
-            [np.nanmin(onsets) - 2 * picks.period, np.nanmax(onsets) + 3 * picks.period]
-        )
-        first, last = (ends / traces.dt).astype(int).clip(0, traces.n_samples)
-    samples, numbers = samples[:, first:last], np.arange(rows.start, rows.stop) + 1
+        first = max(first, np.nanmin(onsets) - 2 * picks.period)
+        last = min(last, np.nanmax(onsets) + 3 * picks.period)
+    times = np.arange(first, last + traces.dt / 2, traces.dt)
+    samples = window(samples, -starts / traces.dt, times / traces.dt)
     samples = samples / (abs(samples).max(axis=1, keepdims=True) + 1e-30)
     samples = np.sign(samples) * abs(samples) ** 0.7  # so that a weak first swing shows
-    times = factor * traces.dt * np.arange(first, last)
+    factor, unit = time_unit(np.array([abs(times).max()]))
+    times = factor * times
     if len(samples) <= _MOST_WIGGLES:
         lines = np.stack(np.broadcast_arrays(numbers[:, None] + 0.8 * samples, times), axis=-1)
         axes.add_collection(LineCollection(list(lines), colors=INK, linewidths=0.6))
@@ -111,6 +113,6 @@ def _draw(axes: Axes, picks: Any, rows: slice, samples: np.ndarray, end: int) ->
         xlim=(numbers[0] - 1, numbers[-1] + 1),
         ylim=(times[-1], times[0]),
         xlabel="trace",
-        ylabel=f"time ({unit})",
+        ylabel=f"time after the trigger ({unit})",
     )
     axes.locator_params(nbins=3, integer=True)

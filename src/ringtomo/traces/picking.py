@@ -1,35 +1,38 @@
-"""Picking in two passes over the traces: each on its own, and then with what the others say."""
+"""From waveforms to picks: choosing a picker, and checking what it finds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from tqdm import tqdm
 
-from ringtomo.errors import InputError, check_number
+from ringtomo.errors import InputError, check_choice, check_number
 from ringtomo.inversion.robust import robust_fit
 from ringtomo.scans.contents import Flags, Floats
 from ringtomo.scans.interpret import speed
 from ringtomo.scans.reading import File
-from ringtomo.traces import aligning, expectation
-from ringtomo.traces.onsets import Pulse, changes, first_swings
-from ringtomo.traces.picks import REASONS, Picks, silent_ends
+from ringtomo.scans.scan import LAYOUTS
+from ringtomo.traces import clock, lines, objects
+from ringtomo.traces.found import Fault, Found
+from ringtomo.traces.picks import Picks, silent_ends
 from ringtomo.traces.reading import read_traces
 from ringtomo.traces.recording import Traces
 
-_SAME_PLACE, _DEAD, _CLIPPED, _WEAK, _UNLIKE, _NO_WATER = range(1, 7)  # among `REASONS`
-_HEARD = 2.0  # the least RMS of three periods over the noise's, which noise alone rarely has
 _FEWEST_HEARD = 0.1  # of the traces; in so many, noise alone may pass for a wave
 
 
-class _Found(NamedTuple):
-    """For n traces, in their samples. A fault is 0, or the place of a reason."""
+class _Timed(NamedTuple):
+    """Traces, with any shots' triggers mended; what was found on them; and notes on that."""
 
-    times: Floats
-    errors: Floats
-    faults: np.ndarray
-    pulse: Pulse
+    traces: Traces
+    found: Found
+    notes: list[str]
+
+    @property
+    def times(self) -> Floats:
+        """(n,) in s after the trigger, or NaN."""
+        return np.where(self.found.faults, np.nan, self.traces.times(self.found.onsets))
 
 
 def pick(
@@ -37,113 +40,168 @@ def pick(
     *,
     reference: File | Sequence[File] | None = None,
     background_speed: float | None = None,
+    layout: str | None = None,
+    triggered: bool = True,
     progress: bool = False,
     **options: Any,
 ) -> Picks:
     """Find the first arrival of each waveform, and its error.
 
     Args:
-        files: SEG-2, SEG-Y, MALÅ's ``.rd3``, or arrays in ``.npz``, ``.mat`` or HDF5. Several are
-            one survey.
+        files: SEG-2, SEG-Y, Seismic Unix, MALÅ's ``.rd3`` or ``.rd7``, or arrays in ``.npz``,
+            ``.mat`` or HDF5. Several are one survey.
         reference: the same rig's waveforms in water. Each trace is then timed against its own
             there, which takes out the instrument's delays.
         background_speed: the water's, in m/s; by default, what the reference's own picks give.
+        layout: "line" for shots along a line of geophones, or "object" for waves that cross what
+            is imaged; by default, as the sensors stand.
+        triggered: false if no shot's time zero is known. Whole traces are then searched.
         progress: whether to show it on standard error.
-        options: those of `ringtomo.traces.reading.read_traces`, such as ``sensors`` and ``dt``.
+        options: those of `ringtomo.traces.reading.read_traces`, such as ``sensors``, ``dt`` and
+            ``t0``.
 
     Raises:
-        InputError: for anything wrong with the files or the settings.
+        InputError: for anything wrong with the files or the settings, and for a time zero or an
+            interval that the picks contradict.
     """
+    _check_settings(reference, background_speed, layout, triggered)
+    traces = files if isinstance(files, Traces) else read_traces(files, **options)
+    if not traces.apart.any():
+        raise InputError("No trace runs from one place to another; check the positions.")
+    if triggered:
+        clock.check_trigger(traces)
+    else:
+        traces = replace(traces, starts=traces.starts.clip(0))
+    if reference is None:
+        is_line = layout == "line" or (layout is None and lines.is_line(traces))
+        if triggered:
+            timed = _from_trigger(traces, is_line, progress)
+        else:
+            timed = _Timed(traces, _found(traces, is_line, progress), [])
+            _check_heard(traces, timed.found)
+        times = timed.times
+        clock.check_interval(traces, times)
+    else:
+        water = _checked(read_traces(reference, **options), traces)
+        timed, times, background_speed = _against(traces, water, background_speed, progress)
+    traces, (onsets, errors, faults, period, _), notes = timed
+    errors, period = errors * traces.dt, period * traces.dt
+    if triggered:
+        is_unlike = _unlike_their_reverse(traces.places, times, errors, faults == 0, period)
+        faults[is_unlike] = Fault.UNLIKE_ITS_REVERSE
+    times, errors, onsets = (
+        np.where(faults, np.nan, x) for x in (times, errors, onsets * traces.dt)
+    )
+    reasons = np.array([fault.reason for fault in Fault], object)[faults]
+    return Picks(
+        traces,
+        times,
+        errors,
+        reasons,
+        onsets,
+        period,
+        background_speed,
+        (*traces.notes, *notes),
+        layout,
+        triggered,
+    )
+
+
+def _check_settings(
+    reference: object, background_speed: float | None, layout: str | None, triggered: bool
+) -> None:
+    check_choice("triggered", triggered, (True, False))
+    if layout is not None:
+        check_choice("layout", layout, LAYOUTS)
     if background_speed is not None:
         check_number("background_speed (m/s)", background_speed, speed.SLOWEST, speed.FASTEST)
         if reference is None:
             raise InputError("background_speed is a reference's; pass reference=FILE, or drop it.")
-    traces = files if isinstance(files, Traces) else read_traces(files, **options)
-    water = None if reference is None else _checked(read_traces(reference, **options), traces)
-    found, notes = _picked(traces, progress), list[str]()
-    times, errors, faults, pulse = found
-    onsets, times = times, times * traces.dt + traces.starts
-    if water is not None:
-        plain = _picked(water, progress)
-        delays, errors = _delays(traces, water, found, plain, progress)
-        if background_speed is None:
-            background_speed = _speed(water, plain)
-            notes.append(f"The reference's own picks gave its speed, {background_speed:.1f} m/s.")
-        onsets = plain.times + delays
-        faults = np.where(faults, faults, _NO_WATER * (plain.faults > 0))
-        times = (
-            traces.distances / background_speed + delays * traces.dt + traces.starts - water.starts
-        )
-    errors, period = errors * traces.dt, pulse.period * traces.dt
-    faults[_unlike_their_reverse(traces.places, times, errors, faults == 0, period)] = _UNLIKE
-    times, errors, onsets = (
-        np.where(faults, np.nan, x) for x in (times, errors, onsets * traces.dt)
+
+
+def _found(traces: Traces, is_line: bool, progress: bool) -> Found:
+    found = lines.pick(traces, progress) if is_line else objects.Picker(traces, progress).pick()
+    return _with_faults(traces, found)
+
+
+def _with_faults(traces: Traces, found: Found) -> Found:
+    """The picks, with the faults that the files state and that no one trace shows."""
+    faults = np.select(
+        [traces.auxiliary, traces.dead, ~traces.apart],
+        [Fault.AUXILIARY, Fault.DEAD, Fault.SAME_PLACE],
+        found.faults,
     )
-    reasons = np.array(REASONS, object)[faults]
-    return Picks(traces, times, errors, reasons, onsets, period, background_speed, tuple(notes))
-
-
-def _picked(traces: Traces, progress: bool) -> _Found:
-    first, samples = next(traces.blocks())
-    apart = traces.apart
-    pulse = Pulse.of(samples * apart[first, None], traces.distances[first])
-    alone, offsets = np.full(len(traces), np.nan), traces.starts / traces.dt
-    for some, samples in _shown(traces, "Finding onsets", progress):
-        alone[some] = first_swings(*pulse.cleaned(samples), pulse.period, pulse.mute).times
-    heard = np.flatnonzero(np.isfinite(alone := np.where(apart, alone + offsets, np.nan)))
-    if len(heard) <= _FEWEST_HEARD * apart.sum():
-        raise InputError("Hardly any trace has a wave above its noise; check the recording.")
-    model = expectation.first_picture(traces.places, alone)
-    due, deviation = expectation.expected(
-        model, alone, expectation.neighbours(traces.places, heard)
-    )
-    due = np.where(abs(alone - due) < np.maximum(3 * deviation, pulse.period / 4), alone, due)
-
-    times, errors, faults = due - offsets, np.zeros(len(traces)), np.zeros(len(traces), np.int8)
-    for some, samples in _shown(traces, "Picking", progress):
-        faults[some] = np.select(
-            [~apart[some], np.ptp(samples[:, pulse.mute :], axis=1) == 0], [_SAME_PLACE, _DEAD]
-        )
-        if not len(live := np.flatnonzero(faults[some] == 0)):
-            continue
-        rows, (smooth, noise) = some.start + live, pulse.cleaned(samples := samples[live])
-        near = expectation.neighbours(traces.places[rows], np.arange(len(rows)))
-        times[rows], errors[rows], strength = aligning.among_neighbours(
-            smooth, noise, pulse.period, times[rows], (model - offsets)[rows], near
-        )
-        # Half of what the other measure of an onset says, and only what neighbours bear out.
-        offset = changes(samples, times[rows], pulse.period) - times[rows]
-        offset = np.median([offset, *np.quantile(offset[near], [0.25, 0.75], axis=1)], axis=0) / 2
-        times[rows] += offset
-        errors[rows] = np.hypot(errors[rows], offset - np.median(offset))
-        times[rows], errors[rows] = aligning.by_whole_pulse(
-            smooth, noise, pulse.period, times[rows], errors[rows]
-        )
-        is_outside = (times[rows] < pulse.mute) | (
-            times[rows] > traces.n_samples - pulse.period / 2
-        )
-        is_weak = (strength < _HEARD) | (errors[rows] > pulse.period / 2) | is_outside
-        is_dead = is_weak & np.isnan(alone[rows]) & (strength < np.median(strength[near], 1) / 10)
-        is_clipped = _clipped(samples, times[rows], pulse.period)
-        faults[rows] = np.select([is_dead, is_weak, is_clipped], [_DEAD, _WEAK, _CLIPPED])
     for silent in silent_ends(traces, faults == 0):
-        faults[silent & (faults == _WEAK)] = _DEAD
-    return _Found(times, errors, faults, pulse)
+        faults[silent & (faults == Fault.TOO_WEAK)] = Fault.DEAD
+    return found._replace(faults=faults)
 
 
-def _clipped(samples: np.ndarray, times: Floats, period: float) -> Flags:
-    """(n,) whether the first swing runs steeply into a flat top. A later one does no harm."""
-    at = (np.rint(times)[:, None] + np.arange(-1, 0.6 * period + 2)).clip(0, samples.shape[1] - 1)
-    swing = np.take_along_axis(samples, at.astype(int), axis=1)
-    span = np.ptp(samples, axis=1)[:, None]
-    at_limit = (swing == samples.max(axis=1)[:, None]) | (swing == samples.min(axis=1)[:, None])
-    is_flat = (
-        at_limit[:, 1:-2] & (swing[:, 1:-2] == swing[:, 2:-1]) & (swing[:, 1:-2] == swing[:, 3:])
+def _check_heard(traces: Traces, found: Found) -> None:
+    if np.isfinite(found.alone[traces.apart]).mean() <= _FEWEST_HEARD:
+        raise InputError(
+            "Hardly any trace has a wave above its noise after its trigger; check the recording, "
+            "and t0=."
+        )
+
+
+def _from_trigger(traces: Traces, is_line: bool, progress: bool) -> _Timed:
+    """Pick traces whose time zero is stated, and hold that against the picks."""
+    mended, found = traces, _found(traces, is_line, progress)
+    _check_waves_before_trigger(traces, found, is_line, progress)
+    _check_heard(traces, found)
+    period = found.period * traces.dt
+    if (lags := clock.shot_lags(traces, traces.times(found.alone), period, is_line)).any():
+        # Other shots misled the picks of these, and the way to their triggers was not searched.
+        mended = replace(traces, starts=traces.starts - lags)
+        found = _found(mended, is_line, progress)
+        lags = clock.shot_lags(traces, _Timed(traces, found, []).times, period, is_line)
+        mended = replace(traces, starts=traces.starts - lags)
+    timed = _Timed(mended, found, clock.note_on_shots(traces, lags))
+    # A geophone at a shot's own place has no pick, but is the best witness of its trigger.
+    lag = clock.lag(mended, mended.times(found.alone) if is_line else timed.times, is_line)
+    timed.notes.extend(clock.check_time_zero(mended, lag, period, is_line))
+    return timed
+
+
+def _check_waves_before_trigger(
+    traces: Traces, found: Found, is_line: bool, progress: bool
+) -> None:
+    """Refuse a file's trigger that waves come before, unless those after it bear it out."""
+    if traces.is_t0_given or not clock.are_waves_before_trigger(traces):
+        return
+    times = _Timed(traces, found, []).times
+    lag, is_heard = clock.lag(traces, times, is_line), np.isfinite(times[traces.apart])
+    if is_heard.mean() > 0.5 and lag.time > -found.period * traces.dt / 2:
+        return
+    whole = replace(traces, starts=np.zeros(len(traces)))
+    lag = clock.lag(whole, _Timed(whole, _found(whole, is_line, progress), []).times, is_line)
+    mend = "t0= with the time of the first sample"
+    if np.isfinite(lag.time):
+        mend = f"t0={clock.typed(-lag.time)}, as the picks suggest"
+    raise InputError(
+        f"Waves arrive before the file's trigger; pass {mend}, or "
+        f"t0={clock.typed(np.median(traces.starts))} if the file is right."
     )
-    found = np.any(is_flat & (abs(np.diff(swing)).max(axis=1, keepdims=True) > 0.02 * span), axis=1)
-    for row in np.flatnonzero(found):  # rounding flattens a top too, where it is a few steps high
-        found[row] = span[row, 0] > 100 * np.diff(np.unique(samples[row])).min()
-    return found
+
+
+def _against(
+    traces: Traces, water: Traces, background_speed: float | None, progress: bool
+) -> tuple[_Timed, Floats, float]:
+    """Pick traces against their own in water: the picks, their times (n,) and the water's speed."""
+    clock.check_trigger(water)
+    picker, reference = objects.Picker(traces, progress), objects.Picker(water, progress)
+    found, plain = _with_faults(traces, picker.pick()), _with_faults(water, reference.pick())
+    _check_heard(traces, found)
+    _check_heard(water, plain)
+    delays, errors = picker.delays(found, reference, plain)
+    notes = []
+    if background_speed is None:
+        background_speed = _speed(water, plain)
+        notes.append(f"The reference's own picks gave its speed, {background_speed:.1f} m/s.")
+    faults = np.where(found.faults, found.faults, Fault.NO_PICK_IN_WATER * (plain.faults > 0))
+    found = found._replace(onsets=plain.onsets + delays, errors=errors, faults=faults)
+    times = traces.distances / background_speed + traces.times(delays) - water.starts
+    return _Timed(traces, found, notes), times, background_speed
 
 
 def _checked(water: Traces, traces: Traces) -> Traces:
@@ -160,28 +218,9 @@ def _checked(water: Traces, traces: Traces) -> Traces:
     return water
 
 
-def _delays(
-    traces: Traces, water: Traces, found: _Found, plain: _Found, progress: bool
-) -> tuple[Floats, Floats]:
-    delays, errors, pulse = np.zeros(len(traces)), np.zeros(len(traces)), plain.pulse
-    blocks = zip(_shown(traces, "Comparing", progress), water.blocks(traces.block), strict=True)
-    for (some, samples), (_, known) in blocks:
-        delays[some], errors[some] = aligning.against_water(
-            pulse.cleaned(samples),
-            pulse.cleaned(known),
-            pulse.period,
-            found.times[some],
-            found.errors[some],
-            plain.times[some],
-        )
-    return delays, errors
-
-
-def _speed(water: Traces, found: _Found) -> float:
+def _speed(water: Traces, found: Found) -> float:
     """The slope of distance against time, which leaves the instrument's delay out."""
-    lengths, times = (
-        x[found.faults == 0] for x in (water.distances, found.times * water.dt + water.starts)
-    )
+    lengths, times = (x[found.faults == 0] for x in (water.distances, water.times(found.onsets)))
     if len(lengths) < 8 or np.mean(abs(lengths / lengths.max() - 0.6) < 0.2) < 0.05:
         raise InputError(
             "The reference's paths are too alike to give its speed; pass background_speed=."
@@ -210,10 +249,3 @@ def _unlike_their_reverse(
             4 * np.hypot(errors[own], errors[other]), max(period / 3, usual)
         )
     return unlike
-
-
-def _shown(traces: Traces, what: str, progress: bool) -> Iterator[tuple[slice, np.ndarray]]:
-    with tqdm(None, what, len(traces), False, unit=" traces", disable=not progress, delay=1) as bar:
-        for some, samples in traces.blocks():
-            yield some, samples
-            bar.update(len(samples))

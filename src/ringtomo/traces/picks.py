@@ -15,22 +15,14 @@ from ringtomo.scans.assembly import Units, assemble
 from ringtomo.scans.contents import Flags, Floats
 from ringtomo.scans.contents.headings import listing
 from ringtomo.scans.contents.lists import End, from_places
-from ringtomo.scans.contents.raw import Request
-from ringtomo.scans.reading import File, read_points
+from ringtomo.scans.contents.raw import About, Request
+from ringtomo.scans.interpret.earth import Projection
+from ringtomo.scans.reading import Points, read_points
 from ringtomo.scans.scan import check_settings
 from ringtomo.traces.gathers import draw_gathers, sheet_names
 from ringtomo.traces.recording import Traces
 
 TABLE = "picks.csv"
-REASONS = (
-    "",
-    "same place",
-    "dead",
-    "clipped",
-    "too weak",
-    "unlike its reverse",
-    "no pick in water",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,15 +30,17 @@ class Picks:
     """The first arrival of each of n traces, in their files' order.
 
     Attributes:
-        traces: what was picked.
-        times: (n,) in s, NaN where there is no pick. With a reference, the time through water
-            along the straight line, plus how much later the trace is than the water's.
+        traces: what was picked, with the trigger mended for any shot whose own was wrong.
+        times: (n,) in s after the trigger, NaN where there is no pick. With a reference, the time
+            through water along the straight line, plus how much later the trace is than there.
         errors: (n,) in s, the standard error of each.
-        reasons: (n,) why a trace has no pick, from `REASONS`; or "".
+        reasons: (n,) why a trace has no pick, such as "dead" or "too weak"; or "".
         onsets: (n,) in s after each trace's first sample, where its pick lies on it.
         period: in s, that of the pulse.
         background_speed: in m/s, the water's, if there was a reference.
         notes: sentences on what was assumed.
+        layout: "line" or "object", if the user has said which.
+        triggered: whether the times count from each shot.
     """
 
     traces: Traces
@@ -57,6 +51,8 @@ class Picks:
     period: float
     background_speed: float | None = None
     notes: tuple[str, ...] = ()
+    layout: str | None = None
+    triggered: bool = True
 
     def __repr__(self) -> str:
         return f"<Picks: {np.isfinite(self.times).sum()} of {len(self.times)} traces>"
@@ -76,7 +72,7 @@ class Picks:
     def scan(
         self,
         *,
-        outline: File | None = None,
+        outline: Points | None = None,
         medium: str | None = None,
         dimensions: int | None = None,
         layout: str | None = None,
@@ -86,14 +82,21 @@ class Picks:
         if np.isfinite(self.times).sum() < 3:
             raise InputError(f"{self.describe()} Check the recorder's gain, and record again.")
         check_settings(medium, bool(water), water, dimensions)
-        request = Request("outline", differential=bool(water), dimensions=dimensions, layout=layout)
+        request = Request(
+            "outline",
+            differential=bool(water),
+            triggered=self.triggered,
+            dimensions=dimensions,
+            layout=layout or self.layout,
+        )
         times = self.times - traces.distances / (water or np.inf)
         labels = (np.unique(names, return_inverse=True) for names in traces.names.T)
         sources, receivers = (End(tuple(names.tolist()), codes) for names, codes in labels)
         picks = from_places(traces.places, "m", times, request, self.errors, (sources, receivers))
         assert picks.ends
-        picks = replace(picks, unit="s").noting(self.describe(), *self.notes)
-        border = None if outline is None else read_points(outline, request)
+        picks = replace(picks, unit="s", about=About(crs=traces.crs))
+        picks = picks.noting(self.describe(), *self.notes)
+        border = None if outline is None else Projection(traces.crs)(read_points(outline, request))
         return assemble(picks.ends, picks, border, Units(None, None, None), request, medium, water)  # type: ignore[arg-type]
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
@@ -125,12 +128,11 @@ class Picks:
 
     def _row(self, k: int) -> list[object]:
         found = [float(f"{self.times[k]:.8g}"), float(f"{self.errors[k]:.3g}")]
-        places = self.traces.places[k].ravel().round(9).tolist()
+        ends = [*self.traces.names[k].tolist(), *self.traces.places[k].ravel().round(9).tolist()]
         reason = str(self.reasons[k])
         return [
             k + 1,
-            *self.traces.names[k].tolist(),
-            *places,
+            *(ends if self.traces.placed[k] else [None] * len(ends)),
             *([None] * 2 if reason else found),
             reason,
         ]

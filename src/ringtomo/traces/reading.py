@@ -4,117 +4,132 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.assembly import placed
-from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.raw import Layout, RawPoints
+from ringtomo.scans.contents import Floats
 from ringtomo.scans.contents.text import split_unit, to_number
 from ringtomo.scans.contents.units import LENGTH, TIME
 from ringtomo.scans.formats import containers, registry
 from ringtomo.scans.formats.arrays import called
-from ringtomo.scans.interpret.caliper import triangulated
-from ringtomo.scans.reading import File, naming, positions
-from ringtomo.traces import formats
+from ringtomo.scans.interpret.earth import Projection
+from ringtomo.scans.reading import File, naming
+from ringtomo.traces import positions
+from ringtomo.traces.formats import arrays, mala, seg2, segy
+from ringtomo.traces.formats.raw import Raw
 from ringtomo.traces.recording import Traces, check_size
 
 OPTIONS = (
-    *("sensors", "sources", "receivers", "ring_radius", "girth", "length_unit", "time_unit"),
-    *("dt", "traces_key", "sensors_key", "decimal", "encoding"),
+    *("sensors", "sources", "receivers", "ring_radius", "girth", "separation", "crs"),
+    *("length_unit", "time_unit", "dt", "t0", "traces_key", "sensors_key", "decimal", "encoding"),
 )
-_ARRAYS = ".npz", ".mat", ".h5", ".hdf5", ".hdf"
 
 
 def holds_waveforms(path: Path) -> bool:
     """Whether a file is a recorder's, or has traces and no table of times beside them."""
     with suppress(InputError, OSError):  # whoever reads it says what is wrong
-        if path.suffix.lower() not in _ARRAYS:
+        if path.suffix.lower() not in arrays.SUFFIXES:
             return path.suffix.lower() in registry.RECORDINGS or registry.is_seg2(path)
         with containers.opened(path) as store:
             tables = [array for array in store.arrays if len(array.shape) == 2]
-            return bool(formats.traces_in(store)) and not called(tables, "time")
+            return bool(arrays.traces_in(store)) and not called(tables, "time")
     return False
 
 
 def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
     """The traces of one file, or of several that are one survey, such as a file for each shot.
 
-    The ``options`` are those of `read_scan` that give positions and units, and two more: ``dt``,
-    the time between samples with its unit, as "0.5ns"; and ``traces_key``, the array to read.
+    The ``options`` are those of `read_scan` that give positions and units, and four more:
+
+    - ``dt``: the time between samples, with its unit, as "0.5ns";
+    - ``t0``: when the first sample was taken after the trigger, as "-20ms";
+    - ``separation``: the distance in m between the holes of MALÅ's ``.tlf``;
+    - ``traces_key``: the array to read.
+
+    Each of them overrides what the files say.
     """
     if unknown := options.keys() - {*OPTIONS}:
         raise InputError(f"{min(unknown)} is no setting for waveforms; leave it out.")
-    if not (paths := list(files) if isinstance(files, list | tuple) else [files]):
+    paths: list[Any] = list(files) if isinstance(files, list | tuple) else [files]
+    if not paths:
         raise InputError("There are no waveforms; give a file of them.")
-    first, *_ = raws = [_raw(path, options) for path in paths]  # type: ignore[arg-type]
+    first, *_ = raws = [_raw(path, options) for path in paths]
     for path, raw in zip(paths, raws, strict=True):
         if raw.shape[-1] != first.shape[-1] or not math.isclose(raw.dt[0] or 0, first.dt[0] or 0):
             raise InputError(f"{path} is sampled unlike {paths[0]}; pick each on its own.")
-    counts = [math.prod(raw.shape[:-1]) for raw in raws]
-    check_size(sum(counts), first.shape[-1])
-    whole = first.shape if len(raws) == 1 else (sum(counts), first.shape[-1])
-    ring = whole[0] if len(whole) == 3 else math.isqrt(whole[0])
-    unit, girth = LENGTH.checked(options.get("length_unit")), options.get("girth")
-    if given := positions(ring, **options):
-        places, names = _placed(given, whole, unit, girth)
-    else:
-        parts = []
-        for path, raw in zip(paths, raws, strict=True):
-            with naming(path):  # type: ignore[arg-type]
-                parts.append(_placed(raw.layout, raw.shape, unit, girth))
-        width = max(part.shape[2] for part, _ in parts)
-        places = np.vstack([np.pad(p, [(0, 0), (0, 0), (0, width - p.shape[2])]) for p, _ in parts])
-        names = parts[0][1] if len(parts) == 1 else None
+    check_size(sum(raw.n_traces for raw in raws), first.shape[-1])
+    on_map = Projection(options.get("crs"), LENGTH.checked(options.get("length_unit")))
+    places, names, notes = positions.place([*zip(paths, raws, strict=True)], on_map, options)
 
     def read(size: int) -> Iterator[np.ndarray]:
         for path, raw in zip(paths, raws, strict=True):
-            with naming(path):  # type: ignore[arg-type]
+            with naming(path):
                 yield from raw.read(size)
 
-    starts = np.concatenate(
-        [np.broadcast_to(r.starts, n) for r, n in zip(raws, counts, strict=True)]
+    def joined(field: str) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(getattr(raw, field), raw.n_traces) for raw in raws])
+
+    # A trace with no place stands in for one that has, so that it adds no sensor to the survey.
+    placed = np.isfinite(places[:, 0, 0])
+    stand_ins = np.maximum.accumulate(np.where(placed, range(len(placed)), placed.argmax()))
+    places = places[stand_ins]
+    return Traces(
+        dt=first.dt[0] or 0,
+        places=places,
+        names=positions.numbered(places) if names is None else names[stand_ins],
+        starts=joined("starts"),
+        n_samples=first.shape[-1],
+        read=read,
+        dead=joined("dead"),
+        auxiliary=joined("auxiliary"),
+        placed=placed,
+        crs=on_map.crs,
+        notes=notes,
+        is_t0_given=options.get("t0") is not None,
+        is_dt_doubtful=first.is_unit_doubtful,
     )
-    names = _numbered(places) if names is None else names
-    return Traces(first.dt[0] or 0, places, names, starts, first.shape[-1], read)
 
 
-def _raw(file: File, options: dict[str, Any]) -> formats.Raw:
-    """With its interval in s."""
+def _raw(file: File, options: dict[str, Any]) -> Raw:
+    """With its times in s."""
     with naming(file) as path:
         suffix = path.suffix.lower()
         if not os.path.getsize(path):  # noqa: PTH202 (it also names what is wrong with the path)
             raise InputError("It is empty; copy or export it again.")
-        if suffix in _ARRAYS:
-            raw = formats.arrays(path, options.get("traces_key"), options.get("sensors_key"))
-        elif suffix in (".rd3", ".rad"):
-            raw = formats.mala(path)
+        if suffix in arrays.SUFFIXES:
+            raw = arrays.read(path, options.get("traces_key"), options.get("sensors_key"))
+        elif suffix in mala.SUFFIXES:
+            raw = mala.read(path)
         elif suffix in (".sg2", ".seg2") or registry.is_seg2(path):
-            raw = formats.seg2(path)
+            raw = seg2.read(path)
         elif suffix in registry.RECORDINGS:
-            raw = formats.segy(path)
+            raw = segy.read(path)
         else:
-            known = ", ".join([*registry.RECORDINGS, *_ARRAYS])
+            known = ", ".join([*registry.RECORDINGS, *arrays.SUFFIXES])
             raise InputError(f"It is in no known format of waveforms; give SEG-2, or {known}.")
         if len(raw.shape) not in (2, 3):
             raise InputError(
                 f"Its traces have shape {raw.shape}; save them as [source, receiver, sample] or "
                 "as [trace, sample]."
             )
-        check_size(math.prod(raw.shape[:-1]), raw.shape[-1])
-        dt = _interval(*raw.dt, options)
-        return raw._replace(dt=(dt, "s"), starts=raw.starts + dt * raw.lead)
+        check_size(raw.n_traces, raw.shape[-1])
+        unit = TIME.checked(options.get("time_unit"))
+        dt = _interval(raw, options.get("dt"), unit)
+        return raw._replace(
+            dt=(dt, "s"),
+            starts=_starts(raw, options.get("t0"), unit, dt),
+            is_unit_doubtful=raw.is_unit_doubtful and not unit and options.get("dt") is None,
+        )
 
 
-def _interval(stated: float | None, unit: str | None, options: dict[str, Any]) -> float:
-    unit, asked = TIME.checked(options.get("time_unit")) or unit, options.get("dt")
+def _interval(raw: Raw, asked: object, time_unit: str | None) -> float:
+    """The time between samples in s: as the user has ``asked``, or else by the file."""
+    stated, unit = raw.dt[0], time_unit or raw.dt[1]
     if asked is not None:
-        number, own = split_unit(str(asked))
-        stated, unit = to_number(number), own or TIME.checked(options.get("time_unit"))
+        stated, unit = _typed(asked, time_unit)
     if not 0 < (stated or 0) < math.inf:
         raise InputError("No time between samples is given; pass it with its unit, as dt=0.5ns.")
     if unit not in TIME.sizes:
@@ -122,55 +137,25 @@ def _interval(stated: float | None, unit: str | None, options: dict[str, Any]) -
     return (stated or 0) * TIME.sizes[unit]
 
 
-def _placed(
-    layout: Layout | None, shape: tuple[int, ...], unit: str | None, girth: float | None
-) -> tuple[Floats, np.ndarray | None]:
-    """The places (n, 2, d) in m of traces in that shape, and any names (n, 2)."""
-    if layout is None:
-        raise InputError(
-            "Its traces have no positions; pass sources=FILE and receivers=FILE with a row for "
-            "each trace, or for a ring sensors=FILE or ring_radius=."
-        )
-    is_ring = isinstance(layout, RawPoints)
-    ends = [triangulated(placed(end, unit, girth)) for end in ([layout] * 2 if is_ring else layout)]  # type: ignore[arg-type, union-attr]
-    if isinstance(layout, RawPoints) and layout.sends:
-        sends = np.array(layout.sends)
-        ends, is_ring = [ends[0].subset(np.flatnonzero(side)) for side in (sends, ~sends)], False
-    if None in (end.unit for end in ends):
-        raise InputError(
-            f"The positions have no unit; pass length_unit= ({', '.join(LENGTH.sizes)})."
-        )
-    count, sizes = math.prod(shape[:-1]), tuple(len(end.positions) for end in ends)
-    rows: Indices = np.array([np.arange(count)] * 2)
-    if sizes == shape[:-1] or (len(shape) == 2 and math.prod(sizes) == count):
-        rows = np.indices(sizes).reshape(2, -1)
-    elif is_ring or sizes != (count, count):
-        raise InputError(
-            f"The traces have shape {shape}, but {sizes[0]} sources and {sizes[1]} receivers have "
-            "positions; give a row for each source and receiver, or of both for each trace."
-        )
-    metres = [end.positions * LENGTH.sizes[end.unit or ""] for end in ends]
-    if len({end.shape[1] for end in metres}) > 1 or not all(
-        np.all(abs(end) < 1e9) for end in metres
-    ):
-        raise InputError(
-            "Some positions lack a coordinate; give every source and receiver the same."
-        )
-    if is_ring:
-        ends = [
-            replace(end, names=end.names or tuple(map(str, range(1, sizes[0] + 1)))) for end in ends
-        ]
-    names = [np.array(end.names)[own] for end, own in zip(ends, rows, strict=True) if end.names]
-    places = np.stack([end[own] for end, own in zip(metres, rows, strict=True)], axis=1)
-    return places, np.column_stack(names) if len(names) == 2 and count > max(sizes) else None
+def _starts(raw: Raw, asked: object, time_unit: str | None, dt: float) -> Floats | float:
+    """When the first samples were taken in s: as the user has ``asked``, or else by the file."""
+    if asked is not None:
+        start, unit = _typed(asked, time_unit)
+        if start is None or not math.isfinite(start) or (start and unit not in TIME.sizes):
+            raise InputError(f"t0 is {asked!r}; give a time with its unit, as t0=-20ms.")
+        return start and start * TIME.sizes[unit or "s"]
+    if not np.any(raw.starts):
+        return 0.0
+    stated, unit = raw.dt
+    if stated and stated > 0:
+        # If the user has corrected the unit of the file's interval, its start had that unit too.
+        return raw.starts * 1000.0 ** round(math.log(dt / stated, 1000))
+    if (unit := time_unit or unit) is None:
+        raise InputError("Its t0 has no unit; pass time_unit= (s, ms, us, ns), or t0= with one.")
+    return raw.starts * TIME.sizes[unit]
 
 
-def _numbered(places: Floats) -> np.ndarray:
-    """(n, 2) labels that count the places of each end, in the order in which they come."""
-    labels = []
-    for letter, end in zip("SR", places.swapaxes(0, 1), strict=True):
-        _, first, codes = np.unique(end, axis=0, return_index=True, return_inverse=True)
-        labels.append(
-            np.array([f"{letter}{n + 1}" for n in np.argsort(np.argsort(first))])[codes.ravel()]
-        )
-    return np.column_stack(labels)
+def _typed(time: object, time_unit: str | None) -> tuple[float | None, str | None]:
+    """The number and the unit of a setting such as "0.5ns"."""
+    number, unit = split_unit(str(time))
+    return to_number(number), unit or time_unit

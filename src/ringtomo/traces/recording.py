@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from tqdm import tqdm
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats
+from ringtomo.scans.contents import Flags, Floats, Indices
 
 MAX_TRACES, MAX_SAMPLES, FEWEST_SAMPLES = 2**21, 2**16, 32
 _BLOCK = 2**22  # samples
@@ -21,9 +22,16 @@ class Traces:
         dt: the time between samples, in s.
         places: (n, 2, d) in m, those of each one's source and receiver.
         names: (n, 2) their labels.
-        starts: (n,) in s, when each one's first sample was taken after its shot.
+        starts: (n,) in s, when each one's first sample was taken after the trigger.
         n_samples: in each.
         read: gives all of them in order, as arrays (at most so many, n_samples).
+        dead: (n,) those that their file marks as dead.
+        auxiliary: (n,) those that it marks as no receiver's, such as a time break.
+        placed: (n,) those that have places and names. The others repeat a neighbour's.
+        crs: the map that the places are on, if they are on Earth.
+        notes: sentences on what was assumed in reading them.
+        is_t0_given: whether ``starts`` is the user's word, and not a file's.
+        is_dt_doubtful: whether ``dt`` is from a header in which programs write other units too.
     """
 
     dt: float
@@ -32,6 +40,13 @@ class Traces:
     starts: Floats
     n_samples: int
     read: Callable[[int], Iterator[np.ndarray]]
+    dead: Flags
+    auxiliary: Flags
+    placed: Flags
+    crs: str | None = None
+    notes: tuple[str, ...] = ()
+    is_t0_given: bool = False
+    is_dt_doubtful: bool = False
 
     def __len__(self) -> int:
         return len(self.places)
@@ -43,24 +58,50 @@ class Traces:
 
     @cached_property
     def apart(self) -> Flags:
-        """(n,) those that are not from a sensor to itself."""
-        return self.distances > 1e-6 * self.distances.max()
+        """(n,) those that run from one sensor to another."""
+        return (self.distances > 1e-6 * self.distances.max()) & ~self.auxiliary
+
+    @cached_property
+    def triggers(self) -> Indices:
+        """(n,) the first sample of each that was not taken before the trigger."""
+        return np.ceil(-self.starts / self.dt - 1e-6).clip(0, self.n_samples).astype(int)
 
     @property
     def block(self) -> int:
         """How many are held at once."""
         return int(np.clip(_BLOCK // self.n_samples, 64, 4096))
 
-    def blocks(self, size: int | None = None) -> Iterator[tuple[slice, np.ndarray]]:
-        """Which traces, and their float32 samples less each one's median. NaN makes one flat."""
-        size, done, held = size or self.block, 0, np.empty((0, self.n_samples), np.float32)
+    def times(self, onsets: Floats) -> Floats:
+        """(n,) in s after the trigger, for a place (n,) on each trace in samples from its first."""
+        return self.starts + self.dt * onsets
+
+    def blocks(
+        self, size: int | None = None, task: str | None = None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Which traces, and their float32 samples less each one's median.
+
+        One that holds a NaN is given flat, and so is one that is marked as dead or auxiliary.
+
+        Args:
+            size: how many to give at once.
+            task: what to call a bar that shows the progress, if one is wanted.
+        """
+        with tqdm(None, task, len(self), False, unit=" traces", disable=not task, delay=1) as bar:
+            for some, samples in self._blocks(size or self.block):
+                yield some, samples
+                bar.update(len(samples))
+
+    def _blocks(self, size: int) -> Iterator[tuple[slice, np.ndarray]]:
+        done, held = 0, np.empty((0, self.n_samples), np.float32)
         for part in self.read(size):
             held = np.vstack([held, part], dtype=np.float32, casting="unsafe")
             while len(held) >= min(size, len(self) - done) > 0:
                 samples, held = held[:size], held[size:]
-                samples[~np.isfinite(samples).all(axis=1)] = 0
+                some = slice(done, done := done + len(samples))
+                is_marked = self.dead[some] | self.auxiliary[some]
+                samples[is_marked | ~np.isfinite(samples).all(axis=1)] = 0
                 samples -= np.median(samples[:, :: self.n_samples // 256 + 1], 1, keepdims=True)
-                yield slice(done, done := done + len(samples)), samples
+                yield some, samples
 
 
 def check_size(count: int, n_samples: int) -> None:

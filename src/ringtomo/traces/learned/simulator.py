@@ -1,0 +1,284 @@
+"""Random shot gathers whose first arrivals are known, with the faults of measured ones.
+
+A gather is a sum of events, each a wavelet along a curve of time against offset. Nothing is
+propagated, so one takes a few milliseconds to make.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import fft, ndimage
+
+from ringtomo.scans.contents import Floats
+from ringtomo.traces.learned.inputs import SOUND_IN_AIR, Gather
+
+# The eye sees a swing leave the line once it is out of the noise, and is not lost beside the swings
+# that follow it. These are shares of the noise's deviation, of those swings and of its own height.
+_OVER_NOISE, _BESIDE_PEAK, _EARLIEST_SEEN, _LATEST_SEEN = 1.5, 0.02, 0.02, 0.35
+_PHASES = np.arange(-2, 12, 1 / 64)  # a wavelet's table, in periods after its onset
+_BETWEEN_HOLES = 0.15  # the share of gathers that are crosshole ones, and not of a line
+
+
+class _Spread(NamedTuple):
+    """The n receivers of a shot, and the w waves that may be the first to reach them.
+
+    Attributes:
+        offsets: (n,) in m.
+        arrivals: (w, n) in s, infinite where a wave does not arrive.
+        amplitudes: (w, n) of their first swings.
+        slowest: the speed of the ground at the source, in m/s.
+    """
+
+    offsets: Floats
+    arrivals: Floats
+    amplitudes: Floats
+    slowest: float
+
+
+def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tuple[Gather, Floats]:
+    """A gather of ``count`` traces of ``length`` samples, and a person's picks (count,) in s.
+
+    Args:
+        finer: how many times more samples a period has than the net is shown, as in a recording.
+    """
+    is_line = rng.random() > _BETWEEN_HOLES
+    spread = (_line if is_line else _panel)(rng, count)
+    latest = spread.arrivals.min(axis=0).max()
+    period = latest / _log_uniform(rng, 0.7, 9)
+    # The trigger is often a little off, and now and then it is early by far.
+    lateness = period * rng.choice(
+        [0, rng.normal(0, 0.08), _log_uniform(rng, 0.3, 12)], p=[0.5, 0.4, 0.1]
+    )
+    statics = period * rng.uniform(0, 0.25) ** 2 * rng.standard_t(4, count)
+    arrivals = (spread.arrivals + statics).clip(0.3 * spread.arrivals) + lateness
+    onsets = arrivals.min(axis=0)
+
+    lead = round(finer * rng.uniform(16, 40))
+    step = max(period / _log_uniform(rng, 10, 56) / finer, onsets.max() / (0.88 * length - lead))
+    period = max(period, 7 * finer * step)
+    times = step * (np.arange(length) - lead + rng.random())
+    # The ground takes out the high frequencies, so a pulse broadens on its way.
+    travelled = (spread.offsets / spread.offsets.max() + 0.02) ** rng.uniform(0, 0.25)
+    periods = period * travelled * np.exp(rng.uniform(0, 0.1) * rng.normal(size=count))
+
+    wavelet = _wavelet(rng)
+    samples, own_periods = np.zeros((count, length)), periods.copy()
+    for arrival, amplitude in zip(arrivals, spread.amplitudes, strict=True):
+        broader = _log_uniform(rng, 0.85, 1.2)
+        samples += _event(wavelet, times, arrival, broader * periods, amplitude)
+        own_periods[arrival == onsets] *= broader
+    firsts = spread.amplitudes[arrivals.argmin(axis=0), range(count)]
+    samples += _later_waves(rng, spread, times - lateness, onsets - lateness, periods, abs(firsts))
+    if is_line and rng.random() < 0.6:
+        samples += _air_wave(rng, spread.offsets, times - lateness, period, abs(firsts))
+    level = np.quantile(abs(firsts), 0.1) / _log_uniform(rng, 1.2, 100)
+    level /= 100 if rng.random() < 0.04 else 1
+    noise = level * _ground_noise(rng, count, length, period / step)
+    is_in_view = abs((times - onsets[:, None]) / periods[:, None] - 1) < 1
+    peaks = abs(samples * is_in_view).max(axis=1)
+    seen = np.hypot(_OVER_NOISE * noise.std(axis=1), _BESIDE_PEAK * peaks) / abs(firsts)
+    picks = onsets + own_periods * _rise(wavelet, ndimage.median_filter(seen, 5, mode="nearest"))
+    samples = _recorded(rng, samples + noise, times, period, level, abs(firsts))
+
+    first = int(np.searchsorted(times, 0)) if rng.random() < 0.45 else 0
+    is_seismic = is_line and rng.random() < 0.9
+    return Gather(samples, times, spread.offsets, first, is_seismic), picks
+
+
+def _log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _wander(rng: Generator, places: Floats, length: float) -> Floats:
+    """A smooth random curve (n,) of unit size, which changes over about that length."""
+    waves = np.outer(places, rng.normal(size=4) / length) + rng.uniform(0, 2 * np.pi, 4)
+    return np.sin(waves).sum(axis=1) / np.sqrt(2)
+
+
+def _line(rng: Generator, count: int) -> _Spread:
+    """Geophones over one to four beds: the direct wave, and a fainter head wave from each."""
+    spacing = _log_uniform(rng, 0.4, 8)
+    gaps = np.where(rng.random(count) < 0.02, rng.integers(2, 4, count), 1)
+    places = spacing * (np.cumsum(gaps) + rng.choice([0, 0.03]) * rng.normal(size=count))
+    off_the_end = 1 - _log_uniform(rng, 0.3, 50)
+    at_a_geophone, between_two = float(rng.integers(1, count + 1)), rng.integers(count) + 0.5
+    source = rng.choice([at_a_geophone, between_two, off_the_end])
+    places = (places - spacing * source)[:: rng.choice([1, -1])]
+    offsets = np.hypot(places, spacing * _log_uniform(rng, 0.02, 0.4))
+
+    speed = slowest = _log_uniform(rng, 110, 700) if rng.random() < 0.8 else rng.uniform(700, 3000)
+    gradient = rng.choice([0, _log_uniform(rng, 0.02, 0.6)]) / spacing + 1e-9
+    direct = np.arcsinh(gradient * offsets) / gradient / speed
+    arrivals = [direct * (1 + rng.uniform(0, 0.1) * _wander(rng, places, 6 * spacing))]
+    amplitudes = [(offsets / spacing + 0.3) ** -rng.uniform(0.7, 2)]
+    crossover, intercept = 0.0, 0.0
+    for _ in range(rng.choice(4, p=[0.08, 0.4, 0.37, 0.15])):
+        faster = max(min(speed * _log_uniform(rng, 1.3, 12), rng.uniform(2500, 6000)), 1.1 * speed)
+        crossover += spacing * _log_uniform(rng, 1, 16)
+        intercept += crossover * (1 / speed - 1 / faster)
+        relief = rng.uniform(0, 0.15) * _wander(rng, places, spacing * _log_uniform(rng, 2, 20))
+        fault = (rng.random() < 0.1) * rng.normal(0, 0.15) * (places > rng.choice(places))
+        head = intercept * np.exp(relief + fault) + offsets / faster
+        # A head wave starts at the critical distance, where it is not yet the first.
+        arrivals.append(np.where(offsets > 0.5 * crossover, head, np.inf))
+        fading = (offsets / crossover + 0.1) ** -rng.uniform(0, 0.7)
+        amplitudes.append(amplitudes[-1] * fading * _log_uniform(rng, 0.12, 1.2))
+        speed = faster
+    patchy = np.exp(rng.uniform(0, 0.5) * _wander(rng, places, 3 * spacing))
+    if rng.random() < 0.05:  # horizontal geophones, whose first swing turns at the source
+        patchy *= np.where(places < 0, -1, 1)
+    return _Spread(offsets, np.array(arrivals), np.array(amplitudes) * patchy, slowest)
+
+
+def _panel(rng: Generator, count: int) -> _Spread:
+    """Receivers down one hole, and a source in another whose steep rays are weak."""
+    width = _log_uniform(rng, 2, 20)
+    depths = width * _log_uniform(rng, 0.03, 0.25) * (np.arange(count) - rng.uniform(-4, count + 4))
+    offsets, speed = np.hypot(width, depths), _log_uniform(rng, 1000, 5000)
+    arrivals = offsets / speed * (1 + rng.uniform(0, 0.06) * _wander(rng, depths, width / 2))
+    amplitudes = (width / offsets) ** rng.uniform(1, 5)
+    amplitudes *= np.exp(rng.uniform(0, 0.8) * _wander(rng, depths, width / 3))
+    return _Spread(offsets, arrivals[None], amplitudes[None], speed)
+
+
+def _wavelet(rng: Generator) -> Floats:
+    """A pulse at `_PHASES`, whose first swing has a height of one and begins at phase zero."""
+    since, kind = _PHASES.clip(0), rng.random()
+    if kind < 0.4:  # a damped ringing, which may take some swings to build up
+        envelope = since ** rng.choice([0, rng.uniform(0, 2.2)])
+        envelope *= np.exp(-since / _log_uniform(rng, 0.25, 1.3))
+        pulse = envelope * np.sin(2 * np.pi * since ** rng.uniform(0.8, 1.1))
+    elif kind < 0.88:  # swings of any heights and lengths, as the ground makes of a blow
+        ends = np.r_[0, np.cumsum(0.5 * np.exp(rng.normal(0, 0.22, 30)))]
+        growth = np.r_[0, rng.normal(0.7, 0.6), rng.normal(0.1, 0.5), rng.normal(-0.25, 0.5, 28)]
+        swings = np.interp(since, ends, np.arange(31))
+        heights = np.exp(np.interp(swings, np.arange(31) + 0.5, np.cumsum(growth)).clip(max=2.5))
+        pulse = heights * np.sin(np.pi * swings)
+    else:  # Ricker's, or a Gaussian's slope
+        phase = np.pi * (_PHASES - 1)
+        pulse = (2 * phase**2 - 1 if kind < 0.96 else -phase) * np.exp(-(phase**2))
+    if rng.random() < 0.75:  # absorption rounds the onset
+        pulse = ndimage.gaussian_filter1d(pulse, 64 * rng.uniform(0.01, 0.11), mode="nearest")
+    pulse *= ((12 - _PHASES) / 3).clip(0, 1)
+    top = np.argmax((np.diff(pulse) < 0) & (pulse[1:] > 1e-3 * pulse.max()))
+    pulse /= pulse[top]
+    onset = np.interp(_EARLIEST_SEEN, pulse[: top + 1], _PHASES[: top + 1])
+    return np.interp(_PHASES + onset, _PHASES, pulse, 0, 0)
+
+
+def _rise(wavelet: Floats, heights: Floats) -> Floats:
+    """The phases (n,) at which a wavelet's first swing is seen, if that takes some heights (n,)."""
+    rising = np.s_[: np.argmax(wavelet > _LATEST_SEEN) + 1]
+    return np.interp(heights.clip(_EARLIEST_SEEN, _LATEST_SEEN), wavelet[rising], _PHASES[rising])
+
+
+def _event(
+    wavelet: Floats, times: Floats, arrivals: Floats, periods: Floats, amplitudes: Floats
+) -> Floats:
+    """(n, t) a wavelet that starts at arrivals (n,), with periods and amplitudes (n,)."""
+    phases = (times - arrivals[:, None]) / periods[:, None]
+    return amplitudes[:, None] * np.interp(phases, _PHASES, wavelet, 0, 0)
+
+
+def _later_waves(
+    rng: Generator, spread: _Spread, times: Floats, onsets: Floats, periods: Floats, firsts: Floats
+) -> Floats:
+    """(n, t) reflections and scattered waves, and ground roll that dwarfs the first arrivals."""
+    offsets, wavelet = spread.offsets, _wavelet(rng)
+    samples = np.zeros((len(offsets), len(times)))
+    for _ in range(rng.integers(4)):
+        lag = _log_uniform(rng, 0.4, 4) * np.exp(0.2 * _wander(rng, offsets, offsets.max() / 4))
+        arrivals = onsets * _log_uniform(rng, 1, 1.6) + lag * periods
+        sizes = firsts * rng.normal(0, 2) * (1 + 0.5 * _wander(rng, offsets, offsets.max() / 6))
+        samples += _event(wavelet, times, arrivals, periods * _log_uniform(rng, 0.7, 1.6), sizes)
+    for _ in range(rng.choice(3, p=[0.15, 0.45, 0.4])):
+        speed = spread.slowest * rng.uniform(0.4, 0.95)
+        arrivals = np.maximum(offsets / speed, onsets * rng.uniform(1.2, 2.5)) + 0.3 * periods
+        sizes = (offsets / offsets.min()) ** -rng.uniform(0.4, 1) * firsts[offsets.argmin()]
+        sizes *= rng.choice([1, -1]) * _log_uniform(rng, 0.3, 5)
+        samples += _event(wavelet, times, arrivals, periods * _log_uniform(rng, 1, 3), sizes)
+    return samples
+
+
+def _air_wave(
+    rng: Generator, offsets: Floats, times: Floats, period: float, firsts: Floats
+) -> Floats:
+    """(n, t) the sound of the blow: shrill, and over slow soil the first thing to arrive."""
+    nearest = np.argsort(offsets)[min(3, len(offsets) - 1)]
+    sizes = firsts[nearest] * _log_uniform(rng, 0.01, 0.7) * (offsets[nearest] / offsets).clip(0, 4)
+    sizes *= rng.choice([1, -1]) * np.exp(0.4 * rng.normal(size=len(offsets)))
+    shrill = max(period / _log_uniform(rng, 2.5, 10), 2.5 * (times[1] - times[0]))
+    periods = shrill * np.exp(0.15 * rng.normal(size=len(offsets)))
+    arrivals = offsets / SOUND_IN_AIR * rng.uniform(0.97, 1.04)
+    return _event(_wavelet(rng), times, arrivals, periods, sizes)
+
+
+def _noise(rng: Generator, count: int, length: int, period: float) -> Floats:
+    """(count, length) of unit size, in a random band about a period in samples.
+
+    It may be each receiver's own, or cross the spread as the noise of traffic does.
+    """
+    frequencies = np.log(fft.rfftfreq(length).clip(0.3 / length) * period)
+    centre = np.clip(rng.normal(0.3, 1.1), frequencies[1], frequencies[-1])
+    band = np.exp(-(((frequencies - centre) / _log_uniform(rng, 0.15, 2)) ** 2)) + 1e-4
+    spectra = rng.normal(size=(count, 2 * len(band))).view(complex)
+    if rng.random() < 0.4:
+        lags = period * rng.normal(0, 0.15) * np.arange(count)
+        spectra = ndimage.gaussian_filter1d(spectra, _log_uniform(rng, 0.7, 6), axis=0)
+        spectra *= np.exp(-2j * np.pi * np.outer(lags, fft.rfftfreq(length)))
+    noise = fft.irfft(spectra * band, length)
+    return noise / noise.std()
+
+
+def _ground_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
+    """(count, length) of about unit size: hiss and some bands, louder at some receivers."""
+    noise = _log_uniform(rng, 0.03, 0.7) * rng.normal(size=(count, length))
+    for _ in range(rng.integers(1, 4)):
+        patchy = np.exp(rng.uniform(0, 0.8) * _wander(rng, np.arange(count, dtype=float), 4))[
+            :, None
+        ]
+        noise += _log_uniform(rng, 0.15, 0.8) * patchy * _noise(rng, count, length, period)
+    loudness = np.exp(rng.uniform(0, 0.5) * rng.normal(size=count))
+    return noise * (loudness * np.where(rng.random(count) < 0.03, 6, 1))[:, None]
+
+
+def _recorded(
+    rng: Generator, samples: Floats, times: Floats, period: float, level: float, firsts: Floats
+) -> Floats:
+    """The ground's motion (n, t) as a recorder has it, with faults of about the noise's level."""
+    count, step = len(samples), times[1] - times[0]
+
+    def each(spread: float) -> Floats:
+        return np.exp(spread * rng.normal(size=(count, 1)))
+
+    def some(share: float) -> np.ndarray:
+        return rng.random((count, 1)) < share
+
+    samples = samples * each(rng.uniform(0, 0.4)) * np.where(some(0.015), -1, 1)
+    samples = np.where(some(0.015), level * rng.normal(size=samples.shape), samples)  # dead
+    if rng.random() < 0.25:  # hum, or a drift
+        phases = 2 * np.pi * times / period / _log_uniform(rng, 0.25, 30)
+        phases = phases + rng.choice([0.2, 3]) * rng.normal(size=(count, 1)) + rng.uniform(0, 7)
+        samples += level * _log_uniform(rng, 0.3, 3) * each(0.7) * np.sin(phases)
+    if rng.random() < 0.2:  # a slow sway, as of wind
+        sway = ndimage.gaussian_filter1d(rng.normal(size=samples.shape), period / step / 2)
+        samples += level * _log_uniform(rng, 0.5, 4) * each(0.8) * sway / sway.std()
+    if rng.random() < 0.15:  # footsteps
+        starts, periods = rng.choice(times, count), period * each(0.7)[:, 0]
+        sizes = 3 * level * (each(0.7) * some(0.2))[:, 0]
+        samples += _event(_wavelet(rng), times, starts, periods, sizes)
+    if rng.random() < 0.15:  # crosstalk from the trigger
+        sizes = np.median(firsts) * _log_uniform(rng, 0.05, 3) * each(0.4)[:, 0]
+        periods = np.full(count, max(period / _log_uniform(rng, 5, 20), 2 * step))
+        fading = np.exp(-times.clip(0) / periods[0])
+        samples += fading * _event(_wavelet(rng), times, 0 * sizes, periods, sizes)
+    if rng.random() < 0.5:
+        limit = max(
+            np.quantile(firsts, rng.uniform(0.4, 1)) * _log_uniform(rng, 0.5, 8), 20 * level
+        )
+        samples = samples.clip(-limit, limit)
+    if rng.random() < 0.1:  # too few bits
+        bit = min(level * rng.uniform(1, 3), firsts.min() / 2)
+        samples = bit * np.rint(samples / bit)
+    return rng.choice([1, -1]) * samples

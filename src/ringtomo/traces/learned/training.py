@@ -1,0 +1,66 @@
+"""Train the picker on fresh simulated gathers: ``python -m ringtomo.traces.learned.training``."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ringtomo.traces.learned import net
+from ringtomo.traces.learned.inputs import features
+from ringtomo.traces.learned.simulator import simulate
+from ringtomo.training.optimizers import Muon
+
+_COUNTS = 8, 12, 16, 24, 24, 32, 48  # traces in a gather
+_LENGTHS = 160, 192, 192, 224, 384  # samples in a trace
+_BATCH = 288 * 192  # samples in all
+_BLUR = 0.6  # of a label, in samples
+
+
+def batch(seed: int, index: int) -> tuple[Tensor, Tensor]:
+    """The features of some gathers, and the share of its onset that each sample is to get."""
+    rng = np.random.default_rng([seed, index])
+    count, length = int(rng.choice(_COUNTS)), int(rng.choice(_LENGTHS))
+    inputs, labels = [], []
+    for _ in range(_BATCH // (count * length)):
+        gather, onsets = simulate(rng, count, length)
+        step = gather.times[1] - gather.times[0]
+        inputs.append(features(gather))
+        labels.append(-0.5 * ((gather.times - onsets[:, None]) / step / _BLUR) ** 2)
+    return torch.from_numpy(np.array(inputs)), torch.tensor(np.array(labels)).softmax(-1).float()
+
+
+def train(path: Path, steps: int, rate: float, seed: int, start: Path | None = None) -> None:
+    """Write the weights to ``path``, every thousand steps and at the end.
+
+    Args:
+        rate: the learning rate's peak, from which it falls to zero.
+        start: weights to go on from.
+    """
+    torch.manual_seed(seed)
+    picker = net.Picker() if start is None else net.load(start).train()
+    optimizer, losses = Muon(picker.parameters(), rate), []
+    for step in range(1, steps + 1):
+        optimizer.param_groups[0]["lr"] = rate * min(step / 50, 1, 1.5 * (1 - step / steps))
+        inputs, labels = batch(seed, step)
+        loss = -(labels * picker(inputs)).sum(dim=-1).mean()
+        optimizer.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(picker.parameters(), 2.0)
+        optimizer.step()
+        losses.append(loss.item())
+        if step % 1000 == 0 or step == steps:
+            print(f"Step {step}: the cross entropy is {np.mean(losses[-500:]):.3f}.", flush=True)
+            net.save(picker, path)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("path", type=Path, help="the .npz to write")
+    parser.add_argument("--steps", type=int, default=10_000)
+    parser.add_argument("--rate", type=float, default=4e-3)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--start", type=Path, help="weights to go on from")
+    torch.set_flush_denormal(True)
+    train(**vars(parser.parse_args()))
