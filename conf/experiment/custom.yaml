@@ -7,7 +7,7 @@ defaults:
   - override /showing: scan
   - override /schedule: decay
 
-warm_start: [pretrained:sections, pretrained:survey]
+warm_start: [pretrained:sections, pretrained:lines, pretrained:survey]
 noise: [0.001, 0.005, 0.02]
 data: { n_train: 768, n_val: 32, n_test: 32, dropped_sensors: 0.03, dropped_pairs: 0.1 }
 schedule:

@@ -66,6 +66,33 @@ def oak(rng: np.random.Generator) -> None:
     write_pit(HERE / "oak.pit", trunks, trunks.draw(rng), 1, rng)
 
 
+def line(rng: np.random.Generator) -> None:
+    """A refraction line on a slope: 48 geophones 2 m apart, and 13 shots among and beyond them.
+
+    Soil at 450 m/s lies on till at 1,300, and that on rock at 3,200. The rock is 7 m down, but 13 m
+    in a buried channel at 58 m. The noise is 0.4 ms.
+    """
+    along = np.unique(np.r_[np.arange(0, 95, 2), -6, 100, np.linspace(2, 92, 10) + 1])
+    is_geophone = np.isin(along, np.arange(0, 95, 2))
+    is_shot = ~is_geophone | (along == 48)
+
+    def height(x: np.ndarray) -> np.ndarray:
+        return 212 - 0.07 * x + 1.2 * np.sin(x / 14)
+
+    sensors, middle, half = np.column_stack([along, height(along).round(2)]), [47, 195], 56
+    x, y = (at + half * axis for at, axis in zip(middle, Grid.square(640).coordinates, strict=True))
+    depth = height(x) - y
+    beds = [
+        depth < -0.3,
+        depth < 2.2 + 0.6 * np.cos(x / 9),
+        depth < 7 + 6 * np.exp(-((x - 58) ** 2) / 90),
+    ]
+    speed, places = np.select(beds, [200, 450, 1300], 3200), (sensors - middle) / half
+    times = half * traveltimes(1 / speed, places, "factored", medium="open")
+    times += rng.normal(0, 4e-4, times.shape)
+    _save("line", sensors, np.where(is_shot[:, None] & is_geophone, times, np.nan))
+
+
 def write_pit(
     path: Path, trunks: Trunk, section: Section, number: int, rng: np.random.Generator
 ) -> None:
@@ -94,5 +121,5 @@ def _save(name: str, sensors: np.ndarray, times: np.ndarray) -> None:
 
 
 if __name__ == "__main__":
-    for make in ring, bath, trunk, oak:
+    for make in ring, bath, trunk, oak, line:
         make(np.random.default_rng(1))

@@ -30,7 +30,7 @@ class RigFile(DataFile):
         width: the maps' extent along x, in metres.
         axes: the names of a map's axes in the file, if they are not x, y and perhaps z.
         centre: where a map's middle lies, in the scan's coordinates; by default in the middle of
-            the box round the sensors.
+            the box round the sensors. Under a line, its top is then at the highest sensor.
     """
 
     def __init__(
@@ -63,6 +63,9 @@ class RigFile(DataFile):
                         "samples along the first axis of both."
                     )
                 self.sizes[split] = times[0]
+        if simulator.is_line and centre is None and self.sizes:
+            grid = placement.grid_of(self._axes.ordered(np.empty((0, *speed[1:])), path), width)
+            self._centre = np.array([self._middle[0], sensors[:, 1].max() + grid.origin[1]])
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
         times, maps = self._as_stored(split, indices)
@@ -101,7 +104,7 @@ class RigFile(DataFile):
         }
 
     def _check_against_the_solver(self, times: np.ndarray, maps: np.ndarray) -> None:
-        placement.require_unit(float(np.median(maps)), self.simulator.speed)
+        placement.require_unit(maps, self.simulator.speed, self.simulator.is_line)
         theirs, ours = np.log(times), self._log_times(self._resampled(maps))
         if abs(level := np.nanmedian(theirs - ours)) > np.log(_OTHER_LEVEL):
             raise InputError(

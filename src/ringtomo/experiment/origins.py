@@ -29,6 +29,8 @@ def complete(job: Job, settings: Settings, stopped: Settings | None = None) -> N
     options = {k: locate(v) for k, v in settings["acquisition"].items() if v is not None}
     if options and (settings["data"]["width"] or not settings["data"]["path"]):
         settings["simulator"]["rig"] = _rig(options, settings["simulator"])
+        if settings["simulator"]["rig"].get("layout") == "line":
+            _suit_a_line(job, settings)
 
 
 def simulator_of(card: Any) -> Settings:
@@ -90,6 +92,15 @@ def _from_own_config(job: Job, where: str, key: str, node: Settings) -> bool:
         choice.get(inner, {}) if inner else choice for choice in shipped.group(group).values()
     ]
     return bool(job.config_dir) and key in node and all(c.get(key) != node[key] for c in choices)
+
+
+def _suit_a_line(job: Job, settings: Settings) -> None:
+    """Take the ground and the net's size of ``experiment=line``, unless the user chose others."""
+    if settings["phantom"] == shipped.config("phantom/shapes") and "phantom" not in job.typed:
+        settings["phantom"] = dict(shipped.config("phantom/ground"))
+    net = settings["model"]["net"]
+    if "size" in net and "model.net.size" not in job.typed and not settings["weights"]:
+        net["size"] = shipped.config("experiment/line")["model"]["net"]["size"]
 
 
 def _rig(options: Settings, simulator: Settings) -> Settings:

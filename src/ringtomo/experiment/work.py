@@ -106,7 +106,9 @@ def _take_first_weights(settings: Settings, module: TaskModule) -> None:
         module.scale = False
     elif offered := settings.get("warm_start"):
         for name in offered if isinstance(offered, list) else [offered]:
-            if checkpoint.load_weights(module.model, checkpoint.read(name)):
+            content = checkpoint.read(name)
+            is_alike = checkpoint.card_of(content).layouts.lines == module.model.card.layouts.lines
+            if is_alike and checkpoint.load_weights(module.model, content):
                 break
 
 

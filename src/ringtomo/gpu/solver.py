@@ -39,7 +39,7 @@ class DeviceSweeping(Sweeping):
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
     ) -> np.ndarray:
-        if len(grid.shape) == 3:  # the kernel knows only sections
+        if len(grid.shape) == 3 or acquisition.is_line:  # the kernel is for compact sections
             return super().times_through(grid, slowness, acquisition)
         solver, unit = self.posed(Medium(grid, np.ones(grid.shape)), acquisition)
         pairs = torch.from_numpy(acquisition.pairs @ [len(acquisition.sensors), 1])

@@ -79,12 +79,19 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
             f"method={name} draws only sections, and this scan is a volume; drop method=, or "
             "train a net for its rig with experiment=custom."
         )
+    if measurement.is_line and (name in ("fbp", "trunk") or options.material):
+        setting = f"method={name}" if name in ("fbp", "trunk") else "material="
+        raise InputError(
+            f"{setting} is for sensors round an object, and this scan is a refraction line; drop "
+            "that, or pass layout=object."
+        )
+    corrector = "lines" if measurement.is_line else "sections"
     if name == "fbp":
         options.allow(*["anisotropy"] if options.anisotropy is False else [])
         return BackProjection()
     if name == "network":
         is_dense = measurement.is_round and measurement.n_pairs > constants.DENSE_PAIRS
-        return _with_net(_shipped("unet-general" if is_dense else "sections"), measurement, options)
+        return _with_net(_shipped("unet-general" if is_dense else corrector), measurement, options)
 
     asks_for_iterative = (
         name == "iterative"
@@ -99,12 +106,14 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
     if is_plain and (share := _share_of_the_net(measurement)):
         from ringtomo.inversion.methods.corrected import Corrected
 
-        return Corrected(_shipped("sections"), iterative, share=share)
+        return Corrected(_shipped(corrector), iterative, share=share)
     return iterative
 
 
 def _share_of_the_net(measurement: Measurement) -> float:
     """How much of the corrector's answer the default takes. It has met only rays that cross."""
+    if measurement.is_line:  # no count of picks makes up for what the net knows of the ground
+        return 1.0
     share = np.interp(np.log(measurement.n_pairs), np.log(constants.NET_PAIRS), [1, 0])
     return float(share) if measurement.rays_cross else 0.0
 
@@ -120,6 +129,13 @@ def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
     if (getattr(card.simulator, "dimensions", 2) == 3) != measurement.is_volume:
         kinds = ["sections", "a volume"] if measurement.is_volume else ["volumes", "a section"]
         raise InputError("The net draws {}, and this scan is {}; drop checkpoint=.".format(*kinds))
+    if card.layouts.lines != measurement.is_line:
+        kinds = ["sensors round an object", "a refraction line"][
+            :: 1 if measurement.is_line else -1
+        ]
+        raise InputError(
+            "The net is for {}, and this scan has {}; drop checkpoint=.".format(*kinds)
+        )
     if card.encoder == "trunk":
         options.allow("checkpoint", "sound_speed", *["anisotropy"] if options.anisotropy else [])
         return TrunkMethod(model, options.sound_speed, is_delay_known=options.delay is not None)

@@ -18,6 +18,7 @@ from ringtomo.inversion.frame import Frame
 from ringtomo.inversion.methods import rigs
 from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.rendering import render
+from ringtomo.inversion.tomogram import require_contour
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.polygon import signed_area
 from ringtomo.scans import Scan
@@ -39,6 +40,7 @@ def reconstruct(
     checkpoint: "str | PathLike[str] | nn.Module | None" = None,
     refine: bool = False,
     sound_speed: float | None = None,
+    contour: float | None = None,
     progress: bool = False,
 ) -> Tomogram:
     """Image a scan. The result is the same every time.
@@ -59,6 +61,7 @@ def reconstruct(
             "network", the default is the shipped net that suits the layout.
         refine: whether to improve the network's answer by the iterative method.
         sound_speed: for "trunk", that of sound wood of this kind along the radius, in m/s.
+        contour: for a refraction line, a speed in m/s whose depth is to be drawn and saved.
         progress: whether to show the iterative method's steps on standard error.
 
     Raises:
@@ -66,6 +69,8 @@ def reconstruct(
     """
     if not isinstance(scan, Scan):
         raise InputError(f"scan is a {type(scan).__name__}; pass a Scan, as read_scan(FILE) gives.")
+    if contour is not None:
+        require_contour(scan, contour)
     if delay == "shots" or not scan.triggered:
         if delay not in (None, "shots"):
             raise InputError("No shot's time zero is known in this scan, so drop delay=.")
@@ -101,9 +106,10 @@ def reconstruct(
         warnings += _hollows(scan)
     if found.log and options.delay in (None, True):
         warnings += found.log.warnings_on_the_delay()
-    tomogram = Tomogram(
-        **vars(replace(found, warnings=tuple(warnings), material=material, declined=declined))
+    found = replace(
+        found, warnings=tuple(warnings), material=material, declined=declined, contour=contour
     )
+    tomogram = Tomogram(**vars(found))
     if found.damage is None or found.damaged_share_interval is None:
         return tomogram
     return replace(

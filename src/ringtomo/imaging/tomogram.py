@@ -30,7 +30,8 @@ class Tomogram(TomogramData):
         """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` there.
 
         ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours. ``export``
-        adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``.
+        adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``,
+        and a line that has a ``contour`` its ``depth.csv``.
         """
         from ringtomo.pages.files import write_products  # matplotlib loads slowly
 

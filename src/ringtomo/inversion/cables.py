@@ -34,6 +34,8 @@ def _swapped(frame: Frame) -> tuple[int, int] | None:
     measurement = frame.measurement
     if measurement.is_log:  # the same probes visit every place
         return None
+    if measurement.is_line:  # thicker soil under a geophone delays it more than its distance does
+        return None
     times: np.ndarray = np.fmin(measurement.table, measurement.table.T)
     line = Line.through(
         measurement.paths[measurement.pairs].astype(float), times[measurement.pairs]

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.forward import Forward, quietly_on_one_thread
+from ringtomo.inversion.forward import quietly_on_one_thread
 from ringtomo.inversion.frame import Frame
+from ringtomo.inversion.lines.forward import forward_for
 from ringtomo.inversion.statistical.explanations import DELAY
 from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
 from ringtomo.inversion.tomogram import TomogramData, require_overlap
@@ -51,10 +52,10 @@ def _from_picks(
     frame = Frame.of(now.scan, now.delay * (now.delay < np.nanmin(now.scan.total_times())))
     table = differences[np.ix_(frame.order, frame.order)] / frame.time_unit
     common = frame.measurement.subset(np.isfinite(table[*frame.measurement.acquisition.pairs.T]))
-    plain, pairs = Forward(common), common.acquisition.pairs.T
-    speed_then = baseline.grid.sample(filled(baseline.speed), frame.unplace(plain.grid.nodes))
+    plain, pairs = forward_for(common), common.acquisition.pairs.T
+    speed_then = baseline.grid.sample(filled(baseline.speed), frame.unplace(plain.places))
     centre = np.log(frame.speed / speed_then)
-    forward = Forward(replace(common, times=(plain.table(centre) + table)[*pairs]))
+    forward = forward_for(replace(common, times=(plain.table(centre) + table)[*pairs]))
 
     is_triggered = now.scan.triggered and baseline.scan.triggered
     assumptions = Assumptions(
@@ -67,7 +68,9 @@ def _from_picks(
 
     points, pixels = frame.place(now.grid.nodes), now.grid.nodes
     before = baseline.grid.sample(filled(baseline.speed), pixels) + 0 * now.speed
-    slowing, reach = (forward.grid.sample(one, points) for one in (slowing, reach))
+    slowing, reach = (
+        forward.solver_grid.sample(forward.on_solver_grid(one), points) for one in (slowing, reach)
+    )
     change = before * np.expm1(-slowing)
     return change, abs(before * np.expm1(np.sign(slowing) * reach - slowing) - change)
 

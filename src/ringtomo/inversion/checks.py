@@ -112,13 +112,15 @@ def _on_the_layout(frame: Frame, estimate: Estimate, picture: np.ndarray) -> Ite
         )
     dead = ~np.isin(range(len(sensors)), live)
     together = np.flatnonzero(dead & dead[measurement.nearest[:, 1:]].any(axis=1))
-    if 2 <= len(together) <= constants.MOST_SILENCED:
+    # A line's file often lists more stations than were used, for their heights.
+    if 2 <= len(together) <= constants.MOST_SILENCED and not measurement.is_line:
         yield (
             f"There are no picks at {frame.naming(together)}, which stand together. A flaw there "
             "could be what silenced them."
         )
     widest = max(constants.WIDEST_GAP[0], constants.WIDEST_GAP[1] / len(sensors))
-    if not measurement.is_volume and (gap := measurement.widest_gap()) > widest:
+    is_ringed = not (measurement.is_volume or measurement.is_line)
+    if is_ringed and (gap := measurement.widest_gap()) > widest:
         # Boreholes leave wide gaps too, but rays run along them.
         seen = ConvexHull(sensors[live], qhull_options="QJ").volume if len(live) > 2 else 0
         if seen < constants.ALL_SEEN * polygon.size(measurement.outline):

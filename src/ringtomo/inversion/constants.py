@@ -227,6 +227,29 @@ DRAWS = 128
 SAMPLED_PAIRS = 2000
 """So many pairs stand for all in a search, such as that for the layers' dip."""
 
+# Refraction lines. The *reach* is the longest offset.
+
+LINE_DELAYS = (Belief(0.85), Belief(0.15, 0.0, 0.03))
+"""A hammer's switch is rarely off by much, and a longer delay is far likelier to be slow soil."""
+
+LINE_CELLS, MOST_LINE_CELLS = 128, 1200
+"""The fewest cells of the solver's grid in the reach, and the most along the whole line."""
+
+LINE_NODES = (64, 160)
+"""The fewest and the most nodes of a picture in the reach; between those, one for a geophone."""
+
+ERROR_FLOOR = 0.3
+"""No pick is much more exact than one whose time is this share of the typical one."""
+
+OFFSET_GROUPS = 24
+"""The starting model is fitted to the medians of so many groups of picks, not to outliers."""
+
+CROSSOVER_SHARPNESS = 6.0
+"""Each of its kinks is spread over offsets that differ by about one part in so many."""
+
+DEEP_GRADIENT = 0.15
+"""The rise of log speed that the starting model adds from the top of the ground to its bottom."""
+
 # The corrector.
 
 LEAST_UNIT = 1e-3
@@ -319,6 +342,9 @@ COVERAGE_PAIRS = 2**15
 COVERAGE_BLUR = {2: 0.04, 3: 0.1}
 """That map's least blur, by the number of axes, so that no gaps show between single rays."""
 
+LINE_RAYS, LINE_BLUR = 2**13, 0.025
+"""On a line, whose rays are longer, so many stand for all; and the blur, over the reach."""
+
 RAY_GAP = 1.4
 """Over the number of sensors, the gap between neighbouring rays, which the blur also covers."""
 
@@ -327,6 +353,9 @@ BACKGROUND = 0.4
 
 AVOIDED = 0.8
 """A slow region that keeps under this share of its straight rays is one that waves go round."""
+
+UNSEEN = 0.05
+"""Where a line's rays are fewer than this share of the usual, its picture ends or is faded."""
 
 BARELY_SEEN = 0.2
 """Where rays are fewer than this share of the usual, refining leans back to the net's answer."""

@@ -45,6 +45,10 @@ class Forward:
     Args:
         nodes: about how many the grid is to have; by default they grow with the pairs.
         threads: the solver's.
+
+    Attributes:
+        grid: that of the pictures. Here it is the solver's too, and a `LineForward` has two.
+        region: the corners (v, d) of the part of that grid which waves may use.
     """
 
     def __init__(
@@ -63,6 +67,20 @@ class Forward:
         cells = min(round(sides.max() / (sides.prod() / nodes) ** (1 / d)), 1000)
         spacing = sides.max() / cells * (1 + 1e-9)
         self.grid = Grid.around(region, spacing, np.ceil(sides / spacing).clip(7) + 1)
+        self.solver_grid, self.region = self.grid, region
+
+    @property
+    def places(self) -> np.ndarray:
+        """Where each node (..., d) of a picture lies, in the measurement's frame."""
+        return self.grid.nodes
+
+    def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
+        """Give a picture at the nodes of the solver's grid, which is even in that frame."""
+        return picture
+
+    def starting_model(self) -> np.ndarray:
+        """Give the log slowness that an inversion starts from, and that its prior is centred on."""
+        return np.zeros(self.grid.shape)
 
     @cached_property
     def inside(self) -> np.ndarray:

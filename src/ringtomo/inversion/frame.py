@@ -21,7 +21,8 @@ from ringtomo.scans import Scan
 class Frame:
     """Puts a scan in the unit disk, at a typical speed of 1, with its sensors sorted by angle.
 
-    A volume lies in the cube [-1, 1]³ instead, with z along its stem or its boreholes.
+    A volume lies in the cube [-1, 1]³ instead, with z along its stem or its boreholes. A line
+    stays upright, with its sensors sorted from left to right.
 
     Attributes:
         scan: the scan as it was given.
@@ -43,8 +44,9 @@ class Frame:
     def of(cls, scan: Scan, delay: float = 0.0) -> Self:
         """Centre the scan on its sensors, and turn it to a direction that its picks single out."""
         centre = scan.sensors.mean(axis=0)
-        region = np.vstack([scan.sensors, polygon.opened(scan.outline, scan.sensors)])
-        radius = np.linalg.norm(region - centre, axis=1).max()
+        is_line = scan.layout == "line"
+        region = scan.outline if is_line else polygon.opened(scan.outline, scan.sensors)
+        radius = np.linalg.norm(np.vstack([scan.sensors, region]) - centre, axis=1).max()
         times = scan.total_times() - delay
         if delay and not abs(delay) < np.nanquantile(scan.total_times(), constants.EARLIEST_PICKS):
             raise InputError(
@@ -54,7 +56,8 @@ class Frame:
         typical = float(np.nanmedian(slowness))
         points = (scan.sensors - centre) / radius
         axes = _upright_axes(points) if scan.dimensions == 3 else np.eye(2)
-        axes[:2] = _own_axes(points @ axes[:2].T, slowness / typical) @ axes[:2]
+        if not is_line:
+            axes[:2] = _own_axes(points @ axes[:2].T, slowness / typical) @ axes[:2]
         return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes, delay).turned(axes)
 
     def turned(self, axes: np.ndarray) -> Self:
@@ -77,6 +80,8 @@ class Frame:
         if self.is_volume:
             return np.lexsort(self.place(self.scan.sensors).round(6).T)
         x, y = self.place(self.scan.sensors).T
+        if self.scan.layout == "line":
+            return np.lexsort((y, x))
         # The cut lies just short of +x, where one sensor sits and rounding would pick its side.
         angle, radius = (np.arctan2(y, x) + 1e-4) % (2 * np.pi), np.hypot(x, y)
         # Those in a borehole through the centre share an angle, and one may have none.
@@ -88,7 +93,8 @@ class Frame:
         scan, sorted_table = self.scan, np.ix_(self.order, self.order)
         sensors = self.place(scan.sensors[self.order])
         outline = polygon.including(self.place(scan.outline), sensors)
-        layout = Acquisition(sensors, np.zeros((0, 2), int), outline, scan.medium == "confined")
+        is_confined, is_line = scan.medium == "confined", scan.layout == "line"
+        layout = Acquisition(sensors, np.zeros((0, 2), int), outline, is_confined, is_line)
         table = (scan.total_times()[sorted_table] - self.delay) / self.time_unit
         acquisition, times = layout.with_table(np.where(table > 0, table, np.nan))
         return Measurement(

@@ -13,18 +13,25 @@ from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Fabric, Grain
+from ringtomo.physics.terrain import SHOWN
 
 PIXELS = 256  # across the outline's longer side
+LINE_PIXELS = (512, 2048)  # the fewest and the most along a line; else four for a sensor
 VOXELS = 2**18  # in the box round a volume
 
 
 def render(frame: Frame, estimate: Estimate) -> TomogramData:
     """Check an estimate, and put it on square pixels in SI units."""
     scan, measurement, outline = frame.scan, frame.measurement, frame.measurement.outline
+    coarse, rays, avoided = unseen.coverage(measurement, estimate)
     if estimate.outline is not None:
         outline = polygon.including(estimate.outline, measurement.sensors)
         scan = replace(scan, outline=frame.unplace(estimate.outline).astype(float))
-    axes = _pixels(scan.outline)
+    if measurement.is_line:
+        outline = _as_deep_as_the_rays(measurement, coarse, rays)
+        axes = _pixels(frame.unplace(outline), np.clip(4 * len(scan.sensors), *LINE_PIXELS))
+    else:
+        axes = _pixels(scan.outline, PIXELS)
     points = frame.place(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     inside = polygon.distance_outside(outline, points, 1e-3) < 1e-7
 
@@ -39,12 +46,11 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
     speed, high, low = (
         frame.speed * np.exp(-pixels(one)) for one in (estimate.log_slowness, *estimate.bounds)
     )
-    coarse, rays, avoided = unseen.coverage(measurement, estimate)
     density, at_most = pixels(rays, coarse), np.round(pixels(avoided, coarse))
     low[at_most > 0] = np.minimum(low, constants.AIR * np.nanmedian(high))[at_most > 0]
     is_faint = np.nanmin(speed) > (1 - constants.PLAIN_FLAW) * np.nanmedian(speed)
     hidden = None
-    if (is_faint or "damage" in estimate.maps) and not avoided.any():
+    if (is_faint or "damage" in estimate.maps) and not (avoided.any() or measurement.is_line):
         sizes = frame.radius * unseen.hidden_flaws(measurement, estimate)
         hidden = float(np.median(sizes)), float(sizes.max())
 
@@ -84,10 +90,22 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
     )
 
 
-def _pixels(outline: np.ndarray) -> list[np.ndarray]:
-    """x, y and perhaps z, centred on the outline and one pixel past it."""
+def _as_deep_as_the_rays(measurement: Measurement, grid: Grid, rays: np.ndarray) -> np.ndarray:
+    """The outline of a line's picture, given the density of its rays on a grid."""
+    terrain = measurement.acquisition.terrain
+    depths = terrain.depths(grid.nodes)
+    is_seen = rays > constants.UNSEEN * rays[terrain.is_scored(grid.nodes)].mean()
+    deepest = max(depths[is_seen].max(), terrain.depths(measurement.sensors).max() + grid.spacing)
+    return replace(terrain, depth=np.clip(deepest, SHOWN * terrain.depth, terrain.depth)).outline
+
+
+def _pixels(outline: np.ndarray, count: int) -> list[np.ndarray]:
+    """x, y and perhaps z, centred on the outline and one pixel past it.
+
+    A section has ``count`` pixels across its longer side.
+    """
     middle, size = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0)
-    pixel = size.max() / PIXELS if len(size) == 2 else np.cbrt(size.prod() / VOXELS)
+    pixel = size.max() / count if len(size) == 2 else np.cbrt(size.prod() / VOXELS)
     halves = np.ceil(size / pixel / 2 - 1e-6) + 1
     return [at + pixel * np.arange(-n, n + 1) for at, n in zip(middle, halves, strict=True)]
 

@@ -20,6 +20,7 @@ def summarise(tomogram: TomogramData) -> dict[str, Any]:
         "warnings": list(tomogram.warnings),
         "notes": [*scan.notes, POSSIBLE_SKIN] if tomogram.possible_skin else list(scan.notes),
         "dimensions": scan.dimensions,
+        "layout": scan.layout,
         "sensors": len(scan.sensors),
         "picks": int(picked.sum()),
         "differential": scan.differential,

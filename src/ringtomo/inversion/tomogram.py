@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.errors import InputError
+from ringtomo.errors import InputError, check_number
 from ringtomo.inversion import constants
+from ringtomo.inversion.lines.depths import Depths, depths_to
 from ringtomo.inversion.logs import Log
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
+from ringtomo.physics.terrain import Terrain
 from ringtomo.scans import Scan
+from ringtomo.scans.interpret.speed import RADAR, SLOWEST
 
 POSSIBLE_SKIN = (
     "A slow skin under the sensors and a delay in the instrument explain the picks alike, so the "
@@ -52,9 +55,11 @@ class TomogramData:
         x: (nx,) in m.
         y: (ny,) in m.
         speed: (nx, ny) in m/s, at ``(x[i], y[j])``; NaN outside the outline, as every map is.
+            A line's maps end with its deepest rays, but go down a quarter of its longest offset.
         coverage: (nx, ny) the density of rays, 1 where it is typical.
         predicted: (k, k) in s, what the picture gives for ``scan.times``, and so differential if
-            they are; NaN on the diagonal, and for the pairs that a shaft's log did not time.
+            they are; NaN on the diagonal, and for the pairs that a shaft's log did not time,
+            and on a line between two geophones.
         rejected: (k, k) the picks that were too far off to be used.
         delay: in s, what the instrument adds to every pick, as found or as given; or 0.
         anisotropy: how much slower waves were found to go across the grain than along it, as the
@@ -84,6 +89,7 @@ class TomogramData:
         possible_skin: whether the picks leave open a slow skin in the place of a delay. The
             interval then covers both.
         declined: the warning that says why the method that was asked for did not draw it, if so.
+        contour: for a line, the speed in m/s whose depth its page shows and its files give.
     """
 
     scan: Scan
@@ -116,6 +122,7 @@ class TomogramData:
     directions: np.ndarray | None = None
     possible_skin: bool = False
     declined: str | None = None
+    contour: float | None = None
 
     def __post_init__(self) -> None:
         if any(found.shape != tuple(map(len, self.axes)) for found in self.maps.values()):
@@ -185,6 +192,12 @@ class TomogramData:
             found.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
         return sorted(found, key=lambda region: region.speed_at_most)
 
+    def depth_to(self, speed: float) -> Depths:
+        """Give the depth under a line at which the ground reaches a speed in m/s."""
+        require_contour(self.scan, speed)
+        maps = [self.maps.get(name, self.speed) for name in ("speed", "speed_high", "speed_low")]
+        return depths_to(speed, Terrain.within(self.scan.outline), self.x, self.y, maps)
+
     @cached_property
     def log(self) -> Log | None:
         """The picks against depth, if they were taken between the tubes of a shaft."""
@@ -208,12 +221,24 @@ class TomogramData:
         return float(slower / area), float(faster / area)
 
 
+def require_contour(scan: Scan, speed: float) -> None:
+    """Refuse to seek the depth to a speed in a scan that is no line, or to no speed in m/s."""
+    if scan.layout != "line":
+        raise InputError(
+            "contour gives a depth under a refraction line, and this is none; drop it."
+        )
+    check_number("contour (m/s)", speed, SLOWEST, RADAR[1])
+
+
 def require_overlap(scan: Scan, baseline: Scan) -> None:
     """Refuse a baseline that is of another object, or in another frame."""
     if scan.dimensions != baseline.dimensions:
         raise InputError("Of the baseline and the scan, only one is a volume; give two of a kind.")
+    if scan.layout != baseline.layout:
+        raise InputError("Of the baseline and the scan, only one is a line; give two of a kind.")
+    # A line's outline goes as deep as its longest pair allows, which may differ between the two.
     gap = max(
-        polygon.distance_outside(a.outline, b.outline).max()
+        polygon.distance_outside(a.outline, b.sensors if b.layout == "line" else b.outline).max()
         for a, b in [(scan, baseline), (baseline, scan)]
     )
     if gap > constants.SAME_OBJECT * np.ptp(scan.outline, axis=0).max():

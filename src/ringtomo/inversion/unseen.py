@@ -8,6 +8,7 @@ from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.flaws import Flaws
 from ringtomo.inversion.forward import Forward
 from ringtomo.inversion.likelihood import WeightedPicks
+from ringtomo.inversion.lines.forward import LineForward
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement, sample
 
@@ -17,6 +18,8 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
 
     Such a region would give the same picks if it were any slower.
     """
+    if measurement.is_line:
+        return _line_coverage(measurement, estimate)
     forward = Forward(measurement, None if measurement.is_volume else constants.NODES[2][0] * 2)
     grid, inside = forward.grid, forward.inside
     among = sample(measurement.n_pairs, constants.COVERAGE_PAIRS)
@@ -51,6 +54,20 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
         bent,
         np.maximum(ndimage.gaussian_filter(avoided, constants.RAY_BLUR), 0.6 * avoided),
     )
+
+
+def _line_coverage(
+    measurement: Measurement, estimate: Estimate
+) -> tuple[Grid, np.ndarray, np.ndarray]:
+    """The same under a line, whose slow soil no wave can go round."""
+    forward, among = LineForward(measurement), sample(measurement.n_pairs, constants.LINE_RAYS)
+    field = estimate.medium.grid.sample(estimate.log_slowness, forward.places)
+    times = (estimate.picks.weights.max(axis=0) * estimate.predicted[measurement.pairs])[among]
+    lengths = (forward.rays(field, among).T @ times.astype("f4")).reshape(field.shape)
+    areas = abs(np.gradient(forward.places[..., 1], axis=1))
+    blur = constants.LINE_BLUR * forward.terrain.reach / forward.grid.spacing
+    density = ndimage.gaussian_filter(lengths / np.exp(field) / areas, blur)
+    return forward.solver_grid, forward.on_solver_grid(density), np.zeros(forward.solver_grid.shape)
 
 
 def rough_bounds(

@@ -19,10 +19,9 @@ from ringtomo.physics.acquisition import Layouts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.measurement import Measurement
+from ringtomo.physics.phantoms.placement import is_unlike
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import BaseSimulator, Simulator
-
-_UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
 
 FIXED_RIGS = (Simulator, RigSimulator)
 """The simulators whose sensors never move, and which a card therefore records."""
@@ -149,7 +148,7 @@ def _picks(rig: RigSimulator, times: Tensor) -> Tensor:
     speeds = rig.scale * rig.acquisition.lengths / times.numpy(force=True)
     for number, row in enumerate(speeds):
         typical = np.nanmedian(row) if np.isfinite(row).any() else np.nan
-        if not 1 / _UNLIKE < typical / rig.speed < _UNLIKE:
+        if is_unlike(typical, rig.speed):
             raise InputError(
                 f"Sample {number} has a typical speed of {typical:.4g} m/s, and the rig's is "
                 f"{rig.speed:.4g}; give times in s, by source and then by receiver."

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ringtomo.inversion.tomogram import TomogramData
+from ringtomo.pages import line
 from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.wording import describe, time_unit
 from ringtomo.plots import tomogram as drawing
@@ -23,6 +24,8 @@ def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> draw
     names, note = drawn_names(tomogram.scan.names)
     note += SLICES * (is_volume := tomogram.z is not None)
     caption = [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]
+    if tomogram.scan.layout == "line":
+        return line.picture(tomogram, caption, scale)
     page, maps, fit = drawing.page(caption, is_volume)
     draw(tomogram, maps, fit, scale)
     return page

@@ -14,6 +14,7 @@ from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.exports import write_exports
 from ringtomo.pages.figure import figure
+from ringtomo.pages.line import write_depths
 
 PRODUCTS = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
 
@@ -31,6 +32,8 @@ def write_products(
         maps: dict[str, Any] = dict(zip("xyz", tomogram.axes, strict=False)) | tomogram.maps
         np.savez(file, **maps)  # such maps hardly compress
     _write_fit(tomogram, fit)
+    if tomogram.contour:
+        write_depths(tomogram, folder)
     plots.save(figure(tomogram, scale), picture, pil_kwargs={"compress_level": 2})  # for speed
     write_json(summary, summarise(tomogram))
 

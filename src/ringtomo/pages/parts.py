@@ -67,7 +67,7 @@ class Subject(NamedTuple):
     @property
     def columns(self) -> int:
         """How many cards stand side by side."""
-        return 2 if len(self.cards) == 4 else min(len(self.cards), 3)
+        return 2 if len(self.cards) == 4 else min(len(self.cards), 3) or 1
 
 
 class Page(NamedTuple):

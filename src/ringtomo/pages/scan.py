@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import figure as pictures
-from ringtomo.pages import shaft, wording
+from ringtomo.pages import line, shaft, wording
 from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, label, plain
 from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
@@ -75,8 +75,14 @@ def compose(
         CAUTION,
         [],
         subjects,
-        [*_METHOD, *[shaft.METHOD] * any(tomogram.log for tomogram in tomograms)],
+        list(dict.fromkeys(text for tomogram in tomograms for text in _method(tomogram))),
     )
+
+
+def _method(tomogram: TomogramData) -> Sequence[str]:
+    if tomogram.scan.layout == "line":
+        return line.METHOD
+    return (*_METHOD, shaft.METHOD) if tomogram.log else _METHOD
 
 
 def map_figure() -> tuple[Figure, drawing.Axes]:
@@ -86,9 +92,12 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
 
 
 def _subject(name: str, tomogram: TomogramData, scale: Sequence[float] | None) -> Subject:
+    if tomogram.scan.layout == "line":
+        strips = list(map(Drawing.of, line.strips(tomogram, scale)))
+        return Subject(name, [], None, _remarks(tomogram), strips, line.findings(tomogram))
     (picture, main), strip = map_figure(), Figure(figsize=(9.3, 3))
     low, high, fit = (strip.add_axes((x, 0.17, 0.25, 0.72)) for x in (0.01, 0.28, 0.73))
-    if is_volume := tomogram.z is not None:  # its slices have ticks
+    if tomogram.z is not None:  # its slices have ticks
         for axes, x in (high, 0.07), (low, 0.39), (fit, 0.73):
             axes.set_position((x, 0.17, 0.24, 0.72))
     pictures.draw(tomogram, [main, high, low], fit, scale)
@@ -96,22 +105,27 @@ def _subject(name: str, tomogram: TomogramData, scale: Sequence[float] | None) -
     cards = [Card("", facts, Drawing.of(picture), list(_findings(tomogram)))]
     if tomogram.changed_shares:
         cards = [cards[0]._replace(label="Now"), _change(tomogram, *tomogram.changed_shares)]
-    notes = [
-        *wording.on_the_object(tomogram),
-        *wording.on_the_instrument(tomogram),
-        *tomogram.scan.notes,
-        *[pictures.SLICES] * is_volume,
-    ]
-    remarks = [
-        Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
-        Remarks("Notes", list(map(plain, notes))),
-    ]
-    subject = Subject(name, cards, None, [r for r in remarks if r.items], [Drawing.of(strip)])
+    subject = Subject(name, cards, None, _remarks(tomogram), [Drawing.of(strip)])
     if log := tomogram.log:
         return subject._replace(
             strips=[*subject.strips, *shaft.profiles(log)], table=shaft.flaw_table(log)
         )
     return subject
+
+
+def _remarks(tomogram: TomogramData) -> list[Remarks]:
+    notes = [
+        *wording.on_the_object(tomogram),
+        *wording.on_the_instrument(tomogram),
+        *tomogram.scan.notes,
+    ]
+    if tomogram.z is not None:
+        notes.append(pictures.SLICES)
+    lists = [
+        Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
+        Remarks("Notes", list(map(plain, notes))),
+    ]
+    return [remarks for remarks in lists if remarks.items]
 
 
 def _findings(tomogram: TomogramData) -> Iterator[Finding]:

@@ -34,6 +34,9 @@ def on_the_object(tomogram: TomogramData) -> Iterator[str]:
     elif tomogram.damaged_share is None:
         ends = (speed(tomogram, end) for end in np.nanquantile(tomogram.speed, [0.001, 0.999]))
         yield "The picture runs from {} to {}.".format(*ends)
+    if tomogram.contour:
+        usual, detail = on_the_depth(tomogram)
+        yield f"The depth to {speed(tomogram, tomogram.contour)} is {usual}. {detail}"
     if tomogram.hidden_flaw:
         usual, worst = map(length, tomogram.hidden_flaw)
         yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
@@ -53,6 +56,24 @@ def on_the_object(tomogram: TomogramData) -> Iterator[str]:
     if (shares := tomogram.changed_shares) is not None:
         told = "Since the baseline, {:.0%} has slowed beyond doubt, and {:.0%} has quickened."
         yield told.format(*shares)
+
+
+def on_the_depth(tomogram: TomogramData) -> tuple[str, str]:
+    """The range of the depth to a line's contour, and a sentence on how sure that is."""
+    assert tomogram.contour is not None
+    found = tomogram.depth_to(tomogram.contour)
+    if not (is_reached := np.isfinite(found.depth)).any():
+        return "not reached", "The picture is slower than that as far down as it goes."
+    ends = dict.fromkeys(length(end(found.depth[is_reached])) for end in (np.min, np.max))
+    least, greatest = (
+        np.median(np.nan_to_num(end[is_reached], nan=np.inf))
+        for end in (found.least, found.greatest)
+    )
+    deepest = length(greatest) if np.isfinite(greatest) else "below the picture"
+    detail = f"At a typical place, its 90% interval runs from {length(least)} to {deepest}."
+    if (share := 1 - is_reached.mean()) >= 0.005:
+        detail += f" It is not reached under {share:.0%} of the line."
+    return " to ".join(ends), detail
 
 
 def on_the_instrument(tomogram: TomogramData, names: Sequence[str] = ()) -> Iterator[str]:

@@ -8,6 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from ringtomo.physics.terrain import Terrain
+
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
@@ -18,12 +20,24 @@ class Acquisition:
         pairs: (m, 2) the source and the receiver of each time.
         outline: (v, d) the object's corners; None is the unit circle.
         confined: whether waves keep to the outline, as they do not in a bath.
+        is_line: whether the sensors stand on the ground, so that the outline is a `Terrain`'s.
     """
 
     sensors: np.ndarray
     pairs: np.ndarray
     outline: np.ndarray | None = None
     confined: bool = True
+    is_line: bool = False
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        """The ground under a line."""
+        return Terrain.within(self.corners)
+
+    @cached_property
+    def shots(self) -> np.ndarray:
+        """The sensors that waves are solved from: all, but on a line only the pairs' sources."""
+        return np.unique(self.pairs[:, 0]) if self.is_line else np.arange(len(self.sensors))
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -64,6 +78,7 @@ class Layouts:
         declines: whether it leaves any other scan to the iterative method, or only warns.
         n_pairs: the fewest and the most pairs that have picks.
         general: whether it serves any rig, and so takes picks with their delays already taken off.
+        lines: whether it knows refraction lines, and then nothing else.
     """
 
     n_sensors: Sequence[float] = (0, math.inf)
@@ -77,3 +92,4 @@ class Layouts:
     declines: bool = False
     n_pairs: Sequence[float] = (0, math.inf)
     general: bool = False
+    lines: bool = False

@@ -12,6 +12,7 @@ from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms.shapes import log_uniform
 
 _WEAKENING = 1.5  # a slowness, over the typical one, from which a flaw takes a wave's strength
+_LINE_DELAYS = 0.35  # the size of a line's delays, as a share of an object's
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,34 @@ class Fieldwork:
         delays = self._delays(acquisition, rng) if not is_bath or rng.random() < 0.3 else 0
         errors, stated = self._errors(times / typical, len(layout.pairs), rng)
         picks = times + typical * (lateness + scale * delays + noise * errors)
-        if rng.random() < self.wild:
-            is_wild = rng.random(len(picks)) < log_uniform(rng, 0.005, 0.1)
-            slips = rng.uniform(-0.5, 1, is_wild.sum()) * log_uniform(rng, 0.1, 1.5)
-            picks[is_wild] *= np.exp(scale * slips)
+        picks *= np.exp(scale * self._slips(len(picks), rng))
 
         is_heard &= self._tried(acquisition, rng)
         if len(np.unique(np.sort(pairs[is_heard]), axis=0)) < max(9, len(layout.pairs) / 3):
             is_heard[:] = True  # such a scan would have been taken again
         noted = self._noted(acquisition, scale, rng)
         return Measurement(noted, picks, stated).subset(is_heard).picked()
+
+    def measure_line(
+        self, line: Acquisition, times: np.ndarray, rng: np.random.Generator
+    ) -> Measurement:
+        """Pick a refraction line, given its true first arrivals (m,).
+
+        Picks in soil are noisier than those in a solid, and delays are a smaller part of them.
+        """
+        typical, noise = np.median(times), np.clip(rng.lognormal(np.log(0.016), 0.6), 0.002, 0.06)
+        errors, stated = self._errors(times / typical, len(times), rng)
+        picks = times + typical * (_LINE_DELAYS * self._delays(line, rng) + noise * errors)
+        picks *= np.exp(self._slips(len(picks), rng) / 2)
+        return Measurement(line, picks, stated).subset(self._tried(line, rng)).picked()
+
+    def _slips(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The log of the factor by which each of so many picks is off, if it is wild; else 0."""
+        slips = np.zeros(count)
+        if rng.random() < self.wild:
+            is_wild = rng.random(count) < log_uniform(rng, 0.005, 0.1)
+            slips[is_wild] = rng.uniform(-0.5, 1, is_wild.sum()) * log_uniform(rng, 0.1, 1.5)
+        return slips
 
     def _delays(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
         """What the instrument adds to each pick (m,), as a share of the typical one."""

@@ -63,6 +63,11 @@ class Measurement:
     def is_volume(self) -> bool:
         return self.sensors.shape[1] == 3
 
+    @property
+    def is_line(self) -> bool:
+        """Whether the sensors stand on the ground, as in a refraction survey."""
+        return self.acquisition.is_line
+
     @cached_property
     def table(self) -> np.ndarray:
         """The picks as ``[source, receiver]`` (k, k), with NaN where there is none."""
@@ -112,7 +117,7 @@ class Measurement:
     @cached_property
     def is_concave(self) -> bool:
         """Whether the outline has a hollow that waves must go round."""
-        if self.is_volume or not self.acquisition.confined:
+        if self.is_volume or self.is_line or not self.acquisition.confined:
             return False
         return polygon.hollowness(self.outline) > _SHALLOW_DENT * np.ptp(self.outline, axis=0).max()
 
@@ -129,7 +134,7 @@ class Measurement:
     @cached_property
     def region(self) -> np.ndarray:
         """The corners (v, d) of all that waves may use, which goes on past a gap in the sensors."""
-        if self.is_volume or self.is_concave:
+        if self.is_volume or self.is_line or self.is_concave:
             return self.outline
         is_anticlockwise = polygon.signed_area(self.outline) > 0
         corners = self.outline if is_anticlockwise else self.outline[::-1]
@@ -152,7 +157,7 @@ class Measurement:
     @cached_property
     def is_round(self) -> bool:
         """Whether the sensors ring an object that has no flat faces, and so may have a pith."""
-        if self.is_volume:
+        if self.is_volume or self.is_line:
             return False
         points = (self.sensors - self.sensors.mean(axis=0)) @ [1, 1j]
         if abs(points).min() < 0.3 * abs(points).max():

@@ -14,7 +14,7 @@ from ringtomo.physics.eikonal.checks import check_counts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.phantoms import Phantom, perturbed
+from ringtomo.physics.phantoms import Phantom, draped, perturbed
 from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, RigidSimulator, Sample
 from ringtomo.physics.solvers import Sweeping
 
@@ -26,9 +26,10 @@ class RigSimulator(RigidSimulator):
     Attributes:
         rig: in plain values, ``sensors`` (k, d) and ``outline`` (v, d) in m; ``pairs``, a row of k
             digits for each source, with 1 for each receiver that it reaches; ``medium``, confined
-            or open; and the typical ``speed`` in m/s.
+            or open; the typical ``speed`` in m/s; and for a refraction line, ``layout``.
         grid: the nodes along a side, were the rig square. An oblong one has as many in all, and
-            a volume as many as a cube of 0.4 times that side.
+            a volume as many as a cube of 0.4 times that side. A line has three times as many
+            in its longest offset.
     """
 
     rig: Any = None
@@ -57,6 +58,10 @@ class RigSimulator(RigidSimulator):
         return len(self.rig["sensors"][0])
 
     @property
+    def is_line(self) -> bool:
+        return self.rig.get("layout") == "line"
+
+    @property
     def n_sensors(self) -> int:
         return len(self.rig["sensors"])
 
@@ -73,7 +78,7 @@ class RigSimulator(RigidSimulator):
         )
         pairs = np.argwhere(np.array([list(row) for row in self.rig["pairs"]]) == "1")
         outline = polygon.including(outline, sensors)
-        return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined")
+        return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined", self.is_line)
 
     @property
     def map_axes(self) -> list[np.ndarray]:
@@ -112,7 +117,9 @@ class RigSimulator(RigidSimulator):
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """With the map of ``speed`` in m/s."""
         drawn, grid = phantom.draw(rng), self.map_grid
-        if len(grid.shape) == 2:
+        if self.is_line:
+            slowness = 1 / draped(phantom, drawn, self.acquisition.terrain, grid.nodes)
+        elif len(grid.shape) == 2:
             square = Grid.square(n := round(2 / grid.spacing) + 1)
             slowness = square.sample(
                 perturbed(np.ones((n, n)), phantom.paint(drawn, n)), grid.nodes
@@ -137,13 +144,18 @@ class RigSimulator(RigidSimulator):
     def truth(self, sample: Sample) -> Medium:
         return Medium(self.map_grid, np.where(self.inside, self.speed / sample["speed"], np.nan))
 
+    def surroundings(self, sample: Sample) -> Medium:
+        if self.is_line:  # whose truth is only the upper half of its ground
+            return Medium(self.map_grid, self.speed / sample["speed"].astype(float))
+        return super().surroundings(sample)
+
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
         k, pairs = len(self.acquisition.sensors), np.sort(self.acquisition.pairs)
         # A tenth more than in training does a net no harm whose input the physics prepares.
         missing = instrument.dropped_pairs + instrument.missing + 0.1
         timed = 2 * len(np.unique(pairs, axis=0)) / (k * k - k)
         dead = 1 - len(instrument.kept(k)) / k + instrument.dropped_sensors + 0.1
-        return Layouts(dead=dead, missing=missing, timed=timed)
+        return Layouts(dead=dead, missing=missing, timed=timed, lines=self.is_line)
 
     def _centred(self, points: list) -> np.ndarray:
         sensors = np.array(self.rig["sensors"])
@@ -154,6 +166,8 @@ class RigSimulator(RigidSimulator):
         """That of a sample's map of speed."""
         corners = self.acquisition.corners
         spacing = np.sqrt(np.ptp(corners, axis=0).prod()) / (self.grid - 1)
+        if self.is_line:  # for the soil, which is thin
+            return Grid.around(corners, self.acquisition.terrain.reach / (3 * self.grid))
         if corners.shape[1] == 3:
             spacing = np.cbrt(np.ptp(corners, axis=0).prod()) / (0.4 * self.grid - 1)
         return Grid.around(corners, 2 / min(np.ceil(2 / spacing), 4 * self.grid))
@@ -161,6 +175,8 @@ class RigSimulator(RigidSimulator):
     @cached_property
     def inside(self) -> np.ndarray:
         """A mask of that grid's nodes that lie within the outline."""
+        if self.is_line:
+            return self.acquisition.terrain.is_scored(self.map_grid.nodes)
         cell = self.map_grid.spacing
         return (
             polygon.distance_outside(self.acquisition.corners, self.map_grid.nodes, cell) < cell / 2

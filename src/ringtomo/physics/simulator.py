@@ -50,6 +50,11 @@ class BaseSimulator(ABC):
         """2 if its samples are sections, and 3 if they are volumes."""
         return 2
 
+    @property
+    def is_line(self) -> bool:
+        """Whether its samples are refraction lines."""
+        return False
+
     @abstractmethod
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """One random medium and its times."""

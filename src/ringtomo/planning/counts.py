@@ -49,4 +49,4 @@ def with_count(layout: Scan, count: int) -> Scan:
         if is_joined and is_ring and measurement.is_round
         else polygon.including(layout.outline, sensors)
     )
-    return Scan(sensors, times, outline=outline, medium=layout.medium)
+    return Scan(sensors, times, outline=outline, medium=layout.medium, layout="object")

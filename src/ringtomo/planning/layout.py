@@ -27,7 +27,8 @@ def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:
         speeds = speeds[: sum(layout.sends), sum(layout.sends) :]
     elif isinstance(layout, RawPoints):
         np.fill_diagonal(speeds, np.nan)
-    request = Request("outline", girth=options.get("girth"), decimal=options.get("decimal"))
+    girth, decimal = options.get("girth"), options.get("decimal")
+    request = Request("outline", girth=girth, decimal=decimal, layout="object")
     border = read_points(options["outline"], request) if options.get("outline") else None
     layout, picks = match(RawPicks(speeds, "m/s", quantity=SPEED), layout, request, None)
     units = Units.checked(None, options.get("length_unit"), None)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ringtomo.errors import check_number
+from ringtomo.errors import InputError, check_number
 from ringtomo.imaging.reconstruction import reconstruct
 from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.inversion import constants, flaws
@@ -34,6 +34,8 @@ class Plan:
     def __post_init__(self) -> None:
         check_number("noise (0.01 is 1%)", self.noise, 1e-4, 0.2)
         check_number("contrast (0.3 is 30% slower)", self.contrast, 0.001, 1)
+        if self.layout.layout == "line":
+            raise InputError("A plan is for sensors round an object; give no refraction line.")
 
     @cached_property
     def grid(self) -> Grid:

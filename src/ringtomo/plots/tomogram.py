@@ -36,26 +36,33 @@ _BOXES = {
 
 
 def page(caption: Sequence[str], is_volume: bool = False) -> tuple[Figure, list[Axes], Axes]:
-    """A figure with axes for the speed and its two bounds, or for three slices, and for the fit.
+    """A figure with axes for the speed and its two bounds, or for three slices, and for the fit."""
+    figure, (*maps, fit) = captioned(caption, 6, _BOXES[is_volume])
+    for axes in maps[0], fit:
+        axes.locator_params(nbins=5)  # ticks take much of the time
+    return figure, maps, fit
+
+
+def captioned(
+    caption: Sequence[str], tall: float, boxes: Sequence[tuple[float, ...]]
+) -> tuple[Figure, list[Axes]]:
+    """A figure with axes in some boxes, in inches within so ``tall`` a space above a caption.
 
     The caption's paragraphs after the first are warnings.
     """
     paragraphs = [textwrap.wrap(paragraph, 160) for paragraph in caption]
     foot = 0.2 * sum(map(len, paragraphs)) + 0.4  # inches
-    figure = Figure(figsize=(12.6, 6 + foot))
+    figure = Figure(figsize=(12.6, tall + foot))
     height = figure.get_figheight()
     lines = [(line, ALARM if k else INK) for k, part in enumerate(paragraphs) for line in part]
     lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
     for k, (line, colour) in enumerate(reversed(lines)):
         figure.text(0.02, (0.12 + 0.2 * k) / height, line, size=9, color=colour, **_as_typed(line))
     # Placed by hand, since a layout engine doubles the time that the figure takes.
-    *maps, fit = (
-        figure.add_axes((x / 12.6, (foot + y) / height, width / 12.6, tall / height))
-        for x, y, width, tall in _BOXES[is_volume]
-    )
-    for axes in maps[0], fit:
-        axes.locator_params(nbins=5)  # ticks take most of the rest
-    return figure, maps, fit
+    return figure, [
+        figure.add_axes((x / 12.6, (foot + y) / height, width / 12.6, rise / height))
+        for x, y, width, rise in boxes
+    ]
 
 
 def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> ScalarMappable:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_number
 from ringtomo.scans.contents import Floats, Indices
 from ringtomo.scans.contents.limits import check_outline_count, check_sensor_count
 from ringtomo.scans.contents.raw import About
-from ringtomo.scans.interpret import geometry, speed
+from ringtomo.scans.interpret import geometry, line, speed
 from ringtomo.scans.interpret.outline import checked_outline, choose_outline, solid_outline
 
 MEDIA = ("confined", "open")
@@ -49,6 +50,10 @@ class Scan:
         triggered: whether times count from the shot. If not, each source's count from a moment of
             their own, so that zero and below are valid.
         silent: (k, k) the pairs that were tried and gave no reading, which files write as 0 or -1.
+        layout: "line" if the sensors stand on the ground, as in a refraction survey, and "object"
+            if they stand round what is imaged; by default the scan decides. A line's x is the
+            distance along it and its y the height. An ``outline`` that is given is its topography.
+        plan: (k, 2) in m, where a line's sensors stand on the map, if they were given so.
     """
 
     sensors: Floats
@@ -67,6 +72,7 @@ class Scan:
     triggered: bool
     silent: np.ndarray
     layout: str
+    plan: Floats | None
 
     def __init__(
         self,
@@ -87,6 +93,7 @@ class Scan:
         triggered: bool = True,
         silent: np.ndarray | None = None,
         layout: str | None = None,
+        plan: Floats | None = None,
     ) -> None:
         check_settings(medium, differential, background_speed, dimensions)
         if layout is not None:
@@ -96,21 +103,27 @@ class Scan:
         check_sensor_count(len(points))
         names = _names(names, len(points))
         border = None if outline is None else _outline_points(outline, points)
-        if not _is_volume(points, dimensions) and points.shape[1] == 3:
-            points, border, rotation, plane = _lay_flat(points, border, notes)
         medium = medium or ("open" if differential else "confined")
         check_choice("triggered", triggered, (True, False))
         picks = _picks(times, len(points), differential, triggered, notes)
-        _check_layout(points, names, picks, has_outline=border is not None)
-        if points.shape[1] == 3:
-            border = solid_outline(border, points)
-        elif border is None:
-            border, remarks = choose_outline(
-                points, picks, medium == "confined" and triggered and not differential
-            )
-            notes += remarks
+        if layout is None:
+            may_be_a_line = medium == "confined" and (border is None or line.is_profile(border))
+            is_line = may_be_a_line and line.is_line(points, _whole(points, picks, triggered))
+            layout = "line" if is_line else "object"
+
+        if layout == "line":
+            _check_line(medium, dimensions)
+            if points.shape[1] == 3 or (plan is None and line.is_in_plan(points)):
+                points, plan, border = _lay_along(points, border, notes)
+                plane = line.upright_plane(points, plan)
+            picks[geometry.distances(points) == 0] = np.nan  # a shot at a geophone's own place
+            border = line.terrain_of(points, picks, border).outline
         else:
-            border = checked_outline(border, points)
+            if not _is_volume(points, dimensions) and points.shape[1] == 3:
+                points, border, rotation, plane = _lay_flat(points, border, notes)
+            _check_layout(points, names, picks, has_outline=border is not None)
+            is_plain = medium == "confined" and triggered and not differential
+            border = _object_outline(points, picks, border, is_plain, notes)
         vars(self).update(  # the one write that a frozen instance gets
             sensors=_read_only(points),
             times=_read_only(picks),
@@ -126,7 +139,8 @@ class Scan:
             dimensions=points.shape[1],
             plane=plane,
             triggered=triggered,
-            layout=layout or "object",
+            layout=layout,
+            plan=plan,
             silent=_read_only(_silent(times, picks, silent)),
         )
         self._check_speed()
@@ -143,10 +157,18 @@ class Scan:
     def offsets(self) -> Floats:
         """What the picks lack, in s and in a shape that broadcasts to (k, k).
 
-        That is the water's time in a differential scan, and the `shot_offsets` in one that was not
-        triggered.
+        That is the water's time in a differential scan, the `shot_offsets` in one that was not
+        triggered, and on a crooked line what laying it straight adds.
         """
-        return self._water_times() + self.shot_offsets[:, None]
+        offsets = self._water_times() + self.shot_offsets[:, None]
+        if self.plan is None:
+            return offsets
+        return offsets + line.straightening(self.sensors, self.plan, self.times + offsets)
+
+    def on_the_map(self, x: Floats) -> Floats:
+        """Give the places (n, 2) at some distances (n,) along a line that has a ``plan``."""
+        assert self.plan is not None
+        return line.on_the_map(self.sensors[:, 0], self.plan, x)
 
     @cached_property
     def shot_offsets(self) -> Floats:
@@ -300,6 +322,52 @@ def _lay_flat(
     return sensors @ projection.T, outline, rotation, np.vstack([projection, origin])
 
 
+def _whole(sensors: Floats, picks: Floats, triggered: bool) -> Floats:
+    """Times (k, k) that count from the shot, or about so, between sensors that stand apart."""
+    lengths = geometry.distances(sensors)
+    picks = np.where(lengths > 0, picks, np.nan)
+    return picks if triggered else picks + speed.shot_offsets(lengths, picks)[:, None]
+
+
+def _check_line(medium: str, dimensions: int | None) -> None:
+    if medium == "open" or dimensions == 3:
+        raise InputError(
+            "A line gives a section, in which waves keep to the ground; drop medium=, "
+            "differential= and dimensions=, or pass layout=object."
+        )
+
+
+def _lay_along(
+    sensors: Floats, topography: Floats | None, notes: list[str]
+) -> tuple[Floats, Floats, Floats | None]:
+    """A line's sensors (k, 2) in its section, their places on the map, and its topography."""
+    track = line.laid_out(np.pad(sensors, [(0, 0), (0, 3 - sensors.shape[1])]))
+    notes.append(track.note)
+    if sensors.shape[1] == 2:
+        notes.append("The line is too steep for y to be a height, so it was taken to be level.")
+    if topography is not None and topography.shape[1] == 3:
+        way = shapely.LineString(track.plan[order := np.argsort(track.sensors[:, 0])])
+        at_sensors, at_points = (
+            way.project(shapely.points(points)) for points in (track.plan[order], topography[:, :2])
+        )
+        along, first = np.unique(np.interp(at_points, at_sensors, track.sensors[order, 0]), True)
+        topography = np.column_stack([along, topography[first, 2]])
+    return track.sensors, _read_only(track.plan.copy()), topography
+
+
+def _object_outline(
+    sensors: Floats, picks: Floats, given: Floats | None, is_plain: bool, notes: list[str]
+) -> Floats:
+    """The outline of an object. Picks that are plain times within it help to find it."""
+    if sensors.shape[1] == 3:
+        return solid_outline(given, sensors)
+    if given is not None:
+        return checked_outline(given, sensors)
+    outline, remarks = choose_outline(sensors, picks, is_plain)
+    notes += remarks
+    return outline
+
+
 def _check_layout(
     sensors: Floats, names: tuple[str, ...], times: Floats, has_outline: bool
 ) -> None:
@@ -308,8 +376,8 @@ def _check_layout(
     full = sensors.shape[1] == 3 or geometry.encloses(sensors, least)
     if not (full or geometry.are_facing(sensors, np.isfinite(times))):
         raise InputError(
-            "The sensors enclose nothing: they lie along a line, as in a refraction survey; "
-            "give a scan whose sensors surround the object."
+            "The sensors enclose nothing: they lie along a line; give a scan whose sensors "
+            "surround the object, or pass layout=line if they stand on the ground."
         )
     together = np.triu(geometry.distances(sensors) <= 1e-6 * geometry.extent(sensors), 1)
     if together.any():

@@ -12,8 +12,8 @@ from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.errors import InputError
 from ringtomo.inversion import constants
 from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs, size_of
-from ringtomo.inversion.corrector.features import Window
 from ringtomo.inversion.corrector.preparation import Preparation
+from ringtomo.inversion.corrector.window import window_of
 from ringtomo.physics.medium import Medium
 from ringtomo.training.imaging import Drawn
 from ringtomo.training.losses import LEAST_SQUARED_ERROR
@@ -66,8 +66,8 @@ class CorrectorModule(ScanModule):
         maps = torch.stack([arrays["pictures"][:, 0] + change, *reaches], dim=1)
         if shown.address.training:
             return _Corrected(maps, []), arrays
-        speeds = (maps * arrays["scales"][:, 0, None, None, None]).numpy(force=True)
-        return _Corrected(maps, list(map(_drawn, super().given(shown), speeds))), arrays
+        pictures, levels = (one.numpy(force=True) for one in (maps, arrays["scales"][:, 0]))
+        return _Corrected(maps, list(map(_drawn, super().given(shown), pictures, levels))), arrays
 
     def losses(self, answer: _Corrected, truth: dict[str, Tensor]) -> Tensor:
         prediction, (plain, speed, inside) = answer.maps, truth["pictures"].unbind(1)
@@ -107,12 +107,13 @@ class CorrectorModule(ScanModule):
             each.with_cases = True
 
 
-def _drawn(case: Case, maps: np.ndarray) -> Drawn:
-    """A speed in the net's window, and any two reaches of its interval, on the truth's grid."""
-    grid, window = case.truth.grid, Window(case.measurement.outline, maps.shape[1])
+def _drawn(case: Case, maps: np.ndarray, level: float) -> Drawn:
+    """A picture in the net's window, and any two reaches of its interval, on the truth's grid."""
+    grid, window = case.truth.grid, window_of(case.measurement.acquisition, maps.shape[2])
     speed, *reaches = (window.sample(one, grid.nodes) for one in maps)
     ends = [speed + sign * abs(reach) for sign, reach in zip((1, -1), reaches[::-1], strict=False)]
-    medium, *bounds = (Medium(grid, 1 / one.clip(constants.AIR)) for one in (speed, *ends))
+    speeds = (level * window.decoded(one) for one in (speed, *ends))
+    medium, *bounds = (Medium(grid, 1 / one.clip(constants.AIR)) for one in speeds)
     return Drawn(medium, bounds=tuple(bounds))
 
 

@@ -29,8 +29,11 @@ class MethodModule(ScanModule):
     def answer(self, shown: list[Case]) -> tuple[Pictures, None]:
         net = self.model.net
         options = {name: value for name, value in net.options.items() if value is not None}
-        if net.method == "fbp" and (options or shown[0].measurement.is_volume):
-            raise InputError("method fbp draws only sections, and has no options; use iterative.")
+        first = shown[0].measurement
+        if net.method == "fbp" and (options or first.is_volume or first.is_line):
+            raise InputError(
+                "method fbp is for a ring of sensors, and has no options; use iterative."
+            )
         method = BackProjection() if net.method == "fbp" else Iterative(**options)
         return Pictures([self._image(method, case) for case in shown]), None
 

@@ -107,13 +107,15 @@ def drawn_by(method: Method, case: Case) -> Drawn:
     """Image a simulated scan as `reconstruct` would, in the units of its simulator."""
     acquisition, errors = case.measurement.acquisition, case.measurement.errors
     sensors, corners = acquisition.sensors, acquisition.corners
+    outline = corners if acquisition.is_line else polygon.including(corners, sensors)
     frame = Frame.of(
         Scan(
             sensors,
             case.measurement.table / _SOUND,
-            outline=None if corners is sensors else polygon.including(corners, sensors),
+            outline=None if corners is sensors else outline,
             medium="confined" if acquisition.confined else "open",
             errors=None if errors is None else acquisition.table(errors),
+            layout="line" if acquisition.is_line else "object",
         )
     )
     with quietly_on_one_thread():

@@ -10,7 +10,8 @@ from torch.nn import functional
 
 from ringtomo.errors import InputError
 from ringtomo.inversion import constants
-from ringtomo.inversion.corrector.features import Features, Window, fitted_features
+from ringtomo.inversion.corrector.features import Features, fitted_features
+from ringtomo.inversion.corrector.window import window_of
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
 from ringtomo.nets.encoders.base import Answer, Encoder, Picture, another_rig
 from ringtomo.nets.encoders.views import viewed
@@ -30,7 +31,7 @@ _LARGEST = 8.0  # output: sinh of it is 1,500 units, which is a void in the fain
 class Inputs(NamedTuple):
     """A batch of `Features`: maps (B, N_MAPS, size, size), numbers (B, N_NUMBERS), and views (B,).
 
-    A view is one of the square's eight symmetries, by number.
+    A view is one of the square's eight symmetries, by number. A line has only the first two.
     """
 
     maps: Tensor
@@ -60,8 +61,10 @@ class CorrectorEncoder(Encoder):
         maps, dtype = given.maps, next(model.parameters()).dtype
         constants = given.numbers[..., None, None].expand(-1, -1, *maps.shape[2:])
         inputs = torch.cat([maps.to(dtype), constants.to(dtype)], dim=1)
-        count = 1 if model.training else min(model.card.views, 8)
-        outputs = torch.stack([_viewed(model.net, inputs, given.views + k) for k in range(count)])
+        symmetries = 2 if model.card.layouts.lines else 8
+        count = 1 if model.training else min(model.card.views, symmetries)
+        views = [(given.views + k) % symmetries for k in range(count)]
+        outputs = torch.stack([_viewed(model.net, inputs, one) for one in views])
         outputs = outputs.clamp(-_LARGEST, _LARGEST)
         change = outputs[:, :, :1].mean(dim=0).sinh()  # in this order, no one view runs away
         reaches = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh().mean(dim=0)
@@ -75,9 +78,9 @@ class CorrectorEncoder(Encoder):
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
         features = fitted_features(measurement, size := size_of(model))
-        window = Window(measurement.outline, size)
+        window = window_of(measurement.acquisition, size)
         speed = features.speed + features.unit * outputs_for(model, features)[0]
-        speed = window.sample(speed, grid.nodes).clip(constants.AIR)
+        speed = window.decoded(window.sample(speed, grid.nodes)).clip(constants.AIR)
         anomalies = measurement.times - measurement.acquisition.lengths / features.level
         return Picture(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
 

@@ -5,64 +5,31 @@ numbers here only bring each input to about unit size. The shipped net has learn
 change needs new weights, and a new `Preparation.version`.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.forward import Forward, quietly_on_one_thread
+from ringtomo.inversion.corrector import line_maps
+from ringtomo.inversion.corrector.window import Window, window_of
+from ringtomo.inversion.forward import quietly_on_one_thread
+from ringtomo.inversion.lines.forward import forward_for
 from ringtomo.inversion.statistical.explanations import DELAY, Explanations
 from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
 from ringtomo.physics import polygon
 from ringtomo.physics.measurement import Measurement, sample
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The net's ``size``² cells, stretched over the box round an outline (v, 2)."""
-
-    outline: np.ndarray
-    size: int
-
-    @property
-    def cell(self) -> np.ndarray:
-        """A cell's width along x and along y."""
-        return np.ptp(self.outline, axis=0) / self.size
-
-    @property
-    def centres(self) -> np.ndarray:
-        """The middle (size, size, 2) of each cell."""
-        places = np.moveaxis(np.indices((self.size, self.size)), 0, -1)
-        return self.outline.min(axis=0) + (places + 0.5) * self.cell
-
-    def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Read a map (size, size) at points (..., 2), by cubic splines."""
-        places = (points - self.outline.min(axis=0)) / self.cell - 0.5
-        return ndimage.map_coordinates(values, np.moveaxis(places, -1, 0), float, 3, "nearest")
-
-    def cells_at(self, points: np.ndarray) -> np.ndarray:
-        """Give the flat index of the cell that holds each point (..., 2)."""
-        places = ((points - self.outline.min(axis=0)) / self.cell).astype(int)
-        return places.clip(0, self.size - 1) @ [self.size, 1]
-
-    def smear(self, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Add each of c values to all the cells (points, c) of its column, and blur the map."""
-        weights = np.broadcast_to(values, cells.shape).ravel()
-        sums = np.bincount(cells.ravel(), weights, self.size**2)
-        return ndimage.gaussian_filter(sums.reshape(self.size, self.size), 0.7)
-
-
 class Features(NamedTuple):
     """One scan, as the corrector takes it.
 
     Attributes:
-        maps: (N_MAPS, size, size), all of about unit size.
+        maps: (N_MAPS, nx, ny), all of about unit size.
         numbers: (N_NUMBERS,) facts about the whole scan, likewise.
-        speed: (size, size) the model's picture, over the ``level``.
+        speed: (nx, ny) the model's picture over the ``level``, as its `Window` encodes that.
         level: its median speed.
-        unit: the change of relative speed that an output of 1 stands for.
+        unit: the change in that which an output of 1 stands for.
         noise: that of a pick, as a share of the typical one.
     """
 
@@ -77,48 +44,63 @@ class Features(NamedTuple):
 def fitted_features(measurement: Measurement, size: int) -> Features:
     """Fit the statistical model with its default options, on one thread, and describe that fit."""
     with quietly_on_one_thread():
-        inversion = Inversion(Forward(measurement, threads=1), Assumptions())
+        inversion = Inversion(forward_for(measurement, threads=1), Assumptions())
         first, *_, last = inversion.steps()
         return features_of(inversion, first, last, size)
 
 
 def features_of(inversion: Inversion, first: Step, last: Step, size: int) -> Features:
-    """Describe a fit by its first step, whose rays are straight, and by its last."""
+    """Describe a fit by its first step, whose rays are the starting model's, and by its last."""
     measurement, grid = inversion.measurement, inversion.forward.grid
-    explanations, window = inversion.explanations, Window(measurement.outline, size)
+    window = window_of(measurement.acquisition, size)
     centres = window.centres
-    depth = polygon.depth(measurement.outline, centres)
+    depth = polygon.depth(window.box, centres)
     inside = depth > -window.cell.min()
 
     picture = grid.sample(inversion.log_slowness(last.state), centres)
     middle, noise = float(np.median(picture[inside])), last.sizes.noise / inversion.travel
     unit = float(np.linalg.norm([picture[inside].std(), noise, constants.LEAST_UNIT]))
 
-    has_delay, has_grain, has_skin = _kinds(explanations)
-    plainest = ~(has_delay | has_grain | has_skin)
-    others = [
-        inversion.conditional(step, among if among.any() else True)
-        for step, among in [
-            (first, plainest),
-            (last, plainest),
-            (last, has_skin),
-            (last, has_delay & ~has_skin),
-        ]
-    ]
-    pictures = [picture - middle, *(grid.sample(one, centres) - middle for one in others)]
+    others = [grid.sample(one, centres) for one in _other_pictures(inversion, first, last)]
     reaches = [grid.sample(reach, centres) for reach in inversion.reaches(last)]
+    headings, rays = np.split(_along_bent_rays(inversion, last, centres), 2)
+    if measurement.is_line:
+        headings = line_maps.topography(inversion, window)
+        picks = line_maps.pseudosections(inversion, last, window, middle)
+        places = line_maps.places(window, picture)
+    else:
+        picks = _along_straight_lines(inversion, last, window, unit)
+        places = [(depth / window.cell.mean()).clip(-1, 1), np.sqrt(depth.clip(0) / depth.max())]
     maps = [
-        *np.arcsinh(np.array(pictures) / unit).clip(-8, 8),  # as far as the net has met
+        *np.arcsinh((np.array([picture, *others]) - middle) / unit).clip(-8, 8),  # as it has met
         *np.log(np.array(reaches) / unit + 0.02) / 2,
-        *_along_bent_rays(inversion, last, centres),
-        *_along_straight_lines(inversion, last, window, unit),
+        *headings,
+        *rays,
+        *picks,
         *_at_the_sensors(inversion, last, window, unit),
-        (depth / window.cell.mean()).clip(-1, 1),
-        np.sqrt(depth.clip(0) / depth.max()),
+        *places,
     ]
     numbers = _numbers(inversion, last, window, unit)
-    speed = np.exp(middle - picture)
+    speed = window.encoded(np.exp(middle - picture))
     return Features(np.array(maps, "f4"), numbers, speed.astype("f4"), np.exp(-middle), unit, noise)
+
+
+def _other_pictures(inversion: Inversion, first: Step, last: Step) -> list[np.ndarray]:
+    """Four more maps of log slowness: the first step's, and those of rival explanations."""
+    has_delay, has_grain, has_skin = _kinds(inversion.explanations)
+    plainest = ~(has_delay | has_grain | has_skin)
+
+    def given(step: Step, among: np.ndarray) -> np.ndarray:
+        return inversion.conditional(step, among if among.any() else True)
+
+    # A line has no skin, but its starting model tells how sharp the crossovers are.
+    third = inversion.centre if inversion.measurement.is_line else given(last, has_skin)
+    return [
+        given(first, plainest),
+        given(last, plainest),
+        third,
+        given(last, has_delay & ~has_skin),
+    ]
 
 
 def _kinds(explanations: Explanations) -> list[np.ndarray]:
@@ -127,7 +109,7 @@ def _kinds(explanations: Explanations) -> list[np.ndarray]:
     return [delay, grain, explanations.with_skin]
 
 
-def _along_bent_rays(inversion: Inversion, step: Step, centres: np.ndarray) -> list[np.ndarray]:
+def _along_bent_rays(inversion: Inversion, step: Step, centres: np.ndarray) -> np.ndarray:
     """The rays' direction as the cosine and sine of twice its angle, density, and residual."""
     measurement, grid, picks = inversion.measurement, inversion.forward.grid, step.picks
     starts, ends = measurement.sensors[np.array(measurement.pairs)[:, step.among]] @ [1, 1j]
@@ -140,12 +122,10 @@ def _along_bent_rays(inversion: Inversion, step: Step, centres: np.ndarray) -> l
         grid.sample(ndimage.gaussian_filter(one, 0.7), centres) for one in sums
     )
     density += 0.05 * density.mean()
-    return [
-        2 * cosine / density,
-        2 * sine / density,
-        np.log(density / density.mean()),
-        np.arcsinh(3 * residual / density),
-    ]
+    heading = [2 * cosine / density, 2 * sine / density]
+    return np.array(
+        [*heading, np.log(density / density.mean()), np.arcsinh(3 * residual / density)]
+    )
 
 
 def _along_straight_lines(
@@ -156,7 +136,7 @@ def _along_straight_lines(
 
     def cells(pairs: np.ndarray) -> np.ndarray:
         starts, ends = measurement.sensors[pairs]
-        return window.cells_at(np.linspace(starts, ends, 3 * window.size // 2))
+        return window.cells_at(np.linspace(starts, ends, 3 * window.shape[0] // 2))
 
     among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
     dead, among = np.array(measurement.pairs)[:, among[~is_live[among]]], among[is_live[among]]
@@ -174,7 +154,7 @@ def _along_straight_lines(
     # A slow body delays every ray through it, so the earliest one bounds it from outside.
     paces = (step.arrivals[among] + means) / measurement.paths[*picked]
     lateness = np.arcsinh(3 * (paces / np.quantile(paces, 0.25) - 1) / unit).clip(-2, 4)
-    earliest = np.full(window.size**2, 5.0)
+    earliest = np.full(density.size, 5.0)
     np.minimum.at(earliest, crossed.ravel(), np.broadcast_to(lateness, crossed.shape).ravel())
     return [
         np.log(padded / padded.mean()),

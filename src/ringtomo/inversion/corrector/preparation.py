@@ -6,8 +6,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.inversion.corrector.features import Window, fitted_features
+from ringtomo.inversion.corrector.features import fitted_features
+from ringtomo.inversion.corrector.window import Window, window_of
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.simulator import BaseSimulator, Sample
 
 
@@ -38,22 +41,38 @@ class Preparation:
         Returns:
             ``maps`` and ``numbers``, as in `Features`; ``scales``, its level, unit and noise;
             ``pictures``, which are the model's speed, the true one and the share of each cell that
-            lies in the object; and the ``stamp``.
+            counts; and the ``stamp``.
         """
         measurement = simulator.read(sample, self.instrument, rng).measurement.picked()
         found = fitted_features(measurement, self.size)
 
-        window, (grid, slowness, _) = (
-            Window(measurement.outline, self.size),
-            simulator.surroundings(sample),
-        )
-        truth = ndimage.gaussian_filter(1 / slowness, 0.25 * window.cell / grid.spacing)
-        inside = 1.0 * np.isfinite(simulator.truth(sample).slowness)
-        truth, inside = (grid.sample(one, window.centres) for one in (truth, inside))
+        window = window_of(measurement.acquisition, self.size)
+        grid, slowness, _ = simulator.surroundings(sample)
+        truth = window.encoded(1 / slowness / found.level)
+        if measurement.is_line:
+            truth, inside = _under_a_line(measurement, window, grid, truth)
+        else:
+            truth = ndimage.gaussian_filter(truth, 0.25 * window.cell / grid.spacing)
+            inside = 1.0 * np.isfinite(simulator.truth(sample).slowness)
+            truth, inside = (grid.sample(one, window.centres) for one in (truth, inside))
         return {
             "maps": found.maps.astype(np.float16),
             "numbers": found.numbers,
             "scales": np.array([found.level, found.unit, found.noise], np.float32),
-            "pictures": np.array([found.speed, truth / found.level, inside], np.float32),
+            "pictures": np.array([found.speed, truth, inside], np.float32),
             "stamp": np.asarray(self.stamp),
         }
+
+
+def _under_a_line(
+    line: Measurement, window: Window, grid: Grid, truth: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A map's mean over each of the window's cells, and how much each cell counts.
+
+    The top rows are very thin, and few pictures go down to the lowest, so both count for less.
+    """
+    corners = window.cell / 4 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    means = np.mean([grid.sample(truth, window.placed(window.centres + c)) for c in corners], 0)
+    terrain = line.acquisition.terrain
+    depths = terrain.depths(window.placed(window.centres)) / terrain.depth
+    return means, np.interp(depths, [0, 0.12, 0.35, 0.6], [0.35, 1, 1, 0.15])

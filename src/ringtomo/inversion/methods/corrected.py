@@ -6,9 +6,10 @@ import numpy as np
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.corrector.encoder import outputs_for, size_of
-from ringtomo.inversion.corrector.features import Window, features_of
+from ringtomo.inversion.corrector.features import features_of
+from ringtomo.inversion.corrector.window import window_of
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.lines.forward import forward_for
 from ringtomo.inversion.methods.iterative import estimate_of
 from ringtomo.inversion.methods.network import NetworkMethod, with_picture
 from ringtomo.inversion.statistical.fitting import Inversion
@@ -27,25 +28,25 @@ class Corrected(NetworkMethod):
     share: float = 1.0
 
     def answer(self, measurement: Measurement) -> Estimate:
-        inversion = Inversion(Forward(measurement), self.iterative.assumptions)
+        inversion = Inversion(forward_for(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
         plain, size = estimate_of(inversion, last), size_of(self.model)
         features = features_of(inversion, first, last, size)
 
         # The model's picture keeps whatever detail is too fine for the net's cells.
-        window, grid = Window(measurement.outline, size), _finer(plain.medium.grid)
+        window, grid = window_of(measurement.acquisition, size), _finer(plain.medium.grid)
         change, *reaches = (
-            features.level * features.unit * window.sample(one, grid.nodes)
+            features.unit * window.sample(one, grid.nodes)
             for one in outputs_for(self.model, features)
         )
         speed, high, low = (
-            np.exp(-plain.medium.grid.sample(one, grid.nodes, order=3))
+            window.encoded(np.exp(-plain.medium.grid.sample(one, grid.nodes, 3)) / features.level)
             for one in (plain.log_slowness, *plain.bounds)
         )
         below, above = np.maximum(reaches, 0) if reaches else (speed - low, high - speed)
         corrected = speed + change + np.array([np.zeros_like(speed), above, -below])
         blend = self.share * corrected + (1 - self.share) * np.array([speed, high, low])
-        picture, *bounds = -np.log(blend.clip(constants.AIR * features.level))
+        picture, *bounds = -np.log(features.level * window.decoded(blend).clip(constants.AIR))
         return with_picture(inversion, last, plain, grid, picture, np.array(bounds))
 
 

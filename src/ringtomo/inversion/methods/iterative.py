@@ -9,7 +9,7 @@ from ringtomo.errors import InputError, check_choice
 from ringtomo.inversion import constants
 from ringtomo.inversion.constants import Belief
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.lines.forward import forward_for
 from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.statistical.explanations import DELAY
 from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
@@ -44,9 +44,9 @@ class Iterative(Method):
     @property
     def assumptions(self) -> Assumptions:
         """What those options tell the statistical model."""
-        delays: tuple[Belief, ...] = (Belief(1),)
+        delays: tuple[Belief, ...] | None = (Belief(1),)
         if self.delay is None:
-            delays = constants.DELAYS
+            delays = None
         elif self.delay is True:
             delays = (constants.FREE_DELAY, *constants.DELAYS[1:])
         return Assumptions(
@@ -57,7 +57,7 @@ class Iterative(Method):
         )
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        inversion = Inversion(Forward(measurement), self.assumptions)
+        inversion = Inversion(forward_for(measurement), self.assumptions)
         return estimate_of(inversion, self.fit(inversion)[1])
 
     def fit(self, inversion: Inversion) -> tuple[Step, Step]:
@@ -79,6 +79,7 @@ def estimate_of(inversion: Inversion, step: Step) -> Estimate:
     explanations, state, forward = inversion.explanations, step.state, inversion.forward
     picture = inversion.log_slowness(state)
     below, above = inversion.interval(step)
+    picture, *bounds = map(forward.on_solver_grid, (picture, picture - below, picture + above))
     chance = step.posterior.chance
     has_delay = (
         chance(explanations.allowing(DELAY)) > 0.5
@@ -89,10 +90,10 @@ def estimate_of(inversion: Inversion, step: Step) -> Estimate:
     sensors, shots = (_named_delays(inversion, step, name) for name in ("sensors", "shots"))
     return Estimate(
         "iterative",
-        Medium(forward.grid, np.exp(picture), grain if has_grain else None),
+        Medium(forward.solver_grid, np.exp(picture), grain if has_grain else None),
         inversion.predict(state),
         step.picks,
-        np.array([picture - below, picture + above]),
+        np.array(bounds),
         delay=float(state.numbers[DELAY]) if has_delay else 0.0,
         sensor_delays=sensors,
         shot_delays=shots,

@@ -11,6 +11,7 @@ from scipy import ndimage
 from ringtomo.inversion import constants, screening, unseen
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.forward import Forward, ring_grid
+from ringtomo.inversion.lines.forward import forward_for
 from ringtomo.inversion.methods import suitability
 from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.iterative import Iterative, estimate_of
@@ -48,18 +49,24 @@ class NetworkMethod(Method):
         """Give the net's own estimate."""
 
     def _refined(self, measurement: Measurement, found: Estimate) -> Estimate:
-        forward = Forward(measurement)
+        forward = forward_for(measurement)
         centre, low, high = (
-            found.medium.grid.sample(one, forward.grid.nodes)
+            found.medium.grid.sample(one, forward.solver_grid.nodes)
             for one in (found.log_slowness, *found.bounds)
         )
-        inversion = Inversion(forward, self.iterative.assumptions, centre - np.median(centre))
+        start = found.medium.grid.sample(found.log_slowness, forward.places)
+        inversion = Inversion(forward, self.iterative.assumptions, start - np.median(start))
         last = self.iterative.fit(inversion)[1]
         refined = estimate_of(inversion, last)
         # The prior would carry a change at an inclusion's edge on to where no ray has been.
-        rays = last.rays.sum(axis=0).reshape(centre.shape) / refined.medium.slowness
+        rays = forward.on_solver_grid(last.rays.sum(axis=0).reshape(start.shape))
+        rays = rays / refined.medium.slowness
         rays = ndimage.gaussian_filter(rays, constants.RAY_BLUR)
-        seen = np.minimum(rays / (constants.BARELY_SEEN * rays[forward.inside].mean()), 1)
+        seen = np.minimum(
+            rays
+            / (constants.BARELY_SEEN * rays[forward.on_solver_grid(forward.inside) > 0].mean()),
+            1,
+        )
         slowness = np.exp(centre + seen * (refined.log_slowness - centre))
         refined = replace(refined, medium=refined.medium._replace(slowness=slowness))
         # A prior that is centred on an answer is too sure of it, so the net's interval stays.
@@ -125,7 +132,7 @@ def with_picture(
     numbers = np.zeros_like(step.state.numbers)
     numbers[explanations.of_anisotropy] = step.state.numbers[explanations.of_anisotropy]
     numbers[LEVEL] = np.exp(-explanations.anisotropy.least(numbers[explanations.of_anisotropy]))
-    arrivals = inversion.forward.table(grid.sample(picture, inversion.forward.grid.nodes))
+    arrivals = inversion.forward.table(grid.sample(picture, inversion.forward.places))
     predicted = inversion.predict(step.state._replace(numbers=numbers), arrivals)
 
     delay = 0.0
@@ -153,8 +160,11 @@ def simulated(
     bounds: tuple[Medium, ...] = (),
 ) -> Estimate:
     """Make an estimate of a bare picture, by finding the times through it."""
-    forward = Forward(measurement, None if measurement.is_volume else math.prod(grid.shape))
-    drawn, *ends = (np.log(one.at(forward.grid.nodes)) for one in (medium, *bounds))
+    is_ringed = not (measurement.is_volume or measurement.is_line)
+    forward = Forward(measurement, math.prod(grid.shape)) if is_ringed else forward_for(measurement)
+    drawn, *ends = (np.log(one.at(forward.places)) for one in (medium, *bounds))
     predicted = forward.table(drawn)
     interval = np.array(ends) if ends else unseen.rough_bounds(forward, drawn, predicted, picks)
-    return Estimate(method, Medium(forward.grid, np.exp(drawn)), predicted, picks, interval)
+    drawn, *ends = map(forward.on_solver_grid, (drawn, *interval))
+    medium = Medium(forward.solver_grid, np.exp(drawn))
+    return Estimate(method, medium, predicted, picks, np.array(ends))

@@ -22,7 +22,7 @@ def rig_of(scan: Scan) -> dict[str, Any]:
         "outline": scan.outline.tolist(),
         "medium": scan.medium,
         "speed": float(scan.typical_speed),
-    }
+    } | ({"layout": "line"} if scan.layout == "line" else {})
 
 
 def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
@@ -43,14 +43,14 @@ def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
         polygon.distance_outside(*two).max()
         for two in [(outline, scan.outline), (scan.outline, outline)]
     )
-    if (
+    if scan.layout == "line":  # whose depth goes with the longest pair that happened to be picked
+        frame = Frame.of(replace(scan, outline=np.array(rig["outline"]) + shift), frame.delay)
+    elif (
         gap > constants.RIG_TOLERANCE * length
         and cdist(scan.outline, scan.sensors).min(axis=1).any()
     ):
         raise _another(f"its outline and this scan's lie up to {gap:.3g} m apart")
-    if (
-        gap > constants.RIG_TOLERANCE * length
-    ):  # the scan's only joins its sensors, for want of a better one
+    elif gap > constants.RIG_TOLERANCE * length:  # the scan's only joins its sensors
         frame = Frame.of(replace(scan, outline=outline), frame.delay)
     warnings = []
     if not 1 / constants.UNLIKE_SPEED < scan.typical_speed / rig["speed"] < constants.UNLIKE_SPEED:

@@ -86,7 +86,9 @@ class Explanations:
         measurement = self._measurement = forward.measurement
         self.anisotropy = Anisotropy(measurement)
         is_solid = measurement.acquisition.confined and measurement.water is None
-        self._skins = _skins(forward) if measurement.rays_cross else []
+        # On a line, a slow skin is the very thing that the picture draws.
+        is_surrounded = measurement.rays_cross and not measurement.is_line
+        self._skins = _skins(forward) if is_surrounded else []
         self._skin_times = [
             (forward.table(constants.SKIN.mean * one) - measurement.paths) / constants.SKIN.mean
             for one in self._skins
@@ -94,8 +96,8 @@ class Explanations:
         self.of_anisotropy = slice(2, 2 + self.anisotropy.count)
         self.of_skin = slice(self.of_anisotropy.stop, None)
 
-        # Water has no grain, and rays that do not cross cannot tell one from the speed.
-        may_have_grain = measurement.water is None and measurement.rays_cross
+        # Water has no grain, and rays that all run one way cannot tell one from the speed.
+        may_have_grain = measurement.water is None and is_surrounded
         grains = self.anisotropy.beliefs()
         if not anisotropy:
             grains = _or_none(

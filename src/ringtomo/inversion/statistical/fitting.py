@@ -18,7 +18,7 @@ from ringtomo.inversion.statistical.posterior import LinearProblem, Posterior
 from ringtomo.inversion.statistical.splines import Splines
 from ringtomo.inversion.statistical.terms import Term, Terms
 from ringtomo.inversion.statistical.tuning import Hyperparameters
-from ringtomo.physics.measurement import sample
+from ringtomo.physics.measurement import Measurement, sample
 from ringtomo.physics.medium import CONTRAST
 from ringtomo.scans.interpret.speed import Line
 
@@ -28,14 +28,14 @@ class Assumptions(NamedTuple):
 
     Attributes:
         keeps_edges: whether the picture may have sharp edges.
-        delays: the beliefs about the delay in every pick.
+        delays: the beliefs about the delay in every pick; by default, what is usual for the layout.
         statics: whether sensors and shots may have delays of their own; with "shots", no shot's
             time zero is known.
         anisotropy: whether there is any; None leaves that to the picks.
     """
 
     keeps_edges: bool = True
-    delays: tuple[Belief, ...] = constants.DELAYS
+    delays: tuple[Belief, ...] | None = None
     statics: bool | Literal["shots"] = True
     anisotropy: bool | None = None
 
@@ -94,7 +94,8 @@ class Inversion:
     """The statistical model of one measurement.
 
     Args:
-        centre: the map of log slowness that the prior is centred on; by default one speed.
+        centre: the map of log slowness that the prior is centred on; by default the forward
+            operator's starting model.
     """
 
     def __init__(
@@ -102,22 +103,21 @@ class Inversion:
     ) -> None:
         self.forward, self.assumptions = forward, assumptions
         self.measurement = measurement = forward.measurement
-        self.centre = np.zeros(forward.grid.shape) if centre is None else centre
-        is_usual = assumptions.delays == constants.DELAYS
-        delays = (constants.LOG_DELAY,) if is_usual and measurement.is_log else assumptions.delays
+        self.centre = forward.starting_model() if centre is None else centre
+        delays = assumptions.delays or _usual_delays(measurement)
         self.explanations = Explanations(forward, delays, assumptions.anisotropy)
         self._times, paths = measurement.both_ways(measurement.table), measurement.paths
         # Some noise is the same in every pick, and some grows with the time.
         growth = np.hypot(1, paths[measurement.pairs] / paths[measurement.pairs].mean())
-        self._errors = measurement.relative_errors * growth / np.sqrt(2)
+        errors = measurement.relative_errors * growth / np.sqrt(2)
 
         arrivals = forward.times(self.centre)
         numbers = self._first_numbers(arrivals)
         self.travel = float(numbers[LEVEL] * arrivals.mean())  # the typical pick, less its delay
         residuals = self._times - self.explanations.times(numbers, arrivals, *measurement.pairs)
-        shared = constants.SHARED * shared_size(measurement, residuals / self._errors)
-        scatter = max(standard_deviation(residuals / self._errors), shared, self._least_noise)
-        picks = self._weighted(residuals, residuals / self._errors / scatter, taken=0)
+        shared = constants.SHARED * shared_size(measurement, residuals / errors)
+        scatter = max(standard_deviation(residuals / errors), shared, self._least_noise)
+        picks = self._weighted(residuals, errors, residuals / errors / scatter, taken=0)
         scatter = max(scatter, np.sqrt(np.mean(picks.mean_precisions * picks.means**2)))
 
         self.terms = Terms(self._list_terms(picks), measurement.n_pairs)
@@ -133,6 +133,9 @@ class Inversion:
         measurement, last, count = self.measurement, self._start, 0.0
         d = measurement.sensors.shape[1]
         fewest, most = constants.FEWEST_SPLINES[d], constants.MOST_FACTORED[d]
+        if measurement.is_line:  # one that rolls along is as many lines end to end
+            terrain = measurement.acquisition.terrain
+            fewest = min(round(fewest * max(terrain.length / terrain.reach, 1)), most)
         for taken in range(1, constants.STEPS + 1):
             wanted = constants.SPLINES_PER_NUMBER * last.sizes.resolved * (taken > 1)
             if (factored := np.clip(wanted, fewest, most)) > constants.REBUILDING * count:
@@ -218,7 +221,7 @@ class Inversion:
         stretch = np.ones(starts.shape[1])
         if not self.measurement.rays_cross:
             stretch[abs(ends - starts).mean(axis=0).argmin()] = constants.LEVEL_RAYS_STRETCH
-        return Splines(self.measurement.region, self.forward.grid, count, stretch)
+        return Splines(self.forward.region, self.forward.grid, count, stretch)
 
     @property
     def _least_noise(self) -> float:
@@ -304,10 +307,19 @@ class Inversion:
         pull, spread = np.zeros((2, measurement.n_pairs))
         pull[among] = leverages[0].clip(0, constants.MOST_LEVERAGE)
         spread[among] = spreads[:r]
-        variances = self._pick_variances(sizes, arrivals) + spread / (1 - pull)
+        errors = last.picks.errors
+        if measurement.is_line:
+            errors = tuning.regrown(last.picks, residuals / np.sqrt(1 - pull), arrivals)
+        variances = self._pick_variances(sizes, errors, arrivals) + spread / (1 - pull)
         scores = (residuals + means * pull / (1 - pull)) / np.sqrt(variances)
         return Step(
-            state, arrivals, self._weighted(residuals, scores, taken), sizes, among, rays, factored
+            state,
+            arrivals,
+            self._weighted(residuals, errors, scores, taken),
+            sizes,
+            among,
+            rays,
+            factored,
         )
 
     def _prior(
@@ -315,7 +327,9 @@ class Inversion:
     ) -> tuple[sparse.csr_array, np.ndarray]:
         measurement = self.measurement
         detail = constants.DETAIL * measurement.n_pairs ** (-1 / measurement.sensors.shape[1])
-        edges_of = last.state.field if self.assumptions.keeps_edges else None
+        # A line's starting model has the beds' edges in it already.
+        drawn = last.state.field + self.centre if measurement.is_line else last.state.field
+        edges_of = drawn if self.assumptions.keeps_edges else None
         faint = constants.FAINT_SLOPE * last.sizes.noise / self.travel
         rows, weights = splines.prior(edges_of, faint, detail, measurement.span, for_spread)
         return rows, weights / last.sizes.picture**2
@@ -360,19 +374,29 @@ class Inversion:
             sizes.variances,
         )
 
-    def _pick_variances(self, sizes: Hyperparameters, arrivals: np.ndarray) -> np.ndarray:
+    def _pick_variances(
+        self, sizes: Hyperparameters, errors: np.ndarray, arrivals: np.ndarray
+    ) -> np.ndarray:
         """Those (2, n) of single picks about a good fit."""
         is_both_ways = np.isfinite(self._times).all(axis=0)
         noise = sizes.noise**2 + is_both_ways * sizes.gap_noise**2 / 2
         paces = arrivals / self.measurement.paths[self.measurement.pairs]
-        return noise * self._errors**2 + (constants.BLUR * self.travel * paces.std()) ** 2
+        return noise * errors**2 + (constants.BLUR * self.travel * paces.std()) ** 2
 
-    def _weighted(self, residuals: np.ndarray, scores: np.ndarray, taken: int) -> WeightedPicks:
+    def _weighted(
+        self, residuals: np.ndarray, errors: np.ndarray, scores: np.ndarray, taken: int
+    ) -> WeightedPicks:
         lenience = 1 + constants.LENIENCE / 2**taken
-        return WeightedPicks.of(self.measurement, residuals, self._errors, scores / lenience)
+        return WeightedPicks.of(self.measurement, residuals, errors, scores / lenience)
 
     def _maps(self, step: Step, weights: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """The whole maps (c, ...) of c sets of weights (p, c) and numbers (t, c)."""
         own, of_terms = np.split(weights, [step.factored.splines.count])
         pictures = self.centre + step.factored.splines.maps(own) + self.terms.maps(of_terms)
         return self.explanations.log_slowness(numbers.T, pictures)
+
+
+def _usual_delays(measurement: Measurement) -> tuple[Belief, ...]:
+    if measurement.is_log:
+        return (constants.LOG_DELAY,)
+    return constants.LINE_DELAYS if measurement.is_line else constants.DELAYS

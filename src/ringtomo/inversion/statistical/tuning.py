@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from ringtomo.inversion import constants
+from ringtomo.inversion.likelihood import WeightedPicks
 from ringtomo.inversion.statistical.posterior import LinearProblem
 from ringtomo.inversion.statistical.terms import Term, Terms
 
@@ -84,6 +85,19 @@ def update(
     picture = sizes.picture * np.sqrt(penalty / (resolved + constants.PICTURE_SHRINKAGE))
     picture = max(picture, constants.FAINTEST * noise / travel)
     return Hyperparameters(noise, gap_noise, picture, variances, resolved)
+
+
+def regrown(picks: WeightedPicks, residuals: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Give the picks' errors (2, n) the growth with their times (n,) that some residuals show.
+
+    A line's times differ fifty-fold. Their errors may be the same for all, or in proportion.
+    """
+    weights, lengths = picks.weights, np.log(times / np.median(times) + constants.ERROR_FLOOR)
+    lengths = lengths - np.average(lengths, weights=weights.sum(axis=0))
+    squares = weights * np.nan_to_num(residuals / picks.errors) ** 2
+    powers = np.linspace(-1, 1, 21)
+    costs = np.log(np.exp(-2 * np.outer(powers, lengths)) @ squares.sum(axis=0) + 1e-30)
+    return picks.errors * np.exp(constants.DAMPING * powers[costs.argmin()] * lengths)
 
 
 def _term_variances(

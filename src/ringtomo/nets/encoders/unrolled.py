@@ -35,6 +35,8 @@ class UnrolledEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
+        if getattr(simulator, "is_line", False):
+            return "takes no refraction line; use model=corrector, or model=direct."
         return another_rig(simulator, trained_on)
 
     def offers(self, simulator: Any) -> dict[str, Any]:

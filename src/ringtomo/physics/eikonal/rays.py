@@ -24,7 +24,7 @@ def trace(
 
     Args:
         slowness: a map on the solver's grid.
-        pairs: (m, 2) the solver's sources at the ends of each ray, sorted by the first.
+        pairs: (m, 2) the solver's source and receiver for each ray, sorted by the source.
 
     Returns:
         (m, nodes), float32.
@@ -33,13 +33,15 @@ def trace(
         plain, unrolled = solver.isotropic(slowness)
         shares = solver.unrolled.slowness * slowness.ravel() / unrolled.reshape(-1, 1)
         return trace(plain, unrolled, pairs, threads) @ sparse.csr_array(shares, dtype=np.float32)
-    sensors = solver.sources
     n, (source, receiver) = max(slowness.shape), np.ascontiguousarray(pairs.T)
-    cells = (sensors + half_widths(slowness.shape)) * (n - 1) / 2
+    cells, ends = (
+        (points + half_widths(slowness.shape)) * (n - 1) / 2
+        for points in (solver.sources, solver.receivers[receiver])
+    )
     gap, nearest = _way_back(solver)
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
     per_cell = (slowness * 2 / (n - 1)).astype(np.float32)
-    ends, firsts = cells[receiver], np.searchsorted(source, np.arange(len(sensors) + 1))
+    firsts = np.searchsorted(source, np.arange(len(cells) + 1))
 
     def some(block: np.ndarray, fields: np.ndarray, k: int) -> list[Fan]:
         mine = np.array_split(fields, shares)[k], np.array_split(block, shares)[k]

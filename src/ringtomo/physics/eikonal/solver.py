@@ -73,7 +73,8 @@ class Solver:
         ends = starts if receivers is None else within("receivers", receivers)
         checks.check_pairs(len(starts), len(ends))
 
-        self.sources, self.times_shape = starts.copy(), (len(starts), len(ends))
+        self.sources, self.receivers = starts.copy(), ends.copy()
+        self.times_shape = len(starts), len(ends)
         self._arguments: dict[str, Any] = deepcopy(
             {"receivers": ends, "outline": outline, "medium": medium, "grain": grain}
         )
@@ -104,7 +105,7 @@ class Solver:
         plain = copy(self)
         plain.n = plain.shape = self.unrolled.counts
         plain.sources, plain._region = self.unrolled.place(self.sources), self.unrolled.shape
-        plain.unrolled = None
+        plain.receivers, plain.unrolled = self.unrolled.place(self.receivers), None
         return plain, (self.unrolled.slowness @ values.ravel()).reshape(plain.shape)
 
     def times(self, slowness: ArrayLike, threads: int | None = None) -> np.ndarray:

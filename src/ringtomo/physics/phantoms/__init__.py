@@ -1,21 +1,25 @@
 """Random media to train and test on. A family is any class with the two methods of `Phantom`."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ringtomo.errors import InputError
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.ellipses import Ellipses, FaintEllipses
+from ringtomo.physics.phantoms.ground import Ground
 from ringtomo.physics.phantoms.images import Images
 from ringtomo.physics.phantoms.mix import Mix
 from ringtomo.physics.phantoms.sections import Sections
 from ringtomo.physics.phantoms.shapes import Shapes
 from ringtomo.physics.phantoms.tissue import MarbledTissue, Tissue
 from ringtomo.physics.phantoms.trunk import Trunk
+from ringtomo.physics.terrain import Terrain
 
 __all__ = [
     "Ellipses",
     "FaintEllipses",
+    "Ground",
     "Images",
     "MarbledTissue",
     "Mix",
@@ -32,7 +36,8 @@ class Phantom(Protocol):
 
     A family with only so many media may also have ``part(split)``, which gives the family that
     ``train``, ``val`` or ``test`` draws from. For a rig in 3-D it needs
-    ``paint_volume(parameters, grid)``, which gives the perturbation at the nodes of a `Grid`.
+    ``paint_volume(parameters, grid)``, which gives the perturbation at the nodes of a `Grid`. Under
+    a refraction line, the square that it paints hangs from the surface.
     """
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
@@ -56,3 +61,20 @@ def perturbed(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
             "zero; weaken the phantom, or on the ideal ring raise simulator.background."
         )
     return slowness
+
+
+def draped(phantom: Any, drawn: np.ndarray, terrain: Terrain, points: np.ndarray) -> np.ndarray:
+    """Give a phantom's speed under a line, at points (nx, ny, 2) whose x goes with the first index.
+
+    The phantom's square is as wide as the line, and its top follows the surface. A `Ground` lays
+    out its own beds, and its upper part has a typical speed of 1.
+    """
+    x, depths = points[:, :1, 0], terrain.depths(points)
+    if isinstance(phantom, Ground):
+        site = x, depths, terrain.heights(x)
+        speeds = phantom.speeds(drawn, *(lengths / terrain.reach for lengths in site))
+        return speeds / np.exp(np.log(speeds[(depths > 0) & (depths < terrain.depth / 4)]).mean())
+    square, half = Grid.square(n := 2 * len(x)), terrain.length / 2
+    places = np.broadcast_arrays((x - terrain.surface[0, 0]) / half - 1, 1 - depths / half)
+    slowness = perturbed(np.ones(square.shape), phantom.paint(drawn, n))
+    return 1 / square.sample(slowness, np.stack(places, axis=-1))

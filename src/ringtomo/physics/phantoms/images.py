@@ -25,7 +25,7 @@ class Images:
     Folders or groups named train, val and test are kept as the splits. Otherwise about 80% of the
     maps are for training, and the others for validation and test, each by its content. A simulator
     with no size of its own takes the largest square in their middle, and speeds relative to those
-    on the circle within it.
+    on the circle within it. Under a refraction line of the user's, a map's top is the surface.
 
     Args:
         path: a folder of maps, or one ``.npy`` or HDF5 stack (count, nx, ny). For a rig in
@@ -68,7 +68,7 @@ class Images:
         self._has_own_test = "test" in stored_under
         self.width, self.warp, self._chosen = float(width), warp, np.arange(len(maps))
         self._grid = placement.grid_of(maps, self.width)
-        self._scale = -max(self._grid.origin)
+        self._scale, self._hangs = -max(self._grid.origin), False
         some = maps[:: -(-len(maps) // 256)]
         rim = np.pad(self._scale * ring(64), [(0, 0), (0, maps.ndim - 3)])
         self._speed = np.median([self._grid.sample(one, rim) for one in some])
@@ -89,7 +89,18 @@ class Images:
     def placed(self, rig: np.ndarray, scale: float, speed: float) -> Self:
         """For sensors (k, d) in m, with a unit of length and one of speed."""
         placement.require_cover(self._grid, rig, "phantom")
-        placement.require_unit(float(np.median(self._maps[::16, ::4, ::4])), speed)
+        placement.require_unit(self._maps, speed)
+        return self._scaled(scale, speed)
+
+    def under_a_line(self, length: float, speed: float) -> Self:
+        """For a refraction line of that length in m, with a unit of speed."""
+        placement.require_cover(self._grid, np.array([[0, 0], [length, 0]]), "phantom")
+        placement.require_unit(self._maps, speed, is_line=True)
+        placed = self._scaled(length / 2, speed)
+        placed._hangs = True
+        return placed
+
+    def _scaled(self, scale: float, speed: float) -> Self:
         placed = copy(self)
         placed._scale, placed._speed = scale, speed
         placed.warp = _WARP if self.warp is None else self.warp
@@ -138,15 +149,19 @@ class Images:
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
         """The same on any grid with the maps' number of axes."""
         placement.require_axes(self._grid, len(grid.shape))
-        speed = self._maps[parameters[0]]
+        speed, nodes = self._maps[parameters[0]], grid.nodes
+        if self._hangs:
+            nodes[..., 1] -= 1 + self._grid.origin[1] / self._scale
         if not self.warp:
-            return self._speed / self._grid.sample(speed, self._scale * grid.nodes) - 1
+            return self._speed / self._grid.sample(speed, self._scale * nodes) - 1
         rng, typical = np.random.default_rng(parameters[1]), np.median(speed)
         if speed.ndim == 3:
             moves = shifts(rng, grid.axes, 1.5)
         else:
             moves = np.stack([texture(rng, grid.axes[0], 1.5) for _ in "xy"], axis=-1)
-        bent = self._grid.sample(speed, self._scale * (grid.nodes + self.warp * moves))
+        if self._hangs:  # so that beds grow thicker or thinner, and the surface stays
+            moves[..., 1] *= 2 * (1 - grid.axes[1])
+        bent = self._grid.sample(speed, self._scale * (nodes + self.warp * moves))
         return self._speed / typical * (typical / bent) ** np.exp(2 * self.warp * rng.normal()) - 1
 
 

@@ -53,9 +53,12 @@ def adapted(phantom: Any, split: str, simulator: Any) -> Any:
         families = {k: adapted(v, split, simulator) for k, v in phantom.families.items()}
         return replace(phantom, families=families)
     if hasattr(phantom, "placed") and getattr(simulator, "rig", None):
-        phantom = phantom.placed(
-            np.array(simulator.rig["sensors"]), simulator.scale, simulator.speed
-        )
+        if simulator.is_line and hasattr(phantom, "under_a_line"):
+            length = simulator.scale * simulator.acquisition.terrain.length
+            phantom = phantom.under_a_line(length, simulator.speed)
+        else:
+            sensors = np.array(simulator.rig["sensors"])
+            phantom = phantom.placed(sensors, simulator.scale, simulator.speed)
     if hasattr(phantom, "part"):
         return phantom.part(split)
     if type(phantom).__module__.startswith("ringtomo.") or not hasattr(phantom, "paint"):

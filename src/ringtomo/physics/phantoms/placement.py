@@ -11,7 +11,7 @@ from ringtomo.physics.grid import Grid
 
 _SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
 _FEWEST_CELLS = 4  # of a map, along the rig
-_UNLIKE = 3.0  # a ratio of typical speeds that only another unit or material explains
+_UNLIKE = 3.0
 _ORDER = ("x", "y", "z", "depth")
 _SPACES = [{"x", "y"}, {"x", "depth"}, {"x", "y", "z"}, {"x", "y", "depth"}]
 
@@ -101,9 +101,22 @@ def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
         )
 
 
-def require_unit(typical: float, of_the_scan: float) -> None:
-    """Refuse maps whose typical speed is nothing like the scan's."""
-    if not 1 / _UNLIKE < typical / of_the_scan < _UNLIKE:
+def is_unlike(speed: float, other: float) -> bool:
+    """Say whether two typical speeds differ as only another unit or material would make them."""
+    return not 1 / _UNLIKE < speed / other < _UNLIKE
+
+
+def require_unit(maps: np.ndarray, of_the_scan: float, is_line: bool = False) -> None:
+    """Refuse maps (count, nx, ny, ...) whose typical speed is nothing like the scan's.
+
+    A line's waves spend their time near the top, so only that part is compared.
+    """
+    some = maps[:: -(-len(maps) // 32)]
+    if is_line:
+        typical = np.exp(np.log(some[..., -max(some.shape[1] // 8, 1) :]).mean())
+    else:
+        typical = np.median(some)
+    if is_unlike(typical, of_the_scan):
         raise InputError(
             f"The maps' typical speed is {typical:.4g}, and the scan's is {of_the_scan:.4g} m/s; "
             "give speeds in m/s, and a scan of the same material."

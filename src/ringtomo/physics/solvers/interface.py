@@ -14,7 +14,7 @@ class FirstArrivals(ABC):
 
     @abstractmethod
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """``times[source, receiver]`` (k, k) for all the sensors, paired or not."""
+        """``times[source, receiver]`` (k, k) from each of the `Acquisition.shots`; else NaN."""
 
     def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
         """(B, k, k) the same, through each of B media."""

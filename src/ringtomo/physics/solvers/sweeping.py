@@ -26,7 +26,11 @@ class Sweeping(FirstArrivals):
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
         solver, slowness = self.posed(medium, acquisition)
-        return solver.times(slowness, self.threads)
+        if not acquisition.is_line:
+            return solver.times(slowness, self.threads)
+        times = np.full((len(acquisition.sensors),) * 2, np.nan)
+        times[acquisition.shots] = solver.times(slowness, self.threads)
+        return times
 
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
@@ -43,7 +47,9 @@ class Sweeping(FirstArrivals):
 
         The pairs must be sorted by source.
         """
-        return rays.trace(*self.posed(medium, acquisition), acquisition.pairs, self.threads)
+        sources, receivers = acquisition.pairs.T
+        pairs = np.column_stack([np.searchsorted(acquisition.shots, sources), receivers])
+        return rays.trace(*self.posed(medium, acquisition), pairs, self.threads)
 
 
 def _half(grid: Grid) -> float:
@@ -53,7 +59,8 @@ def _half(grid: Grid) -> float:
 def _laid_out(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
     """The kernels' solver, kept by value so that any pairs and any slowness share it."""
     outline = acquisition.outline if acquisition.confined and medium.slowness.ndim == 2 else None
-    given = [p.astype(float).tobytes() for p in (acquisition.sensors, outline) if p is not None]
+    points = acquisition.sensors[acquisition.shots], acquisition.sensors, outline
+    given = [p.astype(float).tobytes() for p in points if p is not None]
     kind = "confined" if acquisition.confined else "open"
     return _kept(scheme, medium.grid, medium.grain, kind, *given)
 
@@ -63,10 +70,12 @@ def _kept(
     scheme: str, grid: Grid, grain: Grain | Fabric | None, medium: str, *given: bytes
 ) -> Solver:
     middle = grid.origin + grid.spacing * np.subtract(grid.shape, 1) / 2
-    sensors, *corners = (
+    shots, sensors, *corners = (
         (np.frombuffer(p).reshape(-1, len(middle)) - middle) / _half(grid) for p in given
     )
     outline = polygon.including(corners[0], sensors) if corners else None
     if isinstance(grain, Grain) and grain.tilt is None:
         grain = Grain._make([*(grain[:2] - middle) / _half(grid), *grain[2:]])
-    return Solver(grid.shape, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain)
+    return Solver(
+        grid.shape, shots, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain
+    )

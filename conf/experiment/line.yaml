@@ -1,0 +1,13 @@
+# @package _global_
+# A net like pretrained:lines, the default for a refraction line.
+defaults:
+  - override /model: corrector
+  - override /phantom: ground
+  - override /simulator: line
+  - override /showing: scan
+  - override /schedule: decay
+
+model: { net: { size: 32 } }
+data: { n_train: 10240, n_val: 256, n_test: 256 }
+schedule: { epochs: 16, batch_size: 32, learning_rate: 3.0e-3, warmup_steps: 100 }
+trainer: { precision: auto }
