@@ -96,7 +96,7 @@ def test_a_tilted_ring_and_its_outline_get_the_smallest_rotation():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"sensors": RING * [1, 0.01]}, "enclose nothing"),
+        ({"sensors": RING * [1, 0.01], "layout": "object"}, "enclose nothing"),
         ({"sensors": np.zeros((12, 3))}, "enclose nothing"),
         ({"sensors": np.vstack([RING[:-1], RING[2]])}, "3 and 12 are at the same place"),
         ({"sensors": np.vstack([RING[:-1], [np.nan, 0]])}, "Row 12"),
@@ -104,6 +104,7 @@ def test_a_tilted_ring_and_its_outline_get_the_smallest_rotation():
             {"sensors": np.column_stack([RING, 0.2 * np.cos(3 * ANGLES)]), "dimensions": 2},
             "one plane",
         ),
+        ({"layout": "row"}, "layout"),
         ({"sensors": RING.T}, "shape"),
         ({"sensors": [[0, 1], [2]]}, "ragged"),
         ({"sensors": np.zeros((4097, 2))}, "limit of 4,096"),

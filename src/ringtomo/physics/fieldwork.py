@@ -12,7 +12,6 @@ from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms.shapes import log_uniform
 
 _WEAKENING = 1.5  # a slowness, over the typical one, from which a flaw takes a wave's strength
-_LINE_DELAYS = 0.35  # the size of a line's delays, as a share of an object's
 
 
 @dataclass(frozen=True)
@@ -24,29 +23,90 @@ class Fieldwork:
         sensor_delays: a delay of each sensor's own.
         shot_delays: one for each shot, from a trigger that jitters.
         wild: a few picks that are far off.
-        late: picks behind a flaw that are late, if there is a flaw.
-        lost: signals that are lost behind it.
-        grazing: picks that are late between sensors on one face, where the first wave is faint.
         gaps: pairs that are missing at random, or sensors that are dead.
         faded: the longest pairs were not heard.
         uneven_errors: picks whose errors differ, and are stated.
-        misplaced: sensors that do not quite stand where they were noted.
     """
 
     delay: float = 0.4
     sensor_delays: float = 0.11
     shot_delays: float = 0.06
     wild: float = 0.12
-    late: float = 0.1
-    lost: float = 0.12
-    grazing: float = 0.15
     gaps: float = 0.25
     faded: float = 0.07
     uneven_errors: float = 0.1
-    misplaced: float = 0.08
 
     def __post_init__(self) -> None:
         for field in fields(Fieldwork):
+            check_number(f"simulator.{field.name}", getattr(self, field.name), 0, 1)
+
+    def _slips(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The log of the factor by which each of so many picks is off, if it is wild; else 0."""
+        slips = np.zeros(count)
+        if rng.random() < self.wild:
+            is_wild = rng.random(count) < log_uniform(rng, 0.005, 0.1)
+            slips[is_wild] = rng.uniform(-0.5, 1, is_wild.sum()) * log_uniform(rng, 0.1, 1.5)
+        return slips
+
+    def _delays(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
+        """What the instrument adds to each pick (m,), as a share of the typical one."""
+        k, (sources, receivers) = len(acquisition.sensors), acquisition.pairs.T
+        delays = np.zeros(len(sources))
+        if rng.random() < self.delay:
+            delays += rng.uniform(0, 0.14) if rng.random() < 0.8 else log_uniform(rng, 0.1, 0.8)
+        if rng.random() < self.sensor_delays:
+            own = log_uniform(rng, 0.01, 0.12) * rng.random(k)
+            own[rng.integers(k)] *= 1 + 4 * rng.random() ** 3  # one is often loose
+            delays += own[sources] + own[receivers]
+        if rng.random() < self.shot_delays:
+            delays += log_uniform(rng, 0.01, 0.12) * rng.uniform(-1, 1, k)[sources]
+        return delays
+
+    def _errors(
+        self, times: np.ndarray, n_pairs: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Noise (m,) of about unit size, and its stated errors (m,) if the scan has any."""
+        sizes, stated = times ** rng.choice([0, 0.5, 1, 1]), None
+        if rng.random() < self.uneven_errors:
+            sizes = sizes * np.exp(rng.normal(0, rng.uniform(0.2, 1), len(times)))
+            stated = sizes * np.exp(rng.normal(0, 0.15, len(times)))
+        errors = rng.standard_t(4 if rng.random() < 0.15 else 1000, len(times))
+        if rng.random() < 0.3:  # one direction was copied from the other
+            errors = np.resize(errors[:n_pairs], len(times))
+        return sizes * errors, stated
+
+    def _tried(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
+        """Whether each pick (m,) was made at all, for reasons that say nothing of the medium."""
+        k, pairs = len(acquisition.sensors), np.sort(acquisition.pairs).T
+        is_tried = np.ones(len(acquisition.pairs), bool)
+        if rng.random() < self.gaps:
+            is_tried &= rng.random((k, k))[*pairs] > 0.45 * rng.random() ** 2
+            is_tried &= (rng.random(k) > 0.1 * rng.random() ** 2)[pairs].all(axis=0)
+        if rng.random() < self.faded:
+            reach = np.quantile(acquisition.lengths, rng.uniform(0.4, 0.9))
+            blur = 1 + rng.normal(0, 0.1 * rng.random(), (k, k))[*pairs]
+            is_tried &= acquisition.lengths < reach * blur
+        return is_tried
+
+
+@dataclass(frozen=True)
+class ObjectFieldwork(Fieldwork):
+    """The same for sensors round an object, where more can go wrong.
+
+    Attributes:
+        late: picks behind a flaw that are late, if there is a flaw.
+        lost: signals that are lost behind it.
+        grazing: picks that are late between sensors on one face, where the first wave is faint.
+        misplaced: sensors that do not quite stand where they were noted.
+    """
+
+    late: float = 0.1
+    lost: float = 0.12
+    grazing: float = 0.15
+    misplaced: float = 0.08
+
+    def __post_init__(self) -> None:
+        for field in fields(ObjectFieldwork):
             check_number(f"simulator.{field.name}", getattr(self, field.name), 0, 1)
 
     def measure(
@@ -86,54 +146,6 @@ class Fieldwork:
         noted = self._noted(acquisition, scale, rng)
         return Measurement(noted, picks, stated).subset(is_heard).picked()
 
-    def measure_line(
-        self, line: Acquisition, times: np.ndarray, rng: np.random.Generator
-    ) -> Measurement:
-        """Pick a refraction line, given its true first arrivals (m,).
-
-        Picks in soil are noisier than those in a solid, and delays are a smaller part of them.
-        """
-        typical, noise = np.median(times), np.clip(rng.lognormal(np.log(0.016), 0.6), 0.002, 0.06)
-        errors, stated = self._errors(times / typical, len(times), rng)
-        picks = times + typical * (_LINE_DELAYS * self._delays(line, rng) + noise * errors)
-        picks *= np.exp(self._slips(len(picks), rng) / 2)
-        return Measurement(line, picks, stated).subset(self._tried(line, rng)).picked()
-
-    def _slips(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The log of the factor by which each of so many picks is off, if it is wild; else 0."""
-        slips = np.zeros(count)
-        if rng.random() < self.wild:
-            is_wild = rng.random(count) < log_uniform(rng, 0.005, 0.1)
-            slips[is_wild] = rng.uniform(-0.5, 1, is_wild.sum()) * log_uniform(rng, 0.1, 1.5)
-        return slips
-
-    def _delays(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-        """What the instrument adds to each pick (m,), as a share of the typical one."""
-        k, (sources, receivers) = len(acquisition.sensors), acquisition.pairs.T
-        delays = np.zeros(len(sources))
-        if rng.random() < self.delay:
-            delays += rng.uniform(0, 0.14) if rng.random() < 0.8 else log_uniform(rng, 0.1, 0.8)
-        if rng.random() < self.sensor_delays:
-            own = log_uniform(rng, 0.01, 0.12) * rng.random(k)
-            own[rng.integers(k)] *= 1 + 4 * rng.random() ** 3  # one is often loose
-            delays += own[sources] + own[receivers]
-        if rng.random() < self.shot_delays:
-            delays += log_uniform(rng, 0.01, 0.12) * rng.uniform(-1, 1, k)[sources]
-        return delays
-
-    def _errors(
-        self, times: np.ndarray, n_pairs: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Noise (m,) of about unit size, and its stated errors (m,) if the scan has any."""
-        sizes, stated = times ** rng.choice([0, 0.5, 1, 1]), None
-        if rng.random() < self.uneven_errors:
-            sizes = sizes * np.exp(rng.normal(0, rng.uniform(0.2, 1), len(times)))
-            stated = sizes * np.exp(rng.normal(0, 0.15, len(times)))
-        errors = rng.standard_t(4 if rng.random() < 0.15 else 1000, len(times))
-        if rng.random() < 0.3:  # one direction was copied from the other
-            errors = np.resize(errors[:n_pairs], len(times))
-        return sizes * errors, stated
-
     def _behind_flaws(
         self, acquisition: Acquisition, medium: Medium, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -150,19 +162,6 @@ class Fieldwork:
         lateness *= 1 + rng.random() ** 2 * rng.uniform(-1, 1, count)
         is_silent = is_lost & (weakness == 1) & (rng.random(count) < rng.uniform(0.6, 2))
         return lateness, ~is_silent
-
-    def _tried(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-        """Whether each pick (m,) was made at all, for reasons that say nothing of the medium."""
-        k, pairs = len(acquisition.sensors), np.sort(acquisition.pairs).T
-        is_tried = np.ones(len(acquisition.pairs), bool)
-        if rng.random() < self.gaps:
-            is_tried &= rng.random((k, k))[*pairs] > 0.45 * rng.random() ** 2
-            is_tried &= (rng.random(k) > 0.1 * rng.random() ** 2)[pairs].all(axis=0)
-        if rng.random() < self.faded:
-            reach = np.quantile(acquisition.lengths, rng.uniform(0.4, 0.9))
-            blur = 1 + rng.normal(0, 0.1 * rng.random(), (k, k))[*pairs]
-            is_tried &= acquisition.lengths < reach * blur
-        return is_tried
 
     def _noted(
         self, acquisition: Acquisition, scale: float, rng: np.random.Generator

@@ -12,6 +12,7 @@ from ringtomo.physics.acquisition import Acquisition, Layouts
 from ringtomo.physics.fieldwork import Fieldwork
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, draped
 from ringtomo.physics.simulator import MAX_GRID, BaseSimulator, Sample, filled_out
@@ -20,6 +21,7 @@ from ringtomo.physics.terrain import Terrain
 
 _STORED = Grid((160, 96), (0.0, 0.0), 1.0)  # a sample's map of speed, which fills the chart
 _SCORED = 160  # nodes along a side of the square on which pictures are compared with it
+_DELAYS = 0.35  # the size of a line's delays, as a share of an object's
 _SKIN = 1.5  # cells of ground above the surface, so that every geophone's own cell is ground
 
 
@@ -59,9 +61,9 @@ class LineSimulator(Fieldwork, BaseSimulator):
         speed = draped(phantom, drawn, line.terrain, places)
         times = self._first_arrivals(line, speed)
         typical = np.median(line.lengths / times)
-        found = self.measure_line(line, times * typical, rng)
+        found = self._measure(line, times * typical, rng)
         if len(found.times) < len(times) / 3:  # such a line would have been shot again
-            found = replace(self, gaps=0, faded=0).measure_line(line, times * typical, rng)
+            found = replace(self, gaps=0, faded=0)._measure(line, times * typical, rng)
         errors = np.full(len(found.times), np.nan) if found.errors is None else found.errors
         return {
             "sensors": filled_out(line.sensors, spreads.MOST_SENSORS),
@@ -89,6 +91,19 @@ class LineSimulator(Fieldwork, BaseSimulator):
     def surroundings(self, sample: Sample, grid: Grid | None = None) -> Medium:
         grid, terrain = grid or Grid.square(self.grid), _line(sample).terrain
         return Medium(grid, _slowness(terrain, sample["speed"].astype(float), grid))
+
+    def _measure(
+        self, line: Acquisition, times: np.ndarray, rng: np.random.Generator
+    ) -> Measurement:
+        """Pick a refraction line, given its true first arrivals (m,).
+
+        Picks in soil are noisier than those in a solid, and delays are a smaller part of them.
+        """
+        typical, noise = np.median(times), np.clip(rng.lognormal(np.log(0.016), 0.6), 0.002, 0.06)
+        errors, stated = self._errors(times / typical, len(times), rng)
+        picks = times + typical * (_DELAYS * self._delays(line, rng) + noise * errors)
+        picks *= np.exp(self._slips(len(picks), rng) / 2)
+        return Measurement(line, picks, stated).subset(self._tried(line, rng)).picked()
 
     def _first_arrivals(self, line: Acquisition, speed: np.ndarray) -> np.ndarray:
         """The times (m,) under slow air, so that all lines can share the solver's one grid."""

@@ -10,7 +10,7 @@ from scipy import special
 from ringtomo.errors import check_integer, check_number
 from ringtomo.physics import layouts, polygon
 from ringtomo.physics.acquisition import Acquisition, Layouts
-from ringtomo.physics.fieldwork import Fieldwork
+from ringtomo.physics.fieldwork import ObjectFieldwork
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.measurement import Measurement
@@ -24,8 +24,8 @@ MOST_SENSORS = 72
 
 
 @dataclass(frozen=True)
-class SectionSimulator(Fieldwork, BaseSimulator):
-    """Gives each medium a layout of its own, and picks it with the faults of `Fieldwork`.
+class SectionSimulator(ObjectFieldwork, BaseSimulator):
+    """Gives each medium a layout of its own, picked with the faults of `ObjectFieldwork`.
 
     Attributes:
         grid: the solver's nodes along a side.

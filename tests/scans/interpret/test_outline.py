@@ -99,11 +99,12 @@ def test_a_slender_pile(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_geophones_over_uneven_ground_are_refused(seed):
+def test_geophones_over_uneven_ground_are_a_line_and_enclose_nothing(seed):
     x = np.arange(24) * 2.0
     sensors = np.column_stack([x, np.random.default_rng(seed).normal(0, 0.2, 24) + np.sin(x / 9)])
+    assert Scan(sensors, cdist(sensors, sensors) / 600).layout == "line"
     with pytest.raises(InputError, match="enclose nothing"):
-        Scan(sensors, cdist(sensors, sensors) / 600)
+        Scan(sensors, cdist(sensors, sensors) / 600, layout="object")
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -9,6 +9,7 @@ from ringtomo.errors import InputError
 from ringtomo.physics.terrain import Terrain, is_buried, raised_to
 from ringtomo.scans.contents import Flags, Floats
 from ringtomo.scans.interpret import geometry
+from ringtomo.scans.interpret.speed import Line
 
 _DIVING = 1.5  # how much faster the far picks are than the near ones, where waves dive
 _STEEPEST = np.tan(np.radians(40))  # no ground keeps up such a slope along a whole line
@@ -44,7 +45,7 @@ def is_line(sensors: Floats, times: Floats) -> bool:
             return False
         if _may_be_an_arc(sensors[:, :2]) and not _far_picks_are_faster(sensors, times):
             raise _ambiguous("along a bend")
-        if geometry.are_facing(sensors[:, :2], np.isfinite(times)):
+        if _face_each_other(sensors[:, :2], times):
             return False
         return _is_line_in_section(laid_out(sensors).sensors, times)
     if not (found := _is_line_in_section(sensors, times)):
@@ -53,7 +54,7 @@ def is_line(sensors: Floats, times: Floats) -> bool:
 
 
 def _is_line_in_section(sensors: Floats, times: Floats) -> bool:
-    if geometry.are_facing(sensors, np.isfinite(times)):
+    if _face_each_other(sensors, times):
         return False
     if not geometry.encloses(sensors):
         return True
@@ -168,6 +169,28 @@ def _ambiguous(where: str) -> InputError:
     )
 
 
+def _face_each_other(sensors: Floats, times: Floats) -> bool:
+    """Whether sensors (k, 2) line the two sides of a slender object, such as a wall or a pile.
+
+    On rolling ground they change sides too, but seldom. Shots in holes change sides all along, but
+    they are few and lie underneath, or else their times flatten with distance as no delay's do.
+    """
+    picked = np.isfinite(times)
+    if not geometry.are_facing(sensors, picked):
+        return False
+    lengthwise, upward = geometry.principal_axes(sensors)
+    across = sensors[np.argsort(sensors @ lengthwise)] @ upward * np.copysign(1, upward[1])
+    is_above = across > (across.min() + across.max()) / 2
+    above, below = is_above.sum(), np.sum(~is_above)
+    is_level = abs(lengthwise[1]) < _STEEPEST * abs(lengthwise[0])
+    if np.diff(is_above).sum() < 0.8 * min(above, below) or (is_level and 2 * below < above):
+        return False
+    lengths, times = geometry.distances(sensors)[picked], times[picked]
+    is_near, is_far = lengths <= np.quantile(lengths, 0.25), lengths >= np.median(lengths)
+    near, far = (Line.through(lengths[some], times[some]) for some in (is_near, is_far))
+    return not (far.slowness > 0 and near.clarity > 2 and near.slowness > _DIVING * far.slowness)
+
+
 def _is_narrow(plan: Floats) -> bool:
     """Whether points (k, 2) on a map follow one line, and are no ring, grid or set of boreholes."""
     along, across = ((plan - plan.mean(axis=0)) @ geometry.principal_axes(plan).T).T
@@ -235,7 +258,7 @@ def _refuse_a_grid(sensors: Floats, times: Floats) -> None:
         is_on_the_ground &= np.median(nearest) > 0.01 * spacing
     else:  # the sensors in boreholes stand far closer down them than across
         is_on_the_ground = np.median(nearest) > 0.6 * spacing
-    if is_on_the_ground and is_within.mean() > 0.2 and _far_picks_are_faster(sensors, times):
+    if is_on_the_ground and is_within.mean() >= 0.25 and _far_picks_are_faster(sensors, times):
         raise InputError(
             "The geophones cover an area, and the far picks are the faster, so the waves dive "
             "under it. No volume is drawn under a grid; image one row at a time, or pass "
