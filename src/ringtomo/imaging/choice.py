@@ -85,11 +85,11 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
             f"{setting} is for sensors round an object, and this scan is a refraction line; drop "
             "that, or pass layout=object."
         )
-    corrector = "lines" if measurement.is_line else "sections"
     if name == "fbp":
         options.allow(*["anisotropy"] if options.anisotropy is False else [])
         return BackProjection()
     if name == "network":
+        corrector = "lines" if measurement.is_line else "sections"
         is_dense = measurement.is_round and measurement.n_pairs > constants.DENSE_PAIRS
         return _with_net(_shipped("unet-general" if is_dense else corrector), measurement, options)
 
@@ -103,17 +103,17 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
     if name == "trunk" or (options.material and is_plain):
         return _with_net(_shipped("trunk-field"), measurement, options)
     options.allow("prior", "delay", "anisotropy")
+    if is_plain and measurement.is_line:
+        return _with_net(_shipped("lines"), measurement, options)
     if is_plain and (share := _share_of_the_net(measurement)):
         from ringtomo.inversion.methods.corrected import Corrected
 
-        return Corrected(_shipped(corrector), iterative, share=share)
+        return Corrected(_shipped("sections"), iterative, share=share)
     return iterative
 
 
 def _share_of_the_net(measurement: Measurement) -> float:
     """How much of the corrector's answer the default takes. It has met only rays that cross."""
-    if measurement.is_line:  # no count of picks makes up for what the net knows of the ground
-        return 1.0
     share = np.interp(np.log(measurement.n_pairs), np.log(constants.NET_PAIRS), [1, 0])
     return float(share) if measurement.rays_cross else 0.0
 
@@ -121,6 +121,7 @@ def _share_of_the_net(measurement: Measurement) -> float:
 def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
     """The method that goes with a model's kind of net."""
     from ringtomo.inversion.methods.corrected import Corrected
+    from ringtomo.inversion.methods.line import CorrectedLine
     from ringtomo.trees.method import TrunkMethod
 
     card = model.card
@@ -141,7 +142,7 @@ def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
         return TrunkMethod(model, options.sound_speed, is_delay_known=options.delay is not None)
     kind: type[NetworkMethod] = PlainNetwork
     if card.encoder == "corrector":
-        kind = Corrected
+        kind = CorrectedLine if measurement.is_line else Corrected
     elif card.layouts.general:
         kind = GeneralNetwork
     if kind is PlainNetwork and not options.refine:

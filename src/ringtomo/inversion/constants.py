@@ -247,6 +247,12 @@ OFFSET_GROUPS = 24
 CROSSOVER_SHARPNESS = 6.0
 """Each of its kinks is spread over offsets that differ by about one part in so many."""
 
+REFIT_STEPS = 4
+"""Of the fit that starts from the net's picture, which is near the answer."""
+
+DENSEST_LINE = (96, 1600)
+"""The most geophones and picks that the net for lines has met, on twice the reach."""
+
 DEEP_GRADIENT = 0.15
 """The rise of log speed that the starting model adds from the top of the ground to its bottom."""
 

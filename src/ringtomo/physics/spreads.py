@@ -82,6 +82,6 @@ def _topography(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
 
 def _borehole(rng: np.random.Generator, geophones: np.ndarray, count: int) -> np.ndarray:
     """Receivers (h, 2) in a hole under one of the geophones (g, 2), which is often the last."""
-    top = geophones[rng.choice([0, -1, rng.integers(len(geophones))])]
+    top = geophones[rng.choice([0, -1, int(rng.integers(len(geophones)))])]
     down = np.linspace(0, count * rng.uniform(0.08, 0.45), rng.integers(6, 17))[1:]
     return top - np.outer(down, [0, 1])

@@ -1,5 +1,7 @@
 """A refraction line's plots: its section, its curves of time against distance, its reciprocals."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -40,7 +42,7 @@ def draw_section(
     axes.plot(*surface.T, color=INK, linewidth=0.8)
 
     top = y[-1] + 0.08 * np.ptp(y)
-    room = axes.get_position(original=True).size * axes.figure.bbox.size
+    room = np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size)
     stretch = room[1] / room[0] * np.ptp(x) / (top - y[0])
     stretch = float(np.clip(np.floor(2 * stretch) / 2, 1, _MOST_EXAGGERATED))
     label = "height (m)" if stretch == 1 else f"height (m), ×{stretch:g}"
@@ -53,10 +55,11 @@ def draw_stations(
 ) -> None:
     """Mark sensors (k, 2): geophones as dots, shots as stars, and the dead ones as crosses."""
     size = float(np.clip(500 / len(sensors), 1.5, 12))
-    style = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3, "clip_on": False}
-    axes.scatter(*sensors[is_geophone].T, s=size, c="white", **style)
-    axes.scatter(*sensors[is_shot].T, s=7 * size, c="#ffb300", marker="*", **style)
-    axes.scatter(*sensors[dead].T, s=3 * size, c=ALARM, marker="x", zorder=4)
+    style: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3, "clip_on": False}
+    x, y = sensors.T
+    axes.scatter(x[is_geophone], y[is_geophone], size, "white", **style)
+    axes.scatter(x[is_shot], y[is_shot], 7 * size, "#ffb300", marker="*", **style)
+    axes.scatter(x[dead], y[dead], 3 * size, ALARM, marker="x", zorder=4)
 
 
 def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarray) -> None:

@@ -204,13 +204,14 @@ def _numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> n
     delay = step.posterior.numbers()[DELAY] / inversion.travel
     chances = [step.posterior.chance(kind) for kind in _kinds(explanations)]
     swing = np.linalg.norm(step.state.numbers[explanations.of_anisotropy])
+    spreads = max(window.shape[0] / window.shape[1] / 2, 1)  # a long line is several, end to end
     ratios = [
         10 * unit,
         sizes.noise / inversion.travel / unit,
         sizes.gap_noise / sizes.noise + 0.1,
         sizes.picture / unit,
-        measurement.n_pairs / 150,
-        (sizes.resolved + 1) / 30,
+        measurement.n_pairs / spreads / 150,
+        (sizes.resolved / spreads + 1) / 30,
     ]
     return np.array(
         [

@@ -27,7 +27,7 @@ class LineForward(Forward):
     def __init__(self, measurement: Measurement, threads: int | None = None) -> None:
         self.measurement, self._solver = measurement, Sweeping(threads=threads)
         self.terrain = terrain = measurement.acquisition.terrain
-        self._from_the_shots = _from_the_fewer_ends(measurement.acquisition)
+        self._from_the_shots = from_the_shots(measurement.acquisition)
         geophones = len(np.unique(self._from_the_shots.pairs[:, 1]))
         in_reach = geophones * min(terrain.reach / terrain.length, 1)
 
@@ -49,7 +49,7 @@ class LineForward(Forward):
         return np.ones(self.grid.shape, bool)
 
     @cached_property
-    def places(self) -> np.ndarray:  # type: ignore[override]
+    def places(self) -> np.ndarray:
         return self.terrain.uncharted(self.grid.nodes)
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
@@ -85,8 +85,8 @@ class LineForward(Forward):
         return Medium(self.solver_grid, np.exp(self.on_solver_grid(log_slowness)))
 
 
-def _from_the_fewer_ends(line: Acquisition) -> Acquisition:
-    """The same line, timed the other way if that takes fewer solves."""
+def from_the_shots(line: Acquisition) -> Acquisition:
+    """Give a line with its fewer ends as sources, since some files list the shots as receivers."""
     back = replace(line, pairs=line.pairs[:, ::-1])
     return back if len(back.shots) < len(line.shots) else line
 

@@ -60,9 +60,9 @@ class Iterative(Method):
         inversion = Inversion(forward_for(measurement), self.assumptions)
         return estimate_of(inversion, self.fit(inversion)[1])
 
-    def fit(self, inversion: Inversion) -> tuple[Step, Step]:
+    def fit(self, inversion: Inversion, n_steps: int = constants.STEPS) -> tuple[Step, Step]:
         """Take all the steps, and give the first and the last."""
-        steps = inversion.steps()
+        steps = inversion.steps(n_steps)
         first = last = next(steps)
         shown = tqdm(steps, "Inverting", unit=" steps", leave=False, disable=not self.progress)
         for last in shown:  # noqa: B007 (only one step's rays are held at a time)

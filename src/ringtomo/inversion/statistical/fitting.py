@@ -125,7 +125,7 @@ class Inversion:
         state = State(np.zeros_like(self.centre), np.zeros(self.terms.count), numbers)
         self._start = Iterate(state, arrivals, picks, sizes)
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self, n_steps: int = constants.STEPS) -> Iterator[Step]:
         """Take each step in turn. The basis grows with what the picks turn out to resolve.
 
         If they resolve more than can be factored, a few more steps add that detail to the picture.
@@ -136,7 +136,7 @@ class Inversion:
         if measurement.is_line:  # one that rolls along is as many lines end to end
             terrain = measurement.acquisition.terrain
             fewest = min(round(fewest * max(terrain.length / terrain.reach, 1)), most)
-        for taken in range(1, constants.STEPS + 1):
+        for taken in range(1, n_steps + 1):
             wanted = constants.SPLINES_PER_NUMBER * last.sizes.resolved * (taken > 1)
             if (factored := np.clip(wanted, fewest, most)) > constants.REBUILDING * count:
                 count, splines = factored, self._splines(factored)

@@ -171,7 +171,8 @@ def _mottling(rng: np.random.Generator, site: _Site) -> np.ndarray:
     along = log_uniform(rng, 5, 40)
     down = along * log_uniform(rng, 1, 6)
     waves = rng.normal(size=(12, 2)) * [along, down]
-    return sum(np.cos(a * site.x + b * site.depth + 7 * rng.random()) for a, b in waves) / 6**0.5
+    phases = [a * site.x + b * site.depth + 7 * rng.random() for a, b in waves]
+    return np.cos(phases).sum(axis=0) / 6**0.5
 
 
 def _place(rng: np.random.Generator, x: np.ndarray) -> float:
