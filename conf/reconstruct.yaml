@@ -10,6 +10,7 @@ title: null # of the page; by default the name in the file
 scale: null # the speeds at the two ends of the colours, in m/s, as [3000,4500]
 baseline: null # an earlier scan of the same section, to show the change since then
 export: null # the maps for other programs, as [vti,csv,tif] for ParaView, a spreadsheet and a GIS
+contour: null # for a refraction line: a speed in m/s, whose depth is drawn and saved as depth.csv
 north: null # the sensor on the north side, or an angle from +x as 90deg; by default the file's
 
 method: null # iterative, fbp, network or trunk; by default trunk for wood, else the iterative method and then a net
@@ -58,4 +59,4 @@ hydra:
     name: reconstruct
   help:
     header: "ringtomo-reconstruct FILE [FILE ...] [KEY=VALUE ...]\n\nImage scans, from their picks or their waveforms."
-    footer: See docs/scans.md, scan-files.md, waveforms.md, volumes.md and tree-page.md.
+    footer: See docs/scans.md, scan-files.md, waveforms.md, lines.md, volumes.md and tree-page.md.

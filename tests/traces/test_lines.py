@@ -93,6 +93,25 @@ def test_a_line_is_told_from_two_holes_and_from_a_ring(save, panel, bath):
     assert not any(lines.is_line(read_traces(path)) for path in (save(panel.arrays()), bath.water))
 
 
+def test_one_command_takes_shots_on_a_map_to_a_section(save, command, monkeypatch):
+    monkeypatch.setattr("ringtomo.traces.picks.draw_gathers", lambda *_: None)
+    line = Line([-3, 12, 23, 34, 49])
+    for shot in range(5):
+        arrays = line.arrays(np.s_[24 * shot : 24 * shot + 24])
+        for end in "sources_m", "receivers_m":
+            arrays[end] = [500_000, 4_000_000, 120] + arrays[end][:, :1] * [0.6, 0.8, 0]
+        save(arrays, f"shot{shot}.npz")
+    settings = "contour=1000", "export=[csv]", "crs=EPSG:32632", "method=iterative"
+    folder = command("reconstruct", "shot*.npz", *settings).path
+    assert (folder / "depth.csv").exists()
+    assert "depth.csv" in (folder / ".hydra" / "job.json").read_text()
+    times = np.genfromtxt(folder / "picks.csv", delimiter=",", skip_header=1)[:, -3]
+    assert np.nanquantile(abs(times - line.times), 0.95) < 1e-3
+    east, north, height = np.loadtxt(folder / "tomogram.csv", delimiter=",", skiprows=1).T[:3]
+    assert 0.8 * (east - 500_000) == pytest.approx(0.6 * (north - 4_000_000), abs=0.05)
+    assert height.max() == pytest.approx(120, abs=0.5)
+
+
 def test_training_goes_on_from_the_shipped_weights(tmp_path):
     training.train(tmp_path / "more.npz", 2, 1e-4, 0, net.WEIGHTS)
     inputs, labels = training.batch(1, 0)

@@ -16,7 +16,16 @@ from ringtomo.errors import InputError, RunError
 if TYPE_CHECKING:
     from ringtomo.cli.batch import Job
 
-_FOR_THE_METHOD = ("method", "prior", "delay", "anisotropy", "checkpoint", "refine", "sound_speed")
+_FOR_THE_METHOD = (
+    "method",
+    "prior",
+    "delay",
+    "anisotropy",
+    "checkpoint",
+    "refine",
+    "sound_speed",
+    "contour",
+)
 _FOR_THE_PAGE = ("title", "north", "scale", "baseline", "export")
 _FOR_THE_COMMAND = (
     "file",

@@ -13,6 +13,7 @@ from ringtomo.pages import scan
 from ringtomo.pages.exports import export_names
 from ringtomo.pages.files import PRODUCTS
 from ringtomo.pages.index import INDEX, Row, write_index
+from ringtomo.pages.line import DEPTHS
 from ringtomo.pages.volume import VIEWER
 from ringtomo.pages.wording import describe
 from ringtomo.pages.writing import PAGES, write
@@ -73,6 +74,7 @@ class Results:
     def _products(self, job: Job) -> list[str]:
         names = [*PRODUCTS, *export_names(self._export, job.scan.dimensions)]
         names += [*PAGES * self._has_page(job), *[VIEWER] * (job.scan.dimensions == 3)]
+        names += [DEPTHS] if self._settings["contour"] is not None else []
         return names + (job.picks.file_names if job.picks else [])
 
     def _has_page(self, job: Job) -> bool:

@@ -64,6 +64,9 @@ def _csv(tomogram: TomogramData, path: Path) -> None:
     """A row for each node within the outline."""
     (origin, axes), inside = _frame(tomogram), np.isfinite(tomogram.speed)
     places = origin + tomogram.grid.spacing * np.argwhere(inside) @ axes[: inside.ndim]
+    if tomogram.scan.plan is not None:  # a line, which may bend out of any one plane
+        along, heights = tomogram.grid.nodes[inside].T
+        places = np.column_stack([tomogram.scan.on_the_map(along), heights])
     d, maps = inside.ndim if tomogram.scan.plane is None else 3, tomogram.maps
     header = [f"{axis} (m)" for axis in "xyz"[:d]]
     header += [name + " (m/s)" * name.startswith(_IN_M_PER_S) for name in maps]
@@ -109,7 +112,7 @@ def _georeference(tomogram: TomogramData) -> list[Any]:
     plan, so it keeps the picture's own distance and height, in a local system.
     """
     (origin, axes), crs = _frame(tomogram), tomogram.scan.about.crs
-    if abs(axes[2, 2]) < _IN_PLAN:
+    if abs(axes[2, 2]) < _IN_PLAN or tomogram.scan.layout == "line":
         origin, axes, crs = np.r_[tomogram.grid.origin, 0], np.eye(3), None
     keys, citation, unit = _system(crs)
     across, up = tomogram.grid.spacing * axes[:2, :2] / unit

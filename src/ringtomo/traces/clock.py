@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ringtomo.errors import InputError
 from ringtomo.inversion.robust import standard_deviation
-from ringtomo.scans.contents import Floats, Indices
+from ringtomo.scans.contents import Flags, Floats, Indices
 from ringtomo.scans.contents.headings import listing
 from ringtomo.scans.contents.units import TIME
 from ringtomo.scans.interpret import speed
@@ -34,18 +34,20 @@ def check_trigger(traces: Traces) -> None:
         )
 
 
-def are_waves_before_trigger(traces: Traces) -> bool:
-    """Whether many of the first traces have a strong wave before their trigger."""
+def early_waves(traces: Traces) -> Flags:
+    """Which of the first block of traces have a strong wave before their trigger, if several do."""
     if not traces.triggers.any():
-        return False
+        return np.zeros(0, bool)
     some, samples = next(traces.blocks())
-    sizes, triggers = abs(samples[traces.apart[some]]), traces.triggers[some][traces.apart[some]]
+    sizes = abs(samples)
     noise = np.quantile(sizes, 0.25, axis=1, keepdims=True)
     is_loud = sizes > np.maximum(_LOUD * noise, _STRONG * sizes.max(axis=1, keepdims=True))
     onsets = is_loud.argmax(axis=1)
-    early = onsets[is_loud.any(axis=1) & (onsets < triggers - 2)]
+    early = is_loud.any(axis=1) & (onsets < traces.triggers[some] - 2) & traces.apart[some]
+    if early.sum() < max(0.03 * len(early), 2):
+        return np.zeros(0, bool)
     # Crosstalk comes to all at once, and may start a little before the trigger.
-    return len(early) > 0.2 * len(sizes) and np.subtract(*np.quantile(early, [0.9, 0.1])) > 4
+    return early & (np.subtract(*np.quantile(onsets[early], [0.9, 0.1])) > 4)
 
 
 def check_interval(traces: Traces, times: Floats) -> None:

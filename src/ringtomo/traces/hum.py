@@ -14,7 +14,7 @@ _STIFFNESS = 0.1  # of a baseline, which then follows what lasts five periods or
 def pulse_period(samples: np.ndarray) -> float:
     """The period, in samples, of the band in which traces (n, t) have their strongest burst.
 
-    A burst counts by how far it rises above its band's usual level, so that hum counts for nothing.
+    A burst counts by how far it rises above its band's low level, so that hum counts for nothing.
     """
     samples = samples[np.ptp(samples, axis=1) > 0]
     samples, length = samples[:: len(samples) // 24 + 1], samples.shape[1]
@@ -31,7 +31,7 @@ def pulse_period(samples: np.ndarray) -> float:
         band = np.exp(-0.5 * ((frequencies + np.log(period)) / _BANDWIDTH) ** 2, dtype=np.float32)
         points = min(fft.next_fast_len(int(5 * size / period)), size)  # which hold all of the band
         envelopes = abs(fft.ifft((spectra * band)[:, :points], points))[:, : points // 2] * points
-        bursts.append(envelopes.max(axis=1) - 2 * np.median(envelopes, axis=1))
+        bursts.append(envelopes.max(axis=1) - 3 * np.quantile(envelopes, 0.15, axis=1))
     bursts = np.clip(bursts, 0, None)
     scores = np.mean(bursts / (np.max(bursts, axis=0) + 1e-30), axis=1)
     best = scores.argmax()
@@ -105,7 +105,10 @@ def without_tones(samples: np.ndarray, period: float, frequencies: Sequence[floa
     products = (waves[:, :, None] * waves[:, None]).reshape(len(waves), -1)
     normal = (weights @ products).reshape(-1, count, count) + 1e-6 * np.eye(count)
     sizes = np.linalg.solve(normal, ((weights * samples) @ waves)[..., None])[..., 0]
-    return samples - (sizes[:, :-1] @ waves[:, :-1].T).astype(samples.dtype)
+    rest = samples - (sizes[:, :-1] @ waves[:, :-1].T).astype(samples.dtype)
+    # A long ringing can pass for a tone, but is not there at the start of the trace.
+    before, after = (each[:, : max(round(period), 8)].std(axis=1) for each in (samples, rest))
+    return np.where((after < 1.5 * before)[:, None], rest, samples)
 
 
 def _quietness(samples: np.ndarray, period: float, step: int) -> np.ndarray:
@@ -113,7 +116,7 @@ def _quietness(samples: np.ndarray, period: float, step: int) -> np.ndarray:
     fast = (samples - _smoothed(samples, period / 4)).astype(float)
     loudness = ndimage.uniform_filter1d(fast**2, max(round(period / 2), 2))[:, step // 2 :: step]
     loudness = ndimage.maximum_filter1d(loudness.clip(0), 2 * round(period / 2 / step) + 1)
-    quiet = 2 * np.quantile(loudness, 0.25, axis=1, keepdims=True)
+    quiet = 3 * np.quantile(loudness, 0.1, axis=1, keepdims=True)
     quiet += 1e-7 * loudness.max(axis=1, keepdims=True) + 1e-60
     return (quiet / np.maximum(loudness, quiet)) ** 1.5 + 1e-8
 

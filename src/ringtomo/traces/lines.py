@@ -74,6 +74,7 @@ def pick(traces: Traces, progress: bool) -> Found:
         shot = _Shot(samples, traces.starts[rows], traces.distances[rows], traces.dt)
         rough, period = _rough(shot, trigger, loudest * traces.dt)
         times[rows], spreads = _fine(shot, rough, period)
+        times[rows] = np.where(traces.apart[rows], times[rows], _blow(shot, times[rows], period))
         errors[rows] = np.hypot(spreads, _BY_EYE * period)
         is_weak = (spreads > period / 3) | ~_is_heard(shot, times[rows], period)
         faults[rows] = np.where(is_weak, Fault.TOO_WEAK, Fault.NONE)
@@ -166,6 +167,13 @@ def _odds(
 def _quantiles(times: Floats, shares: Floats) -> Floats:
     """(3, n) the medians of onsets whose chances have summed to shares (n, t), and ±1 deviation."""
     return np.array([np.interp([0.16, 0.5, 0.84], row, times) for row in shares]).T
+
+
+def _blow(shot: _Shot, picks: Floats, period: float) -> Floats:
+    """(n,) when traces first jump, shortly before their picks. At the shot, that is its time."""
+    times = np.arange(-period / 2, period / 2, shot.dt)
+    sizes = abs(shot.at(times, picks))
+    return picks + times[np.argmax(sizes > 0.2 * sizes.max(axis=1, keepdims=True), axis=1)]
 
 
 def _is_heard(shot: _Shot, picks: Floats, period: float) -> Flags:

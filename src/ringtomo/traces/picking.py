@@ -157,24 +157,30 @@ def _from_trigger(traces: Traces, is_line: bool, progress: bool) -> _Timed:
         lags = clock.shot_lags(traces, _Timed(traces, found, []).times, period, is_line)
         mended = replace(traces, starts=traces.starts - lags)
     timed = _Timed(mended, found, clock.note_on_shots(traces, lags))
-    # A geophone at a shot's own place has no pick, but is the best witness of its trigger.
-    lag = clock.lag(mended, mended.times(found.alone) if is_line else timed.times, is_line)
-    timed.notes.extend(clock.check_time_zero(mended, lag, period, is_line))
+    timed.notes.extend(clock.check_time_zero(mended, _lag(timed, is_line), period, is_line))
     return timed
+
+
+def _lag(timed: _Timed, is_line: bool) -> clock.Lag:
+    # A geophone at a shot's own place has no pick, but is the best witness of its trigger.
+    times = timed.traces.times(timed.found.alone) if is_line else timed.times
+    return clock.lag(timed.traces, times, is_line)
 
 
 def _check_waves_before_trigger(
     traces: Traces, found: Found, is_line: bool, progress: bool
 ) -> None:
     """Refuse a file's trigger that waves come before, unless those after it bear it out."""
-    if traces.is_t0_given or not clock.are_waves_before_trigger(traces):
+    if traces.is_t0_given or not (early := clock.early_waves(traces)).any():
         return
-    times = _Timed(traces, found, []).times
-    lag, is_heard = clock.lag(traces, times, is_line), np.isfinite(times[traces.apart])
-    if is_heard.mean() > 0.5 and lag.time > -found.period * traces.dt / 2:
+    times, period = _Timed(traces, found, []).times, found.period * traces.dt
+    lag = clock.lag(traces, times, is_line)
+    arrive_again = np.mean(times[: len(early)][early] > period / 8) > 0.5
+    is_in_time = lag.time > -period / 2 if np.isfinite(lag.time) else early.mean() < 0.2
+    if arrive_again and is_in_time:
         return
     whole = replace(traces, starts=np.zeros(len(traces)))
-    lag = clock.lag(whole, _Timed(whole, _found(whole, is_line, progress), []).times, is_line)
+    lag = _lag(_Timed(whole, _found(whole, is_line, progress), []), is_line)
     mend = "t0= with the time of the first sample"
     if np.isfinite(lag.time):
         mend = f"t0={clock.typed(-lag.time)}, as the picks suggest"

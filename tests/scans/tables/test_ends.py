@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ringtomo import read_scan
+from ringtomo import InputError, read_scan
 from ringtomo.inversion.logs import Log
 from ringtomo.physics.ring.geometry import ring
 from ringtomo.scans.contents import thinning
@@ -68,3 +68,15 @@ def test_a_log_of_too_many_depths_is_thinned_and_loses_no_flaw(tmp_path, monkeyp
     assert [late["top"], lost["top"]] == pytest.approx([1, 2.04], abs=0.021)
     assert late["pairs"] == [{"tubes": ["1", "2"], "loss": pytest.approx(1 / 3)}]
     assert lost["pairs"] == [{"tubes": ["3", "4"], "loss": None}]
+
+
+def test_an_x_alone_places_both_ends_on_a_level_line_unless_an_axis_is_half_there(tmp_path):
+    shots, geophones = np.repeat([-1.0, 23], 12), np.tile(2.0 * np.arange(12), 2)
+    times = abs(geophones - shots) / 800
+    scan = read_scan(table(tmp_path / "a.csv", "gx (m),sx (m),t (s)", geophones, shots, times))
+    sources, receivers = np.nonzero(np.isfinite(scan.times))
+    assert scan.sensors[sources, 0] == pytest.approx(shots) and not scan.sensors[:, 1].any()
+    assert scan.times[sources, receivers] == pytest.approx(times)
+    header = "gx (m),sx (m),sy (m),t (s)"
+    with pytest.raises(InputError):
+        read_scan(table(tmp_path / "b.csv", header, geophones, shots, shots, times))

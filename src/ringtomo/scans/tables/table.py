@@ -12,7 +12,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans.contents import headings
 from ringtomo.scans.contents.labels import whole_numbers
 from ringtomo.scans.contents.text import Numbers, is_number, is_word
-from ringtomo.scans.contents.units import Quantity, any_unit
+from ringtomo.scans.contents.units import TIME, Quantity, any_unit
 
 HEAD_ROWS = 60  # a header must come within this many rows that hold something
 MAX_HEADINGS = 200
@@ -184,11 +184,20 @@ def end_columns(cells: Sequence[str]) -> dict[str, list[int]]:
     in_degrees = found.keys() >= {*DEGREES} and not found.keys() >= {"x", "y"}
     for unused in ("x", "y") if in_degrees else DEGREES:
         found.pop(unused, None)
-    if [*found] == ["x"]:  # unless they are the labels "tx" and "rx"
-        source, receiver = (cells[at] for at in found["x"])
-        are_labels = headings.names("source", source) and headings.names("receiver", receiver)
-        return {} if are_labels else found
-    return found if len(found) > 1 else {}
+    is_line = [*found] == ["x"] and _is_level_line(cells, *found["x"])
+    return found if len(found) > 1 or is_line else {}
+
+
+def _is_level_line(cells: Sequence[str], source: int, receiver: int) -> bool:
+    """Whether two columns of x are not the labels "tx" and "rx", and no other could be an axis."""
+    if headings.names("source", cells[source]) and headings.names("receiver", cells[receiver]):
+        return False
+    others = (cell for at, cell in enumerate(cells) if cell and at not in (source, receiver))
+    roles = "source", "receiver", "name", "time", "error", "valid", "length"
+    return all(
+        TIME.in_heading(cell) or any(headings.names(role, cell) for role in roles)
+        for cell in others
+    )
 
 
 def stated_unit(quantity: Quantity, rows: Sequence[Row]) -> str | None:
