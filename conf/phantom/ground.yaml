@@ -1,5 +1,6 @@
 # The shallow ground under a refraction line. Each number is the share of the grounds that have that.
 _target_: ringtomo.physics.phantoms.Ground
+plain: 0.15 # two or three even beds with plane interfaces, and none of what follows
 graded: 0.22 # a speed that rises smoothly, as in deep weathering; the others have beds
 topsoil: 0.2 # a thin, slow and patchy layer on top
 water_table: 0.2 # a level below which loose ground is as fast as water

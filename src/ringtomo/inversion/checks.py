@@ -21,6 +21,9 @@ def warnings_about(frame: Frame, estimate: Estimate) -> Iterator[str]:
     grid = estimate.medium.grid
     outside = polygon.distance_outside(frame.measurement.outline, grid.nodes, grid.spacing)
     inside = outside < 0.75 * grid.spacing
+    if frame.measurement.is_line:  # whose lower part no ray may reach
+        terrain = frame.measurement.acquisition.terrain
+        inside &= terrain.depths(grid.nodes) < constants.CHECKED_DEPTH * terrain.reach
     picture = estimate.log_slowness[inside]
     yield from _on_the_fit(frame.measurement, estimate, picture)
     yield from _on_single_sensors(frame, estimate, picture)
@@ -76,7 +79,8 @@ def _on_the_limits(
     measurement: Measurement, estimate: Estimate, inside: np.ndarray
 ) -> Iterator[str]:
     picture = estimate.log_slowness[inside]
-    if np.median(picture) - picture.min() > constants.NEAR_THE_LIMIT * CONTRAST:
+    is_at_the_limit = np.median(picture) - picture.min() > constants.NEAR_THE_LIMIT * CONTRAST
+    if is_at_the_limit and not measurement.is_line:  # where rock is often that much faster
         yield (
             "Some speeds are near the limit of ten times the typical one, so the picture rests on "
             "that limit. A wrong outline, wrong positions or picks in mixed units may be why."

@@ -250,6 +250,9 @@ CROSSOVER_SHARPNESS = 6.0
 REFIT_STEPS = 4
 """Of the fit that starts from the net's picture, which is near the answer."""
 
+CHECKED_DEPTH = 0.1
+"""As a share of the reach, the depth down to which the last checks look at a line's picture."""
+
 DENSEST_LINE = (96, 1600)
 """The most geophones and picks that the net for lines has met, on twice the reach."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ringtomo.physics.grid import Grid
 
-CONTRAST = float(np.log(10))  # no picture's log slowness strays further from the typical one
+CONTRAST = float(np.log(10))  # no picture's log slowness strays further from its starting model's
 
 
 class Grain(NamedTuple):

@@ -50,7 +50,7 @@ def _survey(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
 def _shots(rng: np.random.Generator, geophones: np.ndarray) -> np.ndarray:
     """Where the shots stand along the line: at geophones or between them, and off its ends."""
     count = len(geophones)
-    wanted = np.clip(round(rng.lognormal(np.log(1.5 * count**0.5), 0.45)), 3, count)
+    wanted = np.clip(round(rng.lognormal(np.log(1.5 * count**0.5), 0.45)), 2, count)
     places = np.rint(np.linspace(0, count - 1, wanted)).astype(int)
     if rng.random() < 0.4:
         shots = geophones[places]

@@ -175,6 +175,8 @@ class Scan:
         """A first guess (k,) at what each source's picks lack, in s; zeros if it was triggered."""
         if self.triggered:
             return np.zeros(len(self.times))
+        if self.layout == "line":
+            return line.shot_offsets(self.sensors, self.times)
         return speed.shot_offsets(
             geometry.distances(self.sensors), self.times + self._water_times()
         )

@@ -10,7 +10,6 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.errors import InputError
-from ringtomo.inversion import constants
 from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs, size_of
 from ringtomo.inversion.corrector.preparation import Preparation
 from ringtomo.inversion.corrector.window import window_of
@@ -112,8 +111,7 @@ def _drawn(case: Case, maps: np.ndarray, level: float) -> Drawn:
     grid, window = case.truth.grid, window_of(case.measurement.acquisition, maps.shape[2])
     speed, *reaches = (window.sample(one, grid.nodes) for one in maps)
     ends = [speed + sign * abs(reach) for sign, reach in zip((1, -1), reaches[::-1], strict=False)]
-    speeds = (level * window.decoded(one) for one in (speed, *ends))
-    medium, *bounds = (Medium(grid, 1 / one.clip(constants.AIR)) for one in speeds)
+    medium, *bounds = (Medium(grid, 1 / (level * window.decoded(one))) for one in (speed, *ends))
     return Drawn(medium, bounds=tuple(bounds))
 
 

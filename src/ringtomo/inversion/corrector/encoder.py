@@ -9,7 +9,6 @@ from torch import Tensor
 from torch.nn import functional
 
 from ringtomo.errors import InputError
-from ringtomo.inversion import constants
 from ringtomo.inversion.corrector.features import Features, fitted_features
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
@@ -80,7 +79,7 @@ class CorrectorEncoder(Encoder):
         features = fitted_features(measurement, size := size_of(model))
         window = window_of(measurement.acquisition, size)
         speed = features.speed + features.unit * outputs_for(model, features)[0]
-        speed = window.decoded(window.sample(speed, grid.nodes)).clip(constants.AIR)
+        speed = window.decoded(window.sample(speed, grid.nodes))
         anomalies = measurement.times - measurement.acquisition.lengths / features.level
         return Picture(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
 

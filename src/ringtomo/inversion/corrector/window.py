@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ringtomo.inversion import constants
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.terrain import Terrain
 
@@ -41,8 +42,8 @@ class Window:
         return speeds
 
     def decoded(self, values: np.ndarray) -> np.ndarray:
-        """Undo `encoded`."""
-        return values
+        """Undo `encoded`. Nothing is drawn slower than air."""
+        return values.clip(constants.AIR)
 
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Read a map (nx, ny) at points (..., 2) of the measurement's frame, by cubic splines."""

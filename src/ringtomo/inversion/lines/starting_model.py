@@ -31,4 +31,4 @@ def _slopes(offsets: np.ndarray, times: np.ndarray, along: np.ndarray) -> np.nda
     curves = integrate.cumulative_trapezoid(steps, along, axis=0, initial=0)
     paces = np.array([np.interp(x, along, curve) for curve in curves.T]).T / x[:, None]
     slopes = steps @ optimize.nnls(paces / pace[:, None], np.ones(len(x)), maxiter=1000)[0]
-    return slopes.clip(*np.median(pace) * np.exp([-0.8 * CONTRAST, 0.8 * CONTRAST]))
+    return slopes.clip(*np.median(pace) * np.exp([-1.2 * CONTRAST, CONTRAST]))

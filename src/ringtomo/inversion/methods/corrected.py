@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ringtomo.inversion import constants
 from ringtomo.inversion.corrector.encoder import outputs_for, size_of
 from ringtomo.inversion.corrector.features import features_of
 from ringtomo.inversion.corrector.window import window_of
@@ -46,7 +45,7 @@ class Corrected(NetworkMethod):
         below, above = np.maximum(reaches, 0) if reaches else (speed - low, high - speed)
         corrected = speed + change + np.array([np.zeros_like(speed), above, -below])
         blend = self.share * corrected + (1 - self.share) * np.array([speed, high, low])
-        picture, *bounds = -np.log(features.level * window.decoded(blend).clip(constants.AIR))
+        picture, *bounds = -np.log(features.level * window.decoded(blend))
         return with_picture(inversion, last, plain, grid, picture, np.array(bounds))
 
 

@@ -103,7 +103,8 @@ class Inversion:
     ) -> None:
         self.forward, self.assumptions = forward, assumptions
         self.measurement = measurement = forward.measurement
-        self.centre = forward.starting_model() if centre is None else centre
+        self._starting_model = forward.starting_model()
+        self.centre = self._starting_model if centre is None else centre
         delays = assumptions.delays or _usual_delays(measurement)
         self.explanations = Explanations(forward, delays, assumptions.anisotropy)
         self._times, paths = measurement.both_ways(measurement.table), measurement.paths
@@ -115,8 +116,9 @@ class Inversion:
         numbers = self._first_numbers(arrivals)
         self.travel = float(numbers[LEVEL] * arrivals.mean())  # the typical pick, less its delay
         residuals = self._times - self.explanations.times(numbers, arrivals, *measurement.pairs)
-        shared = constants.SHARED * shared_size(measurement, residuals / errors)
-        scatter = max(standard_deviation(residuals / errors), shared, self._least_noise)
+        scatter = max(standard_deviation(residuals / errors), self._least_noise)
+        if not measurement.is_line:  # whose shots stand too far apart to bear each other out
+            scatter = max(scatter, constants.SHARED * shared_size(measurement, residuals / errors))
         picks = self._weighted(residuals, errors, residuals / errors / scatter, taken=0)
         scatter = max(scatter, np.sqrt(np.mean(picks.mean_precisions * picks.means**2)))
 
@@ -159,7 +161,8 @@ class Inversion:
     def picture(self, state: State) -> np.ndarray:
         """Give the map that the rays are traced through: no level, no skin and no anisotropy."""
         maps = self.centre + state.field[None] + self.terms.maps(state.weights[:, None])
-        return maps[0].clip(-CONTRAST, CONTRAST)
+        start = self._starting_model
+        return maps[0].clip(start - CONTRAST, start + CONTRAST)
 
     def log_slowness(self, state: State) -> np.ndarray:
         """Give a state's whole map of log slowness, in the fast direction."""
@@ -309,7 +312,9 @@ class Inversion:
         spread[among] = spreads[:r]
         errors = last.picks.errors
         if measurement.is_line:
-            errors = tuning.regrown(last.picks, residuals / np.sqrt(1 - pull), arrivals)
+            errors = tuning.regrown(
+                last.picks, measurement.relative_errors, residuals / np.sqrt(1 - pull), arrivals
+            )
         variances = self._pick_variances(sizes, errors, arrivals) + spread / (1 - pull)
         scores = (residuals + means * pull / (1 - pull)) / np.sqrt(variances)
         return Step(

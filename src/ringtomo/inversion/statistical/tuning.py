@@ -87,17 +87,22 @@ def update(
     return Hyperparameters(noise, gap_noise, picture, variances, resolved)
 
 
-def regrown(picks: WeightedPicks, residuals: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Give the picks' errors (2, n) the growth with their times (n,) that some residuals show.
+def regrown(
+    picks: WeightedPicks, stated: np.ndarray, residuals: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """Give the stated errors (2, n) the growth with their times (n,) that some residuals show.
 
-    A line's times differ fifty-fold. Their errors may be the same for all, or in proportion.
+    A line's times differ fifty-fold, and their errors may be anything from alike to in proportion.
+    The result has the geometric mean of the picks' present errors, so the noise keeps its size.
     """
-    weights, lengths = picks.weights, np.log(times / np.median(times) + constants.ERROR_FLOOR)
-    lengths = lengths - np.average(lengths, weights=weights.sum(axis=0))
-    squares = weights * np.nan_to_num(residuals / picks.errors) ** 2
-    powers = np.linspace(-1, 1, 21)
-    costs = np.log(np.exp(-2 * np.outer(powers, lengths)) @ squares.sum(axis=0) + 1e-30)
-    return picks.errors * np.exp(constants.DAMPING * powers[costs.argmin()] * lengths)
+    is_picked, weights = np.isfinite(stated), picks.weights.sum(axis=0)
+    lengths = np.log(times / np.median(times) + constants.ERROR_FLOOR)
+    lengths = lengths - np.average(lengths, weights=weights)
+    sizes = np.sum(picks.weights * np.nan_to_num(abs(residuals) / stated), axis=0)
+    powers = np.linspace(0, 1, 11)
+    power = powers[np.argmin(np.exp(-np.outer(powers, lengths)) @ sizes)]
+    errors = stated * np.exp(power * lengths)
+    return errors * np.exp(np.mean(np.log(picks.errors[is_picked] / errors[is_picked])))
 
 
 def _term_variances(

@@ -27,6 +27,7 @@ class Ground:
     """Random grounds for refraction lines. Each field is the share of them that have that thing.
 
     Attributes:
+        plain: two or three even beds with plane, sharp interfaces, and none of what follows.
         graded: a speed that rises smoothly, as in deep weathering or firn. The others have beds.
         topsoil: a thin, slow and patchy layer on top of all that.
         water_table: a level below which loose ground is as fast as water.
@@ -36,6 +37,7 @@ class Ground:
         slow_bed: a slow bed under a faster one, which first arrivals cannot see.
     """
 
+    plain: float = 0.15
     graded: float = 0.22
     topsoil: float = 0.2
     water_table: float = 0.2
@@ -49,8 +51,8 @@ class Ground:
             check_number(f"phantom.{field.name}", getattr(self, field.name), 0, 1)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the seed of all that follows."""
-        return np.array([rng.integers(2**62)])
+        """Draw the seed of all that follows, and whether the ground is plain."""
+        return np.array([rng.integers(2**62), rng.random() < self.plain])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
         """Paint the perturbation (n, n) of a flat ground whose surface is the square's top."""
@@ -66,6 +68,8 @@ class Ground:
         """
         rng = np.random.default_rng(parameters[0])
         site = _Site(x - x.mean(), depth.clip(0), height - height.mean())
+        if parameters[1]:
+            return _plain_beds(rng, site)
         throw, factor = _fault(rng, site) if rng.random() < self.faults else (0.0, 1.0)
         if rng.random() < self.graded:
             speed, is_rock = self._weathered(rng, site, throw)
@@ -89,8 +93,7 @@ class Ground:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The speed in two to five beds, and the share of each point that is below the cover."""
         count = rng.choice([1, 2, 3, 4], p=[0.33, 0.42, 0.18, 0.07])  # of interfaces
-        deepest = np.clip(rng.lognormal(np.log(0.085), 0.55), 0.015, 0.3)
-        depths = deepest * np.cumprod([1, *rng.uniform(0.18, 0.7, count - 1)])[::-1]
+        depths = _bed_depths(rng, count)
         speeds = _bed_speeds(rng, count + 1)
         if count > 1 and rng.random() < self.slow_bed / 0.67:
             slow = rng.integers(1, count)
@@ -119,7 +122,7 @@ class Ground:
             if cut is None or k <= cut or rng.random() < 0.5:
                 interface = np.maximum(interface, top + 0.1 * depth * (k == 0 or rng.random()))
             top = np.maximum(interface, top)
-            is_below = _below(site.depth, top, blur * (depth / deepest) ** 0.5)
+            is_below = _below(site.depth, top, blur * (depth / depths[-1]) ** 0.5)
             log_speed = log_speed + is_below * (bed(speed, top) - log_speed)
         return np.exp(log_speed), is_below
 
@@ -139,6 +142,22 @@ class Ground:
         share = shapes[rng.choice(3, p=[0.5, 0.25, 0.25])]
         speed = top + (rock - top) * share if rng.random() < 0.8 else top * (rock / top) ** share
         return speed, share
+
+
+def _plain_beds(rng: np.random.Generator, site: _Site) -> np.ndarray:
+    """The speed in beds that lie along the surface or dip a little, as sediments on a plain do."""
+    depths = _bed_depths(rng, count := rng.choice([1, 2], p=[0.72, 0.28]))
+    depths *= rng.uniform(0.6, 1.1)
+    thickening = (1 + rng.normal(0, 0.6) * (rng.random() < 0.35) * site.x).clip(0.2)
+    log_speeds = np.log(_bed_speeds(rng, count + 1))
+    below = [_below(site.depth, depth * thickening, 0.001) for depth in depths]
+    return np.exp(log_speeds[0] + np.tensordot(np.diff(log_speeds), below, 1))
+
+
+def _bed_depths(rng: np.random.Generator, count: int) -> np.ndarray:
+    """The mean depths of so many interfaces, from the top down."""
+    deepest = np.clip(rng.lognormal(np.log(0.085), 0.55), 0.015, 0.3)
+    return deepest * np.cumprod([1, *rng.uniform(0.18, 0.7, count - 1)])[::-1]
 
 
 def _bed_speeds(rng: np.random.Generator, count: int) -> np.ndarray:

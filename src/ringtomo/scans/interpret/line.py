@@ -125,6 +125,22 @@ def straightening(sensors: Floats, plan: Floats, times: Floats) -> Floats:
     return np.interp(true, curve[0][1:], slopes) * (geometry.distances(sensors) - true)
 
 
+def shot_offsets(sensors: Floats, times: Floats) -> Floats:
+    """Guess what to add (k,) to each shot's times (k, k), if they count from unknown moments.
+
+    All shots share one curve of time against distance, which starts at zero.
+    """
+    from scipy import sparse  # slow, and a file is refused sooner without it
+
+    shots, geophones = np.nonzero(np.isfinite(times))
+    lengths = geometry.distances(sensors)[shots, geophones]
+    knots = np.unique(np.r_[0, np.quantile(lengths, [0.08, 0.16, 0.3, 0.5, 1])])
+    hats = np.array([np.interp(lengths, knots, unit) for unit in np.eye(len(knots))[1:]]).T
+    terms = sparse.hstack([hats, sparse.eye_array(len(times), format="csr")[shots]], "csr")
+    found = np.linalg.lstsq((terms.T @ terms).toarray(), terms.T @ times[shots, geophones])[0]
+    return -found[len(knots) - 1 :]
+
+
 def terrain_of(sensors: Floats, times: Floats, outline: Floats | None) -> Terrain:
     """Give a line's ground, under any profile (s, 2) or within any earlier outline of it."""
     pairs = np.argwhere(np.isfinite(times))
