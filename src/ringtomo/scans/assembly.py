@@ -14,6 +14,7 @@ from ringtomo.scans.contents.raw import About, Layout, RawEnds, RawPicks, RawPoi
 from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity
 from ringtomo.scans.interpret import plausible, unit_advice
 from ringtomo.scans.interpret.caliper import triangulated
+from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.geometry import distances
 from ringtomo.scans.interpret.outline import traced_outline
 from ringtomo.scans.interpret.positions import joined, on_circle
@@ -51,6 +52,8 @@ def assemble(
     background_speed: float | None,
 ) -> Scan:
     """The scan of picks whose rows and columns follow the layout."""
+    on_map = Projection(None, units.length)  # for a caller that has left degrees as they are
+    layout, outline = on_map(layout), on_map(outline)
     form = (layout.sources if isinstance(layout, RawEnds) else layout).form
     about = _about(picks, faces_north=form == "bearing")
     points, picks = _coordinates(layout, picks, units, request)

@@ -54,13 +54,14 @@ def check_interval(traces: Traces, times: Floats) -> None:
     """Question an interval in microseconds whose picks (n,) are slower than sound in air."""
     if not traces.is_dt_doubtful or not np.any(picked := times - traces.starts > 0):
         return
-    with np.errstate(all="ignore"):
-        lengths, recorded = traces.distances[picked], (times - traces.starts)[picked]
-        fastest = max(
-            np.quantile(lengths / recorded, 0.9),
-            np.median(lengths / times[picked]),
-            *speed.likely_speeds(lengths, recorded),
-        )
+    # Time zero is not yet checked, so the speed is also taken in two ways that do without it.
+    lengths, recorded = traces.distances[picked], (times - traces.starts)[picked]
+    line = speed.Line.through(lengths, recorded)
+    fastest = max(
+        np.median(lengths / times[picked].clip(traces.dt)),
+        np.quantile(lengths / recorded, 0.9),
+        1 / line.slowness if line.clarity > 1.5 else 0,
+    )
     if fastest > speed.RADAR[1] / 1e6:
         return
     readings = [("radar, whose programs write picoseconds", 1e6), ("nanoseconds", 1e3)]

@@ -25,7 +25,7 @@ _WINDING, _ACROSS = 1.3, 0.4  # of a line: its most length over its span, and it
 
 
 def is_line(traces: Traces) -> bool:
-    """Whether the receivers stand along one line, and the waves run along it too."""
+    """Whether each shot has several receivers, on one line along which the waves run too."""
     places = traces.places[traces.apart]
     places = places[:: len(places) // 20_000 + 1]
     axis = principal_axes(places.reshape(-1, places.shape[2]))[0]
@@ -35,7 +35,8 @@ def is_line(traces: Traces) -> bool:
     rays = places[:, 1] - places[:, 0]
     cosine = np.median(abs(rays @ axis) / np.linalg.norm(rays, axis=1))
     is_strung_out = len(receivers) > 3 and length < _WINDING * np.ptp(receivers @ axis)
-    return bool(is_strung_out and 1 - cosine**2 < _ACROSS**2)
+    has_gathers = len(places) >= 4 * len(np.unique(places[:, 0], axis=0))
+    return bool(is_strung_out and has_gathers and 1 - cosine**2 < _ACROSS**2)
 
 
 class _Shot(NamedTuple):

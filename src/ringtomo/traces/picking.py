@@ -79,8 +79,8 @@ def pick(
         else:
             timed = _Timed(traces, _found(traces, is_line, progress), [])
             _check_heard(traces, timed.found)
+            clock.check_interval(traces, timed.times)
         times = timed.times
-        clock.check_interval(traces, times)
     else:
         water = _checked(read_traces(reference, **options), traces)
         timed, times, background_speed = _against(traces, water, background_speed, progress)
@@ -147,6 +147,7 @@ def _check_heard(traces: Traces, found: Found) -> None:
 def _from_trigger(traces: Traces, is_line: bool, progress: bool) -> _Timed:
     """Pick traces whose time zero is stated, and hold that against the picks."""
     mended, found = traces, _found(traces, is_line, progress)
+    clock.check_interval(traces, _Timed(traces, found, []).times)
     _check_waves_before_trigger(traces, found, is_line, progress)
     _check_heard(traces, found)
     period = found.period * traces.dt

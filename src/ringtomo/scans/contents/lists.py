@@ -9,7 +9,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.contents import Flags, Floats, Indices
 from ringtomo.scans.contents.labels import canonical, distinct, numbered, whole_numbers
-from ringtomo.scans.contents.limits import check_pick_count, check_sensor_count
+from ringtomo.scans.contents.limits import MAX_SENSORS, check_pick_count, check_sensor_count
 from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.contents.thinning import thinned
 from ringtomo.scans.contents.units import SPEED
@@ -77,17 +77,17 @@ def from_places(
     in_degrees: bool = False,
 ) -> RawPicks:
     """Picks from values (n,) that each come with the places (n, 2, d) of both their ends."""
-    notes = []
-    if log := thinned(places, _badness(values, request)):
+    sides = [np.unique(places[:, side], True, True, axis=0)[1:] for side in (0, 1)]
+    is_too_long = sum(len(first) for first, _ in sides) > MAX_SENSORS
+    if is_too_long and (log := thinned(places, _badness(values, request), MAX_SENSORS)):
         kept, places, joined = log
-        values, errors, labels = values[kept], None if errors is None else errors[kept], None
-        notes.append(
+        errors = None if errors is None else errors[kept]
+        return from_places(places, unit, values[kept], request, errors, None, in_degrees).noting(
             f"The log has more depths than a scan holds, so each {joined} in a row became one, "
             "with the latest of their picks or with any lost signal."
         )
     ends, points = [], []
-    for side in 0, 1:
-        _, first, codes = np.unique(places[:, side], axis=0, return_index=True, return_inverse=True)
+    for side, (first, codes) in enumerate(sides):
         check_sensor_count(len(first))
         order = np.argsort(first)
         names = tuple(str(number + 1) for number in range(len(first)))
@@ -99,7 +99,7 @@ def from_places(
             RawPoints(positions, unit, names, form="degrees" if in_degrees else "coordinates")
         )
     picks = from_list(ends[0], ends[1], values, request, errors)
-    return replace(picks, ends=RawEnds(*points)).noting(*notes)
+    return replace(picks, ends=RawEnds(*points))
 
 
 def _badness(values: Floats, request: Request) -> Floats:

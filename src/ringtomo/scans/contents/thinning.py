@@ -3,24 +3,24 @@
 import numpy as np
 
 from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.limits import MAX_SENSORS
 
 _MOST_JOINED = 16  # depths that become one
 _MOST_PROFILES = 256  # pairs of tubes, each counted once for every slope of its rays
 
 
-def thinned(places: Floats, badness: Floats) -> tuple[Indices, Floats, int] | None:
+def thinned(places: Floats, badness: Floats, most: int) -> tuple[Indices, Floats, int] | None:
     """Keep the worst pick in each short stretch of each pair of tubes, so that no flaw is lost.
 
     Args:
         places: (n, 2, d) both ends of each pick, with the height last.
         badness: (n,) of the picks, the highest for the latest and for a lost signal.
+        most: how many places there may be.
 
     Returns:
         The picks (m,) that are kept, their places (m, 2, d) at the middle of their stretches, and
         how many depths a stretch has. None if the picks are few enough already, or are no log.
     """
-    if 2 * len(places) <= MAX_SENSORS or _count(places) <= MAX_SENSORS:
+    if _count(places) <= most:
         return None
     heights, rises = places[:, 0, -1], (places[:, 1, -1] - places[:, 0, -1]).round(6)
     plans = places[..., :-1].reshape(len(places), -1)
@@ -42,7 +42,7 @@ def thinned(places: Floats, badness: Floats) -> tuple[Indices, Floats, int] | No
         moved[:, 0, -1] = heights.max() - step * middles
         moved[:, 1, -1] = moved[:, 0, -1] + rises[kept]
         moved[..., -1] = moved[..., -1].round(6)
-        if _count(moved) <= MAX_SENSORS:
+        if _count(moved) <= most:
             return kept, moved, joined
     return None
 

@@ -1,6 +1,7 @@
 """Train the picker on fresh simulated gathers: ``python -m ringtomo.traces.learned.training``."""
 
 import argparse
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def train(path: Path, steps: int, rate: float, seed: int, start: Path | None = N
         start: weights to go on from.
     """
     torch.manual_seed(seed)
-    picker = net.Picker() if start is None else net.load(start).train()
+    picker = net.Picker() if start is None else deepcopy(net.load(start)).train()
     optimizer, losses = Muon(picker.parameters(), rate), []
     for step in range(1, steps + 1):
         optimizer.param_groups[0]["lr"] = rate * min(step / 50, 1, 1.5 * (1 - step / steps))
