@@ -14,6 +14,7 @@ nav:
       - how-it-images.md
       - scan-files.md
       - waveforms.md
+      - lines.md
       - volumes.md
       - trunk-net.md
       - tree-page.md

@@ -58,6 +58,7 @@ def test_every_shipped_net_has_a_card_and_all_are_small():
             "trunk-field",
             "survey",
             "sections",
+            "lines",
             "forward",
         ]
         for suffix in (".ckpt", ".md")
