@@ -44,10 +44,7 @@ class Outcome:
     def error(self):
         """The one line that a refused command printed."""
         assert self.code != 0
-        lines = [
-            line for line in self.err.strip().splitlines() if not line.startswith("Simulating:")
-        ]
-        assert len(lines) == 1, self.err  # but for a progress bar, which a busy machine shows
+        assert len(self.err.strip().splitlines()) == 1, self.err
         return self.err
 
 

@@ -40,9 +40,9 @@ def scan(command, monkeypatch):
     from matplotlib.figure import Figure
 
     from ringtomo.cli import results
-    from ringtomo.pages import files as products
+    from ringtomo.pages import figure
 
-    monkeypatch.setattr(products, "figure", lambda *_: Figure((0.1, 0.1)))
+    monkeypatch.setattr(figure, "figure", lambda *_: Figure((0.1, 0.1)))
     monkeypatch.setattr(results.scan, "compose", lambda *_: None)
     for module in results, results.scan:
         monkeypatch.setattr(module, "write", lambda _, at: (at / "report.html").write_text("."))

@@ -13,12 +13,12 @@ from typing import Any, Protocol
 
 import h5py
 from filelock import FileLock, Timeout
-from tqdm import tqdm
 
 from ringtomo.data.hdf5 import CHUNK, FORMAT_VERSION
 from ringtomo.data.population import Prepares, Samples
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
+from ringtomo.progress import progress_bar
 
 _WORTH_PROCESSES = 64  # samples, which take longer to prepare than a process does to start
 
@@ -76,7 +76,7 @@ def write(
         atomic(path) as partial,
         _Forgiving(partial, "w+") as raw,
         h5py.File(raw, "w") as file,
-        tqdm(total=sum(sizes.values()), desc=title, unit="sample", delay=0.5) as progress,
+        progress_bar(None, title, total=sum(sizes.values()), unit="sample", delay=0.5) as progress,
     ):
         file.attrs.update(attributes)
         for split, samples in blocks:

@@ -12,12 +12,12 @@ from typing import Any
 
 import h5py
 import numpy as np
-from tqdm import tqdm
 
 from ringtomo.data.population import SPLITS, Samples
 from ringtomo.errors import InputError
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import Simulator
+from ringtomo.progress import progress_bar
 
 FORMAT_VERSION = 1
 CHUNK = 64  # samples written or checked at once
@@ -91,7 +91,7 @@ class DataFile:
     def check_values(self, split: str, rows: range) -> None:
         """Refuse values that no scan could have, such as NaN, in those rows."""
         starts = range(0, len(rows) if self._listed else 0, CHUNK)
-        for start in tqdm(starts, desc=f"Checking {split}", delay=2, leave=False):
+        for start in progress_bar(starts, f"Checking {split}", delay=2):
             for fault, where in self._faults(split, rows[start : start + CHUNK]).items():
                 if where.any():
                     raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.wording import describe, time_unit
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.lettering import legible
+from ringtomo.plots.picture import Picture
 
 SLICES = (
     "The slices pass through the slowest part, and show all the sensors. Few rays cross what is "
@@ -20,15 +22,25 @@ FEW_RAYS = 0.25  # of the typical coverage
 
 
 def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> drawing.Figure:
-    """The picture beside its interval and its fit, above the findings and the warnings."""
+    """The picture beside its interval and its fit, which stand above the findings and warnings."""
     names, note = drawn_names(tomogram.scan.names)
     note += SLICES * (is_volume := tomogram.z is not None)
     caption = [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]
     if tomogram.scan.layout == "line":
-        return line.picture(tomogram, caption, scale)
-    page, maps, fit = drawing.page(caption, is_volume)
-    draw(tomogram, maps, fit, scale)
+        return line.figure(tomogram, caption, scale)
+    (left, height), (width, strip) = drawing.MAP, drawing.STRIP
+    page = drawing.captioned(caption, (left + width, height), (left + 0.2, strip + 0.1))
+    main = drawing.add_map(page)
+    lefts = (3.63, 0.65, 6.79) if is_volume else (0.09, 2.6, 6.79)  # slices need room for ticks
+    low, high, fit = (drawing.add_axes(page, (left + x, 0.33, 2.28, 2.16)) for x in lefts)
+    draw(tomogram, [main, high, low], fit, scale)
     return page
+
+
+@lru_cache(maxsize=1)
+def picture(tomogram: TomogramData, scale: tuple[float, float] | None) -> Picture:
+    """That figure, drawn. The last is kept, since a page shows parts of what was just saved."""
+    return Picture.of(figure(tomogram, scale))
 
 
 def draw(

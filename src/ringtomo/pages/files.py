@@ -8,12 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ringtomo import plots
 from ringtomo.files import atomic, csv_text, write_json
 from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.exports import write_exports
-from ringtomo.pages.figure import figure
+from ringtomo.pages.figure import picture
 from ringtomo.pages.line import write_depths
 
 PRODUCTS = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
@@ -27,14 +26,15 @@ def write_products(
 ) -> None:
     """Write each atomically, the summary last."""
     write_exports(tomogram, folder, export)
-    picture, arrays, fit, summary = (folder / name for name in PRODUCTS)
+    drawn, arrays, fit, summary = (folder / name for name in PRODUCTS)
     with atomic(arrays) as partial, partial.open("wb") as file:
         maps: dict[str, Any] = dict(zip("xyz", tomogram.axes, strict=False)) | tomogram.maps
         np.savez(file, **maps)  # such maps hardly compress
     _write_fit(tomogram, fit)
     if tomogram.contour:
         write_depths(tomogram, folder)
-    plots.save(figure(tomogram, scale), picture, pil_kwargs={"compress_level": 2})  # for speed
+    with atomic(drawn) as partial:
+        partial.write_bytes(picture(tomogram, scale and tuple(scale)).png())
     write_json(summary, summarise(tomogram))
 
 

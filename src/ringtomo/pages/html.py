@@ -1,7 +1,6 @@
 """The page as one HTML file, with no script and nothing to fetch."""
 
 from importlib.resources import files
-from itertools import count
 
 import jinja2
 
@@ -9,13 +8,11 @@ from ringtomo.pages.parts import Page
 
 
 def html(page: Page, template: str = "page.html", **more: object) -> str:
-    """Every text is escaped: here, or by the drawing that it stands in."""
-    numbers = count()
+    """Fill a template, and escape every text."""
     loader = jinja2.FunctionLoader(
         lambda name: files(__package__).joinpath(name).read_text("utf-8")
     )
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, loader=loader
     )
-    environment.filters["svg"] = lambda drawing: drawing.svg(f"clip{next(numbers)}")
     return environment.get_template(template).render(page=page, **more)

@@ -1,6 +1,6 @@
 """A refraction line's picture, its part of a page, and its table of depths."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,8 @@ from ringtomo.pages.parts import Finding, Table
 from ringtomo.physics.grid import filled
 from ringtomo.physics.terrain import Terrain, is_buried
 from ringtomo.plots import line as drawing
-from ringtomo.plots.tomogram import captioned, colour_scale, draw_bar, interval_scale
+from ringtomo.plots.picture import Picture
+from ringtomo.plots.tomogram import add_axes, captioned, colour_scale, draw_bar, interval_scale
 
 DEPTHS = "depth.csv"
 METHOD = (
@@ -30,45 +31,37 @@ METHOD = (
     "arrive first. Under a slow bed, all that is drawn lies too deep, and the interval may miss "
     "the truth. Only a borehole can rule that out.",
 )
-_WIDTH = 9.3  # inches
+_WIDTH, _ROWS = 9.3, (3.3, 1.9, 3.1)  # in inches; the rows are the section, interval and curves
 _WELL_SEEN = 4 * UNSEEN  # of the typical coverage, from which nothing is faded
 
 
-def picture(
-    tomogram: TomogramData, caption: Sequence[str], scale: Sequence[float] | None
-) -> Figure:
+def figure(tomogram: TomogramData, caption: Sequence[str], scale: Sequence[float] | None) -> Figure:
     """The section above its interval and its curves, and then a caption's paragraphs."""
-    boxes = [(0.9, 5.6, 10.6, 3), (0.9, 3.4, 5, 1.5), (6.5, 3.4, 5, 1.5), (0.9, 0.5, 10.6, 2.3)]
-    figure, (main, low, high, curves) = captioned(caption, 9, boxes)
-    _draw_speed(main, tomogram, scale)
-    _draw_interval([low, high], tomogram)
-    _draw_curves(curves, tomogram)
-    return figure
+    page = captioned(caption, (_WIDTH, sum(_ROWS)), (0.2, sum(_ROWS)))
+    tops = np.cumsum([0, *_ROWS])
+    _draw_speed(_row(page, tops[0], _ROWS[0])[0], tomogram, scale)
+    _draw_interval(_row(page, tops[1], _ROWS[1], columns=2), tomogram)
+    _draw_curves(_row(page, tops[2], _ROWS[2])[0], tomogram)
+    return page
 
 
-def strips(tomogram: TomogramData, scale: Sequence[float] | None) -> Iterator[Figure]:
-    """The wide figures of a page: the section, any change, the interval, and the picks."""
-    figure, (axes,) = _strip(3.3)
-    _draw_speed(axes, tomogram, scale)
-    yield figure
+def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
+    """The wide pictures of a page: the rows of that figure, any change, and any reciprocals."""
+    tops = np.cumsum([0, *_ROWS[:-1]])
+    found = [whole.part(0, top, _WIDTH, height) for top, height in zip(tops, _ROWS, strict=True)]
     if tomogram.change is not None:
-        figure, (axes,) = _strip(3.3)
-        _draw_change(axes, tomogram)
-        yield figure
-    figure, ends = _strip(2, columns=2)
-    _draw_interval(ends, tomogram)
-    yield figure
-    figure, (axes,) = _strip(3.2)
-    _draw_curves(axes, tomogram)
-    yield figure
+        page = Figure(figsize=(_WIDTH, _ROWS[0]))
+        _draw_change(_row(page, 0, _ROWS[0])[0], tomogram)
+        found.insert(1, Picture.of(page))
     offsets, gaps = reciprocal_gaps(tomogram.scan)
     if len(gaps):
-        figure, (axes,) = _strip(2.1)
-        factor, unit = wording.time_unit(tomogram.scan.times)
+        page, (factor, unit) = Figure(figsize=(_WIDTH, 2)), wording.time_unit(tomogram.scan.times)
+        (axes,) = _row(page, 0, 2)
         drawing.draw_reciprocals(axes, offsets, factor * gaps)
         axes.set_ylabel(f"difference ({unit})")
         axes.set_title("Reciprocal times: from left to right, less the time back", y=1, size=11)
-        yield figure
+        found.append(Picture.of(page))
+    return found
 
 
 def findings(tomogram: TomogramData) -> Table:
@@ -110,12 +103,11 @@ def _rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _strip(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as a page and so many inches high, with axes side by side."""
-    figure, step = Figure(figsize=(_WIDTH, height)), 0.85 / columns
-    foot, tall = 0.5 / height, 1 - 0.85 / height
-    boxes = [(0.085 + k * step, foot, step - 0.05, tall) for k in range(columns)]
-    return figure, [figure.add_axes(box) for box in boxes]
+def _row(page: Figure, top: float, height: float, columns: int = 1) -> list[Axes]:
+    """Axes side by side in a row of a figure, whose top and height are in inches."""
+    step = 7.9 / columns
+    boxes = [(0.8 + k * step, top + 0.35, step - 0.5, height - 0.85) for k in range(columns)]
+    return [add_axes(page, box) for box in boxes]
 
 
 def _draw_map(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ringtomo.plots.drawing import Drawing
+from ringtomo.plots.picture import Picture
 
 _LONGEST_LABEL = 200
 
@@ -23,7 +23,7 @@ class Card(NamedTuple):
 
     label: str
     facts: str
-    drawing: Drawing
+    picture: Picture
     findings: list[Finding]
 
 
@@ -39,8 +39,8 @@ class Key(NamedTuple):
     """What the colours and the marks mean."""
 
     caption: str
-    colours: Drawing
-    symbols: list[tuple[Drawing, str]]
+    colours: Picture
+    symbols: list[tuple[Picture, str]]
 
 
 class Table(NamedTuple):
@@ -61,7 +61,7 @@ class Subject(NamedTuple):
     cards: list[Card]
     key: Key | None
     remarks: list[Remarks]
-    strips: Sequence[Drawing] = ()
+    strips: Sequence[Picture] = ()
     table: Table | None = None
 
     @property

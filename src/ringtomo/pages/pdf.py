@@ -5,20 +5,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 from fpdf import FPDF, FontFace
-from fpdf.drawing import ClippingPath, PaintedPath, color_from_hex_string
-from matplotlib.path import Path
-from PIL import Image
+from fpdf.image_parsing import SETTINGS
 
 from ringtomo.pages.parts import Card, Finding, Key, Page, Remarks, Subject, Table
-from ringtomo.plots.drawing import INK, Drawing, Label, Raster, Shape
 from ringtomo.plots.lettering import USUAL, families, font_file, has_font, stands_alone
+from ringtomo.plots.picture import Picture
 
 _MARGIN, _GUTTER, _LEADING = 42, 16, 1.35
-_QUIET, _RULE, _BROWN, _RED = "#655e55", "#ddd6cb", "#7a4d28", "#b3261e"
+_INK, _QUIET, _RULE, _BROWN, _RED = "#23201c", "#655e55", "#ddd6cb", "#7a4d28", "#b3261e"
 _NO_FONT = "Some letters are not shown properly, for want of a font. See the HTML page for them."
 
+SETTINGS.compression_level = 1  # for pictures, which would otherwise take most of the time
 for _name in "fpdf", "fontTools":  # they would report each missing letter, and each font's tables
     logging.getLogger(_name).setLevel(logging.ERROR)
 
@@ -79,7 +77,7 @@ class _Sheets(FPDF):
         self,
         text: str,
         size: float,
-        colour: str = INK,
+        colour: str = _INK,
         bold: bool = False,
         after: float = 0,
         ground: str | None = None,
@@ -102,7 +100,7 @@ class _Sheets(FPDF):
         ground = "#fdf0ee" if remarks.urgent else None
         self.keep(45)
         self.ln(8)
-        self.say(remarks.heading, 8.5, _RED if remarks.urgent else INK, True, ground=ground)
+        self.say(remarks.heading, 8.5, _RED if remarks.urgent else _INK, True, ground=ground)
         for item in remarks.items:
             self.say(f"• {item}", 8, ground=ground)
 
@@ -116,8 +114,8 @@ class _Sheets(FPDF):
             if subject.key:  # each row is likely to have its own sheet
                 self._key(subject.key)
         for strip in subject.strips:
-            self.keep(height := min(strip.height * self.epw / strip.width, self.eph))
-            self._picture(strip, height * strip.width / strip.height)
+            self.keep(height := min(self.epw * strip.aspect, self.eph))
+            self._picture(strip, height / strip.aspect)
         for remarks in subject.remarks:
             self.remarks(remarks)
 
@@ -128,9 +126,9 @@ class _Sheets(FPDF):
         self._beside([partial(self._heading, card) for card in cards], width)
         if columns == 1:
             findings = partial(self._findings, cards[0].findings, 17, 8.5)
-            self._beside([partial(self._picture, cards[0].drawing), findings], picture)
+            self._beside([partial(self._picture, cards[0].picture), findings], picture)
         else:
-            self._beside([partial(self._picture, card.drawing) for card in cards], width)
+            self._beside([partial(self._picture, card.picture) for card in cards], width)
             self._beside([partial(self._findings, card.findings, 12, 7.5) for card in cards], width)
 
     def _beside(self, columns: Sequence[Callable[[], object]], width: float) -> None:
@@ -187,42 +185,12 @@ class _Sheets(FPDF):
             self.line(self.l_margin, self.y, self.w - self.r_margin, self.y)
         self.ln(after)
 
-    def _picture(self, drawing: Drawing, width: float | None = None) -> None:
-        scale, corner = (width or self.epw) / drawing.width, np.array([self.l_margin, self.y])
-        for mark in drawing.marks:
-            if isinstance(mark, Raster):
-                x, y = corner + scale * np.array([mark.x, mark.y])
-                self.image(Image.fromarray(mark.pixels), x, y, scale * mark.width)
-            elif isinstance(mark, Label):
-                self._style(scale * mark.size, mark.colour, mark.bold)
-                share = ("start", "middle", "end").index(mark.anchor) / 2
-                x, y = corner + scale * np.array([mark.x, mark.y - 0.8 * mark.size])
-                self.set_xy(x - share * self.get_string_width(mark.text), y)
-                self.cell(text=mark.text)
-            else:
-                self._shape(mark, corner, scale)
-        self.set_y(corner[1] + scale * drawing.height)
+    def _picture(self, picture: Picture, width: float | None = None) -> None:
+        width = width or self.epw
+        self.image(picture.image, self.l_margin, self.y, width)
+        self.set_y(self.y + width * picture.aspect)
 
-    def _shape(self, shape: Shape, corner: np.ndarray, scale: float) -> None:
-        def trace(path: Path, onto: PaintedPath) -> Any:
-            points = (corner + scale * np.asarray(path.vertices)).tolist()
-            for code, point in zip(np.asarray(path.codes), points, strict=True):
-                if code == Path.CLOSEPOLY:
-                    onto.close()
-                else:
-                    (onto.move_to if code == Path.MOVETO else onto.line_to)(*point)
-            return onto
-
-        with self.new_path() as path:
-            path.auto_close, style = False, path.style
-            style.fill_color, style.stroke_color = (
-                None if colour == "none" else color_from_hex_string(colour)
-                for colour in (shape.fill, shape.stroke)
-            )
-            style.stroke_width, style.stroke_join_style = scale * shape.width, "round"
-            trace(shape.path, path).clipping_path = shape.clip and trace(shape.clip, ClippingPath())
-
-    def _style(self, size: float, colour: str = INK, bold: bool = False) -> None:
+    def _style(self, size: float, colour: str = _INK, bold: bool = False) -> None:
         self.set_font(USUAL, "B" * bold, size)
         self.set_text_color(colour)
 

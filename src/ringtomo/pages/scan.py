@@ -18,7 +18,7 @@ from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
 from ringtomo.pages.writing import write
 from ringtomo.plots import tomogram as drawing
-from ringtomo.plots.drawing import Drawing
+from ringtomo.plots.picture import Picture
 
 CAUTION = "This is research software. It is no basis alone for a diagnosis or a verdict on safety."
 _METHOD = (
@@ -87,25 +87,21 @@ def _method(tomogram: TomogramData) -> Sequence[str]:
 
 def map_figure() -> tuple[Figure, drawing.Axes]:
     """Room for a card's map and its colours' key."""
-    figure = Figure(figsize=(5.6, 4.9))
-    return figure, figure.add_axes((0.13, 0.11, 0.68, 0.81))
+    figure = Figure(figsize=drawing.MAP)
+    return figure, drawing.add_map(figure)
 
 
 def _subject(name: str, tomogram: TomogramData, scale: Sequence[float] | None) -> Subject:
+    whole = pictures.picture(tomogram, scale and tuple(scale))
     if tomogram.scan.layout == "line":
-        strips = list(map(Drawing.of, line.strips(tomogram, scale)))
+        strips = line.strips(tomogram, whole)
         return Subject(name, [], None, _remarks(tomogram), strips, line.findings(tomogram))
-    (picture, main), strip = map_figure(), Figure(figsize=(9.3, 3))
-    low, high, fit = (strip.add_axes((x, 0.17, 0.25, 0.72)) for x in (0.01, 0.28, 0.73))
-    if tomogram.z is not None:  # its slices have ticks
-        for axes, x in (high, 0.07), (low, 0.39), (fit, 0.73):
-            axes.set_position((x, 0.17, 0.24, 0.72))
-    pictures.draw(tomogram, [main, high, low], fit, scale)
+    main, strip = whole.part(0, 0, *drawing.MAP), whole.part(drawing.MAP[0], 0, *drawing.STRIP)
     facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
-    cards = [Card("", facts, Drawing.of(picture), list(_findings(tomogram)))]
+    cards = [Card("", facts, main, list(_findings(tomogram)))]
     if tomogram.changed_shares:
         cards = [cards[0]._replace(label="Now"), _change(tomogram, *tomogram.changed_shares)]
-    subject = Subject(name, cards, None, _remarks(tomogram), [Drawing.of(strip)])
+    subject = Subject(name, cards, None, _remarks(tomogram), [strip])
     if log := tomogram.log:
         return subject._replace(
             strips=[*subject.strips, *shaft.profiles(log)], table=shaft.flaw_table(log)
@@ -169,4 +165,4 @@ def _change(tomogram: TomogramData, slower: float, faster: float) -> Card:
         Finding(name, f"{share:.1%}", "of the area, by more than the two scans' noise allows.")
         for name, share in [("Slower", slower), ("Faster", faster)]
     ]
-    return Card("Since the baseline", "", Drawing.of(figure), findings)
+    return Card("Since the baseline", "", Picture.of(figure), findings)

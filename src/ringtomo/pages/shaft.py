@@ -9,8 +9,8 @@ from ringtomo.inversion.constants import QUESTIONABLE
 from ringtomo.inversion.logs import Log, Profile
 from ringtomo.pages import wording
 from ringtomo.pages.parts import Table, plain
-from ringtomo.plots.drawing import Drawing
 from ringtomo.plots.lettering import families
+from ringtomo.plots.picture import Picture
 from ringtomo.plots.tomogram import ALARM, INK, Axes
 
 METHOD = (
@@ -39,7 +39,7 @@ def flaw_table(log: Log) -> Table:
     return Table("Flaws", [header, *(rows or [["None", "", "", ""]])], (1, 2, 2, 3))
 
 
-def profiles(log: Log) -> Iterator[Drawing]:
+def profiles(log: Log) -> Iterator[Picture]:
     """A few pairs to a drawing, on shared scales, with the flawed depths shaded."""
     depths, times = (np.hstack([profile[k] for profile in log.profiles]) for k in (1, 2))
     factor, unit = wording.time_unit(times)
@@ -58,7 +58,7 @@ def profiles(log: Log) -> Iterator[Drawing]:
             _draw_losses(axes.twiny(), profile, log.step)
             title = "–".join(name[:8] for name in profile.tubes)
             axes.set_title(title, y=1.11, weight="bold", family=families(title), parse_math=False)
-        yield Drawing.of(figure)
+        yield Picture.of(figure)
 
 
 def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
-from tqdm import tqdm
 
 from ringtomo.files import atomic, write_json
 from ringtomo.pages.parts import Card, Finding, Page, Subject, dated, plain
@@ -16,7 +15,8 @@ from ringtomo.pages.wording import length
 from ringtomo.pages.writing import PAGES, write
 from ringtomo.planning.plan import Plan
 from ringtomo.plots import tomogram as drawing
-from ringtomo.plots.drawing import Drawing
+from ringtomo.plots.picture import Picture
+from ringtomo.progress import progress_bar
 
 PRODUCTS = (*PAGES, "plan.npz", "summary.json")
 _PLACES = {"An easy place": 0.1, "A typical place": 0.5, "A hard place": 0.95}
@@ -35,7 +35,7 @@ def write_plans(plans: Sequence[Plan], folder: Path, title: str | None) -> Path:
     """Write `PRODUCTS`, and give the page's path. The first plan is the one that was asked for."""
     first, ordered = plans[0], sorted(plans, key=lambda plan: len(plan.layout.sensors))
     colours = ScalarMappable(Normalize(0, max(plan.largest_missed for plan in plans)), "YlOrRd")
-    trials = tqdm(_PLACES.items(), "Simulating flaws", leave=False, disable=None)
+    trials = progress_bar(_PLACES.items(), "Simulating flaws")
     subjects = [
         Subject(
             "The smallest flaw that is found", [_map(plan, colours) for plan in ordered], None, []
@@ -99,7 +99,7 @@ def _map(plan: Plan, colours: ScalarMappable) -> Card:
         Finding("Could be missed", length(plan.largest_missed), "at the worst place."),
     ]
     return Card(
-        f"{found['sensors']} sensors", f"{found['pairs']:,} pairs", Drawing.of(figure), findings
+        f"{found['sensors']} sensors", f"{found['pairs']:,} pairs", Picture.of(figure), findings
     )
 
 
@@ -119,4 +119,4 @@ def _trial(plan: Plan, name: str, quantile: float) -> Card:
     drawing.draw_bar(axes, colours, "speed (% of the median)", "both")
     verdict = "Missed" if found.uniform else "Found"
     detail = f"this time. The flaw, ringed in red, is {length(size)} wide."
-    return Card(name, "", Drawing.of(figure), [Finding("One simulated scan", verdict, detail)])
+    return Card(name, "", Picture.of(figure), [Finding("One simulated scan", verdict, detail)])

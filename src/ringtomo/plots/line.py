@@ -47,7 +47,6 @@ def draw_section(
     stretch = float(np.clip(np.floor(2 * stretch) / 2, 1, _MOST_EXAGGERATED))
     label = "height (m)" if stretch == 1 else f"height (m), ×{stretch:g}"
     axes.set(xlim=x[[0, -1]], ylim=(y[0], top), aspect=stretch, ylabel=label)
-    axes.locator_params(nbins=6)
 
 
 def draw_stations(
@@ -101,4 +100,3 @@ def draw_reciprocals(axes: Axes, offsets: np.ndarray, gaps: np.ndarray) -> None:
     axes.scatter(offsets, gaps, float(np.clip(1500 / len(gaps), 2, 14)), "#31688e", linewidths=0)
     reach = 1.15 * abs(gaps).max() + 1e-9
     axes.set(xlim=(0, None), ylim=(-reach, reach), xlabel="offset (m)")
-    axes.locator_params(nbins=5)

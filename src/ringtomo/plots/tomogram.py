@@ -23,46 +23,44 @@ INK, ALARM = "#222222", "#c62828"
 LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
 SLENDER = 3  # no outline is drawn more times longer than wide
 MOST_LABELS, MOST_POINTS = 32, 50_000
-# In inches, by whether it is of a volume: the left, foot, width and height of each of four axes.
-_BOXES = {
-    False: [
-        (0.9, 0.5, 5.1, 5.1),
-        (7.1, 3.1, 1.8, 2.3),
-        (7.1, 0.5, 1.8, 2.3),
-        (10.4, 0.5, 2.1, 5.1),
-    ],
-    True: [(0.8, 3.3, 2.4, 2.4), (5.3, 0.5, 3.1, 5.1), (9.3, 0.5, 3.1, 5.1), (0.8, 0.5, 2.4, 2)],
-}
+MAP, STRIP = (5.6, 4.9), (9.3, 3.0)  # in inches: a map with its key, and a row of smaller plots
+_LINE = 0.17  # of a caption
+
+Box = tuple[float, float, float, float]
+"""The left, top, width and height of a part of a figure, in inches from its top left corner."""
 
 
-def page(caption: Sequence[str], is_volume: bool = False) -> tuple[Figure, list[Axes], Axes]:
-    """A figure with axes for the speed and its two bounds, or for three slices, and for the fit."""
-    figure, (*maps, fit) = captioned(caption, 6, _BOXES[is_volume])
-    for axes in maps[0], fit:
-        axes.locator_params(nbins=5)  # ticks take much of the time
-    return figure, maps, fit
+def add_axes(figure: Figure, box: Box) -> Axes:
+    """Place axes by hand, since a layout engine doubles the time that a figure takes."""
+    (left, top, width, height), (across, down) = box, figure.get_size_inches()
+    axes = figure.add_axes(
+        (left / across, 1 - (top + height) / down, width / across, height / down)
+    )
+    axes.locator_params(nbins=5)  # ticks take most of the rest
+    return axes
+
+
+def add_map(figure: Figure) -> Axes:
+    """Place a map's axes in the `MAP` at a figure's top left, with room for its colours' key."""
+    return add_axes(figure, (0.73, 0.39, 3.81, 3.97))
 
 
 def captioned(
-    caption: Sequence[str], tall: float, boxes: Sequence[tuple[float, ...]]
-) -> tuple[Figure, list[Axes]]:
-    """A figure with axes in some boxes, in inches within so ``tall`` a space above a caption.
+    caption: Sequence[str], size: tuple[float, float], corner: tuple[float, float]
+) -> Figure:
+    """Give a figure of that size in inches, or taller, with a caption from a corner onward.
 
     The caption's paragraphs after the first are warnings.
     """
-    paragraphs = [textwrap.wrap(paragraph, 160) for paragraph in caption]
-    foot = 0.2 * sum(map(len, paragraphs)) + 0.4  # inches
-    figure = Figure(figsize=(12.6, tall + foot))
-    height = figure.get_figheight()
+    (left, top), width = corner, size[0] - corner[0]
+    paragraphs = [textwrap.wrap(paragraph, round(13 * width)) for paragraph in caption]
     lines = [(line, ALARM if k else INK) for k, part in enumerate(paragraphs) for line in part]
     lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
-    for k, (line, colour) in enumerate(reversed(lines)):
-        figure.text(0.02, (0.12 + 0.2 * k) / height, line, size=9, color=colour, **_as_typed(line))
-    # Placed by hand, since a layout engine doubles the time that the figure takes.
-    return figure, [
-        figure.add_axes((x / 12.6, (foot + y) / height, width / 12.6, rise / height))
-        for x, y, width, rise in boxes
-    ]
+    figure = Figure(figsize=(size[0], max(size[1], top + _LINE * (len(lines) + 1))))
+    for k, (line, colour) in enumerate(lines, 1):
+        x, y = np.divide([left, top + _LINE * k], figure.get_size_inches())
+        figure.text(x, 1 - y, line, size=9, color=colour, **_as_typed(line))
+    return figure
 
 
 def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> ScalarMappable:

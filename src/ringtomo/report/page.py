@@ -10,10 +10,10 @@ from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 from ringtomo import plots
 from ringtomo.files import write_text
+from ringtomo.progress import progress_bar
 from ringtomo.report import comparison, figures, tables
 from ringtomo.report.collect import Group, Run, group_by_settings, telling, varying
 from ringtomo.settings import is_under
@@ -76,7 +76,7 @@ def _drawn(groups: Sequence[Group], *kinds: figures.Kind) -> list[tuple[str, Fig
     for draw in kinds:
         for main in sorted({group.main_score for group in groups}):
             titled = islice(draw([g for g in groups if g.main_score == main]), _MOST_FIGURES)
-            drawn += list(tqdm(titled, "Drawing", unit="figure", delay=2, leave=False))
+            drawn += list(progress_bar(titled, "Drawing", unit="figure", delay=2))
     return drawn
 
 

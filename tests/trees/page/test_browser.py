@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pytest
 from matplotlib import image
 from matplotlib.colors import to_hex
@@ -35,26 +36,31 @@ def tab(browser, file):
     assert events == [file.as_uri()]
 
 
+def across(picture):
+    """The colours on the screen along a line a little under its middle, which misses the marks."""
+    pixels = image.imread(io.BytesIO(picture.screenshot()))
+    return [to_hex(pixel) for pixel in pixels[round(0.52 * len(pixels))]]
+
+
 def test_a_title_with_markup_stays_text(tab):
     assert tab.title() == tab.inner_text("h1") == TITLE
-    assert tab.locator("script, img").count() == 0
-    assert tab.locator("svg text", has_text="<b>").count() == 3
+    assert tab.locator("script, img:not([src^='data:image/png'])").count() == 0
 
 
 @pytest.mark.parametrize(("width", "rows"), [(1200, 1), (740, 1), (340, 3)])
 def test_the_heights_share_a_scale_and_fit_the_screen(tab, width, rows):
     tab.set_viewport_size({"width": width, "height": 800})
-    barks = [svg.locator("> path").first.bounding_box() for svg in tab.locator(".card svg").all()]
-    assert [b["width"] / barks[0]["width"] for b in barks] == pytest.approx([1, 0.8, 0.5], 0.01)
-    assert len({round((b["y"] + b["height"] / 2) / 10) for b in barks}) == rows
+    pictures = tab.locator(".card img").all()
+    assert len({round(picture.bounding_box()["y"] / 10) for picture in pictures}) == rows
+    widths = [np.ptp(np.flatnonzero(np.equal(across(one), COLOURS[0]))) for one in pictures]
+    assert np.divide(widths, widths[0]) == pytest.approx([1, 0.8, 0.5], abs=0.03)
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
 
 
 def test_the_section_is_painted_blue_within_brown(tab):
-    for svg in tab.locator(".card svg").all():
-        pixels = image.imread(io.BytesIO(svg.screenshot()))
-        across = [to_hex(pixel) for pixel in pixels[len(pixels) // 2]]
-        assert across[len(across) // 2] == COLOURS[-1] and across.count(COLOURS[0]) > 20
+    rows = list(map(across, tab.locator(".card img").all()))
+    assert len(rows) == 3
+    assert all(row[len(row) // 2] == COLOURS[-1] and row.count(COLOURS[0]) > 20 for row in rows)
 
 
 def test_it_prints_with_the_caution_and_every_height_on_the_first_sheet(tab):

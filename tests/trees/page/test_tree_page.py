@@ -15,9 +15,9 @@ from scipy.spatial.distance import cdist
 from ringtomo import InputError, Scan, reconstruct, write_page
 from ringtomo.pages.html import html
 from ringtomo.pages.pdf import pdf
-from ringtomo.plots.drawing import Label, Shape
+from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.content import Entry, compose
-from ringtomo.trees.page.section import ALARM, COLOURS
+from ringtomo.trees.page.section import ALARM, COLOURS, draw_sections
 
 OAK = {"title": "Oak 17", "date": "27.11.2002", "north": 0.0}
 
@@ -45,6 +45,18 @@ def page_of(*tomograms, **options):
     return compose([Entry(tomogram) for tomogram in tomograms], **options)
 
 
+def drawn(*tomograms, north=None):
+    """The axes of each section's figure, on which y runs down from 0 to 300."""
+    return [f.axes[0] for f in draw_sections([assess(t, north)[0] for t in tomograms])]
+
+
+def painted(picture, colour):
+    """The rows and columns of the pixels that have a colour."""
+    return np.argwhere(
+        (np.asarray(picture) == np.round(255 * np.array(to_rgb(colour)))).all(axis=2)
+    )
+
+
 def findings(tomogram, **options):
     card = page_of(tomogram, **options).subjects[0].cards[0]
     return {name: f"{value} {detail}" for name, value, detail in card.findings}
@@ -56,7 +68,7 @@ def test_both_files_say_the_same_and_all_that_they_must(make_trunk, tmp_path):
     texts = Parsed(screen.read_text("utf-8")).texts
     paper = on_paper(screen.with_suffix(".pdf").read_bytes())
     assert [text for text in texts if "".join(text.split()) not in paper] == []
-    assert {"Oak 17", "Height 130 cm", "First doubt.", "Second doubt.", "N", "12"} <= set(texts)
+    assert {"Oak 17", "Height 130 cm", "First doubt.", "Second doubt."} <= set(texts)
     for words in "27.11.2002", "simulated wood", "cut trunks", "no basis alone for felling":
         assert words in " ".join(texts)
 
@@ -98,18 +110,16 @@ def test_north_is_a_sensor_or_an_angle(make_trunk, north, where):
 def test_the_picture_has_north_up_and_is_not_mirrored(make_trunk):
     """North is +x, so decay towards +y lies to the west, on the left."""
     page = page_of(make_trunk(0.5j, about=OAK))
-    drawing, sheet = page.subjects[0].cards[0].drawing, PdfDocument(pdf(page))[0]
-    pixels = np.asarray(sheet.render(may_draw_forms=False).to_pil().convert("RGB"))[:400, :350]
-    sound, decayed = (
-        np.argwhere((pixels == np.round(255 * np.array(to_rgb(colour)))).all(axis=2))
-        for colour in (COLOURS[0], COLOURS[-1])
-    )
+    sheet = PdfDocument(pdf(page))[0]
+    pixels = np.asarray(sheet.render(may_draw_forms=False).to_pil().convert("RGB"))[:430, :350]
+    sound, decayed = (painted(pixels, colour) for colour in (COLOURS[0], COLOURS[-1]))
     down, across = (np.median(decayed, 0) - np.median(sound, 0)) / np.ptp(sound[:, 1])
     assert across < -0.2 and abs(down) < 0.03
-    labels = {mark.text: mark for mark in drawing.marks if isinstance(mark, Label)}
-    assert labels["1"].y < 40 and labels["4"].x < 40
-    (arrow,) = (mark for mark in drawing.marks if isinstance(mark, Shape) and mark.fill == ALARM)
-    assert arrow.path.vertices[3] == pytest.approx([2, 150], abs=4)  # its tip
+    (axes,) = drawn(make_trunk(0.5j, about=OAK), north=0.0)
+    labels = {text.get_text(): text.get_position() for text in axes.texts}
+    assert labels["1"][1] < 40 and labels["4"][0] < 40 and "N" in labels
+    (arrow,) = (patch for patch in axes.patches if patch.get_facecolor()[:3] == to_rgb(ALARM))
+    assert arrow.get_xy()[3] == pytest.approx([2, 150], abs=4)  # its tip
 
 
 def test_heights_stand_in_order_at_the_scale_of_their_bars(make_trunk):
@@ -117,12 +127,12 @@ def test_heights_stand_in_order_at_the_scale_of_their_bars(make_trunk):
     made = [make_trunk(radius=r, about=OAK | {"height": h}) for h, r in radii.items()]
     (tree,) = page_of(*made).subjects
     assert [card.label for card in tree.cards] == ["Height 30 cm", "Height 200 cm"]
-    for card, diameter in zip(tree.cards, [100, 40], strict=True):
-        bark, *_, bar, length = card.drawing.marks
-        assert length.text == "20 cm"
-        assert bark.path.get_extents().width / bar.path.get_extents().width == pytest.approx(
-            diameter / 20
-        )
+    for axes, diameter in zip(drawn(*made), [40, 100], strict=True):
+        bark, bar = axes.patches[0].get_xy()[:, 0], axes.lines[-1].get_xdata()
+        assert axes.texts[-1].get_text() == "20 cm"
+        assert np.ptp(bark) / np.ptp(bar) == pytest.approx(diameter / 20)
+    low, high = (np.ptp(painted(card.picture.image, COLOURS[0])[:, 1]) for card in tree.cards)
+    assert high / low == pytest.approx(0.4, abs=0.02)
 
 
 def test_a_height_that_is_slow_throughout_is_warned_of(make_trunk):
@@ -152,8 +162,8 @@ def test_sound_and_wholly_damaged_trunks(make_trunk):
     sound, rotten = make_trunk(size=-1), make_trunk(size=3)
     assert [text.split()[0] for text in findings(sound).values()] == ["0%", "Solid", "0%", "0%"]
     assert [text.split()[0] for text in findings(rotten).values()] == ["100%", "0", "100%", "0%"]
-    marks = page_of(rotten).subjects[0].cards[0].drawing.marks
-    assert [m.fill for m in marks if getattr(m, "fill", "") in COLOURS][-1] in COLOURS[6:]
+    picture = page_of(rotten).subjects[0].cards[0].picture.image
+    assert np.argmax([len(painted(picture, colour)) for colour in COLOURS]) >= 6
 
 
 def test_a_cavity_that_the_outline_goes_round_is_warned_of_and_holds_its_names(make_trunk):
@@ -161,21 +171,24 @@ def test_a_cavity_that_the_outline_goes_round_is_warned_of_and_holds_its_names(m
     corners = np.r_[arc, 0.5 * arc[::-1]]
     corners = np.column_stack([corners.real, corners.imag])
     scan = Scan(corners, cdist(corners, corners) / 1500, outline=corners)
-    (tree,) = page_of(reconstruct(scan, material="wood")).subjects
+    (tree,) = page_of(tomogram := reconstruct(scan, material="wood")).subjects
     assert "leaves out hollows" in tree.remarks[0].items[-1]
-    bark, *marks = tree.cards[0].drawing.marks
-    assert not any(bark.path.contains_point(m[1:3]) for m in marks if isinstance(m, Label))
+    (axes,) = drawn(tomogram)
+    bark = axes.patches[0].get_path()
+    assert not any(bark.contains_point(text.get_position()) for text in axes.texts)
 
 
 def test_users_text_stays_text(make_trunk):
     nasty = "<script>alert(1)</script> & $\\frac{ $ {{ 7*7 }} Ясень δρυς"
     names = ["</svg>", "$x^2$", *"cdefghijkl"]
-    page = page_of(make_trunk(names=names, about={"date": nasty}, warnings=(nasty,)), title=nasty)
+    tomogram = make_trunk(names=names, about={"date": nasty}, warnings=(nasty,))
+    page = page_of(tomogram, title=nasty)
     parsed = Parsed(html(page))
     assert "script" not in parsed.tags and parsed.texts.count(nasty) == 2
-    assert set(names) <= set(parsed.texts)
+    as_typed = {text.get_text() for text in drawn(tomogram)[0].texts if not text.get_parse_math()}
+    assert set(names) <= as_typed
     paper = on_paper(pdf(page))
-    assert paper.count("".join(nasty.split())) == 3 and "$x^2$" in paper
+    assert paper.count("".join(nasty.split())) == 3
 
 
 def test_letters_that_no_font_has_are_owned_up_to(make_trunk):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.inversion import constants
@@ -15,6 +14,7 @@ from ringtomo.inversion.statistical.explanations import DELAY
 from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
+from ringtomo.progress import progress_bar
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Iterative(Method):
         """Take all the steps, and give the first and the last."""
         steps = inversion.steps(n_steps)
         first = last = next(steps)
-        shown = tqdm(steps, "Inverting", unit=" steps", leave=False, disable=not self.progress)
+        shown = progress_bar(steps, "Inverting", self.progress, unit=" steps")
         for last in shown:  # noqa: B007 (only one step's rays are held at a time)
             pass
         return first, last

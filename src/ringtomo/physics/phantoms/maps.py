@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from ringtomo.errors import InputError
 from ringtomo.physics.phantoms.placement import Axes
+from ringtomo.progress import progress_bar
 
 MAX_VALUES = 2**29  # in all the maps, which are held in memory as float32
 _PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
@@ -65,7 +65,7 @@ def _in_folder(path: Path, speeds: Sequence[float] | None, axes: Axes) -> Iterat
         for file in sorted(folder.glob("[!.]*"))
         if file.suffix.lower() in (".npy", *_PICTURES)
     ]
-    for split, file in tqdm(files, "Reading the maps", delay=2, leave=False):
+    for split, file in progress_bar(files, "Reading the maps", delay=2):
         if file.suffix.lower() in _PICTURES:
             if axes.names:
                 raise InputError(

@@ -1,6 +1,7 @@
 """Callbacks that watch a run: its progress, its throughput, and pictures of its reconstructions."""
 
 import math
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,33 @@ from ringtomo.data.batches import Batch
 from ringtomo.errors import check_number
 from ringtomo.files import atomic
 from ringtomo.plots import studies
+from ringtomo.progress import LOGGED_EVERY, is_watched
 from ringtomo.training.loggers import log_image
 from ringtomo.training.scoreboard import means
 from ringtomo.training.task import TaskModule
 
 
 class Progress(TQDMProgressBar):
-    """Lightning's bar, which also names and sizes an epoch that a resume enters midway."""
+    """Lightning's bar on a terminal. A log gets a line a minute in its place."""
+
+    _logged = math.inf  # when the last line was written, if there are to be any
+
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        super().setup(trainer, pl_module, stage)
+        if not is_watched(sys.stdout) and trainer.is_global_zero:
+            self.disable()
+            self._logged = time.monotonic()
 
     def on_train_start(self, *arguments: Any) -> None:
         super().on_train_start(*arguments)
-        self.on_train_epoch_start(self.trainer)
+        self.on_train_epoch_start(self.trainer)  # which names an epoch that a resume enters midway
+
+    def on_train_batch_end(self, trainer: Trainer, *arguments: Any) -> None:  # type: ignore[override]
+        super().on_train_batch_end(trainer, *arguments)
+        if time.monotonic() > self._logged + LOGGED_EVERY:
+            self._logged, metrics = time.monotonic(), trainer.progress_bar_metrics
+            scores = "".join(f", {name}={value:.4g}" for name, value in metrics.items())
+            print(f"Epoch {trainer.current_epoch}, step {trainer.global_step}{scores}", flush=True)
 
 
 class Throughput(Callback):

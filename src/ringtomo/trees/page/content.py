@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -11,15 +12,17 @@ from scipy.spatial import ConvexHull
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.parts import Card, Key, Page, Remarks, Subject, dated, label, plain
 from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.plots.picture import Picture
 from ringtomo.trees.heights import compared, sound_speed, tree_of
 from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.compass import find_north
 from ringtomo.trees.page.section import (
+    DPI,
     Section,
     draw_colours,
     draw_sections,
     draw_stack,
-    draw_symbols,
+    draw_symbol,
 )
 from ringtomo.trees.strength import UNSURE
 
@@ -108,12 +111,13 @@ def _tree(name: str, entries: list[Entry], north: str | int | None, with_date: b
         Remarks("Warnings", gather(warnings), urgent=True),
         Remarks("Notes", gather([[*_unused(t), *t.scan.notes] for t in tomograms])),
     ]
-    cards = list(map(Card, labels, facts, draw_sections(sections), findings))
+    pictures = [Picture.of(figure, DPI) for figure in draw_sections(sections)]
+    cards = list(map(Card, labels, facts, pictures, findings))
     heights = [_height(tomogram) for tomogram in tomograms]
     is_stem = len({*heights} - {math.inf}) == len(heights) or all(
         t.scan.about.ring for t in tomograms
     )
-    stack = [draw_stack(sections, labels)] if is_stem and len(sections) > 1 else []
+    stack = [Picture.of(draw_stack(sections, labels))] if is_stem and len(sections) > 1 else []
     return Subject(name, cards, _key(sections), [found for found in remarks if found.items], stack)
 
 
@@ -183,5 +187,13 @@ def _key(sections: Sequence[Section]) -> Key:
         "weakest": any(s.weakest is not None for s in sections),
         "dead": any(s.dead.any() for s in sections),
     }
-    symbols = [(mark, texts[name]) for name, mark in draw_symbols().items() if used.get(name, True)]
-    return Key("Speed, as a share of that in sound wood", draw_colours(), symbols)
+    colours, marks = key_pictures()
+    symbols = [(marks[name], text) for name, text in texts.items() if used.get(name, True)]
+    return Key("Speed, as a share of that in sound wood", colours, symbols)
+
+
+@cache
+def key_pictures() -> tuple[Picture, dict[str, Picture]]:
+    """Draw the scale of colours and each kind of mark, which are the same for every tree."""
+    marks = {name: Picture.of(draw_symbol(name), DPI) for name in _SYMBOLS}
+    return Picture.of(draw_colours(), DPI), marks

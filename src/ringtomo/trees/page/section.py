@@ -1,21 +1,25 @@
 """A trunk's section as arborists know it: brown where sound, through green and violet, to blue.
 
 The colours are fixed, and grow lighter as the wood grows slower, so that their order survives
-colour blindness and a grey printer. Points are complex numbers, x + iy.
+colour blindness and a grey printer. Places on a figure are complex numbers, x + iy, in points from
+its top left corner.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from contourpy import ContourGenerator, contour_generator
-from matplotlib.path import Path
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon, Rectangle
+from matplotlib.patheffects import Normal, Stroke
 from matplotlib.transforms import Affine2D
-from scipy import ndimage
 
+from ringtomo.physics.grid import filled
 from ringtomo.physics.polygon import contains
-from ringtomo.plots.drawing import INK, Drawing, Label, Shape, box, lines, polygons
-from ringtomo.plots.lettering import text_width
+from ringtomo.plots.lettering import families, text_width
 
 LEVELS = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.6, 0.5, 0.4, 0.3)
 """The speeds, as shares of sound wood's, at which each of the `COLOURS` gives way to the next."""
@@ -25,9 +29,10 @@ COLOURS = (
     *("#c68ccf", "#c6a8df"),  # violet
     *("#98c8f8", "#b2ddfa", "#d8effb"),  # blue
 )
-ALARM, GOLD, WHITE = "#b3261e", "#ffd23f", "#ffffff"
+INK, ALARM, GOLD, WHITE = "#23201c", "#b3261e", "#ffd23f", "#ffffff"
 
-_SIDE, _TYPE = 300, 10.5  # of a drawing, and of its lettering
+DPI = 216  # of the figures, which are small, and are often printed
+_SIDE, _TYPE = 300, 10.5  # in points: of a figure, and of its lettering
 _RISE = 68  # from one section of a stack to the next
 _CENTRE = _SIDE / 2 * (1 + 1j)
 _MOST_LABELS, _LONGEST_NAME = 32, 9
@@ -72,104 +77,106 @@ class Section:
         return complex(np.exp(-1j * np.radians(degrees + turn)))
 
 
-def draw_sections(sections: Sequence[Section]) -> list[Drawing]:
-    """Drawings of one size and one scale."""
+def draw_sections(sections: Sequence[Section]) -> list[Figure]:
+    """Draw each section, all at one size and one scale."""
     names = (_short(name) for section in sections for name in section.names)
     margin = max(20, *(text_width(name, _TYPE) for name in names)) + 7
     reach = max(abs(section.upright(section.outline)).max() for section in sections)
-    scale = (_SIDE / 2 - max(margin, 40)) / reach
-    return [
-        Drawing(_SIDE, _SIDE, [*_wood(s, scale), *_sensors(s, scale), *_bearings(s, scale)])
-        for s in sections
-    ]
+    scale, figures = (_SIDE / 2 - max(margin, 40)) / reach, []
+    for section in sections:
+        figure, axes = _sheet(_SIDE, _SIDE)
+        _draw_wood(axes, section, Affine2D().scale(scale).translate(_SIDE / 2, _SIDE / 2))
+        _draw_sensors(axes, section, scale)
+        _draw_bearings(axes, section, scale)
+        figures.append(figure)
+    return figures
 
 
-def draw_stack(sections: Sequence[Section], labels: Sequence[str]) -> Drawing:
-    """Sections from the lowest to the highest, one above another as if seen at a slant."""
+def draw_stack(sections: Sequence[Section], labels: Sequence[str]) -> Figure:
+    """Draw sections from the lowest to the highest, one above another as if seen at a slant."""
     scale = 0.4 * _SIDE / max(abs(section.upright(section.outline)).max() for section in sections)
-    marks: list[Shape | Label] = []
+    figure, axes = _sheet(7 * _SIDE / 3, _RISE * (len(sections) + 0.2))
     for k, (section, label) in enumerate(zip(sections, labels, strict=True)):
         level = _RISE * (len(sections) - k - 0.4)
-        slant = Affine2D().translate(0, -_SIDE / 2).scale(1, 0.25).translate(_SIDE * 2 / 3, level)
-        for shape in _wood(replace(section, wall=None, unsure=0 * section.unsure - 1), scale):
-            clip = shape.clip and shape.clip.transformed(slant)
-            marks.append(shape._replace(path=shape.path.transformed(slant), clip=clip))
-        marks.append(Label(label, 1.62 * _SIDE, level + 4, _TYPE))
-    return Drawing(7 * _SIDE / 3, _RISE * (len(sections) + 0.2), marks)
+        slant = Affine2D().scale(scale, scale / 4).translate(7 * _SIDE / 6, level)
+        _draw_wood(axes, replace(section, wall=None, unsure=0 * section.unsure - 1), slant)
+        _write(axes, label, 1.62 * _SIDE + 1j * level, ha="left")
+    return figure
 
 
-def draw_colours() -> Drawing:
-    """The scale of colours, from slow on the left to sound on the right."""
-    edges = 3 + 294 * (np.array([1.05, *LEVELS, 0.2]) - 0.2) / 0.85
-    marks: list[Shape | Label] = [
-        Shape(box(3, 15, edge - 3, 12), colour)
-        for edge, colour in zip(edges, COLOURS, strict=False)
-    ]
-    marks.append(Shape(box(3, 15, 294, 12), stroke=INK, width=0.5))
-    for percent in range(30, 101, 10):
-        at = 3 + 294 * (percent - 20) / 85
-        marks.append(Shape(lines([[(at, 27), (at, 30)]]), stroke=INK, width=0.5))
-        marks.append(Label(f"{percent}%", at, 40, 9, "middle"))
-    marks += [Label("decay or cavity", 3, 10, 9), Label("sound", 297, 10, 9, "end")]
-    return Drawing(_SIDE, 44, marks)
+def draw_colours() -> Figure:
+    """Draw the scale of colours, from slow on the left to sound on the right."""
+    figure, axes = _sheet(_SIDE, 44)
+    edges = 3 + 294 * (np.array([1.05, *LEVELS]) - 0.2) / 0.85
+    for edge, colour in zip(edges, COLOURS, strict=True):
+        axes.add_artist(Rectangle((3, 15), edge - 3, 12, facecolor=colour))
+    axes.add_artist(Rectangle((3, 15), 294, 12, fill=False, edgecolor=INK, linewidth=0.5))
+    ticks = {percent: 3 + 294 * (percent - 20) / 85 for percent in range(30, 101, 10)}
+    axes.vlines(list(ticks.values()), 27, 30, INK, linewidth=0.5)
+    for percent, at in ticks.items():
+        _write(axes, f"{percent}%", at + 37j, size=9)
+    _write(axes, "decay or cavity", 3 + 7j, size=9, ha="left")
+    _write(axes, "sound", 297 + 7j, size=9, ha="right")
+    return figure
 
 
-def draw_symbols() -> dict[str, Drawing]:
-    """A sample of each mark, for the key."""
-    tile, middle = box(0, 0, 26, 16), 13 + 8j
-    patch = _dots([middle], 5.5)
-    marks = {
-        "damaged": [Shape(tile, COLOURS[5]), Shape(patch, COLOURS[7]), *_cased(patch, WHITE, 1.3)],
-        "unsure": [Shape(tile, COLOURS[5]), *_hatching(tile, 42)],
-        "wall": [Shape(tile, COLOURS[1]), *_wall(middle - 8, middle + 8)],
-        "weakest": [_arrow(middle - 8, 1, ALARM)],
-        "sensor": [Shape(_dots([middle], 3.2), WHITE, INK)],
-        "dead": [_crosses([middle])],
-    }
-    return {name: Drawing(26, 16, shapes) for name, shapes in marks.items()}
+def draw_symbol(name: str) -> Figure:
+    """Draw a sample of one kind of mark, for the key."""
+    (figure, axes), middle = _sheet(26, 16), np.array([13 + 8j])
+    grounds = {"damaged": COLOURS[5], "unsure": COLOURS[5], "wall": COLOURS[1]}
+    figure.set_facecolor(grounds.get(name, WHITE))
+    match name:
+        case "damaged":
+            edge = {"edgecolor": WHITE, **_cased(1.3)}
+            axes.add_artist(Circle((13, 8), 5.5, facecolor=COLOURS[7], **edge))
+        case "unsure":
+            _hatch(axes, [0, 26], [0, 16], np.ones((2, 2)))
+        case "wall":
+            _draw_wall(axes, middle + np.array([-8, 8]))
+        case "weakest":
+            _draw_arrow(axes, middle[0] - 8, 1)
+        case _:
+            _draw_nails(axes, middle, np.array([name == "dead"]))
+    return figure
 
 
-def _wood(section: Section, scale: float) -> Iterator[Shape]:
+def _sheet(width: float, height: float) -> tuple[Figure, Axes]:
+    """A figure of that size in points, with bare axes that count them from its top left corner."""
+    figure = Figure(figsize=(width / 72, height / 72))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0), autoscale_on=False)
+    axes.set_axis_off()
+    return figure, axes
+
+
+def _draw_wood(axes: Axes, section: Section, onto: Affine2D) -> None:
+    """The section's maps, moved from `Section.upright` onto the figure."""
+
     def place(points: np.ndarray) -> np.ndarray:
-        return _CENTRE + scale * section.upright(points)
+        return onto.transform(_pairs(section.upright(points)).reshape(-1, 2)).reshape(points.shape)
 
-    every = np.s_[:: max(len(section.x), len(section.y)) // 200 + 1]
-    outside = np.isnan(section.speed)
-    nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
-    nodes = place(np.stack(np.meshgrid(section.x, section.y, indexing="ij"), axis=-1))
+    # The last row and column too, so that no strip of the outline is left bare.
+    step = max(section.speed.shape) // 200 + 1
+    thinned = np.ix_(*(np.union1d(np.arange(0, n, step), [n - 1]) for n in section.speed.shape))
+    nodes = np.stack(np.meshgrid(section.x, section.y, indexing="ij"), axis=-1)
+    x, y = np.moveaxis(place(nodes[thinned]), -1, 0)
+    bark = Polygon(place(section.outline), fill=False, edgecolor=INK, linewidth=1.2, zorder=2.5)
+    axes.add_artist(bark)
 
-    def contours(field: np.ndarray) -> ContourGenerator:
-        # The last row and column too, so that no strip of the outline is left bare.
-        i, j = (np.union1d(np.arange(n)[every], [n - 1]) for n in field.shape)
-        x, y, z = (grid[np.ix_(i, j)] for grid in (nodes.real, nodes.imag, field))
-        return contour_generator(x, y, z, fill_type="OuterCode")
-
-    def above(found: ContourGenerator, level: float) -> list[Path]:
-        parts = list(map(Path, *found.filled(level, np.inf)))
-        return [Path.make_compound_path(*parts)] if parts else []
-
-    bark = polygons([_pairs(place(section.outline))])
-    yield Shape(bark, COLOURS[0])
-    # Carried past the outline, which then clips it to a clean edge.
-    slower = contours(-section.speed[tuple(nearest)])
-    for level, colour in zip(LEVELS, COLOURS[1:], strict=True):
-        yield from (Shape(region, colour, clip=bark) for region in above(slower, -level))
-    for region in above(contours(np.nan_to_num(section.unsure, nan=-1)), 0):
-        yield from _hatching(region, 2 * _SIDE)
-    if section.damaged is not None:
-        for region in above(contours(section.damaged[tuple(nearest)]), 0):
-            yield from _cased(region, WHITE, 1.3, bark)
-    yield Shape(bark, stroke=INK, width=1.2)
+    # The maps are carried past the outline, which then clips them to a clean edge.
+    levels, speed = [-1, *LEVELS[::-1], 1e9], filled(section.speed)[thinned]
+    axes.contourf(x, y, speed, levels, colors=COLOURS[::-1], zorder=2).set_clip_path(bark)
+    _hatch(axes, x, y, np.nan_to_num(section.unsure, nan=-1)[thinned])
+    if section.damaged is not None and np.nanmin(section.damaged) < 0 < np.nanmax(section.damaged):
+        edge = axes.contour(x, y, filled(section.damaged)[thinned], [0], colors=WHITE, zorder=2)
+        edge.set(clip_path=bark, **_cased(1.3))
     if section.wall is not None:
-        yield from _wall(*place(section.wall))
+        _draw_wall(axes, place(section.wall) @ [1, 1j])
 
 
-def _sensors(section: Section, scale: float) -> Iterator[Shape | Label]:
+def _draw_sensors(axes: Axes, section: Section, scale: float) -> None:
     offsets = scale * section.upright(section.sensors)
     places, count = _CENTRE + offsets, len(offsets)
-    yield Shape(_dots(places[~section.dead], float(np.clip(100 / count, 1, 3.2))), WHITE, INK)
-    if section.dead.any():
-        yield _crosses(places[section.dead])
+    _draw_nails(axes, places, section.dead)
     # Each name goes where there is room, which in an open cavity is not away from the centre.
     turns = np.exp(2j * np.pi * np.arange(48) / 48)
     bark = _pairs(scale * section.upright(section.outline))
@@ -179,26 +186,24 @@ def _sensors(section: Section, scale: float) -> Iterator[Shape | Label]:
         name, outward = _short(section.names[k]), outwards[k]
         half = text_width(name, _TYPE) / 2
         at = places[k] + 11 * outward + (half - 3.5) * np.clip(2 * outward.real, -1, 1)
-        colour = ALARM if section.dead[k] else INK
-        yield Label(name, at.real, at.imag + 0.36 * _TYPE, _TYPE, "middle", colour)
+        _write(axes, name, at, color=ALARM if section.dead[k] else INK)
 
 
-def _bearings(section: Section, scale: float) -> Iterator[Shape | Label]:
+def _draw_bearings(axes: Axes, section: Section, scale: float) -> None:
     """The weakest direction, north and the scale bar."""
     if section.weakest is not None:
         heading = section.heading(section.weakest)
         reach = scale * abs(section.upright(section.outline)).max()
-        yield _arrow(_CENTRE + min(reach + 22, _SIDE / 2 - 17) * heading, heading, ALARM)
+        _draw_arrow(axes, _CENTRE + min(reach + 22, _SIDE / 2 - 17) * heading, heading)
     if section.north is not None:
-        needle = [(282, 18), (288, 42), (282, 37), (276, 42)]
-        yield Shape(polygons([needle]), INK)
-        yield Label("N", 282, 14, _TYPE + 1, "middle", bold=True)
+        axes.add_artist(Polygon([(282, 18), (288, 42), (282, 37), (276, 42)], facecolor=INK))
+        _write(axes, "N", 282 + 10j, size=_TYPE + 1, weight="bold")
     decade = 10 ** np.floor(np.log10(75 / scale))
     length = max(step * decade for step in (1, 2, 5) if step * decade * scale <= 75.001)
     left, right = 4, 4 + length * scale
-    yield Shape(lines([[(left, 291), (left, 296), (right, 296), (right, 291)]]), stroke=INK)
+    axes.plot([left, left, right, right], [291, 296, 296, 291], color=INK, linewidth=1)
     size = f"{100 * length:g} cm" if length < 1 else f"{length:g} m"
-    yield Label(size, left, 287, _TYPE)
+    _write(axes, size, left + 283j, ha="left")
 
 
 def _short(name: str) -> str:
@@ -206,37 +211,44 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[:4]}…{name[-4:]}"
 
 
-def _cased(path: Path, colour: str, width: float, clip: Path | None = None) -> list[Shape]:
-    """A light line within a dark one, which shows on any colour."""
-    return [Shape(path, "none", INK, width + 1.5, clip), Shape(path, "none", colour, width, clip)]
+def _write(axes: Axes, text: str, at: complex, **style: Any) -> None:
+    """One line of text, which is never read as a formula."""
+    style = {"size": _TYPE, "color": INK, "ha": "center", "va": "center_baseline"} | style
+    axes.text(at.real, at.imag, text, family=families(text), parse_math=False, **style)
 
 
-def _hatching(region: Path, reach: int) -> Iterator[Shape]:
-    """Light and dark strokes in turn, so that one or the other shows on any colour."""
-    for first, colour, width in (2, WHITE, 0.6), (6, INK, 0.4):
-        strokes = lines([(at, 0), (0, at)] for at in range(first, reach, 8))
-        yield Shape(strokes, stroke=colour, width=width, clip=region)
+def _cased(width: float) -> dict[str, Any]:
+    """The style of a light line within a dark one, which shows on any colour."""
+    return {
+        "linewidth": width,
+        "path_effects": [Stroke(linewidth=width + 1.5, foreground=INK), Normal()],
+    }
 
 
-def _wall(inner: complex, outer: complex) -> list[Shape]:
-    ends = Shape(polygons(_pairs(end + 3.6 * 1j ** np.arange(4)) for end in (inner, outer)), GOLD)
-    return [*_cased(lines([_pairs([inner, outer])]), GOLD, 2), ends._replace(stroke=INK, width=0.7)]
+def _hatch(axes: Axes, x: Any, y: Any, where: np.ndarray) -> None:
+    """Hatch where a map is positive, with strokes that have a dark edge to show on any colour."""
+    for colour, width in [(INK, 1.0), (WHITE, 0.5)] if where.max() > 0 else []:
+        with rc_context({"hatch.color": colour, "hatch.linewidth": width}):
+            axes.contourf(x, y, where, [0, np.inf], colors="none", hatches=["///"], zorder=2)
 
 
-def _arrow(tail: complex, heading: complex, colour: str) -> Shape:
+def _draw_wall(axes: Axes, ends: np.ndarray) -> None:
+    axes.plot(ends.real, ends.imag, color=GOLD, zorder=3, **_cased(2))
+    axes.plot(ends.real, ends.imag, "D", color=GOLD, markersize=5, mec=INK, mew=0.7, zorder=3)
+
+
+def _draw_arrow(axes: Axes, tail: complex, heading: complex) -> None:
     side = np.array([2.6j, 6 + 2.6j, 6 + 7j])
-    return Shape(polygons([_pairs(tail + heading * np.r_[side, 16, side[::-1].conj()])]), colour)
+    corners = _pairs(tail + heading * np.r_[side, 16, side[::-1].conj()])
+    axes.add_artist(Polygon(corners, facecolor=ALARM))
 
 
-def _dots(places: Sequence[complex] | np.ndarray, radius: float) -> Path:
-    circle = radius * np.exp(2j * np.pi * np.arange(20) / 20)
-    return polygons(_pairs(place + circle) for place in places)
+def _draw_nails(axes: Axes, places: np.ndarray, dead: np.ndarray) -> None:
+    """A dot for each sensor, or a cross if it is dead."""
+    size, live = 2 * np.clip(100 / len(places), 1, 3.2), places[~dead]
+    axes.plot(live.real, live.imag, "o", color=WHITE, markersize=size, mec=INK, zorder=4)
+    axes.plot(places[dead].real, places[dead].imag, "x", color=ALARM, ms=8, mew=2, zorder=4)
 
 
-def _crosses(places: Sequence[complex] | np.ndarray) -> Shape:
-    strokes = (_pairs([at - arm, at + arm]) for at in places for arm in (4 + 4j, 4 - 4j))
-    return Shape(lines(strokes), stroke=ALARM, width=2)
-
-
-def _pairs(points: Sequence[complex] | np.ndarray) -> np.ndarray:
+def _pairs(points: np.ndarray) -> np.ndarray:
     return np.stack([np.real(points), np.imag(points)], axis=-1)
