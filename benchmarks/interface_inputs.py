@@ -113,7 +113,7 @@ def panel(folder: Path, scale: int) -> Path:
 
 
 def ring(folder: Path, scale: int) -> Path:
-    """The traces of 64 elements round a body, or ten times as many; the water's are in water.npz."""
+    """The traces of 64 elements round a body, or ten times as many; and water.npz, with no body."""
     sensors = 0.1 * _circle(round(64 * scale**0.5))
     for name, radius in ("water", 0), ("object", 0.004):
         arrivals = (

@@ -26,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 class Case(NamedTuple):
-    """A command and a call, in which {file} is the input, and {count} is ``count`` times the scale."""
+    """A command and a call. In them, {file} is the input and {count} is scaled from ``count``."""
 
     command: str
     call: str | None = None
@@ -48,7 +48,7 @@ CASES = {
     "iterative": imaging(inputs.column, "method=iterative", keywords="'iterative'"),
     "example-bath": Case("reconstruct example:bath"),
     "bath": imaging(inputs.bath),
-    "volume": imaging(inputs.volume),
+    "volume": imaging(inputs.volume, "dimensions=3", "dimensions=3"),
     "shaft": imaging(inputs.shaft, "sensors=tubes.csv", "sensors='tubes.csv'"),
     "line": imaging(inputs.line),
     "folder": Case("reconstruct {file}", None, inputs.columns),

@@ -78,7 +78,7 @@ def test_awkward_paths_need_no_quoting_and_results_are_not_overwritten(tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"), [((), "FILE"), (("example:elm",), "bath, oak, ring, trunk")]
+    ("arguments", "cause"), [((), "FILE"), (("example:elm",), "bath, line, oak, ring, trunk")]
 )
 def test_a_mistake_gets_one_line(arguments, cause, tmp_path):
     done = command(*arguments, cwd=tmp_path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, cached_property
 from warnings import catch_warnings
 
@@ -11,13 +12,12 @@ from threadpoolctl import ThreadpoolController
 
 from ringtomo.inversion import constants
 from ringtomo.physics import polygon
-from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import ConvergenceWarning
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
-from ringtomo.physics.solvers import Sweeping
+from ringtomo.physics.solvers.sweeping import Reusing
 
 _libraries = cache(ThreadpoolController)
 
@@ -54,7 +54,10 @@ class Forward:
     def __init__(
         self, measurement: Measurement, nodes: float | None = None, threads: int | None = None
     ) -> None:
-        self.measurement, self._solver = measurement, Sweeping(threads=threads)
+        self.measurement = measurement
+        self._solver = Reusing(
+            replace(measurement.acquisition, outline=measurement.region), threads
+        )
         region, d = measurement.region, measurement.sensors.shape[1]
         if nodes is None:
             wanted = constants.NODES_PER_PAIR[d] * measurement.n_pairs
@@ -118,26 +121,20 @@ class Forward:
         """
         slowness = np.exp(log_slowness)
         if self.measurement.rays_cross:
-            rays = self._solver.linearise(Medium(self.grid, slowness), self._acquisition(among))
+            pairs = np.transpose(self.measurement.pairs)[among]
+            rays = self._solver.rays(Medium(self.grid, slowness), pairs)
         else:
             rays = sparse.csr_array(self._lines[among] * slowness.ravel(), dtype=np.float32)
         rays.data /= (rays @ np.ones(rays.shape[1], np.float32)).repeat(np.diff(rays.indptr))
         return rays
 
-    def _acquisition(self, among: np.ndarray | slice) -> Acquisition:
-        measurement = self.measurement
-        pairs = np.transpose(measurement.pairs)[among]
-        confined = measurement.acquisition.confined
-        return Acquisition(measurement.sensors, pairs, measurement.region, confined)
-
     @cached_property
     def _lines(self) -> sparse.csr_array:
         """The length (n, nodes) of each straight ray at each node."""
-        acquisition = self._acquisition(slice(None))
-        return straight_rays(self.grid, *acquisition.sensors[acquisition.pairs.T])
+        return straight_rays(self.grid, *self.measurement.sensors[np.array(self.measurement.pairs)])
 
     def _solve(self, slowness: np.ndarray) -> np.ndarray:
-        times = self._solver.table(Medium(self.grid, slowness), self._acquisition(slice(0)))
+        times = self._solver.table(Medium(self.grid, slowness))
         return (times + times.T) / 2
 
     @cached_property

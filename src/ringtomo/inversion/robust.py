@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from ringtomo.inversion import constants
 
@@ -34,6 +34,8 @@ def robust_fit(
             ``passes`` takes that deviation from the errors before it, but no less than ``least``.
         prior: the means and the standard deviations of a normal prior on the weights.
     """
+    from scipy import optimize  # slow, and most scans are imaged without it
+
     means, spreads = (np.broadcast_to(part, len(start)) for part in prior)
     stack, diagonal = (
         (sparse.vstack, sparse.diags_array) if sparse.issparse(design) else (np.vstack, np.diag)

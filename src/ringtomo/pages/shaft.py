@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ringtomo.inversion.constants import QUESTIONABLE
@@ -53,7 +54,9 @@ def profiles(log: Log) -> Iterator[Picture]:
             axes = figure.add_axes((0.07 + 0.155 * k, 0.09, 0.14, 0.76))
             axes.plot(factor * profile.times, profile.depths, color=INK, linewidth=1)
             axes.set(**scales, xlabel=f"arrival ({unit})", ylabel="" if k else "depth (m)")
-            axes.tick_params(labelleft=not k, labelsize=8)
+            axes.tick_params(labelsize=8)
+            if k:
+                axes.set_yticks([])
             axes.locator_params("x", nbins=3)
             _draw_losses(axes.twiny(), profile, log.step)
             title = "–".join(name[:8] for name in profile.tubes)
@@ -64,7 +67,9 @@ def profiles(log: Log) -> Iterator[Picture]:
 def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
     axes.plot(100 * profile.losses, profile.depths, color=_LOSS, linewidth=1)
     axes.axvline(100 * QUESTIONABLE, color=_LOSS, linewidth=0.6, linestyle=":")
-    axes.barh(profile.depths[profile.flawed], 110, step, -10, color=ALARM, alpha=0.25, linewidth=0)
+    tops = profile.depths[profile.flawed] - step / 2
+    bands = [[(-10, top), (100, top), (100, top + step), (-10, top + step)] for top in tops]
+    axes.add_collection(PolyCollection(bands, color=ALARM, alpha=0.25, linewidth=0), autolim=False)
     axes.set(xlim=(-10, 100), xticks=[0, 40, 80])
     axes.set_xlabel("loss of speed (%)", color=_LOSS, size=9)
     axes.tick_params(colors=_LOSS, labelsize=8)

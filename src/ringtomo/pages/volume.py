@@ -1,5 +1,6 @@
 """A volume to turn and to slice, as one HTML file that holds plotly and needs no network."""
 
+from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
@@ -21,6 +22,19 @@ Plot = dict[str, Any]
 _MOST_STEPS = 48  # of a slider
 _MOST_SLICED, _MOST_DRAWN = 200_000, 30_000  # voxels: of the slices, and of the slow body
 _SLOW = 0.9  # of the median speed
+_SURFACE = {
+    "type": "surface",
+    "coloraxis": "coloraxis",
+    "lighting": {"ambient": 1, "diffuse": 0, "specular": 0},
+    "showlegend": True,
+}
+_SENSORS = {
+    "type": "scatter3d",
+    "mode": "markers",
+    "marker": {"size": 2.5, "color": INK},
+    "hoverinfo": "text",
+    "name": "sensors",
+}
 _HOW = (
     "Drag to turn it, and scroll to come closer. Each slider moves a slice, and a click on a "
     "name at the top hides that part. A long object is drawn shorter than it is."
@@ -31,50 +45,38 @@ def write_viewer(
     tomogram: TomogramData, page: Page, folder: Path, scale: Sequence[float] | None
 ) -> None:
     """Under the heading and the caution of the volume's own page."""
-    import plotly.graph_objects as go
+    from plotly.io import to_html
 
     factor, unit = (1e-9, "m/ns") if tomogram.scan.is_radar else (1, "m/s")
     speed, nodes = (factor * tomogram.speed).astype(np.float32), tomogram.grid.nodes
     norm = colour_scale(speed, scale and [factor * end for end in scale]).norm
-    figure, sliders = go.Figure(), []
+    parts, sliders = [], []
+    hover = f"%{{surfacecolor:.4g}} {unit}<extra></extra>"
     at, stride = focus(tomogram), _stride(speed, _MOST_SLICED)
     thin = tuple(np.s_[k % stride :: stride] for k in at)
     for axis, name in enumerate("xyz"):
         first, slider = _slices(speed[thin], nodes[thin], axis, at[axis] // stride)
         sliders.append(slider)
-        figure.add_surface(
-            **first,
-            coloraxis="coloraxis",
-            hovertemplate=f"%{{surfacecolor:.4g}} {unit}<extra></extra>",
-            lighting={"ambient": 1, "diffuse": 0, "specular": 0},
-            name=f"{name} slice",
-            showlegend=True,
-        )
+        parts.append(first | _SURFACE | {"name": f"{name} slice", "hovertemplate": hover})
     if np.nanmin(speed) < (limit := _SLOW * float(np.nanmedian(speed))):
-        figure.add_isosurface(**_slow_body(speed, nodes, limit), name=f"under {limit:.4g} {unit}")
-    figure.add_scatter3d(
-        **_xyz(tomogram.scan.sensors),
-        mode="markers",
-        marker={"size": 2.5, "color": INK},
-        text=[escape(name) for name in tomogram.scan.names],
-        hoverinfo="text",
-        name="sensors",
-    )
-    figure.update_layout(
-        coloraxis={
+        parts.append(_slow_body(speed, nodes, limit) | {"name": f"under {limit:.4g} {unit}"})
+    names = [escape(name) for name in tomogram.scan.names]
+    parts.append(_xyz(tomogram.scan.sensors) | _SENSORS | {"text": names})
+    layout = {
+        "coloraxis": {
             "colorscale": "Viridis",
             "cmin": norm.vmin,
             "cmax": norm.vmax,
-            "colorbar": {"title": f"speed ({unit})"},
+            "colorbar": {"title": {"text": f"speed ({unit})"}},
         },
-        scene=_scene(tomogram),
-        sliders=sliders,
-        legend={"orientation": "h", "y": 1.05},
-        margin={"l": 0, "r": 0, "t": 0},
-        template="plotly_white",
-    )
-    options = {"full_html": False, "default_height": "75vh", "div_id": "volume"}
-    plot = figure.to_html({"displaylogo": False}, **options)
+        "scene": _scene(tomogram),
+        "sliders": sliders,
+        "legend": {"orientation": "h", "y": 1.05},
+        "margin": {"l": 0, "r": 0, "t": 0},
+    }
+    # Plotly's own classes would check and copy every value, which takes longer than the imaging.
+    options = {"full_html": False, "default_height": "75vh", "div_id": "volume", "validate": False}
+    plot = to_html({"data": parts, "layout": layout}, {"displaylogo": False}, **options)
     remarks = [found for found in page.subjects[0].remarks if found.urgent]
     page = page._replace(remarks=remarks, subjects=[], method=(_HOW,))
     write_text(folder / VIEWER, html(page, VIEWER, plot=plot))
@@ -109,14 +111,14 @@ def _slice(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> Plot:
     """A surface with holes where it leaves the outline."""
     values, places = speed.take(k, axis), nodes.take(k, axis)
     places[np.isnan(values), 2] = np.nan
-    short = np.reshape([float(f"{value:.4g}") for value in filled(values).flat], values.shape)
-    return _xyz(places.round(4)) | {"surfacecolor": short}
+    return _xyz(places) | {"surfacecolor": _packed(filled(values))}
 
 
 def _slow_body(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
     thin = (np.s_[:: _stride(speed, _MOST_DRAWN)],) * 3
     return _xyz(nodes[thin].reshape(-1, 3)) | {
-        "value": np.nan_to_num(speed, nan=np.nanmedian(speed))[thin].ravel(),
+        "type": "isosurface",
+        "value": _packed(np.nan_to_num(speed, nan=np.nanmedian(speed))[thin].ravel()),
         "isomin": limit,
         "isomax": limit,
         "colorscale": [[0, ALARM], [1, ALARM]],
@@ -131,9 +133,18 @@ def _scene(tomogram: TomogramData) -> Plot:
     spans = np.ptp(tomogram.scan.outline, axis=0)
     shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
     axes = zip("xyz", tomogram.axes, strict=True)
-    titled = {f"{name}axis": {"title": f"{name} (m)", "range": at[[0, -1]]} for name, at in axes}
-    return titled | {"aspectratio": _xyz(shape / shape.max() * 1.2)}
+    titled = {
+        f"{name}axis": {"title": {"text": f"{name} (m)"}, "range": [at[0], at[-1]]}
+        for name, at in axes
+    }
+    return titled | {"aspectratio": dict(zip("xyz", 1.2 * shape / shape.max(), strict=True))}
 
 
 def _xyz(points: np.ndarray) -> Plot:
-    return dict(zip("xyz", np.moveaxis(points, -1, 0), strict=True))
+    return dict(zip("xyz", map(_packed, np.moveaxis(points, -1, 0)), strict=True))
+
+
+def _packed(values: np.ndarray) -> Plot:
+    """An array as plotly.js takes it in binary. Coordinates on a map need double precision."""
+    shape, data = ",".join(map(str, values.shape)), b64encode(values.tobytes()).decode()
+    return {"dtype": f"f{values.itemsize}", "shape": shape, "bdata": data}

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -38,11 +39,19 @@ class _FolderCache(FunctionCache):
             # numba would first load every implementation it has. That takes a third of a second,
             # and finished machine code needs only the runtime.
             rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
+            if (kernel := self._load_overload(sig, target_context)) is not None:
+                return kernel
+        _announce_compiling()
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # and so does a full disk
             super().save_overload(sig, data)
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("ringtomo").info("Compiling the kernels, which is done once on a machine.")
 
 
 @cache

@@ -14,7 +14,7 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
-from ringtomo.physics.solvers import Sweeping
+from ringtomo.physics.solvers.sweeping import Reusing
 
 
 class LineForward(Forward):
@@ -25,10 +25,10 @@ class LineForward(Forward):
     """
 
     def __init__(self, measurement: Measurement, threads: int | None = None) -> None:
-        self.measurement, self._solver = measurement, Sweeping(threads=threads)
+        self.measurement = measurement
+        self._solver = Reusing(from_the_shots(measurement.acquisition), threads)
         self.terrain = terrain = measurement.acquisition.terrain
-        self._from_the_shots = from_the_shots(measurement.acquisition)
-        geophones = len(np.unique(self._from_the_shots.pairs[:, 1]))
+        geophones = len(np.unique(self._solver.acquisition.pairs[:, 1]))
         in_reach = geophones * min(terrain.reach / terrain.length, 1)
 
         cell = terrain.reach / max(constants.LINE_CELLS, 2 * in_reach)
@@ -65,7 +65,7 @@ class LineForward(Forward):
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
         """Give the first arrivals (k, k) between each shot and every sensor; NaN for all others."""
-        times = self._solver.table(self._medium(log_slowness), self._from_the_shots)
+        times = self._solver.table(self._medium(log_slowness))
         return (np.fmin(times, times.T) + np.fmax(times, times.T)) / 2
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
@@ -73,10 +73,11 @@ class LineForward(Forward):
 
     def rays(self, log_slowness: np.ndarray, among: np.ndarray) -> sparse.csr_array:
         pairs = np.transpose(self.measurement.pairs)[among]
-        pairs = np.where(np.isin(pairs[:, :1], self._from_the_shots.shots), pairs, pairs[:, ::-1])
+        pairs = np.where(
+            np.isin(pairs[:, :1], self._solver.acquisition.shots), pairs, pairs[:, ::-1]
+        )
         order = np.argsort(pairs[:, 0], kind="stable")
-        by_shot = replace(self._from_the_shots, pairs=pairs[order])
-        rays = self._solver.linearise(self._medium(log_slowness), by_shot) @ self._reading
+        rays = self._solver.rays(self._medium(log_slowness), pairs[order]) @ self._reading
         rays = rays[np.argsort(order)]
         rays.data /= rays.sum(axis=1).repeat(np.diff(rays.indptr))
         return rays

@@ -1,7 +1,6 @@
 """The flat, smooth ground that explains a line's picks on average."""
 
 import numpy as np
-from scipy import integrate, optimize
 
 from ringtomo.inversion import constants
 from ringtomo.physics.medium import CONTRAST
@@ -21,6 +20,8 @@ def speed_profile(offsets: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, n
 
 def _slopes(offsets: np.ndarray, times: np.ndarray, along: np.ndarray) -> np.ndarray:
     """The slope at some offsets of a curve through the picks, which can only flatten."""
+    from scipy import integrate, optimize  # slow, and other scans need neither
+
     order = np.argsort(offsets)
     ends = np.unique(np.rint(np.linspace(0, 1, constants.OFFSET_GROUPS) ** 2 * len(order)))
     groups = [group for group in np.split(order, ends[1:].astype(int)) if len(group)]

@@ -29,15 +29,13 @@ class Corrected(NetworkMethod):
     def answer(self, measurement: Measurement) -> Estimate:
         inversion = Inversion(forward_for(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
-        plain, size = estimate_of(inversion, last), size_of(self.model)
-        features = features_of(inversion, first, last, size)
+        features = features_of(inversion, first, last, size := size_of(self.model))
+        outputs = outputs_for(self.model, features)
+        plain = estimate_of(inversion, last, with_interval=self.share < 1 or len(outputs) == 1)
 
         # The model's picture keeps whatever detail is too fine for the net's cells.
         window, grid = window_of(measurement.acquisition, size), _finer(plain.medium.grid)
-        change, *reaches = (
-            features.unit * window.sample(one, grid.nodes)
-            for one in outputs_for(self.model, features)
-        )
+        change, *reaches = (features.unit * window.sample(one, grid.nodes) for one in outputs)
         speed, high, low = (
             window.encoded(np.exp(-plain.medium.grid.sample(one, grid.nodes, 3)) / features.level)
             for one in (plain.log_slowness, *plain.bounds)

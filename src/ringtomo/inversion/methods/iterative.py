@@ -70,15 +70,15 @@ class Iterative(Method):
         return first, last
 
 
-def estimate_of(inversion: Inversion, step: Step) -> Estimate:
-    """Report a step's posterior.
+def estimate_of(inversion: Inversion, step: Step, with_interval: bool = True) -> Estimate:
+    """Report a step's posterior. Its interval takes a while, so may be left empty for a net's.
 
     The picture, the interval and the predictions hold every term at its best value. A delay or
     anisotropy is *named* only where it is likelier to be there than not.
     """
     explanations, state, forward = inversion.explanations, step.state, inversion.forward
     picture = inversion.log_slowness(state)
-    below, above = inversion.interval(step)
+    below, above = inversion.interval(step) if with_interval else (0, 0)
     picture, *bounds = map(forward.on_solver_grid, (picture, picture - below, picture + above))
     chance = step.posterior.chance
     has_delay = (

@@ -28,7 +28,8 @@ class CorrectedLine(Corrected):
         inversion = Inversion(
             forward, self.iterative.assumptions._replace(keeps_edges=False), centre
         )
-        found = estimate_of(inversion, self.iterative.fit(inversion, constants.REFIT_STEPS)[1])
+        last = self.iterative.fit(inversion, constants.REFIT_STEPS)[1]
+        found = estimate_of(inversion, last, with_interval=False)
         bounds = [drawn.medium.grid.sample(end, forward.solver_grid.nodes) for end in drawn.bounds]
         return replace(found, method="network", bounds=np.array(bounds))
 

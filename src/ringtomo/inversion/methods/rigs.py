@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ringtomo.errors import InputError
@@ -63,6 +62,8 @@ def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
 
 def _same_sensors(scan: Scan, known: np.ndarray, tolerance: float) -> np.ndarray:
     """(k,) the rig's index of each of the scan's sensors."""
+    from scipy.optimize import linear_sum_assignment  # slow, and only a rig's own net needs it
+
     if len(known) != len(scan.sensors):
         raise _another(f"it has {len(known)} sensors, and this scan has {len(scan.sensors)}")
     spans = np.ptp([known, scan.sensors], axis=1)

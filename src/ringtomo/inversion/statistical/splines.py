@@ -4,7 +4,6 @@ from functools import cached_property, reduce
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.interpolate import BSpline
 
 from ringtomo.inversion import constants
 from ringtomo.physics import polygon
@@ -121,5 +120,6 @@ def _stiffness(slopes: np.ndarray, faint: float, for_spread: bool) -> np.ndarray
 def _values(knots: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """The values (nodes, knots) of splines centred on even knots. The end values extend outward."""
     spacing = knots[1] - knots[0]
-    breaks = knots[0] + spacing * (np.arange(len(knots) + 3) - 1.5)
-    return BSpline.design_matrix(nodes.clip(breaks[2], breaks[-3]), breaks, 2).toarray()
+    within = nodes.clip(knots[0] + spacing / 2, knots[-1] - spacing / 2)
+    apart = abs(within[:, None] - knots) / spacing
+    return np.where(apart < 0.5, 0.75 - apart**2, (1.5 - apart).clip(0) ** 2 / 2)

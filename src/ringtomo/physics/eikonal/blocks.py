@@ -74,10 +74,10 @@ class Blocks:
         self.solve(slowness, range(k, k + 1), np.empty((0, 0)), 1.0, keep)
         return keep[0]
 
-    def fields(self, k: int, slowness: np.ndarray) -> np.ndarray:
-        """One block's times ``(sources, *shape)``; infinite where no wave goes."""
+    def fields(self, k: int, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
+        """One block's times ``(sources, *shape)``, from its solution; inf where no wave goes."""
         count = len(self.indices[k])
-        times = np.moveaxis(self.grid.crop(self.solution(k, slowness)), -1, 0)[:count].copy()
+        times = np.moveaxis(self.grid.crop(solution), -1, 0)[:count].copy()
         times[times >= FAR] = np.inf
         if self.scheme.factored:
             axes = zip(

@@ -37,7 +37,7 @@ class Linearisation:
         padded = grid.pad(change / scale)
 
         def job(k: int) -> np.ndarray:
-            return self._blocks.jvp(k, self._slowness, self._solution(k), padded)
+            return self._blocks.jvp(k, self._slowness, self.solution(k), padded)
 
         d_times = np.empty_like(self.times)
         for k, rows in enumerate(in_order(job, len(self._blocks), self._threads)):
@@ -51,7 +51,7 @@ class Linearisation:
 
         def job(k: int) -> np.ndarray:
             own = weights[self._blocks.indices[k]]
-            return self._blocks.vjp(k, self._slowness, self._solution(k), own)
+            return self._blocks.vjp(k, self._slowness, self.solution(k), own)
 
         gradient = np.zeros(len(self._slowness))
         for part in in_order(job, len(self._blocks), self._threads):
@@ -61,7 +61,8 @@ class Linearisation:
             return gradient
         return (self._unrolling.T @ gradient.ravel()).reshape(self.shape)
 
-    def _solution(self, k: int) -> np.ndarray:
+    def solution(self, k: int) -> np.ndarray:
+        """The scheme's unknown for one block of sources: as it was kept, or solved again."""
         if self._solutions is None:
             return self._blocks.solution(k, self._slowness)
         return self._solutions[k]

@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy import ndimage, sparse
 
+from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.outline import half_widths
 from ringtomo.physics.eikonal.solver import Solver
 from ringtomo.physics.eikonal.threads import in_order, thread_count
@@ -18,13 +19,18 @@ Fan = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def trace(
-    solver: Solver, slowness: np.ndarray, pairs: np.ndarray, threads: int | None = None
+    solver: Solver,
+    slowness: np.ndarray,
+    pairs: np.ndarray,
+    threads: int | None = None,
+    solved: Linearisation | None = None,
 ) -> sparse.csr_array:
     """The time that each ray spends at each node: the derivative of time by log slowness.
 
     Args:
         slowness: a map on the solver's grid.
         pairs: (m, 2) the solver's source and receiver for each ray, sorted by the source.
+        solved: as for `Solver.fields`.
 
     Returns:
         (m, nodes), float32.
@@ -32,7 +38,9 @@ def trace(
     if solver.unrolled:
         plain, unrolled = solver.isotropic(slowness)
         shares = solver.unrolled.slowness * slowness.ravel() / unrolled.reshape(-1, 1)
-        return trace(plain, unrolled, pairs, threads) @ sparse.csr_array(shares, dtype=np.float32)
+        return trace(plain, unrolled, pairs, threads, solved) @ sparse.csr_array(
+            shares, dtype=np.float32
+        )
     n, (source, receiver) = max(slowness.shape), np.ascontiguousarray(pairs.T)
     cells, ends = (
         (points + half_widths(slowness.shape)) * (n - 1) / 2
@@ -49,7 +57,7 @@ def trace(
 
     rows: dict[int, Fan] = {}
     shares = thread_count(threads)
-    for block, fields in solver.fields(slowness, threads):
+    for block, fields in solver.fields(slowness, threads, solved):
         parts = in_order(partial(some, block, fields), shares, threads)
         rows.update(zip(block, chain.from_iterable(parts), strict=True))
     times, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))

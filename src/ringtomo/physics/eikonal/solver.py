@@ -125,11 +125,12 @@ class Solver:
         return Linearisation(times, self.shape, self.blocks, scaled, solutions, threads, chain)
 
     def fields(
-        self, slowness: ArrayLike, threads: int | None = None
+        self, slowness: ArrayLike, threads: int | None = None, solved: Linearisation | None = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield source indices ``(k,)`` and their float32 times at every node, ``(k, *shape)``.
 
         Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
+        What `linearise` gave for this slowness, if that is at hand, saves solving again.
         """
         scaled, unit = self._scale(slowness)
         if self.unrolled:
@@ -140,7 +141,8 @@ class Solver:
             reading, inside = Multilinear(cells.T, self._grid.shape), self.inside
 
         def job(k: int) -> tuple[np.ndarray, np.ndarray]:
-            times = self.blocks.fields(k, scaled)
+            solution = solved.solution(k) if solved else self.blocks.solution(k, scaled)
+            times = self.blocks.fields(k, scaled, solution)
             if self.unrolled:
                 whole = np.array([filled(np.where(np.isinf(t), np.nan, t)).ravel() for t in times])
                 times = reading.sample(whole.T).T.reshape(-1, *self.shape).astype(np.float32)

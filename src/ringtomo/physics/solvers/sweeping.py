@@ -8,10 +8,12 @@ from scipy import sparse
 
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.eikonal import Solver, rays
+from ringtomo.physics.eikonal import Linearisation, Solver, rays
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Fabric, Grain, Medium
 from ringtomo.physics.solvers.interface import FirstArrivals
+
+_MOST_KEPT = 2**24  # values of a solution that is kept for its rays, at four bytes each
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,7 @@ class Sweeping(FirstArrivals):
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
         solver, slowness = self.posed(medium, acquisition)
-        if not acquisition.is_line:
-            return solver.times(slowness, self.threads)
-        times = np.full((len(acquisition.sensors),) * 2, np.nan)
-        times[acquisition.shots] = solver.times(slowness, self.threads)
-        return times
+        return _as_table(solver.times(slowness, self.threads), acquisition)
 
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
@@ -47,9 +45,48 @@ class Sweeping(FirstArrivals):
 
         The pairs must be sorted by source.
         """
-        sources, receivers = acquisition.pairs.T
-        pairs = np.column_stack([np.searchsorted(acquisition.shots, sources), receivers])
+        pairs = _by_shot(acquisition, acquisition.pairs)
         return rays.trace(*self.posed(medium, acquisition), pairs, self.threads)
+
+
+class Reusing:
+    """Sweeps for one acquisition, and keeps the last solution, so that its rays cost no new solve.
+
+    An inversion needs the times through each picture, and then the rays through the same one.
+    """
+
+    def __init__(self, acquisition: Acquisition, threads: int | None = None) -> None:
+        self.acquisition, self._sweeping = acquisition, Sweeping(threads=threads)
+        self._last: tuple[np.ndarray, Linearisation] | None = None
+
+    def table(self, medium: Medium) -> np.ndarray:
+        """As `Sweeping.table`."""
+        solver, slowness = self._sweeping.posed(medium, self.acquisition)
+        if len(solver.sources) * solver.blocks.grid.usable.size > _MOST_KEPT:
+            return self._sweeping.table(medium, self.acquisition)
+        self._last = slowness, solver.linearise(slowness, self._sweeping.threads)
+        return _as_table(self._last[1].times, self.acquisition)
+
+    def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
+        """As `Sweeping.linearise`, for some pairs (m, 2) that start at the acquisition's shots."""
+        solver, slowness = self._sweeping.posed(medium, self.acquisition)
+        solved = self._last[1] if self._last and np.array_equal(self._last[0], slowness) else None
+        pairs = _by_shot(self.acquisition, pairs)
+        return rays.trace(solver, slowness, pairs, self._sweeping.threads, solved)
+
+
+def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    """The times (shots, k) from the shots, as a table (k, k) with NaN in the other rows."""
+    if len(times) == len(acquisition.sensors):
+        return times
+    table = np.full((len(acquisition.sensors),) * 2, np.nan)
+    table[acquisition.shots] = times
+    return table
+
+
+def _by_shot(acquisition: Acquisition, pairs: np.ndarray) -> np.ndarray:
+    """Pairs (m, 2) of sensors, with each source's place among the shots in place of its number."""
+    return np.column_stack([np.searchsorted(acquisition.shots, pairs[:, 0]), pairs[:, 1]])
 
 
 def _half(grid: Grid) -> float:
