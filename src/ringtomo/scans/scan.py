@@ -347,6 +347,8 @@ def _lay_along(
     notes.append(track.note)
     if sensors.shape[1] == 2:
         notes.append("The line is too steep for y to be a height, so it was taken to be level.")
+    elif not sensors[:, 2].any() and np.ptp(sensors[:, :2], axis=0).min() > 0:
+        notes.append("Every z is 0, so the ground is level. If y is the height, leave z out.")
     if topography is not None and topography.shape[1] == 3:
         way = shapely.LineString(track.plan[order := np.argsort(track.sensors[:, 0])])
         at_sensors, at_points = (

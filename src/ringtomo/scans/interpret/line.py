@@ -80,10 +80,10 @@ def laid_out(sensors: Floats) -> Track:
     first = plan[along.argmin()]
     # A line along an axis keeps that coordinate, which is what its owner knows places by.
     start = first @ axes[0] if abs(axes[0]).min() < 1e-9 else 0.0
-    note = (
-        f"The line was laid along its length, with x = {start:z.6g} at ({first[0]:z.10g}, "
-        f"{first[1]:z.10g}); its sensors stray up to {abs(across).max():.2g} m from a straight one."
-    )
+    note = f"The line was laid along its length, with x = {start:z.6g} at ({first[0]:z.10g}, "
+    note += f"{first[1]:z.10g}) on the map."
+    if (stray := abs(across).max()) > 1e-3 * np.ptp(along):
+        note += f" Its sensors stray up to {stray:.2g} m from a straight line."
     return Track(
         np.column_stack([start + np.interp(along, knots, tape), sensors[:, 2]]), plan, note
     )
