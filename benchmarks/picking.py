@@ -123,9 +123,9 @@ def speed(folder: Path, k: int) -> None:
                 traces[source] = 1000 * (1 - 2 * phase) * np.exp(-phase.clip(0, 50)) + rng.normal(
                     0, 20, phase.shape
                 )
-    start = time.perf_counter()
+    start = time.process_time()
     picks = ringtomo.pick(path)
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"{hardware.describe()}: {seconds:.0f} s and {peak / 1e6:.2f} GB.")
     compare(f"{k} sensors", picks, picks.traces.distances / 1500)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.axes import Axes
 
 import ringtomo
 from ringtomo.physics.polygon import contains
@@ -65,11 +66,13 @@ def test_a_pit_is_wood_unless_told_otherwise(command, asked, arguments, wood):
     assert asked[0]["material"] == ("wood" if wood else None)
 
 
-def test_a_title_is_taken_as_typed(command, asked):
+def test_a_title_is_taken_as_typed(command, asked, monkeypatch):
+    labels, text = [], Axes.text
+    monkeypatch.setattr(Axes, "text", lambda *a, **k: labels.append(a[3]) or text(*a, **k))
     title = "${oc.env:HOME}, [Ærø] 'old' a=b \\"
     page = command("reconstruct", pit("oak.pit"), f"title={title}", "north=3").path / "report.html"
     assert f">{title}</h1>".replace("'", "&#39;") in page.read_text("utf-8")
-    assert ">N</text>" in page.read_text("utf-8")
+    assert "N" in labels
 
 
 def test_several_files_get_a_folder_each_and_one_page_despite_a_bad_one(command, asked):

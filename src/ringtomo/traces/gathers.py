@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 from ringtomo import plots
 from ringtomo.pages.wording import time_unit
 from ringtomo.plots.lettering import families
 from ringtomo.plots.tomogram import ALARM, INK
+from ringtomo.progress import progress_bar
 from ringtomo.traces.aligning import window
 from ringtomo.traces.recording import Traces
 
@@ -31,9 +31,7 @@ def sheet_names(traces: Traces) -> list[str]:
 def draw_gathers(picks: Any, folder: Path, progress: bool) -> None:
     """Write the sheets of some `Picks`."""
     gathers, end = _gathers(picks.traces), _cuts(picks.traces)[1]
-    for name in tqdm(
-        sheet_names(picks.traces), "Drawing", leave=False, disable=not progress, delay=1
-    ):
+    for name in progress_bar(sheet_names(picks.traces), "Drawing", progress, delay=1):
         some = list(islice(gathers, _ACROSS * _DOWN))
         across, down = min(len(some), _ACROSS), -(-len(some) // _ACROSS)
         figure = Figure(figsize=(16, 8 if down == 1 else 4.2 * down))
@@ -115,4 +113,5 @@ def _draw(axes: Axes, picks: Any, rows: slice, samples: np.ndarray, end: int) ->
         xlabel="trace",
         ylabel=f"time after the trigger ({unit})",
     )
-    axes.locator_params(nbins=3, integer=True)
+    axes.locator_params("x", nbins=3, integer=True)
+    axes.locator_params("y", nbins=6)

@@ -72,12 +72,12 @@ class Picker:
         onsets, errors, strength = aligning.among_neighbours(
             smooth, noise, period, due, model, near
         )
-        # Half of what the other measure of an onset says, and only what neighbours bear out.
+        # The other measure of an onset, as far as the neighbours bear it out, counts for half.
         jumps = changes(samples, onsets, period) - onsets
-        offset = np.median([jumps, *np.quantile(jumps[near], [0.25, 0.75], axis=1)], axis=0) / 2
-        errors = np.sqrt(errors**2 + (offset - np.median(offset)) ** 2 + _BETWEEN_SAMPLES**2)
-        # A clipped swing has no height to go by, but is so loud that the other measure is sure.
-        onsets = onsets + np.where(_clipped(samples, onsets, period), jumps - 0.5, offset)
+        jumps = np.median([jumps, *np.quantile(jumps[near], [0.25, 0.75], axis=1)], axis=0)
+        errors = np.sqrt(errors**2 + (jumps - np.median(jumps)) ** 2 / 4 + _BETWEEN_SAMPLES**2)
+        # A clipped swing has no height to go by, and begins between the jump and the sample before.
+        onsets = onsets + np.where(_clipped(samples, onsets, period), jumps - 0.5, jumps / 2)
         onsets, errors = aligning.by_whole_pulse(smooth, noise, period, onsets, errors)
         earliest = self.pulse.mute - (period / 8 if self.pulse.mute == self.pulse.trigger else 0)
         is_outside = (onsets < max(earliest, 0)) | (onsets > samples.shape[1] - period / 2)

@@ -163,9 +163,18 @@ def _from_trigger(traces: Traces, is_line: bool, progress: bool) -> _Timed:
 
 
 def _lag(timed: _Timed, is_line: bool) -> clock.Lag:
+    """How late the picks are at their sources."""
+    traces, found, _ = timed
+    if not is_line:
+        return clock.lag(traces, timed.times, is_line)
     # A geophone at a shot's own place has no pick, but is the best witness of its trigger.
-    times = timed.traces.times(timed.found.alone) if is_line else timed.times
-    return clock.lag(timed.traces, times, is_line)
+    lag, period = clock.lag(traces, traces.times(found.alone), is_line), found.period * traces.dt
+    if lag.least < period / 2:
+        return lag
+    # The net is surest with the trigger in view, so it looks again from just before the waves.
+    nearer = replace(traces, starts=traces.starts - lag.time + period / 4)
+    again = clock.lag(traces, traces.times(lines.pick(nearer, False).alone), is_line)
+    return again if np.isfinite(again.time) else lag
 
 
 def _check_waves_before_trigger(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from tqdm import tqdm
 
 from ringtomo.errors import InputError
+from ringtomo.progress import progress_bar
 from ringtomo.scans.contents import Flags, Floats, Indices
 
 MAX_TRACES, MAX_SAMPLES, FEWEST_SAMPLES = 2**21, 2**16, 32
@@ -86,7 +86,8 @@ class Traces:
             size: how many to give at once.
             task: what to call a bar that shows the progress, if one is wanted.
         """
-        with tqdm(None, task, len(self), False, unit=" traces", disable=not task, delay=1) as bar:
+        bar = progress_bar(None, task or "", bool(task), total=len(self), unit=" traces", delay=1)
+        with bar:
             for some, samples in self._blocks(size or self.block):
                 yield some, samples
                 bar.update(len(samples))
