@@ -129,7 +129,8 @@ def test_five_samples_to_a_period_are_picked(panel, save):
 def test_coarse_samples_are_picked_between_them_and_within_the_errors(panel, save):
     found = pick(save(panel.arrays(traces=panel.traces[:, ::4], dt=4 * panel.dt)))
     misses = found.times - panel.times
-    assert np.all(abs(misses) < 2 * found.errors) and found.errors.max() < 0.15 * 4 * panel.dt
+    assert np.all(abs(misses) < 2 * found.errors) and misses.std() < 0.05 * 4 * panel.dt
+    assert np.sqrt(np.mean((misses / found.errors) ** 2)) > 0.5
 
 
 @pytest.mark.parametrize("some", [np.s_[:], np.s_[::3]])
@@ -145,3 +146,10 @@ def test_hum_and_drift_set_neither_the_period_nor_the_picks(panel, save, size, p
     found = pick(save(panel.arrays(traces=panel.traces + hum)))
     assert found.period == pytest.approx(16 * panel.dt, rel=0.2)
     assert np.quantile(abs(found.times - panel.times), 0.98) < panel.dt
+
+
+def test_a_sharp_start_is_not_picked_early(panel, save):
+    since = ((np.arange(300) - panel.times[:, None] / panel.dt) / 34).clip(0)
+    traces = np.sin(2 * np.pi * since) * np.exp(-since)
+    traces += 0.005 * np.random.default_rng(8).normal(size=traces.shape)
+    assert abs(pick(save(panel.arrays(traces=traces))).times - panel.times).max() < 0.5 * panel.dt

@@ -12,6 +12,7 @@ from ringtomo.traces.pulse import Pulse
 from ringtomo.traces.recording import Traces
 
 _HEARD = 2.0  # the least RMS of three periods over the noise's, which noise alone rarely has
+_CLEAR = 30.0  # the same, from which noise does not delay the jump in a trace's variance
 _BETWEEN_SAMPLES = 0.15  # of a sample: how well the start of a swing can be placed between two
 
 
@@ -75,16 +76,20 @@ class Picker:
         # The other measure of an onset, as far as the neighbours bear it out, counts for half.
         jumps = changes(samples, onsets, period) - onsets
         jumps = np.median([jumps, *np.quantile(jumps[near], [0.25, 0.75], axis=1)], axis=0)
-        errors = np.sqrt(errors**2 + (jumps - np.median(jumps)) ** 2 / 4 + _BETWEEN_SAMPLES**2)
+        errors = np.hypot(errors, (jumps - np.median(jumps)) / 2)
         # A clipped swing has no height to go by, and begins between the jump and the sample before.
-        onsets = onsets + np.where(_clipped(samples, onsets, period), jumps - 0.5, jumps / 2)
+        is_clipped = _clipped(samples, onsets, period)
+        # A sharp start is taken for a rounded one and picked early, which the clear traces show.
+        is_clear = (strength > _CLEAR) & ~is_clipped
+        early = max(np.median(jumps[is_clear] / 2 - 0.5), 0) if is_clear.mean() > 0.2 else 0
+        onsets = onsets + np.where(is_clipped, jumps - 0.5, jumps / 2 + early)
         onsets, errors = aligning.by_whole_pulse(smooth, noise, period, onsets, errors)
         earliest = self.pulse.mute - (period / 8 if self.pulse.mute == self.pulse.trigger else 0)
         is_outside = (onsets < max(earliest, 0)) | (onsets > samples.shape[1] - period / 2)
         is_weak = (strength < _HEARD) | (errors > period / 2) | is_outside
         is_dead = is_weak & np.isnan(alone) & (strength < np.median(strength[near], 1) / 10)
         faults = np.select([is_dead, is_weak], [Fault.DEAD, Fault.TOO_WEAK])
-        return onsets, errors, faults
+        return onsets, np.hypot(errors, _BETWEEN_SAMPLES), faults
 
     def _blocks(
         self, task: str | None, size: int | None = None
