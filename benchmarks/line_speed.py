@@ -2,8 +2,8 @@
 
     python benchmarks/line_speed.py [--geophones 48] [--shots 14] [--live N]
 
-The ground is soil on till on rock, with rolling interfaces. ``--live`` is how many geophones to each
-side of a shot have picks, and by default all do. Each program first images a small line, so that
+The ground is soil on till on rock, with rolling interfaces. ``--live`` is how many geophones to
+each side of a shot have picks, and by default all do. Each program first images a small line, so
 nothing is left to import. pyGIMLi has its default settings, and is told the picks' true error.
 """
 

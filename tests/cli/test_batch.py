@@ -8,6 +8,7 @@ import pytest
 from matplotlib.axes import Axes
 
 import ringtomo
+from ringtomo import hardware
 from ringtomo.physics.polygon import contains
 
 USUAL = {"tomogram.png", "tomogram.npz", "fit.csv", "summary.json"}
@@ -34,6 +35,7 @@ def written(folder):
 @pytest.fixture
 def asked(monkeypatch):
     """The options of each call to `reconstruct`."""
+    monkeypatch.setattr(hardware, "cores", lambda: 1)  # so that they are made in this process
     calls = []
 
     def reconstruct(scan, progress, **options):

@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from ringtomo import InputError, read_scan, reconstruct
+from ringtomo import InputError, Scan, read_scan, reconstruct
 from ringtomo.inversion.logs import Log
 from ringtomo.pages.wording import describe
+from ringtomo.physics.ring.geometry import ring
 
 TUBES = {"A": (0, 0.5), "B": (-0.5, 0), "C": (0, -0.5), "D": (0.5, 0)}
 PAIRS, DEPTHS = list(combinations(TUBES, 2)), np.arange(2, 25) / 4
@@ -223,3 +224,17 @@ def test_a_tube_that_is_slow_all_the_way_down_is_a_flaw_in_sound_concrete(image,
     assert (flaw["top"], flaw["bottom"]) == (0.5, 6)
     assert all("A" in pair["tubes"] for pair in flaw["pairs"])
     assert np.nanmedian(found.speed_low) < 4000 < np.nanmedian(found.speed_high)
+
+
+def test_a_thin_neck_in_a_long_shaft_grows_no_sleeves_round_the_tubes():
+    tubes, depths = 0.6 * ring(6), np.arange(1, 151) / 5
+    sensors = np.array([[*tube, -depth] for depth in depths for tube in tubes])
+    first, second = (6 * np.arange(150)[:, None] + end for end in np.triu_indices(6, 1))
+    is_neck = (first % 6 == 0) & (abs(depths[:, None] - 12) < 0.3)
+    slowness = (1 + 0.5 * is_neck + 0.5 * (depths[:, None] > 29.5)) / 4000
+    picks = 20e-6 + slowness * np.linalg.norm(sensors[first] - sensors[second], axis=-1)
+    table = np.full((900, 900), np.nan)
+    table[first, second] = picks * np.random.default_rng(0).normal(1, 0.002, picks.shape)
+    found = reconstruct(Scan(sensors, table))
+    assert found.delay == pytest.approx(20e-6, rel=0.1)
+    assert np.nanquantile(found.speed, [0.1, 0.9]) == pytest.approx([4000, 4000], rel=0.02)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ringtomo import InputError, Scan
+from ringtomo import InputError, Scan, read_scan
 from ringtomo.physics import layouts, polygon
 
 X = np.arange(24) * 3.0
@@ -123,3 +123,19 @@ def test_a_grid_of_geophones_is_refused_with_the_reason(axes):
     with pytest.raises(InputError, match="waves dive under it"):
         Scan(grid, two_layers(grid))
     assert Scan(grid, cdist(grid, grid) / 2000).layout == "object"
+
+
+def test_pygimli_saves_a_lines_heights_as_y_beside_a_z_of_zero(tmp_path):
+    sensors = np.column_stack([X, 0.4 * abs(X - 40)])
+    times = two_layers(sensors)
+    picks = [f"{i + 1} {j + 1} {times[i, j]}" for i, j in np.argwhere(times > 0)]
+    rows = [
+        "24",
+        "# x y z",
+        *(f"{x} {y} 0" for x, y in sensors),
+        str(len(picks)),
+        "# s g t",
+        *picks,
+    ]
+    (tmp_path / "line.sgt").write_text("\n".join(rows))
+    np.testing.assert_allclose(read_scan(tmp_path / "line.sgt").sensors, sensors)

@@ -40,5 +40,5 @@ def test_pygimli_ring_is_every_fourth_sensor_of_the_breast_ring():
     np.testing.assert_allclose(coarse.times, full.times[::4, ::4])
 
 
-def test_a_refraction_line_is_refused(refusal):
-    assert "enclose nothing" in refusal(SCANS / "sgt" / "line.sgt")
+def test_a_refraction_line_is_known_for_one():
+    assert read_scan(SCANS / "sgt" / "line.sgt").layout == "line"

@@ -1,5 +1,6 @@
 """What every command shares: Hydra's start-up, one-line errors, and the run folder."""
 
+import atexit
 import functools
 import gc
 import glob
@@ -47,6 +48,10 @@ def launch(
     OmegaConf.register_new_resolver(
         "described", functools.partial(shipped.described, config_name), replace=True
     )
+    # The libraries make a million objects that never die. Searching them for garbage would take a
+    # quarter of the time to import them, and as long again on the way out.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     find_modules_here()
     exit_on(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter

@@ -1,16 +1,14 @@
 """``ringtomo-reconstruct FILE ...``: image measured scans, and write their pages."""
 
-import atexit
-import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from omegaconf import DictConfig
 
 import ringtomo
 from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
+from ringtomo.cli.worker import in_a_worker
 from ringtomo.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -41,50 +39,58 @@ _FOR_THE_COMMAND = (
 def run(config: DictConfig) -> None:
     """Read, reconstruct, and write the results into the run folder. A bad scan stops no other."""
     settings = plain(config)
-    with _importing():
-        jobs, errors, baseline = _read(settings)
-        from ringtomo.cli.results import Results  # this is slow, so comes after any refusal
-
-    results, total = Results(jobs, settings), len(jobs) + len(errors)
-    options = _options(settings)
-
-    def image(job: "Job") -> "ringtomo.Tomogram | None":
-        try:
-            found, *earlier = (
-                ringtomo.reconstruct(each.scan, **options, material=job.material, progress=True)
-                for each in (job, *baseline)
-            )
-            return found.since(*earlier) if earlier else found
-        except InputError as error:
-            if total == 1:
-                raise
-            errors.append(f"{job.name}: {error}")
-            print("error:", errors[-1], file=sys.stderr)
-            return None
-
+    jobs, errors, baseline = _read(settings)
+    total, groups = len(jobs) + len(errors), _by_tree(jobs)
+    earlier = baseline[0].scan if baseline else None
+    in_order = [job for group in groups for job in group]
+    tasks = [partial(_image, job.scan, earlier, job.material, settings) for job in in_order]
     named = settings["checkpoint"]
     read = [
         *(named if isinstance(named, list) else [named]),
         *(path for job in (*jobs, *baseline) for path in job.paths),
     ]
-    with claim_run_folder(config, results.names, read) as claim:
-        for error in errors:
-            print("error:", error, file=sys.stderr)
-        results.write(image, errors, claim)
+    with in_a_worker(tasks) as next_tomogram:
+        from ringtomo.cli.results import Results  # slow, so the imaging has started by now
+
+        def image(job: "Job") -> "ringtomo.Tomogram | None":
+            try:
+                return next_tomogram()
+            except InputError as error:
+                if total == 1:
+                    raise
+                errors.append(f"{job.name}: {error}")
+                print("error:", errors[-1], file=sys.stderr)
+                return None
+
+        results = Results(groups, settings)
+        with claim_run_folder(config, results.names, read) as claim:
+            for error in errors:
+                print("error:", error, file=sys.stderr)
+            results.write(image, errors, claim)
     print(claim.folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")
 
 
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Keep the garbage collector off the libraries' million objects, which never die anyway."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
+def _by_tree(jobs: list["Job"]) -> list[list["Job"]]:
+    """Each job alone, but a tree's sections together, since they are compared."""
+    from ringtomo.trees.heights import tree_of
+
+    groups: dict[str | int, list[Job]] = {}
+    for k, job in enumerate(jobs):
+        groups.setdefault(tree_of(job.scan, job.source) if job.material else k, []).append(job)
+    return list(groups.values())
+
+
+def _image(
+    scan: "ringtomo.Scan",
+    baseline: "ringtomo.Scan | None",
+    material: str | None,
+    settings: Settings,
+) -> "ringtomo.Tomogram":
+    options = _options(settings) | {"material": material, "progress": True}
+    found = ringtomo.reconstruct(scan, **options)
+    return found if baseline is None else found.since(ringtomo.reconstruct(baseline, **options))
 
 
 def _read(settings: Settings) -> tuple[list["Job"], list[str], list["Job"]]:
@@ -129,7 +135,6 @@ def _options(settings: Settings) -> dict[str, Any]:
 
 def main() -> None:
     """The console script."""
-    atexit.register(gc.freeze)  # or Python would search them once more on its way out
     launch("reconstruct", run, positional="file", amend=gather_files)
 
 

@@ -2,14 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from ringtomo.cli.batch import Job
-from ringtomo.cli.saving import saver
 from ringtomo.experiment.folder import Claim
 from ringtomo.imaging.tomogram import Tomogram
-from ringtomo.pages import scan
+from ringtomo.pages import pdf, scan
 from ringtomo.pages.exports import export_names
 from ringtomo.pages.files import PRODUCTS
 from ringtomo.pages.index import INDEX, Row, write_index
@@ -29,7 +27,8 @@ class Results:
         names: those of all the files, within the run folder.
     """
 
-    def __init__(self, jobs: list[Job], settings: Settings) -> None:
+    def __init__(self, groups: list[list[Job]], settings: Settings) -> None:
+        self._groups, jobs = groups, [job for group in groups for job in group]
         self._jobs, self._settings, self._export = jobs, settings, settings["export"] or []
         self._scale = scan.checked_scale(settings["scale"])
         self.names = [str(Path(job.name, name)) for job in jobs for name in self._products(job)]
@@ -39,24 +38,18 @@ class Results:
         self, image: Callable[[Job], Tomogram | None], errors: list[str], claim: Claim
     ) -> None:
         """Image and save them. A tree's sections wait for each other, to be compared."""
-        groups: dict[str | int, list[Job]] = {}
-        for k, job in enumerate(self._jobs):
-            tree = heights.tree_of(job.scan, job.source) if job.material else k
-            groups.setdefault(tree, []).append(job)
         title, folder, entries, rows = self._settings["title"], claim.folder, [], []
-        with saver(len(self._jobs)) as in_time:
-            for group in groups.values():
-                found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
-                for k, tomogram in zip(found, heights.compared([*found.values()]), strict=True):
-                    job = group[k]
-                    in_time(self._saving(job, tomogram, claim.take() / job.name))
-                    if job.picks:
-                        job.picks.save(folder / job.name, progress=True)
-                    _tell(tomogram, f"{job.name}: " if job.name else "")
-                    rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
-                    entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]
-            if entries:
-                write(content.compose(entries, title, self._settings["north"], errors), folder)
+        pdf.prepare()  # while the first scan is imaged
+        for group in self._groups:
+            found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
+            for k, tomogram in zip(found, heights.compared([*found.values()]), strict=True):
+                job = group[k]
+                self._save(job, tomogram, claim.take() / job.name)
+                _tell(tomogram, f"{job.name}: " if job.name else "")
+                rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
+                entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]
+        if entries:
+            write(content.compose(entries, title, self._settings["north"], errors), folder)
         if entries or not self._jobs[0].name:
             print("The page is", folder / PAGES[0], "and the PDF beside it.")
         if self._jobs[0].scan.dimensions == 3 and not self._jobs[0].name:
@@ -65,11 +58,13 @@ class Results:
             index = write_index(rows, errors, folder, title)
             print(f"The index is {index} and {INDEX[0]} beside it.")
 
-    def _saving(self, job: Job, tomogram: Tomogram, folder: Path) -> Callable[[], None]:
-        """Work that another process can do."""
-        title = self._settings["title"] or tomogram.scan.about.title or job.source
-        heading = title if self._has_page(job) else None
-        return partial(_save, tomogram, folder, heading, self._scale, self._export)
+    def _save(self, job: Job, tomogram: Tomogram, folder: Path) -> None:
+        tomogram.save(folder, self._scale, self._export)
+        if self._has_page(job):
+            title = self._settings["title"] or tomogram.scan.about.title or job.source
+            scan.write_scans([tomogram], folder, title, self._scale)
+        if job.picks:
+            job.picks.save(folder, progress=True)
 
     def _products(self, job: Job) -> list[str]:
         names = [*PRODUCTS, *export_names(self._export, job.scan.dimensions)]
@@ -81,18 +76,6 @@ class Results:
         """One of its own. The tree's page has no place for a volume, or for a change."""
         is_change = self._settings["baseline"] is not None
         return not job.material or job.scan.dimensions == 3 or is_change
-
-
-def _save(
-    tomogram: Tomogram,
-    folder: Path,
-    title: str | None,
-    scale: tuple[float, float] | None,
-    export: list[str],
-) -> None:
-    tomogram.save(folder, scale, export)
-    if title is not None:
-        scan.write_scans([tomogram], folder, title, scale)
 
 
 def _tell(tomogram: Tomogram, prefix: str) -> None:

@@ -21,10 +21,21 @@ for _name in "fpdf", "fontTools":  # they would report each missing letter, and 
     logging.getLogger(_name).setLevel(logging.ERROR)
 
 
+_blank: list["_Sheets"] = []
+
+
+def prepare() -> None:
+    """Load the fonts for the next PDF now, since that is half of the time to write one."""
+    if not _blank:
+        _blank.append(_Sheets())
+
+
 def pdf(page: Page) -> bytes:
     """The file's content, with its fonts inside it. Each subject begins a sheet."""
     letters = "".join(set("".join(_texts(page))))
-    out = _Sheets(page, letters)
+    prepare()
+    out = _blank.pop()
+    out.begin(page, letters)
     out.say(page.kind, 9, _BROWN, bold=True)
     out.say(page.title, 12 if len(page.title) > 80 else 19, bold=True)
     out.say(page.dates, 8, _QUIET, after=8)
@@ -46,13 +57,18 @@ def pdf(page: Page) -> bytes:
 
 
 class _Sheets(FPDF):
-    """Each carries the caution. ``letters`` are all that they must write."""
+    """A document whose every sheet carries the caution."""
 
-    def __init__(self, page: Page, letters: str) -> None:
+    def __init__(self) -> None:
         super().__init__(unit="pt", format="A4")
+        self.add_font(USUAL, "", font_file(USUAL))
+        self.add_font(USUAL, "B", font_file(USUAL, bold=True))
+
+    def begin(self, page: Page, letters: str) -> None:
+        """Start the first sheet of a page, with fonts for all the letters that it has."""
         self._caution, (_, *others) = page.caution.split(". ")[-1], families(letters)
-        for family, style in (USUAL, ""), (USUAL, "B"), *((other, "") for other in others):
-            self.add_font(family, style, font_file(family, bold=bool(style)))
+        for family in others:
+            self.add_font(family, "", font_file(family))
         self.set_fallback_fonts(others, exact_match=False)
         self.set_font(USUAL)
         self.set_text_shaping(not all(map(stands_alone, letters)))  # which is slow

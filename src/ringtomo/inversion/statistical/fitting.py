@@ -362,7 +362,12 @@ class Inversion:
             picks.shares[:, among],
         )
         of_terms = (there * shares[0, :, None] + back * shares[1, :, None]).tocsr()
-        of_terms += self.terms.along(rays)
+        others = (
+            {"tubes": self._past_the_sleeves(last.state, among)}
+            if "tubes" in self.terms.places
+            else {}
+        )
+        of_terms += self.terms.along(rays, **others)
         means = picks.means[among] + rays @ field.ravel().astype(np.float32)
         means += of_terms @ weights + columns @ numbers
         of_gaps, nothing = there - back, sparse.csr_array((len(among), splines.count))
@@ -378,6 +383,20 @@ class Inversion:
             *self._prior(splines, last),
             sizes.variances,
         )
+
+    def _past_the_sleeves(self, state: State, among: np.ndarray) -> sparse.csr_array:
+        """The time (r, nodes) of a log's rays through its tubes' sleeves, with no flaws drawn.
+
+        Through the flaws, a sleeve would deepen those that the picture has drawn too faint, and the
+        pairs' delays would hide it everywhere else. The two would then grow without end.
+        """
+        weights, own = np.zeros_like(state.weights), self.terms.places["tubes"]
+        weights[own] = state.weights[own]
+        sleeves = self.picture(State(np.zeros_like(state.field), weights, state.numbers))
+        rays = self.forward.rays(sleeves, among)
+        times = state.numbers[LEVEL] * self.forward.times(sleeves)[among]
+        rays.data *= times.astype(np.float32).repeat(np.diff(rays.indptr))
+        return rays
 
     def _pick_variances(
         self, sizes: Hyperparameters, errors: np.ndarray, arrivals: np.ndarray

@@ -61,13 +61,16 @@ class Terms:
         parts = (np.tensordot(weights[self.places[k]].T, maps, 1) for k, maps in self._maps.items())
         return sum(parts, 0.0)
 
-    def along(self, rays: sparse.csr_array) -> sparse.csr_array:
-        """Give what each weight adds (r, w) to r rays (r, nodes) by the map that it draws."""
+    def along(self, rays: sparse.csr_array, **others: sparse.csr_array) -> sparse.csr_array:
+        """Give what each weight adds (r, w) to r rays (r, nodes) by the map that it draws.
+
+        A term that is named among the ``others`` takes its rays from there.
+        """
         effects = np.zeros((rays.shape[0], self.count), np.float32) if self._maps else None
         if effects is None:
             return sparse.csr_array((rays.shape[0], self.count))
         for name, maps in self._maps.items():
-            effects[:, self.places[name]] = rays @ maps.reshape(len(maps), -1).T
+            effects[:, self.places[name]] = others.get(name, rays) @ maps.reshape(len(maps), -1).T
         return sparse.csr_array(effects)
 
 

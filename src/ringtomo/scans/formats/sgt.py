@@ -153,6 +153,8 @@ def _positions(lines: Iterator[_Line], request: Request) -> tuple[RawPoints, Ind
     listed = np.column_stack([block.columns[axis] for axis in axes]) * scales
     if len(axes) == 1:
         listed = np.pad(listed, ((0, 0), (0, 1)))
+    elif len(axes) == 3 and not listed[:, 2].any():  # as pyGIMLi saves a section, with y upward
+        listed = listed[:, :2]
 
     first_row: dict[tuple[float, ...], int] = {}
     twins = [first_row.setdefault(tuple(place), row) for row, place in enumerate(listed.tolist())]

@@ -38,7 +38,7 @@ class Progress(TQDMProgressBar):
         super().on_train_start(*arguments)
         self.on_train_epoch_start(self.trainer)  # which names an epoch that a resume enters midway
 
-    def on_train_batch_end(self, trainer: Trainer, *arguments: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, *arguments: Any) -> None:
         super().on_train_batch_end(trainer, *arguments)
         if time.monotonic() > self._logged + LOGGED_EVERY:
             self._logged, metrics = time.monotonic(), trainer.progress_bar_metrics

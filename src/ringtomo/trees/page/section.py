@@ -213,8 +213,8 @@ def _short(name: str) -> str:
 
 def _write(axes: Axes, text: str, at: complex, **style: Any) -> None:
     """One line of text, which is never read as a formula."""
-    style = {"size": _TYPE, "color": INK, "ha": "center", "va": "center_baseline"} | style
-    axes.text(at.real, at.imag, text, family=families(text), parse_math=False, **style)
+    usual: dict[str, Any] = {"size": _TYPE, "color": INK, "ha": "center", "va": "center_baseline"}
+    axes.text(at.real, at.imag, text, family=families(text), parse_math=False, **usual | style)
 
 
 def _cased(width: float) -> dict[str, Any]:

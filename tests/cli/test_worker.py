@@ -1,0 +1,52 @@
+"""The second process, which only a command that has not loaded PyTorch starts."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from ringtomo import examples, read_scan, reconstruct
+
+COMMAND = """
+import os, time
+from functools import partial
+from ringtomo.cli import worker
+
+worker.hardware.cores = lambda: 2
+with worker.in_a_worker([os.getpid, partial(int, "x"), partial(time.sleep, 300)]) as result:
+    print(os.getpid(), result(), flush=True)
+    {}
+"""
+
+
+def started(then):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", COMMAND.format(then)], **pipes)
+
+
+def test_its_error_comes_back_and_what_is_left_is_stopped():
+    out, err = started("result()").communicate(timeout=60)
+    assert len(set(out.split())) == 2 and "ValueError: invalid literal" in err
+
+
+def test_a_killed_batch_leaves_no_process_behind():
+    with started("time.sleep(300)") as batch:
+        worker = int(batch.stdout.readline().split()[1])
+        batch.kill()
+        try:  # the pipe closes only once every process that holds it has gone
+            batch.communicate(timeout=60)
+        except subprocess.TimeoutExpired:
+            os.kill(worker, signal.SIGKILL)
+            pytest.fail("The worker outlived the batch.")
+
+
+def test_the_command_gives_what_the_function_does(start):
+    files = "example:trunk", "sensors=example:trunk-sensors"
+    done = start("reconstruct", *files, "method=iterative").finish()
+    scan = read_scan(examples.path("trunk"), sensors=examples.path("trunk-sensors"))
+    expected, summary = reconstruct(scan, "iterative"), (done.path / "summary.json").read_text()
+    assert json.loads(summary)["speed_min"] == pytest.approx(expected.summary()["speed_min"])
+    assert "\r" not in done.err and (done.path / "report.pdf").exists()
