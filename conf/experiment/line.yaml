@@ -8,6 +8,6 @@ defaults:
   - override /schedule: decay
 
 model: { net: { size: 32 } }
-data: { n_train: 10240, n_val: 256, n_test: 256 }
-schedule: { epochs: 16, batch_size: 32, learning_rate: 3.0e-3, warmup_steps: 100 }
+data: { n_train: 10688, n_val: 256, n_test: 256 }
+schedule: { epochs: 13, batch_size: 32, learning_rate: 3.0e-3, warmup_steps: 100 }
 trainer: { precision: auto }

@@ -51,7 +51,8 @@ def launch(
     # The libraries make a million objects that never die. Searching them for garbage would take a
     # quarter of the time to import them, and as long again on the way out.
     gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    if config_name in ("reconstruct", "pick", "plan"):  # Triton, which others load, would complain
+        atexit.register(gc.freeze)
     find_modules_here()
     exit_on(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ringtomo.inversion import constants
 from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.medium import CONTRAST
 from ringtomo.physics.terrain import Terrain
 
 
@@ -78,7 +79,9 @@ class LineWindow(Window):
         return 1 + np.log(speeds)
 
     def decoded(self, values: np.ndarray) -> np.ndarray:
-        return np.exp(values - 1)
+        return np.exp(
+            (values - 1).clip(-2 * CONTRAST, CONTRAST)
+        )  # the typical speed is deep rock's
 
     def _in_cells(self, points: np.ndarray) -> np.ndarray:
         return super()._in_cells(self.terrain.charted(points))

@@ -63,7 +63,8 @@ def relax(node: Node, holding: Mask | None = None) -> Sides:
     new = (new < _REACHED).select(new, FAR)
     new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[HERE]
-    new = node.may_rise.select(new, new.min(old))
+    if node.on_rim:  # whose visit all nodes get after the free sweeps, so the usual one stays quick
+        new = node.may_rise.select(new, new.min(old))
     moved = abs(new - old) > _TOLERANCE[len(equation.axes)] * (abs(new) + 2 * equation.target)
     node.solution[HERE] = new if holding is None else (holding & ~moved).select(old, new)
     return _wake_downwind(node, moved, new.min(old))

@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.schemes.node import Arrays, Node, Sides
+from ringtomo.physics.eikonal.schemes.node import FREE_SWEEPS, Arrays, Node, Sides
 from ringtomo.physics.eikonal.tiles import Tiles
 from ringtomo.physics.jit import compiled
 
@@ -55,10 +55,10 @@ def sweeper(visit: Callable[[Node], Sides], name: str, *, selective: bool = Fals
                 within = beyond = 0
                 for k in range(starts[tile], starts[tile + 1]):
                     node = nodes[heading, np.uint32(k)]  # unsigned spares a test for k < 0
-                    if selective and rim[node]:
-                        news = visit_rim(arrays, node, strides, ahead, count - began)
-                    elif selective and not awake[node]:
+                    if selective and not (rim[node] or awake[node]):
                         continue
+                    if selective and (rim[node] or count - began >= FREE_SWEEPS):
+                        news = visit_rim(arrays, node, strides, ahead, count - began)
                     else:
                         news = visit_node(arrays, node, strides, ahead, count - began)
                     within |= news & masks[links[node] & np.uint16(every)]
