@@ -60,6 +60,8 @@ pictures: $(VENV)/.installed
 	pdftoppm -png -singlefile -r 150 -x 60 -y 274 -W 1120 -H 868 outputs/pictures/oak/report.pdf docs/images/oak
 	$(BIN)/ringtomo-reconstruct example:bath hydra.run.dir=outputs/pictures/bath overwrite=true
 	cp outputs/pictures/bath/tomogram.png docs/images/bath.png
+	$(BIN)/ringtomo-reconstruct example:line contour=2200 hydra.run.dir=outputs/pictures/line overwrite=true
+	cp outputs/pictures/line/tomogram.png docs/images/line.png
 	$(BIN)/ringtomo-plan ring_radius=0.3 n_sensors=12 hydra.run.dir=outputs/pictures/plan overwrite=true
 	pdftoppm -png -singlefile -r 110 -x 45 -y 236 -W 820 -H 540 outputs/pictures/plan/report.pdf docs/images/plan
 	$(BIN)/python docs/tools/run_tutorial.py

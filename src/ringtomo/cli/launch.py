@@ -23,7 +23,7 @@ from ringtomo.errors import InputError, RunError
 from ringtomo.experiment.cluster import sweeps, tasks
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.arguments import for_hydra
-from ringtomo.experiment.config.job import CONFIGS, Job, config_flags, find_modules_here
+from ringtomo.experiment.config.job import CONFIGS, Job, config_flags, find_modules_here, help_text
 from ringtomo.experiment.config.resolve import plain
 from ringtomo.experiment.config.unread import explain
 from ringtomo.experiment.folder import Claim, claimed
@@ -75,6 +75,9 @@ def launch(
     with one_line_errors(config_name), sweeps.supervised(config_name):
         sys.argv[1:] = amend(for_hydra(sys.argv[1:], positional))
         config_flags(sys.argv[1:])
+        if {"--help", "-h"} & {*sys.argv[1:]}:
+            print(help_text(config_name, sys.argv[1:]))
+            return
         hydra.main(CONFIGS, config_name, version_base="1.3")(task)()
 
 

@@ -96,6 +96,15 @@ def _own_hydra(config_dir: str | None) -> Iterator[None]:
         GlobalHydra.instance().hydra, _ConfigDir.folder = outer, None
 
 
+def help_text(command: str, arguments: Sequence[str]) -> str:
+    """Give a command's ``--help``. Hydra's own spends a second on lists that ours leaves out."""
+    flags, rest = config_flags(arguments)
+    overrides = [word for word in rest if not word.startswith("-")]
+    with _own_hydra(flags.config_dir):
+        config = compose(flags.config_name or command, overrides, return_hydra_config=True)
+    return config.hydra.help.template
+
+
 def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     """Hydra's ``config_dir`` and ``config_name`` flags, and all the other arguments."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)

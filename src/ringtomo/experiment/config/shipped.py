@@ -46,7 +46,7 @@ def described(command: str, choices: Mapping[str, str | None]) -> str:
                 r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8")
             )
             parts.append(f"With {name.replace('/', '=')}:\n" * ("/" in name) + text.strip())
-    return "\n\n".join(parts).replace("$", "$$")  # Hydra's template would take it for its own
+    return "\n\n".join(parts)
 
 
 def is_trusted(target: object, modules: Iterable[str] = ()) -> bool:
