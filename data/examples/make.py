@@ -102,8 +102,8 @@ def write_pit(
         [Medium(Grid.square(160), 1 / trunks.speed(section, 160), section.grain)], exact
     )[0]
     instrument = Instrument(delay=0.15, nail_delay=0.08, noise=0.03, position_error=0.03, wild=0.06)
-    noted, picks, _ = instrument.read(exact, times, rng)
-    points, picks = noted.sensors, noted.table(picks)
+    measured = instrument.read(exact, times, rng).measurement
+    points, picks = measured.sensors, measured.table
     lines = ["[Comments]", "Baumart=Simulated oak", f"Baumnr={number}"]
     lines += ["[Main]", f"Sensoranzahl={len(points)}", "Norden=1", "Hoehe=130", "[MPoints]"]
     lines += [f"{i}={x:.2f}/{y:.2f}" for i, (x, y) in enumerate(40 * points, 1)]

@@ -88,7 +88,7 @@ def _image(
     material: str | None,
     settings: Settings,
 ) -> "ringtomo.Tomogram":
-    options = _options(settings) | {"material": material, "progress": True}
+    options: dict[str, Any] = _options(settings) | {"material": material, "progress": True}
     found = ringtomo.reconstruct(scan, **options)
     return found if baseline is None else found.since(ringtomo.reconstruct(baseline, **options))
 

@@ -19,6 +19,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
 from ringtomo.errors import InputError
+from ringtomo.experiment.config import shipped
 from ringtomo.settings import Settings, leaves
 
 CONFIGS = "pkg://ringtomo.conf"
@@ -97,12 +98,17 @@ def _own_hydra(config_dir: str | None) -> Iterator[None]:
 
 
 def help_text(command: str, arguments: Sequence[str]) -> str:
-    """Give a command's ``--help``. Hydra's own spends a second on lists that ours leaves out."""
+    """Give a command's ``--help``. Hydra's own spends a second on listing the groups of configs."""
     flags, rest = config_flags(arguments)
     overrides = [word for word in rest if not word.startswith("-")]
     with _own_hydra(flags.config_dir):
         config = compose(flags.config_name or command, overrides, return_hydra_config=True)
-    return config.hydra.help.template
+    groups: dict[str, set[str]] = {}
+    for folder in filter(None, [shipped.FOLDER, flags.config_dir]):
+        for path in Path(folder).glob("*/*.yaml"):
+            groups.setdefault(path.parent.name, set()).add(path.stem)
+    listing = "".join(f"{name}: {', '.join(sorted(groups[name]))}\n" for name in sorted(groups))
+    return config.hydra.help.template.replace("$APP_CONFIG_GROUPS", listing)
 
 
 def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 
 from ringtomo.settings import Settings, is_under
 
-_FOLDER = Path(str(files("ringtomo.conf")))
+FOLDER = Path(str(files("ringtomo.conf")))
 _LIBRARY_CLASS = re.compile(
     r"(torch\.optim(\.lr_scheduler)?|lightning\.pytorch\.callbacks)\.[A-Z]\w*|torch\.nn\.\w+Loss"
 )
@@ -20,19 +20,19 @@ _LIBRARY_CLASS = re.compile(
 @cache
 def config(name: str) -> Settings:
     """One file's own settings, such as ``data/hdf5``'s, with interpolations left as text."""
-    content: Any = OmegaConf.to_container(OmegaConf.load(_FOLDER / f"{name}.yaml"))
+    content: Any = OmegaConf.to_container(OmegaConf.load(FOLDER / f"{name}.yaml"))
     return {key: value for key, value in content.items() if key not in ("defaults", "hydra")}
 
 
 def group(name: str) -> dict[str, Settings]:
     """A group's choices, by name."""
-    paths = sorted((_FOLDER / name).glob("*.yaml"))
+    paths = sorted((FOLDER / name).glob("*.yaml"))
     return {path.stem: config(f"{name}/{path.stem}") for path in paths}
 
 
 def groups() -> list[str]:
     """The groups' names."""
-    return sorted({path.parent.name for path in _FOLDER.glob("*/*.yaml")})
+    return sorted({path.parent.name for path in FOLDER.glob("*/*.yaml")})
 
 
 def described(command: str, choices: Mapping[str, str | None]) -> str:
@@ -41,7 +41,7 @@ def described(command: str, choices: Mapping[str, str | None]) -> str:
     if command == "generate":  # of all that it shares with training, these make a data set
         choices = {group: choices.get(group) for group in ("data", "phantom", "simulator")}
     for name in [*names, *sorted(f"{group}/{choice}" for group, choice in choices.items())]:
-        if not name.startswith("hydra/") and (path := _FOLDER / f"{name}.yaml").is_file():
+        if not name.startswith("hydra/") and (path := FOLDER / f"{name}.yaml").is_file():
             text = re.sub(
                 r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8")
             )
@@ -70,5 +70,5 @@ def targets_in(node: Any, where: str = "") -> Iterator[tuple[str, Any]]:
 
 @cache
 def _targets() -> set[str]:
-    texts = (path.read_text("utf-8") for path in _FOLDER.glob("*/*.yaml"))
+    texts = (path.read_text("utf-8") for path in FOLDER.glob("*/*.yaml"))
     return {target for text in texts for target in re.findall(r"_target_: (\w+\.[\w.]+)", text)}
