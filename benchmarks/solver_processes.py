@@ -43,7 +43,7 @@ def start_without_cache(scheme: str) -> float:
         copy = Path(folder, "ringtomo")
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(ringtomo.__file__).parent, copy, ignore=ignore)
-        blocked = copy / "physics/eikonal/schemes/__pycache__"
+        blocked = copy / "physics/eikonal/__pycache__"
         blocked.touch()
         homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
         return _run(_FIRST_TIMES.format(scheme), PYTHONPATH=folder, **homes)[0]

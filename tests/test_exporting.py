@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 import ringtomo
 from ringtomo import InputError, Simulator, load_model, new_model
 from ringtomo.nets import ForwardNet
-from ringtomo.nets.trunk.pairs import Pairs, View, encode
+from ringtomo.nets.trunk_pairs import Pairs, View, encode
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.physics.ring.geometry import ring
 

@@ -14,8 +14,8 @@ from torch import Tensor, nn
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
 from ringtomo.nets.model import Model
-from ringtomo.nets.trunk.net import Prediction
-from ringtomo.nets.trunk.pairs import Pairs, View, encode
+from ringtomo.nets.trunk import Prediction
+from ringtomo.nets.trunk_pairs import Pairs, View, encode
 from ringtomo.physics.ring.geometry import ring
 
 

@@ -8,11 +8,10 @@ import torch
 from ringtomo import gpu
 from ringtomo.experiment import samples
 from ringtomo.experiment.doctor.parts import settings_of
-from ringtomo.physics.eikonal import Solver
+from ringtomo.physics.eikonal import Solver, factored
 from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS
-from ringtomo.physics.eikonal.schemes import factored
-from ringtomo.physics.eikonal.schemes.node import FAR, empty_lanes
-from ringtomo.physics.eikonal.schemes.sweep import _inline
+from ringtomo.physics.eikonal.node import FAR, empty_lanes
+from ringtomo.physics.eikonal.sweep import _inline
 from ringtomo.physics.ring.geometry import ring
 
 exact = _inline(factored.relax, on_rim=True)

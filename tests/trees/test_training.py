@@ -7,7 +7,7 @@ import ringtomo
 from ringtomo.data.population import Population
 from ringtomo.data.showing import Address
 from ringtomo.nets import TrunkNet
-from ringtomo.nets.trunk.pairs import Pairs
+from ringtomo.nets.trunk_pairs import Pairs
 from ringtomo.physics.phantoms import Trunk
 from ringtomo.trees.showing import TrunkShowing
 from ringtomo.trees.simulator import WoodSimulator

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ringtomo import examples
 from ringtomo.errors import InputError
 from ringtomo.scans import Scan, file_format, read_scan
-from ringtomo.scans.contents.rings import SeveralRingsError
 from ringtomo.scans.formats.registry import SUFFIXES
+from ringtomo.scans.rings import SeveralRingsError
 from ringtomo.settings import Settings
 from ringtomo.traces.formats import mala
 from ringtomo.traces.reading import OPTIONS, holds_waveforms, read_traces

@@ -12,8 +12,8 @@ import triton
 import triton.language as tl
 
 from ringtomo.gpu.tracing import traced
-from ringtomo.physics.eikonal.schemes import factored, zhao
-from ringtomo.physics.eikonal.schemes.node import FREE_SWEEPS
+from ringtomo.physics.eikonal import factored, zhao
+from ringtomo.physics.eikonal.node import FREE_SWEEPS
 
 _FREE_SWEEPS = tl.constexpr(FREE_SWEEPS)
 

@@ -16,7 +16,7 @@ from ringtomo.physics.eikonal import ConvergenceWarning, Solver
 from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS, MAX_SWEEPS, Blocks
 from ringtomo.physics.eikonal.grid import PAD
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.schemes.node import FAR
+from ringtomo.physics.eikonal.node import FAR
 from ringtomo.physics.eikonal.threads import in_order
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium

@@ -22,7 +22,7 @@ from ringtomo.inversion.tomogram import require_contour
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.polygon import signed_area
 from ringtomo.scans import Scan
-from ringtomo.scans.contents.units import TIME
+from ringtomo.scans.units import TIME
 from ringtomo.trees.strength import strength
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from ringtomo.nets.corrector import CorrectorNet
 from ringtomo.nets.direct import DirectForwardNet, DirectNet
 from ringtomo.nets.fbp import FilteredBackProjection
 from ringtomo.nets.method import Method
-from ringtomo.nets.trunk.net import TrunkNet
+from ringtomo.nets.trunk import TrunkNet
 from ringtomo.nets.unet import UNet
 from ringtomo.nets.unrolled import UnrolledNet
 

@@ -7,10 +7,10 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans import Scan
 from ringtomo.scans.assembly import Units, assemble
-from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.units import SPEED
 from ringtomo.scans.interpret.matching import match
+from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.reading import positions, read_points
+from ringtomo.scans.units import SPEED
 
 
 def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:

@@ -7,18 +7,18 @@ from typing import Self
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats
-from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.labels import numbered, shown
-from ringtomo.scans.contents.raw import About, Layout, RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity
+from ringtomo.scans.array_types import Flags, Floats
+from ringtomo.scans.headings import listing
 from ringtomo.scans.interpret import plausible, unit_advice
 from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.geometry import distances
 from ringtomo.scans.interpret.outline import traced_outline
 from ringtomo.scans.interpret.positions import joined, on_circle
+from ringtomo.scans.labels import numbered, shown
+from ringtomo.scans.raw import About, Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.scan import Scan, SpeedError
+from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
 
 
 @dataclass(frozen=True)

@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
 from ringtomo.scans.assembly import Units, assemble, placed, stacked
-from ringtomo.scans.contents.limits import MAX_SENSORS
-from ringtomo.scans.contents.lists import from_offsets
-from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.rings import SeveralRingsError
-from ringtomo.scans.contents.units import LENGTH
 from ringtomo.scans.formats import registry
 from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.matching import match
 from ringtomo.scans.interpret.positions import even_ring, lowered
+from ringtomo.scans.limits import MAX_SENSORS
+from ringtomo.scans.lists import from_offsets
+from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.rings import SeveralRingsError
 from ringtomo.scans.scan import Scan, check_settings
+from ringtomo.scans.units import LENGTH
 
 File = str | os.PathLike[str]
 Points = File | ArrayLike  # a file of them, or their coordinates (k, 2) or (k, 3)

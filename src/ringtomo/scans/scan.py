@@ -9,11 +9,11 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_number
-from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.limits import check_outline_count, check_sensor_count
-from ringtomo.scans.contents.raw import About
+from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret import geometry, line, speed
 from ringtomo.scans.interpret.outline import checked_outline, choose_outline, solid_outline
+from ringtomo.scans.limits import check_outline_count, check_sensor_count
+from ringtomo.scans.raw import About
 
 MEDIA = ("confined", "open")
 LAYOUTS = ("object", "line")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ringtomo.scans.contents import Floats, Indices
+from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.traces.expectation import expected
 from ringtomo.traces.onsets import CLEAR, first_swings
 

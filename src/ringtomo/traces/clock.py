@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 
 from ringtomo.errors import InputError
 from ringtomo.inversion.robust import standard_deviation
-from ringtomo.scans.contents import Flags, Floats, Indices
-from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.units import TIME
+from ringtomo.scans.array_types import Flags, Floats, Indices
+from ringtomo.scans.headings import listing
 from ringtomo.scans.interpret import speed
+from ringtomo.scans.units import TIME
 from ringtomo.traces.recording import Traces
 
 _SLOWEST_SOIL = 100.0  # m/s, from a shot to the geophone beside it

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ringtomo.inversion.robust import robust_fit, standard_deviation
 from ringtomo.physics.grid import Grid
-from ringtomo.scans.contents import Floats, Indices
+from ringtomo.scans.array_types import Floats, Indices
 
 NEIGHBOURS = 8
 _MOST_FITTED, _ALONG = 3000, 12  # rays, and points on each

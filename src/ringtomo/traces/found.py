@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.array_types import Floats
 
 
 class Fault(IntEnum):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.scans.contents import Flags, Floats, Indices
+from ringtomo.scans.array_types import Flags, Floats, Indices
 from ringtomo.scans.interpret.geometry import principal_axes
 from ringtomo.traces import hum
 from ringtomo.traces.aligning import window

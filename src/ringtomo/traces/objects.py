@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ringtomo.scans.contents import Flags, Floats
+from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.traces import aligning, expectation
 from ringtomo.traces.found import Fault, Found
 from ringtomo.traces.onsets import changes

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ringtomo.physics.jit import compiled
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.array_types import Floats
 
 CLEAR = 5.0  # deviations of the noise, which noise alone passes once in a million samples
 FAINTEST = 0.002  # of a trace's peak; anything under it may be a filter's ringing

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ringtomo.errors import InputError, check_choice, check_number
 from ringtomo.inversion.robust import robust_fit
-from ringtomo.scans.contents import Flags, Floats
+from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.interpret import speed
 from ringtomo.scans.reading import File
 from ringtomo.scans.scan import LAYOUTS

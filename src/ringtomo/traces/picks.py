@@ -11,12 +11,12 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.files import atomic, csv_text
 from ringtomo.scans import Scan
+from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.assembly import Units, assemble
-from ringtomo.scans.contents import Flags, Floats
-from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.lists import End, from_places
-from ringtomo.scans.contents.raw import About, Request
+from ringtomo.scans.headings import listing
 from ringtomo.scans.interpret.earth import Projection
+from ringtomo.scans.lists import End, from_places
+from ringtomo.scans.raw import About, Request
 from ringtomo.scans.reading import Points, read_points
 from ringtomo.scans.scan import check_settings
 from ringtomo.traces.gathers import draw_gathers, sheet_names

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ringtomo.errors import InputError, check_number
+from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.assembly import placed
-from ringtomo.scans.contents import Flags, Floats
-from ringtomo.scans.contents.labels import shown
-from ringtomo.scans.contents.raw import Layout, RawEnds, RawPoints
-from ringtomo.scans.contents.units import LENGTH
 from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.earth import Projection
+from ringtomo.scans.labels import shown
+from ringtomo.scans.raw import Layout, RawEnds, RawPoints
 from ringtomo.scans.reading import File, naming, positions
+from ringtomo.scans.units import LENGTH
 from ringtomo.traces.formats.raw import Raw
 
 

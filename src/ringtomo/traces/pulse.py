@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.scans.contents import Flags, Floats
+from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.traces import hum
 from ringtomo.traces.onsets import Onsets, first_swings
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
-from ringtomo.scans.contents.text import split_unit, to_number
-from ringtomo.scans.contents.units import LENGTH, TIME
+from ringtomo.scans.array_types import Floats
 from ringtomo.scans.formats import containers, registry
 from ringtomo.scans.formats.arrays import called
 from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.reading import File, naming
+from ringtomo.scans.text import split_unit, to_number
+from ringtomo.scans.units import LENGTH, TIME
 from ringtomo.traces import positions
 from ringtomo.traces.formats import arrays, mala, seg2, segy
 from ringtomo.traces.formats.raw import Raw

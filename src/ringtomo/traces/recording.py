@@ -8,7 +8,7 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.progress import progress_bar
-from ringtomo.scans.contents import Flags, Floats, Indices
+from ringtomo.scans.array_types import Flags, Floats, Indices
 
 MAX_TRACES, MAX_SAMPLES, FEWEST_SAMPLES = 2**21, 2**16, 32
 _BLOCK = 2**22  # samples

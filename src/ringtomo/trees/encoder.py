@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from ringtomo.errors import InputError
 from ringtomo.nets.encoders.base import Encoder, Picture
 from ringtomo.nets.model import FIXED_RIGS
-from ringtomo.nets.trunk.pairs import N_ANGLES, N_RADII, Pairs, View, encode
+from ringtomo.nets.trunk_pairs import N_ANGLES, N_RADII, Pairs, View, encode
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement

@@ -8,7 +8,7 @@ import numpy as np
 from ringtomo.data.population import Samples
 from ringtomo.data.showing import Address, ScanShowing
 from ringtomo.errors import InputError
-from ringtomo.nets.trunk.pairs import Pairs, View, encode
+from ringtomo.nets.trunk_pairs import Pairs, View, encode
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Reading
 

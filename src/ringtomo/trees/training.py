@@ -11,7 +11,7 @@ from torch.nn import functional
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
 from ringtomo.nets.model import Model
-from ringtomo.nets.trunk.net import Prediction, mean_by
+from ringtomo.nets.trunk import Prediction, mean_by
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.training.imaging import PICTURE_SCORES, Drawn, ImagingModule

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ringtomo import read_scan
-from ringtomo.scans.contents.limits import MAX_BYTES
+from ringtomo.scans.limits import MAX_BYTES
 
 UNITS = {"time_unit": "us", "length_unit": "mm"}
 

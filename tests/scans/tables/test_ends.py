@@ -6,7 +6,7 @@ import pytest
 from ringtomo import InputError, read_scan
 from ringtomo.inversion.logs import Log
 from ringtomo.physics.ring.geometry import ring
-from ringtomo.scans.contents import lists
+from ringtomo.scans import lists
 
 DEPTHS = np.indices((6, 5)).reshape(2, -1) + 1.0
 SOURCES = np.column_stack([0 * DEPTHS[0], -DEPTHS[0]])

@@ -13,7 +13,7 @@ from ringtomo.nets.fused.layer import Layer
 from ringtomo.nets.fused.thin import Thin
 from ringtomo.nets.fused.wide import Wide
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.schemes.node import empty_lanes
+from ringtomo.physics.eikonal.node import empty_lanes
 from ringtomo.physics.eikonal.threads import in_order
 
 _NO_RELU, _RELU = -np.inf, np.finfo(np.float32).tiny  # as the floor of a signal

@@ -9,7 +9,7 @@ from ringtomo.nets.fused import winograd
 from ringtomo.nets.fused.emit import Array, OuterSum, steps, strides
 from ringtomo.nets.fused.layer import Layer
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.schemes.node import empty_lanes
+from ringtomo.physics.eikonal.node import empty_lanes
 
 _ROWS, _COLUMNS = 6, 2  # twelve sums and their factors just fill the sixteen registers of AVX2
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ringtomo.physics.eikonal.grid import PAD, Located, PaddedGrid
 from ringtomo.physics.eikonal.lanes import WIDTH
+from ringtomo.physics.eikonal.node import FAR, SEED_RADIUS, Arrays, empty_lanes
 from ringtomo.physics.eikonal.schemes import Scheme
-from ringtomo.physics.eikonal.schemes.node import FAR, SEED_RADIUS, Arrays, empty_lanes
-from ringtomo.physics.eikonal.schemes.solve import Layout
+from ringtomo.physics.eikonal.solve import Layout
 from ringtomo.physics.eikonal.tiles import headings_around, stages_around, tile_of
 
 MAX_SWEEPS = 1000

@@ -16,9 +16,9 @@ from ringtomo.physics.eikonal.blocks import Blocks
 from ringtomo.physics.eikonal.grid import make_grid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.linearisation import Linearisation
+from ringtomo.physics.eikonal.node import empty_lanes
 from ringtomo.physics.eikonal.outline import Shape, half_widths
 from ringtomo.physics.eikonal.schemes import SCHEMES
-from ringtomo.physics.eikonal.schemes.node import empty_lanes
 from ringtomo.physics.eikonal.threads import in_order, thread_count
 from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.medium import Fabric, Grain

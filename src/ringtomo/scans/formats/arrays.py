@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, headings
-from ringtomo.scans.contents.limits import (
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.limits import (
     MAX_SENSORS,
     check_array_count,
     check_pick_count,
     check_sensor_count,
 )
-from ringtomo.scans.contents.lists import End, from_list, from_places
-from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity, words
+from ringtomo.scans.lists import End, from_list, from_places
+from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity, words
 
 _ENDS = "source", "receiver"
 _AXIS = re.compile(r"\b([srg]?)([xyz]|lon|lat)([srg]?)\b")

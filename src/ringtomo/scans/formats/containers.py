@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ringtomo.scans.contents.limits import MAX_BYTES, check_array_count, check_bytes
-from ringtomo.scans.contents.raw import Layout, RawPicks, Request, refusing_damage
 from ringtomo.scans.formats.arrays import Store
+from ringtomo.scans.limits import MAX_BYTES, check_array_count, check_bytes
+from ringtomo.scans.raw import Layout, RawPicks, Request, refusing_damage
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:

@@ -7,8 +7,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import text
-from ringtomo.scans.contents.raw import RawPicks, RawPoints, Request
+from ringtomo.scans import text
+from ringtomo.scans.raw import RawPicks, RawPoints, Request
 from ringtomo.scans.tables import picks, points
 from ringtomo.scans.tables.table import HEAD_ROWS, Row, Table
 

@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, text
-from ringtomo.scans.contents.headings import quote
-from ringtomo.scans.contents.limits import check_pick_count, check_sensor_count
-from ringtomo.scans.contents.lists import End, from_list
-from ringtomo.scans.contents.raw import About, RawPicks, RawPoints, Request
+from ringtomo.scans import text
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.headings import quote
+from ringtomo.scans.limits import check_pick_count, check_sensor_count
+from ringtomo.scans.lists import End, from_list
+from ringtomo.scans.raw import About, RawPicks, RawPoints, Request
 
 _Section = dict[str, tuple[int, str]]  # each key's line number and value
 _LINK = re.compile(r"olink(\d{1,9})")

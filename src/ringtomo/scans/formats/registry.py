@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Protocol, cast
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import text
-from ringtomo.scans.contents.raw import Layout, RawPicks, Request
+from ringtomo.scans import text
+from ringtomo.scans.raw import Layout, RawPicks, Request
 
 # Each format's suffixes. Its module in this package has its name, unless it shares one.
 SUFFIXES = {

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, Indices, text
-from ringtomo.scans.contents.headings import quote
-from ringtomo.scans.contents.limits import MAX_SENSORS, check_pick_count, check_sensor_count
-from ringtomo.scans.contents.lists import End, from_list, valid_picks
-from ringtomo.scans.contents.raw import RawPicks, RawPoints, Request
-from ringtomo.scans.contents.units import LENGTH, TIME, Quantity
+from ringtomo.scans import text
+from ringtomo.scans.array_types import Floats, Indices
+from ringtomo.scans.headings import quote
+from ringtomo.scans.limits import MAX_SENSORS, check_pick_count, check_sensor_count
+from ringtomo.scans.lists import End, from_list, valid_picks
+from ringtomo.scans.raw import RawPicks, RawPoints, Request
+from ringtomo.scans.units import LENGTH, TIME, Quantity
 
 _ALIASES = {"error": "err", "std": "err"}
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ringtomo.scans.contents.raw import RawEnds, RawPicks, Request
 from ringtomo.scans.formats import delimited
+from ringtomo.scans.raw import RawEnds, RawPicks, Request
 
 _COLUMNS = "t", "skip", "sx", "sdepth", "rx", "rdepth"
 

@@ -8,9 +8,9 @@ from typing import IO, Any
 from zipfile import ZipFile, is_zipfile
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.limits import check_array_count, check_bytes, check_sheet_size
-from ringtomo.scans.contents.raw import (
+from ringtomo.scans import headings
+from ringtomo.scans.limits import check_array_count, check_bytes, check_sheet_size
+from ringtomo.scans.raw import (
     Layout,
     RawEnds,
     RawPicks,
@@ -18,10 +18,10 @@ from ringtomo.scans.contents.raw import (
     Request,
     refusing_damage,
 )
-from ringtomo.scans.contents.rings import RingLabel, choose_ring
-from ringtomo.scans.contents.text import UNSAVED, is_number
+from ringtomo.scans.rings import RingLabel, choose_ring
 from ringtomo.scans.tables import picks, points
 from ringtomo.scans.tables.table import Row, Table, names_pairs
+from ringtomo.scans.text import UNSAVED, is_number
 
 # In an .xlsx sheet: a formula with no value after it, and the address of a filled cell.
 _UNSAVED = re.compile(

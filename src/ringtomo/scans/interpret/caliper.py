@@ -7,12 +7,12 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.physics.polygon import signed_area
-from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.labels import whole_numbers
-from ringtomo.scans.contents.limits import MAX_CALIPER_POINTS
-from ringtomo.scans.contents.raw import RawPoints
+from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret.geometry import distances, extent
 from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.labels import whole_numbers
+from ringtomo.scans.limits import MAX_CALIPER_POINTS
+from ringtomo.scans.raw import RawPoints
 
 
 def triangulated(points: RawPoints, times: Floats | None = None) -> RawPoints:

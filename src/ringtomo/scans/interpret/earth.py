@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
-from ringtomo.scans.contents.raw import RawEnds, RawPoints
-from ringtomo.scans.contents.units import LENGTH
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.raw import RawEnds, RawPoints
+from ringtomo.scans.units import LENGTH
 
 Places = TypeVar("Places", bound=RawPoints | RawEnds | None)
 _GPS = "EPSG:4326"  # WGS 84, which degrees are in unless the user says otherwise

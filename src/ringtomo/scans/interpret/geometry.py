@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringtomo.physics.polygon import signed_area
-from ringtomo.scans.contents import Flags, Floats, Indices
+from ringtomo.scans.array_types import Flags, Floats, Indices
 
 MAX_WARP = 0.2  # RMS distance from the best plane, over the RMS radius within it
 UPRIGHT = 0.17  # the sine of the most that an upright plane leans: 10°

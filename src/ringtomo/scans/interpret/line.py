@@ -7,7 +7,7 @@ import shapely
 
 from ringtomo.errors import InputError
 from ringtomo.physics.terrain import Terrain, is_buried, raised_to
-from ringtomo.scans.contents import Flags, Floats
+from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.interpret import geometry
 from ringtomo.scans.interpret.speed import Line
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ringtomo.scans.contents import Floats, Indices
+from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret.geometry import distances, order_by_angle
 from ringtomo.scans.interpret.speed import Line
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Indices
-from ringtomo.scans.contents.headings import listing, quote
-from ringtomo.scans.contents.labels import canonical, repeated, whole_numbers
-from ringtomo.scans.contents.lists import as_square
-from ringtomo.scans.contents.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.array_types import Indices
+from ringtomo.scans.headings import listing, quote
 from ringtomo.scans.interpret.rings import select_ring
+from ringtomo.scans.labels import canonical, repeated, whole_numbers
+from ringtomo.scans.lists import as_square
+from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 
 Labels = tuple[str, ...] | None
 

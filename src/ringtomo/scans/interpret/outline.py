@@ -5,7 +5,7 @@ import shapely
 
 from ringtomo.errors import InputError
 from ringtomo.physics.polygon import crosses_itself, distance_outside, hull, paths, signed_area
-from ringtomo.scans.contents import Floats, Indices
+from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret import loops
 from ringtomo.scans.interpret.geometry import distances, encloses, extent, order_by_angle
 from ringtomo.scans.interpret.speed import Line

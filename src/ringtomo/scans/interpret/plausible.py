@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.array_types import Floats
 from ringtomo.scans.interpret.geometry import distances
 from ringtomo.scans.interpret.speed import Line
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
-from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.labels import canonical, repeated, shown
-from ringtomo.scans.contents.limits import check_sensor_count
-from ringtomo.scans.contents.lists import End, as_square, from_list
-from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.units import LENGTH
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.headings import listing
 from ringtomo.scans.interpret import geometry
 from ringtomo.scans.interpret.matching import find, numbers_of
+from ringtomo.scans.labels import canonical, repeated, shown
+from ringtomo.scans.limits import check_sensor_count
+from ringtomo.scans.lists import End, as_square, from_list
+from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.units import LENGTH
 
 
 def even_ring(

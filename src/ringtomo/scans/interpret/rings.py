@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.headings import listing, quote
-from ringtomo.scans.contents.raw import RawPicks, RawPoints, Request
-from ringtomo.scans.contents.rings import RingLabel, choose_ring
+from ringtomo.scans.array_types import Floats, Indices
+from ringtomo.scans.headings import listing, quote
 from ringtomo.scans.interpret import geometry
+from ringtomo.scans.raw import RawPicks, RawPoints, Request
+from ringtomo.scans.rings import RingLabel, choose_ring
 
 _FEWEST = 4  # sensors in a ring that is found by its shape, since any three lie in a plane
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.array_types import Floats
 
 # From loose soil to ceramics, in m/s. The span is under 1,000, so a slip from ms to µs leaves it.
 SLOWEST, FASTEST = 50.0, 12_000.0

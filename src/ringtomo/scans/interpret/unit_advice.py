@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
-from ringtomo.scans.contents.units import LENGTH, SPEED, TIME
+from ringtomo.scans.array_types import Floats
 from ringtomo.scans.interpret import speed
 from ringtomo.scans.interpret.geometry import distances, extent
+from ringtomo.scans.units import LENGTH, SPEED, TIME
 
 # These only put the suggestions in order: from air to steel, and from a core to a survey.
 _USUAL_SPEEDS, _USUAL_SIZES = (300.0, 6000.0), (0.07, 150.0)  # m/s and m

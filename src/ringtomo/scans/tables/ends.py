@@ -7,14 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.labels import numbered, whole_numbers
-from ringtomo.scans.contents.limits import MAX_SENSORS, check_sensor_count
-from ringtomo.scans.contents.lists import End, pair_codes
-from ringtomo.scans.contents.text import is_word
+from ringtomo.scans import headings
+from ringtomo.scans.labels import numbered, whole_numbers
+from ringtomo.scans.limits import MAX_SENSORS, check_sensor_count
+from ringtomo.scans.lists import End, pair_codes
 from ringtomo.scans.tables import parts
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.tables.table import end_columns
+from ringtomo.scans.text import is_word
 
 Ends = tuple[Column, Column]
 _PAIR = re.compile(r"(\w+?) ?(?:-+>?|[–→>/_]| to ) ?(\w+)")

@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats, headings
-from ringtomo.scans.contents.labels import canonical, distinct
-from ringtomo.scans.contents.lists import End, from_list, from_places, valid_picks
-from ringtomo.scans.contents.raw import RawPicks, Request
-from ringtomo.scans.contents.units import ANGLE, LENGTH, TIME, Quantity
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Flags, Floats
+from ringtomo.scans.labels import canonical, distinct
+from ringtomo.scans.lists import End, from_list, from_places, valid_picks
+from ringtomo.scans.raw import RawPicks, Request
 from ringtomo.scans.tables import parts
 from ringtomo.scans.tables.ends import Ends, pick_rows
 from ringtomo.scans.tables.readings import find_readings
 from ringtomo.scans.tables.records import Column, Records
+from ringtomo.scans.units import ANGLE, LENGTH, TIME, Quantity
 
 _BAD = re.compile(
     "0|false|f|no|n|bad|invalid|not (ok|valid|good)|nok|ng|reject(ed)?|fail(ed)?|exclude(d)?|skip|"

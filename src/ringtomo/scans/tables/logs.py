@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.text import is_number
-from ringtomo.scans.contents.units import SPEED, TIME
+from ringtomo.scans import headings
 from ringtomo.scans.tables.table import Row, Table
+from ringtomo.scans.text import is_number
+from ringtomo.scans.units import SPEED, TIME
 
 _JOINT = r"-+>?|[–→/_]| to | (?=\d)|(?<=[A-H])(?=[A-H])"
 _PAIR = re.compile(rf"([^\W\d_]*\d+|\b[A-Z]) ?(?:{_JOINT}) ?([^\W\d_]*\d+|[A-Z]\b)")

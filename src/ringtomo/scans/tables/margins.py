@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ringtomo.scans.contents import Floats, headings
-from ringtomo.scans.contents.labels import canonical, numbered, repeated, whole_numbers
-from ringtomo.scans.contents.text import is_number, is_word
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.labels import canonical, numbered, repeated, whole_numbers
 from ringtomo.scans.tables.table import Row, Table
+from ringtomo.scans.text import is_number, is_word
 
 
 def is_remark(row: Row) -> bool:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.labels import canonical, repeated, whole_numbers
-from ringtomo.scans.contents.limits import MAX_SENSORS
-from ringtomo.scans.contents.raw import RawPicks, Request
-from ringtomo.scans.contents.rings import RingLabel, choose_ring
-from ringtomo.scans.contents.text import amount, is_number, is_word, split_unit
-from ringtomo.scans.contents.units import Quantity
+from ringtomo.scans import headings
+from ringtomo.scans.labels import canonical, repeated, whole_numbers
+from ringtomo.scans.limits import MAX_SENSORS
+from ringtomo.scans.raw import RawPicks, Request
+from ringtomo.scans.rings import RingLabel, choose_ring
 from ringtomo.scans.tables import margins
 from ringtomo.scans.tables.records import remarks_note
 from ringtomo.scans.tables.table import HEAD_ROWS, Row, Table
+from ringtomo.scans.text import amount, is_number, is_word, split_unit
+from ringtomo.scans.units import Quantity
 
 _LARGEST = MAX_SENSORS + HEAD_ROWS  # rows or columns, titles and labels included
 

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats, Indices, headings
-from ringtomo.scans.contents.labels import canonical
-from ringtomo.scans.contents.limits import MAX_SENSORS
-from ringtomo.scans.contents.lists import End, pair_codes
-from ringtomo.scans.contents.rings import RingLabel, choose_ring
-from ringtomo.scans.contents.text import amount, is_number, split_unit
-from ringtomo.scans.contents.units import LENGTH, any_unit
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Flags, Floats, Indices
+from ringtomo.scans.labels import canonical
+from ringtomo.scans.limits import MAX_SENSORS
+from ringtomo.scans.lists import End, pair_codes
+from ringtomo.scans.rings import RingLabel, choose_ring
 from ringtomo.scans.tables.records import Column, Records
+from ringtomo.scans.text import amount, is_number, split_unit
+from ringtomo.scans.units import LENGTH, any_unit
 
 ROLES = ("object", "ring", "height")
 

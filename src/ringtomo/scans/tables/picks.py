@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.raw import RawEnds, RawPicks, Request
-from ringtomo.scans.contents.units import LENGTH, SPEED, TIME, Quantity
+from ringtomo.scans import headings
+from ringtomo.scans.raw import RawEnds, RawPicks, Request
 from ringtomo.scans.tables import lists, logs
 from ringtomo.scans.tables.ends import Ends, find_ends, find_places, with_ends_spelled_out
 from ringtomo.scans.tables.matrix import read_matrix
 from ringtomo.scans.tables.records import Records
 from ringtomo.scans.tables.table import Row, Table, names_pairs, names_points, stated_unit
+from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
 
 _WIDEST_UNKNOWN = 30  # columns of a list whose headings do not show that it is one
 

@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, Indices, headings
-from ringtomo.scans.contents.labels import numbered, repeated, whole_numbers
-from ringtomo.scans.contents.lists import as_square
-from ringtomo.scans.contents.raw import RawPoints, Request
-from ringtomo.scans.contents.rings import RingLabel
-from ringtomo.scans.contents.text import is_number
-from ringtomo.scans.contents.units import ANGLE, LENGTH, TIME
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Floats, Indices
+from ringtomo.scans.labels import numbered, repeated, whole_numbers
+from ringtomo.scans.lists import as_square
+from ringtomo.scans.raw import RawPoints, Request
+from ringtomo.scans.rings import RingLabel
 from ringtomo.scans.tables import lists, parts
 from ringtomo.scans.tables.ends import find_ends
 from ringtomo.scans.tables.picks import read_pairs
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.tables.table import DEGREES, Row, Table, names_pairs, names_points, stated_unit
+from ringtomo.scans.text import is_number
+from ringtomo.scans.units import ANGLE, LENGTH, TIME
 
 _ENDS = "source", "receiver"
 

@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.lists import End
-from ringtomo.scans.contents.units import ANGLE, LENGTH, SPEED, TIME, Quantity, words
+from ringtomo.scans import headings
+from ringtomo.scans.lists import End
 from ringtomo.scans.tables import parts
 from ringtomo.scans.tables.records import Column, Records
+from ringtomo.scans.units import ANGLE, LENGTH, SPEED, TIME, Quantity, words
 
 _KINDS = TIME, SPEED, LENGTH
 _OTHER_ROLES = ("error", "derived", "valid", "verdict", *parts.ROLES)

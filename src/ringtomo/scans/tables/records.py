@@ -12,12 +12,11 @@ from typing import Self
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats, Indices, headings
-from ringtomo.scans.contents.labels import numbered
-from ringtomo.scans.contents.limits import check_cell_count, check_pick_count
-from ringtomo.scans.contents.lists import End
-from ringtomo.scans.contents.text import amount, is_number, split_unit
-from ringtomo.scans.contents.units import Quantity, any_unit
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Flags, Floats, Indices
+from ringtomo.scans.labels import numbered
+from ringtomo.scans.limits import check_cell_count, check_pick_count
+from ringtomo.scans.lists import End
 from ringtomo.scans.tables.margins import sums_up
 from ringtomo.scans.tables.table import (
     MAX_HEADINGS,
@@ -27,6 +26,8 @@ from ringtomo.scans.tables.table import (
     names_pairs,
     names_points,
 )
+from ringtomo.scans.text import amount, is_number, split_unit
+from ringtomo.scans.units import Quantity, any_unit
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from itertools import islice, zip_longest
 from typing import NamedTuple, Self
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import headings
-from ringtomo.scans.contents.labels import whole_numbers
-from ringtomo.scans.contents.text import Numbers, is_number, is_word
-from ringtomo.scans.contents.units import TIME, Quantity, any_unit
+from ringtomo.scans import headings
+from ringtomo.scans.labels import whole_numbers
+from ringtomo.scans.text import Numbers, is_number, is_word
+from ringtomo.scans.units import TIME, Quantity, any_unit
 
 HEAD_ROWS = 60  # a header must come within this many rows that hold something
 MAX_HEADINGS = 200

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, headings
-from ringtomo.scans.contents.limits import check_bytes
-from ringtomo.scans.contents.raw import Form, Layout, Request, refusing_damage
-from ringtomo.scans.contents.units import LENGTH, TIME
+from ringtomo.scans import headings
+from ringtomo.scans.array_types import Floats
 from ringtomo.scans.formats import containers
 from ringtomo.scans.formats.arrays import Array, Store, called
+from ringtomo.scans.limits import check_bytes
+from ringtomo.scans.raw import Form, Layout, Request, refusing_damage
+from ringtomo.scans.units import LENGTH, TIME
 from ringtomo.traces.formats.raw import Raw, ends, streamed
 
 SUFFIXES = ".npz", ".mat", ".h5", ".hdf5", ".hdf"

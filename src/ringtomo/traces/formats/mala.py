@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, text
+from ringtomo.scans import text
+from ringtomo.scans.array_types import Floats
 from ringtomo.traces.formats.raw import Raw, streamed
 
 _SAMPLES = {".rd7": "<i4", ".rd3": "<i2"}  # the finer first

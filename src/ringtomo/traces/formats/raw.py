@@ -10,8 +10,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats
-from ringtomo.scans.contents.raw import Form, Layout, RawEnds, RawPoints
+from ringtomo.scans.array_types import Flags, Floats
+from ringtomo.scans.raw import Form, Layout, RawEnds, RawPoints
 
 
 class Raw(NamedTuple):

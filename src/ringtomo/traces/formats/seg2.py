@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats
-from ringtomo.scans.contents.limits import check_bytes
-from ringtomo.scans.contents.raw import RawEnds, refusing_damage
-from ringtomo.scans.contents.text import to_number
-from ringtomo.scans.contents.units import LENGTH
+from ringtomo.scans.array_types import Flags, Floats
+from ringtomo.scans.limits import check_bytes
+from ringtomo.scans.raw import RawEnds, refusing_damage
+from ringtomo.scans.text import to_number
+from ringtomo.scans.units import LENGTH
 from ringtomo.traces.formats.raw import Raw, ends, library
 
 _AUXILIARY = "TEST_DATA", "UPHOLE"  # among the values of TRACE_TYPE

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringtomo.scans.contents import Floats
-from ringtomo.scans.contents.raw import RawEnds, refusing_damage
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.raw import RawEnds, refusing_damage
 from ringtomo.traces.formats.raw import Raw, ends, library
 from ringtomo.traces.recording import check_size
 

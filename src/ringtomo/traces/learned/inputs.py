@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.array_types import Floats
 
 SOUND_IN_AIR = 340.0  # m/s
 CHANNELS = 10

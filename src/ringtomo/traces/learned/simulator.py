@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, ndimage
 
-from ringtomo.scans.contents import Floats
+from ringtomo.scans.array_types import Floats
 from ringtomo.traces.learned.inputs import SOUND_IN_AIR, Gather
 
 # The eye sees a swing leave the line once it is out of the noise, and is not lost beside the swings

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import HERE, Node, Offset, Sides
+from ringtomo.physics.eikonal.node import HERE, Node, Offset, Sides
 from ringtomo.physics.eikonal.tiles import along, sides
 
 Weights = dict[Offset, Lanes]

@@ -24,9 +24,9 @@ from functools import reduce
 from itertools import combinations, product
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import FAR, HERE, SEED_RADIUS, Node, Sides, total
-from ringtomo.physics.eikonal.schemes.rim import Rim
-from ringtomo.physics.eikonal.schemes.stencil import Stencil, Weights, pull, upwind
+from ringtomo.physics.eikonal.node import FAR, HERE, SEED_RADIUS, Node, Sides, total
+from ringtomo.physics.eikonal.rim import Rim
+from ringtomo.physics.eikonal.stencil import Stencil, Weights, pull, upwind
 from ringtomo.physics.eikonal.tiles import along
 
 # By the count of axes, a few roundings: a smaller change is kept, but calls for no further sweep.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringtomo.scans.contents import Floats, Indices
+from ringtomo.scans.array_types import Floats, Indices
 
 _MOST_JOINED = 16  # depths that become one
 _MOST_PROFILES = 256  # pairs of tubes, each counted once for every slope of its rays

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.schemes.node import FAR, Arrays
-from ringtomo.physics.eikonal.schemes.sweep import Sweeper
+from ringtomo.physics.eikonal.node import FAR, Arrays
+from ringtomo.physics.eikonal.sweep import Sweeper
 from ringtomo.physics.eikonal.tiles import Tiles
 from ringtomo.physics.jit import compiled
 

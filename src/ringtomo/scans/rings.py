@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents.headings import listing
-from ringtomo.scans.contents.text import split_unit, to_number
-from ringtomo.scans.contents.units import LENGTH
+from ringtomo.scans.headings import listing
+from ringtomo.scans.text import split_unit, to_number
+from ringtomo.scans.units import LENGTH
 
 
 class RingLabel(NamedTuple):

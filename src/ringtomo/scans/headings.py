@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents.units import any_unit, words
+from ringtomo.scans.units import any_unit, words
 
 # Each role's names, without accents, in tiers: an earlier tier wins over a later.
 _NAMES = {

@@ -6,8 +6,8 @@ where a is the earlier neighbour along each axis, and lengths are in cells.
 """
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.schemes.node import HERE, SEED_RADIUS, Node, Sides, total
-from ringtomo.physics.eikonal.schemes.stencil import Stencil, Weights, pull, upwind
+from ringtomo.physics.eikonal.node import HERE, SEED_RADIUS, Node, Sides, total
+from ringtomo.physics.eikonal.stencil import Stencil, Weights, pull, upwind
 from ringtomo.physics.eikonal.tiles import along, sides
 
 _TOLERANCE = 1e-6  # a smaller relative change is kept, but calls for no further sweep

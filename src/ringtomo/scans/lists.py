@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Flags, Floats, Indices
-from ringtomo.scans.contents.labels import canonical, distinct, numbered, whole_numbers
-from ringtomo.scans.contents.limits import MAX_SENSORS, check_pick_count, check_sensor_count
-from ringtomo.scans.contents.raw import RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.contents.thinning import thinned
-from ringtomo.scans.contents.units import SPEED
+from ringtomo.scans.array_types import Flags, Floats, Indices
+from ringtomo.scans.labels import canonical, distinct, numbered, whole_numbers
+from ringtomo.scans.limits import MAX_SENSORS, check_pick_count, check_sensor_count
+from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.thinning import thinned
+from ringtomo.scans.units import SPEED
 
 
 class End(NamedTuple):

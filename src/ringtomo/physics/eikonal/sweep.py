@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ringtomo.physics.eikonal.lanes import WIDTH
-from ringtomo.physics.eikonal.schemes.node import FREE_SWEEPS, Arrays, Node, Sides
+from ringtomo.physics.eikonal.node import FREE_SWEEPS, Arrays, Node, Sides
 from ringtomo.physics.eikonal.tiles import Tiles
 from ringtomo.physics.jit import compiled
 

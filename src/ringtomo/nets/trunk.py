@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from ringtomo.errors import check_integer
 from ringtomo.nets.periodic import wrap
-from ringtomo.nets.trunk.pairs import N_ANGLES, N_FEATURES, N_RADII, Pairs
+from ringtomo.nets.trunk_pairs import N_ANGLES, N_FEATURES, N_RADII, Pairs
 
 _DIRECTIONS, _OFFSETS = 48, 12  # of the lines onto which the pairs are spread
 _SHAPE = N_ANGLES // 2, N_RADII // 2  # of the U-Net's finest level

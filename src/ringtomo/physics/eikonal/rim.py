@@ -8,8 +8,8 @@ In a volume the walls stand upright, so z is never lost.
 """
 
 from ringtomo.physics.eikonal.lanes import Lanes
-from ringtomo.physics.eikonal.schemes.node import Node, total
-from ringtomo.physics.eikonal.schemes.stencil import Weights
+from ringtomo.physics.eikonal.node import Node, total
+from ringtomo.physics.eikonal.stencil import Weights
 from ringtomo.physics.eikonal.tiles import along
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from charset_normalizer import from_path
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats
-from ringtomo.scans.contents.headings import quote
-from ringtomo.scans.contents.limits import check_bytes
-from ringtomo.scans.contents.units import Quantity, any_unit
+from ringtomo.scans.array_types import Floats
+from ringtomo.scans.headings import quote
+from ringtomo.scans.limits import check_bytes
+from ringtomo.scans.units import Quantity, any_unit
 
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 # A cell that passes for a number while the table is made out, and is refused if it is then read.

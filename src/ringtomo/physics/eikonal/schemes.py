@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ringtomo.physics.eikonal.schemes import factored, zhao
-from ringtomo.physics.eikonal.schemes.solve import solver
-from ringtomo.physics.eikonal.schemes.stencil import push
-from ringtomo.physics.eikonal.schemes.sweep import Sweeper, sweeper
+from ringtomo.physics.eikonal import factored, zhao
+from ringtomo.physics.eikonal.solve import solver
+from ringtomo.physics.eikonal.stencil import push
+from ringtomo.physics.eikonal.sweep import Sweeper, sweeper
 
 
 @dataclass(frozen=True)

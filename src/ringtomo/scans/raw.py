@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError
-from ringtomo.scans.contents import Floats, Indices
-from ringtomo.scans.contents.limits import check_outline_count, check_sensor_count
-from ringtomo.scans.contents.rings import RingLabel
-from ringtomo.scans.contents.units import TIME, Quantity
+from ringtomo.scans.array_types import Floats, Indices
+from ringtomo.scans.limits import check_outline_count, check_sensor_count
+from ringtomo.scans.rings import RingLabel
+from ringtomo.scans.units import TIME, Quantity
 
 Form = Literal["coordinates", "degrees", "angle", "bearing", "tape", "distances"]
 

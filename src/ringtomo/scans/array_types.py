@@ -1,4 +1,4 @@
-"""What a file holds, in its own numbers and words. Every other part of `scans` builds on it."""
+"""Short names for the types of array that the readers pass around."""
 
 import numpy as np
 from numpy.typing import NDArray
