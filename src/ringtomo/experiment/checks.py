@@ -10,7 +10,8 @@ from ringtomo.errors import InputError, check_choice
 from ringtomo.experiment.config.arguments import key_of
 from ringtomo.experiment.record import Record
 from ringtomo.nets import checkpoint
-from ringtomo.nets.model import Card, Model
+from ringtomo.nets.card import Card
+from ringtomo.nets.model import Model
 from ringtomo.settings import Settings
 from ringtomo.training.callbacks import StagedSchedule
 

@@ -13,6 +13,7 @@ from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.fbp import BackProjection
 from ringtomo.inversion.methods.iterative import Iterative
 from ringtomo.inversion.methods.network import GeneralNetwork, NetworkMethod, PlainNetwork
+from ringtomo.nets.shipped import WITH_GRAPHS, ShippedModel
 from ringtomo.physics.measurement import Measurement
 
 METHODS = ("iterative", "fbp", "network", "trunk")
@@ -165,4 +166,4 @@ def _loaded(checkpoint: Any) -> Any:
 
 @cache
 def _shipped(name: str) -> Any:
-    return _loaded(f"pretrained:{name}")
+    return ShippedModel(name) if name in WITH_GRAPHS else _loaded(f"pretrained:{name}")

@@ -1,28 +1,29 @@
 """Plain ``nn.Module``s, and loading one from a checkpoint. No Lightning, no Hydra.
 
-A net named here is one that a checkpoint may name too.
+A net named here is one that a checkpoint may name too. Each is imported on first use, so that the
+modules of this package that need no PyTorch can be used without waiting for it.
 """
 
-from ringtomo.nets.adaptive import AdaptiveUNet
-from ringtomo.nets.bcr import ForwardNet, InverseNet
-from ringtomo.nets.corrector import CorrectorNet
-from ringtomo.nets.direct import DirectForwardNet, DirectNet
-from ringtomo.nets.fbp import FilteredBackProjection
-from ringtomo.nets.method import Method
-from ringtomo.nets.trunk import TrunkNet
-from ringtomo.nets.unet import UNet
-from ringtomo.nets.unrolled import UnrolledNet
+from importlib import import_module
+from typing import Any
 
-__all__ = [
-    "AdaptiveUNet",
-    "CorrectorNet",
-    "DirectForwardNet",
-    "DirectNet",
-    "FilteredBackProjection",
-    "ForwardNet",
-    "InverseNet",
-    "Method",
-    "TrunkNet",
-    "UNet",
-    "UnrolledNet",
-]
+_MODULES = {
+    "AdaptiveUNet": "adaptive",
+    "CorrectorNet": "corrector",
+    "DirectForwardNet": "direct",
+    "DirectNet": "direct",
+    "FilteredBackProjection": "fbp",
+    "ForwardNet": "bcr",
+    "InverseNet": "bcr",
+    "Method": "method",
+    "TrunkNet": "trunk",
+    "UNet": "unet",
+    "UnrolledNet": "unrolled",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

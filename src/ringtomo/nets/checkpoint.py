@@ -22,13 +22,12 @@ from torch import nn
 from ringtomo import nets, upgrades
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
-from ringtomo.nets.model import FIXED_RIGS, Card, Model, class_name
-from ringtomo.physics.acquisition import Layouts
-from ringtomo.physics.instrument import Instrument
+from ringtomo.nets.card import Card, card_of
+from ringtomo.nets.model import Model, class_name
+from ringtomo.nets.shipped import PRETRAINED
 from ringtomo.settings import is_under
 
 FORMAT_VERSION = 2
-PRETRAINED = Path(__file__).parent / "pretrained"
 
 Checkpoint = dict[str, Any]
 Location = str | os.PathLike[str]
@@ -194,15 +193,3 @@ def header(card: Card) -> Checkpoint:
     """The entry that makes a dictionary with a ``state_dict`` a checkpoint."""
     kind = card.simulator and type(card.simulator).__name__
     return {"ringtomo": {"format_version": FORMAT_VERSION, "simulated_by": kind, **asdict(card)}}
-
-
-def card_of(content: Checkpoint) -> Card:
-    """The card that a checkpoint holds."""
-    stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
-    try:
-        if kind := stored.pop("simulated_by"):
-            stored["simulator"] = {k.__name__: k for k in FIXED_RIGS}[kind](**stored["simulator"])
-        stored |= {"layouts": Layouts(**stored["layouts"]), "noise": Instrument(**stored["noise"])}
-        return Card(**stored)
-    except (KeyError, TypeError) as error:
-        raise InputError(f"The checkpoint's card is damaged ({error}); copy it again.") from None

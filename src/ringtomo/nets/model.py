@@ -4,7 +4,7 @@ import inspect
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,43 +12,17 @@ import torch
 from torch import Tensor, nn
 
 from ringtomo import nets
-from ringtomo.errors import InputError, check_arguments, check_integer
+from ringtomo.errors import InputError, check_arguments
 from ringtomo.nets import encoders
-from ringtomo.nets.encoders.base import Answer, Picture
-from ringtomo.physics.acquisition import Layouts
+from ringtomo.nets.card import FIXED_RIGS, Card
+from ringtomo.nets.encoders.base import Answer
+from ringtomo.nets.picture import Picture
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.phantoms.placement import is_unlike
 from ringtomo.physics.rig import RigSimulator
-from ringtomo.physics.simulator import BaseSimulator, Simulator
-
-FIXED_RIGS = (Simulator, RigSimulator)
-"""The simulators whose sensors never move, and which a card therefore records."""
-
-
-@dataclass(frozen=True)
-class Card:
-    """What a model is and what it has met in training, in plain values."""
-
-    task: str
-    net_class: str  # its dotted name
-    net_arguments: dict[str, Any]
-    _: KW_ONLY
-    encoder: str | None = None
-    simulator: Any = None  # one of FIXED_RIGS
-    layouts: Layouts = field(default_factory=Layouts)
-    noise: Instrument = field(default_factory=Instrument)
-    contrast: tuple[float, float] = (0.0, 0.0)  # range of the training perturbations
-    fbp_epsilon: float | None = None  # what the baseline chose on this run's validation data
-    views: int = 1  # how many symmetric views are averaged outside training
-    draws: int = 1  # how often a net that samples is called outside training
-    maps: list[int] | None = None  # the digests of any of the user's maps that it learned from
-    run: dict[str, Any] = field(default_factory=dict)  # its id, overrides and settings
-
-    def __post_init__(self) -> None:
-        check_integer("model.views", self.views, 1, 64)
-        check_integer("model.draws", self.draws, 1, 1024)
+from ringtomo.physics.simulator import BaseSimulator
 
 
 class Model(nn.Module):
@@ -124,6 +98,24 @@ class Model(nn.Module):
                 yield
         finally:
             self.train(training)
+
+    def run(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return `Encoder.imaging_outputs` for one scan, with NumPy arrays in and out."""
+        device = next(self.parameters()).device
+        tensors = {
+            name: self.tensor(array) if array.dtype.kind == "f" else torch.tensor(array).to(device)
+            for name, array in inputs.items()
+        }
+        with self.answering():
+            outputs = self.encoder.imaging_outputs(self, tensors)
+        if not all(output.isfinite().all() for output in outputs.values()):
+            raise InputError("The network's answer is not finite; use another checkpoint.")
+        return {name: output.numpy(force=True) for name, output in outputs.items()}
+
+    @property
+    def size(self) -> int | None:
+        """The number of cells along a side of the net's maps, if the net states one."""
+        return getattr(self.net, "size", None)
 
     def image(self, measurement: Measurement, grid: Grid) -> Picture:
         """`Encoder.image`, outside training."""

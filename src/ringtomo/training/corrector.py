@@ -10,7 +10,8 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.errors import InputError
-from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs, size_of
+from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs
+from ringtomo.inversion.corrector.outputs import size_of
 from ringtomo.inversion.corrector.preparation import Preparation
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.physics.medium import Medium

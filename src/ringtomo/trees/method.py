@@ -16,7 +16,7 @@ from ringtomo.physics import polygon
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.trees import check, judgement
-from ringtomo.trees.encoder import GRID, TrunkPicture
+from ringtomo.trees.picture import GRID, trunk_picture
 
 _NONSENSE = 0.7  # of the time from the centre to the bark: a typical error that no live sensor has
 
@@ -39,7 +39,7 @@ class TrunkMethod(Method):
         return suitability.of_layout(self.model.card.layouts, _with_sense(measurement), "The net")
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        section: TrunkPicture = self.model.image(_with_sense(measurement), GRID)
+        section = trunk_picture(self.model, _with_sense(measurement))
         said, found, picks = section.said, section.explanation, section.picks
         warnings = list(check.verdict(found, picks))
         # A pair with a pick is predicted by the picture. For any other, the net's guess joins that.

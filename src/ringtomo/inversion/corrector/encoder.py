@@ -8,17 +8,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ringtomo.errors import InputError
-from ringtomo.inversion.corrector.features import Features, fitted_features
+from ringtomo.inversion.corrector.features import fitted_features
+from ringtomo.inversion.corrector.outputs import outputs_for, size_of
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
-from ringtomo.nets.encoders.base import Answer, Encoder, Picture, another_rig
+from ringtomo.nets.encoders.base import Answer, Encoder, another_rig
 from ringtomo.nets.encoders.views import viewed
+from ringtomo.nets.picture import Picture
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
-
-SIZE = 40  # cells along a side, for a net that does not say
 
 INTERVAL_UNIT = 0.2
 """In the picture's units, the reach below which the interval's outputs are linear, not logs."""
@@ -75,6 +74,9 @@ class CorrectorEncoder(Encoder):
         within = mean[:, 1:] if mean.shape[1] > 1 else torch.zeros_like(mean[:, [0, 0]])
         return torch.cat([mean[:, :1], torch.hypot(within, between[:, :1])], dim=1)
 
+    def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
+        return {"outputs": model(Inputs(inputs["maps"], inputs["numbers"], np.zeros(1, int)))}
+
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
         features = fitted_features(measurement, size := size_of(model))
         window = window_of(measurement.acquisition, size)
@@ -82,21 +84,6 @@ class CorrectorEncoder(Encoder):
         speed = window.decoded(window.sample(speed, grid.nodes))
         anomalies = measurement.times - measurement.acquisition.lengths / features.level
         return Picture(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
-
-
-def size_of(model: Any) -> int:
-    """The cells along a side of a model's window."""
-    return getattr(model.net, "size", SIZE)
-
-
-def outputs_for(model: Any, features: Features) -> np.ndarray:
-    """Give a model's maps (c, size, size) for one scan."""
-    maps, numbers = (model.tensor(array[None]) for array in (features.maps, features.numbers))
-    with model.answering():
-        outputs = model(Inputs(maps, numbers, np.zeros(1, int)))
-    if not outputs.isfinite().all():
-        raise InputError("The network's answer is not finite; use another checkpoint.")
-    return outputs[0].numpy(force=True)
 
 
 def _viewed(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:

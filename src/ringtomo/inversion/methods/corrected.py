@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ringtomo.inversion.corrector.encoder import outputs_for, size_of
 from ringtomo.inversion.corrector.features import features_of
+from ringtomo.inversion.corrector.outputs import outputs_for, size_of
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.lines.forward import forward_for

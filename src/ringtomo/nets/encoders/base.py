@@ -1,39 +1,17 @@
 """What every encoder does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
 import torch
 from scipy import special
 from torch import Tensor
 
 from ringtomo.errors import InputError
+from ringtomo.nets.picture import Picture
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
-from ringtomo.physics.medium import Medium
 from ringtomo.physics.rig import RigSimulator
-
-
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """What a model makes of one scan.
-
-    Attributes:
-        anomalies: (m,) what the picture has to explain: the times less those of no object.
-        perturbation: the net's own answer, in the terms of its card's ``contrast``.
-        strength: the anomalies' size over that which is usual for the net, if it knows that.
-        strengths: the least and the greatest that it can take.
-        bounds: the least and the greatest slowness of a 90% interval, if the net gives one.
-    """
-
-    medium: Medium
-    anomalies: np.ndarray
-    perturbation: np.ndarray
-    strength: float = 1.0
-    strengths: tuple[float, float] = (0, np.inf)
-    bounds: tuple[Medium, ...] = ()
 
 
 class Answer(NamedTuple):
@@ -98,6 +76,13 @@ class Encoder:
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
         """Call the net's method of this name, with both in the units that the net sees."""
         return model.net.training_loss(given, truth)
+
+    def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Return all that imaging needs of the net for one scan, from its inputs, both by name.
+
+        This is the part that an exported graph holds. Only encoders of default nets have it.
+        """
+        raise NotImplementedError
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
         """Draw the picture of a measurement in the unit disk. The ``grid`` is fine enough."""

@@ -8,7 +8,8 @@ import numpy as np
 from torch import Tensor
 
 from ringtomo.errors import InputError
-from ringtomo.nets.encoders.base import Encoder, Picture
+from ringtomo.nets.encoders.base import Encoder
+from ringtomo.nets.picture import Picture
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.ring.geometry import Symmetry

@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from ringtomo.errors import InputError
-from ringtomo.nets.encoders.base import Encoder, Picture, another_rig
+from ringtomo.nets.encoders.base import Encoder, another_rig
+from ringtomo.nets.picture import Picture
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium

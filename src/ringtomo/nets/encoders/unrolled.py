@@ -9,9 +9,10 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from ringtomo.nets.encoders.base import Answer, Encoder, Picture, another_rig
+from ringtomo.nets.encoders.base import Answer, Encoder, another_rig
 from ringtomo.nets.encoders.hints import HEADING, N_HINTS, Problem
 from ringtomo.nets.encoders.views import viewed
+from ringtomo.nets.picture import Picture
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
