@@ -48,9 +48,7 @@ def launch(
     OmegaConf.register_new_resolver(
         "described", functools.partial(shipped.described, config_name), replace=True
     )
-    # The libraries make a million objects that never die. Searching them for garbage would take a
-    # quarter of the time to import them, and as long again on the way out.
-    gc.set_threshold(100_000)
+    # This spares a last search for garbage on the way out.
     if config_name in ("reconstruct", "pick", "plan"):  # Triton, which others load, would complain
         atexit.register(gc.freeze)
     find_modules_here()

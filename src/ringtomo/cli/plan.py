@@ -2,12 +2,18 @@
 
 import inspect
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig
 
 from ringtomo import examples
 from ringtomo.cli.launch import claim_run_folder, launch, plain
+from ringtomo.cli.worker import in_a_worker, start_worker
 from ringtomo.errors import InputError, check_integer
+
+if TYPE_CHECKING:
+    from ringtomo.planning.plan import Plan, Trial
 
 _OWN = ("file", "noise", "contrast", "counts", "title", "overwrite")
 _MOST_SENSORS, _MOST_COUNTS = 512, 12
@@ -41,8 +47,8 @@ def run(config: DictConfig) -> None:
     check_integer("The layout's count of sensors", k := len(layout.sensors), 4, _MOST_SENSORS)
 
     from ringtomo.planning.counts import with_count
-    from ringtomo.planning.page import PRODUCTS, figures, write_plans
-    from ringtomo.planning.plan import Plan
+    from ringtomo.planning.plan import TRIAL_PLACES, Plan
+    from ringtomo.progress import progress_bar
 
     first = Plan(layout, settings["noise"], settings["contrast"])
     if counts is None:
@@ -51,22 +57,32 @@ def run(config: DictConfig) -> None:
         first,
         *(replace(first, layout=with_count(layout, n)) for n in sorted({*counts} - {k})),
     ]
-    with claim_run_folder(config, PRODUCTS) as claim:
-        for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
-            print(
-                "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical "
-                "place, and from {largest_missed:.2g} m at the worst.".format(**found)
-            )
-        print(
-            "The page is",
-            write_plans(plans, claim.take(), settings["title"]),
-            "and the PDF beside it.",
-        )
+    tasks = [partial(_trial, first, quantile) for quantile in TRIAL_PLACES.values()]
+    with in_a_worker(tasks) as next_trial:
+        from ringtomo.planning.page import PRODUCTS, figures, write_plans  # matplotlib is slow
+
+        with claim_run_folder(config, PRODUCTS) as claim:
+            for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
+                print(
+                    "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical "
+                    "place, and from {largest_missed:.2g} m at the worst.".format(**found)
+                )
+            trials = (next_trial() for _ in progress_bar(tasks, "Simulating flaws"))
+            page = write_plans(plans, trials, claim.take(), settings["title"])
+            print("The page is", page, "and the PDF beside it.")
     print(claim.folder)
+
+
+def _trial(plan: "Plan", quantile: float) -> "Trial":
+    """Call `run_trial`, which only the process that images has to import."""
+    from ringtomo.planning.trials import run_trial
+
+    return run_trial(plan, quantile)
 
 
 def main() -> None:
     """The console script."""
+    start_worker("ringtomo.planning.trials")
     launch("plan", run, positional="file")
 
 

@@ -8,7 +8,7 @@ from omegaconf import DictConfig
 
 import ringtomo
 from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
-from ringtomo.cli.worker import in_a_worker
+from ringtomo.cli.worker import in_a_worker, start_worker
 from ringtomo.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -43,7 +43,8 @@ def run(config: DictConfig) -> None:
     total, groups = len(jobs) + len(errors), _by_tree(jobs)
     earlier = baseline[0].scan if baseline else None
     in_order = [job for group in groups for job in group]
-    tasks = [partial(_image, job.scan, earlier, job.material, settings) for job in in_order]
+    imager = _Imager(_options(settings), earlier)
+    tasks = [partial(imager.image, job.scan, job.material) for job in in_order]
     named = settings["checkpoint"]
     read = [
         *(named if isinstance(named, list) else [named]),
@@ -74,7 +75,7 @@ def run(config: DictConfig) -> None:
 
 def _by_tree(jobs: list["Job"]) -> list[list["Job"]]:
     """Each job alone, but a tree's sections together, since they are compared."""
-    from ringtomo.trees.heights import tree_of
+    from ringtomo.trees.material import tree_of
 
     groups: dict[str | int, list[Job]] = {}
     for k, job in enumerate(jobs):
@@ -82,15 +83,22 @@ def _by_tree(jobs: list["Job"]) -> list[list["Job"]]:
     return list(groups.values())
 
 
-def _image(
-    scan: "ringtomo.Scan",
-    baseline: "ringtomo.Scan | None",
-    material: str | None,
-    settings: Settings,
-) -> "ringtomo.Tomogram":
-    options: dict[str, Any] = _options(settings) | {"material": material, "progress": True}
-    found = ringtomo.reconstruct(scan, **options)
-    return found if baseline is None else found.since(ringtomo.reconstruct(baseline, **options))
+class _Imager:
+    """Images scans with the same options of `reconstruct`, each against any baseline scan."""
+
+    def __init__(self, options: dict[str, Any], baseline: "ringtomo.Scan | None") -> None:
+        self._options, self._baseline = options | {"progress": True}, baseline
+        self._baselines: dict[str | None, ringtomo.Tomogram] = {}  # by material
+
+    def image(self, scan: "ringtomo.Scan", material: str | None) -> "ringtomo.Tomogram":
+        """Return a scan's tomogram, with its change since the baseline if there is one."""
+        reconstruct = partial(ringtomo.reconstruct, material=material, **self._options)
+        tomogram = reconstruct(scan)
+        if self._baseline is None:
+            return tomogram
+        if material not in self._baselines:
+            self._baselines[material] = reconstruct(self._baseline)
+        return tomogram.since(self._baselines[material])
 
 
 def _read(settings: Settings) -> tuple[list["Job"], list[str], list["Job"]]:
@@ -135,6 +143,7 @@ def _options(settings: Settings) -> dict[str, Any]:
 
 def main() -> None:
     """The console script."""
+    start_worker("ringtomo.imaging.reconstruction")
     launch("reconstruct", run, positional="file", amend=gather_files)
 
 

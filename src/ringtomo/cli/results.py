@@ -9,7 +9,8 @@ from ringtomo.experiment.folder import Claim
 from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.pages import pdf, scan
 from ringtomo.pages.exports import export_names
-from ringtomo.pages.files import PRODUCTS
+from ringtomo.pages.figure import picture
+from ringtomo.pages.files import PRODUCTS, write_products
 from ringtomo.pages.index import INDEX, Row, write_index
 from ringtomo.pages.line import DEPTHS
 from ringtomo.pages.volume import VIEWER
@@ -59,10 +60,11 @@ class Results:
             print(f"The index is {index} and {INDEX[0]} beside it.")
 
     def _save(self, job: Job, tomogram: Tomogram, folder: Path) -> None:
-        tomogram.save(folder, self._scale, self._export)
+        drawn = picture(tomogram, self._scale)
+        write_products(tomogram, drawn, folder, self._export)
         if self._has_page(job):
             title = self._settings["title"] or tomogram.scan.about.title or job.source
-            scan.write_scans([tomogram], folder, title, self._scale)
+            scan.write_scans([tomogram], folder, title, self._scale, [drawn])
         if job.picks:
             job.picks.save(folder, progress=True)
 

@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from ringtomo.inversion import change
 from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 
@@ -15,7 +14,9 @@ class Tomogram(TomogramData):
 
     def since(self, baseline: TomogramData) -> Self:
         """Add the ``change`` since an earlier picture of the same object, in the same frame."""
-        return change.since(self, baseline)
+        from ringtomo.inversion.change import since  # the solver loads slowly
+
+        return since(self, baseline)
 
     def summary(self) -> dict[str, Any]:
         """Give the content of ``summary.json``: plain values in SI units."""
@@ -33,6 +34,7 @@ class Tomogram(TomogramData):
         adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``,
         and a line that has a ``contour`` its ``depth.csv``.
         """
-        from ringtomo.pages.files import write_products  # matplotlib loads slowly
+        from ringtomo.pages.figure import picture  # matplotlib loads slowly
+        from ringtomo.pages.files import write_products
 
-        write_products(self, Path(folder), scale, export)
+        write_products(self, picture(self, scale), Path(folder), export)

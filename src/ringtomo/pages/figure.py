@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -37,9 +36,8 @@ def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> draw
     return page
 
 
-@lru_cache(maxsize=1)
-def picture(tomogram: TomogramData, scale: tuple[float, float] | None) -> Picture:
-    """That figure, drawn. The last is kept, since a page shows parts of what was just saved."""
+def picture(tomogram: TomogramData, scale: Sequence[float] | None) -> Picture:
+    """Draw a tomogram's `figure`, for its PNG file and for the parts that its page shows."""
     return Picture.of(figure(tomogram, scale))
 
 

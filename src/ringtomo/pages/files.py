@@ -12,16 +12,16 @@ from ringtomo.files import atomic, csv_text, write_json
 from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.exports import write_exports
-from ringtomo.pages.figure import picture
 from ringtomo.pages.line import write_depths
+from ringtomo.plots.picture import Picture
 
 PRODUCTS = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
 
 
 def write_products(
     tomogram: TomogramData,
+    picture: Picture,
     folder: Path,
-    scale: Sequence[float] | None,
     export: Sequence[str],
 ) -> None:
     """Write each atomically, the summary last."""
@@ -34,7 +34,7 @@ def write_products(
     if tomogram.contour:
         write_depths(tomogram, folder)
     with atomic(drawn) as partial:
-        partial.write_bytes(picture(tomogram, scale and tuple(scale)).png())
+        partial.write_bytes(picture.png())
     write_json(summary, summarise(tomogram))
 
 

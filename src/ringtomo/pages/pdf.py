@@ -25,7 +25,7 @@ _blank: list["_Sheets"] = []
 
 
 def prepare() -> None:
-    """Load the fonts for the next PDF now, since that is half of the time to write one."""
+    """Load the fonts for the next PDF, which a command does while it waits for a picture."""
     if not _blank:
         _blank.append(_Sheets())
 

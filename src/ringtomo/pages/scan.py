@@ -47,17 +47,20 @@ def write_scans(
     folder: Path,
     title: str | None,
     scale: Sequence[float] | None,
+    drawn: Sequence[Picture] = (),
 ) -> Path:
-    """Write their page and, for a volume, its viewer. Gives the path of the first."""
-    page = compose(tomograms, title, scale)
+    """Write the page of some tomograms and, for a volume, its viewer. Return the page's path.
+
+    ``drawn`` has each tomogram's `picture` at that ``scale``, if those are at hand.
+    """
+    drawn = drawn or [pictures.picture(tomogram, scale) for tomogram in tomograms]
+    page = compose(tomograms, drawn, title)
     if tomograms[0].z is not None:
         write_viewer(tomograms[0], page, folder, scale)
     return write(page, folder)
 
 
-def compose(
-    tomograms: Sequence[TomogramData], title: str | None, scale: Sequence[float] | None
-) -> Page:
+def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:
     """One subject for each tomogram."""
     abouts = [tomogram.scan.about for tomogram in tomograms]
     names = [label(", ".join(filter(None, [a.title, a.ring]))) for a in abouts]
@@ -66,7 +69,7 @@ def compose(
         names = [name or f"Scan {k}" for k, name in enumerate(names, 1)]
     else:
         usual, names = names[0] or "Section", [names[0] * bool(title and title != names[0])]
-    subjects = [_subject(*pair, scale) for pair in zip(names, tomograms, strict=True)]
+    subjects = list(map(_subject, names, tomograms, drawn))
     measured = abouts[0].date if len({about.date for about in abouts}) == 1 else None
     return Page(
         "Traveltime tomography",
@@ -91,8 +94,7 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
     return figure, drawing.add_map(figure)
 
 
-def _subject(name: str, tomogram: TomogramData, scale: Sequence[float] | None) -> Subject:
-    whole = pictures.picture(tomogram, scale and tuple(scale))
+def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
     if tomogram.scan.layout == "line":
         strips = line.strips(tomogram, whole)
         return Subject(name, [], None, _remarks(tomogram), strips, line.findings(tomogram))

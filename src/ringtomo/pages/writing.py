@@ -1,5 +1,6 @@
 """A page's two files."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ringtomo.files import atomic, write_text
@@ -14,7 +15,10 @@ def write(page: Page, folder: Path) -> Path:
     from ringtomo.pages.pdf import pdf  # fpdf2 loads slowly
 
     screen, paper = (folder / name for name in PAGES)
-    write_text(screen, html(page))
+    with ThreadPoolExecutor(1) as pool:  # both spend much of their time compressing pictures
+        text = pool.submit(html, page)
+        sheets = pdf(page)
+    write_text(screen, text.result())
     with atomic(paper) as partial:
-        partial.write_bytes(pdf(page))
+        partial.write_bytes(sheets)
     return screen

@@ -1,6 +1,6 @@
 """The planner's files: a page that compares counts of sensors, the map, and a summary."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +13,11 @@ from ringtomo.pages.parts import Card, Finding, Page, Subject, dated, plain
 from ringtomo.pages.scan import map_figure
 from ringtomo.pages.wording import length
 from ringtomo.pages.writing import PAGES, write
-from ringtomo.planning.plan import Plan
+from ringtomo.planning.plan import TRIAL_PLACES, Plan, Trial
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
-from ringtomo.progress import progress_bar
 
 PRODUCTS = (*PAGES, "plan.npz", "summary.json")
-_PLACES = {"An easy place": 0.1, "A typical place": 0.5, "A hard place": 0.95}
 _CAUTION = (
     "These figures are for one round flaw in a material that is otherwise even. Real noise and "
     "uneven material hide more. They are no basis alone for a verdict on safety."
@@ -31,18 +29,22 @@ _METHOD = (
 )
 
 
-def write_plans(plans: Sequence[Plan], folder: Path, title: str | None) -> Path:
-    """Write `PRODUCTS`, and give the page's path. The first plan is the one that was asked for."""
+def write_plans(
+    plans: Sequence[Plan], trials: Iterable[Trial], folder: Path, title: str | None
+) -> Path:
+    """Write `PRODUCTS`, and return the page's path.
+
+    The first plan is the one that was asked for, and the trials are its own at `TRIAL_PLACES`.
+    """
     first, ordered = plans[0], sorted(plans, key=lambda plan: len(plan.layout.sensors))
     colours = ScalarMappable(Normalize(0, max(plan.largest_missed for plan in plans)), "YlOrRd")
-    trials = progress_bar(_PLACES.items(), "Simulating flaws")
     subjects = [
         Subject(
             "The smallest flaw that is found", [_map(plan, colours) for plan in ordered], None, []
         ),
         Subject(
             f"Such flaws, as {len(first.layout.sensors)} sensors would show them",
-            [_trial(first, *place) for place in trials],
+            [_trial(first, *named) for named in zip(TRIAL_PLACES, trials, strict=True)],
             None,
             [],
         ),
@@ -103,8 +105,8 @@ def _map(plan: Plan, colours: ScalarMappable) -> Card:
     )
 
 
-def _trial(plan: Plan, name: str, quantile: float) -> Card:
-    (figure, axes), (centre, size, found) = map_figure(), plan.trial(quantile)
+def _trial(plan: Plan, name: str, trial: Trial) -> Card:
+    (figure, axes), (centre, size, found) = map_figure(), trial
     share = 100 * found.speed / np.nanmedian(found.speed)
     colours = ScalarMappable(
         Normalize(100 - 100 * min(plan.contrast, 0.6), 100 + 10 * plan.contrast), drawing.COLOURS

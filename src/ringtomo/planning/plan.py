@@ -1,20 +1,30 @@
-"""The smallest flaw that a layout finds at each place, and how such flaws would come out."""
+"""The smallest flaw that a layout finds at each place."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ringtomo.errors import InputError, check_number
-from ringtomo.imaging.reconstruction import reconstruct
 from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.inversion import constants, flaws
-from ringtomo.inversion.forward import Forward
 from ringtomo.inversion.frame import Frame
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.measurement import sample
 from ringtomo.scans import Scan
+
+TRIAL_PLACES = {"An easy place": 0.1, "A typical place": 0.5, "A hard place": 0.95}
+"""Where a plan's flaws are simulated, as quantiles of its map of the smallest flaw."""
+
+
+class Trial(NamedTuple):
+    """A simulated round flaw, with its centre (2,) and diameter in m, and the picture of it."""
+
+    centre: np.ndarray
+    diameter: float
+    tomogram: Tomogram
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +55,12 @@ class Plan:
     @cached_property
     def smallest(self) -> np.ndarray:
         """(nx, ny) in m, the diameter from which a round flaw is found nine times in ten."""
-        frame, measurement = self._frame, self._frame.measurement
+        frame, measurement = self.frame, self.frame.measurement
         among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
         found, paths = flaws.Flaws(measurement, among), measurement.paths[measurement.pairs][among]
         precision = measurement.n_pairs / np.sum((self.noise * paths) ** 2)
         sizes = np.full(found.grid.shape, np.nan)
-        sizes[found.inside] = found.smallest(np.full(len(paths), precision), self._slowing)
+        sizes[found.inside] = found.smallest(np.full(len(paths), precision), self.slowing)
         inside = polygon.contains(self.layout.outline, self.grid.nodes)
         return np.where(
             inside,
@@ -68,29 +78,12 @@ class Plan:
         """Its maximum."""
         return float(np.nanmax(self.smallest))
 
-    def trial(self, quantile: float) -> tuple[np.ndarray, float, Tomogram]:
-        """A flaw's centre (2,) and diameter, where the map has that quantile, and its picture."""
-        size, frame = np.nanquantile(self.smallest, quantile), self._frame
-        centre = self.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(self.smallest - size))]
-        forward = Forward(frame.measurement, 128**2)
-        depth = size / 2 / frame.radius - np.linalg.norm(
-            forward.grid.nodes - frame.place(centre), axis=-1
-        )
-        flaw = np.clip(depth / forward.grid.spacing + 0.5, 0, 1)
-        times = forward.table(np.log1p(self._slowing * flaw))
-        times *= frame.time_unit * np.random.default_rng(0).normal(1, self.noise, times.shape)
-        timed = np.isfinite(self.layout.times)
-        picks = np.where(timed & ~np.tril(timed.T), frame.renumber(times), np.nan)
-        return (
-            centre,
-            float(size),
-            reconstruct(replace(self.layout, times=picks, errors=None, differential=False)),
-        )
-
     @cached_property
-    def _frame(self) -> Frame:
+    def frame(self) -> Frame:
+        """The layout in normalised units."""
         return Frame.of(self.layout)
 
     @property
-    def _slowing(self) -> float:
+    def slowing(self) -> float:
+        """The share by which a flaw's slowness is greater than that of its surroundings."""
         return min(1 / (1 - self.contrast + 1e-9) - 1, flaws.VOID)

@@ -15,8 +15,8 @@ from ringtomo.physics.phantoms import Mix, Trunk, perturbed
 from ringtomo.physics.phantoms.trunk import DAMAGED, MOST_SENSORS, Section
 from ringtomo.physics.simulator import BaseSimulator, Sample
 from ringtomo.physics.solvers import ShortestPaths
+from ringtomo.trees.strength import NOTABLE
 
-NOTABLE = 0.05  # the share of a section from which damage counts, as truth or as an alarm
 _PLAIN = Trunk(sound=1, anisotropy=1, variation=0)  # lends its outlines to other phantoms
 _WIDEST_GAP = 150  # degrees between neighbours; six uneven sensors, with one place bare
 _BUTTRESSES = 1.35  # how much longer they can make an oval

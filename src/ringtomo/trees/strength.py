@@ -11,8 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.physics.grid import filled
-from ringtomo.trees.simulator import NOTABLE
 
+NOTABLE = 0.05
+"""The share of a section from which damage counts, as truth or as an alarm."""
 LIKELY = 0.5
 """The chance over which a pixel counts as damaged."""
 UNSURE = (0.2, 0.8)

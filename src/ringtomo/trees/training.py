@@ -19,7 +19,7 @@ from ringtomo.training.scoreboard import Scores
 from ringtomo.training.task import Score
 from ringtomo.trees.figure import truths_and_answers
 from ringtomo.trees.showing import TrunkBatch
-from ringtomo.trees.simulator import NOTABLE
+from ringtomo.trees.strength import NOTABLE
 
 _N_PICTURED = 6
 
