@@ -59,16 +59,17 @@ def run(config: DictConfig) -> None:
     ]
     tasks = [partial(_trial, first, quantile) for quantile in TRIAL_PLACES.values()]
     with in_a_worker(tasks) as next_trial:
+        from ringtomo.cli.typesetting import typesetter
         from ringtomo.planning.page import PRODUCTS, figures, write_plans  # matplotlib is slow
 
-        with claim_run_folder(config, PRODUCTS) as claim:
+        with typesetter() as typeset, claim_run_folder(config, PRODUCTS) as claim:
             for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
                 print(
                     "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical "
                     "place, and from {largest_missed:.2g} m at the worst.".format(**found)
                 )
             trials = (next_trial() for _ in progress_bar(tasks, "Simulating flaws"))
-            page = write_plans(plans, trials, claim.take(), settings["title"])
+            page = write_plans(plans, trials, claim.take(), settings["title"], typeset)
             print("The page is", page, "and the PDF beside it.")
     print(claim.folder)
 

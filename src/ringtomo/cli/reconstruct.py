@@ -52,6 +52,7 @@ def run(config: DictConfig) -> None:
     ]
     with in_a_worker(tasks) as next_tomogram:
         from ringtomo.cli.results import Results  # slow, so the imaging has started by now
+        from ringtomo.cli.typesetting import typesetter
 
         def image(job: "Job") -> "ringtomo.Tomogram | None":
             try:
@@ -64,10 +65,10 @@ def run(config: DictConfig) -> None:
                 return None
 
         results = Results(groups, settings)
-        with claim_run_folder(config, results.names, read) as claim:
+        with typesetter() as typeset, claim_run_folder(config, results.names, read) as claim:
             for error in errors:
                 print("error:", error, file=sys.stderr)
-            results.write(image, errors, claim)
+            results.write(image, errors, claim, typeset)
     print(claim.folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")

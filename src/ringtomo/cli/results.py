@@ -7,7 +7,7 @@ from pathlib import Path
 from ringtomo.cli.batch import Job
 from ringtomo.experiment.folder import Claim
 from ringtomo.imaging.tomogram import Tomogram
-from ringtomo.pages import pdf, scan
+from ringtomo.pages import scan
 from ringtomo.pages.exports import export_names
 from ringtomo.pages.figure import picture
 from ringtomo.pages.files import PRODUCTS, write_products
@@ -15,7 +15,7 @@ from ringtomo.pages.index import INDEX, Row, write_index
 from ringtomo.pages.line import DEPTHS
 from ringtomo.pages.volume import VIEWER
 from ringtomo.pages.wording import describe
-from ringtomo.pages.writing import PAGES, write
+from ringtomo.pages.writing import PAGES, Typesetter, write
 from ringtomo.settings import Settings
 from ringtomo.trees import heights
 from ringtomo.trees.page import content
@@ -36,21 +36,26 @@ class Results:
         self.names += PAGES * (not all(map(self._has_page, jobs))) + INDEX * bool(jobs[0].name)
 
     def write(
-        self, image: Callable[[Job], Tomogram | None], errors: list[str], claim: Claim
+        self,
+        image: Callable[[Job], Tomogram | None],
+        errors: list[str],
+        claim: Claim,
+        typesetter: Typesetter,
     ) -> None:
         """Image and save them. A tree's sections wait for each other, to be compared."""
         title, folder, entries, rows = self._settings["title"], claim.folder, [], []
-        pdf.prepare()  # while the first scan is imaged
         for group in self._groups:
             found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
             for k, tomogram in zip(found, heights.compared([*found.values()]), strict=True):
                 job = group[k]
-                self._save(job, tomogram, claim.take() / job.name)
+                self._save(job, tomogram, claim.take() / job.name, typesetter)
                 _tell(tomogram, f"{job.name}: " if job.name else "")
                 rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
                 entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]
         if entries:
-            write(content.compose(entries, title, self._settings["north"], errors), folder)
+            write(
+                content.compose(entries, title, self._settings["north"], errors), folder, typesetter
+            )
         if entries or not self._jobs[0].name:
             print("The page is", folder / PAGES[0], "and the PDF beside it.")
         if self._jobs[0].scan.dimensions == 3 and not self._jobs[0].name:
@@ -59,12 +64,12 @@ class Results:
             index = write_index(rows, errors, folder, title)
             print(f"The index is {index} and {INDEX[0]} beside it.")
 
-    def _save(self, job: Job, tomogram: Tomogram, folder: Path) -> None:
+    def _save(self, job: Job, tomogram: Tomogram, folder: Path, typesetter: Typesetter) -> None:
         drawn = picture(tomogram, self._scale)
         write_products(tomogram, drawn, folder, self._export)
         if self._has_page(job):
             title = self._settings["title"] or tomogram.scan.about.title or job.source
-            scan.write_scans([tomogram], folder, title, self._scale, [drawn])
+            scan.write_scans([tomogram], folder, title, self._scale, [drawn], typesetter)
         if job.picks:
             job.picks.save(folder, progress=True)
 

@@ -25,7 +25,7 @@ _blank: list["_Sheets"] = []
 
 
 def prepare() -> None:
-    """Load the fonts for the next PDF, which a command does while it waits for a picture."""
+    """Load the fonts for the next PDF, ahead of the page that is to go into it."""
     if not _blank:
         _blank.append(_Sheets())
 

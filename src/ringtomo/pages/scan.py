@@ -16,7 +16,7 @@ from ringtomo.pages import line, shaft, wording
 from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, label, plain
 from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
-from ringtomo.pages.writing import write
+from ringtomo.pages.writing import Typesetter, typeset, write
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
 
@@ -48,6 +48,7 @@ def write_scans(
     title: str | None,
     scale: Sequence[float] | None,
     drawn: Sequence[Picture] = (),
+    typesetter: Typesetter = typeset,
 ) -> Path:
     """Write the page of some tomograms and, for a volume, its viewer. Return the page's path.
 
@@ -57,7 +58,7 @@ def write_scans(
     page = compose(tomograms, drawn, title)
     if tomograms[0].z is not None:
         write_viewer(tomograms[0], page, folder, scale)
-    return write(page, folder)
+    return write(page, folder, typesetter)
 
 
 def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:

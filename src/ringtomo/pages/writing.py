@@ -1,5 +1,6 @@
-"""A page's two files."""
+"""Writing a page's two files: the HTML and the PDF."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,15 +10,22 @@ from ringtomo.pages.parts import Page
 
 PAGES = ("report.html", "report.pdf")
 
+Typesetter = Callable[[Page], bytes]
 
-def write(page: Page, folder: Path) -> Path:
-    """Write both atomically, and give the path of the HTML."""
+
+def typeset(page: Page) -> bytes:
+    """Return the content of a page's PDF."""
     from ringtomo.pages.pdf import pdf  # fpdf2 loads slowly
 
+    return pdf(page)
+
+
+def write(page: Page, folder: Path, typesetter: Typesetter = typeset) -> Path:
+    """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML."""
     screen, paper = (folder / name for name in PAGES)
     with ThreadPoolExecutor(1) as pool:  # both spend much of their time compressing pictures
         text = pool.submit(html, page)
-        sheets = pdf(page)
+        sheets = typesetter(page)
     write_text(screen, text.result())
     with atomic(paper) as partial:
         partial.write_bytes(sheets)

@@ -12,7 +12,7 @@ from ringtomo.files import atomic, write_json
 from ringtomo.pages.parts import Card, Finding, Page, Subject, dated, plain
 from ringtomo.pages.scan import map_figure
 from ringtomo.pages.wording import length
-from ringtomo.pages.writing import PAGES, write
+from ringtomo.pages.writing import PAGES, Typesetter, write
 from ringtomo.planning.plan import TRIAL_PLACES, Plan, Trial
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
@@ -30,7 +30,11 @@ _METHOD = (
 
 
 def write_plans(
-    plans: Sequence[Plan], trials: Iterable[Trial], folder: Path, title: str | None
+    plans: Sequence[Plan],
+    trials: Iterable[Trial],
+    folder: Path,
+    title: str | None,
+    typesetter: Typesetter,
 ) -> Path:
     """Write `PRODUCTS`, and return the page's path.
 
@@ -61,6 +65,7 @@ def write_plans(
             _METHOD,
         ),
         folder,
+        typesetter,
     )
     with atomic(folder / "plan.npz") as partial, partial.open("wb") as file:
         x, y = first.grid.axes

@@ -1,20 +1,22 @@
 """The scores that every picture gets, whatever drew it, so that all can stand in one table."""
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from scipy import special
-from torchmetrics.functional.image import structural_similarity_index_measure
+from scipy import ndimage, special
 
 from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
+from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal.threads import in_order
 from ringtomo.physics.grid import filled
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.simulator import BaseSimulator
+from ringtomo.physics.simulator import BaseSimulator, Simulator
 from ringtomo.physics.solvers import Sweeping
 from ringtomo.training import metrics
 from ringtomo.training.scoreboard import Scores
@@ -29,6 +31,7 @@ PICTURE_SCORES = {
     "interval_width": Score("interval width"),
 }
 MOST_SIMULATED = 256  # samples of a test set that get those scores, since each costs a solve
+MISFIT_SENSORS = 32  # of the ideal ring, whose neighbouring sensors miss by much the same
 _OTHER_LEVELS = (30, 50, 70, 80, 95, 99)  # in per cent, at which an interval's coverage is taken
 
 
@@ -96,19 +99,37 @@ def judged(case: Case, drawn: Drawn) -> dict[str, float]:
     simulator, (grid, slowness, _) = case.simulator, case.truth
     answer, inside = Medium(grid, drawn.medium.at(grid.nodes)), np.isfinite(slowness)
     speed, truth = (1 / filled(np.where(inside, s, np.nan)) for s in (answer.slowness, slowness))
-    acquisition, picks, times = case.measurement.acquisition, case.measurement.times, drawn.times
-    if times is None:
-        times = Sweeping(getattr(simulator, "scheme", "factored"), 1).table(answer, acquisition)
     scores = {
         "ssim": _ssim(speed, truth, inside),
         "speed_error": simulator.speed * np.sqrt(np.mean((speed - truth)[inside] ** 2)),
-        "misfit": np.linalg.norm(times[*acquisition.pairs.T] - picks) / np.linalg.norm(picks),
+        "misfit": _misfit(case, answer, drawn.times),
     }
     if drawn.bounds:
         high, low = (1 / end.at(grid.nodes[inside]) for end in drawn.bounds)
         scores |= _coverages(truth[inside], speed[inside], low, high)
         scores["interval_width"] = simulator.speed * np.mean(high - low)
     return scores | simulator.own_scores(speed[inside], truth[inside])
+
+
+def _misfit(case: Case, answer: Medium, times: np.ndarray | None) -> float:
+    """Return the RMS gap between a case's picks and an answer's times (k, k), over the picks' RMS.
+
+    If the method gave no times, they are simulated through its answer.
+    """
+    acquisition, picks = case.measurement.acquisition, case.measurement.times
+    if times is None:
+        if isinstance(case.simulator, Simulator):
+            acquisition, picks = _thinned_ring(acquisition, picks)
+        scheme = getattr(case.simulator, "scheme", "factored")
+        times = Sweeping(scheme, 1).table(answer, acquisition)
+    return float(np.linalg.norm(times[*acquisition.pairs.T] - picks) / np.linalg.norm(picks))
+
+
+def _thinned_ring(ring: Acquisition, picks: np.ndarray) -> tuple[Acquisition, np.ndarray]:
+    """Keep at most `MISFIT_SENSORS` evenly spaced sensors of a ring, and the picks between them."""
+    stride = math.ceil(len(ring.sensors) / MISFIT_SENSORS)
+    thinned = replace(ring, sensors=ring.sensors[::stride])
+    return thinned.with_table(ring.table(picks)[::stride, ::stride])
 
 
 def _coverages(
@@ -131,6 +152,11 @@ def _ssim(speed: np.ndarray, truth: np.ndarray, inside: np.ndarray) -> float:
     """Over the truth's own range, which a uniform medium lacks."""
     if (span := np.ptp(truth)) < 1e-9 * truth.max() or min(truth.shape) < 6:
         return np.nan
-    a, b = (torch.tensor((s - truth.min()) / span).float()[None, None] for s in (speed, truth))
-    _, local = structural_similarity_index_measure(a, b, data_range=1.0, return_full_image=True)
-    return float(local[0, 0].numpy()[inside].mean())
+    a, b = (speed - truth.min()) / span, (truth - truth.min()) / span
+    local_mean = partial(ndimage.gaussian_filter, sigma=1.5, mode="mirror", radius=5)
+    mean_a, mean_b = local_mean(a), local_mean(b)
+    product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
+    covariance, variances = local_mean(a * b) - product, local_mean(a**2 + b**2) - squares
+    luminance = (2 * product + 0.01**2) / (squares + 0.01**2)  # with Wang et al.'s constants
+    structure = (2 * covariance + 0.03**2) / (variances + 0.03**2)
+    return float(np.mean((luminance * structure)[inside]))

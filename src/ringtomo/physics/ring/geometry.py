@@ -115,7 +115,15 @@ def on_polar_grid(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
 
 def to_cartesian(field: np.ndarray, n: int) -> np.ndarray:
     """Interpolate a polar field (N_θ, N_ρ) onto the Cartesian grid (n, n)."""
-    return sample_polar(field, *Grid.square(n).coordinates)
+    values = _cartesian_interpolation(n, *field.shape) @ field.ravel()
+    return values.reshape(n, n).astype(field.dtype)
+
+
+@lru_cache(maxsize=4)
+def _cartesian_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
+    """Return the matrix (n², N_θ N_ρ) that interpolates a polar field onto the Cartesian grid."""
+    x, y = Grid.square(n).coordinates
+    return on_polar_grid((x + 1j * y).ravel(), n_theta, n_rho).matrix()
 
 
 @dataclass(frozen=True)
