@@ -38,8 +38,11 @@ def export(name: str) -> onnx.ModelProto:
         inputs = {key: torch.tensor(array) for key, array in Pairs.join(scans)._asdict().items()}
         dynamic_shapes = ({key: {0: torch.export.Dim.DYNAMIC} for key in inputs},)
     else:
-        maps = torch.zeros(1, N_MAPS, model.size, model.size)
-        inputs, dynamic_shapes = {"maps": maps, "numbers": torch.zeros(1, N_NUMBERS)}, None
+        is_for_lines = model.card.layouts.lines  # whose maps are as long as the line needs
+        maps = torch.zeros(1, N_MAPS, 3 * model.size if is_for_lines else model.size, model.size)
+        inputs = {"maps": maps, "numbers": torch.zeros(1, N_NUMBERS)}
+        along_x = {2: torch.export.Dim.DYNAMIC} if is_for_lines else None
+        dynamic_shapes = ({"maps": along_x, "numbers": None},)
     module = Imaging(model).eval()
     program = torch.onnx.export(
         module,

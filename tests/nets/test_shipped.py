@@ -13,7 +13,8 @@ from ringtomo.physics.ring.geometry import ring
 
 def some_inputs(model, rng):
     if model.card.encoder == "corrector":
-        shapes = {"maps": (1, N_MAPS, model.size, model.size), "numbers": (1, N_NUMBERS)}
+        length = int(rng.integers(20, 200)) if model.card.layouts.lines else model.size
+        shapes = {"maps": (1, N_MAPS, length, model.size), "numbers": (1, N_NUMBERS)}
         return {name: rng.normal(0, 0.5, shape).astype("f4") for name, shape in shapes.items()}
     sensors = ring(int(rng.integers(6, 33)))
     times = np.linalg.norm(sensors[:, None] - sensors, axis=-1)

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+import torch
+from torchmetrics.functional.image import structural_similarity_index_measure
 
 from ringtomo import Noise, Population, RingShowing, Simulator
 from ringtomo.data.showing import Address
 from ringtomo.physics.grid import filled
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Tissue
-from ringtomo.training.imaging import Drawn, judged
+from ringtomo.training.imaging import Drawn, _ssim, judged
 
 
 def test_the_truth_is_perfect_and_a_slower_copy_is_off_by_as_much():
@@ -46,3 +48,23 @@ def test_an_honest_interval_holds_its_level_at_every_level():
     assert scores["interval_width"] == pytest.approx(0.0329)
     held = [scores[name] for name in ("coverage_at_50", "coverage", "coverage_at_99")]
     assert held == pytest.approx([0.5, 0.9, 0.99], abs=0.015)
+
+
+def test_ssim_is_that_of_torchmetrics():
+    rng = np.random.default_rng(0)
+    truth = np.kron(rng.random((6, 8)), np.ones((8, 8)))
+    truth = (truth - truth.min()) / np.ptp(truth)
+    speed, inside = truth + rng.normal(0, 0.1, truth.shape), rng.random(truth.shape) < 0.7
+    pair = (torch.tensor(one)[None, None] for one in (speed, truth))
+    _, local = structural_similarity_index_measure(*pair, data_range=1.0, return_full_image=True)
+    assert _ssim(speed, truth, inside) == pytest.approx(local[0, 0].numpy()[inside].mean())
+
+
+def test_a_dense_rings_misfit_is_near_that_of_all_its_sensors(monkeypatch):
+    ring = Simulator(96, 24, 64)
+    samples = Population(ring, Tissue()).simulate("test", [0])
+    (case,) = RingShowing(ring).cases(samples, Address(0, "test", 0, np.array([0])))
+    uniform = Drawn(Medium(case.truth.grid, np.ones(case.truth.grid.shape)))
+    thinned = judged(case, uniform)["misfit"]
+    monkeypatch.setattr("ringtomo.training.imaging.MISFIT_SENSORS", 96)
+    assert thinned == pytest.approx(judged(case, uniform)["misfit"], rel=0.03)

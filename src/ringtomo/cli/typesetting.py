@@ -1,0 +1,22 @@
+"""Typesetting PDFs in a worker, since their library is as slow to import as a figure is to draw."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+
+from ringtomo.cli.worker import new_worker
+from ringtomo.pages.writing import Typesetter, typeset
+
+
+@contextmanager
+def typesetter() -> Iterator[Typesetter]:
+    """Start loading the PDF library and its fonts, and give a function that typesets a page."""
+    with closing(new_worker(_load_fonts)) as worker:
+        yield partial(worker.call, typeset)
+
+
+def _load_fonts() -> None:
+    """Import the PDF library, and load the fonts for the first PDF."""
+    from ringtomo.pages import pdf
+
+    pdf.prepare()
