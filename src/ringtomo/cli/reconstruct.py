@@ -76,7 +76,7 @@ def run(config: DictConfig) -> None:
 
 def _by_tree(jobs: list["Job"]) -> list[list["Job"]]:
     """Each job alone, but a tree's sections together, since they are compared."""
-    from ringtomo.trees.material import tree_of
+    from ringtomo.trees.heights import tree_of
 
     groups: dict[str | int, list[Job]] = {}
     for k, job in enumerate(jobs):
@@ -88,17 +88,17 @@ class _Imager:
     """Images scans with the same options of `reconstruct`, each against any baseline scan."""
 
     def __init__(self, options: dict[str, Any], baseline: "ringtomo.Scan | None") -> None:
-        self._options, self._baseline = options | {"progress": True}, baseline
+        self._options, self._baseline = options, baseline
         self._baselines: dict[str | None, ringtomo.Tomogram] = {}  # by material
 
     def image(self, scan: "ringtomo.Scan", material: str | None) -> "ringtomo.Tomogram":
         """Return a scan's tomogram, with its change since the baseline if there is one."""
-        reconstruct = partial(ringtomo.reconstruct, material=material, **self._options)
-        tomogram = reconstruct(scan)
+        options: dict[str, Any] = self._options | {"material": material, "progress": True}
+        tomogram = ringtomo.reconstruct(scan, **options)
         if self._baseline is None:
             return tomogram
         if material not in self._baselines:
-            self._baselines[material] = reconstruct(self._baseline)
+            self._baselines[material] = ringtomo.reconstruct(self._baseline, **options)
         return tomogram.since(self._baselines[material])
 
 

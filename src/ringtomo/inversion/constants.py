@@ -235,6 +235,9 @@ LINE_DELAYS = (Belief(0.85), Belief(0.15, 0.0, 0.03))
 LINE_CELLS, MOST_LINE_CELLS = 128, 1200
 """The fewest cells of the solver's grid in the reach, and the most along the whole line."""
 
+LONG_LINE = 3
+"""The length, in longest offsets, from which a line is solved stretch by stretch."""
+
 LINE_NODES = (64, 160)
 """The fewest and the most nodes of a picture in the reach; between those, one for a geophone."""
 

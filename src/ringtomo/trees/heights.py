@@ -8,9 +8,15 @@ import numpy as np
 
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.scans import Scan
 from ringtomo.trees.strength import LIKELY, UNSURE
 
 T = TypeVar("T", bound=TomogramData)
+
+
+def tree_of(scan: Scan, source: str) -> str:
+    """Its name. The rings of a nameless file are one tree; other nameless scans stand together."""
+    return scan.about.title or (source if scan.about.ring else "")
 
 
 def sound_speed(tomogram: TomogramData) -> float:

@@ -27,8 +27,3 @@ def refuse_page_settings(settings: Settings) -> None:
     """Stop at a setting of the tree's page, where no scan is of wood."""
     if settings["north"] is not None:
         raise InputError("north is for the page of a tree; pass material=wood with it.")
-
-
-def tree_of(scan: Scan, source: str) -> str:
-    """Its name. The rings of a nameless file are one tree; other nameless scans stand together."""
-    return scan.about.title or (source if scan.about.ring else "")

@@ -9,6 +9,7 @@ from scipy import sparse
 from ringtomo.inversion import constants
 from ringtomo.inversion.forward import Forward
 from ringtomo.inversion.lines.starting_model import speed_profile
+from ringtomo.inversion.lines.stretches import StretchwiseSolver
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
@@ -35,6 +36,10 @@ class LineForward(Forward):
         longest = np.ptp(terrain.outline, axis=0).max()
         cell = max(cell, longest / constants.MOST_LINE_CELLS)
         self.solver_grid = Grid.around(terrain.outline, cell * (1 + 1e-5))
+        self._solver_of_picks: Reusing | StretchwiseSolver = self._solver
+        if terrain.length > constants.LONG_LINE * terrain.reach:
+            line = self._solver.acquisition
+            self._solver_of_picks = StretchwiseSolver(line, self.solver_grid, threads)
         self.region = terrain.chart
         spacing = terrain.reach / np.clip(in_reach, *constants.LINE_NODES)
         self.grid = Grid.around(self.region, max(spacing, cell))
@@ -65,11 +70,11 @@ class LineForward(Forward):
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
         """Give the first arrivals (k, k) between each shot and every sensor; NaN for all others."""
-        times = self._solver.table(self._medium(log_slowness))
-        return (np.fmin(times, times.T) + np.fmax(times, times.T)) / 2
+        return _mean_of_both_ways(self._solver.table(self._medium(log_slowness)))
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
-        return self.table(log_slowness)[self.measurement.pairs]
+        table = self._solver_of_picks.table(self._medium(log_slowness))
+        return _mean_of_both_ways(table)[self.measurement.pairs]
 
     def rays(self, log_slowness: np.ndarray, among: np.ndarray) -> sparse.csr_array:
         pairs = np.transpose(self.measurement.pairs)[among]
@@ -77,13 +82,18 @@ class LineForward(Forward):
             np.isin(pairs[:, :1], self._solver.acquisition.shots), pairs, pairs[:, ::-1]
         )
         order = np.argsort(pairs[:, 0], kind="stable")
-        rays = self._solver.rays(self._medium(log_slowness), pairs[order]) @ self._reading
+        rays = self._solver_of_picks.rays(self._medium(log_slowness), pairs[order]) @ self._reading
         rays = rays[np.argsort(order)]
         rays.data /= rays.sum(axis=1).repeat(np.diff(rays.indptr))
         return rays
 
     def _medium(self, log_slowness: np.ndarray) -> Medium:
         return Medium(self.solver_grid, np.exp(self.on_solver_grid(log_slowness)))
+
+
+def _mean_of_both_ways(times: np.ndarray) -> np.ndarray:
+    """Give each pair in a table (k, k) the mean of its two directions, or the one that it has."""
+    return (np.fmin(times, times.T) + np.fmax(times, times.T)) / 2
 
 
 def from_the_shots(line: Acquisition) -> Acquisition:

@@ -370,10 +370,10 @@ class Inversion:
         of_terms += self.terms.along(rays, **others)
         means = picks.means[among] + rays @ field.ravel().astype(np.float32)
         means += of_terms @ weights + columns @ numbers
-        of_gaps, nothing = there - back, sparse.csr_array((len(among), splines.count))
-        blocks = [[rays @ splines.matrix, of_terms], [nothing, of_gaps]]
+        of_gaps, nothing = there - back, sparse.csr_array((len(among), splines.count), dtype="f4")
+        blocks = [[rays @ splines.matrix, of_terms.astype("f4")], [nothing, of_gaps.astype("f4")]]
         return LinearProblem(
-            sparse.block_array(blocks, format="csr", dtype=np.float32),
+            sparse.block_array(blocks, format="csr"),
             np.vstack([columns, np.zeros_like(columns)]),
             np.r_[means, picks.gaps[among] + of_gaps @ weights],
             np.r_[

@@ -139,7 +139,8 @@ def refine(problem: LinearProblem, numbers: np.ndarray, start: np.ndarray) -> np
         return seen + np.r_[of_picture, weights[first:] / term_variances]
 
     diagonal = np.r_[(rows**2).T @ row_weights, 1 / term_variances]
-    diagonal += (design**2).T @ precisions.astype("f4")
+    squares = sparse.csr_array((design.data**2, design.indices, design.indptr), design.shape)
+    diagonal += squares.T @ precisions.astype("f4")  # `design**2` would first sort every row
     operator = LinearOperator((len(start),) * 2, normal, dtype=float)
     options = {"M": sparse.diags_array(1 / diagonal), "maxiter": constants.GRADIENT_STEPS}
     wanted = design.T @ (precisions * (data - columns @ numbers)).astype("f4")

@@ -1,8 +1,9 @@
 """Bent rays: the paths of steepest descent through each source's field of first arrivals."""
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numba.extending import register_jitable
@@ -16,6 +17,8 @@ from ringtomo.physics.jit import compiled
 
 Point = tuple[float, float, float]
 Fan = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+_WAYS_BACK: WeakKeyDictionary[Solver, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
 
 
 def trace(
@@ -46,7 +49,9 @@ def trace(
         (points + half_widths(slowness.shape)) * (n - 1) / 2
         for points in (solver.sources, solver.receivers[receiver])
     )
-    gap, nearest = _way_back(solver)
+    if solver not in _WAYS_BACK:
+        _WAYS_BACK[solver] = _way_back(solver)
+    gap, nearest = _WAYS_BACK[solver]
     wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
     per_cell = (slowness * 2 / (n - 1)).astype(np.float32)
     firsts = np.searchsorted(source, np.arange(len(cells) + 1))
@@ -66,7 +71,6 @@ def trace(
     return sparse.csr_array((times, nodes, starts), shape=(len(source), slowness.size))
 
 
-@lru_cache(maxsize=4)
 def _way_back(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
     """Each node's distance from the medium, in cells, and the nearest node in it; both (nodes,)."""
     gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)

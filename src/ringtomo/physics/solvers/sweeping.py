@@ -58,21 +58,29 @@ class Reusing:
     def __init__(self, acquisition: Acquisition, threads: int | None = None) -> None:
         self.acquisition, self._sweeping = acquisition, Sweeping(threads=threads)
         self._last: tuple[np.ndarray, Linearisation] | None = None
+        self._solvers: dict[tuple, Solver] = {}  # by grid and grain
 
     def table(self, medium: Medium) -> np.ndarray:
         """As `Sweeping.table`."""
-        solver, slowness = self._sweeping.posed(medium, self.acquisition)
+        solver, slowness = self._posed(medium)
         if len(solver.sources) * solver.blocks.grid.usable.size > _MOST_KEPT:
-            return self._sweeping.table(medium, self.acquisition)
+            return _as_table(solver.times(slowness, self._sweeping.threads), self.acquisition)
         self._last = slowness, solver.linearise(slowness, self._sweeping.threads)
         return _as_table(self._last[1].times, self.acquisition)
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
         """As `Sweeping.linearise`, for some pairs (m, 2) that start at the acquisition's shots."""
-        solver, slowness = self._sweeping.posed(medium, self.acquisition)
+        solver, slowness = self._posed(medium)
         solved = self._last[1] if self._last and np.array_equal(self._last[0], slowness) else None
         pairs = _by_shot(self.acquisition, pairs)
         return rays.trace(solver, slowness, pairs, self._sweeping.threads, solved)
+
+    def _posed(self, medium: Medium) -> tuple[Solver, np.ndarray]:
+        """Return what `Sweeping.posed` does. The solver is kept, however many others are in use."""
+        key = medium.grid, medium.grain
+        if key not in self._solvers:
+            self._solvers[key] = _laid_out(self._sweeping.scheme, medium, self.acquisition)
+        return self._solvers[key], medium.slowness * _half(medium.grid)
 
 
 def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:

@@ -13,8 +13,7 @@ from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.parts import Card, Key, Page, Remarks, Subject, dated, label, plain
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.plots.picture import Picture
-from ringtomo.trees.heights import compared, sound_speed
-from ringtomo.trees.material import tree_of
+from ringtomo.trees.heights import compared, sound_speed, tree_of
 from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.compass import find_north
 from ringtomo.trees.page.section import (

@@ -1,0 +1,97 @@
+"""Solving a long line stretch by stretch, since no shot's picks reach far along it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.grid import Grid
+from ringtomo.physics.medium import Medium
+from ringtomo.physics.solvers.sweeping import Reusing
+from ringtomo.physics.terrain import Terrain
+
+_SHOTS_TOGETHER = 16  # the solver sweeps up to as many at once
+_MARGIN = 0.1  # of the longest offset: how far a ray may stray past the ends of its pair
+
+
+class StretchwiseSolver:
+    """Does for a line's picked pairs what `Reusing` does, in a time that grows as its length.
+
+    Each group of neighbouring shots is solved on only the columns of the grid that its picks span.
+    """
+
+    def __init__(self, line: Acquisition, grid: Grid, threads: int | None) -> None:
+        self._n_sensors = len(line.sensors)
+        shots = line.shots[np.argsort(line.sensors[line.shots, 0])]
+        groups = np.split(shots, range(_SHOTS_TOGETHER, len(shots), _SHOTS_TOGETHER))
+        self._stretches = [_Stretch(line, grid, group, threads) for group in groups]
+
+    def table(self, medium: Medium) -> np.ndarray:
+        """Return the times (k, k) from each shot to the sensors of its stretch; NaN for others."""
+        table = np.full((self._n_sensors, self._n_sensors), np.nan)
+        for stretch in self._stretches:
+            table[np.ix_(stretch.shots, stretch.sensors)] = stretch.times(medium)
+        return table
+
+    def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
+        """Return the time (m, nodes) that the ray of each pair (m, 2) spends at each node.
+
+        The pairs must be picked ones, and sorted by their shots.
+        """
+        rows = [np.flatnonzero(np.isin(pairs[:, 0], part.shots)) for part in self._stretches]
+        rays = [
+            part.rays(medium, pairs[own]) for part, own in zip(self._stretches, rows, strict=True)
+        ]
+        return sparse.vstack(rays, "csr")[np.argsort(np.concatenate(rows))]
+
+
+class _Stretch:
+    """Some of a line's shots, with the sensors and the grid's columns that their picks span."""
+
+    def __init__(
+        self, line: Acquisition, grid: Grid, shots: np.ndarray, threads: int | None
+    ) -> None:
+        pairs = line.pairs[np.isin(line.pairs[:, 0], shots)]
+        self.shots, self.sensors = np.sort(shots), np.unique(pairs)
+
+        terrain, x = line.terrain, line.sensors[self.sensors, 0]
+        margin = _MARGIN * terrain.reach
+        ends = np.clip([x.min() - margin, x.max() + margin], *terrain.surface[[0, -1], 0])
+        along = terrain.surface[:, 0]
+        corners = np.r_[ends[0], along[(ends[0] < along) & (along < ends[1])], ends[1]]
+        outline = Terrain(
+            np.column_stack([corners, terrain.heights(corners)]), terrain.depth
+        ).outline
+
+        first, last = (ends - grid.origin[0]) / grid.spacing
+        self._columns = slice(max(int(first), 0), min(int(last) + 2, grid.shape[0]))
+        shape = (self._columns.stop - self._columns.start, grid.shape[1])
+        origin = (grid.origin[0] + self._columns.start * grid.spacing, grid.origin[1])
+        self._grid = Grid(shape, origin, grid.spacing)
+
+        sensors, pairs = line.sensors[self.sensors], self._renumbered(pairs)
+        self._solver = Reusing(
+            replace(line, sensors=sensors, pairs=pairs, outline=outline), threads
+        )
+
+    def times(self, medium: Medium) -> np.ndarray:
+        """Return the times (shots, sensors) of the stretch, through the whole line's medium."""
+        return self._solver.table(self._cut(medium))[self._renumbered(self.shots)]
+
+    def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
+        """Return the rays (m, nodes) of some of the stretch's pairs (m, 2), on the whole grid."""
+        shape = len(pairs), medium.slowness.size
+        if not len(pairs):
+            return sparse.csr_array(shape, dtype=np.float32)
+        rays = self._solver.rays(self._cut(medium), self._renumbered(pairs))
+        nodes = rays.indices + self._columns.start * self._grid.shape[1]
+        return sparse.csr_array((rays.data, nodes, rays.indptr), shape)
+
+    def _cut(self, medium: Medium) -> Medium:
+        """Return the stretch's part of the whole line's medium."""
+        return Medium(self._grid, medium.slowness[self._columns])
+
+    def _renumbered(self, sensors: np.ndarray) -> np.ndarray:
+        """Turn indices of the line's sensors into indices of the stretch's."""
+        return np.searchsorted(self.sensors, sensors)
