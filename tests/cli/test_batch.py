@@ -100,6 +100,22 @@ def test_every_ring_of_a_file_is_imaged_unless_one_is_chosen(command, asked):
     assert written(command(*arguments, "ring=2").path) == USUAL | PAGES
 
 
+def test_a_batch_loads_its_checkpoint_once_and_refuses_a_bad_one_before_any_work(
+    command, asked, monkeypatch
+):
+    arguments = "reconstruct", pit("a.pit"), pit("b.pit"), "checkpoint=lost.ckpt", "trust=[json]"
+    assert "No checkpoint at lost.ckpt" in command(*arguments).error and not asked
+    loads = []
+    monkeypatch.setattr(ringtomo, "load_model", lambda *a, **k: loads.append(a), raising=False)
+    assert command(*arguments).code == 0 and (len(loads), len(asked)) == (1, 2)
+
+
+def test_a_batch_images_its_baseline_once(command, asked, monkeypatch):
+    monkeypatch.setattr(ringtomo.Tomogram, "since", lambda now, _: now)
+    done = command("reconstruct", pit("a.pit"), pit("b.pit"), f"baseline={pit('c.pit')}")
+    assert done.code == 0 and len(asked) == 3
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -74,3 +74,16 @@ def test_a_folder_or_a_pattern_gets_an_index_with_the_worst_first(command, named
     ]
     page = Path("out/index.html").read_text("utf-8")
     assert page.index("cut.npz") < page.index("./%3Db/") < page.index("./c/") < page.index("./a/")
+
+
+def test_a_picture_that_is_saved_again_shows_what_was_changed_in_place(tmp_path):
+    sensors = np.column_stack([np.cos(np.arange(8)), np.sin(np.arange(8))])
+    times = np.linalg.norm(sensors[:, None] - sensors, axis=-1) / 2000
+    found = reconstruct(Scan(sensors, np.where(times, times, np.nan)), "fbp")
+    found.save(tmp_path / "before")
+    found.speed[:100] /= 2
+    found.save(tmp_path / "after")
+    before, after = (
+        (tmp_path / name / "tomogram.png").read_bytes() for name in ("before", "after")
+    )
+    assert before != after

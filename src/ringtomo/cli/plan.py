@@ -9,7 +9,7 @@ from omegaconf import DictConfig
 
 from ringtomo import examples
 from ringtomo.cli.launch import claim_run_folder, launch, plain
-from ringtomo.cli.worker import in_a_worker, start_worker
+from ringtomo.cli.worker import early_worker, in_a_worker
 from ringtomo.errors import InputError, check_integer
 
 if TYPE_CHECKING:
@@ -83,8 +83,8 @@ def _trial(plan: "Plan", quantile: float) -> "Trial":
 
 def main() -> None:
     """The console script."""
-    start_worker("ringtomo.planning.trials")
-    launch("plan", run, positional="file")
+    with early_worker("ringtomo.planning.trials"):
+        launch("plan", run, positional="file")
 
 
 if __name__ == "__main__":

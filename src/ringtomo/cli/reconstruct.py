@@ -8,7 +8,7 @@ from omegaconf import DictConfig
 
 import ringtomo
 from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
-from ringtomo.cli.worker import in_a_worker, start_worker
+from ringtomo.cli.worker import early_worker, in_a_worker
 from ringtomo.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -144,8 +144,8 @@ def _options(settings: Settings) -> dict[str, Any]:
 
 def main() -> None:
     """The console script."""
-    start_worker("ringtomo.imaging.reconstruction")
-    launch("reconstruct", run, positional="file", amend=gather_files)
+    with early_worker("ringtomo.imaging.reconstruction"):
+        launch("reconstruct", run, positional="file", amend=gather_files)
 
 
 if __name__ == "__main__":

@@ -89,12 +89,18 @@ def new_worker(prepare: Task | None = None) -> Worker:
 _started_early: list[Worker] = []
 
 
-def start_worker(module: str) -> None:
-    """Start the process for the next `in_a_worker`, and have it import a module meanwhile."""
+@contextmanager
+def early_worker(module: str) -> Iterator[None]:
+    """Start the process for the next `in_a_worker` now, and have it import a module meanwhile."""
     if _can_use_a_process():
         # The processes fill two cores, and BLAS's idle threads would spin beside them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         _started_early.append(WorkerProcess(partial(import_module, module)))
+    try:
+        yield
+    finally:
+        while _started_early:  # the command ended before it had any tasks
+            _started_early.pop().close()
 
 
 @contextmanager
