@@ -1,8 +1,8 @@
-"""The scans of one call to ``ringtomo-reconstruct``: every ring of every file."""
+"""Reading the scans of one call to ``ringtomo-reconstruct``: every ring of every file."""
 
 import glob
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,19 +19,27 @@ from ringtomo.trees.material import material_of
 if TYPE_CHECKING:
     from ringtomo.traces.picks import Picks
 
-_FOR_WAVEFORMS = "reference", "dt", "t0", "separation", "traces_key"
-_FOR_THEIR_SCAN = "outline", "medium", "dimensions"
+_ONLY_FOR_WAVEFORMS = "reference", "dt", "t0", "separation", "traces_key"
+_FOR_THE_PICKED_SCAN = "outline", "medium", "dimensions"
+_RESERVED_NAMES = (
+    ".hydra",
+    "report.html",
+    "report.pdf",
+    "index.html",
+    "scans.csv",
+    "reconstruct.log",
+)
 
 
-class Job(NamedTuple):
-    """A scan to image.
+class ScanJob(NamedTuple):
+    """A scan to image, with where it came from and where its results go.
 
     Attributes:
         source: its file's name, with as many folders as tell it from the other files.
-        name: that of its subfolder; empty if it is the call's only scan.
-        material: what it is known to be of.
-        paths: its files, of which waveforms may have one for each shot.
-        picks: those of its waveforms, if it came as such.
+        name: the name of its results' subfolder; empty if it is the call's only scan.
+        material: "wood", or None if the material is not known.
+        paths: its files. Waveforms may have one for each shot.
+        picks: the picks of its waveforms, if it came as waveforms.
     """
 
     scan: Scan
@@ -42,125 +50,168 @@ class Job(NamedTuple):
     picks: "Picks | None" = None
 
 
-def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[Job], list[str]]:
-    """The scans that can be read with these options of `read_scan`, and why the others cannot."""
-    if (files := settings["file"]) is None or files == []:
+class _ReadOutcome(NamedTuple):
+    """A scan or the reason why it cannot be read, with its ring's number if there are several."""
+
+    scan: Scan | InputError
+    ring: int | None = None
+    picks: "Picks | None" = None
+
+
+def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[ScanJob], list[str]]:
+    """Read the files that the command's settings name, with some options of `read_scan`.
+
+    Returns:
+        A job for each scan that can be read, and a sentence on each that cannot.
+    """
+    files = settings["file"]
+    if files is None or files == []:
         raise InputError("There is no scan; run ringtomo-reconstruct FILE, or try example:bath.")
-    if unknown := options.keys() - {*inspect.signature(read_scan).parameters, *_FOR_WAVEFORMS}:
-        raise InputError(f"There is no setting {min(unknown)}; --help lists the settings.")
-    options = {
-        k: examples.locate(v) for k, v in options.items() if v is not None and v is not False
-    }
+    options = _given_options(options)
     if settings["delay"] == "shots":
         options["triggered"] = False
     paths = files_of(files, [*options.values(), settings["baseline"]], _may_be_a_scan)
-    surveys = _surveys([path for path in paths if holds_waveforms(path)], options)
-    if not surveys and (unused := options.keys() & _FOR_WAVEFORMS):
+    surveys = _group_into_surveys([path for path in paths if holds_waveforms(path)], options)
+    if not surveys and (unused := options.keys() & _ONLY_FOR_WAVEFORMS):
         raise InputError(f"{min(unused)} is for waveforms, and no file holds any; leave it out.")
-    later = {path for shots in surveys.values() for path in shots[1:]}
-    paths, jobs, errors = [path for path in paths if path not in later], [], []
-    first = Path(examples.locate(str(files[0] if isinstance(files, list) else files)))
-    is_alone = paths == [first] or (len(paths) == 1 and bool(later))
-    taken = {".hydra", "report.html", "report.pdf", "index.html", "scans.csv", "reconstruct.log"}
+    later_shots = {path for shots in surveys.values() for path in shots[1:]}
+    paths = [path for path in paths if path not in later_shots]
+    first_named = Path(examples.locate(str(files[0] if isinstance(files, list) else files)))
+    is_alone = paths == [first_named] or (len(paths) == 1 and bool(later_shots))
+
+    jobs, errors, taken = [], [], set(_RESERVED_NAMES)
     for path in paths:
-        for ring, found, picks in (
-            _picked(surveys[path], options) if path in surveys else _rings(path, options)
-        ):
-            if isinstance(found, InputError):
-                errors.append(f"Ring {ring} of {found}" if ring else str(found))
+        if path in surveys:
+            outcomes = [_pick_survey(surveys[path], options)]
+        else:
+            outcomes = _read_rings(path, options)
+        for scan, ring, picks in outcomes:
+            if isinstance(scan, InputError):
+                errors.append(f"Ring {ring} of {scan}" if ring else str(scan))
                 continue
-            parts = [path.stem.strip(". ") or "scan"] * (not is_alone)
-            name = _unused("-".join(parts + [f"ring-{ring}"] * bool(ring)), taken)
-            material = material_of(found, "" if picks else file_format(path), settings)
-            jobs.append(
-                Job(found, _source(path, paths), name, material, surveys.get(path, [path]), picks)
-            )
+            parts = [] if is_alone else [path.stem.strip(". ") or "scan"]
+            if ring:
+                parts.append(f"ring-{ring}")
+            name = _claim_name("-".join(parts), taken)
+            material = material_of(scan, "" if picks else file_format(path), settings)
+            source, own_paths = _distinct_tail(path, paths), surveys.get(path, [path])
+            jobs.append(ScanJob(scan, source, name, material, own_paths, picks))
     return jobs, errors
 
 
 def files_of(
     named: object, settings: Iterable[object], suits: Callable[[Path], bool]
 ) -> list[Path]:
-    """The files that are named, and those that suit in a named folder or under a named pattern.
+    """Return the paths of the files that a user has named, singly, by folder or by pattern.
 
-    Files that other ``settings`` name are left out of those.
+    Args:
+        named: a file, a folder or a glob pattern, or a list of them.
+        settings: the values of the command's other settings. A file that one of them names is left
+            out of a folder or a pattern.
+        suits: whether a file that lies in a named folder is wanted.
     """
-    others, paths = {Path(value).resolve() for value in settings if isinstance(value, str)}, []
+    excluded = {Path(value).resolve() for value in settings if isinstance(value, str)}
+    paths = []
     for file in named if isinstance(named, list) else [named]:
-        if (name := Path(examples.locate(str(file)))).is_dir():
-            found = list(filter(suits, name.iterdir()))
-        elif name.exists() or glob.escape(str(name)) == str(name):
+        name = Path(examples.locate(str(file)))
+        is_a_pattern = not name.exists() and glob.escape(str(name)) != str(name)
+        if name.is_dir():
+            matches = list(filter(suits, name.iterdir()))
+        elif is_a_pattern:
+            matches = list(map(Path, glob.glob(str(name), recursive=True)))  # noqa: PTH207 (it may be absolute)
+        else:
             paths.append(name)
             continue
-        else:
-            found = list(map(Path, glob.glob(str(name), recursive=True)))  # noqa: PTH207 (it may be absolute)
-        # A name that starts so is hidden, or a spreadsheet's lock.
-        found = [p for p in found if p.is_file() and p.name[0] not in ".~"]
-        if not (found := [path for path in found if path.resolve() not in others]):
+        # A name that starts with a dot is hidden, and one with a tilde is a spreadsheet's lock.
+        matches = [path for path in matches if path.is_file() and path.name[0] not in ".~"]
+        matches = [path for path in matches if path.resolve() not in excluded]
+        if not matches:
             raise InputError(f"{name} has no scans; give files, or a folder that holds some.")
-        paths += sorted(found)
+        paths += sorted(matches)
     paths = list(dict.fromkeys(paths))
     return [path for path in paths if not mala.is_companion(path, paths)]
 
 
+def _given_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the reading options that are set, with examples as paths. Refuse an unknown one."""
+    known = {*inspect.signature(read_scan).parameters, *_ONLY_FOR_WAVEFORMS}
+    if unknown := options.keys() - known:
+        raise InputError(f"There is no setting {min(unknown)}; --help lists the settings.")
+    return {
+        key: examples.locate(value)
+        for key, value in options.items()
+        if value is not None and value is not False
+    }
+
+
 def _may_be_a_scan(path: Path) -> bool:
+    """Say whether a file has the suffix of a scan format, or holds waveforms."""
     return path.suffix.lower() in " ".join(SUFFIXES.values()).split() or holds_waveforms(path)
 
 
-def _surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path, list[Path]]:
-    """Files of waveforms, by the first of each survey. Those of one shot each make one together."""
+def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path, list[Path]]:
+    """Group files of waveforms into surveys, and return each survey's files under its first.
 
-    def is_a_shot(path: Path) -> bool:
+    All the files that hold one shot each make one survey. Any other file is a survey of its own.
+    """
+    for_traces = {key: value for key, value in options.items() if key in OPTIONS}
+
+    def holds_one_shot(path: Path) -> bool:
         try:
-            traces = read_traces(path, **{k: v for k, v in options.items() if k in OPTIONS})
+            traces = read_traces(path, **for_traces)
         except InputError:  # its positions may be given for all the shots together
             return True
         return len(set(traces.names[:, 0])) == 1
 
-    shots = list(filter(is_a_shot, paths)) if paths[1:] else paths
-    return {path: [path] for path in paths if path not in shots} | dict.fromkeys(shots[:1], shots)
+    shots = list(filter(holds_one_shot, paths)) if len(paths) > 1 else paths
+    surveys = {path: [path] for path in paths if path not in shots}
+    if shots:
+        surveys[shots[0]] = shots
+    return surveys
 
 
-def _picked(
-    paths: list[Path], options: dict[str, Any]
-) -> Iterator[tuple[int, Scan | InputError, Any]]:
-    """As `_rings`, for one survey's waveforms."""
+def _pick_survey(paths: list[Path], options: dict[str, Any]) -> _ReadOutcome:
+    """Pick the waveforms in one survey's files, and return their scan and picks, or the error."""
     from ringtomo.traces.picking import pick
 
-    later = {key: value for key, value in options.items() if key in _FOR_THEIR_SCAN}
+    for_scan = {key: value for key, value in options.items() if key in _FOR_THE_PICKED_SCAN}
+    for_picking = {key: value for key, value in options.items() if key not in for_scan}
     try:
-        picks = pick(paths, **{k: v for k, v in options.items() if k not in later}, progress=True)
-        yield 0, picks.scan(**later), picks
+        picks = pick(paths, **for_picking, progress=True)
+        return _ReadOutcome(picks.scan(**for_scan), picks=picks)
     except InputError as error:
-        yield 0, error, None
+        return _ReadOutcome(error)
 
 
-def _rings(path: Path, options: dict[str, Any]) -> Iterator[tuple[int, Scan | InputError, None]]:
-    """Each ring's number, which is 0 if only one is read, and its scan or what is wrong with it."""
+def _read_rings(path: Path, options: dict[str, Any]) -> list[_ReadOutcome]:
+    """Read a file of picks, and return the scan or the error of each ring of sensors in it."""
+    for_scan = {key: value for key, value in options.items() if key not in _ONLY_FOR_WAVEFORMS}
 
     def read(**ring: Any) -> Scan | InputError:
         try:
-            return read_scan(
-                path, **{k: v for k, v in options.items() if k not in _FOR_WAVEFORMS} | ring
-            )
+            return read_scan(path, **for_scan | ring)
         except InputError as error:
             return error
 
-    if isinstance(found := read(), SeveralRingsError):
-        yield from ((ring, read(ring=ring), None) for ring in range(1, len(found.labels) + 1))
-    else:
-        yield 0, found, None
+    whole = read()
+    if isinstance(whole, SeveralRingsError):
+        return [_ReadOutcome(read(ring=ring), ring) for ring in range(1, len(whole.labels) + 1)]
+    return [_ReadOutcome(whole)]
 
 
-def _source(path: Path, paths: list[Path]) -> str:
+def _distinct_tail(path: Path, paths: list[Path]) -> str:
+    """Return a path's file name, with as many of its folders as tell it from the other paths."""
     for depth in range(1, len(path.parts)):
         if sum(other.parts[-depth:] == path.parts[-depth:] for other in paths) == 1:
             return "/".join(path.parts[-depth:])
     return path.as_posix()
 
 
-def _unused(name: str, taken: set[str]) -> str:
-    """The name, numbered if it is taken in any case of letters, as some file systems ignore it."""
+def _claim_name(name: str, taken: set[str]) -> str:
+    """Return a name, with a number added if it is taken, and add the result to those taken.
+
+    Names are compared in one case, since some file systems ignore case.
+    """
     free, count = name, 1
     while free.casefold() in taken:
         count += 1

@@ -14,6 +14,7 @@ CHECKS = ("answers", "precision", "resume", "devices", "speed")
 
 
 def main() -> None:
+    """Run the console script ``ringtomo-doctor``."""
     parser = argparse.ArgumentParser(
         "ringtomo-doctor",
         usage="%(prog)s [--nets A,B] [--checks A,B] [KEY=VALUE ...]",
@@ -28,13 +29,15 @@ def main() -> None:
     find_modules_here()
     exit_on(signal.SIGTERM)
     with one_line_errors("train"):
-        nets, checks = _some("--nets", chosen.nets, NETS), _some("--checks", chosen.checks, CHECKS)
+        nets = _split_choices("--nets", chosen.nets, NETS)
+        checks = _split_choices("--checks", chosen.checks, CHECKS)
         from ringtomo.experiment.doctor.checkup import examine
 
         examine(overrides, nets, checks)
 
 
-def _some(flag: str, text: str, choices: Sequence[str]) -> list[str]:
+def _split_choices(flag: str, text: str, choices: Sequence[str]) -> list[str]:
+    """Return the names in a flag's comma-separated text. Refuse any that is not a choice."""
     names = list(dict.fromkeys(text.split(",")))
     for name in names:
         check_choice(flag, name, choices)

@@ -9,9 +9,11 @@ from ringtomo.experiment import commands, resume
 from ringtomo.experiment.config.job import Job
 
 
-def job(config: DictConfig) -> float:
+def run(config: DictConfig) -> float:
+    """Test the checkpoint that a config names, and return its headline test score."""
     return commands.evaluate(Job.current("evaluate", config)).score("test")
 
 
 def main() -> None:
-    launch("evaluate", job, positional="checkpoint", amend=partial(resume.replay, "evaluate"))
+    """Run the console script ``ringtomo-evaluate``."""
+    launch("evaluate", run, positional="checkpoint", amend=partial(resume.replay, "evaluate"))

@@ -7,9 +7,11 @@ from ringtomo.experiment import commands
 from ringtomo.experiment.config.job import Job
 
 
-def job(config: DictConfig) -> None:
+def run(config: DictConfig) -> None:
+    """Simulate the data set that a config describes, into its HDF5 file."""
     commands.generate(Job.current("generate", config))
 
 
 def main() -> None:
-    launch("generate", job)
+    """Run the console script ``ringtomo-generate``."""
+    launch("generate", run)

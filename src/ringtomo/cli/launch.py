@@ -41,7 +41,9 @@ def launch(
 ) -> None:
     """Run ``job`` under Hydra with ``conf/<config_name>.yaml``, once or as a sweep.
 
-    A bare argument becomes the override ``positional``; ``amend`` may rewrite the arguments.
+    Args:
+        positional: the setting that an argument without a key is a value for.
+        amend: rewrites the command's arguments before Hydra gets them.
     """
     # Hydra then raises its errors instead of printing them, and they can be put in one line.
     os.environ["HYDRA_FULL_ERROR"] = "1"
@@ -81,7 +83,10 @@ def launch(
 
 @contextmanager
 def one_line_errors(config_name: str) -> Iterator[None]:
-    """Exit with one line at any error that is not a bug, in a command with that config."""
+    """Turn any error in a ``with`` block that is not a bug into a one-line message and an exit.
+
+    ``config_name`` is the command's config, in whose terms Hydra's errors are explained.
+    """
     try:
         yield
     except KeyboardInterrupt:
@@ -95,7 +100,7 @@ def one_line_errors(config_name: str) -> Iterator[None]:
 
 
 def fail(message: str, code: int = 2) -> NoReturn:
-    """Exit with a one-line error."""
+    """Print a message as a one-line error, and exit with a code."""
     print("error:", " ".join(message.split()), file=sys.stderr)
     raise SystemExit(code)
 
@@ -103,14 +108,22 @@ def fail(message: str, code: int = 2) -> NoReturn:
 def claim_run_folder(
     config: DictConfig, names: Sequence[str], inputs: Iterable[object] = ()
 ) -> AbstractContextManager[Claim]:
-    """The claim on Hydra's folder, for a job that reads those inputs and writes those files."""
+    """Return a context that locks Hydra's run folder for a job, unless results would be lost.
+
+    Args:
+        names: those of the files that the job will write, within the folder.
+        inputs: the paths that it reads, which must not be overwritten.
+    """
     return claimed(
         Job.current(HydraConfig.get().job.name, config), list(map(glob.escape, names)), inputs
     )
 
 
 def gather_files(arguments: list[str]) -> list[str]:
-    """Several files become one list, where Hydra would keep only the last."""
+    """Return a command's arguments with all ``file=`` ones joined into one list.
+
+    Hydra would otherwise keep only the last.
+    """
     files = [word.removeprefix("file=") for word in arguments if word.startswith("file=")]
     others = [word for word in arguments if not word.startswith("file=")]
     return [*others, f"file=[{','.join(files)}]"] if len(files) > 1 else arguments

@@ -3,70 +3,49 @@
 import inspect
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from omegaconf import DictConfig
 
 from ringtomo import examples
-from ringtomo.cli.launch import claim_run_folder, launch, plain
+from ringtomo.cli.launch import Settings, claim_run_folder, launch, plain
 from ringtomo.cli.worker import early_worker, in_a_worker
 from ringtomo.errors import InputError, check_integer
 
 if TYPE_CHECKING:
     from ringtomo.planning.plan import Plan, Trial
+    from ringtomo.scans import Scan
 
-_OWN = ("file", "noise", "contrast", "counts", "title", "overwrite")
-_MOST_SENSORS, _MOST_COUNTS = 512, 12
+_FOR_THE_PLAN = ("file", "noise", "contrast", "counts", "title", "overwrite")
+_FEWEST_SENSORS, _MOST_SENSORS, _MOST_COUNTS = 4, 512, 12
+_USUAL_FACTORS = (2 / 3, 1.5, 2)  # the other counts of sensors, as multiples of the layout's
 
 
 def run(config: DictConfig) -> None:
-    """Map the smallest flaw for the layout, and for other counts of sensors on its lines."""
-    from ringtomo.planning.layout import read_layout
-    from ringtomo.scans import read_scan
-
+    """Write the page of the flaws that a config's layout finds, beside other counts of sensors."""
     settings = plain(config)
-    options = {
-        k: examples.locate(v) for k, v in settings.items() if k not in _OWN and v is not None
-    }
-    counts = settings["counts"]
-    if isinstance(options.get("n_sensors"), list):
-        options["n_sensors"], *counts = options["n_sensors"] or [None]
-    counts = counts if counts is None or isinstance(counts, list) else [counts]
-    check_integer("The number of counts", len(counts or ()), 0, _MOST_COUNTS)
-    for count in counts or ():
-        check_integer("A count of sensors", count, 4, _MOST_SENSORS)
-    if unknown := options.keys() - inspect.signature(read_scan).parameters.keys():
-        raise InputError(f"{min(unknown)} is no setting of a layout; --help lists the settings.")
-    layout = (
-        read_layout(**options)
-        if settings["file"] is None
-        else read_scan(examples.locate(settings["file"]), **options)
-    )
-    if layout.dimensions == 3:
-        raise InputError("The planner knows only sections; give sensors that lie in one plane.")
-    check_integer("The layout's count of sensors", k := len(layout.sensors), 4, _MOST_SENSORS)
+    plans = _make_plans(settings)
+    first = plans[0]
 
-    from ringtomo.planning.counts import with_count
-    from ringtomo.planning.plan import TRIAL_PLACES, Plan
+    from ringtomo.planning.plan import TRIAL_PLACES
     from ringtomo.progress import progress_bar
 
-    first = Plan(layout, settings["noise"], settings["contrast"])
-    if counts is None:
-        counts = [min(max(round(k * factor), 4), _MOST_SENSORS) for factor in (2 / 3, 1.5, 2)]
-    plans = [
-        first,
-        *(replace(first, layout=with_count(layout, n)) for n in sorted({*counts} - {k})),
-    ]
-    tasks = [partial(_trial, first, quantile) for quantile in TRIAL_PLACES.values()]
+    tasks = [partial(_run_trial, first, quantile) for quantile in TRIAL_PLACES.values()]
     with in_a_worker(tasks) as next_trial:
         from ringtomo.cli.typesetting import typesetter
-        from ringtomo.planning.page import PRODUCTS, figures, write_plans  # matplotlib is slow
+        from ringtomo.planning.page import (  # matplotlib is slow
+            PLAN_FILES,
+            summarise_plan,
+            write_plans,
+        )
 
-        with typesetter() as typeset, claim_run_folder(config, PRODUCTS) as claim:
-            for found in sorted(map(figures, plans), key=lambda found: found["sensors"]):
+        with typesetter() as typeset, claim_run_folder(config, PLAN_FILES) as claim:
+            for plan in sorted(plans, key=lambda plan: len(plan.layout.sensors)):
                 print(
                     "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical "
-                    "place, and from {largest_missed:.2g} m at the worst.".format(**found)
+                    "place, and from {largest_missed:.2g} m at the worst.".format(
+                        **summarise_plan(plan)
+                    )
                 )
             trials = (next_trial() for _ in progress_bar(tasks, "Simulating flaws"))
             page = write_plans(plans, trials, claim.take(), settings["title"], typeset)
@@ -74,15 +53,58 @@ def run(config: DictConfig) -> None:
     print(claim.folder)
 
 
-def _trial(plan: "Plan", quantile: float) -> "Trial":
-    """Call `run_trial`, which only the process that images has to import."""
+def _make_plans(settings: Settings) -> list["Plan"]:
+    """Return the plan for the layout that the settings give, and then one for each other count."""
+    options = {
+        key: examples.locate(value)
+        for key, value in settings.items()
+        if key not in _FOR_THE_PLAN and value is not None
+    }
+    counts = settings["counts"]
+    if isinstance(options.get("n_sensors"), list):  # the layout's count, and then the others
+        options["n_sensors"], *counts = options["n_sensors"] or [None]
+    if counts is not None:
+        counts = counts if isinstance(counts, list) else [counts]
+        check_integer("The number of counts", len(counts), 0, _MOST_COUNTS)
+        for count in counts:
+            check_integer("A count of sensors", count, _FEWEST_SENSORS, _MOST_SENSORS)
+    layout = _read_layout(settings["file"], options)
+
+    from ringtomo.planning.counts import with_count
+    from ringtomo.planning.plan import Plan
+
+    first, n_sensors = Plan(layout, settings["noise"], settings["contrast"]), len(layout.sensors)
+    if counts is None:
+        counts = [round(n_sensors * factor) for factor in _USUAL_FACTORS]
+        counts = [min(max(count, _FEWEST_SENSORS), _MOST_SENSORS) for count in counts]
+    others = sorted(set(counts) - {n_sensors})
+    return [first, *(replace(first, layout=with_count(layout, count)) for count in others)]
+
+
+def _read_layout(file: str | None, options: dict[str, Any]) -> "Scan":
+    """Return the scan in a file or, with no file, one made from the options' sensor positions."""
+    from ringtomo.planning.layout import read_layout
+    from ringtomo.scans import read_scan
+
+    if unknown := options.keys() - inspect.signature(read_scan).parameters.keys():
+        raise InputError(f"{min(unknown)} is no setting of a layout; --help lists the settings.")
+    layout = read_layout(**options) if file is None else read_scan(examples.locate(file), **options)
+    if layout.dimensions == 3:
+        raise InputError("The planner knows only sections; give sensors that lie in one plane.")
+    n_sensors = len(layout.sensors)
+    check_integer("The layout's count of sensors", n_sensors, _FEWEST_SENSORS, _MOST_SENSORS)
+    return layout
+
+
+def _run_trial(plan: "Plan", quantile: float) -> "Trial":
+    """Simulate and image a flaw at a quantile of a plan's map. Only a worker imports the solver."""
     from ringtomo.planning.trials import run_trial
 
     return run_trial(plan, quantile)
 
 
 def main() -> None:
-    """The console script."""
+    """Run the console script ``ringtomo-plan``."""
     with early_worker("ringtomo.planning.trials"):
         launch("plan", run, positional="file")
 

@@ -12,7 +12,7 @@ from ringtomo.cli.worker import early_worker, in_a_worker
 from ringtomo.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from ringtomo.cli.batch import Job
+    from ringtomo.cli.batch import ScanJob
 
 _FOR_THE_METHOD = (
     "method",
@@ -37,24 +37,25 @@ _FOR_THE_COMMAND = (
 
 
 def run(config: DictConfig) -> None:
-    """Read, reconstruct, and write the results into the run folder. A bad scan stops no other."""
+    """Read and image the scans that a config names, and write their results into the run folder.
+
+    A bad scan stops no other.
+    """
     settings = plain(config)
-    jobs, errors, baseline = _read(settings)
-    total, groups = len(jobs) + len(errors), _by_tree(jobs)
+    jobs, errors, baseline = _read_scans(settings)
+    total, groups = len(jobs) + len(errors), _group_by_tree(jobs)
     earlier = baseline[0].scan if baseline else None
     in_order = [job for group in groups for job in group]
-    imager = _Imager(_options(settings), earlier)
+    imager = _Imager(_method_options(settings), earlier)
     tasks = [partial(imager.image, job.scan, job.material) for job in in_order]
-    named = settings["checkpoint"]
-    read = [
-        *(named if isinstance(named, list) else [named]),
-        *(path for job in (*jobs, *baseline) for path in job.paths),
-    ]
+    checkpoint = settings["checkpoint"]
+    checkpoints = checkpoint if isinstance(checkpoint, list) else [checkpoint]
+    inputs = checkpoints + [path for job in (*jobs, *baseline) for path in job.paths]
     with in_a_worker(tasks) as next_tomogram:
-        from ringtomo.cli.results import Results  # slow, so the imaging has started by now
+        from ringtomo.cli.results import ResultWriter  # slow, so the imaging has started by now
         from ringtomo.cli.typesetting import typesetter
 
-        def image(job: "Job") -> "ringtomo.Tomogram | None":
+        def tomogram_of(job: "ScanJob") -> "ringtomo.Tomogram | None":
             try:
                 return next_tomogram()
             except InputError as error:
@@ -64,21 +65,21 @@ def run(config: DictConfig) -> None:
                 print("error:", errors[-1], file=sys.stderr)
                 return None
 
-        results = Results(groups, settings)
-        with typesetter() as typeset, claim_run_folder(config, results.names, read) as claim:
+        writer = ResultWriter(groups, settings)
+        with typesetter() as typeset, claim_run_folder(config, writer.file_names, inputs) as claim:
             for error in errors:
                 print("error:", error, file=sys.stderr)
-            results.write(image, errors, claim, typeset)
+            writer.write(tomogram_of, errors, claim, typeset)
     print(claim.folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")
 
 
-def _by_tree(jobs: list["Job"]) -> list[list["Job"]]:
-    """Each job alone, but a tree's sections together, since they are compared."""
+def _group_by_tree(jobs: list["ScanJob"]) -> list[list["ScanJob"]]:
+    """Return lists of jobs: one for all the sections of each tree, and one for each other scan."""
     from ringtomo.trees.heights import tree_of
 
-    groups: dict[str | int, list[Job]] = {}
+    groups: dict[str | int, list[ScanJob]] = {}
     for k, job in enumerate(jobs):
         groups.setdefault(tree_of(job.scan, job.source) if job.material else k, []).append(job)
     return list(groups.values())
@@ -102,16 +103,21 @@ class _Imager:
         return tomogram.since(self._baselines[material])
 
 
-def _read(settings: Settings) -> tuple[list["Job"], list[str], list["Job"]]:
-    """The scans, why any cannot be read, and the baseline if there is one."""
+def _read_scans(settings: Settings) -> tuple[list["ScanJob"], list[str], list["ScanJob"]]:
+    """Read the scans that the settings name.
+
+    Returns:
+        Their jobs, a sentence on each that cannot be read, and a list of the baseline's job if any.
+    """
     from ringtomo.cli.batch import read_jobs
     from ringtomo.trees.material import refuse_page_settings
 
     options = {key: value for key, value in settings.items() if key not in _FOR_THE_COMMAND}
     jobs, errors = read_jobs(settings, options)
     if not jobs:
-        more = f" None of the other {len(errors) - 1} can be read either." * (len(errors) > 1)
-        raise InputError(errors[0] + more)
+        first, *others = errors
+        more = f" None of the other {len(others)} can be read either." if others else ""
+        raise InputError(first + more)
     if not any(job.material for job in jobs):
         refuse_page_settings(settings)
     if settings["baseline"] is None:
@@ -128,22 +134,26 @@ def _read(settings: Settings) -> tuple[list["Job"], list[str], list["Job"]]:
     return jobs, errors, earlier
 
 
-def _options(settings: Settings) -> dict[str, Any]:
-    """Those of `reconstruct` that are set."""
+def _method_options(settings: Settings) -> dict[str, Any]:
+    """Return the keyword arguments for `reconstruct` that the settings give.
+
+    A checkpoint that may name a class of the user's is loaded here.
+    """
     options = {key: settings[key] for key in _FOR_THE_METHOD if settings[key] is not None}
-    if (named := settings["checkpoint"]) and (settings["net_class"] or settings["trust"]):
+    checkpoint = settings["checkpoint"]
+    if checkpoint and (settings["net_class"] or settings["trust"]):
         from ringtomo.experiment.config.resolve import check_modules
         from ringtomo.experiment.config.targets import find_class
 
         check_modules(settings["trust"])
         net_class = settings["net_class"] and find_class(settings["net_class"], "net_class")
-        named = named if isinstance(named, list) else str(named)
-        options["checkpoint"] = ringtomo.load_model(named, net_class, trust=settings["trust"])
+        files = checkpoint if isinstance(checkpoint, list) else str(checkpoint)
+        options["checkpoint"] = ringtomo.load_model(files, net_class, trust=settings["trust"])
     return options
 
 
 def main() -> None:
-    """The console script."""
+    """Run the console script ``ringtomo-reconstruct``."""
     with early_worker("ringtomo.imaging.reconstruction"):
         launch("reconstruct", run, positional="file", amend=gather_files)
 

@@ -7,9 +7,11 @@ from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.reporting import report
 
 
-def job(config: DictConfig) -> None:
+def run(config: DictConfig) -> None:
+    """Write the report on the runs below the folder that a config names."""
     report(Job.current("report", config))
 
 
 def main() -> None:
-    launch("report", job, positional="dir")
+    """Run the console script ``ringtomo-report``."""
+    launch("report", run, positional="dir")

@@ -1,10 +1,10 @@
-"""What ``ringtomo-reconstruct`` leaves in its folder, and says on the way."""
+"""The files that ``ringtomo-reconstruct`` writes, and what it prints on the way."""
 
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from ringtomo.cli.batch import Job
+from ringtomo.cli.batch import ScanJob
 from ringtomo.experiment.folder import Claim
 from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.pages import scan
@@ -21,71 +21,101 @@ from ringtomo.trees import heights
 from ringtomo.trees.page import content
 
 
-class Results:
-    """Each scan has a folder, with a page unless it is a tree's. Trees share one page.
+class ResultWriter:
+    """Writes a batch's results: a folder and a page for each scan, but one page for all trees.
+
+    Args:
+        groups: the batch's jobs, with the sections of each tree in one list.
+        settings: the command's.
 
     Attributes:
-        names: those of all the files, within the run folder.
+        file_names: the names of all the files that it may write, within the run folder.
     """
 
-    def __init__(self, groups: list[list[Job]], settings: Settings) -> None:
-        self._groups, jobs = groups, [job for group in groups for job in group]
-        self._jobs, self._settings, self._export = jobs, settings, settings["export"] or []
+    def __init__(self, groups: list[list[ScanJob]], settings: Settings) -> None:
+        self._groups, self._settings = groups, settings
+        self._jobs = [job for group in groups for job in group]
+        self._export = settings["export"] or []
         self._scale = scan.checked_scale(settings["scale"])
-        self.names = [str(Path(job.name, name)) for job in jobs for name in self._products(job)]
-        self.names += PAGES * (not all(map(self._has_page, jobs))) + INDEX * bool(jobs[0].name)
+        self._has_subfolders = bool(self._jobs[0].name)
+
+        self.file_names = [
+            str(Path(job.name, name)) for job in self._jobs for name in self._files_of(job)
+        ]
+        if not all(map(self._has_own_page, self._jobs)):
+            self.file_names += PAGES
+        if self._has_subfolders:
+            self.file_names += INDEX
 
     def write(
         self,
-        image: Callable[[Job], Tomogram | None],
+        tomogram_of: Callable[[ScanJob], Tomogram | None],
         errors: list[str],
         claim: Claim,
         typesetter: Typesetter,
     ) -> None:
-        """Image and save them. A tree's sections wait for each other, to be compared."""
-        title, folder, entries, rows = self._settings["title"], claim.folder, [], []
+        """Save each job's results in the claimed run folder, and then any shared page and index.
+
+        Args:
+            tomogram_of: gives each job's tomogram in turn, or None if it cannot be imaged.
+            errors: a sentence on each scan that is left out.
+        """
+        tree_sections, index_rows = [], []
         for group in self._groups:
-            found = {k: tomogram for k, job in enumerate(group) if (tomogram := image(job))}
-            for k, tomogram in zip(found, heights.compared([*found.values()]), strict=True):
-                job = group[k]
+            # A tree's sections are all imaged before any is saved, since they are compared.
+            imaged = [(job, tomogram) for job in group if (tomogram := tomogram_of(job))]
+            compared = heights.compared([tomogram for _, tomogram in imaged])
+            for (job, _), tomogram in zip(imaged, compared, strict=True):
                 self._save(job, tomogram, claim.take() / job.name, typesetter)
-                _tell(tomogram, f"{job.name}: " if job.name else "")
-                rows += [Row.of(tomogram, job.name, job.source)] if job.name else []
-                entries += [] if self._has_page(job) else [content.Entry(tomogram, job.source)]
-        if entries:
-            write(
-                content.compose(entries, title, self._settings["north"], errors), folder, typesetter
-            )
-        if entries or not self._jobs[0].name:
+                _print_findings(tomogram, f"{job.name}: " if job.name else "")
+                if job.name:
+                    index_rows.append(Row.of(tomogram, job.name, job.source))
+                if not self._has_own_page(job):
+                    tree_sections.append(content.Entry(tomogram, job.source))
+
+        title, folder = self._settings["title"], claim.folder
+        if tree_sections:
+            page = content.compose(tree_sections, title, self._settings["north"], errors)
+            write(page, folder, typesetter)
+        if tree_sections or not self._has_subfolders:
             print("The page is", folder / PAGES[0], "and the PDF beside it.")
-        if self._jobs[0].scan.dimensions == 3 and not self._jobs[0].name:
+        if self._jobs[0].scan.dimensions == 3 and not self._has_subfolders:
             print("The volume can be turned and sliced in", folder / VIEWER)
-        if rows:
-            index = write_index(rows, errors, folder, title)
+        if index_rows:
+            index = write_index(index_rows, errors, folder, title)
             print(f"The index is {index} and {INDEX[0]} beside it.")
 
-    def _save(self, job: Job, tomogram: Tomogram, folder: Path, typesetter: Typesetter) -> None:
+    def _save(self, job: ScanJob, tomogram: Tomogram, folder: Path, typesetter: Typesetter) -> None:
+        """Write one job's tomogram, its page and any picks of its waveforms into a folder."""
         drawn = picture(tomogram, self._scale)
         write_products(tomogram, drawn, folder, self._export)
-        if self._has_page(job):
+        if self._has_own_page(job):
             title = self._settings["title"] or tomogram.scan.about.title or job.source
             scan.write_scans([tomogram], folder, title, self._scale, [drawn], typesetter)
         if job.picks:
             job.picks.save(folder, progress=True)
 
-    def _products(self, job: Job) -> list[str]:
+    def _files_of(self, job: ScanJob) -> list[str]:
+        """Return the names of the files that go into one job's own folder."""
         names = [*PRODUCTS, *export_names(self._export, job.scan.dimensions)]
-        names += [*PAGES * self._has_page(job), *[VIEWER] * (job.scan.dimensions == 3)]
-        names += [DEPTHS] if self._settings["contour"] is not None else []
-        return names + (job.picks.file_names if job.picks else [])
+        if self._has_own_page(job):
+            names += PAGES
+        if job.scan.dimensions == 3:
+            names.append(VIEWER)
+        if self._settings["contour"] is not None:
+            names.append(DEPTHS)
+        if job.picks:
+            names += job.picks.file_names
+        return names
 
-    def _has_page(self, job: Job) -> bool:
-        """One of its own. The tree's page has no place for a volume, or for a change."""
-        is_change = self._settings["baseline"] is not None
-        return not job.material or job.scan.dimensions == 3 or is_change
+    def _has_own_page(self, job: ScanJob) -> bool:
+        """Say whether a job gets its own page. The trees' has no place for a volume or a change."""
+        shows_a_change = self._settings["baseline"] is not None
+        return not job.material or job.scan.dimensions == 3 or shows_a_change
 
 
-def _tell(tomogram: Tomogram, prefix: str) -> None:
+def _print_findings(tomogram: Tomogram, prefix: str) -> None:
+    """Print a tomogram's notes, warnings and summary, each after a prefix that names its scan."""
     for note in tomogram.scan.notes:
         print(f"note: {prefix}{note}", file=sys.stderr)
     for warning in tomogram.warnings:

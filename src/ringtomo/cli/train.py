@@ -9,11 +9,12 @@ from ringtomo.experiment import commands, resume
 from ringtomo.experiment.config.job import Job
 
 
-def job(config: DictConfig) -> float:
-    """Train once. The result, the best validation score, is what guides a search."""
+def run(config: DictConfig) -> float:
+    """Train as a config says, and return the best validation score, which guides a search."""
     result = commands.train(Job.current("train", config))
     return result.score("val" if result.was_validated else "test")
 
 
 def main() -> None:
-    launch("train", job, amend=partial(resume.replay, "train"))
+    """Run the console script ``ringtomo-train``."""
+    launch("train", run, amend=partial(resume.replay, "train"))

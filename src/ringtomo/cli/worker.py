@@ -30,7 +30,7 @@ class Worker:
         self._waiting: deque[Task] = deque()
 
     def give(self, tasks: Sequence[Task]) -> None:
-        """Queue some tasks."""
+        """Queue some tasks, which are functions without arguments."""
         self._waiting.extend(tasks)
 
     def next_result(self) -> Any:
@@ -38,12 +38,15 @@ class Worker:
         return self._waiting.popleft()()
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Return a function's result, from a worker that has no other tasks."""
+        """Call a function with some arguments in this worker, and return its result.
+
+        The worker must have no other tasks.
+        """
         self.give([partial(function, *arguments)])
         return self.next_result()
 
     def close(self) -> None:
-        """Drop whatever is left undone."""
+        """Stop the worker, and drop any tasks that are left undone."""
         self._waiting.clear()
 
 
@@ -105,7 +108,10 @@ def early_worker(module: str) -> Iterator[None]:
 
 @contextmanager
 def in_a_worker(tasks: Sequence[Callable[[], T]]) -> Iterator[Callable[[], T]]:
-    """Start some tasks, and give a function that returns or raises as the next of them did."""
+    """Start some tasks in a worker, and yield a function that gives their results one by one.
+
+    That function raises the error of a task that failed.
+    """
     worker = _started_early.pop() if _started_early and _can_use_a_process() else new_worker()
     with closing(worker):
         worker.give(tasks)

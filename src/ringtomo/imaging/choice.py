@@ -21,8 +21,8 @@ _TAKEN_BY = {"checkpoint": "network", "refine": "network", "sound_speed": "trunk
 
 
 @dataclass(frozen=True)
-class Options:
-    """The user's settings, as `reconstruct` describes them, but with ``delay`` as `Iterative`'s."""
+class MethodOptions:
+    """The arguments of `reconstruct` that choose a method. ``delay`` is as `Iterative` takes it."""
 
     method: str | None
     material: str | None
@@ -45,12 +45,16 @@ class Options:
 
     @property
     def iterative(self) -> Iterative:
-        """The iterative method with these options."""
+        """The iterative method, set up with the user's prior, delay and anisotropy."""
         prior = "edges" if self.prior is None else self.prior
         return Iterative(prior, self.delay, self.anisotropy, self.progress)
 
-    def allow(self, *names: str) -> None:
-        """Refuse any setting that was given and is not among these, since it would be ignored."""
+    def anisotropy_if(self, assumed: bool) -> list[str]:
+        """Return ["anisotropy"] if that option only says what a method assumes anyway; else []."""
+        return ["anisotropy"] if self.anisotropy is assumed else []
+
+    def refuse_all_but(self, *names: str) -> None:
+        """Raise InputError if any option but the named ones is set, since it would be ignored."""
         given = {
             "prior": self.prior is not None,
             "delay": self.delay in (True, "shots"),
@@ -59,7 +63,8 @@ class Options:
             "refine": self.refine,
             "sound_speed": self.sound_speed is not None,
         }
-        for name in (name for name, is_given in given.items() if is_given and name not in names):
+        if ignored := [name for name, is_given in given.items() if is_given and name not in names]:
+            name = ignored[0]
             who = f"method={self.method}" if self.method else "The default method"
             raise InputError(
                 f"{who} would ignore {name}; drop that, or pass "
@@ -67,14 +72,11 @@ class Options:
             )
 
 
-def choose_method(measurement: Measurement, options: Options) -> Method:
-    """Give the method that the options name, or else the best one for a measurement.
-
-    PyTorch is imported only if that uses a net.
-    """
+def choose_method(measurement: Measurement, options: MethodOptions) -> Method:
+    """Return the `Method` that the options name, or else the best one for a measurement."""
     name, iterative = options.method, options.iterative
     if options.checkpoint is not None and name in (None, "network", "trunk"):
-        return _with_net(_loaded(options.checkpoint), measurement, options)
+        return _method_for_net(_as_model(options.checkpoint), measurement, options)
     if measurement.is_volume and name not in (None, "iterative"):
         raise InputError(
             f"method={name} draws only sections, and this scan is a volume; drop method=, or "
@@ -87,12 +89,14 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
             "that, or pass layout=object."
         )
     if name == "fbp":
-        options.allow(*["anisotropy"] if options.anisotropy is False else [])
+        options.refuse_all_but(*options.anisotropy_if(False))
         return BackProjection()
     if name == "network":
         corrector = "lines" if measurement.is_line else "sections"
         is_dense = measurement.is_round and measurement.n_pairs > constants.DENSE_PAIRS
-        return _with_net(_shipped("unet-general" if is_dense else corrector), measurement, options)
+        return _method_for_net(
+            _load_shipped("unet-general" if is_dense else corrector), measurement, options
+        )
 
     asks_for_iterative = (
         name == "iterative"
@@ -102,25 +106,28 @@ def choose_method(measurement: Measurement, options: Options) -> Method:
     )
     is_plain = not (asks_for_iterative or measurement.is_volume)
     if name == "trunk" or (options.material and is_plain):
-        return _with_net(_shipped("trunk-field"), measurement, options)
-    options.allow("prior", "delay", "anisotropy")
+        return _method_for_net(_load_shipped("trunk-field"), measurement, options)
+    options.refuse_all_but("prior", "delay", "anisotropy")
     if is_plain and measurement.is_line:
-        return _with_net(_shipped("lines"), measurement, options)
-    if is_plain and (share := _share_of_the_net(measurement)):
+        return _method_for_net(_load_shipped("lines"), measurement, options)
+    if is_plain and (share := _corrector_share(measurement)):
         from ringtomo.inversion.methods.corrected import Corrected
 
-        return Corrected(_shipped("sections"), iterative, share=share)
+        return Corrected(_load_shipped("sections"), iterative, share=share)
     return iterative
 
 
-def _share_of_the_net(measurement: Measurement) -> float:
-    """How much of the corrector's answer the default takes. It has met only rays that cross."""
+def _corrector_share(measurement: Measurement) -> float:
+    """Return the share, from 0 to 1, of the corrector's change that a measurement gets by default.
+
+    It falls as the pairs grow many, and is 0 if no rays cross, which the net has never met.
+    """
     share = np.interp(np.log(measurement.n_pairs), np.log(constants.NET_PAIRS), [1, 0])
     return float(share) if measurement.rays_cross else 0.0
 
 
-def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
-    """The method that goes with a model's kind of net."""
+def _method_for_net(model: Any, measurement: Measurement, options: MethodOptions) -> Method:
+    """Return the `Method` that images with a model, or raise InputError if it does not suit."""
     from ringtomo.inversion.methods.corrected import Corrected
     from ringtomo.inversion.methods.line import CorrectedLine
     from ringtomo.trees.method import TrunkMethod
@@ -128,18 +135,16 @@ def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
     card = model.card
     if options.method == "trunk" and card.encoder != "trunk":
         raise InputError("checkpoint is no trunk net; drop method=, which it knows.")
-    if (getattr(card.simulator, "dimensions", 2) == 3) != measurement.is_volume:
-        kinds = ["sections", "a volume"] if measurement.is_volume else ["volumes", "a section"]
-        raise InputError("The net draws {}, and this scan is {}; drop checkpoint=.".format(*kinds))
+    draws_volumes = getattr(card.simulator, "dimensions", 2) == 3
+    if draws_volumes != measurement.is_volume:
+        drawn, given = ("volumes", "a section") if draws_volumes else ("sections", "a volume")
+        raise InputError(f"The net draws {drawn}, and this scan is {given}; drop checkpoint=.")
     if card.layouts.lines != measurement.is_line:
-        kinds = ["sensors round an object", "a refraction line"][
-            :: 1 if measurement.is_line else -1
-        ]
-        raise InputError(
-            "The net is for {}, and this scan has {}; drop checkpoint=.".format(*kinds)
-        )
+        line, ring = "a refraction line", "sensors round an object"
+        known, given = (ring, line) if measurement.is_line else (line, ring)
+        raise InputError(f"The net is for {known}, and this scan has {given}; drop checkpoint=.")
     if card.encoder == "trunk":
-        options.allow("checkpoint", "sound_speed", *["anisotropy"] if options.anisotropy else [])
+        options.refuse_all_but("checkpoint", "sound_speed", *options.anisotropy_if(True))
         return TrunkMethod(model, options.sound_speed, is_delay_known=options.delay is not None)
     kind: type[NetworkMethod] = PlainNetwork
     if card.encoder == "corrector":
@@ -147,12 +152,13 @@ def _with_net(model: Any, measurement: Measurement, options: Options) -> Method:
     elif card.layouts.general:
         kind = GeneralNetwork
     if kind is PlainNetwork and not options.refine:
-        options.allow("checkpoint", *["anisotropy"] if options.anisotropy is False else [])
-    options.allow("checkpoint", "refine", "prior", "delay", "anisotropy")
+        options.refuse_all_but("checkpoint", *options.anisotropy_if(False))
+    options.refuse_all_but("checkpoint", "refine", "prior", "delay", "anisotropy")
     return kind(model, options.iterative, options.refine)
 
 
-def _loaded(checkpoint: Any) -> Any:
+def _as_model(checkpoint: Any) -> Any:
+    """Return the `Model` in a checkpoint or a list of them. A `Model` is returned as it is."""
     from ringtomo.nets.checkpoint import load_model
     from ringtomo.nets.model import Model
 
@@ -165,5 +171,6 @@ def _loaded(checkpoint: Any) -> Any:
 
 
 @cache
-def _shipped(name: str) -> Any:
-    return ShippedModel(name) if name in WITH_GRAPHS else _loaded(f"pretrained:{name}")
+def _load_shipped(name: str) -> Any:
+    """Return the shipped net of a name, loaded once: as a `ShippedModel` if it has a graph."""
+    return ShippedModel(name) if name in WITH_GRAPHS else _as_model(f"pretrained:{name}")

@@ -1,15 +1,15 @@
-"""The one entry to every method."""
+"""`reconstruct`, through which every method images a scan."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from scipy.spatial import ConvexHull
 
 from ringtomo.errors import Declined, InputError
-from ringtomo.imaging.choice import Options, choose_method
+from ringtomo.imaging.choice import MethodOptions, choose_method
 from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.inversion import cables, constants
 from ringtomo.inversion.estimate import Estimate
@@ -43,7 +43,7 @@ def reconstruct(
     contour: float | None = None,
     progress: bool = False,
 ) -> Tomogram:
-    """Image a scan. The result is the same every time.
+    """Image a scan, and return its `Tomogram`. The result is the same every time.
 
     Args:
         method: "iterative" (bent rays), "fbp" (straight rays), "network" (a trained net, the
@@ -75,52 +75,56 @@ def reconstruct(
         if delay not in (None, "shots"):
             raise InputError("No shot's time zero is known in this scan, so drop delay=.")
         scan, delay = replace(scan, triggered=False), "shots"
-    known, kind = (
-        (0.0, delay)
-        if delay in (None, "shots") or isinstance(delay, bool)
-        else (_seconds(delay), "known")
+    known_delay = 0.0
+    if not (delay in (None, "shots") or isinstance(delay, bool)):
+        known_delay, delay = _parse_seconds(delay), "known"
+    options = MethodOptions(
+        method=None if isinstance(method, Method) else method,
+        material=material,
+        prior=prior,
+        delay=cast(bool | str | None, delay),
+        anisotropy=anisotropy,
+        checkpoint=checkpoint,
+        refine=refine,
+        sound_speed=sound_speed,
+        progress=progress,
     )
-    options = Options(
-        method if not isinstance(method, Method) else None,
-        material,
-        prior,
-        kind,
-        anisotropy,
-        checkpoint,
-        refine,
-        sound_speed,
-        progress,
-    )
-    frame = Frame.of(scan, known)
+    frame = Frame.of(scan, known_delay)
     chosen = method if isinstance(method, Method) else choose_method(frame.measurement, options)
 
     frame, warnings = cables.unswapped(frame)
     if chosen.rig:
-        frame, unlike = rigs.on_rig(frame, chosen.rig)
-        warnings += unlike
+        frame, rig_warnings = rigs.on_rig(frame, chosen.rig)
+        warnings += rig_warnings
     with quietly_on_one_thread():
-        estimate, declined = _estimate(chosen, options.iterative, frame.measurement)
-        found = render(frame, estimate)
-    warnings += [declined, *found.warnings] if declined else found.warnings
+        estimate, declined = _estimate_or_fall_back(chosen, options.iterative, frame.measurement)
+        data = render(frame, estimate)
+
+    if declined:
+        warnings.append(declined)
+    warnings += data.warnings
     if material and scan.dimensions == 2:
-        warnings += _hollows(scan)
-    if found.log and options.delay in (None, True):
-        warnings += found.log.warnings_on_the_delay()
-    found = replace(
-        found, warnings=tuple(warnings), material=material, declined=declined, contour=contour
+        warnings += _warn_of_hollows(scan)
+    if data.log and options.delay in (None, True):
+        warnings += data.log.warnings_on_the_delay()
+    data = replace(
+        data, warnings=tuple(warnings), material=material, declined=declined, contour=contour
     )
-    tomogram = Tomogram(**vars(found))
-    if found.damage is None or found.damaged_share_interval is None:
+    tomogram = Tomogram(**vars(data))
+    if data.damage is None or data.damaged_share_interval is None:
         return tomogram
-    return replace(
-        tomogram, findings=strength(found.x, found.y, found.damage, found.damaged_share_interval)
-    )
+    findings = strength(data.x, data.y, data.damage, data.damaged_share_interval)
+    return replace(tomogram, findings=findings)
 
 
-def _estimate(
+def _estimate_or_fall_back(
     method: Method, fallback: Method, measurement: Measurement
 ) -> tuple[Estimate, str | None]:
-    """Image a measurement by a method or, with the reason, by the fallback if it cannot answer."""
+    """Image a measurement by a method, or by a fallback method if the first declines.
+
+    Returns:
+        The estimate, and a sentence on why the method declined, or None.
+    """
     try:
         for objection in method.objections(measurement):
             raise Declined(objection)
@@ -129,20 +133,20 @@ def _estimate(
         return fallback(measurement), f"{reason} The iterative method drew this picture instead."
 
 
-def _hollows(scan: Scan) -> Iterator[str]:
-    """A cavity that a trunk's outline goes round is no part of the section, and so no loss."""
-    if (
-        share := 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume
-    ) > constants.DEEP_HOLLOWS:
+def _warn_of_hollows(scan: Scan) -> Iterator[str]:
+    """Yield a warning if a trunk's outline goes round deep hollows, which count as no damage."""
+    share = 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume
+    if share > constants.DEEP_HOLLOWS:
         yield (
             f"The outline leaves out hollows that make up {share:.0%} of the area within a tape "
             "round the trunk. They are counted neither as damage nor as lost strength."
         )
 
 
-def _seconds(delay: object) -> float:
-    """A time that is given as a number of seconds, or as text with a unit."""
-    number, unit = re.fullmatch(r"(-?\d*\.?\d+(?:e[-+]?\d+)?)?(.*)", str(delay), re.DOTALL).groups()  # type: ignore[union-attr]
-    if not (number and (symbol := TIME.parse(unit or "s"))):
+def _parse_seconds(delay: object) -> float:
+    """Return a delay in s, from a number of seconds or from text with a unit, such as "20us"."""
+    parts = re.fullmatch(r"(?P<number>-?\d*\.?\d+(e[-+]?\d+)?)(?P<unit>.*)", str(delay), re.DOTALL)
+    symbol = TIME.parse(parts["unit"] or "s") if parts else None
+    if not (parts and symbol):
         raise InputError(f"delay is {delay!r}; give a time such as 20us, or true, false or shots.")
-    return float(number) * TIME.sizes[symbol]
+    return float(parts["number"]) * TIME.sizes[symbol]

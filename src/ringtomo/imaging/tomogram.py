@@ -13,13 +13,13 @@ class Tomogram(TomogramData):
     """What `reconstruct` gives: a `TomogramData` that can be summarised, compared and saved."""
 
     def since(self, baseline: TomogramData) -> Self:
-        """Add the ``change`` since an earlier picture of the same object, in the same frame."""
+        """Return a copy with the ``change`` since a baseline tomogram in the same coordinates."""
         from ringtomo.inversion.change import since  # the solver loads slowly
 
         return since(self, baseline)
 
     def summary(self) -> dict[str, Any]:
-        """Give the content of ``summary.json``: plain values in SI units."""
+        """Return the content of ``summary.json``: plain values in SI units."""
         return summarise(self)
 
     def save(
@@ -28,7 +28,7 @@ class Tomogram(TomogramData):
         scale: Sequence[float] | None = None,
         export: Sequence[str] = (),
     ) -> None:
-        """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` there.
+        """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` into a folder.
 
         ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours. ``export``
         adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``,

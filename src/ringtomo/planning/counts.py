@@ -1,4 +1,4 @@
-"""The same layout with more or fewer sensors."""
+"""Remaking a layout with more or fewer sensors."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -7,46 +7,82 @@ from ringtomo.inversion.frame import Frame
 from ringtomo.physics import polygon
 from ringtomo.scans import Scan
 
+_RING_CLEARANCE = 0.3  # of the radius: a ring has no sensor nearer to its centre
+_GAP = 2.5  # times the usual step between sensors: a longer one ends a row of them
+
 
 def with_count(layout: Scan, count: int) -> Scan:
-    """With about so many, spread along the same lines and paired as their old neighbours were."""
+    """Return a layout like the given one, but with about ``count`` sensors.
+
+    The new sensors are spread along the same rows, and are paired as their old neighbours were.
+    """
     frame, timed = Frame.of(layout), np.isfinite(layout.times)
-    points, sends = layout.sensors @ [1, 1j], np.asarray(timed.any(axis=1))
-    measurement = frame.measurement
-    is_ring = np.any(sends & timed.any(axis=0)) and np.hypot(*measurement.sensors.T).min() > 0.3
-    order = frame.order if is_ring else np.arange(len(points))
-    steps = abs(np.roll(points[order], -1) - points[order])
-    breaks = (steps > 2.5 * np.median(steps)) | (np.roll(sends[order], -1) != sends[order])
-    if is_closed := not breaks.any():
-        lines = [np.append(order, order[0])]
+    is_source, is_receiver = np.asarray(timed.any(axis=1)), timed.any(axis=0)
+    is_hollow = np.hypot(*frame.measurement.sensors.T).min() > _RING_CLEARANCE
+    is_ring = np.any(is_source & is_receiver) and is_hollow
+    is_round_ring = is_ring and frame.measurement.is_round
+
+    points = layout.sensors @ [1, 1j]
+    rows = _rows(points, frame.order if is_ring else np.arange(len(points)), is_source)
+    sensors, old_neighbours = _spread_along(rows, points, count, bool(is_round_ring))
+
+    # Two new sensors beside one old one are paired if that was paired with its nearest.
+    nearest = frame.order[frame.measurement.nearest[np.argsort(frame.order), 1]]
+    paired = timed.copy()
+    np.fill_diagonal(paired, timed[range(len(points)), nearest])
+    paired = paired[np.ix_(old_neighbours, old_neighbours)]
+    times = np.where(paired, cdist(sensors, sensors) / layout.typical_speed, np.nan)
+
+    only_joins_sensors = (
+        cdist(layout.outline, layout.sensors).min(axis=1).max() < 1e-9 * frame.radius
+    )
+    if only_joins_sensors and is_round_ring:
+        outline = None
     else:
-        shift = len(order) - 1 - np.flatnonzero(breaks)[-1]
-        lines = np.split(np.roll(order, shift), np.flatnonzero(np.roll(breaks, shift))[:-1] + 1)
-    places, nearest, centre = [], [], points.mean()
-    for line in lines:
-        share = max(round(count * (len(line) - is_closed) / len(points)), min(len(line), 2))
-        at = np.linspace(0, len(line) - 1, share, endpoint=not is_closed)
-        found = np.interp(at, range(len(line)), points[line])
-        if (
-            is_ring and measurement.is_round
-        ):  # on the curve, and not on the chords between the old sensors
-            found = centre + np.exp(1j * np.angle(found - centre)) * np.interp(
-                at, range(len(line)), abs(points[line] - centre)
-            )
-        places += found.tolist()
-        nearest += line[np.rint(at).astype(int)].tolist()
-    sensors, paired = np.column_stack([np.real(places), np.imag(places)]), timed.copy()
-    np.fill_diagonal(
-        paired,
-        timed[range(len(points)), frame.order[measurement.nearest[np.argsort(frame.order), 1]]],
-    )
-    times = np.where(
-        paired[np.ix_(nearest, nearest)], cdist(sensors, sensors) / layout.typical_speed, np.nan
-    )
-    is_joined = cdist(layout.outline, layout.sensors).min(axis=1).max() < 1e-9 * frame.radius
-    outline = (
-        None
-        if is_joined and is_ring and measurement.is_round
-        else polygon.including(layout.outline, sensors)
-    )
+        outline = polygon.including(layout.outline, sensors)
     return Scan(sensors, times, outline=outline, medium=layout.medium, layout="object")
+
+
+def _rows(points: np.ndarray, order: np.ndarray, is_source: np.ndarray) -> list[np.ndarray]:
+    """Split sensors into unbroken rows, and return the indices of each row's sensors.
+
+    A row ends at a wide gap, or where sources give way to receivers. A closed ring is one row that
+    ends with its first sensor again.
+
+    Args:
+        points: (k,) the sensors, as x + iy.
+        order: (k,) their indices, in the order in which they follow each other.
+        is_source: (k,).
+    """
+    steps = abs(np.roll(points[order], -1) - points[order])
+    changes_role = np.roll(is_source[order], -1) != is_source[order]
+    ends_a_row = (steps > _GAP * np.median(steps)) | changes_role
+    if not ends_a_row.any():
+        return [np.append(order, order[0])]
+    shift = len(order) - 1 - np.flatnonzero(ends_a_row)[-1]
+    return np.split(np.roll(order, shift), np.flatnonzero(np.roll(ends_a_row, shift))[:-1] + 1)
+
+
+def _spread_along(
+    rows: list[np.ndarray], points: np.ndarray, count: int, is_round: bool
+) -> tuple[np.ndarray, list[int]]:
+    """Spread about ``count`` new sensors evenly along rows of old ones (k,), given as x + iy.
+
+    In a round ring they lie on the curve, and not on the chords between the old sensors.
+
+    Returns:
+        Their positions (n, 2), and the index of the old sensor that is nearest to each.
+    """
+    places, old_neighbours, centre = [], [], points.mean()
+    for row in rows:
+        is_closed = len(row) > len(points)
+        n_old = len(row) - 1 if is_closed else len(row)
+        n_new = max(round(count * n_old / len(points)), min(len(row), 2))
+        along = np.linspace(0, len(row) - 1, n_new, endpoint=not is_closed)
+        new = np.interp(along, range(len(row)), points[row])
+        if is_round:
+            radii = np.interp(along, range(len(row)), abs(points[row] - centre))
+            new = centre + np.exp(1j * np.angle(new - centre)) * radii
+        places += new.tolist()
+        old_neighbours += row[np.rint(along).astype(int)].tolist()
+    return np.column_stack([np.real(places), np.imag(places)]), old_neighbours

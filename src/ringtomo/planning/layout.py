@@ -1,4 +1,4 @@
-"""A rig that has not measured anything yet."""
+"""Reading the layout of a rig that has not measured anything yet."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from ringtomo.scans.units import SPEED
 
 
 def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:
-    """Positions alone, given as to `read_scan`, with the picks of one speed for every pair."""
+    """Return a scan of a uniform medium, from sensor positions that are given as to `read_scan`."""
     layout = positions(n_sensors, **options)
     if layout is None:
         raise InputError(

@@ -17,7 +17,7 @@ from ringtomo.planning.plan import TRIAL_PLACES, Plan, Trial
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
 
-PRODUCTS = (*PAGES, "plan.npz", "summary.json")
+PLAN_FILES = (*PAGES, "plan.npz", "summary.json")
 _CAUTION = (
     "These figures are for one round flaw in a material that is otherwise even. Real noise and "
     "uneven material hide more. They are no basis alone for a verdict on safety."
@@ -36,7 +36,7 @@ def write_plans(
     title: str | None,
     typesetter: Typesetter,
 ) -> Path:
-    """Write `PRODUCTS`, and return the page's path.
+    """Write the planner's page, map and summary into a folder, and return the page's path.
 
     The first plan is the one that was asked for, and the trials are its own at `TRIAL_PLACES`.
     """
@@ -44,11 +44,14 @@ def write_plans(
     colours = ScalarMappable(Normalize(0, max(plan.largest_missed for plan in plans)), "YlOrRd")
     subjects = [
         Subject(
-            "The smallest flaw that is found", [_map(plan, colours) for plan in ordered], None, []
+            "The smallest flaw that is found",
+            [_flaw_map_card(plan, colours) for plan in ordered],
+            None,
+            [],
         ),
         Subject(
             f"Such flaws, as {len(first.layout.sensors)} sensors would show them",
-            [_trial(first, *named) for named in zip(TRIAL_PLACES, trials, strict=True)],
+            [_trial_card(first, *named) for named in zip(TRIAL_PLACES, trials, strict=True)],
             None,
             [],
         ),
@@ -73,13 +76,13 @@ def write_plans(
     conditions = {"noise": first.noise, "contrast": first.contrast}
     write_json(
         folder / "summary.json",
-        figures(first) | conditions | {"counts": list(map(figures, ordered))},
+        summarise_plan(first) | conditions | {"counts": list(map(summarise_plan, ordered))},
     )
     return page
 
 
-def figures(plan: Plan) -> dict[str, float]:
-    """One plan's, under their names in the summary."""
+def summarise_plan(plan: Plan) -> dict[str, float]:
+    """Return a plan's counts of sensors and pairs and its flaw sizes in m, for the summary."""
     timed = np.isfinite(plan.layout.times)
     return {
         "sensors": len(timed),
@@ -89,41 +92,36 @@ def figures(plan: Plan) -> dict[str, float]:
     }
 
 
-def _map(plan: Plan, colours: ScalarMappable) -> Card:
-    (figure, axes), layout, found = map_figure(), plan.layout, figures(plan)
+def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> Card:
+    """Draw a plan's map of the smallest flaw on a scale of colours, and return its page card."""
+    layout, n_sensors = plan.layout, len(plan.layout.sensors)
     x, y = plan.grid.axes
+    figure, axes = map_figure()
     drawing.draw_map(axes, x, y, plan.smallest, layout.outline, colours)
-    drawing.draw_sensors(
-        axes,
-        layout.sensors,
-        [""] * len(layout.sensors),
-        np.zeros(len(layout.sensors), bool),
-        layout.outline,
-    )
+    no_names, none_dead = [""] * n_sensors, np.zeros(n_sensors, bool)
+    drawing.draw_sensors(axes, layout.sensors, no_names, none_dead, layout.outline)
     drawing.draw_bar(axes, colours, "diameter (m)")
     findings = [
         Finding("Smallest flaw", length(plan.smallest_flaw), "at a typical place."),
         Finding("Could be missed", length(plan.largest_missed), "at the worst place."),
     ]
-    return Card(
-        f"{found['sensors']} sensors", f"{found['pairs']:,} pairs", Picture.of(figure), findings
-    )
+    n_pairs = summarise_plan(plan)["pairs"]
+    return Card(f"{n_sensors} sensors", f"{n_pairs:,} pairs", Picture.of(figure), findings)
 
 
-def _trial(plan: Plan, name: str, trial: Trial) -> Card:
-    (figure, axes), (centre, size, found) = map_figure(), trial
-    share = 100 * found.speed / np.nanmedian(found.speed)
-    colours = ScalarMappable(
-        Normalize(100 - 100 * min(plan.contrast, 0.6), 100 + 10 * plan.contrast), drawing.COLOURS
-    )
-    drawing.draw_map(axes, found.x, found.y, share, plan.layout.outline, colours)
-    drawing.draw_sensors(
-        axes, plan.layout.sensors, [""] * len(found.dead), found.dead, plan.layout.outline
-    )
-    axes.add_patch(
-        Circle(tuple(centre), size / 2, fill=False, edgecolor=drawing.ALARM, linewidth=1.5)
-    )
+def _trial_card(plan: Plan, heading: str, trial: Trial) -> Card:
+    """Draw a trial's tomogram with the true flaw ringed, and return its card under a heading."""
+    tomogram, layout = trial.tomogram, plan.layout
+    percent = 100 * tomogram.speed / np.nanmedian(tomogram.speed)
+    scale = Normalize(100 - 100 * min(plan.contrast, 0.6), 100 + 10 * plan.contrast)
+    colours = ScalarMappable(scale, drawing.COLOURS)
+    figure, axes = map_figure()
+    drawing.draw_map(axes, tomogram.x, tomogram.y, percent, layout.outline, colours)
+    no_names = [""] * len(layout.sensors)
+    drawing.draw_sensors(axes, layout.sensors, no_names, tomogram.dead, layout.outline)
+    centre, radius = tuple(trial.centre), trial.diameter / 2
+    axes.add_patch(Circle(centre, radius, fill=False, edgecolor=drawing.ALARM, linewidth=1.5))
     drawing.draw_bar(axes, colours, "speed (% of the median)", "both")
-    verdict = "Missed" if found.uniform else "Found"
-    detail = f"this time. The flaw, ringed in red, is {length(size)} wide."
-    return Card(name, "", Picture.of(figure), [Finding("One simulated scan", verdict, detail)])
+    verdict = "Missed" if tomogram.uniform else "Found"
+    detail = f"this time. The flaw, ringed in red, is {length(trial.diameter)} wide."
+    return Card(heading, "", Picture.of(figure), [Finding("One simulated scan", verdict, detail)])

@@ -29,7 +29,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """For a layout whose pairs are each picked once.
+    """The sizes of flaw that a layout of sensors can find, if each of its pairs is picked once.
 
     Attributes:
         layout: a scan, of which only the sensors, the outline and the pairs count.
@@ -49,38 +49,36 @@ class Plan:
 
     @cached_property
     def grid(self) -> Grid:
-        """That of `smallest`, in the layout's frame."""
+        """The grid of the map `smallest`, in the layout's coordinates."""
         return Grid.around(self.layout.outline, np.ptp(self.layout.outline, axis=0).max() / 128)
 
     @cached_property
     def smallest(self) -> np.ndarray:
-        """(nx, ny) in m, the diameter from which a round flaw is found nine times in ten."""
+        """A map (nx, ny) of the diameter in m from which a flaw is found nine times in ten."""
         frame, measurement = self.frame, self.frame.measurement
         among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
-        found, paths = flaws.Flaws(measurement, among), measurement.paths[measurement.pairs][among]
+        paths = measurement.paths[measurement.pairs][among]
         precision = measurement.n_pairs / np.sum((self.noise * paths) ** 2)
-        sizes = np.full(found.grid.shape, np.nan)
-        sizes[found.inside] = found.smallest(np.full(len(paths), precision), self.slowing)
+        candidates = flaws.Flaws(measurement, among)
+        sizes = np.full(candidates.grid.shape, np.nan)
+        sizes[candidates.inside] = candidates.smallest(np.full(len(paths), precision), self.slowing)
+        at_nodes = candidates.grid.sample(filled(sizes), frame.place(self.grid.nodes))
         inside = polygon.contains(self.layout.outline, self.grid.nodes)
-        return np.where(
-            inside,
-            frame.radius * found.grid.sample(filled(sizes), frame.place(self.grid.nodes)),
-            np.nan,
-        )
+        return np.where(inside, frame.radius * at_nodes, np.nan)
 
     @property
     def smallest_flaw(self) -> float:
-        """The median of that map."""
+        """The diameter in m of the smallest flaw that is found at a typical place."""
         return float(np.nanmedian(self.smallest))
 
     @property
     def largest_missed(self) -> float:
-        """Its maximum."""
+        """The diameter in m up to which a flaw could be missed at the worst place."""
         return float(np.nanmax(self.smallest))
 
     @cached_property
     def frame(self) -> Frame:
-        """The layout in normalised units."""
+        """The move from the layout's units into normalised ones."""
         return Frame.of(self.layout)
 
     @property

@@ -10,7 +10,10 @@ from ringtomo.planning.plan import Plan, Trial
 
 
 def run_trial(plan: Plan, quantile: float) -> Trial:
-    """Image the smallest flaw that is found at the place where a plan's map has that quantile."""
+    """Simulate and image the smallest flaw that a plan's layout finds at one place.
+
+    The place is where the plan's map of flaw sizes has the given quantile.
+    """
     diameter, frame = np.nanquantile(plan.smallest, quantile), plan.frame
     centre = plan.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(plan.smallest - diameter))]
     forward = Forward(frame.measurement, 128**2)
