@@ -1,4 +1,4 @@
-"""From matched picks and points, in a file's own terms, to a `Scan` in metres and seconds."""
+"""Building a `Scan` in metres and seconds from matched picks and points in a file's own units."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,8 +14,8 @@ from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.geometry import distances
 from ringtomo.scans.interpret.outline import traced_outline
-from ringtomo.scans.interpret.positions import joined, on_circle
-from ringtomo.scans.labels import numbered, shown
+from ringtomo.scans.interpret.positions import merge_ends, polar_to_coordinates
+from ringtomo.scans.labels import label_prefix, shown
 from ringtomo.scans.raw import About, Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.scan import Scan, SpeedError
 from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
@@ -23,7 +23,7 @@ from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
 
 @dataclass(frozen=True)
 class Units:
-    """The units that the user has given, which override a file's."""
+    """The units that the user has given as options. Each overrides the file's, unless None."""
 
     time: str | None
     length: str | None
@@ -31,14 +31,18 @@ class Units:
 
     @classmethod
     def checked(cls, time: object, length: object, speed: object) -> Self:
-        """From the options as they were typed."""
+        """Parse the options time_unit, length_unit and speed_unit into their units' symbols.
+
+        Raises:
+            InputError: for an unknown unit, or if both a time and a speed unit are given.
+        """
         if time is not None and speed is not None:
             raise InputError("Both time_unit and speed_unit are set; pass only one of them.")
         return cls(TIME.checked(time), LENGTH.checked(length), SPEED.checked(speed))
 
     @property
     def quantity(self) -> Quantity | None:
-        """What they say that the picks are."""
+        """TIME or SPEED, whichever the user gave a unit for; None if the user gave neither."""
         return TIME if self.time else SPEED if self.speed else None
 
 
@@ -51,37 +55,58 @@ def assemble(
     medium: str | None,
     background_speed: float | None,
 ) -> Scan:
-    """The scan of picks whose rows and columns follow the layout."""
-    on_map = Projection(None, units.length)  # for a caller that has left degrees as they are
-    layout, outline = on_map(layout), on_map(outline)
+    """Build a `Scan` in SI units from raw sensors and picks that have been matched to each other.
+
+    Args:
+        layout: the sensors, or the sources and the receivers, in any form of position.
+        picks: times or speeds, whose rows and columns are in the order of ``layout``.
+        outline: the points of the user's outline, if there is one.
+        units: the user's units, which override the file's.
+        request: the user's other options.
+        medium: "confined", "open", or None for the default.
+        background_speed: the water's speed in m/s, for a differential scan.
+
+    Raises:
+        InputError: if a unit is missing, or the units give a speed that no material has.
+    """
+    project = Projection(None, units.length)  # in case the caller has left positions in degrees
+    layout = project(layout)
+    outline = project(outline)
     form = (layout.sources if isinstance(layout, RawEnds) else layout).form
-    about = _about(picks, faces_north=form == "bearing")
-    points, picks = _coordinates(layout, picks, units, request)
+    about = _complete_about(picks, faces_north=form == "bearing")
+    points, picks = _to_sensor_coordinates(layout, picks, units, request)
     if isinstance(layout, RawPoints) and request.is_absolute:
         plausible.check_diagonal(points.positions, picks.values)
     picks = _as_times(points, picks, units, not request.is_absolute)
-    whole = picks.values if request.is_absolute else None
+    absolute_times = picks.values if request.is_absolute else None
     time_unit, length_unit = picks.unit, points.unit
     if time_unit is None or length_unit is None:
-        raise unit_advice.unknown_units(points.positions, whole, time_unit, length_unit)
+        raise unit_advice.unknown_units_error(
+            points.positions, absolute_times, time_unit, length_unit
+        )
 
-    border = None
+    outline_in_metres = None
     if outline is not None:
         outline = replace(outline, unit=outline.unit or length_unit)
-        outline = triangulated(on_circle(outline, request.girth, units.length or "m"))
-        border = outline.positions * LENGTH.sizes[outline.unit or length_unit]
-    sensors, used = points, _has_picks(picks)
-    if points.is_edge and 3 <= used.sum() < len(used):
-        if border is None:
-            border = traced_outline(points.positions, picks.values) * LENGTH.sizes[length_unit]
-        note = f"Points with no picks only mark the outline: {np.sum(~used)} of {len(used)}."
-        sensors, picks = _only(used, points.noting(note), picks)
+        outline = triangulated(polar_to_coordinates(outline, request.girth, units.length or "m"))
+        outline_in_metres = outline.positions * LENGTH.sizes[outline.unit or length_unit]
+    sensors = points
+    has_picks = _has_picks(picks)
+    if points.traces_outline and 3 <= has_picks.sum() < len(has_picks):
+        if outline_in_metres is None:
+            outline_in_metres = (
+                traced_outline(points.positions, picks.values) * LENGTH.sizes[length_unit]
+            )
+        note = (
+            f"Points with no picks only mark the outline: {np.sum(~has_picks)} of {len(has_picks)}."
+        )
+        sensors, picks = _keep_sensors(has_picks, points.noting(note), picks)
     try:
         return Scan(
             sensors.positions * LENGTH.sizes[length_unit],
             picks.values * TIME.sizes[time_unit],
             names=sensors.names and tuple(map(shown, sensors.names)),
-            outline=border,
+            outline=outline_in_metres,
             medium=medium,
             differential=request.differential,
             triggered=request.triggered,
@@ -94,12 +119,18 @@ def assemble(
         )
     except SpeedError:
         if picks.quantity is SPEED:
-            raise unit_advice.unknown_speed_unit("No material has these speeds") from None
-        raise unit_advice.absurd_speed(points.positions, whole, time_unit, length_unit) from None
+            raise unit_advice.unknown_speed_unit_error("No material has these speeds") from None
+        raise unit_advice.absurd_speed_error(
+            points.positions, absolute_times, time_unit, length_unit
+        ) from None
 
 
-def stacked(rings: list[Scan]) -> Scan:
-    """One volume of a file's rings, each at its height."""
+def stack_rings(rings: list[Scan]) -> Scan:
+    """Combine the 2-D scans of a file's rings into one 3-D `Scan`, with each ring at its height.
+
+    Raises:
+        InputError: unless every ring has a height, and no two have the same.
+    """
     from scipy.linalg import block_diag
 
     heights = [ring.about.height for ring in rings]
@@ -109,98 +140,132 @@ def stacked(rings: list[Scan]) -> Scan:
             "'Height (cm)', say, or leave dimensions out."
         )
 
-    def table(parts: list[Floats]) -> Floats:
-        return np.where(block_diag(*map(np.ones_like, parts)), block_diag(*parts), np.nan)
+    def block_diagonal(blocks: list[Floats]) -> Floats:
+        """Return square blocks along the diagonal of one matrix, with NaN between them."""
+        is_in_block = block_diag(*map(np.ones_like, blocks))
+        return np.where(is_in_block, block_diag(*blocks), np.nan)
 
+    sensors, outlines, errors = [], [], []
+    names: list[str] = []
+    for ring in rings:
+        height = ring.about.height or 0
+        sensors.append(np.insert(ring.sensors, 2, height, axis=1))
+        outlines.append(np.insert(ring.outline, 2, height, axis=1))
+        errors.append(ring.times * np.nan if ring.errors is None else ring.errors)
+        names += [f"{name} ({ring.about.height:g} m)" for name in ring.names]
     return replace(
         rings[0],
-        sensors=np.vstack([np.insert(r.sensors, 2, r.about.height or 0, axis=1) for r in rings]),
-        times=table([ring.times for ring in rings]),
-        errors=table([r.times * np.nan if r.errors is None else r.errors for r in rings]),
-        names=tuple(f"{name} ({r.about.height:g} m)" for r in rings for name in r.names),
-        outline=np.vstack([np.insert(r.outline, 2, r.about.height or 0, axis=1) for r in rings]),
+        sensors=np.vstack(sensors),
+        times=block_diagonal([ring.times for ring in rings]),
+        errors=block_diagonal(errors),
+        names=tuple(names),
+        outline=np.vstack(outlines),
         about=replace(rings[0].about, height=None, ring=None),
         dimensions=3,
     )
 
 
 def placed(points: RawPoints, unit: str | None, girth: float | None) -> RawPoints:
-    """Points in the user's unit, if there is one; as coordinates, unless they are distances."""
-    notes = _overridden("Positions", points.unit, unit)
-    return on_circle(replace(points, unit=unit or points.unit).noting(*notes), girth, unit or "m")
+    """Return points with the user's length unit set, and angles or tape readings as coordinates.
+
+    ``unit`` overrides the points' own unless it is None. ``girth`` is the length around the
+    object, in ``unit`` or else in m. Points given by their distances keep that form.
+    """
+    notes = _override_notes("Positions", points.unit, unit)
+    points = replace(points, unit=unit or points.unit).noting(*notes)
+    return polar_to_coordinates(points, girth, unit or "m")
 
 
-def _coordinates(
+def _to_sensor_coordinates(
     layout: Layout, picks: RawPicks, units: Units, request: Request
 ) -> tuple[RawPoints, RawPicks]:
-    """One set of k sensors with coordinates, and the picks (k, k) between them."""
+    """Convert a layout and its picks to one set of k sensors' coordinates, and picks (k, k).
+
+    Separate sources and receivers are merged, and caliper distances are triangulated.
+    """
     place = partial(placed, unit=units.length, girth=request.girth)
     if isinstance(layout, RawEnds):
         if "distances" in (end.form for end in layout):
             raise InputError("Distances do not place sources against receivers; give coordinates.")
-        return joined(RawEnds(*map(place, layout)), picks, request)
+        return merge_ends(RawEnds(*map(place, layout)), picks, request)
     if layout.form != "distances":
         return place(layout), picks
     are_times = picks.quantity is TIME and request.is_absolute
     points = triangulated(place(layout), picks.values if are_times else None)
     # Base points that only the caliper touched have names of another kind, such as A beside 1.
     names = np.array(points.names)
-    kinds = np.array([(numbered(name) or ("?",))[0] for name in names])
+    kinds = np.array([label_prefix(name, default="?") for name in names])
     used = np.isin(kinds, kinds[_has_picks(picks)])
     if used.all() or used.sum() < 3:
         return points, picks
     note = f"Base points were left out: {listing(names[~used].tolist())}."
-    return _only(used, points.noting(note), picks)
+    return _keep_sensors(used, points.noting(note), picks)
 
 
-def _only(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawPoints, RawPicks]:
+def _keep_sensors(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawPoints, RawPicks]:
+    """Return the points and the picks (k, k) of only those sensors where ``used`` (k,) is true."""
     rows = np.flatnonzero(used)
-    return points.subset(rows), picks.among(rows)
+    return points.subset(rows), picks.between(rows)
 
 
 def _as_times(points: RawPoints, picks: RawPicks, units: Units, is_relative: bool) -> RawPicks:
-    """The picks as times, in the unit that the user or else the file gives."""
+    """Return the picks as times with their unit set, converting speeds along straight lines.
+
+    The user's unit overrides the file's. ``is_relative`` says that the picks are differences from
+    water or have no time zero, so that they cannot be speeds.
+    """
     if picks.quantity is TIME:
         if units.speed:
             raise InputError("The file holds times, not speeds; leave speed_unit out.")
-        unstated = picks.unit is None and not is_relative
-        if unstated and plausible.look_like_speeds(points.positions, picks.values):
-            raise unit_advice.unknown_speed_unit(
+        may_be_speeds = picks.unit is None and not is_relative
+        if may_be_speeds and plausible.look_like_speeds(points.positions, picks.values):
+            raise unit_advice.unknown_speed_unit_error(
                 "The numbers do not grow with the distance between the sensors, as times do, so "
                 "they are speeds or the sensors are out of order"
             )
-        notes = _overridden("Times", picks.unit, units.time)
+        notes = _override_notes("Times", picks.unit, units.time)
         return replace(picks, unit=units.time or picks.unit).noting(*notes)
     if is_relative:
         raise InputError(
             "The file holds speeds, not differences of times; drop differential= and delay=shots."
         )
-    if (unit := units.speed or picks.unit) is None:
-        raise unit_advice.unknown_speed_unit("No unit is given for the speeds")
+    unit = units.speed or picks.unit
+    if unit is None:
+        raise unit_advice.unknown_speed_unit_error("No unit is given for the speeds")
     if points.unit is None:
-        raise unit_advice.unknown_units(points.positions, None, "s", None)
+        raise unit_advice.unknown_units_error(points.positions, None, "s", None)
     metres = distances(points.positions) * LENGTH.sizes[points.unit]
     times = np.where(picks.values > 0, metres / (picks.values * SPEED.sizes[unit]), np.nan)
     return replace(picks, values=times, unit="s").noting(
         f"The numbers were read as speeds in {unit}, along the straight line between sensors.",
-        *_overridden("Speeds", picks.unit, units.speed),
+        *_override_notes("Speeds", picks.unit, units.speed),
     )
 
 
 def _has_picks(picks: RawPicks) -> Flags:
-    read = np.isfinite(picks.values) & (picks.values != 0)
-    return read.any(axis=0) | read.any(axis=1)
+    """Return a mask (k,) of the sensors that send or receive any finite, non-zero pick (k, k)."""
+    is_pick = np.isfinite(picks.values) & (picks.values != 0)
+    return is_pick.any(axis=0) | is_pick.any(axis=1)
 
 
-def _overridden(what: str, stated: str | None, given: str | None) -> tuple[str, ...]:
-    if stated and given and stated != given:
-        return (f"{what} were read in {given}, as asked, although the file gives {stated}.",)
+def _override_notes(what: str, file_unit: str | None, user_unit: str | None) -> tuple[str, ...]:
+    """Return a tuple of one note if the user's unit differs from the file's, or else of none.
+
+    ``what`` starts the note, and is "Times" or "Positions", say.
+    """
+    if file_unit and user_unit and file_unit != user_unit:
+        return (f"{what} were read in {user_unit}, as asked, although the file gives {file_unit}.",)
     return ()
 
 
-def _about(picks: RawPicks, faces_north: bool) -> About:
+def _complete_about(picks: RawPicks, faces_north: bool) -> About:
+    """Return the picks' `About`, completed with their ring's title and height, and with north.
+
+    ``faces_north`` says that the sensors were given by compass bearings, so that +y is north.
+    """
     about = replace(picks.about, north=90.0) if faces_north else picks.about
-    if (ring := picks.ring) is None:
+    ring = picks.ring
+    if ring is None:
         return about
     return replace(
         about,

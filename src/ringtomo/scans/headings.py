@@ -1,4 +1,7 @@
-"""What people call the columns, arrays and sheets of a scan."""
+"""Recognising what a column, an array or a sheet holds from its name, in many languages.
+
+A *role* is something that a heading can name, such as "source", "time" or "x".
+"""
 
 import re
 from collections.abc import Sequence
@@ -73,77 +76,102 @@ _NAMES = {
     "sensors": ("sensor transducer element marker position pos coordinate coord xy xyz geometry",),
     "outline": ("outline boundary contour border polygon",),
 }
-_PADDING = {
-    *("sensor", "element", "id", "no", "nr", "num", "number", "index", "idx", "name", "label"),
-    *("pos", "position", "positions", "coord", "coords", "coordinate", "coordinates", "matrix"),
-    *("point", "measuring", "above", "ground", "along", "the", "row", "column", "tube", "pipe"),
-}
+# Words that can be dropped from a heading without changing its role, as in "source id".
+_FILLER_WORDS = frozenset(
+    "sensor element id no nr num number index idx name label "  # noqa: SIM905
+    "pos position positions coord coords coordinate coordinates matrix "
+    "point measuring above ground along the row column tube pipe".split()
+)
 
 
 @lru_cache(maxsize=4096)
 def _stems(heading: str) -> set[str]:
-    """The heading without its unit, with and without padding such as "id", and in the singular."""
-    parts = words(re.split(r"[(\[（]", heading)[0]) or words(heading)
-    for count in 2, 1:
+    """Return the normalised spellings of a heading, to compare with the names of the roles.
+
+    Each is in lower case, with no spaces and no unit. They come with and without filler words
+    such as "id", and with and without a plural "s".
+    """
+    before_bracket = re.split(r"[(\[（]", heading)[0]
+    parts = words(before_bracket) or words(heading)
+    for count in 2, 1:  # a unit at the end has two words, as "m s" has, or one
         if len(parts) > count and any_unit("_".join(parts[-count:])):
             parts = parts[:-count]
-            parts = parts[:-1] if parts[1:] and parts[-1] in ("in", "en") else parts
+            if len(parts) > 1 and parts[-1] in ("in", "en"):  # as in "time in us"
+                parts = parts[:-1]
             break
-    core = [part for part in parts if part not in _PADDING] or parts[:1]
+    core = [part for part in parts if part not in _FILLER_WORDS] or parts[:1]
     stems = {"".join(parts), "".join(core)}
     return stems | {stem.removesuffix("s") for stem in stems if len(stem) > 3}
 
 
-def names(role: str, heading: str) -> bool:
-    """Whether a heading is one of a role's names."""
-    return bool(matches(role, [heading]))
+def names_role(role: str, heading: str) -> bool:
+    """Return whether a whole heading, less its unit, is a name for a role such as "time"."""
+    return bool(best_matches(role, [heading]))
 
 
 def mentions(role: str, text: str) -> bool:
-    """Whether any word of a text is one of a role's plainest names."""
-    plainest = " ".join(_NAMES[role][: 2 if role in "xy" else 1]).split()
-    return any(
-        word in plainest or word[:3] + word[3:].removesuffix("s") in plainest
-        for word in words(text)
-    )
+    """Return whether any one word of a text is a clear name for a role such as "depth".
+
+    Clear names are those of the first tier, and for "x" and "y" of the second too.
+    """
+    tiers = 2 if role in ("x", "y") else 1
+    clear_names = " ".join(_NAMES[role][:tiers]).split()
+    for word in words(text):
+        singular = word.removesuffix("s") if len(word) > 3 else word
+        if word in clear_names or singular in clear_names:
+            return True
+    return False
 
 
-def end_order(heading: str) -> int:
-    """A key that sorts a source's heading before a receiver's, as "x0" or "s z" before "r z"."""
-    if (plain := mentions("receiver", heading) - mentions("source", heading)) != 0:
-        return 3 * plain
-    for word in re.findall(r"\d+|[^\W\d]+", " ".join(words(re.split(r"[(\[]", heading)[0]))):
-        if word == "0":
+def end_sort_key(heading: str) -> int:
+    """Return a sort key that puts a source's heading before a receiver's, as "s z" before "r z".
+
+    The key is negative for a source, positive for a receiver, and 0 if the heading does not say.
+    It is larger in size where the heading is clearer.
+    """
+    is_source = mentions("source", heading)
+    is_receiver = mentions("receiver", heading)
+    if is_source != is_receiver:
+        return 3 if is_receiver else -3
+    before_bracket = re.split(r"[(\[]", heading)[0]
+    for word in re.findall(r"\d+|[^\W\d]+", " ".join(words(before_bracket))):
+        if word == "0":  # "x0" comes before "x1", although "1" usually names the source
             return -2
-        if word == "t" or names("source", word):
+        if word == "t" or names_role("source", word):
             return -1
-        if word in ("geo", "group") or names("receiver", word):
+        if word in ("geo", "group") or names_role("receiver", word):
             return 1
     return 0
 
 
-def matches(role: str, headings: Sequence[str]) -> list[int]:
-    """The indices of the headings that name a role best; none, one, or several that tie."""
+def best_matches(role: str, headings: Sequence[str]) -> list[int]:
+    """Return the indices of the headings that name a role best: none, one, or several that tie."""
     stems = [_stems(heading) for heading in headings]
     for tier in _NAMES[role]:
-        if found := [index for index, stem in enumerate(stems) if stem & set(tier.split())]:
-            return found
+        tier_names = set(tier.split())
+        indices = [index for index, spellings in enumerate(stems) if spellings & tier_names]
+        if indices:
+            return indices
     return []
 
 
-def find(role: str, headings: Sequence[str]) -> int | None:
-    """The index of the one heading that names a role, if there is one."""
-    found = matches(role, headings)
-    if len(found) > 1:
+def unique_match(role: str, headings: Sequence[str]) -> int | None:
+    """Return the index of the one heading that names a role, or None if no heading does.
+
+    Raises:
+        InputError: if several headings name the role equally well.
+    """
+    indices = best_matches(role, headings)
+    if len(indices) > 1:
         raise InputError(
-            f"{listing([headings[index] for index in found])} could each be the {role}; "
+            f"{listing([headings[index] for index in indices])} could each be the {role}; "
             "rename or remove all but one."
         )
-    return found[0] if found else None
+    return indices[0] if indices else None
 
 
 def named(key: str, headings: Sequence[str]) -> list[int]:
-    """The indices of the headings that a user's key means: as typed, or but for case and unit."""
+    """Return the indices of the headings that equal a user's key, or do but for case and unit."""
     exact = [index for index, heading in enumerate(headings) if heading == key]
     return exact or [
         index
@@ -153,10 +181,10 @@ def named(key: str, headings: Sequence[str]) -> list[int]:
 
 
 def quote(text: str) -> str:
-    """Text from a file, made short and printable for a message."""
+    """Return text from a file in quotes, escaped and cut to 40 characters, for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 def listing(texts: Sequence[str]) -> str:
-    """The first few texts, quoted for a message."""
+    """Return the first eight of some texts, quoted and joined by commas, for a message."""
     return ", ".join(map(quote, texts[:8])) + (", ..." if len(texts) > 8 else "")

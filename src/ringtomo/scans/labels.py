@@ -1,4 +1,4 @@
-"""The labels that files give to sensors."""
+"""Comparing and parsing the labels that files give to sensors, such as "3", "Tx 3" or "North"."""
 
 import re
 import unicodedata
@@ -8,8 +8,8 @@ from functools import lru_cache
 
 
 @lru_cache(maxsize=8192)
-def canonical(label: str) -> str:
-    """The form in which labels are compared: ``01`` is ``1.0``, and ``North`` is ``NORTH``."""
+def canonical_label(label: str) -> str:
+    """Return a label in the form used for comparing: "01" and "1.0" give "1", "North" "north"."""
     label = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
     if re.fullmatch(r"[+-]?\d{1,9}([.,]\d*)?(e[+-]?\d\d?)?", label):
         number = float(label.replace(",", "."))
@@ -18,35 +18,57 @@ def canonical(label: str) -> str:
 
 
 def shown(label: str) -> str:
-    """A label as people write it: what a program saved as ``1.000e+00`` is ``1``."""
+    """Return a label as people write it: "1.000e+00" gives "1", and other labels are unchanged."""
     if re.fullmatch(r"[+-]?\d+(\.0*|\.\d*e[+-]\d+)", label, re.IGNORECASE):
         return f"{float(label):.15g}"
     return label
 
 
-def numbered(label: str) -> tuple[str, int] | None:
-    """The text around a label's one number, and that number: "Tx 3" gives "tx" and 3."""
-    if not (parts := re.fullmatch(r"(\D*?)(-?\d{1,9})(\D*)", canonical(label))):
+def split_label_number(label: str) -> tuple[str, int] | None:
+    """Split a label into its text and its one whole number: "Tx 3" gives ("tx", 3).
+
+    Returns None if the label has no whole number, or several.
+    """
+    parts = re.fullmatch(r"(\D*?)(-?\d{1,9})(\D*)", canonical_label(label))
+    if not parts:
         return None
-    return (parts[1] + parts[3]).strip(), abs(int(parts[2])) if parts[1] else int(parts[2])
+    before, digits, after = parts.groups()
+    number = abs(int(digits)) if before else int(digits)  # the dash of "S-3" is no minus sign
+    return (before + after).strip(), number
+
+
+def label_prefix(label: str, default: str = "") -> str:
+    """Return the text beside a label's number, as "tx" for "Tx 3"; with no number, ``default``."""
+    parts = split_label_number(label)
+    return parts[0] if parts else default
 
 
 def whole_numbers(labels: Sequence[str]) -> list[int] | None:
-    """The numbers of labels such as 1, 2, 3 or S1, S2, S3, if all are of one such kind."""
-    found = [parts for label in labels if (parts := numbered(label))]
-    if len(found) < len(labels) or len({text for text, _ in found}) > 1:
+    """Return the numbers in labels such as 1, 2, 3 or S1, S2, S3.
+
+    Returns None unless every label has a number of its own, with the same text beside it.
+    """
+    parsed = [parts for parts in map(split_label_number, labels) if parts]
+    prefixes = {prefix for prefix, _ in parsed}
+    if len(parsed) < len(labels) or len(prefixes) > 1:
         return None
-    numbers = [number for _, number in found]
+    numbers = [number for _, number in parsed]
     return numbers if len(set(numbers)) == len(numbers) else None
 
 
 def repeated(labels: Sequence[str]) -> list[str]:
-    """The labels that occur more than once."""
-    return [label for label, uses in Counter(map(canonical, labels)).items() if uses > 1]
+    """Return the labels that occur more than once in a sequence, each in its canonical form."""
+    return [label for label, uses in Counter(map(canonical_label, labels)).items() if uses > 1]
 
 
 def distinct(labels: Sequence[str]) -> tuple[tuple[str, ...], list[int]]:
-    """The distinct labels, as first spelled, and the index among them of each one given."""
-    first: dict[str, tuple[int, str]] = {}
-    codes = [first.setdefault(canonical(label), (len(first), label))[0] for label in labels]
-    return tuple(label for _, label in first.values()), codes
+    """Return the distinct labels as first spelled, and each given label's index among them."""
+    index_of: dict[str, int] = {}
+    spellings, codes = [], []
+    for label in labels:
+        key = canonical_label(label)
+        if key not in index_of:
+            index_of[key] = len(index_of)
+            spellings.append(label)
+        codes.append(index_of[key])
+    return tuple(spellings), codes

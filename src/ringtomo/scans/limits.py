@@ -1,28 +1,52 @@
 """How much input is accepted. Readers check these before they allocate anything large."""
 
-from functools import partial
-
 from ringtomo.errors import InputError
 
 MAX_SENSORS = 4096
 MAX_PICKS = 2**23  # repeats included
 MAX_CALIPER_POINTS = 128
 MAX_BYTES = 512 * 2**20  # of a file that is read whole, and of what a zip unpacks to
+_MAX_OUTLINE_POINTS = 4096
+_MAX_CELLS = 2**26
+_MAX_ENTRIES = 10_000
 
 
-def _check(most: int, what: str, kept: str, count: float) -> None:
-    if count > most:
-        raise InputError(f"It is past the limit of {most:,} {what}; keep only {kept}.")
+def _check_limit(count: float, limit: int, what: str, keep: str) -> None:
+    """Raise InputError if a count of ``what`` is past its limit, telling the user what to keep."""
+    if count > limit:
+        raise InputError(f"It is past the limit of {limit:,} {what}; keep only {keep}.")
 
 
-check_sensor_count = partial(_check, MAX_SENSORS, "sensors", "some, or some of a log's depths")
-check_outline_count = partial(_check, 4096, "points of an outline", "a subset of them")
-check_pick_count = partial(_check, MAX_PICKS, "picks", "one pick for each pair")
-check_cell_count = partial(_check, 2**26, "cells", "the columns that matter")
-check_sheet_size = partial(_check, MAX_PICKS, "cells in a sheet", "the scan, in a new workbook")
-check_array_count = partial(_check, 10_000, "entries", "the picks and the sensors")
+def check_sensor_count(count: int) -> None:
+    """Raise InputError if a count of sensors is over `MAX_SENSORS`."""
+    _check_limit(count, MAX_SENSORS, "sensors", keep="some, or some of a log's depths")
+
+
+def check_outline_count(count: int) -> None:
+    """Raise InputError if a count of an outline's points is over the limit."""
+    _check_limit(count, _MAX_OUTLINE_POINTS, "points of an outline", keep="a subset of them")
+
+
+def check_pick_count(count: int) -> None:
+    """Raise InputError if a count of picks, repeats included, is over `MAX_PICKS`."""
+    _check_limit(count, MAX_PICKS, "picks", keep="one pick for each pair")
+
+
+def check_cell_count(count: int) -> None:
+    """Raise InputError if a count of a table's cells is over the limit."""
+    _check_limit(count, _MAX_CELLS, "cells", keep="the columns that matter")
+
+
+def check_sheet_size(count: int) -> None:
+    """Raise InputError if a count of the cells in a workbook's sheet is over the limit."""
+    _check_limit(count, MAX_PICKS, "cells in a sheet", keep="the scan, in a new workbook")
+
+
+def check_array_count(count: int) -> None:
+    """Raise InputError if a count of a file's arrays, or of a zip's members, is over the limit."""
+    _check_limit(count, _MAX_ENTRIES, "entries", keep="the picks and the sensors")
 
 
 def check_bytes(count: int) -> None:
-    """Refuse more data than the limit."""
-    _check(MAX_BYTES // 2**20, "MiB", "the picks and the sensors", count / 2**20)
+    """Raise InputError if a size in bytes is over `MAX_BYTES`."""
+    _check_limit(count / 2**20, MAX_BYTES // 2**20, "MiB", keep="the picks and the sensors")

@@ -1,4 +1,4 @@
-"""From picks that come one to a row, to the matrix that every reader hands back."""
+"""Rearranging picks into the source-by-receiver matrix that every reader returns."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,59 +8,74 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Flags, Floats, Indices
-from ringtomo.scans.labels import canonical, distinct, numbered, whole_numbers
+from ringtomo.scans.labels import canonical_label, distinct, label_prefix, whole_numbers
 from ringtomo.scans.limits import MAX_SENSORS, check_pick_count, check_sensor_count
 from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
-from ringtomo.scans.thinning import thinned
+from ringtomo.scans.thinning import thin_log
 from ringtomo.scans.units import SPEED
 
 
 class End(NamedTuple):
-    """One end of n picks: its sensors' labels, and the index (n,) among them of each pick's."""
+    """A label for each of n rows, such as each pick's source, stored as indices into the labels.
+
+    Attributes:
+        labels: the distinct labels.
+        codes: (n,) the index of each row's label in ``labels``.
+    """
 
     labels: tuple[str, ...]
     codes: Indices
 
     @classmethod
     def of(cls, labels: Sequence[str], codes: Indices) -> Self:
-        """The end, with labels that differ only in spelling made one."""
+        """Build coded labels from labels and indices (n,) into them, merging "01" with "1", say."""
         labels, merged = distinct(labels)
         return cls(labels, np.array(merged, dtype=np.intp)[codes])
 
     @classmethod
-    def numbered(cls, numbers: Floats) -> Self:
-        """The end of picks whose sensors are given as numbers (n,)."""
+    def from_numbers(cls, numbers: Floats) -> Self:
+        """Build coded labels from each row's sensor number (n,), in ascending order of number."""
         numbers, codes = np.unique(numbers, return_inverse=True)
         check_sensor_count(len(numbers))
         return cls.of([f"{number:.9g}" for number in numbers], codes)
 
 
 def pair_codes(sources: End, receivers: End) -> Indices:
-    """(n,) a number for each pick's pair of sensors, which is its place in their matrix."""
+    """Return each of n picks' flat index (n,) in the matrix of sources by receivers."""
     return sources.codes * len(receivers.labels) + receivers.codes
 
 
 def from_list(
     sources: End, receivers: End, values: Floats, request: Request, errors: Floats | None = None
 ) -> RawPicks:
-    """Picks from values (n,), or (n, taps), each pair's being the median of its readings."""
+    """Gather a list of n picks into a `RawPicks` matrix, with the median of a pair's repeats.
+
+    Args:
+        sources: the label of each pick's source.
+        receivers: the label of each pick's receiver.
+        values: (n,), or (n, taps) if each row has several readings.
+        request: says whether a value of zero or less means "no reading".
+        errors: (n,) each pick's stated error, in the unit of the values.
+    """
     check_pick_count(values.size)
     shape = len(sources.labels), len(receivers.labels)
     check_sensor_count(max(shape))
     taps = values.size // max(len(values), 1)
-    pairs, values = np.repeat(pair_codes(sources, receivers), taps), values.ravel()
+    pairs = np.repeat(pair_codes(sources, receivers), taps)
+    values = values.ravel()
     keep = np.isfinite(values)
     if request.is_absolute:  # a 0 for "no reading" must not drag down its pair's median
         has_reading = np.zeros(shape[0] * shape[1], dtype=bool)
         has_reading[pairs[keep & (values > 0)]] = True
         keep &= (values > 0) | ~has_reading[pairs]
-    matrix, repeats = _medians(pairs[keep], values[keep], shape)
+    matrix, repeats = _pair_medians(pairs[keep], values[keep], shape)
     if errors is not None:
         errors = np.repeat(errors, taps)
         keep &= errors > 0
-        errors = _medians(pairs[keep], errors[keep], shape)[0]
+        errors, _ = _pair_medians(pairs[keep], errors[keep], shape)
     picks = RawPicks(matrix, None, sources.labels, receivers.labels, ordered=False, errors=errors)
-    if repeated := np.sum(repeats > 1):
+    repeated = np.sum(repeats > 1)
+    if repeated:
         return picks.noting(
             f"Repeated picks were reduced to their median, for {repeated} of {len(repeats)} pairs."
         )
@@ -76,25 +91,49 @@ def from_places(
     labels: tuple[End, End] | None = None,
     in_degrees: bool = False,
 ) -> RawPicks:
-    """Picks from values (n,) that each come with the places (n, 2, d) of both their ends."""
-    sides = [np.unique(places[:, side], True, True, axis=0)[1:] for side in (0, 1)]
-    is_too_long = sum(len(first) for first, _ in sides) > MAX_SENSORS
-    if is_too_long and (log := thinned(places, _badness(values, request), MAX_SENSORS)):
-        kept, places, joined = log
-        errors = None if errors is None else errors[kept]
-        return from_places(places, unit, values[kept], request, errors, None, in_degrees).noting(
-            f"The log has more depths than a scan holds, so each {joined} in a row became one, "
-            "with the latest of their picks or with any lost signal."
+    """Gather n picks that each give their own source and receiver positions into a `RawPicks`.
+
+    Each distinct position becomes a sensor in the result's ``ends``, in order of first appearance.
+    A borehole log with more positions than a scan may have is thinned.
+
+    Args:
+        places: (n, 2, d) the position of each pick's source, and of its receiver.
+        unit: the positions' length unit, if it is known.
+        values: (n,), or (n, taps) if each row has several readings.
+        request: says what the values are.
+        errors: (n,) each pick's stated error, in the unit of the values.
+        labels: the sources' and the receivers' labels. They name the sensors if they tell all the
+            positions apart; otherwise the sensors are numbered from 1.
+        in_degrees: whether the positions start with longitude and latitude.
+    """
+    sides = []
+    for side in 0, 1:
+        _, first_rows, codes = np.unique(
+            places[:, side], return_index=True, return_inverse=True, axis=0
         )
+        sides.append((first_rows, codes))
+    if sum(len(first_rows) for first_rows, _ in sides) > MAX_SENSORS:
+        thinned_log = thin_log(places, _lateness(values, request), MAX_SENSORS)
+        if thinned_log:
+            kept, places, joined = thinned_log
+            errors = None if errors is None else errors[kept]
+            picks = from_places(places, unit, values[kept], request, errors, None, in_degrees)
+            return picks.noting(
+                f"The log has more depths than a scan holds, so each {joined} in a row became one, "
+                "with the latest of their picks or with any lost signal."
+            )
     ends, points = [], []
-    for side, (first, codes) in enumerate(sides):
-        check_sensor_count(len(first))
-        order = np.argsort(first)
-        names = tuple(str(number + 1) for number in range(len(first)))
-        if labels and len(set(own := labels[side].codes[first[order]])) == len(first):
-            names = tuple(labels[side].labels[code] for code in own)
+    for side, (first_rows, codes) in enumerate(sides):
+        count = len(first_rows)
+        check_sensor_count(count)
+        order = np.argsort(first_rows)
+        names = tuple(str(number + 1) for number in range(count))
+        if labels:
+            label_codes = labels[side].codes[first_rows[order]]
+            if len(set(label_codes)) == count:
+                names = tuple(labels[side].labels[code] for code in label_codes)
         ends.append(End(names, np.argsort(order)[codes.ravel()]))
-        positions = places[first[order], side]
+        positions = places[first_rows[order], side]
         points.append(
             RawPoints(positions, unit, names, form="degrees" if in_degrees else "coordinates")
         )
@@ -102,28 +141,35 @@ def from_places(
     return replace(picks, ends=RawEnds(*points))
 
 
-def _badness(values: Floats, request: Request) -> Floats:
-    """(n,) how late each of values (n,) or (n, taps) is. A lost signal is infinitely so."""
+def _lateness(values: Floats, request: Request) -> Floats:
+    """Return a score (n,) of how late each row of times or speeds (n,) or (n, taps) is.
+
+    A row scores as its earliest reading, and infinity if it has none because the signal was lost.
+    """
     values = values.reshape(len(values), -1)
     is_read = values > 0 if request.is_absolute else np.isfinite(values)
-    lateness = -values if request.quantity is SPEED else values
-    return np.where(is_read, lateness, np.inf).min(axis=1)
+    scores = -values if request.quantity is SPEED else values
+    return np.where(is_read, scores, np.inf).min(axis=1)
 
 
 def from_offsets(picks: RawPicks) -> RawPicks:
-    """A ring's matrix from one whose row j of column s runs from sensor s to s + j.
+    """Rearrange a ring's picks from offset by source to a (k, k) matrix of source by receiver.
 
-    It may be turned, and may have a row for j = 0, with no picks in it.
+    Row j of column s is given as the pick from sensor s to sensor s + j. The matrix may be
+    transposed, and may have a row for j = 0 with no picks in it.
     """
     values = np.nan_to_num(picks.values)
-    is_square, k = len(values) == len(values.T), max(values.shape)
-    if np.ptp(values.shape) > 1 or (is_square and values[0].any() == values[:, 0].any()):
+    height, width = values.shape
+    k = max(height, width)
+    is_square = height == width
+    # In a square, exactly one of the first row and the first column is the empty one for j = 0.
+    if abs(height - width) > 1 or (is_square and values[0].any() == values[:, 0].any()):
         raise InputError(
             f"For {k} sensors, by_offset needs {k - 1} rows of {k} picks, and perhaps an empty "
             "one above them; check the table, or leave by_offset out."
         )
-    is_turned = len(values) > len(values.T) or (is_square and values[0].any())
-    values = picks.values.T if is_turned else picks.values
+    is_transposed = height > width or (is_square and values[0].any())
+    values = picks.values.T if is_transposed else picks.values
     offsets, sources = np.ogrid[1:k, :k]
     square = np.full((k, k), np.nan)
     square[sources, (sources + offsets) % k] = values[1 - k :]
@@ -131,13 +177,15 @@ def from_offsets(picks: RawPicks) -> RawPicks:
 
 
 def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
-    """The picks with one row and one column for each sensor, since each both sends and receives.
+    """Return the picks as a square matrix, with the same sensors down the rows and the columns.
 
-    Rows Tx1, Tx2 and columns Rx1, Rx2 are then sensors 1 and 2, unless the names say otherwise.
+    Rows Tx1, Tx2 and columns Rx1, Rx2 become sensors 1 and 2, unless ``names``, the names of the
+    positions, has all of those labels.
     """
     rows, columns = picks.sources, picks.receivers
     if rows is None or columns is None:
-        labels, (height, width) = rows or columns, picks.values.shape
+        labels = rows or columns
+        height, width = picks.values.shape
         if height == width:
             return replace(picks, sources=labels, receivers=labels)
         if columns is None or height != width - 1:
@@ -146,31 +194,47 @@ def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
                 "receivers= if those differ, or columns=[...] for a list; head a log 'depth, 1-2'."
             )
         rows = columns[:-1]  # a triangle without its last row
-    known = set(map(canonical, names))
-    if not known.issuperset(map(canonical, rows + columns)):
-        down, across = whole_numbers(rows), whole_numbers(columns)
-        if down and across and len({(numbered(x[0]) or "")[0] for x in (rows, columns)}) > 1:
-            rows, columns = tuple(map(str, down)), tuple(map(str, across))
-    rows_first = canonical(rows[0]) not in map(canonical, columns)
-    labels = distinct(rows + columns if rows_first else columns + rows)[0]
-    codes = distinct(labels + rows + columns)[1][len(labels) :]
+    known = set(map(canonical_label, names))
+    if not known.issuperset(map(canonical_label, rows + columns)):
+        row_numbers = whole_numbers(rows)
+        column_numbers = whole_numbers(columns)
+        if row_numbers and column_numbers and label_prefix(rows[0]) != label_prefix(columns[0]):
+            rows = tuple(map(str, row_numbers))
+            columns = tuple(map(str, column_numbers))
+    rows_first = canonical_label(rows[0]) not in map(canonical_label, columns)
+    labels, _ = distinct(rows + columns if rows_first else columns + rows)
     check_sensor_count(len(labels))
-    square = picks.placed(codes[: len(rows)], codes[len(rows) :], (len(labels), len(labels)))
+    index_of = {canonical_label(label): index for index, label in enumerate(labels)}
+    row_indices = [index_of[canonical_label(label)] for label in rows]
+    column_indices = [index_of[canonical_label(label)] for label in columns]
+    square = picks.spread_into(row_indices, column_indices, (len(labels), len(labels)))
     return replace(square, sources=labels, receivers=labels)
 
 
 def valid_picks(marked_bad: Flags, all_zero: bool) -> tuple[Flags, tuple[str, ...]]:
-    """Which of n picks to keep, and a note. Programs write 0 throughout if none was marked."""
+    """Return a mask (n,) of the picks to keep, given those marked as not valid, and any notes.
+
+    ``all_zero`` says that the file's "valid" column is 0 throughout. Programs write that when
+    nothing was marked, so every pick is then kept.
+    """
     if all_zero:
         return np.ones_like(marked_bad), ("Every pick has valid 0, so that column was ignored.",)
     note = f"Picks that the file marks as not valid were left out: {marked_bad.sum()}."
-    return ~marked_bad, (note,) if marked_bad.any() else ()
+    notes = (note,) if marked_bad.any() else ()
+    return ~marked_bad, notes
 
 
-def _medians(pairs: Indices, values: Floats, shape: tuple[int, int]) -> tuple[Floats, Indices]:
-    """The matrix of each pair's median, and how many values each measured pair has."""
+def _pair_medians(pairs: Indices, values: Floats, shape: tuple[int, int]) -> tuple[Floats, Indices]:
+    """Return the matrix of each pair's median value, and each measured pair's count of values.
+
+    ``pairs`` (n,) gives each of the values (n,) its flat index in a matrix of the given shape. A
+    pair with no value is NaN.
+    """
     order = np.lexsort((values, pairs))
     pairs, first, repeats = np.unique(pairs[order], return_index=True, return_counts=True)
-    values, matrix = values[order], np.full(shape, np.nan)
-    matrix.flat[pairs] = values[first + (repeats - 1) // 2] / 2 + values[first + repeats // 2] / 2
+    values = values[order]
+    lower_middle = values[first + (repeats - 1) // 2]
+    upper_middle = values[first + repeats // 2]
+    matrix = np.full(shape, np.nan)
+    matrix.flat[pairs] = lower_middle / 2 + upper_middle / 2
     return matrix, repeats

@@ -1,4 +1,4 @@
-"""What a reader is asked for, and what it hands back: picks and points in the file's own units."""
+"""The types that pass to and from a format's reader: a request, and raw picks and points."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,16 +19,17 @@ Form = Literal["coordinates", "degrees", "angle", "bearing", "tape", "distances"
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has said that bears on reading one thing from one file."""
+    """What a reader is asked to read from one file, with the user's options that bear on it."""
 
     role: str  # "times", "sensors", "sources", "receivers" or "outline"
     key: str | None = None  # the array, sheet or column to read
     optional: bool = False  # the file was given for its picks, and may hold no points
     shape: tuple[int, int] | None = None  # how many sources and receivers, where that is known
-    apart: bool = False  # whether the sources and the receivers have positions of their own
-    placed: bool = False  # whether there are positions already
+    has_separate_ends: bool = False  # whether sources and receivers have positions of their own
+    has_positions: bool = False  # whether the sensors' positions are known already
     quantity: Quantity | None = None  # of the picks, if the user has given their unit
     girth: float | None = None  # with one, a lone column of numbers lies along a tape
+    # The rest are the options of `read_scan` that have the same names.
     ring: int | None = None
     decimal: str | None = None
     differential: bool = False
@@ -42,24 +43,27 @@ class Request:
 
     @property
     def is_absolute(self) -> bool:
-        """Whether the picks are whole traveltimes, and so positive."""
+        """Whether the picks are whole traveltimes from the shot, and so must be positive."""
         return self.triggered and not self.differential
 
     @property
-    def choice(self) -> str:
-        """How the user can choose among several candidates."""
+    def how_to_choose(self) -> str:
+        """The end of a message that tells the user how to choose among several arrays or sheets."""
         if self.role not in ("times", "sensors"):
             return f"name one of them {self.role!r}"
         return f"choose one with {self.role}_key="
 
     def check_point_count(self, count: int) -> None:
-        """Refuse more points than the limit."""
-        (check_outline_count if self.role == "outline" else check_sensor_count)(count)
+        """Raise InputError if a count of points is over the limit for an outline or for sensors."""
+        if self.role == "outline":
+            check_outline_count(count)
+        else:
+            check_sensor_count(count)
 
 
 @dataclass(frozen=True)
 class About:
-    """What a file says of its scan. Whatever it does not say is None.
+    """A scan's metadata, such as its title and date. Whatever the file does not give is None.
 
     Attributes:
         title: the name of the tree or the object.
@@ -80,7 +84,7 @@ class About:
 
 @dataclass(frozen=True)
 class RawPoints:
-    """Sensors or an outline, as they were measured.
+    """The positions of sensors or of an outline's points, in the file's own form and unit.
 
     ``positions`` has a row for each point, whose meaning depends on ``form``: "coordinates" are
     x, y and perhaps z; "degrees" are longitude, latitude and perhaps z; "angle" and "bearing" are
@@ -96,41 +100,53 @@ class RawPoints:
     form: Form = "coordinates"
     aliases: tuple[tuple[str, ...], ...] = ()  # further columns of names, which picks may use
     sends: tuple[bool, ...] | None = None  # of each point, if each is a source or a receiver
-    is_edge: bool = False  # whether a point with no picks only marks the outline
+    traces_outline: bool = False  # whether a point with no picks only marks the outline
 
     def subset(self, rows: Indices) -> Self:
-        """Some of the points."""
+        """Return the points at the given indices, with their names and other labels."""
 
-        def some(labels: tuple[str, ...]) -> tuple[str, ...]:
+        def select(labels: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(labels[row] for row in rows)
 
+        if self.form == "distances":
+            positions = self.positions[np.ix_(rows, rows)]
+        else:
+            positions = self.positions[rows]
         return replace(
             self,
-            positions=self.positions[np.ix_(rows, rows) if self.form == "distances" else rows],
-            names=self.names and some(self.names),
+            positions=positions,
+            names=self.names and select(self.names),
             rings=self.rings and tuple(self.rings[row] for row in rows),
             sends=self.sends and tuple(self.sends[row] for row in rows),
-            aliases=tuple(map(some, self.aliases)),
+            aliases=tuple(map(select, self.aliases)),
         )
 
     def noting(self, *notes: str) -> Self:
-        """The points with more notes."""
+        """Return a copy of the points with more notes for the user appended."""
         return replace(self, notes=self.notes + notes)
 
     @classmethod
     def from_columns(cls, columns: Floats, unit: str | None) -> Self:
-        """Points from unnamed columns (k, 2 to 4), the first of which may number them."""
-        first, count = columns[:, 0], len(columns)
-        numbered = any(np.array_equal(np.sort(first), np.arange(count) + base) for base in (0, 1))
-        if numbered and columns.shape[1] > 2:
+        """Build points from an array (k, 2 to 4) of coordinates, and their unit.
+
+        A first column that counts the rows from 0 or 1, in any order, gives the points' names.
+        """
+        first = columns[:, 0]
+        if counts_from_0_or_1(first) and columns.shape[1] > 2:
             return cls(columns[:, 1:], unit, tuple(f"{number:.0f}" for number in first))
         if columns.shape[1] > 3:
             raise InputError("The positions have four columns; keep only x, y and perhaps z.")
         return cls(columns, unit)
 
 
+def counts_from_0_or_1(numbers: Floats) -> bool:
+    """Return whether numbers (n,) are 0 to n - 1 or 1 to n, in any order."""
+    ordered = np.sort(numbers)
+    return any(np.array_equal(ordered, np.arange(len(numbers)) + first) for first in (0, 1))
+
+
 class RawEnds(NamedTuple):
-    """Sources and receivers that are not the same sensors."""
+    """The positions of the sources and of the receivers, where they are different sensors."""
 
     sources: RawPoints
     receivers: RawPoints
@@ -141,7 +157,7 @@ Layout = RawPoints | RawEnds
 
 @dataclass(frozen=True)
 class RawPicks:
-    """What was measured from each source to each receiver: times, speeds or distances."""
+    """A matrix of times, speeds or distances from sources to receivers, in the file's unit."""
 
     values: Floats  # (m, n), NaN for no pick
     unit: str | None = None
@@ -151,37 +167,40 @@ class RawPicks:
     ordered: bool = True  # whether the order of the labels is the file's own, as in a matrix
     errors: Floats | None = None  # of the values, in their shape and unit
     ends: RawEnds | None = None  # the positions, where each pick came with its own
-    tubes: tuple[str, ...] = ()  # of a log, whose ends are then a place among these and a height
+    tubes: tuple[str, ...] = ()  # a borehole log's; its ``ends`` are then (tube's index, height)
     ring: RingLabel | None = None  # if the file labels it
-    ring_count: int = 1  # how many the reader chose among
+    ring_count: int = 1  # how many rings the reader chose among
     about: About = About()
     notes: tuple[str, ...] = ()
 
     def noting(self, *notes: str) -> Self:
-        """The picks with more notes."""
+        """Return a copy of the picks with more notes for the user appended."""
         return replace(self, notes=self.notes + notes)
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> Self:
-        """The picks with their values and their errors rearranged alike."""
+    def _map_matrices(self, change: Callable[[Floats], Floats]) -> Self:
+        """Return the picks with one function applied to their values, and to their errors."""
         errors = None if self.errors is None else change(self.errors)
         return replace(self, values=change(self.values), errors=errors)
 
-    def among(self, sensors: Indices) -> Self:
-        """The picks (k, k) between some of the sensors."""
-        return self.mapped(lambda values: values[np.ix_(sensors, sensors)])
+    def between(self, sensors: Indices) -> Self:
+        """Return the square matrix of picks between the sensors at the given indices."""
+        return self._map_matrices(lambda values: values[np.ix_(sensors, sensors)])
 
-    def placed(self, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, ...]) -> Self:
-        """The picks at some rows and columns of a matrix that is otherwise empty."""
+    def spread_into(self, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, ...]) -> Self:
+        """Return the picks spread into a NaN matrix of ``shape``, at the given rows and columns.
+
+        ``rows`` has an index for each present row, and ``columns`` for each present column.
+        """
 
         def place(values: Floats) -> Floats:
             matrix = np.full(shape, np.nan)
             matrix[np.asarray(rows)[:, None], np.asarray(columns)] = values
             return matrix
 
-        return self.mapped(place)
+        return self._map_matrices(place)
 
     def transposed(self) -> Self:
-        """The picks of a matrix whose rows turn out to be the receivers."""
+        """Return the picks with sources and receivers swapped, and a note that says so."""
         return replace(
             self, values=self.values.T, sources=self.receivers, receivers=self.sources
         ).noting("The matrix's rows were read as the receivers, and its columns as the sources.")
@@ -189,7 +208,10 @@ class RawPicks:
 
 @contextmanager
 def refusing_damage(kind: str) -> Iterator[None]:
-    """Turn whatever a parsing library raises on a damaged file into a refusal."""
+    """Make a context in which any exception becomes an InputError about a damaged file.
+
+    ``kind`` says what the file should be, such as "a workbook". An InputError passes unchanged.
+    """
     try:
         yield
     except InputError:

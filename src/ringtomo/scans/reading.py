@@ -1,4 +1,4 @@
-"""From files to a `Scan`: checking the options, and reading each file by its format."""
+"""`read_scan`: checking its options, reading each file by its format, and building the `Scan`."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
-from ringtomo.scans.assembly import Units, assemble, placed, stacked
+from ringtomo.scans.assembly import Units, assemble, placed, stack_rings
 from ringtomo.scans.formats import registry
 from ringtomo.scans.interpret.caliper import triangulated
 from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.matching import match
-from ringtomo.scans.interpret.positions import even_ring, lowered
+from ringtomo.scans.interpret.positions import even_ring, place_in_tubes
 from ringtomo.scans.limits import MAX_SENSORS
 from ringtomo.scans.lists import from_offsets
 from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
@@ -28,8 +28,20 @@ from ringtomo.scans.units import LENGTH
 File = str | os.PathLike[str]
 Points = File | ArrayLike  # a file of them, or their coordinates (k, 2) or (k, 3)
 COLUMNS = (
-    *("source", "receiver", "sx", "sy", "sz", "sdepth", "rx", "ry", "rz", "rdepth"),
-    *("depth", "t", "error", "skip"),
+    "source",
+    "receiver",
+    "sx",
+    "sy",
+    "sz",
+    "sdepth",
+    "rx",
+    "ry",
+    "rz",
+    "rdepth",
+    "depth",
+    "t",
+    "error",
+    "skip",
 )
 _LAYOUT_OPTIONS = "sensors", "sources", "receivers", "ring_radius", "girth"
 _NO_POSITIONS = "It holds no positions; give a row for each, under 'x (mm), y (mm)'."
@@ -106,12 +118,12 @@ def read_scan(
     options: dict[str, Any] = dict(locals())
     check_settings(medium, differential, background_speed, dimensions)
     _check_layout_options(options, n_sensors)
-    _check_choices(ring, first_sensor, decimal, encoding)
+    _check_reading_options(ring, first_sensor, decimal, encoding)
     check_choice("by_offset", by_offset, (True, False))
     units = Units.checked(time_unit, length_unit, speed_unit)
     request = Request(
         "times",
-        _key(times_key),
+        _key_as_text(times_key),
         quantity=units.quantity,
         girth=girth,
         ring=ring,
@@ -125,52 +137,74 @@ def read_scan(
         layout=layout,
         length_unit=units.length,
     )
-    for_points = replace(request, role="sensors", key=_key(sensors_key))
-    on_map = Projection(crs, units.length)
-    with np.errstate(all="ignore"):  # wild numbers overflow on their way to being refused
-        files = path, sensors, sources, receivers
-        places = None if ring_radius else on_map(_read_layout(*files, for_points))
-        is_even = places is None and bool(ring_radius or girth)
+    sensors_request = replace(request, role="sensors", key=_key_as_text(sensors_key))
+    project = Projection(crs, units.length)
+    with np.errstate(all="ignore"):  # absurd numbers overflow on their way to being refused
+        places = None
+        if not ring_radius:
+            places = project(_read_layout(path, sensors, sources, receivers, sensors_request))
+        is_even_ring = places is None and bool(ring_radius or girth)
         try:
-            picks = _read_picks(path, request, places, is_even, n_sensors)
+            picks = _read_picks(path, request, places, is_even_ring, n_sensors)
         except SeveralRingsError as error:
             if dimensions != 3:
                 raise
             options["dimensions"] = None
             del options["ring"]
-            return stacked([read_scan(**options, ring=n + 1) for n in range(len(error.labels))])
-        if is_even and (picks.tubes or not picks.ends):
-            radius, tubes = ring_radius or (girth or 0) / (2 * np.pi), picks.tubes
-            named = RawPicks(np.eye(len(tubes)), None, tubes, tubes) if tubes else picks
-            places = even_ring(named, radius, units.length or "m", n_sensors, first_sensor)
+            return stack_rings([read_scan(**options, ring=n + 1) for n in range(len(error.labels))])
+
+        if is_even_ring and (picks.tubes or not picks.ends):
+            radius = ring_radius or (girth or 0) / (2 * np.pi)
+            ring_picks = picks
+            if picks.tubes:  # a log's tubes stand on the ring, so their labels place it
+                ring_picks = RawPicks(np.eye(len(picks.tubes)), None, picks.tubes, picks.tubes)
+            places = even_ring(ring_picks, radius, units.length or "m", n_sensors, first_sensor)
         if picks.tubes and isinstance(places, RawPoints):
-            tops = triangulated(placed(places, units.length, girth))
-            picks = lowered(picks, tops, units.length, first_sensor)
-            places, first_sensor = picks.ends, None
+            tube_tops = triangulated(placed(places, units.length, girth))
+            picks = place_in_tubes(picks, tube_tops, units.length, first_sensor)
+            places = picks.ends
+            first_sensor = None  # positions that come with the picks are numbered as those are
         elif picks.ends and not picks.tubes:
-            places, first_sensor = on_map(picks.ends), None
+            places = project(picks.ends)
+            first_sensor = None
         if places is None:
             raise InputError(
                 f"{Path(path).name} gives no positions for its sensors; pass sensors=FILE, or "
                 "ring_radius= in metres for an even ring, or sources=FILE and receivers=FILE."
             )
-        for_outline = replace(request, role="outline", key=None)
-        border = None if outline is None else on_map(read_points(outline, for_outline))
-        picks = replace(picks, about=replace(picks.about, crs=on_map.crs))
+
+        outline_points = None
+        if outline is not None:
+            outline_request = replace(request, role="outline", key=None)
+            outline_points = project(read_points(outline, outline_request))
+        picks = replace(picks, about=replace(picks.about, crs=project.crs))
         places, picks = match(picks, places, request, first_sensor)
-        return assemble(places, picks, border, units, request, medium, background_speed)
+        return assemble(places, picks, outline_points, units, request, medium, background_speed)
 
 
 def positions(count: int | None, **options: Any) -> Layout | None:
-    """Any that options of `read_scan` give apart from the picks. An even ring has so many."""
+    """Read the sensors' positions that options of `read_scan` give, with no file of picks.
+
+    Args:
+        count: the number of sensors, used only for an even ring.
+        options: any of `read_scan`'s, such as ``sensors``, ``ring_radius`` or ``length_unit``.
+
+    Returns:
+        The raw sensors, or sources and receivers; None if the options give no positions.
+    """
     sensors, sources, receivers, radius, girth = map(options.get, _LAYOUT_OPTIONS)
     _check_layout_options(options, None)
-    _check_choices(None, None, options.get("decimal"), options.get("encoding"))
+    _check_reading_options(None, None, options.get("decimal"), options.get("encoding"))
     unit = LENGTH.checked(options.get("length_unit"))
     if sensors is not None or sources is not None:
-        known = {name: options.get(name) for name in ("girth", "decimal", "encoding")}
-        known["length_unit"] = unit
-        request = Request("sensors", _key(options.get("sensors_key")), **known)  # type: ignore[arg-type]
+        request = Request(
+            "sensors",
+            _key_as_text(options.get("sensors_key")),
+            girth=girth,
+            decimal=options.get("decimal"),
+            encoding=options.get("encoding"),
+            length_unit=unit,
+        )
         return _read_layout("", sensors, sources, receivers, request)
     if not (count and (radius or girth)):
         return None
@@ -180,20 +214,23 @@ def positions(count: int | None, **options: Any) -> Layout | None:
 
 
 def file_format(path: File) -> str:
-    """The name of a file's format, such as "pit" or "sgt": by its content, or else its suffix."""
-    with _opened(path) as (file, _):
+    """Return the name of a file's format, such as "pit" or "sgt", by its content or its suffix."""
+    with _file_and_reader(path) as (file, _):
         return registry.identify(file)
 
 
 def _check_layout_options(options: dict[str, Any], n_sensors: int | None) -> None:
+    """Raise InputError if the options that place the sensors are out of range or conflict."""
     sensors, sources, receivers, ring_radius, girth = map(options.get, _LAYOUT_OPTIONS)
     if (sources is None) != (receivers is None):
         raise InputError("sources and receivers go together; pass both, or sensors= alone.")
     for name, length in ("ring_radius", ring_radius), ("girth", girth):
         if length is not None:
             check_number(name, length, 1e-6, 1e9)
-    given = {"sensors": sensors, "sources": sources, "ring_radius": ring_radius, "girth": girth}
-    for first, second in combinations([name for name in given if given[name] is not None], 2):
+    values = {"sensors": sensors, "sources": sources, "ring_radius": ring_radius, "girth": girth}
+    names_set = [name for name, value in values.items() if value is not None]
+    # Only girth can go with another, as the length of the tape that a file's positions lie on.
+    for first, second in combinations(names_set, 2):
         if second != "girth" or first == "ring_radius":
             raise InputError(f"Both {first} and {second} are set; pass only one of them.")
     if n_sensors is not None:
@@ -202,9 +239,10 @@ def _check_layout_options(options: dict[str, Any], n_sensors: int | None) -> Non
             raise InputError("n_sensors is the size of an even ring; pass ring_radius= with it.")
 
 
-def _check_choices(
+def _check_reading_options(
     ring: int | None, first_sensor: int | None, decimal: str | None, encoding: str | None
 ) -> None:
+    """Raise InputError if ``ring``, ``first_sensor``, ``decimal`` or ``encoding`` is not valid."""
     try:
         "".encode("utf-8" if encoding is None else encoding)
     except (LookupError, TypeError):
@@ -218,13 +256,22 @@ def _check_choices(
 
 
 def _checked_columns(columns: Sequence[str]) -> tuple[str, ...]:
+    """Return the ``columns`` option as a tuple of names, or raise InputError if it is not valid.
+
+    It must name the time and both ends of a pick, by label or by position, and no name but "skip"
+    may come twice.
+    """
     names = tuple(columns) if isinstance(columns, list | tuple) else (columns,)
     for name in names:
         check_choice("A name in columns", name, COLUMNS)
     used = [str(name) for name in names if name != "skip"]
-    starts, ends = ({a for a in (*"xyz", "depth") if end + a in used} for end in "sr")
-    is_whole = starts == ends and len(ends) != 1 and ("source" in used) == ("receiver" in used)
-    if not (is_whole and "t" in used and (ends or "source" in used)) or len({*used}) < len(used):
+    axes = "x", "y", "z", "depth"
+    source_axes = {axis for axis in axes if f"s{axis}" in used}
+    receiver_axes = {axis for axis in axes if f"r{axis}" in used}
+    ends_are_alike = source_axes == receiver_axes and ("source" in used) == ("receiver" in used)
+    has_ends = len(source_axes) > 1 if source_axes else "source" in used
+    has_repeats = len(set(used)) < len(used)
+    if not (ends_are_alike and has_ends and "t" in used) or has_repeats:
         raise InputError(
             "columns must name t and both ends of a pick, once each; pass [source,receiver,t] or "
             "[sx,sy,rx,ry,t], say."
@@ -232,7 +279,8 @@ def _checked_columns(columns: Sequence[str]) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _key(key: object) -> str | None:
+def _key_as_text(key: object) -> str | None:
+    """Return a ``times_key`` or ``sensors_key`` option as a string, or None if it is unset."""
     return None if key is None else str(key)  # a sheet called 2024 arrives as a number
 
 
@@ -243,15 +291,18 @@ def _read_layout(
     receivers: Points | None,
     request: Request,
 ) -> Layout | None:
-    """The positions, from the files that were given for them or else from that of the picks."""
+    """Read the positions from ``sources`` and ``receivers``, ``sensors``, or else the picks' file.
+
+    Returns None if only the picks' file at ``path`` is given, and it holds no positions.
+    """
     if sources is not None and receivers is not None:
         return RawEnds(
             read_points(sources, replace(request, role="sources")),
             read_points(receivers, replace(request, role="receivers")),
         )
     if not isinstance(sensors, str | os.PathLike | None):
-        return _from_array(sensors, request)
-    with _opened(path if sensors is None else sensors) as (file, reader):
+        return _points_from_array(sensors, request)
+    with _file_and_reader(path if sensors is None else sensors) as (file, reader):
         layout = reader.read_points(file, replace(request, optional=sensors is None))
         if layout is None and sensors is not None:
             raise InputError(_NO_POSITIONS)
@@ -259,34 +310,50 @@ def _read_layout(
 
 
 def _read_picks(
-    path: File, request: Request, layout: Layout | None, is_even: bool, count: int | None
+    path: File, request: Request, layout: Layout | None, is_even_ring: bool, count: int | None
 ) -> RawPicks:
-    """The picks, read with what is known of their positions."""
+    """Read a file's raw picks, telling its reader what is already known of the sensors.
+
+    Args:
+        path: the file.
+        request: the user's options.
+        layout: the sensors' positions, if they have been read.
+        is_even_ring: whether the sensors will be spaced evenly on a circle.
+        count: the number of sensors on that circle, if the user gave it.
+    """
     shape = (count, count) if count else None
     if layout is not None:
         sources, receivers = layout if isinstance(layout, RawEnds) else (layout, layout)
         shape = len(sources.positions), len(receivers.positions)
-    is_placed = is_even or layout is not None
-    request = replace(request, shape=shape, apart=isinstance(layout, RawEnds), placed=is_placed)
-    with _opened(path) as (file, reader):
+    has_positions = is_even_ring or layout is not None
+    request = replace(
+        request,
+        shape=shape,
+        has_separate_ends=isinstance(layout, RawEnds),
+        has_positions=has_positions,
+    )
+    with _file_and_reader(path) as (file, reader):
         picks = reader.read_picks(file, request)
-        picks = from_offsets(picks) if request.by_offset else picks
-    if picks.ends and is_placed and not picks.tubes:
+        if request.by_offset:
+            picks = from_offsets(picks)
+    if picks.ends and has_positions and not picks.tubes:
         return picks.noting("The picks come with their own positions, which were used.")
     return picks
 
 
 def read_points(path: Points, request: Request) -> RawPoints:
-    """One set of points, from a file or from an array."""
+    """Read one set of points from a file or an array, or raise InputError if it holds none."""
     if not isinstance(path, str | os.PathLike):
-        return _from_array(path, request)
-    with _opened(path) as (file, reader):
-        if not isinstance(points := reader.read_points(file, request), RawPoints):
+        return _points_from_array(path, request)
+    with _file_and_reader(path) as (file, reader):
+        points = reader.read_points(file, request)
+        if not isinstance(points, RawPoints):
             raise InputError(_NO_POSITIONS)
         return points
 
 
-def _from_array(coordinates: ArrayLike, request: Request) -> RawPoints:
+def _points_from_array(coordinates: ArrayLike, request: Request) -> RawPoints:
+    """Return an array (k, 2 or 3) as raw points in the user's unit or m; else raise InputError."""
     try:
         points = np.array(coordinates, float)
     except (TypeError, ValueError):
@@ -300,14 +367,18 @@ def _from_array(coordinates: ArrayLike, request: Request) -> RawPoints:
 
 
 @contextmanager
-def _opened(path: File) -> Iterator[tuple[Path, registry.Format]]:
+def _file_and_reader(path: File) -> Iterator[tuple[Path, registry.Format]]:
+    """Yield a file's `Path` and its format's reader, and prefix any InputError with the path."""
     with naming(path) as file:
         yield file, registry.reader(registry.identify(file))
 
 
 @contextmanager
 def naming(path: File) -> Iterator[Path]:
-    """Yield a file, and put its name before any refusal."""
+    """Yield a file's `Path` with "~" expanded, and prefix any InputError raised with the path.
+
+    An OSError becomes an InputError too.
+    """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(
             f"Expected the path of a file, but got a {type(path).__name__} that is not one; "

@@ -11,7 +11,7 @@ from ringtomo.scans.units import LENGTH
 
 
 class RingLabel(NamedTuple):
-    """What a file calls one of its rings."""
+    """What a file calls one of its rings of sensors, with the ring's height if that is stated."""
 
     rank: int  # its place among them, from 0
     title: str  # such as "Tree 7, Height 130 cm"
@@ -20,7 +20,10 @@ class RingLabel(NamedTuple):
     subject: str | None = None  # such as "Tree 7"
 
     def is_like(self, other: "RingLabel") -> bool:
-        """Whether another file's label is of the same ring, though it may say more or less."""
+        """Return whether two labels from different files name one ring, by height or by key.
+
+        One label may say more than the other, as "Tree 7, 130 cm" does beside "130 cm".
+        """
         if self.height is not None and other.height is not None:
             subjects = {self.subject, other.subject} - {None}
             return abs(self.height - other.height) < 1e-3 and len(subjects) < 2
@@ -28,30 +31,50 @@ class RingLabel(NamedTuple):
 
     @classmethod
     def of(cls, rank: int, title: str) -> "RingLabel":
-        """The label of a ring that has only a title, such as a sheet's name."""
-        amounts = [split_unit(found) for found in re.findall(r"\d+(?:[.,]\d+)? ?[^\W\d]*", title)]
-        numbers = [(to_number(number.strip()), unit) for number, unit in amounts]
-        heights = [n * LENGTH.sizes[unit] for n, unit in numbers if n and unit in LENGTH.sizes]
-        key = frozenset(f"{number:g}" for number, _ in numbers if number is not None)
-        return cls(rank, title, key, heights[0] if len(heights) == 1 else None)
+        """Build a ring's label from its index in the file and a title such as "Height 130 cm".
+
+        The title's numbers are the key. If exactly one has a length unit, it is the height.
+        """
+        key, heights = set(), []
+        for text in re.findall(r"\d+(?:[.,]\d+)? ?[^\W\d]*", title):
+            digits, unit = split_unit(text)
+            number = to_number(digits.strip())
+            if number is not None:
+                key.add(f"{number:g}")
+            if number and unit in LENGTH.sizes:
+                heights.append(number * LENGTH.sizes[unit])
+        return cls(rank, title, frozenset(key), heights[0] if len(heights) == 1 else None)
 
 
 class SeveralRingsError(InputError):
-    """The file holds several rings, and none was chosen."""
+    """Raised when a file holds several rings and none was chosen. ``labels`` names them."""
 
     labels: tuple[str, ...] = ()
 
 
 def choose_ring(titles: Sequence[str], ring: int | None, refusal: str | None = None) -> int:
-    """The index of the ring that the user asks for. A ring with no title has ""."""
-    count, known = len(titles), f" ({listing(titles)})" if all(titles) else ""
+    """Return the index, from 0, of the ring that the user chose among a file's rings.
+
+    Args:
+        titles: each ring's title, or "" if it has none.
+        ring: the user's choice, counted from 1, or None.
+        refusal: a message to use in place of the usual one if no ring was chosen.
+
+    Raises:
+        SeveralRingsError: if there are several rings and none was chosen.
+        InputError: if ``ring`` is past the last ring.
+    """
+    count = len(titles)
+    listed = f" ({listing(titles)})" if all(titles) else ""
     if ring is None and count > 1:
         error = SeveralRingsError(
-            refusal or f"There are {count} rings{known}; choose with ring=1 to ring={count}."
+            refusal or f"There are {count} rings{listed}; choose with ring=1 to ring={count}."
         )
         error.labels = tuple(title or f"Ring {n}" for n, title in enumerate(titles, 1))
         raise error
     if ring is not None and ring > count:
         fix = "leave ring out" if count == 1 else f"use 1 to {count}"
-        raise InputError(f"ring is {ring}, but the number of rings found is {count}{known}; {fix}.")
+        raise InputError(
+            f"ring is {ring}, but the number of rings found is {count}{listed}; {fix}."
+        )
     return (ring or 1) - 1

@@ -99,49 +99,53 @@ class Scan:
         if layout is not None:
             check_choice("layout", layout, LAYOUTS)
         notes = list(notes)
-        points = _points("sensors", sensors)
+        points = _checked_points("sensors", sensors)
         check_sensor_count(len(points))
-        names = _names(names, len(points))
-        border = None if outline is None else _outline_points(outline, points)
+        names = _checked_names(names, len(points))
+        boundary = None if outline is None else _checked_outline_points(outline, points)
         medium = medium or ("open" if differential else "confined")
         check_choice("triggered", triggered, (True, False))
-        picks = _picks(times, len(points), differential, triggered, notes)
+        picks = _cleaned_times(times, len(points), differential, triggered, notes)
         if layout is None:
-            may_be_a_line = medium == "confined" and (border is None or line.is_profile(border))
-            is_line = may_be_a_line and line.is_line(points, _whole(points, picks, triggered))
+            may_be_a_line = medium == "confined" and (boundary is None or line.is_profile(boundary))
+            is_line = may_be_a_line and line.is_line(
+                points, _times_from_shot(points, picks, triggered)
+            )
             layout = "line" if is_line else "object"
 
         if layout == "line":
-            _check_line(medium, dimensions)
+            _check_line_settings(medium, dimensions)
             if points.shape[1] == 3 or (plan is None and line.is_in_plan(points)):
-                points, plan, border = _lay_along(points, border, notes)
+                points, plan, boundary = _to_line_section(points, boundary, notes)
                 plane = line.upright_plane(points, plan)
             picks[geometry.distances(points) == 0] = np.nan  # a shot at a geophone's own place
-            border = line.terrain_of(points, picks, border).outline
+            boundary = line.terrain_of(points, picks, boundary).outline
         else:
             if not _is_volume(points, dimensions) and points.shape[1] == 3:
-                points, border, rotation, plane = _lay_flat(points, border, notes)
-            _check_layout(points, names, picks, has_outline=border is not None)
-            is_plain = medium == "confined" and triggered and not differential
-            border = _object_outline(points, picks, border, is_plain, notes)
+                points, boundary, rotation, plane = _lay_flat(points, boundary, notes)
+            _check_object_sensors(points, names, picks, has_outline=boundary is not None)
+            picks_show_shape = medium == "confined" and triggered and not differential
+            boundary = _object_outline(points, picks, boundary, picks_show_shape, notes)
         vars(self).update(  # the one write that a frozen instance gets
             sensors=_read_only(points),
             times=_read_only(picks),
             names=names,
-            outline=_read_only(border),
+            outline=_read_only(boundary),
             medium=medium,
             differential=bool(differential),
             background_speed=None if background_speed is None else float(background_speed),
-            rotation=None if rotation is None else _read_only(_points("rotation", rotation)),
+            rotation=None
+            if rotation is None
+            else _read_only(_checked_points("rotation", rotation)),
             notes=tuple(notes),
-            errors=None if errors is None else _errors(errors, picks),
+            errors=None if errors is None else _checked_errors(errors, picks),
             about=about or About(),
             dimensions=points.shape[1],
             plane=plane,
             triggered=triggered,
             layout=layout,
             plan=plan,
-            silent=_read_only(_silent(times, picks, silent)),
+            silent=_read_only(_silent_pairs(times, picks, silent)),
         )
         self._check_speed()
 
@@ -151,11 +155,11 @@ class Scan:
         return f"<Scan: {len(self.sensors)} sensors, {picks} {kind}, {self.medium} medium>"
 
     def total_times(self) -> Floats:
-        """Whole traveltimes (k, k) in s: the picks plus their `offsets`."""
+        """Return the whole traveltimes (k, k) in s: the picks plus their `offsets`."""
         return self.times + self.offsets()
 
     def offsets(self) -> Floats:
-        """What the picks lack, in s and in a shape that broadcasts to (k, k).
+        """Return what to add to the picks to get whole traveltimes, in s, broadcastable to (k, k).
 
         That is the water's time in a differential scan, the `shot_offsets` in one that was not
         triggered, and on a crooked line what laying it straight adds.
@@ -163,16 +167,16 @@ class Scan:
         offsets = self._water_times() + self.shot_offsets[:, None]
         if self.plan is None:
             return offsets
-        return offsets + line.straightening(self.sensors, self.plan, self.times + offsets)
+        return offsets + line.straightening_times(self.sensors, self.plan, self.times + offsets)
 
     def on_the_map(self, x: Floats) -> Floats:
-        """Give the places (n, 2) at some distances (n,) along a line that has a ``plan``."""
+        """Return the map positions (n, 2) at distances (n,) in m along a line with a ``plan``."""
         assert self.plan is not None
         return line.on_the_map(self.sensors[:, 0], self.plan, x)
 
     @cached_property
     def shot_offsets(self) -> Floats:
-        """A first guess (k,) at what each source's picks lack, in s; zeros if it was triggered."""
+        """A first guess (k,) at the time in s to add to each source's picks; 0 if triggered."""
         if self.triggered:
             return np.zeros(len(self.times))
         if self.layout == "line":
@@ -182,17 +186,25 @@ class Scan:
         )
 
     def _water_times(self) -> Floats | float:
+        """Return the straight times (k, k) in s through water, or 0.0 if not differential."""
         if self.differential and self.background_speed:
             return geometry.distances(self.sensors) / self.background_speed
         return 0.0
 
     @cached_property
     def typical_speed(self) -> float:
-        """In m/s: the median of distance over time or, under a large delay, that of the slope."""
+        """The scan's overall speed in m/s: the median of distance over time.
+
+        Where most of each time is a constant delay, it comes from the slope of time against
+        distance instead.
+        """
         picked = np.isfinite(self.times)
         distances = geometry.distances(self.sensors)
         speeds = speed.likely_speeds(distances[picked], self.total_times()[picked])
-        return next(filter(speed.is_possible, speeds), speeds[-1])
+        for candidate in speeds:
+            if speed.is_possible(candidate):
+                return candidate
+        return speeds[-1]
 
     @property
     def is_radar(self) -> bool:
@@ -201,10 +213,11 @@ class Scan:
 
     @cached_property
     def tubes(self) -> Indices | None:
-        """(k,) the plumb line that each sensor is on, if a volume's stand in a few long ones."""
+        """Each sensor's borehole index (k,), or None unless they stand in a few vertical tubes."""
         return geometry.plumb_lines(self.sensors)
 
     def _check_speed(self) -> None:
+        """Raise InputError if the typical speed is impossible, or far below the water's."""
         typical = self.typical_speed
         if not speed.is_possible(typical):
             raise SpeedError(
@@ -222,7 +235,7 @@ class Scan:
 def check_settings(
     medium: str | None, differential: bool, background_speed: float | None, dimensions: int | None
 ) -> None:
-    """Refuse settings that no scan can have."""
+    """Raise InputError if a scan's medium, dimensions or differential settings are not valid."""
     if dimensions is not None:
         check_choice("dimensions", dimensions, (2, 3))
     if medium is not None:
@@ -236,8 +249,11 @@ def check_settings(
         )
 
 
-def _numbers(name: str, values: ArrayLike) -> np.ndarray:
-    """The values as a real array, not yet copied, so that its size can be checked first."""
+def _real_array(name: str, values: ArrayLike) -> np.ndarray:
+    """Return values as an array of real numbers, or raise an InputError that calls them ``name``.
+
+    An array is not copied, so that its size can be checked first.
+    """
     try:
         array = np.asanyarray(values)
     except (TypeError, ValueError):
@@ -247,22 +263,25 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
-def _floats(array: np.ndarray) -> Floats:
+def _float_copy(array: np.ndarray) -> Floats:
+    """Return a C-ordered float64 copy of an array, with NaN for any masked entries."""
     return np.array(np.ma.filled(array.astype(np.float64), np.nan), order="C")
 
 
 def _read_only(array: Floats) -> Floats:
+    """Mark an array as read-only, in place, and return it."""
     array.setflags(write=False)
     return array
 
 
-def _points(name: str, values: ArrayLike) -> Floats:
-    array = _numbers(name, values)
+def _checked_points(name: str, values: ArrayLike) -> Floats:
+    """Return 3 or more positions as floats (k, 2 or 3), or raise an InputError about ``name``."""
+    array = _real_array(name, values)
     if array.ndim != 2 or array.shape[1] not in (2, 3) or len(array) < 3:
         raise InputError(
             f"{name} has shape {array.shape}; give 3 or more rows of x, y or of x, y, z."
         )
-    points = _floats(array)
+    points = _float_copy(array)
     usable = np.all(np.abs(points) < 1e9, axis=1)
     if not usable.all():
         raise InputError(
@@ -272,8 +291,10 @@ def _points(name: str, values: ArrayLike) -> Floats:
     return points
 
 
-def _outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
-    check_outline_count(len(points := _points("outline", outline)))
+def _checked_outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
+    """Return a user's outline as floats (m, 2 or 3), less a constant z if the sensors are 2-D."""
+    points = _checked_points("outline", outline)
+    check_outline_count(len(points))
     if points.shape[1] > sensors.shape[1]:
         if np.ptp(points[:, 2]) > 0:
             raise InputError("The outline is 3-D but the sensors are not; give it as x, y.")
@@ -281,7 +302,8 @@ def _outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
     return points
 
 
-def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
+def _checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    """Return ``count`` distinct sensor names, by default "1" upward, or raise InputError."""
     labels = tuple(map(str, range(1, count + 1) if names is None else names))
     if len(labels) != count or len(set(labels)) != count:
         raise InputError(
@@ -292,6 +314,11 @@ def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
 
 
 def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
+    """Return whether sensors (k, 2 or 3) are to be imaged in 3-D, and not in one plane.
+
+    Raises:
+        InputError: if the sensors cannot be imaged in the ``dimensions`` that the user asks for.
+    """
     is_flat = sensors.shape[1] == 2 or geometry.is_flat(sensors)
     if dimensions == 2 and not is_flat:
         raise InputError("The sensors do not lie near one plane; leave dimensions out.")
@@ -308,15 +335,21 @@ def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
 def _lay_flat(
     sensors: Floats, outline: Floats | None, notes: list[str]
 ) -> tuple[Floats, Floats | None, Floats | None, Floats]:
-    """The sensors (k, 2), the outline (m, 2), the rotation that laid them, and their plane."""
-    projection, rotation = geometry.flattening(sensors)
+    """Project sensors (k, 3) and any outline onto the sensors' plane, appending to ``notes``.
+
+    Returns:
+        The sensors (k, 2); the outline (m, 2) or None; `Scan.rotation`, which is None if a constant
+            coordinate was simply dropped; and `Scan.plane`.
+    """
+    projection, rotation = geometry.flattening_projection(sensors)
     if rotation is not None:
         tilt = np.degrees(np.arccos(min(rotation[2, 2], 1.0)))
         warp = np.abs((sensors - sensors.mean(axis=0)) @ rotation[2]).max()
-        how = f"were laid flat by a rotation of {tilt:.1f}°"
-        if abs(rotation[2, 2]) < geometry.UPRIGHT:
-            how = "stand upright, so y is their height and x runs level along ({:z.2f}, {:z.2f})"
-        how = how.format(*rotation[0])
+        if abs(rotation[2, 2]) < geometry.MAX_UPRIGHT_LEAN:
+            x, y, _ = rotation[0]
+            how = f"stand upright, so y is their height and x runs level along ({x:z.2f}, {y:z.2f})"
+        else:
+            how = f"were laid flat by a rotation of {tilt:.1f}°"
         notes.append(f"The sensors {how}; they lay within {1e3 * warp:.1f} mm of one plane.")
     if outline is not None and outline.shape[1] == 3:
         outline = outline @ projection.T
@@ -324,14 +357,18 @@ def _lay_flat(
     return sensors @ projection.T, outline, rotation, np.vstack([projection, origin])
 
 
-def _whole(sensors: Floats, picks: Floats, triggered: bool) -> Floats:
-    """Times (k, k) that count from the shot, or about so, between sensors that stand apart."""
+def _times_from_shot(sensors: Floats, picks: Floats, triggered: bool) -> Floats:
+    """Return picks (k, k) as times from the shot, with NaN between sensors at one place.
+
+    If the scan was not triggered, each source's time zero is estimated.
+    """
     lengths = geometry.distances(sensors)
     picks = np.where(lengths > 0, picks, np.nan)
     return picks if triggered else picks + speed.shot_offsets(lengths, picks)[:, None]
 
 
-def _check_line(medium: str, dimensions: int | None) -> None:
+def _check_line_settings(medium: str, dimensions: int | None) -> None:
+    """Raise InputError if a refraction line is asked to have an open medium or three dimensions."""
     if medium == "open" or dimensions == 3:
         raise InputError(
             "A line gives a section, in which waves keep to the ground; drop medium=, "
@@ -339,46 +376,70 @@ def _check_line(medium: str, dimensions: int | None) -> None:
         )
 
 
-def _lay_along(
+def _to_line_section(
     sensors: Floats, topography: Floats | None, notes: list[str]
 ) -> tuple[Floats, Floats, Floats | None]:
-    """A line's sensors (k, 2) in its section, their places on the map, and its topography."""
-    track = line.laid_out(np.pad(sensors, [(0, 0), (0, 3 - sensors.shape[1])]))
+    """Convert a line's sensors (k, 2 or 3) from map coordinates to distance and height.
+
+    What was done is appended to ``notes``.
+
+    Returns:
+        The sensors (k, 2) in the line's section, their map positions (k, 2), and any topography (m,
+            2) in the section.
+    """
+    with_heights = np.pad(sensors, [(0, 0), (0, 3 - sensors.shape[1])])
+    track = line.to_section(with_heights)
     notes.append(track.note)
     if sensors.shape[1] == 2:
         notes.append("The line is too steep for y to be a height, so it was taken to be level.")
     elif not sensors[:, 2].any() and np.ptp(sensors[:, :2], axis=0).min() > 0:
         notes.append("Every z is 0, so the ground is level. If y is the height, leave z out.")
     if topography is not None and topography.shape[1] == 3:
-        way = shapely.LineString(track.plan[order := np.argsort(track.sensors[:, 0])])
-        at_sensors, at_points = (
-            way.project(shapely.points(points)) for points in (track.plan[order], topography[:, :2])
-        )
-        along, first = np.unique(np.interp(at_points, at_sensors, track.sensors[order, 0]), True)
+        # Each point of the topography goes where it is nearest to the path through the sensors.
+        order = np.argsort(track.sensors[:, 0])
+        path = shapely.LineString(track.plan[order])
+        sensors_on_path = path.project(shapely.points(track.plan[order]))
+        points_on_path = path.project(shapely.points(topography[:, :2]))
+        along = np.interp(points_on_path, sensors_on_path, track.sensors[order, 0])
+        along, first = np.unique(along, return_index=True)
         topography = np.column_stack([along, topography[first, 2]])
     return track.sensors, _read_only(track.plan.copy()), topography
 
 
 def _object_outline(
-    sensors: Floats, picks: Floats, given: Floats | None, is_plain: bool, notes: list[str]
+    sensors: Floats,
+    picks: Floats,
+    user_outline: Floats | None,
+    picks_show_shape: bool,
+    notes: list[str],
 ) -> Floats:
-    """The outline of an object. Picks that are plain times within it help to find it."""
+    """Return an object's outline: the user's once checked, or else one through the sensors.
+
+    Args:
+        sensors: (k, 2), or (k, 3) for a volume, whose outline is a convex hull's corners.
+        picks: (k, k) in s.
+        user_outline: (m, 2 or 3), or None.
+        picks_show_shape: whether the picks are whole times of waves that stay inside the object, so
+            that they can help to choose the outline.
+        notes: any note on the choice is appended here.
+    """
     if sensors.shape[1] == 3:
-        return solid_outline(given, sensors)
-    if given is not None:
-        return checked_outline(given, sensors)
-    outline, remarks = choose_outline(sensors, picks, is_plain)
+        return solid_outline(user_outline, sensors)
+    if user_outline is not None:
+        return checked_outline(user_outline, sensors)
+    outline, remarks = choose_outline(sensors, picks, picks_show_shape)
     notes += remarks
     return outline
 
 
-def _check_layout(
+def _check_object_sensors(
     sensors: Floats, names: tuple[str, ...], times: Floats, has_outline: bool
 ) -> None:
-    # An outline of the user's own vouches for a slender object.
-    least = 1e-3 if has_outline else geometry.MIN_FULLNESS
-    full = sensors.shape[1] == 3 or geometry.encloses(sensors, least)
-    if not (full or geometry.are_facing(sensors, np.isfinite(times))):
+    """Raise InputError if an object's sensors enclose nothing, or two are at the same place."""
+    # With an outline from the user, the object may be very slender.
+    min_fullness = 1e-3 if has_outline else geometry.MIN_FULLNESS
+    is_enclosed = sensors.shape[1] == 3 or geometry.encloses(sensors, min_fullness)
+    if not (is_enclosed or geometry.are_facing(sensors, np.isfinite(times))):
         raise InputError(
             "The sensors enclose nothing: they lie along a line; give a scan whose sensors "
             "surround the object, or pass layout=line if they stand on the ground."
@@ -392,48 +453,66 @@ def _check_layout(
         )
 
 
-def _picks(
+def _cleaned_times(
     values: ArrayLike, count: int, differential: bool, triggered: bool, notes: list[str]
 ) -> Floats:
-    """Times (k, k) with NaN for everything that is not a pick."""
-    array = _numbers("times", values)
+    """Return a float copy of times (count, count), with NaN for everything that is not a pick.
+
+    That is the diagonal, infinities, and placeholders for "no reading". What was dropped is
+    appended to ``notes``.
+
+    Raises:
+        InputError: for the wrong shape, or fewer than 3 picks.
+    """
+    array = _real_array("times", values)
     if array.shape != (count, count):
         raise InputError(
             f"times has shape {array.shape} but there are {count} sensors; "
             f"give a {count} x {count} matrix, with NaN where there is no pick."
         )
-    times = _floats(array)
+    times = _float_copy(array)
     np.fill_diagonal(times, np.nan)
     times[np.isinf(times)] = np.nan
     if differential:
         _drop_unfilled_triangle(times, notes)
     elif triggered:
         _drop_placeholders(times, notes)
-    if (picks := np.isfinite(times).sum()) < 3:
-        raise InputError(f"The scan has {picks} usable picks; give times for 3 or more pairs.")
+    pick_count = np.isfinite(times).sum()
+    if pick_count < 3:
+        raise InputError(f"The scan has {pick_count} usable picks; give times for 3 or more pairs.")
     return times
 
 
-def _silent(given: ArrayLike, picks: Floats, known: np.ndarray | None) -> np.ndarray:
-    """The pairs (k, k) with no pick whose time was given as a placeholder, now or earlier."""
-    is_placeholder = np.ma.filled(np.asanyarray(given) <= 0, False)
+def _silent_pairs(raw_times: ArrayLike, picks: Floats, known: np.ndarray | None) -> np.ndarray:
+    """Return a mask (k, k) of the pairs that were tried and gave no reading.
+
+    They are NaN in the cleaned ``picks``, and either zero or less in ``raw_times`` or marked in
+    ``known``, the mask of a scan that is being copied.
+    """
+    is_placeholder = np.ma.filled(np.asanyarray(raw_times) <= 0, False)
     if known is not None and known.shape == picks.shape:
         is_placeholder = is_placeholder | known
     return is_placeholder & np.isnan(picks) & ~np.eye(len(picks), dtype=bool)
 
 
-def _errors(values: ArrayLike, times: Floats) -> Floats | None:
-    """Errors (k, k) with NaN where there is no pick or no error; None if that is everywhere."""
-    array = _numbers("errors", values)
+def _checked_errors(values: ArrayLike, times: Floats) -> Floats | None:
+    """Return stated errors (k, k), from one number or a matrix, with NaN where there is no pick.
+
+    An error that is not positive is NaN too. Returns None if no pick has an error.
+    """
+    array = _real_array("errors", values)
     if array.shape not in ((), times.shape):
         raise InputError(f"errors has shape {array.shape}; give one number, or the times' shape.")
-    errors = _floats(array)
+    errors = _float_copy(array)
     stated = np.isfinite(times) & np.isfinite(errors) & (errors > 0)
     return _read_only(np.where(stated, errors, np.nan)) if stated.any() else None
 
 
 def _drop_unfilled_triangle(times: Floats, notes: list[str]) -> None:
-    """Zero is a valid difference, but a whole triangle of zeros was never measured."""
+    """Set a triangle of differential times (k, k) to NaN in place if it is all zeros, and note it.
+
+    Zero is a valid difference, but a whole triangle of zeros was never measured.
+    """
     below = np.tri(len(times), k=-1, dtype=bool)
     for half, other in (below, below.T), (below.T, below):
         zeros_only = np.any(times[half] == 0) and not np.any(np.abs(times[half]) > 0)
@@ -443,7 +522,13 @@ def _drop_unfilled_triangle(times: Floats, notes: list[str]) -> None:
 
 
 def _drop_placeholders(times: Floats, notes: list[str]) -> None:
-    """Instruments write 0 or -1 for no reading; many different negatives mean something else."""
+    """Set times (k, k) of zero or less to NaN in place, and append a note on how many.
+
+    Instruments write 0 or -1 for no reading.
+
+    Raises:
+        InputError: for many different negative times, which are no placeholders.
+    """
     negative = times[times < 0]
     if len(np.unique(negative)) > max(2, 0.1 * np.isfinite(times).sum()):
         raise InputError(
@@ -451,6 +536,7 @@ def _drop_placeholders(times: Floats, notes: list[str]) -> None:
             "differential=true and background_speed= in m/s, and if no shot's time zero is known, "
             "delay=shots (in Python, triggered=False)."
         )
-    if dropped := np.sum(times <= 0):
+    dropped = np.sum(times <= 0)
+    if dropped:
         times[times <= 0] = np.nan
         notes.append(f"Times of zero or less were read as not picked: {dropped} of them.")

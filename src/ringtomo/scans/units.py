@@ -1,4 +1,4 @@
-"""Units, and finding them in the names that files give to things."""
+"""Units of time, length, angle and speed, and finding them in headings and titles."""
 
 import math
 import re
@@ -9,8 +9,11 @@ from functools import lru_cache
 from ringtomo.errors import InputError
 
 
-def _plain(text: str) -> str:
-    """The text in lower case and without accents, with "u" for "µ" and "deg" for "°"."""
+def _normalise_text(text: str) -> str:
+    """Return text in lower case and without accents, with "u" for "µ" and "deg" for "°".
+
+    Words in camelCase are parted by spaces.
+    """
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub("Â?[°º]", " deg ", text))
     # "Âµ" is a UTF-8 "µ" that a spreadsheet once opened as Latin-1.
     folded = re.sub("(â|î)?μ|î1⁄4", "u", unicodedata.normalize("NFKC", spaced).casefold())
@@ -18,13 +21,19 @@ def _plain(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    """The lower-case words of a heading: ``TravelTime [µs]`` gives travel, time, us."""
-    return re.findall(r"[^\W_]+", _plain(text))
+    """Split a heading into lower-case words: ``TravelTime [µs]`` gives travel, time, us."""
+    return re.findall(r"[^\W_]+", _normalise_text(text))
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """A quantity, each of its units' size in SI, and how each is spelled."""
+    """A physical quantity, such as time, and the units in which a file may give it.
+
+    Attributes:
+        name: "time", "length", "angle" or "speed".
+        sizes: for each unit's symbol, the unit's size in SI.
+        spellings: for each unit's symbol, a regular expression for the ways it is written.
+    """
 
     name: str
     sizes: dict[str, float]
@@ -32,25 +41,28 @@ class Quantity:
 
     @property
     def option(self) -> str:
-        """The option that sets its unit."""
+        """The name of the option that sets this quantity's unit, such as "time_unit"."""
         return f"{self.name}_unit"
 
     def parse(self, text: str) -> str | None:
-        """The symbol of the unit that the text spells, if it spells one."""
-        word = "" if "/" in text.strip("/") else "".join(words(text))  # m/s is not ms
-        return next(
-            (unit for unit, pattern in self.spellings.items() if re.fullmatch(pattern, word)), None
-        )
+        """Return the symbol of the unit that a text spells, as "us" for "µsec"; else None."""
+        if "/" in text.strip("/"):  # m/s is not ms
+            return None
+        word = "".join(words(text))
+        for unit, pattern in self.spellings.items():
+            if re.fullmatch(pattern, word):
+                return unit
+        return None
 
     def checked(self, value: object) -> str | None:
-        """The symbol for the value of the option, which may be unset."""
+        """Return the symbol for a unit option's value, None if unset, or else raise InputError."""
         unit = self.parse(value) if isinstance(value, str) else None
         if unit is None and value is not None:
             raise InputError(f"{self.option} is {value!r}; use one of {', '.join(self.spellings)}.")
         return unit
 
     def in_heading(self, heading: str) -> str | None:
-        """The unit that ends a heading such as ``time (us)``, ``t/ms`` or ``x_mm``."""
+        """Return the unit that ends a heading such as "time (us)", "t/ms" or "x_mm", or None."""
         # In "t (0.1 us)" and "speed m/s" the last word is not the whole unit.
         if re.search(r"[(\[][^)\]]*[\d/]|(?<![^\W_])(0\.0*1|10+|e-\d)\s*\w+$", heading):
             return None
@@ -59,10 +71,14 @@ class Quantity:
         bracketed = re.findall(r"[(\[]([^)\]]+)", heading)
         parts = words(heading)
         endings = ["".join(parts[-count:]) for count in (2, 1) if len(parts) > count]
-        return next(filter(None, map(self.parse, [*bracketed, *endings])), None)
+        for candidate in bracketed + endings:
+            if unit := self.parse(candidate):
+                return unit
+        return None
 
     def in_title(self, title: str) -> str | None:
-        """The unit of free text such as ``All times in µs``, if it states exactly one."""
+        """Return the unit that free text such as "All times in µs" states; None unless just one."""
+        # The word after an opening bracket, after "in" or after "units:".
         stated = re.findall(
             r"(?:[(\[]|\b(?:in|en|em)\s|(?:units?|einheit)\s*[:=]?)\s*"
             r"(?=((?:(?:mi[ck]ro|milli|nano|centi)[- ])?[^\W\d]+)(?![\w/]))",
@@ -76,7 +92,10 @@ class Quantity:
 
 
 class _Speed(Quantity):
-    """Any length over any time, as in ``m/s``, ``mm per µs``, ``km_s``, ``m s-1`` or ``mps``."""
+    """The quantity speed, whose units are any length over any time.
+
+    They may be written as ``m/s``, ``mm per µs``, ``km_s``, ``m s-1`` or ``mps``.
+    """
 
     _FORMS = (
         r"(?<![^\W_])(?=([^\W\d_]+)(?:\s*/\s*|[ _]per[ _]|(?<!in)_)([^\W\d_]+))",
@@ -85,17 +104,24 @@ class _Speed(Quantity):
     )
 
     def parse(self, text: str) -> str | None:
+        """Return the symbol of the first speed unit anywhere in a text, as "km/s"; else None."""
         for form in self._FORMS:
-            for length, time in re.findall(form, _plain(text)):
-                if (unit := f"{LENGTH.parse(length)}/{TIME.parse(time)}") in self.sizes:
+            for length, time in re.findall(form, _normalise_text(text)):
+                unit = f"{LENGTH.parse(length)}/{TIME.parse(time)}"
+                if unit in self.sizes:
                     return unit
         return None
 
     def in_heading(self, heading: str) -> str | None:
+        """Return the speed unit anywhere in a heading such as "velocity (m/s)", or None."""
         return self.parse(heading)
 
     def in_title(self, title: str) -> str | None:
-        """Not that of a single speed, as in ``Water: 1480 m/s`` or ``Water (m/s) 1480``."""
+        """Return the speed unit that free text states for a whole table, or None.
+
+        The unit of a single speed does not count, as in ``Water: 1480 m/s`` or ``Water (m/s)
+        1480``.
+        """
         return self.parse(re.sub(r"\d\s*[^\W\d]+/\w+|\w+/\w+[\])]?[\s:=]*\d", " ", title))
 
 
@@ -139,7 +165,10 @@ SPEED = _Speed(
 
 @lru_cache(maxsize=1024)
 def any_unit(text: str) -> str | None:
-    """The symbol of the unit, of whichever quantity, that the whole text spells."""
+    """Return the symbol of the unit, of any quantity, that a short text spells; else None."""
     if len(text) > 24 or len(words(text)) > 3:
         return None
-    return next(filter(None, (each.parse(text) for each in (SPEED, TIME, LENGTH, ANGLE))), None)
+    for quantity in SPEED, TIME, LENGTH, ANGLE:
+        if unit := quantity.parse(text):
+            return unit
+    return None

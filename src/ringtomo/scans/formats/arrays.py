@@ -12,6 +12,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.limits import (
+    MAX_PICKS,
     MAX_SENSORS,
     check_array_count,
     check_pick_count,
@@ -22,54 +23,70 @@ from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity, words
 
 _ENDS = "source", "receiver"
+# An axis in a vector's name, perhaps joined to the letter of an end, as in "sx" or "xr".
 _AXIS = re.compile(r"\b([srg]?)([xyz]|lon|lat)([srg]?)\b")
 _AXES = {"x": "x", "y": "y", "lon": "longitude", "lat": "latitude", "z": "z"}  # and their roles
 
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Real numbers, perhaps still in their file, and perhaps with their axes in ``reverse``."""
+    """A named array of real numbers from a file, which may not have been read from disk yet.
 
-    path: str  # "group/name"
+    Attributes:
+        path: where it is in the file, as "group/name".
+        name: the name by which its role is recognised.
+        data: a NumPy array, or an HDF5 dataset.
+        reverse: whether its axes are stored in reverse order, as MATLAB stores them in HDF5.
+        in_degrees: whether its first two columns are longitude and latitude.
+    """
+
+    path: str
     name: str
     data: Any
     reverse: bool = False
-    in_degrees: bool = False  # whether its first two columns are longitude and latitude
+    in_degrees: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Without axes of length 1, since MATLAB has no vectors."""
-        return tuple(n for n in self.data.shape[:: -1 if self.reverse else 1] if n != 1)
+        """The array's shape without axes of length 1, since MATLAB has no vectors."""
+        lengths = self.data.shape[::-1] if self.reverse else self.data.shape
+        return tuple(length for length in lengths if length != 1)
 
     def values(self) -> Floats:
-        """Its numbers, in that shape."""
+        """Read the array's numbers as float64, without axes of length 1."""
         values = np.array(self.data, dtype=np.float64)
         return (values.T if self.reverse else values).reshape(self.shape)
 
     def rows(self) -> Floats:
-        """Its numbers as a tall table, however it was stored."""
+        """Read a 2-D array's numbers as a tall table, transposed if it was stored wide."""
         return self.values() if self.shape[0] >= self.shape[1] else self.values().T
 
 
 @dataclass
 class Store:
-    """What a file of arrays holds. An attribute is at "array/attribute"."""
+    """The numeric arrays and the texts in a file, by path. An attribute is at "array/attribute"."""
 
     arrays: list[Array] = field(default_factory=list)
     texts: dict[str, str] = field(default_factory=dict)
-    skipped: dict[str, str] = field(default_factory=dict)  # why each cannot be read
+    skipped: dict[str, str] = field(default_factory=dict)  # by path, why an entry cannot be read
 
     def add(self, path: str, value: Any, reverse: bool = False) -> None:
-        """Enter an array, a text, or a dict of such."""
+        """Add an array, a text, or a nested dict of them under a path; record others as skipped.
+
+        ``reverse`` says that an array's axes are stored in reverse order.
+        """
         check_array_count(len(self.arrays) + len(self.texts) + len(self.skipped))
         if isinstance(value, dict):
-            for name in (name for name in value if not name.startswith("__")):
-                self.add(f"{path}/{name}", value[name])
+            for name, item in value.items():
+                if not name.startswith("__"):  # as the header of a MATLAB file is named
+                    self.add(f"{path}/{name}", item)
             return
-        path, is_lazy = path.strip("/"), hasattr(value, "id")  # as HDF5's arrays are
+        path = path.strip("/")
+        is_lazy = hasattr(value, "id")  # as HDF5's arrays are
         if not is_lazy:
             value = np.asarray(value, object if isinstance(value, list) else None)
-        is_mask = not is_lazy and value.dtype == np.uint8 and value.max(initial=0) < 2  # MATLAB's
+        # MATLAB's logical arrays are loaded as bytes of 0 and 1.
+        is_mask = not is_lazy and value.dtype == np.uint8 and value.max(initial=0) < 2
         if value.dtype.kind in "US" and value.size == 1:
             text = value.item()
             self.texts[path] = text.decode(errors="replace") if isinstance(text, bytes) else text
@@ -79,12 +96,16 @@ class Store:
             self.skipped[path] = "not real numbers"
 
     def picks(self, request: Request) -> RawPicks:
-        """A matrix; or a list, as an (n, 3) array or as a vector beside those of its ends."""
-        places = self._places()
+        """Find the array of times or speeds among the file's arrays, and return it as raw picks.
+
+        It may be a matrix, an (n, 3) list of source, receiver and time, or a vector beside the
+        vectors or the positions of its sources and receivers.
+        """
+        places = self._positions_per_pick()
         if request.key is not None:
-            times = self._by_key(request)
+            times = self._array_by_key(request)
         else:
-            times = self._choose(self._time_candidates(request, places), "time", request)
+            times = self._choose_array(self._time_candidates(request, places), "time", request)
         are_speeds = request.quantity is SPEED or (
             self.unit(SPEED, times) and not self.unit(TIME, times)
         )
@@ -94,17 +115,25 @@ class Store:
             picks = RawPicks(times.values())
         elif _is_table(times, (3,)):
             check_pick_count(max(times.shape))
-            *ends, values = times.rows().T
-            picks = from_list(End.numbered(ends[0]), End.numbered(ends[1]), values, request)
-        elif len(numbers := self._vectors(times.shape)) == 2:
+            source_numbers, receiver_numbers, values = times.rows().T
+            picks = from_list(
+                End.from_numbers(source_numbers),
+                End.from_numbers(receiver_numbers),
+                values,
+                request,
+            )
+        elif len(self._end_vectors(times.shape)) == 2:
             check_pick_count(times.shape[0])
-            sources, receivers = (End.numbered(end.values()) for end in numbers)
+            sources, receivers = (
+                End.from_numbers(end.values()) for end in self._end_vectors(times.shape)
+            )
             picks = from_list(sources, receivers, times.values(), request)
         elif places and times.shape == (max(places[0].shape),):
-            where = np.stack([end.rows() for end in places], axis=1)
-            unit, in_degrees = self.unit(LENGTH, *places), places[0].in_degrees
+            positions = np.stack([end.rows() for end in places], axis=1)
+            unit = self.unit(LENGTH, *places)
+            in_degrees = places[0].in_degrees
             request = replace(request, quantity=quantity)
-            picks = from_places(where, unit, times.values(), request, in_degrees=in_degrees)
+            picks = from_places(positions, unit, times.values(), request, in_degrees=in_degrees)
         else:
             raise InputError(
                 f"{headings.quote(times.path)} has shape {times.shape}; "
@@ -114,83 +143,124 @@ class Store:
         return replace(picks, unit=self.unit(quantity, times), quantity=quantity)
 
     def points(self, request: Request) -> Layout | None:
-        """A (k, 2) or (k, 3) array or its transpose; or vectors named for x, y and perhaps z."""
+        """Find the sensors, sources, receivers or outline among the file's arrays, as raw points.
+
+        They may be a (k, 2) or (k, 3) array, its transpose, or vectors named for x, y and perhaps
+        z. Returns None if there are none and ``request.optional`` is set.
+        """
         tables = self.tables()
         ends = {f"{end}s": called(tables, end) for end in _ENDS}
         if request.key is not None:
-            found = self._by_key(request)
-        elif request.optional and self._places():
+            array = self._array_by_key(request)
+        elif request.optional and self._positions_per_pick():
             return None
         elif ends.get(request.role):
-            found = self._choose(ends[request.role], request.role[:-1], request)
+            array = self._choose_array(ends[request.role], request.role.removesuffix("s"), request)
         elif request.role == "sensors" and all(ends.values()) and not called(tables, "sensors"):
-            each = (self._choose(ends[role], role[:-1], request) for role in ends)
-            return RawEnds(*(self._points(array, request) for array in each))
+            sources = self._read_points(
+                self._choose_array(ends["sources"], "source", request), request
+            )
+            receivers = self._read_points(
+                self._choose_array(ends["receivers"], "receiver", request), request
+            )
+            return RawEnds(sources, receivers)
         elif candidates := self._point_candidates(tables, request):
-            found = self._choose(candidates, request.role, request)
+            array = self._choose_array(candidates, request.role, request)
         elif request.optional:
             return None
         else:
             raise InputError(
                 f"It has no positions: {self.inventory()}; save them as k x 2 or k x 3."
             )
-        return self._points(found, request)
+        return self._read_points(array, request)
 
     def tables(self) -> list[Array]:
-        """The arrays of points. Vectors such as x_source and y_source make one, "source"."""
-        groups = defaultdict[tuple, dict[str, Array]](dict)
-        for array in (each for each in self.arrays if len(each.shape) == 1):
-            axis = next((a for a, role in _AXES.items() if headings.names(role, array.name)), None)
-            parts = _AXIS.split(" ".join(words(array.name)), maxsplit=1)
-            if axis or parts[1:]:
-                rest = "" if axis else " ".join(parts[:2] + parts[3:]).strip()
-                groups[rest, array.shape][axis or parts[2]] = array
+        """Return the arrays that could be points: 2 or 3 columns, or vectors stacked into such.
+
+        Vectors such as x_source and y_source make one array, named "source".
+        """
         tables = [array for array in self.arrays if _is_table(array, (2, 3))]
-        for (rest, (count,)), found in groups.items():
-            in_degrees = found.keys() >= {"lon", "lat"} and not found.keys() >= {"x", "y"}
-            order = ("lon", "lat", "z") if in_degrees else "xyz"
-            axes = [found[axis] for axis in order if axis in found]
-            if len(axes) > 1 and 3 <= count < 2**23:
-                self.unit(LENGTH, *axes)
-                name = next((end for end in _ENDS if headings.mentions(end, rest)), rest)
-                points = np.column_stack([axis.values() for axis in axes])
-                tables.append(
-                    Array(axes[-1 if in_degrees else 0].path, name, points, in_degrees=in_degrees)
-                )
+        for (stem, count), by_axis in self._coordinate_vectors().items():
+            in_degrees = by_axis.keys() >= {"lon", "lat"} and not by_axis.keys() >= {"x", "y"}
+            order = ("lon", "lat", "z") if in_degrees else ("x", "y", "z")
+            vectors = [by_axis[axis] for axis in order if axis in by_axis]
+            if len(vectors) > 1 and 3 <= count < MAX_PICKS:
+                self.unit(LENGTH, *vectors)  # raises if their units differ
+                name = next((end for end in _ENDS if headings.mentions(end, stem)), stem)
+                points = np.column_stack([vector.values() for vector in vectors])
+                # The path is where the length unit is looked up. Beside degrees, only z has one.
+                path = vectors[-1].path if in_degrees else vectors[0].path
+                tables.append(Array(path, name, points, in_degrees=in_degrees))
         return tables
 
-    def _places(self) -> list[Array]:
-        """The sources and the receivers, if they have a row for each pick, so that rows repeat."""
+    def _coordinate_vectors(self) -> dict[tuple[str, int], dict[str, Array]]:
+        """Group the vectors that are named for an axis by the rest of their name and their length.
+
+        For example, ("source", 12) may map to {"x": x_source, "y": y_source}.
+        """
+        groups: dict[tuple[str, int], dict[str, Array]] = defaultdict(dict)
+        for array in self.arrays:
+            if len(array.shape) != 1:
+                continue
+            count = array.shape[0]
+            axes = [axis for axis, role in _AXES.items() if headings.names_role(role, array.name)]
+            pieces = _AXIS.split(" ".join(words(array.name)), maxsplit=1)
+            if axes:
+                groups["", count][axes[0]] = array
+            elif len(pieces) > 1:
+                before, prefix, axis, suffix, after = pieces
+                stem = " ".join([before, prefix, suffix, after]).strip()
+                groups[stem, count][axis] = array
+        return groups
+
+    def _positions_per_pick(self) -> list[Array]:
+        """Return the arrays of source and receiver positions if each has a row for every pick.
+
+        That shows in rows that repeat, or in more rows than a scan has sensors. Otherwise the list
+        is empty.
+        """
         ends = [array for end in _ENDS for array in called(self.tables(), end)]
         if len(ends) != 2 or ends[0].shape != ends[1].shape:
             return []
-        check_pick_count(count := max(ends[0].shape))
+        count = max(ends[0].shape)
+        check_pick_count(count)
         repeats = (len(np.unique(end.rows(), axis=0)) < count for end in ends)
         return ends if count > MAX_SENSORS or any(repeats) else []
 
-    def _points(self, found: Array, request: Request) -> RawPoints:
-        if not _is_table(found, (2, 3, 4)):
+    def _read_points(self, array: Array, request: Request) -> RawPoints:
+        """Read an array of 2 to 4 columns as raw points with their unit, or raise InputError."""
+        if not _is_table(array, (2, 3, 4)):
             raise InputError(
-                f"{headings.quote(found.path)} has shape {found.shape}; "
+                f"{headings.quote(array.path)} has shape {array.shape}; "
                 "give the positions as k rows of x, y or of x, y, z."
             )
-        request.check_point_count(max(found.shape))
-        if found.in_degrees:
-            return RawPoints(found.rows(), self.unit(LENGTH, found), form="degrees")
-        return RawPoints.from_columns(found.rows(), self.unit(LENGTH, found))
+        request.check_point_count(max(array.shape))
+        if array.in_degrees:
+            return RawPoints(array.rows(), self.unit(LENGTH, array), form="degrees")
+        return RawPoints.from_columns(array.rows(), self.unit(LENGTH, array))
 
     def _time_candidates(self, request: Request, places: list[Array]) -> list[Array]:
-        arrays = _without(self.arrays, "sensors", "outline")
-        if request.apart or places:
-            arrays = _without(arrays, *_ENDS)
-        squares = [array for array in arrays if _is_matrix(array, request)]
-        squares = [array for array in squares if array.shape == request.shape] or squares
-        lists = [a for a in called(arrays, "time") if _is_table(a, (3,)) or self._vectors(a.shape)]
+        """Return the arrays whose shape and name could be the picks'; raise InputError if none.
+
+        ``places`` are the source and receiver positions if they have a row for each pick, and the
+        picks must then be a vector of that length.
+        """
+        arrays = _without_roles(self.arrays, "sensors", "outline")
+        if request.has_separate_ends or places:
+            arrays = _without_roles(arrays, *_ENDS)
+        matrices = [array for array in arrays if _is_matrix(array, request)]
+        matrices = [array for array in matrices if array.shape == request.shape] or matrices
+        lists = [
+            array
+            for array in called(arrays, "time")
+            if _is_table(array, (3,)) or self._end_vectors(array.shape)
+        ]
         if places:
-            squares, lists = [], [a for a in arrays if a.shape == (max(places[0].shape),)]
+            matrices = []
+            lists = [array for array in arrays if array.shape == (max(places[0].shape),)]
             for role in "error", "scatter":
-                lists = [a for a in lists if not headings.mentions(role, a.name)]
-        if candidates := squares + [array for array in lists if array not in squares]:
+                lists = [array for array in lists if not headings.mentions(role, array.name)]
+        if candidates := matrices + [array for array in lists if array not in matrices]:
             return candidates
         raise InputError(
             f"It has no k x k matrix of times: {self.inventory()}; save one, name a list of "
@@ -198,93 +268,126 @@ class Store:
         )
 
     def _point_candidates(self, tables: list[Array], request: Request) -> list[Array]:
-        other = "outline" if request.role == "sensors" else "sensors"
-        tables = _without(tables, "time")
-        tables = _without(tables, other) or ([] if request.optional else tables)
+        """Return those of some arrays of points that could be the requested sensors or outline.
+
+        For sensors, those that are named so, or that have a square matrix's size, are preferred.
+        """
+        other_role = "outline" if request.role == "sensors" else "sensors"
+        tables = _without_roles(tables, "time")
+        remaining = _without_roles(tables, other_role)
+        if remaining or request.optional:
+            tables = remaining
         sizes = {array.shape[0] for array in self.arrays if _is_square(array)}
         fitting = [array for array in tables if max(array.shape) in sizes]
         if request.role == "outline":
             return tables
         return called(fitting, "sensors") or called(tables, "sensors") or fitting or tables
 
-    def _vectors(self, shape: tuple[int, ...]) -> list[Array]:
-        """Those of this shape that are named for the source, and for the receiver."""
+    def _end_vectors(self, shape: tuple[int, ...]) -> list[Array]:
+        """Return any vectors of a given shape that are named for the source and the receiver."""
         vectors = [array for array in self.arrays if array.shape == shape and len(shape) == 1]
-        found = (headings.find(end, [vector.name for vector in vectors]) for end in _ENDS)
-        return [vectors[index] for index in found if index is not None]
+        indices = (headings.unique_match(end, [vector.name for vector in vectors]) for end in _ENDS)
+        return [vectors[index] for index in indices if index is not None]
 
-    def _by_key(self, request: Request) -> Array:
+    def _array_by_key(self, request: Request) -> Array:
+        """Return the one array whose path or name is ``request.key``, or else raise InputError."""
         key = str(request.key).strip("/")
         found = [
             array for array in self.arrays if key in (array.path, array.path.replace("/", "."))
-        ] or [array for array in self.arrays if array.name.casefold() == key.casefold()]
+        ]
+        if not found:
+            found = [array for array in self.arrays if array.name.casefold() == key.casefold()]
         if len(found) != 1:
             raise InputError(
                 f"{len(found) or 'No'} arrays of numbers are called {key!r}: {self.inventory()}; "
-                f"{request.choice}."
+                f"{request.how_to_choose}."
             )
         return found[0]
 
-    def _choose(self, candidates: list[Array], role: str, request: Request) -> Array:
+    def _choose_array(self, candidates: list[Array], role: str, request: Request) -> Array:
+        """Return the only candidate array, or the only one named for a role; else InputError."""
         found = candidates if len(candidates) == 1 else called(candidates, role)
         if len(found) != 1:
             paths = headings.listing([array.path for array in found or candidates])
-            raise InputError(f"{paths} could each be the {request.role}; {request.choice}.")
+            raise InputError(f"{paths} could each be the {request.role}; {request.how_to_choose}.")
         return found[0]
 
     def unit(self, quantity: Quantity, *arrays: Array) -> str | None:
-        """The one that is stated nearest to some arrays."""
-        if len(units := {self._unit(quantity, array) for array in arrays} - {None}) > 1:
+        """Return the unit of a quantity that the file states for some arrays, or None.
+
+        Raises:
+            InputError: if it states different units for them.
+        """
+        units = {self._nearest_unit(quantity, array) for array in arrays} - {None}
+        if len(units) > 1:
             names = headings.listing([array.path for array in arrays])
             raise InputError(f"{names} differ in unit; convert them to one.")
         return units.pop() if units else None
 
-    def _unit(self, quantity: Quantity, array: Array) -> str | None:
+    def _nearest_unit(self, quantity: Quantity, array: Array) -> str | None:
+        """Return the unit of a quantity that is stated nearest to one array, or None.
+
+        It is looked for in the array's attribute, in a text such as "times_unit" beside it, in its
+        name, and then in a text such as "time_unit" in each group that holds it.
+        """
         texts = {path.casefold(): text for path, text in self.texts.items()}
         path = array.path.casefold()
-        for key in (f"{path}{joint}unit{s}" for joint in "/_" for s in ("", "s")):
+        for key in f"{path}/unit", f"{path}/units", f"{path}_unit", f"{path}_units":
             if key in texts:
                 return quantity.parse(texts[key])
         if unit := quantity.in_heading(array.path.rpartition("/")[2]):
             return unit
-        for key in (f"{g}{quantity.option}{s}" for g in _groups(path) for s in ("", "s")):
-            if key in texts:
-                return quantity.parse(texts[key])
+        for prefix in _path_prefixes(path):
+            for key in f"{prefix}{quantity.option}", f"{prefix}{quantity.option}s":
+                if key in texts:
+                    return quantity.parse(texts[key])
         return None
 
     def inventory(self) -> str:
-        """What it holds, for a message."""
+        """Return a clause for a message that lists the file's first arrays and their shapes."""
         held = [f"{headings.quote(array.path)} {array.shape}" for array in self.arrays[:8]]
-        held += [f"unusable {headings.quote(k)} ({why})" for k, why in [*self.skipped.items()][:4]]
+        held += [
+            f"unusable {headings.quote(path)} ({why})"
+            for path, why in list(self.skipped.items())[:4]
+        ]
         return f"it holds {', '.join(held) or 'no numbers'}"
 
 
 def _is_square(array: Array) -> bool:
+    """Return whether an array is a square matrix of 3 x 3 or more."""
     return len(array.shape) == 2 and array.shape[0] == array.shape[1] >= 3
 
 
 def _is_matrix(array: Array, request: Request) -> bool:
+    """Return whether an array has the shape of a matrix of picks, given what the request knows.
+
+    That is square; nearly square with ``by_offset``; or sources by receivers, either way round.
+    """
     if request.by_offset:
         return len(array.shape) == 2 and abs(array.shape[0] - array.shape[1]) < 2
     return _is_square(array) or (
-        request.apart and request.shape in (array.shape, array.shape[::-1])
+        request.has_separate_ends and request.shape in (array.shape, array.shape[::-1])
     )
 
 
 def _is_table(array: Array, widths: tuple[int, ...]) -> bool:
+    """Return whether an array is 2-D, with a short side among ``widths`` and a long one over 2."""
     return len(array.shape) == 2 and min(array.shape) in widths and max(array.shape) >= 3
 
 
 def called(arrays: list[Array], role: str) -> list[Array]:
-    """Those whose names fit a role best."""
-    return [arrays[index] for index in headings.matches(role, [array.name for array in arrays])]
+    """Return the arrays whose names best fit a role such as "time"; perhaps none."""
+    return [
+        arrays[index] for index in headings.best_matches(role, [array.name for array in arrays])
+    ]
 
 
-def _without(arrays: list[Array], *roles: str) -> list[Array]:
+def _without_roles(arrays: list[Array], *roles: str) -> list[Array]:
+    """Return the arrays whose names fit none of the given roles, such as "outline"."""
     return [array for array in arrays if not any(called([array], role) for role in roles)]
 
 
-def _groups(path: str) -> Iterator[str]:
-    """The prefixes of a path, longest first: a/b/, a/ and nothing for a/b."""
+def _path_prefixes(path: str) -> Iterator[str]:
+    """Yield the prefixes of a path, longest first: "a/b/", "a/" and "" for "a/b"."""
     parts = path.split("/")
     return ("".join(f"{part}/" for part in parts[:depth]) for depth in range(len(parts), -1, -1))

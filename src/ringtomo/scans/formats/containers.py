@@ -13,23 +13,27 @@ from ringtomo.scans.raw import Layout, RawPicks, Request, refusing_damage
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:
-    """The picks."""
+    """Read the raw picks from a NumPy, MATLAB or HDF5 file."""
     with opened(path) as store:
         return store.picks(request)
 
 
 def read_points(path: Path, request: Request) -> Layout | None:
-    """The sensors or the outline."""
+    """Read the requested sensors or outline from a NumPy, MATLAB or HDF5 file; None if absent."""
     with opened(path) as store:
         return store.points(request)
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Store]:
-    """What a file holds. HDF5's arrays are read only when they are asked for."""
+    """Open a NumPy, MATLAB or HDF5 file as a context that yields a store of its named arrays.
+
+    HDF5's arrays are read only when they are asked for, so they must be used within the context.
+    """
     import h5py
 
-    store, suffix = Store(), path.suffix.lower()
+    store = Store()
+    suffix = path.suffix.lower()
     with path.open("rb") as file:  # not by its name, which h5py would lock
         if suffix in (".npz", ".npy"):
             with refusing_damage("a NumPy file with nothing pickled in it"):
@@ -51,34 +55,40 @@ def opened(path: Path) -> Iterator[Store]:
 
 
 def _add_numpy(store: Store, path: Path) -> None:
-    if isinstance(loaded := np.load(path, mmap_mode="r"), np.ndarray):
+    """Add the arrays of a .npy or .npz file to a store, skipping any past the limit on size."""
+    loaded = np.load(path, mmap_mode="r")
+    if isinstance(loaded, np.ndarray):
         store.add(path.stem, loaded)
         return
     with loaded:
-        members, room = loaded.zip.infolist(), MAX_BYTES
+        members = loaded.zip.infolist()
+        room = MAX_BYTES
         check_array_count(len(members))
         for member in sorted(members, key=lambda member: member.file_size):
-            name, room = member.filename.removesuffix(".npy"), room - member.file_size
-            if room < 0 or member.file_size > MAX_BYTES / 3:  # or than any table of times
+            name = member.filename.removesuffix(".npy")
+            room -= member.file_size
+            if room < 0 or member.file_size > MAX_BYTES / 3:  # no table of times is that large
                 store.skipped[name] = "past the limit on size"
             elif name != member.filename and not name.startswith("__MACOSX"):
                 store.add(name, loaded[name])
 
 
 def _add_hdf5(store: Store, name: str, item: Any, from_matlab: bool) -> None:
+    """Add one HDF5 dataset or group to a store, with its attributes that are units or floats."""
     if name.startswith("#"):  # MATLAB's own groups
         return
     for key in item.attrs:
         if "unit" in key.lower() or item.attrs.get_id(key).dtype.kind == "f":
             store.add(f"{name}/{key}", np.ravel(item.attrs[key])[0])
-    kind = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
-    if not hasattr(item, "dtype"):
+    matlab_class = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
+    if not hasattr(item, "dtype"):  # a group
         check_array_count(len(store.arrays) + len(item))
     elif item.is_virtual or item.external:
         store.skipped[name] = "stored in another file"
-    elif item.size and item.size <= 256 and (kind == "char" or item.dtype.kind in "SO"):
-        store.add(
-            name, "".join(map(chr, item[()].flat)) if kind == "char" else np.ravel(item[()])[0]
-        )
-    elif item.size and kind not in ("char", "logical"):
-        store.add(name, item, reverse=from_matlab or bool(kind))  # MATLAB's order of axes
+    elif item.size and item.size <= 256 and (matlab_class == "char" or item.dtype.kind in "SO"):
+        if matlab_class == "char":  # MATLAB stores a text as an array of character codes
+            store.add(name, "".join(map(chr, item[()].flat)))
+        else:
+            store.add(name, np.ravel(item[()])[0])
+    elif item.size and matlab_class not in ("char", "logical"):
+        store.add(name, item, reverse=from_matlab or bool(matlab_class))  # MATLAB's order of axes

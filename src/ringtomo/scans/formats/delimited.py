@@ -13,39 +13,50 @@ from ringtomo.scans.tables import picks, points
 from ringtomo.scans.tables.table import HEAD_ROWS, Row, Table
 
 _DELIMITERS = "\t;|, "  # in order of preference
-_NO_GAP = re.compile(r"(?<=^#) | (?=[(\[])|(?<=\d) (?=([mnuµμ]?s|[ckm]?m|k?m/s)( |$))")
-_GAP = re.compile(r" (?!(?:[xyz\d]|time|id|no|nr|in|[mnuµμ]?s|[cm]?m)(?![^\W_]))", re.IGNORECASE)
+# A space that does not part two cells: after a leading "#", before a bracket, or before a unit.
+_SPACE_WITHIN_CELL = re.compile(r"(?<=^#) | (?=[(\[])|(?<=\d) (?=([mnuµμ]?s|[ckm]?m|k?m/s)( |$))")
+# A space that starts a new heading, since the next word is not one that only continues a heading.
+_SPACE_BETWEEN_HEADINGS = re.compile(
+    r" (?!(?:[xyz\d]|time|id|no|nr|in|[mnuµμ]?s|[cm]?m)(?![^\W_]))", re.IGNORECASE
+)
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:
-    """The picks, as a list or as a matrix."""
-    return picks.read_picks(_table(path, request.encoding), request)
+    """Read the raw picks from a text table, which may be a list or a matrix."""
+    return picks.read_picks(_open_table(path, request.encoding), request)
 
 
 def read_points(path: Path, request: Request) -> RawPoints | None:
-    """The sensors or the outline."""
-    return points.read_points(_table(path, request.encoding), request)
+    """Read the requested sensors or outline from a text table; None if it has none."""
+    return points.read_points(_open_table(path, request.encoding), request)
 
 
-def _table(path: Path, encoding: str | None) -> Table:
-    sample = list(islice((x for _, x in text.lines(path, encoding) if x.strip()), 2 * HEAD_ROWS))
-    delimiter = _delimiter(sample)
+def _open_table(path: Path, encoding: str | None) -> Table:
+    """Open a text file as a `Table`, detecting its delimiter, and its encoding unless given."""
+    filled_lines = (line for _, line in text.lines(path, encoding) if line.strip())
+    sample = list(islice(filled_lines, 2 * HEAD_ROWS))
+    delimiter = _detect_delimiter(sample)
+    # The number of columns, from lines that are unlikely to be titles or footers.
     width = max(len(_single_spaced(line).split()) for line in sample[-20:-4] or [""])
 
     def rows() -> Iterator[Row]:
         lines = (line for _, line in text.lines(path, encoding))
         if delimiter == " ":
             lines = (_single_spaced(line, width) for line in lines)
-        return _with_header_across(_rows(lines, delimiter))
+        return _with_geo_eas_header_joined(_split_rows(lines, delimiter))
 
     # Semicolons come from the locales that write a thousand as 1.000.
-    return Table(path.name, rows, ".," if delimiter == ";" else ",", spaced=delimiter == " ")
+    thousands_marks = ".," if delimiter == ";" else ","
+    return Table(path.name, rows, thousands_marks, is_space_separated=delimiter == " ")
 
 
-def _with_header_across(rows: Iterator[Row]) -> Iterator[Row]:
-    """Geo-EAS and GSLIB give a title, the count of columns, and then a line for each one's name."""
+def _with_geo_eas_header_joined(rows: Iterator[Row]) -> Iterator[Row]:
+    """Return the rows with a Geo-EAS or GSLIB header, if any, turned into one row of headings.
+
+    Such a header has a title, the count of columns, and then a line for each column's name.
+    """
     top = list(islice(rows, HEAD_ROWS))
-    count = int(top[1].text) if top[1:] and re.fullmatch(r"\d\d?", top[1].text) else 0
+    count = int(top[1].text) if len(top) > 1 and re.fullmatch(r"\d\d?", top[1].text) else 0
     names = [row.text for row in top[2 : 2 + count]]
     fits = 1 < count < len(top) - 2 and len(top[2 + count].filled) == count
     if fits and all(map(text.is_word, names)):
@@ -53,12 +64,15 @@ def _with_header_across(rows: Iterator[Row]) -> Iterator[Row]:
     return chain(top, rows)
 
 
-def _delimiter(sample: list[str]) -> str:
-    """The delimiter that an Excel ``sep=`` line declares, or else that yields the most numbers."""
+def _detect_delimiter(sample: list[str]) -> str:
+    """Return the delimiter of some lines of text: as declared, or that gives the most numbers.
+
+    Excel declares one in a first line such as ``sep=;``.
+    """
     if sample and (declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0], re.IGNORECASE)):
         return declared[1]
 
-    sample = [re.sub(r'"([^"]*)"', _masked, line[:2000]) for line in sample]
+    sample = [re.sub(r'"([^"]*)"', _mask_quoted_cell, line[:2000]) for line in sample]
 
     def numbers_found(delimiter: str) -> int:
         rows = (line.split(delimiter) for line in sample if delimiter in line)
@@ -67,18 +81,20 @@ def _delimiter(sample: list[str]) -> str:
     return max(_DELIMITERS, key=numbers_found)
 
 
-def _masked(quoted: re.Match[str]) -> str:
-    """A stand-in for a quoted cell, in which no delimiter counts."""
+def _mask_quoted_cell(quoted: re.Match[str]) -> str:
+    """Return "0" for a quoted number or "text" for another quoted cell, to hide its delimiters."""
     return "0" if text.is_number(quoted[1]) else "text"
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Yield a `Row` of cells for each record in lines of CSV; raise InputError for bad quotes."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     previous = 0
     try:
         for cells in reader:
             # A quote that is never closed would swallow the picks below it without a trace.
-            if reader.line_num > previous + 1 and any(c.count(delimiter) > 5 for c in cells):
+            spans_lines = reader.line_num > previous + 1
+            if spans_lines and any(cell.count(delimiter) > 5 for cell in cells):
                 raise csv.Error("a quote is left open")
             yield Row(previous + 1, [cell.strip() for cell in cells])
             previous = reader.line_num
@@ -89,14 +105,14 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _single_spaced(typed: str, width: int = 0) -> str:
-    """The line with one space between cells, and none after a "#" or before a unit.
+    """Return a line with one space between cells, and none after a "#" or before a unit.
 
-    A header with more words than there are columns keeps a heading's words together, by its wider
-    gaps or else by the words that only continue a heading.
+    A header with more words than the table's ``width`` in columns has each heading put in quotes.
+    The headings are told by the wider gaps, or else by the words that only continue a heading.
     """
-    line = _NO_GAP.sub("", " ".join(typed.split()))
+    line = _SPACE_WITHIN_CELL.sub("", " ".join(typed.split()))
     if 0 < width <= line.count(" ") and '"' not in line and not line[-1].isdigit():
-        for cells in re.split(r"\s{2,}|\t", typed.strip()), _GAP.split(line):
+        for cells in re.split(r"\s{2,}|\t", typed.strip()), _SPACE_BETWEEN_HEADINGS.split(line):
             if len(cells) == width:
                 return " ".join(f'"{cell}"' for cell in cells)
     return line

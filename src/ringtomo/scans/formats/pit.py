@@ -19,26 +19,31 @@ from ringtomo.scans.lists import End, from_list
 from ringtomo.scans.raw import About, RawPicks, RawPoints, Request
 
 _Section = dict[str, tuple[int, str]]  # each key's line number and value
-_LINK = re.compile(r"olink(\d{1,9})")
+_LINK = re.compile(r"olink(\d{1,9})")  # the section of one source's taps, by receiver
 
 
 def recognises(path: Path) -> bool:
-    """Whether it has the section in which PiCUS counts its points."""
+    """Return whether a file is from PiCUS: its [Main] section counts the points as Sensoranzahl."""
     lines = [line.strip().lower() for _, line in islice(text.lines(path), 400) if line.strip()]
     return "[main]" in lines and any(line.startswith("sensoranzahl") for line in lines)
 
 
 def read_points(path: Path, request: Request) -> RawPoints:
-    """The measuring points. Those that were never tapped only trace the bark."""
-    return RawPoints(_positions(_sections(path, request), request), "cm", is_edge=True)
+    """Read a PiCUS file's measuring points, in cm. Those never tapped only trace the bark."""
+    return RawPoints(
+        _parse_positions(_read_sections(path, request), request), "cm", traces_outline=True
+    )
 
 
-def _positions(sections: dict[str, _Section], request: Request) -> Floats:
-    count, points = _count(sections), sections.get("mpoints", {})
-    numbers = text.Numbers(request.decimal, suspects="")
+def _parse_positions(sections: dict[str, _Section], request: Request) -> Floats:
+    """Return the x and y (k, 2) in cm of a PiCUS file's points, from its [MPoints] section."""
+    count = _point_count(sections)
+    points = sections.get("mpoints", {})
+    numbers = text.NumberParser(request.decimal, thousands_marks="")
     for sensor in range(1, count + 1):
         line, value = points.get(str(sensor), (0, ""))
-        if len(cells := _cells(value)) != 2:
+        cells = _split_value(value)
+        if len(cells) != 2:
             raise InputError(
                 f"[MPoints] has no x/y for point {sensor} of {count}; "
                 "the file may be truncated, so copy or export it again."
@@ -49,59 +54,68 @@ def _positions(sections: dict[str, _Section], request: Request) -> Floats:
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:
-    """The median tap of each pair."""
-    sections = _sections(path, request)
-    count = _count(sections)
+    """Read a PiCUS file's raw picks in µs, each pair's being the median of its taps."""
+    sections = _read_sections(path, request)
+    count = _point_count(sections)
     _check_complete(sections, count)
     pairs: list[tuple[int, int]] = []
-    taps = text.Numbers(request.decimal, suspects="")
+    taps = text.NumberParser(request.decimal, thousands_marks="")
     for name, section in sections.items():
         if not (link := _LINK.fullmatch(name)):
             continue
         for key, (line, value) in section.items():
-            readings = [cell for cell in _cells(value) if cell != "0"]
+            readings = [cell for cell in _split_value(value) if cell != "0"]
             if key == "0" or not readings:  # key 0 is the number of taps
                 continue
             check_pick_count(len(pairs) + len(readings))
-            pairs += [(_sensor(link[1], count, line), _sensor(key, count, line))] * len(readings)
+            pair = _sensor_index(link[1], count, line), _sensor_index(key, count, line)
             for cell in readings:
+                pairs.append(pair)
                 taps.add(cell, line)
     sources, receivers = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
     times = np.where(sources == receivers, np.nan, taps.finish())
     labels = tuple(str(sensor + 1) for sensor in range(count))
-    about = _about(sections, _positions(sections, request))
+    about = _parse_about(sections, _parse_positions(sections, request))
     picks = from_list(End(labels, sources), End(labels, receivers), times, request)
     return replace(picks, unit="us", ordered=True, about=about)
 
 
-def _about(sections: dict[str, _Section], points: Floats) -> About:
-    """What the operator entered. ``Norden`` is the number of the point (k, 2) that faces north."""
-    said = {
-        key: value
-        for name in ("comments", "main")
-        for key, (_, value) in sections.get(name, {}).items()
-        if value not in ("", "0")
-    }
-    title = ", ".join(said[key] for key in ("baumart", "baumnr", "ort1") if key in said)
-    height, north = text.to_number(said.get("hoehe", "")) or 0, None
-    if (point := text.to_number(said.get("norden", ""))) in range(1, len(points) + 1):
-        x, y = points[int(point or 0) - 1] - points.mean(axis=0)
+def _parse_about(sections: dict[str, _Section], points: Floats) -> About:
+    """Return the title, date, height and north that a PiCUS operator entered, as an `About`.
+
+    ``points`` (k, 2) are the measuring points, since the file gives north as the number of the
+    point that faces it.
+    """
+    entries = {}
+    for name in "comments", "main":
+        for key, (_, value) in sections.get(name, {}).items():
+            if value not in ("", "0"):
+                entries[key] = value
+    # The species, the tree's number and the place.
+    title = ", ".join(entries[key] for key in ("baumart", "baumnr", "ort1") if key in entries)
+    height_in_cm = text.to_number(entries.get("hoehe", "")) or 0
+    north_point = text.to_number(entries.get("norden", "")) or 0
+    north = None
+    if north_point in range(1, len(points) + 1):
+        x, y = points[int(north_point) - 1] - points.mean(axis=0)
         north = float(np.degrees(np.arctan2(y, x)) % 360)
     return About(
-        title or said.get("allg_kommentare1"),
-        " ".join(said.get("zeit", "").split()) or None,
-        height / 100 if 0 < height < np.inf else None,
-        north,
+        title=title or entries.get("allg_kommentare1"),
+        date=" ".join(entries.get("zeit", "").split()) or None,
+        height=height_in_cm / 100 if 0 < height_in_cm < np.inf else None,
+        north=north,
     )
 
 
-def _sections(path: Path, request: Request) -> dict[str, _Section]:
-    """All sections in order, with only those that matter filled.
+def _read_sections(path: Path, request: Request) -> dict[str, _Section]:
+    """Parse a PiCUS file into {section: {key: (line number, value)}}, with lower-case names.
 
-    ``configparser`` would refuse the free text that operators type into the other sections.
+    Every section is listed, in order, but only those that matter are filled. ``configparser`` would
+    refuse the free text that operators type into the others.
     """
     sections: dict[str, _Section] = {}
-    name, wanted = "", False
+    name = ""
+    wanted = False
     for number, typed in text.lines(path, request.encoding):
         line = re.sub(r"(^|\s)[;#].*", "", typed).strip()
         if line.startswith("[") and line.endswith("]"):
@@ -124,11 +138,13 @@ def _sections(path: Path, request: Request) -> dict[str, _Section]:
     return sections
 
 
-def _cells(value: str) -> list[str]:
+def _split_value(value: str) -> list[str]:
+    """Split a PiCUS value such as "312/315/" at its slashes into a list of texts."""
     return [cell.strip() for cell in value.removesuffix("/").split("/")]
 
 
-def _count(sections: dict[str, _Section]) -> int:
+def _point_count(sections: dict[str, _Section]) -> int:
+    """Return the number of points that a PiCUS file's [Main] states, or raise InputError."""
     _, value = sections.get("main", {}).get("sensoranzahl", (0, ""))
     if not re.fullmatch(r"\d{1,18}", value):
         raise InputError(
@@ -140,7 +156,10 @@ def _count(sections: dict[str, _Section]) -> int:
 
 
 def _check_complete(sections: dict[str, _Section], count: int) -> None:
-    """Points may lack readings, so a gap means truncation only where the file stops in it."""
+    """Raise InputError if a PiCUS file stops before the end of its last point's taps.
+
+    Points may lack readings, so a gap means truncation only where the file ends in it.
+    """
     links = {name: section for name, section in sections.items() if _LINK.fullmatch(name)}
     if links and list(sections)[-1] not in links:
         return
@@ -153,7 +172,12 @@ def _check_complete(sections: dict[str, _Section], count: int) -> None:
         )
 
 
-def _sensor(label: str, count: int, line: int) -> int:
+def _sensor_index(label: str, count: int, line: int) -> int:
+    """Convert a sensor's number in a PiCUS file, 1 to ``count``, to an index from 0.
+
+    Raises:
+        InputError: naming the ``line``, for any other label.
+    """
     if not re.fullmatch(r"\d{1,9}", label) or not 1 <= int(label) <= count:
         raise InputError(
             f"Line {line} has taps for the unknown sensor {quote(label)}, but Sensoranzahl is "

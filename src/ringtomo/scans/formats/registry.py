@@ -10,7 +10,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans import text
 from ringtomo.scans.raw import Layout, RawPicks, Request
 
-# Each format's suffixes. Its module in this package has its name, unless it shares one.
+# Each format's suffixes. Its module in this package has its name, unless it is listed below.
 SUFFIXES = {
     "sgt": ".sgt",
     "tom": ".tom",
@@ -21,28 +21,43 @@ SUFFIXES = {
     "mat": ".mat",
     "hdf5": ".h5 .hdf5 .hdf",
 }
-_SHARED = {"xlsx": "workbook", "npz": "containers", "mat": "containers", "hdf5": "containers"}
-# Those of waveforms, which `traces` reads.
+# The modules of the binary formats.
+_BINARY_MODULES = {
+    "xlsx": "workbook",
+    "npz": "containers",
+    "mat": "containers",
+    "hdf5": "containers",
+}
+# The suffixes of files of waveforms, which `traces` reads.
 RECORDINGS = ".sgy", ".segy", ".su", ".sg2", ".seg2", ".rd3", ".rd7", ".rad", ".tlf"
 
 
 class Format(Protocol):
-    """A format's module. It may add ``recognises(path) -> bool``, to be known under any suffix."""
+    """What a file format's module provides: `read_picks` and `read_points`.
+
+    It may add ``recognises(path) -> bool``, so that its files are known under any suffix.
+    """
 
     def read_picks(self, path: Path, request: Request) -> RawPicks:
-        """The file's picks."""
+        """Read a file's picks, in the file's own units."""
 
     def read_points(self, path: Path, request: Request) -> Layout | None:
-        """The file's sensors or outline, or None if it has none."""
+        """Read the sensors or the outline that the request asks for; None if the file has none."""
 
 
 def reader(name: str) -> Format:
-    """The module of the format with this name."""
-    return cast(Format, import_module(f"{__package__}.{_SHARED.get(name, name)}"))
+    """Import and return the module that reads the format with a given name, such as "sgt"."""
+    return cast(Format, import_module(f"{__package__}.{_BINARY_MODULES.get(name, name)}"))
 
 
 def identify(path: Path) -> str:
-    """A file's format: by what it holds, or else by its suffix. Other text is a table."""
+    """Return the name of a file's format, by its content or else by its suffix.
+
+    Any other text with a digit in it is taken for a delimited table.
+
+    Raises:
+        InputError: if the file is empty, holds waveforms, or is in no known format.
+    """
     size = path.stat().st_size
     if not path.is_file():
         raise InputError("It is not a file; give the path of the file itself.")
@@ -52,10 +67,13 @@ def identify(path: Path) -> str:
         raise InputError(
             "It holds waveforms, not picks; pick them with ringtomo.pick or ringtomo-pick."
         )
-    named = [name for name, suffixes in SUFFIXES.items() if path.suffix.lower() in suffixes.split()]
-    texts = [] if _SHARED.keys() & named else SUFFIXES
-    if found := [name for name in texts if _recognises(reader(name), path)] or named:
-        return found[0]
+    by_suffix = [
+        name for name, suffixes in SUFFIXES.items() if path.suffix.lower() in suffixes.split()
+    ]
+    is_binary = any(name in _BINARY_MODULES for name in by_suffix)
+    by_content = [] if is_binary else [name for name in SUFFIXES if _recognises(reader(name), path)]
+    if by_content or by_suffix:
+        return (by_content or by_suffix)[0]
     with suppress(InputError):  # it is not text
         if any(re.search(r"\d", line) for _, line in text.lines(path)):
             return "delimited"
@@ -64,12 +82,13 @@ def identify(path: Path) -> str:
 
 
 def is_seg2(path: Path) -> bool:
-    """By its first bytes, since recorders call such a file .dat."""
+    """Return whether a file's first bytes are SEG-2's; recorders often call such a file .dat."""
     with path.open("rb") as file:
         return file.read(4) in (b"\x55\x3a\x01\x00", b"\x3a\x55\x00\x01")
 
 
 def _recognises(module: Format, path: Path) -> bool:
+    """Return whether a format's module recognises a file's content; False if it has no test."""
     try:
         return hasattr(module, "recognises") and module.recognises(path)
     except InputError:  # it is not text, say

@@ -17,16 +17,20 @@ from ringtomo.scans.lists import End, from_list, valid_picks
 from ringtomo.scans.raw import RawPicks, RawPoints, Request
 from ringtomo.scans.units import LENGTH, TIME, Quantity
 
-_ALIASES = {"error": "err", "std": "err"}
+_COLUMN_ALIASES = {"error": "err", "std": "err"}
 
 
-class _Line(NamedTuple):
+class _DataLine(NamedTuple):
+    """A line of an .sgt file that holds data: its number from 1, and its cells."""
+
     number: int
     cells: list[str]
     comments: list[str]  # the "#" lines just above it
 
 
 class _Block(NamedTuple):
+    """The n rows of positions or of picks in an .sgt file, by the names of their columns."""
+
     columns: dict[str, Floats]  # (n,) each; 0 where a row stops short, or NaN for "valid"
     units: dict[str, str]  # "" where a column states none
     lines: Indices  # (n,)
@@ -34,27 +38,32 @@ class _Block(NamedTuple):
 
 
 def recognises(path: Path) -> bool:
-    """Whether it starts with a count, that many rows of numbers, another count and a pick."""
-    lines = (line.cells for line in _lines(path))
-    count = _count(next(lines, []))
+    """Return whether a file starts as .sgt does: a count, that many rows, a count and a pick."""
+    lines = (line.cells for line in _data_lines(path))
+    count = _parse_count(next(lines, []))
     if not count or count > 4 * MAX_SENSORS:
         return False
-    *positions, picks, first = [[], [], *islice(lines, count + 2)][-count - 2 :]
-    numeric = all(cells and text.is_number(cells[0]) for cells in positions)
-    return numeric and bool(_count(picks)) and len(first) > 2
+    rows = list(islice(lines, count + 2))
+    if len(rows) < count + 2:
+        return False
+    positions, pick_count, first_pick = rows[:count], rows[count], rows[count + 1]
+    are_positions = all(text.is_number(row[0]) for row in positions)
+    return are_positions and bool(_parse_count(pick_count)) and len(first_pick) > 2
 
 
 def read_points(path: Path, request: Request) -> RawPoints:
-    """The sensors. One that is listed twice keeps its first number."""
-    return _positions(_lines(path, request.encoding), request)[0]
+    """Read an .sgt file's sensors. A position that is listed twice keeps its first number."""
+    points, _ = _read_positions(_data_lines(path, request.encoding), request)
+    return points
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:
-    """The picks that are marked valid, and their errors."""
-    lines = _lines(path, request.encoding)
-    points, sensor_of = _positions(lines, request)
-    block = _block(lines, "picks", check_pick_count, request)
-    if (extra := next(lines, None)) and len(extra.cells) > 1:
+    """Read the picks that an .sgt file marks as valid, with their errors, as raw picks."""
+    lines = _data_lines(path, request.encoding)
+    points, sensor_of = _read_positions(lines, request)
+    block = _read_block(lines, "picks", check_pick_count, request)
+    extra = next(lines, None)
+    if extra and len(extra.cells) > 1:
         raise InputError(f"Line {extra.number} is past the count of picks; correct that count.")
     flags = block.columns.get("valid", np.ones(len(block.lines)))
     keep, notes = valid_picks(flags == 0, all_zero=bool(np.all(flags == 0)))
@@ -62,46 +71,61 @@ def read_picks(path: Path, request: Request) -> RawPicks:
         notes += ("No line names the columns of the picks, so they were read as s, g and t.",)
 
     ends = np.array([block.columns[end][keep] for end in "sg"])
-    sources, receivers = sensor_of[_indices(ends, block.lines[keep], len(sensor_of))]
+    sources, receivers = sensor_of[_sensor_indices(ends, block.lines[keep], len(sensor_of))]
     times = np.where(sources == receivers, np.nan, block.columns["t"][keep])
-    unit, errors = _unit(TIME, block.units["t"] or "s"), None
+    unit = _parse_unit(TIME, block.units["t"] or "s")
+    errors = None
     if "err" in block.columns:
-        errors, own = block.columns["err"][keep], block.units["err"] or "s"
-        relative = own == "%"
-        errors *= (
-            np.abs(times) / 100 if relative else TIME.sizes[_unit(TIME, own)] / TIME.sizes[unit]
-        )
+        errors = block.columns["err"][keep]
+        error_unit = block.units["err"] or "s"
+        if error_unit == "%":
+            errors *= np.abs(times) / 100
+        else:
+            errors *= TIME.sizes[_parse_unit(TIME, error_unit)] / TIME.sizes[unit]
         if request.is_absolute and 2 * np.sum(errors > times) > len(times):
-            notes, errors = (*notes, "The errors exceed the times, so they were ignored."), None
+            notes += ("The errors exceed the times, so they were ignored.",)
+            errors = None
     names = points.names or ()
     picks = from_list(End(names, sources), End(names, receivers), times, request, errors)
     return replace(picks, unit=unit, ordered=True).noting(*notes)
 
 
-def _lines(path: Path, encoding: str | None = None) -> Iterator[_Line]:
+def _data_lines(path: Path, encoding: str | None = None) -> Iterator[_DataLine]:
+    """Yield each line of an .sgt file that holds data, with the comments just above it."""
     comments: list[str] = []
     for number, line in text.lines(path, encoding):
         content, _, comment = line.replace("//", "#").partition("#")
         if cells := content.split():
-            yield _Line(number, cells, comments)
+            yield _DataLine(number, cells, comments)
             comments = []
         elif comment:
             comments = [*comments[-20:], comment]
 
 
-def _count(cells: list[str]) -> int | None:
+def _parse_count(cells: list[str]) -> int | None:
+    """Return the whole number that is a line's only cell, or None if the line is no such count."""
     is_count = len(cells) == 1 and cells[0].isdecimal() and len(cells[0]) <= 18
     return int(cells[0]) if is_count else None
 
 
-def _block(
-    lines: Iterator[_Line], what: str, check_count: Callable[[int], None], request: Request
+def _read_block(
+    lines: Iterator[_DataLine], what: str, check_count: Callable[[int], None], request: Request
 ) -> _Block:
-    """The next block. As in pyGIMLi, a row may stop short of its columns or run past them."""
+    """Read the next block of an .sgt file from its lines: a count, and then that many rows.
+
+    As in pyGIMLi, a row may stop short of its columns or run past them.
+
+    Args:
+        lines: the rest of the file.
+        what: "positions" or "picks".
+        check_count: raises if the count is past a limit.
+        request: gives the decimal mark.
+    """
     head = next(lines, None)
     if head is None:
         raise InputError(f"It ends before the count of {what}, so it is truncated; copy it again.")
-    if (count := _count(head.cells)) is None:
+    count = _parse_count(head.cells)
+    if count is None:
         raise InputError(
             f"Line {head.number} has {quote(' '.join(head.cells))} where the count of {what} "
             "belongs; check the counts, and start any comment with #."
@@ -110,46 +134,60 @@ def _block(
     if count == 0:
         raise InputError(f"Line {head.number} counts no {what}; export the scan with its {what}.")
 
-    usual = ["x", "y", "z"] if what == "positions" else ["s", "g", "t"]
-    wanted = usual if what == "positions" else [*usual, "err", "valid"]
-    numbers, numbered = text.Numbers(request.decimal, suspects=""), list[int]()
+    if what == "positions":
+        usual, required, wanted = ["x", "y", "z"], ["x"], ["x", "y", "z"]
+    else:
+        usual, required, wanted = ["s", "g", "t"], ["s", "g", "t"], ["s", "g", "t", "err", "valid"]
+    numbers = text.NumberParser(request.decimal, thousands_marks="")
+    line_numbers: list[int] = []
     for line in islice(lines, count):
-        if not numbered:
-            named = _named_columns(line, usual[:1] if what == "positions" else usual)
+        if not line_numbers:  # the comments above the first row may name the columns
+            named = _named_columns(line, required)
             columns = named or [(name, "") for name in usual]
-            read = [(at, name) for at, (name, _) in enumerate(columns) if name in wanted]
-        for at, name in read:
-            lacking = "" if name == "valid" else "0"
-            numbers.add(line.cells[at] if at < len(line.cells) else lacking, line.number)
-        numbered.append(line.number)
-    if len(numbered) < count or len(line.cells) < 2 < len(usual) - (what == "positions"):
+            read = [(index, name) for index, (name, _) in enumerate(columns) if name in wanted]
+        for index, name in read:
+            default = "" if name == "valid" else "0"
+            numbers.add(line.cells[index] if index < len(line.cells) else default, line.number)
+        line_numbers.append(line.number)
+    # A last pick with one cell was cut short, but a position may be an x alone.
+    if len(line_numbers) < count or (what == "picks" and len(line.cells) < 2):
         raise InputError(
-            f"It ends after {min(len(numbered), count - 1)} of {count} {what}, so it is "
+            f"It ends after {min(len(line_numbers), count - 1)} of {count} {what}, so it is "
             "truncated; copy it again."
         )
     values = numbers.finish().reshape(count, len(read)).T
     by_name = {name: column for (_, name), column in zip(read, values, strict=True)}
-    return _Block(by_name, dict(columns), np.array(numbered), named is not None)
+    return _Block(by_name, dict(columns), np.array(line_numbers), named is not None)
 
 
-def _named_columns(first: _Line, required: list[str]) -> list[tuple[str, str]] | None:
-    """The columns, each with its unit or "", that a comment above a block's first row names."""
-    named = []
+def _named_columns(first: _DataLine, required: list[str]) -> list[tuple[str, str]] | None:
+    """Return the (name, unit) of each column, from a comment above a block's first row; or None.
+
+    The comment must name the ``required`` columns. Of several, the last that best fits the row's
+    length is taken. A column that states no unit has "".
+    """
+    candidates = []
     for comment in first.comments:
         tokens = (token.partition("/") for token in comment.partition("#")[0].lower().split())
-        columns = [(_ALIASES.get(name, name), unit) for name, _, unit in tokens]
+        columns = [(_COLUMN_ALIASES.get(name, name), unit) for name, _, unit in tokens]
         if set(required) <= set(dict(columns)):
-            named.append(columns)
+            candidates.append(columns)
         elif {"s", "g"} <= set(dict(columns)):
             raise InputError(f"The columns named above line {first.number} lack t; add the times.")
-    return min(reversed(named), key=lambda each: abs(len(each) - len(first.cells)), default=None)
+    return min(
+        reversed(candidates), key=lambda columns: abs(len(columns) - len(first.cells)), default=None
+    )
 
 
-def _positions(lines: Iterator[_Line], request: Request) -> tuple[RawPoints, Indices]:
-    """The distinct positions, and the index among them of each one that is listed."""
-    block = _block(lines, "positions", check_sensor_count, request)
+def _read_positions(lines: Iterator[_DataLine], request: Request) -> tuple[RawPoints, Indices]:
+    """Read an .sgt file's block of positions, merging those that repeat.
+
+    Returns:
+        The distinct points, and for each listed position its index among them.
+    """
+    block = _read_block(lines, "positions", check_sensor_count, request)
     axes = [axis for axis in "xyz" if axis in block.columns]
-    units = [_unit(LENGTH, block.units[axis] or "m") for axis in axes]
+    units = [_parse_unit(LENGTH, block.units[axis] or "m") for axis in axes]
     scales = [LENGTH.sizes[unit] / LENGTH.sizes[units[0]] for unit in units]
     listed = np.column_stack([block.columns[axis] for axis in axes]) * scales
     if len(axes) == 1:
@@ -158,15 +196,18 @@ def _positions(lines: Iterator[_Line], request: Request) -> tuple[RawPoints, Ind
         listed = listed[:, :2]
 
     first_row: dict[tuple[float, ...], int] = {}
-    twins = [first_row.setdefault(tuple(place), row) for row, place in enumerate(listed.tolist())]
-    kept, sensor_of = np.unique(twins, return_inverse=True)
+    first_rows = [
+        first_row.setdefault(tuple(place), row) for row, place in enumerate(listed.tolist())
+    ]
+    kept, sensor_of = np.unique(first_rows, return_inverse=True)
     merged = len(listed) - len(kept)
     notes = (f"Positions that repeat an earlier one were merged with it: {merged}.",)
     names = tuple(str(row + 1) for row in kept)
     return RawPoints(listed[kept], units[0], names, notes=notes if merged else ()), sensor_of
 
 
-def _unit(quantity: Quantity, spelling: str) -> str:
+def _parse_unit(quantity: Quantity, spelling: str) -> str:
+    """Return the symbol of a quantity's unit as an .sgt column spells it, or raise InputError."""
     if unit := quantity.parse(spelling):
         return unit
     raise InputError(
@@ -174,8 +215,12 @@ def _unit(quantity: Quantity, spelling: str) -> str:
     )
 
 
-def _indices(ends: Floats, lines: Indices, count: int) -> Indices:
-    """Both ends (2, n), counted from 0. pyGIMLi counts from 1 unless it is told otherwise."""
+def _sensor_indices(ends: Floats, lines: Indices, count: int) -> Indices:
+    """Convert the picks' sensor numbers (2, n) to indices from 0 among ``count`` positions.
+
+    pyGIMLi counts from 1 unless it is told otherwise. An unknown number raises an InputError that
+    gives its line from ``lines`` (n,).
+    """
     first = 0 if ends.size and ends.min() == 0 and ends.max() < count else 1
     known = (ends == np.round(ends)) & (ends >= first) & (ends < first + count)
     if not known.all():

@@ -10,11 +10,11 @@ _COLUMNS = "t", "skip", "sx", "sdepth", "rx", "rdepth"
 
 
 def read_points(path: Path, request: Request) -> None:
-    """None: the positions come with the picks."""
+    """Return None, since a .tom file has no list of sensors: each pick gives its own positions."""
 
 
 def read_picks(path: Path, request: Request) -> RawPicks:
-    """The picks, in s and m, with y = -depth."""
+    """Read a .tom file's raw picks with their positions, in s and m, where y is minus the depth."""
     picks = delimited.read_picks(path, replace(request, columns=request.columns or _COLUMNS))
     ends = picks.ends and RawEnds(*(replace(end, unit=end.unit or "m") for end in picks.ends))
     return replace(picks, unit=picks.unit or "s", ends=ends)

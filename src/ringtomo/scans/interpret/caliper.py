@@ -16,11 +16,16 @@ from ringtomo.scans.raw import RawPoints
 
 
 def triangulated(points: RawPoints, times: Floats | None = None) -> RawPoints:
-    """The points about their centroid, with the first on +x and the rest following anticlockwise.
+    """Convert points that are given by their distances (k, k) to coordinates (k, 2).
+
+    They are centred on their centroid, with the first on +x and the rest following anticlockwise.
+    Points in any other form are returned unchanged.
 
     A few distances leave parts of the figure free to fold over. So it is solved from several
-    starts, and among the answers that fit alike, the times (k, k) choose. Points that were not
-    given by their distances stay as they are.
+    starts, and among the solutions that fit alike, any ``times`` (k, k) choose.
+
+    Raises:
+        InputError: if the distances are too few to fix the shape, or fit no flat figure.
     """
     if points.form != "distances":
         return points
@@ -38,39 +43,49 @@ def triangulated(points: RawPoints, times: Floats | None = None) -> RawPoints:
     known = np.where(measured, points.positions / scale, np.nan)
     times = None if times is None else np.where(times > 0, times, np.nan)
 
-    def misses(places: Floats) -> Floats:
+    def residuals(places: Floats) -> Floats:
         return distances(places)[measured] - known[measured]
 
-    answers = [_solved(start, pairs, known[measured]) for start in _starts(known, order, times)]
-    stresses = [np.sqrt(np.mean(misses(answer) ** 2)) for answer in answers]
-    alike = [a for a, s in zip(answers, stresses, strict=True) if s < 1.5 * min(stresses) + 2e-3]
-    disagreements = np.array([_disagreement(answer, times) for answer in alike])
-    best = alike[np.argmax(disagreements <= 1.2 * disagreements.min())]
+    solutions = [
+        _fit_positions(start, pairs, known[measured])
+        for start in _starting_positions(known, order, times)
+    ]
+    misfits = [np.sqrt(np.mean(residuals(solution) ** 2)) for solution in solutions]
+    limit = 1.5 * min(misfits) + 2e-3
+    alike = [
+        solution for solution, misfit in zip(solutions, misfits, strict=True) if misfit < limit
+    ]
+    time_misfits = np.array([_time_misfit(solution, times) for solution in alike])
+    best = alike[np.argmax(time_misfits <= 1.2 * time_misfits.min())]  # the first near the least
 
-    worst = np.abs(misses(best)).argmax()
+    worst = np.abs(residuals(best)).argmax()
     first, second = (names[end] for end in pairs[:, worst])
-    miss = f"{abs(misses(best)[worst]) * scale:.2g} {points.unit or ''}".strip()
-    if abs(misses(best)[worst]) > 0.15 * extent(best):
+    miss = f"{abs(residuals(best)[worst]) * scale:.2g} {points.unit or ''}".strip()
+    if abs(residuals(best)[worst]) > 0.15 * extent(best):
         raise InputError(
             f"The distances fit no flat figure: that from {first} to {second} is off by {miss}; "
             "measure it again, or remove it."
         )
-    spare = np.triu(measured | measured.T).sum() > 2 * count - 3
-    check = (
-        f"The worst disagreement is {miss}, from {first} to {second}."
-        if spare
-        else "There is no distance to spare, so no disagreement can show."
-    )
+    # It takes 2k - 3 distances to hold k points rigid.
+    if np.triu(measured | measured.T).sum() > 2 * count - 3:
+        check = f"The worst disagreement is {miss}, from {first} to {second}."
+    else:
+        check = "There is no distance to spare, so no disagreement can show."
     note = f"The sensors were placed from their distances, with {names[order[0]]} on +x."
-    placed = replace(points, positions=scale * _framed(best, order), form="coordinates")
-    return placed.noting(f"{note} {check}")
+    located = replace(points, positions=scale * _to_standard_frame(best, order), form="coordinates")
+    return located.noting(f"{note} {check}")
 
 
 def _check_rigid(pairs: Indices, names: tuple[str, ...]) -> None:
-    """Distances that hold one irregular figure rigid hold nearly all."""
+    """Raise InputError if the measured pairs (2, n) are too few to hold the named points rigid.
+
+    The test uses random positions: distances that hold one irregular figure rigid hold nearly all.
+    """
     places = np.random.default_rng(0).normal(size=(len(names), 2))
-    slopes = _slopes(places, pairs)
-    if (lacking := places.size - 3 - np.linalg.matrix_rank(slopes.T @ slopes)) > 0:
+    jacobian = _distance_jacobian(places, pairs)
+    freedoms = places.size - 3  # the figure may still slide two ways, and turn
+    lacking = freedoms - np.linalg.matrix_rank(jacobian.T @ jacobian)
+    if lacking > 0:
         links = np.bincount(np.unique(np.sort(pairs, axis=0), axis=1).ravel(), minlength=len(names))
         raise InputError(
             f"The distances do not fix the shape: it takes {lacking} more, and sensor "
@@ -79,30 +94,39 @@ def _check_rigid(pairs: Indices, names: tuple[str, ...]) -> None:
         )
 
 
-def _slopes(places: Floats, pairs: Indices) -> Floats:
-    """(n, 2k) the derivatives of n distances by the places (k, 2)."""
+def _distance_jacobian(places: Floats, pairs: Indices) -> Floats:
+    """Return the Jacobian (n, 2k) of the distances of n pairs (2, n) by the positions (k, 2)."""
     along = places[pairs[0]] - places[pairs[1]]
     along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-12
-    slopes, rows = np.zeros((len(along), *places.shape)), np.arange(len(along))
-    slopes[rows, pairs[0]], slopes[rows, pairs[1]] = along, -along
-    return slopes.reshape(len(along), places.size)
+    rows = np.arange(len(along))
+    jacobian = np.zeros((len(along), *places.shape))
+    jacobian[rows, pairs[0]] = along
+    jacobian[rows, pairs[1]] = -along
+    return jacobian.reshape(len(along), places.size)
 
 
-def _solved(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
-    """By least squares, from a start (k, 2)."""
+def _fit_positions(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
+    """Fit positions (k, 2) to the lengths (n,) of pairs (2, n) by least squares, from a start."""
     from scipy.optimize import least_squares
 
-    def misses(places: Floats) -> Floats:
+    def residuals(places: Floats) -> Floats:
         return distances(places.reshape(-1, 2))[*pairs] - lengths
 
-    found = least_squares(
-        misses, start.ravel(), lambda x: _slopes(x.reshape(-1, 2), pairs), max_nfev=100
+    result = least_squares(
+        residuals,
+        start.ravel(),
+        lambda x: _distance_jacobian(x.reshape(-1, 2), pairs),
+        max_nfev=100,
     )
-    return found.x.reshape(-1, 2)
+    return result.x.reshape(-1, 2)
 
 
-def _starts(known: Floats, order: Indices, times: Floats | None) -> Iterator[Floats]:
-    """A circle in the order of the numbers, and figures with the missing distances filled in."""
+def _starting_positions(known: Floats, order: Indices, times: Floats | None) -> Iterator[Floats]:
+    """Yield a few starting positions (k, 2) for a fit to distances (k, k) that have NaN gaps.
+
+    The first is a circle with the points in ``order``. The others fill in the missing distances,
+    from any ``times`` (k, k) and from the shortest paths along the known distances.
+    """
     from scipy.sparse.csgraph import shortest_path
 
     known = np.fmin(known, known.T)
@@ -113,33 +137,41 @@ def _starts(known: Floats, order: Indices, times: Floats | None) -> Iterator[Flo
 
     paths = shortest_path(np.nan_to_num(known))
     times = known * np.nan if times is None else np.fmin(times, times.T)
-    if (both := np.isfinite(known + times)).any():
+    both = np.isfinite(known + times)
+    if both.any():
         line = Line.through(known[both], times[both])
         if line.slowness > 0:
             travelled = np.fmin((times - line.delay) / line.slowness, paths)
-            yield _scaled(np.where(np.isnan(known), travelled, known))
-    yield _scaled(paths)
+            yield _multidimensional_scaling(np.where(np.isnan(known), travelled, known))
+    yield _multidimensional_scaling(paths)
 
 
-def _scaled(lengths: Floats) -> Floats:
-    """Classical multidimensional scaling: places (k, 2) for all the distances (k, k)."""
+def _multidimensional_scaling(lengths: Floats) -> Floats:
+    """Return positions (k, 2) for a full matrix of distances (k, k), by classical MDS."""
     centring = np.eye(len(lengths)) - 1 / len(lengths)
     squares = np.where(np.eye(len(lengths)), 0, lengths**2)
     values, vectors = np.linalg.eigh(-centring @ squares @ centring / 2)
     return vectors[:, -2:] * np.sqrt(np.maximum(values[-2:], 1e-6))
 
 
-def _disagreement(places: Floats, times: Floats | None) -> float:
-    """The scatter of the times (k, k) about a line through them against distance."""
-    if times is None or (picked := np.isfinite(times) & ~np.eye(len(times), dtype=bool)).sum() < 3:
+def _time_misfit(places: Floats, times: Floats | None) -> float:
+    """Return the mean misfit of times (k, k) to a line against the distances of positions (k, 2).
+
+    It is 0 if there are no times, or fewer than three.
+    """
+    if times is None:
+        return 0.0
+    picked = np.isfinite(times) & ~np.eye(len(times), dtype=bool)
+    if picked.sum() < 3:
         return 0.0
     lengths = distances(places)[picked]
     line = Line.through(lengths, times[picked])
     return float(np.abs(times[picked] - line.delay - line.slowness * lengths).mean())
 
 
-def _framed(places: Floats, order: Indices) -> Floats:
-    turned = (places - places.mean(axis=0)) @ [1, 1j]
+def _to_standard_frame(places: Floats, order: Indices) -> Floats:
+    """Return positions (k, 2) centred, with ``order[0]`` on +x and the rest anticlockwise."""
+    turned = (places - places.mean(axis=0)) @ [1, 1j]  # as complex numbers
     turned *= np.exp(-1j * np.angle(turned[order[0]]))
     places = np.column_stack([turned.real, turned.imag])
     return places if signed_area(places[order]) > 0 else places * [1, -1]

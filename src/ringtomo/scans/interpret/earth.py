@@ -1,4 +1,4 @@
-"""Places on Earth: from a file's coordinate reference system to a map whose metres are true."""
+"""Projecting positions from a file's coordinate reference system to a map with true distances."""
 
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -11,80 +11,84 @@ from ringtomo.scans.raw import RawEnds, RawPoints
 from ringtomo.scans.units import LENGTH
 
 Places = TypeVar("Places", bound=RawPoints | RawEnds | None)
-_GPS = "EPSG:4326"  # WGS 84, which degrees are in unless the user says otherwise
-# The shares by which a map may stretch a distance: to be preferred, and to be used at all.
-_TRUE_TO_SCALE, _MOST_STRETCH = 0.003, 0.02
+_WGS84 = "EPSG:4326"  # WGS 84, which degrees are in unless the user says otherwise
+_TRUE_TO_SCALE = 0.003  # a map that stretches distances by less than this share is preferred
+_MAX_SCALE_ERROR = 0.02  # and one that stretches them by more is not used
 
 
 class Projection:
-    """Puts all the positions of one scan on one map, which the first of them choose.
+    """Projects all the positions of one scan onto one map, chosen for the first ones it is given.
 
-    That is the file's own if it is true to scale. For degrees, or for a map such as Web Mercator,
-    it is the UTM zone of the survey, or else a projection that is centred on the survey.
+    The map is the file's own if that is true to scale. For degrees, or for a map such as Web
+    Mercator, it is the UTM zone of the survey, or else a projection that is centred on the survey.
 
     Args:
         crs: the file's system, as pyproj takes it: an EPSG code, WKT or a PROJ string.
-        length_unit: the user's. Beside degrees, it is that of the heights.
+        length_unit: the user's unit of length. Beside degrees, it is that of the heights.
     """
 
     def __init__(self, crs: object = None, length_unit: str | None = None) -> None:
-        self._given = None if crs is None else _parsed(crs)
+        self._user_crs = None if crs is None else _parse_crs(crs)
         self._length_unit = length_unit
         self._map: Any = None
 
     @property
     def crs(self) -> str | None:
-        """The map's EPSG code or its WKT; None if no positions were on Earth."""
+        """The chosen map as "EPSG:code" or as WKT; None if no positions have been projected."""
         if self._map is None:
             return None
         code = self._map.to_epsg()
         return f"EPSG:{code}" if code else self._map.to_wkt()
 
     def __call__(self, places: Places) -> Places:
-        """The places as coordinates on the map. Those with no system stay as they are."""
+        """Return raw points or ends as coordinates on the map; unchanged if they have no CRS."""
         if isinstance(places, RawEnds):
             return RawEnds(*map(self, places))  # type: ignore[return-value]
-        if isinstance(places, RawPoints) and (self._given or places.form == "degrees"):
+        if isinstance(places, RawPoints) and (self._user_crs or places.form == "degrees"):
             return self._projected(places)  # type: ignore[return-value]
         return places
 
     def _projected(self, points: RawPoints) -> RawPoints:
+        """Return raw points projected onto the map, which is chosen now if it is the first call."""
         if points.form not in ("coordinates", "degrees"):
             raise InputError("crs is for coordinates, and these positions are none; leave it out.")
-        own = self._system_of(points)
-        unit = self._unit_of(points, own)
+        system = self._system_of(points)
+        unit = self._unit_of(points, system)
         plan = points.positions[:, :2]
-        if own.is_projected:
-            plan = plan * (LENGTH.sizes[unit] / unit_size(own))
-        degrees = _transformed(plan, own, own.geodetic_crs)
+        if system.is_projected:
+            plan = plan * (LENGTH.sizes[unit] / unit_size(system))
+        degrees = _transform(plan, system, system.geodetic_crs)
         if not np.all(abs(degrees) <= [360, 90]):
             raise InputError(
-                f"Some positions lie off the Earth in {own.name}; check crs=, and that x is the "
+                f"Some positions lie off the Earth in {system.name}; check crs=, and that x is the "
                 "longitude or the easting and y the latitude or the northing."
             )
         is_first = self._map is None
         if is_first:
-            self._map = self._choose(own, degrees)
-        if self._map == own:
+            self._map = self._choose_map(system, degrees)
+        if self._map == system:
             return replace(points, unit=points.unit or unit)
-        plan = _transformed(plan, own, self._map) * unit_size(self._map) / LENGTH.sizes[unit]
+        plan = _transform(plan, system, self._map) * unit_size(self._map) / LENGTH.sizes[unit]
         positions = np.column_stack([plan, points.positions[:, 2:]])
         code = self._map.to_epsg()
         name = f"{self._map.name} (EPSG:{code})" if code else "a map centred on the survey"
-        notes = [f"The positions were projected from {own.name} to {name}."] * is_first
-        return replace(points, positions=positions, unit=unit, form="coordinates").noting(*notes)
+        projected = replace(points, positions=positions, unit=unit, form="coordinates")
+        if is_first:
+            return projected.noting(f"The positions were projected from {system.name} to {name}.")
+        return projected
 
     def _system_of(self, points: RawPoints) -> Any:
-        if points.form == "degrees" and not (self._given and self._given.is_geographic):
-            return _parsed(_GPS)
-        return self._given
+        """Return the `pyproj.CRS` that raw points are in: the user's, or WGS 84 for degrees."""
+        if points.form == "degrees" and not (self._user_crs and self._user_crs.is_geographic):
+            return _parse_crs(_WGS84)
+        return self._user_crs
 
-    def _unit_of(self, points: RawPoints, own: Any) -> str:
-        """The unit that all of the points' coordinates are to be in."""
+    def _unit_of(self, points: RawPoints, system: Any) -> str:
+        """Return the length unit for projected points: the user's, their own, their CRS's or m."""
         if unit := self._length_unit or points.unit:
             return unit
-        if own.is_projected:
-            return _unit(own)
+        if system.is_projected:
+            return _crs_unit(system)
         if points.positions[:, 2:].any():
             raise InputError(
                 "The heights beside the degrees have no unit; give it in their heading, or as "
@@ -92,19 +96,25 @@ class Projection:
             )
         return "m"
 
-    def _choose(self, own: Any, degrees: Floats) -> Any:
-        """The first map that is true to scale at places (k, 2), in longitude and latitude."""
-        crs = _pyproj().crs
+    def _choose_map(self, system: Any, degrees: Floats) -> Any:
+        """Return a projected CRS that is true to scale at longitudes and latitudes (k, 2).
+
+        It is the user's, or else the UTM zone, or else one centred on the points, with the datum of
+        ``system``.
+        """
+        crs = _import_pyproj().crs
+        # The mean longitude is a circular mean, so that it holds across the date line.
         east = np.angle(np.exp(1j * np.radians(degrees[:, 0])).mean(), deg=True)
         north = degrees[:, 1].mean()
-        zone = (32601 if north >= 0 else 32701) + int((east + 180) // 6) % 60
-        for candidate in self._given, _parsed(zone):
+        first_zone = 32601 if north >= 0 else 32701  # the EPSG codes of UTM zones 1N and 1S
+        zone = first_zone + int((east + 180) // 6) % 60
+        for candidate in self._user_crs, _parse_crs(zone):
             is_map = candidate is not None and candidate.is_projected
-            if is_map and _stretch(candidate, degrees) < _TRUE_TO_SCALE:
+            if is_map and _scale_error(candidate, degrees) < _TRUE_TO_SCALE:
                 return candidate
-        about = crs.coordinate_operation.AzimuthalEquidistantConversion(north, east)
-        centred = crs.ProjectedCRS(about, geodetic_crs=own.geodetic_crs)
-        if not _stretch(centred, degrees) < _MOST_STRETCH:
+        conversion = crs.coordinate_operation.AzimuthalEquidistantConversion(north, east)
+        centred = crs.ProjectedCRS(conversion, geodetic_crs=system.geodetic_crs)
+        if not _scale_error(centred, degrees) < _MAX_SCALE_ERROR:
             raise InputError(
                 "The sensors are spread over too much of the Earth for a flat map; give those "
                 "within about 2,000 km of one place, or check that they are in degrees."
@@ -113,12 +123,15 @@ class Projection:
 
 
 def unit_size(system: Any) -> float:
-    """The length in m that a scan gives to one unit of a projected `pyproj.CRS`."""
-    return LENGTH.sizes[_unit(system)]
+    """Return the length in m of one unit of a projected `pyproj.CRS`, such as 0.3048 for feet."""
+    return LENGTH.sizes[_crs_unit(system)]
 
 
-def _unit(system: Any) -> str:
-    """A surveyor's foot counts as a foot, from which it differs by a few parts in a million."""
+def _crs_unit(system: Any) -> str:
+    """Return the symbol of a projected CRS's length unit, such as "m"; else raise InputError.
+
+    A surveyor's foot counts as a foot, from which it differs by a few parts in a million.
+    """
     axis = system.axis_info[0]
     for unit, size in LENGTH.sizes.items():
         if np.isclose(axis.unit_conversion_factor, size, rtol=1e-4):
@@ -126,27 +139,30 @@ def _unit(system: Any) -> str:
     raise InputError(f"The unit of crs is the {axis.unit_name}; use a system in metres or feet.")
 
 
-def _stretch(system: Any, degrees: Floats) -> float:
-    """The largest share by which a map changes a short distance at some places (k, 2)."""
-    some = degrees[:: len(degrees) // 256 + 1]
+def _scale_error(system: Any, degrees: Floats) -> float:
+    """Return the largest relative error in scale of a map, at longitudes and latitudes (k, 2)."""
+    sample = degrees[:: len(degrees) // 256 + 1]
     with np.errstate(invalid="ignore"):
         stretches = []
         for bearing in 0, 45, 90, 135:
-            ends = system.get_geod().fwd(*some.T, np.full(len(some), bearing), np.ones(len(some)))
-            there = np.vstack([some, np.column_stack(ends[:2])])
-            first, second = np.split(_transformed(there, system.geodetic_crs, system), 2)
+            # Go 1 m along the bearing, and measure that step on the map.
+            bearings, metres = np.full(len(sample), bearing), np.ones(len(sample))
+            longitudes, latitudes, _ = system.get_geod().fwd(*sample.T, bearings, metres)
+            both_ends = np.vstack([sample, np.column_stack([longitudes, latitudes])])
+            first, second = np.split(_transform(both_ends, system.geodetic_crs, system), 2)
             stretches.append(np.linalg.norm(first - second, axis=1) * unit_size(system) - 1)
         return float(np.abs(stretches).max())
 
 
-def _transformed(plan: Floats, source: Any, target: Any) -> Floats:
-    transformer = _pyproj().Transformer.from_crs(source, target, always_xy=True)
+def _transform(plan: Floats, source: Any, target: Any) -> Floats:
+    """Transform positions (k, 2), east first, from one `pyproj.CRS` to another."""
+    transformer = _import_pyproj().Transformer.from_crs(source, target, always_xy=True)
     return np.column_stack(transformer.transform(*plan.T.tolist()))
 
 
-def _parsed(crs: object) -> Any:
-    """The horizontal part of a system."""
-    pyproj = _pyproj()
+def _parse_crs(crs: object) -> Any:
+    """Parse an EPSG code, WKT or PROJ string into a 2-D `pyproj.CRS`, or raise InputError."""
+    pyproj = _import_pyproj()
     try:
         system = pyproj.CRS.from_user_input(crs).to_2d()
     except pyproj.exceptions.CRSError:
@@ -156,7 +172,8 @@ def _parsed(crs: object) -> Any:
     return system
 
 
-def _pyproj() -> Any:
+def _import_pyproj() -> Any:
+    """Import and return the pyproj module, or raise an InputError that says how to install it."""
     try:
         import pyproj
     except ImportError:

@@ -6,45 +6,44 @@ from ringtomo.physics.polygon import signed_area
 from ringtomo.scans.array_types import Flags, Floats, Indices
 
 MAX_WARP = 0.2  # RMS distance from the best plane, over the RMS radius within it
-UPRIGHT = 0.17  # the sine of the most that an upright plane leans: 10°
+MAX_UPRIGHT_LEAN = 0.17  # the sine of the most that an upright plane leans: 10°
 MIN_FULLNESS = 0.05  # area over length squared: 0.79 for a circle, 0.05 for a 1:15 ellipse
 
 
 def distances(points: Floats) -> Floats:
-    """Distances (k, k) between points (k, d)."""
+    """Return the Euclidean distances (k, k) between all pairs of points (k, d)."""
     return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in points.T))
 
 
 def extent(points: Floats) -> float:
-    """The diameter of the circle about the centroid that holds the points (k, d)."""
+    """Return the diameter of the smallest circle about their centroid that holds points (k, d)."""
     return 2 * float(np.linalg.norm(points - points.mean(axis=0), axis=1).max())
 
 
 def principal_axes(points: Floats) -> Floats:
-    """Unit vectors (d, d), one to a row, from that of the widest spread to the narrowest."""
+    """Return the principal axes of points (k, d) as unit rows (d, d), the widest spread first."""
     centred = points - points.mean(axis=0)
     return np.linalg.eigh(centred.T @ centred).eigenvectors.T[::-1]
 
 
 def is_flat(points: Floats) -> bool:
-    """Whether points (k, 3) lie close enough to one plane to be imaged in it."""
+    """Return whether points (k, 3) lie close enough to one plane to be imaged in it."""
     spread = np.std(points @ principal_axes(points).T, axis=0)
-    return bool(
-        spread[2] <= MAX_WARP * min(np.hypot(*spread[:2]), 1.5 * spread[1]) + 1e-9 * spread[0]
-    )
+    radius = min(np.hypot(*spread[:2]), 1.5 * spread[1])  # a slender set is judged by its width
+    return bool(spread[2] <= MAX_WARP * radius + 1e-9 * spread[0])
 
 
-def flattening(points: Floats) -> tuple[Floats, Floats | None]:
-    """The projection (2, 3) that lays points (k, 3) flat, and its rotation (3, 3) if it has one.
+def flattening_projection(points: Floats) -> tuple[Floats, Floats | None]:
+    """Return the projection (2, 3) that lays points (k, 3) flat, and its rotation (3, 3) or None.
 
-    A constant coordinate is dropped. Failing that, an upright plane is turned about the origin so
-    that y is up, and any other is turned horizontal by the smallest rotation.
+    A constant coordinate is dropped, with no rotation. Failing that, an upright plane is turned
+    about the origin so that y is up, and any other is turned horizontal by the smallest rotation.
     """
     constant = np.flatnonzero(np.ptp(points, axis=0) <= 1e-6 * extent(points))
     if constant.size:
         return np.delete(np.eye(3), constant[-1], axis=0), None
     normal = principal_axes(points)[2]
-    if abs(normal[2]) < UPRIGHT:
+    if abs(normal[2]) < MAX_UPRIGHT_LEAN:
         level = np.cross([0, 0, 1], normal) / np.hypot(*normal[:2])
         sign = np.sign(level[abs(level).argmax()])
         rotation = np.array([sign * level, np.cross(normal, level), sign * normal])
@@ -56,29 +55,40 @@ def flattening(points: Floats) -> tuple[Floats, Floats | None]:
 
 
 def plumb_lines(points: Floats) -> Indices | None:
-    """(k,) the one that each point is on, if points (k, 3) stand in a few long ones."""
-    _, first, lines = np.unique(points[:, :2].round(4), True, True, axis=0)
-    is_lined = points.shape[1] == 3 and len(points) > len(first) ** 2
-    return np.argsort(np.argsort(first))[lines.ravel()] if is_lined else None
+    """Return the index (k,) of the vertical line, such as a borehole, that each point is on.
+
+    The lines are numbered in order of first appearance. Returns None unless the points are (k, 3)
+    and stand in a few long lines, with more points to a line than there are lines.
+    """
+    _, first, lines = np.unique(
+        points[:, :2].round(4), return_index=True, return_inverse=True, axis=0
+    )
+    if points.shape[1] != 3 or len(points) <= len(first) ** 2:
+        return None
+    rank_of_line = np.argsort(np.argsort(first))
+    return rank_of_line[lines.ravel()]
 
 
 def order_by_angle(points: Floats) -> Indices:
-    """The order that takes points (k, 2) anticlockwise about their centroid."""
+    """Return the indices (k,) that sort points (k, 2) anticlockwise about their centroid."""
     x, y = (points - points.mean(axis=0)).T
     return np.lexsort((np.hypot(x, y), np.arctan2(y, x)))
 
 
 def encloses(points: Floats, fullness: float = MIN_FULLNESS) -> bool:
-    """Whether points (k, 2) surround an area, and are not just strung along a line."""
+    """Return whether points (k, 2) surround an area, and are not just strung along a line.
+
+    The area must be over ``fullness`` times the square of their length.
+    """
     length = np.ptp(points @ principal_axes(points)[0])
     return bool(signed_area(points[order_by_angle(points)]) > fullness * length**2)
 
 
 def are_facing(points: Floats, picked: Flags) -> bool:
-    """Whether points (k, 2) line the two sides of a slender object, such as a pile.
+    """Return whether points (k, 2) line the two sides of a slender object, such as a pile.
 
-    A line of geophones over uneven ground is as slender, but has one side only. In the most
-    slender of objects, most of the picks (k, k) must also cross it.
+    A line of geophones over uneven ground is as slender, but has one side only. In the most slender
+    of objects, most of the pairs in the mask ``picked`` (k, k) must also cross it.
     """
     along, across = ((points - points.mean(axis=0)) @ principal_axes(points).T).T
     length, width = np.ptp(along), np.ptp(across)
@@ -87,7 +97,9 @@ def are_facing(points: Floats, picked: Flags) -> bool:
     across = (across - across.min()) / width
     sides = [np.flatnonzero(side) for side in (across < 0.4, across > 0.6)]
     sides = [side[np.argsort(along[side])] for side in sides]
-    start, end = max(along[side[0]] for side in sides), min(along[side[-1]] for side in sides)
+    # The two sides must overlap along much of the length.
+    start = max(along[side[0]] for side in sides)
+    end = min(along[side[-1]] for side in sides)
     if end - start < 0.4 * length:
         return False
     # Where one side has a sensor, the other has one near by.

@@ -1,4 +1,4 @@
-"""Closed loops through points, as indices into them."""
+"""Searching for closed loops through a set of points, as candidates for an object's outline."""
 
 from collections.abc import Iterator
 
@@ -8,48 +8,60 @@ from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret.geometry import distances, order_by_angle
 from ringtomo.scans.interpret.speed import Line
 
-_MOST_UNTANGLED = 400  # points; it takes a time cubic in their number
+_MAX_TWO_OPT_POINTS = 400  # points; it takes a time cubic in their number
 
 
-def search(points: Floats, times: Floats) -> Iterator[Indices]:
-    """Loops through all the points (k, 2) that might be an object's edge, whatever their order.
+def candidate_loops(points: Floats, times: Floats) -> Iterator[Indices]:
+    """Yield candidate outlines through all the points (k, 2), each as an order (k,) of indices.
 
-    Some are short. Others are carved out of the hull where the times (k, k) are late, which shows
-    that a wave could not take the straight way.
+    Some are short loops. Others are carved out of the hull where the times (k, k) are late, which
+    shows that a wave could not take the straight way. The points' own order plays no part.
     """
     order = np.lexsort(points.T)  # so that ties fall alike under any numbering
     points, times = points[order], times[np.ix_(order, order)]
-    lengths, times = distances(points), np.fmin(times, times.T)
-    costs, picked = [lengths], np.isfinite(times)
-    if picked.any() and (line := Line.through(lengths[picked], times[picked])).slowness > 0:
-        travelled = np.where(picked, (times - line.delay) / line.slowness, lengths)
-        costs += [travelled, travelled - 0.8 * lengths, travelled - lengths]
-    found = [loop for loop in _carved(points, costs) if len(loop) == len(points)]
-    if len(points) <= _MOST_UNTANGLED:
-        found += [_untangled(loop, lengths) for loop in (order_by_angle(points), *found[:1])]
-    return (order[loop] for loop in found)
+    lengths = distances(points)
+    times = np.fmin(times, times.T)
+    picked = np.isfinite(times)
+    costs = [lengths]
+    if picked.any():
+        line = Line.through(lengths[picked], times[picked])
+        if line.slowness > 0:
+            travelled = np.where(picked, (times - line.delay) / line.slowness, lengths)
+            costs += [travelled, travelled - 0.8 * lengths, travelled - lengths]
+    loops = [loop for loop in _carve_hull(points, costs) if len(loop) == len(points)]
+    if len(points) <= _MAX_TWO_OPT_POINTS:
+        loops += [_two_opt(loop, lengths) for loop in (order_by_angle(points), *loops[:1])]
+    return (order[loop] for loop in loops)
 
 
-def _carved(points: Floats, costs: list[Floats]) -> Iterator[Indices]:
-    """For each table of costs (k, k), the hull with its costliest edges pushed in, one by one."""
+def _carve_hull(points: Floats, costs: list[Floats]) -> Iterator[Indices]:
+    """Yield a concave loop of indices into points (k, 2) for each table of edge costs (k, k).
+
+    Each starts as the convex hull. Its costliest edge is pushed in to the point behind it, again
+    and again, until no edge can be.
+    """
     from scipy.spatial import Delaunay
 
     apex: dict[tuple[int, int], int] = {}  # of the triangle to the left of each edge
     for a, b, c in Delaunay(points - points.mean(axis=0), qhull_options="QJ").simplices.tolist():
         apex |= {(a, b): c, (b, c): a, (c, a): b}
     for cost in costs:
-        after = {a: b for a, b in apex if (b, a) not in apex}
-        while soft := [edge for edge in after.items() if apex[edge] not in after]:
-            a, b = max(soft, key=cost.__getitem__)
-            after[a], after[apex[a, b]] = apex[a, b], b
-        loop = [min(after)]
-        while len(loop) < len(after):
-            loop.append(after[loop[-1]])
+        # The loop, as each point's successor. The hull's edges have a triangle on one side only.
+        successor = {a: b for a, b in apex if (b, a) not in apex}
+        while movable_edges := [edge for edge in successor.items() if apex[edge] not in successor]:
+            a, b = max(movable_edges, key=cost.__getitem__)
+            successor[a], successor[apex[a, b]] = apex[a, b], b
+        loop = [min(successor)]
+        while len(loop) < len(successor):
+            loop.append(successor[loop[-1]])
         yield np.array(loop)
 
 
-def _untangled(loop: Indices, lengths: Floats) -> Indices:
-    """The loop made shorter by reversing stretches of it (2-opt), while that gains anything."""
+def _two_opt(loop: Indices, lengths: Floats) -> Indices:
+    """Return a loop of indices shortened by 2-opt moves, given the distances (k, k) between points.
+
+    Each move reverses a stretch of the loop, for as long as that gains anything.
+    """
     loop = loop.copy()
     while True:
         after = np.roll(loop, -1)

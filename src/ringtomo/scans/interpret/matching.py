@@ -9,7 +9,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Indices
 from ringtomo.scans.headings import listing, quote
 from ringtomo.scans.interpret.rings import select_ring
-from ringtomo.scans.labels import canonical, repeated, whole_numbers
+from ringtomo.scans.labels import canonical_label, repeated, whole_numbers
 from ringtomo.scans.lists import as_square
 from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 
@@ -19,8 +19,15 @@ Labels = tuple[str, ...] | None
 def match(
     picks: RawPicks, layout: Layout, request: Request, first_sensor: int | None
 ) -> tuple[Layout, RawPicks]:
-    """The chosen ring's sensors, named; and the picks, with a row and a column in their order."""
-    if isinstance(layout, RawPoints) and _needs_parting(layout, picks):
+    """Match the picks' labels to the sensors' positions, and select the ring that is asked for.
+
+    ``first_sensor`` is 0 or 1 if the user has said which the picks count from.
+
+    Returns:
+        The ring's named sensors, or sources and receivers; and the picks with their rows and
+            columns in that order.
+    """
+    if isinstance(layout, RawPoints) and _must_split_ends(layout, picks):
         sends = np.array(layout.sends)
         sources, receivers = (layout.subset(np.flatnonzero(side)) for side in (sends, ~sends))
         layout = RawEnds(sources, replace(receivers, notes=()))
@@ -30,19 +37,20 @@ def match(
     _check_complete(picks)
     picks = as_square(picks, layout.names or ())
     chosen, picks = select_ring(layout, picks, request)
-    everything = np.arange(len(layout.positions))
     ring_sized = picks.sources is None and len(picks.values) == len(chosen)
     if picks.ring_count > 1 or repeated(layout.names or ()) or ring_sized:
-        layout, chosen = layout.subset(chosen), everything[: len(chosen)]
+        layout = layout.subset(chosen)  # the picks refer to this ring's sensors alone
+        chosen = np.arange(len(chosen))
     size = len(picks.values)
-    rows, layout = find(picks.sources, size, picks.ordered, layout, first_sensor, "sensor")
-    picks = picks.placed(rows, rows, (len(layout.positions),) * 2)
-    return layout.subset(chosen), picks.among(chosen)
+    rows, layout = match_labels(picks.sources, size, picks.ordered, layout, first_sensor, "sensor")
+    count = len(layout.positions)
+    picks = picks.spread_into(rows, rows, (count, count))
+    return layout.subset(chosen), picks.between(chosen)
 
 
 def numbers_of(labels: tuple[str, ...]) -> list[int] | None:
-    """The numbers of labels such as 3 or S3, or of the letters A, B, C if none is skipped."""
-    letters = [canonical(label) for label in labels]
+    """Return the numbers of labels such as 3 or S3, or of A, B, C with none skipped; else None."""
+    letters = [canonical_label(label) for label in labels]
     if all(re.fullmatch("[a-z]", letter) for letter in letters):
         numbers = [ord(letter) - ord("a") + 1 for letter in letters]
         return numbers if max(numbers) == len(numbers) else None
@@ -50,18 +58,19 @@ def numbers_of(labels: tuple[str, ...]) -> list[int] | None:
 
 
 def _check_complete(picks: RawPicks) -> None:
-    """Refuse a ring's matrix whose rows stop early, unless it is a triangle and needs no more."""
-    rows, columns = (list(map(canonical, x or ())) for x in (picks.sources, picks.receivers))
-    stops = picks.ordered and 0 < len(rows) < len(columns) and rows == columns[: len(rows)]
-    if stops and (len(rows) + 1 < len(columns) or np.any(np.tril(picks.values) > 0)):
+    """Raise InputError if a ring's matrix lacks its last rows, unless a triangle needs no more."""
+    rows = [canonical_label(label) for label in picks.sources or ()]
+    columns = [canonical_label(label) for label in picks.receivers or ()]
+    stops_early = picks.ordered and 0 < len(rows) < len(columns) and rows == columns[: len(rows)]
+    if stops_early and (len(rows) + 1 < len(columns) or np.any(np.tril(picks.values) > 0)):
         raise InputError(
             f"The matrix has no row for {listing((picks.receivers or ())[len(rows) :])}; check "
             "that it is not truncated and add those rows, or pass sources= and receivers=."
         )
 
 
-def _needs_parting(points: RawPoints, picks: RawPicks) -> bool:
-    """Whether one list of sources and receivers must be parted for the picks to fit it."""
+def _must_split_ends(points: RawPoints, picks: RawPicks) -> bool:
+    """Return whether one list of points must be split into sources and receivers to fit picks."""
     if points.sends is None:
         return False
     if repeated(points.names or ()):
@@ -69,33 +78,60 @@ def _needs_parting(points: RawPoints, picks: RawPicks) -> bool:
     labels = (picks.sources or ()) + (picks.receivers or ())
     if not labels or points.names is None:
         return picks.values.shape == (sum(points.sends), len(points.sends) - sum(points.sends))
-    return not set(map(canonical, labels)) <= set(map(canonical, points.names))
+    return not set(map(canonical_label, labels)) <= set(map(canonical_label, points.names))
 
 
 def _match_ends(
     picks: RawPicks, ends: RawEnds, request: Request, first: int | None
 ) -> tuple[RawEnds, RawPicks]:
-    (sent, chosen), (heard, _) = (select_ring(points, picks, request) for points in ends)
-    sources, receivers, picks = ends.sources.subset(sent), ends.receivers.subset(heard), chosen
-    shape = len(sent), len(heard)
-    if picks.ordered and picks.values.shape == shape[::-1] != shape:
+    """Match the picks' rows to the sources' positions, and their columns to the receivers'.
+
+    ``first`` is 0 or 1 if the user has said which the picks count from.
+
+    Returns:
+        The chosen ring's named sources and receivers, and the picks in their order.
+    """
+    source_indices, labelled_picks = select_ring(ends.sources, picks, request)
+    receiver_indices, _ = select_ring(ends.receivers, picks, request)
+    picks = labelled_picks
+    sources = ends.sources.subset(source_indices)
+    receivers = ends.receivers.subset(receiver_indices)
+    shape = len(source_indices), len(receiver_indices)
+    if picks.ordered and picks.values.shape != shape and picks.values.shape == shape[::-1]:
         picks = picks.transposed()
-    sides = (picks.sources, sources, "source"), (picks.receivers, receivers, "receiver")
-    # If one end has a pick numbered 0, so could the other have had.
-    for labels, points, _ in sides:
-        if first is None and 0 in (whole_numbers(labels or ()) or ()):
-            first = None if 0 in (whole_numbers(points.names or ()) or ()) else 0
-    (rows, sources), (columns, receivers) = (
-        find(labels, size, picks.ordered, points, first, noun)
-        for (labels, points, noun), size in zip(sides, picks.values.shape, strict=True)
+    # If the picks number one end from 0 and its positions do not, the other end counts so too.
+    for labels, points in (picks.sources, sources), (picks.receivers, receivers):
+        picks_have_zero = 0 in (whole_numbers(labels or ()) or ())
+        points_have_zero = 0 in (whole_numbers(points.names or ()) or ())
+        if first is None and picks_have_zero and not points_have_zero:
+            first = 0
+    height, width = picks.values.shape
+    rows, sources = match_labels(picks.sources, height, picks.ordered, sources, first, "source")
+    columns, receivers = match_labels(
+        picks.receivers, width, picks.ordered, receivers, first, "receiver"
     )
-    return RawEnds(sources, receivers), picks.placed(rows, columns, shape)
+    return RawEnds(sources, receivers), picks.spread_into(rows, columns, shape)
 
 
-def find(
+def match_labels(
     labels: Labels, size: int, ordered: bool, points: RawPoints, first: int | None, noun: str
 ) -> tuple[Indices, RawPoints]:
-    """The point that each of the picks' rows or columns stands for; and the points, named."""
+    """Find the point that each row, or each column, of a matrix of picks stands for.
+
+    Args:
+        labels: the rows' labels, or None if they have none.
+        size: the number of rows.
+        ordered: whether the rows are in the file's own order, so that they may follow the points.
+        points: the positions, with or without names.
+        first: 0 or 1 if it is known which the picks count from.
+        noun: what messages call a point, such as "sensor" or "tube".
+
+    Returns:
+        Each row's index (size,) among the points, and the points with names.
+
+    Raises:
+        InputError: if a label belongs to no point, or two points have one name.
+    """
     count = len(points.positions)
     if twice := repeated(points.names or ()):
         raise InputError(f"Several {noun}s are called {quote(twice[0])}; give each its own name.")
@@ -105,55 +141,71 @@ def find(
                 f"The picks name the {noun}s {listing(labels or ())}, but the positions have no "
                 "names; add a 'sensor' column to them, or use whole numbers in the picks."
             )
-        return _in_order(labels, size, points, noun)
+        return _match_in_order(labels, size, points, noun)
     if points.names is None:
-        return _by_place(labels, points, first, noun)
+        return _match_by_number(labels, points, first, noun)
 
-    shifted = first == 0 and min(whole_numbers(points.names) or [0]) == 1
+    picks_start_lower = first == 0 and min(whole_numbers(points.names) or [0]) == 1
     for names in (points.names, *points.aliases):
-        row_of = {canonical(name): row for row, name in enumerate(names)}
-        if all(canonical(label) in row_of for label in labels) and not shifted:
-            rows = np.array([row_of[canonical(label)] for label in labels], dtype=np.intp)
+        row_of = {canonical_label(name): row for row, name in enumerate(names)}
+        if all(canonical_label(label) in row_of for label in labels) and not picks_start_lower:
+            rows = np.array([row_of[canonical_label(label)] for label in labels], dtype=np.intp)
             return rows, points if names[0].isdigit() else replace(points, names=names)
     picked, listed = whole_numbers(labels), whole_numbers(points.names)
-    if picked and listed and (shift := _shift(picked, listed, shifted)) is not None:
-        place = {number: row for row, number in enumerate(listed)}
-        rows = np.array([place[number + shift] for number in picked], dtype=np.intp)
+    shift = _numbering_shift(picked, listed, picks_start_lower) if picked and listed else None
+    if picked and listed and shift is not None:
+        row_of_number = {number: row for row, number in enumerate(listed)}
+        rows = np.array([row_of_number[number + shift] for number in picked], dtype=np.intp)
         if shift:
             points = points.noting(
                 f"{noun.capitalize()} {labels[np.argmin(picked)]} of the picks was taken to be "
                 f"{noun} {points.names[rows[np.argmin(picked)]]} of the positions, and so on."
             )
         return rows, points
-    known = set(map(canonical, points.names or ()))
-    if ordered and size == count and known.isdisjoint(map(canonical, labels)):
+    known = set(map(canonical_label, points.names or ()))
+    if ordered and size == count and known.isdisjoint(map(canonical_label, labels)):
         note = f"The matrix's labels are not the {noun}s' names, so it was read in their order."
-        return _in_order(None, size, points.noting(note), noun)
-    unknown = next((label for label in labels if canonical(label) not in known), labels[0])
+        return _match_in_order(None, size, points.noting(note), noun)
+    unknown = next((label for label in labels if canonical_label(label) not in known), labels[0])
     raise InputError(
         f"A pick names the unknown {noun} {quote(unknown)}, while the {count} {noun}s are "
         f"{listing(points.names or ())}; correct the pick, or add that {noun}'s position."
     )
 
 
-def _shift(picked: list[int], listed: list[int], from_zero: bool) -> int | None:
-    """What to add to the picks' numbers to get the positions', where that is beyond doubt."""
+def _numbering_shift(picked: list[int], listed: list[int], from_zero: bool) -> int | None:
+    """Return what to add to the picks' sensor numbers to get the positions'; None if in doubt.
+
+    ``from_zero`` says that the picks are known to count from 0 and the positions from 1.
+    """
     shifts = [1, 0] if from_zero else [0]
     if {min(picked), min(listed)} == {0, 1} or max(picked) - min(picked) == len(listed) - 1:
         shifts.append(min(listed) - min(picked))
-    return next((s for s in shifts if set(listed).issuperset(n + s for n in picked)), None)
+    return next(
+        (shift for shift in shifts if set(listed).issuperset(number + shift for number in picked)),
+        None,
+    )
 
 
-def _in_order(labels: Labels, size: int, points: RawPoints, noun: str) -> tuple[Indices, RawPoints]:
-    """For a matrix whose rows simply follow the points."""
+def _match_in_order(
+    labels: Labels, size: int, points: RawPoints, noun: str
+) -> tuple[Indices, RawPoints]:
+    """Match ``size`` rows of a matrix to the points in order, or by the points' numbers.
+
+    Returns:
+        Each row's index among the points, and the points named by their own names, the ``labels``,
+            or 1 upward.
+    """
     count = len(points.positions)
-    if size != count:
+    if size != count and noun == "sensor":
         raise InputError(
             f"The matrix of times is {size} x {size}, but there are {count} sensors; give each "
             "sensor one row and one column, or pass sources= and receivers= if those differ, or "
             "columns=[...] for a list."
-            if noun == "sensor"
-            else f"The matrix of times is for {size} {noun}s, but {count} have positions; give "
+        )
+    if size != count:
+        raise InputError(
+            f"The matrix of times is for {size} {noun}s, but {count} have positions; give "
             "each source one row, and each receiver one column."
         )
     numbers = whole_numbers(points.names or ())
@@ -164,10 +216,16 @@ def _in_order(labels: Labels, size: int, points: RawPoints, noun: str) -> tuple[
     return np.arange(count), replace(points, names=names)
 
 
-def _by_place(
+def _match_by_number(
     labels: tuple[str, ...], points: RawPoints, first: int | None, noun: str
 ) -> tuple[Indices, RawPoints]:
-    """For numbered picks, and points that have no names."""
+    """Match numbered labels to unnamed points, so that number ``first`` is the first point.
+
+    If ``first`` is None it is inferred.
+
+    Returns:
+        Each label's index among the points, and the points named by their numbers.
+    """
     numbers, count = numbers_of(labels) or [], len(points.positions)
     if max(numbers) - min(numbers) == count - 1 and min(numbers) > 1:
         first = min(numbers)  # as where the receivers' numbers go on from the sources'
@@ -179,14 +237,20 @@ def _by_place(
             f"count from {first}; correct the pick, or add that {noun}'s position."
         )
     names = (label_of.get(n, str(n)) for n in range(first, first + count))
-    tidy = tuple(canonical(name) if canonical(name).isdigit() else name for name in names)
+    tidy = tuple(
+        canonical_label(name) if canonical_label(name).isdigit() else name for name in names
+    )
     return np.subtract(numbers, first), replace(points, names=tidy)
 
 
 def _first_number(numbers: list[int], count: int, noun: str) -> int:
-    """Whether the picks count from 0 or from 1."""
+    """Return 0 or 1, whichever the picks' numbers count ``count`` sensors from.
+
+    Raises:
+        InputError: if either would fit.
+    """
     if max(numbers) >= count:
-        return int(count in numbers or 0 not in numbers)
+        return 0 if 0 in numbers and count not in numbers else 1
     if min(numbers) <= 0:
         return 0
     raise InputError(

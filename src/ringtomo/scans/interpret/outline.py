@@ -1,5 +1,7 @@
 """The outline: checking a user's, or choosing one from the sensors and their picks."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -10,17 +12,23 @@ from ringtomo.scans.interpret import loops
 from ringtomo.scans.interpret.geometry import distances, encloses, extent, order_by_angle
 from ringtomo.scans.interpret.speed import Line
 
-_MOST_CORNERS = 150  # that are compared with the picks, which takes a time cubic in their number
+# How many corners of a loop are compared with the picks, which takes a time cubic in their number.
+_MAX_CORNERS = 150
 
 
 def checked_outline(outline: Floats, sensors: Floats) -> Floats:
-    """A user's outline (m, 2), anticlockwise and without repeats, if it fits the sensors (k, 2)."""
+    """Return a user's outline (m, 2) anticlockwise and without repeated points.
+
+    Raises:
+        InputError: if it encloses nothing, crosses itself, or does not fit the sensors (k, 2).
+    """
     outline = outline[np.any(outline != np.roll(outline, 1, axis=0), axis=1)]
     if len(outline) < 3 or not encloses(outline, fullness=1e-3):
         raise InputError("The outline encloses nothing; give 3 or more points around the object.")
     if crosses_itself(outline):
         raise InputError("The outline crosses itself; list its points in order around the object.")
-    size, stray = extent(outline), distance_outside(outline, sensors).max()
+    size = extent(outline)
+    stray = distance_outside(outline, sensors).max()
     if size > 5 * extent(sensors) or stray > 0.05 * size:
         raise InputError(
             f"The outline, {size:.3g} m across, does not fit the sensors, {extent(sensors):.3g} m "
@@ -30,9 +38,13 @@ def checked_outline(outline: Floats, sensors: Floats) -> Floats:
 
 
 def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
-    """The corners (m, 3) round sensors (k, 3), and round a user's points (n, 3) or plan (n, 2)."""
+    """Return the corners (m, 3) of the convex hull of sensors (k, 3) and of any user's outline.
+
+    The outline may be points (n, 3), or a convex plan (n, 2) that holds at every sensor's height.
+    """
     if outline is not None and outline.shape[1] == 2:
-        plan, heights = checked_outline(outline, sensors[:, :2]), sensors[:, 2]
+        plan = checked_outline(outline, sensors[:, :2])
+        heights = sensors[:, 2]
         if signed_area(plan) < 0.9 * hull(plan).volume:
             raise InputError("A volume's outline can have no hollow; give a convex one.")
         outline = np.vstack([np.insert(plan, 2, z, axis=1) for z in (heights.min(), heights.max())])
@@ -43,7 +55,10 @@ def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
 
 
 def traced_outline(points: Floats, times: Floats) -> Floats:
-    """The outline (m, 2) through points (k, 2) that trace the edge, though only some have picks."""
+    """Return an outline (m, 2) from points (k, 2) on the edge, not all of which have picks.
+
+    It is the points in their own order, unless that crosses itself or fits the times (k, k) badly.
+    """
     loop = np.arange(len(points))
     if _is_simple(points) and _relative_misfit(points, times, loop) < 1.5:
         return points
@@ -51,41 +66,52 @@ def traced_outline(points: Floats, times: Floats) -> Floats:
 
 
 def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Floats, tuple[str, ...]]:
-    """The outline (m, 2) of points (k, 2) with times (k, k) between them, and a note on it.
+    """Return the outline (m, 2) that best suits sensors (k, 2) and their times (k, k), and notes.
 
-    A few loops through all the points compete with their convex hull, which leaves some inside.
-    The one whose paths explain the times best wins, after a handicap for an unlikely shape. The
-    points' own order is one of the loops. It need only explain the times as well as the hull
-    does, so it matters where the others miss the shape, or where no pick crosses a hollow.
+    A few loops through all the points compete with their convex hull, which leaves some inside. The
+    one whose paths explain the times best wins, after a handicap for an unlikely shape. The points'
+    own order is one of the loops. It need only explain the times as well as the hull does, so it
+    matters where the others miss the shape, or where no pick crosses a hollow.
+
+    The times are used to score the loops only if the waves are ``confined`` to the object.
     """
-    star, convex = order_by_angle(points), hull(points - points.mean(axis=0)).vertices
-    around = _perimeter(points[convex])
-    depth = _depth(points, points[convex])
-    is_convex = _perimeter(points[star]) < 1.01 * around and depth < 0.6
-    if is_convex or (depth < 0.1 and encloses(points, fullness=0.5)):  # or round, if jagged
-        return _with_corners(points[star]), ()
+    by_angle = order_by_angle(points)
+    convex = hull(points - points.mean(axis=0)).vertices
+    hull_perimeter = _perimeter(points[convex])
+    depth = _relative_depth(points, points[convex])
+    is_convex = _perimeter(points[by_angle]) < 1.01 * hull_perimeter and depth < 0.6
+    is_round_but_jagged = depth < 0.1 and encloses(points, fullness=0.5)
+    if is_convex or is_round_but_jagged:
+        return _with_corners(points[by_angle]), ()
 
-    listed = np.arange(len(points))
-    found = [star, *loops.search(points, times), listed]
-    found = [loop for loop in found if _is_simple(points[loop])]
-    lengths = [_perimeter(points[loop]) for loop in found]
-    best, least = convex, 1.0
-    for loop, length in zip(found, lengths, strict=True):
-        short = length < 1.02 * min(lengths)
-        if short and depth < 0.6 and (loop is star or length < 1.05 * around):
-            handicap = 0.6 if loop is star else 0.67  # an ordinary ring, perhaps fluted
+    as_listed = np.arange(len(points))
+    candidates = [by_angle, *loops.candidate_loops(points, times), as_listed]
+    candidates = [loop for loop in candidates if _is_simple(points[loop])]
+    lengths = [_perimeter(points[loop]) for loop in candidates]
+    best, least_cost = (
+        convex,
+        1.0,
+    )  # the misfits are relative to straight paths, which are the hull's
+    for loop, length in zip(candidates, lengths, strict=True):
+        is_shortest = length < 1.02 * min(lengths)
+        if is_shortest and depth < 0.6 and (loop is by_angle or length < 1.05 * hull_perimeter):
+            handicap = 0.6 if loop is by_angle else 0.67  # an ordinary ring, perhaps fluted
         elif confined:
-            unlikely = 0.96 if loop is listed else 1.2
-            handicap = 0.9 if short and _is_even(points[loop]) else unlikely
-            handicap += 0.01 * length / around
+            if is_shortest and _has_even_sides(points[loop]):
+                handicap = 0.9
+            elif loop is as_listed:
+                handicap = 0.96
+            else:
+                handicap = 1.2
+            handicap += 0.01 * length / hull_perimeter
         else:
             continue
         cost = handicap * (_relative_misfit(points, times, loop) if confined else 1)
-        if cost < least - 1e-9:
-            best, least = loop, cost
+        if cost < least_cost - 1e-9:
+            best, least_cost = loop, cost
 
-    if best is star:
-        return points[star], ()
+    if best is by_angle:
+        return points[by_angle], ()
     if best is convex:
         note = "Some sensors lie inside the object, so the outline is the convex hull of them all"
     else:
@@ -96,18 +122,21 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
 
 
 def _with_corners(loop: Floats) -> Floats:
-    """A loop of sensors (k, 2), with the corners at which two flat faces of them would meet.
+    """Return a loop of sensors (k, 2) with corners added where two flat faces of them would meet.
 
     Nobody puts a sensor on a column's corner, so the line between two neighbours cuts it off.
     """
-    points = loop @ [1, 1j]
+    points = loop @ [1, 1j]  # as complex numbers
     steps = np.roll(points, -1) - points
     turns = np.angle(steps / np.roll(steps, 1))  # at each sensor
-    straight, corners = abs(turns) < 0.2 * np.pi / len(loop) + 0.02, []
+    straight = abs(turns) < 0.2 * np.pi / len(loop) + 0.02
+    corners = []
     for k in range(-len(loop), 0):
         corners.append(points[k])
         before, step, after = steps.take([k - 1, k, k + 1], mode="wrap")
-        if straight.take([k - 1, k + 2], mode="wrap").all() and 0.5 < turns[k] + turns[k + 1] < 2.2:
+        joins_flat_faces = straight.take([k - 1, k + 2], mode="wrap").all()
+        if joins_flat_faces and 0.5 < turns[k] + turns[k + 1] < 2.2:  # about 30° to 125°
+            # The way from sensor k to where the lines of the two faces cross.
             along = (step / after).imag / (before / after).imag * before
             is_clear = min(abs(along), abs(step - along)) > 0.05 * abs(step)
             if is_clear and abs(step) < 4 * max(abs(before), abs(after)):
@@ -116,35 +145,43 @@ def _with_corners(loop: Floats) -> Floats:
 
 
 def _perimeter(loop: Floats) -> float:
+    """Return the length around a closed polygon (m, 2)."""
     return shapely.LinearRing(loop).length
 
 
-def _depth(points: Floats, corners: Floats) -> float:
-    """How far the deepest point (k, 2) lies inside the hull (m, 2); its middle lies at 1."""
+def _relative_depth(points: Floats, corners: Floats) -> float:
+    """Return how far inside a hull (m, 2) the deepest of points (k, 2) lies; its middle is at 1."""
     edge = shapely.LinearRing(corners)
     return float(edge.distance(shapely.points(points)).max() / edge.distance(edge.centroid))
 
 
 def _is_simple(polygon: Floats) -> bool:
-    """Whether it neither crosses itself nor doubles back, as it would along a borehole."""
+    """Return whether a polygon (m, 2) neither crosses itself nor doubles back along a borehole."""
     edges = (np.roll(polygon, -1, axis=0) - polygon) @ [1, 1j]
     turns = np.abs(np.angle(edges * np.roll(edges, 1).conj()))
     return bool(turns.max() < np.pi - 1e-3) and not crosses_itself(polygon)
 
 
-def _is_even(polygon: Floats) -> bool:
+def _has_even_sides(polygon: Floats) -> bool:
+    """Return whether a polygon's (m, 2) longest side is under three times its median side."""
     steps = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
     return bool(steps.max() < 3 * np.median(steps))
 
 
 def _relative_misfit(points: Floats, times: Floats, loop: Indices) -> float:
-    """How badly one speed fits the paths inside a loop, over how badly it fits straight ones."""
-    loop = loop[:: -(-len(loop) // _MOST_CORNERS)]
+    """Return the misfit of one speed along paths inside a loop, over that along straight paths.
+
+    ``loop`` orders the points (k, 2), between which the times (k, k) were taken. Below 1, the loop
+    explains the times better than a convex outline does.
+    """
+    stride = math.ceil(len(loop) / _MAX_CORNERS)
+    loop = loop[::stride]
     corners, times = points[loop], times[np.ix_(loop, loop)]
     picked = np.isfinite(times)
     if picked.sum() < 6:
         return 1.0
-    times, straight = times[picked], distances(corners)[picked]
+    times = times[picked]
+    straight = distances(corners)[picked]
     spread = float(np.quantile(times, 0.9) - np.quantile(times, 0.1))
 
     def misfit(lengths: Floats) -> float:

@@ -8,8 +8,8 @@ from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.headings import listing
 from ringtomo.scans.interpret import geometry
-from ringtomo.scans.interpret.matching import find, numbers_of
-from ringtomo.scans.labels import canonical, repeated, shown
+from ringtomo.scans.interpret.matching import match_labels, numbers_of
+from ringtomo.scans.labels import canonical_label, repeated, shown
 from ringtomo.scans.limits import check_sensor_count
 from ringtomo.scans.lists import End, as_square, from_list
 from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
@@ -19,11 +19,23 @@ from ringtomo.scans.units import LENGTH
 def even_ring(
     picks: RawPicks, radius: float, unit: str, count: int | None, first_sensor: int | None
 ) -> RawPoints:
-    """Sensors spaced evenly on a circle, anticlockwise from +x, in the order of their labels."""
+    """Return raw points spaced evenly on a circle, anticlockwise from +x, for the picks' sensors.
+
+    Args:
+        picks: their labels give the sensors' order, and their number unless ``count`` does.
+        radius: the circle's, in ``unit``.
+        unit: a length unit's symbol.
+        count: the number of sensors, if the user gave it.
+        first_sensor: 0 or 1, if the user said which the picks count from.
+    """
     picks = as_square(picks)
-    labels, names = picks.sources or (), None
-    if labels and (numbers := numbers_of(labels)) is not None:
-        first = int(0 not in numbers) if first_sensor is None else first_sensor
+    labels = picks.sources or ()
+    numbers = numbers_of(labels) if labels else None
+    names = None
+    if numbers is not None:
+        first = first_sensor
+        if first is None:
+            first = 0 if 0 in numbers else 1
         if count is None and max(numbers) >= 2 * len(numbers):
             raise InputError(
                 f"The picks name only {len(numbers)} sensors, numbered up to {max(numbers)}; "
@@ -31,7 +43,8 @@ def even_ring(
             )
         count = count or max(max(numbers) + 1 - first, 1)
     elif picks.ordered:
-        count, names = count or len(picks.values), picks.sources
+        count = count or len(picks.values)
+        names = picks.sources
     else:
         raise InputError(
             f"The names {listing(labels)} do not say where on the ring each sensor is; "
@@ -39,12 +52,16 @@ def even_ring(
         )
     check_sensor_count(count)
     note = f"{count} sensors were spaced evenly on a circle, anticlockwise from +x."
-    positions = _circle(2 * np.pi * np.arange(count) / count, radius)
+    positions = _polar_to_xy(2 * np.pi * np.arange(count) / count, radius)
     return RawPoints(positions, unit, names if len(names or ()) == count else None, notes=(note,))
 
 
-def on_circle(points: RawPoints, girth: float | None, girth_unit: str) -> RawPoints:
-    """Coordinates for points that were given by an angle or along a tape. Others stay as is."""
+def polar_to_coordinates(points: RawPoints, girth: float | None, girth_unit: str) -> RawPoints:
+    """Convert points given by angle, bearing or tape reading to x and y; others are unchanged.
+
+    Points with no radius of their own go on a circle whose circumference is ``girth``, in
+    ``girth_unit``.
+    """
     if points.form not in ("angle", "bearing", "tape"):
         return points
     is_tape = points.form == "tape"
@@ -55,8 +72,9 @@ def on_circle(points: RawPoints, girth: float | None, girth_unit: str) -> RawPoi
                 "A radius is zero or less; give each sensor's distance from the centre."
             )
     elif girth is None:
+        what = "tape reading" if is_tape else points.form
         raise InputError(
-            f"The positions give only each sensor's {points.form}{' reading' * is_tape}; "
+            f"The positions give only each sensor's {what}; "
             "pass girth= with the length around the object, in metres."
         )
     else:
@@ -65,51 +83,55 @@ def on_circle(points: RawPoints, girth: float | None, girth_unit: str) -> RawPoi
     angles = points.positions[:, 0]
     if is_tape:
         angles = _tape_angles(angles, points.unit, girth or 0, girth_unit)
-    frame = {
+    note = {
         "angle": "Angles were read anticlockwise from +x, about the origin.",
         "bearing": "Bearings were read clockwise from north, which is +y, about the origin.",
         "tape": "The tape was laid on a circle about the origin, anticlockwise from +x; "
         "for an object that is not round, give caliper distances.",
     }[points.form]
-    positions = _circle(np.pi / 2 - angles if points.form == "bearing" else angles, radii)
-    return replace(points, positions=positions, unit=unit, form="coordinates").noting(frame)
+    positions = _polar_to_xy(np.pi / 2 - angles if points.form == "bearing" else angles, radii)
+    return replace(points, positions=positions, unit=unit, form="coordinates").noting(note)
 
 
-def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints, RawPicks]:
-    """The sources and then the receivers as one set, and the picks (k, k) between them.
+def merge_ends(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints, RawPicks]:
+    """Merge sources and receivers into one set of k sensors, and return it with the picks (k, k).
 
-    A receiver that stands where a source does is the same sensor.
+    The sources come first. A receiver that stands where a source does is the same sensor.
     """
     from scipy.spatial import KDTree
 
     unit = ends.sources.unit or ends.receivers.unit
-    scaled = [
-        end.positions * (LENGTH.sizes[end.unit or unit] / LENGTH.sizes[unit] if unit else 1)
-        for end in ends
-    ]
+    scaled = []
+    for end in ends:
+        scale = LENGTH.sizes[end.unit or unit] / LENGTH.sizes[unit] if unit else 1
+        scaled.append(end.positions * scale)
     if scaled[0].shape[1] != scaled[1].shape[1]:
         raise InputError("Of sources and receivers, only one set has z; give both the same axes.")
     positions = np.vstack(scaled).clip(-1e100, 1e100)
     near = KDTree(positions).query_ball_point(positions, 2e-4 * geometry.extent(positions))
+    # Each point becomes the first of those that are near it.
     kept, codes = np.unique(list(map(min, near)), return_inverse=True)
     check_sensor_count(len(kept))
-    count = len(scaled[0])
+    source_count = len(scaled[0])
 
     names = [*(ends.sources.names or ()), *(ends.receivers.names or ())]
     merged = sum(name != names[kept[code]] for name, code in zip(names, codes, strict=True))
     if repeated([names[row] for row in kept]):
-        names = [_marked("S" if row < count else "R", name) for row, name in enumerate(names)]
+        names = [
+            _prefixed_name("S" if row < source_count else "R", name)
+            for row, name in enumerate(names)
+        ]
     names = [names[row] for row in kept]
-    notes = ends.sources.notes + tuple(
-        n for n in ends.receivers.notes if n not in ends.sources.notes
-    )
+    notes = ends.sources.notes
+    notes += tuple(note for note in ends.receivers.notes if note not in ends.sources.notes)
     if merged:
         notes += (f"At {merged} places, a source and a receiver became one sensor.",)
     if unit and not (ends.sources.unit and ends.receivers.unit):
         notes += (f"Of sources and receivers only one set has a unit; both were read in {unit}.",)
 
     rows, columns = np.nonzero(np.isfinite(picks.values))
-    sources, receivers = End(tuple(names), codes[rows]), End(tuple(names), codes[count + columns])
+    sources = End(tuple(names), codes[rows])
+    receivers = End(tuple(names), codes[source_count + columns])
     errors = None if picks.errors is None else picks.errors[rows, columns]
     square = from_list(sources, receivers, picks.values[rows, columns], request, errors)
     np.fill_diagonal(square.values, np.nan)
@@ -117,38 +139,60 @@ def joined(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints,
     return RawPoints(positions[kept], unit, tuple(names), notes=notes), picks
 
 
-def lowered(picks: RawPicks, tubes: RawPoints, unit: str | None, first: int | None) -> RawPicks:
-    """A log's picks, with their ends hung in tubes at known places. ``unit`` is the user's."""
+def place_in_tubes(
+    picks: RawPicks, tubes: RawPoints, unit: str | None, first: int | None
+) -> RawPicks:
+    """Return a borehole log's picks with x, y and z for their ends, given where the tubes stand.
+
+    Args:
+        picks: a log's, whose ends are a tube's index and a height.
+        tubes: the tubes' positions.
+        unit: the user's length unit, if any.
+        first: 0 or 1, if the user said which the picks count the tubes from.
+    """
     assert picks.ends
-    rows, tubes = find(picks.tubes, len(picks.tubes), False, tubes, first, "tube")
-    units = unit or tubes.unit, picks.ends.sources.unit or unit
-    if not (units[0] and units[1]):
-        what = "depths" if units[0] else "tubes' positions"
+    rows, tubes = match_labels(picks.tubes, len(picks.tubes), False, tubes, first, "tube")
+    plan_unit = unit or tubes.unit
+    depth_unit = picks.ends.sources.unit or unit
+    if not (plan_unit and depth_unit):
+        what = "depths" if plan_unit else "tubes' positions"
         raise InputError(f"The {what} have no unit; give it in their heading, or as length_unit=.")
-    plan_scale, scale = LENGTH.sizes[units[0]], LENGTH.sizes[units[1]]
+    plan_scale = LENGTH.sizes[plan_unit]
+    depth_scale = LENGTH.sizes[depth_unit]
 
-    def hung(end: RawPoints) -> RawPoints:
-        """The probes are drawn up side by side, whatever the heights of the tubes' tops."""
-        which, heights = end.positions[:, 0].astype(int), end.positions[:, 1] * scale
+    def to_coordinates(end: RawPoints) -> RawPoints:
+        """Convert (tube's index, height) points to x, y, z, named as "tube@depth".
+
+        The probes are drawn up side by side, so the heights of the tubes' tops are ignored.
+        """
+        tube_indices = end.positions[:, 0].astype(int)
+        heights = end.positions[:, 1] * depth_scale
         names = tuple(
-            f"{shown(picks.tubes[k])}@{-z:z.6g}" for k, z in zip(which, heights, strict=True)
+            f"{shown(picks.tubes[k])}@{-z:z.6g}" for k, z in zip(tube_indices, heights, strict=True)
         )
-        places = np.column_stack([tubes.positions[rows[which], :2], heights / plan_scale])
-        return RawPoints(places, units[0], names, notes=tubes.notes)
+        places = np.column_stack([tubes.positions[rows[tube_indices], :2], heights / plan_scale])
+        return RawPoints(places, plan_unit, names, notes=tubes.notes)
 
-    ends = RawEnds(*map(hung, picks.ends))
+    ends = RawEnds(*map(to_coordinates, picks.ends))
     return replace(picks, ends=ends, sources=ends.sources.names, receivers=ends.receivers.names)
 
 
-def _marked(letter: str, name: str) -> str:
-    return letter + canonical(name) if canonical(name).isdigit() else f"{letter}-{name}"
+def _prefixed_name(letter: str, name: str) -> str:
+    """Return a sensor's name with a letter before it: "S3" for "3", and "S-north" for "north"."""
+    return letter + canonical_label(name) if canonical_label(name).isdigit() else f"{letter}-{name}"
 
 
-def _circle(angles: Floats, radii: Floats | float) -> Floats:
+def _polar_to_xy(angles: Floats, radii: Floats | float) -> Floats:
+    """Return x and y (k, 2) for angles (k,) in radians, and one radius or a radius for each."""
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
 def _tape_angles(places: Floats, unit: str | None, girth: float, girth_unit: str) -> Floats:
+    """Convert readings (k,) along a tape to angles in radians, given the girth and both units.
+
+    Raises:
+        InputError: if the readings have no unit, or do not span most of one turn.
+    """
     if unit is None:
         raise InputError(
             "No unit is given for the places on the tape; pass length_unit= "

@@ -1,4 +1,4 @@
-"""Which columns of a list say where each pick starts and ends."""
+"""Finding the columns of a list that give each pick's two ends: its source and its receiver."""
 
 import re
 from dataclasses import replace
@@ -8,114 +8,175 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans import headings
-from ringtomo.scans.labels import numbered, whole_numbers
+from ringtomo.scans.labels import split_label_number, whole_numbers
 from ringtomo.scans.limits import MAX_SENSORS, check_sensor_count
 from ringtomo.scans.lists import End, pair_codes
-from ringtomo.scans.tables import parts
+from ringtomo.scans.tables import ring_columns
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.tables.table import end_columns
 from ringtomo.scans.text import is_word
 
-Ends = tuple[Column, Column]
+Ends = tuple[Column, Column]  # the source's column and the receiver's
+# A cell that names both ends, such as "1-2", "A > B" or "1 to 2".
 _PAIR = re.compile(r"(\w+?) ?(?:-+>?|[–→>/_]| to ) ?(\w+)")
+_ADDED_SOURCE_INDEX = -2  # no column of a file has it, nor has the column of block titles
 
 
 def find_ends(records: Records, by_heading: bool) -> Ends | None:
-    """The columns that label each pick's source and receiver, if the table has such."""
+    """Return the two columns of a list that label each pick's source and receiver, or None.
+
+    With ``by_heading``, columns that are headed so are taken. Failing that, they are the two
+    columns of labels that make the most distinct pairs.
+    """
     if by_heading:
-        source, receiver = records.one("source"), records.one("receiver")
+        source, receiver = (
+            records.unique_column_for("source"),
+            records.unique_column_for("receiver"),
+        )
         if source and receiver:
             return source, receiver
-    named = [c.at for c in (*parts.named_columns(records), *records.called("depth"))]
-    labels = [c for c in records.columns if c.at not in named and _holds_labels(c)]
-    if len(labels) < 2 or len(records.lines) < 1.5 * len(records.columns) - 3:
+    taken = [
+        column.index
+        for column in ring_columns.headed_as_rings(records) + records.columns_for("depth")
+    ]
+    candidates = [
+        column for column in records.columns if column.index not in taken and _holds_labels(column)
+    ]
+    is_as_wide_as_a_matrix = len(records.lines) < 1.5 * len(records.columns) - 3
+    if len(candidates) < 2 or is_as_wide_as_a_matrix:
         return None
-    first, second = max(
-        combinations(labels[:8], 2),
-        key=lambda two: len(np.unique(pair_codes(*(column.filled_down().end for column in two)))),
-    )
-    turned = headings.end_order(first.heading) > headings.end_order(second.heading)
-    return (second, first) if turned else (first, second)
+    first, second = max(combinations(candidates[:8], 2), key=_count_distinct_pairs)
+    is_reversed = headings.end_sort_key(first.heading) > headings.end_sort_key(second.heading)
+    return (second, first) if is_reversed else (first, second)
 
 
-def with_ends_spelled_out(records: Records) -> Records:
-    """The list with a column for each end, where one holds both or a block's title the source."""
+def _count_distinct_pairs(columns: Ends) -> int:
+    """Return how many distinct pairs of labels the rows of two columns hold."""
+    first, second = (column.filled_down().coded_labels for column in columns)
+    return len(np.unique(pair_codes(first, second)))
 
-    def having(source: Column, receiver: Column) -> Records:
-        ends = replace(source, at=-2, heading="source"), replace(receiver, heading="receiver")
-        others = (column for column in records.columns if column.at != receiver.at)
-        return replace(records, columns=[*ends, *others])
 
+def with_end_columns_added(records: Records) -> Records | None:
+    """Return a list with new source and receiver columns first, or None if none can be made.
+
+    They are made from one column that holds both ends, as in "1-2", or from blocks of rows whose
+    titles name the source and whose first column names the receiver.
+    """
     for column in records.columns[:3]:
         if len(column.cells) > 2 and not column.is_numeric:
             pairs = [_PAIR.fullmatch(cell) for cell in column.cells]
-            if sum(map(bool, pairs)) >= len(pairs) - ("" in column.cells):
-                sides = ([pair[side] if pair else "" for pair in pairs] for side in (1, 2))
-                return having(*map(column.relabelled, sides))
-    titles = parts.blocks(records)
-    titled = len(titles.cells) > 2 and not titles.cells[0].startswith("Block")
-    if titled and whole_numbers(titles.cells) and _holds_labels(records.columns[0]):
-        return having(titles, records.columns[0])
-    return records
+            if all(pair or not cell for pair, cell in zip(pairs, column.cells, strict=True)):
+                source = column.relabelled([pair[1] if pair else "" for pair in pairs])
+                receiver = column.relabelled([pair[2] if pair else "" for pair in pairs])
+                return _with_ends_first(records, source, receiver)
+    titles = ring_columns.block_titles(records)
+    is_titled = len(titles.cells) > 2 and not titles.cells[0].startswith(
+        ring_columns.UNTITLED_BLOCK
+    )
+    if is_titled and whole_numbers(titles.cells) and _holds_labels(records.columns[0]):
+        return _with_ends_first(records, titles, records.columns[0])
+    return None
 
 
-def find_places(records: Records) -> dict[str, Ends]:
-    """For each axis, the columns of the source's and the receiver's coordinate, if it has such."""
+def _with_ends_first(records: Records, source: Column, receiver: Column) -> Records:
+    """Return a list with two given columns put first, and headed "source" and "receiver"."""
+    others = [column for column in records.columns if column.index != receiver.index]
+    source = replace(source, index=_ADDED_SOURCE_INDEX, heading="source")
+    receiver = replace(receiver, heading="receiver")
+    return replace(records, columns=[source, receiver, *others])
+
+
+def find_coordinate_columns(records: Records) -> dict[str, Ends]:
+    """Return, by axis, a list's columns of the source's and the receiver's coordinate.
+
+    There are at most three axes, and none if the list gives no coordinates.
+    """
     columns = records.columns
-    if not any(records.headings) and len(columns) in (5, 7):  # x, y, x, y, time
-        half = len(columns) // 2
-        repeat = all(2 * len(column.cells) <= len(records.lines) + 2 for column in columns[:-1])
-        found = {"xyz"[axis]: [axis, half + axis] for axis in range(half) if repeat}
+    indices: dict[str, list[int]] = {}
+    if not any(records.headings) and len(columns) in (5, 7):  # x, y, x, y, time; perhaps with z
+        axis_count = len(columns) // 2
+        # Coordinates repeat, since each sensor has many picks.
+        if all(2 * len(column.cells) <= len(records.lines) + 2 for column in columns[:-1]):
+            indices = {"xyz"[axis]: [axis, axis_count + axis] for axis in range(axis_count)}
     else:
-        found = end_columns(records.headings)
-    return {axis: (columns[ends[0]], columns[ends[1]]) for axis, ends in [*found.items()][:3]}
+        indices = end_columns(records.headings)
+    first_three = list(indices.items())[:3]
+    return {axis: (columns[source], columns[receiver]) for axis, (source, receiver) in first_three}
 
 
-def pick_rows(
+def select_pick_rows(
     records: Records, ends: Ends | None, axes: list[Column]
 ) -> tuple[Records, tuple[End, End]]:
-    """The rows that are picks, and their ends. One that is written once serves its whole block."""
-    own = [column.at for column in ends or axes]
+    """Return the rows of a list that are picks, and the coded labels of their two ends.
+
+    A source, receiver, depth or ring that is written only at the top of its block is filled down.
+
+    Args:
+        records: the list.
+        ends: the columns that label the source and the receiver, if there are such.
+        axes: the columns of coordinates, the source's and the receiver's in turn. Without ``ends``
+            they tell the sensors apart, whose labels are then blank.
+
+    Raises:
+        InputError: if there is no pick, or a row among the picks lacks an end.
+    """
+    end_indices = [column.index for column in ends or axes]
     is_pick = np.any([column.filled for column in ends or axes], axis=0)
     if not is_pick.any():
         raise InputError("No valid picks follow the header; check that it is not truncated.")
     # A row with no end is a second header or a total, unless it stands among the picks.
-    readings = [c for c in records.columns if c.at > max(own) and c.filled[is_pick].mean() > 0.7]
-    is_read = np.any([np.isfinite(column.values) for column in readings] or [is_pick], axis=0)
-    among = np.maximum.accumulate(is_pick) & np.maximum.accumulate(is_pick[::-1])[::-1]
+    readings = [
+        column
+        for column in records.columns
+        if column.index > max(end_indices) and column.filled[is_pick].mean() > 0.7
+    ]
+    has_reading = is_pick
+    if readings:
+        has_reading = np.any([np.isfinite(column.values) for column in readings], axis=0)
+    from_first_pick = np.maximum.accumulate(is_pick)
+    to_last_pick = np.maximum.accumulate(is_pick[::-1])[::-1]
 
-    columns = {column.at: column for column in records.columns}
-    columns |= {column.at: column for column in parts.named_columns(records)}
-    for column in (*(ends or ()), *axes, *records.called("depth")):
+    columns = {column.index: column for column in records.columns}
+    columns |= {column.index: column for column in ring_columns.headed_as_rings(records)}
+    for column in (*(ends or ()), *axes, *records.columns_for("depth")):
         written = column.written[is_pick]
         if written[0] and written.mean() < 0.7:
-            columns[column.at] = column.filled_down()
-    complete = np.all([columns[at].filled for at in own], axis=0) & is_pick
-    if (lacking := among & is_read & ~complete).any():
-        records.check_lengths(max(own))
+            columns[column.index] = column.filled_down()
+    complete = np.all([columns[index].filled for index in end_indices], axis=0) & is_pick
+    lacking = from_first_pick & to_last_pick & has_reading & ~complete
+    if lacking.any():
+        records.check_lengths(max(end_indices))
         raise InputError(
             f"Line {records.lines[lacking][0]} lacks a source or a receiver; complete it or "
             "remove it."
         )
-    records.take(is_pick).check_lengths(max(own))
+    records.take(is_pick).check_lengths(max(end_indices))
     records = replace(records, columns=list(columns.values())).take(complete)
     if ends:
-        check_sensor_count(max(len(records.own(end).cells) for end in ends) // 2)
-        return records, (records.own(ends[0]).end, records.own(ends[1]).end)
-    sides = (parts.groups([records.own(each) for each in axes[side::2]]) for side in (0, 1))
-    sources, receivers = (End(("",) * len(first), codes) for first, codes in sides)
-    return records, (sources, receivers)
+        check_sensor_count(max(len(records.same_column(end).cells) for end in ends) // 2)
+        return records, (
+            records.same_column(ends[0]).coded_labels,
+            records.same_column(ends[1]).coded_labels,
+        )
+    sides = []
+    for side_axes in axes[0::2], axes[1::2]:
+        first_rows, codes = ring_columns.group_rows(
+            [records.same_column(column) for column in side_axes]
+        )
+        sides.append(End(("",) * len(first_rows), codes))
+    return records, (sides[0], sides[1])
 
 
 def _holds_labels(column: Column) -> bool:
-    """Whether it repeats a few names, or whole numbers that lie close together."""
+    """Return whether a column looks like sensors' labels: a few names or close whole numbers."""
     rows = len(column.codes)
     if len(column.cells) > min(2 * MAX_SENSORS, rows / 2 + 2) or not column.filled[0]:
         return False
-    labels = [label for label in column.end.labels if label]
+    labels = [label for label in column.coded_labels.labels if label]
     if not column.is_numeric:
         return len(labels) > 1
-    counted = [label for label in labels if numbered(label) and not is_word(label)]
+    counted = [label for label in labels if split_label_number(label) and not is_word(label)]
     numbers = whole_numbers(counted) if len(counted) > 0.7 * len(labels) else None
-    numbers = numbers or [-1]
+    if not numbers:
+        return False
     return min(numbers) >= 0 and 0 < max(numbers) - min(numbers) < 3 * len(labels)

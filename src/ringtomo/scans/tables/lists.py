@@ -1,4 +1,4 @@
-"""Pairs from a table that lists one to a row."""
+"""Reading a table that lists one pick, or one distance between two sensors, to a row."""
 
 import re
 from collections.abc import Sequence
@@ -9,15 +9,16 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Flags, Floats
-from ringtomo.scans.labels import canonical, distinct
+from ringtomo.scans.labels import canonical_label, distinct
 from ringtomo.scans.lists import End, from_list, from_places, valid_picks
 from ringtomo.scans.raw import RawPicks, Request
-from ringtomo.scans.tables import parts
-from ringtomo.scans.tables.ends import Ends, pick_rows
+from ringtomo.scans.tables import ring_columns
+from ringtomo.scans.tables.ends import Ends, select_pick_rows
 from ringtomo.scans.tables.readings import find_readings
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.units import ANGLE, LENGTH, TIME, Quantity
 
+# What people write under a heading such as "valid", in several languages.
 _BAD = re.compile(
     "0|false|f|no|n|bad|invalid|not (ok|valid|good)|nok|ng|reject(ed)?|fail(ed)?|exclude(d)?|skip|"
     "falsch|nein|schlecht|ungültig|non|faux|mauvais|falso|malo|não|nee|нет|否|[✗✘❌]"
@@ -32,133 +33,200 @@ def read_list(
     quantities: Sequence[Quantity],
     request: Request,
 ) -> RawPicks:
-    """The pairs of the ring that is asked for, measured in the first quantity that is found."""
-    axes = [column for both in places.values() for column in both]
-    records, two = pick_rows(records, ends, axes)
-    taken = {column.at for column in (*(ends or ()), *axes)}
-    depths = [] if places else _depths(records, two, request)
-    taken |= {column.at for column in depths}
-    free = [column for column in records.columns if column.at not in taken]
-    measured, quantity, notes = find_readings(records, free, two, quantities, request.key)
-    records.check_lengths(max(*taken, measured[0].at))
+    """Read a list's valid rows, for the ring that is asked for, into a matrix of raw picks.
 
-    free = [column for column in free if column not in measured]
-    chosen, ring, count = np.ones(len(records.lines), bool), None, 1
-    if not (depths or (request.dimensions == 3 and len(places) == 3)):
-        chosen, ring, count = parts.chosen_ring(records, free, two, measured[0], request.ring)
-    kept, dropped = _valid(records, chosen)
+    Args:
+        records: the list.
+        ends: the columns that label the source and the receiver, if there are such.
+        places: by axis, the columns of the source's and the receiver's coordinate; may be empty.
+        quantities: what the readings may be, such as times or speeds, in order of preference.
+        request: the user's options.
+    """
+    axes = [column for both in places.values() for column in both]
+    records, end_labels = select_pick_rows(records, ends, axes)
+    depths = [] if places else _depth_columns(records, end_labels, request)
+    taken = {column.index for column in (*(ends or ()), *axes, *depths)}
+    unused = [column for column in records.columns if column.index not in taken]
+    measured, quantity, notes = find_readings(records, unused, end_labels, quantities, request.key)
+    records.check_lengths(max(*taken, measured[0].index))
+
+    is_volume = bool(depths) or (request.dimensions == 3 and len(places) == 3)
+    in_ring = np.ones(len(records.lines), bool)
+    ring, ring_count = None, 1
+    if not is_volume:
+        unused = [column for column in unused if column not in measured]
+        in_ring, ring, ring_count = ring_columns.select_ring_rows(
+            records, unused, end_labels, measured[0], request.ring
+        )
+    kept, validity_notes = _valid_rows(records, in_ring)
     if not kept.any():
         raise InputError("No valid picks follow the header; check that it is not truncated.")
-    notes += records.notes + dropped
-    records, (sources, receivers) = records.take(kept), (_some(end, kept) for end in two)
-    values, unit = records.numbers(measured, quantity, request.decimal)
-    errors = _errors(records, values, unit, request) if quantity is TIME else None
+    notes += records.notes + validity_notes
+
+    records = records.take(kept)
+    sources, receivers = (_labels_of_rows(end, kept) for end in end_labels)
+    values, unit = records.parse_numbers(measured, quantity, request.decimal)
+    errors = _stated_errors(records, values, unit, request) if quantity is TIME else None
     request = replace(request, quantity=quantity)
     if places:
-        in_degrees = "latitude" in places
-        where, length_unit = (
-            geographic(records, axes[:4], axes[4:], request)
-            if in_degrees
-            else coordinates(records, axes, request)
-        )
-        where *= np.repeat([-1 if axis == "depth" else 1 for axis in places], 2)
-        where = where.reshape(len(values), -1, 2).swapaxes(1, 2)
-        where = np.pad(where, [(0, 0), (0, 0), (0, int(len(places) == 1))])  # along a level line
+        positions, length_unit = _end_positions(records, places, request)
         labels = (sources, receivers) if ends else None
-        picks = from_places(where, length_unit, values, request, errors, labels, in_degrees)
+        in_degrees = "latitude" in places
+        picks = from_places(positions, length_unit, values, request, errors, labels, in_degrees)
     elif depths:
         tubes, codes = distinct(sources.labels + receivers.labels)
-        down, length_unit = coordinates(records, depths, request)
-        which = np.take(codes, [sources.codes, receivers.codes + len(sources.labels)]).T
-        is_height = down.max() <= 0 or not headings.mentions("depth", depths[0].heading)
-        where = np.stack(np.broadcast_arrays(which, down if is_height else -down), axis=-1)
+        tube_indices = np.take(codes, [sources.codes, receivers.codes + len(sources.labels)]).T
+        levels, length_unit = read_coordinates(records, depths, request)
+        is_height = levels.max() <= 0 or not headings.mentions("depth", depths[0].heading)
+        heights = levels if is_height else -levels
+        positions = np.stack(np.broadcast_arrays(tube_indices, heights), axis=-1)
         values = np.nan_to_num(values)  # in a log, a blank is a lost signal, as a 0 is
-        picks = replace(from_places(where, length_unit, values, request, errors), tubes=tubes)
+        picks = replace(from_places(positions, length_unit, values, request, errors), tubes=tubes)
     else:
         picks = from_list(sources, receivers, values, request, errors)
-    return replace(picks, unit=unit, quantity=quantity, ring=ring, ring_count=count).noting(*notes)
+    picks = replace(picks, unit=unit, quantity=quantity, ring=ring, ring_count=ring_count)
+    return picks.noting(*notes)
 
 
-def coordinates(
+def _end_positions(
+    records: Records, places: dict[str, Ends], request: Request
+) -> tuple[Floats, str | None]:
+    """Read the positions (n, 2, d) of each row's source and receiver, and their length unit.
+
+    ``places`` gives the two columns of each axis. A depth becomes a negative height.
+    """
+    columns = [column for both in places.values() for column in both]
+    if "latitude" in places:
+        numbers, unit = read_degrees(records, columns[:4], columns[4:], request)
+    else:
+        numbers, unit = read_coordinates(records, columns, request)
+    numbers *= np.repeat([-1 if axis == "depth" else 1 for axis in places], 2)
+    positions = numbers.reshape(len(numbers), -1, 2).swapaxes(1, 2)
+    if len(places) == 1:  # an x alone lies along a level line, at a height of 0
+        positions = np.pad(positions, [(0, 0), (0, 0), (0, 1)])
+    return positions, unit
+
+
+def read_coordinates(
     records: Records, columns: Sequence[Column], request: Request, quantity: Quantity = LENGTH
 ) -> tuple[Floats, str | None]:
-    """The numbers (n, c) of columns in which none may be missing, and their unit."""
-    for column in map(records.own, columns):
-        if (lacking := np.isnan(column.values)).any():
+    """Read c columns of coordinates as numbers (n, c) and their unit, which may be None.
+
+    Raises:
+        InputError: if any cell has no number.
+    """
+    for column in map(records.same_column, columns):
+        lacking = np.isnan(column.values)
+        if lacking.any():
             cell = column.cells[column.codes[lacking][0]]
             raise InputError(
                 f"Line {records.lines[lacking][0]} has {headings.quote(cell)} where a coordinate "
                 "belongs; give every point its position, as a plain number."
             )
-    return records.numbers(columns, quantity, request.decimal)
+    return records.parse_numbers(columns, quantity, request.decimal)
 
 
-def geographic(
+def read_degrees(
     records: Records, angles: Sequence[Column], heights: Sequence[Column], request: Request
 ) -> tuple[Floats, str | None]:
-    """The numbers (n, c) of columns of degrees and then of heights, and the heights' unit."""
-    degrees, unit = coordinates(records, angles, request, ANGLE)
+    """Read columns of longitude and latitude, in degrees, and then of any heights.
+
+    Returns:
+        The numbers (n, c) of all those columns, and the heights' length unit or None.
+    """
+    degrees, unit = read_coordinates(records, angles, request, ANGLE)
     degrees *= ANGLE.sizes[unit or "deg"] / ANGLE.sizes["deg"]
     if not heights:
         return degrees, None
-    upward, unit = coordinates(records, heights, request)
+    upward, unit = read_coordinates(records, heights, request)
     return np.hstack([degrees, upward]), unit
 
 
-def _depths(records: Records, ends: tuple[End, End], request: Request) -> list[Column]:
-    """The column of a log's depths, or one for each end. A few depths are a few rings instead."""
-    found = [c for c in records.columns if headings.mentions("depth", c.heading) and c.is_numeric]
-    found = found or [c for c in records.called("elevation") if c.is_numeric]
-    if not 0 < len(found) < 3 or request.ring or request.dimensions == 2:
+def _depth_columns(records: Records, ends: tuple[End, End], request: Request) -> list[Column]:
+    """Return a borehole log's column of depths, or one for each end; none if the list is no log.
+
+    A list with no more depths than sensors is taken for a few rings, unless 3-D is asked for.
+    """
+    columns = [
+        column
+        for column in records.columns
+        if headings.mentions("depth", column.heading) and column.is_numeric
+    ]
+    if not columns:
+        columns = [column for column in records.columns_for("elevation") if column.is_numeric]
+    if len(columns) not in (1, 2) or request.ring or request.dimensions == 2:
         return []
-    found.sort(key=lambda column: headings.end_order(column.heading))
-    is_long = len(found[0].cells) > len({*ends[0].labels, *ends[1].labels})
-    return found if is_long or request.dimensions else []
+    columns.sort(key=lambda column: headings.end_sort_key(column.heading))
+    tube_count = len({*ends[0].labels, *ends[1].labels})
+    is_long = len(columns[0].cells) > tube_count
+    return columns if is_long or request.dimensions else []
 
 
-def _some(end: End, rows: Flags) -> End:
+def _labels_of_rows(end: End, rows: Flags) -> End:
+    """Return the coded labels of the rows in a mask (n,), without any unused labels."""
     used, codes = np.unique(end.codes[rows], return_inverse=True)
     return End(tuple(end.labels[code] for code in used), codes)
 
 
-def _valid(records: Records, among: Flags) -> tuple[Flags, tuple[str, ...]]:
-    """Which of some rows the file does not mark as bad, and notes."""
-    bad, all_zero = np.zeros_like(among), False
-    for column in records.called("valid"):
-        said = set(map(canonical, column.cells)) - {""}
-        unknown = {word for word in said if not (_BAD.fullmatch(word) or _GOOD.fullmatch(word))}
-        unknown = unknown if not column.is_numeric else set()
-        if len(unknown) == len(said) > 1:
+def _valid_rows(records: Records, among: Flags) -> tuple[Flags, tuple[str, ...]]:
+    """Return a row mask (n,) less the rows that a "valid" or "quality" column rejects, and notes.
+
+    Raises:
+        InputError: if a "valid" column has several words, none of which is a known yes or no.
+    """
+    bad = np.zeros_like(among)
+    all_zero = False
+    for column in records.columns_for("valid"):
+        cells = [canonical_label(cell) for cell in column.cells]
+        marks = set(cells) - {""}
+        unknown = set()
+        if not column.is_numeric:
+            unknown = {
+                mark for mark in marks if not (_BAD.fullmatch(mark) or _GOOD.fullmatch(mark))
+            }
+        if len(marks) > 1 and unknown == marks:
             raise InputError(
-                f"Under {headings.quote(column.heading)} it has {headings.listing(sorted(said))}; "
+                f"Under {headings.quote(column.heading)} it has {headings.listing(sorted(marks))}; "
                 "write yes or no there, or 1 or 0."
             )
-        # Beside "ok", any other word is a doubt.
-        doubts = unknown if any(map(_GOOD.fullmatch, said)) else set()
-        bad |= column.where(_is_bad)
-        bad |= np.isin(list(map(canonical, column.cells)), list(doubts))[column.codes]
-        all_zero = set(map(canonical, column.take(among).cells)) == {"0"}
-    for column in records.called("verdict"):  # in which 0 may well mean no fault
-        bad |= column.where(
-            lambda cell: len(cell) > 2 and _is_bad(cell) and cell.lower() != "false"
-        )
+        bad |= column.rows_where(_means_invalid)
+        if any(map(_GOOD.fullmatch, marks)):  # beside "ok", any other word rejects its row
+            bad |= np.isin(cells, list(unknown))[column.codes]
+        all_zero = set(map(canonical_label, column.take(among).cells)) == {"0"}
+    for column in records.columns_for("verdict"):
+        bad |= column.rows_where(_is_bad_verdict)
     kept = among.copy()
     kept[among], notes = valid_picks(bad[among], all_zero)
     return kept, notes
 
 
-def _is_bad(cell: str) -> bool:
-    return bool(_BAD.fullmatch(canonical(cell)))
+def _means_invalid(cell: str) -> bool:
+    """Return whether a cell under "valid" rejects its row, as "0", "no" or "bad" does."""
+    return bool(_BAD.fullmatch(canonical_label(cell)))
 
 
-def _errors(records: Records, times: Floats, unit: str | None, request: Request) -> Floats | None:
-    """The errors (n,) that a column states, in the unit of the times (n, taps)."""
-    found = [column for column in records.called("error") if not column.wordy.any()]
-    if len(found) != 1 or np.any(found[0].values < 0):  # signed errors are residuals
+def _is_bad_verdict(cell: str) -> bool:
+    """Return whether a cell under "quality" or "flag" rejects its row, as "bad" or "fail" does.
+
+    There "0", "no" and "false" may well mean that there is no fault, so they do not.
+    """
+    return len(cell) > 2 and _means_invalid(cell) and cell.lower() != "false"
+
+
+def _stated_errors(
+    records: Records, times: Floats, unit: str | None, request: Request
+) -> Floats | None:
+    """Read a list's column of errors (n,), in the ``unit`` of its times (n, taps).
+
+    Returns None unless there is exactly one such column, and it can be converted: it is in percent,
+    both units are known, or the user named it with ``columns`` and it states no unit.
+    """
+    columns = [column for column in records.columns_for("error") if not column.has_word.any()]
+    if len(columns) != 1 or np.any(columns[0].values < 0):  # signed errors are residuals
         return None
-    errors, own = records.numbers(found, TIME, request.decimal)
-    if "%" in found[0].heading:
+    errors, error_unit = records.parse_numbers(columns, TIME, request.decimal)
+    if "%" in columns[0].heading:
         return errors[:, 0] / 100 * np.abs(times[:, 0])
-    if own and unit:
-        return errors[:, 0] * TIME.sizes[own] / TIME.sizes[unit]
-    return errors[:, 0] if request.columns and not own else None
+    if error_unit and unit:
+        return errors[:, 0] * TIME.sizes[error_unit] / TIME.sizes[unit]
+    return errors[:, 0] if request.columns and not error_unit else None

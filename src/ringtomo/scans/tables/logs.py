@@ -1,7 +1,7 @@
-"""Logs between the tubes of a shaft: a row or a column for each pair of tubes, against depth."""
+"""Cross-hole logs between the tubes of a shaft, with a column for each pair and a row per depth."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from ringtomo.scans import headings
@@ -9,50 +9,78 @@ from ringtomo.scans.tables.table import Row, Table
 from ringtomo.scans.text import is_number
 from ringtomo.scans.units import SPEED, TIME
 
+# A heading that names a pair of tubes, such as "1-2", "T1 to T2" or "AB".
 _JOINT = r"-+>?|[–→/_]| to | (?=\d)|(?<=[A-H])(?=[A-H])"
 _PAIR = re.compile(rf"([^\W\d_]*\d+|\b[A-Z]) ?(?:{_JOINT}) ?([^\W\d_]*\d+|[A-Z]\b)")
 
 
 def as_list(table: Table) -> Table:
-    """A log with a column for each pair, as one with a row for each. Any other table stays."""
-    if not (header := table.header(_names_a_log)):
+    """Reshape a log with a column for each pair of tubes into a table with a row for each pick.
+
+    The new columns are depth, source, receiver and reading. Any other table is returned unchanged.
+    """
+    header = table.find_header(_names_a_log)
+    if not header:
         return table
-    depth = _levels(header.cells)[0]
-    units = below if (below := table.below(header)) and below.is_units else Row(0, [])
-    titles = [
-        f"{cell} ({units.at(at)})" if units.at(at) else cell for at, cell in enumerate(header.cells)
-    ]
-    pairs = {at: pair.groups() for at, cell in enumerate(titles) if (pair := _PAIR.search(cell))}
-    # Beside each pair's time may stand its speed or its energy.
-    kinds = (
-        {at: unit for at in pairs if (unit := each.in_heading(titles[at]))}
-        for each in (TIME, SPEED)
-    )
-    kept = next(filter(None, kinds), dict.fromkeys(pairs, ""))
+    depth = _depth_indices(header.cells)[0]
+    units = table.units_below(header)
+    titles, pairs = [], {}
+    for index, cell in enumerate(header.cells):
+        title = f"{cell} ({units.cell(index)})" if units.cell(index) else cell
+        titles.append(title)
+        if pair := _PAIR.search(title):
+            pairs[index] = pair.groups()
+    reading_units = _reading_units(titles, pairs)
 
     def rows() -> Iterator[Row]:
         for row in table.rows():
             if row.line == header.line:
                 yield Row(row.line, [titles[depth], "source", "receiver", "reading"])
-            elif row.line > header.line and _is_level(row, depth, kept):
-                for at, unit in kept.items():
-                    cell = f"{row.at(at)} {unit * row.at(at)[-1:].isdigit()}".strip()
-                    yield Row(row.line, [row.at(depth), *pairs[at], cell])
+            elif row.line > header.line and _is_depth_row(row, depth, reading_units):
+                for index, unit in reading_units.items():
+                    cell = row.cell(index)
+                    if unit and cell[-1:].isdigit():
+                        cell = f"{cell} {unit}"
+                    yield Row(row.line, [row.cell(depth), *pairs[index], cell])
             elif row.line != units.line and row.cells != header.cells:
                 yield Row(row.line, [row.text])
 
     return replace(table, rows=rows)
 
 
-def _is_level(row: Row, depth: int, pairs: Iterable[int]) -> bool:
-    """One whose depth is amiss is passed on to be refused, unless it sums up the others."""
-    is_timed = any(is_number(row.at(at)) for at in pairs) and not row.is_comment
-    return is_number(row.at(depth)) or (is_timed and not headings.names("derived", row.at(depth)))
+def _reading_units(titles: list[str], pair_columns: Collection[int]) -> dict[int, str]:
+    """Return the unit, by column index, of those of a log's pair columns that hold its readings.
+
+    Beside each pair's time may stand its speed or its energy. So the columns with a time unit in
+    their titles are taken, or else those with a speed unit, or else all, each with the unit "".
+    """
+    for quantity in TIME, SPEED:
+        units = {}
+        for index in pair_columns:
+            if unit := quantity.in_heading(titles[index]):
+                units[index] = unit
+        if units:
+            return units
+    return dict.fromkeys(pair_columns, "")
 
 
-def _levels(cells: Sequence[str]) -> list[int]:
-    return headings.matches("depth", cells) or headings.matches("elevation", cells)
+def _is_depth_row(row: Row, depth: int, pairs: Iterable[int]) -> bool:
+    """Return whether a row of a log holds the readings at one depth, and is not a remark.
+
+    ``depth`` and ``pairs`` are indices of columns. A row with readings but no number for its depth
+    counts, so that it is refused later, unless it is labelled as a mean or a total.
+    """
+    is_timed = any(is_number(row.cell(index)) for index in pairs) and not row.is_comment
+    return is_number(row.cell(depth)) or (
+        is_timed and not headings.names_role("derived", row.cell(depth))
+    )
+
+
+def _depth_indices(cells: Sequence[str]) -> list[int]:
+    """Return the indices of the headings that name a depth, or else an elevation."""
+    return headings.best_matches("depth", cells) or headings.best_matches("elevation", cells)
 
 
 def _names_a_log(cells: Sequence[str]) -> bool:
-    return bool(_levels(cells)) and any(map(_PAIR.search, cells))
+    """Return whether headings name a depth or an elevation, and a pair of tubes such as "1-2"."""
+    return bool(_depth_indices(cells)) and any(map(_PAIR.search, cells))

@@ -1,169 +1,246 @@
-"""The margins of a matrix: which row and column label it, and which only sum it up."""
+"""Finding the margins of a matrix: the row and column that label it, and those that sum it up."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Floats
-from ringtomo.scans.labels import canonical, numbered, repeated, whole_numbers
+from ringtomo.scans.labels import (
+    canonical_label,
+    label_prefix,
+    repeated,
+    split_label_number,
+    whole_numbers,
+)
 from ringtomo.scans.tables.table import Row, Table
 from ringtomo.scans.text import is_number, is_word
 
 
 def is_remark(row: Row) -> bool:
-    """Whether it has words where a row of a matrix has numbers, but for its label and diagonal."""
+    """Return whether a row near a matrix is a comment or mostly words, and so holds no picks."""
     cells = row.filled[:40]
-    wordy, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
-    if row.is_comment or wordy == 1 == len(cells):
+    word_count = sum(map(is_word, cells))
+    number_count = sum(map(is_number, cells))
+    is_lone_word = len(cells) == 1 and word_count == 1
+    if row.is_comment or is_lone_word:
         return True
-    return wordy > max(1, numbers) and not (wordy == 2 and numbers and numbered(cells[0]))
+    if word_count <= max(1, number_count):
+        return False
+    # A short row of a triangle may have two words: its label, such as S2, and its diagonal.
+    is_short_row = word_count == 2 and number_count > 0 and split_label_number(cells[0]) is not None
+    return not is_short_row
 
 
 def are_labels(cells: Sequence[str]) -> bool:
-    """Whether cells are all names, or whole numbers too close together to be times."""
+    """Return whether cells are distinct names, or whole numbers too close together to be times."""
     if len(cells) < 2 or not all(cells) or repeated(cells):
         return False
     if not any(map(is_number, cells)):
         return True
-    numbers = whole_numbers(cells) or [-1]
+    numbers = whole_numbers(cells)
+    if not numbers:
+        return False
     in_order = min(numbers) < 2 or numbers == sorted(numbers)
     return in_order and min(numbers) >= 0 and max(numbers) - min(numbers) < 1.5 * len(cells)
 
 
 def find_header(table: Table) -> Row | None:
-    """The row that labels the columns, with any "#" taken off its start."""
-    named = None
+    """Return the row that labels a matrix's columns, less any leading "#"; None if it has none."""
+    row_of_names = None
     for index, typed in enumerate(table.head):
-        row = Row(typed.line, [typed.at(0).removeprefix("#").strip(), *typed.cells[1:]])
-        below = [each for each in table.head[index + 1 :] if not is_remark(each)]
-        cells, width = row.filled, max((len(each.filled) for each in below), default=0)
+        row = Row(typed.line, [typed.cell(0).removeprefix("#").strip(), *typed.cells[1:]])
+        cells = row.filled
+        below = [later for later in table.head[index + 1 :] if not is_remark(later)]
+        width = max((len(later.filled) for later in below), default=0)
         if len(below) > 1 and len(cells) >= max(3, width - 3):
-            if _numbers_columns(row, below, width):
+            if _is_numbered_header(row, below, width):
                 return row
             fits = abs(len(cells) - width) <= 1 or abs(len(cells) - len(below)) <= 1
-            if fits and are_labels(cells[1:]) and not (named and typed.is_comment):
-                named = row  # unless it is a title, and another such row follows
-        if sum(map(is_number, cells)) > max(2, len(cells) / 2, width / 2) and not typed.is_comment:
+            if fits and are_labels(cells[1:]) and not (row_of_names and typed.is_comment):
+                row_of_names = row  # it may be a title, so a later such row replaces it
+        is_data = sum(map(is_number, cells)) > max(2, len(cells) / 2, width / 2)
+        if is_data and not typed.is_comment:
             break
-    return named
+    return row_of_names
 
 
 def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
-    """The header and the rows, with a column of labels that stands further right moved left."""
-    filled = [at for at, cell in enumerate(header.cells) if cell]
-    run = [filled[index] for index in _mostly_numbered(header.filled)]
+    """Return a matrix's header and rows, with a column of labels on its right moved to the left.
 
-    def labels(at: int) -> bool:
-        cells = [row.at(at) for row in body if any(row.cells)]
-        return are_labels([cells[index] for index in _mostly_numbered(cells)])
-
-    others = [at for at in filled if run and at > run[0] and at not in run]
-    side = next(filter(labels, others), None)
-    if side is None or any(map(labels, range(run[0] + 1))):
+    They are unchanged if there is no such column, or if there are labels on the left already.
+    """
+    filled = [index for index, cell in enumerate(header.cells) if cell]
+    sensor_columns = [filled[index] for index in _indices_numbered_alike(header.filled)]
+    if not sensor_columns:
         return header, body
-    header, *body = (
-        Row(row.line, [row.at(side), *row.cells[:side], *row.cells[side + 1 :]])
-        for row in (header, *body)
-    )
-    return header, body
+
+    def holds_labels(column: int) -> bool:
+        cells = [row.cell(column) for row in body if any(row.cells)]
+        return are_labels([cells[index] for index in _indices_numbered_alike(cells)])
+
+    first = sensor_columns[0]
+    others = [column for column in filled if column > first and column not in sensor_columns]
+    label_column = next(filter(holds_labels, others), None)
+    if label_column is None or any(map(holds_labels, range(first + 1))):
+        return header, body
+
+    def label_first(row: Row) -> Row:
+        rest = row.cells[:label_column] + row.cells[label_column + 1 :]
+        return Row(row.line, [row.cell(label_column), *rest])
+
+    return label_first(header), [label_first(row) for row in body]
 
 
-def find_margin(header: Row, body: list[Row], spaced: bool) -> tuple[int, int | None]:
-    """The column of the header's first label, and that of the rows' labels if they have any.
+def find_margin(header: Row, body: list[Row], is_space_separated: bool) -> tuple[int, int | None]:
+    """Return the column of a matrix's first column label, and that of its row labels or None.
 
     The two are neighbours, unless the header lacks its corner or the corner has several words.
     """
-    filled = [at for at, cell in enumerate(header.cells) if cell]
-    left = min(next(at for at, cell in enumerate(row.cells) if cell) for row in body)
-    down = list(dict.fromkeys(row.at(left) for row in body))
-    down = [down[at] for at in _mostly_numbered(down)] or down
-    known = [at for at in filled if canonical(header.at(at)) in set(map(canonical, down))]
-    if run := _mostly_numbered(header.filled):
-        first = filled[run[0]]
-    elif known and (spaced or known[0] == left):
-        first = known[0]
+    filled = [index for index, cell in enumerate(header.cells) if cell]
+    left = min(next(index for index, cell in enumerate(row.cells) if cell) for row in body)
+    left_cells = list(dict.fromkeys(row.cell(left) for row in body))
+    left_cells = [left_cells[index] for index in _indices_numbered_alike(left_cells)] or left_cells
+    left_labels = set(map(canonical_label, left_cells))
+    shared = [index for index in filled if canonical_label(header.cell(index)) in left_labels]
+    has_row_labels = are_labels(left_cells)
+
+    if numbered_alike := _indices_numbered_alike(header.filled):
+        first = filled[numbered_alike[0]]
+    elif shared and (is_space_separated or shared[0] == left):
+        first = shared[0]
+    elif has_row_labels:
+        first = next((index for index in filled if index > left), filled[0])
     else:
-        first = next((at for at in filled if at > left or not are_labels(down)), filled[0])
-    if first > left and not spaced:
-        sides = [at for at in range(first) if 2 * sum(bool(r.at(at)) for r in body) > len(body)]
-        sides = [at for at in sides if not headings.names("derived", header.at(at))]
-        return first, max(sides, default=None)
-    return first, left if are_labels(down) else None
+        first = filled[0]
+
+    if first > left and not is_space_separated:
+        # The row labels are in the last column before the picks that is mostly filled.
+        label_column = None
+        for column in range(first):
+            is_mostly_filled = 2 * sum(bool(row.cell(column)) for row in body) > len(body)
+            if is_mostly_filled and not headings.names_role("derived", header.cell(column)):
+                label_column = column
+        return first, label_column
+    return first, left if has_row_labels else None
 
 
-def sensors_among(labels: Sequence[str], across: Sequence[str], values: Floats) -> list[int]:
-    """Which labels are of sensors, and not of means or remarks; ``values`` has a row for each."""
-    known, run = set(map(canonical, across)), set(_mostly_numbered(labels))
-    seen, kept = set(map(canonical, labels)), list[int]()
-    named = np.array(
-        [headings.names("derived", x) or headings.mentions("derived", x) for x in labels], bool
+def sensor_indices(labels: Sequence[str], across: Sequence[str], values: Floats) -> list[int]:
+    """Return the indices of a matrix's rows that belong to sensors, and not to means or remarks.
+
+    Args:
+        labels: each row's label. Pass the matrix transposed to ask about its columns.
+        across: the labels along the other side.
+        values: the matrix's numbers, with a row for each of ``labels``.
+    """
+    labels_across = set(map(canonical_label, across))
+    sides_share_labels = not labels_across.isdisjoint(map(canonical_label, labels))
+    numbered_alike = set(_indices_numbered_alike(labels))
+    last_numbered = max(numbered_alike, default=-1)
+    named_as_summary = np.array(
+        [
+            headings.names_role("derived", label) or headings.mentions("derived", label)
+            for label in labels
+        ],
+        bool,
     )
-    for at, label in enumerate(labels):
-        stranger = canonical(label) not in known
-        is_named = named[at] and (stranger or sums_up(values[at], values[~named]))
-        is_note = stranger and at > 3 and np.isfinite(values[at]).sum() <= 2 < values.shape[1] - 2
-        if at in run or (run and at < max(run) and not is_named):
-            kept.append(at)
-        elif len(kept) > 2 and (stranger or labels[-3:].count(label)) and is_mean(values, kept, at):
+    kept: list[int] = []
+    for index, label in enumerate(labels):
+        is_unmatched = canonical_label(label) not in labels_across
+        is_summary = named_as_summary[index] and (
+            is_unmatched or sums_up(values[index], values[~named_as_summary])
+        )
+        if index in numbered_alike or (index < last_numbered and not is_summary):
+            kept.append(index)
+            continue
+        may_be_mean = len(kept) > 2 and (is_unmatched or label in labels[-3:])
+        if may_be_mean and is_mean(values, kept, index):
             break  # whatever follows the means sums up too
-        elif not (is_named or (run and stranger) or (is_note and known & seen)):
-            kept.append(at)
+        is_nearly_empty = values.shape[1] > 4 and np.isfinite(values[index]).sum() <= 2
+        is_note = sides_share_labels and index > 3 and is_nearly_empty
+        is_stray = is_unmatched and (bool(numbered_alike) or is_note)
+        if not (is_summary or is_stray):
+            kept.append(index)
     return kept
 
 
-def rows_receive(corner: str, rows: Sequence[str], columns: Sequence[str]) -> bool:
-    """Whether the labels, or a corner such as "Rx \\ Tx", say that the rows are the receivers."""
-    down, across = ((numbered("".join(labels[:1])) or ("",))[0] for labels in (rows, columns))
+def rows_are_receivers(corner: str, rows: Sequence[str], columns: Sequence[str]) -> bool:
+    r"""Return whether a matrix's labels, or a corner like "Rx \ Tx", make its rows receivers."""
+    down = label_prefix(rows[0]) if rows else ""
+    across = label_prefix(columns[0]) if columns else ""
     if down == across:
         down, _, across = corner.partition("\\")
-    return headings.names("receiver", down) and headings.names("source", across)
+    return headings.names_role("receiver", down) and headings.names_role("source", across)
 
 
-def _numbers_columns(row: Row, below: list[Row], width: int) -> bool:
-    """Whether a row numbers the columns, and is not the first row of a bare matrix."""
+def _is_numbered_header(row: Row, below: list[Row], width: int) -> bool:
+    """Return whether a row numbers a matrix's columns, and is not its first row of picks.
+
+    ``below`` has the later rows that are no remarks, and the longest has ``width`` filled cells.
+    """
     cells = row.filled
-    run = [cells[at] for at in _mostly_numbered(cells)]
-    counted = are_labels(run) or (
-        whole_numbers(run) and is_word(cells[0]) and not is_number(run[0])
+    has_corner = is_word(cells[0])
+    labels = [cells[index] for index in _indices_numbered_alike(cells)]
+    is_count = are_labels(labels) or (
+        whole_numbers(labels) and has_corner and not is_number(labels[0])
     )
-    if len(run) >= 2 and counted and (len(run) > 2 or is_word(cells[0])):
+    if is_count and len(labels) >= (2 if has_corner else 3):
         return True
     # Labels such as 10, 20, 30 show by a corner above numbered rows, or by labelling those too.
-    sides = [each.filled[0] for each in below]
-    if is_word(cells[0]) and all(map(is_number, sides[:2] + cells[1:3])):
+    row_labels = [later.filled[0] for later in below]
+    if has_corner and all(map(is_number, row_labels[:2] + cells[1:3])):
         return len(cells) >= width
-    return len(below) == len(cells) and list(map(canonical, sides)) == list(map(canonical, cells))
+    if len(below) != len(cells):
+        return False
+    return list(map(canonical_label, row_labels)) == list(map(canonical_label, cells))
 
 
-def _mostly_numbered(labels: Sequence[str]) -> list[int]:
-    """The indices of the labels that are numbered alike, as 1, 2 or Rx1, Rx2, if most are."""
-    kinds = [(numbered(label) or ("" if is_number(label) else None,))[0] for label in labels]
-    common = Counter(kind for kind in kinds if kind is not None).most_common(1)
-    run = [at for at, kind in enumerate(kinds) if common and kind == common[0][0]]
-    return run if 2 * len(run) > len(labels) else []
+def _indices_numbered_alike(labels: Sequence[str]) -> list[int]:
+    """Return the indices of the labels that are numbered alike, as 1, 2 or Rx1, Rx2 are.
+
+    The list is empty unless over half of the labels are.
+    """
+    indices_by_prefix = defaultdict(list)
+    for index, label in enumerate(labels):
+        if parts := split_label_number(label):
+            indices_by_prefix[parts[0]].append(index)
+        elif is_number(label):
+            indices_by_prefix[""].append(index)
+    commonest = max(indices_by_prefix.values(), key=len, default=[])
+    return commonest if 2 * len(commonest) > len(labels) else []
 
 
 def sums_up(row: Floats, others: Floats) -> bool:
-    """Whether a row (c,) is the mean, the total or the like of others (n, c), or holds nothing."""
+    """Return whether a row (c,) is the mean, total or another statistic of other rows (n, c).
+
+    A row with no number to compare counts too. Blanks in the other rows may be skipped or be zeros.
+    """
     known = np.isfinite(row) & np.isfinite(others).any(axis=0)
     if not known.any():
         return True
-    tables = [np.ma.masked_invalid(t[:, known]) for t in (others, np.nan_to_num(others))]
-    ways = "mean", "median", "sum", "min", "max", "ptp", "count", "std"
-    found = np.array([getattr(np.ma, way)(table, axis=0) for table in tables for way in ways])
-    misses = np.quantile(abs(found - row[known]), 0.7, axis=1)
-    return bool(np.any(misses <= 0.03 * tables[0].ptp(axis=0).mean()))
+    without_blanks = np.ma.masked_invalid(others[:, known])
+    with_zeros = np.ma.masked_invalid(np.nan_to_num(others)[:, known])
+    statistics = [
+        getattr(np.ma, name)(table, axis=0)
+        for table in (without_blanks, with_zeros)
+        for name in ("mean", "median", "sum", "min", "max", "ptp", "count", "std")
+    ]
+    # One statistic must match in 70% of the columns, to 3% of a column's usual range.
+    misses = np.quantile(abs(np.array(statistics) - row[known]), 0.7, axis=1)
+    return bool(np.any(misses <= 0.03 * without_blanks.ptp(axis=0).mean()))
 
 
 def is_mean(values: Floats, others: list[int], row: int) -> bool:
-    """Whether a row of the values holds the means of some others."""
+    """Return whether ``values[row]`` holds the column means of the rows ``values[others]``.
 
-    def mean(of: Floats) -> Floats:
-        return np.nansum(of, axis=0) / np.isfinite(of).sum(axis=0)
+    Only positive values count, and the match must be within 3% of their scatter.
+    """
+
+    def column_means(table: Floats) -> Floats:
+        return np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)
 
     readings = np.where(values > 0, values, np.nan)
-    centre = mean(readings[others])
-    spread = mean(np.abs(readings[others] - centre).ravel())
-    return bool(mean(np.abs(readings[row] - centre)) < 0.03 * spread)
+    centre = column_means(readings[others])
+    spread = column_means(np.abs(readings[others] - centre).ravel())
+    return bool(column_means(np.abs(readings[row] - centre)) < 0.03 * spread)

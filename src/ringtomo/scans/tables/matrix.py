@@ -1,4 +1,4 @@
-"""Pairs from a table that is a matrix: a row for each source and a column for each receiver."""
+"""Reading a table that is a matrix, with a row for each source and a column for each receiver."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,195 +7,282 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans import headings
-from ringtomo.scans.labels import canonical, repeated, whole_numbers
+from ringtomo.scans.labels import canonical_label, repeated, whole_numbers
 from ringtomo.scans.limits import MAX_SENSORS
 from ringtomo.scans.raw import RawPicks, Request
 from ringtomo.scans.rings import RingLabel, choose_ring
 from ringtomo.scans.tables import margins
 from ringtomo.scans.tables.records import remarks_note
 from ringtomo.scans.tables.table import HEAD_ROWS, Row, Table
-from ringtomo.scans.text import amount, is_number, is_word, split_unit
+from ringtomo.scans.text import is_number, is_word, parse_ignoring_unit, split_unit
 from ringtomo.scans.units import Quantity
 
-_LARGEST = MAX_SENSORS + HEAD_ROWS  # rows or columns, titles and labels included
+_MAX_SIDE = MAX_SENSORS + HEAD_ROWS  # rows or columns, titles and labels included
 
 
 def read_matrix(
     table: Table, quantities: Sequence[Quantity], request: Request
 ) -> tuple[RawPicks, list[Row]]:
-    """The pairs, and the remarks around them."""
+    """Read a table as a matrix, and return its raw picks and the rows of remarks around it.
+
+    ``quantities`` are what the numbers may be, such as times or speeds, in order of preference.
+    """
     header = margins.find_header(table)
-    if request.by_offset and header and not whole_numbers(header.filled[1:]):  # these are picks
-        header = None
-    top = header.line if header else _last_title(table)
-    body, remarks = list[Row](), list[Row]()
-    for row in _all_rows(table, request):
-        again = header and row.filled[-3:] == header.filled[-3:]
-        if row.line > top and not (again or margins.is_remark(row)):
+    if request.by_offset and header and not whole_numbers(header.filled[1:]):
+        header = None  # what looked like labels is the first row of picks
+    top_line = header.line if header else _last_title_line(table)
+    body: list[Row] = []
+    remarks: list[Row] = []
+    for row in _candidate_rows(table, request):
+        repeats_header = header and row.filled[-3:] == header.filled[-3:]
+        if row.line > top_line and not (repeats_header or margins.is_remark(row)):
             body.append(row)
         elif any(row.cells):
             remarks.append(row)
-    if not (filled := [row for row in body if any(row.cells)]):
-        raise _no_matrix(0, 0)
-    reader = _Reader(table, quantities, request)
-    picks = reader.labelled(header, filled, remarks) if header else reader.bare(body)
-    below = [row for row in remarks if row.line > top and picks.ring_count == 1]
-    return picks.noting(*remarks_note(below)), remarks
+    filled = [row for row in body if any(row.cells)]
+    if not filled:
+        raise _no_matrix_error(0, 0)
+    reader = _MatrixReader(table, quantities, request)
+    picks = (
+        reader.read_labelled(header, filled, remarks) if header else reader.read_unlabelled(body)
+    )
+    if picks.ring_count == 1:  # with several rings, the remarks are their titles
+        picks = picks.noting(*remarks_note([row for row in remarks if row.line > top_line]))
+    return picks, remarks
 
 
-class _Reader:
-    """Turns the rows of a matrix into picks."""
+class _MatrixReader:
+    """Turns the rows of a table's matrix into raw picks of one of the given quantities."""
 
     def __init__(self, table: Table, quantities: Sequence[Quantity], request: Request) -> None:
-        self._table, self._quantities, self._request = table, quantities, request
+        self._table = table
+        self._quantities = quantities
+        self._request = request
 
-    def labelled(self, header: Row, body: list[Row], remarks: list[Row]) -> RawPicks:
-        """A matrix under a row of labels."""
+    def read_labelled(self, header: Row, body: list[Row], remarks: list[Row]) -> RawPicks:
+        """Read the rows under a header of column labels as raw picks, without means or totals.
+
+        If the rows hold several rings, the ``remarks`` may give their titles.
+        """
         header, body = margins.with_labels_first(header, body)
-        first, side = margins.find_margin(header, body, self._table.spaced)
-        corner, ring, count = " ".join(header.cells[:first]).strip(), None, 1
-        if side is not None:
-            body, ring, count = _chosen_block(header, body, side, remarks, self._request.ring)
-        start = first if side is None or (side < first and not self._table.spaced) else side + 1
-        receivers = Row(0, header.cells[first:]).filled
-        at = [column - first for column in range(first, len(header.cells)) if header.at(column)]
-        self._check_overflow(body, start + len(header.cells) - first)
-        cells = [Row(row.line, row.cells[start:]) for row in body]
-        for column in sorted(set(range(at[-1])) - set(at)):
-            if any(is_number(row.at(column)) for row in cells):
-                raise InputError(f"Column {start + column + 1} has no label; give it its sensor's.")
-        cells = _picked(cells if self._request.apart else _realigned(cells, at[-1] + 1), at)
+        first, label_column = margins.find_margin(header, body, self._table.is_space_separated)
+        corner = " ".join(header.cells[:first]).strip()
+        ring, ring_count = None, 1
+        start = first  # the column in which the rows' picks begin
+        if label_column is not None:
+            body, ring, ring_count = _select_ring_block(
+                header, body, label_column, remarks, self._request.ring
+            )
+            if (
+                label_column >= first or self._table.is_space_separated
+            ):  # the header is out of line with them
+                start = label_column + 1
 
-        values = np.array([[amount(cell) for cell in row.cells] for row in cells], dtype=float)
-        sources = [] if side is None else [row.at(side) for row in body]
-        columns = margins.sensors_among(receivers, sources, values.T)
-        rows = margins.sensors_among(sources, receivers, values[:, columns]) or range(len(body))
-        self._check_last_row([body[row] for row in rows])
-        others = np.delete(receivers, columns).tolist() + (
-            sources and np.delete(sources, rows).tolist()
+        # Keep the cells that stand under a label.
+        header_cells = header.cells[first:]
+        receivers = [cell for cell in header_cells if cell]
+        labelled = [index for index, cell in enumerate(header_cells) if cell]
+        width = labelled[-1] + 1
+        self._check_overflow(body, start + len(header_cells))
+        cells = [Row(row.line, row.cells[start:]) for row in body]
+        for column in range(width):
+            if not header_cells[column] and any(is_number(row.cell(column)) for row in cells):
+                raise InputError(f"Column {start + column + 1} has no label; give it its sensor's.")
+        if not self._request.has_separate_ends:
+            cells = _restore_blanks(cells, width)
+        cells = _select_columns(cells, labelled)
+
+        # Keep the rows and the columns that are sensors'.
+        values = np.array(
+            [[parse_ignoring_unit(cell) for cell in row.cells] for row in cells], dtype=float
         )
-        sources, receivers = sources and [sources[n] for n in rows], [receivers[n] for n in columns]
+        sources = [] if label_column is None else [row.cell(label_column) for row in body]
+        columns = margins.sensor_indices(receivers, sources, values.T)
+        rows = margins.sensor_indices(sources, receivers, values[:, columns]) or range(len(body))
+        self._check_last_row([body[row] for row in rows])
+        left_out = np.delete(receivers, columns).tolist()
+        receivers = [receivers[column] for column in columns]
+        if sources:
+            left_out += np.delete(sources, rows).tolist()
+            sources = [sources[row] for row in rows]
         if twice := repeated(receivers):
             raise InputError(f"Two columns are labelled {headings.quote(twice[0])}; correct one.")
 
-        grid = _picked([cells[row] for row in rows], columns)
-        column_of = {canonical(label): column for column, label in enumerate(receivers)}
-        diagonal = [column_of.get(canonical(label), n) for n, label in enumerate(sources)]
+        grid = _select_columns([cells[row] for row in rows], columns)
+        column_of = {canonical_label(label): column for column, label in enumerate(receivers)}
+        diagonal = [column_of.get(canonical_label(label), row) for row, label in enumerate(sources)]
         self._check_gaps(grid, diagonal)
-        picks = self._picks(grid, corner, diagonal, receivers[0])
-        labels = tuple(sources) or None, tuple(receivers)
-        picks = replace(picks, sources=labels[0], receivers=labels[1], ring=ring, ring_count=count)
-        if any(map(is_number, body[0].cells[start + at[-1] + 1 :])):
-            others.append("the last column")
-        if others:
-            picks = picks.noting(f"Not read as sensors: {headings.listing(others)}.")
-        return picks.transposed() if margins.rows_receive(corner, sources, receivers) else picks
+        picks = replace(
+            self._parse_grid(grid, corner, diagonal, receivers[0]),
+            sources=tuple(sources) or None,
+            receivers=tuple(receivers),
+            ring=ring,
+            ring_count=ring_count,
+        )
+        if any(map(is_number, body[0].cells[start + width :])):
+            left_out.append("the last column")
+        if left_out:
+            picks = picks.noting(f"Not read as sensors: {headings.listing(left_out)}.")
+        return (
+            picks.transposed() if margins.rows_are_receivers(corner, sources, receivers) else picks
+        )
 
-    def bare(self, rows: list[Row]) -> RawPicks:
-        """A matrix with no header, whose blank rows and columns are margins or dead sensors."""
+    def read_unlabelled(self, rows: list[Row]) -> RawPicks:
+        """Read the rows of a matrix with no header as raw picks.
+
+        A blank row or column may be a margin or a dead sensor. The reading that gives a square,
+        or the expected number of sensors, is taken.
+        """
         if self._request.by_offset:
-            grid = _picked(*_occupied(rows))
-            return self._picks(grid, diagonal=[-1] * len(grid))
-        rows, wanted = _without_means(rows), self._request.shape
-        filled, used = _occupied(rows)
+            grid = _select_columns(*_filled_rows_and_columns(rows))
+            return self._parse_grid(grid, diagonal=[-1] * len(grid))  # no cell is on a diagonal
+        rows = _without_means(rows)
+        expected = self._request.shape
+        filled, used = _filled_rows_and_columns(rows)
         self._check_last_row(filled)
-        sources, size = [row.at(used[0]) for row in filled], (len(filled), len(used) - 1)
-        if (size[0] == size[1] or wanted in (size, size[::-1])) and margins.are_labels(sources):
-            return replace(self._picks(_picked(filled, used[1:])), sources=tuple(sources))
 
+        # The first column may label the rows.
+        sources = [row.cell(used[0]) for row in filled]
+        height, width = len(filled), len(used) - 1
+        rest_fits = height == width or expected in ((height, width), (width, height))
+        if rest_fits and margins.are_labels(sources):
+            return replace(
+                self._parse_grid(_select_columns(filled, used[1:])), sources=tuple(sources)
+            )
+
+        # Three readings: with no blank rows, with the inner ones, and with the margins too.
         columns = range(used[0], used[-1] + 1)
         spanned = [row for row in rows if filled[0].line <= row.line <= filled[-1].line]
-        everything = range(max(len(row.cells) for row in rows))
-        grids = [_picked(filled, columns), _picked(spanned, columns), _picked(rows, everything)]
-        if self._request.apart and wanted:
-            sized = [grid for grid in grids if sorted(_shape(grid)) == sorted(wanted)]
-            return self._picks((sized or grids)[0])
-        typed = _realigned(grids[0], len(columns) + (len(filled) == len(columns) + 1))
-        grids[0] = _picked(typed, range(max(len(row.cells) for row in typed)))
+        all_columns = range(max(len(row.cells) for row in rows))
+        grids = [
+            _select_columns(filled, columns),
+            _select_columns(spanned, columns),
+            _select_columns(rows, all_columns),
+        ]
+        if self._request.has_separate_ends and expected:
+            fitting = [grid for grid in grids if sorted(_shape(grid)) == sorted(expected)]
+            return self._parse_grid((fitting or grids)[0])
+        may_lack_diagonal = len(filled) == len(columns) + 1
+        aligned = _restore_blanks(grids[0], len(filled) if may_lack_diagonal else len(columns))
+        grids[0] = _select_columns(aligned, range(max(len(row.cells) for row in aligned)))
         self._check_gaps(grids[0])
-        squares = [self._picks(grid) for grid in grids if len(set(_shape(grid))) == 1]
+
+        squares = [self._parse_grid(grid) for grid in grids if len(grid) == _shape(grid)[1]]
         by_size = {len(picks.values): picks for picks in map(_with_diagonal, squares)}
-        if wanted and wanted[0] in by_size:
-            return by_size[wanted[0]]
+        if expected and expected[0] in by_size:
+            return by_size[expected[0]]
         if len(by_size) > 1:
             raise InputError(
                 f"With its blank rows, the matrix is for {' or '.join(map(str, by_size))} sensors; "
                 "label its rows and columns, or pass n_sensors=."
             )
         if by_size:
-            return by_size.popitem()[1]
-        short = self._picks(grids[0])  # perhaps a triangle without its last row
+            return next(iter(by_size.values()))
+        short = self._parse_grid(grids[0])  # perhaps a triangle without its last row
         if len(short.values) + 1 == len(columns) and not np.any(np.tril(short.values) > 0):
             return replace(short, values=np.vstack([short.values, short.values[0] * np.nan]))
-        raise _no_matrix(len(filled), len(columns))
+        raise _no_matrix_error(len(filled), len(columns))
 
     def _check_overflow(self, rows: list[Row], width: int) -> None:
+        """Raise InputError if a row of a text file has a number past its first ``width`` cells."""
         for row in rows:
-            if any(map(is_number, row.cells[width:])) and not self._table.padded:
-                raise _ragged(row, width)
+            if any(map(is_number, row.cells[width:])) and not self._table.is_sheet:
+                raise _ragged_row_error(row, width)
 
     def _check_gaps(self, grid: list[Row], diagonal: Sequence[int] = ()) -> None:
-        """Where spaces part the cells, a gap moves the rest of its row to the wrong sensors."""
-        is_lower = not any(any(row.cells[n + 2 :]) for n, row in enumerate(grid))
-        for row, own in zip(grid, diagonal or range(len(grid)), strict=True):
-            short = row.filled and not row.cells[-1] and own < len(row.cells) - 1
-            if self._table.spaced and short and not is_lower:
+        """Raise InputError if a row of a space-separated matrix is short of a cell.
+
+        There a gap moves the rest of its row to the wrong sensors. A lower triangle may be short,
+        and so may a row that lacks only its diagonal. ``diagonal`` gives each row's own column.
+        """
+        is_lower_triangle = not any(any(row.cells[n + 2 :]) for n, row in enumerate(grid))
+        for row, own_column in zip(grid, diagonal or range(len(grid)), strict=True):
+            is_short = row.filled and not row.cells[-1] and own_column < len(row.cells) - 1
+            if self._table.is_space_separated and is_short and not is_lower_triangle:
                 raise InputError(
                     f"Line {row.line} lacks a cell, and spaces do not show which; write x in each "
                     "gap, and check that the file is not truncated."
                 )
 
     def _check_last_row(self, rows: list[Row]) -> None:
-        """Refuse a last row that was cut short; it may lack only its diagonal."""
-        lengths = {len(row.cells) for row in rows[:-1]}
-        if len(lengths) == 1 and len(rows[-1].cells) < min(lengths) - 1 and not self._table.padded:
-            raise _ragged(rows[-1], min(lengths))
+        """Raise InputError if a text file's last row is two or more cells shorter than the rest.
 
-    def _picks(
+        That shows truncation, where all the others are alike. One missing cell may be the diagonal.
+        """
+        lengths = {len(row.cells) for row in rows[:-1]}
+        if (
+            len(lengths) == 1
+            and len(rows[-1].cells) < min(lengths) - 1
+            and not self._table.is_sheet
+        ):
+            raise _ragged_row_error(rows[-1], min(lengths))
+
+    def _parse_grid(
         self, grid: list[Row], corner: str = "", diagonal: Sequence[int] = (), label: str = ""
     ) -> RawPicks:
+        """Parse a rectangular grid of cells into raw picks, with their quantity and unit.
+
+        Args:
+            grid: the rows, without their labels.
+            corner: the text of the matrix's top left corner, which may give the unit.
+            diagonal: each row's own column, where a word is read as blank; by default 0, 1, 2...
+            label: a column's label, which may give the unit if the corner does not.
+        """
         if min(_shape(grid)) < 1:
-            raise _no_matrix(*_shape(grid))
+            raise _no_matrix_error(*_shape(grid))
         self._request.check_point_count(max(_shape(grid)))
-        quantity, unit = self._quantity(corner, grid)
+        quantity, unit = self._find_quantity(corner, grid)
         unit = unit or quantity.in_heading(label)
-        numbers = self._table.numbers(self._request.decimal, quantity)
-        for index, row in zip(diagonal or range(len(grid)), grid, strict=True):
-            for at, cell in enumerate(row.cells):  # the diagonal may say anything
-                numbers.add("" if at == index and is_word(cell) else cell, row.line, unit)
+        numbers = self._table.number_parser(self._request.decimal, quantity)
+        for own_column, row in zip(diagonal or range(len(grid)), grid, strict=True):
+            for column, cell in enumerate(row.cells):
+                is_ignored = column == own_column and is_word(cell)
+                numbers.add("" if is_ignored else cell, row.line, unit)
         return RawPicks(numbers.finish().reshape(len(grid), -1), numbers.unit, quantity=quantity)
 
-    def _quantity(self, corner: str, grid: list[Row]) -> tuple[Quantity, str | None]:
-        """What the corner or the cells say that the numbers are, and the corner's unit."""
-        typed = {split_unit(cell)[1] for row in grid[:3] for cell in row.cells}
-        for each in self._quantities:
-            unit = each.parse(corner) or each.in_heading(corner) or each.in_title(corner)
-            if unit or typed & each.sizes.keys():
-                return each, unit
-        named = (each for each in self._quantities if headings.mentions(each.name, corner))
+    def _find_quantity(self, corner: str, grid: list[Row]) -> tuple[Quantity, str | None]:
+        """Return the quantity that a matrix's corner or cells name, and the corner's unit or None.
+
+        If neither names one, it is the first of the reader's quantities.
+        """
+        cell_units = {split_unit(cell)[1] for row in grid[:3] for cell in row.cells}
+        for quantity in self._quantities:
+            unit = (
+                quantity.parse(corner) or quantity.in_heading(corner) or quantity.in_title(corner)
+            )
+            if unit or cell_units & quantity.sizes.keys():
+                return quantity, unit
+        named = (
+            quantity for quantity in self._quantities if headings.mentions(quantity.name, corner)
+        )
         return next(named, self._quantities[0]), None
 
 
-def _all_rows(table: Table, request: Request) -> list[Row]:
+def _candidate_rows(table: Table, request: Request) -> list[Row]:
+    """Return a table's rows that could be part of a matrix; raise InputError if it is too large.
+
+    Blank rows are kept where they may stand for dead sensors.
+    """
     rows: list[Row] = []
-    filled = 0
+    filled_count = 0
     for row in table.rows():
-        if any(row.cells[_LARGEST:]):
+        if any(row.cells[_MAX_SIDE:]):
             request.check_point_count(len(row.cells))
-        filled += any(row.cells)
-        if filled > _LARGEST:
+        if any(row.cells):
+            filled_count += 1
+        if filled_count > _MAX_SIDE:
             raise InputError(
                 f"With no header 'source, receiver, time' it was read as a matrix, and is past "
                 f"the limit of {MAX_SENSORS:,} sensors; add that header, or pass columns=[...]."
             )
-        may_be_dead_sensor = (table.padded or len(row.cells) > 1) and len(rows) < _LARGEST
+        may_be_dead_sensor = (table.is_sheet or len(row.cells) > 1) and len(rows) < _MAX_SIDE
         if any(row.cells) or may_be_dead_sensor:
-            rows.append(Row(row.line, row.cells[:_LARGEST]))
+            rows.append(Row(row.line, row.cells[:_MAX_SIDE]))
     return rows
 
 
-def _last_title(table: Table) -> int:
-    """The line of the last title above a matrix with no header, or 0."""
+def _last_title_line(table: Table) -> int:
+    """Return the line number of the last title above a matrix with no header, or 0 if none."""
     line = 0
     for row in table.head:
         if not (row.is_comment or 2 * sum(map(is_word, row.filled)) >= len(row.filled)):
@@ -204,15 +291,28 @@ def _last_title(table: Table) -> int:
     return line
 
 
-def _chosen_block(
-    header: Row, body: list[Row], side: int, remarks: list[Row], ring: int | None
+def _select_ring_block(
+    header: Row, body: list[Row], label_column: int, remarks: list[Row], ring: int | None
 ) -> tuple[list[Row], RingLabel | None, int]:
-    """The rows of the ring that is asked for: a label that comes again starts another."""
-    blocks, seen = list[list[Row]](), set[str]()
+    """Select one ring's rows from a matrix's body, in which a repeated label starts a new ring.
+
+    Args:
+        header: the row of column labels.
+        body: the rows under the header.
+        label_column: the index of the column of row labels.
+        remarks: the rows of text, which may hold the rings' titles.
+        ring: the user's choice, counted from 1, or None.
+
+    Returns:
+        The ring's rows, its label (None if it is the only ring), and the number of rings.
+    """
+    blocks: list[list[Row]] = []
+    seen: set[str] = set()
     for row in body:
-        if label := canonical(row.at(side)):
+        if label := canonical_label(row.cell(label_column)):
             if label in seen or not blocks:
-                blocks, seen = [*blocks, []], set()
+                blocks.append([])
+                seen.clear()
             seen.add(label)
             blocks[-1].append(row)
         elif sum(map(is_number, row.cells)) > 2 and row.line < body[-1].line:
@@ -222,33 +322,39 @@ def _chosen_block(
     if min(map(len, blocks)) < 3:
         second = blocks[1][0]
         raise InputError(
-            f"Line {second.line} is a second row for {headings.quote(second.at(side))}; keep one, "
-            "or list the picks under 'source, receiver, time (us)'."
+            f"Line {second.line} is a second row for {headings.quote(second.cell(label_column))}; "
+            "keep one, or list the picks under 'source, receiver, time (us)'."
         )
     # A block's title may stand to its left, in its corner, or on a line above it.
     above = [[row for row in remarks if row.line < block[0].line][-2:] for block in blocks]
-    places = [
-        [Row(0, header.cells[:side] + block[0].cells[:side]).text for block in blocks],
-        [Row(0, rows[-1].cells[: side + 1]).text for rows in above],
-        [rows[0].text for rows in above],
+    on_the_left = [
+        Row(0, header.cells[:label_column] + block[0].cells[:label_column]).text for block in blocks
     ]
-    titles = next((each for each in places if not repeated(each)), [""] * len(blocks))
+    in_the_corner = [Row(0, rows[-1].cells[: label_column + 1]).text for rows in above]
+    on_a_line_above = [rows[0].text for rows in above]
+    titles = [""] * len(blocks)
+    for candidates in on_the_left, in_the_corner, on_a_line_above:
+        if not repeated(candidates):
+            titles = candidates
+            break
     index = choose_ring(titles, ring)
     return blocks[index], RingLabel.of(index, titles[index]), len(blocks)
 
 
-def _occupied(rows: list[Row]) -> tuple[list[Row], list[int]]:
-    """The rows and the columns that hold something."""
-    used = {at for row in rows for at, cell in enumerate(row.cells) if cell}
+def _filled_rows_and_columns(rows: list[Row]) -> tuple[list[Row], list[int]]:
+    """Return the rows that hold something, and the sorted indices of the columns that do."""
+    used = {index for row in rows for index, cell in enumerate(row.cells) if cell}
     return [row for row in rows if any(row.cells)], sorted(used)
 
 
 def _without_means(rows: list[Row]) -> list[Row]:
-    """The rows of a bare matrix, less a last column and a last row of means."""
-    filled, used = _occupied(rows)
+    """Return an unlabelled matrix's rows, less a last column or last row that holds means."""
+    filled, used = _filled_rows_and_columns(rows)
     if not 4 < min(len(filled), len(used)) < 200:
         return rows
-    values = np.array([[amount(row.at(at)) for at in used] for row in filled], dtype=float)
+    values = np.array(
+        [[parse_ignoring_unit(row.cell(index)) for index in used] for row in filled], dtype=float
+    )
     if margins.is_mean(values[:-1].T, list(range(len(used) - 1)), -1):
         rows = [Row(row.line, row.cells[: used[-1]]) for row in rows]
     if margins.is_mean(values[:, :-1], list(range(len(filled) - 1)), -1):
@@ -256,32 +362,43 @@ def _without_means(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _picked(rows: list[Row], columns: Sequence[int]) -> list[Row]:
-    return [Row(row.line, [row.at(column) for column in columns]) for row in rows]
+def _select_columns(rows: list[Row], columns: Sequence[int]) -> list[Row]:
+    """Return rows with only the cells at the given column indices, blank past a row's end."""
+    return [Row(row.line, [row.cell(column) for column in columns]) for row in rows]
 
 
 def _shape(grid: list[Row]) -> tuple[int, int]:
+    """Return the number of rows and of columns in a rectangular list of rows."""
     return len(grid), len(grid[0].cells) if grid else 0
 
 
-def _realigned(rows: list[Row], size: int) -> list[Row]:
-    """Rows with the gaps put back that were left out: the diagonal, or the lower triangle."""
+def _restore_blanks(rows: list[Row], size: int) -> list[Row]:
+    """Return a matrix's rows with blanks put back for an omitted diagonal or lower triangle.
+
+    ``size`` is the number of sensors. Rows that fit neither pattern are returned unchanged.
+    """
     lengths = [len(row.filled) for row in rows]
-    if len(rows) < 3 or any(
-        row.cells[:n] != row.filled for row, n in zip(rows, lengths, strict=True)
-    ):
+    has_gaps = any(row.cells[:n] != row.filled for row, n in zip(rows, lengths, strict=True))
+    if len(rows) < 3 or has_gaps:
         return rows
-    if len(rows) == size and set(lengths) == {size - 1}:
+    lacks_diagonal = len(rows) == size and set(lengths) == {size - 1}
+    if lacks_diagonal:
         return [
-            Row(row.line, [*row.filled[:at], "", *row.filled[at:]]) for at, row in enumerate(rows)
+            Row(row.line, [*row.filled[:index], "", *row.filled[index:]])
+            for index, row in enumerate(rows)
         ]
-    if lengths[0] >= size - 1 and all(np.diff(lengths) == -1) and lengths[-1] <= 2:
+    is_upper_triangle = lengths[0] >= size - 1 and all(np.diff(lengths) == -1) and lengths[-1] <= 2
+    if is_upper_triangle:
         return [Row(row.line, [""] * (size - len(row.filled)) + row.filled) for row in rows]
     return rows
 
 
 def _with_diagonal(picks: RawPicks) -> RawPicks:
-    """One triangle, with the blank diagonal that was cut away with its margins put back."""
+    """Return a triangle of picks with its blank diagonal put back, one row and column larger.
+
+    Trimming blank margins cuts that diagonal away. Picks that are not one triangle with a full
+    diagonal are returned unchanged.
+    """
     picked = np.nan_to_num(picks.values) != 0
     upper, lower = np.triu(picked, 1).any(), np.tril(picked, -1).any()
     if upper == lower or not picked.diagonal().all():
@@ -290,14 +407,16 @@ def _with_diagonal(picks: RawPicks) -> RawPicks:
     return replace(picks, values=np.pad(picks.values, widths, constant_values=np.nan))
 
 
-def _ragged(row: Row, width: int) -> InputError:
+def _ragged_row_error(row: Row, width: int) -> InputError:
+    """Return an InputError which says that a row does not have ``width`` cells."""
     return InputError(
         f"Line {row.line} has {len(row.cells)} cells, not {width}; check that the file is not "
         "truncated and that a decimal comma does not separate cells, or pass columns=[...]."
     )
 
 
-def _no_matrix(rows: int, columns: int) -> InputError:
+def _no_matrix_error(rows: int, columns: int) -> InputError:
+    """Return an InputError which says that a table of this size is neither a list nor a matrix."""
     return InputError(
         f"Its {rows} rows and {columns} columns are neither a list under 'source, receiver, time' "
         "nor a square matrix; check that it is not truncated, and pass columns=[...] for a list, "

@@ -1,4 +1,4 @@
-"""Picks from a table, whether it lists them or is a matrix."""
+"""Reading picks from a table, after deciding whether it is a list or a matrix."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,27 +7,40 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.raw import RawEnds, RawPicks, Request
 from ringtomo.scans.tables import lists, logs
-from ringtomo.scans.tables.ends import Ends, find_ends, find_places, with_ends_spelled_out
+from ringtomo.scans.tables.ends import (
+    Ends,
+    find_coordinate_columns,
+    find_ends,
+    with_end_columns_added,
+)
 from ringtomo.scans.tables.matrix import read_matrix
 from ringtomo.scans.tables.records import Records
 from ringtomo.scans.tables.table import Row, Table, names_pairs, names_points, stated_unit
 from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
 
-_WIDEST_UNKNOWN = 30  # columns of a list whose headings do not show that it is one
+_MAX_UNRECOGNISED_COLUMNS = 30  # columns of a list whose headings do not show that it is one
 
 
 def read_picks(table: Table, request: Request) -> RawPicks:
-    """The table's times or speeds. ``request.key`` names their column."""
-    table = table if request.columns else logs.as_list(table)
-    if not (request.columns or table.header(names_pairs)) and table.header(names_points):
-        raise InputError("It lists positions, not picks; give the picks, and this as sensors=FILE.")
-    return read_pairs(table, (SPEED, TIME) if request.quantity is SPEED else (TIME, SPEED), request)
+    """Read a table's times or speeds as raw picks. ``request.key`` may name their column."""
+    if not request.columns:
+        table = logs.as_list(table)
+        if not table.find_header(names_pairs) and table.find_header(names_points):
+            raise InputError(
+                "It lists positions, not picks; give the picks, and this as sensors=FILE."
+            )
+    quantities = (SPEED, TIME) if request.quantity is SPEED else (TIME, SPEED)
+    return read_pairs(table, quantities, request)
 
 
 def read_pairs(table: Table, quantities: Sequence[Quantity], request: Request) -> RawPicks:
-    """What a table gives for pairs of sensors, in the first of the quantities that it has."""
-    if found := _listed(table, quantities, request):
-        picks, remarks = found
+    """Read a list or a matrix of readings between pairs of sensors as raw picks.
+
+    ``quantities`` are what the readings may be, such as times or lengths, in order of preference. A
+    unit that the table itself lacks is looked for in the text around it.
+    """
+    if listed := _read_if_list(table, quantities, request):
+        picks, remarks = listed
     elif request.key is not None:
         raise InputError(
             f"times_key is {request.key!r}, but no header names a source and a receiver; "
@@ -35,81 +48,105 @@ def read_pairs(table: Table, quantities: Sequence[Quantity], request: Request) -
         )
     else:
         picks, remarks = read_matrix(table, quantities, request)
-    if picks.ends and not picks.ends.sources.unit and (unit := stated_unit(LENGTH, remarks)):
-        picks = replace(picks, ends=RawEnds(*(replace(end, unit=unit) for end in picks.ends)))
+    if picks.ends and not picks.ends.sources.unit:
+        unit = stated_unit(LENGTH, remarks)
+        if unit:
+            picks = replace(picks, ends=RawEnds(*(replace(end, unit=unit) for end in picks.ends)))
     if picks.unit:
         return picks
     # A title may give the water's speed, so it makes speeds of the numbers only if nothing else
     # says what they are.
-    is_open = picks.quantity is quantities[0] and request.quantity is None
-    for quantity in quantities if is_open else [picks.quantity]:
+    is_undecided = picks.quantity is quantities[0] and request.quantity is None
+    for quantity in quantities if is_undecided else [picks.quantity]:
         if unit := stated_unit(quantity, remarks):
             note = f"The text around the table gave the {quantity.name} unit, {unit}."
             return replace(picks, unit=unit, quantity=quantity).noting(note)
     return picks
 
 
-def _listed(
+def _read_if_list(
     table: Table, quantities: Sequence[Quantity], request: Request
 ) -> tuple[RawPicks, list[Row]] | None:
-    """The pairs and the remarks of a list, or None if the table is not one."""
-    known = table.header(names_pairs)
+    """Read a table as a list, and return its raw picks and its remarks; None if it is no list."""
+    known_header = table.find_header(names_pairs)
     if request.columns:
-        records = Records.load(table, known or table.unknown_header)
-        records, ends, places = _as_named(records, request.columns)
+        records = Records.load(table, known_header or table.unrecognised_header)
+        records, ends, places = _apply_column_names(records, request.columns)
         picks = lists.read_list(records, ends, places, quantities, replace(request, key="reading"))
         return picks, records.remarks
-    if not known:
+    if not known_header:
         table.check_header(names_pairs)
-        if table.start is None:
+        if table.first_data_row is None:
             raise InputError(
                 "It holds no table of numbers; give rows under 'source, receiver, time (us)', "
                 "or a matrix."
             )
-        if max(len(row.filled) for row in table.head[-5:]) > _WIDEST_UNKNOWN:
+        if max(len(row.filled) for row in table.head[-5:]) > _MAX_UNRECOGNISED_COLUMNS:
             return None
-    records = Records.load(table, known or table.unknown_header)
-    places = find_places(records) if known or not request.placed else {}
+    records = Records.load(table, known_header or table.unrecognised_header)
+    places = find_coordinate_columns(records) if known_header or not request.has_positions else {}
     if places:
-        axes = {column.at for both in places.values() for column in both}
-        rest = replace(records, columns=[c for c in records.columns if c.at not in axes])
-        source, receiver = rest.one("source"), rest.one("receiver")
+        axes = {column.index for both in places.values() for column in both}
+        others = [column for column in records.columns if column.index not in axes]
+        rest = replace(records, columns=others)
+        source, receiver = rest.unique_column_for("source"), rest.unique_column_for("receiver")
         ends = (source, receiver) if source and receiver else None
-        places = {} if ends and request.placed else places
-        records = records if places else rest
-    elif (ends := find_ends(records, by_heading=bool(known))) is None:
-        spelled = with_ends_spelled_out(records)
-        if spelled is records:
-            return None
-        records, ends = spelled, (spelled.columns[0], spelled.columns[1])
+        if ends and request.has_positions:  # the labels refer to positions that are known already
+            places = {}
+            records = rest
+    else:
+        ends = find_ends(records, by_heading=bool(known_header))
+        if ends is None:
+            with_ends = with_end_columns_added(records)
+            if with_ends is None:
+                return None
+            records = with_ends
+            ends = records.columns[0], records.columns[1]
     picks = lists.read_list(records, ends, places, quantities, request)
-    if not known:
-        if ends:
-            named = (headings.quote(end.heading) if end.heading else end.at + 1 for end in ends)
-            picks = picks.noting(
-                "The columns {} and {} were read as source and receiver.".format(*named)
-            )
-        else:
-            picks = picks.noting("The columns were read as the places of source and receiver.")
-        return picks, [*records.remarks, *([records.top] if table.spaced else [])]
-    return picks, records.remarks
+    if known_header:
+        return picks, records.remarks
+
+    if ends:
+        first, second = (
+            headings.quote(end.heading) if end.heading else end.index + 1 for end in ends
+        )
+        note = f"The columns {first} and {second} were read as source and receiver."
+    else:
+        note = "The columns were read as the places of source and receiver."
+    # Where spaces part the cells, what was taken for a header may be a title that gives the unit.
+    remarks = [*records.remarks, records.top] if table.is_space_separated else records.remarks
+    return picks.noting(note), remarks
 
 
-def _as_named(
+def _apply_column_names(
     records: Records, names: tuple[str, ...]
 ) -> tuple[Records, Ends | None, dict[str, Ends]]:
-    """The columns that the user names, under headings that say so; their ends; and their places."""
+    """Head a list's columns with the names in the user's ``columns`` option, keeping their units.
+
+    Returns:
+        The list without its skipped columns; the columns that label the source and the receiver, or
+            None; and by axis, the columns of their coordinates.
+    """
     if len(names) != len(records.columns):
         raise InputError(
             f"It has {len(records.columns)} columns, not the {len(names)} of {','.join(names)}; "
             "pass columns=[...] with a name for each, and skip for those that play no part."
         )
-    found = {}
+    by_name = {}
     for name, column in zip(names, records.columns, strict=True):
-        units = (records.unit(each, column) for each in (TIME, SPEED, LENGTH))
-        unit = next(filter(None, units), "%" * ("%" in column.heading))
-        found[name] = replace(column, heading=f"{'reading' if name == 't' else name} ({unit})")
-    found.pop("skip", None)
-    places = {a: (found[f"s{a}"], found[f"r{a}"]) for a in (*"xyz", "depth") if f"s{a}" in found}
-    ends = (found["source"], found["receiver"]) if "source" in found else None
-    return replace(records, columns=list(found.values())), ends, places
+        unit = (
+            records.unit(TIME, column)
+            or records.unit(SPEED, column)
+            or records.unit(LENGTH, column)
+        )
+        if not unit:
+            unit = "%" if "%" in column.heading else ""
+        heading = "reading" if name == "t" else name
+        by_name[name] = replace(column, heading=f"{heading} ({unit})")
+    by_name.pop("skip", None)
+    places = {}
+    for axis in "x", "y", "z", "depth":
+        if f"s{axis}" in by_name:
+            places[axis] = by_name[f"s{axis}"], by_name[f"r{axis}"]
+    ends = (by_name["source"], by_name["receiver"]) if "source" in by_name else None
+    return replace(records, columns=list(by_name.values())), ends, places

@@ -1,4 +1,4 @@
-"""A list's columns, with its remarks and totals set aside."""
+"""Loading a list's rows into columns, with its remarks and totals set aside."""
 
 from array import array
 from collections import defaultdict
@@ -14,7 +14,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Flags, Floats, Indices
-from ringtomo.scans.labels import numbered
+from ringtomo.scans.labels import split_label_number
 from ringtomo.scans.limits import check_cell_count, check_pick_count
 from ringtomo.scans.lists import End
 from ringtomo.scans.tables.margins import sums_up
@@ -26,73 +26,88 @@ from ringtomo.scans.tables.table import (
     names_pairs,
     names_points,
 )
-from ringtomo.scans.text import amount, is_number, split_unit
+from ringtomo.scans.text import is_number, parse_ignoring_unit, split_unit
 from ringtomo.scans.units import Quantity, any_unit
+
+_MAX_REMARKS = 5000  # how many are kept for notes and titles; any more are only passed over
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column of n cells, kept as its distinct cells, so that each is looked at only once."""
+    """A column of n cells, stored as its distinct cells so that each is parsed only once.
 
-    at: int
+    Attributes:
+        index: its place in the table, from 0; negative if it was made from titles or split off.
+        heading: its heading, with any unit from the row below; "" if it has none.
+        cells: the distinct cells' texts.
+        codes: (n,) the index in ``cells`` of each row's cell.
+        cell_numbers: the number in each of ``cells``: NaN for none, and infinity for a word.
+    """
+
+    index: int
     heading: str
     cells: list[str]
-    codes: Indices  # (n,) into ``cells``
-    amounts: Floats  # of ``cells``: NaN for no number, and inf for a word
+    codes: Indices
+    cell_numbers: Floats
 
     @property
     def values(self) -> Floats:
-        """(n,) each row's number, taken at face value; NaN where it has none."""
-        return np.where(np.isfinite(self.amounts), self.amounts, np.nan)[self.codes]
+        """Each row's number (n,), with no conversion of units; NaN where it has none."""
+        return np.where(np.isfinite(self.cell_numbers), self.cell_numbers, np.nan)[self.codes]
 
     @cached_property
     def filled(self) -> Flags:
-        """(n,) which rows hold something."""
+        """A mask (n,) of the rows whose cell is not empty."""
         return self.codes != (self.cells.index("") if "" in self.cells else -1)
 
     @cached_property
     def written(self) -> Flags:
-        """(n,) which rows hold more than a ditto mark."""
-        return self.where(lambda cell: cell.strip("\"'„“”〃"))
+        """A mask (n,) of the rows whose cell is neither empty nor a ditto mark."""
+        return self.rows_where(lambda cell: cell.strip("\"'„“”〃"))
 
     @property
-    def wordy(self) -> Flags:
-        """(n,) which rows hold a word."""
-        return np.isinf(self.amounts)[self.codes]
+    def has_word(self) -> Flags:
+        """A mask (n,) of the rows whose cell is a word, and not a number or a blank."""
+        return np.isinf(self.cell_numbers)[self.codes]
 
     @property
     def is_numeric(self) -> bool:
-        """Whether it holds more numbers than words."""
-        return bool(np.isfinite(self.values).sum() > self.wordy.sum())
+        """Whether more of the column's rows hold numbers than words."""
+        return bool(np.isfinite(self.values).sum() > self.has_word.sum())
 
-    def where(self, test: Callable[[str], object]) -> Flags:
-        """(n,) which rows' cells pass a test."""
+    def mentions(self, *roles: str) -> bool:
+        """Return whether a word of the column's heading names any of the roles, such as "angle"."""
+        return any(headings.mentions(role, self.heading) for role in roles)
+
+    def rows_where(self, test: Callable[[str], object]) -> Flags:
+        """Return a mask (n,) of the rows whose cell's text passes a test."""
         return np.array([bool(test(cell)) for cell in self.cells], dtype=bool)[self.codes]
 
     def take(self, rows: Flags | Indices) -> Self:
-        """The column of some rows."""
+        """Return the column with only the rows that a mask or an array of indices selects."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         cells = [self.cells[code] for code in used]
-        return replace(self, cells=cells, codes=codes, amounts=self.amounts[used])
+        return replace(self, cells=cells, codes=codes, cell_numbers=self.cell_numbers[used])
 
     def filled_down(self) -> Self:
-        """The column with each empty cell, or ditto mark, repeating the one above."""
-        return self.take(np.maximum.accumulate(np.arange(len(self.codes)) * self.written))
+        """Return the column with each empty cell or ditto mark replaced by the cell above."""
+        written_rows = np.where(self.written, np.arange(len(self.codes)), 0)
+        return self.take(np.maximum.accumulate(written_rows))
 
     def relabelled(self, cells: Sequence[str]) -> Self:
-        """The column with other cells in place of its distinct ones."""
+        """Return the column with each of its distinct cells replaced by the matching new text."""
         labels, codes = End.of(cells, self.codes)
-        return replace(self, cells=list(labels), codes=codes, amounts=_amounts(labels))
+        return replace(self, cells=list(labels), codes=codes, cell_numbers=_parse_cells(labels))
 
     @cached_property
-    def end(self) -> End:
-        """Its cells as labels."""
+    def coded_labels(self) -> End:
+        """The column's cells as coded labels, with spellings such as "01" and "1" merged."""
         return End.of(self.cells, self.codes)
 
 
 @dataclass(frozen=True)
 class Records:
-    """The n rows of a list."""
+    """The n data rows of a list, stored by column, with the other rows kept as remarks."""
 
     table: Table
     columns: list[Column]  # those with a heading or a cell
@@ -104,30 +119,40 @@ class Records:
 
     @classmethod
     def load(cls, table: Table, header: Row | None) -> Self:
-        """The rows under a header, or those of a bare table."""
-        top = header or table.start or table.head[0]
-        remarks, breaks = table.title(top), list[int]()
+        """Load a table's rows below ``header``, or from its first row of numbers if that is None.
+
+        Raises:
+            InputError: if there are no rows, or too many.
+        """
+        top = header or table.first_data_row or table.head[0]
+        remarks = table.rows_above(top)
+        breaks: list[int] = []
         lines, lengths = array("q"), array("q")
-        indexes: list[dict[str, int]] = []
+        # For each column: the code of each distinct cell, and each row's code.
+        lookups: list[dict[str, int]] = []
         codes: list[array[int]] = []
-        rows = _body(table, top, header is not None, remarks, breaks)
+        rows = _data_rows(table, top, header is not None, remarks, breaks)
         while chunk := list(islice(rows, 200)):
-            cells = list(zip_longest(*(row.cells[:MAX_HEADINGS] for row in chunk), fillvalue=""))
-            for _ in range(len(codes), max(len(cells), len(top.cells[:MAX_HEADINGS]))):
-                indexes.append(defaultdict(count(1).__next__, {"": 0}))
-                codes.append(array("i", bytes(4 * len(lines))))
-            for index, column, new in zip_longest(indexes, codes, cells):
-                column.extend(map(index.__getitem__, new or [""] * len(chunk)))
+            by_column = list(
+                zip_longest(*(row.cells[:MAX_HEADINGS] for row in chunk), fillvalue="")
+            )
+            width = max(len(by_column), len(top.cells[:MAX_HEADINGS]))
+            while len(codes) < width:  # a new column, blank in all the rows so far
+                next_code = count(1).__next__  # which a cell gets when it is first looked up
+                lookups.append(defaultdict(next_code, {"": 0}))
+                codes.append(array("i", [0]) * len(lines))
+            for lookup, column_codes, cells in zip_longest(lookups, codes, by_column):
+                column_codes.extend(map(lookup.__getitem__, cells or [""] * len(chunk)))
             lines.extend(row.line for row in chunk)
             lengths.extend(len(row.cells) for row in chunk)
             check_pick_count(len(lines))
             check_cell_count(len(lines) * len(codes))
-        titles = _headings(table, header, len(codes))
-        columns = [
-            Column(at, titles[at], list(index), np.array(column, np.intp), _amounts(index))
-            for at, (index, column) in enumerate(zip(indexes, codes, strict=True))
-            if titles[at] or len(index) > 1
-        ]
+        columns = []
+        for index, heading in enumerate(_headings_with_units(table, header, len(codes))):
+            texts = list(lookups[index])
+            if heading or len(texts) > 1:
+                row_codes = np.array(codes[index], np.intp)
+                columns.append(Column(index, heading, texts, row_codes, _parse_cells(texts)))
         records = cls(table, columns, np.array(lines), np.array(lengths), top, remarks, breaks)
         if not len(lines):
             raise InputError(f"No rows follow line {top.line}; check that it is not truncated.")
@@ -135,62 +160,77 @@ class Records:
 
     @property
     def headings(self) -> list[str]:
-        """Those of its columns."""
+        """The heading of each column, in order; "" where a column has none."""
         return [column.heading for column in self.columns]
 
-    def called(self, role: str) -> list[Column]:
-        """The columns whose headings name a role best."""
-        return [self.columns[index] for index in headings.matches(role, self.headings)]
+    def columns_for(self, role: str) -> list[Column]:
+        """Return the columns whose headings best name a role such as "time"; perhaps none."""
+        return [self.columns[index] for index in headings.best_matches(role, self.headings)]
 
-    def one(self, role: str) -> Column | None:
-        """The one column whose heading names a role, if there is one."""
-        index = headings.find(role, self.headings)
+    def unique_column_for(self, role: str) -> Column | None:
+        """Return the one column headed as a role, or None; raise InputError if several are."""
+        index = headings.unique_match(role, self.headings)
         return None if index is None else self.columns[index]
 
-    def own(self, column: Column) -> Column:
-        """These records' version of a column."""
-        return next(each for each in self.columns if each.at == column.at)
+    def same_column(self, column: Column) -> Column:
+        """Return these records' version of a column: the one at the same index."""
+        return next(other for other in self.columns if other.index == column.index)
 
     def take(self, rows: Flags) -> Self:
-        """Some of the rows."""
+        """Return the records with only the rows that a mask (n,) selects."""
         if rows.all():
             return self
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows], lengths=self.lengths[rows])
 
     def unit(self, quantity: Quantity, column: Column) -> str | None:
-        """A column's unit: from its heading, its cells, or a column of units beside it."""
+        """Return a column's unit of a quantity: from its heading, its cells or the next column.
+
+        Returns None if none of those gives one.
+        """
         stated = [split_unit(cell)[1] for cell in column.cells[:5]]
         for beside in self.columns:
-            if beside.at == column.at + 1 and len(said := set(beside.cells[:3]) - {""}) == 1:
-                stated.append(any_unit(said.pop()))
+            if beside.index == column.index + 1:
+                texts = set(beside.cells[:3]) - {""}
+                if len(texts) == 1:  # a column of units repeats one text
+                    stated.append(any_unit(texts.pop()))
         known = (unit for unit in stated if unit in quantity.sizes)
         return quantity.in_heading(column.heading) or next(known, None)
 
-    def numbers(
+    def parse_numbers(
         self, columns: Sequence[Column], quantity: Quantity | None, decimal: str | None
     ) -> tuple[Floats, str | None]:
-        """The numbers (n, c) of some columns, all in one unit, and that unit."""
-        numbers, rows, done = self.table.numbers(decimal, quantity), [], 0
-        for column in map(self.own, columns):
+        """Parse c columns into numbers (n, c) in one unit, and return them with that unit or None.
+
+        ``decimal`` is "point" or "comma" if the user has named the decimal mark.
+        """
+        parser = self.table.number_parser(decimal, quantity)
+        indices = []  # of each row's number among those parsed, for each column
+        parsed_count = 0
+        for column in map(self.same_column, columns):
             unit = self.unit(quantity, column) if quantity else None
-            lines = np.zeros(len(column.cells), dtype=np.intp)
-            lines[column.codes[::-1]] = self.lines[::-1]
-            for cell, line in zip(column.cells, lines.tolist(), strict=True):
-                numbers.add(cell if line else "", line, unit)
-            rows.append(done + column.codes)
-            done += len(column.cells)
-        return numbers.finish()[np.column_stack(rows)], numbers.unit
+            # Written in reverse, so that each cell keeps its first line; 0 if no row has the cell.
+            first_lines = np.zeros(len(column.cells), dtype=np.intp)
+            first_lines[column.codes[::-1]] = self.lines[::-1]
+            for cell, line in zip(column.cells, first_lines.tolist(), strict=True):
+                parser.add(cell if line else "", line, unit)
+            indices.append(parsed_count + column.codes)
+            parsed_count += len(column.cells)
+        return parser.finish()[np.column_stack(indices)], parser.unit
 
     def check_lengths(self, needed: int) -> None:
-        """Refuse a last row that stops short of a column, and numbers past the header's end."""
+        """Raise InputError if the last row stops before column ``needed``, or a row is too long.
+
+        A row is too long if it has a number past the header's end. A workbook's sheet always
+        passes.
+        """
         width = len(self.top.cells)
         wrong = np.zeros(len(self.lines), dtype=bool)
         wrong[-1] = self.lengths[-1] <= needed
         for column in self.columns:
-            if column.at >= width:
+            if column.index >= width:
                 wrong |= np.isfinite(column.values)
-        if wrong.any() and not self.table.padded:
+        if wrong.any() and not self.table.is_sheet:
             raise InputError(
                 f"Line {self.lines[wrong][0]} has {self.lengths[wrong][0]} cells where line "
                 f"{self.top.line} has {width}; check that the file is not truncated, and that a "
@@ -199,86 +239,130 @@ class Records:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A note on the remarks among and below the rows, since they might be mistyped rows."""
+        """A tuple of one note on the remarks below the first row, which may be typos; or empty."""
         return remarks_note([row for row in self.remarks if row.line > self.lines[0]])
 
-    def _sum_up(self, rows: Flags) -> Flags:
-        """Whether each of some rows lacks a cell or sums up the rest, unlike a sensor's."""
+    def _are_summaries(self, rows: Flags) -> Flags:
+        """Return, for each row in a mask (n,), whether it sums up the other rows or lacks a cell.
+
+        A sensor that happens to be called "Max" does neither.
+        """
         values = np.column_stack([column.values for column in self.columns])
         filled = np.sum([column.filled for column in self.columns], axis=0)
-        sums = np.array([sums_up(own, values[~rows]) for own in values[rows]], bool)
+        sums = np.array([sums_up(row, values[~rows]) for row in values[rows]], bool)
         return sums | (filled < np.median(filled))[rows]
 
     def _without_remarks(self) -> Self:
-        """A remark starts with a word that labels no other row, and lacks the usual numbers.
-
-        Among the rows it must lack most of them. Below the rows one is enough, or none if it
-        stands apart and is not numbered as they are.
-        """
+        """Return the records with rows that are notes or totals moved into ``remarks``."""
         if not self.columns:
             return self
-        rows = np.arange(len(self.lines))
-        numbers = np.array([np.isfinite(column.values) for column in self.columns])
-        usual = numbers[2 * numbers.sum(axis=1) > len(rows)]
-        sparse = 2 * usual.sum(axis=0) < len(usual) if len(usual) else ~numbers.any(axis=0)
-        first = np.array([column.filled for column in self.columns]).argmax(axis=0)
-        leads = numbers[first, rows] & np.roll(numbers, -1, axis=0)[first, rows]
-        aside = np.any([column.wordy for column in self.columns], axis=0) & sparse & ~leads
-        odd = np.zeros_like(aside)
-        for index, column in enumerate(self.columns):
-            if (starts := (first == index) & column.wordy).any():
-                starts &= np.bincount(column.codes, ~sparse)[column.codes] <= ~sparse
-                aside &= starts | (first != index) | ~column.wordy
-                totals = (first == index) & column.wordy & column.where(_is_total)
-                others = (other.cells for other in self.columns if other is not column)
-                totals &= totals.any() and ~column.where({*chain(*others)}.__contains__)
-                aside[totals] |= self._sum_up(totals)
-                counted = column.where(numbered)
-                apart = np.diff(self.lines, prepend=self.lines[0]) > 1
-                unlike = ~counted & (counted.mean() > 0.5) & np.maximum.accumulate(apart)
-                odd |= starts & (~usual.all(axis=0) | unlike)
-        aside |= np.minimum.accumulate((odd | aside)[::-1])[::-1]
-        found = [
-            Row(int(self.lines[row]), [column.cells[column.codes[row]] for column in self.columns])
-            for row in np.flatnonzero(aside)[:5000]
-        ]
-        if aside.all():  # then they are no remarks, and whoever reads them names the fault
+        is_remark = self._find_remarks()
+        if is_remark.all():  # then they are no remarks, and whoever reads them names the fault
             return self
-        return replace(self.take(~aside), remarks=sorted(self.remarks + found))
+        remarks = list(self.remarks)
+        for row in np.flatnonzero(is_remark)[:_MAX_REMARKS]:
+            cells = [column.cells[column.codes[row]] for column in self.columns]
+            remarks.append(Row(int(self.lines[row]), cells))
+        return replace(self.take(~is_remark), remarks=sorted(remarks))
+
+    def _find_remarks(self) -> Flags:
+        """Return a mask (n,) of the rows that are notes or totals, and not data.
+
+        A remark starts with a word that labels no other row, and lacks the usual numbers. Among
+        the rows it must lack most of them. Below the rows one is enough, or none if it stands
+        after a gap and is not numbered as they are.
+        """
+        rows = np.arange(len(self.lines))
+        has_number = np.array([np.isfinite(column.values) for column in self.columns])  # (c, n)
+        usual = has_number[2 * has_number.sum(axis=1) > len(rows)]  # the columns of mostly numbers
+        lacks_most = ~has_number.any(axis=0)
+        if len(usual):
+            lacks_most = 2 * usual.sum(axis=0) < len(usual)
+        first_filled = np.array([column.filled for column in self.columns]).argmax(axis=0)
+        next_has_number = np.roll(has_number, -1, axis=0)
+        starts_with_two_numbers = (
+            has_number[first_filled, rows] & next_has_number[first_filled, rows]
+        )
+        has_any_word = np.any([column.has_word for column in self.columns], axis=0)
+
+        is_remark = has_any_word & lacks_most & ~starts_with_two_numbers
+        may_be_footer = np.zeros_like(is_remark)
+        for index, column in enumerate(self.columns):
+            starts_with_word = (first_filled == index) & column.has_word
+            if not starts_with_word.any():
+                continue
+            # A word that also labels some other row of data is a sensor's name.
+            data_rows_with_word = np.bincount(column.codes, ~lacks_most)[column.codes]
+            labels_no_other_row = data_rows_with_word <= np.where(lacks_most, 0, 1)
+            is_remark &= labels_no_other_row | ~starts_with_word
+
+            # So is a word such as "Max" that also stands in another column.
+            is_total = starts_with_word & column.rows_where(_is_total)
+            if is_total.any():
+                others = (other.cells for other in self.columns if other is not column)
+                cells_elsewhere = set(chain.from_iterable(others))
+                is_total &= ~column.rows_where(cells_elsewhere.__contains__)
+            is_remark[is_total] |= self._are_summaries(is_total)
+
+            is_numbered = column.rows_where(split_label_number)
+            is_after_gap = np.maximum.accumulate(np.diff(self.lines, prepend=self.lines[0]) > 1)
+            stands_apart = ~is_numbered & (is_numbered.mean() > 0.5) & is_after_gap
+            lacks_any = ~usual.all(axis=0)
+            may_be_footer |= starts_with_word & labels_no_other_row & (lacks_any | stands_apart)
+
+        # The footer is the unbroken run of such rows and of remarks at the bottom.
+        is_footer = np.minimum.accumulate((may_be_footer | is_remark)[::-1])[::-1]
+        return is_remark | is_footer
 
 
 def remarks_note(remarks: Sequence[Row]) -> tuple[str, ...]:
-    """A note on the rows that were not read, other than comments."""
+    """Return a tuple of one note that lists the skipped rows other than comments, or of none."""
     lines = [f"{row.line} ({headings.quote(row.text)})" for row in remarks if not row.is_comment]
-    shown = ", ".join(lines[:3]) + (f" and {len(lines) - 3} more" if lines[3:] else "")
-    return (f"Lines were passed over as remarks: {shown}.",) if lines else ()
+    if not lines:
+        return ()
+    listed = ", ".join(lines[:3])
+    if len(lines) > 3:
+        listed += f" and {len(lines) - 3} more"
+    return (f"Lines were passed over as remarks: {listed}.",)
 
 
 def _is_total(cell: str) -> bool:
-    return len(cell) > 2 and not cell[-1].isdigit() and headings.names("derived", cell)
+    """Return whether a cell is a word such as "Mean" or "Total", which labels a summary row."""
+    return len(cell) > 2 and not cell[-1].isdigit() and headings.names_role("derived", cell)
 
 
-def _body(
+def _data_rows(
     table: Table, top: Row, is_headed: bool, remarks: list[Row], breaks: list[int]
 ) -> Iterator[Row]:
-    """The rows of data, up to the header of another kind of table."""
-    below = table.below(top)
-    units = below.line if is_headed and below and below.is_units else None
-    indent = _indent(table, top) if is_headed else 0
+    """Yield a list's rows of data, up to the header of another kind of table.
+
+    Args:
+        table: the table.
+        top: its header, or its first row of data.
+        is_headed: whether ``top`` is a header.
+        remarks: comments are appended here.
+        breaks: the line numbers at which the header is repeated are appended here.
+    """
+    units_line = table.units_below(top).line if is_headed else None
+    indented_length = _indented_row_length(table, top) if is_headed else 0
     for row in table.rows():
-        if row.line < top.line or not any(row.cells) or row.line == units:
+        if row.line < top.line or not any(row.cells) or row.line == units_line:
             continue
         if is_headed and row.cells == top.cells:  # also where two exports were joined
             breaks.append(row.line)
         elif row.is_comment:
             remarks.append(row)
-        elif row.cells[-1][-1:].isdigit() or not _heads_another(row, top):
-            yield Row(row.line, ["", *row.cells]) if len(row.cells) == indent else row
+        elif row.cells[-1][-1:].isdigit() or not _starts_another_table(row, top):
+            yield Row(row.line, ["", *row.cells]) if len(row.cells) == indented_length else row
         else:
             return
 
 
-def _heads_another(row: Row, top: Row) -> bool:
+def _starts_another_table(row: Row, top: Row) -> bool:
+    """Return whether a row is a header of picks below points, or of points below picks.
+
+    ``top`` is the header of the table that is being read.
+    """
     if any(map(is_number, row.cells)) or len(row.filled) > 12:
         return False
     if names_points(top.cells):
@@ -286,24 +370,35 @@ def _heads_another(row: Row, top: Row) -> bool:
     return is_header(row, names_points)
 
 
-def _indent(table: Table, header: Row) -> int:
-    """The length of rows that lack their first cell, as where spaces align blocks of rows."""
+def _indented_row_length(table: Table, header: Row) -> int:
+    """Return how many cells a space-separated row has if its first is left blank; else 0.
+
+    That is one fewer than the header has, where most rows are that short but the first is whole.
+    Such a table writes a source only at the top of its block.
+    """
     rows = [row for row in table.head if row.line > header.line and not row.is_comment]
     short = [row for row in rows if len(row.cells) == len(header.cells) - 1]
-    most = 2 * len(short) > len(rows) > len(short) and len(rows[0].cells) == len(header.cells)
-    return len(header.cells) - 1 if most and table.spaced else 0
+    most_are_short = len(rows) / 2 < len(short) < len(rows)
+    if table.is_space_separated and most_are_short and len(rows[0].cells) == len(header.cells):
+        return len(header.cells) - 1
+    return 0
 
 
-def _headings(table: Table, header: Row | None, width: int) -> list[str]:
-    """Each column's heading, with the unit from a row of units below it."""
+def _headings_with_units(table: Table, header: Row | None, width: int) -> list[str]:
+    """Return the headings of ``width`` columns, each with any unit from a row of units below."""
     if header is None:
         return [""] * width
-    below = table.below(header)
-    units = below if below and below.is_units else Row(0, [])
-    pairs = ((header.at(at), units.at(at).strip("[]()")) for at in range(width))
+    units = table.units_below(header)
+    pairs = ((header.cell(index), units.cell(index).strip("[]()")) for index in range(width))
     return [f"{heading} ({unit})" if any_unit(unit) else heading for heading, unit in pairs]
 
 
-def _amounts(cells: Iterable[str]) -> Floats:
-    amounts = map(amount, cells)
-    return np.array([inf if a is None else nan if isinf(a) else a for a in amounts])
+def _parse_cells(cells: Iterable[str]) -> Floats:
+    """Parse cells into floats, with infinity for a word and NaN for a blank or an infinite one."""
+    numbers = []
+    for number in map(parse_ignoring_unit, cells):
+        if number is None:
+            numbers.append(inf)
+        else:
+            numbers.append(nan if isinf(number) else number)
+    return np.array(numbers)
