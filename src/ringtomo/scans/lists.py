@@ -45,7 +45,7 @@ def pair_codes(sources: End, receivers: End) -> Indices:
     return sources.codes * len(receivers.labels) + receivers.codes
 
 
-def from_list(
+def picks_from_list(
     sources: End, receivers: End, values: Floats, request: Request, errors: Floats | None = None
 ) -> RawPicks:
     """Gather a list of n picks into a `RawPicks` matrix, with the median of a pair's repeats.
@@ -137,7 +137,7 @@ def from_places(
         points.append(
             RawPoints(positions, unit, names, form="degrees" if in_degrees else "coordinates")
         )
-    picks = from_list(ends[0], ends[1], values, request, errors)
+    picks = picks_from_list(ends[0], ends[1], values, request, errors)
     return replace(picks, ends=RawEnds(*points))
 
 
@@ -152,7 +152,7 @@ def _lateness(values: Floats, request: Request) -> Floats:
     return np.where(is_read, scores, np.inf).min(axis=1)
 
 
-def from_offsets(picks: RawPicks) -> RawPicks:
+def picks_from_offsets(picks: RawPicks) -> RawPicks:
     """Rearrange a ring's picks from offset by source to a (k, k) matrix of source by receiver.
 
     Row j of column s is given as the pick from sensor s to sensor s + j. The matrix may be

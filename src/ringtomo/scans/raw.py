@@ -106,6 +106,7 @@ class RawPoints:
         """Return the points at the given indices, with their names and other labels."""
 
         def select(labels: tuple[str, ...]) -> tuple[str, ...]:
+            """Return the labels, one for each point, of only the selected points."""
             return tuple(labels[row] for row in rows)
 
         if self.form == "distances":
@@ -193,6 +194,7 @@ class RawPicks:
         """
 
         def place(values: Floats) -> Floats:
+            """Return a NaN matrix of the new shape, with some values at their rows and columns."""
             matrix = np.full(shape, np.nan)
             matrix[np.asarray(rows)[:, None], np.asarray(columns)] = values
             return matrix

@@ -19,7 +19,7 @@ from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.matching import match
 from ringtomo.scans.interpret.positions import even_ring, place_in_tubes
 from ringtomo.scans.limits import MAX_SENSORS
-from ringtomo.scans.lists import from_offsets
+from ringtomo.scans.lists import picks_from_offsets
 from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.rings import SeveralRingsError
 from ringtomo.scans.scan import Scan, check_settings
@@ -335,7 +335,7 @@ def _read_picks(
     with _file_and_reader(path) as (file, reader):
         picks = reader.read_picks(file, request)
         if request.by_offset:
-            picks = from_offsets(picks)
+            picks = picks_from_offsets(picks)
     if picks.ends and has_positions and not picks.tubes:
         return picks.noting("The picks come with their own positions, which were used.")
     return picks

@@ -18,7 +18,7 @@ from ringtomo.scans.limits import (
     check_pick_count,
     check_sensor_count,
 )
-from ringtomo.scans.lists import End, from_list, from_places
+from ringtomo.scans.lists import End, from_places, picks_from_list
 from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity, words
 
@@ -116,7 +116,7 @@ class Store:
         elif _is_table(times, (3,)):
             check_pick_count(max(times.shape))
             source_numbers, receiver_numbers, values = times.rows().T
-            picks = from_list(
+            picks = picks_from_list(
                 End.from_numbers(source_numbers),
                 End.from_numbers(receiver_numbers),
                 values,
@@ -127,7 +127,7 @@ class Store:
             sources, receivers = (
                 End.from_numbers(end.values()) for end in self._end_vectors(times.shape)
             )
-            picks = from_list(sources, receivers, times.values(), request)
+            picks = picks_from_list(sources, receivers, times.values(), request)
         elif places and times.shape == (max(places[0].shape),):
             positions = np.stack([end.rows() for end in places], axis=1)
             unit = self.unit(LENGTH, *places)
@@ -292,25 +292,25 @@ class Store:
     def _array_by_key(self, request: Request) -> Array:
         """Return the one array whose path or name is ``request.key``, or else raise InputError."""
         key = str(request.key).strip("/")
-        found = [
+        matches = [
             array for array in self.arrays if key in (array.path, array.path.replace("/", "."))
         ]
-        if not found:
-            found = [array for array in self.arrays if array.name.casefold() == key.casefold()]
-        if len(found) != 1:
+        if not matches:
+            matches = [array for array in self.arrays if array.name.casefold() == key.casefold()]
+        if len(matches) != 1:
             raise InputError(
-                f"{len(found) or 'No'} arrays of numbers are called {key!r}: {self.inventory()}; "
+                f"{len(matches) or 'No'} arrays of numbers are called {key!r}: {self.inventory()}; "
                 f"{request.how_to_choose}."
             )
-        return found[0]
+        return matches[0]
 
     def _choose_array(self, candidates: list[Array], role: str, request: Request) -> Array:
         """Return the only candidate array, or the only one named for a role; else InputError."""
-        found = candidates if len(candidates) == 1 else called(candidates, role)
-        if len(found) != 1:
-            paths = headings.listing([array.path for array in found or candidates])
+        matches = candidates if len(candidates) == 1 else called(candidates, role)
+        if len(matches) != 1:
+            paths = headings.listing([array.path for array in matches or candidates])
             raise InputError(f"{paths} could each be the {request.role}; {request.how_to_choose}.")
-        return found[0]
+        return matches[0]
 
     def unit(self, quantity: Quantity, *arrays: Array) -> str | None:
         """Return the unit of a quantity that the file states for some arrays, or None.

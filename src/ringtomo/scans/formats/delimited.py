@@ -40,6 +40,7 @@ def _open_table(path: Path, encoding: str | None) -> Table:
     width = max(len(_single_spaced(line).split()) for line in sample[-20:-4] or [""])
 
     def rows() -> Iterator[Row]:
+        """Read the file afresh, and return an iterator over its rows of cells."""
         lines = (line for _, line in text.lines(path, encoding))
         if delimiter == " ":
             lines = (_single_spaced(line, width) for line in lines)
@@ -75,6 +76,7 @@ def _detect_delimiter(sample: list[str]) -> str:
     sample = [re.sub(r'"([^"]*)"', _mask_quoted_cell, line[:2000]) for line in sample]
 
     def numbers_found(delimiter: str) -> int:
+        """Return how many cells of the sample are numbers if it is split at a delimiter."""
         rows = (line.split(delimiter) for line in sample if delimiter in line)
         return sum(text.is_number(cell.strip()) for row in rows for cell in row)
 

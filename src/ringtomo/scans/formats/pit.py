@@ -15,7 +15,7 @@ from ringtomo.scans import text
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.headings import quote
 from ringtomo.scans.limits import check_pick_count, check_sensor_count
-from ringtomo.scans.lists import End, from_list
+from ringtomo.scans.lists import End, picks_from_list
 from ringtomo.scans.raw import About, RawPicks, RawPoints, Request
 
 _Section = dict[str, tuple[int, str]]  # each key's line number and value
@@ -76,7 +76,7 @@ def read_picks(path: Path, request: Request) -> RawPicks:
     times = np.where(sources == receivers, np.nan, taps.finish())
     labels = tuple(str(sensor + 1) for sensor in range(count))
     about = _parse_about(sections, _parse_positions(sections, request))
-    picks = from_list(End(labels, sources), End(labels, receivers), times, request)
+    picks = picks_from_list(End(labels, sources), End(labels, receivers), times, request)
     return replace(picks, unit="us", ordered=True, about=about)
 
 

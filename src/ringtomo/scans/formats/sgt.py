@@ -13,7 +13,7 @@ from ringtomo.scans import text
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.headings import quote
 from ringtomo.scans.limits import MAX_SENSORS, check_pick_count, check_sensor_count
-from ringtomo.scans.lists import End, from_list, valid_picks
+from ringtomo.scans.lists import End, picks_from_list, valid_picks
 from ringtomo.scans.raw import RawPicks, RawPoints, Request
 from ringtomo.scans.units import LENGTH, TIME, Quantity
 
@@ -86,7 +86,7 @@ def read_picks(path: Path, request: Request) -> RawPicks:
             notes += ("The errors exceed the times, so they were ignored.",)
             errors = None
     names = points.names or ()
-    picks = from_list(End(names, sources), End(names, receivers), times, request, errors)
+    picks = picks_from_list(End(names, sources), End(names, receivers), times, request, errors)
     return replace(picks, unit=unit, ordered=True).noting(*notes)
 
 

@@ -65,7 +65,9 @@ def read_points(path: Path, request: Request) -> Layout | None:
                 f"{_quote_names(sheets)}."
             )
         return points.read_points(named[0], replace(request, optional=False))
-    candidates = [sheet for sheet in sheets if points.points_header(sheet) or _is_caliper(sheet)]
+    candidates = [
+        sheet for sheet in sheets if points.find_points_header(sheet) or _is_caliper(sheet)
+    ]
     if not candidates and request.optional:
         return None
     ends = {f"{end}s": _sheets_for_role(candidates, end) for end in ("source", "receiver")}
@@ -111,7 +113,7 @@ def _may_hold_picks(sheet: Table) -> bool:
     if sheet.find_header(names_pairs):
         return True
     numeric = sum(len(row.filled) > 2 and any(map(is_number, row.cells)) for row in sheet.head)
-    return numeric > 2 and not points.points_header(sheet)
+    return numeric > 2 and not points.find_points_header(sheet)
 
 
 def _sheets_for_role(sheets: list[Table], role: str) -> list[Table]:
@@ -136,6 +138,7 @@ def _read_sheets(path: Path) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     def to_table(sheet: Any) -> Table:
+        """Convert one of calamine's sheets to a `Table` of texts."""
         check_sheet_size(sheet.total_height * sheet.total_width)
         values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         rows = [Row(line, list(map(_cell_text, row))) for line, row in enumerate(values, 1)]

@@ -44,6 +44,7 @@ def triangulated(points: RawPoints, times: Floats | None = None) -> RawPoints:
     times = None if times is None else np.where(times > 0, times, np.nan)
 
     def residuals(places: Floats) -> Floats:
+        """Return the distances between positions (k, 2) less the n measured ones, as (n,)."""
         return distances(places)[measured] - known[measured]
 
     solutions = [
@@ -110,6 +111,7 @@ def _fit_positions(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
     from scipy.optimize import least_squares
 
     def residuals(places: Floats) -> Floats:
+        """Return the pairs' distances (n,) less their lengths, for flattened positions (2k,)."""
         return distances(places.reshape(-1, 2))[*pairs] - lengths
 
     result = least_squares(

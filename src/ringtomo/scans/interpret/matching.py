@@ -8,7 +8,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Indices
 from ringtomo.scans.headings import listing, quote
-from ringtomo.scans.interpret.rings import select_ring
+from ringtomo.scans.interpret.ring_selection import select_ring
 from ringtomo.scans.labels import canonical_label, repeated, whole_numbers
 from ringtomo.scans.lists import as_square
 from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request

@@ -185,6 +185,7 @@ def _relative_misfit(points: Floats, times: Floats, loop: Indices) -> float:
     spread = float(np.quantile(times, 0.9) - np.quantile(times, 0.1))
 
     def misfit(lengths: Floats) -> float:
+        """Return the capped mean misfit of the times to a line against path lengths (n,)."""
         line = Line.through(lengths, times)
         errors = np.abs(times - line.delay - line.slowness * lengths)
         # Not the median: only a few of the paths may meet a hollow.

@@ -11,7 +11,7 @@ from ringtomo.scans.interpret import geometry
 from ringtomo.scans.interpret.matching import match_labels, numbers_of
 from ringtomo.scans.labels import canonical_label, repeated, shown
 from ringtomo.scans.limits import check_sensor_count
-from ringtomo.scans.lists import End, as_square, from_list
+from ringtomo.scans.lists import End, as_square, picks_from_list
 from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
 from ringtomo.scans.units import LENGTH
 
@@ -133,7 +133,7 @@ def merge_ends(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoi
     sources = End(tuple(names), codes[rows])
     receivers = End(tuple(names), codes[source_count + columns])
     errors = None if picks.errors is None else picks.errors[rows, columns]
-    square = from_list(sources, receivers, picks.values[rows, columns], request, errors)
+    square = picks_from_list(sources, receivers, picks.values[rows, columns], request, errors)
     np.fill_diagonal(square.values, np.nan)
     picks = replace(picks, values=square.values, errors=square.errors).noting(*square.notes)
     return RawPoints(positions[kept], unit, tuple(names), notes=notes), picks

@@ -70,6 +70,7 @@ def with_end_columns_added(records: Records) -> Records | None:
                 receiver = column.relabelled([pair[2] if pair else "" for pair in pairs])
                 return _with_ends_first(records, source, receiver)
     titles = ring_columns.block_titles(records)
+    # Titles such as "Block 1" only count the blocks, so they name no source.
     is_titled = len(titles.cells) > 2 and not titles.cells[0].startswith(
         ring_columns.UNTITLED_BLOCK
     )

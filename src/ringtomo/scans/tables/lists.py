@@ -10,7 +10,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.labels import canonical_label, distinct
-from ringtomo.scans.lists import End, from_list, from_places, valid_picks
+from ringtomo.scans.lists import End, from_places, picks_from_list, valid_picks
 from ringtomo.scans.raw import RawPicks, Request
 from ringtomo.scans.tables import ring_columns
 from ringtomo.scans.tables.ends import Ends, select_pick_rows
@@ -83,7 +83,7 @@ def read_list(
         values = np.nan_to_num(values)  # in a log, a blank is a lost signal, as a 0 is
         picks = replace(from_places(positions, length_unit, values, request, errors), tubes=tubes)
     else:
-        picks = from_list(sources, receivers, values, request, errors)
+        picks = picks_from_list(sources, receivers, values, request, errors)
     picks = replace(picks, unit=unit, quantity=quantity, ring=ring, ring_count=ring_count)
     return picks.noting(*notes)
 

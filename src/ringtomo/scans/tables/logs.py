@@ -33,6 +33,7 @@ def as_list(table: Table) -> Table:
     reading_units = _reading_units(titles, pairs)
 
     def rows() -> Iterator[Row]:
+        """Yield the reshaped table's rows: its header, a row for each pick, and remarks."""
         for row in table.rows():
             if row.line == header.line:
                 yield Row(row.line, [titles[depth], "source", "receiver", "reading"])
@@ -70,10 +71,10 @@ def _is_depth_row(row: Row, depth: int, pairs: Iterable[int]) -> bool:
     ``depth`` and ``pairs`` are indices of columns. A row with readings but no number for its depth
     counts, so that it is refused later, unless it is labelled as a mean or a total.
     """
-    is_timed = any(is_number(row.cell(index)) for index in pairs) and not row.is_comment
-    return is_number(row.cell(depth)) or (
-        is_timed and not headings.names_role("derived", row.cell(depth))
-    )
+    if is_number(row.cell(depth)):
+        return True
+    has_readings = any(is_number(row.cell(index)) for index in pairs) and not row.is_comment
+    return has_readings and not headings.names_role("derived", row.cell(depth))
 
 
 def _depth_indices(cells: Sequence[str]) -> list[int]:

@@ -77,6 +77,7 @@ def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
         return header, body
 
     def holds_labels(column: int) -> bool:
+        """Return whether the body's column at an index holds mostly numbered labels."""
         cells = [row.cell(column) for row in body if any(row.cells)]
         return are_labels([cells[index] for index in _indices_numbered_alike(cells)])
 
@@ -87,6 +88,7 @@ def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
         return header, body
 
     def label_first(row: Row) -> Row:
+        """Return a row with its cell from the column of labels moved to the front."""
         rest = row.cells[:label_column] + row.cells[label_column + 1 :]
         return Row(row.line, [row.cell(label_column), *rest])
 
@@ -238,6 +240,7 @@ def is_mean(values: Floats, others: list[int], row: int) -> bool:
     """
 
     def column_means(table: Floats) -> Floats:
+        """Return the mean along the first axis of an array, skipping NaN."""
         return np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)
 
     readings = np.where(values > 0, values, np.nan)

@@ -32,7 +32,7 @@ from ringtomo.scans.units import ANGLE, LENGTH, TIME
 _MAX_RADIANS = 7
 
 
-def points_header(table: Table) -> Row | None:
+def find_points_header(table: Table) -> Row | None:
     """Return a table's row that names two coordinates, or else an angle or a tape; or None."""
     return table.find_header(names_points) or table.find_header(_names_ring)
 
@@ -43,11 +43,11 @@ def read_points(table: Table, request: Request) -> RawPoints | None:
     Returns None if the table has no numbers. With ``request.optional``, the table was given for its
     picks, so None is also returned unless a header names positions.
     """
-    header = points_header(table)
+    header = find_points_header(table)
     if request.optional and not (header and _is_points_header(header)):
         return None
     header = header or table.find_header(_names_line)
-    if header is None and len(table.head) < 8 and points_header(table.transposed()):
+    if header is None and len(table.head) < 8 and find_points_header(table.transposed()):
         return read_points(table.transposed(), request)
     if header is None and table.first_data_row is None:
         table.check_header(names_points)
@@ -58,7 +58,8 @@ def read_points(table: Table, request: Request) -> RawPoints | None:
     records = Records.load(table, header or table.unrecognised_header)
     points, used, records = _read_positions(records, request)
     request.check_point_count(len(points.positions))
-    if not points.unit and (unit := stated_unit(LENGTH, records.remarks)):
+    unit = None if points.unit else stated_unit(LENGTH, records.remarks)
+    if unit:
         note = f"The text around the table gave the length unit, {unit}."
         points = replace(points, unit=unit).noting(note)
     if not request.optional:

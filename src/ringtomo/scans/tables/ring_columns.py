@@ -160,6 +160,7 @@ def _holds_rings(column: Column, sources: End, receivers: End) -> bool:
     codes = column.coded_labels.codes
 
     def sensors_per_value(end: End) -> Indices:
+        """Return how many distinct sensors of one end go with each of the column's values."""
         combinations = np.unique(codes * len(end.labels) + end.codes)
         return np.bincount(combinations // len(end.labels))
 
