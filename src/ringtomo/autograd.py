@@ -35,14 +35,14 @@ def traveltimes(
     medium: str = "confined",
     grain: Grain | Fabric | None = None,
 ) -> Tensor:
-    """``ringtomo.traveltimes``, differentiable once with respect to the slowness.
+    """Return ``ringtomo.traveltimes`` as a tensor, differentiable once by the slowness.
 
     ``slowness`` is ``(..., nx, ny)``, or ``(..., nx, ny, nz)`` for sensors ``(k, 3)``. The times
     are ``(..., sources, receivers)``, of its device and type. On CUDA the GPU's solver gives those
     of a flat map. Volumes and the derivative always run on the CPU.
     """
     geometry = {"receivers": receivers, "outline": outline, "medium": medium, "grain": grain}
-    return _Times.apply(slowness, _Operator(slowness, sensors, scheme, **geometry))
+    return _Traveltimes.apply(slowness, _TensorSolver(slowness, sensors, scheme, **geometry))
 
 
 class Linearised(NamedTuple):
@@ -60,11 +60,12 @@ class Linearised(NamedTuple):
 def linearised(
     slowness: Tensor, sensors: ArrayLike | Tensor, scheme: str = "zhao", **geometry: Any
 ) -> Linearised:
-    """The derivative of `traveltimes` with these arguments. Batch dimensions broadcast.
+    """Return the Jacobian of `traveltimes` at a slowness, as a linear map and its adjoint.
 
-    No gradient flows into ``slowness`` from here, and asking for one raises, so detach it.
+    The arguments are those of `traveltimes`, and batch dimensions broadcast. No gradient flows into
+    ``slowness`` from here, and asking for one raises, so detach it.
     """
-    operator = _Operator(slowness, sensors, scheme, **geometry)
+    operator = _TensorSolver(slowness, sensors, scheme, **geometry)
     return Linearised(
         lambda change: operator.apply(change, slowness, adjoint=False),
         lambda weights: operator.apply(weights, slowness, adjoint=True),
@@ -72,162 +73,206 @@ def linearised(
 
 
 def to_cartesian(polar: Tensor, n: int) -> Tensor:
-    """A net's polar field ``(..., N_θ, N_ρ)`` on the solver's grid ``(..., n, n)``, differentiably.
+    """Interpolate a polar field ``(..., N_θ, N_ρ)`` onto the solver's grid ``(..., n, n)``.
 
-    The rim's values extend outward.
+    It is differentiable. The rim's values extend outward.
     """
     x, y = Grid.square(n).coordinates
-    reading = on_polar_grid((x + 1j * y).ravel(), *polar.shape[-2:])
-    around = polar.flatten(-2)[..., torch.from_numpy(reading.corners).to(polar.device)]
-    return (around * torch.from_numpy(reading.weights).to(polar)).sum(-1).unflatten(-1, (n, n))
+    interpolation = on_polar_grid((x + 1j * y).ravel(), *polar.shape[-2:])
+    around = polar.flatten(-2)[..., torch.from_numpy(interpolation.corners).to(polar.device)]
+    return (
+        (around * torch.from_numpy(interpolation.weights).to(polar)).sum(-1).unflatten(-1, (n, n))
+    )
 
 
-class _Operator:
-    """A solver, with the solutions that its derivative will need, while a graph holds it."""
+class _TensorSolver:
+    """A `Solver` for batches of tensors, which keeps the solutions that its derivative needs.
+
+    They live as long as an autograd graph holds this object.
+    """
 
     def __init__(self, slowness: Tensor, sensors: Any, scheme: str, **geometry: Any) -> None:
         if not (isinstance(slowness, Tensor) and slowness.is_floating_point()):
             raise InputError("slowness is not a floating-point tensor; convert it to one.")
-        sensors = check_array("sensors", _positions("sensors", sensors))
-        self._axes = d = 3 if sensors.shape[1:] == (3,) else 2
+        sensors = check_array("sensors", _tensor_to_array("sensors", sensors))
+        d = 3 if sensors.shape[1:] == (3,) else 2
+        self._dimensions = d
         if slowness.ndim < d or 0 in slowness.shape:
             wanted = ", ".join(["nx", "ny", "nz"][:d])
             raise InputError(f"slowness has shape {tuple(slowness.shape)}; give (..., {wanted}).")
-        given = {name: _positions(name, value) for name, value in geometry.items()}
-        self.solver = Solver((*slowness.shape[-d:],), sensors, scheme=scheme, **given)
-        self._keeps = slowness.requires_grad and torch.is_grad_enabled()
-        self._kept: dict[bytes, Linearisation] = {}
+        options = {name: _tensor_to_array(name, value) for name, value in geometry.items()}
+        self.solver = Solver((*slowness.shape[-d:],), sensors, scheme=scheme, **options)
+        self._needs_gradient = slowness.requires_grad and torch.is_grad_enabled()
+        self._linearisations: dict[bytes, Linearisation] = {}
 
     def times(self, slowness: Tensor) -> Tensor:
-        if slowness.is_cuda and self._axes == 2 and gpu.is_installed():
+        """Return the times (..., sources, receivers) through maps of slowness, outside autograd."""
+        if slowness.is_cuda and self._dimensions == 2 and gpu.is_installed():
             return gpu.times(self.solver, slowness).to(slowness.dtype)
-        return _each(
-            lambda s: self._at(s).times if self._keeps else self.solver.times(s),
-            (slowness, self._axes),
-        )
+        media = slowness, self._dimensions
+        if self._needs_gradient:
+            return _map_over_batch(lambda medium: self._linearisation_at(medium).times, media)
+        return _map_over_batch(self.solver.times, media)
 
     def apply(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
-        """The derivative or its transpose, as a step of the graph."""
+        """Multiply a vector by the Jacobian at a slowness, or by its transpose, within autograd.
+
+        The vector is a change of slowness, or with ``adjoint`` weights (..., sources, receivers).
+        """
         shape = self.solver.times_shape if adjoint else self.solver.shape
         if vector.shape[-len(shape) :] != shape:
             raise InputError(
                 f"The argument has shape {tuple(vector.shape)}; give (..., {str(shape)[1:]}."
             )
-        batch = torch.broadcast_shapes(vector.shape[: -len(shape)], slowness.shape[: -self._axes])
-        frozen = _Frozen.apply(slowness).expand(*batch, *self.solver.shape)
-        return _Product.apply(vector.expand(*batch, *shape), frozen, self, adjoint)
+        batch = torch.broadcast_shapes(
+            vector.shape[: -len(shape)], slowness.shape[: -self._dimensions]
+        )
+        frozen = _NoSecondDerivative.apply(slowness).expand(*batch, *self.solver.shape)
+        return _JacobianProduct.apply(vector.expand(*batch, *shape), frozen, self, adjoint)
 
     def product(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
-        def one(given: np.ndarray, at: np.ndarray) -> np.ndarray:
-            linear, is_finite = self._at(at), np.isfinite(given).all()
-            found = (linear.vjp if adjoint else linear.jvp)(
-                given if is_finite else np.zeros_like(given)
-            )
-            # Loss scaling looks for NaN, so pass it on.
-            return found if is_finite else found + np.nan
+        """Multiply vectors by the Jacobian at each slowness, or by its transpose, outside autograd.
 
-        return _each(one, (vector, 2 if adjoint else self._axes), (slowness, self._axes))
+        The two tensors have the same batch dimensions.
+        """
 
-    def _at(self, slowness: np.ndarray) -> Linearisation:
-        if (key := slowness.tobytes()) not in self._kept:
-            self._kept[key] = self.solver.linearise(slowness)
-        return self._kept[key]
+        def multiply(values: np.ndarray, medium: np.ndarray) -> np.ndarray:
+            """Return the product for one vector and one map of slowness, as NumPy arrays."""
+            linearisation = self._linearisation_at(medium)
+            apply = linearisation.vjp if adjoint else linearisation.jvp
+            if np.isfinite(values).all():
+                return apply(values)
+            return apply(np.zeros_like(values)) + np.nan  # loss scaling looks for NaN
+
+        vector_axes = 2 if adjoint else self._dimensions
+        return _map_over_batch(multiply, (vector, vector_axes), (slowness, self._dimensions))
+
+    def _linearisation_at(self, slowness: np.ndarray) -> Linearisation:
+        """Return the `Linearisation` at one map of slowness, solving only the first time."""
+        key = slowness.tobytes()
+        if key not in self._linearisations:
+            self._linearisations[key] = self.solver.linearise(slowness)
+        return self._linearisations[key]
 
 
-class _Batched(Function):
-    """One whose tensors may have any leading dimensions, so that ``vmap`` only adds another."""
+class _BatchedFunction(Function):
+    """An autograd function that takes any leading dimensions, so ``vmap`` only adds another."""
 
     @classmethod
     def vmap(cls, info: Any, in_dims: tuple, *inputs: Any) -> tuple[Tensor, int]:
-        def first(given: Any, dim: int | None) -> Any:
-            if not isinstance(given, Tensor):
-                return given
-            return (
-                given.expand(info.batch_size, *given.shape)
-                if dim is None
-                else given.movedim(dim, 0)
-            )
+        """Apply the function with vmap's dimension first; return the result and that index, 0."""
 
-        return cls.apply(*map(first, inputs, in_dims)), 0
+        def batch_first(value: Any, dim: int | None) -> Any:
+            """Return a tensor with vmap's dimension first, and any other input unchanged."""
+            if not isinstance(value, Tensor):
+                return value
+            if dim is None:
+                return value.expand(info.batch_size, *value.shape)
+            return value.movedim(dim, 0)
+
+        return cls.apply(*map(batch_first, inputs, in_dims)), 0
 
 
-class _Times(_Batched):
+class _Traveltimes(_BatchedFunction):
+    """The autograd function from maps of slowness to times (..., sources, receivers)."""
+
     @staticmethod
-    def forward(slowness: Tensor, operator: _Operator) -> Tensor:
+    def forward(slowness: Tensor, operator: _TensorSolver) -> Tensor:
+        """Return the times (..., sources, receivers) through maps of slowness."""
         return operator.times(slowness)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
+        """Save the slowness and the solver, and note whether an outer forward mode is active."""
         # PyTorch would take the derivative of a rule for forward mode to be zero.
         levels = [level.key() for level in _functorch.get_interpreter_stack() or ()]
-        ctx.operator, ctx.is_nested = inputs[1], _functorch.TransformType.Jvp in levels[:-1]
-        ctx.save_for_backward(inputs[0])
-        ctx.save_for_forward(inputs[0])
+        ctx.is_nested = _functorch.TransformType.Jvp in levels[:-1]
+        slowness, ctx.operator = inputs
+        ctx.save_for_backward(slowness)
+        ctx.save_for_forward(slowness)
 
     @staticmethod
     def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, None]:
+        """Return the gradient by the slowness, given that by the times."""
         return ctx.operator.apply(weights, *ctx.saved_tensors, adjoint=True), None
 
     @staticmethod
     def jvp(ctx: Any, change: Tensor, _: None) -> Tensor:
+        """Return the change of the times, given a change of the slowness."""
         if ctx.is_nested:
-            _refuse()
+            _raise_no_second_derivative()
         return ctx.operator.apply(change, *ctx.saved_tensors, adjoint=False)
 
 
-class _Product(_Batched):
-    """Linear in its vector, and so its own derivative."""
+class _JacobianProduct(_BatchedFunction):
+    """The autograd function that multiplies a vector by the Jacobian, or by its transpose.
+
+    It is linear in the vector, and so is its own derivative.
+    """
 
     @staticmethod
-    def forward(vector: Tensor, slowness: Tensor, operator: _Operator, adjoint: bool) -> Tensor:
+    def forward(vector: Tensor, slowness: Tensor, operator: _TensorSolver, adjoint: bool) -> Tensor:
+        """Return the Jacobian at the slowness times the vector; with ``adjoint``, transposed."""
         return operator.product(vector, slowness, adjoint)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
-        ctx.operator, ctx.adjoint = inputs[2:]
-        ctx.save_for_backward(inputs[1])
-        ctx.save_for_forward(inputs[1])
+        """Save the slowness, the solver and whether the product is transposed."""
+        _, slowness, ctx.operator, ctx.adjoint = inputs
+        ctx.save_for_backward(slowness)
+        ctx.save_for_forward(slowness)
 
     @staticmethod
     def backward(ctx: Any, vector: Tensor) -> tuple:
+        """Return the gradient by the vector, which is the transposed product of the output's."""
         (slowness,) = ctx.saved_tensors
-        found = _Product.apply(vector, slowness, ctx.operator, not ctx.adjoint)
-        return found, torch.zeros_like(slowness), None, None  # `_Frozen` refuses those zeros
+        gradient = _JacobianProduct.apply(vector, slowness, ctx.operator, not ctx.adjoint)
+        # If the zeros are ever needed, they reach `_NoSecondDerivative`, which raises.
+        return gradient, torch.zeros_like(slowness), None, None
 
     @staticmethod
     def jvp(ctx: Any, vector: Tensor, *_: Any) -> Tensor:
-        return _Product.apply(vector, *ctx.saved_tensors, ctx.operator, ctx.adjoint)
+        """Return the change of the product, given a change of its vector."""
+        return _JacobianProduct.apply(vector, *ctx.saved_tensors, ctx.operator, ctx.adjoint)
 
 
-class _Frozen(_Batched):
-    """The slowness at which a derivative is taken.
+class _NoSecondDerivative(_BatchedFunction):
+    """An identity on the slowness at which a Jacobian is taken, which raises if differentiated.
 
-    As a step of its own, it is run only if a gradient is wanted that passes through it.
+    As a step of its own, its derivative is run only if a gradient is wanted that passes through it.
     """
 
     @staticmethod
     def forward(slowness: Tensor) -> Tensor:
+        """Return a copy of the slowness."""
         return slowness.clone()
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
-        pass
+        """Save nothing, since the derivative only raises."""
 
     @staticmethod
     def backward(ctx: Any, *_: Any) -> NoReturn:
-        _refuse()
+        """Raise NotImplementedError, since the times have no second derivative by the slowness."""
+        _raise_no_second_derivative()
 
     jvp = backward
 
 
-def _refuse() -> NoReturn:
+def _raise_no_second_derivative() -> NoReturn:
+    """Raise the NotImplementedError that says the times have no second derivative."""
     raise NotImplementedError(
         "Traveltimes have no second derivative by the slowness. To differentiate through a "
         "Gauss-Newton step, use ringtomo.autograd.linearised at a detached slowness."
     )
 
 
-def _positions(name: str, positions: Any) -> Any:
+def _tensor_to_array(name: str, positions: Any) -> Any:
+    """Return a tensor of positions as a NumPy array, and any other value unchanged.
+
+    Raises:
+        InputError: if the tensor requires a gradient or is batched by ``vmap``.
+    """
     if not isinstance(positions, Tensor):
         return positions
     is_dual = torch.autograd.forward_ad.unpack_dual(positions).tangent is not None
@@ -238,8 +283,17 @@ def _positions(name: str, positions: Any) -> Any:
     return np.array(positions.tolist())
 
 
-def _each(function: Callable[..., np.ndarray], *given: tuple[Tensor, int]) -> Tensor:
-    """A function of so many last axes of each, over the others, as a tensor like the first."""
-    arrays = (t.detach().cpu().double().numpy().reshape(-1, *t.shape[-d:]) for t, d in given)
-    found, (like, d) = np.stack(list(map(function, *arrays))), given[0]
-    return torch.from_numpy(found.reshape(*like.shape[:-d], *found.shape[1:])).to(like)
+def _map_over_batch(function: Callable[..., np.ndarray], *inputs: tuple[Tensor, int]) -> Tensor:
+    """Apply a NumPy function to each item of some batched tensors, and stack the results.
+
+    Each input is a tensor, with the number of its last axes that make one item. The result has the
+    batch dimensions, device and type of the first tensor.
+    """
+    arrays = (
+        tensor.detach().cpu().double().numpy().reshape(-1, *tensor.shape[-n_axes:])
+        for tensor, n_axes in inputs
+    )
+    results = np.stack(list(map(function, *arrays)))
+    first, item_axes = inputs[0]
+    batch_shape = first.shape[:-item_axes]
+    return torch.from_numpy(results.reshape(*batch_shape, *results.shape[1:])).to(first)

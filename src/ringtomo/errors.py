@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,26 +13,29 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """Work that began well and cannot go on. The message is one line, and says what was kept."""
+    """A failure of work that began well. The message is one line, and says what was kept."""
 
 
 class DivergedError(RunError):
-    """Training whose numbers are no longer finite."""
+    """A failure of training, whose loss or weights have become NaN or infinite."""
 
 
 class Declined(Exception):
-    """A method will not answer, so the iterative one does. The message is a sentence on why."""
+    """A method's refusal to image a scan, after which the iterative method takes over.
+
+    The message is a sentence that says why.
+    """
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:
-    """Refuse anything but a whole number in [low, high]."""
+    """Raise InputError, naming the setting, unless the value is a whole number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise InputError(f"{name} is {value!r}; use a whole number {span}.")
 
 
 def check_number(name: str, value: object, low: float, high: float = math.inf) -> None:
-    """Refuse anything but a finite number in [low, high]."""
+    """Raise InputError, naming the setting, unless the value is a finite number in [low, high]."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (math.isfinite(number) and low <= number <= high):
         span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
@@ -40,13 +43,13 @@ def check_number(name: str, value: object, low: float, high: float = math.inf) -
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    """Refuse anything but one of the choices."""
+    """Raise InputError, naming the setting, unless the value is one of the choices."""
     if value not in tuple(choices):
         raise InputError(f"{name} is {value!r}; use one of {', '.join(map(str, choices))}.")
 
 
 def check_span(name: str, value: Any) -> tuple[Any, Any]:
-    """The two ends of a setting that is either one number or a range ``[low, high]``."""
+    """Return (low, high) for a setting that is one number or a range; else raise InputError."""
     ends = tuple(value) if isinstance(value, list | tuple) else (value, value)
     if len(ends) != 2 or not all(isinstance(end, Real) for end in ends) or ends[0] > ends[1]:
         raise InputError(f"{name} is {value!r}; use a number, or a range as [low,high].")
@@ -59,12 +62,16 @@ def check_arguments(
     arguments: Mapping[str, Any],
     leading: Sequence[Any] = (),
 ) -> None:
-    """Refuse the settings under ``where`` unless ``target(*leading, **arguments)`` takes them."""
+    """Raise InputError unless ``target(*leading, **arguments)`` matches the target's signature.
+
+    ``where`` is the config key that holds the arguments, which the message names.
+    """
     try:
         signature = inspect.signature(target)
     except ValueError:  # built in, so only the call can tell
         return
-    name, parameters = getattr(target, "__name__", target), signature.parameters
+    name = getattr(target, "__name__", target)
+    parameters = signature.parameters
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         for key in sorted(map(str, arguments.keys() - parameters.keys())):
             close = difflib.get_close_matches(key, parameters, n=1)
@@ -75,3 +82,12 @@ def check_arguments(
         signature.bind(*leading, **arguments)
     except TypeError as error:
         raise InputError(f"{name} is {error}; add it as +{where}.NAME=VALUE.") from None
+
+
+def check_shares(section: str, settings: object, names: Iterable[str]) -> None:
+    """Raise InputError unless each named attribute of ``settings`` is a number from 0 to 1.
+
+    ``section`` is the config key that holds the settings, which the message names.
+    """
+    for name in names:
+        check_number(f"{section}.{name}", getattr(settings, name), 0, 1)

@@ -13,7 +13,9 @@ from ringtomo.physics.terrain import Terrain
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """Sensors on or in an object, simulated or real. Its times (m,) go with the pairs.
+    """The geometry of a scan: its sensors, the pairs that are timed, and the object's outline.
+
+    It may be simulated or real. Times (m,) are kept elsewhere, in the order of the pairs.
 
     Attributes:
         sensors: (k, d) positions.
@@ -31,45 +33,45 @@ class Acquisition:
 
     @cached_property
     def terrain(self) -> Terrain:
-        """The ground under a line."""
+        """The `Terrain` under a refraction line, recovered from the outline."""
         return Terrain.within(self.corners)
 
     @cached_property
     def shots(self) -> np.ndarray:
-        """The sensors that waves are solved from: all, but on a line only the pairs' sources."""
+        """The indices of the sensors to solve from: all, or on a line only the pairs' sources."""
         return np.unique(self.pairs[:, 0]) if self.is_line else np.arange(len(self.sensors))
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        """(m,) of the straight line between each pair."""
+        """The straight distance (m,) between each pair's source and receiver."""
         source, receiver = self.sensors[self.pairs.T]
         return np.linalg.norm(source - receiver, axis=1)
 
     @property
     def corners(self) -> np.ndarray:
-        """(v, d) the outline, with the sensors standing in for a circle."""
+        """The outline's corners (v, d), or the sensors' positions if there is no outline."""
         return self.sensors if self.outline is None else self.outline
 
     def table(self, times: np.ndarray) -> np.ndarray:
-        """Times (m,) as ``[source, receiver]`` (k, k), with NaN for all other pairs."""
+        """Arrange the pairs' times (m,) as ``[source, receiver]`` (k, k), with NaN elsewhere."""
         table = np.full((len(self.sensors),) * 2, np.nan, times.dtype)
         table[*self.pairs.T] = times
         return table
 
     def with_table(self, table: np.ndarray) -> tuple[Self, np.ndarray]:
-        """With the pairs that have a time in a table (k, k), and those times (m,)."""
+        """Return a copy whose pairs are a table's (k, k) finite entries, and those times (m,)."""
         picked = np.isfinite(table)
         return replace(self, pairs=np.argwhere(picked)), table[picked]
 
 
 @dataclass(frozen=True)
 class Layouts:
-    """The acquisitions that a method knows. By default it knows all.
+    """The limits on the acquisitions that an imaging method supports. The defaults allow any.
 
     Attributes:
         n_sensors: the fewest and the most that have picks.
-        dead: the greatest share of the sensors that have none.
-        missing: that of the pairs among the others, of those that are ever timed.
+        dead: the greatest share of the sensors that have no pick.
+        missing: the greatest share of the timed pairs, among the live sensors, that have no pick.
         gap: the widest angle between neighbouring sensors, in degrees.
         dent: how far a sensor may lie inside the circle round them all, in radii.
         elongation: how many times longer than wide the object may be.
@@ -78,7 +80,7 @@ class Layouts:
         declines: whether it leaves any other scan to the iterative method, or only warns.
         n_pairs: the fewest and the most pairs that have picks.
         general: whether it serves any rig, and so takes picks with their delays already taken off.
-        lines: whether it knows refraction lines, and then nothing else.
+        lines: whether it is for refraction lines, and then for nothing else.
     """
 
     n_sensors: Sequence[float] = (0, math.inf)

@@ -1,4 +1,4 @@
-"""Where the values of a map lie."""
+"""Regular grids, and operations on the maps of values that lie on them."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -17,18 +17,21 @@ class Grid:
 
     @classmethod
     def square(cls, n: int) -> Self:
-        """``linspace(-1, 1, n)`` along x and y."""
+        """Return the grid of n × n nodes at ``linspace(-1, 1, n)`` along x and y."""
         return cls.centred((n, n))
 
     @classmethod
     def centred(cls, shape: tuple[int, ...]) -> Self:
-        """About the origin, with its longest side from -1 to 1."""
+        """Return the grid of a given shape about the origin, with its longest side from -1 to 1."""
         cells = max(shape) - 1
         return cls(tuple(shape), tuple((1 - n) / cells for n in shape), 2 / cells)
 
     @classmethod
     def around(cls, points: np.ndarray, spacing: float, shape: np.ndarray | None = None) -> Self:
-        """Centred on the box that holds points (k, d); by default with nodes enough to span it."""
+        """Return a grid of some spacing that is centred on the bounding box of points (k, d).
+
+        ``shape`` gives its node counts; by default it has just enough to span the box.
+        """
         low, high = points.min(axis=0), points.max(axis=0)
         counts = np.ceil((high - low) / spacing - 1e-6) + 1 if shape is None else shape
         origin = (low + high - spacing * (counts - 1)) / 2
@@ -36,34 +39,38 @@ class Grid:
 
     @property
     def axes(self) -> list[np.ndarray]:
-        """x (nx,), y (ny,) and perhaps z."""
+        """The nodes' coordinates along each axis: x (nx,), y (ny,) and in a volume z (nz,)."""
         pairs = zip(self.origin, self.shape, strict=True)
         return [start + self.spacing * np.arange(count) for start, count in pairs]
 
     @property
     def coordinates(self) -> tuple[np.ndarray, ...]:
-        """The same, shaped to broadcast to a map."""
+        """The nodes' coordinates per axis, shaped to broadcast to a map: (nx, 1) and (1, ny)."""
         return np.ix_(*self.axes)
 
     @property
     def nodes(self) -> np.ndarray:
-        """(nx, ny, d) the position of each."""
+        """The position of every node: (nx, ny, 2), or (nx, ny, nz, 3) in a volume."""
         return np.stack(np.broadcast_arrays(*self.coordinates), axis=-1)
 
     def sample(self, values: np.ndarray, points: np.ndarray, order: int = 1) -> np.ndarray:
-        """A map at points (..., d), by splines of that order. Its edge values extend outward."""
+        """Interpolate a map on this grid at points (..., d), by splines of some ``order``.
+
+        The map's edge values extend outward.
+        """
         places = np.moveaxis((points - self.origin) / self.spacing, -1, 0)
         return ndimage.map_coordinates(values, places, float, order=order, mode="nearest")
 
 
 def filled(values: np.ndarray) -> np.ndarray:
-    """A map with the nearest number in place of each NaN."""
+    """Return a copy of a map in which each NaN has the value of the nearest node that has one."""
     gaps = np.isnan(values)
-    return values[tuple(ndimage.distance_transform_edt(gaps, None, False, True))]
+    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
 
 
 def along_axes(matrices: list[np.ndarray], maps: np.ndarray) -> np.ndarray:
-    """Maps (c, ...) with a matrix (new, old) applied along each of their axes."""
+    """Multiply a stack of maps (c, ...) by one matrix (new size, old size) along each map axis."""
     *others, last = matrices
     maps = (maps.reshape(-1, maps.shape[-1]) @ last.T).reshape(*maps.shape[:-1], -1)
     for axis, matrix in reversed(list(enumerate(others, 1))):

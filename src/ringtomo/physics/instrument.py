@@ -8,15 +8,27 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_integer, check_number, check_span
 from ringtomo.physics.acquisition import Acquisition
+from ringtomo.physics.draws import or_zero
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.ring.geometry import fill_gaps, from_fewer_sensors, ideal_ring
 
-_WEAKENING = 1.4  # a slowness, over the typical one, from which a flaw takes a wave's strength
+_ATTENUATING_SLOWNESS = 1.4  # over the typical slowness: a flaw at least this slow weakens waves
+_MAX_FAULTS = {
+    "nail_delay": 0.5,
+    "noise": 0.25,
+    "position_error": 0.1,
+    "missing": 0.7,
+    "one_way": 1,
+    "wild": 0.25,
+    "misplaced": 0.3,
+    "late": 1,
+    "lost": 1,
+}
 
 
 class Reading(NamedTuple):
-    """What an instrument makes of one sample."""
+    """One sample as an instrument measured it, with the mean that each noisy pick has."""
 
     measurement: Measurement  # with the positions as they were noted, and NaN for no pick
     expected: np.ndarray  # (m,) what endless repeats of each pick would average to
@@ -24,7 +36,10 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Instrument:
-    """The worst of each fault, of which every reading draws its own amount. By default, none.
+    """A model of measurement errors, which turns exact times into realistic picks.
+
+    Each field is the worst of one fault, of which every reading draws its own amount. By default
+    there is none.
 
     Delays are in units of the time from the centre to the sensors: 200 µs in a trunk of 60 cm at
     1,500 m/s.
@@ -32,14 +47,14 @@ class Instrument:
     Attributes:
         level: white noise as a share of each time, or evenly spaced quantiles to draw that from.
         dropped_sensors: the share of the sensors that give no pick.
-        dropped_pairs: that of the pairs.
+        dropped_pairs: the share of the pairs that give no pick.
         delay: the range of the delay in every pick. A late trigger makes it negative.
         nail_delay: the standard deviation of each sensor's own delay.
         noise: a pick's scatter, as a share of its time; the two directions have some in common.
-        position_error: that of a sensor's position, as a share of the radius.
+        position_error: the scatter of a sensor's position, as a share of the radius.
         missing: the share of the pairs that have no pick, in three readings of five.
         one_way: the share of the readings in which each pair was picked one way only.
-        wild: the share of the picks that are far off, most of them late.
+        wild: the share of the picks that are outliers, most of them late.
         misplaced: how far one or two sensors stand from their noted places, in a reading of four.
         late: the delay of the waves that a flaw weakens, in a reading of four.
         lost: the share of the readings in which such waves give no pick.
@@ -66,6 +81,7 @@ class Instrument:
     kept_sensors: int = 0
 
     def __post_init__(self) -> None:
+        """Raise InputError if the size of any fault is out of its range."""
         levels: Any = self.level if isinstance(self.level, list | tuple) else [self.level]
         for level in levels or [None]:
             check_number("noise (0.02 is 2%)", level, 0, 0.5)
@@ -77,13 +93,13 @@ class Instrument:
         for end in check_span("instrument.delay", self.delay):
             check_number("instrument.delay", end, -0.5, 2)
         for end in check_span("instrument.faint", self.faint):
-            check_number("instrument.faint", end, 1e-4 * bool(np.any(self.faint)), 2)
-        most = {"nail_delay": 0.5, "noise": 0.25, "position_error": 0.1, "missing": 0.7}
-        most |= {"one_way": 1, "wild": 0.25, "misplaced": 0.3, "late": 1, "lost": 1}
-        for name, limit in most.items():
+            lowest = 1e-4 if np.any(self.faint) else 0  # it is drawn on a log scale, unless off
+            check_number("instrument.faint", end, lowest, 2)
+        for name, limit in _MAX_FAULTS.items():
             check_number(f"instrument.{name}", getattr(self, name), 0, limit)
 
     def __bool__(self) -> bool:
+        """Return whether the instrument has any fault at all."""
         return any(map(np.any, vars(self).values()))
 
     def read(
@@ -93,19 +109,22 @@ class Instrument:
         rng: np.random.Generator,
         medium: Medium | None = None,
     ) -> Reading:
-        """Measure true times (m,), in units that make the typical speed 1.
+        """Add random faults to an acquisition's true times (m,), and return the `Reading`.
 
-        The ``medium`` tells which waves are weak, for ``late`` and ``lost``.
+        The times are in units that make the typical speed 1. The ``medium`` tells which waves are
+        weak, for ``late`` and ``lost``.
         """
-        k, unheard = len(acquisition.sensors), np.zeros(len(times), bool)
+        k = len(acquisition.sensors)
+        unheard = np.zeros(len(times), bool)
         if medium and (self.late or self.lost):
-            times, unheard = self._weaken(acquisition, times, medium, rng)
+            times, unheard = self._attenuate(acquisition, times, medium, rng)
         expected = times
         if np.any(self.faint):
-            times = times + self._faint_errors(acquisition, times, rng)
-        if self._is_by_hand:
-            sensors, *tables = self._tap(acquisition.sensors, acquisition.table(times), rng)
-            times, expected = (table[*acquisition.pairs.T] for table in tables)
+            times = times + self._draw_faint_errors(acquisition, times, rng)
+        if self._has_field_faults:
+            table = acquisition.table(times)
+            sensors, picks, means = self._add_field_faults(acquisition.sensors, table, rng)
+            times, expected = picks[*acquisition.pairs.T], means[*acquisition.pairs.T]
             outline = sensors if acquisition.corners is acquisition.sensors else acquisition.outline
             acquisition = replace(acquisition, sensors=sensors, outline=outline)
         if np.any(self.level) or self.dropped_sensors or self.dropped_pairs:
@@ -121,98 +140,124 @@ class Instrument:
         return Reading(Measurement(acquisition, np.where(unheard, np.nan, times)), expected)
 
     def kept(self, count: int) -> np.ndarray:
-        """Give the numbers of those that are used, among so many sensors."""
+        """Return the indices of the sensors in use, evenly spread among ``count`` of them."""
         if self.kept_sensors > count:
             raise InputError(f"data.kept_sensors is {self.kept_sensors}; there are only {count}.")
         used = self.kept_sensors or count
         return np.rint(np.arange(used) * count / used).astype(int)
 
     def anomalies(self, reading: Reading, background_times: np.ndarray) -> np.ndarray:
-        """Give a reading of the ideal ring as anomalies (N, N), with every gap filled."""
+        """Return a reading of the ideal ring less its background times (N, N), with gaps filled."""
         anomaly = reading.measurement.times.reshape(background_times.shape) - background_times
         if self.kept_sensors:
             return from_fewer_sensors(anomaly, self.kept(len(anomaly)))
         return fill_gaps(anomaly)
 
     @property
-    def _is_by_hand(self) -> bool:
-        """Whether it has any of the faults of work in the field."""
+    def _has_field_faults(self) -> bool:
+        """Whether any fault of field work is set: a delay, scatter, outliers or lost picks."""
         faults = [self.delay, self.nail_delay, self.noise, self.position_error, self.missing]
         faults += [self.one_way, self.wild, self.misplaced, self.late, self.lost]
         return any(map(np.any, faults))
 
-    def _faint_errors(
+    def _draw_faint_errors(
         self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """(m,) in proportion to the anomalies, so that a faint medium is as legible as a strong."""
+        """Draw errors (m,) for true times (m,), in proportion to the medium's RMS anomaly.
+
+        A faint medium is then as legible as a strong one.
+        """
         apart = acquisition.lengths > 0
         anomaly = np.std(np.log(times[apart] / acquisition.lengths[apart]))
         level = anomaly * np.exp(rng.uniform(*np.log(np.broadcast_to(self.faint, 2))))
-        level, typical = min(level, 0.04), np.median(times)
-        sizes = times ** (power := rng.choice([0, 0.5, 1, 1])) * typical ** (1 - power)
-        errors = sizes * (
-            rng.standard_t(4, len(times)) if rng.random() < 0.2 else rng.normal(size=len(times))
-        )
-        common, own = rng.random(2) * (rng.random(2) < 0.15)
-        nails = 0.7 * own * rng.normal(size=len(acquisition.sensors))
-        return level * (errors + typical * (3 * common + nails[acquisition.pairs].sum(axis=1)))
+        level = min(level, 0.04)
+        typical = np.median(times)
+        power = rng.choice([0, 0.5, 1, 1])  # of the time, to which the noise is in proportion
+        sizes = times**power * typical ** (1 - power)
+        is_heavy_tailed = rng.random() < 0.2
+        noise = rng.standard_t(4, len(times)) if is_heavy_tailed else rng.normal(size=len(times))
+        delay_sizes = rng.random(2)
+        common, per_sensor = np.where(rng.random(2) < 0.15, delay_sizes, 0.0)
+        sensor_delays = 0.7 * per_sensor * rng.normal(size=len(acquisition.sensors))
+        delays = 3 * common + sensor_delays[acquisition.pairs].sum(axis=1)
+        return level * (sizes * noise + typical * delays)
 
-    def _weaken(
+    def _attenuate(
         self, acquisition: Acquisition, times: np.ndarray, medium: Medium, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The times (m,) with those behind a flaw picked late, and which (m,) are not heard."""
-        is_late, is_lost = rng.random(2) < [0.25 * bool(self.late), self.lost]
+        """Return the times (m,) with those behind a flaw made late, and a mask (m,) of the lost."""
+        chance_of_late = 0.25 if self.late else 0.0
+        is_late, is_lost = rng.random(2) < [chance_of_late, self.lost]
         if not (is_late or is_lost):
             return times, np.zeros(len(times), bool)
         ends = acquisition.sensors[acquisition.pairs.T]
         lines = np.linspace(ends[0], ends[1], 26)[1:-1]
-        crossed = np.mean(medium.at(lines) > _WEAKENING, axis=0) * acquisition.lengths
+        crossed = np.mean(medium.at(lines) > _ATTENUATING_SLOWNESS, axis=0) * acquisition.lengths
         radius = np.linalg.norm(ends[0] - ends[0].mean(axis=0), axis=1).mean()
         weak = np.minimum(crossed / radius / (0.03 + 0.8 * rng.random() ** 2), 1)
-        lateness = is_late * self.late * radius * rng.random() * weak
+        most_late = self.late if is_late else 0.0
+        lateness = most_late * radius * rng.random() * weak
         lateness *= 1 + rng.random() ** 2 * rng.uniform(-1, 1, len(times))
         unheard = is_lost & (weak == 1) & (rng.random(len(times)) < rng.uniform(0.4, 1.8))
         # A scan that had lost most of its picks would have been taken again, with harder taps.
         return times + lateness, unheard & (unheard.mean() < 0.6)
 
-    def _tap(
+    def _add_field_faults(
         self, sensors: np.ndarray, times: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The faults of work by hand: the positions (k, d), picks (k, k) and their means (k, k)."""
-        k, radius = len(sensors), np.linalg.norm(sensors - sensors.mean(axis=0), axis=1).mean()
-        nail, noise, position, missing, wild, late = rng.random(6) ** [1.5, 1.5, 1.5, 1, 2, 3]
+        """Add delays, scatter, outliers, gaps and errors of position to a table of true times.
+
+        Args:
+            sensors: (k, d) the true positions.
+            times: (k, k) by source and receiver.
+
+        Returns:
+            The positions as they were noted (k, d), the picks (k, k) with NaN where there is none,
+            and the mean (k, k) that endless repeats of each pick would have.
+        """
+        k = len(sensors)
+        radius = np.linalg.norm(sensors - sensors.mean(axis=0), axis=1).mean()
+        # This reading's share of the worst of each fault. A higher power makes a large one rarer.
+        shares = rng.random(6) ** [1.5, 1.5, 1.5, 1, 2, 3]
+        nail, noise, position, missing, outliers, looseness = shares
 
         nails = nail * self.nail_delay * radius * rng.normal(size=(2, k))
-        nails[0, rng.integers(k)] *= 1 + 3 * late  # one is often loose
+        nails[0, rng.integers(k)] *= 1 + 3 * looseness  # one is often loose
         # A nail delays a tap and a reading nearly alike, but not quite.
-        own = nails[0] + 0.5 * rng.random() * np.outer([1, -1], nails[1])
+        as_source, as_receiver = nails[0] + 0.5 * rng.random() * np.outer([1, -1], nails[1])
         common = radius * rng.uniform(*np.broadcast_to(self.delay, 2)) * min(1, 2 * rng.random())
-        expected = np.maximum(times + common + own[0][:, None] + own[1], 0.3 * times)
+        expected = np.maximum(times + common + as_source[:, None] + as_receiver, 0.3 * times)
 
         # Part of the noise is the pair's own, such as a knot on its path, and does not average out.
-        errors, shared = rng.normal(size=(k, k)), np.pi / 4 * rng.random() ** 2
-        errors = np.cos(shared) * errors + np.sin(shared) * errors.T
-        scale = expected ** (bias := rng.uniform(0.5, 1)) * (1.3 * radius) ** (1 - bias)
+        errors = rng.normal(size=(k, k))
+        mixing_angle = np.pi / 4 * rng.random() ** 2
+        errors = np.cos(mixing_angle) * errors + np.sin(mixing_angle) * errors.T
+        power = rng.uniform(0.5, 1)  # of the time, to which the noise is in proportion
+        scale = expected**power * (1.3 * radius) ** (1 - power)
         picks = expected + (0.03 + 0.97 * noise) * self.noise * scale * errors
-        off = rng.random((k, k)) < wild * self.wild
-        off |= off.T & (rng.random() < 0.2)
-        picks[off] *= np.exp(rng.uniform(-0.7, 1.2, off.sum()))
+        is_outlier = rng.random((k, k)) < outliers * self.wild
+        if rng.random() < 0.2:  # in both directions
+            is_outlier |= is_outlier.T
+        picks[is_outlier] *= np.exp(rng.uniform(-0.7, 1.2, is_outlier.sum()))
 
-        lost = np.triu(rng.random((k, k)) < missing * self.missing * (rng.random() < 0.6))
+        lost = np.triu(rng.random((k, k)) < or_zero(rng, missing * self.missing, chance=0.6))
         lost |= lost.T
         if rng.random() < self.one_way:
-            lost |= np.tri(k, dtype=bool)[np.ix_(*2 * [rng.permutation(k)])]
+            order = rng.permutation(k)  # each sensor is heard only by those tapped after it
+            lost |= np.tri(k, dtype=bool)[np.ix_(order, order)]
         elif rng.random() < self.one_way:  # some were never tapped, and only listened
             lost[rng.random(k) < 0.3 * rng.random()] = True
         if (~lost).sum() > 2 * k:  # a scan with fewer picks would have been taken again
             picks[lost] = np.nan
         picks[picks <= 0] = np.nan
-        strays = position * self.position_error * radius * rng.normal(size=sensors.shape)
+        position_errors = position * self.position_error * radius * rng.normal(size=sensors.shape)
         if self.misplaced and rng.random() < 0.25:
             few = rng.integers(k, size=rng.integers(1, 3))
             steps = rng.random(len(few)) * np.exp(2j * np.pi * rng.random(len(few)))
-            strays[few, :2] += self.misplaced * radius * np.column_stack([steps.real, steps.imag])
-        return sensors + strays, picks, expected
+            position_errors[few, :2] += (
+                self.misplaced * radius * np.column_stack([steps.real, steps.imag])
+            )
+        return sensors + position_errors, picks, expected
 
 
 class Noise(Instrument):
@@ -227,6 +272,6 @@ class Noise(Instrument):
     def apply(
         self, delay: np.ndarray, background_times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """A spoiled copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
+        """Return a noisy copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
         reading = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)
         return self.anomalies(reading, background_times)

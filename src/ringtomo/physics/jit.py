@@ -15,7 +15,9 @@ from numba.core.runtime import rtsys
 
 
 def compiled(function: Callable[..., Any], name: str | None = None) -> Callable[..., Any]:
-    """A serial kernel that releases the GIL, and compiles on its first call.
+    """Wrap a function as a serial numba kernel that releases the GIL, and is cached on disk.
+
+    It compiles on its first call.
 
     Args:
         name: that of its cache file, for a function from which several kernels are made.
@@ -28,32 +30,41 @@ def compiled(function: Callable[..., Any], name: str | None = None) -> Callable[
 
 
 class _FolderCache(FunctionCache):
-    """Keyed on the kernel's folder and the solver's, since numba watches only the one file."""
+    """A numba disk cache that expires when the kernel's folder or the solver's changes.
+
+    numba's own watches only the one file that defines the kernel.
+    """
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        """Return the cache key for a signature: with the CPU, and hashes of the two folders."""
         folders = Path(inspect.getfile(self._py_func)).parent, Path(__file__).with_name("eikonal")
-        return sig, codegen.magic_tuple(), *map(_digest, folders)
+        return sig, codegen.magic_tuple(), *map(_hash_sources, folders)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return the compiled kernel for a signature from disk, or None if it must be compiled."""
         with suppress(Exception):  # a damaged cache costs a compilation, and nothing more
             # numba would first load every implementation it has. That takes a third of a second,
             # and finished machine code needs only the runtime.
             rtsys.initialize(target_context)
-            if (kernel := self._load_overload(sig, target_context)) is not None:
+            kernel = self._load_overload(sig, target_context)
+            if kernel is not None:
                 return kernel
         _announce_compiling()
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # and so does a full disk
+        """Write the compiled kernel for a signature to disk, ignoring any failure."""
+        with suppress(Exception):  # a full disk costs a compilation next time, and nothing more
             super().save_overload(sig, data)
 
 
 @cache
 def _announce_compiling() -> None:
+    """Log, once in a process, that the kernels are being compiled."""
     logging.getLogger("ringtomo").info("Compiling the kernels, which is done once on a machine.")
 
 
 @cache
-def _digest(folder: Path) -> str:
+def _hash_sources(folder: Path) -> str:
+    """Return the SHA-256, in hex, of all the Python files under a folder."""
     return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.rglob("*.py"))))).hexdigest()

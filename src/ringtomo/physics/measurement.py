@@ -40,11 +40,11 @@ class Measurement:
     speed: float = 1500.0
 
     def picked(self) -> Self:
-        """Keep only the picks that have a positive time between two different places."""
+        """Return a copy with only the picks that have a positive time between two places."""
         return self.subset((self.times > 0) & (self.acquisition.lengths > 0))
 
     def subset(self, kept: np.ndarray) -> Self:
-        """Keep only the picks that a mask (m,) selects."""
+        """Return a copy with only the picks that a mask (m,) selects."""
         acquisition = replace(self.acquisition, pairs=self.acquisition.pairs[kept])
         errors = None if self.errors is None else self.errors[kept]
         return replace(self, acquisition=acquisition, times=self.times[kept], errors=errors)
@@ -61,6 +61,7 @@ class Measurement:
 
     @property
     def is_volume(self) -> bool:
+        """Whether the sensors' positions are in three dimensions."""
         return self.sensors.shape[1] == 3
 
     @property
@@ -80,17 +81,21 @@ class Measurement:
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The two sensors (n,), i < j, of each pair with a pick; past `MAX_PAIRS`, of a sample."""
+        """The first sensors (n,) and the second (n,) of the pairs with a pick, lower one first.
+
+        Past 2¹⁷ pairs, they are those of a fixed random subset.
+        """
         pairs = np.argwhere(np.triu(self.is_picked | self.is_picked.T))
         first, second = np.ascontiguousarray(pairs[sample(len(pairs), MAX_PAIRS)].T)
         return first, second
 
     @property
     def n_pairs(self) -> int:
+        """The number of pairs that have a pick in either direction, as `pairs` lists them."""
         return len(self.pairs[0])
 
     def both_ways(self, table: np.ndarray) -> np.ndarray:
-        """Read a table (k, k) for each pair, there and back (2, n)."""
+        """Return a table's (k, k) entries for each pair, forward and then backward (2, n)."""
         return np.array([table[self.pairs], table.T[self.pairs]])
 
     @cached_property
@@ -106,7 +111,7 @@ class Measurement:
 
     @cached_property
     def typical_time(self) -> float:
-        """The median pick."""
+        """The median of the picked times."""
         return float(np.median(self.times))
 
     @cached_property
@@ -123,17 +128,20 @@ class Measurement:
 
     @cached_property
     def paths(self) -> np.ndarray:
-        """The lengths (k, k) of the shortest ways between the sensors, round any hollow."""
+        """The lengths (k, k) of the shortest paths between the sensors, round any hollow."""
         return polygon.paths(self.outline, self.sensors) if self.is_concave else self.distances
 
     @cached_property
     def span(self) -> float:
-        """The length to which detail is in proportion: about a ring's radius, or a pile's width."""
+        """The scan's length scale: 0.75 of its mean path, so about a ring's radius.
+
+        The size of the detail that a picture can show is in proportion to it.
+        """
         return 0.75 * float(self.paths[self.pairs].mean())
 
     @cached_property
     def region(self) -> np.ndarray:
-        """The corners (v, d) of all that waves may use, which goes on past a gap in the sensors."""
+        """The corners (v, d) of the region that waves may use: the outline, widened at gaps."""
         if self.is_volume or self.is_line or self.is_concave:
             return self.outline
         is_anticlockwise = polygon.signed_area(self.outline) > 0
@@ -142,16 +150,19 @@ class Measurement:
 
     @cached_property
     def is_log(self) -> bool:
-        """Whether probes were drawn up the tubes side by side, so that no sensor's rays fan out."""
+        """Whether the scan is a crosshole sonic log, with one ray from a sensor to each tube.
+
+        Its probes were drawn up the tubes side by side, so that no sensor's rays fan out.
+        """
         if self.tubes is None:
             return False
         sources, receivers = self.acquisition.pairs.T
-        ways = sources * len(self.tubes) + self.tubes[receivers]
-        return len(np.unique(ways)) == len(ways)
+        source_and_tube = sources * len(self.tubes) + self.tubes[receivers]
+        return len(np.unique(source_and_tube)) == len(source_and_tube)
 
     @cached_property
     def rays_cross(self) -> bool:
-        """Whether the picks bear each other out, as the level rays of a log or a pile do not."""
+        """Whether rays fan out and cross, so that picks check each other; a log's do not."""
         return not self.is_log and bool(np.bincount(np.ravel(self.pairs)).max() > 2)
 
     @cached_property
@@ -165,20 +176,21 @@ class Measurement:
         points = points[np.argsort(np.angle(points))]
         steps = np.diff(points, append=points[:2])
         turns = abs(np.angle(steps[1:] / steps[:-1])) * len(points) / (2 * np.pi)
-        return bool(np.mean(turns < 0.1) < 1 / 3)
+        is_on_a_face = turns < 0.1  # as shares of the turn at each sensor of a circle
+        return bool(np.mean(is_on_a_face) < 1 / 3)
 
     @cached_property
     def nearest(self) -> np.ndarray:
-        """Each sensor and the two that stand closest to it (k, 3)."""
+        """The indices (k, 3) of each sensor itself and of the two that stand closest to it."""
         return np.argsort(self.distances.round(9), axis=1, kind="stable")[:, :3]
 
     def widest_gap(self) -> float:
-        """The largest angle round the origin, in degrees, between two sensors that have picks."""
+        """Return the widest angle about the origin, in degrees, with no sensor that has picks."""
         x, y = self.sensors[np.unique(self.pairs), :2].T
         angles = np.sort(np.degrees(np.arctan2(y, x)))
         return float(np.diff(angles, append=angles[0] + 360).max())
 
 
 def sample(count: int, most: int | None) -> np.ndarray:
-    """Choose at most so many of ``range(count)``, in order: at random, but alike every time."""
+    """Return at most ``most`` of ``range(count)``, sorted: a random subset, the same every time."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])

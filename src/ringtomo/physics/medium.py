@@ -1,4 +1,4 @@
-"""What waves travel through."""
+"""The medium that waves travel through: a map of slowness, and its anisotropy, or *grain*."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -7,11 +7,12 @@ import numpy as np
 
 from ringtomo.physics.grid import Grid
 
-CONTRAST = float(np.log(10))  # no picture's log slowness strays further from its starting model's
+# The most that a picture's log slowness may differ from that of its starting model.
+CONTRAST = float(np.log(10))
 
 
 class Grain(NamedTuple):
-    """Waves are fastest along the radius from a pith, as in wood, or along tilted beds.
+    """2-D anisotropy: waves are fastest along the radius from a pith, as in wood, or along beds.
 
     At an angle θ to that direction, with a = 1 / ``ratio``, the slowness is the least one times
 
@@ -32,11 +33,12 @@ class Grain(NamedTuple):
     tilt: float | None = None
 
     def unrolled(self, points: np.ndarray, back: bool = False) -> np.ndarray:
-        """Points (..., 2) in a plane where an elliptic grain is gone, or ``back`` from there.
+        """Map points (..., 2) to coordinates in which an elliptic grain is isotropic, or ``back``.
 
         Beds are stretched across. About a pith, the radius r becomes ρ = r ** ratio.
         """
-        power, z = 1 / self.ratio if back else self.ratio, points @ [1, 1j]
+        power = 1 / self.ratio if back else self.ratio
+        z = points @ [1, 1j]
         if self.tilt is None:
             z -= complex(self.x, self.y)
             z = complex(self.x, self.y) + z * (abs(z) + 1e-300) ** (power - 1)
@@ -46,7 +48,7 @@ class Grain(NamedTuple):
         return np.stack([z.real, z.imag], axis=-1)
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """The times (k, k) between points (k, 2) at a least slowness of 1, if nothing confines it.
+        """Return the times (k, k) between points (k, 2), unconfined, at a least slowness of 1.
 
         Widening every angle about a pith makes the medium isotropic. Its rays are then straight,
         or run through the pith where the angle passes π.
@@ -54,13 +56,13 @@ class Grain(NamedTuple):
         if self.tilt is not None:
             z = self.unrolled(points) @ [1, 1j]
             return abs(z[:, None] - z)
-        z = (points - self[:2]) @ [1, 1j]
+        z = (points - (self.x, self.y)) @ [1, 1j]
         angle = np.minimum(abs(np.angle(np.outer(z, z.conj()))) / self.ratio, np.pi)
         return abs(abs(z)[:, None] * np.exp(1j * angle) - abs(z))
 
 
 class Fabric(NamedTuple):
-    """A volume's grain: along a unit vector u, the slowness is the least one times |S u|.
+    """3-D elliptic anisotropy: along a unit vector u, the slowness is the least one times |S u|.
 
     Attributes:
         stretch: the rows of S, a symmetric matrix (3, 3) whose least eigenvalue is 1.
@@ -70,16 +72,17 @@ class Fabric(NamedTuple):
 
     @classmethod
     def of(cls, stretch: np.ndarray) -> Self:
+        """Make a fabric from its matrix S, as an array (3, 3)."""
         return cls(tuple(map(tuple, stretch.tolist())))
 
     @classmethod
     def fibres(cls, axis: Sequence[float], ratio: float) -> Self:
-        """Waves across an axis have ``ratio`` of the speed along it, as in a stem."""
+        """Make a fabric whose speed across an axis is ``ratio`` of that along it, as in a stem."""
         return cls.of(np.eye(3) / ratio + (1 - 1 / ratio) * _projection(axis))
 
     @classmethod
     def beds(cls, normal: Sequence[float], ratio: float) -> Self:
-        """Waves along a normal have ``ratio`` of the speed across it, as in layered rock."""
+        """Make a fabric whose speed along a normal is ``ratio`` of that across it, as in rock."""
         return cls.of(np.eye(3) + (1 / ratio - 1) * _projection(normal))
 
     @property
@@ -88,25 +91,29 @@ class Fabric(NamedTuple):
         return float(1 / np.linalg.eigvalsh(self.stretch)[-1])
 
     def unrolled(self, points: np.ndarray, back: bool = False) -> np.ndarray:
-        """Points (..., 3) in a space where the grain is gone, or ``back`` from there."""
+        """Map points (..., 3) to coordinates in which the medium is isotropic, or ``back``."""
         return points @ (np.linalg.inv(self.stretch) if back else self.stretch)
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """The times (k, k) between points (k, 3) at a least slowness of 1."""
+        """Return the times (k, k) between points (k, 3) at a least slowness of 1."""
         return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in self.unrolled(points).T))
 
 
 def _projection(axis: Sequence[float]) -> np.ndarray:
+    """Return the matrix (3, 3) that projects onto an axis (3,) of any length."""
     return np.outer(axis, axis) / np.dot(axis, axis)
 
 
 class Medium(NamedTuple):
-    """A map of slowness, NaN where there is no material. With a ``grain``, it is the least one."""
+    """A map of slowness on a grid, with NaN where there is no material, and any anisotropy.
+
+    With a ``grain``, the map holds the slowness in the fastest direction.
+    """
 
     grid: Grid
     slowness: np.ndarray
     grain: Grain | Fabric | None = None
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """The slowness at points (..., d)."""
+        """Interpolate the slowness linearly at points (..., d)."""
         return self.grid.sample(self.slowness, points)

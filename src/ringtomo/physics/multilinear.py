@@ -1,4 +1,4 @@
-"""Reading a grid between its nodes, and the transpose of that."""
+"""Bilinear and trilinear interpolation of a grid, and its transpose."""
 
 import math
 from collections.abc import Sequence
@@ -35,11 +35,14 @@ class Multilinear:
         self.corners = np.ravel_multi_index(tuple(cells.astype(int) + steps), shape, modes)
 
     def sample(self, values: np.ndarray) -> np.ndarray:
-        """Interpolate ``(nodes, ...)`` to ``(k, ...)``."""
+        """Interpolate values at the flattened nodes ``(nodes, ...)`` to the places ``(k, ...)``."""
         return np.einsum("kc,kc...->k...", self.weights, values[self.corners])
 
     def spread(self, values: np.ndarray, onto: np.ndarray) -> None:
-        """Add the transpose of `sample`, of ``(k, ...)``, to ``(nodes, ...)``."""
+        """Share values ``(k, ...)`` among the nodes round each place, adding them to ``onto``.
+
+        ``onto`` is ``(nodes, ...)``. This is the transpose of `sample`.
+        """
         shares = np.einsum("kc,k...->kc...", self.weights, values).astype(onto.dtype)
         # Flat indices and matching types take the fast path of ``add.at``.
         width = onto[0].size
@@ -47,7 +50,7 @@ class Multilinear:
         np.add.at(onto.reshape(-1), flat.ravel(), shares.ravel())
 
     def matrix(self) -> csr_array:
-        """`sample` as a matrix (k, nodes), which is the quicker for many uses."""
+        """Return the interpolation as a sparse matrix (k, nodes), which is quicker to reuse."""
         starts = np.arange(0, self.corners.size + 1, self.corners.shape[1])
         entries = self.weights.ravel(), self.corners.ravel(), starts
         return csr_array(entries, shape=(len(self.corners), self.size), copy=True)

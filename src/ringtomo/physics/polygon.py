@@ -10,44 +10,45 @@ import shapely
 
 
 def signed_area(polygon: np.ndarray) -> float:
-    """The area, positive if the polygon runs anticlockwise."""
+    """Return the area of a polygon (m, 2), positive if it runs anticlockwise."""
     x, y = (polygon - polygon.mean(axis=0)).T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 def size(outline: np.ndarray) -> float:
-    """The area or the volume within corners (m, d)."""
+    """Return the area within an outline's corners (m, 2), or the volume within corners (m, 3)."""
     return abs(signed_area(outline)) if outline.shape[1] == 2 else hull(outline).volume
 
 
 def hull(points: np.ndarray) -> Any:
-    """SciPy's, of points (k, d)."""
-    from scipy.spatial import ConvexHull  # slow, and a file is refused sooner without it
+    """Return SciPy's ``ConvexHull`` of points (k, d)."""
+    from scipy.spatial import ConvexHull  # slow to import, which would delay errors in files
 
     return ConvexHull(points)
 
 
 def centroid(polygon: np.ndarray) -> np.ndarray:
-    """The centre (2,) of the area, which an uneven spacing of the corners does not shift."""
+    """Return the centre (2,) of a polygon's area, which the corners' spacing does not shift."""
     return shapely.get_coordinates(shapely.Polygon(polygon).centroid)[0]
 
 
 def crosses_itself(polygon: np.ndarray) -> bool:
-    """Whether two edges cross or touch."""
+    """Return whether any two edges of a polygon (m, 2) cross or touch."""
     return not shapely.LinearRing(polygon).is_simple
 
 
 def contains(outline: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Whether each point (..., d) is within corners (m, d), or on their edge."""
+    """Return whether each point (..., d) is within an outline's corners (m, d), or on its edge."""
     if outline.shape[1] == 3:
         return distance_outside(outline, points) <= 1e-9 * np.ptp(outline, axis=0).max()
     return shapely.intersects_xy(shapely.Polygon(outline), points[..., 0], points[..., 1])
 
 
 def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """The vectors (..., 2) from the polygon to the points (..., 2): zero for a point inside it.
+    """Return the shortest vectors (..., 2) from a polygon to points (..., 2); zero inside it.
 
-    Past ``reach`` a vector is only known to be longer than that, which saves most of the work.
+    For a point further away than ``reach``, the vector is only some longer one, which saves most of
+    the work.
     """
     edge = shapely.LinearRing(polygon)
     vectors = np.zeros(points.shape)
@@ -61,7 +62,11 @@ def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) ->
 
 
 def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """For corners (m, d), each `overshoot`'s length (...); in a volume, past the worst face."""
+    """Return how far points (..., d) lie outside an outline (m, d); zero inside it.
+
+    In 2-D, a distance past ``reach`` is only known to be longer than that. In a volume it is the
+    distance beyond the plane of the worst face.
+    """
     if outline.shape[1] == 2:
         return np.linalg.norm(overshoot(outline, points, reach), axis=-1)
     distances = np.zeros(points.shape[:-1])
@@ -71,7 +76,7 @@ def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.
 
 
 def depth(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """How far each point (..., 2) lies below a polygon's edge; negative outside it."""
+    """Return the distance (...) from points (..., 2) to a polygon's edge; negative outside it."""
     corners, places = polygon @ [1, 1j], (points @ [1, 1j])[..., None]
     edges = np.roll(corners, -1) - corners
     along = (((places - corners) * edges.conj()).real / (abs(edges) ** 2 + 1e-30)).clip(0, 1)
@@ -80,18 +85,20 @@ def depth(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Corners (m, d), bent out to any of the points (k, d) that they just miss."""
+    """Return an outline (m, d) with a corner added at each of the points (k, d) outside it."""
     if polygon.shape[1] == 3:
-        return (both := np.vstack([polygon, points]))[hull(both).vertices]
-    for stray in points[distance_outside(polygon, points) > 1e-7]:
-        reach = np.linalg.norm(polygon - stray, axis=1)
+        both = np.vstack([polygon, points])
+        return both[hull(both).vertices]
+    for point in points[distance_outside(polygon, points) > 1e-7]:
+        distances = np.linalg.norm(polygon - point, axis=1)
         edges = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
-        polygon = np.insert(polygon, np.argmin(reach + np.roll(reach, 1) - edges), stray, axis=0)
+        detours = distances + np.roll(distances, 1) - edges
+        polygon = np.insert(polygon, np.argmin(detours), point, axis=0)
     return polygon
 
 
 def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
-    """An anticlockwise polygon, pushed out where it only joins sensors (k, 2) across a wide gap.
+    """Return an anticlockwise polygon, pushed out at each edge across a wide gap in sensors (k, 2).
 
     An object does not end there. Waves between boreholes dive through fast rock below the last
     sensors, and those across an open ring use the part that has none. A volume stays as it is.
@@ -100,26 +107,31 @@ def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
         return polygon
     corners, points = polygon @ [1, 1j], sensors @ [1, 1j]
     spacing = np.median(np.sort(abs(points[:, None] - points), axis=1)[:, 1])
-    found = []
+    new_corners = []
     for start, end in zip(corners, np.roll(corners, -1), strict=True):
-        found.append(start)
-        *ends, middle = (abs(points - at).min() for at in (start, end, (start + end) / 2))
-        if max(ends) < 1e-6 * spacing and middle > max(1.25 * spacing, 0.4 * abs(end - start)):
-            found += [at - 0.25j * (end - start) for at in (start, end)]
-    wider = np.column_stack([np.real(found), np.imag(found)])
+        new_corners.append(start)
+        # How far each end of the edge, and its middle, is from the nearest sensor.
+        at_start, at_end, at_middle = (
+            abs(points - at).min() for at in (start, end, (start + end) / 2)
+        )
+        joins_sensors = max(at_start, at_end) < 1e-6 * spacing
+        if joins_sensors and at_middle > max(1.25 * spacing, 0.4 * abs(end - start)):
+            # Move the edge outward by a quarter of its length.
+            new_corners += [at - 0.25j * (end - start) for at in (start, end)]
+    wider = np.column_stack([np.real(new_corners), np.imag(new_corners)])
     return polygon if len(wider) == len(polygon) or crosses_itself(wider) else wider
 
 
 def hollowness(outline: np.ndarray) -> float:
-    """How far the deepest of corners (m, d) lies inside their convex hull."""
+    """Return how far the deepest corner of an outline (m, d) lies inside its convex hull."""
     sides = hull(outline).equations
     return float(-(outline @ sides[:, :-1].T + sides[:, -1]).max(axis=1).min())
 
 
 def paths(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The lengths (k, k) of the shortest ways within the polygon, between points (k, 2) in it."""
+    """Return the lengths (k, k) of the shortest paths within a polygon between points (k, 2)."""
     edges = (np.roll(polygon, -1, axis=0) - polygon) @ [1, 1j]
-    # Such a way bends only at the corners that point inward.
+    # A shortest path bends only at the corners that point inward.
     bends = polygon[(edges * np.roll(edges, 1).conj()).imag * signed_area(polygon) < 0]
     stops = np.vstack([bends, points])
     pairs = np.transpose(np.triu_indices(len(stops), 1))

@@ -14,14 +14,16 @@ from ringtomo.physics.eikonal.checks import check_counts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.phantoms import Phantom, draped, perturbed
+from ringtomo.physics.phantoms import Phantom, perturbed, speed_under_line
 from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, RigidSimulator, Sample
 from ringtomo.physics.solvers import Sweeping
 
 
 @dataclass(frozen=True)
 class RigSimulator(RigidSimulator):
-    """A phantom's square is centred on the sensors, and just holds the outline.
+    """A simulator for one fixed rig of the user's, with its sensors, pairs and outline.
+
+    A phantom's square is centred on the sensors, and just holds the outline.
 
     Attributes:
         rig: in plain values, ``sensors`` (k, d) and ``outline`` (v, d) in m; ``pairs``, a row of k
@@ -39,42 +41,49 @@ class RigSimulator(RigidSimulator):
     encoder: ClassVar = "unrolled"
 
     def __post_init__(self) -> None:
+        """Raise InputError if there is no rig, or if it, the grid or the scheme is unusable."""
         if self.rig is None:
             raise InputError(
                 "No rig was named; pass acquisition.like=FILE, with any scan of yours."
             )
-        if (k := len(self.rig["sensors"])) > MAX_SENSORS:
-            raise InputError(f"The rig has {k} sensors; train for {MAX_SENSORS} or fewer.")
+        if self.n_sensors > MAX_SENSORS:
+            raise InputError(
+                f"The rig has {self.n_sensors} sensors; train for {MAX_SENSORS} or fewer."
+            )
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
         check_counts(self.map_grid.shape)
         check_choice("simulator.scheme", self.scheme, ["zhao", "factored"])
 
     @property
     def speed(self) -> float:
+        """The rig's typical speed in m/s, for which a normalised speed of 1 stands."""
         return self.rig["speed"]
 
     @property
     def dimensions(self) -> int:
+        """The number of coordinates of each sensor: 2 for a section, and 3 for a volume."""
         return len(self.rig["sensors"][0])
 
     @property
     def is_line(self) -> bool:
+        """Whether the rig is a refraction line."""
         return self.rig.get("layout") == "line"
 
     @property
     def n_sensors(self) -> int:
+        """The number of the rig's sensors."""
         return len(self.rig["sensors"])
 
     @cached_property
     def scale(self) -> float:
-        """In m, what a length of 1 stands for."""
-        return float(abs(self._centred(self.rig["sensors"] + self.rig["outline"])).max())
+        """The length in metres for which a normalised length of 1 stands."""
+        return float(abs(self._centre_on_sensors(self.rig["sensors"] + self.rig["outline"])).max())
 
     @cached_property
     def acquisition(self) -> Acquisition:
-        """The rig, scaled to lie from -1 to 1."""
+        """The rig as an `Acquisition`, centred and scaled to lie from -1 to 1."""
         sensors, outline = (
-            self._centred(self.rig[key]) / self.scale for key in ("sensors", "outline")
+            self._centre_on_sensors(self.rig[key]) / self.scale for key in ("sensors", "outline")
         )
         pairs = np.argwhere(np.array([list(row) for row in self.rig["pairs"]]) == "1")
         outline = polygon.including(outline, sensors)
@@ -82,29 +91,31 @@ class RigSimulator(RigidSimulator):
 
     @property
     def map_axes(self) -> list[np.ndarray]:
-        """The x, y and perhaps z of a map's nodes, in the scan's own coordinates."""
-        middle = -self._centred([[0.0] * self.dimensions])[0]
+        """The x, y and perhaps z of a map's nodes, in metres in the scan's own coordinates."""
+        middle = -self._centre_on_sensors([[0.0] * self.dimensions])[0]
         return [at + self.scale * axis for at, axis in zip(middle, self.map_grid.axes, strict=True)]
 
     @cached_property
     def places(self) -> np.ndarray:
-        """(2, m) each pair's place among the sensors that are sources, and among the receivers."""
+        """Each pair's row and column (2, m) in a table of only the sources by the receivers."""
         return np.array(
             [np.unique(end, return_inverse=True)[1] for end in self.acquisition.pairs.T]
         )
 
     @property
     def table_shape(self) -> tuple[int, ...]:
-        """The number of the sources, and that of the receivers."""
+        """The number of sensors that are sources, and the number that are receivers."""
         return tuple((self.places.max(axis=1) + 1).tolist())
 
     def of_the_pairs(self, times: Any) -> Any:
-        """Give times as (B, pairs), from that or from tables (B, sources, receivers).
+        """Return a batch of times as (B, pairs), given that or tables (B, sources, receivers).
 
         A table has a row for each sensor or only for each source, and its columns likewise.
         """
-        pairs, k = self.acquisition.pairs, len(self.acquisition.sensors)
-        if (shape := tuple(times.shape[1:])) == (len(pairs),):
+        pairs = self.acquisition.pairs
+        k = len(self.acquisition.sensors)
+        shape = tuple(times.shape[1:])
+        if shape == (len(pairs),):
             return times
         if shape not in ((k, k), self.table_shape):
             raise InputError(
@@ -112,20 +123,23 @@ class RigSimulator(RigidSimulator):
                 f"{len(pairs)}), or (count, {', '.join(map(str, self.table_shape))}) by source and "
                 "receiver, with NaN where there is none."
             )
-        return times[:, *(pairs.T if shape == (k, k) else self.places)]
+        rows, columns = pairs.T if shape == (k, k) else self.places
+        return times[:, rows, columns]
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """With the map of ``speed`` in m/s."""
-        drawn, grid = phantom.draw(rng), self.map_grid
+        """Draw a medium; return its maps of normalised ``slowness`` and of ``speed`` in m/s."""
+        parameters = phantom.draw(rng)
+        grid = self.map_grid
         if self.is_line:
-            slowness = 1 / draped(phantom, drawn, self.acquisition.terrain, grid.nodes)
-        elif len(grid.shape) == 2:
-            square = Grid.square(n := round(2 / grid.spacing) + 1)
-            slowness = square.sample(
-                perturbed(np.ones((n, n)), phantom.paint(drawn, n)), grid.nodes
+            slowness = 1 / speed_under_line(
+                phantom, parameters, self.acquisition.terrain, grid.nodes
             )
+        elif len(grid.shape) == 2:
+            n = round(2 / grid.spacing) + 1
+            on_square = perturbed(np.ones((n, n)), phantom.paint(parameters, n))
+            slowness = Grid.square(n).sample(on_square, grid.nodes)
         elif hasattr(phantom, "paint_volume"):
-            slowness = perturbed(np.ones(grid.shape), phantom.paint_volume(drawn, grid))
+            slowness = perturbed(np.ones(grid.shape), phantom.paint_volume(parameters, grid))
         else:
             raise InputError(
                 f"The rig is a volume, and {type(phantom).__name__} paints only sections; use "
@@ -134,39 +148,48 @@ class RigSimulator(RigidSimulator):
         return {"slowness": slowness, "speed": (self.speed / slowness).astype(np.float32)}
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """The ``times`` (B, m) in s, by source and then receiver."""
+        """Solve B maps of normalised slowness, and return the pairs' ``times`` (B, m) in s.
+
+        The pairs go by source and then by receiver.
+        """
         times = solver.times_through(self.map_grid, slowness, self.acquisition)
         return {"times": (times * self.scale / self.speed).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
+        """Return the rig's acquisition, and a sample's exact times (m,) in normalised units."""
         return self.acquisition, sample["times"].astype(float) * (self.speed / self.scale)
 
     def truth(self, sample: Sample) -> Medium:
+        """Return a sample's true medium, in normalised slowness, with NaN outside `inside`."""
         return Medium(self.map_grid, np.where(self.inside, self.speed / sample["speed"], np.nan))
 
     def surroundings(self, sample: Sample) -> Medium:
-        if self.is_line:  # whose truth is only the upper half of its ground
+        """Return a sample's true medium with a slowness at every node, outside the object too."""
+        if self.is_line:  # a line's truth is only the upper half of its ground
             return Medium(self.map_grid, self.speed / sample["speed"].astype(float))
         return super().surroundings(sample)
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
-        k, pairs = len(self.acquisition.sensors), np.sort(self.acquisition.pairs)
-        # A tenth more than in training does a net no harm whose input the physics prepares.
+        """Return how many lost sensors and pairs a net trained with an instrument can bear."""
+        k = len(self.acquisition.sensors)
+        pairs = np.sort(self.acquisition.pairs)
+        # The physics prepares the net's input, so losing a tenth more than in training is harmless.
         missing = instrument.dropped_pairs + instrument.missing + 0.1
         timed = 2 * len(np.unique(pairs, axis=0)) / (k * k - k)
         dead = 1 - len(instrument.kept(k)) / k + instrument.dropped_sensors + 0.1
         return Layouts(dead=dead, missing=missing, timed=timed, lines=self.is_line)
 
-    def _centred(self, points: list) -> np.ndarray:
+    def _centre_on_sensors(self, points: list) -> np.ndarray:
+        """Return points (p, d) in metres, relative to the middle of the sensors' bounding box."""
         sensors = np.array(self.rig["sensors"])
         return np.array(points) - (sensors.min(axis=0) + sensors.max(axis=0)) / 2
 
     @cached_property
     def map_grid(self) -> Grid:
-        """That of a sample's map of speed."""
+        """The `Grid` of a sample's map of speed, in normalised coordinates."""
         corners = self.acquisition.corners
         spacing = np.sqrt(np.ptp(corners, axis=0).prod()) / (self.grid - 1)
-        if self.is_line:  # for the soil, which is thin
+        if self.is_line:  # finer, to resolve the thin soil
             return Grid.around(corners, self.acquisition.terrain.reach / (3 * self.grid))
         if corners.shape[1] == 3:
             spacing = np.cbrt(np.ptp(corners, axis=0).prod()) / (0.4 * self.grid - 1)
@@ -174,7 +197,7 @@ class RigSimulator(RigidSimulator):
 
     @cached_property
     def inside(self) -> np.ndarray:
-        """A mask of that grid's nodes that lie within the outline."""
+        """A mask of the map's nodes within the outline, or on a line within the scored ground."""
         if self.is_line:
             return self.acquisition.terrain.is_scored(self.map_grid.nodes)
         cell = self.map_grid.spacing

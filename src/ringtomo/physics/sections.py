@@ -7,25 +7,31 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from ringtomo.errors import check_integer, check_number
+from ringtomo.errors import check_integer, check_shares
 from ringtomo.physics import layouts, polygon
 from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.draws import log_uniform
 from ringtomo.physics.fieldwork import ObjectFieldwork
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
-from ringtomo.physics.phantoms.shapes import log_uniform
-from ringtomo.physics.simulator import MAX_GRID, BaseSimulator, Sample, filled_out
+from ringtomo.physics.simulator import (
+    MAX_GRID,
+    BaseSimulator,
+    Sample,
+    pad_with_nan,
+    strip_nan_padding,
+)
 from ringtomo.physics.solvers import Sweeping
 
-MOST_SENSORS = 72
+MAX_SECTION_SENSORS = 72
 
 
 @dataclass(frozen=True)
 class SectionSimulator(ObjectFieldwork, BaseSimulator):
-    """Gives each medium a layout of its own, picked with the faults of `ObjectFieldwork`.
+    """A simulator of 2-D scans, each with a random layout and the faults of `ObjectFieldwork`.
 
     Attributes:
         grid: the solver's nodes along a side.
@@ -40,70 +46,77 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
     encoder: ClassVar = "corrector"
 
     def __post_init__(self) -> None:
+        """Raise InputError if a share or the grid's size is out of range."""
         super().__post_init__()
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
-        check_number("simulator.skin", self.skin, 0, 1)
-        check_number("simulator.anisotropy", self.anisotropy, 0, 1)
+        check_shares("simulator", self, ["skin", "anisotropy"])
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
         """Simulate one scan, at a typical speed of 1.
 
         Returns:
-            ``sensors`` and ``outline``, filled out with NaN; tables of ``times`` and ``errors``,
+            ``sensors`` and ``outline``, padded with NaN; tables of ``times`` and ``errors``,
             with NaN where there is none; and ``speed`` (grid, grid), in the fast direction.
         """
-        drawn = phantom.draw(rng)
-        habitat = phantom.habitat(drawn) if hasattr(phantom, "habitat") else "any"
-        layout = layouts.field_layout(rng, habitat, MOST_SENSORS)
+        parameters = phantom.draw(rng)
+        habitat = phantom.habitat(parameters) if hasattr(phantom, "habitat") else "any"
+        layout = layouts.field_layout(rng, habitat, MAX_SECTION_SENSORS)
         geometry = Measurement(layout, layout.lengths)
         if hasattr(phantom, "paint_within"):
-            perturbation = phantom.paint_within(drawn, self.grid, layout.corners)
+            perturbation = phantom.paint_within(parameters, self.grid, layout.corners)
         else:
-            perturbation = phantom.paint(drawn, self.grid)
+            perturbation = phantom.paint(parameters, self.grid)
         grid = Grid.square(self.grid)
         medium = Medium(grid, perturbed(np.ones(grid.shape), perturbation))
 
         # The plainer a medium is, the likelier it is to get a skin, which is then all that it has.
         is_plain = np.ptp(perturbation) < 0.2
         if habitat != "bath" and rng.random() < self.skin * (2.5 if is_plain else 0.4):
-            medium = medium._replace(slowness=medium.slowness / _skin(geometry, grid, rng))
+            medium = medium._replace(slowness=medium.slowness / _draw_skin(geometry, grid, rng))
         if habitat != "bath" and rng.random() < self.anisotropy:
-            medium = medium._replace(grain=_grain(geometry, rng))
+            medium = medium._replace(grain=_draw_grain(geometry, rng))
 
         # Beyond a gap between sensors there is more of the medium, or else its surface.
         solved = replace(layout, outline=geometry.region) if rng.random() < 0.7 else layout
         arrivals = Sweeping(threads=1).table(medium, solved)
-        found = self.measure(layout, (arrivals + arrivals.T) / 2, medium, habitat == "bath", rng)
-        return _stored(found) | {"speed": (1 / medium.slowness).astype(np.float32)}
+        picked = self.measure(layout, (arrivals + arrivals.T) / 2, medium, habitat == "bath", rng)
+        return _to_sample(picked) | {"speed": (1 / medium.slowness).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        return self._layout(sample).with_table(sample["times"].astype(float))
+        """Return a stored scan's acquisition and its picks (m,), which have their faults."""
+        return self._stored_layout(sample).with_table(sample["times"].astype(float))
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
+        """Return the standard errors (m,) stored with a scan's picks, or None if it has none."""
         errors = sample["errors"][np.isfinite(sample["times"])].astype(float)
         return errors if np.isfinite(errors).any() else None
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+        """Return the limits of a net that is trained on these samples: any layout of an object."""
         return Layouts(general=True)
 
     def truth(self, sample: Sample) -> Medium:
+        """Return a sample's true medium, with NaN outside its outline."""
         grid, slowness, _ = self.surroundings(sample)
-        inside = polygon.contains(self._layout(sample).corners, grid.nodes)
+        inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
     def surroundings(self, sample: Sample) -> Medium:
+        """Return a sample's true medium over the whole square, outside the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
-    def _layout(self, sample: Sample) -> Acquisition:
-        sensors, outline = (
-            points[np.isfinite(points[:, 0])].astype(float)
-            for points in (sample["sensors"], sample["outline"])
-        )
+    def _stored_layout(self, sample: Sample) -> Acquisition:
+        """Return the sensors and the outline that a sample stores, as an acquisition of no pair."""
+        sensors = strip_nan_padding(sample["sensors"])
+        outline = strip_nan_padding(sample["outline"])
         return Acquisition(sensors, np.zeros((0, 2), int), polygon.including(outline, sensors))
 
 
-def _skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.ndarray:
-    """The relative speed of a slow skin, sharp or graded, all round or on one side."""
+def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.ndarray:
+    """Draw a slow layer under a scan's outline, as a map of factors on the speed on a grid.
+
+    It is sharp or graded, and all round or on one side.
+    """
     depths = polygon.depth(geometry.region, grid.nodes)
     thickness = depths.max() * log_uniform(rng, 0.035, 0.35)
     share = special.expit((thickness - depths) / (thickness * log_uniform(rng, 0.03, 0.4)))
@@ -113,8 +126,8 @@ def _skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.nda
     return 1 - rng.uniform(0.1, 0.5) * share
 
 
-def _grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
-    """Anisotropy about a pith if the object is round, and else that of beds, mostly near level."""
+def _draw_grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
+    """Draw a `Grain` for a scan: about a pith if the object is round, else of near-level beds."""
     if geometry.is_round:
         x, y = geometry.sensors.mean(axis=0) + rng.normal(0, 0.06, 2)
         return Grain(x, y, ratio=rng.uniform(0.65, 0.95))
@@ -122,15 +135,15 @@ def _grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
     return Grain(ratio=rng.uniform(0.8, 0.97), tilt=tilt)
 
 
-def _stored(measurement: Measurement) -> Sample:
-    """A measurement in arrays whose shapes are the same for all."""
-    times, errors = np.full((2, MOST_SENSORS, MOST_SENSORS), np.nan, np.float32)
+def _to_sample(measurement: Measurement) -> Sample:
+    """Pack a measurement as a sample's arrays, padded with NaN to shapes that all share."""
+    times, errors = np.full((2, MAX_SECTION_SENSORS, MAX_SECTION_SENSORS), np.nan, np.float32)
     times[*measurement.acquisition.pairs.T] = measurement.times
     if measurement.errors is not None:
         errors[*measurement.acquisition.pairs.T] = measurement.errors
     return {
-        "sensors": filled_out(measurement.sensors, MOST_SENSORS),
-        "outline": filled_out(measurement.outline, 2 * MOST_SENSORS),
+        "sensors": pad_with_nan(measurement.sensors, MAX_SECTION_SENSORS),
+        "outline": pad_with_nan(measurement.outline, 2 * MAX_SECTION_SENSORS),
         "times": times,
         "errors": errors.astype(np.float16),
     }

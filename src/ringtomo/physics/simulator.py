@@ -1,4 +1,8 @@
-"""From a phantom to a stored sample, and from that back to times and a medium."""
+"""The simulators' base classes, and the simulator of the paper's ideal ring.
+
+A simulator turns a phantom into a *sample*, a dictionary of arrays that a data set stores, and
+reads a sample back as times and a medium.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -24,101 +28,121 @@ MAX_SENSORS, MAX_RHO, MAX_GRID = 512, 256, 2048
 Sample = dict[str, np.ndarray]
 
 
-def filled_out(values: np.ndarray, length: int) -> np.ndarray:
-    """Pad an array's first axis with NaN, so that samples of any size can be stacked."""
-    whole = np.full((length, *values.shape[1:]), np.nan, np.float32)
-    whole[: len(values)] = values
-    return whole
+def pad_with_nan(values: np.ndarray, length: int) -> np.ndarray:
+    """Pad an array's first axis to a length with NaN, as float32, so that samples can stack."""
+    padded = np.full((length, *values.shape[1:]), np.nan, np.float32)
+    padded[: len(values)] = values
+    return padded
+
+
+def strip_nan_padding(values: np.ndarray) -> np.ndarray:
+    """Return the rows of a NaN-padded array that hold data, as float64."""
+    first_column = values.reshape(len(values), -1)[:, 0]
+    return values[np.isfinite(first_column)].astype(float)
 
 
 class BaseSimulator(ABC):
-    """Each stores samples in its own way, and reads them back in the square [-1, 1]².
+    """The interface of a simulator, which makes samples and reads them back.
+
+    Each stores its samples in its own way, and reads them back in the square [-1, 1]².
 
     Attributes:
-        encoder: that of a net which names none.
+        encoder: the name of the input encoder that a net uses if it names none.
     """
 
     encoder: ClassVar[str]
 
     @property
     def speed(self) -> float:
-        """What a speed of 1 stands for, in m/s if the simulator has a unit."""
+        """The speed that a normalised speed of 1 stands for, in m/s if there is a unit."""
         return 1.0
 
     @property
     def dimensions(self) -> int:
-        """2 if its samples are sections, and 3 if they are volumes."""
+        """The samples' number of spatial axes: 2 for sections, and 3 for volumes."""
         return 2
 
     @property
     def is_line(self) -> bool:
-        """Whether its samples are refraction lines."""
+        """Whether the samples are refraction lines."""
         return False
 
     @abstractmethod
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """One random medium and its times."""
+        """Draw a medium from a phantom, solve for its times, and return the arrays to store."""
 
     @abstractmethod
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """A sample's acquisition and its exact times (m,), at a typical speed of 1."""
+        """Return a sample's acquisition and its stored times (m,), at a typical speed of 1."""
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
-        """The standard errors (m,) that come with those times, if the simulator gives any."""
+        """Return the standard errors (m,) of a sample's times, or None if it states none."""
         return None
 
     def read(self, sample: Sample, instrument: Instrument, rng: np.random.Generator) -> Reading:
-        """Measure a sample with an instrument."""
+        """Add an instrument's random faults to a sample's times, and return the `Reading`."""
         medium = self.truth(sample) if instrument.late or instrument.lost else None
         measurement, expected = instrument.read(*self.measured(sample), rng, medium)
         return Reading(replace(measurement, errors=self.stated_errors(sample)), expected)
 
     @abstractmethod
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
-        """What a net comes to know from a phantom of those settings, measured so."""
+        """Return the limits on the acquisitions that a net trained on this simulator supports.
+
+        ``phantom`` holds the settings of the training phantom, and ``instrument`` its faults.
+        """
 
     @abstractmethod
     def truth(self, sample: Sample) -> Medium:
-        """A sample's medium."""
+        """Return a sample's true medium, with NaN wherever a picture is not scored."""
 
     def surroundings(self, sample: Sample) -> Medium:
-        """The same, with a slowness beyond the object too."""
+        """Return a sample's true medium with a slowness at every node, outside the object too."""
         grid, slowness, _ = self.truth(sample)
         return Medium(grid, filled(slowness))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
-        """An answer's and the truth's, wherever this simulator scores them."""
+        """Return the slowness of an estimated medium and of the true one, less the background.
+
+        Both are at the points where this simulator scores them. By default the background is the
+        truth's mean.
+        """
         grid, slowness, _ = self.truth(sample)
-        truth = slowness[inside := np.isfinite(slowness)]
+        inside = np.isfinite(slowness)
+        truth = slowness[inside]
         return answer.at(grid.nodes[inside]) - truth.mean(), truth - truth.mean()
 
     def own_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-        """Further scores of a speed (p,) against the true one (p,); NaN where there is none."""
+        """Return this simulator's extra scores, by name, of speeds (p,) against the true (p,).
+
+        A score that does not apply to a sample is NaN. By default there are none.
+        """
         return {}
 
 
 class RigidSimulator(BaseSimulator):
-    """One whose sensors never move, so that a GPU can solve for many samples at once."""
+    """A simulator whose sensors never move, so that a GPU can solve many samples at once."""
 
     scheme: str
 
     @abstractmethod
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """A sample with no times yet, but with the ``slowness`` that they are to be solved for."""
+        """Draw a medium, and return its sample without times but with the ``slowness`` to solve."""
 
     @abstractmethod
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """The arrays (B, ...) that B such samples still lack."""
+        """Solve a stack of B maps of slowness, and return the samples' arrays of times (B, ...)."""
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
+        """Draw a medium from a phantom, solve it on one thread, and return the arrays to store."""
         posed = self.pose(phantom, rng)
-        solved = self.solve(posed.pop("slowness")[None], Sweeping(self.scheme, 1))
+        solved = self.solve(posed.pop("slowness")[None], Sweeping(self.scheme, threads=1))
         return {name: arrays[0] for name, arrays in solved.items()} | posed
 
 
 @dataclass(frozen=True)
 class Simulator(RigidSimulator):
-    """The ideal ring, its background and its solver. The defaults are the paper's.
+    """The simulator of the ideal ring, with its background and its solver, as in the paper.
 
     ``background`` is the slowness m₀: a number, or its values from the centre to the rim.
     """
@@ -133,6 +157,7 @@ class Simulator(RigidSimulator):
     arrays: ClassVar = ("delay", "perturbation")
 
     def __post_init__(self) -> None:
+        """Raise InputError for a setting out of range, and store the background as a tuple."""
         check_integer("simulator.n_sensors", self.n_sensors, 8, MAX_SENSORS)
         check_integer("simulator.n_rho", self.n_rho, 2, MAX_RHO)
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
@@ -146,64 +171,81 @@ class Simulator(RigidSimulator):
 
     @cached_property
     def background_times(self) -> np.ndarray:
-        """u₀[s, h] (N, N): this solver's own times in the background, so its errors cancel."""
-        return self._times(self.background_slowness)
+        """The times u₀[s, h] (N, N) through the background, by source and offset.
+
+        They come from this simulator's own solver, so that its errors cancel in the anomalies.
+        """
+        return self._sheared_times(self.background_slowness)
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """One random medium, with its polar ``perturbation`` and its parameters."""
+        """Draw a medium; return its ``slowness``, its polar ``perturbation`` and its parameters."""
         parameters = phantom.draw(rng)
-        medium = phantom.paint(parameters, self.grid)
+        perturbation = phantom.paint(parameters, self.grid)
         name = getattr(phantom, "parameters_name", "parameters")
-        arrays = {"slowness": self.slowness(medium), "perturbation": self.polar(medium)}
+        arrays = {"slowness": self.slowness(perturbation), "perturbation": self.polar(perturbation)}
         return arrays | {name: parameters} if name else arrays
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Their anomalies, as ``delay``."""
+        """Solve maps of slowness (B, grid, grid); return their anomalies (B, N, N) as ``delay``."""
         times = solver.times_through(Grid.square(self.grid), slowness, ideal_ring(self.n_sensors))
         delay = times.astype(np.float32, copy=False).reshape(-1, self.n_sensors, self.n_sensors)
         delay -= self.background_times
         return {"delay": delay}
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
-        """The anomalies d[s, h] (N, N) of a Cartesian perturbation (grid, grid), on one thread."""
-        return self._times(self.slowness(perturbation)) - self.background_times
+        """Return the anomalies d[s, h] (N, N) of a Cartesian perturbation (grid, grid).
+
+        An anomaly is a time less that through the background. The solver uses one thread.
+        """
+        return self._sheared_times(self.slowness(perturbation)) - self.background_times
 
     def polar(self, perturbation: np.ndarray) -> np.ndarray:
-        """A Cartesian perturbation (grid, grid) on the polar grid (N, N_ρ)."""
+        """Interpolate a Cartesian perturbation (grid, grid) onto the polar grid (N, N_ρ)."""
         return to_polar(perturbation, self.n_sensors, self.n_rho).astype(np.float32)
 
     def slowness(self, perturbation: np.ndarray) -> np.ndarray:
-        """m₀ + m̃ (grid, grid), checked to be positive."""
+        """Return the background plus a perturbation, m₀ + m̃ (grid, grid); it must be positive."""
         return perturbed(self.background_slowness, perturbation)
 
     @cached_property
     def background_slowness(self) -> np.ndarray:
-        """m₀ (grid, grid)."""
+        """The background's slowness m₀ on the Cartesian grid (grid, grid)."""
         return Background(self.background).slowness(np.hypot(*Grid.square(self.grid).coordinates))
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
+        """Return the ideal ring's acquisition, and a sample's exact times (N²,)."""
         return ideal_ring(self.n_sensors), (sample["delay"] + self.background_times).ravel()
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+        """Return the limits within which a scan passes for this ring, given an instrument."""
         return ring_layouts(self.n_sensors, instrument.dropped_sensors, instrument.dropped_pairs)
 
     def truth(self, sample: Sample) -> Medium:
+        """Return a sample's true medium on the Cartesian grid, with NaN outside the unit disk."""
         grid, slowness, _ = self.medium(sample["perturbation"])
         return Medium(grid, np.where(np.hypot(*grid.coordinates) <= 1, slowness, np.nan))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
+        """Return an estimated medium's perturbation and the true one, both polar (N, N_ρ)."""
         slowness = answer.at(polar_points(self.n_sensors, self.n_rho))
         return slowness - self.polar(self.background_slowness), sample["perturbation"]
 
     def medium(self, perturbation: np.ndarray) -> Medium:
-        """What a polar perturbation (N, N_ρ) stands for; never under a tenth of the background."""
-        plain = self.background_slowness
-        slowness = np.maximum(plain + to_cartesian(perturbation, self.grid), plain / 10)
+        """Return the Cartesian `Medium` of a polar perturbation (N, N_ρ) on the background.
+
+        Its slowness is never under a tenth of the background's.
+        """
+        background = self.background_slowness
+        slowness = np.maximum(background + to_cartesian(perturbation, self.grid), background / 10)
         return Medium(Grid.square(self.grid), slowness)
 
     @staticmethod
     def settings_for(delay: tuple[int, ...], perturbation: tuple[int, ...]) -> dict[str, int]:
-        """What a data set's arrays say of their simulator by their shapes."""
+        """Return ``n_sensors`` and ``n_rho`` from the shapes of a data set's two arrays.
+
+        Raises:
+            InputError: unless the shapes are (samples, N, N) and (samples, N, N_ρ), within limits.
+        """
         if len(perturbation) != 3 or delay != (*perturbation[:2], perturbation[1]):
             raise InputError("store them as (samples, N, N) and (samples, N, N_rho).")
         if not (8 <= perturbation[1] <= MAX_SENSORS and 2 <= perturbation[2] <= MAX_RHO):
@@ -211,10 +253,12 @@ class Simulator(RigidSimulator):
         return {"n_sensors": perturbation[1], "n_rho": perturbation[2]}
 
     def faults(self, samples: Sample) -> dict[str, np.ndarray]:
-        """Where a data set's samples are impossible, by the kind of fault."""
+        """Return masks of the impossible values in a stack of samples, by the fault's wording."""
         slowness = self.polar(self.background_slowness) + samples["perturbation"]
         return {"a slowness of zero or less": slowness <= 0}
 
-    def _times(self, slowness: np.ndarray) -> np.ndarray:
-        medium, n = Medium(Grid.square(self.grid), slowness), self.n_sensors
-        return shear(Sweeping(self.scheme, 1).table(medium, ideal_ring(n))).astype(np.float32)
+    def _sheared_times(self, slowness: np.ndarray) -> np.ndarray:
+        """Return the ring's float32 times [source, offset] (N, N) through a map of slowness."""
+        medium = Medium(Grid.square(self.grid), slowness)
+        table = Sweeping(self.scheme, threads=1).table(medium, ideal_ring(self.n_sensors))
+        return shear(table).astype(np.float32)

@@ -3,19 +3,20 @@
 import numpy as np
 
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.phantoms.shapes import log_uniform
+from ringtomo.physics.draws import log_uniform
 from ringtomo.physics.terrain import Terrain
 
-MOST_SENSORS, MOST_PICKS = 160, 1600
-_CHANNELS = {12: 0.06, 16: 0.02, 24: 0.33, 36: 0.1, 48: 0.33, 60: 0.07, 72: 0.05, 96: 0.04}
+MAX_LINE_SENSORS, MAX_LINE_PICKS = 160, 1600
+# The chance of each number of geophones in a spread.
+_CHANNEL_CHANCES = {12: 0.06, 16: 0.02, 24: 0.33, 36: 0.1, 48: 0.33, 60: 0.07, 72: 0.05, 96: 0.04}
 
 
 def random_line(rng: np.random.Generator) -> Acquisition:
-    """Draw a line whose terrain is centred on the origin, and runs from about -1 to 1."""
+    """Draw a refraction line's `Acquisition`, with its terrain centred and scaled to [-1, 1]."""
     while True:
-        sensors, pairs = _survey(rng)
+        sensors, pairs = _draw_spread(rng)
         terrain = Terrain.under(sensors, pairs)
-        is_small = len(sensors) <= MOST_SENSORS and len(pairs) <= MOST_PICKS
+        is_small = len(sensors) <= MAX_LINE_SENSORS and len(pairs) <= MAX_LINE_PICKS
         if is_small and terrain.length < 2 * terrain.reach:
             low, high = terrain.outline.min(axis=0), terrain.outline.max(axis=0)
             sensors, outline = (
@@ -25,18 +26,21 @@ def random_line(rng: np.random.Generator) -> Acquisition:
             return Acquisition(sensors, pairs, outline, is_line=True)
 
 
-def _survey(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Sensors (k, 2) in units of the geophones' spacing, and the pairs (m, 2) that are picked."""
-    count = rng.choice(list(_CHANNELS), p=list(_CHANNELS.values()))
-    geophones = np.arange(count) + rng.normal(0, 0.1, count) * (rng.random() < 0.15)
-    shots = _shots(rng, geophones)
+def _draw_spread(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Draw a line's sensors (k, 2), in units of the geophones' spacing, and its pairs (m, 2)."""
+    count = rng.choice(list(_CHANNEL_CHANCES), p=list(_CHANNEL_CHANCES.values()))
+    geophones = np.arange(count, dtype=float)
+    jitter = rng.normal(0, 0.1, count)
+    if rng.random() < 0.15:
+        geophones += jitter
+    shots = _draw_shots(rng, geophones)
     x = np.unique(np.r_[geophones, shots])
-    sensors = np.column_stack([x, count * _topography(rng, x / count - 0.5)])
+    sensors = np.column_stack([x, count * _draw_topography(rng, x / count - 0.5)])
     is_shot, is_geophone = np.isin(x, shots), np.isin(x, geophones)
     if rng.random() < 0.08:  # charges in holes
         sensors[is_shot & ~is_geophone, 1] -= count * log_uniform(rng, 0.005, 0.03)
     for _ in range(rng.choice(3, p=[0.92, 0.06, 0.02])):
-        hole = _borehole(rng, sensors[is_geophone], count)
+        hole = _draw_borehole(rng, sensors[is_geophone], count)
         sensors = np.vstack([sensors, hole])
         is_shot = np.r_[is_shot, np.zeros(len(hole), bool)]
         is_geophone = np.r_[is_geophone, np.ones(len(hole), bool)]
@@ -47,8 +51,11 @@ def _survey(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     return sensors, np.argwhere(is_picked)
 
 
-def _shots(rng: np.random.Generator, geophones: np.ndarray) -> np.ndarray:
-    """Where the shots stand along the line: at geophones or between them, and off its ends."""
+def _draw_shots(rng: np.random.Generator, geophones: np.ndarray) -> np.ndarray:
+    """Draw the shots' distances along a line, given the geophones' (g,), in their spacings.
+
+    Shots stand at geophones or between them, and may stand off the ends.
+    """
     count = len(geophones)
     wanted = np.clip(round(rng.lognormal(np.log(1.5 * count**0.5), 0.45)), 2, count)
     places = np.rint(np.linspace(0, count - 1, wanted)).astype(int)
@@ -63,8 +70,11 @@ def _shots(rng: np.random.Generator, geophones: np.ndarray) -> np.ndarray:
     return shots
 
 
-def _topography(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-    """Heights at distances from the middle of the spread, both as shares of its length."""
+def _draw_topography(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
+    """Draw the ground's heights at distances ``x`` from the middle of a spread.
+
+    Both are shares of the spread's length.
+    """
     heights = np.zeros(len(x))
     if rng.random() < 0.22:
         return heights
@@ -80,8 +90,11 @@ def _topography(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
     return heights
 
 
-def _borehole(rng: np.random.Generator, geophones: np.ndarray, count: int) -> np.ndarray:
-    """Receivers (h, 2) in a hole under one of the geophones (g, 2), which is often the last."""
+def _draw_borehole(rng: np.random.Generator, geophones: np.ndarray, count: int) -> np.ndarray:
+    """Draw receivers (h, 2) in a hole under one of the geophones (g, 2), often one at an end.
+
+    The hole's depth is in proportion to ``count``, the spread's length in spacings.
+    """
     top = geophones[rng.choice([0, -1, int(rng.integers(len(geophones)))])]
     down = np.linspace(0, count * rng.uniform(0.08, 0.45), rng.integers(6, 17))[1:]
     return top - np.outer(down, [0, 1])

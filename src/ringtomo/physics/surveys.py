@@ -13,75 +13,95 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Phantom, perturbed
-from ringtomo.physics.simulator import MAX_GRID, BaseSimulator, Sample, filled_out
+from ringtomo.physics.simulator import (
+    MAX_GRID,
+    BaseSimulator,
+    Sample,
+    pad_with_nan,
+    strip_nan_padding,
+)
 from ringtomo.physics.solvers import Sweeping
 
 
 @dataclass(frozen=True)
 class SurveySimulator(BaseSimulator):
-    """Random layouts in a phantom's square, of ``grid`` nodes a side."""
+    """A simulator that gives each medium a random layout of sensors, and exact times.
+
+    Attributes:
+        grid: the solver's nodes along a side of the phantom's square.
+    """
 
     grid: int = 80
 
     encoder: ClassVar = "unrolled"
 
     def __post_init__(self) -> None:
+        """Raise InputError if the grid's size is out of range."""
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """One survey, at a typical speed of 1, with its longer side along x as imaging lays it.
+        """Simulate one survey at a typical speed of 1, with its longer side along x as in imaging.
 
         Returns:
-            ``sensors`` (128, 2), ``outline`` (128, 2) and ``times`` (5000,), each filled out with
-            NaN; ``pairs``, the bits of a table (128, 128); and ``speed`` (grid, grid).
+            ``sensors`` (128, 2), ``outline`` (128, 2) and ``times`` (5000,), each padded with NaN;
+            ``pairs``, the bits of a table (128, 128); and ``speed`` (grid, grid).
         """
-        drawn = phantom.draw(rng)
-        slowness = perturbed(np.ones((self.grid,) * 2), phantom.paint(drawn, self.grid))
-        laid = layouts.random_layout(rng, getattr(phantom, "habitat", lambda _: "any")(drawn))
-        if np.diff(np.ptp(polygon.opened(laid.corners, laid.sensors), axis=0)) > 0:
-            sensors, outline = (
-                points @ [[0, 1], [-1, 0]] for points in (laid.sensors, laid.corners)
-            )
-            laid, slowness = replace(laid, sensors=sensors, outline=outline), np.rot90(slowness)
+        parameters = phantom.draw(rng)
+        slowness = perturbed(np.ones((self.grid,) * 2), phantom.paint(parameters, self.grid))
+        habitat = phantom.habitat(parameters) if hasattr(phantom, "habitat") else "any"
+        layout = layouts.random_layout(rng, habitat)
+        width, height = np.ptp(polygon.opened(layout.corners, layout.sensors), axis=0)
+        if height > width:
+            quarter_turn = [[0, 1], [-1, 0]]
+            sensors, outline = layout.sensors @ quarter_turn, layout.corners @ quarter_turn
+            layout = replace(layout, sensors=sensors, outline=outline)
+            slowness = np.rot90(slowness)
         # Beyond a gap between sensors there is more of the medium, or else its surface.
-        solved = _opened(laid) if rng.random() < 0.7 else laid
+        solved = _widened_at_gaps(layout) if rng.random() < 0.7 else layout
         times = Sweeping(threads=1).times([Medium(Grid.square(self.grid), slowness)], solved)[0]
-        timed, most = np.zeros((layouts.MOST_SENSORS,) * 2, bool), layouts.MOST_SENSORS
-        timed[*laid.pairs.T] = True
+        most = layouts.MAX_SURVEY_SENSORS
+        timed = np.zeros((most, most), bool)
+        timed[*layout.pairs.T] = True
         return {
-            "sensors": filled_out(laid.sensors, most),
-            "outline": filled_out(laid.corners, most),
+            "sensors": pad_with_nan(layout.sensors, most),
+            "outline": pad_with_nan(layout.corners, most),
             "pairs": np.packbits(timed),
-            "times": filled_out(times, layouts.MOST_PAIRS),
+            "times": pad_with_nan(times, layouts.MAX_SURVEY_PAIRS),
             "speed": (1 / slowness).astype(np.float32),
         }
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        laid = self._laid(sample)
-        return _opened(laid), sample["times"][: len(laid.pairs)].astype(float)
+        """Return a sample's acquisition, widened at gaps in the sensors, and its times (m,)."""
+        layout = self._stored_layout(sample)
+        return _widened_at_gaps(layout), sample["times"][: len(layout.pairs)].astype(float)
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+        """Return the limits of a net that is trained on these samples: a range of pair counts."""
         return Layouts(
-            n_pairs=(layouts.FEWEST_PAIRS, layouts.MOST_PAIRS), general=True, declines=True
+            n_pairs=(layouts.MIN_SURVEY_PAIRS, layouts.MAX_SURVEY_PAIRS),
+            general=True,
+            declines=True,
         )
 
     def truth(self, sample: Sample) -> Medium:
+        """Return a sample's true medium, with NaN outside its outline."""
         grid, slowness, _ = self.surroundings(sample)
-        return Medium(
-            grid,
-            np.where(polygon.contains(self._laid(sample).corners, grid.nodes), slowness, np.nan),
-        )
+        inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
+        return Medium(grid, np.where(inside, slowness, np.nan))
 
     def surroundings(self, sample: Sample) -> Medium:
+        """Return a sample's true medium over the whole square, outside the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
-    def _laid(self, sample: Sample) -> Acquisition:
-        sensors, outline = (
-            p[np.isfinite(p[:, 0])].astype(float) for p in (sample["sensors"], sample["outline"])
-        )
-        timed = np.unpackbits(sample["pairs"].astype(np.uint8)).reshape(layouts.MOST_SENSORS, -1)
+    def _stored_layout(self, sample: Sample) -> Acquisition:
+        """Return the `Acquisition` that a sample stores: its sensors, pairs and outline."""
+        sensors = strip_nan_padding(sample["sensors"])
+        outline = strip_nan_padding(sample["outline"])
+        bits = np.unpackbits(sample["pairs"].astype(np.uint8))
+        timed = bits.reshape(layouts.MAX_SURVEY_SENSORS, -1)
         return Acquisition(sensors, np.argwhere(timed), outline)
 
 
-def _opened(acquisition: Acquisition) -> Acquisition:
+def _widened_at_gaps(acquisition: Acquisition) -> Acquisition:
+    """Return an acquisition whose outline is pushed out at each wide gap between sensors."""
     return replace(acquisition, outline=polygon.opened(acquisition.corners, acquisition.sensors))

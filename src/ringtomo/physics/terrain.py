@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-_DEPTH = 0.5  # of the longest offset: no ray turns deeper where the speed rises evenly
+_DEPTH_PER_OFFSET = 0.5  # no ray turns deeper than this, where the speed rises evenly
 _BELOW_THE_SENSORS = 1.5  # times the depth of the deepest, since rays dive under a borehole too
-SHOWN = 0.5  # of that depth: a picture goes deeper only where its rays do
+SHOWN = 0.5  # of the strip's depth: a picture goes deeper only where its rays do
 _MARGIN = 0.01  # of the line's length, past each end
 _STEEPEST = np.tan(np.radians(60))  # a sensor that lies more steeply under another is buried
 
@@ -17,10 +17,11 @@ _SHALLOW, _STRETCH = 0.08, 7.5
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """A strip of ground, of one thickness under its surface.
+    """The strip of ground under a refraction line, of one thickness under its surface.
 
-    Its *chart* has x along the line, and y = 0 on the surface. Depth is stretched there, most near
-    the top, so that a refraction survey resolves about as much of the chart one way as another.
+    Its *chart* is a system of coordinates that follow the terrain, with x along the line and y = 0
+    on the surface. Depth is stretched there, most near the top, so that a refraction survey
+    resolves about as much of the chart one way as another.
 
     Attributes:
         surface: (s, 2) the ground's distance and height, from left to right.
@@ -34,7 +35,7 @@ class Terrain:
     def under(
         cls, sensors: np.ndarray, pairs: np.ndarray, profile: np.ndarray | None = None
     ) -> Self:
-        """The ground that the waves of some pairs (m, 2) of sensors (k, 2) can reach.
+        """Return the terrain that the waves between pairs (m, 2) of sensors (k, 2) can reach.
 
         Its surface is the ``profile`` (s, 2), or else runs through the sensors that are not buried.
         """
@@ -44,16 +45,16 @@ class Terrain:
         if profile is None:
             # Some files list the shots as receivers, since a wave takes as long either way.
             geophones = max(np.unique(pairs[:, 1]), np.unique(pairs[:, 0]), key=len)
-            profile = _through(sensors, np.isin(range(len(sensors)), geophones))
+            profile = _profile_through_sensors(sensors, np.isin(range(len(sensors)), geophones))
         within = profile[(ends[0] < profile[:, 0]) & (profile[:, 0] < ends[1])]
         first, last = np.column_stack([ends, np.interp(ends, *profile.T)])
         surface = raised_to(np.vstack([first, within, last]), sensors)
         deepest = np.max(np.interp(sensors[:, 0], *surface.T) - sensors[:, 1])
-        return cls(surface, float(max(_DEPTH * longest, _BELOW_THE_SENSORS * deepest)))
+        return cls(surface, float(max(_DEPTH_PER_OFFSET * longest, _BELOW_THE_SENSORS * deepest)))
 
     @classmethod
     def within(cls, outline: np.ndarray) -> Self:
-        """The terrain whose `outline` (v, 2) this is."""
+        """Recover a terrain from the corners (2s, 2) that its `outline` gave."""
         surface = outline[: len(outline) // 2 - 1 : -1]
         return cls(surface, float(surface[0, 1] - outline[0, 1]))
 
@@ -65,34 +66,38 @@ class Terrain:
     @property
     def reach(self) -> float:
         """The longest offset that the strip is deep enough for, which sets the scale of detail."""
-        return self.depth / _DEPTH
+        return self.depth / _DEPTH_PER_OFFSET
 
     @property
     def length(self) -> float:
+        """The strip's horizontal length, from its left end to its right."""
         return float(np.ptp(self.surface[:, 0]))
 
     def heights(self, x: np.ndarray) -> np.ndarray:
-        """Give the height of the surface at some distances along the line."""
+        """Return the height of the surface at distances ``x`` along the line."""
         return np.interp(x, *self.surface.T)
 
     def depths(self, points: np.ndarray) -> np.ndarray:
-        """Give how far points (..., 2) lie under the surface; negative in the air."""
+        """Return how far points (..., 2) lie under the surface; negative in the air."""
         return self.heights(points[..., 0]) - points[..., 1]
 
     def is_scored(self, points: np.ndarray) -> np.ndarray:
-        """Say whether points (..., 2) are in the strip's upper half, which every picture shows."""
-        x, depths, (left, right) = points[..., 0], self.depths(points), self.surface[[0, -1], 0]
+        """Return whether points (..., 2) are in the strip's upper half, which pictures show."""
+        x = points[..., 0]
+        depths = self.depths(points)
+        left, right = self.surface[[0, -1], 0]
         return (left <= x) & (x <= right) & (depths >= 0) & (depths <= SHOWN * self.depth)
 
     def charted(self, points: np.ndarray) -> np.ndarray:
-        """Give the places of points (..., 2) in the chart."""
+        """Convert points (..., 2) to the chart, whose y is the stretched depth, negated."""
         shallow = _SHALLOW * self.depth
         down = _STRETCH * shallow * np.arcsinh(self.depths(points) / shallow)
         return np.stack([points[..., 0], -down], axis=-1)
 
     def uncharted(self, places: np.ndarray) -> np.ndarray:
-        """Give the points (..., 2) at some places in the chart."""
-        x, shallow = places[..., 0], _SHALLOW * self.depth
+        """Convert positions (..., 2) in the terrain's chart back to distance and height."""
+        x = places[..., 0]
+        shallow = _SHALLOW * self.depth
         depths = shallow * np.sinh(-places[..., 1] / (_STRETCH * shallow))
         return np.stack([x, self.heights(x) - depths], axis=-1)
 
@@ -103,27 +108,33 @@ class Terrain:
 
 
 def is_buried(sensors: np.ndarray) -> np.ndarray:
-    """Say whether each sensor (k, 2) lies under another, more steeply than any hillside."""
+    """Return whether each sensor (k, 2) lies under another, more steeply than any hillside."""
     across, up = np.moveaxis(sensors - sensors[:, None], -1, 0)
     return (up > _STEEPEST * abs(across)).any(axis=1)
 
 
-def _through(sensors: np.ndarray, is_geophone: np.ndarray) -> np.ndarray:
-    """A profile through the geophones, and any shots off the ends. Other shots may be in holes."""
+def _profile_through_sensors(sensors: np.ndarray, is_geophone: np.ndarray) -> np.ndarray:
+    """Return a ground surface (s, 2) through the unburied geophones among sensors (k, 2).
+
+    It also runs through any shots off the ends. The other shots may be in holes.
+    """
     is_top = ~is_buried(sensors)
-    x, geophones = sensors[:, 0], sensors[is_top & is_geophone, 0]
+    x = sensors[:, 0]
+    geophones = x[is_top & is_geophone]
     is_beyond = (x < geophones.min(initial=np.inf)) | (x > geophones.max(initial=-np.inf))
-    return _in_order(sensors[is_top & (is_geophone | is_beyond)])
+    return _upper_profile(sensors[is_top & (is_geophone | is_beyond)])
 
 
 def raised_to(profile: np.ndarray, sensors: np.ndarray) -> np.ndarray:
-    """Bend a profile (s, 2) up to any of the sensors (k, 2) that stand above it."""
-    while (is_above := sensors[:, 1] > np.interp(sensors[:, 0], *profile.T)).any():
-        profile = _in_order(np.vstack([profile, sensors[is_above]]))
-    return profile
+    """Return a surface profile (s, 2), bent up to any of the sensors (k, 2) that stand above it."""
+    while True:
+        is_above = sensors[:, 1] > np.interp(sensors[:, 0], *profile.T)
+        if not is_above.any():
+            return profile
+        profile = _upper_profile(np.vstack([profile, sensors[is_above]]))
 
 
-def _in_order(points: np.ndarray) -> np.ndarray:
-    """Points (s, 2) from left to right, with only the highest of any that share an x."""
+def _upper_profile(points: np.ndarray) -> np.ndarray:
+    """Sort points (s, 2) from left to right, keeping only the highest of any that share an x."""
     points = points[np.argsort(-points[:, 1], kind="stable")]
     return points[np.unique(points[:, 0], return_index=True)[1]]

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer
-from ringtomo.physics.eikonal.outline import Disk, Polygon, Shape, half_widths, whole
+from ringtomo.physics.eikonal.outline import Disk, Polygon, Region, grid_rectangle, half_widths
 
 MAX_GRID, MAX_NODES = 4096, 2**24
-MAX_PAIRS = 2**28
-MAX_CONTRAST = 1e4
-_SLACK = 1e-6  # lets through a sensor on the outline that was rounded to float32
+MAX_TABLE_ENTRIES = 2**28  # sources times receivers: 2 GiB of float64 times
+MAX_CONTRAST = 1e4  # the greatest slowness over the least that float32 can solve for
+_POSITION_TOLERANCE = 1e-6  # lets through a sensor on the outline that was rounded to float32
 
 
 def check_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Convert to float64, and refuse anything but finite real numbers in the given shape."""
+    """Return values as float64; raise InputError unless finite, real and of any given shape."""
     try:
         array = np.asarray(values)
     except (TypeError, ValueError, RuntimeError):
@@ -30,10 +30,11 @@ def check_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = No
 
 
 def check_counts(counts: tuple[int, ...]) -> tuple[int, ...]:
-    """Refuse a grid that is too small or too large."""
+    """Return a grid's node counts per axis as ints; raise InputError if too few or too many."""
     for count in counts:
         check_integer("the grid size", count, 4, MAX_GRID)
-    if (nodes := math.prod(map(int, counts))) > MAX_NODES:
+    nodes = math.prod(map(int, counts))
+    if nodes > MAX_NODES:
         raise InputError(
             f"The grid's {nodes:,} nodes are past the limit of {MAX_NODES:,}; use a coarser one."
         )
@@ -41,7 +42,11 @@ def check_counts(counts: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def check_slowness(slowness: ArrayLike, counts: tuple[int, ...]) -> np.ndarray:
-    """Refuse a slowness that is not so shaped, positive, and of a contrast that float32 holds."""
+    """Return a map of slowness as float64, after checking it against a grid's node counts.
+
+    Raises:
+        InputError: unless it has that shape, is positive, and has a contrast that float32 holds.
+    """
     array = check_array("slowness", slowness, counts)
     low, high = array.min(), array.max()
     if low <= 0:
@@ -54,51 +59,64 @@ def check_slowness(slowness: ArrayLike, counts: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def check_shape(outline: ArrayLike | None, medium: str, counts: tuple[int, ...]) -> Shape:
-    """The region that waves may use."""
+def check_region(outline: ArrayLike | None, medium: str, counts: tuple[int, ...]) -> Region:
+    """Validate an outline (v, 2) or None, and return the `Region` that waves may use.
+
+    An open ``medium`` gets the whole grid. A confined one gets the outline; with none, the unit
+    disk on a square grid, and the whole of any other.
+    """
     check_choice("medium", medium, ("confined", "open"))
     if outline is None:
-        return whole(counts) if medium == "open" or counts != counts[:1] * 2 else Disk()
+        return Disk() if medium == "confined" and _is_square(counts) else grid_rectangle(counts)
     vertices = _check_positions("outline", outline, 2)
-    if (np.abs(vertices) > half_widths(counts)[:2] + _SLACK).any():
-        raise InputError(f"outline leaves the {_in_words(counts)}; scale it to fit.")
+    if (np.abs(vertices) > half_widths(counts)[:2] + _POSITION_TOLERANCE).any():
+        raise InputError(f"outline leaves the {_describe_grid(counts)}; scale it to fit.")
     if np.linalg.matrix_rank(vertices - vertices[0]) < 2:
         raise InputError("outline encloses no area; give three or more vertices, not in a line.")
-    return whole(counts) if medium == "open" else Polygon(tuple(map(tuple, vertices.tolist())))
+    return grid_rectangle(counts) if medium == "open" else Polygon.from_array(vertices)
 
 
 def check_sensors(
-    name: str, sensors: ArrayLike, shape: Shape, counts: tuple[int, ...]
+    name: str, sensors: ArrayLike, region: Region, counts: tuple[int, ...]
 ) -> np.ndarray:
-    """Refuse positions that are not ``(k, d)`` and inside the shape or on it."""
+    """Return sensors as float64 (k, d); raise InputError if any is outside the region or grid."""
     positions = _check_positions(name, sensors, len(counts))
-    outside = np.hypot(*shape.overshoot(positions[:, :2], 10 * _SLACK).T) > _SLACK
-    outside |= (abs(positions) > half_widths(counts) + _SLACK).any(axis=1)
+    overshoot = region.overshoot(positions[:, :2], 10 * _POSITION_TOLERANCE)
+    outside = np.hypot(*overshoot.T) > _POSITION_TOLERANCE
+    outside |= (abs(positions) > half_widths(counts) + _POSITION_TOLERANCE).any(axis=1)
     if outside.any():
         k = int(outside.argmax())
-        region = {Disk(): "unit disk", whole(counts): _in_words(counts)}.get(shape, "outline")
+        names = {Disk(): "unit disk", grid_rectangle(counts): _describe_grid(counts)}
+        region_name = names.get(region, "outline")
         place = ", ".join(f"{value:.7g}" for value in positions[k])
         raise InputError(
-            f"{name}[{k}] at ({place}) is outside the {region}; move it onto or inside it."
+            f"{name}[{k}] at ({place}) is outside the {region_name}; move it onto or inside it."
         )
     return positions
 
 
 def check_pairs(sources: int, receivers: int) -> None:
-    """Refuse a table of times that would take gigabytes."""
-    if sources * receivers > MAX_PAIRS:
+    """Raise InputError if the counts of sources and receivers make a table of gigabytes."""
+    if sources * receivers > MAX_TABLE_ENTRIES:
         raise InputError(
-            f"{sources} sources and {receivers} receivers make more than {MAX_PAIRS} pairs; "
-            "solve for fewer sources at a time."
+            f"{sources} sources and {receivers} receivers make more than {MAX_TABLE_ENTRIES} "
+            "pairs; solve for fewer sources at a time."
         )
 
 
-def _in_words(counts: tuple[int, ...]) -> str:
+def _is_square(counts: tuple[int, ...]) -> bool:
+    """Return whether a grid's node counts are those of a square in two dimensions."""
+    return len(counts) == 2 and counts[0] == counts[1]
+
+
+def _describe_grid(counts: tuple[int, ...]) -> str:
+    """Return the extent of a grid with those node counts as text, for an error message."""
     spans = " × ".join(f"[-{half:.6g}, {half:.6g}]" for half in half_widths(counts))
-    return "square [-1, 1]²" if counts == counts[:1] * 2 else f"grid {spans}"
+    return "square [-1, 1]²" if _is_square(counts) else f"grid {spans}"
 
 
 def _check_positions(name: str, positions: ArrayLike, d: int) -> np.ndarray:
+    """Return positions as float64 (k, d); raise InputError for any other shape, or for none."""
     array = check_array(name, positions)
     if array.ndim != 2 or array.shape[1] != d or not len(array):
         raise InputError(f"{name} has shape {array.shape}; give (k, {d}) positions, one or more.")

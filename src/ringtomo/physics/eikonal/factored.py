@@ -24,24 +24,28 @@ from functools import reduce
 from itertools import combinations, product
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
-from ringtomo.physics.eikonal.node import FAR, HERE, SEED_RADIUS, Node, Sides, total
+from ringtomo.physics.eikonal.node import FAR, HERE, SEED_RADIUS, Node, Sides, sum_lanes
 from ringtomo.physics.eikonal.rim import Rim
-from ringtomo.physics.eikonal.stencil import Stencil, Weights, pull, upwind
-from ringtomo.physics.eikonal.tiles import along
+from ringtomo.physics.eikonal.stencil import Stencil, Weights, pull_tangent, upwind_weights
+from ringtomo.physics.eikonal.tiles import axis_offset
 
-# By the count of axes, a few roundings: a smaller change is kept, but calls for no further sweep.
+# The relative change, for 2 and for 3 axes, that a few roundings can make. A smaller change is
+# kept, but calls for no further sweep.
 _TOLERANCE = {2: 5e-7, 3: 2e-6}
-# The ramp is in units of 1 / r, so it costs no order. Its onset is where τ₂ and τ₁ tie in time.
+# Where the blend θ starts to rise, which is where τ₂ and τ₁ tie in time, and the width of its ramp.
+# Both are in units of 1 / r, so the ramp costs no order of accuracy.
 _ONSET, _RAMP = 1.5, 2.0
-_REACHED = 1e-6 * FAR
-_MOST_AT_A_TIE = 0.5  # of s: under 1 / √3, so that three such slopes still fall short of it
+_REACHED = 1e-6 * FAR  # a wave has reached any node whose value is below this
+# The limit on the slope at a tie, as a share of s. It is under 1 / √3, so that three such slopes
+# together still fall short of s.
+_MAX_TIE_SLOPE = 0.5
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _UpwindDifference:
     """The upwind derivative along one axis: ``gain * (τ - near) - lag``."""
 
-    from_below: Mask
+    from_below: Mask  # whether the wave comes from the neighbour with the lower index
     near: Lanes  # τ₁
     next: Lanes  # τ₂
     blend: Lanes  # θ
@@ -52,18 +56,22 @@ class _Axis:
 
 
 def relax(node: Node, holding: Mask | None = None) -> Sides:
-    """Solve the node's equation, given its neighbours.
+    """Update a node's τ from its neighbours', and return a mask per side of who must update next.
 
     Args:
-        holding: where the node is to keep its value, unless that moves by more than rounding. Where
-            no node sleeps, such a change would grow along the ray, and the sweeps never settle.
+        node: the node, for a block of sources.
+        holding: the lanes in which the node keeps its value, unless that moves by more than
+            rounding. Where no node sleeps, as on a GPU, such a change would grow along the ray, and
+            the sweeps would never settle.
     """
     equation = _Equation(node)
     new = equation.base + equation.rise
     new = (new < _REACHED).select(new, FAR)
-    new = equation.seeded.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
+    new = equation.is_seed.select(0.5 * (node.slowness + node.source_slowness) - node.least, new)
     old = node.solution[HERE]
-    if node.on_rim:  # whose visit all nodes get after the free sweeps, so the usual one stays quick
+    # After `FREE_SWEEPS` every node gets the rim's visit. So only that visit needs the rule that
+    # times may not rise, and the usual one stays quick.
+    if node.on_rim:
         new = node.may_rise.select(new, new.min(old))
     moved = abs(new - old) > _TOLERANCE[len(equation.axes)] * (abs(new) + 2 * equation.target)
     node.solution[HERE] = new if holding is None else (holding & ~moved).select(old, new)
@@ -71,116 +79,169 @@ def relax(node: Node, holding: Mask | None = None) -> Sides:
 
 
 def tangent(node: Node) -> Sides:
-    """Carry a change of slowness one node further."""
-    return _wake_downwind(node, pull(linearise, node), node.solution[HERE])
+    """Update a node's first-order change of τ; return a mask per side of who must update next."""
+    return _wake_downwind(node, pull_tangent(linearise, node), node.solution[HERE])
 
 
 def linearise(node: Node) -> Stencil:
-    """Differentiate the node's equation at the solution, the blend included."""
+    """Return the `Stencil` of a node: its τ's derivatives by its neighbours and by the slowness.
+
+    They are taken at the solution, and include the change of the blend θ.
+    """
     equation = _Equation(node)
     steps = [equation.rise - (axis.near - equation.base) for axis in equation.axes]
     slopes = [
         (axis.gain * step - axis.lag).max(0.0)
         for axis, step in zip(equation.axes, steps, strict=True)
     ]
-    free = ~equation.seeded & (equation.base < _REACHED)
-    steepness = total(slope * axis.gain for slope, axis in zip(slopes, equation.axes, strict=True))
-    scale = free.select(1 / steepness.max(1 / FAR), 0.0)
+    is_solved = ~equation.is_seed & (equation.base < _REACHED)
+    steepness = sum_lanes(
+        slope * axis.gain for slope, axis in zip(slopes, equation.axes, strict=True)
+    )
+    scale = is_solved.select(1 / steepness.max(1 / FAR), 0.0)
 
     weights: Weights = {}
-    held = []
+    held_slopes = []
     for k, (axis, step, slope) in enumerate(zip(equation.axes, steps, slopes, strict=True)):
         inverse = 1 / (axis.near + node.least)
-        bend = (step + (axis.next - axis.near)) * inverse * equation.squared * (0.5 / _RAMP)
+        bend = (
+            (step + (axis.next - axis.near)) * inverse * equation.squared_distance * (0.5 / _RAMP)
+        )
         ramp = ((axis.blend > 0.0) & (axis.blend < 1.0)).select(bend, 0.0)
         by_near = 1 + axis.blend - ramp * (axis.next + node.least) * inverse
         by_near += axis.is_held.select(axis.slack, 0.0)
-        held.append(axis.is_held.select(slope, 0.0))
+        held_slopes.append(axis.is_held.select(slope, 0.0))
         by_next = ramp - 0.5 * axis.blend
-        weights |= upwind(k, axis.from_below, slope * scale * by_near, slope * scale * by_next)
+        weights |= upwind_weights(
+            k, axis.from_below, slope * scale * by_near, slope * scale * by_next
+        )
 
     scaling = equation.target
     if equation.rim is not None:
         scaling = equation.rim.scaling
         for offset, weight in equation.rim.weights(scale).items():
             weights[offset] = weight + weights.get(offset, 0.0)
-    by_source = equation.seeded.select(0.5, 0.0)
-    by_slowness = scaling * scaling - _MOST_AT_A_TIE * equation.target * total(held)
+    by_source = equation.is_seed.select(0.5, 0.0)
+    by_slowness = scaling * scaling - _MAX_TIE_SLOPE * equation.target * sum_lanes(held_slopes)
     return Stencil(weights, by_slowness / node.slowness * scale + by_source, by_source)
 
 
 def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> Sides:
-    """Put the node to sleep, and wake every neighbour whose equation it may enter."""
+    """Put a node to sleep, wake the neighbours that may depend on it, and return a mask per side.
+
+    Args:
+        moved: the lanes in which the node's value changed.
+        earliest: the lower of its old and its new τ.
+    """
     node.sleep()
-    own, sides = total(part * part for part in node.from_source), []
+    squared_distance = sum_lanes(part * part for part in node.from_source)
+    sides = []
     for axis, side in product(range(len(node.from_source)), (-1, 1)):
-        tau, outward = node.solution[along(axis, side)], side * node.from_source[axis]
-        squared = (own + 1) + 2 * outward
+        tau = node.solution[axis_offset(axis, side)]
+        outward = side * node.from_source[axis]
+        squared = (squared_distance + 1) + 2 * outward  # the neighbour's r²
         # Whether the neighbour's derivative away from this node is positive, with a margin.
         needed = moved & ((earliest - tau) * squared < (outward + 1.5) * (tau + node.least))
-        node.wake(along(axis, side), needed)
-        node.wake(along(axis, 2 * side), needed)
+        node.wake(axis_offset(axis, side), needed)
+        node.wake(axis_offset(axis, 2 * side), needed)
         sides.append(needed)
     return sides
 
 
 class _Equation:
-    """One node's equation and its root, ``base + rise``: split, so that τ is rounded only once."""
+    """One node's discrete equation, and its root τ = ``base + rise``.
+
+    The root is split in two so that τ is rounded only once.
+
+    Attributes:
+        is_seed: the lanes whose source is so near that the node takes a straight ray's time.
+        squared_distance: r², raised to that of the seeds' edge.
+        target: s / r, the root of the right-hand side.
+        rim: the boundary condition, if the node is next to a wall.
+        axes: the upwind difference along each axis.
+        base: the least τ among the upwind neighbours.
+        rise: how far the root lies above ``base``.
+    """
 
     def __init__(self, node: Node) -> None:
-        d, squared = len(node.from_source), total(part * part for part in node.from_source)
-        self.seeded = squared < SEED_RADIUS[d] ** 2
-        self.squared = squared.max(SEED_RADIUS[d] ** 2)  # so that even there, 1 + q is positive
-        inverse = 1 / self.squared
+        d = len(node.from_source)
+        squared = sum_lanes(part * part for part in node.from_source)
+        self.is_seed = squared < SEED_RADIUS[d] ** 2
+        # The floor keeps 1 + q positive even at the seeds.
+        self.squared_distance = squared.max(SEED_RADIUS[d] ** 2)
+        inverse = 1 / self.squared_distance
         self.target = node.slowness * inverse.sqrt()
         self.rim = Rim(node, inverse, self.target) if node.on_rim else None
-        self.axes = [self._axis(node, k, inverse) for k in range(d)]
+        self.axes = [self._upwind_difference(node, k, inverse) for k in range(d)]
         self.base = reduce(lambda a, b: a.min(b), (axis.near for axis in self.axes))
         gains = [axis.gain for axis in self.axes]
         onsets = [axis.gain * (axis.near - self.base) + axis.lag for axis in self.axes]
         target = self.target if self.rim is None else self.rim.target
-        self.rise = (_root_of_two if d == 2 else _root)(gains, onsets, target)
+        solve = _solve_quadratic_2d if d == 2 else _solve_quadratic
+        self.rise = solve(gains, onsets, target)
 
-    def _axis(self, node: Node, axis: int, inverse: Lanes) -> _Axis:
-        tau, q = node.solution, node.from_source[axis] * inverse
-        below, above = tau[along(axis, -1)], tau[along(axis, 1)]
+    def _upwind_difference(self, node: Node, axis: int, inverse: Lanes) -> _UpwindDifference:
+        """Choose a node's upwind side along an axis, and return the difference on that side.
+
+        ``inverse`` is 1 / r².
+        """
+        tau = node.solution
+        q = node.from_source[axis] * inverse
+        below, above = tau[axis_offset(axis, -1)], tau[axis_offset(axis, 1)]
         from_below = below - above < q * (below + above + 2 * node.least)
         near = from_below.select(below, above)
         if self.rim is not None and axis < 2:
             near = self.rim.lost[axis].select(FAR, near)
-        next_ = from_below.select(tau[along(axis, -2)], tau[along(axis, 2)])
+        next_ = from_below.select(tau[axis_offset(axis, -2)], tau[axis_offset(axis, 2)])
         q = from_below.select(q, -q)
 
-        whole = near + node.least
-        cosine = (near - next_) / whole + q  # of the ray at τ₁, over r
-        half_blend = cosine * (self.squared * (0.5 / _RAMP)) - 0.5 * _ONSET / _RAMP
+        full_near = near + node.least  # τ₁ with the least slowness added back
+        cosine = (near - next_) / full_near + q  # of the ray at τ₁, over r
+        half_blend = cosine * (self.squared_distance * (0.5 / _RAMP)) - 0.5 * _ONSET / _RAMP
         half_blend = half_blend.max(0.0).min(0.5)
         # The two nodes tie in time at τ = τ₁ r₁ / r, and 1 - r₁ / r is at least q - 1 / 2r².
         to_a_tie = (1 + q) * (q - 0.5 * inverse)
-        lead, most = q * whole, to_a_tie * whole + _MOST_AT_A_TIE * self.target
-        gain, lag = (1 + q) + half_blend, half_blend * (near - next_) - lead.min(most)
-        return _Axis(from_below, near, next_, 2 * half_blend, gain, lag, most < lead, q - to_a_tie)
+        lead = q * full_near
+        max_lead = to_a_tie * full_near + _MAX_TIE_SLOPE * self.target
+        gain = (1 + q) + half_blend
+        lag = half_blend * (near - next_) - lead.min(max_lead)
+        return _UpwindDifference(
+            from_below=from_below,
+            near=near,
+            next=next_,
+            blend=2 * half_blend,
+            gain=gain,
+            lag=lag,
+            is_held=max_lead < lead,
+            slack=q - to_a_tie,
+        )
 
 
-def _root(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
-    """The root δ = τ - base of Σ max(g δ - b, 0)² = target², over any number of axes."""
+def _solve_quadratic(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
+    """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of any axes."""
     axes = range(len(g))
     gaps = {(j, k): g[j] * b[k] - g[k] * b[j] for j, k in combinations(axes, 2)}
-    # An axis counts if the others fall short of the target at the δ from which it would.
-    counts = []
+    # An axis is active if, at the δ where its term starts, the other terms are short of the target.
+    is_active = []
     for k in axes:
         others = [(gaps[j, k].max(0.0) if j < k else gaps[k, j].min(0.0)) for j in axes if j != k]
         reach = g[k] * target
-        counts.append(total(gap * gap for gap in others) < reach * reach)
-    kept = [count.select(gain, 0.0) for count, gain in zip(counts, g, strict=True)]
-    norm = total(gain * gain for gain in kept)
-    spread = total((counts[j] & counts[k]).select(gap * gap, 0.0) for (j, k), gap in gaps.items())
+        is_active.append(sum_lanes(gap * gap for gap in others) < reach * reach)
+    active_gains = [active.select(gain, 0.0) for active, gain in zip(is_active, g, strict=True)]
+    norm = sum_lanes(gain * gain for gain in active_gains)
+    spread = sum_lanes(
+        (is_active[j] & is_active[k]).select(gap * gap, 0.0) for (j, k), gap in gaps.items()
+    )
     root = (norm * (target * target) - spread).max(0.0).sqrt()  # by Lagrange's identity
-    return (total(kept[k] * b[k] for k in axes) + root) * (1 / norm.max(1 / FAR))
+    return (sum_lanes(active_gains[k] * b[k] for k in axes) + root) * (1 / norm.max(1 / FAR))
 
 
-def _root_of_two(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
-    """The same in fewer steps: with the gap clipped, the two-sided root is the one-sided one."""
+def _solve_quadratic_2d(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
+    """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of two axes.
+
+    It takes fewer steps than the general form: with the gap clipped, the formula for two active
+    axes also gives the root for one.
+    """
     gap = g[0] * b[1] - g[1] * b[0]
     x_leads = gap > 0.0
     lead, trail = x_leads.select(g[0], g[1]), x_leads.select(g[1], g[0])

@@ -15,8 +15,8 @@ from numba import config
 from numba.core.cgutils import get_or_insert_function
 
 
-def _features() -> str:
-    """The instruction sets that numba compiles for, as in ``+avx,+avx2,-avx512f``."""
+def _cpu_features() -> str:
+    """Return the instruction sets that numba compiles for, as in ``+avx,+avx2,-avx512f``."""
     if (chosen := config.CPU_FEATURES) is not None:  # type: ignore[attr-defined]
         return chosen
     try:
@@ -26,8 +26,8 @@ def _features() -> str:
 
 
 # Sixteen floats fill an AVX-512 register; eight fill one of AVX2, or two of NEON or SSE.
-WIDTH = 16 if "+avx512f" in _features() else 8
-_AVX = WIDTH == 8 and "+avx" in _features()
+WIDTH = 16 if "+avx512f" in _cpu_features() else 8
+_AVX = WIDTH == 8 and "+avx" in _cpu_features()
 FLOAT = ir.FloatType()
 VECTOR = ir.VectorType(FLOAT, WIDTH)
 _FUSE = ("contract",)  # allows fused multiply-add, and none of the rest of fast-math
@@ -35,7 +35,7 @@ _FUSE = ("contract",)  # allows fused multiply-add, and none of the rest of fast
 
 @dataclass(frozen=True)
 class Mask:
-    """One truth value per source."""
+    """A SIMD vector of booleans in a kernel that is being compiled, with one lane per source."""
 
     builder: ir.IRBuilder
     value: ir.Value
@@ -50,34 +50,37 @@ class Mask:
         return Mask(self.builder, self.builder.not_(self.value))
 
     def select(self, yes: Lanes | float, no: Lanes | float) -> Lanes:
-        """``yes`` in the lanes where the mask holds, and ``no`` in the others."""
+        """Return `Lanes` with ``yes`` where the mask is true and ``no`` elsewhere."""
         return Lanes(self.builder, self.builder.select(self.value, _vector(yes), _vector(no)))
 
     def bits(self) -> ir.Value:
-        """The mask as a 32-bit integer, which is zero if no lane is set."""
+        """Return the mask as an LLVM 32-bit integer with one bit per lane."""
         packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
         return self.builder.zext(packed, ir.IntType(32))
 
     def any(self) -> ir.Value:
-        """Whether some lane is set."""
+        """Return an LLVM boolean that is true if any lane is set."""
         bits = self.bits()
         return self.builder.icmp_unsigned("!=", bits, bits.type(0))
 
     def if_any(self) -> AbstractContextManager[object]:
-        """A block that runs only if some lane is set. No value computed in it may leave it."""
+        """Return a context manager whose emitted code runs only if some lane is set.
+
+        No value that is computed inside the block may be used after it.
+        """
         return self.builder.if_then(self.any())
 
 
 @dataclass(frozen=True)
 class Lanes:
-    """One float32 per source."""
+    """A SIMD vector of float32 in a kernel that is being compiled, with one lane per source."""
 
     builder: ir.IRBuilder
     value: ir.Value
 
     @classmethod
     def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
-        """The same float in every lane."""
+        """Return `Lanes` that hold one LLVM scalar float in every lane."""
         first = builder.insert_element(VECTOR(None), scalar, ir.IntType(32)(0))
         zeros = ir.VectorType(ir.IntType(32), WIDTH)(None)
         return cls(builder, builder.shuffle_vector(first, first, zeros))
@@ -113,40 +116,44 @@ class Lanes:
         return Mask(self.builder, self.builder.fcmp_ordered(">", self.value, _vector(other)))
 
     def __abs__(self) -> Lanes:
-        return Lanes(self.builder, self._call("fabs", VECTOR, self.value))
+        return Lanes(self.builder, self._call_intrinsic("fabs", VECTOR, self.value))
 
     def sqrt(self) -> Lanes:
-        """The square root of each lane."""
-        return Lanes(self.builder, self._call("sqrt", VECTOR, self.value))
+        """Return the square root of each lane."""
+        return Lanes(self.builder, self._call_intrinsic("sqrt", VECTOR, self.value))
 
     def min(self, other: Lanes | float) -> Lanes:
-        """The smaller of the two, in each lane."""
+        """Return the lane-wise minimum of these lanes and other lanes or a number."""
         return (self < other).select(self, other)
 
     def max(self, other: Lanes | float) -> Lanes:
-        """The larger of the two, in each lane."""
+        """Return the lane-wise maximum of these lanes and other lanes or a number."""
         return (self > other).select(self, other)
 
     def store(self, address: ir.Value) -> None:
-        """Write every lane.
+        """Emit a store of every lane to the memory at an LLVM pointer.
 
         LLVM would write only those that change, and AVX2's masked store is very slow on AMD cores.
         The fence hides the choice from it, and costs no instruction.
         """
-        value = self._call("arithmetic.fence", VECTOR, self.value) if _AVX else self.value
+        value = self._call_intrinsic("arithmetic.fence", VECTOR, self.value) if _AVX else self.value
         self.builder.store(value, address, align=4)
 
     def add_to(self, scalar: ir.Value) -> ir.Value:
-        """A scalar plus the sum of all lanes."""
-        return self._call("vector.reduce.fadd", FLOAT, scalar, self.value, flags=("reassoc",))
+        """Return an LLVM scalar float plus the sum of all lanes, as an LLVM scalar."""
+        return self._call_intrinsic(
+            "vector.reduce.fadd", FLOAT, scalar, self.value, flags=("reassoc",)
+        )
 
     def _arithmetic(self, name: str, left: Lanes | float, right: Lanes | float) -> Lanes:
+        """Emit the LLVM instruction ``name``, such as fadd, on two operands; return its lanes."""
         emit = getattr(self.builder, name)
         return Lanes(self.builder, emit(_vector(left), _vector(right), flags=_FUSE))
 
-    def _call(
+    def _call_intrinsic(
         self, name: str, result: ir.Type, *arguments: ir.Value, flags: tuple[str, ...] = ()
     ) -> ir.Value:
+        """Emit a call to the LLVM vector intrinsic ``name``, and return its value."""
         signature = ir.FunctionType(result, [argument.type for argument in arguments])
         function = get_or_insert_function(
             self.builder.module, signature, f"llvm.{name}.v{WIDTH}f32"
@@ -155,4 +162,5 @@ class Lanes:
 
 
 def _vector(operand: Lanes | float) -> ir.Value:
+    """Return the LLVM vector of some `Lanes`, or a constant vector filled with a number."""
     return operand.value if isinstance(operand, Lanes) else VECTOR([float(operand)] * WIDTH)

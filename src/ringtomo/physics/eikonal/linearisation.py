@@ -25,44 +25,50 @@ class Linearisation:
     _slowness: np.ndarray = field(repr=False)
     _solutions: np.ndarray | None = field(repr=False)
     _threads: int | None = field(repr=False)
-    _unrolling: sparse.csr_array | None = field(repr=False)  # to a grid that has no grain
+    # With anisotropy, the matrix that carries a map of slowness to the isotropic problem's grid.
+    _to_isotropic: sparse.csr_array | None = field(repr=False)
 
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
-        """J times a change of the slowness: the change of times ``(sources, receivers)``."""
+        """Return J times a change of the slowness: the change of times (sources, receivers)."""
         grid = self._blocks.grid
         change = check_array("d_slowness", d_slowness, self.shape)
-        if self._unrolling is not None:
-            change = (self._unrolling @ change.ravel()).reshape(grid.shape)
+        if self._to_isotropic is not None:
+            change = (self._to_isotropic @ change.ravel()).reshape(grid.shape)
         scale = np.abs(change).max() or 1.0
         padded = grid.pad(change / scale)
 
-        def job(k: int) -> np.ndarray:
+        def block_jvp(k: int) -> np.ndarray:
+            """Return the scaled change of times (its sources, receivers) for block ``k``."""
             return self._blocks.jvp(k, self._slowness, self.solution(k), padded)
 
         d_times = np.empty_like(self.times)
-        for k, rows in enumerate(in_order(job, len(self._blocks), self._threads)):
+        for k, rows in enumerate(in_order(block_jvp, len(self._blocks), self._threads)):
             d_times[self._blocks.indices[k]] = rows * (scale * grid.spacing)
         return d_times
 
     def vjp(self, d_times: ArrayLike) -> np.ndarray:
-        """Jᵀ times weights ``(sources, receivers)``: the weighted times' gradient."""
+        """Return Jᵀ times weights (sources, receivers): a gradient, in the slowness's shape."""
         grid = self._blocks.grid
         weights = check_array("d_times", d_times, self.times.shape)
 
-        def job(k: int) -> np.ndarray:
-            own = weights[self._blocks.indices[k]]
-            return self._blocks.vjp(k, self._slowness, self.solution(k), own)
+        def block_vjp(k: int) -> np.ndarray:
+            """Return block ``k``'s part (nodes,) of the gradient, on the padded grid."""
+            block_weights = weights[self._blocks.indices[k]]
+            return self._blocks.vjp(k, self._slowness, self.solution(k), block_weights)
 
         gradient = np.zeros(len(self._slowness))
-        for part in in_order(job, len(self._blocks), self._threads):
+        for part in in_order(block_vjp, len(self._blocks), self._threads):
             gradient += part
         gradient = grid.fold(gradient) * grid.spacing
-        if self._unrolling is None:
+        if self._to_isotropic is None:
             return gradient
-        return (self._unrolling.T @ gradient.ravel()).reshape(self.shape)
+        return (self._to_isotropic.T @ gradient.ravel()).reshape(self.shape)
 
     def solution(self, k: int) -> np.ndarray:
-        """The scheme's unknown for one block of sources: as it was kept, or solved again."""
+        """Return the scheme's unknown (nodes, lanes) for block ``k`` of the sources.
+
+        It is solved for again if it was not kept.
+        """
         if self._solutions is None:
             return self._blocks.solution(k, self._slowness)
         return self._solutions[k]

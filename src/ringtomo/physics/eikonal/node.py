@@ -16,7 +16,10 @@ from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes, Mask
 Offset = tuple[int, ...]
 HERE = (0, 0, 0)
 Sides = list[Mask]
-"""What a visit returns: for each of `tiles.sides`, where the neighbours may have to change."""
+"""What a visit to a node returns: for each side, the lanes in which its neighbours must update.
+
+The sides are in the order of `tiles.neighbour_offsets`.
+"""
 
 _BYTE = ir.IntType(8)
 
@@ -29,8 +32,8 @@ FREE_SWEEPS = 64
 SEED_RADIUS = {2: 1.45, 3: 1.76}
 """Nodes this many cells from a source, or fewer, take their time from a straight ray.
 
-By the count of axes, it covers the corners of the source's cell, and no symmetric position puts a
-node right on it.
+They are the *seeds*. The radius, for 2 and for 3 axes, covers the corners of the source's cell, and
+no symmetric position of the source puts a node right on it.
 """
 
 
@@ -40,7 +43,9 @@ class Arrays(NamedTuple):
     cells: np.ndarray  # (nodes, d): x, y and perhaps z
     walls: np.ndarray  # (nodes, 4): the unit normal, then 1 for each axis on which it meets a wall
     slowness: np.ndarray  # (nodes,)
-    sources: np.ndarray  # (d + 2, WIDTH): the place, the slowness there, and (factored) the least
+    # (d + 2, WIDTH): each source's coordinates, the slowness there, and the map's least slowness,
+    # which is 0 unless the scheme is factored.
+    sources: np.ndarray
     solution: np.ndarray  # (nodes, WIDTH): the scheme's unknown
     awake: np.ndarray  # (nodes,), boolean: an input has changed since the last visit
     d_slowness: np.ndarray  # (nodes,): this and the next two serve the derivative alone
@@ -58,14 +63,16 @@ class Field:
     used: bool = False
 
     def __getitem__(self, offset: Offset) -> Lanes:
+        """Emit a load of the lanes at an offset from the current node, and return them."""
         self.used = True
         return Lanes(self.builder, self.builder.load(self._address(offset), align=4))
 
     def __setitem__(self, offset: Offset, lanes: Lanes) -> None:
+        """Emit a store of lanes at an offset from the current node."""
         lanes.store(self._address(offset))
 
     def prefetch(self, nodes: ir.Value) -> None:
-        """Start to fetch the node that lies so many further on. Any address is harmless."""
+        """Emit a cache prefetch of the entry ``nodes`` further on. Any address is harmless."""
         builder, word = self.builder, ir.IntType(32)
         address = builder.gep(self.here, [builder.mul(nodes, nodes.type(WIDTH))])
         address = builder.bitcast(address, _BYTE.as_pointer())
@@ -74,12 +81,29 @@ class Field:
         builder.call(function, [address, word(0), word(3), word(1)])  # read, keep close, data
 
     def _address(self, offset: Offset) -> ir.Value:
+        """Return the LLVM pointer to the lanes at an offset from the current node."""
         first = self.builder.bitcast(self.here, VECTOR.as_pointer())
-        return self.builder.gep(first, [_flatten(self.builder, offset, self.strides)])
+        return self.builder.gep(first, [_flat_offset(self.builder, offset, self.strides)])
 
 
 class Node:
-    """The ``Arrays`` at one node. The compiler drops every load that a scheme does not use."""
+    """A scheme's view of the `Arrays` at one node. The compiler drops the loads that go unused.
+
+    Args:
+        builder: emits the kernel's instructions.
+        data: the pointer to each of the `Arrays`, by name.
+        index: the node's flat index.
+        strides: from a node to the next along each axis.
+        on_rim: whether to compile the version of the visit that knows of walls.
+        sweeps: the number of sweeps so far in this stage.
+
+    Attributes:
+        from_source: for each axis, the node's offset in cells from each source.
+        normal: x and y of the outward unit normal of the nearest wall.
+        walled: for x and y, whether the outward neighbour lies beyond a wall.
+        may_rise: whether times may still rise, as they may for `FREE_SWEEPS`.
+        least: the map's least slowness, which the factored scheme subtracts from its unknown.
+    """
 
     def __init__(
         self,
@@ -91,21 +115,24 @@ class Node:
         sweeps: ir.Value,
     ) -> None:
         def address(name: str, size: int = 1, column: int = 0) -> ir.Value:
+            """Return the pointer to a column of this node's row, in an array of that row size."""
             row = builder.mul(index, index.type(size))
             return builder.gep(data[name], [builder.add(row, index.type(column))])
 
-        def shared(pointer: ir.Value) -> Lanes:
+        def load_broadcast(pointer: ir.Value) -> Lanes:
+            """Load the float at a pointer into every lane."""
             return Lanes.broadcast(builder, builder.load(pointer))
 
-        d, sources = len(strides), Field(builder, data["sources"], strides[-1:])
-        self.from_source = [shared(address("cells", d, k)) - sources[k,] for k in range(d)]
+        d = len(strides)
+        sources = Field(builder, data["sources"], strides[-1:])
+        self.from_source = [load_broadcast(address("cells", d, k)) - sources[k,] for k in range(d)]
         self.on_rim = on_rim  # known at compile time, so other nodes pay nothing for walls
-        self.normal = [shared(address("walls", 4, k)) for k in range(2)]
-        self.walled = [shared(address("walls", 4, k)) > 0.0 for k in range(2, 4)]
+        self.normal = [load_broadcast(address("walls", 4, k)) for k in range(2)]
+        self.walled = [load_broadcast(address("walls", 4, k)) > 0.0 for k in range(2, 4)]
         self.may_rise = (
             Lanes.broadcast(builder, builder.sitofp(sweeps, ir.FloatType())) < FREE_SWEEPS
         )
-        self.slowness = shared(address("slowness"))
+        self.slowness = load_broadcast(address("slowness"))
         self.source_slowness = sources[d,]
         self.least = sources[d + 1,]
         self.solution = Field(builder, address("solution", WIDTH), strides)
@@ -116,37 +143,38 @@ class Node:
         self._builder, self._strides = builder, strides
 
     def sleep(self) -> None:
-        """Ask for no further visit until a neighbour wakes this node."""
+        """Clear this node's awake flag, so that sweeps skip it until a neighbour wakes it."""
         self._builder.store(_BYTE(0), self._awake)
 
     def wake(self, offset: Offset, needed: Mask) -> None:
-        """Ask for a visit to a neighbour, if any source needs one."""
+        """Set the awake flag of the neighbour at an offset, if any lane of ``needed`` is set."""
         builder = self._builder
-        flag = builder.gep(self._awake, [_flatten(builder, offset, self._strides)])
+        flag = builder.gep(self._awake, [_flat_offset(builder, offset, self._strides)])
         builder.store(builder.or_(builder.load(flag), builder.zext(needed.any(), _BYTE)), flag)
 
     def d_slowness(self) -> Lanes:
-        """The change of slowness at this node."""
+        """Return the change of slowness at this node, in every lane."""
         return Lanes.broadcast(self._builder, self._builder.load(self._d_slowness))
 
     def add_to_d_slowness(self, lanes: Lanes) -> None:
-        """Add the sum over all sources to ``d_slowness`` at this node."""
+        """Add the sum of some lanes, one per source, to ``d_slowness`` at this node."""
         self._builder.store(lanes.add_to(self._builder.load(self._d_slowness)), self._d_slowness)
 
 
-def total(terms: Iterable[Lanes]) -> Lanes:
-    """Their sum."""
+def sum_lanes(terms: Iterable[Lanes]) -> Lanes:
+    """Return the lane-wise sum of several `Lanes`."""
     return reduce(add, terms)
 
 
 def empty_lanes(*shape: int) -> np.ndarray:
-    """Float32 ``(*shape, WIDTH)``, aligned so that no node straddles two 64-byte cache lines."""
+    """Allocate float32 (*shape, WIDTH), aligned so that no node straddles a 64-byte cache line."""
     size = math.prod(shape) * WIDTH
     memory = np.empty(size + 16, np.float32)
     start = -memory.ctypes.data % 64 // 4
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 
-def _flatten(builder: ir.IRBuilder, offset: Offset, strides: list[ir.Value]) -> ir.Value:
+def _flat_offset(builder: ir.IRBuilder, offset: Offset, strides: list[ir.Value]) -> ir.Value:
+    """Return, as an LLVM integer, the change of flat index for an offset along each axis."""
     parts = zip(offset, strides, strict=False)
     return reduce(builder.add, (builder.mul(stride.type(n), stride) for n, stride in parts))

@@ -1,6 +1,7 @@
-"""The shapes that confine waves: the unit disk, and polygons. In a volume they stand upright."""
+"""The regions that confine waves: the unit disk, and polygons. In a volume they stand upright."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +13,10 @@ class Disk:
     """The closed unit disk."""
 
     def overshoot(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """The vectors ``(k, 2)`` from the shape to the points: zero for a point inside it."""
+        """Return the shortest vectors (k, 2) from the disk to points (k, 2); zero inside the disk.
+
+        ``reach`` is unused, since the exact vector costs nothing here.
+        """
         radius = np.hypot(*points.T)[:, None]
         return points * (1 - 1 / np.maximum(radius, 1))
 
@@ -23,20 +27,31 @@ class Polygon:
 
     vertices: tuple[tuple[float, float], ...]
 
+    @classmethod
+    def from_array(cls, vertices: np.ndarray) -> Self:
+        """Make a polygon from an array of its vertices (v, 2)."""
+        return cls(tuple(map(tuple, vertices.tolist())))
+
     def overshoot(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """As for the disk, but only known to be longer than ``reach`` for points beyond it."""
+        """Return the shortest vectors (k, 2) from the polygon to points (k, 2); zero inside it.
+
+        For a point further away than ``reach``, the vector is only some longer one.
+        """
         return polygon.overshoot(np.array(self.vertices), points, reach)
 
 
-Shape = Disk | Polygon
+Region = Disk | Polygon
 
 
 def half_widths(counts: tuple[int, ...]) -> np.ndarray:
-    """How far a grid of so many nodes reaches along each axis: its longer side is from -1 to 1."""
+    """Return the half-width (d,) along each axis of a grid with ``counts`` nodes along each.
+
+    The grid is centred on the origin, and its longest side is from -1 to 1.
+    """
     return np.subtract(counts, 1) / (max(counts) - 1)
 
 
-def whole(counts: tuple[int, ...]) -> Polygon:
-    """All of such a grid."""
+def grid_rectangle(counts: tuple[int, ...]) -> Polygon:
+    """Return the rectangle in x and y that a grid with ``counts`` nodes per axis covers."""
     x, y = half_widths(counts)[:2].tolist()
     return Polygon(((-x, -y), (x, -y), (x, y), (-x, y)))

@@ -15,7 +15,8 @@ from ringtomo.physics.eikonal.threads import in_order, thread_count
 from ringtomo.physics.jit import compiled
 
 Point = tuple[float, float, float]
-Fan = tuple[np.ndarray, np.ndarray, np.ndarray]
+RayRows = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""One source's rays as sparse rows: times at nodes, those nodes, and how many each ray has."""
 
 
 def trace(
@@ -25,71 +26,96 @@ def trace(
     threads: int | None = None,
     solved: Linearisation | None = None,
 ) -> sparse.csr_array:
-    """The time that each ray spends at each node: the derivative of time by log slowness.
+    """Trace bent rays, and return the time that each spends at each node, as a sparse matrix.
+
+    That matrix is the Jacobian of the times by log slowness.
 
     Args:
+        solver: holds the grid, the sources and the receivers.
         slowness: a map on the solver's grid.
         pairs: (m, 2) the solver's source and receiver for each ray, sorted by the source.
-        solved: as for `Solver.fields`.
+        threads: how many to use; by default ``NUMBA_NUM_THREADS``.
+        solved: what `Solver.linearise` gave for this slowness, which saves solving again.
 
     Returns:
         (m, nodes), float32.
     """
     if solver.unrolled:
-        plain, unrolled = solver.isotropic(slowness)
-        shares = solver.unrolled.slowness * slowness.ravel() / unrolled.reshape(-1, 1)
-        return trace(plain, unrolled, pairs, threads, solved) @ sparse.csr_array(
-            shares, dtype=np.float32
-        )
-    n, (source, receiver) = max(slowness.shape), np.ascontiguousarray(pairs.T)
+        isotropic, new_slowness = solver.isotropic(slowness)
+        shares = solver.unrolled.slowness * slowness.ravel() / new_slowness.reshape(-1, 1)
+        isotropic_rays = trace(isotropic, new_slowness, pairs, threads, solved)
+        return isotropic_rays @ sparse.csr_array(shares, dtype=np.float32)
+    n = max(slowness.shape)
+    source, receiver = np.ascontiguousarray(pairs.T)
     cells, ends = (
         (points + half_widths(slowness.shape)) * (n - 1) / 2
         for points in (solver.sources, solver.receivers[receiver])
     )
-    gap, nearest = _way_back(solver)
-    wall = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
-    per_cell = (slowness * 2 / (n - 1)).astype(np.float32)
-    firsts = np.searchsorted(source, np.arange(len(cells) + 1))
+    gap, nearest = _nearest_inside(solver)
+    penalty = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
+    cell_times = (slowness * 2 / (n - 1)).astype(np.float32)
+    first_rays = np.searchsorted(source, np.arange(len(cells) + 1))
+    n_parts = thread_count(threads)
 
-    def some(block: np.ndarray, fields: np.ndarray, k: int) -> list[Fan]:
-        mine = np.array_split(fields, shares)[k], np.array_split(block, shares)[k]
-        return _fans(*mine, cells, ends, firsts, nearest, wall, per_cell)
+    def trace_part(block: np.ndarray, fields: np.ndarray, k: int) -> list[RayRows]:
+        """Trace the rays of thread ``k``'s share of a block of sources, given their times."""
+        fields = np.array_split(fields, n_parts)[k]
+        block = np.array_split(block, n_parts)[k]
+        return _trace_sources(fields, block, cells, ends, first_rays, nearest, penalty, cell_times)
 
-    rows: dict[int, Fan] = {}
-    shares = thread_count(threads)
+    rows: dict[int, RayRows] = {}
     for block, fields in solver.fields(slowness, threads, solved):
-        parts = in_order(partial(some, block, fields), shares, threads)
+        parts = in_order(partial(trace_part, block, fields), n_parts, threads)
         rows.update(zip(block, chain.from_iterable(parts), strict=True))
-    times, nodes, counts = map(np.concatenate, zip(*map(rows.get, sorted(rows)), strict=True))
+    by_source = (rows[index] for index in sorted(rows))
+    times, nodes, counts = map(np.concatenate, zip(*by_source, strict=True))
     rows.clear()
     starts = np.append(0, counts.cumsum()).astype(np.int32)
     return sparse.csr_array((times, nodes, starts), shape=(len(source), slowness.size))
 
 
 @lru_cache(maxsize=4)
-def _way_back(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's distance from the medium, in cells, and the nearest node in it; both (nodes,)."""
+def _nearest_inside(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's distance in cells from a solver's medium, and the nearest node in it.
+
+    Both are (nodes,), and the second holds flat indices.
+    """
     gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
     return gap.ravel(), np.ravel_multi_index(nearest, solver.shape).ravel()
 
 
 @compiled
-def _fans(
+def _trace_sources(
     fields: np.ndarray,
     block: np.ndarray,
     cells: np.ndarray,
     ends: np.ndarray,
-    firsts: np.ndarray,
+    first_rays: np.ndarray,
     nearest: np.ndarray,
-    wall: np.ndarray,
-    per_cell: np.ndarray,
-) -> list[Fan]:
-    """Those of some sources in one call, since threads would queue for the GIL between many."""
+    penalty: np.ndarray,
+    cell_times: np.ndarray,
+) -> list[RayRows]:
+    """Trace the rays of several sources, and return each source's sparse rows.
+
+    They go in one call, since threads would queue for the GIL between many.
+
+    Args:
+        fields: (b, *grid shape) each source's times at the nodes.
+        block: (b,) the numbers of those sources.
+        cells: (sources, d) the position of every source, in cells.
+        ends: (m, d) the position of each ray's receiver, in cells.
+        first_rays: (sources + 1,) where each source's rays begin among the m.
+        nearest: (nodes,) the nearest node in the medium.
+        penalty: (nodes,) the time that is added outside the medium.
+        cell_times: a map of the time that it takes to cross one cell.
+    """
     fans = []
     for k, index in enumerate(block):
-        pace = _pace(fields[k], nearest, wall, cells[index])
-        steps, counts = _walk(pace, cells[index], ends[firsts[index] : firsts[index + 1]])
-        fans.append(_fan(steps, counts, per_cell))
+        apparent = _apparent_slowness(fields[k], nearest, penalty, cells[index])
+        steps, counts = _descend(
+            apparent, cells[index], ends[first_rays[index] : first_rays[index + 1]]
+        )
+        fans.append(_times_at_nodes(steps, counts, cell_times))
     return fans
 
 
@@ -97,67 +123,94 @@ def _fans(
 
 
 @register_jitable(error_model="numpy")
-def _pace(
-    times: np.ndarray, nearest: np.ndarray, wall: np.ndarray, source: np.ndarray
+def _apparent_slowness(
+    times: np.ndarray, nearest: np.ndarray, penalty: np.ndarray, source: np.ndarray
 ) -> np.ndarray:
-    """A map of time over distance, which unlike time is smooth at the source.
+    """Convert a map of times from one source to a map of time over distance in cells.
 
-    A node outside the medium takes the time of the ``nearest`` one in it, plus ``wall``.
+    Unlike time, that is smooth at the source. A node outside the medium takes the time of the
+    ``nearest`` one in it, plus its ``penalty``.
     """
-    pace, known, (x, y, z), node = np.empty(times.size), times.ravel(), _point(source, times), 0
+    apparent = np.empty(times.size)
+    flat_times = times.ravel()
+    x, y, z = _read_point(source, times)
+    node = 0
     for i in range(len(times)):
         for j in range(times.shape[1]):
             for k in range(times.shape[-1] if times.ndim == 3 else 1):
                 distance = math.sqrt((i - x) ** 2 + (j - y) ** 2 + (k - z) ** 2)
-                pace[node] = (known[nearest[node]] + wall[node]) / max(distance, 1e-6)
+                apparent[node] = (flat_times[nearest[node]] + penalty[node]) / max(distance, 1e-6)
                 node += 1
-    return pace.reshape(times.shape)
+    return apparent.reshape(times.shape)
 
 
 @register_jitable(error_model="numpy")
-def _walk(pace: np.ndarray, source: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The middle and the length in cells of each step (steps, rays, d + 1), and each ray's count.
+def _descend(
+    apparent: np.ndarray, source: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Step from receivers ``ends`` (rays, d) down the gradient of time to a source (d,).
 
-    The rays advance together, since each step of one ray has to wait for its last.
+    ``apparent`` is the map of time over distance, and lengths are in cells. The rays advance
+    together, since each step of one ray has to wait for its last.
+
+    Returns:
+        The middle and the length of each step (steps, rays, d + 1), and each ray's count of steps.
     """
-    longest, (sx, sy, sz) = 3 * max(pace.shape), _point(source, pace)
-    steps, counts = np.empty((2 * longest, len(ends), pace.ndim + 1)), np.zeros(len(ends), np.int64)
-    at, ahead = ends.copy(), np.empty(ends.shape)
+    longest = 3 * max(apparent.shape)  # a ray that takes more steps is lost
+    sx, sy, sz = _read_point(source, apparent)
+    steps = np.empty((2 * longest, len(ends), apparent.ndim + 1))
+    counts = np.zeros(len(ends), np.int64)
+    at = ends.copy()
+    ahead = np.empty(ends.shape)  # each ray's last direction
     for ray in range(len(ends)):
-        _put(ahead[ray], pace, _heading(pace, (sx, sy, sz), _point(at[ray], pace)))
+        direction = _descent_direction(apparent, (sx, sy, sz), _read_point(at[ray], apparent))
+        _write_point(ahead[ray], apparent, direction)
     for taken in range(len(steps)):
         arrived = True
         for ray in range(len(ends)):
-            (x, y, z), (dx, dy, dz) = _point(at[ray], pace), _point(ahead[ray], pace)
+            x, y, z = _read_point(at[ray], apparent)
+            dx, dy, dz = _read_point(ahead[ray], apparent)
             square = (sx - x) ** 2 + (sy - y) ** 2 + (sz - z) ** 2
             if square < 1e-12:
                 continue
             if square < 2.5**2 or taken > longest:  # too near for the grid to tell, or lost
                 left = math.sqrt(square)
-                step, dx, dy, dz = min(1.0, left), (sx - x) / left, (sy - y) / left, (sz - z) / left
+                step = min(1.0, left)
+                dx, dy, dz = (sx - x) / left, (sy - y) / left, (sz - z) / left
             else:
                 step = 1.0
-                dx, dy, dz = _heading(pace, (sx, sy, sz), (x + dx / 2, y + dy / 2, z + dz / 2))
-            _put(steps[taken, ray], pace, (x + step * dx / 2, y + step * dy / 2, z + step * dz / 2))
-            steps[taken, ray, -1], counts[ray], arrived = step, taken + 1, False
-            _put(at[ray], pace, (x + step * dx, y + step * dy, z + step * dz))
-            _put(ahead[ray], pace, (dx, dy, dz))
+                half_way = (x + dx / 2, y + dy / 2, z + dz / 2)
+                dx, dy, dz = _descent_direction(apparent, (sx, sy, sz), half_way)
+            middle = (x + step * dx / 2, y + step * dy / 2, z + step * dz / 2)
+            _write_point(steps[taken, ray], apparent, middle)
+            steps[taken, ray, -1] = step
+            counts[ray] = taken + 1
+            arrived = False
+            _write_point(at[ray], apparent, (x + step * dx, y + step * dy, z + step * dz))
+            _write_point(ahead[ray], apparent, (dx, dy, dz))
         if arrived:
             break
     return steps, counts
 
 
 @register_jitable(error_model="numpy")
-def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
-    """Those rays' times at nodes, those nodes, and how many of them each ray has."""
-    used, room = 0, sum(counts) << per_cell.ndim
+def _times_at_nodes(steps: np.ndarray, counts: np.ndarray, cell_times: np.ndarray) -> RayRows:
+    """Share the time of each ray's steps among the nodes round them, and return sparse rows.
+
+    ``steps`` and ``counts`` are what `_descend` gives, and ``cell_times`` is a map of the time to
+    cross one cell. The result is the times, their nodes, and how many of them each ray has.
+    """
+    used = 0
+    room = sum(counts) << cell_times.ndim  # each step touches 2 ** d nodes
     times, nodes = np.empty(room, np.float32), np.empty(room, np.int32)
-    sizes, lengths = np.zeros(len(counts), np.int64), np.zeros(per_cell.size, np.float32)
+    sizes = np.zeros(len(counts), np.int64)
+    lengths = np.zeros(cell_times.size, np.float32)  # of the current ray, at each node
     for ray in range(len(counts)):
         first = used
         for taken in range(counts[ray]):
-            low, row, column, u, v, w = _cell(per_cell, _point(steps[taken, ray], per_cell))
-            for corner in range(1 << per_cell.ndim):
+            middle = _read_point(steps[taken, ray], cell_times)
+            low, row, column, u, v, w = _find_cell(cell_times, middle)
+            for corner in range(1 << cell_times.ndim):
                 a, b, c = corner // 2 % 2, corner % 2, corner // 4
                 node = np.uint32(low + a * row + b * column + c)
                 share = (u if a else 1 - u) * (v if b else 1 - v) * (w if c else 1 - w)
@@ -166,25 +219,33 @@ def _fan(steps: np.ndarray, counts: np.ndarray, per_cell: np.ndarray) -> Fan:
                 used += lengths[node] == 0
                 lengths[node] += steps[taken, ray, -1] * share + 1e-20
         for k in range(first, used):
-            times[k], lengths[nodes[k]] = lengths[nodes[k]] * per_cell.flat[nodes[k]], 0
+            times[k] = lengths[nodes[k]] * cell_times.flat[nodes[k]]
+            lengths[nodes[k]] = 0
         sizes[ray] = used - first
     return times[:used].copy(), nodes[:used].copy(), sizes
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
-def _point(row: np.ndarray, like: np.ndarray) -> Point:
+def _read_point(row: np.ndarray, like: np.ndarray) -> Point:
+    """Return a row of coordinates as (x, y, z), with z = 0 if the map ``like`` is 2-D."""
     return row[0], row[1], row[2] if like.ndim == 3 else 0.0
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
-def _put(row: np.ndarray, like: np.ndarray, point: Point) -> None:
+def _write_point(row: np.ndarray, like: np.ndarray, point: Point) -> None:
+    """Write a point (x, y, z) into a row, with as many coordinates as the map ``like`` has axes."""
     for axis in range(like.ndim):
         row[axis] = point[axis]
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
-def _cell(values: np.ndarray, point: Point) -> tuple[int, int, int, float, float, float]:
-    """The cell that holds a point: its first node, the strides along x and y, the place in it."""
+def _find_cell(values: np.ndarray, point: Point) -> tuple[int, int, int, float, float, float]:
+    """Find the cell of a map that holds a point (x, y, z), or the nearest cell.
+
+    Returns:
+        The flat index of its first node, the strides along x and y, and the point's three
+        coordinates within the cell, each from 0 to 1.
+    """
     nx, ny, nz = len(values), values.shape[1], values.shape[-1] if values.ndim == 3 else 1
     x, y = min(max(point[0], 0.0), nx - 1.0), min(max(point[1], 0.0), ny - 1.0)
     z = min(max(point[2], 0.0), nz - 1.0)
@@ -193,21 +254,31 @@ def _cell(values: np.ndarray, point: Point) -> tuple[int, int, int, float, float
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
-def _level(pace: np.ndarray, node: int, row: int, column: int, u: float, v: float) -> Point:
-    """On one level of a cell: the pace, and its slopes along x and y."""
-    a, b = pace.flat[node], pace.flat[node + column]
-    c, d = pace.flat[node + row], pace.flat[node + row + column]
+def _bilinear_with_slopes(
+    apparent: np.ndarray, node: int, row: int, column: int, u: float, v: float
+) -> Point:
+    """Interpolate a map in one level of a cell; return the value and its slopes along x and y.
+
+    ``node`` is the level's first node, ``row`` and ``column`` are the strides along x and y, and
+    ``u`` and ``v`` are the coordinates within the cell.
+    """
+    a, b = apparent.flat[node], apparent.flat[node + column]
+    c, d = apparent.flat[node + row], apparent.flat[node + row + column]
     low, high = a + v * (b - a), c + v * (d - c)
     return low + u * (high - low), high - low, (1 - u) * (b - a) + u * (d - c)
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
-def _heading(pace: np.ndarray, source: Point, point: Point) -> Point:
-    """The unit vector down the gradient of time = pace * distance."""
-    node, row, column, u, v, w = _cell(pace, point)
-    (here, dx, dy), dz = _level(pace, node, row, column, u, v), 0.0
-    if pace.ndim == 3:
-        above, upper_x, upper_y = _level(pace, node + 1, row, column, u, v)
+def _descent_direction(apparent: np.ndarray, source: Point, point: Point) -> Point:
+    """Return the unit vector down the gradient of time at a point, on the way to a source.
+
+    The time is the map ``apparent``, interpolated, times the distance from the source.
+    """
+    node, row, column, u, v, w = _find_cell(apparent, point)
+    here, dx, dy = _bilinear_with_slopes(apparent, node, row, column, u, v)
+    dz = 0.0
+    if apparent.ndim == 3:
+        above, upper_x, upper_y = _bilinear_with_slopes(apparent, node + 1, row, column, u, v)
         dx, dy, dz = dx + w * (upper_x - dx), dy + w * (upper_y - dy), above - here
         here += w * dz
     x, y, z = point[0] - source[0], point[1] - source[1], point[2] - source[2]

@@ -8,17 +8,29 @@ In a volume the walls stand upright, so z is never lost.
 """
 
 from ringtomo.physics.eikonal.lanes import Lanes
-from ringtomo.physics.eikonal.node import Node, total
+from ringtomo.physics.eikonal.node import Node, sum_lanes
 from ringtomo.physics.eikonal.stencil import Weights
-from ringtomo.physics.eikonal.tiles import along
+from ringtomo.physics.eikonal.tiles import axis_offset
 
 
 class Rim:
-    """The lost axis of each lane, if any, and the slope that this leaves to the other axis."""
+    """The boundary condition at a node beside a wall, for a block of sources.
+
+    Args:
+        node: the node.
+        inverse_square: 1 / r², with r the distance from the source.
+        target: s / r, the length of the whole gradient in the scheme's units.
+
+    Attributes:
+        lost: for x and y, the lanes whose upwind neighbour along that axis is beyond the wall.
+        target: the length of the gradient that the borrowed slope leaves to the other axes.
+        scaling: the part of the equation that scales with s.
+    """
 
     def __init__(self, node: Node, inverse_square: Lanes, target: Lanes) -> None:
-        """``target`` is s / r, the length of the whole gradient in the scheme's units."""
-        tau, (nx, ny), (dx, dy, *_) = node.solution, node.normal, node.from_source
+        tau = node.solution
+        nx, ny = node.normal
+        dx, dy = node.from_source[:2]
         leaving = dx * nx + dy * ny > 0.0
         self.lost = [
             leaving & node.walled[0] & (dx * nx < 0.0),
@@ -29,7 +41,7 @@ class Rim:
         # Two nodes give the slope: one step inward along the kept axis, and then along the lost.
         inward = [{-1: n > 0.0, 1: ~(n > 0.0)} for n in node.normal]
         self._behind = {
-            along(axis, step): self.lost[1 - axis] & inward[axis][step]
+            axis_offset(axis, step): self.lost[1 - axis] & inward[axis][step]
             for axis in range(2)
             for step in (-1, 1)
         }
@@ -37,7 +49,7 @@ class Rim:
             (i, j, 0): either & inward[0][i] & inward[1][j] for i in (-1, 1) for j in (-1, 1)
         }
         behind, beside = (
-            total(mask.select(tau[offset], 0.0) for offset, mask in choice.items())
+            sum_lanes(mask.select(tau[offset], 0.0) for offset, mask in choice.items())
             for choice in (self._behind, self._beside)
         )
         self._q = either.select(abs(self.lost[0].select(dx, dy)) * inverse_square, 0.0)
@@ -49,10 +61,13 @@ class Rim:
         floor = target * abs(self.lost[0].select(nx, ny))
         rest = ((target - slope) * (target + slope)).sqrt().max(1e-3 * target)
         self.target = capped.select(floor, rest)
-        self.scaling = capped.select(floor, target)  # the part of the equation that scales with s
+        self.scaling = capped.select(floor, target)
 
     def weights(self, scale: Lanes) -> Weights:
-        """The derivative of the root through the borrowed slope."""
+        """Return the derivative of the node's τ by each neighbour that lends it a slope, by offset.
+
+        ``scale`` is the inverse of the equation's derivative by τ.
+        """
         weight = -self._free_slope * scale
         behind = {k: mask.select(weight * (self._q - 1), 0.0) for k, mask in self._behind.items()}
         beside = {k: mask.select(weight, 0.0) for k, mask in self._beside.items()}

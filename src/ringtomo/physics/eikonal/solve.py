@@ -12,29 +12,31 @@ from ringtomo.physics.eikonal.tiles import Tiles
 from ringtomo.physics.jit import compiled
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     """Where the sources and k receivers lie on a grid. Sources come in blocks, one to a lane."""
 
     indices: np.ndarray  # (blocks, WIDTH): which source each is; spare lanes repeat
     seeds: np.ndarray  # (blocks, WIDTH, 4 ** d): the nodes around each
-    radii: np.ndarray  # the same: their distances, or infinity past ``SEED_RADIUS``
-    stages: np.ndarray  # (blocks, tiles): see `sweeper`
+    radii: np.ndarray  # (blocks, WIDTH, 4 ** d): their distances, or infinity past ``SEED_RADIUS``
+    stages: np.ndarray  # (blocks, tiles): see `make_sweep_kernel`
     outward: np.ndarray  # (blocks, 2 ** d): the headings in turn, first away from the centre
     corners: np.ndarray  # (k, 2 ** d): the nodes around each receiver
     weights: np.ndarray  # (k, 2 ** d): their shares
     readout: np.ndarray  # (blocks, k, WIDTH): from the unknown at a receiver to its time
 
 
-def solver(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
-    """Make a kernel that solves a range of blocks, and returns what ``sweep`` does, summed.
+def make_solve_kernel(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
+    """Wrap a sweep kernel in a compiled one that seeds, sweeps and reads out blocks of sources.
 
-    It fills their rows of ``times``, in some ``unit``. In ``arrays``, the sources and the
-    solutions have one more axis, over the blocks; a single solution is used again and again.
+    Args:
+        sweep: the kernel that iterates one block to convergence.
+        name: that of the new kernel's cache file.
+        factored: whether the unknown is time over distance, whose seeds the scheme sets itself.
     """
 
     def solve(
         tiles: Tiles,
-        layout: Layout,
+        layout: BlockLayout,
         arrays: Arrays,
         first: int,
         stop: int,
@@ -42,8 +44,15 @@ def solver(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
         times: np.ndarray,
         unit: float,
     ) -> int:
+        """Solve blocks ``first`` up to ``stop``, and write their rows of ``times`` in ``unit``.
+
+        In ``arrays``, the sources and the solutions have one more axis, over the blocks; a single
+        solution is reused for every block. ``limit`` is the most sweeps that a block may take.
+        The result is the total of node visits, or -1 if any block did not converge.
+        """
         cells, walls, slowness, sources, solutions, awake, d_slowness, d_sources, unused = arrays
-        total, settled = 0, True
+        total_visits = 0
+        converged = True
         for block in range(first, stop):
             solution = solutions[block % len(solutions)]
             solution.fill(FAR)
@@ -52,10 +61,9 @@ def solver(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
                 for k, node in enumerate(layout.seeds[block, lane]):
                     awake[node] = True
                     if not factored:
-                        solution[node, lane] = min(
-                            layout.radii[block, lane, k] * slowness[node], FAR
-                        )
-            own = Arrays(
+                        straight_time = layout.radii[block, lane, k] * slowness[node]
+                        solution[node, lane] = min(straight_time, FAR)
+            block_arrays = Arrays(
                 cells,
                 walls,
                 slowness,
@@ -66,9 +74,11 @@ def solver(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
                 d_sources,
                 unused,
             )
-            visits = sweep(tiles, own, layout.stages[block], layout.outward[block], limit)
-            total, settled = total + visits, settled and visits >= 0
+            visits = sweep(tiles, block_arrays, layout.stages[block], layout.outward[block], limit)
+            total_visits += visits
+            converged = converged and visits >= 0
 
+            # Interpolate at each receiver, with the least slowness added back.
             for k in range(times.shape[1]):
                 for lane in range(WIDTH):
                     value = np.float64(sources[block, -1, lane])
@@ -77,6 +87,6 @@ def solver(sweep: Sweeper, name: str, factored: bool) -> Callable[..., int]:
                     times[layout.indices[block, lane], k] = (
                         value * layout.readout[block, k, lane] * unit
                     )
-        return total if settled else -1
+        return total_visits if converged else -1
 
     return compiled(solve, name)

@@ -1,4 +1,4 @@
-"""The public face of the solver: checked input, blocks of sources, and threads."""
+"""The public eikonal solver, which checks its input and spreads blocks of sources over threads."""
 
 import math
 from collections.abc import Iterator
@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.physics.eikonal import checks
-from ringtomo.physics.eikonal.anisotropy import check_grain, unroll
+from ringtomo.physics.eikonal.anisotropy import check_grain, make_isotropic
 from ringtomo.physics.eikonal.blocks import Blocks
-from ringtomo.physics.eikonal.grid import make_grid
+from ringtomo.physics.eikonal.grid import make_padded_grid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.node import empty_lanes
-from ringtomo.physics.eikonal.outline import Shape, half_widths
+from ringtomo.physics.eikonal.outline import Region, half_widths
 from ringtomo.physics.eikonal.schemes import SCHEMES
 from ringtomo.physics.eikonal.threads import in_order, thread_count
 from ringtomo.physics.grid import Grid, filled
@@ -61,16 +61,18 @@ class Solver:
         medium: str = "confined",
         grain: Grain | Fabric | None = None,
     ) -> None:
-        is_volume = checks.check_array(
-            "sensors" if receivers is None else "sources", sources
-        ).shape[1:] == (3,)
-        given: Any = n if isinstance(n, tuple) and len(n) in (2, 3) else (n,) * (2 + is_volume)
-        self.n, self.shape, self.scheme = n, checks.check_counts(given), scheme
+        sources_name = "sensors" if receivers is None else "sources"
+        is_volume = checks.check_array(sources_name, sources).shape[1:] == (3,)
+        requested: Any = n
+        if not (isinstance(n, tuple) and len(n) in (2, 3)):
+            requested = (n, n, n) if is_volume else (n, n)
+        counts = checks.check_counts(requested)
+        self.n, self.shape, self.scheme = n, counts, scheme
         check_choice("scheme", scheme, SCHEMES)
-        shape = checks.check_shape(outline, medium, self.shape)
-        within = partial(checks.check_sensors, shape=shape, counts=self.shape)
-        starts = within("sensors" if receivers is None else "sources", sources)
-        ends = starts if receivers is None else within("receivers", receivers)
+        region = checks.check_region(outline, medium, counts)
+        starts = ends = checks.check_sensors(sources_name, sources, region, counts)
+        if receivers is not None:
+            ends = checks.check_sensors("receivers", receivers, region, counts)
         checks.check_pairs(len(starts), len(ends))
 
         self.sources, self.receivers = starts.copy(), ends.copy()
@@ -78,51 +80,64 @@ class Solver:
         self._arguments: dict[str, Any] = deepcopy(
             {"receivers": ends, "outline": outline, "medium": medium, "grain": grain}
         )
-        self._region, self.unrolled, counts = shape, None, self.shape
-        if grain := check_grain(grain, counts, shape):
-            self.unrolled = unroll(grain, counts, shape, np.vstack([starts, ends]))
-            counts, shape = self.unrolled[:2]
-            starts, ends = self.unrolled.place(starts), self.unrolled.place(ends)
-        lay = _laid if len(starts) * len(ends) <= _MAX_CACHED_PAIRS else _laid.__wrapped__
-        self.blocks = lay(counts, shape, scheme, starts.tobytes(), ends.tobytes())
+        self._region = region
+        self.unrolled = None
+        grain = check_grain(grain, counts, region)
+        if grain is not None:
+            self.unrolled = make_isotropic(grain, counts, region, np.vstack([starts, ends]))
+            counts, region = self.unrolled.counts, self.unrolled.region
+            starts, ends = self.unrolled.map_points(starts), self.unrolled.map_points(ends)
+        fits_the_cache = len(starts) * len(ends) <= _MAX_CACHED_PAIRS
+        make_blocks = _laid if fits_the_cache else _laid.__wrapped__
+        self.blocks = make_blocks(counts, region, scheme, starts.tobytes(), ends.tobytes())
         self._grid = self.blocks.grid
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Built anew on loading, because another CPU may have another number of lanes.
+        """Pickle the solver as its arguments, since another CPU may have more or fewer lanes."""
         return partial(Solver, self.n, self.sources, scheme=self.scheme, **self._arguments), ()
 
     @property
     def inside(self) -> np.ndarray:
-        """A boolean map: the nodes that waves may use, the band past the outline included."""
-        grid = make_grid(self.shape, self._region)
+        """A mask, in the grid's shape, of the nodes that waves may use.
+
+        It includes a band of a few cells past the outline.
+        """
+        grid = make_padded_grid(self.shape, self._region)
         return grid.crop(grid.usable.ravel()).copy()
 
     def isotropic(self, slowness: ArrayLike) -> tuple["Solver", np.ndarray]:
-        """A solver with no grain, and its slowness, which give the same times."""
+        """Return an isotropic solver and a slowness for it that give this slowness's times.
+
+        A solver with no grain returns itself, and the slowness after its checks.
+        """
         values = checks.check_slowness(slowness, self.shape)
         if self.unrolled is None:
             return self, values
-        plain = copy(self)
-        plain.n = plain.shape = self.unrolled.counts
-        plain.sources, plain._region = self.unrolled.place(self.sources), self.unrolled.shape
-        plain.receivers, plain.unrolled = self.unrolled.place(self.receivers), None
-        return plain, (self.unrolled.slowness @ values.ravel()).reshape(plain.shape)
+        solver = copy(self)
+        solver.n = solver.shape = self.unrolled.counts
+        solver.sources = self.unrolled.map_points(self.sources)
+        solver.receivers = self.unrolled.map_points(self.receivers)
+        solver._region = self.unrolled.region
+        solver.unrolled = None
+        return solver, (self.unrolled.slowness @ values.ravel()).reshape(solver.shape)
 
     def times(self, slowness: ArrayLike, threads: int | None = None) -> np.ndarray:
-        """Float64 ``times[source, receiver]`` through a map of slowness.
+        """Return the float64 first-arrival ``times[source, receiver]`` through a map of slowness.
 
         ``threads`` defaults to ``NUMBA_NUM_THREADS``, and does not change the result.
         """
         return self._solve(*self._scale(slowness), threads)
 
     def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
-        """The same times, with Jacobian-vector and vector-Jacobian products."""
+        """Solve for a map of slowness; return the times with their Jacobian's two products."""
         scaled, unit = self._scale(slowness)
         fits = len(self.blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
         solutions = empty_lanes(len(self.blocks), len(scaled)) if fits else None
         times = self._solve(scaled, unit, threads, solutions)
-        chain = self.unrolled and self.unrolled.slowness
-        return Linearisation(times, self.shape, self.blocks, scaled, solutions, threads, chain)
+        to_isotropic = None if self.unrolled is None else self.unrolled.slowness
+        return Linearisation(
+            times, self.shape, self.blocks, scaled, solutions, threads, to_isotropic
+        )
 
     def fields(
         self, slowness: ArrayLike, threads: int | None = None, solved: Linearisation | None = None
@@ -130,29 +145,34 @@ class Solver:
         """Yield source indices ``(k,)`` and their float32 times at every node, ``(k, *shape)``.
 
         Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
-        What `linearise` gave for this slowness, if that is at hand, saves solving again.
+        ``solved`` is what `linearise` gave for this slowness, and saves solving again.
         """
         scaled, unit = self._scale(slowness)
         if self.unrolled:
             nodes = Grid.centred(self.shape).nodes.reshape(-1, len(self.shape))
-            cells = (
-                self.unrolled.place(nodes) + half_widths(self._grid.shape)
-            ) / self._grid.spacing
-            reading, inside = Multilinear(cells.T, self._grid.shape), self.inside
+            from_corner = self.unrolled.map_points(nodes) + half_widths(self._grid.shape)
+            cells = from_corner / self._grid.spacing
+            to_user_grid = Multilinear(cells.T, self._grid.shape)
+            inside = self.inside
 
-        def job(k: int) -> tuple[np.ndarray, np.ndarray]:
+        def block_fields(k: int) -> tuple[np.ndarray, np.ndarray]:
+            """Return block ``k``'s source indices, and their times at the user's nodes."""
             solution = solved.solution(k) if solved else self.blocks.solution(k, scaled)
             times = self.blocks.fields(k, scaled, solution)
             if self.unrolled:
-                whole = np.array([filled(np.where(np.isinf(t), np.nan, t)).ravel() for t in times])
-                times = reading.sample(whole.T).T.reshape(-1, *self.shape).astype(np.float32)
+                with_gaps = np.where(np.isinf(times), np.nan, times)
+                finite = np.array([filled(field).ravel() for field in with_gaps])
+                times = to_user_grid.sample(finite.T).T.reshape(-1, *self.shape).astype(np.float32)
                 times[:, ~inside] = np.inf
             return self.blocks.indices[k].copy(), np.multiply(times, unit, order="C")
 
-        return in_order(job, len(self.blocks), threads)
+        return in_order(block_fields, len(self.blocks), threads)
 
     def _scale(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
-        """Padded slowness of at most 1, whatever its unit, and the time that one cell then is."""
+        """Scale a map of slowness to at most 1; return it padded (nodes,), and the unit of time.
+
+        That unit is the time that it takes to cross one cell at the greatest slowness.
+        """
         _, values = self.isotropic(slowness)
         peak = float(values.max())
         return self._grid.pad(values / peak), peak * self._grid.spacing
@@ -160,23 +180,33 @@ class Solver:
     def _solve(
         self, slowness: np.ndarray, unit: float, threads: int | None, keep: np.ndarray | None = None
     ) -> np.ndarray:
-        blocks, times = range(len(self.blocks)), np.empty(self.blocks.shape)
-        share = math.ceil(len(blocks) / thread_count(threads))
-        size = min(share, max(_NODES_PER_CALL // len(slowness), 1))
+        """Return the times (sources, receivers) for a scaled, padded slowness, using threads.
 
-        def job(k: int) -> int:
+        ``unit`` is the time of one cell. ``keep`` (blocks, nodes, WIDTH) receives the solutions.
+        """
+        blocks = range(len(self.blocks))
+        times = np.empty(self.blocks.shape)
+        blocks_per_thread = math.ceil(len(blocks) / thread_count(threads))
+        size = min(blocks_per_thread, max(_NODES_PER_CALL // len(slowness), 1))
+
+        def solve_chunk(k: int) -> int:
+            """Solve the ``k``-th run of blocks into ``times``, and return the node visits."""
             return self.blocks.solve(slowness, blocks[k * size : (k + 1) * size], times, unit, keep)
 
-        list(in_order(job, math.ceil(len(blocks) / size), threads))
+        list(in_order(solve_chunk, math.ceil(len(blocks) / size), threads))
         return times
 
 
 @lru_cache(maxsize=4)
 def _laid(
-    n: tuple[int, ...], shape: Shape, scheme: str, sources: bytes, receivers: bytes
+    counts: tuple[int, ...], region: Region, scheme: str, sources: bytes, receivers: bytes
 ) -> Blocks:
-    points = (np.frombuffer(side).reshape(-1, len(n)) for side in (sources, receivers))
-    return Blocks(make_grid(n, shape), SCHEMES[scheme], *points)
+    """Build and cache the blocks of sources for a grid, a region, a scheme and the sensors.
+
+    ``sources`` and ``receivers`` are the bytes of float64 positions (k, d), which can be hashed.
+    """
+    points = (np.frombuffer(side).reshape(-1, len(counts)) for side in (sources, receivers))
+    return Blocks(make_padded_grid(counts, region), SCHEMES[scheme], *points)
 
 
 def traveltimes(
@@ -189,7 +219,7 @@ def traveltimes(
     medium: str = "confined",
     grain: Grain | Fabric | None = None,
 ) -> np.ndarray:
-    """First-arrival ``times[source, receiver]``, in units of slowness times length.
+    """Return first-arrival ``times[source, receiver]``, in units of slowness times length.
 
     ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``, which for an oblong
     map is its longest side; a volume is ``slowness[i, j, k]``. ``sensors`` is ``(k, 2)``, or

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ringtomo.physics.eikonal.lanes import Lanes, Mask
 from ringtomo.physics.eikonal.node import HERE, Node, Offset, Sides
-from ringtomo.physics.eikonal.tiles import along, sides
+from ringtomo.physics.eikonal.tiles import axis_offset, neighbour_offsets
 
 Weights = dict[Offset, Lanes]
 
@@ -16,25 +16,38 @@ _NEGLIGIBLE = 1e-10  # goes no further, which saves work and keeps clear of slow
 
 @dataclass(frozen=True)
 class Stencil:
-    """The derivative of a node's value by its neighbours' values, and by two slownesses."""
+    """The derivatives of a node's value: the linearised update at that node.
+
+    Attributes:
+        by_neighbour: by each neighbour's value, keyed by its offset.
+        by_slowness: by the slowness at the node.
+        by_source_slowness: by the slowness at the source, if the scheme uses it.
+    """
 
     by_neighbour: Weights
     by_slowness: Lanes
     by_source_slowness: Lanes | None = None
 
 
-def upwind(axis: int, from_below: Mask, *weights: Lanes) -> Weights:
-    """Put weights on the nodes 1, 2, ... steps along an axis, on the side the wave came from."""
+def upwind_weights(axis: int, from_below: Mask, *weights: Lanes) -> Weights:
+    """Return weights by offset for the nodes 1, 2, ... steps upwind along an axis.
+
+    Upwind is the lower side in the lanes of ``from_below``, and the upper one in the others.
+    """
     placed = {}
     for steps, weight in enumerate(weights, 1):
-        placed[along(axis, -steps)] = from_below.select(weight, 0.0)
-        placed[along(axis, steps)] = from_below.select(0.0, weight)
+        placed[axis_offset(axis, -steps)] = from_below.select(weight, 0.0)
+        placed[axis_offset(axis, steps)] = from_below.select(0.0, weight)
     return placed
 
 
-def pull(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
-    """Recompute the node's change from its neighbours'; return where it moved."""
-    field, stencil = node.d_solution, linearise(node)
+def pull_tangent(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
+    """Recompute a node's first-order change from its neighbours'; return the lanes that moved.
+
+    ``linearise`` is the scheme's function that gives a node's `Stencil`.
+    """
+    field = node.d_solution
+    stencil = linearise(node)
     new = stencil.by_slowness * node.d_slowness()
     if stencil.by_source_slowness is not None:
         new += stencil.by_source_slowness * node.d_sources[HERE]
@@ -45,13 +58,20 @@ def pull(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
     return moved
 
 
-def push(linearise: Callable[[Node], Stencil], node: Node) -> Sides:
-    """Pass the node's adjoint on to what it depends on."""
-    field, around = node.d_solution, sides(len(node.from_source))
-    size, before = abs(field[HERE]), [field[side] for side in around]
+def push_adjoint(linearise: Callable[[Node], Stencil], node: Node) -> Sides:
+    """Pass a node's adjoint on to its upwind neighbours and to the gradient by slowness.
+
+    ``linearise`` is the scheme's function that gives a node's `Stencil`. The result has a mask for
+    each side, of the lanes in which that neighbour received enough to need a visit.
+    """
+    field = node.d_solution
+    around = neighbour_offsets(len(node.from_source))
+    size = abs(field[HERE])
+    before = [field[side] for side in around]
     loaded = size > _NEGLIGIBLE
     with loaded.if_any():
-        stencil, load = linearise(node), loaded.select(field[HERE], 0.0)
+        stencil = linearise(node)
+        load = loaded.select(field[HERE], 0.0)
         field[HERE] -= load
         node.add_to_d_slowness(stencil.by_slowness * load)
         if stencil.by_source_slowness is not None:

@@ -1,4 +1,8 @@
-"""Fast sweeping: Gauss-Seidel passes with each heading in turn, over the tiles that have news."""
+"""Fast sweeping: Gauss-Seidel passes in each direction in turn, over the tiles that need them.
+
+A *visit* updates one node, and reports on which sides its neighbours must be updated too. A sweep's
+*heading* is its direction; see `tiles`.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -16,79 +20,105 @@ from ringtomo.physics.jit import compiled
 Sweeper = Callable[[Tiles, Arrays, np.ndarray, np.ndarray, int], int]
 
 
-def sweeper(visit: Callable[[Node], Sides], name: str, *, selective: bool = False) -> Sweeper:
-    """Make a kernel that repeats ``visit`` until no node has news for a neighbour.
+def make_sweep_kernel(
+    visit: Callable[[Node], Sides], name: str, *, selective: bool = False
+) -> Sweeper:
+    """Make a compiled kernel that repeats a node's update ``visit`` until nothing changes.
 
-    The kernel takes the tiles, the arrays, a stage for each tile, the headings in turn, and a
-    limit on sweeps. It returns the number of node visits, or -1 if it hit the limit.
-
-    News that runs with a sweep is taken up within it, so no sweep is spent on confirming. News
-    that runs against it waits in the tile for a sweep that heads its way.
+    A change that runs with a sweep is taken up within it, so no sweep is spent on confirming. One
+    that runs against it is pending in its tile until a sweep heads its way.
 
     The sweeps start from the tiles of stage 0, and enter no stage past 1 until those before it have
     settled. Times settle slowly beside a source, and every change there would cross the whole grid.
 
-    A ``selective`` kernel has a second version of the visit for the rim, and skips the other nodes
-    while they sleep. That pays only where a visit costs more than a mispredicted branch.
+    Args:
+        visit: updates one node, and returns the sides whose neighbours must update.
+        name: that of the kernel's cache file.
+        selective: whether to compile a second version of the visit for the rim, and to skip the
+            other nodes while they sleep. That pays only where a visit costs more than a
+            mispredicted branch.
     """
-    visit_node, visit_rim = _inline(visit, on_rim=False), _inline(visit, on_rim=selective)
+    visit_node = _inline(visit, on_rim=False)
+    visit_rim = _inline(visit, on_rim=selective)
 
     def sweep(
-        tiles: Tiles, arrays: Arrays, stages: np.ndarray, cycle: np.ndarray, limit: int
+        tiles: Tiles, arrays: Arrays, stages: np.ndarray, headings: np.ndarray, limit: int
     ) -> int:
+        """Sweep one block's arrays to convergence; return the node visits, or -1 at the limit.
+
+        ``stages`` has a stage for each tile, ``headings`` the directions to take in turn, and
+        ``limit`` is the most sweeps.
+        """
         nodes, links, rim, by_rim, starts, order, forward, masks, size, strides, steps = tiles
-        sides = 2 * len(strides)
-        every = (1 << sides) - 1
-        waiting, awake, visits = np.zeros(len(by_rim), np.int64), arrays.awake, 0
+        n_sides = 2 * len(strides)
+        all_sides = (1 << n_sides) - 1
+        # For each tile, a bit for each side towards which a change has yet to be carried.
+        pending = np.zeros(len(by_rim), np.int64)
         for tile in order[0]:
-            waiting[tile] = every * (stages[tile] == 0)
-        stage, last, began = 1, stages.max(), 0
+            pending[tile] = all_sides if stages[tile] == 0 else 0
+        awake = arrays.awake
+        visits = 0
+        stage, last_stage = 1, stages.max()
+        stage_start = 0  # the sweep at which this stage began
         for count in range(limit):
-            heading, idle = cycle[count % len(cycle)], True
-            ahead = -size if heading >> (len(strides) - 1) else size
+            heading = headings[count % len(headings)]
+            idle = True
+            prefetch_step = -size if heading >> (len(strides) - 1) else size
             for tile in order[heading]:
                 if stages[tile] > stage:
                     continue
-                idle &= waiting[tile] == 0
-                if not waiting[tile] & forward[heading]:
+                idle &= pending[tile] == 0
+                if not pending[tile] & forward[heading]:
                     continue
-                within = beyond = 0
+                in_this_tile = in_next_tile = 0
                 for k in range(starts[tile], starts[tile + 1]):
                     node = nodes[heading, np.uint32(k)]  # unsigned spares a test for k < 0
                     if selective and not (rim[node] or awake[node]):
                         continue
-                    if selective and (rim[node] or count - began >= FREE_SWEEPS):
-                        news = visit_rim(arrays, node, strides, ahead, count - began)
+                    sweeps = count - stage_start
+                    if selective and (rim[node] or sweeps >= FREE_SWEEPS):
+                        changed = visit_rim(arrays, node, strides, prefetch_step, sweeps)
                     else:
-                        news = visit_node(arrays, node, strides, ahead, count - began)
-                    within |= news & masks[links[node] & np.uint16(every)]
-                    beyond |= news & masks[links[node] >> np.uint16(sides)]
+                        changed = visit_node(arrays, node, strides, prefetch_step, sweeps)
+                    in_this_tile |= changed & masks[links[node] & np.uint16(all_sides)]
+                    in_next_tile |= changed & masks[links[node] >> np.uint16(n_sides)]
                     visits += 1
-                waiting[tile] = 0
-                for side in range(sides):
-                    if within & masks[1 << side]:
-                        waiting[tile] |= 1 << side & ~forward[heading]
-                    if beyond & masks[1 << side]:
-                        waiting[tile + (2 * (side % 2) - 1) * steps[side // 2]] |= 1 << side
-                if selective and within | beyond and by_rim[tile]:  # the rim reads across the wave
+                pending[tile] = 0
+                for side in range(n_sides):
+                    if in_this_tile & masks[1 << side]:
+                        pending[tile] |= (1 << side) & ~forward[heading]
+                    if in_next_tile & masks[1 << side]:
+                        sign = 2 * (side % 2) - 1
+                        pending[tile + sign * steps[side // 2]] |= 1 << side
+                # A rim node also reads nodes that are not upwind of it. So any change here calls
+                # for every sweep in the 3 × 3 tiles about this one that lie by the rim.
+                if selective and (in_this_tile | in_next_tile) and by_rim[tile]:
                     for k in range(9):
                         other = tile + (k // 3 - 1) * steps[0] + (k % 3 - 1) * steps[1]
-                        waiting[other] |= every * by_rim[other]
-            if idle and stage >= last:
+                        pending[other] |= all_sides if by_rim[other] else 0
+            if idle and stage >= last_stage:
                 return visits
             if idle:
-                stage, began = stage + 1, count
+                stage += 1
+                stage_start = count
         return -1
 
     return compiled(sweep, name)
 
 
 def _inline(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
-    """Wrap ``visit`` so that numba emits it in place of a call. The sides share 64 bits."""
+    """Wrap a node's update ``visit`` as a numba intrinsic, which is emitted in place of a call.
+
+    ``on_rim`` chooses the version of the visit that knows of walls. The intrinsic returns one
+    64-bit integer, in which each side's mask has an equal share of the bits.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays, index, outer, ahead, sweeps = arguments
-        strides = [builder.extract_value(outer, k) for k in range(len(signature.args[2]) - 1)]
+        """Emit the LLVM code of one visit, and return its masks packed into one integer."""
+        arrays, index, stride_tuple, prefetch_step, sweeps = arguments
+        strides = [
+            builder.extract_value(stride_tuple, k) for k in range(len(signature.args[2]) - 1)
+        ]
         data = {
             name: context.make_array(kind)(context, builder, builder.extract_value(arrays, k)).data
             for k, (name, kind) in enumerate(zip(Arrays._fields, signature.args[0], strict=True))
@@ -98,9 +128,9 @@ def _inline(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
         # The CPU's own prefetcher does not follow diagonals, so ask for the next tile.
         for field in (node.solution, node.d_solution):
             if field.used:
-                field.prefetch(ahead)
+                field.prefetch(prefetch_step)
         width = 64 // len(sides)
-        if width < WIDTH:
+        if width < WIDTH:  # there is no room for a bit per lane, so one bit stands for them all
             sides = [
                 builder.zext(builder.icmp_unsigned("!=", side, side.type(0)), side.type)
                 for side in sides
@@ -110,8 +140,9 @@ def _inline(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
 
     @intrinsic
     def visit_node(
-        _context: Any, arrays: Any, index: Any, strides: Any, ahead: Any, sweeps: Any
+        _context: Any, arrays: Any, index: Any, strides: Any, prefetch_step: Any, sweeps: Any
     ) -> Any:
+        """Give numba the signature of a visit to node ``index``, and its code generator."""
         return types.int64(arrays, types.intp, strides, types.intp, types.intp), emit
 
     return visit_node

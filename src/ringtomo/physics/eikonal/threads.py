@@ -13,16 +13,17 @@ T = TypeVar("T")
 
 
 def thread_count(threads: int | None) -> int:
-    """The count that was asked for, or by default ``NUMBA_NUM_THREADS``."""
+    """Return ``threads`` once checked to be 1 or more, or for None ``NUMBA_NUM_THREADS``."""
     count = config.NUMBA_NUM_THREADS if threads is None else threads  # type: ignore[attr-defined]
     check_integer("threads", count, 1)
     return count
 
 
 def in_order(job: Callable[[int], T], count: int, threads: int | None) -> Iterator[T]:
-    """Yield ``job(0)`` to ``job(count - 1)``, holding only a few results at a time.
+    """Run ``job(0)`` to ``job(count - 1)`` on a pool of threads, and yield the results in order.
 
-    Each call has a pool of its own: unlike numba's, that survives forks and concurrent callers.
+    Only a few results are held at a time. Each call has a pool of its own: unlike numba's, that
+    survives forks and concurrent callers.
     """
     threads = thread_count(threads)
     if min(threads, count) == 1:

@@ -32,7 +32,9 @@ __all__ = [
 
 
 class Phantom(Protocol):
-    """Drawing is apart from painting, so that one medium can be simulated on any grid.
+    """A family of random media: `draw` chooses one, and `paint` puts it on a grid.
+
+    The two steps are apart, so that one medium can be simulated on any grid.
 
     A family with only so many media may also have ``part(split)``, which gives the family that
     ``train``, ``val`` or ``test`` draws from. For a rig in 3-D it needs
@@ -41,14 +43,18 @@ class Phantom(Protocol):
     """
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """One medium's parameters, of the same shape every time, from ``rng`` alone."""
+        """Draw one medium's parameters, of the same shape every time, from ``rng`` alone."""
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """That medium's perturbation of the slowness, on the Cartesian grid (n, n)."""
+        """Return the perturbation of slowness (n, n), on [-1, 1]², for a medium's parameters."""
 
 
 def perturbed(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
-    """The slowness of a background with what a phantom painted on it, checked."""
+    """Return a background's slowness plus a phantom's perturbation of the same shape.
+
+    Raises:
+        InputError: if the shapes differ, or the sum is not positive everywhere.
+    """
     if np.shape(perturbation) != background.shape:
         raise InputError(
             f"The phantom painted an array of shape {np.shape(perturbation)}; "
@@ -63,18 +69,24 @@ def perturbed(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
     return slowness
 
 
-def draped(phantom: Any, drawn: np.ndarray, terrain: Terrain, points: np.ndarray) -> np.ndarray:
-    """Give a phantom's speed under a line, at points (nx, ny, 2) whose x goes with the first index.
+def speed_under_line(
+    phantom: Any, parameters: np.ndarray, terrain: Terrain, points: np.ndarray
+) -> np.ndarray:
+    """Return a drawn medium's relative speed (nx, ny) at points (nx, ny, 2) under a terrain.
 
-    The phantom's square is as wide as the line, and its top follows the surface. A `Ground` lays
-    out its own beds, and its upper part has a typical speed of 1.
+    The points' x goes with the first index. The phantom's square is as wide as the line, and its
+    top follows the surface. A `Ground` lays out its own beds, and its upper part has a typical
+    speed of 1.
     """
-    x, depths = points[:, :1, 0], terrain.depths(points)
+    x = points[:, :1, 0]
+    depths = terrain.depths(points)
     if isinstance(phantom, Ground):
-        site = x, depths, terrain.heights(x)
-        speeds = phantom.speeds(drawn, *(lengths / terrain.reach for lengths in site))
-        return speeds / np.exp(np.log(speeds[(depths > 0) & (depths < terrain.depth / 4)]).mean())
-    square, half = Grid.square(n := 2 * len(x)), terrain.length / 2
+        unit = terrain.reach
+        speeds = phantom.speeds(parameters, x / unit, depths / unit, terrain.heights(x) / unit)
+        is_upper = (depths > 0) & (depths < terrain.depth / 4)
+        return speeds / np.exp(np.log(speeds[is_upper]).mean())
+    n = 2 * len(x)
+    half = terrain.length / 2
     places = np.broadcast_arrays((x - terrain.surface[0, 0]) / half - 1, 1 - depths / half)
-    slowness = perturbed(np.ones(square.shape), phantom.paint(drawn, n))
-    return 1 / square.sample(slowness, np.stack(places, axis=-1))
+    slowness = perturbed(np.ones((n, n)), phantom.paint(parameters, n))
+    return 1 / Grid.square(n).sample(slowness, np.stack(places, axis=-1))

@@ -12,20 +12,22 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.ring.geometry import ring
 
 
-class _Kind(NamedTuple):
+class _EllipseKind(NamedTuple):
+    """The ranges of size, and the perturbation of slowness, of one kind of ellipse."""
+
     a: tuple[float, float]  # range of the long semi-axis
     b: tuple[float, float]  # range of the short one
     value: float
 
 
-_NEGATIVE = _Kind(a=(0.1, 0.2), b=(0.05, 0.1), value=-0.5)
-_POSITIVE = _Kind(a=(0.2, 0.4), b=(0.1, 0.2), value=2.0)
+_NEGATIVE = _EllipseKind(a=(0.1, 0.2), b=(0.05, 0.1), value=-0.5)
+_POSITIVE = _EllipseKind(a=(0.2, 0.4), b=(0.1, 0.2), value=2.0)
 _FAMILIES = {"negative": [_NEGATIVE], "positive": [_POSITIVE], "mixture": [_NEGATIVE, _POSITIVE]}
 
 # Random placement jams when about half the disk is covered; these counts stay clear of that.
-_MOST = {"negative": 32, "positive": 8, "mixture": 10}
-_RIM = ring(64).T
-_GAP = 1.002  # a 64-gon scaled by this contains the ellipse that it samples
+_MAX_ELLIPSES = {"negative": 32, "positive": 8, "mixture": 10}
+_UNIT_CIRCLE = ring(64).T
+_POLYGON_MARGIN = 1.002  # a 64-gon scaled by this contains the ellipse that it samples
 _TRIES, _RESTARTS = 200, 500
 
 
@@ -42,17 +44,18 @@ class Ellipses:
     parameters_name: ClassVar[str] = "ellipses"
 
     def __post_init__(self) -> None:
+        """Raise InputError for an unknown family, or for more ellipses than can fit."""
         check_choice("phantom.family", self.family, _FAMILIES)
         for count in check_span("phantom.n_ellipses", self.n_ellipses):
             check_integer("phantom.n_ellipses", count, 1)
-            if count > _MOST[self.family]:
+            if count > _MAX_ELLIPSES[self.family]:
                 raise InputError(
                     f"{count} {self.family} ellipses cannot fit in the disk without overlap; "
-                    f"use phantom.n_ellipses={_MOST[self.family]} or fewer."
+                    f"use phantom.n_ellipses={_MAX_ELLIPSES[self.family]} or fewer."
                 )
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Rows (x, y, a, b, angle, value), one per ellipse; unused rows are zero."""
+        """Draw the ellipses as rows (x, y, a, b, angle, value); unused rows are zero."""
         fewest, most = check_span("phantom.n_ellipses", self.n_ellipses)
         kinds = _FAMILIES[self.family]
         ellipses = np.zeros((most, 6))
@@ -62,16 +65,17 @@ class Ellipses:
             kind = kinds[rng.integers(len(kinds))]
             row[[2, 3, 5]] = rng.uniform(*kind.a), rng.uniform(*kind.b), kind.value
         for _ in range(_RESTARTS):
-            if all(_place(row, used[:k], rng) for k, row in enumerate(used)):
+            if all(_try_to_place(row, used[:k], rng) for k, row in enumerate(used)):
                 return ellipses
         raise InputError(f"{len(used)} ellipses did not fit in the disk; lower phantom.n_ellipses.")
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """The perturbation (n, n): each ellipse's value at the nodes inside it."""
+        """Return the perturbation (n, n): each ellipse's value at the nodes inside it."""
         x, y = Grid.square(n).coordinates
         field = np.zeros((n, n))
         for row in parameters[parameters[:, 5] != 0]:
             reach = row[2:4].max()
+            # Only the nodes in the ellipse's bounding square are tested.
             i, j = (slice(*y[0].searchsorted([c - reach, c + reach + 1e-9])) for c in row[:2])
             field[i, j][squared_radius(row, x[i], y[:, j]) <= 1] = row[5]
         return field
@@ -79,7 +83,7 @@ class Ellipses:
 
 @dataclass(frozen=True)
 class FaintEllipses(Ellipses):
-    """The same shapes, each slow or fast by an amount of its own.
+    """The shapes of `Ellipses`, each slow or fast by an amount of its own.
 
     Each medium draws a level from the range ``contrast``, evenly on a log scale. An ellipse's
     slowness is then up to 1 + level times that of a background of 1, or as many times less.
@@ -88,11 +92,13 @@ class FaintEllipses(Ellipses):
     contrast: float | Sequence[float] = (0.01, 1.0)
 
     def __post_init__(self) -> None:
+        """Raise InputError if the family, the count or the contrast is out of range."""
         super().__post_init__()
         for level in check_span("phantom.contrast", self.contrast):
             check_number("phantom.contrast", level, 1e-4, 10)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw the ellipses as rows (x, y, a, b, angle, value), each with a value of its own."""
         ellipses = super().draw(rng)
         level = np.exp(rng.uniform(*np.log(check_span("phantom.contrast", self.contrast))))
         powers = rng.uniform(0.3, 1, len(ellipses)) * rng.choice([-1, 1], len(ellipses))
@@ -101,7 +107,10 @@ class FaintEllipses(Ellipses):
 
 
 def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """0 at the ellipse's centre and 1 on its edge."""
+    """Return the squared elliptic radius of points x, y: 0 at the centre, and 1 on the edge.
+
+    The ellipse is a row that begins (x, y, a, b, angle).
+    """
     x0, y0, a, b, angle = ellipse[:5]
     cos, sin = np.cos(angle), np.sin(angle)
     along = (x - x0) * (cos / a) + (y - y0) * (sin / a)
@@ -109,32 +118,44 @@ def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndar
     return along**2 + across**2
 
 
-def _edge(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _edge_points(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return x (64,) and y (64,) of the corners of a polygon that just holds an ellipse."""
     x0, y0, a, b, angle = ellipse[:5]
-    edge = complex(x0, y0) + _GAP * (a * _RIM[0] + 1j * b * _RIM[1]) * np.exp(1j * angle)
+    edge = complex(x0, y0) + _POLYGON_MARGIN * (
+        a * _UNIT_CIRCLE[0] + 1j * b * _UNIT_CIRCLE[1]
+    ) * np.exp(1j * angle)
     return edge.real, edge.imag
 
 
-def _apart(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether neither's edge enters the other, with a margin for the edges' sampling."""
+def _are_apart(one: np.ndarray, other: np.ndarray) -> bool:
+    """Return whether two ellipses do not overlap, with a margin for their edges' sampling."""
     distance = math.hypot(one[0] - other[0], one[1] - other[1])
     if distance > 1.03 * (one[2] + other[2]):
         return True
     if distance < min(one[2], one[3]) + min(other[2], other[3]):  # the circles within them meet
         return False
-    return all(squared_radius(p, *_edge(q)).min() > 1.05 for p, q in [(one, other), (other, one)])
+    return all(
+        squared_radius(p, *_edge_points(q)).min() > 1.05 for p, q in [(one, other), (other, one)]
+    )
 
 
-def _in_disk(ellipse: np.ndarray) -> bool:
+def _is_in_disk(ellipse: np.ndarray) -> bool:
+    """Return whether an ellipse, a row (x, y, a, b, angle), lies wholly in the unit disk."""
     x, y, a, b = ellipse[:4]
     room = 1 - math.hypot(x, y)
-    return room > _GAP * a or (room > 0.99 * b and np.hypot(*_edge(ellipse)).max() < 1)
+    return room > _POLYGON_MARGIN * a or (
+        room > 0.99 * b and np.hypot(*_edge_points(ellipse)).max() < 1
+    )
 
 
-def _place(ellipse: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> bool:
-    """Give the ellipse a free position and direction, in place; False if none turned up."""
+def _try_to_place(ellipse: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> bool:
+    """Give an ellipse a random position and angle clear of the others; return whether it could.
+
+    The ellipse's row is changed in place.
+    """
     for _ in range(_TRIES):
-        ellipse[:2], ellipse[4] = rng.uniform(-1, 1, 2), rng.uniform(0, np.pi)
-        if _in_disk(ellipse) and all(_apart(ellipse, o) for o in others):
+        ellipse[:2] = rng.uniform(-1, 1, 2)
+        ellipse[4] = rng.uniform(0, np.pi)
+        if _is_in_disk(ellipse) and all(_are_apart(ellipse, o) for o in others):
             return True
     return False

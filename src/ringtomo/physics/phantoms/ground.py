@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ringtomo.errors import check_number
+from ringtomo.errors import check_shares
+from ringtomo.physics.draws import log_uniform, or_zero
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.phantoms.shapes import log_uniform
 
-_FASTEST = 6200.0  # m/s: fresh crystalline rock
-_TYPICAL = 1500.0  # m/s: what a slowness of 1 stands for in `Ground.paint`
+_FASTEST_ROCK = 6200.0  # m/s: fresh crystalline rock
+_UNIT_SPEED = 1500.0  # m/s: what a slowness of 1 stands for in `Ground.paint`
 
 
-class _Site(NamedTuple):
+class _GroundPoints(NamedTuple):
     """Points in the ground, in units of the longest offset. Each array broadcasts to a map."""
 
     x: np.ndarray  # from the middle of the line
@@ -47,96 +47,114 @@ class Ground:
     slow_bed: float = 0.08
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            check_number(f"phantom.{field.name}", getattr(self, field.name), 0, 1)
+        """Raise InputError unless every share is from 0 to 1."""
+        check_shares("phantom", self, (field.name for field in fields(self)))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the seed of all that follows, and whether the ground is plain."""
+        """Draw a ground's parameters (2,): the seed of all its features, and 1 if it is plain."""
         return np.array([rng.integers(2**62), rng.random() < self.plain])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Paint the perturbation (n, n) of a flat ground whose surface is the square's top."""
+        """Return the perturbation (n, n) of a flat ground whose surface is the square's top."""
         x, y = Grid.square(n).coordinates
-        return _TYPICAL / self.speeds(parameters, x / 2, (1 - y) / 2, 0 * x) - 1
+        return _UNIT_SPEED / self.speeds(parameters, x / 2, (1 - y) / 2, 0 * x) - 1
 
     def speeds(
         self, parameters: np.ndarray, x: np.ndarray, depth: np.ndarray, height: np.ndarray
     ) -> np.ndarray:
-        """Give the speed in m/s under a surface of some ``height`` at each ``x``, at some depths.
+        """Return a drawn ground's speed in m/s at distances ``x`` and depths under the surface.
 
+        ``height`` is that of the surface at each ``x``, and the three arrays broadcast to a map.
         Lengths are in units of the line's longest offset, which is chosen to suit the ground.
         """
-        rng = np.random.default_rng(parameters[0])
-        site = _Site(x - x.mean(), depth.clip(0), height - height.mean())
-        if parameters[1]:
-            return _plain_beds(rng, site)
-        throw, factor = _fault(rng, site) if rng.random() < self.faults else (0.0, 1.0)
+        seed, is_plain = parameters
+        rng = np.random.default_rng(seed)
+        points = _GroundPoints(x - x.mean(), depth.clip(0), height - height.mean())
+        if is_plain:
+            return _draw_plain_beds(rng, points)
+        throw, factor = _draw_fault(rng, points) if rng.random() < self.faults else (0.0, 1.0)
         if rng.random() < self.graded:
-            speed, is_rock = self._weathered(rng, site, throw)
+            speed, rock_share = self._draw_weathering(rng, points, throw)
         else:
-            speed, is_rock = self._bedded(rng, site, throw)
-        speed = speed * factor**is_rock
+            speed, rock_share = self._draw_beds(rng, points, throw)
+        speed = speed * factor**rock_share
         if rng.random() < self.lenses:
-            speed = speed * np.prod([_lens(rng, site) for _ in range(rng.integers(1, 4))], axis=0)
+            speed = speed * np.prod(
+                [_draw_lens(rng, points) for _ in range(rng.integers(1, 4))], axis=0
+            )
         if rng.random() < 0.75:
-            speed = speed * np.exp(0.13 * rng.random() ** 1.5 * _mottling(rng, site))
+            speed = speed * np.exp(0.13 * rng.random() ** 1.5 * _draw_mottling(rng, points))
         if rng.random() < self.water_table:
-            table = log_uniform(rng, 0.008, 0.1) + rng.uniform(0, 0.8) * site.height
-            is_wet = _below(site.depth, table.clip(0.004), 0.002)
-            speed = speed * (np.maximum(speed, rng.uniform(1450, 1900)) / speed) ** is_wet
+            water_depth = log_uniform(rng, 0.008, 0.1) + rng.uniform(0, 0.8) * points.height
+            wet_share = _smooth_step(points.depth, water_depth.clip(0.004), 0.002)
+            speed = speed * (np.maximum(speed, rng.uniform(1450, 1900)) / speed) ** wet_share
         if rng.random() < self.topsoil:
-            speed = speed * _topsoil(rng, site)
-        return speed.clip(120, 1.1 * _FASTEST)
+            speed = speed * _draw_topsoil(rng, points)
+        return speed.clip(120, 1.1 * _FASTEST_ROCK)
 
-    def _bedded(
-        self, rng: np.random.Generator, site: _Site, throw: np.ndarray | float
+    def _draw_beds(
+        self, rng: np.random.Generator, points: _GroundPoints, throw: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The speed in two to five beds, and the share of each point that is below the cover."""
+        """Draw 2 to 5 beds; return maps of the speed in m/s, and of the share of the lowest bed.
+
+        ``throw`` is how far a fault has lowered the beds at each point.
+        """
         count = rng.choice([1, 2, 3, 4], p=[0.33, 0.42, 0.18, 0.07])  # of interfaces
-        depths = _bed_depths(rng, count)
-        speeds = _bed_speeds(rng, count + 1)
-        if count > 1 and rng.random() < self.slow_bed / 0.67:
+        depths = _draw_bed_depths(rng, count)
+        speeds = _draw_bed_speeds(rng, count + 1)
+        if count > 1 and rng.random() < self.slow_bed / 0.67:  # 0.67 is the chance of count > 1
             slow = rng.integers(1, count)
             speeds[slow - 1 : slow + 1] = speeds[slow], speeds[slow] * rng.uniform(0.4, 0.8)
-        cut = rng.integers(count) if rng.random() < self.channels else None
+        channel_index = rng.integers(count) if rng.random() < self.channels else None
         blur = 0.0015 if rng.random() < 0.65 else log_uniform(rng, 0.002, 0.015)
-        gradient = rng.random() ** 2 * (rng.random() < 0.75)
+        gradient = or_zero(rng, rng.random() ** 2, chance=0.75)
 
-        def bed(speed: float, top: np.ndarray | float) -> np.ndarray:
+        def draw_log_speed(speed: float, top: np.ndarray | float) -> np.ndarray:
+            """Draw a bed's map of log speed, near ``speed`` at its top and rising with depth."""
             compaction = gradient * rng.uniform(0, 8) * (500 / speed) ** 0.5
-            along = 0.1 * rng.random() ** 2 * _undulation(rng, site.x)
-            return np.log(speed) + np.log1p(compaction * (site.depth - top).clip(0)) + along
+            along = 0.1 * rng.random() ** 2 * _draw_undulation(rng, points.x)
+            return np.log(speed) + np.log1p(compaction * (points.depth - top).clip(0)) + along
 
-        log_speed, top, shared = bed(speeds[0], 0.0), np.zeros(1), _undulation(rng, site.x)
+        log_speed = draw_log_speed(speeds[0], 0.0)
+        top = np.zeros(1)
+        shared_relief = _draw_undulation(rng, points.x)
         for k, (depth, speed) in enumerate(zip(depths, speeds[1:], strict=True)):
-            relief = _undulation(rng, site.x) if rng.random() < 0.6 else shared
+            relief = _draw_undulation(rng, points.x) if rng.random() < 0.6 else shared_relief
             interface = depth * np.exp(0.45 * rng.random() ** 1.3 * relief)
-            interface = interface + depth * rng.normal(0, 0.5) * (rng.random() < 0.5) * site.x
+            dip = or_zero(rng, depth * rng.normal(0, 0.5), chance=0.5)
+            interface = interface + dip * points.x
             # Soil lies along the surface, and deeper beds may not.
             is_level = rng.random() < (0.5 if k else 0.2)
-            interface = interface + is_level * rng.random() * site.height
-            if k == cut:
-                interface = interface + _channel(rng, site.x, depth)
+            levelness = rng.random()
+            if is_level:
+                interface = interface + levelness * points.height
+            if k == channel_index:
+                interface = interface + _draw_channel(rng, points.x, depth)
             if k or count == 1 or rng.random() < 0.3:
                 interface = interface + throw
-            if cut is None or k <= cut or rng.random() < 0.5:
-                interface = np.maximum(interface, top + 0.1 * depth * (k == 0 or rng.random()))
+            if channel_index is None or k <= channel_index or rng.random() < 0.5:
+                least_thickness = 0.1 * depth * (1 if k == 0 else rng.random())
+                interface = np.maximum(interface, top + least_thickness)
             top = np.maximum(interface, top)
-            is_below = _below(site.depth, top, blur * (depth / depths[-1]) ** 0.5)
-            log_speed = log_speed + is_below * (bed(speed, top) - log_speed)
-        return np.exp(log_speed), is_below
+            share_below = _smooth_step(points.depth, top, blur * (depth / depths[-1]) ** 0.5)
+            log_speed = log_speed + share_below * (draw_log_speed(speed, top) - log_speed)
+        return np.exp(log_speed), share_below
 
-    def _weathered(
-        self, rng: np.random.Generator, site: _Site, throw: np.ndarray | float
+    def _draw_weathering(
+        self, rng: np.random.Generator, points: _GroundPoints, throw: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A speed that rises smoothly to that of rock, and how far it has done so at each point."""
-        top, rock = _bed_speeds(rng, 2)
+        """Draw a speed that rises smoothly with depth; return it in m/s, and how far it has risen.
+
+        Both are maps, and the second goes from 0 at the surface to 1 in fresh rock. ``throw`` is
+        how far a fault has lowered the rock at each point.
+        """
+        top, rock = _draw_bed_speeds(rng, 2)
         rock = top * rng.uniform(1, 1.6) if rng.random() < 0.06 else max(rock, 2 * top)
         scale = log_uniform(rng, 0.025, 0.3)
-        thickness = scale * np.exp(0.5 * rng.random() * _undulation(rng, site.x))
+        thickness = scale * np.exp(0.5 * rng.random() * _draw_undulation(rng, points.x))
         if rng.random() < self.channels:
-            thickness = thickness + _channel(rng, site.x, scale)
-        down = site.depth / np.maximum(thickness + throw, 0.2 * scale)
+            thickness = thickness + _draw_channel(rng, points.x, scale)
+        down = points.depth / np.maximum(thickness + throw, 0.2 * scale)
         power = rng.choice([1, 1, rng.uniform(0.5, 2)])
         shapes = -np.expm1(-(down**power)), np.minimum(down / 1.5, 1) ** power, np.tanh(down**power)
         share = shapes[rng.choice(3, p=[0.5, 0.25, 0.25])]
@@ -144,85 +162,97 @@ class Ground:
         return speed, share
 
 
-def _plain_beds(rng: np.random.Generator, site: _Site) -> np.ndarray:
-    """The speed in beds that lie along the surface or dip a little, as sediments on a plain do."""
-    depths = _bed_depths(rng, count := rng.choice([1, 2], p=[0.72, 0.28]))
+def _draw_plain_beds(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
+    """Draw a map of speed in m/s for 2 or 3 even beds, along the surface or dipping a little."""
+    count = rng.choice([1, 2], p=[0.72, 0.28])  # of interfaces
+    depths = _draw_bed_depths(rng, count)
     depths *= rng.uniform(0.6, 1.1)
-    thickening = (1 + rng.normal(0, 0.6) * (rng.random() < 0.35) * site.x).clip(0.2)
-    log_speeds = np.log(_bed_speeds(rng, count + 1))
-    below = [_below(site.depth, depth * thickening, 0.001) for depth in depths]
+    dip = or_zero(rng, rng.normal(0, 0.6), chance=0.35)
+    thickening = (1 + dip * points.x).clip(0.2)
+    log_speeds = np.log(_draw_bed_speeds(rng, count + 1))
+    below = [_smooth_step(points.depth, depth * thickening, 0.001) for depth in depths]
     return np.exp(log_speeds[0] + np.tensordot(np.diff(log_speeds), below, 1))
 
 
-def _bed_depths(rng: np.random.Generator, count: int) -> np.ndarray:
-    """The mean depths of so many interfaces, from the top down."""
+def _draw_bed_depths(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Draw the mean depths (count,) of interfaces from the top down, in longest offsets."""
     deepest = np.clip(rng.lognormal(np.log(0.085), 0.55), 0.015, 0.3)
     return deepest * np.cumprod([1, *rng.uniform(0.18, 0.7, count - 1)])[::-1]
 
 
-def _bed_speeds(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Rising speeds in m/s, from soil or scree down to stiff sediment or rock."""
+def _draw_bed_speeds(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Draw rising speeds (count,) in m/s, from soil or scree down to stiff sediment or rock."""
     top = np.clip(rng.lognormal(np.log(480), 0.42), 170, 1800)
-    bottom = np.clip(rng.lognormal(np.log(3100), 0.38), 1.4 * top, _FASTEST)
+    bottom = np.clip(rng.lognormal(np.log(3100), 0.38), 1.4 * top, _FASTEST_ROCK)
     steps = np.r_[0, rng.gamma(4, size=count - 1).cumsum()]
     return top * (bottom / top) ** (steps / steps[-1])
 
 
-def _below(depth: np.ndarray, interface: np.ndarray | float, blur: float) -> np.ndarray:
-    """Goes from 0 above an interface to 1 under it, over about so much depth."""
+def _smooth_step(depth: np.ndarray, interface: np.ndarray | float, blur: float) -> np.ndarray:
+    """Return a logistic step in depth: 0 above an interface and 1 under it, over about ``blur``."""
     return special.expit((depth - interface) / (blur / 2))
 
 
-def _topsoil(rng: np.random.Generator, site: _Site) -> np.ndarray:
-    """The factor on the speed in loose soil, whose thickness changes from geophone to geophone."""
-    thickness = log_uniform(rng, 0.004, 0.02) * np.exp(0.6 * _undulation(rng, 4 * site.x))
-    return rng.uniform(0.35, 0.75) ** (1 - _below(site.depth, thickness, 0.003))
+def _draw_topsoil(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
+    """Draw a map of factors on the speed for loose soil, whose thickness changes quickly."""
+    thickness = log_uniform(rng, 0.004, 0.02) * np.exp(0.6 * _draw_undulation(rng, 4 * points.x))
+    return rng.uniform(0.35, 0.75) ** (1 - _smooth_step(points.depth, thickness, 0.003))
 
 
-def _undulation(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-    """A smooth random curve of about unit size, whose waves are a tenth of the line or longer."""
+def _draw_undulation(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
+    """Draw a smooth random curve of about unit size, at distances ``x`` along the line.
+
+    Its waves are a tenth of the line or longer.
+    """
     wavenumbers = log_uniform(rng, 3, 22) * abs(rng.normal(size=8))
     return np.cos(x[..., None] * wavenumbers + rng.uniform(0, 2 * np.pi, 8)).sum(axis=-1) / 2
 
 
-def _mottling(rng: np.random.Generator, site: _Site) -> np.ndarray:
-    """Random patches of about unit size, wider than they are thick."""
+def _draw_mottling(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
+    """Draw a map of random patches of about unit size, wider than they are thick."""
     along = log_uniform(rng, 5, 40)
     down = along * log_uniform(rng, 1, 6)
     waves = rng.normal(size=(12, 2)) * [along, down]
-    phases = [a * site.x + b * site.depth + 7 * rng.random() for a, b in waves]
+    phases = [a * points.x + b * points.depth + 7 * rng.random() for a, b in waves]
     return np.cos(phases).sum(axis=0) / 6**0.5
 
 
-def _place(rng: np.random.Generator, x: np.ndarray) -> float:
-    """Somewhere along the line, and likelier near its middle, since it was laid to find that."""
+def _draw_position(rng: np.random.Generator, x: np.ndarray) -> float:
+    """Draw a distance within the range of ``x``, likelier near its middle.
+
+    A line is laid out over what it is to find.
+    """
     return x.min() + np.ptp(x) * rng.beta(2.5, 2.5)
 
 
-def _channel(rng: np.random.Generator, x: np.ndarray, depth: float) -> np.ndarray:
-    """How far a buried valley cuts down, under an interface at about that depth."""
-    across = abs(x - _place(rng, x)) / log_uniform(rng, 0.035, 0.22)
+def _draw_channel(rng: np.random.Generator, x: np.ndarray, depth: float) -> np.ndarray:
+    """Draw how far a buried valley cuts down at each ``x``, under an interface at some depth."""
+    across = abs(x - _draw_position(rng, x)) / log_uniform(rng, 0.035, 0.22)
     shapes = np.exp(-(across**2)), (1 - across**2 / 2).clip(0), np.exp(-(across**4))
     return np.clip(depth * log_uniform(rng, 0.4, 3), 0.015, 0.14) * shapes[rng.integers(3)]
 
 
-def _fault(rng: np.random.Generator, site: _Site) -> tuple[np.ndarray, np.ndarray]:
-    """How far a fault has lowered the beds at each point, and its factor on the rock's speed."""
-    lean = rng.normal(0, 0.5) * (rng.random() < 0.7)
-    across = rng.choice([-1, 1]) * (site.x - _place(rng, site.x) + lean * (site.depth - 0.05))
-    is_past = _below(across, 0.0, 0.004)
-    throw = log_uniform(rng, 0.012, 0.1) * (rng.random() < 0.85) * (is_past - 0.3)
-    factor = np.exp(rng.normal(0, 0.3) * (rng.random() < 0.4) * (is_past - 0.5))
+def _draw_fault(rng: np.random.Generator, points: _GroundPoints) -> tuple[np.ndarray, np.ndarray]:
+    """Draw a fault; return maps of how far it lowers the beds, and of its factor on rock speed."""
+    lean = or_zero(rng, rng.normal(0, 0.5), chance=0.7)
+    across = rng.choice([-1, 1]) * (
+        points.x - _draw_position(rng, points.x) + lean * (points.depth - 0.05)
+    )
+    far_side = _smooth_step(across, 0.0, 0.004)
+    throw = or_zero(rng, log_uniform(rng, 0.012, 0.1), chance=0.85) * (far_side - 0.3)
+    factor = np.exp(or_zero(rng, rng.normal(0, 0.3), chance=0.4) * (far_side - 0.5))
     if rng.random() < 0.4:
-        is_crushed = np.exp(-((across / log_uniform(rng, 0.012, 0.07)) ** rng.choice([2, 6])))
-        factor = factor * rng.uniform(0.35, 0.8) ** is_crushed
+        crushed_share = np.exp(-((across / log_uniform(rng, 0.012, 0.07)) ** rng.choice([2, 6])))
+        factor = factor * rng.uniform(0.35, 0.8) ** crushed_share
     return throw, factor
 
 
-def _lens(rng: np.random.Generator, site: _Site) -> np.ndarray:
-    """The factor on the speed in a flat body, such as clay, peat, ice or a boulder."""
+def _draw_lens(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
+    """Draw a map of factors on the speed for a flat body, such as clay, peat, ice or a boulder."""
     width, middle = log_uniform(rng, 0.025, 0.2), log_uniform(rng, 0.01, 0.13)
     thickness = min(width * log_uniform(rng, 0.08, 0.8), 1.2 * middle)
-    radius = np.hypot((site.x - _place(rng, site.x)) / width, (site.depth - middle) / thickness)
+    radius = np.hypot(
+        (points.x - _draw_position(rng, points.x)) / width, (points.depth - middle) / thickness
+    )
     factor = log_uniform(rng, 1.25, 2.5) ** rng.choice([-1, 1])
-    return factor ** _below(1 - radius, 0.0, rng.uniform(0.05, 0.5))
+    return factor ** _smooth_step(1 - radius, 0.0, rng.uniform(0.05, 0.5))

@@ -1,5 +1,6 @@
 """The user's own maps of speed as a phantom."""
 
+import math
 import os
 from collections.abc import Collection, Sequence
 from copy import copy
@@ -12,11 +13,12 @@ from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms import placement
 from ringtomo.physics.phantoms.maps import read_maps
-from ringtomo.physics.phantoms.parts import digest, share_of
-from ringtomo.physics.phantoms.shapes import shifts, texture
+from ringtomo.physics.phantoms.parts import digest, digest_range
+from ringtomo.physics.phantoms.shapes import draw_texture, draw_volume_warp
 from ringtomo.physics.ring.geometry import ring
 
-_WARP = 0.08  # about the detail that a rig resolves; it keeps a net from learning maps by heart
+# About the detail that a rig resolves. It keeps a net from learning maps by heart.
+_DEFAULT_WARP = 0.08
 
 
 class Images:
@@ -61,122 +63,166 @@ class Images:
             check_number(
                 "The lower of phantom.speeds=[low,high]", speeds[0], 1e-9, speeds[1] * 0.9999
             )
-        self._path, order = Path(str(path)).expanduser(), placement.Axes(axes, "phantom.axes")
-        maps, stored_under = read_maps(self._path, speeds, order)
-        self._maps, self._digests = maps, np.array([digest(speed) for speed in maps], np.uint64)
-        self._shares, self._is_for_a_test = _shares(self._digests, stored_under), False
+        self._path = Path(str(path)).expanduser()
+        maps, stored_under = read_maps(self._path, speeds, placement.Axes(axes, "phantom.axes"))
+        self._maps = maps
+        self._digests = np.array([digest(speed) for speed in maps], np.uint64)
+        self._splits = _assign_splits(self._digests, stored_under)
+        self._is_for_a_test = False
         self._has_own_test = "test" in stored_under
-        self.width, self.warp, self._chosen = float(width), warp, np.arange(len(maps))
+        self._chosen = np.arange(len(maps))  # the maps that `draw` chooses from
+        self.width, self.warp = float(width), warp
         self._grid = placement.grid_of(maps, self.width)
-        self._scale, self._hangs = -max(self._grid.origin), False
-        some = maps[:: -(-len(maps) // 256)]
+        self._top_is_surface = False
+
+        # Until a rig gives them, the units come from the largest circle in the maps' middle.
+        self._scale = -max(self._grid.origin)
         rim = np.pad(self._scale * ring(64), [(0, 0), (0, maps.ndim - 3)])
-        self._speed = np.median([self._grid.sample(one, rim) for one in some])
+        subset = maps[:: math.ceil(len(maps) / 256)]
+        self._speed = np.median([self._grid.sample(speed, rim) for speed in subset])
 
     def __len__(self) -> int:
+        """Return the number of maps that this phantom draws from."""
         return len(self._chosen)
 
     @property
     def learned(self) -> list[int]:
-        """The digests of the maps of training and validation."""
-        return self._digests[np.r_[self._shares["train"], self._shares["val"]]].tolist()
+        """The hashes of the maps that are in the training and validation splits."""
+        return self._digests[np.r_[self._splits["train"], self._splits["val"]]].tolist()
 
     def settings(self) -> dict[str, Any]:
-        """All that its samples depend on, so that edited maps give a new data set."""
-        maps = {split: f"{digest(self._digests[k]):016x}" for split, k in self._shares.items()}
+        """Return all that the samples depend on: the width, the warp and each split's hash.
+
+        Edited maps then give a new data set.
+        """
+        maps = {split: f"{digest(self._digests[k]):016x}" for split, k in self._splits.items()}
         return {"width": self.width, "warp": self.warp, "maps": maps}
 
     def placed(self, rig: np.ndarray, scale: float, speed: float) -> Self:
-        """For sensors (k, d) in m, with a unit of length and one of speed."""
+        """Return a copy in a rig's units, after checking that the maps suit the rig.
+
+        Args:
+            rig: (k, d) the sensors, in m.
+            scale: the metres for which a length of 1 stands.
+            speed: the m/s for which a speed of 1 stands.
+        """
         placement.require_cover(self._grid, rig, "phantom")
         placement.require_unit(self._maps, speed)
-        return self._scaled(scale, speed)
+        return self._with_units(scale, speed)
 
     def under_a_line(self, length: float, speed: float) -> Self:
-        """For a refraction line of that length in m, with a unit of speed."""
+        """Return a copy for a refraction line, in which each map's top is the ground's surface.
+
+        The line's ``length`` is in m, and ``speed`` is the m/s for which a speed of 1 stands.
+        """
         placement.require_cover(self._grid, np.array([[0, 0], [length, 0]]), "phantom")
         placement.require_unit(self._maps, speed, is_line=True)
-        placed = self._scaled(length / 2, speed)
-        placed._hangs = True
+        placed = self._with_units(length / 2, speed)
+        placed._top_is_surface = True
         return placed
 
-    def _scaled(self, scale: float, speed: float) -> Self:
+    def _with_units(self, scale: float, speed: float) -> Self:
+        """Return a copy with a rig's units of length (m) and speed (m/s), and its default warp."""
         placed = copy(self)
         placed._scale, placed._speed = scale, speed
-        placed.warp = _WARP if self.warp is None else self.warp
+        placed.warp = _DEFAULT_WARP if self.warp is None else self.warp
         return placed
 
     def held_out(self, learned: Collection[int]) -> Self:
-        """For testing a net that has learned from the maps of those digests: with all the others.
+        """Return a copy whose test split has only maps that a net has not been trained on.
 
-        Maps that come with a test split of their own keep to it.
+        ``learned`` holds the hashes of those that it has. Maps that come with a test split of their
+        own keep to it.
         """
-        candidates = self._shares["test"] if self._has_own_test else _distinct(self._digests)
+        candidates = (
+            self._splits["test"] if self._has_own_test else _first_occurrences(self._digests)
+        )
         unseen = candidates[~np.isin(self._digests[candidates], np.array([*learned], np.uint64))]
         if not len(unseen):
             raise InputError(f"The net has learned from every map in {self._path}; name others.")
-        held_out, val = copy(self), self._shares["val"]
-        held_out._shares = self._shares | {"val": val if len(val) else unseen, "test": unseen}
+        val = self._splits["val"]
+        held_out = copy(self)
+        held_out._splits = self._splits | {"val": val if len(val) else unseen, "test": unseen}
         held_out._is_for_a_test = True
         return held_out
 
     def part(self, split: str) -> Self:
-        """With the maps of ``train``, ``val`` or ``test`` alone."""
-        if not (len(self._shares[split]) or self._is_for_a_test):
+        """Return a copy that draws only the maps of one split: ``train``, ``val`` or ``test``.
+
+        Only those of training are warped.
+        """
+        if not (len(self._splits[split]) or self._is_for_a_test):
             count = len(np.unique(self._digests))
+            noun = "map" if count == 1 else "maps"
             raise InputError(
-                f"{self._path} holds {count} different map{'s' * (count != 1)}, too few to give "
+                f"{self._path} holds {count} different {noun}, too few to give "
                 f"{split} any; give 3 at the least, and hundreds to learn from."
             )
         part = copy(self)
-        part._chosen, part.warp = self._shares[split], self.warp if split == "train" else 0
+        part._chosen = self._splits[split]
+        part.warp = self.warp if split == "train" else 0
         return part
 
     def only(self, index: int) -> Self:
-        """With just one of its maps, so that a test can take each in turn."""
-        one = copy(self)
-        one._chosen = self._chosen[[index % len(self)]]
-        return one
+        """Return a copy that draws only the map at an index, so a test can take each in turn."""
+        single = copy(self)
+        single._chosen = self._chosen[[index % len(self)]]
+        return single
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """The map's place in the stack or among the folder's sorted names, and its warp's seed."""
+        """Draw a medium's parameters (2,): the index of a map, and the seed of its warp.
+
+        The index is the map's place in the stack, or among the folder's sorted names.
+        """
         return np.array([rng.choice(self._chosen), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """The perturbation (n, n)."""
+        """Return the perturbation of slowness (n, n) for a drawn map and its warp."""
         return self.paint_volume(parameters, Grid.square(n))
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
-        """The same on any grid with the maps' number of axes."""
+        """Return a drawn map's perturbation of slowness on any grid with the maps' axis count."""
         placement.require_axes(self._grid, len(grid.shape))
-        speed, nodes = self._maps[parameters[0]], grid.nodes
-        if self._hangs:
+        index, seed = parameters
+        speed = self._maps[index]
+        nodes = grid.nodes
+        if self._top_is_surface:
             nodes[..., 1] -= 1 + self._grid.origin[1] / self._scale
         if not self.warp:
             return self._speed / self._grid.sample(speed, self._scale * nodes) - 1
-        rng, typical = np.random.default_rng(parameters[1]), np.median(speed)
+        rng = np.random.default_rng(seed)
         if speed.ndim == 3:
-            moves = shifts(rng, grid.axes, 1.5)
+            moves = draw_volume_warp(rng, grid.axes, 1.5)
         else:
-            moves = np.stack([texture(rng, grid.axes[0], 1.5) for _ in "xy"], axis=-1)
-        if self._hangs:  # so that beds grow thicker or thinner, and the surface stays
+            moves = np.stack([draw_texture(rng, grid.axes[0], 1.5) for _ in "xy"], axis=-1)
+        if self._top_is_surface:  # so that beds grow thicker or thinner, and the surface stays
             moves[..., 1] *= 2 * (1 - grid.axes[1])
         bent = self._grid.sample(speed, self._scale * (nodes + self.warp * moves))
-        return self._speed / typical * (typical / bent) ** np.exp(2 * self.warp * rng.normal()) - 1
+        typical = np.median(speed)
+        contrast = np.exp(2 * self.warp * rng.normal())
+        return self._speed / typical * (typical / bent) ** contrast - 1
 
 
-def _shares(digests: np.ndarray, stored_under: np.ndarray) -> dict[str, np.ndarray]:
-    """The places of each split's maps. Any split that was not stored is taken from training's."""
-    shares = {split: np.flatnonzero(stored_under == split) for split in ("val", "test")}
-    train = pool = np.flatnonzero(~np.isin(stored_under, list(shares)))
-    for split in [split for split, places in shares.items() if not len(places)]:
-        if len(np.unique(digests[pool])) >= 3:
-            share = share_of(split, digests[pool].tolist())
-            taken = pool[[one in share for one in digests[pool].tolist()]]
-            shares[split], train = taken[_distinct(digests[taken])], np.setdiff1d(train, taken)
-    return {"train": train} | shares
+def _assign_splits(digests: np.ndarray, stored_under: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the indices of the maps of ``train``, ``val`` and ``test``.
+
+    Args:
+        digests: (count,) each map's hash.
+        stored_under: (count,) the split that each came in, or empty text. A split that came with no
+            map is taken from training's maps, by their hashes.
+    """
+    splits = {split: np.flatnonzero(stored_under == split) for split in ("val", "test")}
+    train = pool = np.flatnonzero(~np.isin(stored_under, list(splits)))
+    pool_digests = digests[pool].tolist()
+    for split in ("val", "test"):
+        if not len(splits[split]) and len(set(pool_digests)) >= 3:
+            wanted = digest_range(split, pool_digests)
+            taken = pool[[value in wanted for value in pool_digests]]
+            splits[split] = taken[_first_occurrences(digests[taken])]
+            train = np.setdiff1d(train, taken)
+    return {"train": train} | splits
 
 
-def _distinct(digests: np.ndarray) -> np.ndarray:
-    """The place at which each first occurs, in order."""
+def _first_occurrences(digests: np.ndarray) -> np.ndarray:
+    """Return the sorted indices at which each distinct hash first occurs."""
     return np.sort(np.unique(digests, return_index=True)[1])

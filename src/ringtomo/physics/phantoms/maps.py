@@ -12,13 +12,12 @@ from ringtomo.physics.phantoms.placement import Axes
 from ringtomo.progress import progress_bar
 
 MAX_VALUES = 2**29  # in all the maps, which are held in memory as float32
-_PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
-_STACKS = (".npy", ".h5", ".hdf5")
+_PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
+_STACK_SUFFIXES = (".npy", ".h5", ".hdf5")
 _SPLITS = ("train", "val", "test")
 
-_Stored = tuple[
-    str, Path, Any
-]  # a stack of maps that is still on disk, with its split and its file
+# A split's name or empty text, a file, and its stack of maps, which may still be on disk.
+_StoredStack = tuple[str, Path, Any]
 
 
 def read_maps(
@@ -30,15 +29,17 @@ def read_maps(
         The maps (count, nx, ny, ...) in m/s, and the split (count,) that each was stored under,
         which is empty text if they come with none.
     """
-    if not (path.is_dir() or (path.is_file() and path.suffix.lower() in _STACKS)):
+    if not (path.is_dir() or (path.is_file() and path.suffix.lower() in _STACK_SUFFIXES)):
         cause = "is neither a folder nor a stack" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}; give phantom.path a folder, or a .npy or .h5 file.")
-    stored = _in_folder(path, speeds, axes) if path.is_dir() else _in_file(path)
+    stored = _stacks_in_folder(path, speeds, axes) if path.is_dir() else _stacks_in_file(path)
     stacks: list[np.ndarray] = []
-    splits, values = [], 0
+    splits = []
+    n_values = 0
     for split, name, array in stored:
-        _check_size(path, values := values + array.size)
-        with _reading(name):
+        n_values += array.size
+        _check_size(path, n_values)
+        with _report_unreadable(name):
             stack = np.asarray(array[()], np.float32)
         stack = axes.ordered(stack, name)
         if stacks and stack.shape[1:] != stacks[0].shape[1:]:
@@ -51,41 +52,52 @@ def read_maps(
         splits += [split] * len(stack)
     if not splits:
         raise InputError(f"{path} holds no maps; save them there as .npy, or as PNG pictures.")
-    if speeds is not None and not any(f.suffix.lower() in _PICTURES for f in path.rglob("*")):
+    if speeds is not None and not any(
+        f.suffix.lower() in _PICTURE_SUFFIXES for f in path.rglob("*")
+    ):
         raise InputError(f"{path} holds speeds and no pictures; drop phantom.speeds.")
     return np.concatenate(stacks), np.array(splits)
 
 
-def _in_folder(path: Path, speeds: Sequence[float] | None, axes: Axes) -> Iterator[_Stored]:
-    """A file holds one map, or a stack of them if it has one axis more than the user named."""
+def _stacks_in_folder(
+    path: Path, speeds: Sequence[float] | None, axes: Axes
+) -> Iterator[_StoredStack]:
+    """Yield the split, the file and the stack of maps for each ``.npy`` or picture in a folder.
+
+    A file holds one map. It holds a stack if it is named for a split, or has more axes than
+    ``axes`` names. ``speeds`` are those of black and white in a picture.
+    """
     folders = {split: path / split for split in _SPLITS if (path / split).is_dir()} or {"": path}
     files = [
         (split or (file.stem if file.stem in _SPLITS else ""), file)
         for split, folder in folders.items()
         for file in sorted(folder.glob("[!.]*"))
-        if file.suffix.lower() in (".npy", *_PICTURES)
+        if file.suffix.lower() in (".npy", *_PICTURE_SUFFIXES)
     ]
     for split, file in progress_bar(files, "Reading the maps", delay=2):
-        if file.suffix.lower() in _PICTURES:
+        if file.suffix.lower() in _PICTURE_SUFFIXES:
             if axes.names:
                 raise InputError(
                     f"{file} is a picture, and is read as it looks; drop phantom.axes."
                 )
-            yield split, file, _picture(file, speeds)[None]
+            yield split, file, _read_picture(file, speeds)[None]
             continue
-        array = _array(file)
+        array = _open_npy(file)
         is_stack = file.stem in _SPLITS or (axes.names and array.ndim > len(axes.names))
         yield split, file, array if is_stack else array[None]
 
 
-def _in_file(path: Path) -> Iterator[_Stored]:
-    """An HDF5 file holds one stack, or one for each split."""
+def _stacks_in_file(path: Path) -> Iterator[_StoredStack]:
+    """Yield the split, the file and the stack of maps for each stack in an HDF5 or ``.npy`` file.
+
+    An HDF5 file holds one stack, or one for each split.
+    """
     if path.suffix.lower() == ".npy":
-        yield "", path, _array(path)
+        yield "", path, _open_npy(path)
         return
     import h5py
 
-    with _reading(path), h5py.File(path, "r", locking=False) as file:
+    with _report_unreadable(path), h5py.File(path, "r", locking=False) as file:
         names: list[str] = []
         file.visit(names.append)
         names = [name for name in names if getattr(file[name], "ndim", 0) >= 3]
@@ -97,16 +109,18 @@ def _in_file(path: Path) -> Iterator[_Stored]:
                 "nx, ny), or one in each of the groups train, val and test."
             )
         for split, name in zip(splits, names, strict=True):
-            yield split, path, _numbers(path, file[name])
+            yield split, path, _check_real(path, file[name])
 
 
-def _array(file: Path) -> np.ndarray:
-    with _reading(file):
-        return _numbers(file, np.load(file, mmap_mode="r"))
+def _open_npy(file: Path) -> np.ndarray:
+    """Memory-map a ``.npy`` file; raise InputError unless it can be read and holds real numbers."""
+    with _report_unreadable(file):
+        return _check_real(file, np.load(file, mmap_mode="r"))
 
 
-def _picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
-    with _reading(file):
+def _read_picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
+    """Read a grey picture as a map of speed (nx, ny), given the speeds of black and of white."""
+    with _report_unreadable(file):
         if speeds is None:
             raise InputError(
                 f"{file} is a picture; pass phantom.speeds=[low,high], in m/s for black and white."
@@ -127,13 +141,15 @@ def _picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
     return np.interp(shades[::-1].T, [0, 1], speeds)
 
 
-def _numbers(file: Path, array: Any) -> Any:
+def _check_real(file: Path, array: Any) -> Any:
+    """Return an array from a file unchanged; raise InputError unless it holds real numbers."""
     if array.dtype.kind not in "fiu":
         raise InputError(f"{file} holds {array.dtype}; give speeds as real numbers, in m/s.")
     return array
 
 
 def _check_size(path: Path, values: int) -> None:
+    """Raise InputError if the count of values read from a path is past `MAX_VALUES`."""
     if values > MAX_VALUES:
         raise InputError(
             f"The maps in {path} pass the limit of {MAX_VALUES:,} values; save them coarser, "
@@ -142,17 +158,20 @@ def _check_size(path: Path, values: int) -> None:
 
 
 def _check_speeds(file: Path, stack: np.ndarray) -> None:
+    """Raise InputError unless every speed in a file's stack of maps is positive and finite."""
     for k, speed in enumerate(stack):
         if not (0 < speed.min() <= speed.max() < np.inf):
             fault = f"a speed of {speed.min():g}" if np.isfinite(speed).all() else "NaN or infinity"
+            where = f"Map {k} of {file}" if len(stack) > 1 else file
             raise InputError(
-                f"{f'Map {k} of ' if len(stack) > 1 else ''}{file} holds {fault}; give a speed "
+                f"{where} holds {fault}; give a speed "
                 "above zero at every point, outside the object too, and 343 m/s for air."
             )
 
 
 @contextmanager
-def _reading(file: Path) -> Iterator[None]:
+def _report_unreadable(file: Path) -> Iterator[None]:
+    """Turn any error within the ``with`` block into an InputError that names the file."""
     try:
         yield
     except InputError:

@@ -11,15 +11,16 @@ from ringtomo.errors import InputError, check_choice, check_number
 
 @dataclass(frozen=True)
 class Mix:
-    """Each medium is from one of the ``families``, chosen in proportion to its weight.
+    """A phantom that takes each medium from one of its ``families``, as their ``weights`` say.
 
-    Both are by name. A family that has no weight has a weight of 1.
+    Both go by name. A family's chance is in proportion to its weight, which is 1 if it has none.
     """
 
     families: Mapping[str, Any]
     weights: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        """Raise InputError unless the families are phantoms, and some weight is above zero."""
         if not (isinstance(self.families, Mapping) and isinstance(self.weights, Mapping)):
             raise InputError("phantom.families and phantom.weights go by name; write NAME: VALUE.")
         for name, family in self.families.items():
@@ -31,24 +32,25 @@ class Mix:
         for name, weight in self.weights.items():
             check_choice("A name in phantom.weights", name, self.families)
             check_number(f"phantom.weights.{name}", weight, 0)
-        if not self._shares().any():
+        if not self._weights_in_order().any():
             raise InputError("No family has a weight above zero; raise one of phantom.weights.")
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """The family's place among the sorted names, and the seed from which that family draws."""
-        shares = self._shares()
-        return np.array([rng.choice(len(shares), p=shares / shares.sum()), rng.integers(2**62)])
+        """Draw a medium's parameters (2,): a family's index by sorted name, and a seed for it."""
+        weights = self._weights_in_order()
+        return np.array([rng.choice(len(weights), p=weights / weights.sum()), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """The perturbation (n, n)."""
-        family, own = self.member(parameters)
-        return family.paint(own, n)
+        """Return the perturbation (n, n) that the chosen family paints."""
+        family, family_parameters = self.member(parameters)
+        return family.paint(family_parameters, n)
 
     def member(self, parameters: np.ndarray) -> tuple[Any, Any]:
-        """The family that was chosen, and what it drew."""
+        """Return the family that a mix's parameters choose, and that family's own parameters."""
         place, seed = parameters
         family = self.families[sorted(self.families)[place]]
         return family, family.draw(np.random.default_rng(seed))
 
-    def _shares(self) -> np.ndarray:
+    def _weights_in_order(self) -> np.ndarray:
+        """Return each family's weight, in the order of their sorted names."""
         return np.array([self.weights.get(name, 1) for name in sorted(self.families)], float)

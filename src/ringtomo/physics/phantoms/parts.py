@@ -10,37 +10,45 @@ import numpy as np
 
 from ringtomo.physics.phantoms.mix import Mix
 
-_PROBES = 1024  # draws; with 10 repeats among them, a family of up to 50,000 media shows
+# A phantom counts as finite if so many draws hold so many repeats, as up to 50,000 media give.
+_PROBES = 1024
 _REPEATS = 10
-_END = 2**64
+_DIGEST_LIMIT = 2**64
 
 
 def digest(array: Any) -> int:
-    """A number under 2⁶⁴ that the array's values fix, and nothing else."""
+    """Return a 64-bit hash of an array's bytes, as an integer."""
     return int.from_bytes(hashlib.sha256(np.ascontiguousarray(array).data).digest()[:8])
 
 
-def share_of(split: str, digests: Collection[int]) -> range:
-    """The digests that belong to a split, given three or more: 80% train, and 10% each other.
+def digest_range(split: str, digests: Collection[int]) -> range:
+    """Return the range of hashes that belong to a split: 80% train, 10% val and 10% test.
 
-    Of a hundred or more, each goes by its own value, so adding media moves none to another split.
+    ``digests`` holds those of all the media, three or more. Of a hundred or more, each goes by its
+    own value, so adding media moves none to another split.
     """
-    cuts, ordered = [_END * 8 // 10, _END * 9 // 10], sorted(set(digests))
+    cuts = [_DIGEST_LIMIT * 8 // 10, _DIGEST_LIMIT * 9 // 10]
+    ordered = sorted(set(digests))
     if len(ordered) < 100:
         tenth = max(round(len(ordered) / 10), 1)
         cuts = [ordered[-2 * tenth], ordered[-tenth]]
-    return {"train": range(cuts[0]), "val": range(*cuts), "test": range(cuts[1], _END)}[split]
+    return {"train": range(cuts[0]), "val": range(*cuts), "test": range(cuts[1], _DIGEST_LIMIT)}[
+        split
+    ]
 
 
 def learned_maps(phantom: Any) -> list[int]:
-    """The digests of the user's maps that a phantom gives to training and validation."""
+    """Return the hashes of the user's maps that a phantom gives to training and validation."""
     if isinstance(phantom, Mix):
-        return [one for family in phantom.families.values() for one in learned_maps(family)]
+        return [value for family in phantom.families.values() for value in learned_maps(family)]
     return getattr(phantom, "learned", [])
 
 
 def held_out(phantom: Any, learned: Collection[int]) -> Any:
-    """The phantom for a test of a net that has learned from the maps of those digests."""
+    """Return a phantom whose test split leaves out the maps with the hashes in ``learned``.
+
+    A phantom that has no maps of the user's comes back unchanged.
+    """
     if isinstance(phantom, Mix):
         families = {name: held_out(family, learned) for name, family in phantom.families.items()}
         return replace(phantom, families=families)
@@ -48,7 +56,11 @@ def held_out(phantom: Any, learned: Collection[int]) -> Any:
 
 
 def adapted(phantom: Any, split: str, simulator: Any) -> Any:
-    """The phantom as one split of a simulator's samples draws from it."""
+    """Return the phantom that a simulator should draw from for ``train``, ``val`` or ``test``.
+
+    A user's maps are scaled to the simulator's rig. A family that has only so many media is held to
+    that split's share of them.
+    """
     if isinstance(phantom, Mix):
         families = {k: adapted(v, split, simulator) for k, v in phantom.families.items()}
         return replace(phantom, families=families)
@@ -63,34 +75,45 @@ def adapted(phantom: Any, split: str, simulator: Any) -> Any:
         return phantom.part(split)
     if type(phantom).__module__.startswith("ringtomo.") or not hasattr(phantom, "paint"):
         return phantom
-    drawn = [phantom.draw(np.random.default_rng(seed)) for seed in range(_PROBES)]
-    if not isinstance(drawn[0], np.ndarray | np.number | int | float):
+    probes = [phantom.draw(np.random.default_rng(seed)) for seed in range(_PROBES)]
+    if not isinstance(probes[0], np.ndarray | np.number | int | float):
         return phantom
-    counts = Counter(map(digest, drawn))
+    # A user's own phantom is probed for repeats, which would leak training media into the test.
+    counts = Counter(map(digest, probes))
     repeats = sum(count > 1 for count in counts.values())
     is_finite = repeats >= _REPEATS or 3 <= repeats == len(counts)
-    return Part(phantom, share_of(split, counts)) if is_finite else phantom
+    return SplitPhantom(phantom, digest_range(split, counts)) if is_finite else phantom
 
 
 @dataclass(frozen=True)
-class Part:
-    """A user's phantom whose draws repeat, held to those whose digests are in its ``share``."""
+class SplitPhantom:
+    """A user's phantom whose draws repeat, held to one split's share of its media.
+
+    Attributes:
+        whole: the user's phantom.
+        share: the range of the parameters' hashes that belong to the split.
+    """
 
     whole: Any
     share: range
 
     @property
     def parameters_name(self) -> str | None:
+        """The name under which a data set stores the phantom's parameters; None leaves them out."""
         return getattr(self.whole, "parameters_name", "parameters")
 
     @property
     def paint_volume(self) -> Any:
+        """The wrapped phantom's ``paint_volume``; AttributeError if it has none."""
         return self.whole.paint_volume
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        while digest(parameters := self.whole.draw(rng)) not in self.share:
-            pass
-        return parameters
+        """Draw from the wrapped phantom until its parameters are in the split, and return them."""
+        while True:
+            parameters = self.whole.draw(rng)
+            if digest(parameters) in self.share:
+                return parameters
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
+        """Return the perturbation (n, n) that the wrapped phantom paints for some parameters."""
         return self.whole.paint(parameters, n)

@@ -1,5 +1,6 @@
 """Where a user's maps of speed lie: the order of their axes, their extent, and their unit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -9,78 +10,85 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.physics.grid import Grid
 
-_SHORT = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
+_MIN_COVER = 0.95  # of the rig's length: the least that a map may span, with its edge carried on
 _FEWEST_CELLS = 4  # of a map, along the rig
-_UNLIKE = 3.0
-_ORDER = ("x", "y", "z", "depth")
-_SPACES = [{"x", "y"}, {"x", "depth"}, {"x", "y", "z"}, {"x", "y", "depth"}]
+_MAX_SPEED_RATIO = 3.0  # between two typical speeds of one material, in one unit
+_STANDARD_ORDER = ("x", "y", "z", "depth")
+_VALID_AXIS_SETS = [{"x", "y"}, {"x", "depth"}, {"x", "y", "z"}, {"x", "y", "depth"}]
 
 
 @dataclass(frozen=True)
 class Axes:
-    """The axes of one stored map. ``depth`` is the last of ours, but runs downward.
+    """The order of the axes in a user's stored map, and the way to and from x, y and z.
+
+    ``depth`` stands for the last of those, but runs downward.
 
     Attributes:
         names: each x, y, z, depth or channel; None is x, y and perhaps z.
-        setting: the one that gave them, for messages.
+        setting: the name of the setting that gave them, for messages.
     """
 
     names: Sequence[str] | None
     setting: str
 
     def __post_init__(self) -> None:
+        """Raise InputError unless the names are those of a 2-D or 3-D map, each given once."""
         if self.names is None:
             return
         names = list(map(str, self.names)) if isinstance(self.names, list | tuple) else []
-        if {*names} - {"channel"} not in _SPACES or len({*names}) < len(names):
+        if {*names} - {"channel"} not in _VALID_AXIS_SETS or len({*names}) < len(names):
             raise InputError(
                 f"{self.setting} is {self.names}; list a map's axes from x, y, z, depth and "
                 "channel, as in [channel,depth,x]."
             )
 
     def ordered(self, maps: np.ndarray, where: object) -> np.ndarray:
-        """Give a stack of stored maps as (count, nx, ny) or (count, nx, ny, nz)."""
+        """Return a stack of stored maps as (count, nx, ny) or (count, nx, ny, nz).
+
+        Raises:
+            InputError: if their shape does not suit the axes. The message names ``where``.
+        """
         shape = maps.shape[1:]
         if self.names is None and len(shape) in (2, 3) and min(shape) >= 4:
             return maps
         sizes = dict(zip(self.names or (), shape, strict=False))
-        is_whole = len(self.names or ()) == len(shape) > 0 and sizes.pop("channel", 1) == 1
-        if not is_whole or min(sizes.values()) < 4:
+        matches_names = len(self.names or ()) == len(shape) > 0 and sizes.pop("channel", 1) == 1
+        if not matches_names or min(sizes.values()) < 4:
             raise InputError(
                 f"The maps in {where} have shape {shape}; give 4 values or more along x and y, and "
                 f"name any other order or one channel, as in {self.setting}=[channel,depth,x]."
             )
-        order = [list(sizes).index(name) + 1 for name in _ORDER if name in sizes]
+        order = [list(sizes).index(name) + 1 for name in _STANDARD_ORDER if name in sizes]
         maps = maps.reshape(len(maps), *sizes.values()).transpose(0, *order)
         return maps[..., ::-1] if "depth" in sizes else maps
 
     def stored(self, maps: np.ndarray) -> np.ndarray:
-        """Undo `ordered`."""
+        """Return a stack of maps (count, nx, ny, ...) with its axes in the user's stored order."""
         if self.names is None:
             return maps
-        ours = [name for name in (*_ORDER, "channel") if name in self.names]
-        maps = maps[..., ::-1] if "depth" in ours else maps
-        maps = maps[..., None] if "channel" in ours else maps
-        return maps.transpose(0, *(ours.index(name) + 1 for name in self.names))
+        standard = [name for name in (*_STANDARD_ORDER, "channel") if name in self.names]
+        maps = maps[..., ::-1] if "depth" in standard else maps
+        maps = maps[..., None] if "channel" in standard else maps
+        return maps.transpose(0, *(standard.index(name) + 1 for name in self.names))
 
     def others(self, count: int) -> list["Axes"]:
-        """Every other way to name the axes of the same stored maps, which have so many in space."""
-        names = list(self.names or _ORDER[:count])
-        found = []
-        for space in _ORDER[:count], (*_ORDER[: count - 1], "depth"):
+        """Return every other way to name the stored axes of maps with ``count`` axes in space."""
+        names = list(self.names or _STANDARD_ORDER[:count])
+        namings = []
+        for space in _STANDARD_ORDER[:count], (*_STANDARD_ORDER[: count - 1], "depth"):
             for order in map(list, permutations(space)):
-                found.append([name if name == "channel" else order.pop(0) for name in names])
-        return [Axes(other, self.setting) for other in found if other != names]
+                namings.append([name if name == "channel" else order.pop(0) for name in names])
+        return [Axes(other, self.setting) for other in namings if other != names]
 
 
 def grid_of(maps: np.ndarray, width: float) -> Grid:
-    """The grid, in metres about the origin, of maps (count, nx, ...) with that extent along x."""
+    """Return the grid, in m about the origin, of maps (count, nx, ...) ``width`` m along x."""
     shape, spacing = maps.shape[1:], width / (maps.shape[1] - 1)
     return Grid(shape, tuple(spacing * (1 - count) / 2 for count in shape), spacing)
 
 
 def require_axes(grid: Grid, count: int) -> None:
-    """Refuse maps that have another number of axes than the sensors."""
+    """Raise InputError unless the maps' grid has ``count`` axes, as many as the sensors have."""
     if count != len(grid.shape):
         raise InputError(
             f"The maps have {len(grid.shape)} axes, and the sensors {count}; give maps "
@@ -89,10 +97,16 @@ def require_axes(grid: Grid, count: int) -> None:
 
 
 def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
-    """Refuse maps that do not span the sensors (k, d), or that dwarf them."""
-    spans, extent = np.ptp(sensors, axis=0), -2 * np.array(grid.origin)
+    """Raise InputError if the maps' grid does not span the sensors (k, d), or dwarfs them.
+
+    Both are in metres. ``section`` is the config key that the message names.
+    """
+    spans = np.ptp(sensors, axis=0)
+    extent = -2 * np.array(grid.origin)
     require_axes(grid, len(spans))
-    if (extent + grid.spacing < _SHORT * spans).any() or spans.max() < _FEWEST_CELLS * grid.spacing:
+    is_too_small = (extent + grid.spacing < _MIN_COVER * spans).any()
+    is_too_large = spans.max() < _FEWEST_CELLS * grid.spacing
+    if is_too_small or is_too_large:
         maps, rig = (" by ".join(f"{size:.3g}" for size in each) for each in (extent, spans))
         raise InputError(
             f"The maps are {maps} m, and the sensors span {rig}; set {section}.width to their "
@@ -102,22 +116,22 @@ def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
 
 
 def is_unlike(speed: float, other: float) -> bool:
-    """Say whether two typical speeds differ as only another unit or material would make them."""
-    return not 1 / _UNLIKE < speed / other < _UNLIKE
+    """Return whether two speeds differ threefold or more, as another unit or material would."""
+    return not 1 / _MAX_SPEED_RATIO < speed / other < _MAX_SPEED_RATIO
 
 
-def require_unit(maps: np.ndarray, of_the_scan: float, is_line: bool = False) -> None:
-    """Refuse maps (count, nx, ny, ...) whose typical speed is nothing like the scan's.
+def require_unit(maps: np.ndarray, scan_speed: float, is_line: bool = False) -> None:
+    """Raise InputError if the typical speed of maps (count, nx, ny, ...) is unlike a scan's.
 
     A line's waves spend their time near the top, so only that part is compared.
     """
-    some = maps[:: -(-len(maps) // 32)]
+    subset = maps[:: math.ceil(len(maps) / 32)]
     if is_line:
-        typical = np.exp(np.log(some[..., -max(some.shape[1] // 8, 1) :]).mean())
+        typical = np.exp(np.log(subset[..., -max(subset.shape[1] // 8, 1) :]).mean())
     else:
-        typical = np.median(some)
-    if is_unlike(typical, of_the_scan):
+        typical = np.median(subset)
+    if is_unlike(typical, scan_speed):
         raise InputError(
-            f"The maps' typical speed is {typical:.4g}, and the scan's is {of_the_scan:.4g} m/s; "
+            f"The maps' typical speed is {typical:.4g}, and the scan's is {scan_speed:.4g} m/s; "
             "give speeds in m/s, and a scan of the same material."
         )

@@ -11,20 +11,20 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.special import expit
 
-from ringtomo.errors import check_integer, check_number, check_span
+from ringtomo.errors import check_integer, check_number, check_shares, check_span
 from ringtomo.physics.medium import Grain
 
 DAMAGED = 0.7
 """Wood counts as damaged where its radial speed is under this share of the sound wood's."""
 
-FEWEST_SENSORS, MOST_SENSORS = 6, 32
+MIN_TRUNK_SENSORS, MOST_SENSORS = 6, 32
 RADIUS = 0.94  # of the outline on the grid, which leaves room for the solver's band
-_HOLLOW = 0.12  # the speed that stands for a cavity or a crack: no first arrival crosses it
+_CAVITY_SPEED = 0.12  # the speed that stands for a cavity or a crack: no first arrival crosses it
 _ANGLES = np.linspace(-np.pi, np.pi, 129)
 
 
-class Patch(NamedTuple):
-    """A closed curve round slower wood, hollow out to the share ``cavity`` of its size."""
+class DecayPatch(NamedTuple):
+    """A region of slow wood, within a closed curve, hollow out to the share ``cavity`` of it."""
 
     centre: complex
     radii: np.ndarray  # at `_ANGLES` about the centre
@@ -35,19 +35,22 @@ class Patch(NamedTuple):
 
 
 class Section(NamedTuple):
-    """One trunk, before it is put on a grid."""
+    """The parameters of one trunk's cross-section, before it is put on a grid."""
 
     radii: np.ndarray  # of the outline, at `_ANGLES`
     sensors: np.ndarray  # (k, 2) on the grid, anticlockwise
     grain: Grain
     ripples: np.ndarray  # (m, 2) complex: each one's wave vector, and its amplitude and phase
     trend: float  # how much faster sound wood is at the bark than at the pith
-    patches: list[Patch]
+    patches: list[DecayPatch]
     cracks: list[np.ndarray]  # each as points along it
 
     def within(self, n: int, band: float = 0.0) -> np.ndarray:
-        """(n, n) the nodes of ``linspace(-1, 1, n)`` inside the outline, or so many cells past."""
-        points = _points(n)
+        """Return a mask (n, n) of the nodes of ``linspace(-1, 1, n)`` inside the trunk's outline.
+
+        It reaches ``band`` cells past the outline.
+        """
+        points = _complex_nodes(n)
         rim = np.interp(np.angle(points), _ANGLES, self.radii)
         return abs(points) < rim + band * 2 / (n - 1) / RADIUS
 
@@ -71,8 +74,8 @@ class Trunk:
         decay_speed: the speed inside it.
         cavities: the share of the patches that are hollow in the middle.
         cracks: the share of the damaged sections that are cracked.
-        hollow: that of them which have one large, sharp hollow or rotten heart.
-        shell: that which are decayed under the bark, all round or on one side.
+        hollow: the share of the damaged sections that have one large, sharp hollow or rotten heart.
+        shell: the share of them that are decayed under the bark, all round or on one side.
         wall: the thickness of the wood round such a hollow.
         grainless: the share of the sections whose speed is the same in all directions.
     """
@@ -99,64 +102,76 @@ class Trunk:
     parameters_name: ClassVar = None  # a section is no array, so data sets leave it out
 
     def __post_init__(self) -> None:
+        """Raise InputError if any setting is out of its range."""
         for count in check_span("phantom.n_sensors", self.n_sensors):
-            check_integer("phantom.n_sensors", count, FEWEST_SENSORS, MOST_SENSORS)
-        spans = {"squareness": (2, 16), "anisotropy": (0.4, 1), "decay_size": (0.03, 0.9)}
-        for name, limits in (
-            spans | {"decay_speed": (_HOLLOW, DAMAGED), "wall": (0.05, 0.9)}
-        ).items():
+            check_integer("phantom.n_sensors", count, MIN_TRUNK_SENSORS, MOST_SENSORS)
+        range_limits = {
+            "squareness": (2, 16),
+            "anisotropy": (0.4, 1),
+            "decay_size": (0.03, 0.9),
+            "decay_speed": (_CAVITY_SPEED, DAMAGED),
+            "wall": (0.05, 0.9),
+        }
+        for name, limits in range_limits.items():
             for end in check_span(f"phantom.{name}", getattr(self, name)):
                 check_number(f"phantom.{name}", end, *limits)
         most = {"jitter": 0.45, "lobes": 0.15, "pith": 0.6, "variation": 0.1}
-        for name in *most, "sound", "heart_rot", "cavities", "cracks", "hollow", "grainless":
-            check_number(f"phantom.{name}", getattr(self, name), 0, most.get(name, 1))
+        for name, limit in most.items():
+            check_number(f"phantom.{name}", getattr(self, name), 0, limit)
+        shares = "sound", "heart_rot", "cavities", "cracks", "hollow", "grainless"
+        check_shares("phantom", self, shares)
         check_number("phantom.shell", self.shell, 0, 1 - self.hollow)
         check_number("phantom.oval", self.oval, 1, 2.5)
 
     def draw(self, rng: np.random.Generator) -> Section:
-        """One trunk, from ``rng`` alone."""
-        radii = _lobed(
+        """Draw one trunk's outline, sensors, grain and damage, from ``rng`` alone."""
+        radii = _draw_lobed_radii(
             rng,
             oval=1 + (self.oval - 1) * rng.random() ** 2,
             lobes=self.lobes * rng.random() ** 1.5,
-            squareness=_within(rng, self.squareness),
+            squareness=_draw_from_range(rng, self.squareness),
         )
         radii /= radii.max()
-        pith = _inside(rng, radii, self.pith * rng.random())
-        ratio, shape = _within(rng, self.anisotropy), rng.uniform(-1, 1.5)
+        pith = _draw_point(rng, radii, self.pith * rng.random())
+        ratio = _draw_from_range(rng, self.anisotropy)
+        shape = rng.uniform(-1, 1.5)
         strength = self.variation * rng.random()
-        waves = rng.uniform(1, 7, 8) * _turns(rng, 8)
+        waves = rng.uniform(1, 7, 8) * _draw_rotations(rng, 8)
         if self.grainless and rng.random() < self.grainless:
             ratio = 1.0
         patches = []
         if rng.random() < 0.08:  # wet wood or early decay: slow, but not damage
-            patches.append(self._patch(rng, radii, None)._replace(speed=rng.uniform(0.85, 0.95)))
-            patches[0] = patches[0]._replace(cavity=0.0)
-        decay, cracks = ([], []) if rng.random() < self.sound else self._damage(rng, radii, pith)
+            patch = self._draw_patch(rng, radii, None)
+            patches.append(patch._replace(speed=rng.uniform(0.85, 0.95), cavity=0.0))
+        is_sound = rng.random() < self.sound
+        decay, cracks = ([], []) if is_sound else self._draw_damage(rng, radii, pith)
         return Section(
             radii=radii,
-            sensors=self._sensors(rng, radii),
+            sensors=self._draw_sensors(rng, radii),
             grain=Grain(RADIUS * pith.real, RADIUS * pith.imag, ratio, shape),
-            ripples=np.column_stack([waves, strength / 2 * _turns(rng, 8)]),
+            ripples=np.column_stack([waves, strength / 2 * _draw_rotations(rng, 8)]),
             trend=self.variation * rng.normal(0, 0.7),
             patches=patches + decay,
             cracks=cracks,
         )
 
     def paint(self, section: Section, n: int) -> np.ndarray:
-        """The perturbation (n, n) of the radial slowness; zero beyond the outline."""
+        """Return a drawn trunk's perturbation (n, n) of radial slowness; zero past the outline."""
         return np.nan_to_num(1 / self.speed(section, n) - 1)
 
     def speed(self, section: Section, n: int) -> np.ndarray:
-        """The radial speed (n, n) on ``linspace(-1, 1, n)``; NaN just beyond the outline."""
-        axis = _points(n)[0].imag
+        """Return a drawn trunk's radial speed (n, n), relative to sound wood's.
+
+        The nodes are at ``linspace(-1, 1, n)``, and are NaN from just beyond the outline.
+        """
+        axis = _complex_nodes(n)[0].imag
         within = binary_dilation(section.within(n, band=0.4), np.ones((3, 3)))
         cell = axis[1] - axis[0]
         waves, amplitudes = section.ripples.T
         along_x = np.exp(1j * np.outer(axis, waves.real)) * amplitudes
         ripples = (along_x @ np.exp(1j * np.outer(waves.imag, axis))).real
-        points = _points(n)[within]
-        from_pith = abs(points - complex(*section.grain[:2]) / RADIUS)
+        points = _complex_nodes(n)[within]
+        from_pith = abs(points - complex(section.grain.x, section.grain.y) / RADIUS)
         natural = ripples[within] + section.trend * from_pith
         speed = np.ones(len(points))
         for centre, radii, slowest, edge, cavity, inverted in section.patches:
@@ -164,124 +179,160 @@ class Trunk:
             distance = abs(points - centre)
             depth = distance - rim if inverted else rim - distance
             speed = np.minimum(speed, 1 - (1 - slowest) * expit(4 * depth / edge))
-            speed[distance < cavity * rim] = _HOLLOW
+            speed[distance < cavity * rim] = _CAVITY_SPEED
         for crack in section.cracks:  # as narrow as the solver can see
-            speed[abs(points[:, None] - crack).min(axis=1) < max(0.8 * cell, 0.02)] = _HOLLOW
+            speed[abs(points[:, None] - crack).min(axis=1) < max(0.8 * cell, 0.02)] = _CAVITY_SPEED
         field = np.full((n, n), np.nan)
         field[within] = speed * np.exp(natural - natural.mean())
         return field
 
-    def _sensors(self, rng: np.random.Generator, radii: np.ndarray) -> np.ndarray:
+    def _draw_sensors(self, rng: np.random.Generator, radii: np.ndarray) -> np.ndarray:
+        """Draw the sensors' positions (k, 2), anticlockwise round the outline ``radii``."""
         fewest, most = check_span("phantom.n_sensors", self.n_sensors)
         k = int(np.exp(rng.uniform(np.log(fewest), np.log(most + 1))) + 1e-9)
         # A buttress or a wound leaves a place without a sensor.
         places = k + (rng.integers(1, 2 + k // 8) if rng.random() < 0.15 else 0)
-        strays = self.jitter * rng.random() * rng.uniform(-1, 1, k)
-        shares = (np.sort(rng.permutation(places)[:k]) + strays) / places + rng.random()
+        jitters = self.jitter * rng.random() * rng.uniform(-1, 1, k)
+        shares = (np.sort(rng.permutation(places)[:k]) + jitters) / places + rng.random()
         bark = radii * np.exp(1j * _ANGLES)
-        tape = np.r_[0, np.cumsum(abs(np.diff(bark)))]
-        sensors = RADIUS * np.interp(np.sort(shares % 1), tape / tape[-1], bark)
+        arc_lengths = np.r_[0, np.cumsum(abs(np.diff(bark)))]
+        sensors = RADIUS * np.interp(np.sort(shares % 1), arc_lengths / arc_lengths[-1], bark)
         return np.column_stack([sensors.real, sensors.imag])
 
-    def _damage(
+    def _draw_damage(
         self, rng: np.random.Generator, radii: np.ndarray, pith: complex
-    ) -> tuple[list[Patch], list[np.ndarray]]:
-        """The patches and the cracks of a damaged section."""
+    ) -> tuple[list[DecayPatch], list[np.ndarray]]:
+        """Draw a damaged trunk's patches of decay and its cracks, given its outline and pith."""
         kind = rng.random() if self.hollow or self.shell else 1
         if kind < self.hollow + self.shell:
-            large = self._hollow(rng, radii) if kind < self.hollow else self._shell(rng, radii)
-            return [large, *[self._patch(rng, radii, None)][: rng.random() < 0.15]], []
-        cracks = _cracks(rng, pith) if rng.random() < self.cracks else []
+            large = (
+                self._draw_hollow(rng, radii)
+                if kind < self.hollow
+                else self._draw_shell(rng, radii)
+            )
+            small = self._draw_patch(rng, radii, None)
+            patches = [large, small] if rng.random() < 0.15 else [large]
+            return patches, []
+        cracks = _draw_cracks(rng, pith) if rng.random() < self.cracks else []
         if cracks and rng.random() >= 0.6:
             return [], cracks
-        first = self._patch(rng, radii, pith if rng.random() < self.heart_rot else None)
+        first = self._draw_patch(rng, radii, pith if rng.random() < self.heart_rot else None)
         others = range(rng.choice(3, p=[0.5, 0.3, 0.2]))
-        return [first, *(self._patch(rng, radii, None) for _ in others)], cracks
+        return [first, *(self._draw_patch(rng, radii, None) for _ in others)], cracks
 
-    def _hollow(self, rng: np.random.Generator, radii: np.ndarray) -> Patch:
-        """It follows the bark more or less, and may break through it, or open by a mouth."""
-        wall = min(_within(rng, self.wall), _within(rng, self.wall))  # thin ones matter most
+    def _draw_hollow(self, rng: np.random.Generator, radii: np.ndarray) -> DecayPatch:
+        """Draw one large hollow or rotten heart, for a trunk with the outline ``radii``.
+
+        It follows the bark more or less, and may break through it, or open by a mouth.
+        """
+        # The thinner of two draws, since thin walls matter most.
+        wall = min(_draw_from_range(rng, self.wall), _draw_from_range(rng, self.wall))
         shape = radii.mean() * (radii / radii.mean()) ** min(1, rng.uniform(0, 1.5))
-        shape *= (1 - wall) * _lobed(rng, 1 + 0.4 * rng.random() ** 3, 0.15 * rng.random() ** 2)
-        centre = _inside(rng, radii, rng.random() ** 1.5 * (wall if rng.random() < 0.7 else 0.7))
+        shape *= (1 - wall) * _draw_lobed_radii(
+            rng, 1 + 0.4 * rng.random() ** 3, 0.15 * rng.random() ** 2
+        )
+        centre = _draw_point(
+            rng, radii, rng.random() ** 1.5 * (wall if rng.random() < 0.7 else 0.7)
+        )
         if rng.random() < 0.2:
             towards = np.angle(centre) if rng.random() < 0.6 else rng.uniform(-np.pi, np.pi)
             off = abs(np.angle(np.exp(1j * (_ANGLES - towards))))
-            shape[off < rng.uniform(0.06, 0.45)] = 2
+            shape[off < rng.uniform(0.06, 0.45)] = 2  # a mouth, which reaches far past the bark
         is_empty = rng.random() < 0.5 * min(1, 5 * wall)
-        return Patch(centre, shape, _within(rng, self.decay_speed), _edge(rng), float(is_empty))
+        return DecayPatch(
+            centre,
+            shape,
+            _draw_from_range(rng, self.decay_speed),
+            _draw_edge_width(rng),
+            float(is_empty),
+        )
 
-    def _shell(self, rng: np.random.Generator, radii: np.ndarray) -> Patch:
-        """Decay that works inward from the bark, and leaves a sound core or a sound side."""
+    def _draw_shell(self, rng: np.random.Generator, radii: np.ndarray) -> DecayPatch:
+        """Draw decay that works inward from the bark, and leaves a sound core or a sound side."""
         depth = rng.uniform(0.08, 0.35) if rng.random() < 0.75 else rng.uniform(0.35, 0.6)
-        core = radii * (1 - depth) * _lobed(rng, 1, 0.08 * rng.random() ** 2)
-        centre = _inside(rng, radii, 0.7 * rng.random() * (1 if rng.random() < 0.4 else 0.1))
+        core = radii * (1 - depth) * _draw_lobed_radii(rng, 1, 0.08 * rng.random() ** 2)
+        centre = _draw_point(rng, radii, 0.7 * rng.random() * (1 if rng.random() < 0.4 else 0.1))
         slowest, fastest = np.broadcast_to(self.decay_speed, 2)
         speed = rng.uniform((3 * slowest + fastest) / 4, fastest)  # or no nail would hold
-        return Patch(centre, core, speed, _edge(rng), 0.0, inverted=True)
+        return DecayPatch(centre, core, speed, _draw_edge_width(rng), 0.0, inverted=True)
 
-    def _patch(self, rng: np.random.Generator, radii: np.ndarray, pith: complex | None) -> Patch:
-        """Heart rot round the pith, or without one a smaller patch anywhere."""
+    def _draw_patch(
+        self, rng: np.random.Generator, radii: np.ndarray, pith: complex | None
+    ) -> DecayPatch:
+        """Draw a patch of decay: heart rot round a ``pith``, or for None a smaller one anywhere."""
         smallest, largest = check_span("phantom.decay_size", self.decay_size)
         if pith is None:
-            centre = _inside(rng, radii, 0.9 * rng.random() ** 0.7)
+            centre = _draw_point(rng, radii, 0.9 * rng.random() ** 0.7)
             largest = smallest + 0.6 * (largest - smallest)
         else:
-            centre = rng.random() * pith + _inside(rng, radii, 0.2 * rng.random())
-        shape = _lobed(rng, oval=1 + 1.2 * rng.random() ** 2, lobes=0.2 * rng.random() ** 1.5)
-        return Patch(
+            centre = rng.random() * pith + _draw_point(rng, radii, 0.2 * rng.random())
+        shape = _draw_lobed_radii(
+            rng, oval=1 + 1.2 * rng.random() ** 2, lobes=0.2 * rng.random() ** 1.5
+        )
+        return DecayPatch(
             centre=centre,
             radii=shape * radii.mean() * rng.uniform(smallest, largest),
-            speed=_within(rng, self.decay_speed),
+            speed=_draw_from_range(rng, self.decay_speed),
             edge=rng.uniform(0.02, 0.2),
             cavity=rng.uniform(0.3, 1) if rng.random() < self.cavities else 0.0,
         )
 
 
-def _points(n: int) -> np.ndarray:
+def _complex_nodes(n: int) -> np.ndarray:
+    """Return a grid's nodes (n, n) as x + iy, in units of the outline's largest radius."""
     axis = np.linspace(-1, 1, n) / RADIUS
     return axis[:, None] + 1j * axis
 
 
-def _lobed(
+def _draw_lobed_radii(
     rng: np.random.Generator, oval: float, lobes: float, squareness: float = 2
 ) -> np.ndarray:
-    """The radii at `_ANGLES` of a closed curve with a mean radius near 1."""
+    """Draw the radii, at `_ANGLES`, of a closed curve whose mean radius is near 1.
+
+    Args:
+        oval: its length over its width.
+        lobes: the RMS share by which bumps change its radius.
+        squareness: 2 for an ellipse, and more towards a rectangle.
+    """
     turned = _ANGLES + rng.uniform(0, np.pi)
     sides = abs(np.cos(turned) / oval**0.5), abs(np.sin(turned) * oval**0.5)
     orders = np.arange(2, 9)
     heights = rng.normal(size=len(orders)) / orders
     heights *= lobes * np.sqrt(2 / np.sum(heights**2))
-    bumps = (np.exp(1j * np.outer(_ANGLES, orders)) @ (heights * _turns(rng, len(orders)))).real
+    bumps = (
+        np.exp(1j * np.outer(_ANGLES, orders)) @ (heights * _draw_rotations(rng, len(orders)))
+    ).real
     return np.exp(bumps) / (sides[0] ** squareness + sides[1] ** squareness) ** (1 / squareness)
 
 
-def _edge(rng: np.random.Generator) -> float:
-    """Mostly sharp."""
+def _draw_edge_width(rng: np.random.Generator) -> float:
+    """Draw the width over which the speed falls at the edge of decay; it is mostly sharp."""
     return 0.01 + 0.15 * rng.random() ** 3
 
 
-def _cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
-    """A shake along a growth ring, or up to three cracks out from the pith."""
+def _draw_cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
+    """Draw a shake along a growth ring or 1 to 3 cracks from the pith, each as complex points."""
     along = np.linspace(0, 1, 48)
     if rng.random() < 0.3:
         arc = np.exp(1j * rng.uniform(0.7, 2.5) * along)
-        return [pith + rng.uniform(0.25, 0.6) * _turns(rng, 1) * arc]
+        return [pith + rng.uniform(0.25, 0.6) * _draw_rotations(rng, 1) * arc]
     return [
         pith + turn * (rng.uniform(0.3, 0.9) * along + 1j * rng.normal(0, 0.06) * along**2)
-        for turn in _turns(rng, int(rng.integers(1, 4)))
+        for turn in _draw_rotations(rng, int(rng.integers(1, 4)))
     ]
 
 
-def _inside(rng: np.random.Generator, radii: np.ndarray, share: float) -> complex:
-    """A point in any direction, that share of the way to the outline."""
+def _draw_point(rng: np.random.Generator, radii: np.ndarray, share: float) -> complex:
+    """Draw a point x + iy in any direction, a ``share`` of the way to the outline ``radii``."""
     angle = rng.uniform(-np.pi, np.pi)
     return complex(share * np.interp(angle, _ANGLES, radii) * np.exp(1j * angle))
 
 
-def _turns(rng: np.random.Generator, count: int) -> np.ndarray:
+def _draw_rotations(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Draw ``count`` complex numbers of size 1, at random angles."""
     return np.exp(2j * np.pi * rng.random(count))
 
 
-def _within(rng: np.random.Generator, span: float | Sequence[float]) -> float:
+def _draw_from_range(rng: np.random.Generator, span: float | Sequence[float]) -> float:
+    """Draw a number uniformly from a range ``[low, high]``; one number is its own range."""
     return rng.uniform(*np.broadcast_to(span, 2))

@@ -8,14 +8,15 @@ import numpy as np
 
 from ringtomo.physics.ring.geometry import ring
 
-_FAN = 1024  # rays shot to bracket each receiver
+_FAN_RAYS = 1024  # rays shot to bracket each receiver
 _LONGEST_RAY = np.pi  # a longer one would be a later arrival in all but extreme profiles
 
 
 class Background:
-    """m₀(ρ), from its values at evenly spaced radii, centre first; one value is a constant.
+    """A radial background slowness m₀(ρ), from its values at evenly spaced radii, centre first.
 
-    The curve is monotone between the values and a function of ρ², so smooth at the centre.
+    One value is a constant. The curve is monotone between the values, and is a function of ρ², so
+    that it is smooth at the centre.
     """
 
     def __init__(self, profile: Sequence[float]) -> None:
@@ -23,64 +24,78 @@ class Background:
         self.is_constant = bool(np.ptp(self._values) == 0)
 
     @cached_property
-    def _of_square(self) -> Any:
+    def _slowness_by_squared_radius(self) -> Any:
+        """The monotone cubic interpolator from ρ² to the slowness m₀."""
         from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
 
         return PchipInterpolator(np.linspace(0, 1, len(self._values)) ** 2, self._values)
 
     def slowness(self, rho: np.ndarray) -> np.ndarray:
-        """m₀ at each radius; the rim's value extends outward."""
+        """Return the slowness m₀ at radii ``rho``; the rim's value extends outward."""
         if self.is_constant:
             return np.full(np.shape(rho), self._values[0], float)
-        return self._of_square(np.minimum(rho**2, 1))
+        return self._slowness_by_squared_radius(np.minimum(rho**2, 1))
 
     def rays(self, n_sensors: int, step: float) -> list[np.ndarray]:
-        """The first arrival's path from sensor 0 to each sensor h, as complex points x + iy.
+        """Return the first arrival's path from sensor 0 to each sensor of the ring.
 
-        Points are at most ``step`` apart.
+        A path is an array of complex points x + iy, at most ``step`` apart.
         """
         if self.is_constant:
             ends = ring(n_sensors) @ [1, 1j]
             return [np.linspace(1, end, int(abs(end - 1) / step) + 2) for end in ends]
-        aims = np.linspace(np.pi / 2, np.pi, _FAN + 1)[1:]
-        aims = np.concatenate([aims, 2 * np.pi - aims[-2::-1]])
-        swept = np.array([np.unwrap(np.angle(path))[-1] for path in self._shoot(aims, step)])
+        take_offs = np.linspace(np.pi / 2, np.pi, _FAN_RAYS + 1)[1:]
+        take_offs = np.concatenate([take_offs, 2 * np.pi - take_offs[-2::-1]])
+        exit_angles = np.array(
+            [np.unwrap(np.angle(path))[-1] for path in self._shoot(take_offs, step)]
+        )
         angles = 2 * np.pi * np.arange(n_sensors // 2 + 1) / n_sensors
-        brackets = [_aims_that_reach(angle, aims, swept) for angle in angles]
+        brackets = [_take_off_angles_to(angle, take_offs, exit_angles) for angle in angles]
         shots = iter(self._shoot(np.concatenate(brackets), step))
         upper = []
-        for angle, found in zip(angles, brackets, strict=True):
+        for angle, bracket in zip(angles, brackets, strict=True):
             # Where the rim is faster than the inside, the first arrival creeps along it.
             creep = np.exp(1j * np.linspace(0, angle, int(angle / step) + 2))
-            paths = [next(shots) for _ in found]
+            paths = [next(shots) for _ in bracket]
             arrived = [path for path in paths if abs(path[-1] - creep[-1]) < 0.01]
-            upper.append(min([creep, *arrived], key=self._time))
-        return upper + [path.conj() for path in upper[(n_sensors - 1) // 2 : 0 : -1]]
+            upper.append(min([creep, *arrived], key=self._time_along))
+        lower = [path.conj() for path in upper[(n_sensors - 1) // 2 : 0 : -1]]  # mirror images
+        return upper + lower
 
-    def _time(self, path: np.ndarray) -> float:
+    def _time_along(self, path: np.ndarray) -> float:
+        """Return the traveltime along a path of complex points, by the midpoint rule."""
         return float(abs(np.diff(path)) @ self.slowness(abs(path[1:] + path[:-1]) / 2))
 
-    def _shoot(self, aims: np.ndarray, step: float) -> list[np.ndarray]:
-        """Trace rays from sensor 0 at the given headings until each leaves the disk."""
-        points, heading = [np.ones(len(aims), complex)], np.exp(1j * aims)
+    def _shoot(self, take_offs: np.ndarray, step: float) -> list[np.ndarray]:
+        """Trace a ray from sensor 0 at each take-off angle, until it leaves the disk.
+
+        Each ray comes back as complex points x + iy, about ``step`` apart.
+        """
+        points = [np.ones(len(take_offs), complex)]
+        heading = np.exp(1j * take_offs)
         for _ in range(int(_LONGEST_RAY / step)):
             middle = points[-1] + heading * step / 2
             square = np.minimum(abs(middle) ** 2, 1)
             # A ray's curvature is the part of ∇ log m₀ across it.
-            gradient = 2 * middle * self._of_square(square, 1) / self._of_square(square)
+            slope = self._slowness_by_squared_radius(square, 1)
+            gradient = 2 * middle * slope / self._slowness_by_squared_radius(square)
             heading = heading * np.exp(1j * step * (gradient / heading).imag)
             points.append(middle + heading * step / 2)
         return [_cut_at_rim(path) for path in np.transpose(points)]
 
 
-def _aims_that_reach(angle: float, aims: np.ndarray, swept: np.ndarray) -> np.ndarray:
-    """Headings whose rays leave the disk at ``angle``, interpolated within a fan of rays."""
-    miss = np.angle(np.exp(1j * (swept - angle)))
+def _take_off_angles_to(angle: float, take_offs: np.ndarray, exit_angles: np.ndarray) -> np.ndarray:
+    """Return the take-off angles of the rays that leave the disk at the polar ``angle``.
+
+    They are interpolated within a fan of rays, with the given take-off and exit angles.
+    """
+    miss = np.angle(np.exp(1j * (exit_angles - angle)))
     i = np.flatnonzero((miss[:-1] * miss[1:] <= 0) & (abs(np.diff(miss)) < 1))
-    return aims[i] + np.diff(aims)[i] * abs(miss[i]) / (abs(np.diff(miss)[i]) + 1e-300)
+    return take_offs[i] + np.diff(take_offs)[i] * abs(miss[i]) / (abs(np.diff(miss)[i]) + 1e-300)
 
 
 def _cut_at_rim(path: np.ndarray) -> np.ndarray:
+    """Return a path of complex points, cut off where it first leaves the unit disk."""
     outside = np.flatnonzero(abs(path[1:]) > 1)
     if len(outside) == 0:
         return path

@@ -19,73 +19,85 @@ from ringtomo.physics.multilinear import Multilinear
 
 
 def ring(n_sensors: int) -> np.ndarray:
-    """Positions (N, 2) of sensors evenly spaced on the unit circle."""
+    """Return the positions (N, 2) of N sensors evenly spaced on the unit circle."""
     angle = 2 * np.pi * np.arange(n_sensors) / n_sensors
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1)
 
 
 @lru_cache(maxsize=4)
 def ideal_ring(n: int) -> Acquisition:
-    """Its pairs go by source and offset, so that its times (N²,) reshape to the sheared table."""
+    """Return the `Acquisition` of n sensors evenly spaced on the unit circle, with all n² pairs.
+
+    The pairs go by source and offset, so that its times (n²,) reshape to the sheared table.
+    """
     source, offset = np.divmod(np.arange(n * n), n)
     return Acquisition(ring(n), np.column_stack([source, (source + offset) % n]))
 
 
 def polar_points(n_theta: int, n_rho: int) -> np.ndarray:
-    """Positions (N_θ, N_ρ, 2) of the polar grid's nodes."""
+    """Return the Cartesian positions (N_θ, N_ρ, 2) of the polar grid's nodes."""
     rho = (np.arange(n_rho) + 0.5) / n_rho
     return ring(n_theta)[:, None, :] * rho[None, :, None]
 
 
 def shear(times: np.ndarray) -> np.ndarray:
-    """``[..., source, receiver]`` to ``[..., s, h]``, where the receiver is (s + h) mod N."""
+    """Reindex times ``[..., source, receiver]`` by source and offset, as ``[..., s, h]``.
+
+    The receiver is (s + h) mod N.
+    """
     return _roll_rows(times, 1)
 
 
 def unshear(sheared: np.ndarray) -> np.ndarray:
-    """``[..., s, h]`` back to ``[..., source, receiver]``."""
+    """Reindex times by source and offset, ``[..., s, h]``, as ``[..., source, receiver]``."""
     return _roll_rows(sheared, -1)
 
 
 def _roll_rows(matrix: np.ndarray, direction: int) -> np.ndarray:
+    """Roll each row i of matrices (..., n, n) left by i places, or right if ``direction`` is -1."""
     flat = matrix.reshape(*matrix.shape[:-2], -1)
     return flat.take(_rolled_indices(matrix.shape[-1], direction), axis=-1)
 
 
 @lru_cache(maxsize=4)
 def _rolled_indices(n: int, direction: int) -> np.ndarray:
+    """Return flat indices (n, n) that roll each row i of a matrix left by ``direction * i``."""
     row, column = np.ogrid[:n, :n]
     return row * n + (column + direction * row) % n
 
 
 def fill_gaps(anomaly: np.ndarray) -> np.ndarray:
-    """Sheared anomalies (N, N), with a value in place of each NaN.
+    """Return sheared anomalies (N, N) with an interpolated value in place of each NaN.
 
     A gap takes the reverse pick, or else is filled linearly along the source. An offset h with no
     pick at all becomes zero, the background's own anomaly.
     """
-    if not (gap := np.isnan(anomaly)).any():
+    is_gap = np.isnan(anomaly)
+    if not is_gap.any():
         return anomaly
-    anomaly, n = np.where(gap, shear(unshear(anomaly).T), anomaly), len(anomaly)
+    n = len(anomaly)
+    reverse_picks = shear(unshear(anomaly).T)
+    anomaly = np.where(is_gap, reverse_picks, anomaly)
     anomaly[:, np.isnan(anomaly).all(axis=0)] = 0
     # Three turns of the ring for each offset, end to end, so one interpolation does all.
-    turns, (source, offset) = np.tile(anomaly.T, 3).ravel(), np.nonzero(np.isnan(anomaly))
+    turns = np.tile(anomaly.T, 3).ravel()
+    source, offset = np.nonzero(np.isnan(anomaly))
     known = np.flatnonzero(~np.isnan(turns))
     anomaly[source, offset] = np.interp((3 * offset + 1) * n + source, known, turns[known])
     return anomaly
 
 
 def from_fewer_sensors(anomaly: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Interpolate sheared anomalies (N, N) from the picks between some of the sensors (k,) alone.
+    """Return sheared anomalies (N, N) rebuilt from only the picks between the ``kept`` sensors.
 
-    Those make a smaller ring, which is read bilinearly in its own source and offset.
+    Those sensors (k,) make a smaller ring, which is interpolated bilinearly in source and offset.
     """
     n, k = len(anomaly), len(kept)
     small = fill_gaps(shear(unshear(anomaly)[np.ix_(kept, kept)]))
     places = np.interp(np.arange(n), np.r_[kept, kept[0] + n], np.arange(k + 1))
     sources, receivers = places[ideal_ring(n).pairs.T]
-    reading = Multilinear([sources, receivers - sources], (k, k), periodic=(True, True))
-    return reading.sample(small.ravel()).reshape(n, n)
+    interpolation = Multilinear([sources, receivers - sources], (k, k), periodic=(True, True))
+    return interpolation.sample(small.ravel()).reshape(n, n)
 
 
 def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
@@ -95,20 +107,23 @@ def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _polar_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
-    """As a matrix, since every sample needs it while other threads wait for the GIL."""
+    """Return the sparse matrix that interpolates a flat Cartesian field (n²,) onto the polar grid.
+
+    It is cached, since every sample needs it while other threads wait for the GIL.
+    """
     rows, columns = (polar_points(n_theta, n_rho).reshape(-1, 2).T + 1) * (n - 1) / 2
     return Multilinear([rows, columns], (n, n)).matrix()
 
 
 def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Interpolate a polar field (N_θ, N_ρ) at points; the rim's values extend out."""
+    """Interpolate a polar field (N_θ, N_ρ) at points x, y; the rim's values extend outward."""
     points = np.asarray(x + 1j * y)
     values = on_polar_grid(points.ravel(), *field.shape).sample(field.ravel())
     return values.reshape(points.shape).astype(field.dtype)
 
 
 def on_polar_grid(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
-    """The interpolation of a polar field (N_θ, N_ρ) at complex points (k,), x + iy."""
+    """Return the `Multilinear` that reads a polar field (N_θ, N_ρ) at complex points (k,)."""
     theta, rho = np.angle(points) * n_theta / (2 * np.pi), abs(points) * n_rho - 0.5
     return Multilinear([theta, rho], (n_theta, n_rho), periodic=(True, False))
 
@@ -130,14 +145,19 @@ class Symmetry:
 
     @property
     def inverse(self) -> "Symmetry":
+        """The symmetry that undoes this one. A mirror is its own inverse."""
         return self if self.mirror else Symmetry(-self.shift, False)
 
     def of_perturbation(self, field: Any) -> Any:
-        """The moved polar field (..., N, N_ρ)."""
+        """Return a polar field (..., N, N_ρ), mirrored and turned by this symmetry."""
         k = np.arange(field.shape[-2]) - self.shift
         return field[..., (-k if self.mirror else k) % len(k), :]
 
     def of_anomaly(self, anomaly: Any) -> Any:
-        """The moved medium's anomalies (..., N, N). A mirror reverses the offset h too."""
-        moved, n = self.of_perturbation(anomaly), anomaly.shape[-1]
+        """Return sheared anomalies (..., N, N) as the mirrored and turned medium would give them.
+
+        A mirror reverses the offset h too.
+        """
+        moved = self.of_perturbation(anomaly)
+        n = anomaly.shape[-1]
         return moved[..., -np.arange(n) % n] if self.mirror else moved

@@ -10,7 +10,9 @@ from ringtomo.physics.ring.geometry import on_polar_grid
 
 
 class LinearisedOperator:
-    """K: integrates a perturbation (..., N, N_ρ) along the background's rays to (..., N, N).
+    """The ideal ring's linear forward operator K, from polar perturbations to anomalies.
+
+    It integrates a perturbation (..., N, N_ρ) along the background's rays, to (..., N, N).
 
     Turning the ring by one sensor turns the data by one source, so K is a convolution in angle.
     It is held as one N × N_ρ matrix per angular mode, and never formed.
@@ -19,39 +21,43 @@ class LinearisedOperator:
     def __init__(self, n_sensors: int, n_rho: int, background: Sequence[float] = (1.0,)) -> None:
         step = min(0.25 / n_rho, 0.01)
         rays = Background(background).rays(n_sensors, step)
-        spectra = [np.fft.rfft(_footprint(ray, n_sensors, n_rho), axis=0) for ray in rays]
+        spectra = [np.fft.rfft(_ray_weights(ray, n_sensors, n_rho), axis=0) for ray in rays]
         self.modes = np.stack(spectra, axis=1).conj()  # (mode, h, ρ)
         if n_sensors % 2 == 0:
             # The opposite sensor's ray has a mirror image as fast; the real part is their mean.
             self.modes[:, n_sensors // 2].imag = 0
 
     def forward(self, perturbation: np.ndarray) -> np.ndarray:
-        """K m̃: the anomalies (..., N, N), to first order."""
+        """Return K m̃: the anomalies (..., N, N) of a perturbation (..., N, N_ρ), to first order."""
         return _convolve(self.modes, perturbation)
 
     def adjoint(self, anomaly: np.ndarray) -> np.ndarray:
-        """Kᵀd: the back-projection (..., N, N_ρ)."""
+        """Return Kᵀd: the back-projection (..., N, N_ρ) of anomalies (..., N, N)."""
         return _convolve(self.modes.conj().mT, anomaly)
 
     def invert(self, anomaly: np.ndarray, epsilon: float) -> np.ndarray:
-        """(KᵀK + εI)⁻¹Kᵀd: the filtered back-projection (..., N, N_ρ)."""
+        """Return the filtered back-projection (..., N, N_ρ) of anomalies (..., N, N).
+
+        That is (KᵀK + εI)⁻¹Kᵀd, where ε is the weight of the Tikhonov regularisation.
+        """
         left, values, right = self.svd
         gain = values / (values**2 + epsilon)
         return _convolve((right.conj().mT * gain[:, None]) @ left.conj().mT, anomaly)
 
     @cached_property
     def svd(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """U, σ and Vᴴ of each mode's matrix, with which a new ε costs nothing."""
+        """The SVD (U, σ, Vᴴ) of each angular mode's matrix, with which a new ε costs nothing."""
         return np.linalg.svd(self.modes, full_matrices=False)
 
 
 def _convolve(modes: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """Convolve a field (..., N, a) in angle, given a matrix (b, a) per mode; return (..., N, b)."""
     spectrum = modes @ np.fft.rfft(field, axis=-2)[..., None]
     return np.fft.irfft(spectrum[..., 0], n=field.shape[-2], axis=-2)
 
 
-def _footprint(ray: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
-    """A ray's length, shared bilinearly among the polar nodes (N_θ, N_ρ)."""
+def _ray_weights(ray: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
+    """Return the length of a ray of complex points, shared among the polar nodes (N_θ, N_ρ)."""
     weights = np.zeros(n_theta * n_rho)
     on_polar_grid((ray[1:] + ray[:-1]) / 2, n_theta, n_rho).spread(abs(np.diff(ray)), weights)
     return weights.reshape(n_theta, n_rho)

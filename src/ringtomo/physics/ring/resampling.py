@@ -1,4 +1,4 @@
-"""Any times as the ideal ring would have seen them, for the methods that know no other.
+"""Resampling any scan's times onto the ideal ring, for the methods that work only on that ring.
 
 The ideal ring is the unit circle. A pair's straight line is extended to it through the background,
 which adds no anomaly, so an outline that is not round is not distorted.
@@ -19,21 +19,22 @@ from ringtomo.physics.ring.background import Background
 from ringtomo.physics.ring.geometry import fill_gaps, sample_polar, shear, unshear
 from ringtomo.physics.solvers import Sweeping
 
-STIFFNESS = 1e-4  # of the plate that spans the sensors' spacing; too slight to smooth a pick
+_BENDING_WEIGHT = 1e-4  # of the thin plate: enough to span the gaps, too slight to smooth a pick
 
 
 class Resampling:
-    """A measurement in the unit disk, with its sensors sorted by angle, against a background.
+    """A measurement converted to the ideal ring's anomalies, and that ring's pictures back again.
 
-    The slowness at the rim is the water's if that is known, or else that of the pairs along it.
+    The measurement lies in the unit disk, with its sensors sorted by angle. The slowness at the rim
+    is the water's if that is known, or else that of the pairs along the rim.
 
     Args:
-        grid: that of the media.
+        grid: that of the media that it gives.
         profile: the background's slowness from the centre to the rim, where it is 1.
 
     Attributes:
-        slowness: in the times' units, what has become 1.
-        anomalies: (m,) of each pair.
+        slowness: the slowness at the rim, in the measurement's units; the ring has 1 for it.
+        anomalies: (m,) each pick's time at that scale, less its time through the background.
     """
 
     def __init__(
@@ -43,41 +44,58 @@ class Resampling:
         profile: Sequence[float] = (1.0,),
     ) -> None:
         acquisition, times, water = measurement.acquisition, measurement.times, measurement.water
-        background, expected = Background(profile), acquisition.lengths
+        background = Background(profile)
+        expected = acquisition.lengths
         self._acquisition = acquisition
-        self._plain = Medium(grid, background.slowness(np.hypot(*grid.coordinates)))
+        self._background = Medium(grid, background.slowness(np.hypot(*grid.coordinates)))
         if not background.is_constant:
-            table = Sweeping().table(self._plain, acquisition)
+            table = Sweeping().table(self._background, acquisition)
             expected = (table + table.T)[*acquisition.pairs.T] / 2
         short = expected <= np.quantile(expected, 0.15)
         self.slowness = water or float(np.median((times / expected)[short]))
         self.anomalies = times / self.slowness - expected
 
     def sheared(self, n: int, among: np.ndarray | bool = True) -> np.ndarray:
-        """The anomalies ``[s, h]`` (n, n) of n ideal sensors, from all pairs or from some (m,)."""
+        """Return the anomalies ``[s, h]`` (n, n) that an ideal ring of n sensors would measure.
+
+        ``among`` is a mask (m,) of the picks to use; by default, all.
+        """
         table = self._acquisition.table(np.where(among, self.anomalies, np.nan))
-        table, sensors = unshear(fill_gaps(shear(table))), self._acquisition.sensors
+        table = unshear(fill_gaps(shear(table)))
+        sensors = self._acquisition.sensors
         i, j = np.nonzero(~np.eye(len(table), dtype=bool))
-        first, second = sensors[i], sensors[j]
-        start, end = (_exit(a, b) * n / (2 * np.pi) for a, b in [(first, second), (second, first)])
+        # Where each pair's line meets the ideal ring, as fractional indices of its sensors.
+        start = _exit_angles(sensors[i], sensors[j]) * n / (2 * np.pi)
+        end = _exit_angles(sensors[j], sensors[i]) * n / (2 * np.pi)
         # A sensor has no anomaly to itself.
-        reading = Multilinear([np.r_[start, :n], np.r_[end, :n]], (n, n), periodic=(True, True))
-        return shear(_plate(reading.matrix(), np.r_[table[i, j], np.zeros(n)], n))
+        interpolation = Multilinear(
+            [np.r_[start, :n], np.r_[end, :n]], (n, n), periodic=(True, True)
+        )
+        return shear(_fit_thin_plate(interpolation.matrix(), np.r_[table[i, j], np.zeros(n)], n))
 
     def medium(self, perturbation: np.ndarray) -> Medium:
-        """What a polar perturbation (N, N_ρ) stands for."""
-        grid, plain, _ = self._plain
-        slowness = self.slowness * (plain + sample_polar(perturbation, *grid.coordinates))
+        """Return the `Medium`, in the measurement's units, of a polar perturbation (N, N_ρ)."""
+        grid, background, _ = self._background
+        slowness = self.slowness * (background + sample_polar(perturbation, *grid.coordinates))
         return Medium(grid, slowness.clip(*np.exp([-CONTRAST, CONTRAST])))
 
 
 def ring_layouts(n: int, dead: float, missing: float) -> Layouts:
-    """Those that pass for an ideal ring of n, with such shares of sensors and of pairs lost."""
-    return Layouts((round(0.75 * n), np.inf), dead + 0.015, missing + 0.03, max(1080 / n, 10), 0.05)
+    """Return the limits within which a scan passes for an ideal ring of n sensors.
+
+    ``dead`` and ``missing`` are the shares of sensors and of pairs that the method can do without.
+    """
+    return Layouts(
+        n_sensors=(round(0.75 * n), np.inf),
+        dead=dead + 0.015,
+        missing=missing + 0.03,
+        gap=max(1080 / n, 10),  # three of the ring's spacings, in degrees
+        dent=0.05,
+    )
 
 
-def _exit(near: np.ndarray, far: np.ndarray) -> np.ndarray:
-    """The angle (m,) at which the line from far through near (m, 2) leaves the unit disk."""
+def _exit_angles(near: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """Return the polar angles (m,) where lines from ``far`` via ``near`` (m, 2) exit the disk."""
     heading = (near - far) / np.linalg.norm(near - far, axis=1, keepdims=True)
     along = np.sum(near * heading, axis=1)
     beyond = np.sqrt(np.maximum(along**2 + 1 - np.sum(near**2, axis=1), 0)) - along
@@ -85,15 +103,19 @@ def _exit(near: np.ndarray, far: np.ndarray) -> np.ndarray:
     return np.arctan2(y, x)
 
 
-def _plate(reading: sparse.csr_array, values: np.ndarray, n: int) -> np.ndarray:
-    """The least bent periodic table (n, n) whose readings are the values."""
-    reading.data[reading.data <= 1e-3] = 0  # so that a sensor in its ideal place reads one node
-    normal = reading.T @ reading
+def _fit_thin_plate(interpolation: sparse.csr_array, values: np.ndarray, n: int) -> np.ndarray:
+    """Return the smoothest periodic table (n, n) that interpolates to the given values (p,).
+
+    ``interpolation`` (p, n²) reads the table at the values' positions. It is changed in place.
+    """
+    # A sensor in its ideal place then reads just one node.
+    interpolation.data[interpolation.data <= 1e-3] = 0
+    normal = interpolation.T @ interpolation
     if normal.nnz > n * n or not normal.diagonal().all():
         second = sparse.diags_array(
             [1.0, 1, -2, 1, 1], offsets=[1 - n, -1, 0, 1, n - 1], shape=(n, n)
         )
         bend = sparse.kronsum(second, second)
-        normal = normal + STIFFNESS * (bend @ bend)
+        normal = normal + _BENDING_WEIGHT * (bend @ bend)
     factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-    return factors.solve(reading.T @ values).reshape(n, n)
+    return factors.solve(interpolation.T @ values).reshape(n, n)

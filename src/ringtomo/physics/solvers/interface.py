@@ -1,4 +1,4 @@
-"""What every solver does."""
+"""The interface that every solver of first-arrival times has."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -10,16 +10,19 @@ from ringtomo.physics.medium import Medium
 
 
 class FirstArrivals(ABC):
-    """A way to find when the first wave from each sensor reaches the others."""
+    """A solver for the time at which the first wave from each sensor reaches the others."""
 
     @abstractmethod
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """``times[source, receiver]`` (k, k) from each of the `Acquisition.shots`; else NaN."""
+        """Return the times ``[source, receiver]`` (k, k) between the sensors, through a medium.
+
+        The rows of sensors that are not among the `Acquisition.shots` may be NaN.
+        """
 
     def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        """(B, k, k) the same, through each of B media."""
+        """Return the times ``[medium, source, receiver]`` (B, k, k) through each of B media."""
         return np.stack([self.table(medium, acquisition) for medium in media])
 
     def times(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        """(B, m) those of the acquisition's pairs."""
+        """Return the times (B, m) of an acquisition's pairs through each of B media."""
         return self.tables(media, acquisition)[:, *acquisition.pairs.T]

@@ -4,6 +4,9 @@ An upwind scheme would have to solve for the ray's direction at every node. Here
 direction, so any law for the speed costs the same, and a visit is an addition and a minimum for
 all the sources in the vector lanes at once. Times are the same both ways. They are within 0.5% on a
 grid of 128, and 0.7% on one of 64; most of that is the zigzag between two of the directions.
+
+In the kernels, lengths are in cells, and a ``grain_law`` is a `Grain` as four numbers: the pith's x
+and y, 1 / ratio, and the shape.
 """
 
 from typing import Any, cast
@@ -18,18 +21,25 @@ from ringtomo.physics.jit import compiled
 from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.solvers.interface import FirstArrivals
 
+# The steps, in nodes, of the links from 0° to 45°.
 _OCTANT = [(1, 0), (9, 1), (5, 1), (4, 1), (3, 1), (5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (6, 5),
            (1, 1)]  # fmt: skip
-# Half of the directions: first the one along a row, then all that lead to later rows.
-_LINKS = np.array(
-    sorted({(i, sign * j if i else j) for a, b in _OCTANT for i, j in [(a, b), (b, a)]
-            for sign in (1, -1)})
-)  # fmt: skip
+
+
+def _half_of_the_links() -> np.ndarray:
+    """Return the steps (44, 2) of half the links: first along a row, then all to later rows."""
+    quadrant = _OCTANT + [(j, i) for i, j in _OCTANT]
+    mirrored = [(i, -j) for i, j in quadrant if i > 0]
+    return np.array(sorted(set(quadrant + mirrored)))
+
+
+_LINKS = _half_of_the_links()
 _PAD = int(_LINKS.max())
-_REACH = 4.0  # in cells: a sensor links to every node this near, and to sensors 3 times as far
-_CORE = np.float32(2)  # in cells²: the grain fades this near the pith, where no grid can follow it
+_SENSOR_REACH = 4.0  # in cells: a sensor links to nodes this near, and to sensors 3 times as far
+# In cells²: the grain fades this near the pith, where no grid can follow it.
+_PITH_CORE = np.float32(2)
 _AIR = 100.0  # the slowness where there is no wood, over the wood's median
-_FAR = 1e15
+_FAR = 1e15  # the time at a node that no wave has reached
 
 
 class ShortestPaths(FirstArrivals):
@@ -40,44 +50,59 @@ class ShortestPaths(FirstArrivals):
     """
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        grid, slowness, grain = medium.grid, medium.slowness, cast(Grain, medium.grain or Grain())
+        """Return the times ``[source, receiver]`` (k, k) between all sensors, through a medium."""
+        grid, slowness = medium.grid, medium.slowness
+        grain = cast(Grain, medium.grain or Grain())
         unit = np.nanmedian(slowness)
         padded = np.full((len(slowness) + 2 * _PAD,) * 2, _AIR, np.float32)
         np.fmin(slowness / unit, _AIR, out=padded[_PAD:-_PAD, _PAD:-_PAD])
-        places = (np.vstack([acquisition.sensors, grain[:2]]) - grid.origin) / grid.spacing + _PAD
+        points = np.vstack([acquisition.sensors, (grain.x, grain.y)])
+        cells = (points - grid.origin) / grid.spacing + _PAD
+        sensors, pith = cells[:-1], cells[-1]
         if grain.tilt is not None:  # beds run towards a pith that is very far away
-            places[-1] = 1e6 * np.array([np.cos(grain.tilt), np.sin(grain.tilt)])
-        law = np.array([*places[-1], 1 / grain.ratio, grain.shape], np.float32)
-        return _times(padded, places[:-1].astype(np.float32), law) * (unit * grid.spacing)
+            pith = 1e6 * np.array([np.cos(grain.tilt), np.sin(grain.tilt)])
+        grain_law = np.array([*pith, 1 / grain.ratio, grain.shape], np.float32)
+        times = _shortest_times(padded, sensors.astype(np.float32), grain_law)
+        return times * (unit * grid.spacing)
 
 
 @register_jitable
-def _stretch(x: Any, y: Any, di: Any, dj: Any, law: Any) -> Any:
-    """The slowness at (x, y) along the unit vector (di, dj), over the radial one."""
-    one, x, y = np.float32(1), x - law[0], y - law[1]
-    across = (x * dj - y * di) ** 2 / (x * x + y * y + _CORE)  # sin²θ
-    a = law[2]
-    return np.sqrt(one + across * (a * a - one - law[3] * (a - one) ** 2 * (one - across)))
+def _anisotropy_factor(x: Any, y: Any, di: Any, dj: Any, grain_law: Any) -> Any:
+    """Return the slowness at (x, y) along the unit vector (di, dj), over the radial slowness."""
+    one = np.float32(1)
+    x, y = x - grain_law[0], y - grain_law[1]
+    across = (x * dj - y * di) ** 2 / (x * x + y * y + _PITH_CORE)  # sin²θ
+    a = grain_law[2]
+    return np.sqrt(one + across * (a * a - one - grain_law[3] * (a - one) ** 2 * (one - across)))
 
 
 @register_jitable
-def _straight(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, law: Any) -> Any:
-    """The time along a short straight line, by the midpoint rule."""
+def _straight_time(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, grain_law: Any) -> Any:
+    """Return the time along a short straight line from (x, y) to (to_x, to_y), through a map.
+
+    It uses the midpoint rule, with steps of at most a cell.
+    """
     di, dj = to_x - x, to_y - y
     length = np.sqrt(di * di + dj * dj) + 1e-9
-    total, steps = 0.0, int(length) + 1
+    steps = int(length) + 1
+    total = 0.0
     for step in range(steps):
         p, q = x + di * (step + 0.5) / steps, y + dj * (step + 0.5) / steps
         i, j = int(p), int(q)
         near = slowness[i, j] + (q - j) * (slowness[i, j + 1] - slowness[i, j])
         far = slowness[i + 1, j] + (q - j) * (slowness[i + 1, j + 1] - slowness[i + 1, j])
-        total += (near + (p - i) * (far - near)) * _stretch(p, q, di / length, dj / length, law)
+        total += (near + (p - i) * (far - near)) * _anisotropy_factor(
+            p, q, di / length, dj / length, grain_law
+        )
     return total * length / steps
 
 
 @register_jitable
-def _link_times(slowness: Any, law: Any) -> Any:
-    """(links, nodes) the time from each node along each link, by the trapezoidal rule."""
+def _link_times(slowness: Any, grain_law: Any) -> Any:
+    """Return the time (links, nodes) along each link from each node of a map of slowness.
+
+    It uses the trapezoidal rule.
+    """
     side = len(slowness)
     costs = np.zeros((len(_LINKS), side * side), np.float32)
     directed = np.empty(side * side, np.float32)
@@ -89,7 +114,9 @@ def _link_times(slowness: Any, law: Any) -> Any:
         for i in range(side):
             row, source = directed[i * side :], slowness[i]
             for j in range(side):
-                row[j] = source[j] * _stretch(np.float32(i), np.float32(j), along_i, along_j, law)
+                row[j] = source[j] * _anisotropy_factor(
+                    np.float32(i), np.float32(j), along_i, along_j, grain_law
+                )
         cost = costs[link, start:stop]
         for step in range(steps + 1):
             # The link crosses a grid line here, between two nodes.
@@ -97,23 +124,29 @@ def _link_times(slowness: Any, law: Any) -> Any:
             share = (di * step % steps + dj * step % steps) / steps
             weight = length / steps * (1 if 0 < step < steps else 0.5)
             first = directed[start + i * side + j :]
-            second = first[(1 if di == steps else side) if share else 0 :]
+            stride = 1 if di == steps else side  # along that grid line
+            second = first[stride if share else 0 :]
             a, b = np.float32(weight * (1 - share)), np.float32(weight * share)
             for node in range(len(cost)):
                 cost[node] += a * first[node] + b * second[node]
     return costs
 
 
-def _relaxer(sign: int, count: int) -> Any:
-    """A visit that lowers a node's times by its first links, taken forward (1) or back (-1)."""
+def _make_relaxation(sign: int, count: int) -> Any:
+    """Make a numba intrinsic that lowers one node's times by way of its first ``count`` links.
+
+    The links are taken forward if ``sign`` is 1, and backward if it is -1.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code of one node's update; return a bit for each lane whose time fell."""
         times, costs = (
             context.make_array(kind)(context, builder, array).data
             for kind, array in zip(signature.args[:2], arguments, strict=False)
         )
         node, side = arguments[2:]
-        times, size = builder.bitcast(times, VECTOR.as_pointer()), builder.mul(side, side)
+        times = builder.bitcast(times, VECTOR.as_pointer())
+        size = builder.mul(side, side)
         here = builder.gep(times, [node])
         best = old = Lanes(builder, builder.load(here, align=4))
         # The link along the row goes last, since it waits for the visit just before this one.
@@ -129,18 +162,25 @@ def _relaxer(sign: int, count: int) -> Any:
 
     @intrinsic
     def visit(_context: Any, times: Any, costs: Any, node: Any, side: Any) -> Any:
+        """Give numba the signature of one node's update, and its code generator."""
         return types.uint32(times, costs, types.intp, types.intp), emit
 
     return visit
 
 
-_from_earlier, _from_later = _relaxer(-1, len(_LINKS)), _relaxer(1, len(_LINKS))
-_from_left, _from_right = _relaxer(-1, 1), _relaxer(1, 1)
+_from_earlier = _make_relaxation(-1, len(_LINKS))
+_from_later = _make_relaxation(1, len(_LINKS))
+_from_left = _make_relaxation(-1, 1)
+_from_right = _make_relaxation(1, 1)
 
 
 @register_jitable
-def _settle(times: Any, costs: Any, slowness: Any) -> None:
-    """Sweep down and up the rows in turn, each there and back, until no time (nodes, W) falls."""
+def _sweep_until_settled(times: Any, costs: Any, slowness: Any) -> None:
+    """Lower the times (nodes, WIDTH) in place along the links, until none of them falls.
+
+    The sweeps go down and up the rows in turn, and along each row there and back. ``costs`` holds
+    the links' times, and the map of slowness tells where the air is.
+    """
     side = len(slowness)
     for sweep in range(side * side):
         moved = 0
@@ -163,33 +203,38 @@ def _settle(times: Any, costs: Any, slowness: Any) -> None:
 
 
 @compiled
-def _times(slowness: np.ndarray, sensors: np.ndarray, law: np.ndarray) -> np.ndarray:
-    """Times (k, k) on a padded grid, with lengths in cells."""
-    k, side, span = len(sensors), len(slowness), 2 * int(_REACH) + 1
-    nodes, leads = np.zeros((k, span * span), np.int64), np.full((k, span * span), _FAR)
+def _shortest_times(slowness: np.ndarray, sensors: np.ndarray, grain_law: np.ndarray) -> np.ndarray:
+    """Return the times (k, k) between sensors (k, 2), in cells, on a padded map of slowness."""
+    k, side = len(sensors), len(slowness)
+    span = 2 * int(_SENSOR_REACH) + 1
+    # The nodes round each sensor, and the straight time from the sensor to each of them.
+    nodes = np.zeros((k, span * span), np.int64)
+    lead_times = np.full((k, span * span), _FAR)
     result = np.full((k, k), _FAR)
     for sensor in range(k):
         x, y = sensors[sensor, 0], sensors[sensor, 1]
         for place in range(span * span):
             i = int(x + 0.5) + place // span - span // 2
             j = int(y + 0.5) + place % span - span // 2
-            if (i - x) ** 2 + (j - y) ** 2 <= _REACH**2 and slowness[i, j] < _AIR:
+            if (i - x) ** 2 + (j - y) ** 2 <= _SENSOR_REACH**2 and slowness[i, j] < _AIR:
                 nodes[sensor, place] = i * side + j
-                leads[sensor, place] = _straight(slowness, x, y, float(i), float(j), law)
+                lead_times[sensor, place] = _straight_time(
+                    slowness, x, y, float(i), float(j), grain_law
+                )
         for other in range(k):
             to_x, to_y = sensors[other, 0], sensors[other, 1]
-            if (to_x - x) ** 2 + (to_y - y) ** 2 <= (3 * _REACH) ** 2:
-                result[sensor, other] = _straight(slowness, x, y, to_x, to_y, law)
-    costs = _link_times(slowness, law)
+            if (to_x - x) ** 2 + (to_y - y) ** 2 <= (3 * _SENSOR_REACH) ** 2:
+                result[sensor, other] = _straight_time(slowness, x, y, to_x, to_y, grain_law)
+    costs = _link_times(slowness, grain_law)
     for first in range(0, k, WIDTH):
         times = np.full((side * side, WIDTH), _FAR, np.float32)
         for source in range(first, min(first + WIDTH, k)):
             for place in range(span * span):
-                times[nodes[source, place], source - first] = leads[source, place]
-        _settle(times, costs, slowness)
+                times[nodes[source, place], source - first] = lead_times[source, place]
+        _sweep_until_settled(times, costs, slowness)
         for source in range(first, min(first + WIDTH, k)):
             for sensor in range(k):
                 for place in range(span * span):
-                    time = times[nodes[sensor, place], source - first] + leads[sensor, place]
+                    time = times[nodes[sensor, place], source - first] + lead_times[sensor, place]
                     result[source, sensor] = min(result[source, sensor], time)
     return result

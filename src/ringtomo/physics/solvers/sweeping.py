@@ -1,4 +1,4 @@
-"""The eikonal solver, whose own grids run from -1 to 1, on any grid."""
+"""The fast-sweeping solver on any grid, scaled to and from the kernels' grids of -1 to 1."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +13,7 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Fabric, Grain, Medium
 from ringtomo.physics.solvers.interface import FirstArrivals
 
-_MOST_KEPT = 2**24  # values of a solution that is kept for its rays, at four bytes each
+_MAX_KEPT_VALUES = 2**24  # in a solution that is kept for its rays, at four bytes each
 
 
 @dataclass(frozen=True)
@@ -27,56 +27,70 @@ class Sweeping(FirstArrivals):
     threads: int | None = None
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
+        """Return the times ``[source, receiver]`` (k, k), with NaN for sensors that are no shot."""
         solver, slowness = self.posed(medium, acquisition)
         return _as_table(solver.times(slowness, self.threads), acquisition)
 
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
     ) -> np.ndarray:
-        """The times (B, m) of an acquisition's pairs, through a stack of maps on one grid."""
-        return self.times((Medium(grid, one) for one in slowness), acquisition)
+        """Return the times (B, m) of an acquisition's pairs through B slowness maps on a grid."""
+        return self.times((Medium(grid, values) for values in slowness), acquisition)
 
     def posed(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
-        """The kernels' own solver, and the slowness that gives it the same times."""
-        return _laid_out(self.scheme, medium, acquisition), medium.slowness * _half(medium.grid)
+        """Return the eikonal `Solver` for a medium and an acquisition, and the slowness to pass it.
+
+        The solver's grid is from -1 to 1, so the slowness is scaled to give the same times.
+        """
+        solver = _solver_for(self.scheme, medium, acquisition)
+        return solver, medium.slowness * _half_length(medium.grid)
 
     def linearise(self, medium: Medium, acquisition: Acquisition) -> sparse.csr_array:
-        """The derivative (m, nodes) of the times by the log of slowness: each ray's time there.
+        """Return the sparse Jacobian (m, nodes) of an acquisition's times by log slowness.
 
-        The pairs must be sorted by source.
+        An entry is the time that a ray spends at a node. The pairs must be sorted by source.
         """
-        pairs = _by_shot(acquisition, acquisition.pairs)
+        pairs = _index_by_shot(acquisition, acquisition.pairs)
         return rays.trace(*self.posed(medium, acquisition), pairs, self.threads)
 
 
 class Reusing:
-    """Sweeps for one acquisition, and keeps the last solution, so that its rays cost no new solve.
+    """A fast-sweeping solver for one acquisition, which keeps its last solution to trace rays in.
 
     An inversion needs the times through each picture, and then the rays through the same one.
     """
 
     def __init__(self, acquisition: Acquisition, threads: int | None = None) -> None:
-        self.acquisition, self._sweeping = acquisition, Sweeping(threads=threads)
+        self.acquisition = acquisition
+        self._sweeping = Sweeping(threads=threads)
         self._last: tuple[np.ndarray, Linearisation] | None = None
 
     def table(self, medium: Medium) -> np.ndarray:
-        """As `Sweeping.table`."""
+        """Return the times ``[source, receiver]`` (k, k) through a medium, and keep the solution.
+
+        A solution that is too large is not kept.
+        """
         solver, slowness = self._sweeping.posed(medium, self.acquisition)
-        if len(solver.sources) * solver.blocks.grid.usable.size > _MOST_KEPT:
+        if len(solver.sources) * solver.blocks.grid.usable.size > _MAX_KEPT_VALUES:
             return self._sweeping.table(medium, self.acquisition)
-        self._last = slowness, solver.linearise(slowness, self._sweeping.threads)
-        return _as_table(self._last[1].times, self.acquisition)
+        solved = solver.linearise(slowness, self._sweeping.threads)
+        self._last = slowness, solved
+        return _as_table(solved.times, self.acquisition)
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
-        """As `Sweeping.linearise`, for some pairs (m, 2) that start at the acquisition's shots."""
+        """Return the time (m, nodes) that each pair's ray spends at each node of a medium.
+
+        The pairs (m, 2) are sorted by source, and start at the acquisition's shots. The last
+        solution is reused if it was for the same slowness.
+        """
         solver, slowness = self._sweeping.posed(medium, self.acquisition)
         solved = self._last[1] if self._last and np.array_equal(self._last[0], slowness) else None
-        pairs = _by_shot(self.acquisition, pairs)
+        pairs = _index_by_shot(self.acquisition, pairs)
         return rays.trace(solver, slowness, pairs, self._sweeping.threads, solved)
 
 
 def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
-    """The times (shots, k) from the shots, as a table (k, k) with NaN in the other rows."""
+    """Arrange the times (shots, k) from the shots as a table (k, k), with NaN in other rows."""
     if len(times) == len(acquisition.sensors):
         return times
     table = np.full((len(acquisition.sensors),) * 2, np.nan)
@@ -84,35 +98,45 @@ def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
     return table
 
 
-def _by_shot(acquisition: Acquisition, pairs: np.ndarray) -> np.ndarray:
-    """Pairs (m, 2) of sensors, with each source's place among the shots in place of its number."""
+def _index_by_shot(acquisition: Acquisition, pairs: np.ndarray) -> np.ndarray:
+    """Return pairs (m, 2) with each source's index among the shots in place of its sensor's."""
     return np.column_stack([np.searchsorted(acquisition.shots, pairs[:, 0]), pairs[:, 1]])
 
 
-def _half(grid: Grid) -> float:
+def _half_length(grid: Grid) -> float:
+    """Return half the length of a grid's longest side."""
     return grid.spacing * (max(grid.shape) - 1) / 2
 
 
-def _laid_out(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
-    """The kernels' solver, kept by value so that any pairs and any slowness share it."""
+def _solver_for(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
+    """Return the eikonal `Solver` for a scheme, a medium's grid and grain, and an acquisition.
+
+    It is cached by value, so that any pairs and any slowness share it.
+    """
     outline = acquisition.outline if acquisition.confined and medium.slowness.ndim == 2 else None
     points = acquisition.sensors[acquisition.shots], acquisition.sensors, outline
-    given = [p.astype(float).tobytes() for p in points if p is not None]
+    positions = [p.astype(float).tobytes() for p in points if p is not None]
     kind = "confined" if acquisition.confined else "open"
-    return _kept(scheme, medium.grid, medium.grain, kind, *given)
+    return _cached_solver(scheme, medium.grid, medium.grain, kind, *positions)
 
 
 @lru_cache(maxsize=8)
-def _kept(
-    scheme: str, grid: Grid, grain: Grain | Fabric | None, medium: str, *given: bytes
+def _cached_solver(
+    scheme: str, grid: Grid, grain: Grain | Fabric | None, medium: str, *positions: bytes
 ) -> Solver:
+    """Build and cache an eikonal `Solver`, with every position scaled to its grid of -1 to 1.
+
+    ``medium`` is "confined" or "open". ``positions`` are the float64 bytes of the shots, of all the
+    sensors and, if there is one, of the outline.
+    """
     middle = grid.origin + grid.spacing * np.subtract(grid.shape, 1) / 2
-    shots, sensors, *corners = (
-        (np.frombuffer(p).reshape(-1, len(middle)) - middle) / _half(grid) for p in given
-    )
-    outline = polygon.including(corners[0], sensors) if corners else None
+    half = _half_length(grid)
+    scaled = [(np.frombuffer(p).reshape(-1, len(middle)) - middle) / half for p in positions]
+    shots, sensors = scaled[:2]
+    outline = polygon.including(scaled[2], sensors) if len(scaled) == 3 else None
     if isinstance(grain, Grain) and grain.tilt is None:
-        grain = Grain._make([*(grain[:2] - middle) / _half(grid), *grain[2:]])
+        x, y = ((grain.x, grain.y) - middle) / half
+        grain = grain._replace(x=x, y=y)
     return Solver(
         grid.shape, shots, sensors, scheme=scheme, outline=outline, medium=medium, grain=grain
     )

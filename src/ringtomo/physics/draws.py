@@ -1,0 +1,13 @@
+"""Random draws that the phantoms, the layouts and the models of faults share."""
+
+import numpy as np
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw a number between ``low`` and ``high`` whose logarithm is uniform."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def or_zero(rng: np.random.Generator, value: float, chance: float) -> float:
+    """Return ``value`` with the probability ``chance``, and otherwise 0."""
+    return value if rng.random() < chance else 0.0
