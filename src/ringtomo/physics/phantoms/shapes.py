@@ -107,15 +107,10 @@ class Shapes:
         is_layered = habitat == "ground"
         if is_layered:
             level = points[..., :2] @ [1, 1j] * _draw_rotation(rng)
-            field += _draw_layers(
-                rng, (level.real + 1j * points[..., 2]) * halves.min() / halves[2]
-            )
-        fewest, most = check_span("phantom.n_shapes", self.n_shapes)
-        count = fewest + int((most + 1 - fewest) * rng.random() ** (1.3 + is_layered))
-        for _ in range(max(count, not is_layered and most > 0)):
-            value = rng.uniform(0.3, 1.3) * (
-                1 if rng.random() < 0.55 + 0.42 * (habitat == "solid") else -0.7
-            )
+            section = (level.real + 1j * points[..., 2]) * halves.min() / halves[2]
+            field += _draw_layers(rng, section)
+        for _ in range(self._draw_count(rng, is_layered)):
+            value = _draw_strength(rng, habitat)
             if contrast > 0.25 and rng.random() < self.voids:
                 value = _MAX_LOG_SLOWNESS / contrast
             centre = rng.uniform(-0.8, 0.8, 3) * halves / halves.min()
