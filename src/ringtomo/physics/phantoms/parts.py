@@ -82,12 +82,14 @@ def adapted(phantom: Any, split: str, simulator: Any) -> Any:
     counts = Counter(map(digest, probes))
     repeats = sum(count > 1 for count in counts.values())
     is_finite = repeats >= _REPEATS or 3 <= repeats == len(counts)
-    return SplitPhantom(phantom, digest_range(split, counts)) if is_finite else phantom
+    return Part(phantom, digest_range(split, counts)) if is_finite else phantom
 
 
 @dataclass(frozen=True)
-class SplitPhantom:
+class Part:
     """A user's phantom whose draws repeat, held to one split's share of its media.
+
+    A data set records this class's name and fields among its settings.
 
     Attributes:
         whole: the user's phantom.
