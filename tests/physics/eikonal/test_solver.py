@@ -156,7 +156,7 @@ print(round(time, 4), "cached" if SCHEMES["zhao"].solve.stats.cache_hits else "c
 
 
 def test_works_with_no_cache_folder(copy, tmp_path):
-    blocked = copy / "schemes" / "__pycache__"
+    blocked = copy / "__pycache__"
     blocked.touch()  # a file in the way stops even root
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert run(ACROSS_THE_DISK, tmp_path, **homes) == "2.0 compiled\n"
@@ -165,7 +165,7 @@ def test_works_with_no_cache_folder(copy, tmp_path):
 def test_the_cache_is_used_until_any_file_of_the_solver_changes(copy, tmp_path):
     assert run(ACROSS_THE_DISK, tmp_path) == "2.0 compiled\n"
     assert run(ACROSS_THE_DISK, tmp_path) == "2.0 cached\n"
-    with (copy / "schemes" / "zhao.py").open("a") as file:
+    with (copy / "zhao.py").open("a") as file:
         file.write("# edited\n")
     assert run(ACROSS_THE_DISK, tmp_path) == "2.0 compiled\n"
 
