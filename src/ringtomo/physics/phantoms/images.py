@@ -183,14 +183,13 @@ class Images:
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
         """Return a drawn map's perturbation of slowness on any grid with the maps' axis count."""
         placement.require_axes(self._grid, len(grid.shape))
-        index, seed = parameters
-        speed = self._maps[index]
+        speed = self._maps[parameters[0]]
         nodes = grid.nodes
         if self._top_is_surface:
             nodes[..., 1] -= 1 + self._grid.origin[1] / self._scale
         if not self.warp:
             return self._speed / self._grid.sample(speed, self._scale * nodes) - 1
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(parameters[1])
         if speed.ndim == 3:
             moves = draw_volume_warp(rng, grid.axes, 1.5)
         else:
