@@ -67,9 +67,10 @@ pictures: $(VENV)/.installed
 	$(BIN)/python docs/tools/run_tutorial.py
 
 bench: $(VENV)/.installed-peers
-	$(BIN)/python benchmarks/solvers.py
-	$(BIN)/python benchmarks/volume_solvers.py
-	$(BIN)/python benchmarks/training.py
+	$(BIN)/python -m benchmarks.solver compare
+	$(BIN)/python -m benchmarks.solver checks
+	$(BIN)/python -m benchmarks.solver volume
+	$(BIN)/python -m benchmarks.training step
 
 install: $(VENV)/.installed
 

@@ -1,23 +1,29 @@
-"""Accuracy on other people's scans, measured as the benchmark measures it."""
+"""Accuracy on other people's scans."""
 
 import os
-import runpy
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ringtomo import read_scan, reconstruct
+from ringtomo import Scan, read_scan, reconstruct
 
-ROOT = Path(__file__).parents[2]
 SCANS = Path(os.environ.get("RINGTOMO_TEST_DATA", "absent"), "scans")
 
 pytestmark = pytest.mark.skipif(not SCANS.is_dir(), reason="RINGTOMO_TEST_DATA has no scans/")
 
 
-@pytest.fixture(scope="module")
-def held_out_error():
-    return runpy.run_path(str(ROOT / "benchmarks" / "scans.py"))["held_out_error"]
+def held_out_error(scan):
+    """Return the RMS error in s over five folds of the pairs, with their directions averaged."""
+    averaged = np.ma.masked_invalid([scan.times, scan.times.T]).mean(axis=0).filled(np.nan)
+    pairs = np.argwhere(np.triu(np.isfinite(averaged), 1))
+    errors = []
+    for fold in range(5):
+        i, j = pairs[fold::5].T
+        shown = averaged.copy()
+        shown[i, j] = shown[j, i] = np.nan
+        errors.extend((reconstruct(Scan(scan.sensors, shown)).predicted - averaged)[i, j])
+    return np.sqrt(np.mean(np.square(errors)))
 
 
 def test_the_breast_is_imaged_to_within_its_target(speed_at):
@@ -30,11 +36,11 @@ def test_the_breast_is_imaged_to_within_its_target(speed_at):
     assert len(tomogram.summary()["dead_sensors"]) == 2
 
 
-def test_the_plane_trees_pairs_are_predicted(held_out_error):
+def test_the_plane_trees_pairs_are_predicted():
     assert held_out_error(read_scan(SCANS / "tree-picus" / "plane tree.pit")) <= 65e-6
 
 
-def test_no_structure_is_invented_in_either_copy_of_a_plain_ring(held_out_error):
+def test_no_structure_is_invented_in_either_copy_of_a_plain_ring():
     folder = SCANS / "tree-arbotom"
     scan = read_scan(folder / "ring1_picks.csv", sensors=folder / "ring1_sensors.csv")
     units = {"time_unit": "us", "length_unit": "m"}

@@ -1,6 +1,3 @@
-import runpy
-from pathlib import Path
-
 import pytest
 import torch
 from torch.nn import functional
@@ -9,8 +6,7 @@ from ringtomo import InputError
 from ringtomo.nets import ForwardNet, InverseNet
 from ringtomo.nets.bcr import BCRNet
 from ringtomo.nets.periodic import wrap
-
-PLAIN = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "plain_net.py")["PlainInverseNet"]
+from tests.references.plain_net import PlainInverseNet
 
 
 @pytest.mark.parametrize(("net", "count"), [(InverseNet, 684_811), (ForwardNet, 684_370)])
@@ -28,7 +24,7 @@ def test_the_tuned_net_is_the_plain_one(n, n_rho, levels, layers):
     for name, weight in tuned.named_parameters():
         if "bias" in name:  # zero biases would hide a leak at the padded edges
             torch.nn.init.normal_(weight, std=0.1)
-    plain = PLAIN(n, n_rho, levels=levels, filter_layers=layers).double()
+    plain = PlainInverseNet(n, n_rho, levels=levels, filter_layers=layers).double()
     plain.copy_weights(tuned)
     delay, truth = torch.randn(2, n, n).double(), torch.randn(2, n, n_rho).double()
     torch.testing.assert_close(tuned(delay), plain(delay))

@@ -1,21 +1,52 @@
 import json
-import runpy
 from pathlib import Path
 
+import eikonalfm
 import numpy as np
 import pytest
 
+from ringtomo import Scan, reconstruct
+from ringtomo.physics import polygon
+from ringtomo.physics.grid import Grid
 from ringtomo.planning.counts import with_count
 from ringtomo.planning.layout import read_layout
 from ringtomo.planning.plan import Plan
 
-FOUND = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "planner.py"))["found"]
+
+def times_with_flaw(layout, centre, radius, relative_speed):
+    """Return a layout's times (k, k), with the share that a round flaw adds by eikonalfm."""
+    grid = Grid.around(layout.outline, np.ptp(layout.outline, axis=0).max() / 128)
+    in_object = polygon.distance_outside(layout.outline, grid.nodes) < 1.5 * grid.spacing
+    in_flaw = np.linalg.norm(grid.nodes - centre, axis=-1) < radius
+    nodes = np.rint((layout.sensors - grid.origin) / grid.spacing).astype(int)
+
+    def apparent_slowness(speed):
+        fields = [eikonalfm.factored_fast_marching(speed, tuple(node), (1, 1), 2) for node in nodes]
+        return np.array([field[*nodes.T] for field in fields])
+
+    sound = np.where(in_object, 1, 0.01)
+    flawed = np.where(in_object & in_flaw, relative_speed, sound)
+    return layout.times * apparent_slowness(flawed) / apparent_slowness(sound)
+
+
+def is_flaw_found(plan, scale, seed):
+    """Return whether a random flaw of ``scale`` times the plan's size is drawn where it is."""
+    rng, layout = np.random.default_rng(seed), plan.layout
+    node = tuple(rng.choice(np.argwhere(np.isfinite(plan.smallest))))
+    centre, diameter = plan.grid.nodes[node], plan.smallest[node]
+    times = times_with_flaw(layout, centre, scale * diameter / 2, 1 - plan.contrast)
+    times *= rng.normal(1, plan.noise, times.shape)
+    times[np.tril(np.isfinite(layout.times).T)] = np.nan  # each pair is picked once
+    tomogram = reconstruct(Scan(layout.sensors, times, outline=layout.outline))
+    i, j = np.unravel_index(np.nanargmin(tomogram.speed), tomogram.speed.shape)
+    slowest = np.array([tomogram.x[i], tomogram.y[j]])
+    return not tomogram.uniform and np.linalg.norm(slowest - centre) < diameter
 
 
 def test_flaws_of_the_named_size_are_found_and_those_of_half_of_it_mostly_not():
     plan = Plan(read_layout(ring_radius=0.3, n_sensors=12), noise=0.01, contrast=0.3)
     named, halved = (
-        np.mean([FOUND(plan, share, seed) for seed in range(10)]) for share in (1, 0.5)
+        np.mean([is_flaw_found(plan, scale, seed) for seed in range(10)]) for scale in (1, 0.5)
     )
     assert named >= 0.8 and halved <= 0.3
 

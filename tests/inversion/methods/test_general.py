@@ -1,31 +1,64 @@
 """The nets for any layout, on media and by a solver that they did not learn from."""
 
-import runpy
-from pathlib import Path
-
+import eikonalfm
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
-from ringtomo.physics.grid import Grid
+from ringtomo.physics.grid import Grid, filled
 from ringtomo.physics.ring.geometry import ring
 
-CUSTOM, SURVEYS = (
-    runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / name))
-    for name in ("custom.py", "surveys.py")
-)
 GRID = Grid.centred((41, 81))
+BOREHOLES = np.array([[x, y] for x in (-0.5, 0.5) for y in np.linspace(-1, 1, 13)])
+
+
+def draw_beds(rng):
+    """Return the relative speed on GRID of dipping, folded beds, perhaps with a fault or a lens."""
+    x, y = GRID.coordinates
+    fold = rng.uniform(0, 0.04) * np.sin(x / rng.uniform(0.17, 0.43) + rng.uniform(0, 7))
+    level = y + x * np.tan(rng.normal(0, 0.2)) + fold
+    if rng.random() < 0.4:
+        throw = rng.normal(0, 0.13)
+        level[x > rng.uniform(-0.35, 0.35) + y * rng.normal(0, 0.3)] += throw
+    interfaces = np.sort(rng.uniform(-1, 1, rng.integers(3, 8)))
+    speed = np.exp(rng.normal(0, 0.11, len(interfaces) + 1))[np.searchsorted(interfaces, level)]
+    if rng.random() < 0.5:
+        across, up = x - rng.uniform(-0.4, 0.4), y - rng.uniform(-0.8, 0.8)
+        in_lens = np.hypot(across / rng.uniform(0.13, 0.35), up / rng.uniform(0.07, 0.17)) < 1
+        speed[in_lens] *= rng.choice([0.75, 1.2])
+    speed *= rng.uniform(0.8, 1.2) * (1 - y * rng.uniform(0, 0.09))
+    return ndimage.gaussian_filter(speed, 0.6)
 
 
 def survey(seed):
-    """Two boreholes through dipping beds, and their speed."""
-    sensors = np.array([[x, y] for x in (-0.5, 0.5) for y in np.linspace(-1, 1, 13)])
-    rig = Scan(
-        sensors, np.where(sensors[:, :1] < sensors[:, 0], cdist(sensors, sensors) / 2e3, np.nan)
-    )
-    speed = 2000 * CUSTOM["beds"](rng := np.random.default_rng(seed), *GRID.coordinates)
-    return CUSTOM["measure"](rig, GRID, speed, rng), speed
+    """Return a scan from one borehole to another through beds, by eikonalfm, and their speed."""
+    rng = np.random.default_rng(seed)
+    speed = 2000 * draw_beds(rng)
+    fine = Grid.around(BOREHOLES, 2 / 256)
+    fine_speed, cell = GRID.sample(speed, fine.nodes), (fine.spacing, fine.spacing)
+    sources, receivers = BOREHOLES[:13], BOREHOLES[13:]
+    times = np.full((26, 26), np.nan)
+    for i, source in enumerate(sources):
+        node = tuple(np.rint((source - fine.origin) / fine.spacing).astype(int))
+        slowness = eikonalfm.factored_fast_marching(fine_speed, node, cell, 2)
+        distances = np.linalg.norm(receivers - source, axis=1)
+        times[i, 13:] = fine.sample(slowness, receivers) * distances
+    return Scan(BOREHOLES, times * rng.normal(1, 0.005, times.shape)), speed
+
+
+def relative_error(tomogram, speed):
+    """Return a tomogram's RMS error against the true speed on GRID, over that speed's deviation."""
+    drawn = tomogram.grid.sample(filled(tomogram.speed), GRID.nodes)
+    return np.sqrt(np.mean((drawn - speed) ** 2)) / speed.std()
+
+
+def coverage(tomogram, speed):
+    """Return the share of GRID's nodes at which a tomogram's interval holds the true speed."""
+    low = tomogram.grid.sample(filled(tomogram.speed_low), GRID.nodes)
+    high = tomogram.grid.sample(filled(tomogram.speed_high), GRID.nodes)
+    return np.mean((low <= speed) & (speed <= high))
 
 
 @pytest.fixture(scope="module")
@@ -36,12 +69,11 @@ def surveys():
 def test_it_is_the_default_and_draws_beds_as_well_as_the_model_within_its_interval(surveys):
     rows = []
     for scan, speed in surveys:
-        found = reconstruct(scan), reconstruct(scan, "iterative")
-        assert [tomogram.method for tomogram in found] == ["network", "iterative"]
-        rows.append(
-            [SURVEYS["scores"](tomogram, speed, GRID.axes, False)[:3] for tomogram in found]
-        )
-    (error, _, held), (plain, *_) = np.mean(rows, axis=0)
+        default, iterative = reconstruct(scan), reconstruct(scan, "iterative")
+        assert (default.method, iterative.method) == ("network", "iterative")
+        errors = relative_error(default, speed), relative_error(iterative, speed)
+        rows.append([*errors, coverage(default, speed)])
+    error, plain, held = np.mean(rows, axis=0)
     assert error < 1.03 * plain and 0.75 < held < 0.99
 
 
@@ -82,6 +114,6 @@ def test_the_unrolled_net_for_any_layout_still_answers_and_says_what_it_does_not
     found = reconstruct(
         Scan(scan.sensors, scan.times + 1e-4), checkpoint="pretrained:survey", delay="100us"
     )
-    assert found.method == "network" and SURVEYS["scores"](found, speed, GRID.axes, False)[0] < 0.6
+    assert found.method == "network" and relative_error(found, speed) < 0.6
     few = reconstruct(Scan(ring(7), cdist(ring(7), ring(7)) / 1500), checkpoint="pretrained:survey")
     assert "this scan has 21" in few.warnings[0]

@@ -1,18 +1,12 @@
 """The times against truths from outside the solver."""
 
-import runpy
-from pathlib import Path
-
 import eikonalfm
 import numpy as np
 import pytest
 
 from ringtomo.physics.eikonal import Solver, traveltimes
 from ringtomo.physics.ring.geometry import ring
-
-plain_traveltimes = runpy.run_path(Path(__file__).parents[3] / "benchmarks/plain_sweep.py")[
-    "plain_traveltimes"
-]
+from tests.references.plain_sweep import plain_traveltimes
 
 
 def rms(values):

@@ -1,0 +1,1 @@
+"""The commands that measure every published figure. README.md lists them."""

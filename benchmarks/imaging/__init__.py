@@ -1,0 +1,1 @@
+"""Benchmarks of how accurately the methods image simulated and measured scans."""

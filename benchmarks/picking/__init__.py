@@ -1,0 +1,1 @@
+"""Benchmarks of how well, and how fast, first arrivals are picked from waveforms."""

@@ -1,0 +1,1 @@
+"""Benchmarks of false alarms, missed flaws and the stability of a picture."""

@@ -1,0 +1,1 @@
+"""Benchmarks of the eikonal solver: its speed, its accuracy and its derivatives."""

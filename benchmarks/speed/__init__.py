@@ -1,0 +1,1 @@
+"""Benchmarks of the time that some large jobs take."""

@@ -1,0 +1,1 @@
+"""Benchmarks of training: the speed of a step and of the loader, memory, and the schedule."""
