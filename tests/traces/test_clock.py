@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 import pytest
+from PIL import Image
+from scipy import ndimage
 
 from ringtomo import InputError, pick
-from ringtomo.traces import gathers
+from ringtomo.traces import sheets
 
 
 def led(panel, count):
@@ -75,8 +77,27 @@ def test_a_rings_shot_that_triggered_early_is_found_from_its_reciprocals(bath, s
 
 
 def test_the_gathers_show_the_times_of_the_table(panel, save, monkeypatch, tmp_path):
-    figures = []
-    monkeypatch.setattr(gathers.plots, "save", lambda figure, *_, **__: figures.append(figure))
+    panels = []
+    monkeypatch.setattr(sheets, "write_sheet", lambda drawn, _: panels.extend(drawn))
     pick(save(panel.arrays(traces=led(panel, 40), t0_ns=-20))).save(tmp_path)
-    dots = np.concatenate([axes.lines[1].get_ydata() for axes in figures[0].axes])
+    dots = np.concatenate([each.picks for each in panels])
     assert dots == pytest.approx(1e9 * panel.times, abs=0.5)
+    # Each trace is drawn against the same times, so its wave starts at its dot.
+    swings = [each.times[np.argmax(abs(each.amplitudes) > 0.15, axis=1)] for each in panels]
+    assert np.concatenate(swings) == pytest.approx(dots, abs=2)
+
+
+@pytest.mark.parametrize("count", [12, 60], ids=["wiggles", "shades"])
+def test_each_dot_is_drawn_at_its_trace_and_its_time(tmp_path, count):
+    numbers, picks = np.arange(count) + 101, np.linspace(0, 70, count)
+    times, flat = np.linspace(-20, 80, 50), np.zeros((count, 50))
+    drawn = sheets.Panel("Source 源1", "ms", numbers, flat, times, picks, 0 * picks)
+    sheets.write_sheet([drawn], tmp_path / "sheet.png")
+    with Image.open(tmp_path / "sheet.png") as image:
+        red, green, _ = np.array(image.convert("RGB"), int).transpose(2, 0, 1)
+    top, bottom = np.flatnonzero(np.mean(red < 60, axis=1) > 0.8)
+    is_dot = red - green > 80
+    dots = ndimage.center_of_mass(is_dot, ndimage.label(is_dot)[0], range(1, count + 1))
+    y, x = np.transpose(dots)
+    assert np.interp(y, [top, bottom], [-20, 80]) == pytest.approx(picks, abs=0.25)
+    assert np.diff(x) == pytest.approx(np.ptp(x) / (count - 1), abs=1.5)

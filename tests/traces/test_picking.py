@@ -1,11 +1,12 @@
 import csv
 import json
+import pickle
 
 import numpy as np
 import pytest
 
 from ringtomo import InputError, pick, read_scan
-from ringtomo.traces import recording
+from ringtomo.traces import parallel, recording
 
 
 def test_clean_traces_are_picked_within_a_sample(panel, save):
@@ -41,6 +42,18 @@ def test_small_blocks_give_the_same_picks(panel, save, monkeypatch):
     whole = pick(path := save(panel.arrays())).times
     monkeypatch.setattr(recording, "_BLOCK", 1)
     assert pick(path).times == pytest.approx(whole, abs=0.3 * panel.dt)
+
+
+def test_chunks_on_threads_give_the_same_picks(bath, monkeypatch):
+    whole = pick(bath.object, reference=bath.water).times
+    monkeypatch.setattr(parallel, "_ROWS_PER_CHUNK", 37)
+    chunked = pick(bath.object, reference=bath.water).times
+    assert chunked == pytest.approx(whole, abs=1e-3 * bath.dt, nan_ok=True)
+
+
+def test_picks_can_be_sent_between_processes(panel, save, tmp_path):
+    pickle.loads(pickle.dumps(pick(save(panel.arrays())))).save(tmp_path)
+    assert (tmp_path / "gathers" / "001.png").exists()
 
 
 def test_noise_alone_is_refused(panel, save):

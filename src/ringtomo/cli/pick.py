@@ -1,31 +1,45 @@
-"""``ringtomo-pick FILE ...``: the first arrivals of waveforms."""
+"""``ringtomo-pick FILE ...``: pick the first arrivals of waveforms."""
 
 import sys
+from functools import partial
+from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig
 
-from ringtomo.cli.launch import claim_run_folder, gather_files, launch, plain
+from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
+from ringtomo.cli.worker import in_a_worker
 from ringtomo.errors import InputError
+
+if TYPE_CHECKING:
+    from ringtomo.traces.picks import Picks
+    from ringtomo.traces.recording import Traces
+
+_PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are for reading
 
 
 def run(config: DictConfig) -> None:
     """Pick one survey, and write its table and its gathers into the run folder."""
     from ringtomo.cli.batch import files_of
+    from ringtomo.traces.picks import TABLE, file_names
     from ringtomo.traces.reading import holds_waveforms, read_traces
 
     settings = {key: value for key, value in plain(config).items() if value is not None}
-    if not (named := settings.pop("file", None)):
+    files = settings.pop("file", None)
+    if not files:
         raise InputError("There are no waveforms; run ringtomo-pick FILE.")
     settings.pop("overwrite")
-    paths = files_of(named, settings.values(), holds_waveforms)
-    how = {key: settings.pop(key, None) for key in ("reference", "background_speed", "layout")}
-    traces = read_traces(paths, **settings)
+    paths = files_of(files, settings.values(), holds_waveforms)
+    for_reading = {key: value for key, value in settings.items() if key not in _PICKING_SETTINGS}
+    traces = read_traces(paths, **for_reading)
 
-    from ringtomo.traces.picking import pick  # this is slow, so comes after any refusal
-    from ringtomo.traces.picks import TABLE, file_names
+    with (
+        in_a_worker([partial(_pick, traces, settings)]) as wait_for_picks,
+        claim_run_folder(config, file_names(traces), paths) as claim,
+    ):
+        from ringtomo.traces import sheets  # slow, so the picking has started by now
 
-    with claim_run_folder(config, file_names(traces), paths) as claim:
-        picks = pick(traces, **how, progress=True, **settings)
+        sheets.load_fonts()
+        picks = wait_for_picks()
         picks.save(claim.take(), progress=True)
     for note in picks.notes:
         print("note:", note, file=sys.stderr)
@@ -33,8 +47,15 @@ def run(config: DictConfig) -> None:
     print(claim.folder)
 
 
+def _pick(traces: "Traces", settings: Settings) -> "Picks":
+    """Return the picks of a survey's traces, given the command's settings for `pick`."""
+    from ringtomo.traces.picking import pick  # slow, and only the worker needs it
+
+    return pick(traces, progress=True, **settings)
+
+
 def main() -> None:
-    """The console script."""
+    """Run the console script ``ringtomo-pick``."""
     launch("pick", run, positional="file", amend=gather_files)
 
 

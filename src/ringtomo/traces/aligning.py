@@ -3,13 +3,16 @@
 Both work on windows that are resampled to `STEPS` samples for each period of the pulse.
 """
 
+from functools import partial
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.traces.expectation import expected
 from ringtomo.traces.onsets import CLEAR, first_swings
+from ringtomo.traces.parallel import map_rows
+from ringtomo.traces.windows import resample, sliding_dot, sliding_variance
 
 STEPS = 24
 _FREEDOM = 4.0  # independent samples in each period, once the hiss is gone
@@ -20,17 +23,6 @@ _COARSE = 8  # samples to a period, under which the start of a swing is not samp
 _QUIET, _SWING = STEPS, 16  # before an onset; and after it, which is little more than one swing
 _LAGS = np.arange(-2 * STEPS, 2 * STEPS + 1)
 _WHOLE = np.arange(-STEPS // 2, 5 * STEPS)  # about an onset: all of most pulses
-
-
-def window(traces: np.ndarray, centres: Floats, steps: np.ndarray) -> np.ndarray:
-    """(n, w) traces (n, samples) at centres (n,) plus steps (w,), by cubics. Their ends extend."""
-    whole, share = np.divmod(np.add.outer(centres, steps).clip(0, traces.shape[1] - 1), 1)
-    t, rows = share.astype(np.float32), np.arange(len(traces))[:, None] * traces.shape[1]
-    a, b, c, d = (
-        traces.take(rows + (whole.astype(int) + k).clip(0, traces.shape[1] - 1))
-        for k in range(-1, 3)
-    )
-    return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
 
 
 def among_neighbours(
@@ -45,7 +37,7 @@ def among_neighbours(
     """
     step, span, times = period / STEPS, np.arange(-_QUIET, _SWING), due
     for _ in range(4):
-        own = _levelled(window(smooth, times, step * span))
+        own = _levelled(resample(smooth, times, step * span))
         size = np.sqrt(np.mean(own[:, _QUIET:] ** 2, axis=1)) + 1e-30
         # Each counts by how quiet it is before its pick, so that a late one counts for little.
         hush = noise**2 + np.mean(own[:, : _QUIET - 3] ** 2, axis=1) + 0.01 * size**2 + 1e-30
@@ -54,17 +46,9 @@ def among_neighbours(
         weights = signs / np.arange(2, near.shape[1] + 2)
         stack = np.einsum("nk,nkw->nw", weights, parts[near])
         centre, deviation = expected(model, times, near)
-        searched = _searched(smooth, centre, step, span)
-        prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
-        # A first arrival has only noise before it, and more than noise after.
-        powers = sliding_window_view(
-            searched / noise[:, None].astype(np.float32), _QUIET - 2, axis=1
-        ).var(axis=2)
-        before, across = powers[:, : len(_LAGS)], powers[:, STEPS // 3 : STEPS // 3 + len(_LAGS)]
-        prior += np.log(across.clip(3, 100)) - _FREEDOM * np.log((before / 3).clip(1))
-        likeness = _likeness(searched, stack)
-        scores = [_odds(sign * likeness, len(span)) for sign in (1, -1)]
-        lags, spread = _peak(prior + np.maximum(scores[0], scores[1] - _TURNED))
+        lags, spread = map_rows(
+            partial(_align_with_stack, step=step), smooth, noise, stack, centre, deviation
+        )
         # The stack is quieter than any trace, so it is what says where the swing begins.
         # So short a stretch of it may be quiet by chance, so its traces' noise is a floor.
         floor = 0.7 * np.linalg.norm(weights * (noise * size / hush)[near], axis=1)
@@ -72,7 +56,7 @@ def among_neighbours(
         begins = first_swings(stack, scatter, STEPS, 4).times - _QUIET
         times = centre + step * (lags + np.where(abs(begins) < STEPS / 2, begins, 0))
     # A clear trace knows its own onset best, since its swing may be broader than the others'.
-    own = _levelled(window(smooth, times, step * span))
+    own = _levelled(resample(smooth, times, step * span))
     alone, error, _ = first_swings(own, noise, STEPS, 4)
     variances = np.array([spread**2 + (2 * _FLOOR) ** 2, error**2 + _FLOOR**2])
     shift = np.where(abs(alone - _QUIET) < STEPS / 3, alone - _QUIET, np.nan)
@@ -80,7 +64,7 @@ def among_neighbours(
     errors = np.sqrt(
         variances[0] * (1 - share) + _FLOOR**2 + np.nan_to_num(shift) ** 2 * share * (1 - share)
     )
-    strength = window(smooth, times, step * np.arange(3 * STEPS)).std(axis=1) / (noise + 1e-30)
+    strength = resample(smooth, times, step * np.arange(3 * STEPS)).std(axis=1) / (noise + 1e-30)
     return times + step * share * np.nan_to_num(shift), step * errors, strength
 
 
@@ -93,7 +77,7 @@ def by_whole_pulse(
     Coarse sampling hides every start between two samples, but keeps the phase of the whole pulse.
     """
     step, span = period / STEPS, _WHOLE
-    own = _levelled(window(smooth, times, step * span), STEPS // 2 - 2)
+    own = _levelled(resample(smooth, times, step * span), STEPS // 2 - 2)
     sizes = own.std(axis=1, dtype=float) + 1e-30
     clear = np.argsort(-sizes / noise)[: min(len(times) // 3 + 1, 256)]
     weights, _, (pulse, *_) = np.linalg.svd(own[clear] / sizes[clear, None], full_matrices=False)
@@ -102,11 +86,14 @@ def by_whole_pulse(
     rows = np.flatnonzero(is_faint | (period < _COARSE))
     if not len(rows):
         return times, errors
-    searched = _searched(smooth[rows], times[rows], step, span)
-    likeness = _likeness(searched, np.broadcast_to(pulse, (len(rows), len(pulse))))
-    scores = [_odds(sign * likeness, len(span)) for sign in (1, -1)]
-    lags, spread = _peak(np.maximum(scores[0], scores[1] - _TURNED))
-    unlike = 1 - abs(likeness).max(axis=1) ** 2
+
+    def align(traces: np.ndarray, centres: Floats) -> tuple[Floats, Floats, Floats]:
+        searched = _searched(traces, centres, step, span)
+        likeness = _likeness(searched, np.broadcast_to(pulse, (len(traces), len(pulse))))
+        lags, spread = _peak(_odds_of_either_sign(likeness, len(span)))
+        return lags, spread, 1 - abs(likeness).max(axis=1) ** 2
+
+    lags, spread, unlike = map_rows(align, smooth[rows], times[rows])
     # Noise makes a pulse unlike the others, and so do the cubics between coarse samples.
     allowed = _ALIKE + 1.5 * (noise / sizes)[rows] ** 2 + 1 / period**2
     is_mended = (unlike < allowed) & (spread < STEPS / 4)
@@ -132,19 +119,46 @@ def against_water(
         onsets: (n,) the water's picks.
     """
     (smooth, noise), (water, water_noise) = cleaned, reference
+    step = period / STEPS
+
+    def correlate(traces: np.ndarray, picks: Floats, known: np.ndarray, at: Floats) -> list[Floats]:
+        return [
+            _likeness(_searched(traces, picks, step, _WHOLE), resample(known, at, step * _WHOLE))
+        ]
+
+    # Only the whole pulse tells one swing from the next, or a delay from wires that were swapped.
+    (whole,) = map_rows(correlate, smooth, times, water, onsets)
+    sign = -1 if np.mean(whole.max(axis=1) < -whole.min(axis=1)) > 0.6 else 1
+    compare = partial(_first_pulse_delays, period=period, sign=sign)
+    delays, errors = map_rows(
+        compare, smooth, noise, times, errors, water, water_noise, onsets, whole
+    )
+    return delays, errors
+
+
+def _first_pulse_delays(
+    smooth: np.ndarray,
+    noise: Floats,
+    times: Floats,
+    errors: Floats,
+    water: np.ndarray,
+    water_noise: Floats,
+    onsets: Floats,
+    whole: Floats,
+    period: float,
+    sign: int,
+) -> tuple[Floats, Floats]:
+    """Return the results of `against_water`, given the whole pulses' correlation and polarity."""
     step, span = period / STEPS, np.arange(-STEPS // 4, STEPS + 1)
     taper = np.sin(np.linspace(0, np.pi, len(span) + 2)[1:-1]).astype(np.float32) ** 0.5
-    pulses = _levelled(window(water, onsets, step * span), 3)
+    pulses = _levelled(resample(water, onsets, step * span), 3)
     likeness = _likeness(_searched(smooth, times, step, span), pulses, taper)
-    # Only the whole pulse tells one swing from the next, or a delay from wires that were swapped.
-    whole = _likeness(_searched(smooth, times, step, _WHOLE), window(water, onsets, step * _WHOLE))
-    sign = -1 if np.mean(whole.max(axis=1) < -whole.min(axis=1)) > 0.6 else 1
     likeness, pulses = sign * likeness, sign * pulses
     prior = -2 * np.log1p((_LAGS / np.hypot(errors / step, STEPS / 8)[:, None]) ** 2 / 3)
     rough = _peak(prior + _odds(likeness, len(span)) + _odds(sign * whole, len(_WHOLE)))[0]
     lags = _peak(np.where(abs(_LAGS - rough[:, None]) < 3, likeness, -1))[0]
-    fitted = window(smooth, times + step * lags, step * span)
-    alike = _likeness(np.pad(fitted, [(0, 0), (0, len(_LAGS) - 1)]), pulses, taper)[:, 0]
+    fitted = resample(smooth, times + step * lags, step * span)
+    alike = _likeness(fitted, pulses, taper)[:, 0]
     # What differs in shape by diffraction could as well have differed in phase. Noise averages out.
     unlike, count = 1 / alike.clip(0.05, 1) ** 2 - 1, _FREEDOM * len(span) / STEPS
     noisy = noise**2 / (fitted.var(1, float) + 1e-60) + water_noise**2 / (
@@ -156,9 +170,29 @@ def against_water(
     )
 
 
+def _align_with_stack(
+    smooth: np.ndarray,
+    noise: Floats,
+    stack: np.ndarray,
+    centre: Floats,
+    deviation: Floats,
+    step: float,
+) -> tuple[Floats, Floats]:
+    """Return the lags (n,) from ``centre`` at which traces best match stacks, and their spread."""
+    span = np.arange(-_QUIET, _SWING)
+    searched = _searched(smooth, centre, step, span)
+    prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
+    # A first arrival has only noise before it, and more than noise after.
+    weights = np.full(_QUIET - 2, 1 / (_QUIET - 2))
+    powers = sliding_variance(searched / noise[:, None].astype(np.float32), weights)
+    before, across = powers[:, : len(_LAGS)], powers[:, STEPS // 3 : STEPS // 3 + len(_LAGS)]
+    prior += np.log(across.clip(3, 100)) - _FREEDOM * np.log((before / 3).clip(1))
+    return _peak(prior + _odds_of_either_sign(_likeness(searched, stack), len(span)))
+
+
 def _searched(traces: np.ndarray, centres: Floats, step: float, span: Indices) -> np.ndarray:
     """Windows that hold a span at each of the `_LAGS`."""
-    return window(traces, centres, step * np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1))
+    return resample(traces, centres, step * np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1))
 
 
 def _levelled(windows: np.ndarray, quiet: int = _QUIET - 4) -> np.ndarray:
@@ -173,13 +207,8 @@ def _likeness(
     weights = weights / weights.sum()
     templates = templates - (templates @ weights)[:, None]
     scaled = searched.astype(float) / (abs(searched).max(axis=1, keepdims=True) + 1e-30)
-    stretches, squares = (
-        sliding_window_view(x, len(weights), axis=1)[:, : len(_LAGS)] for x in (scaled, scaled**2)
-    )
-    variances = (
-        np.einsum("nlw,w->nl", squares, weights) - np.einsum("nlw,w->nl", stretches, weights) ** 2
-    )
-    products = np.einsum("nlw,nw->nl", stretches, templates * weights.astype(float))
+    variances = sliding_variance(scaled, weights)
+    products = sliding_dot(scaled, templates * weights.astype(float))
     return products / (
         np.sqrt(variances.clip(1e-12) * (templates.astype(float) ** 2 @ weights)[:, None]) + 1e-300
     )
@@ -188,6 +217,12 @@ def _likeness(
 def _odds(likeness: Floats, length: int) -> Floats:
     """The log odds that windows of that length hold the template, and not just noise."""
     return -_FREEDOM * length / STEPS / 2 * np.log(1.002 - likeness.clip(0, 1) ** 2)
+
+
+def _odds_of_either_sign(likeness: Floats, length: int) -> Floats:
+    """Return the log odds that windows hold the template, perhaps with its polarity reversed."""
+    odds = _odds(abs(likeness), length)
+    return np.where(likeness < 0, np.maximum(odds - _TURNED, _odds(np.zeros(1), length)), odds)
 
 
 def _peak(scores: Floats) -> tuple[Floats, Floats]:

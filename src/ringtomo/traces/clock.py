@@ -184,9 +184,11 @@ def _codes(places: Floats) -> tuple[Floats, Indices]:
 
 
 def _shot_lags(traces: Traces, times: Floats) -> dict[int, Lag]:
-    shots, picked = _codes(traces.places[:, 0])[1], np.isfinite(times)
-    rows = {shot: picked & (shots == shot) for shot in np.unique(shots[picked]).tolist()}
-    return {shot: Lag.of_shot(traces.distances[own], times[own]) for shot, own in rows.items()}
+    shots, picked = _codes(traces.places[:, 0])[1], np.flatnonzero(np.isfinite(times))
+    by_shot = picked[np.argsort(shots[picked], kind="stable")]
+    numbers, firsts = np.unique(shots[by_shot], return_index=True)
+    rows = zip(numbers.tolist(), np.split(by_shot, firsts)[1:], strict=True)
+    return {shot: Lag.of_shot(traces.distances[own], times[own]) for shot, own in rows}
 
 
 def _reciprocal_gaps(traces: Traces, times: Floats, is_line: bool) -> Floats:

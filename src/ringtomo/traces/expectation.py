@@ -1,5 +1,6 @@
 """When each trace's first arrival is due, by a first picture and by the traces nearest to it."""
 
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
@@ -58,27 +59,37 @@ def first_picture(places: Floats, times: Floats) -> Floats:
     )
     orders = np.indices([max(round(n), 1) for n in counts]).reshape(len(low), -1).T[1:]
 
-    def wave(order: Indices) -> Floats:
-        waves = (
-            np.cos(np.pi * k * np.linspace(0, 1, n)) for k, n in zip(order, grid.shape, strict=True)
-        )
-        return reduce(np.multiply.outer, waves)
+    # cosines[axis][k] is the cosine of order k at the grid's nodes along that axis.
+    cosines = [
+        np.cos(np.pi * np.outer(range(orders[:, axis].max(initial=0) + 1), np.linspace(0, 1, n)))
+        for axis, n in enumerate(grid.shape)
+    ]
 
-    def along(field: Floats, rays: Indices | slice) -> Floats:
-        first, second = places[rays].swapaxes(0, 1)
-        shares = (np.arange(_ALONG) + 0.5) / _ALONG
-        return (
-            lengths[rays]
-            * sum(grid.sample(field, first + s * (second - first)) for s in shares)
-            / _ALONG
+    def wave(order: Indices) -> Floats:
+        return reduce(
+            np.multiply.outer, (table[k] for table, k in zip(cosines, order, strict=True))
         )
+
+    def points_along(rays: Indices | slice) -> Iterator[Floats]:
+        first, second = places[rays].swapaxes(0, 1)
+        for share in (np.arange(_ALONG) + 0.5) / _ALONG:
+            yield first + share * (second - first)
+
+    def waves_at(points: Floats) -> Floats:
+        # Each wave is a product of cosines, so each axis is interpolated by itself.
+        values = np.ones((len(orders), len(points)))
+        for axis, (nodes, table) in enumerate(zip(grid.axes, cosines, strict=True)):
+            at_points = np.array([np.interp(points[:, axis], nodes, cosine) for cosine in table])
+            values *= at_points[orders[:, axis]]
+        return values
 
     knots = np.unique(np.quantile(lengths[known], [0.1, 0.2, 0.35, 0.5, 0.75]))
 
     def curve(x: Floats) -> Floats:
         return np.column_stack([x, np.ones(len(x)), np.subtract.outer(x, knots).clip(0)])
 
-    design = np.column_stack([curve(lengths[some]), *(along(wave(k), some) for k in orders)])
+    wave_times = lengths[some] * sum(map(waves_at, points_along(some))) / _ALONG
+    design = np.column_stack([curve(lengths[some]), wave_times.T])
     pace, start = np.median(times[some] / lengths[some]), np.zeros(design.shape[1])
     start[0], typical = pace, abs(np.median(times[some]))
     sizes = abs(pace) * np.r_[1, 0, np.ones(len(knots)), 0.1 / np.linalg.norm(orders, axis=1)]
@@ -88,7 +99,8 @@ def first_picture(places: Floats, times: Floats) -> Floats:
     ]
     bends, waves = np.split(weights, [len(knots) + 2])
     field = sum(map(np.multiply, waves, map(wave, orders)), np.zeros(grid.shape))
-    return curve(lengths) @ bends + along(field, slice(None))
+    along = sum(grid.sample(field, points) for points in points_along(slice(None)))
+    return curve(lengths) @ bends + lengths * along / _ALONG
 
 
 def expected(model: Floats, times: Floats, near: Indices) -> tuple[Floats, Floats]:

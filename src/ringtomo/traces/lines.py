@@ -10,11 +10,11 @@ from scipy import ndimage
 from ringtomo.scans.array_types import Flags, Floats, Indices
 from ringtomo.scans.interpret.geometry import principal_axes
 from ringtomo.traces import hum
-from ringtomo.traces.aligning import window
 from ringtomo.traces.found import Fault, Found
 from ringtomo.traces.learned.inputs import Gather, features
 from ringtomo.traces.onsets import CLEAR
 from ringtomo.traces.recording import Traces
+from ringtomo.traces.windows import resample
 
 _LEAD, _LONGEST = 32, 2048  # of the net's samples: before the trigger, and in all
 _ROUGH_VIEWS, _FINE_VIEWS = (20, 50), (16, 21, 27, 35)  # samples to a period, in each of its looks
@@ -57,7 +57,7 @@ class _Shot(NamedTuple):
         """(n, w) the traces at even times (w,) in s, counted from centres (n,) or the trigger."""
         step = (times[1] - times[0]) / self.dt
         smooth = ndimage.gaussian_filter1d(self.samples, 0.4 * step) if step > 1 else self.samples
-        return window(smooth, (centres - self.starts) / self.dt, times / self.dt)
+        return resample(smooth, (centres - self.starts) / self.dt, times / self.dt)
 
 
 def pick(traces: Traces, progress: bool) -> Found:

@@ -23,9 +23,12 @@ class Picker:
         self._traces, self._progress = traces, progress
         self._trigger = int(traces.triggers[traces.apart].min())
         self._skipped = (traces.triggers - self._trigger).clip(0)
+        self._only_block: tuple[slice, np.ndarray] | None = None
         some, samples = next(self._aligned(None))
         live = traces.apart[some]
         self.pulse = Pulse.of(samples[live], traces.distances[some][live], self._trigger)
+        if len(samples) == len(traces):  # a small survey is read once, and not for every pass
+            self._only_block = some, self.pulse.levelled(samples)
 
     def pick(self) -> Found:
         """Pick them in two passes."""
@@ -94,6 +97,9 @@ class Picker:
     def _blocks(
         self, task: str | None, size: int | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
+        if self._only_block and (size or self._traces.block) >= len(self._traces):
+            yield self._only_block
+            return
         for some, samples in self._aligned(task, size):
             yield some, self.pulse.levelled(samples)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
 from ringtomo.errors import InputError, check_choice, check_number
 from ringtomo.inversion.robust import robust_fit
@@ -72,18 +73,20 @@ def pick(
         clock.check_trigger(traces)
     else:
         traces = replace(traces, starts=traces.starts.clip(0))
-    if reference is None:
-        is_line = layout == "line" or (layout is None and lines.is_line(traces))
-        if triggered:
-            timed = _from_trigger(traces, is_line, progress)
+    # The matrices are small, and BLAS's idle threads would spin on the cores that picking uses.
+    with threadpool_limits(1, "blas"):
+        if reference is None:
+            is_line = layout == "line" or (layout is None and lines.is_line(traces))
+            if triggered:
+                timed = _from_trigger(traces, is_line, progress)
+            else:
+                timed = _Timed(traces, _found(traces, is_line, progress), [])
+                _check_heard(traces, timed.found)
+                clock.check_interval(traces, timed.times)
+            times = timed.times
         else:
-            timed = _Timed(traces, _found(traces, is_line, progress), [])
-            _check_heard(traces, timed.found)
-            clock.check_interval(traces, timed.times)
-        times = timed.times
-    else:
-        water = _checked(read_traces(reference, **options), traces)
-        timed, times, background_speed = _against(traces, water, background_speed, progress)
+            water = _checked(read_traces(reference, **options), traces)
+            timed, times, background_speed = _against(traces, water, background_speed, progress)
     traces, (onsets, errors, faults, period, _), notes = timed
     errors, period = errors * traces.dt, period * traces.dt
     if triggered:

@@ -118,7 +118,7 @@ class Picks:
         ):
             file.write(csv_text([header]))
             for first in range(0, len(self.times), 2**14):
-                file.write(csv_text(map(self._row, range(len(self.times))[first : first + 2**14])))
+                file.write(csv_text(self._table_rows(slice(first, first + 2**14))))
         draw_gathers(self, Path(folder), progress)
 
     @property
@@ -126,16 +126,26 @@ class Picks:
         """Those that `save` writes."""
         return file_names(self.traces)
 
-    def _row(self, k: int) -> list[object]:
-        found = [float(f"{self.times[k]:.8g}"), float(f"{self.errors[k]:.3g}")]
-        ends = [*self.traces.names[k].tolist(), *self.traces.places[k].ravel().round(9).tolist()]
-        reason = str(self.reasons[k])
-        return [
-            k + 1,
-            *(ends if self.traces.placed[k] else [None] * len(ends)),
-            *([None] * 2 if reason else found),
-            reason,
-        ]
+    def _table_rows(self, rows: slice) -> Iterator[list[object]]:
+        """Yield the cells of ``picks.csv`` for a slice of the traces, with None for a blank."""
+        traces = self.traces
+        places = traces.places[rows]
+        columns = zip(
+            traces.names[rows].tolist(),
+            places.reshape(len(places), -1).round(9).tolist(),
+            traces.placed[rows].tolist(),
+            self.times[rows].tolist(),
+            self.errors[rows].tolist(),
+            self.reasons[rows].tolist(),
+            strict=True,
+        )
+        for number, cells in enumerate(columns, rows.start + 1):
+            names, coordinates, is_placed, time, error, reason = cells
+            ends = names + coordinates
+            if not is_placed:
+                ends = [None] * len(ends)
+            pick = [None, None] if reason else [float(f"{time:.8g}"), float(f"{error:.3g}")]
+            yield [number, *ends, *pick, reason]
 
 
 def file_names(traces: Traces) -> list[str]:

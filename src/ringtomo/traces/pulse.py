@@ -8,6 +8,7 @@ from scipy import ndimage
 from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.traces import hum
 from ringtomo.traces.onsets import Onsets, first_swings
+from ringtomo.traces.parallel import map_rows
 
 _BLUR = 1 / 20  # of a period; it keeps 95% of the pulse's own frequency
 _MOST_LOOKED_AT = 512  # traces
@@ -54,11 +55,21 @@ class Pulse(NamedTuple):
 
     def levelled(self, samples: np.ndarray) -> np.ndarray:
         """Traces (n, samples) without their hum or drift."""
-        samples = hum.without_tones(samples, self.period, self.tones)
-        return samples - hum.baselines(samples, self.period) if self.drifts else samples
+        if not (self.tones or self.drifts):
+            return samples
+
+        def level(chunk: np.ndarray) -> list[np.ndarray]:
+            chunk = hum.without_tones(chunk, self.period, self.tones)
+            return [chunk - hum.baselines(chunk, self.period) if self.drifts else chunk]
+
+        return map_rows(level, samples)[0]
 
     def cleaned(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
         """Levelled traces (n, samples) without the crosstalk and the hiss, and their noise (n,)."""
+        smooth, noise = map_rows(self._clean_chunk, samples)
+        return smooth, noise
+
+    def _clean_chunk(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
         smooth = np.zeros_like(samples)
         smooth[:, self._start :] = self._blurred(samples[:, self._start :])
         noise = self._noise_after_trigger(smooth[:, self.mute :], samples[:, self.mute :])

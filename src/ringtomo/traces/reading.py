@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ringtomo.scans.units import LENGTH, TIME
 from ringtomo.traces import positions
 from ringtomo.traces.formats import arrays, mala, seg2, segy
 from ringtomo.traces.formats.raw import Raw
-from ringtomo.traces.recording import Traces, check_size
+from ringtomo.traces.recording import BlockReader, Traces, check_size
 
 OPTIONS = (
     *("sensors", "sources", "receivers", "ring_radius", "girth", "separation", "crs"),
@@ -64,11 +65,6 @@ def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
     on_map = Projection(options.get("crs"), LENGTH.checked(options.get("length_unit")))
     places, names, notes = positions.place([*zip(paths, raws, strict=True)], on_map, options)
 
-    def read(size: int) -> Iterator[np.ndarray]:
-        for path, raw in zip(paths, raws, strict=True):
-            with naming(path):
-                yield from raw.read(size)
-
     def joined(field: str) -> np.ndarray:
         return np.concatenate([np.broadcast_to(getattr(raw, field), raw.n_traces) for raw in raws])
 
@@ -82,7 +78,9 @@ def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
         names=positions.numbered(places) if names is None else names[stand_ins],
         starts=joined("starts"),
         n_samples=first.shape[-1],
-        read=read,
+        read=partial(
+            _read_files, [(path, raw.read) for path, raw in zip(paths, raws, strict=True)]
+        ),
         dead=joined("dead"),
         auxiliary=joined("auxiliary"),
         placed=placed,
@@ -91,6 +89,13 @@ def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
         is_t0_given=options.get("t0") is not None,
         is_dt_doubtful=first.is_unit_doubtful,
     )
+
+
+def _read_files(readers: list[tuple[File, BlockReader]], size: int) -> Iterator[np.ndarray]:
+    """Yield the traces of each file in turn, about ``size`` at a time. Any error names the file."""
+    for path, read in readers:
+        with naming(path):
+            yield from read(size)
 
 
 def _raw(file: File, options: dict[str, Any]) -> Raw:

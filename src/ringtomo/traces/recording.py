@@ -13,6 +13,12 @@ from ringtomo.scans.array_types import Flags, Floats, Indices
 MAX_TRACES, MAX_SAMPLES, FEWEST_SAMPLES = 2**21, 2**16, 32
 _BLOCK = 2**22  # samples
 
+BlockReader = Callable[[int], Iterator[np.ndarray]]
+"""Yields a recording's traces in order, as arrays (n, samples) with n near the size asked for.
+
+It must be picklable, since ``ringtomo-pick`` sends traces to and from a worker process.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Traces:
@@ -39,7 +45,7 @@ class Traces:
     names: np.ndarray
     starts: Floats
     n_samples: int
-    read: Callable[[int], Iterator[np.ndarray]]
+    read: BlockReader
     dead: Flags
     auxiliary: Flags
     placed: Flags

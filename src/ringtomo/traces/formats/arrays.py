@@ -20,7 +20,7 @@ from ringtomo.scans.formats.arrays import Array, Store, called
 from ringtomo.scans.limits import check_bytes
 from ringtomo.scans.raw import Form, Layout, Request, refusing_damage
 from ringtomo.scans.units import LENGTH, TIME
-from ringtomo.traces.formats.raw import Raw, ends, streamed
+from ringtomo.traces.formats.raw import Raw, ends, in_blocks, streamed
 
 SUFFIXES = ".npz", ".mat", ".h5", ".hdf5", ".hdf"
 _TRACES = "traces", "trace", "waveforms", "waves", "signals", "ascans", "rf"
@@ -131,4 +131,4 @@ def _from_npz(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
             yield from streamed(file, shape, dtype, size)
             return
         whole = np.frombuffer(file.read(), dtype).reshape(shape, order="F").reshape(-1, shape[-1])
-        yield from np.split(whole, range(size, len(whole), size))
+        yield from in_blocks(whole, size)

@@ -32,11 +32,7 @@ def read(path: Path) -> Raw:
     if rest or count < (said.get("LAST TRACE") or 0):
         raise InputError(f"Its {named.suffix} is truncated after {count:,} traces; copy it again.")
     shape, rate = (count, int(n_samples)), said.get("FREQUENCY")  # in MHz
-
-    def blocks(size: int) -> Iterator[np.ndarray]:
-        with named.open("rb") as file:
-            yield from streamed(file, shape, dtype, size)
-
+    blocks = partial(_read_blocks, named, shape, dtype)
     depths = partial(_depths, beside[".tlf"], count) if ".tlf" in beside else None
     return Raw(shape, blocks, (rate and 1 / rate, "us"), depths=depths)
 
@@ -46,6 +42,14 @@ def is_companion(path: Path, among: list[Path]) -> bool:
     if path.suffix.lower() not in SUFFIXES:
         return False
     return _samples_file(_beside(path, among)) not in (None, path)
+
+
+def _read_blocks(
+    path: Path, shape: tuple[int, int], dtype: np.dtype, size: int
+) -> Iterator[np.ndarray]:
+    """Yield the traces of a ``.rd3`` or ``.rd7`` file, as arrays of up to ``size`` traces."""
+    with path.open("rb") as file:
+        yield from streamed(file, shape, dtype, size)
 
 
 def _beside(path: Path, among: Iterable[Path]) -> dict[str, Path]:

@@ -56,6 +56,12 @@ def streamed(
         yield np.frombuffer(data, dtype).reshape(min(size, left), shape[-1])
 
 
+def in_blocks(traces: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Yield traces (n, t) that are already in memory, as arrays of up to ``size`` traces."""
+    for first in range(0, len(traces), size):
+        yield traces[first : first + size]
+
+
 def ends(
     sources: Floats, receivers: Floats, unit: str | None, form: Form = "coordinates"
 ) -> RawEnds | None:

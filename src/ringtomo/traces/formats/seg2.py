@@ -12,7 +12,7 @@ from ringtomo.scans.limits import check_bytes
 from ringtomo.scans.raw import RawEnds, refusing_damage
 from ringtomo.scans.text import to_number
 from ringtomo.scans.units import LENGTH
-from ringtomo.traces.formats.raw import Raw, ends, library
+from ringtomo.traces.formats.raw import Raw, ends, in_blocks, library
 
 _AUXILIARY = "TEST_DATA", "UPHOLE"  # among the values of TRACE_TYPE
 
@@ -31,7 +31,7 @@ def read(path: Path) -> Raw:
     layout = partial(_layout, headers, auxiliary | (kinds == "DEAD"))
     return Raw(
         samples.shape,
-        lambda _: iter([samples]),
+        partial(in_blocks, samples),
         (interval, "s"),
         layout,
         starts,

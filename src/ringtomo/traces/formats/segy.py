@@ -41,10 +41,7 @@ def read(path: Path) -> Raw:
     with refusing_damage("Seismic Unix" if is_su else "SEG-Y"):
         header = _su_header(path) if is_su else _file_header(path)
     opened = partial(_opened, path, header.endian, is_su)
-
-    def blocks(size: int) -> Iterator[np.ndarray]:
-        with opened() as file:
-            yield from (file.trace.raw[k : k + size] for k in range(0, file.tracecount, size))
+    blocks = partial(_read_blocks, path, header.endian, is_su)
 
     def layout() -> RawEnds | None:
         with opened() as file:
@@ -62,6 +59,13 @@ def read(path: Path) -> Raw:
     return Raw(
         shape, blocks, (interval, "us"), layout, starts, dead, auxiliary, is_unit_doubtful=True
     )
+
+
+def _read_blocks(path: Path, endian: str, is_su: bool, size: int) -> Iterator[np.ndarray]:
+    """Yield the traces of a SEG-Y or Seismic Unix file, as arrays of up to ``size`` traces."""
+    with _opened(path, endian, is_su) as file:
+        for first in range(0, file.tracecount, size):
+            yield file.trace.raw[first : first + size]
 
 
 def _file_header(path: Path) -> _FileHeader:
