@@ -89,8 +89,10 @@ def test_a_line_is_told_from_two_holes_and_from_a_ring(save, panel, bath):
     line = Line([-1, 20, 47])
     for end in line.sources, line.receivers:
         end[:, 1] = 0.25 * abs(end[:, 0] - 20)  # a valley
-    assert lines.is_line(read_traces(save(line.arrays(), "line.npz")))
-    assert not any(lines.is_line(read_traces(path)) for path in (save(panel.arrays()), bath.water))
+    assert lines.has_inline_gathers(read_traces(save(line.arrays(), "line.npz")))
+    assert not any(
+        lines.has_inline_gathers(read_traces(path)) for path in (save(panel.arrays()), bath.water)
+    )
 
 
 def test_one_command_takes_shots_on_a_map_to_a_section(save, command, monkeypatch):
@@ -113,8 +115,8 @@ def test_one_command_takes_shots_on_a_map_to_a_section(save, command, monkeypatc
 
 
 def test_training_goes_on_from_the_shipped_weights(tmp_path):
-    training.train(tmp_path / "more.npz", 2, 1e-4, 0, net.WEIGHTS)
-    inputs, labels = training.batch(1, 0)
+    training.train(tmp_path / "more.npz", 2, 1e-4, 0, net.SHIPPED_WEIGHTS)
+    inputs, labels = training.simulate_batch(1, 0)
     with torch.inference_mode():
-        misses = net.load(tmp_path / "more.npz")(inputs).argmax(-1) - labels.argmax(-1)
+        misses = net.load_net(tmp_path / "more.npz")(inputs).argmax(-1) - labels.argmax(-1)
     assert misses.abs().median() <= 1

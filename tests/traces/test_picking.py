@@ -40,7 +40,7 @@ def test_a_trace_with_no_pick_has_its_reason(panel, save):
 
 def test_small_blocks_give_the_same_picks(panel, save, monkeypatch):
     whole = pick(path := save(panel.arrays())).times
-    monkeypatch.setattr(recording, "_BLOCK", 1)
+    monkeypatch.setattr(recording, "_SAMPLES_PER_BLOCK", 1)
     assert pick(path).times == pytest.approx(whole, abs=0.3 * panel.dt)
 
 

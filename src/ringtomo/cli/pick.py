@@ -20,7 +20,7 @@ _PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are 
 def run(config: DictConfig) -> None:
     """Pick one survey, and write its table and its gathers into the run folder."""
     from ringtomo.cli.batch import files_of
-    from ringtomo.traces.picks import TABLE, file_names
+    from ringtomo.traces.picks import PICKS_TABLE, file_names
     from ringtomo.traces.reading import holds_waveforms, read_traces
 
     settings = {key: value for key, value in plain(config).items() if value is not None}
@@ -43,7 +43,7 @@ def run(config: DictConfig) -> None:
         picks.save(claim.take(), progress=True)
     for note in picks.notes:
         print("note:", note, file=sys.stderr)
-    print(picks.describe(), f"They are in {TABLE}, and drawn in gathers/.")
+    print(picks.describe(), f"They are in {PICKS_TABLE}, and drawn in gathers/.")
     print(claim.folder)
 
 

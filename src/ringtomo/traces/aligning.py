@@ -1,6 +1,8 @@
-"""Timing each trace against its neighbours' stack, or against the same pair's trace in water.
+"""Timing traces by correlation: with their neighbours, with a common pulse, or with water's.
 
-Both work on windows that are resampled to `STEPS` samples for each period of the pulse.
+Each works on windows that are resampled to 24 *points* for each period of the pulse. Onsets and
+their errors are in the traces' own samples, lags are in points, and ``step`` is the number of
+samples from one point to the next.
 """
 
 from functools import partial
@@ -9,227 +11,305 @@ import numpy as np
 from scipy import special
 
 from ringtomo.scans.array_types import Floats, Indices
-from ringtomo.traces.expectation import expected
-from ringtomo.traces.onsets import CLEAR, first_swings
+from ringtomo.traces.onsets import DETECTION_SIGMAS, find_first_swings
 from ringtomo.traces.parallel import map_rows
+from ringtomo.traces.prediction import predict_from_neighbours
 from ringtomo.traces.windows import resample, sliding_dot, sliding_variance
 
-STEPS = 24
-_FREEDOM = 4.0  # independent samples in each period, once the hiss is gone
-_FLOOR = 0.01 * STEPS  # no pulse keeps its shape so well that a pick is better than this
-_TURNED = 5.0  # the log odds against a receiver that is wired the other way round
-_ALIKE = 0.05  # the share of its power by which a pulse may differ, beyond the noise
-_COARSE = 8  # samples to a period, under which the start of a swing is not sampled
-_QUIET, _SWING = STEPS, 16  # before an onset; and after it, which is little more than one swing
-_LAGS = np.arange(-2 * STEPS, 2 * STEPS + 1)
-_WHOLE = np.arange(-STEPS // 2, 5 * STEPS)  # about an onset: all of most pulses
+_PERIOD = 24  # points
+_MIN_ERROR = 0.01 * _PERIOD  # no pulse keeps its shape so well that a pick is better than this
+_DEGREES_OF_FREEDOM = 4.0  # independent samples in each period of a smoothed trace
+_REVERSAL_PENALTY = 5.0  # the log odds against a receiver that is wired the other way round
+_SHAPE_TOLERANCE = 0.05  # the share of its power by which a pulse may differ, beyond the noise
+_COARSE_SAMPLING = 8  # samples to a period, under which the start of a swing is not sampled
+_STACKING_PASSES = 4
+
+_LAGS = np.arange(-2 * _PERIOD, 2 * _PERIOD + 1)  # those that are searched
+# Three spans of points about an onset. The first has a period of quiet, and little over one swing.
+_QUIET_POINTS = _PERIOD
+_FIRST_SWING = np.arange(-_QUIET_POINTS, 16)
+_FIRST_CYCLE = np.arange(-_PERIOD // 4, _PERIOD + 1)
+_WHOLE_PULSE = np.arange(-_PERIOD // 2, 5 * _PERIOD)
 
 
-def among_neighbours(
-    smooth: np.ndarray, noise: Floats, period: float, due: Floats, model: Floats, near: Indices
+def align_with_neighbours(
+    smooth: np.ndarray,
+    noise: Floats,
+    period: float,
+    onsets: Floats,
+    model_times: Floats,
+    neighbours: Indices,
 ) -> tuple[Floats, Floats, Floats]:
-    """The times (n,) of cleaned traces, their errors, and their strength over the noise.
+    """Refine onsets by aligning each trace's first swing with the stack of its neighbours'.
 
     Args:
-        due: (n,) where to start, in samples as all times here are.
-        model: (n,) times that are right but for a change that is slow from trace to trace.
-        near: (n, k) each one's neighbours.
+        smooth: (n, t) the denoised traces.
+        noise: (n,) the standard deviation of each one's noise.
+        period: the pulse's, in samples.
+        onsets: (n,) first guesses, in samples.
+        model_times: (n,) onsets that are right but for a change that is slow from trace to trace.
+        neighbours: (n, k) the indices of each trace's nearest ones, the nearest first.
+
+    Returns:
+        The onsets (n,) and their errors (n,) in samples, and each trace's signal-to-noise ratio
+        (n,) over three periods.
     """
-    step, span, times = period / STEPS, np.arange(-_QUIET, _SWING), due
-    for _ in range(4):
-        own = _levelled(resample(smooth, times, step * span))
-        size = np.sqrt(np.mean(own[:, _QUIET:] ** 2, axis=1)) + 1e-30
-        # Each counts by how quiet it is before its pick, so that a late one counts for little.
-        hush = noise**2 + np.mean(own[:, : _QUIET - 3] ** 2, axis=1) + 0.01 * size**2 + 1e-30
-        parts = own * (size / hush)[:, None].astype(np.float32)
-        signs = np.sign(np.sum(parts[near] * parts[near].sum(1, keepdims=True), axis=2))
-        weights = signs / np.arange(2, near.shape[1] + 2)
-        stack = np.einsum("nk,nkw->nw", weights, parts[near])
-        centre, deviation = expected(model, times, near)
-        lags, spread = map_rows(
-            partial(_align_with_stack, step=step), smooth, noise, stack, centre, deviation
+    step = period / _PERIOD
+    for _ in range(_STACKING_PASSES):
+        swings = _remove_level(resample(smooth, onsets, step * _FIRST_SWING))
+        stacks, stack_noise = _stack_neighbours(swings, noise, neighbours)
+        predicted, deviations = predict_from_neighbours(model_times, onsets, neighbours)
+        lags, spreads = map_rows(
+            partial(_lags_from_stacks, step=step), smooth, noise, stacks, predicted, deviations
         )
         # The stack is quieter than any trace, so it is what says where the swing begins.
-        # So short a stretch of it may be quiet by chance, so its traces' noise is a floor.
-        floor = 0.7 * np.linalg.norm(weights * (noise * size / hush)[near], axis=1)
-        scatter = np.maximum(stack[:, : _QUIET - 4].std(axis=1), floor) + 1e-30
-        begins = first_swings(stack, scatter, STEPS, 4).times - _QUIET
-        times = centre + step * (lags + np.where(abs(begins) < STEPS / 2, begins, 0))
-    # A clear trace knows its own onset best, since its swing may be broader than the others'.
-    own = _levelled(resample(smooth, times, step * span))
-    alone, error, _ = first_swings(own, noise, STEPS, 4)
-    variances = np.array([spread**2 + (2 * _FLOOR) ** 2, error**2 + _FLOOR**2])
-    shift = np.where(abs(alone - _QUIET) < STEPS / 3, alone - _QUIET, np.nan)
-    share = np.nan_to_num(variances[0] / variances.sum(axis=0)) * np.isfinite(shift)
-    errors = np.sqrt(
-        variances[0] * (1 - share) + _FLOOR**2 + np.nan_to_num(shift) ** 2 * share * (1 - share)
-    )
-    strength = resample(smooth, times, step * np.arange(3 * STEPS)).std(axis=1) / (noise + 1e-30)
-    return times + step * share * np.nan_to_num(shift), step * errors, strength
+        stack_onsets = find_first_swings(stacks, stack_noise, _PERIOD, 4).onsets - _QUIET_POINTS
+        stack_onsets = np.where(abs(stack_onsets) < _PERIOD / 2, stack_onsets, 0)
+        onsets = predicted + step * (lags + stack_onsets)
+
+    # A clear trace knows its own onset best, since its swing may be broader than the others'. So
+    # that onset and the aligned one are averaged, each by the inverse of its variance.
+    swings = _remove_level(resample(smooth, onsets, step * _FIRST_SWING))
+    own = find_first_swings(swings, noise, _PERIOD, 4)
+    is_close = abs(own.onsets - _QUIET_POINTS) < _PERIOD / 3
+    shifts = np.where(is_close, own.onsets - _QUIET_POINTS, 0)
+    aligned_variance = spreads**2 + (2 * _MIN_ERROR) ** 2
+    own_variance = own.errors**2 + _MIN_ERROR**2
+    own_share = np.nan_to_num(aligned_variance / (aligned_variance + own_variance))
+    own_share = np.where(is_close, own_share, 0)
+    disagreement = shifts**2 * own_share * (1 - own_share)
+    errors = np.sqrt(aligned_variance * (1 - own_share) + _MIN_ERROR**2 + disagreement)
+    signal = resample(smooth, onsets, step * np.arange(3 * _PERIOD)).std(axis=1)
+    return onsets + step * own_share * shifts, step * errors, signal / (noise + 1e-30)
 
 
-def by_whole_pulse(
-    smooth: np.ndarray, noise: Floats, period: float, times: Floats, errors: Floats
+def align_with_common_pulse(
+    smooth: np.ndarray, noise: Floats, period: float, onsets: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
-    """Times and errors (n,), mended where a trace has the clear ones' pulse, but a hidden start.
+    """Return onsets and errors (n,), corrected by the whole pulse where a trace's start is hidden.
 
-    A tone burst builds up over several swings, so a weak one seems to begin a swing or two late.
-    Coarse sampling hides every start between two samples, but keeps the phase of the whole pulse.
+    The pulse is that of the clearest of the denoised traces (n, t), whose noise is (n,). A tone
+    burst builds up over several swings, so a weak one seems to begin a swing or two late. Coarse
+    sampling hides every start between two samples, but keeps the phase of the whole pulse.
     """
-    step, span = period / STEPS, _WHOLE
-    own = _levelled(resample(smooth, times, step * span), STEPS // 2 - 2)
-    sizes = own.std(axis=1, dtype=float) + 1e-30
-    clear = np.argsort(-sizes / noise)[: min(len(times) // 3 + 1, 256)]
-    weights, _, (pulse, *_) = np.linalg.svd(own[clear] / sizes[clear, None], full_matrices=False)
-    pulse = pulse * np.sign(np.median(weights[:, 0])) / (pulse.std() + 1e-30)
-    is_faint = sizes * abs(pulse[:STEPS]).max() < 2 * CLEAR * noise
-    rows = np.flatnonzero(is_faint | (period < _COARSE))
+    step = period / _PERIOD
+    pulses = _remove_level(resample(smooth, onsets, step * _WHOLE_PULSE), _PERIOD // 2 - 2)
+    sizes = pulses.std(axis=1, dtype=float) + 1e-30
+    clearest = np.argsort(-sizes / noise)[: min(len(onsets) // 3 + 1, 256)]
+    loadings, _, components = np.linalg.svd(
+        pulses[clearest] / sizes[clearest, None], full_matrices=False
+    )
+    common = components[0] * np.sign(np.median(loadings[:, 0])) / (components[0].std() + 1e-30)
+    has_faint_start = sizes * abs(common[:_PERIOD]).max() < 2 * DETECTION_SIGMAS * noise
+    rows = np.flatnonzero(has_faint_start | (period < _COARSE_SAMPLING))
     if not len(rows):
-        return times, errors
+        return onsets, errors
 
     def align(traces: np.ndarray, centres: Floats) -> tuple[Floats, Floats, Floats]:
-        searched = _searched(traces, centres, step, span)
-        likeness = _likeness(searched, np.broadcast_to(pulse, (len(traces), len(pulse))))
-        lags, spread = _peak(_odds_of_either_sign(likeness, len(span)))
-        return lags, spread, 1 - abs(likeness).max(axis=1) ** 2
+        searched = _search_windows(traces, centres, step, _WHOLE_PULSE)
+        correlations = _correlate(searched, np.broadcast_to(common, (len(traces), len(common))))
+        lags, spreads = _best_lags(_log_odds_of_either_polarity(correlations, len(common)))
+        return lags, spreads, 1 - abs(correlations).max(axis=1) ** 2
 
-    lags, spread, unlike = map_rows(align, smooth[rows], times[rows])
-    # Noise makes a pulse unlike the others, and so do the cubics between coarse samples.
-    allowed = _ALIKE + 1.5 * (noise / sizes)[rows] ** 2 + 1 / period**2
-    is_mended = (unlike < allowed) & (spread < STEPS / 4)
-    times, errors, rows = times.copy(), errors.copy(), rows[is_mended]
-    times[rows] += step * lags[is_mended]
-    errors[rows] = step * np.hypot(spread[is_mended], 2 * _FLOOR)
-    return times, errors
+    lags, spreads, misfits = map_rows(align, smooth[rows], onsets[rows])
+    # Noise makes a pulse unlike the others, and so does interpolation between coarse samples.
+    allowed = _SHAPE_TOLERANCE + 1.5 * (noise / sizes)[rows] ** 2 + 1 / period**2
+    is_match = (misfits < allowed) & (spreads < _PERIOD / 4)
+    onsets, errors = onsets.copy(), errors.copy()
+    onsets[rows[is_match]] += step * lags[is_match]
+    errors[rows[is_match]] = step * np.hypot(spreads[is_match], 2 * _MIN_ERROR)
+    return onsets, errors
 
 
-def against_water(
-    cleaned: tuple[np.ndarray, Floats],
+def align_with_water(
+    scan: tuple[np.ndarray, Floats],
     reference: tuple[np.ndarray, Floats],
     period: float,
-    times: Floats,
-    errors: Floats,
     onsets: Floats,
+    errors: Floats,
+    water_onsets: Floats,
 ) -> tuple[Floats, Floats]:
-    """How much later (n,) each first pulse is than the water's, and the error of that.
+    """Return how many samples (n,) each first pulse is later than in water, and the errors (n,).
 
     Args:
-        cleaned, reference: the traces (n, samples) and their noise (n,), and then the water's.
-        times, errors: (n,) the traces' own picks, which settle which swing goes with which.
-        onsets: (n,) the water's picks.
+        scan: the denoised traces (n, t), and the standard deviation (n,) of their noise.
+        reference: those two for the traces in water.
+        period: the pulse's, in samples.
+        onsets: (n,) the scan's own picks, which settle which swing goes with which.
+        errors: (n,) the errors of the scan's own picks.
+        water_onsets: (n,) the picks in water.
     """
-    (smooth, noise), (water, water_noise) = cleaned, reference
-    step = period / STEPS
+    smooth, noise = scan
+    water, water_noise = reference
+    step = period / _PERIOD
 
-    def correlate(traces: np.ndarray, picks: Floats, known: np.ndarray, at: Floats) -> list[Floats]:
-        return [
-            _likeness(_searched(traces, picks, step, _WHOLE), resample(known, at, step * _WHOLE))
-        ]
+    def correlate_whole_pulses(
+        smooth: np.ndarray, onsets: Floats, water: np.ndarray, water_onsets: Floats
+    ) -> list[Floats]:
+        templates = resample(water, water_onsets, step * _WHOLE_PULSE)
+        return [_correlate(_search_windows(smooth, onsets, step, _WHOLE_PULSE), templates)]
 
     # Only the whole pulse tells one swing from the next, or a delay from wires that were swapped.
-    (whole,) = map_rows(correlate, smooth, times, water, onsets)
-    sign = -1 if np.mean(whole.max(axis=1) < -whole.min(axis=1)) > 0.6 else 1
-    compare = partial(_first_pulse_delays, period=period, sign=sign)
-    delays, errors = map_rows(
-        compare, smooth, noise, times, errors, water, water_noise, onsets, whole
+    (whole,) = map_rows(correlate_whole_pulses, smooth, onsets, water, water_onsets)
+    is_reversed = np.mean(whole.max(axis=1) < -whole.min(axis=1)) > 0.6
+    polarity = -1 if is_reversed else 1
+    templates = polarity * _remove_level(resample(water, water_onsets, step * _FIRST_CYCLE), 3)
+    matched, errors = map_rows(
+        partial(_match_first_cycles, period=period),
+        smooth,
+        noise,
+        onsets,
+        errors,
+        templates,
+        water_noise,
+        polarity * whole,
     )
-    return delays, errors
+    return matched - water_onsets, errors
 
 
-def _first_pulse_delays(
+def _match_first_cycles(
     smooth: np.ndarray,
     noise: Floats,
-    times: Floats,
-    errors: Floats,
-    water: np.ndarray,
-    water_noise: Floats,
     onsets: Floats,
-    whole: Floats,
+    errors: Floats,
+    templates: np.ndarray,
+    template_noise: Floats,
+    whole_correlations: Floats,
     period: float,
-    sign: int,
 ) -> tuple[Floats, Floats]:
-    """Return the results of `against_water`, given the whole pulses' correlation and polarity."""
-    step, span = period / STEPS, np.arange(-STEPS // 4, STEPS + 1)
-    taper = np.sin(np.linspace(0, np.pi, len(span) + 2)[1:-1]).astype(np.float32) ** 0.5
-    pulses = _levelled(resample(water, onsets, step * span), 3)
-    likeness = _likeness(_searched(smooth, times, step, span), pulses, taper)
-    likeness, pulses = sign * likeness, sign * pulses
-    prior = -2 * np.log1p((_LAGS / np.hypot(errors / step, STEPS / 8)[:, None]) ** 2 / 3)
-    rough = _peak(prior + _odds(likeness, len(span)) + _odds(sign * whole, len(_WHOLE)))[0]
-    lags = _peak(np.where(abs(_LAGS - rough[:, None]) < 3, likeness, -1))[0]
-    fitted = resample(smooth, times + step * lags, step * span)
-    alike = _likeness(fitted, pulses, taper)[:, 0]
+    """Return the onsets (n,) at which traces (n, t) best match templates (n, w), and errors (n,).
+
+    The templates are the first cycles in water. The search is about the given onsets (n,), and
+    their errors (n,) and the whole pulses' correlations (n, lags) choose among the swings.
+    """
+    step, length = period / _PERIOD, len(_FIRST_CYCLE)
+    taper = np.sin(np.linspace(0, np.pi, length + 2)[1:-1]).astype(np.float32) ** 0.5
+    correlations = _correlate(_search_windows(smooth, onsets, step, _FIRST_CYCLE), templates, taper)
+    rough_lags, _ = _best_lags(
+        _log_prior(np.hypot(errors / step, _PERIOD / 8))
+        + _log_odds(correlations, length)
+        + _log_odds(whole_correlations, len(_WHOLE_PULSE))
+    )
+    lags, _ = _best_lags(np.where(abs(_LAGS - rough_lags[:, None]) < 3, correlations, -1))
+    matched = onsets + step * lags
+
     # What differs in shape by diffraction could as well have differed in phase. Noise averages out.
-    unlike, count = 1 / alike.clip(0.05, 1) ** 2 - 1, _FREEDOM * len(span) / STEPS
-    noisy = noise**2 / (fitted.var(1, float) + 1e-60) + water_noise**2 / (
-        pulses.var(1, float) + 1e-60
-    )
-    phases = np.sqrt(unlike - np.minimum(noisy, unlike) * (1 - 1 / count))
-    return times + step * lags - onsets, np.hypot(
-        period / (2 * np.pi) * phases, 0.7 * step * _FLOOR
-    )
+    cycles = resample(smooth, matched, step * _FIRST_CYCLE)
+    misfit = 1 / _correlate(cycles, templates, taper)[:, 0].clip(0.05, 1) ** 2 - 1
+    noise_misfit = noise**2 / (cycles.var(1, float) + 1e-60)
+    noise_misfit += template_noise**2 / (templates.var(1, float) + 1e-60)
+    n_independent = _DEGREES_OF_FREEDOM * length / _PERIOD
+    phase_errors = np.sqrt(misfit - np.minimum(noise_misfit, misfit) * (1 - 1 / n_independent))
+    return matched, np.hypot(period / (2 * np.pi) * phase_errors, 0.7 * step * _MIN_ERROR)
 
 
-def _align_with_stack(
+def _stack_neighbours(
+    swings: np.ndarray, noise: Floats, neighbours: Indices
+) -> tuple[Floats, Floats]:
+    """Return a weighted stack (n, w) of each trace's neighbours' windows, and its noise (n,).
+
+    Args:
+        swings: (n, w) the window about each trace's first swing.
+        noise: (n,) the standard deviation of each trace's noise.
+        neighbours: (n, k) the indices of each trace's nearest ones, the nearest first.
+    """
+    sizes = np.sqrt(np.mean(swings[:, _QUIET_POINTS:] ** 2, axis=1)) + 1e-30
+    # Each counts by how quiet it is before its pick, so that a late pick counts for little.
+    power_before = np.mean(swings[:, : _QUIET_POINTS - 3] ** 2, axis=1)
+    variances = noise**2 + power_before + 0.01 * sizes**2 + 1e-30
+    members = (swings * (sizes / variances)[:, None].astype(np.float32))[neighbours]
+    polarities = np.sign(np.sum(members * members.sum(1, keepdims=True), axis=2))
+    weights = polarities / np.arange(2, neighbours.shape[1] + 2)
+    stacks = np.einsum("nk,nkw->nw", weights, members)
+    # So short a stretch of a stack may be quiet by chance, so its traces' noise is a floor.
+    floor = 0.7 * np.linalg.norm(weights * (noise * sizes / variances)[neighbours], axis=1)
+    return stacks, np.maximum(stacks[:, : _QUIET_POINTS - 4].std(axis=1), floor) + 1e-30
+
+
+def _lags_from_stacks(
     smooth: np.ndarray,
     noise: Floats,
-    stack: np.ndarray,
-    centre: Floats,
-    deviation: Floats,
+    stacks: np.ndarray,
+    predicted: Floats,
+    deviations: Floats,
     step: float,
 ) -> tuple[Floats, Floats]:
-    """Return the lags (n,) from ``centre`` at which traces best match stacks, and their spread."""
-    span = np.arange(-_QUIET, _SWING)
-    searched = _searched(smooth, centre, step, span)
-    prior = -2 * np.log1p((_LAGS / np.hypot(deviation / step, STEPS / 16)[:, None]) ** 2 / 3)
-    # A first arrival has only noise before it, and more than noise after.
-    weights = np.full(_QUIET - 2, 1 / (_QUIET - 2))
-    powers = sliding_variance(searched / noise[:, None].astype(np.float32), weights)
-    before, across = powers[:, : len(_LAGS)], powers[:, STEPS // 3 : STEPS // 3 + len(_LAGS)]
-    prior += np.log(across.clip(3, 100)) - _FREEDOM * np.log((before / 3).clip(1))
-    return _peak(prior + _odds_of_either_sign(_likeness(searched, stack), len(span)))
+    """Return the lags (n,) at which traces (n, t) best match stacks (n, w), and their spreads (n,).
+
+    The lags are in points from the ``predicted`` onsets (n,), whose ``deviations`` (n,) in samples
+    set how far they are likely to be.
+    """
+    searched = _search_windows(smooth, predicted, step, _FIRST_SWING)
+    scores = _log_prior(np.hypot(deviations / step, _PERIOD / 16))
+    # A first arrival has only noise before it, and more than noise across it.
+    length = _QUIET_POINTS - 2
+    in_noise_units = searched / noise[:, None].astype(np.float32)
+    powers = sliding_variance(in_noise_units, np.full(length, 1 / length))
+    before = powers[:, : len(_LAGS)]
+    across = powers[:, _PERIOD // 3 : _PERIOD // 3 + len(_LAGS)]
+    scores += np.log(across.clip(3, 100)) - _DEGREES_OF_FREEDOM * np.log((before / 3).clip(1))
+    scores += _log_odds_of_either_polarity(_correlate(searched, stacks), len(_FIRST_SWING))
+    return _best_lags(scores)
 
 
-def _searched(traces: np.ndarray, centres: Floats, step: float, span: Indices) -> np.ndarray:
-    """Windows that hold a span at each of the `_LAGS`."""
-    return resample(traces, centres, step * np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1))
+def _search_windows(traces: np.ndarray, centres: Floats, step: float, span: Indices) -> np.ndarray:
+    """Return windows of traces (n, t) about centres (n,), wide enough for a span at every lag."""
+    points = np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1)
+    return resample(traces, centres, step * points)
 
 
-def _levelled(windows: np.ndarray, quiet: int = _QUIET - 4) -> np.ndarray:
-    return windows - windows[:, :quiet].mean(axis=1, keepdims=True)
+def _remove_level(windows: np.ndarray, n_quiet: int = _QUIET_POINTS - 4) -> np.ndarray:
+    """Return windows (n, w), each less the mean of its first ``n_quiet`` points."""
+    return windows - windows[:, :n_quiet].mean(axis=1, keepdims=True)
 
 
-def _likeness(
-    searched: np.ndarray, templates: np.ndarray, taper: np.ndarray | None = None
+def _correlate(
+    windows: np.ndarray, templates: np.ndarray, taper: np.ndarray | None = None
 ) -> Floats:
-    """(n, lags) the correlation of templates (n, w) with each stretch of longer windows."""
+    """Return the normalised correlation (n, lags) of templates (n, w) along longer windows (n, l).
+
+    A ``taper`` (w,) scales both before they are compared.
+    """
     weights = np.ones(templates.shape[1], np.float32) if taper is None else taper**2
     weights = weights / weights.sum()
     templates = templates - (templates @ weights)[:, None]
-    scaled = searched.astype(float) / (abs(searched).max(axis=1, keepdims=True) + 1e-30)
-    variances = sliding_variance(scaled, weights)
-    products = sliding_dot(scaled, templates * weights.astype(float))
-    return products / (
-        np.sqrt(variances.clip(1e-12) * (templates.astype(float) ** 2 @ weights)[:, None]) + 1e-300
-    )
+    scaled = windows.astype(float) / (abs(windows).max(axis=1, keepdims=True) + 1e-30)
+    covariances = sliding_dot(scaled, templates * weights.astype(float))
+    window_variances = sliding_variance(scaled, weights).clip(1e-12)
+    template_variances = templates.astype(float) ** 2 @ weights
+    return covariances / (np.sqrt(window_variances * template_variances[:, None]) + 1e-300)
 
 
-def _odds(likeness: Floats, length: int) -> Floats:
-    """The log odds that windows of that length hold the template, and not just noise."""
-    return -_FREEDOM * length / STEPS / 2 * np.log(1.002 - likeness.clip(0, 1) ** 2)
+def _log_prior(scales: Floats) -> Floats:
+    """Return the log density (n, lags) of each lag, under Student's t with scales (n,) in points.
+
+    With three degrees of freedom, its tails let a clear arrival overrule a wrong prediction.
+    """
+    return -2 * np.log1p((_LAGS / scales[:, None]) ** 2 / 3)
 
 
-def _odds_of_either_sign(likeness: Floats, length: int) -> Floats:
-    """Return the log odds that windows hold the template, perhaps with its polarity reversed."""
-    odds = _odds(abs(likeness), length)
-    return np.where(likeness < 0, np.maximum(odds - _TURNED, _odds(np.zeros(1), length)), odds)
+def _log_odds(correlations: Floats, length: int) -> Floats:
+    """Convert correlations over ``length`` points to the log odds of a match against noise."""
+    n_independent = _DEGREES_OF_FREEDOM * length / _PERIOD
+    return -n_independent / 2 * np.log(1.002 - correlations.clip(0, 1) ** 2)
 
 
-def _peak(scores: Floats) -> tuple[Floats, Floats]:
-    """The lags (n,) at the top of scores (n, lags), and their deviation if those are log odds."""
-    at = scores[:, 1:-1].argmax(axis=1) + 1
-    before, top, after = (scores[range(len(at)), at + k] for k in (-1, 0, 1))
-    lags = _LAGS[at] + ((after - before) / (2 * (2 * top - before - after) + 1e-12)).clip(-0.5, 0.5)
-    return lags, np.sqrt(
-        np.sum(special.softmax(scores, axis=1) * (_LAGS - lags[:, None]) ** 2, axis=1)
-    )
+def _log_odds_of_either_polarity(correlations: Floats, length: int) -> Floats:
+    """Convert correlations over ``length`` points to log odds, allowing for reversed polarity."""
+    odds = _log_odds(abs(correlations), length)
+    no_match = _log_odds(np.zeros(1), length)
+    return np.where(correlations < 0, np.maximum(odds - _REVERSAL_PENALTY, no_match), odds)
+
+
+def _best_lags(scores: Floats) -> tuple[Floats, Floats]:
+    """Return the fractional lags (n,) at which scores (n, lags) peak, and their spreads (n,).
+
+    A spread is a standard deviation in points, if the scores are log odds.
+    """
+    rows = np.arange(len(scores))
+    best = scores[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = scores[rows, best - 1], scores[rows, best], scores[rows, best + 1]
+    vertex = (after - before) / (2 * (2 * top - before - after) + 1e-12)  # of a parabola
+    lags = _LAGS[best] + vertex.clip(-0.5, 0.5)
+    variances = np.sum(special.softmax(scores, axis=1) * (_LAGS - lags[:, None]) ** 2, axis=1)
+    return lags, np.sqrt(variances)

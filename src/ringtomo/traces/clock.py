@@ -1,6 +1,6 @@
-"""Checking a recording's clock against its picks: its time zero, each shot's, and its interval."""
+"""Checking a recording's timing against its picks: time zero, each trigger, and the interval."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,83 +14,103 @@ from ringtomo.scans.units import TIME
 from ringtomo.traces.recording import Traces
 
 _SLOWEST_SOIL = 100.0  # m/s, from a shot to the geophone beside it
-_MOST_PAIRS = 2**24  # of a source and a receiver, for their table to be searched for reciprocals
-_LOUD = 20.0  # times the lower quartile of a trace's size, which its noise never reaches
-_STRONG = 0.15  # of a trace's peak
+_MAX_RECIPROCAL_TABLE = 2**24  # entries; a larger survey's reciprocal times are not compared
+_MIN_SAMPLES_AFTER_TRIGGER = 16
+# A strong wave exceeds both this many times the lower quartile of its trace's amplitudes, which
+# noise never does, and this share of its trace's peak.
+_STRONG_OVER_NOISE, _STRONG_SHARE_OF_PEAK = 20.0, 0.15
 
 
-def typed(time: float) -> str:
-    """A time in s as a setting, such as "-20ms"."""
+def format_time(time: float) -> str:
+    """Return a time in s as a user would type it in a setting, such as "-20ms"."""
+    if not time:
+        return "0"
+    # 0.9995 of a unit rounds to one in four digits.
     unit = next((unit for unit, size in TIME.sizes.items() if abs(time) >= 0.9995 * size), "ns")
-    return f"{time / TIME.sizes[unit]:.4g}{unit}" if time else "0"
+    return f"{time / TIME.sizes[unit]:.4g}{unit}"
 
 
 def check_trigger(traces: Traces) -> None:
-    """Refuse a trigger that comes after the traces have ended."""
-    if traces.triggers[traces.apart].max() > traces.n_samples - 16:
+    """Raise InputError if any trace ends before its trigger, or hardly after it."""
+    latest = traces.trigger_samples[traces.has_offset].max()
+    if latest > traces.n_samples - _MIN_SAMPLES_AFTER_TRIGGER:
         raise InputError(
-            f"Its first sample is at {typed(traces.starts.min())}, so its traces end before their "
-            "trigger; pass t0= with the time of the first sample after the trigger, as t0=-20ms."
+            f"Its first sample is at {format_time(traces.starts.min())}, so its traces end before "
+            "their trigger; pass t0= with the time of the first sample after the trigger, as "
+            "t0=-20ms."
         )
 
 
-def early_waves(traces: Traces) -> Flags:
-    """Which of the first block of traces have a strong wave before their trigger, if several do."""
-    if not traces.triggers.any():
+def waves_before_trigger(traces: Traces) -> Flags:
+    """Return a mask of the first block's traces that have a strong wave before their trigger.
+
+    The mask is empty or all false if only a few traces have one, or if it looks like crosstalk.
+    """
+    if not traces.trigger_samples.any():
         return np.zeros(0, bool)
-    some, samples = next(traces.blocks())
-    sizes = abs(samples)
-    noise = np.quantile(sizes, 0.25, axis=1, keepdims=True)
-    is_loud = sizes > np.maximum(_LOUD * noise, _STRONG * sizes.max(axis=1, keepdims=True))
-    onsets = is_loud.argmax(axis=1)
-    early = is_loud.any(axis=1) & (onsets < traces.triggers[some] - 2) & traces.apart[some]
-    if early.sum() < max(0.03 * len(early), 2):
+    rows, samples = next(traces.blocks())
+    amplitudes = abs(samples)
+    noise = np.quantile(amplitudes, 0.25, axis=1, keepdims=True)
+    peaks = amplitudes.max(axis=1, keepdims=True)
+    is_strong = amplitudes > np.maximum(_STRONG_OVER_NOISE * noise, _STRONG_SHARE_OF_PEAK * peaks)
+    onsets = is_strong.argmax(axis=1)
+    is_early = is_strong.any(axis=1) & (onsets < traces.trigger_samples[rows] - 2)
+    is_early &= traces.has_offset[rows]
+    if is_early.sum() < max(0.03 * len(is_early), 2):
         return np.zeros(0, bool)
-    # Crosstalk comes to all at once, and may start a little before the trigger.
-    return early & (np.subtract(*np.quantile(onsets[early], [0.9, 0.1])) > 4)
+    # Crosstalk comes to all the traces at once, and may start a little before the trigger.
+    earliest, latest = np.quantile(onsets[is_early], [0.1, 0.9])
+    return is_early & (latest - earliest > 4)
 
 
 def check_interval(traces: Traces, times: Floats) -> None:
-    """Question an interval in microseconds whose picks (n,) are slower than sound in air."""
-    if not traces.is_dt_doubtful or not np.any(picked := times - traces.starts > 0):
+    """Raise InputError if picks (n,) in s are so slow that a header's µs may be another unit.
+
+    That is so if they are slower than sound in air. An interval that the user gave is believed.
+    """
+    if not traces.is_dt_doubtful:
+        return
+    since_first_sample = times - traces.starts
+    is_picked = since_first_sample > 0
+    if not is_picked.any():
         return
     # Time zero is not yet checked, so the speed is also taken in two ways that do without it.
-    lengths, recorded = traces.distances[picked], (times - traces.starts)[picked]
-    line = speed.Line.through(lengths, recorded)
+    distances, since_first_sample = traces.distances[is_picked], since_first_sample[is_picked]
+    line = speed.Line.through(distances, since_first_sample)
     fastest = max(
-        np.median(lengths / times[picked].clip(traces.dt)),
-        np.quantile(lengths / recorded, 0.9),
+        np.median(distances / times[is_picked].clip(traces.dt)),
+        np.quantile(distances / since_first_sample, 0.9),
         1 / line.slowness if line.clarity > 1.5 else 0,
     )
-    if fastest > speed.RADAR[1] / 1e6:
+    if fastest > speed.RADAR[1] / 1e6:  # in picoseconds, it would be faster than any radar
         return
     readings = [("radar, whose programs write picoseconds", 1e6), ("nanoseconds", 1e3)]
     advice = [
-        f"dt={typed(traces.dt / factor)} for {what}"
-        for what, factor in readings
+        f"dt={format_time(traces.dt / factor)} for {reading}"
+        for reading, factor in readings
         if speed.is_possible(fastest * factor)
     ]
-    advice.append(f"dt={typed(traces.dt)} if that is so")
+    advice.append(f"dt={format_time(traces.dt)} if that is so")
     raise InputError(
-        f"With the header's {typed(traces.dt)} between samples, the waves travel at only "
+        f"With the header's {format_time(traces.dt)} between samples, the waves travel at only "
         f"{fastest:.3g} m/s; pass {', or '.join(advice)}."
     )
 
 
-class Lag(NamedTuple):
-    """How late the picks are at no distance from their source, in s.
+class Intercept(NamedTuple):
+    """The picks' time at zero offset, in s. It is zero if time zero is right.
 
     Attributes:
-        time: the best guess at it; NaN if the picks do not tell.
-        least: what it must be, in size, even if the ground is as slow as any.
+        time: the best estimate of it; NaN if the picks do not tell.
+        lower_bound: the least that its size can be, however slow the medium is near the source.
     """
 
     time: float
-    least: float
+    lower_bound: float
 
     @classmethod
-    def of_object(cls, distances: Floats, times: Floats) -> "Lag":
-        """From n picks, by a straight line through their times against their distances."""
+    def through_object(cls, distances: Floats, times: Floats) -> Self:
+        """Fit the intercept of picks (n,) in s that cross an object, over distances (n,) in m."""
         line = speed.Line.through(distances, times)
         if not line.clarity > 3:
             return cls(np.nan, 0.0)
@@ -99,114 +119,148 @@ class Lag(NamedTuple):
         return cls(line.delay, max(abs(line.delay) - bend, 0))
 
     @classmethod
-    def of_shot(cls, offsets: Floats, times: Floats) -> "Lag":
-        """From the n picks of one shot of a line, by the nearest, which no refraction has bent."""
-        near = np.argsort(offsets)[:5]
-        offsets, times = offsets[near], times[near]
+    def of_line_shot(cls, offsets: Floats, times: Floats) -> Self:
+        """Extrapolate the intercept of one refraction shot's picks (n,) in s at offsets (n,) in m.
+
+        Only the five nearest are used, since no refraction has bent their curve.
+        """
+        nearest = np.argsort(offsets)[:5]
+        offsets, times = offsets[nearest], times[nearest]
         runs = offsets - offsets[0]
         is_apart = runs > 0.2 * runs[-1]
         slopes = (times - times[0])[is_apart] / runs[is_apart]
         slowness = np.clip(slopes.max(initial=0), 0, 1 / _SLOWEST_SOIL)
-        least = np.sort(times - offsets / _SLOWEST_SOIL)[-2:].min()
-        return cls(float(times[0] - slowness * offsets[0]), max(float(least), 0))
+        # The second largest, so that one wrong pick does not set the bound.
+        lower_bound = np.sort(times - offsets / _SLOWEST_SOIL)[-2:].min()
+        return cls(float(times[0] - slowness * offsets[0]), max(float(lower_bound), 0))
 
 
-def lag(traces: Traces, times: Floats, is_line: bool) -> Lag:
-    """That of a whole survey's picks (n,), with NaN for none."""
-    if (picked := np.isfinite(times)).sum() < 3:
-        return Lag(np.nan, 0.0)
+def survey_intercept(traces: Traces, times: Floats, is_line: bool) -> Intercept:
+    """Return the time at zero offset of a whole survey's picks (n,), in s with NaN for none."""
+    is_picked = np.isfinite(times)
+    if is_picked.sum() < 3:
+        return Intercept(np.nan, 0.0)
     if not is_line:
-        return Lag.of_object(traces.distances[picked], times[picked])
-    return Lag(*np.median([*_shot_lags(traces, times).values()], axis=0).tolist())
+        return Intercept.through_object(traces.distances[is_picked], times[is_picked])
+    of_each_shot = list(_shot_intercepts(traces, times).values())
+    time, lower_bound = np.median(of_each_shot, axis=0).tolist()
+    return Intercept(time, lower_bound)
 
 
-def check_time_zero(traces: Traces, found: Lag, period: float, is_line: bool) -> list[str]:
-    """Refuse a time zero that cannot be right, and give a sentence on one that may not be.
+def check_time_zero(
+    traces: Traces, intercept: Intercept, period: float, is_line: bool
+) -> list[str]:
+    """Raise InputError if the picks' intercept rules out time zero; return a note if in doubt.
 
-    The picks of an object may be late by a delay of the instrument, which the inversion finds.
+    The picks of an object may be late by a delay of the instrument, which the inversion finds, so
+    they get only the note. ``period`` is the pulse's, in s.
     """
-    start = float(np.median(traces.starts[traces.apart]))
-    said = f"The picks reach their source at {typed(found.time)}, and not at the trigger"
-    if not traces.is_t0_given and start > period / 4 and abs(found.time - 2 * start) < start / 2:
+    start = float(np.median(traces.starts[traces.has_offset]))
+    finding = (
+        f"The picks reach their source at {format_time(intercept.time)}, and not at the trigger"
+    )
+    has_wrong_sign = start > period / 4 and abs(intercept.time - 2 * start) < start / 2
+    if has_wrong_sign and not traces.is_t0_given:
         raise InputError(
-            f"{said}, so the file's delay of {typed(start)} seems to be time before the trigger; "
-            f"pass t0={typed(-start)}, or t0={typed(start)} if the file is right."
+            f"{finding}, so the file's delay of {format_time(start)} seems to be time before the "
+            f"trigger; pass t0={format_time(-start)}, or t0={format_time(start)} if the file is "
+            "right."
         )
-    mend = f"t0={typed(start - found.time)}"
-    if found.least < period / 2:
+    if intercept.lower_bound < period / 2:
         return []
+    remedy = f"t0={format_time(start - intercept.time)}"
     if is_line and not traces.is_t0_given:
-        raise InputError(f"{said}; pass {mend}, or t0={typed(start)} if the file is right.")
-    return [f"{said}. Unless that is a delay of the instrument, {mend} would mend it."]
+        raise InputError(
+            f"{finding}; pass {remedy}, or t0={format_time(start)} if the file is right."
+        )
+    return [f"{finding}. Unless that is a delay of the instrument, {remedy} would mend it."]
 
 
-def shot_lags(traces: Traces, times: Floats, period: float, is_line: bool) -> Floats:
-    """(n,) how late each trace's whole shot is in s, for a trigger that went off at the wrong time.
+def trigger_errors(traces: Traces, times: Floats, period: float, is_line: bool) -> Floats:
+    """Return how late (n,) in s a mistimed trigger made each trace's shot, or 0 if it was right.
 
     A wave takes as long there as back, so such a shot disagrees alike with all the others. On a
     line, one that has no reciprocal times may still be plainly late at the geophones beside it.
+
+    Args:
+        times: (n,) the picks in s, with NaN for none.
+        period: the pulse's, in s.
     """
-    shots = _codes(traces.places[:, 0])[1]
-    lags, gaps = np.zeros(shots.max() + 1), _reciprocal_gaps(traces, times, is_line)
-    partners = np.isfinite(gaps).sum(axis=1)
-    if len(checked := np.flatnonzero(partners > 1)) > 2:
-        gaps = gaps[np.ix_(checked, checked)]
-        own = np.zeros(len(checked))
+    _, shots = _distinct_places(traces.places[:, 0])
+    errors = np.zeros(shots.max() + 1)
+    differences = _reciprocal_differences(traces, times, is_line)
+    checked = np.flatnonzero(np.isfinite(differences).sum(axis=1) > 1)
+    if len(checked) > 2:
+        differences = differences[np.ix_(checked, checked)]
+        # Median polish: two shots' difference is the first one's delay less the second one's.
+        delays = np.zeros(len(checked))
         for _ in range(3):
-            own = np.ma.median(np.ma.masked_invalid(gaps + own), axis=1).filled(0)
-            own -= np.median(own)
-        scatter = standard_deviation(gaps - own[:, None] + own)
-        is_off = abs(own) > max(4 * scatter, period / (8 if is_line else 2))
-        lags[checked] = own * is_off
+            delays = np.ma.median(np.ma.masked_invalid(differences + delays), axis=1).filled(0)
+            delays -= np.median(delays)
+        scatter = standard_deviation(differences - delays[:, None] + delays)
+        smallest_error = period / 8 if is_line else period / 2
+        errors[checked] = np.where(abs(delays) > max(4 * scatter, smallest_error), delays, 0)
     if is_line:
-        beside = _shot_lags(traces, times - lags[shots])
-        late = {shot: each.time for shot, each in beside.items() if each.least > period / 2}
-        if 2 * len(late) <= len(beside):  # or else it is the whole survey's time zero
-            lags[[*late]] += [*late.values()]
-    return lags[shots]
+        intercepts = _shot_intercepts(traces, times - errors[shots])
+        late_shots = [shot for shot in intercepts if intercepts[shot].lower_bound > period / 2]
+        if 2 * len(late_shots) <= len(intercepts):  # or else the whole survey's time zero is wrong
+            for shot in late_shots:
+                errors[shot] += intercepts[shot].time
+    return errors[shots]
 
 
-def note_on_shots(traces: Traces, lags: Floats) -> list[str]:
-    """A sentence on the shots whose traces were moved by lags (n,), if any were."""
-    moved = dict(zip(traces.names[lags != 0, 0].tolist(), lags[lags != 0].tolist(), strict=True))
-    if not moved:
+def trigger_error_notes(traces: Traces, errors: Floats) -> list[str]:
+    """Return a note that lists the shots with trigger errors (n,) in s, or none if all are 0."""
+    is_moved = errors != 0
+    if not is_moved.any():
         return []
-    each = [f"{name}: {typed(-lag)}" for name, lag in moved.items()]
-    return [f"Some shots triggered at the wrong time, and their picks were moved: {listing(each)}."]
+    by_name = dict(zip(traces.names[is_moved, 0].tolist(), errors[is_moved].tolist(), strict=True))
+    moves = listing([f"{name}: {format_time(-error)}" for name, error in by_name.items()])
+    return [f"Some shots triggered at the wrong time, and their picks were moved: {moves}."]
 
 
-def _codes(places: Floats) -> tuple[Floats, Indices]:
-    """The distinct places among some (n, d), and which of them each is."""
-    # Neighbours are mostly alike, and sorting rows is slow.
+def _distinct_places(places: Floats) -> tuple[Floats, Indices]:
+    """Return the distinct rows (k, d) of positions (n, d), and each one's index (n,) among them."""
+    # Consecutive rows are mostly equal, and sorting rows is slow.
     is_new = np.r_[True, np.any(places[1:] != places[:-1], axis=1)]
-    distinct, codes = np.unique(places[is_new], axis=0, return_inverse=True)
-    return distinct, codes.ravel()[np.cumsum(is_new) - 1]
+    distinct, indices = np.unique(places[is_new], axis=0, return_inverse=True)
+    return distinct, indices.ravel()[np.cumsum(is_new) - 1]
 
 
-def _shot_lags(traces: Traces, times: Floats) -> dict[int, Lag]:
-    shots, picked = _codes(traces.places[:, 0])[1], np.flatnonzero(np.isfinite(times))
+def _shot_intercepts(traces: Traces, times: Floats) -> dict[int, Intercept]:
+    """Return the intercept of each shot of a line that has picks (n,) in s, by the shot's index."""
+    _, shots = _distinct_places(traces.places[:, 0])
+    picked = np.flatnonzero(np.isfinite(times))
     by_shot = picked[np.argsort(shots[picked], kind="stable")]
     numbers, firsts = np.unique(shots[by_shot], return_index=True)
-    rows = zip(numbers.tolist(), np.split(by_shot, firsts)[1:], strict=True)
-    return {shot: Lag.of_shot(traces.distances[own], times[own]) for shot, own in rows}
+    return {
+        shot: Intercept.of_line_shot(traces.distances[rows], times[rows])
+        for shot, rows in zip(numbers.tolist(), np.split(by_shot, firsts)[1:], strict=True)
+    }
 
 
-def _reciprocal_gaps(traces: Traces, times: Floats, is_line: bool) -> Floats:
-    """(s, s) the time from each source to another's place, less that of the way back; or NaN.
+def _reciprocal_differences(traces: Traces, times: Floats, is_line: bool) -> Floats:
+    """Return a table (s, s) of the time from each shot to another's place, less the time back.
 
-    On a line, a shot between two geophones has the time that lies between theirs.
+    It is made from picks (n,) in s, and is NaN where either time is lacking. On a line, the time
+    to a shot between two geophones is interpolated. A survey that is too large gives (s, 0).
     """
-    (sources, shots), (receivers, stations) = map(_codes, traces.places.swapaxes(0, 1))
-    if len(sources) * max(len(sources), len(receivers)) > _MOST_PAIRS or len(receivers) < 2:
+    sources, source_indices = _distinct_places(traces.places[:, 0])
+    receivers, receiver_indices = _distinct_places(traces.places[:, 1])
+    table_size = len(sources) * max(len(sources), len(receivers))
+    if table_size > _MAX_RECIPROCAL_TABLE or len(receivers) < 2:
         return np.empty((len(sources), 0))
-    table, picked = np.full((len(sources), len(receivers)), np.nan), np.isfinite(times)
-    table[shots[picked], stations[picked]] = times[picked]
+    is_picked = np.isfinite(times)
+    table = np.full((len(sources), len(receivers)), np.nan)
+    table[source_indices[is_picked], receiver_indices[is_picked]] = times[is_picked]
+
     tree = KDTree(receivers)
     spacing = np.median(tree.query(receivers, [2])[0])
     distances, nearest = tree.query(sources, 2)
     first, second = table[:, nearest[:, 0]], table[:, nearest[:, 1]]
     share = distances[:, 0] / distances.sum(axis=1)
-    there = np.where(share < 0.05, first, first + share * (second - first))
-    there[:, distances[:, 0] > spacing * (0.6 if is_line else 0.01)] = np.nan
-    np.fill_diagonal(there, np.nan)
-    return there - there.T
+    shot_to_shot = np.where(share < 0.05, first, first + share * (second - first))
+    reach = spacing * (0.6 if is_line else 0.01)
+    shot_to_shot[:, distances[:, 0] > reach] = np.nan
+    np.fill_diagonal(shot_to_shot, np.nan)
+    return shot_to_shot - shot_to_shot.T

@@ -1,6 +1,6 @@
 """Picking the shots of a refraction line, each by itself, with the net of `learned`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,23 +10,29 @@ from scipy import ndimage
 from ringtomo.scans.array_types import Flags, Floats, Indices
 from ringtomo.scans.interpret.geometry import principal_axes
 from ringtomo.traces import hum
-from ringtomo.traces.found import Fault, Found
+from ringtomo.traces.arrivals import Arrivals, Rejection
 from ringtomo.traces.learned.inputs import Gather, features
-from ringtomo.traces.onsets import CLEAR
+from ringtomo.traces.onsets import DETECTION_SIGMAS
 from ringtomo.traces.recording import Traces
 from ringtomo.traces.windows import resample
 
-_LEAD, _LONGEST = 32, 2048  # of the net's samples: before the trigger, and in all
-_ROUGH_VIEWS, _FINE_VIEWS = (20, 50), (16, 21, 27, 35)  # samples to a period, in each of its looks
-_BY_EYE = 0.03  # of a period: how far people differ on where a rounded swing begins
-_FASTEST_SOUND = 1e-6  # s: a period that is shorter is not that of a wave in the ground
-_RISE = 1.8  # the RMS of the two periods after a pick over that before it, which noise rarely has
-_WINDING, _ACROSS = 1.3, 0.4  # of a line: its most length over its span, and its rays' sine to it
+_SAMPLES_BEFORE_TRIGGER, _MAX_NET_SAMPLES = 32, 2048  # in what the net is shown
+# The net is shown each gather several times, resampled to so many samples a period.
+_ROUGH_SCALES, _FINE_SCALES = (20, 50), (16, 21, 27, 35)
+_HUMAN_ERROR = 0.03  # of a period: how far people differ on where a rounded swing begins
+_MIN_SEISMIC_PERIOD = 1e-6  # s; a shorter one is not that of a wave in the ground
+_MIN_RMS_RATIO = 1.8  # of the two periods after a pick to those before, which noise rarely reaches
+_MAX_SINUOSITY = 1.3  # a line's length over its span
+_MAX_RAY_SINE = 0.4  # of the angle between a line and its typical ray
 
 
-def is_line(traces: Traces) -> bool:
-    """Whether each shot has several receivers, on one line along which the waves run too."""
-    places = traces.places[traces.apart]
+def has_inline_gathers(traces: Traces) -> bool:
+    """Say whether each shot has several receivers on one line, along which its waves travel too.
+
+    This chooses the picker, and so goes by the positions alone. Whether the survey is imaged as a
+    line is settled later, with the picks.
+    """
+    places = traces.places[traces.has_offset]
     places = places[:: len(places) // 20_000 + 1]
     axis = principal_axes(places.reshape(-1, places.shape[2]))[0]
     receivers = np.unique(places[:, 1], axis=0)
@@ -34,18 +40,19 @@ def is_line(traces: Traces) -> bool:
     length = np.linalg.norm(np.diff(receivers, axis=0), axis=1).sum()
     rays = places[:, 1] - places[:, 0]
     cosine = np.median(abs(rays @ axis) / np.linalg.norm(rays, axis=1))
-    is_strung_out = len(receivers) > 3 and length < _WINDING * np.ptp(receivers @ axis)
+    is_strung_out = len(receivers) > 3 and length < _MAX_SINUOSITY * np.ptp(receivers @ axis)
     has_gathers = len(places) >= 4 * len(np.unique(places[:, 0], axis=0))
-    return bool(is_strung_out and has_gathers and 1 - cosine**2 < _ACROSS**2)
+    return bool(is_strung_out and has_gathers and 1 - cosine**2 < _MAX_RAY_SINE**2)
 
 
 class _Shot(NamedTuple):
     """The n live traces of one shot, in their order along the line.
 
     Attributes:
-        samples: (n, t).
-        starts: (n,) in s after the trigger.
-        offsets: (n,) in m.
+        samples: (n, t) the traces, without hum.
+        starts: (n,) the time of each trace's first sample after the trigger, in s.
+        offsets: (n,) the receivers' distances from the source, in m.
+        dt: the time between samples, in s.
     """
 
     samples: np.ndarray
@@ -53,134 +60,177 @@ class _Shot(NamedTuple):
     offsets: Floats
     dt: float
 
-    def at(self, times: Floats, centres: Floats | float = 0.0) -> np.ndarray:
-        """(n, w) the traces at even times (w,) in s, counted from centres (n,) or the trigger."""
+    def resample_at(self, times: Floats, origins: Floats | float = 0.0) -> np.ndarray:
+        """Return the traces (n, w) at evenly spaced times (w,) in s, smoothed against aliasing.
+
+        The times count from ``origins`` (n,), which are by default the trigger.
+        """
         step = (times[1] - times[0]) / self.dt
         smooth = ndimage.gaussian_filter1d(self.samples, 0.4 * step) if step > 1 else self.samples
-        return resample(smooth, (centres - self.starts) / self.dt, times / self.dt)
+        return resample(smooth, (origins - self.starts) / self.dt, times / self.dt)
 
 
-def pick(traces: Traces, progress: bool) -> Found:
-    """Pick each shot's gather."""
+def pick_shots(traces: Traces, progress: bool) -> Arrivals:
+    """Return the first arrivals of a refraction line's traces, picked a shot gather at a time."""
     times, errors = np.zeros(len(traces)), np.zeros(len(traces))
-    faults, periods = np.full(len(traces), Fault.DEAD, np.int8), []
-    for rows, samples in _gathers(traces, progress):
-        trigger = traces.triggers[rows].max()
+    rejections = np.full(len(traces), Rejection.DEAD, np.int8)
+    periods = []
+    for rows, samples in _shot_gathers(traces, progress):
+        trigger = traces.trigger_samples[rows].max()
         is_live = np.ptp(samples[:, trigger:], axis=1) > 0
-        if not len(rows := rows[is_live]):
+        if not is_live.any():
             continue
-        samples = samples[is_live]
-        loudest = hum.pulse_period(samples[:, trigger:])
-        samples = hum.without_tones(samples, loudest, hum.tones(samples, loudest))
+        rows, samples = rows[is_live], samples[is_live]
+        loudest_period = hum.dominant_period(samples[:, trigger:])
+        samples = hum.remove_tones(samples, loudest_period, hum.find_tones(samples, loudest_period))
         shot = _Shot(samples, traces.starts[rows], traces.distances[rows], traces.dt)
-        rough, period = _rough(shot, trigger, loudest * traces.dt)
-        times[rows], spreads = _fine(shot, rough, period)
-        times[rows] = np.where(traces.apart[rows], times[rows], _blow(shot, times[rows], period))
-        errors[rows] = np.hypot(spreads, _BY_EYE * period)
-        is_weak = (spreads > period / 3) | ~_is_heard(shot, times[rows], period)
-        faults[rows] = np.where(is_weak, Fault.TOO_WEAK, Fault.NONE)
+
+        rough_picks, period = _rough_picks(shot, trigger, loudest_period * traces.dt)
+        picks, spreads = _fine_picks(shot, rough_picks, period)
+        picks = np.where(traces.has_offset[rows], picks, _impact_times(shot, picks, period))
+        is_weak = (spreads > period / 3) | ~_has_signal(shot, picks, period)
+        times[rows] = picks
+        errors[rows] = np.hypot(spreads, _HUMAN_ERROR * period)
+        rejections[rows] = np.where(is_weak, Rejection.TOO_WEAK, Rejection.NONE)
         periods.append(period / traces.dt)
     onsets = (times - traces.starts) / traces.dt
-    period = float(np.median(periods or [traces.n_samples / 8]))
-    return Found(onsets, errors / traces.dt, faults, period, np.where(faults, np.nan, onsets))
+    period = float(np.median(periods)) if periods else traces.n_samples / 8
+    independent_onsets = np.where(rejections == Rejection.NONE, onsets, np.nan)
+    return Arrivals(onsets, errors / traces.dt, rejections, period, independent_onsets)
 
 
-def _gathers(traces: Traces, progress: bool) -> Iterator[tuple[Indices, np.ndarray]]:
-    """Which traces each shot has, in their order along the line, and their samples.
+def _shot_gathers(traces: Traces, progress: bool) -> Iterator[tuple[Indices, np.ndarray]]:
+    """Yield each shot's trace indices (n,) in their order along the line, and its samples (n, t).
 
     A shot that was fired again from the same place makes a gather of its own.
     """
     places = traces.places
     along = places[:, 1] @ principal_axes(places.reshape(-1, places.shape[2]))[0]
-    repeats, members = defaultdict[bytes, int](int), defaultdict[tuple, list[int]](list)
+    repeats: Counter[bytes] = Counter()
+    gathers: defaultdict[tuple[bytes, int], list[int]] = defaultdict(list)
     for row in np.flatnonzero(traces.placed).tolist():
-        repeats[pair := places[row].tobytes()] += 1
-        members[places[row, 0].tobytes(), repeats[pair]].append(row)
-    ending_at = {rows[-1]: np.array(rows)[np.argsort(along[rows])] for rows in members.values()}
-    held: dict[int, np.ndarray] = {}
-    for some, samples in traces.blocks(task="Picking" if progress else None):
-        for row, trace in enumerate(samples, some.start):
+        source, pair = places[row, 0].tobytes(), places[row].tobytes()
+        repeats[pair] += 1
+        gathers[source, repeats[pair]].append(row)
+    by_last_row = {rows[-1]: np.array(rows)[np.argsort(along[rows])] for rows in gathers.values()}
+
+    pending: dict[int, np.ndarray] = {}
+    for block, samples in traces.blocks(task="Picking" if progress else None):
+        for row, trace in enumerate(samples, block.start):
             if traces.placed[row]:
-                held[row] = trace
-            if (rows := ending_at.get(row)) is not None:
-                yield rows, np.array([held.pop(each) for each in rows])
+                pending[row] = trace
+            if row in by_last_row:
+                rows = by_last_row[row]
+                yield rows, np.array([pending.pop(member) for member in rows])
 
 
-def _rough(shot: _Shot, trigger: int, period: float) -> tuple[Floats, float]:
-    """First picks (n,) and their period, in s, at scales set by the loudest waves' period."""
-    after = shot.samples[:, trigger:]
-    peaks = shot.starts + shot.dt * (trigger + abs(after).argmax(axis=1))
-    end = np.quantile(peaks, 0.9) + 2 * period
-    looks = [_quantiles(*_odds(shot, period / count, end)) for count in _ROUGH_VIEWS]
-    _, picks, _ = min(looks, key=lambda look: np.median(look[2] - look[0]))
-    for _ in range(3):  # the period of a sine that is as steep as the first swings are
+def _rough_picks(shot: _Shot, trigger: int, period: float) -> tuple[Floats, float]:
+    """Return a shot's first rough picks (n,), and the period of its first arrivals, both in s.
+
+    Args:
+        trigger: the first sample after the trigger.
+        period: that of the loudest waves in s, which sets the scales at which the net looks.
+    """
+    peaks = trigger + abs(shot.samples[:, trigger:]).argmax(axis=1)
+    end = np.quantile(shot.starts + shot.dt * peaks, 0.9) + 2 * period
+    candidates, spreads = [], []
+    for scale in _ROUGH_SCALES:
+        early, median, late = _onset_quantiles(*_onset_distributions(shot, period / scale, end))
+        candidates.append(median)
+        spreads.append(np.median(late - early))
+    picks = candidates[np.argmin(spreads)]
+    for _ in range(3):  # find the period of a sine that is as steep as the first swings are
         step = max(period / 16, shot.dt / 2)
-        swings = shot.at(np.linspace(0, 16 * step, 17), picks)
+        swings = shot.resample_at(np.linspace(0, 16 * step, 17), picks)
         slopes = np.std(np.diff(swings), axis=1) + 1e-30
         # Noise, clipping and the air wave all make swings steeper, so the broad ones are trusted.
         period = max(2 * np.pi * step * np.quantile(swings.std(axis=1) / slopes, 0.7), 4 * shot.dt)
     return picks, float(period)
 
 
-def _fine(shot: _Shot, rough: Floats, period: float) -> tuple[Floats, Floats]:
-    """Picks (n,) and their spread, in s, from looks at several scales and from both sides."""
-    end = np.quantile(rough, 0.95) * 1.15 + 4 * period
-    looks = [
-        _odds(shot, period / count, end, is_turned=number % 2 == 1, sign=(-1) ** (number // 2))
-        for number, count in enumerate(_FINE_VIEWS)
+def _fine_picks(shot: _Shot, rough_picks: Floats, period: float) -> tuple[Floats, Floats]:
+    """Return a shot's picks (n,) and their standard deviations (n,), in s.
+
+    They average the net's answers at several scales, in both orders of the traces and with both
+    polarities. The rough picks (n,) and the period, in s, set how much of the gather it sees.
+    """
+    end = np.quantile(rough_picks, 0.95) * 1.15 + 4 * period
+    variants = (False, 1), (True, 1), (False, -1), (True, -1)
+    answers = [
+        _onset_distributions(shot, period / scale, end, is_reversed, polarity)
+        for scale, (is_reversed, polarity) in zip(_FINE_SCALES, variants, strict=True)
     ]
-    times = looks[-1][0]
-    shares = [[np.interp(times, own, row) for row in each] for own, each in looks]
-    early, picks, late = _quantiles(times, np.mean(shares, axis=0))
+    finest_times, _ = answers[-1]
+    distributions = [
+        [np.interp(finest_times, times, row) for row in cumulative] for times, cumulative in answers
+    ]
+    early, picks, late = _onset_quantiles(finest_times, np.mean(distributions, axis=0))
     return picks, (late - early) / 2
 
 
-def _odds(
-    shot: _Shot, step: float, end: float, is_turned: bool = False, sign: int = 1
+def _onset_distributions(
+    shot: _Shot, step: float, end: float, is_reversed: bool = False, polarity: int = 1
 ) -> tuple[Floats, Floats]:
-    """Times (t,) in s, and the net's chance (n, t) that each trace's onset has come by each.
+    """Run the net on a shot, and return times (t,) in s and each onset's distribution (n, t).
+
+    The distribution is cumulative: the probability that a trace's onset has come by each time.
 
     Args:
-        step: the time between the samples that the net is shown, up to the time ``end``.
-        is_turned: whether it sees the traces in the other order.
+        step: the time in s between the samples that the net is shown, up to the time ``end``.
+        is_reversed: whether the net sees the traces in the other order.
+        polarity: 1, or -1 to show it the traces negated.
     """
     import torch  # slow to import, and only lines need it
 
     from ringtomo.traces.learned import net
 
     begin = max(shot.starts.max(), 0)
-    step = max(step, shot.dt / 2, (end - begin) / _LONGEST)
-    count = int((max(end - begin, 0) / step + _LEAD) // net.MULTIPLE + 2) * net.MULTIPLE
-    times = begin + step * (np.arange(count) - _LEAD)
-    order = np.s_[:: -1 if is_turned else 1]
-    first = int(np.searchsorted(times, shot.starts.max() - step / 2))
-    samples = sign * shot.at(times)[order]
-    is_seismic = step * _FINE_VIEWS[0] > _FASTEST_SOUND
-    gather = Gather(samples, times, shot.offsets[order], first, is_seismic)
+    step = max(step, shot.dt / 2, (end - begin) / _MAX_NET_SAMPLES)
+    needed = max(end - begin, 0) / step + _SAMPLES_BEFORE_TRIGGER
+    length = int(needed // net.LENGTH_MULTIPLE + 2) * net.LENGTH_MULTIPLE
+    times = begin + step * (np.arange(length) - _SAMPLES_BEFORE_TRIGGER)
+    order = slice(None, None, -1 if is_reversed else 1)
+    first_recorded = int(np.searchsorted(times, shot.starts.max() - step / 2))
+    samples = polarity * shot.resample_at(times)[order]
+    is_seismic = step * _FINE_SCALES[0] > _MIN_SEISMIC_PERIOD
+    gather = Gather(samples, times, shot.offsets[order], first_recorded, is_seismic)
     with torch.inference_mode():
-        logs = net.load()(torch.from_numpy(features(gather))[None])[0].numpy()[order]
-    chances = np.exp(logs.astype(float)) + 1e-30
-    chances[:, : _LEAD - 2] = 0  # no wave arrives before the trigger
-    totals = np.cumsum(chances, axis=1)
-    return times + step / 2, totals / totals[:, -1:]
+        batch = torch.from_numpy(features(gather))[None]
+        log_probabilities = net.load_net()(batch)[0].numpy()[order]
+    probabilities = np.exp(log_probabilities.astype(float)) + 1e-30
+    probabilities[:, : _SAMPLES_BEFORE_TRIGGER - 2] = 0  # no wave arrives before the trigger
+    cumulative = np.cumsum(probabilities, axis=1)
+    return times + step / 2, cumulative / cumulative[:, -1:]
 
 
-def _quantiles(times: Floats, shares: Floats) -> Floats:
-    """(3, n) the medians of onsets whose chances have summed to shares (n, t), and ±1 deviation."""
-    return np.array([np.interp([0.16, 0.5, 0.84], row, times) for row in shares]).T
+def _onset_quantiles(times: Floats, cumulative: Floats) -> Floats:
+    """Return the 16th, 50th and 84th percentiles (3, n) of distributions (n, t) over times (t,).
+
+    For a normal distribution, those are the mean and one standard deviation to either side.
+    """
+    return np.array([np.interp([0.16, 0.5, 0.84], row, times) for row in cumulative]).T
 
 
-def _blow(shot: _Shot, picks: Floats, period: float) -> Floats:
-    """(n,) when traces first jump, shortly before their picks. At the shot, that is its time."""
+def _impact_times(shot: _Shot, picks: Floats, period: float) -> Floats:
+    """Return when (n,) in s a shot's traces first jump, within half a period of their picks (n,).
+
+    For a geophone at the shot's own place, that is the time of the blow.
+    """
     times = np.arange(-period / 2, period / 2, shot.dt)
-    sizes = abs(shot.at(times, picks))
-    return picks + times[np.argmax(sizes > 0.2 * sizes.max(axis=1, keepdims=True), axis=1)]
+    amplitudes = abs(shot.resample_at(times, picks))
+    is_loud = amplitudes > 0.2 * amplitudes.max(axis=1, keepdims=True)
+    return picks + times[is_loud.argmax(axis=1)]
 
 
-def _is_heard(shot: _Shot, picks: Floats, period: float) -> Flags:
-    """(n,) whether traces hold more than noise. The net gives the others their neighbours' time."""
-    before, after = np.split(shot.at(period * np.linspace(-2, 2, 64), picks), 2, axis=1)
-    is_later = shot.starts[:, None] + shot.dt * np.arange(shot.samples.shape[1]) > picks[:, None]
-    loudest = abs(shot.samples * is_later).max(axis=1)
-    rises = after.std(axis=1) > _RISE * before.std(axis=1)
-    return rises | (loudest > CLEAR * 1.5 * np.median(abs(shot.samples), axis=1))
+def _has_signal(shot: _Shot, picks: Floats, period: float) -> Flags:
+    """Return a mask (n,) of a shot's traces that hold more than noise after their picks (n,) in s.
+
+    The net gives a trace of pure noise the time of its neighbours, so it cannot tell.
+    """
+    before, after = np.split(shot.resample_at(period * np.linspace(-2, 2, 64), picks), 2, axis=1)
+    gets_louder = after.std(axis=1) > _MIN_RMS_RATIO * before.std(axis=1)
+    times = shot.starts[:, None] + shot.dt * np.arange(shot.samples.shape[1])
+    amplitudes = abs(shot.samples)
+    later_peaks = np.where(times > picks[:, None], amplitudes, 0).max(axis=1)
+    # The median amplitude of noise is two thirds of its standard deviation.
+    return gets_louder | (later_peaks > DETECTION_SIGMAS * 1.5 * np.median(amplitudes, axis=1))

@@ -1,4 +1,4 @@
-"""What one trace at a time can say: where its first swing leaves the noise."""
+"""Picking each trace by itself: where its first swing leaves the noise, or its variance jumps."""
 
 from typing import NamedTuple
 
@@ -8,94 +8,129 @@ from scipy import special
 from ringtomo.physics.jit import compiled
 from ringtomo.scans.array_types import Floats
 
-CLEAR = 5.0  # deviations of the noise, which noise alone passes once in a million samples
-FAINTEST = 0.002  # of a trace's peak; anything under it may be a filter's ringing
-SEEN = 0.2  # of the first swing's height: about where the eye sees it start, and clear of the noise
-_LEAD = 0.08  # of a period: how long before that a swing that starts as a parabola leaves zero
+DETECTION_SIGMAS = 5.0  # deviations of the noise, which noise alone passes once in a million
+_MIN_SHARE_OF_PEAK = 0.002  # of a trace; anything fainter may be a filter's ringing
+_VISIBLE_HEIGHT = 0.2  # of the first swing: about where the eye sees it start, clear of the noise
+_SLOPE_HEIGHT = 0.4  # of the first swing: the rise beyond that, over which its slope is taken
+_RISE_TIME = 0.08  # periods that a swing which starts as a parabola takes to become visible
 
 
-class Onsets(NamedTuple):
-    """For n traces, in their own samples and amplitudes.
+class FirstSwings(NamedTuple):
+    """The first swing (half cycle) of each of n traces, in samples.
 
     Attributes:
-        times: (n,) where the first swing starts; NaN if there is no swing.
-        errors: (n,) what the noise alone does to that.
+        onsets: (n,) where the swing starts; NaN if there is none.
+        errors: (n,) the onsets' standard errors from noise alone.
         periods: (n,) twice the time from the top of that swing to the top of the next.
     """
 
-    times: Floats
+    onsets: Floats
     errors: Floats
     periods: Floats
 
 
-def first_swings(smooth: np.ndarray, noise: Floats, period: float, start: int = 0) -> Onsets:
-    """The onsets of cleaned traces (n, samples) with that noise (n,), from a sample on."""
-    floors = np.maximum(CLEAR * noise, FAINTEST * abs(smooth).max(axis=1))
-    times, slopes, periods = _swings(
-        np.ascontiguousarray(smooth, np.float32), floors, period, start
-    )
-    return Onsets(times, 1.5 * noise / slopes, periods)
+def find_first_swings(
+    smooth: np.ndarray, noise: Floats, period: float, start: int = 0
+) -> FirstSwings:
+    """Return the onset, error and period of the first swing above the noise on each trace.
 
-
-def changes(samples: np.ndarray, times: Floats, period: float) -> Floats:
-    """(n,) where the variance of raw traces jumps, near times (n,), by Akaike's criterion.
-
-    It sees the slow foot of a swing, as the eye does. But in noise it is late, and erratic.
+    Args:
+        smooth: (n, t) the traces, without high-frequency noise.
+        noise: (n,) the standard deviation of each one's noise.
+        period: the pulse's, in samples.
+        start: the first sample to search.
     """
-    before, starts = round(period), np.rint(times).astype(int) - round(period)
-    at = np.add.outer(starts, range(before + round(0.4 * period) + 2)).clip(0, samples.shape[1] - 1)
-    stretch, n = np.take_along_axis(samples, at, axis=1).astype(float), at.shape[1]
-    sums = np.cumsum((stretch - stretch[:, : before // 2].mean(axis=1, keepdims=True)) ** 2, axis=1)
-    k, least = np.arange(before // 3, n), 1e-6 * sums[:, -1:] / n + 1e-300
-    costs = k * np.log(sums[:, k - 1] / k + least)
-    costs += (n - k) * np.log((sums[:, -1:] - sums[:, k - 1]) / (n - k) + least)
-    return starts + special.softmax(-costs / 2, axis=1) @ k
+    thresholds = np.maximum(DETECTION_SIGMAS * noise, _MIN_SHARE_OF_PEAK * abs(smooth).max(axis=1))
+    onsets, slopes, periods = _search_traces(
+        np.ascontiguousarray(smooth, np.float32), thresholds, period, start
+    )
+    return FirstSwings(onsets, 1.5 * noise / slopes, periods)
+
+
+def aic_onsets(samples: np.ndarray, onsets: Floats, period: float) -> Floats:
+    """Return where (n,) the variance of traces (n, t) jumps near onsets (n,), all in samples.
+
+    This is the picker of Akaike's information criterion. It sees the slow foot of a swing, as the
+    eye does. But in noise it is late, and erratic.
+    """
+    before = round(period)
+    length = before + round(0.4 * period) + 2
+    starts = np.rint(onsets).astype(int) - before
+    indices = np.add.outer(starts, range(length)).clip(0, samples.shape[1] - 1)
+    windows = np.take_along_axis(samples, indices, axis=1).astype(float)
+    levels = windows[:, : before // 2].mean(axis=1, keepdims=True)
+    energies = np.cumsum((windows - levels) ** 2, axis=1)
+
+    splits = np.arange(before // 3, length)
+    total, early = energies[:, -1:], energies[:, splits - 1]
+    floor = 1e-6 * total / length + 1e-300
+    criterion = splits * np.log(early / splits + floor)
+    criterion += (length - splits) * np.log((total - early) / (length - splits) + floor)
+    return starts + special.softmax(-criterion / 2, axis=1) @ splits
 
 
 @compiled
-def _swings(traces: np.ndarray, floors: Floats, period: float, start: int) -> Floats:
-    found = np.full((3, len(traces)), np.nan)
+def _search_traces(traces: np.ndarray, thresholds: Floats, period: float, start: int) -> Floats:
+    """Return the onset, slope and period (3, n) of each trace's first swing, or NaN for none.
+
+    The swing is the first of traces (n, t), from sample ``start`` on, that departs from the level
+    before it by more than its threshold (n,). Times are in samples.
+    """
+    swings = np.full((3, len(traces)), np.nan)
     gap, length = max(int(period / 3), 1), max(int(period / 2), 3)
     for row, trace in enumerate(traces):
-        # Each sample is set against the stretch a little before it, which leaves out any drift.
+        # Each sample is set against the mean of trace[low:high], a little before it, which leaves
+        # out any drift.
         total, low, high = 0.0, start, start
         for at in range(start + 1, len(trace)):
             while high < max(at - gap, start + 1):
-                total, high = total + trace[high], high + 1
+                total += trace[high]
+                high += 1
             while low < high - length:
-                total, low = total - trace[low], low + 1
+                total -= trace[low]
+                low += 1
             level = total / (high - low)
-            if high - low < 3 or not abs(trace[at] - level) > floors[row]:
+            if high - low < 3 or not abs(trace[at] - level) > thresholds[row]:
                 continue
             ahead = np.abs(trace[at : at + int(period)] - level)
-            if ahead.mean() < 0.6 * floors[row]:  # a blip
-                continue
-            sign, top = np.sign(trace[at] - level), at
-            while (
-                top + 1 < min(len(trace), at + period) and sign * (trace[top + 1] - trace[top]) > 0
-            ):
-                top += 1
-            height = sign * (trace[top] - level)
-            seen = _crossing(trace, top, level + sign * SEEN * height, sign)
-            slope = (
-                0.4
-                * height
-                / (_crossing(trace, top, level + sign * (SEEN + 0.4) * height, sign) - seen + 1e-6)
-            )
-            trough = top
-            while trough + 1 < len(trace) and (
-                sign * (trace[trough] - level) > 0 or sign * (trace[trough + 1] - trace[trough]) < 0
-            ):
-                trough += 1
-            found[:, row] = seen - _LEAD * period, slope, 2.0 * (trough - top)
-            break
-    return found
+            is_spike = ahead.mean() < 0.6 * thresholds[row]
+            if not is_spike:
+                swings[:, row] = _measure_swing(trace, at, level, period)
+                break
+    return swings
 
 
 @compiled
-def _crossing(trace: np.ndarray, top: int, value: float, sign: float) -> float:
-    """When a swing last passed a value on its way to the top."""
+def _measure_swing(
+    trace: np.ndarray, at: int, level: float, period: float
+) -> tuple[float, float, float]:
+    """Return the onset, slope and period, in samples, of a swing off a level at sample ``at``."""
+    sign = np.sign(trace[at] - level)
+    top = at
+    while top + 1 < min(len(trace), at + period) and sign * (trace[top + 1] - trace[top]) > 0:
+        top += 1
+    height = sign * (trace[top] - level)
+    visible = _last_crossing(trace, top, level + sign * _VISIBLE_HEIGHT * height, sign)
+    upper_level = level + sign * (_VISIBLE_HEIGHT + _SLOPE_HEIGHT) * height
+    upper = _last_crossing(trace, top, upper_level, sign)
+    slope = _SLOPE_HEIGHT * height / (upper - visible + 1e-6)
+    trough = top
+    while trough + 1 < len(trace) and (
+        sign * (trace[trough] - level) > 0 or sign * (trace[trough + 1] - trace[trough]) < 0
+    ):
+        trough += 1
+    return visible - _RISE_TIME * period, slope, 2.0 * (trough - top)
+
+
+@compiled
+def _last_crossing(trace: np.ndarray, top: int, value: float, sign: float) -> float:
+    """Return the fractional sample at which a trace last passed a value before sample ``top``.
+
+    ``sign`` is 1 if the trace rises to the top, and -1 if it falls.
+    """
     at = top
     while at > 0 and sign * (trace[at - 1] - value) > 0:
         at -= 1
-    return at - (trace[at] - value) / (trace[at] - trace[at - 1]) if at else 0.0
+    if at == 0:
+        return 0.0
+    return at - (trace[at] - value) / (trace[at] - trace[at - 1])

@@ -14,26 +14,31 @@ from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.interpret import speed
 from ringtomo.scans.reading import File
 from ringtomo.scans.scan import LAYOUTS
-from ringtomo.traces import clock, lines, objects
-from ringtomo.traces.found import Fault, Found
-from ringtomo.traces.picks import Picks, silent_ends
+from ringtomo.traces import clock, lines
+from ringtomo.traces.arrivals import Arrivals, Rejection
+from ringtomo.traces.objects import TransmissionPicker
+from ringtomo.traces.picks import Picks, traces_of_dead_sensors
 from ringtomo.traces.reading import read_traces
 from ringtomo.traces.recording import Traces
 
-_FEWEST_HEARD = 0.1  # of the traces; in so many, noise alone may pass for a wave
+_MIN_DETECTED_SHARE = 0.1  # of the traces; in so many, noise alone may pass for a wave
 
 
-class _Timed(NamedTuple):
-    """Traces, with any shots' triggers mended; what was found on them; and notes on that."""
+class _Outcome(NamedTuple):
+    """The result of picking n traces, before reciprocal picks are compared.
+
+    Attributes:
+        traces: what was picked, with any shots' triggers corrected.
+        times: (n,) the traveltimes in s. They mean nothing for a rejected trace.
+        notes: sentences on what was corrected or assumed.
+        background_speed: the water's in m/s, if there was a reference.
+    """
 
     traces: Traces
-    found: Found
+    arrivals: Arrivals
+    times: Floats
     notes: list[str]
-
-    @property
-    def times(self) -> Floats:
-        """(n,) in s after the trigger, or NaN."""
-        return np.where(self.found.faults, np.nan, self.traces.times(self.found.onsets))
+    background_speed: float | None = None
 
 
 def pick(
@@ -57,7 +62,7 @@ def pick(
         layout: "line" for shots along a line of geophones, or "object" for waves that cross what
             is imaged; by default, as the sensors stand.
         triggered: false if no shot's time zero is known. Whole traces are then searched.
-        progress: whether to show it on standard error.
+        progress: whether to show a progress bar on standard error.
         options: those of `ringtomo.traces.reading.read_traces`, such as ``sensors``, ``dt`` and
             ``t0``.
 
@@ -67,7 +72,7 @@ def pick(
     """
     _check_settings(reference, background_speed, layout, triggered)
     traces = files if isinstance(files, Traces) else read_traces(files, **options)
-    if not traces.apart.any():
+    if not traces.has_offset.any():
         raise InputError("No trace runs from one place to another; check the positions.")
     if triggered:
         clock.check_trigger(traces)
@@ -76,43 +81,41 @@ def pick(
     # The matrices are small, and BLAS's idle threads would spin on the cores that picking uses.
     with threadpool_limits(1, "blas"):
         if reference is None:
-            is_line = layout == "line" or (layout is None and lines.is_line(traces))
-            if triggered:
-                timed = _from_trigger(traces, is_line, progress)
-            else:
-                timed = _Timed(traces, _found(traces, is_line, progress), [])
-                _check_heard(traces, timed.found)
-                clock.check_interval(traces, timed.times)
-            times = timed.times
+            is_line = layout == "line" or (layout is None and lines.has_inline_gathers(traces))
+            pick_survey = _pick_triggered if triggered else _pick_untriggered
+            outcome = pick_survey(traces, is_line, progress)
         else:
-            water = _checked(read_traces(reference, **options), traces)
-            timed, times, background_speed = _against(traces, water, background_speed, progress)
-    traces, (onsets, errors, faults, period, _), notes = timed
-    errors, period = errors * traces.dt, period * traces.dt
+            water = read_traces(reference, **options)
+            outcome = _pick_against_water(traces, water, background_speed, progress)
+
+    traces, arrivals = outcome.traces, outcome.arrivals
+    errors = arrivals.errors * traces.dt
+    period = arrivals.period * traces.dt
+    rejections = arrivals.rejections
     if triggered:
-        is_unlike = _unlike_their_reverse(traces.places, times, errors, faults == 0, period)
-        faults[is_unlike] = Fault.UNLIKE_ITS_REVERSE
-    times, errors, onsets = (
-        np.where(faults, np.nan, x) for x in (times, errors, onsets * traces.dt)
-    )
-    reasons = np.array([fault.reason for fault in Fault], object)[faults]
+        is_late = _later_than_reciprocal(
+            traces.places, outcome.times, errors, arrivals.is_picked, period
+        )
+        rejections[is_late] = Rejection.UNLIKE_ITS_REVERSE
+    is_picked = rejections == Rejection.NONE
     return Picks(
         traces,
-        times,
-        errors,
-        reasons,
-        onsets,
-        period,
-        background_speed,
-        (*traces.notes, *notes),
-        layout,
-        triggered,
+        times=np.where(is_picked, outcome.times, np.nan),
+        errors=np.where(is_picked, errors, np.nan),
+        reasons=np.array([rejection.text for rejection in Rejection], object)[rejections],
+        onsets=np.where(is_picked, arrivals.onsets * traces.dt, np.nan),
+        period=period,
+        background_speed=outcome.background_speed,
+        notes=(*traces.notes, *outcome.notes),
+        layout=layout,
+        triggered=triggered,
     )
 
 
 def _check_settings(
     reference: object, background_speed: float | None, layout: str | None, triggered: bool
 ) -> None:
+    """Raise InputError if one of `pick`'s settings is invalid, or a speed has no reference."""
     check_choice("triggered", triggered, (True, False))
     if layout is not None:
         check_choice("layout", layout, LAYOUTS)
@@ -122,149 +125,219 @@ def _check_settings(
             raise InputError("background_speed is a reference's; pass reference=FILE, or drop it.")
 
 
-def _found(traces: Traces, is_line: bool, progress: bool) -> Found:
-    found = lines.pick(traces, progress) if is_line else objects.Picker(traces, progress).pick()
-    return _with_faults(traces, found)
+def _find_arrivals(traces: Traces, is_line: bool, progress: bool) -> Arrivals:
+    """Return traces' arrivals, from the net for a refraction line or else `TransmissionPicker`."""
+    if is_line:
+        arrivals = lines.pick_shots(traces, progress)
+    else:
+        arrivals = TransmissionPicker(traces, progress).pick()
+    return _reject_unusable(traces, arrivals)
 
 
-def _with_faults(traces: Traces, found: Found) -> Found:
-    """The picks, with the faults that the files state and that no one trace shows."""
-    faults = np.select(
-        [traces.auxiliary, traces.dead, ~traces.apart],
-        [Fault.AUXILIARY, Fault.DEAD, Fault.SAME_PLACE],
-        found.faults,
+def _traveltimes(traces: Traces, arrivals: Arrivals) -> Floats:
+    """Return the arrivals' times (n,) in s after the trigger, with NaN for a rejected trace."""
+    return np.where(arrivals.is_picked, traces.times_at(arrivals.onsets), np.nan)
+
+
+def _reject_unusable(traces: Traces, arrivals: Arrivals) -> Arrivals:
+    """Return the arrivals with the rejections added that no single waveform shows.
+
+    Those are of traces that their file marks, that have no offset, or whose sensor is dead.
+    """
+    rejections = np.select(
+        [traces.auxiliary, traces.dead, ~traces.has_offset],
+        [Rejection.AUXILIARY, Rejection.DEAD, Rejection.SAME_PLACE],
+        arrivals.rejections,
     )
-    for silent in silent_ends(traces, faults == 0):
-        faults[silent & (faults == Fault.TOO_WEAK)] = Fault.DEAD
-    return found._replace(faults=faults)
+    for has_dead_sensor in traces_of_dead_sensors(traces, rejections == Rejection.NONE):
+        rejections[has_dead_sensor & (rejections == Rejection.TOO_WEAK)] = Rejection.DEAD
+    return arrivals._replace(rejections=rejections)
 
 
-def _check_heard(traces: Traces, found: Found) -> None:
-    if np.isfinite(found.alone[traces.apart]).mean() <= _FEWEST_HEARD:
+def _check_waves_detected(traces: Traces, arrivals: Arrivals) -> None:
+    """Raise InputError if so few traces had an arrival of their own that all may be noise."""
+    is_detected = np.isfinite(arrivals.independent_onsets[traces.has_offset])
+    if is_detected.mean() <= _MIN_DETECTED_SHARE:
         raise InputError(
             "Hardly any trace has a wave above its noise after its trigger; check the recording, "
             "and t0=."
         )
 
 
-def _from_trigger(traces: Traces, is_line: bool, progress: bool) -> _Timed:
-    """Pick traces whose time zero is stated, and hold that against the picks."""
-    mended, found = traces, _found(traces, is_line, progress)
-    clock.check_interval(traces, _Timed(traces, found, []).times)
-    _check_waves_before_trigger(traces, found, is_line, progress)
-    _check_heard(traces, found)
-    period = found.period * traces.dt
-    if (lags := clock.shot_lags(traces, traces.times(found.alone), period, is_line)).any():
-        # Other shots misled the picks of these, and the way to their triggers was not searched.
-        mended = replace(traces, starts=traces.starts - lags)
-        found = _found(mended, is_line, progress)
-        lags = clock.shot_lags(traces, _Timed(traces, found, []).times, period, is_line)
-        mended = replace(traces, starts=traces.starts - lags)
-    timed = _Timed(mended, found, clock.note_on_shots(traces, lags))
-    timed.notes.extend(clock.check_time_zero(mended, _lag(timed, is_line), period, is_line))
-    return timed
+def _pick_untriggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
+    """Pick traces whose shots have no known time zero, and return the arrivals and their times."""
+    arrivals = _find_arrivals(traces, is_line, progress)
+    times = _traveltimes(traces, arrivals)
+    _check_waves_detected(traces, arrivals)
+    clock.check_interval(traces, times)
+    return _Outcome(traces, arrivals, times, [])
 
 
-def _lag(timed: _Timed, is_line: bool) -> clock.Lag:
-    """How late the picks are at their sources."""
-    traces, found, _ = timed
+def _pick_triggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
+    """Pick traces whose time zero is stated, and return the arrivals, their times and notes.
+
+    A shot that triggered at the wrong time is corrected. InputError is raised if the picks
+    contradict the whole survey's time zero or its sampling interval.
+    """
+    arrivals = _find_arrivals(traces, is_line, progress)
+    clock.check_interval(traces, _traveltimes(traces, arrivals))
+    _check_waves_before_trigger(traces, arrivals, is_line, progress)
+    _check_waves_detected(traces, arrivals)
+    period = arrivals.period * traces.dt
+    independent_times = traces.times_at(arrivals.independent_onsets)
+    trigger_errors = clock.trigger_errors(traces, independent_times, period, is_line)
+    corrected = traces
+    if trigger_errors.any():
+        # Other shots misled the picks of a mistimed one, and the samples between its stated and
+        # its true trigger were not searched. So pick again, and measure the errors again.
+        corrected = replace(traces, starts=traces.starts - trigger_errors)
+        arrivals = _find_arrivals(corrected, is_line, progress)
+        uncorrected_times = _traveltimes(traces, arrivals)
+        trigger_errors = clock.trigger_errors(traces, uncorrected_times, period, is_line)
+        corrected = replace(traces, starts=traces.starts - trigger_errors)
+    notes = clock.trigger_error_notes(traces, trigger_errors)
+    intercept = _measure_intercept(corrected, arrivals, is_line)
+    notes += clock.check_time_zero(corrected, intercept, period, is_line)
+    return _Outcome(corrected, arrivals, _traveltimes(corrected, arrivals), notes)
+
+
+def _measure_intercept(traces: Traces, arrivals: Arrivals, is_line: bool) -> clock.Intercept:
+    """Return the arrivals' time at zero offset. A line that seems late is picked again for it."""
     if not is_line:
-        return clock.lag(traces, timed.times, is_line)
-    # A geophone at a shot's own place has no pick, but is the best witness of its trigger.
-    lag, period = clock.lag(traces, traces.times(found.alone), is_line), found.period * traces.dt
-    if lag.least < period / 2:
-        return lag
+        return clock.survey_intercept(traces, _traveltimes(traces, arrivals), is_line)
+    # A geophone at a shot's own place has no pick, but its onset shows the trigger best.
+    times = traces.times_at(arrivals.independent_onsets)
+    intercept = clock.survey_intercept(traces, times, is_line)
+    period = arrivals.period * traces.dt
+    if intercept.lower_bound < period / 2:
+        return intercept
     # The net is surest with the trigger in view, so it looks again from just before the waves.
-    nearer = replace(traces, starts=traces.starts - lag.time + period / 4)
-    again = clock.lag(traces, traces.times(lines.pick(nearer, False).alone), is_line)
-    return again if np.isfinite(again.time) else lag
+    shifted = replace(traces, starts=traces.starts - intercept.time + period / 4)
+    times = traces.times_at(lines.pick_shots(shifted, progress=False).independent_onsets)
+    refined = clock.survey_intercept(traces, times, is_line)
+    return refined if np.isfinite(refined.time) else intercept
 
 
 def _check_waves_before_trigger(
-    traces: Traces, found: Found, is_line: bool, progress: bool
+    traces: Traces, arrivals: Arrivals, is_line: bool, progress: bool
 ) -> None:
-    """Refuse a file's trigger that waves come before, unless those after it bear it out."""
-    if traces.is_t0_given or not (early := clock.early_waves(traces)).any():
+    """Raise InputError if waves precede a file's trigger, unless later arrivals confirm it."""
+    if traces.is_t0_given:
         return
-    times, period = _Timed(traces, found, []).times, found.period * traces.dt
-    lag = clock.lag(traces, times, is_line)
-    arrive_again = np.mean(times[: len(early)][early] > period / 8) > 0.5
-    is_in_time = lag.time > -period / 2 if np.isfinite(lag.time) else early.mean() < 0.2
-    if arrive_again and is_in_time:
+    is_early = clock.waves_before_trigger(traces)
+    if not is_early.any():
         return
+    times = _traveltimes(traces, arrivals)
+    period = arrivals.period * traces.dt
+    intercept = clock.survey_intercept(traces, times, is_line)
+    have_later_arrivals = np.mean(times[: len(is_early)][is_early] > period / 8) > 0.5
+    if np.isfinite(intercept.time):
+        is_plausible = intercept.time > -period / 2
+    else:
+        is_plausible = bool(is_early.mean() < 0.2)
+    if have_later_arrivals and is_plausible:
+        return
+    # Search the traces from their first sample, to suggest a time zero.
     whole = replace(traces, starts=np.zeros(len(traces)))
-    lag = _lag(_Timed(whole, _found(whole, is_line, progress), []), is_line)
-    mend = "t0= with the time of the first sample"
-    if np.isfinite(lag.time):
-        mend = f"t0={clock.typed(-lag.time)}, as the picks suggest"
+    intercept = _measure_intercept(whole, _find_arrivals(whole, is_line, progress), is_line)
+    remedy = "t0= with the time of the first sample"
+    if np.isfinite(intercept.time):
+        remedy = f"t0={clock.format_time(-intercept.time)}, as the picks suggest"
     raise InputError(
-        f"Waves arrive before the file's trigger; pass {mend}, or "
-        f"t0={clock.typed(np.median(traces.starts))} if the file is right."
+        f"Waves arrive before the file's trigger; pass {remedy}, or "
+        f"t0={clock.format_time(np.median(traces.starts))} if the file is right."
     )
 
 
-def _against(
+def _pick_against_water(
     traces: Traces, water: Traces, background_speed: float | None, progress: bool
-) -> tuple[_Timed, Floats, float]:
-    """Pick traces against their own in water: the picks, their times (n,) and the water's speed."""
+) -> _Outcome:
+    """Time each trace against the same pair's trace in water, and return arrivals and times.
+
+    A time is that of a straight ray at ``background_speed`` in m/s, plus the trace's delay. If no
+    speed is given, the water's own picks give it.
+    """
+    _check_same_rig(water, traces)
     clock.check_trigger(water)
-    picker, reference = objects.Picker(traces, progress), objects.Picker(water, progress)
-    found, plain = _with_faults(traces, picker.pick()), _with_faults(water, reference.pick())
-    _check_heard(traces, found)
-    _check_heard(water, plain)
-    delays, errors = picker.delays(found, reference, plain)
+    picker = TransmissionPicker(traces, progress)
+    water_picker = TransmissionPicker(water, progress)
+    arrivals = _reject_unusable(traces, picker.pick())
+    water_arrivals = _reject_unusable(water, water_picker.pick())
+    _check_waves_detected(traces, arrivals)
+    _check_waves_detected(water, water_arrivals)
+    delays, errors = picker.delays_from_water(arrivals, water_picker, water_arrivals)
     notes = []
     if background_speed is None:
-        background_speed = _speed(water, plain)
+        background_speed = _fit_water_speed(water, water_arrivals)
         notes.append(f"The reference's own picks gave its speed, {background_speed:.1f} m/s.")
-    faults = np.where(found.faults, found.faults, Fault.NO_PICK_IN_WATER * (plain.faults > 0))
-    found = found._replace(onsets=plain.onsets + delays, errors=errors, faults=faults)
-    times = traces.distances / background_speed + traces.times(delays) - water.starts
-    return _Timed(traces, found, notes), times, background_speed
+    lacks_reference = arrivals.is_picked & ~water_arrivals.is_picked
+    arrivals = arrivals._replace(
+        onsets=water_arrivals.onsets + delays,
+        errors=errors,
+        rejections=np.where(lacks_reference, Rejection.NO_PICK_IN_WATER, arrivals.rejections),
+    )
+    times = traces.distances / background_speed + traces.times_at(delays) - water.starts
+    return _Outcome(traces, arrivals, times, notes, background_speed)
 
 
-def _checked(water: Traces, traces: Traces) -> Traces:
+def _check_same_rig(water: Traces, traces: Traces) -> None:
+    """Raise InputError unless a reference in water has the scan's sensors, order and sampling."""
     if water.places.shape != traces.places.shape or not np.isclose(water.dt, traces.dt, 1e-6, 0):
         raise InputError(
             f"The reference has {len(water):,} traces, {water.dt:g} s a sample, and the scan "
             f"{len(traces):,} at {traces.dt:g}; record both with the same rig and settings."
         )
-    if (gap := abs(water.places - traces.places).max()) > 1e-3 * traces.distances.max():
+    gap = abs(water.places - traces.places).max()
+    if gap > 1e-3 * traces.distances.max():
         raise InputError(
             f"The reference's sensors lie up to {gap:.3g} m from the scan's; record both with the "
             "same rig, in the same order."
         )
-    return water
 
 
-def _speed(water: Traces, found: Found) -> float:
-    """The slope of distance against time, which leaves the instrument's delay out."""
-    lengths, times = (x[found.faults == 0] for x in (water.distances, water.times(found.onsets)))
-    if len(lengths) < 8 or np.mean(abs(lengths / lengths.max() - 0.6) < 0.2) < 0.05:
+def _fit_water_speed(water: Traces, arrivals: Arrivals) -> float:
+    """Return the water's speed in m/s, from a line through its picks' times against distances.
+
+    The line's intercept takes up the instrument's delay.
+    """
+    distances = water.distances[arrivals.is_picked]
+    times = water.times_at(arrivals.onsets)[arrivals.is_picked]
+    # A slope needs paths of middling length as well as the longest ones.
+    if len(distances) < 8 or np.mean(abs(distances / distances.max() - 0.6) < 0.2) < 0.05:
         raise InputError(
             "The reference's paths are too alike to give its speed; pass background_speed=."
         )
-    far = lengths >= 0.4 * lengths.max()  # near its source, a pulse is still changing shape
-    lengths, times, pace = lengths[far], times[far], np.median(times / lengths)
-    design = np.column_stack([lengths, np.ones(len(lengths))])
-    return float(1 / pace / robust_fit(design, times / pace, np.array([1.0, 0]), passes=2)[0][0])
+    rough_slowness = np.median(times / distances)
+    is_far = distances >= 0.4 * distances.max()  # near its source, a pulse is still changing shape
+    design = np.column_stack([distances[is_far], np.ones(is_far.sum())])
+    (slope, _), _ = robust_fit(design, times[is_far] / rough_slowness, np.array([1.0, 0]), passes=2)
+    return float(1 / rough_slowness / slope)
 
 
-def _unlike_their_reverse(
-    places: Floats, times: Floats, errors: Floats, picked: Flags, period: float
+def _later_than_reciprocal(
+    places: Floats, times: Floats, errors: Floats, is_picked: Flags, period: float
 ) -> Flags:
-    """(n,) those that are a swing later than the pick the other way, which has seen one more."""
-    rows, unlike = np.flatnonzero(picked), np.zeros(len(times), bool)
-    if len(rows):
-        there, back = (ends.reshape(len(rows), -1) for ends in (places[rows], places[rows, ::-1]))
-        gaps, found = KDTree(there).query(
-            back, distance_upper_bound=1e-4 * np.ptp(there, axis=0).max() + 1e-12
-        )
-        own, other = rows[gaps < np.inf], rows[found[gaps < np.inf]]
-        lateness = times[own] - times[other]
-        # Shots may have delays of their own, and those are for the inversion to find.
-        usual = 5 * np.median(abs(lateness)) if len(own) else 0
-        unlike[own] = lateness > np.maximum(
-            4 * np.hypot(errors[own], errors[other]), max(period / 3, usual)
-        )
-    return unlike
+    """Return a mask (n,) of the picks that are a swing later than the opposite direction's pick.
+
+    Such a pick has missed the first swing, which the reciprocal trace showed.
+
+    Args:
+        places: (n, 2, d) the positions of each trace's source and receiver.
+        times: (n,) the picks, in the unit of ``errors`` (n,) and of ``period``.
+    """
+    is_late = np.zeros(len(times), bool)
+    picked = np.flatnonzero(is_picked)
+    if not len(picked):
+        return is_late
+    paths = places[picked].reshape(len(picked), -1)
+    reversed_paths = places[picked, ::-1].reshape(len(picked), -1)
+    tolerance = 1e-4 * np.ptp(paths, axis=0).max() + 1e-12
+    gaps, nearest = KDTree(paths).query(reversed_paths, distance_upper_bound=tolerance)
+    has_reciprocal = gaps < np.inf
+    rows, reciprocals = picked[has_reciprocal], picked[nearest[has_reciprocal]]
+    lateness = times[rows] - times[reciprocals]
+    # Shots may have delays of their own, and those are for the inversion to find.
+    usual_lateness = 5 * np.median(abs(lateness)) if len(rows) else 0
+    from_errors = 4 * np.hypot(errors[rows], errors[reciprocals])
+    is_late[rows] = lateness > np.maximum(from_errors, max(period / 3, usual_lateness))
+    return is_late

@@ -22,7 +22,8 @@ from ringtomo.scans.scan import check_settings
 from ringtomo.traces.gathers import draw_gathers, sheet_names
 from ringtomo.traces.recording import Traces
 
-TABLE = "picks.csv"
+PICKS_TABLE = "picks.csv"
+_ROWS_PER_WRITE = 2**14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,11 +34,11 @@ class Picks:
         traces: what was picked, with the trigger mended for any shot whose own was wrong.
         times: (n,) in s after the trigger, NaN where there is no pick. With a reference, the time
             through water along the straight line, plus how much later the trace is than there.
-        errors: (n,) in s, the standard error of each.
+        errors: (n,) the standard error of each time, in s.
         reasons: (n,) why a trace has no pick, such as "dead" or "too weak"; or "".
-        onsets: (n,) in s after each trace's first sample, where its pick lies on it.
-        period: in s, that of the pulse.
-        background_speed: in m/s, the water's, if there was a reference.
+        onsets: (n,) where each pick lies on its trace, in s after the first sample.
+        period: the dominant period of the first arrivals, in s.
+        background_speed: the water's speed in m/s, if there was a reference.
         notes: sentences on what was assumed.
         layout: "line" or "object", if the user has said which.
         triggered: whether the times count from each shot.
@@ -58,16 +59,21 @@ class Picks:
         return f"<Picks: {np.isfinite(self.times).sum()} of {len(self.times)} traces>"
 
     def describe(self) -> str:
-        """In words: how many have a pick, why others have none, and which ends are dead."""
-        picked, apart = np.isfinite(self.times), self.traces.apart
-        said = [f"{picked.sum():,} of {apart.sum():,} traces have a pick."]
-        if counts := Counter(self.reasons[apart & ~picked].tolist()).most_common():
-            said.append(f"The others: {', '.join(f'{n:,} {why}' for why, n in counts)}.")
-        ends = zip(("sources", "receivers"), self.traces.names.T, strict=True)
-        for (end, names), silent in zip(ends, silent_ends(self.traces, picked), strict=True):
-            if silent.any():
-                said.append(f"Dead {end}: {listing([*dict.fromkeys(names[silent].tolist())])}.")
-        return " ".join(said)
+        """Return sentences on how many traces have a pick, why others do not, and dead sensors."""
+        is_picked, has_offset = np.isfinite(self.times), self.traces.has_offset
+        sentences = [f"{is_picked.sum():,} of {has_offset.sum():,} traces have a pick."]
+        counts = Counter(self.reasons[has_offset & ~is_picked].tolist()).most_common()
+        if counts:
+            others = ", ".join(f"{count:,} {reason}" for reason, count in counts)
+            sentences.append(f"The others: {others}.")
+        masks = traces_of_dead_sensors(self.traces, is_picked)
+        for end, names, is_dead in zip(
+            ("sources", "receivers"), self.traces.names.T, masks, strict=True
+        ):
+            if is_dead.any():
+                dead_names = list(dict.fromkeys(names[is_dead].tolist()))
+                sentences.append(f"Dead {end}: {listing(dead_names)}.")
+        return " ".join(sentences)
 
     def scan(
         self,
@@ -77,7 +83,7 @@ class Picks:
         dimensions: int | None = None,
         layout: str | None = None,
     ) -> Scan:
-        """The picks as `reconstruct` takes them. The arguments are those of `read_scan`."""
+        """Return the picks as a `Scan` for `reconstruct`. The arguments are as in `read_scan`."""
         water, traces = self.background_speed, self.traces
         if np.isfinite(self.times).sum() < 3:
             raise InputError(f"{self.describe()} Check the recorder's gain, and record again.")
@@ -89,9 +95,8 @@ class Picks:
             dimensions=dimensions,
             layout=layout or self.layout,
         )
-        times = self.times - traces.distances / (water or np.inf)
-        labels = (np.unique(names, return_inverse=True) for names in traces.names.T)
-        sources, receivers = (End(tuple(names.tolist()), codes) for names, codes in labels)
+        times = self.times - traces.distances / water if water else self.times.copy()
+        sources, receivers = _labelled_end(traces.names[:, 0]), _labelled_end(traces.names[:, 1])
         picks = from_places(traces.places, "m", times, request, self.errors, (sources, receivers))
         assert picks.ends
         picks = replace(picks, unit="s", about=About(crs=traces.crs))
@@ -113,17 +118,17 @@ class Picks:
             "no pick because",
         ]
         with (
-            atomic(Path(folder, TABLE)) as partial,
+            atomic(Path(folder, PICKS_TABLE)) as partial,
             partial.open("w", encoding="utf-8", newline="") as file,
         ):
             file.write(csv_text([header]))
-            for first in range(0, len(self.times), 2**14):
-                file.write(csv_text(self._table_rows(slice(first, first + 2**14))))
+            for first in range(0, len(self.times), _ROWS_PER_WRITE):
+                file.write(csv_text(self._table_rows(slice(first, first + _ROWS_PER_WRITE))))
         draw_gathers(self, Path(folder), progress)
 
     @property
     def file_names(self) -> list[str]:
-        """Those that `save` writes."""
+        """The paths, within its folder, of the files that `save` writes."""
         return file_names(self.traces)
 
     def _table_rows(self, rows: slice) -> Iterator[list[object]]:
@@ -149,13 +154,24 @@ class Picks:
 
 
 def file_names(traces: Traces) -> list[str]:
-    """Those that the picks of some traces will be saved as."""
-    return [TABLE, *sheet_names(traces)]
+    """Return the paths, within a folder, of the files that will hold some traces' picks."""
+    return [PICKS_TABLE, *sheet_names(traces)]
 
 
-def silent_ends(traces: Traces, picked: Flags) -> Iterator[Flags]:
-    """(n,) the traces of the sources that have next to no picks, and then of such receivers."""
+def traces_of_dead_sensors(traces: Traces, is_picked: Flags) -> Iterator[Flags]:
+    """Yield two masks (n,): of the traces of dead sources, and of those of dead receivers.
+
+    A sensor is dead if ``is_picked`` (n,) holds for a tenth of its traces or fewer.
+    """
     for names in traces.names.T:
-        codes = np.unique(names, return_inverse=True)[1]
-        tried, found = np.bincount(codes, traces.apart), np.bincount(codes, picked)
-        yield ((tried > 2) & (found <= 0.1 * tried))[codes]
+        _, sensors = np.unique(names, return_inverse=True)
+        n_traces = np.bincount(sensors, traces.has_offset)
+        n_picks = np.bincount(sensors, is_picked)
+        is_dead = (n_traces > 2) & (n_picks <= 0.1 * n_traces)
+        yield is_dead[sensors]
+
+
+def _labelled_end(names: np.ndarray) -> End:
+    """Return the distinct labels of the traces' sources or receivers (n,), and their indices."""
+    distinct, indices = np.unique(names, return_inverse=True)
+    return End(tuple(distinct.tolist()), indices)

@@ -15,16 +15,16 @@ from ringtomo.scans.labels import shown
 from ringtomo.scans.raw import Layout, RawEnds, RawPoints
 from ringtomo.scans.reading import File, naming, positions
 from ringtomo.scans.units import LENGTH
-from ringtomo.traces.formats.raw import Raw
+from ringtomo.traces.formats.raw import RawTraces
 
 
-class Placed(NamedTuple):
-    """The ends of n traces.
+class TraceGeometry(NamedTuple):
+    """The sources and the receivers of n traces.
 
     Attributes:
-        places: (n, 2, d) in m; NaN for a trace that has none, such as an auxiliary one.
+        places: (n, 2, d) their positions in m; NaN for a trace that has none, as an auxiliary one.
         names: (n, 2) their labels, if they came with any.
-        notes: sentences on how they were found.
+        notes: sentences on how the positions were found.
     """
 
     places: Floats
@@ -32,65 +32,87 @@ class Placed(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def place(files: list[tuple[File, Raw]], on_map: Projection, options: dict[str, Any]) -> Placed:
-    """The ends of all the traces of a survey's files, given the options of `read_traces`."""
+def locate_traces(
+    files: list[tuple[File, RawTraces]], projection: Projection, options: dict[str, Any]
+) -> TraceGeometry:
+    """Return the source and receiver positions of every trace in a survey's files.
+
+    Args:
+        files: each file's path, and what was read from it.
+        projection: turns latitudes and longitudes into metres on a map.
+        options: those of `read_traces`. Positions among them override the files'.
+    """
     raws = [raw for _, raw in files]
     auxiliary = np.concatenate([np.broadcast_to(raw.auxiliary, raw.n_traces) for raw in raws])
     shape = raws[0].shape[:-1] if len(raws) == 1 else auxiliary.shape
-    ring = shape[0] if len(shape) == 2 else math.isqrt(np.sum(~auxiliary))
-    given = on_map(positions(ring, **options))
-    holes = _holes(given, options) if all(raw.depths for raw in raws) else None
-    if holes is None and options.get("separation") is not None:
+    n_ring_sensors = shape[0] if len(shape) == 2 else math.isqrt(np.sum(~auxiliary))
+    user_layout = projection(positions(n_ring_sensors, **options))
+    collars = _borehole_collars(user_layout, options) if all(raw.depths for raw in raws) else None
+    if collars is None and options.get("separation") is not None:
         raise InputError("separation is for MALÅ's files with a .tlf; leave it out.")
-    if holes is None and given is not None:
-        return _matched(given, shape, auxiliary, options)
+    if collars is None and user_layout is not None:
+        return _assign_to_traces(user_layout, shape, auxiliary, options)
+
     parts = []
     for path, raw in files:
         with naming(path):
-            parts.append(_own(raw, holes, on_map, options))
-    width = max(part.places.shape[2] for part in parts)
-    padded = [np.pad(p.places, [(0, 0), (0, 0), (0, width - p.places.shape[2])]) for p in parts]
-    return Placed(np.vstack(padded), None if parts[1:] else parts[0].names, parts[0].notes)
+            parts.append(_geometry_in_file(raw, collars, projection, options))
+    n_axes = max(part.places.shape[2] for part in parts)
+    padded = [
+        np.pad(part.places, [(0, 0), (0, 0), (0, n_axes - part.places.shape[2])]) for part in parts
+    ]
+    names = parts[0].names if len(parts) == 1 else None
+    return TraceGeometry(np.vstack(padded), names, parts[0].notes)
 
 
-def numbered(places: Floats) -> np.ndarray:
-    """(n, 2) labels that count the places of each end, in the order in which they come."""
-    labels = []
-    for letter, end in zip("SR", places.swapaxes(0, 1), strict=True):
-        _, first, codes = np.unique(end, axis=0, return_index=True, return_inverse=True)
-        labels.append(
-            np.array([f"{letter}{n + 1}" for n in np.argsort(np.argsort(first))])[codes.ravel()]
-        )
-    return np.column_stack(labels)
+def default_labels(places: Floats) -> np.ndarray:
+    """Return labels (n, 2) such as "S1" and "R7" for sources and receivers at places (n, 2, d).
+
+    The distinct positions of each are numbered in the order in which they first come.
+    """
+    columns = []
+    for letter, points in zip("SR", places.swapaxes(0, 1), strict=True):
+        _, first_rows, indices = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        ranks = np.argsort(np.argsort(first_rows))
+        labels = np.array([f"{letter}{rank + 1}" for rank in ranks])
+        columns.append(labels[indices.ravel()])
+    return np.column_stack(columns)
 
 
-def _holes(given: Layout | None, options: dict[str, Any]) -> Floats | None:
-    """(2, d) in m, the tops of the sources' hole and the receivers', if that is what is given."""
-    if (separation := options.get("separation")) is not None:
+def _borehole_collars(user_layout: Layout | None, options: dict[str, Any]) -> Floats | None:
+    """Return the tops (2, d) in m of the sources' hole and the receivers', or None if not given.
+
+    They come from the option ``separation``, or from a layout of one source and one receiver.
+    """
+    separation = options.get("separation")
+    if separation is not None:
         check_number("separation (m)", separation, 1e-3, 1e4)
-        if given is not None:
+        if user_layout is not None:
             raise InputError("Both separation and positions are set; pass only one of them.")
         return np.array([[0.0, 0], [separation, 0]])
-    if not isinstance(given, RawEnds) or any(len(end.positions) > 1 for end in given):
+    if not isinstance(user_layout, RawEnds) or any(len(end.positions) > 1 for end in user_layout):
         return None
-    tops = _matched(given, (1,), np.zeros(1, bool), options).places[0]
-    return np.pad(tops, [(0, 0), (0, 3 - tops.shape[1])])
+    collars = _assign_to_traces(user_layout, (1,), np.zeros(1, bool), options).places[0]
+    return np.pad(collars, [(0, 0), (0, 3 - collars.shape[1])])
 
 
-def _own(raw: Raw, holes: Floats | None, on_map: Projection, options: dict[str, Any]) -> Placed:
-    """The ends of one file's traces, by what it says itself."""
+def _geometry_in_file(
+    raw: RawTraces, collars: Floats | None, projection: Projection, options: dict[str, Any]
+) -> TraceGeometry:
+    """Return the positions that one file gives its traces; its depths go under collars (2, d)."""
     if raw.depths:
-        if holes is None:
+        if collars is None:
             raise InputError(
                 "Its .tlf gives the antennas' depths, but not where the holes are; pass "
                 "separation= with the distance between them in metres, or sources=FILE and "
                 "receivers=FILE with the top of each hole."
             )
-        places = np.tile(holes, (raw.n_traces, 1, 1))
+        places = np.tile(collars, (raw.n_traces, 1, 1))
         places[..., -1] -= raw.depths()
         note = "The holes were taken to be plumb, and the fixed antenna to be the source."
-        return Placed(places, None, (note,))
-    if (layout := raw.layout()) is None:
+        return TraceGeometry(places, None, (note,))
+    layout = raw.layout()
+    if layout is None:
         raise InputError(
             "Its traces have no positions; pass sources=FILE and receivers=FILE with a row for "
             "each trace, or for a ring sensors=FILE or ring_radius=."
@@ -99,25 +121,32 @@ def _own(raw: Raw, holes: Floats | None, on_map: Projection, options: dict[str, 
     if isinstance(layout, RawEnds) and np.any(raw.dead | raw.auxiliary):
         is_blank = ~(layout.sources.positions.any(axis=1) | layout.receivers.positions.any(axis=1))
         unplaced = unplaced | (raw.dead & is_blank)
-        layout = RawEnds(*(end.subset(np.flatnonzero(~unplaced)) for end in layout))
+        kept = np.flatnonzero(~unplaced)
+        layout = RawEnds(layout.sources.subset(kept), layout.receivers.subset(kept))
     if unplaced.all():
         raise InputError("Its traces are all marked as dead or auxiliary; export the data's own.")
-    return _matched(on_map(layout), raw.shape[:-1], unplaced, options)
+    return _assign_to_traces(projection(layout), raw.shape[:-1], unplaced, options)
 
 
-def _matched(
+def _assign_to_traces(
     layout: Layout, shape: tuple[int, ...], unplaced: Flags, options: dict[str, Any]
-) -> Placed:
-    """The ends of traces in some shape. The positions may count the ``unplaced`` (n,) or not."""
+) -> TraceGeometry:
+    """Return each trace's source and receiver, from a layout with a row per sensor or per trace.
+
+    Args:
+        shape: (traces,) or (sources, receivers).
+        unplaced: (n,) the traces that get no position. The layout may have rows for them or not.
+        options: those of `read_traces`.
+    """
     sources, receivers, is_ring = _in_metres(layout, options)
     sizes = len(sources.positions), len(receivers.positions)
-    for counted in np.ones(len(unplaced), bool), ~unplaced:
-        count = int(counted.sum())
-        if sizes == shape or (len(shape) == 1 and math.prod(sizes) == count):
-            rows = np.indices(sizes).reshape(2, -1)
+    for is_listed in np.ones(len(unplaced), bool), ~unplaced:
+        n_listed = int(is_listed.sum())
+        if sizes == shape or (len(shape) == 1 and math.prod(sizes) == n_listed):
+            rows = np.indices(sizes).reshape(2, -1)  # every source with every receiver
             break
-        if not is_ring and sizes == (count, count):
-            rows = np.indices((2, count))[1]
+        if not is_ring and sizes == (n_listed, n_listed):
+            rows = np.tile(np.arange(n_listed), (2, 1))  # a row of both for each trace
             break
     else:
         raise InputError(
@@ -125,38 +154,38 @@ def _matched(
             "receivers have positions; give a row for each source and receiver, or of both for "
             "each trace."
         )
-    rows = rows[:, (np.cumsum(counted) - 1).clip(0)]
-    places = np.stack([sources.positions[rows[0]], receivers.positions[rows[1]]], axis=1)
+    source_rows, receiver_rows = rows[:, (np.cumsum(is_listed) - 1).clip(0)]
+    places = np.stack([sources.positions[source_rows], receivers.positions[receiver_rows]], axis=1)
     places[unplaced] = np.nan
     names = None
-    if sources.names and receivers.names and count > max(sizes):
-        labels = ([*map(shown, end)] for end in (sources.names, receivers.names))
-        names = np.column_stack([np.take(end, own) for end, own in zip(labels, rows, strict=True)])
-    return Placed(places, names, tuple(dict.fromkeys(sources.notes + receivers.notes)))
+    if sources.names and receivers.names and n_listed > max(sizes):
+        source_names = np.array([shown(name) for name in sources.names])
+        receiver_names = np.array([shown(name) for name in receivers.names])
+        names = np.column_stack([source_names[source_rows], receiver_names[receiver_rows]])
+    return TraceGeometry(places, names, tuple(dict.fromkeys(sources.notes + receivers.notes)))
 
 
 def _in_metres(layout: Layout, options: dict[str, Any]) -> tuple[RawPoints, RawPoints, bool]:
-    """The coordinates of the sources and the receivers, and whether they are the same sensors."""
+    """Return a layout's sources and receivers in m, and whether they are one ring's sensors."""
     unit = LENGTH.checked(options.get("length_unit"))
     is_ring = isinstance(layout, RawPoints)
-    ends = [
-        triangulated(placed(end, unit, options.get("girth")))
-        for end in ([layout] * 2 if isinstance(layout, RawPoints) else layout)
-    ]
+    stated = (layout, layout) if isinstance(layout, RawPoints) else layout
+    ends = [triangulated(placed(end, unit, options.get("girth"))) for end in stated]
     if isinstance(layout, RawPoints) and layout.sends:
-        sends = np.array(layout.sends)
-        ends, is_ring = [ends[0].subset(np.flatnonzero(side)) for side in (sends, ~sends)], False
-    if None in (end.unit for end in ends):
+        is_source = np.array(layout.sends)
+        ends = [ends[0].subset(np.flatnonzero(side)) for side in (is_source, ~is_source)]
+        is_ring = False
+    if any(end.unit is None for end in ends):
         raise InputError(
             f"The positions have no unit; pass length_unit= ({', '.join(LENGTH.sizes)})."
         )
     ends = [replace(end, positions=end.positions * LENGTH.sizes[end.unit or ""]) for end in ends]
-    are_real = all(np.all(abs(end.positions) < 1e9) for end in ends)
-    if not are_real or len({end.positions.shape[1] for end in ends}) > 1:
+    are_numbers = all(np.all(abs(end.positions) < 1e9) for end in ends)
+    if not are_numbers or len({end.positions.shape[1] for end in ends}) > 1:
         raise InputError(
             "Some positions lack a coordinate; give every source and receiver the same."
         )
     if is_ring and not ends[0].names:
-        counted = tuple(str(number + 1) for number in range(len(ends[0].positions)))
-        ends = [replace(end, names=counted) for end in ends]
+        numbers = tuple(str(index + 1) for index in range(len(ends[0].positions)))
+        ends = [replace(end, names=numbers) for end in ends]
     return ends[0], ends[1], is_ring

@@ -20,28 +20,41 @@ from ringtomo.scans.text import split_unit, to_number
 from ringtomo.scans.units import LENGTH, TIME
 from ringtomo.traces import positions
 from ringtomo.traces.formats import arrays, mala, seg2, segy
-from ringtomo.traces.formats.raw import Raw
+from ringtomo.traces.formats.raw import RawTraces
 from ringtomo.traces.recording import BlockReader, Traces, check_size
 
 OPTIONS = (
-    *("sensors", "sources", "receivers", "ring_radius", "girth", "separation", "crs"),
-    *("length_unit", "time_unit", "dt", "t0", "traces_key", "sensors_key", "decimal", "encoding"),
+    "sensors",
+    "sources",
+    "receivers",
+    "ring_radius",
+    "girth",
+    "separation",
+    "crs",
+    "length_unit",
+    "time_unit",
+    "dt",
+    "t0",
+    "traces_key",
+    "sensors_key",
+    "decimal",
+    "encoding",
 )
 
 
 def holds_waveforms(path: Path) -> bool:
-    """Whether a file is a recorder's, or has traces and no table of times beside them."""
+    """Say whether a file holds waveforms: a recorder's, or arrays of traces and not of picks."""
     with suppress(InputError, OSError):  # whoever reads it says what is wrong
-        if path.suffix.lower() not in arrays.SUFFIXES:
+        if path.suffix.lower() not in arrays.ARRAY_SUFFIXES:
             return path.suffix.lower() in registry.RECORDINGS or registry.is_seg2(path)
         with containers.opened(path) as store:
             tables = [array for array in store.arrays if len(array.shape) == 2]
-            return bool(arrays.traces_in(store)) and not called(tables, "time")
+            return bool(arrays.find_traces_array(store)) and not called(tables, "time")
     return False
 
 
 def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
-    """The traces of one file, or of several that are one survey, such as a file for each shot.
+    """Open the waveforms of one file, or of several that are one survey, and return `Traces`.
 
     The ``options`` are those of `read_scan` that give positions and units, and four more:
 
@@ -52,39 +65,41 @@ def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
 
     Each of them overrides what the files say.
     """
-    if unknown := options.keys() - {*OPTIONS}:
+    if unknown := options.keys() - set(OPTIONS):
         raise InputError(f"{min(unknown)} is no setting for waveforms; leave it out.")
     paths: list[Any] = list(files) if isinstance(files, list | tuple) else [files]
     if not paths:
         raise InputError("There are no waveforms; give a file of them.")
-    first, *_ = raws = [_raw(path, options) for path in paths]
+    raws = [_read_file(path, options) for path in paths]
+    first = raws[0]
     for path, raw in zip(paths, raws, strict=True):
         if raw.shape[-1] != first.shape[-1] or not math.isclose(raw.dt[0] or 0, first.dt[0] or 0):
             raise InputError(f"{path} is sampled unlike {paths[0]}; pick each on its own.")
     check_size(sum(raw.n_traces for raw in raws), first.shape[-1])
-    on_map = Projection(options.get("crs"), LENGTH.checked(options.get("length_unit")))
-    places, names, notes = positions.place([*zip(paths, raws, strict=True)], on_map, options)
+    projection = Projection(options.get("crs"), LENGTH.checked(options.get("length_unit")))
+    places, names, notes = positions.locate_traces(
+        list(zip(paths, raws, strict=True)), projection, options
+    )
 
-    def joined(field: str) -> np.ndarray:
+    def for_each_trace(field: str) -> np.ndarray:
         return np.concatenate([np.broadcast_to(getattr(raw, field), raw.n_traces) for raw in raws])
 
-    # A trace with no place stands in for one that has, so that it adds no sensor to the survey.
+    # A trace with no position borrows an earlier one's, so that it adds no sensor to the survey.
     placed = np.isfinite(places[:, 0, 0])
     stand_ins = np.maximum.accumulate(np.where(placed, range(len(placed)), placed.argmax()))
     places = places[stand_ins]
+    readers = [(path, raw.read) for path, raw in zip(paths, raws, strict=True)]
     return Traces(
         dt=first.dt[0] or 0,
         places=places,
-        names=positions.numbered(places) if names is None else names[stand_ins],
-        starts=joined("starts"),
+        names=positions.default_labels(places) if names is None else names[stand_ins],
+        starts=for_each_trace("starts"),
         n_samples=first.shape[-1],
-        read=partial(
-            _read_files, [(path, raw.read) for path, raw in zip(paths, raws, strict=True)]
-        ),
-        dead=joined("dead"),
-        auxiliary=joined("auxiliary"),
+        read=partial(_read_files, readers),
+        dead=for_each_trace("dead"),
+        auxiliary=for_each_trace("auxiliary"),
         placed=placed,
-        crs=on_map.crs,
+        crs=projection.crs,
         notes=notes,
         is_t0_given=options.get("t0") is not None,
         is_dt_doubtful=first.is_unit_doubtful,
@@ -98,22 +113,22 @@ def _read_files(readers: list[tuple[File, BlockReader]], size: int) -> Iterator[
             yield from read(size)
 
 
-def _raw(file: File, options: dict[str, Any]) -> Raw:
-    """With its times in s."""
+def _read_file(file: File, options: dict[str, Any]) -> RawTraces:
+    """Read one file's headers by its format, and return its `RawTraces` with their times in s."""
     with naming(file) as path:
         suffix = path.suffix.lower()
         if not os.path.getsize(path):  # noqa: PTH202 (it also names what is wrong with the path)
             raise InputError("It is empty; copy or export it again.")
-        if suffix in arrays.SUFFIXES:
+        if suffix in arrays.ARRAY_SUFFIXES:
             raw = arrays.read(path, options.get("traces_key"), options.get("sensors_key"))
-        elif suffix in mala.SUFFIXES:
+        elif suffix in mala.MALA_SUFFIXES:
             raw = mala.read(path)
         elif suffix in (".sg2", ".seg2") or registry.is_seg2(path):
             raw = seg2.read(path)
         elif suffix in registry.RECORDINGS:
             raw = segy.read(path)
         else:
-            known = ", ".join([*registry.RECORDINGS, *arrays.SUFFIXES])
+            known = ", ".join([*registry.RECORDINGS, *arrays.ARRAY_SUFFIXES])
             raise InputError(f"It is in no known format of waveforms; give SEG-2, or {known}.")
         if len(raw.shape) not in (2, 3):
             raise InputError(
@@ -122,45 +137,51 @@ def _raw(file: File, options: dict[str, Any]) -> Raw:
             )
         check_size(raw.n_traces, raw.shape[-1])
         unit = TIME.checked(options.get("time_unit"))
-        dt = _interval(raw, options.get("dt"), unit)
+        dt = _sampling_interval(raw, options.get("dt"), unit)
         return raw._replace(
             dt=(dt, "s"),
-            starts=_starts(raw, options.get("t0"), unit, dt),
+            starts=_start_times(raw, options.get("t0"), unit, dt),
             is_unit_doubtful=raw.is_unit_doubtful and not unit and options.get("dt") is None,
         )
 
 
-def _interval(raw: Raw, asked: object, time_unit: str | None) -> float:
-    """The time between samples in s: as the user has ``asked``, or else by the file."""
+def _sampling_interval(raw: RawTraces, setting: object, time_unit: str | None) -> float:
+    """Return the time between samples in s, from the user's ``dt`` setting or else the file."""
     stated, unit = raw.dt[0], time_unit or raw.dt[1]
-    if asked is not None:
-        stated, unit = _typed(asked, time_unit)
-    if not 0 < (stated or 0) < math.inf:
+    if setting is not None:
+        stated, unit = _parse_time(setting, time_unit)
+    if stated is None or not 0 < stated < math.inf:
         raise InputError("No time between samples is given; pass it with its unit, as dt=0.5ns.")
     if unit not in TIME.sizes:
         raise InputError(f"dt is {stated:g}, with no unit; pass time_unit= (s, ms, us, ns).")
-    return (stated or 0) * TIME.sizes[unit]
+    return stated * TIME.sizes[unit]
 
 
-def _starts(raw: Raw, asked: object, time_unit: str | None, dt: float) -> Floats | float:
-    """When the first samples were taken in s: as the user has ``asked``, or else by the file."""
-    if asked is not None:
-        start, unit = _typed(asked, time_unit)
+def _start_times(
+    raw: RawTraces, setting: object, time_unit: str | None, dt: float
+) -> Floats | float:
+    """Return first-sample times in s after the trigger, by the ``t0`` setting or the file.
+
+    There is one time for all the traces, or one (n,) for each. ``dt`` is the interval in s.
+    """
+    if setting is not None:
+        start, unit = _parse_time(setting, time_unit)
         if start is None or not math.isfinite(start) or (start and unit not in TIME.sizes):
-            raise InputError(f"t0 is {asked!r}; give a time with its unit, as t0=-20ms.")
-        return start and start * TIME.sizes[unit or "s"]
+            raise InputError(f"t0 is {setting!r}; give a time with its unit, as t0=-20ms.")
+        return start * TIME.sizes[unit or "s"] if start else 0.0
     if not np.any(raw.starts):
         return 0.0
     stated, unit = raw.dt
     if stated and stated > 0:
         # If the user has corrected the unit of the file's interval, its start had that unit too.
         return raw.starts * 1000.0 ** round(math.log(dt / stated, 1000))
-    if (unit := time_unit or unit) is None:
+    unit = time_unit or unit
+    if unit is None:
         raise InputError("Its t0 has no unit; pass time_unit= (s, ms, us, ns), or t0= with one.")
     return raw.starts * TIME.sizes[unit]
 
 
-def _typed(time: object, time_unit: str | None) -> tuple[float | None, str | None]:
-    """The number and the unit of a setting such as "0.5ns"."""
+def _parse_time(time: object, time_unit: str | None) -> tuple[float | None, str | None]:
+    """Split a setting such as "0.5ns" into its number and its unit, by default ``time_unit``."""
     number, unit = split_unit(str(time))
     return to_number(number), unit or time_unit

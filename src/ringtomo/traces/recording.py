@@ -1,4 +1,4 @@
-"""Traces that stay in their file, and stream from it a block at a time."""
+"""`Traces`: a survey's waveforms, which stay in their files and are read a block at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ from ringtomo.errors import InputError
 from ringtomo.progress import progress_bar
 from ringtomo.scans.array_types import Flags, Floats, Indices
 
-MAX_TRACES, MAX_SAMPLES, FEWEST_SAMPLES = 2**21, 2**16, 32
-_BLOCK = 2**22  # samples
+_MAX_TRACES = 2**21
+_MIN_TRACE_LENGTH, _MAX_TRACE_LENGTH = 32, 2**16  # samples
+_SAMPLES_PER_BLOCK = 2**22
 
 BlockReader = Callable[[int], Iterator[np.ndarray]]
 """Yields a recording's traces in order, as arrays (n, samples) with n near the size asked for.
@@ -22,21 +23,21 @@ It must be picklable, since ``ringtomo-pick`` sends traces to and from a worker 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """n waveforms of equal length.
+    """The n waveforms of a survey, all of one length, with their geometry and timing.
 
     Attributes:
         dt: the time between samples, in s.
-        places: (n, 2, d) in m, those of each one's source and receiver.
-        names: (n, 2) their labels.
-        starts: (n,) in s, when each one's first sample was taken after the trigger.
-        n_samples: in each.
-        read: gives all of them in order, as arrays (at most so many, n_samples).
-        dead: (n,) those that their file marks as dead.
-        auxiliary: (n,) those that it marks as no receiver's, such as a time break.
-        placed: (n,) those that have places and names. The others repeat a neighbour's.
-        crs: the map that the places are on, if they are on Earth.
-        notes: sentences on what was assumed in reading them.
-        is_t0_given: whether ``starts`` is the user's word, and not a file's.
+        places: (n, 2, d) the positions of each trace's source and receiver, in m.
+        names: (n, 2) the labels of each trace's source and receiver.
+        starts: (n,) the time of each trace's first sample after the trigger, in s.
+        n_samples: the length of each trace.
+        read: yields the samples as the files hold them. `blocks` is the usual way to get them.
+        dead: (n,) the traces that their file marks as dead.
+        auxiliary: (n,) the traces that their file marks as no receiver's, such as a time break.
+        placed: (n,) the traces that have positions and labels. The others repeat a neighbour's.
+        crs: the coordinate reference system of the positions, if they are on Earth.
+        notes: sentences on what was assumed in reading the files.
+        is_t0_given: whether ``starts`` came from the user, and not from a file.
         is_dt_doubtful: whether ``dt`` is from a header in which programs write other units too.
     """
 
@@ -59,64 +60,68 @@ class Traces:
 
     @cached_property
     def distances(self) -> Floats:
-        """(n,) in m."""
+        """The distance (n,) from each trace's source to its receiver, in m."""
         return np.linalg.norm(self.places[:, 0] - self.places[:, 1], axis=1)
 
     @cached_property
-    def apart(self) -> Flags:
-        """(n,) those that run from one sensor to another."""
+    def has_offset(self) -> Flags:
+        """A mask (n,) of the traces whose receiver is a real one, away from the source."""
         return (self.distances > 1e-6 * self.distances.max()) & ~self.auxiliary
 
     @cached_property
-    def triggers(self) -> Indices:
-        """(n,) the first sample of each that was not taken before the trigger."""
+    def trigger_samples(self) -> Indices:
+        """The index (n,) of each trace's first sample at or after the trigger."""
         return np.ceil(-self.starts / self.dt - 1e-6).clip(0, self.n_samples).astype(int)
 
     @property
-    def block(self) -> int:
-        """How many are held at once."""
-        return int(np.clip(_BLOCK // self.n_samples, 64, 4096))
+    def block_size(self) -> int:
+        """The number of traces that `blocks` yields at a time, by default."""
+        return int(np.clip(_SAMPLES_PER_BLOCK // self.n_samples, 64, 4096))
 
-    def times(self, onsets: Floats) -> Floats:
-        """(n,) in s after the trigger, for a place (n,) on each trace in samples from its first."""
+    def times_at(self, onsets: Floats) -> Floats:
+        """Convert a position (n,) on each trace, in samples, to seconds after the trigger."""
         return self.starts + self.dt * onsets
 
     def blocks(
         self, size: int | None = None, task: str | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Which traces, and their float32 samples less each one's median.
+        """Yield the traces in blocks: a slice of rows, and their float32 samples (rows, t).
 
-        One that holds a NaN is given flat, and so is one that is marked as dead or auxiliary.
+        Each trace has its median taken off. One that holds a NaN is set to zero, and so is one
+        that is marked as dead or auxiliary.
 
         Args:
-            size: how many to give at once.
-            task: what to call a bar that shows the progress, if one is wanted.
+            size: the number of traces in a block; by default `block_size`.
+            task: the title of a progress bar, if one is wanted.
         """
         bar = progress_bar(None, task or "", bool(task), total=len(self), unit=" traces", delay=1)
         with bar:
-            for some, samples in self._blocks(size or self.block):
-                yield some, samples
+            for rows, samples in self._even_blocks(size or self.block_size):
+                is_marked = self.dead[rows] | self.auxiliary[rows]
+                samples[is_marked | ~np.isfinite(samples).all(axis=1)] = 0
+                stride = self.n_samples // 256 + 1  # so many samples suffice for a median
+                samples -= np.median(samples[:, ::stride], 1, keepdims=True)
+                yield rows, samples
                 bar.update(len(samples))
 
-    def _blocks(self, size: int) -> Iterator[tuple[slice, np.ndarray]]:
-        done, held = 0, np.empty((0, self.n_samples), np.float32)
+    def _even_blocks(self, size: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield slices of exactly ``size`` rows (fewer at the end), with their float32 samples."""
+        done = 0
+        pending = np.empty((0, self.n_samples), np.float32)
         for part in self.read(size):
-            held = np.vstack([held, part], dtype=np.float32, casting="unsafe")
-            while len(held) >= min(size, len(self) - done) > 0:
-                samples, held = held[:size], held[size:]
-                some = slice(done, done := done + len(samples))
-                is_marked = self.dead[some] | self.auxiliary[some]
-                samples[is_marked | ~np.isfinite(samples).all(axis=1)] = 0
-                samples -= np.median(samples[:, :: self.n_samples // 256 + 1], 1, keepdims=True)
-                yield some, samples
+            pending = np.vstack([pending, part], dtype=np.float32, casting="unsafe")
+            while done < len(self) and len(pending) >= min(size, len(self) - done):
+                samples, pending = pending[:size], pending[size:]
+                yield slice(done, done + len(samples)), samples
+                done += len(samples)
 
 
-def check_size(count: int, n_samples: int) -> None:
-    """Refuse what is past the limits, before any of it is read."""
-    if not 0 < count <= MAX_TRACES:
-        raise InputError(f"It has {count:,} traces; give 1 to {MAX_TRACES:,} at a time.")
-    if not FEWEST_SAMPLES <= n_samples <= MAX_SAMPLES:
+def check_size(n_traces: int, n_samples: int) -> None:
+    """Raise InputError if a recording's number of traces or their length is past the limits."""
+    if not 0 < n_traces <= _MAX_TRACES:
+        raise InputError(f"It has {n_traces:,} traces; give 1 to {_MAX_TRACES:,} at a time.")
+    if not _MIN_TRACE_LENGTH <= n_samples <= _MAX_TRACE_LENGTH:
         raise InputError(
-            f"Its traces have {n_samples:,} samples; give {FEWEST_SAMPLES} to {MAX_SAMPLES:,}, "
-            "along the last axis."
+            f"Its traces have {n_samples:,} samples; give {_MIN_TRACE_LENGTH} to "
+            f"{_MAX_TRACE_LENGTH:,}, along the last axis."
         )

@@ -1,1 +1,1 @@
-"""What each kind of file says of its traces, in its own units."""
+"""Readers for each format of waveform file. Each returns `RawTraces`, in the file's own units."""

@@ -20,61 +20,78 @@ from ringtomo.scans.formats.arrays import Array, Store, called
 from ringtomo.scans.limits import check_bytes
 from ringtomo.scans.raw import Form, Layout, Request, refusing_damage
 from ringtomo.scans.units import LENGTH, TIME
-from ringtomo.traces.formats.raw import Raw, ends, in_blocks, streamed
+from ringtomo.traces.formats.raw import RawTraces, header_positions, in_blocks, stream_traces
 
-SUFFIXES = ".npz", ".mat", ".h5", ".hdf5", ".hdf"
-_TRACES = "traces", "trace", "waveforms", "waves", "signals", "ascans", "rf"
+ARRAY_SUFFIXES = ".npz", ".mat", ".h5", ".hdf5", ".hdf"
+_TRACE_ARRAY_NAMES = "traces", "trace", "waveforms", "waves", "signals", "ascans", "rf"
 
 
-def read(path: Path, key: str | None, sensors_key: str | None) -> Raw:
-    """``traces`` and ``dt``, beside ``sensors`` or beside ``sources`` and ``receivers``."""
+def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
+    """Return the `RawTraces` of a file of arrays, whose samples stay in the file.
+
+    It holds ``traces`` and ``dt``, beside ``sensors`` or beside ``sources`` and ``receivers``.
+    ``key`` and ``sensors_key`` name the arrays of traces and of sensors, if they have other names.
+    """
     with containers.opened(path) as store:
-        if not (name := traces_in(store, key)):
+        name = find_traces_array(store, key)
+        if not name:
             raise InputError(f"It has no traces: {store.inventory()}; name them with traces_key=.")
         if path.suffix.lower() == ".npz":
-            with _member(path, name) as (_, shape, _, _):
-                blocks = partial(_from_npz, path, name)
+            with _open_npz_member(path, name) as (_, shape, _, _):
+                blocks = partial(_npz_blocks, path, name)
         else:
-            shape, blocks = _array(store, name).shape, partial(_from_store, path, name)
-        dt, starts = _clock(store, shape)
-    return Raw(shape, blocks, dt, partial(_layout, path, sensors_key), starts)
+            shape, blocks = _array_at(store, name).shape, partial(_store_blocks, path, name)
+        dt, starts = _read_timing(store, shape)
+    return RawTraces(shape, blocks, dt, partial(_read_positions, path, sensors_key), starts)
 
 
-def _layout(path: Path, sensors_key: str | None) -> Layout | None:
+def _read_positions(path: Path, sensors_key: str | None) -> Layout | None:
+    """Read the sources and receivers, or else the sensors, from a file of arrays; or None."""
     with containers.opened(path) as store:
         sources, receivers = (called(store.tables(), end) for end in ("source", "receiver"))
         if not (sources and receivers):
             return store.points(Request("sensors", sensors_key, optional=True))
         source, receiver = sources[0], receivers[0]  # they may be too many for `points`
         form: Form = "degrees" if source.in_degrees else "coordinates"
-        return ends(source.rows(), receiver.rows(), store.unit(LENGTH, source, receiver), form)
+        return header_positions(
+            source.rows(), receiver.rows(), store.unit(LENGTH, source, receiver), form
+        )
 
 
-def _clock(
+def _read_timing(
     store: Store, shape: tuple[int, ...]
 ) -> tuple[tuple[float | None, str | None], Floats | float]:
-    """``dt`` with its unit, and ``t0`` in that unit; from those, or from a time for each sample."""
+    """Return a file's sampling interval with its unit, and its traces' start times in that unit.
+
+    They come from the arrays ``dt`` and ``t0``, or from a time for each sample. ``shape`` is that
+    of the traces.
+    """
 
     def named(pattern: str) -> Iterator[Array]:
         return (a for a in store.arrays if re.fullmatch(rf"({pattern})(_\w+)?", a.name, re.I))
 
-    step = next((array for array in named("dt") if not array.shape), None)
-    clock = next((array for array in named("t|time") if array.shape == shape[-1:]), None)
-    zero = next(named("t0"), None)
-    source, origin = step or clock, zero or clock
-    dt, unit = None, store.unit(TIME, origin) if origin else None
-    if source:
-        dt = float(step.values()) if step else float(np.diff(source.values()).mean())
-        unit = store.unit(TIME, source)
+    interval = next((array for array in named("dt") if not array.shape), None)
+    time_axis = next((array for array in named("t|time") if array.shape == shape[-1:]), None)
+    t0 = next(named("t0"), None)
+    origin = t0 or time_axis
+    dt = None
+    origin_unit = store.unit(TIME, origin) if origin else None
+    if interval:
+        dt, unit = float(interval.values()), store.unit(TIME, interval)
+    elif time_axis:
+        dt, unit = float(np.diff(time_axis.values()).mean()), store.unit(TIME, time_axis)
+    else:
+        unit = origin_unit
     if origin is None:
         return (dt, unit), 0.0
-    starts = _for_each_trace(zero.values(), shape) if zero else origin.values()[0]
-    if (own := store.unit(TIME, origin)) and unit:
-        starts = starts * TIME.sizes[own] / TIME.sizes[unit]
+    starts = _starts_for_each_trace(t0.values(), shape) if t0 else origin.values()[0]
+    if origin_unit and unit:
+        starts = starts * TIME.sizes[origin_unit] / TIME.sizes[unit]
     return (dt, unit), starts
 
 
-def _for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
+def _starts_for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
+    """Expand one start time, or one for each source, to one (n,) for each trace of a shape."""
     count = math.prod(shape[:-1])
     if starts.size not in (1, shape[0], count) or not np.isfinite(starts).all():
         raise InputError(
@@ -84,51 +101,63 @@ def _for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
     return np.repeat(starts.ravel(), count // starts.size)
 
 
-def traces_in(store: Store, key: str | None = None) -> str | None:
-    """The path of the array that the user names, or else of one that is named for traces."""
+def find_traces_array(store: Store, key: str | None = None) -> str | None:
+    """Return the path of a file's array of traces, found by ``key`` or a usual name; else None."""
     paths = [*(array.path for array in store.arrays if len(array.shape) > 1), *store.skipped]
     if key is not None:
         return next((paths[at] for at in headings.named(key, paths)), None)
-    return next((path for path in paths if path.rpartition("/")[2].lower() in _TRACES), None)
+    return next(
+        (path for path in paths if path.rpartition("/")[2].lower() in _TRACE_ARRAY_NAMES), None
+    )
 
 
-def _array(store: Store, name: str) -> Array:
+def _array_at(store: Store, name: str) -> Array:
+    """Return the array at a path within a file, or raise InputError if it cannot be read."""
     if name in store.skipped:
         raise InputError(f"Its traces are {store.skipped[name]}; save them here, as real numbers.")
     return next(array for array in store.arrays if array.path == name)
 
 
-def _from_store(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
+def _store_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
+    """Yield the traces of a named array in a ``.mat`` or HDF5 file, about ``size`` at a time."""
     with containers.opened(path) as store:
-        array = _array(store, name)
+        array = _array_at(store, name)
         step = max(size * array.shape[-1] // math.prod(array.shape[1:]), 1)
-        for first in range(0, array.data.shape[-array.reverse], step):
-            some = np.s_[first : first + step]
-            part = array.data[..., some].T if array.reverse else array.data[some]
+        n_rows = array.data.shape[-1] if array.reverse else array.data.shape[0]
+        for first in range(0, n_rows, step):
+            rows = np.s_[first : first + step]
+            part = array.data[..., rows].T if array.reverse else array.data[rows]
             yield part.reshape(-1, array.shape[-1])
 
 
 @contextmanager
-def _member(path: Path, name: str) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype]]:
+def _open_npz_member(
+    path: Path, name: str
+) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype]]:
+    """Open a named array of a ``.npz``, and yield its stream, shape, Fortran flag and dtype."""
     with (
         refusing_damage("a NumPy file"),
         ZipFile(path) as archive,
         archive.open(f"{name}.npy") as file,
     ):
         is_old = npy.read_magic(file) == (1, 0)
-        header = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
-        if header[2].kind not in "iuf":
-            raise InputError(f"Its traces are {header[2].name}; save them as real numbers.")
-        if header[1]:  # then no trace lies in one piece, and all must be held
-            check_bytes(math.prod(header[0]) * header[2].itemsize)
-        yield file, *header
+        read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(file)
+        if dtype.kind not in "iuf":
+            raise InputError(f"Its traces are {dtype.name}; save them as real numbers.")
+        if is_fortran:  # then no trace lies in one piece, and all must be held
+            check_bytes(math.prod(shape) * dtype.itemsize)
+        yield file, shape, is_fortran, dtype
 
 
-def _from_npz(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
-    """``np.load`` would hold them all."""
-    with _member(path, name) as (file, shape, is_fortran, dtype):
+def _npz_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
+    """Yield the traces of a named array in a ``.npz``, up to ``size`` at a time.
+
+    ``np.load`` would hold them all in memory.
+    """
+    with _open_npz_member(path, name) as (file, shape, is_fortran, dtype):
         if not is_fortran:
-            yield from streamed(file, shape, dtype, size)
+            yield from stream_traces(file, shape, dtype, size)
             return
         whole = np.frombuffer(file.read(), dtype).reshape(shape, order="F").reshape(-1, shape[-1])
         yield from in_blocks(whole, size)

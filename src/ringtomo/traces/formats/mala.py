@@ -10,38 +10,43 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans import text
 from ringtomo.scans.array_types import Floats
-from ringtomo.traces.formats.raw import Raw, streamed
+from ringtomo.traces.formats.raw import RawTraces, stream_traces
 
-_SAMPLES = {".rd7": "<i4", ".rd3": "<i2"}  # the finer first
-SUFFIXES = (*_SAMPLES, ".rad", ".tlf")
+_SAMPLE_DTYPES = {".rd7": "<i4", ".rd3": "<i2"}  # the finer first
+MALA_SUFFIXES = (*_SAMPLE_DTYPES, ".rad", ".tlf")
 
 
-def read(path: Path) -> Raw:
-    """The recording that a file is a part of."""
-    beside = _beside(path, path.parent.iterdir())
-    named = path if path.suffix.lower() in _SAMPLES else _samples_file(beside)
-    if named is None or ".rad" not in beside:
-        lacking = ".rd3" if named is None else ".rad"
+def read(path: Path) -> RawTraces:
+    """Return the `RawTraces` of a MALÅ recording, given the path of any one of its files."""
+    siblings = _siblings(path, path.parent.iterdir())
+    samples_path = path if path.suffix.lower() in _SAMPLE_DTYPES else _samples_file(siblings)
+    if samples_path is None or ".rad" not in siblings:
+        lacking = ".rd3" if samples_path is None else ".rad"
         raise InputError(f"It has no {path.stem}{lacking} beside it; copy the two together.")
-    dtype = np.dtype(_SAMPLES[named.suffix.lower()])
-    lines = (line.partition(":") for _, line in text.lines(beside[".rad"]))
-    said = {key.strip().upper(): text.to_number(value.strip()) for key, _, value in lines}
-    if not 1 <= (n_samples := said.get("SAMPLES") or 0) < math.inf:
+    dtype = np.dtype(_SAMPLE_DTYPES[samples_path.suffix.lower()])
+    lines = (line.partition(":") for _, line in text.lines(siblings[".rad"]))
+    header = {key.strip().upper(): text.to_number(value.strip()) for key, _, value in lines}
+    n_samples = header.get("SAMPLES") or 0
+    if not 1 <= n_samples < math.inf:
         raise InputError("Its .rad gives no SAMPLES, so it is truncated or damaged; copy it again.")
-    count, rest = divmod(named.stat().st_size, dtype.itemsize * int(n_samples))
-    if rest or count < (said.get("LAST TRACE") or 0):
-        raise InputError(f"Its {named.suffix} is truncated after {count:,} traces; copy it again.")
-    shape, rate = (count, int(n_samples)), said.get("FREQUENCY")  # in MHz
-    blocks = partial(_read_blocks, named, shape, dtype)
-    depths = partial(_depths, beside[".tlf"], count) if ".tlf" in beside else None
-    return Raw(shape, blocks, (rate and 1 / rate, "us"), depths=depths)
+    count, leftover = divmod(samples_path.stat().st_size, dtype.itemsize * int(n_samples))
+    if leftover or count < (header.get("LAST TRACE") or 0):
+        raise InputError(
+            f"Its {samples_path.suffix} is truncated after {count:,} traces; copy it again."
+        )
+    shape = count, int(n_samples)
+    megahertz = header.get("FREQUENCY")
+    interval = 1 / megahertz if megahertz else None
+    blocks = partial(_read_blocks, samples_path, shape, dtype)
+    depths = partial(_read_depths, siblings[".tlf"], count) if ".tlf" in siblings else None
+    return RawTraces(shape, blocks, (interval, "us"), depths=depths)
 
 
-def is_companion(path: Path, among: list[Path]) -> bool:
-    """Whether another of some files stands for the recording that this one is a part of."""
-    if path.suffix.lower() not in SUFFIXES:
+def is_companion(path: Path, files: list[Path]) -> bool:
+    """Say whether a path is a MALÅ side file, whose samples are in another of ``files``."""
+    if path.suffix.lower() not in MALA_SUFFIXES:
         return False
-    return _samples_file(_beside(path, among)) not in (None, path)
+    return _samples_file(_siblings(path, files)) not in (None, path)
 
 
 def _read_blocks(
@@ -49,23 +54,25 @@ def _read_blocks(
 ) -> Iterator[np.ndarray]:
     """Yield the traces of a ``.rd3`` or ``.rd7`` file, as arrays of up to ``size`` traces."""
     with path.open("rb") as file:
-        yield from streamed(file, shape, dtype, size)
+        yield from stream_traces(file, shape, dtype, size)
 
 
-def _beside(path: Path, among: Iterable[Path]) -> dict[str, Path]:
-    """Those of some files that differ from one only in their suffix, by that suffix."""
+def _siblings(path: Path, files: Iterable[Path]) -> dict[str, Path]:
+    """Return the ``files`` that differ from a path only in their suffix, keyed by that suffix."""
     name = path.parent, path.stem.lower()
-    return {each.suffix.lower(): each for each in among if (each.parent, each.stem.lower()) == name}
+    return {each.suffix.lower(): each for each in files if (each.parent, each.stem.lower()) == name}
 
 
-def _samples_file(beside: dict[str, Path]) -> Path | None:
-    return next((beside[suffix] for suffix in _SAMPLES if suffix in beside), None)
+def _samples_file(siblings: dict[str, Path]) -> Path | None:
+    """Return the ``.rd7`` among a recording's files by suffix, or else the ``.rd3``, or None."""
+    return next((siblings[suffix] for suffix in _SAMPLE_DTYPES if suffix in siblings), None)
 
 
-def _depths(path: Path, count: int) -> Floats:
-    """(count, 2) in m: the fixed antenna, which is taken to send, and the one that moves.
+def _read_depths(path: Path, count: int) -> Floats:
+    """Read the depths (count, 2) in m of each trace's two antennas from a ``.tlf``.
 
-    A row has a sweep's first and last trace, the moving antenna's depth at each, and the other's.
+    The fixed antenna comes first, and is taken to send. A row of the file has a sweep's first and
+    last trace, the moving antenna's depth at each, and the fixed one's depth.
     """
     sweeps: list[Floats] = []
     for number, line in text.lines(path):

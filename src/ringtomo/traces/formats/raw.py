@@ -12,27 +12,29 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.raw import Form, Layout, RawEnds, RawPoints
+from ringtomo.traces.recording import BlockReader
 
 
-class Raw(NamedTuple):
-    """A file's n traces.
+class RawTraces(NamedTuple):
+    """The n traces of one file, as its headers describe them and in its own units.
 
     Attributes:
         shape: (traces, samples), or (sources, receivers, samples).
-        read: as in `Traces`.
+        read: yields the samples in blocks.
         dt: the interval and its unit, as far as the file gives them.
         layout: reads the sensors, or the sources and the receivers, perhaps with a row for each
             trace. It is not called if the user gives positions, so a header's may be unreadable.
         starts: (n,) or one for all: when the first sample was taken after the trigger, in the
             unit of ``dt``.
-        dead: (n,) those that the file marks as dead.
-        auxiliary: (n,) those that it marks as no receiver's, such as a time break.
-        depths: (n, 2) in m down their holes, if the file gives these in place of positions.
+        dead: (n,) the traces that the file marks as dead.
+        auxiliary: (n,) the traces that it marks as no receiver's, such as a time break.
+        depths: reads the depths (n, 2) in m of each source and receiver down their holes, if the
+            file gives those in place of positions.
         is_unit_doubtful: whether programs write other units than that of ``dt`` in its header.
     """
 
     shape: tuple[int, ...]
-    read: Callable[[int], Iterator[np.ndarray]]
+    read: BlockReader
     dt: tuple[float | None, str | None]
     layout: Callable[[], Layout | None] = lambda: None
     starts: Floats | float = 0.0
@@ -43,17 +45,18 @@ class Raw(NamedTuple):
 
     @property
     def n_traces(self) -> int:
-        """How many it holds."""
+        """The number of traces in the file."""
         return math.prod(self.shape[:-1])
 
 
-def streamed(
+def stream_traces(
     file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, size: int
 ) -> Iterator[np.ndarray]:
-    """Traces that lie one after another in a file, ``size`` at a time."""
+    """Yield the traces that lie back to back in an open file, up to ``size`` at a time."""
     for left in range(math.prod(shape[:-1]), 0, -size):
-        data = file.read(min(size, left) * shape[-1] * dtype.itemsize)
-        yield np.frombuffer(data, dtype).reshape(min(size, left), shape[-1])
+        count = min(size, left)
+        data = file.read(count * shape[-1] * dtype.itemsize)
+        yield np.frombuffer(data, dtype).reshape(count, shape[-1])
 
 
 def in_blocks(traces: np.ndarray, size: int) -> Iterator[np.ndarray]:
@@ -62,10 +65,13 @@ def in_blocks(traces: np.ndarray, size: int) -> Iterator[np.ndarray]:
         yield traces[first : first + size]
 
 
-def ends(
+def header_positions(
     sources: Floats, receivers: Floats, unit: str | None, form: Form = "coordinates"
 ) -> RawEnds | None:
-    """The positions in headers, or None if they were left empty. A lone x gets a y of zero."""
+    """Return the sources' and receivers' positions (n, d) as `RawEnds`, or None if all are zero.
+
+    A lone x gets a y of zero.
+    """
     if not (sources.size and receivers.size and (sources.any() or receivers.any())):
         return None
     width = max(2, sources.shape[1], receivers.shape[1])
@@ -74,8 +80,11 @@ def ends(
 
 
 @contextmanager
-def library(name: str) -> Iterator[Any]:
-    """A module of the ``seismic`` extra. Its warnings are about headers that are checked here."""
+def seismic_library(name: str) -> Iterator[Any]:
+    """Import and yield a module of the ``seismic`` extra, or raise InputError if it is missing.
+
+    Its warnings are silenced, since they are about headers that are checked here.
+    """
     with warnings.catch_warnings(action="ignore"):
         try:
             module = import_module(name)

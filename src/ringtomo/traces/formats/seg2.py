@@ -12,24 +12,28 @@ from ringtomo.scans.limits import check_bytes
 from ringtomo.scans.raw import RawEnds, refusing_damage
 from ringtomo.scans.text import to_number
 from ringtomo.scans.units import LENGTH
-from ringtomo.traces.formats.raw import Raw, ends, in_blocks, library
+from ringtomo.traces.formats.raw import RawTraces, header_positions, in_blocks, seismic_library
 
-_AUXILIARY = "TEST_DATA", "UPHOLE"  # among the values of TRACE_TYPE
+_AUXILIARY_TRACE_TYPES = "TEST_DATA", "UPHOLE"  # values of TRACE_TYPE
 
 
-def read(path: Path) -> Raw:
-    """One shot, which is small enough to hold."""
+def read(path: Path) -> RawTraces:
+    """Read a SEG-2 file, which is one shot and small enough to hold, and return its `RawTraces`."""
     check_bytes(path.stat().st_size)
-    with library("obspy.io.seg2.seg2") as obspy, refusing_damage("SEG-2"), path.open("rb") as file:
-        stream = _parser(obspy.SEG2).read_file(file)
+    with (
+        seismic_library("obspy.io.seg2.seg2") as obspy,
+        refusing_damage("SEG-2"),
+        path.open("rb") as file,
+    ):
+        stream = _tolerant_parser(obspy.SEG2).read_file(file)
         headers = [trace.stats.seg2 for trace in stream]
-        (interval,) = {float(each["SAMPLE_INTERVAL"]) for each in headers}
+        (interval,) = {float(header["SAMPLE_INTERVAL"]) for header in headers}
         samples = np.array([trace.data for trace in stream])
-        starts = np.array([float(each.get("DELAY", 0)) for each in headers])
-    kinds = np.array([each.get("TRACE_TYPE", "").upper() for each in headers])
-    auxiliary = np.isin(kinds, _AUXILIARY)
-    layout = partial(_layout, headers, auxiliary | (kinds == "DEAD"))
-    return Raw(
+        starts = np.array([float(header.get("DELAY", 0)) for header in headers])
+    kinds = np.array([header.get("TRACE_TYPE", "").upper() for header in headers])
+    auxiliary = np.isin(kinds, _AUXILIARY_TRACE_TYPES)
+    layout = partial(_read_positions, headers, auxiliary | (kinds == "DEAD"))
+    return RawTraces(
         samples.shape,
         partial(in_blocks, samples),
         (interval, "s"),
@@ -40,30 +44,34 @@ def read(path: Path) -> Raw:
     )
 
 
-def _parser(base: Any) -> Any:
-    """ObsPy's parser, kept from the strings that it would stumble on."""
+def _tolerant_parser(base: Any) -> Any:
+    """Return an instance of ObsPy's SEG-2 parser class that survives odd dates and numbers."""
 
     class Parser(base):
         def parse_free_form(self, block: bytes, strings: Any) -> None:
             super().parse_free_form(block, strings)
             for unused in "ACQUISITION_DATE", "ACQUISITION_TIME", "DESCALING_FACTOR":
                 strings.pop(unused, None)  # recorders spell these in any way
-            for key in {"SAMPLE_INTERVAL", "DELAY"} & {*strings}:
+            for key in {"SAMPLE_INTERVAL", "DELAY"} & set(strings):
                 strings[key] = to_number(strings[key] or "0")
 
     return Parser()
 
 
-def _layout(headers: list[Any], unused: Flags) -> RawEnds | None:
-    """The positions of the traces. Those that are ``unused`` (n,) need have none."""
+def _read_positions(headers: list[Any], unused: Flags) -> RawEnds | None:
+    """Return the positions in SEG-2 trace headers, or None. ``unused`` ones (n,) may lack them."""
     sources, receivers = (
-        _locations([each.get(f"{end}_LOCATION", "") for each in headers], unused)
+        _parse_locations([header.get(f"{end}_LOCATION", "") for header in headers], unused)
         for end in ("SOURCE", "RECEIVER")
     )
-    return ends(sources, receivers, LENGTH.parse(headers[0].get("UNITS", "")))
+    return header_positions(sources, receivers, LENGTH.parse(headers[0].get("UNITS", "")))
 
 
-def _locations(texts: list[str], unused: Flags) -> Floats:
+def _parse_locations(texts: list[str], unused: Flags) -> Floats:
+    """Convert location strings such as "12.5 0 3" to coordinates (n, up to 3).
+
+    Raises InputError for one that is no position, unless its trace is ``unused`` (n,).
+    """
     rows = [[to_number(word.strip(",;")) for word in text.split()] for text in texts]
     places = np.zeros((len(rows), max(map(len, rows))))
     for number, row in enumerate(rows):

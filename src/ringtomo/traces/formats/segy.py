@@ -11,17 +11,17 @@ import numpy as np
 
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.raw import RawEnds, refusing_damage
-from ringtomo.traces.formats.raw import Raw, ends, library
+from ringtomo.traces.formats.raw import RawTraces, header_positions, seismic_library
 from ringtomo.traces.recording import check_size
 
 # Trace identification codes. The auxiliary ones are such as time breaks, sweeps and signatures.
-_DEAD, _AUXILIARY = (2, 3), (*range(4, 11), *range(18, 23))
+_DEAD_CODES, _AUXILIARY_CODES = (2, 3), (*range(4, 11), *range(18, 23))
 _ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS = 2, 3, 4  # codes of the coordinates' unit
-_TRACE_HEADER = 240  # bytes
+_TRACE_HEADER_BYTES = 240
 
 
 class _FileHeader(NamedTuple):
-    """What the binary header says. Seismic Unix has none, and so only a byte order.
+    """The binary header of a SEG-Y file. Seismic Unix has none, and so only a byte order.
 
     Attributes:
         interval: in µs, or 0.
@@ -35,46 +35,49 @@ class _FileHeader(NamedTuple):
     length_unit: str | None = None
 
 
-def read(path: Path) -> Raw:
-    """With positions from the standard headers: z is the elevation, less a source's depth."""
+def read(path: Path) -> RawTraces:
+    """Return the `RawTraces` of a SEG-Y or Seismic Unix file, whose samples stay in the file."""
     is_su = path.suffix.lower() == ".su"
     with refusing_damage("Seismic Unix" if is_su else "SEG-Y"):
-        header = _su_header(path) if is_su else _file_header(path)
-    opened = partial(_opened, path, header.endian, is_su)
+        header = _guess_su_header(path) if is_su else _read_segy_header(path)
+    opened = partial(_open_with_segyio, path, header.endian, is_su)
     blocks = partial(_read_blocks, path, header.endian, is_su)
 
     def layout() -> RawEnds | None:
         with opened() as file:
-            return _layout(file, header.length_unit)
+            return _read_positions(file, header.length_unit)
 
     with opened() as file:
-        check_size(*(shape := (file.tracecount, len(file.samples))))
-        kinds = _field(file, "TraceIdentificationCode")
-        dead, auxiliary = np.isin(kinds, _DEAD), np.isin(kinds, _AUXILIARY)
-        intervals = _field(file, "TRACE_SAMPLE_INTERVAL")[~(dead | auxiliary)] % 2**16
+        shape = file.tracecount, len(file.samples)
+        check_size(*shape)
+        kinds = _trace_field(file, "TraceIdentificationCode")
+        dead, auxiliary = np.isin(kinds, _DEAD_CODES), np.isin(kinds, _AUXILIARY_CODES)
+        intervals = _trace_field(file, "TRACE_SAMPLE_INTERVAL")[~(dead | auxiliary)] % 2**16
         scalar = "ScalarTraceHeader" if header.revision else None  # unassigned before that
-        starts = 1e3 * _field(file, "DelayRecordingTime", scalar)
+        starts = 1e3 * _trace_field(file, "DelayRecordingTime", scalar)
     stated = {header.interval, *intervals.tolist()} - {0}
-    interval = header.extended_interval or (stated.pop() if len(stated) == 1 else None)
-    return Raw(
+    agreed = stated.pop() if len(stated) == 1 else None
+    interval = header.extended_interval or agreed
+    return RawTraces(
         shape, blocks, (interval, "us"), layout, starts, dead, auxiliary, is_unit_doubtful=True
     )
 
 
 def _read_blocks(path: Path, endian: str, is_su: bool, size: int) -> Iterator[np.ndarray]:
     """Yield the traces of a SEG-Y or Seismic Unix file, as arrays of up to ``size`` traces."""
-    with _opened(path, endian, is_su) as file:
+    with _open_with_segyio(path, endian, is_su) as file:
         for first in range(0, file.tracecount, size):
             yield file.trace.raw[first : first + size]
 
 
-def _file_header(path: Path) -> _FileHeader:
+def _read_segy_header(path: Path) -> _FileHeader:
+    """Read a SEG-Y file's byte order, revision, sampling intervals and unit of length."""
     with path.open("rb") as file:
         head = file.read(3600)
     order = "<" if head[3224] else ">"  # the code of the samples' format is a small number
 
     def at(byte: int, kind: str) -> Any:
-        """The standard counts bytes from 1."""
+        """Return the number of a struct type at a byte, counted from 1 as in the standard."""
         return struct.unpack_from(order + kind, head, byte - 1)[0]
 
     # Revision 1 has a number of two bytes, which some programs write in the other order.
@@ -89,50 +92,69 @@ def _file_header(path: Path) -> _FileHeader:
     )
 
 
-def _su_header(path: Path) -> _FileHeader:
-    """The byte order in which the traces fill the file, and their samples are sane numbers."""
+def _guess_su_header(path: Path) -> _FileHeader:
+    """Return a header that holds only a Seismic Unix file's byte order, which is guessed.
+
+    It is the order in which the traces fill the file, and their samples are sane numbers.
+    """
     with path.open("rb") as file:
-        head = file.read(_TRACE_HEADER + 4 * 2**16)
+        head = file.read(_TRACE_HEADER_BYTES + 4 * 2**16)
 
-    def merit(order: str) -> tuple[bool, float]:
+    def plausibility(order: str) -> tuple[bool, float]:
         (count,) = struct.unpack_from(order + "H", head, 114)
-        samples = np.frombuffer(head[_TRACE_HEADER:][: 4 * count], order + "u4")
+        samples = np.frombuffer(head[_TRACE_HEADER_BYTES:][: 4 * count], order + "u4")
         exponents = (samples >> 23 & 255).astype(int)
-        is_whole = path.stat().st_size % (_TRACE_HEADER + 4 * count) == 0
-        return is_whole and count > 0, -float(abs(exponents - 127).sum() / (count + 1))
+        is_whole = path.stat().st_size % (_TRACE_HEADER_BYTES + 4 * count) == 0
+        distance_from_one = float(abs(exponents - 127).sum() / (count + 1))  # in powers of two
+        return is_whole and count > 0, -distance_from_one
 
-    return _FileHeader("little" if merit("<") >= merit(">") else "big")
+    return _FileHeader("little" if plausibility("<") >= plausibility(">") else "big")
 
 
 @contextmanager
-def _opened(path: Path, endian: str, is_su: bool) -> Iterator[Any]:
-    with library("segyio") as segyio, refusing_damage("Seismic Unix" if is_su else "SEG-Y"):
+def _open_with_segyio(path: Path, endian: str, is_su: bool) -> Iterator[Any]:
+    """Yield a SEG-Y or Seismic Unix file opened by segyio. Any damage raises InputError."""
+    with seismic_library("segyio") as segyio, refusing_damage("Seismic Unix" if is_su else "SEG-Y"):
         opener = segyio.su.open if is_su else segyio.open
         with opener(str(path), ignore_geometry=True, endian=endian) as file:
             yield file
 
 
-def _field(file: Any, name: str, scalar: str | None = None) -> Floats:
-    """(n,) a field of the traces' headers. A scalar multiplies it, or if negative divides it."""
-    with library("segyio") as segyio:
+def _trace_field(file: Any, name: str, scalar: str | None = None) -> Floats:
+    """Return a named field (n,) of an open SEG-Y file's trace headers, scaled by another field.
+
+    The field named ``scalar`` multiplies it, or if negative divides it.
+    """
+    with seismic_library("segyio") as segyio:
         values = file.attributes(getattr(segyio.TraceField, name))[:].astype(float)
-    by = _field(file, scalar) if scalar else 0 * values
-    return values * abs(by).clip(1) ** np.sign(by)
+    if scalar is None:
+        return values
+    factors = _trace_field(file, scalar)
+    return values * abs(factors).clip(1) ** np.sign(factors)
 
 
-def _layout(file: Any, unit: str | None) -> RawEnds | None:
-    across = partial(_field, file, scalar="SourceGroupScalar")
-    up = partial(_field, file, scalar="ElevationScalar")
-    plan = np.column_stack([across(name) for name in ("SourceX", "SourceY", "GroupX", "GroupY")])
-    code = np.median(_field(file, "CoordinateUnits"))
+def _read_positions(file: Any, unit: str | None) -> RawEnds | None:
+    """Return the positions in an open SEG-Y file's trace headers, or None if they are blank.
+
+    The third coordinate is the elevation, less a source's depth.
+    """
+    horizontal = partial(_trace_field, file, scalar="SourceGroupScalar")
+    vertical = partial(_trace_field, file, scalar="ElevationScalar")
+    plan = np.column_stack(
+        [horizontal(name) for name in ("SourceX", "SourceY", "GroupX", "GroupY")]
+    )
+    code = np.median(_trace_field(file, "CoordinateUnits"))
     if code == _ARC_SECONDS:
         plan /= 3600
     elif code == _DEGREES_MINUTES_SECONDS:  # as DDDMMSS.ss
         sizes = abs(plan)
-        plan = np.sign(plan) * (sizes // 1e4 + sizes // 100 % 100 / 60 + sizes % 100 / 3600)
-    return ends(
-        np.column_stack([plan[:, :2], up("SourceSurfaceElevation") - up("SourceDepth")]),
-        np.column_stack([plan[:, 2:], up("ReceiverGroupElevation")]),
+        degrees, minutes, seconds = sizes // 1e4, sizes // 100 % 100, sizes % 100
+        plan = np.sign(plan) * (degrees + minutes / 60 + seconds / 3600)
+    return header_positions(
+        np.column_stack(
+            [plan[:, :2], vertical("SourceSurfaceElevation") - vertical("SourceDepth")]
+        ),
+        np.column_stack([plan[:, 2:], vertical("ReceiverGroupElevation")]),
         unit,
         "degrees" if code in (_ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS) else "coordinates",
     )

@@ -1,1 +1,1 @@
-"""A small net that follows the first arrival across a shot gather, and what it learned from."""
+"""A small net that follows the first arrival across a shot gather, and its simulated data."""

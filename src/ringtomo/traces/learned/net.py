@@ -1,4 +1,4 @@
-"""The U-Net that gives, for each trace of a gather, the odds that each sample is its onset."""
+"""The U-Net that gives, for each trace of a gather, the probability that a sample is its onset."""
 
 from functools import cache
 from pathlib import Path
@@ -9,33 +9,34 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ringtomo.files import atomic
-from ringtomo.traces.learned.inputs import CHANNELS
+from ringtomo.traces.learned.inputs import N_FEATURES
 
-WEIGHTS = Path(__file__).with_name("picker.npz")
-MULTIPLE = 32  # of samples, which a gather's length must be
+SHIPPED_WEIGHTS = Path(__file__).with_name("picker.npz")
+LENGTH_MULTIPLE = 32  # a gather's number of samples must be a multiple of this
 _WIDTHS = 16, 24, 40, 56, 64
 _STRIDES = (1, 2), (2, 2), (2, 2), (2, 2)  # over traces and samples, from each level to the next
 
 
-class Picker(nn.Module):
-    """From `features` (batch, channels, traces, samples) to log odds (batch, traces, samples)."""
+class FirstBreakUNet(nn.Module):
+    """A U-Net that picks the first arrivals of shot gathers."""
 
     def __init__(self) -> None:
         super().__init__()
         finest = _WIDTHS[0]
         self.stem = nn.Sequential(
-            _layer(CHANNELS, finest, (1, 5), (1, 2)), _layer(finest, finest, (1, 5))
+            _conv_block(N_FEATURES, finest, (1, 5), (1, 2)), _conv_block(finest, finest, (1, 5))
         )
         levels = list(zip(_WIDTHS[:-1], _WIDTHS[1:], _STRIDES, strict=True))
         self.down = nn.ModuleList(
-            nn.Sequential(_layer(fine, coarse, stride=stride), _layer(coarse, coarse))
+            nn.Sequential(_conv_block(fine, coarse, stride=stride), _conv_block(coarse, coarse))
             for fine, coarse, stride in levels
         )
         self.narrow = nn.ModuleList(nn.Conv2d(coarse, fine, 1) for fine, coarse, _ in levels)
-        self.up = nn.ModuleList(_layer(fine, fine) for fine, _, _ in levels)
+        self.up = nn.ModuleList(_conv_block(fine, fine) for fine, _, _ in levels)
         self.head = nn.Conv2d(finest, 2, (1, 5), padding="same")  # even and odd samples
 
     def forward(self, features: Tensor) -> Tensor:
+        """Map features (batch, channels, n, t) to log probabilities (batch, n, t) of the onsets."""
         levels = [self.stem(features.contiguous(memory_format=torch.channels_last))]
         for down in self.down:
             levels.append(down(levels[-1]))
@@ -47,25 +48,32 @@ class Picker(nn.Module):
         return self.head(state).permute(0, 2, 3, 1).flatten(2).log_softmax(dim=-1)
 
 
-def _layer(
-    given: int, made: int, kernel: tuple[int, int] = (3, 3), stride: tuple[int, int] = (1, 1)
+def _conv_block(
+    in_channels: int,
+    out_channels: int,
+    kernel: tuple[int, int] = (3, 3),
+    stride: tuple[int, int] = (1, 1),
 ) -> nn.Module:
+    """Return a 2-D convolution followed by batch normalisation and a ReLU."""
     padding = kernel[0] // 2, kernel[1] // 2
-    convolution = nn.Conv2d(given, made, kernel, stride, padding, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(made), nn.ReLU(inplace=True))
+    convolution = nn.Conv2d(in_channels, out_channels, kernel, stride, padding, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(out_channels), nn.ReLU(inplace=True))
 
 
-def save(net: Picker, path: Path) -> None:
-    """Write the weights as plain arrays, which load without running any code."""
+def save_net(net: FirstBreakUNet, path: Path) -> None:
+    """Write the picking net's weights to a ``.npz``, which loads without running any code."""
     arrays: dict = {name: weights.numpy() for name, weights in net.state_dict().items()}
     with atomic(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, **arrays)
 
 
 @cache
-def load(path: Path = WEIGHTS) -> Picker:
-    """The trained net, ready to pick. The caller's random numbers are left as they were."""
+def load_net(path: Path = SHIPPED_WEIGHTS) -> FirstBreakUNet:
+    """Return the picking net with the weights in a ``.npz``, in evaluation mode.
+
+    The caller's random numbers are left as they were.
+    """
     with torch.random.fork_rng(devices=[]), np.load(path) as arrays:
-        net = Picker().float().cpu()
+        net = FirstBreakUNet().float().cpu()
         net.load_state_dict({name: torch.from_numpy(arrays[name]) for name in arrays})
     return net.eval()

@@ -14,10 +14,12 @@ from ringtomo.scans.array_types import Floats
 from ringtomo.traces.learned.inputs import SOUND_IN_AIR, Gather
 
 # The eye sees a swing leave the line once it is out of the noise, and is not lost beside the swings
-# that follow it. These are shares of the noise's deviation, of those swings and of its own height.
-_OVER_NOISE, _BESIDE_PEAK, _EARLIEST_SEEN, _LATEST_SEEN = 1.5, 0.02, 0.02, 0.35
+# that follow it.
+_VISIBLE_OVER_NOISE = 1.5  # deviations of the noise
+_VISIBLE_BESIDE_PEAK = 0.02  # of the swings that follow
+_MIN_VISIBLE_HEIGHT, _MAX_VISIBLE_HEIGHT = 0.02, 0.35  # of the swing's own height
 _PHASES = np.arange(-2, 12, 1 / 64)  # a wavelet's table, in periods after its onset
-_BETWEEN_HOLES = 0.15  # the share of gathers that are crosshole ones, and not of a line
+_CROSSHOLE_SHARE = 0.15  # the share of gathers that are crosshole ones, and not of a line
 
 
 class _Spread(NamedTuple):
@@ -37,13 +39,15 @@ class _Spread(NamedTuple):
 
 
 def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tuple[Gather, Floats]:
-    """A gather of ``count`` traces of ``length`` samples, and a person's picks (count,) in s.
+    """Return a random gather of ``count`` traces of ``length`` samples, and its picks in s.
+
+    The picks (count,) are where a person would see each first swing begin.
 
     Args:
         finer: how many times more samples a period has than the net is shown, as in a recording.
     """
-    is_line = rng.random() > _BETWEEN_HOLES
-    spread = (_line if is_line else _panel)(rng, count)
+    is_line = rng.random() > _CROSSHOLE_SHARE
+    spread = _line_spread(rng, count) if is_line else _crosshole_spread(rng, count)
     latest = spread.arrivals.min(axis=0).max()
     period = latest / _log_uniform(rng, 0.7, 9)
     # The trigger is often a little off, and now and then it is early by far.
@@ -62,24 +66,29 @@ def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tup
     travelled = (spread.offsets / spread.offsets.max() + 0.02) ** rng.uniform(0, 0.25)
     periods = period * travelled * np.exp(rng.uniform(0, 0.1) * rng.normal(size=count))
 
-    wavelet = _wavelet(rng)
-    samples, own_periods = np.zeros((count, length)), periods.copy()
+    wavelet = _random_wavelet(rng)
+    samples = np.zeros((count, length))
+    own_periods = periods.copy()  # those of whichever wave comes first
     for arrival, amplitude in zip(arrivals, spread.amplitudes, strict=True):
         broader = _log_uniform(rng, 0.85, 1.2)
         samples += _event(wavelet, times, arrival, broader * periods, amplitude)
         own_periods[arrival == onsets] *= broader
-    firsts = spread.amplitudes[arrivals.argmin(axis=0), range(count)]
-    samples += _later_waves(rng, spread, times - lateness, onsets - lateness, periods, abs(firsts))
+    first_sizes = spread.amplitudes[arrivals.argmin(axis=0), range(count)]
+    samples += _later_waves(
+        rng, spread, times - lateness, onsets - lateness, periods, abs(first_sizes)
+    )
     if is_line and rng.random() < 0.6:
-        samples += _air_wave(rng, spread.offsets, times - lateness, period, abs(firsts))
-    level = np.quantile(abs(firsts), 0.1) / _log_uniform(rng, 1.2, 100)
-    level /= 100 if rng.random() < 0.04 else 1
+        samples += _air_wave(rng, spread.offsets, times - lateness, period, abs(first_sizes))
+    level = np.quantile(abs(first_sizes), 0.1) / _log_uniform(rng, 1.2, 100)
+    if rng.random() < 0.04:  # next to no noise
+        level /= 100
     noise = level * _ground_noise(rng, count, length, period / step)
     is_in_view = abs((times - onsets[:, None]) / periods[:, None] - 1) < 1
     peaks = abs(samples * is_in_view).max(axis=1)
-    seen = np.hypot(_OVER_NOISE * noise.std(axis=1), _BESIDE_PEAK * peaks) / abs(firsts)
-    picks = onsets + own_periods * _rise(wavelet, ndimage.median_filter(seen, 5, mode="nearest"))
-    samples = _recorded(rng, samples + noise, times, period, level, abs(firsts))
+    hidden_under = np.hypot(_VISIBLE_OVER_NOISE * noise.std(axis=1), _VISIBLE_BESIDE_PEAK * peaks)
+    visible_heights = ndimage.median_filter(hidden_under / abs(first_sizes), 5, mode="nearest")
+    picks = onsets + own_periods * _visible_phases(wavelet, visible_heights)
+    samples = _add_recording_faults(rng, samples + noise, times, period, level, abs(first_sizes))
 
     first = int(np.searchsorted(times, 0)) if rng.random() < 0.45 else 0
     is_seismic = is_line and rng.random() < 0.9
@@ -87,64 +96,79 @@ def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tup
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
+    """Draw a number between low and high whose logarithm is uniformly distributed."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _wander(rng: Generator, places: Floats, length: float) -> Floats:
-    """A smooth random curve (n,) of unit size, which changes over about that length."""
+def _random_curve(rng: Generator, places: Floats, length: float) -> Floats:
+    """Draw a smooth curve (n,) of unit size at places (n,), which changes over about ``length``."""
     waves = np.outer(places, rng.normal(size=4) / length) + rng.uniform(0, 2 * np.pi, 4)
     return np.sin(waves).sum(axis=1) / np.sqrt(2)
 
 
-def _line(rng: Generator, count: int) -> _Spread:
-    """Geophones over one to four beds: the direct wave, and a fainter head wave from each."""
+def _line_spread(rng: Generator, count: int) -> _Spread:
+    """Draw the offsets and arrivals of ``count`` geophones on a line over one to four layers.
+
+    The waves are the direct one, and a fainter head wave from each layer under the first.
+    """
     spacing = _log_uniform(rng, 0.4, 8)
     gaps = np.where(rng.random(count) < 0.02, rng.integers(2, 4, count), 1)
     places = spacing * (np.cumsum(gaps) + rng.choice([0, 0.03]) * rng.normal(size=count))
     off_the_end = 1 - _log_uniform(rng, 0.3, 50)
     at_a_geophone, between_two = float(rng.integers(1, count + 1)), rng.integers(count) + 0.5
     source = rng.choice([at_a_geophone, between_two, off_the_end])
-    places = (places - spacing * source)[:: rng.choice([1, -1])]
+    direction = rng.choice([1, -1])
+    places = (places - spacing * source)[::direction]
     offsets = np.hypot(places, spacing * _log_uniform(rng, 0.02, 0.4))
 
     speed = slowest = _log_uniform(rng, 110, 700) if rng.random() < 0.8 else rng.uniform(700, 3000)
     gradient = rng.choice([0, _log_uniform(rng, 0.02, 0.6)]) / spacing + 1e-9
     direct = np.arcsinh(gradient * offsets) / gradient / speed
-    arrivals = [direct * (1 + rng.uniform(0, 0.1) * _wander(rng, places, 6 * spacing))]
+    arrivals = [direct * (1 + rng.uniform(0, 0.1) * _random_curve(rng, places, 6 * spacing))]
     amplitudes = [(offsets / spacing + 0.3) ** -rng.uniform(0.7, 2)]
     crossover, intercept = 0.0, 0.0
     for _ in range(rng.choice(4, p=[0.08, 0.4, 0.37, 0.15])):
         faster = max(min(speed * _log_uniform(rng, 1.3, 12), rng.uniform(2500, 6000)), 1.1 * speed)
         crossover += spacing * _log_uniform(rng, 1, 16)
         intercept += crossover * (1 / speed - 1 / faster)
-        relief = rng.uniform(0, 0.15) * _wander(rng, places, spacing * _log_uniform(rng, 2, 20))
-        fault = (rng.random() < 0.1) * rng.normal(0, 0.15) * (places > rng.choice(places))
+        relief = rng.uniform(0, 0.15) * _random_curve(
+            rng, places, spacing * _log_uniform(rng, 2, 20)
+        )
+        has_fault = rng.random() < 0.1
+        throw = rng.normal(0, 0.15)
+        is_beyond_fault = places > rng.choice(places)
+        fault = np.where(has_fault & is_beyond_fault, throw, 0)
         head = intercept * np.exp(relief + fault) + offsets / faster
         # A head wave starts at the critical distance, where it is not yet the first.
         arrivals.append(np.where(offsets > 0.5 * crossover, head, np.inf))
         fading = (offsets / crossover + 0.1) ** -rng.uniform(0, 0.7)
         amplitudes.append(amplitudes[-1] * fading * _log_uniform(rng, 0.12, 1.2))
         speed = faster
-    patchy = np.exp(rng.uniform(0, 0.5) * _wander(rng, places, 3 * spacing))
+    coupling = np.exp(rng.uniform(0, 0.5) * _random_curve(rng, places, 3 * spacing))
     if rng.random() < 0.05:  # horizontal geophones, whose first swing turns at the source
-        patchy *= np.where(places < 0, -1, 1)
-    return _Spread(offsets, np.array(arrivals), np.array(amplitudes) * patchy, slowest)
+        coupling *= np.where(places < 0, -1, 1)
+    return _Spread(offsets, np.array(arrivals), np.array(amplitudes) * coupling, slowest)
 
 
-def _panel(rng: Generator, count: int) -> _Spread:
-    """Receivers down one hole, and a source in another whose steep rays are weak."""
+def _crosshole_spread(rng: Generator, count: int) -> _Spread:
+    """Draw the offsets and arrivals of ``count`` receivers down a hole, from a source in another.
+
+    Its steep rays are weak.
+    """
     width = _log_uniform(rng, 2, 20)
     depths = width * _log_uniform(rng, 0.03, 0.25) * (np.arange(count) - rng.uniform(-4, count + 4))
-    offsets, speed = np.hypot(width, depths), _log_uniform(rng, 1000, 5000)
-    arrivals = offsets / speed * (1 + rng.uniform(0, 0.06) * _wander(rng, depths, width / 2))
+    offsets = np.hypot(width, depths)
+    speed = _log_uniform(rng, 1000, 5000)
+    arrivals = offsets / speed * (1 + rng.uniform(0, 0.06) * _random_curve(rng, depths, width / 2))
     amplitudes = (width / offsets) ** rng.uniform(1, 5)
-    amplitudes *= np.exp(rng.uniform(0, 0.8) * _wander(rng, depths, width / 3))
+    amplitudes *= np.exp(rng.uniform(0, 0.8) * _random_curve(rng, depths, width / 3))
     return _Spread(offsets, arrivals[None], amplitudes[None], speed)
 
 
-def _wavelet(rng: Generator) -> Floats:
-    """A pulse at `_PHASES`, whose first swing has a height of one and begins at phase zero."""
-    since, kind = _PHASES.clip(0), rng.random()
+def _random_wavelet(rng: Generator) -> Floats:
+    """Draw a wavelet, at `_PHASES`, whose first swing starts at zero and has height one."""
+    since = _PHASES.clip(0)
+    kind = rng.random()
     if kind < 0.4:  # a damped ringing, which may take some swings to build up
         envelope = since ** rng.choice([0, rng.uniform(0, 2.2)])
         envelope *= np.exp(-since / _log_uniform(rng, 0.25, 1.3))
@@ -163,59 +187,83 @@ def _wavelet(rng: Generator) -> Floats:
     pulse *= ((12 - _PHASES) / 3).clip(0, 1)
     top = np.argmax((np.diff(pulse) < 0) & (pulse[1:] > 1e-3 * pulse.max()))
     pulse /= pulse[top]
-    onset = np.interp(_EARLIEST_SEEN, pulse[: top + 1], _PHASES[: top + 1])
+    onset = np.interp(_MIN_VISIBLE_HEIGHT, pulse[: top + 1], _PHASES[: top + 1])
     return np.interp(_PHASES + onset, _PHASES, pulse, 0, 0)
 
 
-def _rise(wavelet: Floats, heights: Floats) -> Floats:
-    """The phases (n,) at which a wavelet's first swing is seen, if that takes some heights (n,)."""
-    rising = np.s_[: np.argmax(wavelet > _LATEST_SEEN) + 1]
-    return np.interp(heights.clip(_EARLIEST_SEEN, _LATEST_SEEN), wavelet[rising], _PHASES[rising])
+def _visible_phases(wavelet: Floats, heights: Floats) -> Floats:
+    """Return the phases (n,), in periods, at which a wavelet's first swing reaches heights (n,)."""
+    rising = np.s_[: np.argmax(wavelet > _MAX_VISIBLE_HEIGHT) + 1]
+    return np.interp(
+        heights.clip(_MIN_VISIBLE_HEIGHT, _MAX_VISIBLE_HEIGHT), wavelet[rising], _PHASES[rising]
+    )
 
 
 def _event(
     wavelet: Floats, times: Floats, arrivals: Floats, periods: Floats, amplitudes: Floats
 ) -> Floats:
-    """(n, t) a wavelet that starts at arrivals (n,), with periods and amplitudes (n,)."""
+    """Return traces (n, t) at times (t,) of a wavelet, given arrivals, periods and sizes (n,)."""
     phases = (times - arrivals[:, None]) / periods[:, None]
     return amplitudes[:, None] * np.interp(phases, _PHASES, wavelet, 0, 0)
 
 
 def _later_waves(
-    rng: Generator, spread: _Spread, times: Floats, onsets: Floats, periods: Floats, firsts: Floats
+    rng: Generator,
+    spread: _Spread,
+    times: Floats,
+    onsets: Floats,
+    periods: Floats,
+    first_sizes: Floats,
 ) -> Floats:
-    """(n, t) reflections and scattered waves, and ground roll that dwarfs the first arrivals."""
-    offsets, wavelet = spread.offsets, _wavelet(rng)
+    """Draw traces (n, t) of the waves that follow the first arrivals at onsets (n,) in s.
+
+    They are reflections, scattered waves, and ground roll that dwarfs the first arrivals.
+    """
+    offsets, wavelet = spread.offsets, _random_wavelet(rng)
     samples = np.zeros((len(offsets), len(times)))
     for _ in range(rng.integers(4)):
-        lag = _log_uniform(rng, 0.4, 4) * np.exp(0.2 * _wander(rng, offsets, offsets.max() / 4))
+        lag = _log_uniform(rng, 0.4, 4) * np.exp(
+            0.2 * _random_curve(rng, offsets, offsets.max() / 4)
+        )
         arrivals = onsets * _log_uniform(rng, 1, 1.6) + lag * periods
-        sizes = firsts * rng.normal(0, 2) * (1 + 0.5 * _wander(rng, offsets, offsets.max() / 6))
+        sizes = (
+            first_sizes
+            * rng.normal(0, 2)
+            * (1 + 0.5 * _random_curve(rng, offsets, offsets.max() / 6))
+        )
         samples += _event(wavelet, times, arrivals, periods * _log_uniform(rng, 0.7, 1.6), sizes)
     for _ in range(rng.choice(3, p=[0.15, 0.45, 0.4])):
         speed = spread.slowest * rng.uniform(0.4, 0.95)
         arrivals = np.maximum(offsets / speed, onsets * rng.uniform(1.2, 2.5)) + 0.3 * periods
-        sizes = (offsets / offsets.min()) ** -rng.uniform(0.4, 1) * firsts[offsets.argmin()]
+        spreading = (offsets / offsets.min()) ** -rng.uniform(0.4, 1)
+        sizes = spreading * first_sizes[offsets.argmin()]
         sizes *= rng.choice([1, -1]) * _log_uniform(rng, 0.3, 5)
         samples += _event(wavelet, times, arrivals, periods * _log_uniform(rng, 1, 3), sizes)
     return samples
 
 
 def _air_wave(
-    rng: Generator, offsets: Floats, times: Floats, period: float, firsts: Floats
+    rng: Generator, offsets: Floats, times: Floats, period: float, first_sizes: Floats
 ) -> Floats:
-    """(n, t) the sound of the blow: shrill, and over slow soil the first thing to arrive."""
+    """Draw traces (n, t) of the blow's sound in air, at offsets (n,) in m and times (t,) in s.
+
+    It is high in pitch, and over slow soil it is the first thing to arrive.
+    """
     nearest = np.argsort(offsets)[min(3, len(offsets) - 1)]
-    sizes = firsts[nearest] * _log_uniform(rng, 0.01, 0.7) * (offsets[nearest] / offsets).clip(0, 4)
+    sizes = (
+        first_sizes[nearest]
+        * _log_uniform(rng, 0.01, 0.7)
+        * (offsets[nearest] / offsets).clip(0, 4)
+    )
     sizes *= rng.choice([1, -1]) * np.exp(0.4 * rng.normal(size=len(offsets)))
-    shrill = max(period / _log_uniform(rng, 2.5, 10), 2.5 * (times[1] - times[0]))
-    periods = shrill * np.exp(0.15 * rng.normal(size=len(offsets)))
+    air_period = max(period / _log_uniform(rng, 2.5, 10), 2.5 * (times[1] - times[0]))
+    periods = air_period * np.exp(0.15 * rng.normal(size=len(offsets)))
     arrivals = offsets / SOUND_IN_AIR * rng.uniform(0.97, 1.04)
-    return _event(_wavelet(rng), times, arrivals, periods, sizes)
+    return _event(_random_wavelet(rng), times, arrivals, periods, sizes)
 
 
-def _noise(rng: Generator, count: int, length: int, period: float) -> Floats:
-    """(count, length) of unit size, in a random band about a period in samples.
+def _band_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
+    """Draw noise (count, length) of unit size, in a random band about a period in samples.
 
     It may be each receiver's own, or cross the spread as the noise of traffic does.
     """
@@ -232,53 +280,68 @@ def _noise(rng: Generator, count: int, length: int, period: float) -> Floats:
 
 
 def _ground_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
-    """(count, length) of about unit size: hiss and some bands, louder at some receivers."""
+    """Draw ambient noise (count, length) of about unit size, which is louder at some receivers.
+
+    It is white noise plus a few bands about a period in samples.
+    """
     noise = _log_uniform(rng, 0.03, 0.7) * rng.normal(size=(count, length))
     for _ in range(rng.integers(1, 4)):
-        patchy = np.exp(rng.uniform(0, 0.8) * _wander(rng, np.arange(count, dtype=float), 4))[
-            :, None
-        ]
-        noise += _log_uniform(rng, 0.15, 0.8) * patchy * _noise(rng, count, length, period)
+        unevenness = rng.uniform(0, 0.8)
+        gains = np.exp(unevenness * _random_curve(rng, np.arange(count, dtype=float), 4))
+        noise += (
+            _log_uniform(rng, 0.15, 0.8) * gains[:, None] * _band_noise(rng, count, length, period)
+        )
     loudness = np.exp(rng.uniform(0, 0.5) * rng.normal(size=count))
     return noise * (loudness * np.where(rng.random(count) < 0.03, 6, 1))[:, None]
 
 
-def _recorded(
-    rng: Generator, samples: Floats, times: Floats, period: float, level: float, firsts: Floats
+def _add_recording_faults(
+    rng: Generator,
+    samples: Floats,
+    times: Floats,
+    period: float,
+    level: float,
+    first_sizes: Floats,
 ) -> Floats:
-    """The ground's motion (n, t) as a recorder has it, with faults of about the noise's level."""
+    """Return clean traces (n, t) with a recorder's random faults, of about the noise's ``level``.
+
+    They are uneven gains, reversed and dead traces, hum, drift, footsteps, crosstalk, clipping and
+    too few bits.
+    """
     count, step = len(samples), times[1] - times[0]
 
-    def each(spread: float) -> Floats:
+    def random_gains(spread: float) -> Floats:
         return np.exp(spread * rng.normal(size=(count, 1)))
 
-    def some(share: float) -> np.ndarray:
+    def random_mask(share: float) -> np.ndarray:
         return rng.random((count, 1)) < share
 
-    samples = samples * each(rng.uniform(0, 0.4)) * np.where(some(0.015), -1, 1)
-    samples = np.where(some(0.015), level * rng.normal(size=samples.shape), samples)  # dead
+    samples = samples * random_gains(rng.uniform(0, 0.4)) * np.where(random_mask(0.015), -1, 1)
+    samples = np.where(random_mask(0.015), level * rng.normal(size=samples.shape), samples)  # dead
     if rng.random() < 0.25:  # hum, or a drift
         phases = 2 * np.pi * times / period / _log_uniform(rng, 0.25, 30)
         phases = phases + rng.choice([0.2, 3]) * rng.normal(size=(count, 1)) + rng.uniform(0, 7)
-        samples += level * _log_uniform(rng, 0.3, 3) * each(0.7) * np.sin(phases)
+        samples += level * _log_uniform(rng, 0.3, 3) * random_gains(0.7) * np.sin(phases)
     if rng.random() < 0.2:  # a slow sway, as of wind
         sway = ndimage.gaussian_filter1d(rng.normal(size=samples.shape), period / step / 2)
-        samples += level * _log_uniform(rng, 0.5, 4) * each(0.8) * sway / sway.std()
+        samples += level * _log_uniform(rng, 0.5, 4) * random_gains(0.8) * sway / sway.std()
     if rng.random() < 0.15:  # footsteps
-        starts, periods = rng.choice(times, count), period * each(0.7)[:, 0]
-        sizes = 3 * level * (each(0.7) * some(0.2))[:, 0]
-        samples += _event(_wavelet(rng), times, starts, periods, sizes)
+        starts, periods = rng.choice(times, count), period * random_gains(0.7)[:, 0]
+        gains = random_gains(0.7)
+        sizes = 3 * level * np.where(random_mask(0.2), gains, 0)[:, 0]
+        samples += _event(_random_wavelet(rng), times, starts, periods, sizes)
     if rng.random() < 0.15:  # crosstalk from the trigger
-        sizes = np.median(firsts) * _log_uniform(rng, 0.05, 3) * each(0.4)[:, 0]
+        sizes = np.median(first_sizes) * _log_uniform(rng, 0.05, 3) * random_gains(0.4)[:, 0]
         periods = np.full(count, max(period / _log_uniform(rng, 5, 20), 2 * step))
         fading = np.exp(-times.clip(0) / periods[0])
-        samples += fading * _event(_wavelet(rng), times, 0 * sizes, periods, sizes)
+        samples += fading * _event(_random_wavelet(rng), times, np.zeros(count), periods, sizes)
     if rng.random() < 0.5:
         limit = max(
-            np.quantile(firsts, rng.uniform(0.4, 1)) * _log_uniform(rng, 0.5, 8), 20 * level
+            np.quantile(first_sizes, rng.uniform(0.4, 1)) * _log_uniform(rng, 0.5, 8),
+            20 * level,
         )
         samples = samples.clip(-limit, limit)
     if rng.random() < 0.1:  # too few bits
-        bit = min(level * rng.uniform(1, 3), firsts.min() / 2)
+        bit = min(level * rng.uniform(1, 3), first_sizes.min() / 2)
         samples = bit * np.rint(samples / bit)
     return rng.choice([1, -1]) * samples

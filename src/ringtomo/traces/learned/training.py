@@ -13,38 +13,43 @@ from ringtomo.traces.learned.inputs import features
 from ringtomo.traces.learned.simulator import simulate
 from ringtomo.training.optimizers import Muon
 
-_COUNTS = 8, 12, 16, 24, 24, 32, 48  # traces in a gather
-_LENGTHS = 160, 192, 192, 224, 384  # samples in a trace
-_BATCH = 288 * 192  # samples in all
-_BLUR = 0.6  # of a label, in samples
+_GATHER_SIZES = 8, 12, 16, 24, 24, 32, 48  # traces in a gather
+_TRACE_LENGTHS = 160, 192, 192, 224, 384  # samples in a trace
+_SAMPLES_PER_BATCH = 288 * 192
+_LABEL_WIDTH = 0.6  # the deviation of the Gaussian about each onset, in samples
 
 
-def batch(seed: int, index: int) -> tuple[Tensor, Tensor]:
-    """The features of some gathers, and the share of its onset that each sample is to get."""
+def simulate_batch(seed: int, index: int) -> tuple[Tensor, Tensor]:
+    """Return the features (b, channels, n, t) and labels (b, n, t) of some random gathers.
+
+    Each trace's label is a distribution over its samples, about its onset.
+    """
     rng = np.random.default_rng([seed, index])
-    count, length = int(rng.choice(_COUNTS)), int(rng.choice(_LENGTHS))
+    count, length = int(rng.choice(_GATHER_SIZES)), int(rng.choice(_TRACE_LENGTHS))
     inputs, labels = [], []
-    for _ in range(_BATCH // (count * length)):
+    for _ in range(_SAMPLES_PER_BATCH // (count * length)):
         gather, onsets = simulate(rng, count, length)
         step = gather.times[1] - gather.times[0]
         inputs.append(features(gather))
-        labels.append(-0.5 * ((gather.times - onsets[:, None]) / step / _BLUR) ** 2)
+        labels.append(-0.5 * ((gather.times - onsets[:, None]) / step / _LABEL_WIDTH) ** 2)
     return torch.from_numpy(np.array(inputs)), torch.tensor(np.array(labels)).softmax(-1).float()
 
 
 def train(path: Path, steps: int, rate: float, seed: int, start: Path | None = None) -> None:
-    """Write the weights to ``path``, every thousand steps and at the end.
+    """Train the picking net, and write its weights to ``path`` every 1,000 steps and at the end.
 
     Args:
         rate: the learning rate's peak, from which it falls to zero.
         start: weights to go on from.
     """
     torch.manual_seed(seed)
-    picker = net.Picker() if start is None else deepcopy(net.load(start)).train()
-    optimizer, losses = Muon(picker.parameters(), rate), []
+    picker = net.FirstBreakUNet() if start is None else deepcopy(net.load_net(start)).train()
+    optimizer = Muon(picker.parameters(), rate)
+    losses = []
     for step in range(1, steps + 1):
-        optimizer.param_groups[0]["lr"] = rate * min(step / 50, 1, 1.5 * (1 - step / steps))
-        inputs, labels = batch(seed, step)
+        warm_up, decay = step / 50, 1.5 * (1 - step / steps)
+        optimizer.param_groups[0]["lr"] = rate * min(warm_up, 1, decay)
+        inputs, labels = simulate_batch(seed, step)
         loss = -(labels * picker(inputs)).sum(dim=-1).mean()
         optimizer.zero_grad()
         loss.backward()
@@ -53,7 +58,7 @@ def train(path: Path, steps: int, rate: float, seed: int, start: Path | None = N
         losses.append(loss.item())
         if step % 1000 == 0 or step == steps:
             print(f"Step {step}: the cross entropy is {np.mean(losses[-500:]):.3f}.", flush=True)
-            net.save(picker, path)
+            net.save_net(picker, path)
 
 
 if __name__ == "__main__":
