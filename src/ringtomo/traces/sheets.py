@@ -171,7 +171,7 @@ def _draw_axes(sheet: Image.Image, frame: _Frame) -> None:
     pen = ImageDraw.Draw(sheet)
     pen.rectangle((left, top, left + frame.width, bottom), outline=INK)
 
-    numbers = _ticks(panel.numbers[0], panel.numbers[-1], 3, integer=True)
+    numbers = _ticks(panel.numbers[0], panel.numbers[-1], 4, integer=True)
     for number, x in zip(numbers, left + frame.x(numbers), strict=True):
         pen.line((x, bottom, x, bottom + _TICK_LENGTH), INK)
         _stamp(sheet, _text_mask(f"{number:.0f}"), x, bottom + _TICK_LENGTH + _LINE_HEIGHT / 2)
