@@ -53,7 +53,9 @@ CASES = {
     "line": imaging(inputs.line),
     "folder": Case("reconstruct {file}", None, inputs.columns),
     "panel": Case("pick {file}", "pick('{file}')", inputs.panel),
-    "ring": Case("pick {file} reference=water.npz", "pick('{file}', 'water.npz')", inputs.ring),
+    "ring": Case(
+        "pick {file} reference=water.npz", "pick('{file}', reference='water.npz')", inputs.ring
+    ),
     "plan": Case("plan ring_radius=0.3 n_sensors={count}", count=12),
     "smoke": Case("train experiment=smoke"),
     "evaluate": Case(

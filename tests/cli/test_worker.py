@@ -50,3 +50,18 @@ def test_the_command_gives_what_the_function_does(start):
     expected, summary = reconstruct(scan, "iterative"), (done.path / "summary.json").read_text()
     assert json.loads(summary)["speed_min"] == pytest.approx(expected.summary()["speed_min"])
     assert "\r" not in done.err and (done.path / "report.pdf").exists()
+
+
+@pytest.mark.parametrize("count", [4, 5])
+def test_items_are_shared_with_a_worker_and_come_back_in_order(count):
+    script = f"""
+import os
+from ringtomo.cli import worker
+worker.hardware.cores = lambda: 2
+def label(item):
+    return item, os.getpid() == command
+command = os.getpid()
+print(list(worker.map_on_two_cores(label, range({count}))))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == str([(k, k % 2 == 1) for k in range(count)]), done.stderr

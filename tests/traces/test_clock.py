@@ -78,7 +78,8 @@ def test_a_rings_shot_that_triggered_early_is_found_from_its_reciprocals(bath, s
 
 def test_the_gathers_show_the_times_of_the_table(panel, save, monkeypatch, tmp_path):
     panels = []
-    monkeypatch.setattr(sheets, "write_sheet", lambda drawn, _: panels.extend(drawn))
+    draw = sheets.Sheet.draw
+    monkeypatch.setattr(sheets.Sheet, "draw", lambda s, some: panels.extend(some) or draw(s, some))
     pick(save(panel.arrays(traces=led(panel, 40), t0_ns=-20))).save(tmp_path)
     dots = np.concatenate([each.picks for each in panels])
     assert dots == pytest.approx(1e9 * panel.times, abs=0.5)
@@ -91,8 +92,11 @@ def test_the_gathers_show_the_times_of_the_table(panel, save, monkeypatch, tmp_p
 def test_each_dot_is_drawn_at_its_trace_and_its_time(tmp_path, count):
     numbers, picks = np.arange(count) + 101, np.linspace(0, 70, count)
     times, flat = np.linspace(-20, 80, 50), np.zeros((count, 50))
-    drawn = sheets.Panel("Source 源1", "ms", numbers, flat, times, picks, 0 * picks)
-    sheets.write_sheet([drawn], tmp_path / "sheet.png")
+    drawn = sheets.Panel("Source 1", "ms", numbers, flat, times, picks, 0 * picks)
+    sheets.sheet_png(
+        [drawn._replace(picks=picks[::-1], times=times / 2)]
+    )  # which must leave no trace
+    (tmp_path / "sheet.png").write_bytes(sheets.sheet_png([drawn]))
     with Image.open(tmp_path / "sheet.png") as image:
         red, green, _ = np.array(image.convert("RGB"), int).transpose(2, 0, 1)
     top, bottom = np.flatnonzero(np.mean(red < 60, axis=1) > 0.8)

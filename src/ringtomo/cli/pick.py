@@ -2,12 +2,13 @@
 
 import sys
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig
 
 from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
-from ringtomo.cli.worker import in_a_worker
+from ringtomo.cli.worker import early_worker, in_a_worker, map_on_two_cores
 from ringtomo.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ _PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are 
 def run(config: DictConfig) -> None:
     """Pick one survey, and write its table and its gathers into the run folder."""
     from ringtomo.cli.batch import files_of
+    from ringtomo.traces.gathers import draw_gathers
     from ringtomo.traces.picks import PICKS_TABLE, file_names
     from ringtomo.traces.reading import holds_waveforms, read_traces
 
@@ -36,11 +38,11 @@ def run(config: DictConfig) -> None:
         in_a_worker([partial(_pick, traces, settings)]) as wait_for_picks,
         claim_run_folder(config, file_names(traces), paths) as claim,
     ):
-        from ringtomo.traces import sheets  # slow, so the picking has started by now
-
-        sheets.load_fonts()
+        import_module("ringtomo.traces.sheets")  # slow, so it is done while the worker picks
         picks = wait_for_picks()
-        picks.save(claim.take(), progress=True)
+        folder = claim.take()
+        picks.write_table(folder)
+        draw_gathers(picks, folder, True, map_on_two_cores)
     for note in picks.notes:
         print("note:", note, file=sys.stderr)
     print(picks.describe(), f"They are in {PICKS_TABLE}, and drawn in gathers/.")
@@ -56,7 +58,8 @@ def _pick(traces: "Traces", settings: Settings) -> "Picks":
 
 def main() -> None:
     """Run the console script ``ringtomo-pick``."""
-    launch("pick", run, positional="file", amend=gather_files)
+    with early_worker("ringtomo.traces.picking"):
+        launch("pick", run, positional="file", amend=gather_files)
 
 
 if __name__ == "__main__":

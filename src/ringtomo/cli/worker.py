@@ -8,11 +8,12 @@ import sys
 import threading
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from importlib import import_module
+from itertools import islice
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -116,6 +117,17 @@ def in_a_worker(tasks: Sequence[Callable[[], T]]) -> Iterator[Callable[[], T]]:
     with closing(worker):
         worker.give(tasks)
         yield worker.next_result
+
+
+def map_on_two_cores(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+    """Yield a function's result for each item in order, with every other one done by a worker."""
+    items = iter(items)
+    with closing(new_worker()) as worker:
+        for item in items:
+            worker.give([partial(function, item)])
+            own_results = list(map(function, islice(items, 1)))
+            yield worker.next_result()
+            yield from own_results
 
 
 def _can_use_a_process() -> bool:

@@ -7,6 +7,9 @@ from scipy import sparse
 
 from ringtomo.inversion import constants
 
+_MOST_REWEIGHTINGS, _COST_TOLERANCE = 200, 1e-8
+_DAMPING = 1e-12  # keeps a weight that the values do not determine where it started
+
 
 def standard_deviation(errors: np.ndarray) -> float:
     """That of errors about zero, most of which are normal.
@@ -34,33 +37,26 @@ def robust_fit(
             ``passes`` takes that deviation from the errors before it, but no less than ``least``.
         prior: the means and the standard deviations of a normal prior on the weights.
     """
-    from scipy import optimize  # slow, and most scans are imaged without it
-
     means, spreads = (np.broadcast_to(part, len(start)) for part in prior)
-    stack, diagonal = (
-        (sparse.vstack, sparse.diags_array) if sparse.issparse(design) else (np.vstack, np.diag)
-    )
+    precisions = 1 / spreads**2
     found, errors = start, values - design @ start
-    is_value = np.arange(len(values) + len(start)) < len(values)
-
-    def loss(squares: np.ndarray) -> np.ndarray:
-        share = 1 / (1 + is_value * squares)
-        return np.array([np.where(is_value, np.log1p(squares), squares), share, 0 * share])
-
     for _ in range(passes):
         deviation = max(standard_deviation(errors), least)
-        rows = stack([design / deviation, diagonal(1 / spreads)])
-        wanted = np.r_[values / deviation, means / spreads]
-        found = optimize.least_squares(
-            lambda x, rows, wanted: rows @ x - wanted,
-            found,
-            lambda x, rows, wanted: rows,
-            loss=loss,
-            f_scale=half_trust,
-            x_scale="jac",
-            args=(rows, wanted),
-        ).x
-        errors = values - design @ found
+        cost = np.inf
+        for _ in range(_MOST_REWEIGHTINGS):  # iteratively reweighted least squares
+            squares = (errors / (half_trust * deviation)) ** 2
+            previous = cost
+            cost = half_trust**2 * np.log1p(squares).sum() + precisions @ (found - means) ** 2
+            if previous - cost <= _COST_TOLERANCE * cost:
+                break
+            roots = 1 / (deviation * np.sqrt(1 + squares))
+            rows = sparse.diags_array(roots) @ design
+            normal = rows.T @ rows + np.diag(precisions)
+            gradient = rows.T @ (roots * errors) + precisions * (means - found)
+            scales = 1 / np.sqrt(np.diag(normal).clip(1e-300))
+            scaled = scales[:, None] * normal * scales + _DAMPING * np.eye(len(start))
+            found = found + scales * np.linalg.solve(scaled, scales * gradient)
+            errors = values - design @ found
     return found, errors
 
 

@@ -1,13 +1,14 @@
 """Dividing a survey into gathers, and writing sheets of them to check the picks by eye."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ringtomo.files import atomic
 from ringtomo.progress import progress_bar
 from ringtomo.traces.recording import Traces
 
@@ -26,8 +27,11 @@ def sheet_names(traces: Traces) -> list[str]:
     return [f"gathers/{number:03}.png" for number in range(1, n_sheets + 1)]
 
 
-def draw_gathers(picks: "Picks", folder: Path, progress: bool) -> None:
-    """Write a survey's gathers with their picks into a folder, as PNG sheets of twelve panels."""
+def draw_gathers(picks: "Picks", folder: Path, progress: bool, mapper: Callable = map) -> None:
+    """Write a survey's gathers with their picks into a folder, as PNG sheets of twelve panels.
+
+    ``mapper`` stands in for ``map`` over the sheets, and may share them among processes.
+    """
     from ringtomo.traces import sheets  # slow to import, and picking alone does not need it
 
     boundaries, common_end = _panel_boundaries(picks.traces)
@@ -35,8 +39,11 @@ def draw_gathers(picks: "Picks", folder: Path, progress: bool) -> None:
         sheets.Panel.from_picks(picks, rows, samples, common_end)
         for rows, samples in _read_gathers(picks.traces, boundaries)
     )
-    for name in progress_bar(sheet_names(picks.traces), "Drawing", progress, delay=1):
-        sheets.write_sheet(list(islice(panels, _PANELS_PER_SHEET)), folder / name)
+    names = sheet_names(picks.traces)
+    contents = mapper(sheets.sheet_png, (list(islice(panels, _PANELS_PER_SHEET)) for _ in names))
+    for name, png in zip(progress_bar(names, "Drawing", progress, delay=1), contents, strict=True):
+        with atomic(folder / name) as partial:
+            partial.write_bytes(png)
 
 
 def _panel_boundaries(traces: Traces) -> tuple[list[int], int]:

@@ -106,6 +106,11 @@ class Picks:
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
         """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` onwards."""
+        self.write_table(folder)
+        draw_gathers(self, Path(folder), progress)
+
+    def write_table(self, folder: str | PathLike[str]) -> None:
+        """Write ``picks.csv`` into a folder, with a row for each trace."""
         axes = "xyz"[: self.traces.places.shape[2]]
         places = [f"{end} {axis} (m)" for end in ("source", "receiver") for axis in axes]
         header = [
@@ -124,7 +129,6 @@ class Picks:
             file.write(csv_text([header]))
             for first in range(0, len(self.times), _ROWS_PER_WRITE):
                 file.write(csv_text(self._table_rows(slice(first, first + _ROWS_PER_WRITE))))
-        draw_gathers(self, Path(folder), progress)
 
     @property
     def file_names(self) -> list[str]:

@@ -1,34 +1,29 @@
-"""Drawing a sheet of gathers with their picks.
-
-A survey may have hundreds of gathers, and matplotlib's axes would take longer to draw them than
-the picking takes. So Pillow draws them, with matplotlib's fonts and its choice of ticks.
-"""
+"""Drawing sheets of gathers with their picks."""
 
 import math
-from functools import cache, lru_cache
-from itertools import groupby
-from pathlib import Path
+import threading
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.image import PcolorImage
 
-from ringtomo.files import atomic
 from ringtomo.pages.wording import time_unit
-from ringtomo.plots.lettering import families, font_file
-from ringtomo.plots.tomogram import ALARM, INK
+from ringtomo.plots.lettering import families
+from ringtomo.plots.picture import Picture
+from ringtomo.plots.tomogram import ALARM, INK, add_axes
 from ringtomo.scans.array_types import Floats, Indices
 
 if TYPE_CHECKING:
     from ringtomo.traces.picks import Picks
 
-# All lengths are in pixels.
-_SHEET_WIDTH, _COLUMNS = 1600, 4
-_ROW_HEIGHT, _LONE_ROW_HEIGHT, _KEY_HEIGHT = 400, 750, 50
-_LEFT, _TOP, _RIGHT, _BOTTOM = 72, 36, 14, 48  # the margins about each panel's frame
-_FONT_SIZE, _LINE_HEIGHT, _TICK_LENGTH, _CROSS_SIZE = 14, 20, 5, 9
-_SUPERSAMPLING = 3  # Pillow's lines are jagged, so they are drawn this much larger and reduced
+# All lengths are in inches.
+_SHEET_WIDTH, _COLUMNS, _DPI = 16, 4, 100
+_ROW_HEIGHT, _LONE_ROW_HEIGHT, _KEY_HEIGHT = 4, 7.5, 0.5
+_LEFT, _TOP, _RIGHT, _BOTTOM = 0.76, 0.36, 0.14, 0.52  # the margins about each panel's axes
 
 _MAX_WIGGLES = 48  # a gather of more traces is drawn in shades of grey
 _WIGGLE_WIDTH = 0.8  # a trace's peak, as a share of the distance between traces
@@ -89,183 +84,79 @@ class Panel(NamedTuple):
         return cls(title, unit, numbers, amplitudes, factor * times, factor * onsets, errors)
 
 
-class _Frame(NamedTuple):
-    """The box on a sheet, in pixels, within which a panel's traces are drawn."""
-
-    panel: Panel
-    left: int
-    top: int
-    width: int
-    height: int
-
-    def x(self, numbers: np.ndarray) -> Floats:
-        """Convert trace numbers to pixels from the frame's left edge."""
-        first, last = self.panel.numbers[[0, -1]]
-        return self.width * (numbers - first + 1) / (last - first + 2)
-
-    def y(self, times: Floats) -> Floats:
-        """Convert times to pixels below the frame's top edge."""
-        first, last = self.panel.times[[0, -1]]
-        return self.height * (times - first) / (last - first)
+def sheet_png(panels: list[Panel]) -> bytes:
+    """Draw some panels on one sheet, and return the content of its PNG file."""
+    return _kept_sheet(len(panels), threading.get_ident()).draw(panels).png()
 
 
-def load_fonts() -> None:
-    """Load the usual font ahead of the first sheet, for a caller that has time to spare."""
-    _text_mask(_KEY)
+@lru_cache(maxsize=1)
+def _kept_sheet(n_panels: int, thread: int) -> "Sheet":
+    """Return a sheet for so many panels: the last one, if the same thread drew on it."""
+    return Sheet(n_panels)
 
 
-def write_sheet(panels: list[Panel], path: Path) -> None:
-    """Draw some panels in rows of four, and write them as a PNG file."""
-    n_rows = math.ceil(len(panels) / _COLUMNS)
-    cell_width = _SHEET_WIDTH // min(len(panels), _COLUMNS)
-    cell_height = _LONE_ROW_HEIGHT if n_rows == 1 else _ROW_HEIGHT
-    sheet = Image.new("RGB", (_SHEET_WIDTH, n_rows * cell_height + _KEY_HEIGHT), "white")
-    for index, panel in enumerate(panels):
-        row, column = divmod(index, _COLUMNS)
-        frame = _Frame(
-            panel,
-            left=column * cell_width + _LEFT,
-            top=row * cell_height + _TOP,
-            width=cell_width - _LEFT - _RIGHT,
-            height=cell_height - _TOP - _BOTTOM,
-        )
-        draw_traces = _wiggles if len(panel.numbers) <= _MAX_WIGGLES else _shades
-        sheet.paste(draw_traces(frame), (frame.left, frame.top))
-        _draw_axes(sheet, frame)
-        _draw_picks(sheet, frame)
-    key = _text_mask(_KEY)
-    _stamp(sheet, key, _LEFT + key.width / 2, sheet.height - _KEY_HEIGHT / 2)
-    # With one byte to a pixel, the file is written in a quarter of the time.
-    indexed = sheet.quantize(palette=_palette(), dither=Image.Dither.NONE)
-    with atomic(path) as partial:
-        indexed.save(partial, "png", compress_level=1)
+class Sheet:
+    """A figure with room for some panels, in rows of four.
+
+    It can be drawn again with other panels, since making axes takes longer than filling them.
+    """
+
+    def __init__(self, n_panels: int) -> None:
+        n_rows = math.ceil(n_panels / _COLUMNS)
+        width = _SHEET_WIDTH / min(n_panels, _COLUMNS)
+        height = _LONE_ROW_HEIGHT if n_rows == 1 else _ROW_HEIGHT
+        self.figure = Figure(figsize=(_SHEET_WIDTH, n_rows * height + _KEY_HEIGHT))
+        self.figure.text(_LEFT, _KEY_HEIGHT / 3, _KEY, transform=self.figure.dpi_scale_trans)
+        size = across, down = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
+        for index in range(n_panels):
+            row, column = divmod(index, _COLUMNS)
+            axes = add_axes(self.figure, (column * width + _LEFT, row * height + _TOP, *size))
+            axes.locator_params("x", nbins=4, integer=True, min_n_ticks=2)
+            axes.set_xlabel("trace")
+            # Labels that have their places spare matplotlib a search for them.
+            axes.xaxis.set_label_coords(0.5, -0.28 / down)
+            axes.yaxis.set_label_coords(-0.55 / across, 0.5)
+
+    def draw(self, panels: list[Panel]) -> Picture:
+        """Draw a panel on each of the axes, in place of the last, and return the pixels."""
+        for axes, panel in zip(self.figure.axes, panels, strict=True):
+            for artist in *axes.lines, *axes.collections, *axes.images:
+                artist.remove()
+            first, last = panel.numbers[[0, -1]]
+            axes.set_xlim(first - 1, last + 1)
+            axes.set_ylim(panel.times[-1], panel.times[0])
+            axes.set_ylabel(f"time after the trigger ({panel.unit})")
+            title = panel.title
+            axes.set_title(title, y=1, size=10, family=families(title), parse_math=False)
+            _draw_traces(axes, panel)
+            _draw_picks(axes, panel)
+        return Picture.of(self.figure, _DPI)
 
 
-def _wiggles(frame: _Frame) -> Image.Image:
-    """Return a grey image of the frame's size, with each trace of its panel as a wiggly line."""
-    panel = frame.panel
-    x = frame.x(panel.numbers[:, None] + _WIGGLE_WIDTH * panel.amplitudes)
-    y = np.broadcast_to(frame.y(panel.times), x.shape)
-    lines = (_SUPERSAMPLING * np.stack([x, y], axis=-1)).astype(np.float32)
-    image = Image.new("L", (_SUPERSAMPLING * frame.width, _SUPERSAMPLING * frame.height), "white")
-    pen = ImageDraw.Draw(image)
-    for line in lines:
-        pen.line(line.ravel().tolist(), INK, width=_SUPERSAMPLING)
-    return image.reduce(_SUPERSAMPLING)
+def _draw_traces(axes: Axes, panel: Panel) -> None:
+    """Draw a panel's traces as wiggly lines or, if they are many, as stripes in shades of grey."""
+    numbers, times = panel.numbers, panel.times
+    if len(numbers) <= _MAX_WIGGLES:
+        swings = numbers[:, None] + _WIGGLE_WIDTH * panel.amplitudes
+        lines = np.stack(np.broadcast_arrays(swings, times), axis=-1)
+        axes.add_collection(LineCollection(list(lines), colors=INK, linewidths=0.6), autolim=False)
+        return
+    greys = np.rint(127.5 * (1 - panel.amplitudes.T)).astype(np.uint8)
+    colours = np.stack([greys, greys, greys, np.full_like(greys, 255)], axis=-1)
+    # Unlike imshow, this fills each pixel by one look-up.
+    edges = np.append(numbers - 0.5, numbers[-1] + 0.5)
+    depths = np.linspace(times[0], times[-1], len(times) + 1)
+    axes.add_image(PcolorImage(axes, edges, depths, colours))
 
 
-def _shades(frame: _Frame) -> Image.Image:
-    """Return a grey image of the frame's size, with each trace of its panel as a shaded stripe."""
-    greys = np.rint(127.5 * (1 - frame.panel.amplitudes.T)).astype(np.uint8)
-    margin = round(frame.width / (len(frame.panel.numbers) + 1) / 2)
-    size = frame.width - 2 * margin, frame.height
-    image = Image.new("L", (frame.width, frame.height), "white")
-    image.paste(Image.fromarray(greys).resize(size, Image.Resampling.NEAREST), (margin, 0))
-    return image
-
-
-def _draw_axes(sheet: Image.Image, frame: _Frame) -> None:
-    """Draw a frame's border, ticks, labels and title on a sheet."""
-    panel, left, top = frame.panel, frame.left, frame.top
-    middle, bottom = left + frame.width / 2, top + frame.height
-    pen = ImageDraw.Draw(sheet)
-    pen.rectangle((left, top, left + frame.width, bottom), outline=INK)
-
-    numbers = _ticks(panel.numbers[0], panel.numbers[-1], 4, integer=True)
-    for number, x in zip(numbers, left + frame.x(numbers), strict=True):
-        pen.line((x, bottom, x, bottom + _TICK_LENGTH), INK)
-        _stamp(sheet, _text_mask(f"{number:.0f}"), x, bottom + _TICK_LENGTH + _LINE_HEIGHT / 2)
-    times = _ticks(panel.times[0], panel.times[-1], 6, integer=False)
-    labels = [_text_mask(f"{time:z.7g}".replace("-", "\N{MINUS SIGN}")) for time in times]
-    labels_end = left - _TICK_LENGTH - 4
-    for label, y in zip(labels, top + frame.y(times), strict=True):
-        pen.line((left - _TICK_LENGTH, y, left, y), INK)
-        _stamp(sheet, label, labels_end - label.width / 2, y)
-
-    time_label = _text_mask(f"time after the trigger ({panel.unit})").rotate(90, expand=True)
-    labels_start = labels_end - max((label.width for label in labels), default=0)
-    _stamp(sheet, time_label, labels_start - 0.7 * _LINE_HEIGHT, top + frame.height / 2)
-    _stamp(sheet, _text_mask("trace"), middle, bottom + _TICK_LENGTH + 1.5 * _LINE_HEIGHT)
-    _stamp(sheet, _text_mask(panel.title), middle, top - 0.7 * _LINE_HEIGHT)
-
-
-def _draw_picks(sheet: Image.Image, frame: _Frame) -> None:
-    """Draw a panel's picks and their error bars on a sheet, and a cross for each missing pick."""
-    panel = frame.panel
-    columns = np.floor(frame.left + frame.x(panel.numbers)) + 0.5
-    times = panel.picks + np.outer([-2, 0, 2], panel.errors)
-    rows = frame.top + frame.y(times).clip(0, frame.height)
-    room = frame.width // len(panel.numbers)
-    dot = _dot_mask(min(max(room // 2, 3), 7) | 1)  # odd, so that it has a middle pixel
-    pen = ImageDraw.Draw(sheet)
-    for x, (early, y, late) in zip(columns.tolist(), rows.T.tolist(), strict=True):
-        if math.isnan(y):
-            _stamp(sheet, _cross_mask(), x, frame.top, ALARM)
-        else:
-            pen.line((x, early, x, late), ALARM)
-            _stamp(sheet, dot, x, y, ALARM)
-
-
-def _ticks(low: float, high: float, most_gaps: int, integer: bool) -> Floats:
-    """Return round values from low to high for an axis's ticks, with at most so many gaps."""
-    locator = MaxNLocator(most_gaps, steps=[1, 2, 2.5, 5, 10], integer=integer)
-    ticks = np.asarray(locator.tick_values(low, high))
-    slack = 1e-9 * (high - low)
-    return ticks[(ticks >= low - slack) & (ticks <= high + slack)]
-
-
-def _stamp(sheet: Image.Image, mask: Image.Image, x: float, y: float, colour: str = INK) -> None:
-    """Paint a colour onto a sheet through a mask, whose centre is put at the pixel (x, y)."""
-    corner = round(x - mask.width / 2), round(y - mask.height / 2)
-    sheet.paste(colour, corner, mask)
-
-
-@lru_cache(256)
-def _text_mask(text: str) -> Image.Image:
-    """Return a mask of one line of text, with each letter in an installed font that has it."""
-    by_family = groupby(text, lambda letter: families(letter)[-1])
-    runs = [(_font(family), "".join(letters)) for family, letters in by_family]
-    widths = [font.getlength(letters) for font, letters in runs]
-    mask = Image.new("L", (math.ceil(sum(widths)) + 1, _LINE_HEIGHT))
-    pen, x = ImageDraw.Draw(mask), 0.0
-    for (font, letters), width in zip(runs, widths, strict=True):
-        pen.text((x, 0.75 * _LINE_HEIGHT), letters, "white", font, anchor="ls")
-        x += width
-    return mask
-
-
-@cache
-def _font(family: str) -> ImageFont.FreeTypeFont:
-    """Load an installed font family at the size of the sheets' text."""
-    return ImageFont.truetype(font_file(family), _FONT_SIZE)
-
-
-@cache
-def _dot_mask(diameter: int) -> Image.Image:
-    """Return a mask of a smooth disc that is so many pixels wide."""
-    size = _SUPERSAMPLING * diameter
-    mask = Image.new("L", (size, size))
-    ImageDraw.Draw(mask).ellipse((0, 0, size - 1, size - 1), "white")
-    return mask.reduce(_SUPERSAMPLING)
-
-
-@cache
-def _cross_mask() -> Image.Image:
-    """Return a mask of the cross that marks a trace with no pick."""
-    size = _SUPERSAMPLING * _CROSS_SIZE
-    mask = Image.new("L", (size, size))
-    for diagonal in (0, 0, size, size), (0, size, size, 0):
-        ImageDraw.Draw(mask).line(diagonal, "white", width=_SUPERSAMPLING + 1)
-    return mask.reduce(_SUPERSAMPLING)
-
-
-@cache
-def _palette() -> Image.Image:
-    """Return an image whose palette has the sheets' colours: greys, and red blended with greys."""
-    # Pillow matches only six bits of a channel, and would take white for the grey next to it.
-    greys = np.delete(np.linspace([0] * 3, [255] * 3, 64), -2, axis=0)
-    red = ImageColor.getrgb(ALARM)
-    blends = [np.linspace(red, grey, 8, endpoint=False) for grey in greys[::-8]]
-    image = Image.new("P", (1, 1))
-    image.putpalette(np.vstack([greys, *blends]).round().astype(np.uint8).tobytes())
-    return image
+def _draw_picks(axes: Axes, panel: Panel) -> None:
+    """Draw a panel's picks with their error bars, and a cross above each trace that has none."""
+    numbers, is_missing = panel.numbers, np.isnan(panel.picks)
+    # The bars are one line, which a NaN breaks after each.
+    bars = panel.picks[:, None] + np.outer(panel.errors, [-2, 2, np.nan])
+    axes.plot(numbers.repeat(3), bars.ravel(), color=ALARM, linewidth=0.8)
+    dot_size = float(np.clip(150 / len(numbers), 2, 6))
+    axes.plot(numbers, panel.picks, ".", color=ALARM, markersize=dot_size)
+    if is_missing.any():
+        tops = np.full(is_missing.sum(), panel.times[0])
+        axes.plot(numbers[is_missing], tops, "x", color=ALARM, clip_on=False)
