@@ -93,9 +93,7 @@ def test_each_dot_is_drawn_at_its_trace_and_its_time(tmp_path, count):
     numbers, picks = np.arange(count) + 101, np.linspace(0, 70, count)
     times, flat = np.linspace(-20, 80, 50), np.zeros((count, 50))
     drawn = sheets.Panel("Source 1", "ms", numbers, flat, times, picks, 0 * picks)
-    sheets.sheet_png(
-        [drawn._replace(picks=picks[::-1], times=times / 2)]
-    )  # which must leave no trace
+    sheets.sheet_png([drawn._replace(picks=picks[::-1], times=times / 2)])  # to be wiped
     (tmp_path / "sheet.png").write_bytes(sheets.sheet_png([drawn]))
     with Image.open(tmp_path / "sheet.png") as image:
         red, green, _ = np.array(image.convert("RGB"), int).transpose(2, 0, 1)
