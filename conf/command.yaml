@@ -1,4 +1,4 @@
-# What every command shares. Each lists this file first among its defaults.
+# The settings that every command shares. Each command's config lists this file first in its defaults.
 defaults:
   - _self_
   - override hydra/job_logging: on_demand
@@ -6,7 +6,7 @@ defaults:
 overwrite: false # whether to replace the results that a run folder already holds
 
 hydra:
-  output_subdir: null # the command saves .hydra/ itself, once it knows that nothing is lost
+  output_subdir: null # the command saves .hydra/ itself, after checking that it overwrites no results
   job:
     chdir: false
   run:

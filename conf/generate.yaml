@@ -4,8 +4,8 @@ defaults:
   - _self_
   - override hydra/job_logging: none
 
-out: null # by default the file under data.dir that ringtomo-train would use
-shards: null # simulate in this many pieces; with cluster=slurm, each is a job
+out: null # the HDF5 file to write; by default the one under data.dir that ringtomo-train would use
+shards: null # the number of pieces to simulate separately; with cluster=slurm, each piece is a job
 
 hydra:
   job:

@@ -3,7 +3,7 @@ defaults:
   - _self_
   - override hydra/job_logging: none
 
-dir: null # the folder whose runs are reported; may be given bare
+dir: null # the folder whose runs are reported (dir= may be left out)
 
 hydra:
   job:

@@ -3,4 +3,4 @@ progress:
   refresh_rate: 10
 pictures:
   _target_: ringtomo.training.callbacks.Pictures
-  seconds: 30 # between pictures of validation
+  seconds: 30 # the least time between two figures of validation samples

@@ -3,14 +3,14 @@
 defaults:
   - override /hydra/launcher: submitit_slurm
 
-resume: auto # a requeued job comes back to its own folder
+resume: auto # a requeued job continues from the last checkpoint in its own folder
 
 hydra:
   mode: MULTIRUN
   launcher:
     nodes: ${trainer.num_nodes}
     tasks_per_node: ${trainer.devices}
-    gpus_per_node: ${trainer.devices} # none with trainer.accelerator=cpu, or to generate
+    gpus_per_node: ${trainer.devices} # no GPU is requested with trainer.accelerator=cpu, or by ringtomo-generate
     cpus_per_task: 4
     timeout_min: 720
-    max_num_timeout: 20 # how often a job that runs out of time is requeued
+    max_num_timeout: 20 # the most times that a job is requeued after it runs out of time

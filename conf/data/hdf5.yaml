@@ -1,18 +1,18 @@
 # Read a file, or generate one once and reuse it while the settings match.
 _target_: ringtomo.HDF5DataModule
-path: null # a data set; by default one is generated
-width: null # for your own file of a rig's samples, its maps' extent along x in metres
-axes: null # and those of one map, if they are not [x,y]
-centre: null # and where its middle lies, if not in the middle of the sensors
-dir: data # where generated sets are kept
-seed: 0 # the phantoms, and the noise of validation and test
-n_train: null # by default all of a file's, or 16384 simulated
-n_val: null # by default 1024
-n_test: null # by default 4096
-dropped_sensors: 0.0 # each sample loses up to this share of its sensors
-dropped_pairs: 0.0 # and of its pairs
-kept_sensors: 0 # use only so many sensors, evenly spread; 0 is all
-reuse: 1 # how often an epoch shows each sample; it spares an online simulator
-solver: auto # the GPU's on CUDA, and else the CPU's; or gpu, or cpu
-workers: auto # none on a CPU, and the spare cores beside a GPU
-overfit: false # train and validate on one fixed showing of the training samples
+path: null # an HDF5 data set to read; by default one is simulated
+width: null # for your own data file for a rig: the extent of its speed maps along x, in m
+axes: null # for your own data file: the order of a speed map's axes, if not [x,y]
+centre: null # for your own data file: the position of a map's centre, if not the middle of the sensors
+dir: data # the folder in which simulated data sets are stored
+seed: 0 # the random seed for the media, and for the noise in validation and test
+n_train: null # the number of training samples; by default all in the file, or 16384 simulated ones
+n_val: null # the number of validation samples; by default 1024
+n_test: null # the number of test samples; by default 4096
+dropped_sensors: 0.0 # each sample loses up to this fraction of its sensors
+dropped_pairs: 0.0 # each sample loses up to this fraction of its source-receiver pairs
+kept_sensors: 0 # use only this many sensors, evenly spread; 0 uses all
+reuse: 1 # how many times each sample is used in an epoch; with data=online, more saves simulation time
+solver: auto # where samples are simulated: gpu, cpu, or auto for the GPU when training on CUDA
+workers: auto # the number of processes that prepare batches; auto is none on a CPU, and the spare cores beside a GPU
+overfit: false # for debugging: train and validate on the same samples, with fixed noise and augmentation

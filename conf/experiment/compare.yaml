@@ -1,6 +1,6 @@
 # @package _global_
-# Common data for comparing nets; docs/results.md gives the rest of each command.
-# On the paper's grid of 160, a good net learns the grid's own errors.
+# The data on which nets are compared; docs/results.md gives the rest of each command.
+# The solver is finer than the paper's, since on its grid of 160 a good net learns the solver's errors.
 defaults:
   - override /schedule: decay
 

@@ -1,5 +1,5 @@
 # @package _global_
-# A net for the rig of acquisition.like=FILE, in minutes on a laptop.
+# Train a net for your own rig, read from acquisition.like=FILE, in minutes on a laptop.
 defaults:
   - override /model: corrector
   - override /phantom: shapes

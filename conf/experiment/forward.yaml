@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's forward net, for a few minutes on a laptop.
+# Train the paper's forward net, in a few minutes on a laptop.
 defaults:
   - override /model: forward
   - override /schedule: decay

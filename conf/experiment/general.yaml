@@ -1,5 +1,5 @@
 # @package _global_
-# The recipe of pretrained:unet-general, whose card gives the commands.
+# The training settings of pretrained:unet-general. Its model card gives the commands.
 defaults:
   - override /model: adaptive
   - override /phantom: general

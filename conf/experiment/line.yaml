@@ -1,5 +1,5 @@
 # @package _global_
-# A net like pretrained:lines, the default for a refraction line.
+# Train a net like pretrained:lines, the default for refraction lines.
 defaults:
   - override /model: corrector
   - override /phantom: ground

@@ -3,5 +3,5 @@
 defaults:
   - override /schedule: quickstart
 
-model: { optimizer: muon, loss: log_mse, views: 8 } # the strong recipe
+model: { optimizer: muon, loss: log_mse, views: 8 } # the same as recipe=strong
 data: { n_train: 3072, n_val: 128, n_test: 512 }

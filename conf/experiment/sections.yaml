@@ -1,5 +1,5 @@
 # @package _global_
-# A net like pretrained:sections, the default for a section.
+# Train a net like pretrained:sections, the default for cross-sections of objects.
 defaults:
   - override /model: corrector
   - override /phantom: sections

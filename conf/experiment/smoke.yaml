@@ -1,5 +1,5 @@
 # @package _global_
-# Any model, end to end, on a small ring in seconds.
+# A smoke test: train and test any model on a small ring, in seconds.
 defaults:
   - override /schedule: smoke
 

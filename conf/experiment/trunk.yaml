@@ -1,5 +1,5 @@
 # @package _global_
-# The net for trees. Other phantom and instrument settings make another material's.
+# Train the net for tree trunks. Change the phantom and instrument settings for another material.
 defaults:
   - override /model: trunk
   - override /phantom: trunk

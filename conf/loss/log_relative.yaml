@@ -1,2 +1,2 @@
-# The log of each sample's squared error over its own size, for contrasts that differ widely.
+# The log of each sample's relative squared error, for media whose contrasts differ widely.
 _target_: ringtomo.training.losses.LogRelativeError

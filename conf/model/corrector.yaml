@@ -1,4 +1,4 @@
-# One pass of a net over the statistical model's maps of a section.
+# A net that corrects the statistical model's image of a section, in one pass.
 optimizer: muon
 loss: log_mse
 views: 8
@@ -6,9 +6,9 @@ module:
   _target_: ringtomo.training.corrector.CorrectorModule
 net:
   _target_: ringtomo.nets.CorrectorNet
-  channels: 32 # the width of the net
-  size: 40 # its cells along each side of the section
-stand_in: # in a volume
+  channels: 32 # the number of channels at the net's finest level
+  size: 40 # the number of cells along each side of the image
+stand_in: # the fallback for 3-D volumes
   module:
     _target_: ringtomo.training.unrolled.UnrolledModule
   net:

@@ -1,9 +1,9 @@
-# From a rig's raw times straight to its map, with no physics inside.
+# A net that maps a rig's raw times straight to its speed map, with no physics inside.
 optimizer: muon
 loss: log_mse
-epochs: 80 # in experiment=custom, since it starts from nothing
+epochs: 80 # the length of experiment=custom for this net, which has no pretrained weights to start from
 module:
   _target_: ringtomo.training.direct.DirectModule
 net:
   _target_: ringtomo.nets.DirectNet
-  width: 512 # of its hidden layers
+  width: 512 # the width of the hidden layers

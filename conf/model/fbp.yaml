@@ -1,9 +1,9 @@
-# Filtered back-projection. It takes no steps, so the loss is only reported.
+# Filtered back-projection. It is not trained by gradient descent, so the loss is only reported.
 module:
   _target_: ringtomo.FBPModule
 net:
   _target_: ringtomo.nets.FilteredBackProjection
-stand_in: # on any rig but the ideal ring
+stand_in: # the fallback for any layout but the ideal ring
   module:
     _target_: ringtomo.training.methods.MethodModule
   net:

@@ -1,9 +1,9 @@
-# The iterative method of ringtomo-reconstruct, as a row beside the nets. It takes no steps.
+# The iterative method of ringtomo-reconstruct, to score beside the nets. It is not trained.
 module:
   _target_: ringtomo.training.methods.MethodModule
 net:
   _target_: ringtomo.nets.Method
-  method: iterative # or fbp
-  prior: null # as for ringtomo-reconstruct
-  delay: null # likewise
-  anisotropy: null # likewise
+  method: iterative # the imaging method: iterative or fbp
+  prior: null # edges or smooth, as in ringtomo-reconstruct
+  delay: null # the instrument's delay, or whether to fit it, as in ringtomo-reconstruct
+  anisotropy: null # whether to fit anisotropy, as in ringtomo-reconstruct

@@ -1,4 +1,4 @@
-# One net for any ring of 6 to 32 sensors; experiment=trunk gives it its data.
+# One net for tree trunks with any ring of 6 to 32 sensors. Train it with experiment=trunk.
 task: trunk
 optimizer: muon
 loss: trunk
@@ -6,6 +6,6 @@ module:
   _target_: ringtomo.trees.training.TrunkModule
 net:
   _target_: ringtomo.nets.TrunkNet
-  pair_channels: 64 # the width of the part that sees pairs of sensors
-  pair_layers: 6 # its depth
-  channels: 24 # the width of the net
+  pair_channels: 64 # the number of channels in the part that compares pairs of sensors
+  pair_layers: 6 # the number of layers in that part
+  channels: 24 # the number of channels at the U-Net's finest level

@@ -1,4 +1,4 @@
-# Back-projections kept apart by direction, into a Cartesian U-Net; with the strong recipe.
+# A U-Net on a Cartesian grid, fed with separate back-projections. It trains as with recipe=strong.
 optimizer: muon
 loss: log_mse
 views: 8
@@ -6,6 +6,6 @@ module:
   _target_: ringtomo.InverseModule
 net:
   _target_: ringtomo.nets.UNet
-  channels: 24 # the width of the net
-  size: null # pixels per side; by default 64 for the paper's 80 radii
-  n_bins: 16 # the ranges of offsets that are back-projected apart
+  channels: 24 # the number of channels at the U-Net's finest level
+  size: null # the U-Net's pixels along a side; by default 64 for the paper's 80 pixels along a radius
+  n_bins: 16 # the number of ranges of source-receiver offset that are back-projected separately

@@ -1,2 +1,2 @@
-# The paper's.
+# The paper's optimiser.
 _target_: torch.optim.NAdam

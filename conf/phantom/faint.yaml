@@ -1,3 +1,3 @@
 _target_: ringtomo.physics.phantoms.FaintEllipses
-n_ellipses: [1, 8] # how many, or a range
-contrast: [0.01, 1.0] # each sample's strongest change of slowness lies in this range
+n_ellipses: [1, 8] # the number of ellipses in a medium, or a range to draw it from
+contrast: [0.01, 1.0] # the range of each medium's strongest change in slowness

@@ -1,4 +1,4 @@
-# Families mixed by weight. +phantom@phantom.families.NAME=negative adds one.
+# A weighted mix of families of media. +phantom@phantom.families.NAME=negative adds a family.
 defaults:
   - mixture@families.four
   - mixture@families.any_count

@@ -1,10 +1,10 @@
-# The shallow ground under a refraction line. Each number is the share of the grounds that have that.
+# The shallow ground under a refraction line. Each number is the fraction of the media with that feature.
 _target_: ringtomo.physics.phantoms.Ground
-plain: 0.15 # two or three even beds with plane interfaces, and none of what follows
-graded: 0.22 # a speed that rises smoothly, as in deep weathering; the others have beds
-topsoil: 0.2 # a thin, slow and patchy layer on top
-water_table: 0.2 # a level below which loose ground is as fast as water
-faults: 0.22 # a step in the beds, or a contact between two rocks
-channels: 0.25 # a buried valley
-lenses: 0.18 # flat bodies that are faster or slower than what is round them
-slow_bed: 0.08 # a slow bed under a faster one
+plain: 0.15 # the fraction with two or three uniform beds, plane interfaces, and none of the features below
+graded: 0.22 # the fraction whose speed rises smoothly with depth, as in deep weathering; the others have beds
+topsoil: 0.2 # the fraction with a thin, slow and patchy layer on top
+water_table: 0.2 # the fraction with a water table, below which loose ground is as fast as water
+faults: 0.22 # the fraction with a step in the beds, or a contact between two rocks
+channels: 0.25 # the fraction with a buried valley
+lenses: 0.18 # the fraction with flat bodies that are faster or slower than their surroundings
+slow_bed: 0.08 # the fraction with a slow bed under a faster one

@@ -1,3 +1,3 @@
 _target_: ringtomo.physics.phantoms.Ellipses
-family: negative # whether the ellipses are negative, positive or a mixture
-n_ellipses: 4 # or a range, as [2,6]
+family: negative # the sign of the ellipses' change in slowness: negative (fast), positive (slow) or mixture
+n_ellipses: 4 # the number of ellipses in a medium, or a range to draw it from, as [2,6]

@@ -1,5 +1,5 @@
-# The paper's nine stages. Batch sizes are global.
-warmup_steps: 0 # steps over which the rate first rises
+# The paper's nine stages. Batch sizes count the samples on all devices together.
+warmup_steps: 0 # the number of steps at the start over which the learning rate rises
 stages:
   - { epochs: 100, batch_size: 32, learning_rate: 1.0e-3 }
   - { epochs: 50, batch_size: 64, learning_rate: 1.0e-3 }

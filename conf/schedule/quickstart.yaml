@@ -1,5 +1,5 @@
 # The paper's idea in a few minutes: grow the batch, then lower the rate.
-warmup_steps: 50 # steps over which the rate first rises
+warmup_steps: 50 # the number of steps at the start over which the learning rate rises
 stages:
   - { epochs: 4, batch_size: 16, learning_rate: 2.0e-3 }
   - { epochs: 4, batch_size: 32, learning_rate: 2.0e-3 }

@@ -9,7 +9,7 @@ hydra:
     direction: maximize
     n_trials: 20
     n_jobs: 1
-    study_name: ringtomo # with storage=sqlite:///FILE, the same name carries a search on
+    study_name: ringtomo # with storage=sqlite:///FILE, a later search with the same name continues this one
     sampler: { seed: 0 }
     params:
       model.net.channels: range(8,40,4)
