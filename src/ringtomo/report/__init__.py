@@ -1,1 +1,1 @@
-"""Tables and plots over a tree of run folders. No torch."""
+"""The tables and plots that compare the runs in a tree of run folders. No torch."""

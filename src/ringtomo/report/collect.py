@@ -1,4 +1,4 @@
-"""Finding the runs below a folder, and the settings that tell them apart."""
+"""Reading the runs below a folder, grouping them, and finding the settings that tell them apart."""
 
 import csv
 import hashlib
@@ -20,17 +20,51 @@ MAX_RUNS = 20_000
 
 # Settings that do not bear on a run's result, or that others stand for.
 _INCIDENTAL = (
-    *("name", "resume", "overwrite", "logger", "test_sets", "compile", "data.dir", "data.workers"),
-    *("trainer.log_every_n_steps", "trainer.enable_progress_bar", "model.net.skip"),
-    *("optimizer._target_", "loss._target_", "callbacks.schedule", "callbacks.seed"),
-    *("callbacks.progress", "callbacks.pictures", "model.stand_in"),
-    *("trust", "repeat", "report", "keep_answers"),
+    "name",
+    "resume",
+    "overwrite",
+    "logger",
+    "test_sets",
+    "compile",
+    "data.dir",
+    "data.workers",
+    "trainer.log_every_n_steps",
+    "trainer.enable_progress_bar",
+    "model.net.skip",
+    "optimizer._target_",
+    "loss._target_",
+    "callbacks.schedule",
+    "callbacks.seed",
+    "callbacks.progress",
+    "callbacks.pictures",
+    "model.stand_in",
+    "trust",
+    "repeat",
+    "report",
+    "keep_answers",
 )
 
 
 @dataclass(frozen=True)
 class Run:
-    """One run folder. ``status`` is finished, failed, unfinished or unreadable."""
+    """The record and the scores of one run folder.
+
+    Attributes:
+        folder: the run folder.
+        name: the run's name.
+        status: finished, failed, unfinished or unreadable.
+        error: the message of a failed or unreadable run.
+        command: the command line, with its overrides.
+        hardware: a description of the machine.
+        seconds: how long the run took.
+        settings: the settings that bear on the result, flat, by dotted name.
+        metrics: the finite values in ``metrics.json``.
+        headline: the title and decimal places of each reported score. The first is the main score.
+        baselines: the title of each baseline method, by the suffix of its scores' names.
+        title: the title of the run's own method.
+        mode: whether the main score is best at its ``max`` or its ``min``.
+        tested_on: a digest of each test set's measurements, by the set's name.
+    """
 
     folder: Path
     name: str
@@ -39,24 +73,25 @@ class Run:
     command: str = ""
     hardware: str = ""
     seconds: float = 0.0
-    settings: dict[str, Any] = field(default_factory=dict)  # flat, by dotted name
+    settings: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
-    headline: dict[str, tuple[str, int]] = field(default_factory=dict)  # scores: title and digits
-    baselines: dict[str, str] = field(default_factory=dict)  # titles, by their scores' suffix
-    title: str = ""  # of its own method
-    mode: str = "max"  # whether its main score is best at its max or its min
-    tested_on: dict[str, str] = field(default_factory=dict)  # a digest of each set's measurements
+    headline: dict[str, tuple[str, int]] = field(default_factory=dict)
+    baselines: dict[str, str] = field(default_factory=dict)
+    title: str = ""
+    mode: str = "max"
+    tested_on: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def samples(self) -> dict[str, dict[int, float]]:
-        """Each sample's scores, by their metric's name and its index; none for an older run."""
+        """The scores in ``samples.csv``, as ``[metric][sample index]``; empty without that file."""
         columns: dict[str, dict[int, float]] = defaultdict(dict)
         try:
             with (self.folder / "samples.csv").open(newline="", encoding="utf-8") as file:
                 for row in csv.DictReader(file):
                     name, index = row.pop("set"), int(row.pop("index"))
                     for score, text in row.items():
-                        if text and math.isfinite(value := float(text)):
+                        value = float(text) if text else math.nan
+                        if math.isfinite(value):
                             columns[f"{name}/{score}"][index] = value
         except (OSError, ValueError, LookupError, TypeError, csv.Error):
             return {}  # the run's means still stand
@@ -65,16 +100,18 @@ class Run:
 
 @dataclass(frozen=True)
 class Group:
-    """Finished runs that differ by seed at most."""
+    """Finished runs whose settings differ only by their seed. They are one row of the report."""
 
     runs: Sequence[Run]
 
     @property
     def title(self) -> str:
+        """The title of the runs' method, such as a net's name."""
         return self.runs[0].title
 
     @cached_property
     def settings(self) -> dict[str, Any]:
+        """The settings that the runs share, by dotted name: all but the seed."""
         return {key: value for key, value in self.runs[0].settings.items() if key != "seed"}
 
     @property
@@ -84,29 +121,30 @@ class Group:
         return name, title
 
     def values(self, metric: str) -> list[float]:
-        """Those of the runs that have it."""
+        """Return a metric's value in each of the group's runs that has it."""
         return [run.metrics[metric] for run in self.runs if metric in run.metrics]
 
     def label(self, keys: Iterable[str], separator: str = ", ") -> str:
-        """Those settings, in short."""
+        """Return a short text of the group's values for some settings, such as ``noise=0.02``."""
         settings = self.settings
-        return separator.join(_short(key, settings[key]) for key in keys if key in settings)
+        return separator.join(_setting_label(key, settings[key]) for key in keys if key in settings)
 
 
 def find_runs(root: Path) -> list[Run]:
-    """Every run at or below the folder, in the order of their paths."""
+    """Read every run at or below a folder, and return them in the order of their paths."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder; name one that holds runs, such as outputs.")
+    # With zeros in front, a sweep's folder 2 comes before its folder 10.
     records = sorted(root.rglob("run.json"), key=lambda p: [part.zfill(12) for part in p.parts])
     if not records:
         raise InputError(f"No runs are below {root}; name a folder that ringtomo-train wrote to.")
     if len(records) > MAX_RUNS:
         raise InputError(f"{root} holds over {MAX_RUNS} runs; name a folder further down.")
-    return [_read(path.parent) for path in records]
+    return [_read_run(path.parent) for path in records]
 
 
 def group_by_settings(runs: Iterable[Run]) -> list[Group]:
-    """The finished runs, with those that differ only by seed together."""
+    """Return the finished runs as groups, each of the runs that differ only by their seed."""
     groups = defaultdict(list)
     for run in runs:
         if run.status == "finished":
@@ -114,8 +152,8 @@ def group_by_settings(runs: Iterable[Run]) -> list[Group]:
     return [Group(members) for members in groups.values()]
 
 
-def varying(items: Iterable[Run | Group]) -> list[str]:
-    """The settings that take more than one value."""
+def varying_keys(items: Iterable[Run | Group]) -> list[str]:
+    """Return the dotted names of the settings whose values differ among some runs or groups."""
     values = defaultdict(set)
     for item in items:
         for key, value in item.settings.items():
@@ -123,32 +161,42 @@ def varying(items: Iterable[Run | Group]) -> list[str]:
     return [key for key, seen in values.items() if len(seen) > 1]
 
 
-def telling(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
-    """Few enough settings to tell the groups apart, beside their methods' titles."""
-    candidates = varying(groups) if keys is None else keys
+def distinguishing_keys(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
+    """Return a few dotted keys that, with the methods' titles, tell the groups apart.
+
+    They are chosen greedily from ``keys``, or by default from all the settings that vary.
+    """
+    candidates = varying_keys(groups) if keys is None else keys
     chosen: list[str] = []
 
-    def kinds(some: list[str]) -> int:
+    def count_distinct(some: list[str]) -> int:
+        """Return how many groups can be told apart by their titles and some settings."""
         return len({(group.title, *map(group.settings.get, some)) for group in groups})
 
     while candidates:
-        best = max(candidates, key=lambda key: kinds([*chosen, key]))
-        if kinds([*chosen, best]) == kinds(chosen):
+        best = max(candidates, key=lambda key: count_distinct([*chosen, key]))
+        if count_distinct([*chosen, best]) == count_distinct(chosen):
             break
         chosen.append(best)
     return chosen
 
 
-def names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
-    """A short name for each, from its method's title and those of the settings that it needs."""
-    needed, is_one_method = telling(groups, keys), len({group.title for group in groups}) == 1
-    parts = ([] if is_one_method and needed else [g.title or g.runs[0].name] for g in groups)
-    return [
-        ", ".join(filter(None, [*p, g.label(needed)])) for p, g in zip(parts, groups, strict=True)
-    ]
+def group_names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
+    """Return a short name for each group, of its method's title and the settings that set it apart.
+
+    The settings are chosen from ``keys``, or by default from all that vary.
+    """
+    needed = distinguishing_keys(groups, keys)
+    is_one_method = len({group.title for group in groups}) == 1
+    names = []
+    for group in groups:
+        title = "" if is_one_method and needed else group.title or group.runs[0].name
+        names.append(", ".join(part for part in (title, group.label(needed)) if part))
+    return names
 
 
-def _read(folder: Path) -> Run:
+def _read_run(folder: Path) -> Run:
+    """Read a run folder. If its files are damaged, the `Run` has the status ``unreadable``."""
     try:
         record = upgrades.record(json.loads((folder / "run.json").read_bytes()))
         if record["format_version"] > RECORD_VERSION:
@@ -157,51 +205,59 @@ def _read(folder: Path) -> Run:
         metrics = json.loads((folder / "metrics.json").read_bytes()) if status == "finished" else {}
         headline = record["headline"].items()
         return Run(
-            folder,
-            str(record["name"]),
-            status,
-            str(record["error"] or ""),
-            " ".join([record["command"], *record["overrides"]]),
-            str(record["hardware"]),
-            float(record["seconds"]),
-            _comparable(record["settings"]) | _of_its_training(record),
-            {key: value for key, value in metrics.items() if math.isfinite(value)},
-            {name: (str(title), min(abs(int(digits)), 9)) for name, (title, digits) in headline},
-            {k: str(v) for k, v in record["methods"].items() if k},
-            str(record["methods"].get("", "")),
-            str(record.get("mode", "max")),
-            {k: str(v) for k, v in record.get("tested_on", {}).items()},
+            folder=folder,
+            name=str(record["name"]),
+            status=status,
+            error=str(record["error"] or ""),
+            command=" ".join([record["command"], *record["overrides"]]),
+            hardware=str(record["hardware"]),
+            seconds=float(record["seconds"]),
+            settings=_comparable_settings(record["settings"]) | _training_settings(record),
+            metrics={key: value for key, value in metrics.items() if math.isfinite(value)},
+            headline={
+                name: (str(title), min(abs(int(digits)), 9)) for name, (title, digits) in headline
+            },
+            baselines={suffix: str(title) for suffix, title in record["methods"].items() if suffix},
+            title=str(record["methods"].get("", "")),
+            mode=str(record.get("mode", "max")),
+            tested_on={name: str(digest) for name, digest in record.get("tested_on", {}).items()},
         )
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         return Run(folder, folder.name, "unreadable", f"{type(error).__name__}: {error}")
 
 
-def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
+def _comparable_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that bear on a run's result, flat by dotted name, with lists as JSON."""
     flat = {key: value for key, value in leaves(settings) if not is_under(key, _INCIDENTAL)}
     if "schedule.epochs" in flat:  # the stages only repeat the settings that they are made of
         flat.pop("schedule.stages", None)
     rig = {key: flat.pop(key) for key in list(flat) if is_under(key, ["simulator.rig"])}
-    if rig:  # which is too long for a table
+    if rig:  # it is too long for a table, so a digest stands for it
         flat["simulator.rig"] = hashlib.sha256(json.dumps(rig).encode()).hexdigest()[:8]
     return {key: json.dumps(v) if isinstance(v, list) else v for key, v in flat.items()}
 
 
-def _of_its_training(record: dict[str, Any]) -> dict[str, Any]:
-    """For an evaluation, how its net was trained in place of where it lies, so that seeds pool."""
-    named = record["settings"].get("checkpoint")
-    if "trained" not in record or not isinstance(named, str):
+def _training_settings(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the training settings in an evaluation's record, as ``trained.KEY``; else nothing.
+
+    The checkpoint's path is cut to its file name. So the evaluations of nets that differ only by
+    their seed fall into one group.
+    """
+    checkpoint = record["settings"].get("checkpoint")
+    if "trained" not in record or not isinstance(checkpoint, str):
         return {}
-    is_shipped, name = named.startswith("pretrained:"), Path(named).name
-    found = {"checkpoint": name if is_shipped or name.endswith(".ckpt") else "best.ckpt"}
-    for key, value in _comparable(record["trained"]).items():
-        if not is_under(
-            key, ["seed", "model", "loss", "additions"]
-        ):  # which the evaluation has too
-            found[f"trained.{key}"] = value
-    return found
+    name = Path(checkpoint).name
+    is_run_folder = not (checkpoint.startswith("pretrained:") or name.endswith(".ckpt"))
+    settings = {"checkpoint": "best.ckpt" if is_run_folder else name}
+    also_in_the_evaluation = ["seed", "model", "loss", "additions"]
+    for key, value in _comparable_settings(record["trained"]).items():
+        if not is_under(key, also_in_the_evaluation):
+            settings[f"trained.{key}"] = value
+    return settings
 
 
-def _short(key: str, value: Any) -> str:
+def _setting_label(key: str, value: Any) -> str:
+    """Return a short label for one setting: ``name=value``, or only the value if that is a name."""
     name = key.rpartition(".")[2]
     if name in ("_target_", "family", "optimizer", "loss", "scheme"):
         return str(value).rpartition(".")[2]

@@ -1,34 +1,48 @@
-"""Scores with their intervals, and the paired differences of methods that met the same samples."""
+"""Scores with confidence intervals, and paired differences between methods on the same samples."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringtomo.report.collect import Group, Run, names, telling, varying
+from ringtomo.report.collect import Group, Run, distinguishing_keys, group_names, varying_keys
 from ringtomo.report.intervals import Interval, interval
 
-_MOST_METHODS = 12  # on one test set, of which the best are set against each other
+_MAX_METHODS = 12  # on one test set, only so many of the best are compared in pairs
 
 
-class Entrant(NamedTuple):
-    """A method: the runs that scored it, and the suffix of its scores if it is their baseline."""
+class ComparedMethod(NamedTuple):
+    """One method in a paired comparison.
+
+    Attributes:
+        name: its name in the table.
+        runs: the runs that hold its scores.
+        suffix: the ending of its scores' names, if it is a baseline of those runs.
+    """
 
     name: str
     runs: Sequence[Run]
     suffix: str = ""
 
 
-class Pair(NamedTuple):
-    """Two methods on the same samples, with the better one by the main score first.
+class PairedDifference(NamedTuple):
+    """The difference in one score between two methods that were tested on the same samples.
 
     Attributes:
-        test_set: its name, and the settings that tell it from the report's others.
-        difference: the first one's score less the second's.
+        test_set: the set's name, and the settings that tell it from the report's others.
+        first: the name of the method that is better by the main score.
+        second: the name of the other method.
+        score: the score's name, such as ``psnr``.
+        title: the score's title.
+        digits: the decimal places to show.
+        samples: how many samples both methods have the score for.
+        difference: the first method's score less the second's, with its interval.
         greater: the share of the samples on which the first has the greater score, with a tie
             counted as half.
+        wins: the share on which the first has the better score. It is None for any but the main
+            score, since only for that one is it known which way is better.
     """
 
     test_set: str
@@ -40,71 +54,121 @@ class Pair(NamedTuple):
     samples: int
     difference: Interval
     greater: float
-    wins: float | None  # that share for the better score; only the main score says which that is
+    wins: float | None
 
 
-def score(group: Group, metric: str) -> Interval | None:
-    """A metric's mean and intervals. Without each sample's score, they are over seeds alone."""
-    if not (values := group.values(metric)):
+def metric_interval(group: Group, metric: str) -> Interval | None:
+    """Return a metric's mean over a group of runs, with its 95% intervals; None if no run has it.
+
+    If the runs did not keep each sample's score, the intervals are over the seeds alone.
+    """
+    values = group.values(metric)
+    if not values:
         return None
-    indices = _shared(group.runs, metric)
-    return interval(_table(group.runs, metric, indices) if indices else np.array(values)[:, None])
+    indices = _common_samples(group.runs, metric)
+    table = _score_table(group.runs, metric, indices) if indices else np.array(values)[:, None]
+    return interval(table)
 
 
-def pairs(groups: Sequence[Group]) -> Iterator[Pair]:
-    """Set against each other all the methods that were tested on the same measurements."""
-    by_samples, keys = defaultdict(list), telling(groups)
+def paired_differences(groups: Sequence[Group]) -> Iterator[PairedDifference]:
+    """Yield the difference in each score between every two methods tested on the same samples."""
+    keys = distinguishing_keys(groups)
+    by_test = defaultdict(list)
     for group in groups:
         for test_set, digest in group.runs[0].tested_on.items():
-            by_samples[test_set, digest, group.main_score].append(group)
-    for (test_set, _, (main, _)), members in by_samples.items():
-        condition = members[0].label(key for key in keys if key not in varying(members))
-        entrants = [Entrant(name, g.runs) for name, g in zip(names(members), members, strict=True)]
+            by_test[test_set, digest, group.main_score].append(group)
+    for (test_set, _, (main, _)), members in by_test.items():
+        condition = members[0].label(key for key in keys if key not in varying_keys(members))
+        label = ", ".join(part for part in (test_set, condition) if part)
         sign = 1 if members[0].runs[0].mode == "max" else -1
-        ranked = sorted(
-            (e for e in _with_baselines(entrants) if _shared(e.runs, _metric(e, test_set, main))),
-            key=lambda e: -sign * np.mean([r.metrics[_metric(e, test_set, main)] for r in e.runs]),
-        )
-        for first, second in combinations(ranked[:_MOST_METHODS], 2):
+        ranked = _best_first(members, test_set, main, sign)
+        for first, second in combinations(ranked[:_MAX_METHODS], 2):
             for name in first.runs[0].headline:
-                if pair := _paired(first, second, test_set, name, sign if name == main else None):
-                    yield pair._replace(test_set=", ".join(filter(None, [test_set, condition])))
+                pair = _paired_difference(
+                    first, second, test_set, name, sign if name == main else None
+                )
+                if pair:
+                    yield pair._replace(test_set=label)
 
 
-def _with_baselines(entrants: list[Entrant]) -> list[Entrant]:
-    """Add each baseline once, unless a run of its own is there."""
-    found, titles = list(entrants), {entrant.runs[0].title for entrant in entrants}
-    for _, runs, _ in entrants:
-        for suffix, title in runs[0].baselines.items():
+def _best_first(
+    groups: Sequence[Group], test_set: str, main: str, sign: int
+) -> list[ComparedMethod]:
+    """Return the groups' methods and baselines, sorted by the score ``main`` on a test set.
+
+    ``sign`` is 1 if a greater score is better, and else -1. A method that has no score for each
+    sample is left out.
+    """
+
+    def mean_score(method: ComparedMethod) -> Any:
+        """Return a method's main score, averaged over its runs."""
+        return np.mean([run.metrics[_metric_key(method, test_set, main)] for run in method.runs])
+
+    named = zip(group_names(groups), groups, strict=True)
+    methods = _with_baselines([ComparedMethod(name, group.runs) for name, group in named])
+    scored = [
+        method
+        for method in methods
+        if _common_samples(method.runs, _metric_key(method, test_set, main))
+    ]
+    return sorted(scored, key=lambda method: -sign * mean_score(method))
+
+
+def _with_baselines(methods: list[ComparedMethod]) -> list[ComparedMethod]:
+    """Return the methods followed by each of their baselines that has no run of its own, once."""
+    extended = list(methods)
+    titles = {method.runs[0].title for method in methods}
+    for method in methods:
+        for suffix, title in method.runs[0].baselines.items():
             if title not in titles:
                 titles.add(title)
-                found.append(Entrant(title, runs[:1], suffix))
-    return found
+                extended.append(ComparedMethod(title, method.runs[:1], suffix))
+    return extended
 
 
-def _paired(
-    first: Entrant, second: Entrant, test_set: str, name: str, sign: int | None
-) -> Pair | None:
-    metrics = [_metric(entrant, test_set, name) for entrant in (first, second)]
-    indices = sorted({*_shared(first.runs, metrics[0])} & {*_shared(second.runs, metrics[1])})
+def _paired_difference(
+    first: ComparedMethod, second: ComparedMethod, test_set: str, name: str, sign: int | None
+) -> PairedDifference | None:
+    """Return two methods' difference in the score ``name``, or None if they share no sample.
+
+    ``sign`` is 1 if a greater score is better, -1 if a smaller one is, and None if that is unknown.
+    """
+    first_metric = _metric_key(first, test_set, name)
+    second_metric = _metric_key(second, test_set, name)
+    first_indices = set(_common_samples(first.runs, first_metric))
+    indices = sorted(first_indices.intersection(_common_samples(second.runs, second_metric)))
     if not indices:
         return None
-    ours, theirs = _table(first.runs, metrics[0], indices), _table(second.runs, metrics[1], indices)
-    greater = float(np.mean(np.sign(ours[:, None] - theirs) + 1) / 2)  # over all pairs of seeds
-    wins = None if sign is None else 0.5 + sign * (greater - 0.5)
+    first_scores = _score_table(first.runs, first_metric, indices)
+    second_scores = _score_table(second.runs, second_metric, indices)
+    signs = np.sign(first_scores[:, None] - second_scores)  # for each two seeds and each sample
+    greater = float(np.mean(signs + 1) / 2)
     title, digits = first.runs[0].headline[name]
-    facts = name, title, digits, len(indices), interval(ours, -theirs), greater, wins
-    return Pair(test_set, first.name, second.name, *facts)
+    return PairedDifference(
+        test_set=test_set,
+        first=first.name,
+        second=second.name,
+        score=name,
+        title=title,
+        digits=digits,
+        samples=len(indices),
+        difference=interval(first_scores, -second_scores),
+        greater=greater,
+        wins=None if sign is None else 0.5 + sign * (greater - 0.5),
+    )
 
 
-def _metric(entrant: Entrant, test_set: str, name: str) -> str:
-    return f"{test_set}/{name}_{entrant.suffix}".removesuffix("_")
+def _metric_key(method: ComparedMethod, test_set: str, name: str) -> str:
+    """Return the key of a method's score ``name`` on a test set, such as ``test/psnr_fbp``."""
+    return f"{test_set}/{name}_{method.suffix}".removesuffix("_")
 
 
-def _shared(runs: Sequence[Run], metric: str) -> list[int]:
-    """The samples that have a score in every one of the runs."""
-    return sorted(set.intersection(*({*run.samples.get(metric, ())} for run in runs)))
+def _common_samples(runs: Sequence[Run], metric: str) -> list[int]:
+    """Return the sorted indices of the samples that have a metric in every one of the runs."""
+    indices = [set(run.samples.get(metric, ())) for run in runs]
+    return sorted(set.intersection(*indices))
 
 
-def _table(runs: Sequence[Run], metric: str, indices: list[int]) -> np.ndarray:
+def _score_table(runs: Sequence[Run], metric: str, indices: list[int]) -> np.ndarray:
+    """Return a metric for the samples with the given indices, as an array (runs, samples)."""
     return np.array([[run.samples[metric][index] for index in indices] for run in runs])

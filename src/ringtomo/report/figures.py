@@ -1,4 +1,4 @@
-"""Choosing the plots that a set of runs can support. Each takes runs that share a main score."""
+"""The report's figures. Each public function takes groups of runs that share a main score."""
 
 import hashlib
 import zipfile
@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,137 +14,202 @@ from matplotlib.image import imread
 
 from ringtomo.plots import maps, studies
 from ringtomo.plots.disks import comparison
-from ringtomo.report.collect import Group, names, telling, varying
-from ringtomo.report.comparison import score
+from ringtomo.report.collect import Group, distinguishing_keys, group_names, varying_keys
+from ringtomo.report.comparison import metric_interval
 
-Titled = Iterator[tuple[str, Figure]]
-Kind = Callable[[Sequence[Group]], Titled]
+TitledFigures = Iterator[tuple[str, Figure]]
+FigureMaker = Callable[[Sequence[Group]], TitledFigures]
 
-_MOST_LINES, _MOST_COLUMNS, _SAMPLES = 10, 6, 2
+_MAX_LINES = 10  # in one plot
+_MAX_COLUMNS = 6  # of predictions in one figure
+_SHOWN_SAMPLES = 2  # of each test set
+_PIXELS_PER_INCH = 130  # at which a run's own picture is shown
 
 
-def curves(groups: Sequence[Group]) -> Titled:
-    """The main score along each numeric setting that varies while all the others stay put."""
-    keys, (main, title) = varying(groups), groups[0].main_score
+class _SavedPredictions(NamedTuple):
+    """The first few test samples' truths and predictions, as a run saved them with its figure.
+
+    Attributes:
+        is_speed: whether they are maps of speed, and not the arrays of the paper's task.
+    """
+
+    is_speed: bool
+    truth: np.ndarray
+    prediction: np.ndarray
+
+
+def curves(groups: Sequence[Group]) -> TitledFigures:
+    """Yield a titled plot of the main test score against each numeric setting that varies.
+
+    Each line joins the groups that agree in all other settings. If the count of parameters changes
+    along a line, it gets a second panel.
+    """
+    keys = varying_keys(groups)
+    main, title = groups[0].main_score
+    metric = f"test/{main}"
     for key in keys:
-        others, series = [k for k in keys if k != key], defaultdict(list)
+        other_keys = [other for other in keys if other != key]
+        by_other_settings = defaultdict(list)
         for group in groups:
-            if type(group.settings.get(key)) in (int, float) and group.values(f"test/{main}"):
-                series[tuple(map(group.settings.get, others))].append(group)
-        found = [line for line in series.values() if len(line) > 1][:_MOST_LINES]
-        if not found:
+            if type(group.settings.get(key)) in (int, float) and group.values(metric):
+                by_other_settings[tuple(map(group.settings.get, other_keys))].append(group)
+        series = [line for line in by_other_settings.values() if len(line) > 1][:_MAX_LINES]
+        if not series:
             continue
-        lines = dict(zip(names([line[0] for line in found], others), found, strict=True))
-        scores = {name: _points(line, key, f"test/{main}") for name, line in lines.items()}
-        panels = {f"test {title}": scores | _baselines(lines, key, main, scores)}
-        if any(len({_mean(group, "parameters") for group in line}) > 1 for line in found):
-            panels["parameters"] = {k: _points(v, key, "parameters") for k, v in lines.items()}
+        names = group_names([line[0] for line in series], other_keys)
+        lines = dict(zip(names, series, strict=True))
+        scores = {name: _curve_points(line, key, metric) for name, line in lines.items()}
+        panels = {f"test {title}": scores | _baseline_curves(lines, key, main, scores)}
+        if any(len({_metric_mean(group, "parameters") for group in line}) > 1 for line in series):
+            panels["parameters"] = {
+                name: _curve_points(line, key, "parameters") for name, line in lines.items()
+            }
         yield f"Against {key}", studies.curves(key, panels)
 
 
-def calibrations(groups: Sequence[Group]) -> Titled:
-    """How much of the truth each method's intervals hold, against how much they claim to."""
-    held = {}
-    for group, name in zip(groups, names(groups), strict=True):
-        tested = [key for key in group.runs[0].metrics if key.rpartition("/")[0] == "test"]
-        if levels := studies.coverages({k.removeprefix("test/"): _mean(group, k) for k in tested}):
-            held[name] = levels
-    if held:
-        yield "Calibration", studies.calibration(dict(islice(held.items(), _MOST_LINES)))
+def calibrations(groups: Sequence[Group]) -> TitledFigures:
+    """Yield a titled plot of the actual against the nominal coverage of the groups' intervals.
+
+    Nothing is yielded if no group gives intervals.
+    """
+    coverages = {}
+    for group, name in zip(groups, group_names(groups), strict=True):
+        metrics = [key for key in group.runs[0].metrics if key.rpartition("/")[0] == "test"]
+        means = {key.removeprefix("test/"): _metric_mean(group, key) for key in metrics}
+        if levels := studies.coverages(means):
+            coverages[name] = levels
+    if coverages:
+        yield "Calibration", studies.calibration(dict(islice(coverages.items(), _MAX_LINES)))
 
 
-def grids(groups: Sequence[Group]) -> Titled:
-    """Training settings by test sets, for the runs that name the same further test sets."""
+def grids(groups: Sequence[Group]) -> TitledFigures:
+    """Yield titled grids of the main score, with groups as rows and extra test sets as columns.
+
+    Groups that have the same extra test sets share a grid.
+    """
     main, title = groups[0].main_score
     by_sets: dict[tuple[str, ...], dict[int, Group]] = defaultdict(dict)
     for group in groups:
         for run in group.runs:
-            parts = [key.split("/") for key in run.metrics]
+            parts = [key.split("/") for key in run.metrics]  # an extra set's are test/NAME/SCORE
             sets = tuple(p[1] for p in parts if len(p) == 3 and p[2] == main)
             by_sets[sets][id(group)] = group
     for sets, members in by_sets.items():
         if sets:
             rows = list(members.values())
-            means = [[_mean(group, f"test/{name}/{main}") for name in sets] for group in rows]
-            figure = studies.grid(title, names(rows), sets, np.array(means))
+            means = [
+                [_metric_mean(group, f"test/{name}/{main}") for name in sets] for group in rows
+            ]
+            figure = studies.grid(title, group_names(rows), sets, np.array(means))
             yield f"Tested on {', '.join(sets)}", figure
 
 
-def samples(groups: Sequence[Group]) -> Titled:
-    """The runs' answers side by side, wherever they were tested on the same samples."""
-    by_truth: dict[bytes, dict[int, tuple[Group, str, np.ndarray, np.ndarray]]] = defaultdict(dict)
+def reconstructions(groups: Sequence[Group]) -> TitledFigures:
+    """Yield titled figures that set the groups' predictions of the same samples beside the truth.
+
+    A group whose arrays cannot be drawn here is shown by its run's own test figure.
+    """
+    # By a digest of the truth, and then by the group's id, so that one seed stands for each group.
+    by_truth: dict[bytes, dict[int, tuple[Group, _SavedPredictions]]] = defaultdict(dict)
     for group in groups:
-        paths = (p for run in group.runs for p in sorted(run.folder.glob("figures/test*.npz")))
-        if not (found := list(filter(None, map(_truth_and_answer, paths)))):
-            yield from _own_picture(group, telling(groups)[:5])
-        for kind, truth, answer in found:
-            digest = hashlib.sha256(truth.tobytes()).digest()
-            by_truth[digest].setdefault(id(group), (group, kind, truth, answer))
+        paths = [p for run in group.runs for p in sorted(run.folder.glob("figures/test*.npz"))]
+        readable = [saved for saved in map(_read_predictions, paths) if saved]
+        if not readable:
+            yield from _saved_test_figure(group, distinguishing_keys(groups)[:5])
+        for saved in readable:
+            digest = hashlib.sha256(saved.truth.tobytes()).digest()
+            by_truth[digest].setdefault(id(group), (group, saved))
     for number, members in enumerate(by_truth.values(), start=1):
         entries = list(members.values())
-        for start in range(0, len(entries), _MOST_COLUMNS):
-            part = entries[start : start + _MOST_COLUMNS]
-            titles = names([group for group, *_ in part])
-            first, kind, truth, _ = part[0]
-            columns: dict[str, np.ndarray] = {}
-            for name, (*_, answer) in zip(titles, part, strict=True):
-                title = name.replace(", ", "\n")
-                columns[title + " " * sum(c.rstrip() == title for c in columns)] = answer
-            if kind == "true_speed":
-                figure = maps.comparison(truth, columns)
-            elif first.settings["model.task"] == "forward":
-                figure = comparison({"truth": truth} | columns, {})
-            else:
-                figure = comparison({}, {"truth": truth} | columns)
-            yield f"Test set {number}", figure
+        for start in range(0, len(entries), _MAX_COLUMNS):
+            yield f"Test set {number}", _side_by_side(entries[start : start + _MAX_COLUMNS])
 
 
-def _own_picture(group: Group, keys: list[str]) -> Titled:
-    """The test figure that the run drew, for a task whose arrays only its module can draw."""
+def _side_by_side(entries: Sequence[tuple[Group, _SavedPredictions]]) -> Figure:
+    """Return a figure with a column for the truth, and one for each group's predictions of it."""
+    names = group_names([group for group, _ in entries])
+    columns: dict[str, np.ndarray] = {}
+    for name, (_, saved) in zip(names, entries, strict=True):
+        title = name.replace(", ", "\n")
+        repeats = sum(other.rstrip() == title for other in columns)
+        columns[title + " " * repeats] = saved.prediction  # spaces keep equal titles apart
+    first_group, first = entries[0]
+    if first.is_speed:
+        return maps.comparison(first.truth, columns)
+    if first_group.settings["model.task"] == "forward":
+        return comparison({"truth": first.truth} | columns, {})
+    return comparison({}, {"truth": first.truth} | columns)
+
+
+def _saved_test_figure(group: Group, keys: list[str]) -> TitledFigures:
+    """Yield the ``test.png`` of a group's first run as a titled figure, if it can be read.
+
+    It serves a task whose arrays only its own module can draw. The title shows the settings that
+    ``keys`` name.
+    """
     try:
         image = imread(group.runs[0].folder / "figures" / "test.png")
     except (OSError, ValueError, SyntaxError):
         return
-    figure = Figure((image.shape[1] / 130, image.shape[0] / 130))
+    figure = Figure((image.shape[1] / _PIXELS_PER_INCH, image.shape[0] / _PIXELS_PER_INCH))
     figure.add_axes((0, 0, 1, 1), frame_on=False, xticks=[], yticks=[]).imshow(image)
     yield group.label(keys) or group.runs[0].name, figure
 
 
-def _truth_and_answer(path: Path) -> tuple[str, np.ndarray, np.ndarray] | None:
-    """Those of a kind that can be drawn here: maps of speed, or the arrays of the paper's task."""
+def _read_predictions(path: Path) -> _SavedPredictions | None:
+    """Read the first few truths and predictions from a run's ``figures/test*.npz``.
+
+    The result is None unless the file holds maps of speed or the arrays of the paper's task.
+    """
     try:
         with np.load(path) as arrays:
-            truth, answer = ("truth", "answer") if "given" in arrays else ("true_speed", "speed")
-            return truth, arrays[truth][:_SAMPLES], arrays[answer][:_SAMPLES]
+            is_speed = "given" not in arrays
+            truth = arrays["true_speed" if is_speed else "truth"]
+            prediction = arrays["speed" if is_speed else "answer"]
+            return _SavedPredictions(is_speed, truth[:_SHOWN_SAMPLES], prediction[:_SHOWN_SAMPLES])
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None  # the run's scores still stand
 
 
-def _mean(group: Group, metric: str) -> float:
+def _metric_mean(group: Group, metric: str) -> float:
+    """Return a metric's mean over a group's runs, or NaN if none has it."""
     return float(np.mean(group.values(metric) or np.nan))
 
 
-def _points(line: Sequence[Group], key: str, metric: str) -> studies.Points:
-    """The setting, the mean and its interval's half-width, for each group that has the metric."""
-    scores = ((group.settings[key], score(group, metric)) for group in line)
-    return sorted((x, found.mean, found.over_both or 0.0) for x, found in scores if found)
+def _curve_points(line: Sequence[Group], key: str, metric: str) -> studies.Points:
+    """Return a curve of a metric against the setting ``key``, with a point for each group.
+
+    A point is (the setting, the metric's mean, its interval's half-width). They come sorted.
+    """
+    points = []
+    for group in line:
+        value = group.settings[key]
+        if score := metric_interval(group, metric):
+            points.append((value, score.mean, score.over_both or 0.0))
+    return sorted(points)
 
 
-def _baselines(
+def _baseline_curves(
     lines: dict[str, list[Group]], key: str, main: str, drawn: dict[str, studies.Points]
 ) -> dict[str, studies.Points]:
-    """The curves of the runs' baselines that depend on the setting, each only once."""
-    found: dict[str, studies.Points] = {}
+    """Return the baselines' curves of the score ``main`` against the setting ``key``, by title.
+
+    ``lines`` holds the groups along each of the plot's lines. A baseline is left out if its curve
+    is flat, or is the same as another's or as one already ``drawn``.
+    """
+    added: dict[str, studies.Points] = {}
     for name, line in lines.items():
+        first_seeds = [Group(group.runs[:1]) for group in line]
         for suffix, title in line[0].runs[0].baselines.items():
-            points = _points(
-                [Group(group.runs[:1]) for group in line], key, f"test/{main}_{suffix}"
-            )
-            is_new = not any(_are_alike(points, other) for other in (drawn | found).values())
-            if is_new and len({round(mean, 6) for _, mean, _ in points}) > 1:
-                found[f"{title} ({name})" if title in drawn | found else title] = points
-    return found
+            points = _curve_points(first_seeds, key, f"test/{main}_{suffix}")
+            shown = drawn | added
+            is_new = not any(_are_same_curve(points, other) for other in shown.values())
+            varies = len({round(mean, 6) for _, mean, _ in points}) > 1
+            if is_new and varies:
+                added[f"{title} ({name})" if title in shown else title] = points
+    return added
 
 
-def _are_alike(first: studies.Points, second: studies.Points) -> bool:
+def _are_same_curve(first: studies.Points, second: studies.Points) -> bool:
+    """Return whether two curves have the same points, to about four digits."""
     return len(first) == len(second) and np.allclose(first, second, rtol=1e-4)

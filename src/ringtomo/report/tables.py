@@ -1,4 +1,4 @@
-"""The report's tables: of the scores and of the paired differences, for a page, CSV and LaTeX."""
+"""The report's tables of scores and of paired differences, for the page, as CSV and as LaTeX."""
 
 import statistics
 from collections.abc import Sequence
@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ringtomo.files import csv_text
-from ringtomo.report.collect import Group, Run, telling, varying
-from ringtomo.report.comparison import Pair, score
+from ringtomo.report.collect import Group, Run, distinguishing_keys, varying_keys
+from ringtomo.report.comparison import PairedDifference, metric_interval
 
 _COSTS = {
     "parameters": "parameters",
@@ -15,7 +15,7 @@ _COSTS = {
     "train/seconds": "training (s)",
 }
 _STATISTICS = ("mean", "std", "low", "high", "± over samples", "± over seeds")
-_LATEX = str.maketrans(
+_LATEX_ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"±": r"$\pm$", "…": r"\dots{}", "<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}"}
@@ -23,112 +23,142 @@ _LATEX = str.maketrans(
 
 
 class TextTable(NamedTuple):
-    """Cells as they are to be printed. After ``n_labels`` columns of text come numbers."""
+    """A table of text cells, ready to print. After ``n_labels`` columns of labels come numbers."""
 
     header: list[str]
     rows: list[list[str]]
     n_labels: int
 
     def latex(self) -> str:
-        """A ``tabular``, which needs the package booktabs."""
-        head, *body = (
-            " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
-            for row in (self.header, *self.rows)
-        )
+        """Return the table as a LaTeX ``tabular``, which needs the package booktabs."""
         columns = "l" * self.n_labels + "r" * (len(self.header) - self.n_labels)
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        lines = [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\toprule",
+            _latex_row(self.header),
+            r"\midrule",
+            *map(_latex_row, self.rows),
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
 
 
-def of_scores(groups: Sequence[Group]) -> TextTable:
-    """A row for each group: its scores with their 95% intervals, and then its costs."""
-    keys = telling(groups)
-    columns = {k: v for k, v in _columns(groups).items() if any(g.values(k) for g in groups)}
-    costs = {k: title for k, title in _COSTS.items() if any(g.values(k) for g in groups)}
+def scores_table(groups: Sequence[Group]) -> TextTable:
+    """Return a table with a row for each group: its scores with 95% intervals, and its costs."""
+
+    def is_present(metric: str) -> bool:
+        """Return whether any group has a metric."""
+        return any(group.values(metric) for group in groups)
+
+    keys = distinguishing_keys(groups)
+    columns = {
+        metric: column for metric, column in _score_columns(groups).items() if is_present(metric)
+    }
+    costs = {metric: title for metric, title in _COSTS.items() if is_present(metric)}
     rows = []
     for group in groups:
-        labels = [group.title, *(str(group.settings.get(key, "")) for key in keys)]
-        found = ((score(group, metric), style) for metric, (_, style) in columns.items())
-        scores = [one.text(style) if one else "" for one, style in found]
-        spent = [f"{statistics.fmean(v):,.0f}" if (v := group.values(k)) else "" for k in costs]
-        rows.append([*labels, str(len(group.runs)), *scores, *spent])
+        row = [group.title, *(str(group.settings.get(key, "")) for key in keys)]
+        row.append(str(len(group.runs)))
+        for metric, (_, style) in columns.items():
+            score = metric_interval(group, metric)
+            row.append(score.text(style) if score else "")
+        for metric in costs:
+            values = group.values(metric)
+            row.append(f"{statistics.fmean(values):,.0f}" if values else "")
+        rows.append(row)
     titles = [title for title, _ in columns.values()]
-    return TextTable(["method", *keys, "seeds", *titles, *costs.values()], rows, 1 + len(keys))
+    header = ["method", *keys, "seeds", *titles, *costs.values()]
+    return TextTable(header, rows, n_labels=1 + len(keys))
 
 
-def of_pairs(pairs: Sequence[Pair]) -> TextTable:
-    """A row for each two methods, by the main score."""
-    rows = [
-        [
-            p.test_set,
-            p.first,
-            p.second,
-            p.title,
-            f"{p.samples:,}",
-            p.difference.text(f".{p.digits}f"),
-            f"{p.wins:.0%}",
-        ]
-        for p in pairs
-        if p.wins is not None
-    ]
-    return TextTable(
-        ["set", "method", "against", "score", "samples", "difference", "wins"], rows, 4
-    )
+def differences_table(pairs: Sequence[PairedDifference]) -> TextTable:
+    """Return a table with a row for each paired difference in the main score."""
+    rows = []
+    for pair in pairs:
+        if pair.wins is not None:  # only the main score has it
+            labels = [pair.test_set, pair.first, pair.second, pair.title]
+            difference = pair.difference.text(f".{pair.digits}f")
+            rows.append([*labels, f"{pair.samples:,}", difference, f"{pair.wins:.0%}"])
+    header = ["set", "method", "against", "score", "samples", "difference", "wins"]
+    return TextTable(header, rows, n_labels=4)
 
 
 def runs_csv(runs: Sequence[Run], groups: Sequence[Group], root: Path) -> str:
-    """Each run's varying settings and metrics, and then the statistics of all its seeds."""
-    keys = varying(runs)
+    """Return the text of ``results.csv``, with a row for each run.
+
+    A row holds the run's folder relative to ``root``, the settings that differ among the runs, its
+    metrics, and the statistics of its group over all seeds.
+    """
+    keys = varying_keys(runs)
     metrics = list(dict.fromkeys(name for run in runs for name in run.metrics))
     pooled = list(dict.fromkeys(f"test/{name}" for run in runs for name in run.headline))
-    of_its_group: dict[Path, list[object]] = {}
+    pooled_header = [f"{metric} {statistic}" for metric in pooled for statistic in _STATISTICS]
+    group_cells: dict[Path, list[object]] = {}  # by the folder of each of the group's runs
     for group in groups:
-        cells = [len(group.runs), *(n for metric in pooled for n in _statistics(group, metric))]
-        of_its_group |= {run.folder: list(cells) for run in group.runs}
-    header = ["name", "folder", "status", *keys, *metrics, "seeds"]
-    header += [f"{metric} {statistic}" for metric in pooled for statistic in _STATISTICS]
+        cells: list[object] = [len(group.runs)]
+        for metric in pooled:
+            cells += _metric_statistics(group, metric)
+        group_cells |= {run.folder: cells for run in group.runs}
+    without_group: list[object] = [0]  # an unfinished run has no seeds to pool
+    without_group += [None] * len(pooled_header)
+
+    header = ["name", "folder", "status", *keys, *metrics, "seeds", *pooled_header]
     rows: list[Sequence[object]] = [[*header, "error", "command", "hardware"]]
     for run in runs:
-        rows.append(
-            [
-                *(run.name, run.folder.relative_to(root).as_posix(), run.status),
-                *map(run.settings.get, keys),
-                *map(run.metrics.get, metrics),
-                *of_its_group.get(run.folder, [0, *[None] * len(pooled) * len(_STATISTICS)]),
-                *(run.error, run.command, run.hardware),
-            ]
-        )
+        row: list[object] = [run.name, run.folder.relative_to(root).as_posix(), run.status]
+        row += [run.settings.get(key) for key in keys]
+        row += [run.metrics.get(metric) for metric in metrics]
+        row += group_cells.get(run.folder, without_group)
+        row += [run.error, run.command, run.hardware]
+        rows.append(row)
     return csv_text(rows)
 
 
-def pairs_csv(pairs: Sequence[Pair]) -> str:
-    """The paired differences in every main score."""
+def pairs_csv(pairs: Sequence[PairedDifference]) -> str:
+    """Return the text of ``pairs.csv``, with a row for each paired difference in any score."""
     header = ["set", "method", "against", "score", "samples", "difference", "low", "high"]
     rows: list[Sequence[object]] = [[*header, "share greater", "wins"]]
     for pair in pairs:
-        mean, half = pair.difference.mean, pair.difference.over_both
-        ends = (None, None) if half is None else (mean - half, mean + half)
-        rows.append([*pair[:4], pair.samples, mean, *ends, pair.greater, pair.wins])
+        labels = [pair.test_set, pair.first, pair.second, pair.score]
+        low, high = pair.difference.bounds
+        numbers = [pair.samples, pair.difference.mean, low, high, pair.greater, pair.wins]
+        rows.append([*labels, *numbers])
     return csv_text(rows)
 
 
-def _statistics(group: Group, metric: str) -> list[float | None]:
-    if not (found := score(group, metric)):
+def _latex_row(cells: Sequence[str]) -> str:
+    """Return cells as one row of a LaTeX table, with their special characters escaped."""
+    return " & ".join(cell.translate(_LATEX_ESCAPES) for cell in cells) + r" \\"
+
+
+def _metric_statistics(group: Group, metric: str) -> list[float | None]:
+    """Return a metric's mean, standard deviation, interval ends and two half-widths in a group.
+
+    The order is that of ``_STATISTICS``, and what cannot be computed is None.
+    """
+    score = metric_interval(group, metric)
+    if not score:
         return [None] * len(_STATISTICS)
-    values, half = group.values(metric), found.over_both
+    values = group.values(metric)
     spread = statistics.stdev(values) if len(values) > 1 else None
-    ends = (None, None) if half is None else (found.mean - half, found.mean + half)
-    return [found.mean, spread, *ends, found.over_samples, found.over_seeds]
+    low, high = score.bounds
+    return [score.mean, spread, low, high, score.over_samples, score.over_seeds]
 
 
-def _columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
-    """The title and format of each metric: the runs' own scores, and their baselines' main one."""
+def _score_columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
+    """Return the title and number format of each column of scores, by its metric's key.
+
+    The runs' own reported scores come first, and then the main score of each baseline.
+    """
     own: dict[str, tuple[str, str]] = {}
-    others = {}
-    for run in (group.runs[0] for group in groups):
+    baselines = {}
+    methods_with_a_row = {group.title for group in groups}
+    for group in groups:
+        run = group.runs[0]
         own |= {f"test/{k}": (title, f".{digits}f") for k, (title, digits) in run.headline.items()}
         main, (title, digits) = next(iter(run.headline.items()))
         for suffix, method in run.baselines.items():
-            if method not in {group.title for group in groups}:  # or it has a row of its own
-                others[f"test/{main}_{suffix}"] = f"{method}: {title}", f".{digits}f"
-    return own | others
+            if method not in methods_with_a_row:
+                baselines[f"test/{main}_{suffix}"] = f"{method}: {title}", f".{digits}f"
+    return own | baselines
