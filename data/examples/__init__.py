@@ -9,7 +9,7 @@ __all__ = ["path"]
 
 
 def path(name: str) -> Path:
-    """The file of an example, such as "ring", to hand to `ringtomo.read_scan`."""
+    """Return the file of the example scan with a name such as "ring", for `ringtomo.read_scan`."""
     files = {
         file.stem: file
         for file in sorted(Path(__file__).parent.iterdir())
@@ -20,6 +20,6 @@ def path(name: str) -> Path:
 
 
 def locate(setting: Any) -> Any:
-    """A command's setting, with the file in place of ``example:NAME``."""
-    named = isinstance(setting, str) and setting.startswith("example:")
-    return path(setting.removeprefix("example:")) if named else setting
+    """Return the example's path for a setting of the form ``example:NAME``, or else the setting."""
+    is_example = isinstance(setting, str) and setting.startswith("example:")
+    return path(setting.removeprefix("example:")) if is_example else setting

@@ -14,9 +14,9 @@ from typing import Any
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a hidden path to write to, which becomes ``path`` only if the block succeeds.
+    """Yield a temporary path to write to, which is renamed to ``path`` only if the block succeeds.
 
-    The hidden name ends in ``.partial``, so tell writers that go by suffix which format to use.
+    The temporary name ends in ``.partial``, so tell writers that go by suffix which format to use.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
@@ -36,26 +36,27 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text atomically, with its line ends as given."""
+    """Write text to a UTF-8 file atomically, with its line ends as given."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Write indented JSON atomically."""
+    """Write a value to a file as indented JSON, atomically."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Rows as CSV, with None left empty.
+    """Return rows of cells as CSV text, with None left empty.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe; numbers do not.
     """
-
-    def inert(cell: object) -> object:
-        runs = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if runs else cell
-
     text = io.StringIO()
-    csv.writer(text).writerows(map(inert, row) for row in rows)
+    csv.writer(text).writerows(map(_escape_formula, row) for row in rows)
     return text.getvalue()
+
+
+def _escape_formula(cell: object) -> object:
+    """Return a CSV cell, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell

@@ -6,31 +6,43 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
-LOGGED_EVERY = 60  # seconds
+LOGGED_EVERY = 60  # seconds between two lines of progress in a log
 
 
 def is_watched(stream: TextIO) -> bool:
-    """Say whether a stream goes to a terminal or a notebook, and not to a log."""
+    """Return whether a stream goes to a terminal or a notebook, and not to a log file."""
     return stream.isatty() or type(stream).__module__.startswith("ipykernel")
 
 
 def progress_bar(
     steps: Iterable[Any] | None, title: str, shown: bool = True, **options: Any
 ) -> tqdm:
-    """Give a bar on standard error, which takes tqdm's options. It goes away when it is closed."""
+    """Return a tqdm progress bar on standard error, which goes away when it is closed.
+
+    If standard error goes to a log, the bar prints a whole line once a minute instead.
+
+    Args:
+        steps: what to iterate over, or None for a bar that the caller updates.
+        title: the text before the bar.
+        shown: False hides the bar.
+        options: further options of tqdm.
+    """
     if is_watched(sys.stderr):
-        return tqdm(steps, title, disable=not shown, **{"leave": False} | options)
-    waiting = {"delay": LOGGED_EVERY, "mininterval": LOGGED_EVERY, "maxinterval": LOGGED_EVERY}
-    return _Lines(steps, title, disable=not shown, ncols=0, **options | waiting)
+        options = {"leave": False} | options
+        return tqdm(steps, title, disable=not shown, **options)
+    options |= {"delay": LOGGED_EVERY, "mininterval": LOGGED_EVERY, "maxinterval": LOGGED_EVERY}
+    return _LogProgressBar(steps, title, disable=not shown, ncols=0, **options)
 
 
-class _Lines(tqdm):
-    """Writes whole lines, and never goes back over one."""
+class _LogProgressBar(tqdm):
+    """A tqdm bar for log files, which prints whole lines and never overwrites one."""
 
     monitor_interval = 0
 
     def display(self, msg: str | None = None, pos: int | None = None) -> None:
+        """Print the bar's state as a new line on standard error. The arguments are ignored."""
         print(self, file=sys.stderr, flush=True)
 
     def close(self) -> None:
+        """Stop the bar, without printing a last line."""
         self.disable = True

@@ -1,4 +1,4 @@
-"""Nested settings, seen by their dotted names."""
+"""Helpers for nested dicts of settings, whose keys have dotted names such as ``data.seed``."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -7,7 +7,7 @@ Settings = dict[str, Any]
 
 
 def leaves(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested settings by their dotted names."""
+    """Yield the dotted name and the value of each setting in nested dicts, after any ``prefix``."""
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from leaves(value, f"{prefix}{key}.")
@@ -16,12 +16,15 @@ def leaves(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def is_under(key: str, names: Iterable[str]) -> bool:
-    """Whether a dotted name is one of the names, or inside one."""
+    """Return whether a dotted key is one of the names or lies under one, like ``a.b`` in ``a``."""
     return any(f"{key}.".startswith(f"{name}.") for name in names)
 
 
 def merged(base: Settings, changes: Settings) -> Settings:
-    """``base`` with the changes that are not None. A new ``_target_`` starts its node afresh."""
+    """Return a copy of the nested settings ``base``, with each change that is not None applied.
+
+    A section that gets another ``_target_`` loses all its other keys.
+    """
     if changes.get("_target_") not in (None, base.get("_target_")):
         base = {}
     result = dict(base)
@@ -34,5 +37,9 @@ def merged(base: Settings, changes: Settings) -> Settings:
 
 
 def is_plain(prior: object, delay: object, anisotropy: object) -> bool:
-    """Whether none of these settings of a reconstruction asks for the iterative method."""
+    """Return whether the prior, delay and anisotropy settings leave the imaging method open.
+
+    They do not if one needs the iterative method: any prior or anisotropy, or a delay that is true,
+    false or ``shots``.
+    """
     return prior is None and anisotropy is None and not isinstance(delay, bool) and delay != "shots"

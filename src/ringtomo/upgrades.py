@@ -1,4 +1,4 @@
-"""All that turns a file of an earlier release into one of today's, as it is read.
+"""Upgrading the records and checkpoints of earlier releases to today's formats, as they are read.
 
 The numbers here are those that held when the file was written, so they never follow the code.
 """
@@ -19,25 +19,36 @@ _MOVED = {
     "ringtomo.training.scans.UnrolledModule": "ringtomo.training.unrolled.UnrolledModule",
 }
 _DATA_MODULES = {"hdf5": "ringtomo.HDF5DataModule", "online": "ringtomo.OnlineDataModule"}
-_TREE_TOMOGRAPH = {"delay": [-0.25, 0.6], "nail_delay": 0.08, "noise": 0.08, "missing": 0.45}
-_TREE_TOMOGRAPH |= {"position_error": 0.03, "one_way": 0.15, "wild": 0.06}  # that class's defaults
+_WOOD_INSTRUMENT_DEFAULTS = {  # those of the former ringtomo.physics.wood.Instrument
+    "delay": [-0.25, 0.6],
+    "nail_delay": 0.08,
+    "noise": 0.08,
+    "missing": 0.45,
+    "position_error": 0.03,
+    "one_way": 0.15,
+    "wild": 0.06,
+}
 
 
-def class_names(node: Any) -> Any:
-    """Settings or overrides, with each class that has moved under its present name."""
+def _rename_moved_classes(node: Any) -> Any:
+    """Return a copy of stored settings or overrides, with each moved class under today's name."""
     if isinstance(node, dict):
-        usual = (
-            _TREE_TOMOGRAPH if node.get("_target_") == "ringtomo.physics.wood.Instrument" else {}
-        )
-        return {key: class_names(value) for key, value in (usual | node).items()}
+        if node.get("_target_") == "ringtomo.physics.wood.Instrument":
+            node = _WOOD_INSTRUMENT_DEFAULTS | node  # today's class has other defaults
+        return {key: _rename_moved_classes(value) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_rename_moved_classes(item) for item in node]
     if isinstance(node, str):
         return re.sub(r"ringtomo(\.\w+)+", lambda name: _MOVED.get(name[0], name[0]), node)
-    return list(map(class_names, node)) if isinstance(node, list) else node
+    return node
 
 
 def record(run: Settings, encoder: str | None = None) -> Settings:
-    """A run's record, from ``run.json``, or from a checkpoint whose net has that encoder."""
-    run = class_names(run)
+    """Return a run's stored record, from ``run.json`` or a checkpoint, upgraded to today's format.
+
+    ``encoder`` is the name on the checkpoint's card, if the record comes from one.
+    """
+    run = _rename_moved_classes(run)
     settings = run.get("settings")
     if settings and "callbacks" not in settings:  # release 0.1, which had only the ring
         loss = {"mse": "SquaredError", "log_mse": "LogSquaredError"}[settings["model"]["loss"]]
@@ -47,7 +58,7 @@ def record(run: Settings, encoder: str | None = None) -> Settings:
     if settings and "kind" in settings["data"]:  # before configs named the two Lightning classes
         settings["data"]["_target_"] = _DATA_MODULES[settings["data"].pop("kind")]
         module = settings["model"].setdefault("module", {})
-        module["_target_"] = module.get("_target_") or _usual_module(settings, encoder)
+        module["_target_"] = module.get("_target_") or _implied_module(settings, encoder)
         renamed = {f"data.kind={k}": f"data._target_={v}" for k, v in _DATA_MODULES.items()}
         run["overrides"] = [renamed.get(text, text) for text in run.get("overrides", [])]
     if "status" in run and "headline" not in run:
@@ -56,8 +67,11 @@ def record(run: Settings, encoder: str | None = None) -> Settings:
     return run
 
 
-def _usual_module(settings: Settings, encoder: str | None) -> str:
-    """The LightningModule that a run got when its settings named none."""
+def _implied_module(settings: Settings, encoder: str | None) -> str:
+    """Return the dotted name of the LightningModule of an old run whose settings name none.
+
+    ``encoder`` is the name on the checkpoint's card, if that is known.
+    """
     net = str(settings["model"]["net"]["_target_"]).rpartition(".")[2]
     simulator = str(settings["simulator"].get("_target_")).rpartition(".")[2]
     is_a_ring = encoder == "ring" or (encoder is None and simulator == "Simulator")
@@ -75,33 +89,59 @@ def _usual_module(settings: Settings, encoder: str | None) -> str:
 
 
 def checkpoint(content: dict[str, Any]) -> dict[str, Any]:
-    """In version 1, a card named no encoder and stated no layouts, and only a ring's had more."""
+    """Return a checkpoint's content with its card and its run's record upgraded to today's format.
+
+    A card of version 1 named no encoder and stated no layouts, and only a ring's named its
+    simulator and noise.
+    """
     card = content["ringtomo"]
     if card["format_version"] > 1:
         return content | {"ringtomo": card | {"run": record(card["run"], card["encoder"])}}
     run = record(card.get("run", {}))
-    new: Settings = {"simulated_by": None, "layouts": {}, "noise": {}}
+    missing: Settings = {"simulated_by": None, "layouts": {}, "noise": {}}
     if "simulator" in card:
-        n, noise = card["simulator"]["n_sensors"], card["noise"]
-        layouts = {"n_sensors": (round(0.75 * n), math.inf), "gap": max(1080 / n, 10), "dent": 0.05}
-        layouts |= {
-            "dead": noise["dropped_sensors"] + 0.015,
-            "missing": noise["dropped_pairs"] + 0.03,
-        }
-        new |= {"encoder": "ring", "simulated_by": "Simulator", "layouts": layouts}
+        missing |= _ring_card_entries(card)
     elif card["task"] == "trunk":
-        phantom = run.get("settings", {}).get("phantom", {})
-        faults = run.get("settings", {}).get("showing", {}).get("instrument", _TREE_TOMOGRAPH)
-        counts = phantom.get("n_sensors", [6, 32])
-        layouts = {"n_sensors": [counts] * 2 if isinstance(counts, int) else counts, "gap": 150}
-        layouts |= {"missing": 0.55, "elongation": 1.35 * phantom.get("oval", 1.5)}
-        new |= {"encoder": "trunk", "layouts": layouts | {"solid": True, "declines": True}}
-        new["noise"] = {key: faults.get(key, usual) for key, usual in _TREE_TOMOGRAPH.items()}
-    return content | {"ringtomo": new | card | {"format_version": 2, "run": run}}
+        missing |= _trunk_card_entries(run.get("settings", {}))
+    return content | {"ringtomo": missing | card | {"format_version": 2, "run": run}}
+
+
+def _ring_card_entries(card: Settings) -> Settings:
+    """Return the entries that a ring net's card of version 1 lacks: encoder, simulator, layouts."""
+    n_sensors = card["simulator"]["n_sensors"]
+    layouts = {
+        "n_sensors": (round(0.75 * n_sensors), math.inf),
+        "gap": max(1080 / n_sensors, 10),  # degrees: three times the sensors' spacing
+        "dent": 0.05,
+        "dead": card["noise"]["dropped_sensors"] + 0.015,
+        "missing": card["noise"]["dropped_pairs"] + 0.03,
+    }
+    return {"encoder": "ring", "simulated_by": "Simulator", "layouts": layouts}
+
+
+def _trunk_card_entries(settings: Settings) -> Settings:
+    """Return the entries that a trunk net's card of version 1 lacks, from its run's settings."""
+    phantom = settings.get("phantom", {})
+    instrument = settings.get("showing", {}).get("instrument", _WOOD_INSTRUMENT_DEFAULTS)
+    counts = phantom.get("n_sensors", [6, 32])
+    layouts = {
+        "n_sensors": [counts, counts] if isinstance(counts, int) else counts,
+        "gap": 150,
+        "missing": 0.55,
+        "elongation": 1.35 * phantom.get("oval", 1.5),
+        "solid": True,
+        "declines": True,
+    }
+    noise = {key: instrument.get(key, value) for key, value in _WOOD_INSTRUMENT_DEFAULTS.items()}
+    return {"encoder": "trunk", "layouts": layouts, "noise": noise}
 
 
 def keep_window(level: Any, weights: dict[str, Any], prefix: str, *_: Any) -> None:
-    """As a BCR-Net's coarsest level loads: release 0.1 gave it a window of 5 on any ring."""
+    """Narrow the kernels of a BCR-Net's coarsest level to 5 in place, if its stored ones are so.
+
+    Release 0.1 gave that level a window of 5 on any ring. This is a hook that runs before
+    ``load_state_dict``: ``weights`` is the state dict, and ``prefix`` the level's name in it.
+    """
     for name, layer in level.named_children():
         stored = weights.get(f"{prefix}{name}.weight")
         if stored is not None and stored.shape[2:] == (5,):

@@ -1,1 +1,1 @@
-"""A config becomes a finished run: what the commands and `ringtomo.train` both call."""
+"""Running an experiment from its config: the code behind the commands and ``ringtomo.train``."""

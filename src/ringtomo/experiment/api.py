@@ -1,4 +1,4 @@
-"""The commands as Python functions, for scripts and notebooks."""
+"""The generate, train and evaluate commands as Python functions, for scripts and notebooks."""
 
 import signal
 from collections.abc import Callable
@@ -20,16 +20,19 @@ _NO_SWEEP = "That is a sweep, and this call does one run; loop in Python, or use
 
 
 def generate(*overrides: str) -> Path:
-    """Simulate a data set, as ``ringtomo-generate`` does with these arguments.
+    """Simulate a data set, as ``ringtomo-generate`` does, and return the path of its HDF5 file.
 
-    Returns:
-        The HDF5 file.
+    Args:
+        overrides: the command's arguments, such as ``"experiment=smoke"``.
     """
-    return _call(commands.generate, for_hydra(list(overrides)))
+    return _run_command(commands.generate, for_hydra(list(overrides)))
 
 
 def train(*overrides: str) -> Result:
-    """Fit a model and test it, as ``ringtomo-train`` does with these arguments.
+    """Train a model and test it, as ``ringtomo-train`` does, and return the run's `Result`.
+
+    Args:
+        overrides: the command's arguments, each as ``"KEY=VALUE"``.
 
     Example:
         >>> run = ringtomo.train("experiment=smoke", "optimizer=adamw")
@@ -38,20 +41,28 @@ def train(*overrides: str) -> Result:
     Raises:
         InputError: for a wrong setting, before any long work.
     """
-    return _call(commands.train, resume.replay("train", for_hydra(list(overrides))))
+    return _run_command(commands.train, resume.replay("train", for_hydra(list(overrides))))
 
 
 def evaluate(*overrides: str | Path) -> Result:
-    """Test a checkpoint, as ``ringtomo-evaluate`` does with these arguments.
+    """Test a checkpoint, as ``ringtomo-evaluate`` does, and return the run's `Result`.
+
+    Args:
+        overrides: the command's arguments: the checkpoint, and any ``"KEY=VALUE"``.
 
     Example:
         >>> ringtomo.evaluate(run.checkpoint, "noise=0.02").metrics["test/psnr"]
     """
     arguments = for_hydra(list(map(str, overrides)), "checkpoint")
-    return _call(commands.evaluate, resume.replay("evaluate", arguments))
+    return _run_command(commands.evaluate, resume.replay("evaluate", arguments))
 
 
-def _call(command: Callable[[Job], T], arguments: list[str]) -> T:
+def _run_command(command: Callable[[Job], T], arguments: list[str]) -> T:
+    """Run a command on the job that its arguments compose, and return the command's result.
+
+    Raises:
+        InputError: for a sweep, and in place of any error of Hydra's.
+    """
     if is_sweep(arguments):
         raise InputError(_NO_SWEEP)
     find_modules_here()

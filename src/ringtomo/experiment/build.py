@@ -1,4 +1,7 @@
-"""From settings to Lightning's pieces. Every mistake shows here, before any long work."""
+"""Building Lightning's modules, callbacks and Trainer from a run's settings.
+
+A mistake in the settings is raised here, before any long work.
+"""
 
 import inspect
 import re
@@ -36,46 +39,63 @@ from ringtomo.training.callbacks import KeepAnswers, StagedSchedule
 from ringtomo.training.task import TaskModule
 from ringtomo.training.trainer import make_trainer
 
-_OF_A_TEST_SET = ("phantom", "simulator", "showing", "data")
+_TEST_SET_SECTIONS = ("phantom", "simulator", "showing", "data")  # what a test set may change
+_EVALUATION_BATCH_SIZE = 32
 
 
 def training(
     record: Record, batch_size: int, rate: float, epochs: int
 ) -> tuple[TaskModule, LightningDataModule]:
-    """The untrained LightningModule and the LightningDataModule that a run's settings name."""
-    settings = record["settings"]
-    source = samples.source(settings)
-    chosen = suited(settings["model"], source.simulator)
-    kind = find_class(chosen["module"]["_target_"], "model.module._target_", TaskModule)
+    """Build the untrained LightningModule and the LightningDataModule of a training run.
 
-    wanted = settings if kind.is_fitted else _for_a_test(settings, kind)
-    data = data_module(wanted, source, kind, _learned_maps(source), batch_size=batch_size)
+    Args:
+        record: the run's record. Its ``settings`` name both classes.
+        batch_size: the batch size of the schedule's first stage.
+        rate: the learning rate of that stage.
+        epochs: the length of the run, for a learning-rate scheduler that needs it.
+    """
+    settings = record["settings"]
+    source = samples.sample_source(settings)
+    model_settings = model_settings_for(settings["model"], source.simulator)
+    module_class = _module_class(model_settings)
+
+    data_settings = settings if module_class.is_fitted else _test_only(settings, module_class)
+    data = data_module(
+        data_settings, source, module_class, _training_map_digests(source), batch_size=batch_size
+    )
     check_integer("seed", settings["seed"], 0, 2**32 - 1)
     torch.manual_seed(settings["seed"])
-    model = _model(chosen, source, kind, record)
-    options = _descent(settings, model, rate, epochs) if kind.learns else {}
+    model = _untrained_model(model_settings, source, module_class, record)
+    options = _optimizer_options(settings, model, rate, epochs) if module_class.learns else {}
     options["scale"] = settings["additions"]["scale"]
-    return _module(chosen, settings, model, data, **options), data
+    return _lightning_module(model_settings, settings, model, data, **options), data
 
 
 def testing(settings: Settings, model: Model) -> tuple[TaskModule, LightningDataModule]:
-    """The same for a trained model, with no samples but those that its test needs."""
-    learned = _learned_by(model)
-    source = samples.source(settings, learned)
-    model.require(source.simulator, "The checkpoint")
-    chosen = suited(settings["model"], source.simulator)
-    kind = find_class(chosen["module"]["_target_"], "model.module._target_", TaskModule)
-    data = data_module(_for_a_test(settings, kind), source, kind, learned, batch_size=32)
-    return _module(chosen, settings, model, data), data
+    """Build the LightningModule and the LightningDataModule that test a trained model.
 
-
-def suited(model: Settings, simulator: object) -> Settings:
-    """A model's settings, with its ``stand_in`` if its module is not for the simulator's samples.
-
-    A net of the user's own stays, since it is bound to no kind of input.
+    The data module holds no training samples.
     """
-    kind = find_class(model["module"]["_target_"], "model.module._target_", TaskModule)
-    if not encoders.find(kind.usual_encoder).refusal(simulator, simulator):
+    learned = _map_digests_learned_by(model)
+    source = samples.sample_source(settings, learned)
+    model.require(source.simulator, "The checkpoint")
+    model_settings = model_settings_for(settings["model"], source.simulator)
+    module_class = _module_class(model_settings)
+    data_settings = _test_only(settings, module_class)
+    data = data_module(
+        data_settings, source, module_class, learned, batch_size=_EVALUATION_BATCH_SIZE
+    )
+    return _lightning_module(model_settings, settings, model, data), data
+
+
+def model_settings_for(model: Settings, simulator: object) -> Settings:
+    """Return the ``model`` settings to use with a simulator's samples.
+
+    If the LightningModule cannot take those samples, the fallback in ``model.stand_in`` replaces
+    the module and the net. A net of the user's own is kept, since it is bound to no kind of input.
+    """
+    encoder = encoders.find(_module_class(model).usual_encoder)
+    if not encoder.refusal(simulator, simulator):
         return model
     stand_in = model.get("stand_in") or {}
     if not shipped.is_trusted(model["net"]["_target_"]):
@@ -86,56 +106,75 @@ def suited(model: Settings, simulator: object) -> Settings:
 def data_module(
     settings: Settings,
     source: Population | DataFile,
-    kind: type[TaskModule],
+    module_class: type[TaskModule],
     learned: Collection[int] | None,
     **options: Any,
 ) -> LightningDataModule:
-    """The data for a module of that kind, with the further test sets that the settings list.
+    """Build a run's LightningDataModule, with the extra test sets that ``test_sets`` lists.
 
-    Those leave out the user's maps whose digests are ``learned``.
+    Args:
+        settings: the run's settings.
+        source: where the main samples come from.
+        module_class: the class of the LightningModule that will take the batches.
+        learned: digests of the user's speed maps that the net is trained on. The extra test sets
+            leave those maps out.
+        options: further arguments for the data module, such as ``batch_size``.
     """
     data = _one_data_module(settings, source, **options)
     for name, changes in (settings.get("test_sets") or {}).items():
         if not isinstance(data, DataModule):
             raise InputError("test_sets needs one of our data modules; drop it, or data._target_.")
-        own = _for_a_test(_of_a_test_set(settings, name, changes), kind)
-        data.further_tests[name] = _one_data_module(own, samples.source(own, learned))
+        test_settings = _test_only(_test_set_settings(settings, name, changes), module_class)
+        test_source = samples.sample_source(test_settings, learned)
+        data.further_tests[name] = _one_data_module(test_settings, test_source)
     return data
 
 
 def callbacks(settings: Settings) -> list[Callback]:
-    """Those that the settings list."""
+    """Build the Lightning callbacks that a run's settings list."""
     listed = settings["callbacks"].items()
     built = [instance_of(Callback, node, f"callbacks.{name}") for name, node in listed if node]
     return [*built, KeepAnswers()] if settings["keep_answers"] else built
 
 
 def schedule(settings: Settings, callbacks: list[Callback]) -> StagedSchedule:
-    """The run's schedule. With its callback removed, it still gives the length and the start."""
+    """Return the `StagedSchedule` among the callbacks, or else build one from the settings.
+
+    A run without that callback still takes its length, first batch size and first rate from it.
+    """
     listed = [callback for callback in callbacks if isinstance(callback, StagedSchedule)]
     return listed[0] if listed else StagedSchedule(settings["schedule"].get("stages"))
 
 
 def trainer(options: Settings, folder: Path, callbacks: list[Callback]) -> Trainer:
-    """The Trainer, with no logger yet."""
-    ours = {
+    """Build the Trainer from the ``trainer`` settings, to write in ``folder``. It has no logger."""
+    override_instead = {
         "callbacks": "+callbacks.NAME._target_=",
         "logger": "logger=",
         "default_root_dir": "hydra.run.dir=",
     }
-    for key in options.keys() & ours.keys():
-        raise InputError(f"The run looks after trainer.{key} itself; use {ours[key]} instead.")
+    for key in options.keys() & override_instead.keys():
+        raise InputError(
+            f"The run looks after trainer.{key} itself; use {override_instead[key]} instead."
+        )
     return make_trainer(folder, instantiate(options, "trainer", dirpath=folder), callbacks)
 
 
-def _describes_samples(changes: object) -> bool:
+def _module_class(model: Settings) -> type[TaskModule]:
+    """Import the LightningModule class that the ``model`` settings name."""
+    return find_class(model["module"]["_target_"], "model.module._target_", TaskModule)
+
+
+def _is_valid_test_set(changes: object) -> bool:
+    """Return whether an entry of ``test_sets`` changes only the noise and the samples' settings."""
     return isinstance(changes, dict) and all(
-        key == "noise" or (key in _OF_A_TEST_SET and isinstance(value, dict))
+        key == "noise" or (key in _TEST_SET_SECTIONS and isinstance(value, dict))
         for key, value in changes.items()
     )
 
 
-def _loss(node: Settings) -> Any:
+def _build_loss(node: Settings) -> Any:
+    """Build the loss from its settings, and check that it takes ``(prediction, truth)``."""
     loss = instance_of(object, node, "loss")
     try:
         inspect.signature(getattr(loss, "forward", loss)).bind("prediction", "truth")
@@ -146,114 +185,150 @@ def _loss(node: Settings) -> Any:
     return loss
 
 
-def _optimizer(node: Settings, rate: float, weights: Iterable[Tensor]) -> Optimizer:
+def _build_optimizer(node: Settings, rate: float, weights: Iterable[Tensor]) -> Optimizer:
+    """Build the optimiser from its settings, for the given weights and learning rate."""
     weights = list(weights)
-    first = parameters(find(node["_target_"], "optimizer._target_"))[:1]
-    wraps_another = bool(first) and first[0] in node
-    node = node if wraps_another else node | {"_args_": [weights]}
+    names = parameters(find(node["_target_"], "optimizer._target_"))
+    # If the settings give the first argument, it is an inner optimiser, which gets the weights.
+    wraps_another = bool(names) and names[0] in node
+    if not wraps_another:
+        node = node | {"_args_": [weights]}
     return instance_of(Optimizer, node, "optimizer", params=weights, lr=rate)
 
 
-def _scheduler(node: Settings, offered: Settings, optimizer: Optimizer) -> LRScheduler:
+def _build_scheduler(node: Settings, offered: Settings, optimizer: Optimizer) -> LRScheduler:
+    """Build an optimiser's learning-rate scheduler from its settings.
+
+    It gets those of the ``offered`` arguments that it takes and that the settings do not give.
+    """
     node = node | {"_args_": [optimizer]}
     return instance_of(LRScheduler, node, "lr_scheduler", optimizer=optimizer, **offered)
 
 
 def _one_data_module(settings: Settings, source: Population | DataFile, **offered: Any) -> Any:
-    """A class of the user's own gets those of our arguments that it names, and its own keys."""
-    chosen = settings["data"]
-    offered |= {f"n_{split}": size for split, size in samples.sizes(settings).items()}
-    offered |= {key: chosen[key] for key in ("workers", "reuse", "overfit") if key in chosen}
-    offered |= {"seed": settings["seed"], "data_seed": chosen["seed"], "source": source}
-    offered["showing"] = samples.showing(settings, source.simulator)
-    if chosen.get("dir") or (
-        chosen["_target_"] == "ringtomo.HDF5DataModule" and not chosen.get("path")
-    ):
-        offered["folder"] = samples.folder(settings)
-    ours = shipped.config("data/hdf5").keys() - {"_target_"}
-    is_foreign = not shipped.is_trusted(chosen["_target_"])
-    node = {k: v for k, v in chosen.items() if k == "_target_" or (is_foreign and k not in ours)}
-    if not issubclass(find_class(node["_target_"], "data._target_"), DataModule):
-        return instance_of(LightningDataModule, node, "data", **offered, path=chosen.get("path"))
+    """Build the data module that ``data._target_`` names, without any extra test sets.
+
+    A class of the user's own gets those of our usual arguments that it takes, and also any keys
+    under ``data`` that our configs do not have.
+    """
+    data_settings = settings["data"]
+    target = data_settings["_target_"]
+    offered |= {f"n_{split}": size for split, size in samples.requested_sizes(settings).items()}
+    for key in ("workers", "reuse", "overfit"):
+        if key in data_settings:
+            offered[key] = data_settings[key]
+    offered |= {"seed": settings["seed"], "data_seed": data_settings["seed"], "source": source}
+    offered["showing"] = samples.build_showing(settings, source.simulator)
+    generates_a_file = target == "ringtomo.HDF5DataModule" and not data_settings.get("path")
+    if data_settings.get("dir") or generates_a_file:
+        offered["folder"] = samples.data_folder(settings)
+
+    node = {"_target_": target}
+    if not shipped.is_trusted(target):
+        our_keys = shipped.config("data/hdf5").keys()
+        node |= {key: value for key, value in data_settings.items() if key not in our_keys}
+    if not issubclass(find_class(target, "data._target_"), DataModule):
+        path = data_settings.get("path")
+        return instance_of(LightningDataModule, node, "data", **offered, path=path)
     data = instance_of(DataModule, offered | node, "data")
-    data.preparation = samples.preparation(settings, source.simulator)
+    data.preparation = samples.build_preparation(settings, source.simulator)
     return data
 
 
-def _for_a_test(settings: Settings, kind: type[TaskModule]) -> Settings:
-    """The settings with no samples to train on, and only the validation that a test needs."""
-    n_val = min(split_sizes(samples.sizes(settings))["val"], kind.tuning_samples)
+def _test_only(settings: Settings, module_class: type[TaskModule]) -> Settings:
+    """Return the settings with no training samples, and only the validation that a test needs."""
+    n_val = min(split_sizes(samples.requested_sizes(settings))["val"], module_class.tuning_samples)
     return merged(settings, {"data": {"n_train": 0, "n_val": n_val}})
 
 
-def _of_a_test_set(settings: Settings, name: str, changes: Any) -> Settings:
-    """The run's settings with a further test set's changes."""
-    if not (re.fullmatch(r"\w+", str(name)) and _describes_samples(changes)):
+def _test_set_settings(settings: Settings, name: str, changes: Any) -> Settings:
+    """Return the run's settings with the changes of the extra test set ``name`` applied."""
+    if not (re.fullmatch(r"\w+", str(name)) and _is_valid_test_set(changes)):
         raise InputError(
             f"test_sets.{name} is wrong; name it with letters and digits, and give it noise, "
-            f"or settings of {', '.join(_OF_A_TEST_SET)}, as +test_sets.NAME.phantom.KEY=VALUE."
+            f"or settings of {', '.join(_TEST_SET_SECTIONS)}, as "
+            "+test_sets.NAME.phantom.KEY=VALUE."
         )
-    own = merged(settings, changes)
+    changed = merged(settings, changes)
     if changes.keys() & {"phantom", "simulator"}:
         if changes.get("data", {}).get("path"):
             raise InputError(f"test_sets.{name} has a file; drop its phantom and simulator.")
-        own["data"] = own["data"] | {"path": None, "_target_": "ringtomo.OnlineDataModule"}
-    return own
+        changed["data"] = changed["data"] | {"path": None, "_target_": "ringtomo.OnlineDataModule"}
+    return changed
 
 
-def _learned_by(model: Model) -> list[int] | None:
-    """The digests of the maps that a model and its peers have learned from; None if unknown."""
+def _map_digests_learned_by(model: Model) -> list[int] | None:
+    """Return the digests of the user's speed maps that a model or its ensemble was trained on.
+
+    The result is None if a checkpoint was trained on such maps but does not list them.
+    """
     learned: list[int] = []
-    for card in (member.card for member in [model, *model.peers]):
-        phantoms = [
-            target for _, target in shipped.targets_in(card.run.get("settings", {}).get("phantom"))
-        ]
-        if card.maps is None and "ringtomo.physics.phantoms.Images" in phantoms:
+    for member in [model, *model.peers]:
+        card = member.card
+        phantom = card.run.get("settings", {}).get("phantom")
+        phantom_classes = [target for _, target in shipped.targets_in(phantom)]
+        if card.maps is None and "ringtomo.physics.phantoms.Images" in phantom_classes:
             return None  # its release kept no list, so only the maps' own test split is safe
         learned += card.maps or []
     return learned
 
 
-def _learned_maps(source: Population | DataFile) -> list[int]:
+def _training_map_digests(source: Population | DataFile) -> list[int]:
+    """Return the digests of the user's speed maps that a source trains on; none for a file."""
     return source.learned_maps if isinstance(source, Population) else []
 
 
-def _model(
-    chosen: Settings, source: Population | DataFile, kind: type[TaskModule], record: Record
+def _untrained_model(
+    model_settings: Settings,
+    source: Population | DataFile,
+    module_class: type[TaskModule],
+    record: Record,
 ) -> Model:
-    """The untrained model, whose card holds the run's record."""
-    arguments, asked = dict(chosen["net"]), record["settings"]["model"]["net"]["_target_"]
+    """Build the untrained `Model` for a source's samples, with the run's record on its card."""
+    arguments = dict(model_settings["net"])
     net_class = find_class(arguments.pop("_target_"), "model.net._target_", nn.Module)
-    if chosen["net"]["_target_"] != asked:
-        note = f"{asked} is not for these samples, so model.stand_in takes its place."
+    requested = record["settings"]["model"]["net"]["_target_"]
+    if model_settings["net"]["_target_"] != requested:
+        note = f"{requested} is not for these samples, so model.stand_in takes its place."
         print("note:", note, file=sys.stderr)
-    if chosen["task"] == "forward" and getattr(kind, "task", "forward") != "forward":
+    module_task = getattr(module_class, "task", "forward")
+    if model_settings["task"] == "forward" and module_task != "forward":
         raise InputError("model.task=forward needs model.module._target_=ringtomo.ForwardModule.")
-    model = untrained(net_class, source.simulator, arguments, kind.usual_encoder)
-    facts = {key: chosen[key] for key in ("task", "views", "draws")}
-    model.card = replace(model.card, **facts, maps=_learned_maps(source), run=record)
+    model = untrained(net_class, source.simulator, arguments, module_class.usual_encoder)
+    facts = {key: model_settings[key] for key in ("task", "views", "draws")}
+    model.card = replace(model.card, **facts, maps=_training_map_digests(source), run=record)
     return model
 
 
-def _module(
-    chosen: Settings, settings: Settings, model: Model, data: object, **offered: Any
+def _lightning_module(
+    model_settings: Settings, settings: Settings, model: Model, data: object, **options: Any
 ) -> TaskModule:
-    for name, further in getattr(data, "further_tests", {}).items():
-        model.require(further.simulator, f"Beside {name}, the net")
-    loss = _loss(settings["loss"]) if settings["loss"] else None
-    node = {"loss": loss, **offered} | chosen["module"] | {"_args_": [model]}
+    """Build the LightningModule around a model, with the run's loss and the given options.
+
+    Raises:
+        InputError: if the model cannot take the samples of one of the data's extra test sets.
+    """
+    for name, test_set in getattr(data, "further_tests", {}).items():
+        model.require(test_set.simulator, f"Beside {name}, the net")
+    loss = _build_loss(settings["loss"]) if settings["loss"] else None
+    node = {"loss": loss, **options} | model_settings["module"] | {"_args_": [model]}
     return instance_of(TaskModule, node, "model.module")
 
 
-def _descent(settings: Settings, model: Model, rate: float, epochs: int) -> dict[str, Any]:
-    """A module's arguments for its optimiser and scheduler, both tried once."""
-    options: dict[str, Any] = {"optimizer": partial(_optimizer, settings["optimizer"], rate)}
-    trial = options["optimizer"](model.parameters())
+def _optimizer_options(
+    settings: Settings, model: Model, rate: float, epochs: int
+) -> dict[str, Any]:
+    """Return a LightningModule's keyword arguments for its optimiser and learning-rate scheduler.
+
+    Both are factories. Each is called once here, so that a mistake shows before training.
+    """
+    options: dict[str, Any] = {"optimizer": partial(_build_optimizer, settings["optimizer"], rate)}
+    trial_optimizer = options["optimizer"](model.parameters())
     node = dict(settings["lr_scheduler"])
     if node["_target_"]:
         options["interval"] = node.pop("interval", "epoch")
-        length = dict.fromkeys(["T_max", "total_steps"], epochs)
-        offered = length if options["interval"] == "epoch" else {}
-        options["lr_scheduler"] = partial(_scheduler, node, offered)
-        options["lr_scheduler"](trial)
+        steps_each_epoch = options["interval"] == "epoch"
+        length = {"T_max": epochs, "total_steps": epochs} if steps_each_epoch else {}
+        options["lr_scheduler"] = partial(_build_scheduler, node, length)
+        options["lr_scheduler"](trial_optimizer)
     return options

@@ -1,4 +1,4 @@
-"""What a run refuses or warns of once its pieces are built, and before it trains."""
+"""The checks of a run that need its module and its data, made just before it trains."""
 
 import math
 import sys
@@ -15,41 +15,57 @@ from ringtomo.settings import Settings
 from ringtomo.training.callbacks import StagedSchedule
 
 
-def require_a_rate(
+def check_schedule_length(
     settings: Settings, schedule: StagedSchedule, epochs: int, stopped: dict | None
 ) -> None:
-    """Refuse to train on past the end of a rate that was made to fall to nothing by then."""
-    end: float = math.inf
-    if (
-        not settings["lr_scheduler"]["_target_"]
-        and (final := schedule.stages[-1].final_learning_rate) is not None
-    ):
-        end = schedule.epochs if final < schedule.stages[-1].learning_rate / 10 else end
-    for state in (stopped or {}).get("lr_schedulers") or ():
-        by_step = settings["lr_scheduler"].get("interval") == "step"
-        each = (stopped or {})["global_step"] / ((stopped or {})["epoch"] + 1) if by_step else 1
-        planned = checkpoint.card_of(stopped or {}).run["settings"]["trainer"].get("max_epochs")
-        end = max(
-            state.get("T_max", state.get("total_steps", math.inf)) / each,
-            planned or schedule.epochs,
-        )
+    """Raise InputError if training would go on after the learning rate has decayed to nothing.
+
+    Args:
+        settings: the run's settings.
+        schedule: the run's stages.
+        epochs: how many epochs the run is to have in all.
+        stopped: the content of the checkpoint that the run resumes from, if any.
+    """
+    end: float = math.inf  # the epoch by which the rate has decayed
+    if not settings["lr_scheduler"]["_target_"]:
+        last_stage = schedule.stages[-1]
+        final_rate = last_stage.final_learning_rate
+        if final_rate is not None and final_rate < last_stage.learning_rate / 10:
+            end = schedule.epochs
+    if stopped:
+        for state in stopped.get("lr_schedulers") or ():
+            steps_per_epoch = 1
+            if settings["lr_scheduler"].get("interval") == "step":
+                steps_per_epoch = stopped["global_step"] / (stopped["epoch"] + 1)
+            scheduler_steps = state.get("T_max", state.get("total_steps", math.inf))
+            planned = checkpoint.card_of(stopped).run["settings"]["trainer"].get("max_epochs")
+            end = max(scheduler_steps / steps_per_epoch, planned or schedule.epochs)
     if epochs > end:
-        longer = "a new run from its weights with weights=" if stopped else "a longer schedule"
+        remedy = "a new run from its weights with weights=" if stopped else "a longer schedule"
         raise InputError(
             f"The learning rate falls to nothing by epoch {end:.0f}, so "
-            f"trainer.max_epochs={epochs} would not go on learning; start {longer}."
+            f"trainer.max_epochs={epochs} would not go on learning; start {remedy}."
         )
 
 
-def digest_of(data: object) -> str | None:
-    """That of the file which the user gave as data, if any."""
+def data_file_digest(data: object) -> str | None:
+    """Return the digest of the file that a data module reads as ``data.path``, or None."""
     source = getattr(data, "source", None)
     return source.digest() if isinstance(source, DataFile) else None
 
 
-def require_the_same_data(now: Card, stopped: Card, data: object) -> None:
-    """Refuse to go on with other samples. Their file or their maps may have moved."""
-    digest, before = now.run["data_digest"], stopped.run.get("data_digest")
+def check_same_data(now: Card, stopped: Card, data: object) -> None:
+    """Raise InputError if a resumed run has other samples than the stopped run had.
+
+    Contents are compared and not paths, since the data file or the speed maps may have moved.
+
+    Args:
+        now: the card of the resumed run's model.
+        stopped: the card in the stopped run's checkpoint.
+        data: the resumed run's data module.
+    """
+    digest = now.run["data_digest"]
+    before = stopped.run.get("data_digest")
     path = stopped.run["settings"]["data"].get("path")
     if path and not before and isinstance(data, DataModule):  # its release kept no digest
         before = DataFile(path, type(data.simulator)).digest() if Path(path).is_file() else digest
@@ -64,16 +80,18 @@ def require_the_same_data(now: Card, stopped: Card, data: object) -> None:
         )
 
 
-def require_views(record: Record, model: Model) -> None:
-    """Refuse a number of views that was typed for a model which has none."""
+def check_views_apply(record: Record, model: Model) -> None:
+    """Raise InputError if the run's overrides set ``model.views`` for a model that has no views."""
     if not model.encoder.has_views and "model.views" in map(key_of, record["overrides"]):
         raise InputError("This model has no choice of views; drop model.views.")
 
 
-def warn_of_idle_additions(settings: Settings, model: Model, data: object) -> None:
-    """Name each addition that was switched off where it does not apply."""
+def warn_of_unused_additions(settings: Settings, model: Model, data: object) -> None:
+    """Warn of each switch in ``additions`` that is off but has no effect on this model and data."""
     check_choice("additions.scale", settings["additions"]["scale"], [True, False])
-    showing, has_scales = getattr(data, "showing", None), hasattr(model, "delay_scale")
+    showing = getattr(data, "showing", None)
+    has_scales = hasattr(model, "delay_scale")
     for name, is_on in settings["additions"].items():
-        if not (is_on or name == "skip" or hasattr(showing, name) or has_scales):
+        has_effect = name == "skip" or hasattr(showing, name) or has_scales
+        if not is_on and not has_effect:
             print(f"warning: additions.{name} has no effect on this net.", file=sys.stderr)

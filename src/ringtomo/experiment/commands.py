@@ -1,10 +1,10 @@
 """The work of ``ringtomo-generate``, ``ringtomo-train`` and ``ringtomo-evaluate`` on one job.
 
-Each imports what is slow only once its settings have passed.
+Each function checks its settings before it imports anything slow.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,15 +15,21 @@ from ringtomo.experiment import evaluation, origins, ranks, resume
 from ringtomo.experiment.cluster import submission, tasks
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import drop_inherited, plain, resolve
-from ringtomo.experiment.folder import OF_A_RUN, Claim, claimed
-from ringtomo.experiment.record import Result, carry_out, describe, read_record, seconds_so_far
+from ringtomo.experiment.folder import RUN_FILES, Claim, claimed
+from ringtomo.experiment.record import (
+    Result,
+    new_record,
+    read_record,
+    recorded_seconds,
+    run_and_record,
+)
 from ringtomo.settings import Settings, leaves
 
-_MOST_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
+_MAX_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
 
 
 def generate(job: Job) -> Path:
-    """Simulate a data set into one HDF5 file."""
+    """Simulate the data set that a job describes into one HDF5 file, and return the file's path."""
     settings = resolve(job)
     if settings["data"]["path"]:
         raise InputError("data.path names a file to read; to choose the one to write, use out=.")
@@ -33,17 +39,18 @@ def generate(job: Job) -> Path:
     from ringtomo.data.population import split_sizes
     from ringtomo.experiment import samples
 
-    origins.complete(job, settings)
+    origins.fill_in_settings(job, settings)
     population = samples.population(settings)
-    sizes = population.capped(split_sizes(samples.sizes(settings)))
+    sizes = population.capped(split_sizes(samples.requested_sizes(settings)))
     make: Any = generation.generate
-    if (count := settings.get("shards")) is not None:
-        check_integer("shards", count, 1, _MOST_SHARDS)
+    count = settings.get("shards")
+    if count is not None:
+        check_integer("shards", count, 1, _MAX_SHARDS)
         on_slurm = job.sweep is not None and submission.is_slurm(job.hydra)
         simulate = partial(_submit_shards, job) if on_slurm else shards.one_by_one
         make = partial(shards.generate, count=count, simulate=simulate)
     if settings["out"] is None:
-        path = generation.generate_once(samples.folder(settings), population, sizes, make)
+        path = generation.generate_once(samples.data_folder(settings), population, sizes, make)
     else:
         path = Path(settings["out"]).expanduser()
         if path.is_dir() or (path.exists() and not settings["overwrite"]):
@@ -55,72 +62,105 @@ def generate(job: Job) -> Path:
 
 
 def train(job: Job) -> Result:
-    """Fit a model, then test its best checkpoint."""
+    """Train the model that a job describes, test its best checkpoint, and return the `Result`."""
     folder = job.folder
-    start = resume.checkpoint_for(plain(job.config), folder)
-    stopped = resume.stopped_run(start) if start else None
-    earlier = stopped or (read_record(job.config.repeat) if job.config.get("repeat") else None)
-    settings = resolve(job, forgiven=dict(leaves(earlier["settings"])) if earlier else ())
-    origins.complete(job, settings, earlier["settings"] if earlier else None)
-    settings = resume.as_stopped(earlier, settings, job.overrides) if earlier else settings
-    record = describe(job, settings)
+    start = resume.checkpoint_to_resume(plain(job.config), folder)
+    stopped = resume.record_in_checkpoint(start) if start else None
+    earlier = stopped  # the record of the run that this one resumes or repeats
+    if not earlier and job.config.get("repeat"):
+        earlier = read_record(job.config.repeat)
+
+    if earlier:
+        settings = resolve(job, tolerated_keys=dict(leaves(earlier["settings"])))
+        origins.fill_in_settings(job, settings, earlier["settings"])
+        settings = resume.restore_settings(earlier, settings, job.overrides)
+    else:
+        settings = resolve(job)
+        origins.fill_in_settings(job, settings)
+
+    record = new_record(job, settings)
     if stopped:
-        resume.check_same_job(stopped, settings, job.overrides)
+        resume.check_same_training(stopped, settings, job.overrides)
         record |= {"id": stopped["id"], "sweep": stopped["sweep"]}
-        record["name"] = record["name"] if settings["name"] else stopped["name"]
+        if not settings["name"]:
+            record["name"] = stopped["name"]
     in_place = start is not None and start.resolve() == (folder / "checkpoints/last.ckpt").resolve()
     if stopped and in_place and (folder / "metrics.json").exists() and not settings["overwrite"]:
         resume.check_same_test(stopped, settings)
-    retries = resume.is_automatic(settings)
-    if retries and not start and ranks.is_main():
+    is_retry = resume.is_automatic(settings)
+    if is_retry and not start and ranks.is_main():
         print(f"There is no last.ckpt in {folder} to resume from, so the run starts afresh.")
-    direction: Any = job.hydra.sweeper.get("direction")
-    search = str(getattr(direction, "name", direction))[:3] if direction else None
-    read = start, settings["weights"], settings["repeat"]
-    with _started(job, settings, read, goes_on=in_place, retries=retries) as claim:
+
+    direction = _search_direction(job)
+    inputs = [start, settings["weights"], settings["repeat"]]
+    with _start_run(job, settings, inputs, resumes_in_place=in_place, is_retry=is_retry) as claim:
         from ringtomo.experiment import work
 
-        resume.remember(job.config_dir)
-        fit = partial(work.train, record, folder, start, search)
-        return carry_out(fit, claim, record, seconds_so_far(folder) * in_place)
+        resume.trust_config_dir(job.config_dir)
+        fit = partial(work.train, record, folder, start, direction)
+        earlier_seconds = recorded_seconds(folder) if in_place else 0.0
+        return run_and_record(fit, claim, record, earlier_seconds)
 
 
 def evaluate(job: Job) -> Result:
-    """Test a checkpoint on its own test data, or on any other."""
-    asked = resolve(job)
-    if not asked["checkpoint"]:
+    """Test the checkpoint that a job names, and return the `Result`.
+
+    The test data are those of the checkpoint's own run, except where the job asks for others.
+    """
+    requested = resolve(job)
+    if not requested["checkpoint"]:
         raise InputError(
             "No checkpoint was named; pass checkpoint=FILE, or pretrained:unet-general."
         )
     from ringtomo.experiment import work
     from ringtomo.nets import checkpoint
 
-    named = asked["checkpoint"] if isinstance(asked["checkpoint"], list) else [asked["checkpoint"]]
-    card = checkpoint.card_of(checkpoint.read(named[0]))
-    settings = evaluation.settings_for(asked, card, job.typed)
-    if asked["phantom"]["_target_"]:  # the run's arguments may be another class's
+    names = requested["checkpoint"]
+    if not isinstance(names, list):
+        names = [names]
+    card = checkpoint.card_of(checkpoint.read(names[0]))
+    settings = evaluation.evaluation_settings(requested, card, job.typed)
+    if requested["phantom"]["_target_"]:  # the run's arguments may be another class's
         drop_inherited(settings["phantom"], "phantom", job.typed)
-    record = describe(job, settings)
+    record = new_record(job, settings)
     record["trained"] = card.run["settings"]
-    with _started(job, settings, [*named, settings["repeat"]]) as claim:
-        test = partial(work.evaluate, record, job.folder, asked["model"])
-        return carry_out(test, claim, record)
+    with _start_run(job, settings, [*names, settings["repeat"]]) as claim:
+        test = partial(work.evaluate, record, job.folder, requested["model"])
+        return run_and_record(test, claim, record)
+
+
+def _search_direction(job: Job) -> str | None:
+    """Return ``max`` or ``min`` if the job is a trial of a hyperparameter search, else None."""
+    direction: Any = job.hydra.sweeper.get("direction")
+    if not direction:
+        return None
+    name = str(getattr(direction, "name", direction))  # an enum or text: maximize or minimize
+    return name[:3]
 
 
 @contextmanager
-def _started(
-    job: Job, settings: Settings, inputs: Sequence[object], **how: bool
+def _start_run(
+    job: Job, settings: Settings, inputs: Sequence[object], **claim_options: bool
 ) -> Iterator[Claim | None]:
-    """Meet the run's other tasks, and claim its folder if this one is to write there."""
-    with tasks.together(settings["trainer"], job.overrides), ExitStack() as stack:
-        yield (
-            stack.enter_context(claimed(job, OF_A_RUN, inputs, **how)) if ranks.is_main() else None
-        )
+    """Connect to the run's other SLURM tasks, and yield the claim on the run folder.
+
+    Only the process that writes the files claims the folder; the others yield None. ``inputs`` and
+    ``claim_options`` are passed to `claimed`.
+    """
+    with tasks.joined_tasks(settings["trainer"], job.overrides):
+        if ranks.is_main():
+            with claimed(job, RUN_FILES, inputs, **claim_options) as claim:
+                yield claim
+        else:
+            yield None
 
 
 def _submit_shards(job: Job, missing: list[Any]) -> list[object]:
+    """Simulate each missing shard of a data set as a SLURM job, and return the jobs' outcomes."""
     options = submission.resources(job.hydra, ranks=False, gpus=False)
     # Those jobs get no GPU, whatever the node that submits them has.
-    on_cpus = [[replace(one, population=replace(one.population, device=None))] for one in missing]
-    jobs = submission.submit(options, type(missing[0]).simulate, on_cpus)
+    calls = [
+        [replace(shard, population=replace(shard.population, device=None))] for shard in missing
+    ]
+    jobs = submission.submit(options, type(missing[0]).simulate, calls)
     return submission.outcomes(jobs)

@@ -1,4 +1,4 @@
-"""What a run takes from elsewhere: its rig from a scan, and settings from its first weights."""
+"""Settings that a run takes from files: its rig from a scan, and its sizes from ``weights=``."""
 
 import re
 import sys
@@ -12,90 +12,116 @@ from ringtomo.experiment.config.job import Job
 from ringtomo.settings import Settings, leaves
 
 
-def complete(job: Job, settings: Settings, stopped: Settings | None = None) -> None:
-    """Fill them in. A run that goes on takes both from the settings that it stopped with."""
-    if stopped is not None:
-        _inherit(job, settings, stopped)
+def fill_in_settings(job: Job, settings: Settings, earlier: Settings | None = None) -> None:
+    """Fill in the simulator and net settings, in place, from ``weights=`` and ``acquisition.like``.
+
+    A run that resumes or repeats another reads neither file. It takes those settings from
+    ``earlier``, the other run's settings.
+    """
+    if earlier is not None:
+        _inherit(job, settings, earlier)
         return
     if settings["weights"]:
         from ringtomo.nets import checkpoint
 
         card = checkpoint.card_of(checkpoint.read(settings["weights"]))
-        taken = _inherit(
-            job, settings, {"simulator": simulator_of(card), "model": {"net": _net(card)}}
-        )
-        if shown := [f"{key}={value}" for key, value in taken.items() if ".rig" not in key]:
+        trained = {"simulator": trained_simulator(card), "model": {"net": _trained_net(card)}}
+        changed = _inherit(job, settings, trained)
+        shown = [f"{key}={value}" for key, value in changed.items() if ".rig" not in key]
+        if shown:
             print(f"note: {', '.join(shown)}, as the weights were trained.", file=sys.stderr)
     options = {k: locate(v) for k, v in settings["acquisition"].items() if v is not None}
     if options and (settings["data"]["width"] or not settings["data"]["path"]):
-        settings["simulator"]["rig"] = _rig(options, settings["simulator"])
+        settings["simulator"]["rig"] = _read_rig(options, settings["simulator"])
         if settings["simulator"]["rig"].get("layout") == "line":
-            _suit_a_line(job, settings)
+            _apply_line_defaults(job, settings)
 
 
-def simulator_of(card: Any) -> Settings:
-    """The settings of the simulator that a net learned on, which may have come with a data set."""
+def trained_simulator(card: Any) -> Settings:
+    """Return the ``simulator`` settings that the net on a checkpoint's card was trained with.
+
+    The card's simulator overrules the run's settings, since it may have come from a data file.
+    """
     recorded = card.run.get("settings", {}).get("simulator", {})
     if card.simulator is None:
         return recorded
-    kind = type(card.simulator)
-    return {"_target_": f"{kind.__module__}.{kind.__name__}"} | recorded | asdict(card.simulator)
+    simulator_class = type(card.simulator)
+    target = f"{simulator_class.__module__}.{simulator_class.__name__}"
+    return {"_target_": target} | recorded | asdict(card.simulator)
 
 
-def mends(card: Any, settings: Settings) -> list[str]:
-    """The overrides that would give a run the net of that card."""
-    net, ours = _net(card), settings["model"]["net"]
-    if net["_target_"] != ours["_target_"]:
-        named = [
-            k
-            for k, v in shipped.group("model").items()
-            if v.get("net", {}).get("_target_") == net["_target_"]
+def overrides_to_fit(card: Any, settings: Settings) -> list[str]:
+    """Return the overrides that would make a run's net fit the weights of a checkpoint's card."""
+    net = _trained_net(card)
+    current_net = settings["model"]["net"]
+    if net["_target_"] != current_net["_target_"]:
+        model_names = [
+            name
+            for name, model in shipped.group("model").items()
+            if model.get("net", {}).get("_target_") == net["_target_"]
         ]
-        trained = [text for text in card.run.get("overrides", []) if text.startswith("experiment=")]
-        needs_data = simulator_of(card).get("_target_") != settings["simulator"]["_target_"]
-        choice = f"model={named[0]}" if named else f"model.net._target_={net['_target_']}"
-        return [*trained * needs_data, choice]
-    sizes = {key: getattr(card.simulator, key, None) for key in ("n_sensors", "n_rho")}
-    sizes = sizes if card.encoder == "ring" else {}
-    now = {"model.net": ours, "simulator": settings["simulator"]}
-    then = {"model.net": net, "simulator": sizes}
-    return [f"{k}={v}" for k, v in leaves(then) if v is not None and dict(leaves(now)).get(k) != v]
+        overrides = []
+        if trained_simulator(card).get("_target_") != settings["simulator"]["_target_"]:
+            trained_with = card.run.get("overrides", [])
+            overrides += [text for text in trained_with if text.startswith("experiment=")]
+        if model_names:
+            return [*overrides, f"model={model_names[0]}"]
+        return [*overrides, f"model.net._target_={net['_target_']}"]
+
+    ring_sizes = {}
+    if card.encoder == "ring":
+        ring_sizes = {key: getattr(card.simulator, key, None) for key in ("n_sensors", "n_rho")}
+    current = dict(leaves({"model.net": current_net, "simulator": settings["simulator"]}))
+    return [
+        f"{key}={value}"
+        for key, value in leaves({"model.net": net, "simulator": ring_sizes})
+        if value is not None and current.get(key) != value
+    ]
 
 
-def _net(card: Any) -> Settings:
+def _trained_net(card: Any) -> Settings:
+    """Return the ``model.net`` settings of the net on a checkpoint's card."""
     return {"_target_": card.net_class, **card.net_arguments}
 
 
 def _inherit(job: Job, settings: Settings, origin: Settings) -> Settings:
-    """Take the origin's simulator and net, where the class is the same. Give what that changed."""
-    typed, taken = {key.replace("additions.", "model.net.") for key in job.typed}, {}
-    pairs = {
+    """Copy another run's simulator and net arguments into ``settings``, and return those changed.
+
+    A section is copied only if both runs name the same class. What the user chose is kept, and a
+    value that names a class is never copied. The result is keyed by dotted name.
+    """
+    typed = {key.replace("additions.", "model.net.") for key in job.typed}
+    changed = {}
+    sections = {
         "simulator": (settings["simulator"], origin.get("simulator", {})),
         "model.net": (settings["model"]["net"], origin["model"]["net"]),
     }
-    for where, (ours, theirs) in pairs.items():
-        if ours.get("_target_") != theirs.get("_target_"):
+    for where, (current, inherited) in sections.items():
+        if current.get("_target_") != inherited.get("_target_"):
             continue
-        for key, value in theirs.items():
-            is_chosen = f"{where}.{key}" in typed or _from_own_config(job, where, key, ours)
-            is_same = ours.get(key) == value or (ours.get(key),) == value  # a uniform background
-            if not (is_chosen or is_same or any(shipped.targets_in(value))):
-                ours[key] = taken[f"{where}.{key}"] = (
-                    list(value) if isinstance(value, tuple) else value
-                )
-    return taken
+        for key, value in inherited.items():
+            is_chosen = f"{where}.{key}" in typed or _is_from_user_config(job, where, key, current)
+            # A card holds a uniform background as a tuple of one number.
+            is_same = current.get(key) == value or (current.get(key),) == value
+            if is_chosen or is_same or any(shipped.targets_in(value)):
+                continue
+            current[key] = list(value) if isinstance(value, tuple) else value
+            changed[f"{where}.{key}"] = current[key]
+    return changed
 
 
-def _from_own_config(job: Job, where: str, key: str, node: Settings) -> bool:
-    group, _, inner = where.partition(".")
-    choices = [
-        choice.get(inner, {}) if inner else choice for choice in shipped.group(group).values()
-    ]
-    return bool(job.config_dir) and key in node and all(c.get(key) != node[key] for c in choices)
+def _is_from_user_config(job: Job, where: str, key: str, node: Settings) -> bool:
+    """Return whether a setting comes from the user's ``--config-dir``, not from a shipped config.
+
+    ``node`` is the section with the dotted name ``where``, and ``key`` the setting within it.
+    """
+    if not job.config_dir or key not in node:
+        return False
+    return all(variant.get(key) != node[key] for variant in shipped.section_variants(where))
 
 
-def _suit_a_line(job: Job, settings: Settings) -> None:
-    """Take the ground and the net's size of ``experiment=line``, unless the user chose others."""
+def _apply_line_defaults(job: Job, settings: Settings) -> None:
+    """Set the phantom and net size of ``experiment=line`` in place, unless the user set them."""
     if settings["phantom"] == shipped.config("phantom/shapes") and "phantom" not in job.typed:
         settings["phantom"] = dict(shipped.config("phantom/ground"))
     net = settings["model"]["net"]
@@ -103,7 +129,13 @@ def _suit_a_line(job: Job, settings: Settings) -> None:
         net["size"] = shipped.config("experiment/line")["model"]["net"]["size"]
 
 
-def _rig(options: Settings, simulator: Settings) -> Settings:
+def _read_rig(options: Settings, simulator: Settings) -> Settings:
+    """Read the scan ``acquisition.like``, and return its layout as the settings ``simulator.rig``.
+
+    Args:
+        options: the ``acquisition`` settings: the file as ``like``, and options of `read_scan`.
+        simulator: the ``simulator`` settings, whose class must take a rig.
+    """
     from ringtomo.inversion.methods.rigs import rig_of
     from ringtomo.scans import read_scan
 
@@ -116,5 +148,6 @@ def _rig(options: Settings, simulator: Settings) -> Settings:
     try:
         return rig_of(read_scan(file, **options))
     except InputError as error:
+        # The message names options of read_scan, which this command takes under acquisition.
         option = rf"\b({'|'.join(targets.parameters(read_scan))})="
         raise InputError(re.sub(option, r"acquisition.\1=", str(error))) from None

@@ -1,4 +1,4 @@
-"""One process per device, for one job.
+"""Starting one process (a rank) for each device of a job.
 
 Lightning would start them from ``sys.argv``, so that under ``--multirun`` each would run the whole
 sweep. Here they get the job's resolved settings, and end with the job.
@@ -22,12 +22,12 @@ from ringtomo import hardware
 from ringtomo.errors import InputError, RunError, check_integer
 from ringtomo.settings import Settings
 
-_GRACE = 20  # seconds for the other ranks to end by themselves once one has failed
+_GRACE_SECONDS = 20  # seconds for the other ranks to end by themselves once one has failed
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def is_main() -> bool:
-    """Whether this process is, or will start, the rank that writes the files."""
+    """Return whether this process is, or will start, the rank that writes the run's files."""
     for name in ("RANK", "NODE_RANK"):
         if name in os.environ:
             return int(os.environ[name]) == 0
@@ -35,40 +35,54 @@ def is_main() -> bool:
 
 
 def exit_on(*numbers: int) -> None:
-    """At these signals unwind, so that half-written files are removed, and exit as they would."""
+    """Make the given signals raise SystemExit, so that half-written files are cleaned up.
 
-    def leave(number: int, _frame: FrameType | None) -> NoReturn:
+    The exit code is the shell's usual one: 128 plus the signal's number.
+    """
+
+    def raise_exit(number: int, _frame: FrameType | None) -> NoReturn:
+        """Raise SystemExit with the exit code of a signal."""
         raise SystemExit(128 + number)
 
-    def insist(lost: Any) -> None:
-        """Python drops what is raised within a finaliser, so such a signal is sent again."""
-        code: Any = 128 + signal.SIGINT if lost.exc_type is KeyboardInterrupt else None
-        if lost.exc_type is SystemExit:
-            code = lost.exc_value.code
+    def resend_signal(unraisable: Any) -> None:
+        """Send a signal again if Python dropped its exception, as it does within a finaliser."""
+        code: Any = None
+        if unraisable.exc_type is KeyboardInterrupt:
+            code = 128 + signal.SIGINT
+        elif unraisable.exc_type is SystemExit:
+            code = unraisable.exc_value.code
         if code in [128 + number for number in _SIGNALS]:
             threading.Timer(0.05, os.kill, (os.getpid(), code - 128)).start()
         else:
-            sys.__unraisablehook__(lost)
+            sys.__unraisablehook__(unraisable)
 
-    sys.unraisablehook = insist
+    sys.unraisablehook = resend_signal
     for number in numbers:
-        signal.signal(number, leave)
+        signal.signal(number, raise_exit)
 
 
 def run(work: Callable[[], Any], trainer: Settings) -> Any:
-    """Do the picklable ``work`` on every device of this node; return the first rank's result."""
-    devices, nodes = _device_count(trainer), trainer["num_nodes"]
+    """Call ``work`` in one process for each device of this node, and return the first's result.
+
+    ``work`` must be picklable. ``trainer`` is the run's ``trainer`` settings. An error in any rank
+    is raised again here.
+    """
+    devices = _device_count(trainer)
+    nodes = trainer["num_nodes"]
     check_integer("trainer.num_nodes", nodes, 1)
-    if "LOCAL_RANK" in os.environ or devices * nodes == 1:  # as torchrun and srun start them
+    is_a_rank_already = "LOCAL_RANK" in os.environ  # started by torchrun or srun
+    if is_a_rank_already or devices * nodes == 1:
         return work()
     with tempfile.TemporaryDirectory() as scratch:
-        letters = [Path(scratch, str(rank)) for rank in range(devices)]
+        work_files = [Path(scratch, str(rank)) for rank in range(devices)]
         processes = []
-        for letter, environment in zip(letters, _environments(devices, nodes), strict=True):
-            letter.write_bytes(pickle.dumps(work))
-            command = [sys.executable, "-m", __name__, str(letter)]
+        for work_file, environment in zip(
+            work_files, _rank_environments(devices, nodes), strict=True
+        ):
+            work_file.write_bytes(pickle.dumps(work))
+            command = [sys.executable, "-m", __name__, str(work_file)]
             processes.append(subprocess.Popen(command, stdin=subprocess.PIPE, env=environment))
-        codes = _wait(processes)
+        codes = _wait_for_ranks(processes)
         outcomes = [pickle.loads(f.read_bytes()) for f in sorted(Path(scratch).glob("*.reply"))]
     for outcome in outcomes:
         if isinstance(outcome, BaseException):
@@ -79,6 +93,7 @@ def run(work: Callable[[], Any], trainer: Settings) -> Any:
 
 
 def _device_count(trainer: Settings) -> int:
+    """Return how many devices on this node the ``trainer`` settings ask for."""
     devices = trainer["devices"]
     if isinstance(devices, list):
         return len(devices)
@@ -90,15 +105,16 @@ def _device_count(trainer: Settings) -> int:
     return devices
 
 
-def _environments(devices: int, nodes: int) -> list[dict[str, str]]:
-    """What tells each rank who it is and where the others are."""
+def _rank_environments(devices: int, nodes: int) -> list[dict[str, str]]:
+    """Return the environment for each of this node's ranks, with torch.distributed's variables."""
     threads = str(max(hardware.cores() // devices, 1))
     shared = {"OMP_NUM_THREADS": threads, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     if nodes == 1:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = str(probe.getsockname()[1])
         shared |= {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": port, "NODE_RANK": "0"}
-    elif missing := [k for k in ("MASTER_ADDR", "MASTER_PORT", "NODE_RANK") if k not in shared]:
+    missing = [name for name in ("MASTER_ADDR", "MASTER_PORT", "NODE_RANK") if name not in shared]
+    if missing:
         raise InputError(
             f"trainer.num_nodes={nodes} needs srun, or {', '.join(missing)} set on each node."
         )
@@ -107,10 +123,15 @@ def _environments(devices: int, nodes: int) -> list[dict[str, str]]:
     return [shared | {"LOCAL_RANK": str(k), "RANK": str(first + k)} for k in range(devices)]
 
 
-def _wait(processes: list[subprocess.Popen[bytes]]) -> list[int]:
-    """The ranks' exit codes. Signals are passed on, and no rank is left waiting on a dead one."""
+def _wait_for_ranks(processes: list[subprocess.Popen[bytes]]) -> list[int]:
+    """Wait for the ranks' processes to end, and return their exit codes.
+
+    SIGINT and SIGTERM are passed on to them. Once one has failed, the others are killed after a
+    grace period, so that none is left waiting for it.
+    """
 
     def pass_on(number: int, _frame: object) -> None:
+        """Send the signal that this process received to every rank."""
         for process in processes:
             process.send_signal(number)
 
@@ -118,9 +139,12 @@ def _wait(processes: list[subprocess.Popen[bytes]]) -> list[int]:
     previous = {n: signal.signal(n, pass_on) for n in _SIGNALS if on_main_thread}
     try:
         deadline = float("inf")
-        while None in (codes := [p.poll() for p in processes]) and time.monotonic() < deadline:
+        while True:
+            codes = [process.poll() for process in processes]
+            if None not in codes or time.monotonic() >= deadline:
+                break
             if any(codes):
-                deadline = min(deadline, time.monotonic() + _GRACE)
+                deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
             time.sleep(0.05)
     finally:
         for process in processes:
@@ -131,22 +155,26 @@ def _wait(processes: list[subprocess.Popen[bytes]]) -> list[int]:
     return [process.returncode for process in processes]
 
 
-def _serve(letter: Path) -> None:
-    """Be one rank: do the work in the letter, and reply with its result or its error."""
+def _run_as_rank(work_file: Path) -> None:
+    """Run as one rank: call the pickled function in a file, and pickle its result or error.
+
+    The outcome goes beside the file, with the suffix ``.reply``. The process then exits.
+    """
 
     def end_with_parent() -> None:
+        """Wait until the parent process has gone, and then end this process."""
         os.read(0, 1)  # returns only when the parent's end of the pipe closes
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     exit_on(*_SIGNALS)
     try:
-        outcome = pickle.loads(letter.read_bytes())()
+        outcome = pickle.loads(work_file.read_bytes())()
     except (InputError, RunError, OSError, SystemExit) as error:
         outcome = error
-    letter.with_suffix(".reply").write_bytes(pickle.dumps(outcome))
+    work_file.with_suffix(".reply").write_bytes(pickle.dumps(outcome))
     sys.exit(int(isinstance(outcome, BaseException)))  # wandb's exit hook takes no bool
 
 
 if __name__ == "__main__":
-    _serve(Path(sys.argv[1]))
+    _run_as_rank(Path(sys.argv[1]))

@@ -30,40 +30,43 @@ _LIBRARIES = ("ringtomo", "torch", "lightning", "hydra-core", "numpy", "scipy", 
 
 @dataclass(frozen=True)
 class Result:
-    """What `train` and `evaluate` return.
+    """The folder, scores and checkpoint of a finished run, as `train` and `evaluate` return them.
 
     Attributes:
         folder: the run folder.
-        metrics: as in its ``metrics.json``.
-        checkpoint: the one that was tested; None if the run kept none.
+        metrics: the scores by name, such as ``test/psnr``, as in the folder's ``metrics.json``.
+        checkpoint: the checkpoint that was tested; None if the run kept none.
     """
 
     folder: Path
     metrics: dict[str, float]
     checkpoint: Path | None
-    headline: dict[str, Any] = field(repr=False)  # each main score's title and digits
-    methods: dict[str, str] = field(repr=False)  # titles, by the suffix of their scores
-    mode: str = field(repr=False)  # whether the first main score is best at its max or its min
+    # The title and decimal places of each reported score, by name. The first is the main score.
+    headline: dict[str, Any] = field(repr=False)
+    # The title of each method, by the suffix of its scores' names. The run's own has the suffix "".
+    methods: dict[str, str] = field(repr=False)
+    mode: str = field(repr=False)  # whether the main score is best at its "max" or its "min"
     tested_on: dict[str, str] = field(repr=False)  # a digest of each test set's measurements
 
     @property
     def was_validated(self) -> bool:
-        """False for a method that has nothing to learn or to choose."""
+        """Whether the run has validation scores. A method with nothing to fit has none."""
         return f"val/{next(iter(self.headline))}" in self.metrics
 
     def score(self, split: str) -> float:
-        """The main score in ``val`` or ``test``."""
+        """Return the run's main score, such as the PSNR, on the split ``val`` or ``test``."""
         return self.metrics[f"{split}/{next(iter(self.headline))}"]
 
     def table(self) -> str:
-        """The main scores of each method in each test set, or else in validation."""
-        main, lines = f"/{next(iter(self.headline))}", []
+        """Return a text table of each method's scores on each test set, or else on validation."""
+        main_suffix = f"/{next(iter(self.headline))}"
+        splits = [k.removesuffix(main_suffix) for k in self.metrics if k.endswith(main_suffix)]
+        test_splits = [split for split in splits if split != "val"]
         width = max(16, *map(len, self.methods.values()))
-        splits = [key.removesuffix(main) for key in self.metrics if key.endswith(main)]
-        for split in [name for name in splits if name != "val"] or splits:
-            lines.append(
-                f"\n{split:<{width + 2}}" + "".join(f"   {t:>9}" for t, _ in self.headline.values())
-            )
+        titles = "".join(f"   {title:>9}" for title, _ in self.headline.values())
+        lines = []
+        for split in test_splits or splits:
+            lines.append(f"\n{split:<{width + 2}}{titles}")
             for suffix, method in self.methods.items():
                 cells = ""
                 for name, (title, digits) in self.headline.items():
@@ -75,12 +78,12 @@ class Result:
         return "\n".join(lines)
 
 
-def describe(job: Job, settings: Settings) -> Record:
-    """A job, in plain values."""
+def new_record(job: Job, settings: Settings) -> Record:
+    """Return the record of a job that is about to run: its id, name, overrides and settings."""
     name = settings["name"] or "/".join(filter(None, [job.sweep, job.folder.name]))
-    by_agent = "WANDB_SWEEP_ID" in os.environ
+    started_by_wandb = "WANDB_SWEEP_ID" in os.environ
     return {
-        "id": os.environ.get("WANDB_RUN_ID") if by_agent else uuid.uuid4().hex[:12],
+        "id": os.environ.get("WANDB_RUN_ID") if started_by_wandb else uuid.uuid4().hex[:12],
         "name": str(name),
         "sweep": job.sweep,
         "command": f"ringtomo-{job.command}",
@@ -91,41 +94,54 @@ def describe(job: Job, settings: Settings) -> Record:
     }
 
 
-def carry_out(
+def run_and_record(
     work: Callable[[Callable[[], None]], Result],
     claim: Claim | None,
     record: Record,
     earlier_seconds: float = 0.0,
 ) -> Result:
-    """Do the work on the job's devices, keep ``run.json`` true around it, and print the scores.
+    """Run ``work`` on the job's devices, keep ``run.json`` up to date, and return the `Result`.
 
-    The work calls what it is given once its checks have passed; until then the folder is left as it
-    was. Only the node that writes has a ``claim``. A killed run's record stays at ``running``.
+    The scores are printed at the end. A killed run's status stays at ``running``.
+
+    Args:
+        work: trains or tests. It is passed a function, which it calls once its checks have passed.
+            Until then the run folder is left as it was.
+        claim: the claim on the run folder; None on a node that does not write.
+        record: the run's record, from `new_record`.
+        earlier_seconds: the time that a resumed run had taken before it stopped.
     """
-    write = partial(_write, claim, _provenance() | record, time.time() - earlier_seconds)
+    write = partial(_write_record, claim, _provenance() | record, time.time() - earlier_seconds)
+    begin = partial(write, "running")
     try:
-        result = ranks.run(partial(work, partial(write, "running")), record["settings"]["trainer"])
+        result = ranks.run(partial(work, begin), record["settings"]["trainer"])
     except BaseException as error:
         # A sweep's report lists its refused runs too.
         if claim and (claim.is_taken or (claim.is_vacant and record["sweep"])):
             with suppress(OSError):  # on a full disk, the first error is the one to tell
-                failed = isinstance(error, Exception)
-                write(
-                    *("failed", str(error) or type(error).__name__) if failed else ("interrupted",)
-                )
+                if isinstance(error, Exception):
+                    write("failed", str(error) or type(error).__name__)
+                else:
+                    write("interrupted")
         raise
-    scores = {"headline": result.headline, "mode": result.mode, "methods": result.methods}
-    write("finished", **scores, tested_on=result.tested_on)
+    write(
+        "finished",
+        headline=result.headline,
+        mode=result.mode,
+        methods=result.methods,
+        tested_on=result.tested_on,
+    )
     if claim:
         print(f"{result.table()}\n\n{claim.folder.resolve()}")
     return result
 
 
 def read_record(folder: str) -> Record:
-    """The record of the run in a folder."""
+    """Read the record in a run folder's ``run.json``, or raise InputError."""
     path = Path(folder).expanduser() / "run.json"
     try:
         stored = upgrades.record(json.loads(path.read_bytes()))
+        # Looking these keys up raises if the file is no run's record.
         return stored | {key: stored[key] for key in ("command", "overrides", "settings")}
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path} cannot be read ({error}); name a run's folder.") from None
@@ -133,14 +149,18 @@ def read_record(folder: str) -> Record:
 
 @cache
 def versions() -> dict[str, str]:
-    """Those of Python, and of the libraries on which a result depends."""
+    """Return the versions of Python and of the libraries on which a result depends, by name."""
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def commit_of(folder: Path) -> str | None:
-    """The git commit that a folder is checked out at, ending in -dirty if files have changed."""
+def git_commit(folder: Path) -> str | None:
+    """Return the git commit that a folder is checked out at, or None outside a repository.
+
+    It ends in ``-dirty`` if tracked files have changed.
+    """
 
     def git(*arguments: str) -> str:
+        """Run git in the folder, and return its output."""
         command = ["git", "--no-optional-locks", *arguments]
         return subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL).decode()
 
@@ -152,25 +172,26 @@ def commit_of(folder: Path) -> str | None:
 
 
 def _provenance() -> dict[str, Any]:
+    """Return the versions, git commits and hardware of this run, as entries of ``run.json``."""
     checkout = Path(__file__).parents[3]
     return {
         "ringtomo": version("ringtomo"),
         "versions": versions(),
-        "commit": commit_of(Path.cwd()),
-        "ringtomo_commit": commit_of(checkout) if (checkout / ".git").exists() else None,
+        "commit": git_commit(Path.cwd()),
+        "ringtomo_commit": git_commit(checkout) if (checkout / ".git").exists() else None,
         "hardware": hardware.describe(),
     }
 
 
-def seconds_so_far(folder: Path) -> float:
-    """Those in a run's record, if that can be read."""
+def recorded_seconds(folder: Path) -> float:
+    """Return how many seconds the run in a folder has taken, or 0 if its record cannot be read."""
     try:
         return float(json.loads((folder / "run.json").read_bytes())["seconds"])
     except (OSError, ValueError, LookupError, TypeError):
         return 0.0
 
 
-def _write(
+def _write_record(
     claim: Claim | None,
     record: Record,
     started: float,
@@ -178,6 +199,16 @@ def _write(
     error: str | None = None,
     **more: Any,
 ) -> None:
+    """Take the run folder and write ``run.json``, if this process is the one that writes.
+
+    Args:
+        claim: the claim on the run folder, or None to write nothing.
+        record: the run's record.
+        started: when the run began, as from ``time.time``.
+        status: running, finished, failed or interrupted.
+        error: a failed run's message.
+        more: further entries for the file.
+    """
     if claim and ranks.is_main():
         state = {"format_version": RECORD_VERSION, "status": status, "error": error}
         facts = {"seconds": round(time.time() - started, 1)}

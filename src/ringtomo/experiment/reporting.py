@@ -7,20 +7,28 @@ from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
 from ringtomo.experiment.folder import claimed
 
-_PRODUCTS = ("report.html", "results.csv", "pairs.csv", "results.tex", "plots/report-*.p[dn][fg]")
+_REPORT_FILES = (
+    "report.html",
+    "results.csv",
+    "pairs.csv",
+    "results.tex",
+    "plots/report-*.p[dn][fg]",
+)
 
 
 def report(job: Job) -> Path:
-    """Write the report on the runs below the job's ``dir``, and give its folder."""
+    """Write the report on the runs below the job's ``dir``, and return the report's folder."""
     from ringtomo.report.collect import find_runs
 
-    if (named := resolve(job)["dir"]) is None:
+    directory = resolve(job)["dir"]
+    if directory is None:
         raise InputError("No folder was named; run ringtomo-report DIR.")
-    runs = find_runs(root := Path(str(named)).expanduser())
-    with claimed(job, _PRODUCTS, [run.folder / "run.json" for run in runs]) as claim:
+    root = Path(str(directory)).expanduser()
+    runs = find_runs(root)
+    with claimed(job, _REPORT_FILES, [run.folder / "run.json" for run in runs]) as claim:
         from ringtomo.report import page
 
-        page.write(runs, root, claim.take())
+        page.write_report(runs, root, claim.take())
     finished = sum(run.status == "finished" for run in runs)
     print(f"{finished} of {len(runs)} runs finished. report.html, its tables and its plots are in")
     print(claim.folder.resolve())

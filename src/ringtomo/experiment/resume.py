@@ -1,11 +1,10 @@
-"""``resume=`` and ``repeat=``: making a job the one that an earlier run was."""
+"""``resume=`` and ``repeat=``: giving a job the overrides and settings of an earlier run."""
 
 import hashlib
 import os
 import sys
 from contextlib import suppress
 from copy import deepcopy
-from functools import reduce
 from pathlib import Path
 
 from hydra.errors import HydraException
@@ -20,62 +19,102 @@ from ringtomo.experiment.record import Record, read_record, versions
 from ringtomo.settings import Settings, is_under, leaves
 
 # These say where and how long a job runs, not what it learns, and so may change.
-_FREE = (
-    *("trainer", "logger", "name", "resume", "overwrite", "compile", "test_sets", "callbacks"),
-    *("data.workers", "data.solver", "data.dir", "data.path", "data.n_test", "model.views"),
-    *("model.draws", "repeat", "trust", "report", "keep_answers"),
+_CHANGEABLE = (
+    "trainer",
+    "logger",
+    "name",
+    "resume",
+    "overwrite",
+    "compile",
+    "test_sets",
+    "callbacks",
+    "data.workers",
+    "data.solver",
+    "data.dir",
+    "data.path",
+    "data.n_test",
+    "model.views",
+    "model.draws",
+    "repeat",
+    "trust",
+    "report",
+    "keep_answers",
 )
-_OF_THE_TEST = ("model.views", "model.draws", "data.n_test", "test_sets")
-_AT_FIRST = {"model.draws": 1}  # in a run that was stored without it
-_NOT_FREE = ("callbacks.schedule", "callbacks.seed")
+_FIXED_CALLBACKS = ("callbacks.schedule", "callbacks.seed")  # these two do change what is learned
+_TEST_SETTINGS = ("model.views", "model.draws", "data.n_test", "test_sets")
+_IMPLIED_VALUES = {"model.draws": 1}  # in a run that was stored without the key
+_NEVER_REPLAYED = ("overwrite", "search", "resume", "repeat", "trust", "report")
+# Sections that hold a class and its arguments, and so are restored whole.
+_CLASS_SECTIONS = ("phantom", "simulator", "showing", "optimizer", "lr_scheduler", "loss")
 
 
 def replay(command: str, arguments: list[str]) -> list[str]:
-    """Put an earlier run's overrides first, so that ``resume=`` or ``repeat=`` alone is enough.
+    """Return a command's arguments with those of the run that it resumes or repeats put first.
 
-    A run that goes on from its last checkpoint does so in its own folder.
+    So ``resume=`` or ``repeat=`` alone is enough. A run that resumes from its last checkpoint does
+    so in its own folder. Arguments with neither key come back unchanged.
     """
-    given = {key_of(argument): argument for argument in arguments}
-    if is_sweep(arguments) and _named(given, "repeat"):
-        raise InputError("repeat= does one run; drop --multirun, and repeat each folder in turn.")
+    typed = {key_of(argument): argument for argument in arguments}
+    repeated = _typed_path(typed, "repeat")
     if is_sweep(arguments):
+        if repeated:
+            raise InputError(
+                "repeat= does one run; drop --multirun, and repeat each folder in turn."
+            )
         return arguments
-    if folder := _named(given, "repeat"):
-        earlier = _repeatable(command, folder)
-        own = [*_passed_on(earlier, given, "cluster"), "hydra.mode=RUN"]
-    elif (target := _named(given, "resume")) not in (None, "auto"):
-        earlier = stopped_run(path := _locate(str(target)))
-        own = _passed_on(earlier, given)
-        own += _where(given, own, path)
+    if repeated:
+        earlier = _record_to_repeat(command, repeated)
+        replayed = [*_overrides_to_replay(earlier, typed, "cluster"), "hydra.mode=RUN"]
     else:
-        return arguments
-    first = arguments.index(next(a for a in arguments if "=" in a and not a.startswith("-")))
-    return [*_config_flags(earlier, arguments), *arguments[:first], *own, *arguments[first:]]
+        resumed = _typed_path(typed, "resume")
+        if resumed in (None, "auto"):
+            return arguments
+        path = _locate_checkpoint(str(resumed))
+        earlier = record_in_checkpoint(path)
+        replayed = _overrides_to_replay(earlier, typed)
+        replayed += _folder_overrides(typed, replayed, path)
+    first_override = next(text for text in arguments if "=" in text and not text.startswith("-"))
+    at = arguments.index(first_override)
+    return [*_config_dir_flags(earlier, arguments), *arguments[:at], *replayed, *arguments[at:]]
 
 
-def _repeatable(command: str, folder: str) -> Record:
-    """The record of the run that is to be repeated, after a note on any version that differs."""
+def _record_to_repeat(command: str, folder: str) -> Record:
+    """Read the record of the run in a folder, and check that it is from the given command.
+
+    A note names any library whose version has changed since.
+    """
     earlier = read_record(folder)
     if earlier["command"] != f"ringtomo-{command}":
         raise InputError(f"{folder} is from {earlier['command']}; repeat it with that command.")
-    now = versions()
-    if other := [f"{k} {v}" for k, v in earlier.get("versions", {}).items() if now.get(k) != v]:
-        print(f"note: The run had {', '.join(other)}, so its scores may differ.", file=sys.stderr)
+    installed = versions()
+    changed = [f"{k} {v}" for k, v in earlier.get("versions", {}).items() if installed.get(k) != v]
+    if changed:
+        note = f"The run had {', '.join(changed)}, so its scores may differ."
+        print("note:", note, file=sys.stderr)
     return earlier
 
 
-def _named(given: dict[str, str], key: str) -> str | None:
-    """The path that an override gives, with any interpolation resolved."""
-    value = value_of(given[key]) if key in given else None
+def _typed_path(typed: dict[str, str], key: str) -> str | None:
+    """Return the path that the override of ``key`` gives, with interpolations resolved, or None.
+
+    ``typed`` holds the command line's overrides by key.
+    """
+    value = value_of(typed[key]) if key in typed else None
     return OmegaConf.create({"path": str(value)}).path if value else None
 
 
-def _passed_on(earlier: Record, given: dict[str, str], *spent: str) -> list[str]:
-    """The overrides of an earlier run that still hold. A file can never grant trust."""
-    dropped = {*given, *spent, "overwrite", "search", "resume", "repeat", "trust", "report"}
+def _overrides_to_replay(earlier: Record, typed: dict[str, str], *skipped: str) -> list[str]:
+    """Return an earlier run's overrides, without those whose keys are ``typed`` or ``skipped``.
+
+    Raises:
+        InputError: if one is not safe to take from a file. Only the command line can grant trust.
+    """
+    dropped = {*typed, *skipped, *_NEVER_REPLAYED}
     stored = [text for text in earlier["overrides"] if key_of(text) not in dropped]
-    check_modules(trust := value_of(given.get("trust", "trust=[]")))
-    if refused := [text for text in stored if not _is_harmless(text, trust)]:
+    trust = value_of(typed.get("trust", "trust=[]"))
+    check_modules(trust)
+    refused = [text for text in stored if not _is_safe_to_replay(text, trust)]
+    if refused:
         raise InputError(
             f"The run was started with {' '.join(refused)}, which a file may not pass on; if you "
             "trust it, give that again, or name its module in trust=[MODULE]."
@@ -83,74 +122,104 @@ def _passed_on(earlier: Record, given: dict[str, str], *spent: str) -> list[str]
     return stored
 
 
-def remember(config_dir: str | None) -> None:
-    """Note that the user has named this folder of configs, so that a resume may return to it."""
+def trust_config_dir(config_dir: str | None) -> None:
+    """Record that the user has named a ``--config-dir``, so that a resume may use it unasked."""
     if config_dir:
         with suppress(OSError):  # then the resume asks for the folder again
-            _mark(config_dir).parent.mkdir(parents=True, exist_ok=True)
-            _mark(config_dir).write_text(config_dir, "utf-8")
+            _trust_marker(config_dir).parent.mkdir(parents=True, exist_ok=True)
+            _trust_marker(config_dir).write_text(config_dir, "utf-8")
 
 
 def is_automatic(settings: Settings) -> bool:
-    """Whether the job looks for a checkpoint of its own, as one that SLURM has requeued does."""
+    """Return whether a job resumes from its own folder: with ``resume=auto``, or when requeued."""
     return settings["resume"] == "auto" or int(os.environ.get("SLURM_RESTART_COUNT", 0)) > 0
 
 
-def checkpoint_for(settings: Settings, folder: Path) -> Path | None:
-    """The checkpoint to go on from, if any."""
-    own = folder / "checkpoints" / "last.ckpt"
-    if is_automatic(settings) and own.exists():
-        return own
-    return None if settings["resume"] in (None, "auto", "") else _locate(str(settings["resume"]))
+def checkpoint_to_resume(settings: Settings, folder: Path) -> Path | None:
+    """Return the checkpoint that the job with these settings and run folder resumes, or None."""
+    last = folder / "checkpoints" / "last.ckpt"
+    if is_automatic(settings) and last.exists():
+        return last
+    if settings["resume"] in (None, "auto", ""):
+        return None
+    return _locate_checkpoint(str(settings["resume"]))
 
 
-def stopped_run(path: Path) -> Record:
-    """The run that wrote a checkpoint."""
+def record_in_checkpoint(path: Path) -> Record:
+    """Return the record of the run that wrote a checkpoint file.
+
+    Raises:
+        InputError: if the file lacks the training state that a resume needs.
+    """
     from ringtomo.nets import checkpoint
 
     content = checkpoint.read(path)
-    if "loops" not in content or "settings" not in (run := checkpoint.card_of(content).run):
+    record = checkpoint.card_of(content).run if "loops" in content else {}
+    if "settings" not in record:
         raise InputError(
             f"{path} holds weights only; resume from a run's last.ckpt, or start a new run from "
             "these with weights= in place of resume=."
         )
-    return run
+    return record
 
 
-def as_stopped(stopped: Record, now: Settings, overrides: list[str]) -> Settings:
-    """The settings with the stopped run's in place of any that a release has changed since.
+def restore_settings(earlier: Record, settings: Settings, overrides: list[str]) -> Settings:
+    """Return a copy of a job's settings, with an earlier run's values where defaults have changed.
 
-    That is safe only if the same overrides made both from our own configs, and name the same code.
+    A new release may change a shipped config, but a resumed or repeated run should keep its own.
+    That is safe only if both runs came from the same overrides of our own configs, and the earlier
+    run names no untrusted class.
+
+    Args:
+        earlier: the record of the run that is resumed or repeated.
+        settings: the job's settings, as today's configs give them.
+        overrides: the job's overrides.
     """
-    before, differing = stopped["settings"], {*overrides} ^ {*stopped["overrides"]}
-    named = {target for _, target in shipped.targets_in(now)}
-    targets = [target for _, target in shipped.targets_in(before)]
-    is_ours = all(shipped.is_trusted(t, now["trust"]) or t in named for t in targets)
-    found = deepcopy(now)
-    if is_ours and not any(is_under(key_of(text), ["model", "experiment"]) for text in differing):
-        found["model"]["module"]["_target_"] = before["model"]["module"]["_target_"]
-    if stopped.get("config_dir") or not is_ours or not all(map(_is_free, map(key_of, differing))):
-        return found
+    before = earlier["settings"]
+    differing_keys = [key_of(text) for text in set(overrides) ^ set(earlier["overrides"])]
+    current_classes = {target for _, target in shipped.targets_in(settings)}
+    is_trusted = all(
+        shipped.is_trusted(target, settings["trust"]) or target in current_classes
+        for _, target in shipped.targets_in(before)
+    )
+    restored = deepcopy(settings)
+    if not is_trusted:
+        return restored
+    if not any(is_under(key, ["model", "experiment"]) for key in differing_keys):
+        restored["model"]["module"]["_target_"] = before["model"]["module"]["_target_"]
+    if earlier.get("config_dir") or not all(map(_may_change, differing_keys)):
+        return restored
+
     for key, value in leaves(before):
-        *path, name = key.split(".")
-        node = reduce(lambda node, part: node.get(part) or {}, path, found)
-        is_views = key == "model.views" and key not in map(key_of, differing)
-        if name in node and (is_views or not _is_free(key)):
+        *parents, name = key.split(".")
+        node = restored
+        for parent in parents:
+            node = node.get(parent) or {}
+        keeps_views = key == "model.views" and key not in differing_keys
+        if name in node and (keeps_views or not _may_change(key)):
             node[name] = value
-    built = ("phantom", "simulator", "showing", "optimizer", "lr_scheduler", "loss")
-    return found | {key: before[key] for key in built if (before.get(key) or {}).get("_target_")}
+    for section in _CLASS_SECTIONS:
+        if (before.get(section) or {}).get("_target_"):
+            restored[section] = before[section]
+    return restored
 
 
-def check_same_job(stopped: Record, now: Settings, overrides: list[str]) -> None:
-    """Refuse a change of what is being learned.
+def check_same_training(stopped: Record, now: Settings, overrides: list[str]) -> None:
+    """Raise InputError if a resumed run changes a setting that affects what the net learns.
 
-    A key that only one of the two has came or went with a release, unless an override is behind it.
+    A key that only one of the two runs has came or went with a release, and is let through unless
+    a new override is behind it.
+
+    Args:
+        stopped: the stopped run's record.
+        now: the resumed run's settings.
+        overrides: the resumed run's overrides.
     """
     before, after = dict(leaves(stopped["settings"])), dict(leaves(now))
-    changed = [key_of(text) for text in overrides if text not in stopped["overrides"]]
+    newly_typed = [key_of(text) for text in overrides if text not in stopped["overrides"]]
     for key in before | after:
-        is_free = _is_free(key) or not ((key in before and key in after) or is_under(key, changed))
-        if not is_free and after.get(key) != before.get(key):
+        is_comparable = (key in before and key in after) or is_under(key, newly_typed)
+        if is_comparable and not _may_change(key) and after.get(key) != before.get(key):
             raise InputError(
                 f"The stopped run had {key}={before.get(key)}, and this one has {after.get(key)}; "
                 "drop that change, or start a new run."
@@ -158,66 +227,92 @@ def check_same_job(stopped: Record, now: Settings, overrides: list[str]) -> None
 
 
 def check_same_test(stopped: Record, now: Settings) -> None:
-    """Refuse a change to how a finished run is scored."""
+    """Raise InputError if the settings ``now`` would change how a finished run is tested.
+
+    ``stopped`` is the finished run's record.
+    """
     before, after = dict(leaves(stopped["settings"])), dict(leaves(now))
     for key in before | after:
-        if is_under(key, _OF_THE_TEST) and after.get(key) != before.get(key, _AT_FIRST.get(key)):
+        earlier_value = before.get(key, _IMPLIED_VALUES.get(key))
+        if is_under(key, _TEST_SETTINGS) and after.get(key) != earlier_value:
             raise InputError(
                 f"Another {key} would replace the finished run's scores; use ringtomo-evaluate, "
                 "or pass overwrite=true."
             )
 
 
-def _is_free(key: str) -> bool:
-    return is_under(key, _FREE) and not is_under(key, _NOT_FREE)
+def _may_change(key: str) -> bool:
+    """Return whether the setting with this dotted name may change when a run is resumed."""
+    return is_under(key, _CHANGEABLE) and not is_under(key, _FIXED_CALLBACKS)
 
 
-def _where(given: dict[str, str], stored: list[str], path: Path) -> list[str]:
-    """Hydra's settings for the one job, here or on the cluster that this command names."""
-    folder = given.get("hydra.run.dir", "").partition("=")[2]
+def _folder_overrides(typed: dict[str, str], stored: list[str], path: Path) -> list[str]:
+    """Return the Hydra overrides that run a resumed job in its folder, here or on a cluster.
+
+    Args:
+        typed: the command line's overrides, by key.
+        stored: the overrides that are replayed from the stopped run.
+        path: the checkpoint. A run's ``last.ckpt`` is resumed in that run's folder by default.
+    """
+    folder = typed.get("hydra.run.dir", "").partition("=")[2]
     if not folder and path.parts[-2:] == ("checkpoints", "last.ckpt"):
         folder = quote(str(path.resolve().parents[1]))
-    if "cluster" in given and value_of(given["cluster"]):
-        elsewhere = not folder or "hydra.sweep.dir" in given
-        return [] if elsewhere else [f"hydra.sweep.dir={folder}", "hydra.sweep.subdir=''"]
+    if "cluster" in typed and value_of(typed["cluster"]):
+        if not folder or "hydra.sweep.dir" in typed:
+            return []
+        return [f"hydra.sweep.dir={folder}", "hydra.sweep.subdir=''"]
     for text in stored:
         if key_of(text) == "cluster" and value_of(text) and "SLURM_JOB_ID" not in os.environ:
             advice = f"The run was submitted, but goes on here; to submit it again, add {text}."
             print("warning:", advice, file=sys.stderr)
-    return ["hydra.mode=RUN", *([f"hydra.run.dir={folder}"] if folder else [])]  # even a study's
+    overrides = ["hydra.mode=RUN"]  # even if the stored overrides name a study, which is a sweep
+    if folder:
+        overrides.append(f"hydra.run.dir={folder}")
+    return overrides
 
 
-def _is_harmless(override: str, trust: list[str]) -> bool:
-    """What a file holds must not import a stranger's code, nor reach Hydra or its resolvers."""
+def _is_safe_to_replay(override: str, trust: list[str]) -> bool:
+    """Return whether an override that was read from a file is safe to apply.
+
+    It may name no class outside ours and the ``trust`` modules. Nor may it be a flag, a setting of
+    Hydra's or an interpolation, since those can run code too.
+    """
     try:
         targets = shipped.targets_in({key_of(override): value_of(override)})
     except HydraException:
         return False
-    reaches_out = "${" in override or override.startswith("-") or "hydra" in key_of(override)
-    return not reaches_out and all(shipped.is_trusted(target, trust) for _, target in targets)
+    may_run_code = "${" in override or override.startswith("-") or "hydra" in key_of(override)
+    return not may_run_code and all(shipped.is_trusted(target, trust) for _, target in targets)
 
 
-def _config_flags(stopped: Record, arguments: list[str]) -> list[str]:
-    """Those that lead to the run's own configs. These can name any code, so they need trust."""
-    given, folder = config_flags(arguments)[0], stopped.get("config_dir")
+def _config_dir_flags(earlier: Record, arguments: list[str]) -> list[str]:
+    """Return the earlier run's ``--config-dir`` and ``--config-name``, if the arguments lack them.
+
+    Raises:
+        InputError: if the user has never named that folder, since configs can name any code.
+    """
+    typed_flags, _ = config_flags(arguments)
+    folder = earlier.get("config_dir")
     if not folder:
         return []
-    if not (given.config_dir or _mark(folder).exists()):
+    if not (typed_flags.config_dir or _trust_marker(folder).exists()):
         raise InputError(
             f"The run took configs from {folder}, which a file may not pass on; if you trust it, "
             "give --config-dir again."
         )
-    flags = [] if given.config_dir else [f"--config-dir={folder}"]
-    name = Path(str(stopped["config_name"])).name
-    return flags if given.config_name else [*flags, f"--config-name={name}"]
+    flags = [] if typed_flags.config_dir else [f"--config-dir={folder}"]
+    name = Path(str(earlier["config_name"])).name
+    return flags if typed_flags.config_name else [*flags, f"--config-name={name}"]
 
 
-def _mark(config_dir: str) -> Path:
+def _trust_marker(config_dir: str) -> Path:
+    """Return the path of the file whose presence says that the user trusts a folder of configs."""
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
     return state / "ringtomo" / "config-dirs" / hashlib.sha256(config_dir.encode()).hexdigest()
 
 
-def _locate(target: str) -> Path:
+def _locate_checkpoint(target: str) -> Path:
+    """Return the checkpoint file that ``resume=`` names. A run folder means its ``last.ckpt``."""
     from ringtomo.nets import checkpoint
 
     return checkpoint.locate(target, in_folder="last.ckpt")

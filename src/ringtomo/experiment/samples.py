@@ -1,4 +1,4 @@
-"""From settings to the population of samples. No torch."""
+"""Building the source of a run's samples, and their augmentation, from its settings. No torch."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -20,78 +20,94 @@ from ringtomo.settings import Settings
 _CORRECTOR = "ringtomo.training.corrector.CorrectorModule"
 
 
-def source(settings: Settings, learned: Collection[int] | None = None) -> Population | DataFile:
-    """The file that the settings name, or else their `population`."""
-    chosen = settings["data"]
-    if not chosen.get("path"):
+def sample_source(
+    settings: Settings, learned: Collection[int] | None = None
+) -> Population | DataFile:
+    """Return the source of a run's samples: the file ``data.path``, or else a simulated population.
+
+    ``learned`` is passed to `population`.
+    """
+    data = settings["data"]
+    if not data.get("path"):
         return population(settings, learned)
-    maker = find_class(settings["simulator"].get("_target_"), "simulator._target_")
-    if chosen.get("width") is None:  # the file stands for the phantom and the simulator
-        return DataFile(str(chosen["path"]), maker)
-    if not issubclass(maker, RigSimulator):
+    simulator_class = find_class(settings["simulator"].get("_target_"), "simulator._target_")
+    if data.get("width") is None:  # the file stands for the phantom and the simulator
+        return DataFile(str(data["path"]), simulator_class)
+    if not issubclass(simulator_class, RigSimulator):
         raise InputError("data.width is for a rig; add experiment=custom acquisition.like=SCAN.")
     rig = instance_of(RigSimulator, settings["simulator"], "simulator")
-    return RigFile(str(chosen["path"]), rig, *map(chosen.get, ("width", "axes", "centre")))
+    return RigFile(str(data["path"]), rig, data["width"], data.get("axes"), data.get("centre"))
 
 
 def population(settings: Settings, learned: Collection[int] | None = None) -> Population:
-    """The samples that the settings describe.
+    """Build the `Population` of simulated samples from a run's simulator and phantom settings.
 
-    For a test alone, ``learned`` are the digests of the user's maps that the net has learned from.
-    All other maps are then tested.
+    Args:
+        settings: the run's settings.
+        learned: for a test alone, the digests of the user's speed maps that the net was trained on.
+            All other maps are then tested.
     """
     simulator = instance_of(object, settings["simulator"], "simulator")
     phantom = instance_of(object, settings["phantom"], "phantom")
-    phantom = phantom if learned is None else held_out(phantom, learned)
+    if learned is not None:
+        phantom = held_out(phantom, learned)
     if not hasattr(simulator, "sample"):
         raise InputError("simulator._target_ must name a class with a method sample.")
     needed = ["draw", "paint"] if isinstance(simulator, Simulator) else ["draw"]
     if not all(hasattr(phantom, method) for method in needed):
         raise InputError(f"phantom._target_ must name a class that has {' and '.join(needed)}.")
-    chosen, trainer = settings["data"], settings["trainer"]
-    gpus = gpu.devices_for(chosen.get("solver", "auto"), trainer["accelerator"], trainer["devices"])
-    return Population(
-        simulator, phantom, chosen["seed"], gpus or None, preparation(settings, simulator)
+    data, trainer = settings["data"], settings["trainer"]
+    gpus = gpu.devices_for(data.get("solver", "auto"), trainer["accelerator"], trainer["devices"])
+    preparation = build_preparation(settings, simulator)
+    return Population(simulator, phantom, data["seed"], gpus or None, preparation)
+
+
+def build_showing(settings: Settings, simulator: object) -> Showing:
+    """Build a run's `Showing`: the noise and augmentation that a sample gets in each batch."""
+    node, data = settings["showing"], settings["data"]
+    noise = Noise(
+        settings["noise"],
+        data["dropped_sensors"],
+        data["dropped_pairs"],
+        kept_sensors=data.get("kept_sensors") or 0,
     )
-
-
-def showing(settings: Settings, simulator: object) -> Showing:
-    """What the settings would have happen to a sample each time that it is shown."""
-    node, chosen = settings["showing"], settings["data"]
-    gaps, kept = (chosen["dropped_sensors"], chosen["dropped_pairs"]), chosen.get("kept_sensors")
-    noise = Noise(settings["noise"], *gaps, kept_sensors=kept or 0)
     if isinstance(simulator, Simulator | RigSimulator):
-        noise.kept(simulator.n_sensors)  # which refuses more than there are
-    offered = {"simulator": simulator, "noise": noise, **settings["additions"]}
-    # Offered to the showing alone, since what is inside it may have a `noise` of its own.
-    taken = parameters(find(node.get("_target_"), "showing._target_"))
-    if noise and "noise" not in taken:
+        noise.kept(simulator.n_sensors)  # raises if more sensors are to be kept than there are
+    accepted = parameters(find(node.get("_target_"), "showing._target_"))
+    if noise and "noise" not in accepted:
         raise InputError(
             f"{node['_target_']} takes no noise= or data.dropped_*; set its faults under showing."
         )
-    return instance_of(Showing, {k: v for k, v in offered.items() if k in taken} | node, "showing")
+    # These go to the showing alone, since an object inside it may have a `noise` of its own.
+    offered = {"simulator": simulator, "noise": noise, **settings["additions"]}
+    arguments = {key: value for key, value in offered.items() if key in accepted}
+    return instance_of(Showing, arguments | node, "showing")
 
 
-def preparation(settings: Settings, simulator: Any) -> Prepares | None:
-    """What computes the corrector's input, if the settings train or test it on sections."""
+def build_preparation(settings: Settings, simulator: Any) -> Prepares | None:
+    """Build the step that computes the corrector net's input features for each sample.
+
+    The result is None unless the run trains or tests the corrector on 2-D scans.
+    """
     model = settings["model"]
     if model["module"]["_target_"] != _CORRECTOR or getattr(simulator, "dimensions", None) != 2:
         return None
     from ringtomo.inversion.corrector.preparation import Preparation
 
-    shown, size = showing(settings, simulator), model["net"].get("size", Preparation.size)
+    showing = build_showing(settings, simulator)
+    size = model["net"].get("size", Preparation.size)
     check_integer("model.net.size", size, 8, 256)
-    return Preparation(shown.faults, size) if isinstance(shown, ScanShowing) else None
+    return Preparation(showing.faults, size) if isinstance(showing, ScanShowing) else None
 
 
-def sizes(settings: Settings) -> dict[str, int | None]:
-    """The number of samples asked for in each split."""
+def requested_sizes(settings: Settings) -> dict[str, int | None]:
+    """Return the number of samples that the settings ask for, by split. None is the default."""
     return {split: settings["data"].get(f"n_{split}", 0) for split in SPLITS}
 
 
-def folder(settings: Settings) -> Path:
-    """Where generated data sets are kept."""
-    chosen = settings["data"]
-    if chosen.get("dir") is None:
+def data_folder(settings: Settings) -> Path:
+    """Return the folder ``data.dir``, in which generated data sets are kept."""
+    folder = settings["data"].get("dir")
+    if folder is None:
         raise InputError("data.dir is null; name a folder, or pass data=online to store nothing.")
-    return Path(str(chosen["dir"])).expanduser()
+    return Path(str(folder)).expanduser()

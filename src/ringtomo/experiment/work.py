@@ -1,4 +1,4 @@
-"""What each rank does to train or to evaluate."""
+"""Training and evaluation as each rank (one process for each device) carries them out."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -31,31 +31,36 @@ Metrics = dict[str, float]
 def train(
     record: Record, folder: Path, start: Path | None, search: str | None, begin: Callable[[], None]
 ) -> Result:
-    """Fit, from the checkpoint ``start`` if there is one, then test the best weights.
+    """Build and fit a run's model, test its best weights, and return the `Result`.
 
-    ``search`` is the direction, ``max`` or ``min``, in which a search takes the result.
-    ``begin`` takes the folder.
+    Args:
+        record: the run's record, with its settings.
+        folder: the run folder.
+        start: the checkpoint to resume from, if any.
+        search: in a hyperparameter search, the direction that it optimises: ``max`` or ``min``.
+        begin: called once all checks have passed, to take the run folder.
     """
     settings = record["settings"]
     callbacks = build.callbacks(settings)
     schedule = build.schedule(settings, callbacks)
-    first, options = schedule.stages[0], dict(settings["trainer"])
+    first_stage = schedule.stages[0]
+    options = dict(settings["trainer"])
     if options.get("max_epochs") is None:
         options["max_epochs"] = schedule.epochs
     trainer = build.trainer(options, folder, callbacks)
     module, data = build.training(
-        record, first.batch_size, first.learning_rate, options["max_epochs"]
+        record, first_stage.batch_size, first_stage.learning_rate, options["max_epochs"]
     )
-    record["data_digest"] = checks.digest_of(data)
+    record["data_digest"] = checks.data_file_digest(data)
 
     stopped = checkpoint.read(start) if start else None
-    checks.require_a_rate(settings, schedule, options["max_epochs"], stopped)
-    checks.warn_of_idle_additions(settings, module.model, data)
+    checks.check_schedule_length(settings, schedule, options["max_epochs"], stopped)
+    checks.warn_of_unused_additions(settings, module.model, data)
     if stopped:
-        checks.require_the_same_data(module.model.card, checkpoint.card_of(stopped), data)
+        checks.check_same_data(module.model.card, checkpoint.card_of(stopped), data)
     else:
-        checks.require_views(record, module.model)
-        _take_first_weights(settings, module)
+        checks.check_views_apply(record, module.model)
+        _load_initial_weights(settings, module)
     if search not in (None, module.mode):
         raise InputError(
             f"{module.monitor} is best at its {module.mode}; pass "
@@ -65,64 +70,92 @@ def train(
         module.model.net.compile()
 
     splits = ("train", "val") if module.is_fitted else ("test",)
-    with _working(trainer, data, record, begin, *splits):
+    with _run_context(trainer, data, record, begin, *splits):
         metrics = _fit(trainer, module, data, start)
-        metrics = _test(trainer, module, data) | metrics
+        metrics = _run_test(trainer, module, data) | metrics
         checkpoints = checkpoints_of(trainer)
         if checkpoints and not module.is_fitted:
             checkpoints.keep(trainer)
-        return _finish(trainer, module, metrics, checkpoints.best if checkpoints else None)
+        return _save_result(trainer, module, metrics, checkpoints.best if checkpoints else None)
 
 
-def evaluate(record: Record, folder: Path, asked: Settings, begin: Callable[[], None]) -> Result:
-    """Test a checkpoint, or an ensemble. ``asked`` is what the user has said of its model."""
-    settings, net_name = record["settings"], asked["net"]["_target_"]
+def evaluate(
+    record: Record, folder: Path, requested: Settings, begin: Callable[[], None]
+) -> Result:
+    """Load a checkpoint, or an ensemble of them, test it, and return the `Result`.
+
+    Args:
+        record: the evaluation's record, whose settings name the checkpoint.
+        folder: the run folder.
+        requested: the ``model`` settings that the user gave. A null means the checkpoint's value.
+        begin: called once all checks have passed, to take the run folder.
+    """
+    settings = record["settings"]
+    net_name = requested["net"]["_target_"]
     net_class = find_class(net_name, "model.net._target_", nn.Module) if net_name else None
-    named = settings["checkpoint"]
-    paths = [checkpoint.locate(one) for one in (named if isinstance(named, list) else [named])]
+    names = settings["checkpoint"]
+    if not isinstance(names, list):
+        names = [names]
+    paths = [checkpoint.locate(name) for name in names]
     model = checkpoint.load_model(
-        paths, net_class, views=asked["views"], draws=asked["draws"], trust=settings["trust"]
+        paths,
+        net_class,
+        views=requested["views"],
+        draws=requested["draws"],
+        trust=settings["trust"],
     )
-    checks.require_views(record, model)
+    checks.check_views_apply(record, model)
     module, data = build.testing(settings, model)
     trainer = build.trainer(settings["trainer"], folder, build.callbacks(settings))
-    with _working(trainer, data, record, begin, "test"):
-        metrics = _test(trainer, module, data)
+    with _run_context(trainer, data, record, begin, "test"):
+        metrics = _run_test(trainer, module, data)
         if not settings["loss"]:
             metrics = {key: value for key, value in metrics.items() if not key.endswith("/loss")}
-        return _finish(trainer, module, metrics, paths[0])
+        return _save_result(trainer, module, metrics, paths[0])
 
 
-def _take_first_weights(settings: Settings, module: TaskModule) -> None:
-    """Load those of ``weights``, with their scales, or else the first ``warm_start`` that fits."""
+def _load_initial_weights(settings: Settings, module: TaskModule) -> None:
+    """Load ``weights=`` into a new module, or else the first ``warm_start`` checkpoint that fits.
+
+    With ``weights=``, the checkpoint's input and output scales are kept too, and a net that does
+    not fit raises InputError.
+    """
     if settings["weights"]:
         content = checkpoint.read(settings["weights"])
         if not checkpoint.load_weights(module.model, content):
-            mends = " ".join(origins.mends(card := checkpoint.card_of(content), settings))
+            card = checkpoint.card_of(content)
+            overrides = " ".join(origins.overrides_to_fit(card, settings))
+            remedy = f"pass {overrides}" if overrides else "use data of their own size"
             raise InputError(
                 f"The weights in {settings['weights']} are for {card.net_class}, and do not fit "
-                f"this run's net; {f'pass {mends}' if mends else 'use data of their own size'}."
+                f"this run's net; {remedy}."
             )
         module.scale = False
-    elif offered := settings.get("warm_start"):
-        for name in offered if isinstance(offered, list) else [offered]:
+    elif candidates := settings.get("warm_start"):
+        for name in candidates if isinstance(candidates, list) else [candidates]:
             content = checkpoint.read(name)
+            # Weights for refraction lines start only a net for lines, and the reverse.
             is_alike = checkpoint.card_of(content).layouts.lines == module.model.card.layouts.lines
             if is_alike and checkpoint.load_weights(module.model, content):
                 break
 
 
 @contextmanager
-def _working(
+def _run_context(
     trainer: Trainer,
     data: LightningDataModule,
     record: Record,
     begin: Callable[[], None],
     *splits: str,
 ) -> Iterator[None]:
-    """The long work, with those splits at hand and the logger open. The ranks part after it."""
+    """Set up for fitting or testing: check the data's splits, call ``begin``, and open the logger.
+
+    Within the block, running out of memory and Lightning's refusals become one-line errors. After
+    it, the ranks wait for each other and close their process group.
+    """
     check_arguments("logger", Dashboard, record["settings"]["logger"])
-    dashboard, folder = Dashboard(**record["settings"]["logger"]), Path(trainer.default_root_dir)
+    dashboard = Dashboard(**record["settings"]["logger"])
+    folder = Path(trainer.default_root_dir)
     if isinstance(data, DataModule):
         for name in splits:
             data.require(name)
@@ -150,7 +183,10 @@ def _working(
 def _fit(
     trainer: Trainer, module: TaskModule, data: LightningDataModule, start: Path | None
 ) -> Metrics:
-    """Leave the best weights in the module; give their validation scores, and the throughput."""
+    """Fit a module, leave its best weights in it, and return their validation scores.
+
+    The throughput is among the scores. ``start`` is the checkpoint to resume from, if any.
+    """
     if not module.is_fitted:
         return {}
     checkpoints = checkpoints_of(trainer)
@@ -162,48 +198,67 @@ def _fit(
         trainer.validate(module, datamodule=data, verbose=False)
         if checkpoints:
             checkpoints.keep(trainer)
-    scores = checkpoints.best_scores if checkpoints else _logged(trainer, "val/")
+    scores = checkpoints.best_scores if checkpoints else _logged_metrics(trainer, "val/")
     if not scores:
         raise InputError("Training ended before any validation; let it run a whole epoch.")
     if checkpoints:
         module.load_state_dict(checkpoints.best_weights)
     for callback in trainer.callbacks:  # type: ignore[attr-defined]
-        scores = scores | callback.totals() if isinstance(callback, Throughput) else scores
+        if isinstance(callback, Throughput):
+            scores = scores | callback.totals()
     return scores
 
 
-def _test(trainer: Trainer, module: TaskModule, data: LightningDataModule) -> Metrics:
-    if not (data.tests if isinstance(data, DataModule) else is_overridden("test_dataloader", data)):
+def _run_test(trainer: Trainer, module: TaskModule, data: LightningDataModule) -> Metrics:
+    """Test a module and return its ``test/`` metrics, which are empty if there is no test set."""
+    if isinstance(data, DataModule):
+        has_test_set = bool(data.tests)
+    else:
+        has_test_set = is_overridden("test_dataloader", data)
+    if not has_test_set:
         return {}
     trainer.test(module, datamodule=data, verbose=False)
-    return _logged(trainer, "test/")
+    return _logged_metrics(trainer, "test/")
 
 
-def _logged(trainer: Trainer, prefix: str) -> Metrics:
+def _logged_metrics(trainer: Trainer, prefix: str) -> Metrics:
+    """Return the trainer's latest logged metrics whose names begin with ``prefix``."""
     return {k: float(v) for k, v in trainer.callback_metrics.items() if k.startswith(prefix)}
 
 
-def _finish(trainer: Trainer, module: TaskModule, metrics: Metrics, tested: Path | None) -> Result:
-    folder, metrics = Path(trainer.default_root_dir), metrics | module.facts()
+def _save_result(
+    trainer: Trainer, module: TaskModule, metrics: Metrics, tested: Path | None
+) -> Result:
+    """Write ``metrics.json`` and ``samples.csv``, log the metrics, and return the `Result`.
+
+    ``tested`` is the checkpoint that the test metrics are of.
+    """
+    folder = Path(trainer.default_root_dir)
+    metrics = metrics | module.facts()
     if trainer.is_global_zero:
-        write_text(folder / "samples.csv", _each_sample(module, metrics))
+        write_text(folder / "samples.csv", _samples_csv(module, metrics))
         write_json(folder / "metrics.json", metrics)
         for logger in trainer.loggers:
             log_result(logger, metrics, trainer.global_step)
-    found = {key.rpartition("/")[2] for key in [*metrics, module.monitor]}
-    headline = {key: tuple(score) for key, score in module.headline.items() if key in found}
+    score_names = {key.rpartition("/")[2] for key in [*metrics, module.monitor]}
+    headline = {key: tuple(score) for key, score in module.headline.items() if key in score_names}
     tests = module.our_data.tests if module.our_data else {}
-    tested_on = {name: f"{module.model.card.task}-{d.identity()}" for name, d in tests.items()}
+    task = module.model.card.task
+    tested_on = {name: f"{task}-{test_set.identity()}" for name, test_set in tests.items()}
     methods = {"": module.title, **module.baselines}
     return Result(folder, metrics, tested, headline, methods, module.mode, tested_on)
 
 
-def _each_sample(module: TaskModule, metrics: Metrics) -> str:
-    """A table with a row for each test sample, and a column for each metric that is their mean."""
-    rows = [
-        {"set": name, "index": index} | {k: v for k, v in row.items() if f"{name}/{k}" in metrics}
-        for name, scored in module.scored.items()
-        for index, row in scored.items()
-    ]
+def _samples_csv(module: TaskModule, metrics: Metrics) -> str:
+    """Return the text of ``samples.csv``: a row of scores for each sample that a module tested.
+
+    A score gets a column only if its mean is among the ``metrics``.
+    """
+    rows = []
+    for test_set, by_index in module.scored.items():
+        for index, scores in by_index.items():
+            reported = {k: v for k, v in scores.items() if f"{test_set}/{k}" in metrics}
+            rows.append({"set": test_set, "index": index} | reported)
     header = list(dict.fromkeys(["set", "index", *(key for row in rows for key in row)]))
-    return csv_text([header, *(map(row.get, header) for row in rows)])
+    cells = [[row.get(column) for column in header] for row in rows]
+    return csv_text([header, *cells])

@@ -11,9 +11,9 @@ TASK = """
 import os, sys, time
 from ringtomo.experiment.cluster import tasks
 
-tasks._GRACE = 0.1, 0.1
+tasks._MAIN_GRACE_SECONDS = tasks._FOLLOWER_GRACE_SECONDS = 0.1
 trainer = {"devices": int(sys.argv[1]), "num_nodes": 1, "accelerator": "auto"}
-with tasks.together(trainer, []):
+with tasks.joined_tasks(trainer, []):
     names = "RANK", "LOCAL_RANK", "NODE_RANK", "WORLD_SIZE", "MASTER_ADDR"
     print(*map(os.environ.get, names), trainer["devices"], trainer["num_nodes"], flush=True)
     if os.environ.get("FAILS") == os.environ["SLURM_PROCID"]:

@@ -102,7 +102,7 @@ def test_it_names_what_limits_the_speed(command, monkeypatch, slow):
 
     monkeypatch.setattr(speed, "perf_counter", lambda: clock[0])
     costing(Population, "begin", 1 if slow == "loader" else 0.01)
-    costing(speed, "shown_on", 0.1)
+    costing(speed, "batch_on_device", 0.1)
     outcome = command("doctor", "--checks=speed", CPU, *TINY, "data=online")
     assert f"the {slow} is the limit: a device takes 80 samples/s" in outcome.out
 

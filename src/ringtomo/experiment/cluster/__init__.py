@@ -1,1 +1,1 @@
-"""Many runs or many machines: sweeps, SLURM's queue, and the tasks of one job."""
+"""Running on a cluster: sweeps, submitting jobs to SLURM, and the tasks that srun starts."""

@@ -1,6 +1,6 @@
-"""A sweep's runs as SLURM jobs, each with the resources of its own settings.
+"""A Hydra launcher that submits a sweep's runs to SLURM, each with the resources that it needs.
 
-Hydra's plugin asks the same for all, from the config as it is before the sweep's overrides.
+Hydra's submitit plugin asks the same for all runs, from the config before the sweep's overrides.
 """
 
 import json
@@ -28,7 +28,14 @@ from ringtomo.settings import Settings
 
 @dataclass(frozen=True)
 class SlurmLauncher:
-    """Submits and waits. On the node, the ``plugin`` runs the job and requeues it."""
+    """A Hydra launcher that submits each run of a sweep as a SLURM job, and waits for them all.
+
+    Attributes:
+        command: the command that the runs belong to, such as ``train``.
+        plugin: Hydra's submitit launcher. On the node, it runs the job and requeues it.
+        config: the sweep's config, with Hydra's own settings.
+        context: Hydra's context, whose loader composes each run's config.
+    """
 
     command: str
     plugin: Any
@@ -38,15 +45,20 @@ class SlurmLauncher:
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> list[JobReturn]:
+        """Submit one job for each list of overrides, wait, and return each run's `JobReturn`.
+
+        Runs are numbered from ``initial_job_idx``. Those with equal resources share a job array.
+        """
         typed = {key_of(text) for text in self.config.hydra.overrides.hydra}
         if "hydra.run.dir" in typed and "hydra.sweep.dir" not in typed:
             print("warning: cluster= ignores hydra.run.dir; use hydra.sweep.dir.", file=sys.stderr)
-        runs = dict(enumerate(map(list, job_overrides), initial_job_idx))
-        arrays = defaultdict(list)
+        runs = {n: list(overrides) for n, overrides in enumerate(job_overrides, initial_job_idx)}
+        arrays = defaultdict(list)  # the runs' numbers, by their resources as JSON
         for number, overrides in runs.items():
             arrays[json.dumps(self._resources(overrides), sort_keys=True)].append(number)
         jobs: dict[int, Any] = {}
         for options, numbers in arrays.items():
+            # The plugin's arguments: overrides, the key of the folder, number, job id and state.
             calls = [(runs[n], "hydra.sweep.dir", n, "", Singleton.get_state()) for n in numbers]
             try:
                 submitted = submission.submit(json.loads(options), self.plugin, calls)
@@ -59,23 +71,26 @@ class SlurmLauncher:
             print(f"Run {number} is SLURM job {jobs[number].job_id}: {' '.join(overrides)}")
         print(f"Results will be in {Path(self.config.hydra.sweep.dir).resolve()}", flush=True)
         outcomes = submission.outcomes([jobs[number] for number in runs])
-        return [
-            outcome
-            if isinstance(outcome, JobReturn)
-            else JobReturn(overrides, status=JobStatus.FAILED, _return_value=outcome)
-            for overrides, outcome in zip(runs.values(), outcomes, strict=True)
-        ]
+        returns = []
+        for overrides, outcome in zip(runs.values(), outcomes, strict=True):
+            if not isinstance(outcome, JobReturn):  # an error, since the job left no result
+                outcome = JobReturn(overrides, status=JobStatus.FAILED, _return_value=outcome)
+            returns.append(outcome)
+        return returns
 
     def _resources(self, overrides: list[str]) -> Settings:
-        """Those of one run. A misspelt setting stops it here, and not after hours in the queue."""
+        """Return the SLURM resources for the run with these overrides, as submitit's options.
+
+        The run's settings are checked too, so that a misspelling does not wait hours in the queue.
+        """
         config = self.context.config_loader.load_sweep_config(self.config, overrides)
-        command, trainer = self.command, config.get("trainer", {})
+        trainer = config.get("trainer", {})
         if trainer and not any(key_of(text) == "resume" for text in overrides):
             settings = OmegaConf.masked_copy(config, [str(k) for k in config if k != "hydra"])
             OmegaConf.copy_cache(config, settings)
-            with suppress(InterpolationResolutionError):  # such as of what only the node knows
-                resolve(Job(command, settings, config.hydra, Path()))
-        on_devices = bool(trainer) and command != "generate"
+            with suppress(InterpolationResolutionError):  # some values exist only on the node
+                resolve(Job(self.command, settings, config.hydra, Path()))
+        on_devices = bool(trainer) and self.command != "generate"
         if on_devices and OmegaConf.is_interpolation(config.hydra.launcher, "tasks_per_node"):
             check_integer("With cluster=, trainer.devices", trainer.devices, 1, 64)
         gpus = on_devices and trainer.accelerator != "cpu"

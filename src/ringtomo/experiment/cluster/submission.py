@@ -1,4 +1,4 @@
-"""Handing work to SLURM through submitit, and waiting for it."""
+"""Submitting jobs to SLURM through submitit, and waiting for their results."""
 
 import getpass
 import io
@@ -14,32 +14,61 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from ringtomo.errors import InputError, RunError
-from ringtomo.experiment.cluster.tasks import environment
+from ringtomo.experiment.cluster.tasks import replaced_environment
 from ringtomo.settings import Settings
 
-_COMMON = (  # what submitit does not want prefixed with the scheduler's name
-    *("name", "timeout_min", "mem_gb", "nodes", "stderr_to_stdout"),
-    *("cpus_per_task", "gpus_per_node", "tasks_per_node"),
+_UNPREFIXED_OPTIONS = (  # submitit wants "slurm_" before the name of every other option
+    "name",
+    "timeout_min",
+    "mem_gb",
+    "nodes",
+    "stderr_to_stdout",
+    "cpus_per_task",
+    "gpus_per_node",
+    "tasks_per_node",
 )
-_ENDED = (
-    *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY"),
-    *("PREEMPTED", "TIMEOUT", "GONE"),
+_FINAL_STATES = (
+    "BOOT_FAIL",
+    "CANCELLED",
+    "COMPLETED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+    "PREEMPTED",
+    "TIMEOUT",
+    "GONE",  # our word for a job that squeue does not list
 )
 
 
 def is_slurm(hydra: Any) -> bool:
-    """Whether these settings of Hydra's send jobs to SLURM."""
+    """Return whether Hydra's settings choose the launcher that sends jobs to SLURM."""
     return hydra.launcher._target_.endswith("submitit_launcher.SlurmLauncher")
 
 
 def resources(hydra: Any, *, ranks: bool, gpus: bool) -> Settings:
-    """A job's ``hydra.launcher``. What only follows ``trainer.*`` is dropped where it is no use."""
-    written: Any = OmegaConf.to_container(hydra.launcher)
-    own_gpus = written["gpus_per_task"] or "gpu" in str(written["gres"])
-    idle: Settings = {} if ranks else {"nodes": 1, "tasks_per_node": 1}
-    idle |= {} if gpus and not own_gpus else {"gpus_per_node": None}
-    options = {key: idle[key] for key in idle if str(written[key]).startswith("${trainer.")}
-    for key in written.keys() - options.keys() - {"_target_"}:
+    """Return the SLURM resources in a job's ``hydra.launcher`` settings, as submitit's options.
+
+    A count that merely follows ``trainer.*`` is dropped if the job has no use for it.
+
+    Args:
+        hydra: Hydra's own settings for the job.
+        ranks: whether the job runs one task for each device.
+        gpus: whether the job uses GPUs.
+    """
+    unresolved: Any = OmegaConf.to_container(hydra.launcher)
+    asks_for_gpus_otherwise = unresolved["gpus_per_task"] or "gpu" in str(unresolved["gres"])
+    replacements: Settings = {}
+    if not ranks:
+        replacements |= {"nodes": 1, "tasks_per_node": 1}
+    if not gpus or asks_for_gpus_otherwise:
+        replacements["gpus_per_node"] = None
+    options = {
+        key: value
+        for key, value in replacements.items()
+        if str(unresolved[key]).startswith("${trainer.")
+    }
+    for key in unresolved.keys() - options.keys() - {"_target_"}:
         value = hydra.launcher[key]
         is_nested = OmegaConf.is_config(value)
         options[key] = OmegaConf.to_container(value, resolve=True) if is_nested else value
@@ -49,7 +78,13 @@ def resources(hydra: Any, *, ranks: bool, gpus: bool) -> Settings:
 def submit(
     options: Settings, work: Callable[..., Any], calls: Sequence[Sequence[Any]]
 ) -> list[Any]:
-    """One job for each call of ``work``, in one array, with those resources."""
+    """Submit a SLURM job array that calls a function once in each job, and return submitit's jobs.
+
+    Args:
+        options: each job's resources, from `resources`.
+        work: the function.
+        calls: its positional arguments, for each job.
+    """
     import submitit
 
     if not (shutil.which("sbatch") and shutil.which("srun")):
@@ -62,13 +97,15 @@ def submit(
     )
     if cores := options["cpus_per_task"]:  # since SLURM 22.05, srun does not inherit it
         options["srun_args"] = [f"--cpus-per-task={cores}"]
-    executor.update_parameters(**{k if k in _COMMON else f"slurm_{k}": options[k] for k in options})
+    prefixed = {k if k in _UNPREFIXED_OPTIONS else f"slurm_{k}": v for k, v in options.items()}
+    executor.update_parameters(**prefixed)
     # A job that is submitted from inside another must not inherit that one's description.
-    outer = ("SLURM_", "SLURMD_") if "SLURM_JOB_ID" in os.environ else ()
-    kept = {k: v for k, v in os.environ.items() if k == "SLURM_CONF" or not k.startswith(outer)}
+    dropped = ("SLURM_", "SLURMD_") if "SLURM_JOB_ID" in os.environ else ()
+    kept = {k: v for k, v in os.environ.items() if k == "SLURM_CONF" or not k.startswith(dropped)}
     try:
-        with environment(kept), redirect_stderr(io.StringIO()):
-            return executor.map_array(work, *zip(*calls, strict=True))
+        with replaced_environment(kept), redirect_stderr(io.StringIO()):
+            columns = zip(*calls, strict=True)  # like map, it takes one sequence for each argument
+            return executor.map_array(work, *columns)
     except submitit.core.utils.FailedJobError as error:
         reason = str(error).replace("sbatch: error: ", "").rstrip(".")
         asked = ("partition", "nodes", "tasks_per_node", "gpus_per_node", "cpus_per_task")
@@ -79,29 +116,35 @@ def submit(
 
 
 def outcomes(jobs: Sequence[Any]) -> list[Any]:
-    """What each job returned, or a `RunError` for one that did not. Changes of state are printed.
+    """Wait for submitted jobs, and return each one's result, or a `RunError` if it left none.
 
-    submitit's own wait needs SLURM's accounting, and ends at the first job that was killed.
+    Changes of state are printed. submitit's own wait is not used, since it needs SLURM's
+    accounting, and ends at the first job that was killed.
     """
     done: dict[str, Any] = {}
     states: dict[str, str] = {}
-    started = asked = time.monotonic()
+    started = last_polled = time.monotonic()
     try:
         while waiting := [job for job in jobs if job.job_id not in done]:
-            # Ask ever more rarely, as everyone shares the controller.
-            due = time.monotonic() - asked > min(max((asked - started) / 10, 2), 60)
-            queue = _queue() if due else None
-            asked = time.monotonic() if due else asked
+            # Poll ever more rarely, every 2 to 60 s, as everyone shares the controller.
+            poll_interval = min(max((last_polled - started) / 10, 2), 60)
+            queue = None
+            if time.monotonic() - last_polled > poll_interval:
+                queue = _queue_states()
+                last_polled = time.monotonic()
             for job in waiting:
-                name, before = job.job_id, states.get(job.job_id)
-                if job.paths.result_pickle in job.paths.result_pickle.parent.glob("*.pkl"):
-                    done[name] = _returned(job)  # a listing is fresher than NFS's idea of a file
+                name = job.job_id
+                previous = states.get(name)
+                result_file = job.paths.result_pickle
+                # On NFS a folder's listing is fresher than the answer of exists().
+                if result_file in result_file.parent.glob("*.pkl"):
+                    done[name] = _result_of(job)
                 elif queue is not None:
                     states[name] = queue.get(name, "GONE")
-                    if states[name] != before:
+                    if states[name] != previous:
                         print(f"SLURM job {name}: {states[name]}", flush=True)
-                    elif states[name] in _ENDED:  # twice, so it is not about to be requeued
-                        done[name] = _failure(job, f"ended as {before}, without a result")
+                    elif states[name] in _FINAL_STATES:  # twice, so it is not being requeued
+                        done[name] = _job_error(job, f"ended as {previous}, without a result")
             time.sleep(0.3 + len(waiting) / 100)
     except (KeyboardInterrupt, SystemExit):
         left = sorted({job.job_id.partition("_")[0] for job in jobs if job.job_id not in done})
@@ -110,8 +153,11 @@ def outcomes(jobs: Sequence[Any]) -> list[Any]:
     return [done[job.job_id] for job in jobs]
 
 
-def _queue() -> dict[str, str] | None:
-    """The state of each of this user's jobs, and why it waits; None if SLURM does not answer."""
+def _queue_states() -> dict[str, str] | None:
+    """Return the state of each of this user's SLURM jobs by its id, or None if squeue fails.
+
+    A pending job's state includes the reason why it waits.
+    """
     command = ["squeue", "--noheader", "--array", "--all", "--states=all", "--format=%i %T %r"]
     unfiltered = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
     answer = subprocess.run(
@@ -119,17 +165,22 @@ def _queue() -> dict[str, str] | None:
     )
     if answer.returncode:
         return None
-    rows = [line.split(maxsplit=2) for line in answer.stdout.splitlines()]
-    return {
-        name: f"{state} ({why})" if state == "PENDING" and why != "None" else state
-        for name, state, why in (row for row in rows if len(row) == 3)
-    }
+    states = {}
+    for line in answer.stdout.splitlines():
+        fields = line.split(maxsplit=2)
+        if len(fields) == 3:
+            name, state, reason = fields
+            has_reason = state == "PENDING" and reason != "None"
+            states[name] = f"{state} ({reason})" if has_reason else state
+    return states
 
 
-def _returned(job: Any) -> Any:
-    first = job.task(0)  # which speaks for all
-    return _failure(job, "failed") if first.exception() else first.result()
+def _result_of(job: Any) -> Any:
+    """Return what a finished job's function returned in task 0, or a `RunError` if it raised."""
+    first = job.task(0)
+    return _job_error(job, "failed") if first.exception() else first.result()
 
 
-def _failure(job: Any, how: str) -> RunError:
+def _job_error(job: Any, how: str) -> RunError:
+    """Return a `RunError` that says how a SLURM job ended, and where its logs are."""
     return RunError(f"SLURM job {job.job_id} {how}; its logs are in {job.paths.folder}.")

@@ -1,6 +1,7 @@
-"""Seeing a sweep through: one run's failure is reported, and costs no other run.
+"""Supervising a Hydra sweep, so that a run that fails is reported and stops no other run.
 
-Hydra takes no sweeper or launcher from outside its own namespace, so this wraps those it makes.
+Hydra takes no sweeper or launcher from outside its own namespace, so those that it makes are
+wrapped.
 """
 
 import math
@@ -26,55 +27,69 @@ from ringtomo.experiment.reporting import report
 
 @contextmanager
 def supervised(command: str) -> Iterator[None]:
-    """Watch any sweep that Hydra runs meanwhile, and report on it if its config says so.
+    """Supervise any sweep of ``command`` that Hydra runs within the block, so that runs may fail.
 
-    If some of its runs failed, end with an error.
+    Afterwards, write the sweep's report if its config has ``report=true``, and raise an error if
+    runs have failed.
     """
     plugins: Any = Plugins.instance()
-    sweep = _Sweep(command, plugins.instantiate_sweeper, plugins.instantiate_launcher)
+    sweep = _SweepSupervisor(command, plugins.instantiate_sweeper, plugins.instantiate_launcher)
     plugins.instantiate_sweeper = sweep.make_sweeper
     plugins.instantiate_launcher = sweep.make_launcher
     try:
         yield
     finally:
         del plugins.instantiate_sweeper, plugins.instantiate_launcher
-    if sweep.to_report and not tasks.is_follower():
-        folder, where = (quote(str(path)) for path in (sweep.to_report, sweep.to_report / "report"))
-        report(Job.compose("report", [f"dir={folder}", f"hydra.run.dir={where}", "overwrite=true"]))
-    sweep.conclude()
+    if sweep.folder_to_report and not tasks.is_follower():
+        runs = quote(str(sweep.folder_to_report))
+        output = quote(str(sweep.folder_to_report / "report"))
+        report(Job.compose("report", [f"dir={runs}", f"hydra.run.dir={output}", "overwrite=true"]))
+    sweep.raise_failures()
 
 
-class _Sweep:
-    """Stands between a sweeper and its launcher."""
+class _SweepSupervisor:
+    """A wrapper of Hydra's launcher that collects the runs' failures, so that the sweep goes on.
 
-    def __init__(self, command: str, sweeper_of: Any, launcher_of: Any) -> None:
-        self._command, self._sweeper_of, self._launcher_of = command, sweeper_of, launcher_of
+    Args:
+        command: the command that is swept, such as ``train``.
+        new_sweeper: Hydra's own function that makes a sweeper.
+        new_launcher: Hydra's own function that makes a launcher.
+    """
+
+    def __init__(self, command: str, new_sweeper: Any, new_launcher: Any) -> None:
+        self._command = command
+        self._new_sweeper = new_sweeper
+        self._new_launcher = new_launcher
         self._launcher: Any = None
-        self._is_grid, self._worst = False, 0.0  # a search's worst score; 0 if it is no search
-        self._earlier = self._runs = 0
-        self.to_report: Path | None = None
-        self._failures: list[tuple[str, Exception]] = []
+        self._is_grid = False
+        self._worst_score: float | None = None  # only in an Optuna search
+        self._earlier_trials = 0
+        self._run_count = 0
+        self.folder_to_report: Path | None = None
+        self._failures: list[tuple[str, Exception]] = []  # each failed run's label and error
 
     def make_sweeper(self, *, config: DictConfig, **others: Any) -> Any:
+        """Return Hydra's sweeper for a config, and note whether it runs a grid or a search."""
         sweeper = config.hydra.sweeper
         if self._command in ("train", "evaluate") and config.get("report") is True:
-            self.to_report = Path(config.hydra.sweep.dir)
+            self.folder_to_report = Path(config.hydra.sweep.dir)
         self._is_grid = sweeper._target_.endswith(".BasicSweeper")
         if sweeper._target_.endswith(".OptunaSweeper"):
-            os.environ.setdefault("SQLALCHEMY_SILENCE_UBER_WARNING", "1")  # it is pinned already
-            self._worst = -math.inf if "max" in str(sweeper.direction) else math.inf
-            self._earlier = _stored_trials(sweeper)
+            os.environ.setdefault("SQLALCHEMY_SILENCE_UBER_WARNING", "1")  # we pin it to 1.x
+            self._worst_score = -math.inf if "max" in str(sweeper.direction) else math.inf
+            self._earlier_trials = _count_stored_trials(sweeper)
             if OmegaConf.select(sweeper, "sampler.seed") is not None:
                 with read_write(sweeper):  # the same seed would propose the same trials again
-                    sweeper.sampler.seed += self._earlier
-        return self._sweeper_of(config=config, **others)
+                    sweeper.sampler.seed += self._earlier_trials
+        return self._new_sweeper(config=config, **others)
 
-    def make_launcher(self, *, config: DictConfig, **others: Any) -> "_Sweep":
+    def make_launcher(self, *, config: DictConfig, **others: Any) -> "_SweepSupervisor":
+        """Make the local or SLURM launcher that a config asks for, and return self to wrap it."""
         if submission.is_slurm(config.hydra) and config.get("shards") is not None:
             local = deepcopy(config)  # the command stays here, and submits its shards
             with read_write(local.hydra), open_dict(local.hydra):
                 local.hydra.launcher = Job.compose(self._command, []).hydra.launcher
-            self._launcher = self._launcher_of(config=local, **others)
+            self._launcher = self._new_launcher(config=local, **others)
         elif submission.is_slurm(config.hydra):
             from hydra_plugins.hydra_submitit_launcher import submitit_launcher
 
@@ -82,40 +97,50 @@ class _Sweep:
             plugin.setup(config=config, **others)
             self._launcher = SlurmLauncher(self._command, plugin, config, others["hydra_context"])
         else:
-            self._launcher = self._launcher_of(config=config, **others)
+            self._launcher = self._new_launcher(config=config, **others)
         return self
 
     def launch(self, job_overrides: Sequence[Any], initial_job_idx: int) -> Sequence[JobReturn]:
-        first = self._earlier + initial_job_idx  # so a trial's folder has that trial's number
+        """Run one job for each list of overrides, and return their `JobReturn` objects.
+
+        A grid's failed run and a search's diverged trial are recorded, and marked as completed so
+        that Hydra goes on.
+        """
+        first = self._earlier_trials + initial_job_idx  # so a trial's folder has its number
         returns = self._launcher.launch(job_overrides, initial_job_idx=first)
-        self._runs += len(returns)
+        self._run_count += len(returns)
         for number, run in enumerate(returns, first):
             error = run._return_value
             if self._is_grid and isinstance(error, InputError | RunError | OSError):
                 run.return_value = None
-            elif self._worst and isinstance(error, DivergedError):
-                run.return_value = self._worst  # a sampler learns nothing from a failed trial
+            elif self._worst_score is not None and isinstance(error, DivergedError):
+                run.return_value = self._worst_score  # a sampler learns nothing from a failure
             else:
                 continue
             run.status = JobStatus.COMPLETED
             self._failures.append((f"Run {number} ({' '.join(run.overrides)})", error))
         return returns
 
-    def conclude(self) -> None:
+    def raise_failures(self) -> None:
+        """Print the failed runs, and raise if any run of a grid or every trial of a search failed.
+
+        If all runs of a grid failed with one message, that error alone is raised.
+        """
         errors = [error for _, error in self._failures]
-        all_failed = len(errors) == self._runs > 0
+        all_failed = bool(errors) and len(errors) == self._run_count
         if all_failed and self._is_grid and len(set(map(str, errors))) == 1:
             raise errors[0]
-        for run, error in [] if tasks.is_follower() else self._failures:
-            print(f"{run}:", " ".join(str(error).split()), file=sys.stderr)
+        if not tasks.is_follower():
+            for run, error in self._failures:
+                print(f"{run}:", " ".join(str(error).split()), file=sys.stderr)
         if errors and self._is_grid:
-            raise RunError(f"{len(errors)} of the {self._runs} runs failed, as listed above.")
+            raise RunError(f"{len(errors)} of the {self._run_count} runs failed, as listed above.")
         if all_failed:
             raise RunError("Every trial diverged; search among lower learning rates.")
 
 
-def _stored_trials(sweeper: DictConfig) -> int:
-    """How many trials the search has had in earlier commands."""
+def _count_stored_trials(sweeper: DictConfig) -> int:
+    """Return how many trials the storage of an Optuna sweeper holds from earlier commands."""
     if not (isinstance(sweeper.storage, str) and sweeper.study_name):
         return 0
     import optuna

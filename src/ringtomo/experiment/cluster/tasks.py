@@ -1,7 +1,7 @@
-"""The tasks that ``srun`` starts, as the ranks of one run.
+"""Turning the tasks that ``srun`` starts into the ranks of one run.
 
-They meet before any long work, and keep a line open to task 0. SLURM leaves the other tasks
-running when one fails, and torch would have them wait for it for half an hour.
+They connect to task 0 before any long work, and keep those sockets open to hear of a failure. SLURM
+leaves the other tasks running when one fails, and torch would have them wait for half an hour.
 """
 
 import os
@@ -19,13 +19,15 @@ from ringtomo import hardware
 from ringtomo.errors import InputError, RunError
 from ringtomo.settings import Settings
 
-_PATIENCE = 120  # seconds for all tasks to start; a shared file system can be slow
-_GRACE = 20, 5  # seconds for task 0, which keeps the records, and for the others to end unaided
-_WELL = b"."  # a task's last word, unless it failed
+_START_TIMEOUT = 120  # seconds for all tasks to start; a shared file system can be slow
+# Seconds that a task gets to end by itself once another has failed. Task 0 has records to write.
+_MAIN_GRACE_SECONDS = 20
+_FOLLOWER_GRACE_SECONDS = 5
+_SUCCESS = b"."  # a task's last message, unless it failed
 
 
 def count() -> int:
-    """How many tasks ``srun`` has started with this command.
+    """Return how many tasks ``srun`` has started with this command; 1 outside ``srun``.
 
     ``SLURM_NTASKS`` does not tell: a batch script and a shell have it too, and run alone.
     """
@@ -34,173 +36,230 @@ def count() -> int:
 
 
 def is_follower() -> bool:
-    """Whether this is one of those tasks, and not task 0, which speaks for all."""
+    """Return whether this process is one of several ``srun`` tasks, and is not task 0."""
     return count() > 1 and os.environ["SLURM_PROCID"] != "0"
 
 
 @contextmanager
-def together(trainer: Settings, overrides: Sequence[str]) -> Iterator[None]:
-    """Be one task of a run. The ``trainer`` settings are given the job's devices and nodes."""
+def joined_tasks(trainer: Settings, overrides: Sequence[str]) -> Iterator[None]:
+    """Connect to the other ``srun`` tasks, and run the block as one rank of a distributed run.
+
+    Within the block the environment holds torch.distributed's variables, and this process ends if
+    another task fails. Outside ``srun`` the block simply runs.
+
+    Args:
+        trainer: the ``trainer`` settings. Their devices and nodes are set in address to the job's.
+        overrides: the job's overrides, which must be the same in all tasks.
+    """
     if count() == 1:
         _warn_of_idle_tasks(trainer)
         yield
         return
-    ranks = _layout(trainer)
-    address = "127.0.0.1" if trainer["num_nodes"] == 1 else _first_node()
+    rank_variables = _assign_rank(trainer)
+    host = "127.0.0.1" if trainer["num_nodes"] == 1 else _first_node()
     step = "{SLURM_JOB_ID}.{SLURM_STEP_ID}".format_map(os.environ)
-    place = address, 20000 + zlib.crc32(step.encode()) % 12000  # below the ports that Linux lends
+    address = host, 20000 + zlib.crc32(step.encode()) % 12000  # below Linux's ephemeral ports
     greeting = f"{step} {zlib.crc32(' '.join(overrides).encode()):08x}".encode()
     with ExitStack() as stack:
-        follows = is_follower()
-        lines, port = (_join if follows else _gather)(stack, place, greeting)
-        stack.enter_context(_watching(lines, _GRACE[follows], speaks=not follows))
-        usual = {"MASTER_ADDR": address, "MASTER_PORT": port}
-        if (each := count() // trainer["num_nodes"]) > 1:
-            usual["OMP_NUM_THREADS"] = str(hardware.cores_per_rank(each))
-        stack.enter_context(environment(usual | dict(os.environ) | ranks))
+        if is_follower():
+            connections, port = _connect_to_main(stack, address, greeting)
+            watcher = _watch_for_failure(connections, _FOLLOWER_GRACE_SECONDS, prints=False)
+        else:
+            connections, port = _accept_followers(stack, address, greeting)
+            watcher = _watch_for_failure(connections, _MAIN_GRACE_SECONDS, prints=True)
+        stack.enter_context(watcher)
+        defaults = {"MASTER_ADDR": host, "MASTER_PORT": port}
+        tasks_per_node = count() // trainer["num_nodes"]
+        if tasks_per_node > 1:
+            defaults["OMP_NUM_THREADS"] = str(hardware.cores_per_rank(tasks_per_node))
+        stack.enter_context(replaced_environment(defaults | dict(os.environ) | rank_variables))
         yield
 
 
 @contextmanager
-def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Have just these environment variables, for a while."""
+def replaced_environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Make ``os.environ`` hold exactly the given variables during the block."""
 
-    def become(wanted: Mapping[str, str]) -> None:
+    def set_environment(wanted: Mapping[str, str]) -> None:
+        """Replace the content of ``os.environ``."""
         for name in os.environ.keys() - wanted.keys():
             del os.environ[name]
         os.environ.update(wanted)
 
     before = dict(os.environ)
-    become(variables)
+    set_environment(variables)
     try:
         yield
     finally:
-        become(before)
+        set_environment(before)
 
 
 def _warn_of_idle_tasks(trainer: Settings) -> None:
-    given = int(os.environ.get("SLURM_NTASKS", 1))
-    if given > 1 and "LOCAL_RANK" not in os.environ and trainer["devices"] == 1:
+    """Warn if SLURM has allocated several tasks, but the ``trainer`` settings use one device."""
+    allocated = int(os.environ.get("SLURM_NTASKS", 1))
+    if allocated > 1 and "LOCAL_RANK" not in os.environ and trainer["devices"] == 1:
         print(
-            f"warning: SLURM allows {given} tasks, and this run is one process on one device; to "
-            "use more, start it with srun, or set trainer.devices.",
+            f"warning: SLURM allows {allocated} tasks, and this run is one process on one device; "
+            "to use more, start it with srun, or set trainer.devices.",
             file=sys.stderr,
         )
 
 
-def _layout(trainer: Settings) -> dict[str, str]:
-    """What tells torch which rank this is. A node's only task starts that node's ranks itself."""
-    spread, node = os.environ["SLURM_STEP_TASKS_PER_NODE"], int(os.environ["SLURM_NODEID"])
-    if len(set(re.sub(r"\(x\d+\)", "", spread).split(","))) > 1:
+def _assign_rank(trainer: Settings) -> dict[str, str]:
+    """Return the environment variables that tell torch which rank this ``srun`` task is.
+
+    The ``trainer`` settings get the job's nodes and devices, in place. A task that is alone on its
+    node gets only ``NODE_RANK``, and starts that node's ranks itself.
+    """
+    spread = os.environ["SLURM_STEP_TASKS_PER_NODE"]  # such as "2(x3),1"
+    node = int(os.environ["SLURM_NODEID"])
+    distinct_counts = set(re.sub(r"\(x\d+\)", "", spread).split(","))
+    if len(distinct_counts) > 1:
         raise InputError(f"The nodes have {spread} tasks; give them as many, by --ntasks-per-node.")
     nodes = int(os.environ["SLURM_STEP_NUM_NODES"])
-    each, devices = count() // nodes, trainer["devices"]
+    per_node = count() // nodes
     if trainer["num_nodes"] not in (1, nodes):
         raise InputError(
             f"trainer.num_nodes is {trainer['num_nodes']}, and srun has {nodes}; drop that setting."
         )
     trainer["num_nodes"] = nodes
-    if each == 1:
+    if per_node == 1:
         return {"NODE_RANK": str(node)}
-    if not (
-        len(devices) == each if isinstance(devices, list) else devices in (1, -1, "auto", each)
-    ):
+
+    devices = trainer["devices"]
+    if isinstance(devices, list):
+        matches_tasks = len(devices) == per_node
+    else:
+        matches_tasks = devices in (1, -1, "auto", per_node)
+    if not matches_tasks:
         raise InputError(
-            f"trainer.devices is {devices}, and srun has {each} tasks to a node; drop that "
+            f"trainer.devices is {devices}, and srun has {per_node} tasks to a node; drop that "
             "setting, or start one task for each device."
         )
     if "SLURM_GPUS_PER_TASK" in os.environ and trainer["accelerator"] != "cpu":
         raise InputError(
             "--gpus-per-task hides the tasks' GPUs from each other; use --gpus-per-node."
         )
-    trainer["devices"] = devices if isinstance(devices, list) else each
+    if not isinstance(devices, list):
+        trainer["devices"] = per_node
     local = int(os.environ["SLURM_LOCALID"])
-    ranks = {"NODE_RANK": node, "LOCAL_RANK": local, "RANK": node * each + local}
-    return {name: str(value) for name, value in (ranks | {"WORLD_SIZE": count()}).items()}
+    return {
+        "NODE_RANK": str(node),
+        "LOCAL_RANK": str(local),
+        "RANK": str(node * per_node + local),
+        "WORLD_SIZE": str(count()),
+    }
 
 
 def _first_node() -> str:
-    """``gpu03`` of ``gpu[03-05,09],cpu1``."""
+    """Return the first host in SLURM's list of nodes, such as ``gpu03`` in ``gpu[03-05],cpu1``."""
     return re.sub(r"\[(\d+)[^\]]*\]", r"\1", os.environ["SLURM_STEP_NODELIST"]).split(",")[0]
 
 
-def _gather(
-    stack: ExitStack, place: tuple[str, int], greeting: bytes
+def _accept_followers(
+    stack: ExitStack, address: tuple[str, int], greeting: bytes
 ) -> tuple[list[socket.socket], str]:
-    """As task 0: a line to each other task, and a free port for torch, which they are told."""
-    host = place[0] if place[0] == "127.0.0.1" else ""
-    lines, greetings = list[socket.socket](), {greeting}
-    with socket.create_server((host, place[1]), backlog=count()) as server:
-        server.settimeout(_PATIENCE)
-        while len(lines) < count() - 1:
+    """As task 0, wait for the other tasks, and return their sockets and a free port for torch.
+
+    Each task is told that port.
+
+    Args:
+        stack: closes the sockets in the end.
+        address: the host and port at which the tasks meet.
+        greeting: the job step's id and a checksum of the overrides, which each task must send.
+    """
+    host, meeting_port = address
+    interface = host if host == "127.0.0.1" else ""
+    connections: list[socket.socket] = []
+    greetings = {greeting}
+    with socket.create_server((interface, meeting_port), backlog=count()) as server:
+        server.settimeout(_START_TIMEOUT)
+        while len(connections) < count() - 1:
             try:
-                line = stack.enter_context(server.accept()[0])
+                connection = stack.enter_context(server.accept()[0])
             except TimeoutError:
                 raise RunError(
-                    f"Only {len(lines) + 1} of srun's {count()} tasks reached port {place[1]} of "
-                    f"{place[0]}; run the same command in each, or use srun -n 1."
+                    f"Only {len(connections) + 1} of srun's {count()} tasks reached port "
+                    f"{meeting_port} of {host}; run the same command in each, or use srun -n 1."
                 ) from None
-            line.settimeout(_PATIENCE)
-            if (heard := line.recv(256)).split()[:1] == greeting.split()[:1]:
-                lines.append(line)
-                greetings.add(heard)
+            connection.settimeout(_START_TIMEOUT)
+            received = connection.recv(256)
+            is_of_this_step = received.split()[:1] == greeting.split()[:1]
+            if is_of_this_step:
+                connections.append(connection)
+                greetings.add(received)
     if len(greetings) > 1:
         raise InputError("srun's tasks have different settings; give each run its own srun -n 1.")
-    with socket.create_server((host, 0)) as probe:
+    with socket.create_server((interface, 0)) as probe:
         port = f"{probe.getsockname()[1]:05d}"
-    for line in lines:
-        line.sendall(port.encode())
-    return lines, port
+    for connection in connections:
+        connection.sendall(port.encode())
+    return connections, port
 
 
-def _join(
-    stack: ExitStack, place: tuple[str, int], greeting: bytes
+def _connect_to_main(
+    stack: ExitStack, address: tuple[str, int], greeting: bytes
 ) -> tuple[list[socket.socket], str]:
-    """As another task: the line to task 0, and the port that it names."""
-    deadline = time.monotonic() + _PATIENCE
+    """Connect to task 0 at ``address``, and return a list of that one socket, and torch's port.
+
+    ``greeting`` is sent first, and ``stack`` closes the socket in the end.
+    """
+    deadline = time.monotonic() + _START_TIMEOUT
     while time.monotonic() < deadline:
         try:
-            line = stack.enter_context(socket.create_connection(place, 2 * _PATIENCE))
+            connection = stack.enter_context(socket.create_connection(address, 2 * _START_TIMEOUT))
         except OSError:
             time.sleep(0.1)
             continue
-        line.sendall(greeting)
-        if port := line.recv(5):
-            return [line], port.decode()
+        connection.sendall(greeting)
+        if port := connection.recv(5):
+            return [connection], port.decode()
         break
     raise RunError("Task 0 did not start the run.")
 
 
 @contextmanager
-def _watching(lines: list[socket.socket], grace: float, speaks: bool) -> Iterator[None]:
-    """End this process if another task fails and this one then hangs; tell them how this ends."""
+def _watch_for_failure(
+    connections: list[socket.socket], grace: float, prints: bool
+) -> Iterator[None]:
+    """During the block, end this process if another task fails and this one then hangs.
+
+    After the block, the other tasks are told whether it succeeded.
+
+    Args:
+        connections: the sockets to the other tasks.
+        grace: seconds that this process gets to end by itself after a failure elsewhere.
+        prints: whether to print the other task's error.
+    """
     ended = threading.Event()
 
     def watch() -> None:
+        """Wait for the other tasks' last messages, and exit if one reports a failure."""
         with suppress(OSError, ValueError), selectors.DefaultSelector() as selector:
-            for line in lines:
-                selector.register(line, selectors.EVENT_READ, line)
+            for connection in connections:
+                selector.register(connection, selectors.EVENT_READ, connection)
             while not ended.is_set():
                 for key, _ in selector.select(0.2):
                     selector.unregister(key.data)
-                    if (word := key.data.recv(2048)) != _WELL and not ended.wait(grace):
-                        reason = word.decode(errors="replace") or "It was killed."
-                        if speaks:
+                    message = key.data.recv(2048)
+                    if message != _SUCCESS and not ended.wait(grace):
+                        reason = message.decode(errors="replace") or "It was killed."
+                        if prints:
                             print(f"error: Another task failed. {reason}", file=sys.stderr)
                         os._exit(1)
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
-    word = b"It was stopped."
+    message = b"It was stopped."
     try:
         yield
-        word = _WELL
+        message = _SUCCESS
     except Exception as error:
-        word = " ".join((str(error) or type(error).__name__).split()).encode()
+        message = " ".join((str(error) or type(error).__name__).split()).encode()
         raise
     finally:
         ended.set()
         watcher.join()
-        for line in lines:
+        for connection in connections:
             with suppress(OSError):
-                line.sendall(word)
+                connection.sendall(message)

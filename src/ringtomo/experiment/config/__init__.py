@@ -1,1 +1,1 @@
-"""From a command's arguments to checked settings, and from settings to objects. No torch."""
+"""Turning a command's arguments into checked settings, and settings into objects. No torch."""

@@ -1,4 +1,4 @@
-"""One composed config and its run folder, whether a command or Python asked for it."""
+"""The `Job`: one composed config with its run folder, from a command line or from Python."""
 
 import argparse
 import sys
@@ -27,7 +27,14 @@ CONFIGS = "pkg://ringtomo.conf"
 
 @dataclass(frozen=True)
 class Job:
-    """A command's config, Hydra's own settings for it, and the folder that it writes to."""
+    """One run of a command: its composed config, and the folder that it writes to.
+
+    Attributes:
+        command: the command's short name, such as ``train``.
+        config: the composed config, without Hydra's own settings.
+        hydra: Hydra's own settings for the run.
+        folder: the run folder.
+    """
 
     command: str
     config: DictConfig
@@ -36,72 +43,87 @@ class Job:
 
     @classmethod
     def current(cls, command: str, config: DictConfig) -> Self:
-        """The job that Hydra is running."""
+        """Return the `Job` that Hydra is running, given the command's name and its config."""
         hydra = HydraConfig.get()
         return cls(command, config, hydra, Path(hydra.runtime.output_dir))
 
     @classmethod
     def compose(cls, command: str, arguments: Sequence[str]) -> Self:
-        """The job of a command line. Unlike Hydra's ``compose``, this works in a Hydra app too."""
+        """Compose the config for a command's name and arguments, and return it as a `Job`.
+
+        Unlike Hydra's ``compose``, this works inside another Hydra app too.
+        """
         flags, overrides = config_flags(arguments)
-        with _own_hydra(flags.config_dir):
+        with _initialised_hydra(flags.config_dir):
             config = compose(flags.config_name or command, overrides, return_hydra_config=True)
-        hydra, folder = config.hydra, Path(config.hydra.run.dir).absolute()
+        hydra = config.hydra
+        folder = Path(hydra.run.dir).absolute()
         with open_dict(config):
             del config["hydra"]
         return cls(command, config, hydra, folder)
 
     @property
     def overrides(self) -> list[str]:
-        """As typed, without those of Hydra's own settings."""
+        """The job's ``KEY=VALUE`` overrides as text, without those of Hydra's own settings."""
         return list(self.hydra.overrides.task)
 
     @property
     def typed(self) -> Settings:
-        """The values that the overrides give, by dotted name."""
+        """The values that the user typed in the job's overrides, as a dict by dotted name."""
         parsed = OverridesParser.create().parse_overrides(self.overrides)
         return dict(leaves({o.key_or_group: o.value() for o in parsed if not o.is_delete()}))
 
     @property
     def sweep(self) -> str | None:
-        """The name of the multirun that this job is part of."""
+        """The name of the sweep (Hydra's multirun) that the job is part of, or None."""
         return Path(self.hydra.sweep.dir).name if self.hydra.mode == RunMode.MULTIRUN else None
 
     @property
     def config_dir(self) -> str | None:
-        """The user's own folder of configs."""
-        own = [s.path for s in self.hydra.runtime.config_sources if s.provider == "command-line"]
-        return str(Path(own[0]).resolve()) if own else None
+        """The absolute path of the user's ``--config-dir``, or None."""
+        for source in self.hydra.runtime.config_sources:
+            if source.provider == "command-line":
+                return str(Path(source.path).resolve())
+        return None
 
 
-class _ConfigDir(SearchPathPlugin):
-    """Does for Hydra's ``compose`` what ``--config-dir`` does on its command line."""
+class _ConfigDirPlugin(SearchPathPlugin):
+    """A Hydra plugin that gives ``compose`` a folder of configs, as ``--config-dir`` would."""
 
     folder: ClassVar[str | None] = None
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        """Append the user's folder of configs, if there is one, to Hydra's search path."""
         if self.folder:
             search_path.append("command-line", f"file://{Path(self.folder).absolute()}")
 
 
 @contextmanager
-def _own_hydra(config_dir: str | None) -> Iterator[None]:
-    """Set Hydra up for our configs and the user's. Any app's own set-up comes back afterwards."""
-    outer, _ConfigDir.folder = GlobalHydra.instance().hydra, config_dir
-    Plugins.instance().register(_ConfigDir)
+def _initialised_hydra(config_dir: str | None) -> Iterator[None]:
+    """Initialise Hydra during the block with our configs and those in ``config_dir``.
+
+    If an outer app had initialised Hydra, its set-up comes back afterwards.
+    """
+    outer = GlobalHydra.instance().hydra
+    _ConfigDirPlugin.folder = config_dir
+    Plugins.instance().register(_ConfigDirPlugin)
     GlobalHydra.instance().clear()
     try:
         with initialize_config_module(CONFIGS.removeprefix("pkg://"), version_base="1.3"):
             yield
     finally:
-        GlobalHydra.instance().hydra, _ConfigDir.folder = outer, None
+        GlobalHydra.instance().hydra = outer
+        _ConfigDirPlugin.folder = None
 
 
 def help_text(command: str, arguments: Sequence[str]) -> str:
-    """Give a command's ``--help``. Hydra's own spends a second on listing the groups of configs."""
+    """Return the ``--help`` text of a command, for the configs that its arguments choose.
+
+    Hydra's own help is not used, since it spends a second on listing the config groups.
+    """
     flags, rest = config_flags(arguments)
     overrides = [word for word in rest if not word.startswith("-")]
-    with _own_hydra(flags.config_dir):
+    with _initialised_hydra(flags.config_dir):
         config = compose(flags.config_name or command, overrides, return_hydra_config=True)
     groups: dict[str, set[str]] = {}
     for folder in filter(None, [shipped.FOLDER, flags.config_dir]):
@@ -112,7 +134,11 @@ def help_text(command: str, arguments: Sequence[str]) -> str:
 
 
 def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Hydra's ``config_dir`` and ``config_name`` flags, and all the other arguments."""
+    """Split arguments into the parsed ``--config-dir`` and ``--config-name`` flags, and the rest.
+
+    Raises:
+        InputError: if ``--config-dir`` names no folder.
+    """
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--config-dir", "-cd", nargs="?")
     parser.add_argument("--config-name", "-cn", nargs="?")
@@ -123,6 +149,6 @@ def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str
 
 
 def find_modules_here() -> None:
-    """Let ``_target_`` name a module in the working folder."""
+    """Add the working folder to ``sys.path``, so that a ``_target_`` can name a module there."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))

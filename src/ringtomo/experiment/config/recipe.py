@@ -1,9 +1,9 @@
-"""The one place that settles a run's optimiser, loss and scheduler.
+"""Deciding a training run's optimiser, loss and learning-rate scheduler.
 
 Each of these overrules the one before it: the defaults in ``train.yaml``, the model's config, the
 experiment, ``recipe=``, and ``optimizer=`` or ``loss=``. The first four only choose a name, in
-``model.optimizer`` and ``model.loss``. After `settle`, the sections ``optimizer`` and ``loss`` hold
-the class and its arguments, and the two names say what was chosen.
+``model.optimizer`` and ``model.loss``. After `apply_recipe`, the sections ``optimizer`` and
+``loss`` hold the class and its arguments, and the two names say what was chosen.
 """
 
 from ringtomo.errors import InputError, check_choice
@@ -11,20 +11,28 @@ from ringtomo.experiment.config import shipped
 from ringtomo.settings import Settings
 
 
-def settle(settings: Settings, typed: Settings) -> None:
-    """Complete a training run's settings in place, given what its overrides typed."""
+def apply_recipe(settings: Settings, typed: Settings) -> None:
+    """Fill in the ``optimizer``, ``loss`` and ``lr_scheduler`` sections of the settings, in place.
+
+    ``typed`` holds the values that the command line gave, by dotted name.
+    """
     for name in ("optimizer", "loss"):
-        settings[name] = _chosen(settings["model"], name, _own(settings, name, typed), typed)
-    scheduler = {"_target_": None} | _own(settings, "lr_scheduler", typed)
-    if (arguments := scheduler.keys() - {"_target_"}) and not scheduler["_target_"]:
+        section = _section_without_leftovers(settings, name, typed)
+        settings[name] = _section_with_class(settings["model"], name, section, typed)
+    scheduler = {"_target_": None} | _section_without_leftovers(settings, "lr_scheduler", typed)
+    arguments = scheduler.keys() - {"_target_"}
+    if arguments and not scheduler["_target_"]:
         raise InputError(
             f"lr_scheduler.{min(arguments)} needs a class; add lr_scheduler._target_=module.Class."
         )
     settings["lr_scheduler"] = scheduler
 
 
-def _own(settings: Settings, name: str, typed: Settings) -> Settings:
-    """A section, less the arguments that another class only inherited from one of our choices."""
+def _section_without_leftovers(settings: Settings, name: str, typed: Settings) -> Settings:
+    """Return a copy of the section ``name``, without arguments that were meant for another class.
+
+    If the user typed a ``_target_``, those are the values left over from the chosen shipped config.
+    """
     section = dict(settings.get(name) or {})
     if f"{name}._target_" in typed:
         for key, value in shipped.group(name).get(typed.get(name, ""), {}).items():
@@ -33,9 +41,14 @@ def _own(settings: Settings, name: str, typed: Settings) -> Settings:
     return section
 
 
-def _chosen(model: Settings, name: str, section: Settings, typed: Settings) -> Settings:
-    """The section with the class that the model names; or else give the model the section's."""
-    choices, target = shipped.group(name), section.pop("_target_", None)
+def _section_with_class(model: Settings, name: str, section: Settings, typed: Settings) -> Settings:
+    """Return the ``optimizer`` or ``loss`` section (``name``) with its ``_target_`` filled in.
+
+    A section with no class gets the shipped config that ``model[name]`` names. If it has a class,
+    ``model[name]`` is set to that class's short name instead.
+    """
+    choices = shipped.group(name)
+    target = section.pop("_target_", None)
     if target is None:
         check_choice(f"model.{name}", model[name], choices)
         return choices[model[name]] | section

@@ -1,4 +1,4 @@
-"""What the package's own configs say, read without Hydra."""
+"""Reading the package's own configs, in ``conf/``, without Hydra."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,6 +12,8 @@ from omegaconf import OmegaConf
 from ringtomo.settings import Settings, is_under
 
 FOLDER = Path(str(files("ringtomo.conf")))
+# Lines that are all comment, and the blocks "defaults" and "hydra".
+_HIDDEN_FROM_HELP = re.compile(r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)")
 _LIBRARY_CLASS = re.compile(
     r"(torch\.optim(\.lr_scheduler)?|lightning\.pytorch\.callbacks)\.[A-Z]\w*|torch\.nn\.\w+Loss"
 )
@@ -19,56 +21,76 @@ _LIBRARY_CLASS = re.compile(
 
 @cache
 def config(name: str) -> Settings:
-    """One file's own settings, such as ``data/hdf5``'s, with interpolations left as text."""
+    """Return the settings in one shipped config file, named as in ``data/hdf5``.
+
+    Its ``defaults`` and ``hydra`` entries are left out, and interpolations stay as text.
+    """
     content: Any = OmegaConf.to_container(OmegaConf.load(FOLDER / f"{name}.yaml"))
     return {key: value for key, value in content.items() if key not in ("defaults", "hydra")}
 
 
 def group(name: str) -> dict[str, Settings]:
-    """A group's choices, by name."""
+    """Return the settings of each shipped config in a group such as ``model``, by its name."""
     paths = sorted((FOLDER / name).glob("*.yaml"))
     return {path.stem: config(f"{name}/{path.stem}") for path in paths}
 
 
 def groups() -> list[str]:
-    """The groups' names."""
+    """Return the sorted names of the shipped config groups, such as ``data`` and ``model``."""
     return sorted({path.parent.name for path in FOLDER.glob("*/*.yaml")})
 
 
+def section_variants(where: str) -> list[Settings]:
+    """Return a section, such as ``model.net``, as each shipped config of its group gives it."""
+    name, _, inner = where.partition(".")
+    return [choice.get(inner, {}) if inner else choice for choice in group(name).values()]
+
+
 def described(command: str, choices: Mapping[str, str | None]) -> str:
-    """For ``--help``: a command's settings and those of its chosen configs, with their comments."""
-    names, parts = [command, "command"], []
+    """Return a command's settings with their comments, as YAML text for its ``--help``.
+
+    ``choices`` names the chosen config of each group. Their settings follow the command's own.
+    """
     if command == "generate":  # of all that it shares with training, these make a data set
         choices = {group: choices.get(group) for group in ("data", "phantom", "simulator")}
-    for name in [*names, *sorted(f"{group}/{choice}" for group, choice in choices.items())]:
-        if not name.startswith("hydra/") and (path := FOLDER / f"{name}.yaml").is_file():
-            text = re.sub(
-                r"(?m)^(#.*\n|(defaults|hydra):.*\n( .*\n)*)", "", path.read_text("utf-8")
-            )
-            parts.append(f"With {name.replace('/', '=')}:\n" * ("/" in name) + text.strip())
+    chosen = sorted(f"{group}/{choice}" for group, choice in choices.items())
+    parts = []
+    for name in [command, "command", *chosen]:
+        path = FOLDER / f"{name}.yaml"
+        if name.startswith("hydra/") or not path.is_file():
+            continue
+        heading = f"With {name.replace('/', '=')}:\n" if "/" in name else ""
+        parts.append(heading + _HIDDEN_FROM_HELP.sub("", path.read_text("utf-8")).strip())
     return "\n\n".join(parts)
 
 
 def is_trusted(target: object, modules: Iterable[str] = ()) -> bool:
-    """Whether a stored file may name this ``_target_``.
+    """Return whether a ``_target_`` that was read from a stored file is safe to import.
 
-    It may name a class of our configs, a stock one, or one in the modules that the user trusts.
+    Safe are the classes in our configs, stock optimisers, schedulers, losses and callbacks, and
+    anything in the ``modules`` that the user trusts.
     """
     name = str(target)
-    is_known = bool(_LIBRARY_CLASS.fullmatch(name)) or name in _targets()
+    is_known = bool(_LIBRARY_CLASS.fullmatch(name)) or name in _shipped_targets()
     return is_known or is_under(name.rpartition(".")[0], modules)
 
 
 def targets_in(node: Any, where: str = "") -> Iterator[tuple[str, Any]]:
-    """Every ``_target_`` in some settings, with its dotted name."""
-    if isinstance(node, dict | list):
-        for key, value in node.items() if isinstance(node, dict) else enumerate(node):
-            if str(key).endswith("_target_") and value is not None:
-                yield f"{where}{key}", value
-            yield from targets_in(value, f"{where}{key}.")
+    """Yield the dotted name and the value of every ``_target_`` in nested settings.
+
+    ``where`` is put before each name.
+    """
+    if not isinstance(node, dict | list):
+        return
+    items = node.items() if isinstance(node, dict) else enumerate(node)
+    for key, value in items:
+        if str(key).endswith("_target_") and value is not None:
+            yield f"{where}{key}", value
+        yield from targets_in(value, f"{where}{key}.")
 
 
 @cache
-def _targets() -> set[str]:
+def _shipped_targets() -> set[str]:
+    """Return the dotted names of all classes that the shipped configs name as a ``_target_``."""
     texts = (path.read_text("utf-8") for path in FOLDER.glob("*/*.yaml"))
     return {target for text in texts for target in re.findall(r"_target_: (\w+\.[\w.]+)", text)}

@@ -1,4 +1,4 @@
-"""Building the objects that ``_target_`` names, with every mistake in one line."""
+"""Importing and building the objects that a ``_target_`` names, with one-line errors."""
 
 import inspect
 from functools import partial
@@ -11,10 +11,13 @@ _RESERVED = ("_target_", "_args_", "_partial_", "_convert_", "_recursive_")
 
 
 def instantiate(node: Any, where: str, **offered: Any) -> Any:
-    """Build the settings ``node``, inner ``_target_``s first, as Hydra's ``instantiate`` does.
+    """Build and return the object that settings describe, as Hydra's ``instantiate`` does.
 
-    Each target also gets those of the ``offered`` arguments that it names and the settings do not
-    give. So the schedulers inside a ``SequentialLR`` get their optimiser too.
+    Args:
+        node: the settings. Inner ``_target_`` entries are built first, and other values are kept.
+        where: their dotted name, for error messages.
+        offered: arguments that each target gets if it takes them and the settings do not give them.
+            So the schedulers inside a ``SequentialLR`` get their optimiser too.
     """
     if isinstance(node, list):
         return [instantiate(item, f"{where}.{k}", **offered) for k, item in enumerate(node)]
@@ -28,14 +31,14 @@ def instantiate(node: Any, where: str, **offered: Any) -> Any:
     if "_target_" not in node:
         return arguments
     target = find(node["_target_"], f"{where}._target_")
-    leading = instantiate(node.get("_args_", []), f"{where}._args_", **offered)
+    positional = instantiate(node.get("_args_", []), f"{where}._args_", **offered)
     if node.get("_partial_"):
-        return partial(target, *leading, **arguments)
-    open_to_offers = parameters(target)[len(leading) :]
-    arguments = {key: value for key, value in offered.items() if key in open_to_offers} | arguments
-    check_arguments(where, target, arguments, leading)
+        return partial(target, *positional, **arguments)
+    keyword_names = parameters(target)[len(positional) :]
+    arguments = {key: value for key, value in offered.items() if key in keyword_names} | arguments
+    check_arguments(where, target, arguments, positional)
     try:
-        return target(*leading, **arguments)
+        return target(*positional, **arguments)
     except InputError:
         raise
     except Exception as error:  # each library refuses with errors of its own
@@ -46,7 +49,10 @@ def instantiate(node: Any, where: str, **offered: Any) -> Any:
 
 
 def instance_of(kind: type, node: Any, where: str, **offered: Any) -> Any:
-    """`instantiate`, for settings that must give one of that kind."""
+    """Build the object that the settings ``node`` describe, and check that it is a ``kind``.
+
+    The other arguments are those of `instantiate`.
+    """
     if not (isinstance(node, dict) and node.get("_target_")):
         raise InputError(f"{where} names no class; add +{where}._target_=module.Class.")
     built = instantiate(node, where, **offered)
@@ -56,42 +62,46 @@ def instance_of(kind: type, node: Any, where: str, **offered: Any) -> Any:
 
 
 def find(name: Any, where: str) -> Any:
-    """Import the class or function that a user named."""
+    """Import and return the class or function with a dotted name, or raise InputError.
+
+    ``where`` is the setting that gave the name, for the message.
+    """
     module, _, attribute = str(name).rpartition(".")
     try:
-        found = getattr(import_module(module), attribute)
+        target = getattr(import_module(module), attribute)
     except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
         raise InputError(
             f"{where}={name} cannot be imported ({error}); write it as module.Class, with the "
             "module in this folder or on PYTHONPATH."
         ) from None
-    if not callable(found):
+    if not callable(target):
         raise InputError(f"{where}={name} is not a class; name one.")
-    return found
+    return target
 
 
 def find_class(name: Any, where: str, kind: type = object) -> Any:
-    """`find`, for a class of that kind."""
-    found = find(name, where)
-    if not (isinstance(found, type) and issubclass(found, kind)):
+    """Import and return the class with a dotted name, and check that it is a subclass of ``kind``.
+
+    ``where`` is the setting that gave the name, for the InputError.
+    """
+    target = find(name, where)
+    if not (isinstance(target, type) and issubclass(target, kind)):
         wanted = "class" if kind is object else f"subclass of {kind.__name__}"
         raise InputError(f"{where}={name} is not a {wanted}; name one.")
-    return found
+    return target
 
 
 def parameters(target: Any) -> list[str]:
-    """The names of a target's arguments, if it tells."""
+    """Return the argument names of a class or function; none if it has no signature."""
     try:
         return list(inspect.signature(target).parameters)
     except ValueError:
         return []
 
 
-def takes_any(target: Any) -> bool:
-    """Whether it has ``**kwargs``."""
-    kinds = (
-        (p.kind for p in inspect.signature(target).parameters.values())
-        if parameters(target)
-        else ()
-    )
+def takes_kwargs(target: Any) -> bool:
+    """Return whether a class or function takes ``**kwargs``."""
+    if not parameters(target):  # it may have no signature
+        return False
+    kinds = [parameter.kind for parameter in inspect.signature(target).parameters.values()]
     return inspect.Parameter.VAR_KEYWORD in kinds

@@ -1,1 +1,1 @@
-"""``ringtomo-doctor``: whether training is right on this machine's devices, and what limits it."""
+"""``ringtomo-doctor``: checks that training is correct on this machine, and of what slows it."""

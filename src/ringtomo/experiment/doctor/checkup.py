@@ -1,4 +1,4 @@
-"""All the checks in order, each reported as it ends."""
+"""Running the doctor's checks in order, and printing each outcome as it comes."""
 
 import io
 import tempfile
@@ -17,25 +17,33 @@ from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
 from ringtomo.experiment.doctor import machine, speed
 from ringtomo.experiment.doctor.nets import NetChecks
-from ringtomo.experiment.doctor.parts import Finding
+from ringtomo.experiment.doctor.parts import CheckOutcome
 from ringtomo.experiment.doctor.runs import RunChecks
 from ringtomo.settings import Settings
 
-_EXPERIMENTS = {
-    "trunk": "trunk",
-    "corrector": "sections",
-}  # of the nets that need data of their own
-_SMALL = (  # the last batch is of one sample, so that some ranks get none
-    *("schedule=decay", "schedule.epochs=2", "schedule.batch_size=8", "schedule.warmup_steps=0"),
-    *("schedule.learning_rate=1e-3", "data.n_train=17", "data.n_val=3", "data.n_test=3"),
-    *("~callbacks.progress", "~callbacks.pictures"),
+_EXPERIMENTS = {"trunk": "trunk", "corrector": "sections"}  # for nets that need their own data
+_SMALL_RUN = (
+    "schedule=decay",
+    "schedule.epochs=2",
+    "schedule.batch_size=8",
+    "schedule.warmup_steps=0",
+    "schedule.learning_rate=1e-3",
+    "data.n_train=17",  # the last batch has one sample, so that some ranks get none
+    "data.n_val=3",
+    "data.n_test=3",
+    "~callbacks.progress",
+    "~callbacks.pictures",
 )
+_VERDICTS = {True: "ok", False: "FAILED", None: "-"}
 
 
 def examine(overrides: Sequence[str], nets: Collection[str], checks: Collection[str]) -> None:
-    """Print the machine and the findings; raise if any is a failure.
+    """Run the doctor's checks, print their outcomes, and raise RunError if any fails.
 
-    The ``overrides`` are those of ``ringtomo-train``: they choose the devices, and the job to time.
+    Args:
+        overrides: arguments of ``ringtomo-train``. They choose the devices, and the job to time.
+        nets: the ``model=`` names of the nets to check.
+        checks: the names of the checks to run.
     """
     job = None if is_sweep(list(overrides)) else Job.compose("train", for_hydra(list(overrides)))
     if job is None or job.sweep is not None or tasks.count() > 1:
@@ -43,47 +51,56 @@ def examine(overrides: Sequence[str], nets: Collection[str], checks: Collection[
             "The doctor is one process, and starts its own ranks; on a cluster, run "
             "srun -n 1 --gpus-per-node=N ringtomo-doctor."
         )
-    origins.complete(job, settings := resolve(job))
+    settings = resolve(job)
+    origins.fill_in_settings(job, settings)
     wanted = job.typed.get("trainer.devices", "auto")
     devices = machine.find_devices(settings["trainer"]["accelerator"], wanted)
     print(*machine.describe(devices), "", sep="\n")
     failed = []
     with tempfile.TemporaryDirectory() as folder:
-        for check, name, do in _plan(settings, devices, nets, Path(folder)):
+        for check, name, run_check in _list_checks(settings, devices, nets, Path(folder)):
             if check in checks:
                 print(f"{check:<10} {name:<8} ", end="", flush=True)  # so that a hang has a name
-                passed, detail = _attempt(do)
-                print(f"{ {True: 'ok', False: 'FAILED', None: '-'}[passed]:<7}{detail}", flush=True)
-                failed += [f"{check} {name}"] if passed is False else []
+                passed, detail = _run_quietly(run_check)
+                print(f"{_VERDICTS[passed]:<7}{detail}", flush=True)
+                if passed is False:
+                    failed.append(f"{check} {name}")
     if failed:
         raise RunError(f"These checks failed: {', '.join(failed)}. Do not trust training here.")
     print("\nNo check failed.")
 
 
-def _plan(
+def _list_checks(
     settings: Settings, devices: list[torch.device], nets: Collection[str], folder: Path
-) -> Iterator[tuple[str, str, Callable[[], Finding]]]:
+) -> Iterator[tuple[str, str, Callable[[], CheckOutcome]]]:
+    """Yield each check as its name, the net's name, and a function that carries it out.
+
+    ``settings`` are those of the job to time, and ``folder`` takes the checks' temporary files.
+    """
     for name in nets:
         chosen = [f"experiment={_EXPERIMENTS.get(name, 'smoke')}", f"model={name}"]
-        job = [*chosen, *_SMALL, f"data.dir={folder}"]
-        net, runs = NetChecks(job, devices), RunChecks(job, devices, folder / name)
-        yield "answers", name, net.against_cpu
-        if name != "fbp":  # which takes no steps
-            yield "precision", name, partial(_mixed_precision, net, runs)
-            yield "resume", name, runs.resume
-            yield "devices", name, runs.all_devices
-    yield "speed", "", partial(speed.limit, settings, devices, folder)
+        job = [*chosen, *_SMALL_RUN, f"data.dir={folder}"]
+        net = NetChecks(job, devices)
+        runs = RunChecks(job, devices, folder / name)
+        yield "answers", name, net.check_against_cpu
+        if name != "fbp":  # FBP is not trained
+            yield "precision", name, partial(_check_mixed_precision, net, runs)
+            yield "resume", name, runs.check_resume
+            yield "devices", name, runs.check_all_devices
+    yield "speed", "", partial(speed.find_bottleneck, settings, devices, folder)
 
 
-def _mixed_precision(net: NetChecks, runs: RunChecks) -> Finding:
-    passed, detail = net.in_half_precision()
+def _check_mixed_precision(net: NetChecks, runs: RunChecks) -> CheckOutcome:
+    """Check a net's output in 16 bits, then train in mixed precision, and return the outcome."""
+    passed, detail = net.check_half_precision()
     runs.train_in_half_precision()
-    return Finding(passed, f"{detail}, and trains")
+    return CheckOutcome(passed, f"{detail}, and trains")
 
 
-def _attempt(check: Callable[[], Finding]) -> Finding:
+def _run_quietly(check: Callable[[], CheckOutcome]) -> CheckOutcome:
+    """Run a check with its output hidden, and return its outcome. An exception is a failure."""
     try:
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):  # tables and bars
             return check()
-    except Exception as error:  # whatever a device raises is a finding, and the others go on
-        return Finding(False, f"{type(error).__name__}: {' '.join(str(error).split())[:400]}")
+    except Exception as error:  # whatever a device raises, the other checks go on
+        return CheckOutcome(False, f"{type(error).__name__}: {' '.join(str(error).split())[:400]}")

@@ -1,4 +1,4 @@
-"""The devices that a run would use, and the versions that it would run on."""
+"""Finding the devices that a run would use, and describing them and the libraries' versions."""
 
 import platform
 import shutil
@@ -15,15 +15,19 @@ _PACKAGES = ("ringtomo", "torch", "lightning", "hydra-core", "numpy", "numba", "
 
 
 def find_devices(accelerator: str, wanted: Any) -> list[torch.device]:
-    """One for each rank. ``wanted`` is ``trainer.devices``; ``auto`` is every GPU, or two CPUs."""
+    """Return the torch device of each rank, for a ``trainer.accelerator`` and ``trainer.devices``.
+
+    ``wanted`` is a count, a list of indices, or ``auto``: every GPU, or else two CPU processes.
+    """
     if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
         found = [torch.device("cuda", k) for k in range(torch.cuda.device_count())]
     elif accelerator in ("auto", "gpu", "mps") and torch.backends.mps.is_available():
         found = [torch.device("mps", 0)]
     elif accelerator in ("auto", "cpu"):
-        found = [torch.device("cpu")] * (2 if wanted in ("auto", -1) else 64)
+        processes = 2 if wanted in ("auto", -1) else 64  # 64 is the most ranks that a node may have
+        found = [torch.device("cpu")] * processes
     else:
-        raise InputError(f"torch {torch.__version__} finds no {accelerator}; {_why_no_gpu()}.")
+        raise InputError(f"torch {torch.__version__} finds no {accelerator}; {_gpu_advice()}.")
     if wanted in ("auto", -1):
         return found
     if isinstance(wanted, list):
@@ -34,17 +38,18 @@ def find_devices(accelerator: str, wanted: Any) -> list[torch.device]:
     return found[:wanted]
 
 
-def half_precision(device: torch.device) -> torch.dtype:
-    """The 16-bit type to train with there."""
-    lacks = device.type == "cuda" and not torch.cuda.is_bf16_supported(including_emulation=False)
-    return torch.float16 if lacks or device.type == "mps" else torch.bfloat16
+def half_dtype(device: torch.device) -> torch.dtype:
+    """Return the 16-bit type to train with on a device: bfloat16 if it has that, else float16."""
+    lacks_bf16 = device.type == "cuda" and not torch.cuda.is_bf16_supported(
+        including_emulation=False
+    )
+    return torch.float16 if lacks_bf16 or device.type == "mps" else torch.bfloat16
 
 
 def describe(devices: list[torch.device]) -> Iterator[str]:
-    """Lines for a person, or for a bug report."""
-    yield ", ".join(
-        [f"Python {platform.python_version()}"] + [f"{p} {version(p)}" for p in _PACKAGES]
-    )
+    """Yield lines that describe the versions, the CPU and the devices, as for a bug report."""
+    packages = [f"{name} {version(name)}" for name in _PACKAGES]
+    yield ", ".join([f"Python {platform.python_version()}", *packages])
     yield f"cpu: {hardware.describe()}"
     if devices[0].type == "cuda":
         runtime = f"ROCm {torch.version.hip}" if torch.version.hip else f"CUDA {torch.version.cuda}"
@@ -57,10 +62,11 @@ def describe(devices: list[torch.device]) -> Iterator[str]:
     elif torch.cuda.is_available() or torch.backends.mps.is_available():
         yield f"As asked, {len(devices)} CPU processes stand in for the devices."
     else:
-        yield f"No GPU was found, so {len(devices)} CPU processes stand in; {_why_no_gpu()}."
+        yield f"No GPU was found, so {len(devices)} CPU processes stand in; {_gpu_advice()}."
 
 
-def _why_no_gpu() -> str:
+def _gpu_advice() -> str:
+    """Return advice on how to get a GPU when torch finds none, as the end of a sentence."""
     if not (torch.version.cuda or torch.version.hip):
         return "for a GPU, install a build of torch for CUDA or ROCm"
     if shutil.which("srun"):

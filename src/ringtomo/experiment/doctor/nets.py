@@ -1,4 +1,4 @@
-"""One batch through a net on each device, against the CPU's plain kernels."""
+"""Checks that a net gives the same output on each device as with the CPU's plain kernels."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,76 +10,106 @@ import torch
 from lightning_utilities import apply_to_collection
 from torch import Tensor
 
-from ringtomo.experiment.doctor.machine import half_precision
-from ringtomo.experiment.doctor.parts import Finding, assemble, flat, gap, settings_of, shown_on
+from ringtomo.experiment.doctor.machine import half_dtype
+from ringtomo.experiment.doctor.parts import (
+    CheckOutcome,
+    batch_on_device,
+    build_module_and_data,
+    flatten_all,
+    relative_error,
+    settings_of,
+)
 from ringtomo.nets import fused
 
-_ANSWER, _GRADIENT, _HALF_ANSWER = 1e-3, 1e-2, 0.1  # the largest gaps that pass
+# The largest relative errors that pass.
+_OUTPUT_TOLERANCE = 1e-3
+_GRADIENT_TOLERANCE = 1e-2
+_HALF_PRECISION_TOLERANCE = 0.1
 _CPU = torch.device("cpu")
 
 
 class NetChecks:
-    """Those of the net that these arguments of ``ringtomo-train`` describe."""
+    """Checks of one net's output and gradient on a batch, against a reference on the CPU.
+
+    Args:
+        overrides: the arguments of ``ringtomo-train`` that describe the net and its data.
+        devices: the devices to check.
+    """
 
     def __init__(self, overrides: Sequence[str], devices: list[torch.device]) -> None:
-        self._overrides, self._devices = overrides, list(dict.fromkeys(devices))
+        self._overrides = overrides
+        self._devices = list(dict.fromkeys(devices))  # CPU ranks all have the same device
 
-    def against_cpu(self) -> Finding:
-        """Its answers and its gradient in float32."""
-        answer, gradient = self._reference
-        worst = [0.0, 0.0]
+    def check_against_cpu(self) -> CheckOutcome:
+        """Check that the net's float32 output and gradient on each device match the CPU's."""
+        expected_output, expected_gradient = self._reference
+        has_gradient = len(expected_gradient) > 0
+        worst_output = worst_gradient = 0.0
         for device in self._devices:
             with _switched_off("allow_tf32", torch.backends.cudnn):
-                ours = self._through(device)
-            gaps = gap(ours[0], answer), gap(ours[1], gradient) if len(gradient) else 0.0
-            if gaps[0] > _ANSWER or gaps[1] > _GRADIENT:
-                return Finding(
-                    False, f"on {device}, answers are off by {gaps[0]:.1e}, gradients {gaps[1]:.1e}"
-                )
-            worst = list(map(max, worst, gaps))
-        gradients = f", gradients {worst[1]:.0e}" if len(gradient) else ""
-        return Finding(True, f"answers within {worst[0]:.0e}{gradients}")
+                output, gradient = self._output_and_gradient(device)
+            output_error = relative_error(output, expected_output)
+            gradient_error = relative_error(gradient, expected_gradient) if has_gradient else 0.0
+            if output_error > _OUTPUT_TOLERANCE or gradient_error > _GRADIENT_TOLERANCE:
+                detail = f"answers are off by {output_error:.1e}, gradients {gradient_error:.1e}"
+                return CheckOutcome(False, f"on {device}, {detail}")
+            worst_output = max(worst_output, output_error)
+            worst_gradient = max(worst_gradient, gradient_error)
+        gradients = f", gradients {worst_gradient:.0e}" if has_gradient else ""
+        return CheckOutcome(True, f"answers within {worst_output:.0e}{gradients}")
 
-    def in_half_precision(self) -> Finding:
-        """Its answers in 16 bits, on the first device."""
+    def check_half_precision(self) -> CheckOutcome:
+        """Check that the net's 16-bit output on the first device is near the CPU's float32 one."""
         device = self._devices[0]
-        half = half_precision(device)
-        off = gap(self._through(device, half)[0], self._reference[0])
-        return Finding(
-            off <= _HALF_ANSWER, f"{str(half).removeprefix('torch.')} is off by {off:.0e}"
-        )
+        dtype = half_dtype(device)
+        output, _ = self._output_and_gradient(device, dtype)
+        expected_output, _ = self._reference
+        error = relative_error(output, expected_output)
+        detail = f"{str(dtype).removeprefix('torch.')} is off by {error:.0e}"
+        return CheckOutcome(error <= _HALF_PRECISION_TOLERANCE, detail)
 
     @cached_property
-    def _parts(self) -> tuple[Any, Any]:
-        module, data = assemble(settings_of(self._overrides), batch_size=fused.FEWEST_SAMPLES)
+    def _module_and_batch(self) -> tuple[Any, Any]:
+        """The untrained LightningModule on the CPU, and one training batch for it."""
+        module, data = build_module_and_data(
+            settings_of(self._overrides), batch_size=fused.FEWEST_SAMPLES
+        )
         module.calibrate(data)
-        for weight in (w for w in module.parameters() if w.requires_grad and not w.any()):
-            torch.nn.init.normal_(weight, std=0.02)  # a layer of zeros would hide all before it
+        for weight in module.parameters():
+            if weight.requires_grad and not weight.any():  # it would hide all layers before it
+                torch.nn.init.normal_(weight, std=0.02)
         return module, next(iter(data.train_dataloader()))
 
     @cached_property
     def _reference(self) -> tuple[Tensor, Tensor]:
         # Without oneDNN's kernels or ours, so that with no GPU this still compares two of them.
+        """The net's flattened output and gradient on the CPU, with plain kernels."""
         with _switched_off("enabled", torch.backends.mkldnn):
-            return self._through(_CPU)
+            return self._output_and_gradient(_CPU)
 
-    def _through(
+    def _output_and_gradient(
         self, device: torch.device, half: torch.dtype | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The answers, and the gradient of the loss."""
-        module, batch = self._parts
-        module, answers = deepcopy(module).to(device), list[Tensor]()
+        """Run the batch through a copy of the net, and return its flattened output and gradient.
+
+        With a ``half`` type, the net runs under autocast on the device and the gradient is empty.
+        """
+        module, batch = self._module_and_batch
+        module = deepcopy(module).to(device)
         with torch.autocast(device.type, half, enabled=half is not None):
-            prediction, truth = module.answer(shown_on(device, batch, module))
+            prediction, truth = module.answer(batch_on_device(device, batch, module))
             loss = module.losses(prediction, truth).mean()
         if module.learns and half is None:
             loss.backward()
-        apply_to_collection(prediction, Tensor, answers.append, allow_frozen=True)
-        return flat(answers), flat(w.grad for w in module.parameters() if w.grad is not None)
+        outputs: list[Tensor] = []
+        apply_to_collection(prediction, Tensor, outputs.append, allow_frozen=True)
+        gradients = [weight.grad for weight in module.parameters() if weight.grad is not None]
+        return flatten_all(outputs), flatten_all(gradients)
 
 
 @contextmanager
 def _switched_off(flag: str, backend: Any) -> Iterator[None]:
+    """Set the named flag of a torch backend to False during the block."""
     before = getattr(backend, flag)
     setattr(backend, flag, False)
     try:

@@ -1,4 +1,4 @@
-"""A job's module and data without a Trainer, and how far apart two results are."""
+"""What the doctor's checks share: their outcome, a module without a Trainer, and comparisons."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -18,37 +18,42 @@ from ringtomo.settings import Settings
 from ringtomo.training.task import TaskModule
 
 
-class Finding(NamedTuple):
-    """How a check ended. ``passed`` is None if it only informs, or did not apply."""
+class CheckOutcome(NamedTuple):
+    """The outcome of one of the doctor's checks.
+
+    Attributes:
+        passed: whether it passed; None if it only informs, or did not apply.
+        detail: what was measured, as text to print.
+    """
 
     passed: bool | None
     detail: str
 
 
 def settings_of(overrides: Sequence[str]) -> Settings:
-    """Those of ``ringtomo-train`` with these arguments."""
+    """Return the resolved settings that ``ringtomo-train`` would have with the given overrides."""
     return resolve(Job.compose("train", for_hydra(list(overrides))))
 
 
-def assemble(settings: Settings, batch_size: int) -> tuple[TaskModule, DataModule]:
-    """The untrained module, on the CPU, and its data."""
-    module, data = build.training({"settings": settings}, batch_size, 1e-4, 1)
+def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModule, DataModule]:
+    """Build the untrained LightningModule, on the CPU, and the data module for a run's settings."""
+    module, data = build.training({"settings": settings}, batch_size, rate=1e-4, epochs=1)
     if not isinstance(data, DataModule):
         raise InputError("The doctor times only our data modules; drop data._target_.")
     return module, data
 
 
-def shown_on(device: torch.device, batch: Batch, module: TaskModule) -> Any:
-    """A training batch as the net on that device gets it."""
+def batch_on_device(device: torch.device, batch: Batch, module: TaskModule) -> Any:
+    """Move a training batch to a device, augment it, and return it in the form the module takes."""
     return module.given(move_data_to_device(batch, device).finished())
 
 
-def flat(tensors: Iterable[Tensor]) -> Tensor:
-    """All their numbers in a row, on the CPU."""
+def flatten_all(tensors: Iterable[Tensor]) -> Tensor:
+    """Return all the numbers of some tensors as one 1-D float32 tensor on the CPU."""
     return torch.cat([torch.zeros(0), *(t.detach().cpu().float().flatten() for t in tensors)])
 
 
-def gap(ours: Tensor, reference: Tensor) -> float:
-    """The size of their difference, as a share of the reference's. Infinite if it is no number."""
-    share = (ours - reference).norm() / reference.norm()
-    return float(share.nan_to_num(torch.inf, torch.inf))
+def relative_error(value: Tensor, reference: Tensor) -> float:
+    """Return the norm of ``value - reference`` over that of ``reference``; infinity for NaN."""
+    ratio = (value - reference).norm() / reference.norm()
+    return float(ratio.nan_to_num(torch.inf, torch.inf))

@@ -1,4 +1,4 @@
-"""Short training runs that must agree: unbroken and resumed, on one device and on all."""
+"""Checks that short training runs agree: uninterrupted or resumed, on one device or on all."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,58 +8,85 @@ import torch
 from torch import Tensor
 
 from ringtomo.experiment import api
-from ringtomo.experiment.doctor.machine import half_precision
-from ringtomo.experiment.doctor.parts import Finding, flat, gap
+from ringtomo.experiment.doctor.machine import half_dtype
+from ringtomo.experiment.doctor.parts import CheckOutcome, flatten_all, relative_error
 from ringtomo.nets import checkpoint
 
-# Of the second epoch's change in the weights. It is wide, since a GPU sums in no fixed order, and
-# the optimisers magnify that where a gradient is near zero. A rank that learns alone gives 0.8.
+# The largest relative error that passes, in the second epoch's change of the weights. It is wide,
+# since a GPU sums in no fixed order, and the optimisers magnify that where a gradient is near zero.
+# A rank that does not share its gradients gives 0.8.
 _TOLERANCE = 0.15
 
 
 class RunChecks:
-    """Those of the two-epoch job with these arguments. Its runs go into ``folder``."""
+    """Checks that compare the weights after several ways to train one net for two epochs.
+
+    Args:
+        overrides: the arguments of ``ringtomo-train`` that describe the run.
+        devices: the device of each rank.
+        folder: where the runs' folders go.
+    """
 
     def __init__(self, overrides: Sequence[str], devices: list[torch.device], folder: Path) -> None:
-        self._overrides, self._devices, self._folder = overrides, devices, folder
+        self._overrides = overrides
+        self._devices = devices
+        self._folder = folder
 
-    def resume(self) -> Finding:
-        """A run that stops after an epoch and goes on, against one that does not stop."""
-        off = self._second_epoch("resumed", self._devices[:1])
-        if off == 0:
-            return Finding(True, "the same weights, bit for bit")
-        exact = self._devices[0].type == "cpu"
-        return Finding(not exact and off <= _TOLERANCE, f"an epoch's progress differs by {off:.0e}")
+    def check_resume(self) -> CheckOutcome:
+        """Check that a run resumed after one epoch ends with an uninterrupted run's weights.
 
-    def all_devices(self) -> Finding:
-        """The same, going on with one rank for each device."""
+        On a CPU they must be the same bit for bit.
+        """
+        error = self._second_epoch_error("resumed", self._devices[:1])
+        if error == 0:
+            return CheckOutcome(True, "the same weights, bit for bit")
+        must_be_exact = self._devices[0].type == "cpu"
+        passed = not must_be_exact and error <= _TOLERANCE
+        return CheckOutcome(passed, f"an epoch's progress differs by {error:.0e}")
+
+    def check_all_devices(self) -> CheckOutcome:
+        """Check that a run resumed on all the devices ends near the weights of a run on one."""
         if len(self._devices) == 1:
-            return Finding(None, "there is only one device")
-        off = self._second_epoch("spread", self._devices)
-        detail = f"on {len(self._devices)}, an epoch's progress differs by {off:.0e}"
-        return Finding(off <= _TOLERANCE, detail)
+            return CheckOutcome(None, "there is only one device")
+        error = self._second_epoch_error("spread", self._devices)
+        detail = f"on {len(self._devices)}, an epoch's progress differs by {error:.0e}"
+        return CheckOutcome(error <= _TOLERANCE, detail)
 
     def train_in_half_precision(self) -> None:
-        """Raises if that run fails or diverges."""
-        name = "bf16" if half_precision(self._devices[0]) == torch.bfloat16 else "16"
+        """Train for one epoch in mixed precision, and raise if the run fails or diverges."""
+        name = "bf16" if half_dtype(self._devices[0]) == torch.bfloat16 else "16"
         self._train("half", self._devices[:1], f"trainer.precision={name}-mixed")
 
-    def _second_epoch(self, name: str, devices: list[torch.device]) -> float:
-        start, end = self._unbroken
+    def _second_epoch_error(self, name: str, devices: list[torch.device]) -> float:
+        """Resume for a second epoch on some devices, and return the relative error of its update.
+
+        The error is against the uninterrupted run. ``name`` is that of the new run's folder.
+        """
+        start, end = self._reference_weights
         resumed = self._train(name, devices, f"resume={self._folder / 'start'}", epochs=2)
-        return gap(resumed - start, end - start)
+        return relative_error(resumed - start, end - start)
 
     @cached_property
-    def _unbroken(self) -> tuple[Tensor, Tensor]:
-        """The weights after one epoch, and after two."""
+    def _reference_weights(self) -> tuple[Tensor, Tensor]:
+        """The flattened weights of uninterrupted runs on one device: of one epoch, and of two."""
         first = self._devices[:1]
         return self._train("start", first), self._train("whole", first, epochs=2)
 
     def _train(self, name: str, devices: list[torch.device], *more: str, epochs: int = 1) -> Tensor:
-        kind = devices[0].type
-        which = len(devices) if kind == "cpu" else [device.index for device in devices]
-        where = [f"trainer.accelerator={kind}", f"trainer.devices={which}"]
-        where += [f"trainer.max_epochs={epochs}", f"hydra.run.dir={self._folder / name}"]
-        run = api.train(*self._overrides, *where, *more, "overwrite=true")
+        """Train on some devices, into the folder ``name``, and return the last weights, flattened.
+
+        ``more`` are further overrides.
+        """
+        accelerator = devices[0].type
+        chosen = len(devices) if accelerator == "cpu" else [device.index for device in devices]
+        run = api.train(
+            *self._overrides,
+            f"trainer.accelerator={accelerator}",
+            f"trainer.devices={chosen}",
+            f"trainer.max_epochs={epochs}",
+            f"hydra.run.dir={self._folder / name}",
+            *more,
+            "overwrite=true",
+        )
         weights = checkpoint.read(run.folder / "checkpoints" / "last.ckpt")["state_dict"]
-        return flat(weights.values())
+        return flatten_all(weights.values())
