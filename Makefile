@@ -49,22 +49,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The manual, as site/index.html. A broken link fails it, and so does the tutorial's code.
+# The manual, as site/index.html. A broken link fails it, and so does a guide's code, at a tiny size.
 docs: $(VENV)/.installed-docs
 	$(BIN)/mkdocs build --strict
-	$(BIN)/python docs/tools/run_tutorial.py --smoke
+	$(BIN)/python docs/tools/run_guides.py
 
-# The manual's pictures of the examples and of the tutorial. pdftoppm is in poppler-utils.
+# The manual's pictures, from the guides' own code at its full size. pdftoppm is in poppler-utils.
 pictures: $(VENV)/.installed
-	$(BIN)/ringtomo-reconstruct example:oak hydra.run.dir=outputs/pictures/oak overwrite=true
-	pdftoppm -png -singlefile -r 150 -x 60 -y 274 -W 1120 -H 868 outputs/pictures/oak/report.pdf docs/images/oak
-	$(BIN)/ringtomo-reconstruct example:bath hydra.run.dir=outputs/pictures/bath overwrite=true
-	cp outputs/pictures/bath/tomogram.png docs/images/bath.png
-	$(BIN)/ringtomo-reconstruct example:line contour=2200 hydra.run.dir=outputs/pictures/line overwrite=true
-	cp outputs/pictures/line/tomogram.png docs/images/line.png
-	$(BIN)/ringtomo-plan ring_radius=0.3 n_sensors=12 hydra.run.dir=outputs/pictures/plan overwrite=true
-	pdftoppm -png -singlefile -r 110 -x 45 -y 236 -W 820 -H 540 outputs/pictures/plan/report.pdf docs/images/plan
-	$(BIN)/python docs/tools/run_tutorial.py
+	$(BIN)/python docs/tools/run_guides.py --pictures $(ARGS)
 
 bench: $(VENV)/.installed-peers
 	$(BIN)/python benchmarks/solvers.py

@@ -9,35 +9,41 @@ watch: [src]
 nav:
   - Home: index.md
   - tutorial.md
-  - Imaging:
-      - scans.md
-      - how-it-images.md
-      - scan-files.md
-      - waveforms.md
-      - lines.md
-      - volumes.md
-      - trunk-net.md
-      - tree-page.md
-      - planning.md
-  - Training:
-      - training.md
-      - own-rig.md
-      - comparing.md
-      - python.md
-      - extending.md
-      - sweeps.md
-      - cluster.md
-  - Background:
-      - methods.md
-      - paper-in-code.md
-      - accuracy.md
-      - results.md
-      - solver.md
-      - performance.md
+  - Guides:
+      - guides/paper.md
+      - guides/compare.md
+      - guides/own-rig.md
+      - guides/cluster.md
+      - guides/extending.md
+      - guides/tree.md
+      - guides/column.md
+      - guides/boreholes.md
+      - guides/line.md
+      - guides/shaft.md
+      - guides/waveforms.md
   - Reference:
-      - api.md
-      - formats.md
-      - architecture.md
+      - Settings:
+          - reference/imaging.md
+          - reference/training.md
+          - reference/sweeps.md
+          - reference/cluster.md
+          - reference/python.md
+          - reference/api.md
+      - Formats:
+          - reference/scan-files.md
+          - reference/waveforms.md
+          - reference/formats.md
+      - Methods:
+          - reference/how-it-images.md
+          - reference/nets.md
+          - reference/paper.md
+          - reference/solver.md
+          - reference/architecture.md
+      - Figures:
+          - reference/accuracy.md
+          - reference/results.md
+          - reference/performance.md
+          - reference/gpu.md
 not_in_nav: cards/
 
 validation:

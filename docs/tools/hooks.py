@@ -26,8 +26,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     """Pages link to a card by its place in the checkout, so that the link works there too."""
-    if page.file.src_uri == "api.md":
+    if page.file.src_uri == "reference/api.md":
         listed = re.findall(r"^::: ringtomo\.(\w+)$", markdown, re.MULTILINE)
         for name in sorted(set(ringtomo.__all__) - set(listed)):
             log.warning("api.md lacks the public name ringtomo.%s", name)
-    return markdown.replace(f"](../{CARDS}", "](cards/")
+    return markdown.replace(f"](../../{CARDS}", "](../cards/")

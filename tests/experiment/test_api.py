@@ -68,7 +68,7 @@ ringtomo.train(*job, "hydra.run.dir=1", "loss._target_=__main__.Mine")
 
 
 def test_the_manuals_script_trains_under_a_plain_trainer_without_hydra(monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/python.md").read_text()
     script = re.search(r"```python\n(import lightning.*?)```", manual, re.DOTALL)[1]
     assert len(script.splitlines()) <= 15
     for name in [name for name in sys.modules if name.startswith(("hydra", "ringtomo.experiment"))]:

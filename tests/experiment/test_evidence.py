@@ -15,7 +15,7 @@ import ringtomo
 from ringtomo.data import generation
 from ringtomo.inversion.methods.iterative import Iterative
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "comparing.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/guides/compare.md").read_text()
 TINY = ["model.net.channels=4", "model.net.n_layers=1"]
 STOCK = "+callbacks.it={_target_:lightning.pytorch.callbacks.%s}"
 

@@ -13,7 +13,7 @@ import pytest
 
 import ringtomo
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "comparing.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/guides/compare.md").read_text()
 DATA = re.search(r'DATA="(.*)"', MANUAL)[1].split()
 SMALL = ["simulator.grid=20", "data.n_val=2", "data.n_test=3", "trainer.precision=32-true"]
 FEW = [*SMALL, "data.n_train=4", "schedule.epochs=1", "~callbacks.pictures"]

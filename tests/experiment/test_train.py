@@ -84,7 +84,7 @@ def test_a_named_test_set_scores_as_evaluating_on_it_does(smoke, command):
 
 
 def test_the_manuals_configs_and_commands_work(command, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/guides/extending.md").read_text()
     for name, text in re.findall(r"```\w+\n# (my_\S+)\n(.*?)```", manual, re.DOTALL):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
@@ -95,7 +95,7 @@ def test_the_manuals_configs_and_commands_work(command, tmp_path):
 
 
 def test_the_manuals_own_net_and_phantom_work_by_overrides_alone(smoke, command, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/guides/extending.md").read_text()
     for name, code in re.findall(r"```python\n# (my_\w+\.py)\n(.*?)```", manual, re.DOTALL):
         (tmp_path / name).write_text(code)
     net, phantom = "model.net._target_=my_net.Small", "phantom._target_=my_phantom.Bump"
