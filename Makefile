@@ -54,7 +54,7 @@ docs: $(VENV)/.installed-docs
 	$(BIN)/mkdocs build --strict
 	$(BIN)/python docs/tools/run_guides.py
 
-# The manual's pictures, from the guides' own code at its full size. pdftoppm is in poppler-utils.
+# The manual's pictures, from the guides' own code. pdftoppm is in poppler-utils.
 pictures: $(VENV)/.installed
 	$(BIN)/python docs/tools/run_guides.py --pictures $(ARGS)
 

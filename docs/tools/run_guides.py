@@ -3,14 +3,16 @@
     python docs/tools/run_guides.py [--pictures] [PAGE ...]
 
 By default, simulation and training are cut to a few samples, and nothing in the checkout changes.
-With --pictures, the pages run at their full size, and their pictures in docs/images are replaced.
+With --pictures, the pages' pictures in docs/images are replaced, and the pages whose pictures show
+a trained net run at their full size.
 
 A page's code blocks become one shell script:
 
-- A block whose first line is a comment with a file's name is saved as that file.
+- A block that opens with a file's name in a comment is saved as that file.
 - Any other ``sh`` block runs as it stands, and so do ``python`` blocks. Those that follow each
   other share one interpreter.
-- After ``<!-- needs SLURM -->``, ringtomo's commands only compose their configs.
+- After ``<!-- needs SLURM -->``, ringtomo's commands only compose their configs, with the first
+  value of any sweep.
 - After ``<!-- not run -->``, a block is skipped.
 """
 
@@ -37,7 +39,8 @@ BLOCK = re.compile(
     r"^(?:<!-- (?P<mark>needs SLURM|not run) -->\n)?```(?P<language>\w+)\n(?P<code>.*?)^```",
     re.MULTILINE | re.DOTALL,
 )
-FILE_NAME = re.compile(r"# (\S+\.(?:py|yaml))\n")
+FILE_NAME = re.compile(r"(?:# @package .*\n)?# (\S+\.(?:py|yaml))\n")
+SWEPT_VALUES = re.compile(r"(=\w+)(?:,\w+)+")
 
 # The overrides that are appended to each training command of a page, to make it tiny.
 FEW_SAMPLES = "data.n_train=8 data.n_val=2 data.n_test=3 trainer.max_epochs=1"
@@ -61,6 +64,7 @@ PICTURES = {
     "tree": {"oak.png": "oak/report.pdf"},
     "waveforms": {"waveforms.png": "picked/gathers/001.png"},
 }
+TRAINED_PICTURES = ("tutorial", "compare", "own-rig")
 # The resolution and the box by which pdftoppm cuts a picture from the first page of a PDF.
 CROPS = {
     "oak.png": "-r 150 -x 60 -y 274 -W 1120 -H 868",
@@ -99,8 +103,10 @@ def shell_script(page: Path) -> str:
         elif language == "sh":
             steps.append(python_command(python, page))
             python = ""
-            compose = "--cfg job" if block["mark"] == "needs SLURM" else ""
-            steps.append(f"COMPOSE='{compose}'\n{code}")
+            if block["mark"] == "needs SLURM":
+                steps += ["COMPOSE='--cfg job'", SWEPT_VALUES.sub(r"\1", code)]
+            else:
+                steps += ["COMPOSE=''", code]
     steps.append(python_command(python, page))
     return "\n".join(steps)
 
@@ -135,7 +141,7 @@ def run_page(name: str, redraw: bool) -> bool:
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "MPLBACKEND": "agg",
-        "TINY": "" if redraw else TINY.get(name, FEW_SAMPLES),
+        "TINY": "" if redraw and name in TRAINED_PICTURES else TINY.get(name, FEW_SAMPLES),
     }
     if not redraw:  # two pages run at once
         environment["OMP_NUM_THREADS"] = "1"

@@ -85,7 +85,7 @@ def test_a_named_test_set_scores_as_evaluating_on_it_does(smoke, command):
 
 def test_the_manuals_configs_and_commands_work(command, tmp_path):
     manual = (Path(__file__).parents[2] / "docs/guides/extending.md").read_text()
-    for name, text in re.findall(r"```\w+\n# (my_\S+)\n(.*?)```", manual, re.DOTALL):
+    for text, name in re.findall(r"```\w+\n((?:# @.*\n)?# (my_\S+)\n[^`]*)```", manual):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     lines = re.findall(r"^ringtomo-train (.*)", manual.replace("\\\n", ""), re.MULTILINE)
