@@ -65,11 +65,11 @@ PICTURES = {
     "waveforms": {"waveforms.png": "picked/gathers/001.png"},
 }
 TRAINED_PICTURES = ("tutorial", "compare", "own-rig")
-# The resolution and the box by which pdftoppm cuts a picture from the first page of a PDF.
+# The resolution and the box by which pdftoppm cuts a picture from a PDF, whose page is -f.
 CROPS = {
     "oak.png": "-r 150 -x 60 -y 274 -W 1120 -H 868",
     "plan.png": "-r 110 -x 45 -y 236 -W 820 -H 540",
-    "shaft.png": "-r 120 -x 50 -y 275 -W 900 -H 790",
+    "shaft.png": "-f 2 -r 110 -x 65 -y 65 -W 790 -H 520",
 }
 WIDEST_PICTURE = 1400  # pixels
 
