@@ -66,4 +66,4 @@ hydra:
     name: evaluate
   help:
     header: "ringtomo-evaluate CHECKPOINT [KEY=VALUE ...]\n\nTest a trained net again, perhaps on other data."
-    footer: See docs/training.md.
+    footer: See docs/reference/training.md.

@@ -29,4 +29,4 @@ hydra:
     name: pick
   help:
     header: "ringtomo-pick FILE [FILE ...] [KEY=VALUE ...]\n\nPick the first arrivals of waveforms."
-    footer: See docs/waveforms.md.
+    footer: See docs/reference/waveforms.md.

@@ -27,4 +27,4 @@ hydra:
     name: plan
   help:
     header: "ringtomo-plan [SCAN] [KEY=VALUE ...]\n\nSay what a layout of sensors could miss."
-    footer: See docs/planning.md.
+    footer: See docs/reference/imaging.md.

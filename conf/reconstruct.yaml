@@ -59,4 +59,4 @@ hydra:
     name: reconstruct
   help:
     header: "ringtomo-reconstruct FILE [FILE ...] [KEY=VALUE ...]\n\nImage scans, from their picks or their waveforms."
-    footer: See docs/scans.md, scan-files.md, waveforms.md, lines.md, volumes.md and tree-page.md.
+    footer: See docs/reference/imaging.md, scan-files.md and waveforms.md.

@@ -72,4 +72,4 @@ hydra:
     name: train
   help:
     header: "ringtomo-train [KEY=VALUE ...]\n\nTrain a net and test it. Each of these groups takes a choice, as model=unet.\n\n$APP_CONFIG_GROUPS"
-    footer: Add --multirun to sweep over KEY=A,B. See docs/training.md.
+    footer: Add --multirun to sweep over KEY=A,B. See docs/reference/training.md.

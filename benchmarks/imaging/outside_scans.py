@@ -1,4 +1,4 @@
-"""The folder of other people's scans that docs/accuracy.md lists, and the table of their scores."""
+"""The folder of other people's scans that docs/reference/accuracy.md lists, and the table of their scores."""
 
 import argparse
 from pathlib import Path

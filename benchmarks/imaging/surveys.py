@@ -2,7 +2,7 @@
 
 For each survey, such as fan-3, the file holds fan-3/sensors (k, 2) in m, fan-3/times (k, k) in s,
 and fan-3/speed in m/s at (fan-3/x[i], fan-3/y[j]), NaN where it is not scored. A volume has a z
-too. docs/accuracy.md defines the scores.
+too. docs/reference/accuracy.md defines the scores.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
 For each name n, such as 7 or shell-3, the file holds n/sensors (k, 2) in m, n/times (k, k) in s,
 and n/speed at (n/x[i], n/y[j]): the radial speed as a share of sound wood's, NaN outside the trunk.
-docs/accuracy.md defines the scores.
+docs/reference/accuracy.md defines the scores.
 """
 
 import argparse

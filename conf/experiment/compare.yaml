@@ -1,5 +1,5 @@
 # @package _global_
-# The data on which nets are compared; docs/results.md gives the rest of each command.
+# The data on which nets are compared; docs/reference/results.md gives the rest of each command.
 # The solver is finer than the paper's, since on its grid of 160 a good net learns the solver's errors.
 defaults:
   - override /schedule: decay

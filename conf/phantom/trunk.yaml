@@ -1,4 +1,4 @@
-# Tree trunks; docs/trunk-net.md says where the ranges come from. Speeds are fractions of sound wood's.
+# Tree trunks; the card of pretrained:trunk-field says where the ranges come from. Speeds are fractions of sound wood's.
 _target_: ringtomo.physics.phantoms.Trunk
 n_sensors: [6, 32] # the range of the number of sensors around a trunk
 jitter: 0.4 # the most that a sensor strays from even spacing, as a fraction of that spacing

@@ -6,7 +6,7 @@ It shares no code with the package, and is the truth for the tuned solver on the
 import numba
 import numpy as np
 
-# In cells. The first two are given in docs/solver.md.
+# In cells. The first two are given in docs/reference/solver.md.
 BAND = 2.5  # how far outside the disk a wave may travel
 SEED_RADIUS = 1.45  # nodes this near to a source start with the time of a straight ray
 PADDING = 4  # added to each side of the map, to hold the band
