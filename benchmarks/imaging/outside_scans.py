@@ -1,4 +1,4 @@
-"""The folder of other people's scans that docs/reference/accuracy.md lists, and the table of their scores."""
+"""Scoring the scans by other people that docs/reference/accuracy.md lists."""
 
 import argparse
 from pathlib import Path
