@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from ringtomo.nets import AdaptiveUNet
-from ringtomo.nets.adaptive import denoised
+from ringtomo.nets.adaptive import denoise
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.physics.ring.geometry import Symmetry
 from ringtomo.physics.simulator import Simulator
@@ -18,13 +18,13 @@ def delay():
 
 def test_the_noise_is_measured_and_most_of_it_removed(delay):
     torch.manual_seed(0)
-    clean, noise = denoised(delay + 0.03 * torch.randn_like(delay))
+    clean, noise = denoise(delay + 0.03 * torch.randn_like(delay))
     assert noise == pytest.approx(0.03 / 2**0.5, rel=0.15)  # two directions are averaged
     assert (clean - delay).std() < 0.03 / 3
 
 
 def test_clean_delays_pass_almost_unchanged(delay):
-    clean, noise = denoised(delay)
+    clean, noise = denoise(delay)
     assert noise < 0.01 * delay.std()
     assert (clean - delay).std() < 0.03 * delay.std()
 
@@ -32,7 +32,7 @@ def test_clean_delays_pass_almost_unchanged(delay):
 def test_denoising_turns_with_the_ring(delay):
     view = Symmetry(6, False)
     torch.testing.assert_close(
-        denoised(view.of_anomaly(delay))[0], view.of_anomaly(denoised(delay)[0]), atol=1e-4, rtol=0
+        denoise(view.of_anomaly(delay))[0], view.of_anomaly(denoise(delay)[0]), atol=1e-4, rtol=0
     )
 
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 from torch.nn import functional
 
 from ringtomo.nets import legs
-from ringtomo.nets.adaptive import denoised
+from ringtomo.nets.adaptive import denoise
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.ring.geometry import ring
 from ringtomo.physics.simulator import Simulator
@@ -35,7 +35,7 @@ def test_legs_keep_out_of_slow_inclusions_and_pass_between_them():
         return np.hypot(abs(x) - 0.45, y - 0.1) < 0.25
 
     delay = Simulator(160, 8, 200, "factored").delay(2.0 * slow(200))
-    drawn, inside = images(denoised(torch.from_numpy(delay)[None])[0]), slow(96)
+    drawn, inside = images(denoise(torch.from_numpy(delay)[None])[0]), slow(96)
     for image in drawn[[OUTER, FREE]]:
         assert image[ndimage.binary_erosion(inside, iterations=2)].sum() < 0.02 * image.sum()
     # The two common tangents that cross do so midway between the centres.

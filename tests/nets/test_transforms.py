@@ -50,7 +50,7 @@ def test_each_plain_form_is_its_fast_one(monkeypatch):
     calls = [
         (portable.hartley, images),
         (portable.median, images[0]),
-        (portable.sampled, images, 2.4 * torch.rand(4, 3, 2) - 1.2),
+        (portable.sample_bilinear, images, 2.4 * torch.rand(4, 3, 2) - 1.2),
         (portable.weighted_rows, images[0], rows, torch.rand(5, 3)),
     ]
     fast = [call(*given) for call, *given in calls]

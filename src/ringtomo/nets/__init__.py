@@ -1,6 +1,6 @@
-"""Plain ``nn.Module``s, and loading one from a checkpoint. No Lightning, no Hydra.
+"""The neural nets as plain ``nn.Module``s, and their checkpoints. No Lightning, no Hydra.
 
-A net named here is one that a checkpoint may name too.
+A checkpoint may name any net that this module exports.
 """
 
 from ringtomo.nets.adaptive import AdaptiveUNet

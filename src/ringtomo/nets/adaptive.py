@@ -1,4 +1,4 @@
-"""The U-Net for any contrast and any noise, which it reads off each sample's own anomalies."""
+"""A U-Net for any contrast and noise level, both estimated from each sample's anomalies."""
 
 from collections.abc import Sequence
 
@@ -12,22 +12,25 @@ from ringtomo.nets import portable
 from ringtomo.nets.backprojection import shadows
 from ringtomo.nets.unet import LEVELS, UNet
 
-# The RMS anomaly, in radii, past which rays go round an inclusion, so that it says more of the
-# size than of the contrast. Stronger anomalies are not scaled down.
+# The RMS anomaly, in radii, above which rays go round an inclusion. The anomaly then tells more
+# about its size than about its contrast, so stronger anomalies are not scaled down.
 _SATURATION = 0.03
-_FAINTEST = 1e-4  # likewise in radii: the solver's own error
-_MARGIN = 2.5  # on the noise's power: the median underrates that of the longest pairs
-_PATCH = 7  # frequencies, over which the power is averaged
+_LEAST_ANOMALY = 1e-4  # in radii: the solver's own error
+_NOISE_MARGIN = 2.5  # factor on the noise power, which the median underrates for the longest pairs
+_PATCH = 7  # side of the square of frequencies over which the power spectrum is averaged
+_MAD_PER_SIGMA = 0.6745  # the median absolute value of a standard normal variable
+_DIFFERENCE_GAIN = 6  # by which second differences along both axes amplify white noise
 
 
 class AdaptiveUNet(UNet):
-    """A `UNet` that takes the noise off each sample, and divides it by its own RMS anomaly.
+    """A `UNet` that denoises each sample's anomalies and divides them by their RMS.
 
-    It is told both sizes, and chooses how far to scale its answer back up. With ``legs``, it
-    is also shown the straight legs of the rays.
+    The net gets that RMS and the noise level as inputs, and learns how far to scale its output back
+    up. With ``legs``, it also gets images of the rays' straight segments.
 
     Attributes:
-        strengths: (2,) the least and greatest RMS anomaly of its training, in ``delay_scale``.
+        strengths: (2,) the least and greatest RMS anomaly seen in training, in units of
+            ``delay_scale``.
     """
 
     n_constants = 2
@@ -54,9 +57,13 @@ class AdaptiveUNet(UNet):
         self.register_buffer("strengths", torch.ones(2))
 
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
+        """Map anomalies (B, N, N), in units of ``delay_scale``, to perturbations (B, N, N_ρ).
+
+        In training, this also widens ``strengths`` to include the batch.
+        """
         unit = delay_scale / self.rim_slowness
-        clean, noise = denoised(anomaly * unit)
-        strength = (clean.square().mean((1, 2)) + _FAINTEST**2).sqrt()
+        clean, noise = denoise(anomaly * unit)
+        strength = (clean.square().mean((1, 2)) + _LEAST_ANOMALY**2).sqrt()
         scale = (strength / _SATURATION).tanh()[:, None, None]
         images = [self.back_project(clean / (2 * _SATURATION * scale), shadows(clean))]
         if self.legs:
@@ -65,36 +72,37 @@ class AdaptiveUNet(UNet):
             [(strength / _SATURATION).log() / 2, (noise / strength).clamp(min=1e-20).sqrt()], 1
         )
         if self.training:
-            seen = torch.cat([self.strengths, (strength / unit).detach()])
-            ends = torch.stack([-seen.min(), seen.max()])
-            if (
-                distributed.is_available() and distributed.is_initialized()
-            ):  # only rank 0's are saved
-                distributed.all_reduce(ends, distributed.ReduceOp.MAX)
-            self.strengths.copy_(ends.abs())
+            strengths = torch.cat([self.strengths, (strength / unit).detach()])
+            extremes = torch.stack([-strengths.min(), strengths.max()])
+            # All ranks share their extremes, since only rank 0's buffers are saved.
+            if distributed.is_available() and distributed.is_initialized():
+                distributed.all_reduce(extremes, distributed.ReduceOp.MAX)
+            self.strengths.copy_(extremes.abs())
         answer, coarsest = self._draw(images, constants)
         gain = self.gain(coarsest.mean((2, 3))).to(anomaly.dtype).exp()
         return answer * (scale * gain[:, None])
 
 
-def denoised(anomaly: Tensor) -> tuple[Tensor, Tensor]:
-    """Anomalies (B, N, N) through a Wiener filter of their own, and their RMS noise (B,).
+def denoise(anomaly: Tensor) -> tuple[Tensor, Tensor]:
+    """Wiener-filter anomalies (B, N, N); return them and each sample's RMS noise (B,).
 
-    A pair's two directions are averaged first. The noise shows in the finest detail, which the
-    medium has only along a few creases, so a median tells the two apart.
+    Each sample's filter comes from its own spectrum, after a pair's two directions are averaged.
+    The noise is estimated from the finest detail. The medium has such detail only along a few
+    creases, so a median ignores it.
     """
     n = anomaly.shape[1]
     steps = torch.arange(n, device=anomaly.device)
+    # Undo the shear, from [source, offset] to [source, receiver].
     table = anomaly.gather(2, ((steps - steps[:, None]) % n).expand_as(anomaly))
     table = (table + table.mT) / 2
     finest = table.diff(n=2, dim=1).diff(n=2, dim=2)[:, ::2, ::2]
-    noise = portable.median(finest.abs().flatten(1)) / (6 * 0.6745)
+    noise = portable.median(finest.abs().flatten(1)) / (_DIFFERENCE_GAIN * _MAD_PER_SIGMA)
     spectrum = portable.hartley(table)
     opposite = spectrum.flip(1, 2).roll((1, 1), (1, 2))
     power = functional.pad(
         (spectrum.square() + opposite.square()) / 2, [_PATCH // 2] * 4, "circular"
     )
     power = power.unfold(1, _PATCH, 1).mean(3).unfold(2, _PATCH, 1).mean(3)
-    kept = (1 - _MARGIN * noise[:, None, None].square() / (power + 1e-18)).clamp(min=0)
-    table = portable.hartley(spectrum * kept)
+    gain = (1 - _NOISE_MARGIN * noise[:, None, None].square() / (power + 1e-18)).clamp(min=0)
+    table = portable.hartley(spectrum * gain)
     return table.gather(2, ((steps + steps[:, None]) % n).expand_as(anomaly)), noise

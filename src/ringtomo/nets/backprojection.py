@@ -1,5 +1,6 @@
-"""The physics that the U-Net is handed: back-projections, kept apart by the rays' direction."""
+"""Fixed back-projections, binned by ray direction, that form the U-Net's input."""
 
+import math
 from contextlib import nullcontext
 
 import numpy as np
@@ -12,7 +13,9 @@ N_SIGNALS = 5  # three filterings of the anomalies, and two of the shadows
 
 
 def shadows(anomaly: Tensor) -> Tensor:
-    """Where no first arrival leaves a source, as (B, N, N) by source and apparent offset.
+    """Return a map (B, N, N) of the directions in which no first arrival leaves each source.
+
+    It is computed from anomalies (B, N, N), and is indexed by source and by apparent offset.
 
     The slope of the times along the ring gives each ray's direction at its source, and so the
     sensor at which it aims. Counting the rays that aim at each sensor gives 1 in a uniform medium,
@@ -35,11 +38,12 @@ def shadows(anomaly: Tensor) -> Tensor:
 
 
 class DirectionalBackProjection(nn.Module):
-    """Anomalies (B, N, N) to images (B, size, size, channels) over the square around the ring.
+    """Back-projects anomalies (B, N, N) to images (B, size, size, channels), by ray direction.
 
-    Each signal is back-projected along straight rays, apart for each of ``n_bins`` ranges of
-    direction. The largest and smallest bin follow: an inclusion shows from every side, and a
-    streak from one. Nothing here is learned.
+    The images cover the square around the ring. Each signal is back-projected along straight rays,
+    separately for each of ``n_bins`` ranges of direction. The maximum and the minimum over the bins
+    are two more channels: an inclusion shows from every side, and a streak from only one. Nothing
+    here is learned.
     """
 
     ends: Tensor
@@ -53,47 +57,60 @@ class DirectionalBackProjection(nn.Module):
         self.size, self.n_bins = size, n_bins
         self.channels = N_SIGNALS * (n_bins + 2)
         n_directions, n_offsets = n_sensors // 2, 2 * size
-        filters, resample = _filters(n_sensors, n_offsets)
-        taps, weights = _taps(n_directions, n_offsets, size, n_bins)
+        filters, resample = _filter_matrices(n_sensors, n_offsets)
+        taps, weights = _interpolation_taps(n_directions, n_offsets, size, n_bins)
         constants = {"filters": filters, "resample": resample, "weights": weights}
         for name, array in constants.items():
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
-        for name, array in {"ends": _parallel_rays(n_sensors), "taps": taps}.items():
+        for name, array in {"ends": _parallel_ray_indices(n_sensors), "taps": taps}.items():
             self.register_buffer(name, torch.tensor(array), persistent=False)
 
     def forward(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
-        """Under autocast the sums are taken in full precision, and only then rounded."""
+        """Back-project anomalies and their `shadows` (B, N, N) to (B, size, size, channels).
+
+        Under autocast the sums are taken in full precision, and only then rounded.
+        """
         device = anomaly.device.type
-        rounds = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
-        with torch.autocast(device, enabled=False) if rounds else nullcontext():
+        is_autocast = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
+        with torch.autocast(device, enabled=False) if is_autocast else nullcontext():
             bins = self._bins(anomaly, shadow)
-            bins = bins.to(torch.get_autocast_dtype(device)) if rounds else bins
+            bins = bins.to(torch.get_autocast_dtype(device)) if is_autocast else bins
             images = torch.cat([bins, bins.amax(2, keepdim=True), bins.amin(2, keepdim=True)], 2)
         return images.unflatten(3, (anomaly.shape[0], N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
 
     def _bins(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
-        """(size, size, n_bins, B × signals)."""
-        batch = anomaly.shape[0]
-        there, back = self._from_both_ends(anomaly)
-        filtered = ((there + back) / 2 @ self.filters).unflatten(2, (3, -1))
-        there, back = self._from_both_ends(shadow)
-        shaded = torch.stack([1.5 * (there + back), 3 * there * back], dim=2) @ self.resample
+        """Filter anomalies and shadows (B, N, N), and back-project them by bin of direction.
+
+        Returns:
+            A tensor (size, size, n_bins, B × N_SIGNALS).
+        """
+        batch_size = anomaly.shape[0]
+        outward, backward = self._from_both_ends(anomaly)
+        filtered = ((outward + backward) / 2 @ self.filters).unflatten(2, (3, -1))
+        outward, backward = self._from_both_ends(shadow)
+        shaded = (
+            torch.stack([1.5 * (outward + backward), 3 * outward * backward], dim=2) @ self.resample
+        )
         # One table row for each (direction, offset), so that a back-projection is a weighted sum
         # of rows: an embedding bag, which every device has a fast kernel for.
         table = (
-            torch.cat([filtered, shaded], dim=2).permute(1, 3, 0, 2).reshape(-1, batch * N_SIGNALS)
+            torch.cat([filtered, shaded], dim=2)
+            .permute(1, 3, 0, 2)
+            .reshape(-1, batch_size * N_SIGNALS)
         )
         bins = portable.weighted_rows(table, self.taps, self.weights)
         return bins.view(self.size, self.size, self.n_bins, -1)
 
     def _from_both_ends(self, sheared: Tensor) -> tuple[Tensor, ...]:
-        """(B, N, N) as two sinograms (B, direction, h): each chord seen from either end."""
+        """Rebin data (B, N, N) into two sinograms (B, direction, h), one per end of a chord."""
         pairs = sheared.flatten(1).index_select(1, self.ends.flatten()).view(-1, *self.ends.shape)
         return ((pairs[:, 0] + pairs[:, 1]) / 2).unbind(1)
 
 
-def _parallel_rays(n: int) -> np.ndarray:
-    """Flat (s, h) indices (end, neighbour, direction, h) that sort the chords by direction.
+def _parallel_ray_indices(n: int) -> np.ndarray:
+    """Return the flat indices that rebin an n-sensor ring's (s, h) data into parallel rays.
+
+    Their shape is (end, neighbour, direction, h), with two ends and two neighbours.
 
     Chord (s, h) has its normal at angle π(2s + h)/N, and passes cos(πh/N) from the centre. An odd
     h falls between two directions, so each entry is the mean of two neighbouring sources.
@@ -103,29 +120,42 @@ def _parallel_rays(n: int) -> np.ndarray:
     return np.stack([source % n * n + h, (source + h) % n * n + -h % n])
 
 
-def _filters(n: int, n_offsets: int) -> tuple[np.ndarray, np.ndarray]:
-    """Matrices from h to evenly spaced offsets: (raw, ramp, derivative) side by side; smoothed."""
+def _filter_matrices(n: int, n_offsets: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return two matrices that filter a sinogram and resample it from h to even offsets.
+
+    The first is (n, 3 × n_offsets): the raw, ramp-filtered and differentiated signals side by side.
+    The second is (n, n_offsets), and only smooths.
+    """
     h = np.arccos(np.linspace(-1, 1, n_offsets)) * n / np.pi
     resample = np.stack([np.interp(h, np.arange(n), row) for row in np.eye(n)])
     frequency = np.fft.rfftfreq(4 * n_offsets)
-    window, lag = np.cos(np.pi * frequency), np.subtract.outer(*2 * [np.arange(n_offsets)])
+    window = np.cos(np.pi * frequency)
+    lag = np.subtract.outer(np.arange(n_offsets), np.arange(n_offsets))
     # The gains bring each signal to about the size of the raw one.
     responses = [40 * frequency * window**2, 25j * frequency * window**2, window]
     ramp, derivative, smooth = (resample @ np.fft.irfft(response)[lag] for response in responses)
     return np.hstack([resample, ramp, derivative]), smooth
 
 
-def _taps(n_directions: int, n_offsets: int, size: int, n_bins: int) -> tuple[np.ndarray, ...]:
-    """For each (pixel, bin), the table's rows and weights: a mean of linear interpolations."""
+def _interpolation_taps(
+    n_directions: int, n_offsets: int, size: int, n_bins: int
+) -> tuple[np.ndarray, ...]:
+    """Return the sinogram rows, and their weights, that back-project onto each pixel and bin.
+
+    Both arrays are (size² × n_bins, taps). Each weighted sum is the mean, over a bin's directions,
+    of a linear interpolation between two offsets. Pixels outside the ring get zero weight.
+    """
     centres = (np.arange(size) + 0.5) * 2 / size - 1
     x, y = centres[:, None, None], centres[None, :, None]
-    per_bin = -(-n_directions // n_bins)
+    per_bin = math.ceil(n_directions / n_bins)
     direction = np.arange(n_bins * per_bin) * n_directions // (n_bins * per_bin)
     angle = np.pi * direction / n_directions
     place = (x * np.cos(angle) + y * np.sin(angle) + 1) / 2 * (n_offsets - 1)
     share, below = np.modf(np.clip(place, 0, n_offsets - 1.001))
     below = direction * n_offsets + below.astype(int)
-    rows, share = np.stack([below, below + 1], axis=-1), share.astype(np.float32)
-    each = (np.hypot(x, y) < 1 + 1.5 / size) / np.float32(per_bin)
-    weights = np.stack([(1 - share) * each, share * each], axis=-1)
+    rows = np.stack([below, below + 1], axis=-1)
+    share = share.astype(np.float32)
+    is_inside = np.hypot(x, y) < 1 + 1.5 / size
+    direction_weight = is_inside / np.float32(per_bin)
+    weights = np.stack([(1 - share) * direction_weight, share * direction_weight], axis=-1)
     return rows.reshape(-1, 2 * per_bin), weights.reshape(-1, 2 * per_bin)

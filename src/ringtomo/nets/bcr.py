@@ -1,4 +1,4 @@
-"""The paper's two nets, the BCR-Net at the heart of both, and the inverse one's filter."""
+"""The paper's inverse and forward nets, the BCR-Net inside both, and the 2-D filter."""
 
 import math
 from itertools import pairwise
@@ -15,7 +15,7 @@ _WINDOW = 5
 
 
 class BCRNet(nn.Module):
-    """A global convolution in angle, as local ones at each scale of a learned wavelet transform.
+    """A global periodic convolution, made of local ones at each scale of a learned wavelet.
 
     Maps (B, N, c) to (B, N, c) with O(c² log N) parameters (Fan, Bohorquez and Ying, 2019).
     """
@@ -33,12 +33,13 @@ class BCRNet(nn.Module):
         self.down = nn.ModuleList(PeriodicConv(c, 2 * c, 6, stride=2, bias=False) for _ in levels)
         # The coarsest level joins the whole ring, so its layers together must reach all round it.
         reach = math.ceil(((length >> len(levels)) - 1) / (2 * n_layers))
-        self.coarsest = _local(c, n_layers, max(2 * reach + 1, _WINDOW))
+        self.coarsest = _local_stack(c, n_layers, max(2 * reach + 1, _WINDOW))
         self.coarsest.register_load_state_dict_pre_hook(upgrades.keep_window)
-        self.local = nn.ModuleList(_local(2 * c, n_layers) for _ in levels)
+        self.local = nn.ModuleList(_local_stack(2 * c, n_layers) for _ in levels)
         self.up = nn.ModuleList(PeriodicConv(2 * c, 2 * c, 3, bias=False) for _ in levels)
 
     def forward(self, signal: Tensor) -> Tensor:
+        """Map a periodic signal (B, N, c) down the wavelet levels and back up to (B, N, c)."""
         c, levels = signal.shape[-1], []
         for down in self.down:
             levels.append(down(signal))  # c wavelet channels, then c scaling channels
@@ -61,6 +62,7 @@ class PolarFilter(nn.Module):
         self.layers = nn.ModuleList(nn.Conv2d(i, o, 3, padding=(0, 1)) for i, o in pairwise(widths))
 
     def forward(self, field: Tensor) -> Tensor:
+        """Filter a polar image (B, N_θ, N_ρ), and return one of the same shape."""
         if fused.suits(field, self, (3, 3)):
             return fused.run(fused.Stack.of(self.layers), field.unsqueeze(3)).squeeze(3)
         # Padded once for all layers: each eats one row at either end.
@@ -71,7 +73,7 @@ class PolarFilter(nn.Module):
 
 
 class InverseNet(nn.Module):
-    """Algorithm 2: anomalies (B, N, N) to the perturbation (B, N, N_ρ).
+    """The paper's inverse net (Algorithm 2): anomalies (B, N, N) to perturbations (B, N, N_ρ).
 
     ``skip`` adds a connection around the 2-D filter, which the paper does not have.
     """
@@ -94,15 +96,16 @@ class InverseNet(nn.Module):
         self.back_project = _ring_convolution(n_sensors, n_sensors, n_rho, channels, n_layers)
         self.filter = PolarFilter(filter_channels, filter_layers)
         self.skip = skip
-        self.apply(_xavier)
+        self.apply(_init_xavier)
 
     def forward(self, anomaly: Tensor) -> Tensor:
+        """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ)."""
         image = self.back_project(anomaly)
         return image + self.filter(image) if self.skip else self.filter(image)
 
 
 class ForwardNet(nn.Module):
-    """Algorithm 1: the perturbation (B, N, N_ρ) to anomalies (B, N, N)."""
+    """The paper's forward net (Algorithm 1): perturbations (B, N, N_ρ) to anomalies (B, N, N)."""
 
     encoded_by = "ring"
 
@@ -111,25 +114,34 @@ class ForwardNet(nn.Module):
     ) -> None:
         super().__init__()
         self.project = _ring_convolution(n_sensors, n_rho, n_sensors, channels, n_layers)
-        self.apply(_xavier)
+        self.apply(_init_xavier)
 
     def forward(self, perturbation: Tensor) -> Tensor:
+        """Map slowness perturbations (B, N, N_ρ) to traveltime anomalies (B, N, N)."""
         return self.project(perturbation)
 
 
 def _ring_convolution(length: int, n_in: int, n_out: int, c: int, n_layers: int) -> nn.Sequential:
-    """A BCR-Net between two convolutions of window 1, with h or ρ as their channels."""
+    """Build a BCR-Net between two linear layers, mapping (B, length, n_in) to (…, n_out).
+
+    The linear layers are the paper's convolutions of window 1, with h or ρ as their channels. The
+    BCR-Net has ``c`` channels, and ``n_layers`` at each scale.
+    """
     core = BCRNet(length, c, n_layers)
     return nn.Sequential(nn.Linear(n_in, c), core, nn.Linear(c, n_out))
 
 
-def _local(channels: int, n_layers: int, window: int = _WINDOW) -> nn.Sequential:
-    pairs = [(PeriodicConv(channels, channels, window), nn.ReLU()) for _ in range(n_layers)]
-    return LocalStack(*(layer for pair in pairs for layer in pair))
+def _local_stack(channels: int, n_layers: int, window: int = _WINDOW) -> nn.Sequential:
+    """Build a stack of ``n_layers`` periodic convolutions, each followed by a ReLU."""
+    layers: list[nn.Module] = []
+    for _ in range(n_layers):
+        layers += [PeriodicConv(channels, channels, window), nn.ReLU()]
+    return LocalStack(*layers)
 
 
 @torch.no_grad()
-def _xavier(module: nn.Module) -> None:
+def _init_xavier(module: nn.Module) -> None:
+    """Give a linear or convolutional layer Xavier weights and a zero bias, in place."""
     if isinstance(module, nn.Linear | nn.Conv1d | nn.Conv2d):
         nn.init.xavier_uniform_(module.weight)
         if module.bias is not None:

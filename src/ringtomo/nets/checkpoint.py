@@ -1,4 +1,4 @@
-"""The checkpoint format. It holds tensors and plain values only, so loading runs no code.
+"""Reading and writing checkpoints, which hold only tensors and plain values and run no code.
 
 A checkpoint is Lightning's dictionary with one more entry, ``ringtomo``: the format version and
 the model's `Card`. The model's weights are under ``state_dict``, prefixed with ``model.``.
@@ -42,24 +42,28 @@ def load_model(
     draws: int | None = None,
     trust: Sequence[str] = (),
 ) -> Model:
-    """A trained model, on the CPU and in evaluation mode; ``model.card`` says what it is for.
+    """Load a trained model, on the CPU and in evaluation mode.
+
+    ``model.card`` says what it was trained for.
 
     Args:
         checkpoint: a file, a run folder for its best one, or ``pretrained:NAME``. A list of them
             gives an ensemble.
         net_class: the net's class, if it is from outside this package.
-        views: how many rotated and mirrored views it is to average, if not as in training.
-        draws: how often it is to call a net that samples; likewise.
+        views: how many rotated and mirrored views to average; by default as in training.
+        draws: how often to call a net that samples; by default as in training.
         trust: modules from which the checkpoint may import its net's class.
     """
     if isinstance(checkpoint, str | os.PathLike):
-        return _one_model(checkpoint, net_class, views, draws, trust)
+        return _load_one_model(checkpoint, net_class, views, draws, trust)
     if not checkpoint:
         raise InputError("The list of checkpoints is empty; name one or more.")
-    first, *others = (_one_model(one, net_class, views, draws, trust) for one in checkpoint)
+    first, *others = (
+        _load_one_model(location, net_class, views, draws, trust) for location in checkpoint
+    )
     for other, name in zip(others, checkpoint[1:], strict=True):
         other.require(first.card.simulator, str(name))
-        if _kind(other) != _kind(first):
+        if _ensemble_signature(other) != _ensemble_signature(first):
             raise InputError(
                 f"{name} takes or gives other arrays than {checkpoint[0]}; make an ensemble of "
                 "nets of one kind and size."
@@ -68,17 +72,22 @@ def load_model(
     return first
 
 
-def _kind(model: Model) -> tuple[object, ...]:
+def _ensemble_signature(model: Model) -> tuple[object, ...]:
+    """Return a model's task, encoder and grid size, which an ensemble's members must share."""
     size = getattr(model.net, "size", 40) if model.encoder.takes_scans else None
     return model.card.task, model.card.encoder, size
 
 
-def _net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn.Module]:
-    """The class that a card names, if it is ours or is in a module that the user trusts."""
-    own = {class_name(net): net for net in (getattr(nets, name) for name in nets.__all__)}
+def _resolve_net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn.Module]:
+    """Return the net class with a dotted name, if it is built in or from a trusted module.
+
+    Raises InputError otherwise. ``checkpoint`` serves only the error messages.
+    """
+    exported = [getattr(nets, export) for export in nets.__all__]
+    built_in = {class_name(net): net for net in exported}
     module, _, attribute = name.rpartition(".")
-    if name in own:
-        return own[name]
+    if name in built_in:
+        return built_in[name]
     if not is_under(module, trust):
         raise InputError(
             f"{checkpoint} names the foreign class {name!r}, and a file may not import code; if "
@@ -86,30 +95,33 @@ def _net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn
             "evaluate, and otherwise as net_class=."
         )
     try:
-        found = getattr(import_module(module), attribute)
+        net_class = getattr(import_module(module), attribute)
     except (ImportError, AttributeError) as error:
         raise InputError(f"{name} cannot be imported ({error}); put it on PYTHONPATH.") from None
-    if not (isinstance(found, type) and issubclass(found, nn.Module)):
+    if not (isinstance(net_class, type) and issubclass(net_class, nn.Module)):
         raise InputError(f"{checkpoint} names {name}, which is no net; use another checkpoint.")
-    return found
+    return net_class
 
 
-def _one_model(
+def _load_one_model(
     checkpoint: Location,
     net_class: type[nn.Module] | None,
     views: int | None,
     draws: int | None,
     trust: Sequence[str],
 ) -> Model:
+    """Load one checkpoint as a `Model` in evaluation mode, given `load_model`'s arguments."""
     content = read(checkpoint)
     card = card_of(content)
-    net_class = net_class or _net_class(card.net_class, checkpoint, trust)
-    asked: Any = {k: v for k, v in {"views": views, "draws": draws}.items() if v is not None}
-    card = replace(card, **asked)
+    net_class = net_class or _resolve_net_class(card.net_class, checkpoint, trust)
+    if views is not None:
+        card = replace(card, views=views)
+    if draws is not None:
+        card = replace(card, draws=draws)
     model = Model(net_class, card)
     if card.views != card_of(content).views and not model.encoder.has_views:
         raise InputError(f"{checkpoint} has no choice of views; drop that setting.")
-    if not _took(model, content):
+    if not _try_load_weights(model, content):
         raise InputError(
             f"The weights in {checkpoint} do not fit {class_name(net_class)}; "
             f"they were trained for {card.net_class} as it then was."
@@ -118,12 +130,15 @@ def _one_model(
 
 
 def load_weights(model: Model, content: Checkpoint) -> bool:
-    """Give a model a checkpoint's weights and scales, if they are for its net and fit it."""
-    return card_of(content).net_class == model.card.net_class and _took(model, content)
+    """Load a checkpoint's weights and scales into a model, and return whether they fitted.
+
+    The model is unchanged if they are for another net class, or have other shapes.
+    """
+    return card_of(content).net_class == model.card.net_class and _try_load_weights(model, content)
 
 
-def _took(model: Model, content: Checkpoint) -> bool:
-    """Load the weights, and say whether they fitted."""
+def _try_load_weights(model: Model, content: Checkpoint) -> bool:
+    """Load a checkpoint's weights into a model; if they do not fit, undo that and return False."""
     stored = content["state_dict"].items()
     weights = {k.removeprefix("model."): v for k, v in stored if str(k).startswith("model.")}
     before = deepcopy(model.state_dict())
@@ -136,8 +151,12 @@ def _took(model: Model, content: Checkpoint) -> bool:
 
 
 def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> Path:
-    """The checkpoint itself, the one in that run folder, or the shipped one of that name."""
-    if (name := os.fspath(checkpoint)).startswith("pretrained:"):
+    """Return the checkpoint file for a file's path, a run folder, or ``pretrained:NAME``.
+
+    In a run folder, the file named ``in_folder`` is taken. Raises InputError if there is none.
+    """
+    name = os.fspath(checkpoint)
+    if name.startswith("pretrained:"):
         shipped = {f"pretrained:{file.stem}": file for file in sorted(PRETRAINED.glob("*.ckpt"))}
         if name not in shipped:
             raise InputError(f"There is no {name}; use {' or '.join(shipped)}.")
@@ -152,7 +171,10 @@ def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> 
 
 
 def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
-    """A checkpoint's content, checked to be ours and of a version that we can read."""
+    """Read a checkpoint into a dictionary, upgraded to the current format.
+
+    Raises InputError if the file is damaged, is not a ringtomo checkpoint, or has a newer format.
+    """
     path = locate(checkpoint)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -184,24 +206,27 @@ def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
 
 
 def write(content: Checkpoint, path: Path) -> None:
-    """Save a checkpoint atomically."""
-    torch.save(content, whole := io.BytesIO())  # on a full disk, its own error would name no cause
+    """Save a checkpoint dictionary to ``path`` atomically."""
+    # Through memory, because on a full disk torch's own error would name no cause.
+    buffer = io.BytesIO()
+    torch.save(content, buffer)
     with atomic(path) as partial:
-        partial.write_bytes(whole.getbuffer())
+        partial.write_bytes(buffer.getbuffer())
 
 
 def header(card: Card) -> Checkpoint:
-    """The entry that makes a dictionary with a ``state_dict`` a checkpoint."""
+    """Return a checkpoint's ``ringtomo`` entry, with the format version and a card, as a dict."""
     kind = card.simulator and type(card.simulator).__name__
     return {"ringtomo": {"format_version": FORMAT_VERSION, "simulated_by": kind, **asdict(card)}}
 
 
 def card_of(content: Checkpoint) -> Card:
-    """The card that a checkpoint holds."""
+    """Rebuild the `Card` that is stored in a checkpoint dictionary."""
     stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
     try:
         if kind := stored.pop("simulated_by"):
-            stored["simulator"] = {k.__name__: k for k in FIXED_RIGS}[kind](**stored["simulator"])
+            simulator_classes = {rig.__name__: rig for rig in FIXED_RIGS}
+            stored["simulator"] = simulator_classes[kind](**stored["simulator"])
         stored |= {"layouts": Layouts(**stored["layouts"]), "noise": Instrument(**stored["noise"])}
         return Card(**stored)
     except (KeyError, TypeError) as error:

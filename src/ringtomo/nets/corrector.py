@@ -1,4 +1,4 @@
-"""The corrector: one pass of a U-Net over the statistical model's maps of a section."""
+"""The corrector net: a U-Net that corrects the statistical model's picture of a section."""
 
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ N_INPUTS = N_MAPS + N_NUMBERS
 
 
 class CorrectorNet(nn.Module):
-    """Maps (B, 34, size, size) to a correction of the speed, and its interval (B, 3, size, size).
+    """Maps features (B, 34, size, size) to a speed correction and interval (B, 3, size, size).
 
     The last 14 inputs are constant: they are facts about the whole scan. The outputs are the change
     to the model's picture, and how far the 90% interval reaches below and above the result.
@@ -36,23 +36,28 @@ class CorrectorNet(nn.Module):
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
         self.decode = nn.ModuleList(map(Residual, widths[:-1]))
-        # Whether there is a skin or a delay is one question for the whole section.
+        # A surface layer or a delay concerns the whole section, so global features gate the maps.
         self.overview = nn.Sequential(
             nn.Linear(2 * widths[-1] + N_NUMBERS, 4 * channels), nn.SiLU()
         )
         self.gates = nn.ModuleList(nn.Linear(4 * channels, 2 * width) for width in widths[:-1])
         self.head = nn.Conv2d(channels, 3, 3, padding=1)
-        for layer in self.head, *self.gates:  # so that it starts as the model alone
+        for layer in self.head, *self.gates:  # small, so that the first corrections are small
             layer.get_parameter("weight").data.mul_(0.1)
 
     def forward(self, inputs: Tensor) -> Tensor:
+        """Map features (B, 34, size, size) to a correction and interval (B, 3, size, size)."""
         x, skips = self.stem(inputs.contiguous(memory_format=torch.channels_last)), []
         for encode, down in zip(self.encode, self.down, strict=False):
             skips.append(encode(x))
             x = down(skips[-1])
         x = self.encode[-1](x)
-        facts = [x.mean(dim=(2, 3)), x.amax(dim=(2, 3)), inputs[:, N_MAPS:, 0, 0].to(x.dtype)]
-        overview = self.overview(torch.cat(facts, dim=1))
+        global_features = [
+            x.mean(dim=(2, 3)),
+            x.amax(dim=(2, 3)),
+            inputs[:, N_MAPS:, 0, 0].to(x.dtype),
+        ]
+        overview = self.overview(torch.cat(global_features, dim=1))
         for up, gate, decode in reversed(list(zip(self.up, self.gates, self.decode, strict=True))):
             skip, (gain, shift) = skips.pop(), gate(overview)[..., None, None].chunk(2, dim=1)
             x = skip + functional.interpolate(up(x), skip.shape[2:])

@@ -1,4 +1,4 @@
-"""Two plain nets between a rig's table of times and its map, with no physics inside."""
+"""Two dense nets between a rig's table of times and its map of speed, with no physics inside."""
 
 import math
 from collections.abc import Sequence
@@ -8,15 +8,15 @@ from torch.nn import functional
 
 from ringtomo.errors import check_integer
 
-_COARSE_NODES = 1024  # about so many, in the grid on which the dense layers see a map
+_COARSE_NODES = 1024  # the approximate size of the grid on which the dense layers see a map
 
 
 class DirectNet(nn.Module):
-    """Times (B, sources, receivers) to a map (B, *shape), by dense layers.
+    """Maps times (B, sources, receivers) to a map (B, *shape), by dense layers.
 
     Args:
-        shape: that of the rig's maps.
-        width: of the hidden layers.
+        shape: the shape of the rig's maps.
+        width: the width of the hidden layers.
     """
 
     encoded_by = "times"
@@ -25,15 +25,19 @@ class DirectNet(nn.Module):
         self, n_sources: int, n_receivers: int, shape: Sequence[int], width: int = 512
     ) -> None:
         super().__init__()
-        self.shape, self.coarse = tuple(shape), _coarse(shape)
-        self.layers = _dense(n_sources * n_receivers, width, math.prod(self.coarse))
+        self.shape, self.coarse = tuple(shape), _coarse_shape(shape)
+        self.layers = _perceptron(n_sources * n_receivers, width, math.prod(self.coarse))
 
     def forward(self, times: Tensor) -> Tensor:
-        return _resized(self.layers(times.flatten(1)).unflatten(1, self.coarse), self.shape)
+        """Map tables of times (B, sources, receivers) to maps (B, *shape)."""
+        return _resize(self.layers(times.flatten(1)).unflatten(1, self.coarse), self.shape)
 
 
 class DirectForwardNet(nn.Module):
-    """A map (B, *shape) to times (B, sources, receivers). It takes `DirectNet`'s arguments."""
+    """Predicts times (B, sources, receivers) from a map (B, *shape), by dense layers.
+
+    It takes the arguments of `DirectNet`.
+    """
 
     encoded_by = "times"
 
@@ -41,24 +45,28 @@ class DirectForwardNet(nn.Module):
         self, n_sources: int, n_receivers: int, shape: Sequence[int], width: int = 512
     ) -> None:
         super().__init__()
-        self.table, self.coarse = (n_sources, n_receivers), _coarse(shape)
-        self.layers = _dense(math.prod(self.coarse), width, n_sources * n_receivers)
+        self.table, self.coarse = (n_sources, n_receivers), _coarse_shape(shape)
+        self.layers = _perceptron(math.prod(self.coarse), width, n_sources * n_receivers)
 
     def forward(self, maps: Tensor) -> Tensor:
-        return self.layers(_resized(maps, self.coarse).flatten(1)).unflatten(1, self.table)
+        """Predict tables of times (B, sources, receivers) from maps (B, *shape)."""
+        return self.layers(_resize(maps, self.coarse).flatten(1)).unflatten(1, self.table)
 
 
-def _dense(n_in: int, width: int, n_out: int) -> nn.Sequential:
+def _perceptron(n_in: int, width: int, n_out: int) -> nn.Sequential:
+    """Build a perceptron from ``n_in`` to ``n_out`` values, with two hidden layers of ``width``."""
     check_integer("model.net.width", width, 2, 16384)
     hidden = nn.Linear(n_in, width), nn.GELU(), nn.Linear(width, width), nn.GELU()
     return nn.Sequential(*hidden, nn.Linear(width, n_out))
 
 
-def _coarse(shape: Sequence[int]) -> tuple[int, ...]:
+def _coarse_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    """Return a grid shape scaled down to about `_COARSE_NODES` nodes, keeping its proportions."""
     share = min((_COARSE_NODES / math.prod(shape)) ** (1 / len(shape)), 1)
     return tuple(max(round(share * count), 2) for count in shape)
 
 
-def _resized(maps: Tensor, shape: tuple[int, ...]) -> Tensor:
+def _resize(maps: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """Resize a batch of 2-D or 3-D maps to (B, *shape) by linear interpolation."""
     mode = "bilinear" if len(shape) == 2 else "trilinear"
     return functional.interpolate(maps[:, None], shape, mode=mode, align_corners=True)[:, 0]

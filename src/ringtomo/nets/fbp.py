@@ -10,9 +10,9 @@ from ringtomo.physics.ring.linearised import LinearisedOperator
 
 
 class FilteredBackProjection(nn.Module):
-    """(KᵀK + εI)⁻¹Kᵀd: anomalies (B, N, N) to the perturbation (B, N, N_ρ).
+    """Filtered back-projection (KᵀK + εI)⁻¹Kᵀd, from anomalies (B, N, N) to (B, N, N_ρ).
 
-    Its one parameter is ε.
+    Its one parameter is the damping ε.
     """
 
     encoded_by = "ring"
@@ -27,11 +27,16 @@ class FilteredBackProjection(nn.Module):
         left, values, right = LinearisedOperator(n_sensors, n_rho, background).svd
         self.epsilon = nn.Parameter(torch.tensor(1e-2))
         # Real buffers, because casting a module would drop an imaginary part.
-        buffers = {"left": _pairs(left.conj()), "values": values, "right": _pairs(right.conj())}
+        buffers = {
+            "left": _as_real_pairs(left.conj()),
+            "values": values,
+            "right": _as_real_pairs(right.conj()),
+        }
         for name, array in buffers.items():
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
 
     def forward(self, anomaly: Tensor) -> Tensor:
+        """Map anomalies (B, N, N) to perturbations (B, N, N_ρ), by each Fourier mode's SVD."""
         with torch.autocast(anomaly.device.type, enabled=False):
             modes = torch.fft.rfft(anomaly, dim=1).transpose(0, 1)  # (mode, B, h)
             gain = self.values / (self.values**2 + self.epsilon)
@@ -40,5 +45,6 @@ class FilteredBackProjection(nn.Module):
             return torch.fft.irfft(modes.transpose(0, 1), n=anomaly.shape[1], dim=1)
 
 
-def _pairs(array: np.ndarray) -> np.ndarray:
+def _as_real_pairs(array: np.ndarray) -> np.ndarray:
+    """Return a complex array (...) as a real one (..., 2) of real and imaginary parts."""
     return np.stack([array.real, array.imag], axis=-1)

@@ -1,4 +1,4 @@
-"""A method that does not learn, in a net's place."""
+"""A placeholder that lets a run score an imaging method that has no net."""
 
 from typing import Any
 
@@ -8,7 +8,11 @@ from ringtomo.errors import InputError, check_choice
 
 
 class Method(nn.Module):
-    """Names a method of `reconstruct` and its options, so that a run can score it like a net."""
+    """A placeholder net that holds the name of a method of `reconstruct`, and its options.
+
+    With it, a run can score that method as it would a net. The imaging methods themselves are
+    subclasses of `ringtomo.inversion.methods.base.Method`.
+    """
 
     encoded_by = None
 
@@ -25,4 +29,5 @@ class Method(nn.Module):
         self.options: dict[str, Any] = {"prior": prior, "delay": delay, "anisotropy": anisotropy}
 
     def forward(self, _: Any) -> None:
+        """Raise InputError for any input, because there is no net to call."""
         raise InputError(f'This run has no net; call ringtomo.reconstruct(scan, "{self.method}").')

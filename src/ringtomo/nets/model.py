@@ -29,7 +29,7 @@ FIXED_RIGS = (Simulator, RigSimulator)
 
 @dataclass(frozen=True)
 class Card:
-    """What a model is and what it has met in training, in plain values."""
+    """A model card: what a model is and what it was trained on, in plain values."""
 
     task: str
     net_class: str  # its dotted name
@@ -47,12 +47,13 @@ class Card:
     run: dict[str, Any] = field(default_factory=dict)  # its id, overrides and settings
 
     def __post_init__(self) -> None:
+        """Raise InputError if ``views`` or ``draws`` is out of range."""
         check_integer("model.views", self.views, 1, 64)
         check_integer("model.draws", self.draws, 1, 1024)
 
 
 class Model(nn.Module):
-    """A ``net``, its ``encoder`` and its ``card``. A call goes through the encoder to the net.
+    """A ``net`` with its ``encoder`` and its ``card``; a call goes through the encoder.
 
     A model for one ring or rig can be called on a batch of its times, as a tensor or a NumPy array.
     Outside training, it gives the mean over its draws and over any ``peers``, which are the other
@@ -62,8 +63,9 @@ class Model(nn.Module):
     def __init__(self, net_class: type[nn.Module], card: Card) -> None:
         super().__init__()
         self.card, self.encoder = card, encoders.find(card.encoder)
-        offered, wanted = self.encoder.offers(card.simulator), inspect.signature(net_class)
-        arguments = {k: v for k, v in offered.items() if k in wanted.parameters}
+        offered = self.encoder.offers(card.simulator)
+        accepted = inspect.signature(net_class).parameters
+        arguments = {name: value for name, value in offered.items() if name in accepted}
         check_arguments("model.net", net_class, arguments | card.net_arguments)
         self.net = net_class(**arguments | card.net_arguments)
         self.peers = nn.ModuleList()
@@ -71,39 +73,50 @@ class Model(nn.Module):
             self.register_buffer(name, torch.tensor(1.0))
 
     def forward(self, given: Any) -> Any:
+        """Return the model's prediction for a batch, pooled over its draws and its ensemble.
+
+        ``given`` is the encoder's input, or a batch of a ring's anomalies or of a rig's times in s.
+        A NumPy array gives a NumPy array.
+        """
         if isinstance(given, np.ndarray):
             with torch.no_grad():
                 return self(self.tensor(given)).numpy(force=True)
         rig = self.card.simulator
-        if (
-            isinstance(given, Tensor)
-            and isinstance(rig, RigSimulator)
-            and self.card.task == "inverse"
-        ):
-            given = _picks(rig, given)
+        takes_rig_times = isinstance(rig, RigSimulator) and self.card.task == "inverse"
+        if isinstance(given, Tensor) and takes_rig_times:
+            given = _checked_rig_times(rig, given)
         if isinstance(given, Tensor) and self.encoder.takes_scans:
-            return self._speeds(given)
-        draws = self._draws(given)
+            return self._image_rig_times(given)
+        draws = self._all_draws(given)
         return draws[0] if len(draws) == 1 else self.encoder.pooled(draws)
 
     def with_interval(self, given: Tensor) -> Answer:
-        """The answer, with the reach of its 90% interval if there are several draws or models."""
-        return Answer.of(self._draws(given))
+        """Return a batch's mean prediction and 90% interval, as an `Answer`.
+
+        There is an interval only if there are several draws, or several models.
+        """
+        return Answer.of(self._all_draws(given))
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        """An array on the model's device, in its precision."""
-        own = itertools.chain(self.buffers(), self.parameters(), [torch.zeros(0)])
-        like = next(tensor for tensor in own if tensor.is_floating_point())
+        """Convert a NumPy array to a tensor on the model's device, in its precision."""
+        candidates = itertools.chain(self.buffers(), self.parameters(), [torch.zeros(0)])
+        like = next(tensor for tensor in candidates if tensor.is_floating_point())
         return torch.from_numpy(array.astype(float)).to(like)
 
-    def _draws(self, given: Any) -> list[Any]:
+    def _all_draws(self, given: Any) -> list[Any]:
+        """Return a list of predictions for a batch: one per draw of each ensemble member.
+
+        In training there is only one.
+        """
         if self.training:
             return [self.encoder.call(self, given)]
         members: list[Any] = [self, *self.peers]
-        return [self.encoder.call(one, given) for one in members for _ in range(one.card.draws)]
+        return [
+            self.encoder.call(member, given) for member in members for _ in range(member.card.draws)
+        ]
 
-    def _speeds(self, times: Tensor) -> Tensor:
-        """Image each of a batch of a rig's times in s, as a map of speed in m/s."""
+    def _image_rig_times(self, times: Tensor) -> Tensor:
+        """Image a batch of a rig's times (B, pairs) in s, as maps of speed (B, *shape) in m/s."""
         rig = self.card.simulator
         if not isinstance(rig, RigSimulator):
             raise InputError("This model has no rig of its own; give it to ringtomo.reconstruct.")
@@ -116,17 +129,22 @@ class Model(nn.Module):
 
     @contextmanager
     def answering(self) -> Iterator[None]:
-        """Call the model as outside training, with fixed draws, and then leave it as it was."""
+        """Enter evaluation mode, with no gradients and a fixed seed, for a ``with`` block."""
         training = self.training
         self.eval()
         try:
-            with torch.no_grad(), seeded(0, next(self.parameters(), torch.zeros(0)).device):
+            device = next(self.parameters(), torch.zeros(0)).device
+            with torch.no_grad(), seeded(0, device):
                 yield
         finally:
             self.train(training)
 
     def image(self, measurement: Measurement, grid: Grid) -> Picture:
-        """`Encoder.image`, outside training."""
+        """Image one measurement in evaluation mode, and return the encoder's `NetImage`.
+
+        ``grid`` serves encoders that have none of their own. Raises InputError if the result is not
+        finite.
+        """
         with self.answering():
             picture = self.encoder.image(self, measurement, grid)
         if not np.isfinite(picture.perturbation).all():
@@ -134,13 +152,19 @@ class Model(nn.Module):
         return picture
 
     def require(self, simulator: object, whose: str) -> None:
-        """Refuse a simulator whose samples this model cannot take."""
+        """Raise InputError if the model cannot take a simulator's samples.
+
+        ``whose`` names the model in the message.
+        """
         if refusal := self.encoder.refusal(simulator, self.card.simulator):
             raise InputError(f"{whose} {refusal}")
 
 
-def _picks(rig: RigSimulator, times: Tensor) -> Tensor:
-    """A user's times as (B, pairs), with NaN for no pick, once they are seen to be of that rig."""
+def _checked_rig_times(rig: RigSimulator, times: Tensor) -> Tensor:
+    """Check a user's times against a rig; return them as (B, pairs), with NaN for no pick.
+
+    Raises InputError if a sample's typical speed is far from the rig's.
+    """
     times = times.where(times > 0, torch.nan)
     if times.shape[1:] == (rig.n_sensors,) * 2:  # either direction will do
         times = times.where(times.isfinite(), times.mT)
@@ -158,7 +182,7 @@ def _picks(rig: RigSimulator, times: Tensor) -> Tensor:
 
 @contextmanager
 def seeded(seed: int, device: torch.device) -> Iterator[None]:
-    """Fix PyTorch's random numbers meanwhile, and leave its generators as they were."""
+    """Seed PyTorch's generators for a ``with`` block, and restore their state afterwards."""
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
         torch.default_generator.manual_seed(seed)
         if device.type == "cuda":
@@ -167,7 +191,7 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 
 
 def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_arguments: Any) -> Model:
-    """An untrained model, for a LightningModule to train and `load_model` to rebuild.
+    """Build an untrained model, for a LightningModule to train and `load_model` to rebuild.
 
     Args:
         net_class: the net, such as ``ringtomo.nets.InverseNet``.
@@ -184,22 +208,32 @@ def untrained(
     net_arguments: dict[str, Any],
     encoder: str | None = None,
 ) -> Model:
-    """`new_model`. A net that names no encoder gets the given one, or else its simulator's."""
-    is_ours = isinstance(simulator, BaseSimulator)
-    usual = encoder or (simulator.encoder if is_ours else None)
-    encoder = getattr(net_class, "encoded_by", usual)
+    """Build an untrained `Model` from a net class, its data's simulator and its arguments.
+
+    The encoder is the one that the net class names, else ``encoder``, else the simulator's.
+    """
+    is_built_in = isinstance(simulator, BaseSimulator)
+    default_encoder = encoder or (simulator.encoder if is_built_in else None)
+    encoder = getattr(net_class, "encoded_by", default_encoder)
     if refusal := encoders.find(encoder).refusal(simulator, simulator):
-        if is_ours:
+        if is_built_in:
             raise InputError(f"{net_class.__name__} {refusal}")
         encoder = None  # in a task of the user's, its own module says what the net gets
-    known: dict[str, Any] = {"layouts": simulator.layouts({}, Instrument())} if is_ours else {}
-    for kind in (kind for kind in FIXED_RIGS if isinstance(simulator, kind)):
-        known["simulator"] = kind(**{f.name: getattr(simulator, f.name) for f in fields(kind)})
-    card = Card("inverse", class_name(net_class), net_arguments, encoder=encoder, **known)
+    card_fields: dict[str, Any] = (
+        {"layouts": simulator.layouts({}, Instrument())} if is_built_in else {}
+    )
+    for rig_class in FIXED_RIGS:
+        if isinstance(simulator, rig_class):  # a subclass is recorded as its base
+            settings = {f.name: getattr(simulator, f.name) for f in fields(rig_class)}
+            card_fields["simulator"] = rig_class(**settings)
+    card = Card("inverse", class_name(net_class), net_arguments, encoder=encoder, **card_fields)
     return Model(net_class, card)
 
 
 def class_name(net_class: type) -> str:
-    """A net's name in a checkpoint. Ours go by their public name, which outlives file moves."""
-    ours = getattr(nets, net_class.__name__, None) is net_class
-    return f"{nets.__name__ if ours else net_class.__module__}.{net_class.__qualname__}"
+    """Return the dotted name under which a checkpoint stores a net class.
+
+    A built-in net goes by its public name, which stays the same if its file moves.
+    """
+    is_built_in = getattr(nets, net_class.__name__, None) is net_class
+    return f"{nets.__name__ if is_built_in else net_class.__module__}.{net_class.__qualname__}"

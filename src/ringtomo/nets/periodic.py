@@ -18,11 +18,13 @@ class _Wrap(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, signal: Tensor, width: int) -> Tensor:
+        """Pad axis 1 of a tensor periodically by ``width`` at each end."""
         ctx.width = width
         return torch.cat([signal[:, -width:], signal, signal[:, :width]], dim=1)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        """Fold the padded tensor's gradient back into the gradient of the unpadded one."""
         (padded,), width = gradients, ctx.width
         gradient = padded[:, width:-width].clone()
         gradient[:, -width:].add_(padded[:, :width])
@@ -31,7 +33,7 @@ class _Wrap(torch.autograd.Function):
 
 
 def wrap(signal: Tensor, width: int) -> Tensor:
-    """Pad axis 1 periodically by ``width`` at each end."""
+    """Return a tensor with its axis 1 padded periodically by ``width`` at each end."""
     length = signal.shape[1]
     if 0 < width <= length and not is_transformed():
         return _Wrap.apply(signal, width)
@@ -39,9 +41,10 @@ def wrap(signal: Tensor, width: int) -> Tensor:
 
 
 class PeriodicConv(nn.Conv1d):
-    """A 1-D convolution that maps (B, L, in) to (B, L / stride, out)."""
+    """A periodic 1-D convolution that maps (B, L, in) to (B, L / stride, out)."""
 
     def forward(self, input: Tensor) -> Tensor:
+        """Convolve (B, L, in) to (B, L / stride, out), by the fused kernels if they apply."""
         stride, taps = self.stride[0], self.kernel_size[0] / self.stride[0]
         if input.shape[1] % stride or not fused.suits(input, self, (taps,)):
             return self._plain(input)
@@ -51,6 +54,7 @@ class PeriodicConv(nn.Conv1d):
         return fused.run(fused.Stack([weight], [self.bias]), signal)
 
     def _plain(self, input: Tensor) -> Tensor:
+        """Convolve (B, L, in) periodically to (B, L / stride, out), by PyTorch's own kernels."""
         padded = wrap(input, (self.kernel_size[0] - self.stride[0]) // 2)
         # As an image one pixel wide, because conv1d has no channels-last kernels.
         image = padded.unsqueeze(1).permute(0, 3, 1, 2)
@@ -62,6 +66,7 @@ class LocalStack(nn.Sequential):
     """Periodic convolutions of one odd window that keep the channels, each followed by a ReLU."""
 
     def forward(self, input: Tensor) -> Tensor:
+        """Apply the convolutions and ReLUs to (B, L, c), fused if possible; return (B, L, c)."""
         stack = fused.Stack.of(list(self)[::2], last_relu=True)
         if not fused.suits(input, self, stack.weights[0].shape[2:]):
             return super().forward(input)

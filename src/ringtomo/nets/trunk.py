@@ -18,7 +18,7 @@ _LEAST_SPREAD = 0.01
 
 
 class Prediction(NamedTuple):
-    """What the net says of B scans. Maps are (B, N_ANGLES, N_RADII), in the scans' views."""
+    """The trunk net's output for B scans. Maps are (B, N_ANGLES, N_RADII), in each `View`."""
 
     damage: Tensor  # the logit of the chance of damage
     speed: Tensor  # the radial speed's mean, as a share of sound wood's
@@ -28,13 +28,13 @@ class Prediction(NamedTuple):
 
     @property
     def interval(self) -> Tensor:
-        """(B, 2) the damaged share's 90% interval. One that starts under 0.5% includes none."""
+        """The 90% interval (B, 2) of the damaged share; a lower end under 0.5% becomes zero."""
         low, high = (self.bounds.clamp(0, 1) ** 2).sort().values.unbind(1)
         return torch.stack([low * (low > 0.005), high], 1)
 
 
 class TrunkNet(nn.Module):
-    """`Pairs` to a `Prediction`, for 6 to 32 sensors in any layout round a section.
+    """Maps `Pairs` to a `Prediction`, for 6 to 32 sensors in any layout round a tree's trunk.
 
     Args:
         pair_channels: the width of the part that compares pairs, and so learns the instrument's
@@ -66,23 +66,28 @@ class TrunkNet(nn.Module):
         self.across = _perceptron(3 * widths[-1], widths[-1], 3 * widths[-1])
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
         self.decode = nn.ModuleList(map(_Residual, widths[:-1]))
-        self.head = _damped(nn.Conv2d(channels, 3 * 4, 3, padding=(0, 1)))
+        self.head = _shrink_weights(nn.Conv2d(channels, 3 * 4, 3, padding=(0, 1)))
         self.interval = _perceptron(3 * widths[-1] + 2, channels, 2)
         self.register_buffer("rho", (torch.arange(N_RADII) + 0.5) / N_RADII, persistent=False)
 
     def forward(self, pairs: Pairs) -> Prediction:
+        """Predict maps of damage and speed, and each pair's time, from a batch of `Pairs`."""
         x = self.embed(pairs.features)
         for layer in self.compare:
             x = layer(x, pairs)
         x = self.norm(x)
-        length = pairs.features[:, 8] / 2 + 1
+        length = pairs.features[:, 8] / 2 + 1  # feature 8 is 2 × length − 2
         times = length + self.pick(x)[:, 0].float() / 2
 
         depth = pairs.rim[:, :, None] - self.rho  # below the outline
-        coarse = functional.avg_pool2d(depth[:, None], 2)[:, 0, :, :, None]
-        images = [self.back_project(x, pairs), 3 * coarse, torch.tanh(12 * coarse)]
-        whole = mean_by(x, pairs.scan, depth.shape[0], pairs.picked)
-        x = self.stem(torch.cat(images, 3)) + self.by_radius + self.context(whole)[:, None, None]
+        coarse_depth = functional.avg_pool2d(depth[:, None], 2)[:, 0, :, :, None]
+        images = [self.back_project(x, pairs), 3 * coarse_depth, torch.tanh(12 * coarse_depth)]
+        scan_means = mean_by(x, pairs.scan, depth.shape[0], pairs.picked)
+        x = (
+            self.stem(torch.cat(images, 3))
+            + self.by_radius
+            + self.context(scan_means)[:, None, None]
+        )
         maps, summary = self._u_net(x.permute(0, 3, 1, 2))
         damage, speed, spread = maps.float().unbind(1)
 
@@ -96,21 +101,24 @@ class TrunkNet(nn.Module):
         return Prediction(4 * damage, 0.9 + speed / 2, spread, bounds, times)
 
     def _u_net(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """The maps, and features (B, ·) of each whole section."""
+        """Run the polar U-Net on features (B, C, angles, radii); return maps and a summary.
+
+        The maps are (B, 3, N_ANGLES, N_RADII), and the summary (B, ·) describes each whole section.
+        """
         skips = []
         for encode, down in zip(self.encode, self.down, strict=False):
             skips.append(encode(x))
             x = down(skips[-1])
         # The grid's far sides meet at the centre, which no convolution knows.
-        x = self.encode[-1](x + self.across(_round_the_ring(x)).unflatten(1, (-1, 1, x.shape[3])))
-        summary = _round_the_ring(x)
+        x = self.encode[-1](x + self.across(_angular_means(x)).unflatten(1, (-1, 1, x.shape[3])))
+        summary = _angular_means(x)
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
-        return functional.pixel_shuffle(self.head(_wrap(x)), 2), summary
+        return functional.pixel_shuffle(self.head(_wrap_angles(x)), 2), summary
 
 
 class _PairLayer(nn.Module):
-    """Each pair looks at those beside it, at its two sensors, and at the whole scan."""
+    """A residual layer that mixes each pair's features with its neighbours' and its scan's."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -118,18 +126,21 @@ class _PairLayer(nn.Module):
         self.near = nn.Linear(2 * channels, channels)
         self.sensor = nn.Linear(2 * channels, channels)
         self.to_pair = nn.Linear(channels, channels, bias=False)
-        self.out = _damped(nn.Linear(channels, channels))
+        self.out = _shrink_weights(nn.Linear(channels, channels))
 
     def forward(self, x: Tensor, pairs: Pairs) -> Tensor:
+        """Update pair features (P, C) from adjacent pairs, both sensors and the whole scan."""
         y, n_sensors = self.norm(x), pairs.sensor_scan.shape[0]
         first, second = pairs.ends.unbind(1)
-        seen = torch.cat([y, y.new_ones(y.shape[0], 1)], 1) * pairs.picked[:, None]
-        sums = seen.new_zeros(n_sensors, seen.shape[1])
-        sums = sums.index_add(0, first, seen).index_add(0, second, seen)
-        whole = sums.new_zeros(pairs.rim.shape[0], sums.shape[1]).index_add(
-            0, pairs.sensor_scan, sums
+        picked_features = torch.cat([y, y.new_ones(y.shape[0], 1)], 1) * pairs.picked[:, None]
+        sensor_sums = picked_features.new_zeros(n_sensors, picked_features.shape[1])
+        sensor_sums = sensor_sums.index_add(0, first, picked_features).index_add(
+            0, second, picked_features
         )
-        means = [s[:, :-1] / (s[:, -1:] + 0.5) for s in (sums, whole[pairs.sensor_scan])]
+        scan_sums = sensor_sums.new_zeros(pairs.rim.shape[0], sensor_sums.shape[1]).index_add(
+            0, pairs.sensor_scan, sensor_sums
+        )
+        means = [s[:, :-1] / (s[:, -1:] + 0.5) for s in (sensor_sums, scan_sums[pairs.sensor_scan])]
         sensors = self.to_pair(functional.silu(self.sensor(torch.cat(means, 1))))
 
         # Left and right swap when the ends do, so only their sum and signed difference are used.
@@ -142,44 +153,51 @@ class _PairLayer(nn.Module):
 
 
 class _BackProjection(nn.Module):
-    """Averages the pairs' features over the pixels near their lines: (B, angles, radii, ·)."""
+    """Back-projects pair features to a polar grid, as means over the lines near each pixel."""
 
     kernels: Tensor
 
     def __init__(self, pair_channels: int, per_kernel: int) -> None:
         super().__init__()
-        self.register_buffer("kernels", torch.tensor(_kernels()).float(), persistent=False)
+        self.register_buffer("kernels", torch.tensor(_line_kernels()).float(), persistent=False)
         self.project = nn.Linear(pair_channels, len(self.kernels) * per_kernel)
         self.channels = len(self.kernels) * (per_kernel + 1)
 
     def forward(self, x: Tensor, pairs: Pairs) -> Tensor:
-        count, n_kernels = pairs.rim.shape[0], len(self.kernels)
+        """Back-project pair features (P, C) to polar images (B, angles, radii, channels)."""
+        n_scans, n_kernels = pairs.rim.shape[0], len(self.kernels)
         values = self.project(x).float().unflatten(1, (n_kernels, -1))
         values = functional.pad(values, (0, 1), value=1.0) * (0.3 + pairs.picked[:, None, None])
-        turn = pairs.line[:, 0] * (_DIRECTIONS / (2 * torch.pi))
+        direction = pairs.line[:, 0] * (_DIRECTIONS / (2 * torch.pi))
         offset = pairs.line[:, 1] * (_OFFSETS - 1)
-        i, j = turn.floor(), offset.floor()
-        lines = values.new_zeros(_DIRECTIONS * _OFFSETS * count, *values.shape[1:])
+        i, j = direction.floor(), offset.floor()
+        lines = values.new_zeros(_DIRECTIONS * _OFFSETS * n_scans, *values.shape[1:])
         for row in i, i + 1:
             for column in j, j + 1:
-                share = (1 - (turn - row).abs()) * (1 - (offset - column).abs())
+                share = (1 - (direction - row).abs()) * (1 - (offset - column).abs())
                 line = (row % _DIRECTIONS * _OFFSETS + column).long()
-                lines = lines.index_add(0, line * count + pairs.scan, values * share[:, None, None])
-        lines = lines.unflatten(0, (-1, count)).permute(2, 0, 1, 3).flatten(2)
-        sums = (self.kernels @ lines).float().unflatten(2, (count, -1)).permute(2, 1, 0, 3)
+                lines = lines.index_add(
+                    0, line * n_scans + pairs.scan, values * share[:, None, None]
+                )
+        lines = lines.unflatten(0, (-1, n_scans)).permute(2, 0, 1, 3).flatten(2)
+        sums = (self.kernels @ lines).float().unflatten(2, (n_scans, -1)).permute(2, 1, 0, 3)
         weight = sums[..., -1:].detach() + 0.05
         images = torch.cat([sums[..., :-1] / weight, weight.log() / 2], 3)
-        return images.reshape(count, *_SHAPE, self.channels)
+        return images.reshape(n_scans, *_SHAPE, self.channels)
 
 
-def _kernels() -> np.ndarray:
-    """(4, pixels, lines) how much each line bears on each pixel, in four ways."""
+def _line_kernels() -> np.ndarray:
+    """Return four back-projection kernels (4, pixels, lines): each line's weight at each pixel.
+
+    They are a thin ray, a ray bent towards the pith, a fat ray, and a thin ray's part nearest the
+    centre.
+    """
     angle = 2 * np.pi * (2 * np.arange(_SHAPE[0]) + 0.5) / N_ANGLES
     pixels = np.outer(np.exp(1j * angle), (np.arange(_SHAPE[1]) + 0.5) / _SHAPE[1])
     turns = np.exp(-2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
-    seen = (pixels.reshape(-1, 1) * turns)[:, :, None]  # real across the lines, imaginary along
+    rotated = (pixels.reshape(-1, 1) * turns)[:, :, None]  # real across the lines, imaginary along
     offset = np.linspace(0, 1, _OFFSETS)
-    across, along = seen.real - offset, seen.imag
+    across, along = rotated.real - offset, rotated.imag
     # The grain draws rays towards the pith.
     sag = 0.35 * offset * np.maximum(0.85 - offset**2 - along**2, 0)
     thin, bent, fat = (
@@ -190,40 +208,48 @@ def _kernels() -> np.ndarray:
 
 
 class _Residual(nn.Module):
+    """A residual block of a layer norm and two 3 × 3 convolutions, periodic in angle."""
+
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.norm = nn.LayerNorm(channels)
         self.first = nn.Conv2d(channels, channels, 3, padding=(0, 1))
-        self.second = _damped(nn.Conv2d(channels, channels, 3, padding=(0, 1)))
+        self.second = _shrink_weights(nn.Conv2d(channels, channels, 3, padding=(0, 1)))
 
     def forward(self, x: Tensor) -> Tensor:
+        """Apply the residual block to (B, C, angles, radii), and keep that shape."""
         y = self.norm(x.movedim(1, 3)).movedim(3, 1)
-        return x + self.second(_wrap(self.first(_wrap(y)).relu_()))
+        return x + self.second(_wrap_angles(self.first(_wrap_angles(y)).relu_()))
 
 
-def _wrap(x: Tensor) -> Tensor:
-    """Pad (B, C, angles, radii) periodically in angle."""
+def _wrap_angles(x: Tensor) -> Tensor:
+    """Return (B, C, angles, radii) padded periodically by one angle at each end."""
     return wrap(x.movedim(1, 3), 1).movedim(3, 1)
 
 
-def _round_the_ring(x: Tensor) -> Tensor:
-    """The normalised means (B, C × radii) of (B, C, angles, radii)."""
+def _angular_means(x: Tensor) -> Tensor:
+    """Average (B, C, angles, radii) over angle, and layer-normalise it to (B, C × radii)."""
     means = x.mean(2).flatten(1)
     return functional.layer_norm(means, means.shape[1:])
 
 
 def mean_by(values: Tensor, index: Tensor, count: int, weights: Tensor) -> Tensor:
-    """The weighted means (count, C) of values (P, C) over the rows that share an index."""
+    """Return the weighted means (count, C) of values (P, C), grouped by an index (P,).
+
+    Each group's total weight is raised by 0.5, so that an empty group gives zero.
+    """
     weighted = functional.pad(values, (0, 1), value=1.0) * weights[:, None]
     sums = weighted.new_zeros(count, weighted.shape[1]).index_add(0, index, weighted)
     return sums[:, :-1] / (sums[:, -1:] + 0.5)
 
 
 def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
+    """Build a perceptron of the given widths, with one hidden layer and a SiLU."""
     return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))
 
 
 @torch.no_grad()
-def _damped(layer: nn.Linear | nn.Conv2d) -> nn.Module:
+def _shrink_weights(layer: nn.Linear | nn.Conv2d) -> nn.Module:
+    """Scale a layer's initial weights down in place, and return the layer."""
     layer.weight.mul_(0.3)
     return layer

@@ -1,4 +1,4 @@
-"""A scan as the trunk net sees it: a list of pairs, with no unit, place or numbering left in it.
+"""The trunk net's input: a scan as a list of pairs, free of units, position and numbering.
 
 Scans differ in size, so a batch is their lists end to end, with indices that keep them apart.
 """
@@ -27,13 +27,13 @@ class Pairs(NamedTuple):
     beside: Any  # (P, 4) indices of the pairs one sensor away: two on the left, two on the right
     side: Any  # (P,) from 1, where the left faces away from the centre, to -1
     line: Any  # (P, 2) the direction of the line's nearest point to the centre, and its distance
-    scan: Any  # (P,) indices of scans
-    sensor_scan: Any  # (S,) likewise
+    scan: Any  # (P,) the index of each pair's scan
+    sensor_scan: Any  # (S,) the index of each sensor's scan
     rim: Any  # (B, N_ANGLES) the outline's radius
 
     @classmethod
     def join(cls, parts: Sequence["Pairs"]) -> "Pairs":
-        """One batch from the arrays of single scans."""
+        """Concatenate single scans' `Pairs` into one batch, with their indices shifted."""
         shifted, n_pairs, n_sensors = [], 0, 0
         for index, part in enumerate(parts):
             shifted.append(
@@ -50,7 +50,7 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    """A scan centred, scaled into the unit disk, turned and perhaps mirrored.
+    """The similarity transform that puts a scan in the unit disk, turned and perhaps mirrored.
 
     Attributes:
         centre: the point x + iy of the scan's frame that became the origin.
@@ -63,24 +63,31 @@ class View:
 
     @classmethod
     def of(cls, sensors: np.ndarray, heading: float = 0.0, mirror: bool = False) -> Self:
-        """Centre it on the area within the sensors (k, 2), with the angle ``heading`` along +x."""
+        """Return the view centred on the area within sensors (k, 2), with ``heading`` along +x.
+
+        ``heading`` is an angle in radians.
+        """
         points = sensors @ [1, 1j]
-        centre = complex(*centroid(sensors[np.argsort(np.angle(points - points.mean()))]))
-        return cls(centre, _MARGIN * abs(points - centre).max() * np.exp(1j * heading), mirror)
+        anticlockwise = np.argsort(np.angle(points - points.mean()))
+        centre = complex(*centroid(sensors[anticlockwise]))
+        radius = _MARGIN * abs(points - centre).max()
+        return cls(centre, radius * np.exp(1j * heading), mirror)
 
     def place(self, points: np.ndarray) -> np.ndarray:
-        """Points (..., 2) of the scan's frame, as complex numbers (...) in this one."""
+        """Transform points (..., 2) of the scan's frame into complex numbers (...) in the view."""
         placed = (points @ [1, 1j] - self.centre) / self.axis
         return placed.conj() if self.mirror else placed
 
     def nodes(self) -> np.ndarray:
-        """Where the nodes of the net's maps lie in the scan's frame: (N_ANGLES, N_RADII, 2)."""
-        points = self.centre + self.axis * (_nodes().conj() if self.mirror else _nodes())
+        """Return the nodes of the net's maps in the scan's frame, as (N_ANGLES, N_RADII, 2)."""
+        points = self.centre + self.axis * (
+            _polar_nodes().conj() if self.mirror else _polar_nodes()
+        )
         return np.stack([points.real, points.imag], axis=-1)
 
 
 class Encoded(NamedTuple):
-    """One scan's `Pairs`, and what it takes to read the net's times for them."""
+    """One scan's `Pairs`, with the numbering and time unit that decode the net's times."""
 
     pairs: Pairs
     first: np.ndarray  # (P,) each pair's sensors, by the scan's own numbering
@@ -89,27 +96,37 @@ class Encoded(NamedTuple):
 
 
 def encode(sensors: np.ndarray, times: np.ndarray, view: View) -> Encoded:
-    """Encode positions (k, 2) and picks (k, k), NaN where there is none, in any units."""
+    """Turn sensor positions (k, 2) and picks (k, k) into the trunk net's input, in a `View`.
+
+    Any units will do. A missing pick is NaN.
+    """
     points = view.place(sensors)
     order = np.argsort(np.angle(points))
-    points, k = points[order], len(order)
-    i, j, beside = _table(k)
+    points = points[order]
+    k = len(order)
+    i, j, beside = _pair_indices(k)
     first, second = order[i], order[j]
 
     chord = points[j] - points[i]
-    length, there, back = abs(chord), times[first, second], times[second, first]
+    length = abs(chord)
+    there, back = times[first, second], times[second, first]
     early, late = np.fmin(there, back), np.fmax(there, back)
     picked = np.isfinite(early)
     # Long paths set the unit, since a delay weighs least on them.
-    slowness = np.sort((early / length)[picked & (length >= 0.8 * length[picked].mean())])
-    time_unit = slowness[len(slowness) // 4 : (len(slowness) + 1) // 2 + 1].mean()
+    is_long = picked & (length >= 0.8 * length[picked].mean())
+    slowness = np.sort((early / length)[is_long])
+    second_quartile = slice(len(slowness) // 4, (len(slowness) + 1) // 2 + 1)
+    time_unit = slowness[second_quartile].mean()
     early, late = (np.where(picked, t / time_unit, length) for t in (early, late))
 
     rightward = -1j * chord / length  # out of the ring, for neighbours in anticlockwise order
     offset = (points[i] * rightward.conj()).real
-    radii, gaps = abs(points), abs(np.roll(points, -1) - points) * k / (2 * np.pi)
+    radii = abs(points)
+    gaps = abs(np.roll(points, -1) - points) * k / (2 * np.pi)
     spacing = gaps + np.roll(gaps, 1)
     ratio = np.log(early / length).clip(-1.5, 1.5)
+    are_adjacent = j - i == np.where(j - i < k / 2, 1, k - 1)
+    # The constants bring each feature to about unit size. The shipped weights depend on them.
     features = [
         3 * ratio,
         3 * np.log(late / length).clip(-1.5, 1.5),
@@ -125,7 +142,7 @@ def encode(sensors: np.ndarray, times: np.ndarray, view: View) -> Encoded:
         4 * (radii[i] + radii[j] - 1.7),
         8 * abs(radii[i] - radii[j]),
         spacing[i] + spacing[j] - 3.4,
-        j - i == np.where(j - i < k / 2, 1, k - 1),
+        are_adjacent,
         np.full(len(i), 2 * np.log(k / 14)),
     ]
     angles = 2 * np.pi * np.arange(N_ANGLES) / N_ANGLES
@@ -144,8 +161,12 @@ def encode(sensors: np.ndarray, times: np.ndarray, view: View) -> Encoded:
 
 
 @cache
-def _table(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pairs i < j of k sensors, and those beside each. At the rim a pair is beside itself."""
+def _pair_indices(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the sensors i < j of all P pairs of k sensors, and each pair's neighbours (P, 4).
+
+    A neighbour is a pair with one end moved by one sensor. Where that would join the two ends, the
+    pair stands in for it.
+    """
     i, j = np.triu_indices(k, 1)
     index = np.full((k, k), -1)
     index[i, j] = index[j, i] = np.arange(len(i))
@@ -155,5 +176,6 @@ def _table(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @cache
-def _nodes() -> np.ndarray:
+def _polar_nodes() -> np.ndarray:
+    """Return the polar grid's nodes in the unit disk, as complex numbers (N_ANGLES, N_RADII)."""
     return polar_points(N_ANGLES, N_RADII) @ [1, 1j]

@@ -1,4 +1,4 @@
-"""A better inverse net: fixed back-projections, then a U-Net on a Cartesian grid."""
+"""An inverse net for the ideal ring: fixed back-projections, then a Cartesian U-Net."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -15,11 +15,11 @@ from ringtomo.nets.backprojection import DirectionalBackProjection, shadows
 from ringtomo.physics.ring.geometry import polar_points
 
 LEVELS = 4
-_DAMPING = 0.3  # of a branch's last layer at the start, in place of normalisation
+_DAMPING = 0.3  # factor on the initial weights of a branch's last layer, in place of normalisation
 
 
 class UNet(nn.Module):
-    """Anomalies (B, N, N) to the perturbation (B, N, N_ρ).
+    """A U-Net on back-projections, from anomalies (B, N, N) to perturbations (B, N, N_ρ).
 
     The U-Net works at ``size``² pixels, with ``channels`` at that level and as many more at each
     of three coarser ones. It answers at twice the resolution, sampled onto the polar grid.
@@ -64,7 +64,7 @@ class UNet(nn.Module):
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
         self.decode = nn.ModuleList(map(Residual, widths[:-1]))
-        self.head = _damped(nn.Conv2d(channels, 4, 3, padding=1))
+        self.head = _shrink_weights(nn.Conv2d(channels, 4, 3, padding=1))
 
         centres = (np.arange(size) + 0.5) * 2 / size - 1
         position = np.stack(np.meshgrid(centres, centres, indexing="ij"), axis=-1)
@@ -73,12 +73,19 @@ class UNet(nn.Module):
             self.register_buffer(name, torch.tensor(array[None]).float(), persistent=False)
 
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
-        """``delay_scale`` is what the anomalies were divided by: ray directions need true times."""
+        """Map anomalies (B, N, N) to perturbations (B, N, N_ρ).
+
+        ``delay_scale`` is what the anomalies were divided by: ray directions need true times.
+        """
         images = self.back_project(anomaly, shadows(anomaly * (delay_scale / self.rim_slowness)))
         return self._draw([images], anomaly.new_empty(anomaly.shape[0], 0))[0]
 
     def _draw(self, images: Sequence[Tensor], constants: Tensor) -> tuple[Tensor, Tensor]:
-        """The answer for images (B, size, size, ·) and constants (B, ·); the coarsest features."""
+        """Run the U-Net on images (B, size, size, ·) and per-sample constants (B, ·).
+
+        Returns:
+            The perturbations (B, N, N_ρ), and the coarsest level's features.
+        """
         parts = [
             x.to(images[0].dtype).expand(*images[0].shape[:3], -1)
             for x in (*images, self.position, constants[:, None, None])
@@ -91,18 +98,19 @@ class UNet(nn.Module):
         for up, decode in zip(self.up[::-1], self.decode[::-1], strict=True):
             x = decode(skips.pop() + functional.interpolate(up(x), scale_factor=2.0))
         fine = functional.pixel_shuffle(self.head(x).to(constants.dtype).contiguous(), 2)
-        return portable.sampled(fine[:, 0], self.polar[0]), coarsest
+        return portable.sample_bilinear(fine[:, 0], self.polar[0]), coarsest
 
 
 class Residual(nn.Module):
-    """Two convolutions of 3 × 3, added to their input."""
+    """A residual block: two convolutions of window 3 with a ReLU between, plus the input."""
 
     def __init__(self, channels: int, convolution: Callable[..., Any] = nn.Conv2d) -> None:
         super().__init__()
         self.first = convolution(channels, channels, 3, padding=1)
-        self.second = _damped(convolution(channels, channels, 3, padding=1))
+        self.second = _shrink_weights(convolution(channels, channels, 3, padding=1))
 
     def forward(self, x: Tensor) -> Tensor:
+        """Apply the residual block to images or volumes (B, C, ...), and keep their shape."""
         # In bf16, PyTorch's convolutions are as fast as ours.
         if x.ndim > 4 or not fused.suits(x, self, (3, 3)) or torch.is_autocast_enabled("cpu"):
             return x + self.second(self.first(x).relu_())
@@ -111,6 +119,7 @@ class Residual(nn.Module):
 
 
 @torch.no_grad()
-def _damped(layer: nn.Conv2d) -> nn.Conv2d:
+def _shrink_weights(layer: nn.Conv2d) -> nn.Conv2d:
+    """Scale a layer's initial weights by `_DAMPING` in place, and return the layer."""
     layer.weight.mul_(_DAMPING)
     return layer

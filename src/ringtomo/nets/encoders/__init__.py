@@ -18,7 +18,7 @@ _MODULES = {
 
 @cache
 def find(name: str | None) -> Encoder:
-    """The encoder of that name. With none, a net is called as it is, and images nothing."""
+    """Return the encoder with a name; for None, the base `Encoder`, which just calls the net."""
     if name is None:
         return Encoder()
     check_choice("The checkpoint's encoder", name, _MODULES)

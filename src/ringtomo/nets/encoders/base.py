@@ -1,4 +1,4 @@
-"""What every encoder does."""
+"""The base class of the encoders, and the types of their results."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,13 +18,14 @@ from ringtomo.physics.rig import RigSimulator
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """What a model makes of one scan.
+    """A net's image of one scan, with what the checks need to judge whether the net suits it.
 
     Attributes:
-        anomalies: (m,) what the picture has to explain: the times less those of no object.
-        perturbation: the net's own answer, in the terms of its card's ``contrast``.
-        strength: the anomalies' size over that which is usual for the net, if it knows that.
-        strengths: the least and the greatest that it can take.
+        medium: the estimated slowness.
+        anomalies: (m,) what the image has to explain: the times less those of no object.
+        perturbation: the net's own output, in the terms of its card's ``contrast``.
+        strength: the anomalies' size over the size that is usual for the net, if that is known.
+        strengths: the least and the greatest ``strength`` that the net can take.
         bounds: the least and the greatest slowness of a 90% interval, if the net gives one.
     """
 
@@ -37,37 +38,48 @@ class Picture:
 
 
 class Answer(NamedTuple):
-    """A model's answer to a batch, and how far any 90% interval reaches to either side of it."""
+    """A model's prediction for a batch, and the half-width (``reach``) of any 90% interval."""
 
     values: Tensor
     reach: Tensor | None = None
 
     @classmethod
     def of(cls, draws: Sequence[Tensor]) -> "Answer":
-        """The mean of some draws, and Student's interval for one more, which the truth would be."""
-        if (count := len(draws)) == 1:
+        """Return the mean of some draws, with Student's 90% prediction interval if several.
+
+        The interval is that of one more draw, which is what the truth would be.
+        """
+        count = len(draws)
+        if count == 1:
             return cls(draws[0])
         spread, mean = torch.std_mean(torch.stack(list(draws)), dim=0)
-        return cls(mean, spread * float(special.stdtrit(count - 1, 0.95) * (1 + 1 / count) ** 0.5))
+        factor = float(special.stdtrit(count - 1, 0.95) * (1 + 1 / count) ** 0.5)
+        return cls(mean, spread * factor)
 
     def bounds(self) -> tuple[Tensor, ...]:
-        """The least and the greatest values of that interval; nothing if there is none."""
+        """Return the lower and upper ends of the 90% interval, or () if there is none."""
         return () if self.reach is None else (self.values - self.reach, self.values + self.reach)
 
 
 def another_rig(simulator: object, trained_on: object) -> str | None:
-    """Refuse samples of any other rig to a net that was trained for one."""
+    """Return an error message if a net trained for one rig is given another's, else None.
+
+    ``simulator`` is the data's, and ``trained_on`` is the one on the model's card.
+    """
     if isinstance(trained_on, RigSimulator) and getattr(simulator, "rig", None) != trained_on.rig:
         return "is for another rig than the data; use data of its own, or train on with weights=."
     return None
 
 
 class Encoder:
-    """It holds no state: all that it needs is on the model's card, or among its ``scales``.
+    """Converts between a model's data and its net's input and output. The base does nothing.
+
+    An encoder holds no state: all that it needs is on the model's card, or among its ``scales``.
 
     Attributes:
-        scales: numbers that are taken from the training data, and stored with the weights.
-        has_views: whether it averages as many views as the card says.
+        scales: the names of numbers that are taken from the training data, and stored with the
+            weights.
+        has_views: whether it averages as many symmetric views as the card says.
         takes_scans: whether its input is worked out from a whole scan, and is no plain tensor.
     """
 
@@ -76,19 +88,19 @@ class Encoder:
     takes_scans: ClassVar = False
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
-        """Why a net that was made for one simulator cannot take another's samples, if it cannot."""
+        """Return why a net made for ``trained_on`` cannot take a simulator's samples, or None."""
         return None
 
     def offers(self, simulator: Any) -> dict[str, Any]:
-        """The arguments that a net gets, if its constructor names them."""
+        """Return the arguments, from a simulator, that a net's constructor gets if it asks."""
         return {}
 
     def call(self, model: Any, given: Any) -> Any:
-        """The net's answer to a batch of its input."""
+        """Run a model's net once on a batch of input, and return its output."""
         return model.net(given)
 
     def pooled(self, draws: Sequence[Any]) -> Any:
-        """Join several results of `call` into one of the same form."""
+        """Average several outputs of `call` for one batch into one output of the same form."""
         if not isinstance(draws[0], Tensor):
             raise InputError(
                 "This net's answers cannot be pooled; use one checkpoint, and one draw."
@@ -96,9 +108,13 @@ class Encoder:
         return Answer.of(draws).values
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Call the net's method of this name, with both in the units that the net sees."""
+        """Return the net's own ``training_loss`` for an input and truth, scaled for the net."""
         return model.net.training_loss(given, truth)
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
-        """Draw the picture of a measurement in the unit disk. The ``grid`` is fine enough."""
+        """Image a measurement in the unit disk with a model, and return a `NetImage`.
+
+        ``grid`` is fine enough for an encoder that has none of its own. The base class raises
+        InputError.
+        """
         raise InputError("That network images no scan; use one that was trained for pictures.")

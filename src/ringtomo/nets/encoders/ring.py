@@ -1,6 +1,7 @@
 """The paper's encoder: sheared anomalies in, and the perturbation on a polar grid out."""
 
 import inspect
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, ClassVar
 
@@ -15,12 +16,17 @@ from ringtomo.physics.ring.geometry import Symmetry
 from ringtomo.physics.ring.resampling import Resampling
 from ringtomo.physics.simulator import Simulator
 
-# The RMS anomaly that a net knows, over that of its training data. Four ellipses give 0.4 to 1.7.
+# The range of RMS anomaly that a net can take, over that of its training data. Samples of four
+# ellipses span 0.4 to 1.7.
 _WEAKEST, _STRONGEST = 1 / 3, 3.0
 
 
+# As a share of a turn. Its multiples line up with no net's strides.
+_GOLDEN_ANGLE = 0.381966
+
+
 class RingEncoder(Encoder):
-    """Anomalies (B, N, N) to perturbations (B, N, N_ρ), or the reverse for a forward net.
+    """Encodes for ring nets: anomalies (B, N, N) to perturbations (B, N, N_ρ), or the reverse.
 
     Both are in the data's own units; the net sees them divided by their scales. A net whose
     ``forward`` takes ``delay_scale`` is told that scale.
@@ -30,69 +36,84 @@ class RingEncoder(Encoder):
     has_views: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
+        """Return why a simulator is not the ring that the net was trained on, or None."""
         if not isinstance(simulator, Simulator):
             return "is for the ideal ring, and the data is not of one; use model=corrector."
-        ours, theirs = (
-            "{n_sensors} sensors, {n_rho} radii and background {background}".format(**sizes)
-            for sizes in map(self.offers, (trained_on, simulator))
-        )
-        return (
-            None if ours == theirs else f"has {ours}, but the data has {theirs}; use matching data."
-        )
+        description = "{n_sensors} sensors, {n_rho} radii and background {background}"
+        net_ring = description.format(**self.offers(trained_on))
+        data_ring = description.format(**self.offers(simulator))
+        if net_ring == data_ring:
+            return None
+        return f"has {net_ring}, but the data has {data_ring}; use matching data."
 
     def offers(self, simulator: Any) -> dict[str, Any]:
+        """Return a ring simulator's ``n_sensors``, ``n_rho`` and ``background`` as a dict."""
         return {key: getattr(simulator, key) for key in ("n_sensors", "n_rho", "background")}
 
     def call(self, model: Any, given: Tensor) -> Tensor:
-        card, net, n = model.card, model.net, model.card.simulator.n_sensors
-        sides = [
-            (n, model.delay_scale, Symmetry.of_anomaly),
-            (card.simulator.n_rho, model.perturbation_scale, Symmetry.of_perturbation),
-        ]
+        """Run a ring's net on a batch in the data's units, and return its output in them.
+
+        Outside training, the output is the mean over the card's rotated and mirrored views.
+        """
+        card, net = model.card, model.net
+        n = card.simulator.n_sensors
+        move_in: Callable[[Symmetry, Tensor], Tensor]
+        move_out: Callable[[Symmetry, Tensor], Tensor]
         if card.task == "forward":
-            sides.reverse()
-        (width, scale_in, move_in), (_, scale_out, move_out) = sides
+            width = card.simulator.n_rho
+            scale_in, scale_out = model.perturbation_scale, model.delay_scale
+            move_in, move_out = Symmetry.of_perturbation, Symmetry.of_anomaly
+        else:
+            width = n
+            scale_in, scale_out = model.delay_scale, model.perturbation_scale
+            move_in, move_out = Symmetry.of_anomaly, Symmetry.of_perturbation
         if given.shape[1:] != (n, width):
             raise InputError(f"This model takes (B, {n}, {width}), not {tuple(given.shape)}.")
         given = given.to(scale_in.dtype) / scale_in
-        if _wants_scale(type(net).forward):
+        if _takes_delay_scale(type(net).forward):
             net = partial(net, delay_scale=model.delay_scale)
         answers = [net(given).to(given.dtype)]
-        # Steps of the golden angle, which line up with no net's strides; every other one mirrored.
-        for k in range(1, 1 if model.training else card.views):
-            view = Symmetry(round(k * n * 0.381966), k % 2 == 1)
+        n_views = 1 if model.training else card.views
+        for k in range(1, n_views):
+            view = Symmetry(round(k * n * _GOLDEN_ANGLE), k % 2 == 1)  # every other one mirrored
             answers.append(move_out(view.inverse, net(move_in(view, given))))
         return sum(answers[1:], answers[0]) * (scale_out / len(answers))
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
+        """Return the net's own ``training_loss``, with input and truth divided by their scales."""
         scale_in, scale_out = model.delay_scale, model.perturbation_scale
         if model.card.task == "forward":
             scale_in, scale_out = scale_out, scale_in
         return model.net.training_loss(given / scale_in, truth / scale_out)
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+        """Resample a measurement onto the net's ideal ring, and return the net's `NetImage`."""
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
-        ring, scale = model.card.simulator, float(model.delay_scale)
-        rim = ring.background[-1]
-        seen = Resampling(measurement, grid, np.divide(ring.background, rim))
-        answer = model.with_interval(model.tensor(rim * seen.sheared(ring.n_sensors)[None]))
+        ring = model.card.simulator
+        scale = float(model.delay_scale)
+        rim_slowness = ring.background[-1]
+        resampled = Resampling(measurement, grid, np.divide(ring.background, rim_slowness))
+        anomalies = rim_slowness * resampled.sheared(ring.n_sensors)
+        answer = model.with_interval(model.tensor(anomalies[None]))
         perturbation, *ends = (
-            one[0].double().numpy(force=True) for one in (answer.values, *answer.bounds())
+            field[0].double().numpy(force=True) for field in (answer.values, *answer.bounds())
         )
-        known = [_WEAKEST, _STRONGEST, *map(float, getattr(model.net, "strengths", ()))]
+        strengths = [_WEAKEST, _STRONGEST, *map(float, getattr(model.net, "strengths", ()))]
+        is_unscaled = scale == 1  # then the training data's strength is unknown
         return Picture(
-            seen.medium(perturbation / rim),
-            seen.slowness * seen.anomalies,
-            perturbation,
-            rim * np.sqrt(np.mean(seen.anomalies**2)) / scale,
-            (0, np.inf) if scale == 1 else (min(known), max(known)),  # 1 is for unscaled data
-            tuple(seen.medium(end / rim) for end in ends),
+            medium=resampled.medium(perturbation / rim_slowness),
+            anomalies=resampled.slowness * resampled.anomalies,
+            perturbation=perturbation,
+            strength=rim_slowness * np.sqrt(np.mean(resampled.anomalies**2)) / scale,
+            strengths=(0, np.inf) if is_unscaled else (min(strengths), max(strengths)),
+            bounds=tuple(resampled.medium(end / rim_slowness) for end in ends),
         )
 
 
 @cache
-def _wants_scale(forward: Any) -> bool:
+def _takes_delay_scale(forward: Any) -> bool:
+    """Return whether a net's ``forward`` method has a ``delay_scale`` parameter."""
     return "delay_scale" in inspect.signature(forward).parameters
 
 

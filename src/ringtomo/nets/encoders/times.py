@@ -16,26 +16,32 @@ from ringtomo.physics.rig import RigSimulator
 
 
 class TimesEncoder(Encoder):
-    """Times in s to maps of speed (B, *shape) in m/s, or those maps to times (B, pairs).
+    """Encodes for direct nets: times in s to maps of speed (B, *shape) in m/s, or the reverse.
 
     The net sees a table (B, sources, receivers) of the log of each pair's apparent slowness, with 0
-    where there is no pick, and maps of log speed. Both are relative to the level of the sample that
-    it is given, and are divided by their scales.
+    where there is no pick, and maps of log speed. Both are relative to the input sample's mean log
+    slowness, its ``level``, and are divided by their scales.
     """
 
     scales: ClassVar = ("delay_scale", "perturbation_scale")
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
+        """Return why a simulator is not the user's rig that the net was trained on, or None."""
         if not isinstance(simulator, RigSimulator):
             return "is for a rig of your own; add experiment=custom acquisition.like=FILE."
         return another_rig(simulator, trained_on)
 
     def offers(self, simulator: Any) -> dict[str, Any]:
+        """Return a rig simulator's ``n_sources``, ``n_receivers`` and map ``shape`` as a dict."""
         n_sources, n_receivers = simulator.table_shape
         shape = simulator.map_grid.shape
         return {"n_sources": n_sources, "n_receivers": n_receivers, "shape": shape}
 
     def call(self, model: Any, given: Tensor) -> Tensor:
+        """Run the net on times in s to give speeds (B, *shape) in m/s, or the reverse.
+
+        A forward net gives times (B, pairs).
+        """
         rig = model.card.simulator
         if model.card.task == "forward":
             if tuple(given.shape[1:]) != rig.map_grid.shape:
@@ -43,21 +49,27 @@ class TimesEncoder(Encoder):
                     f"This model takes maps {rig.map_grid.shape}, not {given.shape[1:]}."
                 )
             level = -given.log().flatten(1).mean(dim=1)
-            table = _answer(model, _maps(model, given, level), rig.table_shape)
-            paces = table[:, *rig.places] * model.delay_scale + level[:, None]
-            return paces.exp() * _lengths(rig, given)
-        level = log_paces(rig, given).nanmean(dim=1)
-        maps = _answer(model, _table(model, given, level), rig.map_grid.shape)
-        return (maps * model.perturbation_scale - _beside(level, maps)).exp()
+            table = _run_net(model, _encode_speeds(model, given, level), rig.table_shape)
+            log_slowness = table[:, *rig.places] * model.delay_scale + level[:, None]
+            return log_slowness.exp() * _pair_lengths(rig, given)
+        level = log_apparent_slowness(rig, given).nanmean(dim=1)
+        maps = _run_net(model, _encode_times(model, given, level), rig.map_grid.shape)
+        return (maps * model.perturbation_scale - _broadcastable(level, maps)).exp()
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
+        """Return the net's own ``training_loss``, with times and speeds encoded for the net."""
         if model.card.task == "forward":
             level = -given.log().flatten(1).mean(dim=1)
-            return model.net.training_loss(_maps(model, given, level), _table(model, truth, level))
-        level = log_paces(model.card.simulator, given).nanmean(dim=1)
-        return model.net.training_loss(_table(model, given, level), _maps(model, truth, level))
+            return model.net.training_loss(
+                _encode_speeds(model, given, level), _encode_times(model, truth, level)
+            )
+        level = log_apparent_slowness(model.card.simulator, given).nanmean(dim=1)
+        return model.net.training_loss(
+            _encode_times(model, given, level), _encode_speeds(model, truth, level)
+        )
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+        """Image a measurement from the model's own rig, and return the net's `NetImage`."""
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
         # The scan's sensors are the rig's, but shifted, scaled and perhaps in another order.
@@ -66,50 +78,61 @@ class TimesEncoder(Encoder):
         unit = np.ptp(sensors, axis=0).max() / np.ptp(rig.acquisition.sensors, axis=0).max()
         order = cdist(middle + unit * rig.acquisition.sensors, sensors).argmin(axis=1)
         table = measurement.table[np.ix_(order, order)] * rig.scale / unit
-        answer = model.with_interval(model.tensor(np.where(np.isnan(table), table.T, table)[None]))
+        table = np.where(np.isnan(table), table.T, table)  # either direction will do
+        answer = model.with_interval(model.tensor(table[None]))
 
         shape, origin, spacing = rig.map_grid.shape, rig.map_grid.origin, rig.map_grid.spacing
-        placed = Grid(shape, tuple(middle + unit * np.array(origin)), unit * spacing)
+        placed_grid = Grid(shape, tuple(middle + unit * np.array(origin)), unit * spacing)
+        # The bounds are reversed, because the greatest speed is the least slowness.
         speed, *ends = (
-            one[0].double().numpy(force=True) for one in (answer.values, *answer.bounds()[::-1])
+            field[0].double().numpy(force=True) for field in (answer.values, *answer.bounds()[::-1])
         )
-        level, lengths = np.median(speed), measurement.acquisition.lengths
+        median_speed = np.median(speed)
         return Picture(
-            Medium(placed, 1 / speed),
-            measurement.times - lengths / level,
-            level / speed - 1,
-            bounds=tuple(Medium(placed, 1 / end.clip(level / 100)) for end in ends),
+            medium=Medium(placed_grid, 1 / speed),
+            anomalies=measurement.times - measurement.acquisition.lengths / median_speed,
+            perturbation=median_speed / speed - 1,
+            bounds=tuple(Medium(placed_grid, 1 / end.clip(median_speed / 100)) for end in ends),
         )
 
 
-def log_paces(rig: RigSimulator, times: Tensor) -> Tensor:
-    """The log of each pair's time over its length (B, pairs), with NaN where there is no pick."""
-    return (rig.of_the_pairs(times) / _lengths(rig, times)).log()
+def log_apparent_slowness(rig: RigSimulator, times: Tensor) -> Tensor:
+    """Return the log of each pair's time over its length (B, pairs), with NaN for no pick."""
+    return (rig.of_the_pairs(times) / _pair_lengths(rig, times)).log()
 
 
-def _lengths(rig: RigSimulator, like: Tensor) -> Tensor:
+def _pair_lengths(rig: RigSimulator, like: Tensor) -> Tensor:
+    """Return the lengths (pairs,) of a rig's pairs in metres, as a tensor like ``like``."""
     return like.new_tensor(rig.scale * rig.acquisition.lengths)
 
 
-def _table(model: Any, times: Tensor, level: Tensor) -> Tensor:
-    """Times as the net sees them, given each sample's log slowness (B,)."""
+def _encode_times(model: Any, times: Tensor, level: Tensor) -> Tensor:
+    """Encode times in s as the net's table (B, sources, receivers) of scaled log slowness.
+
+    ``level`` (B,) is each sample's mean log slowness, which is taken off.
+    """
     rig = model.card.simulator
-    anomalies = (log_paces(rig, times) - level[:, None]) / model.delay_scale
+    anomalies = (log_apparent_slowness(rig, times) - level[:, None]) / model.delay_scale
     table = anomalies.new_zeros(len(times), *rig.table_shape)
     table[:, *rig.places] = torch.nan_to_num(anomalies, 0, 0, 0)
     return table
 
 
-def _maps(model: Any, speed: Tensor, level: Tensor) -> Tensor:
-    """Maps of speed as the net sees them, given each sample's log slowness (B,)."""
-    return (speed.log() + _beside(level, speed)) / model.perturbation_scale
+def _encode_speeds(model: Any, speed: Tensor, level: Tensor) -> Tensor:
+    """Encode maps of speed (B, *shape) in m/s as the net's maps of scaled log speed.
+
+    They are relative to ``level`` (B,), each sample's mean log slowness.
+    """
+    return (speed.log() + _broadcastable(level, speed)) / model.perturbation_scale
 
 
-def _beside(values: Tensor, maps: Tensor) -> Tensor:
+def _broadcastable(values: Tensor, maps: Tensor) -> Tensor:
+    """Reshape per-sample values (B,) to (B, 1, ...), so that they broadcast against maps."""
     return values.view(-1, *[1] * (maps.ndim - 1))
 
 
-def _answer(model: Any, given: Tensor, shape: tuple[int, ...]) -> Tensor:
+def _run_net(model: Any, given: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """Run a model's net on a batch and return its output, checked to be (B, *shape)."""
     answer = model.net(given)
     if answer.shape != (len(given), *shape):
         raise InputError(

@@ -1,4 +1,4 @@
-"""The unrolled net's encoder: the solver and the net take turns. No gradient passes the solver."""
+"""The unrolled net's encoder, which alternates solver and net. No gradient passes the solver."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,24 +10,32 @@ from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from ringtomo.nets.encoders.base import Answer, Encoder, Picture, another_rig
-from ringtomo.nets.encoders.hints import HEADING, N_HINTS, Problem
+from ringtomo.nets.encoders.unrolled_features import (
+    DIRECTION_CHANNEL,
+    N_FEATURE_MAPS,
+    UnrolledProblem,
+)
 from ringtomo.nets.encoders.views import viewed
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
 
-_STRIDE = {2: 8, 3: 4}  # by the number of axes, that of the U-Net's coarsest level
-_MARGIN = 2.0  # on the range of contrasts that a few hundred training samples showed
+_STRIDE = {2: 8, 3: 4}  # of the U-Net's coarsest level, by the number of axes
+_MARGIN = 2.0  # factor that widens the range of contrasts seen in a few hundred training samples
+# Where layouts differ, grids take one of a few aspect ratios, so that a batch has few shapes.
+_ASPECTS = [1, 1.5, 2.6, 6]
+_FLIP_BITS = (2, 1, 8)  # the bits of a view's number that reverse x, y and z
+_SWAP_BIT = 4  # the bit that exchanges x and y
 
-_libraries = cache(ThreadpoolController)
+_thread_pools = cache(ThreadpoolController)
 
 
 class UnrolledEncoder(Encoder):
-    """Problems and the first view of each, to each one's answers (stages, c, ...).
+    """Encodes for the unrolled net: inverse problems to each one's maps (stages, c, ...).
 
-    An answer is a picture and, if the net gives three maps, the logs of its interval's reach.
-    A view is one of the grid's symmetries: four, or eight if it is square, and in a volume each
-    also upside down.
+    Each stage gives a picture and, if the net gives three maps, the logs of how far its interval
+    reaches below and above. A view is one of the grid's symmetries: four, or eight if it is square,
+    and in a volume each also upside down.
     """
 
     scales: ClassVar = ("faintest", "strongest")
@@ -35,98 +43,123 @@ class UnrolledEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
+        """Return why the net cannot take a simulator's samples (lines, another rig), or None."""
         if getattr(simulator, "is_line", False):
             return "takes no refraction line; use model=corrector, or model=direct."
         return another_rig(simulator, trained_on)
 
     def offers(self, simulator: Any) -> dict[str, Any]:
-        d = getattr(simulator, "dimensions", 2)
-        return {"n_hints": N_HINTS[d], "dimensions": d}
+        """Return the net's ``n_hints`` (input channels) and ``dimensions`` for a simulator."""
+        dimensions = getattr(simulator, "dimensions", 2)
+        return {"n_hints": N_FEATURE_MAPS[dimensions], "dimensions": dimensions}
 
-    def call(self, model: Any, given: tuple[list[Problem], list[int]]) -> list[Tensor]:
-        problems, first = given
+    def call(self, model: Any, given: tuple[list[UnrolledProblem], list[int]]) -> list[Tensor]:
+        """Run the net on (problems, first views); return each problem's maps (stages, c, ...).
+
+        Problems whose grids have one shape are run as one batch.
+        """
+        problems, first_views = given
         answers: dict[int, Tensor] = {}
         for shape in dict.fromkeys(problem.grid.shape for problem in problems):
-            alike = [k for k, problem in enumerate(problems) if problem.grid.shape == shape]
-            found = _staged(model, [problems[k] for k in alike], np.take(first, alike))
-            answers |= dict(zip(alike, found, strict=True))
+            group = [k for k, problem in enumerate(problems) if problem.grid.shape == shape]
+            outputs = _run_stages(model, [problems[k] for k in group], np.take(first_views, group))
+            answers |= dict(zip(group, outputs, strict=True))
         return [answers[k] for k in range(len(problems))]
 
     def pooled(self, draws: Sequence[list[Tensor]]) -> list[Tensor]:
+        """Average several outputs of `call`, and widen each interval by their disagreement."""
         pooled = []
         for answers in zip(*draws, strict=True):
             mean, between = Answer.of(answers)
             assert between is not None
             within = mean[:, 1:].exp() if mean.shape[1] > 1 else torch.zeros_like(mean)
             reaches = torch.hypot(within, between[:, :1]).clamp(min=1e-9).log()
-            pooled.append(torch.cat([mean[:, :1], reaches.expand_as(mean[:, [0, 0]])], dim=1))
+            below_and_above = reaches.expand_as(mean[:, [0, 0]])
+            pooled.append(torch.cat([mean[:, :1], below_and_above], dim=1))
         return pooled
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
-        problem = pose(model, measurement)
-        picture, *reaches = model(([problem], [0]))[0][-1].numpy(force=True)
-        ends = zip((-1, 1), reaches, strict=False)
-        medium, low, high = problem.medium(picture), float(model.faintest), float(model.strongest)
+        """Image a measurement with the unrolled net, and return its last stage's `NetImage`."""
+        problem = make_problem(model, measurement)
+        (stages,) = model(([problem], [0]))
+        picture, *log_reaches = stages[-1].numpy(force=True)
+        medium = problem.medium(picture)
+        perturbation = medium.slowness / problem.slowness - 1
+        low, high = float(model.faintest), float(model.strongest)
         usual = np.sqrt(low * high)
         return Picture(
-            medium,
-            measurement.times - problem.slowness * measurement.acquisition.lengths,
-            np.where(np.isfinite(picture), medium.slowness / problem.slowness - 1, np.nan),
-            problem.contrast / usual,
-            (low / usual / _MARGIN, high / usual * _MARGIN),
-            tuple(problem.medium(picture + sign * np.exp(reach)) for sign, reach in ends),
+            medium=medium,
+            anomalies=measurement.times - problem.slowness * measurement.acquisition.lengths,
+            perturbation=np.where(np.isfinite(picture), perturbation, np.nan),
+            strength=problem.contrast / usual,
+            strengths=(low / usual / _MARGIN, high / usual * _MARGIN),
+            bounds=problem.bounds(picture, log_reaches),
         )
 
 
-def pose(model: Any, measurement: Measurement) -> Problem:
-    """The problem of a measurement, on about ``size``² nodes in the proportions of its outline.
+def make_problem(model: Any, measurement: Measurement) -> UnrolledProblem:
+    """Set up a measurement's `UnrolledProblem`, on a grid that suits the model's net.
 
-    A volume has about (``size`` / 2)³.
+    The grid has about ``net.size``² nodes, in the proportions of the outline. A volume has about
+    (``net.size`` / 2)³.
     """
     acquisition, times = measurement.acquisition, measurement.times
-    rig, size = model.card.simulator, getattr(model.net, "size", 40)
+    rig = model.card.simulator
+    size = getattr(model.net, "size", 40)
     is_fixed = isinstance(rig, RigSimulator)
     spans = np.ptp((rig.acquisition if is_fixed else acquisition).corners, axis=0)
     if len(spans) == 3:
         counts = np.rint(spans / np.cbrt(spans.prod()) * size / 2 / _STRIDE[3]).clip(2)
-        return Problem(acquisition, times, tuple(_STRIDE[3] * int(n) for n in counts), is_fixed)
-    # Few shapes, where layouts differ, so that a batch falls into few groups.
-    aspects = [np.divide(*spans).clip(1 / 16, 16)] if is_fixed else [1, 1.5, 2.6, 6]
-    shapes = [
-        tuple(
-            _STRIDE[2] * max(round(size * aspect**power / _STRIDE[2]), 1) for power in (0.5, -0.5)
+        return UnrolledProblem(
+            acquisition, times, tuple(_STRIDE[3] * int(n) for n in counts), is_fixed
         )
-        for aspect in aspects
-    ]
-    return Problem(acquisition, times, min(shapes, key=lambda shape: max(spans / shape)), is_fixed)
+    aspects = [np.divide(*spans).clip(1 / 16, 16)] if is_fixed else _ASPECTS
+
+    def side(nodes: float) -> int:
+        """Round a count of nodes to a positive multiple of the U-Net's stride."""
+        return _STRIDE[2] * max(round(nodes / _STRIDE[2]), 1)
+
+    shapes = [(side(size * aspect**0.5), side(size * aspect**-0.5)) for aspect in aspects]
+    finest = min(shapes, key=lambda shape: max(spans / shape))
+    return UnrolledProblem(acquisition, times, finest, is_fixed)
 
 
-def _staged(model: Any, problems: list[Problem], first: np.ndarray) -> Tensor:
-    """(B, stages, c, ...) for problems of one shape."""
+def _run_stages(model: Any, problems: list[UnrolledProblem], first_views: np.ndarray) -> Tensor:
+    """Run all of the net's stages on problems of one grid shape; return (B, stages, c, ...).
+
+    ``first_views`` (B,) numbers each problem's first view. Outside training, each stage averages
+    over that view and the following ones.
+    """
     nx, ny, *_ = problems[0].grid.shape
-    count = 1 if model.training else min(model.card.views, 8 if nx == ny else 4)
+    n_views = 1 if model.training else min(model.card.views, 8 if nx == ny else 4)
     answers: list[Tensor] = []
-    last: Any = [None] * len(problems)
+    pictures: Any = [None] * len(problems)
     for _ in range(getattr(model.net, "stages", 1)):
         # On one thread: the matrices are small, and the GIL lets only more ranks share the work.
-        with _libraries().limit(limits=1, user_api="blas"):
-            maps = np.stack([p.hints(picture) for p, picture in zip(problems, last, strict=True)])
-        hints = torch.from_numpy(maps).to(model.faintest)
-        answers.append(
-            torch.stack([_viewed(model.net, hints, first + k) for k in range(count)]).mean(0)
-        )
-        last = answers[-1][:, 0].numpy(force=True)
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            maps = np.stack(
+                [
+                    problem.features(picture)
+                    for problem, picture in zip(problems, pictures, strict=True)
+                ]
+            )
+        features = torch.from_numpy(maps).to(model.faintest)
+        outputs = [_run_in_views(model.net, features, first_views + k) for k in range(n_views)]
+        answers.append(torch.stack(outputs).mean(0))
+        pictures = answers[-1][:, 0].numpy(force=True)
     return torch.stack(answers, 1)
 
 
-def _viewed(net: Any, hints: Tensor, views: np.ndarray) -> Tensor:
-    """The net's answer (B, c, ...) to each sample in its own view, moved back."""
-    flips = [
-        [axis for axis, bit in enumerate((2, 1, 8)[: hints.ndim - 2], 1) if view & bit]
-        for view in views
-    ]
-    swaps = (views & 4 > 0) & (hints.shape[2] == hints.shape[3])
-    return viewed(net, hints, flips, swaps.tolist(), HEADING)
+def _run_in_views(net: Any, features: Tensor, views: np.ndarray) -> Tensor:
+    """Run a net on features (B, n_hints, ...), each in a numbered view; return (B, c, ...).
+
+    The outputs are turned back to the original orientation.
+    """
+    flip_bits = _FLIP_BITS[: features.ndim - 2]
+    flips = [[axis for axis, bit in enumerate(flip_bits, 1) if view & bit] for view in views]
+    is_square = features.shape[2] == features.shape[3]
+    swaps = ((views & _SWAP_BIT) > 0) & is_square
+    return viewed(net, features, flips, swaps.tolist(), DIRECTION_CHANNEL)
 
 
 ENCODER = UnrolledEncoder()

@@ -1,4 +1,4 @@
-"""Showing a net each sample of a batch in one of a grid's symmetries."""
+"""Running a net on flipped and transposed views of its input."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,20 +17,27 @@ def viewed(
     heading: int,
     odd: Sequence[int] = (),
 ) -> Tensor:
-    """Give a net's answer (B, c, ...) to each sample in its own view, moved back.
+    """Flip and transpose each sample (B, C, ...), run a net, and undo that on its output.
 
     Args:
         flips: for each sample, the axes to reverse, of which x is 1.
-        swaps: for each, whether x and y then change places.
+        swaps: for each sample, whether x and y then change places.
         heading: the channel with the cosine of twice the rays' angle. The next has its sine.
         odd: any other channels that change sign when x and y change places.
+
+    Returns:
+        The net's output (B, c, ...), in the original orientation.
     """
     moved = []
     for maps, flip, swap in zip(inputs, flips, swaps, strict=True):
-        maps = maps.flip(flip).transpose(1, 2) if swap else maps.flip(flip)
-        for channel in heading, *odd:
-            maps[channel] *= -1 if swap else 1
-        maps[heading + 1] *= (-1) ** len({1, 2} & {*flip})
+        maps = maps.flip(flip)  # a copy, even with no axes
+        if swap:
+            maps = maps.transpose(1, 2)
+            for channel in heading, *odd:
+                maps[channel] *= -1
+        is_mirrored_in_plan = (1 in flip) != (2 in flip)
+        if is_mirrored_in_plan:
+            maps[heading + 1] *= -1
         moved.append(maps)
     answers = net(torch.stack(moved))
     if answers.shape == inputs[:, 0].shape:
@@ -40,7 +47,9 @@ def viewed(
             f"{type(net).__name__} returned shape {tuple(answers.shape)}; make it return "
             f"{tuple(inputs[:, 0].shape)}."
         )
-    back = zip(answers.to(inputs.dtype), flips, swaps, strict=True)
-    return torch.stack(
-        [(one.transpose(1, 2) if swap else one).flip(flip) for one, flip, swap in back]
-    )
+    restored = []
+    for maps, flip, swap in zip(answers.to(inputs.dtype), flips, swaps, strict=True):
+        if swap:
+            maps = maps.transpose(1, 2)
+        restored.append(maps.flip(flip))
+    return torch.stack(restored)

@@ -1,7 +1,7 @@
-"""Stacks of small convolutions on a CPU, with kernels of our own.
+"""Fast CPU kernels for stacks of small convolutions.
 
-They take a quarter to a half of PyTorch's products, by Winograd's minimal filtering, and a group of
-samples passes through the whole stack while it is in cache.
+They need a quarter to a half of PyTorch's multiplications, by Winograd's minimal filtering, and a
+group of samples passes through the whole stack while it is in cache.
 """
 
 from ringtomo.nets.fused.stack import FEWEST_SAMPLES, Stack, run, suits

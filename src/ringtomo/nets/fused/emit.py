@@ -1,4 +1,4 @@
-"""Loops, addresses and running sums, for kernels that are written as vector instructions.
+"""Emitting LLVM code for loops, array addresses and running sums, in vector kernels.
 
 As in `lanes`, these functions run once, when a kernel is compiled.
 """
@@ -16,19 +16,23 @@ from numba.extending import intrinsic
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
 from ringtomo.physics.jit import compiled
 
-INDEX = ir.IntType(64)
+INDEX_TYPE = ir.IntType(64)
 Index: TypeAlias = ir.Value | int
 
 
 @dataclass(frozen=True)
-class Array:
-    """A contiguous array, or a part of one. A size that is an ``int`` costs no arithmetic."""
+class ArrayPointer:
+    """The LLVM address and shape of a contiguous array, or of a part of one.
+
+    A size that is a Python ``int`` costs no arithmetic in the compiled code.
+    """
 
     builder: ir.IRBuilder
     start: ir.Value
     shape: Sequence[Index]
 
     def __getitem__(self, indices: Index | tuple[Index, ...]) -> Self:
+        """Emit the address arithmetic for leading indices, and return that part of the array."""
         first, *others = indices if isinstance(indices, tuple) else (indices,)
         offset = _value(first)
         for size in self.shape[1:]:
@@ -38,102 +42,125 @@ class Array:
         return part[tuple(others)] if others else part
 
     def viewed(self, *shape: Index) -> Self:
-        """The same memory in another shape."""
+        """Return a pointer to the same memory with another shape."""
         return type(self)(self.builder, self.start, shape)
 
-    def row_or(self, index: "Array", beyond: "Array") -> Self:
-        """The row that a table's entry names, or ``beyond`` for one past the end."""
-        row = self.builder.zext(self.builder.load(index.start), INDEX)
-        there = self.builder.icmp_unsigned("<", row, self.shape[0])
-        start = self.builder.select(there, self[row].start, beyond.start)
+    def row_or(self, index: "ArrayPointer", beyond: "ArrayPointer") -> Self:
+        """Point to the row whose number is at ``index``, or to ``beyond`` if past the end."""
+        row = self.builder.zext(self.builder.load(index.start), INDEX_TYPE)
+        is_in_range = self.builder.icmp_unsigned("<", row, self.shape[0])
+        start = self.builder.select(is_in_range, self[row].start, beyond.start)
         return type(self)(self.builder, start, (self.shape[1], WIDTH))
 
     def load(self) -> Lanes:
-        """The vector that starts here."""
+        """Emit a load of the vector that starts at this address, and return its `Lanes`."""
         return Lanes(self.builder, self.builder.load(self._vector, align=4))
 
     def shared(self) -> Lanes:
-        """The float that is here, in every lane."""
+        """Emit a load of the float at this address, and return it broadcast to all `Lanes`."""
         return Lanes.broadcast(self.builder, self.builder.load(self.start))
 
     def store(self, lanes: Lanes) -> None:
+        """Emit a store of a vector of `Lanes` at this address."""
         lanes.store(self._vector)
 
-    def prefetch(self, array: "Array", rows: int) -> None:
-        """Ask the second cache for what lies some rows of an array further on, if anything does."""
-        builder, flag = self.builder, ir.IntType(32)
-        address = builder.gep(self.start, [builder.mul(array.shape[1], INDEX(rows * WIDTH))])
-        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, flag(0), flag(2), flag(1)])
+    def prefetch(self, array: "ArrayPointer", rows: int) -> None:
+        """Emit a prefetch into the L2 cache of the address ``rows`` rows of ``array`` ahead.
+
+        An address past the array's end does no harm.
+        """
+        builder, int32 = self.builder, ir.IntType(32)
+        address = builder.gep(self.start, [builder.mul(array.shape[1], INDEX_TYPE(rows * WIDTH))])
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], function_type)
+        builder.call(function, [address, int32(0), int32(2), int32(1)])
 
     @property
     def _vector(self) -> ir.Value:
+        """This address, cast to an LLVM pointer to a vector."""
         return self.builder.bitcast(self.start, VECTOR.as_pointer())
 
 
 def steps(
     builder: ir.IRBuilder, stop: Index, size: int = 1, start: Index = 0
 ) -> Iterator[list[ir.Value]]:
-    """A loop of one step or more in the compiled code, with ``size`` indices to a step."""
+    """Emit a loop from ``start`` to ``stop``, and yield once the ``size`` indices of a step.
+
+    The body of the caller's ``for`` emits the loop's body. The compiled loop runs at least once.
+    """
     entry, body = builder.block, builder.append_basic_block()
     builder.branch(body)
     builder.position_at_end(body)
-    index = builder.phi(INDEX)
-    *indices, following = (builder.add(index, INDEX(k), flags=["nsw"]) for k in range(size + 1))
+    index = builder.phi(INDEX_TYPE)
+    *indices, following = (
+        builder.add(index, INDEX_TYPE(k), flags=["nsw"]) for k in range(size + 1)
+    )
     yield indices
     index.add_incoming(_value(start), entry)
     index.add_incoming(following, builder.block)
     after = builder.append_basic_block()
     latch = builder.cbranch(builder.icmp_signed("<", following, _value(stop)), body, after)
     builder.position_at_end(after)
-    # Unrolled, these loops run out of registers. LLVM wants a loop's hints to name themselves.
-    hints = builder.module.add_metadata([str(len(builder.module.metadata))])
-    hints.operands = (hints, builder.module.add_metadata(["llvm.loop.unroll.disable"]))
-    latch.set_metadata("llvm.loop", hints)
+    # Unrolled, these loops run out of registers. LLVM wants loop metadata to refer to itself.
+    metadata = builder.module.add_metadata([str(len(builder.module.metadata))])
+    metadata.operands = (metadata, builder.module.add_metadata(["llvm.loop.unroll.disable"]))
+    latch.set_metadata("llvm.loop", metadata)
 
 
 def strides(builder: ir.IRBuilder, stop: Index, size: int) -> Iterator[list[ir.Value]]:
-    """`steps` to any ``stop``: whole ones first, and then the rest one index at a time."""
+    """Emit loops over 0 to ``stop``, in steps of ``size`` and then of 1; yield their indices.
+
+    Unlike `steps`, it takes any ``stop``: the second loop handles the remainder.
+    """
     stop = _value(stop)
-    whole = builder.sub(stop, builder.urem(stop, INDEX(size)))
-    for first, last, step in (INDEX(0), whole, size), (whole, stop, 1):
+    whole = builder.sub(stop, builder.urem(stop, INDEX_TYPE(size)))
+    for first, last, step in (INDEX_TYPE(0), whole, size), (whole, stop, 1):
         with builder.if_then(builder.icmp_signed("<", first, last)):
             yield from steps(builder, last, step, first)
 
 
 class OuterSum:
-    """A sum of outer products, which stays in registers until its ``with`` block stores it."""
+    """Emits a sum of outer products, kept in registers until its ``with`` block stores it."""
 
-    def __init__(self, results: Sequence[Array], onto: bool = False) -> None:
-        """It starts at zero or, ``onto`` the results, at what they hold."""
+    def __init__(self, results: Sequence[ArrayPointer], onto: bool = False) -> None:
+        """Start a sum for each address in ``results``: at zero, or with ``onto`` at its value."""
         self._results, self._builder = results, results[0].builder
         firsts = (result.load().value if onto else VECTOR(None) for result in results)
         self._cells = [cgutils.alloca_once_value(self._builder, first) for first in firsts]
 
     def add(self, rows: Sequence[Lanes], columns: Sequence[Lanes]) -> None:
+        """Emit the addition of the outer product of ``rows`` and ``columns`` to the sums."""
         for cell, (a, b) in zip(self._cells, product(rows, columns), strict=True):
             self._builder.store((self._value(cell) + a * b).value, cell)
 
     def __enter__(self) -> Self:
+        """Return the sum itself, for a ``with`` block."""
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Emit the stores of the sums to their results."""
         for cell, result in zip(self._cells, self._results, strict=True):
             result.store(self._value(cell))
 
     def _value(self, cell: ir.Value) -> Lanes:
+        """Emit a load of the running sum in a cell, and return its `Lanes`."""
         return Lanes(self._builder, self._builder.load(cell))
 
 
 def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
-    """Compile a routine, which is given an `Array` for each of the kernel's arguments."""
+    """Turn a routine that emits LLVM code into a numba kernel that takes NumPy arrays.
+
+    The routine gets an `ArrayPointer` for each of the kernel's arguments. ``name`` names the cache
+    file.
+    """
 
     def argument(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
+        """Wrap a numba array argument as an `ArrayPointer`."""
         array = context.make_array(kind)(context, builder, value)
-        return Array(builder, array.data, cgutils.unpack_tuple(builder, array.shape))
+        return ArrayPointer(builder, array.data, cgutils.unpack_tuple(builder, array.shape))
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, given: Any) -> None:
+        """Emit the kernel's body, by calling the routine on the unpacked arguments."""
         pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True)
         routine(*(argument(context, builder, *pair) for pair in pairs))
 
@@ -142,4 +169,5 @@ def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
 
 
 def _value(index: Index) -> ir.Value:
-    return INDEX(index) if isinstance(index, int) else index
+    """Return an index as an LLVM value, making a constant of a Python ``int``."""
+    return INDEX_TYPE(index) if isinstance(index, int) else index

@@ -22,9 +22,10 @@ THREAD_WORTH = 2**22  # values in its signals; with fewer, a thread costs more t
 
 
 class Passes:
-    """Those of a `Stack` for a batch of one ``shape``, whose groups are shared among threads.
+    """The forward and backward passes of a `Stack`, for a batch of one ``shape``.
 
-    Signal ``j`` of a group is what layer ``j`` is given, and the last is the answer.
+    The batch is cut into groups of samples, which are shared among threads. Signal ``j`` of a group
+    is the input of layer ``j``, and the last signal is the output.
     """
 
     def __init__(
@@ -54,12 +55,18 @@ class Passes:
     def forward(
         self, given: np.ndarray, biases: Sequence[ArrayLike], answer: np.ndarray, keep: bool
     ) -> list[np.ndarray]:
-        """Fill the answer. If they are to be kept, return each group's signals, in one array."""
+        """Run the stack on the batch ``given``, and write its output into ``answer``.
+
+        Returns:
+            With ``keep``, each group's activations in one array, for `backward`; else an empty
+                list.
+        """
         weights = [self.layer.weight_at_points(w.swapaxes(0, 1), False) for w in self.weights]
         offsets = [self._pixel(j, bias, 0) for j, bias in enumerate(biases, 1)]
         run = self.layer.compiled("forward")
 
         def job(share: range) -> list[np.ndarray]:
+            """Run a range of groups forward, and return their activations if they are kept."""
             work, kept = _zeros(self.layer.work_shape[:-1]), []
             for group in (self.groups[k] for k in share):
                 table, pixels = self._tiles(len(given[group]))
@@ -77,20 +84,27 @@ class Passes:
     def backward(
         self, kept: Sequence[np.ndarray], by_answer: np.ndarray, by_given: np.ndarray
     ) -> list[np.ndarray]:
-        """Fill the gradient by what was given, and return those by each weight and each bias."""
+        """Back-propagate ``by_answer`` into ``by_given``; return weight, then bias gradients.
+
+        Args:
+            kept: the activations that `forward` returned.
+            by_answer: the gradient of the stack's output.
+            by_given: the array to fill with the gradient of its input.
+        """
         weights = [self.layer.weight_at_points(weight, reverse=True) for weight in self.weights]
         run = self.layer.compiled("backward")
 
         def job(share: range) -> list[np.ndarray]:
+            """Back-propagate a range of groups; return their weight and bias gradient sums."""
             work = _zeros(self.layer.work_shape[:-1])
             by_weights = [_zeros(self.layer.gradient_shape(*n)) for n in pairwise(self.channels)]
             totals = [_zeros([vectors]) for vectors in self.vectors]
-            turns = empty_lanes(2, len(kept[0]) // sum(self.vectors) * max(self.vectors))
+            buffers = empty_lanes(2, len(kept[0]) // sum(self.vectors) * max(self.vectors))
             for k in share:
                 group, signals = self.groups[k], self._signals(kept[k])
                 table, pixels = self._tiles(len(by_answer[group]))
                 gradients = [
-                    turns[j % 2, : pixels * vectors].reshape(pixels, vectors, WIDTH)
+                    buffers[j % 2, : pixels * vectors].reshape(pixels, vectors, WIDTH)
                     for j, vectors in enumerate(self.vectors)
                 ]
                 self._enter(by_answer[group], gradients[-1], -1)
@@ -98,8 +112,8 @@ class Passes:
                     gradients[-1] *= signals[-1] > 0
                 totals[-1] += gradients[-1].sum(0)
                 for j in reversed(range(len(weights))):
-                    read = gradients[j + 1], weights[j], signals[j], self.floors[j]
-                    run(table, work, *read, gradients[j], by_weights[j], totals[j])
+                    inputs = gradients[j + 1], weights[j], signals[j], self.floors[j]
+                    run(table, work, *inputs, gradients[j], by_weights[j], totals[j])
                 self._leave(gradients[0], by_given[group], 0)
             return by_weights + totals[1:]
 
@@ -116,42 +130,49 @@ class Passes:
         ]
 
     def _shared_out(self, job: Callable[[range], list[np.ndarray]]) -> list[list[np.ndarray]]:
+        """Run ``job`` on each thread's range of groups, and return the results in order."""
         ends = [len(self.groups) * k // self.threads for k in range(self.threads + 1)]
         return list(in_order(lambda k: job(range(*ends[k : k + 2])), self.threads, self.threads))
 
     def _tiles(self, samples: int) -> tuple[np.ndarray, int]:
-        """A group's table of tiles, and its count of pixels."""
+        """Return the table of tiles, and the pixel count, of a group of that many samples."""
         shape, layer = (samples, *self.sides), self.layer
         return winograd.tiles(shape, layer.window, self.periodic, layer.block), math.prod(shape)
 
     def _signals(self, memory: np.ndarray) -> list[np.ndarray]:
+        """Split a group's flat memory into each layer's signal (pixels, vectors, WIDTH)."""
         pixels = len(memory) // sum(self.vectors)
         ends = pairwise(accumulate(self.vectors, initial=0))
         return [memory[pixels * a : pixels * b].reshape(pixels, -1, WIDTH) for a, b in ends]
 
     def _pixel(self, j: int, values: ArrayLike, padding: float) -> np.ndarray:
+        """Return one pixel (vectors, WIDTH) of signal ``j``, holding ``values`` and padding."""
         signal = np.full((1, self.vectors[j], WIDTH), padding, np.float32)
         self.layer.values(signal, self.channels[j])[:] = values
         return signal[0]
 
     def _enter(self, samples: np.ndarray, signal: np.ndarray, j: int) -> None:
+        """Copy a group's samples into ``signal``, in signal ``j``'s zero-padded layout."""
         values = self.layer.values(signal, self.channels[j])
         if values.size < signal.size:
             signal.view(np.uint8).fill(0)
         values[:] = samples.reshape(values.shape)
 
     def _leave(self, signal: np.ndarray, samples: np.ndarray, j: int) -> None:
+        """Copy ``signal``, in signal ``j``'s layout, into ``samples`` without the padding."""
         values = self.layer.values(signal, self.channels[j])
         samples.reshape(values.shape)[:] = values
 
 
 def _layer(window: int, sides: Sequence[int], channels: int) -> Layer:
+    """Return the `Thin` or `Wide` layer that suits a window, image size and channel count."""
     is_thin = len(sides) == 2 and channels <= _THIN
     layer = Thin(window, 1, 0, sides[1]) if is_thin else Wide(window, len(sides), 0)
     return replace(layer, vectors=layer.vectors_for(channels))
 
 
 def _zeros(shape: Sequence[int]) -> np.ndarray:
+    """Return an aligned float32 array of zeros (*shape, WIDTH)."""
     lanes = empty_lanes(*shape)
     lanes.view(np.uint8).fill(0)  # as bytes, that is a memset
     return lanes

@@ -1,4 +1,4 @@
-"""A stack of convolutions as one step of autograd, and the choice of when to take it."""
+"""A stack of convolutions as one autograd operation, and the test of when to use it."""
 
 from collections.abc import Iterable, Sequence
 from itertools import compress
@@ -17,7 +17,7 @@ FEWEST_SAMPLES = 16  # one scan and its views are not worth compiling for
 
 
 class Stack(NamedTuple):
-    """Convolutions of one window and a stride of 1, with ReLUs between.
+    """The weights and biases of convolutions with one window, stride 1, and ReLUs between.
 
     They map (B, θ, in) or (B, θ, ρ, in) to (..., out). Beyond the edges they read zero, except that
     θ may be ``periodic``.
@@ -30,13 +30,16 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, layers: Iterable[Any], **options: bool) -> Self:
-        """That of some modules' weights and biases."""
+        """Build a `Stack` from the weights and biases of some convolution modules."""
         weights, biases = zip(*((layer.weight, layer.bias) for layer in layers), strict=True)
         return cls(weights, biases, **options)
 
 
 def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
-    """Whether the kernels can stand in for a module. Tracers and hooks must see its own layers."""
+    """Return whether the fused kernels can replace a module of that window for an input.
+
+    They cannot under a tracer, or if the module's layers have hooks: those must see the layers run.
+    """
     return (
         not (torch.compiler.is_compiling() or torch.jit.is_tracing() or is_transformed())
         and signal.is_cpu
@@ -49,13 +52,22 @@ def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
 
 
 def run(stack: Stack, signal: Tensor) -> Tensor:
-    """The stack's answer, in float32 whatever autocast says."""
+    """Apply a `Stack` to a signal (B, ..., in) with the fused kernels; return (B, ..., out).
+
+    The result is float32, whatever autocast says.
+    """
     return _Run.apply(stack, torch.is_grad_enabled(), signal.float(), *stack.weights, *stack.biases)
 
 
 class _Run(torch.autograd.Function):
+    """The autograd function that runs a `Stack` with the fused kernels."""
+
     @staticmethod
     def forward(ctx: Any, stack: Stack, keep: bool, signal: Tensor, *tensors: Any) -> Tensor:
+        """Return a stack's output for a signal, and with ``keep`` save its activations.
+
+        ``tensors`` repeats the stack's weights and biases, so that autograd tracks them.
+        """
         weights, threads = list(map(_array, stack.weights)), torch.get_num_threads()
         ctx.stack = stack
         ctx.passes = Passes(weights, stack.last_relu, stack.periodic, signal.shape, threads)
@@ -67,26 +79,28 @@ class _Run(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        """Return the gradients of the signal, weights and biases, from the output's gradient."""
         saved, needs = ctx.saved_tensors, ctx.needs_input_grad[2:]
         inputs, kept = saved[: len(needs)], [tensor.numpy() for tensor in saved[len(needs) :]]
-        found: Iterable[Tensor]
+        input_gradients: Iterable[Tensor]
         if torch.is_grad_enabled():  # the gradient is itself to be differentiated
-            again, wanted = _differentiable(ctx.stack, inputs[0]), list(compress(inputs, needs))
-            found = torch.autograd.grad(again, wanted, gradients, create_graph=True)
+            output, wanted = _differentiable(ctx.stack, inputs[0]), list(compress(inputs, needs))
+            input_gradients = torch.autograd.grad(output, wanted, gradients, create_graph=True)
         else:
             by_signal = inputs[0].new_empty(inputs[0].shape)
-            others = ctx.passes.backward(kept, _array(gradients[0]), by_signal.numpy())
-            found = compress([by_signal, *map(torch.from_numpy, others)], needs)
-        each = iter(found)
-        return None, None, *(next(each) if needed else None for needed in needs)
+            by_parameters = ctx.passes.backward(kept, _array(gradients[0]), by_signal.numpy())
+            input_gradients = compress([by_signal, *map(torch.from_numpy, by_parameters)], needs)
+        remaining = iter(input_gradients)
+        return None, None, *(next(remaining) if needed else None for needed in needs)
 
 
 def _array(tensor: Tensor) -> np.ndarray:
+    """Return a CPU tensor's values as a contiguous NumPy array."""
     return tensor.detach().contiguous().numpy()
 
 
 def _differentiable(stack: Stack, signal: Tensor) -> Tensor:
-    """The same answer from PyTorch's own operations."""
+    """Apply a `Stack` to a signal with PyTorch's own operations, to differentiate it twice."""
     signal, length = signal.movedim(-1, 1), signal.shape[1]
     for k, (weight, bias) in enumerate(zip(stack.weights, stack.biases, strict=True), 1):
         padding = [size // 2 for size in weight.shape[2:]]

@@ -1,4 +1,4 @@
-"""Layers of images with too few channels to fill a vector. Their lanes lie along ρ."""
+"""Convolutions of images with too few channels to fill a vector, vectorised along ρ."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ringtomo.nets.fused import winograd
-from ringtomo.nets.fused.emit import Array, Index, OuterSum, steps, strides
+from ringtomo.nets.fused.emit import ArrayPointer, Index, OuterSum, steps, strides
 from ringtomo.nets.fused.layer import Layer
 from ringtomo.physics.eikonal.lanes import WIDTH
 
@@ -15,9 +15,9 @@ _SUMS, _ROWS = 12, 4  # twelve sums and their factors just fill the sixteen regi
 
 @dataclass(frozen=True)
 class Thin(Layer):
-    """A pixel is a whole row of the image, so that only θ goes to the points.
+    """A layer for few channels, whose "pixel" is a whole image row; only θ is transformed.
 
-    In it the channels follow one another, each as ``length`` values and then at least one zero.
+    In a row the channels follow one another, each as ``length`` values and then at least one zero.
     A weight is (points, in, out, taps along ρ), and its gradient has the lanes besides.
     """
 
@@ -25,23 +25,32 @@ class Thin(Layer):
     block, group = 1, 120  # a tile of whole rows already fills the first cache
 
     def vectors_for(self, channels: int) -> int:
+        """Return how many SIMD vectors hold an image row with that many channels."""
         return channels * (self.length // WIDTH + 1)
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
+        """Return a view (rows, length, channels) of a signal, without its padding."""
         return signal.reshape(len(signal), channels, -1)[..., : self.length].mT
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
+        """Winograd-transform a weight (in, out, θ, ρ) along θ, to (points, in, out, ρ taps).
+
+        With ``reverse``, the window is reversed first.
+        """
         matrix = winograd.weighing(self.window, 1, reverse)
         return np.einsum("ks,iost->kiot", matrix, weight[..., :: -1 if reverse else 1], order="C")
 
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
+        """Return (points, n_in, n_out, window), the transformed weight gradient's shape."""
         return self._points, n_in, n_out, self.window
 
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
+        """Turn the transformed weight gradient into the weight's gradient (out, in, θ, ρ)."""
         matrix = winograd.weighing(self.window, 1, reverse=True)
         return np.einsum("ks,kiot->oist", matrix, by_weight.sum(-1)[..., ::-1])
 
-    def _multiply(self, given: Array, weight: Array, result: Array) -> None:
+    def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
+        """Emit the convolution along ρ of transformed rows with a weight, into ``result``."""
         builder, (_, n_in, n_out, _), count = given.builder, weight.shape, self._filled
         weight = weight.viewed(self._points, n_in, n_out, self.window)
         for outputs in strides(builder, n_out, _ROWS):
@@ -55,7 +64,8 @@ class Thin(Layer):
                                 rows = [weight[k, i, o, tap].shared() for o in outputs]
                                 sums.add(rows, [self._at(given[k], i, v, tap).load() for v in run])
 
-    def _correlate(self, given: Array, after: Array, by_weight: Array) -> None:
+    def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
+        """Emit the addition to ``by_weight`` of input rows correlated with output gradients."""
         builder, (_, n_in, n_out, _, _) = given.builder, by_weight.shape
         by_weight = by_weight.viewed(self._points, n_in, n_out, self.window, WIDTH)
         for inputs in strides(builder, n_in, _ROWS):
@@ -70,9 +80,12 @@ class Thin(Layer):
 
     @property
     def _filled(self) -> int:
-        """The vectors of a channel that hold values."""
+        """The number of a channel's vectors that hold values, and not only padding."""
         return -(-self.length // WIDTH)
 
-    def _at(self, row: Array, channel: Index, vector: Index, tap: int = 1) -> Array:
-        """What a tap reads. Before a row's first value stands the zero of the row before."""
+    def _at(self, row: ArrayPointer, channel: Index, vector: Index, tap: int = 1) -> ArrayPointer:
+        """Point to the vector of a row's channel that a tap reads, shifted by ``tap`` - 1.
+
+        Before a row's first value stands the padding zero of the row before.
+        """
         return row.viewed(0, self.vectors_for(1), WIDTH)[channel, vector, tap - 1]

@@ -1,4 +1,4 @@
-"""Layers of many channels, which lie along the lanes."""
+"""Convolutions with many channels, vectorised along the channels."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ringtomo.nets.fused import winograd
-from ringtomo.nets.fused.emit import Array, OuterSum, steps, strides
+from ringtomo.nets.fused.emit import ArrayPointer, OuterSum, steps, strides
 from ringtomo.nets.fused.layer import Layer
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import empty_lanes
@@ -16,7 +16,7 @@ _ROWS, _COLUMNS = 6, 2  # twelve sums and their factors just fill the sixteen re
 
 @dataclass(frozen=True)
 class Wide(Layer):
-    """A pixel's channels are padded with zeros to whole pairs of vectors.
+    """A layer for many channels, which are padded with zeros to whole pairs of vectors.
 
     A weight is (points, in, the vectors of out, WIDTH), and so is its gradient.
     """
@@ -24,12 +24,18 @@ class Wide(Layer):
     block, group = 4 * _ROWS, 240
 
     def vectors_for(self, channels: int) -> int:
+        """Return how many SIMD vectors hold that many channels, rounded up to an even count."""
         return -(-channels // (_COLUMNS * WIDTH)) * _COLUMNS
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
+        """Return a view (pixels, channels) of a signal, without its padding."""
         return signal.reshape(len(signal), -1)[:, :channels]
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
+        """Winograd-transform a weight (in, out, *window) to (points, in, vectors, WIDTH).
+
+        With ``reverse``, the window is reversed first.
+        """
         matrix, (n_in, n_out) = winograd.weighing(self.window, self.axes, reverse), weight.shape[:2]
         result = empty_lanes(*self.gradient_shape(n_in, n_out))
         taps = np.zeros((matrix.shape[1], n_in, result[0, 0].size), np.float32)
@@ -38,14 +44,17 @@ class Wide(Layer):
         return result
 
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
+        """Return (points, n_in, output vectors), the transformed weight gradient's shape."""
         return self._points, n_in, self.vectors_for(n_out)
 
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
+        """Turn the transformed weight gradient into the weight's gradient (out, in, taps)."""
         matrix = winograd.weighing(self.window, self.axes, reverse=True)
         taps = matrix.T @ by_weight.reshape(len(matrix), -1)
         return taps.reshape(len(taps), by_weight.shape[1], -1).T[:n_out]
 
-    def _multiply(self, given: Array, weight: Array, result: Array) -> None:
+    def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
+        """Emit the matrix product of a transformed block and weight per point, into ``result``."""
         builder, (_, n_in, vectors, _) = given.builder, weight.shape
         weight = weight.viewed(self._points, n_in, vectors, WIDTH)
         for (k,) in steps(builder, self._points):
@@ -56,7 +65,8 @@ class Wide(Layer):
                             rows = [given[k, t, 0, i].shared() for t in tiles]
                             sums.add(rows, [weight[k, i, o].load() for o in outputs])
 
-    def _correlate(self, given: Array, after: Array, by_weight: Array) -> None:
+    def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
+        """Emit the addition of a block's input × output gradient to ``by_weight``, per point."""
         builder, (_, n_in, vectors, _) = given.builder, by_weight.shape
         by_weight = by_weight.viewed(self._points, n_in, vectors, WIDTH)
         for (k,) in steps(builder, self._points):

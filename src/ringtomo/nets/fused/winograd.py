@@ -22,7 +22,7 @@ _PAIRS = 1, -1, 2, -2, 0.5, -0.5  # with zero and infinity, these points lose th
 
 
 class Transforms(NamedTuple):
-    """The matrices of one axis."""
+    """Winograd's three matrices along one axis: for the input, the weights and the output."""
 
     spread: np.ndarray  # (points, points): from the pixels that a tile reads
     weigh: np.ndarray  # (points, window): from the weights
@@ -31,34 +31,43 @@ class Transforms(NamedTuple):
 
 @cache
 def transforms(window: int) -> Transforms:
-    """Those for a window. The first point is 1, where a value reaches all of a tile alike."""
+    """Return Winograd's input, weight and output matrices for a window's size.
+
+    The first evaluation point is 1, where a value reaches all of a tile's outputs alike.
+    """
     count = TILE + window - 1
 
     def powers(terms: int) -> np.ndarray:
+        """Return the Vandermonde matrix (points, terms) of the points, infinity last."""
         return np.vstack([np.vander([*_PAIRS[: count - 2], 0], terms, True), np.eye(terms)[-1]])
 
     spread = np.linalg.inv(powers(count)).T.round(14)
-    leading = np.array([row[row != 0][-1:] for row in spread])  # the weights can bear these
+    # Each row's last coefficient moves into the weights' matrix, where it costs nothing.
+    leading = np.array([row[row != 0][-1:] for row in spread])
     return Transforms((spread / leading).round(9), powers(window) * leading, powers(TILE).T)
 
 
 @cache
 def weighing(window: int, axes: int, reverse: bool) -> np.ndarray:
-    """(points, taps): from a flattened window, or its reverse, to the points of all its axes."""
+    """Return the matrix (points, taps) that Winograd-transforms a flattened weight window.
+
+    The window has ``axes`` axes, and with ``reverse`` is reversed first.
+    """
     matrix = reduce(np.kron, [transforms(window).weigh] * axes)
     return np.ascontiguousarray(matrix[:, ::-1] if reverse else matrix, np.float32)
 
 
 @lru_cache(maxsize=128)
 def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np.ndarray:
-    """(blocks, block, pixels): those that each tile reads, and then its own.
+    """Return the pixel indices (blocks, block, pixels) that each tile reads, and then writes.
 
-    ``shape`` is (images, *sides). Beyond an edge stands the count of pixels, except that a tile
-    reads round the first side if that is ``periodic``.
+    ``shape`` is (images, *sides). A pixel beyond an edge gets the count of pixels as its index,
+    except that a tile reads round the first side if that is ``periodic``.
     """
     count, axes = math.prod(shape), tuple(range(1, len(shape)))
 
     def cut(margin: int, wraps: bool) -> np.ndarray:
+        """Return the pixel indices (tiles, pixels) of each tile with a margin round it."""
         pixels = np.arange(count, dtype=np.uint32).reshape(shape)
         for axis in axes:
             places = np.arange(-margin, shape[axis] + -shape[axis] % TILE + margin)
@@ -75,19 +84,29 @@ def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np
 
 
 def to_points(matrix: np.ndarray, pixels: Sequence[Lanes]) -> list[Lanes]:
-    """A flattened tile at the points. Two opposite points share their even and odd terms."""
+    """Emit the transform of a flattened tile's pixels to the Winograd points, by a matrix.
+
+    Two opposite points share their sums of even and of odd terms.
+    """
     return _along_axes(matrix, pixels, np.arange(matrix.shape[1]) % 2)
 
 
 def from_points(matrix: np.ndarray, values: Sequence[Lanes]) -> list[Lanes]:
-    """The reverse, in which the pixels share the sum and the difference of two opposite points."""
+    """Emit the transform of values at the Winograd points to a tile's pixels, by a matrix.
+
+    The pixels share the sum and the difference of two opposite points.
+    """
     return _along_axes(matrix, values, np.arange(matrix.shape[1]) // 2)
 
 
 def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) -> list[Lanes]:
-    """A constant matrix along each axis, summed in ``parts`` that the compiler finds again."""
+    """Emit the product of a constant matrix with a flattened tile along each axis; return it.
+
+    ``parts`` labels the columns that are summed first, so that the compiler can reuse those sums.
+    """
 
     def times(row: np.ndarray, line: Sequence[Lanes]) -> Lanes:
+        """Emit the dot product of a constant row with a line of vectors, and return it."""
         terms = (
             [(row[k], line[k]) for k in np.flatnonzero(row * (parts == part)).tolist()]
             for part in np.unique(parts)
@@ -104,7 +123,10 @@ def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) ->
 
 
 def _sum(terms: Sequence[tuple[float, Lanes]]) -> tuple[float, Lanes]:
-    """Σ factor × value, with the factor nearest to ±1 taken out, at one instruction a term."""
+    """Emit Σ factor × value over (factor, value) terms; return it as one (factor, value).
+
+    The factor nearest to ±1 is taken out, so that each other term costs one instruction.
+    """
     (factor, total), *others = sorted(terms, key=lambda term: abs(math.log(abs(term[0]))))
     for other, value in others:
         total += value * (other / factor)
