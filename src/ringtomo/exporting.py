@@ -20,10 +20,11 @@ from ringtomo.physics.ring.geometry import ring
 
 
 def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write a model that has no solver in its loop as one ONNX file, for batches of any size.
+    """Write a model as one ONNX file, for batches of any size, and return the file's path.
 
-    A ring's net takes and gives what the model does, scales and views included. The trunk net
-    takes the arrays of `Pairs` under their names, and gives those of `Prediction`.
+    The model must have no solver in its loop. A ring's net takes and gives what the model does,
+    scales and views included. The trunk net takes the arrays of `Pairs` under their names, and
+    gives those of `Prediction`.
 
     Args:
         model: from `load_model`.
@@ -38,9 +39,12 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
         raise InputError(f"{path} exists; choose another name, or pass overwrite=True.")
     if not find_spec("onnxscript"):
         raise InputError("Export needs ONNX; run pip install 'ringtomo[onnx]'.")
-    module, examples, outputs = _wrapped(model)
-    device, training = next(model.parameters()).device, model.training
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it would miss torchvision aloud
+    module, examples, outputs = _prepare_for_tracing(model)
+    device = next(model.parameters()).device
+    was_training = model.training
+    logging.getLogger("torch.onnx").setLevel(
+        logging.ERROR
+    )  # or it warns that torchvision is absent
     try:
         with warnings.catch_warnings(action="ignore"):
             program: Any = torch.onnx.export(
@@ -55,34 +59,43 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
     except torch.onnx.OnnxExporterError as error:
         raise InputError(f"{type(model.net).__name__} has an operation that ONNX lacks.") from error
     finally:
-        model.train(training)
+        model.train(was_training)
     with atomic(path) as partial:
         partial.write_bytes(program.model_proto.SerializeToString())
     return path
 
 
-class _Flat(nn.Module):
-    """A model whose inputs and outputs are plain tuples."""
+class _TupleModel(nn.Module):
+    """A wrapper that gives a model plain tuples as its inputs and outputs, for ONNX export."""
 
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.model = model
 
     def forward(self, given: tuple[Tensor, ...]) -> Any:
-        return self.model(given[0]) if len(given) == 1 else tuple(self.model(Pairs(*given)))
+        """Run the model on a tuple that holds a ring's one input, or the arrays of `Pairs`.
+
+        Returns the ring's one output, or the tensors of a `Prediction` as a tuple.
+        """
+        if len(given) == 1:
+            return self.model(given[0])
+        return tuple(self.model(Pairs(*given)))
 
 
-def _wrapped(model: Model) -> tuple[nn.Module, dict[str, Tensor], list[str]]:
-    """What is traced, an example of each input by name, and the outputs' names."""
+def _prepare_for_tracing(model: Model) -> tuple[nn.Module, dict[str, Tensor], list[str]]:
+    """Return a model wrapped for tracing, an example of each input by name, and output names."""
     if model.card.encoder == "trunk":
         scans = [encode(ring(k), np.ones((k, k)), View.of(ring(k))).pairs for k in (7, 9)]
         arrays = Pairs.join(scans)._asdict()
-        return (
-            _Flat(model),
-            {k: torch.tensor(v) for k, v in arrays.items()},
-            list(Prediction._fields),
-        )
-    simulator, is_forward = model.card.simulator, model.card.task == "forward"
-    given, answer = ("perturbation", "anomalies") if is_forward else ("anomalies", "perturbation")
-    width = simulator.n_rho if is_forward else simulator.n_sensors
-    return _Flat(model), {given: torch.zeros(3, simulator.n_sensors, width)}, [answer]
+        examples = {name: torch.tensor(array) for name, array in arrays.items()}
+        return _TupleModel(model), examples, list(Prediction._fields)
+    simulator = model.card.simulator
+    if model.card.task == "forward":
+        input_name, output_name, width = "perturbation", "anomalies", simulator.n_rho
+    else:
+        input_name, output_name, width = "anomalies", "perturbation", simulator.n_sensors
+    return (
+        _TupleModel(model),
+        {input_name: torch.zeros(3, simulator.n_sensors, width)},
+        [output_name],
+    )

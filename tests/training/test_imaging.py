@@ -8,7 +8,7 @@ from ringtomo.data.showing import Address
 from ringtomo.physics.grid import filled
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Tissue
-from ringtomo.training.imaging import Drawn, judged
+from ringtomo.training.imaging import Drawn, picture_scores
 
 
 def test_the_truth_is_perfect_and_a_slower_copy_is_off_by_as_much():
@@ -17,7 +17,8 @@ def test_the_truth_is_perfect_and_a_slower_copy_is_off_by_as_much():
     (case,) = RingShowing(ring, Noise(0.01)).cases(samples, Address(0, "test", 0, np.array([0])))
     grid, slowness = case.truth.grid, filled(case.truth.slowness)
     exact, slower, flat = (
-        judged(case, Drawn(Medium(grid, s))) for s in (slowness, slowness / 0.9, 0 * slowness + 1)
+        picture_scores(case, Drawn(Medium(grid, s)))
+        for s in (slowness, slowness / 0.9, 0 * slowness + 1)
     )
     assert exact == pytest.approx({"ssim": 1, "speed_error": 0, "misfit": 0.01}, abs=1e-3)
     assert (slower["speed_error"], slower["misfit"]) == pytest.approx((0.1, 1 / 9), rel=0.03)
@@ -42,7 +43,7 @@ def test_an_honest_interval_holds_its_level_at_every_level():
     grid, speed = case.truth.grid, 1 / filled(case.truth.slowness)
     drawn = speed + rng.normal(0, 0.01, speed.shape)
     answer, *bounds = (Medium(grid, 1 / (drawn + side * 0.01645)) for side in (0, 1, -1))
-    scores = judged(case, Drawn(answer, bounds=tuple(bounds)))
+    scores = picture_scores(case, Drawn(answer, bounds=tuple(bounds)))
     assert scores["interval_width"] == pytest.approx(0.0329)
     held = [scores[name] for name in ("coverage_at_50", "coverage", "coverage_at_99")]
     assert held == pytest.approx([0.5, 0.9, 0.99], abs=0.015)

@@ -1,1 +1,1 @@
-"""Samples, their HDF5 layout, their showings and the two LightningDataModules."""
+"""Samples, their HDF5 layout, their augmentation and the two LightningDataModules."""

@@ -3,6 +3,7 @@
 So neither the number of workers or devices, nor a resume, changes what a step trains on.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -16,32 +17,41 @@ from torch import Tensor
 from torch.utils.data import DataLoader, get_worker_info
 
 from ringtomo.data import workers
-from ringtomo.data.population import Population, Prepares, Samples, generator, one_by_one, stacked
+from ringtomo.data.population import (
+    Population,
+    Prepares,
+    Samples,
+    generator,
+    stack_samples,
+    unstack_samples,
+)
 from ringtomo.data.showing import Address, Case, ScanShowing, Showing
 
-_BETWEEN_SHOWINGS = 256  # samples that pass before a reused one comes again
+_REUSE_DISTANCE = 256  # samples that pass before a reused one comes again
 
 
 class Split(Protocol):
     """A fixed number of samples for each epoch, from a file or from the simulator."""
 
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        """Return the number of samples in an epoch."""
 
-    def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples: ...
+    def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
+        """Return the arrays of the samples at some indices of an epoch, on that many threads."""
 
 
 class Batch(NamedTuple):
     """One device's share of a global batch."""
 
     shown: Any  # what the `Showing` made of its B samples
-    counts: Tensor  # (B,): 1, or 0 for the stand-in that a device with no sample left gets
+    counts: Tensor  # (B,) weights: 1, or 0 for the padding that a device with no sample left gets
     size: int  # of the global batch
     address: Address
-    cases: Callable[[], list[Case]] | None = None  # its samples as any method takes them
-    finish: Callable[[Any, Address], Any] | None = None  # the device's part, until that is done
+    cases: Callable[[], list[Case]] | None = None  # returns its samples as any method takes them
+    finish: Callable[[Any, Address], Any] | None = None  # the device's augmentation, until done
 
     def finished(self) -> "Batch":
-        """Do the device's part of the showing, unless it has been done."""
+        """Return the batch with its on-device augmentation applied, unless it has been already."""
         if self.finish is None:
             return self
         return self._replace(shown=self.finish(self.shown, self.address), finish=None)
@@ -49,9 +59,19 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Batches:
-    """One rank's share of an epoch, from batch ``first`` on. Only the train split is shuffled.
+    """An iterable over one rank's batches of an epoch. Only the train split is shuffled.
 
-    Its length counts the batches before ``first`` too, as Lightning does after a resume.
+    It starts at batch ``first``. Its length counts the earlier batches too, as Lightning does after
+    a resume.
+
+    Attributes:
+        name: the split's name.
+        showing: the augmentation.
+        reuse: how many times the epoch shows each sample.
+        pin: whether batches go into pinned memory.
+        with_cases: whether each batch brings its ``cases``, as those of a test always do.
+        preparation: computes the net's input, in place of the augmentation.
+        kept: a list in which to cache batches that will be asked for again.
     """
 
     split: Split
@@ -68,116 +88,152 @@ class Batches:
     workers: int = 0
     pin: bool = False
     with_cases: bool = False
-    preparation: Prepares | None = None  # what it makes is shown, in place of the showing's draw
-    kept: list[Batch] | None = None  # where to keep batches that will be asked for again
+    preparation: Prepares | None = None
+    kept: list[Batch] | None = None
 
     def __len__(self) -> int:
-        return self._distinct * self.reuse
+        """Return the number of batches in the whole epoch, repeats included."""
+        return self._n_distinct_batches * self.reuse
 
     def __iter__(self) -> Iterator[Batch]:
+        """Iterate over the batches from number ``first`` on, from the cache if there is one."""
         if self.kept is not None:
-            self.kept[:] = self.kept or list(replace(self, kept=None))
+            if not self.kept:
+                self.kept.extend(list(replace(self, kept=None)))
             return iter(self.kept)
         if self._is_shown_by_workers:
-            batches = self._load(self.first, self.pin)
+            batches = self._start_loader(self.first, self.pin)
         else:
-            block = max(_BETWEEN_SHOWINGS // self.batch_size, 1)
+            block = max(_REUSE_DISTANCE // self.batch_size, 1)
             done, skipped = divmod(self.first, block * self.reuse)
-            batches = islice(self._in_blocks(done * block, block), skipped, None)
+            batches = islice(self._repeat_in_blocks(done * block, block), skipped, None)
         finish = self.showing.finish if self.training else None
         return (batch._replace(finish=finish) for batch in batches)
 
-    def of(self, indices: Sequence[int]) -> Batch:
-        """One batch of just those samples, outside training."""
+    def batch_of(self, indices: Sequence[int]) -> Batch:
+        """Return one evaluation `Batch` of the samples at the given indices."""
         samples = self.split.read(indices, self.epoch)
-        samples = self._on_device.complete(samples) if self._on_device else samples
-        return self._show(samples, np.array(indices), len(indices))
+        if self._device_population:
+            samples = self._device_population.complete(samples)
+        return self._make_batch(samples, np.array(indices), len(indices))
 
     def in_a_worker(self, number: int) -> Any:
-        """The part of making a batch that a worker does: all of it, or else reading its samples."""
-        indices, size = self._share(number)
+        """Do a loader worker's part of the batch with that number.
+
+        Returns:
+            The whole `Batch` if workers also augment; else the number, and the samples as tensors.
+        """
+        indices, size = self._rank_indices(number)
         threads = 1 if get_worker_info() else None  # workers already share out the cores
         samples = self.split.read(indices.tolist(), self.epoch, threads)
         if self._is_shown_by_workers:
-            return self._show(samples, indices, size)
+            return self._make_batch(samples, indices, size)
         # Tensors come back through shared memory, where arrays would be copied through a pipe.
         return number, {name: torch.from_numpy(array) for name, array in samples.items()}
 
-    def _in_blocks(self, first: int, block: int) -> Iterator[Batch]:
-        """Workers read a block of batches once, and this process shows it ``reuse`` times.
+    def _repeat_in_blocks(self, first: int, block: int) -> Iterator[Batch]:
+        """Yield the batches from ``first`` on, repeating each ``block`` of them ``reuse`` times.
 
-        A GPU's solver takes the whole block here, between the two.
+        Workers read a block once, and this process augments it anew for each repeat. In between, a
+        GPU's solver takes the whole block at once.
         """
-        loaded = self._load(first, pin=False)
+        loaded = self._start_loader(first, pin=False)
         while group := dict(islice(loaded, block)):
             parts = [{name: rows.numpy() for name, rows in part.items()} for part in group.values()]
-            parts = _solved(self._on_device, parts) if self._on_device else parts
+            if self._device_population:
+                parts = _solve_together(self._device_population, parts)
             for repeat in range(self.reuse):
                 for number, samples in zip(group, parts, strict=True):
-                    batch = self._show(samples, *self._share(number), repeat)
-                    yield (
-                        apply_to_collection(batch, Tensor, Tensor.pin_memory) if self.pin else batch
-                    )
+                    indices, size = self._rank_indices(number)
+                    batch = self._make_batch(samples, indices, size, repeat)
+                    if self.pin:
+                        batch = apply_to_collection(batch, Tensor, Tensor.pin_memory)
+                    yield batch
 
-    def _load(self, first: int, pin: bool) -> Iterator[Any]:
-        numbers: Any = range(first, self._distinct)
+    def _start_loader(self, first: int, pin: bool) -> Iterator[Any]:
+        """Start a DataLoader over the batch numbers from ``first`` on, and return its iterator."""
+        numbers: Any = range(first, self._n_distinct_batches)
         make: Any = self.in_a_worker
         return workers.start(
             DataLoader(numbers, None, num_workers=self.workers, collate_fn=make, pin_memory=pin)
         )
 
-    def _show(self, samples: Samples, indices: np.ndarray, size: int, repeat: int = 0) -> Batch:
+    def _make_batch(
+        self, samples: Samples, indices: np.ndarray, size: int, repeat: int = 0
+    ) -> Batch:
+        """Augment some samples on the host, and wrap them as a `Batch` of tensors.
+
+        ``size`` is the global batch's, and ``repeat`` counts their earlier uses in this epoch.
+        """
         number = self.epoch * self.reuse + repeat if self.training else 0
         address = Address(self.seed, self.name, number, indices, self.training)
-        shown = apply_to_collection(self._draw(samples, address), np.ndarray, torch.as_tensor)
-        batch = Batch(shown, torch.full(indices.shape, float(self.rank < size)), size, address)
+        shown = apply_to_collection(
+            self._augment_or_prepare(samples, address), np.ndarray, torch.as_tensor
+        )
+        weight = 1.0 if self.rank < size else 0.0
+        batch = Batch(shown, torch.full(indices.shape, weight), size, address)
         if isinstance(self.showing, ScanShowing) and (self.with_cases or self.name == "test"):
             return batch._replace(cases=partial(self.showing.cases, samples, address))
         return batch
 
-    def _draw(self, samples: Samples, address: Address) -> Any:
-        """Samples that were not stored with this very preparation get it now."""
+    def _augment_or_prepare(self, samples: Samples, address: Address) -> Any:
+        """Return a net's input for some samples: their augmentation, or their preparation.
+
+        Samples that were stored with this very preparation are returned as they are.
+        """
         if self.preparation is None:
             return self.showing.draw(samples, address)
         if np.all(samples.get("stamp") == self.preparation.stamp):
             return samples
         assert isinstance(self.showing, ScanShowing)
-        rows = zip(one_by_one(samples), address.generators(), strict=True)
-        return stacked([self.preparation(self.showing.simulator, *row) for row in rows])
+        rows = zip(unstack_samples(samples), address.generators(), strict=True)
+        simulator = self.showing.simulator
+        return stack_samples([self.preparation(simulator, sample, rng) for sample, rng in rows])
 
-    def _share(self, number: int) -> tuple[np.ndarray, int]:
-        """This rank's samples of a global batch, and that batch's size."""
-        whole = self._order[number * self.batch_size : (number + 1) * self.batch_size]
+    def _rank_indices(self, number: int) -> tuple[np.ndarray, int]:
+        """Return this rank's sample indices in a numbered global batch, and that batch's size."""
+        global_indices = self._order[number * self.batch_size : (number + 1) * self.batch_size]
         # Every rank must take every step, or the others hang.
-        mine = whole[self.rank :: self.world_size] if self.rank < len(whole) else whole[:1]
-        return mine, len(whole)
+        indices = (
+            global_indices[self.rank :: self.world_size]
+            if self.rank < len(global_indices)
+            else global_indices[:1]
+        )
+        return indices, len(global_indices)
 
     @property
     def _is_shown_by_workers(self) -> bool:
-        return self.reuse == 1 and not self._on_device
+        """Whether loader workers make whole batches: only with no reuse and no GPU solver."""
+        return self.reuse == 1 and not self._device_population
 
     @property
-    def _on_device(self) -> Population | None:
+    def _device_population(self) -> Population | None:
+        """The split's `Population` if a GPU solves its traveltimes, else None."""
         population = getattr(self.split, "population", None)
         return population if population and population.on_device else None
 
     @property
-    def _distinct(self) -> int:
-        return -(-len(self.split) // self.batch_size)
+    def _n_distinct_batches(self) -> int:
+        """The number of global batches in one pass over the split, without repeats."""
+        return math.ceil(len(self.split) / self.batch_size)
 
     @cached_property
     def _order(self) -> np.ndarray:
+        """The sample indices in this epoch's order, which is shuffled only for ``train``."""
         if self.name != "train":
             return np.arange(len(self.split))
         return generator(self.seed, "order", self.name, self.epoch).permutation(len(self.split))
 
 
-def _solved(population: Population, parts: list[Samples]) -> list[Samples]:
-    """Complete several batches' samples in one call of the device's solver."""
+def _solve_together(population: Population, parts: list[Samples]) -> list[Samples]:
+    """Solve several batches' media in one call of the GPU's solver, and return the batches.
+
+    In each dict of samples, the solver's arrays replace ``slowness``.
+    """
     slownesses = [part.pop("slowness") for part in parts]
-    found = population.complete({"slowness": np.concatenate(slownesses)})
+    solved = population.complete({"slowness": np.concatenate(slownesses)})
     cuts = np.cumsum([len(slowness) for slowness in slownesses])[:-1]
-    for name, arrays in found.items():
+    for name, arrays in solved.items():
         for part, rows in zip(parts, np.split(arrays, cuts), strict=True):
             part[name] = rows
     return parts

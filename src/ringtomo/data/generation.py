@@ -20,32 +20,38 @@ from ringtomo.errors import InputError
 from ringtomo.files import atomic
 from ringtomo.progress import progress_bar
 
-_WORTH_PROCESSES = 64  # samples, which take longer to prepare than a process does to start
+_MOST_IN_ONE_PROCESS = 64  # more samples take longer to prepare than a process does to start
 
 
 class Source(Protocol):
     """What a data set's samples come from, such as a `Population`."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The stem of the data set's file name."""
 
     @property
-    def preparation(self) -> Prepares | None: ...
+    def preparation(self) -> Prepares | None:
+        """What adds a net's precomputed input to each sample, or None."""
 
-    def settings(self) -> dict[str, Any]: ...
+    def settings(self) -> dict[str, Any]:
+        """Return all that the samples depend on, as a dict of plain values."""
 
-    def simulate(self, split: str, indices: Iterable[int]) -> Samples: ...
+    def simulate(self, split: str, indices: Iterable[int]) -> Samples:
+        """Return the arrays of the samples at some indices of a split."""
 
 
 def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
-    """Simulate ``sizes[split]`` samples of each split into a file that appears only when whole."""
+    """Simulate ``sizes[split]`` samples of each split into an HDF5 file, atomically."""
     check_room(path, population, sizes)
-    blocks = simulated(population, {split: range(size) for split, size in sizes.items()})
+    blocks = simulate_in_chunks(population, {split: range(size) for split, size in sizes.items()})
     write(path, sizes, blocks, "Simulating", attributes(population, sizes))
 
 
-def simulated(population: Source, rows: Mapping[str, range]) -> Iterator[tuple[str, Samples]]:
-    """Those samples of each split, a few at a time, each time with their split."""
+def simulate_in_chunks(
+    population: Source, rows: Mapping[str, range]
+) -> Iterator[tuple[str, Samples]]:
+    """Simulate a range of rows of each split, and yield (split, samples) a chunk at a time."""
     chunks = [
         (split, indices[start : start + CHUNK])
         for split, indices in rows.items()
@@ -53,12 +59,12 @@ def simulated(population: Source, rows: Mapping[str, range]) -> Iterator[tuple[s
     ]
     blocks = (population.simulate(*chunk) for chunk in chunks)
     # Threads share out the solver's work. A preparation holds the GIL, and so needs processes.
-    if population.preparation and sum(map(len, rows.values())) > _WORTH_PROCESSES:
+    n_samples = sum(len(indices) for indices in rows.values())
+    if population.preparation and n_samples > _MOST_IN_ONE_PROCESS:
         from joblib import Parallel, delayed
 
-        blocks = Parallel(-1, return_as="generator")(
-            delayed(population.simulate)(*c) for c in chunks
-        )
+        jobs = (delayed(population.simulate)(*chunk) for chunk in chunks)
+        blocks = Parallel(-1, return_as="generator")(jobs)
     for (split, _), block in zip(chunks, blocks, strict=True):
         yield split, block
 
@@ -70,17 +76,24 @@ def write(
     title: str,
     attributes: Mapping[str, Any] = {},
 ) -> None:
-    """Append each block to its split, under a progress bar with that title."""
+    """Write blocks of (split, samples) to a new HDF5 file atomically, with a progress bar.
+
+    Args:
+        sizes: the total number of samples in each split.
+        title: the progress bar's title.
+        attributes: the file's HDF5 attributes.
+    """
     filled = dict.fromkeys(sizes, 0)
     with (
         atomic(path) as partial,
-        _Forgiving(partial, "w+") as raw,
+        _DeferredErrorFile(partial, "w+") as raw,
         h5py.File(raw, "w") as file,
         progress_bar(None, title, total=sum(sizes.values()), unit="sample", delay=0.5) as progress,
     ):
         file.attrs.update(attributes)
         for split, samples in blocks:
-            start, count = filled[split], len(next(iter(samples.values())))
+            start = filled[split]
+            count = len(next(iter(samples.values())))
             for name, array in samples.items():
                 shape = (sizes[split], *array.shape[1:])
                 dataset = file.require_dataset(f"{split}/{name}", shape, array.dtype)
@@ -91,21 +104,23 @@ def write(
             progress.update(count)
 
 
-class _Forgiving(io.FileIO):
-    """A file that keeps its first error until it is closed, since HDF5 can crash at one."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that holds back its first write error until it closes, since HDF5 can crash at one."""
 
     error: OSError | None = None
 
     def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
+        """Write all the bytes and return their count, recording any OSError without raising it."""
+        remaining = memoryview(data).cast("B")
         try:
-            while left and not self.error:
-                left = left[super().write(left) :]
+            while remaining and not self.error:
+                remaining = remaining[super().write(remaining) :]
         except OSError as error:
             self.error = error
         return len(data)
 
     def truncate(self, size: int | None = None) -> int:
+        """Resize the file and return the size, recording any OSError without raising it."""
         try:
             super().truncate(size)
         except OSError as error:
@@ -113,30 +128,36 @@ class _Forgiving(io.FileIO):
         return size or 0
 
     def __exit__(self, *raised: Any) -> None:
+        """Close the file, and raise the first error that was recorded."""
         self.close()
         if self.error:
             raise self.error
 
 
 def attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
-    """What a data set's file says of itself."""
+    """Return a data set's HDF5 attributes: the format version, and its settings as JSON."""
     return {"format_version": FORMAT_VERSION, "settings": _settings_text(population, sizes)}
 
 
 def cache_path(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path:
-    """Where this data set is kept: under a digest of its settings, so it is never stale."""
+    """Return a data set's path in a folder, named by a digest of its settings and sizes.
+
+    Other settings give another name, so the file is never stale.
+    """
     digest = hashlib.sha256(f"{FORMAT_VERSION}{_settings_text(population, sizes)}".encode())
     return folder / f"{population.name}-{digest.hexdigest()[:12]}.h5"
 
 
-def stored_already(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path | None:
-    """A file in ``folder`` that holds these samples, and perhaps more of the same population."""
+def find_stored_file(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path | None:
+    """Return a file in ``folder`` with at least ``sizes`` samples of a population, or None."""
     wanted = population.settings()
     for path in sorted(folder.glob(f"{glob.escape(population.name)}-*.h5")):
         with suppress(OSError, LookupError, ValueError), h5py.File(path, locking=False) as file:
             settings = json.loads(file.attrs["settings"])
-            held = settings.pop("sizes")
-            if settings == wanted and all(held.get(k, 0) >= size for k, size in sizes.items()):
+            stored_sizes = settings.pop("sizes")
+            if settings == wanted and all(
+                stored_sizes.get(split, 0) >= size for split, size in sizes.items()
+            ):
                 return path
     return None
 
@@ -147,7 +168,10 @@ def generate_once(
     sizes: Mapping[str, int],
     generate: Callable[[Path, Source, Mapping[str, int]], None] = generate,
 ) -> Path:
-    """The data set's file in ``folder``. Of the processes that want it, one generates it."""
+    """Return the path of a data set's file in ``folder``, and generate it first if it is missing.
+
+    A lock lets only one process generate it, while the others wait.
+    """
     path = cache_path(folder, population, sizes)
     if path.exists():
         return path
@@ -169,18 +193,21 @@ def generate_once(
 
 
 def _settings_text(population: Source, sizes: Mapping[str, int]) -> str:
+    """Return a population's settings and its non-empty splits' sizes as sorted JSON."""
     used = {split: size for split, size in sizes.items() if size}
     return json.dumps(population.settings() | {"sizes": used}, sort_keys=True)
 
 
 def check_room(path: Path, population: Source, sizes: Mapping[str, int], copies: float = 1) -> None:
-    """Refuse a set with no samples, or one whose ``copies`` the disk cannot hold."""
-    if not (count := sum(sizes.values())):
+    """Raise InputError if a data set is empty, or the disk cannot hold ``copies`` of it."""
+    count = sum(sizes.values())
+    if not count:
         raise InputError("No samples were asked for; raise data.n_train, n_val or n_test.")
     path.parent.mkdir(parents=True, exist_ok=True)
     first = population.simulate(next(split for split, size in sizes.items() if size), [0])
-    each = sum(array.nbytes for array in first.values())
-    needed, free = copies * count * each, shutil.disk_usage(path.parent).free
+    bytes_per_sample = sum(array.nbytes for array in first.values())
+    needed = copies * count * bytes_per_sample
+    free = shutil.disk_usage(path.parent).free
     if needed > free:
         raise InputError(
             f"{count} samples need {needed / 1e9:.1f} GB and {path.parent} has {free / 1e9:.1f} GB "

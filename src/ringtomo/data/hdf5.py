@@ -1,4 +1,4 @@
-"""Reading a data set in the HDF5 layout, whoever wrote it."""
+"""Reading a data set in the HDF5 layout, whether generated here or written by a user."""
 
 import hashlib
 import json
@@ -25,15 +25,15 @@ _MOST_UNPACKED = 2**31  # bytes of a compressed or chunked array that are held i
 
 
 class DataFile:
-    """A data set on disk, with its layout checked.
+    """A data set's HDF5 file, with its layout checked.
 
     Its arrays are mapped into memory, so the system keeps as much of them there as fits, once for
     all ranks and workers. No HDF5 handle stays open, since one would not survive a fork.
 
     Args:
         path: the file.
-        simulator_class: what made it. A file names its simulator, but may not import one. If the
-            class lists its ``arrays``, a user's own file needs only those, and is checked.
+        simulator_class: the class that made it. A file names its simulator, but may not import one.
+            If the class lists its ``arrays``, a user's own file needs only those, and is checked.
 
     Attributes:
         simulator: the one that the file records, with the sizes of its arrays.
@@ -41,14 +41,15 @@ class DataFile:
     """
 
     def __init__(self, path: str | os.PathLike[str], simulator_class: Any = Simulator) -> None:
-        self.path, self._listed = Path(path).expanduser(), getattr(simulator_class, "arrays", ())
+        self.path = Path(path).expanduser()
+        self._required_arrays = getattr(simulator_class, "arrays", ())
         self._arrays: dict[str, dict[str, np.ndarray | None]] = {}
         with self._open() as file:
             self._settings = self._stored_settings(file, simulator_class)
             stored = self._settings.get("simulator", {})
             splits = self._splits_in(file)
-            if self._listed:
-                stored |= self._sizes(file, splits, simulator_class)
+            if self._required_arrays:
+                stored |= self._simulator_sizes(file, splits, simulator_class)
             elif simulator_class is RigSimulator and not stored:
                 raise InputError(
                     f"{path} does not say where its sensors and its maps lie; pass "
@@ -56,9 +57,10 @@ class DataFile:
                     "acquisition.like=SCAN."
                 )
             is_prepared = "preparation" in self._settings
-            self._names = list(
-                self._listed if self._listed and not is_prepared else file[splits[0]]
-            )
+            if self._required_arrays and not is_prepared:
+                self._names = list(self._required_arrays)
+            else:
+                self._names = list(file[splits[0]])
             self.sizes = {split: len(file[split][self._names[0]]) for split in splits}
         try:
             self.simulator = simulator_class(**stored)
@@ -66,74 +68,87 @@ class DataFile:
             raise InputError(f"{self.path} has damaged attributes; generate it again.") from None
 
     def settings(self) -> dict[str, Any]:
-        """Those of the `Population` that it was generated from; a user's own file has none."""
+        """Return the settings of the `Population` that made the file; {} for a user's own."""
         return self._settings
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
-        """The samples at those indices."""
+        """Return the arrays, by name, of the samples at some indices of a split."""
         if split not in self._arrays:
             with self._open() as file:
-                self._arrays[split] = {n: self._in_memory(file[split][n]) for n in self._names}
+                self._arrays[split] = {n: self._map_or_load(file[split][n]) for n in self._names}
         samples = {}
         for name, array in self._arrays[split].items():
-            rows = self._rows(f"{split}/{name}", indices) if array is None else array[indices]
-            samples[name] = rows.astype(np.float32, copy=False) if name in self._listed else rows
+            rows = self._read_rows(f"{split}/{name}", indices) if array is None else array[indices]
+            samples[name] = (
+                rows.astype(np.float32, copy=False) if name in self._required_arrays else rows
+            )
         return samples
 
     def digest(self) -> str:
-        """What tells this data set from others, wherever it lies: its sizes, and some samples."""
-        found = hashlib.sha256(json.dumps(self.sizes).encode())
+        """Return a short hash of the data set's sizes and some samples, whatever its path."""
+        digest = hashlib.sha256(json.dumps(self.sizes).encode())
         for split, size in self.sizes.items():
-            for array in self.read(split, range(0, size, size // 16 + 1)).values() if size else ():
-                found.update(array.tobytes())
-        return found.hexdigest()[:16]
+            if not size:
+                continue
+            evenly_spaced = range(0, size, size // 16 + 1)
+            for array in self.read(split, evenly_spaced).values():
+                digest.update(array.tobytes())
+        return digest.hexdigest()[:16]
 
     def check_values(self, split: str, rows: range) -> None:
-        """Refuse values that no scan could have, such as NaN, in those rows."""
-        starts = range(0, len(rows) if self._listed else 0, CHUNK)
+        """Raise InputError if some rows of a split hold impossible values, such as NaN."""
+        starts = range(0, len(rows) if self._required_arrays else 0, CHUNK)
         for start in progress_bar(starts, f"Checking {split}", delay=2):
-            for fault, where in self._faults(split, rows[start : start + CHUNK]).items():
+            for fault, where in self._impossible_values(split, rows[start : start + CHUNK]).items():
                 if where.any():
                     raise InputError(
                         f"{self.path}: {split} sample {rows[start + np.argwhere(where)[0, 0]]} has "
                         f"{fault}; mend or remove that sample."
                     )
 
-    def _faults(self, split: str, rows: range) -> dict[str, np.ndarray]:
-        """Where some samples are impossible, by the kind of fault."""
+    def _impossible_values(self, split: str, rows: range) -> dict[str, np.ndarray]:
+        """Return a mask of the impossible values in some rows, for each description of a fault."""
         samples = self.read(split, rows)
-        faults = {f"NaN or infinity in {k}": ~np.isfinite(samples[k]) for k in self._listed}
+        faults = {
+            f"NaN or infinity in {k}": ~np.isfinite(samples[k]) for k in self._required_arrays
+        }
         return faults | self.simulator.faults(samples)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_arrays": {}}  # a spawned worker maps the file for itself
+        """Return the state to pickle, without the mapped arrays: a worker maps its own."""
+        return vars(self) | {"_arrays": {}}
 
     def _splits_in(self, file: h5py.File) -> list[str]:
-        if not (splits := [split for split in SPLITS if split in file]):
+        """Return the names of the splits in an open file; raise InputError if it has none."""
+        splits = [split for split in SPLITS if split in file]
+        if not splits:
             raise InputError(f"{self.path} has no group train, val or test; put the arrays in one.")
         return splits
 
-    def _real_arrays(self, file: h5py.File, split: str) -> dict[str, tuple[int, ...]]:
-        """The shapes of the arrays that a user's own file must hold."""
-        arrays = {name: file.get(f"{split}/{name}") for name in self._listed}
+    def _required_shapes(self, file: h5py.File, split: str) -> dict[str, tuple[int, ...]]:
+        """Return the shapes of a split's required arrays; raise InputError if one is not real."""
+        arrays = {name: file.get(f"{split}/{name}") for name in self._required_arrays}
         if not all(isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays.values()):
             raise InputError(f"{self.path}: {split} needs real arrays {' and '.join(arrays)}.")
         return {name: tuple(array.shape or []) for name, array in arrays.items()}
 
-    def _in_memory(self, dataset: h5py.Dataset) -> np.ndarray | None:
+    def _map_or_load(self, dataset: h5py.Dataset) -> np.ndarray | None:
+        """Return an HDF5 dataset as an array: mapped if possible, else loaded, or None if huge."""
         offset = dataset.id.get_offset()
         if offset is not None and dataset.size and Path(dataset.file.filename) == self.path:
             return np.asarray(np.memmap(self.path, dataset.dtype, "r", offset, dataset.shape))
         fits = math.prod(dataset.shape) * dataset.dtype.itemsize <= _MOST_UNPACKED
         return dataset[()] if fits else None
 
-    def _rows(self, name: str, indices: Sequence[int]) -> np.ndarray:
+    def _read_rows(self, name: str, indices: Sequence[int]) -> np.ndarray:
+        """Read some rows of a named dataset from disk one by one, and return them stacked."""
         with self._open() as file:
             dataset = file[name]
             return np.stack([dataset[index] for index in indices])
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:
+        """Open the file for a ``with`` block; raise InputError if it is missing or damaged."""
         if not self.path.is_file():
             raise InputError(f"There is no file {self.path}; correct data.path.")
         try:
@@ -146,6 +161,10 @@ class DataFile:
             ) from None
 
     def _stored_settings(self, file: h5py.File, simulator_class: type) -> dict[str, Any]:
+        """Return the settings in a file's attributes, or {} for a user's own file.
+
+        Raises InputError if they are damaged, too new, or of another simulator class.
+        """
         if "format_version" not in file.attrs:
             return {}
         try:
@@ -167,30 +186,37 @@ class DataFile:
             )
         return settings
 
-    def _sizes(self, file: h5py.File, splits: list[str], simulator_class: Any) -> dict[str, int]:
-        found = {}
+    def _simulator_sizes(
+        self, file: h5py.File, splits: list[str], simulator_class: Any
+    ) -> dict[str, int]:
+        """Return the simulator's sizes that the arrays' shapes imply, alike in all splits."""
+        by_split = {}
         for split in splits:
-            shapes = self._real_arrays(file, split)
+            shapes = self._required_shapes(file, split)
             try:
-                found[split] = simulator_class.settings_for(**shapes)
+                by_split[split] = simulator_class.settings_for(**shapes)
             except InputError as error:
-                has = " and ".join(f"{name} {shape}" for name, shape in shapes.items())
-                raise InputError(f"{self.path}: {split} has {has}; {error}") from None
-        if any(sizes != found[splits[0]] for sizes in found.values()):
-            raise InputError(f"The groups of {self.path} differ in shape, {found}; use one ring.")
-        return found[splits[0]]
+                description = " and ".join(f"{name} {shape}" for name, shape in shapes.items())
+                raise InputError(f"{self.path}: {split} has {description}; {error}") from None
+        if any(sizes != by_split[splits[0]] for sizes in by_split.values()):
+            raise InputError(
+                f"The groups of {self.path} differ in shape, {by_split}; use one ring."
+            )
+        return by_split[splits[0]]
 
 
 @dataclass(frozen=True)
 class StoredSplit:
-    """Some rows of one group of a file: the same in every epoch."""
+    """A `Split` made of some rows of one group of a file, the same in every epoch."""
 
     file: DataFile
     group: str
     rows: range
 
     def __len__(self) -> int:
+        """Return the number of rows."""
         return len(self.rows)
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
+        """Return the samples at some indices into ``rows``, whatever the epoch and threads."""
         return self.file.read(self.group, [self.rows[index] for index in indices])

@@ -22,12 +22,14 @@ from ringtomo.data.prepared import PreparedFile
 from ringtomo.data.showing import ScanShowing, Showing, usual_showing
 from ringtomo.errors import InputError, check_choice, check_integer
 
-_HEAD = 8  # batches: enough samples to settle a scale or an ε
-_MOST_KEPT = 8192  # validation samples that stay in memory as they are shown
+CALIBRATION_BATCHES = 8  # enough samples to settle a scale, a range of contrast or FBP's ε
+_MOST_CACHED = 8192  # validation samples whose batches stay in memory
 
 
 class DataModule(LightningDataModule):
-    """Deals global batches out to the ranks; subclasses say how a population is simulated.
+    """The base data module, which divides each global batch among the ranks.
+
+    Subclasses say how a population is simulated. A "showing" is one augmented use of a sample.
 
     Args:
         source: a `Population`, or a file, which brings its own ring.
@@ -72,7 +74,7 @@ class DataModule(LightningDataModule):
         self.batch_size, self.seed, self.reuse = batch_size, seed, reuse
         self.data_seed: Any = getattr(source, "seed", 0) if data_seed is None else data_seed
         self.workers, self.overfit = workers, overfit
-        self.with_cases = False  # whether every batch brings them, as those of a test do
+        self.with_cases = False  # whether every batch brings its cases, as those of a test do
         self.preparation: Prepares | None = None  # of a module that takes prepared samples
         self.further_tests: dict[str, DataModule] = {}
         self._simulated_sizes = split_sizes(self.sizes)
@@ -87,23 +89,22 @@ class DataModule(LightningDataModule):
 
     @cached_property
     def splits(self) -> dict[str, Split]:
-        """The splits that have samples. Asking for them first may take long."""
+        """The splits that have samples, by name. The first access may generate the data."""
         if isinstance(self.source, DataFile):
-            splits = self._of_a_file(self.source)
+            splits = self._file_splits(self.source)
         else:
-            splits = self._simulated(self.source, self.source.capped(self._simulated_sizes))
+            splits = self._population_splits(self.source, self.source.capped(self._simulated_sizes))
         return {name: split for name, split in splits.items() if len(split)}
 
     @property
     def tests(self) -> dict[str, "DataModule"]:
-        """The data modules that have a test split, by their metrics' prefix."""
-        named = {f"test/{name}": data for name, data in self.further_tests.items()}
-        return {
-            name: data for name, data in ({"test": self} | named).items() if "test" in data.splits
-        }
+        """The data modules with a test split, this and its ``further_tests``, by metric prefix."""
+        modules = {"test": self}
+        modules |= {f"test/{name}": data for name, data in self.further_tests.items()}
+        return {name: data for name, data in modules.items() if "test" in data.splits}
 
     def identity(self) -> str:
-        """A digest that two data modules share if their tests show the same measurements."""
+        """Return a hash that two data modules share if their tests give the same measurements."""
         samples = dict(self.source.settings())
         for key in "sizes", "preparation":
             samples.pop(key, None)
@@ -116,7 +117,7 @@ class DataModule(LightningDataModule):
         return hashlib.sha256(plain.encode()).hexdigest()[:16]
 
     def require(self, name: str) -> None:
-        """Refuse to go on without samples in that split."""
+        """Raise InputError if the named split has no samples."""
         if self.sizes[name] == 0 or name not in self.splits:
             raise InputError(
                 f"The data has no {name} samples; raise data.n_{name}, or use a file with a "
@@ -124,7 +125,7 @@ class DataModule(LightningDataModule):
             )
 
     def batches(self, name: str) -> Batches:
-        """A whole split as evaluation sees it: in one showing, fixed by the data's seed."""
+        """Return a named split's `Batches` for evaluation, with noise fixed by the data's seed."""
         name = "train" if self.overfit and name == "val" else name
         self.require(name)
         return Batches(
@@ -137,11 +138,14 @@ class DataModule(LightningDataModule):
         )
 
     def head(self, name: str) -> list[Any]:
-        """What is shown in the first few of those batches, the same on every rank."""
-        return [batch.shown for batch in islice(self.batches(name), _HEAD)]
+        """Return the augmented contents of a named split's first few evaluation batches.
+
+        They are the same on every rank.
+        """
+        return [batch.shown for batch in islice(self.batches(name), CALIBRATION_BATCHES)]
 
     def workers_beside(self, device: str, ranks: int) -> int:
-        """How many loader processes serve one such device, on a node with that many ranks."""
+        """Return the number of loader workers per rank, for a device type and ranks per node."""
         if not isinstance(self.workers, str):
             return self.workers
         if device == "cpu" or sys.platform != "linux":  # a spawned worker would rerun the script
@@ -149,11 +153,13 @@ class DataModule(LightningDataModule):
         return min(hardware.cores_per_rank(ranks) - 1, self.most_workers)
 
     def setup(self, stage: str) -> None:
+        """Reset the position and the validation cache, and have loaders remade every epoch."""
         self._position, self._validation = {"epoch": 0, "batches": 0}, []  # of an earlier Trainer
         if self.trainer:  # each epoch has its own order, showings and batch size
             self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
 
     def train_dataloader(self) -> Batches:
+        """Return this rank's training batches for the current epoch, from where it left off."""
         epoch = self.trainer.current_epoch if self.trainer else 0
         if self._position["epoch"] != epoch:
             self._position = {"epoch": epoch, "batches": 0}
@@ -165,48 +171,63 @@ class DataModule(LightningDataModule):
         )
         if not self.overfit:
             batches = replace(batches, training=True, seed=self.seed, epoch=epoch)
-        return self._dealt(batches)
+        return self._for_this_rank(batches)
 
     def val_dataloader(self) -> Batches:
-        batches = self._dealt(self.batches("val"))
-        if len(batches.split) > _MOST_KEPT:
+        """Return this rank's validation batches, cached in memory if the split is small."""
+        batches = self._for_this_rank(self.batches("val"))
+        if len(batches.split) > _MOST_CACHED:
             return batches
         return replace(batches, kept=self._validation, workers=0)
 
     def test_dataloader(self) -> list[Batches]:
-        return [self._dealt(data.batches("test")) for data in self.tests.values()]
+        """Return a list with this rank's batches of each test set."""
+        return [self._for_this_rank(data.batches("test")) for data in self.tests.values()]
 
     def predict_dataloader(self) -> Batches:
-        return self._dealt(self.batches("test"))
+        """Return this rank's batches of the test split."""
+        return self._for_this_rank(self.batches("test"))
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
+        """Count a training batch, and return the batch with its on-device augmentation done."""
         if self.trainer and self.trainer.training:
             self._position["batches"] += 1
         return batch.finished()
 
     def state_dict(self) -> dict[str, Any]:
+        """Return the position in training: the epoch, and its batches that are done."""
         return dict(self._position)
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Restore the position in training from a checkpoint."""
         self._position = dict(state_dict)
 
-    def _simulated(self, population: Population, sizes: dict[str, int]) -> Mapping[str, Split]:
+    def _population_splits(
+        self, population: Population, sizes: dict[str, int]
+    ) -> Mapping[str, Split]:
+        """Return the splits, by name, that give ``sizes`` samples of a population."""
         raise NotImplementedError
 
-    def _generated(self, source: generation.Source, sizes: dict[str, int]) -> Mapping[str, Split]:
-        """The splits of a file in the folder, which is made unless one there holds them."""
-        path = generation.stored_already(self.folder, source, sizes)
+    def _generated_splits(
+        self, source: generation.Source, sizes: dict[str, int]
+    ) -> Mapping[str, Split]:
+        """Return the splits of a source's HDF5 file in ``folder``, generating it if need be."""
+        path = generation.find_stored_file(self.folder, source, sizes)
         path = path or generation.generate_once(self.folder, source, sizes)
         file = DataFile(path, type(self.simulator))
         return {name: StoredSplit(file, name, range(size)) for name, size in sizes.items()}
 
-    def _of_a_file(self, file: DataFile) -> Mapping[str, Split]:
+    def _file_splits(self, file: DataFile) -> Mapping[str, Split]:
+        """Return a file's non-empty splits by name, with their values checked.
+
+        If the module needs a preparation that the file lacks, they are those of a prepared copy.
+        """
         splits = {
             name: StoredSplit(file, name, range(size)[: self.sizes[name]])
             for name, size in file.sizes.items()
         }
         if file.sizes.get("train") and not file.sizes.get("val"):
-            splits |= self._parted(file)
+            splits |= self._hold_out_validation(file)
         splits = {name: split for name, split in splits.items() if len(split)}
         for split in splits.values():
             file.check_values(split.group, split.rows)
@@ -215,28 +236,29 @@ class DataModule(LightningDataModule):
         if file.settings().get("preparation") == self.preparation.stamp:
             return splits
         sizes = {name: len(split) for name, split in splits.items()}
-        return self._generated(PreparedFile(splits, self.preparation, self.data_seed), sizes)
+        return self._generated_splits(PreparedFile(splits, self.preparation, self.data_seed), sizes)
 
-    def _parted(self, file: DataFile) -> dict[str, StoredSplit]:
-        """For a file with no val group: the last of its train samples stand in."""
+    def _hold_out_validation(self, file: DataFile) -> dict[str, StoredSplit]:
+        """Return train and val splits of a file with no val group: its last train rows validate."""
         rows = range(file.sizes["train"])[: self.sizes["train"] or None]
-        held = min(max(len(rows) // 10, 1), self._simulated_sizes["val"])
-        train = range(0) if self.sizes["train"] == 0 else rows[: len(rows) - held]
+        n_val = min(max(len(rows) // 10, 1), self._simulated_sizes["val"])
+        train = range(0) if self.sizes["train"] == 0 else rows[: len(rows) - n_val]
         if self.sizes["train"] != 0:
             if not train:
                 raise InputError(f"{file.path} has one train sample and no val group; add more.")
-            print(f"{file.path} has no val group, so the last {held} train samples stand in.")
-        val = rows[len(rows) - held :]
+            print(f"{file.path} has no val group, so the last {n_val} train samples stand in.")
+        val = rows[len(rows) - n_val :]
         return {"train": StoredSplit(file, "train", train), "val": StoredSplit(file, "train", val)}
 
     def _batch_size_at(self, epoch: int) -> int:
+        """Return an epoch's global batch size: a schedule callback's, else ``batch_size``."""
         for callback in getattr(self.trainer, "callbacks", []):
             if hasattr(callback, "batch_size_at"):
                 return callback.batch_size_at(epoch)
         return self.batch_size
 
-    def _dealt(self, batches: Batches) -> Batches:
-        """This rank's share, loaded as suits its device."""
+    def _for_this_rank(self, batches: Batches) -> Batches:
+        """Return `Batches` set to this rank's share, with workers and pinning for its device."""
         trainer = self.trainer
         device = trainer.strategy.root_device.type if trainer else "cpu"
         if trainer:
@@ -253,7 +275,10 @@ class OnlineDataModule(DataModule):
 
     most_workers = 32
 
-    def _simulated(self, population: Population, sizes: dict[str, int]) -> Mapping[str, Split]:
+    def _population_splits(
+        self, population: Population, sizes: dict[str, int]
+    ) -> Mapping[str, Split]:
+        """Return splits, by name, that simulate a population's samples as they are read."""
         return {name: SimulatedSplit(population, name, size) for name, size in sizes.items()}
 
 
@@ -263,5 +288,8 @@ class HDF5DataModule(DataModule):
     It takes the arguments of `DataModule`.
     """
 
-    def _simulated(self, population: Population, sizes: dict[str, int]) -> Mapping[str, Split]:
-        return self._generated(population, sizes)
+    def _population_splits(
+        self, population: Population, sizes: dict[str, int]
+    ) -> Mapping[str, Split]:
+        """Return the splits, by name, of a population's HDF5 file, generating it if need be."""
+        return self._generated_splits(population, sizes)

@@ -24,25 +24,26 @@ SPLITS = tuple(_DEFAULT_SIZES)
 _PURPOSES = ("phantom", "order", "symmetry", "noise", "sparing", "uniforms")
 
 
-class Simulates(Protocol):
-    """A simulator. It is called from several threads at once."""
+class SampleSimulator(Protocol):
+    """The protocol of a simulator, which is called from several threads at once."""
 
     def sample(self, phantom: Any, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """One sample of a phantom family, from ``rng`` alone: arrays of the same shapes always."""
+        """Simulate one sample of a phantom family from ``rng`` alone, as arrays of fixed shapes."""
 
 
 class Prepares(Protocol):
-    """A dataclass that computes a net's input from a sample, where that is too slow for each step.
+    """A dataclass that precomputes a net's input for a sample, where each step would be too slow.
 
     Attributes:
         stamp: a number that it stores with each sample, and that no other preparation shares.
     """
 
     @property
-    def stamp(self) -> np.ndarray: ...
+    def stamp(self) -> np.ndarray:
+        """A number that identifies this preparation, and is stored with each sample."""
 
     def __call__(self, simulator: Any, sample: Any, rng: np.random.Generator) -> Samples:
-        """Measure one sample with these random numbers, and give the arrays to keep with it."""
+        """Measure one sample with a generator's noise, and return the arrays to store with it."""
 
 
 @dataclass(frozen=True)
@@ -58,25 +59,29 @@ class Population:
         preparation: adds a net's input to each sample, from the measurement that a test would show.
     """
 
-    simulator: Simulates
+    simulator: SampleSimulator
     phantom: Any
     seed: int = 0
     device: str | Sequence[str] | None = None
     preparation: Prepares | None = None
-    _parts: dict[str, Any] = field(init=False, repr=False, compare=False)
+    _phantom_by_split: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        """Check the seed, and adapt the phantom family to each split and to the simulator."""
         check_integer("data.seed", self.seed, 0, 2**63 - 1)
         parts = {split: adapted(self.phantom, split, self.simulator) for split in SPLITS}
-        object.__setattr__(self, "_parts", parts)
+        object.__setattr__(self, "_phantom_by_split", parts)
 
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
-        """The samples at those indices, by default on ``NUMBA_NUM_THREADS`` threads."""
+        """Simulate the samples at some indices of a split, and return their stacked arrays.
+
+        By default it uses ``NUMBA_NUM_THREADS`` threads.
+        """
         return self.complete(self.begin(split, indices, threads))
 
     @property
     def name(self) -> str:
-        """What its files are named after."""
+        """The phantom family's name, which starts the names of this population's files."""
         return getattr(self.phantom, "family", type(self.phantom).__name__.lower())
 
     @property
@@ -85,25 +90,32 @@ class Population:
         return learned_maps(self.phantom)
 
     def count(self, split: str) -> int | None:
-        """How many samples a split has, if it takes each of the user's maps once."""
-        part = self._parts[split]
+        """Return a split's size if it takes each of the user's maps once, or None if endless."""
+        part = self._phantom_by_split[split]
         return len(part) if isinstance(part, Images) and split != "train" else None
 
     def capped(self, sizes: Mapping[str, int]) -> dict[str, int]:
-        """The sizes of the splits, with none over its `count`."""
-        counts = {split: self.count(split) for split in sizes}
-        return {
-            k: size if counts[k] is None else min(size, counts[k] or 0) for k, size in sizes.items()
-        }
+        """Return the wanted size of each split, lowered to its `count` where it has one."""
+        capped = {}
+        for split, size in sizes.items():
+            count = self.count(split)
+            capped[split] = size if count is None else min(size, count)
+        return capped
 
     @property
     def on_device(self) -> bool:
-        """Whether `begin` leaves the solving to `complete`. A subclass's ``sample`` has the say."""
+        """Whether a GPU solves the traveltimes, in `complete`, after `begin` drew the media.
+
+        It does not for a simulator that overrides ``sample``, nor with a preparation.
+        """
         is_rigid = type(self.simulator).sample is RigidSimulator.sample
         return bool(self.device) and is_rigid and self.preparation is None
 
     def complete(self, samples: Samples) -> Samples:
-        """The device's part, which a loader's worker cannot do."""
+        """Solve the traveltimes of samples from `begin` on the GPU, and return whole samples.
+
+        Unless `on_device`, they are whole already. A loader's worker cannot do this part.
+        """
         if not self.on_device:
             return samples
         from ringtomo.gpu.solver import DeviceSweeping
@@ -115,31 +127,36 @@ class Population:
         return solved | {name: arrays for name, arrays in samples.items() if name != "slowness"}
 
     def begin(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
-        """The host's part: with a device, drawing and painting the media; else all the work."""
+        """Do the CPU's part of simulating some indices of a split, and return their arrays.
+
+        If `on_device`, that is only drawing the media, and `complete` solves them. Otherwise the
+        samples are whole.
+        """
         make = getattr(self.simulator, "pose" if self.on_device else "sample")
 
-        def one(index: int) -> dict[str, np.ndarray]:
-            part = self._parts[split]
-            phantom = part if self.count(split) is None else part.only(index)
+        def make_sample(index: int) -> dict[str, np.ndarray]:
+            """Return the arrays of the sample at an index."""
+            family = self._phantom_by_split[split]
+            phantom = family if self.count(split) is None else family.only(index)
             sample = make(phantom, generator(self.seed, "phantom", split, index))
-            if self.on_device:  # which solves in float32, so half the bytes need not travel
+            if self.on_device:  # the GPU solves in float32, so half the bytes need not travel
                 sample["slowness"] = sample["slowness"].astype(np.float32)
             if self.preparation is None:
                 return sample
             noise = generator(self.seed, "noise", split, 0, index)
             return sample | self.preparation(self.simulator, sample, noise)
 
-        threads = 1 if self.preparation else threads  # which holds the GIL
+        threads = 1 if self.preparation else threads  # a preparation holds the GIL
         with ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
-            return stacked(list(pool.map(one, indices)))
+            return stack_samples(list(pool.map(make_sample, indices)))
 
     def settings(self) -> dict[str, Any]:
-        """All that the samples depend on, in plain values."""
-        phantom = self.phantom if hasattr(self.phantom, "part") else self._parts["train"]
+        """Return all that the samples depend on, as a dict of plain values."""
+        phantom = self.phantom if hasattr(self.phantom, "part") else self._phantom_by_split["train"]
         settings = simulator_settings(self.simulator) | {"phantom": phantom, "seed": self.seed}
         if self.preparation:
             settings["preparation"] = int(self.preparation.stamp)
-        return json.loads(json.dumps(settings, default=_plain))
+        return json.loads(json.dumps(settings, default=_json_default))
 
 
 @dataclass(frozen=True)
@@ -154,31 +171,33 @@ class SimulatedSplit:
     size: int
 
     def __len__(self) -> int:
+        """Return the number of samples in an epoch."""
         return self.size
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
+        """Simulate the samples at some indices of an epoch, short of any GPU solve."""
         return self.population.begin(self.name, [epoch * self.size + k for k in indices], threads)
 
 
 def simulator_settings(simulator: Any) -> dict[str, Any]:
-    """What a data set's file says of the simulator that made it."""
+    """Return a simulator's fields, and any class but the default, for a data file's settings."""
     fields = asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator)
-    maker = {} if type(simulator) is Simulator else {"simulated_by": _identity(simulator)}
+    maker = {} if type(simulator) is Simulator else {"simulated_by": _class_identity(simulator)}
     return {"simulator": fields} | maker
 
 
-def stacked(samples: list[dict[str, np.ndarray]]) -> Samples:
-    """Join several samples' arrays along a new first axis."""
+def stack_samples(samples: list[dict[str, np.ndarray]]) -> Samples:
+    """Stack a list of samples' arrays along a new first axis, and return them by name."""
     return {name: np.stack([sample[name] for sample in samples]) for name in samples[0]}
 
 
-def one_by_one(samples: Samples) -> list[dict[str, np.ndarray]]:
-    """Each sample's own arrays."""
+def unstack_samples(samples: Samples) -> list[dict[str, np.ndarray]]:
+    """Split stacked arrays into a list with one dict of arrays for each sample."""
     return [dict(zip(samples, row, strict=True)) for row in zip(*samples.values(), strict=True)]
 
 
 def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
-    """How many samples to simulate for each split: None is the default, and absent is none."""
+    """Return the checked size of each split: the default for None, and 0 for one not asked for."""
     sizes = {}
     for split, default in _DEFAULT_SIZES.items():
         size = asked.get(split, 0)
@@ -188,20 +207,23 @@ def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
 
 
 def generator(seed: int, purpose: str, split: str, *position: int) -> np.random.Generator:
-    """Random numbers that no other seed, purpose, split or position shares."""
+    """Return the random generator that belongs to one seed, purpose, split and position alone."""
     key = (_PURPOSES.index(purpose), SPLITS.index(split), *position)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-def _plain(thing: Any) -> Any:
-    """A phantom as its class and settings, even inside a `Mix`, and anything else as text."""
+def _json_default(thing: Any) -> Any:
+    """Make an object fit for JSON: a phantom as its class and settings, anything else as text."""
     if not hasattr(thing, "draw"):
         return repr(thing)
-    return _identity(thing) | (thing.settings() if isinstance(thing, Images) else vars(thing))
+    return _class_identity(thing) | (thing.settings() if isinstance(thing, Images) else vars(thing))
 
 
-def _identity(thing: object) -> dict[str, str]:
-    """Its class, and a digest of a user's code, so that an edit leaves no stale samples in use."""
+def _class_identity(thing: object) -> dict[str, str]:
+    """Return an object's class name and, for a user's class, a hash of its source, as a dict.
+
+    The hash keeps stale samples out of use after the code is edited.
+    """
     kind = type(thing)
     if kind.__module__.startswith("ringtomo."):
         return {"class": kind.__name__}

@@ -10,18 +10,19 @@ from ringtomo.data.population import (
     Prepares,
     Samples,
     generator,
-    one_by_one,
     simulator_settings,
-    stacked,
+    stack_samples,
+    unstack_samples,
 )
 
 
 @dataclass(frozen=True)
 class PreparedFile:
-    """The source of that second file.
+    """A `Source` that reads a file's samples, and adds a net's precomputed input to each.
 
     Attributes:
-        splits: those of the first file.
+        splits: the original file's splits.
+        preparation: computes the net's input.
         seed: of the noise with which each sample is measured.
     """
 
@@ -31,7 +32,11 @@ class PreparedFile:
     name: str = "prepared"
 
     def settings(self) -> dict[str, Any]:
-        """All that the samples depend on. Any edit to the first file makes a new second one."""
+        """Return all that the prepared samples depend on, as a dict of plain values.
+
+        It includes the original file's size and time, so any edit to that makes a new prepared
+        file.
+        """
         file = next(iter(self.splits.values())).file
         status = file.path.stat()
         settings = simulator_settings(file.simulator) | {
@@ -43,9 +48,11 @@ class PreparedFile:
         return json.loads(json.dumps(settings))
 
     def simulate(self, split: str, indices: Iterable[int]) -> Samples:
-        """Read those samples, and prepare each."""
-        stored, wanted, prepared = self.splits[split], list(indices), []
-        for index, sample in zip(wanted, one_by_one(stored.read(wanted, 0)), strict=True):
+        """Read the samples at some indices of a split, and return them with the net's input."""
+        stored = self.splits[split]
+        wanted = list(indices)
+        prepared = []
+        for index, sample in zip(wanted, unstack_samples(stored.read(wanted, 0)), strict=True):
             noise = generator(self.seed, "noise", split, 0, index)
             prepared.append(sample | self.preparation(stored.file.simulator, sample, noise))
-        return stacked(prepared)
+        return stack_samples(prepared)

@@ -14,16 +14,24 @@ from ringtomo.physics.phantoms import placement
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.solvers import Sweeping
 
-_CHECKED = {2: 8, 3: 2}  # samples of each split that our solver times too, by the rig's axes
-_OTHER_LEVEL = 1.1  # the ratio of two solvers' typical times that no coarse grid explains
-_BETTER = 0.8  # the share of the misfit under which maps that are placed otherwise are right
-_SCALES = (0.8, 0.9, 1.1, 1.25)  # of the maps' width, that are tried
-_SHIFTS = (-0.1, -0.04, 0.04, 0.1)  # likewise of their place, as shares of the rig's length
-_LEAST_SLOPE = 0.6  # of the file's anomalies against ours, which disorder lowers and noise does not
+_N_CHECKED = {2: 8, 3: 2}  # samples of each split that are solved again, by the rig's axes
+_MOST_TIME_RATIO = 1.1  # between two solvers' typical times; no coarse grid explains more
+_BETTER_MISFIT = 0.8  # another placement of the maps is right if it lowers the misfit to this share
+_SCALES = (0.8, 0.9, 1.1, 1.25)  # factors on the maps' width that are tried
+_SHIFTS = (-0.1, -0.04, 0.04, 0.1)  # shifts of the maps that are tried, in lengths of the rig
+# The least slope of the file's anomalies against our solver's. Times in the wrong order lower the
+# slope, and noise does not.
+_LEAST_SLOPE = 0.6
+
+
+def _finite_anomalies(log_slowness: np.ndarray) -> np.ndarray:
+    """Take each sample's mean off values (B, pairs), and return the finite ones, flattened."""
+    anomalies = log_slowness - np.nanmean(log_slowness, axis=1, keepdims=True)
+    return anomalies[np.isfinite(log_slowness)]
 
 
 class RigFile(DataFile):
-    """Reads ``times`` in s and ``speed`` in m/s, and resamples the maps to the simulator's grid.
+    """A user's file of ``times`` in s and ``speed`` in m/s, resampled to the simulator's grid.
 
     Args:
         simulator: the rig.
@@ -42,11 +50,15 @@ class RigFile(DataFile):
         centre: Sequence[float] | None = None,
     ) -> None:
         check_number("data.width (m)", width, 1e-6, 1e9)
-        self.path, self.simulator = Path(path).expanduser(), simulator
-        self._listed, self._names = ("times", "speed"), ["times", "speed"]
-        self._axes, self._width = placement.Axes(axes, "data.axes"), float(width)
+        self.path = Path(path).expanduser()
+        self.simulator = simulator
+        self._required_arrays = ("times", "speed")
+        self._names = ["times", "speed"]
+        self._axes = placement.Axes(axes, "data.axes")
+        self._width = float(width)
         self._sensors = sensors = np.array(simulator.rig["sensors"])
-        self._middle = self._centre = (sensors.min(axis=0) + sensors.max(axis=0)) / 2
+        self._middle = (sensors.min(axis=0) + sensors.max(axis=0)) / 2  # of the rig
+        self._centre = self._middle  # of the maps
         if centre is not None:
             if not isinstance(centre, list | tuple) or len(centre) != sensors.shape[1]:
                 raise InputError(f"data.centre is {centre}; give a point in metres, as [x,y].")
@@ -56,7 +68,7 @@ class RigFile(DataFile):
         self._arrays, self._settings, self.sizes = {}, {}, {}
         with self._open() as file:
             for split in self._splits_in(file):
-                times, speed = self._real_arrays(file, split).values()
+                times, speed = self._required_shapes(file, split).values()
                 if not times or times[:1] != speed[:1]:
                     raise InputError(
                         f"{self.path}: {split} has times {times} and speed {speed}; put the "
@@ -64,39 +76,50 @@ class RigFile(DataFile):
                     )
                 self.sizes[split] = times[0]
         if simulator.is_line and centre is None and self.sizes:
-            grid = placement.grid_of(self._axes.ordered(np.empty((0, *speed[1:])), path), width)
+            no_maps = self._axes.ordered(np.empty((0, *speed[1:])), path)  # only their shape counts
+            grid = placement.grid_of(no_maps, width)
             self._centre = np.array([self._middle[0], sensors[:, 1].max() + grid.origin[1]])
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
-        times, maps = self._as_stored(split, indices)
-        return {"times": times, "speed": self._resampled(maps)}
+        """Return some samples' ``times`` (B, pairs), and ``speed`` on the simulator's grid."""
+        times, maps = self._read_unresampled(split, indices)
+        return {"times": times, "speed": self._resample(maps)}
 
     def digest(self) -> str:
+        """Return a hash of the data set, followed by the maps' width and centre."""
         return f"{super().digest()}-{self._width}-{self._centre.tolist()}"
 
     def check_values(self, split: str, rows: range) -> None:
-        """Refuse impossible values, and times that our solver does not find through the maps."""
+        """Raise InputError if rows hold impossible values, or times that do not fit the maps."""
         super().check_values(split, rows)
         if rows:
-            self._check_against_the_solver(
-                *self._as_stored(split, rows[: _CHECKED[self.simulator.dimensions]])
+            times, maps = self._read_unresampled(
+                split, rows[: _N_CHECKED[self.simulator.dimensions]]
             )
+            self._check_against_the_solver(times, maps)
 
-    def _as_stored(self, split: str, indices: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The times (B, pairs), and the maps (B, nx, ny, ...) on their own grid."""
+    def _read_unresampled(
+        self, split: str, indices: Sequence[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return some samples' times (B, pairs), and their maps (B, nx, ny, ...) unresampled."""
         samples = super().read(split, indices)
         maps = self._axes.ordered(samples["speed"], self.path)
         placement.require_cover(placement.grid_of(maps, self._width), self._sensors, "data")
         return self.simulator.of_the_pairs(samples["times"]), maps
 
-    def _resampled(self, maps: np.ndarray, scale: float = 1, shift: Any = 0) -> np.ndarray:
-        """The maps on the simulator's grid; perhaps as if they were wider, or lay elsewhere."""
-        grid, rig = placement.grid_of(maps, scale * self._width), self.simulator
-        points = self._middle + rig.scale * rig.map_grid.nodes - (self._centre + shift)
-        return np.array([grid.sample(one, points) for one in maps], np.float32)
+    def _resample(self, maps: np.ndarray, scale: float = 1, shift: Any = 0) -> np.ndarray:
+        """Resample maps (B, nx, ny, ...) onto the simulator's grid, and return them as float32.
 
-    def _faults(self, split: str, rows: range) -> dict[str, np.ndarray]:
-        times, maps = self._as_stored(split, rows)
+        ``scale`` multiplies their width, and ``shift`` moves their centre, in metres.
+        """
+        rig = self.simulator
+        grid = placement.grid_of(maps, scale * self._width)
+        points = self._middle + rig.scale * rig.map_grid.nodes - (self._centre + shift)
+        return np.array([grid.sample(speed, points) for speed in maps], np.float32)
+
+    def _impossible_values(self, split: str, rows: range) -> dict[str, np.ndarray]:
+        """Return a mask of the impossible speeds or times in some rows, for each kind of fault."""
+        times, maps = self._read_unresampled(split, rows)
         return {
             "a speed that is NaN, infinite, or zero or less": ~(np.isfinite(maps) & (maps > 0)),
             "a time that is infinite, or zero or less": np.isinf(times) | (times <= 0),
@@ -104,52 +127,61 @@ class RigFile(DataFile):
         }
 
     def _check_against_the_solver(self, times: np.ndarray, maps: np.ndarray) -> None:
+        """Raise InputError if times (B, pairs) disagree with our solver's through their maps.
+
+        The message names the likely mistake: in the units, the maps' placement, or the pairs'
+        order.
+        """
         placement.require_unit(maps, self.simulator.speed, self.simulator.is_line)
-        theirs, ours = np.log(times), self._log_times(self._resampled(maps))
-        if abs(level := np.nanmedian(theirs - ours)) > np.log(_OTHER_LEVEL):
+        in_file = np.log(times)
+        solved = self._log_times(self._resample(maps))
+        log_ratio = np.nanmedian(in_file - solved)
+        if abs(log_ratio) > np.log(_MOST_TIME_RATIO):
             raise InputError(
-                f"The times in {self.path} are {np.exp(level):.3g} times those through its maps; "
-                "give times in s, with no delay, for the sensors of acquisition.like."
+                f"The times in {self.path} are {np.exp(log_ratio):.3g} times those through its "
+                "maps; give times in s, with no delay, for the sensors of acquisition.like."
             )
         misfits = {
-            advice: np.nanstd(theirs - self._log_times(others))
-            for advice, others in self._placed_otherwise(maps)
+            advice: np.nanstd(in_file - self._log_times(moved_maps))
+            for advice, moved_maps in self._other_placements(maps)
         }
-        if misfits[best := min(misfits, key=misfits.__getitem__)] < _BETTER * np.nanstd(
-            theirs - ours
-        ):
+        best = min(misfits, key=misfits.__getitem__)
+        if misfits[best] < _BETTER_MISFIT * np.nanstd(in_file - solved):
             raise InputError(f"The times in {self.path} fit its maps far better {best}.")
-        # Each side's departures from a uniform medium, which follow each other if all is in order.
-        straight = np.log(self.simulator.acquisition.lengths) + 0 * theirs
-        found, expected = (
-            (pace - np.nanmean(pace, axis=1, keepdims=True))[np.isfinite(pace)]
-            for pace in (theirs - straight, ours - straight)
-        )
-        chance = 4 * np.std(found - expected) * np.linalg.norm(expected)
-        if found @ expected < _LEAST_SLOPE * expected @ expected - chance:
+        # The two sets of anomalies, which follow each other if the times are in the right order.
+        no_pick = 0 * in_file  # NaN where the file has no time, and else zero
+        straight = np.log(self.simulator.acquisition.lengths) + no_pick
+        observed = _finite_anomalies(in_file - straight)
+        expected = _finite_anomalies(solved - straight)
+        noise_allowance = 4 * np.std(observed - expected) * np.linalg.norm(expected)
+        if observed @ expected < _LEAST_SLOPE * expected @ expected - noise_allowance:
             raise InputError(
                 f"The times in {self.path} do not follow its maps; check data.width, and order "
                 "the times by source and then by receiver, as the scan numbers them."
             )
 
     def _log_times(self, speeds: np.ndarray) -> np.ndarray:
+        """Solve maps of speed (B, *shape) in m/s, and return the logs of the times (B, pairs)."""
         slowness = self.simulator.speed / speeds.astype(float)
         return np.log(self.simulator.solve(slowness, Sweeping())["times"])
 
-    def _placed_otherwise(self, maps: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """The likely mistakes in placing maps: each one's mend, and the maps as that puts them."""
+    def _other_placements(self, maps: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield (advice, resampled maps) for each likely mistake in the maps' placement.
+
+        The mistakes are the order of the axes, a reversed axis, a wrong width, and a wrong centre.
+        """
         names = "xyz"[: maps.ndim - 1]
         for others in self._axes.others(len(names)):
             advice = f"in another order of axes; pass data.axes=[{','.join(others.names or ())}]"
-            yield advice, self._resampled(others.ordered(self._axes.stored(maps), self.path))
+            yield advice, self._resample(others.ordered(self._axes.stored(maps), self.path))
         for axis, name in enumerate(names[:-1], 1):
             advice = f"with {name} reversed; check its direction, and that rows are sources"
-            yield advice, self._resampled(np.flip(maps, axis))
+            yield advice, self._resample(np.flip(maps, axis))
         for scale in _SCALES:
             advice = f"if those are about {scale * self._width:.3g} m wide; correct data.width"
-            yield advice, self._resampled(maps, scale)
+            yield advice, self._resample(maps, scale)
         for shift in np.multiply.outer(_SHIFTS, np.eye(len(names))).reshape(-1, len(names)):
             shift *= np.ptp(self._sensors, axis=0).max()
             place = ",".join(f"{value:.6g}" for value in self._centre + shift)
             advice = f"if their middle is near [{place}]; give its place as data.centre=[x,y]"
-            yield advice, self._resampled(maps, shift=shift)
+            yield advice, self._resample(maps, shift=shift)

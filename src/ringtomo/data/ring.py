@@ -1,4 +1,4 @@
-"""Showing the ideal ring's samples: with noise and gaps, turned and mirrored."""
+"""Augmenting the ideal ring's samples with noise, gaps, rotations and mirrors."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,14 +16,14 @@ from ringtomo.physics.simulator import Simulator
 
 
 class RingBatch(NamedTuple):
-    """What the ring's modules take."""
+    """A batch of the ideal ring: traveltime anomalies, and slowness perturbations."""
 
     anomaly: Any  # (B, N, N)
     perturbation: Any  # (B, N, N_ρ)
 
 
-class _Unfinished(NamedTuple):
-    """A training batch as it leaves the host, with what the device is to do to it."""
+class _PlannedBatch(NamedTuple):
+    """A training batch as it leaves the host, with the augmentation left for the device."""
 
     batch: RingBatch
     noise: ring_noise.NoisePlan | None
@@ -52,58 +52,81 @@ class RingShowing(ScanShowing):
     spared: float = 0.0
 
     def __post_init__(self) -> None:
+        """Raise InputError if a switch is no boolean, or ``spared`` is not between 0 and 1."""
         for name in ("rotate", "reflect", "fresh_noise"):
             check_choice(f"additions.{name}", getattr(self, name), [True, False])
         check_number("showing.spared", self.spared, 0, 1)
 
     @cached_property
     def spoils_on_device(self) -> bool:
-        """Whether the faults are only white noise and random gaps, which the device can add."""
+        """Whether the instrument has only white noise and random gaps, which a device can add."""
         faults = self.faults
         return faults == type(faults)(faults.level, faults.dropped_sensors, faults.dropped_pairs)
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        of_the_noise = address if self.fresh_noise else address._replace(number=0)
+        """Do the host's part of augmenting samples, and return a `RingBatch` outside training.
+
+        In training, it returns the batch with the planned noise and symmetries, for `finish`.
+        """
+        noise_address = address if self.fresh_noise else address._replace(number=0)
         anomaly, noise = samples["delay"], None
         if self.faults and address.training and self.spoils_on_device:
-            uniforms = of_the_noise.uniforms(ring_noise.N_UNIFORMS)
+            uniforms = noise_address.uniforms(ring_noise.N_UNIFORMS)
             noise = ring_noise.plan(self.faults, uniforms, self.spared)
         elif self.faults:
-            anomaly = self._measured(samples, of_the_noise)
+            anomaly = self._noisy_anomalies(samples, noise_address)
         batch = RingBatch(anomaly, samples["perturbation"])
-        return _Unfinished(batch, noise, self._symmetries(address)) if address.training else batch
+        return (
+            _PlannedBatch(batch, noise, self._draw_symmetries(address))
+            if address.training
+            else batch
+        )
 
-    def finish(self, drawn: _Unfinished, address: Address) -> RingBatch:
+    def finish(self, drawn: _PlannedBatch, address: Address) -> RingBatch:
+        """Apply the noise, gaps and symmetries that `draw` planned, and return a `RingBatch`."""
         (anomaly, perturbation), noise, symmetries = drawn
         if noise and np.any(self.faults.level):
-            anomaly = ring_noise.with_noise(anomaly, noise, self.simulator)
+            anomaly = ring_noise.add_noise(anomaly, noise, self.simulator)
         if noise and (self.faults.dropped_sensors or self.faults.dropped_pairs):
             anomaly = ring_noise.filled(anomaly, ring_noise.gaps(noise, self.simulator.n_sensors))
         batch = RingBatch(anomaly, perturbation)
-        return _moved(batch, *symmetries) if symmetries else batch
+        return _rotate_and_mirror(batch, *symmetries) if symmetries else batch
 
-    def _symmetries(self, address: Address) -> tuple[np.ndarray, np.ndarray] | None:
+    def _draw_symmetries(self, address: Address) -> tuple[np.ndarray, np.ndarray] | None:
+        """Draw each sample's rotation (B,) in sensors and its sense (B,), which is -1 if mirrored.
+
+        Returns None if samples are neither rotated nor mirrored.
+        """
         if not (self.rotate or self.reflect):
             return None
         n = self.simulator.n_sensors
-        shift, mirror = np.divmod([r.integers(2 * n) for r in address.generators("symmetry")], 2)
-        return shift * self.rotate, 1 - 2 * mirror * self.reflect
+        choices = [rng.integers(2 * n) for rng in address.generators("symmetry")]
+        shift, mirror = np.divmod(choices, 2)
+        if not self.rotate:
+            shift = np.zeros_like(shift)
+        if not self.reflect:
+            mirror = np.zeros_like(mirror)
+        return shift, 1 - 2 * mirror
 
-    def _measured(self, samples: Samples, address: Address) -> np.ndarray:
-        """The anomalies (B, N, N) of each sample's measurement, with its gaps filled."""
+    def _noisy_anomalies(self, samples: Samples, address: Address) -> np.ndarray:
+        """Measure each sample on the host, and return noisy anomalies (B, N, N), gaps filled."""
         faults: Instrument = self.faults
-        spoiled = [
+        anomalies = [
             faults.anomalies(reading, self.simulator.background_times)
             for reading in self.read(samples, address.generators())
         ]
-        for k, rng in enumerate(address.generators("sparing") if self.spared else []):
-            if address.training and rng.random() < self.spared:
-                spoiled[k] = samples["delay"][k]
-        return np.stack(spoiled, dtype=np.float32)
+        if self.spared and address.training:
+            for k, rng in enumerate(address.generators("sparing")):
+                if rng.random() < self.spared:
+                    anomalies[k] = samples["delay"][k]
+        return np.stack(anomalies, dtype=np.float32)
 
 
-def _moved(batch: RingBatch, shift: torch.Tensor, sense: torch.Tensor) -> RingBatch:
-    """Turn each sample by so many sensors (B,), and mirror those whose ``sense`` (B,) is -1."""
+def _rotate_and_mirror(batch: RingBatch, shift: torch.Tensor, sense: torch.Tensor) -> RingBatch:
+    """Return a batch with each sample rotated by ``shift`` (B,) sensors, and perhaps mirrored.
+
+    A sample is mirrored if its ``sense`` (B,) is -1.
+    """
     count, n = batch.anomaly.shape[:2]
     steps = torch.arange(n, device=shift.device)
     rows = sense[:, None] * (steps - shift[:, None]) % n

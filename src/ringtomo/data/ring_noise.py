@@ -17,7 +17,9 @@ from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.simulator import Simulator
 
 _PLACES = 2**20  # at which a sample's numbers can start, in each of the table's two rows
-_SPARING, _LEVEL, _SENSORS, _PAIRS, _STARTS = 0, 1, 2, 3, slice(4, 8)
+# The columns of each sample's uniform numbers.
+_SPARING, _LEVEL, _SENSORS, _PAIRS = range(4)
+_STARTS = slice(4, 8)
 N_UNIFORMS = 8
 
 
@@ -38,36 +40,42 @@ class NoisePlan(NamedTuple):
 
 
 def plan(faults: Instrument, uniforms: np.ndarray, spared: float) -> NoisePlan:
-    """Make the plan from uniform numbers (B, N_UNIFORMS). A share of the samples is ``spared``."""
-    is_spoiled, levels = uniforms[:, _SPARING] >= spared, np.atleast_1d(faults.level)
+    """Return the `NoisePlan` of an instrument, from uniform random numbers (B, N_UNIFORMS).
+
+    A share ``spared`` of the samples gets neither noise nor gaps.
+    """
+    is_noisy = uniforms[:, _SPARING] >= spared
+    levels = np.atleast_1d(faults.level)
     level = np.interp(uniforms[:, _LEVEL], np.linspace(0, 1, len(levels)), levels)
-    dead = faults.dropped_sensors * uniforms[:, _SENSORS]
-    lost = faults.dropped_pairs * uniforms[:, _PAIRS]
+    dead_share = faults.dropped_sensors * uniforms[:, _SENSORS]
+    lost_share = faults.dropped_pairs * uniforms[:, _PAIRS]
     return NoisePlan(
-        (is_spoiled * level).astype(np.float32),
-        special.ndtri(is_spoiled * dead).astype(np.float32),
-        special.ndtri(is_spoiled * lost).astype(np.float32),
-        (_PLACES * uniforms[:, _STARTS]).astype(np.int64),
+        level=np.where(is_noisy, level, 0).astype(np.float32),
+        sensor_cut=special.ndtri(np.where(is_noisy, dead_share, 0)).astype(np.float32),
+        pair_cut=special.ndtri(np.where(is_noisy, lost_share, 0)).astype(np.float32),
+        starts=(_PLACES * uniforms[:, _STARTS]).astype(np.int64),
     )
 
 
-def with_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
-    """Add white noise to anomalies (B, N, N), in proportion to each whole time."""
+def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
+    """Return anomalies (B, N, N) plus the planned white noise, in proportion to each whole time."""
     # The sum of two stretches of the table gives 2⁴⁰ patterns, too many to learn by heart.
-    first, second = (_normal(row, drawn.starts[:, row], ring.n_sensors) for row in (0, 1))
+    first, second = (_read_normals(row, drawn.starts[:, row], ring.n_sensors) for row in (0, 1))
     noise = first.add_(second).mul_(drawn.level[:, None, None] / 2**0.5)
-    times = torch.add(
-        anomaly, _background_times(ring, anomaly.device), out=second.to(anomaly.dtype)
-    )
+    background = _background_times(ring, anomaly.device)
+    times = torch.add(anomaly, background, out=second.to(anomaly.dtype))  # reuses that memory
     return times.mul_(noise).add_(anomaly)
 
 
 def gaps(drawn: NoisePlan, n: int) -> Tensor:
-    """Mark the picks (B, N, N) that are lost, as ``[source, offset]``. A pair loses both ways."""
-    table = _table(n, drawn.starts.device)
+    """Return the mask (B, N, N) of the picks that a plan loses, indexed ``[source, offset]``.
+
+    ``n`` is the number of sensors. A lost pair is lost in both directions.
+    """
+    table = _normal_table(n, drawn.starts.device)
     is_dead = table[0].unfold(0, n, 1)[drawn.starts[:, 2]] < drawn.sensor_cut[:, None]
     sensors = torch.arange(n, device=table.device)
-    is_lost = _normal(1, drawn.starts[:, 3], n) < drawn.pair_cut[:, None, None]
+    is_lost = _read_normals(1, drawn.starts[:, 3], n) < drawn.pair_cut[:, None, None]
     is_lost &= sensors[:, None] < sensors
     is_lost |= is_dead[:, None]
     is_lost = (is_lost | is_lost.mT).repeat(1, 1, 2)
@@ -75,24 +83,28 @@ def gaps(drawn: NoisePlan, n: int) -> Tensor:
 
 
 def filled(anomaly: Tensor, is_gap: Tensor) -> Tensor:
-    """Fill the gaps in anomalies (B, N, N) linearly along the source, as `fill_gaps` does."""
+    """Return anomalies (B, N, N) with masked gaps filled linearly along the source axis.
+
+    The result is that of `fill_gaps`.
+    """
     n = anomaly.shape[1]
     sources = torch.arange(n, dtype=torch.int16, device=anomaly.device)[:, None]
-    aside = is_gap.to(torch.int16) * (4 * n)
-    before = _running_maximum(sources - aside)
-    after = n - 1 - _running_maximum(sources - aside.flip(1)).flip(1)
+    # The nearest source with a pick, before and after each place. A gap is pushed out of range.
+    penalty = is_gap.to(torch.int16) * (4 * n)
+    before = _running_maximum(sources - penalty)
+    after = n - 1 - _running_maximum(sources - penalty.flip(1)).flip(1)
     # Before the first pick of an offset comes its last one, a turn of the ring earlier.
     before, after = before.maximum(before[:, -1:] - n), after.minimum(after[:, :1] + n)
     has_a_pick = (before[:, -1:] >= 0).to(anomaly.dtype)
     share = (sources - before).to(anomaly.dtype) / (after - before).clamp_(min=1)
-    turns = anomaly.repeat(1, 2, 1)
-    first = _at_sources(turns, before.add_(n).clamp_(min=0))
-    last = _at_sources(turns, after.clamp_(max=2 * n - 1))
+    two_turns = anomaly.repeat(1, 2, 1)
+    first = _gather_sources(two_turns, before.add_(n).clamp_(min=0))
+    last = _gather_sources(two_turns, after.clamp_(max=2 * n - 1))
     return first.lerp_(last, share).mul_(has_a_pick)
 
 
-def _at_sources(values: Tensor, sources: Tensor) -> Tensor:
-    """``values.gather(1, sources)``, by flat indices, which a CPU takes far more quickly."""
+def _gather_sources(values: Tensor, sources: Tensor) -> Tensor:
+    """Return ``values.gather(1, sources)``, by flat indices, which is far faster on a CPU."""
     count, rows, n = values.shape
     kind = torch.int32 if values.numel() < 2**31 else torch.int64
     steps = torch.arange(max(count, n), dtype=kind, device=values.device)
@@ -101,7 +113,10 @@ def _at_sources(values: Tensor, sources: Tensor) -> Tensor:
 
 
 def _running_maximum(values: Tensor) -> Tensor:
-    """Along axis 1, by doubling steps. On a CPU, ``cummax`` takes many times as long."""
+    """Replace values by their cumulative maximum along axis 1, in place, and return them.
+
+    It doubles its step, since on a CPU ``cummax`` takes many times as long.
+    """
     step = 1
     while step < values.shape[1]:
         values[:, step:] = values[:, step:].maximum(values[:, :-step])
@@ -109,18 +124,20 @@ def _running_maximum(values: Tensor) -> Tensor:
     return values
 
 
-def _normal(row: int, starts: Tensor, n: int) -> Tensor:
-    """The numbers (B, n, n) from those places in one row of the table."""
-    stretches = _table(n, starts.device)[row].unfold(0, n * n, 1)
+def _read_normals(row: int, starts: Tensor, n: int) -> Tensor:
+    """Return standard normal numbers (B, n, n), read at ``starts`` (B,) in a row of the table."""
+    stretches = _normal_table(n, starts.device)[row].unfold(0, n * n, 1)
     return stretches.index_select(0, starts).view(-1, n, n)
 
 
 @cache
-def _table(n: int, device: torch.device) -> Tensor:
+def _normal_table(n: int, device: torch.device) -> Tensor:
+    """Return the fixed table (2, places) of standard normal numbers for n sensors, on a device."""
     numbers = np.random.default_rng(0).standard_normal((2, _PLACES + n * n), np.float32)
     return torch.from_numpy(numbers).to(device)
 
 
 @cache
 def _background_times(ring: Simulator, device: torch.device) -> Tensor:
+    """Return a ring's traveltimes (N, N) in its background medium, as a tensor on a device."""
     return torch.from_numpy(ring.background_times).to(device)

@@ -1,4 +1,4 @@
-"""A data set in pieces, which several machines simulate and which outlast a failure."""
+"""Generating a data set in shards, which several machines simulate and which survive a failure."""
 
 import shutil
 from collections.abc import Callable, Iterator, Mapping
@@ -15,20 +15,20 @@ from ringtomo.errors import RunError
 
 @dataclass(frozen=True)
 class Shard:
-    """A stretch of a data set's samples, and the file for them."""
+    """A contiguous part of a data set's samples, and the file that holds it."""
 
     path: Path
     population: Population
     rows: dict[str, range]  # of each split
 
     def simulate(self) -> None:
-        """Write the file, which appears only when whole."""
+        """Simulate the shard's samples into its file, atomically."""
         sizes = {split: len(rows) for split, rows in self.rows.items()}
-        blocks = generation.simulated(self.population, self.rows)
+        blocks = generation.simulate_in_chunks(self.population, self.rows)
         generation.write(self.path, sizes, blocks, f"Simulating shard {self.path.stem}")
 
     def is_done(self) -> bool:
-        """Whether that file is there, and opens."""
+        """Return whether the shard's file exists and opens."""
         try:
             with h5py.File(self.path, locking=False):
                 return True
@@ -36,7 +36,7 @@ class Shard:
             return False
 
     def blocks(self) -> Iterator[tuple[str, Samples]]:
-        """Its samples, a few at a time, each time with their split."""
+        """Read the shard's file, and yield (split, samples) a chunk at a time."""
         with h5py.File(self.path, locking=False) as file:
             for split, rows in self.rows.items():
                 for start in range(0, len(rows), CHUNK):
@@ -44,7 +44,7 @@ class Shard:
 
 
 def one_by_one(shards: list[Shard]) -> list[object]:
-    """Simulate them in this process."""
+    """Simulate shards in turn in this process, and return an empty list of errors."""
     for shard in shards:
         shard.simulate()
     return []
@@ -57,14 +57,14 @@ def generate(
     count: int,
     simulate: Callable[[list[Shard]], list[object]] = one_by_one,
 ) -> None:
-    """Write what `generation.generate` does, from ``count`` shards.
+    """Generate a data set's HDF5 file by simulating ``count`` shards and joining them.
 
-    ``simulate`` is given those that no earlier call has finished, and returns any errors.
+    ``simulate`` is given the shards that no earlier call has finished, and returns any errors.
     """
     digest = generation.cache_path(path.parent, population, sizes).stem.rpartition("-")[2]
     folder = path.resolve().with_name(f".{path.name}.{digest}.shards")
     shards = [
-        Shard(folder / f"{k + 1}-of-{count}.h5", population, _stretch(sizes, k, count))
+        Shard(folder / f"{k + 1}-of-{count}.h5", population, _shard_rows(sizes, k, count))
         for k in range(count)
     ]
     missing = [shard for shard in shards if not shard.is_done()]
@@ -82,8 +82,8 @@ def generate(
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _stretch(sizes: Mapping[str, int], index: int, count: int) -> dict[str, range]:
-    """One of ``count`` equal parts of the splits, laid end to end."""
+def _shard_rows(sizes: Mapping[str, int], index: int, count: int) -> dict[str, range]:
+    """Return the rows of each split in shard ``index`` of ``count``, the splits laid end to end."""
     start, stop = (sum(sizes.values()) * k // count for k in (index, index + 1))
     rows = {}
     for split, size in sizes.items():

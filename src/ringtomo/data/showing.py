@@ -1,4 +1,4 @@
-"""What happens to stored samples each time that a net is shown them."""
+"""Augmentation: what happens to stored samples each time that a net is shown them."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, singledispatch
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringtomo.data.population import Samples, generator, one_by_one
+from ringtomo.data.population import Samples, generator, unstack_samples
 from ringtomo.physics.instrument import Instrument, Reading
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
@@ -14,7 +14,7 @@ from ringtomo.physics.simulator import BaseSimulator
 
 
 class Address(NamedTuple):
-    """Which showing of which samples this is, which fixes its random numbers."""
+    """The key to a batch's random numbers: its seed, split, repeat number and sample indices."""
 
     seed: int
     split: str
@@ -23,17 +23,24 @@ class Address(NamedTuple):
     training: bool = False
 
     def generators(self, purpose: str = "noise") -> list[np.random.Generator]:
-        """One for each sample, whatever batch or device it is in. ``symmetry`` gives others."""
+        """Return a random generator for each sample, the same in any batch and on any device.
+
+        Each ``purpose``, such as ``noise`` or ``symmetry``, has independent ones.
+        """
         return [
             generator(self.seed, purpose, self.split, self.number, index)
             for index in self.indices.tolist()
         ]
 
     def uniforms(self, count: int) -> np.ndarray:
-        """So many numbers (B, count) in [0, 1) for each sample: far quicker than `generators`."""
+        """Return ``count`` uniform numbers in [0, 1) for each sample, as (B, count).
+
+        It is far quicker than `generators`.
+        """
         rng = generator(self.seed, "uniforms", self.split, self.number)
         stream: Any = rng.bit_generator
-        start, rows = stream.state, []
+        start = stream.state
+        rows = []
         for index in self.indices.tolist():
             stream.state = start
             stream.advance(index * count)
@@ -41,13 +48,13 @@ class Address(NamedTuple):
         return np.array(rows)
 
     def views(self) -> np.ndarray:
-        """A random number (B,) for each sample in training, to choose a symmetry by; else 0."""
+        """Return a random integer (B,) that picks each sample's symmetry; 0 outside training."""
         drawn = np.array([rng.integers(2**16) for rng in self.generators("symmetry")])
         return drawn if self.training else np.zeros_like(drawn)
 
 
 class Case(NamedTuple):
-    """One simulated scan, in the terms that every method shares."""
+    """One simulated scan: the measurement that any method takes, and the sample behind it."""
 
     measurement: Measurement
     simulator: BaseSimulator
@@ -56,6 +63,7 @@ class Case(NamedTuple):
 
     @property
     def truth(self) -> Medium:
+        """The true medium of the simulated scan."""
         return self.simulator.truth(self.sample)
 
 
@@ -67,20 +75,24 @@ class Showing:
     """
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        """The host's part, perhaps in a worker. It must leave ``samples`` as they are.
+        """Do the host's part of augmenting stored samples, and return the batch's contents.
 
-        The arrays of the result, in any nest of named tuples and dicts, become tensors.
+        It may run in a worker, and must leave ``samples`` as they are. The arrays of the result, in
+        any nest of named tuples and dicts, become tensors.
         """
         return samples
 
     def finish(self, drawn: Any, address: Address) -> Any:
-        """The device's part, for training batches only: what is too slow for the host."""
+        """Do the device's part of augmenting a training batch from `draw`, and return it.
+
+        This is for work that is too slow for the host.
+        """
         return drawn
 
 
 @dataclass(frozen=True, eq=False)
 class ScanShowing(Showing):
-    """Measures each sample anew, with an instrument's faults.
+    """An augmentation that measures each sample anew, with an instrument's noise and faults.
 
     Attributes:
         simulator: that of the samples.
@@ -94,24 +106,25 @@ class ScanShowing(Showing):
 
     @cached_property
     def faults(self) -> Instrument:
-        """Both as one."""
+        """One `Instrument`: ``instrument``, overridden by the non-zero fields of ``noise``."""
         return replace(self.instrument, **{k: v for k, v in vars(self.noise).items() if np.any(v)})
 
     def read(self, samples: Samples, generators: list[np.random.Generator]) -> list[Reading]:
-        """A measurement of each."""
-        rows = zip(one_by_one(samples), generators, strict=True)
+        """Measure each sample with its own random generator, and return the noisy `Reading`s."""
+        rows = zip(unstack_samples(samples), generators, strict=True)
         return [self.simulator.read(sample, self.faults, rng) for sample, rng in rows]
 
     def cases(self, samples: Samples, address: Address) -> list[Case]:
-        """The same measurements that `draw` starts from."""
-        readings, views = self.read(samples, address.generators()), address.views().tolist()
+        """Return a `Case` for each sample, with the noisy measurement that `draw` starts from."""
+        readings = self.read(samples, address.generators())
+        views = address.views().tolist()
         return [
             Case(reading.measurement.picked(), self.simulator, sample, view)
-            for reading, sample, view in zip(readings, one_by_one(samples), views, strict=True)
+            for reading, sample, view in zip(readings, unstack_samples(samples), views, strict=True)
         ]
 
 
 @singledispatch
 def usual_showing(simulator: object) -> Showing:
-    """That of a data module which is given none."""
+    """Return the default augmentation for a simulator's samples."""
     return ScanShowing(simulator) if isinstance(simulator, BaseSimulator) else Showing()

@@ -15,26 +15,32 @@ from torch.utils.data import DataLoader
 
 
 def start(loader: DataLoader[Any]) -> Iterator[Any]:
-    """The loader's iterator."""
+    """Start a DataLoader's workers with the job's signals blocked, and return its iterator."""
     if not (loader.num_workers and hasattr(signal, "sigwaitinfo")):
         return iter(loader)
-    loader.worker_init_fn = _obey_only_the_parent
-    held = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2]
+    loader.worker_init_fn = _exit_on_parent_sigterm
+    blocked = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2]
     # In a joblib sweep the default is loky's, which cannot start PyTorch's workers.
     loader.multiprocessing_context = "fork"
     gc.freeze()  # or a worker's collector could free the parent's pinned memory, with no CUDA
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, held)  # a child inherits this from its birth
+    previous_mask = signal.pthread_sigmask(
+        signal.SIG_BLOCK, blocked
+    )  # a child inherits this from its birth
     try:
         return iter(loader)
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
         gc.unfreeze()
 
 
-def _obey_only_the_parent(_worker: int) -> None:
-    """The parent ends its workers by SIGTERM, and then waits for them."""
+def _exit_on_parent_sigterm(_worker: int) -> None:
+    """Start a thread that ends this worker at a SIGTERM, but only one from its parent.
+
+    The parent ends its workers by SIGTERM, and then waits for them.
+    """
 
     def listen() -> None:
+        """Wait for a SIGTERM from the parent process, and then exit."""
         while signal.sigwaitinfo([signal.SIGTERM]).si_pid != os.getppid():
             pass
         os._exit(0)

@@ -1,4 +1,4 @@
-"""The LightningModule of the corrector, whose input comes ready with each sample."""
+"""The LightningModule of the corrector net, whose input is precomputed for each sample."""
 
 from typing import Any, NamedTuple
 
@@ -19,22 +19,24 @@ from ringtomo.training.losses import LEAST_SQUARED_ERROR
 from ringtomo.training.scans import ScanModule
 from ringtomo.training.scoreboard import Scores
 
-_FLAW = 1.5  # standard deviations from the median, from which a cell is part of a flaw
+_FLAW_SIGMAS = 1.5  # standard deviations from the mean, beyond which a cell is part of a flaw
 _FLAW_WEIGHT = 3.0  # of such a cell in the interval's loss, since flaws are what readers look at
-_GROSS, _GROSS_WEIGHT = 2.5, 6.0  # the log of the factor from which a miss is gross, and its weight
-_GOOD_ENOUGH = 0.3  # of a pick's noise: an error that is not worth lowering further
+_GROSS_ERROR = 2.5  # the log of the factor beyond which an error is penalised as gross
+_GROSS_WEIGHT = 6.0  # of that penalty
+_ERROR_FLOOR = 0.3  # as a share of a pick's noise: an error that is not worth lowering further
 
 
-class _Corrected(NamedTuple):
-    """The net's answer to a batch.
+class _CorrectorPrediction(NamedTuple):
+    """The corrector's prediction for a batch.
 
     Attributes:
-        maps: (B, c, size, size) the speed over the level, and perhaps its interval's two reaches.
-        drawn: the same speeds on the simulator's grids, outside training.
+        maps: (B, c, size, size) the speed over the scan's typical one, and perhaps how far its
+            interval reaches below and above.
+        estimates: the same speeds on the simulator's grids, outside training.
     """
 
     maps: Tensor
-    drawn: list[Drawn]
+    estimates: list[Drawn]
 
 
 class CorrectorModule(ScanModule):
@@ -47,36 +49,49 @@ class CorrectorModule(ScanModule):
     usual_encoder = "corrector"
 
     def setup(self, stage: str) -> None:
+        """Have the data module precompute the corrector's input, then set up as any task."""
         if self.our_data:
-            self._prepare(self.our_data)
+            self._request_features(self.our_data)
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
+        """Record the data's layouts and noise, and have it precompute the corrector's input."""
         super().calibrate(data)
-        self._prepare(data)
+        self._request_features(data)
 
     def given(self, batch: Batch) -> Batch:  # type: ignore[override]
+        """Return the whole `Batch`, since the corrector needs its arrays, address and cases."""
         return batch
 
-    def answer(self, shown: Batch) -> tuple[_Corrected, dict[str, Tensor]]:
+    def answer(self, shown: Batch) -> tuple[_CorrectorPrediction, dict[str, Tensor]]:
+        """Run the corrector on a batch; return the corrected speeds, and the batch's arrays.
+
+        The arrays hold the truth.
+        """
         arrays = shown.shown
         outputs = self.model(Inputs(arrays["maps"], arrays["numbers"], shown.address.views()))
-        change, *reaches = (outputs * arrays["scales"][:, 1, None, None, None]).unbind(1)
-        maps = torch.stack([arrays["pictures"][:, 0] + change, *reaches], dim=1)
+        levels, units, _ = arrays["scales"].unbind(1)
+        change, *reaches = (outputs * units[:, None, None, None]).unbind(1)
+        uncorrected = arrays["pictures"][:, 0]
+        maps = torch.stack([uncorrected + change, *reaches], dim=1)
         if shown.address.training:
-            return _Corrected(maps, []), arrays
-        pictures, levels = (one.numpy(force=True) for one in (maps, arrays["scales"][:, 0]))
-        return _Corrected(maps, list(map(_drawn, super().given(shown), pictures, levels))), arrays
+            return _CorrectorPrediction(maps, []), arrays
+        cases = super().given(shown)
+        estimates = list(map(_to_estimate, cases, maps.numpy(force=True), levels.numpy(force=True)))
+        return _CorrectorPrediction(maps, estimates), arrays
 
-    def losses(self, answer: _Corrected, truth: dict[str, Tensor]) -> Tensor:
-        prediction, (plain, speed, inside) = answer.maps, truth["pictures"].unbind(1)
+    def losses(self, answer: _CorrectorPrediction, truth: dict[str, Tensor]) -> Tensor:
+        """Return each sample's loss (B,): speed error, gross errors, and the interval's pinball."""
+        prediction = answer.maps
+        uncorrected, speed, inside = truth["pictures"].unbind(1)
         _, unit, noise = truth["scales"].T[..., None, None]
         weight = inside / inside.mean(dim=(1, 2), keepdim=True)
-        scale = weight.sqrt() * LEAST_SQUARED_ERROR**0.5 / (_GOOD_ENOUGH * noise)
+        scale = weight.sqrt() * LEAST_SQUARED_ERROR**0.5 / (_ERROR_FLOOR * noise)
         loss = self.loss((prediction[:, 0] - 1) * scale, (speed - 1) * scale)
         # Where only absent picks tell of a void, the unit is tiny, and so is that loss's gradient.
-        drawn, wanted = (((one - plain) / unit).asinh() for one in (prediction[:, 0], speed))
-        gross = ((drawn - wanted).abs() - _GROSS).relu()
+        change = ((prediction[:, 0] - uncorrected) / unit).asinh()
+        true_change = ((speed - uncorrected) / unit).asinh()
+        gross = ((change - true_change).abs() - _GROSS_ERROR).relu()
         loss = loss + _GROSS_WEIGHT * (gross * weight).mean(dim=(1, 2))
         if prediction.shape[1] == 1:
             return loss
@@ -88,34 +103,54 @@ class CorrectorModule(ScanModule):
         weight = weight * torch.where(_is_flaw(speed, weight), _FLAW_WEIGHT, 1)
         return loss + 2 * (pinball * weight).mean(dim=(1, 2))
 
-    def scores(self, shown: Any, prediction: _Corrected, truth: Any, split: str) -> Scores:
+    def scores(
+        self, shown: Any, prediction: _CorrectorPrediction, truth: Any, split: str
+    ) -> Scores:
+        """Return the PSNR and relative error of each of a `Batch`'s corrected pictures."""
         return super().scores(shown.cases(), prediction, truth, split)
 
     def kept_arrays(self, shown: Any, prediction: Any) -> dict[str, np.ndarray]:
+        """Return a `Batch`'s maps of ``speed``, and of any interval's ``low`` and ``high``."""
         return super().kept_arrays(shown.cases(), prediction)
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> dict[str, np.ndarray]:
+        """Return the true and the predicted speeds of a `Batch`'s first few samples, by name."""
         return super().examples(shown.cases(), prediction, truth)
 
-    def _prepare(self, data: DataModule) -> None:
-        """Have the data, and its further test sets, show the corrector's input."""
-        for each in data, *data.further_tests.values():
-            if not isinstance(each.showing, ScanShowing):
+    def _request_features(self, data: DataModule) -> None:
+        """Make a data module and its further test sets precompute the corrector's input."""
+        for dataset in data, *data.further_tests.values():
+            if not isinstance(dataset.showing, ScanShowing):
                 raise InputError("The corrector takes scans, and these are not; use showing=scan.")
-            each.preparation = Preparation(each.showing.faults, size_of(self.model))
-            each.with_cases = True
+            dataset.preparation = Preparation(dataset.showing.faults, size_of(self.model))
+            dataset.with_cases = True
 
 
-def _drawn(case: Case, maps: np.ndarray, level: float) -> Drawn:
-    """A picture in the net's window, and any two reaches of its interval, on the truth's grid."""
-    grid, window = case.truth.grid, window_of(case.measurement.acquisition, maps.shape[2])
-    speed, *reaches = (window.sample(one, grid.nodes) for one in maps)
-    ends = [speed + sign * abs(reach) for sign, reach in zip((1, -1), reaches[::-1], strict=False)]
-    medium, *bounds = (Medium(grid, 1 / (level * window.decoded(one))) for one in (speed, *ends))
-    return Drawn(medium, bounds=tuple(bounds))
+def _to_estimate(case: Case, maps: np.ndarray, level: float) -> Drawn:
+    """Convert the corrector's maps (c, size, size) to an `ImageEstimate` on a case's true grid.
+
+    The maps are the speed over ``level``, and perhaps how far its interval reaches below and above.
+    """
+    grid = case.truth.grid
+    window = window_of(case.measurement.acquisition, maps.shape[2])
+
+    def medium_of(encoded_speed: np.ndarray) -> Medium:
+        """Return the medium on the true grid that has a speed in the net's encoding."""
+        return Medium(grid, 1 / (level * window.decoded(encoded_speed)))
+
+    speed, *reaches = (window.sample(values, grid.nodes) for values in maps)
+    if not reaches:
+        return Drawn(medium_of(speed))
+    below, above = reaches
+    bounds = medium_of(speed + abs(above)), medium_of(speed - abs(below))  # least slowness first
+    return Drawn(medium_of(speed), bounds=bounds)
 
 
 def _is_flaw(speed: Tensor, weight: Tensor) -> Tensor:
-    """Whether each cell (B, size, size) stands out from its section, given weights of mean 1."""
+    """Return the mask (B, size, size) of the cells whose speed is far from their section's mean.
+
+    ``weight`` has the same shape, and a mean of 1.
+    """
     departure = speed - (speed * weight).mean(dim=(1, 2), keepdim=True)
-    return departure.square() > _FLAW**2 * (departure.square() * weight).mean((1, 2), keepdim=True)
+    variance = (departure.square() * weight).mean((1, 2), keepdim=True)
+    return departure.square() > _FLAW_SIGMAS**2 * variance

@@ -10,26 +10,25 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from ringtomo.data.modules import DataModule
+from ringtomo.data.modules import CALIBRATION_BATCHES, DataModule
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
-from ringtomo.nets.encoders.times import log_paces
+from ringtomo.nets.encoders.times import log_apparent_slowness
 from ringtomo.nets.model import Model
 from ringtomo.physics.medium import Medium
 from ringtomo.plots.maps import predicted_times
 from ringtomo.training import metrics
-from ringtomo.training.imaging import PERTURBATION_SCORES, Drawn
+from ringtomo.training.imaging import N_EXAMPLES, PERTURBATION_SCORES, Drawn
 from ringtomo.training.scans import ScanModule
 from ringtomo.training.scoreboard import Scores
 from ringtomo.training.task import TaskModule
 
-_HEAD = 8  # batches: enough samples to settle a scale
-_N_PICTURED = 4
 
+class _DirectPrediction(NamedTuple):
+    """A direct net's prediction for a batch, as a tensor and as an estimate for each sample."""
 
-class _Speeds(NamedTuple):
     speed: Tensor  # (B, *shape) in m/s
-    drawn: list[Drawn]  # outside training
+    estimates: list[Drawn]  # outside training
 
 
 class DirectModule(ScanModule):
@@ -41,35 +40,44 @@ class DirectModule(ScanModule):
 
     usual_encoder = "times"
 
-    def answer(self, shown: list[Case]) -> tuple[_Speeds, Tensor]:
+    def answer(self, shown: list[Case]) -> tuple[_DirectPrediction, Tensor]:
+        """Image a list of cases; return the prediction, and the true speeds (B, *shape) in m/s."""
         times, truth = self._times_and_speeds(shown)
-        answer, rig, drawn = self.model.with_interval(times), self.model.card.simulator, []
+        answer = self.model.with_interval(times)
+        if self.training:
+            return _DirectPrediction(answer.values, []), truth
+        rig = self.model.card.simulator
+        # The bounds are reversed, because the greatest speed is the least slowness.
         maps = torch.stack([answer.values, *answer.bounds()[::-1]], dim=1) / rig.speed
-        for speeds in () if self.training else maps.double().numpy(force=True):
+        estimates = []
+        for speeds in maps.double().numpy(force=True):
             medium, *bounds = (Medium(rig.map_grid, 1 / speed.clip(0.01)) for speed in speeds)
-            drawn.append(Drawn(medium, bounds=tuple(bounds)))
-        return _Speeds(answer.values, drawn), truth
+            estimates.append(Drawn(medium, bounds=tuple(bounds)))
+        return _DirectPrediction(answer.values, estimates), truth
 
-    def losses(self, prediction: _Speeds, truth: Tensor) -> Tensor:
+    def losses(self, prediction: _DirectPrediction, truth: Tensor) -> Tensor:
+        """Return the loss between predicted and true scaled log speeds, within the outline."""
         inside = self.model.tensor(self.model.card.simulator.inside)
         level = truth.log().flatten(1).mean(dim=1)[:, None, None]
-        drawn, true = (
+        predicted, true = (
             (speed.log().flatten(2) - level) * inside.flatten(1) / self.model.perturbation_scale
             for speed in (prediction.speed, truth)
         )
-        return self.loss(drawn, true)
+        return self.loss(predicted, true)
 
     def training_losses(self, shown: list[Case]) -> Tensor:
+        """Return the training loss of some cases, by the net's ``training_loss`` if it has one."""
         if hasattr(self.model.net, "training_loss"):
             return self.model.encoder.training_loss(self.model, *self._times_and_speeds(shown))
         return super().training_losses(shown)
 
     def calibrate(self, data: DataModule) -> None:
+        """Set the model's layouts, noise, scales and contrast range from the training data."""
         super().calibrate(data)
         _calibrate(self.model, data, self.scale)
 
     def _times_and_speeds(self, cases: list[Case]) -> tuple[Tensor, Tensor]:
-        """The picks as tables (B, k, k) in s, and the true maps in m/s."""
+        """Return some cases' picks as tables (B, k, k) in s, and their true maps in m/s."""
         rig = self.model.card.simulator
         tables = np.array([case.measurement.table for case in cases]) * (rig.scale / rig.speed)
         speeds = np.array([case.sample["speed"] for case in cases])
@@ -91,52 +99,63 @@ class DirectForwardModule(TaskModule):
     baselines = MappingProxyType({"zero": "one speed"})
 
     def answer(self, shown: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """The net's anomalies and the solver's, as (B, 1, pairs), with 0 for a missing time."""
-        speed, rig = shown["speed"], self.model.card.simulator
+        """Return a batch's predicted and true anomalies (B, 1, pairs), with 0 for no time."""
+        speed = shown["speed"]
+        rig = self.model.card.simulator
         level = -speed.log().flatten(1).mean(dim=1, keepdim=True)
-        answer, truth = (log_paces(rig, t) - level for t in (self.model(speed), shown["times"]))
+        answer = log_apparent_slowness(rig, self.model(speed)) - level
+        truth = log_apparent_slowness(rig, shown["times"]) - level
         return answer.where(truth.isfinite(), 0)[:, None], truth.nan_to_num(0)[:, None]
 
     def losses(self, prediction: Tensor, truth: Tensor) -> Tensor:
+        """Return the loss between predicted and true anomalies, both over ``delay_scale``."""
         return self.loss(prediction / self.model.delay_scale, truth / self.model.delay_scale)
 
     def training_losses(self, shown: dict[str, Tensor]) -> Tensor:
+        """Return a batch's training loss, by the net's own ``training_loss`` if it has one."""
         if hasattr(self.model.net, "training_loss"):
             return self.model.encoder.training_loss(self.model, shown["speed"], shown["times"])
         return super().training_losses(shown)
 
     def scores(self, shown: Any, prediction: Tensor, truth: Tensor, split: str) -> Scores:
-        of_one_speed = metrics.accuracy(0 * truth, truth) if split != "val" else {}
-        return metrics.accuracy(prediction, truth) | {
-            f"{k}_zero": v for k, v in of_one_speed.items()
-        }
+        """Return each sample's PSNR and relative error, and in a test a uniform medium's too."""
+        scores = metrics.accuracy(prediction, truth)
+        if split != "val":
+            of_one_speed = metrics.accuracy(0 * truth, truth)
+            scores |= {f"{name}_zero": score for name, score in of_one_speed.items()}
+        return scores
 
     def kept_arrays(self, shown: dict[str, Tensor], prediction: Tensor) -> dict[str, Tensor]:
+        """Return the net's ``times`` (B, pairs) in s for a batch's maps, in a dict."""
         return {"times": self.model(shown["speed"])}
 
     def examples(self, shown: Any, prediction: Tensor, truth: Tensor) -> dict[str, Tensor]:
+        """Return the first few samples' speeds, and the solver's and net's anomalies, by name."""
         arrays = {"medium": shown["speed"], "solver": truth[:, 0], "net": prediction[:, 0]}
-        return {name: array[:_N_PICTURED].float() for name, array in arrays.items()}
+        return {name: array[:N_EXAMPLES].float() for name, array in arrays.items()}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
+        """Plot the examples' media beside the solver's and the net's anomalies."""
         return predicted_times(**examples)
 
     def calibrate(self, data: DataModule) -> None:
+        """Set the model's scales and contrast range from the first training samples."""
         _calibrate(self.model, data, self.scale)
 
 
 def _calibrate(model: Model, data: DataModule, sets_scales: bool) -> None:
-    """Take the scales and the contrast from the first samples of training."""
-    head = [batch.shown for batch in islice(data.batches("train"), _HEAD)]
+    """Set a model's contrast range, and if asked its scales, from the first training samples."""
+    head = [batch.shown for batch in islice(data.batches("train"), CALIBRATION_BATCHES)]
     times, speed = (torch.cat([samples[name] for samples in head]) for name in ("times", "speed"))
-    paces, maps = log_paces(model.card.simulator, times), speed.flatten(1).log()
-    paces = paces - paces.nanmean(dim=1, keepdim=True)
-    maps = maps - maps.mean(dim=1, keepdim=True)
-    if not maps.std() > 1e-6:
+    log_slowness = log_apparent_slowness(model.card.simulator, times)
+    log_speed = speed.flatten(1).log()
+    log_slowness = log_slowness - log_slowness.nanmean(dim=1, keepdim=True)
+    log_speed = log_speed - log_speed.mean(dim=1, keepdim=True)
+    if not log_speed.std() > 1e-6:
         raise InputError("The training samples are uniform; check the phantom.")
     if sets_scales:
-        model.get_buffer("delay_scale").fill_(paces[paces.isfinite()].std())
-        model.get_buffer("perturbation_scale").fill_(maps.std())
-    perturbations = (-maps).expm1()
+        model.get_buffer("delay_scale").fill_(log_slowness[log_slowness.isfinite()].std())
+        model.get_buffer("perturbation_scale").fill_(log_speed.std())
+    perturbations = (-log_speed).expm1()
     contrast = float(perturbations.min()), float(perturbations.max())
     model.card = replace(model.card, contrast=contrast)

@@ -1,4 +1,4 @@
-"""The scores that every picture gets, whatever drew it, so that all can stand in one table."""
+"""The scores that every image gets, whatever method made it, so that all fit in one table."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -28,15 +28,17 @@ PICTURE_SCORES = {
     "coverage": Score("coverage"),
     "interval_width": Score("interval width"),
 }
-MOST_SIMULATED = 256  # samples of a test set that get those scores, since each costs a solve
-_OTHER_LEVELS = (30, 50, 70, 80, 95, 99)  # in per cent, at which an interval's coverage is taken
+N_EXAMPLES = 4  # samples in a figure
+MOST_FULLY_SCORED = 256  # samples of a test set that get those scores, since each costs a solve
+_OTHER_LEVELS = (30, 50, 70, 80, 95, 99)  # confidence levels, in per cent, of further coverages
 
 
 class Drawn(NamedTuple):
-    """A method's answer to one case.
+    """A method's estimate for one simulated scan, in the simulator's units.
 
     Attributes:
-        times: (k, k) its own, if it fits more than the slowness.
+        medium: the estimated slowness.
+        times: (k, k) the times that the method predicts, if it fits more than the slowness.
         bounds: the least and the greatest slowness of its 90% interval, if it gives one.
     """
 
@@ -46,66 +48,85 @@ class Drawn(NamedTuple):
 
 
 class ImagingModule(TaskModule):
-    """A task whose samples are scans from one of our simulators."""
+    """The base of tasks whose samples are scans from a built-in simulator. It scores images."""
 
     def drawn(self, cases: list[Case], prediction: Any) -> list[Drawn]:
-        """The pictures of a batch's first few cases; none if the task draws no pictures."""
+        """Return an `ImageEstimate` for each of a batch's first ``cases``, from its prediction.
+
+        The list is empty for a task that makes no images.
+        """
         return []
 
-    def count_simulated(self, batch: Batch) -> int:
-        """How many of a test batch's first samples get the scores that cost a solve."""
-        return int(np.sum(batch.address.indices < MOST_SIMULATED))
+    def count_fully_scored(self, batch: Batch) -> int:
+        """Return how many of a test batch's first samples get the scores that cost a solve."""
+        return int(np.sum(batch.address.indices < MOST_FULLY_SCORED))
 
     def calibrate(self, data: DataModule) -> None:
+        """Record the data's sensor layouts and instrument noise on the model's card."""
         if isinstance(data.showing, ScanShowing) and isinstance(data.simulator, BaseSimulator):
-            faults, phantom = data.showing.faults, data.source.settings().get("phantom", {})
+            faults = data.showing.faults
+            phantom = data.source.settings().get("phantom", {})
             layouts = data.simulator.layouts(phantom, faults)
             self.model.card = replace(self.model.card, layouts=layouts, noise=faults)
 
     def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
-        own = super().all_scores(batch, shown, prediction, truth)
-        count = self.count_simulated(batch)
+        """Return a batch's scores and loss, and in a test the `PICTURE_SCORES` of its images."""
+        task_scores = super().all_scores(batch, shown, prediction, truth)
+        count = self.count_fully_scored(batch)
         if self.current_set == "val" or batch.cases is None or not count:
-            return own
+            return task_scores
         cases = batch.cases()[:count]
-        drawn = self.drawn(cases, prediction)
-        rows = list(in_order(lambda k: judged(cases[k], drawn[k]), len(drawn), None))
-        return self.gathered(rows, len(batch.counts)) | dict(own)
+        estimates = self.drawn(cases, prediction)
+        rows = list(
+            in_order(lambda k: picture_scores(cases[k], estimates[k]), len(estimates), None)
+        )
+        return self.stack_scores(rows, len(batch.counts)) | dict(task_scores)
 
-    def gathered(self, rows: list[dict[str, float]], count: int) -> dict[str, Any]:
-        """Give those of the first of so many samples as `Scores`, where they are finite."""
+    def stack_scores(self, rows: list[dict[str, float]], count: int) -> dict[str, Any]:
+        """Turn a dict of scores per sample into `Scores`: (values, mask) tensors by name.
+
+        The rows are those of the first samples of a batch of ``count``. The mask marks the values
+        that are present and finite.
+        """
         scores = {}
         for name in dict.fromkeys(name for row in rows for name in row):
             values = np.full(count, np.nan, np.float32)
             values[: len(rows)] = [row.get(name, np.nan) for row in rows]
-            both = values, np.isfinite(values)
-            scores[name] = tuple(torch.as_tensor(part, device=self.device) for part in both)
+            mask = torch.as_tensor(np.isfinite(values), device=self.device)
+            scores[name] = torch.as_tensor(values, device=self.device), mask
         return scores
 
 
-def accuracy(case: Case, drawn: Drawn) -> dict[str, float]:
-    """The `PERTURBATION_SCORES` of an answer, unless the truth is uniform."""
-    pair = case.simulator.perturbations(case.sample, drawn.medium)
+def perturbation_scores(case: Case, estimate: Drawn) -> dict[str, float]:
+    """Return the PSNR and relative error of an estimate for a case, or {} for a uniform truth."""
+    pair = case.simulator.perturbations(case.sample, estimate.medium)
     answer, truth = (torch.tensor(part).reshape(1, 1, -1) for part in pair)
     scores = metrics.accuracy(answer, truth) if truth.std() > 1e-7 else {}
     return {name: float(values) for name, (values, _) in scores.items()}
 
 
-def judged(case: Case, drawn: Drawn) -> dict[str, float]:
-    """The `PICTURE_SCORES` of an answer, and any that its simulator adds."""
-    simulator, (grid, slowness, _) = case.simulator, case.truth
-    answer, inside = Medium(grid, drawn.medium.at(grid.nodes)), np.isfinite(slowness)
-    speed, truth = (1 / filled(np.where(inside, s, np.nan)) for s in (answer.slowness, slowness))
-    acquisition, picks, times = case.measurement.acquisition, case.measurement.times, drawn.times
+def picture_scores(case: Case, estimate: Drawn) -> dict[str, float]:
+    """Return an estimate's SSIM, speed error, misfit and interval scores for a case, by name.
+
+    The case's simulator may add scores of its own.
+    """
+    simulator = case.simulator
+    grid, slowness, _ = case.truth
+    medium = Medium(grid, estimate.medium.at(grid.nodes))
+    inside = np.isfinite(slowness)
+    speed = 1 / filled(np.where(inside, medium.slowness, np.nan))
+    truth = 1 / filled(np.where(inside, slowness, np.nan))
+    acquisition, picks = case.measurement.acquisition, case.measurement.times
+    times = estimate.times
     if times is None:
-        times = Sweeping(getattr(simulator, "scheme", "factored"), 1).table(answer, acquisition)
+        times = Sweeping(getattr(simulator, "scheme", "factored"), 1).table(medium, acquisition)
     scores = {
         "ssim": _ssim(speed, truth, inside),
         "speed_error": simulator.speed * np.sqrt(np.mean((speed - truth)[inside] ** 2)),
         "misfit": np.linalg.norm(times[*acquisition.pairs.T] - picks) / np.linalg.norm(picks),
     }
-    if drawn.bounds:
-        high, low = (1 / end.at(grid.nodes[inside]) for end in drawn.bounds)
+    if estimate.bounds:
+        high, low = (1 / end.at(grid.nodes[inside]) for end in estimate.bounds)
         scores |= _coverages(truth[inside], speed[inside], low, high)
         scores["interval_width"] = simulator.speed * np.mean(high - low)
     return scores | simulator.own_scores(speed[inside], truth[inside])
@@ -114,22 +135,30 @@ def judged(case: Case, drawn: Drawn) -> dict[str, float]:
 def _coverages(
     truth: np.ndarray, answer: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> dict[str, float]:
-    """The share of the points (p,) that a 90% interval holds, and that it would at other levels.
+    """Return the share of true values (p,) within a 90% interval, and at other levels, by name.
 
-    For those, each of its two sides is stretched as a normal distribution's would be.
+    For another level, each side of the interval is stretched about ``answer`` as a normal
+    distribution's would be.
     """
 
-    def held(level: int) -> float:
+    def coverage_at(level: int) -> float:
+        """Return the share of true values within the interval at a level in per cent."""
         stretch = special.ndtri(0.5 + level / 200) / special.ndtri(0.95)
         least, most = (answer + stretch * (end - answer) for end in (low, high))
         return float(np.mean((least <= truth) & (truth <= most)))
 
-    return {"coverage": held(90)} | {f"coverage_at_{k}": held(k) for k in _OTHER_LEVELS}
+    return {"coverage": coverage_at(90)} | {
+        f"coverage_at_{k}": coverage_at(k) for k in _OTHER_LEVELS
+    }
 
 
 def _ssim(speed: np.ndarray, truth: np.ndarray, inside: np.ndarray) -> float:
-    """Over the truth's own range, which a uniform medium lacks."""
-    if (span := np.ptp(truth)) < 1e-9 * truth.max() or min(truth.shape) < 6:
+    """Return the mean SSIM of a speed map against the truth, over the mask ``inside``.
+
+    The data range is the truth's own. The result is NaN for a uniform truth, or a tiny grid.
+    """
+    span = np.ptp(truth)
+    if span < 1e-9 * truth.max() or min(truth.shape) < 6:
         return np.nan
     a, b = (torch.tensor((s - truth.min()) / span).float()[None, None] for s in (speed, truth))
     _, local = structural_similarity_index_measure(a, b, data_range=1.0, return_full_image=True)

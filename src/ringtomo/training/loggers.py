@@ -1,4 +1,4 @@
-"""Dashboards. One job is one run in each, and a resumed job goes on with it."""
+"""Logging to CSV, TensorBoard or wandb. A job is one run in each, which a resume continues."""
 
 import io
 import sys
@@ -18,7 +18,7 @@ _STEP = "trainer/global_step"  # what Lightning calls it in wandb
 
 @dataclass(frozen=True)
 class Dashboard:
-    """Where a run logs to. All but ``kind`` is for wandb."""
+    """The settings of a run's logger. All but ``kind`` are for wandb."""
 
     kind: str = "csv"
     project: str = "ringtomo"
@@ -28,11 +28,15 @@ class Dashboard:
     offline: bool = False
 
     def __post_init__(self) -> None:
+        """Raise InputError unless ``kind`` is csv, tensorboard or wandb."""
         check_choice("logger.kind", self.kind, ["csv", "tensorboard", "wandb"])
 
     @contextmanager
     def open(self, folder: Path, run: dict[str, Any]) -> Iterator[Logger]:
-        """The logger of the run with that ``id``, ``name``, ``sweep`` and ``settings``."""
+        """Open a run's Lightning logger in its folder, for a ``with`` block.
+
+        ``run`` holds the run's ``id``, ``name``, ``sweep`` and ``settings``.
+        """
         if self.kind == "wandb":
             with self._wandb_run(folder, run) as experiment:
                 yield WandbLogger(experiment=experiment, save_dir=folder)
@@ -48,7 +52,10 @@ class Dashboard:
 
     @contextmanager
     def _wandb_run(self, folder: Path, run: dict[str, Any]) -> Iterator[Any]:
-        """Begun and finished here: Lightning's logger would leave it open for the next job."""
+        """Start a wandb run for a ``with`` block, and finish it at the block's end.
+
+        Lightning's logger would leave it open for the next job.
+        """
         import wandb
 
         options = {"entity": self.entity, "project": self.project, "tags": self.tags, "dir": folder}
@@ -68,7 +75,7 @@ class Dashboard:
 
 
 def log_image(logger: Logger, name: str, path: Path, step: int) -> None:
-    """Send a PNG file to a dashboard that shows images."""
+    """Send a PNG file to a wandb or TensorBoard logger, under a name and at a step."""
     if isinstance(logger, WandbLogger):
         logger.log_image(name, [str(path)], step)
     elif isinstance(logger, TensorBoardLogger):
@@ -76,13 +83,13 @@ def log_image(logger: Logger, name: str, path: Path, step: int) -> None:
 
 
 def log_summary(logger: Logger, metrics: Mapping[str, float]) -> None:
-    """Make these the values by which wandb ranks the run, in place of the last ones logged."""
+    """Set a wandb logger's summary metrics, by which it ranks runs; ignore other loggers."""
     if isinstance(logger, WandbLogger):
         logger.experiment.summary.update(dict(metrics))
 
 
 def log_result(logger: Logger, metrics: Mapping[str, float], step: int) -> None:
-    """Put a finished run's metrics where each dashboard compares runs."""
+    """Log a finished run's metrics to wandb's summary, or to TensorBoard's HParams table."""
     log_summary(logger, metrics)
     if isinstance(logger, TensorBoardLogger):
         # Under names of their own, since HParams shows the last point of a curve.
@@ -92,16 +99,17 @@ def log_result(logger: Logger, metrics: Mapping[str, float], step: int) -> None:
 
 
 def _start_wandb(offline: bool, **options: Any) -> Any:
-    """Online if wandb finds a login, wherever it keeps them, and else offline."""
+    """Start and return a wandb run: online if wandb finds a login, unless ``offline``."""
     import wandb
 
     if not (offline or wandb.setup().settings.mode == "offline"):
-        keyboard, sys.stdin = sys.stdin, io.StringIO()  # so that it refuses, and does not prompt
+        real_stdin = sys.stdin
+        sys.stdin = io.StringIO()  # so that with no login wandb raises, and does not prompt
         try:
             return wandb.init(resume="allow", allow_val_change=True, **options)
         except wandb.errors.UsageError as error:
             reason = str(error).split(". ")[0]
             print(f"wandb logs offline ({reason}); see `wandb sync`.", file=sys.stderr)
         finally:
-            sys.stdin = keyboard
+            sys.stdin = real_stdin
     return wandb.init(mode="offline", allow_val_change=True, **options)

@@ -11,19 +11,28 @@ class SquaredError(nn.Module):
     """The mean squared error."""
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
+        """Return each sample's mean squared error (B,), for two tensors (B, ., .)."""
         return squared_error(prediction, truth)
 
 
 class LogSquaredError(nn.Module):
-    """The loss whose mean is the mean PSNR, up to constants: easy samples count like hard ones."""
+    """The log of the mean squared error, so that easy samples count as much as hard ones.
+
+    Its mean is the mean PSNR, up to constants.
+    """
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
+        """Return the log of each sample's mean squared error (B,), for two tensors (B, ., .)."""
         return (squared_error(prediction, truth) + LEAST_SQUARED_ERROR).log()
 
 
 class LogRelativeError(nn.Module):
-    """The same for samples of any contrast: each stops counting at an error of 2% of its own."""
+    """The log of the squared relative error, for samples of any contrast.
+
+    A sample stops counting at a relative error of 2%.
+    """
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        size = truth.square().mean(dim=(1, 2)) + 1e-12
-        return (squared_error(prediction, truth) / size + 0.02**2).log()
+        """Return the log of each sample's squared relative error (B,), for tensors (B, ., .)."""
+        mean_square = truth.square().mean(dim=(1, 2)) + 1e-12
+        return (squared_error(prediction, truth) / mean_square + 0.02**2).log()

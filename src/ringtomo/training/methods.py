@@ -1,4 +1,4 @@
-"""The LightningModule of a method that does not learn, so that it can stand beside the nets."""
+"""The LightningModule that scores a method with no net, so that it can stand beside the nets."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.fbp import BackProjection
 from ringtomo.inversion.methods.iterative import Iterative
 from ringtomo.physics.phantoms.parts import digest
-from ringtomo.training.imaging import MOST_SIMULATED, Drawn
-from ringtomo.training.scans import Pictures, ScanModule, drawn_by
+from ringtomo.training.imaging import MOST_FULLY_SCORED, Drawn
+from ringtomo.training.scans import ScanModule, ScanPrediction, estimate_with
 
 
 class MethodModule(ScanModule):
@@ -20,13 +20,15 @@ class MethodModule(ScanModule):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._kept: dict[int, Drawn] = {}  # by a digest of the picks, for the test's figure
+        self._cache: dict[int, Drawn] = {}  # by a digest of the picks, for the test's figure
 
     @property
     def title(self) -> str:
+        """The imaging method's name, for tables."""
         return self.model.net.method
 
-    def answer(self, shown: list[Case]) -> tuple[Pictures, None]:
+    def answer(self, shown: list[Case]) -> tuple[ScanPrediction, None]:
+        """Image each case with the method; return the estimates, and None for the truth."""
         net = self.model.net
         options = {name: value for name, value in net.options.items() if value is not None}
         first = shown[0].measurement
@@ -35,14 +37,16 @@ class MethodModule(ScanModule):
                 "method fbp is for a ring of sensors, and has no options; use iterative."
             )
         method = BackProjection() if net.method == "fbp" else Iterative(**options)
-        return Pictures([self._image(method, case) for case in shown]), None
+        return ScanPrediction([self._image(method, case) for case in shown]), None
 
     def losses(self, prediction: Any, truth: Any) -> None:  # type: ignore[override]
+        """Return None, since a method that does not learn has no loss."""
         return None
 
     def _image(self, method: Method, case: Case) -> Drawn:
+        """Return a method's `ImageEstimate` for a case, from a cache if it was imaged before."""
         key = digest(case.measurement.times)
-        drawn = self._kept.get(key) or drawn_by(method, case)
-        if len(self._kept) < MOST_SIMULATED:
-            self._kept[key] = drawn
-        return drawn
+        estimate = self._cache.get(key) or estimate_with(method, case)
+        if len(self._cache) < MOST_FULLY_SCORED:
+            self._cache[key] = estimate
+        return estimate

@@ -1,32 +1,35 @@
-"""Scores of each sample (B, ., .) -> (B,)."""
+"""Per-sample metrics, from a prediction and its truth (B, ., .) to values (B,)."""
 
 import torch
 from torch import Tensor
 
 
 def squared_error(answer: Tensor, truth: Tensor) -> Tensor:
-    """Each sample's mean squared error."""
+    """Return each sample's mean squared error (B,), for an answer and its truth (B, ., .)."""
     return (answer - truth).square().mean(dim=(1, 2))
 
 
 def psnr(answer: Tensor, truth: Tensor) -> Tensor:
-    """Each sample's peak signal-to-noise ratio in dB, against its own true range."""
+    """Return each sample's PSNR (B,) in dB, with the range of its truth (B, ., .) as the peak."""
     peak = truth.amax(dim=(1, 2)) - truth.amin(dim=(1, 2))
     return 10 * torch.log10(peak.square() / squared_error(answer, truth))
 
 
 def relative_error(answer: Tensor, truth: Tensor) -> Tensor:
-    """Each sample's ‖answer − truth‖₂ / ‖truth‖₂."""
+    """Return each sample's ‖answer − truth‖₂ / ‖truth‖₂ as (B,), for tensors (B, ., .)."""
     return (squared_error(answer, truth) / truth.square().mean(dim=(1, 2))).sqrt()
 
 
 def has_range(truth: Tensor) -> Tensor:
-    """Which samples have a PSNR at all: a uniform one has no range to measure against."""
+    """Return the mask (B,) of the samples (B, ., .) that are not uniform, and so have a PSNR."""
     return truth.amax(dim=(1, 2)) > truth.amin(dim=(1, 2))
 
 
 def accuracy(answer: Tensor, truth: Tensor) -> dict[str, tuple[Tensor, Tensor]]:
-    """The PSNR and the relative error, each with the mask of the samples that have them."""
+    """Return an answer's ``psnr`` and ``relative_error``, each as (values, mask) of shape (B,).
+
+    The mask leaves out the samples whose truth is uniform.
+    """
     varies = has_range(truth)
     return {
         "psnr": (psnr(answer, truth), varies),

@@ -12,14 +12,16 @@ from torch.optim.adamw import adamw
 from ringtomo.errors import check_number
 from ringtomo.hardware import cpu_has_bf16
 
+_ADAMW_UPDATE_RMS = 0.2  # the typical size of an AdamW update, to which Muon's are scaled
 _THINNEST = 8  # a matrix with fewer rows or columns has too few directions to even out
 
 
 class Muon(Optimizer):
-    """Momentum whose singular values are all set to about one (Jordan et al., 2024).
+    """The Muon optimiser: momentum with all singular values set to about one.
 
-    Unlike PyTorch's, it takes convolutions, as matrices (out, in × window), and gives the biases
-    and thin layers AdamW. Updates are scaled to AdamW's size, so one learning rate serves both.
+    It follows Jordan et al. (2024). Unlike PyTorch's, it takes convolutions, as matrices (out, in ×
+    window), and gives the biases and thin layers AdamW. Updates are scaled to AdamW's size, so one
+    learning rate serves both.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Muon(Optimizer):
 
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Update all parameters once, and return the loss from ``closure`` if there is one."""
         with torch.enable_grad():
             loss = closure() if closure else None
         for group in self.param_groups:
@@ -42,14 +45,17 @@ class Muon(Optimizer):
             thin: list[Tensor] = []
             for weight in (p for p in group["params"] if p.grad is not None):
                 is_matrix = weight.ndim > 1 and min(len(weight), weight[0].numel()) >= _THINNEST
-                (by_shape[weight.shape] if is_matrix else thin).append(weight)
+                if is_matrix:
+                    by_shape[weight.shape].append(weight)
+                else:
+                    thin.append(weight)
             for weights in by_shape.values():
                 self._orthogonal_step(weights, group)
             self._adam_step(thin, group)
         return loss
 
     def _orthogonal_step(self, weights: list[Any], group: dict[str, Any]) -> None:
-        """Weights of one shape share their matrix products."""
+        """Update weights of one shape in place by their orthogonalised momentum, as one batch."""
         directions = []
         for weight in weights:
             state = self.state[weight]
@@ -58,12 +64,13 @@ class Muon(Optimizer):
             state["velocity"].lerp_(weight.grad, 1 - group["momentum"])
             directions.append(weight.grad.lerp(state["velocity"], group["momentum"]).flatten(1))
         updates = orthogonalise(torch.stack(directions))
-        size = 0.2 * max(updates.shape[1:]) ** 0.5
+        size = _ADAMW_UPDATE_RMS * max(updates.shape[1:]) ** 0.5
         for weight, update in zip(weights, updates, strict=True):
             weight.mul_(1 - group["lr"] * group["weight_decay"])
             weight.add_(update.reshape(weight.shape), alpha=-group["lr"] * size)
 
     def _adam_step(self, weights: list[Any], group: dict[str, Any]) -> None:
+        """Update biases and thin weights in place by Adam, at a parameter group's rate."""
         for weight in weights:
             if not self.state[weight]:
                 moments = {key: torch.zeros_like(weight) for key in ("mean", "square")}
@@ -79,7 +86,7 @@ class Muon(Optimizer):
 
 
 def orthogonalise(matrices: Tensor) -> Tensor:
-    """Push the singular values of (B, m, n) matrices to about one, by five Newton–Schulz steps."""
+    """Return matrices (B, m, n) with singular values near one, by five Newton–Schulz steps."""
     tall = matrices.shape[1] > matrices.shape[2]
     x = matrices.mT if tall else matrices
     x = x / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)
@@ -93,6 +100,7 @@ def orthogonalise(matrices: Tensor) -> Tensor:
 
 
 def _has_bf16(tensor: Tensor) -> bool:
+    """Return whether a tensor's device has native bfloat16 arithmetic."""
     if tensor.is_cuda:
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return tensor.is_cpu and cpu_has_bf16()

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from ringtomo.data.batches import Batch
-from ringtomo.data.modules import DataModule
+from ringtomo.data.modules import CALIBRATION_BATCHES, DataModule
 from ringtomo.data.ring import RingBatch
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
@@ -22,18 +22,23 @@ from ringtomo.nets.model import Model
 from ringtomo.physics.instrument import Noise
 from ringtomo.plots.disks import comparison
 from ringtomo.training import metrics
-from ringtomo.training.imaging import PERTURBATION_SCORES, PICTURE_SCORES, Drawn, ImagingModule
+from ringtomo.training.imaging import (
+    N_EXAMPLES,
+    PERTURBATION_SCORES,
+    PICTURE_SCORES,
+    Drawn,
+    ImagingModule,
+)
 from ringtomo.training.scoreboard import Scores
 
-_EPSILONS = np.logspace(-7, 1, 17)
-_N_PICTURED = 4
-_HEAD = 8  # batches: enough samples to settle a scale
+_EPSILONS = np.logspace(-7, 1, 17)  # the dampings among which FBP's is chosen
 
 
 class RingModule(ImagingModule):
-    """What the three share. Each takes batches of ``(anomaly, perturbation)`` from any loader.
+    """The base of the ideal ring's tasks, which take ``(anomaly, perturbation)`` batches.
 
-    Losses are taken at unit variance, so that no contrast is special.
+    The batches may come from any loader. Losses are taken at unit variance, so that no contrast is
+    special.
     """
 
     model: Any  # with the ring's scales
@@ -51,20 +56,22 @@ class RingModule(ImagingModule):
             )
 
     def given(self, batch: Batch) -> RingBatch:
+        """Return a batch's contents as a `RingBatch` in the model's precision."""
         if not (isinstance(batch.shown, list | tuple) and len(batch.shown) == 2):
             raise InputError(f"{type(self).__name__} takes batches of (anomaly, perturbation).")
         return RingBatch(*(array.to(self.model.delay_scale.dtype) for array in batch.shown))
 
-    def given_and_truth(self, shown: RingBatch) -> tuple[Tensor, Tensor]:
-        """The model's input, and what it should answer."""
+    def input_and_target(self, shown: RingBatch) -> tuple[Tensor, Tensor]:
+        """Return a ring batch as (input, target), in the order that the task needs."""
         return shown[::-1] if self.task == "forward" else shown
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:
-        """Other methods' answers, to be scored and drawn beside the model's."""
+        """Return the baseline methods' predictions for an input, by name; by default none."""
         return {}
 
     def answer(self, shown: RingBatch) -> tuple[Answer, Tensor]:
-        given, truth = self.given_and_truth(shown)
+        """Run the model on a ring batch, and return its `Answer` and the target."""
+        given, truth = self.input_and_target(shown)
         prediction = self.model.with_interval(given)
         if prediction.values.shape != truth.shape:
             raise InputError(
@@ -74,39 +81,51 @@ class RingModule(ImagingModule):
         return prediction, truth
 
     def losses(self, prediction: Answer, truth: Tensor) -> Tensor:
+        """Return the loss between prediction and truth, both divided by the output's scale."""
         scale = self.model.delay_scale if self.task == "forward" else self.model.perturbation_scale
         return self.loss(prediction.values / scale, truth / scale)
 
     def training_losses(self, shown: RingBatch) -> Tensor:
+        """Return a batch's training loss, by the net's own ``training_loss`` if it has one."""
         if hasattr(self.model.net, "training_loss"):
-            return self.model.encoder.training_loss(self.model, *self.given_and_truth(shown))
+            return self.model.encoder.training_loss(self.model, *self.input_and_target(shown))
         return super().training_losses(shown)
 
     def scores(self, shown: RingBatch, prediction: Answer, truth: Tensor, split: str) -> Scores:
+        """Return each sample's PSNR and relative error, and in a test the baselines' too."""
         scores = metrics.accuracy(prediction.values, truth)
         if split == "val":
             return scores
-        others = self.other_answers(self.given_and_truth(shown)[0]) | {"zero": 0 * truth}
+        given, _ = self.input_and_target(shown)
+        others = self.other_answers(given) | {"zero": 0 * truth}
         for method, answer in others.items():
             scores |= {f"{k}_{method}": v for k, v in metrics.accuracy(answer, truth).items()}
         return scores
 
     def kept_arrays(self, shown: RingBatch, prediction: Answer) -> dict[str, Tensor]:
+        """Return the prediction as ``answer``, with any interval's ``low`` and ``high``."""
         ends = zip(("low", "high"), prediction.bounds(), strict=False)
         return {"answer": prediction.values, **dict(ends)}
 
     def examples(self, shown: RingBatch, prediction: Answer, truth: Tensor) -> dict[str, Tensor]:
-        given = self.given_and_truth(shown)[0][:_N_PICTURED]
+        """Return the first few samples' input, truth, prediction and baselines, by name."""
+        given = self.input_and_target(shown)[0][:N_EXAMPLES]
         arrays = {"given": given, "truth": truth, **self.kept_arrays(shown, prediction)}
         arrays |= self.other_answers(given)
-        return {name: array[:_N_PICTURED].float() for name, array in arrays.items()}
+        return {name: array[:N_EXAMPLES].float() for name, array in arrays.items()}
 
     def calibrate(self, data: DataModule) -> None:
+        """Set the model's card and scales from a data module's first train and val batches."""
         super().calibrate(data)
-        self.calibrate_on(self._head(data.batches("train")), self._head(data.batches("val")))
+        self.calibrate_on(
+            self._first_batches(data.batches("train")), self._first_batches(data.batches("val"))
+        )
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
-        """Take the scales and the contrast from the first samples of training."""
+        """Set the model's scales and contrast range from a batch of training samples.
+
+        ``val`` is for subclasses that tune on validation samples.
+        """
         anomaly, perturbation = train
         if not metrics.has_range(perturbation).any() or not anomaly.any():
             raise InputError("The training samples are uniform or have no anomaly; check the data.")
@@ -117,18 +136,21 @@ class RingModule(ImagingModule):
         self.model.card = replace(self.model.card, contrast=contrast)
 
     def on_train_start(self) -> None:
-        """Plain loaders can be read only now. All ranks calibrate on the first one's samples."""
+        """Calibrate on a plain loader's first batches, which cannot be read any earlier.
+
+        All ranks use the first rank's samples.
+        """
         super().on_train_start()
         if self.our_data is None:
             train: Any = self.trainer.train_dataloader
             val = self.trainer.val_dataloaders
             val = val[0] if isinstance(val, list | tuple) else val
-            heads = self._head(train), self._head(train if val is None else val)
+            heads = self._first_batches(train), self._first_batches(train if val is None else val)
             self.calibrate_on(*self.trainer.strategy.broadcast(heads))
             self.trainer.should_stop |= not self.learns
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Tensor:
-        """The model's answers. A batch may also be its input alone."""
+        """Return the model's predictions for a batch, which may also be its input alone."""
         if isinstance(batch, Batch):
             return super().predict_step(batch, batch_idx).values[batch.counts > 0]
         arrays = [batch] if isinstance(batch, Tensor) else list(batch)
@@ -136,16 +158,19 @@ class RingModule(ImagingModule):
         with self.model.answering():
             return self.model(given)
 
-    def _head(self, loader: Iterable[Any]) -> RingBatch:
-        """A loader's first few batches as one, on the CPU."""
-        shown = [b.finished().shown if isinstance(b, Batch) else b for b in islice(loader, _HEAD)]
+    def _first_batches(self, loader: Iterable[Any]) -> RingBatch:
+        """Concatenate a loader's first few batches into one `RingBatch` on the CPU."""
+        shown = [
+            item.finished().shown if isinstance(item, Batch) else item
+            for item in islice(loader, CALIBRATION_BATCHES)
+        ]
         if not all(isinstance(batch, list | tuple) and len(batch) == 2 for batch in shown):
             raise InputError(f"{type(self).__name__} takes batches of (anomaly, perturbation).")
         return RingBatch(*(torch.cat(arrays).cpu() for arrays in zip(*shown, strict=True)))
 
 
 class InverseModule(RingModule):
-    """Anomalies to perturbation, scored beside filtered back-projection.
+    """Trains a net to turn anomalies into perturbations, and scores it beside FBP.
 
     It takes the arguments of `TaskModule`. For each test set of our data modules, FBP's ε is chosen
     anew on that set's own validation samples.
@@ -166,65 +191,77 @@ class InverseModule(RingModule):
 
     @property
     def epsilon(self) -> float | None:
-        """FBP's ε for the current set, if there is a fair one."""
+        """FBP's damping ε for the set being evaluated, or None if there is no fair one."""
         return self._epsilons.get(self.current_set, self.model.card.fbp_epsilon)
 
     def setup(self, stage: str) -> None:
+        """Set up as any task, and before a test choose FBP's ε for each test set."""
         super().setup(stage)
         tests = self.our_data.tests if self.our_data and stage == "test" else {}
         self._epsilons = {name: self._epsilon_for(data) for name, data in tests.items()}
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:
+        """Return FBP's perturbations for anomalies (B, N, N) as ``fbp``, or {} with no ε."""
         return {} if self.epsilon is None else {"fbp": self._fbp(given, self.epsilon)}
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
+        """Set the scales and contrast from a training batch, and FBP's ε from a validation one."""
         super().calibrate_on(train, val)
         self.model.card = replace(self.model.card, fbp_epsilon=self._best_epsilon(val))
 
     def drawn(self, cases: list[Case], prediction: Answer) -> list[Drawn]:
+        """Convert the predicted perturbations to an `ImageEstimate` for each of ``cases``."""
         fields = torch.stack([prediction.values, *prediction.bounds()], dim=1)[: len(cases)]
-        drawn = []
-        for case, own in zip(cases, fields.float().numpy(force=True), strict=True):
-            medium, *bounds = map(case.simulator.medium, own)  # type: ignore[attr-defined]
-            drawn.append(Drawn(medium, bounds=tuple(bounds)))
-        return drawn
+        estimates = []
+        for case, case_fields in zip(cases, fields.float().numpy(force=True), strict=True):
+            medium, *bounds = map(case.simulator.medium, case_fields)  # type: ignore[attr-defined]
+            estimates.append(Drawn(medium, bounds=tuple(bounds)))
+        return estimates
 
     def facts(self) -> dict[str, Any]:
+        """Return the parameter count and FBP's ε for each test set, for ``metrics.json``."""
         epsilons = {"test": self.model.card.fbp_epsilon} | self._epsilons
         named = {name.replace("test", "fbp_epsilon", 1): value for name, value in epsilons.items()}
         return super().facts() | {name: value for name, value in named.items() if value}
 
     def _epsilon_for(self, data: DataModule) -> float | None:
-        """With no validation samples, training's holds only if the noise is the same."""
+        """Return FBP's ε for a data module, tuned on its validation samples if it has any.
+
+        With none, return training's ε if the noise is the same, and otherwise None.
+        """
         if "val" in data.splits:
-            return self._best_epsilon(self._head(islice(data.batches("val"), 2)))
-        is_alike = astuple(getattr(data.showing, "faults", Noise())) == astuple(
-            self.model.card.noise
-        )
+            return self._best_epsilon(self._first_batches(islice(data.batches("val"), 2)))
+        noise = getattr(data.showing, "faults", Noise())
+        is_alike = astuple(noise) == astuple(self.model.card.noise)
         return self.model.card.fbp_epsilon if is_alike else None
 
     def _best_epsilon(self, val: RingBatch) -> float:
+        """Return the ε that gives FBP the best mean PSNR on a batch of validation samples."""
         anomaly, truth = (array[: self.tuning_samples] for array in val)
 
         def score(epsilon: float) -> float:
+            """Return FBP's mean PSNR on those validation samples at an ε."""
             scores = metrics.psnr(self._fbp(anomaly, epsilon), truth)
             return float(scores[metrics.has_range(truth)].mean())
 
         return float(max(_EPSILONS, key=score))
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        truth, answers = examples["truth"], {"FBP": examples["fbp"]} if "fbp" in examples else {}
+        """Plot the examples' data, truth, FBP and net images, error, and any interval."""
+        truth = examples["truth"]
+        answers = {"FBP": examples["fbp"]} if "fbp" in examples else {}
         answers["net" if self.learns else "FBP"] = examples["answer"]
-        captions = {
-            title: [f"{s:.1f} dB" for s in metrics.psnr(*map(torch.from_numpy, (answer, truth)))]
-            for title, answer in answers.items()
-        }
+        captions = {}
+        for title, answer in answers.items():
+            psnrs = metrics.psnr(torch.from_numpy(answer), torch.from_numpy(truth))
+            captions[title] = [f"{psnr:.1f} dB" for psnr in psnrs]
         columns = {"truth": truth, **answers, "error": examples["answer"] - truth}
         if "low" in examples:
             columns["90% interval, ±"] = examples["high"] - examples["answer"]
         return comparison({"data": examples["given"]}, columns, captions)
 
     def _fbp(self, anomaly: Tensor, epsilon: float) -> Tensor:
+        """Return FBP's perturbations (B, N, N_ρ) for anomalies (B, N, N) at a damping ε."""
         fbp = self._baseline[0].to(anomaly.device)
         fbp.epsilon.fill_(epsilon)
         return fbp(anomaly.float())
@@ -238,17 +275,19 @@ class FBPModule(InverseModule):
     baselines = MappingProxyType({"zero": "all-zero"})
 
     def answer(self, shown: RingBatch) -> tuple[Answer, Tensor]:
+        """Return FBP's `Answer` for a ring batch at the current set's ε, and the truth."""
         if self.epsilon is None:
             return super().answer(shown)
         return Answer(self._fbp(shown.anomaly, self.epsilon).to(shown.anomaly)), shown.perturbation
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
+        """Choose ε on a validation batch, and store it as the FBP net's one parameter."""
         super().calibrate_on(train, val)
         self.model.net.load_state_dict({"epsilon": torch.tensor(self.model.card.fbp_epsilon)})
 
 
 class ForwardModule(RingModule):
-    """Perturbation to anomalies: a learned stand-in for the solver.
+    """Trains a net to predict anomalies from perturbations, in the solver's place.
 
     It takes the arguments of `TaskModule`.
     """
@@ -256,6 +295,7 @@ class ForwardModule(RingModule):
     task = "forward"
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
+        """Plot the examples' media, the solver's and the net's anomalies, and their difference."""
         given, truth, answer = (examples[key] for key in ("given", "truth", "answer"))
         errors = metrics.relative_error(torch.from_numpy(answer), torch.from_numpy(truth))
         return comparison(

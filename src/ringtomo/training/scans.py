@@ -1,4 +1,4 @@
-"""What the LightningModules share that take any scan, and draw a map of its speed."""
+"""The base of the LightningModules that take any scan and estimate a map of its speed."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
@@ -20,29 +20,30 @@ from ringtomo.physics.rig import RigSimulator
 from ringtomo.plots.maps import comparison
 from ringtomo.scans import Scan
 from ringtomo.training.imaging import (
+    N_EXAMPLES,
     PERTURBATION_SCORES,
     PICTURE_SCORES,
     Drawn,
     ImagingModule,
-    accuracy,
-    judged,
+    perturbation_scores,
+    picture_scores,
 )
 from ringtomo.training.scoreboard import Scores
 
-_N_PICTURED = 4
-_SOUND = 1500.0  # m/s: a scan needs a possible speed, and no method minds which
+_NOMINAL_SPEED = 1500.0  # m/s: a `Scan` needs a plausible speed, and no method minds which
 
 
-class Pictures(NamedTuple):
-    """The least that a `ScanModule`'s prediction holds."""
+class ScanPrediction(NamedTuple):
+    """The least that a `ScanModule`'s prediction holds: an estimate for each sample."""
 
-    drawn: list[Drawn]
+    estimates: list[Drawn]
 
 
 class ScanModule(ImagingModule):
-    """Its ``shown`` is a list of `Case`, and its prediction has the ``drawn`` of each.
+    """The base of tasks that image any scan, and are scored on their maps of speed.
 
-    On a user's rig, a net is tested beside the iterative method and the best single speed.
+    Its ``shown`` is a list of `Case`, and its prediction has ``estimates``, one for each. On a
+    user's rig, a net is tested beside the iterative method and the best single speed.
     """
 
     model: Any
@@ -52,11 +53,13 @@ class ScanModule(ImagingModule):
 
     @property
     def baselines(self) -> Mapping[str, str]:  # type: ignore[override]
+        """The baselines' titles by score suffix; there are some only for a net on a user's rig."""
         if self.learns and isinstance(self.model.card.simulator, RigSimulator):
             return {"iterative": "iterative", "zero": "one speed"}
         return {}
 
     def given(self, batch: Batch) -> list[Case]:
+        """Return a batch's simulated scans as a list of `Case`; raise InputError if it has none."""
         if batch.cases is None:
             raise InputError(
                 "This model takes scans, which these batches do not hold; use one of our data "
@@ -65,53 +68,70 @@ class ScanModule(ImagingModule):
         return batch.cases()
 
     def drawn(self, cases: list[Case], prediction: Any) -> list[Drawn]:
-        return prediction.drawn[: len(cases)]
+        """Return the prediction's `ImageEstimate` for each of a batch's first ``cases``."""
+        return prediction.estimates[: len(cases)]
 
     def scores(self, shown: list[Case], prediction: Any, truth: Any, split: str) -> Scores:
-        return self.gathered(list(map(accuracy, shown, prediction.drawn)), len(shown))
+        """Return the PSNR and relative error of each case's estimate, as `Scores`."""
+        return self.stack_scores(
+            list(map(perturbation_scores, shown, prediction.estimates)), len(shown)
+        )
 
     def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
+        """Return all of a batch's scores, and in a test those of any baseline methods too."""
         scores = dict(super().all_scores(batch, shown, prediction, truth))
         if self.baselines and self.current_set != "val":
-            cases = ScanModule.given(self, batch)[: self.count_simulated(batch)]
-            scores |= self.gathered(list(map(_of_the_baselines, cases)), len(batch.counts))
+            cases = ScanModule.given(self, batch)[: self.count_fully_scored(batch)]
+            scores |= self.stack_scores(list(map(_baseline_scores, cases)), len(batch.counts))
         return scores
 
     def kept_arrays(self, shown: list[Case], prediction: Any) -> dict[str, np.ndarray]:
+        """Return the cases' maps (B, ...) of ``speed``, and any interval's ``low`` and ``high``."""
+        # The bounds are reversed, because the greatest slowness is the least speed.
         rows = [
-            [_speed(case, medium) for medium in (drawn.medium, *drawn.bounds[::-1])]
-            for case, drawn in zip(shown, prediction.drawn, strict=False)
+            [
+                _speed_on_true_grid(case, medium)
+                for medium in (estimate.medium, *estimate.bounds[::-1])
+            ]
+            for case, estimate in zip(shown, prediction.estimates, strict=False)
         ]
         return dict(zip(("speed", "low", "high"), np.swapaxes(rows, 0, 1), strict=False))
 
     def examples(self, shown: list[Case], prediction: Any, truth: Any) -> dict[str, np.ndarray]:
-        cases = shown[:_N_PICTURED]
+        """Return the first few cases' true and predicted speeds, with any interval, by name."""
+        cases = shown[:N_EXAMPLES]
         truths = np.array([case.simulator.speed / case.truth.slowness for case in cases], "f4")
         return {"true_speed": truths} | ScanModule.kept_arrays(self, cases, prediction)
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
+        """Plot the examples' true and predicted speeds, and any interval's width."""
         widths = examples["high"] - examples["low"] if "low" in examples else None
         return comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
 
     def setup(self, stage: str) -> None:
+        """Have every batch of the data module bring its cases, then set up as any task."""
         if self.our_data:
             self.our_data.with_cases = True
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
+        """Record the data's layouts and noise, and have every batch bring its cases."""
         super().calibrate(data)
         data.with_cases = True
 
 
-def drawn_by(method: Method, case: Case) -> Drawn:
-    """Image a simulated scan as `reconstruct` would, in the units of its simulator."""
+def estimate_with(method: Method, case: Case) -> Drawn:
+    """Image a case with a method as `reconstruct` would, and return an `ImageEstimate`.
+
+    The estimate is on the true grid, in the simulator's units.
+    """
     acquisition, errors = case.measurement.acquisition, case.measurement.errors
     sensors, corners = acquisition.sensors, acquisition.corners
     outline = corners if acquisition.is_line else polygon.including(corners, sensors)
     frame = Frame.of(
         Scan(
             sensors,
-            case.measurement.table / _SOUND,
+            case.measurement.table / _NOMINAL_SPEED,
             outline=None if corners is sensors else outline,
             medium="confined" if acquisition.confined else "open",
             errors=None if errors is None else acquisition.table(errors),
@@ -119,32 +139,35 @@ def drawn_by(method: Method, case: Case) -> Drawn:
         )
     )
     with quietly_on_one_thread():
-        found = method(frame.measurement)
-    grid, scale = case.truth.grid, _SOUND / frame.speed
+        estimate = method(frame.measurement)
+    grid = case.truth.grid
+    scale = _NOMINAL_SPEED / frame.speed
     places = frame.place(grid.nodes)
     medium, *bounds = (
-        Medium(grid, scale * found.medium.grid.sample(slowness, places))
-        for slowness in (found.medium.slowness, *np.exp(found.bounds))
+        Medium(grid, scale * estimate.medium.grid.sample(slowness, places))
+        for slowness in (estimate.medium.slowness, *np.exp(estimate.bounds))
     )
-    return Drawn(medium, scale * frame.radius * frame.renumber(found.predicted), tuple(bounds))
+    times = scale * frame.radius * frame.renumber(estimate.predicted)
+    return Drawn(medium, times, tuple(bounds))
 
 
-def _of_the_baselines(case: Case) -> dict[str, float]:
-    """The scores of the iterative method and of one speed, each under its suffix."""
+def _baseline_scores(case: Case) -> dict[str, float]:
+    """Return a case's scores for the iterative method and a uniform medium, with suffixes."""
     measurement, grid = case.measurement, case.truth.grid
     slowness = np.median(measurement.times / measurement.acquisition.lengths)
-    answers = {
-        "iterative": drawn_by(Iterative(), case),
+    estimates = {
+        "iterative": estimate_with(Iterative(), case),
         "zero": Drawn(Medium(grid, np.full(grid.shape, slowness))),
     }
     scores: dict[str, float] = {}
-    for method, drawn in answers.items():
-        found = accuracy(case, drawn) | judged(case, drawn)
-        scores |= {f"{k}_{method}": v for k, v in found.items() if k in ScanModule.headline}
+    for method, estimate in estimates.items():
+        method_scores = perturbation_scores(case, estimate) | picture_scores(case, estimate)
+        scores |= {f"{k}_{method}": v for k, v in method_scores.items() if k in ScanModule.headline}
     return scores
 
 
-def _speed(case: Case, medium: Medium) -> np.ndarray:
-    """A medium's speed on the grid of the truth, in the simulator's unit; NaN beyond the object."""
+def _speed_on_true_grid(case: Case, medium: Medium) -> np.ndarray:
+    """Return a medium's speed on a case's true grid, in the simulator's unit; NaN outside."""
     grid, slowness, _ = case.truth
-    return (case.simulator.speed / medium.at(grid.nodes) + 0 * slowness).astype(np.float32)
+    nan_outside = 0 * slowness
+    return (case.simulator.speed / medium.at(grid.nodes) + nan_outside).astype(np.float32)

@@ -19,39 +19,45 @@ Rows = dict[int, dict[str, float]]
 
 
 class Scoreboard:
-    """Keeps a rank's scores on their device until an epoch ends, so that no step waits."""
+    """Collects per-sample scores, on their device until an epoch ends so that no step waits."""
 
     def __init__(self) -> None:
         self._batches: list[tuple[str, np.ndarray, Tensor, dict[str, Any]]] = []
 
     def add(self, name: str, batch: Batch, scores: Scores) -> None:
-        """Note the scores of a batch of the set with that name."""
+        """Record a batch's per-sample scores under the name of its evaluation set."""
         columns = {}
-        for score, given in scores.items():
-            values, mask = given if isinstance(given, tuple) else (given, True)
+        for score, entry in scores.items():
+            values, mask = entry if isinstance(entry, tuple) else (entry, True)
             columns[score] = per_sample(values, batch).float(), (batch.counts > 0) & mask
         self._batches.append((name, batch.address.indices, batch.counts, columns))
 
     def collect(self) -> dict[str, Rows]:
-        """Give each set's rows from all ranks, and start afresh. Every rank must call it."""
-        mine: dict[str, Rows] = defaultdict(dict)
+        """Return each set's per-sample scores from all ranks, by name, and clear the record.
+
+        Every rank must call it.
+        """
+        local_sets: dict[str, Rows] = defaultdict(dict)
         for name, indices, counts, columns in self._batches:
             rows: list[dict[str, float]] = [{} for _ in indices]
             for score, (values, mask) in columns.items():
-                for row, value, has_it in zip(rows, values.tolist(), mask.tolist(), strict=True):
-                    row |= {score: value} if has_it else {}
+                for row, value, is_present in zip(
+                    rows, values.tolist(), mask.tolist(), strict=True
+                ):
+                    if is_present:
+                        row[score] = value
             counted = zip(indices.tolist(), rows, counts.tolist(), strict=True)
-            mine[name] |= {index: row for index, row, count in counted if count}
+            local_sets[name] |= {index: row for index, row, count in counted if count}
         self._batches = []
         sets: dict[str, Rows] = defaultdict(dict)
-        for part in from_all_ranks(dict(mine)):
-            for name, some in part.items():
-                sets[name] |= some
+        for rank_sets in from_all_ranks(dict(local_sets)):
+            for name, rank_rows in rank_sets.items():
+                sets[name] |= rank_rows
         return {name: dict(sorted(rows.items())) for name, rows in sets.items()}
 
 
 def means(rows: Rows) -> dict[str, float]:
-    """Each score's mean over the samples that have it."""
+    """Return each score's mean over the samples that have it, from per-sample rows."""
     columns = defaultdict(list)
     for row in rows.values():
         for name, value in row.items():
@@ -59,18 +65,18 @@ def means(rows: Rows) -> dict[str, float]:
     return {name: sum(values) / len(values) for name, values in columns.items()}
 
 
-def from_all_ranks(mine: Any) -> list[Any]:
-    """Each rank's object, in the ranks' order."""
+def from_all_ranks(local: Any) -> list[Any]:
+    """Gather one object from every rank, and return them as a list in the ranks' order."""
     if not (torch.distributed.is_available() and torch.distributed.is_initialized()):
-        return [mine]
-    everyones = [None] * torch.distributed.get_world_size()
+        return [local]
+    gathered = [None] * torch.distributed.get_world_size()
     with torch.inference_mode(False):  # in which gloo cannot write to its own tensors
-        torch.distributed.all_gather_object(everyones, mine)
-    return everyones
+        torch.distributed.all_gather_object(gathered, local)
+    return gathered
 
 
 def per_sample(values: Tensor, batch: Batch) -> Tensor:
-    """Give (B,) from a batch's mean, or from values (B, ...)."""
+    """Return one value per sample (B,), by repeating a batch's mean or averaging (B, ...)."""
     if not isinstance(values, Tensor) or values.shape[:1] not in ((), batch.counts.shape):
         raise InputError("A loss or score must be a tensor: a mean, or one value for each sample.")
     return values.flatten(1).mean(1) if values.ndim > 1 else values.expand_as(batch.counts)

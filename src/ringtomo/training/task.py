@@ -26,14 +26,14 @@ from ringtomo.training.scoreboard import Rows, Scoreboard, Scores, means, per_sa
 
 
 class Score(NamedTuple):
-    """How a score is shown in tables."""
+    """A score's title and number of decimals in tables."""
 
     title: str
     digits: int = 3
 
 
 class Evaluated(NamedTuple):
-    """What a test's step gives to the callbacks."""
+    """A test step's output for the callbacks: the set's name, the batch and the prediction."""
 
     name: str  # of the set
     batch: Batch
@@ -93,83 +93,106 @@ class TaskModule(LightningModule):
                 f"{type(model).__name__} has no card; use ringtomo.new_model(CLASS, simulator)."
             )
         check_choice("lr_scheduler.interval", interval, ["epoch", "step"])
-        self.model, self.loss, self.scale = model, SquaredError() if loss is None else loss, scale
-        self.make_optimizer, self.make_scheduler, self.interval = optimizer, lr_scheduler, interval
+        self.model = model
+        self.loss = SquaredError() if loss is None else loss
+        self.scale = scale
+        self.make_optimizer = optimizer
+        self.make_scheduler = lr_scheduler
+        self.interval = interval
         self.model.card = replace(model.card, task=getattr(self, "task", model.card.task))
         self.pictured: dict[str, dict[str, np.ndarray]] = {}
         self.scored: dict[str, Rows] = {}
         self.current_set = "val"
-        self._scoreboard, self._seen = Scoreboard(), Counter[str]()
-        self._products: dict[int, Tensor] = {}
+        self._scoreboard = Scoreboard()
+        self._seen = Counter[str]()  # of each set, the samples that a plain loader has given
+        self._mu_products: dict[int, Tensor] = {}  # NAdam's, from a checkpoint, by parameter index
 
     @property
     def monitor(self) -> str:
-        """The metric that picks the best checkpoint."""
+        """The name of the validation metric that picks the best checkpoint."""
         return f"val/{next(iter(self.headline))}"
 
     @property
     def title(self) -> str:
         """The model's name in tables."""
-        name, count = type(self.model.net).__name__, 1 + len(self.model.peers)
+        name = type(self.model.net).__name__
+        count = 1 + len(self.model.peers)
         return name if count == 1 else f"{name}, ensemble of {count}"
 
     @property
     def our_data(self) -> DataModule | None:
-        """The Trainer's data module, if it is one of ours."""
+        """The Trainer's data module if it is a ringtomo `DataModule`, else None."""
         data = getattr(self.trainer, "datamodule", None)
         return data if isinstance(data, DataModule) else None
 
     # What a task fills in. ``shown`` is what the data's `Showing` made of a batch.
 
     def given(self, batch: Batch) -> Any:
-        """What the methods below get as ``shown``."""
+        """Return the contents of a `Batch` that the task's other methods get as ``shown``."""
         return batch.shown
 
     def answer(self, shown: Any) -> tuple[Any, Any]:
-        """The prediction and the truth."""
+        """Run the model on a batch's contents, and return (prediction, truth).
+
+        Subclasses must define it.
+        """
         raise InputError(f"{type(self).__name__} has no method `answer`; use a subclass with one.")
 
     def losses(self, prediction: Any, truth: Any) -> Tensor:
-        """The loss of each sample, or their mean."""
+        """Return the loss of a prediction against its truth, for each sample or as their mean."""
         return self.loss(prediction, truth)
 
     def training_losses(self, shown: Any) -> Tensor:
-        """The same in a training step, where a net that samples need not answer."""
+        """Return a training step's loss for a batch's contents, for each sample or as a mean.
+
+        A net that samples may override it, and so need not predict in training.
+        """
         return self.losses(*self.answer(shown))
 
     def scores(self, shown: Any, prediction: Any, truth: Any, split: str) -> Scores:
-        """Each sample's scores in ``val``, ``test`` or ``test/NAME``. The loss joins them."""
+        """Return a prediction's per-sample scores by name, without the loss; by default none.
+
+        ``split`` is ``val``, ``test`` or ``test/NAME``.
+        """
         return {}
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
-        """A split's metrics from the means of its scores, for those that are no plain mean."""
+        """Turn the means of a split's scores into its metrics; by default they are the same.
+
+        Override it for a metric that is no plain mean.
+        """
         return means
 
     def kept_arrays(self, shown: Any, prediction: Any) -> Mapping[str, Any]:
-        """The answer to each sample as arrays (B, ...) by name, with the ends of any interval."""
+        """Return a prediction as named arrays (B, ...) to save, with the ends of any interval."""
         return {"answer": prediction}
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> Mapping[str, Any]:
-        """Arrays or tensors of a few samples, for `figure`."""
+        """Return named arrays or tensors of a batch's first few samples, for `figure`."""
         return {}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """The picture of those examples."""
+        """Plot the arrays from `examples`, and return the matplotlib figure."""
         raise NotImplementedError
 
     def calibrate(self, data: DataModule) -> None:
-        """Take from the data what is not learned by descent, alike on every rank."""
+        """Set from the data what gradient descent does not learn, such as the model's scales.
+
+        It must give the same result on every rank.
+        """
 
     def facts(self) -> dict[str, float]:
-        """What ``metrics.json`` says of the model itself."""
+        """Return numbers about the model itself, such as its parameters, for ``metrics.json``."""
         return {"parameters": sum(weight.numel() for weight in self.model.parameters())}
 
     # Lightning's hooks.
 
     def forward(self, given: Any) -> Any:
+        """Call the model on a batch of its input, and return its output."""
         return self.model(given)
 
     def setup(self, stage: str) -> None:
+        """Before a fit, put the model in training mode, and calibrate it on the data module."""
         if stage == "fit":
             self.model.train()  # a loaded one comes in evaluation mode
         if stage == "fit" and self.our_data:
@@ -177,6 +200,7 @@ class TaskModule(LightningModule):
             self.trainer.should_stop |= not self.learns
 
     def configure_optimizers(self) -> Any:
+        """Build the optimiser, and any learning-rate scheduler, in the form Lightning takes."""
         optimizer = self.make_optimizer(self.parameters())
         if self.make_scheduler is None:
             return optimizer
@@ -185,18 +209,23 @@ class TaskModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, **options}}
 
     def on_load_checkpoint(self, content: dict[str, Any]) -> None:
+        """Keep NAdam's ``mu_product`` states from a checkpoint, for `on_train_start`."""
         states = (content.get("optimizer_states") or [{"state": {}}])[0]["state"]
-        self._products = {k: s["mu_product"] for k, s in states.items() if "mu_product" in s}
+        self._mu_products = {k: s["mu_product"] for k, s in states.items() if "mu_product" in s}
 
     def on_train_start(self) -> None:
-        # A resume moves NAdam's running products to the device, whence each step would read them.
+        """After a resume, put NAdam's ``mu_product`` states back on the host.
+
+        Lightning moves them to the device, where each step would have to wait to read them.
+        """
         optimizer = self.trainer.optimizers[0]
         weights = [weight for group in optimizer.param_groups for weight in group["params"]]
-        while self._products and not optimizer.defaults.get("capturable"):
-            index, product = self._products.popitem()
+        while self._mu_products and not optimizer.defaults.get("capturable"):
+            index, product = self._mu_products.popitem()
             optimizer.state[weights[index]]["mu_product"] = product
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        """Return this rank's loss for a batch, weighted so that DDP gives the global mean."""
         batch = self.as_batch(batch, "train")
         losses = per_sample(self.training_losses(self.given(batch)), batch)
         # DDP averages over ranks; this makes that the mean over the global batch, however split.
@@ -208,21 +237,27 @@ class TaskModule(LightningModule):
         return loss
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
+        """Step a learning-rate scheduler, except ReduceLROnPlateau, which validation steps."""
         if not isinstance(scheduler, ReduceLROnPlateau):
             scheduler.step()
 
     def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
+        """Predict a validation batch, and record its per-sample scores."""
         self._evaluate(f"val/{dataloader_idx}" if dataloader_idx else "val", batch, batch_idx)
 
     def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
+        """Predict a test batch, record its scores, and return an `Evaluated` for the callbacks."""
         name = f"test/{dataloader_idx}" if dataloader_idx else "test"
         name = list(self.our_data.tests)[dataloader_idx] if self.our_data else name
         return self._evaluate(name, batch, batch_idx)
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        return self._answered("test", self.as_batch(batch, "test"))[1][0]
+        """Return the model's prediction for a batch, in full precision and with fixed draws."""
+        _, (prediction, _) = self._predict("test", self.as_batch(batch, "test"))
+        return prediction
 
     def on_validation_epoch_end(self) -> None:
+        """Log the validation metrics over all ranks, and step any ReduceLROnPlateau with them."""
         metrics = self._metrics(self._scoreboard.collect())
         for name, value in metrics.items():
             self.log(name, value, prog_bar=name == self.monitor)
@@ -234,16 +269,21 @@ class TaskModule(LightningModule):
                     scheduler.step(metrics[watched])
 
     def on_test_epoch_end(self) -> None:
+        """Gather all ranks' per-sample test scores into ``scored``, and log their metrics."""
         self.scored = self._scoreboard.collect()
         self.log_dict(self._metrics(self.scored))
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:
+        """Add the format version and the model's card to a checkpoint's dictionary."""
         content.update(checkpoint.header(self.model.card))
 
     # The steps' own work.
 
     def as_batch(self, batch: Any, name: str) -> Batch:
-        """Give one of our batches finished, and any other loader's with its samples numbered."""
+        """Return any loader's batch as a fully augmented `Batch` of the named set.
+
+        A plain loader's samples are numbered as they come.
+        """
         if isinstance(batch, Batch):
             return batch.finished()
         count, ranks = extract_batch_size(batch), self.trainer.world_size
@@ -254,28 +294,37 @@ class TaskModule(LightningModule):
         return Batch(batch, torch.ones(count, device=self.device), count * ranks, address)
 
     def examples_of(self, name: str, batch: Batch) -> dict[str, np.ndarray]:
-        """Answer a batch of the set with that name, and give its `examples`."""
-        shown, answer = self._answered(name, batch)
+        """Predict a batch of the named set, and return its `examples` as NumPy arrays."""
+        shown, answer = self._predict(name, batch)
         return as_numpy(self.examples(shown, *answer))
 
     def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
-        """The `scores` of a batch of the current set, and its loss."""
+        """Return the `scores` of a batch of the current set, together with its ``loss``."""
         scores = self.scores(shown, prediction, truth, self.current_set)
         losses = self.losses(prediction, truth)
         return scores if losses is None else {**scores, "loss": losses}
 
-    def _answered(self, name: str, batch: Batch) -> tuple[Any, tuple[Any, Any]]:
-        """As `load_model` would answer: in full precision, and with the same draws every time."""
+    def _predict(self, name: str, batch: Batch) -> tuple[Any, tuple[Any, Any]]:
+        """Predict a batch of the named set, and return (its contents, (prediction, truth)).
+
+        It predicts as a model from `load_model` would: in full precision, and with the same draws
+        every time.
+        """
         self.current_set = name
         with (
             torch.autocast(self.device.type, enabled=False),
             seeded(int(batch.address.indices[0]), self.device),
         ):
-            return (shown := self.given(batch)), self.answer(shown)
+            shown = self.given(batch)
+            return shown, self.answer(shown)
 
     def _evaluate(self, name: str, batch: Any, batch_idx: int) -> Evaluated:
+        """Predict and score a batch of the named set, and return an `Evaluated`.
+
+        The first batch's examples are kept in ``pictured``.
+        """
         batch = self.as_batch(batch, name)
-        shown, answer = self._answered(name, batch)
+        shown, answer = self._predict(name, batch)
         with torch.autocast(self.device.type, enabled=False):
             self._scoreboard.add(name, batch, self.all_scores(batch, shown, *answer))
             if batch_idx == 0:
@@ -283,17 +332,21 @@ class TaskModule(LightningModule):
         return Evaluated(name, batch, shown, answer[0])
 
     def _metrics(self, sets: dict[str, Rows]) -> dict[str, float]:
+        """Reduce each set's per-sample scores to metrics named ``set/score``, and return them.
+
+        It also restarts the numbering of a plain loader's samples.
+        """
         self._seen.clear()
         summaries = {name: self.summarise(means(rows)) for name, rows in sets.items()}
-        return {f"{name}/{k}": v for name, found in summaries.items() for k, v in found.items()}
+        return {f"{name}/{k}": v for name, summary in summaries.items() for k, v in summary.items()}
 
 
 def as_numpy(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Arrays or tensors, all as arrays."""
+    """Convert a mapping of arrays or tensors to a dict of NumPy arrays."""
     return {name: torch.as_tensor(array).numpy(force=True) for name, array in arrays.items()}
 
 
 def at_log_line(trainer: Trainer) -> bool:
-    """Whether this step is logged, or is its epoch's last."""
+    """Return whether the Trainer's current step is logged, or is its epoch's last."""
     every = trainer.log_every_n_steps  # type: ignore[attr-defined]
     return trainer.is_last_batch or (every > 0 and (trainer.global_step + 1) % every == 0)

@@ -18,8 +18,8 @@ from ringtomo.errors import InputError, check_arguments, check_integer
 from ringtomo.nets import checkpoint
 from ringtomo.training import tuning
 
-# Lightning's advice that does not apply here.
-_NOT_OUR_CONCERN = [
+# Patterns of Lightning's warnings that do not apply here.
+_IGNORED_WARNINGS = [
     ".*dataloader is not resumable",  # the data module resumes it
     ".*smaller than the logging interval",
     ".*recommended to use `self.log",  # the module has already reduced over ranks
@@ -32,8 +32,11 @@ _NOT_OUR_CONCERN = [
 
 
 def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Callback]) -> Trainer:
-    """A Trainer with the given options, and no logger yet. ``precision`` may be ``auto``."""
-    for message in _NOT_OUR_CONCERN:
+    """Build a Lightning Trainer for a run folder, from options and callbacks, with no logger.
+
+    The option ``precision`` may be ``auto``. Raises InputError if an option is wrong.
+    """
+    for message in _IGNORED_WARNINGS:
         warnings.filterwarnings("ignore", message)
     for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
@@ -46,17 +49,15 @@ def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Call
         if options.get(name) is not None:
             check_integer(f"trainer.{name}", options[name], 1)
     bars = [c for c in callbacks if isinstance(c, ProgressBar)]  # the last replaces the others
-    idle = bars[:-1] if options.pop("enable_progress_bar", True) else bars
-    callbacks = [callback for callback in callbacks if callback not in idle]
+    unused_bars = bars[:-1] if options.pop("enable_progress_bar", True) else bars
+    callbacks = [callback for callback in callbacks if callback not in unused_bars]
     plugins = options.pop("plugins", None) or []
-    fixed: dict[str, Any] = {
+    if not isinstance(plugins, list):
+        plugins = [plugins]
+    defaults: dict[str, Any] = {
         "default_root_dir": folder,
         "callbacks": list(callbacks),
-        "plugins": [
-            _AtomicIO(),
-            *_cluster(),
-            *(plugins if isinstance(plugins, list) else [plugins]),
-        ],
+        "plugins": [_AtomicIO(), *_cluster_plugins(), *plugins],
         "logger": False,
         "enable_checkpointing": any(isinstance(c, Checkpoint) for c in callbacks),
         "enable_progress_bar": any(isinstance(c, ProgressBar) for c in callbacks),
@@ -65,10 +66,10 @@ def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Call
     }
     if int(os.environ.get("WORLD_SIZE", 1)) > 1:
         # Buffers are constants here, and sending the geometry's at each step would be slow.
-        fixed["strategy"] = DDPStrategy(broadcast_buffers=False, gradient_as_bucket_view=True)
+        defaults["strategy"] = DDPStrategy(broadcast_buffers=False, gradient_as_bucket_view=True)
     check_arguments("trainer", Trainer, options)
     try:
-        trainer = Trainer(**fixed | options)
+        trainer = Trainer(**defaults | options)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"The trainer settings are wrong: {error}") from None
     tuning.keep_freed_memory()
@@ -76,15 +77,19 @@ def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Call
 
 
 class _AtomicIO(TorchCheckpointIO):
-    """A kill during a save leaves the previous checkpoint."""
+    """Saves checkpoints atomically, so that a kill during a save leaves the previous one."""
 
     def save_checkpoint(
         self, content: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
+        """Write a checkpoint's dictionary to a path atomically."""
         checkpoint.write(content, Path(path))
 
 
-def _cluster() -> list[Any]:
-    """Keeps Lightning from reading SLURM's variables: the ranks are known by now, as torch's."""
+def _cluster_plugins() -> list[Any]:
+    """Return the plugins that keep Lightning from reading SLURM's variables; [] outside SLURM.
+
+    By then the ranks are known, in torch's own variables.
+    """
     in_slurm = "SLURM_NTASKS" in os.environ and "TORCHELASTIC_RUN_ID" not in os.environ
     return [LightningEnvironment()] if in_slurm else []

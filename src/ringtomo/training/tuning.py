@@ -24,7 +24,7 @@ def keep_freed_memory() -> None:
 
 
 def numpy_on_one_thread() -> AbstractContextManager[object]:
-    """Keep NumPy's matrix products to one thread meanwhile.
+    """Return a context manager that keeps NumPy's matrix products to one thread.
 
     Its idle threads spin beside PyTorch's, which makes a U-Net's step on two cores take three times
     as long.
@@ -33,7 +33,7 @@ def numpy_on_one_thread() -> AbstractContextManager[object]:
 
 
 def fastest_precision(accelerator: str) -> str:
-    """``bf16-mixed`` where the device has it natively, and ``32-true`` elsewhere."""
+    """Return ``bf16-mixed`` if the named accelerator has it natively, and else ``32-true``."""
     if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
         native = torch.cuda.is_bf16_supported(including_emulation=False)
     else:

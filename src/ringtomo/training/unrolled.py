@@ -9,22 +9,22 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
-from ringtomo.data.modules import DataModule
+from ringtomo.data.modules import CALIBRATION_BATCHES, DataModule
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
-from ringtomo.nets.encoders.hints import Problem
-from ringtomo.nets.encoders.unrolled import pose
+from ringtomo.nets.encoders.unrolled import make_problem
+from ringtomo.nets.encoders.unrolled_features import UnrolledProblem
 from ringtomo.physics.medium import CONTRAST
 from ringtomo.training.imaging import Drawn
 from ringtomo.training.scans import ScanModule
 
-_HEAD = 8  # batches: enough samples to settle a range
 
+class _UnrolledPrediction(NamedTuple):
+    """The unrolled net's prediction for a batch: every stage's maps, and the final estimates."""
 
-class _Stages(NamedTuple):
     answers: list[Tensor]  # each (stages, c, ...)
     contrasts: list[float]
-    drawn: list[Drawn]  # of the last stage
+    estimates: list[Drawn]  # of the last stage, outside training
 
 
 class UnrolledModule(ScanModule):
@@ -36,18 +36,30 @@ class UnrolledModule(ScanModule):
 
     usual_encoder = "unrolled"
 
-    def answer(self, shown: list[Case]) -> tuple[_Stages, list[Tensor]]:
+    def answer(self, shown: list[Case]) -> tuple[_UnrolledPrediction, list[Tensor]]:
+        """Run the net on some cases; return its prediction, and each one's truth and weights."""
         problems = self._problems(shown)
         answers = self.model((problems, [case.view for case in shown]))
-        last = (answer[-1].numpy(force=True) for answer in answers)
-        drawn = [] if self.training else list(map(_drawn, problems, last))
-        truths = [answers[0].new_tensor(truth) for truth in map(_truth, shown, problems)]
-        return _Stages(answers, [p.contrast for p in problems], drawn), truths
+        estimates = []
+        if not self.training:
+            for problem, stages in zip(problems, answers, strict=True):
+                estimates.append(_to_estimate(problem, stages[-1].numpy(force=True)))
+        truths = [answers[0].new_tensor(truth) for truth in map(_truth_and_weight, shown, problems)]
+        contrasts = [problem.contrast for problem in problems]
+        return _UnrolledPrediction(answers, contrasts, estimates), truths
 
-    def losses(self, prediction: _Stages, truth: list[Tensor]) -> Tensor:
+    def losses(self, prediction: _UnrolledPrediction, truth: list[Tensor]) -> Tensor:
+        """Return each sample's loss (B,), over all of its stages and its interval."""
         return torch.stack(list(map(self._loss, prediction.answers, prediction.contrasts, truth)))
 
     def _loss(self, answer: Tensor, contrast: float, truth: Tensor) -> Tensor:
+        """Return one sample's scalar loss: all stages' speed error, plus the interval's pinball.
+
+        Args:
+            answer: the net's maps (stages, c, ...).
+            contrast: the problem's contrast, in which the maps are measured.
+            truth: (2, ...) the true relative speed, and each node's weight.
+        """
         speed, weight = truth
         speeds = (-contrast * answer[:, 0]).clamp(max=CONTRAST).expm1()
         true = ((speed - 1) * weight / contrast).expand_as(speeds)
@@ -56,45 +68,45 @@ class UnrolledModule(ScanModule):
             return loss
         miss = (-speed.log() / contrast - answer[-1, 0].detach()) * weight
         beyond = torch.stack([-miss, miss]) - answer[-1, 1:].clamp(max=5).exp() * weight
-        return loss + torch.maximum(0.95 * beyond, -0.05 * beyond).mean() / (
-            miss.abs().mean() + 1e-3
-        )
+        pinball = torch.maximum(0.95 * beyond, -0.05 * beyond).mean()
+        return loss + pinball / (miss.abs().mean() + 1e-3)
 
     def calibrate(self, data: DataModule) -> None:
+        """Set the model's layouts, noise and ranges of contrast from the first training samples."""
         super().calibrate(data)
-        cases = [
-            case for batch in islice(data.batches("train"), _HEAD) for case in self.given(batch)
-        ]
+        first_batches = islice(data.batches("train"), CALIBRATION_BATCHES)
+        cases = [case for batch in first_batches for case in self.given(batch)]
         problems = self._problems(cases)
-        speeds = np.array(
-            [[truth[0].min(), truth[0].max()] for truth in map(_truth, cases, problems)]
-        )
+        truths = map(_truth_and_weight, cases, problems)
+        speeds = np.array([[speed.min(), speed.max()] for speed, _ in truths])
         if not np.diff(speeds).max() > 1e-7:
             raise InputError("The training samples are uniform; check the phantom.")
         contrasts = [problem.contrast for problem in problems]
         self.model.faintest.fill_(min(contrasts))
         self.model.strongest.fill_(max(contrasts))
-        known = float(1 / speeds.max() - 1), float(1 / speeds.min() - 1)
-        self.model.card = replace(self.model.card, contrast=known)
+        perturbation_range = float(1 / speeds.max() - 1), float(1 / speeds.min() - 1)
+        self.model.card = replace(self.model.card, contrast=perturbation_range)
 
-    def _problems(self, cases: list[Case]) -> list[Problem]:
-        return [pose(self.model, case.measurement) for case in cases]
+    def _problems(self, cases: list[Case]) -> list[UnrolledProblem]:
+        """Return the `UnrolledProblem` of each case's measurement."""
+        return [make_problem(self.model, case.measurement) for case in cases]
 
 
-def _truth(case: Case, problem: Problem) -> np.ndarray:
-    """Two maps on a problem's coarser grid: the speed over its typical one, and a weight.
+def _truth_and_weight(case: Case, problem: UnrolledProblem) -> np.ndarray:
+    """Return a case's true relative speed and loss weight, as (2, ...) on a problem's grid.
 
-    What lies beyond the object counts for little, but the next stage's rays may pass there.
+    The speed is over the scan's typical one. What lies beyond the object has a small weight, but
+    not zero, since the next stage's rays may pass there.
     """
-    (grid, slowness, _), nodes = case.simulator.surroundings(case.sample), problem.grid.nodes
+    grid, slowness, _ = case.simulator.surroundings(case.sample)
+    nodes = problem.grid.nodes
     speed = ndimage.gaussian_filter(1 / slowness, 0.3 * problem.grid.spacing / grid.spacing)
-    weight = 0.25 + 0.75 * grid.sample(1.0 * np.isfinite(case.truth.slowness), nodes)
+    inside = np.isfinite(case.truth.slowness).astype(float)
+    weight = 0.25 + 0.75 * grid.sample(inside, nodes)
     return np.array([grid.sample(speed, nodes) * problem.slowness, weight])
 
 
-def _drawn(problem: Problem, maps: np.ndarray) -> Drawn:
-    """The net's picture, perhaps with the logs of its interval's two reaches."""
-    picture, *reaches = maps
-    ends = zip((-1, 1), reaches, strict=False)
-    bounds = tuple(problem.medium(picture + sign * np.exp(reach)) for sign, reach in ends)
-    return Drawn(problem.medium(picture), bounds=bounds)
+def _to_estimate(problem: UnrolledProblem, maps: np.ndarray) -> Drawn:
+    """Convert one stage's maps (c, ...), a picture and any interval, to an `ImageEstimate`."""
+    picture, *log_reaches = maps
+    return Drawn(problem.medium(picture), bounds=problem.bounds(picture, log_reaches))

@@ -1,4 +1,4 @@
-"""Keeping the answer to every test sample."""
+"""A callback that saves the model's prediction for every test sample."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,9 +20,11 @@ class KeepAnswers(Callback):
     """
 
     def __init__(self) -> None:
-        self._open, self._file = ExitStack(), None
+        self._open = ExitStack()
+        self._file: Any = None
 
     def on_test_start(self, trainer: Trainer, pl_module: Any) -> None:
+        """Open a temporary ``answers.h5`` on the first rank."""
         if trainer.is_global_zero:
             path = self._open.enter_context(atomic(Path(trainer.default_root_dir, "answers.h5")))
             self._file = self._open.enter_context(h5py.File(path, "w", locking=False))
@@ -30,24 +32,31 @@ class KeepAnswers(Callback):
     def on_test_batch_end(
         self, trainer: Trainer, pl_module: Any, outputs: Any, *_: Any, **__: Any
     ) -> None:
+        """Gather a test batch's predictions from all ranks, and write them to the file."""
         name, batch, shown, prediction = outputs
         counted = batch.counts.numpy(force=True) > 0
         arrays = as_numpy(pl_module.kept_arrays(shown, prediction))
-        mine = batch.address.indices[counted], {key: a[counted] for key, a in arrays.items()}
-        for indices, rows in from_all_ranks(mine):
+        local = (
+            batch.address.indices[counted],
+            {key: values[counted] for key, values in arrays.items()},
+        )
+        for indices, rows in from_all_ranks(local):
             if self._file and len(indices):
                 for key, array in rows.items():
                     self._write(f"{name}/{key}", indices, array)
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
+        """Close ``answers.h5``, which moves it into place."""
         self._open.close()
         self._file = None
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
-        self._open.__exit__(type(exception), exception, None)  # which leaves no half-written file
+        """Close and discard the half-written ``answers.h5``."""
+        self._open.__exit__(type(exception), exception, None)
         self._file = None
 
     def _write(self, name: str, indices: np.ndarray, rows: np.ndarray) -> None:
+        """Write rows at their sample indices in a named dataset, creating or growing it."""
         file: Any = self._file
         if name not in file:
             shape = rows.shape[1:]

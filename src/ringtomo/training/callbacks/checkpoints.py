@@ -29,19 +29,23 @@ class Checkpoints(Checkpoint):
     """
 
     def __init__(self, monitor: str | None = None, mode: str | None = None) -> None:
-        check_choice("callbacks.checkpoints.mode", mode, ["max", "min", *[None] * (not monitor)])
+        modes = ["max", "min"] if monitor else ["max", "min", None]
+        check_choice("callbacks.checkpoints.mode", mode, modes)
         self.monitor, self.mode = monitor, mode
         self.best_scores: dict[str, float] = {}
         self.best_weights: dict[str, torch.Tensor] = {}
-        self._ends_epoch, self._is_unsaved = True, False
+        self._ends_epoch = True  # whether the latest training batch was its epoch's last
+        self._is_unsaved = False  # whether the weights are a new best that is not yet saved
         self._last_weights: dict[str, torch.Tensor] = {}
 
     def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
+        """Set the two checkpoints' paths, and default the monitor and mode to the module's."""
         folder = Path(trainer.default_root_dir, "checkpoints")
         self.last, self.best = folder / "last.ckpt", folder / "best.ckpt"
         self.monitor, self.mode = self.monitor or pl_module.monitor, self.mode or pl_module.mode
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """On a resume, rewrite a missing ``best.ckpt``, and keep a stopped run stopped."""
         if self.best_weights and trainer.is_global_zero and not self.best.exists():
             content = {"state_dict": self.best_weights}
             pl_module.on_save_checkpoint(content)
@@ -52,44 +56,54 @@ class Checkpoints(Checkpoint):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
+        """Note whether the batch ends its epoch, and force a validation if it ends the run."""
         self._ends_epoch = batch_idx + 1 == trainer.num_training_batches
         is_last = self._ends_epoch and trainer.current_epoch + 1 == trainer.max_epochs
         if is_last or trainer.should_stop or trainer.global_step == trainer.max_steps:
             trainer.should_stop = True  # at which Lightning validates, if the epoch is one for it
-            trainer.check_val_every_n_epoch = trainer.check_val_every_n_epoch and 1
+            if trainer.check_val_every_n_epoch:
+                trainer.check_val_every_n_epoch = 1
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """During a fit, note a new best score, and save ``best.ckpt`` now if in mid-epoch."""
         if trainer.state.fn == "fit" and not trainer.sanity_checking:
-            self._judge(trainer)
+            self._update_best(trainer)
             if not self._ends_epoch:
                 self._save_best(trainer)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Save ``last.ckpt``, and ``best.ckpt`` too if there is a new best."""
         self._save_best(trainer)
         self.save(trainer, self.last)
 
     def has_missed(self, module: LightningModule) -> bool:
-        """Whether a callback has changed the weights since the last save, as SWA does."""
+        """Return whether a module's weights have changed since the last save, as SWA's do."""
         now, last = module.state_dict(), self._last_weights
         return any(name in now and not torch.equal(now[name].cpu(), last[name]) for name in last)
 
     def keep(self, trainer: Trainer) -> None:
-        """Save both checkpoints outside a fit, after the validation of the model if it has one."""
-        self._judge(trainer)
+        """Save both checkpoints outside a fit, with the latest validation scores if any."""
+        self._update_best(trainer)
         self._is_unsaved |= not self.best_weights
         self.on_train_epoch_end(trainer, trainer.lightning_module)
 
     def save(self, trainer: Trainer, path: Path) -> None:
-        """Save all that a resume needs, unless the weights are spoiled. Every rank must call it."""
+        """Save a resumable checkpoint to a path; raise DivergedError if a weight is not finite.
+
+        Every rank must call it.
+        """
         finite = [weight.isfinite().all() for weight in trainer.lightning_module.parameters()]
         if finite and not torch.stack(finite).all():
-            raise diverged(trainer)
+            raise divergence_error(trainer)
         trainer.save_checkpoint(path, weights_only=False)
 
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, content: dict[str, Any]
     ) -> None:
-        """Lightning calls this after the other callbacks, so it sees the weights as stored."""
+        """Copy the weights that are being saved, and store them as the best if they are.
+
+        Lightning calls this after the other callbacks, so it sees the weights as stored.
+        """
         self._last_weights = {
             k: weight.cpu().clone() for k, weight in content["state_dict"].items()
         }
@@ -98,16 +112,21 @@ class Checkpoints(Checkpoint):
             content["callbacks"][self.state_key] = self.state_dict()
 
     def state_dict(self) -> dict[str, Any]:
+        """Return the best validation scores and their weights, for a checkpoint."""
         return {"best_scores": self.best_scores, "best_weights": self.best_weights}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Restore the best validation scores and their weights from a checkpoint."""
         self.best_scores, self.best_weights = state_dict["best_scores"], state_dict["best_weights"]
 
-    def _judge(self, trainer: Trainer) -> None:
-        """Keep the weights that were just validated, if they are the best."""
+    def _update_best(self, trainer: Trainer) -> None:
+        """Record the Trainer's validation scores if they are the best, and mark a save as due.
+
+        Raises DivergedError if one is not finite.
+        """
         scores = {k: float(v) for k, v in trainer.callback_metrics.items() if k.startswith("val/")}
         if not all(map(math.isfinite, scores.values())):
-            raise diverged(trainer)
+            raise divergence_error(trainer)
         if scores and self._is_best(scores):
             self.best_scores = scores | {"val/best_epoch": trainer.current_epoch}
             self._is_unsaved = True
@@ -115,11 +134,13 @@ class Checkpoints(Checkpoint):
             log_summary(logger, self.best_scores)
 
     def _save_best(self, trainer: Trainer) -> None:
+        """Save ``best.ckpt`` if there is a new best that is not yet saved."""
         if self._is_unsaved:
             self.save(trainer, self.best)
         self._is_unsaved = False
 
     def _is_best(self, scores: dict[str, float]) -> bool:
+        """Return whether validation scores beat the best so far, on the monitored metric."""
         if self.monitor is None or self.monitor not in scores:
             raise InputError(
                 f"Validation gave no {self.monitor}; set callbacks.checkpoints.monitor to one of "
@@ -132,14 +153,18 @@ class Checkpoints(Checkpoint):
 
 
 def checkpoints_of(trainer: Trainer) -> Checkpoints | None:
-    """The trainer's `Checkpoints`, if it has them."""
+    """Return a Trainer's `Checkpoints` callback, or None."""
     return next((c for c in trainer.checkpoint_callbacks if isinstance(c, Checkpoints)), None)
 
 
-def diverged(trainer: Trainer) -> DivergedError:
-    """The error that ends a run whose numbers are no longer finite."""
-    own = checkpoints_of(trainer)
-    kept = f"the last good one is {own.last}" if own and own.last.exists() else "none was saved"
+def divergence_error(trainer: Trainer) -> DivergedError:
+    """Return the DivergedError for a Trainer's run whose loss or weights are not finite."""
+    checkpoints = checkpoints_of(trainer)
+    kept = (
+        f"the last good one is {checkpoints.last}"
+        if checkpoints and checkpoints.last.exists()
+        else "none was saved"
+    )
     return DivergedError(
         f"The loss became NaN or infinite in epoch {trainer.current_epoch}; lower the learning "
         f"rate, or use trainer.precision=32-true. No checkpoint is spoiled: {kept}."

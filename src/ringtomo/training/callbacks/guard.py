@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from ringtomo.training.callbacks.checkpoints import checkpoints_of, diverged
+from ringtomo.training.callbacks.checkpoints import checkpoints_of, divergence_error
 from ringtomo.training.task import at_log_line
 
 
@@ -26,11 +26,14 @@ class Guard(Callback):
 
     def __init__(self) -> None:
         self._losses: Any = 0.0  # their sum, which is finite while they all are
-        self._signal = self._wants_save = self._requeue = 0
-        self._is_logged = False
-        self._previous: dict[int, Any] = {}
+        self._signal = 0  # the number of a signal that is to stop the run, or 0
+        self._wants_save = 0  # 1 once a signal has asked for a checkpoint
+        self._requeue = 0  # the number of submitit's requeue signal, or 0
+        self._is_logged = False  # whether the current step is
+        self._previous: dict[int, Any] = {}  # the handlers to restore, by signal number
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Reset the guard, and remember the current handlers of the signals it will catch."""
         self._losses, self._signal, self._wants_save = 0.0, 0, 0
         if threading.current_thread() is threading.main_thread():
             self._requeue = _requeue_signal()
@@ -38,61 +41,70 @@ class Guard(Callback):
             self._previous = {n: signal.getsignal(n) for n in numbers}
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Install the guard's signal handler, in place of Lightning's."""
         for number in self._previous:  # only now, as Lightning has just installed its own
-            signal.signal(number, self._note)
+            signal.signal(number, self._handle_signal)
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
+        """Raise DivergedError at a NaN loss; after a signal, save ``last.ckpt`` and exit."""
         self._losses = self._losses + outputs["loss"].float()
-        hurried = self._wants_save and trainer.world_size == 1  # no other rank has to know
-        if not (pl_module.device.type == "cpu" or self._is_logged or hurried):
+        can_act_at_once = self._wants_save and trainer.world_size == 1  # no other rank has to know
+        if not (pl_module.device.type == "cpu" or self._is_logged or can_act_at_once):
             return
         flags = self._signal, self._wants_save, not self._losses.isfinite()
-        number, wants_save, spoiled = self._agree(trainer, *flags)
-        if spoiled:
-            raise diverged(trainer)
+        signal_number, wants_save, has_diverged = self._max_over_ranks(trainer, *flags)
+        if has_diverged:
+            raise divergence_error(trainer)
         # After an epoch's last batch, validation goes first: the next step or the end will stop.
-        if (number or wants_save) and not trainer.is_last_batch:
+        if (signal_number or wants_save) and not trainer.is_last_batch:
             self._wants_save = 0
             if checkpoints := checkpoints_of(trainer):
                 checkpoints.save(trainer, checkpoints.last)
-            if number:
-                self._exit(trainer, number)
+            if signal_number:
+                self._exit(trainer, signal_number)
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
+        """Note whether the step is logged, and exit at an epoch's start if a signal has come."""
         self._is_logged = at_log_line(trainer)  # by the batch's end, the step has been counted
         if batch_idx == 0 and trainer.current_epoch > 0:
             self._exit_if_signalled(trainer)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Exit if any rank has received a stop signal."""
         self._exit_if_signalled(trainer)
 
     def teardown(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        """Restore the signal handlers from before the fit."""
         self._restore_handlers()
 
     def on_exception(
         self, trainer: Trainer, pl_module: LightningModule, exception: BaseException
     ) -> None:
+        """Restore the signal handlers from before the fit."""
         self._restore_handlers()
 
     def _restore_handlers(self) -> None:
+        """Put back the signal handlers that were installed before the fit."""
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
-    def _note(self, number: int, _frame: FrameType | None) -> None:
+    def _handle_signal(self, number: int, _frame: FrameType | None) -> None:
+        """Handle a signal by asking for a save, and for a stop unless it is submitit's SIGTERM."""
         self._wants_save = 1
         if not (self._requeue and number == signal.SIGTERM):
             self._signal = number
 
     def _exit_if_signalled(self, trainer: Trainer) -> None:
-        """Between epochs, where the checkpoint has just been saved."""
-        if number := self._agree(trainer, self._signal)[0]:
+        """Exit if any rank has received a stop signal; for use just after an epoch's save."""
+        if number := self._max_over_ranks(trainer, self._signal)[0]:
             self._exit(trainer, number)
 
     def _exit(self, trainer: Trainer, number: int) -> None:
+        """Requeue the job or print how to resume, then exit with 128 plus the signal's number."""
         if number == self._requeue:
             try:
                 self._previous[number](number, None)  # the first rank requeues the job, and exits
@@ -104,16 +116,16 @@ class Guard(Callback):
         raise SystemExit(128 + number)
 
     @staticmethod
-    def _agree(trainer: Trainer, *flags: int) -> list[int]:
-        """The largest of each flag over the ranks."""
+    def _max_over_ranks(trainer: Trainer, *flags: int) -> list[int]:
+        """Return the maximum of each integer flag over all ranks, as a list."""
         if trainer.world_size == 1:
             return list(flags)
-        mine = torch.tensor(flags, dtype=torch.int32, device=trainer.strategy.root_device)
-        return trainer.strategy.reduce(mine, reduce_op="max").tolist()
+        local_flags = torch.tensor(flags, dtype=torch.int32, device=trainer.strategy.root_device)
+        return trainer.strategy.reduce(local_flags, reduce_op="max").tolist()
 
 
 def _requeue_signal() -> int:
-    """The one at which submitit requeues this process's job; 0 if there is none."""
+    """Return the number of the signal at which submitit requeues this job, or 0 if none."""
     if os.environ.get("SUBMITIT_EXECUTOR") != "slurm":
         return 0
     number = signal.Signals[f"SIG{os.environ.get('SUBMITIT_PREEMPT_SIGNAL', 'USR2')}"]

@@ -24,37 +24,42 @@ from ringtomo.training.task import TaskModule
 
 
 class Progress(TQDMProgressBar):
-    """Lightning's bar on a terminal. A log gets a line a minute in its place."""
+    """Lightning's progress bar on a terminal, and a line a minute when output goes to a file."""
 
     _logged = math.inf  # when the last line was written, if there are to be any
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        """Switch from the bar to periodic lines if the output is no terminal."""
         super().setup(trainer, pl_module, stage)
         if not is_watched(sys.stdout) and trainer.is_global_zero:
             self.disable()
             self._logged = time.monotonic()
 
     def on_train_start(self, *arguments: Any) -> None:
+        """Start the bar, with the epoch's number even if a resume enters it midway."""
         super().on_train_start(*arguments)
-        self.on_train_epoch_start(self.trainer)  # which names an epoch that a resume enters midway
+        self.on_train_epoch_start(self.trainer)
 
     def on_train_batch_end(self, trainer: Trainer, *arguments: Any) -> None:
+        """Advance the bar, or print the epoch, step and metrics if a line is due."""
         super().on_train_batch_end(trainer, *arguments)
         if time.monotonic() > self._logged + LOGGED_EVERY:
-            self._logged, metrics = time.monotonic(), trainer.progress_bar_metrics
+            self._logged = time.monotonic()
+            metrics = trainer.progress_bar_metrics
             scores = "".join(f", {name}={value:.4g}" for name, value in metrics.items())
             print(f"Epoch {trainer.current_epoch}, step {trainer.global_step}{scores}", flush=True)
 
 
 class Throughput(Callback):
-    """Training samples per second over all ranks: loading included, validation not."""
+    """Measures training samples per second over all ranks, with loading but not validation."""
 
     def __init__(self) -> None:
         self.samples, self.seconds = 0, 0.0
-        self._clock, self._logged = 0.0, (0, 0.0)
+        self._clock = 0.0
+        self._at_epoch_start = (0, 0.0)  # the samples and the seconds
 
     def totals(self) -> dict[str, float]:
-        """Over the whole run, resumes included."""
+        """Return the whole run's training samples, seconds and their ratio, resumes included."""
         return {
             "train/samples": self.samples,
             "train/seconds": self.seconds,
@@ -62,30 +67,37 @@ class Throughput(Callback):
         }
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._clock, self._logged = time.perf_counter(), (self.samples, self.seconds)
+        """Restart the clock, and remember the totals at the start of an epoch."""
+        self._clock = time.perf_counter()
+        self._at_epoch_start = (self.samples, self.seconds)
 
     on_train_epoch_start = on_train_start
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
+        """Add a batch's global size and elapsed time to the totals."""
         previous, self._clock = self._clock, time.perf_counter()
-        self.samples += (
-            batch.size
-            if isinstance(batch, Batch)
-            else trainer.world_size * extract_batch_size(batch)
-        )
+        if isinstance(batch, Batch):
+            self.samples += batch.size
+        else:
+            self.samples += trainer.world_size * extract_batch_size(batch)
         self.seconds += self._clock - previous
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        samples, seconds = self.samples - self._logged[0], self.seconds - self._logged[1]
+        """Log the epoch's samples per second."""
+        samples_before, seconds_before = self._at_epoch_start
+        samples = self.samples - samples_before
+        seconds = self.seconds - seconds_before
         if samples:
             pl_module.log("train/samples_per_second", samples / seconds)
 
     def state_dict(self) -> dict[str, Any]:
+        """Return the total samples and seconds, for a checkpoint."""
         return {"samples": self.samples, "seconds": self.seconds}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Restore the total samples and seconds from a checkpoint."""
         self.samples, self.seconds = state_dict["samples"], state_dict["seconds"]
 
 
@@ -99,37 +111,47 @@ class Pictures(Callback):
 
     def __init__(self, seconds: float = 30) -> None:
         check_number("callbacks.pictures.seconds", seconds, 0)
-        self._seconds, self._drawn = seconds, -math.inf
+        self._seconds = seconds
+        self._last_drawn_at = -math.inf
 
     def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:
-        if time.monotonic() - self._drawn > self._seconds:
+        """Save and log the figure of the validation examples, unless one was drawn lately."""
+        if time.monotonic() - self._last_drawn_at > self._seconds:
             if trainer.is_global_zero and (examples := pl_module.pictured.get("val")):
-                _publish(trainer, pl_module.figure(examples), "val", "val/reconstructions")
-            self._drawn = time.monotonic()
+                _save_and_log(trainer, pl_module.figure(examples), "val", "val/reconstructions")
+            self._last_drawn_at = time.monotonic()
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
-        for name, rows in pl_module.scored.items() if trainer.is_global_zero else ():
+        """Save and log each test set's figure, example arrays and interval calibration."""
+        if not trainer.is_global_zero:
+            return
+        for name, rows in pl_module.scored.items():
             stem = name.replace("/", "-")
             if examples := pl_module.pictured.get(name):
-                figure = _of_the_extremes(trainer, pl_module, name) or pl_module.figure(examples)
-                _publish(trainer, figure, stem, f"{name}/reconstructions")
+                figure = _worst_median_best_figure(trainer, pl_module, name) or pl_module.figure(
+                    examples
+                )
+                _save_and_log(trainer, figure, stem, f"{name}/reconstructions")
                 path = Path(trainer.default_root_dir, "figures", f"{stem}.npz")
                 with atomic(path) as partial, partial.open("wb") as file:
                     np.savez_compressed(file, **examples)
-            if held := studies.coverages(means(rows)):
-                figure = studies.calibration({pl_module.title: held})
-                _publish(trainer, figure, f"{stem}-calibration", f"{name}/calibration")
+            if coverages := studies.coverages(means(rows)):
+                figure = studies.calibration({pl_module.title: coverages})
+                _save_and_log(trainer, figure, f"{stem}-calibration", f"{name}/calibration")
 
 
-def _of_the_extremes(trainer: Trainer, module: TaskModule, name: str) -> Figure | None:
-    """Draw a set's worst, median and best sample, if its data module can give them again."""
+def _worst_median_best_figure(trainer: Trainer, module: TaskModule, name: str) -> Figure | None:
+    """Return a figure of the named test set's worst, median and best sample.
+
+    Returns None if the data module cannot give those samples again.
+    """
     score, (title, digits) = next(iter(module.headline.items()))
     values = {index: row[score] for index, row in module.scored[name].items() if score in row}
     if not (module.our_data and values):
         return None
     order = sorted(values, key=values.__getitem__, reverse=module.mode == "min")
     chosen = [order[0], order[len(order) // 2], order[-1]]
-    batch = module.our_data.tests[name].batches("test").of(chosen)
+    batch = module.our_data.tests[name].batches("test").batch_of(chosen)
     batch = trainer.strategy.batch_to_device(trainer.precision_plugin.convert_input(batch))
     figure = module.figure(module.examples_of(name, batch))
     numbers = ", ".join(f"{values[index]:.{digits}f}" for index in chosen)
@@ -138,8 +160,9 @@ def _of_the_extremes(trainer: Trainer, module: TaskModule, name: str) -> Figure 
     return figure
 
 
-def _publish(trainer: Trainer, figure: Figure, stem: str, tag: str) -> None:
-    """Save a figure in the run's folder, and send it to the dashboards."""
-    plots.save(figure, path := Path(trainer.default_root_dir, "figures", f"{stem}.png"))
+def _save_and_log(trainer: Trainer, figure: Figure, stem: str, tag: str) -> None:
+    """Save a figure as ``figures/STEM.png`` in the run's folder, and log it under a tag."""
+    path = Path(trainer.default_root_dir, "figures", f"{stem}.png")
+    plots.save(figure, path)
     for logger in trainer.loggers:
         log_image(logger, tag, path, trainer.global_step)

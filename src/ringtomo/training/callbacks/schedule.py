@@ -1,4 +1,4 @@
-"""What is a function of the step: the batch size, the learning rate and a net's randomness."""
+"""Callbacks that make the batch size, the learning rate and a net's seed functions of the step."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ from ringtomo.training.task import at_log_line
 
 @dataclass(frozen=True)
 class Stage:
-    """Some epochs at one global batch size. The rate goes linearly to the final one, if given."""
+    """A stage of training: some epochs at one global batch size and a learning rate.
+
+    The rate goes linearly to ``final_learning_rate``, if that is given.
+    """
 
     epochs: int
     batch_size: int
@@ -21,6 +24,7 @@ class Stage:
     final_learning_rate: float | None = None
 
     def __post_init__(self) -> None:
+        """Raise InputError if the epochs, the batch size or a learning rate is out of range."""
         check_integer("A stage's epochs", self.epochs, 1)
         check_integer("A stage's batch_size", self.batch_size, 1, 65536)
         check_number("A stage's learning_rate", self.learning_rate, 0)
@@ -28,7 +32,7 @@ class Stage:
             check_number("A stage's final_learning_rate", self.final_learning_rate, 0)
 
     def rate(self, epochs_done: float) -> float:
-        """The learning rate that far into the stage."""
+        """Return the learning rate after ``epochs_done`` epochs of the stage, fractions too."""
         if self.final_learning_rate is None:
             return self.learning_rate
         share = min(epochs_done / self.epochs, 1)
@@ -36,7 +40,7 @@ class Stage:
 
 
 class StagedSchedule(Callback):
-    """Runs the stages in turn, with one optimiser throughout. The last one goes on for ever.
+    """Runs training stages in turn, with one optimiser throughout; the last never ends.
 
     The data module asks it for each epoch's batch size. It sets the learning rate at each step,
     unless the module has an ``lr_scheduler``. Neither needs any state to resume.
@@ -55,11 +59,11 @@ class StagedSchedule(Callback):
                 "schedule.stages must list one {epochs, batch_size, learning_rate} or more."
             )
         check_integer("schedule.warmup_steps", warmup_steps, 0)
-        self.stages = [_stage(stage, index) for index, stage in enumerate(stages)]
+        self.stages = [_as_stage(stage, index) for index, stage in enumerate(stages)]
         self.warmup_steps, self.epochs = warmup_steps, sum(stage.epochs for stage in self.stages)
 
     def locate(self, epoch: int) -> tuple[int, int]:
-        """The index of an epoch's stage, and the epoch's place within it."""
+        """Return the index of an epoch's stage, and the epoch's number within that stage."""
         for index, stage in enumerate(self.stages[:-1]):
             if epoch < stage.epochs:
                 return index, epoch
@@ -67,12 +71,13 @@ class StagedSchedule(Callback):
         return len(self.stages) - 1, epoch
 
     def batch_size_at(self, epoch: int) -> int:
-        """The global batch size of an epoch."""
+        """Return the global batch size of an epoch."""
         return self.stages[self.locate(epoch)[0]].batch_size
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
+        """Set the step's learning rate, and log it with the stage and the batch size."""
         index, epoch = self.locate(trainer.current_epoch)
         stage = self.stages[index]
         groups = trainer.optimizers[0].param_groups
@@ -101,15 +106,17 @@ class SeedEachStep(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
+        """Seed PyTorch from the run's seed, the global step and the rank."""
         # The general call takes a millisecond to reach devices that may not be there.
         on_cpu = pl_module.device.type == "cpu"
         seed_with = torch.default_generator.manual_seed if on_cpu else torch.manual_seed
         seed_with(hash((self._seed, trainer.global_step, trainer.global_rank)))
 
 
-def _stage(given: Stage | Mapping[str, Any], index: int) -> Stage:
-    if isinstance(given, Stage):
-        return given
-    fields = given if isinstance(given, Mapping) else {}
+def _as_stage(stage: Stage | Mapping[str, Any], index: int) -> Stage:
+    """Return a `Stage` as it is, or build one from a mapping; ``index`` is for error messages."""
+    if isinstance(stage, Stage):
+        return stage
+    fields = stage if isinstance(stage, Mapping) else {}
     check_arguments(f"schedule.stages.{index}", Stage, fields)
     return Stage(**fields)
