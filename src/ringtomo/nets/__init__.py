@@ -1,6 +1,6 @@
-"""Plain ``nn.Module``s, and loading one from a checkpoint. No Lightning, no Hydra.
+"""The neural nets as plain ``nn.Module``s, and their checkpoints. No Lightning, no Hydra.
 
-A net named here is one that a checkpoint may name too. Each is imported on first use, so that the
+A checkpoint may name any net that this module exports. Each is imported on first use, so that the
 modules of this package that need no PyTorch can be used without waiting for it.
 """
 

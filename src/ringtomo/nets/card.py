@@ -15,7 +15,7 @@ FIXED_RIGS = (Simulator, RigSimulator)
 
 @dataclass(frozen=True)
 class Card:
-    """What a model is and what it has met in training, in plain values."""
+    """A model card: what a model is and what it was trained on, in plain values."""
 
     task: str
     net_class: str  # its dotted name
@@ -38,11 +38,12 @@ class Card:
 
 
 def card_of(content: dict[str, Any]) -> Card:
-    """The card that a checkpoint holds."""
+    """Rebuild the `Card` that is stored in a checkpoint dictionary."""
     stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
     try:
         if kind := stored.pop("simulated_by"):
-            stored["simulator"] = {k.__name__: k for k in FIXED_RIGS}[kind](**stored["simulator"])
+            simulator_classes = {rig.__name__: rig for rig in FIXED_RIGS}
+            stored["simulator"] = simulator_classes[kind](**stored["simulator"])
         stored |= {"layouts": Layouts(**stored["layouts"]), "noise": Instrument(**stored["noise"])}
         return Card(**stored)
     except (KeyError, TypeError) as error:

@@ -1,4 +1,4 @@
-"""What a model makes of one scan. This needs no PyTorch."""
+"""A net's image of one scan. This needs no PyTorch."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,14 @@ from ringtomo.physics.medium import Medium
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """What a model makes of one scan.
+    """A net's image of one scan, with what the checks need to judge whether the net suits it.
 
     Attributes:
-        anomalies: (m,) what the picture has to explain: the times less those of no object.
-        perturbation: the net's own answer, in the terms of its card's ``contrast``.
-        strength: the anomalies' size over that which is usual for the net, if it knows that.
-        strengths: the least and the greatest that it can take.
+        medium: the estimated slowness.
+        anomalies: (m,) what the image has to explain: the times less those of no object.
+        perturbation: the net's own output, in the terms of its card's ``contrast``.
+        strength: the anomalies' size over the size that is usual for the net, if that is known.
+        strengths: the least and the greatest ``strength`` that the net can take.
         bounds: the least and the greatest slowness of a 90% interval, if the net gives one.
     """
 
