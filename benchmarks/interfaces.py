@@ -2,10 +2,11 @@
 
     python benchmarks/interfaces.py [NAME ...] [--beside COMMIT] [--turns 3] [--scales 1 10]
 
-Each is run once to fill the caches, and then so many times in a new process. The table gives the
-shortest wall time and the greatest memory of any one process. With ``--beside``, that commit's
-commands take turns with these, and the ratio is its time over ours. A function's time is that of a
-second call, once everything is imported, and it writes no files.
+Each command runs in a new process: once to fill the caches, and then once for each turn. The table
+gives its shortest wall time, and the peak memory of its largest process. With ``--beside``, that
+commit's commands take turns with these, and the ratio is its time over ours. With ``--cold``, each
+run compiles the kernels, as the first on a new machine does. A function's time is that of a second
+call, once everything is imported, and it writes no files.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +37,7 @@ class Case(NamedTuple):
 
 
 def imaging(make: Callable, options: str = "", reading: str = "", keywords: str = "") -> Case:
+    """Return the case of imaging a made-up file, with options for the command and the calls."""
     call = f"reconstruct(read_scan('{{file}}', {reading}), {keywords})"
     return Case(f"reconstruct {{file}} {options}", call, make)
 
@@ -84,12 +87,24 @@ def checked_out(commit: str, folder: Path) -> Path:
     return folder / "src"
 
 
-def run(code: str, arguments: list[str], folder: Path, package: Path | None) -> tuple:
-    """Give a program's wall time in s, its memory in GB and its output; NaN if it fails."""
-    for name in "outputs", "data":
+class Run(NamedTuple):
+    """A program's wall time in s, peak memory in GB and output. A failed one has NaN for each."""
+
+    seconds: float = np.nan
+    memory: float = np.nan
+    output: str = "nan"
+
+
+def run(code: str, arguments: list[str], folder: Path, package: Path | None, cold: bool) -> Run:
+    """Run Python code in a new process in a folder, with any other commit's package."""
+    for name in "outputs", "data", "kernels":
         shutil.rmtree(folder / name, ignore_errors=True)
-    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
+    environment = dict(os.environ)
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    if package:
+        environment["PYTHONPATH"] = str(package)
+    if cold:
+        environment["NUMBA_CACHE_DIR"] = str(folder / "kernels")
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen(
@@ -102,59 +117,69 @@ def run(code: str, arguments: list[str], folder: Path, package: Path | None) -> 
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         output.seek(0)
-        return (
-            (np.nan, np.nan, "nan") if status else (seconds, usage.ru_maxrss / 1e6, output.read())
-        )
+        return Run() if status else Run(seconds, usage.ru_maxrss / 1e6, output.read())
 
 
-def measure(case: Case, scale: int, packages: list[Path | None], turns: int, calls: bool) -> list:
-    """Give each package's time and memory for the command, and then our function's time."""
+def write_input(case: Case, folder: Path, scale: int) -> str | None:
+    """Write a case's input into a folder, if it has one, and return the file's name."""
+    if case.make is None:
+        return None
+    with ProcessPoolExecutor(1) as pool:  # or each command would inherit this peak of memory
+        return pool.submit(case.make, folder, scale).result().name
+
+
+def measure(
+    case: Case, scale: int, packages: list[Path | None], options: argparse.Namespace
+) -> tuple[list[Run], float]:
+    """Return each package's fastest run of a case's command, and the time of our function."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        values = {"file": case.make and case.make(folder, scale).name, "count": case.count * scale}
+        values = {"file": write_input(case, folder, scale), "count": case.count * scale}
         name, *arguments = case.command.format(**values).split()
         code = f"from ringtomo.cli.{name} import main; main()"
-        rounds = [
-            [run(code, arguments, folder, package)[:2] for package in packages]
-            for _ in range(turns + (scale == 1))
-        ][-turns:]
-        seconds = np.nan
-        if case.call and calls:
-            script = _SECOND_CALL.format(
-                name=case.call.split("(")[0], call=case.call.format(**values)
-            )
-            seconds = float(run(script, [], folder, None)[2].split()[-1])
-    times, memories = np.transpose(rounds)
-    return [times.min(axis=1), memories.max(axis=1), seconds]
+
+        def take_turns() -> list[Run]:
+            return [run(code, arguments, folder, package, options.cold) for package in packages]
+
+        if scale == 1 and not options.cold:
+            take_turns()
+        turns = [take_turns() for _ in range(options.turns)]
+        function_seconds = np.nan
+        if case.call and not options.no_calls:
+            function = case.call.split("(")[0]
+            script = _SECOND_CALL.format(name=function, call=case.call.format(**values))
+            function_seconds = float(run(script, [], folder, None, False).output.split()[-1])
+    return [min(runs) for runs in zip(*turns, strict=True)], function_seconds
 
 
 def main() -> None:
+    """Print the table of the cases that the command line names, or of all."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(CASES))
-    parser.add_argument("--beside")
+    parser.add_argument("--beside", metavar="COMMIT")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
+    parser.add_argument("--cold", action="store_true")
     parser.add_argument("--no-calls", action="store_true", help="time the commands alone")
-    given, ratios = parser.parse_args(), []
+    options, ratios = parser.parse_args(), []
     print("| Case | Size | Command (s) | GB | Function (s) | Before (s) | GB | Ratio |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        packages = (
-            [None, checked_out(given.beside, Path(folder, "old"))] if given.beside else [None]
-        )
-        for name in given.names or CASES:
+        packages: list[Path | None] = [None]
+        if options.beside:
+            packages.append(checked_out(options.beside, Path(folder, "old")))
+        for name in options.names or CASES:
             case = CASES[name]
-            for scale in given.scales if case.make or case.count else {1} & {*given.scales}:
-                times, memories, call = measure(
-                    case, scale, packages, given.turns, not given.no_calls
-                )
-                cells = [times[0], memories[0], call, np.nan, np.nan, np.nan]
-                if given.beside:
-                    cells[3:] = times[1], memories[1], times[1] / times[0]
-                    ratios.append(cells[-1])
+            can_grow = case.make or case.count
+            for scale in (scale for scale in options.scales if can_grow or scale == 1):
+                (ours, *others), function_seconds = measure(case, scale, packages, options)
+                before = others[0] if others else Run()
+                ratios.append(before.seconds / ours.seconds)
+                cells = ours.seconds, ours.memory, function_seconds
+                cells += before.seconds, before.memory, ratios[-1]
                 shown = (f"{cell:.2f}".replace("nan", "") for cell in cells)
                 print(f"| {name} | {scale} | {' | '.join(shown)} |", flush=True)
-    if ratios:
+    if options.beside:
         print(f"The geometric mean of the ratios is {np.exp(np.nanmean(np.log(ratios))):.2f}.")
 
 
