@@ -1,4 +1,4 @@
-"""A tomogram's picture: its speed, the two ends of its interval, and its fit."""
+"""The figure of a tomogram: its speed, the two ends of its 90% interval, and its fit."""
 
 import re
 from collections.abc import Sequence
@@ -8,69 +8,88 @@ import numpy as np
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import line
 from ringtomo.pages.slices import draw_slices
-from ringtomo.pages.wording import describe, time_unit
+from ringtomo.pages.wording import describe, speed_unit, time_unit
 from ringtomo.plots import tomogram as drawing
-from ringtomo.plots.lettering import legible
+from ringtomo.plots.lettering import is_legible
 from ringtomo.plots.picture import Picture
 
-SLICES = (
+SLICES_NOTE = (
     "The slices pass through the slowest part, and show all the sensors. Few rays cross what is "
     "hatched, and what a dashed line rings may be slower than it is drawn."
 )
-FEW_RAYS = 0.25  # of the typical coverage
+_FEW_RAYS = 0.25  # a place with less than this share of the typical ray coverage is hatched
 
 
 def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> drawing.Figure:
-    """The picture beside its interval and its fit, which stand above the findings and warnings."""
-    names, note = drawn_names(tomogram.scan.names)
-    note += SLICES * (is_volume := tomogram.z is not None)
-    caption = [f"{describe(tomogram, names)} {note}", *drawn_warnings(tomogram)]
+    """Return a tomogram's matplotlib figure: speed, 90% interval, fit, findings and warnings.
+
+    ``scale`` gives the speeds in m/s at the two ends of the colours.
+    """
+    is_volume = tomogram.z is not None
+    names, note = drawable_names(tomogram.scan.names)
+    if is_volume:
+        note += SLICES_NOTE
+    caption = [f"{describe(tomogram, names)} {note}", *_drawable_warnings(tomogram)]
     if tomogram.scan.layout == "line":
-        return line.figure(tomogram, caption, scale)
-    (left, height), (width, strip) = drawing.MAP, drawing.STRIP
-    page = drawing.captioned(caption, (left + width, height), (left + 0.2, strip + 0.1))
+        return line.line_figure(tomogram, caption, scale)
+
+    map_width, map_height = drawing.MAP_SIZE
+    strip_width, strip_height = drawing.STRIP_SIZE
+    size = (map_width + strip_width, map_height)
+    page = drawing.captioned_figure(caption, size, (map_width + 0.2, strip_height + 0.1))
     main = drawing.add_map(page)
     lefts = (3.63, 0.65, 6.79) if is_volume else (0.09, 2.6, 6.79)  # slices need room for ticks
-    low, high, fit = (drawing.add_axes(page, (left + x, 0.33, 2.28, 2.16)) for x in lefts)
-    draw(tomogram, [main, high, low], fit, scale)
+    low, high, fit = (drawing.add_axes(page, (map_width + x, 0.33, 2.28, 2.16)) for x in lefts)
+    _draw_picks(fit, tomogram)
+    _draw_maps(tomogram, [main, high, low], scale)
     return page
 
 
 def picture(tomogram: TomogramData, scale: Sequence[float] | None) -> Picture:
-    """Draw a tomogram's `figure`, for its PNG file and for the parts that its page shows."""
+    """Render a tomogram's `figure` to pixels, for its PNG file and for its page."""
     return Picture.of(figure(tomogram, scale))
 
 
-def draw(
-    tomogram: TomogramData,
-    maps: list[drawing.Axes],
-    fit: drawing.Axes,
-    scale: Sequence[float] | None,
+def _draw_picks(axes: drawing.Axes, tomogram: TomogramData) -> None:
+    """Plot a tomogram's observed times against its predicted ones, on the given axes."""
+    factor, unit = time_unit(tomogram.scan.times)
+    observed = factor * tomogram.scan.times
+    drawing.draw_fit(axes, observed, factor * tomogram.predicted, tomogram.rejected, unit)
+
+
+def _draw_maps(
+    tomogram: TomogramData, panels: list[drawing.Axes], scale: Sequence[float] | None
 ) -> None:
-    """The speed and its two bounds, or a volume's three slices. A ``scale`` fixes the colours."""
-    (main, *sides), scan, x, y = maps, tomogram.scan, tomogram.x, tomogram.y
-    factor, unit = time_unit(scan.times)
-    drawing.draw_fit(fit, factor * scan.times, factor * tomogram.predicted, tomogram.rejected, unit)
-    factor, unit = (1e-9, "m/ns") if scan.is_radar else (1, "m/s")
-    colours = drawing.colour_scale(factor * tomogram.speed, scale and [factor * s for s in scale])
-    bound = tomogram.maps.get("at_most", 0 * tomogram.speed)
+    """Draw a tomogram's speed, and the high and low ends of its interval, on three panels.
+
+    A volume gets a slice on each panel instead. ``scale`` fixes the colours' ends, in m/s.
+    """
+    main, *sides = panels
+    scan, x, y = tomogram.scan, tomogram.x, tomogram.y
+    factor, unit = speed_unit(tomogram)
+    speed = factor * tomogram.speed
+    colours = drawing.colour_scale(speed, scale and [factor * end for end in scale])
+    at_most = tomogram.maps.get("at_most", np.zeros_like(speed))
     # Rays avoid a cavity, and that is what the reader came to see, so it is not hatched.
-    few, marks = FEW_RAYS - tomogram.coverage - bound, []
+    hatched = _FEW_RAYS - tomogram.coverage - at_most
+    ringed = at_most - 0.5
     drawing.draw_bar(main, colours, f"speed ({unit})", "both")
     if tomogram.z is not None:
-        draw_slices(tomogram, maps, factor * tomogram.speed, colours, few, bound - 0.5)
+        draw_slices(tomogram, panels, speed, colours, hatched, ringed)
         return
-    drawing.draw_map(main, x, y, factor * tomogram.speed, scan.outline, colours)
-    drawing.draw_marks(main, x, y, few, bound - 0.5)
-    drawing.draw_sensors(
-        main, scan.sensors, drawn_names(scan.names)[0], tomogram.dead, scan.outline
-    )
-    marks += ["hatched: few rays"] * bool(np.nanmax(few) > 0) + ["dashed: at most this"] * bool(
-        np.nanmax(bound)
-    )
-    main.set_title(
-        "Speed" + f" ({'; '.join(marks)})" * bool(marks), y=1, size=11
-    )  # a given y saves a search
+
+    drawing.draw_map(main, x, y, speed, scan.outline, colours)
+    drawing.draw_marks(main, x, y, hatched, ringed)
+    names, _ = drawable_names(scan.names)
+    drawing.draw_sensors(main, scan.sensors, names, tomogram.dead, scan.outline)
+    marks = []
+    if np.nanmax(hatched) > 0:
+        marks.append("hatched: few rays")
+    if np.nanmax(at_most):
+        marks.append("dashed: at most this")
+    title = f"Speed ({'; '.join(marks)})" if marks else "Speed"
+    main.set_title(title, y=1, size=11)  # with a given y, matplotlib need not search for one
+
     ends = {
         name: factor * tomogram.maps.get(f"speed_{name}", tomogram.speed)
         for name in ("high", "low")
@@ -83,16 +102,25 @@ def draw(
         axes.set_title(f"90% interval: {name} end", y=1, size=10)
 
 
-def drawn_names(names: Sequence[str]) -> tuple[Sequence[str], str]:
-    """The sensors' names if a figure can show them, or else their numbers and a note on why."""
-    if legible("".join(names)):
+def drawable_names(names: Sequence[str]) -> tuple[Sequence[str], str]:
+    """Return the labels to draw for sensors with the given names, and a note for the caption.
+
+    The labels are the names, and the note is empty, if the installed fonts can write them all.
+    Otherwise the labels are the sensors' numbers, and the note says why.
+    """
+    if is_legible("".join(names)):
         return names, ""
     note = "No installed font writes the sensors' names, so they go by their numbers in fit.csv."
     return [str(k + 1) for k in range(len(names))], note
 
 
-def drawn_warnings(tomogram: TomogramData) -> list[str]:
-    """The warnings, with a sensor's number in place of any name that a figure cannot show."""
-    numbers = {name: str(k) for k, name in enumerate(tomogram.scan.names, 1) if not legible(name)}
-    pattern = "|".join(map(re.escape, sorted(numbers, key=len, reverse=True))) or "(?!)"
-    return [re.sub(pattern, lambda name: numbers[name[0]], text) for text in tomogram.warnings]
+def _drawable_warnings(tomogram: TomogramData) -> list[str]:
+    """Return a tomogram's warnings, with a number for any sensor name that no font can write."""
+    numbers = {
+        name: str(k) for k, name in enumerate(tomogram.scan.names, 1) if not is_legible(name)
+    }
+    if not numbers:
+        return list(tomogram.warnings)
+    longest_first = sorted(numbers, key=len, reverse=True)
+    pattern = "|".join(map(re.escape, longest_first))
+    return [re.sub(pattern, lambda match: numbers[match[0]], text) for text in tomogram.warnings]

@@ -1,4 +1,4 @@
-"""The files that a reconstruction leaves."""
+"""Writing a reconstruction's result files: its picture, maps, fit and summary."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,37 +24,57 @@ def write_products(
     folder: Path,
     export: Sequence[str],
 ) -> None:
-    """Write each atomically, the summary last."""
+    """Write a tomogram's PNG, maps, fit, summary and exports into a folder.
+
+    Each file is written atomically, and the summary last.
+
+    Args:
+        picture: the tomogram's rendered figure.
+        export: further formats for the maps, such as "vti".
+    """
     write_exports(tomogram, folder, export)
-    drawn, arrays, fit, summary = (folder / name for name in PRODUCTS)
-    with atomic(arrays) as partial, partial.open("wb") as file:
+    png_path, maps_path, fit_path, summary_path = (folder / name for name in PRODUCTS)
+    with atomic(maps_path) as partial, partial.open("wb") as file:
         maps: dict[str, Any] = dict(zip("xyz", tomogram.axes, strict=False)) | tomogram.maps
         np.savez(file, **maps)  # such maps hardly compress
-    _write_fit(tomogram, fit)
+    _write_fit(tomogram, fit_path)
     if tomogram.contour:
         write_depths(tomogram, folder)
-    with atomic(drawn) as partial:
+    with atomic(png_path) as partial:
         partial.write_bytes(picture.png())
-    write_json(summary, summarise(tomogram))
+    write_json(summary_path, summarise(tomogram))
 
 
 def _write_fit(tomogram: TomogramData, path: Path) -> None:
-    """A source at a time: there are millions of rows at the limit."""
+    """Write a CSV file with the observed and the predicted time in s of each pair of sensors.
+
+    It is written a source at a time, since the largest scans have millions of rows.
+    """
     names = [csv_text([[name]]).removesuffix("\r\n") for name in tomogram.scan.names]
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write("source,receiver,observed,predicted,source_name,receiver_name\n")
-        for i, wanted in enumerate(_timeable(np.isfinite(tomogram.scan.times))):
-            for j in np.flatnonzero(wanted).tolist():
+        is_possible = _possible_pairs(np.isfinite(tomogram.scan.times))
+        for i, row in enumerate(is_possible):
+            for j in np.flatnonzero(row).tolist():
                 observed, predicted = tomogram.scan.times.item(i, j), tomogram.predicted.item(i, j)
                 times = f"{observed},{predicted:.9g}".replace("nan", "")
                 file.write(f"{i + 1},{j + 1},{times},{names[i]},{names[j]}\n")
 
 
-def _timeable(picked: np.ndarray) -> np.ndarray:
-    """(k, k) the pairs that could have a pick: not two sources, nor those of separate panels."""
-    sends, hears = (np.asarray(picked.any(axis)) for axis in (1, 0))
-    groups, idle = connected_components(sparse.csr_array(picked))[1], ~(sends | hears)
-    wanted = (groups[:, None] == groups) | idle | idle[:, None]
-    if np.sum(sends & hears) < min(np.sum(sends & ~hears), np.sum(hears & ~sends)):
-        wanted &= np.outer(sends | idle, hears | idle)
-    return wanted & ~np.eye(len(picked), dtype=bool)
+def _possible_pairs(picked: np.ndarray) -> np.ndarray:
+    """Return a mask (k, k) of the pairs that could have a pick, given the mask of those that do.
+
+    It leaves out pairs whose sensors are in separate panels. Where the sources and the receivers
+    are mostly different sensors, it also leaves out all but the pairs from one to the other.
+    """
+    sends = np.asarray(picked.any(axis=1))
+    receives = np.asarray(picked.any(axis=0))
+    is_idle = ~(sends | receives)
+    _, panels = connected_components(sparse.csr_array(picked))
+    is_possible = (panels[:, None] == panels) | is_idle | is_idle[:, None]
+    n_both = np.sum(sends & receives)
+    n_only_sending = np.sum(sends & ~receives)
+    n_only_receiving = np.sum(receives & ~sends)
+    if n_both < min(n_only_sending, n_only_receiving):
+        is_possible &= np.outer(sends | is_idle, receives | is_idle)
+    return is_possible & ~np.eye(len(picked), dtype=bool)

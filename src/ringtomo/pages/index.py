@@ -1,4 +1,4 @@
-"""Many scans at a glance, the worst first: as a table for a spreadsheet, and as a page."""
+"""The index of a batch of scans, the worst first: as a CSV table, and as a web page."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,24 +12,38 @@ from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import wording
 from ringtomo.pages.html import html
-from ringtomo.pages.parts import Page, Remarks, dated, label, plain
+from ringtomo.pages.parts import Page, Remarks, dated, plain, short_label
 from ringtomo.pages.scan import CAUTION
 
 INDEX = ("scans.csv", "index.html")
-SLOW = 0.85  # of the speed that the fastest tenth has
+_SLOW_SHARE = 0.85  # a place is slow under this share of the speed's 90th percentile
 _COLUMNS = (
-    *("method", "damaged_share", "wall_thickness", "modulus_loss"),
-    *("speed_min", "speed_median", "hidden_flaw", "misfit"),
+    "method",
+    "damaged_share",
+    "wall_thickness",
+    "modulus_loss",
+    "speed_min",
+    "speed_median",
+    "hidden_flaw",
+    "misfit",
 )
-_METHOD = (
+_INDEX_GUIDE = (
     "The scans stand in the order of their damaged share or, where there is none, of the share "
-    f"whose speed is under {SLOW:.0%} of that of the fastest tenth. A shaft's is the share of "
-    "its length that is flawed. Read every warning, wherever its scan stands.",
+    f"whose speed is under {_SLOW_SHARE:.0%} of that of the fastest tenth. A shaft's is the share "
+    "of its length that is flawed. Read every warning, wherever its scan stands.",
 )
 
 
 class Row(NamedTuple):
-    """All that the index needs of one scan, whose results are in the folder ``name``."""
+    """One scan's row in the index of a batch.
+
+    Attributes:
+        name: the name of the folder that holds the scan's results.
+        source: the file that the scan came from.
+        share: how much of the object is damaged, flawed or slow, from 0 to 1.
+        findings: sentences on the object.
+        summary: the warnings, and the entries of ``summary.json`` that the index has columns for.
+    """
 
     name: str
     source: str
@@ -39,48 +53,76 @@ class Row(NamedTuple):
 
     @classmethod
     def of(cls, tomogram: TomogramData, name: str, source: str) -> "Row":
-        speed, summary = tomogram.speed[np.isfinite(tomogram.speed)], summarise(tomogram)
-        share = summary.get("damaged_share", float(np.mean(speed < SLOW * np.quantile(speed, 0.9))))
-        share = tomogram.log.flawed_share if tomogram.log else share
+        """Return the index row of a tomogram, given its folder's name and its source file."""
+        summary = summarise(tomogram)
+        if tomogram.log:
+            share = tomogram.log.flawed_share
+        elif "damaged_share" in summary:
+            share = summary["damaged_share"]
+        else:
+            speed = tomogram.speed[np.isfinite(tomogram.speed)]
+            share = float(np.mean(speed < _SLOW_SHARE * np.quantile(speed, 0.9)))
+        findings = " ".join(wording.describe_object(tomogram))
         kept = {key: summary.get(key) for key in (*_COLUMNS, "warnings")}
-        return cls(name, source, share, " ".join(wording.on_the_object(tomogram)), kept)
+        return cls(name, source, share, findings, kept)
 
 
 def write_index(
     rows: Sequence[Row], left_out: Sequence[str], folder: Path, title: str | None
 ) -> Path:
-    """Write both files, and give the page's path. ``left_out`` speaks of each missing scan."""
-    rows = sorted(
-        rows, key=lambda r: (-r.share, r.summary["speed_min"] / r.summary["speed_median"])
-    )
-    table: list[list[Any]] = [["scan", "file", "share", *_COLUMNS, "warnings"]]
-    shown = []
-    for name, source, share, findings, summary in rows:
-        warnings = list(map(plain, summary["warnings"]))
-        table.append(
-            [plain(name), plain(source), share, *map(summary.get, _COLUMNS), " ".join(warnings)]
-        )
-        link = quote(name, errors="surrogateescape") + "/tomogram.png"
-        shown.append(
-            {
-                "name": label(name),
-                "link": f"./{link}",
-                "share": f"{share:.0%}",
-                "findings": findings,
-                "warnings": warnings,
-            }
-        )
-    table += [[*[None] * (len(table[0]) - 1), plain(reason)] for reason in left_out]
-    write_text(folder / INDEX[0], csv_text(table))
-    remarks = [Remarks("Not shown", list(map(plain, left_out)), urgent=True)] * bool(left_out)
+    """Write the index of a batch into a folder as CSV and HTML, and return the HTML's path.
+
+    Args:
+        rows: one for each scan that was imaged.
+        left_out: for each scan that was not, a sentence that says why.
+    """
+    table_path, page_path = (folder / name for name in INDEX)
+    rows = sorted(rows, key=_worst_first)
+    _write_table(rows, left_out, table_path)
+    _write_page(rows, left_out, page_path, title)
+    return page_path
+
+
+def _worst_first(row: Row) -> tuple[float, float]:
+    """Return an index row's sort key: the largest share first, then the slowest relative speed."""
+    return -row.share, row.summary["speed_min"] / row.summary["speed_median"]
+
+
+def _write_table(rows: Sequence[Row], left_out: Sequence[str], path: Path) -> None:
+    """Write the index's CSV file: a line for each row, then one for each scan left out."""
+    header = ["scan", "file", "share", *_COLUMNS, "warnings"]
+    table: list[list[Any]] = [header]
+    for row in rows:
+        values = [row.summary.get(column) for column in _COLUMNS]
+        warnings = " ".join(map(plain, row.summary["warnings"]))
+        table.append([plain(row.name), plain(row.source), row.share, *values, warnings])
+    blanks = [None] * (len(header) - 1)
+    table += [[*blanks, plain(reason)] for reason in left_out]
+    write_text(path, csv_text(table))
+
+
+def _write_page(
+    rows: Sequence[Row], left_out: Sequence[str], path: Path, title: str | None
+) -> None:
+    """Write the index's HTML file, in which each row links to its scan's picture."""
+    cells = [
+        {
+            "name": short_label(row.name),
+            "link": f"./{quote(row.name, errors='surrogateescape')}/tomogram.png",
+            "share": f"{row.share:.0%}",
+            "findings": row.findings,
+            "warnings": list(map(plain, row.summary["warnings"])),
+        }
+        for row in rows
+    ]
+    remarks = [Remarks("Not shown", list(map(plain, left_out)), urgent=True)] if left_out else []
     page = Page(
-        "Traveltime tomography",
-        plain(title or "") or f"{len(rows)} scans",
-        dated(),
-        CAUTION,
-        remarks,
-        [],
-        _METHOD,
+        kind="Traveltime tomography",
+        title=plain(title or "") or f"{len(rows)} scans",
+        dates=dated(),
+        caution=CAUTION,
+        remarks=remarks,
+        subjects=[],
+        method=_INDEX_GUIDE,
     )
-    write_text(folder / INDEX[1], html(page, "index.html", rows=shown))
-    return folder / INDEX[1]
+    write_text(path, html(page, "index.html", rows=cells))

@@ -1,4 +1,4 @@
-"""What a page is made of, whatever it is about."""
+"""The parts of a report page, as plain data that both the HTML and the PDF are made from."""
 
 import datetime
 import re
@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from ringtomo.plots.picture import Picture
 
-_LONGEST_LABEL = 200
+_MAX_LABEL_LENGTH = 200
 
 
 class Finding(NamedTuple):
-    """Such as "Damaged", "23%" and "of the section"."""
+    """One result on a page, such as name "Damaged", value "23%" and detail "of the section"."""
 
     name: str
     value: str
@@ -19,7 +19,10 @@ class Finding(NamedTuple):
 
 
 class Card(NamedTuple):
-    """One picture. ``label`` is empty if it needs none."""
+    """One picture on a page, with a heading and a line of facts above it, and its findings.
+
+    ``label`` is the heading, and is empty if the picture needs none.
+    """
 
     label: str
     facts: str
@@ -28,7 +31,7 @@ class Card(NamedTuple):
 
 
 class Remarks(NamedTuple):
-    """A list under a heading, which stands out if it is ``urgent``."""
+    """A list of warnings or notes under a heading, which stands out if it is ``urgent``."""
 
     heading: str
     items: list[str]
@@ -36,7 +39,7 @@ class Remarks(NamedTuple):
 
 
 class Key(NamedTuple):
-    """What the colours and the marks mean."""
+    """The legend of a page's pictures: a captioned colour scale, and each symbol's meaning."""
 
     caption: str
     colours: Picture
@@ -44,7 +47,10 @@ class Key(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Rows of cells, the first of which heads the others, and the columns' shares of the width."""
+    """A table on a page: a heading, rows of cells, and the columns' relative widths.
+
+    The first row is the header.
+    """
 
     heading: str
     rows: list[list[str]]
@@ -52,9 +58,15 @@ class Table(NamedTuple):
 
 
 class Subject(NamedTuple):
-    """Pictures of one thing, such as a tree's sections. ``name`` is empty if the title says it.
+    """The part of a page that is about one object, such as a tree with all its sections.
 
-    A ``table`` comes before them, and wide ``strips`` follow.
+    Attributes:
+        name: its heading; empty if the page's title already says it.
+        cards: its pictures, with their findings.
+        key: the legend of the cards.
+        remarks: its warnings and notes.
+        strips: full-width pictures, which follow the cards.
+        table: a table, which comes before the cards.
     """
 
     name: str
@@ -66,12 +78,23 @@ class Subject(NamedTuple):
 
     @property
     def columns(self) -> int:
-        """How many cards stand side by side."""
-        return 2 if len(self.cards) == 4 else min(len(self.cards), 3) or 1
+        """The number of cards that stand side by side: one to three, and two if there are four."""
+        if len(self.cards) == 4:
+            return 2
+        return max(min(len(self.cards), 3), 1)
 
 
 class Page(NamedTuple):
-    """The whole. ``remarks`` are on the scans that are not shown."""
+    """The whole content of a report page.
+
+    Attributes:
+        kind: the line above the title, such as "Sonic tomography".
+        dates: the line under the title.
+        caution: the disclaimer. Its last sentence is also the footer of each sheet of the PDF.
+        remarks: on the scans that are not shown.
+        subjects: one for each object.
+        method: the closing paragraphs, on how the results were made and how to read them.
+    """
 
     kind: str
     title: str
@@ -84,17 +107,20 @@ class Page(NamedTuple):
 
 
 def dated(measured: str | None = None) -> str:
-    """The line under a page's title."""
-    before = f"Measured {label(measured)} · " if measured else ""
+    """Return the line under a page's title: the date of measurement, if given, and today's."""
+    before = f"Measured {short_label(measured)} · " if measured else ""
     return f"{before}Page made {datetime.date.today().isoformat()}"
 
 
 def plain(text: str) -> str:
-    """On one line, without control codes or the stand-ins for a file name's undecodable bytes."""
+    """Return a text on one line, without control codes or a file name's undecodable bytes."""
     return " ".join(re.sub("[\0-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
 
 
-def label(text: str) -> str:
-    """The same, with the middle cut out of a long one."""
-    text, half = plain(text), _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
+def short_label(text: str) -> str:
+    """Return a text on one line and without control codes, with its middle cut out if long."""
+    text = plain(text)
+    if len(text) <= _MAX_LABEL_LENGTH:
+        return text
+    half = _MAX_LABEL_LENGTH // 2
+    return f"{text[:half]}…{text[-half:]}"

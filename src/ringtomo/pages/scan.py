@@ -1,19 +1,18 @@
-"""The page for any scan: the picture, its interval, the fit, the warnings and any change."""
+"""The page for any scan but a tree's: its picture, interval, fit, warnings and any change."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ringtomo.errors import InputError, check_number, check_span
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import figure as pictures
 from ringtomo.pages import line, shaft, wording
-from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, label, plain
+from ringtomo.pages.change import change_map
+from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, plain, short_label
 from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
 from ringtomo.pages.writing import Typesetter, typeset, write
@@ -21,7 +20,7 @@ from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
 
 CAUTION = "This is research software. It is no basis alone for a diagnosis or a verdict on safety."
-_METHOD = (
+_SCAN_GUIDE = (
     "A wave takes longer to pass through weak material or round a void. Sensors time it, and the "
     "picture is a map of speed that explains those times. What no wave between them crosses is "
     "not seen.",
@@ -32,7 +31,11 @@ _METHOD = (
 
 
 def checked_scale(scale: Any) -> tuple[float, float] | None:
-    """The user's two speeds for the ends of the colours, if any."""
+    """Return a user's ``scale`` setting as a low and a high speed in m/s, or None if unset.
+
+    Raises:
+        InputError: unless it is two different speeds, neither of them negative.
+    """
     if scale is None:
         return None
     low, high = check_span("scale", scale)
@@ -50,9 +53,15 @@ def write_scans(
     drawn: Sequence[Picture] = (),
     typesetter: Typesetter = typeset,
 ) -> Path:
-    """Write the page of some tomograms and, for a volume, its viewer. Return the page's path.
+    """Write the page of some tomograms into a folder, and return the path of its HTML.
 
-    ``drawn`` has each tomogram's `picture` at that ``scale``, if those are at hand.
+    A volume also gets its interactive viewer.
+
+    Args:
+        title: by default, the name that the scans give.
+        scale: the speeds in m/s at the two ends of the colours, or None to fit them.
+        drawn: each tomogram's figure, rendered at that ``scale``; by default it is rendered here.
+        typesetter: the function that turns a page into the bytes of a PDF.
     """
     drawn = drawn or [pictures.picture(tomogram, scale) for tomogram in tomograms]
     page = compose(tomograms, drawn, title)
@@ -62,64 +71,74 @@ def write_scans(
 
 
 def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:
-    """One subject for each tomogram."""
+    """Return a page with a subject for each tomogram, given each one's rendered figure."""
     abouts = [tomogram.scan.about for tomogram in tomograms]
-    names = [label(", ".join(filter(None, [a.title, a.ring]))) for a in abouts]
+    names = [short_label(", ".join(filter(None, [about.title, about.ring]))) for about in abouts]
     if len(tomograms) > 1:
-        usual = f"{len(names)} scans"
+        default_title = f"{len(names)} scans"
         names = [name or f"Scan {k}" for k, name in enumerate(names, 1)]
     else:
-        usual, names = names[0] or "Section", [names[0] * bool(title and title != names[0])]
+        default_title = names[0] or "Section"
+        is_name_in_title = not title or title == names[0]
+        if is_name_in_title:
+            names = [""]
     subjects = list(map(_subject, names, tomograms, drawn))
     measured = abouts[0].date if len({about.date for about in abouts}) == 1 else None
+    paragraphs = [text for tomogram in tomograms for text in _reading_guide(tomogram)]
     return Page(
-        "Traveltime tomography",
-        plain(title or "") or usual,
-        dated(measured),
-        CAUTION,
-        [],
-        subjects,
-        list(dict.fromkeys(text for tomogram in tomograms for text in _method(tomogram))),
+        kind="Traveltime tomography",
+        title=plain(title or "") or default_title,
+        dates=dated(measured),
+        caution=CAUTION,
+        remarks=[],
+        subjects=subjects,
+        method=list(dict.fromkeys(paragraphs)),
     )
 
 
-def _method(tomogram: TomogramData) -> Sequence[str]:
+def _reading_guide(tomogram: TomogramData) -> Sequence[str]:
+    """Return the "How to read this" paragraphs that suit a tomogram's kind of scan."""
     if tomogram.scan.layout == "line":
-        return line.METHOD
-    return (*_METHOD, shaft.METHOD) if tomogram.log else _METHOD
+        return line.LINE_GUIDE
+    return (*_SCAN_GUIDE, shaft.SHAFT_GUIDE) if tomogram.log else _SCAN_GUIDE
 
 
 def map_figure() -> tuple[Figure, drawing.Axes]:
-    """Room for a card's map and its colours' key."""
-    figure = Figure(figsize=drawing.MAP)
+    """Return an empty figure, and its axes, with room for one map and its colour bar."""
+    figure = Figure(figsize=drawing.MAP_SIZE)
     return figure, drawing.add_map(figure)
 
 
 def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
+    """Return a tomogram's part of a page, given its heading and its whole rendered figure."""
+    remarks = _remarks(tomogram)
     if tomogram.scan.layout == "line":
         strips = line.strips(tomogram, whole)
-        return Subject(name, [], None, _remarks(tomogram), strips, line.findings(tomogram))
-    main, strip = whole.part(0, 0, *drawing.MAP), whole.part(drawing.MAP[0], 0, *drawing.STRIP)
+        return Subject(name, [], None, remarks, strips, line.findings_table(tomogram))
+
+    map_width, map_height = drawing.MAP_SIZE
+    main = whole.crop(0, 0, map_width, map_height)
+    strips = [whole.crop(map_width, 0, *drawing.STRIP_SIZE)]
     facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
     cards = [Card("", facts, main, list(_findings(tomogram)))]
     if tomogram.changed_shares:
-        cards = [cards[0]._replace(label="Now"), _change(tomogram, *tomogram.changed_shares)]
-    subject = Subject(name, cards, None, _remarks(tomogram), [strip])
-    if log := tomogram.log:
-        return subject._replace(
-            strips=[*subject.strips, *shaft.profiles(log)], table=shaft.flaw_table(log)
-        )
-    return subject
+        cards = [cards[0]._replace(label="Now"), _change_card(tomogram, *tomogram.changed_shares)]
+    table = None
+    if tomogram.log:
+        strips += shaft.profile_pictures(tomogram.log)
+        table = shaft.flaw_table(tomogram.log)
+    return Subject(name, cards, None, remarks, strips, table)
 
 
 def _remarks(tomogram: TomogramData) -> list[Remarks]:
+    """Return a tomogram's list of warnings and its list of notes, leaving out an empty one."""
     notes = [
-        *wording.on_the_object(tomogram),
-        *wording.on_the_instrument(tomogram),
+        *wording.describe_object(tomogram),
+        *wording.describe_instrument(tomogram),
         *tomogram.scan.notes,
     ]
     if tomogram.z is not None:
-        notes.append(pictures.SLICES)
+        notes.append(pictures.SLICES_NOTE)
     lists = [
         Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
         Remarks("Notes", list(map(plain, notes))),
@@ -128,40 +147,52 @@ def _remarks(tomogram: TomogramData) -> list[Remarks]:
 
 
 def _findings(tomogram: TomogramData) -> Iterator[Finding]:
+    """Yield a tomogram's three findings: median speed, slowest part or hidden void, misfit."""
+
     def median(name: str) -> str:
-        return wording.speed(tomogram, float(np.nanmedian(tomogram.maps.get(name, tomogram.speed))))
+        speeds = tomogram.maps.get(name, tomogram.speed)
+        return wording.format_speed(tomogram, float(np.nanmedian(speeds)))
 
     span = f"A typical place's 90% interval is {median('speed_low')} to {median('speed_high')}."
     yield Finding("One speed" if tomogram.uniform else "Median speed", median("speed"), span)
     if regions := tomogram.slow_regions:
-        *middle, width, most = regions[0]
-        where = f"It is {wording.length(width)} wide, at {wording.place(tomogram, *middle)}."
-        yield Finding("Slowest region", f"at most {wording.speed(tomogram, most)}", where)
+        *middle, width, speed_at_most = regions[0]
+        where = (
+            f"It is {wording.length(width)} wide, at {wording.format_position(tomogram, *middle)}."
+        )
+        yield Finding(
+            "Slowest region", f"at most {wording.format_speed(tomogram, speed_at_most)}", where
+        )
     elif tomogram.hidden_flaw:
-        usual, worst = map(wording.length, tomogram.hidden_flaw)
+        typical, worst = map(wording.length, tomogram.hidden_flaw)
         yield Finding(
             "A void that could hide",
             worst,
-            f"wide at the worst place, and {usual} at a typical one.",
+            f"wide at the worst place, and {typical} at a typical one.",
         )
     else:
-        slowest = wording.speed(tomogram, float(np.nanquantile(tomogram.speed, 0.001)))
+        slowest = wording.format_speed(tomogram, float(np.nanquantile(tomogram.speed, 0.001)))
         yield Finding("Slowest part", slowest, "as it is drawn.")
-    yield Finding("Misfit", wording.time(tomogram, tomogram.misfit), wording.on_the_fit(tomogram))
+    misfit = wording.format_time(tomogram, tomogram.misfit)
+    yield Finding("Misfit", misfit, wording.describe_fit(tomogram))
 
 
-def _change(tomogram: TomogramData, slower: float, faster: float) -> Card:
-    (figure, axes), maps, scan = map_figure(), tomogram.maps, tomogram.scan
-    percent = 100 * maps["change"] / (tomogram.speed - maps["change"])
-    colours = ScalarMappable(CenteredNorm(0, max(np.nanmax(abs(percent)), 2)), "RdBu")
-    beyond = abs(maps["change"]) - maps["change_doubt"]
+def _change_card(tomogram: TomogramData, slower: float, faster: float) -> Card:
+    """Return the card that maps a tomogram's change of speed since its baseline.
+
+    ``slower`` and ``faster`` are the shares of the area that have changed by more than the noise.
+    """
+    scan = tomogram.scan
+    figure, axes = map_figure()
+    percent, colours, beyond_noise = change_map(tomogram)
+    no_hatching = np.zeros_like(beyond_noise)
     if tomogram.z is None:
         drawing.draw_map(axes, tomogram.x, tomogram.y, percent, scan.outline, colours)
-        drawing.draw_marks(axes, tomogram.x, tomogram.y, 0 * beyond, beyond, drawing.INK)
-        names = pictures.drawn_names(scan.names)[0]
+        drawing.draw_marks(axes, tomogram.x, tomogram.y, no_hatching, beyond_noise, drawing.INK)
+        names = pictures.drawable_names(scan.names)[0]
         drawing.draw_sensors(axes, scan.sensors, names, tomogram.dead, scan.outline)
     else:
-        draw_slices(tomogram, [axes], percent, colours, 0 * beyond, beyond)
+        draw_slices(tomogram, [axes], percent, colours, no_hatching, beyond_noise)
     drawing.draw_bar(axes, colours, "change of speed (%)")
     axes.set_title("Change (dashed: beyond the doubt)", y=1, size=11)
     findings = [

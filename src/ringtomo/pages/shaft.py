@@ -1,4 +1,4 @@
-"""A shaft's part of a page: its table of flaws, and each pair's profile against depth."""
+"""A drilled shaft's part of a page: its table of flaws, and each tube pair's depth profile."""
 
 from collections.abc import Iterator
 
@@ -14,22 +14,22 @@ from ringtomo.plots.lettering import families
 from ringtomo.plots.picture import Picture
 from ringtomo.plots.tomogram import ALARM, INK, Axes
 
-METHOD = (
+SHAFT_GUIDE = (
     "Each profile gives the first arrival between two tubes, and how much slower the wave was on "
     "average than where that pair is sound, once the instrument's delay is taken off. A flaw is a "
     f"loss of over {QUESTIONABLE:.0%}, or a lost signal. A flaw that fills only a part of the "
     "way is slower than that, and concrete outside the tubes is not seen."
 )
-_ACROSS = 6  # pairs
-_LOSS = "#1f5fa8"
+_PAIRS_PER_PICTURE = 6
+_LOSS_COLOUR = "#1f5fa8"
 
 
 def flaw_table(log: Log) -> Table:
-    """A row for each pair of tubes in each flaw."""
+    """Return the table of a crosshole log's flaws, with a row for each tube pair in each flaw."""
     rows = [
         [
             str(number),
-            wording.depths(flaw),
+            wording.format_flaw_depths(flaw),
             plain(" and ".join(pair["tubes"])),
             "no signal" if pair["loss"] is None else f"{pair['loss']:.0%}",
         ]
@@ -40,17 +40,21 @@ def flaw_table(log: Log) -> Table:
     return Table("Flaws", [header, *(rows or [["None", "", "", ""]])], (1, 2, 2, 3))
 
 
-def profiles(log: Log) -> Iterator[Picture]:
-    """A few pairs to a drawing, on shared scales, with the flawed depths shaded."""
-    depths, times = (np.hstack([profile[k] for profile in log.profiles]) for k in (1, 2))
+def profile_pictures(log: Log) -> Iterator[Picture]:
+    """Yield pictures of a crosshole log's arrival times and losses of speed against depth.
+
+    Each picture has up to six tube pairs, on shared scales, with the flawed depths shaded.
+    """
+    depths = np.hstack([profile.depths for profile in log.profiles])
+    times = np.hstack([profile.times for profile in log.profiles])
     factor, unit = wording.time_unit(times)
     scales = {
         "xlim": (0, 1.1 * factor * np.nanmax(times)),
         "ylim": (depths.max() + log.step / 2, depths.min() - log.step / 2),
     }
-    for first in range(0, len(log.profiles), _ACROSS):
+    for first in range(0, len(log.profiles), _PAIRS_PER_PICTURE):
         figure = Figure(figsize=(9.3, 6.2))
-        for k, profile in enumerate(log.profiles[first : first + _ACROSS]):
+        for k, profile in enumerate(log.profiles[first : first + _PAIRS_PER_PICTURE]):
             axes = figure.add_axes((0.07 + 0.155 * k, 0.09, 0.14, 0.76))
             axes.plot(factor * profile.times, profile.depths, color=INK, linewidth=1)
             axes.set(**scales, xlabel=f"arrival ({unit})", ylabel="" if k else "depth (m)")
@@ -65,11 +69,15 @@ def profiles(log: Log) -> Iterator[Picture]:
 
 
 def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
-    axes.plot(100 * profile.losses, profile.depths, color=_LOSS, linewidth=1)
-    axes.axvline(100 * QUESTIONABLE, color=_LOSS, linewidth=0.6, linestyle=":")
+    """Plot a tube pair's loss of speed against depth on the axes, and shade the flawed depths.
+
+    ``step`` is the distance in m between the log's depths.
+    """
+    axes.plot(100 * profile.losses, profile.depths, color=_LOSS_COLOUR, linewidth=1)
+    axes.axvline(100 * QUESTIONABLE, color=_LOSS_COLOUR, linewidth=0.6, linestyle=":")
     tops = profile.depths[profile.flawed] - step / 2
     bands = [[(-10, top), (100, top), (100, top + step), (-10, top + step)] for top in tops]
     axes.add_collection(PolyCollection(bands, color=ALARM, alpha=0.25, linewidth=0), autolim=False)
     axes.set(xlim=(-10, 100), xticks=[0, 40, 80])
-    axes.set_xlabel("loss of speed (%)", color=_LOSS, size=9)
-    axes.tick_params(colors=_LOSS, labelsize=8)
+    axes.set_xlabel("loss of speed (%)", color=_LOSS_COLOUR, size=9)
+    axes.tick_params(colors=_LOSS_COLOUR, labelsize=8)

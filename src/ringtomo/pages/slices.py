@@ -1,4 +1,4 @@
-"""A volume in a flat picture: a slice across each axis, through its slowest part."""
+"""Drawing a volume as flat slices: one across each axis, through its slowest part."""
 
 from collections.abc import Sequence
 
@@ -11,14 +11,17 @@ from ringtomo.physics.grid import filled
 from ringtomo.plots import tomogram as drawing
 
 
-def focus(tomogram: TomogramData) -> tuple[int, ...]:
-    """The voxel that the slices pass through: the slowest well inside, or the middle one."""
+def slowest_voxel(tomogram: TomogramData) -> tuple[int, ...]:
+    """Return the index (i, j, k) of a volume's slowest voxel that lies well inside its outline.
+
+    Among equally slow voxels, the one nearest to the middle of the sensors is chosen.
+    """
     depth = ndimage.distance_transform_edt(np.isfinite(tomogram.speed))
+    is_well_inside = depth >= min(3, depth.max())  # in voxels
     speed = ndimage.gaussian_filter(filled(tomogram.speed), 1) / np.nanmedian(tomogram.speed)
     off_centre = np.linalg.norm(tomogram.grid.nodes - tomogram.scan.sensors.mean(axis=0), axis=-1)
-    scores = np.where(
-        depth >= min(3, depth.max()), speed + 1e-6 * off_centre / off_centre.max(), np.inf
-    )
+    tie_breaker = 1e-6 * off_centre / off_centre.max()
+    scores = np.where(is_well_inside, speed + tie_breaker, np.inf)
     return tuple(map(int, np.unravel_index(scores.argmin(), scores.shape)))
 
 
@@ -30,18 +33,25 @@ def draw_slices(
     hatched: np.ndarray,
     ringed: np.ndarray,
 ) -> None:
-    """Those of a map and its marks: the level one, and then any upright ones that have a panel."""
-    at, half = focus(tomogram), tomogram.grid.spacing / 2
+    """Draw slices of a 3-D map through a tomogram's slowest voxel, one on each panel.
+
+    Args:
+        panels: one to three axes. The first gets the slice across z, and the others y and x.
+        values: (nx, ny, nz) the map.
+        hatched, ringed: (nx, ny, nz) positive where to hatch, and where to draw a dashed ring.
+    """
+    voxel = slowest_voxel(tomogram)
+    half = tomogram.grid.spacing / 2
+    to_voxel_edges = half * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
     for axes, across in zip(panels, (2, 1, 0), strict=False):
         shown = [axis for axis in range(3) if axis != across]
         x, y = (tomogram.axes[axis] for axis in shown)
-        speed, *marks = (field.take(at[across], across) for field in (values, hatched, ringed))
-        i, j = np.nonzero(np.isfinite(speed))
-        corners = (
-            np.column_stack([x[i], y[j]])[:, None]
-            + half * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
-        ).reshape(-1, 2)
-        drawing.draw_map(axes, x, y, speed, corners[polygon.hull(corners).vertices], colours)
+        sliced, *marks = (field.take(voxel[across], across) for field in (values, hatched, ringed))
+        i, j = np.nonzero(np.isfinite(sliced))
+        centres = np.column_stack([x[i], y[j]])
+        edges = (centres[:, None] + to_voxel_edges).reshape(-1, 2)
+        outline = edges[polygon.hull(edges).vertices]
+        drawing.draw_map(axes, x, y, sliced, outline, colours)
         drawing.draw_marks(axes, x, y, *marks)
         sensors = np.unique(tomogram.scan.sensors[:, shown].round(6), axis=0)
         axes.scatter(
@@ -55,8 +65,8 @@ def draw_slices(
         axes.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")
         axes.set(xlim=(x[0] - 2 * half, x[-1] + 2 * half), ylim=(y[0] - 2 * half, y[-1] + 2 * half))
         axes.ticklabel_format(useOffset=False, style="plain")
-        axes.locator_params("x", nbins=5 if np.ptp(x) > np.ptp(y) / 2 and abs(x).max() < 1e4 else 2)
+        has_room_for_ticks = np.ptp(x) > np.ptp(y) / 2 and abs(x).max() < 1e4
+        axes.locator_params("x", nbins=5 if has_room_for_ticks else 2)
         digits = max(-int(np.log10(half) // 1), 0)
-        axes.set_title(
-            f"{'xyz'[across]} = {tomogram.axes[across][at[across]]:z.{digits}f} m", y=1, size=11
-        )
+        position = tomogram.axes[across][voxel[across]]
+        axes.set_title(f"{'xyz'[across]} = {position:z.{digits}f} m", y=1, size=11)

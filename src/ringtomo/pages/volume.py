@@ -1,5 +1,6 @@
-"""A volume to turn and to slice, as one HTML file that holds plotly and needs no network."""
+"""An interactive viewer for a volume, as one HTML file that holds plotly and needs no network."""
 
+import math
 from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
@@ -12,16 +13,19 @@ from ringtomo.files import write_text
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
-from ringtomo.pages.slices import focus
+from ringtomo.pages.slices import slowest_voxel
+from ringtomo.pages.wording import speed_unit
 from ringtomo.physics.grid import filled
 from ringtomo.plots.tomogram import ALARM, INK, colour_scale
 
 VIEWER = "volume.html"
 Plot = dict[str, Any]
+"""A part of a plotly figure, such as a trace or a slider, as plotly.js takes it."""
 
-_MOST_STEPS = 48  # of a slider
-_MOST_SLICED, _MOST_DRAWN = 200_000, 30_000  # voxels: of the slices, and of the slow body
-_SLOW = 0.9  # of the median speed
+_MAX_SLIDER_STEPS = 48
+_MAX_SLICE_VOXELS = 200_000  # a larger volume is thinned before it is sliced
+_MAX_ISOSURFACE_VOXELS = 30_000
+_SLOW_SHARE = 0.9  # the isosurface encloses what is under this share of the median speed
 _SURFACE = {
     "type": "surface",
     "coloraxis": "coloraxis",
@@ -35,7 +39,7 @@ _SENSORS = {
     "hoverinfo": "text",
     "name": "sensors",
 }
-_HOW = (
+_VIEWER_GUIDE = (
     "Drag to turn it, and scroll to come closer. Each slider moves a slice, and a click on a "
     "name at the top hides that part. A long object is drawn shorter than it is."
 )
@@ -44,24 +48,32 @@ _HOW = (
 def write_viewer(
     tomogram: TomogramData, page: Page, folder: Path, scale: Sequence[float] | None
 ) -> None:
-    """Under the heading and the caution of the volume's own page."""
+    """Write ``volume.html`` into a folder: a viewer in which to turn and slice a 3-D tomogram.
+
+    Args:
+        page: the volume's report page, whose heading, caution and warnings the viewer repeats.
+        scale: the speeds in m/s at the two ends of the colours, or None to fit them.
+    """
     from plotly.io import to_html
 
-    factor, unit = (1e-9, "m/ns") if tomogram.scan.is_radar else (1, "m/s")
-    speed, nodes = (factor * tomogram.speed).astype(np.float32), tomogram.grid.nodes
+    factor, unit = speed_unit(tomogram)
+    speed = (factor * tomogram.speed).astype(np.float32)
+    nodes = tomogram.grid.nodes
     norm = colour_scale(speed, scale and [factor * end for end in scale]).norm
-    parts, sliders = [], []
+    traces, sliders = [], []
     hover = f"%{{surfacecolor:.4g}} {unit}<extra></extra>"
-    at, stride = focus(tomogram), _stride(speed, _MOST_SLICED)
-    thin = tuple(np.s_[k % stride :: stride] for k in at)
+    voxel = slowest_voxel(tomogram)
+    stride = _thinning_stride(speed, _MAX_SLICE_VOXELS)
+    thin = tuple(np.s_[k % stride :: stride] for k in voxel)  # which keeps the slowest voxel
     for axis, name in enumerate("xyz"):
-        first, slider = _slices(speed[thin], nodes[thin], axis, at[axis] // stride)
+        surface, slider = _slice_with_slider(speed[thin], nodes[thin], axis, voxel[axis] // stride)
         sliders.append(slider)
-        parts.append(first | _SURFACE | {"name": f"{name} slice", "hovertemplate": hover})
-    if np.nanmin(speed) < (limit := _SLOW * float(np.nanmedian(speed))):
-        parts.append(_slow_body(speed, nodes, limit) | {"name": f"under {limit:.4g} {unit}"})
+        traces.append(surface | _SURFACE | {"name": f"{name} slice", "hovertemplate": hover})
+    limit = _SLOW_SHARE * float(np.nanmedian(speed))
+    if np.nanmin(speed) < limit:
+        traces.append(_slow_isosurface(speed, nodes, limit) | {"name": f"under {limit:.4g} {unit}"})
     names = [escape(name) for name in tomogram.scan.names]
-    parts.append(_xyz(tomogram.scan.sensors) | _SENSORS | {"text": names})
+    traces.append(_encode_points(tomogram.scan.sensors) | _SENSORS | {"text": names})
     layout = {
         "coloraxis": {
             "colorscale": "Viridis",
@@ -76,49 +88,60 @@ def write_viewer(
     }
     # Plotly's own classes would check and copy every value, which takes longer than the imaging.
     options = {"full_html": False, "default_height": "75vh", "div_id": "volume", "validate": False}
-    plot = to_html({"data": parts, "layout": layout}, {"displaylogo": False}, **options)
-    remarks = [found for found in page.subjects[0].remarks if found.urgent]
-    page = page._replace(remarks=remarks, subjects=[], method=(_HOW,))
+    plot = to_html({"data": traces, "layout": layout}, {"displaylogo": False}, **options)
+    warnings = [remarks for remarks in page.subjects[0].remarks if remarks.urgent]
+    page = page._replace(remarks=warnings, subjects=[], method=(_VIEWER_GUIDE,))
     write_text(folder / VIEWER, html(page, VIEWER, plot=plot))
 
 
-def _stride(speed: np.ndarray, most: int) -> int:
-    return int(np.cbrt(speed.size / most)) + 1
+def _thinning_stride(speed: np.ndarray, max_voxels: int) -> int:
+    """Return the step along each axis that thins a volume to about ``max_voxels`` or fewer."""
+    return int(np.cbrt(speed.size / max_voxels)) + 1
 
 
-def _slices(speed: np.ndarray, nodes: np.ndarray, axis: int, start: int) -> tuple[Plot, Plot]:
-    """The surface that is drawn first across an axis, and the slider that moves it."""
-    name, stride = "xyz"[axis], -(-speed.shape[axis] // _MOST_STEPS)
-    places = range(start % stride, speed.shape[axis], stride)
-    places_inside = [k for k in places if np.isfinite(speed.take(k, axis)).any()]
+def _slice_with_slider(
+    speed: np.ndarray, nodes: np.ndarray, axis: int, start: int
+) -> tuple[Plot, Plot]:
+    """Return the plotly surface of a volume's slice across an axis, and a slider that moves it.
+
+    Args:
+        speed: (nx, ny, nz).
+        nodes: (nx, ny, nz, 3) in m.
+        start: the index along the axis of the slice that is shown first.
+    """
+    name = "xyz"[axis]
+    stride = math.ceil(speed.shape[axis] / _MAX_SLIDER_STEPS)
+    indices = range(start % stride, speed.shape[axis], stride)
+    indices_inside = [k for k in indices if np.isfinite(speed.take(k, axis)).any()]
     steps = []
-    for k in places_inside:
-        cut = _slice(speed, nodes, axis, k)
-        changed = {key: [cut[key]] for key in (name, "z", "surfacecolor")}
+    for k in indices_inside:
+        surface = _slice_surface(speed, nodes, axis, k)
+        changed = {key: [surface[key]] for key in (name, "z", "surfacecolor")}
         label = f"{nodes.take(k, axis)[0, 0, axis]:z.4g}"
         steps.append({"label": label, "method": "restyle", "args": [changed, [axis]]})
     slider = {
-        "active": places_inside.index(start),
+        "active": indices_inside.index(start),
         "steps": steps,
         "x": 0.02 + axis / 3,
         "len": 0.29,
         "currentvalue": {"prefix": f"{name} = ", "suffix": " m"},
     }
-    return _slice(speed, nodes, axis, start), slider
+    return _slice_surface(speed, nodes, axis, start), slider
 
 
-def _slice(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> Plot:
-    """A surface with holes where it leaves the outline."""
+def _slice_surface(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> Plot:
+    """Return the plotly surface of slice ``k`` across an axis, with holes outside the outline."""
     values, places = speed.take(k, axis), nodes.take(k, axis)
     places[np.isnan(values), 2] = np.nan
-    return _xyz(places) | {"surfacecolor": _packed(filled(values))}
+    return _encode_points(places) | {"surfacecolor": _encode_array(filled(values))}
 
 
-def _slow_body(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
-    thin = (np.s_[:: _stride(speed, _MOST_DRAWN)],) * 3
-    return _xyz(nodes[thin].reshape(-1, 3)) | {
+def _slow_isosurface(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
+    """Return the plotly isosurface that encloses the voxels whose speed is under ``limit``."""
+    thin = (np.s_[:: _thinning_stride(speed, _MAX_ISOSURFACE_VOXELS)],) * 3
+    return _encode_points(nodes[thin].reshape(-1, 3)) | {
         "type": "isosurface",
-        "value": _packed(np.nan_to_num(speed, nan=np.nanmedian(speed))[thin].ravel()),
+        "value": _encode_array(np.nan_to_num(speed, nan=np.nanmedian(speed))[thin].ravel()),
         "isomin": limit,
         "isomax": limit,
         "colorscale": [[0, ALARM], [1, ALARM]],
@@ -130,21 +153,30 @@ def _slow_body(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
 
 
 def _scene(tomogram: TomogramData) -> Plot:
+    """Return the plotly scene for a 3-D tomogram: its axes' titles, ranges and aspect ratio."""
     spans = np.ptp(tomogram.scan.outline, axis=0)
     shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
     axes = zip("xyz", tomogram.axes, strict=True)
-    titled = {
-        f"{name}axis": {"title": {"text": f"{name} (m)"}, "range": [at[0], at[-1]]}
-        for name, at in axes
+    scene = {
+        f"{name}axis": {
+            "title": {"text": f"{name} (m)"},
+            "range": [coordinates[0], coordinates[-1]],
+        }
+        for name, coordinates in axes
     }
-    return titled | {"aspectratio": dict(zip("xyz", 1.2 * shape / shape.max(), strict=True))}
+    return scene | {"aspectratio": dict(zip("xyz", 1.2 * shape / shape.max(), strict=True))}
 
 
-def _xyz(points: np.ndarray) -> Plot:
-    return dict(zip("xyz", map(_packed, np.moveaxis(points, -1, 0)), strict=True))
+def _encode_points(points: np.ndarray) -> Plot:
+    """Return points (..., 3) as the binary "x", "y" and "z" arrays of a plotly trace."""
+    return dict(zip("xyz", map(_encode_array, np.moveaxis(points, -1, 0)), strict=True))
 
 
-def _packed(values: np.ndarray) -> Plot:
-    """An array as plotly.js takes it in binary. Coordinates on a map need double precision."""
-    shape, data = ",".join(map(str, values.shape)), b64encode(values.tobytes()).decode()
+def _encode_array(values: np.ndarray) -> Plot:
+    """Return a float array in the base64 form that plotly.js reads.
+
+    The precision is kept, since coordinates on a map need doubles.
+    """
+    shape = ",".join(map(str, values.shape))
+    data = b64encode(values.tobytes()).decode()
     return {"dtype": f"f{values.itemsize}", "shape": shape, "bdata": data}

@@ -7,125 +7,188 @@ import numpy as np
 
 from ringtomo.inversion.tomogram import POSSIBLE_SKIN, TomogramData
 
+# How many of each are named in a description.
+_MAX_FLAWS = 8
+_MAX_SLOW_REGIONS = 3
+_MAX_DEAD_SENSORS = 12
+
 
 def describe(tomogram: TomogramData, names: Sequence[str] = ()) -> str:
-    """All in a few sentences, with the sensors under their own names or under these."""
-    parts = [f"Method {tomogram.method}: {on_the_fit(tomogram)}", *on_the_object(tomogram)]
-    return " ".join([*parts, *on_the_instrument(tomogram, names)])
+    """Return a few sentences on a tomogram's method, fit, findings and instrument.
+
+    ``names``, if given, take the place of the sensors' own names.
+    """
+    parts = [f"Method {tomogram.method}: {describe_fit(tomogram)}", *describe_object(tomogram)]
+    return " ".join([*parts, *describe_instrument(tomogram, names)])
 
 
-def on_the_fit(tomogram: TomogramData) -> str:
-    picks, rejected = np.isfinite(tomogram.scan.times).sum(), tomogram.rejected.sum()
-    return f"{picks:,} picks, {rejected:,} rejected, RMS misfit {time(tomogram, tomogram.misfit)}."
+def describe_fit(tomogram: TomogramData) -> str:
+    """Return a sentence with a tomogram's counts of picks and rejected picks, and its misfit."""
+    n_picks = np.isfinite(tomogram.scan.times).sum()
+    n_rejected = tomogram.rejected.sum()
+    misfit = format_time(tomogram, tomogram.misfit)
+    return f"{n_picks:,} picks, {n_rejected:,} rejected, RMS misfit {misfit}."
 
 
-def on_the_object(tomogram: TomogramData) -> Iterator[str]:
-    if (interval := tomogram.damaged_share_interval) is not None:
-        span = f"90% interval {100 * interval[0]:.0f} to {interval[1]:.0%}"
+def describe_object(tomogram: TomogramData) -> Iterator[str]:
+    """Yield sentences on what a tomogram shows: damage, flaws, speeds, anisotropy and change."""
+    if tomogram.damaged_share_interval is not None:
+        low, high = tomogram.damaged_share_interval
+        span = f"90% interval {100 * low:.0f} to {high:.0%}"
         yield f"{tomogram.damaged_share:.0%} of the section is damaged ({span})."
     if tomogram.log:
         flaws = tomogram.log.flaws()
-        yield from (f"There is a flaw at {depths(flaw)}: {losses(flaw)}." for flaw in flaws[:8])
-        if len(flaws) > 8 or not flaws:
+        for flaw in flaws[:_MAX_FLAWS]:
+            yield f"There is a flaw at {format_flaw_depths(flaw)}: {_describe_losses(flaw)}."
+        if len(flaws) > _MAX_FLAWS or not flaws:
             yield f"The log has {len(flaws) or 'no'} flaws."
     if tomogram.uniform:
-        one = speed(tomogram, float(np.nanmedian(tomogram.speed)))
-        yield f"The picks show nothing but one speed, {one}."
+        median = format_speed(tomogram, float(np.nanmedian(tomogram.speed)))
+        yield f"The picks show nothing but one speed, {median}."
     elif tomogram.damaged_share is None:
-        ends = (speed(tomogram, end) for end in np.nanquantile(tomogram.speed, [0.001, 0.999]))
-        yield "The picture runs from {} to {}.".format(*ends)
+        ends = np.nanquantile(tomogram.speed, [0.001, 0.999])
+        slowest, fastest = (format_speed(tomogram, end) for end in ends)
+        yield f"The picture runs from {slowest} to {fastest}."
     if tomogram.contour:
-        usual, detail = on_the_depth(tomogram)
-        yield f"The depth to {speed(tomogram, tomogram.contour)} is {usual}. {detail}"
+        depths, detail = describe_depth(tomogram)
+        yield f"The depth to {format_speed(tomogram, tomogram.contour)} is {depths}. {detail}"
     if tomogram.hidden_flaw:
-        usual, worst = map(length, tomogram.hidden_flaw)
-        yield f"A void up to {usual} wide could hide, and one of {worst} at the worst place."
-    for *middle, width, most in tomogram.slow_regions[: 0 if tomogram.log else 3]:
+        typical, worst = map(length, tomogram.hidden_flaw)
+        yield f"A void up to {typical} wide could hide, and one of {worst} at the worst place."
+    if not tomogram.log:  # a log's flaws have been listed instead
+        for *middle, width, speed_at_most in tomogram.slow_regions[:_MAX_SLOW_REGIONS]:
+            position = format_position(tomogram, *middle)
+            yield (
+                f"There is a slow region {length(width)} wide at {position}. Its speed "
+                f"is at most {format_speed(tomogram, speed_at_most)}, and may be far less."
+            )
+    yield from _describe_anisotropy(tomogram)
+    if tomogram.changed_shares is not None:
+        slower, faster = tomogram.changed_shares
         yield (
-            f"There is a slow region {length(width)} wide at {place(tomogram, *middle)}. Its speed "
-            f"is at most {speed(tomogram, most)}, and may be far less."
+            f"Since the baseline, {slower:.0%} has slowed beyond doubt, and {faster:.0%} has "
+            "quickened."
         )
+
+
+def _describe_anisotropy(tomogram: TomogramData) -> Iterator[str]:
+    """Yield a sentence on the direction in which waves are fastest, if a tomogram has one."""
     if tomogram.directions is not None:
-        fast, slow = ("({:z.2f}, {:z.2f}, {:z.2f})".format(*way) for way in tomogram.directions)
+        fast, slow = (f"({x:z.2f}, {y:z.2f}, {z:z.2f})" for x, y, z in tomogram.directions)
         share = 1 / (1 + tomogram.anisotropy)
         yield f"Waves are fastest along {fast}, as drawn, and {share:.0%} as fast along {slow}."
     elif tomogram.anisotropy:
         grain = "the radius" if tomogram.beds is None else f"beds at {tomogram.beds:z.0f}° to +x"
         share = 1 / (1 + tomogram.anisotropy)
         yield f"Waves are fastest along {grain}, as drawn, and {share:.0%} as fast across that."
-    if (shares := tomogram.changed_shares) is not None:
-        told = "Since the baseline, {:.0%} has slowed beyond doubt, and {:.0%} has quickened."
-        yield told.format(*shares)
 
 
-def on_the_depth(tomogram: TomogramData) -> tuple[str, str]:
-    """The range of the depth to a line's contour, and a sentence on how sure that is."""
+def describe_depth(tomogram: TomogramData) -> tuple[str, str]:
+    """Return the range of depths to a line's contour as text, and a sentence on its interval."""
     assert tomogram.contour is not None
-    found = tomogram.depth_to(tomogram.contour)
-    if not (is_reached := np.isfinite(found.depth)).any():
+    depths = tomogram.depth_to(tomogram.contour)
+    is_reached = np.isfinite(depths.depth)
+    if not is_reached.any():
         return "not reached", "The picture is slower than that as far down as it goes."
-    ends = dict.fromkeys(length(end(found.depth[is_reached])) for end in (np.min, np.max))
-    least, greatest = (
-        np.median(np.nan_to_num(end[is_reached], nan=np.inf))
-        for end in (found.least, found.greatest)
-    )
+    reached = depths.depth[is_reached]
+    depth_range = _format_range(length(reached.min()), length(reached.max()))
+    # An end of the interval is NaN where it lies below the picture.
+    least = np.median(np.nan_to_num(depths.least[is_reached], nan=np.inf))
+    greatest = np.median(np.nan_to_num(depths.greatest[is_reached], nan=np.inf))
     deepest = length(greatest) if np.isfinite(greatest) else "below the picture"
     detail = f"At a typical place, its 90% interval runs from {length(least)} to {deepest}."
-    if (share := 1 - is_reached.mean()) >= 0.005:
-        detail += f" It is not reached under {share:.0%} of the line."
-    return " to ".join(ends), detail
+    unreached_share = 1 - is_reached.mean()
+    if unreached_share >= 0.005:  # less would be written as 0%
+        detail += f" It is not reached under {unreached_share:.0%} of the line."
+    return depth_range, detail
 
 
-def on_the_instrument(tomogram: TomogramData, names: Sequence[str] = ()) -> Iterator[str]:
+def describe_instrument(tomogram: TomogramData, names: Sequence[str] = ()) -> Iterator[str]:
+    """Yield sentences on a tomogram's dead sensors and on the delays in its picks.
+
+    ``names``, if given, take the place of the sensors' own names.
+    """
     names = names or tomogram.scan.names
-    if dead := [names[i] for i in np.flatnonzero(tomogram.dead).tolist()]:
-        more = f" and {len(dead) - 12} more" if len(dead) > 12 else ""
-        yield f"Dead sensors: {', '.join(dead[:12])}{more}."
+    dead = [names[i] for i in np.flatnonzero(tomogram.dead).tolist()]
+    if dead:
+        n_unnamed = len(dead) - _MAX_DEAD_SENSORS
+        more = f" and {n_unnamed} more" if n_unnamed > 0 else ""
+        yield f"Dead sensors: {', '.join(dead[:_MAX_DEAD_SENSORS])}{more}."
     if tomogram.delay:
-        yield f"Every pick includes a delay of {time(tomogram, tomogram.delay)}."
+        yield f"Every pick includes a delay of {format_time(tomogram, tomogram.delay)}."
     if tomogram.possible_skin:
         yield POSSIBLE_SKIN
     for kind, delays in ("sensor", tomogram.sensor_delays), ("shot", tomogram.shot_delays):
         if delays is not None:
+            shortest = format_time(tomogram, delays.min())
+            longest = format_time(tomogram, delays.max())
             yield (
-                f"Each {kind} adds a delay of its own, from {time(tomogram, delays.min())} to "
-                f"{time(tomogram, delays.max())} (at {names[int(delays.argmax())]})."
+                f"Each {kind} adds a delay of its own, from {shortest} to {longest} "
+                f"(at {names[int(delays.argmax())]})."
             )
 
 
-def depths(flaw: dict[str, Any]) -> str:
-    return " to ".join(dict.fromkeys(f"{flaw[end]:g}" for end in ("top", "bottom"))) + " m"
+def format_flaw_depths(flaw: dict[str, Any]) -> str:
+    """Return the depths of a flaw in a crosshole log as text, such as "4.2 to 4.8 m"."""
+    return _format_range(f"{flaw['top']:g}", f"{flaw['bottom']:g}") + " m"
 
 
-def losses(flaw: dict[str, Any]) -> str:
-    """Such as "up to 45% slower, between tubes 1 and 4", for a flaw in a log."""
-    pairs = sorted(flaw["pairs"], key=lambda pair: -(pair["loss"] or 1))
-    worst = "no signal" if pairs[0]["loss"] is None else f"up to {pairs[0]['loss']:.0%} slower"
-    more = {1: "", 2: ", and in one more pair"}.get(
-        len(pairs), f", and in {len(pairs) - 1} more pairs"
-    )
-    return f"{worst}, between tubes {' and '.join(pairs[0]['tubes'])}{more}"
+def _format_range(first: str, last: str) -> str:
+    """Join two values as "first to last", or return one of them if they read the same."""
+    return first if first == last else f"{first} to {last}"
+
+
+def _describe_losses(flaw: dict[str, Any]) -> str:
+    """Return a log flaw's worst loss as text, such as "up to 45% slower, between tubes 1 and 4"."""
+    worst = max(flaw["pairs"], key=lambda pair: pair["loss"] or 1)  # no signal is a total loss
+    loss = "no signal" if worst["loss"] is None else f"up to {worst['loss']:.0%} slower"
+    text = f"{loss}, between tubes {' and '.join(worst['tubes'])}"
+    n_others = len(flaw["pairs"]) - 1
+    if n_others == 1:
+        text += ", and in one more pair"
+    elif n_others > 1:
+        text += f", and in {n_others} more pairs"
+    return text
 
 
 def time_unit(times: np.ndarray) -> tuple[float, str]:
-    """The factor from s to a unit that suits some times, and its name."""
+    """Return the factor from seconds to a unit that suits some times in s, and the unit's name."""
     longest = np.nanquantile(np.abs(times), 0.9)
-    return (1e9, "ns") if longest < 2e-6 else (1e6, "µs") if longest < 1e-2 else (1e3, "ms")
+    if longest < 2e-6:
+        return 1e9, "ns"
+    if longest < 1e-2:
+        return 1e6, "µs"
+    return 1e3, "ms"
 
 
-def time(tomogram: TomogramData, seconds: float) -> str:
+def speed_unit(tomogram: TomogramData) -> tuple[float, str]:
+    """Return the factor from m/s to the unit of a tomogram's plots, and the unit's name.
+
+    The unit is m/ns for radar, and otherwise m/s.
+    """
+    return (1e-9, "m/ns") if tomogram.scan.is_radar else (1, "m/s")
+
+
+def format_time(tomogram: TomogramData, seconds: float) -> str:
+    """Return a time in s as text to three figures, in the unit that suits a tomogram's picks."""
     factor, unit = time_unit(tomogram.scan.total_times())
-    return f"{float(f'{factor * seconds:.3g}'):g} {unit}"
+    rounded = float(f"{factor * seconds:.3g}")
+    return f"{rounded:g} {unit}"
 
 
-def speed(tomogram: TomogramData, value: float) -> str:
-    return f"{value / 1e9:.3g} m/ns" if tomogram.scan.is_radar else f"{value:,.0f} m/s"
+def format_speed(tomogram: TomogramData, speed: float) -> str:
+    """Return a speed in m/s as text, such as "1,500 m/s", or in m/ns for a radar tomogram."""
+    return f"{speed / 1e9:.3g} m/ns" if tomogram.scan.is_radar else f"{speed:,.0f} m/s"
 
 
 def length(metres: float) -> str:
-    return f"{float(f'{metres:.2g}'):g} m"
+    """Return a length in m as text to two figures, such as "0.25 m"."""
+    rounded = float(f"{metres:.2g}")
+    return f"{rounded:g} m"
 
 
-def place(tomogram: TomogramData, *point: float) -> str:
-    digits = max(2 - int(np.log10(np.ptp(tomogram.scan.outline, axis=0).max()) // 1), 0)
+def format_position(tomogram: TomogramData, *point: float) -> str:
+    """Return coordinates in m as text, such as "(0.12, 0.40) m", rounded to suit the object."""
+    object_size = np.ptp(tomogram.scan.outline, axis=0).max()
+    digits = max(2 - int(np.log10(object_size) // 1), 0)
     return f"({', '.join(f'{value:z.{digits}f}' for value in point)}) m"

@@ -11,6 +11,7 @@ from ringtomo.pages.parts import Page
 PAGES = ("report.html", "report.pdf")
 
 Typesetter = Callable[[Page], bytes]
+"""A function that returns the content of a page's PDF."""
 
 
 def typeset(page: Page) -> bytes:
@@ -22,11 +23,11 @@ def typeset(page: Page) -> bytes:
 
 def write(page: Page, folder: Path, typesetter: Typesetter = typeset) -> Path:
     """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML."""
-    screen, paper = (folder / name for name in PAGES)
+    html_path, pdf_path = (folder / name for name in PAGES)
     with ThreadPoolExecutor(1) as pool:  # both spend much of their time compressing pictures
         text = pool.submit(html, page)
-        sheets = typesetter(page)
-    write_text(screen, text.result())
-    with atomic(paper) as partial:
-        partial.write_bytes(sheets)
-    return screen
+        pdf_content = typesetter(page)
+    write_text(html_path, text.result())
+    with atomic(pdf_path) as partial:
+        partial.write_bytes(pdf_content)
+    return html_path

@@ -1,4 +1,7 @@
-"""Polar fields drawn as disks, and anomalies as squares, on diverging scales centred on zero."""
+"""Plots for the ring: polar fields as disks and traveltime anomalies as squares.
+
+Both use diverging colour scales that are centred on zero.
+"""
 
 from collections.abc import Mapping
 
@@ -12,7 +15,7 @@ from matplotlib.patches import Circle
 from ringtomo.physics.ring.geometry import to_cartesian
 
 _COLOURS = "RdBu_r"
-_PANEL = 1.9  # inches
+_PANEL_SIZE = 1.9  # inches
 
 
 def comparison(
@@ -21,22 +24,32 @@ def comparison(
     captions: Mapping[str, list[str]] | None = None,
     anomalies_first: bool = True,
 ) -> Figure:
-    """A row per sample and a column per title, for anomalies (B, N, N) and fields (B, N, N_ρ).
+    """Return a figure that compares anomalies and slowness perturbations, a sample to a row.
 
-    Each kind shares one colour scale, set by its first column. ``captions`` gives some columns
-    a line under each panel.
+    The anomalies share one colour scale and the perturbations another, each set by its first
+    column.
+
+    Args:
+        anomalies: traveltime anomalies (B, N, N), by the title of their column.
+        perturbations: polar fields (B, N, N_ρ), by the title of their column.
+        captions: for some of the titles, a line to write under each of the column's B panels.
+        anomalies_first: whether the anomalies stand to the left of the perturbations.
     """
     kinds = [
         (anomalies, draw_anomalies, "anomaly"),
         (perturbations, draw_disk, "slowness perturbation"),
-    ][:: 1 if anomalies_first else -1]
-    kinds = [kind for kind in kinds if kind[0]]
-    n_rows, n_columns = len(next(iter(kinds[0][0].values()))), len(anomalies) + len(perturbations)
-    figure = Figure((_PANEL * n_columns + 0.3, _PANEL * n_rows + 1), layout="constrained")
+    ]
+    if not anomalies_first:
+        kinds.reverse()
+    kinds = [(columns, draw, label) for columns, draw, label in kinds if columns]
+    all_columns = [fields for columns, _, _ in kinds for fields in columns.values()]
+    n_rows = len(all_columns[0])
+    n_columns = len(all_columns)
+    figure = Figure((_PANEL_SIZE * n_columns + 0.3, _PANEL_SIZE * n_rows + 1), layout="constrained")
     remaining = figure.subplots(n_rows, n_columns, squeeze=False).T
     for columns, draw, label in kinds:
         block, remaining = remaining[: len(columns)], remaining[len(columns) :]
-        scale = centred(next(iter(columns.values())))
+        scale = _centred_scale(next(iter(columns.values())))
         for axes_column, (title, fields) in zip(block, columns.items(), strict=True):
             axes_column[0].set_title(title, parse_math=False)
             images = [draw(axes, f, scale) for axes, f in zip(axes_column, fields, strict=True)]
@@ -54,14 +67,14 @@ def comparison(
     return figure
 
 
-def centred(values: np.ndarray) -> Normalize:
-    """A colour scale that holds the values and has zero in its middle."""
+def _centred_scale(values: np.ndarray) -> Normalize:
+    """Return a colour scale that spans all the given values and has zero in its middle."""
     limit = float(np.abs(values).max()) or 1.0
     return Normalize(-limit, limit)
 
 
 def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
-    """A polar field (N, N_ρ) with x to the right and y up."""
+    """Draw a polar field (N, N_ρ) as a disk, x to the right and y up, and return the image."""
     image = axes.imshow(
         to_cartesian(field, 256).T, _COLOURS, scale, origin="lower", extent=(-1, 1, -1, 1)
     )
@@ -72,7 +85,7 @@ def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
 
 
 def draw_anomalies(axes: Axes, anomaly: np.ndarray, scale: Normalize) -> AxesImage:
-    """Anomalies (N, N) with the source to the right and the offset up."""
+    """Draw anomalies (N, N), the source to the right and the offset up, and return the image."""
     axes.set(xticks=[], yticks=[])
     axes.set_xlabel("source s", fontsize="small", labelpad=1)
     axes.set_ylabel("offset h", fontsize="small", labelpad=1)

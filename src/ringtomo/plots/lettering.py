@@ -1,4 +1,4 @@
-"""Writing users' own words in a figure: the fonts that they need, and whether there are any."""
+"""Fonts for users' own text in figures: which installed fonts can write which letters."""
 
 import unicodedata
 from contextlib import suppress
@@ -8,64 +8,79 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
-USUAL = "DejaVu Sans"  # it comes with matplotlib
+DEFAULT_FONT = "DejaVu Sans"  # it comes with matplotlib
 _SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)
 
 
 def families(text: str) -> list[str]:
-    """The installed font families that write as much of a text as any can, the usual one first."""
-    return list(dict.fromkeys([USUAL, *filter(None, map(_family, text))]))
+    """Return the installed font families that are needed to write a text, the default first."""
+    return list(dict.fromkeys([DEFAULT_FONT, *filter(None, map(_family_with, text))]))
 
 
 def has_font(text: str) -> bool:
-    """Whether `families` has every letter of a text."""
-    return all(map(_family, text))
+    """Return whether every letter of a text is in some installed font."""
+    return all(map(_family_with, text))
 
 
-def legible(text: str) -> bool:
-    """Whether `families` writes all of a text, and writes it properly."""
-    return all(_family(letter) and (_SHAPES_TEXT or stands_alone(letter)) for letter in text)
+def is_legible(text: str) -> bool:
+    """Return whether matplotlib can write a text properly with the installed fonts.
+
+    Each letter needs a font. Before version 3.11, matplotlib also cannot join or reorder letters.
+    """
+    return all(
+        _family_with(letter) and (_SHAPES_TEXT or needs_no_shaping(letter)) for letter in text
+    )
 
 
 def font_file(family: str, bold: bool = False) -> str:
-    """The path of one of those families."""
+    """Return the path of the file of an installed font family, in regular or in bold."""
     wanted = font_manager.FontProperties(family=[family], weight="bold" if bold else "normal")
     return str(font_manager.findfont(wanted))
 
 
 def text_width(text: str, size: float) -> float:
-    """In points, without kerning."""
-    return size * sum(map(_advance, text))
+    """Return the width in points of a text at a font size in points, without kerning."""
+    return size * sum(map(_letter_width, text))
 
 
-def stands_alone(letter: str) -> bool:
-    """Whether it needs no joining or reordering, as those of Arabic and Devanagari do."""
-    marks = unicodedata.category(letter).startswith("M")
-    return not marks and unicodedata.bidirectional(letter) not in ("R", "AL")
+def needs_no_shaping(letter: str) -> bool:
+    """Return whether a letter is written without joining or reordering.
+
+    Arabic and Hebrew letters are not, nor are combining marks such as Devanagari's vowel signs.
+    """
+    is_mark = unicodedata.category(letter).startswith("M")
+    return not is_mark and unicodedata.bidirectional(letter) not in ("R", "AL")
 
 
 @cache
-def _advance(letter: str) -> float:
-    if _family(letter) != USUAL:
-        return 1.15  # that of the box which stands for a missing letter; few letters are wider
-    font = font_manager.get_font(font_file(USUAL))
+def _letter_width(letter: str) -> float:
+    """Return the width of a letter, in font sizes."""
+    if _family_with(letter) != DEFAULT_FONT:
+        return 1.15  # the width of the box that stands for a missing letter; few letters are wider
+    font = font_manager.get_font(font_file(DEFAULT_FONT))
     font.set_size(100, 72)
-    return font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100
+    return font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100  # 16.16 fixed point
 
 
 @cache
-def _family(letter: str) -> str | None:
-    plain = (font for font in font_manager.fontManager.ttflist if font.style == "normal")
-    fonts = [font for font in plain if font.weight in (400, 500)]
-    fonts.sort(key=lambda font: (font.name != USUAL, "Sans" not in font.name, font.name))
-    # The last resort has a box for every letter.
+def _family_with(letter: str) -> str | None:
+    """Return the name of an installed font family that has a letter, or None if none has it.
+
+    The default font is preferred, and then sans-serif ones.
+    """
+    upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal")
+    fonts = [font for font in upright if font.weight in (400, 500)]
+    fonts.sort(key=lambda font: (font.name != DEFAULT_FONT, "Sans" not in font.name, font.name))
+    # The font named Last Resort claims every letter, but only draws a box for it.
     real = (font for font in fonts if "LastResort" not in font.name.replace(" ", ""))
-    return next((font.name for font in real if ord(letter) in _letters(font.fname)), None)
+    return next((font.name for font in real if ord(letter) in _code_points(font.fname)), None)
 
 
 @cache
-def _letters(file: str) -> frozenset[int]:
+def _code_points(file: str) -> frozenset[int]:
+    """Return the code points that a font file can draw; none if it is unreadable or a bitmap."""
     with suppress(OSError, RuntimeError, ValueError):  # a font that has gone, or is damaged
-        if (font := FT2Font(file)).scalable:
+        font = FT2Font(file)
+        if font.scalable:
             return frozenset(font.get_charmap())
     return frozenset()

@@ -1,4 +1,4 @@
-"""A refraction line's plots: its section, its curves of time against distance, its reciprocals."""
+"""Plots for a refraction line: its section, its traveltime curves and its reciprocal times."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ from matplotlib.patches import Polygon
 from ringtomo.physics.grid import filled
 from ringtomo.plots.tomogram import ALARM, INK
 
-MOST_SHOTS = 24  # whose curves are drawn; more would hide each other
+_MAX_CURVES = 24  # the curves of more shots would hide each other
 _FADED = 0.7  # the share of white in what no ray crosses
-_MOST_EXAGGERATED = 5.0
+_MAX_VERTICAL_EXAGGERATION = 5.0
 
 
 def draw_section(
@@ -24,11 +24,18 @@ def draw_section(
     values: np.ndarray,
     surface: np.ndarray,
     scale: ScalarMappable,
-    seen: np.ndarray | float = 1.0,
+    seen: np.ndarray,
 ) -> None:
-    """Draw a map (nx, ny) under a surface (s, 2), faded as ``seen`` falls from 1 to 0.
+    """Draw a map of the ground under a refraction line on the axes, faded where few rays go.
 
-    The heights are stretched to fill the axes, and their label says by how much.
+    The heights are exaggerated to fill the axes, and their label says by how much.
+
+    Args:
+        x, y: (nx,) and (ny,) the map's distances and heights, in m.
+        values: (nx, ny) the map, which is NaN where nothing is to be drawn.
+        surface: (s, 2) the ground's surface, in m.
+        scale: the colour scale.
+        seen: (nx, ny) from 1 for full colour down to 0 for the most faded.
     """
     is_drawn = np.isfinite(values)
     columns = is_drawn.any(axis=1)
@@ -44,7 +51,8 @@ def draw_section(
     top = y[-1] + 0.08 * np.ptp(y)
     room = np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size)
     stretch = room[1] / room[0] * np.ptp(x) / (top - y[0])
-    stretch = float(np.clip(np.floor(2 * stretch) / 2, 1, _MOST_EXAGGERATED))
+    stretch = np.floor(2 * stretch) / 2  # in steps of a half
+    stretch = float(np.clip(stretch, 1, _MAX_VERTICAL_EXAGGERATION))
     label = "height (m)" if stretch == 1 else f"height (m), ×{stretch:g}"
     axes.set(xlim=x[[0, -1]], ylim=(y[0], top), aspect=stretch, ylabel=label)
 
@@ -52,7 +60,10 @@ def draw_section(
 def draw_stations(
     axes: Axes, sensors: np.ndarray, is_shot: np.ndarray, is_geophone: np.ndarray, dead: np.ndarray
 ) -> None:
-    """Mark sensors (k, 2): geophones as dots, shots as stars, and the dead ones as crosses."""
+    """Mark a line's sensors (k, 2) on the axes, by the three masks (k,) of their kinds.
+
+    Geophones are dots, shots are stars, and dead sensors are crosses.
+    """
     size = float(np.clip(500 / len(sensors), 1.5, 12))
     style: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3, "clip_on": False}
     x, y = sensors.T
@@ -62,7 +73,7 @@ def draw_stations(
 
 
 def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarray) -> None:
-    """Draw a line at some heights (n,), and dashed ones at the ends (2, n) of their interval."""
+    """Draw a horizon at heights (n,) along x (n,), and its interval's ends (2, n) dashed."""
     axes.plot(x, heights, color=ALARM, linewidth=1.5)
     axes.plot(x, ends.T, color=ALARM, linewidth=0.8, linestyle="--")
 
@@ -70,18 +81,26 @@ def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarra
 def draw_curves(
     axes: Axes, x: np.ndarray, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray
 ) -> None:
-    """Draw each shot's picks as dots and its predictions as a line, from tables (k, k)."""
-    predicted, is_own = predicted.copy(), np.eye(len(x), dtype=bool)
-    predicted[is_own] = 0  # so that each curve comes down to its shot
+    """Draw traveltime curves: each shot's picks as dots, and its predicted times as a line.
+
+    Args:
+        x: (k,) each sensor's position along the horizontal axis.
+        observed, predicted: (k, k) times with a row for each shot. NaN stands for no pick.
+        rejected: (k, k) a mask of the outliers, which are drawn as crosses.
+    """
+    is_at_shot = np.eye(len(x), dtype=bool)
+    predicted = predicted.copy()
+    predicted[is_at_shot] = 0  # so that each curve comes down to its shot
     order = np.argsort(x, kind="stable")
     shots = np.flatnonzero(np.isfinite(observed).any(axis=1))
-    shots = shots[np.unique(np.linspace(0, len(shots) - 1, MOST_SHOTS).round().astype(int))]
-    tables = observed, predicted, rejected, is_own
-    observed, predicted, rejected, is_own = (table[np.ix_(shots, order)] for table in tables)
+    evenly_spaced = np.linspace(0, len(shots) - 1, _MAX_CURVES).round().astype(int)
+    shots = shots[np.unique(evenly_spaced)]
+    tables = observed, predicted, rejected, is_at_shot
+    observed, predicted, rejected, is_at_shot = (table[np.ix_(shots, order)] for table in tables)
     x = x[order]
     colours = colormaps["tab10"](np.arange(len(shots)) % 10)
     is_picked = np.isfinite(observed)
-    rows = zip(predicted, is_picked | is_own, strict=True)
+    rows = zip(predicted, is_picked | is_at_shot, strict=True)
     curves = [np.column_stack([x, row])[is_drawn] for row, is_drawn in rows]
     axes.add_collection(LineCollection(curves, colors=colours, linewidths=0.8))
     shot, receiver = np.nonzero(is_picked & ~rejected)
@@ -89,13 +108,13 @@ def draw_curves(
     axes.scatter(x[receiver], observed[shot, receiver], size, colours[shot], linewidths=0)
     latest = 1.08 * max(observed[shot, receiver].max(), predicted[is_picked].max())
     shot, receiver = np.nonzero(rejected)
-    wild = observed[shot, receiver].clip(0, 0.98 * latest)
-    axes.scatter(x[receiver], wild, 18, ALARM, marker="x", linewidths=0.8)
+    outliers = observed[shot, receiver].clip(0, 0.98 * latest)
+    axes.scatter(x[receiver], outliers, 18, ALARM, marker="x", linewidths=0.8)
     axes.set_ylim(0, latest)
 
 
 def draw_reciprocals(axes: Axes, offsets: np.ndarray, gaps: np.ndarray) -> None:
-    """Draw how far the two directions (n,) between two stations disagree, against their offset."""
+    """Plot the differences (n,) between reciprocal times against their offsets (n,) in m."""
     axes.axhline(0, color="grey", linewidth=0.6)
     axes.scatter(offsets, gaps, float(np.clip(1500 / len(gaps), 2, 14)), "#31688e", linewidths=0)
     reach = 1.15 * abs(gaps).max() + 1e-9

@@ -9,19 +9,19 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-DPI = 150
+DEFAULT_DPI = 150
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """A figure's pixels, and how many of them make an inch."""
+    """A rendered figure: its RGB pixels, and how many of them make an inch."""
 
     image: Image.Image
-    dpi: int = DPI
+    dpi: int = DEFAULT_DPI
 
     @classmethod
-    def of(cls, figure: Figure, dpi: int = DPI) -> Self:
-        """Draw a figure."""
+    def of(cls, figure: Figure, dpi: int = DEFAULT_DPI) -> Self:
+        """Render a matplotlib figure at ``dpi`` pixels to the inch, and return the picture."""
         figure.set_dpi(dpi)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
@@ -30,19 +30,20 @@ class Picture:
 
     @property
     def aspect(self) -> float:
-        """Its height over its width."""
+        """The picture's height divided by its width."""
         return self.image.height / self.image.width
 
-    def part(self, left: float, top: float, width: float, height: float) -> Self:
-        """Cut out a box, which is given in inches from the top left corner."""
+    def crop(self, left: float, top: float, width: float, height: float) -> Self:
+        """Return the part of the picture in a box, given in inches from the top left corner."""
         x, y, across, down = (round(self.dpi * length) for length in (left, top, width, height))
         return type(self)(self.image.crop((x, y, x + across, y + down)), self.dpi)
 
     def png(self) -> bytes:
-        """Give the content of a PNG file. Tighter packing would take longer than the drawing."""
-        self.image.save(file := io.BytesIO(), "png", compress_level=1)
+        """Return the picture as the content of a PNG file."""
+        file = io.BytesIO()
+        self.image.save(file, "png", compress_level=1)  # more would take longer than the drawing
         return file.getvalue()
 
     def uri(self) -> str:
-        """Give that file as the ``src`` of an image on a web page."""
+        """Return the picture as a PNG data URI, for the ``src`` of an image on a web page."""
         return f"data:image/png;base64,{b64encode(self.png()).decode()}"

@@ -1,4 +1,4 @@
-"""The plots of a study: scores along a setting, calibration, and training sets by test sets."""
+"""Plots that compare runs: scores against a setting, calibration, and tables of scores."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,11 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 Points = list[tuple[float, float, float]]
-"""A curve's places, each with a mean and the half-width of that mean's interval."""
+"""A curve's points: each is a setting's value, a mean score, and half of that mean's interval."""
 
 
 def curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Figure:
-    """One panel for each score against the setting, with a band round each method's curve."""
+    """Return a figure of scores against a setting, with a curve and a band for each method.
+
+    Args:
+        setting: the name on the horizontal axis.
+        panels: the curves' points, by score and then by method. Each score gets a panel.
+    """
     figure = Figure((4.4 * len(panels) + 2, 3.4), layout="constrained")
     all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
     for axes, (score, lines) in zip(all_axes, panels.items(), strict=True):
@@ -23,38 +28,50 @@ def curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Figure:
         axes.locator_params("x", nbins=5)
         axes.set_ylabel(score, parse_math=False)
         axes.grid(alpha=0.3)
-    _legend(figure, all_axes[0].containers)
+    _add_legend(figure, all_axes[0].containers)
     return figure
 
 
 def coverages(scores: Mapping[str, float]) -> dict[int, float]:
-    """Pick from a set's scores the share that its intervals hold, by their level in per cent."""
+    """Return the coverage of each interval among a set's scores, by its level in per cent."""
     names = {level: f"coverage_at_{level}" for level in range(100)} | {90: "coverage"}
     return {level: scores[name] for level, name in names.items() if name in scores}
 
 
 def calibration(held: Mapping[str, Mapping[int, float]]) -> Figure:
-    """Each method's `coverages`. An honest one follows the diagonal; one too sure lies below."""
+    """Return a calibration plot: each method's coverage against its intervals' nominal level.
+
+    ``held`` has each method's `coverages`, by its name. A calibrated method follows the diagonal,
+    and an overconfident one lies below it.
+    """
     figure = Figure((5.6, 3.6), layout="constrained")
-    axes, lines = figure.subplots(), []
+    axes = figure.subplots()
+    lines = []
     axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
     for name, shares in held.items():
         lines += axes.plot(list(shares), 100 * np.array([*shares.values()]), ".-", label=name)
     axes.set(xlim=(0, 100), ylim=(0, 100), aspect=1)
     axes.set(xlabel="the interval's level (%)", ylabel="the truth that it holds (%)")
     axes.grid(alpha=0.3)
-    _legend(figure, lines)
+    _add_legend(figure, lines)
     return figure
 
 
-def _legend(figure: Figure, handles: Sequence[Any]) -> None:
+def _add_legend(figure: Figure, handles: Sequence[Any]) -> None:
+    """Add a legend of the given curves at a figure's right, with no label read as a formula."""
     labels = [handle.get_label() for handle in handles]
     for text in figure.legend(handles, labels, loc="outside right upper", fontsize="small").texts:
         text.set_parse_math(False)
 
 
 def grid(score: str, trained: Sequence[str], tested: Sequence[str], values: np.ndarray) -> Figure:
-    """Scores (trained, tested) as a shaded table."""
+    """Return a figure of one score as a shaded table, of training sets by test sets.
+
+    Args:
+        score: its name.
+        trained, tested: the names of the rows and of the columns.
+        values: (rows, columns).
+    """
     width = 1.1 * len(tested) + 0.085 * max(map(len, trained)) + 2
     figure = Figure((width, 0.45 * len(trained) + 1.2), layout="constrained")
     axes = figure.subplots()

@@ -1,4 +1,4 @@
-"""The picture for a report: speed on the outline, beside observed against predicted times."""
+"""The parts of a tomogram's figure: maps in an outline, sensors, colour bars and the fit."""
 
 import textwrap
 from collections.abc import Sequence
@@ -18,60 +18,86 @@ from ringtomo.physics.grid import filled
 from ringtomo.physics.polygon import distance_outside
 from ringtomo.plots.lettering import families
 
-COLOURS, INTERVAL_COLOURS = colormaps["viridis"], colormaps["magma"]
-INK, ALARM = "#222222", "#c62828"
-LEAST_SPAN = 0.02  # of the speed, so that a flat picture is not stretched into a dramatic one
-SLENDER = 3  # no outline is drawn more times longer than wide
-MOST_LABELS, MOST_POINTS = 32, 50_000
-MAP, STRIP = (5.6, 4.9), (9.3, 3.0)  # in inches: a map with its key, and a row of smaller plots
-_LINE = 0.17  # of a caption
+COLOURS = colormaps["viridis"]
+INTERVAL_COLOURS = colormaps["magma"]
+INK = "#222222"  # for lines and text
+ALARM = "#c62828"  # for warnings, outliers and dead sensors
+MAP_SIZE = (5.6, 4.9)  # in inches: a map with its colour bar
+STRIP_SIZE = (9.3, 3.0)  # in inches: a row of smaller plots
+
+_MIN_COLOUR_SPAN = 0.02  # as a share of the speed, so that a flat picture does not look dramatic
+_MAX_ELONGATION = 3  # no outline is drawn more times longer than wide
+_MAX_LABELS = 32  # of more sensors than this, only some are named
+_MAX_NAME_LENGTH = 12
+_MAX_FIT_POINTS = 50_000
+_CAPTION_LINE_HEIGHT = 0.17  # in inches
+_CAPTION_LETTERS_PER_INCH = 13
 
 Box = tuple[float, float, float, float]
 """The left, top, width and height of a part of a figure, in inches from its top left corner."""
 
 
 def add_axes(figure: Figure, box: Box) -> Axes:
-    """Place axes by hand, since a layout engine doubles the time that a figure takes."""
-    (left, top, width, height), (across, down) = box, figure.get_size_inches()
+    """Add axes to a figure, in a box given in inches from its top left corner, and return them.
+
+    They are placed by hand, since a layout engine doubles the time that a figure takes.
+    """
+    left, top, width, height = box
+    across, down = figure.get_size_inches()
     axes = figure.add_axes(
         (left / across, 1 - (top + height) / down, width / across, height / down)
     )
-    axes.locator_params(nbins=5)  # ticks take most of the rest
+    axes.locator_params(nbins=5)  # ticks take most of the remaining time
     return axes
 
 
 def add_map(figure: Figure) -> Axes:
-    """Place a map's axes in the `MAP` at a figure's top left, with room for its colours' key."""
+    """Add and return a map's axes at a figure's top left, leaving room for a colour bar."""
     return add_axes(figure, (0.73, 0.39, 3.81, 3.97))
 
 
-def captioned(
+def captioned_figure(
     caption: Sequence[str], size: tuple[float, float], corner: tuple[float, float]
 ) -> Figure:
-    """Give a figure of that size in inches, or taller, with a caption from a corner onward.
+    """Return a new figure that holds only a caption, which ends in a disclaimer.
 
-    The caption's paragraphs after the first are warnings.
+    Args:
+        caption: its paragraphs. Those after the first are warnings, and are red.
+        size: the figure's width and height in inches. It is made taller if the caption needs it.
+        corner: the caption's left and top, in inches from the figure's top left corner.
     """
-    (left, top), width = corner, size[0] - corner[0]
-    paragraphs = [textwrap.wrap(paragraph, round(13 * width)) for paragraph in caption]
-    lines = [(line, ALARM if k else INK) for k, part in enumerate(paragraphs) for line in part]
+    left, top = corner
+    width, height = size
+    letters_per_line = round(_CAPTION_LETTERS_PER_INCH * (width - left))
+    lines = []
+    for k, paragraph in enumerate(caption):
+        colour = INK if k == 0 else ALARM
+        lines += [(line, colour) for line in textwrap.wrap(paragraph, letters_per_line)]
     lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
-    figure = Figure(figsize=(size[0], max(size[1], top + _LINE * (len(lines) + 1))))
+    caption_bottom = top + _CAPTION_LINE_HEIGHT * (len(lines) + 1)
+    figure = Figure(figsize=(width, max(height, caption_bottom)))
     for k, (line, colour) in enumerate(lines, 1):
-        x, y = np.divide([left, top + _LINE * k], figure.get_size_inches())
-        figure.text(x, 1 - y, line, size=9, color=colour, **_as_typed(line))
+        x, y = np.divide([left, top + _CAPTION_LINE_HEIGHT * k], figure.get_size_inches())
+        figure.text(x, 1 - y, line, size=9, color=colour, **_literal_text_options(line))
     return figure
 
 
 def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> ScalarMappable:
-    """That of a map of speed, or one between limits, in the same unit."""
+    """Return the colour scale for a map of speed.
+
+    It runs between ``limits``, in the map's unit, or else over all but the map's extreme values.
+    """
     low, high = np.nanquantile(speed, [0.001, 0.999])
-    pad = max(LEAST_SPAN * (low + high) / 2 - (high - low), 0) / 2
-    return ScalarMappable(Normalize(*limits or (low - pad, high + pad)), COLOURS)
+    pad = max(_MIN_COLOUR_SPAN * (low + high) / 2 - (high - low), 0) / 2
+    limits = limits or (low - pad, high + pad)
+    return ScalarMappable(Normalize(limits[0], limits[1]), COLOURS)
 
 
 def interval_scale(low: np.ndarray, high: np.ndarray) -> ScalarMappable:
-    """That of an interval's two ends. They reach past the picture's, so they get other colours."""
+    """Return one colour scale for the maps of an interval's low and high ends.
+
+    The ends reach past the range of the map of speed, so they get other colours than it has.
+    """
     return ScalarMappable(colour_scale(np.array([low, high])).norm, INTERVAL_COLOURS)
 
 
@@ -83,16 +109,20 @@ def draw_map(
     outline: np.ndarray,
     scale: ScalarMappable,
 ) -> None:
-    """``values[i, j]`` at ``(x[i], y[j])``, carried past an outline (m, 2) that then clips it."""
+    """Draw a map on the axes, clipped to an outline (m, 2), in a colour scale.
+
+    ``values[i, j]`` is at ``(x[i], y[j])``. The values are extended past the outline first, so that
+    its edge is clean.
+    """
     half = (x[1] - x[0]) / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
     border = axes.add_patch(Polygon(outline, fill=False, edgecolor=INK, linewidth=0.8))
-    axes.imshow(scale.to_rgba(filled(values).T), origin="lower", extent=extent).set_clip_path(
-        border
-    )
+    image = axes.imshow(scale.to_rgba(filled(values).T), origin="lower", extent=extent)
+    image.set_clip_path(border)
     spans = np.ptp(outline, axis=0)
-    if spans.max() > SLENDER * spans.min():  # a pile would be a line
-        axes.set(aspect="auto", box_aspect=np.clip(spans[1] / spans[0], 1 / SLENDER, SLENDER))
+    if spans.max() > _MAX_ELONGATION * spans.min():  # a pile would be a line
+        box_aspect = np.clip(spans[1] / spans[0], 1 / _MAX_ELONGATION, _MAX_ELONGATION)
+        axes.set(aspect="auto", box_aspect=box_aspect)
 
 
 def draw_marks(
@@ -103,7 +133,10 @@ def draw_marks(
     ringed: np.ndarray,
     colour: str = "white",
 ) -> None:
-    """Hatch where one map is positive, and draw a dashed line round where another is."""
+    """Hatch where one map (nx, ny) is positive, and ring in dashes where another is.
+
+    ``x`` (nx,) and ``y`` (ny,) are the maps' coordinates, and ``colour`` is that of the dashes.
+    """
     hatched, ringed = (np.nan_to_num(field.T, nan=-1) for field in (hatched, ringed))
     if hatched.max() > 0:
         with rc_context({"hatch.color": "white", "hatch.linewidth": 0.5}):
@@ -115,9 +148,12 @@ def draw_marks(
 def draw_bar(
     axes: Axes | Sequence[Axes], scale: ScalarMappable, label: str, extend: str = "neither"
 ) -> None:
-    """The colours' key, to the right of the axes that share it."""
+    """Draw a labelled colour bar for a colour scale, to the right of the axes that share it.
+
+    ``extend`` says which of its ends are pointed, as in matplotlib.
+    """
     shared = [axes] if isinstance(axes, Axes) else axes
-    room = Bbox.union([one.get_position(original=True) for one in shared])
+    room = Bbox.union([panel.get_position(original=True) for panel in shared])
     figure = cast(Figure, shared[0].figure)
     bar = figure.add_axes(
         (
@@ -134,18 +170,23 @@ def draw_bar(
 def draw_sensors(
     axes: Axes, sensors: np.ndarray, names: Sequence[str], dead: np.ndarray, outline: np.ndarray
 ) -> None:
-    """Sensors (k, 2), crossed out where dead (k,), with their names beside an outline (m, 2)."""
+    """Draw sensors (k, 2) on the axes, with their names outside an outline (m, 2).
+
+    Those that are ``dead`` (k,) are crosses. The axes' limits are set to hold the outline.
+    """
     size = float(np.clip(600 / len(sensors), 3, 36))
     x, y = sensors.T
     axes.scatter(x[~dead], y[~dead], size, "white", edgecolors=INK, linewidths=0.7, zorder=3)
     axes.scatter(x[dead], y[dead], 45, ALARM, marker="x", zorder=4)
     span = np.ptp(outline, axis=0)
-    span = span.max() / np.maximum(
-        span.max() / span / SLENDER, 1
-    )  # along each axis, as it is drawn
-    places = _beside(sensors / span, outline / span, 0.045)
-    for k in _labelled(places, dead, 0.07):
-        name = names[k] if len(names[k]) <= 12 else names[k][:11] + "…"
+    # A slender outline is drawn stretched, so each axis has its own length for placing names.
+    stretch = np.maximum(span.max() / span / _MAX_ELONGATION, 1)
+    span = span.max() / stretch
+    places = _label_positions(sensors / span, outline / span, 0.045)
+    for k in _sensors_to_label(places, dead, 0.07):
+        name = names[k]
+        if len(name) > _MAX_NAME_LENGTH:
+            name = name[: _MAX_NAME_LENGTH - 1] + "…"
         colour = ALARM if dead[k] else INK
         axes.annotate(
             name,
@@ -154,7 +195,7 @@ def draw_sensors(
             color=colour,
             ha="center",
             va="center",
-            **_as_typed(name),
+            **_literal_text_options(name),
         )
     limits = np.transpose([outline.min(axis=0) - 0.1 * span, outline.max(axis=0) + 0.1 * span])
     axes.set(xlim=limits[0], ylim=limits[1], xlabel="x (m)", ylabel="y (m)")
@@ -163,21 +204,24 @@ def draw_sensors(
 def draw_fit(
     axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray, unit: str
 ) -> None:
-    """Times (k, k) against each other. A wild pick is drawn at the edge that it lies past."""
+    """Plot observed times (k, k) against predicted ones, in the unit that ``unit`` names.
+
+    Picks that are ``rejected`` (k, k) are crosses. One that lies past an edge is drawn at the edge.
+    """
     used = np.isfinite(observed) & ~rejected
     shown = np.concatenate([observed[used], predicted[used | rejected]])
     margin = 0.08 * np.ptp(shown) + 1e-3
     low, high = shown.min() - margin, shown.max() + margin
-    every = max(used.sum() // MOST_POINTS, 1)
+    stride = max(used.sum() // _MAX_FIT_POINTS, 1)
     size = float(np.clip(3000 / used.sum(), 2, 18))
     axes.axline((low, low), slope=1, color="grey", linewidth=0.6)
     axes.scatter(
-        predicted[used][::every], observed[used][::every], size, "#31688e", lw=0, label="used"
+        predicted[used][::stride], observed[used][::stride], size, "#31688e", lw=0, label="used"
     )
     if rejected.any():
-        wild = observed[rejected].clip(low + margin / 8, high - margin / 8)
+        outliers = observed[rejected].clip(low + margin / 8, high - margin / 8)
         axes.scatter(
-            predicted[rejected], wild, 2 * size, ALARM, marker="x", lw=0.7, label="rejected"
+            predicted[rejected], outliers, 2 * size, ALARM, marker="x", lw=0.7, label="rejected"
         )
         axes.legend(loc="upper left", markerscale=np.sqrt(18 / size))
     axes.set(xlabel=f"predicted ({unit})", ylabel=f"observed ({unit})", aspect="equal")
@@ -185,22 +229,30 @@ def draw_fit(
     axes.set(xlim=(low, high), ylim=(low, high))
 
 
-def _as_typed(text: str) -> dict[str, Any]:
+def _literal_text_options(text: str) -> dict[str, Any]:
+    """Return matplotlib's options to write a text literally, in fonts that have its letters."""
     return {"family": families(text), "parse_math": False}
 
 
-def _beside(sensors: np.ndarray, outline: np.ndarray, distance: float) -> np.ndarray:
-    """For each sensor (k, 2), the place at a distance that lies farthest out of the outline."""
-    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    places = sensors[:, None] + distance * np.column_stack([np.cos(turns), np.sin(turns)])
+def _label_positions(sensors: np.ndarray, outline: np.ndarray, distance: float) -> np.ndarray:
+    """Return where to write each sensor's name (k, 2), given sensors (k, 2) and an outline.
+
+    Of the points at ``distance`` from a sensor, it is the one that lies farthest outside.
+    """
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    places = sensors[:, None] + distance * np.column_stack([np.cos(angles), np.sin(angles)])
     outside = np.round(distance_outside(outline, places, distance) / distance, 3)
-    sideways = 0.01 * np.abs(np.cos(turns))  # where several tie, as they do at a corner
+    sideways = 0.01 * np.abs(np.cos(angles))  # where several tie, as they do at a corner
     return places[np.arange(len(sensors)), (outside + sideways).argmax(axis=1)]
 
 
-def _labelled(places: np.ndarray, dead: np.ndarray, room: float) -> list[int]:
-    """Every sensor of a small ring; of a large one, the dead and then as many as have room."""
-    if len(places) <= MOST_LABELS:
+def _sensors_to_label(places: np.ndarray, dead: np.ndarray, room: float) -> list[int]:
+    """Return the indices of the sensors to name, given their labels' positions (k, 2).
+
+    A small ring has all its sensors named. In a large one the ``dead`` (k,) come first, and a label
+    is kept only if it is more than ``room`` from those before it.
+    """
+    if len(places) <= _MAX_LABELS:
         return list(range(len(places)))
     chosen: list[int] = []
     for k in np.argsort(~dead, kind="stable"):

@@ -1,1 +1,1 @@
-"""All that only trees need: their simulator, the trunk net's encoder, strength and the page."""
+"""Everything that only trees need: their simulator, the trunk net's method, strength, page."""

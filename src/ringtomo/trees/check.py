@@ -1,7 +1,7 @@
-"""The physics' check on the net: times through its picture, against the picks.
+"""The physics check on the trunk net: times simulated through its picture, against the picks.
 
-The picture is relative to sound wood, and stays as it is. Fitted are only sound wood's slowness,
-the grain, and the delays of the instrument and of each nail.
+The picture is relative to sound wood, and is not changed. Only the slowness of sound wood, the
+grain (the anisotropy), and the delays of the instrument and of each sensor are fitted.
 """
 
 from collections.abc import Iterator
@@ -17,99 +17,159 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.solvers import ShortestPaths
 
-MOST_DELAY, LONGEST_DELAY = 0.5, 80e-6
-"""An instrument adds no more than the greater of these: in radii of sound wood, and in s."""
+# An instrument's delay is at most the greater of these two. A time "in radii" is a multiple of the
+# time that a wave takes through one radius of sound wood.
+MAX_DELAY_IN_RADII = 0.5
+MAX_DELAY_IN_SECONDS = 80e-6
 
-KNOWN_DELAY = 0.15
-"""In those radii, what the fit may add to a known delay, since a delay and the grain look alike."""
+KNOWN_DELAY_TOLERANCE = 0.15
+"""In radii, what the fit may add to a known delay, since a delay and the grain look alike."""
 
 _GRID = Grid((64, 64), (-1 / 0.9, -1 / 0.9), 2 / 63 / 0.9)  # with room for the solver's band
-_GRAIN, _GRAIN_SPREAD = np.array([0, 0, 0.8]), np.array([0.15, 0.15, 0.12])  # x, y, ratio
-_DELAY, _DELAY_SPREAD, _NAIL_SPREAD = 0.1, 0.1, 0.05
-_BLUR = 0.25  # the error of the time that damage adds to a pair, as a share of it
-_LEAST_DEVIATION = 0.01  # of a pick, since the picture is blurred and the grid coarse
-# Misses, as shares of the median pick. Simulated scans with the worst faults seldom pass these.
-_ROUGH, _UNEXPLAINED, _WILD = 0.09, 0.16, 0.35
-_MOST_WILD = 0.15  # of the picks
-_DELAYS = -0.5, 0.6  # likewise as shares of the median pick
+
+# The normal priors. The grain's three parameters are the pith's x and y, and the ratio of speeds.
+_GRAIN_MEAN = np.array([0, 0, 0.8])
+_GRAIN_STD = np.array([0.15, 0.15, 0.12])
+_SLOWNESS_MEAN, _SLOWNESS_STD = 1, 10
+_DELAY_MEAN, _DELAY_STD = 0.1, 0.1
+_SENSOR_DELAY_STD = 0.05
+
+_GRAIN_BOUNDS = [-0.5, -0.5, 0.45], [0.5, 0.5, 1]
+_GRAIN_STEP = 0.03  # for the finite differences
+_GRAIN_ITERATIONS = 3
+_DAMAGE_DELAY_ERROR = 0.25  # the error of the time that damage adds to a pair, as a share of it
+_MIN_DEVIATION = 0.01  # of a pick, since the picture is blurred and the grid coarse
+
+# Limits as shares of the median pick. Simulated scans with the worst faults seldom pass them.
+_WARNING_MISFIT = 0.09
+_MAX_MISFIT = 0.16
+_OUTLIER_RESIDUAL = 0.35
+_MIN_DELAY, _MAX_DELAY = -0.5, 0.6
+
+_MAX_OUTLIER_SHARE = 0.15  # of the picks
 
 
-class Explanation(NamedTuple):
-    """What best explains the picks of k sensors, given the picture, in a survey's units."""
+class PhysicsFit(NamedTuple):
+    """The parameters that best explain k sensors' picks, given the trunk net's picture.
 
-    times: np.ndarray  # (k, k) delays included
-    slowness: float  # of sound wood, along the radius
+    All are in the measurement's normalised units.
+
+    Attributes:
+        times: (k, k) the predicted times, delays included.
+        slowness: that of sound wood, along the radius.
+        grain: the anisotropy.
+        delay: what the instrument adds to every pick.
+        sensor_delays: (k,) what each sensor's nail adds to its picks.
+        deviation: the standard deviation of the picks from ``times``, outliers aside.
+        blur_errors: (k, k) the further error of each time, because the damage is drawn blurred.
+    """
+
+    times: np.ndarray
+    slowness: float
     grain: Grain
     delay: float
-    nails: np.ndarray  # (k,)
-    deviation: float  # of a pick from `times`, wild ones aside
-    doubt: np.ndarray  # (k, k) what the blur of the damage may add to that
+    sensor_delays: np.ndarray
+    deviation: float
+    blur_errors: np.ndarray
 
 
-def explain(
+def fit_physics(
     speed: np.ndarray, outline: np.ndarray, acquisition: Acquisition, picks: np.ndarray
-) -> Explanation:
-    """Fit picks (k, k) by Gauss-Newton steps, given the relative speed (n, n) in an outline."""
-    nodes, band = _GRID.nodes, 1.5 * _GRID.spacing
-    wood = polygon.distance_outside(outline, nodes, 2 * band) < band
-    slowness = np.where(wood, 1 / Grid.square(len(speed)).sample(speed, nodes), np.nan)
+) -> PhysicsFit:
+    """Fit sound wood's slowness, the grain and the delays to picks, by Gauss-Newton steps.
 
-    def solve(grain: np.ndarray, slowness: np.ndarray = slowness) -> np.ndarray:
+    Args:
+        speed: (n, n) the net's map from -1 to 1, relative to sound wood. It is held fixed.
+        outline: (m, 2) the bark.
+        picks: (k, k) with NaN where there is none.
+    """
+    nodes = _GRID.nodes
+    band = 1.5 * _GRID.spacing
+    is_wood = polygon.distance_outside(outline, nodes, 2 * band) < band
+    relative_slowness = np.where(is_wood, 1 / Grid.square(len(speed)).sample(speed, nodes), np.nan)
+
+    def simulate(grain: np.ndarray, slowness: np.ndarray = relative_slowness) -> np.ndarray:
         law = Grain(grain[0], grain[1], grain[2], shape=0.5)
         return ShortestPaths().table(Medium(_GRID, slowness, law), acquisition)
 
-    k, picked = len(picks), np.isfinite(picks)
-    ends = (np.eye(k)[:, None] + np.eye(k))[picked]
-    grain, times = _GRAIN, solve(_GRAIN)
-    scale = float(np.median(picks[picked] / times[picked]))
-    for last in False, False, False, True:
-        columns = [times[picked], np.ones(len(ends)), ends]
-        means, spreads = [1, _DELAY, *[0] * k], [10, _DELAY_SPREAD, *[_NAIL_SPREAD] * k]
-        if not last:
-            steps = 0.03 * np.eye(3)
-            columns += [scale * (solve(grain - step) - times)[picked] / -0.03 for step in steps]
-            means, spreads = [*means, *_GRAIN - grain], [*spreads, *_GRAIN_SPREAD]
-        found, deviation = _regress(np.column_stack(columns), picks[picked], means, spreads)
-        scale, delay, nails = found[0], found[1], found[2 : 2 + k]
-        if not last:
-            grain = np.clip(grain + found[-3:], [-0.5, -0.5, 0.45], [0.5, 0.5, 1])
-            times = solve(grain)
-    whole = scale * times + delay + nails[:, None] + nails
-    by_damage = scale * abs(times - solve(grain, np.where(wood, 1.0, np.nan)))
-    return Explanation(whole, scale, Grain(*grain), delay, nails, deviation, _BLUR * by_damage)
+    k = len(picks)
+    picked = np.isfinite(picks)
+    sensors_of_pick = (np.eye(k)[:, None] + np.eye(k))[picked]  # 1 at its source and its receiver
+    grain = _GRAIN_MEAN
+    times = simulate(grain)
+    sound_slowness = float(np.median(picks[picked] / times[picked]))
+    for iteration in range(_GRAIN_ITERATIONS + 1):
+        fits_grain = iteration < _GRAIN_ITERATIONS  # the last one fits the rest to the final grain
+        columns = [times[picked], np.ones(len(sensors_of_pick)), sensors_of_pick]
+        means: list[float] = [_SLOWNESS_MEAN, _DELAY_MEAN] + [0.0] * k
+        stds: list[float] = [_SLOWNESS_STD, _DELAY_STD] + [_SENSOR_DELAY_STD] * k
+        if fits_grain:
+            for step in _GRAIN_STEP * np.eye(3):
+                difference = (simulate(grain - step) - times)[picked]
+                columns.append(sound_slowness * difference / -_GRAIN_STEP)
+            means.extend(_GRAIN_MEAN - grain)
+            stds.extend(_GRAIN_STD)
+        design = np.column_stack(columns)
+        coefficients, deviation = _robust_regression(design, picks[picked], means, stds)
+        sound_slowness, delay = coefficients[:2]
+        sensor_delays = coefficients[2 : 2 + k]
+        if fits_grain:
+            grain = np.clip(grain + coefficients[-3:], *_GRAIN_BOUNDS)
+            times = simulate(grain)
+
+    sound_times = simulate(grain, np.where(is_wood, 1.0, np.nan))
+    damage_delays = sound_slowness * abs(times - sound_times)
+    return PhysicsFit(
+        times=sound_slowness * times + delay + sensor_delays[:, None] + sensor_delays,
+        slowness=sound_slowness,
+        grain=Grain(*grain),
+        delay=delay,
+        sensor_delays=sensor_delays,
+        deviation=deviation,
+        blur_errors=_DAMAGE_DELAY_ERROR * damage_delays,
+    )
 
 
-def verdict(fit: Explanation, picks: np.ndarray) -> Iterator[str]:
-    """Warnings on a fit to picks (k, k).
+def check_fit(fit: PhysicsFit, picks: np.ndarray) -> Iterator[str]:
+    """Yield a warning if a physics fit explains the picks (k, k) only roughly.
 
     Raises:
-        Declined: if the picture does not explain them.
+        Declined: if it does not explain them, or needs a delay that the net has not met.
     """
     typical = np.nanmedian(picks)
-    misses = abs(picks - fit.times)[np.isfinite(picks)] / typical
-    miss, wild, delay = fit.deviation / typical, np.mean(misses > _WILD), fit.delay / typical
-    if miss > _UNEXPLAINED or wild > _MOST_WILD:
-        how = f"{wild:.0%} of them widely" if miss <= _UNEXPLAINED else f"them by {miss:.0%}"
+    residuals = abs(picks - fit.times)[np.isfinite(picks)] / typical
+    outlier_share = np.mean(residuals > _OUTLIER_RESIDUAL)
+    misfit = fit.deviation / typical
+    delay = fit.delay / typical
+    if misfit > _MAX_MISFIT or outlier_share > _MAX_OUTLIER_SHARE:
+        if misfit <= _MAX_MISFIT:
+            how = f"{outlier_share:.0%} of them widely"
+        else:
+            how = f"them by {misfit:.0%}"
         raise Declined(
             f"The net's picture does not explain the picks: its times miss {how}. Check that the "
             "picks and the positions number the sensors alike."
         )
-    if not _DELAYS[0] < delay < _DELAYS[1]:
+    if not _MIN_DELAY < delay < _MAX_DELAY:
         raise Declined(
             f"The net's picture needs a delay of {delay:.0%} of a typical pick, which is more than "
             "it has met. Check the instrument's zero, and the sensors' numbers."
         )
-    if miss > _ROUGH:
+    if misfit > _WARNING_MISFIT:
         yield (
             f"The net's picture explains the picks only roughly: its times miss them by "
-            f"{miss:.0%}. Check the positions and the nails, and tap again if you can."
+            f"{misfit:.0%}. Check the positions and the nails, and tap again if you can."
         )
 
 
-def _regress(
-    design: np.ndarray, values: np.ndarray, means: list, spreads: list
+def _robust_regression(
+    design: np.ndarray, values: np.ndarray, means: list, stds: list
 ) -> tuple[np.ndarray, float]:
-    """Cauchy regression with normal priors: the coefficients, and the errors' deviation."""
+    """Fit values (m,) by a design (m, p), and return the coefficients (p,) and residual spread.
+
+    The loss is Cauchy's, and the coefficients have normal priors with the given ``means`` and
+    ``stds``. The spread is a robust standard deviation.
+    """
     start = np.eye(design.shape[1])[0] * np.median(values / design[:, 0])
-    found, errors = robust_fit(design, values, start, 2.5, _LEAST_DEVIATION, (means, spreads), 4)
-    return found, max(standard_deviation(errors), _LEAST_DEVIATION)
+    coefficients, errors = robust_fit(design, values, start, 2.5, _MIN_DEVIATION, (means, stds), 4)
+    return coefficients, max(standard_deviation(errors), _MIN_DEVIATION)

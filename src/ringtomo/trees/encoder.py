@@ -11,13 +11,17 @@ from ringtomo.nets.picture import Picture
 from ringtomo.nets.trunk_pairs import Pairs
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
-from ringtomo.trees.picture import trunk_picture
+from ringtomo.trees.picture import image_trunk
 
 
 class TrunkEncoder(Encoder):
-    """The net's speeds are relative, so the physics finds that of sound wood, and the grain."""
+    """The encoder of the trunk net, which turns a scan into pairs and the net's maps into a medium.
+
+    The net's speeds are relative, so a physics fit finds the speed of sound wood, and the grain.
+    """
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
+        """Return why the trunk net cannot be used with a simulator, or None if it can."""
         fixed = isinstance(simulator, FIXED_RIGS)
         return "needs trunks, and their own loss; use experiment=trunk." if fixed else None
 
@@ -38,7 +42,8 @@ class TrunkEncoder(Encoder):
         }
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
-        return trunk_picture(model, measurement)
+        """Return the trunk net's image of a measurement, on its own grid and not on ``grid``."""
+        return image_trunk(model, measurement)
 
 
 ENCODER = TrunkEncoder()

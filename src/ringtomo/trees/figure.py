@@ -1,4 +1,4 @@
-"""Simulated trunks beside what a net made of them."""
+"""The figure of simulated trunks beside the trunk net's estimates of them."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,16 +7,19 @@ from matplotlib.figure import Figure
 def truths_and_answers(
     truth: np.ndarray, speed: np.ndarray, chance: np.ndarray, n_sensors: np.ndarray, damaged: float
 ) -> Figure:
-    """A column for each of B trunks, with the edge of the true damage over every map.
+    """Return a figure of B trunks' true speed, estimated speed and chance of damage.
+
+    Each trunk has a column, and the edge of its true damage is drawn over every map.
 
     Args:
         truth, speed, chance: polar maps (B, angles, radii). The truth is NaN outside the wood.
-        n_sensors: (B,).
-        damaged: the speed under which wood counts as damaged.
+        n_sensors: (B,) for the columns' titles.
+        damaged: the relative speed under which wood counts as damaged.
     """
     count, n_angles, n_radii = truth.shape
     turns = np.exp(2j * np.pi * np.arange(n_angles + 1) / n_angles)
     points = np.outer(turns, np.r_[0, np.arange(n_radii) + 0.5] / n_radii)
+    # Repeat the first angle to close the circle, and the first radius to fill the centre.
     closed = np.ix_(np.r_[:n_angles, 0], np.r_[0, :n_radii])
     rows = [
         (truth, "true speed\n(sound wood is 1)", "cividis", (0.1, 1.1)),

@@ -1,4 +1,4 @@
-"""The sections of one tree, set against each other."""
+"""Grouping sections by their tree, and comparing one tree's sections at different heights."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,38 +9,56 @@ import numpy as np
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.scans import Scan
-from ringtomo.trees.strength import LIKELY, UNSURE
+from ringtomo.trees.strength import LIKELY_CHANCE, UNSURE_CHANCES
 
 T = TypeVar("T", bound=TomogramData)
 
 
 def tree_of(scan: Scan, source: str) -> str:
-    """Its name. The rings of a nameless file are one tree; other nameless scans stand together."""
+    """Return the name of the tree that a scan belongs to, given the file that it came from.
+
+    That is the scan's title. Untitled rings of one file take the file's name, and all other
+    untitled scans share the empty name.
+    """
     return scan.about.title or (source if scan.about.ring else "")
 
 
 def sound_speed(tomogram: TomogramData) -> float:
-    """In m/s: the median where damage is unlikely or, with no map of it, of the fastest fifth."""
+    """Return the speed in m/s of the sound wood in a tomogram.
+
+    It is the median where damage is unlikely or, with no map of damage, the 90th percentile.
+    """
     if tomogram.damage is None:
         return float(np.nanquantile(tomogram.speed, 0.9))
-    least = float(np.nanmin(tomogram.damage))
-    if least > LIKELY:  # nothing is sound, so even the fastest wood must be drawn as damaged
+    least_chance = float(np.nanmin(tomogram.damage))
+    if (
+        least_chance > LIKELY_CHANCE
+    ):  # nothing is sound, so even the fastest wood must be drawn as damaged
         return float(np.nanmax(tomogram.speed)) / (DAMAGED - 0.01)
-    return float(np.median(tomogram.speed[tomogram.damage <= max(UNSURE[0], least)]))
+    is_sound = tomogram.damage <= max(UNSURE_CHANCES[0], least_chance)
+    return float(np.median(tomogram.speed[is_sound]))
 
 
 def compared(tomograms: Sequence[T]) -> list[T]:
-    """With a warning on each section whose sound wood is far slower than another's."""
-    speeds, found = list(map(sound_speed, tomograms)), []
+    """Return a tree's tomograms, with a warning on each whose sound wood is unusually slow.
+
+    Each is compared with the fastest of the sections that the same method imaged.
+    """
+    speeds = [sound_speed(tomogram) for tomogram in tomograms]
+    results = []
     for tomogram, speed in zip(tomograms, speeds, strict=True):
-        share = speed / max(
-            s for s, t in zip(speeds, tomograms, strict=True) if t.method == tomogram.method
+        fastest = max(
+            other_speed
+            for other, other_speed in zip(tomograms, speeds, strict=True)
+            if other.method == tomogram.method
         )
-        said = (
+        share = speed / fastest
+        warning = (
             f"The wood drawn as sound is {1 - share:.0%} slower than in the fastest section. If "
             "they are of one tree, it may be decayed throughout, which the colours and figures "
             "do not show."
         )
-        is_new = share < DAMAGED and said not in tomogram.warnings
-        found.append(replace(tomogram, warnings=(*tomogram.warnings, said)) if is_new else tomogram)
-    return found
+        if share < DAMAGED and warning not in tomogram.warnings:
+            tomogram = replace(tomogram, warnings=(*tomogram.warnings, warning))
+        results.append(tomogram)
+    return results

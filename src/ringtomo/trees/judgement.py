@@ -1,7 +1,7 @@
-"""From what the net says to what a tree's owner is told.
+"""Corrections to the trunk net's estimate of damage, before a tree's owner sees it.
 
-The net's speeds are relative, and its simulator has a coarse grid. This puts right what follows
-from those two, and widens its interval to what holds on damage of kinds that it has not met.
+The net's speeds are relative, and its simulator has a coarse grid. These corrections put right what
+follows from both, and widen its interval to what holds on damage of kinds that it has not met.
 """
 
 from typing import NamedTuple
@@ -14,22 +14,32 @@ from ringtomo.physics.phantoms.trunk import DAMAGED, RADIUS
 CLEARANCE = 0.75 * 2 / 63 / RADIUS
 """In radii. On the simulator's grid, waves keep three quarters of a cell clear of damage."""
 
-MARGIN = 0.025
+HOLLOW_MARGIN = 0.025
 """In radii, how much larger a closed hollow may be than the net's interval allows.
 
 No wave crosses one, so its size is not told from the grain, or from how sharp its edge is. The
-figure is from benchmarks/odd_trunks.py.
+figure is from ``python -m benchmarks.imaging odd-trunks``.
 """
 
-SLOWEST_SOUND, SOFTNESS = 800.0, 0.08
-"""At this speed in m/s, wood is as likely decayed as sound. The odds turn over this share of it."""
+SLOWEST_SOUND_SPEED = 800.0
+"""In m/s, the speed at which wood is as likely decayed as sound."""
 
-SPEED_DOUBT = 0.09
-"""The RMS error of the fitted speed in simulated scans: the grain and the delay can mimic it."""
+DECAY_TRANSITION_WIDTH = 0.08
+"""The change of log speed that changes the odds of decay by a factor of e."""
+
+FITTED_SPEED_ERROR = 0.09
+"""The fitted speed's relative RMS error in simulated scans: grain and delay can mimic a speed."""
 
 
-class Verdict(NamedTuple):
-    """Maps of the chance of damage and of the relative speed, and the damaged share's interval."""
+class DamageEstimate(NamedTuple):
+    """An estimate of the damage in a trunk's section.
+
+    Attributes:
+        damage: (n, n) the chance of damage, on a square from -1 to 1.
+        speed: (n, n) relative to sound wood.
+        interval: the 90% interval of the damaged share of the area.
+        warnings: sentences on the corrections that were made.
+    """
 
     damage: np.ndarray
     speed: np.ndarray
@@ -37,70 +47,94 @@ class Verdict(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def corrected(said: Verdict, inside: np.ndarray) -> Verdict:
-    """With the damage as large as the waves found it, on maps from -1 to 1 of wood ``inside``.
+def grow_by_clearance(estimate: DamageEstimate, inside: np.ndarray) -> DamageEstimate:
+    """Return a damage estimate with its damage dilated by `CLEARANCE`, and its interval widened.
 
     The interval's low end stays, since lost and late picks tell of damage with no clearance.
+
+    Args:
+        inside: (n, n) a mask of the wood.
     """
-    reach = CLEARANCE * (len(inside) - 1) / 2
+    reach = CLEARANCE * (len(inside) - 1) / 2  # in pixels
     steps = reach * np.array([[np.cos(a), np.sin(a)] for a in np.arange(8) * np.pi / 4])
-    damage, speed = (
-        most([field, *(ndimage.shift(field, step, order=1, mode="nearest") for step in steps)], 0)
-        for most, field in [(np.max, said.damage), (np.min, said.speed)]
-    )
-    before, after = np.sqrt([said.damage[inside].mean(), damage[inside].mean()])
+
+    def with_shifted_copies(field: np.ndarray) -> list[np.ndarray]:
+        return [field] + [ndimage.shift(field, step, order=1, mode="nearest") for step in steps]
+
+    damage = np.max(with_shifted_copies(estimate.damage), axis=0)
+    speed = np.min(with_shifted_copies(estimate.speed), axis=0)
+
+    # The root of a share of the area is the radius of a round hollow that has that share.
+    radius_before, radius_after = np.sqrt([estimate.damage[inside].mean(), damage[inside].mean()])
     under_the_bark = inside & ~ndimage.binary_erosion(inside, iterations=3)
-    is_closed = said.damage[inside].max() * (1 - min(4 * said.damage[under_the_bark].mean(), 1))
-    low, high = said.interval
-    root = np.sqrt(high) + after - before + MARGIN * is_closed
-    return Verdict(damage, speed, (float(low), float(min(root, 1) ** 2)))
+    openness = min(4 * estimate.damage[under_the_bark].mean(), 1)
+    chance_of_closed_hollow = estimate.damage[inside].max() * (1 - openness)
+    low, high = estimate.interval
+    radius = np.sqrt(high) + radius_after - radius_before + HOLLOW_MARGIN * chance_of_closed_hollow
+    return DamageEstimate(damage, speed, (float(low), float(min(radius, 1) ** 2)))
 
 
-def against_sound_wood(
-    said: Verdict, inside: np.ndarray, found: float, known: float | None
-) -> Verdict:
-    """Given the speed in m/s ``found`` for its soundest wood, and any ``known`` for sound."""
-    if known is None:
-        chance = special.expit(np.log(SLOWEST_SOUND / found) / SOFTNESS) + 0 * said.speed
-        usual = "far slower than most sound wood is; pass sound_speed= if you know that"
+def add_decay_throughout(
+    estimate: DamageEstimate, inside: np.ndarray, fitted_speed: float, sound_speed: float | None
+) -> DamageEstimate:
+    """Return a damage estimate with more damage, and a warning, if even its best wood is slow.
+
+    Otherwise the estimate is returned as it is.
+
+    Args:
+        inside: (n, n) a mask of the wood.
+        fitted_speed: in m/s, the speed that was fitted for the section's soundest wood.
+        sound_speed: in m/s, the speed of sound wood of this kind, if it is known.
+    """
+    if sound_speed is None:
+        log_odds = np.log(SLOWEST_SOUND_SPEED / fitted_speed) / DECAY_TRANSITION_WIDTH
+        chance = np.full(estimate.speed.shape, special.expit(log_odds))
+        comparison = "far slower than most sound wood is; pass sound_speed= if you know that"
     else:
-        chance = special.ndtr(np.log(DAMAGED * known / (found * said.speed)) / SPEED_DOUBT)
-        usual = f"and sound wood was said to have {known:,.0f}"
-    # The net has the say on what is slower than the soundest wood, unless that is itself slow.
-    if (
-        soundest := float(
-            np.median(chance[inside & (said.speed >= np.quantile(said.speed[inside], 0.9))])
-        )
-    ) < 0.05:
-        return said
-    damage, (low, _) = np.maximum(said.damage, chance), said.interval
+        shortfall = np.log(DAMAGED * sound_speed / (fitted_speed * estimate.speed))
+        chance = special.ndtr(shortfall / FITTED_SPEED_ERROR)
+        comparison = f"and sound wood was said to have {sound_speed:,.0f}"
+    # The net decides on what is slower than the soundest wood, unless that wood is itself slow.
+    is_soundest = inside & (estimate.speed >= np.quantile(estimate.speed[inside], 0.9))
+    chance_in_soundest = float(np.median(chance[is_soundest]))
+    if chance_in_soundest < 0.05:
+        return estimate
+    low = 1.0 if chance_in_soundest > 0.95 else estimate.interval[0]
     warning = (
-        f"Even the soundest wood here has only {found:,.0f} m/s, {usual}. It may all be decayed."
+        f"Even the soundest wood here has only {fitted_speed:,.0f} m/s, {comparison}. "
+        "It may all be decayed."
     )
-    return Verdict(
-        damage, said.speed, (max(low, float(soundest > 0.95)), 1.0), (*said.warnings, warning)
-    )
+    damage = np.maximum(estimate.damage, chance)
+    return DamageEstimate(damage, estimate.speed, (low, 1.0), (*estimate.warnings, warning))
 
 
-def with_a_skin(said: Verdict, inside: np.ndarray, excess: float) -> Verdict:
-    """Given by how much, in radii of sound wood, every pick is later than the instrument explains.
+def add_decay_under_bark(
+    estimate: DamageEstimate, inside: np.ndarray, excess: float
+) -> DamageEstimate:
+    """Return a damage estimate with decay under the bark that explains an excess delay.
 
-    Decay under the bark delays each wave twice, on its way in and out. At half the speed, it does
-    that by some 2.4 times its depth, since waves cross it aslant, and nearly sound wood by once.
+    Such decay delays each wave twice, on its way in and out. At half the speed it does so by some
+    2.4 times its depth, since waves cross it aslant; nearly sound wood does so by once its depth.
+    The first sets the depth that is drawn, and the second the interval's high end.
+
+    Args:
+        inside: (n, n) a mask of the wood.
+        excess: how much later every pick is than the instrument explains, in radii of sound wood.
+            Unless it is positive, the estimate is returned as it is.
     """
     if excess <= 0:
-        return said
+        return estimate
     depths = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1] * 2 / (len(inside) - 1)
     skin = special.expit((excess / 2.4 - depths) / 0.01)
-    high = float(np.maximum(said.damage, depths < excess)[inside].mean())
+    high = float(np.maximum(estimate.damage, depths < excess)[inside].mean())
     warning = (
         "Every pick is later than the instrument's delay can explain, which is drawn as decay "
         "under the bark. If the instrument adds more, pass delay= with that."
     )
-    interval = said.interval[0], max(said.interval[1], high)
-    return Verdict(
-        np.maximum(said.damage, skin),
-        np.minimum(said.speed, 1 - skin / 2),
+    interval = estimate.interval[0], max(estimate.interval[1], high)
+    return DamageEstimate(
+        np.maximum(estimate.damage, skin),
+        np.minimum(estimate.speed, 1 - skin / 2),
         interval,
-        (*said.warnings, warning),
+        (*estimate.warnings, warning),
     )

@@ -1,4 +1,4 @@
-"""The trunk net's picture of one scan, whether PyTorch or an exported graph runs the net."""
+"""Imaging one scan with the trunk net, whether PyTorch or an exported graph runs the net."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,85 +17,118 @@ from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.phantoms.trunk import MOST_SENSORS
 from ringtomo.trees import check
 
-_TURNS = 8  # of one cell each, since the net's strides make the ninth like the first
-GRID = Grid.square(128)
+_N_ROTATIONS = 8  # by one angular cell each; the net's strides make the ninth like the first
+GRID = Grid.square(128)  # of the maps, in normalised coordinates
 
 
-class NetAnswer(NamedTuple):
-    """The net's maps on `GRID`, averaged over turned and mirrored views, and its other answers."""
+class TrunkOutput(NamedTuple):
+    """The trunk net's output for one scan, averaged over rotated and mirrored views.
+
+    Attributes:
+        damage: the chance of damage, on `GRID`.
+        speed, spread: the speed and its standard deviation on `GRID`, relative to sound wood.
+        interval: the 90% interval of the damaged share of the area.
+        times: (k, k) the net's guess at each pair's pick; 0 for a sensor that has no picks.
+    """
 
     damage: np.ndarray
-    speed: np.ndarray  # relative to sound wood, as is the spread
+    speed: np.ndarray
     spread: np.ndarray
     interval: tuple[float, float]
-    times: np.ndarray  # (k, k)
+    times: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TrunkPicture(Picture):
-    """A picture, with the net's own answer and the physics' explanation of the picks."""
+class TrunkImage(Picture):
+    """The trunk net's image of a scan, with the net's own output and the physics fit."""
 
-    said: NetAnswer
-    explanation: check.Explanation
+    output: TrunkOutput
+    fit: check.PhysicsFit
     picks: np.ndarray  # (k, k)
-    outline: np.ndarray
+    outline: np.ndarray  # (m, 2)
 
 
-def trunk_picture(model: Any, measurement: Measurement) -> TrunkPicture:
-    """Draw a trunk's section by the net, and fit the speed of sound wood and the grain to it."""
-    acquisition, times = measurement.acquisition, measurement.times
-    picks, outline = measurement.table, _bark(acquisition)
-    said = _look(model, acquisition, picks)
-    found = check.explain(said.speed, outline, acquisition, picks)
-    medium = Medium(GRID, found.slowness / said.speed, found.grain)
-    shared = medium, times - found.slowness * acquisition.lengths, said.speed
-    ends = said.speed + np.multiply.outer([1, -1], special.ndtri(0.95) * said.spread)
-    bounds = tuple(Medium(GRID, found.slowness / end.clip(0.05)) for end in ends)
-    return TrunkPicture(
-        *shared, bounds=bounds, said=said, explanation=found, picks=picks, outline=outline
+def image_trunk(model: Any, measurement: Measurement) -> TrunkImage:
+    """Image a measurement with a trunk net, and fit sound wood's speed, the grain and delays."""
+    acquisition = measurement.acquisition
+    picks = measurement.table
+    outline = _smooth_outline(acquisition)
+    output = _run_net(model, acquisition, picks)
+    fit = check.fit_physics(output.speed, outline, acquisition, picks)
+    medium = Medium(GRID, fit.slowness / output.speed, fit.grain)
+    anomalies = measurement.times - fit.slowness * acquisition.lengths
+    ends = speed_bounds(output.speed, output.spread)
+    bounds = tuple(Medium(GRID, fit.slowness / end) for end in ends)
+    return TrunkImage(
+        medium,
+        anomalies,
+        output.speed,
+        bounds=bounds,
+        output=output,
+        fit=fit,
+        picks=picks,
+        outline=outline,
     )
 
 
-def _look(model: Any, acquisition: Acquisition, picks: np.ndarray) -> NetAnswer:
-    """The net sees only the sensors that have picks (k, k)."""
+def speed_bounds(speed: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Return the high and the low end (2, n, n) of a 90% interval for a map of relative speed.
+
+    The speed is taken to be normal, with standard deviation ``spread``. Both ends stay positive.
+    """
+    half_width = special.ndtri(0.95) * spread
+    return (speed + np.multiply.outer([1, -1], half_width)).clip(0.05)
+
+
+def _run_net(model: Any, acquisition: Acquisition, picks: np.ndarray) -> TrunkOutput:
+    """Run a trunk net on rotated and mirrored views of picks (k, k), and return its mean output.
+
+    The net sees only the sensors that have picks.
+    """
     live = np.unique(acquisition.pairs)
-    sensors, times = acquisition.sensors[live], picks[np.ix_(live, live)]
-    steps = [(turn, mirror) for turn in range(_TURNS) for mirror in (False, True)]
-    views = [View.of(sensors, 2 * np.pi * turn / N_ANGLES, mirror) for turn, mirror in steps]
+    sensors = acquisition.sensors[live]
+    times = picks[np.ix_(live, live)]
+    symmetries = [(turn, mirror) for turn in range(_N_ROTATIONS) for mirror in (False, True)]
+    views = [View.of(sensors, 2 * np.pi * turn / N_ANGLES, mirror) for turn, mirror in symmetries]
     encoded = [encode(sensors, times, view) for view in views]
     outputs = model.run(Pairs.join([scan.pairs for scan in encoded])._asdict())
 
     polar = outputs["polar_maps"]
-    for maps, (turn, mirror) in zip(polar, steps, strict=True):
-        maps[:] = maps[(np.arange(N_ANGLES) - turn) * (-1 if mirror else 1) % N_ANGLES]
-    damage, speed, variance = _to_square(polar.mean(axis=0), views[0])
+    for maps, (turn, mirror) in zip(polar, symmetries, strict=True):  # back into the first view
+        direction = -1 if mirror else 1
+        maps[:] = maps[(np.arange(N_ANGLES) - turn) * direction % N_ANGLES]
+    damage, speed, variance = _polar_to_square(polar.mean(axis=0), views[0])
 
     guesses = np.zeros_like(picks)
     for scan, guess in zip(encoded, outputs["times"].reshape(len(views), -1), strict=True):
         guesses[live[scan.first], live[scan.second]] += guess * scan.time_unit / len(views)
     low, high = outputs["interval"].tolist()
-    return NetAnswer(damage, speed.clip(0.1), np.sqrt(variance), (low, high), guesses + guesses.T)
+    return TrunkOutput(damage, speed.clip(0.1), np.sqrt(variance), (low, high), guesses + guesses.T)
 
 
-def _to_square(polar: np.ndarray, view: View) -> np.ndarray:
-    """Polar maps (angles, radii, c) of a view, as (c, n, n)."""
+def _polar_to_square(polar: np.ndarray, view: View) -> np.ndarray:
+    """Resample a view's polar maps (angles, radii, c) onto the square `GRID`, as (c, n, n)."""
     points = view.place(GRID.nodes).ravel()
-    # A ring at the centre, of the innermost's mean, spares the maps a seam there.
+    # An extra ring at the centre, with the innermost ring's mean, keeps a seam out of the maps.
     centre = np.broadcast_to(polar[:, :1].mean(axis=0), polar[:, :1].shape)
     polar = np.concatenate([centre, polar], axis=1)
     rings = np.interp(abs(points) * N_RADII, np.r_[0, np.arange(N_RADII) + 0.5], range(N_RADII + 1))
     angles = np.angle(points) * N_ANGLES / (2 * np.pi)
-    reading = Multilinear([angles, rings], polar.shape[:2], periodic=(True, False))
-    return reading.sample(polar.reshape(-1, polar.shape[2])).T.reshape(-1, *GRID.shape)
+    interpolator = Multilinear([angles, rings], polar.shape[:2], periodic=(True, False))
+    return interpolator.sample(polar.reshape(-1, polar.shape[2])).T.reshape(-1, *GRID.shape)
 
 
-def _bark(acquisition: Acquisition) -> np.ndarray:
-    """The outline (m, 2). One that only joins measured points becomes a smooth curve."""
-    corners = acquisition.corners @ [1, 1j]
-    apart = abs(corners[:, None] - acquisition.sensors @ [1, 1j]).min(axis=0)
-    if len(corners) > 2 * MOST_SENSORS or apart.max() > 1e-6:
+def _smooth_outline(acquisition: Acquisition) -> np.ndarray:
+    """Return an acquisition's outline (m, 2), as a spline if its corners include the sensors.
+
+    An outline with many corners, or one that misses a sensor, is returned as it is.
+    """
+    corners = acquisition.corners @ [1, 1j]  # as complex numbers
+    sensor_to_corner = abs(corners[:, None] - acquisition.sensors @ [1, 1j]).min(axis=0)
+    if len(corners) > 2 * MOST_SENSORS or sensor_to_corner.max() > 1e-6:
         return acquisition.corners
-    corners = corners[np.argsort(np.angle(corners))][np.r_[: len(corners), 0]]
+    corners = corners[np.argsort(np.angle(corners))]
+    corners = np.append(corners, corners[0])  # to close the curve
     knots = np.angle(corners)
     knots[-1] += 2 * np.pi
     angles = np.interp(np.arange(0, len(knots) - 1, 1 / 8), range(len(knots)), knots)

@@ -1,4 +1,4 @@
-"""Showing simulated trunks: measured afresh by a faulty instrument, turned and mirrored."""
+"""Augmentation of simulated trunks: fresh instrument faults, a rotation and a reflection."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from ringtomo.physics.instrument import Reading
 
 
 class TrunkBatch(NamedTuple):
-    """B scans, and what the net should say of them."""
+    """A batch of B trunk scans with P pairs in all: the net's input, and its targets."""
 
     pairs: Pairs
     speed: Any  # (B, N_ANGLES, N_RADII) relative to sound wood; NaN where there is no wood
@@ -24,14 +24,20 @@ class TrunkBatch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TrunkShowing(ScanShowing):
-    """Each showing has its own faults and its own view."""
+    """The augmentation of trunks: each time that a sample is used, it gets new faults and a view.
+
+    A view is a random rotation, with or without a reflection.
+    """
 
     def draw(self, samples: Samples, address: Address) -> TrunkBatch:
+        """Return an augmented batch of simulated trunks, with random draws set by ``address``."""
         if "damaged_share" not in samples:
             raise InputError("These samples are not trunks; use experiment=trunk, or its data.")
         generators = address.generators()
-        shown = map(_show, self.read(samples, generators), samples["speed"], generators)
-        pairs, speed, times = zip(*shown, strict=True)
+        encoded = map(
+            _encode_in_random_view, self.read(samples, generators), samples["speed"], generators
+        )
+        pairs, speed, times = zip(*encoded, strict=True)
         return TrunkBatch(
             Pairs.join(pairs),
             np.array(speed, np.float32),
@@ -40,12 +46,19 @@ class TrunkShowing(ScanShowing):
         )
 
 
-def _show(
+def _encode_in_random_view(
     reading: Reading, speed: np.ndarray, rng: np.random.Generator
 ) -> tuple[Pairs, np.ndarray, np.ndarray]:
-    sensors, picks = reading.measurement.sensors, reading.measurement.table
-    means = reading.measurement.acquisition.table(reading.expected)
+    """Encode one simulated scan in a random view, given its true map of speed (n, n).
+
+    Returns:
+        The net's input; the true speed (N_ANGLES, N_RADII) in that view; and each pair's time
+        without noise, averaged over its two directions, in the scan's unit of time.
+    """
+    sensors = reading.measurement.sensors
+    picks = reading.measurement.table
+    noise_free = reading.measurement.acquisition.table(reading.expected)
     view = View.of(sensors, rng.uniform(0, 2 * np.pi), mirror=rng.random() < 0.5)
     pairs, first, second, unit = encode(sensors, picks, view)
     truth = Grid.square(len(speed)).sample(speed.astype(np.float32), view.nodes())
-    return pairs, truth, (means + means.T)[first, second] / (2 * unit)
+    return pairs, truth, (noise_free + noise_free.T)[first, second] / (2 * unit)

@@ -1,4 +1,4 @@
-"""From a random section to a sample: its sensors, their true times, and what is inside."""
+"""The simulator of trunks: from a random section to its sensors, true times and true speed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,18 +15,20 @@ from ringtomo.physics.phantoms import Mix, Trunk, perturbed
 from ringtomo.physics.phantoms.trunk import DAMAGED, MOST_SENSORS, Section
 from ringtomo.physics.simulator import BaseSimulator, Sample
 from ringtomo.physics.solvers import ShortestPaths
-from ringtomo.trees.strength import NOTABLE
+from ringtomo.trees.strength import MIN_DAMAGED_SHARE
 
-_PLAIN = Trunk(sound=1, anisotropy=1, variation=0)  # lends its outlines to other phantoms
-_WIDEST_GAP = 150  # degrees between neighbours; six uneven sensors, with one place bare
-_BUTTRESSES = 1.35  # how much longer they can make an oval
+_PLAIN_TRUNK = Trunk(
+    sound=1, anisotropy=1, variation=0
+)  # gives outlines to phantoms that have none
+_WIDEST_GAP = 150  # in degrees between neighbours: that of six uneven sensors, with one missing
+_BUTTRESS_ELONGATION = 1.35  # how many times longer buttresses can make an oval
 
 
 @dataclass(frozen=True)
 class WoodSimulator(BaseSimulator):
-    """Simulates sections on a square of ``grid`` nodes a side.
+    """Simulates traveltimes through trunk sections, on a square of ``grid`` nodes a side.
 
-    A phantom that draws no sections of its own, as `Trunk` does, is cut to a random one.
+    `Trunk` draws its own outlines and sensors. Any other phantom is cut to a random trunk's.
     """
 
     grid: int = 64
@@ -37,14 +39,17 @@ class WoodSimulator(BaseSimulator):
         check_integer("simulator.grid", self.grid, 48, 512)
 
     def sample(self, phantom: Any, rng: np.random.Generator) -> Sample:
-        """One section, in a sound speed of 1. NaN stands for no sensor, and for no wood.
+        """Draw one random section from a phantom, and return its simulated sample.
+
+        Sound wood has a speed of 1. NaN stands for no sensor, and for no wood.
 
         Returns:
             ``sensors`` (32, 2), ``times`` (32, 32), the radial ``speed`` (grid, grid) on
             ``linspace(-1, 1, grid)``, and the ``damaged_share`` of its area.
         """
-        section, speed = self._section(phantom, phantom.draw(rng), rng)
-        k, medium = len(section.sensors), Medium(Grid.square(self.grid), 1 / speed, section.grain)
+        section, speed = self._section_and_speed(phantom, phantom.draw(rng), rng)
+        k = len(section.sensors)
+        medium = Medium(Grid.square(self.grid), 1 / speed, section.grain)
         sensors = np.full((MOST_SENSORS, 2), np.nan, np.float32)
         times = np.full((MOST_SENSORS, MOST_SENSORS), np.nan, np.float32)
         sensors[:k] = section.sensors
@@ -54,41 +59,62 @@ class WoodSimulator(BaseSimulator):
         return arrays | {"damaged_share": np.asarray(share)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
+        """Return a sample's acquisition, and the true time (m,) of each of its pairs."""
         sensors = sample["sensors"]
         acquisition = _all_pairs(sensors[np.isfinite(sensors[:, 0])].astype(float))
         return acquisition, sample["times"][*acquisition.pairs.T]
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
-        counts = np.broadcast_to(phantom.get("n_sensors", _PLAIN.n_sensors), 2).tolist()
-        oval = _BUTTRESSES * phantom.get("oval", _PLAIN.oval)
-        return Layouts(counts, 1, 0.55, _WIDEST_GAP, elongation=oval, solid=True, declines=True)
+        """Return the limits of the sensor layouts that are simulated with a phantom's settings."""
+        counts = np.broadcast_to(phantom.get("n_sensors", _PLAIN_TRUNK.n_sensors), 2).tolist()
+        oval = _BUTTRESS_ELONGATION * phantom.get("oval", _PLAIN_TRUNK.oval)
+        return Layouts(
+            n_sensors=counts,
+            dead=1,
+            missing=0.55,
+            gap=_WIDEST_GAP,
+            elongation=oval,
+            solid=True,
+            declines=True,
+        )
 
     def truth(self, sample: Sample) -> Medium:
+        """Return a sample's true medium: its slowness along the radius, without the grain."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def own_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-        """A picture of speed is taken to be sound at its 90th percentile."""
-        drawn, damaged = answer < DAMAGED * np.quantile(answer, 0.9), truth < DAMAGED
+        """Score the damage in estimated speeds against the true relative speeds at the same points.
+
+        The estimate's 90th percentile is taken for the speed of sound wood.
+
+        Returns:
+            ``overlap`` (intersection over union), ``area_error`` and ``false_alarms``. A score is
+            NaN where it does not apply: the first with little damage, and the last with any.
+        """
+        drawn = answer < DAMAGED * np.quantile(answer, 0.9)
+        damaged = truth < DAMAGED
+        overlap = np.nan
+        if damaged.mean() >= MIN_DAMAGED_SHARE:
+            overlap = (drawn & damaged).sum() / (drawn | damaged).sum()
         return {
-            "overlap": (drawn & damaged).sum() / (drawn | damaged).sum()
-            if damaged.mean() >= NOTABLE
-            else np.nan,
+            "overlap": overlap,
             "area_error": abs(drawn.mean() - damaged.mean()),
-            "false_alarms": np.nan if damaged.any() else drawn.mean() >= NOTABLE,
+            "false_alarms": np.nan if damaged.any() else drawn.mean() >= MIN_DAMAGED_SHARE,
         }
 
-    def _section(
+    def _section_and_speed(
         self, phantom: Any, drawn: Any, rng: np.random.Generator
     ) -> tuple[Section, np.ndarray]:
-        """The section, and its speed (grid, grid) as a share of the sound material's."""
+        """Return the trunk section for a phantom's draw, and its relative speed (grid, grid)."""
         if isinstance(phantom, Mix):
-            return self._section(*phantom.member(drawn), rng)
+            return self._section_and_speed(*phantom.member(drawn), rng)
         if isinstance(drawn, Section):
             return drawn, phantom.speed(drawn, self.grid)
-        section = _PLAIN.draw(rng)._replace(patches=[])
-        sound = _PLAIN.speed(section, self.grid)
+        section = _PLAIN_TRUNK.draw(rng)._replace(patches=[])
+        sound = _PLAIN_TRUNK.speed(section, self.grid)
         return section, sound / perturbed(np.ones_like(sound), phantom.paint(drawn, self.grid))
 
 
 def _all_pairs(sensors: np.ndarray) -> Acquisition:
+    """Return the acquisition that times every pair of sensors (k, 2), which are its outline."""
     return Acquisition(sensors, np.argwhere(~np.eye(len(sensors), dtype=bool)), outline=sensors)

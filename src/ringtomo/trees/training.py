@@ -19,19 +19,20 @@ from ringtomo.training.scoreboard import Scores
 from ringtomo.training.task import Score
 from ringtomo.trees.figure import truths_and_answers
 from ringtomo.trees.showing import TrunkBatch
-from ringtomo.trees.strength import NOTABLE
+from ringtomo.trees.strength import MIN_DAMAGED_SHARE
 
-_N_PICTURED = 6
+_N_PICTURED = 6  # trunks in the figure of examples
+_N_CALIBRATION_BINS = 10  # of the predicted chance of damage
 
 
 class TrunkLoss(nn.Module):
-    """The cross-entropy of damage, plus a proper score for each other output, times its weight.
+    """The trunk net's loss: cross-entropy of damage, and a weighted term for each other output.
 
     Args:
-        speed: of its squared error.
-        spread: of the Gaussian likelihood, which leaves the mean alone.
-        times: of the absolute error of the pairs that were not picked.
-        interval: of the pinball loss at 5% and 95%.
+        speed: the weight of the speed's squared error.
+        spread: the weight of the Gaussian likelihood, which trains the spread but not the mean.
+        times: the weight of the absolute error of the times, mainly of pairs that were not picked.
+        interval: the weight of the pinball loss of the damaged share's 5% and 95% quantiles.
     """
 
     def __init__(
@@ -40,23 +41,36 @@ class TrunkLoss(nn.Module):
         super().__init__()
         self.speed, self.spread, self.times, self.interval = speed, spread, times, interval
 
-    def forward(self, said: Prediction, truth: TrunkBatch) -> Tensor:
+    def forward(self, prediction: Prediction, truth: TrunkBatch) -> Tensor:
+        """Return each scan's loss (B,), given the net's prediction and the batch's targets."""
         if not isinstance(truth, TrunkBatch):
             raise InputError("loss=trunk is for the trunk net alone; use experiment=trunk.")
         speed = truth.speed.nan_to_num(1.0)
         damage = (speed < DAMAGED).to(speed.dtype)
-        surprise = said.spread.log() + ((said.speed.detach() - speed) / said.spread) ** 2 / 2
-        maps = functional.binary_cross_entropy_with_logits(said.damage, damage, reduction="none")
-        maps = maps + self.speed * (said.speed - speed) ** 2 + self.spread * surprise
-        misses = functional.smooth_l1_loss(said.times, truth.times, reduction="none", beta=0.03)
-        times = mean_by(misses[:, None], truth.pairs.scan, len(speed), 1.05 - truth.pairs.picked)
-        low, high = (truth.damaged_share.sqrt()[:, None] - said.bounds).unbind(1)
+        negative_log_likelihood = (
+            prediction.spread.log()
+            + ((prediction.speed.detach() - speed) / prediction.spread) ** 2 / 2
+        )
+        maps = functional.binary_cross_entropy_with_logits(
+            prediction.damage, damage, reduction="none"
+        )
+        maps = (
+            maps
+            + self.speed * (prediction.speed - speed) ** 2
+            + self.spread * negative_log_likelihood
+        )
+        time_errors = functional.smooth_l1_loss(
+            prediction.times, truth.times, reduction="none", beta=0.03
+        )
+        pair_weights = 1.05 - truth.pairs.picked  # a pair that was picked counts for little
+        times = mean_by(time_errors[:, None], truth.pairs.scan, len(speed), pair_weights)
+        low, high = (truth.damaged_share.sqrt()[:, None] - prediction.bounds).unbind(1)
         pinball = torch.maximum(0.05 * low, -0.95 * low) + torch.maximum(0.95 * high, -0.05 * high)
-        return _over_area(maps, truth) + self.times * times[:, 0] + self.interval * pinball / 2
+        return _mean_over_area(maps, truth) + self.times * times[:, 0] + self.interval * pinball / 2
 
 
 class TrunkModule(ImagingModule):
-    """Positions and picks to maps of damage and speed.
+    """The LightningModule that trains the trunk net: positions and picks to damage and speed.
 
     It takes the arguments of `TaskModule`; its ``loss`` is by default a `TrunkLoss`.
     """
@@ -76,48 +90,82 @@ class TrunkModule(ImagingModule):
         super().__init__(model, loss=TrunkLoss() if loss is None else loss, **kwargs)
 
     def answer(self, shown: TrunkBatch) -> tuple[Prediction, TrunkBatch]:
+        """Return the net's prediction for a batch, and the batch itself as the targets."""
         if not isinstance(shown, TrunkBatch):
             raise InputError("model=trunk needs trunks to learn from; use experiment=trunk.")
         return self.model(shown.pairs), shown
 
-    def scores(self, shown: TrunkBatch, said: Prediction, truth: TrunkBatch, split: str) -> Scores:
-        chance, damaged = said.damage.sigmoid(), truth.speed < DAMAGED
-        drawn, share = chance > 0.5, _over_area(damaged, truth)
-        union = _over_area(drawn | damaged, truth).clamp(min=1e-9)
-        errors, (low, high) = chance - damaged.float(), said.interval.unbind(1)
-        tenths = (10 * chance).floor().clamp(max=9)
+    def scores(
+        self, shown: TrunkBatch, prediction: Prediction, truth: TrunkBatch, split: str
+    ) -> Scores:
+        """Return each scan's scores (B,) by name, some with a mask of where they apply.
+
+        The ``bias_`` scores are the errors in each bin of predicted chance, for `summarise`.
+        """
+        chance = prediction.damage.sigmoid()
+        drawn = chance > 0.5
+        damaged = truth.speed < DAMAGED
+        share = _mean_over_area(damaged, truth)
+        union = _mean_over_area(drawn | damaged, truth).clamp(min=1e-9)
+        errors = chance - damaged.float()
+        low, high = prediction.interval.unbind(1)
+        bins = (_N_CALIBRATION_BINS * chance).floor().clamp(max=_N_CALIBRATION_BINS - 1)
+        biases = {
+            f"bias_{i}": _mean_over_area(errors * (bins == i), truth)
+            for i in range(_N_CALIBRATION_BINS)
+        }
         return {
-            "overlap": (_over_area(drawn & damaged, truth) / union, share >= NOTABLE),
-            "area_error": _over_area(errors, truth).abs(),
-            "false_alarms": (_over_area(drawn, truth) >= NOTABLE, share == 0),
+            "overlap": (
+                _mean_over_area(drawn & damaged, truth) / union,
+                share >= MIN_DAMAGED_SHARE,
+            ),
+            "area_error": _mean_over_area(errors, truth).abs(),
+            "false_alarms": (_mean_over_area(drawn, truth) >= MIN_DAMAGED_SHARE, share == 0),
             "in_interval": (low <= truth.damaged_share) & (truth.damaged_share <= high),
-            **{f"bias_{i}": _over_area(errors * (tenths == i), truth) for i in range(10)},
+            **biases,
         }
 
-    def drawn(self, cases: list[Case], said: Prediction) -> list[Drawn]:
-        # Its speeds are relative, so these are those of the whole method, with the physics' fit.
-        sections: Any = (self.model.image(case.measurement, Grid.square(64)) for case in cases)
-        return [Drawn(one.medium, one.explanation.times, one.bounds) for one in sections]
+    def drawn(self, cases: list[Case], prediction: Prediction) -> list[Drawn]:
+        """Return an image of each case, made afresh by the net and the physics fit.
+
+        The ``prediction`` is not used, since its speeds are only relative.
+        """
+        images: Any = (self.model.image(case.measurement, Grid.square(64)) for case in cases)
+        return [Drawn(image.medium, image.fit.times, image.bounds) for image in images]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
-        calibration = sum(abs(means.pop(f"bias_{i}")) for i in range(10))
+        """Return a set's mean scores, with the bins' biases summed into one calibration error."""
+        calibration = sum(abs(means.pop(f"bias_{i}")) for i in range(_N_CALIBRATION_BINS))
         return {"overlap": 0.0, **means, "calibration": calibration}
 
-    def kept_arrays(self, shown: TrunkBatch, said: Prediction) -> dict[str, Tensor]:
-        low, high = said.interval.unbind(1)
-        maps = {"speed": said.speed, "spread": said.spread, "chance": said.damage.sigmoid()}
+    def kept_arrays(self, shown: TrunkBatch, prediction: Prediction) -> dict[str, Tensor]:
+        """Return the arrays of a prediction to save, by name: its maps and its share's interval."""
+        low, high = prediction.interval.unbind(1)
+        maps = {
+            "speed": prediction.speed,
+            "spread": prediction.spread,
+            "chance": prediction.damage.sigmoid(),
+        }
         return maps | {"damaged_share_low": low, "damaged_share_high": high}
 
-    def examples(self, shown: TrunkBatch, said: Prediction, truth: TrunkBatch) -> dict[str, Tensor]:
-        maps = {"truth": truth.speed, "speed": said.speed, "chance": said.damage.sigmoid()}
+    def examples(
+        self, shown: TrunkBatch, prediction: Prediction, truth: TrunkBatch
+    ) -> dict[str, Tensor]:
+        """Return the true and predicted maps, and sensor counts, of a batch's first trunks."""
+        maps = {
+            "truth": truth.speed,
+            "speed": prediction.speed,
+            "chance": prediction.damage.sigmoid(),
+        }
         counts = {"n_sensors": truth.pairs.sensor_scan.bincount()}
         return {name: values[:_N_PICTURED] for name, values in (maps | counts).items()}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
+        """Return the figure of true and predicted trunks, given the arrays from `examples`."""
         return truths_and_answers(**examples, damaged=DAMAGED)
 
 
-def _over_area(maps: Tensor, truth: TrunkBatch) -> Tensor:
-    """The means (B,) of polar maps over their sections."""
+def _mean_over_area(maps: Tensor, truth: TrunkBatch) -> Tensor:
+    """Return the means (B,) of polar maps (B, angles, radii) over the area of each trunk."""
     area = truth.speed.isfinite() * (torch.arange(maps.shape[2], device=maps.device) + 0.5)
     return (maps * area).sum((1, 2)) / area.sum((1, 2))

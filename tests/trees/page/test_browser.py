@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from pypdf import PdfReader
 
 from ringtomo import write_page
-from ringtomo.trees.page.section import COLOURS
+from ringtomo.trees.page.section import WOOD_COLOURS
 
 TITLE = "</title><script>document.body.remove()</script><img src=x onerror=alert(1)> $x$ 樫 &amp;"
 
@@ -52,7 +52,7 @@ def test_the_heights_share_a_scale_and_fit_the_screen(tab, width, rows):
     tab.set_viewport_size({"width": width, "height": 800})
     pictures = tab.locator(".card img").all()
     assert len({round(picture.bounding_box()["y"] / 10) for picture in pictures}) == rows
-    widths = [np.ptp(np.flatnonzero(np.equal(across(one), COLOURS[0]))) for one in pictures]
+    widths = [np.ptp(np.flatnonzero(np.equal(across(one), WOOD_COLOURS[0]))) for one in pictures]
     assert np.divide(widths, widths[0]) == pytest.approx([1, 0.8, 0.5], abs=0.03)
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
 
@@ -60,7 +60,9 @@ def test_the_heights_share_a_scale_and_fit_the_screen(tab, width, rows):
 def test_the_section_is_painted_blue_within_brown(tab):
     rows = list(map(across, tab.locator(".card img").all()))
     assert len(rows) == 3
-    assert all(row[len(row) // 2] == COLOURS[-1] and row.count(COLOURS[0]) > 20 for row in rows)
+    assert all(
+        row[len(row) // 2] == WOOD_COLOURS[-1] and row.count(WOOD_COLOURS[0]) > 20 for row in rows
+    )
 
 
 def test_it_prints_with_the_caution_and_every_height_on_the_first_sheet(tab):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgba_array
 
-from ringtomo.trees.page.section import COLOURS
+from ringtomo.trees.page.section import WOOD_COLOURS
 
 # On linear RGB, at full severity: Machado, Oliveira and Fernandes, IEEE TVCG 15(6), 2009.
 VISION = {
@@ -19,7 +19,7 @@ VISION = {
 
 @pytest.mark.parametrize("vision", VISION)
 def test_each_slower_band_is_visibly_lighter(vision):
-    coded = to_rgba_array(COLOURS)[:, :3]
+    coded = to_rgba_array(WOOD_COLOURS)[:, :3]
     linear = np.where(coded > 0.04045, ((coded + 0.055) / 1.055) ** 2.4, coded / 12.92)
     seen = (linear @ np.transpose(VISION[vision])).clip(0, 1)
     lightness = 116 * np.cbrt(seen @ [0.2126, 0.7152, 0.0722]) - 16  # CIE L*

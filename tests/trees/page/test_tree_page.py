@@ -17,7 +17,7 @@ from ringtomo.pages.html import html
 from ringtomo.pages.pdf import pdf
 from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.content import Entry, compose
-from ringtomo.trees.page.section import ALARM, COLOURS, draw_sections
+from ringtomo.trees.page.section import RED, WOOD_COLOURS, draw_sections
 
 OAK = {"title": "Oak 17", "date": "27.11.2002", "north": 0.0}
 
@@ -112,13 +112,13 @@ def test_the_picture_has_north_up_and_is_not_mirrored(make_trunk):
     page = page_of(make_trunk(0.5j, about=OAK))
     sheet = PdfDocument(pdf(page))[0]
     pixels = np.asarray(sheet.render(may_draw_forms=False).to_pil().convert("RGB"))[:430, :350]
-    sound, decayed = (painted(pixels, colour) for colour in (COLOURS[0], COLOURS[-1]))
+    sound, decayed = (painted(pixels, colour) for colour in (WOOD_COLOURS[0], WOOD_COLOURS[-1]))
     down, across = (np.median(decayed, 0) - np.median(sound, 0)) / np.ptp(sound[:, 1])
     assert across < -0.2 and abs(down) < 0.03
     (axes,) = drawn(make_trunk(0.5j, about=OAK), north=0.0)
     labels = {text.get_text(): text.get_position() for text in axes.texts}
     assert labels["1"][1] < 40 and labels["4"][0] < 40 and "N" in labels
-    (arrow,) = (patch for patch in axes.patches if patch.get_facecolor()[:3] == to_rgb(ALARM))
+    (arrow,) = (patch for patch in axes.patches if patch.get_facecolor()[:3] == to_rgb(RED))
     assert arrow.get_xy()[3] == pytest.approx([2, 150], abs=4)  # its tip
 
 
@@ -131,7 +131,7 @@ def test_heights_stand_in_order_at_the_scale_of_their_bars(make_trunk):
         bark, bar = axes.patches[0].get_xy()[:, 0], axes.lines[-1].get_xdata()
         assert axes.texts[-1].get_text() == "20 cm"
         assert np.ptp(bark) / np.ptp(bar) == pytest.approx(diameter / 20)
-    low, high = (np.ptp(painted(card.picture.image, COLOURS[0])[:, 1]) for card in tree.cards)
+    low, high = (np.ptp(painted(card.picture.image, WOOD_COLOURS[0])[:, 1]) for card in tree.cards)
     assert high / low == pytest.approx(0.4, abs=0.02)
 
 
@@ -163,7 +163,7 @@ def test_sound_and_wholly_damaged_trunks(make_trunk):
     assert [text.split()[0] for text in findings(sound).values()] == ["0%", "Solid", "0%", "0%"]
     assert [text.split()[0] for text in findings(rotten).values()] == ["100%", "0", "100%", "0%"]
     picture = page_of(rotten).subjects[0].cards[0].picture.image
-    assert np.argmax([len(painted(picture, colour)) for colour in COLOURS]) >= 6
+    assert np.argmax([len(painted(picture, colour)) for colour in WOOD_COLOURS]) >= 6
 
 
 def test_a_cavity_that_the_outline_goes_round_is_warned_of_and_holds_its_names(make_trunk):

@@ -1,1 +1,1 @@
-"""The page for an arborist. `content` says what is on it, and `html` and `pdf` only lay it out."""
+"""The report page for an arborist. `content` composes it, and `ringtomo.pages` lays it out."""

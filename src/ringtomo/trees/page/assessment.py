@@ -1,78 +1,119 @@
 """What one tomogram means to an arborist: the section to draw, and the findings in words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.parts import Finding
 from ringtomo.trees.heights import sound_speed
-from ringtomo.trees.page.compass import in_words
-from ringtomo.trees.page.section import Section
-from ringtomo.trees.strength import LIKELY, UNSURE, Bending, Wall, bending, thinnest_wall
+from ringtomo.trees.page.compass import describe_direction
+from ringtomo.trees.page.section import SectionDrawing
+from ringtomo.trees.strength import (
+    LIKELY_CHANCE,
+    UNSURE_CHANCES,
+    Bending,
+    Wall,
+    bending,
+    thinnest_wall,
+)
 
-_FEW_RAYS = 0.5  # of the typical coverage
+_FEW_RAYS = 0.5  # with no map of damage, less than this share of the typical coverage is hatched
 
 
-def assess(tomogram: TomogramData, north: float | None) -> tuple[Section, list[Finding]]:
-    """Only a tomogram with a map of damage gets figures."""
+def assess(tomogram: TomogramData, north: float | None) -> tuple[SectionDrawing, list[Finding]]:
+    """Return what to draw of a trunk's tomogram, and its findings for an arborist.
+
+    Only a tomogram with a map of damage gets figures for its damage, wall and strength.
+
+    Args:
+        north: its direction in degrees anticlockwise from +x, if it is known.
+    """
     x, y, scan, damage = tomogram.x, tomogram.y, tomogram.scan, tomogram.damage
-    speed = tomogram.speed / sound_speed(tomogram)
-    ring = scan.outline, scan.sensors, scan.names, tomogram.dead, north
     if damage is None:
         unsure = _FEW_RAYS - tomogram.coverage
-        return Section(x, y, speed, unsure, *ring), list(_without_figures(tomogram, unsure))
-    wall, bent = thinnest_wall(x, y, damage), bending(x, y, damage)
-    unsure = np.minimum(damage - UNSURE[0], UNSURE[1] - damage)
-    ends = None if wall is None else np.array([wall.inner, wall.outer])
-    section = Section(x, y, speed, unsure, *ring, damage - LIKELY, ends, bent.direction)
+    else:
+        unsure = np.minimum(damage - UNSURE_CHANCES[0], UNSURE_CHANCES[1] - damage)
+    section = SectionDrawing(
+        x=x,
+        y=y,
+        speed=tomogram.speed / sound_speed(tomogram),
+        unsure=unsure,
+        outline=scan.outline,
+        sensors=scan.sensors,
+        names=scan.names,
+        dead=tomogram.dead,
+        north=north,
+    )
+    if damage is None:
+        return section, list(_findings_without_damage_map(tomogram, unsure))
+
+    wall = thinnest_wall(x, y, damage)
+    bent = bending(x, y, damage)
+    wall_ends = None if wall is None else np.array([wall.inner, wall.outer])
+    section = replace(
+        section, damaged=damage - LIKELY_CHANCE, wall=wall_ends, weakest=bent.direction
+    )
+    unsure_share = _format_percent(_positive_share(unsure))
     return section, [
-        _share(tomogram, damage),
-        _wall(tomogram, wall, north),
-        _bending(tomogram, bent, north),
-        Finding("Unsure", _percent(_area(unsure)), "of the section, hatched, could be either."),
+        _share_finding(tomogram, damage),
+        _wall_finding(tomogram, wall, north),
+        _bending_finding(tomogram, bent, north),
+        Finding("Unsure", unsure_share, "of the section, hatched, could be either."),
     ]
 
 
-def _share(tomogram: TomogramData, damage: np.ndarray) -> Finding:
+def _share_finding(tomogram: TomogramData, damage: np.ndarray) -> Finding:
+    """Return the finding on a tomogram's damaged share of the area, with any 90% interval."""
     share = np.nanmean(damage) if tomogram.damaged_share is None else tomogram.damaged_share
     detail = "of the section's area."
     if tomogram.damaged_share_interval is not None:
         low, high = tomogram.damaged_share_interval
         detail += f" The 90% interval is {100 * low:.0f} to {high:.0%}."
-    return Finding("Damaged share", _percent(share), detail)
+    return Finding("Damaged share", _format_percent(share), detail)
 
 
-def _wall(tomogram: TomogramData, wall: Wall | None, north: float | None) -> Finding:
+def _wall_finding(tomogram: TomogramData, wall: Wall | None, north: float | None) -> Finding:
+    """Return the finding on a tomogram's thinnest sound wall: its thickness, side and interval.
+
+    ``wall`` is None for a solid trunk. ``north`` is in degrees anticlockwise from +x, if known.
+    """
     name = "Thinnest sound wall"
     if wall is None:
         return Finding(name, "Solid", "No damage is drawn but in small, unsure patches, if at all.")
-    where = in_words(wall.direction, tomogram.scan, north)
-    low, high = map(_centimetres, tomogram.findings["wall_thickness_interval"])
+    where = describe_direction(wall.direction, tomogram.scan, north)
+    low, high = map(_format_centimetres, tomogram.findings["wall_thickness_interval"])
     span = f"The interval is {low.removesuffix(' cm')} to {high}."
     if not wall.thickness:
         return Finding(name, "0 cm", f"The damage reaches the outline towards {where}. {span}")
-    detail = f"{_percent(wall.share)} of the radius, towards {where}. {span}"
-    return Finding(name, _centimetres(wall.thickness), detail[0].upper() + detail[1:])
+    detail = f"{_format_percent(wall.share)} of the radius, towards {where}. {span}"
+    return Finding(name, _format_centimetres(wall.thickness), detail[0].upper() + detail[1:])
 
 
-def _bending(tomogram: TomogramData, bent: Bending, north: float | None) -> Finding:
+def _bending_finding(tomogram: TomogramData, bent: Bending, north: float | None) -> Finding:
+    """Return the finding on a tomogram's loss of section modulus, and its weakest direction.
+
+    ``north`` is in degrees anticlockwise from +x, if it is known.
+    """
     detail = "of the resistance to bending, about the same in every direction."
     if bent.direction is not None:
-        where = in_words(bent.direction, tomogram.scan, north)
+        where = describe_direction(bent.direction, tomogram.scan, north)
         detail = f"of the resistance to bending in the weakest direction, towards {where}."
     low, high = tomogram.findings["modulus_loss_interval"]
     detail += f" The interval is {100 * low:.0f} to {high:.0%}."
-    return Finding("Loss of section modulus", _percent(bent.loss), detail)
+    return Finding("Loss of section modulus", _format_percent(bent.loss), detail)
 
 
-def _without_figures(tomogram: TomogramData, unsure: np.ndarray) -> Iterator[Finding]:
+def _findings_without_damage_map(tomogram: TomogramData, unsure: np.ndarray) -> Iterator[Finding]:
+    """Yield the findings for a tomogram with no map of damage: why, and how much is unsure.
 
-    why = (
-        "The neural net did not answer, for the reason in the warnings"
-        if tomogram.declined
-        else ("The neural net was not asked")
-    )
+    ``unsure`` is a map that is positive where few rays go.
+    """
+    if tomogram.declined:
+        why = "The neural net did not answer, for the reason in the warnings"
+    else:
+        why = "The neural net was not asked"
     yield Finding(
         "Damage, wall and strength",
         "Not assessed",
@@ -80,17 +121,20 @@ def _without_figures(tomogram: TomogramData, unsure: np.ndarray) -> Iterator[Fin
         "and draws decay sounder than it is.",
     )
     detail = "of the section, hatched, is crossed by few waves."
-    yield Finding("Unsure", _percent(_area(unsure)), detail)
+    yield Finding("Unsure", _format_percent(_positive_share(unsure)), detail)
 
 
-def _area(field: np.ndarray) -> float:
-    """The share of the section on which a map is positive."""
+def _positive_share(field: np.ndarray) -> float:
+    """Return the share of a section's area on which a map is positive. NaN is outside."""
     return float(np.sum(field > 0) / np.isfinite(field).sum())
 
 
-def _percent(share: float) -> str:
+def _format_percent(share: float) -> str:
+    """Return a share from 0 to 1 as text, such as "23%" or "under 1%"."""
     return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
-def _centimetres(metres: float) -> str:
-    return f"{100 * metres:.{1 if 0 < metres < 0.0995 else 0}f} cm"
+def _format_centimetres(metres: float) -> str:
+    """Return a length in m as text in cm, with one decimal if it is under 10 cm."""
+    decimals = 1 if 0 < metres < 0.0995 else 0
+    return f"{100 * metres:.{decimals}f} cm"

@@ -8,41 +8,62 @@ from ringtomo.errors import InputError
 from ringtomo.physics.polygon import centroid
 from ringtomo.scans import Scan
 
-_POINTS = "north north-east east south-east south south-west west north-west"
+_COMPASS_POINTS = (
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+)
 _ANGLE = re.compile(r"([-+]?\d{1,3}(?:\.\d*)?) ?(?:deg|°)")
 
 
 def find_north(scan: Scan, north: str | int | None) -> float | None:
-    """In degrees anticlockwise from +x: where the user says that it is, or else the file.
+    """Return the direction of north in a scan, in degrees anticlockwise from +x, or None.
 
-    The user gives the sensor on the north side, by name or else by number, or an angle as "90deg".
+    Args:
+        north: the user's setting: the sensor on the north side, by name or else by number, or an
+            angle such as "90deg". If it is None, north is where the scan's file says, if anywhere.
     """
     if north is None:
         return scan.about.north
-    said, count = str(north).strip(), len(scan.names)
+    text = str(north).strip()
+    count = len(scan.names)
     numbers = {str(k + 1): k for k in range(count)}
-    if said in (sensors := numbers | {name: k for k, name in enumerate(scan.names)}):
-        return float(_directions(scan)[sensors[said]])
-    if angle := _ANGLE.fullmatch(said):
+    names = {name: k for k, name in enumerate(scan.names)}
+    sensors = numbers | names  # a name wins over a number that reads the same
+    if text in sensors:
+        return float(_sensor_directions(scan)[sensors[text]])
+    if angle := _ANGLE.fullmatch(text):
         return float(angle[1]) % 360
     raise InputError(
-        f"north is {said!r}, which is none of the {count} sensors; give the one on the north side, "
+        f"north is {text!r}, which is none of the {count} sensors; give the one on the north side, "
         f"as north={scan.names[0]}, or an angle anticlockwise from +x, as north=90deg."
     )
 
 
-def in_words(direction: float, scan: Scan, north: float | None) -> str:
-    """Such as "the south-west (sensor 4)", or "sensor 4" where north is not known."""
-    gaps = abs((_directions(scan) - direction + 180) % 360 - 180)
-    first, second = np.argsort(gaps)[:2]
-    sensors = f"sensor {scan.names[first]}"
-    if gaps[first] > 0.6 * gaps[second]:
-        sensors = "sensors {} and {}".format(*(scan.names[k] for k in sorted([first, second])))
+def describe_direction(direction: float, scan: Scan, north: float | None) -> str:
+    """Return a direction in words, such as "the south-west (sensor 4)".
+
+    It is only "sensor 4" if ``north`` is None. Both angles are in degrees anticlockwise from +x.
+    """
+    gaps = abs((_sensor_directions(scan) - direction + 180) % 360 - 180)
+    nearest, next_nearest = np.argsort(gaps)[:2]
+    is_between_two = gaps[nearest] > 0.6 * gaps[next_nearest]
+    if is_between_two:
+        first, second = sorted([nearest, next_nearest])
+        sensors = f"sensors {scan.names[first]} and {scan.names[second]}"
+    else:
+        sensors = f"sensor {scan.names[nearest]}"
     if north is None:
         return sensors
-    return f"the {_POINTS.split()[round((north - direction) % 360 / 45) % 8]} ({sensors})"
+    bearing = (north - direction) % 360
+    return f"the {_COMPASS_POINTS[round(bearing / 45) % 8]} ({sensors})"
 
 
-def _directions(scan: Scan) -> np.ndarray:
-    """(k,) of each sensor from the outline's centroid."""
+def _sensor_directions(scan: Scan) -> np.ndarray:
+    """Return each sensor's direction (k,) from a scan's centroid, in degrees from +x."""
     return np.angle((scan.sensors - centroid(scan.outline)) @ [1, 1j], deg=True) % 360

@@ -1,4 +1,4 @@
-"""Every word and picture of the page, in order."""
+"""Composing the arborist's page: all its words and pictures, in order."""
 
 import math
 from collections.abc import Sequence
@@ -10,27 +10,27 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ringtomo.inversion.tomogram import TomogramData
-from ringtomo.pages.parts import Card, Key, Page, Remarks, Subject, dated, label, plain
+from ringtomo.pages.parts import Card, Key, Page, Remarks, Subject, dated, plain, short_label
 from ringtomo.physics.phantoms.trunk import DAMAGED
 from ringtomo.plots.picture import Picture
 from ringtomo.trees.heights import compared, sound_speed, tree_of
 from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.compass import find_north
 from ringtomo.trees.page.section import (
-    DPI,
-    Section,
+    SECTION_DPI,
+    SectionDrawing,
     draw_colours,
     draw_sections,
     draw_stack,
     draw_symbol,
 )
-from ringtomo.trees.strength import UNSURE
+from ringtomo.trees.strength import UNSURE_CHANCES
 
 _CAUTION = (
     "The neural net behind these figures learned from simulated wood, and has not been checked "
     "against cut trunks. This page is no basis alone for felling a tree."
 )
-_METHOD = (
+_TREE_GUIDE = (
     "A tap on the trunk takes longer to pass through decay or round a cavity. Sensors time it, and "
     "a neural net estimates the inside from those times. Decay, a cavity and a crack can look "
     "alike, and wood above or below the sensors is not seen.",
@@ -42,7 +42,9 @@ _METHOD = (
 )
 _SYMBOLS = {
     "damaged": "Outlined: more likely damaged than sound",
-    "unsure": f"Unsure: a {100 * UNSURE[0]:.0f} to {UNSURE[1]:.0%} chance of damage",
+    "unsure": (
+        f"Unsure: a {100 * UNSURE_CHANCES[0]:.0f} to {UNSURE_CHANCES[1]:.0%} chance of damage"
+    ),
     "wall": "Thinnest sound wall",
     "weakest": "Weakest direction of bending",
     "sensor": "Sensor",
@@ -63,87 +65,139 @@ def compose(
     north: str | int | None = None,
     left_out: Sequence[str] = (),
 ) -> Page:
-    """Gather the entries into trees. ``left_out`` has a sentence on each scan that is missing."""
+    """Return the arborist's page for some tomograms, with a subject for each tree among them.
+
+    Args:
+        title: by default, the tree's name or a count of the sections.
+        north: the sensor on the north side, or an angle such as "90deg".
+        left_out: a sentence on each scan that could not be imaged.
+    """
     trees: dict[str, list[Entry]] = {}
     for entry in entries:
         trees.setdefault(tree_of(entry.tomogram.scan, entry.source), []).append(entry)
-    if len(trees) > 1:
-        usual = f"Survey of {len(entries)} sections"
-    else:
-        alone = PurePath(entries[0].source).stem if len(entries) == 1 else ""
-        usual = next(iter(trees)) or alone or "Trunk section" + "s" * (len(entries) > 1)
-    title = plain(title or "") or plain(usual)
-    names = [plain(name) or "Without a name" * (len(trees) > 1) for name in trees]
+    title = plain(title or "") or plain(_default_title(entries, list(trees)))
     dates = {entry.tomogram.scan.about.date for entry in entries}
     measured = dates.pop() if len(dates) == 1 else None
+    subjects = []
+    for name, tree_entries in trees.items():
+        heading = plain(name)
+        if len(trees) > 1:
+            heading = heading or "Without a name"
+        elif heading == title:
+            heading = ""
+        subjects.append(_tree_subject(heading, tree_entries, north, with_date=not measured))
+    remarks = [Remarks("Not shown", list(map(plain, left_out)), urgent=True)] if left_out else []
     return Page(
-        "Sonic tomography",
-        title,
-        dated(measured),
-        _CAUTION,
-        [Remarks("Not shown", list(map(plain, left_out)), urgent=True)] if left_out else [],
-        [
-            _tree("" if name == title and len(trees) == 1 else name, found, north, not measured)
-            for name, found in zip(names, trees.values(), strict=True)
-        ],
-        _METHOD,
+        kind="Sonic tomography",
+        title=title,
+        dates=dated(measured),
+        caution=_CAUTION,
+        remarks=remarks,
+        subjects=subjects,
+        method=_TREE_GUIDE,
     )
 
 
-def _tree(name: str, entries: list[Entry], north: str | int | None, with_date: bool) -> Subject:
+def _default_title(entries: Sequence[Entry], tree_names: Sequence[str]) -> str:
+    """Return the title for a page of some sections, given the names of their trees."""
+    if len(tree_names) > 1:
+        return f"Survey of {len(entries)} sections"
+    if len(entries) > 1:
+        return tree_names[0] or "Trunk sections"
+    return tree_names[0] or PurePath(entries[0].source).stem or "Trunk section"
+
+
+def _tree_subject(
+    name: str, entries: list[Entry], north: str | int | None, with_date: bool
+) -> Subject:
+    """Return one tree's part of the page, with a card for each section from the lowest up.
+
+    Args:
+        north: the sensor on the north side, or an angle such as "90deg".
+        with_date: whether each card gives the date of its scan.
+    """
     entries = sorted(entries, key=lambda entry: _height(entry.tomogram))
-    tomograms, labels = [entry.tomogram for entry in entries], _labels(entries)
-    sections, findings = zip(
-        *(assess(t, find_north(t.scan, north)) for t in tomograms), strict=True
-    )
-    facts = [_facts(*pair, with_date) for pair in zip(entries, labels, strict=True)]
-
-    def gather(lists: Sequence[Sequence[str]]) -> list[str]:
-        """Each sentence once, after the labels of its sections unless it holds for all."""
-        where: dict[str, list[str]] = {}
-        for heading, sentences in zip(labels, lists, strict=True):
-            for sentence in dict.fromkeys(map(plain, sentences)):
-                where.setdefault(sentence, []).append(heading)
-        return [s if at == labels else f"{', '.join(at)}: {s}" for s, at in where.items()]
+    tomograms = [entry.tomogram for entry in entries]
+    labels = _section_labels(entries)
+    assessments = [assess(tomogram, find_north(tomogram.scan, north)) for tomogram in tomograms]
+    sections, findings = zip(*assessments, strict=True)
+    facts = [
+        _facts_line(entry, text, with_date) for entry, text in zip(entries, labels, strict=True)
+    ]
+    pictures = [Picture.of(figure, SECTION_DPI) for figure in draw_sections(sections)]
+    cards = list(map(Card, labels, facts, pictures, findings))
 
     warnings = [tomogram.warnings for tomogram in compared(tomograms)]
-    remarks = [
-        Remarks("Warnings", gather(warnings), urgent=True),
-        Remarks("Notes", gather([[*_unused(t), *t.scan.notes] for t in tomograms])),
+    notes = [[*_notes_on_limits(tomogram), *tomogram.scan.notes] for tomogram in tomograms]
+    all_remarks = [
+        Remarks("Warnings", _merge_sentences(warnings, labels), urgent=True),
+        Remarks("Notes", _merge_sentences(notes, labels)),
     ]
-    pictures = [Picture.of(figure, DPI) for figure in draw_sections(sections)]
-    cards = list(map(Card, labels, facts, pictures, findings))
-    heights = [_height(tomogram) for tomogram in tomograms]
-    is_stem = len({*heights} - {math.inf}) == len(heights) or all(
-        t.scan.about.ring for t in tomograms
-    )
-    stack = [Picture.of(draw_stack(sections, labels))] if is_stem and len(sections) > 1 else []
-    return Subject(name, cards, _key(sections), [found for found in remarks if found.items], stack)
+    strips = []
+    if len(sections) > 1 and _are_one_stem(tomograms):
+        strips.append(Picture.of(draw_stack(sections, labels)))
+    shown_remarks = [remarks for remarks in all_remarks if remarks.items]
+    return Subject(name, cards, _legend(sections), shown_remarks, strips)
+
+
+def _merge_sentences(by_section: Sequence[Sequence[str]], labels: list[str]) -> list[str]:
+    """Merge each section's list of sentences into one list, in which each sentence stands once.
+
+    A sentence is preceded by the ``labels`` of its sections, unless it holds for all of them.
+    """
+    labels_by_sentence: dict[str, list[str]] = {}
+    for heading, sentences in zip(labels, by_section, strict=True):
+        for sentence in dict.fromkeys(map(plain, sentences)):
+            labels_by_sentence.setdefault(sentence, []).append(heading)
+    return [
+        sentence if headings == labels else f"{', '.join(headings)}: {sentence}"
+        for sentence, headings in labels_by_sentence.items()
+    ]
+
+
+def _are_one_stem(tomograms: Sequence[TomogramData]) -> bool:
+    """Return whether tomograms can be stacked: each has a height of its own, or a ring's name."""
+    known_heights = {_height(tomogram) for tomogram in tomograms} - {math.inf}
+    if len(known_heights) == len(tomograms):
+        return True
+    return all(tomogram.scan.about.ring for tomogram in tomograms)
 
 
 def _height(tomogram: TomogramData) -> float:
-    return math.inf if (height := tomogram.scan.about.height) is None else height
+    """Return the height in m at which a tomogram was scanned, or infinity if it is not known."""
+    height = tomogram.scan.about.height
+    return math.inf if height is None else height
 
 
-def _labels(entries: list[Entry]) -> list[str]:
-    """The first kind of label that tells the sections apart."""
+def _section_labels(entries: list[Entry]) -> list[str]:
+    """Return a distinct heading for each of a tree's sections.
+
+    The headings give heights or rings' names. If those do not tell the sections apart, they add the
+    files' names, and then a number.
+    """
     abouts = [entry.tomogram.scan.about for entry in entries]
-    heights = [a.ring if a.height is None else f"Height {100 * a.height:.0f} cm" for a in abouts]
+    heights = [
+        about.ring if about.height is None else f"Height {100 * about.height:.0f} cm"
+        for about in abouts
+    ]
     if len(entries) == 1:
-        return [label(heights[0] or "")]
+        return [short_label(heights[0] or "")]
     files = [
         ", ".join(filter(None, [height, entry.source]))
         for entry, height in zip(entries, heights, strict=True)
     ]
-    for found in heights, files:
-        if all(found) and len(set(labels := [label(text or "") for text in found])) == len(found):
+    for texts in heights, files:
+        labels = [short_label(text or "") for text in texts]
+        if all(texts) and len(set(labels)) == len(labels):
             return labels
-    return [label(f"Section {k}, {text}".strip(", ")) for k, text in enumerate(files, 1)]
+    return [short_label(f"Section {k}, {text}".strip(", ")) for k, text in enumerate(files, 1)]
 
 
-def _facts(entry: Entry, heading: str, with_date: bool) -> str:
+def _facts_line(entry: Entry, heading: str, with_date: bool) -> str:
+    """Return the line under a section's heading: file, date, sensors, diameter and sound speed."""
     scan = entry.tomogram.scan
-    diameter = 2 * (ConvexHull(scan.outline).volume / math.pi) ** 0.5
+    area = ConvexHull(scan.outline).volume  # in 2-D, scipy's volume is the area
+    diameter = 2 * (area / math.pi) ** 0.5
     facts = [
         "" if entry.source in heading else entry.source,
         scan.about.date if with_date else "",
@@ -151,32 +205,33 @@ def _facts(entry: Entry, heading: str, with_date: bool) -> str:
         f"about {100 * diameter:.0f} cm across",
         f"sound wood about {round(sound_speed(entry.tomogram), -2):,.0f} m/s",
     ]
-    return " · ".join(label(fact) for fact in facts if fact)
+    return " · ".join(short_label(fact) for fact in facts if fact)
 
 
-def _unused(tomogram: TomogramData) -> list[str]:
-    """Sentences on what the picture does not rest on, or cannot show."""
+def _notes_on_limits(tomogram: TomogramData) -> list[str]:
+    """Return notes on a tomogram's dead sensors, rejected picks, delays and unseen cavities."""
     names = zip(tomogram.scan.names, tomogram.dead, strict=True)
-    said = []
+    notes = []
     if dead := [name for name, is_dead in names if is_dead]:
-        said.append(f"No times could be used from sensor {' or '.join(dead)}.")
+        notes.append(f"No times could be used from sensor {' or '.join(dead)}.")
     if rejected := tomogram.rejected.sum():
         picks = np.isfinite(tomogram.scan.times).sum()
-        said.append(f"The fit leaves out {rejected} of the {picks} times, as too far off.")
+        notes.append(f"The fit leaves out {rejected} of the {picks} times, as too far off.")
     if tomogram.delay or tomogram.sensor_delays is not None:
-        nails = 0 if tomogram.sensor_delays is None else abs(tomogram.sensor_delays).max()
-        more = f", and up to {1e6 * nails:.0f} µs more or less for each nail" * bool(nails)
-        said.append(
+        largest = 0 if tomogram.sensor_delays is None else abs(tomogram.sensor_delays).max()
+        more = f", and up to {1e6 * largest:.0f} µs more or less for each nail" if largest else ""
+        notes.append(
             f"The fit takes {1e6 * tomogram.delay:z.0f} µs of every time as the instrument's{more}."
         )
     if tomogram.hidden_flaw:
-        said.append(
+        notes.append(
             f"A cavity up to {100 * tomogram.hidden_flaw[1]:.0f} cm wide could go unnoticed."
         )
-    return said
+    return notes
 
 
-def _key(sections: Sequence[Section]) -> Key:
+def _legend(sections: Sequence[SectionDrawing]) -> Key:
+    """Return the legend for some sections: the colour scale, and the symbols that they use."""
     texts = dict(_SYMBOLS)
     if any(section.damaged is None for section in sections):
         mixed = any(section.damaged is not None for section in sections)
@@ -194,6 +249,9 @@ def _key(sections: Sequence[Section]) -> Key:
 
 @cache
 def key_pictures() -> tuple[Picture, dict[str, Picture]]:
-    """Draw the scale of colours and each kind of mark, which are the same for every tree."""
-    marks = {name: Picture.of(draw_symbol(name), DPI) for name in _SYMBOLS}
-    return Picture.of(draw_colours(), DPI), marks
+    """Return the pictures of the legend's colour scale, and of each of its symbols by name.
+
+    They are the same for every tree, so they are drawn once.
+    """
+    marks = {name: Picture.of(draw_symbol(name), SECTION_DPI) for name in _SYMBOLS}
+    return Picture.of(draw_colours(), SECTION_DPI), marks

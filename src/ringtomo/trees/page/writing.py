@@ -1,4 +1,4 @@
-"""From tomograms to a page: the arborist's, or the one for any scan."""
+"""Writing the report for tomograms: the arborist's page for trees, or else the general one."""
 
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -19,7 +19,7 @@ def write_page(
     north: str | int | None = None,
     scale: Sequence[float] | None = None,
 ) -> Path:
-    """Write ``report.html`` and ``report.pdf``, and give the first's path.
+    """Write tomograms' ``report.html`` and ``report.pdf`` into a folder; return the HTML's path.
 
     A volume also gets ``volume.html``, in which it can be turned and sliced.
 
@@ -31,14 +31,16 @@ def write_page(
             "90deg"; by default, what each scan says.
         scale: for anything else, the speeds in m/s at the two ends of the colours.
     """
-    found = list(tomograms) if isinstance(tomograms, Iterable) else [tomograms]
-    if not found or not all(isinstance(tomogram, TomogramData) for tomogram in found):
+    results = list(tomograms) if isinstance(tomograms, Iterable) else [tomograms]
+    if not results or not all(isinstance(tomogram, TomogramData) for tomogram in results):
         raise InputError("The page needs one or more tomograms; pass what reconstruct(scan) gives.")
-    volumes = [tomogram for tomogram in found if tomogram.z is not None]
-    if volumes and len(found) > 1:
+    volumes = [tomogram for tomogram in results if tomogram.z is not None]
+    if volumes and len(results) > 1:
         raise InputError("A volume needs a page of its own; write each tomogram to its own folder.")
-    if volumes or (north is None and not any(t.material or t.damage is not None for t in found)):
-        return scan.write_scans(found, Path(folder), title, scan.checked_scale(scale))
+    has_wood = any(tomogram.material or tomogram.damage is not None for tomogram in results)
+    is_tree_page = not volumes and (has_wood or north is not None)
+    if not is_tree_page:
+        return scan.write_scans(results, Path(folder), title, scan.checked_scale(scale))
     if scale is not None:
         raise InputError("A tree's colours are fixed, as shares of sound wood's speed; drop scale.")
-    return write(compose([Entry(tomogram) for tomogram in found], title, north), Path(folder))
+    return write(compose([Entry(tomogram) for tomogram in results], title, north), Path(folder))
