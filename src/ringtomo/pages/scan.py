@@ -157,9 +157,8 @@ def _findings(tomogram: TomogramData) -> Iterator[Finding]:
     yield Finding("One speed" if tomogram.uniform else "Median speed", median("speed"), span)
     if regions := tomogram.slow_regions:
         *middle, width, speed_at_most = regions[0]
-        where = (
-            f"It is {wording.length(width)} wide, at {wording.format_position(tomogram, *middle)}."
-        )
+        position = wording.format_position(tomogram, *middle)
+        where = f"It is {wording.length(width)} wide, at {position}."
         yield Finding(
             "Slowest region", f"at most {wording.format_speed(tomogram, speed_at_most)}", where
         )
