@@ -1,4 +1,4 @@
-"""Two cables in each other's sockets.
+"""Finding two sensors whose cables are in each other's sockets.
 
 Of two sensors, the one nearer to a third hears it the sooner, more or less, in any medium. If it is
 the other way about for nearly every third sensor, the two have been swapped.
@@ -14,23 +14,25 @@ from ringtomo.scans.interpret.speed import Line
 
 
 def unswapped(frame: Frame) -> tuple[Frame, list[str]]:
-    """The frame with up to two such pairs put right, and a warning for each."""
+    """Return a frame with up to two pairs of swapped cables put right, and a warning for each."""
     warnings: list[str] = []
-    while len(warnings) < 2 and (pair := _swapped(frame)):
+    while len(warnings) < 2 and (pair := _find_swapped_pair(frame)):
         warnings.append(
             f"The cables of {frame.naming(pair)} seem to be swapped: each one's picks fit the "
             "other's place. The picture is drawn with them swapped back; check them."
         )
-        scan, order = frame.scan, np.arange(len(frame.order))
-        order[frame.order[[*pair]]] = frame.order[[*pair[::-1]]]
-        times, errors = (
-            t if t is None else t[np.ix_(order, order)] for t in (scan.times, scan.errors)
-        )
-        frame = Frame.of(replace(scan, times=np.asarray(times), errors=errors), frame.delay)
+        scan = frame.scan
+        first, second = frame.order[list(pair)]
+        order = np.arange(len(frame.order))
+        order[first], order[second] = second, first
+        swapped = np.ix_(order, order)
+        errors = None if scan.errors is None else scan.errors[swapped]
+        frame = Frame.of(replace(scan, times=scan.times[swapped], errors=errors), frame.delay)
     return frame, warnings
 
 
-def _swapped(frame: Frame) -> tuple[int, int] | None:
+def _find_swapped_pair(frame: Frame) -> tuple[int, int] | None:
+    """Return the frame's indices of the two sensors whose cables seem swapped, or None."""
     measurement = frame.measurement
     if measurement.is_log:  # the same probes visit every place
         return None
@@ -42,23 +44,44 @@ def _swapped(frame: Frame) -> tuple[int, int] | None:
     )
     if line.clarity < 2 or frame.scan.differential:  # then the times do not tell near from far
         return None
-    heard, plain = np.isfinite(times) * 1.0, line.slowness * measurement.paths
-    p, t = heard * plain, np.nan_to_num(times - line.delay).clip(0, 2 * plain.max()) * heard
-    # For each two sensors, the covariance of the two differences over the third ones.
-    products, sums = (p * t) @ heard.T - p @ t.T, [(a := x @ heard.T) - a.T for x in (p, t)]
-    covariance = products + products.T - sums[0] * sums[1] / (heard @ heard.T).clip(1)
+
+    expected = line.slowness * measurement.paths
+    observed = np.nan_to_num(times - line.delay).clip(0, 2 * expected.max())
+    covariance = _difference_covariance(expected, observed, np.isfinite(times))
     pairs = np.argwhere(np.triu(covariance < 0, 1))
     pairs = pairs[np.argsort(covariance[*pairs.T])[: constants.SWAPS_TRIED]]
-    odds = [_odds(times[i] - times[j], plain[i] - plain[j]) for i, j in pairs]
-    return tuple(pairs[np.argmax(odds)]) if max(odds, default=0) > constants.SWAP_ODDS else None
+    odds = [_swap_log_odds(times[i] - times[j], expected[i] - expected[j]) for i, j in pairs]
+    return tuple(pairs[np.argmax(odds)]) if max(odds, default=0) > constants.SWAP_LOG_ODDS else None
 
 
-def _odds(found: np.ndarray, expected: np.ndarray) -> float:
-    """The log odds that differences (k,) are the reverse of those expected, but for a constant."""
-    if (count := np.sum(both := np.isfinite(found))) < 4:
+def _difference_covariance(
+    expected: np.ndarray, observed: np.ndarray, is_picked: np.ndarray
+) -> np.ndarray:
+    """Return, for each two sensors (k, k), how their expected and observed differences covary.
+
+    The differences are between their rows in two tables of times (k, k). The products are summed
+    over the third sensors that both have picks with, and a negative sum suggests a swap.
+    """
+    picked = is_picked.astype(float)
+    expected = expected * picked
+    observed = observed * picked
+    products = (expected * observed) @ picked.T - expected @ observed.T
+    expected_sums = expected @ picked.T
+    observed_sums = observed @ picked.T
+    product_of_sums = (expected_sums - expected_sums.T) * (observed_sums - observed_sums.T)
+    return products + products.T - product_of_sums / (picked @ picked.T).clip(1)
+
+
+def _swap_log_odds(observed: np.ndarray, expected: np.ndarray) -> float:
+    """Return the log odds that two sensors' time differences (k,) are the reverse of the expected.
+
+    A constant offset is allowed. With too few picks, or no better fit in reverse, the result is 0.
+    """
+    is_known = np.isfinite(observed)
+    count = np.sum(is_known)
+    if count < 4:
         return 0.0
-    errors = found[both] + np.outer([-1, 0, 1], expected[both])
-    right, unrelated, reverse = (
-        abs(errors - np.median(errors, 1, keepdims=True)).mean(axis=1) + 1e-4
-    )
-    return (count - 1) * float(np.log(right / reverse)) if reverse < unrelated else 0.0
+    errors = observed[is_known] + np.outer([-1, 0, 1], expected[is_known])
+    misfits = abs(errors - np.median(errors, 1, keepdims=True)).mean(axis=1) + 1e-4
+    as_given, unrelated, reverse = misfits
+    return (count - 1) * float(np.log(as_given / reverse)) if reverse < unrelated else 0.0

@@ -9,9 +9,11 @@ from scipy.spatial.distance import cdist
 from ringtomo.inversion import constants
 from ringtomo.inversion.forward import quietly_on_one_thread
 from ringtomo.inversion.frame import Frame
-from ringtomo.inversion.lines.forward import forward_for
-from ringtomo.inversion.statistical.explanations import DELAY
-from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
+from ringtomo.inversion.lines.forward import forward_operator_for
+from ringtomo.inversion.statistical.fitting import Inversion
+from ringtomo.inversion.statistical.nuisance import DELAY
+from ringtomo.inversion.statistical.state import Assumptions, Step
+from ringtomo.inversion.statistical.uncertainty import conditional_mean, half_widths
 from ringtomo.inversion.tomogram import TomogramData, require_overlap
 from ringtomo.physics.grid import filled
 from ringtomo.scans import Scan
@@ -20,85 +22,112 @@ T = TypeVar("T", bound=TomogramData)
 
 
 def since(now: T, baseline: TomogramData) -> T:
-    """Give a tomogram the ``change`` since an earlier one, and that one's warnings too."""
+    """Return a tomogram with its ``change`` and ``change_doubt`` since a baseline tomogram.
+
+    It also gains the baseline's warnings. If the two scans share at least half of its picks, their
+    differences are inverted; otherwise the pictures are subtracted.
+    """
     require_overlap(now.scan, baseline.scan)
-    differences = now.scan.total_times() - _same_picks(baseline.scan, now.scan)
+    differences = now.scan.total_times() - _matching_times(baseline.scan, now.scan)
     if np.isfinite(differences).sum() >= np.isfinite(now.scan.times).sum() / 2:
         with quietly_on_one_thread():
-            change, doubt = _from_picks(now, baseline, differences)
+            change, threshold = _change_from_picks(now, baseline, differences)
     else:
-        change, doubt = _from_pictures(now, baseline)
+        change, threshold = _change_from_pictures(now, baseline)
     earlier = (f"In the baseline: {text}" for text in baseline.warnings if text not in now.warnings)
-    return replace(now, change=change, change_doubt=doubt, warnings=(*now.warnings, *earlier))
+    return replace(now, change=change, change_doubt=threshold, warnings=(*now.warnings, *earlier))
 
 
-def _same_picks(baseline: Scan, scan: Scan) -> np.ndarray:
-    """The baseline's times (k, k) between the places of a scan's sensors; NaN where it has none."""
-    apart = cdist(scan.sensors, baseline.sensors)
-    same = apart.argmin(axis=1)
-    is_same = apart.min(axis=1) < constants.SAME_PLACE * np.ptp(scan.sensors, axis=0).max()
-    times = baseline.total_times()[np.ix_(same, same)]
+def _matching_times(baseline: Scan, scan: Scan) -> np.ndarray:
+    """Return the baseline's times (k, k) in s between a scan's sensors; NaN where it has none."""
+    distances = cdist(scan.sensors, baseline.sensors)
+    nearest = distances.argmin(axis=1)
+    is_same = (
+        distances.min(axis=1) < constants.SAME_SENSOR_DISTANCE * np.ptp(scan.sensors, axis=0).max()
+    )
+    times = baseline.total_times()[np.ix_(nearest, nearest)]
     return np.where(np.outer(is_same, is_same), np.where(np.isnan(times), times.T, times), np.nan)
 
 
-def _from_picks(
+def _change_from_picks(
     now: TomogramData, baseline: TomogramData, differences: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Invert the change (k, k) in the picks, about the baseline's picture.
+    """Invert the picks' differences (k, k) in s, and return the change and its threshold in m/s.
 
-    Whatever the two scans share then cancels: errors in the positions, anisotropy, and all that the
-    first picture got wrong. A change in the delays is one more unknown.
+    The inversion is about the baseline's picture. Whatever the two scans share then cancels: errors
+    in the positions, anisotropy, and all that the first picture got wrong. A change in the delays
+    is one more unknown.
     """
-    frame = Frame.of(now.scan, now.delay * (now.delay < np.nanmin(now.scan.total_times())))
+    delay = now.delay if now.delay < np.nanmin(now.scan.total_times()) else 0.0
+    frame = Frame.of(now.scan, delay)
     table = differences[np.ix_(frame.order, frame.order)] / frame.time_unit
     common = frame.measurement.subset(np.isfinite(table[*frame.measurement.acquisition.pairs.T]))
-    plain, pairs = forward_for(common), common.acquisition.pairs.T
-    speed_then = baseline.grid.sample(filled(baseline.speed), frame.unplace(plain.places))
-    centre = np.log(frame.speed / speed_then)
-    forward = forward_for(replace(common, times=(plain.table(centre) + table)[*pairs]))
+
+    # The data are the times through the baseline's picture, plus the differences.
+    baseline_forward = forward_operator_for(common)
+    positions = frame.unplace(baseline_forward.node_positions)
+    centre = np.log(frame.speed / baseline.grid.sample(filled(baseline.speed), positions))
+    times = (baseline_forward.table(centre) + table)[*common.acquisition.pairs.T]
+    forward = forward_operator_for(replace(common, times=times))
 
     is_triggered = now.scan.triggered and baseline.scan.triggered
     assumptions = Assumptions(
-        delays=constants.DELAY_CHANGES, statics=is_triggered or "shots", anisotropy=False
+        delays=constants.DELAY_CHANGE_PRIORS,
+        statics=True if is_triggered else "shots",
+        anisotropy=False,
     )
     inversion = Inversion(forward, assumptions, centre)
     *_, last = inversion.steps()
     slowing: np.ndarray = inversion.log_slowness(last.state) - centre
-    reach = _reach(inversion, last, slowing)
+    threshold = _change_threshold(inversion, last, slowing)
 
-    points, pixels = frame.place(now.grid.nodes), now.grid.nodes
-    before = baseline.grid.sample(filled(baseline.speed), pixels) + 0 * now.speed
-    slowing, reach = (
-        forward.solver_grid.sample(forward.on_solver_grid(one), points) for one in (slowing, reach)
-    )
+    points = frame.place(now.grid.nodes)
+    slowing = forward.solver_grid.sample(forward.on_solver_grid(slowing), points)
+    threshold = forward.solver_grid.sample(forward.on_solver_grid(threshold), points)
+    before = baseline.grid.sample(filled(baseline.speed), now.grid.nodes)
+    before = before + 0 * now.speed  # NaN outside the outline
     change = before * np.expm1(-slowing)
-    return change, abs(before * np.expm1(np.sign(slowing) * reach - slowing) - change)
+    return change, abs(before * np.expm1(np.sign(slowing) * threshold - slowing) - change)
 
 
-def _reach(inversion: Inversion, step: Step, slowing: np.ndarray) -> np.ndarray:
-    """How much of a change in log slowness is in doubt.
+def _change_threshold(inversion: Inversion, step: Step, slowing: np.ndarray) -> np.ndarray:
+    """Return the map of how large a rise or fall in log slowness must be to be significant.
 
-    That is never less than one pick's error, or noise would often seem a faint change throughout.
-    A thin new skin gives just the picks of a longer delay and a faster core, so the doubt spans
-    both, whichever fits a little better.
+    ``slowing`` is the fitted change in log slowness. The threshold is never less than one pick's
+    error, or noise would often seem a faint change throughout. A thin new skin gives just the picks
+    of a longer delay and a faster core, so the threshold spans both, whichever fits a little
+    better.
     """
-    below, above = inversion.reaches(step)
-    least = step.sizes.noise / inversion.travel + constants.BLUR * slowing.std()
-    reach = np.hypot(np.where(slowing > 0, below, above), least)
-    only_a_skin = inversion.explanations.with_skin & ~inversion.explanations.allowing(DELAY)
+    below, above = half_widths(inversion, step)
+    least = (
+        step.hyperparameters.noise / inversion.typical_traveltime
+        + constants.MODEL_ERROR_SHARE * slowing.std()
+    )
+    threshold = np.hypot(np.where(slowing > 0, below, above), least)
+    only_a_skin = inversion.nuisance_model.has_skin & ~inversion.nuisance_model.hypotheses_with(
+        DELAY
+    )
     if only_a_skin.any():
-        rival = inversion.conditional(step, only_a_skin) - inversion.conditional(step)
-        reach = np.maximum(reach, -np.sign(slowing) * rival)
-    return constants.BEYOND_DOUBT * reach
+        rival = conditional_mean(inversion, step, only_a_skin) - conditional_mean(inversion, step)
+        threshold = np.maximum(threshold, -np.sign(slowing) * rival)
+    return constants.SIGNIFICANCE_FACTOR * threshold
 
 
-def _from_pictures(now: TomogramData, baseline: TomogramData) -> tuple[np.ndarray, np.ndarray]:
-    """Subtract the two pictures, for scans whose sensors stood in other places."""
+def _change_from_pictures(
+    now: TomogramData, baseline: TomogramData
+) -> tuple[np.ndarray, np.ndarray]:
+    """Subtract two tomograms, and return the change and its threshold as maps in m/s.
+
+    It serves for scans whose sensors stood in different places.
+    """
     names = "speed_low", "speed", "speed_high"
     low, speed, high = (now.maps.get(name, now.speed) for name in names)
-    below, then, above = (
+    low_then, speed_then, high_then = (
         baseline.grid.sample(filled(baseline.maps.get(name, baseline.speed)), now.grid.nodes)
         for name in names
     )
-    if_slower, if_faster = np.hypot(high - speed, then - below), np.hypot(speed - low, above - then)
-    return speed - then, constants.BEYOND_DOUBT * np.where(speed < then, if_slower, if_faster)
+    if_slower = np.hypot(high - speed, speed_then - low_then)
+    if_faster = np.hypot(speed - low, high_then - speed_then)
+    return speed - speed_then, constants.SIGNIFICANCE_FACTOR * np.where(
+        speed < speed_then, if_slower, if_faster
+    )

@@ -9,8 +9,11 @@ to its weights.
 from typing import NamedTuple
 
 
-class Belief(NamedTuple):
-    """With this chance, a quantity is normal with this mean and deviation; 0 makes it exact."""
+class NormalPrior(NamedTuple):
+    """One component of a mixture prior: with probability ``chance``, a quantity is normal.
+
+    A ``deviation`` of 0 makes the quantity exactly its ``mean``.
+    """
 
     chance: float
     mean: float = 0.0
@@ -19,458 +22,500 @@ class Belief(NamedTuple):
 
 # The prior on the picture.
 
-REACH = 0.7
-"""Points that lie farther apart than this say little about each other."""
+CORRELATION_LENGTH = 0.7
+"""The prior's correlation length: points farther apart say little about each other."""
 
-DETAIL = 0.4
-"""Over the d-th root of the number of pairs, the length below which the picture is kept smooth.
+SMOOTHING_LENGTH = 0.4
+"""The length below which the picture is kept smooth, times the d-th root of the pair count.
 
-Without it, cusps would form at the sensors, where all their rays meet.
+Without smoothing, cusps would form at the sensors, where all their rays meet.
 """
 
-SHARPNESS = 1.5
-"""The prior's stiffness falls as this power of the slope. Total variation has 1, and blurs more."""
+EDGE_EXPONENT = 1.5
+"""The power of the slope by which the smoothing weakens. Total variation has 1, and blurs more."""
 
-FLAT = 0.2
-"""As a share of the picture's mean slope, the slope below which a place counts as flat."""
+FLAT_SLOPE_SHARE = 0.2
+"""The slope below which a place counts as flat, as a share of the picture's mean slope."""
 
-FAINT_SLOPE = 3.0
-"""So does one under this, in units of the noise for each span, or noise would grow into spikes."""
+FLAT_SLOPE_IN_NOISE = 3.0
+"""A slope below so many noise levels per span counts as flat, or noise would grow into spikes."""
 
-SKEW = 2.0
-"""An anomaly may be twice as strong as drawn, which adds up to so many reaches to its interval."""
+MAX_INTERVAL_SKEW = 2.0
+"""The most half-widths added to an interval because an anomaly may be twice as strong as drawn."""
 
-EDGE_BLUR = 0.6
-"""In knots, the blur under which slopes are measured, so that an edge can move by one."""
+EDGE_BLUR_KNOTS = 0.6
+"""The blur, in knots, under which slopes are measured, so that an edge can move by one knot."""
 
-FAINTEST = 0.5
-"""In units of the noise, the least size of the picture: no scan proves an object to be uniform."""
+MIN_PICTURE_SCALE = 0.5
+"""The least scale of the picture's prior, in noise levels: no scan proves an object uniform."""
 
 LEVEL_RAYS_STRETCH = 4.0
-"""Where no rays cross, the picture is so many times finer across them than along them."""
+"""Where no rays cross, how many times finer the picture is across the rays than along them."""
 
-LAYER_WAVES = 24
+LAYER_COSINES = 24
 """How many cosines make up a stack of flat layers: about twice the beds that a survey resolves."""
 
-LAYER_THICKNESS = 0.3
-"""The length over which such a stack is correlated."""
+LAYER_CORRELATION_LENGTH = 0.3
+"""The length over which a stack of flat layers is correlated."""
 
-SLEEVE = 0.2
-"""The radius of a sleeve of other concrete round a shaft's tube."""
+SLEEVE_RADIUS = 0.2
+"""The radius of a sleeve of different concrete round a shaft's tube."""
 
-# The priors on what acts on every pick.
+# The priors on the nuisance parameters, which act on every pick.
 
-DELAYS = (
-    Belief(0.55),
-    Belief(0.1, 0.02, 0.01),  # a picker's threshold
-    Belief(0.25, 0.08, 0.035),  # nails and couplant
-    Belief(0.07, 0.25, 0.1),  # a long cable, or a filter
-    Belief(0.03, 0.7, 0.25),  # a trigger that comes long before the shot
+DELAY_PRIORS = (
+    NormalPrior(0.55),
+    NormalPrior(0.1, 0.02, 0.01),  # a picker's threshold
+    NormalPrior(0.25, 0.08, 0.035),  # nails and couplant
+    NormalPrior(0.07, 0.25, 0.1),  # a long cable, or a filter
+    NormalPrior(0.03, 0.7, 0.25),  # a trigger that comes long before the shot
 )
-"""The delay in every pick. No wave arrives before it has left, so none of these is negative."""
+"""The priors on the delay common to all picks. No mean is negative: no wave arrives early."""
 
-CALIBRATED = 50.0
-"""Delays of over so many times the noise grow rare, since precise instruments are calibrated."""
+RARE_DELAY_IN_NOISE = 50.0
+"""The delay, in noise levels, past which delays grow rare: precise instruments are calibrated."""
 
-FREE_DELAY = Belief(1, 0.0, 0.2)
-"""A delay of either sign: one that the user asks to have fitted, or a change between two scans."""
+FREE_DELAY_PRIOR = NormalPrior(1, 0.0, 0.2)
+"""The prior on a delay of either sign: one that the user asks to fit, or a change in the delay."""
 
-LOG_DELAY = Belief(1, 1e-3, 0.2)
-"""In a shaft's log there is always one, from the water in the tubes. Its mean is barely positive,
-so that it is never negative, and none is taken off unless the pairs' lengths tell it."""
+SHAFT_DELAY_PRIOR = NormalPrior(1, 1e-3, 0.2)
+"""The prior on the delay in a shaft's log, which the water in the tubes always causes.
 
-PITH = Belief(0.15, 0.3, 0.12)
-"""How much greater the slowness of a round object is along its rings than along its radius."""
-
-BEDS = Belief(0.1, 0.0, 0.06)
-"""In any other object, each part of the log slowness's swing with twice a ray's angle."""
-
-STEM = Belief(0.1, 0.7, 0.3)
-"""In a volume, the log of how much faster waves go along its axis than across, as in wood."""
-
-SKIN = Belief(0.1, 0.3, 0.13)
-"""The rise of log slowness in a slow layer under the surface, which looks much like a delay."""
-
-FAINT_RIM = Belief(0.1, 0.0, 0.02)
-"""Or faint steps of either sign at each of those depths, such as the water round a body makes."""
-
-SKIN_DEPTHS = (0.07, 0.15, 0.28, 0.42)
-"""The thicknesses of such a skin that are tried, as shares of the object's greatest depth."""
-
-MIMICRY = 15.0
-"""Where the picture resolves so many numbers, the picks count half in weighing those explanations.
-
-A Gaussian picture is slow to draw sharp things, so at full weight whatever mimics them would win.
+Its mean is barely positive, so that the delay is never negative, and none is taken off unless the
+pairs' lengths reveal it.
 """
 
-DECISIVENESS = 2.0
-"""The power of the explanations' chances in the picture, which thus leans to the likeliest.
+RADIAL_ANISOTROPY_PRIOR = NormalPrior(0.15, 0.3, 0.12)
+"""The prior on how much greater a round object's slowness is along its rings than its radius."""
 
-The interval uses the chances themselves.
+BEDDING_ANISOTROPY_PRIOR = NormalPrior(0.1, 0.0, 0.06)
+"""The prior on each component of the log slowness's swing with twice a ray's angle, as in beds."""
+
+AXIAL_ANISOTROPY_PRIOR = NormalPrior(0.1, 0.7, 0.3)
+"""The prior on the log of the speed along a volume's axis over the speed across, as in wood."""
+
+SKIN_PRIOR = NormalPrior(0.1, 0.3, 0.13)
+"""The prior on the rise of log slowness in a slow skin, which looks much like a delay."""
+
+FAINT_RIM_PRIOR = NormalPrior(0.1, 0.0, 0.02)
+"""The prior on a faint step of either sign at each skin depth, as water round a body makes."""
+
+SKIN_DEPTHS = (0.07, 0.15, 0.28, 0.42)
+"""The thicknesses of skin that are tried, as shares of the object's greatest depth."""
+
+EVIDENCE_TEMPERING = 15.0
+"""The count of resolved parameters at which the picks count half in weighing the hypotheses.
+
+A Gaussian picture is slow to draw sharp things, so at full weight any delay, anisotropy or skin
+that mimics them would win.
+"""
+
+HYPOTHESIS_EXPONENT = 2.0
+"""The power on the hypotheses' probabilities in the picture, which thus leans to the likeliest.
+
+The interval uses the probabilities themselves.
 """
 
 # The likelihood.
 
-HALF_WEIGHT = 4.0
-"""A pick that lies so many standard deviations from what the others predict counts for half."""
+HALF_WEIGHT_SIGMAS = 4.0
+"""The standard deviations from its prediction at which a pick's robust weight is one half."""
 
-REJECTION = 6.0
-"""From so many, it is reported as rejected."""
+REJECTION_SIGMAS = 6.0
+"""The standard deviations from its prediction past which a pick is reported as rejected."""
 
-BLUR = 0.05
+MODEL_ERROR_SHARE = 0.05
 """The share of the RMS anomaly by which any picture may miss a good pick."""
 
-LENIENCE = 2.0
-"""Before any picture, a pick may lie farther off by so many times. That halves with each step."""
+INITIAL_LENIENCE = 2.0
+"""Before the first step, outlier scores are divided by 1 plus this, which halves at each step."""
 
-SHARED = 0.5
-"""The picks' first scatter is at least this share of what neighbouring pairs have in common.
+MIN_COHERENT_SCATTER_SHARE = 0.5
+"""The picks' least initial scatter, as a share of the residual that neighbouring pairs share.
 
-Or in a precise scan of an even object, all the picks through a small flaw would be outliers.
+Without it, in a precise scan of an even object, all the picks through a small flaw would be
+outliers.
 """
 
-MOST_LEVERAGE = 0.8
-"""No datum is taken to have drawn the fit further to itself, since the draws tell no better."""
+MAX_LEVERAGE = 0.8
+"""The cap on a datum's leverage, since the posterior draws estimate larger ones poorly."""
 
-LEAST_NOISE = 3e-5
-"""The solver is no more exact than this."""
+MIN_NOISE = 3e-5
+"""The least noise level, which is the solver's own error."""
 
-# The tuner.
+# The hyperparameters.
 
-FIRST_NOISE, FIRST_TERMS, FIRST_PICTURE = 0.45, 0.3, 4.0
-"""The sizes that it starts from, in units of the picks' scatter about one speed.
+INITIAL_NOISE = 0.45
+"""The starting noise level, in units of the picks' scatter about one speed."""
+
+INITIAL_TERM_SCALE = 0.3
+"""The starting scale of the statics and the other linear terms, in units of the picks' scatter."""
+
+INITIAL_PICTURE_SCALE = 4.0
+"""The starting scale of the picture's prior, in units of the picks' scatter.
 
 A ray averages over the medium, so the picture varies several times as much as the picks do.
 """
 
-SHRINKAGE = 3.0
-"""So many zeros are counted beside a term's weights when its size is estimated.
+TERM_SHRINKAGE = 3.0
+"""The count of zeros added to a linear term's coefficients when its scale is estimated.
 
 A term that the picks hardly call for thus fades away.
 """
 
 PICTURE_SHRINKAGE = 6.0
-"""The same for the picture, so that noise alone leaves it flat."""
+"""The count of zeros added when the picture's scale is estimated, so that noise leaves it flat."""
 
-LEAST_TERM = 0.05
-"""In units of the noise, the size at which it stops fading, so that it can come back."""
+MIN_TERM_SCALE = 0.05
+"""The least scale of a linear term, in noise levels, so that a faded term can come back."""
 
-LEAST_FREEDOM = 0.05
-"""The share of the data that is left to tell the noise, however much the fit has spent."""
+MIN_FREEDOM_SHARE = 0.05
+"""The least share of the data's degrees of freedom that is left to estimate the noise."""
 
-TAILS = 3.0
+STATICS_DEGREES_OF_FREEDOM = 3.0
 """The degrees of freedom of Student's t for each sensor's delay, since one nail may be loose."""
 
-NONLINEARITY = 0.6
-"""This share of what a linear step failed to foresee counts as noise in the next one."""
+LINEARISATION_ERROR_SHARE = 0.6
+"""The share of one step's linearisation error that counts as noise in the next step."""
 
 # The cost.
 
-STEPS = 7
-"""Gauss-Newton steps. With more, the pictures of simulated scans grow no better."""
+GAUSS_NEWTON_STEPS = 7
+"""The count of Gauss-Newton steps. With more, the pictures of simulated scans grow no better."""
 
-DAMPING = 0.7
+STEP_LENGTH = 0.7
 """The share taken of each step but the first, since rays flip from side to side of a void."""
 
-FEWEST_SPLINES = {2: 440, 3: 1500}
-"""In the picture, by the number of axes."""
+MIN_SPLINES = {2: 440, 3: 1500}
+"""The fewest splines in a picture, by the number of axes."""
 
-MOST_FACTORED = {2: 1000, 3: 2000}
-"""The most splines whose normal matrix is factored, which costs their cube."""
+MAX_FACTORED_SPLINES = {2: 1000, 3: 2000}
+"""The most splines whose normal matrix is factored, by the number of axes. The cost is cubic."""
 
-SPLINES_PER_NUMBER = 6
-"""So many are wanted for each independent number that the picks resolve."""
+SPLINES_PER_RESOLVED = 6
+"""The splines wanted for each independent parameter that the picks resolve."""
 
-REBUILDING = 1.2
-"""The basis is built anew only when it would grow by this factor."""
+BASIS_REBUILD_FACTOR = 1.2
+"""The spline basis is built anew only when it would grow by more than this factor."""
 
 PAIRS_PER_SPLINE = 4
-"""A factored step fits no more pairs than this for each spline."""
+"""The most pairs that a factored step fits for each spline."""
 
-DETAIL_STEPS, DETAIL_PAIRS = 3, 22_000
-"""So many steps add finer detail, from at most so many pairs, whose rays take most memory."""
+DETAIL_STEPS = 3
+"""The count of extra steps that add detail on a basis too fine to factor."""
 
-DETAIL_CAUTION = 0.3
-"""Those steps take this share of the tuned size of the picture.
+MAX_DETAIL_PAIRS = 22_000
+"""The most pairs that a detail step fits. Their rays take most of the memory."""
 
-Its edges are fitted to the same picks, which on so fine a basis lets noise pass for detail.
+DETAIL_SCALE_SHARE = 0.3
+"""The share of the picture's tuned scale that the detail steps use.
+
+The edges are fitted to the same picks, which on so fine a basis lets noise pass for detail.
 """
 
-GRADIENT_STEPS = 20
-"""Of conjugate gradients in each of them. They start near the answer."""
+CONJUGATE_GRADIENT_STEPS = 20
+"""The iterations of conjugate gradients in each detail step. They start near the answer."""
 
-FINEST_KNOTS = 1.2
-"""In the solver's cells, the least spacing of the splines: it would not see a finer picture."""
+MIN_KNOT_SPACING = 1.2
+"""The least spacing of the splines, in the solver's cells. The solver sees nothing finer."""
 
 KNOT_MARGIN = 0.9
-"""In their spacing, how far outside the object a spline still bears on it enough to be fitted."""
+"""How far outside the object, in knot spacings, a spline still bears on it enough to be fitted."""
 
 DIP_SEARCH = ((10, 0.2, 0.04), 80)
-"""The spreads of the rounds that seek the layers' dip, from all directions to about 2°; and the
-directions in each round."""
+"""The search for the layers' dip: the spread of each round, and the directions tried in each.
 
-RAY_BLUR = 0.7
-"""In cells, the blur that hides the steps of a ray, or of an edge, on a grid."""
+The rounds narrow from all directions to about 2°.
+"""
+
+GRID_BLUR_CELLS = 0.7
+"""The blur, in cells, that hides the staircase of a ray or of an edge on a grid."""
 
 NODES_PER_PAIR = {2: 4, 3: 16}
-"""In the solver's grid, by the number of axes. Its cells are then finer than the picks resolve."""
+"""The solver's nodes per pair, by the number of axes: a finer grid than the picks resolve."""
 
-NODES = {2: (40**2, 160**2), 3: (12_000, 60_000)}
-"""The fewest and the most that the grid has."""
+SOLVER_NODE_RANGE = {2: (40**2, 160**2), 3: (12_000, 60_000)}
+"""The fewest and the most nodes of the solver's grid, by the number of axes."""
 
-MOST_VISITS = 2**25
-"""A limit on its nodes times the sensors, which is what one solve costs."""
+MAX_SOLVE_COST = 2**25
+"""The limit on the solver's nodes times the sensors, which is what one solve costs."""
 
-DRAWS = 128
-"""From the posterior, for its variances. They are then good to about a tenth."""
+POSTERIOR_DRAWS = 128
+"""The count of draws that estimate the posterior's variances, to about a tenth."""
 
 SAMPLED_PAIRS = 2000
-"""So many pairs stand for all in a search, such as that for the layers' dip."""
+"""The most pairs that stand for all in a search, such as the one for the layers' dip."""
 
 # Refraction lines. The *reach* is the longest offset.
 
-LINE_DELAYS = (Belief(0.85), Belief(0.15, 0.0, 0.03))
-"""A hammer's switch is rarely off by much, and a longer delay is far likelier to be slow soil."""
+LINE_DELAY_PRIORS = (NormalPrior(0.85), NormalPrior(0.15, 0.0, 0.03))
+"""The priors on a line's delay. A hammer's switch is rarely far off, and slow soil is likelier."""
 
-LINE_CELLS, MOST_LINE_CELLS = 128, 1200
-"""The fewest cells of the solver's grid in the reach, and the most along the whole line."""
+MIN_CELLS_PER_REACH = 128
+"""The fewest cells of the solver's grid in one reach."""
 
-LONG_LINE = 3
-"""The length, in longest offsets, from which a line is solved stretch by stretch."""
+MAX_LINE_CELLS = 1200
+"""The most cells of the solver's grid along the whole line."""
 
-LINE_NODES = (64, 160)
-"""The fewest and the most nodes of a picture in the reach; between those, one for a geophone."""
+LONG_LINE_REACHES = 3
+"""The length, in reaches, past which a line is solved stretch by stretch."""
 
-ERROR_FLOOR = 0.3
-"""No pick is much more exact than one whose time is this share of the typical one."""
+LINE_NODE_RANGE = (64, 160)
+"""The fewest and the most nodes of a picture in one reach. In between, one for each geophone."""
+
+ERROR_FLOOR_TIME = 0.3
+"""No pick is much more exact than one whose time is this share of the typical time."""
 
 OFFSET_GROUPS = 24
-"""The starting model is fitted to the medians of so many groups of picks, not to outliers."""
+"""The count of offset groups. The starting model fits their medians, and so ignores outliers."""
 
 CROSSOVER_SHARPNESS = 6.0
-"""Each of its kinks is spread over offsets that differ by about one part in so many."""
+"""Each crossover of the starting model is spread over offsets that differ by 1 part in so many."""
 
 REFIT_STEPS = 4
-"""Of the fit that starts from the net's picture, which is near the answer."""
+"""The Gauss-Newton steps of the fit that starts from the net's picture, near the answer."""
 
 CHECKED_DEPTH = 0.1
-"""As a share of the reach, the depth down to which the last checks look at a line's picture."""
+"""The depth down to which the last checks look at a line's picture, as a share of the reach."""
 
 DENSEST_LINE = (96, 1600)
-"""The most geophones and picks that the net for lines has met, on twice the reach."""
+"""The most geophones and the most picks on twice the reach that the net for lines has met."""
 
 DEEP_GRADIENT = 0.15
 """The rise of log speed that the starting model adds from the top of the ground to its bottom."""
 
 # The corrector.
 
-LEAST_UNIT = 1e-3
-"""The faintest contrast that its input is scaled up for: about the solver's own error."""
+MIN_CONTRAST_UNIT = 1e-3
+"""The faintest contrast that the corrector's input is scaled up for: about the solver's error."""
 
-AIR = 0.05
-"""Its speed as a share of any solid's, or less. Nothing is drawn slower."""
+AIR_SPEED_SHARE = 0.05
+"""The speed of air as a share of any solid's, at most. Nothing is drawn slower."""
 
 NET_PAIRS = (600, 2400)
-"""Between these counts of pairs, the default goes over from the net to the model alone.
+"""The counts of pairs between which the default goes over from the net to the model alone.
 
 So many picks resolve finer detail than the net's cells, and leave it little to add.
 """
 
 # The methods for the ideal ring.
 
-RING_NODES = (64, 192)
-"""The fewest and the most nodes along a side of their pictures; between those, 1.5 for a sensor."""
+RING_NODE_RANGE = (64, 192)
+"""The fewest and the most nodes along a side of a ring's picture. In between, 1.5 per sensor."""
 
-RING_SENSORS = (32, 160)
+RING_SENSOR_RANGE = (32, 160)
 """The fewest and the most sensors on the ring that back-projection resamples a scan to."""
 
-RING_GAPS = (0.15, 0.27)
-"""The shares of its sensors and of its pairs that it can do without."""
+RING_MISSING_SHARES = (0.15, 0.27)
+"""The shares of the sensors and of the pairs that back-projection can do without."""
 
-DAMPINGS = (1, 1e-4, 9)
-"""The first and last that it tries, as shares of the largest eigenvalue, and their count."""
+FBP_DAMPING_SEARCH = (1, 1e-4, 9)
+"""The first and last damping tried, as shares of the largest eigenvalue, and how many are tried."""
 
-HELD_OUT = 5
-"""One pick in so many is held out, to choose among those."""
+FBP_HOLDOUT_STRIDE = 5
+"""One pick in so many is held out, to choose the damping of back-projection."""
 
 DENSE_PAIRS = 5000
-"""Past so many, ``method=network`` gives a round ring the net for dense rings."""
+"""The count of pairs past which ``method=network`` gives a round ring the net for dense rings."""
 
 ROUGH_INTERVAL = (0.1, 0.5, 0.3)
-"""For a picture with no interval: its least error and that for each unit of relative misfit, both
-as shares of its contrast; and how far its edges may lie off, times the root of the sensors' count.
+"""The three coefficients of the interval for a method that has none of its own.
+
+They are the least error and the error per unit of relative misfit, both as shares of the picture's
+contrast; and how far its edges may lie off, times the root of the sensors' count.
 """
 
 # Whether a scan suits a net.
 
-NOISE_FLOOR = 7e-4
-"""Noise past a net's own that is tolerated: little, since a U-Net that met none fails at 0.1%."""
+NOISE_ALLOWANCE = 7e-4
+"""The noise tolerated past a net's own: little, since a U-Net that met none fails at 0.1%."""
 
-NOISE_MARGIN, CONTRAST_MARGIN = 1.5, 0.2
-"""The factor on that noise, and the share of its range of slowness, that a net copes with too."""
+NOISE_MARGIN = 1.5
+"""The factor on its training noise that a net still copes with."""
 
-ROUGH = 0.5
-"""The misfit of a rough answer, as a share of the RMS anomaly. A blurred edge can miss by this."""
+CONTRAST_MARGIN = 0.2
+"""How far past its training range of slowness a net still copes, as a share of that range."""
 
-NEAR_THE_RIM = (0.8, 0.25)
-"""A sensor is on the outline from this share of the way out to it, and from this radius."""
+ROUGH_MISFIT_SHARE = 0.5
+"""The misfit past which an answer is called rough, as a share of the RMS anomaly.
+
+A blurred edge can miss by as much.
+"""
+
+ON_OUTLINE_LIMITS = (0.8, 0.25)
+"""The least share of the way out to the outline, and the least radius, of a sensor on it."""
 
 RIG_TOLERANCE = 0.02
 """How far a sensor may lie from its place in a rig, over the rig's length: under a net's cell."""
 
-MOST_NEW_PAIRS, MOST_LACKING_PAIRS = 0.1, 0.4
-"""The shares by which a scan's pairs may differ from its rig's: more than failed picks give."""
+MAX_NEW_PAIR_SHARE = 0.1
+"""The largest share of a scan's pairs that its rig may never time."""
 
-UNLIKE_SPEED = 1.5
+MAX_LACKING_PAIR_SHARE = 0.4
+"""The largest share of a rig's pairs that a scan may lack: more than failed picks explain."""
+
+MAX_RIG_SPEED_RATIO = 1.5
 """The ratio of typical speeds from which a scan is hardly of the material that a net knows."""
 
 # The frame.
 
-EARLIEST_PICKS = 0.02
-"""A known delay must be shorter than this quantile of the picks. Those below it may be wild."""
+EARLIEST_PICK_QUANTILE = 0.02
+"""A known delay must be shorter than this quantile of the picks. Earlier picks may be outliers."""
 
-PLAIN_STEM = 0.1
-"""How much more hollow sensors must look along a tilted line than upright, to be laid along it."""
+TILTED_AXIS_MARGIN = 0.1
+"""How much more hollow the sensors must look along a tilted axis than upright, for it to be z."""
 
-TIGHT_BOX = 1.1
+TIGHT_BOX_FACTOR = 1.1
 """Boxes round the sensors within this factor of the tightest are as good, so noise turns none."""
 
 # The change since a baseline.
 
-SAME_PLACE = 0.005
-"""Sensors of two scans that lie within this share of the object's length are the same."""
+SAME_SENSOR_DISTANCE = 0.005
+"""The distance within which two scans' sensors are the same, as a share of the object's length."""
 
-SAME_OBJECT = 0.1
-"""Outlines that lie farther apart, as such a share, are of two objects or in two frames."""
+SAME_OUTLINE_DISTANCE = 0.1
+"""The distance within which two scans' outlines are the same, as a share of the object's length."""
 
-DELAY_CHANGES = (Belief(0.5), Belief(0.25, 0.0, 0.02), FREE_DELAY._replace(chance=0.25))
-"""The change in the delay: none, a new couplant, or another cable."""
+DELAY_CHANGE_PRIORS = (
+    NormalPrior(0.5),
+    NormalPrior(0.25, 0.0, 0.02),
+    FREE_DELAY_PRIOR._replace(chance=0.25),
+)
+"""The priors on the change in the delay: none, a new couplant, or another cable."""
 
 # What the picks cannot see.
 
 COVERAGE_PAIRS = 2**15
-"""So many rays stand for all in the map of coverage."""
+"""The most rays that stand for all in the map of coverage."""
 
 COVERAGE_BLUR = {2: 0.04, 3: 0.1}
-"""That map's least blur, by the number of axes, so that no gaps show between single rays."""
+"""The least blur of the coverage, by the number of axes, so that no gaps show between rays."""
 
-LINE_RAYS, LINE_BLUR = 2**13, 0.025
-"""On a line, whose rays are longer, so many stand for all; and the blur, over the reach."""
+LINE_COVERAGE_PAIRS = 2**13
+"""The most rays that stand for all in the coverage of a line, whose rays are longer."""
+
+LINE_COVERAGE_BLUR = 0.025
+"""The blur of a line's coverage, as a share of the reach."""
 
 RAY_GAP = 1.4
-"""Over the number of sensors, the gap between neighbouring rays, which the blur also covers."""
+"""The gap between neighbouring rays times the count of sensors. The coverage's blur spans it."""
 
-BACKGROUND = 0.4
+BACKGROUND_QUANTILE = 0.4
 """The quantile of slowness that slow regions are measured from, since flaws raise the median."""
 
-AVOIDED = 0.8
+AVOIDED_RAY_SHARE = 0.8
 """A slow region that keeps under this share of its straight rays is one that waves go round."""
 
 UNSEEN = 0.05
-"""Where a line's rays are fewer than this share of the usual, its picture ends or is faded."""
+"""The share of a line's usual coverage below which its picture ends or is faded."""
 
-BARELY_SEEN = 0.2
-"""Where rays are fewer than this share of the usual, refining leans back to the net's answer."""
+LOW_COVERAGE_SHARE = 0.2
+"""The share of the usual coverage below which refining leans back to the net's answer."""
 
-FLAW_PLACES = {2: 300, 3: 1200}
-"""At so many places, by the number of axes, the size of a flaw that could hide is worked out."""
+TRIAL_FLAW_CENTRES = {2: 300, 3: 1200}
+"""The count of places at which a flaw that could hide is sized, by the number of axes."""
 
-FOUND_FROM = 8.0
+DETECTION_SIGMAS = 8.0
 """A flaw whose effect on the picks is so many standard deviations is found nine times in ten."""
 
 # When to say something.
 
-NEGLIGIBLE = 2e-4
-"""Delays of single sensors are not named if they are all smaller than this, or than the noise."""
+NEGLIGIBLE_STATIC = 2e-4
+"""Statics are not reported if they are all smaller than this and the noise together."""
 
-FAINT = 0.05
+FAINT_CONTRAST = 0.05
 """A difference in log speed that would mislead nobody."""
 
-NOTABLE = 0.075
-"""One from which a slow region is named."""
+SLOW_REGION_CONTRAST = 0.075
+"""The difference in log speed from which a slow region is reported."""
 
-VISIBLE = 0.1
+VISIBLE_CONTRAST = 0.1
 """The range of log speed from which a reader would draw conclusions, and from which rays bend."""
 
-PLAIN_FLAW = 0.15
+VISIBLE_FLAW_LOSS = 0.15
 """The loss of speed from which a picture shows a flaw, and so need not say what could hide."""
 
-OPEN_CHANCE = 0.05
-"""From this chance, a skin reaches into a 90% interval."""
+MIN_SKIN_CHANCE = 0.05
+"""The probability from which a skin reaches into a 90% interval."""
 
-BEYOND_DOUBT = 1.2
-"""A change or an anomaly must pass its 90% interval by this factor, which makes that one of 95%.
+SIGNIFICANCE_FACTOR = 1.2
+"""The factor by which a change or an anomaly must pass its 90% interval, making that one of 95%.
 
-Or one unchanged object in ten would seem to have changed throughout.
+Without it, one unchanged object in ten would seem to have changed throughout.
 """
 
-FLAT_PICTURE = (4.0, 0.005)
-"""Noise alone draws a range of speeds of up to so many times the misfit, or of this much anyway."""
+NOISE_SPEED_RANGE = (4.0, 0.005)
+"""The range of speeds that noise alone draws: per unit of relative misfit, and at the least."""
 
-MOST_REJECTED = 0.1
+MAX_REJECTED_SHARE = 0.1
 """The share of rejected picks past which something is likely to be wrong with the whole scan."""
 
-LUCK = 0.2
+LUCKY_PICK_SHARE = 0.2
 """The share of a dead sensor's picks that may be right by chance."""
 
-MOST_SILENCED = 12
-"""More dead neighbours than this are a cable or a part that was not scanned, and no flaw."""
+MAX_SILENCED_SENSORS = 12
+"""The most dead neighbours that a flaw could explain. More are a cable, or a part not scanned."""
 
-LEAST_GAIN = (0.2, 200)
-"""Fitting noise takes off this share of the squared misfit, or at most so many pairs' worth."""
+NOISE_FIT_GAIN = (0.2, 200)
+"""What fitting noise takes off the squared misfit: a share, but at most so many pairs' worth."""
 
-NEAR_THE_LIMIT = 0.85
-"""From this share of the solver's greatest contrast, a picture rests on that limit."""
+NEAR_CONTRAST_LIMIT = 0.85
+"""The share of the solver's greatest contrast from which a picture rests on that limit."""
 
-MOSTLY_DELAY = 0.5
+SUSPECT_DELAY_SHARE = 0.5
 """The share of a typical pick from which a delay is likelier a mistake than an instrument's."""
 
-POOR_FIT = 0.06
-"""A typical pick's error, as a share of its time, that no good scan has."""
+POOR_FIT_SHARE = 0.06
+"""A typical pick's residual, as a share of its time, that no good scan has."""
 
-RIVAL = 3.0
-"""One speed rivals a picture if its squared misfit is within this factor, since the picture has
-also fitted some of the noise."""
+UNIFORM_MISFIT_FACTOR = 3.0
+"""One speed fits as well as a picture if its squared misfit is within this factor.
 
-FEWEST_WITNESSES = 5
-"""More pairs than this must be left to show that, since a speed and a delay fit any two."""
+The factor allows for the noise that the picture has fitted.
+"""
 
-FEWEST_PAIRS = {False: 15, True: 10}
-"""Fewer pairs show no more than the mean speed; by whether the picture is flat."""
+MIN_UNIFORM_PAIRS = 5
+"""It takes more pairs than this to show that one speed fits, since with a delay it fits any two."""
 
-WIDEST_GAP = (100, 400)
-"""In degrees, the widest stretch of an outline that can go without a sensor; or, where they are
-few, the second over their number, which is a little more than their even spacing."""
+MIN_USEFUL_PAIRS = {False: 15, True: 10}
+"""The fewest pairs that show more than the mean speed, by whether the picture is flat."""
 
-ALL_SEEN = 0.95
-"""If the sensors' hull holds this share of the outline, rays run along any such stretch."""
+MAX_SENSOR_GAP = (100, 400)
+"""The widest stretch of an outline that can go without a sensor, in degrees.
 
-DETOUR = (0.3, 0.02)
-"""A way round a hollow tests the outline from this share of the longest, and from this length."""
+It is the first value or, if that is larger, the second over the count of sensors, which is a little
+more than their even spacing.
+"""
+
+COVERED_HULL_SHARE = 0.95
+"""If the sensors' hull holds this share of the outline's area, rays run along any gap in them."""
+
+MIN_TESTING_DETOUR = (0.3, 0.02)
+"""The least detour round a hollow that tests the outline: as a share of the longest, and in all."""
 
 DEEP_HOLLOWS = 0.15
 """The share of a trunk's hull from which what its outline leaves out is more than fluting."""
 
-SWAP_ODDS = 8.0
+SWAP_LOG_ODDS = 8.0
 """The log odds from which two cables are taken to be swapped: about 3,000 to 1."""
 
 SWAPS_TRIED = 8
-"""The odds are worked out for so many of the pairs of sensors that look most swapped."""
+"""How many of the pairs of sensors that look most swapped have their odds worked out."""
 
 QUESTIONABLE = 0.1
 """The loss of speed from which a shaft's concrete is commonly called questionable."""
 
 SOUND_SHARE = 0.1
-"""At least this share of a shaft is taken to be sound, so its times there are the earliest."""
+"""The least share of a shaft that is taken to be sound, and so to give the earliest times."""
 
 SOUND_SPREAD = (4, 0.02)
-"""Times within so many times the noise of those, or within this share, are sound too."""
+"""How much later than the earliest a sound time may be: in noise levels, or as a share."""
 
-UNLIKE_LENGTHS = 0.2
-"""Pairs of tubes tell a delay if their lengths differ by this share; four tubes' do by 0.29."""
+MIN_LENGTH_SPREAD = 0.2
+"""Pairs of tubes reveal a delay if their lengths differ by this share; four tubes' do by 0.29."""
 
-LEVEL_RAYS = (0.02, 0.9)
-"""A pair's log is of its rays within this sine of the least steep, and none steeper than that."""
+LEVEL_RAY_SINES = (0.02, 0.9)
+"""The sines that select a log's level rays: the margin on the least steep, and the steepest."""
 
-WIDEST_SHAFT = 5.0
-"""In m. Tubes that lie farther apart are boreholes in the ground."""
+MAX_SHAFT_WIDTH = 5.0
+"""The widest shaft, in m. Tubes that lie farther apart are boreholes in the ground."""

@@ -1,4 +1,4 @@
-"""What every imaging method gives."""
+"""The `Estimate`, which is the result of every imaging method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ class Estimate:
     Every map lies on the medium's grid, and is finite past the outline too.
 
     Attributes:
-        method: the name of what drew it.
+        method: the name of the imaging method.
         medium: the slowness; in the fast direction, if it has a grain.
         predicted: (k, k) the whole time of every pair, delays included.
         picks: how far each pick lies from what was expected of it, and so how much it counted.
@@ -24,10 +24,10 @@ class Estimate:
         delay: the time that the instrument adds to every pick.
         sensor_delays: (k,) what each sensor adds besides, as source and as receiver, if any does.
         shot_delays: (k,) what each adds as a source only, if any does.
-        skin_chance: that of a slow skin, if there may also be a delay, which looks just like it.
+        skin_chance: the probability of a slow skin, if a delay, which looks alike, is possible too.
         maps: further maps, by their names in the tomogram and in its units.
         damaged_share: the share of the area that is damaged, and the two ends of its interval.
-        outline: (v, 2) that of the picture, if it is not the measurement's.
+        outline: (v, 2) the picture's outline, if it is not the measurement's.
         warnings: sentences on why this picture may mislead.
     """
 
@@ -47,13 +47,12 @@ class Estimate:
 
     @property
     def log_slowness(self) -> np.ndarray:
+        """The log of the medium's slowness, on its grid."""
         return np.log(self.medium.slowness)
 
     @property
     def delays(self) -> np.ndarray:
-        """All that the instrument adds to the picks, in a shape that broadcasts to (k, k)."""
-        sensors, shots = (
-            np.zeros((1, 1)) if own is None else own[:, None]
-            for own in (self.sensor_delays, self.shot_delays)
-        )
+        """The common delay plus the statics of each pick, in a shape that broadcasts to (k, k)."""
+        sensors = np.zeros((1, 1)) if self.sensor_delays is None else self.sensor_delays[:, None]
+        shots = np.zeros((1, 1)) if self.shot_delays is None else self.shot_delays[:, None]
         return self.delay + sensors + sensors.T + shots

@@ -19,7 +19,7 @@ from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.solvers.sweeping import Reusing
 
-_libraries = cache(ThreadpoolController)
+_thread_controller = cache(ThreadpoolController)
 
 
 @contextmanager
@@ -27,28 +27,29 @@ def quietly_on_one_thread() -> Iterator[None]:
     """Run an inversion with BLAS on one thread, and with no warnings from the solver.
 
     Its matrices are small, so the thread pools of NumPy, SciPy and PyTorch would only contend. A
-    trial picture may be too wild for the solver, and the checks judge the final one.
+    trial picture may be too rough for the solver, and the checks judge the final one.
     """
     with (
         catch_warnings(action="ignore", category=ConvergenceWarning),
-        _libraries().limit(limits=1, user_api="blas"),
+        _thread_controller().limit(limits=1, user_api="blas"),
     ):
         yield
 
 
 class Forward:
-    """Simulates a measurement's pairs through maps of log slowness, with no anisotropy.
+    """The forward operator: first arrivals and rays through maps of log slowness, all isotropic.
 
     Where no rays cross, nothing says how they bend, so they are taken to be straight. The speed
     along each is then an upper bound, since the first arrival is never later than the straight one.
 
     Args:
-        nodes: about how many the grid is to have; by default they grow with the pairs.
-        threads: the solver's.
+        nodes: about how many nodes the grid is to have; by default they grow with the pairs.
+        threads: how many threads the solver uses.
 
     Attributes:
-        grid: that of the pictures. Here it is the solver's too, and a `LineForward` has two.
-        region: the corners (v, d) of the part of that grid which waves may use.
+        grid: the grid of the pictures.
+        solver_grid: the grid that waves are solved on. Only a `LineForward`'s is another one.
+        region: the corners (v, d) of the part of the pictures' grid which waves may use.
     """
 
     def __init__(
@@ -58,31 +59,27 @@ class Forward:
         self._solver = Reusing(
             replace(measurement.acquisition, outline=measurement.region), threads
         )
-        region, d = measurement.region, measurement.sensors.shape[1]
+        self.region = region = measurement.region
+        d = measurement.sensors.shape[1]
         if nodes is None:
-            wanted = constants.NODES_PER_PAIR[d] * measurement.n_pairs
-            nodes = float(np.clip(wanted, *constants.NODES[d]))
-            if measurement.rays_cross:
-                nodes = min(nodes, constants.MOST_VISITS / len(measurement.sensors))
-            else:  # straight rays cost no solve
-                nodes = max(nodes, constants.NODES[3][0])
+            nodes = _default_node_count(measurement)
         sides = np.ptp(region, axis=0)
         cells = min(round(sides.max() / (sides.prod() / nodes) ** (1 / d)), 1000)
         spacing = sides.max() / cells * (1 + 1e-9)
         self.grid = Grid.around(region, spacing, np.ceil(sides / spacing).clip(7) + 1)
-        self.solver_grid, self.region = self.grid, region
+        self.solver_grid = self.grid
 
     @property
-    def places(self) -> np.ndarray:
-        """Where each node (..., d) of a picture lies, in the measurement's frame."""
+    def node_positions(self) -> np.ndarray:
+        """The position (..., d) of each node of a picture, in the measurement's frame."""
         return self.grid.nodes
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
-        """Give a picture at the nodes of the solver's grid, which is even in that frame."""
+        """Return a picture resampled to the solver's grid; unchanged if the two grids are one."""
         return picture
 
     def starting_model(self) -> np.ndarray:
-        """Give the log slowness that an inversion starts from, and that its prior is centred on."""
+        """Return the map of log slowness that an inversion starts from and is drawn towards."""
         return np.zeros(self.grid.shape)
 
     @cached_property
@@ -92,9 +89,10 @@ class Forward:
         return polygon.distance_outside(outline, self.grid.nodes, cell) < cell / 4
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Give the first arrivals (k, k), averaged over the two directions, whose errors cancel.
+        """Return the first arrivals (k, k) between all sensors, through a map of log slowness.
 
-        A log gets NaN for the millions of pairs that were not timed.
+        Each is averaged over the two directions, whose errors cancel. A shaft's log gets NaN for
+        the millions of pairs that were not timed.
         """
         measurement = self.measurement
         if np.ptp(log_slowness) == 0:
@@ -102,59 +100,72 @@ class Forward:
         if measurement.is_log:
             times = np.full(measurement.table.shape, np.nan)
         else:
-            times = self._solve(np.exp(log_slowness)) * self._correction
+            times = self._solve(np.exp(log_slowness)) * self._concavity_correction
         if not measurement.rays_cross:
             times[measurement.pairs] = times.T[measurement.pairs] = self.times(log_slowness)
         return times
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Give the first arrivals (n,) of the measurement's pairs."""
+        """Return the first arrivals (n,) of the picked pairs, through a map of log slowness."""
         if self.measurement.rays_cross:
             return self.table(log_slowness)[self.measurement.pairs]
-        return self._lines @ np.exp(log_slowness).ravel()
+        return self._straight_ray_lengths @ np.exp(log_slowness).ravel()
 
-    def rays(self, log_slowness: np.ndarray, among: np.ndarray) -> sparse.csr_array:
-        """Give the share (pairs, nodes) of each ray's time that it spends at each node.
+    def rays(self, log_slowness: np.ndarray, subset: np.ndarray) -> sparse.csr_array:
+        """Return the share (r, nodes) of each ray's time that it spends at each node.
 
-        That is the derivative of the log of its time by the log slowness. ``among`` are the places
-        of the pairs that are wanted, in order.
+        That is the Jacobian of the log of the times by the log slowness. ``subset`` (r,) holds the
+        indices of the pairs that are wanted, in order.
         """
         slowness = np.exp(log_slowness)
         if self.measurement.rays_cross:
-            pairs = np.transpose(self.measurement.pairs)[among]
+            pairs = np.transpose(self.measurement.pairs)[subset]
             rays = self._solver.rays(Medium(self.grid, slowness), pairs)
         else:
-            rays = sparse.csr_array(self._lines[among] * slowness.ravel(), dtype=np.float32)
+            rays = sparse.csr_array(
+                self._straight_ray_lengths[subset] * slowness.ravel(), dtype=np.float32
+            )
         rays.data /= (rays @ np.ones(rays.shape[1], np.float32)).repeat(np.diff(rays.indptr))
         return rays
 
     @cached_property
-    def _lines(self) -> sparse.csr_array:
+    def _straight_ray_lengths(self) -> sparse.csr_array:
         """The length (n, nodes) of each straight ray at each node."""
         return straight_rays(self.grid, *self.measurement.sensors[np.array(self.measurement.pairs)])
 
     def _solve(self, slowness: np.ndarray) -> np.ndarray:
+        """Return the solver's times (k, k) through a map of slowness, averaged over both ways."""
         times = self._solver.table(Medium(self.grid, slowness))
         return (times + times.T) / 2
 
     @cached_property
-    def _correction(self) -> np.ndarray | float:
-        """The factor that puts right the solver's times, which cut the corners of a hollow."""
+    def _concavity_correction(self) -> np.ndarray | float:
+        """The factor (k, k) that corrects the solver for cutting a hollow's corners, or 1."""
         if not self.measurement.is_concave:
             return 1.0
         return self.measurement.paths / self._solve(np.ones(self.grid.shape)).clip(1e-9)
 
 
+def _default_node_count(measurement: Measurement) -> float:
+    """Return about how many nodes the solver's grid needs for a measurement's pairs."""
+    d = measurement.sensors.shape[1]
+    wanted = constants.NODES_PER_PAIR[d] * measurement.n_pairs
+    nodes = float(np.clip(wanted, *constants.SOLVER_NODE_RANGE[d]))
+    if measurement.rays_cross:
+        return min(nodes, constants.MAX_SOLVE_COST / len(measurement.sensors))
+    return max(nodes, constants.SOLVER_NODE_RANGE[3][0])  # straight rays cost no solve
+
+
 def ring_grid(measurement: Measurement) -> Grid:
-    """Give a grid over [-1, 1]² that is fine enough for the ideal ring's methods."""
-    return Grid.square(int(np.clip(1.5 * len(measurement.sensors), *constants.RING_NODES)))
+    """Return a grid over [-1, 1]² that is fine enough for the ideal ring's methods."""
+    return Grid.square(int(np.clip(1.5 * len(measurement.sensors), *constants.RING_NODE_RANGE)))
 
 
 def straight_rays(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> sparse.csr_array:
-    """Give the length (n, nodes) of each line between points (n, d) at each node of a grid."""
+    """Return the length (n, nodes) at each grid node of the lines between points (n, d)."""
     lengths = np.linalg.norm(ends - starts, axis=1)
     count = int(2 * lengths.max() / grid.spacing) + 2
     points = np.linspace(starts, ends, 2 * count + 1, axis=1)[:, 1::2].reshape(-1, starts.shape[1])
-    reading = Multilinear((points - grid.origin).T / grid.spacing, grid.shape)
+    interpolation = Multilinear((points - grid.origin).T / grid.spacing, grid.shape)
     sums = sparse.kron(sparse.diags_array(lengths / count), np.ones((1, count)), "csr")
-    return sparse.csr_array(sums @ reading.matrix(), dtype=np.float32)
+    return sparse.csr_array(sums @ interpolation.matrix(), dtype=np.float32)

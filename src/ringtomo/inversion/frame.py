@@ -1,4 +1,4 @@
-"""The move of a scan into normalised units and back, alike however it lay or was numbered."""
+"""Moving a scan into normalised units and back, alike however it lay or was numbered."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -42,55 +42,70 @@ class Frame:
 
     @classmethod
     def of(cls, scan: Scan, delay: float = 0.0) -> Self:
-        """Centre the scan on its sensors, and turn it to a direction that its picks single out."""
+        """Return a scan's frame: centred on its sensors, and turned as its picks single out.
+
+        Args:
+            delay: in s, what the user knows to be in every pick.
+
+        Raises:
+            InputError: if the delay is longer than the earliest picks.
+        """
         centre = scan.sensors.mean(axis=0)
         is_line = scan.layout == "line"
         region = scan.outline if is_line else polygon.opened(scan.outline, scan.sensors)
         radius = np.linalg.norm(np.vstack([scan.sensors, region]) - centre, axis=1).max()
         times = scan.total_times() - delay
-        if delay and not abs(delay) < np.nanquantile(scan.total_times(), constants.EARLIEST_PICKS):
+        if delay and not abs(delay) < np.nanquantile(
+            scan.total_times(), constants.EARLIEST_PICK_QUANTILE
+        ):
             raise InputError(
                 f"delay is {delay:g} s, and longer than some picks; give its unit, as in 20us."
             )
         slowness = times / cdist(scan.sensors, scan.sensors)  # NaN on the diagonal
-        typical = float(np.nanmedian(slowness))
+        typical_slowness = float(np.nanmedian(slowness))
         points = (scan.sensors - centre) / radius
-        axes = _upright_axes(points) if scan.dimensions == 3 else np.eye(2)
+        axes = _volume_axes(points) if scan.dimensions == 3 else np.eye(2)
         if not is_line:
-            axes[:2] = _own_axes(points @ axes[:2].T, slowness / typical) @ axes[:2]
-        return cls(scan, centre, float(radius) * (1 + 1e-9), 1 / typical, axes, delay).turned(axes)
+            axes[:2] = _canonical_axes(points @ axes[:2].T, slowness / typical_slowness) @ axes[:2]
+        return cls(
+            scan, centre, float(radius) * (1 + 1e-9), 1 / typical_slowness, axes, delay
+        ).turned(axes)
 
     def turned(self, axes: np.ndarray) -> Self:
-        """The same on other axes, to whose cube a volume is fitted anew."""
-        reach = abs((self.scan.outline - self.centre) @ axes.T).max() * (1 + 1e-9)
-        return replace(self, axes=axes, radius=float(reach) if self.is_volume else self.radius)
+        """Return the frame on other axes (d, d). A volume is fitted anew to their cube."""
+        half_side = abs((self.scan.outline - self.centre) @ axes.T).max() * (1 + 1e-9)
+        return replace(self, axes=axes, radius=float(half_side) if self.is_volume else self.radius)
 
     @property
     def is_volume(self) -> bool:
+        """Whether the scan is in three dimensions."""
         return self.scan.dimensions == 3
 
     @property
     def time_unit(self) -> float:
-        """In s, the time that became 1."""
+        """The time in s that is 1 in normalised units."""
         return self.radius / self.speed
 
     @cached_property
     def order(self) -> np.ndarray:
-        """(k,) the scan's index of each of this frame's sensors."""
+        """The scan's index (k,) of each sensor, in the frame's sorted order."""
         if self.is_volume:
             return np.lexsort(self.place(self.scan.sensors).round(6).T)
         x, y = self.place(self.scan.sensors).T
         if self.scan.layout == "line":
             return np.lexsort((y, x))
         # The cut lies just short of +x, where one sensor sits and rounding would pick its side.
-        angle, radius = (np.arctan2(y, x) + 1e-4) % (2 * np.pi), np.hypot(x, y)
-        # Those in a borehole through the centre share an angle, and one may have none.
-        return np.lexsort((radius, np.round(angle * (radius > 1e-6), 6)))
+        angle = (np.arctan2(y, x) + 1e-4) % (2 * np.pi)
+        radius = np.hypot(x, y)
+        # Sensors in a borehole through the centre share an angle, and one at the centre has none.
+        angle = np.where(radius > 1e-6, angle, 0)
+        return np.lexsort((radius, np.round(angle, 6)))
 
     @cached_property
     def measurement(self) -> Measurement:
-        """The scan in this frame. Its outline is bent out to any sensor that it just misses."""
-        scan, sorted_table = self.scan, np.ix_(self.order, self.order)
+        """The scan in normalised units, with its outline bent out to any sensor just outside."""
+        scan = self.scan
+        sorted_table = np.ix_(self.order, self.order)
         sensors = self.place(scan.sensors[self.order])
         outline = polygon.including(self.place(scan.outline), sensors)
         is_confined, is_line = scan.medium == "confined", scan.layout == "line"
@@ -108,57 +123,70 @@ class Frame:
         )
 
     def place(self, points: np.ndarray) -> np.ndarray:
-        """Points (..., d) of the scan's frame, in m, in this frame."""
+        """Return points (..., d) in m, in the scan's frame, as normalised coordinates."""
         return (points - self.centre) @ self.axes.T / self.radius
 
     def unplace(self, points: np.ndarray) -> np.ndarray:
-        """The way back."""
+        """Return normalised points (..., d) as positions in m, in the scan's frame."""
         return self.centre + self.radius * points @ self.axes
 
     def naming(self, sensors: Iterable[int]) -> str:
-        """Some of this frame's sensors in words, such as "sensors A, B and C"."""
+        """Return a phrase such as "sensors A, B and C" for sensors by their index in the frame."""
         *others, last = (self.scan.names[k] for k in sorted(self.order[list(sensors)]))
         return f"sensors {', '.join(others)} and {last}" if others else f"sensor {last}"
 
     def renumber(self, values: np.ndarray) -> np.ndarray:
-        """Values (k,) or (k, k) over this frame's sensors, in the scan's own numbering."""
-        return values[np.ix_(*[np.argsort(self.order)] * values.ndim)]
+        """Return values (k,) or (k, k) in the frame's order of sensors, put in the scan's order."""
+        inverse = np.argsort(self.order)
+        return values[np.ix_(*[inverse] * values.ndim)]
 
 
-def _upright_axes(sensors: np.ndarray) -> np.ndarray:
-    """Axes (3, 3) whose z is the line that sensors (k, 3) best stand round; in doubt, upright."""
-    ways = np.vstack([[0, 0, 1], _hemisphere(2000)])
-    some = sensors[np.lexsort(sensors.T)][sample(len(sensors), 256)]
-    radii = np.sqrt((np.sum(some**2, axis=1) - (ways @ some.T) ** 2).clip(1e-12))
+def _volume_axes(sensors: np.ndarray) -> np.ndarray:
+    """Return axes (3, 3) whose z is the line that sensors (k, 3) best stand round, or upright."""
+    directions = np.vstack([[0, 0, 1], _hemisphere(2000)])
+    sampled = sensors[np.lexsort(sensors.T)][sample(len(sensors), 256)]
+    radii = np.sqrt((np.sum(sampled**2, axis=1) - (directions @ sampled.T) ** 2).clip(1e-12))
+    # Seen along their axis, the sensors form a ring, whose near and far radii are alike.
     hollowness = np.quantile(radii, 0.1, axis=1) / np.quantile(radii, 0.9, axis=1)
-    stem = ways[hollowness.argmax() * (hollowness.max() > hollowness[0] + constants.PLAIN_STEM)]
-    level = np.eye(3)[abs(stem).argmin()]
-    level = (level - stem * (stem @ level)) / np.sqrt(1 - (stem @ level) ** 2)
-    return np.array([level, np.cross(stem, level), stem])
+    is_tilted = hollowness.max() > hollowness[0] + constants.TILTED_AXIS_MARGIN
+    z = directions[hollowness.argmax() if is_tilted else 0]
+    x = np.eye(3)[abs(z).argmin()]
+    x = (x - z * (z @ x)) / np.sqrt(1 - (z @ x) ** 2)
+    return np.array([x, np.cross(z, x), z])
 
 
 def _hemisphere(count: int) -> np.ndarray:
-    """Unit vectors (count, 3), evenly spread over those that point upward."""
+    """Return unit vectors (count, 3), spread evenly over the upper hemisphere."""
     z = (np.arange(count) + 0.5) / count
-    level = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
-    return np.column_stack([level.real, level.imag, z])
+    horizontal = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
+    return np.column_stack([horizontal.real, horizontal.imag, z])
 
 
-def _own_axes(sensors: np.ndarray, slowness: np.ndarray) -> np.ndarray:
-    """Lay the sensors' tightest box along x, with +x and +y towards the slowest of them."""
-    excess, points = np.nan_to_num(np.clip(slowness - 1, -0.5, 0.5)), sensors @ [1, 1j]
+def _canonical_axes(sensors: np.ndarray, slowness: np.ndarray) -> np.ndarray:
+    """Return axes (2, 2) with x along the sensors' tightest box, and +x, +y towards the slowest.
+
+    Args:
+        sensors: (k, 2) positions about their centre.
+        slowness: (k, k) each pick's apparent slowness over the typical one.
+    """
+    points = sensors @ [1, 1j]  # as complex numbers
+    excess = np.nan_to_num(np.clip(slowness - 1, -0.5, 0.5))
     # The radius breaks the tie in a uniform medium; what ties even then is symmetric anyway.
     score = (excess + excess.T).mean(axis=1) + 1e-3 * abs(points)
+
+    # The candidates for +x: towards the slowest sensor, and along or across each edge of the hull.
     hull = points[ConvexHull(sensors, qhull_options="QJ").vertices]
     edges = np.outer(hull - np.roll(hull, 1), 1j ** np.arange(4))
     headings = np.exp(1j * np.angle(np.append(points[score.argmax()], edges)))
     turned = np.outer(headings.conj(), hull)
     lengths, widths = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
-    areas, slack = lengths * widths, constants.TIGHT_BOX
-    tight = (areas < slack * min(areas)) & (widths < slack * lengths)
+    areas = lengths * widths
+    slack = constants.TIGHT_BOX_FACTOR
+    is_tight = (areas < slack * min(areas)) & (widths < slack * lengths)
+
     # Two boreholes have the same sum of scores, and the slowest sensor may be midway along one.
     lean = (score + 1e-3 * (score - score.mean()) ** 2 / np.ptp(score).clip(1e-30)) @ points
     nearness = (headings.conj() * (headings[0] + 1e-6 * np.exp(1j * np.angle(lean)))).real
-    heading = headings[np.where(tight, nearness, -2).argmax()]
+    heading = headings[np.where(is_tight, nearness, -2).argmax()]
     along, across = np.array([[heading.real, heading.imag], [-heading.imag, heading.real]])
     return np.array([along, across if (lean / heading).imag >= 0 else -across])

@@ -13,16 +13,16 @@ from ringtomo.physics.measurement import Measurement, sample
 
 @dataclass(frozen=True, eq=False)
 class WeightedPicks:
-    """The picks of n pairs, there and back, beside what a fit predicts. No pick is ever changed.
+    """The residuals and robust weights of n pairs' picks, there and back. No pick is ever changed.
 
     The two directions share the errors of position and of the model, so they are not two
-    independent data. Their weighted mean is one datum, and their difference is another, which only
-    the shots' delays can explain.
+    independent data. Their weighted mean is one datum, and their difference, the *gap*, is another,
+    which only the shots' delays can explain.
 
     Attributes:
         residuals: (2, n) the picks less their predictions; NaN where there is no pick.
-        errors: (2, n) their standard errors up to a common factor; inf where there is no pick.
-        scores: (2, n) how many standard deviations each lies from what the others predict.
+        errors: (2, n) the picks' standard errors up to a common factor; inf where there is no pick.
+        scores: (2, n) how many standard deviations each pick lies from what the others predict.
     """
 
     residuals: np.ndarray
@@ -33,66 +33,80 @@ class WeightedPicks:
     def of(
         cls, measurement: Measurement, residuals: np.ndarray, errors: np.ndarray, scores: np.ndarray
     ) -> Self:
-        """Judge a measurement's picks by their own scores (2, n), and by their sensors'.
+        """Return weighted picks from z-scores (2, n), each raised to the median one of its sensors.
 
-        A pick is no better than the typical one of either sensor, since a sensor that gives
-        nonsense is now and then right by luck. Where no rays cross, no pick can contradict another,
-        and so none is an outlier.
+        A sensor that gives nonsense is now and then right by luck, so a pick is no better than the
+        typical one of either sensor. Where no rays cross, no pick can contradict another, and so
+        none is an outlier.
         """
         if not measurement.rays_cross:
-            return cls(residuals, errors, 0 * scores)
-        ends, sizes = np.array(measurement.pairs), abs(scores)
-        better = np.fmin(*sizes)
-        typical = ndimage.median(np.tile(better, 2), ends.ravel(), np.arange(ends.max() + 1))
-        typical = np.where(np.bincount(ends.ravel()) > 2, typical, 0)
-        return cls(residuals, errors, np.maximum(sizes, typical[ends].max(axis=0)))
+            return cls(residuals, errors, 0 * scores)  # which keeps the NaN where there is no pick
+        ends = np.array(measurement.pairs)
+        magnitudes = abs(scores)
+        pair_scores = np.fmin(*magnitudes)
+        sensor_scores = ndimage.median(
+            np.tile(pair_scores, 2), ends.ravel(), np.arange(ends.max() + 1)
+        )
+        sensor_scores = np.where(np.bincount(ends.ravel()) > 2, sensor_scores, 0)
+        return cls(residuals, errors, np.maximum(magnitudes, sensor_scores[ends].max(axis=0)))
 
     @cached_property
     def weights(self) -> np.ndarray:
         """Each pick's robust weight (2, n), from 1 down to nearly 0; 0 where there is no pick."""
-        return np.nan_to_num(1 / (1 + (self.scores.clip(-1e3, 1e3) / constants.HALF_WEIGHT) ** 4))
+        return np.nan_to_num(
+            1 / (1 + (self.scores.clip(-1e3, 1e3) / constants.HALF_WEIGHT_SIGMAS) ** 4)
+        )
+
+    @property
+    def pair_weights(self) -> np.ndarray:
+        """Each pair's robust weight (n,), which is that of its better pick."""
+        return self.weights.max(axis=0)
 
     @property
     def rejected(self) -> np.ndarray:
-        """Whether each pick (2, n) lies too far off to count."""
-        return abs(self.scores) > constants.REJECTION
+        """A mask (2, n) of the outliers: the picks that lie too far off to count."""
+        return abs(self.scores) > constants.REJECTION_SIGMAS
 
     @cached_property
-    def shares(self) -> np.ndarray:
+    def direction_shares(self) -> np.ndarray:
         """Each direction's share (2, n) in its pair's mean."""
         precisions = self.weights / self.errors**2
         return precisions / precisions.sum(axis=0)
 
+    def pair_means(self, values: np.ndarray) -> np.ndarray:
+        """Return each pair's weighted mean (n,) of values (2, n) for its two directions."""
+        return np.nansum(self.direction_shares * values, axis=0)
+
     @cached_property
-    def means(self) -> np.ndarray:
-        """Each pair's mean residual (n,)."""
-        return np.nansum(self.shares * self.residuals, axis=0)
+    def mean_residuals(self) -> np.ndarray:
+        """Each pair's weighted mean residual (n,)."""
+        return self.pair_means(self.residuals)
 
     @cached_property
     def mean_precisions(self) -> np.ndarray:
-        """One over the variance (n,) of each mean, up to the common factor."""
+        """One over the variance (n,) of each pair's mean, up to the errors' common factor."""
         return np.max(self.weights / self.errors**2, axis=0)
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        """The residual there less the one back (n,); 0 for a pair that was picked one way."""
+        """Each pair's residual there less its residual back (n,); 0 if it was picked one way."""
         return np.nan_to_num(self.residuals[0] - self.residuals[1])
 
     @cached_property
     def gap_precisions(self) -> np.ndarray:
-        """One over the variance (n,) of each gap, up to a factor of their own."""
+        """One over the variance (n,) of each pair's reciprocal gap, up to a common factor."""
         return self.weights.min(axis=0) / np.sum(self.errors**2, axis=0)
 
 
-def shared_size(measurement: Measurement, residuals: np.ndarray) -> float:
-    """Give the RMS of the part of residuals (2, n) that each pair shares with those beside it.
+def coherent_rms(measurement: Measurement, residuals: np.ndarray) -> float:
+    """Return the RMS of the part of residuals (2, n) that each pair shares with its neighbours.
 
-    A flaw delays neighbouring pairs alike, however few they are, and wild picks come singly.
+    A flaw delays neighbouring pairs alike, however few they are, and outliers come singly.
     """
     table = np.full(measurement.table.shape, np.nan)
     table[measurement.pairs] = table.T[measurement.pairs] = np.fmin(*abs(residuals))
-    among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
-    first, second = measurement.nearest[np.array(measurement.pairs)[:, among]]
-    beside = table[first[:, :, None], second[:, None]].reshape(len(among), -1)
-    shared = np.ma.median(np.ma.masked_invalid(beside), axis=1)
+    subset = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    first, second = measurement.nearest[np.array(measurement.pairs)[:, subset]]
+    neighbours = table[first[:, :, None], second[:, None]].reshape(len(subset), -1)
+    shared = np.ma.median(np.ma.masked_invalid(neighbours), axis=1)
     return float(np.sqrt(np.mean(shared**2)))

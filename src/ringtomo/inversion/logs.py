@@ -7,16 +7,16 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.robust import sound_time
+from ringtomo.inversion.robust import sound_time_and_noise
 from ringtomo.scans import Scan
 from ringtomo.scans.interpret.geometry import plumb_lines
 
 
 class Profile(NamedTuple):
-    """One pair of tubes at n depths, with NaN where its signal was lost.
+    """The crosshole log of one pair of tubes at n depths, with NaN where its signal was lost.
 
     Attributes:
-        tubes: their names.
+        tubes: the two tubes' names.
         depths: (n,) in m, downward from z = 0, or from the highest sensor if all lie above that.
         times: (n,) in s.
         losses: (n,) the share by which the mean speed along the ray is under the sound one.
@@ -32,52 +32,75 @@ class Profile(NamedTuple):
     flawed: np.ndarray
 
 
+class _LevelPicks(NamedTuple):
+    """The level picks of one pair of tubes, from the top down.
+
+    Attributes:
+        tubes: (2,) the tubes' indices.
+        length: in m, the distance between them.
+        heights, times: (n,) in m and in s. A time is NaN where the signal was lost.
+    """
+
+    tubes: np.ndarray
+    length: float
+    heights: np.ndarray
+    times: np.ndarray
+
+
 class Log(NamedTuple):
-    """The profiles of a shaft, and the usual step between their depths, in m."""
+    """A shaft's crosshole log: a profile for each pair of tubes, and the depth step in m."""
 
     profiles: list[Profile]
     step: float
 
     @classmethod
     def of(cls, scan: Scan, delay: float) -> Self | None:
-        """With the instrument's delay in s. None for a scan of anything else."""
+        """Return a scan's log, given the instrument's delay in s; None if it is not of a shaft."""
         sensors = scan.sensors
         if scan.plane is not None:  # two tubes make a section
             sensors = np.insert(sensors, 2, 1, axis=1) @ scan.plane
-        if (tubes := plumb_lines(sensors)) is None or scan.is_radar:
+        tubes = plumb_lines(sensors)
+        if tubes is None or scan.is_radar:
             return None
-        found = [*_level_picks(sensors, tubes, np.where(scan.silent, np.inf, scan.total_times()))]
-        if not found or np.ptp(sensors[:, :2], axis=0).max() > constants.WIDEST_SHAFT:
+        pairs = list(
+            _level_picks(sensors, tubes, np.where(scan.silent, np.inf, scan.total_times()))
+        )
+        if not pairs or np.ptp(sensors[:, :2], axis=0).max() > constants.MAX_SHAFT_WIDTH:
             return None
         firsts = np.unique(tubes, return_index=True)[1]
         names = [scan.names[k].rpartition("@")[0] or str(n + 1) for n, k in enumerate(firsts)]
+        top = sensors[:, 2].max() if sensors[:, 2].min() >= 0 else 0.0
+
         # Each pair is set against its own sound stretches, since tubes are never quite where noted.
-        sound = [sound_time(times - delay) for *_, times in found]
-        best = np.nanmin(
-            [time / length for (time, _), (_, length, *_) in zip(sound, found, strict=True)]
+        sound = [sound_time_and_noise(pair.times - delay) for pair in pairs]
+        least_slowness = np.nanmin(
+            [time / pair.length for pair, (time, _) in zip(pairs, sound, strict=True)]
         )
-        profiles, top = [], sensors[:, 2].max() * (sensors[:, 2].min() >= 0)
-        for (pair, length, heights, times), (time, noise) in zip(found, sound, strict=True):
-            time = time if best * length > (1 - constants.QUESTIONABLE) * time else best * length
-            losses = 1 - time / (times - delay).clip(1e-12)
-            flawed = ~(losses <= max(constants.QUESTIONABLE, constants.HALF_WEIGHT * noise / time))
-            depths = (top - heights).round(4) + 0.0
-            profiles.append(
-                Profile((names[pair[0]], names[pair[1]]), depths, times, losses, length, flawed)
-            )
-        return cls(profiles, float(np.median(np.hstack([np.diff(p.depths) for p in profiles]))))
+        profiles = []
+        for pair, (sound_time, noise) in zip(pairs, sound, strict=True):
+            best_time = least_slowness * pair.length
+            has_sound_stretch = best_time > (1 - constants.QUESTIONABLE) * sound_time
+            reference = sound_time if has_sound_stretch else best_time
+            losses = 1 - reference / (pair.times - delay).clip(1e-12)
+            limit = max(constants.QUESTIONABLE, constants.HALF_WEIGHT_SIGMAS * noise / reference)
+            flawed = ~(losses <= limit)  # so that a lost signal's NaN counts too
+            depths = (top - pair.heights).round(4) + 0.0  # the sum turns -0.0 into 0.0
+            tube_names = names[pair.tubes[0]], names[pair.tubes[1]]
+            profiles.append(Profile(tube_names, depths, pair.times, losses, pair.length, flawed))
+        steps = np.hstack([np.diff(profile.depths) for profile in profiles])
+        return cls(profiles, float(np.median(steps)))
 
     @property
     def flawed_share(self) -> float:
-        """That of its length."""
+        """The share of the shaft's logged length that is flawed, from 0 to 1."""
         flawed = sum(flaw["bottom"] - flaw["top"] + self.step for flaw in self.flaws())
         length = float(np.ptp(np.hstack([profile.depths for profile in self.profiles])))
         return min(flawed / (length + self.step), 1.0)
 
     def warnings_on_the_delay(self) -> list[str]:
-        """Give a sentence, if the pairs of tubes cannot tell the instrument's delay."""
-        lengths = [one.length for one in self.profiles if np.isfinite(one.times).any()]
-        if len(lengths) >= 4 and np.ptp(lengths) > constants.UNLIKE_LENGTHS * max(lengths):
+        """Return a list of one warning if the pairs of tubes cannot reveal the delay, or none."""
+        lengths = [profile.length for profile in self.profiles if np.isfinite(profile.times).any()]
+        if len(lengths) >= 4 and np.ptp(lengths) > constants.MIN_LENGTH_SPREAD * max(lengths):
             return []
         return [
             "The pairs of tubes are too few or too alike in length to find the instrument's delay. "
@@ -85,63 +108,85 @@ class Log(NamedTuple):
         ]
 
     def flaws(self) -> list[dict[str, Any]]:
-        """Each run of depths with a flawed pair, from the top. A lost signal's loss is None."""
-        runs = sorted(
-            p.depths[run][[0, -1]].tolist()
-            for p in self.profiles
-            for (run,) in ndimage.find_objects(ndimage.label(p.flawed)[0])
-        )
-        found: list[dict[str, Any]] = []
-        for top, bottom in runs:
-            if found and top < found[-1]["bottom"] + 1.5 * self.step:
-                found[-1]["bottom"] = max(found[-1]["bottom"], bottom)
-            else:
-                found.append({"top": top, "bottom": bottom})
-        return [flaw | {"pairs": [*self._worst(**flaw)]} for flaw in found]
+        """Return each run of depths with a flawed pair of tubes, from the top down.
 
-    def _worst(self, top: float, bottom: float) -> Iterator[dict[str, Any]]:
+        Each is a dict of its "top" and "bottom" in m, and the "pairs" with their worst losses.
+        """
+        runs = []
+        for profile in self.profiles:
+            labels, _ = ndimage.label(profile.flawed)
+            for (run,) in ndimage.find_objects(labels):
+                runs.append(profile.depths[run][[0, -1]].tolist())
+        flaws: list[dict[str, Any]] = []
+        for top, bottom in sorted(runs):
+            if flaws and top < flaws[-1]["bottom"] + 1.5 * self.step:
+                flaws[-1]["bottom"] = max(flaws[-1]["bottom"], bottom)
+            else:
+                flaws.append({"top": top, "bottom": bottom})
+        for flaw in flaws:
+            flaw["pairs"] = list(self._worst_losses(flaw["top"], flaw["bottom"]))
+        return flaws
+
+    def _worst_losses(self, top: float, bottom: float) -> Iterator[dict[str, Any]]:
+        """Yield the "tubes" and worst "loss" of each pair that is flawed between two depths in m.
+
+        The loss is None if the signal was lost.
+        """
         for profile in self.profiles:
             is_within = (top <= profile.depths) & (profile.depths <= bottom)
-            if len(own := profile.losses[profile.flawed & is_within]):
-                yield {
-                    "tubes": [*profile.tubes],
-                    "loss": None if np.isnan(own).any() else float(own.max()),
-                }
+            losses = profile.losses[profile.flawed & is_within]
+            if len(losses):
+                loss = None if np.isnan(losses).any() else float(losses.max())
+                yield {"tubes": list(profile.tubes), "loss": loss}
 
 
 def _level_picks(
     sensors: np.ndarray, tubes: np.ndarray, picks: np.ndarray
-) -> Iterator[tuple[np.ndarray, float, np.ndarray, np.ndarray]]:
-    """For each pair of tubes: which they are, their distance, and heights and times, downward.
+) -> Iterator[_LevelPicks]:
+    """Yield the level picks of each pair of tubes that was logged at three depths or more.
 
-    ``picks`` (k, k) are infinite where a signal was lost, and NaN where none was sought.
+    Args:
+        sensors: (k, 3) positions in m.
+        tubes: (k,) each sensor's tube.
+        picks: (k, k) in s; infinite where a signal was lost, and NaN where none was sought.
     """
     ends = np.array(np.nonzero(~np.isnan(picks)))
-    ways, kinds = np.diff(sensors[ends], axis=0)[0], np.sort(tubes[ends], axis=0)
-    lengths = np.linalg.norm(ways, axis=1)
-    slopes = abs(ways[:, 2]) / lengths
-    for pair in np.unique(kinds, axis=1).T:
+    tube_pairs = np.sort(tubes[ends], axis=0)
+    offsets = np.diff(sensors[ends], axis=0)[0]
+    lengths = np.linalg.norm(offsets, axis=1)
+    sines = abs(offsets[:, 2]) / lengths
+    margin, steepest = constants.LEVEL_RAY_SINES
+    for pair in np.unique(tube_pairs, axis=1).T:
         # Tubes may end at different heights, so a pair's level rays are its least steep.
-        own = np.all(pair == kinds.T, axis=1)
-        own &= slopes < min(slopes[own].min() + constants.LEVEL_RAYS[0], constants.LEVEL_RAYS[1])
-        depths, row = np.unique(-sensors[ends[:, own], 2].mean(0).round(4), return_inverse=True)
-        if len(depths) > 2:
-            times = np.array(ndimage.minimum(picks[*ends[:, own]], row, range(len(depths))))
-            times[np.isinf(times)] = np.nan
-            reaches = np.array([np.sort(-sensors[tubes == tube, 2])[[0, -1]] for tube in pair])
-            depths, times = _with_gaps(depths, times, reaches[:, 0].max(), reaches[:, 1].min())
-            yield pair, float(np.median(lengths[own])), -depths, times
+        of_pair = np.all(pair == tube_pairs.T, axis=1)
+        is_level = of_pair & (sines < min(sines[of_pair].min() + margin, steepest))
+        level_ends = ends[:, is_level]
+        depths, row = np.unique(-sensors[level_ends, 2].mean(0).round(4), return_inverse=True)
+        if len(depths) <= 2:
+            continue
+        times = np.array(ndimage.minimum(picks[*level_ends], row, range(len(depths))))
+        times[np.isinf(times)] = np.nan
+        tube_depths = [-sensors[tubes == tube, 2] for tube in pair]
+        top = max(logged.min() for logged in tube_depths)
+        bottom = min(logged.max() for logged in tube_depths)
+        depths, times = _insert_skipped_depths(depths, times, top, bottom)
+        yield _LevelPicks(pair, float(np.median(lengths[is_level])), -depths, times)
 
 
-def _with_gaps(
+def _insert_skipped_depths(
     depths: np.ndarray, times: np.ndarray, top: float, bottom: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With NaN at the steps that a pair skips, as far as both its tubes were logged."""
-    usual = ndimage.median_filter(np.diff(depths), 5, mode="mirror")  # the step may change
-    usual = np.pad(usual, 1, "edge")
-    stops = np.r_[min(top, depths[0]) - usual[0], depths, max(bottom, depths[-1]) + usual[-1]]
-    counts = np.maximum(np.diff(stops) / usual + 0.1, 1).astype(int)
-    places = np.r_[0, counts.cumsum()]
-    whole = np.full(places[-1] + 1, np.nan)
-    whole[places[1:-1]] = times
-    return np.interp(range(len(whole)), places, stops)[1:-1], whole[1:-1]
+    """Return a pair's depths and times, with NaN times at the steps that it skips.
+
+    Steps are added from ``top`` to ``bottom``, the depths between which both tubes were logged.
+    """
+    usual_steps = ndimage.median_filter(np.diff(depths), 5, mode="mirror")  # the step may change
+    usual_steps = np.pad(usual_steps, 1, "edge")
+    stops = np.r_[
+        min(top, depths[0]) - usual_steps[0], depths, max(bottom, depths[-1]) + usual_steps[-1]
+    ]
+    counts = np.maximum(np.diff(stops) / usual_steps + 0.1, 1).astype(int)
+    indices = np.r_[0, counts.cumsum()]
+    all_times = np.full(indices[-1] + 1, np.nan)
+    all_times[indices[1:-1]] = times
+    return np.interp(range(len(all_times)), indices, stops)[1:-1], all_times[1:-1]

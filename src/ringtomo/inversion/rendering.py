@@ -21,47 +21,48 @@ VOXELS = 2**18  # in the box round a volume
 
 
 def render(frame: Frame, estimate: Estimate) -> TomogramData:
-    """Check an estimate, and put it on square pixels in SI units."""
-    scan, measurement, outline = frame.scan, frame.measurement, frame.measurement.outline
-    coarse, rays, avoided = unseen.coverage(measurement, estimate)
+    """Return the tomogram of an estimate: on square pixels, in SI units, and with its warnings."""
+    scan, measurement = frame.scan, frame.measurement
+    outline = measurement.outline
+    coverage_grid, coverage, avoided = unseen.coverage(measurement, estimate)
     if estimate.outline is not None:
         outline = polygon.including(estimate.outline, measurement.sensors)
         scan = replace(scan, outline=frame.unplace(estimate.outline).astype(float))
     if measurement.is_line:
-        outline = _as_deep_as_the_rays(measurement, coarse, rays)
-        axes = _pixels(frame.unplace(outline), np.clip(4 * len(scan.sensors), *LINE_PIXELS))
+        outline = _outline_to_ray_depth(measurement, coverage_grid, coverage)
+        axes = _pixel_axes(frame.unplace(outline), np.clip(4 * len(scan.sensors), *LINE_PIXELS))
     else:
-        axes = _pixels(scan.outline, PIXELS)
+        axes = _pixel_axes(scan.outline, PIXELS)
     points = frame.place(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     inside = polygon.distance_outside(outline, points, 1e-3) < 1e-7
 
-    def pixels(values: np.ndarray, grid: Grid = estimate.medium.grid) -> np.ndarray:
-        found = np.full(inside.shape, np.nan)
-        found[inside] = grid.sample(values, points[inside])
-        return found
+    def on_pixels(values: np.ndarray, grid: Grid = estimate.medium.grid) -> np.ndarray:
+        """Return a map resampled to the pixels, with NaN outside the outline."""
+        pixels = np.full(inside.shape, np.nan)
+        pixels[inside] = grid.sample(values, points[inside])
+        return pixels
 
-    def in_seconds(delays: np.ndarray | None) -> np.ndarray | None:
-        return None if delays is None else frame.renumber(delays) * frame.time_unit
+    speed = frame.speed * np.exp(-on_pixels(estimate.log_slowness))
+    high, low = (frame.speed * np.exp(-on_pixels(bound)) for bound in estimate.bounds)
+    density = on_pixels(coverage, coverage_grid)
+    at_most = np.round(on_pixels(avoided, coverage_grid))
+    # What waves go round may be a void.
+    low[at_most > 0] = np.minimum(low, constants.AIR_SPEED_SHARE * np.nanmedian(high))[at_most > 0]
 
-    speed, high, low = (
-        frame.speed * np.exp(-pixels(one)) for one in (estimate.log_slowness, *estimate.bounds)
-    )
-    density, at_most = pixels(rays, coarse), np.round(pixels(avoided, coarse))
-    low[at_most > 0] = np.minimum(low, constants.AIR * np.nanmedian(high))[at_most > 0]
-    is_faint = np.nanmin(speed) > (1 - constants.PLAIN_FLAW) * np.nanmedian(speed)
-    hidden = None
-    if (is_faint or "damage" in estimate.maps) and not (avoided.any() or measurement.is_line):
-        sizes = frame.radius * unseen.hidden_flaws(measurement, estimate)
-        hidden = float(np.median(sizes)), float(sizes.max())
+    shows_no_flaw = np.nanmin(speed) > (1 - constants.VISIBLE_FLAW_LOSS) * np.nanmedian(speed)
+    hidden_flaw = None
+    if (shows_no_flaw or "damage" in estimate.maps) and not (avoided.any() or measurement.is_line):
+        diameters = frame.radius * unseen.hidden_flaw_diameters(measurement, estimate)
+        hidden_flaw = float(np.median(diameters)), float(diameters.max())
 
     predicted = frame.renumber(estimate.predicted) * frame.time_unit + frame.delay - scan.offsets()
     np.fill_diagonal(predicted, np.nan)
     rejected = np.zeros(predicted.shape, bool)
     rejected[measurement.pairs], rejected.T[measurement.pairs] = estimate.picks.rejected
-    shot_delays = in_seconds(estimate.shot_delays)
+    shot_delays = _statics_in_seconds(frame, estimate.shot_delays)
     if shot_delays is not None and not scan.triggered:
         shot_delays = shot_delays - scan.shot_offsets
-    grain, share = estimate.medium.grain, estimate.damaged_share
+    grain, damaged = estimate.medium.grain, estimate.damaged_share
     return TomogramData(
         scan=scan,
         method=estimate.method,
@@ -76,63 +77,72 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
         predicted=predicted,
         rejected=frame.renumber(rejected),
         delay=float(estimate.delay * frame.time_unit + frame.delay),
-        sensor_delays=in_seconds(estimate.sensor_delays),
+        sensor_delays=_statics_in_seconds(frame, estimate.sensor_delays),
         shot_delays=shot_delays,
         anisotropy=float(1 / grain.ratio - 1) if grain else 0.0,
-        beds=_beds(frame, grain),
-        directions=_directions(frame, grain),
-        hidden_flaw=hidden,
+        beds=_bedding_angle(frame, grain),
+        directions=_principal_directions(frame, grain),
+        hidden_flaw=hidden_flaw,
         possible_skin=_leaves_a_skin_open(measurement, estimate),
         warnings=(*estimate.warnings, *warnings_about(frame, estimate)),
-        damaged_share=share and share[0],
-        damaged_share_interval=share and share[1:],
-        **{name: pixels(values) for name, values in estimate.maps.items()},  # type: ignore[arg-type]
+        damaged_share=damaged[0] if damaged else None,
+        damaged_share_interval=damaged[1:] if damaged else None,
+        **{name: on_pixels(values) for name, values in estimate.maps.items()},  # type: ignore[arg-type]
     )
 
 
-def _as_deep_as_the_rays(measurement: Measurement, grid: Grid, rays: np.ndarray) -> np.ndarray:
-    """The outline of a line's picture, given the density of its rays on a grid."""
+def _statics_in_seconds(frame: Frame, statics: np.ndarray | None) -> np.ndarray | None:
+    """Return normalised statics (k,) in s and in the scan's order of sensors; None for None."""
+    return None if statics is None else frame.renumber(statics) * frame.time_unit
+
+
+def _outline_to_ray_depth(measurement: Measurement, grid: Grid, coverage: np.ndarray) -> np.ndarray:
+    """Return the outline (v, 2) of a line's picture, down to where its coverage on a grid ends."""
     terrain = measurement.acquisition.terrain
     depths = terrain.depths(grid.nodes)
-    is_seen = rays > constants.UNSEEN * rays[terrain.is_scored(grid.nodes)].mean()
+    is_seen = coverage > constants.UNSEEN * coverage[terrain.is_scored(grid.nodes)].mean()
     deepest = max(depths[is_seen].max(), terrain.depths(measurement.sensors).max() + grid.spacing)
     return replace(terrain, depth=np.clip(deepest, SHOWN * terrain.depth, terrain.depth)).outline
 
 
-def _pixels(outline: np.ndarray, count: int) -> list[np.ndarray]:
-    """x, y and perhaps z, centred on the outline and one pixel past it.
+def _pixel_axes(outline: np.ndarray, count: int) -> list[np.ndarray]:
+    """Return the pixels' x, y and perhaps z, centred on an outline and reaching one pixel past it.
 
-    A section has ``count`` pixels across its longer side.
+    A section has ``count`` pixels across its longer side, and a volume about `VOXELS` in all.
     """
     middle, size = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0)
     pixel = size.max() / count if len(size) == 2 else np.cbrt(size.prod() / VOXELS)
     halves = np.ceil(size / pixel / 2 - 1e-6) + 1
-    return [at + pixel * np.arange(-n, n + 1) for at, n in zip(middle, halves, strict=True)]
+    return [centre + pixel * np.arange(-n, n + 1) for centre, n in zip(middle, halves, strict=True)]
 
 
 def _leaves_a_skin_open(measurement: Measurement, estimate: Estimate) -> bool:
-    """Whether the interval allows a slow skin under the sensors, or a delay in its place."""
-    if estimate.skin_chance == 0 or not (
-        estimate.delay or estimate.skin_chance > constants.OPEN_CHANCE
-    ):
+    """Return whether the interval allows a slow skin under the sensors, or a delay in its place."""
+    if estimate.skin_chance == 0:
         return False
-    grid, widths = estimate.medium.grid, estimate.bounds[1] - estimate.bounds[0]
-    sensors = measurement.sensors[np.array(measurement.pairs)]
-    at_rim, in_core = (np.median(grid.sample(widths, at)) for at in (sensors, sensors.mean(axis=0)))
-    return bool(at_rim > max(constants.VISIBLE, 2 * in_core))
+    if not (estimate.delay or estimate.skin_chance > constants.MIN_SKIN_CHANCE):
+        return False
+    grid = estimate.medium.grid
+    widths = estimate.bounds[1] - estimate.bounds[0]
+    ends = measurement.sensors[np.array(measurement.pairs)]
+    at_sensors = np.median(grid.sample(widths, ends))
+    at_midpoints = np.median(grid.sample(widths, ends.mean(axis=0)))
+    return bool(at_sensors > max(constants.VISIBLE_CONTRAST, 2 * at_midpoints))
 
 
-def _beds(frame: Frame, grain: Grain | Fabric | None) -> float | None:
-    """The fast direction of a section's beds, in degrees anticlockwise from the scan's +x."""
+def _bedding_angle(frame: Frame, grain: Grain | Fabric | None) -> float | None:
+    """Return the beds' fast direction in degrees anticlockwise from the scan's +x, or None."""
     if not isinstance(grain, Grain) or grain.tilt is None:
         return None
     east, north = [np.cos(grain.tilt), np.sin(grain.tilt)] @ frame.axes
     return float((np.degrees(np.arctan2(north, east)) + 90) % 180 - 90)
 
 
-def _directions(frame: Frame, grain: Grain | Fabric | None) -> np.ndarray | None:
-    """A volume's fastest and slowest directions (2, 3), in the scan's frame."""
+def _principal_directions(frame: Frame, grain: Grain | Fabric | None) -> np.ndarray | None:
+    """Return a volume's fastest and slowest directions (2, 3) in the scan's frame, or None."""
     if not isinstance(grain, Fabric):
         return None
-    ways = np.linalg.eigh(grain.stretch)[1].T[[0, 2]] @ frame.axes
-    return np.array([way * np.sign(way[abs(way).argmax()]) for way in ways])
+    directions = np.linalg.eigh(grain.stretch)[1].T[[0, 2]] @ frame.axes
+    return np.array(
+        [direction * np.sign(direction[abs(direction).argmax()]) for direction in directions]
+    )

@@ -1,21 +1,36 @@
-"""What a reader of a tomogram should know about the picks behind it."""
+"""The summary of a tomogram: its speeds, its fit, and the picks that were doubtful."""
 
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ringtomo.inversion.constants import REJECTION
+from ringtomo.inversion.constants import REJECTION_SIGMAS
 from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.tomogram import POSSIBLE_SKIN, TomogramData
 from ringtomo.scans import Scan
 
+_OPTIONAL_FIELDS = (
+    "directions",
+    "sensor_delays",
+    "shot_delays",
+    "damaged_share",
+    "damaged_share_interval",
+    "changed_shares",
+)
+"""The tomogram's attributes that the summary holds only where they are not None."""
+
 
 def summarise(tomogram: TomogramData) -> dict[str, Any]:
-    """Plain values in SI units. Sensors are numbered from 1, in the scan's order."""
+    """Return a tomogram's summary as plain values in SI units, ready for JSON.
+
+    Sensors are numbered from 1, in the scan's order.
+    """
     scan = tomogram.scan
-    picked, dead = np.isfinite(scan.times), np.flatnonzero(tomogram.dead)
-    return {
+    picked = np.isfinite(scan.times)
+    dead = np.flatnonzero(tomogram.dead)
+    typical_hidden_flaw, largest_hidden_flaw = tomogram.hidden_flaw or (None, None)
+    summary = {
         "method": tomogram.method,
         "warnings": list(tomogram.warnings),
         "notes": [*scan.notes, POSSIBLE_SKIN] if tomogram.possible_skin else list(scan.notes),
@@ -32,8 +47,8 @@ def summarise(tomogram: TomogramData) -> dict[str, Any]:
         "speed_median": float(np.nanmedian(tomogram.speed)),
         "speed_max": float(np.nanmax(tomogram.speed)),
         "slow_regions": [region._asdict() for region in tomogram.slow_regions],
-        "hidden_flaw": tomogram.hidden_flaw and tomogram.hidden_flaw[1],
-        "hidden_flaw_typical": tomogram.hidden_flaw and tomogram.hidden_flaw[0],
+        "hidden_flaw": largest_hidden_flaw,
+        "hidden_flaw_typical": typical_hidden_flaw,
         "delay": tomogram.delay,
         "possible_skin": tomogram.possible_skin,
         "anisotropy": tomogram.anisotropy,
@@ -41,50 +56,48 @@ def summarise(tomogram: TomogramData) -> dict[str, Any]:
         "rotation": None if scan.rotation is None else scan.rotation.tolist(),
         "dead_sensors": (dead + 1).tolist(),
         "dead_sensor_names": [scan.names[i] for i in dead],
-        "rejected_picks": _rows(
+        "rejected_picks": _pick_rows(
             scan, tomogram.rejected, observed=scan.times, predicted=tomogram.predicted
         ),
-        "disagreeing_pairs": _rows(scan, _disagreeing(scan), there=scan.times, back=scan.times.T),
+        "disagreeing_pairs": _pick_rows(
+            scan, _disagreeing_pairs(scan), there=scan.times, back=scan.times.T
+        ),
         "sensor_names": list(scan.names),
         **tomogram.findings,
-        **({"flaws": tomogram.log.flaws()} if tomogram.log else {}),
-    } | {
-        name: np.asarray(found).tolist()
-        for name in (
-            "directions",
-            "sensor_delays",
-            "shot_delays",
-            "damaged_share",
-            "damaged_share_interval",
-            "changed_shares",
-        )
-        if (found := getattr(tomogram, name)) is not None
     }
+    if tomogram.log:
+        summary["flaws"] = tomogram.log.flaws()
+    for name in _OPTIONAL_FIELDS:
+        value = getattr(tomogram, name)
+        if value is not None:
+            summary[name] = np.asarray(value).tolist()
+    return summary
 
 
 def _uniform_misfit(tomogram: TomogramData) -> float:
-    """That of a straight line through time against distance: what a picture has to beat."""
+    """Return the RMS misfit in s of one speed and a delay, which a picture has to beat."""
     scan = tomogram.scan
     used = np.isfinite(scan.times) & ~tomogram.rejected
-    line = np.column_stack([np.ones(used.sum()), cdist(scan.sensors, scan.sensors)[used]])
-    errors = scan.times[used] - line @ np.linalg.lstsq(line, scan.times[used])[0]
-    return float(np.sqrt(np.mean(errors**2)))
+    design = np.column_stack([np.ones(used.sum()), cdist(scan.sensors, scan.sensors)[used]])
+    residuals = scan.times[used] - design @ np.linalg.lstsq(design, scan.times[used])[0]
+    return float(np.sqrt(np.mean(residuals**2)))
 
 
-def _disagreeing(scan: Scan) -> np.ndarray:
-    """(k, k) pairs i < j whose two directions differ far more than is usual in this scan."""
+def _disagreeing_pairs(scan: Scan) -> np.ndarray:
+    """Return a mask (k, k) of the pairs i < j whose reciprocal times differ unusually much."""
     gap = np.abs(scan.times - scan.times.T)
     if np.isnan(gap).all():
         return np.zeros(gap.shape, bool)
     # Where most pairs agree exactly, a difference of rounding is no disagreement.
     usual = max(standard_deviation(gap), 1e-4 * np.nanmedian(scan.total_times()))
-    return np.triu(gap > REJECTION * usual)
+    return np.triu(gap > REJECTION_SIGMAS * usual)
 
 
-def _rows(scan: Scan, flags: np.ndarray, **columns: np.ndarray) -> list[dict[str, Any]]:
+def _pick_rows(scan: Scan, mask: np.ndarray, **columns: np.ndarray) -> list[dict[str, Any]]:
+    """Return a dict for each pick in a mask (k, k): its sensors, and its value in each table."""
     return [
         {"source": i + 1, "receiver": j + 1}
-        | {k: float(v[i, j]) for k, v in columns.items()}
+        | {name: float(table[i, j]) for name, table in columns.items()}
         | {"source_name": scan.names[i], "receiver_name": scan.names[j]}
-        for i, j in np.argwhere(flags).tolist()
+        for i, j in np.argwhere(mask).tolist()
     ]

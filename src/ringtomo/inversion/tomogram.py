@@ -25,7 +25,10 @@ POSSIBLE_SKIN = (
 
 
 class SlowRegion(NamedTuple):
-    """Its middle and its mean width in m, and in m/s the median of its ``speed_high``."""
+    """A slow region of a section: its middle and mean width in m, and a bound on its speed.
+
+    ``speed_at_most`` is the median of the tomogram's ``speed_high`` over the region, in m/s.
+    """
 
     x: float
     y: float
@@ -34,7 +37,7 @@ class SlowRegion(NamedTuple):
 
 
 class SlowBody(NamedTuple):
-    """The same in a volume."""
+    """A slow region of a volume: its middle and mean width in m, and its greatest speed in m/s."""
 
     x: float
     y: float
@@ -51,7 +54,7 @@ class TomogramData:
 
     Attributes:
         scan: what was imaged.
-        method: how.
+        method: the name of the imaging method.
         x: (nx,) in m.
         y: (ny,) in m.
         speed: (nx, ny) in m/s, at ``(x[i], y[j])``; NaN outside the outline, as every map is.
@@ -72,20 +75,20 @@ class TomogramData:
         speed_low, speed_high: (nx, ny) in m/s, a 90% interval for the speed.
         at_most: (nx, ny) 1 in the slow regions that waves go round, and else 0. They would give the
             same picks if they were any slower, so ``speed_low`` there is that of a void.
-        beds: their direction, in degrees anticlockwise from +x, if the anisotropy is theirs.
+        beds: the beds' direction, in degrees anticlockwise from +x, if the anisotropy is theirs.
         hidden_flaw: where no flaw is drawn, the diameters in m up to which a void could hide: at a
             typical place, and at the worst.
         spread: (nx, ny) in m/s, the standard deviation of the speed. This and the next three are
             None unless the method gives them.
         damage: (nx, ny) the chance that the speed is under 70% of that of the sound material.
         damaged_share: the share of the section's area that is damaged.
-        damaged_share_interval: its 90% interval.
+        damaged_share_interval: a 90% interval for the damaged share.
         findings: what else the method adds to the summary, such as a tree's thinnest wall.
-        material: what it was said to be of, if anything.
+        material: what the object was said to be made of, if anything.
         change: (nx, ny) in m/s, the speed less an earlier scan's, if `since` has set it.
         change_doubt: (nx, ny) in m/s, how large a change the two scans' noise could explain.
         z: (nz,) in m, or None for a section.
-        directions: (2, 3) the fastest and the slowest, in a volume with anisotropy.
+        directions: (2, 3) the fastest and the slowest direction, in a volume with anisotropy.
         possible_skin: whether the picks leave open a slow skin in the place of a delay. The
             interval then covers both.
         declined: the warning that says why the method that was asked for did not draw it, if so.
@@ -125,7 +128,7 @@ class TomogramData:
     contour: float | None = None
 
     def __post_init__(self) -> None:
-        if any(found.shape != tuple(map(len, self.axes)) for found in self.maps.values()):
+        if any(values.shape != tuple(map(len, self.axes)) for values in self.maps.values()):
             raise ValueError(f"{' and '.join(self.maps)} must have the lengths of the axes.")
         if not self.predicted.shape == self.rejected.shape == self.scan.times.shape:
             raise ValueError("predicted and rejected must have the shape of scan.times.")
@@ -136,27 +139,29 @@ class TomogramData:
 
     @property
     def axes(self) -> list[np.ndarray]:
-        """x, y and, in a volume, z."""
+        """The pixels' coordinates in m: x, y and, in a volume, z."""
         return [self.x, self.y] if self.z is None else [self.x, self.y, self.z]
 
     @property
     def grid(self) -> Grid:
-        """That of the maps."""
+        """The grid, in m, on which the maps lie."""
         return Grid(self.speed.shape, tuple(axis[0] for axis in self.axes), self.x[1] - self.x[0])
 
     @property
     def misfit(self) -> float:
-        """In s, the RMS of observed less predicted times, over the picks that were used."""
+        """The RMS in s of observed less predicted times, over the picks that were used."""
         return float(np.sqrt(np.nanmean((self.scan.times - self.predicted)[~self.rejected] ** 2)))
 
     @property
     def uniform(self) -> bool:
-        """Whether noise could have drawn the picture, and no place differs beyond doubt."""
+        """Whether the object looks uniform: noise could have drawn it, and no place stands out."""
         slowest, fastest = np.nanquantile(self.speed, [0.001, 0.999])
-        per_misfit, least = constants.FLAT_PICTURE
+        per_misfit, least = constants.NOISE_SPEED_RANGE
         noise = self.misfit / abs(np.nanmedian(self.scan.total_times()) - self.delay)
-        is_flat = fastest / slowest - 1 < np.clip(per_misfit * noise, least, constants.FAINT)
-        margin = constants.BEYOND_DOUBT**2  # since the extremes of many places are compared
+        is_flat = fastest / slowest - 1 < np.clip(
+            per_misfit * noise, least, constants.FAINT_CONTRAST
+        )
+        margin = constants.SIGNIFICANCE_FACTOR**2  # since the extremes of many places are compared
         low, high = (
             self.speed + margin * (self.maps.get(name, self.speed) - self.speed)
             for name in ("speed_low", "speed_high")
@@ -177,23 +182,29 @@ class TomogramData:
             "change",
             "change_doubt",
         )
-        return {name: found for name in names if (found := getattr(self, name)) is not None}
+        maps = {name: getattr(self, name) for name in names}
+        return {name: values for name, values in maps.items() if values is not None}
 
     @property
     def slow_regions(self) -> list[SlowRegion | SlowBody]:
-        """The parts of ``at_most``, the slowest first."""
-        labels, count = ndimage.label(self.at_most is not None and self.at_most > 0)
-        bound, found = self.speed if self.speed_high is None else self.speed_high, []
+        """The connected slow regions that waves go round (see ``at_most``), the slowest first."""
+        if self.at_most is None:
+            return []
+        labels, count = ndimage.label(self.at_most > 0)
+        d = labels.ndim
+        bound = self.speed if self.speed_high is None else self.speed_high
+        regions: list[SlowRegion | SlowBody] = []
         for label in range(1, count + 1):
-            at, d = np.nonzero(labels == label), labels.ndim
-            width = self.grid.spacing * (2 * d * len(at[0]) / np.pi) ** (1 / d)  # were it round
-            middle = (axis[own].mean() for axis, own in zip(self.axes, at, strict=True))
-            values = map(float, (*middle, width, np.median(bound[at])))
-            found.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
-        return sorted(found, key=lambda region: region.speed_at_most)
+            pixels = np.nonzero(labels == label)
+            # The diameter of a disc or a ball with as many pixels.
+            width = self.grid.spacing * (2 * d * len(pixels[0]) / np.pi) ** (1 / d)
+            middle = [axis[index].mean() for axis, index in zip(self.axes, pixels, strict=True)]
+            values = map(float, [*middle, width, np.median(bound[pixels])])
+            regions.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
+        return sorted(regions, key=lambda region: region.speed_at_most)
 
     def depth_to(self, speed: float) -> Depths:
-        """Give the depth under a line at which the ground reaches a speed in m/s."""
+        """Return the depths along a line at which the ground reaches a speed in m/s."""
         require_contour(self.scan, speed)
         maps = [self.maps.get(name, self.speed) for name in ("speed", "speed_high", "speed_low")]
         return depths_to(speed, Terrain.within(self.scan.outline), self.x, self.y, maps)
@@ -205,15 +216,16 @@ class TomogramData:
 
     @property
     def dead(self) -> np.ndarray:
-        """(k,) the sensors that have no picks, or too few good ones to have been more than luck."""
+        """A mask (k,) of the sensors with no picks, or too few good ones to be more than luck."""
         picked = np.isfinite(self.scan.times)
         used = picked & ~self.rejected
-        good, every = (one.sum(axis=0) + one.sum(axis=1) for one in (used, picked))
-        return good <= constants.LUCK * every
+        good_picks = used.sum(axis=0) + used.sum(axis=1)
+        all_picks = picked.sum(axis=0) + picked.sum(axis=1)
+        return good_picks <= constants.LUCKY_PICK_SHARE * all_picks
 
     @property
     def changed_shares(self) -> tuple[float, float] | None:
-        """The shares of the area that have slowed, and that have quickened, beyond doubt."""
+        """The shares of the area significantly slower and faster than the baseline, or None."""
         if self.change is None or self.change_doubt is None:
             return None
         slower, faster = ((sign * self.change > self.change_doubt).sum() for sign in (-1, 1))
@@ -222,7 +234,7 @@ class TomogramData:
 
 
 def require_contour(scan: Scan, speed: float) -> None:
-    """Refuse to seek the depth to a speed in a scan that is no line, or to no speed in m/s."""
+    """Raise InputError unless a scan is a line, and a contour's speed is plausible in m/s."""
     if scan.layout != "line":
         raise InputError(
             "contour gives a depth under a refraction line, and this is none; drop it."
@@ -231,7 +243,7 @@ def require_contour(scan: Scan, speed: float) -> None:
 
 
 def require_overlap(scan: Scan, baseline: Scan) -> None:
-    """Refuse a baseline that is of another object, or in another frame."""
+    """Raise InputError if a scan's baseline is of another object, or in another frame."""
     if scan.dimensions != baseline.dimensions:
         raise InputError("Of the baseline and the scan, only one is a volume; give two of a kind.")
     if scan.layout != baseline.layout:
@@ -241,7 +253,7 @@ def require_overlap(scan: Scan, baseline: Scan) -> None:
         polygon.distance_outside(a.outline, b.sensors if b.layout == "line" else b.outline).max()
         for a, b in [(scan, baseline), (baseline, scan)]
     )
-    if gap > constants.SAME_OBJECT * np.ptp(scan.outline, axis=0).max():
+    if gap > constants.SAME_OUTLINE_DISTANCE * np.ptp(scan.outline, axis=0).max():
         raise InputError(
             f"The baseline's outline and the scan's lie up to {gap:.3g} m apart; give a scan of "
             "the same section, with its positions in the same frame."

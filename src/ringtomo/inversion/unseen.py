@@ -14,96 +14,116 @@ from ringtomo.physics.measurement import Measurement, sample
 
 
 def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.ndarray, np.ndarray]:
-    """Give two maps: the length of good ray near each node per area, and 1 in what waves go round.
+    """Return a grid, the ray coverage on it, and a map that is 1 in slow regions that waves avoid.
 
-    Such a region would give the same picks if it were any slower.
+    The coverage is the length of good ray per area. An avoided region would give the same picks if
+    it were any slower.
     """
     if measurement.is_line:
         return _line_coverage(measurement, estimate)
-    forward = Forward(measurement, None if measurement.is_volume else constants.NODES[2][0] * 2)
-    grid, inside = forward.grid, forward.inside
-    among = sample(measurement.n_pairs, constants.COVERAGE_PAIRS)
-    field = estimate.medium.grid.sample(estimate.log_slowness, grid.nodes)
-    lengths = (estimate.picks.weights.max(axis=0) * measurement.paths[measurement.pairs])[among]
-    blur = max(constants.RAY_GAP / len(measurement.sensors), constants.COVERAGE_BLUR[field.ndim])
+    nodes = None if measurement.is_volume else constants.SOLVER_NODE_RANGE[2][0] * 2
+    forward = Forward(measurement, nodes)
+    grid = forward.grid
+    subset = sample(measurement.n_pairs, constants.COVERAGE_PAIRS)
+    picture = estimate.medium.grid.sample(estimate.log_slowness, grid.nodes)
+    lengths = (estimate.picks.pair_weights * measurement.paths[measurement.pairs])[subset]
+    blur = max(constants.RAY_GAP / len(measurement.sensors), constants.COVERAGE_BLUR[picture.ndim])
     blur *= measurement.span / grid.spacing
+    area = ndimage.gaussian_filter(1.0 * forward.inside, blur, mode="constant")
 
-    def density(log_slowness: np.ndarray) -> np.ndarray:
-        time = (forward.rays(log_slowness, among).T @ lengths.astype("f4")).reshape(grid.shape)
-        length, area = (
-            ndimage.gaussian_filter(one, blur, mode="constant")
-            for one in (time / np.exp(log_slowness - np.median(log_slowness)), 1.0 * inside)
-        )
-        return length / np.maximum(area, 1e-3)
+    def ray_density(log_slowness: np.ndarray) -> np.ndarray:
+        """Return the blurred length of ray per area, for the rays through a picture."""
+        time = (forward.rays(log_slowness, subset).T @ lengths.astype("f4")).reshape(grid.shape)
+        length = time / np.exp(log_slowness - np.median(log_slowness))
+        return ndimage.gaussian_filter(length, blur, mode="constant") / np.maximum(area, 1e-3)
 
-    bent, avoided = density(field), np.zeros(grid.shape)
-    depth = (
-        field - np.quantile(field[inside] if inside.any() else field, constants.BACKGROUND)
-    ) * inside
-    labels, count = ndimage.label(depth > constants.NOTABLE)
-    if count:
-        peaks = np.r_[np.inf, ndimage.maximum(depth, labels, range(1, count + 1))]
-        cores = ndimage.label(depth > peaks[labels] / 2)[0]
-        kept, straight = (
-            np.bincount(cores.ravel(), rays.ravel()) for rays in (bent, density(0 * field))
-        )
-        is_avoided = (kept <= constants.AVOIDED * straight) | (not measurement.rays_cross)
+    bent = ray_density(picture)
+    avoided = np.zeros(grid.shape)
+    cores = _slow_cores(picture, forward.inside)
+    if cores is not None:
+        bent_totals = np.bincount(cores.ravel(), bent.ravel())
+        straight_totals = np.bincount(cores.ravel(), ray_density(0 * picture).ravel())
+        is_avoided = bent_totals <= constants.AVOIDED_RAY_SHARE * straight_totals
+        if not measurement.rays_cross:  # such rays are only taken to be straight
+            is_avoided[:] = True
         avoided[(cores > 0) & is_avoided[cores]] = 1
+    smoothed = ndimage.gaussian_filter(avoided, constants.GRID_BLUR_CELLS)
     return (
         grid,
         bent,
-        np.maximum(ndimage.gaussian_filter(avoided, constants.RAY_BLUR), 0.6 * avoided),
+        np.maximum(smoothed, 0.6 * avoided),
+    )  # so that a small region still rounds to 1
+
+
+def _slow_cores(picture: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
+    """Return a map that labels the cores of a log slowness's slow regions from 1, or None.
+
+    A core is where a region has more than half of its peak contrast.
+    """
+    background = np.quantile(
+        picture[inside] if inside.any() else picture, constants.BACKGROUND_QUANTILE
     )
+    contrast = np.where(inside, picture - background, 0)
+    labels, count = ndimage.label(contrast > constants.SLOW_REGION_CONTRAST)
+    if not count:
+        return None
+    peaks = np.r_[np.inf, ndimage.maximum(contrast, labels, range(1, count + 1))]
+    return ndimage.label(contrast > peaks[labels] / 2)[0]
 
 
 def _line_coverage(
     measurement: Measurement, estimate: Estimate
 ) -> tuple[Grid, np.ndarray, np.ndarray]:
-    """The same under a line, whose slow soil no wave can go round."""
-    forward, among = LineForward(measurement), sample(measurement.n_pairs, constants.LINE_RAYS)
-    field = estimate.medium.grid.sample(estimate.log_slowness, forward.places)
-    times = (estimate.picks.weights.max(axis=0) * estimate.predicted[measurement.pairs])[among]
-    lengths = (forward.rays(field, among).T @ times.astype("f4")).reshape(field.shape)
-    areas = abs(np.gradient(forward.places[..., 1], axis=1))
-    blur = constants.LINE_BLUR * forward.terrain.reach / forward.grid.spacing
-    density = ndimage.gaussian_filter(lengths / np.exp(field) / areas, blur)
+    """Return the solver's grid, a line's ray coverage on it, and a map of zeros.
+
+    The zeros stand for the avoided regions, since no wave can go round a line's slow soil.
+    """
+    forward = LineForward(measurement)
+    subset = sample(measurement.n_pairs, constants.LINE_COVERAGE_PAIRS)
+    picture = estimate.medium.grid.sample(estimate.log_slowness, forward.node_positions)
+    times = (estimate.picks.pair_weights * estimate.predicted[measurement.pairs])[subset]
+    lengths = (forward.rays(picture, subset).T @ times.astype("f4")).reshape(picture.shape)
+    areas = abs(np.gradient(forward.node_positions[..., 1], axis=1))
+    blur = constants.LINE_COVERAGE_BLUR * forward.terrain.reach / forward.grid.spacing
+    density = ndimage.gaussian_filter(lengths / np.exp(picture) / areas, blur)
     return forward.solver_grid, forward.on_solver_grid(density), np.zeros(forward.solver_grid.shape)
 
 
 def rough_bounds(
     forward: Forward, picture: np.ndarray, predicted: np.ndarray, picks: WeightedPicks
 ) -> np.ndarray:
-    """Give a 90% interval (2, ...) of a log slowness, for a method that has none of its own.
+    """Return a rough 90% interval (2, ...) of a log slowness, for a method that has none.
 
     Such a picture is wrong mostly about where its edges lie, and elsewhere by a share of its
-    contrast that grows with what it leaves unexplained.
+    contrast that grows with what its ``predicted`` times (k, k) leave unexplained.
     """
     measurement = forward.measurement
-    times = np.nansum(picks.shares * measurement.both_ways(measurement.table), axis=0)
+    times = picks.pair_means(measurement.both_ways(measurement.table))
     paths = measurement.paths[measurement.pairs]
-    missed, whole = (
-        picks.mean_precisions @ (times - guess) ** 2
-        for guess in (predicted[measurement.pairs], paths * np.median(times / paths))
-    )
+    misfit = picks.mean_precisions @ (times - predicted[measurement.pairs]) ** 2
+    uniform_misfit = picks.mean_precisions @ (times - paths * np.median(times / paths)) ** 2
+    unexplained = np.sqrt(misfit / (uniform_misfit + 1e-30)).clip(0, 2)
+
     least, per_misfit, edge_shift = constants.ROUGH_INTERVAL
-    unexplained = np.sqrt(missed / (whole + 1e-30)).clip(0, 2)
-    even = (least + per_misfit * unexplained) * picture[forward.inside].std()
+    even_error = (least + per_misfit * unexplained) * picture[forward.inside].std()
     shift = edge_shift / np.sqrt(len(measurement.sensors)) * measurement.span / forward.grid.spacing
-    edges = shift * ndimage.gaussian_gradient_magnitude(picture, shift)
-    return picture + np.multiply.outer([-1, 1], special.ndtri(0.95) * np.hypot(even, edges))
+    edge_error = shift * ndimage.gaussian_gradient_magnitude(picture, shift)
+    half_width = special.ndtri(0.95) * np.hypot(even_error, edge_error)
+    return picture + np.multiply.outer([-1, 1], half_width)
 
 
-def hidden_flaws(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Give the diameter (c,) up to which a void could go unnoticed, all over the object."""
-    among, picks = sample(measurement.n_pairs, constants.SAMPLED_PAIRS), estimate.picks
-    variance = picks.mean_precisions @ picks.means**2 / picks.weights.max(axis=0).sum()
-    precisions = picks.mean_precisions[among] / max(variance, constants.LEAST_NOISE**2)
-    pairs = np.array(measurement.pairs)[:, among]
-    own_delays = [
-        own.std() * (pairs == sensor).any(axis=0)
-        for own in (estimate.sensor_delays, estimate.shot_delays)
-        if own is not None
+def hidden_flaw_diameters(measurement: Measurement, estimate: Estimate) -> np.ndarray:
+    """Return the diameter (c,) up to which a void could go unnoticed, at c places in the object."""
+    picks = estimate.picks
+    subset = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    variance = picks.mean_precisions @ picks.mean_residuals**2 / picks.pair_weights.sum()
+    precisions = picks.mean_precisions[subset] / max(variance, constants.MIN_NOISE**2)
+    pairs = np.array(measurement.pairs)[:, subset]
+    static_effects = [
+        statics.std() * (pairs == sensor).any(axis=0)
+        for statics in (estimate.sensor_delays, estimate.shot_delays)
+        if statics is not None
         for sensor in np.unique(pairs)
     ]
-    others = np.reshape(own_delays, (-1, len(among))).T
-    return Flaws(measurement, among).smallest(precisions, others=others)
+    others = np.reshape(static_effects, (-1, len(subset))).T
+    return Flaws(measurement, subset).smallest(precisions, others=others)

@@ -26,8 +26,11 @@ def problem(numbers, seed=0):
 
 
 def textbook(given):
-    whole, prior = np.hstack([given.design.toarray(), given.columns]), np.zeros((17, 17))
-    prior[:12, :12] = 9 * (given.rows.T @ given.rows).toarray()
+    whole, prior = (
+        np.hstack([given.jacobian.toarray(), given.nuisance_jacobian]),
+        np.zeros((17, 17)),
+    )
+    prior[:12, :12] = 9 * (given.regulariser.T @ given.regulariser).toarray()
     prior[12:, 12:] = np.diag([10, 10, 10, 1 / 4, 4])
     covariance = np.linalg.inv(100 * whole.T @ whole + prior)
     return covariance @ (100 * whole.T @ given.data), covariance
@@ -35,11 +38,11 @@ def textbook(given):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_mean_and_the_draws_are_those_of_the_joint_gaussian(seed, monkeypatch):
-    monkeypatch.setattr(constants, "DRAWS", 8000)
+    monkeypatch.setattr(constants, "POSTERIOR_DRAWS", 8000)
     given = problem([1, -0.3], seed)
     found, (mean, covariance) = posterior.solve(given, BROAD, 10), textbook(given)
-    numbers = found.numbers()
-    np.testing.assert_allclose([*found.weights(numbers), *numbers], mean, atol=1e-6)
+    numbers = found.best_nuisance()
+    np.testing.assert_allclose([*found.mean_coefficients(numbers), *numbers], mean, atol=1e-6)
     drawn = np.vstack(found.draws())
     np.testing.assert_allclose(drawn.std(axis=1), np.sqrt(covariance.diagonal()), rtol=0.04)
 
@@ -48,7 +51,7 @@ def test_conjugate_gradients_find_the_same_weights():
     given = problem([1, -0.3])
     mean = textbook(given)[0]
     np.testing.assert_allclose(
-        posterior.refine(given, mean[15:], np.zeros(15)), mean[:15], atol=1e-4
+        posterior.solve_iteratively(given, mean[15:], np.zeros(15)), mean[:15], atol=1e-4
     )
 
 
@@ -59,18 +62,18 @@ def test_a_number_that_may_be_absent_is_found_only_if_it_is_there_and_never_nega
     means, deviations = np.array([[0, 0], [0, 0.3]]), np.array([[2, 0], [2, 0.2]])
     found = posterior.solve(problem([1, true]), Hypotheses(np.full(2, 0.5), means, deviations), 10)
     assert least <= found.chances[1] <= most
-    assert found.numbers()[1] == pytest.approx(max(true, 0), abs=0.05)
+    assert found.best_nuisance()[1] == pytest.approx(max(true, 0), abs=0.05)
 
 
 @pytest.mark.parametrize("count", [100, 900])
 def test_splines_draw_a_plane_exactly_and_their_prior_is_its_integral(count):
     grid, outline = Grid.square(81), ring(64)
     splines, plane = Splines(outline, grid, count, np.ones(2)), grid.nodes @ [0.3, -0.4]
-    weights, inside = splines.weights(plane), np.hypot(*grid.coordinates) < 0.7
+    weights, inside = splines.coefficients_of(plane), np.hypot(*grid.coordinates) < 0.7
     np.testing.assert_allclose(splines.maps(weights[:, None])[0][inside], plane[inside], atol=1e-9)
     np.testing.assert_allclose((splines.matrix @ weights)[inside.ravel()], plane[inside], atol=1e-6)
     rows, row_weights = splines.prior(None, 0, detail=0, span=1)
     # The knots cover the disc and a margin of under one and a half of their spacings.
     radii = np.array([1, 1 + 1.5 * np.sqrt(np.pi / count)])
-    least, most = np.pi * radii**2 * 0.25 * (1 + radii**2 / 4 / constants.REACH**2)
+    least, most = np.pi * radii**2 * 0.25 * (1 + radii**2 / 4 / constants.CORRELATION_LENGTH**2)
     assert least < row_weights @ (rows @ weights) ** 2 < most

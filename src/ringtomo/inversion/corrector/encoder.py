@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ringtomo.inversion.corrector.features import fitted_features
-from ringtomo.inversion.corrector.outputs import outputs_for, size_of
+from ringtomo.inversion.corrector.outputs import run_corrector, size_of
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
 from ringtomo.nets.encoders.base import Answer, Encoder, another_rig
@@ -20,10 +20,14 @@ from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 
 INTERVAL_UNIT = 0.2
-"""In the picture's units, the reach below which the interval's outputs are linear, not logs."""
+"""In the picture's units, the half-width below which the net's outputs are linear, not logs."""
 
-_HEADING, _PROPORTIONS = 7, N_MAPS  # the inputs that change sign in some views
-_LARGEST = 8.0  # output: sinh of it is 1,500 units, which is a void in the faintest of scans
+# The channels that change sign in some views: the first of the rays' heading, and the log of the
+# window's proportions.
+_HEADING, _PROPORTIONS = 7, N_MAPS
+
+_MAX_OUTPUT = 8.0
+"""The limit on the net's raw output. Its sinh is 1,500 units: a void in the faintest of scans."""
 
 
 class Inputs(NamedTuple):
@@ -38,7 +42,7 @@ class Inputs(NamedTuple):
 
 
 class CorrectorEncoder(Encoder):
-    """`Inputs` to maps (B, c, size, size) in the units of `Features`.
+    """Turns the corrector's `Inputs` into maps (B, c, size, size) in the units of `Features`.
 
     The first is the change to the model's picture. A net that gives an interval adds two more: how
     far that reaches below and above the corrected picture.
@@ -48,46 +52,56 @@ class CorrectorEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def refusal(self, simulator: object, trained_on: object) -> str | None:
+        """Return why the corrector cannot be used with a simulator, or None if it can."""
         if getattr(simulator, "dimensions", 2) == 3:
             return "draws only sections, and the rig is a volume; use model=unrolled."
         return another_rig(simulator, trained_on)
 
     def offers(self, simulator: Any) -> dict[str, Any]:
+        """Return the net's constructor argument that gives its count of input channels."""
         return {"n_hints": N_INPUTS}
 
-    def call(self, model: Any, given: Inputs) -> Tensor:
-        maps, dtype = given.maps, next(model.parameters()).dtype
-        constants = given.numbers[..., None, None].expand(-1, -1, *maps.shape[2:])
-        inputs = torch.cat([maps.to(dtype), constants.to(dtype)], dim=1)
+    def call(self, model: Any, batch: Inputs) -> Tensor:
+        """Return the change and any half-widths (B, c, size, size), averaged over the views."""
+        maps, dtype = batch.maps, next(model.parameters()).dtype
+        constant_maps = batch.numbers[..., None, None].expand(-1, -1, *maps.shape[2:])
+        inputs = torch.cat([maps.to(dtype), constant_maps.to(dtype)], dim=1)
         symmetries = 2 if model.card.layouts.lines else 8
         count = 1 if model.training else min(model.card.views, symmetries)
-        views = [(given.views + k) % symmetries for k in range(count)]
-        outputs = torch.stack([_viewed(model.net, inputs, one) for one in views])
-        outputs = outputs.clamp(-_LARGEST, _LARGEST)
+        views = [(batch.views + k) % symmetries for k in range(count)]
+        outputs = torch.stack([_viewed(model.net, inputs, view) for view in views])
+        outputs = outputs.clamp(-_MAX_OUTPUT, _MAX_OUTPUT)
         change = outputs[:, :, :1].mean(dim=0).sinh()  # in this order, no one view runs away
-        reaches = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh().mean(dim=0)
-        return torch.cat([change, reaches], dim=1)
+        half_widths = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh().mean(dim=0)
+        return torch.cat([change, half_widths], dim=1)
 
     def pooled(self, draws: Sequence[Tensor]) -> Tensor:
+        """Return an ensemble's mean change, with half-widths widened by its members' spread."""
         mean, between = Answer.of(draws)
         assert between is not None
         within = mean[:, 1:] if mean.shape[1] > 1 else torch.zeros_like(mean[:, [0, 0]])
         return torch.cat([mean[:, :1], torch.hypot(within, between[:, :1])], dim=1)
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Return a model's maps as "outputs", from the "maps" and "numbers" of one scan."""
         return {"outputs": model(Inputs(inputs["maps"], inputs["numbers"], np.zeros(1, int)))}
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
-        features = fitted_features(measurement, size := size_of(model))
+        """Fit the statistical model to a measurement, and return its corrected picture."""
+        size = size_of(model)
+        features = fitted_features(measurement, size)
         window = window_of(measurement.acquisition, size)
-        speed = features.speed + features.unit * outputs_for(model, features)[0]
+        speed = features.speed + features.unit * run_corrector(model, features)[0]
         speed = window.decoded(window.sample(speed, grid.nodes))
         anomalies = measurement.times - measurement.acquisition.lengths / features.level
         return Picture(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
 
 
 def _viewed(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
-    """The net's outputs (B, c, size, size) for each sample in its own view, turned back."""
+    """Return the net's outputs (B, c, size, size), each sample run in its view and turned back.
+
+    A view's bits 1 and 2 flip the two axes, and its bit 4 swaps them.
+    """
     flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
     return viewed(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])
 

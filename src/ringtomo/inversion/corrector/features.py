@@ -12,25 +12,28 @@ from scipy import ndimage, special
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.corrector import line_maps
-from ringtomo.inversion.corrector.window import Window, window_of
+from ringtomo.inversion.corrector.window import Window, spread_count, window_of
 from ringtomo.inversion.forward import quietly_on_one_thread
-from ringtomo.inversion.lines.forward import forward_for
-from ringtomo.inversion.statistical.explanations import DELAY, Explanations
-from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
+from ringtomo.inversion.lines.forward import forward_operator_for
+from ringtomo.inversion.statistical.fitting import Inversion
+from ringtomo.inversion.statistical.nuisance import DELAY, NuisanceModel
+from ringtomo.inversion.statistical.state import Assumptions, Step
+from ringtomo.inversion.statistical.uncertainty import conditional_mean, half_widths
 from ringtomo.physics import polygon
 from ringtomo.physics.measurement import Measurement, sample
 
 
 class Features(NamedTuple):
-    """One scan, as the corrector takes it.
+    """The corrector's input for one scan, and the scales that give its output a meaning.
 
     Attributes:
         maps: (N_MAPS, nx, ny), all of about unit size.
-        numbers: (N_NUMBERS,) facts about the whole scan, likewise.
-        speed: (nx, ny) the model's picture over the ``level``, as its `Window` encodes that.
-        level: its median speed.
-        unit: the change in that which an output of 1 stands for.
-        noise: that of a pick, as a share of the typical one.
+        numbers: (N_NUMBERS,) facts about the whole scan, also of about unit size.
+        speed: (nx, ny) the statistical model's speed over the ``level``, as `Window.encoded` gives
+            it.
+        level: the median speed of the statistical model's picture.
+        unit: the change in ``speed`` that an output of 1 stands for.
+        noise: a pick's noise, as a share of the typical pick.
     """
 
     maps: np.ndarray
@@ -42,84 +45,130 @@ class Features(NamedTuple):
 
 
 def fitted_features(measurement: Measurement, size: int) -> Features:
-    """Fit the statistical model with its default options, on one thread, and describe that fit."""
+    """Fit the statistical model to a measurement, and return `Features` of ``size`` rows."""
     with quietly_on_one_thread():
-        inversion = Inversion(forward_for(measurement, threads=1), Assumptions())
+        inversion = Inversion(forward_operator_for(measurement, threads=1), Assumptions())
         first, *_, last = inversion.steps()
-        return features_of(inversion, first, last, size)
+        return features_from_fit(inversion, first, last, size)
 
 
-def features_of(inversion: Inversion, first: Step, last: Step, size: int) -> Features:
-    """Describe a fit by its first step, whose rays are the starting model's, and by its last."""
-    measurement, grid = inversion.measurement, inversion.forward.grid
+def features_from_fit(inversion: Inversion, first: Step, last: Step, size: int) -> Features:
+    """Return the corrector's `Features` on a window of ``size``, from a fit's first and last steps.
+
+    The first step's rays are those of the starting model. The order of the maps is the net's.
+    """
+    measurement = inversion.measurement
     window = window_of(measurement.acquisition, size)
-    centres = window.centres
-    depth = polygon.depth(window.box, centres)
+    depth = polygon.depth(window.box, window.centres)
     inside = depth > -window.cell.min()
 
-    picture = grid.sample(inversion.log_slowness(last.state), centres)
-    middle, noise = float(np.median(picture[inside])), last.sizes.noise / inversion.travel
-    unit = float(np.linalg.norm([picture[inside].std(), noise, constants.LEAST_UNIT]))
+    picture = inversion.forward.grid.sample(inversion.log_slowness(last.state), window.centres)
+    median = float(np.median(picture[inside]))
+    noise = last.hyperparameters.noise / inversion.typical_traveltime
+    unit = float(np.linalg.norm([picture[inside].std(), noise, constants.MIN_CONTRAST_UNIT]))
 
-    others = [grid.sample(one, centres) for one in _other_pictures(inversion, first, last)]
-    reaches = [grid.sample(reach, centres) for reach in inversion.reaches(last)]
-    headings, rays = np.split(_along_bent_rays(inversion, last, centres), 2)
+    ray_headings, ray_maps = np.split(_bent_ray_maps(inversion, last, window.centres), 2)
     if measurement.is_line:
-        headings = line_maps.topography(inversion, window)
-        picks = line_maps.pseudosections(inversion, last, window, middle)
-        places = line_maps.places(window, picture)
+        direction_maps = line_maps.topography(inversion, window)
+        pick_maps = line_maps.pseudosections(inversion, last, window, median)
+        depth_maps = line_maps.depth_maps(window, picture)
     else:
-        picks = _along_straight_lines(inversion, last, window, unit)
-        places = [(depth / window.cell.mean()).clip(-1, 1), np.sqrt(depth.clip(0) / depth.max())]
+        direction_maps = ray_headings
+        pick_maps = _straight_ray_maps(inversion, last, window, unit)
+        depth_maps = _depth_maps(depth, window)
+    rivals = _rival_pictures(inversion, first, last, window)
     maps = [
-        *np.arcsinh((np.array([picture, *others]) - middle) / unit).clip(-8, 8),  # as it has met
-        *np.log(np.array(reaches) / unit + 0.02) / 2,
-        *headings,
-        *rays,
-        *picks,
-        *_at_the_sensors(inversion, last, window, unit),
-        *places,
+        *_contrast_maps([picture, *rivals], median, unit),
+        *_half_width_maps(inversion, last, window, unit),
+        *direction_maps,
+        *ray_maps,
+        *pick_maps,
+        *_sensor_maps(inversion, last, window, unit),
+        *depth_maps,
     ]
-    numbers = _numbers(inversion, last, window, unit)
-    speed = window.encoded(np.exp(middle - picture))
-    return Features(np.array(maps, "f4"), numbers, speed.astype("f4"), np.exp(-middle), unit, noise)
+    return Features(
+        maps=np.array(maps, "f4"),
+        numbers=_scan_numbers(inversion, last, window, unit),
+        speed=window.encoded(np.exp(median - picture)).astype("f4"),
+        level=np.exp(-median),
+        unit=unit,
+        noise=noise,
+    )
 
 
-def _other_pictures(inversion: Inversion, first: Step, last: Step) -> list[np.ndarray]:
-    """Four more maps of log slowness: the first step's, and those of rival explanations."""
-    has_delay, has_grain, has_skin = _kinds(inversion.explanations)
-    plainest = ~(has_delay | has_grain | has_skin)
+def _contrast_maps(pictures: list[np.ndarray], median: float, unit: float) -> np.ndarray:
+    """Return maps (c, nx, ny) of c log slownesses less their median, compressed by arcsinh."""
+    return np.arcsinh((np.array(pictures) - median) / unit).clip(-8, 8)  # the range in training
 
-    def given(step: Step, among: np.ndarray) -> np.ndarray:
-        return inversion.conditional(step, among if among.any() else True)
+
+def _half_width_maps(inversion: Inversion, step: Step, window: Window, unit: float) -> np.ndarray:
+    """Return two maps (2, nx, ny): the log of the 90% interval's reach below, and above."""
+    grid = inversion.forward.grid
+    widths = np.array([grid.sample(side, window.centres) for side in half_widths(inversion, step)])
+    return np.log(widths / unit + 0.02) / 2
+
+
+def _depth_maps(depth: np.ndarray, window: Window) -> list[np.ndarray]:
+    """Return two maps (nx, ny) from the depth below the outline: inside or out, and how deep."""
+    return [(depth / window.cell.mean()).clip(-1, 1), np.sqrt(depth.clip(0) / depth.max())]
+
+
+def _rival_pictures(
+    inversion: Inversion, first: Step, last: Step, window: Window
+) -> list[np.ndarray]:
+    """Return four maps (nx, ny) of log slowness, each under other hypotheses than the best.
+
+    They are the first and the last step's with no delay, anisotropy or skin; the last step's with a
+    skin; and the last step's with a delay but no skin.
+    """
+    has_delay, has_grain, has_skin = _hypothesis_masks(inversion.nuisance_model)
+    has_none = ~(has_delay | has_grain | has_skin)
+
+    def picture_under(step: Step, allowed: np.ndarray) -> np.ndarray:
+        """Return a step's picture under the hypotheses in a mask, or under all if it is empty."""
+        return conditional_mean(inversion, step, allowed if allowed.any() else True)
 
     # A line has no skin, but its starting model tells how sharp the crossovers are.
-    third = inversion.centre if inversion.measurement.is_line else given(last, has_skin)
-    return [
-        given(first, plainest),
-        given(last, plainest),
+    third = inversion.centre if inversion.measurement.is_line else picture_under(last, has_skin)
+    pictures = [
+        picture_under(first, has_none),
+        picture_under(last, has_none),
         third,
-        given(last, has_delay & ~has_skin),
+        picture_under(last, has_delay & ~has_skin),
+    ]
+    return [inversion.forward.grid.sample(picture, window.centres) for picture in pictures]
+
+
+def _hypothesis_masks(nuisance_model: NuisanceModel) -> list[np.ndarray]:
+    """Return three masks (h,): of the hypotheses with a delay, with anisotropy, and with a skin."""
+    return [
+        nuisance_model.hypotheses_with(DELAY),
+        nuisance_model.hypotheses_with(nuisance_model.anisotropy_slice),
+        nuisance_model.has_skin,
     ]
 
 
-def _kinds(explanations: Explanations) -> list[np.ndarray]:
-    """Masks (h,) of the hypotheses that have a delay, anisotropy and a skin."""
-    delay, grain = explanations.allowing(DELAY), explanations.allowing(explanations.of_anisotropy)
-    return [delay, grain, explanations.with_skin]
+def _bent_ray_maps(inversion: Inversion, step: Step, centres: np.ndarray) -> np.ndarray:
+    """Return four maps (4, nx, ny) of a step's rays, at the cells' ``centres`` (nx, ny, 2).
 
-
-def _along_bent_rays(inversion: Inversion, step: Step, centres: np.ndarray) -> np.ndarray:
-    """The rays' direction as the cosine and sine of twice its angle, density, and residual."""
+    They are the cosine and sine of twice the rays' heading, the log of the coverage, and the
+    back-projected residual.
+    """
     measurement, grid, picks = inversion.measurement, inversion.forward.grid, step.picks
-    starts, ends = measurement.sensors[np.array(measurement.pairs)[:, step.among]] @ [1, 1j]
-    doubled = ((ends - starts) / abs(ends - starts)) ** 2
-    weights = picks.weights.max(axis=0)[step.among]
-    residuals = np.sqrt(picks.mean_precisions[step.among]) * picks.means[step.among]
-    values = [doubled.real, doubled.imag, np.ones(len(weights)), residuals / step.sizes.noise]
+    pairs = np.array(measurement.pairs)[:, step.subset]
+    starts, ends = measurement.sensors[pairs] @ [1, 1j]  # as complex numbers
+    doubled_headings = ((ends - starts) / abs(ends - starts)) ** 2
+    weights = picks.pair_weights[step.subset]
+    residuals = np.sqrt(picks.mean_precisions[step.subset]) * picks.mean_residuals[step.subset]
+    values = [
+        doubled_headings.real,
+        doubled_headings.imag,
+        np.ones(len(weights)),
+        residuals / step.hyperparameters.noise,
+    ]
     sums = (step.rays.T @ (weights * values).T.astype(np.float32)).T.reshape(-1, *grid.shape)
     cosine, sine, density, residual = (
-        grid.sample(ndimage.gaussian_filter(one, 0.7), centres) for one in sums
+        grid.sample(ndimage.gaussian_filter(total, 0.7), centres) for total in sums
     )
     density += 0.05 * density.mean()
     heading = [2 * cosine / density, 2 * sine / density]
@@ -128,99 +177,129 @@ def _along_bent_rays(inversion: Inversion, step: Step, centres: np.ndarray) -> n
     )
 
 
-def _along_straight_lines(
+def _straight_ray_maps(
     inversion: Inversion, step: Step, window: Window, unit: float
 ) -> list[np.ndarray]:
-    """Where picks lie, are absent, and are outliers; and the earliest pick through each cell."""
-    measurement, is_live = inversion.measurement, _between_live_sensors(inversion.measurement, step)
+    """Return five maps (nx, ny) of the picks along straight rays.
 
-    def cells(pairs: np.ndarray) -> np.ndarray:
+    They are the coverage; the shares of absent picks, of late outliers and of early outliers; and
+    the least apparent slowness of any ray through each cell.
+    """
+    measurement = inversion.measurement
+
+    def cells_along(pairs: np.ndarray) -> np.ndarray:
+        """Return the cells (points, m) along the straight ray of each pair (2, m)."""
         starts, ends = measurement.sensors[pairs]
         return window.cells_at(np.linspace(starts, ends, 3 * window.shape[0] // 2))
 
-    among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
-    dead, among = np.array(measurement.pairs)[:, among[~is_live[among]]], among[is_live[among]]
-    picked = np.array(measurement.pairs)[:, among]
-    absent = np.hstack([_absent_pairs(measurement), dead])
-    crossed, lengths = cells(picked), measurement.distances[*picked]
-    density = window.smear(crossed, lengths)
-    gaps = window.smear(cells(absent), measurement.distances[*absent])
-    padded = density + 0.05 * density.mean()
+    pairs = np.array(measurement.pairs)
+    sampled = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    is_live = _live_pair_mask(measurement, step)[sampled]
+    subset = sampled[is_live]
+    picked = pairs[:, subset]
+    absent = np.hstack([_absent_pairs(measurement), pairs[:, sampled[~is_live]]])
 
-    weights, means = step.picks.weights.max(axis=0)[among], step.picks.means[among]
-    late, early = (
-        window.smear(crossed, lengths * (1 - weights) * (s * means > 0)) for s in (1, -1)
-    )
-    # A slow body delays every ray through it, so the earliest one bounds it from outside.
-    paces = (step.arrivals[among] + means) / measurement.paths[*picked]
-    lateness = np.arcsinh(3 * (paces / np.quantile(paces, 0.25) - 1) / unit).clip(-2, 4)
-    earliest = np.full(density.size, 5.0)
-    np.minimum.at(earliest, crossed.ravel(), np.broadcast_to(lateness, crossed.shape).ravel())
+    crossed = cells_along(picked)
+    lengths = measurement.distances[*picked]
+    coverage = window.smear(crossed, lengths)
+    missing = window.smear(cells_along(absent), measurement.distances[*absent])
+    padded = coverage + 0.05 * coverage.mean()
+
+    residuals = step.picks.mean_residuals[subset]
+    outlier_lengths = lengths * (1 - step.picks.pair_weights[subset])
+    late = window.smear(crossed, np.where(residuals > 0, outlier_lengths, 0))
+    early = window.smear(crossed, np.where(residuals < 0, outlier_lengths, 0))
+    apparent_slowness = (step.arrivals[subset] + residuals) / measurement.paths[*picked]
     return [
         np.log(padded / padded.mean()),
-        3 * gaps / (padded + gaps),
+        3 * missing / (padded + missing),
         3 * late / padded,
         3 * early / padded,
-        np.where(earliest < 5, earliest, 0).reshape(density.shape),
+        _earliest_ray_map(apparent_slowness, crossed, window, unit),
     ]
 
 
-def _between_live_sensors(measurement: Measurement, step: Step) -> np.ndarray:
-    """A mask (n,) of the pairs. The net has met dead sensors only as absent, never as nonsense."""
-    ends, weights = np.array(measurement.pairs), step.picks.weights.max(axis=0)
-    good, every = np.bincount(ends.ravel(), np.tile(weights, 2)), np.bincount(ends.ravel())
-    is_live = (good > constants.LUCK * every)[ends].all(axis=0)
-    return is_live if is_live.any() else ~is_live
+def _earliest_ray_map(
+    apparent_slowness: np.ndarray, crossed: np.ndarray, window: Window, unit: float
+) -> np.ndarray:
+    """Return a map (nx, ny) of how late the earliest ray through each cell is; 0 if it has none.
+
+    A slow body delays every ray through it, so the earliest one bounds it from outside. The rays
+    have an ``apparent_slowness`` (m,), and pass through the cells ``crossed`` (points, m).
+    """
+    excess = apparent_slowness / np.quantile(apparent_slowness, 0.25) - 1
+    lateness = np.arcsinh(3 * excess / unit).clip(-2, 4)
+    no_ray = 5.0  # later than any ray
+    earliest = np.full(window.shape[0] * window.shape[1], no_ray)
+    np.minimum.at(earliest, crossed.ravel(), np.broadcast_to(lateness, crossed.shape).ravel())
+    return np.where(earliest < no_ray, earliest, 0).reshape(window.shape)
+
+
+def _live_pair_mask(measurement: Measurement, step: Step) -> np.ndarray:
+    """Return a mask (n,) of the pairs whose sensors both give good picks; all, if no pair's do.
+
+    The net has met dead sensors only as absent, never as giving nonsense.
+    """
+    ends = np.array(measurement.pairs)
+    good_picks = np.bincount(ends.ravel(), np.tile(step.picks.pair_weights, 2))
+    all_picks = np.bincount(ends.ravel())
+    is_live = (good_picks > constants.LUCKY_PICK_SHARE * all_picks)[ends].all(axis=0)
+    return is_live if is_live.any() else np.ones_like(is_live)
 
 
 def _absent_pairs(measurement: Measurement) -> np.ndarray:
-    """The pairs (2, a) with no pick. Of many, as large a share is taken as of those with one."""
+    """Return the pairs (2, a) that have no pick, sampled at the same rate as the picked ones."""
     absent = np.argwhere(np.triu(~(measurement.is_picked | measurement.is_picked.T), 1))
     share = min(1, constants.SAMPLED_PAIRS / measurement.n_pairs)
-    return absent[
-        sample(len(absent), min(round(share * len(absent)), 8 * constants.SAMPLED_PAIRS))
-    ].T
+    count = min(round(share * len(absent)), 8 * constants.SAMPLED_PAIRS)
+    return absent[sample(len(absent), count)].T
 
 
-def _at_the_sensors(
-    inversion: Inversion, step: Step, window: Window, unit: float
-) -> list[np.ndarray]:
-    """Where the sensors stand, and the delays of their own that the model has put there.
+def _sensor_maps(inversion: Inversion, step: Step, window: Window, unit: float) -> list[np.ndarray]:
+    """Return two maps (nx, ny): where the sensors stand, and the statics fitted to them.
 
     Both level off where many sensors share a cell, as when an antenna is lowered in small steps.
     """
     sensors = inversion.measurement.sensors
-    cells, delays = window.cells_at(sensors)[None], np.zeros(len(sensors))
-    if place := inversion.terms.places.get("sensors"):
-        delays = step.state.weights[place] / inversion.travel
+    cells = window.cells_at(sensors)[None]
+    statics = np.zeros(len(sensors))
+    if "sensors" in inversion.terms.slices:
+        statics = step.state.coefficients[inversion.terms.slices["sensors"]]
+        statics = statics / inversion.typical_traveltime
     density = 3 * window.smear(cells, np.ones(1))
-    lateness = 3 * window.smear(cells, np.arcsinh(10 * delays / unit))
+    lateness = 3 * window.smear(cells, np.arcsinh(10 * statics / unit))
     return [density / density.clip(1), lateness / density.clip(1)]
 
 
-def _numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> np.ndarray:
-    """Facts about the whole scan. The first is the log of the window's proportions."""
-    measurement, explanations, sizes = inversion.measurement, inversion.explanations, step.sizes
-    delay = step.posterior.numbers()[DELAY] / inversion.travel
-    chances = [step.posterior.chance(kind) for kind in _kinds(explanations)]
-    swing = np.linalg.norm(step.state.numbers[explanations.of_anisotropy])
-    spreads = max(window.shape[0] / window.shape[1] / 2, 1)  # a long line is several, end to end
+def _scan_numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> np.ndarray:
+    """Return the corrector's facts (N_NUMBERS,) about the whole scan, such as its noise and delay.
+
+    The first is the log of the cells' proportions, which changes sign in some views.
+    """
+    measurement, nuisance_model = inversion.measurement, inversion.nuisance_model
+    tuned = step.hyperparameters
+    delay = step.posterior.best_nuisance()[DELAY] / inversion.typical_traveltime
+    chances = [step.posterior.chance(mask) for mask in _hypothesis_masks(nuisance_model)]
+    anisotropy = np.linalg.norm(step.state.nuisance[nuisance_model.anisotropy_slice])
+    both_ways_share = np.mean(np.isfinite(step.picks.residuals).all(axis=0))
+    # A line's window has as many columns for each reach as it has rows.
+    spreads = spread_count(window.shape[0] / window.shape[1])
     ratios = [
         10 * unit,
-        sizes.noise / inversion.travel / unit,
-        sizes.gap_noise / sizes.noise + 0.1,
-        sizes.picture / unit,
+        tuned.noise / inversion.typical_traveltime / unit,
+        tuned.gap_noise / tuned.noise + 0.1,
+        tuned.picture_scale / unit,
         measurement.n_pairs / spreads / 150,
-        (sizes.resolved / spreads + 1) / 30,
+        (tuned.n_resolved / spreads + 1) / 30,
     ]
     return np.array(
         [
             np.log(window.cell[0] / window.cell[1]),
             *np.log(ratios) / 2,
             *special.logit(np.clip(chances, 1e-3, 1 - 1e-3)) / 3,
-            np.arcsinh(20 * delay).clip(-4, 4),  # as far as the net has met
-            np.arcsinh(20 * swing),
-            np.mean(np.isfinite(step.picks.residuals).all(axis=0)),
+            np.arcsinh(20 * delay).clip(-4, 4),  # the range in training
+            np.arcsinh(20 * anisotropy),
+            both_ways_share,
             measurement.is_round,
         ],
         np.float32,

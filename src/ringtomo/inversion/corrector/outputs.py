@@ -14,7 +14,7 @@ def size_of(model: Any) -> int:
     return model.size or DEFAULT_SIZE
 
 
-def outputs_for(model: Any, features: Features) -> np.ndarray:
-    """Return a model's maps (c, size, size) for the features of one scan."""
+def run_corrector(model: Any, features: Features) -> np.ndarray:
+    """Return a corrector's output maps (c, size, size) for the features of one scan."""
     inputs = {"maps": features.maps[None], "numbers": features.numbers[None]}
     return model.run(inputs)["outputs"][0]

@@ -16,9 +16,10 @@ from ringtomo.physics.simulator import BaseSimulator, Sample
 
 @dataclass(frozen=True)
 class Preparation:
-    """Measures a sample once with an instrument, and fits the statistical model to that.
+    """Makes the corrector's training arrays, by measuring a sample and fitting the model to it.
 
     Attributes:
+        instrument: what adds noise, delays and outliers to the sample's times, once.
         size: the net's cells along a side.
         version: raised whenever the model or the features change, so that no stale set is reused.
     """
@@ -29,14 +30,14 @@ class Preparation:
 
     @property
     def stamp(self) -> np.ndarray:
-        """A number that tells samples which were prepared in this way from any others."""
+        """A 32-bit hash of the instrument, size and version, which marks the prepared samples."""
         settings = np.hstack([*astuple(self.instrument), self.size, self.version]).astype(float)
         return np.frombuffer(hashlib.sha256(settings.tobytes()).digest()[:4], np.int32)[0]
 
     def __call__(
         self, simulator: BaseSimulator, sample: Sample, rng: np.random.Generator
     ) -> Sample:
-        """Give the arrays to store with a sample.
+        """Return the corrector's input and target, as the arrays to store with a sample.
 
         Returns:
             ``maps`` and ``numbers``, as in `Features`; ``scales``, its level, unit and noise;
@@ -44,35 +45,41 @@ class Preparation:
             counts; and the ``stamp``.
         """
         measurement = simulator.read(sample, self.instrument, rng).measurement.picked()
-        found = fitted_features(measurement, self.size)
+        features = fitted_features(measurement, self.size)
 
         window = window_of(measurement.acquisition, self.size)
         grid, slowness, _ = simulator.surroundings(sample)
-        truth = window.encoded(1 / slowness / found.level)
+        truth = window.encoded(1 / slowness / features.level)
         if measurement.is_line:
-            truth, inside = _under_a_line(measurement, window, grid, truth)
+            truth, inside = _line_truth_and_weights(measurement, window, grid, truth)
         else:
             truth = ndimage.gaussian_filter(truth, 0.25 * window.cell / grid.spacing)
             inside = 1.0 * np.isfinite(simulator.truth(sample).slowness)
-            truth, inside = (grid.sample(one, window.centres) for one in (truth, inside))
+            truth, inside = (grid.sample(values, window.centres) for values in (truth, inside))
         return {
-            "maps": found.maps.astype(np.float16),
-            "numbers": found.numbers,
-            "scales": np.array([found.level, found.unit, found.noise], np.float32),
-            "pictures": np.array([found.speed, truth, inside], np.float32),
+            "maps": features.maps.astype(np.float16),
+            "numbers": features.numbers,
+            "scales": np.array([features.level, features.unit, features.noise], np.float32),
+            "pictures": np.array([features.speed, truth, inside], np.float32),
             "stamp": np.asarray(self.stamp),
         }
 
 
-def _under_a_line(
+def _line_truth_and_weights(
     line: Measurement, window: Window, grid: Grid, truth: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A map's mean over each of the window's cells, and how much each cell counts.
+    """Return a line's true map averaged over each cell (nx, ny), and each cell's weight in a loss.
 
     The top rows are very thin, and few pictures go down to the lowest, so both count for less.
     """
     corners = window.cell / 4 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    means = np.mean([grid.sample(truth, window.placed(window.centres + c)) for c in corners], 0)
+    means = np.mean(
+        [
+            grid.sample(truth, window.to_measurement_frame(window.centres + corner))
+            for corner in corners
+        ],
+        0,
+    )
     terrain = line.acquisition.terrain
-    depths = terrain.depths(window.placed(window.centres)) / terrain.depth
+    depths = terrain.depths(window.to_measurement_frame(window.centres)) / terrain.depth
     return means, np.interp(depths, [0, 0.12, 0.35, 0.6], [0.35, 1, 1, 0.15])

@@ -27,22 +27,36 @@ class Depths(NamedTuple):
 
 
 def depths_to(
-    wanted: float, terrain: Terrain, x: np.ndarray, y: np.ndarray, speeds: list[np.ndarray]
+    target_speed: float, terrain: Terrain, x: np.ndarray, y: np.ndarray, speeds: list[np.ndarray]
 ) -> Depths:
-    """Find them from three maps (nx, ny): the speed, and the high and low ends of its interval."""
+    """Return the `Depths` at which the ground under a line first reaches a speed.
+
+    Args:
+        x, y: (nx,) and (ny,) the axes of the maps.
+        speeds: three maps (nx, ny): the speed, and the high and the low end of its interval.
+    """
     is_drawn = np.isfinite(speeds[0]).any(axis=1)
     surface = terrain.heights(x[is_drawn])
-    depths = (surface - _first_height(wanted, y, one[is_drawn], surface) for one in speeds)
-    return Depths(x[is_drawn], surface, *depths)
+    depth, least, greatest = (
+        surface - _first_height(target_speed, y, speed[is_drawn], surface) for speed in speeds
+    )
+    return Depths(x[is_drawn], surface, depth, least, greatest)
 
 
 def _first_height(
-    wanted: float, y: np.ndarray, speed: np.ndarray, surface: np.ndarray
+    target_speed: float, y: np.ndarray, speed: np.ndarray, surface: np.ndarray
 ) -> np.ndarray:
-    """The height (n,) at which each column of a map (n, ny) first reaches a speed, going down."""
-    y, excess = y[::-1], np.log(speed[:, ::-1] / wanted)
-    columns, first = np.arange(len(speed)), (excess >= 0).argmax(axis=1)
-    above, there = excess[columns, np.maximum(first - 1, 0)], excess[columns, first]
+    """Return the height (n,) where each column of a map (n, ny) first reaches a speed, going down.
+
+    It is the ``surface`` (n,) if the top is already that fast, and NaN if no row is.
+    """
+    y = y[::-1]
+    excess = np.log(speed[:, ::-1] / target_speed)
+    columns = np.arange(len(speed))
+    first = (excess >= 0).argmax(axis=1)
+    excess_above = excess[columns, np.maximum(first - 1, 0)]
+    excess_there = excess[columns, first]
     with np.errstate(invalid="ignore", divide="ignore"):
-        between = y[first] + (y[0] - y[1]) * there / (there - above)
-    return np.where(there >= 0, np.where(above < 0, between, surface), np.nan)
+        interpolated = y[first] + (y[0] - y[1]) * excess_there / (excess_there - excess_above)
+    heights = np.where(excess_above < 0, interpolated, surface)
+    return np.where(excess_there >= 0, heights, np.nan)

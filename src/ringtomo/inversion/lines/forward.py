@@ -19,91 +19,106 @@ from ringtomo.physics.solvers.sweeping import Reusing
 
 
 class LineForward(Forward):
-    """Simulates a line's pairs through maps of log slowness that lie in its terrain's chart.
+    """The forward operator of a refraction line, for pictures in coordinates along the ground.
 
-    The statistical model thus sees a rectangle, and knows nothing of hills or of depth. Waves are
-    solved for on an even grid, from the shots alone, and keep to the ground.
+    In those coordinates, the terrain's *chart*, the statistical model sees a rectangle, and knows
+    nothing of hills or of depth. Waves are solved for on an even grid, from the shots alone, and
+    keep to the ground.
     """
 
     def __init__(self, measurement: Measurement, threads: int | None = None) -> None:
         self.measurement = measurement
-        self._solver = Reusing(from_the_shots(measurement.acquisition), threads)
+        self._solver = Reusing(with_shots_as_sources(measurement.acquisition), threads)
         self.terrain = terrain = measurement.acquisition.terrain
         geophones = len(np.unique(self._solver.acquisition.pairs[:, 1]))
-        in_reach = geophones * min(terrain.reach / terrain.length, 1)
+        geophones_in_reach = geophones * min(terrain.reach / terrain.length, 1)
 
-        cell = terrain.reach / max(constants.LINE_CELLS, 2 * in_reach)
+        cell = terrain.reach / max(constants.MIN_CELLS_PER_REACH, 2 * geophones_in_reach)
         longest = np.ptp(terrain.outline, axis=0).max()
-        cell = max(cell, longest / constants.MOST_LINE_CELLS)
+        cell = max(cell, longest / constants.MAX_LINE_CELLS)
         self.solver_grid = Grid.around(terrain.outline, cell * (1 + 1e-5))
         self._solver_of_picks: Reusing | StretchwiseSolver = self._solver
-        if terrain.length > constants.LONG_LINE * terrain.reach:
+        if terrain.length > constants.LONG_LINE_REACHES * terrain.reach:
             line = self._solver.acquisition
             self._solver_of_picks = StretchwiseSolver(line, self.solver_grid, threads)
         self.region = terrain.chart
-        spacing = terrain.reach / np.clip(in_reach, *constants.LINE_NODES)
+        spacing = terrain.reach / np.clip(geophones_in_reach, *constants.LINE_NODE_RANGE)
         self.grid = Grid.around(self.region, max(spacing, cell))
 
         charted = terrain.charted(self.solver_grid.nodes).reshape(-1, 2)
         cells = (charted - self.grid.origin) / self.grid.spacing
         cells = cells.clip(0, np.subtract(self.grid.shape, 1))
-        self._reading = sparse.csr_array(Multilinear(cells.T, self.grid.shape).matrix(), dtype="f4")
+        self._to_solver_grid = sparse.csr_array(
+            Multilinear(cells.T, self.grid.shape).matrix(), dtype="f4"
+        )
 
     @cached_property
     def inside(self) -> np.ndarray:
+        """A mask of the nodes within the ground, which in the chart is all of them."""
         return np.ones(self.grid.shape, bool)
 
     @cached_property
-    def places(self) -> np.ndarray:
+    def node_positions(self) -> np.ndarray:
+        """The position (nx, ny, 2) of each node of a picture, in the measurement's frame."""
         return self.terrain.uncharted(self.grid.nodes)
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
-        return (self._reading @ picture.ravel()).reshape(self.solver_grid.shape)
+        """Return a picture in the chart, interpolated to the solver's even grid."""
+        return (self._to_solver_grid @ picture.ravel()).reshape(self.solver_grid.shape)
 
     def starting_model(self) -> np.ndarray:
+        """Return the log slowness of the smooth depth profile that fits the picks on average."""
         measurement = self.measurement
         depths, speeds = speed_profile(measurement.acquisition.lengths, measurement.times)
-        below = self.terrain.depths(self.places)
+        node_depths = self.terrain.depths(self.node_positions)
         # Past the deepest ray the speed goes on rising, so that rays can be drawn down there.
-        rise = constants.DEEP_GRADIENT * below / self.terrain.depth
-        return -np.interp(below, depths, np.log(speeds)) - rise
+        rise = constants.DEEP_GRADIENT * node_depths / self.terrain.depth
+        return -np.interp(node_depths, depths, np.log(speeds)) - rise
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Give the first arrivals (k, k) between each shot and every sensor; NaN for all others."""
+        """Return the first arrivals (k, k) between each shot and every sensor; NaN for others."""
         return _mean_of_both_ways(self._solver.table(self._medium(log_slowness)))
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
+        """Return the first arrivals (n,) of the picked pairs, through a map of log slowness."""
         table = self._solver_of_picks.table(self._medium(log_slowness))
         return _mean_of_both_ways(table)[self.measurement.pairs]
 
-    def rays(self, log_slowness: np.ndarray, among: np.ndarray) -> sparse.csr_array:
-        pairs = np.transpose(self.measurement.pairs)[among]
-        pairs = np.where(
-            np.isin(pairs[:, :1], self._solver.acquisition.shots), pairs, pairs[:, ::-1]
-        )
+    def rays(self, log_slowness: np.ndarray, subset: np.ndarray) -> sparse.csr_array:
+        """Return the share (r, nodes) of each ray's time that it spends at each node."""
+        pairs = np.transpose(self.measurement.pairs)[subset]
+        starts_at_shot = np.isin(pairs[:, :1], self._solver.acquisition.shots)
+        pairs = np.where(starts_at_shot, pairs, pairs[:, ::-1])
         order = np.argsort(pairs[:, 0], kind="stable")
-        rays = self._solver_of_picks.rays(self._medium(log_slowness), pairs[order]) @ self._reading
+        rays = (
+            self._solver_of_picks.rays(self._medium(log_slowness), pairs[order])
+            @ self._to_solver_grid
+        )
         rays = rays[np.argsort(order)]
         rays.data /= rays.sum(axis=1).repeat(np.diff(rays.indptr))
         return rays
 
     def _medium(self, log_slowness: np.ndarray) -> Medium:
+        """Return the medium on the solver's grid for a map of log slowness in the chart."""
         return Medium(self.solver_grid, np.exp(self.on_solver_grid(log_slowness)))
 
 
 def _mean_of_both_ways(times: np.ndarray) -> np.ndarray:
-    """Give each pair in a table (k, k) the mean of its two directions, or the one that it has."""
+    """Return a table (k, k) with each pair's mean over both directions, or the one that it has."""
     return (np.fmin(times, times.T) + np.fmax(times, times.T)) / 2
 
 
-def from_the_shots(line: Acquisition) -> Acquisition:
-    """Give a line with its fewer ends as sources, since some files list the shots as receivers."""
-    back = replace(line, pairs=line.pairs[:, ::-1])
-    return back if len(back.shots) < len(line.shots) else line
+def with_shots_as_sources(line: Acquisition) -> Acquisition:
+    """Return a line's acquisition, reversed if it has fewer receivers than sources.
+
+    Some files list the shots as receivers.
+    """
+    reversed_line = replace(line, pairs=line.pairs[:, ::-1])
+    return reversed_line if len(reversed_line.shots) < len(line.shots) else line
 
 
-def forward_for(measurement: Measurement, threads: int | None = None) -> Forward:
-    """Give the forward operator that suits a measurement."""
+def forward_operator_for(measurement: Measurement, threads: int | None = None) -> Forward:
+    """Return the forward operator for a measurement: a `LineForward` for a line, else `Forward`."""
     if measurement.is_line:
         return LineForward(measurement, threads)
     return Forward(measurement, threads=threads)

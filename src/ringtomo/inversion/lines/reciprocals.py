@@ -5,31 +5,34 @@ import numpy as np
 from ringtomo.physics.terrain import is_buried
 from ringtomo.scans import Scan
 
-_NEAR = 0.6  # of the geophones' spacing: a shot that is farther from all of them lies in a gap
+_MAX_SHOT_DISTANCE = 0.6
+"""In geophone spacings: a shot that is farther than this from every geophone lies in a gap."""
 
 
 def by_shot(table: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Give a table (k, k) a row for each shot, though a scan's times may list them as receivers."""
+    """Return a table (k, k) with shots as rows, transposed if ``times`` has them as receivers."""
     receivers, sources = (np.isfinite(times).any(axis).sum() for axis in (0, 1))
     return table.T if receivers < sources else table
 
 
 def reciprocal_gaps(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
-    """Give the offset (n,) in m between each two shots, and their times' difference (n,) in s.
+    """Return the offset (n,) in m between each two shots, and their reciprocal error (n,) in s.
 
-    That is the time from left to right, less the time back. Where no geophone stands at a shot, the
-    time there is read between the two on either side of it.
+    The error is the time from left to right, less the time back. Where no geophone stands at a
+    shot, the time there is interpolated between the two on either side of it.
     """
-    times, x = by_shot(scan.times, scan.times), scan.sensors[:, 0]
+    times = by_shot(scan.times, scan.times)
+    x = scan.sensors[:, 0]
     is_picked = np.isfinite(times)
     order = np.argsort(x, kind="stable")
     order = order[~is_buried(scan.sensors)[order]]
-    shots, geophones = (order[is_picked.any(axis)[order]] for axis in (1, 0))
+    shots = order[is_picked.any(axis=1)[order]]
+    geophones = order[is_picked.any(axis=0)[order]]
     if len(shots) < 2 or len(geophones) < 2:
         return np.zeros(0), np.zeros(0)
 
     spacing = np.median(np.diff(x[geophones]))
-    is_near = abs(x[shots, None] - x[geophones]).min(axis=1) < _NEAR * spacing
+    is_near = abs(x[shots, None] - x[geophones]).min(axis=1) < _MAX_SHOT_DISTANCE * spacing
     ends = x[geophones[[0, -1]]]
     shots = shots[is_near & (ends[0] <= x[shots]) & (x[shots] <= ends[1])]
     between = np.array([np.interp(x[shots], x[geophones], times[s, geophones]) for s in shots])

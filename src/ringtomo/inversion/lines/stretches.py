@@ -16,7 +16,7 @@ _MARGIN = 0.1  # of the longest offset: how far a ray may stray past the ends of
 
 
 class StretchwiseSolver:
-    """Does for a line's picked pairs what `Reusing` does, in a time that grows as its length.
+    """A solver for a long line's picked pairs, whose cost grows only as the line's length.
 
     Each group of neighbouring shots is solved on only the columns of the grid that its picks span.
     """
@@ -41,7 +41,8 @@ class StretchwiseSolver:
         """
         rows = [np.flatnonzero(np.isin(pairs[:, 0], part.shots)) for part in self._stretches]
         rays = [
-            part.rays(medium, pairs[own]) for part, own in zip(self._stretches, rows, strict=True)
+            part.rays(medium, pairs[its_rows])
+            for part, its_rows in zip(self._stretches, rows, strict=True)
         ]
         return sparse.vstack(rays, "csr")[np.argsort(np.concatenate(rows))]
 

@@ -1,4 +1,4 @@
-"""What every imaging method does."""
+"""The interface of every imaging method."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ class Method(ABC):
         return None
 
     def objections(self, measurement: Measurement) -> Iterator[str]:
-        """Give a sentence on each reason why the method should not be used for a measurement."""
+        """Yield a sentence on each reason why the method should not be used for a measurement."""
         yield from ()
 
     @abstractmethod

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ringtomo.inversion.corrector.features import features_of
-from ringtomo.inversion.corrector.outputs import outputs_for, size_of
+from ringtomo.inversion.corrector.features import features_from_fit
+from ringtomo.inversion.corrector.outputs import run_corrector, size_of
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.lines.forward import forward_for
-from ringtomo.inversion.methods.iterative import estimate_of
-from ringtomo.inversion.methods.network import NetworkMethod, with_picture
+from ringtomo.inversion.lines.forward import forward_operator_for
+from ringtomo.inversion.methods.iterative import estimate_from_step
+from ringtomo.inversion.methods.network import NetworkMethod, with_net_picture
 from ringtomo.inversion.statistical.fitting import Inversion
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
@@ -27,26 +27,39 @@ class Corrected(NetworkMethod):
     share: float = 1.0
 
     def answer(self, measurement: Measurement) -> Estimate:
-        inversion = Inversion(forward_for(measurement), self.iterative.assumptions)
+        """Fit the statistical model, and return its estimate with the net's correction added."""
+        inversion = Inversion(forward_operator_for(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
-        features = features_of(inversion, first, last, size := size_of(self.model))
-        outputs = outputs_for(self.model, features)
-        plain = estimate_of(inversion, last, with_interval=self.share < 1 or len(outputs) == 1)
+        size = size_of(self.model)
+        features = features_from_fit(inversion, first, last, size)
+        outputs = run_corrector(self.model, features)
+        net_has_interval = len(outputs) > 1
+        needs_interval = self.share < 1 or not net_has_interval
+        uncorrected = estimate_from_step(inversion, last, with_interval=needs_interval)
 
         # The model's picture keeps whatever detail is too fine for the net's cells.
-        window, grid = window_of(measurement.acquisition, size), _finer(plain.medium.grid)
-        change, *reaches = (features.unit * window.sample(one, grid.nodes) for one in outputs)
-        speed, high, low = (
-            window.encoded(np.exp(-plain.medium.grid.sample(one, grid.nodes, 3)) / features.level)
-            for one in (plain.log_slowness, *plain.bounds)
-        )
-        below, above = np.maximum(reaches, 0) if reaches else (speed - low, high - speed)
-        corrected = speed + change + np.array([np.zeros_like(speed), above, -below])
+        window = window_of(measurement.acquisition, size)
+        grid = _halve_spacing(uncorrected.medium.grid)
+
+        def encoded_speed(log_slowness: np.ndarray) -> np.ndarray:
+            """Return one of the model's maps on the finer grid, as the net would draw it."""
+            resampled = uncorrected.medium.grid.sample(log_slowness, grid.nodes, 3)
+            return window.encoded(np.exp(-resampled) / features.level)
+
+        speed = encoded_speed(uncorrected.log_slowness)
+        high, low = map(encoded_speed, uncorrected.bounds)
+        net_maps = [features.unit * window.sample(output, grid.nodes) for output in outputs]
+        if net_has_interval:
+            below, above = np.maximum(net_maps[1:], 0)
+        else:
+            below, above = speed - low, high - speed
+
+        corrected = speed + net_maps[0] + np.array([np.zeros_like(speed), above, -below])
         blend = self.share * corrected + (1 - self.share) * np.array([speed, high, low])
         picture, *bounds = -np.log(features.level * window.decoded(blend))
-        return with_picture(inversion, last, plain, grid, picture, np.array(bounds))
+        return with_net_picture(inversion, last, uncorrected, grid, picture, np.array(bounds))
 
 
-def _finer(grid: Grid) -> Grid:
-    """The same grid with a node between each two, so that the net's edges are not blurred."""
+def _halve_spacing(grid: Grid) -> Grid:
+    """Return a grid with a node between each two, so that the net's edges are not blurred."""
     return Grid(tuple(2 * count - 1 for count in grid.shape), grid.origin, grid.spacing / 2)

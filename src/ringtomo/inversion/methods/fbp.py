@@ -20,28 +20,35 @@ class BackProjection(Method):
     """Filtered back-projection, with the damping ε that best predicts a fifth of the pairs."""
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        picks, grid = screening.screen(measurement), ring_grid(measurement)
-        shown = screening.usable(measurement, picks)
-        ring, forward = Resampling(shown, grid), Forward(shown, math.prod(grid.shape))
-        n = int(np.clip(len(measurement.sensors), *constants.RING_SENSORS))
-        operator, is_held_out = (
-            LinearisedOperator(n, n // 2),
-            np.arange(len(shown.times)) % constants.HELD_OUT == 1,
-        )
-        seen = ring.sheared(n, ~is_held_out)
+        """Return the back-projected estimate, with warnings where the scan does not suit it."""
+        picks = screening.screen(measurement)
+        grid = ring_grid(measurement)
+        usable = screening.merge_usable_picks(measurement, picks)
+        ring = Resampling(usable, grid)
+        forward = Forward(usable, math.prod(grid.shape))
+        n = int(np.clip(len(measurement.sensors), *constants.RING_SENSOR_RANGE))
+        operator = LinearisedOperator(n, n // 2)
+        is_held_out = np.arange(len(usable.times)) % constants.FBP_HOLDOUT_STRIDE == 1
+        training_anomalies = ring.sheared(n, ~is_held_out)
 
-        def error(epsilon: float) -> float:
-            slowness = ring.medium(operator.invert(seen, epsilon)).at(forward.grid.nodes)
-            return float(np.sum((forward.times(np.log(slowness)) - shown.times)[is_held_out] ** 2))
+        def held_out_misfit(damping: float) -> float:
+            """Return the squared misfit of the held-out picks, for a picture from the others."""
+            medium = ring.medium(operator.invert(training_anomalies, damping))
+            predicted = forward.times(np.log(medium.at(forward.grid.nodes)))
+            return float(np.sum((predicted - usable.times)[is_held_out] ** 2))
 
-        epsilon = min(np.geomspace(*constants.DAMPINGS) * operator.svd[1].max() ** 2, key=error)
-        perturbation = operator.invert(ring.sheared(n), epsilon)
-        layouts = ring_layouts(n, *constants.RING_GAPS)
-        warnings = list(suitability.of_layout(layouts, shown, "This method"))
-        if (contrast := np.quantile(np.abs(perturbation), 0.99)) > constants.VISIBLE:
+        largest_eigenvalue = operator.svd[1].max() ** 2
+        dampings = np.geomspace(*constants.FBP_DAMPING_SEARCH) * largest_eigenvalue
+        damping = min(dampings, key=held_out_misfit)
+        perturbation = operator.invert(ring.sheared(n), damping)
+
+        layouts = ring_layouts(n, *constants.RING_MISSING_SHARES)
+        warnings = list(suitability.of_layout(layouts, usable, "This method"))
+        contrast = np.quantile(np.abs(perturbation), 0.99)
+        if contrast > constants.VISIBLE_CONTRAST:
             warnings.append(
                 f"The slowness varies by {contrast:.0%} or more, which bends rays that this method "
                 "takes to be straight; use method=iterative."
             )
-        found = simulated("fbp", measurement, picks, grid, ring.medium(perturbation))
-        return replace(found, warnings=tuple(warnings))
+        estimate = simulated("fbp", measurement, picks, grid, ring.medium(perturbation))
+        return replace(estimate, warnings=tuple(warnings))

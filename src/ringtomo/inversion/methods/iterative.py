@@ -6,12 +6,14 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.inversion import constants
-from ringtomo.inversion.constants import Belief
+from ringtomo.inversion.constants import NormalPrior
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.lines.forward import forward_for
+from ringtomo.inversion.lines.forward import forward_operator_for
 from ringtomo.inversion.methods.base import Method
-from ringtomo.inversion.statistical.explanations import DELAY
-from ringtomo.inversion.statistical.fitting import Assumptions, Inversion, Step
+from ringtomo.inversion.statistical.fitting import Inversion
+from ringtomo.inversion.statistical.nuisance import DELAY
+from ringtomo.inversion.statistical.state import Assumptions, Step
+from ringtomo.inversion.statistical.uncertainty import heavy_tailed_half_widths
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.progress import progress_bar
@@ -43,68 +45,85 @@ class Iterative(Method):
 
     @property
     def assumptions(self) -> Assumptions:
-        """What those options tell the statistical model."""
-        delays: tuple[Belief, ...] | None = (Belief(1),)
+        """The `Assumptions` that the method's options give the statistical model."""
+        delays: tuple[NormalPrior, ...] | None
         if self.delay is None:
             delays = None
         elif self.delay is True:
-            delays = (constants.FREE_DELAY, *constants.DELAYS[1:])
+            delays = (constants.FREE_DELAY_PRIOR, *constants.DELAY_PRIORS[1:])
+        else:
+            delays = (NormalPrior(chance=1),)  # exactly zero
         return Assumptions(
-            self.prior == "edges",
-            delays,
-            "shots" if self.delay == "shots" else self.delay is not False,
-            self.anisotropy,
+            keeps_edges=self.prior == "edges",
+            delays=delays,
+            statics="shots" if self.delay == "shots" else self.delay is not False,
+            anisotropy=self.anisotropy,
         )
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        inversion = Inversion(forward_for(measurement), self.assumptions)
-        return estimate_of(inversion, self.fit(inversion)[1])
+        """Fit the statistical model to a measurement, and return its estimate."""
+        inversion = Inversion(forward_operator_for(measurement), self.assumptions)
+        _, last = self.fit(inversion)
+        return estimate_from_step(inversion, last)
 
-    def fit(self, inversion: Inversion, n_steps: int = constants.STEPS) -> tuple[Step, Step]:
-        """Take all the steps, and give the first and the last."""
+    def fit(
+        self, inversion: Inversion, n_steps: int = constants.GAUSS_NEWTON_STEPS
+    ) -> tuple[Step, Step]:
+        """Take all of an inversion's Gauss-Newton steps, and return the first and the last."""
         steps = inversion.steps(n_steps)
         first = last = next(steps)
-        shown = progress_bar(steps, "Inverting", self.progress, unit=" steps")
-        for last in shown:  # noqa: B007 (only one step's rays are held at a time)
-            pass
+        # The steps between are dropped as they come, since their rays take much memory.
+        for step in progress_bar(steps, "Inverting", self.progress, unit=" steps"):
+            last = step
         return first, last
 
 
-def estimate_of(inversion: Inversion, step: Step, with_interval: bool = True) -> Estimate:
-    """Report a step's posterior. Its interval takes a while, so may be left empty for a net's.
+def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = True) -> Estimate:
+    """Return the `Estimate` that a step's posterior gives.
 
     The picture, the interval and the predictions hold every term at its best value. A delay or
-    anisotropy is *named* only where it is likelier to be there than not.
+    anisotropy is *reported* only where it is likelier to be there than not.
+
+    Args:
+        with_interval: if false, the bounds equal the picture. That saves time where a net's
+            interval will replace them.
     """
-    explanations, state, forward = inversion.explanations, step.state, inversion.forward
+    nuisance_model, state, forward = inversion.nuisance_model, step.state, inversion.forward
     picture = inversion.log_slowness(state)
-    below, above = inversion.interval(step) if with_interval else (0, 0)
-    picture, *bounds = map(forward.on_solver_grid, (picture, picture - below, picture + above))
-    chance = step.posterior.chance
+    below, above = heavy_tailed_half_widths(inversion, step) if with_interval else (0, 0)
+    bounds = [forward.on_solver_grid(picture - below), forward.on_solver_grid(picture + above)]
+
+    delay_hypotheses = nuisance_model.hypotheses_with(DELAY)
+    delay = state.nuisance[DELAY]
     has_delay = (
-        chance(explanations.allowing(DELAY)) > 0.5
-        and abs(state.numbers[DELAY]) > step.sizes.noise / 2
+        step.posterior.chance(delay_hypotheses) > 0.5
+        and abs(delay) > step.hyperparameters.noise / 2
     )
-    has_grain = chance(explanations.allowing(explanations.of_anisotropy)) > 0.5
-    grain = explanations.anisotropy.grain(state.numbers[explanations.of_anisotropy])
-    sensors, shots = (_named_delays(inversion, step, name) for name in ("sensors", "shots"))
+    grain = None
+    if step.posterior.chance(nuisance_model.hypotheses_with(nuisance_model.anisotropy_slice)) > 0.5:
+        grain = nuisance_model.anisotropy.grain(state.nuisance[nuisance_model.anisotropy_slice])
+    skin_chance = step.posterior.chance(nuisance_model.has_skin) if delay_hypotheses.any() else 0.0
     return Estimate(
         "iterative",
-        Medium(forward.solver_grid, np.exp(picture), grain if has_grain else None),
+        Medium(forward.solver_grid, np.exp(forward.on_solver_grid(picture)), grain),
         inversion.predict(state),
         step.picks,
         np.array(bounds),
-        delay=float(state.numbers[DELAY]) if has_delay else 0.0,
-        sensor_delays=sensors,
-        shot_delays=shots,
-        skin_chance=chance(explanations.with_skin) * bool(explanations.allowing(DELAY).any()),
+        delay=float(delay) if has_delay else 0.0,
+        sensor_delays=_significant_statics(inversion, step, "sensors"),
+        shot_delays=_significant_statics(inversion, step, "shots"),
+        skin_chance=skin_chance,
     )
 
 
-def _named_delays(inversion: Inversion, step: Step, name: str) -> np.ndarray | None:
-    """The delays (k,) of the sensors or of the shots, if some stand out from the noise."""
-    if name not in inversion.terms.places:
+def _significant_statics(inversion: Inversion, step: Step, name: str) -> np.ndarray | None:
+    """Return the statics (k,) of the "sensors" or "shots", or None if none stands out from noise.
+
+    Shots whose time zero is unknown always have theirs returned.
+    """
+    if name not in inversion.terms.slices:
         return None
-    delays = step.state.weights[inversion.terms.places[name]]
-    noise = np.hypot(step.sizes.noise, constants.NEGLIGIBLE * inversion.travel)
-    return delays if abs(delays).max() > noise or inversion.terms.by_name[name].size else None
+    statics = step.state.coefficients[inversion.terms.slices[name]]
+    negligible = constants.NEGLIGIBLE_STATIC * inversion.typical_traveltime
+    stand_out = abs(statics).max() > np.hypot(step.hyperparameters.noise, negligible)
+    return statics if stand_out or inversion.terms.by_name[name].fixed_scale else None

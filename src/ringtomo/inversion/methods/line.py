@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ringtomo.inversion import constants
+from ringtomo.inversion.corrector.window import spread_count
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.lines.forward import forward_for, from_the_shots
+from ringtomo.inversion.lines.forward import forward_operator_for, with_shots_as_sources
 from ringtomo.inversion.methods.corrected import Corrected
-from ringtomo.inversion.methods.iterative import estimate_of
+from ringtomo.inversion.methods.iterative import estimate_from_step
 from ringtomo.inversion.statistical.fitting import Inversion
 from ringtomo.physics.measurement import Measurement
 
@@ -23,28 +24,32 @@ class CorrectedLine(Corrected):
     """
 
     def answer(self, measurement: Measurement) -> Estimate:
-        drawn, forward = super().answer(thinned(measurement)), forward_for(measurement)
-        centre = drawn.medium.grid.sample(drawn.log_slowness, forward.places)
-        inversion = Inversion(
-            forward, self.iterative.assumptions._replace(keeps_edges=False), centre
-        )
-        last = self.iterative.fit(inversion, constants.REFIT_STEPS)[1]
-        found = estimate_of(inversion, last, with_interval=False)
-        bounds = [drawn.medium.grid.sample(end, forward.solver_grid.nodes) for end in drawn.bounds]
-        return replace(found, method="network", bounds=np.array(bounds))
+        """Return the estimate of a fit centred on the net's picture, with the net's interval."""
+        of_net = super().answer(thin_line(measurement))
+        forward = forward_operator_for(measurement)
+        centre = of_net.medium.grid.sample(of_net.log_slowness, forward.node_positions)
+        assumptions = self.iterative.assumptions._replace(keeps_edges=False)
+        inversion = Inversion(forward, assumptions, centre)
+        _, last = self.iterative.fit(inversion, constants.REFIT_STEPS)
+        refitted = estimate_from_step(inversion, last, with_interval=False)
+        bounds = [
+            of_net.medium.grid.sample(end, forward.solver_grid.nodes) for end in of_net.bounds
+        ]
+        return replace(refitted, method="network", bounds=np.array(bounds))
 
 
-def thinned(line: Measurement) -> Measurement:
-    """Keep evenly spread geophones and shots of a line that is denser than the net has met."""
-    terrain, (shots, geophones) = line.acquisition.terrain, from_the_shots(line.acquisition).pairs.T
-    spreads = max(terrain.length / terrain.reach / 2, 1)
+def thin_line(line: Measurement) -> Measurement:
+    """Return a line with evenly spread geophones and shots, no denser than the net has met."""
+    terrain = line.acquisition.terrain
+    shots, geophones = with_shots_as_sources(line.acquisition).pairs.T
+    spreads = spread_count(terrain.length / terrain.reach)
     most_geophones, most_picks = spreads * np.array(constants.DENSEST_LINE)
-    is_kept = _evenly(geophones, most_geophones / len(np.unique(geophones)))
-    return line.subset(is_kept & _evenly(shots, most_picks / is_kept.sum()))
+    is_kept = _evenly_spread_mask(geophones, most_geophones / len(np.unique(geophones)))
+    return line.subset(is_kept & _evenly_spread_mask(shots, most_picks / is_kept.sum()))
 
 
-def _evenly(ends: np.ndarray, share: float) -> np.ndarray:
-    """A mask (m,) of the picks whose end (m,) is among an evenly spread share of all those ends."""
-    every = np.unique(ends)
-    places = np.linspace(0, len(every) - 1, max(int(min(share, 1) * len(every)), 2))
-    return np.isin(ends, every[places.round().astype(int)])
+def _evenly_spread_mask(sensors: np.ndarray, share: float) -> np.ndarray:
+    """Return a mask (m,) of the picks whose sensor (m,) is in an evenly spread share of all."""
+    distinct = np.unique(sensors)
+    positions = np.linspace(0, len(distinct) - 1, max(int(min(share, 1) * len(distinct)), 2))
+    return np.isin(sensors, distinct[positions.round().astype(int)])

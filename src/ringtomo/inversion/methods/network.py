@@ -1,4 +1,4 @@
-"""What all methods that use a trained net share, and the methods of the earlier kinds of net."""
+"""The base of all methods that use a trained net, and the methods of nets that take picks."""
 
 import math
 from abc import abstractmethod
@@ -11,12 +11,13 @@ from scipy import ndimage
 from ringtomo.inversion import constants, screening, unseen
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.forward import Forward, ring_grid
-from ringtomo.inversion.lines.forward import forward_for
+from ringtomo.inversion.lines.forward import forward_operator_for
 from ringtomo.inversion.methods import suitability
 from ringtomo.inversion.methods.base import Method
-from ringtomo.inversion.methods.iterative import Iterative, estimate_of
-from ringtomo.inversion.statistical.explanations import DELAY, LEVEL
-from ringtomo.inversion.statistical.fitting import Inversion, Step
+from ringtomo.inversion.methods.iterative import Iterative, estimate_from_step
+from ringtomo.inversion.statistical.fitting import Inversion
+from ringtomo.inversion.statistical.nuisance import DELAY, LEVEL
+from ringtomo.inversion.statistical.state import Step
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
@@ -24,7 +25,7 @@ from ringtomo.physics.medium import Medium
 
 @dataclass(frozen=True)
 class NetworkMethod(Method):
-    """A trained net's answer.
+    """The base of the imaging methods that use a trained net, and may refine its answer.
 
     Attributes:
         model: what `load_model` gives.
@@ -38,40 +39,47 @@ class NetworkMethod(Method):
 
     @property
     def rig(self) -> dict[str, Any] | None:
+        """The one rig that the net was trained for, as `rig_of` gives it; None if it takes any."""
         return getattr(self.model.card.simulator, "rig", None)
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        found = self.answer(measurement)
-        return self._refined(measurement, found) if self.refine else found
+        """Return the net's estimate, refined by the statistical model if ``refine`` is set."""
+        estimate = self.answer(measurement)
+        return self._refine(measurement, estimate) if self.refine else estimate
 
     @abstractmethod
     def answer(self, measurement: Measurement) -> Estimate:
-        """Give the net's own estimate."""
+        """Return the net's own estimate for a measurement, before any refining."""
 
-    def _refined(self, measurement: Measurement, found: Estimate) -> Estimate:
-        forward = forward_for(measurement)
-        centre, low, high = (
-            found.medium.grid.sample(one, forward.solver_grid.nodes)
-            for one in (found.log_slowness, *found.bounds)
-        )
-        start = found.medium.grid.sample(found.log_slowness, forward.places)
-        inversion = Inversion(forward, self.iterative.assumptions, start - np.median(start))
-        last = self.iterative.fit(inversion)[1]
-        refined = estimate_of(inversion, last)
+    def _refine(self, measurement: Measurement, estimate: Estimate) -> Estimate:
+        """Return a net's estimate, refitted to the picks with the prior centred on its picture."""
+        forward = forward_operator_for(measurement)
+        grid = estimate.medium.grid
+        net_picture = grid.sample(estimate.log_slowness, forward.solver_grid.nodes)
+        low, high = (grid.sample(bound, forward.solver_grid.nodes) for bound in estimate.bounds)
+        centre = grid.sample(estimate.log_slowness, forward.node_positions)
+        inversion = Inversion(forward, self.iterative.assumptions, centre - np.median(centre))
+        _, last = self.iterative.fit(inversion)
+        refined = estimate_from_step(inversion, last)
+
         # The prior would carry a change at an inclusion's edge on to where no ray has been.
-        rays = forward.on_solver_grid(last.rays.sum(axis=0).reshape(start.shape))
-        rays = rays / refined.medium.slowness
-        rays = ndimage.gaussian_filter(rays, constants.RAY_BLUR)
-        seen = np.minimum(
-            rays
-            / (constants.BARELY_SEEN * rays[forward.on_solver_grid(forward.inside) > 0].mean()),
-            1,
+        ray_times = forward.on_solver_grid(last.rays.sum(axis=0).reshape(centre.shape))
+        coverage = ndimage.gaussian_filter(
+            ray_times / refined.medium.slowness, constants.GRID_BLUR_CELLS
         )
-        slowness = np.exp(centre + seen * (refined.log_slowness - centre))
-        refined = replace(refined, medium=refined.medium._replace(slowness=slowness))
+        usual_coverage = coverage[forward.on_solver_grid(forward.inside) > 0].mean()
+        share = np.minimum(coverage / (constants.LOW_COVERAGE_SHARE * usual_coverage), 1)
+        slowness = np.exp(net_picture + share * (refined.log_slowness - net_picture))
+
         # A prior that is centred on an answer is too sure of it, so the net's interval stays.
         bounds = np.array([np.minimum(low, refined.bounds[0]), np.maximum(high, refined.bounds[1])])
-        return replace(refined, method="network+iterative", bounds=bounds, warnings=found.warnings)
+        return replace(
+            refined,
+            method="network+iterative",
+            medium=refined.medium._replace(slowness=slowness),
+            bounds=bounds,
+            warnings=estimate.warnings,
+        )
 
 
 class PlainNetwork(NetworkMethod):
@@ -81,68 +89,85 @@ class PlainNetwork(NetworkMethod):
     """
 
     def answer(self, measurement: Measurement) -> Estimate:
-        card, picks = self.model.card, screening.screen(measurement)
-        # A net that has learned to tell a wild pick from a flaw sees them all.
-        shown = measurement if card.noise.wild else screening.usable(measurement, picks)
-        picture = self.model.image(shown, grid := ring_grid(measurement))
-        found = simulated("network", measurement, picks, grid, picture.medium, picture.bounds)
-        errors = found.predicted[*shown.acquisition.pairs.T] - shown.times
+        """Return the net's estimate, with warnings where the scan is unlike its training."""
+        card = self.model.card
+        picks = screening.screen(measurement)
+        grid = ring_grid(measurement)
+        # A net that has learned to tell an outlier from a flaw sees them all.
+        shown = measurement if card.noise.wild else screening.merge_usable_picks(measurement, picks)
+        picture = self.model.image(shown, grid)
+        estimate = simulated("network", measurement, picks, grid, picture.medium, picture.bounds)
+        residuals = estimate.predicted[*shown.acquisition.pairs.T] - shown.times
         warnings = (
             *suitability.of_layout(card.layouts, shown, "The net"),
-            *suitability.of_picture(card, picture, measurement, errors),
+            *suitability.picture_warnings(card, picture, measurement, residuals),
         )
-        return replace(found, warnings=warnings)
+        return replace(estimate, warnings=warnings)
 
 
 class GeneralNetwork(NetworkMethod):
     """An unrolled net for any layout, which gets the picks less all that the model can explain."""
 
     def answer(self, measurement: Measurement) -> Estimate:
+        """Fit the statistical model, and return the net's estimate from the undelayed picks."""
         inversion = Inversion(Forward(measurement), self.iterative.assumptions)
-        last = self.iterative.fit(inversion)[1]
-        plain, grid = estimate_of(inversion, last), inversion.forward.grid
-        shown = screening.usable(measurement, last.picks)
-        delays = np.broadcast_to(plain.delays, measurement.table.shape)[*shown.acquisition.pairs.T]
-        region = replace(shown.acquisition, outline=measurement.region)
-        shown = replace(shown, acquisition=region, times=shown.times - delays).picked()
+        _, last = self.iterative.fit(inversion)
+        statistical = estimate_from_step(inversion, last)
+        grid = inversion.forward.grid
+
+        usable = screening.merge_usable_picks(measurement, last.picks)
+        delays = np.broadcast_to(statistical.delays, measurement.table.shape)
+        times = usable.times - delays[*usable.acquisition.pairs.T]
+        acquisition = replace(usable.acquisition, outline=measurement.region)
+        shown = replace(usable, acquisition=acquisition, times=times).picked()
         picture = self.model.image(shown, grid)
-        drawn, *bounds = (np.log(m.at(grid.nodes)) for m in (picture.medium, *picture.bounds))
-        ends = np.array(bounds) if bounds else plain.bounds - plain.log_slowness + drawn
-        warnings = [*suitability.of_layout(self.model.card.layouts, shown, "The net")]
-        if plain.medium.grain:
+
+        log_slowness = np.log(picture.medium.at(grid.nodes))
+        if picture.bounds:
+            bounds = np.array([np.log(bound.at(grid.nodes)) for bound in picture.bounds])
+        else:
+            bounds = statistical.bounds - statistical.log_slowness + log_slowness
+        warnings = list(suitability.of_layout(self.model.card.layouts, shown, "The net"))
+        if statistical.medium.grain:
             warnings.append("The net knows no anisotropy, and these picks show some.")
-        found = with_picture(inversion, last, plain, grid, drawn, ends)
-        return replace(found, warnings=tuple(warnings))
+        estimate = with_net_picture(inversion, last, statistical, grid, log_slowness, bounds)
+        return replace(estimate, warnings=tuple(warnings))
 
 
-def with_picture(
+def with_net_picture(
     inversion: Inversion,
     step: Step,
-    plain: Estimate,
+    statistical: Estimate,
     grid: Grid,
     picture: np.ndarray,
     bounds: np.ndarray,
 ) -> Estimate:
-    """Put a net's log slowness and its bounds in the place of the statistical model's.
+    """Return the statistical model's estimate with a net's log slowness and bounds in its place.
 
-    The anisotropy, the robust weights and the sensors' delays stay the model's. The common delay is
-    found anew, since the net may have drawn it as a skin, or the other way about.
+    The ``picture`` and its ``bounds`` (2, ...) lie on ``grid``. The anisotropy, the robust weights
+    and the statics stay the model's. The common delay is found anew, since the net may have drawn
+    it as a skin, or the other way about.
     """
-    measurement, explanations = inversion.measurement, inversion.explanations
-    numbers = np.zeros_like(step.state.numbers)
-    numbers[explanations.of_anisotropy] = step.state.numbers[explanations.of_anisotropy]
-    numbers[LEVEL] = np.exp(-explanations.anisotropy.least(numbers[explanations.of_anisotropy]))
-    arrivals = inversion.forward.table(grid.sample(picture, inversion.forward.places))
-    predicted = inversion.predict(step.state._replace(numbers=numbers), arrivals)
+    measurement, nuisance_model = inversion.measurement, inversion.nuisance_model
+    anisotropy = step.state.nuisance[nuisance_model.anisotropy_slice]
+    nuisance = np.zeros_like(step.state.nuisance)
+    nuisance[nuisance_model.anisotropy_slice] = anisotropy
+    # The net's picture is already of the slowness in the fast direction.
+    nuisance[LEVEL] = np.exp(-nuisance_model.anisotropy.fast_log_stretch(anisotropy))
+    arrivals = inversion.forward.table(grid.sample(picture, inversion.forward.node_positions))
+    predicted = inversion.predict(step.state._replace(nuisance=nuisance), arrivals)
 
     delay = 0.0
-    if explanations.allowing(DELAY).any() and (plain.delay or plain.skin_chance > 0.5):
-        residuals = measurement.both_ways(measurement.table - predicted)
-        means = np.nansum(step.picks.shares * residuals, axis=0)
-        delay = max(np.average(means, weights=step.picks.mean_precisions), min(plain.delay, 0))
-    medium = Medium(grid, np.exp(picture), plain.medium.grain)
+    if nuisance_model.hypotheses_with(DELAY).any() and (
+        statistical.delay or statistical.skin_chance > 0.5
+    ):
+        residuals = step.picks.pair_means(measurement.both_ways(measurement.table - predicted))
+        delay = max(
+            np.average(residuals, weights=step.picks.mean_precisions), min(statistical.delay, 0)
+        )
+    medium = Medium(grid, np.exp(picture), statistical.medium.grain)
     return replace(
-        plain,
+        statistical,
         method="network",
         medium=medium,
         predicted=predicted + delay,
@@ -159,12 +184,24 @@ def simulated(
     medium: Medium,
     bounds: tuple[Medium, ...] = (),
 ) -> Estimate:
-    """Make an estimate of a bare picture, by finding the times through it."""
-    is_ringed = not (measurement.is_volume or measurement.is_line)
-    forward = Forward(measurement, math.prod(grid.shape)) if is_ringed else forward_for(measurement)
-    drawn, *ends = (np.log(one.at(forward.places)) for one in (medium, *bounds))
-    predicted = forward.table(drawn)
-    interval = np.array(ends) if ends else unseen.rough_bounds(forward, drawn, predicted, picks)
-    drawn, *ends = map(forward.on_solver_grid, (drawn, *interval))
-    medium = Medium(forward.solver_grid, np.exp(drawn))
-    return Estimate(method, medium, predicted, picks, np.array(ends))
+    """Return an `Estimate` for a bare medium, by simulating the times through it.
+
+    Args:
+        method: the name of the method that drew the medium.
+        picks: the picks' robust weights, as `screen` gives them.
+        grid: sets how many nodes the solver uses for a section of an object.
+        bounds: the least and the greatest slowness of a 90% interval; by default, a rough one.
+    """
+    if measurement.is_volume or measurement.is_line:
+        forward = forward_operator_for(measurement)
+    else:
+        forward = Forward(measurement, math.prod(grid.shape))
+    picture = np.log(medium.at(forward.node_positions))
+    predicted = forward.table(picture)
+    if bounds:
+        interval = np.array([np.log(bound.at(forward.node_positions)) for bound in bounds])
+    else:
+        interval = unseen.rough_bounds(forward, picture, predicted, picks)
+    resampled = Medium(forward.solver_grid, np.exp(forward.on_solver_grid(picture)))
+    interval = np.array([forward.on_solver_grid(end) for end in interval])
+    return Estimate(method, resampled, predicted, picks, interval)

@@ -14,45 +14,55 @@ from ringtomo.scans import Scan
 
 
 def rig_of(scan: Scan) -> dict[str, Any]:
-    """A scan's rig in plain values, as `RigSimulator` takes it."""
-    return {
+    """Return a scan's rig in plain values, as `RigSimulator` takes it."""
+    rig = {
         "sensors": scan.sensors.tolist(),
         "pairs": ["".join(row) for row in np.where(np.isfinite(scan.times), "1", "0")],
         "outline": scan.outline.tolist(),
         "medium": scan.medium,
         "speed": float(scan.typical_speed),
-    } | ({"layout": "line"} if scan.layout == "line" else {})
+    }
+    if scan.layout == "line":
+        rig["layout"] = "line"
+    return rig
 
 
 def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
-    """The frame, upright and in the rig's outline, and any warning. It may be moved or renumbered.
+    """Return a scan's frame, upright and in a rig's outline, and a warning if its speed is unlike.
+
+    The scan may be moved or renumbered.
 
     Raises:
-        InputError: if it is from another rig.
+        InputError: if the scan is from another rig.
     """
-    scan, known = frame.scan, np.array(rig["sensors"])
-    shift, length = _middle(scan.sensors) - _middle(known), np.ptp(known, axis=0).max()
-    order = _same_sensors(scan, known + shift, constants.RIG_TOLERANCE * length)
+    scan = frame.scan
+    rig_sensors = np.array(rig["sensors"])
+    shift = _box_centre(scan.sensors) - _box_centre(rig_sensors)
+    tolerance = constants.RIG_TOLERANCE * np.ptp(rig_sensors, axis=0).max()
+    order = _match_sensors(scan, rig_sensors + shift, tolerance)
     timed = np.array([list(row) for row in rig["pairs"]])[np.ix_(order, order)] == "1"
-    _require_pairs(np.isfinite(scan.times), timed)
+    _require_same_pairs(np.isfinite(scan.times), timed)
     if scan.medium != rig["medium"]:
-        raise _another(f"its medium is {rig['medium']}, and this scan's is {scan.medium}")
-    outline = polygon.including(np.array(rig["outline"]) + shift, scan.sensors)
+        raise _other_rig_error(f"its medium is {rig['medium']}, and this scan's is {scan.medium}")
+
+    rig_outline = np.array(rig["outline"]) + shift
+    outline = polygon.including(rig_outline, scan.sensors)
     gap = max(
-        polygon.distance_outside(*two).max()
-        for two in [(outline, scan.outline), (scan.outline, outline)]
+        polygon.distance_outside(outline, scan.outline).max(),
+        polygon.distance_outside(scan.outline, outline).max(),
     )
     if scan.layout == "line":  # whose depth goes with the longest pair that happened to be picked
-        frame = Frame.of(replace(scan, outline=np.array(rig["outline"]) + shift), frame.delay)
-    elif (
-        gap > constants.RIG_TOLERANCE * length
-        and cdist(scan.outline, scan.sensors).min(axis=1).any()
-    ):
-        raise _another(f"its outline and this scan's lie up to {gap:.3g} m apart")
-    elif gap > constants.RIG_TOLERANCE * length:  # the scan's only joins its sensors
+        frame = Frame.of(replace(scan, outline=rig_outline), frame.delay)
+    elif gap > tolerance:
+        # An outline that only joins the sensors says nothing of its own, so the rig's replaces it.
+        has_own_corners = cdist(scan.outline, scan.sensors).min(axis=1).any()
+        if has_own_corners:
+            raise _other_rig_error(f"its outline and this scan's lie up to {gap:.3g} m apart")
         frame = Frame.of(replace(scan, outline=outline), frame.delay)
+
     warnings = []
-    if not 1 / constants.UNLIKE_SPEED < scan.typical_speed / rig["speed"] < constants.UNLIKE_SPEED:
+    speed_ratio = scan.typical_speed / rig["speed"]
+    if not 1 / constants.MAX_RIG_SPEED_RATIO < speed_ratio < constants.MAX_RIG_SPEED_RATIO:
         warnings.append(
             f"The net was trained for about {rig['speed']:.4g} m/s, and this scan has "
             f"{scan.typical_speed:.4g}; check its units, and that it is of the same material."
@@ -60,38 +70,53 @@ def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
     return frame.turned(np.eye(scan.dimensions)), warnings
 
 
-def _same_sensors(scan: Scan, known: np.ndarray, tolerance: float) -> np.ndarray:
-    """(k,) the rig's index of each of the scan's sensors."""
+def _match_sensors(scan: Scan, rig_sensors: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the rig's index (k,) of each of a scan's sensors, matched by position (k, d) in m.
+
+    Raises:
+        InputError: if the counts differ, or a sensor is over ``tolerance`` from its match.
+    """
     from scipy.optimize import linear_sum_assignment  # slow, and only a rig's own net needs it
 
-    if len(known) != len(scan.sensors):
-        raise _another(f"it has {len(known)} sensors, and this scan has {len(scan.sensors)}")
-    spans = np.ptp([known, scan.sensors], axis=1)
+    if len(rig_sensors) != len(scan.sensors):
+        raise _other_rig_error(
+            f"it has {len(rig_sensors)} sensors, and this scan has {len(scan.sensors)}"
+        )
+    spans = np.ptp([rig_sensors, scan.sensors], axis=1)
     if np.ptp(spans, axis=0).max() > 2 * tolerance:
         theirs, ours = (" by ".join(f"{span:.3g}" for span in each) for each in spans)
-        raise _another(f"its sensors span {theirs} m, and this scan's {ours}")
-    apart = cdist(scan.sensors, known)
-    order = linear_sum_assignment(apart**2)[1]
-    if (strays := apart[range(len(known)), order]).max() > tolerance:
-        name, count = scan.names[strays.argmax()], np.sum(strays > tolerance)
-        others = f", and {count - 1} more are out of place" * int(count > 1)
-        raise _another(f"sensor {name} lies {strays.max():.3g} m from its place there{others}")
+        raise _other_rig_error(f"its sensors span {theirs} m, and this scan's {ours}")
+    distances = cdist(scan.sensors, rig_sensors)
+    order = linear_sum_assignment(distances**2)[1]
+    strays = distances[range(len(rig_sensors)), order]
+    if strays.max() > tolerance:
+        name = scan.names[strays.argmax()]
+        count = np.sum(strays > tolerance)
+        others = f", and {count - 1} more are out of place" if count > 1 else ""
+        raise _other_rig_error(
+            f"sensor {name} lies {strays.max():.3g} m from its place there{others}"
+        )
     return order
 
 
-def _require_pairs(picked: np.ndarray, timed: np.ndarray) -> None:
+def _require_same_pairs(picked: np.ndarray, timed: np.ndarray) -> None:
+    """Raise InputError if a scan's ``picked`` pairs (k, k) differ much from a rig's ``timed``."""
     picked, timed = np.triu(picked | picked.T), np.triu(timed | timed.T)
-    if (new := np.sum(picked & ~timed)) > constants.MOST_NEW_PAIRS * picked.sum():
-        raise _another(f"it never times {new} of this scan's {picked.sum()} pairs")
-    if (lacking := np.sum(timed & ~picked)) > constants.MOST_LACKING_PAIRS * timed.sum():
-        raise _another(f"it times {timed.sum()} pairs, and this scan lacks {lacking} of them")
+    if (new := np.sum(picked & ~timed)) > constants.MAX_NEW_PAIR_SHARE * picked.sum():
+        raise _other_rig_error(f"it never times {new} of this scan's {picked.sum()} pairs")
+    if (lacking := np.sum(timed & ~picked)) > constants.MAX_LACKING_PAIR_SHARE * timed.sum():
+        raise _other_rig_error(
+            f"it times {timed.sum()} pairs, and this scan lacks {lacking} of them"
+        )
 
 
-def _middle(points: np.ndarray) -> np.ndarray:
+def _box_centre(points: np.ndarray) -> np.ndarray:
+    """Return the centre (d,) of the bounding box of points (k, d)."""
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
-def _another(difference: str) -> InputError:
+def _other_rig_error(difference: str) -> InputError:
+    """Return the InputError that says the net is for another rig, and names the difference."""
     return InputError(
         f"The net was trained for another rig: {difference}. Train one for this rig with "
         "experiment=custom acquisition.like=FILE, or drop checkpoint=."

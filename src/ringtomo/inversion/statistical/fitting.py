@@ -1,426 +1,505 @@
-"""Fitting the statistical model: Gauss-Newton steps, each with one linear solve and one tuning."""
+"""Fitting the statistical model by Gauss-Newton steps.
+
+Each step traces rays, solves one linear problem, updates the hyperparameters, moves the unknowns
+and reweights the picks.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.constants import Belief
+from ringtomo.inversion.constants import NormalPrior
 from ringtomo.inversion.forward import Forward
-from ringtomo.inversion.likelihood import WeightedPicks, shared_size
+from ringtomo.inversion.likelihood import WeightedPicks, coherent_rms
 from ringtomo.inversion.robust import standard_deviation
 from ringtomo.inversion.statistical import posterior, terms, tuning
-from ringtomo.inversion.statistical.explanations import DELAY, LEVEL, Explanations
-from ringtomo.inversion.statistical.posterior import LinearProblem, Posterior
+from ringtomo.inversion.statistical.nuisance import DELAY, LEVEL, NuisanceModel
+from ringtomo.inversion.statistical.posterior import LinearProblem
 from ringtomo.inversion.statistical.splines import Splines
-from ringtomo.inversion.statistical.terms import Term, Terms
+from ringtomo.inversion.statistical.state import Assumptions, FactoredProblem, Iterate, State, Step
+from ringtomo.inversion.statistical.terms import LinearTerm, LinearTerms
 from ringtomo.inversion.statistical.tuning import Hyperparameters
 from ringtomo.physics.measurement import Measurement, sample
 from ringtomo.physics.medium import CONTRAST
 from ringtomo.scans.interpret.speed import Line
 
 
-class Assumptions(NamedTuple):
-    """What the model is to allow for.
+class _LinearSolution(NamedTuple):
+    """The solution of one step's linear problem on r pairs.
 
     Attributes:
-        keeps_edges: whether the picture may have sharp edges.
-        delays: the beliefs about the delay in every pick; by default, what is usual for the layout.
-        statics: whether sensors and shots may have delays of their own; with "shots", no shot's
-            time zero is known.
-        anisotropy: whether there is any; None leaves that to the picks.
+        coefficients: (p,) those of the splines, and then of the linear terms.
+        nuisance: (t,) the nuisance parameters.
+        prediction_variances: (2r,) the posterior variance of the prediction for each datum.
+        factored: the latest problem that was factored.
     """
 
-    keeps_edges: bool = True
-    delays: tuple[Belief, ...] | None = None
-    statics: bool | Literal["shots"] = True
-    anisotropy: bool | None = None
-
-
-class State(NamedTuple):
-    """All the unknowns: the splines' map, the terms' weights (w,) and the numbers (t,)."""
-
-    field: np.ndarray
-    weights: np.ndarray
-    numbers: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """Where the fit stands after some steps.
-
-    Attributes:
-        arrivals: (n,) the first arrivals through the state's picture.
-        picks: their residuals and robust weights.
-    """
-
-    state: State
-    arrivals: np.ndarray
-    picks: WeightedPicks
-    sizes: Hyperparameters
-
-
-class Factored(NamedTuple):
-    """A linear problem on a basis, and its whole posterior."""
-
-    splines: Splines
-    problem: LinearProblem
-    posterior: Posterior
-
-
-@dataclass(frozen=True, eq=False)
-class Step(Iterate):
-    """An iterate, with what led to it.
-
-    Attributes:
-        among: the places of the r pairs that it fitted.
-        rays: (r, nodes) the time that each of them spends at each node.
-        factored: its linear problem or, if that was too fine to factor, the last one that was not.
-    """
-
-    among: np.ndarray
-    rays: sparse.csr_array
-    factored: Factored
-
-    @property
-    def posterior(self) -> Posterior:
-        return self.factored.posterior
+    coefficients: np.ndarray
+    nuisance: np.ndarray
+    prediction_variances: np.ndarray
+    factored: FactoredProblem
 
 
 class Inversion:
-    """The statistical model of one measurement.
+    """The statistical model of one measurement, and the Gauss-Newton steps that fit it.
 
     Args:
         centre: the map of log slowness that the prior is centred on; by default the forward
             operator's starting model.
+
+    Attributes:
+        typical_traveltime: the typical pick, less its delay.
+        terms: the statics and the other linear terms that suit the layout.
     """
 
     def __init__(
         self, forward: Forward, assumptions: Assumptions, centre: np.ndarray | None = None
     ) -> None:
-        self.forward, self.assumptions = forward, assumptions
+        self.forward = forward
+        self.assumptions = assumptions
         self.measurement = measurement = forward.measurement
         self._starting_model = forward.starting_model()
         self.centre = self._starting_model if centre is None else centre
-        delays = assumptions.delays or _usual_delays(measurement)
-        self.explanations = Explanations(forward, delays, assumptions.anisotropy)
-        self._times, paths = measurement.both_ways(measurement.table), measurement.paths
-        # Some noise is the same in every pick, and some grows with the time.
-        growth = np.hypot(1, paths[measurement.pairs] / paths[measurement.pairs].mean())
-        errors = measurement.relative_errors * growth / np.sqrt(2)
+        delay_priors = assumptions.delays or _default_delay_priors(measurement)
+        self.nuisance_model = NuisanceModel(forward, delay_priors, assumptions.anisotropy)
+        self._observed = measurement.both_ways(measurement.table)
 
         arrivals = forward.times(self.centre)
-        numbers = self._first_numbers(arrivals)
-        self.travel = float(numbers[LEVEL] * arrivals.mean())  # the typical pick, less its delay
-        residuals = self._times - self.explanations.times(numbers, arrivals, *measurement.pairs)
-        scatter = max(standard_deviation(residuals / errors), self._least_noise)
-        if not measurement.is_line:  # whose shots stand too far apart to bear each other out
-            scatter = max(scatter, constants.SHARED * shared_size(measurement, residuals / errors))
-        picks = self._weighted(residuals, errors, residuals / errors / scatter, taken=0)
-        scatter = max(scatter, np.sqrt(np.mean(picks.mean_precisions * picks.means**2)))
+        nuisance = self._initial_nuisance(arrivals)
+        self.typical_traveltime = float(nuisance[LEVEL] * arrivals.mean())
+        picks, scatter = self._initial_picks(nuisance, arrivals)
+        self.terms = LinearTerms(self._choose_terms(picks), measurement.n_pairs)
+        hyperparameters = Hyperparameters.initial(
+            scatter, self.typical_traveltime, self.terms, measurement.n_pairs
+        )
+        state = State(np.zeros_like(self.centre), np.zeros(self.terms.count), nuisance)
+        self._start = Iterate(state, arrivals, picks, hyperparameters)
 
-        self.terms = Terms(self._list_terms(picks), measurement.n_pairs)
-        sizes = Hyperparameters.first(scatter, self.travel, self.terms, measurement.n_pairs)
-        state = State(np.zeros_like(self.centre), np.zeros(self.terms.count), numbers)
-        self._start = Iterate(state, arrivals, picks, sizes)
+    def steps(self, n_steps: int = constants.GAUSS_NEWTON_STEPS) -> Iterator[Step]:
+        """Take the Gauss-Newton steps, and yield the result of each.
 
-    def steps(self, n_steps: int = constants.STEPS) -> Iterator[Step]:
-        """Take each step in turn. The basis grows with what the picks turn out to resolve.
-
-        If they resolve more than can be factored, a few more steps add that detail to the picture.
+        The spline basis grows with what the picks turn out to resolve. If they resolve more than
+        can be factored, a few steps past ``n_steps`` add that detail to the picture.
         """
-        measurement, last, count = self.measurement, self._start, 0.0
-        d = measurement.sensors.shape[1]
-        fewest, most = constants.FEWEST_SPLINES[d], constants.MOST_FACTORED[d]
-        if measurement.is_line:  # one that rolls along is as many lines end to end
-            terrain = measurement.acquisition.terrain
-            fewest = min(round(fewest * max(terrain.length / terrain.reach, 1)), most)
-        for taken in range(1, n_steps + 1):
-            wanted = constants.SPLINES_PER_NUMBER * last.sizes.resolved * (taken > 1)
-            if (factored := np.clip(wanted, fewest, most)) > constants.REBUILDING * count:
-                count, splines = factored, self._splines(factored)
-            among = sample(measurement.n_pairs, constants.PAIRS_PER_SPLINE * splines.count)
-            share = 1 if taken == 1 else constants.DAMPING
-            yield (step := self._step(last, splines, among, share, taken))
+        n_pairs = self.measurement.n_pairs
+        fewest, most = self._spline_count_range()
+        last = self._start
+        basis_size = 0.0
+        for number in range(1, n_steps + 1):
+            if number == 1:
+                wanted, step_length = 0.0, 1.0
+            else:
+                wanted = constants.SPLINES_PER_RESOLVED * last.hyperparameters.n_resolved
+                step_length = constants.STEP_LENGTH
+            affordable = np.clip(wanted, fewest, most)
+            if affordable > constants.BASIS_REBUILD_FACTOR * basis_size:
+                basis_size = affordable
+                splines = self._build_splines(basis_size)
+            subset = sample(n_pairs, constants.PAIRS_PER_SPLINE * splines.count)
+            step = self._take_step(last, splines, subset, step_length, number)
+            yield step
             last = step
 
-        # These come in by degrees, so that one more pick never changes the picture much.
-        excess = max(wanted / most, measurement.n_pairs / len(among)) - 1
+        # The detail comes in by degrees, so that one more pick never changes the picture much.
+        excess = max(wanted / most, n_pairs / len(subset)) - 1
         if excess > 0:
-            splines, share = self._splines(self.centre.size), min(excess, 1)
-            cautious = constants.DETAIL_CAUTION * step.sizes.picture
-            among, tuned = sample(measurement.n_pairs, constants.DETAIL_PAIRS), step.sizes.picture
-            for _ in range(constants.DETAIL_STEPS):
-                last = replace(step, sizes=replace(step.sizes, picture=cautious))
-                step = self._step(last, splines, among, share, taken, step.factored)
-                yield (step := replace(step, sizes=replace(step.sizes, picture=tuned)))
+            yield from self._detail_steps(step, min(excess, 1), n_steps)
 
     def picture(self, state: State) -> np.ndarray:
-        """Give the map that the rays are traced through: no level, no skin and no anisotropy."""
-        maps = self.centre + state.field[None] + self.terms.maps(state.weights[:, None])
+        """Return the log slowness that rays are traced through: no level, skin or anisotropy."""
+        maps = self.centre + state.field[None] + self.terms.maps(state.coefficients[:, None])
         start = self._starting_model
         return maps[0].clip(start - CONTRAST, start + CONTRAST)
 
     def log_slowness(self, state: State) -> np.ndarray:
-        """Give a state's whole map of log slowness, in the fast direction."""
-        return self.explanations.log_slowness(state.numbers[None], self.picture(state)[None])[0]
+        """Return a state's map of log slowness in the fast direction, with its level and skin."""
+        return self.nuisance_model.log_slowness(state.nuisance[None], self.picture(state)[None])[0]
 
     def predict(self, state: State, arrivals: np.ndarray | None = None) -> np.ndarray:
-        """Give the whole time (k, k) of every pair, from the arrivals through a state's picture."""
-        measurement, places = self.measurement, self.terms.places
+        """Return the predicted time (k, k) of every pair for a state, delays and statics included.
+
+        Args:
+            arrivals: (k, k) first arrivals to use instead of those through the state's picture.
+        """
         table = self.forward.table(self.picture(state)) if arrivals is None else arrivals.copy()
         ends = np.nonzero(np.isfinite(table))
-        table[ends] = self.explanations.times(state.numbers, table[ends], *ends)
-        if "sensors" not in places:  # any other delays are known only for the pairs with picks
-            there, back = self.terms.times(state.weights)
-            table[measurement.pairs] += there
-            table.T[measurement.pairs] += back
+        table[ends] = self.nuisance_model.times(state.nuisance, table[ends], *ends)
+        slices = self.terms.slices
+        if "sensors" not in slices:  # any other statics are known only for the pairs with picks
+            there, back = self.terms.times(state.coefficients)
+            table[self.measurement.pairs] += there
+            table.T[self.measurement.pairs] += back
             return table
-        sensors, shots = state.weights[places["sensors"]], state.weights[places["shots"]]
-        return table + (sensors + shots)[:, None] + sensors
+        sensor_statics = state.coefficients[slices["sensors"]]
+        shot_statics = state.coefficients[slices["shots"]]
+        return table + (sensor_statics + shot_statics)[:, None] + sensor_statics
 
-    def conditional(self, step: Step, among: np.ndarray | bool = True) -> np.ndarray:
-        """Give the posterior's best map, among the hypotheses that a mask (h,) allows."""
-        numbers = step.posterior.numbers(among)
-        return self._maps(step, step.posterior.weights(numbers)[:, None], numbers[:, None])[0]
+    def regularisation(
+        self, splines: Splines, iterate: Iterate, for_spread: bool = False
+    ) -> tuple[sparse.csr_array, np.ndarray]:
+        """Return R and w such that R' diag(w) R is the splines' prior precision at an iterate.
 
-    def reaches(self, step: Step) -> np.ndarray:
-        """Give how far (2, ...) a step's 90% interval of log slowness reaches below and above."""
-        departures = self._maps(step, *step.posterior.draws()) - self.conditional(step)
-        low, high = np.quantile(departures.astype(np.float32), [0.05, 0.95], axis=0)
-        return np.maximum([-low, high], 0)
-
-    def interval(self, step: Step) -> np.ndarray:
-        """Give those reaches (2, ...) as they are under the priors' heavy tails.
-
-        A blurred anomaly may be a sharper and stronger one, so they are longer on its far side.
+        ``for_spread`` weakens the smoothing at edges further, to give the posterior's spread.
         """
-        picture, reaches = self.log_slowness(step.state), self.reaches(self._widened(step))
-        anomaly = picture - np.median(picture[self.forward.inside])
-        return reaches + np.array([-anomaly, anomaly]).clip(0, constants.SKEW * reaches)
+        measurement, hyperparameters = self.measurement, iterate.hyperparameters
+        dimensions = measurement.sensors.shape[1]
+        smoothing_length = constants.SMOOTHING_LENGTH * measurement.n_pairs ** (-1 / dimensions)
+        if not self.assumptions.keeps_edges:
+            edge_map = None
+        elif measurement.is_line:  # a line's starting model already has the beds' edges in it
+            edge_map = iterate.state.field + self.centre
+        else:
+            edge_map = iterate.state.field
+        flat_slope = constants.FLAT_SLOPE_IN_NOISE * hyperparameters.noise / self.typical_traveltime
+        regulariser, weights = splines.prior(
+            edge_map, flat_slope, smoothing_length, measurement.span, for_spread
+        )
+        return regulariser, weights / hyperparameters.picture_scale**2
 
-    def _widened(self, step: Step) -> Step:
-        """Give a step the spread that goes with its priors' heavy tails.
+    # The start.
 
-        The steps replace each by a Gaussian that suits the present answer. That is too sure of an
-        edge's place and height, and of which sensor or tube is the odd one.
+    def _initial_nuisance(self, arrivals: np.ndarray) -> np.ndarray:
+        """Return the starting nuisance parameters (t,), given the centre's first arrivals (n,).
+
+        They are one level and no delay, unless a delay is plainly a large part of each pick.
         """
-        splines, problem, found = step.factored
-        variances = step.sizes.variances.copy()
-        for own in self.terms.places.values():
-            variances[own] = np.maximum(variances[own], variances[own].mean())
-        row_weights = self._prior(splines, step, for_spread=True)[1]
-        problem = problem._replace(row_weights=row_weights, term_variances=variances)
-        loose = posterior.solve(problem, self.explanations.hypotheses, step.sizes.resolved)
-        found = replace(found, deviations=loose.deviations, roots=loose.roots)
-        return replace(step, factored=Factored(splines, problem, found))
+        is_picked = np.isfinite(self._observed)
+        arrivals = np.broadcast_to(arrivals, is_picked.shape)[is_picked]
+        times = self._observed[is_picked]
+        nuisance = np.zeros(self.nuisance_model.hypotheses.means.shape[1])
+        nuisance[LEVEL] = np.median(times / arrivals)
+        line = Line.through(arrivals, times)
+        if self.nuisance_model.hypotheses_with(DELAY).any() and line.is_mostly_delay(times):
+            nuisance[LEVEL] = line.slowness
+            nuisance[DELAY] = line.delay
+        return nuisance
 
-    def _splines(self, count: float) -> Splines:
-        """A basis. It is finer across level rays, which resolve nothing along themselves."""
+    def _initial_picks(
+        self, nuisance: np.ndarray, arrivals: np.ndarray
+    ) -> tuple[WeightedPicks, float]:
+        """Return the picks weighted against the starting prediction, and their scatter about it."""
+        measurement = self.measurement
+        # Some noise is the same in every pick, and some grows with the time.
+        lengths = measurement.paths[measurement.pairs]
+        growth = np.hypot(1, lengths / lengths.mean())
+        errors = measurement.relative_errors * growth / np.sqrt(2)
+
+        predicted = self.nuisance_model.times(nuisance, arrivals, *measurement.pairs)
+        residuals = self._observed - predicted
+        scaled = residuals / errors
+        scatter = max(standard_deviation(scaled), constants.MIN_NOISE * self.typical_traveltime)
+        if not measurement.is_line:  # a line's shots stand too far apart to confirm each other
+            coherent = coherent_rms(measurement, scaled)
+            scatter = max(scatter, constants.MIN_COHERENT_SCATTER_SHARE * coherent)
+        picks = self._weigh_picks(residuals, errors, scaled / scatter, steps_taken=0)
+        weighted_rms = np.sqrt(np.mean(picks.mean_precisions * picks.mean_residuals**2))
+        return picks, max(scatter, weighted_rms)
+
+    def _choose_terms(self, picks: WeightedPicks) -> dict[str, LinearTerm]:
+        """Return the linear terms that suit the layout, by name: statics, tubes and layers."""
+        measurement, statics = self.measurement, self.assumptions.statics
+        chosen = {}
+        if measurement.is_log:  # the same probes visit every place, so a late one is a flaw
+            chosen["tubes"] = terms.tube_term(self.forward)
+        elif statics and measurement.rays_cross:
+            chosen["sensors"] = terms.sensor_statics(measurement)
+            chosen["shots"] = terms.shot_statics(measurement, are_free=statics == "shots")
+        if measurement.is_volume:
+            chosen["layers"] = terms.layer_term(
+                self.forward, picks.mean_residuals, picks.mean_precisions
+            )
+        return chosen
+
+    # The basis.
+
+    def _spline_count_range(self) -> tuple[int, int]:
+        """Return the fewest and the most splines that a factored step may use."""
+        dimensions = self.measurement.sensors.shape[1]
+        fewest = constants.MIN_SPLINES[dimensions]
+        most = constants.MAX_FACTORED_SPLINES[dimensions]
+        if self.measurement.is_line:  # a roll-along line counts as several lines end to end
+            terrain = self.measurement.acquisition.terrain
+            fewest = min(round(fewest * max(terrain.length / terrain.reach, 1)), most)
+        return fewest, most
+
+    def _build_splines(self, count: float) -> Splines:
+        """Return a basis of about ``count`` splines over the region that waves may use.
+
+        Where no rays cross, it is finer across the rays, which resolve nothing along themselves.
+        """
         starts, ends = self.measurement.sensors[np.array(self.measurement.pairs)]
         stretch = np.ones(starts.shape[1])
         if not self.measurement.rays_cross:
-            stretch[abs(ends - starts).mean(axis=0).argmin()] = constants.LEVEL_RAYS_STRETCH
+            axis_across_rays = abs(ends - starts).mean(axis=0).argmin()
+            stretch[axis_across_rays] = constants.LEVEL_RAYS_STRETCH
         return Splines(self.forward.region, self.forward.grid, count, stretch)
 
-    @property
-    def _least_noise(self) -> float:
-        return constants.LEAST_NOISE * self.travel
+    # The steps.
 
-    def _first_numbers(self, arrivals: np.ndarray) -> np.ndarray:
-        """One speed with no delay, unless a delay is plainly a large part of each pick."""
-        is_picked = np.isfinite(self._times)
-        arrivals, times = (
-            np.broadcast_to(arrivals, is_picked.shape)[is_picked],
-            self._times[is_picked],
-        )
-        numbers = np.zeros(self.explanations.hypotheses.means.shape[1])
-        numbers[LEVEL], line = np.median(times / arrivals), Line.through(arrivals, times)
-        if self.explanations.allowing(DELAY).any() and line.is_mostly_delay(times):
-            numbers[[LEVEL, DELAY]] = line.slowness, line.delay
-        return numbers
+    def _detail_steps(self, step: Step, step_length: float, steps_taken: int) -> Iterator[Step]:
+        """Yield the further steps that add detail to a step's picture, on the finest basis."""
+        splines = self._build_splines(self.centre.size)
+        subset = sample(self.measurement.n_pairs, constants.MAX_DETAIL_PAIRS)
+        tuned_scale = step.hyperparameters.picture_scale
+        for _ in range(constants.DETAIL_STEPS):
+            cautious = _with_picture_scale(step, constants.DETAIL_SCALE_SHARE * tuned_scale)
+            step = self._take_step(
+                cautious, splines, subset, step_length, steps_taken, step.factored
+            )
+            step = _with_picture_scale(step, tuned_scale)
+            yield step
 
-    def _list_terms(self, picks: WeightedPicks) -> dict[str, Term]:
-        measurement, statics, found = self.measurement, self.assumptions.statics, {}
-        if measurement.is_log:  # the same probes visit every place, so a late one is a flaw
-            found["tubes"] = terms.along_the_tubes(self.forward)
-        elif statics and measurement.rays_cross:
-            found["sensors"] = terms.sensor_delays(measurement)
-            found["shots"] = terms.shot_delays(measurement, are_free=statics == "shots")
-        if measurement.is_volume:
-            found["layers"] = terms.layers(self.forward, picks.means, picks.mean_precisions)
-        return found
-
-    def _step(
+    def _take_step(
         self,
         last: Iterate,
         splines: Splines,
-        among: np.ndarray,
-        share: float,
-        taken: int,
-        factored: Factored | None = None,
+        subset: np.ndarray,
+        step_length: float,
+        steps_taken: int,
+        factored: FactoredProblem | None = None,
     ) -> Step:
-        """Go a share of the way to the linear solution. Given the last ``factored``, add detail."""
-        measurement, sizes, r = self.measurement, last.sizes, len(among)
-        rays = self.forward.rays(self.picture(last.state), among)
-        problem = self._linearise(last, splines, rays, among)
+        """Take one Gauss-Newton step from the last iterate, and return the new one.
+
+        Args:
+            subset: (r,) the indices of the pairs to fit.
+            step_length: the share of the way to the linear solution that is taken.
+            steps_taken: how many steps there have been, counting this one.
+            factored: for a detail step, the last factored problem. The step then uses conjugate
+                gradients, and holds the nuisance parameters.
+        """
+        r = len(subset)
+        rays = self.forward.rays(self.picture(last.state), subset)
+        problem = self._linearise(last, splines, rays, subset)
         if factored is None:
-            hypotheses = self.explanations.given_noise(sizes.noise)
-            found = posterior.solve(problem, hypotheses, sizes.resolved)
-            factored, numbers = Factored(splines, problem, found), found.numbers()
-            weights = found.weights(numbers)
-            spreads = np.mean((problem.design @ found.deviations.astype("f4")) ** 2, axis=1)
+            solution = self._solve_by_cholesky(problem, splines, last.hyperparameters)
         else:
-            numbers = last.state.numbers.copy()
-            start = np.r_[splines.weights(last.state.field), last.state.weights]
-            weights = posterior.refine(problem, numbers, start)
-            spreads = np.repeat([sizes.resolved / problem.precisions[:r].sum(), 0], r)  # on average
-        left = problem.data - problem.design @ weights.astype("f4") - problem.columns @ numbers
-        leverages = (spreads * problem.precisions).reshape(2, r)
-        sizes = tuning.update(
-            sizes,
+            solution = self._solve_by_conjugate_gradients(problem, splines, last, factored)
+
+        linear_residuals = problem.residuals(solution.coefficients, solution.nuisance)
+        leverages = (solution.prediction_variances * problem.precisions).reshape(2, r)
+        term_variances = solution.factored.problem.term_variances
+        hyperparameters = tuning.update(
+            last.hyperparameters,
             self.terms,
-            self.travel,
+            self.typical_traveltime,
             problem,
-            weights,
-            squares=(problem.precisions * left**2).reshape(2, r),
-            counts=np.sort(last.picks.weights[:, among], axis=0)[::-1],
+            solution.coefficients,
+            squares=(problem.precisions * linear_residuals**2).reshape(2, r),
+            # A mean counts as much as its pair's better pick, and a gap as much as the worse.
+            counts=np.sort(last.picks.weights[:, subset], axis=0)[::-1],
             leverages=leverages,
-            in_terms=1 - factored.posterior.variances / factored.problem.term_variances,
+            term_resolution=1 - solution.factored.posterior.term_variances / term_variances,
         )
 
-        own, of_terms = np.split(weights, [splines.count])
-        numbers[LEVEL] = max(numbers[LEVEL], last.state.numbers[LEVEL] / 2)
-        target = State(splines.maps(own[:, None])[0], of_terms, numbers)
-        state = State(*(a + share * (b - a) for a, b in zip(last.state, target, strict=True)))
+        state = last.state.towards(_target_state(solution, splines, last.state), step_length)
         arrivals = self.forward.times(self.picture(state))
-        predicted = self.explanations.times(state.numbers, arrivals, *measurement.pairs)
-        residuals = self._times - predicted - self.terms.times(state.weights)
+        predicted = self.nuisance_model.times(state.nuisance, arrivals, *self.measurement.pairs)
+        residuals = self._observed - predicted - self.terms.times(state.coefficients)
 
         # Where the rays have moved, the linear problem was wrong, and the next one will be too.
-        means = np.nansum(last.picks.shares * residuals, axis=0)
-        surprises = means[among] - share * left[:r] - (1 - share) * last.picks.means[among]
-        surprise = np.sqrt(np.mean(last.picks.mean_precisions[among] * surprises**2))
-        sizes = replace(sizes, noise=np.hypot(sizes.noise, constants.NONLINEARITY * surprise))
-
-        # Each pick is set against what the fit would have predicted without its pair.
-        pull, spread = np.zeros((2, measurement.n_pairs))
-        pull[among] = leverages[0].clip(0, constants.MOST_LEVERAGE)
-        spread[among] = spreads[:r]
-        errors = last.picks.errors
-        if measurement.is_line:
-            errors = tuning.regrown(
-                last.picks, measurement.relative_errors, residuals / np.sqrt(1 - pull), arrivals
-            )
-        variances = self._pick_variances(sizes, errors, arrivals) + spread / (1 - pull)
-        scores = (residuals + means * pull / (1 - pull)) / np.sqrt(variances)
-        return Step(
-            state,
-            arrivals,
-            self._weighted(residuals, errors, scores, taken),
-            sizes,
-            among,
-            rays,
-            factored,
+        error = _linearisation_error(
+            last.picks, residuals, linear_residuals[:r], subset, step_length
         )
+        noise = np.hypot(hyperparameters.noise, constants.LINEARISATION_ERROR_SHARE * error)
+        hyperparameters = replace(hyperparameters, noise=noise)
 
-    def _prior(
-        self, splines: Splines, last: Iterate, for_spread: bool = False
-    ) -> tuple[sparse.csr_array, np.ndarray]:
-        measurement = self.measurement
-        detail = constants.DETAIL * measurement.n_pairs ** (-1 / measurement.sensors.shape[1])
-        # A line's starting model has the beds' edges in it already.
-        drawn = last.state.field + self.centre if measurement.is_line else last.state.field
-        edges_of = drawn if self.assumptions.keeps_edges else None
-        faint = constants.FAINT_SLOPE * last.sizes.noise / self.travel
-        rows, weights = splines.prior(edges_of, faint, detail, measurement.span, for_spread)
-        return rows, weights / last.sizes.picture**2
+        # A pair that was not fitted has no leverage.
+        pair_leverages, pair_variances = np.zeros((2, self.measurement.n_pairs))
+        pair_leverages[subset] = leverages[0].clip(0, constants.MAX_LEVERAGE)
+        pair_variances[subset] = solution.prediction_variances[:r]
+        errors, scores = self._leave_one_out_scores(
+            last.picks, residuals, arrivals, hyperparameters, pair_leverages, pair_variances
+        )
+        picks = self._weigh_picks(residuals, errors, scores, steps_taken)
+        return Step(state, arrivals, picks, hyperparameters, subset, rays, solution.factored)
+
+    def _solve_by_cholesky(
+        self, problem: LinearProblem, splines: Splines, hyperparameters: Hyperparameters
+    ) -> _LinearSolution:
+        """Return the solution of a linear problem, with its whole posterior."""
+        hypotheses = self.nuisance_model.hypotheses_given_noise(hyperparameters.noise)
+        solved = posterior.solve(problem, hypotheses, hyperparameters.n_resolved)
+        nuisance = solved.best_nuisance()
+        coefficients = solved.mean_coefficients(nuisance)
+        variances = np.mean((problem.jacobian @ solved.deviations.astype("f4")) ** 2, axis=1)
+        factored = FactoredProblem(splines, problem, solved)
+        return _LinearSolution(coefficients, nuisance, variances, factored)
+
+    def _solve_by_conjugate_gradients(
+        self, problem: LinearProblem, splines: Splines, last: Iterate, factored: FactoredProblem
+    ) -> _LinearSolution:
+        """Return the solution of a problem too fine to factor, with the last nuisance parameters.
+
+        With no posterior of its own, every pair's mean gets the average prediction variance.
+        """
+        nuisance = last.state.nuisance.copy()
+        start = np.r_[splines.coefficients_of(last.state.field), last.state.coefficients]
+        coefficients = posterior.solve_iteratively(problem, nuisance, start)
+        r = len(problem.data) // 2
+        average = last.hyperparameters.n_resolved / problem.precisions[:r].sum()
+        return _LinearSolution(coefficients, nuisance, np.repeat([average, 0], r), factored)
+
+    # The linear problem.
 
     def _linearise(
-        self, last: Iterate, splines: Splines, rays: sparse.csr_array, among: np.ndarray
+        self, last: Iterate, splines: Splines, rays: sparse.csr_array, subset: np.ndarray
     ) -> LinearProblem:
-        """The linear problem for the unknowns themselves, not for a change. It scales the rays.
+        """Return the linear problem about an iterate, for the unknowns and not for their change.
 
-        Its data are the means of the r pairs, and then their gaps.
+        Its data are the means of the r pairs in ``subset``, and then their reciprocal gaps. The
+        ``rays`` (r, nodes) are scaled in place, from shares of each pair's time to times.
         """
-        (field, weights, numbers), picks, sizes = last.state, last.picks, last.sizes
-        first, second = (end[among] for end in self.measurement.pairs)
+        state, picks, hyperparameters = last.state, last.picks, last.hyperparameters
+        first, second = (end[subset] for end in self.measurement.pairs)
         # Where no rays cross, the picture takes up the noise of each. A level that scaled those
         # times would explain the noise at no cost, so there it scales the starting model's.
         arrivals = last.arrivals if self.measurement.rays_cross else self._start.arrivals
-        columns = self.explanations.columns(numbers, arrivals[among], first, second)
-        travels = self.explanations.times(numbers, last.arrivals[among], first, second)
-        travels = (travels - numbers[DELAY]).astype(np.float32)
-        rays.data *= travels.repeat(np.diff(rays.indptr))
+        by_nuisance = self.nuisance_model.jacobian(state.nuisance, arrivals[subset], first, second)
+        times = self.nuisance_model.times(state.nuisance, last.arrivals[subset], first, second)
+        _scale_rows(rays, times - state.nuisance[DELAY])
+        means_by_terms, gaps_by_terms = self._term_jacobians(last, rays, subset)
 
-        there, back, shares = (
-            self.terms.there[among],
-            self.terms.back[among],
-            picks.shares[:, among],
-        )
-        of_terms = (there * shares[0, :, None] + back * shares[1, :, None]).tocsr()
-        others = (
-            {"tubes": self._past_the_sleeves(last.state, among)}
-            if "tubes" in self.terms.places
-            else {}
-        )
-        of_terms += self.terms.along(rays, **others)
-        means = picks.means[among] + rays @ field.ravel().astype(np.float32)
-        means += of_terms @ weights + columns @ numbers
-        of_gaps, nothing = there - back, sparse.csr_array((len(among), splines.count), dtype="f4")
-        blocks = [[rays @ splines.matrix, of_terms.astype("f4")], [nothing, of_gaps.astype("f4")]]
+        # Each datum is its residual plus the linear prediction from the present unknowns.
+        means = picks.mean_residuals[subset] + rays @ state.field.ravel().astype(np.float32)
+        means += means_by_terms @ state.coefficients + by_nuisance @ state.nuisance
+        gaps = picks.gaps[subset] + gaps_by_terms @ state.coefficients
+        mean_precisions = picks.mean_precisions[subset] / hyperparameters.noise**2
+        gap_precisions = picks.gap_precisions[subset] / hyperparameters.gap_noise**2
+
+        gaps_by_splines = sparse.csr_array((len(subset), splines.count), dtype="f4")  # all zero
+        blocks = [
+            [rays @ splines.matrix, means_by_terms.astype("f4")],
+            [gaps_by_splines, gaps_by_terms.astype("f4")],
+        ]
+        regulariser, regulariser_weights = self.regularisation(splines, last)
         return LinearProblem(
-            sparse.block_array(blocks, format="csr"),
-            np.vstack([columns, np.zeros_like(columns)]),
-            np.r_[means, picks.gaps[among] + of_gaps @ weights],
-            np.r_[
-                picks.mean_precisions[among] / sizes.noise**2,
-                picks.gap_precisions[among] / sizes.gap_noise**2,
-            ],
-            *self._prior(splines, last),
-            sizes.variances,
+            jacobian=sparse.block_array(blocks, format="csr"),
+            nuisance_jacobian=np.vstack([by_nuisance, np.zeros_like(by_nuisance)]),
+            data=np.r_[means, gaps],
+            precisions=np.r_[mean_precisions, gap_precisions],
+            regulariser=regulariser,
+            regulariser_weights=regulariser_weights,
+            term_variances=hyperparameters.term_variances,
         )
 
-    def _past_the_sleeves(self, state: State, among: np.ndarray) -> sparse.csr_array:
-        """The time (r, nodes) of a log's rays through its tubes' sleeves, with no flaws drawn.
+    def _term_jacobians(
+        self, last: Iterate, rays: sparse.csr_array, subset: np.ndarray
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return the Jacobians (r, w) of r pairs' means and gaps by the terms' coefficients."""
+        there, back = self.terms.there[subset], self.terms.back[subset]
+        shares = last.picks.direction_shares[:, subset]
+        of_means = (there * shares[0, :, None] + back * shares[1, :, None]).tocsr()
+        rays_by_term = {}
+        if "tubes" in self.terms.slices:
+            rays_by_term["tubes"] = self._rays_through_sleeves(last.state, subset)
+        of_means += self.terms.map_jacobian(rays, rays_by_term)
+        return of_means, there - back
+
+    def _rays_through_sleeves(self, state: State, subset: np.ndarray) -> sparse.csr_array:
+        """Return the time (r, nodes) of a log's rays through its tubes' sleeves, with no flaws.
 
         Through the flaws, a sleeve would deepen those that the picture has drawn too faint, and the
         pairs' delays would hide it everywhere else. The two would then grow without end.
         """
-        weights, own = np.zeros_like(state.weights), self.terms.places["tubes"]
-        weights[own] = state.weights[own]
-        sleeves = self.picture(State(np.zeros_like(state.field), weights, state.numbers))
-        rays = self.forward.rays(sleeves, among)
-        times = state.numbers[LEVEL] * self.forward.times(sleeves)[among]
-        rays.data *= times.astype(np.float32).repeat(np.diff(rays.indptr))
+        tubes = self.terms.slices["tubes"]
+        coefficients = np.zeros_like(state.coefficients)
+        coefficients[tubes] = state.coefficients[tubes]
+        sleeves = self.picture(State(np.zeros_like(state.field), coefficients, state.nuisance))
+        rays = self.forward.rays(sleeves, subset)
+        _scale_rows(rays, state.nuisance[LEVEL] * self.forward.times(sleeves)[subset])
         return rays
 
-    def _pick_variances(
-        self, sizes: Hyperparameters, errors: np.ndarray, arrivals: np.ndarray
-    ) -> np.ndarray:
-        """Those (2, n) of single picks about a good fit."""
-        is_both_ways = np.isfinite(self._times).all(axis=0)
-        noise = sizes.noise**2 + is_both_ways * sizes.gap_noise**2 / 2
-        paces = arrivals / self.measurement.paths[self.measurement.pairs]
-        return noise * errors**2 + (constants.BLUR * self.travel * paces.std()) ** 2
+    # The robust weights.
 
-    def _weighted(
-        self, residuals: np.ndarray, errors: np.ndarray, scores: np.ndarray, taken: int
+    def _leave_one_out_scores(
+        self,
+        last_picks: WeightedPicks,
+        residuals: np.ndarray,
+        arrivals: np.ndarray,
+        hyperparameters: Hyperparameters,
+        leverages: np.ndarray,
+        prediction_variances: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the picks' relative errors (2, n), and their leave-one-out z-scores (2, n).
+
+        A score sets a pick's residual against what the fit would have predicted without its pair.
+        ``arrivals``, ``leverages`` and ``prediction_variances`` are (n,), one for each pair.
+        """
+        errors = last_picks.errors
+        if self.measurement.is_line:
+            studentised = residuals / np.sqrt(1 - leverages)
+            stated = self.measurement.relative_errors
+            errors = tuning.fit_error_growth(last_picks, stated, studentised, arrivals)
+        variances = self._pick_variances(hyperparameters, errors, arrivals)
+        variances = variances + prediction_variances / (1 - leverages)
+        left_out = residuals + last_picks.pair_means(residuals) * leverages / (1 - leverages)
+        return errors, left_out / np.sqrt(variances)
+
+    def _pick_variances(
+        self, hyperparameters: Hyperparameters, errors: np.ndarray, arrivals: np.ndarray
+    ) -> np.ndarray:
+        """Return the variances (2, n) of single picks about a good fit: noise plus model error."""
+        is_both_ways = np.isfinite(self._observed).all(axis=0)
+        gap_variance = np.where(is_both_ways, hyperparameters.gap_noise**2 / 2, 0)
+        noise_variance = hyperparameters.noise**2 + gap_variance
+        apparent_slowness = arrivals / self.measurement.paths[self.measurement.pairs]
+        model_error = (
+            constants.MODEL_ERROR_SHARE * self.typical_traveltime * apparent_slowness.std()
+        )
+        return noise_variance * errors**2 + model_error**2
+
+    def _weigh_picks(
+        self, residuals: np.ndarray, errors: np.ndarray, scores: np.ndarray, steps_taken: int
     ) -> WeightedPicks:
-        lenience = 1 + constants.LENIENCE / 2**taken
+        """Return the picks with robust weights from their z-scores (2, n), lenient at first."""
+        lenience = 1 + constants.INITIAL_LENIENCE / 2**steps_taken
         return WeightedPicks.of(self.measurement, residuals, errors, scores / lenience)
 
-    def _maps(self, step: Step, weights: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """The whole maps (c, ...) of c sets of weights (p, c) and numbers (t, c)."""
-        own, of_terms = np.split(weights, [step.factored.splines.count])
-        pictures = self.centre + step.factored.splines.maps(own) + self.terms.maps(of_terms)
-        return self.explanations.log_slowness(numbers.T, pictures)
 
-
-def _usual_delays(measurement: Measurement) -> tuple[Belief, ...]:
+def _default_delay_priors(measurement: Measurement) -> tuple[NormalPrior, ...]:
+    """Return the usual priors on the common delay: for a shaft's log, a line, or anything else."""
     if measurement.is_log:
-        return (constants.LOG_DELAY,)
-    return constants.LINE_DELAYS if measurement.is_line else constants.DELAYS
+        return (constants.SHAFT_DELAY_PRIOR,)
+    return constants.LINE_DELAY_PRIORS if measurement.is_line else constants.DELAY_PRIORS
+
+
+def _target_state(solution: _LinearSolution, splines: Splines, last: State) -> State:
+    """Return the state that a linear solution points to, with at least half the last level."""
+    of_splines, of_terms = np.split(solution.coefficients, [splines.count])
+    nuisance = solution.nuisance.copy()
+    nuisance[LEVEL] = max(nuisance[LEVEL], last.nuisance[LEVEL] / 2)
+    return State(splines.maps(of_splines[:, None])[0], of_terms, nuisance)
+
+
+def _linearisation_error(
+    last_picks: WeightedPicks,
+    residuals: np.ndarray,
+    linear_residuals: np.ndarray,
+    subset: np.ndarray,
+    step_length: float,
+) -> float:
+    """Return the weighted RMS by which a step's true residuals differ from the linear forecast.
+
+    Args:
+        last_picks: the picks before the step.
+        residuals: (2, n) the true residuals after the step.
+        linear_residuals: (r,) what a full step would leave of the means of the pairs in ``subset``.
+    """
+    before = last_picks.mean_residuals[subset]
+    after = last_picks.pair_means(residuals)[subset]
+    unforeseen = after - step_length * linear_residuals - (1 - step_length) * before
+    return np.sqrt(np.mean(last_picks.mean_precisions[subset] * unforeseen**2))
+
+
+def _with_picture_scale(step: Step, scale: float) -> Step:
+    """Return a copy of a step with another scale for the picture's prior."""
+    return replace(step, hyperparameters=replace(step.hyperparameters, picture_scale=scale))
+
+
+def _scale_rows(rays: sparse.csr_array, times: np.ndarray) -> None:
+    """Multiply each row of the rays (r, nodes) by its time (r,), in place."""
+    rays.data *= times.astype(np.float32).repeat(np.diff(rays.indptr))

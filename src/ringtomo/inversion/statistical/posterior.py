@@ -1,9 +1,10 @@
 """One linear step: the posterior of all the unknowns, given weighted data and their priors.
 
-The data are ``design @ weights + columns @ numbers + noise``. The *weights* are many and Gaussian:
-those of the picture, the layers and the sensors' delays. The *numbers* are a few: the level, the
-common delay, anisotropy and a skin. Each of those may well be absent, so their prior is a mixture
-of Gaussians, the *hypotheses*. No hypothesis is chosen: all are kept, each with its chance.
+The data are ``jacobian @ coefficients + nuisance_jacobian @ nuisance + noise``. The *coefficients*
+are many and Gaussian: those of the splines, the layers and the statics. The *nuisance parameters*
+are a few: the level, the common delay, anisotropy and a skin. Each of those may well be absent, so
+their prior is a mixture of Gaussians, the *hypotheses*. No hypothesis is chosen: all are kept, each
+with its probability.
 """
 
 from dataclasses import dataclass
@@ -18,28 +19,37 @@ from ringtomo.physics.jit import compiled
 
 
 class LinearProblem(NamedTuple):
-    """r data, with the Gaussian prior on p weights. The picture's weights come first.
+    """A linear problem of r data, with a Gaussian prior on p coefficients, the splines' first.
 
     Attributes:
-        design: (r, p) the effect of each weight on each datum.
-        columns: (r, t) that of each number.
+        jacobian: (r, p) the derivative of each datum by each coefficient.
+        nuisance_jacobian: (r, t) the derivative of each datum by each nuisance parameter.
         data: (r,).
         precisions: (r,) one over each datum's variance.
-        rows, row_weights: R and w, such that R' diag(w) R is the picture's prior precision.
-        term_variances: the prior variances of the other weights.
+        regulariser, regulariser_weights: R and w, such that R' diag(w) R is the prior precision of
+            the splines' coefficients.
+        term_variances: (w,) the prior variances of the linear terms' coefficients.
     """
 
-    design: sparse.csr_array
-    columns: np.ndarray
+    jacobian: sparse.csr_array
+    nuisance_jacobian: np.ndarray
     data: np.ndarray
     precisions: np.ndarray
-    rows: sparse.csr_array
-    row_weights: np.ndarray
+    regulariser: sparse.csr_array
+    regulariser_weights: np.ndarray
     term_variances: np.ndarray
+
+    def residuals(self, coefficients: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
+        """Return the data (r,) less what coefficients (p,) and nuisance parameters (t,) predict."""
+        return (
+            self.data
+            - self.jacobian @ coefficients.astype("f4")
+            - self.nuisance_jacobian @ nuisance
+        )
 
 
 class Hypotheses(NamedTuple):
-    """h Gaussian priors on t numbers: their chances (h,), and means and deviations (h, t)."""
+    """h Gaussian priors on t nuisance parameters: probabilities (h,), means, deviations (h, t)."""
 
     chances: np.ndarray
     means: np.ndarray
@@ -48,15 +58,16 @@ class Hypotheses(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Of p weights and t numbers, under h hypotheses.
+    """The posterior of p coefficients and t nuisance parameters, as a mixture of h hypotheses.
 
     Attributes:
-        chances: (h,) those of the hypotheses.
-        means: (h, t) the numbers' means under each.
-        roots: (h, t, t) square roots of their covariances under each.
-        base, shifts: (p,) and (p, t). Given the numbers, the weights' mean is base - shifts @ them.
-        deviations: (p, draws) random departures of the weights from that mean.
-        variances: those of the last few weights, exactly, as many as were asked for.
+        chances: (h,) the hypotheses' posterior probabilities.
+        means: (h, t) the nuisance parameters' means under each hypothesis.
+        roots: (h, t, t) square roots of their covariances under each hypothesis.
+        base, shifts: (p,) and (p, t). The coefficients' mean is ``base - shifts @ nuisance``.
+        deviations: (p, draws) random departures of the coefficients from that mean.
+        term_variances: (w,) the exact variances of the linear terms' coefficients, given the
+            nuisance parameters.
     """
 
     chances: np.ndarray
@@ -65,109 +76,172 @@ class Posterior:
     base: np.ndarray
     shifts: np.ndarray
     deviations: np.ndarray
-    variances: np.ndarray
+    term_variances: np.ndarray
 
-    def numbers(self, among: np.ndarray | bool = True) -> np.ndarray:
-        """Give the best numbers (t,), if need be among the hypotheses that a mask (h,) allows."""
-        logs = np.where(among, constants.DECISIVENESS * np.log(self.chances + 1e-300), -np.inf)
-        return special.softmax(logs) @ self.means
+    def best_nuisance(self, allowed: np.ndarray | bool = True) -> np.ndarray:
+        """Return the best nuisance parameters (t,) over the hypotheses that a mask (h,) allows.
 
-    def chance(self, among: np.ndarray) -> float:
-        """Give the chance that one of the hypotheses in a mask (h,) holds."""
-        return float(self.chances @ among)
+        They are an average that leans towards the likeliest hypothesis.
+        """
+        log_weights = constants.HYPOTHESIS_EXPONENT * np.log(self.chances + 1e-300)
+        return special.softmax(np.where(allowed, log_weights, -np.inf)) @ self.means
 
-    def weights(self, numbers: np.ndarray) -> np.ndarray:
-        """Give the mean weights (p,) that go with some numbers (t,)."""
-        return self.base - self.shifts @ numbers
+    def chance(self, mask: np.ndarray) -> float:
+        """Return the posterior probability that one of the hypotheses in a mask (h,) holds."""
+        return float(self.chances @ mask)
+
+    def mean_coefficients(self, nuisance: np.ndarray) -> np.ndarray:
+        """Return the coefficients' posterior mean (p,), given the nuisance parameters (t,)."""
+        return self.base - self.shifts @ nuisance
 
     def draws(self) -> tuple[np.ndarray, np.ndarray]:
-        """Draw weights (p, draws) and numbers (t, draws), from each hypothesis by its chance."""
+        """Return posterior draws of the coefficients (p, draws) and nuisance parameters (t, draws).
+
+        Each hypothesis gets a share of the draws equal to its probability. The seed is fixed.
+        """
         count = self.deviations.shape[1]
         chosen = np.searchsorted(self.chances.cumsum(), (np.arange(count) + 0.5) / count)
         white = np.random.default_rng(1).standard_normal((count, self.means.shape[1]))
-        numbers = (self.means[chosen] + np.einsum("dij,dj->di", self.roots[chosen], white)).T
-        return self.base[:, None] - self.shifts @ numbers + self.deviations, numbers
+        nuisance = (self.means[chosen] + np.einsum("dij,dj->di", self.roots[chosen], white)).T
+        return self.base[:, None] - self.shifts @ nuisance + self.deviations, nuisance
 
 
-def solve(problem: LinearProblem, hypotheses: Hypotheses, resolved: float) -> Posterior:
-    """Find the posterior, with one Cholesky factor.
+def solve(problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float) -> Posterior:
+    """Return the posterior of a linear problem under some hypotheses, by one Cholesky factor.
 
-    ``resolved`` is about how many independent numbers the picks resolve in the picture.
+    Args:
+        n_resolved: about how many independent parameters the picks resolve in the picture.
     """
-    design, columns, data, precisions, rows, row_weights, term_variances = problem
-    count, first = design.shape[1], design.shape[1] - len(term_variances)
+    count = problem.jacobian.shape[1]
+    n_splines = count - len(problem.term_variances)
+    factor = _factor_normal_matrix(problem)
+
+    # Solve for the coefficients that best mimic each nuisance parameter, and that fit the data.
+    targets = np.column_stack([problem.nuisance_jacobian, problem.data])
+    projected = problem.jacobian.T @ (problem.precisions[:, None] * targets)
+    solved = linalg.cho_solve((factor, True), projected, check_finite=False)
+    # With the coefficients integrated out, this is all that the data say about the nuisance.
+    gram = targets.T @ (problem.precisions[:, None] * targets) - projected.T @ solved
+    means, roots, occam = _update_hypotheses(gram[:-1, :-1], gram[:-1, -1], hypotheses)
+
+    roughness = (
+        problem.regulariser @ solved[:n_splines] * np.sqrt(problem.regulariser_weights)[:, None]
+    )
+    log_evidence = _tempered_log_fit(gram, roughness, means, hypotheses, n_resolved) - occam
+    chances = special.softmax(np.log(hypotheses.chances) + log_evidence)
+
+    white = np.random.default_rng(0).standard_normal((constants.POSTERIOR_DRAWS, count)).T
+    deviations = linalg.solve_triangular(factor, white, "T", lower=True, check_finite=False)
+    # The terms come last, so their variances need only the factor's lower right corner.
+    corner = factor[n_splines:, n_splines:]
+    inverse_corner = linalg.solve_triangular(corner, np.eye(count - n_splines), lower=True)
+    return Posterior(
+        chances,
+        means,
+        roots,
+        base=solved[:, -1],
+        shifts=solved[:, :-1],
+        deviations=deviations,
+        term_variances=np.sum(inverse_corner**2, axis=0),
+    )
+
+
+def solve_iteratively(
+    problem: LinearProblem, nuisance: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Return the mean coefficients (p,) by conjugate gradients, for a basis too fine to factor.
+
+    The nuisance parameters (t,) are held, and the search begins at the coefficients ``start`` (p,).
+    """
+    jacobian, precisions = problem.jacobian, problem.precisions
+    regulariser, weights = problem.regulariser, problem.regulariser_weights
+    n_splines = regulariser.shape[1]
+
+    def apply_normal_matrix(coefficients: np.ndarray) -> np.ndarray:
+        """Return the normal matrix times some coefficients (p,)."""
+        of_data = jacobian.T @ (precisions * (jacobian @ coefficients.astype("f4"))).astype("f4")
+        of_splines = regulariser.T @ (weights * (regulariser @ coefficients[:n_splines]))
+        return of_data + np.r_[of_splines, coefficients[n_splines:] / problem.term_variances]
+
+    diagonal = np.r_[(regulariser**2).T @ weights, 1 / problem.term_variances]
+    squares = sparse.csr_array(
+        (jacobian.data**2, jacobian.indices, jacobian.indptr), jacobian.shape
+    )
+    diagonal += squares.T @ precisions.astype("f4")  # `jacobian**2` would first sort every row
+    data = problem.data - problem.nuisance_jacobian @ nuisance
+    solution, _ = cg(
+        LinearOperator((len(start), len(start)), apply_normal_matrix, dtype=float),
+        jacobian.T @ (precisions * data).astype("f4"),
+        start,
+        rtol=1e-7,
+        M=sparse.diags_array(1 / diagonal),
+        maxiter=constants.CONJUGATE_GRADIENT_STEPS,
+    )
+    return solution
+
+
+def _factor_normal_matrix(problem: LinearProblem) -> np.ndarray:
+    """Return the lower Cholesky factor (p, p) of the coefficients' posterior precision."""
+    count = problem.jacobian.shape[1]
     normal = np.zeros((count, count))
-    for matrix, weights in (design, precisions), (rows, row_weights):
+    for matrix, weights in [
+        (problem.jacobian, problem.precisions),
+        (problem.regulariser, problem.regulariser_weights),
+    ]:
         matrix.sum_duplicates()  # which also sorts each row
         _add_gram(matrix.data, matrix.indices, matrix.indptr, weights, normal)
-    normal[range(first, count), range(first, count)] += 1 / term_variances
-    factor = linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
-
-    given = np.column_stack([columns, data])
-    projected = design.T @ (precisions[:, None] * given)
-    solved = linalg.cho_solve((factor, True), projected, check_finite=False)
-    # With the weights integrated out, this is all that the data say about the numbers.
-    gram = given.T @ (precisions[:, None] * given) - projected.T @ solved
-    means, roots, occam = _update(gram[:-1, :-1], gram[:-1, -1], hypotheses)
-    rough = rows @ solved[:first] * np.sqrt(row_weights)[:, None]
-    signed = np.column_stack([-means, np.ones(len(means))])
-    cost, penalty = (np.vecdot(signed @ form, signed) for form in (gram, rough.T @ rough))
-    cost += np.sum(((means - hypotheses.means) / hypotheses.deviations.clip(1e-30)) ** 2, axis=1)
-    # Each hypothesis would tune the picture's size for itself, which makes its penalty a logarithm.
-    cost += resolved * np.log1p(penalty) - penalty * resolved / (resolved + 1)
-    evidence = -cost / 2 / (1 + resolved / constants.MIMICRY) - occam
-    chances = special.softmax(np.log(hypotheses.chances) + evidence)
-
-    white = np.random.default_rng(0).standard_normal((constants.DRAWS, count)).T
-    deviations = linalg.solve_triangular(factor, white, "T", lower=True, check_finite=False)
-    corner = linalg.solve_triangular(factor[first:, first:], np.eye(count - first), lower=True)
-    variances = np.sum(corner**2, axis=0)
-    return Posterior(chances, means, roots, solved[:, -1], solved[:, :-1], deviations, variances)
+    of_terms = range(count - len(problem.term_variances), count)
+    normal[of_terms, of_terms] += 1 / problem.term_variances
+    return linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
 
 
-def refine(problem: LinearProblem, numbers: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Find the mean weights (p,) by conjugate gradients, for a basis that is too fine to factor.
+def _tempered_log_fit(
+    gram: np.ndarray,
+    roughness: np.ndarray,
+    means: np.ndarray,
+    hypotheses: Hypotheses,
+    n_resolved: float,
+) -> np.ndarray:
+    """Return each hypothesis's tempered log evidence (h,), before Occam's penalty.
 
-    The numbers (t,) are held, and the search starts from some weights (p,).
+    Args:
+        gram: (t + 1, t + 1) the cost, as a quadratic form in ``[-nuisance, 1]``.
+        roughness: (rows, t + 1) gives the picture's weighted roughness from ``[-nuisance, 1]``.
+        means: (h, t) the nuisance parameters' posterior means.
     """
-    design, columns, data, precisions, rows, row_weights, term_variances = problem
-    first = rows.shape[1]
-
-    def normal(weights: np.ndarray) -> np.ndarray:
-        seen = design.T @ (precisions * (design @ weights.astype("f4"))).astype("f4")
-        of_picture = rows.T @ (row_weights * (rows @ weights[:first]))
-        return seen + np.r_[of_picture, weights[first:] / term_variances]
-
-    diagonal = np.r_[(rows**2).T @ row_weights, 1 / term_variances]
-    squares = sparse.csr_array((design.data**2, design.indices, design.indptr), design.shape)
-    diagonal += squares.T @ precisions.astype("f4")  # `design**2` would first sort every row
-    operator = LinearOperator((len(start),) * 2, normal, dtype=float)
-    options = {"M": sparse.diags_array(1 / diagonal), "maxiter": constants.GRADIENT_STEPS}
-    wanted = design.T @ (precisions * (data - columns @ numbers)).astype("f4")
-    return cg(operator, wanted, start, rtol=1e-7, **options)[0]
+    signed = np.column_stack([-means, np.ones(len(means))])
+    cost = np.vecdot(signed @ gram, signed)
+    penalty = np.vecdot(signed @ (roughness.T @ roughness), signed)
+    cost += np.sum(((means - hypotheses.means) / hypotheses.deviations.clip(1e-30)) ** 2, axis=1)
+    # Each hypothesis would tune the picture's scale itself, which makes its penalty a logarithm.
+    cost += n_resolved * np.log1p(penalty) - penalty * n_resolved / (n_resolved + 1)
+    return -cost / 2 / (1 + n_resolved / constants.EVIDENCE_TEMPERING)
 
 
-def _update(
+def _update_hypotheses(
     precision: np.ndarray, information: np.ndarray, hypotheses: Hypotheses
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Update each hypothesis by the log likelihood  information·x − x·precision·x / 2.
+    """Return each hypothesis's Gaussian posterior, given a quadratic log likelihood.
+
+    The log likelihood is  information·x − x·precision·x / 2, with shapes (t,) and (t, t).
 
     Returns:
-        Its mean (h, t), a root of its covariance (h, t, t), and the log (h,) of the factor by which
-        its volume has shrunk, which is Occam's penalty.
+        The means (h, t), roots of the covariances (h, t, t), and the log (h,) of the factor by
+            which each prior's volume has shrunk, which is Occam's penalty.
     """
-    _, means, deviations = hypotheses
+    means, deviations = hypotheses.means, hypotheses.deviations
     inner = deviations[:, :, None] * precision * deviations[:, None] + np.eye(len(precision))
-    values, vectors = np.linalg.eigh(inner)
-    values = values.clip(1)  # which they are, but for rounding
-    roots = deviations[:, :, None] * vectors / np.sqrt(values)[:, None]
+    eigenvalues, eigenvectors = np.linalg.eigh(inner)
+    eigenvalues = eigenvalues.clip(1)  # which they are, but for rounding
+    roots = deviations[:, :, None] * eigenvectors / np.sqrt(eigenvalues)[:, None]
     pulls = np.einsum("hij,hi->hj", roots, information - means @ precision)
-    updated, covariances = means + np.einsum("hij,hj->hi", roots, pulls), roots @ roots.mT
-    # A number whose prior mean is positive, such as a delay, goes no lower than zero.
+    updated = means + np.einsum("hij,hj->hi", roots, pulls)
+    covariances = roots @ roots.mT
+    # A parameter whose prior mean is positive, such as a delay, goes no lower than zero.
     for j in reversed(range(len(precision))):
-        shortfall = np.minimum(updated[:, j], 0) * (means[:, j] > 0)
+        shortfall = np.where(means[:, j] > 0, np.minimum(updated[:, j], 0), 0)
         updated -= covariances[:, j] * (shortfall / covariances[:, j, j].clip(1e-30))[:, None]
-    return updated, roots, np.log(values).sum(axis=1) / 2
+    return updated, roots, np.log(eigenvalues).sum(axis=1) / 2
 
 
 @compiled
@@ -178,10 +252,16 @@ def _add_gram(
     weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add the upper triangle of A' diag(weights) A to a dense matrix, for a sorted sparse A."""
+    """Add the upper triangle of A' diag(weights) A to the dense matrix ``out``, in place.
+
+    ``values``, ``columns`` and ``starts`` are the arrays of A in CSR form, with sorted rows.
+    """
     for row, weight in enumerate(weights):
-        own, at = values[starts[row] : starts[row + 1]], columns[starts[row] : starts[row + 1]]
-        for i in range(len(own)):
-            line, factor = out[np.uint32(at[i])], weight * own[i]
-            for j in range(np.uint32(i), np.uint32(len(own))):
-                line[np.uint32(at[j])] += factor * own[j]
+        row_values = values[starts[row] : starts[row + 1]]
+        row_columns = columns[starts[row] : starts[row + 1]]
+        for i in range(len(row_values)):
+            # Unsigned indices spare Numba its test for negative ones.
+            out_row = out[np.uint32(row_columns[i])]
+            factor = weight * row_values[i]
+            for j in range(np.uint32(i), np.uint32(len(row_values))):
+                out_row[np.uint32(row_columns[j])] += factor * row_values[j]

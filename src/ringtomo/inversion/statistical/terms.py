@@ -1,6 +1,6 @@
-"""Groups of weights beside the picture's, each of a size that the picks decide.
+"""The linear terms: groups of coefficients beside the splines', each with a scale of its own.
 
-A term acts on the times directly, as the sensors' delays do, or draws maps, as layers do.
+A term acts on the times directly, as statics do, or adds maps to the picture, as layers do.
 """
 
 from dataclasses import dataclass
@@ -14,143 +14,172 @@ from ringtomo.physics.measurement import Measurement, sample
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """A group of w weights, which are independent and of one size beforehand.
+class LinearTerm:
+    """A group of w coefficients whose priors are independent and of one scale.
 
     Attributes:
-        there, back: (n, w) what each weight adds to each pair's pick, in its two directions.
-        maps: (w, ...) what each adds to the log slowness, if the term draws anything.
-        has_tails: whether one weight may be far larger than the rest.
-        size: that of the weights, if it is known and so is not to be tuned.
+        there, back: (n, w) what each coefficient adds to each pair's pick, in its two directions.
+        maps: (w, ...) what each coefficient adds to the log slowness, if the term draws anything.
+        has_heavy_tails: whether one coefficient may be far larger than the rest.
+        fixed_scale: the coefficients' prior standard deviation, if it is not to be tuned.
     """
 
     there: sparse.csr_array
     back: sparse.csr_array
     maps: np.ndarray | None = None
-    has_tails: bool = True
-    size: float | None = None
+    has_heavy_tails: bool = True
+    fixed_scale: float | None = None
 
     @property
     def count(self) -> int:
+        """The number of the term's coefficients."""
         return self.there.shape[1]
 
 
-class Terms:
-    """Several terms by name, whose w weights stand in one vector.
+class LinearTerms:
+    """Several linear terms by name, whose w coefficients stand in one vector.
 
     Attributes:
-        there, back: (n, w) those of `Term`, side by side.
-        places: each term's slice of the vector.
+        there, back: (n, w) the terms' matrices of those names, side by side.
+        slices: each term's slice of the vector.
     """
 
-    def __init__(self, terms: dict[str, Term], n_pairs: int) -> None:
-        self.by_name, nothing = terms, sparse.csr_array((n_pairs, 0))
+    def __init__(self, terms: dict[str, LinearTerm], n_pairs: int) -> None:
+        self.by_name = terms
+        nothing = sparse.csr_array((n_pairs, 0))
         self.there = sparse.hstack([nothing, *(term.there for term in terms.values())], "csr")
         self.back = sparse.hstack([nothing, *(term.back for term in terms.values())], "csr")
         ends = np.cumsum([0, *(term.count for term in terms.values())])
         self.count = int(ends[-1])
-        self.places = {name: slice(*ends[k : k + 2]) for k, name in enumerate(terms)}
+        self.slices = {name: slice(*ends[k : k + 2]) for k, name in enumerate(terms)}
         self._maps = {name: term.maps for name, term in terms.items() if term.maps is not None}
 
-    def times(self, weights: np.ndarray) -> np.ndarray:
-        """Give what weights (w,) add to the picks (2, n) directly."""
-        return np.array([self.there @ weights, self.back @ weights])
+    def times(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the statics (2, n) that coefficients (w,) add to the picks, there and back."""
+        return np.array([self.there @ coefficients, self.back @ coefficients])
 
-    def maps(self, weights: np.ndarray) -> np.ndarray | float:
-        """Give the maps (c, ...) that c sets of weights (w, c) draw."""
-        parts = (np.tensordot(weights[self.places[k]].T, maps, 1) for k, maps in self._maps.items())
-        return sum(parts, 0.0)
-
-    def along(self, rays: sparse.csr_array, **others: sparse.csr_array) -> sparse.csr_array:
-        """Give what each weight adds (r, w) to r rays (r, nodes) by the map that it draws.
-
-        A term that is named among the ``others`` takes its rays from there.
-        """
-        effects = np.zeros((rays.shape[0], self.count), np.float32) if self._maps else None
-        if effects is None:
-            return sparse.csr_array((rays.shape[0], self.count))
+    def maps(self, coefficients: np.ndarray) -> np.ndarray | float:
+        """Return the log slowness (c, ...) that c sets of coefficients (w, c) add; 0 if none do."""
+        total: np.ndarray | float = 0.0
         for name, maps in self._maps.items():
-            effects[:, self.places[name]] = others.get(name, rays) @ maps.reshape(len(maps), -1).T
-        return sparse.csr_array(effects)
+            total = total + np.tensordot(coefficients[self.slices[name]].T, maps, 1)
+        return total
+
+    def map_jacobian(
+        self, rays: sparse.csr_array, rays_by_term: dict[str, sparse.csr_array]
+    ) -> sparse.csr_array:
+        """Return the derivative (r, w) of r rays' times by each coefficient, through its map.
+
+        Args:
+            rays: (r, nodes) the time that each ray spends at each node.
+            rays_by_term: other rays to use for the terms that it names.
+        """
+        shape = rays.shape[0], self.count
+        if not self._maps:
+            return sparse.csr_array(shape)
+        jacobian = np.zeros(shape, np.float32)
+        for name, maps in self._maps.items():
+            term_rays = rays_by_term.get(name, rays)
+            jacobian[:, self.slices[name]] = term_rays @ maps.reshape(len(maps), -1).T
+        return sparse.csr_array(jacobian)
 
 
-def sensor_delays(measurement: Measurement) -> Term:
-    """What each sensor adds to its picks, as source and as receiver alike."""
-    first, second = (_selecting(end, len(measurement.sensors)) for end in measurement.pairs)
-    return Term(first + second, first + second)
+def sensor_statics(measurement: Measurement) -> LinearTerm:
+    """Return the term for each sensor's own delay, added as source and as receiver alike."""
+    first, second = (_selection_matrix(end, len(measurement.sensors)) for end in measurement.pairs)
+    return LinearTerm(first + second, first + second)
 
 
-def shot_delays(measurement: Measurement, are_free: bool) -> Term:
-    """What each sensor adds as a source. If they ``are_free``, no shot's time zero is known."""
-    first, second = (_selecting(end, len(measurement.sensors)) for end in measurement.pairs)
-    return Term(first, second, size=measurement.typical_time if are_free else None)
+def shot_statics(measurement: Measurement, are_free: bool) -> LinearTerm:
+    """Return the term for each sensor's own delay as a source.
+
+    If the delays ``are_free``, no shot's time zero is known, so their prior is wide and fixed.
+    """
+    first, second = (_selection_matrix(end, len(measurement.sensors)) for end in measurement.pairs)
+    return LinearTerm(first, second, fixed_scale=measurement.typical_time if are_free else None)
 
 
-def along_the_tubes(forward: Forward) -> Term:
-    """What is the same from the head of a shaft to its toe.
+def tube_term(forward: Forward) -> LinearTerm:
+    """Return the term for what is the same from the head of a shaft to its toe.
 
-    That is a sleeve of other concrete round any tube, and a delay for any pair of tubes, since they
-    are never quite where they were noted.
+    That is a sleeve of different concrete round each tube, and a delay for each pair of tubes,
+    since they are never quite where they were noted.
     """
     measurement, tubes = forward.measurement, forward.measurement.tubes
     assert tubes is not None
     centres = [measurement.sensors[tubes == tube, :2].mean(axis=0) for tube in np.unique(tubes)]
-    distances = [np.linalg.norm(forward.grid.nodes[..., :2] - at, axis=-1) for at in centres]
-    # Scaled so that every weight is about the share that it adds to a pick.
-    sleeves = np.exp(-((np.array(distances) / (constants.SLEEVE * measurement.span)) ** 4))
-    sleeves /= constants.SLEEVE
+    distances = [np.linalg.norm(forward.grid.nodes[..., :2] - xy, axis=-1) for xy in centres]
+    # Scaled so that every coefficient is about the share that it adds to a pick.
+    sleeves = np.exp(-((np.array(distances) / (constants.SLEEVE_RADIUS * measurement.span)) ** 4))
+    sleeves /= constants.SLEEVE_RADIUS
+
     ends = np.sort(tubes[np.array(measurement.pairs)], axis=0)
-    kinds = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
-    delays = measurement.typical_time * _selecting(
-        len(sleeves) + kinds, len(sleeves) + kinds.max() + 1
-    )
-    maps = np.zeros((delays.shape[1], *forward.grid.shape), np.float32)
+    tube_pair_of_pick = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
+    count = len(sleeves) + tube_pair_of_pick.max() + 1  # the sleeves come first
+    delays = measurement.typical_time * _selection_matrix(len(sleeves) + tube_pair_of_pick, count)
+    maps = np.zeros((count, *forward.grid.shape), np.float32)
     maps[: len(sleeves)] = sleeves
-    return Term(delays, delays, maps)
+    return LinearTerm(delays, delays, maps)
 
 
-def layers(forward: Forward, anomalies: np.ndarray, precisions: np.ndarray) -> Term:
-    """Flat layers, at the dip that best explains the pairs' anomalies (n,) along straight rays.
+def layer_term(forward: Forward, anomalies: np.ndarray, precisions: np.ndarray) -> LinearTerm:
+    """Return the term for flat layers, at the dip that best explains the pairs' anomalies (n,).
 
     A few boreholes leave most of the rock between them unseen, and layers carry across it.
     """
-    measurement, among = forward.measurement, sample(len(anomalies), constants.SAMPLED_PAIRS)
-    ends = measurement.sensors[np.array(measurement.pairs)[:, among]]
-    lengths, root = np.linalg.norm(ends[0] - ends[1], axis=1), np.sqrt(precisions[among])
-    data = root * anomalies[among]
+    measurement = forward.measurement
+    heights = forward.grid.nodes @ _find_layer_normal(measurement, anomalies, precisions)
+    heights -= heights.min()
+    wavenumbers = np.pi * np.arange(1, constants.LAYER_COSINES + 1) / heights.max()
+    wavenumbers = wavenumbers[wavenumbers * forward.grid.spacing < 2]  # those the grid can hold
+    variances = 1 / (1 + (wavenumbers * constants.LAYER_CORRELATION_LENGTH * measurement.span) ** 2)
+    amplitudes = np.sqrt(2 * variances / variances.sum())
+    maps = np.cos(np.multiply.outer(heights, wavenumbers)) * amplitudes
+    maps = np.moveaxis(maps, -1, 0).astype(np.float32)
+    no_statics = sparse.csr_array((measurement.n_pairs, len(wavenumbers)))
+    return LinearTerm(no_statics, no_statics, maps, has_heavy_tails=False)
 
-    def explained(normals: np.ndarray) -> np.ndarray:
-        """For normals (c, d), the sum of squares that the best coarse stack accounts for."""
+
+def _find_layer_normal(
+    measurement: Measurement, anomalies: np.ndarray, precisions: np.ndarray
+) -> np.ndarray:
+    """Return the unit normal (d,) of the flat layers that best explain the pairs' anomalies (n,).
+
+    The rays are taken to be straight, and the search is random with a fixed seed.
+    """
+    subset = sample(len(anomalies), constants.SAMPLED_PAIRS)
+    ends = measurement.sensors[np.array(measurement.pairs)[:, subset]]
+    lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
+    root_precisions = np.sqrt(precisions[subset])
+    data = root_precisions * anomalies[subset]
+
+    def explained_squares(normals: np.ndarray) -> np.ndarray:
+        """Return the sum of squares (c,) that coarse layers explain, for each normal (c, d)."""
         heights = np.moveaxis(ends @ normals.T, -1, 1).astype(np.float32)  # (2, c, pairs)
         heights -= heights.min(axis=(0, 2), keepdims=True)
         heights /= heights.max(axis=(0, 2), keepdims=True)
-        waves = np.arange(constants.LAYER_WAVES // 2, dtype=np.float32)
-        middles, halves = heights.mean(axis=0)[..., None], (heights[1] - heights[0])[..., None] / 2
+        orders = np.arange(constants.LAYER_COSINES // 2, dtype=np.float32)
+        middles = heights.mean(axis=0)[..., None]
+        half_rises = (heights[1] - heights[0])[..., None] / 2
         # The mean of a cosine along a line, in closed form.
-        design = np.cos(np.pi * waves * middles) * np.sinc(waves * halves)
-        design = design.astype(float) * (root * lengths)[:, None]
-        gram, given = design.mT @ design, data @ design
-        gram += 1e-3 * gram[:, :1, :1] * np.eye(len(waves)) / len(waves)
-        return np.vecdot(given, np.linalg.solve(gram, given[..., None])[..., 0])
+        design = np.cos(np.pi * orders * middles) * np.sinc(orders * half_rises)
+        design = design.astype(float) * (root_precisions * lengths)[:, None]
+        gram = design.mT @ design
+        gram += 1e-3 * gram[:, :1, :1] * np.eye(len(orders)) / len(orders)
+        projected = data @ design
+        return np.vecdot(projected, np.linalg.solve(gram, projected[..., None])[..., 0])
 
-    d, rng = ends.shape[-1], np.random.default_rng(0)
+    d = ends.shape[-1]
+    rng = np.random.default_rng(0)
     normal = np.eye(d)[-1]
     spreads, count = constants.DIP_SEARCH
     for spread in spreads:
         normals = normal + spread * rng.standard_normal((count, d))
         normals = np.vstack([normal, normals / np.linalg.norm(normals, axis=1, keepdims=True)])
-        normal = normals[explained(normals).argmax()]
-
-    heights = forward.grid.nodes @ normal
-    heights -= heights.min()
-    waves = np.pi * np.arange(1, constants.LAYER_WAVES + 1) / heights.max()
-    waves = waves[waves * forward.grid.spacing < 2]
-    variances = 1 / (1 + (waves * constants.LAYER_THICKNESS * measurement.span) ** 2)
-    maps = np.cos(np.multiply.outer(heights, waves)) * np.sqrt(2 * variances / variances.sum())
-    nothing = sparse.csr_array((measurement.n_pairs, len(waves)))
-    return Term(nothing, nothing, np.moveaxis(maps, -1, 0).astype(np.float32), has_tails=False)
+        normal = normals[explained_squares(normals).argmax()]
+    return normal
 
 
-def _selecting(indices: np.ndarray, count: int) -> sparse.csr_array:
-    """The matrix (n, count) that picks these of ``count`` values."""
+def _selection_matrix(indices: np.ndarray, count: int) -> sparse.csr_array:
+    """Return the sparse matrix (n, count) that selects ``indices`` (n,) from ``count`` values."""
     return sparse.eye_array(count, format="csr")[indices]
