@@ -72,7 +72,7 @@ def test_splines_draw_a_plane_exactly_and_their_prior_is_its_integral(count):
     weights, inside = splines.coefficients_of(plane), np.hypot(*grid.coordinates) < 0.7
     np.testing.assert_allclose(splines.maps(weights[:, None])[0][inside], plane[inside], atol=1e-9)
     np.testing.assert_allclose((splines.matrix @ weights)[inside.ravel()], plane[inside], atol=1e-6)
-    rows, row_weights = splines.prior(None, 0, detail=0, span=1)
+    rows, row_weights = splines.prior(None, 0, smoothing_length=0, span=1)
     # The knots cover the disc and a margin of under one and a half of their spacings.
     radii = np.array([1, 1 + 1.5 * np.sqrt(np.pi / count)])
     least, most = np.pi * radii**2 * 0.25 * (1 + radii**2 / 4 / constants.CORRELATION_LENGTH**2)
