@@ -1,4 +1,4 @@
-"""Linear fits and deviations that a few wild values do not move."""
+"""Robust estimates: linear fits and deviations that a few outliers do not move."""
 
 from typing import Any
 
@@ -8,16 +8,17 @@ from scipy import sparse
 from ringtomo.inversion import constants
 
 _MOST_REWEIGHTINGS, _COST_TOLERANCE = 200, 1e-8
-_DAMPING = 1e-12  # keeps a weight that the values do not determine where it started
+_DAMPING = 1e-12  # keeps a coefficient that the values do not determine where it started
 
 
 def standard_deviation(errors: np.ndarray) -> float:
-    """That of errors about zero, most of which are normal.
+    """Return a robust standard deviation of errors about zero, ignoring NaN.
 
     It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
-    too small. The median only caps it, for when more than a quarter of the errors are wild.
+    too small. The median only caps it, for when more than a quarter of the errors are outliers.
     """
     median, quartile = np.nanquantile(np.abs(errors), [0.5, 0.75])
+    # The absolute value of a standard normal has a median of 0.674 and an upper quartile of 1.15.
     return float(min(quartile / 1.15, 2 * median / 0.674))
 
 
@@ -25,45 +26,55 @@ def robust_fit(
     design: Any,
     values: np.ndarray,
     start: np.ndarray,
-    half_trust: float = 1.0,
-    least: float = 1e-9,
+    half_weight_sigmas: float = 1.0,
+    min_deviation: float = 1e-9,
     prior: tuple[Any, Any] = (0.0, np.inf),
     passes: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The weights (p,) of a design (m, p) under Cauchy's loss, and the errors (m,) that are left.
+    """Fit a linear model under Cauchy's loss, and return its coefficients (p,) and residuals (m,).
 
     Args:
-        half_trust: how many standard deviations off a value counts for half. Each of the
-            ``passes`` takes that deviation from the errors before it, but no less than ``least``.
-        prior: the means and the standard deviations of a normal prior on the weights.
+        design: (m, p) the design matrix, dense or sparse.
+        values: (m,) the data.
+        start: (p,) the coefficients to start from.
+        half_weight_sigmas: how many standard deviations off a value counts for half.
+        min_deviation: the least standard deviation that the residuals are taken to have.
+        prior: the means and the standard deviations of a normal prior on the coefficients.
+        passes: how many fits are made. Each takes the deviation from the residuals before it.
     """
-    means, spreads = (np.broadcast_to(part, len(start)) for part in prior)
-    precisions = 1 / spreads**2
-    found, errors = start, values - design @ start
+    prior_means, prior_deviations = (np.broadcast_to(part, len(start)) for part in prior)
+    prior_precisions = 1 / prior_deviations**2
+    coefficients = start
+    residuals = values - design @ start
     for _ in range(passes):
-        deviation = max(standard_deviation(errors), least)
+        deviation = max(standard_deviation(residuals), min_deviation)
         cost = np.inf
         for _ in range(_MOST_REWEIGHTINGS):  # iteratively reweighted least squares
-            squares = (errors / (half_trust * deviation)) ** 2
+            squares = (residuals / (half_weight_sigmas * deviation)) ** 2
             previous = cost
-            cost = half_trust**2 * np.log1p(squares).sum() + precisions @ (found - means) ** 2
+            cost = (
+                half_weight_sigmas**2 * np.log1p(squares).sum()
+                + prior_precisions @ (coefficients - prior_means) ** 2
+            )
             if previous - cost <= _COST_TOLERANCE * cost:
                 break
-            roots = 1 / (deviation * np.sqrt(1 + squares))
-            rows = sparse.diags_array(roots) @ design
-            normal = rows.T @ rows + np.diag(precisions)
-            gradient = rows.T @ (roots * errors) + precisions * (means - found)
+            root_weights = 1 / (deviation * np.sqrt(1 + squares))
+            rows = sparse.diags_array(root_weights) @ design
+            normal = rows.T @ rows + np.diag(prior_precisions)
+            gradient = rows.T @ (root_weights * residuals) + prior_precisions * (
+                prior_means - coefficients
+            )
             scales = 1 / np.sqrt(np.diag(normal).clip(1e-300))
             scaled = scales[:, None] * normal * scales + _DAMPING * np.eye(len(start))
-            found = found + scales * np.linalg.solve(scaled, scales * gradient)
-            errors = values - design @ found
-    return found, errors
+            coefficients = coefficients + scales * np.linalg.solve(scaled, scales * gradient)
+            residuals = values - design @ coefficients
+    return coefficients, residuals
 
 
-def sound_time(times: np.ndarray) -> tuple[float, float]:
-    """Of a log's times (n,) down a shaft, that where it is sound, and their noise.
+def sound_time_and_noise(times: np.ndarray) -> tuple[float, float]:
+    """Return the time through sound concrete, and the noise, of one pair's times (n,) down a shaft.
 
-    A tenth of it need be sound, and the noise is what changes from one depth to the next.
+    Only a tenth of the shaft need be sound. The noise is what changes from one depth to the next.
     """
     times = times[np.isfinite(times)]
     if not len(times):
