@@ -62,7 +62,7 @@ def test_the_times_are_the_cpus(scheme, name):
 def test_media_and_blocks_of_sources_keep_apart(monkeypatch):
     from ringtomo.gpu import solver as module
 
-    monkeypatch.setattr(module, "STRETCH", 8)  # so that a diagonal takes several
+    monkeypatch.setattr(module, "DIAGONAL_CHUNK", 8)  # so that a diagonal takes several
     solver, media = (
         Solver(N // 2, ring(17)),
         np.random.default_rng(0).uniform(1, 2, (2, 1, N // 2, N // 2)),
@@ -77,7 +77,7 @@ def test_a_mismatch_in_the_first_media_stops_the_work_and_names_the_way_out(monk
     from ringtomo.gpu import solver as module
 
     solver, right = Solver(4, ring(3)), module._solve
-    monkeypatch.setattr(module, "_checked", Counter())
+    monkeypatch.setattr(module, "_media_checked", Counter())
     gpu.times(solver, torch.ones(4, 4, device=DEVICE))  # as a data set's first sample comes, alone
     monkeypatch.setattr(module, "_solve", lambda *given: 1.001 * right(*given))
     with pytest.raises(RunError, match=r"data\.solver=cpu"):
@@ -116,7 +116,8 @@ import sys, triton
 from triton.backends.compiler import GPUTarget
 from ringtomo.gpu import kernels, solver
 types = ["*fp32", "*fp32", "*fp32", "*i8", "*fp32", "*i32", *["i32"] * 3, *["constexpr"] * 3]
-fixed = {"relax": kernels.visit(sys.argv[1]), "STRETCH": solver.STRETCH, "LANES": solver.WIDTH}
+fixed = {"update": kernels.node_update(sys.argv[1])}
+fixed |= {"CHUNK": solver.DIAGONAL_CHUNK, "LANES": solver.WIDTH}
 source = triton.compiler.ASTSource(kernels.sweep, dict(zip(kernels.sweep.arg_names, types)), fixed)
 for architecture in 80, 90:
     built = triton.compile(source, target=GPUTarget("cuda", architecture, 32))

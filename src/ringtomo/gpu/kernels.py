@@ -1,8 +1,9 @@
-"""Fast sweeping in Triton. A program solves for one medium and one block of sources.
+"""The Triton kernel for fast sweeping. Each program solves for one medium and one block of sources.
 
-Nodes on a diagonal do not wait for each other, so a program takes a stretch of one at a time, for
-all its sources at once. It sweeps with the four headings in turn, until one sweep brings no news.
-After its first few sweeps, it keeps no change that is only rounding.
+Nodes on a diagonal of the grid do not depend on each other, so a program updates a chunk of a
+diagonal at a time, for all its sources at once. It sweeps in the four directions in turn, until a
+whole sweep changes nothing that matters to a neighbour. After its first few sweeps it discards
+changes that are only rounding, which would otherwise keep it from ever converging.
 """
 
 from functools import cache
@@ -11,7 +12,7 @@ from typing import Any
 import triton
 import triton.language as tl
 
-from ringtomo.gpu.tracing import traced
+from ringtomo.gpu.tracing import trace_to_triton
 from ringtomo.physics.eikonal import factored, zhao
 from ringtomo.physics.eikonal.node import FREE_SWEEPS
 
@@ -19,58 +20,93 @@ _FREE_SWEEPS = tl.constexpr(FREE_SWEEPS)
 
 
 @cache
-def visit(scheme: str) -> Any:
-    """The ``relax`` of `sweep`."""
-    if scheme == "zhao":  # whose times only ever fall, and so always settle
-        return traced(zhao.relax, "relax_zhao")
-    return traced(lambda node: factored.relax(node, node.holding), "relax_factored")
+def node_update(scheme: str) -> Any:
+    """Return the Triton function that updates nodes by a scheme, ``zhao`` or ``factored``."""
+    if scheme == "zhao":  # its times only ever fall, so it converges without discarding changes
+        return trace_to_triton(zhao.relax, "relax_zhao")
+    return trace_to_triton(lambda node: factored.relax(node, node.holding), "relax_factored")
 
 
 @triton.jit
 def sweep(  # type: ignore[no-untyped-def]
-    solutions,  # (media, blocks, nodes, LANES), seeded
-    slowness,  # (media, nodes)
-    sources,  # (media, blocks, 4, LANES): x, y, the slowness there, and the least
-    usable,  # (nodes,)
-    walls,  # (nodes, 4)
-    sweeps,  # (media, blocks), which it sets to how many it took, or to -1
+    solutions,
+    slowness,
+    sources,
+    usable,
+    walls,
+    sweep_counts,
     side,
     exact_sweeps,
-    limit,
-    relax: tl.constexpr,
-    STRETCH: tl.constexpr,
+    max_sweeps,
+    update: tl.constexpr,
+    CHUNK: tl.constexpr,
     LANES: tl.constexpr,
 ):
+    """Solve the eikonal equation in place by fast sweeping, launched on a grid (media, blocks).
+
+    Args:
+        solutions: (media, blocks, nodes, LANES) the scheme's unknown, from its starting values.
+        slowness: (media, nodes) padded, and scaled to at most 1.
+        sources: (media, blocks, 4, LANES) each source's x and y in cells, the slowness at the
+            source, and the medium's least slowness.
+        usable: (nodes,) not zero where waves may go.
+        walls: (nodes, 4) the rim's unit normal, then 1 for each axis on which it meets a wall.
+        sweep_counts: (media, blocks) receives the sweeps taken, or -1 for no convergence.
+        side: the nodes along each side of the padded, square grid.
+        exact_sweeps: how many sweeps keep every change, however small.
+        max_sweeps: after how many sweeps to give up.
+        update: the function from `node_update`.
+        CHUNK: how many nodes of a diagonal are updated at once.
+        LANES: how many sources a block has.
+    """
     medium = tl.program_id(0).to(tl.int64)
-    block, lanes = medium * tl.num_programs(1) + tl.program_id(1), tl.arange(0, LANES)[None, :]
-    solution = solutions + block * side * side * LANES + lanes
-    own = sources + block * 4 * LANES + lanes
-    x, y = tl.load(own), tl.load(own + LANES)
-    at_source, least = tl.load(own + 2 * LANES), tl.load(own + 3 * LANES)
-    count, news = 0, 1
-    while (news > 0) & (count < limit):
-        heard = tl.zeros((STRETCH, LANES), tl.int32)
+    program = medium * tl.num_programs(1) + tl.program_id(1)
+    lanes = tl.arange(0, LANES)[None, :]
+    solution = solutions + program * side * side * LANES + lanes
+    source = sources + program * 4 * LANES + lanes
+    source_x = tl.load(source)
+    source_y = tl.load(source + LANES)
+    source_slowness = tl.load(source + 2 * LANES)
+    least_slowness = tl.load(source + 3 * LANES)
+
+    count = 0
+    any_changed = 1
+    while (any_changed > 0) & (count < max_sweeps):
+        changed = tl.zeros((CHUNK, LANES), tl.int32)
+        x_ascends = (count + 1) % 4 < 2
+        y_ascends = count % 4 < 2
         diagonal = 0
         while diagonal < 2 * side - 1:
-            first, last = tl.maximum(diagonal - side + 1, 0), tl.minimum(diagonal, side - 1)
+            first = tl.maximum(diagonal - side + 1, 0)
+            last = tl.minimum(diagonal, side - 1)
             while first <= last:
-                along = first + tl.arange(0, STRETCH)[:, None]
-                i = tl.where((count + 1) % 4 < 2, along, side - 1 - along)
-                j = tl.where(count % 4 < 2, diagonal - along, side - 1 - diagonal + along)
+                along = first + tl.arange(0, CHUNK)[:, None]
+                i = tl.where(x_ascends, along, side - 1 - along)
+                j = tl.where(y_ascends, diagonal - along, side - 1 - diagonal + along)
                 node = i * side + j
-                live = tl.load(usable + node, along <= last, 0) != 0
+                active = tl.load(usable + node, along <= last, 0) != 0
                 here = solution + node * LANES
-                there = tl.load(slowness + medium * side * side + node, live, 1.0)
-                wall, holding = walls + 4 * node, live & (count >= exact_sweeps)
-                may_rise = live & (count < _FREE_SWEEPS)
-                new, moved = relax(
-                    here, side, live, i - x, j - y, there, at_source, least, wall, holding, may_rise
+                node_slowness = tl.load(slowness + medium * side * side + node, active, 1.0)
+                new, moved = update(
+                    here,
+                    side,
+                    active,
+                    i - source_x,
+                    j - source_y,
+                    node_slowness,
+                    source_slowness,
+                    least_slowness,
+                    walls + 4 * node,
+                    active & (count >= exact_sweeps),
+                    active & (count < _FREE_SWEEPS),
                 )
-                tl.debug_barrier()  # the rim reads across the diagonal, and must not race
-                tl.store(here, new, live)
+                # A node on the rim reads others on its own diagonal, so all reads must end first.
                 tl.debug_barrier()
-                heard |= (moved & live).to(tl.int32)
-                first += STRETCH
+                tl.store(here, new, active)
+                tl.debug_barrier()
+                changed |= (moved & active).to(tl.int32)
+                first += CHUNK
             diagonal += 1
-        count, news = count + 1, tl.max(heard)
-    tl.store(sweeps + block, count - news * (count + 1))
+        count += 1
+        any_changed = tl.max(changed)
+    tl.store(sweep_counts + program, tl.where(any_changed > 0, -1, count))

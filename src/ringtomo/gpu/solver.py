@@ -1,9 +1,10 @@
-"""The work round the kernel, in PyTorch on the same device: scaling, seeding and reading out."""
+"""The PyTorch side of the GPU's solver: it prepares the kernel's input and reads out the times."""
 
 import warnings
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -22,130 +23,195 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.solvers import Sweeping
 
-STRETCH = 64  # nodes of a diagonal that a program takes at once
-_MOST_BYTES = 2**31  # of solutions in one launch
-_AGREEMENT = 1e-4  # of the longest time: far over rounding, and far under any fault
-_CHECKED_MEDIA = 32  # the first so many of each scheme, in however many calls they come
+DIAGONAL_CHUNK = 64  # nodes of a diagonal that a program updates at once
+WARPS = 4
+_MAX_LAUNCH_BYTES = 2**31  # of the solutions in one launch of the kernel
+_MAX_MISMATCH = 1e-4  # as a share of the longest time: far over rounding, and far under any fault
+_MEDIA_TO_CHECK = 32  # the first so many of each scheme, in however many calls they come
 
-_checked: Counter[str] = Counter()
+_media_checked: Counter[str] = Counter()  # by scheme, in this process
 
 
 @dataclass(frozen=True)
 class DeviceSweeping(Sweeping):
-    """Fast sweeping that deals a stack of maps out to some of PyTorch's ``devices``."""
+    """The fast-sweeping solver that splits a stack of slowness maps among PyTorch ``devices``."""
 
     devices: tuple[str, ...] = ("cuda",)
 
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
     ) -> np.ndarray:
-        if len(grid.shape) == 3 or acquisition.is_line:  # the kernel is for compact sections
+        """Return the times (B, m) of an acquisition's m pairs, through B slowness maps on a grid.
+
+        Volumes and refraction lines go to the CPU, since the kernel is for compact sections.
+        """
+        if len(grid.shape) == 3 or acquisition.is_line:
             return super().times_through(grid, slowness, acquisition)
-        solver, unit = self.posed(Medium(grid, np.ones(grid.shape)), acquisition)
-        pairs = torch.from_numpy(acquisition.pairs @ [len(acquisition.sensors), 1])
+        solver, scaled_ones = self.posed(Medium(grid, np.ones(grid.shape)), acquisition)
+        scale = float(scaled_ones.flat[0])
+        flat_pairs = torch.from_numpy(acquisition.pairs @ [len(acquisition.sensors), 1])
         shares = torch.as_tensor(slowness, dtype=torch.float32).chunk(len(self.devices))
 
-        def solve(k: int) -> np.ndarray:
-            return on_device(self.devices[k], solver, shares[k], float(unit.flat[0]), pairs)
+        def solve_share(k: int) -> np.ndarray:
+            return on_device(self.devices[k], solver, shares[k], scale, flat_pairs)
 
-        found = list(in_order(solve, len(shares), len(shares)))
-        return np.concatenate(found) if len(found) > 1 else found[0]
+        times = list(in_order(solve_share, len(shares), len(shares)))
+        return np.concatenate(times) if len(times) > 1 else times[0]
 
 
-def on_device(device: str, solver: Solver, media: Tensor, unit: float, pairs: Tensor) -> np.ndarray:
-    """A device's whole share: the times (B, m) at those places in each medium's flat table."""
-    tables = checked_times(solver, unit * media.to(device))
-    return tables.flatten(1)[:, pairs.to(device)].numpy(force=True)
+def on_device(
+    device: str, solver: Solver, media: Tensor, scale: float, flat_pairs: Tensor
+) -> np.ndarray:
+    """Solve slowness maps on one device, and return the times (B, m) of m pairs on the host.
+
+    Args:
+        device: a PyTorch device, such as ``cuda:0``.
+        solver: gives the grid, the sensors and the scheme.
+        media: (B, nx, ny) the slowness maps.
+        scale: multiplies the slowness, to allow for the solver's unit of length.
+        flat_pairs: (m,) the pairs' indices in a flattened table (sources, receivers).
+    """
+    tables = checked_times(solver, scale * media.to(device))
+    return tables.flatten(1)[:, flat_pairs.to(device)].numpy(force=True)
 
 
 def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
-    """`gpu.times`."""
-    media = slowness.detach().flatten(0, -3) if slowness.ndim > 2 else slowness.detach()[None]
+    """Return the times (..., sources, receivers) through slowness maps (..., nx, ny), by Triton.
+
+    The first media that a process solves by each scheme are checked against the CPU's solver.
+    """
+    media = slowness.detach().reshape(-1, *slowness.shape[-2:])
     if not (media.isfinite() & (media > 0)).all():
         raise InputError("slowness must be positive and finite everywhere; check the medium.")
-    each = 4 * WIDTH * len(solver.blocks) * solver.blocks.grid.usable.size
-    times = torch.cat([_solve(solver, some) for some in media.split(max(_MOST_BYTES // each, 1))])
-    if (due := _CHECKED_MEDIA - _checked[solver.scheme]) > 0:
-        _compare(solver, media[:due], times[:due])
-        _checked[solver.scheme] += len(media[:due])
+    bytes_per_medium = 4 * WIDTH * len(solver.blocks) * solver.blocks.grid.usable.size
+    media_per_launch = max(_MAX_LAUNCH_BYTES // bytes_per_medium, 1)
+    times = torch.cat([_solve(solver, batch) for batch in media.split(media_per_launch)])
+    left_to_check = _MEDIA_TO_CHECK - _media_checked[solver.scheme]
+    if left_to_check > 0:
+        _check_against_cpu(solver, media[:left_to_check], times[:left_to_check])
+        _media_checked[solver.scheme] += min(left_to_check, len(media))
     return times.view(*slowness.shape[:-2], *times.shape[1:])
 
 
-def _compare(solver: Solver, media: Tensor, times: Tensor) -> None:
-    """Stop unless the CPU's solver finds the same times."""
-    for medium, found in zip(
+def _check_against_cpu(solver: Solver, media: Tensor, times: Tensor) -> None:
+    """Raise RunError unless the CPU's solver gives ``times`` (B, sources, receivers) for media."""
+    for medium, gpu_times in zip(
         media.double().numpy(force=True), times.numpy(force=True), strict=True
     ):
-        known = solver.times(medium)
-        if not (gap := abs(found - known).max() / max(known.max(), 1e-300)) < _AGREEMENT:
+        cpu_times = solver.times(medium)
+        mismatch = abs(gpu_times - cpu_times).max() / max(cpu_times.max(), 1e-300)
+        if not mismatch < _MAX_MISMATCH:  # written so that NaN fails too
             raise RunError(
-                f"The GPU's solver differs from the CPU's by {gap:.1e} of the longest time; "
+                f"The GPU's solver differs from the CPU's by {mismatch:.1e} of the longest time; "
                 "pass data.solver=cpu, or in Python set the variable RINGTOMO_SOLVER=cpu."
             )
 
 
+class _Geometry(NamedTuple):
+    """The grid, the sources and the k receivers, as tensors on a device. Lengths are in cells."""
+
+    unpadded_nodes: Tensor  # (nodes,): for each padded node, the nearest node of the user's grid
+    usable_nodes: Tensor  # (nodes,): 1 where waves may go
+    rim_walls: Tensor  # (nodes, 4): see `kernels.sweep`
+    source_positions: Tensor  # (blocks, 2, WIDTH)
+    source_corners: Tensor  # (blocks * WIDTH, 4): the nodes around each source
+    source_weights: Tensor  # (blocks * WIDTH, 4): their bilinear weights
+    source_order: Tensor  # (sources,): each source's index among all the blocks' lanes
+    seed_nodes: Tensor  # (blocks, WIDTH, 16): the nodes near each source
+    seed_distances: Tensor  # (blocks, WIDTH, 16): infinite for those too far to be seeded
+    receiver_corners: Tensor  # (k, 4): the nodes around each receiver
+    receiver_weights: Tensor  # (k, 4): their bilinear weights
+    time_factors: Tensor  # (blocks, k, WIDTH): from the unknown at a receiver to its time
+
+
 @lru_cache(maxsize=32)
-def _geometry(blocks: Blocks, device: torch.device) -> dict[str, Tensor]:
-    """What `Layout` and `PaddedGrid` hold, and the sources' places, on the device."""
-    grid, sources = blocks.grid, blocks.sources
+def _geometry_on(blocks: Blocks, device: torch.device) -> _Geometry:
+    """Return the grid and the sensors of a solver's ``blocks``, copied to a device."""
+
+    def copied(array: np.ndarray, dtype: type) -> Tensor:
+        return torch.tensor(np.ascontiguousarray(array, dtype), device=device)
+
+    grid, sources, layout = blocks.grid, blocks.sources, blocks.layout
     rows, columns = (np.clip(np.arange(len(grid.usable)) - PAD, 0, n - 1) for n in grid.shape)
-    arrays = blocks.layout._asdict() | {
-        "padding": (rows[:, None] * grid.shape[1] + columns).ravel(),
-        "order": np.unique(blocks.layout.indices, return_index=True)[1],
-        "cells": sources.cells.reshape(-1, WIDTH, 2).swapaxes(1, 2),
-        "around": sources.corners,
-        "shares": sources.weights,
-        "usable": grid.usable,
-        "walls": grid.walls,
-    }
-    kinds = {"f": np.float32, "b": np.int8}
-    return {
-        name: torch.tensor(
-            np.ascontiguousarray(array, kinds.get(array.dtype.kind, np.int64)), device=device
-        )
-        for name, array in arrays.items()
-    }
+    _, first_lanes = np.unique(layout.indices, return_index=True)  # spare lanes repeat sources
+    return _Geometry(
+        unpadded_nodes=copied((rows[:, None] * grid.shape[1] + columns).ravel(), np.int64),
+        usable_nodes=copied(grid.usable, np.int8),
+        rim_walls=copied(grid.walls, np.float32),
+        source_positions=copied(sources.cells.reshape(-1, WIDTH, 2).swapaxes(1, 2), np.float32),
+        source_corners=copied(sources.corners, np.int64),
+        source_weights=copied(sources.weights, np.float32),
+        source_order=copied(first_lanes, np.int64),
+        seed_nodes=copied(layout.seeds, np.int64),
+        seed_distances=copied(layout.radii, np.float32),
+        receiver_corners=copied(layout.corners, np.int64),
+        receiver_weights=copied(layout.weights, np.float32),
+        time_factors=copied(layout.readout, np.float32),
+    )
+
+
+def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
+    """Return slowness maps (B, nx, ny) as float32 (B, nodes), on the grid that the solver sweeps.
+
+    An anisotropic solver sweeps a deformed grid, on which the medium is isotropic.
+    """
+    values = media.flatten(1).float()
+    if not solver.unrolled:
+        return values
+    resampling = solver.unrolled.slowness  # a sparse matrix with four entries in each row
+    corners = torch.tensor(resampling.indices.reshape(-1, 4), device=media.device)
+    weights = torch.tensor(resampling.data.reshape(-1, 4), device=media.device)
+    return (values[:, corners] * weights.float()).sum(2)
 
 
 def _solve(solver: Solver, media: Tensor) -> Tensor:
-    """The times (B, sources, receivers) of media (B, nx, ny), as `Blocks.solve` finds them."""
+    """Return the times (B, sources, receivers) through slowness maps (B, nx, ny), in one launch.
+
+    The steps are those of `Blocks.solve` on the CPU: scale, seed, sweep, and read the receivers.
+    """
     blocks = solver.blocks
-    known = _geometry(solver.blocks, media.device)
-    values = media.flatten(1).float()
-    if solver.unrolled:
-        matrix = solver.unrolled.slowness  # of four entries to a row
-        nodes, shares = (
-            torch.tensor(a.reshape(-1, 4), device=media.device)
-            for a in (matrix.indices, matrix.data)
-        )
-        values = (values[:, nodes] * shares.float()).sum(2)
-    peak, count = values.amax(1, keepdim=True), (len(media), len(blocks))
-    slowness = (values / peak)[:, known["padding"]].contiguous()
-    at_sources = (slowness[:, known["around"]] * known["shares"]).sum(2).view(*count, 1, WIDTH)
-    least = slowness.amin(1).view(-1, 1, 1, 1) * blocks.scheme.factored
-    sources = torch.cat(
-        [known["cells"].expand(*count, -1, -1), at_sources, least.expand_as(at_sources)], 2
-    )
-    solutions = slowness.new_full((*count, slowness.shape[1], WIDTH), FAR)
-    if not blocks.scheme.factored:
-        seeds = (known["radii"] * slowness[:, known["seeds"]]).clamp(max=FAR)
-        solutions.scatter_(2, known["seeds"].mT.expand(*count, -1, -1), seeds.mT)
-    sweeps = torch.empty(count, dtype=torch.int32, device=media.device)
-    arrays = solutions, slowness, sources, known["usable"], known["walls"], sweeps
-    with torch.cuda.device(media.device if media.is_cuda else -1):
-        kernels.sweep[count](
-            *arrays,
+    geometry = _geometry_on(blocks, media.device)
+    programs = len(media), len(blocks)
+
+    values = _isotropic_slowness(solver, media)
+    peak = values.amax(1, keepdim=True)
+    slowness = (values / peak)[:, geometry.unpadded_nodes].contiguous()
+    solutions = slowness.new_full((*programs, slowness.shape[1], WIDTH), FAR)
+    if blocks.scheme.factored:  # which seeds itself, and stores its unknown less the least slowness
+        least = slowness.amin(1).view(-1, 1, 1, 1)
+    else:
+        least = slowness.new_zeros(len(media), 1, 1, 1)
+        straight_times = (geometry.seed_distances * slowness[:, geometry.seed_nodes]).clamp(max=FAR)
+        solutions.scatter_(2, geometry.seed_nodes.mT.expand(*programs, -1, -1), straight_times.mT)
+
+    at_sources = (slowness[:, geometry.source_corners] * geometry.source_weights).sum(2)
+    at_sources = at_sources.view(*programs, 1, WIDTH)
+    positions = geometry.source_positions.expand(*programs, -1, -1)
+    sources = torch.cat([positions, at_sources, least.expand_as(at_sources)], 2)
+
+    sweep_counts = torch.empty(programs, dtype=torch.int32, device=media.device)
+    with torch.cuda.device(media.device if media.is_cuda else -1):  # -1 does nothing
+        kernels.sweep[programs](
+            solutions,
+            slowness,
+            sources,
+            geometry.usable_nodes,
+            geometry.rim_walls,
+            sweep_counts,
             len(blocks.grid.usable),
             EXACT_SWEEPS,
             MAX_SWEEPS,
-            kernels.visit(solver.scheme),
-            STRETCH,
+            kernels.node_update(solver.scheme),
+            DIAGONAL_CHUNK,
             WIDTH,
+            num_warps=WARPS,
         )
-    if (sweeps < 0).any():
+    if (sweep_counts < 0).any():
         warnings.warn(
             f"The solver did not converge in {MAX_SWEEPS} sweeps.", ConvergenceWarning, stacklevel=2
         )
-    unknown = least + (solutions[:, :, known["corners"]] * known["weights"][..., None]).sum(3)
-    times = (unknown * known["readout"]).mT.flatten(1, 2)[:, known["order"]]
-    return times * (peak * blocks.grid.spacing)[..., None]
+
+    at_corners = solutions[:, :, geometry.receiver_corners]
+    at_receivers = least + (at_corners * geometry.receiver_weights[..., None]).sum(3)
+    times_by_lane = (at_receivers * geometry.time_factors).mT.flatten(1, 2)
+    return times_by_lane[:, geometry.source_order] * (peak * blocks.grid.spacing)[..., None]
