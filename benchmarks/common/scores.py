@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringtomo import Scan, Tomogram, reconstruct
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 
 FOLDS = 5
 
@@ -24,7 +24,9 @@ def speed_at(tomogram: Tomogram, points: np.ndarray, name: str = "speed") -> np.
     ``name`` may also be speed_low or speed_high, the ends of the interval. For a tomogram with no
     interval, both are the speed.
     """
-    return tomogram.grid.sample(filled(tomogram.maps.get(name, tomogram.speed)), points)
+    return tomogram.grid.sample(
+        fill_nan_with_nearest(tomogram.maps.get(name, tomogram.speed)), points
+    )
 
 
 def reconstruct_from_pairs(

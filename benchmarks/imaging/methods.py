@@ -18,7 +18,7 @@ from ringtomo import Population, Scan, Simulator, hardware, load_model, plots, r
 from ringtomo.nets import FilteredBackProjection
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.physics.ring import geometry
-from ringtomo.plots.disks import comparison
+from ringtomo.plots.disks import ring_comparison
 from ringtomo.training.metrics import psnr
 
 RING = Simulator(grid=240, scheme="factored")  # that of experiment=compare
@@ -100,4 +100,4 @@ def run(options: argparse.Namespace) -> None:
         columns[title] = images[:N_DRAWN]
         captions[title] = [f"{score:.1f} dB" for score in scores[:N_DRAWN]]
     if options.plot:
-        plots.save(comparison({}, columns, captions), options.plot, dpi=100)
+        plots.save(ring_comparison({}, columns, captions), options.plot, dpi=100)

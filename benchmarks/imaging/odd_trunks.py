@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.grid import Grid, fill_nan_with_nearest
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Trunk
@@ -102,7 +102,7 @@ def simulate_trunk(kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]
     bark = TRUNK_SCALE * (section.radii * np.exp(1j * angles))[1:]  # -π is the same as π
     pairs = np.argwhere(~np.eye(len(section.sensors), dtype=bool))
     acquisition = Acquisition(section.sensors, pairs, np.column_stack([bark.real, bark.imag]))
-    medium = Medium(GRID, 1 / filled(speed), section.grain._replace(shape=0))
+    medium = Medium(GRID, 1 / fill_nan_with_nearest(speed), section.grain._replace(shape=0))
     true_times = Sweeping().times([medium], acquisition)[0]
     picks = INSTRUMENT.read(acquisition, true_times, rng).measurement
 
@@ -113,7 +113,7 @@ def simulate_trunk(kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]
         "times": picks.table * radius / wood_speed,
         "x": radius * GRID.axes[0],
         "y": radius * GRID.axes[1],
-        "speed": np.where(section.within(N_NODES), speed, np.nan),
+        "speed": np.where(section.inside_mask(N_NODES), speed, np.nan),
     }
 
 

@@ -25,7 +25,7 @@ from ringtomo import HDF5DataModule, Noise, OnlineDataModule, RingShowing, Simul
 from ringtomo.data.batches import Batch, Batches
 from ringtomo.data.ring import RingBatch
 from ringtomo.experiment import samples
-from ringtomo.experiment.doctor.parts import settings_of
+from ringtomo.experiment.doctor.parts import training_settings
 from ringtomo.training.tuning import keep_freed_memory
 
 NOISE_AND_GAPS = Noise(0.02, 0.1, 0.1)
@@ -70,13 +70,13 @@ def print_rates(name: str, seconds_per_sample: list[float]) -> None:
 
 def print_stored_rates(n_samples: int) -> None:
     """Print the rates of loading a data set of so many samples from an HDF5 file."""
-    population = samples.population(settings_of(["data.solver=cpu"]))
+    population = samples.population(training_settings(["data.solver=cpu"]))
     print_header("Data", "Loading", "With launches", "All on a CPU")
     with tempfile.TemporaryDirectory() as folder:
         data = HDF5DataModule(population, folder, n_train=n_samples, n_val=0, n_test=0)
         for name, noise in STORED_ROWS.items():
             data.showing = RingShowing(data.simulator, noise)
-            consumers = [lambda batch: None, device_launches(noise), Batch.finished]
+            consumers = [lambda batch: None, device_launches(noise), Batch.finish_on_device]
             costs = [cpu_seconds_per_sample(data.train_dataloader(), use) for use in consumers]
             print_rates(name, costs)
 
@@ -90,19 +90,19 @@ def print_online_rates(n_samples: int) -> None:
     """Print the rates of simulating an epoch of so many samples online, with noise and gaps."""
     print_header("Online", "The rank's own part", "One worker", f"The limit with {WORKERS} workers")
     for override in ONLINE_ROWS:
-        population = samples.population(settings_of([override, "data.solver=cpu"]))
+        population = samples.population(training_settings([override, "data.solver=cpu"]))
         population = replace(population, device="cpu")
         augmentation = RingShowing(population.simulator, NOISE_AND_GAPS)
         data = OnlineDataModule(population, n_train=n_samples, showing=augmentation)
         batches = data.train_dataloader()
-        with mock.patch("ringtomo.gpu.solver.on_device", instant_solver):
+        with mock.patch("ringtomo.gpu.solver.pair_times_on_device", instant_solver):
             rank_seconds = cpu_seconds_per_sample(
                 replace(batches, workers=1), device_launches(NOISE_AND_GAPS)
             )
 
         start = time.process_time()
         for number in range(len(batches) // 4):
-            batches.in_a_worker(number)
+            batches.load_in_worker(number)
         worker_seconds = (time.process_time() - start) / (n_samples // 4)
         bottleneck = max(rank_seconds, worker_seconds / WORKERS)
         print_rates(override, [rank_seconds, worker_seconds, bottleneck])

@@ -11,7 +11,7 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Ellipses, Trunk
-from ringtomo.physics.phantoms.trunk import Section
+from ringtomo.physics.phantoms.trunk import TrunkParameters
 from ringtomo.physics.ring import geometry
 from ringtomo.physics.solvers import ShortestPaths
 
@@ -108,7 +108,7 @@ def line(rng: np.random.Generator) -> None:
 
 
 def write_pit(
-    path: Path, trunks: Trunk, section: Section, number: int, rng: np.random.Generator
+    path: Path, trunks: Trunk, section: TrunkParameters, number: int, rng: np.random.Generator
 ) -> None:
     """Simulate a scan of a trunk's cross-section, and write it as a PiCUS ``.pit`` file.
 

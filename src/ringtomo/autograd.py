@@ -20,7 +20,7 @@ from ringtomo.physics.eikonal import Fabric, Grain, Solver
 from ringtomo.physics.eikonal.checks import check_array
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.ring.geometry import on_polar_grid
+from ringtomo.physics.ring.geometry import polar_interpolator
 
 __all__ = ["Linearised", "linearised", "to_cartesian", "traveltimes"]
 
@@ -78,7 +78,7 @@ def to_cartesian(polar: Tensor, n: int) -> Tensor:
     It is differentiable. The rim's values extend outward.
     """
     x, y = Grid.square(n).coordinates
-    interpolation = on_polar_grid((x + 1j * y).ravel(), *polar.shape[-2:])
+    interpolation = polar_interpolator((x + 1j * y).ravel(), *polar.shape[-2:])
     around = polar.flatten(-2)[..., torch.from_numpy(interpolation.corners).to(polar.device)]
     return (
         (around * torch.from_numpy(interpolation.weights).to(polar)).sum(-1).unflatten(-1, (n, n))
@@ -107,7 +107,7 @@ class _TensorSolver:
 
     def times(self, slowness: Tensor) -> Tensor:
         """Return the times (..., sources, receivers) through maps of slowness, outside autograd."""
-        if slowness.is_cuda and self._dimensions == 2 and gpu.is_installed():
+        if slowness.is_cuda and self._dimensions == 2 and gpu.triton_is_enabled():
             return gpu.times(self.solver, slowness).to(slowness.dtype)
         media = slowness, self._dimensions
         if self._needs_gradient:

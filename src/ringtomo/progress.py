@@ -9,7 +9,7 @@ from tqdm import tqdm
 LOGGED_EVERY = 60  # seconds between two lines of progress in a log
 
 
-def is_watched(stream: TextIO) -> bool:
+def is_interactive(stream: TextIO) -> bool:
     """Return whether a stream goes to a terminal or a notebook, and not to a log file."""
     return stream.isatty() or type(stream).__module__.startswith("ipykernel")
 
@@ -27,7 +27,7 @@ def progress_bar(
         shown: False hides the bar.
         options: further options of tqdm.
     """
-    if is_watched(sys.stderr):
+    if is_interactive(sys.stderr):
         options = {"leave": False} | options
         return tqdm(steps, title, disable=not shown, **options)
     options |= {"delay": LOGGED_EVERY, "mininterval": LOGGED_EVERY, "maxinterval": LOGGED_EVERY}

@@ -36,7 +36,7 @@ def merged(base: Settings, changes: Settings) -> Settings:
     return result
 
 
-def is_plain(prior: object, delay: object, anisotropy: object) -> bool:
+def leaves_method_open(prior: object, delay: object, anisotropy: object) -> bool:
     """Return whether the prior, delay and anisotropy settings leave the imaging method open.
 
     They do not if one needs the iterative method: any prior or anisotropy, or a delay that is true,

@@ -136,7 +136,7 @@ def _trunk_card_entries(settings: Settings) -> Settings:
     return {"encoder": "trunk", "layouts": layouts, "noise": noise}
 
 
-def keep_window(level: Any, weights: dict[str, Any], prefix: str, *_: Any) -> None:
+def restore_old_window(level: Any, weights: dict[str, Any], prefix: str, *_: Any) -> None:
     """Narrow the kernels of a BCR-Net's coarsest level to 5 in place, if its stored ones are so.
 
     Release 0.1 gave that level a window of 5 on any ring. This is a hook that runs before

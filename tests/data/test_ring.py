@@ -30,8 +30,8 @@ def test_a_batch_is_turned_and_mirrored_as_each_sample_would_be():
     (shifts, senses), moved = drawn.symmetries, shown(showing, samples, range(8))
     assert set(senses) == {1, -1} and len(set(shifts)) > 4
     for row, symmetry in enumerate(map(Symmetry, shifts, senses < 0)):
-        assert np.array_equal(moved.anomaly[row], symmetry.of_anomaly(samples["delay"][row]))
-        expected = symmetry.of_perturbation(samples["perturbation"][row])
+        assert np.array_equal(moved.anomaly[row], symmetry.transform_anomaly(samples["delay"][row]))
+        expected = symmetry.transform_perturbation(samples["perturbation"][row])
         assert np.array_equal(moved.perturbation[row], expected)
 
 
@@ -78,13 +78,17 @@ def test_the_device_and_the_host_spoil_a_sample_alike_on_average():
 @pytest.mark.parametrize(("n", "sensors", "pairs"), [(8, 0.5, 0.9), (23, 0.2, 0.3), (160, 0.1, 0)])
 def test_the_devices_gaps_are_lost_both_ways_and_filled_as_a_scans_are(n, sensors, pairs):
     rng = np.random.default_rng(n)
-    plan = ring_noise.plan(Noise(0, sensors, pairs), rng.random((12, ring_noise.N_UNIFORMS)), 0)
-    gaps = ring_noise.gaps(ring_noise.NoisePlan(*map(torch.as_tensor, plan)), n)
+    plan = ring_noise.plan_noise(
+        Noise(0, sensors, pairs), rng.random((12, ring_noise.N_UNIFORMS)), 0
+    )
+    gaps = ring_noise.gap_mask(ring_noise.NoisePlan(*map(torch.as_tensor, plan)), n)
     lost = unshear(gaps.numpy())
     assert lost.any() and np.array_equal(lost, lost.swapaxes(1, 2))
     anomaly = rng.normal(size=(12, n, n)).astype(np.float32)
     expected = [fill_gaps(one) for one in np.where(gaps, np.nan, anomaly)]
-    np.testing.assert_allclose(ring_noise.filled(torch.tensor(anomaly), gaps), expected, atol=1e-5)
+    np.testing.assert_allclose(
+        ring_noise.interpolate_gaps(torch.tensor(anomaly), gaps), expected, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("kept", [16, 25, 64])

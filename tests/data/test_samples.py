@@ -90,7 +90,9 @@ def test_a_share_of_the_training_samples_is_spared_and_no_test_sample():
         showing = noisy(Noise(noise), rotate=False, reflect=False, **options)
         data = OnlineDataModule(POPULATION, showing=showing, **COUNTS)
         epochs = (shown_delays(data, epoch=epoch) for epoch in range(10))
-        return [one for batches in epochs for batch in batches for one in batch], data.head("test")
+        return [
+            one for batches in epochs for batch in batches for one in batch
+        ], data.first_batches("test")
 
     (clean, _), (spoiled, test), (mixed, same) = shown(0), shown(0.02), shown(0.02, spared=0.3)
     assert all(one in others for one, *others in zip(mixed, clean, spoiled, strict=True))
@@ -101,7 +103,7 @@ def test_a_share_of_the_training_samples_is_spared_and_no_test_sample():
 def test_test_noise_follows_the_data_seed_and_not_the_runs():
     def delay(noise, seed):
         data = OnlineDataModule(POPULATION, showing=noisy(Noise(noise)), seed=seed, **COUNTS)
-        return data.head("test")[0].anomaly
+        return data.first_batches("test")[0].anomaly
 
     assert torch.equal(delay(0.02, 0), delay(0.02, 1))
     assert not torch.equal(delay(0.02, 0), delay(0.0, 0))
@@ -138,8 +140,8 @@ def test_a_users_file_needs_only_the_two_arrays(tmp_path, monkeypatch, dtype, ro
     data = HDF5DataModule(tmp_path / "own.h5")
     assert (data.simulator.n_sensors, data.simulator.n_rho) == (16, 8)
     assert {name: len(split) for name, split in data.splits.items()} == {"train": 18, "val": 2}
-    assert np.array_equal(data.head("val")[0].anomaly, delay[18:])
-    assert np.array_equal(data.head("val")[0].perturbation, perturbation[18:])
+    assert np.array_equal(data.first_batches("val")[0].anomaly, delay[18:])
+    assert np.array_equal(data.first_batches("val")[0].perturbation, perturbation[18:])
 
 
 def test_a_file_keeps_its_simulator_and_a_newer_one_is_refused(tmp_path):

@@ -26,9 +26,9 @@ def test_a_worker_sits_out_a_signal_from_any_but_its_parent(name):
 def test_no_worker_starts_unasked_where_it_would_rerun_the_users_script(monkeypatch):
     data = OnlineDataModule(Population(Simulator(), Ellipses()))
     monkeypatch.setattr("ringtomo.hardware.cores_per_rank", lambda _: 8)
-    assert data.workers_beside("cuda", 1) == 7
+    assert data.worker_count("cuda", 1) == 7
     monkeypatch.setattr(sys, "platform", "darwin")
-    assert data.workers_beside("mps", 1) == 0
+    assert data.worker_count("mps", 1) == 0
 
 
 def test_the_parent_can_end_its_worker():

@@ -78,7 +78,7 @@ def test_the_manuals_script_trains_under_a_plain_trainer_without_hydra(monkeypat
     trainer = names["trainer"]
     assert trainer.global_step == 2 * 16 + 8
     model = ringtomo.load_model(trainer.checkpoint_callback.best_model_path)
-    delay = names["data"].head("test")[0].anomaly
+    delay = names["data"].first_batches("test")[0].anomaly
     assert torch.equal(model(delay), names["module"].eval()(delay))
     np.testing.assert_array_equal(model(delay.double().numpy()), model(delay).detach())
 

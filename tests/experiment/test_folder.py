@@ -15,7 +15,7 @@ import torch
 import ringtomo
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.job import Job
-from ringtomo.experiment.folder import claimed
+from ringtomo.experiment.folder import claim_folder
 from ringtomo.physics.ring.geometry import ring
 from ringtomo.training.callbacks import Throughput
 
@@ -139,7 +139,7 @@ def test_a_refused_command_changes_no_byte(smoke, command, scan):
 
 
 def test_two_jobs_at_once_do_not_share_a_folder(command, scan):
-    with claimed(Job.compose("train", [HERE]), ()):
+    with claim_folder(Job.compose("train", [HERE]), ()):
         assert "Another run is at work" in command("reconstruct", scan, HERE).error
 
 

@@ -18,7 +18,7 @@ from ringtomo.errors import InputError
 from ringtomo.experiment import commands, samples
 from ringtomo.experiment.cluster import submission
 from ringtomo.experiment.doctor import speed
-from ringtomo.experiment.doctor.parts import settings_of
+from ringtomo.experiment.doctor.parts import training_settings
 from ringtomo.nets import AdaptiveUNet
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.training.callbacks import Throughput
@@ -92,22 +92,22 @@ def test_a_forked_worker_frees_none_of_its_parents_garbage(tmp_path):
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
 def test_with_no_gpu_the_cpu_solves_and_asking_for_one_is_refused():
-    assert gpu.device_for("auto") is None
+    assert gpu.solver_device_type("auto") is None
     with pytest.raises(InputError, match="use cpu"):
-        gpu.device_for("gpu")
+        gpu.solver_device_type("gpu")
 
 
 def test_with_a_gpu_and_no_c_compiler_the_cpu_solves_and_says_why(monkeypatch, capsys):
     programs = {"nvidia-smi"}
     monkeypatch.delenv("CC", raising=False)
-    monkeypatch.setattr(gpu, "is_installed", lambda: True)
+    monkeypatch.setattr(gpu, "triton_is_enabled", lambda: True)
     monkeypatch.setattr(gpu.shutil, "which", programs.__contains__)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    assert gpu.device_for("auto") is None and "C compiler" in capsys.readouterr().out
+    assert gpu.solver_device_type("auto") is None and "C compiler" in capsys.readouterr().out
     with pytest.raises(InputError, match="install gcc"):
-        gpu.device_for("gpu")
+        gpu.solver_device_type("gpu")
     programs.add("gcc")
-    assert gpu.device_for("auto") == "cuda"
+    assert gpu.solver_device_type("auto") == "cuda"
 
 
 def test_shards_that_are_submitted_from_a_node_with_a_gpu_ask_for_none(monkeypatch, tmp_path):
@@ -125,14 +125,16 @@ def test_shards_that_are_submitted_from_a_node_with_a_gpu_ask_for_none(monkeypat
     [(2, None, [0, 1]), ([3, 1], None, [3, 1]), ("auto", None, [0, 1, 2, 3]), ([3, 1], "1", [1])],
 )
 def test_generating_uses_the_trainers_devices(monkeypatch, devices, rank, expected):
-    monkeypatch.setattr(gpu, "device_for", lambda *_: "cuda")
+    monkeypatch.setattr(gpu, "solver_device_type", lambda *_: "cuda")
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
     if rank:
         monkeypatch.setenv("LOCAL_RANK", rank)
-    population = samples.population(settings_of([f"trainer.devices={devices}".replace(" ", "")]))
+    population = samples.population(
+        training_settings([f"trainer.devices={devices}".replace(" ", "")])
+    )
     assert population.device == tuple(f"cuda:{number}" for number in expected)
     with pytest.raises(InputError, match="sees 4 GPUs"):
-        gpu.devices_for("auto", "auto", 5)
+        gpu.solver_devices("auto", "auto", 5)
 
 
 @pytest.mark.processes
@@ -149,7 +151,7 @@ def test_the_doctor_shares_among_workers_only_the_work_that_they_do(monkeypatch)
     data = OnlineDataModule(Population(Simulator(8, 4, 16), Ellipses()), n_train=32, reuse=2)
     clock = [0.0]
     monkeypatch.setattr(speed, "perf_counter", lambda: clock[-1])
-    monkeypatch.setattr(Batches, "in_a_worker", slow(8, Batches.in_a_worker))
+    monkeypatch.setattr(Batches, "load_in_worker", slow(8, Batches.load_in_worker))
     monkeypatch.setattr(RingShowing, "draw", slow(1, RingShowing.draw))  # twice, by the rank itself
     rates = [speed._loading_rate(data.train_dataloader(), count) for count in (0, 2, 16)]
     assert rates == pytest.approx([64 / 10, 64 / 4, 64 / 2])

@@ -7,15 +7,15 @@ import torch
 
 from ringtomo import gpu
 from ringtomo.experiment import samples
-from ringtomo.experiment.doctor.parts import settings_of
+from ringtomo.experiment.doctor.parts import training_settings
 from ringtomo.physics.eikonal import Solver, factored
 from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS
 from ringtomo.physics.eikonal.node import FAR, empty_lanes
-from ringtomo.physics.eikonal.sweep import _inline
+from ringtomo.physics.eikonal.sweep import _as_intrinsic
 from ringtomo.physics.ring.geometry import ring
 
-exact = _inline(factored.relax, on_rim=True)
-holding = _inline(lambda node: factored.relax(node, node.slowness > 0.0), on_rim=True)
+exact = _as_intrinsic(factored.relax, on_rim=True)
+holding = _as_intrinsic(lambda node: factored.relax(node, node.slowness > 0.0), on_rim=True)
 
 
 @numba.njit(error_model="numpy")
@@ -38,10 +38,10 @@ def sweep(arrays, usable, side, exact_sweeps, limit):
 
 def as_the_kernel(solver, slowness, block, exact_sweeps):
     """Its count of sweeps, and how far its times lie from the CPU's, in the solver's unit."""
-    blocks, (scaled, unit) = solver.blocks, solver._scale(slowness)
+    blocks, (scaled, unit) = solver.blocks, solver._scale_slowness(slowness)
     solution = empty_lanes(len(scaled))
     solution.fill(FAR)
-    arrays = blocks._arrays(scaled, solution)
+    arrays = blocks._kernel_arrays(scaled, solution)
     arrays, usable = arrays._replace(sources=arrays.sources[block]), blocks.grid.usable
     count = sweep(arrays, usable.ravel(), len(usable), exact_sweeps, 60)
     gaps, layout = (solution - blocks.solution(block, scaled)), blocks.layout
@@ -50,7 +50,7 @@ def as_the_kernel(solver, slowness, block, exact_sweeps):
 
 
 def test_the_factored_kernel_settles_on_the_general_phantom_at_a_grid_of_240():
-    population = samples.population(settings_of(["experiment=general", "data.solver=cpu"]))
+    population = samples.population(training_settings(["experiment=general", "data.solver=cpu"]))
     solver, unsettled = Solver(240, ring(160), scheme="factored"), 0
     for seed in range(24):
         posed = population.simulator.pose(population.phantom, np.random.default_rng(seed))

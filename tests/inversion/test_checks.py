@@ -10,7 +10,7 @@ from ringtomo.inversion.methods.network import simulated
 from ringtomo.inversion.screening import screen
 from ringtomo.pages.figure import figure
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.medium import CONTRAST, Medium
+from ringtomo.physics.medium import MAX_LOG_CONTRAST, Medium
 from ringtomo.physics.ring.geometry import ring
 
 SENSORS = 0.2 * ring(16)
@@ -46,7 +46,7 @@ def test_a_useless_picture_is_called_so_in_the_summary_and_the_figure(trunk):
 
 
 def test_the_models_limits_are_named(trunk):
-    assert "rests on that limit" in " ".join(draw_spot(trunk.scan, -CONTRAST).warnings)
+    assert "rests on that limit" in " ".join(draw_spot(trunk.scan, -MAX_LOG_CONTRAST).warnings)
 
 
 def test_one_speed_that_fits_badly_is_not_passed_off_as_an_answer():

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ringtomo import Scan, read_scan, reconstruct
 from ringtomo.pages.figure import figure
 from ringtomo.pages.wording import describe
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.ring.geometry import ring
 
 AXIS = np.linspace(-1.1, 1.1, 111)
@@ -120,7 +120,8 @@ def test_a_skin_is_not_ruled_out_in_favour_of_a_delay(skin, delay, covered):
     sensors, times = through(speed, ring(10))
     found = reconstruct(Scan(sensors, noisy(times, 0.008) + delay))
     low, high = (
-        found.grid.sample(filled(m), 0.97 * sensors) for m in (found.speed_low, found.speed_high)
+        found.grid.sample(fill_nan_with_nearest(m), 0.97 * sensors)
+        for m in (found.speed_low, found.speed_high)
     )
     assert np.median(low) < min(covered) and np.median(high) > max(covered)
     assert found.summary()["possible_skin"] and "slow skin" in describe(found)

@@ -32,7 +32,10 @@ def test_clean_delays_pass_almost_unchanged(delay):
 def test_denoising_turns_with_the_ring(delay):
     view = Symmetry(6, False)
     torch.testing.assert_close(
-        denoise(view.of_anomaly(delay))[0], view.of_anomaly(denoise(delay)[0]), atol=1e-4, rtol=0
+        denoise(view.transform_anomaly(delay))[0],
+        view.transform_anomaly(denoise(delay)[0]),
+        atol=1e-4,
+        rtol=0,
     )
 
 

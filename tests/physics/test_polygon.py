@@ -35,8 +35,8 @@ def test_area_and_crossing():
 def test_paths_go_round_the_corners_of_a_hollow(way):
     cup = np.array([[0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3.0]])[::way]
     points = np.array([[1, 3], [2, 3], [0, 2], [3, 0], [0, 0.0]])
-    lengths = polygon.paths(cup, points)
+    lengths = polygon.shortest_path_lengths(cup, points)
     assert lengths[0, 1] == pytest.approx(5)
     assert lengths[2, 3] == pytest.approx(np.sqrt(2) + np.sqrt(5))
     assert lengths[3, 4] == pytest.approx(3)
-    assert polygon.hollowness(cup) == pytest.approx(1)
+    assert polygon.concavity_depth(cup) == pytest.approx(1)

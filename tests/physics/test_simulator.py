@@ -36,10 +36,14 @@ def test_a_symmetry_moves_the_data_as_it_moves_the_medium(mirror):
     medium = phantom.paint(phantom.draw(np.random.default_rng(0)), 61)
     moved, symmetry = np.rot90(medium[:, ::-1] if mirror else medium), geometry.Symmetry(6, mirror)
     delay = simulator.delay(medium)
-    assert abs(symmetry.of_anomaly(delay) - simulator.delay(moved)).max() < 2e-3 < abs(delay).max()
-    polar = symmetry.of_perturbation(simulator.polar(medium))
+    assert (
+        abs(symmetry.transform_anomaly(delay) - simulator.delay(moved)).max()
+        < 2e-3
+        < abs(delay).max()
+    )
+    polar = symmetry.transform_perturbation(simulator.polar(medium))
     assert polar == pytest.approx(simulator.polar(moved), abs=1e-5)
-    assert (symmetry.inverse.of_anomaly(symmetry.of_anomaly(delay)) == delay).all()
+    assert (symmetry.inverse.transform_anomaly(symmetry.transform_anomaly(delay)) == delay).all()
 
 
 def test_a_slowness_of_zero_or_less_is_refused():

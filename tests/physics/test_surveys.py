@@ -14,7 +14,7 @@ def test_a_layout_is_possible(habitat):
         laid = layouts.random_layout(np.random.default_rng(seed), habitat)
         assert 30 <= len(laid.pairs) <= 5000 and laid.lengths.min() > 0
         assert polygon.distance_outside(laid.outline, laid.sensors).max() < 1e-6
-        assert abs(polygon.opened(laid.outline, laid.sensors)).max() == pytest.approx(1)
+        assert abs(polygon.widen_at_gaps(laid.outline, laid.sensors)).max() == pytest.approx(1)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -23,7 +23,7 @@ def test_a_stored_surveys_times_are_those_of_its_stored_medium(seed):
     sample = simulator.sample(Shapes(contrast=0.05), np.random.default_rng(seed))
     (acquisition, times), (grid, slowness, _) = (
         simulator.measured(sample),
-        simulator.surroundings(sample),
+        simulator.extended_truth(sample),
     )
     source, mine = acquisition.pairs[0, 0], acquisition.pairs[:, 0] == acquisition.pairs[0, 0]
     node = tuple(np.rint((acquisition.sensors[source] + 1) / grid.spacing).astype(int))

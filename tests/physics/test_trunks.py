@@ -4,7 +4,7 @@ import pytest
 from ringtomo.errors import InputError
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.phantoms import Trunk
-from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE
 
 
 def draws(family, count):
@@ -17,7 +17,7 @@ def test_a_quarter_are_sound_and_every_sensor_stands_on_wood():
     for section in sections:
         speed = family.speed(section, 64)
         assert np.isfinite(Grid.square(64).sample(speed, section.sensors)).all()
-        shares.append((speed[section.within(64)] < DAMAGED).mean())
+        shares.append((speed[section.inside_mask(64)] < DAMAGED_SPEED_SHARE).mean())
     assert 0.18 < np.mean(np.equal(shares, 0)) < 0.32
     assert max(shares) > 0.45
     counts = [len(section.sensors) for section in sections]

@@ -8,7 +8,7 @@ import pytest
 from pyproj import Geod
 
 from ringtomo import InputError, pick, read_scan
-from ringtomo.cli.batch import files_of
+from ringtomo.cli.batch import expand_file_arguments
 from ringtomo.traces.reading import holds_waveforms, read_traces
 
 
@@ -119,4 +119,4 @@ def test_malas_depths_need_only_the_holes(tmp_path, panel, name, holes):
 
 def test_malas_four_files_are_one_recording(tmp_path, panel):
     mala(tmp_path, panel)
-    assert files_of(tmp_path, [], holds_waveforms) == [tmp_path / "a.rd7"]
+    assert expand_file_arguments(tmp_path, [], holds_waveforms) == [tmp_path / "a.rd7"]

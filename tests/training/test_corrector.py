@@ -45,7 +45,7 @@ def test_a_view_of_the_input_is_the_input_of_the_moved_scan(turn):
         arrays = preparation.Preparation(Instrument(), 16)(simulator, one, np.random.default_rng(0))
         constants = np.broadcast_to(arrays["numbers"][:, None, None], (14, 16, 16))
         inputs = torch.tensor(np.vstack([arrays["maps"], constants]))[None]
-        encoder._viewed(lambda x: seen.append(x[0]) or x[:, 0], inputs, np.array([view]))
+        encoder._run_in_views(lambda x: seen.append(x[0]) or x[:, 0], inputs, np.array([view]))
     gaps = (seen[0] - seen[1]).abs().mean(dim=(1, 2))
     assert gaps.max() < 0.25 and gaps[[7, 8, 20]].max() < 0.03
 
@@ -58,7 +58,7 @@ def test_the_shipped_net_improves_on_the_model_in_fresh_scans():
         arrays = prepare(simulator, simulator.sample(Sections(0, 1, *[0] * 6), rng), rng)
         maps, numbers = (torch.tensor(arrays[name])[None] for name in ("maps", "numbers"))
         with torch.no_grad():
-            change = model(encoder.Inputs(maps, numbers, np.zeros(1, int)))[0, 0].numpy()
+            change = model(encoder.CorrectorInputs(maps, numbers, np.zeros(1, int)))[0, 0].numpy()
         speed, truth, inside = arrays["pictures"]
         errors = [
             np.linalg.norm((s - truth) * inside)

@@ -7,19 +7,19 @@ from torchmetrics.functional.image import structural_similarity_index_measure
 
 from ringtomo import Noise, Population, RingShowing, Simulator
 from ringtomo.data.showing import Address
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Tissue
-from ringtomo.training.imaging import Drawn, _ssim, picture_scores
+from ringtomo.training.imaging import ImageEstimate, _ssim, picture_scores
 
 
 def test_the_truth_is_perfect_and_a_slower_copy_is_off_by_as_much():
     ring = Simulator(48, 24, 64, "factored")
     samples = Population(ring, Tissue()).simulate("test", [0])
     (case,) = RingShowing(ring, Noise(0.01)).cases(samples, Address(0, "test", 0, np.array([0])))
-    grid, slowness = case.truth.grid, filled(case.truth.slowness)
+    grid, slowness = case.truth.grid, fill_nan_with_nearest(case.truth.slowness)
     exact, slower, flat = (
-        picture_scores(case, Drawn(Medium(grid, s)))
+        picture_scores(case, ImageEstimate(Medium(grid, s)))
         for s in (slowness, slowness / 0.9, 0 * slowness + 1)
     )
     assert exact == pytest.approx({"ssim": 1, "speed_error": 0, "misfit": 0.01}, abs=1e-3)
@@ -42,10 +42,10 @@ def test_an_honest_interval_holds_its_level_at_every_level():
     ring, rng = Simulator(48, 24, 128, "factored"), np.random.default_rng(0)
     samples = Population(ring, Tissue()).simulate("test", [0])
     (case,) = RingShowing(ring).cases(samples, Address(0, "test", 0, np.array([0])))
-    grid, speed = case.truth.grid, 1 / filled(case.truth.slowness)
+    grid, speed = case.truth.grid, 1 / fill_nan_with_nearest(case.truth.slowness)
     drawn = speed + rng.normal(0, 0.01, speed.shape)
     answer, *bounds = (Medium(grid, 1 / (drawn + side * 0.01645)) for side in (0, 1, -1))
-    scores = picture_scores(case, Drawn(answer, bounds=tuple(bounds)))
+    scores = picture_scores(case, ImageEstimate(answer, bounds=tuple(bounds)))
     assert scores["interval_width"] == pytest.approx(0.0329)
     held = [scores[name] for name in ("coverage_at_50", "coverage", "coverage_at_99")]
     assert held == pytest.approx([0.5, 0.9, 0.99], abs=0.015)
@@ -65,7 +65,7 @@ def test_a_dense_rings_misfit_is_near_that_of_all_its_sensors(monkeypatch):
     ring = Simulator(96, 24, 64)
     samples = Population(ring, Tissue()).simulate("test", [0])
     (case,) = RingShowing(ring).cases(samples, Address(0, "test", 0, np.array([0])))
-    uniform = Drawn(Medium(case.truth.grid, np.ones(case.truth.grid.shape)))
+    uniform = ImageEstimate(Medium(case.truth.grid, np.ones(case.truth.grid.shape)))
     thinned = picture_scores(case, uniform)["misfit"]
     monkeypatch.setattr("ringtomo.training.imaging.MISFIT_SENSORS", 96)
     assert thinned == pytest.approx(picture_scores(case, uniform)["misfit"], rel=0.03)

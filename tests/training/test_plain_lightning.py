@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, TensorDataset, WeightedRandomSampler
 
 import ringtomo
 from ringtomo.experiment.config import shipped
-from ringtomo.experiment.doctor.parts import settings_of
+from ringtomo.experiment.doctor.parts import training_settings
 from ringtomo.nets import FilteredBackProjection, ForwardNet, InverseNet
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.training.callbacks import Checkpoints, Guard, Pictures, Throughput
@@ -106,7 +106,7 @@ def test_a_users_own_data_module_trains_and_is_tested_again(smoke, command, tmp_
 @pytest.mark.parametrize("choice", [*(f"model={name}" for name in shipped.group("model"))])
 def test_every_shipped_config_names_both_classes(choice):
     assert "_target_" in shipped.config(choice.replace("=", "/"))["module"]
-    settings = settings_of([choice, "data=online"])
+    settings = training_settings([choice, "data=online"])
     assert settings["data"]["_target_"] == "ringtomo.OnlineDataModule"
 
 

@@ -13,7 +13,7 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.phantoms import Trunk
-from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE
 from ringtomo.physics.ring.geometry import ring
 from ringtomo.physics.solvers import ShortestPaths
 
@@ -52,7 +52,7 @@ def test_decay_is_found_where_it_is_and_as_slow_as_it_is():
         pixels = np.stack(np.meshgrid(tomogram.x, tomogram.y, indexing="ij"), axis=-1)
         truth = Grid.square(192).sample(speed, pixels / SIZE)
         both = np.isfinite(truth + tomogram.damage)
-        damaged, drawn = truth[both] < DAMAGED, tomogram.damage[both] > 0.5
+        damaged, drawn = truth[both] < DAMAGED_SPEED_SHARE, tomogram.damage[both] > 0.5
         overlaps.append((damaged & drawn).sum() / (damaged | drawn).sum())
         errors.append(((tomogram.speed - SPEED * truth) / tomogram.spread)[both])
         low, high = tomogram.damaged_share_interval
@@ -164,7 +164,8 @@ def test_a_checkpoint_knows_its_own_kind():
     scan, _ = rotten(1, n_sensors=8)
     named = reconstruct(scan, checkpoint=ringtomo.load_model("pretrained:trunk-field"))
     assert named.method == "trunk"
-    np.testing.assert_array_equal(named.damage, reconstruct(scan, material="wood").damage)
+    by_default = reconstruct(scan, material="wood")  # which runs the same net in ONNX Runtime
+    np.testing.assert_allclose(named.damage, by_default.damage, atol=1e-5)
 
 
 def test_a_pit_gets_the_nets_maps_and_its_page(command):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ringtomo import examples
 from ringtomo.errors import InputError
 from ringtomo.scans import Scan, file_format, read_scan
-from ringtomo.scans.formats.registry import SUFFIXES
+from ringtomo.scans.formats.registry import SUFFIXES_BY_FORMAT
 from ringtomo.scans.rings import SeveralRingsError
 from ringtomo.settings import Settings
 from ringtomo.traces.formats import mala
@@ -70,7 +70,7 @@ def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[ScanJob
     options = _given_options(options)
     if settings["delay"] == "shots":
         options["triggered"] = False
-    paths = files_of(files, [*options.values(), settings["baseline"]], _may_be_a_scan)
+    paths = expand_file_arguments(files, [*options.values(), settings["baseline"]], _may_be_a_scan)
     surveys = _group_into_surveys([path for path in paths if holds_waveforms(path)], options)
     if not surveys and (unused := options.keys() & _ONLY_FOR_WAVEFORMS):
         raise InputError(f"{min(unused)} is for waveforms, and no file holds any; leave it out.")
@@ -99,7 +99,7 @@ def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[ScanJob
     return jobs, errors
 
 
-def files_of(
+def expand_file_arguments(
     named: object, settings: Iterable[object], suits: Callable[[Path], bool]
 ) -> list[Path]:
     """Return the paths of the files that a user has named, singly, by folder or by pattern.
@@ -146,7 +146,9 @@ def _given_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def _may_be_a_scan(path: Path) -> bool:
     """Say whether a file has the suffix of a scan format, or holds waveforms."""
-    return path.suffix.lower() in " ".join(SUFFIXES.values()).split() or holds_waveforms(path)
+    return path.suffix.lower() in " ".join(SUFFIXES_BY_FORMAT.values()).split() or holds_waveforms(
+        path
+    )
 
 
 def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path, list[Path]]:

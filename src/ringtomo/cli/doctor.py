@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from ringtomo.cli.launch import one_line_errors
 from ringtomo.errors import check_choice
-from ringtomo.experiment.config.job import find_modules_here
-from ringtomo.experiment.ranks import exit_on
+from ringtomo.experiment.config.job import add_cwd_to_import_path
+from ringtomo.experiment.ranks import exit_on_signals
 
 NETS = ("inverse", "forward", "unet", "adaptive", "fbp", "trunk", "unrolled", "corrector")
 CHECKS = ("answers", "precision", "resume", "devices", "speed")
@@ -26,14 +26,14 @@ def main() -> None:
     for flag, choices in ("--nets", NETS), ("--checks", CHECKS):
         parser.add_argument(flag, default=",".join(choices), metavar="A,B", help="of %(default)s")
     chosen, overrides = parser.parse_known_args()
-    find_modules_here()
-    exit_on(signal.SIGTERM)
+    add_cwd_to_import_path()
+    exit_on_signals(signal.SIGTERM)
     with one_line_errors("train"):
         nets = _split_choices("--nets", chosen.nets, NETS)
         checks = _split_choices("--checks", chosen.checks, CHECKS)
-        from ringtomo.experiment.doctor.checkup import examine
+        from ringtomo.experiment.doctor.checkup import run_checkup
 
-        examine(overrides, nets, checks)
+        run_checkup(overrides, nets, checks)
 
 
 def _split_choices(flag: str, text: str, choices: Sequence[str]) -> list[str]:

@@ -22,12 +22,18 @@ from omegaconf.errors import OmegaConfBaseException
 from ringtomo.errors import InputError, RunError
 from ringtomo.experiment.cluster import sweeps, tasks
 from ringtomo.experiment.config import shipped
-from ringtomo.experiment.config.arguments import for_hydra
-from ringtomo.experiment.config.job import CONFIGS, Job, config_flags, find_modules_here, help_text
+from ringtomo.experiment.config.arguments import quote_for_hydra
+from ringtomo.experiment.config.job import (
+    CONFIGS,
+    Job,
+    add_cwd_to_import_path,
+    config_flags,
+    help_text,
+)
 from ringtomo.experiment.config.resolve import plain
-from ringtomo.experiment.config.unread import explain
-from ringtomo.experiment.folder import Claim, claimed
-from ringtomo.experiment.ranks import exit_on
+from ringtomo.experiment.config.unread import explain_hydra_error
+from ringtomo.experiment.folder import FolderClaim, claim_folder
+from ringtomo.experiment.ranks import exit_on_signals
 from ringtomo.settings import Settings
 
 __all__ = ["Settings", "claim_run_folder", "fail", "gather_files", "launch", "plain"]
@@ -53,8 +59,8 @@ def launch(
     # This spares a last search for garbage on the way out.
     if config_name in ("reconstruct", "pick", "plan"):  # Triton, which others load, would complain
         atexit.register(gc.freeze)
-    find_modules_here()
-    exit_on(signal.SIGTERM)
+    add_cwd_to_import_path()
+    exit_on_signals(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter
 
     @functools.wraps(job)
@@ -72,8 +78,8 @@ def launch(
         gc.collect()
         raise failure
 
-    with one_line_errors(config_name), sweeps.supervised(config_name):
-        sys.argv[1:] = amend(for_hydra(sys.argv[1:], positional))
+    with one_line_errors(config_name), sweeps.supervise_sweep(config_name):
+        sys.argv[1:] = amend(quote_for_hydra(sys.argv[1:], positional))
         config_flags(sys.argv[1:])
         if {"--help", "-h"} & {*sys.argv[1:]}:
             print(help_text(config_name, sys.argv[1:]))
@@ -96,7 +102,9 @@ def one_line_errors(config_name: str) -> Iterator[None]:
         if config_name in ("train", "evaluate") and tasks.is_follower():
             raise SystemExit(code) from None  # task 0 says it, once
         is_hydras = isinstance(error, HydraException | OmegaConfBaseException)
-        fail(explain(error, config_name, sys.argv[1:]) if is_hydras else str(error), code)
+        fail(
+            explain_hydra_error(error, config_name, sys.argv[1:]) if is_hydras else str(error), code
+        )
 
 
 def fail(message: str, code: int = 2) -> NoReturn:
@@ -107,14 +115,14 @@ def fail(message: str, code: int = 2) -> NoReturn:
 
 def claim_run_folder(
     config: DictConfig, names: Sequence[str], inputs: Iterable[object] = ()
-) -> AbstractContextManager[Claim]:
+) -> AbstractContextManager[FolderClaim]:
     """Return a context that locks Hydra's run folder for a job, unless results would be lost.
 
     Args:
         names: those of the files that the job will write, within the folder.
         inputs: the paths that it reads, which must not be overwritten.
     """
-    return claimed(
+    return claim_folder(
         Job.current(HydraConfig.get().job.name, config), list(map(glob.escape, names)), inputs
     )
 

@@ -20,7 +20,7 @@ _PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are 
 
 def run(config: DictConfig) -> None:
     """Pick one survey, and write its table and its gathers into the run folder."""
-    from ringtomo.cli.batch import files_of
+    from ringtomo.cli.batch import expand_file_arguments
     from ringtomo.traces.gathers import draw_gathers
     from ringtomo.traces.picks import PICKS_TABLE, file_names
     from ringtomo.traces.reading import holds_waveforms, read_traces
@@ -30,7 +30,7 @@ def run(config: DictConfig) -> None:
     if not files:
         raise InputError("There are no waveforms; run ringtomo-pick FILE.")
     settings.pop("overwrite")
-    paths = files_of(files, settings.values(), holds_waveforms)
+    paths = expand_file_arguments(files, settings.values(), holds_waveforms)
     for_reading = {key: value for key, value in settings.items() if key not in _PICKING_SETTINGS}
     traces = read_traces(paths, **for_reading)
 

@@ -77,11 +77,11 @@ def run(config: DictConfig) -> None:
 
 def _group_by_tree(jobs: list["ScanJob"]) -> list[list["ScanJob"]]:
     """Return lists of jobs: one for all the sections of each tree, and one for each other scan."""
-    from ringtomo.trees.heights import tree_of
+    from ringtomo.trees.heights import tree_name
 
     groups: dict[str | int, list[ScanJob]] = {}
     for k, job in enumerate(jobs):
-        groups.setdefault(tree_of(job.scan, job.source) if job.material else k, []).append(job)
+        groups.setdefault(tree_name(job.scan, job.source) if job.material else k, []).append(job)
     return list(groups.values())
 
 
@@ -142,10 +142,10 @@ def _method_options(settings: Settings) -> dict[str, Any]:
     options = {key: settings[key] for key in _FOR_THE_METHOD if settings[key] is not None}
     checkpoint = settings["checkpoint"]
     if checkpoint and (settings["net_class"] or settings["trust"]):
-        from ringtomo.experiment.config.resolve import check_modules
+        from ringtomo.experiment.config.resolve import check_trust_setting
         from ringtomo.experiment.config.targets import find_class
 
-        check_modules(settings["trust"])
+        check_trust_setting(settings["trust"])
         net_class = settings["net_class"] and find_class(settings["net_class"], "net_class")
         files = checkpoint if isinstance(checkpoint, list) else str(checkpoint)
         options["checkpoint"] = ringtomo.load_model(files, net_class, trust=settings["trust"])

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ringtomo.cli.batch import ScanJob
-from ringtomo.experiment.folder import Claim
+from ringtomo.experiment.folder import FolderClaim
 from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.pages import scan
 from ringtomo.pages.exports import export_names
-from ringtomo.pages.figure import picture
-from ringtomo.pages.files import PRODUCTS, write_products
-from ringtomo.pages.index import INDEX, Row, write_index
-from ringtomo.pages.line import DEPTHS
-from ringtomo.pages.volume import VIEWER
+from ringtomo.pages.figure import render_figure
+from ringtomo.pages.files import TOMOGRAM_FILES, write_products
+from ringtomo.pages.index import INDEX_FILES, IndexRow, write_index
+from ringtomo.pages.line import DEPTH_FILE
+from ringtomo.pages.volume import VIEWER_FILE
 from ringtomo.pages.wording import describe
-from ringtomo.pages.writing import PAGES, Typesetter, write
+from ringtomo.pages.writing import PAGE_FILES, Typesetter, write
 from ringtomo.settings import Settings
 from ringtomo.trees import heights
 from ringtomo.trees.page import content
@@ -43,15 +43,15 @@ class ResultWriter:
             str(Path(job.name, name)) for job in self._jobs for name in self._files_of(job)
         ]
         if not all(map(self._has_own_page, self._jobs)):
-            self.file_names += PAGES
+            self.file_names += PAGE_FILES
         if self._has_subfolders:
-            self.file_names += INDEX
+            self.file_names += INDEX_FILES
 
     def write(
         self,
         tomogram_of: Callable[[ScanJob], Tomogram | None],
         errors: list[str],
-        claim: Claim,
+        claim: FolderClaim,
         typesetter: Typesetter,
     ) -> None:
         """Save each job's results in the claimed run folder, and then any shared page and index.
@@ -64,12 +64,12 @@ class ResultWriter:
         for group in self._groups:
             # A tree's sections are all imaged before any is saved, since they are compared.
             imaged = [(job, tomogram) for job in group if (tomogram := tomogram_of(job))]
-            compared = heights.compared([tomogram for _, tomogram in imaged])
+            compared = heights.warn_of_slow_sections([tomogram for _, tomogram in imaged])
             for (job, _), tomogram in zip(imaged, compared, strict=True):
                 self._save(job, tomogram, claim.take() / job.name, typesetter)
                 _print_findings(tomogram, f"{job.name}: " if job.name else "")
                 if job.name:
-                    index_rows.append(Row.of(tomogram, job.name, job.source))
+                    index_rows.append(IndexRow.of(tomogram, job.name, job.source))
                 if not self._has_own_page(job):
                     tree_sections.append(content.Entry(tomogram, job.source))
 
@@ -78,16 +78,16 @@ class ResultWriter:
             page = content.compose(tree_sections, title, self._settings["north"], errors)
             write(page, folder, typesetter)
         if tree_sections or not self._has_subfolders:
-            print("The page is", folder / PAGES[0], "and the PDF beside it.")
+            print("The page is", folder / PAGE_FILES[0], "and the PDF beside it.")
         if self._jobs[0].scan.dimensions == 3 and not self._has_subfolders:
-            print("The volume can be turned and sliced in", folder / VIEWER)
+            print("The volume can be turned and sliced in", folder / VIEWER_FILE)
         if index_rows:
             index = write_index(index_rows, errors, folder, title)
-            print(f"The index is {index} and {INDEX[0]} beside it.")
+            print(f"The index is {index} and {INDEX_FILES[0]} beside it.")
 
     def _save(self, job: ScanJob, tomogram: Tomogram, folder: Path, typesetter: Typesetter) -> None:
         """Write one job's tomogram, its page and any picks of its waveforms into a folder."""
-        drawn = picture(tomogram, self._scale)
+        drawn = render_figure(tomogram, self._scale)
         write_products(tomogram, drawn, folder, self._export)
         if self._has_own_page(job):
             title = self._settings["title"] or tomogram.scan.about.title or job.source
@@ -97,13 +97,13 @@ class ResultWriter:
 
     def _files_of(self, job: ScanJob) -> list[str]:
         """Return the names of the files that go into one job's own folder."""
-        names = [*PRODUCTS, *export_names(self._export, job.scan.dimensions)]
+        names = [*TOMOGRAM_FILES, *export_names(self._export, job.scan.dimensions)]
         if self._has_own_page(job):
-            names += PAGES
+            names += PAGE_FILES
         if job.scan.dimensions == 3:
-            names.append(VIEWER)
+            names.append(VIEWER_FILE)
         if self._settings["contour"] is not None:
-            names.append(DEPTHS)
+            names.append(DEPTH_FILE)
         if job.picks:
             names += job.picks.file_names
         return names

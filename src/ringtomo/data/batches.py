@@ -18,8 +18,8 @@ from torch.utils.data import DataLoader, get_worker_info
 
 from ringtomo.data import workers
 from ringtomo.data.population import (
+    InputPreparer,
     Population,
-    Prepares,
     Samples,
     generator,
     stack_samples,
@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     cases: Callable[[], list[Case]] | None = None  # returns its samples as any method takes them
     finish: Callable[[Any, Address], Any] | None = None  # the device's augmentation, until done
 
-    def finished(self) -> "Batch":
+    def finish_on_device(self) -> "Batch":
         """Return the batch with its on-device augmentation applied, unless it has been already."""
         if self.finish is None:
             return self
@@ -88,7 +88,7 @@ class Batches:
     workers: int = 0
     pin: bool = False
     with_cases: bool = False
-    preparation: Prepares | None = None
+    preparation: InputPreparer | None = None
     kept: list[Batch] | None = None
 
     def __len__(self) -> int:
@@ -117,7 +117,7 @@ class Batches:
             samples = self._device_population.complete(samples)
         return self._make_batch(samples, np.array(indices), len(indices))
 
-    def in_a_worker(self, number: int) -> Any:
+    def load_in_worker(self, number: int) -> Any:
         """Do a loader worker's part of the batch with that number.
 
         Returns:
@@ -153,7 +153,7 @@ class Batches:
     def _start_loader(self, first: int, pin: bool) -> Iterator[Any]:
         """Start a DataLoader over the batch numbers from ``first`` on, and return its iterator."""
         numbers: Any = range(first, self._n_distinct_batches)
-        make: Any = self.in_a_worker
+        make: Any = self.load_in_worker
         return workers.start(
             DataLoader(numbers, None, num_workers=self.workers, collate_fn=make, pin_memory=pin)
         )

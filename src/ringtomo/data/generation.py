@@ -15,7 +15,7 @@ import h5py
 from filelock import FileLock, Timeout
 
 from ringtomo.data.hdf5 import CHUNK, FORMAT_VERSION
-from ringtomo.data.population import Prepares, Samples
+from ringtomo.data.population import InputPreparer, Samples
 from ringtomo.errors import InputError
 from ringtomo.files import atomic
 from ringtomo.progress import progress_bar
@@ -31,7 +31,7 @@ class Source(Protocol):
         """The stem of the data set's file name."""
 
     @property
-    def preparation(self) -> Prepares | None:
+    def preparation(self) -> InputPreparer | None:
         """What adds a net's precomputed input to each sample, or None."""
 
     def settings(self) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
     """Simulate ``sizes[split]`` samples of each split into an HDF5 file, atomically."""
     check_room(path, population, sizes)
     blocks = simulate_in_chunks(population, {split: range(size) for split, size in sizes.items()})
-    write(path, sizes, blocks, "Simulating", attributes(population, sizes))
+    write(path, sizes, blocks, "Simulating", file_attributes(population, sizes))
 
 
 def simulate_in_chunks(
@@ -134,7 +134,7 @@ class _DeferredErrorFile(io.FileIO):
             raise self.error
 
 
-def attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
+def file_attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
     """Return a data set's HDF5 attributes: the format version, and its settings as JSON."""
     return {"format_version": FORMAT_VERSION, "settings": _settings_text(population, sizes)}
 

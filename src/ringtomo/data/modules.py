@@ -17,7 +17,7 @@ from ringtomo import hardware
 from ringtomo.data import generation, ring  # noqa: F401 (it registers its showing)
 from ringtomo.data.batches import Batch, Batches, Split
 from ringtomo.data.hdf5 import DataFile, StoredSplit
-from ringtomo.data.population import SPLITS, Population, Prepares, SimulatedSplit, split_sizes
+from ringtomo.data.population import SPLITS, InputPreparer, Population, SimulatedSplit, split_sizes
 from ringtomo.data.prepared import PreparedFile
 from ringtomo.data.showing import ScanShowing, Showing, usual_showing
 from ringtomo.errors import InputError, check_choice, check_integer
@@ -75,7 +75,7 @@ class DataModule(LightningDataModule):
         self.data_seed: Any = getattr(source, "seed", 0) if data_seed is None else data_seed
         self.workers, self.overfit = workers, overfit
         self.with_cases = False  # whether every batch brings its cases, as those of a test do
-        self.preparation: Prepares | None = None  # of a module that takes prepared samples
+        self.preparation: InputPreparer | None = None  # of a module that takes prepared samples
         self.further_tests: dict[str, DataModule] = {}
         self._simulated_sizes = split_sizes(self.sizes)
         self._position = {"epoch": 0, "batches": 0}
@@ -103,7 +103,7 @@ class DataModule(LightningDataModule):
         modules |= {f"test/{name}": data for name, data in self.further_tests.items()}
         return {name: data for name, data in modules.items() if "test" in data.splits}
 
-    def identity(self) -> str:
+    def measurements_digest(self) -> str:
         """Return a hash that two data modules share if their tests give the same measurements."""
         samples = dict(self.source.settings())
         for key in "sizes", "preparation":
@@ -116,7 +116,7 @@ class DataModule(LightningDataModule):
         plain = json.dumps(json.loads(text, parse_int=float))  # so that noise=0 is noise=0.0
         return hashlib.sha256(plain.encode()).hexdigest()[:16]
 
-    def require(self, name: str) -> None:
+    def require_split(self, name: str) -> None:
         """Raise InputError if the named split has no samples."""
         if self.sizes[name] == 0 or name not in self.splits:
             raise InputError(
@@ -127,7 +127,7 @@ class DataModule(LightningDataModule):
     def batches(self, name: str) -> Batches:
         """Return a named split's `Batches` for evaluation, with noise fixed by the data's seed."""
         name = "train" if self.overfit and name == "val" else name
-        self.require(name)
+        self.require_split(name)
         return Batches(
             self.splits[name],
             name,
@@ -137,14 +137,14 @@ class DataModule(LightningDataModule):
             preparation=self.preparation,
         )
 
-    def head(self, name: str) -> list[Any]:
+    def first_batches(self, name: str) -> list[Any]:
         """Return the augmented contents of a named split's first few evaluation batches.
 
         They are the same on every rank.
         """
         return [batch.shown for batch in islice(self.batches(name), CALIBRATION_BATCHES)]
 
-    def workers_beside(self, device: str, ranks: int) -> int:
+    def worker_count(self, device: str, ranks: int) -> int:
         """Return the number of loader workers per rank, for a device type and ranks per node."""
         if not isinstance(self.workers, str):
             return self.workers
@@ -192,7 +192,7 @@ class DataModule(LightningDataModule):
         """Count a training batch, and return the batch with its on-device augmentation done."""
         if self.trainer and self.trainer.training:
             self._position["batches"] += 1
-        return batch.finished()
+        return batch.finish_on_device()
 
     def state_dict(self) -> dict[str, Any]:
         """Return the position in training: the epoch, and its batches that are done."""
@@ -263,7 +263,7 @@ class DataModule(LightningDataModule):
         device = trainer.strategy.root_device.type if trainer else "cpu"
         if trainer:
             batches = replace(batches, rank=trainer.global_rank, world_size=trainer.world_size)
-        workers = self.workers_beside(device, trainer.num_devices if trainer else 1)
+        workers = self.worker_count(device, trainer.num_devices if trainer else 1)
         return replace(batches, workers=workers, pin=device == "cuda")
 
 

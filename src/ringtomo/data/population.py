@@ -13,8 +13,8 @@ import numpy as np
 
 from ringtomo.errors import check_integer
 from ringtomo.physics.phantoms import Images
-from ringtomo.physics.phantoms.parts import adapted, learned_maps
-from ringtomo.physics.simulator import RigidSimulator, Simulator
+from ringtomo.physics.phantoms.parts import learned_map_digests, phantom_for_split
+from ringtomo.physics.simulator import FixedLayoutSimulator, Simulator
 
 Samples = dict[str, np.ndarray]
 """Named arrays whose first axis runs over samples."""
@@ -31,7 +31,7 @@ class SampleSimulator(Protocol):
         """Simulate one sample of a phantom family from ``rng`` alone, as arrays of fixed shapes."""
 
 
-class Prepares(Protocol):
+class InputPreparer(Protocol):
     """A dataclass that precomputes a net's input for a sample, where each step would be too slow.
 
     Attributes:
@@ -63,13 +63,13 @@ class Population:
     phantom: Any
     seed: int = 0
     device: str | Sequence[str] | None = None
-    preparation: Prepares | None = None
+    preparation: InputPreparer | None = None
     _phantom_by_split: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         """Check the seed, and adapt the phantom family to each split and to the simulator."""
         check_integer("data.seed", self.seed, 0, 2**63 - 1)
-        parts = {split: adapted(self.phantom, split, self.simulator) for split in SPLITS}
+        parts = {split: phantom_for_split(self.phantom, split, self.simulator) for split in SPLITS}
         object.__setattr__(self, "_phantom_by_split", parts)
 
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
@@ -87,7 +87,7 @@ class Population:
     @property
     def learned_maps(self) -> list[int]:
         """The digests of any of the user's maps that training and validation draw on."""
-        return learned_maps(self.phantom)
+        return learned_map_digests(self.phantom)
 
     def count(self, split: str) -> int | None:
         """Return a split's size if it takes each of the user's maps once, or None if endless."""
@@ -108,7 +108,7 @@ class Population:
 
         It does not for a simulator that overrides ``sample``, nor with a preparation.
         """
-        is_rigid = type(self.simulator).sample is RigidSimulator.sample
+        is_rigid = type(self.simulator).sample is FixedLayoutSimulator.sample
         return bool(self.device) and is_rigid and self.preparation is None
 
     def complete(self, samples: Samples) -> Samples:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ringtomo.data.hdf5 import StoredSplit
 from ringtomo.data.population import (
-    Prepares,
+    InputPreparer,
     Samples,
     generator,
     simulator_settings,
@@ -27,7 +27,7 @@ class PreparedFile:
     """
 
     splits: Mapping[str, StoredSplit]
-    preparation: Prepares
+    preparation: InputPreparer
     seed: int
     name: str = "prepared"
 

@@ -54,7 +54,7 @@ class RigFile(DataFile):
         self.simulator = simulator
         self._required_arrays = ("times", "speed")
         self._names = ["times", "speed"]
-        self._axes = placement.Axes(axes, "data.axes")
+        self._axes = placement.MapAxes(axes, "data.axes")
         self._width = float(width)
         self._sensors = sensors = np.array(simulator.rig["sensors"])
         self._middle = (sensors.min(axis=0) + sensors.max(axis=0)) / 2  # of the rig
@@ -76,8 +76,10 @@ class RigFile(DataFile):
                     )
                 self.sizes[split] = times[0]
         if simulator.is_line and centre is None and self.sizes:
-            no_maps = self._axes.ordered(np.empty((0, *speed[1:])), path)  # only their shape counts
-            grid = placement.grid_of(no_maps, width)
+            no_maps = self._axes.to_standard_order(
+                np.empty((0, *speed[1:])), path
+            )  # only their shape counts
+            grid = placement.grid_of_maps(no_maps, width)
             self._centre = np.array([self._middle[0], sensors[:, 1].max() + grid.origin[1]])
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
@@ -103,9 +105,9 @@ class RigFile(DataFile):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return some samples' times (B, pairs), and their maps (B, nx, ny, ...) unresampled."""
         samples = super().read(split, indices)
-        maps = self._axes.ordered(samples["speed"], self.path)
-        placement.require_cover(placement.grid_of(maps, self._width), self._sensors, "data")
-        return self.simulator.of_the_pairs(samples["times"]), maps
+        maps = self._axes.to_standard_order(samples["speed"], self.path)
+        placement.require_cover(placement.grid_of_maps(maps, self._width), self._sensors, "data")
+        return self.simulator.times_by_pair(samples["times"]), maps
 
     def _resample(self, maps: np.ndarray, scale: float = 1, shift: Any = 0) -> np.ndarray:
         """Resample maps (B, nx, ny, ...) onto the simulator's grid, and return them as float32.
@@ -113,7 +115,7 @@ class RigFile(DataFile):
         ``scale`` multiplies their width, and ``shift`` moves their centre, in metres.
         """
         rig = self.simulator
-        grid = placement.grid_of(maps, scale * self._width)
+        grid = placement.grid_of_maps(maps, scale * self._width)
         points = self._middle + rig.scale * rig.map_grid.nodes - (self._centre + shift)
         return np.array([grid.sample(speed, points) for speed in maps], np.float32)
 
@@ -171,9 +173,14 @@ class RigFile(DataFile):
         The mistakes are the order of the axes, a reversed axis, a wrong width, and a wrong centre.
         """
         names = "xyz"[: maps.ndim - 1]
-        for others in self._axes.others(len(names)):
+        for others in self._axes.other_orders(len(names)):
             advice = f"in another order of axes; pass data.axes=[{','.join(others.names or ())}]"
-            yield advice, self._resample(others.ordered(self._axes.stored(maps), self.path))
+            yield (
+                advice,
+                self._resample(
+                    others.to_standard_order(self._axes.to_stored_order(maps), self.path)
+                ),
+            )
         for axis, name in enumerate(names[:-1], 1):
             advice = f"with {name} reversed; check its direction, and that rows are sources"
             yield advice, self._resample(np.flip(maps, axis))

@@ -72,7 +72,7 @@ class RingShowing(ScanShowing):
         anomaly, noise = samples["delay"], None
         if self.faults and address.training and self.spoils_on_device:
             uniforms = noise_address.uniforms(ring_noise.N_UNIFORMS)
-            noise = ring_noise.plan(self.faults, uniforms, self.spared)
+            noise = ring_noise.plan_noise(self.faults, uniforms, self.spared)
         elif self.faults:
             anomaly = self._noisy_anomalies(samples, noise_address)
         batch = RingBatch(anomaly, samples["perturbation"])
@@ -88,7 +88,9 @@ class RingShowing(ScanShowing):
         if noise and np.any(self.faults.level):
             anomaly = ring_noise.add_noise(anomaly, noise, self.simulator)
         if noise and (self.faults.dropped_sensors or self.faults.dropped_pairs):
-            anomaly = ring_noise.filled(anomaly, ring_noise.gaps(noise, self.simulator.n_sensors))
+            anomaly = ring_noise.interpolate_gaps(
+                anomaly, ring_noise.gap_mask(noise, self.simulator.n_sensors)
+            )
         batch = RingBatch(anomaly, perturbation)
         return _rotate_and_mirror(batch, *symmetries) if symmetries else batch
 

@@ -39,7 +39,7 @@ class NoisePlan(NamedTuple):
     starts: Any
 
 
-def plan(faults: Instrument, uniforms: np.ndarray, spared: float) -> NoisePlan:
+def plan_noise(faults: Instrument, uniforms: np.ndarray, spared: float) -> NoisePlan:
     """Return the `NoisePlan` of an instrument, from uniform random numbers (B, N_UNIFORMS).
 
     A share ``spared`` of the samples gets neither noise nor gaps.
@@ -67,7 +67,7 @@ def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
     return times.mul_(noise).add_(anomaly)
 
 
-def gaps(drawn: NoisePlan, n: int) -> Tensor:
+def gap_mask(drawn: NoisePlan, n: int) -> Tensor:
     """Return the mask (B, N, N) of the picks that a plan loses, indexed ``[source, offset]``.
 
     ``n`` is the number of sensors. A lost pair is lost in both directions.
@@ -82,7 +82,7 @@ def gaps(drawn: NoisePlan, n: int) -> Tensor:
     return is_lost.as_strided((len(is_lost), n, n), (2 * n * n, 2 * n + 1, 1))  # the shear
 
 
-def filled(anomaly: Tensor, is_gap: Tensor) -> Tensor:
+def interpolate_gaps(anomaly: Tensor, is_gap: Tensor) -> Tensor:
     """Return anomalies (B, N, N) with masked gaps filled linearly along the source axis.
 
     The result is that of `fill_gaps`.

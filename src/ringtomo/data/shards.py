@@ -43,7 +43,7 @@ class Shard:
                     yield split, {k: v[start : start + CHUNK] for k, v in file[split].items()}
 
 
-def one_by_one(shards: list[Shard]) -> list[object]:
+def simulate_in_turn(shards: list[Shard]) -> list[object]:
     """Simulate shards in turn in this process, and return an empty list of errors."""
     for shard in shards:
         shard.simulate()
@@ -55,7 +55,7 @@ def generate(
     population: Population,
     sizes: Mapping[str, int],
     count: int,
-    simulate: Callable[[list[Shard]], list[object]] = one_by_one,
+    simulate: Callable[[list[Shard]], list[object]] = simulate_in_turn,
 ) -> None:
     """Generate a data set's HDF5 file by simulating ``count`` shards and joining them.
 
@@ -78,7 +78,7 @@ def generate(
                 f"which keeps the others. {errors[0] if errors else ''}"
             )
     blocks = (block for shard in shards for block in shard.blocks())
-    generation.write(path, sizes, blocks, "Joining", generation.attributes(population, sizes))
+    generation.write(path, sizes, blocks, "Joining", generation.file_attributes(population, sizes))
     shutil.rmtree(folder, ignore_errors=True)
 
 

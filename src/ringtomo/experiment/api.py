@@ -10,9 +10,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ringtomo.errors import InputError
 from ringtomo.experiment import commands, resume
-from ringtomo.experiment.config.arguments import for_hydra, is_sweep
-from ringtomo.experiment.config.job import Job, find_modules_here
-from ringtomo.experiment.config.unread import explain
+from ringtomo.experiment.config.arguments import is_sweep, quote_for_hydra
+from ringtomo.experiment.config.job import Job, add_cwd_to_import_path
+from ringtomo.experiment.config.unread import explain_hydra_error
 from ringtomo.experiment.record import Result
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ def generate(*overrides: str) -> Path:
     Args:
         overrides: the command's arguments, such as ``"experiment=smoke"``.
     """
-    return _run_command(commands.generate, for_hydra(list(overrides)))
+    return _run_command(commands.generate, quote_for_hydra(list(overrides)))
 
 
 def train(*overrides: str) -> Result:
@@ -41,7 +41,7 @@ def train(*overrides: str) -> Result:
     Raises:
         InputError: for a wrong setting, before any long work.
     """
-    return _run_command(commands.train, resume.replay("train", for_hydra(list(overrides))))
+    return _run_command(commands.train, resume.replay("train", quote_for_hydra(list(overrides))))
 
 
 def evaluate(*overrides: str | Path) -> Result:
@@ -53,7 +53,7 @@ def evaluate(*overrides: str | Path) -> Result:
     Example:
         >>> ringtomo.evaluate(run.checkpoint, "noise=0.02").metrics["test/psnr"]
     """
-    arguments = for_hydra(list(map(str, overrides)), "checkpoint")
+    arguments = quote_for_hydra(list(map(str, overrides)), "checkpoint")
     return _run_command(commands.evaluate, resume.replay("evaluate", arguments))
 
 
@@ -65,14 +65,14 @@ def _run_command(command: Callable[[Job], T], arguments: list[str]) -> T:
     """
     if is_sweep(arguments):
         raise InputError(_NO_SWEEP)
-    find_modules_here()
+    add_cwd_to_import_path()
     try:
         job = Job.compose(command.__name__, arguments)
         if job.sweep is not None:
             raise InputError(_NO_SWEEP)
         return command(job)
     except (HydraException, OmegaConfBaseException) as error:
-        raise InputError(explain(error, command.__name__, arguments)) from None
+        raise InputError(explain_hydra_error(error, command.__name__, arguments)) from None
     except SystemExit as stop:
         if stop.code == 128 + signal.SIGINT:  # the run has saved; a notebook's kernel lives on
             raise KeyboardInterrupt from None

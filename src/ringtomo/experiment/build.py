@@ -33,7 +33,7 @@ from ringtomo.experiment.config.targets import (
 )
 from ringtomo.experiment.record import Record
 from ringtomo.nets import encoders
-from ringtomo.nets.model import Model, untrained
+from ringtomo.nets.model import Model, build_untrained_model
 from ringtomo.settings import Settings, merged
 from ringtomo.training.callbacks import KeepAnswers, StagedSchedule
 from ringtomo.training.task import TaskModule
@@ -95,7 +95,7 @@ def model_settings_for(model: Settings, simulator: object) -> Settings:
     the module and the net. A net of the user's own is kept, since it is bound to no kind of input.
     """
     encoder = encoders.find(_module_class(model).usual_encoder)
-    if not encoder.refusal(simulator, simulator):
+    if not encoder.mismatch_reason(simulator, simulator):
         return model
     stand_in = model.get("stand_in") or {}
     if not shipped.is_trusted(model["net"]["_target_"]):
@@ -294,7 +294,9 @@ def _untrained_model(
     module_task = getattr(module_class, "task", "forward")
     if model_settings["task"] == "forward" and module_task != "forward":
         raise InputError("model.task=forward needs model.module._target_=ringtomo.ForwardModule.")
-    model = untrained(net_class, source.simulator, arguments, module_class.usual_encoder)
+    model = build_untrained_model(
+        net_class, source.simulator, arguments, module_class.usual_encoder
+    )
     facts = {key: model_settings[key] for key in ("task", "views", "draws")}
     model.card = replace(model.card, **facts, maps=_training_map_digests(source), run=record)
     return model

@@ -15,7 +15,7 @@ from ringtomo.experiment import evaluation, origins, ranks, resume
 from ringtomo.experiment.cluster import submission, tasks
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import drop_inherited, plain, resolve
-from ringtomo.experiment.folder import RUN_FILES, Claim, claimed
+from ringtomo.experiment.folder import RUN_FILES, FolderClaim, claim_folder
 from ringtomo.experiment.record import (
     Result,
     new_record,
@@ -47,7 +47,7 @@ def generate(job: Job) -> Path:
     if count is not None:
         check_integer("shards", count, 1, _MAX_SHARDS)
         on_slurm = job.sweep is not None and submission.is_slurm(job.hydra)
-        simulate = partial(_submit_shards, job) if on_slurm else shards.one_by_one
+        simulate = partial(_submit_shards, job) if on_slurm else shards.simulate_in_turn
         make = partial(shards.generate, count=count, simulate=simulate)
     if settings["out"] is None:
         path = generation.generate_once(samples.data_folder(settings), population, sizes, make)
@@ -141,15 +141,15 @@ def _search_direction(job: Job) -> str | None:
 @contextmanager
 def _start_run(
     job: Job, settings: Settings, inputs: Sequence[object], **claim_options: bool
-) -> Iterator[Claim | None]:
+) -> Iterator[FolderClaim | None]:
     """Connect to the run's other SLURM tasks, and yield the claim on the run folder.
 
     Only the process that writes the files claims the folder; the others yield None. ``inputs`` and
-    ``claim_options`` are passed to `claimed`.
+    ``claim_options`` are passed to `claim_folder`.
     """
     with tasks.joined_tasks(settings["trainer"], job.overrides):
         if ranks.is_main():
-            with claimed(job, RUN_FILES, inputs, **claim_options) as claim:
+            with claim_folder(job, RUN_FILES, inputs, **claim_options) as claim:
                 yield claim
         else:
             yield None

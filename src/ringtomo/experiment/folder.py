@@ -55,7 +55,7 @@ _MANIFEST = ".hydra/job.json"  # the job's command, a unique id, and the pattern
 
 
 @dataclass(frozen=True)
-class Claim:
+class FolderClaim:
     """A job's right to write in a run folder. It can be pickled, for the rank that writes.
 
     Attributes:
@@ -94,14 +94,14 @@ class Claim:
 
 
 @contextmanager
-def claimed(
+def claim_folder(
     job: Job,
     products: Sequence[str],
     inputs: Iterable[object] = (),
     *,
     resumes_in_place: bool = False,
     is_retry: bool = False,
-) -> Iterator[Claim]:
+) -> Iterator[FolderClaim]:
     """Lock a job's run folder against other jobs, and yield the claim on it.
 
     Args:
@@ -140,7 +140,7 @@ def claimed(
             ".hydra/overrides.yaml": OmegaConf.to_yaml(job.overrides),
             _MANIFEST: json.dumps(manifest),
         }
-        yield Claim(folder, stale, config_files, is_vacant=not results)
+        yield FolderClaim(folder, stale, config_files, is_vacant=not results)
 
 
 def _paths_in_settings(job: Job) -> Iterator[Path]:

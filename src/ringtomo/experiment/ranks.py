@@ -34,7 +34,7 @@ def is_main() -> bool:
     return True
 
 
-def exit_on(*numbers: int) -> None:
+def exit_on_signals(*numbers: int) -> None:
     """Make the given signals raise SystemExit, so that half-written files are cleaned up.
 
     The exit code is the shell's usual one: 128 plus the signal's number.
@@ -167,7 +167,7 @@ def _run_as_rank(work_file: Path) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    exit_on(*_SIGNALS)
+    exit_on_signals(*_SIGNALS)
     try:
         outcome = pickle.loads(work_file.read_bytes())()
     except (InputError, RunError, OSError, SystemExit) as error:

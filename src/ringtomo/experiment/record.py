@@ -18,7 +18,7 @@ from ringtomo import hardware, upgrades
 from ringtomo.errors import InputError
 from ringtomo.experiment import ranks
 from ringtomo.experiment.config.job import Job
-from ringtomo.experiment.folder import Claim
+from ringtomo.experiment.folder import FolderClaim
 from ringtomo.files import write_json
 from ringtomo.report.collect import RECORD_VERSION
 from ringtomo.settings import Settings
@@ -96,7 +96,7 @@ def new_record(job: Job, settings: Settings) -> Record:
 
 def run_and_record(
     work: Callable[[Callable[[], None]], Result],
-    claim: Claim | None,
+    claim: FolderClaim | None,
     record: Record,
     earlier_seconds: float = 0.0,
 ) -> Result:
@@ -192,7 +192,7 @@ def recorded_seconds(folder: Path) -> float:
 
 
 def _write_record(
-    claim: Claim | None,
+    claim: FolderClaim | None,
     record: Record,
     started: float,
     status: str,

@@ -5,7 +5,7 @@ from pathlib import Path
 from ringtomo.errors import InputError
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
-from ringtomo.experiment.folder import claimed
+from ringtomo.experiment.folder import claim_folder
 
 _REPORT_FILES = (
     "report.html",
@@ -25,7 +25,7 @@ def report(job: Job) -> Path:
         raise InputError("No folder was named; run ringtomo-report DIR.")
     root = Path(str(directory)).expanduser()
     runs = find_runs(root)
-    with claimed(job, _REPORT_FILES, [run.folder / "run.json" for run in runs]) as claim:
+    with claim_folder(job, _REPORT_FILES, [run.folder / "run.json" for run in runs]) as claim:
         from ringtomo.report import page
 
         page.write_report(runs, root, claim.take())

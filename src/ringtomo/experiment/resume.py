@@ -14,7 +14,7 @@ from ringtomo.errors import InputError
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.arguments import is_sweep, key_of, quote, value_of
 from ringtomo.experiment.config.job import config_flags
-from ringtomo.experiment.config.resolve import check_modules
+from ringtomo.experiment.config.resolve import check_trust_setting
 from ringtomo.experiment.record import Record, read_record, versions
 from ringtomo.settings import Settings, is_under, leaves
 
@@ -112,7 +112,7 @@ def _overrides_to_replay(earlier: Record, typed: dict[str, str], *skipped: str) 
     dropped = {*typed, *skipped, *_NEVER_REPLAYED}
     stored = [text for text in earlier["overrides"] if key_of(text) not in dropped]
     trust = value_of(typed.get("trust", "trust=[]"))
-    check_modules(trust)
+    check_trust_setting(trust)
     refused = [text for text in stored if not _is_safe_to_replay(text, trust)]
     if refused:
         raise InputError(

@@ -6,13 +6,13 @@ from typing import Any
 
 from ringtomo import gpu
 from ringtomo.data.hdf5 import DataFile
-from ringtomo.data.population import SPLITS, Population, Prepares
+from ringtomo.data.population import SPLITS, InputPreparer, Population
 from ringtomo.data.rig_file import RigFile
 from ringtomo.data.showing import ScanShowing, Showing
 from ringtomo.errors import InputError, check_integer
 from ringtomo.experiment.config.targets import find, find_class, instance_of, parameters
 from ringtomo.physics.instrument import Noise
-from ringtomo.physics.phantoms.parts import held_out
+from ringtomo.physics.phantoms.parts import without_learned_maps
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import Simulator
 from ringtomo.settings import Settings
@@ -50,14 +50,16 @@ def population(settings: Settings, learned: Collection[int] | None = None) -> Po
     simulator = instance_of(object, settings["simulator"], "simulator")
     phantom = instance_of(object, settings["phantom"], "phantom")
     if learned is not None:
-        phantom = held_out(phantom, learned)
+        phantom = without_learned_maps(phantom, learned)
     if not hasattr(simulator, "sample"):
         raise InputError("simulator._target_ must name a class with a method sample.")
     needed = ["draw", "paint"] if isinstance(simulator, Simulator) else ["draw"]
     if not all(hasattr(phantom, method) for method in needed):
         raise InputError(f"phantom._target_ must name a class that has {' and '.join(needed)}.")
     data, trainer = settings["data"], settings["trainer"]
-    gpus = gpu.devices_for(data.get("solver", "auto"), trainer["accelerator"], trainer["devices"])
+    gpus = gpu.solver_devices(
+        data.get("solver", "auto"), trainer["accelerator"], trainer["devices"]
+    )
     preparation = build_preparation(settings, simulator)
     return Population(simulator, phantom, data["seed"], gpus or None, preparation)
 
@@ -84,7 +86,7 @@ def build_showing(settings: Settings, simulator: object) -> Showing:
     return instance_of(Showing, arguments | node, "showing")
 
 
-def build_preparation(settings: Settings, simulator: Any) -> Prepares | None:
+def build_preparation(settings: Settings, simulator: Any) -> InputPreparer | None:
     """Build the step that computes the corrector net's input features for each sample.
 
     The result is None unless the run trains or tests the corrector on 2-D scans.

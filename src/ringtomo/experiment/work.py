@@ -75,7 +75,7 @@ def train(
         metrics = _run_test(trainer, module, data) | metrics
         checkpoints = checkpoints_of(trainer)
         if checkpoints and not module.is_fitted:
-            checkpoints.keep(trainer)
+            checkpoints.save_outside_fit(trainer)
         return _save_result(trainer, module, metrics, checkpoints.best if checkpoints else None)
 
 
@@ -158,9 +158,9 @@ def _run_context(
     folder = Path(trainer.default_root_dir)
     if isinstance(data, DataModule):
         for name in splits:
-            data.require(name)
+            data.require_split(name)
         for further in data.further_tests.values():
-            further.require("test")
+            further.require_split("test")
     begin()
     with (
         dashboard.open(folder, record) if ranks.is_main() else nullcontext(DummyLogger()) as logger,
@@ -194,10 +194,10 @@ def _fit(
         trainer.fit(module, datamodule=data, ckpt_path=start, weights_only=True)
     else:
         module.calibrate(data)
-    if not module.learns or (checkpoints and checkpoints.has_missed(module)):
+    if not module.learns or (checkpoints and checkpoints.weights_changed_since_save(module)):
         trainer.validate(module, datamodule=data, verbose=False)
         if checkpoints:
-            checkpoints.keep(trainer)
+            checkpoints.save_outside_fit(trainer)
     scores = checkpoints.best_scores if checkpoints else _logged_metrics(trainer, "val/")
     if not scores:
         raise InputError("Training ended before any validation; let it run a whole epoch.")
@@ -244,7 +244,9 @@ def _save_result(
     headline = {key: tuple(score) for key, score in module.headline.items() if key in score_names}
     tests = module.our_data.tests if module.our_data else {}
     task = module.model.card.task
-    tested_on = {name: f"{task}-{test_set.identity()}" for name, test_set in tests.items()}
+    tested_on = {
+        name: f"{task}-{test_set.measurements_digest()}" for name, test_set in tests.items()
+    }
     methods = {"": module.title, **module.baselines}
     return Result(folder, metrics, tested, headline, methods, module.mode, tested_on)
 

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from ringtomo.physics.eikonal import Solver
 
 
-def is_installed() -> bool:
+def triton_is_enabled() -> bool:
     """Return whether Triton is installed and not switched off by ``RINGTOMO_SOLVER=cpu``."""
     return os.environ.get("RINGTOMO_SOLVER") != "cpu" and find_spec("triton") is not None
 
 
-def device_for(choice: str, accelerator: str = "auto") -> str | None:
+def solver_device_type(choice: str, accelerator: str = "auto") -> str | None:
     """Return the type of device that runs the Triton solver, or None to use the CPU's solver.
 
     Args:
@@ -38,7 +38,7 @@ def device_for(choice: str, accelerator: str = "auto") -> str | None:
     is_required = choice == "gpu"
     # Looking for the driver's program first spares a machine with no GPU the import of PyTorch.
     is_worth_trying = choice == "auto" and accelerator != "cpu" and shutil.which("nvidia-smi")
-    if (is_required or is_worth_trying) and is_installed():
+    if (is_required or is_worth_trying) and triton_is_enabled():
         import torch
 
         if torch.cuda.is_available():
@@ -57,7 +57,7 @@ def device_for(choice: str, accelerator: str = "auto") -> str | None:
     return None
 
 
-def devices_for(choice: str, accelerator: str, devices: object) -> tuple[str, ...]:
+def solver_devices(choice: str, accelerator: str, devices: object) -> tuple[str, ...]:
     """Return the devices on which a job runs the Triton solver, as ``("cuda:0", "cuda:1")``.
 
     The tuple is empty if the CPU's solver is to be used. A rank of a job gets only its own device.
@@ -67,7 +67,7 @@ def devices_for(choice: str, accelerator: str, devices: object) -> tuple[str, ..
         accelerator: the setting ``trainer.accelerator``.
         devices: the setting ``trainer.devices``: a count, a list of indices, or ``auto`` for all.
     """
-    device_type = device_for(choice, accelerator)
+    device_type = solver_device_type(choice, accelerator)
     if device_type is None:
         return ()
     if device_type != "cuda":

@@ -14,11 +14,11 @@ from ringtomo.errors import InputError, RunError
 from ringtomo.gpu import kernels
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import ConvergenceWarning, Solver
-from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS, MAX_SWEEPS, Blocks
+from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS, MAX_SWEEPS, SourceBlocks
 from ringtomo.physics.eikonal.grid import PAD
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import FAR
-from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.eikonal.threads import map_in_threads
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.solvers import Sweeping
@@ -47,19 +47,19 @@ class DeviceSweeping(Sweeping):
         """
         if len(grid.shape) == 3 or acquisition.is_line:
             return super().times_through(grid, slowness, acquisition)
-        solver, scaled_ones = self.posed(Medium(grid, np.ones(grid.shape)), acquisition)
+        solver, scaled_ones = self.prepare_solver(Medium(grid, np.ones(grid.shape)), acquisition)
         scale = float(scaled_ones.flat[0])
         flat_pairs = torch.from_numpy(acquisition.pairs @ [len(acquisition.sensors), 1])
         shares = torch.as_tensor(slowness, dtype=torch.float32).chunk(len(self.devices))
 
         def solve_share(k: int) -> np.ndarray:
-            return on_device(self.devices[k], solver, shares[k], scale, flat_pairs)
+            return pair_times_on_device(self.devices[k], solver, shares[k], scale, flat_pairs)
 
-        times = list(in_order(solve_share, len(shares), len(shares)))
+        times = list(map_in_threads(solve_share, len(shares), len(shares)))
         return np.concatenate(times) if len(times) > 1 else times[0]
 
 
-def on_device(
+def pair_times_on_device(
     device: str, solver: Solver, media: Tensor, scale: float, flat_pairs: Tensor
 ) -> np.ndarray:
     """Solve slowness maps on one device, and return the times (B, m) of m pairs on the host.
@@ -125,7 +125,7 @@ class _Geometry(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _geometry_on(blocks: Blocks, device: torch.device) -> _Geometry:
+def _geometry_on(blocks: SourceBlocks, device: torch.device) -> _Geometry:
     """Return the grid and the sensors of a solver's ``blocks``, copied to a device."""
 
     def copied(array: np.ndarray, dtype: type) -> Tensor:
@@ -167,7 +167,7 @@ def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
 def _solve(solver: Solver, media: Tensor) -> Tensor:
     """Return the times (B, sources, receivers) through slowness maps (B, nx, ny), in one launch.
 
-    The steps are those of `Blocks.solve` on the CPU: scale, seed, sweep, and read the receivers.
+    As `SourceBlocks.solve` does on the CPU, it scales, seeds, sweeps, and reads the receivers.
     """
     blocks = solver.blocks
     geometry = _geometry_on(blocks, media.device)

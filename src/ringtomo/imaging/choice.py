@@ -93,7 +93,7 @@ def choose_method(measurement: Measurement, options: MethodOptions) -> Method:
         return BackProjection()
     if name == "network":
         corrector = "lines" if measurement.is_line else "sections"
-        is_dense = measurement.is_round and measurement.n_pairs > constants.DENSE_PAIRS
+        is_dense = measurement.is_round and measurement.n_pairs > constants.DENSE_RING_PAIRS
         return _method_for_net(
             _load_shipped("unet-general" if is_dense else corrector), measurement, options
         )
@@ -122,7 +122,7 @@ def _corrector_share(measurement: Measurement) -> float:
 
     It falls as the pairs grow many, and is 0 if no rays cross, which the net has never met.
     """
-    share = np.interp(np.log(measurement.n_pairs), np.log(constants.NET_PAIRS), [1, 0])
+    share = np.interp(np.log(measurement.n_pairs), np.log(constants.NET_FADE_PAIR_RANGE), [1, 0])
     return float(share) if measurement.rays_cross else 0.0
 
 

@@ -92,9 +92,9 @@ def reconstruct(
     frame = Frame.of(scan, known_delay)
     chosen = method if isinstance(method, Method) else choose_method(frame.measurement, options)
 
-    frame, warnings = cables.unswapped(frame)
+    frame, warnings = cables.undo_cable_swaps(frame)
     if chosen.rig:
-        frame, rig_warnings = rigs.on_rig(frame, chosen.rig)
+        frame, rig_warnings = rigs.align_frame_to_rig(frame, chosen.rig)
         warnings += rig_warnings
     with quietly_on_one_thread():
         estimate, declined = _estimate_or_fall_back(chosen, options.iterative, frame.measurement)
@@ -106,7 +106,7 @@ def reconstruct(
     if material and scan.dimensions == 2:
         warnings += _warn_of_hollows(scan)
     if data.log and options.delay in (None, True):
-        warnings += data.log.warnings_on_the_delay()
+        warnings += data.log.delay_warnings()
     data = replace(
         data, warnings=tuple(warnings), material=material, declined=declined, contour=contour
     )
@@ -136,7 +136,7 @@ def _estimate_or_fall_back(
 def _warn_of_hollows(scan: Scan) -> Iterator[str]:
     """Yield a warning if a trunk's outline goes round deep hollows, which count as no damage."""
     share = 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume
-    if share > constants.DEEP_HOLLOWS:
+    if share > constants.DEEP_HOLLOW_SHARE:
         yield (
             f"The outline leaves out hollows that make up {share:.0%} of the area within a tape "
             "round the trunk. They are counted neither as damage nor as lost strength."

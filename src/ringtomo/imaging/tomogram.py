@@ -14,9 +14,9 @@ class Tomogram(TomogramData):
 
     def since(self, baseline: TomogramData) -> Self:
         """Return a copy with the ``change`` since a baseline tomogram in the same coordinates."""
-        from ringtomo.inversion.change import since  # the solver loads slowly
+        from ringtomo.inversion.change import add_change_since  # the solver loads slowly
 
-        return since(self, baseline)
+        return add_change_since(self, baseline)
 
     def summary(self) -> dict[str, Any]:
         """Return the content of ``summary.json``: plain values in SI units."""
@@ -34,7 +34,7 @@ class Tomogram(TomogramData):
         adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``,
         and a line that has a ``contour`` its ``depth.csv``.
         """
-        from ringtomo.pages.figure import picture  # matplotlib loads slowly
+        from ringtomo.pages.figure import render_figure  # matplotlib loads slowly
         from ringtomo.pages.files import write_products
 
-        write_products(self, picture(self, scale), Path(folder), export)
+        write_products(self, render_figure(self, scale), Path(folder), export)

@@ -10,16 +10,16 @@ import numpy as np
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.frame import Frame
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 
-def unswapped(frame: Frame) -> tuple[Frame, list[str]]:
+def undo_cable_swaps(frame: Frame) -> tuple[Frame, list[str]]:
     """Return a frame with up to two pairs of swapped cables put right, and a warning for each."""
     warnings: list[str] = []
     while len(warnings) < 2 and (pair := _find_swapped_pair(frame)):
         warnings.append(
-            f"The cables of {frame.naming(pair)} seem to be swapped: each one's picks fit the "
-            "other's place. The picture is drawn with them swapped back; check them."
+            f"The cables of {frame.describe_sensors(pair)} seem to be swapped: each one's picks "
+            "fit the other's place. The picture is drawn with them swapped back; check them."
         )
         scan = frame.scan
         first, second = frame.order[list(pair)]
@@ -39,10 +39,12 @@ def _find_swapped_pair(frame: Frame) -> tuple[int, int] | None:
     if measurement.is_line:  # thicker soil under a geophone delays it more than its distance does
         return None
     times: np.ndarray = np.fmin(measurement.table, measurement.table.T)
-    line = Line.through(
+    line = TimeDistanceLine.fit_by_medians(
         measurement.paths[measurement.pairs].astype(float), times[measurement.pairs]
     )
-    if line.clarity < 2 or frame.scan.differential:  # then the times do not tell near from far
+    if (
+        line.signal_to_noise < 2 or frame.scan.differential
+    ):  # then the times do not tell near from far
         return None
 
     expected = line.slowness * measurement.paths

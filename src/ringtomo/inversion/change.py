@@ -15,13 +15,13 @@ from ringtomo.inversion.statistical.nuisance import DELAY
 from ringtomo.inversion.statistical.state import Assumptions, Step
 from ringtomo.inversion.statistical.uncertainty import conditional_mean, half_widths
 from ringtomo.inversion.tomogram import TomogramData, require_overlap
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.scans import Scan
 
 T = TypeVar("T", bound=TomogramData)
 
 
-def since(now: T, baseline: TomogramData) -> T:
+def add_change_since(now: T, baseline: TomogramData) -> T:
     """Return a tomogram with its ``change`` and ``change_doubt`` since a baseline tomogram.
 
     It also gains the baseline's warnings. If the two scans share at least half of its picks, their
@@ -65,8 +65,10 @@ def _change_from_picks(
 
     # The data are the times through the baseline's picture, plus the differences.
     baseline_forward = forward_operator_for(common)
-    positions = frame.unplace(baseline_forward.node_positions)
-    centre = np.log(frame.speed / baseline.grid.sample(filled(baseline.speed), positions))
+    positions = frame.to_metres(baseline_forward.node_positions)
+    centre = np.log(
+        frame.speed / baseline.grid.sample(fill_nan_with_nearest(baseline.speed), positions)
+    )
     times = (baseline_forward.table(centre) + table)[*common.acquisition.pairs.T]
     forward = forward_operator_for(replace(common, times=times))
 
@@ -81,10 +83,10 @@ def _change_from_picks(
     slowing: np.ndarray = inversion.log_slowness(last.state) - centre
     threshold = _change_threshold(inversion, last, slowing)
 
-    points = frame.place(now.grid.nodes)
+    points = frame.to_normalised(now.grid.nodes)
     slowing = forward.solver_grid.sample(forward.on_solver_grid(slowing), points)
     threshold = forward.solver_grid.sample(forward.on_solver_grid(threshold), points)
-    before = baseline.grid.sample(filled(baseline.speed), now.grid.nodes)
+    before = baseline.grid.sample(fill_nan_with_nearest(baseline.speed), now.grid.nodes)
     before = before + 0 * now.speed  # NaN outside the outline
     change = before * np.expm1(-slowing)
     return change, abs(before * np.expm1(np.sign(slowing) * threshold - slowing) - change)
@@ -123,7 +125,9 @@ def _change_from_pictures(
     names = "speed_low", "speed", "speed_high"
     low, speed, high = (now.maps.get(name, now.speed) for name in names)
     low_then, speed_then, high_then = (
-        baseline.grid.sample(filled(baseline.maps.get(name, baseline.speed)), now.grid.nodes)
+        baseline.grid.sample(
+            fill_nan_with_nearest(baseline.maps.get(name, baseline.speed)), now.grid.nodes
+        )
         for name in names
     )
     if_slower = np.hypot(high - speed, speed_then - low_then)

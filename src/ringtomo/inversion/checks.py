@@ -8,10 +8,10 @@ from scipy.spatial import ConvexHull
 from ringtomo.inversion import constants
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.frame import Frame
-from ringtomo.inversion.robust import standard_deviation
+from ringtomo.inversion.robust import robust_deviation
 from ringtomo.physics import polygon
 from ringtomo.physics.measurement import Measurement
-from ringtomo.physics.medium import CONTRAST
+from ringtomo.physics.medium import MAX_LOG_CONTRAST
 
 _NUMBERING = "check that the picks and the positions number the sensors alike"
 
@@ -68,13 +68,13 @@ def _sensor_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> I
     measurement = frame.measurement
     if estimate.sensor_delays is not None and estimate.damaged_share is None:
         statics = estimate.sensor_delays - np.median(estimate.sensor_delays)
-        usual = constants.HALF_WEIGHT_SIGMAS * standard_deviation(statics)
+        usual = constants.HALF_WEIGHT_SIGMAS * robust_deviation(statics)
         threshold = max(usual, constants.FAINT_CONTRAST * measurement.typical_time)
         late = np.flatnonzero(statics > threshold)
         if len(late):
             yield (
-                f"All the picks of {frame.naming(late)} are late, which was put down to a poor "
-                "contact. A flaw just under the surface would look the same, so check there."
+                f"All the picks of {frame.describe_sensors(late)} are late, which was put down to "
+                "a poor contact. A flaw just under the surface would look the same, so check there."
             )
     is_drawn = np.ptp(picture) > constants.VISIBLE_CONTRAST and estimate.damaged_share is None
     if not (is_drawn and measurement.rays_cross):
@@ -82,8 +82,8 @@ def _sensor_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> I
     few = _sensors_behind_the_picture(measurement, estimate)
     if len(few):
         yield (
-            f"This picture rests on {frame.naming(few)}: one speed explains all the other picks. "
-            "A wrong position or a loose contact would look the same, so check there."
+            f"This picture rests on {frame.describe_sensors(few)}: one speed explains all the "
+            "other picks. A wrong position or a loose contact would look the same, so check there."
         )
 
 
@@ -95,7 +95,9 @@ def _limit_warnings(
     ``inside`` is a mask of the nodes that are checked.
     """
     picture = estimate.log_slowness[inside]
-    is_at_the_limit = np.median(picture) - picture.min() > constants.NEAR_CONTRAST_LIMIT * CONTRAST
+    is_at_the_limit = (
+        np.median(picture) - picture.min() > constants.NEAR_CONTRAST_LIMIT * MAX_LOG_CONTRAST
+    )
     if is_at_the_limit and not measurement.is_line:  # where rock is often that much faster
         yield (
             "Some speeds are near the limit of ten times the typical one, so the picture rests on "
@@ -145,15 +147,15 @@ def _layout_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> I
     # A line's file often lists more stations than were used, for their heights.
     if 2 <= len(together) <= constants.MAX_SILENCED_SENSORS and not measurement.is_line:
         yield (
-            f"There are no picks at {frame.naming(together)}, which stand together. A flaw there "
-            "could be what silenced them."
+            f"There are no picks at {frame.describe_sensors(together)}, which stand together. "
+            "A flaw there could be what silenced them."
         )
     widest = max(constants.MAX_SENSOR_GAP[0], constants.MAX_SENSOR_GAP[1] / len(sensors))
     is_ringed = not (measurement.is_volume or measurement.is_line)
     if is_ringed and (gap := measurement.widest_gap()) > widest:
         # Boreholes leave wide gaps too, but rays run along them.
         hull_area = ConvexHull(sensors[live], qhull_options="QJ").volume if len(live) > 2 else 0
-        if hull_area < constants.COVERED_HULL_SHARE * polygon.size(measurement.outline):
+        if hull_area < constants.COVERED_HULL_SHARE * polygon.area_or_volume(measurement.outline):
             yield f"No sensor has picks along {gap:.0f}° of the outline, so that side is guessed."
 
 

@@ -292,7 +292,7 @@ MIN_CONTRAST_UNIT = 1e-3
 AIR_SPEED_SHARE = 0.05
 """The speed of air as a share of any solid's, at most. Nothing is drawn slower."""
 
-NET_PAIRS = (600, 2400)
+NET_FADE_PAIR_RANGE = (600, 2400)
 """The counts of pairs between which the default goes over from the net to the model alone.
 
 So many picks resolve finer detail than the net's cells, and leave it little to add.
@@ -315,7 +315,7 @@ FBP_DAMPING_SEARCH = (1, 1e-4, 9)
 FBP_HOLDOUT_STRIDE = 5
 """One pick in so many is held out, to choose the damping of back-projection."""
 
-DENSE_PAIRS = 5000
+DENSE_RING_PAIRS = 5000
 """The count of pairs past which ``method=network`` gives a round ring the net for dense rings."""
 
 ROUGH_INTERVAL = (0.1, 0.5, 0.3)
@@ -406,7 +406,7 @@ BACKGROUND_QUANTILE = 0.4
 AVOIDED_RAY_SHARE = 0.8
 """A slow region that keeps under this share of its straight rays is one that waves go round."""
 
-UNSEEN = 0.05
+UNSEEN_COVERAGE_SHARE = 0.05
 """The share of a line's usual coverage below which its picture ends or is faded."""
 
 LOW_COVERAGE_SHARE = 0.2
@@ -493,7 +493,7 @@ COVERED_HULL_SHARE = 0.95
 MIN_TESTING_DETOUR = (0.3, 0.02)
 """The least detour round a hollow that tests the outline: as a share of the longest, and in all."""
 
-DEEP_HOLLOWS = 0.15
+DEEP_HOLLOW_SHARE = 0.15
 """The share of a trunk's hull from which what its outline leaves out is more than fluting."""
 
 SWAP_LOG_ODDS = 8.0
@@ -502,7 +502,7 @@ SWAP_LOG_ODDS = 8.0
 SWAPS_TRIED = 8
 """How many of the pairs of sensors that look most swapped have their odds worked out."""
 
-QUESTIONABLE = 0.1
+QUESTIONABLE_LOSS = 0.1
 """The loss of speed from which a shaft's concrete is commonly called questionable."""
 
 SOUND_SHARE = 0.1

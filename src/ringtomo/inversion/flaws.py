@@ -14,10 +14,10 @@ from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 
-VOID = 9.0  # the greatest contrast: a rise in slowness, as a share of the surroundings'
+VOID_CONTRAST = 9.0  # the greatest contrast: a rise in slowness, as a share of the surroundings'
 
 
-class Flaws:
+class TrialFlaws:
     """Trial flaws at c centres, and their effect on m pairs: discs, or balls in a volume.
 
     Args:
@@ -33,7 +33,7 @@ class Flaws:
         d = sensors.shape[1]
         self._pairs = np.array(measurement.pairs)[:, subset]
         self._paths = measurement.paths[*self._pairs]
-        spacing = (polygon.size(outline) / constants.TRIAL_FLAW_CENTRES[d]) ** (1 / d)
+        spacing = (polygon.area_or_volume(outline) / constants.TRIAL_FLAW_CENTRES[d]) ** (1 / d)
         self.grid = Grid.around(outline, spacing)
         self.inside = polygon.contains(outline, self.grid.nodes)
         self._sensor_distances = (
@@ -54,7 +54,7 @@ class Flaws:
         ends = np.minimum(self._along + half, self._lengths)
         return np.maximum(ends - np.maximum(self._along - half, 0), 0)
 
-    def delays(self, radius: float, contrast: float = VOID) -> np.ndarray:
+    def delays(self, radius: float, contrast: float = VOID_CONTRAST) -> np.ndarray:
         """Return the delay (c, m) that each slow disc adds to each pair: through it, or round it.
 
         ``contrast`` is the disc's rise in slowness, as a share of its surroundings'.
@@ -68,8 +68,11 @@ class Flaws:
         around = legs[:, self._pairs[0]] + legs[:, self._pairs[1]] + radius * self._subtended_angles
         return np.minimum(np.float32(contrast) * self.chords(radius), abs(around - self._lengths))
 
-    def smallest(
-        self, precisions: np.ndarray, contrast: float = VOID, others: np.ndarray | None = None
+    def smallest_detectable(
+        self,
+        precisions: np.ndarray,
+        contrast: float = VOID_CONTRAST,
+        others: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return the diameter (c,) from which a flaw at each centre is found nine times in ten.
 

@@ -17,7 +17,7 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
-from ringtomo.physics.solvers.sweeping import Reusing
+from ringtomo.physics.solvers.sweeping import CachedSweeping
 
 _thread_controller = cache(ThreadpoolController)
 
@@ -36,7 +36,7 @@ def quietly_on_one_thread() -> Iterator[None]:
         yield
 
 
-class Forward:
+class ForwardOperator:
     """The forward operator: first arrivals and rays through maps of log slowness, all isotropic.
 
     Where no rays cross, nothing says how they bend, so they are taken to be straight. The speed
@@ -48,7 +48,7 @@ class Forward:
 
     Attributes:
         grid: the grid of the pictures.
-        solver_grid: the grid that waves are solved on. Only a `LineForward`'s is another one.
+        solver_grid: the grid that waves are solved on. Only on a line is it another one.
         region: the corners (v, d) of the part of the pictures' grid which waves may use.
     """
 
@@ -56,7 +56,7 @@ class Forward:
         self, measurement: Measurement, nodes: float | None = None, threads: int | None = None
     ) -> None:
         self.measurement = measurement
-        self._solver = Reusing(
+        self._solver = CachedSweeping(
             replace(measurement.acquisition, outline=measurement.region), threads
         )
         self.region = region = measurement.region

@@ -13,7 +13,7 @@ from ringtomo.errors import InputError
 from ringtomo.inversion import constants
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.measurement import Measurement, sample
+from ringtomo.physics.measurement import Measurement, fixed_subsample
 from ringtomo.scans import Scan
 
 
@@ -52,7 +52,7 @@ class Frame:
         """
         centre = scan.sensors.mean(axis=0)
         is_line = scan.layout == "line"
-        region = scan.outline if is_line else polygon.opened(scan.outline, scan.sensors)
+        region = scan.outline if is_line else polygon.widen_at_gaps(scan.outline, scan.sensors)
         radius = np.linalg.norm(np.vstack([scan.sensors, region]) - centre, axis=1).max()
         times = scan.total_times() - delay
         if delay and not abs(delay) < np.nanquantile(
@@ -69,9 +69,9 @@ class Frame:
             axes[:2] = _canonical_axes(points @ axes[:2].T, slowness / typical_slowness) @ axes[:2]
         return cls(
             scan, centre, float(radius) * (1 + 1e-9), 1 / typical_slowness, axes, delay
-        ).turned(axes)
+        ).with_axes(axes)
 
-    def turned(self, axes: np.ndarray) -> Self:
+    def with_axes(self, axes: np.ndarray) -> Self:
         """Return the frame on other axes (d, d). A volume is fitted anew to their cube."""
         half_side = abs((self.scan.outline - self.centre) @ axes.T).max() * (1 + 1e-9)
         return replace(self, axes=axes, radius=float(half_side) if self.is_volume else self.radius)
@@ -90,8 +90,8 @@ class Frame:
     def order(self) -> np.ndarray:
         """The scan's index (k,) of each sensor, in the frame's sorted order."""
         if self.is_volume:
-            return np.lexsort(self.place(self.scan.sensors).round(6).T)
-        x, y = self.place(self.scan.sensors).T
+            return np.lexsort(self.to_normalised(self.scan.sensors).round(6).T)
+        x, y = self.to_normalised(self.scan.sensors).T
         if self.scan.layout == "line":
             return np.lexsort((y, x))
         # The cut lies just short of +x, where one sensor sits and rounding would pick its side.
@@ -106,12 +106,12 @@ class Frame:
         """The scan in normalised units, with its outline bent out to any sensor just outside."""
         scan = self.scan
         sorted_table = np.ix_(self.order, self.order)
-        sensors = self.place(scan.sensors[self.order])
-        outline = polygon.including(self.place(scan.outline), sensors)
+        sensors = self.to_normalised(scan.sensors[self.order])
+        outline = polygon.extend_to_include(self.to_normalised(scan.outline), sensors)
         is_confined, is_line = scan.medium == "confined", scan.layout == "line"
         layout = Acquisition(sensors, np.zeros((0, 2), int), outline, is_confined, is_line)
         table = (scan.total_times()[sorted_table] - self.delay) / self.time_unit
-        acquisition, times = layout.with_table(np.where(table > 0, table, np.nan))
+        acquisition, times = layout.with_picked_pairs(np.where(table > 0, table, np.nan))
         return Measurement(
             acquisition,
             times,
@@ -122,20 +122,20 @@ class Frame:
             speed=self.speed,
         )
 
-    def place(self, points: np.ndarray) -> np.ndarray:
+    def to_normalised(self, points: np.ndarray) -> np.ndarray:
         """Return points (..., d) in m, in the scan's frame, as normalised coordinates."""
         return (points - self.centre) @ self.axes.T / self.radius
 
-    def unplace(self, points: np.ndarray) -> np.ndarray:
+    def to_metres(self, points: np.ndarray) -> np.ndarray:
         """Return normalised points (..., d) as positions in m, in the scan's frame."""
         return self.centre + self.radius * points @ self.axes
 
-    def naming(self, sensors: Iterable[int]) -> str:
+    def describe_sensors(self, sensors: Iterable[int]) -> str:
         """Return a phrase such as "sensors A, B and C" for sensors by their index in the frame."""
         *others, last = (self.scan.names[k] for k in sorted(self.order[list(sensors)]))
         return f"sensors {', '.join(others)} and {last}" if others else f"sensor {last}"
 
-    def renumber(self, values: np.ndarray) -> np.ndarray:
+    def to_scan_order(self, values: np.ndarray) -> np.ndarray:
         """Return values (k,) or (k, k) in the frame's order of sensors, put in the scan's order."""
         inverse = np.argsort(self.order)
         return values[np.ix_(*[inverse] * values.ndim)]
@@ -144,7 +144,7 @@ class Frame:
 def _volume_axes(sensors: np.ndarray) -> np.ndarray:
     """Return axes (3, 3) whose z is the line that sensors (k, 3) best stand round, or upright."""
     directions = np.vstack([[0, 0, 1], _hemisphere(2000)])
-    sampled = sensors[np.lexsort(sensors.T)][sample(len(sensors), 256)]
+    sampled = sensors[np.lexsort(sensors.T)][fixed_subsample(len(sensors), 256)]
     radii = np.sqrt((np.sum(sampled**2, axis=1) - (directions @ sampled.T) ** 2).clip(1e-12))
     # Seen along their axis, the sensors form a ring, whose near and far radii are alike.
     hollowness = np.quantile(radii, 0.1, axis=1) / np.quantile(radii, 0.9, axis=1)

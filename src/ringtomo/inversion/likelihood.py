@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ringtomo.inversion import constants
-from ringtomo.physics.measurement import Measurement, sample
+from ringtomo.physics.measurement import Measurement, fixed_subsample
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def coherent_rms(measurement: Measurement, residuals: np.ndarray) -> float:
     """
     table = np.full(measurement.table.shape, np.nan)
     table[measurement.pairs] = table.T[measurement.pairs] = np.fmin(*abs(residuals))
-    subset = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    subset = fixed_subsample(measurement.n_pairs, constants.SAMPLED_PAIRS)
     first, second = measurement.nearest[np.array(measurement.pairs)[:, subset]]
     neighbours = table[first[:, :, None], second[:, None]].reshape(len(subset), -1)
     shared = np.ma.median(np.ma.masked_invalid(neighbours), axis=1)

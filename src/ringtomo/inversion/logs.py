@@ -79,10 +79,12 @@ class Log(NamedTuple):
         profiles = []
         for pair, (sound_time, noise) in zip(pairs, sound, strict=True):
             best_time = least_slowness * pair.length
-            has_sound_stretch = best_time > (1 - constants.QUESTIONABLE) * sound_time
+            has_sound_stretch = best_time > (1 - constants.QUESTIONABLE_LOSS) * sound_time
             reference = sound_time if has_sound_stretch else best_time
             losses = 1 - reference / (pair.times - delay).clip(1e-12)
-            limit = max(constants.QUESTIONABLE, constants.HALF_WEIGHT_SIGMAS * noise / reference)
+            limit = max(
+                constants.QUESTIONABLE_LOSS, constants.HALF_WEIGHT_SIGMAS * noise / reference
+            )
             flawed = ~(losses <= limit)  # so that a lost signal's NaN counts too
             depths = (top - pair.heights).round(4) + 0.0  # the sum turns -0.0 into 0.0
             tube_names = names[pair.tubes[0]], names[pair.tubes[1]]
@@ -97,7 +99,7 @@ class Log(NamedTuple):
         length = float(np.ptp(np.hstack([profile.depths for profile in self.profiles])))
         return min(flawed / (length + self.step), 1.0)
 
-    def warnings_on_the_delay(self) -> list[str]:
+    def delay_warnings(self) -> list[str]:
         """Return a list of one warning if the pairs of tubes cannot reveal the delay, or none."""
         lengths = [profile.length for profile in self.profiles if np.isfinite(profile.times).any()]
         if len(lengths) >= 4 and np.ptp(lengths) > constants.MIN_LENGTH_SPREAD * max(lengths):

@@ -13,7 +13,7 @@ from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Fabric, Grain
-from ringtomo.physics.terrain import SHOWN
+from ringtomo.physics.terrain import SHOWN_DEPTH_SHARE
 
 PIXELS = 256  # across the outline's longer side
 LINE_PIXELS = (512, 2048)  # the fewest and the most along a line; else four for a sensor
@@ -26,14 +26,14 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
     outline = measurement.outline
     coverage_grid, coverage, avoided = unseen.coverage(measurement, estimate)
     if estimate.outline is not None:
-        outline = polygon.including(estimate.outline, measurement.sensors)
-        scan = replace(scan, outline=frame.unplace(estimate.outline).astype(float))
+        outline = polygon.extend_to_include(estimate.outline, measurement.sensors)
+        scan = replace(scan, outline=frame.to_metres(estimate.outline).astype(float))
     if measurement.is_line:
         outline = _outline_to_ray_depth(measurement, coverage_grid, coverage)
-        axes = _pixel_axes(frame.unplace(outline), np.clip(4 * len(scan.sensors), *LINE_PIXELS))
+        axes = _pixel_axes(frame.to_metres(outline), np.clip(4 * len(scan.sensors), *LINE_PIXELS))
     else:
         axes = _pixel_axes(scan.outline, PIXELS)
-    points = frame.place(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
+    points = frame.to_normalised(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     inside = polygon.distance_outside(outline, points, 1e-3) < 1e-7
 
     def on_pixels(values: np.ndarray, grid: Grid = estimate.medium.grid) -> np.ndarray:
@@ -55,7 +55,9 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
         diameters = frame.radius * unseen.hidden_flaw_diameters(measurement, estimate)
         hidden_flaw = float(np.median(diameters)), float(diameters.max())
 
-    predicted = frame.renumber(estimate.predicted) * frame.time_unit + frame.delay - scan.offsets()
+    predicted = (
+        frame.to_scan_order(estimate.predicted) * frame.time_unit + frame.delay - scan.offsets()
+    )
     np.fill_diagonal(predicted, np.nan)
     rejected = np.zeros(predicted.shape, bool)
     rejected[measurement.pairs], rejected.T[measurement.pairs] = estimate.picks.rejected
@@ -75,7 +77,7 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
         at_most=at_most,
         coverage=density / np.nanmean(density),
         predicted=predicted,
-        rejected=frame.renumber(rejected),
+        rejected=frame.to_scan_order(rejected),
         delay=float(estimate.delay * frame.time_unit + frame.delay),
         sensor_delays=_statics_in_seconds(frame, estimate.sensor_delays),
         shot_delays=shot_delays,
@@ -93,16 +95,20 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
 
 def _statics_in_seconds(frame: Frame, statics: np.ndarray | None) -> np.ndarray | None:
     """Return normalised statics (k,) in s and in the scan's order of sensors; None for None."""
-    return None if statics is None else frame.renumber(statics) * frame.time_unit
+    return None if statics is None else frame.to_scan_order(statics) * frame.time_unit
 
 
 def _outline_to_ray_depth(measurement: Measurement, grid: Grid, coverage: np.ndarray) -> np.ndarray:
     """Return the outline (v, 2) of a line's picture, down to where its coverage on a grid ends."""
     terrain = measurement.acquisition.terrain
     depths = terrain.depths(grid.nodes)
-    is_seen = coverage > constants.UNSEEN * coverage[terrain.is_scored(grid.nodes)].mean()
+    is_seen = (
+        coverage > constants.UNSEEN_COVERAGE_SHARE * coverage[terrain.is_scored(grid.nodes)].mean()
+    )
     deepest = max(depths[is_seen].max(), terrain.depths(measurement.sensors).max() + grid.spacing)
-    return replace(terrain, depth=np.clip(deepest, SHOWN * terrain.depth, terrain.depth)).outline
+    return replace(
+        terrain, depth=np.clip(deepest, SHOWN_DEPTH_SHARE * terrain.depth, terrain.depth)
+    ).outline
 
 
 def _pixel_axes(outline: np.ndarray, count: int) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ _MOST_REWEIGHTINGS, _COST_TOLERANCE = 200, 1e-8
 _DAMPING = 1e-12  # keeps a coefficient that the values do not determine where it started
 
 
-def standard_deviation(errors: np.ndarray) -> float:
+def robust_deviation(errors: np.ndarray) -> float:
     """Return a robust standard deviation of errors about zero, ignoring NaN.
 
     It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
@@ -47,7 +47,7 @@ def robust_fit(
     coefficients = start
     residuals = values - design @ start
     for _ in range(passes):
-        deviation = max(standard_deviation(residuals), min_deviation)
+        deviation = max(robust_deviation(residuals), min_deviation)
         cost = np.inf
         for _ in range(_MOST_REWEIGHTINGS):  # iteratively reweighted least squares
             squares = (residuals / (half_weight_sigmas * deviation)) ** 2
@@ -79,7 +79,7 @@ def sound_time_and_noise(times: np.ndarray) -> tuple[float, float]:
     times = times[np.isfinite(times)]
     if not len(times):
         return np.nan, 0.0
-    noise = standard_deviation(np.diff(times)) / np.sqrt(2) if len(times) > 1 else 0.0
+    noise = robust_deviation(np.diff(times)) / np.sqrt(2) if len(times) > 1 else 0.0
     early = np.quantile(times, constants.SOUND_SHARE)
     spread = max(np.multiply(constants.SOUND_SPREAD, [noise, abs(early)]))
     return float(np.median(times[times <= early + spread])), noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.likelihood import WeightedPicks
-from ringtomo.inversion.robust import robust_fit, standard_deviation
+from ringtomo.inversion.robust import robust_deviation, robust_fit
 from ringtomo.physics.measurement import Measurement
 
 
@@ -17,7 +17,7 @@ def screen(measurement: Measurement) -> WeightedPicks:
     Each pick is set against a line through time and distance, plus the median anomaly of the nearby
     pairs. The test is lenient, since there is no picture yet.
     """
-    line = straight_line(measurement)
+    line = uniform_times(measurement)
     times = measurement.both_ways(measurement.table)
     errors = measurement.relative_errors
     neighbours = _neighbour_values(measurement, measurement.table - line)
@@ -25,13 +25,13 @@ def screen(measurement: Measurement) -> WeightedPicks:
     residuals = times - line[measurement.pairs] - anomaly
 
     floor = max(constants.MODEL_ERROR_SHARE * np.sqrt(np.mean(anomaly**2)), constants.MIN_NOISE)
-    noise = max(standard_deviation(residuals / errors), 2 * floor)
+    noise = max(robust_deviation(residuals / errors), 2 * floor)
     local_spread = _column_nanmedian(abs(neighbours - anomaly))
     deviation = 2 * np.maximum(local_spread, noise * errors.clip(1))
     return WeightedPicks.of(measurement, residuals, errors, residuals / deviation)
 
 
-def straight_line(measurement: Measurement) -> np.ndarray:
+def uniform_times(measurement: Measurement) -> np.ndarray:
     """Return the times (k, k) of the one speed and delay that best fit the picks, robustly."""
     lengths = measurement.paths[*measurement.acquisition.pairs.T]
     design = np.column_stack([np.ones(len(lengths)), lengths])

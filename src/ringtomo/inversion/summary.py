@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ringtomo.inversion.constants import REJECTION_SIGMAS
-from ringtomo.inversion.robust import standard_deviation
+from ringtomo.inversion.robust import robust_deviation
 from ringtomo.inversion.tomogram import POSSIBLE_SKIN, TomogramData
 from ringtomo.scans import Scan
 
@@ -89,7 +89,7 @@ def _disagreeing_pairs(scan: Scan) -> np.ndarray:
     if np.isnan(gap).all():
         return np.zeros(gap.shape, bool)
     # Where most pairs agree exactly, a difference of rounding is no disagreement.
-    usual = max(standard_deviation(gap), 1e-4 * np.nanmedian(scan.total_times()))
+    usual = max(robust_deviation(gap), 1e-4 * np.nanmedian(scan.total_times()))
     return np.triu(gap > REJECTION_SIGMAS * usual)
 
 

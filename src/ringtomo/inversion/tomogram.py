@@ -207,7 +207,7 @@ class TomogramData:
         """Return the depths along a line at which the ground reaches a speed in m/s."""
         require_contour(self.scan, speed)
         maps = [self.maps.get(name, self.speed) for name in ("speed", "speed_high", "speed_low")]
-        return depths_to(speed, Terrain.within(self.scan.outline), self.x, self.y, maps)
+        return depths_to(speed, Terrain.from_outline(self.scan.outline), self.x, self.y, maps)
 
     @cached_property
     def log(self) -> Log | None:

@@ -5,12 +5,12 @@ from scipy import ndimage, special
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.flaws import Flaws
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.flaws import TrialFlaws
+from ringtomo.inversion.forward import ForwardOperator
 from ringtomo.inversion.likelihood import WeightedPicks
-from ringtomo.inversion.lines.forward import LineForward
+from ringtomo.inversion.lines.forward import LineForwardOperator
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.measurement import Measurement, sample
+from ringtomo.physics.measurement import Measurement, fixed_subsample
 
 
 def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.ndarray, np.ndarray]:
@@ -22,9 +22,9 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
     if measurement.is_line:
         return _line_coverage(measurement, estimate)
     nodes = None if measurement.is_volume else constants.SOLVER_NODE_RANGE[2][0] * 2
-    forward = Forward(measurement, nodes)
+    forward = ForwardOperator(measurement, nodes)
     grid = forward.grid
-    subset = sample(measurement.n_pairs, constants.COVERAGE_PAIRS)
+    subset = fixed_subsample(measurement.n_pairs, constants.COVERAGE_PAIRS)
     picture = estimate.medium.grid.sample(estimate.log_slowness, grid.nodes)
     lengths = (estimate.picks.pair_weights * measurement.paths[measurement.pairs])[subset]
     blur = max(constants.RAY_GAP / len(measurement.sensors), constants.COVERAGE_BLUR[picture.ndim])
@@ -78,8 +78,8 @@ def _line_coverage(
 
     The zeros stand for the avoided regions, since no wave can go round a line's slow soil.
     """
-    forward = LineForward(measurement)
-    subset = sample(measurement.n_pairs, constants.LINE_COVERAGE_PAIRS)
+    forward = LineForwardOperator(measurement)
+    subset = fixed_subsample(measurement.n_pairs, constants.LINE_COVERAGE_PAIRS)
     picture = estimate.medium.grid.sample(estimate.log_slowness, forward.node_positions)
     times = (estimate.picks.pair_weights * estimate.predicted[measurement.pairs])[subset]
     lengths = (forward.rays(picture, subset).T @ times.astype("f4")).reshape(picture.shape)
@@ -90,7 +90,7 @@ def _line_coverage(
 
 
 def rough_bounds(
-    forward: Forward, picture: np.ndarray, predicted: np.ndarray, picks: WeightedPicks
+    forward: ForwardOperator, picture: np.ndarray, predicted: np.ndarray, picks: WeightedPicks
 ) -> np.ndarray:
     """Return a rough 90% interval (2, ...) of a log slowness, for a method that has none.
 
@@ -115,7 +115,7 @@ def rough_bounds(
 def hidden_flaw_diameters(measurement: Measurement, estimate: Estimate) -> np.ndarray:
     """Return the diameter (c,) up to which a void could go unnoticed, at c places in the object."""
     picks = estimate.picks
-    subset = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    subset = fixed_subsample(measurement.n_pairs, constants.SAMPLED_PAIRS)
     variance = picks.mean_precisions @ picks.mean_residuals**2 / picks.pair_weights.sum()
     precisions = picks.mean_precisions[subset] / max(variance, constants.MIN_NOISE**2)
     pairs = np.array(measurement.pairs)[:, subset]
@@ -126,4 +126,4 @@ def hidden_flaw_diameters(measurement: Measurement, estimate: Estimate) -> np.nd
         for sensor in np.unique(pairs)
     ]
     others = np.reshape(static_effects, (-1, len(subset))).T
-    return Flaws(measurement, subset).smallest(precisions, others=others)
+    return TrialFlaws(measurement, subset).smallest_detectable(precisions, others=others)

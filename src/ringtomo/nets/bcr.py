@@ -34,7 +34,7 @@ class BCRNet(nn.Module):
         # The coarsest level joins the whole ring, so its layers together must reach all round it.
         reach = math.ceil(((length >> len(levels)) - 1) / (2 * n_layers))
         self.coarsest = _local_stack(c, n_layers, max(2 * reach + 1, _WINDOW))
-        self.coarsest.register_load_state_dict_pre_hook(upgrades.keep_window)
+        self.coarsest.register_load_state_dict_pre_hook(upgrades.restore_old_window)
         self.local = nn.ModuleList(_local_stack(2 * c, n_layers) for _ in levels)
         self.up = nn.ModuleList(PeriodicConv(2 * c, 2 * c, 3, bias=False) for _ in levels)
 

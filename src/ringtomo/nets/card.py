@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from ringtomo.errors import InputError, check_integer
-from ringtomo.physics.acquisition import Layouts
+from ringtomo.physics.acquisition import LayoutLimits
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import Simulator
@@ -23,7 +23,7 @@ class Card:
     _: KW_ONLY
     encoder: str | None = None
     simulator: Any = None  # one of FIXED_RIGS
-    layouts: Layouts = field(default_factory=Layouts)
+    layouts: LayoutLimits = field(default_factory=LayoutLimits)
     noise: Instrument = field(default_factory=Instrument)
     contrast: tuple[float, float] = (0.0, 0.0)  # range of the training perturbations
     fbp_epsilon: float | None = None  # what the baseline chose on this run's validation data
@@ -44,7 +44,10 @@ def card_of(content: dict[str, Any]) -> Card:
         if kind := stored.pop("simulated_by"):
             simulator_classes = {rig.__name__: rig for rig in FIXED_RIGS}
             stored["simulator"] = simulator_classes[kind](**stored["simulator"])
-        stored |= {"layouts": Layouts(**stored["layouts"]), "noise": Instrument(**stored["noise"])}
+        stored |= {
+            "layouts": LayoutLimits(**stored["layouts"]),
+            "noise": Instrument(**stored["noise"]),
+        }
         return Card(**stored)
     except (KeyError, TypeError) as error:
         raise InputError(f"The checkpoint's card is damaged ({error}); copy it again.") from None

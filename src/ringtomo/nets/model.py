@@ -16,11 +16,11 @@ from ringtomo.errors import InputError, check_arguments
 from ringtomo.nets import encoders
 from ringtomo.nets.card import FIXED_RIGS, Card
 from ringtomo.nets.encoders.base import Answer
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.picture import NetImage
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.measurement import Measurement
-from ringtomo.physics.phantoms.placement import is_unlike
+from ringtomo.physics.phantoms.placement import speeds_are_unlike
 from ringtomo.physics.rig import RigSimulator
 from ringtomo.physics.simulator import BaseSimulator
 
@@ -36,7 +36,7 @@ class Model(nn.Module):
     def __init__(self, net_class: type[nn.Module], card: Card) -> None:
         super().__init__()
         self.card, self.encoder = card, encoders.find(card.encoder)
-        offered = self.encoder.offers(card.simulator)
+        offered = self.encoder.offered_arguments(card.simulator)
         accepted = inspect.signature(net_class).parameters
         arguments = {name: value for name, value in offered.items() if name in accepted}
         check_arguments("model.net", net_class, arguments | card.net_arguments)
@@ -61,14 +61,14 @@ class Model(nn.Module):
         if isinstance(given, Tensor) and self.encoder.takes_scans:
             return self._image_rig_times(given)
         draws = self._all_draws(given)
-        return draws[0] if len(draws) == 1 else self.encoder.pooled(draws)
+        return draws[0] if len(draws) == 1 else self.encoder.pool_draws(draws)
 
     def with_interval(self, given: Tensor) -> Answer:
         """Return a batch's mean prediction and 90% interval, as an `Answer`.
 
         There is an interval only if there are several draws, or several models.
         """
-        return Answer.of(self._all_draws(given))
+        return Answer.from_draws(self._all_draws(given))
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """Convert a NumPy array to a tensor on the model's device, in its precision."""
@@ -130,7 +130,7 @@ class Model(nn.Module):
         """The number of cells along a side of the net's maps, if the net states one."""
         return getattr(self.net, "size", None)
 
-    def image(self, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, measurement: Measurement, grid: Grid) -> NetImage:
         """Image one measurement in evaluation mode, and return the encoder's `NetImage`.
 
         ``grid`` serves encoders that have none of their own. Raises InputError if the result is not
@@ -147,7 +147,7 @@ class Model(nn.Module):
 
         ``whose`` names the model in the message.
         """
-        if refusal := self.encoder.refusal(simulator, self.card.simulator):
+        if refusal := self.encoder.mismatch_reason(simulator, self.card.simulator):
             raise InputError(f"{whose} {refusal}")
 
 
@@ -159,11 +159,11 @@ def _checked_rig_times(rig: RigSimulator, times: Tensor) -> Tensor:
     times = times.where(times > 0, torch.nan)
     if times.shape[1:] == (rig.n_sensors,) * 2:  # either direction will do
         times = times.where(times.isfinite(), times.mT)
-    times = rig.of_the_pairs(times)
+    times = rig.times_by_pair(times)
     speeds = rig.scale * rig.acquisition.lengths / times.numpy(force=True)
     for number, row in enumerate(speeds):
         typical = np.nanmedian(row) if np.isfinite(row).any() else np.nan
-        if is_unlike(typical, rig.speed):
+        if speeds_are_unlike(typical, rig.speed):
             raise InputError(
                 f"Sample {number} has a typical speed of {typical:.4g} m/s, and the rig's is "
                 f"{rig.speed:.4g}; give times in s, by source and then by receiver."
@@ -190,10 +190,10 @@ def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_argume
             and ``background`` its constructor names.
         net_arguments: the net's other arguments, as plain values.
     """
-    return untrained(net_class, simulator, net_arguments)
+    return build_untrained_model(net_class, simulator, net_arguments)
 
 
-def untrained(
+def build_untrained_model(
     net_class: type[nn.Module],
     simulator: Any,
     net_arguments: dict[str, Any],
@@ -206,7 +206,7 @@ def untrained(
     is_built_in = isinstance(simulator, BaseSimulator)
     default_encoder = encoder or (simulator.encoder if is_built_in else None)
     encoder = getattr(net_class, "encoded_by", default_encoder)
-    if refusal := encoders.find(encoder).refusal(simulator, simulator):
+    if refusal := encoders.find(encoder).mismatch_reason(simulator, simulator):
         if is_built_in:
             raise InputError(f"{net_class.__name__} {refusal}")
         encoder = None  # in a task of the user's, its own module says what the net gets

@@ -8,7 +8,7 @@ from ringtomo.physics.medium import Medium
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class NetImage:
     """A net's image of one scan, with what the checks need to judge whether the net suits it.
 
     Attributes:

@@ -82,7 +82,7 @@ class TrunkNet(nn.Module):
         depth = pairs.rim[:, :, None] - self.rho  # below the outline
         coarse_depth = functional.avg_pool2d(depth[:, None], 2)[:, 0, :, :, None]
         images = [self.back_project(x, pairs), 3 * coarse_depth, torch.tanh(12 * coarse_depth)]
-        scan_means = mean_by(x, pairs.scan, depth.shape[0], pairs.picked)
+        scan_means = weighted_group_means(x, pairs.scan, depth.shape[0], pairs.picked)
         x = (
             self.stem(torch.cat(images, 3))
             + self.by_radius
@@ -233,7 +233,7 @@ def _angular_means(x: Tensor) -> Tensor:
     return functional.layer_norm(means, means.shape[1:])
 
 
-def mean_by(values: Tensor, index: Tensor, count: int, weights: Tensor) -> Tensor:
+def weighted_group_means(values: Tensor, index: Tensor, count: int, weights: Tensor) -> Tensor:
     """Return the weighted means (count, C) of values (P, C), grouped by an index (P,).
 
     Each group's total weight is raised by 0.5, so that an empty group gives zero.

@@ -45,7 +45,7 @@ def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> draw
     return page
 
 
-def picture(tomogram: TomogramData, scale: Sequence[float] | None) -> Picture:
+def render_figure(tomogram: TomogramData, scale: Sequence[float] | None) -> Picture:
     """Render a tomogram's `figure` to pixels, for its PNG file and for its page."""
     return Picture.of(figure(tomogram, scale))
 
@@ -73,7 +73,7 @@ def _draw_maps(
     # Rays avoid a cavity, and that is what the reader came to see, so it is not hatched.
     hatched = _FEW_RAYS - tomogram.coverage - at_most
     ringed = at_most - 0.5
-    drawing.draw_bar(main, colours, f"speed ({unit})", "both")
+    drawing.draw_colour_bar(main, colours, f"speed ({unit})", "both")
     if tomogram.z is not None:
         draw_slices(tomogram, panels, speed, colours, hatched, ringed)
         return
@@ -95,7 +95,7 @@ def _draw_maps(
         for name in ("high", "low")
     }
     colours = drawing.interval_scale(**ends)
-    drawing.draw_bar(sides, colours, f"speed ({unit})")
+    drawing.draw_colour_bar(sides, colours, f"speed ({unit})")
     for axes, (name, end) in zip(sides, ends.items(), strict=True):
         axes.set_axis_off()
         drawing.draw_map(axes, x, y, end, scan.outline, colours)

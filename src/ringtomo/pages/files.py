@@ -15,7 +15,7 @@ from ringtomo.pages.exports import write_exports
 from ringtomo.pages.line import write_depths
 from ringtomo.plots.picture import Picture
 
-PRODUCTS = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
+TOMOGRAM_FILES = ("tomogram.png", "tomogram.npz", "fit.csv", "summary.json")
 
 
 def write_products(
@@ -33,7 +33,7 @@ def write_products(
         export: further formats for the maps, such as "vti".
     """
     write_exports(tomogram, folder, export)
-    png_path, maps_path, fit_path, summary_path = (folder / name for name in PRODUCTS)
+    png_path, maps_path, fit_path, summary_path = (folder / name for name in TOMOGRAM_FILES)
     with atomic(maps_path) as partial, partial.open("wb") as file:
         maps: dict[str, Any] = dict(zip("xyz", tomogram.axes, strict=False)) | tomogram.maps
         np.savez(file, **maps)  # such maps hardly compress

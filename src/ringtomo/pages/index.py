@@ -12,10 +12,10 @@ from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import wording
 from ringtomo.pages.html import html
-from ringtomo.pages.parts import Page, Remarks, dated, plain, short_label
+from ringtomo.pages.parts import Page, Remarks, date_line, printable_line, short_label
 from ringtomo.pages.scan import CAUTION
 
-INDEX = ("scans.csv", "index.html")
+INDEX_FILES = ("scans.csv", "index.html")
 _SLOW_SHARE = 0.85  # a place is slow under this share of the speed's 90th percentile
 _COLUMNS = (
     "method",
@@ -34,7 +34,7 @@ _INDEX_GUIDE = (
 )
 
 
-class Row(NamedTuple):
+class IndexRow(NamedTuple):
     """One scan's row in the index of a batch.
 
     Attributes:
@@ -52,7 +52,7 @@ class Row(NamedTuple):
     summary: dict[str, Any]
 
     @classmethod
-    def of(cls, tomogram: TomogramData, name: str, source: str) -> "Row":
+    def of(cls, tomogram: TomogramData, name: str, source: str) -> "IndexRow":
         """Return the index row of a tomogram, given its folder's name and its source file."""
         summary = summarise(tomogram)
         if tomogram.log:
@@ -68,7 +68,7 @@ class Row(NamedTuple):
 
 
 def write_index(
-    rows: Sequence[Row], left_out: Sequence[str], folder: Path, title: str | None
+    rows: Sequence[IndexRow], left_out: Sequence[str], folder: Path, title: str | None
 ) -> Path:
     """Write the index of a batch into a folder as CSV and HTML, and return the HTML's path.
 
@@ -76,33 +76,35 @@ def write_index(
         rows: one for each scan that was imaged.
         left_out: for each scan that was not, a sentence that says why.
     """
-    table_path, page_path = (folder / name for name in INDEX)
+    table_path, page_path = (folder / name for name in INDEX_FILES)
     rows = sorted(rows, key=_worst_first)
     _write_table(rows, left_out, table_path)
     _write_page(rows, left_out, page_path, title)
     return page_path
 
 
-def _worst_first(row: Row) -> tuple[float, float]:
+def _worst_first(row: IndexRow) -> tuple[float, float]:
     """Return an index row's sort key: the largest share first, then the slowest relative speed."""
     return -row.share, row.summary["speed_min"] / row.summary["speed_median"]
 
 
-def _write_table(rows: Sequence[Row], left_out: Sequence[str], path: Path) -> None:
+def _write_table(rows: Sequence[IndexRow], left_out: Sequence[str], path: Path) -> None:
     """Write the index's CSV file: a line for each row, then one for each scan left out."""
     header = ["scan", "file", "share", *_COLUMNS, "warnings"]
     table: list[list[Any]] = [header]
     for row in rows:
         values = [row.summary.get(column) for column in _COLUMNS]
-        warnings = " ".join(map(plain, row.summary["warnings"]))
-        table.append([plain(row.name), plain(row.source), row.share, *values, warnings])
+        warnings = " ".join(map(printable_line, row.summary["warnings"]))
+        table.append(
+            [printable_line(row.name), printable_line(row.source), row.share, *values, warnings]
+        )
     blanks = [None] * (len(header) - 1)
-    table += [[*blanks, plain(reason)] for reason in left_out]
+    table += [[*blanks, printable_line(reason)] for reason in left_out]
     write_text(path, csv_text(table))
 
 
 def _write_page(
-    rows: Sequence[Row], left_out: Sequence[str], path: Path, title: str | None
+    rows: Sequence[IndexRow], left_out: Sequence[str], path: Path, title: str | None
 ) -> None:
     """Write the index's HTML file, in which each row links to its scan's picture."""
     cells = [
@@ -111,15 +113,17 @@ def _write_page(
             "link": f"./{quote(row.name, errors='surrogateescape')}/tomogram.png",
             "share": f"{row.share:.0%}",
             "findings": row.findings,
-            "warnings": list(map(plain, row.summary["warnings"])),
+            "warnings": list(map(printable_line, row.summary["warnings"])),
         }
         for row in rows
     ]
-    remarks = [Remarks("Not shown", list(map(plain, left_out)), urgent=True)] if left_out else []
+    remarks = (
+        [Remarks("Not shown", list(map(printable_line, left_out)), urgent=True)] if left_out else []
+    )
     page = Page(
         kind="Traveltime tomography",
-        title=plain(title or "") or f"{len(rows)} scans",
-        dates=dated(),
+        title=printable_line(title or "") or f"{len(rows)} scans",
+        dates=date_line(),
         caution=CAUTION,
         remarks=remarks,
         subjects=[],

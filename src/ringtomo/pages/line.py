@@ -9,13 +9,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from ringtomo.files import csv_text, write_text
-from ringtomo.inversion.constants import UNSEEN
-from ringtomo.inversion.lines.reciprocals import by_shot, reciprocal_gaps
+from ringtomo.inversion.constants import UNSEEN_COVERAGE_SHARE
+from ringtomo.inversion.lines.reciprocals import reciprocal_gaps, with_shots_as_rows
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import wording
 from ringtomo.pages.change import change_map
-from ringtomo.pages.parts import Finding, Table
-from ringtomo.physics.grid import filled
+from ringtomo.pages.parts import Finding, PageTable
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.terrain import Terrain, is_buried
 from ringtomo.plots import line as drawing
 from ringtomo.plots.picture import Picture
@@ -23,11 +23,11 @@ from ringtomo.plots.tomogram import (
     add_axes,
     captioned_figure,
     colour_scale,
-    draw_bar,
+    draw_colour_bar,
     interval_scale,
 )
 
-DEPTHS = "depth.csv"
+DEPTH_FILE = "depth.csv"
 LINE_GUIDE = (
     "A wave that starts at the surface dives into faster ground, and comes up again. Geophones "
     "time it, and the section is a map of speed that explains those times. It is faded where no "
@@ -39,7 +39,9 @@ LINE_GUIDE = (
 )
 _WIDTH = 9.3  # of the figure, in inches
 _ROW_HEIGHTS = (3.3, 1.9, 3.1)  # in inches: of the section, the interval and the curves
-_WELL_SEEN = 4 * UNSEEN  # nothing is faded from this share of the typical ray coverage up
+_WELL_SEEN = (
+    4 * UNSEEN_COVERAGE_SHARE
+)  # nothing is faded from this share of the typical ray coverage up
 
 
 def line_figure(
@@ -87,7 +89,7 @@ def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
     return pictures
 
 
-def findings_table(tomogram: TomogramData) -> Table:
+def findings_table(tomogram: TomogramData) -> PageTable:
     """Return a refraction line's table of findings: depth, misfit and reciprocal error."""
     rows = []
     if tomogram.contour:
@@ -103,7 +105,7 @@ def findings_table(tomogram: TomogramData) -> Table:
         rows.append(Finding("Reciprocal times differ by", typical, detail))
     else:
         rows.append(Finding("Reciprocal times", "none", "No two shots were picked at each other."))
-    return Table("Findings", [["What", "How much", ""], *map(list, rows)], (3, 2, 6))
+    return PageTable("Findings", [["What", "How much", ""], *map(list, rows)], (3, 2, 6))
 
 
 def write_depths(tomogram: TomogramData, folder: Path) -> None:
@@ -123,7 +125,7 @@ def write_depths(tomogram: TomogramData, folder: Path) -> None:
     }
     rows = np.column_stack(list(columns.values())).round(4).tolist()
     cells = [[None if np.isnan(value) else value for value in row] for row in rows]
-    write_text(folder / DEPTHS, csv_text([list(columns), *cells]))
+    write_text(folder / DEPTH_FILE, csv_text([list(columns), *cells]))
 
 
 def _rms(values: np.ndarray) -> float:
@@ -142,8 +144,10 @@ def _draw_map(
     axes: Axes, tomogram: TomogramData, values: np.ndarray, colours: ScalarMappable, title: str
 ) -> None:
     """Draw a map (nx, ny) under a line's ground surface, titled, and faded where few rays go."""
-    surface = Terrain.within(tomogram.scan.outline).surface
-    seen = np.interp(filled(tomogram.coverage), [UNSEEN, _WELL_SEEN], [0, 1])
+    surface = Terrain.from_outline(tomogram.scan.outline).surface
+    seen = np.interp(
+        fill_nan_with_nearest(tomogram.coverage), [UNSEEN_COVERAGE_SHARE, _WELL_SEEN], [0, 1]
+    )
     drawing.draw_section(axes, tomogram.x, tomogram.y, values, surface, colours, seen)
     axes.set_title(title, y=1, size=11)
 
@@ -160,8 +164,8 @@ def _draw_speed(axes: Axes, tomogram: TomogramData, scale: Sequence[float] | Non
         title += f"; red: {wording.format_speed(tomogram, tomogram.contour)}, with its 90% interval"
     colours = colour_scale(factor * tomogram.speed, scale and [factor * end for end in scale])
     _draw_map(axes, tomogram, factor * tomogram.speed, colours, f"Speed ({title})")
-    draw_bar(axes, colours, f"speed ({unit})", "both")
-    is_picked = np.isfinite(by_shot(scan.times, scan.times))
+    draw_colour_bar(axes, colours, f"speed ({unit})", "both")
+    is_picked = np.isfinite(with_shots_as_rows(scan.times, scan.times))
     drawing.draw_stations(axes, scan.sensors, is_picked.any(1), is_picked.any(0), tomogram.dead)
     if tomogram.contour:
         depths = tomogram.depth_to(tomogram.contour)
@@ -178,7 +182,7 @@ def _draw_interval(sides: list[Axes], tomogram: TomogramData) -> None:
     for axes, (name, end) in zip(sides, ends.items(), strict=True):
         _draw_map(axes, tomogram, end, colours, f"90% interval: {name} end")
     sides[1].set_ylabel("")
-    draw_bar(sides, colours, f"speed ({unit})")
+    draw_colour_bar(sides, colours, f"speed ({unit})")
 
 
 def _draw_change(axes: Axes, tomogram: TomogramData) -> None:
@@ -188,7 +192,7 @@ def _draw_change(axes: Axes, tomogram: TomogramData) -> None:
     if np.nanmax(beyond_noise) > 0:
         x, y = tomogram.x, tomogram.y
         axes.contour(x, y, beyond_noise.T, [0], colors="black", linestyles="dashed")
-    draw_bar(axes, colours, "change of speed (%)")
+    draw_colour_bar(axes, colours, "change of speed (%)")
 
 
 def _draw_curves(axes: Axes, tomogram: TomogramData) -> None:
@@ -198,10 +202,12 @@ def _draw_curves(axes: Axes, tomogram: TomogramData) -> None:
     """
     scan = tomogram.scan
     factor, unit = wording.time_unit(scan.times)
-    depths = np.where(is_buried(scan.sensors), Terrain.within(scan.outline).depths(scan.sensors), 0)
-    observed = by_shot(factor * scan.times, scan.times)
-    predicted = by_shot(factor * tomogram.predicted, scan.times)
-    rejected = by_shot(tomogram.rejected, scan.times)
+    depths = np.where(
+        is_buried(scan.sensors), Terrain.from_outline(scan.outline).depths(scan.sensors), 0
+    )
+    observed = with_shots_as_rows(factor * scan.times, scan.times)
+    predicted = with_shots_as_rows(factor * tomogram.predicted, scan.times)
+    rejected = with_shots_as_rows(tomogram.rejected, scan.times)
     in_holes = (depths > 0) & np.isfinite(observed).any(axis=0)
     x = scan.sensors[:, 0]
     drawing.draw_curves(

@@ -18,7 +18,7 @@ class Finding(NamedTuple):
     detail: str
 
 
-class Card(NamedTuple):
+class PictureCard(NamedTuple):
     """One picture on a page, with a heading and a line of facts above it, and its findings.
 
     ``label`` is the heading, and is empty if the picture needs none.
@@ -46,7 +46,7 @@ class Key(NamedTuple):
     symbols: list[tuple[Picture, str]]
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """A table on a page: a heading, rows of cells, and the columns' relative widths.
 
     The first row is the header.
@@ -70,11 +70,11 @@ class Subject(NamedTuple):
     """
 
     name: str
-    cards: list[Card]
+    cards: list[PictureCard]
     key: Key | None
     remarks: list[Remarks]
     strips: Sequence[Picture] = ()
-    table: Table | None = None
+    table: PageTable | None = None
 
     @property
     def columns(self) -> int:
@@ -106,20 +106,20 @@ class Page(NamedTuple):
     method_heading: str = "How to read this"
 
 
-def dated(measured: str | None = None) -> str:
+def date_line(measured: str | None = None) -> str:
     """Return the line under a page's title: the date of measurement, if given, and today's."""
     before = f"Measured {short_label(measured)} · " if measured else ""
     return f"{before}Page made {datetime.date.today().isoformat()}"
 
 
-def plain(text: str) -> str:
+def printable_line(text: str) -> str:
     """Return a text on one line, without control codes or a file name's undecodable bytes."""
     return " ".join(re.sub("[\0-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
 
 
 def short_label(text: str) -> str:
     """Return a text on one line and without control codes, with its middle cut out if long."""
-    text = plain(text)
+    text = printable_line(text)
     if len(text) <= _MAX_LABEL_LENGTH:
         return text
     half = _MAX_LABEL_LENGTH // 2

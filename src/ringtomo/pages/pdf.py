@@ -8,8 +8,14 @@ from typing import Any
 from fpdf import FPDF, FontFace
 from fpdf.image_parsing import SETTINGS
 
-from ringtomo.pages.parts import Card, Finding, Key, Page, Remarks, Subject, Table
-from ringtomo.plots.lettering import DEFAULT_FONT, families, font_file, has_font, needs_no_shaping
+from ringtomo.pages.parts import Finding, Key, Page, PageTable, PictureCard, Remarks, Subject
+from ringtomo.plots.lettering import (
+    DEFAULT_FONT,
+    font_families,
+    font_file,
+    has_font,
+    needs_no_shaping,
+)
 from ringtomo.plots.picture import Picture
 
 _MARGIN = 42
@@ -77,7 +83,7 @@ class _Document(FPDF):
     def begin(self, page: Page, letters: str) -> None:
         """Start the first sheet for a page, and load fonts for the ``letters`` that it uses."""
         self._caution = page.caution.split(". ")[-1]
-        others = families(letters)[1:]  # the first is the default font, which is loaded
+        others = font_families(letters)[1:]  # the first is the default font, which is loaded
         for family in others:
             self.add_font(family, "", font_file(family))
         self.set_fallback_fonts(others, exact_match=False)
@@ -163,7 +169,7 @@ class _Document(FPDF):
         for remarks in subject.remarks:
             self.write_remarks(remarks)
 
-    def _write_cards(self, cards: Sequence[Card], columns: int) -> None:
+    def _write_cards(self, cards: Sequence[PictureCard], columns: int) -> None:
         """Write one row of cards, in a grid of ``columns`` columns.
 
         A card has its findings beside its picture if there is one column, and otherwise below.
@@ -201,7 +207,7 @@ class _Document(FPDF):
         self.set_margins(_MARGIN, _MARGIN, _MARGIN)
         self.set_y(max(ends) + 4)
 
-    def _write_card_heading(self, card: Card) -> None:
+    def _write_card_heading(self, card: PictureCard) -> None:
         """Write a card's label, and its line of facts."""
         self.write_paragraph(card.label, 10.5, bold=True)
         self.write_paragraph(card.facts, 7.5, _GREY)
@@ -234,7 +240,7 @@ class _Document(FPDF):
         self._write_columns([colours, symbols], (self.epw - _GUTTER) / 2)
         self._draw_rule(5)
 
-    def _write_table(self, table: Table) -> None:
+    def _write_table(self, table: PageTable) -> None:
         """Write a table under its heading, with a bold first row."""
         self.write_paragraph(table.heading, 10.5, bold=True, after=2)
         self._set_text_style(8.5)

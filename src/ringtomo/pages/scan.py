@@ -12,7 +12,16 @@ from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import figure as pictures
 from ringtomo.pages import line, shaft, wording
 from ringtomo.pages.change import change_map
-from ringtomo.pages.parts import Card, Finding, Page, Remarks, Subject, dated, plain, short_label
+from ringtomo.pages.parts import (
+    Finding,
+    Page,
+    PictureCard,
+    Remarks,
+    Subject,
+    date_line,
+    printable_line,
+    short_label,
+)
 from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
 from ringtomo.pages.writing import Typesetter, typeset, write
@@ -63,7 +72,7 @@ def write_scans(
         drawn: each tomogram's figure, rendered at that ``scale``; by default it is rendered here.
         typesetter: the function that turns a page into the bytes of a PDF.
     """
-    drawn = drawn or [pictures.picture(tomogram, scale) for tomogram in tomograms]
+    drawn = drawn or [pictures.render_figure(tomogram, scale) for tomogram in tomograms]
     page = compose(tomograms, drawn, title)
     if tomograms[0].z is not None:
         write_viewer(tomograms[0], page, folder, scale)
@@ -87,8 +96,8 @@ def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: 
     paragraphs = [text for tomogram in tomograms for text in _reading_guide(tomogram)]
     return Page(
         kind="Traveltime tomography",
-        title=plain(title or "") or default_title,
-        dates=dated(measured),
+        title=printable_line(title or "") or default_title,
+        dates=date_line(measured),
         caution=CAUTION,
         remarks=[],
         subjects=subjects,
@@ -120,7 +129,7 @@ def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
     main = whole.crop(0, 0, map_width, map_height)
     strips = [whole.crop(map_width, 0, *drawing.STRIP_SIZE)]
     facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
-    cards = [Card("", facts, main, list(_findings(tomogram)))]
+    cards = [PictureCard("", facts, main, list(_findings(tomogram)))]
     if tomogram.changed_shares:
         cards = [cards[0]._replace(label="Now"), _change_card(tomogram, *tomogram.changed_shares)]
     table = None
@@ -140,8 +149,8 @@ def _remarks(tomogram: TomogramData) -> list[Remarks]:
     if tomogram.z is not None:
         notes.append(pictures.SLICES_NOTE)
     lists = [
-        Remarks("Warnings", list(map(plain, tomogram.warnings)), urgent=True),
-        Remarks("Notes", list(map(plain, notes))),
+        Remarks("Warnings", list(map(printable_line, tomogram.warnings)), urgent=True),
+        Remarks("Notes", list(map(printable_line, notes))),
     ]
     return [remarks for remarks in lists if remarks.items]
 
@@ -158,12 +167,12 @@ def _findings(tomogram: TomogramData) -> Iterator[Finding]:
     if regions := tomogram.slow_regions:
         *middle, width, speed_at_most = regions[0]
         position = wording.format_position(tomogram, *middle)
-        where = f"It is {wording.length(width)} wide, at {position}."
+        where = f"It is {wording.format_length(width)} wide, at {position}."
         yield Finding(
             "Slowest region", f"at most {wording.format_speed(tomogram, speed_at_most)}", where
         )
     elif tomogram.hidden_flaw:
-        typical, worst = map(wording.length, tomogram.hidden_flaw)
+        typical, worst = map(wording.format_length, tomogram.hidden_flaw)
         yield Finding(
             "A void that could hide",
             worst,
@@ -176,7 +185,7 @@ def _findings(tomogram: TomogramData) -> Iterator[Finding]:
     yield Finding("Misfit", misfit, wording.describe_fit(tomogram))
 
 
-def _change_card(tomogram: TomogramData, slower: float, faster: float) -> Card:
+def _change_card(tomogram: TomogramData, slower: float, faster: float) -> PictureCard:
     """Return the card that maps a tomogram's change of speed since its baseline.
 
     ``slower`` and ``faster`` are the shares of the area that have changed by more than the noise.
@@ -187,15 +196,17 @@ def _change_card(tomogram: TomogramData, slower: float, faster: float) -> Card:
     no_hatching = np.zeros_like(beyond_noise)
     if tomogram.z is None:
         drawing.draw_map(axes, tomogram.x, tomogram.y, percent, scan.outline, colours)
-        drawing.draw_marks(axes, tomogram.x, tomogram.y, no_hatching, beyond_noise, drawing.INK)
+        drawing.draw_marks(
+            axes, tomogram.x, tomogram.y, no_hatching, beyond_noise, drawing.LINE_COLOUR
+        )
         names = pictures.drawable_names(scan.names)[0]
         drawing.draw_sensors(axes, scan.sensors, names, tomogram.dead, scan.outline)
     else:
         draw_slices(tomogram, [axes], percent, colours, no_hatching, beyond_noise)
-    drawing.draw_bar(axes, colours, "change of speed (%)")
+    drawing.draw_colour_bar(axes, colours, "change of speed (%)")
     axes.set_title("Change (dashed: beyond the doubt)", y=1, size=11)
     findings = [
         Finding(name, f"{share:.1%}", "of the area, by more than the two scans' noise allows.")
         for name, share in [("Slower", slower), ("Faster", faster)]
     ]
-    return Card("Since the baseline", "", Picture.of(figure), findings)
+    return PictureCard("Since the baseline", "", Picture.of(figure), findings)

@@ -6,38 +6,38 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ringtomo.inversion.constants import QUESTIONABLE
+from ringtomo.inversion.constants import QUESTIONABLE_LOSS
 from ringtomo.inversion.logs import Log, Profile
 from ringtomo.pages import wording
-from ringtomo.pages.parts import Table, plain
-from ringtomo.plots.lettering import families
+from ringtomo.pages.parts import PageTable, printable_line
+from ringtomo.plots.lettering import font_families
 from ringtomo.plots.picture import Picture
-from ringtomo.plots.tomogram import ALARM, INK, Axes
+from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, Axes
 
 SHAFT_GUIDE = (
     "Each profile gives the first arrival between two tubes, and how much slower the wave was on "
     "average than where that pair is sound, once the instrument's delay is taken off. A flaw is a "
-    f"loss of over {QUESTIONABLE:.0%}, or a lost signal. A flaw that fills only a part of the "
+    f"loss of over {QUESTIONABLE_LOSS:.0%}, or a lost signal. A flaw that fills only a part of the "
     "way is slower than that, and concrete outside the tubes is not seen."
 )
 _PAIRS_PER_PICTURE = 6
 _LOSS_COLOUR = "#1f5fa8"
 
 
-def flaw_table(log: Log) -> Table:
+def flaw_table(log: Log) -> PageTable:
     """Return the table of a crosshole log's flaws, with a row for each tube pair in each flaw."""
     rows = [
         [
             str(number),
             wording.format_flaw_depths(flaw),
-            plain(" and ".join(pair["tubes"])),
+            printable_line(" and ".join(pair["tubes"])),
             "no signal" if pair["loss"] is None else f"{pair['loss']:.0%}",
         ]
         for number, flaw in enumerate(log.flaws(), 1)
         for pair in flaw["pairs"]
     ]
     header = ["Flaw", "Depth", "Between tubes", "Greatest loss of speed"]
-    return Table("Flaws", [header, *(rows or [["None", "", "", ""]])], (1, 2, 2, 3))
+    return PageTable("Flaws", [header, *(rows or [["None", "", "", ""]])], (1, 2, 2, 3))
 
 
 def profile_pictures(log: Log) -> Iterator[Picture]:
@@ -56,7 +56,7 @@ def profile_pictures(log: Log) -> Iterator[Picture]:
         figure = Figure(figsize=(9.3, 6.2))
         for k, profile in enumerate(log.profiles[first : first + _PAIRS_PER_PICTURE]):
             axes = figure.add_axes((0.07 + 0.155 * k, 0.09, 0.14, 0.76))
-            axes.plot(factor * profile.times, profile.depths, color=INK, linewidth=1)
+            axes.plot(factor * profile.times, profile.depths, color=LINE_COLOUR, linewidth=1)
             axes.set(**scales, xlabel=f"arrival ({unit})", ylabel="" if k else "depth (m)")
             axes.tick_params(labelsize=8)
             if k:
@@ -64,7 +64,9 @@ def profile_pictures(log: Log) -> Iterator[Picture]:
             axes.locator_params("x", nbins=3)
             _draw_losses(axes.twiny(), profile, log.step)
             title = "–".join(name[:8] for name in profile.tubes)
-            axes.set_title(title, y=1.11, weight="bold", family=families(title), parse_math=False)
+            axes.set_title(
+                title, y=1.11, weight="bold", family=font_families(title), parse_math=False
+            )
         yield Picture.of(figure)
 
 
@@ -74,10 +76,12 @@ def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
     ``step`` is the distance in m between the log's depths.
     """
     axes.plot(100 * profile.losses, profile.depths, color=_LOSS_COLOUR, linewidth=1)
-    axes.axvline(100 * QUESTIONABLE, color=_LOSS_COLOUR, linewidth=0.6, linestyle=":")
+    axes.axvline(100 * QUESTIONABLE_LOSS, color=_LOSS_COLOUR, linewidth=0.6, linestyle=":")
     tops = profile.depths[profile.flawed] - step / 2
     bands = [[(-10, top), (100, top), (100, top + step), (-10, top + step)] for top in tops]
-    axes.add_collection(PolyCollection(bands, color=ALARM, alpha=0.25, linewidth=0), autolim=False)
+    axes.add_collection(
+        PolyCollection(bands, color=WARNING_COLOUR, alpha=0.25, linewidth=0), autolim=False
+    )
     axes.set(xlim=(-10, 100), xticks=[0, 40, 80])
     axes.set_xlabel("loss of speed (%)", color=_LOSS_COLOUR, size=9)
     axes.tick_params(colors=_LOSS_COLOUR, labelsize=8)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.plots import tomogram as drawing
 
 
@@ -18,7 +18,9 @@ def slowest_voxel(tomogram: TomogramData) -> tuple[int, ...]:
     """
     depth = ndimage.distance_transform_edt(np.isfinite(tomogram.speed))
     is_well_inside = depth >= min(3, depth.max())  # in voxels
-    speed = ndimage.gaussian_filter(filled(tomogram.speed), 1) / np.nanmedian(tomogram.speed)
+    speed = ndimage.gaussian_filter(fill_nan_with_nearest(tomogram.speed), 1) / np.nanmedian(
+        tomogram.speed
+    )
     off_centre = np.linalg.norm(tomogram.grid.nodes - tomogram.scan.sensors.mean(axis=0), axis=-1)
     tie_breaker = 1e-6 * off_centre / off_centre.max()
     scores = np.where(is_well_inside, speed + tie_breaker, np.inf)
@@ -50,7 +52,7 @@ def draw_slices(
         i, j = np.nonzero(np.isfinite(sliced))
         centres = np.column_stack([x[i], y[j]])
         edges = (centres[:, None] + to_voxel_edges).reshape(-1, 2)
-        outline = edges[polygon.hull(edges).vertices]
+        outline = edges[polygon.scipy_convex_hull(edges).vertices]
         drawing.draw_map(axes, x, y, sliced, outline, colours)
         drawing.draw_marks(axes, x, y, *marks)
         sensors = np.unique(tomogram.scan.sensors[:, shown].round(6), axis=0)
@@ -59,7 +61,7 @@ def draw_slices(
             sensors[:, 1],
             s=np.clip(400 / len(sensors), 0.5, 14),
             c="white",
-            edgecolors=drawing.INK,
+            edgecolors=drawing.LINE_COLOUR,
             linewidths=0.4,
         )
         axes.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")

@@ -15,10 +15,10 @@ from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
 from ringtomo.pages.slices import slowest_voxel
 from ringtomo.pages.wording import speed_unit
-from ringtomo.physics.grid import filled
-from ringtomo.plots.tomogram import ALARM, INK, colour_scale
+from ringtomo.physics.grid import fill_nan_with_nearest
+from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, colour_scale
 
-VIEWER = "volume.html"
+VIEWER_FILE = "volume.html"
 Plot = dict[str, Any]
 """A part of a plotly figure, such as a trace or a slider, as plotly.js takes it."""
 
@@ -35,7 +35,7 @@ _SURFACE = {
 _SENSORS = {
     "type": "scatter3d",
     "mode": "markers",
-    "marker": {"size": 2.5, "color": INK},
+    "marker": {"size": 2.5, "color": LINE_COLOUR},
     "hoverinfo": "text",
     "name": "sensors",
 }
@@ -91,7 +91,7 @@ def write_viewer(
     plot = to_html({"data": traces, "layout": layout}, {"displaylogo": False}, **options)
     warnings = [remarks for remarks in page.subjects[0].remarks if remarks.urgent]
     page = page._replace(remarks=warnings, subjects=[], method=(_VIEWER_GUIDE,))
-    write_text(folder / VIEWER, html(page, VIEWER, plot=plot))
+    write_text(folder / VIEWER_FILE, html(page, VIEWER_FILE, plot=plot))
 
 
 def _thinning_stride(speed: np.ndarray, max_voxels: int) -> int:
@@ -133,7 +133,7 @@ def _slice_surface(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> P
     """Return the plotly surface of slice ``k`` across an axis, with holes outside the outline."""
     values, places = speed.take(k, axis), nodes.take(k, axis)
     places[np.isnan(values), 2] = np.nan
-    return _encode_points(places) | {"surfacecolor": _encode_array(filled(values))}
+    return _encode_points(places) | {"surfacecolor": _encode_array(fill_nan_with_nearest(values))}
 
 
 def _slow_isosurface(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
@@ -144,7 +144,7 @@ def _slow_isosurface(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot
         "value": _encode_array(np.nan_to_num(speed, nan=np.nanmedian(speed))[thin].ravel()),
         "isomin": limit,
         "isomax": limit,
-        "colorscale": [[0, ALARM], [1, ALARM]],
+        "colorscale": [[0, WARNING_COLOUR], [1, WARNING_COLOUR]],
         "opacity": 0.4,
         "showscale": False,
         "showlegend": True,

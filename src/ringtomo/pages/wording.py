@@ -53,13 +53,13 @@ def describe_object(tomogram: TomogramData) -> Iterator[str]:
         depths, detail = describe_depth(tomogram)
         yield f"The depth to {format_speed(tomogram, tomogram.contour)} is {depths}. {detail}"
     if tomogram.hidden_flaw:
-        typical, worst = map(length, tomogram.hidden_flaw)
+        typical, worst = map(format_length, tomogram.hidden_flaw)
         yield f"A void up to {typical} wide could hide, and one of {worst} at the worst place."
     if not tomogram.log:  # a log's flaws have been listed instead
         for *middle, width, speed_at_most in tomogram.slow_regions[:_MAX_SLOW_REGIONS]:
             position = format_position(tomogram, *middle)
             yield (
-                f"There is a slow region {length(width)} wide at {position}. Its speed "
+                f"There is a slow region {format_length(width)} wide at {position}. Its speed "
                 f"is at most {format_speed(tomogram, speed_at_most)}, and may be far less."
             )
     yield from _describe_anisotropy(tomogram)
@@ -91,12 +91,12 @@ def describe_depth(tomogram: TomogramData) -> tuple[str, str]:
     if not is_reached.any():
         return "not reached", "The picture is slower than that as far down as it goes."
     reached = depths.depth[is_reached]
-    depth_range = _format_range(length(reached.min()), length(reached.max()))
+    depth_range = _format_range(format_length(reached.min()), format_length(reached.max()))
     # An end of the interval is NaN where it lies below the picture.
     least = np.median(np.nan_to_num(depths.least[is_reached], nan=np.inf))
     greatest = np.median(np.nan_to_num(depths.greatest[is_reached], nan=np.inf))
-    deepest = length(greatest) if np.isfinite(greatest) else "below the picture"
-    detail = f"At a typical place, its 90% interval runs from {length(least)} to {deepest}."
+    deepest = format_length(greatest) if np.isfinite(greatest) else "below the picture"
+    detail = f"At a typical place, its 90% interval runs from {format_length(least)} to {deepest}."
     unreached_share = 1 - is_reached.mean()
     if unreached_share >= 0.005:  # less would be written as 0%
         detail += f" It is not reached under {unreached_share:.0%} of the line."
@@ -181,7 +181,7 @@ def format_speed(tomogram: TomogramData, speed: float) -> str:
     return f"{speed / 1e9:.3g} m/ns" if tomogram.scan.is_radar else f"{speed:,.0f} m/s"
 
 
-def length(metres: float) -> str:
+def format_length(metres: float) -> str:
     """Return a length in m as text to two figures, such as "0.25 m"."""
     rounded = float(f"{metres:.2g}")
     return f"{rounded:g} m"

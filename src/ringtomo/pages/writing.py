@@ -8,7 +8,7 @@ from ringtomo.files import atomic, write_text
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
 
-PAGES = ("report.html", "report.pdf")
+PAGE_FILES = ("report.html", "report.pdf")
 
 Typesetter = Callable[[Page], bytes]
 """A function that returns the content of a page's PDF."""
@@ -23,7 +23,7 @@ def typeset(page: Page) -> bytes:
 
 def write(page: Page, folder: Path, typesetter: Typesetter = typeset) -> Path:
     """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML."""
-    html_path, pdf_path = (folder / name for name in PAGES)
+    html_path, pdf_path = (folder / name for name in PAGE_FILES)
     with ThreadPoolExecutor(1) as pool:  # both spend much of their time compressing pictures
         text = pool.submit(html, page)
         pdf_content = typesetter(page)

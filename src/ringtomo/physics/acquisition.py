@@ -34,7 +34,7 @@ class Acquisition:
     @cached_property
     def terrain(self) -> Terrain:
         """The `Terrain` under a refraction line, recovered from the outline."""
-        return Terrain.within(self.corners)
+        return Terrain.from_outline(self.corners)
 
     @cached_property
     def shots(self) -> np.ndarray:
@@ -58,14 +58,14 @@ class Acquisition:
         table[*self.pairs.T] = times
         return table
 
-    def with_table(self, table: np.ndarray) -> tuple[Self, np.ndarray]:
+    def with_picked_pairs(self, table: np.ndarray) -> tuple[Self, np.ndarray]:
         """Return a copy whose pairs are a table's (k, k) finite entries, and those times (m,)."""
         picked = np.isfinite(table)
         return replace(self, pairs=np.argwhere(picked)), table[picked]
 
 
 @dataclass(frozen=True)
-class Layouts:
+class LayoutLimits:
     """The limits on the acquisitions that an imaging method supports. The defaults allow any.
 
     Attributes:

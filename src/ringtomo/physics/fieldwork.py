@@ -218,7 +218,7 @@ def _draw_grazing_lateness(acquisition: Acquisition, rng: np.random.Generator) -
     """
     starts, ends = acquisition.sensors[acquisition.pairs.T]
     middles = (starts + ends) / 2
-    steepness = polygon.depth(acquisition.corners, middles) / acquisition.lengths
+    steepness = polygon.depth_inside(acquisition.corners, middles) / acquisition.lengths
     is_late = steepness < log_uniform(rng, 0.01, 0.08)
     if rng.random() < 0.5:
         towards_one_side = (middles @ [1, 1j] * 1j ** rng.uniform(0, 4)).real

@@ -62,14 +62,14 @@ class Grid:
         return ndimage.map_coordinates(values, places, float, order=order, mode="nearest")
 
 
-def filled(values: np.ndarray) -> np.ndarray:
+def fill_nan_with_nearest(values: np.ndarray) -> np.ndarray:
     """Return a copy of a map in which each NaN has the value of the nearest node that has one."""
     gaps = np.isnan(values)
     nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
     return values[tuple(nearest)]
 
 
-def along_axes(matrices: list[np.ndarray], maps: np.ndarray) -> np.ndarray:
+def multiply_along_axes(matrices: list[np.ndarray], maps: np.ndarray) -> np.ndarray:
     """Multiply a stack of maps (c, ...) by one matrix (new size, old size) along each map axis."""
     *others, last = matrices
     maps = (maps.reshape(-1, maps.shape[-1]) @ last.T).reshape(*maps.shape[:-1], -1)

@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 
-def compiled(function: Callable[..., Any], name: str | None = None) -> Callable[..., Any]:
+def compile_kernel(function: Callable[..., Any], name: str | None = None) -> Callable[..., Any]:
     """Wrap a function as a serial numba kernel that releases the GIL, and is cached on disk.
 
     It compiles on its first call.

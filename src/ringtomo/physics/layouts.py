@@ -69,8 +69,8 @@ def _scale_to_square(points: np.ndarray, pairs: np.ndarray, corners: np.ndarray)
     It is scaled so that all that its waves may use just fits the square [-1, 1]².
     """
     sensors, outline = (np.column_stack([z.real, z.imag]) for z in (points, corners))
-    outline = polygon.including(outline, sensors)
-    region = polygon.opened(outline, sensors)
+    outline = polygon.extend_to_include(outline, sensors)
+    region = polygon.widen_at_gaps(outline, sensors)
     low, high = region.min(axis=0), region.max(axis=0)
     sensors, outline = ((2 * p - low - high) / (high - low).max() for p in (sensors, outline))
     return Acquisition(sensors, pairs, outline)
@@ -191,4 +191,4 @@ def _draw_scattered(rng: np.random.Generator, k: int) -> _RawLayout:
 
 def _hull_corners(points: np.ndarray) -> np.ndarray:
     """Return those of some complex points (k,) that are the corners of their convex hull."""
-    return points[polygon.hull(np.column_stack([points.real, points.imag])).vertices]
+    return points[polygon.scipy_convex_hull(np.column_stack([points.real, points.imag])).vertices]

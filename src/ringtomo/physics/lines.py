@@ -8,7 +8,7 @@ import numpy as np
 
 from ringtomo.errors import check_integer
 from ringtomo.physics import spreads
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Acquisition, LayoutLimits
 from ringtomo.physics.fieldwork import Fieldwork
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
@@ -67,7 +67,7 @@ class LineSimulator(Fieldwork, BaseSimulator):
         """
         parameters = phantom.draw(rng)
         line = spreads.random_line(rng)
-        places = line.terrain.uncharted(_stored_to_chart(line.terrain, _STORED_GRID.nodes))
+        places = line.terrain.from_chart(_stored_to_chart(line.terrain, _STORED_GRID.nodes))
         speed = speed_under_line(phantom, parameters, line.terrain, places)
         times = self._first_arrivals(line, speed)
         typical = np.median(line.lengths / times)
@@ -95,18 +95,18 @@ class LineSimulator(Fieldwork, BaseSimulator):
         errors = strip_nan_padding(sample["errors"])
         return errors if len(errors) else None
 
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the limits of a net that is trained on these samples: any refraction line."""
-        return Layouts(general=True, lines=True)
+        return LayoutLimits(general=True, lines=True)
 
     def truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium, with NaN outside the upper ground that is scored."""
-        grid, slowness, _ = self.surroundings(sample, Grid.square(_SCORED_NODES))
+        grid, slowness, _ = self.extended_truth(sample, Grid.square(_SCORED_NODES))
         return Medium(
             grid, np.where(_stored_line(sample).terrain.is_scored(grid.nodes), slowness, np.nan)
         )
 
-    def surroundings(self, sample: Sample, grid: Grid | None = None) -> Medium:
+    def extended_truth(self, sample: Sample, grid: Grid | None = None) -> Medium:
         """Return a sample's true medium at every node of a grid; by default, of the solver's."""
         grid = grid or Grid.square(self.grid)
         terrain = _stored_line(sample).terrain
@@ -149,15 +149,15 @@ def _stored_line(sample: Sample) -> Acquisition:
 
 def _stored_cell_size(terrain: Terrain) -> np.ndarray:
     """Return the width and height (2,) of a stored map's cells, in a terrain's chart."""
-    return np.ptp(terrain.chart, axis=0) / np.subtract(_STORED_GRID.shape, 1)
+    return np.ptp(terrain.chart_corners, axis=0) / np.subtract(_STORED_GRID.shape, 1)
 
 
 def _stored_to_chart(terrain: Terrain, nodes: np.ndarray) -> np.ndarray:
     """Convert positions (..., 2) from the cells of a stored map to a terrain's chart."""
-    return terrain.chart[0] + nodes * _stored_cell_size(terrain)
+    return terrain.chart_corners[0] + nodes * _stored_cell_size(terrain)
 
 
 def _slowness_on_grid(terrain: Terrain, speed: np.ndarray, grid: Grid) -> np.ndarray:
     """Resample a stored map of speed, which follows the terrain, as slowness on a grid."""
-    nodes = (terrain.charted(grid.nodes) - terrain.chart[0]) / _stored_cell_size(terrain)
+    nodes = (terrain.to_chart(grid.nodes) - terrain.chart_corners[0]) / _stored_cell_size(terrain)
     return _STORED_GRID.sample(1 / speed, nodes)

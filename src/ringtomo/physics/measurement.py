@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 
-MAX_PAIRS = 2**17  # all of a 512-sensor ring; it bounds the memory that the rays take
+MAX_IMAGED_PAIRS = 2**17  # all of a 512-sensor ring; it bounds the memory that the rays take
 _SHALLOW_DENT = 0.075  # of the outline's length; so much may be an error in a sensor's position
 
 
@@ -86,7 +86,7 @@ class Measurement:
         Past 2¹⁷ pairs, they are those of a fixed random subset.
         """
         pairs = np.argwhere(np.triu(self.is_picked | self.is_picked.T))
-        first, second = np.ascontiguousarray(pairs[sample(len(pairs), MAX_PAIRS)].T)
+        first, second = np.ascontiguousarray(pairs[fixed_subsample(len(pairs), MAX_IMAGED_PAIRS)].T)
         return first, second
 
     @property
@@ -124,12 +124,19 @@ class Measurement:
         """Whether the outline has a hollow that waves must go round."""
         if self.is_volume or self.is_line or not self.acquisition.confined:
             return False
-        return polygon.hollowness(self.outline) > _SHALLOW_DENT * np.ptp(self.outline, axis=0).max()
+        return (
+            polygon.concavity_depth(self.outline)
+            > _SHALLOW_DENT * np.ptp(self.outline, axis=0).max()
+        )
 
     @cached_property
     def paths(self) -> np.ndarray:
         """The lengths (k, k) of the shortest paths between the sensors, round any hollow."""
-        return polygon.paths(self.outline, self.sensors) if self.is_concave else self.distances
+        return (
+            polygon.shortest_path_lengths(self.outline, self.sensors)
+            if self.is_concave
+            else self.distances
+        )
 
     @cached_property
     def span(self) -> float:
@@ -146,7 +153,7 @@ class Measurement:
             return self.outline
         is_anticlockwise = polygon.signed_area(self.outline) > 0
         corners = self.outline if is_anticlockwise else self.outline[::-1]
-        return polygon.including(polygon.opened(corners, self.sensors), self.sensors)
+        return polygon.extend_to_include(polygon.widen_at_gaps(corners, self.sensors), self.sensors)
 
     @cached_property
     def is_log(self) -> bool:
@@ -191,6 +198,6 @@ class Measurement:
         return float(np.diff(angles, append=angles[0] + 360).max())
 
 
-def sample(count: int, most: int | None) -> np.ndarray:
+def fixed_subsample(count: int, most: int | None) -> np.ndarray:
     """Return at most ``most`` of ``range(count)``, sorted: a random subset, the same every time."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -8,7 +8,7 @@ import numpy as np
 from ringtomo.physics.grid import Grid
 
 # The most that a picture's log slowness may differ from that of its starting model.
-CONTRAST = float(np.log(10))
+MAX_LOG_CONTRAST = float(np.log(10))
 
 
 class Grain(NamedTuple):

@@ -15,12 +15,12 @@ def signed_area(polygon: np.ndarray) -> float:
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def size(outline: np.ndarray) -> float:
+def area_or_volume(outline: np.ndarray) -> float:
     """Return the area within an outline's corners (m, 2), or the volume within corners (m, 3)."""
-    return abs(signed_area(outline)) if outline.shape[1] == 2 else hull(outline).volume
+    return abs(signed_area(outline)) if outline.shape[1] == 2 else scipy_convex_hull(outline).volume
 
 
-def hull(points: np.ndarray) -> Any:
+def scipy_convex_hull(points: np.ndarray) -> Any:
     """Return SciPy's ``ConvexHull`` of points (k, d)."""
     from scipy.spatial import ConvexHull  # slow to import, which would delay errors in files
 
@@ -70,12 +70,12 @@ def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.
     if outline.shape[1] == 2:
         return np.linalg.norm(overshoot(outline, points, reach), axis=-1)
     distances = np.zeros(points.shape[:-1])
-    for *normal, offset in hull(outline).equations:
+    for *normal, offset in scipy_convex_hull(outline).equations:
         np.maximum(distances, points @ normal + offset, out=distances)
     return distances
 
 
-def depth(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
+def depth_inside(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return the distance (...) from points (..., 2) to a polygon's edge; negative outside it."""
     corners, places = polygon @ [1, 1j], (points @ [1, 1j])[..., None]
     edges = np.roll(corners, -1) - corners
@@ -84,11 +84,11 @@ def depth(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.where(contains(polygon, points), distances, -distances)
 
 
-def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
+def extend_to_include(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return an outline (m, d) with a corner added at each of the points (k, d) outside it."""
     if polygon.shape[1] == 3:
         both = np.vstack([polygon, points])
-        return both[hull(both).vertices]
+        return both[scipy_convex_hull(both).vertices]
     for point in points[distance_outside(polygon, points) > 1e-7]:
         distances = np.linalg.norm(polygon - point, axis=1)
         edges = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
@@ -97,7 +97,7 @@ def including(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     return polygon
 
 
-def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
+def widen_at_gaps(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
     """Return an anticlockwise polygon, pushed out at each edge across a wide gap in sensors (k, 2).
 
     An object does not end there. Waves between boreholes dive through fast rock below the last
@@ -122,13 +122,13 @@ def opened(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
     return polygon if len(wider) == len(polygon) or crosses_itself(wider) else wider
 
 
-def hollowness(outline: np.ndarray) -> float:
+def concavity_depth(outline: np.ndarray) -> float:
     """Return how far the deepest corner of an outline (m, d) lies inside its convex hull."""
-    sides = hull(outline).equations
+    sides = scipy_convex_hull(outline).equations
     return float(-(outline @ sides[:, :-1].T + sides[:, -1]).max(axis=1).min())
 
 
-def paths(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
+def shortest_path_lengths(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return the lengths (k, k) of the shortest paths within a polygon between points (k, 2)."""
     edges = (np.roll(polygon, -1, axis=0) - polygon) @ [1, 1j]
     # A shortest path bends only at the corners that point inward.

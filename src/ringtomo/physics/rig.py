@@ -9,18 +9,18 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_choice, check_integer
 from ringtomo.physics import polygon
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Acquisition, LayoutLimits
 from ringtomo.physics.eikonal.checks import check_counts
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.phantoms import Phantom, perturbed, speed_under_line
-from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, RigidSimulator, Sample
+from ringtomo.physics.phantoms import Phantom, add_perturbation, speed_under_line
+from ringtomo.physics.simulator import MAX_GRID, MAX_SENSORS, FixedLayoutSimulator, Sample
 from ringtomo.physics.solvers import Sweeping
 
 
 @dataclass(frozen=True)
-class RigSimulator(RigidSimulator):
+class RigSimulator(FixedLayoutSimulator):
     """A simulator for one fixed rig of the user's, with its sensors, pairs and outline.
 
     A phantom's square is centred on the sensors, and just holds the outline.
@@ -86,7 +86,7 @@ class RigSimulator(RigidSimulator):
             self._centre_on_sensors(self.rig[key]) / self.scale for key in ("sensors", "outline")
         )
         pairs = np.argwhere(np.array([list(row) for row in self.rig["pairs"]]) == "1")
-        outline = polygon.including(outline, sensors)
+        outline = polygon.extend_to_include(outline, sensors)
         return Acquisition(sensors, pairs, outline, self.rig["medium"] == "confined", self.is_line)
 
     @property
@@ -96,7 +96,7 @@ class RigSimulator(RigidSimulator):
         return [at + self.scale * axis for at, axis in zip(middle, self.map_grid.axes, strict=True)]
 
     @cached_property
-    def places(self) -> np.ndarray:
+    def table_indices(self) -> np.ndarray:
         """Each pair's row and column (2, m) in a table of only the sources by the receivers."""
         return np.array(
             [np.unique(end, return_inverse=True)[1] for end in self.acquisition.pairs.T]
@@ -105,9 +105,9 @@ class RigSimulator(RigidSimulator):
     @property
     def table_shape(self) -> tuple[int, ...]:
         """The number of sensors that are sources, and the number that are receivers."""
-        return tuple((self.places.max(axis=1) + 1).tolist())
+        return tuple((self.table_indices.max(axis=1) + 1).tolist())
 
-    def of_the_pairs(self, times: Any) -> Any:
+    def times_by_pair(self, times: Any) -> Any:
         """Return a batch of times as (B, pairs), given that or tables (B, sources, receivers).
 
         A table has a row for each sensor or only for each source, and its columns likewise.
@@ -123,7 +123,7 @@ class RigSimulator(RigidSimulator):
                 f"{len(pairs)}), or (count, {', '.join(map(str, self.table_shape))}) by source and "
                 "receiver, with NaN where there is none."
             )
-        rows, columns = pairs.T if shape == (k, k) else self.places
+        rows, columns = pairs.T if shape == (k, k) else self.table_indices
         return times[:, rows, columns]
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
@@ -136,10 +136,10 @@ class RigSimulator(RigidSimulator):
             )
         elif len(grid.shape) == 2:
             n = round(2 / grid.spacing) + 1
-            on_square = perturbed(np.ones((n, n)), phantom.paint(parameters, n))
+            on_square = add_perturbation(np.ones((n, n)), phantom.paint(parameters, n))
             slowness = Grid.square(n).sample(on_square, grid.nodes)
         elif hasattr(phantom, "paint_volume"):
-            slowness = perturbed(np.ones(grid.shape), phantom.paint_volume(parameters, grid))
+            slowness = add_perturbation(np.ones(grid.shape), phantom.paint_volume(parameters, grid))
         else:
             raise InputError(
                 f"The rig is a volume, and {type(phantom).__name__} paints only sections; use "
@@ -163,13 +163,13 @@ class RigSimulator(RigidSimulator):
         """Return a sample's true medium, in normalised slowness, with NaN outside `inside`."""
         return Medium(self.map_grid, np.where(self.inside, self.speed / sample["speed"], np.nan))
 
-    def surroundings(self, sample: Sample) -> Medium:
+    def extended_truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium with a slowness at every node, outside the object too."""
         if self.is_line:  # a line's truth is only the upper half of its ground
             return Medium(self.map_grid, self.speed / sample["speed"].astype(float))
-        return super().surroundings(sample)
+        return super().extended_truth(sample)
 
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return how many lost sensors and pairs a net trained with an instrument can bear."""
         k = len(self.acquisition.sensors)
         pairs = np.sort(self.acquisition.pairs)
@@ -177,7 +177,7 @@ class RigSimulator(RigidSimulator):
         missing = instrument.dropped_pairs + instrument.missing + 0.1
         timed = 2 * len(np.unique(pairs, axis=0)) / (k * k - k)
         dead = 1 - len(instrument.kept(k)) / k + instrument.dropped_sensors + 0.1
-        return Layouts(dead=dead, missing=missing, timed=timed, lines=self.is_line)
+        return LayoutLimits(dead=dead, missing=missing, timed=timed, lines=self.is_line)
 
     def _centre_on_sensors(self, points: list) -> np.ndarray:
         """Return points (p, d) in metres, relative to the middle of the sensors' bounding box."""

@@ -9,14 +9,14 @@ from scipy import special
 
 from ringtomo.errors import check_integer, check_shares
 from ringtomo.physics import layouts, polygon
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Acquisition, LayoutLimits
 from ringtomo.physics.draws import log_uniform
 from ringtomo.physics.fieldwork import ObjectFieldwork
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Grain, Medium
-from ringtomo.physics.phantoms import Phantom, perturbed
+from ringtomo.physics.phantoms import Phantom, add_perturbation
 from ringtomo.physics.simulator import (
     MAX_GRID,
     BaseSimulator,
@@ -67,7 +67,7 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         else:
             perturbation = phantom.paint(parameters, self.grid)
         grid = Grid.square(self.grid)
-        medium = Medium(grid, perturbed(np.ones(grid.shape), perturbation))
+        medium = Medium(grid, add_perturbation(np.ones(grid.shape), perturbation))
 
         # The plainer a medium is, the likelier it is to get a skin, which is then all that it has.
         is_plain = np.ptp(perturbation) < 0.2
@@ -84,24 +84,24 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
         """Return a stored scan's acquisition and its picks (m,), which have their faults."""
-        return self._stored_layout(sample).with_table(sample["times"].astype(float))
+        return self._stored_layout(sample).with_picked_pairs(sample["times"].astype(float))
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
         """Return the standard errors (m,) stored with a scan's picks, or None if it has none."""
         errors = sample["errors"][np.isfinite(sample["times"])].astype(float)
         return errors if np.isfinite(errors).any() else None
 
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the limits of a net that is trained on these samples: any layout of an object."""
-        return Layouts(general=True)
+        return LayoutLimits(general=True)
 
     def truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium, with NaN outside its outline."""
-        grid, slowness, _ = self.surroundings(sample)
+        grid, slowness, _ = self.extended_truth(sample)
         inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
-    def surroundings(self, sample: Sample) -> Medium:
+    def extended_truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium over the whole square, outside the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
@@ -109,7 +109,9 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         """Return the sensors and the outline that a sample stores, as an acquisition of no pair."""
         sensors = strip_nan_padding(sample["sensors"])
         outline = strip_nan_padding(sample["outline"])
-        return Acquisition(sensors, np.zeros((0, 2), int), polygon.including(outline, sensors))
+        return Acquisition(
+            sensors, np.zeros((0, 2), int), polygon.extend_to_include(outline, sensors)
+        )
 
 
 def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.ndarray:
@@ -117,7 +119,7 @@ def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> n
 
     It is sharp or graded, and all round or on one side.
     """
-    depths = polygon.depth(geometry.region, grid.nodes)
+    depths = polygon.depth_inside(geometry.region, grid.nodes)
     thickness = depths.max() * log_uniform(rng, 0.035, 0.35)
     share = special.expit((thickness - depths) / (thickness * log_uniform(rng, 0.03, 0.4)))
     if rng.random() < 0.2:

@@ -13,11 +13,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
-from ringtomo.physics.acquisition import Acquisition, Layouts
-from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.acquisition import Acquisition, LayoutLimits
+from ringtomo.physics.grid import Grid, fill_nan_with_nearest
 from ringtomo.physics.instrument import Instrument, Reading
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.phantoms import Phantom, perturbed
+from ringtomo.physics.phantoms import Phantom, add_perturbation
 from ringtomo.physics.ring.background import Background
 from ringtomo.physics.ring.geometry import ideal_ring, polar_points, shear, to_cartesian, to_polar
 from ringtomo.physics.ring.resampling import ring_layouts
@@ -86,7 +86,7 @@ class BaseSimulator(ABC):
         return Reading(replace(measurement, errors=self.stated_errors(sample)), expected)
 
     @abstractmethod
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the limits on the acquisitions that a net trained on this simulator supports.
 
         ``phantom`` holds the settings of the training phantom, and ``instrument`` its faults.
@@ -96,10 +96,10 @@ class BaseSimulator(ABC):
     def truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium, with NaN wherever a picture is not scored."""
 
-    def surroundings(self, sample: Sample) -> Medium:
+    def extended_truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium with a slowness at every node, outside the object too."""
         grid, slowness, _ = self.truth(sample)
-        return Medium(grid, filled(slowness))
+        return Medium(grid, fill_nan_with_nearest(slowness))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
         """Return the slowness of an estimated medium and of the true one, less the background.
@@ -112,7 +112,7 @@ class BaseSimulator(ABC):
         truth = slowness[inside]
         return answer.at(grid.nodes[inside]) - truth.mean(), truth - truth.mean()
 
-    def own_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    def extra_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
         """Return this simulator's extra scores, by name, of speeds (p,) against the true (p,).
 
         A score that does not apply to a sample is NaN. By default there are none.
@@ -120,7 +120,7 @@ class BaseSimulator(ABC):
         return {}
 
 
-class RigidSimulator(BaseSimulator):
+class FixedLayoutSimulator(BaseSimulator):
     """A simulator whose sensors never move, so that a GPU can solve many samples at once."""
 
     scheme: str
@@ -141,7 +141,7 @@ class RigidSimulator(BaseSimulator):
 
 
 @dataclass(frozen=True)
-class Simulator(RigidSimulator):
+class Simulator(FixedLayoutSimulator):
     """The simulator of the ideal ring, with its background and its solver, as in the paper.
 
     ``background`` is the slowness m₀: a number, or its values from the centre to the rim.
@@ -205,7 +205,7 @@ class Simulator(RigidSimulator):
 
     def slowness(self, perturbation: np.ndarray) -> np.ndarray:
         """Return the background plus a perturbation, m₀ + m̃ (grid, grid); it must be positive."""
-        return perturbed(self.background_slowness, perturbation)
+        return add_perturbation(self.background_slowness, perturbation)
 
     @cached_property
     def background_slowness(self) -> np.ndarray:
@@ -216,7 +216,7 @@ class Simulator(RigidSimulator):
         """Return the ideal ring's acquisition, and a sample's exact times (N²,)."""
         return ideal_ring(self.n_sensors), (sample["delay"] + self.background_times).ravel()
 
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the limits within which a scan passes for this ring, given an instrument."""
         return ring_layouts(self.n_sensors, instrument.dropped_sensors, instrument.dropped_pairs)
 

@@ -15,7 +15,7 @@ def random_line(rng: np.random.Generator) -> Acquisition:
     """Draw a refraction line's `Acquisition`, with its terrain centred and scaled to [-1, 1]."""
     while True:
         sensors, pairs = _draw_spread(rng)
-        terrain = Terrain.under(sensors, pairs)
+        terrain = Terrain.under_sensors(sensors, pairs)
         is_small = len(sensors) <= MAX_LINE_SENSORS and len(pairs) <= MAX_LINE_PICKS
         if is_small and terrain.length < 2 * terrain.reach:
             low, high = terrain.outline.min(axis=0), terrain.outline.max(axis=0)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ringtomo.errors import check_integer
 from ringtomo.physics import layouts, polygon
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Acquisition, LayoutLimits
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.phantoms import Phantom, perturbed
+from ringtomo.physics.phantoms import Phantom, add_perturbation
 from ringtomo.physics.simulator import (
     MAX_GRID,
     BaseSimulator,
@@ -47,10 +47,10 @@ class SurveySimulator(BaseSimulator):
             ``pairs``, the bits of a table (128, 128); and ``speed`` (grid, grid).
         """
         parameters = phantom.draw(rng)
-        slowness = perturbed(np.ones((self.grid,) * 2), phantom.paint(parameters, self.grid))
+        slowness = add_perturbation(np.ones((self.grid,) * 2), phantom.paint(parameters, self.grid))
         habitat = phantom.habitat(parameters) if hasattr(phantom, "habitat") else "any"
         layout = layouts.random_layout(rng, habitat)
-        width, height = np.ptp(polygon.opened(layout.corners, layout.sensors), axis=0)
+        width, height = np.ptp(polygon.widen_at_gaps(layout.corners, layout.sensors), axis=0)
         if height > width:
             quarter_turn = [[0, 1], [-1, 0]]
             sensors, outline = layout.sensors @ quarter_turn, layout.corners @ quarter_turn
@@ -75,9 +75,9 @@ class SurveySimulator(BaseSimulator):
         layout = self._stored_layout(sample)
         return _widened_at_gaps(layout), sample["times"][: len(layout.pairs)].astype(float)
 
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the limits of a net that is trained on these samples: a range of pair counts."""
-        return Layouts(
+        return LayoutLimits(
             n_pairs=(layouts.MIN_SURVEY_PAIRS, layouts.MAX_SURVEY_PAIRS),
             general=True,
             declines=True,
@@ -85,11 +85,11 @@ class SurveySimulator(BaseSimulator):
 
     def truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium, with NaN outside its outline."""
-        grid, slowness, _ = self.surroundings(sample)
+        grid, slowness, _ = self.extended_truth(sample)
         inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
-    def surroundings(self, sample: Sample) -> Medium:
+    def extended_truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium over the whole square, outside the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
@@ -104,4 +104,6 @@ class SurveySimulator(BaseSimulator):
 
 def _widened_at_gaps(acquisition: Acquisition) -> Acquisition:
     """Return an acquisition whose outline is pushed out at each wide gap between sensors."""
-    return replace(acquisition, outline=polygon.opened(acquisition.corners, acquisition.sensors))
+    return replace(
+        acquisition, outline=polygon.widen_at_gaps(acquisition.corners, acquisition.sensors)
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 _DEPTH_PER_OFFSET = 0.5  # no ray turns deeper than this, where the speed rises evenly
 _BELOW_THE_SENSORS = 1.5  # times the depth of the deepest, since rays dive under a borehole too
-SHOWN = 0.5  # of the strip's depth: a picture goes deeper only where its rays do
+SHOWN_DEPTH_SHARE = 0.5  # of the strip's depth: a picture goes deeper only where its rays do
 _MARGIN = 0.01  # of the line's length, past each end
 _STEEPEST = np.tan(np.radians(60))  # a sensor that lies more steeply under another is buried
 
@@ -32,7 +32,7 @@ class Terrain:
     depth: float
 
     @classmethod
-    def under(
+    def under_sensors(
         cls, sensors: np.ndarray, pairs: np.ndarray, profile: np.ndarray | None = None
     ) -> Self:
         """Return the terrain that the waves between pairs (m, 2) of sensors (k, 2) can reach.
@@ -48,12 +48,12 @@ class Terrain:
             profile = _profile_through_sensors(sensors, np.isin(range(len(sensors)), geophones))
         within = profile[(ends[0] < profile[:, 0]) & (profile[:, 0] < ends[1])]
         first, last = np.column_stack([ends, np.interp(ends, *profile.T)])
-        surface = raised_to(np.vstack([first, within, last]), sensors)
+        surface = raise_profile_to(np.vstack([first, within, last]), sensors)
         deepest = np.max(np.interp(sensors[:, 0], *surface.T) - sensors[:, 1])
         return cls(surface, float(max(_DEPTH_PER_OFFSET * longest, _BELOW_THE_SENSORS * deepest)))
 
     @classmethod
-    def within(cls, outline: np.ndarray) -> Self:
+    def from_outline(cls, outline: np.ndarray) -> Self:
         """Recover a terrain from the corners (2s, 2) that its `outline` gave."""
         surface = outline[: len(outline) // 2 - 1 : -1]
         return cls(surface, float(surface[0, 1] - outline[0, 1]))
@@ -86,15 +86,17 @@ class Terrain:
         x = points[..., 0]
         depths = self.depths(points)
         left, right = self.surface[[0, -1], 0]
-        return (left <= x) & (x <= right) & (depths >= 0) & (depths <= SHOWN * self.depth)
+        return (
+            (left <= x) & (x <= right) & (depths >= 0) & (depths <= SHOWN_DEPTH_SHARE * self.depth)
+        )
 
-    def charted(self, points: np.ndarray) -> np.ndarray:
+    def to_chart(self, points: np.ndarray) -> np.ndarray:
         """Convert points (..., 2) to the chart, whose y is the stretched depth, negated."""
         shallow = _SHALLOW * self.depth
         down = _STRETCH * shallow * np.arcsinh(self.depths(points) / shallow)
         return np.stack([points[..., 0], -down], axis=-1)
 
-    def uncharted(self, places: np.ndarray) -> np.ndarray:
+    def from_chart(self, places: np.ndarray) -> np.ndarray:
         """Convert positions (..., 2) in the terrain's chart back to distance and height."""
         x = places[..., 0]
         shallow = _SHALLOW * self.depth
@@ -102,9 +104,9 @@ class Terrain:
         return np.stack([x, self.heights(x) - depths], axis=-1)
 
     @property
-    def chart(self) -> np.ndarray:
+    def chart_corners(self) -> np.ndarray:
         """The corners (4, 2) of the strip in the chart, where it is a rectangle."""
-        return self.charted(self.outline[[0, len(self.surface) - 1, len(self.surface), -1]])
+        return self.to_chart(self.outline[[0, len(self.surface) - 1, len(self.surface), -1]])
 
 
 def is_buried(sensors: np.ndarray) -> np.ndarray:
@@ -125,7 +127,7 @@ def _profile_through_sensors(sensors: np.ndarray, is_geophone: np.ndarray) -> np
     return _upper_profile(sensors[is_top & (is_geophone | is_beyond)])
 
 
-def raised_to(profile: np.ndarray, sensors: np.ndarray) -> np.ndarray:
+def raise_profile_to(profile: np.ndarray, sensors: np.ndarray) -> np.ndarray:
     """Return a surface profile (s, 2), bent up to any of the sensors (k, 2) that stand above it."""
     while True:
         is_above = sensors[:, 1] > np.interp(sensors[:, 0], *profile.T)

@@ -39,7 +39,7 @@ def with_count(layout: Scan, count: int) -> Scan:
     if only_joins_sensors and is_round_ring:
         outline = None
     else:
-        outline = polygon.including(layout.outline, sensors)
+        outline = polygon.extend_to_include(layout.outline, sensors)
     return Scan(sensors, times, outline=outline, medium=layout.medium, layout="object")
 
 

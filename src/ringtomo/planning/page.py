@@ -9,15 +9,15 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 
 from ringtomo.files import atomic, write_json
-from ringtomo.pages.parts import Card, Finding, Page, Subject, dated, plain
+from ringtomo.pages.parts import Finding, Page, PictureCard, Subject, date_line, printable_line
 from ringtomo.pages.scan import map_figure
-from ringtomo.pages.wording import length
-from ringtomo.pages.writing import PAGES, Typesetter, write
+from ringtomo.pages.wording import format_length
+from ringtomo.pages.writing import PAGE_FILES, Typesetter, write
 from ringtomo.planning.plan import TRIAL_PLACES, Plan, Trial
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
 
-PLAN_FILES = (*PAGES, "plan.npz", "summary.json")
+PLAN_FILES = (*PAGE_FILES, "plan.npz", "summary.json")
 _CAUTION = (
     "These figures are for one round flaw in a material that is otherwise even. Real noise and "
     "uneven material hide more. They are no basis alone for a verdict on safety."
@@ -56,11 +56,13 @@ def write_plans(
             [],
         ),
     ]
-    terms = f"Noise {100 * first.noise:g}% · a flaw {100 * first.contrast:g}% slower · {dated()}"
+    terms = (
+        f"Noise {100 * first.noise:g}% · a flaw {100 * first.contrast:g}% slower · {date_line()}"
+    )
     page = write(
         Page(
             "Plan for a survey",
-            plain(title or "What could be missed"),
+            printable_line(title or "What could be missed"),
             terms,
             _CAUTION,
             [],
@@ -92,7 +94,7 @@ def summarise_plan(plan: Plan) -> dict[str, float]:
     }
 
 
-def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> Card:
+def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> PictureCard:
     """Draw a plan's map of the smallest flaw on a scale of colours, and return its page card."""
     layout, n_sensors = plan.layout, len(plan.layout.sensors)
     x, y = plan.grid.axes
@@ -100,28 +102,32 @@ def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> Card:
     drawing.draw_map(axes, x, y, plan.smallest, layout.outline, colours)
     no_names, none_dead = [""] * n_sensors, np.zeros(n_sensors, bool)
     drawing.draw_sensors(axes, layout.sensors, no_names, none_dead, layout.outline)
-    drawing.draw_bar(axes, colours, "diameter (m)")
+    drawing.draw_colour_bar(axes, colours, "diameter (m)")
     findings = [
-        Finding("Smallest flaw", length(plan.smallest_flaw), "at a typical place."),
-        Finding("Could be missed", length(plan.largest_missed), "at the worst place."),
+        Finding("Smallest flaw", format_length(plan.smallest_flaw), "at a typical place."),
+        Finding("Could be missed", format_length(plan.largest_missed), "at the worst place."),
     ]
     n_pairs = summarise_plan(plan)["pairs"]
-    return Card(f"{n_sensors} sensors", f"{n_pairs:,} pairs", Picture.of(figure), findings)
+    return PictureCard(f"{n_sensors} sensors", f"{n_pairs:,} pairs", Picture.of(figure), findings)
 
 
-def _trial_card(plan: Plan, heading: str, trial: Trial) -> Card:
+def _trial_card(plan: Plan, heading: str, trial: Trial) -> PictureCard:
     """Draw a trial's tomogram with the true flaw ringed, and return its card under a heading."""
     tomogram, layout = trial.tomogram, plan.layout
     percent = 100 * tomogram.speed / np.nanmedian(tomogram.speed)
     scale = Normalize(100 - 100 * min(plan.contrast, 0.6), 100 + 10 * plan.contrast)
-    colours = ScalarMappable(scale, drawing.COLOURS)
+    colours = ScalarMappable(scale, drawing.SPEED_COLOURS)
     figure, axes = map_figure()
     drawing.draw_map(axes, tomogram.x, tomogram.y, percent, layout.outline, colours)
     no_names = [""] * len(layout.sensors)
     drawing.draw_sensors(axes, layout.sensors, no_names, tomogram.dead, layout.outline)
     centre, radius = tuple(trial.centre), trial.diameter / 2
-    axes.add_patch(Circle(centre, radius, fill=False, edgecolor=drawing.ALARM, linewidth=1.5))
-    drawing.draw_bar(axes, colours, "speed (% of the median)", "both")
+    axes.add_patch(
+        Circle(centre, radius, fill=False, edgecolor=drawing.WARNING_COLOUR, linewidth=1.5)
+    )
+    drawing.draw_colour_bar(axes, colours, "speed (% of the median)", "both")
     verdict = "Missed" if tomogram.uniform else "Found"
-    detail = f"this time. The flaw, ringed in red, is {length(trial.diameter)} wide."
-    return Card(heading, "", Picture.of(figure), [Finding("One simulated scan", verdict, detail)])
+    detail = f"this time. The flaw, ringed in red, is {format_length(trial.diameter)} wide."
+    return PictureCard(
+        heading, "", Picture.of(figure), [Finding("One simulated scan", verdict, detail)]
+    )

@@ -11,8 +11,8 @@ from ringtomo.imaging.tomogram import Tomogram
 from ringtomo.inversion import constants, flaws
 from ringtomo.inversion.frame import Frame
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import Grid, filled
-from ringtomo.physics.measurement import sample
+from ringtomo.physics.grid import Grid, fill_nan_with_nearest
+from ringtomo.physics.measurement import fixed_subsample
 from ringtomo.scans import Scan
 
 TRIAL_PLACES = {"An easy place": 0.1, "A typical place": 0.5, "A hard place": 0.95}
@@ -56,13 +56,17 @@ class Plan:
     def smallest(self) -> np.ndarray:
         """A map (nx, ny) of the diameter in m from which a flaw is found nine times in ten."""
         frame, measurement = self.frame, self.frame.measurement
-        among = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+        among = fixed_subsample(measurement.n_pairs, constants.SAMPLED_PAIRS)
         paths = measurement.paths[measurement.pairs][among]
         precision = measurement.n_pairs / np.sum((self.noise * paths) ** 2)
-        candidates = flaws.Flaws(measurement, among)
+        candidates = flaws.TrialFlaws(measurement, among)
         sizes = np.full(candidates.grid.shape, np.nan)
-        sizes[candidates.inside] = candidates.smallest(np.full(len(paths), precision), self.slowing)
-        at_nodes = candidates.grid.sample(filled(sizes), frame.place(self.grid.nodes))
+        sizes[candidates.inside] = candidates.smallest_detectable(
+            np.full(len(paths), precision), self.slowing
+        )
+        at_nodes = candidates.grid.sample(
+            fill_nan_with_nearest(sizes), frame.to_normalised(self.grid.nodes)
+        )
         inside = polygon.contains(self.layout.outline, self.grid.nodes)
         return np.where(inside, frame.radius * at_nodes, np.nan)
 
@@ -84,4 +88,4 @@ class Plan:
     @property
     def slowing(self) -> float:
         """The share by which a flaw's slowness is greater than that of its surroundings."""
-        return min(1 / (1 - self.contrast + 1e-9) - 1, flaws.VOID)
+        return min(1 / (1 - self.contrast + 1e-9) - 1, flaws.VOID_CONTRAST)

@@ -18,7 +18,7 @@ _COLOURS = "RdBu_r"
 _PANEL_SIZE = 1.9  # inches
 
 
-def comparison(
+def ring_comparison(
     anomalies: Mapping[str, np.ndarray],
     perturbations: Mapping[str, np.ndarray],
     captions: Mapping[str, list[str]] | None = None,

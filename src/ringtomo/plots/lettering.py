@@ -12,7 +12,7 @@ DEFAULT_FONT = "DejaVu Sans"  # it comes with matplotlib
 _SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)
 
 
-def families(text: str) -> list[str]:
+def font_families(text: str) -> list[str]:
     """Return the installed font families that are needed to write a text, the default first."""
     return list(dict.fromkeys([DEFAULT_FONT, *filter(None, map(_family_with, text))]))
 

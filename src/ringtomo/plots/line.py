@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Polygon
 
-from ringtomo.physics.grid import filled
-from ringtomo.plots.tomogram import ALARM, INK
+from ringtomo.physics.grid import fill_nan_with_nearest
+from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR
 
 _MAX_CURVES = 24  # the curves of more shots would hide each other
 _FADED = 0.7  # the share of white in what no ray crosses
@@ -41,12 +41,12 @@ def draw_section(
     columns = is_drawn.any(axis=1)
     bottom = np.column_stack([x[columns], y[is_drawn[columns].argmax(axis=1)]])
     border = axes.add_patch(Polygon(np.vstack([bottom, surface[::-1]]), fill=False, linewidth=0))
-    colours = scale.to_rgba(filled(values).T)
+    colours = scale.to_rgba(fill_nan_with_nearest(values).T)
     colours[..., 3] = 1 - _FADED * (1 - np.transpose(seen))
     half = (x[1] - x[0]) / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
     axes.imshow(colours, origin="lower", extent=extent).set_clip_path(border)
-    axes.plot(*surface.T, color=INK, linewidth=0.8)
+    axes.plot(*surface.T, color=LINE_COLOUR, linewidth=0.8)
 
     top = y[-1] + 0.08 * np.ptp(y)
     room = np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size)
@@ -65,17 +65,22 @@ def draw_stations(
     Geophones are dots, shots are stars, and dead sensors are crosses.
     """
     size = float(np.clip(500 / len(sensors), 1.5, 12))
-    style: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3, "clip_on": False}
+    style: dict[str, Any] = {
+        "edgecolors": LINE_COLOUR,
+        "linewidths": 0.4,
+        "zorder": 3,
+        "clip_on": False,
+    }
     x, y = sensors.T
     axes.scatter(x[is_geophone], y[is_geophone], size, "white", **style)
     axes.scatter(x[is_shot], y[is_shot], 7 * size, "#ffb300", marker="*", **style)
-    axes.scatter(x[dead], y[dead], 3 * size, ALARM, marker="x", zorder=4)
+    axes.scatter(x[dead], y[dead], 3 * size, WARNING_COLOUR, marker="x", zorder=4)
 
 
 def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarray) -> None:
     """Draw a horizon at heights (n,) along x (n,), and its interval's ends (2, n) dashed."""
-    axes.plot(x, heights, color=ALARM, linewidth=1.5)
-    axes.plot(x, ends.T, color=ALARM, linewidth=0.8, linestyle="--")
+    axes.plot(x, heights, color=WARNING_COLOUR, linewidth=1.5)
+    axes.plot(x, ends.T, color=WARNING_COLOUR, linewidth=0.8, linestyle="--")
 
 
 def draw_curves(
@@ -109,7 +114,7 @@ def draw_curves(
     latest = 1.08 * max(observed[shot, receiver].max(), predicted[is_picked].max())
     shot, receiver = np.nonzero(rejected)
     outliers = observed[shot, receiver].clip(0, 0.98 * latest)
-    axes.scatter(x[receiver], outliers, 18, ALARM, marker="x", linewidths=0.8)
+    axes.scatter(x[receiver], outliers, 18, WARNING_COLOUR, marker="x", linewidths=0.8)
     axes.set_ylim(0, latest)
 
 

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 _PANEL_SIZE = 2.0  # inches
 
 
-def comparison(
+def map_comparison(
     truths: np.ndarray, answers: Mapping[str, np.ndarray], widths: np.ndarray | None = None
 ) -> Figure:
     """Return a figure of true maps of speed beside each method's estimates, a sample to a row.
@@ -63,7 +63,7 @@ def _draw_panel(
     return axes.imshow(values.T, colours, origin="lower", vmin=low, vmax=high)
 
 
-def predicted_times(medium: np.ndarray, solver: np.ndarray, net: np.ndarray) -> Figure:
+def anomaly_comparison(medium: np.ndarray, solver: np.ndarray, net: np.ndarray) -> Figure:
     """Return a figure that plots a net's traveltime anomalies against the solver's.
 
     Args:

@@ -10,7 +10,7 @@ Points = list[tuple[float, float, float]]
 """A curve's points: each is a setting's value, a mean score, and half of that mean's interval."""
 
 
-def curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Figure:
+def score_curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Figure:
     """Return a figure of scores against a setting, with a curve and a band for each method.
 
     Args:
@@ -38,7 +38,7 @@ def coverages(scores: Mapping[str, float]) -> dict[int, float]:
     return {level: scores[name] for level, name in names.items() if name in scores}
 
 
-def calibration(held: Mapping[str, Mapping[int, float]]) -> Figure:
+def calibration_plot(held: Mapping[str, Mapping[int, float]]) -> Figure:
     """Return a calibration plot: each method's coverage against its intervals' nominal level.
 
     ``held`` has each method's `coverages`, by its name. A calibrated method follows the diagonal,
@@ -64,7 +64,9 @@ def _add_legend(figure: Figure, handles: Sequence[Any]) -> None:
         text.set_parse_math(False)
 
 
-def grid(score: str, trained: Sequence[str], tested: Sequence[str], values: np.ndarray) -> Figure:
+def score_table(
+    score: str, trained: Sequence[str], tested: Sequence[str], values: np.ndarray
+) -> Figure:
     """Return a figure of one score as a shaded table, of training sets by test sets.
 
     Args:

@@ -14,14 +14,14 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.polygon import distance_outside
-from ringtomo.plots.lettering import families
+from ringtomo.plots.lettering import font_families
 
-COLOURS = colormaps["viridis"]
+SPEED_COLOURS = colormaps["viridis"]
 INTERVAL_COLOURS = colormaps["magma"]
-INK = "#222222"  # for lines and text
-ALARM = "#c62828"  # for warnings, outliers and dead sensors
+LINE_COLOUR = "#222222"  # for lines and text
+WARNING_COLOUR = "#c62828"  # for warnings, outliers and dead sensors
 MAP_SIZE = (5.6, 4.9)  # in inches: a map with its colour bar
 STRIP_SIZE = (9.3, 3.0)  # in inches: a row of smaller plots
 
@@ -71,7 +71,7 @@ def captioned_figure(
     letters_per_line = round(_CAPTION_LETTERS_PER_INCH * (width - left))
     lines = []
     for k, paragraph in enumerate(caption):
-        colour = INK if k == 0 else ALARM
+        colour = LINE_COLOUR if k == 0 else WARNING_COLOUR
         lines += [(line, colour) for line in textwrap.wrap(paragraph, letters_per_line)]
     lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
     caption_bottom = top + _CAPTION_LINE_HEIGHT * (len(lines) + 1)
@@ -90,7 +90,7 @@ def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> Sc
     low, high = np.nanquantile(speed, [0.001, 0.999])
     pad = max(_MIN_COLOUR_SPAN * (low + high) / 2 - (high - low), 0) / 2
     limits = limits or (low - pad, high + pad)
-    return ScalarMappable(Normalize(limits[0], limits[1]), COLOURS)
+    return ScalarMappable(Normalize(limits[0], limits[1]), SPEED_COLOURS)
 
 
 def interval_scale(low: np.ndarray, high: np.ndarray) -> ScalarMappable:
@@ -116,8 +116,10 @@ def draw_map(
     """
     half = (x[1] - x[0]) / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
-    border = axes.add_patch(Polygon(outline, fill=False, edgecolor=INK, linewidth=0.8))
-    image = axes.imshow(scale.to_rgba(filled(values).T), origin="lower", extent=extent)
+    border = axes.add_patch(Polygon(outline, fill=False, edgecolor=LINE_COLOUR, linewidth=0.8))
+    image = axes.imshow(
+        scale.to_rgba(fill_nan_with_nearest(values).T), origin="lower", extent=extent
+    )
     image.set_clip_path(border)
     spans = np.ptp(outline, axis=0)
     if spans.max() > _MAX_ELONGATION * spans.min():  # a pile would be a line
@@ -145,7 +147,7 @@ def draw_marks(
         axes.contour(x, y, ringed, [0], colors=colour, linewidths=1.3, linestyles="dashed")
 
 
-def draw_bar(
+def draw_colour_bar(
     axes: Axes | Sequence[Axes], scale: ScalarMappable, label: str, extend: str = "neither"
 ) -> None:
     """Draw a labelled colour bar for a colour scale, to the right of the axes that share it.
@@ -176,8 +178,10 @@ def draw_sensors(
     """
     size = float(np.clip(600 / len(sensors), 3, 36))
     x, y = sensors.T
-    axes.scatter(x[~dead], y[~dead], size, "white", edgecolors=INK, linewidths=0.7, zorder=3)
-    axes.scatter(x[dead], y[dead], 45, ALARM, marker="x", zorder=4)
+    axes.scatter(
+        x[~dead], y[~dead], size, "white", edgecolors=LINE_COLOUR, linewidths=0.7, zorder=3
+    )
+    axes.scatter(x[dead], y[dead], 45, WARNING_COLOUR, marker="x", zorder=4)
     span = np.ptp(outline, axis=0)
     # A slender outline is drawn stretched, so each axis has its own length for placing names.
     stretch = np.maximum(span.max() / span / _MAX_ELONGATION, 1)
@@ -187,7 +191,7 @@ def draw_sensors(
         name = names[k]
         if len(name) > _MAX_NAME_LENGTH:
             name = name[: _MAX_NAME_LENGTH - 1] + "…"
-        colour = ALARM if dead[k] else INK
+        colour = WARNING_COLOUR if dead[k] else LINE_COLOUR
         axes.annotate(
             name,
             places[k] * span,
@@ -221,7 +225,13 @@ def draw_fit(
     if rejected.any():
         outliers = observed[rejected].clip(low + margin / 8, high - margin / 8)
         axes.scatter(
-            predicted[rejected], outliers, 2 * size, ALARM, marker="x", lw=0.7, label="rejected"
+            predicted[rejected],
+            outliers,
+            2 * size,
+            WARNING_COLOUR,
+            marker="x",
+            lw=0.7,
+            label="rejected",
         )
         axes.legend(loc="upper left", markerscale=np.sqrt(18 / size))
     axes.set(xlabel=f"predicted ({unit})", ylabel=f"observed ({unit})", aspect="equal")
@@ -231,7 +241,7 @@ def draw_fit(
 
 def _literal_text_options(text: str) -> dict[str, Any]:
     """Return matplotlib's options to write a text literally, in fonts that have its letters."""
-    return {"family": families(text), "parse_math": False}
+    return {"family": font_families(text), "parse_math": False}
 
 
 def _label_positions(sensors: np.ndarray, outline: np.ndarray, distance: float) -> np.ndarray:

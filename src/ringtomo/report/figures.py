@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from ringtomo.plots import maps, studies
-from ringtomo.plots.disks import comparison
+from ringtomo.plots.disks import ring_comparison
 from ringtomo.report.collect import Group, distinguishing_keys, group_names, varying_keys
 from ringtomo.report.comparison import metric_interval
 
@@ -64,7 +64,7 @@ def curves(groups: Sequence[Group]) -> TitledFigures:
             panels["parameters"] = {
                 name: _curve_points(line, key, "parameters") for name, line in lines.items()
             }
-        yield f"Against {key}", studies.curves(key, panels)
+        yield f"Against {key}", studies.score_curves(key, panels)
 
 
 def calibrations(groups: Sequence[Group]) -> TitledFigures:
@@ -79,7 +79,7 @@ def calibrations(groups: Sequence[Group]) -> TitledFigures:
         if levels := studies.coverages(means):
             coverages[name] = levels
     if coverages:
-        yield "Calibration", studies.calibration(dict(islice(coverages.items(), _MAX_LINES)))
+        yield "Calibration", studies.calibration_plot(dict(islice(coverages.items(), _MAX_LINES)))
 
 
 def grids(groups: Sequence[Group]) -> TitledFigures:
@@ -100,7 +100,7 @@ def grids(groups: Sequence[Group]) -> TitledFigures:
             means = [
                 [_metric_mean(group, f"test/{name}/{main}") for name in sets] for group in rows
             ]
-            figure = studies.grid(title, group_names(rows), sets, np.array(means))
+            figure = studies.score_table(title, group_names(rows), sets, np.array(means))
             yield f"Tested on {', '.join(sets)}", figure
 
 
@@ -135,10 +135,10 @@ def _side_by_side(entries: Sequence[tuple[Group, _SavedPredictions]]) -> Figure:
         columns[title + " " * repeats] = saved.prediction  # spaces keep equal titles apart
     first_group, first = entries[0]
     if first.is_speed:
-        return maps.comparison(first.truth, columns)
+        return maps.map_comparison(first.truth, columns)
     if first_group.settings["model.task"] == "forward":
-        return comparison({"truth": first.truth} | columns, {})
-    return comparison({}, {"truth": first.truth} | columns)
+        return ring_comparison({"truth": first.truth} | columns, {})
+    return ring_comparison({}, {"truth": first.truth} | columns)
 
 
 def _saved_test_figure(group: Group, keys: list[str]) -> TitledFigures:

@@ -8,21 +8,21 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Flags, Floats
-from ringtomo.scans.headings import listing
+from ringtomo.scans.headings import quote_list
 from ringtomo.scans.interpret import plausible, unit_advice
-from ringtomo.scans.interpret.caliper import triangulated
+from ringtomo.scans.interpret.caliper import triangulate_points
 from ringtomo.scans.interpret.earth import Projection
 from ringtomo.scans.interpret.geometry import distances
 from ringtomo.scans.interpret.outline import traced_outline
 from ringtomo.scans.interpret.positions import merge_ends, polar_to_coordinates
-from ringtomo.scans.labels import label_prefix, shown
-from ringtomo.scans.raw import About, Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.labels import display_label, label_prefix
+from ringtomo.scans.raw import About, RawEnds, RawLayout, RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.scan import Scan, SpeedError
 from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
 
 
 @dataclass(frozen=True)
-class Units:
+class UnitOptions:
     """The units that the user has given as options. Each overrides the file's, unless None."""
 
     time: str | None
@@ -46,12 +46,12 @@ class Units:
         return TIME if self.time else SPEED if self.speed else None
 
 
-def assemble(
-    layout: Layout,
+def assemble_scan(
+    layout: RawLayout,
     picks: RawPicks,
     outline: RawPoints | None,
-    units: Units,
-    request: Request,
+    units: UnitOptions,
+    request: ReadRequest,
     medium: str | None,
     background_speed: float | None,
 ) -> Scan:
@@ -88,7 +88,9 @@ def assemble(
     outline_in_metres = None
     if outline is not None:
         outline = replace(outline, unit=outline.unit or length_unit)
-        outline = triangulated(polar_to_coordinates(outline, request.girth, units.length or "m"))
+        outline = triangulate_points(
+            polar_to_coordinates(outline, request.girth, units.length or "m")
+        )
         outline_in_metres = outline.positions * LENGTH.sizes[outline.unit or length_unit]
     sensors = points
     has_picks = _has_picks(picks)
@@ -100,12 +102,12 @@ def assemble(
         note = (
             f"Points with no picks only mark the outline: {np.sum(~has_picks)} of {len(has_picks)}."
         )
-        sensors, picks = _keep_sensors(has_picks, points.noting(note), picks)
+        sensors, picks = _keep_sensors(has_picks, points.with_notes(note), picks)
     try:
         return Scan(
             sensors.positions * LENGTH.sizes[length_unit],
             picks.values * TIME.sizes[time_unit],
-            names=sensors.names and tuple(map(shown, sensors.names)),
+            names=sensors.names and tuple(map(display_label, sensors.names)),
             outline=outline_in_metres,
             medium=medium,
             differential=request.differential,
@@ -165,25 +167,25 @@ def stack_rings(rings: list[Scan]) -> Scan:
     )
 
 
-def placed(points: RawPoints, unit: str | None, girth: float | None) -> RawPoints:
+def resolve_positions(points: RawPoints, unit: str | None, girth: float | None) -> RawPoints:
     """Return points with the user's length unit set, and angles or tape readings as coordinates.
 
     ``unit`` overrides the points' own unless it is None. ``girth`` is the length around the
     object, in ``unit`` or else in m. Points given by their distances keep that form.
     """
     notes = _override_notes("Positions", points.unit, unit)
-    points = replace(points, unit=unit or points.unit).noting(*notes)
+    points = replace(points, unit=unit or points.unit).with_notes(*notes)
     return polar_to_coordinates(points, girth, unit or "m")
 
 
 def _to_sensor_coordinates(
-    layout: Layout, picks: RawPicks, units: Units, request: Request
+    layout: RawLayout, picks: RawPicks, units: UnitOptions, request: ReadRequest
 ) -> tuple[RawPoints, RawPicks]:
     """Convert a layout and its picks to one set of k sensors' coordinates, and picks (k, k).
 
     Separate sources and receivers are merged, and caliper distances are triangulated.
     """
-    place = partial(placed, unit=units.length, girth=request.girth)
+    place = partial(resolve_positions, unit=units.length, girth=request.girth)
     if isinstance(layout, RawEnds):
         if "distances" in (end.form for end in layout):
             raise InputError("Distances do not place sources against receivers; give coordinates.")
@@ -191,15 +193,15 @@ def _to_sensor_coordinates(
     if layout.form != "distances":
         return place(layout), picks
     are_times = picks.quantity is TIME and request.is_absolute
-    points = triangulated(place(layout), picks.values if are_times else None)
+    points = triangulate_points(place(layout), picks.values if are_times else None)
     # Base points that only the caliper touched have names of another kind, such as A beside 1.
     names = np.array(points.names)
     kinds = np.array([label_prefix(name, default="?") for name in names])
     used = np.isin(kinds, kinds[_has_picks(picks)])
     if used.all() or used.sum() < 3:
         return points, picks
-    note = f"Base points were left out: {listing(names[~used].tolist())}."
-    return _keep_sensors(used, points.noting(note), picks)
+    note = f"Base points were left out: {quote_list(names[~used].tolist())}."
+    return _keep_sensors(used, points.with_notes(note), picks)
 
 
 def _keep_sensors(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawPoints, RawPicks]:
@@ -208,7 +210,9 @@ def _keep_sensors(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawP
     return points.subset(rows), picks.between(rows)
 
 
-def _as_times(points: RawPoints, picks: RawPicks, units: Units, is_relative: bool) -> RawPicks:
+def _as_times(
+    points: RawPoints, picks: RawPicks, units: UnitOptions, is_relative: bool
+) -> RawPicks:
     """Return the picks as times with their unit set, converting speeds along straight lines.
 
     The user's unit overrides the file's. ``is_relative`` says that the picks are differences from
@@ -224,7 +228,7 @@ def _as_times(points: RawPoints, picks: RawPicks, units: Units, is_relative: boo
                 "they are speeds or the sensors are out of order"
             )
         notes = _override_notes("Times", picks.unit, units.time)
-        return replace(picks, unit=units.time or picks.unit).noting(*notes)
+        return replace(picks, unit=units.time or picks.unit).with_notes(*notes)
     if is_relative:
         raise InputError(
             "The file holds speeds, not differences of times; drop differential= and delay=shots."
@@ -236,7 +240,7 @@ def _as_times(points: RawPoints, picks: RawPicks, units: Units, is_relative: boo
         raise unit_advice.unknown_units_error(points.positions, None, "s", None)
     metres = distances(points.positions) * LENGTH.sizes[points.unit]
     times = np.where(picks.values > 0, metres / (picks.values * SPEED.sizes[unit]), np.nan)
-    return replace(picks, values=times, unit="s").noting(
+    return replace(picks, values=times, unit="s").with_notes(
         f"The numbers were read as speeds in {unit}, along the straight line between sensors.",
         *_override_notes("Speeds", picks.unit, units.speed),
     )

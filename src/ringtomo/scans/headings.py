@@ -164,13 +164,13 @@ def unique_match(role: str, headings: Sequence[str]) -> int | None:
     indices = best_matches(role, headings)
     if len(indices) > 1:
         raise InputError(
-            f"{listing([headings[index] for index in indices])} could each be the {role}; "
+            f"{quote_list([headings[index] for index in indices])} could each be the {role}; "
             "rename or remove all but one."
         )
     return indices[0] if indices else None
 
 
-def named(key: str, headings: Sequence[str]) -> list[int]:
+def indices_for_key(key: str, headings: Sequence[str]) -> list[int]:
     """Return the indices of the headings that equal a user's key, or do but for case and unit."""
     exact = [index for index, heading in enumerate(headings) if heading == key]
     return exact or [
@@ -185,6 +185,6 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def listing(texts: Sequence[str]) -> str:
+def quote_list(texts: Sequence[str]) -> str:
     """Return the first eight of some texts, quoted and joined by commas, for a message."""
     return ", ".join(map(quote, texts[:8])) + (", ..." if len(texts) > 8 else "")

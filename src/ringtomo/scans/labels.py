@@ -17,7 +17,7 @@ def canonical_label(label: str) -> str:
     return label
 
 
-def shown(label: str) -> str:
+def display_label(label: str) -> str:
     """Return a label as people write it: "1.000e+00" gives "1", and other labels are unchanged."""
     if re.fullmatch(r"[+-]?\d+(\.0*|\.\d*e[+-]\d+)", label, re.IGNORECASE):
         return f"{float(label):.15g}"

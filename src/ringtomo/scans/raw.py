@@ -14,11 +14,11 @@ from ringtomo.scans.limits import check_outline_count, check_sensor_count
 from ringtomo.scans.rings import RingLabel
 from ringtomo.scans.units import TIME, Quantity
 
-Form = Literal["coordinates", "degrees", "angle", "bearing", "tape", "distances"]
+PositionForm = Literal["coordinates", "degrees", "angle", "bearing", "tape", "distances"]
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """What a reader is asked to read from one file, with the user's options that bear on it."""
 
     role: str  # "times", "sensors", "sources", "receivers" or "outline"
@@ -97,9 +97,9 @@ class RawPoints:
     names: tuple[str, ...] | None = None
     rings: tuple[RingLabel, ...] | None = None  # of each point
     notes: tuple[str, ...] = ()
-    form: Form = "coordinates"
+    form: PositionForm = "coordinates"
     aliases: tuple[tuple[str, ...], ...] = ()  # further columns of names, which picks may use
-    sends: tuple[bool, ...] | None = None  # of each point, if each is a source or a receiver
+    is_source: tuple[bool, ...] | None = None  # of each point, if each is a source or a receiver
     traces_outline: bool = False  # whether a point with no picks only marks the outline
 
     def subset(self, rows: Indices) -> Self:
@@ -118,11 +118,11 @@ class RawPoints:
             positions=positions,
             names=self.names and select(self.names),
             rings=self.rings and tuple(self.rings[row] for row in rows),
-            sends=self.sends and tuple(self.sends[row] for row in rows),
+            is_source=self.is_source and tuple(self.is_source[row] for row in rows),
             aliases=tuple(map(select, self.aliases)),
         )
 
-    def noting(self, *notes: str) -> Self:
+    def with_notes(self, *notes: str) -> Self:
         """Return a copy of the points with more notes for the user appended."""
         return replace(self, notes=self.notes + notes)
 
@@ -153,7 +153,7 @@ class RawEnds(NamedTuple):
     receivers: RawPoints
 
 
-Layout = RawPoints | RawEnds
+RawLayout = RawPoints | RawEnds
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class RawPicks:
     about: About = About()
     notes: tuple[str, ...] = ()
 
-    def noting(self, *notes: str) -> Self:
+    def with_notes(self, *notes: str) -> Self:
         """Return a copy of the picks with more notes for the user appended."""
         return replace(self, notes=self.notes + notes)
 
@@ -205,7 +205,9 @@ class RawPicks:
         """Return the picks with sources and receivers swapped, and a note that says so."""
         return replace(
             self, values=self.values.T, sources=self.receivers, receivers=self.sources
-        ).noting("The matrix's rows were read as the receivers, and its columns as the sources.")
+        ).with_notes(
+            "The matrix's rows were read as the receivers, and its columns as the sources."
+        )
 
 
 @contextmanager

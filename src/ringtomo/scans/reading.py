@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringtomo.errors import InputError, check_choice, check_integer, check_number
-from ringtomo.scans.assembly import Units, assemble, placed, stack_rings
+from ringtomo.scans.assembly import UnitOptions, assemble_scan, resolve_positions, stack_rings
 from ringtomo.scans.formats import registry
-from ringtomo.scans.interpret.caliper import triangulated
+from ringtomo.scans.interpret.caliper import triangulate_points
 from ringtomo.scans.interpret.earth import Projection
-from ringtomo.scans.interpret.matching import match
+from ringtomo.scans.interpret.matching import match_picks_to_sensors
 from ringtomo.scans.interpret.positions import even_ring, place_in_tubes
 from ringtomo.scans.limits import MAX_SENSORS
-from ringtomo.scans.lists import picks_from_offsets
-from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.pick_matrices import picks_from_offsets
+from ringtomo.scans.raw import RawEnds, RawLayout, RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.rings import SeveralRingsError
 from ringtomo.scans.scan import Scan, check_settings
 from ringtomo.scans.units import LENGTH
@@ -120,8 +120,8 @@ def read_scan(
     _check_layout_options(options, n_sensors)
     _check_reading_options(ring, first_sensor, decimal, encoding)
     check_choice("by_offset", by_offset, (True, False))
-    units = Units.checked(time_unit, length_unit, speed_unit)
-    request = Request(
+    units = UnitOptions.checked(time_unit, length_unit, speed_unit)
+    request = ReadRequest(
         "times",
         _key_as_text(times_key),
         quantity=units.quantity,
@@ -160,7 +160,7 @@ def read_scan(
                 ring_picks = RawPicks(np.eye(len(picks.tubes)), None, picks.tubes, picks.tubes)
             places = even_ring(ring_picks, radius, units.length or "m", n_sensors, first_sensor)
         if picks.tubes and isinstance(places, RawPoints):
-            tube_tops = triangulated(placed(places, units.length, girth))
+            tube_tops = triangulate_points(resolve_positions(places, units.length, girth))
             picks = place_in_tubes(picks, tube_tops, units.length, first_sensor)
             places = picks.ends
             first_sensor = None  # positions that come with the picks are numbered as those are
@@ -178,11 +178,13 @@ def read_scan(
             outline_request = replace(request, role="outline", key=None)
             outline_points = project(read_points(outline, outline_request))
         picks = replace(picks, about=replace(picks.about, crs=project.crs))
-        places, picks = match(picks, places, request, first_sensor)
-        return assemble(places, picks, outline_points, units, request, medium, background_speed)
+        places, picks = match_picks_to_sensors(picks, places, request, first_sensor)
+        return assemble_scan(
+            places, picks, outline_points, units, request, medium, background_speed
+        )
 
 
-def positions(count: int | None, **options: Any) -> Layout | None:
+def read_sensor_positions(count: int | None, **options: Any) -> RawLayout | None:
     """Read the sensors' positions that options of `read_scan` give, with no file of picks.
 
     Args:
@@ -197,7 +199,7 @@ def positions(count: int | None, **options: Any) -> Layout | None:
     _check_reading_options(None, None, options.get("decimal"), options.get("encoding"))
     unit = LENGTH.checked(options.get("length_unit"))
     if sensors is not None or sources is not None:
-        request = Request(
+        request = ReadRequest(
             "sensors",
             _key_as_text(options.get("sensors_key")),
             girth=girth,
@@ -289,8 +291,8 @@ def _read_layout(
     sensors: Points | None,
     sources: Points | None,
     receivers: Points | None,
-    request: Request,
-) -> Layout | None:
+    request: ReadRequest,
+) -> RawLayout | None:
     """Read the positions from ``sources`` and ``receivers``, ``sensors``, or else the picks' file.
 
     Returns None if only the picks' file at ``path`` is given, and it holds no positions.
@@ -310,7 +312,11 @@ def _read_layout(
 
 
 def _read_picks(
-    path: File, request: Request, layout: Layout | None, is_even_ring: bool, count: int | None
+    path: File,
+    request: ReadRequest,
+    layout: RawLayout | None,
+    is_even_ring: bool,
+    count: int | None,
 ) -> RawPicks:
     """Read a file's raw picks, telling its reader what is already known of the sensors.
 
@@ -337,11 +343,11 @@ def _read_picks(
         if request.by_offset:
             picks = picks_from_offsets(picks)
     if picks.ends and has_positions and not picks.tubes:
-        return picks.noting("The picks come with their own positions, which were used.")
+        return picks.with_notes("The picks come with their own positions, which were used.")
     return picks
 
 
-def read_points(path: Points, request: Request) -> RawPoints:
+def read_points(path: Points, request: ReadRequest) -> RawPoints:
     """Read one set of points from a file or an array, or raise InputError if it holds none."""
     if not isinstance(path, str | os.PathLike):
         return _points_from_array(path, request)
@@ -352,7 +358,7 @@ def read_points(path: Points, request: Request) -> RawPoints:
         return points
 
 
-def _points_from_array(coordinates: ArrayLike, request: Request) -> RawPoints:
+def _points_from_array(coordinates: ArrayLike, request: ReadRequest) -> RawPoints:
     """Return an array (k, 2 or 3) as raw points in the user's unit or m; else raise InputError."""
     try:
         points = np.array(coordinates, float)
@@ -369,12 +375,12 @@ def _points_from_array(coordinates: ArrayLike, request: Request) -> RawPoints:
 @contextmanager
 def _file_and_reader(path: File) -> Iterator[tuple[Path, registry.Format]]:
     """Yield a file's `Path` and its format's reader, and prefix any InputError with the path."""
-    with naming(path) as file:
+    with errors_prefixed_with_path(path) as file:
         yield file, registry.reader(registry.identify(file))
 
 
 @contextmanager
-def naming(path: File) -> Iterator[Path]:
+def errors_prefixed_with_path(path: File) -> Iterator[Path]:
     """Yield a file's `Path` with "~" expanded, and prefix any InputError raised with the path.
 
     An OSError becomes an InputError too.

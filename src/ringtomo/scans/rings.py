@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ringtomo.errors import InputError
-from ringtomo.scans.headings import listing
+from ringtomo.scans.headings import quote_list
 from ringtomo.scans.text import split_unit, to_number
 from ringtomo.scans.units import LENGTH
 
@@ -65,7 +65,7 @@ def choose_ring(titles: Sequence[str], ring: int | None, refusal: str | None = N
         InputError: if ``ring`` is past the last ring.
     """
     count = len(titles)
-    listed = f" ({listing(titles)})" if all(titles) else ""
+    listed = f" ({quote_list(titles)})" if all(titles) else ""
     if ring is None and count > 1:
         error = SeveralRingsError(
             refusal or f"There are {count} rings{listed}; choose with ring=1 to ring={count}."

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ringtomo.errors import InputError
-from ringtomo.inversion.robust import standard_deviation
+from ringtomo.inversion.robust import robust_deviation
 from ringtomo.scans.array_types import Flags, Floats, Indices
-from ringtomo.scans.headings import listing
+from ringtomo.scans.headings import quote_list
 from ringtomo.scans.interpret import speed
 from ringtomo.scans.units import TIME
 from ringtomo.traces.recording import Traces
@@ -76,11 +76,11 @@ def check_interval(traces: Traces, times: Floats) -> None:
         return
     # Time zero is not yet checked, so the speed is also taken in two ways that do without it.
     distances, since_first_sample = traces.distances[is_picked], since_first_sample[is_picked]
-    line = speed.Line.through(distances, since_first_sample)
+    line = speed.TimeDistanceLine.fit_by_medians(distances, since_first_sample)
     fastest = max(
         np.median(distances / times[is_picked].clip(traces.dt)),
         np.quantile(distances / since_first_sample, 0.9),
-        1 / line.slowness if line.clarity > 1.5 else 0,
+        1 / line.slowness if line.signal_to_noise > 1.5 else 0,
     )
     if fastest > speed.RADAR[1] / 1e6:  # in picoseconds, it would be faster than any radar
         return
@@ -111,8 +111,8 @@ class Intercept(NamedTuple):
     @classmethod
     def through_object(cls, distances: Floats, times: Floats) -> Self:
         """Fit the intercept of picks (n,) in s that cross an object, over distances (n,) in m."""
-        line = speed.Line.through(distances, times)
-        if not line.clarity > 3:
+        line = speed.TimeDistanceLine.fit_by_medians(distances, times)
+        if not line.signal_to_noise > 3:
             return cls(np.nan, 0.0)
         # A flaw or a slow skin bends the line by up to a quarter of a typical time.
         bend = 0.25 * line.slowness * float(np.median(distances))
@@ -197,7 +197,7 @@ def trigger_errors(traces: Traces, times: Floats, period: float, is_line: bool) 
         for _ in range(3):
             delays = np.ma.median(np.ma.masked_invalid(differences + delays), axis=1).filled(0)
             delays -= np.median(delays)
-        scatter = standard_deviation(differences - delays[:, None] + delays)
+        scatter = robust_deviation(differences - delays[:, None] + delays)
         smallest_error = period / 8 if is_line else period / 2
         errors[checked] = np.where(abs(delays) > max(4 * scatter, smallest_error), delays, 0)
     if is_line:
@@ -215,7 +215,7 @@ def trigger_error_notes(traces: Traces, errors: Floats) -> list[str]:
     if not is_moved.any():
         return []
     by_name = dict(zip(traces.names[is_moved, 0].tolist(), errors[is_moved].tolist(), strict=True))
-    moves = listing([f"{name}: {format_time(-error)}" for name, error in by_name.items()])
+    moves = quote_list([f"{name}: {format_time(-error)}" for name, error in by_name.items()])
     return [f"Some shots triggered at the wrong time, and their picks were moved: {moves}."]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 from ringtomo.scans.array_types import Floats
 
 DETECTION_SIGMAS = 5.0  # deviations of the noise, which noise alone passes once in a million
@@ -69,7 +69,7 @@ def aic_onsets(samples: np.ndarray, onsets: Floats, period: float) -> Floats:
     return starts + special.softmax(-criterion / 2, axis=1) @ splits
 
 
-@compiled
+@compile_kernel
 def _search_traces(traces: np.ndarray, thresholds: Floats, period: float, start: int) -> Floats:
     """Return the onset, slope and period (3, n) of each trace's first swing, or NaN for none.
 
@@ -100,7 +100,7 @@ def _search_traces(traces: np.ndarray, thresholds: Floats, period: float, start:
     return swings
 
 
-@compiled
+@compile_kernel
 def _measure_swing(
     trace: np.ndarray, at: int, level: float, period: float
 ) -> tuple[float, float, float]:
@@ -122,7 +122,7 @@ def _measure_swing(
     return visible - _RISE_TIME * period, slope, 2.0 * (trough - top)
 
 
-@compiled
+@compile_kernel
 def _last_crossing(trace: np.ndarray, top: int, value: float, sign: float) -> float:
     """Return the fractional sample at which a trace last passed a value before sample ``top``.
 

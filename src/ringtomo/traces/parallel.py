@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.eikonal.threads import map_in_threads
 
 _ROWS_PER_CHUNK = 256  # so few that a chunk's temporary arrays stay in the processor's cache
 
@@ -23,5 +23,5 @@ def map_rows(
         return function(*(array[rows] for array in arrays))
 
     n_chunks = max(-(-len(arrays[0]) // _ROWS_PER_CHUNK), 1)
-    results = in_order(compute, n_chunks, None)
+    results = map_in_threads(compute, n_chunks, None)
     return tuple(np.concatenate(parts) for parts in zip(*results, strict=True))

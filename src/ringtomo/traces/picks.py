@@ -12,11 +12,11 @@ from ringtomo.errors import InputError
 from ringtomo.files import atomic, csv_text
 from ringtomo.scans import Scan
 from ringtomo.scans.array_types import Flags, Floats
-from ringtomo.scans.assembly import Units, assemble
-from ringtomo.scans.headings import listing
+from ringtomo.scans.assembly import UnitOptions, assemble_scan
+from ringtomo.scans.headings import quote_list
 from ringtomo.scans.interpret.earth import Projection
-from ringtomo.scans.lists import End, from_places
-from ringtomo.scans.raw import About, Request
+from ringtomo.scans.pick_matrices import CodedLabels, picks_from_positions
+from ringtomo.scans.raw import About, ReadRequest
 from ringtomo.scans.reading import Points, read_points
 from ringtomo.scans.scan import check_settings
 from ringtomo.traces.gathers import draw_gathers, sheet_names
@@ -72,7 +72,7 @@ class Picks:
         ):
             if is_dead.any():
                 dead_names = list(dict.fromkeys(names[is_dead].tolist()))
-                sentences.append(f"Dead {end}: {listing(dead_names)}.")
+                sentences.append(f"Dead {end}: {quote_list(dead_names)}.")
         return " ".join(sentences)
 
     def scan(
@@ -88,7 +88,7 @@ class Picks:
         if np.isfinite(self.times).sum() < 3:
             raise InputError(f"{self.describe()} Check the recorder's gain, and record again.")
         check_settings(medium, bool(water), water, dimensions)
-        request = Request(
+        request = ReadRequest(
             "outline",
             differential=bool(water),
             triggered=self.triggered,
@@ -97,12 +97,16 @@ class Picks:
         )
         times = self.times - traces.distances / water if water else self.times.copy()
         sources, receivers = _labelled_end(traces.names[:, 0]), _labelled_end(traces.names[:, 1])
-        picks = from_places(traces.places, "m", times, request, self.errors, (sources, receivers))
+        picks = picks_from_positions(
+            traces.places, "m", times, request, self.errors, (sources, receivers)
+        )
         assert picks.ends
         picks = replace(picks, unit="s", about=About(crs=traces.crs))
-        picks = picks.noting(self.describe(), *self.notes)
+        picks = picks.with_notes(self.describe(), *self.notes)
         border = None if outline is None else Projection(traces.crs)(read_points(outline, request))
-        return assemble(picks.ends, picks, border, Units(None, None, None), request, medium, water)  # type: ignore[arg-type]
+        assert picks.ends is not None
+        in_si_units = UnitOptions(None, None, None)
+        return assemble_scan(picks.ends, picks, border, in_si_units, request, medium, water)
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
         """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` onwards."""
@@ -175,7 +179,7 @@ def traces_of_dead_sensors(traces: Traces, is_picked: Flags) -> Iterator[Flags]:
         yield is_dead[sensors]
 
 
-def _labelled_end(names: np.ndarray) -> End:
+def _labelled_end(names: np.ndarray) -> CodedLabels:
     """Return the distinct labels of the traces' sources or receivers (n,), and their indices."""
     distinct, indices = np.unique(names, return_inverse=True)
-    return End(tuple(distinct.tolist()), indices)
+    return CodedLabels(tuple(distinct.tolist()), indices)

@@ -8,12 +8,12 @@ import numpy as np
 
 from ringtomo.errors import InputError, check_number
 from ringtomo.scans.array_types import Flags, Floats
-from ringtomo.scans.assembly import placed
-from ringtomo.scans.interpret.caliper import triangulated
+from ringtomo.scans.assembly import resolve_positions
+from ringtomo.scans.interpret.caliper import triangulate_points
 from ringtomo.scans.interpret.earth import Projection
-from ringtomo.scans.labels import shown
-from ringtomo.scans.raw import Layout, RawEnds, RawPoints
-from ringtomo.scans.reading import File, naming, positions
+from ringtomo.scans.labels import display_label
+from ringtomo.scans.raw import RawEnds, RawLayout, RawPoints
+from ringtomo.scans.reading import File, errors_prefixed_with_path, read_sensor_positions
 from ringtomo.scans.units import LENGTH
 from ringtomo.traces.formats.raw import RawTraces
 
@@ -46,7 +46,7 @@ def locate_traces(
     auxiliary = np.concatenate([np.broadcast_to(raw.auxiliary, raw.n_traces) for raw in raws])
     shape = raws[0].shape[:-1] if len(raws) == 1 else auxiliary.shape
     n_ring_sensors = shape[0] if len(shape) == 2 else math.isqrt(np.sum(~auxiliary))
-    user_layout = projection(positions(n_ring_sensors, **options))
+    user_layout = projection(read_sensor_positions(n_ring_sensors, **options))
     collars = _borehole_collars(user_layout, options) if all(raw.depths for raw in raws) else None
     if collars is None and options.get("separation") is not None:
         raise InputError("separation is for MALÅ's files with a .tlf; leave it out.")
@@ -55,7 +55,7 @@ def locate_traces(
 
     parts = []
     for path, raw in files:
-        with naming(path):
+        with errors_prefixed_with_path(path):
             parts.append(_geometry_in_file(raw, collars, projection, options))
     n_axes = max(part.places.shape[2] for part in parts)
     padded = [
@@ -79,7 +79,7 @@ def default_labels(places: Floats) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def _borehole_collars(user_layout: Layout | None, options: dict[str, Any]) -> Floats | None:
+def _borehole_collars(user_layout: RawLayout | None, options: dict[str, Any]) -> Floats | None:
     """Return the tops (2, d) in m of the sources' hole and the receivers', or None if not given.
 
     They come from the option ``separation``, or from a layout of one source and one receiver.
@@ -129,7 +129,7 @@ def _geometry_in_file(
 
 
 def _assign_to_traces(
-    layout: Layout, shape: tuple[int, ...], unplaced: Flags, options: dict[str, Any]
+    layout: RawLayout, shape: tuple[int, ...], unplaced: Flags, options: dict[str, Any]
 ) -> TraceGeometry:
     """Return each trace's source and receiver, from a layout with a row per sensor or per trace.
 
@@ -159,20 +159,22 @@ def _assign_to_traces(
     places[unplaced] = np.nan
     names = None
     if sources.names and receivers.names and n_listed > max(sizes):
-        source_names = np.array([shown(name) for name in sources.names])
-        receiver_names = np.array([shown(name) for name in receivers.names])
+        source_names = np.array([display_label(name) for name in sources.names])
+        receiver_names = np.array([display_label(name) for name in receivers.names])
         names = np.column_stack([source_names[source_rows], receiver_names[receiver_rows]])
     return TraceGeometry(places, names, tuple(dict.fromkeys(sources.notes + receivers.notes)))
 
 
-def _in_metres(layout: Layout, options: dict[str, Any]) -> tuple[RawPoints, RawPoints, bool]:
+def _in_metres(layout: RawLayout, options: dict[str, Any]) -> tuple[RawPoints, RawPoints, bool]:
     """Return a layout's sources and receivers in m, and whether they are one ring's sensors."""
     unit = LENGTH.checked(options.get("length_unit"))
     is_ring = isinstance(layout, RawPoints)
     stated = (layout, layout) if isinstance(layout, RawPoints) else layout
-    ends = [triangulated(placed(end, unit, options.get("girth"))) for end in stated]
-    if isinstance(layout, RawPoints) and layout.sends:
-        is_source = np.array(layout.sends)
+    ends = [
+        triangulate_points(resolve_positions(end, unit, options.get("girth"))) for end in stated
+    ]
+    if isinstance(layout, RawPoints) and layout.is_source:
+        is_source = np.array(layout.is_source)
         ends = [ends[0].subset(np.flatnonzero(side)) for side in (is_source, ~is_source)]
         is_ring = False
     if any(end.unit is None for end in ends):

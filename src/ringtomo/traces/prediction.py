@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.spatial import KDTree
 
-from ringtomo.inversion.robust import robust_fit, standard_deviation
+from ringtomo.inversion.robust import robust_deviation, robust_fit
 from ringtomo.physics.grid import Grid
 from ringtomo.scans.array_types import Floats, Indices
 
@@ -65,7 +65,7 @@ def predict_from_neighbours(
     residuals = (times - model_times)[neighbours]
     shifts = np.median(residuals, axis=1)
     local = 1.5 * np.median(abs(residuals - shifts[:, None]), axis=1)
-    overall = standard_deviation(times - model_times - shifts) if np.isfinite(times).any() else 0
+    overall = robust_deviation(times - model_times - shifts) if np.isfinite(times).any() else 0
     return model_times + shifts, np.maximum(local, overall)
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.formats import containers, registry
-from ringtomo.scans.formats.arrays import called
+from ringtomo.scans.formats.arrays import arrays_for_role
 from ringtomo.scans.interpret.earth import Projection
-from ringtomo.scans.reading import File, naming
+from ringtomo.scans.reading import File, errors_prefixed_with_path
 from ringtomo.scans.text import split_unit, to_number
 from ringtomo.scans.units import LENGTH, TIME
 from ringtomo.traces import positions
@@ -46,10 +46,10 @@ def holds_waveforms(path: Path) -> bool:
     """Say whether a file holds waveforms: a recorder's, or arrays of traces and not of picks."""
     with suppress(InputError, OSError):  # whoever reads it says what is wrong
         if path.suffix.lower() not in arrays.ARRAY_SUFFIXES:
-            return path.suffix.lower() in registry.RECORDINGS or registry.is_seg2(path)
-        with containers.opened(path) as store:
+            return path.suffix.lower() in registry.RECORDING_SUFFIXES or registry.is_seg2(path)
+        with containers.open_array_store(path) as store:
             tables = [array for array in store.arrays if len(array.shape) == 2]
-            return bool(arrays.find_traces_array(store)) and not called(tables, "time")
+            return bool(arrays.find_traces_array(store)) and not arrays_for_role(tables, "time")
     return False
 
 
@@ -109,13 +109,13 @@ def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
 def _read_files(readers: list[tuple[File, BlockReader]], size: int) -> Iterator[np.ndarray]:
     """Yield the traces of each file in turn, about ``size`` at a time. Any error names the file."""
     for path, read in readers:
-        with naming(path):
+        with errors_prefixed_with_path(path):
             yield from read(size)
 
 
 def _read_file(file: File, options: dict[str, Any]) -> RawTraces:
     """Read one file's headers by its format, and return its `RawTraces` with their times in s."""
-    with naming(file) as path:
+    with errors_prefixed_with_path(file) as path:
         suffix = path.suffix.lower()
         if not os.path.getsize(path):  # noqa: PTH202 (it also names what is wrong with the path)
             raise InputError("It is empty; copy or export it again.")
@@ -125,10 +125,10 @@ def _read_file(file: File, options: dict[str, Any]) -> RawTraces:
             raw = mala.read(path)
         elif suffix in (".sg2", ".seg2") or registry.is_seg2(path):
             raw = seg2.read(path)
-        elif suffix in registry.RECORDINGS:
+        elif suffix in registry.RECORDING_SUFFIXES:
             raw = segy.read(path)
         else:
-            known = ", ".join([*registry.RECORDINGS, *arrays.ARRAY_SUFFIXES])
+            known = ", ".join([*registry.RECORDING_SUFFIXES, *arrays.ARRAY_SUFFIXES])
             raise InputError(f"It is in no known format of waveforms; give SEG-2, or {known}.")
         if len(raw.shape) not in (2, 3):
             raise InputError(

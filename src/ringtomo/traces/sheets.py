@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import PcolorImage
 
 from ringtomo.pages.wording import time_unit
-from ringtomo.plots.lettering import families
+from ringtomo.plots.lettering import font_families
 from ringtomo.plots.picture import Picture
-from ringtomo.plots.tomogram import ALARM, INK, add_axes
+from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, add_axes
 from ringtomo.scans.array_types import Floats, Indices
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class Sheet:
             axes.set_ylim(panel.times[-1], panel.times[0])
             axes.set_ylabel(f"time after the trigger ({panel.unit})")
             title = panel.title
-            axes.set_title(title, y=1, size=10, family=families(title), parse_math=False)
+            axes.set_title(title, y=1, size=10, family=font_families(title), parse_math=False)
             _draw_traces(axes, panel)
             _draw_picks(axes, panel)
         return Picture.of(self.figure, _DPI)
@@ -139,7 +139,9 @@ def _draw_traces(axes: Axes, panel: Panel) -> None:
     if len(numbers) <= _MAX_WIGGLES:
         swings = numbers[:, None] + _WIGGLE_WIDTH * panel.amplitudes
         lines = np.stack(np.broadcast_arrays(swings, times), axis=-1)
-        axes.add_collection(LineCollection(list(lines), colors=INK, linewidths=0.6), autolim=False)
+        axes.add_collection(
+            LineCollection(list(lines), colors=LINE_COLOUR, linewidths=0.6), autolim=False
+        )
         return
     greys = np.rint(127.5 * (1 - panel.amplitudes.T)).astype(np.uint8)
     colours = np.stack([greys, greys, greys, np.full_like(greys, 255)], axis=-1)
@@ -154,9 +156,9 @@ def _draw_picks(axes: Axes, panel: Panel) -> None:
     numbers, is_missing = panel.numbers, np.isnan(panel.picks)
     # The bars are one line, which a NaN breaks after each.
     bars = panel.picks[:, None] + np.outer(panel.errors, [-2, 2, np.nan])
-    axes.plot(numbers.repeat(3), bars.ravel(), color=ALARM, linewidth=0.8)
+    axes.plot(numbers.repeat(3), bars.ravel(), color=WARNING_COLOUR, linewidth=0.8)
     dot_size = float(np.clip(150 / len(numbers), 2, 6))
-    axes.plot(numbers, panel.picks, ".", color=ALARM, markersize=dot_size)
+    axes.plot(numbers, panel.picks, ".", color=WARNING_COLOUR, markersize=dot_size)
     if is_missing.any():
         tops = np.full(is_missing.sum(), panel.times[0])
-        axes.plot(numbers[is_missing], tops, "x", color=ALARM, clip_on=False)
+        axes.plot(numbers[is_missing], tops, "x", color=WARNING_COLOUR, clip_on=False)

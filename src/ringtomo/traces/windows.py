@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 from ringtomo.scans.array_types import Floats
 
 
@@ -39,7 +39,7 @@ def sliding_variance(windows: np.ndarray, weights: np.ndarray) -> Floats:
     return sliding_dot(windows**2, weights) - sliding_dot(windows, weights) ** 2
 
 
-@compiled
+@compile_kernel
 def _resample(traces: np.ndarray, centres: Floats, offsets: Floats) -> np.ndarray:
     """Interpolate traces (n, t) at centres (n,) plus offsets (w,), as the kernel of `resample`."""
     windows = np.empty((len(traces), len(offsets)), np.float32)
@@ -59,7 +59,7 @@ def _resample(traces: np.ndarray, centres: Floats, offsets: Floats) -> np.ndarra
     return windows
 
 
-@compiled
+@compile_kernel
 def _sliding_dot(windows: Floats, templates: Floats) -> Floats:
     """Slide templates (n, w) along windows (n, t), as the kernel of `sliding_dot`."""
     n_lags = windows.shape[1] - templates.shape[1] + 1

@@ -10,12 +10,12 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.errors import InputError
-from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, Inputs
-from ringtomo.inversion.corrector.outputs import size_of
+from ringtomo.inversion.corrector.encoder import INTERVAL_UNIT, CorrectorInputs
+from ringtomo.inversion.corrector.outputs import window_size_of
 from ringtomo.inversion.corrector.preparation import Preparation
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.physics.medium import Medium
-from ringtomo.training.imaging import Drawn
+from ringtomo.training.imaging import ImageEstimate
 from ringtomo.training.losses import LEAST_SQUARED_ERROR
 from ringtomo.training.scans import ScanModule
 from ringtomo.training.scoreboard import Scores
@@ -37,7 +37,7 @@ class _CorrectorPrediction(NamedTuple):
     """
 
     maps: Tensor
-    estimates: list[Drawn]
+    estimates: list[ImageEstimate]
 
 
 class CorrectorModule(ScanModule):
@@ -70,7 +70,9 @@ class CorrectorModule(ScanModule):
         The arrays hold the truth.
         """
         arrays = shown.shown
-        outputs = self.model(Inputs(arrays["maps"], arrays["numbers"], shown.address.views()))
+        outputs = self.model(
+            CorrectorInputs(arrays["maps"], arrays["numbers"], shown.address.views())
+        )
         levels, units, _ = arrays["scales"].unbind(1)
         change, *reaches = (outputs * units[:, None, None, None]).unbind(1)
         uncorrected = arrays["pictures"][:, 0]
@@ -123,11 +125,11 @@ class CorrectorModule(ScanModule):
         for dataset in data, *data.further_tests.values():
             if not isinstance(dataset.showing, ScanShowing):
                 raise InputError("The corrector takes scans, and these are not; use showing=scan.")
-            dataset.preparation = Preparation(dataset.showing.faults, size_of(self.model))
+            dataset.preparation = Preparation(dataset.showing.faults, window_size_of(self.model))
             dataset.with_cases = True
 
 
-def _to_estimate(case: Case, maps: np.ndarray, level: float) -> Drawn:
+def _to_estimate(case: Case, maps: np.ndarray, level: float) -> ImageEstimate:
     """Convert the corrector's maps (c, size, size) to an `ImageEstimate` on a case's true grid.
 
     The maps are the speed over ``level``, and perhaps how far its interval reaches below and above.
@@ -137,14 +139,14 @@ def _to_estimate(case: Case, maps: np.ndarray, level: float) -> Drawn:
 
     def medium_of(encoded_speed: np.ndarray) -> Medium:
         """Return the medium on the true grid that has a speed in the net's encoding."""
-        return Medium(grid, 1 / (level * window.decoded(encoded_speed)))
+        return Medium(grid, 1 / (level * window.decode_speeds(encoded_speed)))
 
     speed, *reaches = (window.sample(values, grid.nodes) for values in maps)
     if not reaches:
-        return Drawn(medium_of(speed))
+        return ImageEstimate(medium_of(speed))
     below, above = reaches
     bounds = medium_of(speed + abs(above)), medium_of(speed - abs(below))  # least slowness first
-    return Drawn(medium_of(speed), bounds=bounds)
+    return ImageEstimate(medium_of(speed), bounds=bounds)
 
 
 def _is_flaw(speed: Tensor, weight: Tensor) -> Tensor:

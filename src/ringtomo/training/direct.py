@@ -16,9 +16,9 @@ from ringtomo.errors import InputError
 from ringtomo.nets.encoders.times import log_apparent_slowness
 from ringtomo.nets.model import Model
 from ringtomo.physics.medium import Medium
-from ringtomo.plots.maps import predicted_times
+from ringtomo.plots.maps import anomaly_comparison
 from ringtomo.training import metrics
-from ringtomo.training.imaging import N_EXAMPLES, PERTURBATION_SCORES, Drawn
+from ringtomo.training.imaging import N_EXAMPLES, PERTURBATION_SCORES, ImageEstimate
 from ringtomo.training.scans import ScanModule
 from ringtomo.training.scoreboard import Scores
 from ringtomo.training.task import TaskModule
@@ -28,7 +28,7 @@ class _DirectPrediction(NamedTuple):
     """A direct net's prediction for a batch, as a tensor and as an estimate for each sample."""
 
     speed: Tensor  # (B, *shape) in m/s
-    estimates: list[Drawn]  # outside training
+    estimates: list[ImageEstimate]  # outside training
 
 
 class DirectModule(ScanModule):
@@ -52,7 +52,7 @@ class DirectModule(ScanModule):
         estimates = []
         for speeds in maps.double().numpy(force=True):
             medium, *bounds = (Medium(rig.map_grid, 1 / speed.clip(0.01)) for speed in speeds)
-            estimates.append(Drawn(medium, bounds=tuple(bounds)))
+            estimates.append(ImageEstimate(medium, bounds=tuple(bounds)))
         return _DirectPrediction(answer.values, estimates), truth
 
     def losses(self, prediction: _DirectPrediction, truth: Tensor) -> Tensor:
@@ -136,7 +136,7 @@ class DirectForwardModule(TaskModule):
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
         """Plot the examples' media beside the solver's and the net's anomalies."""
-        return predicted_times(**examples)
+        return anomaly_comparison(**examples)
 
     def calibrate(self, data: DataModule) -> None:
         """Set the model's scales and contrast range from the first training samples."""

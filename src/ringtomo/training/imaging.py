@@ -13,8 +13,8 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.eikonal.threads import in_order
-from ringtomo.physics.grid import filled
+from ringtomo.physics.eikonal.threads import map_in_threads
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.simulator import BaseSimulator, Simulator
 from ringtomo.physics.solvers import Sweeping
@@ -36,7 +36,7 @@ MISFIT_SENSORS = 32  # of the ideal ring, whose neighbouring sensors miss by muc
 _OTHER_LEVELS = (30, 50, 70, 80, 95, 99)  # confidence levels, in per cent, of further coverages
 
 
-class Drawn(NamedTuple):
+class ImageEstimate(NamedTuple):
     """A method's estimate for one simulated scan, in the simulator's units.
 
     Attributes:
@@ -53,7 +53,7 @@ class Drawn(NamedTuple):
 class ImagingModule(TaskModule):
     """The base of tasks whose samples are scans from a built-in simulator. It scores images."""
 
-    def drawn(self, cases: list[Case], prediction: Any) -> list[Drawn]:
+    def estimates_for(self, cases: list[Case], prediction: Any) -> list[ImageEstimate]:
         """Return an `ImageEstimate` for each of a batch's first ``cases``, from its prediction.
 
         The list is empty for a task that makes no images.
@@ -79,9 +79,9 @@ class ImagingModule(TaskModule):
         if self.current_set == "val" or batch.cases is None or not count:
             return task_scores
         cases = batch.cases()[:count]
-        estimates = self.drawn(cases, prediction)
+        estimates = self.estimates_for(cases, prediction)
         rows = list(
-            in_order(lambda k: picture_scores(cases[k], estimates[k]), len(estimates), None)
+            map_in_threads(lambda k: picture_scores(cases[k], estimates[k]), len(estimates), None)
         )
         return self.stack_scores(rows, len(batch.counts)) | dict(task_scores)
 
@@ -100,7 +100,7 @@ class ImagingModule(TaskModule):
         return scores
 
 
-def perturbation_scores(case: Case, estimate: Drawn) -> dict[str, float]:
+def perturbation_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]:
     """Return the PSNR and relative error of an estimate for a case, or {} for a uniform truth."""
     pair = case.simulator.perturbations(case.sample, estimate.medium)
     answer, truth = (torch.tensor(part).reshape(1, 1, -1) for part in pair)
@@ -108,7 +108,7 @@ def perturbation_scores(case: Case, estimate: Drawn) -> dict[str, float]:
     return {name: float(values) for name, (values, _) in scores.items()}
 
 
-def picture_scores(case: Case, estimate: Drawn) -> dict[str, float]:
+def picture_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]:
     """Return an estimate's SSIM, speed error, misfit and interval scores for a case, by name.
 
     The case's simulator may add scores of its own.
@@ -117,8 +117,8 @@ def picture_scores(case: Case, estimate: Drawn) -> dict[str, float]:
     grid, slowness, _ = case.truth
     medium = Medium(grid, estimate.medium.at(grid.nodes))
     inside = np.isfinite(slowness)
-    speed = 1 / filled(np.where(inside, medium.slowness, np.nan))
-    truth = 1 / filled(np.where(inside, slowness, np.nan))
+    speed = 1 / fill_nan_with_nearest(np.where(inside, medium.slowness, np.nan))
+    truth = 1 / fill_nan_with_nearest(np.where(inside, slowness, np.nan))
     scores = {
         "ssim": _ssim(speed, truth, inside),
         "speed_error": simulator.speed * np.sqrt(np.mean((speed - truth)[inside] ** 2)),
@@ -128,7 +128,7 @@ def picture_scores(case: Case, estimate: Drawn) -> dict[str, float]:
         high, low = (1 / end.at(grid.nodes[inside]) for end in estimate.bounds)
         scores |= _coverages(truth[inside], speed[inside], low, high)
         scores["interval_width"] = simulator.speed * np.mean(high - low)
-    return scores | simulator.own_scores(speed[inside], truth[inside])
+    return scores | simulator.extra_scores(speed[inside], truth[inside])
 
 
 def _misfit(case: Case, answer: Medium, times: np.ndarray | None) -> float:
@@ -149,7 +149,7 @@ def _thinned_ring(ring: Acquisition, picks: np.ndarray) -> tuple[Acquisition, np
     """Keep at most `MISFIT_SENSORS` evenly spaced sensors of a ring, and the picks between them."""
     stride = math.ceil(len(ring.sensors) / MISFIT_SENSORS)
     thinned = replace(ring, sensors=ring.sensors[::stride])
-    return thinned.with_table(ring.table(picks)[::stride, ::stride])
+    return thinned.with_picked_pairs(ring.table(picks)[::stride, ::stride])
 
 
 def _coverages(

@@ -8,7 +8,7 @@ from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.fbp import BackProjection
 from ringtomo.inversion.methods.iterative import Iterative
 from ringtomo.physics.phantoms.parts import digest
-from ringtomo.training.imaging import MOST_FULLY_SCORED, Drawn
+from ringtomo.training.imaging import MOST_FULLY_SCORED, ImageEstimate
 from ringtomo.training.scans import ScanModule, ScanPrediction, estimate_with
 
 
@@ -20,7 +20,9 @@ class MethodModule(ScanModule):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._cache: dict[int, Drawn] = {}  # by a digest of the picks, for the test's figure
+        self._cache: dict[
+            int, ImageEstimate
+        ] = {}  # by a digest of the picks, for the test's figure
 
     @property
     def title(self) -> str:
@@ -43,7 +45,7 @@ class MethodModule(ScanModule):
         """Return None, since a method that does not learn has no loss."""
         return None
 
-    def _image(self, method: Method, case: Case) -> Drawn:
+    def _image(self, method: Method, case: Case) -> ImageEstimate:
         """Return a method's `ImageEstimate` for a case, from a cache if it was imaged before."""
         key = digest(case.measurement.times)
         estimate = self._cache.get(key) or estimate_with(method, case)

@@ -20,13 +20,13 @@ from ringtomo.nets import FilteredBackProjection
 from ringtomo.nets.encoders.base import Answer
 from ringtomo.nets.model import Model
 from ringtomo.physics.instrument import Noise
-from ringtomo.plots.disks import comparison
+from ringtomo.plots.disks import ring_comparison
 from ringtomo.training import metrics
 from ringtomo.training.imaging import (
     N_EXAMPLES,
     PERTURBATION_SCORES,
     PICTURE_SCORES,
-    Drawn,
+    ImageEstimate,
     ImagingModule,
 )
 from ringtomo.training.scoreboard import Scores
@@ -161,7 +161,7 @@ class RingModule(ImagingModule):
     def _first_batches(self, loader: Iterable[Any]) -> RingBatch:
         """Concatenate a loader's first few batches into one `RingBatch` on the CPU."""
         shown = [
-            item.finished().shown if isinstance(item, Batch) else item
+            item.finish_on_device().shown if isinstance(item, Batch) else item
             for item in islice(loader, CALIBRATION_BATCHES)
         ]
         if not all(isinstance(batch, list | tuple) and len(batch) == 2 for batch in shown):
@@ -209,13 +209,13 @@ class InverseModule(RingModule):
         super().calibrate_on(train, val)
         self.model.card = replace(self.model.card, fbp_epsilon=self._best_epsilon(val))
 
-    def drawn(self, cases: list[Case], prediction: Answer) -> list[Drawn]:
+    def estimates_for(self, cases: list[Case], prediction: Answer) -> list[ImageEstimate]:
         """Convert the predicted perturbations to an `ImageEstimate` for each of ``cases``."""
         fields = torch.stack([prediction.values, *prediction.bounds()], dim=1)[: len(cases)]
         estimates = []
         for case, case_fields in zip(cases, fields.float().numpy(force=True), strict=True):
             medium, *bounds = map(case.simulator.medium, case_fields)  # type: ignore[attr-defined]
-            estimates.append(Drawn(medium, bounds=tuple(bounds)))
+            estimates.append(ImageEstimate(medium, bounds=tuple(bounds)))
         return estimates
 
     def facts(self) -> dict[str, Any]:
@@ -258,7 +258,7 @@ class InverseModule(RingModule):
         columns = {"truth": truth, **answers, "error": examples["answer"] - truth}
         if "low" in examples:
             columns["90% interval, ±"] = examples["high"] - examples["answer"]
-        return comparison({"data": examples["given"]}, columns, captions)
+        return ring_comparison({"data": examples["given"]}, columns, captions)
 
     def _fbp(self, anomaly: Tensor, epsilon: float) -> Tensor:
         """Return FBP's perturbations (B, N, N_ρ) for anomalies (B, N, N) at a damping ε."""
@@ -298,7 +298,7 @@ class ForwardModule(RingModule):
         """Plot the examples' media, the solver's and the net's anomalies, and their difference."""
         given, truth, answer = (examples[key] for key in ("given", "truth", "answer"))
         errors = metrics.relative_error(torch.from_numpy(answer), torch.from_numpy(truth))
-        return comparison(
+        return ring_comparison(
             {"solver": truth, "net": answer, "error": answer - truth},
             {"medium": given},
             {"error": [f"relative error {error:.2f}" for error in errors]},

@@ -17,13 +17,13 @@ from ringtomo.inversion.methods.iterative import Iterative
 from ringtomo.physics import polygon
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.rig import RigSimulator
-from ringtomo.plots.maps import comparison
+from ringtomo.plots.maps import map_comparison
 from ringtomo.scans import Scan
 from ringtomo.training.imaging import (
     N_EXAMPLES,
     PERTURBATION_SCORES,
     PICTURE_SCORES,
-    Drawn,
+    ImageEstimate,
     ImagingModule,
     perturbation_scores,
     picture_scores,
@@ -36,7 +36,7 @@ _NOMINAL_SPEED = 1500.0  # m/s: a `Scan` needs a plausible speed, and no method 
 class ScanPrediction(NamedTuple):
     """The least that a `ScanModule`'s prediction holds: an estimate for each sample."""
 
-    estimates: list[Drawn]
+    estimates: list[ImageEstimate]
 
 
 class ScanModule(ImagingModule):
@@ -67,7 +67,7 @@ class ScanModule(ImagingModule):
             )
         return batch.cases()
 
-    def drawn(self, cases: list[Case], prediction: Any) -> list[Drawn]:
+    def estimates_for(self, cases: list[Case], prediction: Any) -> list[ImageEstimate]:
         """Return the prediction's `ImageEstimate` for each of a batch's first ``cases``."""
         return prediction.estimates[: len(cases)]
 
@@ -106,7 +106,7 @@ class ScanModule(ImagingModule):
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
         """Plot the examples' true and predicted speeds, and any interval's width."""
         widths = examples["high"] - examples["low"] if "low" in examples else None
-        return comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
+        return map_comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
 
     def setup(self, stage: str) -> None:
         """Have every batch of the data module bring its cases, then set up as any task."""
@@ -120,14 +120,14 @@ class ScanModule(ImagingModule):
         data.with_cases = True
 
 
-def estimate_with(method: Method, case: Case) -> Drawn:
+def estimate_with(method: Method, case: Case) -> ImageEstimate:
     """Image a case with a method as `reconstruct` would, and return an `ImageEstimate`.
 
     The estimate is on the true grid, in the simulator's units.
     """
     acquisition, errors = case.measurement.acquisition, case.measurement.errors
     sensors, corners = acquisition.sensors, acquisition.corners
-    outline = corners if acquisition.is_line else polygon.including(corners, sensors)
+    outline = corners if acquisition.is_line else polygon.extend_to_include(corners, sensors)
     frame = Frame.of(
         Scan(
             sensors,
@@ -142,13 +142,13 @@ def estimate_with(method: Method, case: Case) -> Drawn:
         estimate = method(frame.measurement)
     grid = case.truth.grid
     scale = _NOMINAL_SPEED / frame.speed
-    places = frame.place(grid.nodes)
+    places = frame.to_normalised(grid.nodes)
     medium, *bounds = (
         Medium(grid, scale * estimate.medium.grid.sample(slowness, places))
         for slowness in (estimate.medium.slowness, *np.exp(estimate.bounds))
     )
-    times = scale * frame.radius * frame.renumber(estimate.predicted)
-    return Drawn(medium, times, tuple(bounds))
+    times = scale * frame.radius * frame.to_scan_order(estimate.predicted)
+    return ImageEstimate(medium, times, tuple(bounds))
 
 
 def _baseline_scores(case: Case) -> dict[str, float]:
@@ -157,7 +157,7 @@ def _baseline_scores(case: Case) -> dict[str, float]:
     slowness = np.median(measurement.times / measurement.acquisition.lengths)
     estimates = {
         "iterative": estimate_with(Iterative(), case),
-        "zero": Drawn(Medium(grid, np.full(grid.shape, slowness))),
+        "zero": ImageEstimate(Medium(grid, np.full(grid.shape, slowness))),
     }
     scores: dict[str, float] = {}
     for method, estimate in estimates.items():

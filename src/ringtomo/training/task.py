@@ -285,7 +285,7 @@ class TaskModule(LightningModule):
         A plain loader's samples are numbered as they come.
         """
         if isinstance(batch, Batch):
-            return batch.finished()
+            return batch.finish_on_device()
         count, ranks = extract_batch_size(batch), self.trainer.world_size
         # As Lightning's sampler deals them out, where it does not shuffle.
         indices = self.global_rank + ranks * (self._seen[name] + np.arange(count))

@@ -14,8 +14,8 @@ from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
 from ringtomo.nets.encoders.unrolled import make_problem
 from ringtomo.nets.encoders.unrolled_features import UnrolledProblem
-from ringtomo.physics.medium import CONTRAST
-from ringtomo.training.imaging import Drawn
+from ringtomo.physics.medium import MAX_LOG_CONTRAST
+from ringtomo.training.imaging import ImageEstimate
 from ringtomo.training.scans import ScanModule
 
 
@@ -24,7 +24,7 @@ class _UnrolledPrediction(NamedTuple):
 
     answers: list[Tensor]  # each (stages, c, ...)
     contrasts: list[float]
-    estimates: list[Drawn]  # of the last stage, outside training
+    estimates: list[ImageEstimate]  # of the last stage, outside training
 
 
 class UnrolledModule(ScanModule):
@@ -61,7 +61,7 @@ class UnrolledModule(ScanModule):
             truth: (2, ...) the true relative speed, and each node's weight.
         """
         speed, weight = truth
-        speeds = (-contrast * answer[:, 0]).clamp(max=CONTRAST).expm1()
+        speeds = (-contrast * answer[:, 0]).clamp(max=MAX_LOG_CONTRAST).expm1()
         true = ((speed - 1) * weight / contrast).expand_as(speeds)
         loss = self.loss(speeds * weight / contrast, true).mean()
         if answer.shape[1] == 1:
@@ -98,7 +98,7 @@ def _truth_and_weight(case: Case, problem: UnrolledProblem) -> np.ndarray:
     The speed is over the scan's typical one. What lies beyond the object has a small weight, but
     not zero, since the next stage's rays may pass there.
     """
-    grid, slowness, _ = case.simulator.surroundings(case.sample)
+    grid, slowness, _ = case.simulator.extended_truth(case.sample)
     nodes = problem.grid.nodes
     speed = ndimage.gaussian_filter(1 / slowness, 0.3 * problem.grid.spacing / grid.spacing)
     inside = np.isfinite(case.truth.slowness).astype(float)
@@ -106,7 +106,7 @@ def _truth_and_weight(case: Case, problem: UnrolledProblem) -> np.ndarray:
     return np.array([grid.sample(speed, nodes) * problem.slowness, weight])
 
 
-def _to_estimate(problem: UnrolledProblem, maps: np.ndarray) -> Drawn:
+def _to_estimate(problem: UnrolledProblem, maps: np.ndarray) -> ImageEstimate:
     """Convert one stage's maps (c, ...), a picture and any interval, to an `ImageEstimate`."""
     picture, *log_reaches = maps
-    return Drawn(problem.medium(picture), bounds=problem.bounds(picture, log_reaches))
+    return ImageEstimate(problem.medium(picture), bounds=problem.bounds(picture, log_reaches))

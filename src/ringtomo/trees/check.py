@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringtomo.errors import Declined
-from ringtomo.inversion.robust import robust_fit, standard_deviation
+from ringtomo.inversion.robust import robust_deviation, robust_fit
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
@@ -172,4 +172,4 @@ def _robust_regression(
     """
     start = np.eye(design.shape[1])[0] * np.median(values / design[:, 0])
     coefficients, errors = robust_fit(design, values, start, 2.5, _MIN_DEVIATION, (means, stds), 4)
-    return coefficients, max(standard_deviation(errors), _MIN_DEVIATION)
+    return coefficients, max(robust_deviation(errors), _MIN_DEVIATION)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ringtomo.nets.card import FIXED_RIGS
 from ringtomo.nets.encoders.base import Encoder
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.picture import NetImage
 from ringtomo.nets.trunk_pairs import Pairs
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
@@ -20,7 +20,7 @@ class TrunkEncoder(Encoder):
     The net's speeds are relative, so a physics fit finds the speed of sound wood, and the grain.
     """
 
-    def refusal(self, simulator: object, trained_on: object) -> str | None:
+    def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
         """Return why the trunk net cannot be used with a simulator, or None if it can."""
         fixed = isinstance(simulator, FIXED_RIGS)
         return "needs trunks, and their own loss; use experiment=trunk." if fixed else None
@@ -41,7 +41,7 @@ class TrunkEncoder(Encoder):
             "interval": mean_of_views.interval[0],
         }
 
-    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Return the trunk net's image of a measurement, on its own grid and not on ``grid``."""
         return image_trunk(model, measurement)
 

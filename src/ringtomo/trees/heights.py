@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from ringtomo.inversion.tomogram import TomogramData
-from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE
 from ringtomo.scans import Scan
 from ringtomo.trees.strength import LIKELY_CHANCE, UNSURE_CHANCES
 
 T = TypeVar("T", bound=TomogramData)
 
 
-def tree_of(scan: Scan, source: str) -> str:
+def tree_name(scan: Scan, source: str) -> str:
     """Return the name of the tree that a scan belongs to, given the file that it came from.
 
     That is the scan's title. Untitled rings of one file take the file's name, and all other
@@ -34,12 +34,12 @@ def sound_speed(tomogram: TomogramData) -> float:
     if (
         least_chance > LIKELY_CHANCE
     ):  # nothing is sound, so even the fastest wood must be drawn as damaged
-        return float(np.nanmax(tomogram.speed)) / (DAMAGED - 0.01)
+        return float(np.nanmax(tomogram.speed)) / (DAMAGED_SPEED_SHARE - 0.01)
     is_sound = tomogram.damage <= max(UNSURE_CHANCES[0], least_chance)
     return float(np.median(tomogram.speed[is_sound]))
 
 
-def compared(tomograms: Sequence[T]) -> list[T]:
+def warn_of_slow_sections(tomograms: Sequence[T]) -> list[T]:
     """Return a tree's tomograms, with a warning on each whose sound wood is unusually slow.
 
     Each is compared with the fastest of the sections that the same method imaged.
@@ -58,7 +58,7 @@ def compared(tomograms: Sequence[T]) -> list[T]:
             "they are of one tree, it may be decayed throughout, which the colours and figures "
             "do not show."
         )
-        if share < DAMAGED and warning not in tomogram.warnings:
+        if share < DAMAGED_SPEED_SHARE and warning not in tomogram.warnings:
             tomogram = replace(tomogram, warnings=(*tomogram.warnings, warning))
         results.append(tomogram)
     return results

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ringtomo.physics.phantoms.trunk import DAMAGED, RADIUS
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE, OUTLINE_RADIUS
 
-CLEARANCE = 0.75 * 2 / 63 / RADIUS
+CLEARANCE = 0.75 * 2 / 63 / OUTLINE_RADIUS
 """In radii. On the simulator's grid, waves keep three quarters of a cell clear of damage."""
 
 HOLLOW_MARGIN = 0.025
@@ -91,7 +91,7 @@ def add_decay_throughout(
         chance = np.full(estimate.speed.shape, special.expit(log_odds))
         comparison = "far slower than most sound wood is; pass sound_speed= if you know that"
     else:
-        shortfall = np.log(DAMAGED * sound_speed / (fitted_speed * estimate.speed))
+        shortfall = np.log(DAMAGED_SPEED_SHARE * sound_speed / (fitted_speed * estimate.speed))
         chance = special.ndtr(shortfall / FITTED_SPEED_ERROR)
         comparison = f"and sound wood was said to have {sound_speed:,.0f}"
     # The net decides on what is slower than the soundest wood, unless that wood is itself slow.

@@ -2,7 +2,7 @@
 
 from ringtomo.errors import InputError, check_choice
 from ringtomo.scans import Scan
-from ringtomo.settings import Settings, is_plain
+from ringtomo.settings import Settings, leaves_method_open
 from ringtomo.trees.page.compass import find_north
 
 
@@ -15,7 +15,9 @@ def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
     Raises:
         InputError: if the ``material`` or the ``north`` setting does not suit the scan.
     """
-    is_method_open = is_plain(*(settings[key] for key in ("prior", "delay", "anisotropy")))
+    is_method_open = leaves_method_open(
+        *(settings[key] for key in ("prior", "delay", "anisotropy"))
+    )
     is_wood_by_default = (
         file_format == "pit" and is_method_open and settings["method"] in (None, "trunk")
     )

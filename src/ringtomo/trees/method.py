@@ -40,7 +40,7 @@ class TrunkMethod(Method):
     def objections(self, measurement: Measurement) -> Iterator[str]:
         """Yield a sentence for each way in which a measurement's layout is new to the net."""
         usable = _drop_broken_sensors(measurement)
-        return suitability.of_layout(self.model.card.layouts, usable, "The net")
+        return suitability.layout_warnings(self.model.card.layouts, usable, "The net")
 
     def __call__(self, measurement: Measurement) -> Estimate:
         """Image a trunk's measurement, and return the estimate of its speed and damage.
@@ -107,7 +107,7 @@ def _drop_broken_sensors(measurement: Measurement) -> Measurement:
     Single outliers stay, since the net copes with them.
     """
     pairs = measurement.acquisition.pairs
-    errors = abs(measurement.times - screening.straight_line(measurement)[*pairs.T])
+    errors = abs(measurement.times - screening.uniform_times(measurement)[*pairs.T])
     sensors = np.unique(pairs)
     typical = np.array([np.median(errors[(pairs == sensor).any(axis=1)]) for sensor in sensors])
     broken = sensors[typical > max(_BROKEN_SENSOR_ERROR, 10 * np.median(typical))]

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.picture import NetImage
 from ringtomo.nets.trunk_pairs import N_ANGLES, N_RADII, Pairs, View, encode
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
-from ringtomo.physics.phantoms.trunk import MOST_SENSORS
+from ringtomo.physics.phantoms.trunk import MAX_TRUNK_SENSORS
 from ringtomo.trees import check
 
 _N_ROTATIONS = 8  # by one angular cell each; the net's strides make the ninth like the first
@@ -39,7 +39,7 @@ class TrunkOutput(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TrunkImage(Picture):
+class TrunkImage(NetImage):
     """The trunk net's image of a scan, with the net's own output and the physics fit."""
 
     output: TrunkOutput
@@ -125,7 +125,7 @@ def _smooth_outline(acquisition: Acquisition) -> np.ndarray:
     """
     corners = acquisition.corners @ [1, 1j]  # as complex numbers
     sensor_to_corner = abs(corners[:, None] - acquisition.sensors @ [1, 1j]).min(axis=0)
-    if len(corners) > 2 * MOST_SENSORS or sensor_to_corner.max() > 1e-6:
+    if len(corners) > 2 * MAX_TRUNK_SENSORS or sensor_to_corner.max() > 1e-6:
         return acquisition.corners
     corners = corners[np.argsort(np.angle(corners))]
     corners = np.append(corners, corners[0])  # to close the curve

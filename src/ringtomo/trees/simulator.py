@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ringtomo.errors import check_integer
-from ringtomo.physics.acquisition import Acquisition, Layouts
+from ringtomo.physics.acquisition import Acquisition, LayoutLimits
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.instrument import Instrument
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.phantoms import Mix, Trunk, perturbed
-from ringtomo.physics.phantoms.trunk import DAMAGED, MOST_SENSORS, Section
+from ringtomo.physics.phantoms import Mix, Trunk, add_perturbation
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE, MAX_TRUNK_SENSORS, TrunkParameters
 from ringtomo.physics.simulator import BaseSimulator, Sample
 from ringtomo.physics.solvers import ShortestPaths
 from ringtomo.trees.strength import MIN_DAMAGED_SHARE
@@ -50,11 +50,13 @@ class WoodSimulator(BaseSimulator):
         section, speed = self._section_and_speed(phantom, phantom.draw(rng), rng)
         k = len(section.sensors)
         medium = Medium(Grid.square(self.grid), 1 / speed, section.grain)
-        sensors = np.full((MOST_SENSORS, 2), np.nan, np.float32)
-        times = np.full((MOST_SENSORS, MOST_SENSORS), np.nan, np.float32)
+        sensors = np.full((MAX_TRUNK_SENSORS, 2), np.nan, np.float32)
+        times = np.full((MAX_TRUNK_SENSORS, MAX_TRUNK_SENSORS), np.nan, np.float32)
         sensors[:k] = section.sensors
         times[:k, :k] = ShortestPaths().table(medium, _all_pairs(section.sensors))
-        share = np.mean(speed[section.within(self.grid)] < DAMAGED, dtype=np.float32)
+        share = np.mean(
+            speed[section.inside_mask(self.grid)] < DAMAGED_SPEED_SHARE, dtype=np.float32
+        )
         arrays: Sample = {"sensors": sensors, "times": times, "speed": speed.astype(np.float16)}
         return arrays | {"damaged_share": np.asarray(share)}
 
@@ -64,11 +66,11 @@ class WoodSimulator(BaseSimulator):
         acquisition = _all_pairs(sensors[np.isfinite(sensors[:, 0])].astype(float))
         return acquisition, sample["times"][*acquisition.pairs.T]
 
-    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> Layouts:
+    def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the limits of the sensor layouts that are simulated with a phantom's settings."""
         counts = np.broadcast_to(phantom.get("n_sensors", _PLAIN_TRUNK.n_sensors), 2).tolist()
         oval = _BUTTRESS_ELONGATION * phantom.get("oval", _PLAIN_TRUNK.oval)
-        return Layouts(
+        return LayoutLimits(
             n_sensors=counts,
             dead=1,
             missing=0.55,
@@ -82,7 +84,7 @@ class WoodSimulator(BaseSimulator):
         """Return a sample's true medium: its slowness along the radius, without the grain."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
-    def own_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    def extra_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
         """Score the damage in estimated speeds against the true relative speeds at the same points.
 
         The estimate's 90th percentile is taken for the speed of sound wood.
@@ -91,8 +93,8 @@ class WoodSimulator(BaseSimulator):
             ``overlap`` (intersection over union), ``area_error`` and ``false_alarms``. A score is
             NaN where it does not apply: the first with little damage, and the last with any.
         """
-        drawn = answer < DAMAGED * np.quantile(answer, 0.9)
-        damaged = truth < DAMAGED
+        drawn = answer < DAMAGED_SPEED_SHARE * np.quantile(answer, 0.9)
+        damaged = truth < DAMAGED_SPEED_SHARE
         overlap = np.nan
         if damaged.mean() >= MIN_DAMAGED_SHARE:
             overlap = (drawn & damaged).sum() / (drawn | damaged).sum()
@@ -104,15 +106,17 @@ class WoodSimulator(BaseSimulator):
 
     def _section_and_speed(
         self, phantom: Any, drawn: Any, rng: np.random.Generator
-    ) -> tuple[Section, np.ndarray]:
+    ) -> tuple[TrunkParameters, np.ndarray]:
         """Return the trunk section for a phantom's draw, and its relative speed (grid, grid)."""
         if isinstance(phantom, Mix):
             return self._section_and_speed(*phantom.member(drawn), rng)
-        if isinstance(drawn, Section):
+        if isinstance(drawn, TrunkParameters):
             return drawn, phantom.speed(drawn, self.grid)
         section = _PLAIN_TRUNK.draw(rng)._replace(patches=[])
         sound = _PLAIN_TRUNK.speed(section, self.grid)
-        return section, sound / perturbed(np.ones_like(sound), phantom.paint(drawn, self.grid))
+        return section, sound / add_perturbation(
+            np.ones_like(sound), phantom.paint(drawn, self.grid)
+        )
 
 
 def _all_pairs(sensors: np.ndarray) -> Acquisition:

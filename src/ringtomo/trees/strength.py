@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 
 MIN_DAMAGED_SHARE = 0.05
 """The least share of a section that counts as damage, in the truth or in an estimate."""
@@ -167,7 +167,7 @@ def _least_and_most_damage(
         # Pixels are ranked by their chance. Where that is 0 or 1 all about, their distance from the
         # damage's edge decides, if it has an edge.
         rank = damage.astype(float)
-        drawn = filled(damage) > LIKELY_CHANCE
+        drawn = fill_nan_with_nearest(damage) > LIKELY_CHANCE
         if 0 < drawn.mean() < 1:
             inward = ndimage.distance_transform_edt(drawn)
             outward = ndimage.distance_transform_edt(~drawn)

@@ -11,10 +11,10 @@ from torch.nn import functional
 from ringtomo.data.showing import Case
 from ringtomo.errors import InputError
 from ringtomo.nets.model import Model
-from ringtomo.nets.trunk import Prediction, mean_by
+from ringtomo.nets.trunk import Prediction, weighted_group_means
 from ringtomo.physics.grid import Grid
-from ringtomo.physics.phantoms.trunk import DAMAGED
-from ringtomo.training.imaging import PICTURE_SCORES, Drawn, ImagingModule
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE
+from ringtomo.training.imaging import PICTURE_SCORES, ImageEstimate, ImagingModule
 from ringtomo.training.scoreboard import Scores
 from ringtomo.training.task import Score
 from ringtomo.trees.figure import truths_and_answers
@@ -46,7 +46,7 @@ class TrunkLoss(nn.Module):
         if not isinstance(truth, TrunkBatch):
             raise InputError("loss=trunk is for the trunk net alone; use experiment=trunk.")
         speed = truth.speed.nan_to_num(1.0)
-        damage = (speed < DAMAGED).to(speed.dtype)
+        damage = (speed < DAMAGED_SPEED_SHARE).to(speed.dtype)
         negative_log_likelihood = (
             prediction.spread.log()
             + ((prediction.speed.detach() - speed) / prediction.spread) ** 2 / 2
@@ -63,7 +63,9 @@ class TrunkLoss(nn.Module):
             prediction.times, truth.times, reduction="none", beta=0.03
         )
         pair_weights = 1.05 - truth.pairs.picked  # a pair that was picked counts for little
-        times = mean_by(time_errors[:, None], truth.pairs.scan, len(speed), pair_weights)
+        times = weighted_group_means(
+            time_errors[:, None], truth.pairs.scan, len(speed), pair_weights
+        )
         low, high = (truth.damaged_share.sqrt()[:, None] - prediction.bounds).unbind(1)
         pinball = torch.maximum(0.05 * low, -0.95 * low) + torch.maximum(0.95 * high, -0.05 * high)
         return _mean_over_area(maps, truth) + self.times * times[:, 0] + self.interval * pinball / 2
@@ -104,7 +106,7 @@ class TrunkModule(ImagingModule):
         """
         chance = prediction.damage.sigmoid()
         drawn = chance > 0.5
-        damaged = truth.speed < DAMAGED
+        damaged = truth.speed < DAMAGED_SPEED_SHARE
         share = _mean_over_area(damaged, truth)
         union = _mean_over_area(drawn | damaged, truth).clamp(min=1e-9)
         errors = chance - damaged.float()
@@ -125,13 +127,13 @@ class TrunkModule(ImagingModule):
             **biases,
         }
 
-    def drawn(self, cases: list[Case], prediction: Prediction) -> list[Drawn]:
+    def estimates_for(self, cases: list[Case], prediction: Prediction) -> list[ImageEstimate]:
         """Return an image of each case, made afresh by the net and the physics fit.
 
         The ``prediction`` is not used, since its speeds are only relative.
         """
         images: Any = (self.model.image(case.measurement, Grid.square(64)) for case in cases)
-        return [Drawn(image.medium, image.fit.times, image.bounds) for image in images]
+        return [ImageEstimate(image.medium, image.fit.times, image.bounds) for image in images]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
         """Return a set's mean scores, with the bins' biases summed into one calibration error."""
@@ -162,7 +164,7 @@ class TrunkModule(ImagingModule):
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
         """Return the figure of true and predicted trunks, given the arrays from `examples`."""
-        return truths_and_answers(**examples, damaged=DAMAGED)
+        return truths_and_answers(**examples, damaged=DAMAGED_SPEED_SHARE)
 
 
 def _mean_over_area(maps: Tensor, truth: TrunkBatch) -> Tensor:

@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 import ringtomo
 from ringtomo.experiment import resume, work
 from ringtomo.experiment.config.job import Job
-from ringtomo.experiment.folder import claimed
+from ringtomo.experiment.folder import claim_folder
 
 RATE = "schedule.stages.0.learning_rate"
 SHORT = ["trainer.max_epochs=1", "model.net.channels=4", "model.net.n_layers=1", "optimizer=sgd"]
@@ -72,7 +72,7 @@ def test_a_second_run_into_a_folder_in_use_refuses(smoke, tmp_path, monkeypatch,
 
     monkeypatch.setattr(work, "train", meanwhile)
     assert smoke("hydra.run.dir=run").code == 7
-    with claimed(Job.compose("train", ["hydra.run.dir=run"]), ()):
+    with claim_folder(Job.compose("train", ["hydra.run.dir=run"]), ()):
         pass  # the first run has let go
 
 

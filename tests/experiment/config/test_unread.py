@@ -1,13 +1,13 @@
 import pytest
 
 import ringtomo
-from ringtomo.experiment.config.arguments import for_hydra
+from ringtomo.experiment.config.arguments import quote_for_hydra
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
 
 
 def settings(overrides):
-    return resolve(Job.compose("train", for_hydra(overrides.split())))
+    return resolve(Job.compose("train", quote_for_hydra(overrides.split())))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ringtomo import InputError, Scan, reconstruct
 from ringtomo.inversion.frame import Frame
-from ringtomo.inversion.lines.forward import LineForward
+from ringtomo.inversion.lines.forward import LineForwardOperator
 from ringtomo.inversion.lines.reciprocals import reciprocal_gaps
 from ringtomo.inversion.lines.starting_model import speed_profile
 from ringtomo.physics.ring.geometry import ring
@@ -95,7 +95,7 @@ def test_waves_go_round_a_valley_and_not_through_the_air():
 
 def test_the_rays_are_the_derivative_of_the_times():
     sensors = np.column_stack([X, 4 * np.sin(X / 20)])
-    forward = LineForward(
+    forward = LineForwardOperator(
         Frame.of(shot(sensors, beds((600, 2500), [5], cdist(FLAT, FLAT)))).measurement
     )
     x, y = forward.grid.coordinates

@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ringtomo import Scan, reconstruct
-from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.grid import Grid, fill_nan_with_nearest
 from ringtomo.physics.ring.geometry import ring
 
 GRID = Grid.centred((41, 81))
@@ -50,14 +50,14 @@ def survey(seed):
 
 def relative_error(tomogram, speed):
     """Return a tomogram's RMS error against the true speed on GRID, over that speed's deviation."""
-    drawn = tomogram.grid.sample(filled(tomogram.speed), GRID.nodes)
+    drawn = tomogram.grid.sample(fill_nan_with_nearest(tomogram.speed), GRID.nodes)
     return np.sqrt(np.mean((drawn - speed) ** 2)) / speed.std()
 
 
 def coverage(tomogram, speed):
     """Return the share of GRID's nodes at which a tomogram's interval holds the true speed."""
-    low = tomogram.grid.sample(filled(tomogram.speed_low), GRID.nodes)
-    high = tomogram.grid.sample(filled(tomogram.speed_high), GRID.nodes)
+    low = tomogram.grid.sample(fill_nan_with_nearest(tomogram.speed_low), GRID.nodes)
+    high = tomogram.grid.sample(fill_nan_with_nearest(tomogram.speed_high), GRID.nodes)
     return np.mean((low <= speed) & (speed <= high))
 
 

@@ -20,7 +20,9 @@ def test_a_methods_own_maps_and_times_reach_the_files(trunk, tmp_path):
 
     class Spot(Method):
         def __call__(self, measurement):
-            damage = np.exp(-np.sum((grid.nodes - frame.place(trunk.slow)) ** 2, axis=-1) / 0.05)
+            damage = np.exp(
+                -np.sum((grid.nodes - frame.to_normalised(trunk.slow)) ** 2, axis=-1) / 0.05
+            )
             return Estimate(
                 "own",
                 Medium(grid, np.exp(0.1 * damage)),

@@ -203,7 +203,7 @@ def test_a_sensor_that_gives_nonsense_is_named_and_draws_nothing(k):
 
 
 def test_a_sample_of_pairs_stands_in_for_too_many(bath, monkeypatch):
-    monkeypatch.setattr(measurement, "MAX_PAIRS", 800)
+    monkeypatch.setattr(measurement, "MAX_IMAGED_PAIRS", 800)
     tomogram = reconstruct(bath.scan)
     assert bath.error(tomogram) < 0.3
     assert any("a sample of 800" in warning for warning in tomogram.warnings)

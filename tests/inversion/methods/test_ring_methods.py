@@ -68,7 +68,7 @@ def test_a_perfect_ring_reaches_the_net_unchanged_but_for_its_symmetry():
     times = (both + np.linalg.norm(ring(48)[:, None] - ring(48), axis=-1)) * 0.07 / 1400
     reconstruct(Scan(0.07 * ring(48), times), "network", checkpoint=net)
     views = (Symmetry(shift, mirror) for shift in range(48) for mirror in (False, True))
-    gaps = [np.abs(view.of_anomaly(shear(both)) - seen[0]).max() for view in views]
+    gaps = [np.abs(view.transform_anomaly(shear(both)) - seen[0]).max() for view in views]
     assert min(gaps) < 2e-5 < 1e-3 < np.median(gaps)
 
 

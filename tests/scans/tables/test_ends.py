@@ -6,7 +6,7 @@ import pytest
 from ringtomo import InputError, read_scan
 from ringtomo.inversion.logs import Log
 from ringtomo.physics.ring.geometry import ring
-from ringtomo.scans import lists
+from ringtomo.scans import pick_matrices
 
 DEPTHS = np.indices((6, 5)).reshape(2, -1) + 1.0
 SOURCES = np.column_stack([0 * DEPTHS[0], -DEPTHS[0]])
@@ -54,7 +54,7 @@ def test_a_table_under_any_suffix_is_read_and_its_sensors_are_named_plainly(tmp_
 
 
 def test_a_log_of_too_many_depths_is_thinned_and_loses_no_flaw(tmp_path, monkeypatch):
-    monkeypatch.setattr(lists, "MAX_SENSORS", 250)
+    monkeypatch.setattr(pick_matrices, "MAX_SENSORS", 250)
     depths, tubes, pairs = np.arange(1, 151) * 0.02, 0.5 * ring(4), np.triu_indices(4, 1)
     times = np.tile(np.linalg.norm(tubes[pairs[0]] - tubes[pairs[1]], axis=1) / 4e-3, (150, 1))
     times[49, 0] *= 1.5  # at 1 m alone

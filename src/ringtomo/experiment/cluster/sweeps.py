@@ -26,7 +26,7 @@ from ringtomo.experiment.reporting import report
 
 
 @contextmanager
-def supervised(command: str) -> Iterator[None]:
+def supervise_sweep(command: str) -> Iterator[None]:
     """Supervise any sweep of ``command`` that Hydra runs within the block, so that runs may fail.
 
     Afterwards, write the sweep's report if its config has ``report=true``, and raise an error if

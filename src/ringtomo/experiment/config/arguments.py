@@ -37,7 +37,7 @@ _FLAGS_WITH_VALUE = {
 }
 
 
-def for_hydra(arguments: list[str], positional: str | None = None) -> list[str]:
+def quote_for_hydra(arguments: list[str], positional: str | None = None) -> list[str]:
     """Return a command's arguments in a form that Hydra can parse, with paths and text quoted.
 
     A bare argument becomes an override of the key ``positional``. Flags come first in the result,

@@ -148,7 +148,7 @@ def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str
     return flags, rest
 
 
-def find_modules_here() -> None:
+def add_cwd_to_import_path() -> None:
     """Add the working folder to ``sys.path``, so that a ``_target_`` can name a module there."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))

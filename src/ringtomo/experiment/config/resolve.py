@@ -66,7 +66,7 @@ def resolve(job: Job, tolerated_keys: Collection[str] = ()) -> Settings:
         drop_inherited(settings["model"]["net"], "model.net", job.typed)
         recipe.apply_recipe(settings, job.typed)
     if is_run:
-        check_modules(settings["trust"])
+        check_trust_setting(settings["trust"])
     for mistaken_key, sentence in unread.ineffective_settings(job, settings):
         if mistaken_key and mistaken_key not in tolerated_keys:
             raise InputError(sentence)
@@ -74,7 +74,7 @@ def resolve(job: Job, tolerated_keys: Collection[str] = ()) -> Settings:
     return settings
 
 
-def check_modules(trust: object) -> None:
+def check_trust_setting(trust: object) -> None:
     """Raise InputError unless the ``trust`` setting is a list of module names."""
     if not (isinstance(trust, list) and all(isinstance(name, str) for name in trust)):
         raise InputError(f"trust is {trust!r}; list modules, as in trust=[my_nets].")

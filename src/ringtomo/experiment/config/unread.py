@@ -79,7 +79,7 @@ def ineffective_settings(job: Job, settings: Settings) -> Iterator[tuple[str | N
             yield None, f"{', '.join(lost)} has no effect, since {cause}."
 
 
-def explain(error: Exception, command: str, arguments: list[str]) -> str:
+def explain_hydra_error(error: Exception, command: str, arguments: list[str]) -> str:
     """Return a one-line message for an error of Hydra's, with the fix if the arguments show it.
 
     ``command`` is the command's short name, and ``arguments`` its command line.

@@ -12,7 +12,7 @@ import torch
 from ringtomo.errors import InputError, RunError
 from ringtomo.experiment import origins
 from ringtomo.experiment.cluster import tasks
-from ringtomo.experiment.config.arguments import for_hydra, is_sweep
+from ringtomo.experiment.config.arguments import is_sweep, quote_for_hydra
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
 from ringtomo.experiment.doctor import machine, speed
@@ -37,7 +37,7 @@ _SMALL_RUN = (
 _VERDICTS = {True: "ok", False: "FAILED", None: "-"}
 
 
-def examine(overrides: Sequence[str], nets: Collection[str], checks: Collection[str]) -> None:
+def run_checkup(overrides: Sequence[str], nets: Collection[str], checks: Collection[str]) -> None:
     """Run the doctor's checks, print their outcomes, and raise RunError if any fails.
 
     Args:
@@ -45,7 +45,11 @@ def examine(overrides: Sequence[str], nets: Collection[str], checks: Collection[
         nets: the ``model=`` names of the nets to check.
         checks: the names of the checks to run.
     """
-    job = None if is_sweep(list(overrides)) else Job.compose("train", for_hydra(list(overrides)))
+    job = (
+        None
+        if is_sweep(list(overrides))
+        else Job.compose("train", quote_for_hydra(list(overrides)))
+    )
     if job is None or job.sweep is not None or tasks.count() > 1:
         raise InputError(
             "The doctor is one process, and starts its own ranks; on a cluster, run "

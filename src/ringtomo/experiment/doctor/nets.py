@@ -17,7 +17,7 @@ from ringtomo.experiment.doctor.parts import (
     build_module_and_data,
     flatten_all,
     relative_error,
-    settings_of,
+    training_settings,
 )
 from ringtomo.nets import fused
 
@@ -72,7 +72,7 @@ class NetChecks:
     def _module_and_batch(self) -> tuple[Any, Any]:
         """The untrained LightningModule on the CPU, and one training batch for it."""
         module, data = build_module_and_data(
-            settings_of(self._overrides), batch_size=fused.FEWEST_SAMPLES
+            training_settings(self._overrides), batch_size=fused.FEWEST_SAMPLES
         )
         module.calibrate(data)
         for weight in module.parameters():

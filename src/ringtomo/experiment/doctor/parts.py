@@ -11,7 +11,7 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.errors import InputError
 from ringtomo.experiment import build
-from ringtomo.experiment.config.arguments import for_hydra
+from ringtomo.experiment.config.arguments import quote_for_hydra
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.config.resolve import resolve
 from ringtomo.settings import Settings
@@ -30,9 +30,9 @@ class CheckOutcome(NamedTuple):
     detail: str
 
 
-def settings_of(overrides: Sequence[str]) -> Settings:
+def training_settings(overrides: Sequence[str]) -> Settings:
     """Return the resolved settings that ``ringtomo-train`` would have with the given overrides."""
-    return resolve(Job.compose("train", for_hydra(list(overrides))))
+    return resolve(Job.compose("train", quote_for_hydra(list(overrides))))
 
 
 def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModule, DataModule]:
@@ -45,7 +45,7 @@ def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModu
 
 def batch_on_device(device: torch.device, batch: Batch, module: TaskModule) -> Any:
     """Move a training batch to a device, augment it, and return it in the form the module takes."""
-    return module.given(move_data_to_device(batch, device).finished())
+    return module.given(move_data_to_device(batch, device).finish_on_device())
 
 
 def flatten_all(tensors: Iterable[Tensor]) -> Tensor:

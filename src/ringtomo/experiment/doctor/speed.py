@@ -38,7 +38,7 @@ def find_bottleneck(settings: Settings, devices: list[torch.device], folder: Pat
     data.with_cases = isinstance(module, ScanModule)
     batches = replace(data.train_dataloader(), workers=0, pin=device.type == "cuda")
     tuning.keep_freed_memory()
-    workers = data.workers_beside(device.type, ranks)
+    workers = data.worker_count(device.type, ranks)
     loader_rate = _loading_rate(batches, workers)
 
     precision = settings["trainer"]["precision"]
@@ -84,7 +84,7 @@ def _loading_rate(batches: Batches, workers: int) -> float:
     def do_workers_part() -> int:
         """Do the workers' part of an epoch, and return how many samples that serves."""
         for number in range(len(batches) // batches.reuse):
-            batches.in_a_worker(number)
+            batches.load_in_worker(number)
         return len(batches.split) * batches.reuse
 
     worker_seconds = min(1 / _samples_per_second(do_workers_part), total_seconds)

@@ -9,12 +9,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from ringtomo.inversion.corrector.features import fitted_features
-from ringtomo.inversion.corrector.outputs import run_corrector, size_of
+from ringtomo.inversion.corrector.outputs import run_corrector, window_size_of
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.nets.corrector import N_INPUTS, N_MAPS
-from ringtomo.nets.encoders.base import Answer, Encoder, another_rig
-from ringtomo.nets.encoders.views import viewed
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.encoders.base import Answer, Encoder, rig_mismatch_reason
+from ringtomo.nets.encoders.views import call_in_views
+from ringtomo.nets.picture import NetImage
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
@@ -30,7 +30,7 @@ _MAX_OUTPUT = 8.0
 """The limit on the net's raw output. Its sinh is 1,500 units: a void in the faintest of scans."""
 
 
-class Inputs(NamedTuple):
+class CorrectorInputs(NamedTuple):
     """A batch of `Features`: maps (B, N_MAPS, size, size), numbers (B, N_NUMBERS), and views (B,).
 
     A view is one of the square's eight symmetries, by number. A line has only the first two.
@@ -42,7 +42,7 @@ class Inputs(NamedTuple):
 
 
 class CorrectorEncoder(Encoder):
-    """Turns the corrector's `Inputs` into maps (B, c, size, size) in the units of `Features`.
+    """Turns `CorrectorInputs` into maps (B, c, size, size) in the units of `Features`.
 
     The first is the change to the model's picture. A net that gives an interval adds two more: how
     far that reaches below and above the corrected picture.
@@ -51,17 +51,17 @@ class CorrectorEncoder(Encoder):
     has_views: ClassVar = True
     takes_scans: ClassVar = True
 
-    def refusal(self, simulator: object, trained_on: object) -> str | None:
+    def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
         """Return why the corrector cannot be used with a simulator, or None if it can."""
         if getattr(simulator, "dimensions", 2) == 3:
             return "draws only sections, and the rig is a volume; use model=unrolled."
-        return another_rig(simulator, trained_on)
+        return rig_mismatch_reason(simulator, trained_on)
 
-    def offers(self, simulator: Any) -> dict[str, Any]:
+    def offered_arguments(self, simulator: Any) -> dict[str, Any]:
         """Return the net's constructor argument that gives its count of input channels."""
         return {"n_hints": N_INPUTS}
 
-    def call(self, model: Any, batch: Inputs) -> Tensor:
+    def call(self, model: Any, batch: CorrectorInputs) -> Tensor:
         """Return the change and any half-widths (B, c, size, size), averaged over the views."""
         maps, dtype = batch.maps, next(model.parameters()).dtype
         constant_maps = batch.numbers[..., None, None].expand(-1, -1, *maps.shape[2:])
@@ -69,41 +69,43 @@ class CorrectorEncoder(Encoder):
         symmetries = 2 if model.card.layouts.lines else 8
         count = 1 if model.training else min(model.card.views, symmetries)
         views = [(batch.views + k) % symmetries for k in range(count)]
-        outputs = torch.stack([_viewed(model.net, inputs, view) for view in views])
+        outputs = torch.stack([_run_in_views(model.net, inputs, view) for view in views])
         outputs = outputs.clamp(-_MAX_OUTPUT, _MAX_OUTPUT)
         change = outputs[:, :, :1].mean(dim=0).sinh()  # in this order, no one view runs away
         half_widths = INTERVAL_UNIT * functional.softplus(outputs[:, :, 1:] + 1).sinh().mean(dim=0)
         return torch.cat([change, half_widths], dim=1)
 
-    def pooled(self, draws: Sequence[Tensor]) -> Tensor:
+    def pool_draws(self, draws: Sequence[Tensor]) -> Tensor:
         """Return an ensemble's mean change, with half-widths widened by its members' spread."""
-        mean, between = Answer.of(draws)
+        mean, between = Answer.from_draws(draws)
         assert between is not None
         within = mean[:, 1:] if mean.shape[1] > 1 else torch.zeros_like(mean[:, [0, 0]])
         return torch.cat([mean[:, :1], torch.hypot(within, between[:, :1])], dim=1)
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
         """Return a model's maps as "outputs", from the "maps" and "numbers" of one scan."""
-        return {"outputs": model(Inputs(inputs["maps"], inputs["numbers"], np.zeros(1, int)))}
+        return {
+            "outputs": model(CorrectorInputs(inputs["maps"], inputs["numbers"], np.zeros(1, int)))
+        }
 
-    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Fit the statistical model to a measurement, and return its corrected picture."""
-        size = size_of(model)
+        size = window_size_of(model)
         features = fitted_features(measurement, size)
         window = window_of(measurement.acquisition, size)
         speed = features.speed + features.unit * run_corrector(model, features)[0]
-        speed = window.decoded(window.sample(speed, grid.nodes))
+        speed = window.decode_speeds(window.sample(speed, grid.nodes))
         anomalies = measurement.times - measurement.acquisition.lengths / features.level
-        return Picture(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
+        return NetImage(Medium(grid, 1 / (features.level * speed)), anomalies, 1 / speed - 1)
 
 
-def _viewed(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
+def _run_in_views(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
     """Return the net's outputs (B, c, size, size), each sample run in its view and turned back.
 
     A view's bits 1 and 2 flip the two axes, and its bit 4 swaps them.
     """
     flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
-    return viewed(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])
+    return call_in_views(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])
 
 
 ENCODER = CorrectorEncoder()

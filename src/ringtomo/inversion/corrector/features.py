@@ -20,7 +20,7 @@ from ringtomo.inversion.statistical.nuisance import DELAY, NuisanceModel
 from ringtomo.inversion.statistical.state import Assumptions, Step
 from ringtomo.inversion.statistical.uncertainty import conditional_mean, half_widths
 from ringtomo.physics import polygon
-from ringtomo.physics.measurement import Measurement, sample
+from ringtomo.physics.measurement import Measurement, fixed_subsample
 
 
 class Features(NamedTuple):
@@ -29,8 +29,8 @@ class Features(NamedTuple):
     Attributes:
         maps: (N_MAPS, nx, ny), all of about unit size.
         numbers: (N_NUMBERS,) facts about the whole scan, also of about unit size.
-        speed: (nx, ny) the statistical model's speed over the ``level``, as `Window.encoded` gives
-            it.
+        speed: (nx, ny) the statistical model's speed over the ``level``, as
+            `Window.encode_speeds` gives it.
         level: the median speed of the statistical model's picture.
         unit: the change in ``speed`` that an output of 1 stands for.
         noise: a pick's noise, as a share of the typical pick.
@@ -59,7 +59,7 @@ def features_from_fit(inversion: Inversion, first: Step, last: Step, size: int) 
     """
     measurement = inversion.measurement
     window = window_of(measurement.acquisition, size)
-    depth = polygon.depth(window.box, window.centres)
+    depth = polygon.depth_inside(window.box, window.centres)
     inside = depth > -window.cell.min()
 
     picture = inversion.forward.grid.sample(inversion.log_slowness(last.state), window.centres)
@@ -89,7 +89,7 @@ def features_from_fit(inversion: Inversion, first: Step, last: Step, size: int) 
     return Features(
         maps=np.array(maps, "f4"),
         numbers=_scan_numbers(inversion, last, window, unit),
-        speed=window.encoded(np.exp(median - picture)).astype("f4"),
+        speed=window.encode_speeds(np.exp(median - picture)).astype("f4"),
         level=np.exp(-median),
         unit=unit,
         noise=noise,
@@ -193,7 +193,7 @@ def _straight_ray_maps(
         return window.cells_at(np.linspace(starts, ends, 3 * window.shape[0] // 2))
 
     pairs = np.array(measurement.pairs)
-    sampled = sample(measurement.n_pairs, constants.SAMPLED_PAIRS)
+    sampled = fixed_subsample(measurement.n_pairs, constants.SAMPLED_PAIRS)
     is_live = _live_pair_mask(measurement, step)[sampled]
     subset = sampled[is_live]
     picked = pairs[:, subset]
@@ -252,7 +252,7 @@ def _absent_pairs(measurement: Measurement) -> np.ndarray:
     absent = np.argwhere(np.triu(~(measurement.is_picked | measurement.is_picked.T), 1))
     share = min(1, constants.SAMPLED_PAIRS / measurement.n_pairs)
     count = min(round(share * len(absent)), 8 * constants.SAMPLED_PAIRS)
-    return absent[sample(len(absent), count)].T
+    return absent[fixed_subsample(len(absent), count)].T
 
 
 def _sensor_maps(inversion: Inversion, step: Step, window: Window, unit: float) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from ringtomo.inversion.corrector.features import Features
 DEFAULT_SIZE = 40
 
 
-def size_of(model: Any) -> int:
+def window_size_of(model: Any) -> int:
     """Return the number of cells along a side of a model's window."""
     return model.size or DEFAULT_SIZE
 

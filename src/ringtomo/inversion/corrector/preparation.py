@@ -48,8 +48,8 @@ class Preparation:
         features = fitted_features(measurement, self.size)
 
         window = window_of(measurement.acquisition, self.size)
-        grid, slowness, _ = simulator.surroundings(sample)
-        truth = window.encoded(1 / slowness / features.level)
+        grid, slowness, _ = simulator.extended_truth(sample)
+        truth = window.encode_speeds(1 / slowness / features.level)
         if measurement.is_line:
             truth, inside = _line_truth_and_weights(measurement, window, grid, truth)
         else:

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ringtomo.inversion import constants
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.medium import CONTRAST
+from ringtomo.physics.medium import MAX_LOG_CONTRAST
 from ringtomo.physics.terrain import Terrain
 
 
@@ -38,11 +38,11 @@ class Window:
         """Return points (..., 2) of the statistical model's grid in the measurement's frame."""
         return centres
 
-    def encoded(self, speeds: np.ndarray) -> np.ndarray:
+    def encode_speeds(self, speeds: np.ndarray) -> np.ndarray:
         """Return speeds over the typical one as the net draws them: for an object, unchanged."""
         return speeds
 
-    def decoded(self, values: np.ndarray) -> np.ndarray:
+    def decode_speeds(self, values: np.ndarray) -> np.ndarray:
         """Return the relative speeds that the net's values stand for, none slower than air."""
         return values.clip(constants.AIR_SPEED_SHARE)
 
@@ -78,20 +78,20 @@ class LineWindow(Window):
 
     def to_measurement_frame(self, centres: np.ndarray) -> np.ndarray:
         """Return points (..., 2) of the terrain's chart in the measurement's frame."""
-        return self.terrain.uncharted(centres)
+        return self.terrain.from_chart(centres)
 
-    def encoded(self, speeds: np.ndarray) -> np.ndarray:
+    def encode_speeds(self, speeds: np.ndarray) -> np.ndarray:
         """Return 1 plus the log of speeds over the typical one."""
         return 1 + np.log(speeds)
 
-    def decoded(self, values: np.ndarray) -> np.ndarray:
+    def decode_speeds(self, values: np.ndarray) -> np.ndarray:
         """Return the speeds over the typical one that the net's log values stand for."""
         # The typical speed is deep rock's, so there is more room below it than above.
-        return np.exp((values - 1).clip(-2 * CONTRAST, CONTRAST))
+        return np.exp((values - 1).clip(-2 * MAX_LOG_CONTRAST, MAX_LOG_CONTRAST))
 
     def _cell_coordinates(self, points: np.ndarray) -> np.ndarray:
         """Return points (..., 2) of the measurement's frame in cells along and below the ground."""
-        return super()._cell_coordinates(self.terrain.charted(points))
+        return super()._cell_coordinates(self.terrain.to_chart(points))
 
 
 def window_of(acquisition: Acquisition, size: int) -> Window:
@@ -100,7 +100,7 @@ def window_of(acquisition: Acquisition, size: int) -> Window:
         return Window(acquisition.corners, (size, size))
     terrain = acquisition.terrain
     columns = max(2 * size, round(size * terrain.length / terrain.reach))
-    return LineWindow(terrain.chart, (columns, size), terrain)
+    return LineWindow(terrain.chart_corners, (columns, size), terrain)
 
 
 def spread_count(length_in_reaches: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.forward import ForwardOperator
 from ringtomo.inversion.lines.starting_model import speed_profile
 from ringtomo.inversion.lines.stretches import StretchwiseSolver
 from ringtomo.physics.acquisition import Acquisition
@@ -15,10 +15,10 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.multilinear import Multilinear
-from ringtomo.physics.solvers.sweeping import Reusing
+from ringtomo.physics.solvers.sweeping import CachedSweeping
 
 
-class LineForward(Forward):
+class LineForwardOperator(ForwardOperator):
     """The forward operator of a refraction line, for pictures in coordinates along the ground.
 
     In those coordinates, the terrain's *chart*, the statistical model sees a rectangle, and knows
@@ -28,7 +28,7 @@ class LineForward(Forward):
 
     def __init__(self, measurement: Measurement, threads: int | None = None) -> None:
         self.measurement = measurement
-        self._solver = Reusing(with_shots_as_sources(measurement.acquisition), threads)
+        self._solver = CachedSweeping(with_shots_as_sources(measurement.acquisition), threads)
         self.terrain = terrain = measurement.acquisition.terrain
         geophones = len(np.unique(self._solver.acquisition.pairs[:, 1]))
         geophones_in_reach = geophones * min(terrain.reach / terrain.length, 1)
@@ -37,15 +37,15 @@ class LineForward(Forward):
         longest = np.ptp(terrain.outline, axis=0).max()
         cell = max(cell, longest / constants.MAX_LINE_CELLS)
         self.solver_grid = Grid.around(terrain.outline, cell * (1 + 1e-5))
-        self._solver_of_picks: Reusing | StretchwiseSolver = self._solver
+        self._solver_of_picks: CachedSweeping | StretchwiseSolver = self._solver
         if terrain.length > constants.LONG_LINE_REACHES * terrain.reach:
             line = self._solver.acquisition
             self._solver_of_picks = StretchwiseSolver(line, self.solver_grid, threads)
-        self.region = terrain.chart
+        self.region = terrain.chart_corners
         spacing = terrain.reach / np.clip(geophones_in_reach, *constants.LINE_NODE_RANGE)
         self.grid = Grid.around(self.region, max(spacing, cell))
 
-        charted = terrain.charted(self.solver_grid.nodes).reshape(-1, 2)
+        charted = terrain.to_chart(self.solver_grid.nodes).reshape(-1, 2)
         cells = (charted - self.grid.origin) / self.grid.spacing
         cells = cells.clip(0, np.subtract(self.grid.shape, 1))
         self._to_solver_grid = sparse.csr_array(
@@ -60,7 +60,7 @@ class LineForward(Forward):
     @cached_property
     def node_positions(self) -> np.ndarray:
         """The position (nx, ny, 2) of each node of a picture, in the measurement's frame."""
-        return self.terrain.uncharted(self.grid.nodes)
+        return self.terrain.from_chart(self.grid.nodes)
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
         """Return a picture in the chart, interpolated to the solver's even grid."""
@@ -117,8 +117,8 @@ def with_shots_as_sources(line: Acquisition) -> Acquisition:
     return reversed_line if len(reversed_line.shots) < len(line.shots) else line
 
 
-def forward_operator_for(measurement: Measurement, threads: int | None = None) -> Forward:
-    """Return the forward operator for a measurement: a `LineForward` for a line, else `Forward`."""
+def forward_operator_for(measurement: Measurement, threads: int | None = None) -> ForwardOperator:
+    """Return the `ForwardOperator` for a measurement, which for a line follows the ground."""
     if measurement.is_line:
-        return LineForward(measurement, threads)
-    return Forward(measurement, threads=threads)
+        return LineForwardOperator(measurement, threads)
+    return ForwardOperator(measurement, threads=threads)

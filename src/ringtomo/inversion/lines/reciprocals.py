@@ -9,7 +9,7 @@ _MAX_SHOT_DISTANCE = 0.6
 """In geophone spacings: a shot that is farther than this from every geophone lies in a gap."""
 
 
-def by_shot(table: np.ndarray, times: np.ndarray) -> np.ndarray:
+def with_shots_as_rows(table: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Return a table (k, k) with shots as rows, transposed if ``times`` has them as receivers."""
     receivers, sources = (np.isfinite(times).any(axis).sum() for axis in (0, 1))
     return table.T if receivers < sources else table
@@ -21,7 +21,7 @@ def reciprocal_gaps(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
     The error is the time from left to right, less the time back. Where no geophone stands at a
     shot, the time there is interpolated between the two on either side of it.
     """
-    times = by_shot(scan.times, scan.times)
+    times = with_shots_as_rows(scan.times, scan.times)
     x = scan.sensors[:, 0]
     is_picked = np.isfinite(times)
     order = np.argsort(x, kind="stable")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringtomo.inversion import constants
-from ringtomo.physics.medium import CONTRAST
+from ringtomo.physics.medium import MAX_LOG_CONTRAST
 
 
 def speed_profile(offsets: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -42,5 +42,7 @@ def _traveltime_slopes(
     )
     design = slowness_of_steps / apparent_slowness[:, None]  # so that the misfit is relative
     heights, _ = optimize.nnls(design, np.ones(len(x)), maxiter=1000)
-    least, greatest = np.median(apparent_slowness) * np.exp([-1.2 * CONTRAST, CONTRAST])
+    least, greatest = np.median(apparent_slowness) * np.exp(
+        [-1.2 * MAX_LOG_CONTRAST, MAX_LOG_CONTRAST]
+    )
     return (steps @ heights).clip(least, greatest)

@@ -8,7 +8,7 @@ from scipy import sparse
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
-from ringtomo.physics.solvers.sweeping import Reusing
+from ringtomo.physics.solvers.sweeping import CachedSweeping
 from ringtomo.physics.terrain import Terrain
 
 _SHOTS_TOGETHER = 16  # the solver sweeps up to as many at once
@@ -72,7 +72,7 @@ class _Stretch:
         self._grid = Grid(shape, origin, grid.spacing)
 
         sensors, pairs = line.sensors[self.sensors], self._renumbered(pairs)
-        self._solver = Reusing(
+        self._solver = CachedSweeping(
             replace(line, sensors=sensors, pairs=pairs, outline=outline), threads
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ringtomo.inversion.corrector.features import features_from_fit
-from ringtomo.inversion.corrector.outputs import run_corrector, size_of
+from ringtomo.inversion.corrector.outputs import run_corrector, window_size_of
 from ringtomo.inversion.corrector.window import window_of
 from ringtomo.inversion.estimate import Estimate
 from ringtomo.inversion.lines.forward import forward_operator_for
@@ -30,7 +30,7 @@ class Corrected(NetworkMethod):
         """Fit the statistical model, and return its estimate with the net's correction added."""
         inversion = Inversion(forward_operator_for(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
-        size = size_of(self.model)
+        size = window_size_of(self.model)
         features = features_from_fit(inversion, first, last, size)
         outputs = run_corrector(self.model, features)
         net_has_interval = len(outputs) > 1
@@ -44,7 +44,7 @@ class Corrected(NetworkMethod):
         def encoded_speed(log_slowness: np.ndarray) -> np.ndarray:
             """Return one of the model's maps on the finer grid, as the net would draw it."""
             resampled = uncorrected.medium.grid.sample(log_slowness, grid.nodes, 3)
-            return window.encoded(np.exp(-resampled) / features.level)
+            return window.encode_speeds(np.exp(-resampled) / features.level)
 
         speed = encoded_speed(uncorrected.log_slowness)
         high, low = map(encoded_speed, uncorrected.bounds)
@@ -56,7 +56,7 @@ class Corrected(NetworkMethod):
 
         corrected = speed + net_maps[0] + np.array([np.zeros_like(speed), above, -below])
         blend = self.share * corrected + (1 - self.share) * np.array([speed, high, low])
-        picture, *bounds = -np.log(features.level * window.decoded(blend))
+        picture, *bounds = -np.log(features.level * window.decode_speeds(blend))
         return with_net_picture(inversion, last, uncorrected, grid, picture, np.array(bounds))
 
 

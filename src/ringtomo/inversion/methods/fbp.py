@@ -7,13 +7,13 @@ import numpy as np
 
 from ringtomo.inversion import constants, screening
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.forward import Forward, ring_grid
+from ringtomo.inversion.forward import ForwardOperator, ring_grid
 from ringtomo.inversion.methods import suitability
 from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.network import simulated
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.ring.linearised import LinearisedOperator
-from ringtomo.physics.ring.resampling import Resampling, ring_layouts
+from ringtomo.physics.ring.resampling import RingResampler, ring_layouts
 
 
 class BackProjection(Method):
@@ -24,12 +24,12 @@ class BackProjection(Method):
         picks = screening.screen(measurement)
         grid = ring_grid(measurement)
         usable = screening.merge_usable_picks(measurement, picks)
-        ring = Resampling(usable, grid)
-        forward = Forward(usable, math.prod(grid.shape))
+        ring = RingResampler(usable, grid)
+        forward = ForwardOperator(usable, math.prod(grid.shape))
         n = int(np.clip(len(measurement.sensors), *constants.RING_SENSOR_RANGE))
         operator = LinearisedOperator(n, n // 2)
         is_held_out = np.arange(len(usable.times)) % constants.FBP_HOLDOUT_STRIDE == 1
-        training_anomalies = ring.sheared(n, ~is_held_out)
+        training_anomalies = ring.ring_anomalies(n, ~is_held_out)
 
         def held_out_misfit(damping: float) -> float:
             """Return the squared misfit of the held-out picks, for a picture from the others."""
@@ -40,10 +40,10 @@ class BackProjection(Method):
         largest_eigenvalue = operator.svd[1].max() ** 2
         dampings = np.geomspace(*constants.FBP_DAMPING_SEARCH) * largest_eigenvalue
         damping = min(dampings, key=held_out_misfit)
-        perturbation = operator.invert(ring.sheared(n), damping)
+        perturbation = operator.invert(ring.ring_anomalies(n), damping)
 
         layouts = ring_layouts(n, *constants.RING_MISSING_SHARES)
-        warnings = list(suitability.of_layout(layouts, usable, "This method"))
+        warnings = list(suitability.layout_warnings(layouts, usable, "This method"))
         contrast = np.quantile(np.abs(perturbation), 0.99)
         if contrast > constants.VISIBLE_CONTRAST:
             warnings.append(

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ringtomo.inversion import constants, screening, unseen
 from ringtomo.inversion.estimate import Estimate
-from ringtomo.inversion.forward import Forward, ring_grid
+from ringtomo.inversion.forward import ForwardOperator, ring_grid
 from ringtomo.inversion.lines.forward import forward_operator_for
 from ringtomo.inversion.methods import suitability
 from ringtomo.inversion.methods.base import Method
@@ -99,7 +99,7 @@ class PlainNetwork(NetworkMethod):
         estimate = simulated("network", measurement, picks, grid, picture.medium, picture.bounds)
         residuals = estimate.predicted[*shown.acquisition.pairs.T] - shown.times
         warnings = (
-            *suitability.of_layout(card.layouts, shown, "The net"),
+            *suitability.layout_warnings(card.layouts, shown, "The net"),
             *suitability.picture_warnings(card, picture, measurement, residuals),
         )
         return replace(estimate, warnings=warnings)
@@ -110,7 +110,7 @@ class GeneralNetwork(NetworkMethod):
 
     def answer(self, measurement: Measurement) -> Estimate:
         """Fit the statistical model, and return the net's estimate from the undelayed picks."""
-        inversion = Inversion(Forward(measurement), self.iterative.assumptions)
+        inversion = Inversion(ForwardOperator(measurement), self.iterative.assumptions)
         _, last = self.iterative.fit(inversion)
         statistical = estimate_from_step(inversion, last)
         grid = inversion.forward.grid
@@ -127,7 +127,7 @@ class GeneralNetwork(NetworkMethod):
             bounds = np.array([np.log(bound.at(grid.nodes)) for bound in picture.bounds])
         else:
             bounds = statistical.bounds - statistical.log_slowness + log_slowness
-        warnings = list(suitability.of_layout(self.model.card.layouts, shown, "The net"))
+        warnings = list(suitability.layout_warnings(self.model.card.layouts, shown, "The net"))
         if statistical.medium.grain:
             warnings.append("The net knows no anisotropy, and these picks show some.")
         estimate = with_net_picture(inversion, last, statistical, grid, log_slowness, bounds)
@@ -195,7 +195,7 @@ def simulated(
     if measurement.is_volume or measurement.is_line:
         forward = forward_operator_for(measurement)
     else:
-        forward = Forward(measurement, math.prod(grid.shape))
+        forward = ForwardOperator(measurement, math.prod(grid.shape))
     picture = np.log(medium.at(forward.node_positions))
     predicted = forward.table(picture)
     if bounds:

@@ -27,7 +27,7 @@ def rig_of(scan: Scan) -> dict[str, Any]:
     return rig
 
 
-def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
+def align_frame_to_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
     """Return a scan's frame, upright and in a rig's outline, and a warning if its speed is unlike.
 
     The scan may be moved or renumbered.
@@ -46,7 +46,7 @@ def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
         raise _other_rig_error(f"its medium is {rig['medium']}, and this scan's is {scan.medium}")
 
     rig_outline = np.array(rig["outline"]) + shift
-    outline = polygon.including(rig_outline, scan.sensors)
+    outline = polygon.extend_to_include(rig_outline, scan.sensors)
     gap = max(
         polygon.distance_outside(outline, scan.outline).max(),
         polygon.distance_outside(scan.outline, outline).max(),
@@ -67,7 +67,7 @@ def on_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
             f"The net was trained for about {rig['speed']:.4g} m/s, and this scan has "
             f"{scan.typical_speed:.4g}; check its units, and that it is of the same material."
         )
-    return frame.turned(np.eye(scan.dimensions)), warnings
+    return frame.with_axes(np.eye(scan.dimensions)), warnings
 
 
 def _match_sensors(scan: Scan, rig_sensors: np.ndarray, tolerance: float) -> np.ndarray:

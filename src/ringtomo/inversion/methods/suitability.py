@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.robust import standard_deviation
-from ringtomo.physics.acquisition import Layouts
-from ringtomo.physics.measurement import MAX_PAIRS, Measurement
+from ringtomo.inversion.robust import robust_deviation
+from ringtomo.physics.acquisition import LayoutLimits
+from ringtomo.physics.measurement import MAX_IMAGED_PAIRS, Measurement
 from ringtomo.scans.interpret.speed import is_radar
 
 
-def of_layout(known: Layouts, measurement: Measurement, who: str) -> Iterator[str]:
+def layout_warnings(known: LayoutLimits, measurement: Measurement, who: str) -> Iterator[str]:
     """Yield a sentence for each way in which a measurement's layout is outside the known limits.
 
     Args:
@@ -49,7 +49,7 @@ def of_layout(known: Layouts, measurement: Measurement, who: str) -> Iterator[st
 
     if (dead := 1 - k / len(measurement.sensors)) > known.dead:
         yield f"{who} knows scans with fewer dead sensors; {dead:.0%} have no usable pick."
-    expected_pairs = min(known.timed * math.comb(k, 2), MAX_PAIRS)
+    expected_pairs = min(known.timed * math.comb(k, 2), MAX_IMAGED_PAIRS)
     if (missing := 1 - n_pairs / expected_pairs) > known.missing:
         yield f"{who} knows scans with fewer gaps; {missing:.0%} of the pairs have no usable pick."
 
@@ -123,4 +123,4 @@ def _are_on_the_outline(points: np.ndarray, corners: np.ndarray) -> bool:
 def _reciprocal_noise(times: np.ndarray) -> float:
     """Return one pick's noise from the gaps between reciprocal times (2, n), or 0 with none."""
     gaps = times[0] - times[1]
-    return standard_deviation(gaps) / np.sqrt(2) if np.isfinite(gaps).any() else 0.0
+    return robust_deviation(gaps) / np.sqrt(2) if np.isfinite(gaps).any() else 0.0

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.constants import NormalPrior
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.forward import ForwardOperator
 from ringtomo.inversion.likelihood import WeightedPicks, coherent_rms
-from ringtomo.inversion.robust import standard_deviation
+from ringtomo.inversion.robust import robust_deviation
 from ringtomo.inversion.statistical import posterior, terms, tuning
 from ringtomo.inversion.statistical.nuisance import DELAY, LEVEL, NuisanceModel
 from ringtomo.inversion.statistical.posterior import LinearProblem
@@ -23,9 +23,9 @@ from ringtomo.inversion.statistical.splines import Splines
 from ringtomo.inversion.statistical.state import Assumptions, FactoredProblem, Iterate, State, Step
 from ringtomo.inversion.statistical.terms import LinearTerm, LinearTerms
 from ringtomo.inversion.statistical.tuning import Hyperparameters
-from ringtomo.physics.measurement import Measurement, sample
-from ringtomo.physics.medium import CONTRAST
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.physics.measurement import Measurement, fixed_subsample
+from ringtomo.physics.medium import MAX_LOG_CONTRAST
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 
 class _LinearSolution(NamedTuple):
@@ -57,7 +57,7 @@ class Inversion:
     """
 
     def __init__(
-        self, forward: Forward, assumptions: Assumptions, centre: np.ndarray | None = None
+        self, forward: ForwardOperator, assumptions: Assumptions, centre: np.ndarray | None = None
     ) -> None:
         self.forward = forward
         self.assumptions = assumptions
@@ -99,7 +99,7 @@ class Inversion:
             if affordable > constants.BASIS_REBUILD_FACTOR * basis_size:
                 basis_size = affordable
                 splines = self._build_splines(basis_size)
-            subset = sample(n_pairs, constants.PAIRS_PER_SPLINE * splines.count)
+            subset = fixed_subsample(n_pairs, constants.PAIRS_PER_SPLINE * splines.count)
             step = self._take_step(last, splines, subset, step_length, number)
             yield step
             last = step
@@ -113,7 +113,7 @@ class Inversion:
         """Return the log slowness that rays are traced through: no level, skin or anisotropy."""
         maps = self.centre + state.field[None] + self.terms.maps(state.coefficients[:, None])
         start = self._starting_model
-        return maps[0].clip(start - CONTRAST, start + CONTRAST)
+        return maps[0].clip(start - MAX_LOG_CONTRAST, start + MAX_LOG_CONTRAST)
 
     def log_slowness(self, state: State) -> np.ndarray:
         """Return a state's map of log slowness in the fast direction, with its level and skin."""
@@ -172,7 +172,7 @@ class Inversion:
         times = self._observed[is_picked]
         nuisance = np.zeros(self.nuisance_model.hypotheses.means.shape[1])
         nuisance[LEVEL] = np.median(times / arrivals)
-        line = Line.through(arrivals, times)
+        line = TimeDistanceLine.fit_by_medians(arrivals, times)
         if self.nuisance_model.hypotheses_with(DELAY).any() and line.is_mostly_delay(times):
             nuisance[LEVEL] = line.slowness
             nuisance[DELAY] = line.delay
@@ -191,7 +191,7 @@ class Inversion:
         predicted = self.nuisance_model.times(nuisance, arrivals, *measurement.pairs)
         residuals = self._observed - predicted
         scaled = residuals / errors
-        scatter = max(standard_deviation(scaled), constants.MIN_NOISE * self.typical_traveltime)
+        scatter = max(robust_deviation(scaled), constants.MIN_NOISE * self.typical_traveltime)
         if not measurement.is_line:  # a line's shots stand too far apart to confirm each other
             coherent = coherent_rms(measurement, scaled)
             scatter = max(scatter, constants.MIN_COHERENT_SCATTER_SHARE * coherent)
@@ -243,7 +243,7 @@ class Inversion:
     def _detail_steps(self, step: Step, step_length: float, steps_taken: int) -> Iterator[Step]:
         """Yield the further steps that add detail to a step's picture, on the finest basis."""
         splines = self._build_splines(self.centre.size)
-        subset = sample(self.measurement.n_pairs, constants.MAX_DETAIL_PAIRS)
+        subset = fixed_subsample(self.measurement.n_pairs, constants.MAX_DETAIL_PAIRS)
         tuned_scale = step.hyperparameters.picture_scale
         for _ in range(constants.DETAIL_STEPS):
             cautious = _with_picture_scale(step, constants.DETAIL_SCALE_SHARE * tuned_scale)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ringtomo.inversion import constants
 from ringtomo.inversion.constants import NormalPrior
-from ringtomo.inversion.forward import Forward
+from ringtomo.inversion.forward import ForwardOperator
 from ringtomo.inversion.statistical.posterior import Hypotheses
 from ringtomo.physics import polygon
 from ringtomo.physics.measurement import Measurement
@@ -89,7 +89,7 @@ class NuisanceModel:
     """
 
     def __init__(
-        self, forward: Forward, delays: tuple[NormalPrior, ...], anisotropy: bool | None
+        self, forward: ForwardOperator, delays: tuple[NormalPrior, ...], anisotropy: bool | None
     ) -> None:
         measurement = self._measurement = forward.measurement
         self.anisotropy = Anisotropy(measurement)
@@ -171,7 +171,7 @@ class NuisanceModel:
         return maps + np.tensordot(nuisance[:, self.skin_slice], self._skins, 1)
 
 
-def _skin_maps(forward: Forward) -> list[np.ndarray]:
+def _skin_maps(forward: ForwardOperator) -> list[np.ndarray]:
     """Return a map for each trial thickness of skin: 1 within the skin and 0 beneath it.
 
     A volume's skin is on its sides, not on its two ends.
@@ -179,8 +179,11 @@ def _skin_maps(forward: Forward) -> list[np.ndarray]:
     region, grid = forward.measurement.region, forward.grid
     nodes = grid.nodes
     if forward.measurement.is_volume:
-        region, nodes = region[polygon.hull(region[:, :2]).vertices, :2], nodes[..., :1, :2]
-    depths = np.broadcast_to(polygon.depth(region, nodes), grid.shape)
+        region, nodes = (
+            region[polygon.scipy_convex_hull(region[:, :2]).vertices, :2],
+            nodes[..., :1, :2],
+        )
+    depths = np.broadcast_to(polygon.depth_inside(region, nodes), grid.shape)
     return [
         np.clip((share * depths.max() - depths) / grid.spacing + 0.5, 0, 1)
         for share in constants.SKIN_DEPTHS

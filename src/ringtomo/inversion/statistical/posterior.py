@@ -15,7 +15,7 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ringtomo.inversion import constants
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 
 
 class LinearProblem(NamedTuple):
@@ -244,7 +244,7 @@ def _update_hypotheses(
     return updated, roots, np.log(eigenvalues).sum(axis=1) / 2
 
 
-@compiled
+@compile_kernel
 def _add_gram(
     values: np.ndarray,
     columns: np.ndarray,

@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 
 from ringtomo.inversion import constants
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import Grid, along_axes
+from ringtomo.physics.grid import Grid, multiply_along_axes
 
 
 class Splines:
@@ -29,7 +29,7 @@ class Splines:
         sides = np.ptp(region, axis=0)
         d = region.shape[1]
         # A margin of about a knot goes round the region, which in a slender one is most of them.
-        fullness = polygon.size(region) / sides.prod()
+        fullness = polygon.area_or_volume(region) / sides.prod()
         spacing = sides.max()
         for _ in range(20):  # a fixed-point iteration for the spacing that gives ``count`` knots
             spacing *= (fullness * np.prod(sides / spacing + 2) / count) ** (1 / d)
@@ -59,7 +59,7 @@ class Splines:
 
     def maps(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the maps (c, ...) on the grid that c sets of coefficients (count, c) draw."""
-        return along_axes(self._axis_values, coefficients.T[:, self._coefficient_of_knot])
+        return multiply_along_axes(self._axis_values, coefficients.T[:, self._coefficient_of_knot])
 
     def coefficients_of(self, field: np.ndarray) -> np.ndarray:
         """Return coefficients (count,) that nearly reproduce a map, by sampling it at the knots."""

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ringtomo.inversion import constants
-from ringtomo.inversion.forward import Forward
-from ringtomo.physics.measurement import Measurement, sample
+from ringtomo.inversion.forward import ForwardOperator
+from ringtomo.physics.measurement import Measurement, fixed_subsample
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def shot_statics(measurement: Measurement, are_free: bool) -> LinearTerm:
     return LinearTerm(first, second, fixed_scale=measurement.typical_time if are_free else None)
 
 
-def tube_term(forward: Forward) -> LinearTerm:
+def tube_term(forward: ForwardOperator) -> LinearTerm:
     """Return the term for what is the same from the head of a shaft to its toe.
 
     That is a sleeve of different concrete round each tube, and a delay for each pair of tubes,
@@ -122,7 +122,9 @@ def tube_term(forward: Forward) -> LinearTerm:
     return LinearTerm(delays, delays, maps)
 
 
-def layer_term(forward: Forward, anomalies: np.ndarray, precisions: np.ndarray) -> LinearTerm:
+def layer_term(
+    forward: ForwardOperator, anomalies: np.ndarray, precisions: np.ndarray
+) -> LinearTerm:
     """Return the term for flat layers, at the dip that best explains the pairs' anomalies (n,).
 
     A few boreholes leave most of the rock between them unseen, and layers carry across it.
@@ -147,7 +149,7 @@ def _find_layer_normal(
 
     The rays are taken to be straight, and the search is random with a fixed seed.
     """
-    subset = sample(len(anomalies), constants.SAMPLED_PAIRS)
+    subset = fixed_subsample(len(anomalies), constants.SAMPLED_PAIRS)
     ends = measurement.sensors[np.array(measurement.pairs)[:, subset]]
     lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
     root_precisions = np.sqrt(precisions[subset])

@@ -8,7 +8,7 @@ from scipy import special
 from torch import Tensor
 
 from ringtomo.errors import InputError
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.picture import NetImage
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
@@ -21,7 +21,7 @@ class Answer(NamedTuple):
     reach: Tensor | None = None
 
     @classmethod
-    def of(cls, draws: Sequence[Tensor]) -> "Answer":
+    def from_draws(cls, draws: Sequence[Tensor]) -> "Answer":
         """Return the mean of some draws, with Student's 90% prediction interval if several.
 
         The interval is that of one more draw, which is what the truth would be.
@@ -38,7 +38,7 @@ class Answer(NamedTuple):
         return () if self.reach is None else (self.values - self.reach, self.values + self.reach)
 
 
-def another_rig(simulator: object, trained_on: object) -> str | None:
+def rig_mismatch_reason(simulator: object, trained_on: object) -> str | None:
     """Return an error message if a net trained for one rig is given another's, else None.
 
     ``simulator`` is the data's, and ``trained_on`` is the one on the model's card.
@@ -64,11 +64,11 @@ class Encoder:
     has_views: ClassVar = False
     takes_scans: ClassVar = False
 
-    def refusal(self, simulator: object, trained_on: object) -> str | None:
+    def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
         """Return why a net made for ``trained_on`` cannot take a simulator's samples, or None."""
         return None
 
-    def offers(self, simulator: Any) -> dict[str, Any]:
+    def offered_arguments(self, simulator: Any) -> dict[str, Any]:
         """Return the arguments, from a simulator, that a net's constructor gets if it asks."""
         return {}
 
@@ -76,13 +76,13 @@ class Encoder:
         """Run a model's net once on a batch of input, and return its output."""
         return model.net(given)
 
-    def pooled(self, draws: Sequence[Any]) -> Any:
+    def pool_draws(self, draws: Sequence[Any]) -> Any:
         """Average several outputs of `call` for one batch into one output of the same form."""
         if not isinstance(draws[0], Tensor):
             raise InputError(
                 "This net's answers cannot be pooled; use one checkpoint, and one draw."
             )
-        return Answer.of(draws).values
+        return Answer.from_draws(draws).values
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
         """Return the net's own ``training_loss`` for an input and truth, scaled for the net."""
@@ -95,7 +95,7 @@ class Encoder:
         """
         raise NotImplementedError
 
-    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Image a measurement in the unit disk with a model, and return a `NetImage`.
 
         ``grid`` is fine enough for an encoder that has none of its own. The base class raises

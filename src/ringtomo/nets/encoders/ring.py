@@ -10,11 +10,11 @@ from torch import Tensor
 
 from ringtomo.errors import InputError
 from ringtomo.nets.encoders.base import Encoder
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.picture import NetImage
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.ring.geometry import Symmetry
-from ringtomo.physics.ring.resampling import Resampling
+from ringtomo.physics.ring.resampling import RingResampler
 from ringtomo.physics.simulator import Simulator
 
 # The range of RMS anomaly that a net can take, over that of its training data. Samples of four
@@ -36,18 +36,18 @@ class RingEncoder(Encoder):
     scales: ClassVar = ("delay_scale", "perturbation_scale")
     has_views: ClassVar = True
 
-    def refusal(self, simulator: object, trained_on: object) -> str | None:
+    def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
         """Return why a simulator is not the ring that the net was trained on, or None."""
         if not isinstance(simulator, Simulator):
             return "is for the ideal ring, and the data is not of one; use model=corrector."
         description = "{n_sensors} sensors, {n_rho} radii and background {background}"
-        net_ring = description.format(**self.offers(trained_on))
-        data_ring = description.format(**self.offers(simulator))
+        net_ring = description.format(**self.offered_arguments(trained_on))
+        data_ring = description.format(**self.offered_arguments(simulator))
         if net_ring == data_ring:
             return None
         return f"has {net_ring}, but the data has {data_ring}; use matching data."
 
-    def offers(self, simulator: Any) -> dict[str, Any]:
+    def offered_arguments(self, simulator: Any) -> dict[str, Any]:
         """Return a ring simulator's ``n_sensors``, ``n_rho`` and ``background`` as a dict."""
         return {key: getattr(simulator, key) for key in ("n_sensors", "n_rho", "background")}
 
@@ -63,11 +63,11 @@ class RingEncoder(Encoder):
         if card.task == "forward":
             width = card.simulator.n_rho
             scale_in, scale_out = model.perturbation_scale, model.delay_scale
-            move_in, move_out = Symmetry.of_perturbation, Symmetry.of_anomaly
+            move_in, move_out = Symmetry.transform_perturbation, Symmetry.transform_anomaly
         else:
             width = n
             scale_in, scale_out = model.delay_scale, model.perturbation_scale
-            move_in, move_out = Symmetry.of_anomaly, Symmetry.of_perturbation
+            move_in, move_out = Symmetry.transform_anomaly, Symmetry.transform_perturbation
         if given.shape[1:] != (n, width):
             raise InputError(f"This model takes (B, {n}, {width}), not {tuple(given.shape)}.")
         given = given.to(scale_in.dtype) / scale_in
@@ -87,22 +87,22 @@ class RingEncoder(Encoder):
             scale_in, scale_out = scale_out, scale_in
         return model.net.training_loss(given / scale_in, truth / scale_out)
 
-    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Resample a measurement onto the net's ideal ring, and return the net's `NetImage`."""
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
         ring = model.card.simulator
         scale = float(model.delay_scale)
         rim_slowness = ring.background[-1]
-        resampled = Resampling(measurement, grid, np.divide(ring.background, rim_slowness))
-        anomalies = rim_slowness * resampled.sheared(ring.n_sensors)
+        resampled = RingResampler(measurement, grid, np.divide(ring.background, rim_slowness))
+        anomalies = rim_slowness * resampled.ring_anomalies(ring.n_sensors)
         answer = model.with_interval(model.tensor(anomalies[None]))
         perturbation, *ends = (
             field[0].double().numpy(force=True) for field in (answer.values, *answer.bounds())
         )
         strengths = [_WEAKEST, _STRONGEST, *map(float, getattr(model.net, "strengths", ()))]
         is_unscaled = scale == 1  # then the training data's strength is unknown
-        return Picture(
+        return NetImage(
             medium=resampled.medium(perturbation / rim_slowness),
             anomalies=resampled.slowness * resampled.anomalies,
             perturbation=perturbation,

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from ringtomo.errors import InputError
-from ringtomo.nets.encoders.base import Encoder, another_rig
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.encoders.base import Encoder, rig_mismatch_reason
+from ringtomo.nets.picture import NetImage
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.medium import Medium
@@ -26,13 +26,13 @@ class TimesEncoder(Encoder):
 
     scales: ClassVar = ("delay_scale", "perturbation_scale")
 
-    def refusal(self, simulator: object, trained_on: object) -> str | None:
+    def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
         """Return why a simulator is not the user's rig that the net was trained on, or None."""
         if not isinstance(simulator, RigSimulator):
             return "is for a rig of your own; add experiment=custom acquisition.like=FILE."
-        return another_rig(simulator, trained_on)
+        return rig_mismatch_reason(simulator, trained_on)
 
-    def offers(self, simulator: Any) -> dict[str, Any]:
+    def offered_arguments(self, simulator: Any) -> dict[str, Any]:
         """Return a rig simulator's ``n_sources``, ``n_receivers`` and map ``shape`` as a dict."""
         n_sources, n_receivers = simulator.table_shape
         shape = simulator.map_grid.shape
@@ -51,7 +51,7 @@ class TimesEncoder(Encoder):
                 )
             level = -given.log().flatten(1).mean(dim=1)
             table = _run_net(model, _encode_speeds(model, given, level), rig.table_shape)
-            log_slowness = table[:, *rig.places] * model.delay_scale + level[:, None]
+            log_slowness = table[:, *rig.table_indices] * model.delay_scale + level[:, None]
             return log_slowness.exp() * _pair_lengths(rig, given)
         level = log_apparent_slowness(rig, given).nanmean(dim=1)
         maps = _run_net(model, _encode_times(model, given, level), rig.map_grid.shape)
@@ -69,7 +69,7 @@ class TimesEncoder(Encoder):
             _encode_times(model, given, level), _encode_speeds(model, truth, level)
         )
 
-    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Image a measurement from the model's own rig, and return the net's `NetImage`."""
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
@@ -89,7 +89,7 @@ class TimesEncoder(Encoder):
             field[0].double().numpy(force=True) for field in (answer.values, *answer.bounds()[::-1])
         )
         median_speed = np.median(speed)
-        return Picture(
+        return NetImage(
             medium=Medium(placed_grid, 1 / speed),
             anomalies=measurement.times - measurement.acquisition.lengths / median_speed,
             perturbation=median_speed / speed - 1,
@@ -99,7 +99,7 @@ class TimesEncoder(Encoder):
 
 def log_apparent_slowness(rig: RigSimulator, times: Tensor) -> Tensor:
     """Return the log of each pair's time over its length (B, pairs), with NaN for no pick."""
-    return (rig.of_the_pairs(times) / _pair_lengths(rig, times)).log()
+    return (rig.times_by_pair(times) / _pair_lengths(rig, times)).log()
 
 
 def _pair_lengths(rig: RigSimulator, like: Tensor) -> Tensor:
@@ -115,7 +115,7 @@ def _encode_times(model: Any, times: Tensor, level: Tensor) -> Tensor:
     rig = model.card.simulator
     anomalies = (log_apparent_slowness(rig, times) - level[:, None]) / model.delay_scale
     table = anomalies.new_zeros(len(times), *rig.table_shape)
-    table[:, *rig.places] = torch.nan_to_num(anomalies, 0, 0, 0)
+    table[:, *rig.table_indices] = torch.nan_to_num(anomalies, 0, 0, 0)
     return table
 
 

@@ -9,14 +9,14 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from ringtomo.nets.encoders.base import Answer, Encoder, another_rig
+from ringtomo.nets.encoders.base import Answer, Encoder, rig_mismatch_reason
 from ringtomo.nets.encoders.unrolled_features import (
     DIRECTION_CHANNEL,
     N_FEATURE_MAPS,
     UnrolledProblem,
 )
-from ringtomo.nets.encoders.views import viewed
-from ringtomo.nets.picture import Picture
+from ringtomo.nets.encoders.views import call_in_views
+from ringtomo.nets.picture import NetImage
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.rig import RigSimulator
@@ -43,13 +43,13 @@ class UnrolledEncoder(Encoder):
     has_views: ClassVar = True
     takes_scans: ClassVar = True
 
-    def refusal(self, simulator: object, trained_on: object) -> str | None:
+    def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
         """Return why the net cannot take a simulator's samples (lines, another rig), or None."""
         if getattr(simulator, "is_line", False):
             return "takes no refraction line; use model=corrector, or model=direct."
-        return another_rig(simulator, trained_on)
+        return rig_mismatch_reason(simulator, trained_on)
 
-    def offers(self, simulator: Any) -> dict[str, Any]:
+    def offered_arguments(self, simulator: Any) -> dict[str, Any]:
         """Return the net's ``n_hints`` (input channels) and ``dimensions`` for a simulator."""
         dimensions = getattr(simulator, "dimensions", 2)
         return {"n_hints": N_FEATURE_MAPS[dimensions], "dimensions": dimensions}
@@ -67,11 +67,11 @@ class UnrolledEncoder(Encoder):
             answers |= dict(zip(group, outputs, strict=True))
         return [answers[k] for k in range(len(problems))]
 
-    def pooled(self, draws: Sequence[list[Tensor]]) -> list[Tensor]:
+    def pool_draws(self, draws: Sequence[list[Tensor]]) -> list[Tensor]:
         """Average several outputs of `call`, and widen each interval by their disagreement."""
         pooled = []
         for answers in zip(*draws, strict=True):
-            mean, between = Answer.of(answers)
+            mean, between = Answer.from_draws(answers)
             assert between is not None
             within = mean[:, 1:].exp() if mean.shape[1] > 1 else torch.zeros_like(mean)
             reaches = torch.hypot(within, between[:, :1]).clamp(min=1e-9).log()
@@ -79,7 +79,7 @@ class UnrolledEncoder(Encoder):
             pooled.append(torch.cat([mean[:, :1], below_and_above], dim=1))
         return pooled
 
-    def image(self, model: Any, measurement: Measurement, grid: Grid) -> Picture:
+    def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Image a measurement with the unrolled net, and return its last stage's `NetImage`."""
         problem = make_problem(model, measurement)
         (stages,) = model(([problem], [0]))
@@ -88,7 +88,7 @@ class UnrolledEncoder(Encoder):
         perturbation = medium.slowness / problem.slowness - 1
         low, high = float(model.faintest), float(model.strongest)
         usual = np.sqrt(low * high)
-        return Picture(
+        return NetImage(
             medium=medium,
             anomalies=measurement.times - problem.slowness * measurement.acquisition.lengths,
             perturbation=np.where(np.isfinite(picture), perturbation, np.nan),
@@ -160,7 +160,7 @@ def _run_in_views(net: Any, features: Tensor, views: np.ndarray) -> Tensor:
     flips = [[axis for axis, bit in enumerate(flip_bits, 1) if view & bit] for view in views]
     is_square = features.shape[2] == features.shape[3]
     swaps = ((views & _SWAP_BIT) > 0) & is_square
-    return viewed(net, features, flips, swaps.tolist(), DIRECTION_CHANNEL)
+    return call_in_views(net, features, flips, swaps.tolist(), DIRECTION_CHANNEL)
 
 
 ENCODER = UnrolledEncoder()

@@ -17,8 +17,8 @@ from scipy.spatial.distance import cdist
 from ringtomo.physics import polygon
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal import ConvergenceWarning
-from ringtomo.physics.grid import Grid, along_axes
-from ringtomo.physics.medium import CONTRAST, Medium
+from ringtomo.physics.grid import Grid, multiply_along_axes
+from ringtomo.physics.medium import MAX_LOG_CONTRAST, Medium
 from ringtomo.physics.solvers import Sweeping
 
 N_FEATURE_MAPS = {2: 17, 3: 18}  # by the number of axes
@@ -80,7 +80,11 @@ class UnrolledProblem:
 
     def medium(self, picture: np.ndarray) -> Medium:
         """Convert a picture, the log slowness in units of the contrast, into a `Medium`."""
-        unknown = np.clip(self.contrast * np.nan_to_num(picture).astype(float), -CONTRAST, CONTRAST)
+        unknown = np.clip(
+            self.contrast * np.nan_to_num(picture).astype(float),
+            -MAX_LOG_CONTRAST,
+            MAX_LOG_CONTRAST,
+        )
         return Medium(self.grid, self.slowness * np.exp(unknown))
 
     def bounds(self, picture: np.ndarray, log_reaches: Sequence[np.ndarray]) -> tuple[Medium, ...]:
@@ -160,7 +164,7 @@ class _Layout:
         widened_outline = outline + 1e-3 * (outline - outline.mean(0))
         self.inside = polygon.contains(widened_outline, self.grid.nodes)
         self._uniform = Medium(self.grid, np.ones(shape))
-        is_hollow = confined and polygon.hollowness(outline) > 2 * spacing
+        is_hollow = confined and polygon.concavity_depth(outline) > 2 * spacing
         # A convex outline hardly holds the waves back, and is slow to lay out anew for each scan.
         self.confines = is_hollow or (confined and is_fixed)
         all_pairs = Acquisition(
@@ -201,7 +205,7 @@ def _jacobians(medium: Medium, acquisition: Acquisition) -> tuple[sparse.csr_arr
     parts = []
     for start in range(0, count, _BLOCK):
         dense = (rays[start : start + _BLOCK] if count > _BLOCK else rays).toarray()
-        spectra = along_axes([matrix.T for matrix in cosines], dense.reshape(-1, *shape))
+        spectra = multiply_along_axes([matrix.T for matrix in cosines], dense.reshape(-1, *shape))
         parts.append(
             spectra.reshape(len(dense), -1).take(np.flatnonzero(kept), axis=1) * prior_stds
         )
@@ -238,7 +242,7 @@ def _solve_damped(
     modes = np.zeros((6, *kept.shape), np.float32)
     modes[:, kept] = np.transpose(solutions, (2, 0, 1)).reshape(6, -1) * prior_stds
     residual = data[:, 0] - design @ solutions[1][:, 0]
-    return along_axes(cosines, modes), float(np.std(residual))
+    return multiply_along_axes(cosines, modes), float(np.std(residual))
 
 
 @cache

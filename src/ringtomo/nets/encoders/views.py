@@ -9,7 +9,7 @@ from torch import Tensor
 from ringtomo.errors import InputError
 
 
-def viewed(
+def call_in_views(
     net: Any,
     inputs: Tensor,
     flips: Sequence[list[int]],

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 
 INDEX_TYPE = ir.IntType(64)
 Index: TypeAlias = ir.Value | int
@@ -165,7 +165,7 @@ def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
         routine(*(argument(context, builder, *pair) for pair in pairs))
 
     emitted: Any = intrinsic(lambda _context, arguments: (types.void(arguments), emit))
-    return compiled(lambda *arguments: emitted(arguments), name)
+    return compile_kernel(lambda *arguments: emitted(arguments), name)
 
 
 def _value(index: Index) -> ir.Value:

@@ -14,7 +14,7 @@ from ringtomo.nets.fused.thin import Thin
 from ringtomo.nets.fused.wide import Wide
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import empty_lanes
-from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.eikonal.threads import map_in_threads
 
 _NO_RELU, _RELU = -np.inf, np.finfo(np.float32).tiny  # as the floor of a signal
 _THIN = 8  # channels, or fewer
@@ -132,7 +132,9 @@ class Passes:
     def _shared_out(self, job: Callable[[range], list[np.ndarray]]) -> list[list[np.ndarray]]:
         """Run ``job`` on each thread's range of groups, and return the results in order."""
         ends = [len(self.groups) * k // self.threads for k in range(self.threads + 1)]
-        return list(in_order(lambda k: job(range(*ends[k : k + 2])), self.threads, self.threads))
+        return list(
+            map_in_threads(lambda k: job(range(*ends[k : k + 2])), self.threads, self.threads)
+        )
 
     def _tiles(self, samples: int) -> tuple[np.ndarray, int]:
         """Return the table of tiles, and the pixel count, of a group of that many samples."""

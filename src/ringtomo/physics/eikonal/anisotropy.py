@@ -95,7 +95,7 @@ def make_isotropic(
         spacing *= np.cbrt(np.linalg.det(grain.stretch))  # or it could have 16 times the nodes
     else:
         vertices = _outline_vertices(region, subdivide=grain.tilt is None)
-        outline = polygon.including(grain.unrolled(vertices), grain.unrolled(sensors))
+        outline = polygon.extend_to_include(grain.unrolled(vertices), grain.unrolled(sensors))
     cell_counts = np.ceil(np.ptp(outline, axis=0) / spacing).clip(3)
     grid = Grid.around(outline, spacing, cell_counts + 1)
     centre = (outline.min(0) + outline.max(0)) / 2

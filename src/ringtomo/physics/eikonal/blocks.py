@@ -25,7 +25,7 @@ class ConvergenceWarning(RuntimeWarning):
     """The sweeps hit their limit while values were still changing."""
 
 
-class Blocks:
+class SourceBlocks:
     """Sources and receivers on a padded grid, with the sources in blocks that are solved together.
 
     Lengths are in cells. Every method takes the slowness as float32 (nodes,), padded and scaled to
@@ -91,7 +91,7 @@ class Blocks:
             The number of visits to nodes, or -1 if the sweeps did not converge.
         """
         solutions = empty_lanes(1, len(slowness)) if keep is None else keep
-        arrays = self._arrays(slowness, solutions)
+        arrays = self._kernel_arrays(slowness, solutions)
         visits = self.scheme.solve(
             self.grid.tiles, self.layout, arrays, blocks.start, blocks.stop, MAX_SWEEPS, times, unit
         )
@@ -181,7 +181,7 @@ class Blocks:
         squares = ((cells[..., [axis]] - at) ** 2 for axis, at in enumerate(self._cells[k].T))
         return np.sqrt(sum(squares))
 
-    def _arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
+    def _kernel_arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
         """Gather the `Arrays` for a forward solve of any block, given a slowness and a solution."""
         sources = np.empty((len(self), len(self.grid.shape) + 2, WIDTH), np.float32)
         sources[:, :-2] = self._cells.swapaxes(1, 2)
@@ -203,7 +203,7 @@ class Blocks:
         self, k: int, slowness: np.ndarray, solution: np.ndarray, d_slowness: np.ndarray
     ) -> Arrays:
         """Gather the `Arrays` for block ``k``'s tangent or adjoint, with ``d_solution`` zeroed."""
-        arrays = self._arrays(slowness, solution)
+        arrays = self._kernel_arrays(slowness, solution)
         d_solution = empty_lanes(len(solution))
         d_solution.fill(0)
         return arrays._replace(

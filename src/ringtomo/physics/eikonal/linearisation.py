@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ringtomo.physics.eikonal.blocks import Blocks
+from ringtomo.physics.eikonal.blocks import SourceBlocks
 from ringtomo.physics.eikonal.checks import check_array
-from ringtomo.physics.eikonal.threads import in_order
+from ringtomo.physics.eikonal.threads import map_in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Linearisation:
 
     times: np.ndarray
     shape: tuple[int, ...]  # of the slowness
-    _blocks: Blocks = field(repr=False)
+    _blocks: SourceBlocks = field(repr=False)
     _slowness: np.ndarray = field(repr=False)
     _solutions: np.ndarray | None = field(repr=False)
     _threads: int | None = field(repr=False)
@@ -42,7 +42,7 @@ class Linearisation:
             return self._blocks.jvp(k, self._slowness, self.solution(k), padded)
 
         d_times = np.empty_like(self.times)
-        for k, rows in enumerate(in_order(block_jvp, len(self._blocks), self._threads)):
+        for k, rows in enumerate(map_in_threads(block_jvp, len(self._blocks), self._threads)):
             d_times[self._blocks.indices[k]] = rows * (scale * grid.spacing)
         return d_times
 
@@ -57,7 +57,7 @@ class Linearisation:
             return self._blocks.vjp(k, self._slowness, self.solution(k), block_weights)
 
         gradient = np.zeros(len(self._slowness))
-        for part in in_order(block_vjp, len(self._blocks), self._threads):
+        for part in map_in_threads(block_vjp, len(self._blocks), self._threads):
             gradient += part
         gradient = grid.fold(gradient) * grid.spacing
         if self._to_isotropic is None:

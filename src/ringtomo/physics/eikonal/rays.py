@@ -12,8 +12,8 @@ from scipy import ndimage, sparse
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.outline import half_widths
 from ringtomo.physics.eikonal.solver import Solver
-from ringtomo.physics.eikonal.threads import in_order, thread_count
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.eikonal.threads import map_in_threads, thread_count
+from ringtomo.physics.jit import compile_kernel
 
 Point = tuple[float, float, float]
 RayRows = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -71,7 +71,7 @@ def trace(
 
     rows: dict[int, RayRows] = {}
     for block, fields in solver.fields(slowness, threads, solved):
-        parts = in_order(partial(trace_part, block, fields), n_parts, threads)
+        parts = map_in_threads(partial(trace_part, block, fields), n_parts, threads)
         rows.update(zip(block, chain.from_iterable(parts), strict=True))
     by_source = (rows[index] for index in sorted(rows))
     times, nodes, counts = map(np.concatenate, zip(*by_source, strict=True))
@@ -89,7 +89,7 @@ def _nearest_inside(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
     return gap.ravel(), np.ravel_multi_index(nearest, solver.shape).ravel()
 
 
-@compiled
+@compile_kernel
 def _trace_sources(
     fields: np.ndarray,
     block: np.ndarray,

@@ -9,7 +9,7 @@ from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import FAR, Arrays
 from ringtomo.physics.eikonal.sweep import Sweeper
 from ringtomo.physics.eikonal.tiles import Tiles
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 
 
 class BlockLayout(NamedTuple):
@@ -89,4 +89,4 @@ def make_solve_kernel(sweep: Sweeper, name: str, factored: bool) -> Callable[...
                     )
         return total_visits if converged else -1
 
-    return compiled(solve, name)
+    return compile_kernel(solve, name)

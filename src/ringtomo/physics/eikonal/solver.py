@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from ringtomo.errors import InputError, check_choice
 from ringtomo.physics.eikonal import checks
 from ringtomo.physics.eikonal.anisotropy import check_grain, make_isotropic
-from ringtomo.physics.eikonal.blocks import Blocks
+from ringtomo.physics.eikonal.blocks import SourceBlocks
 from ringtomo.physics.eikonal.grid import make_padded_grid
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.node import empty_lanes
 from ringtomo.physics.eikonal.outline import Region, half_widths
 from ringtomo.physics.eikonal.schemes import SCHEMES
-from ringtomo.physics.eikonal.threads import in_order, thread_count
-from ringtomo.physics.grid import Grid, filled
+from ringtomo.physics.eikonal.threads import map_in_threads, thread_count
+from ringtomo.physics.grid import Grid, fill_nan_with_nearest
 from ringtomo.physics.medium import Fabric, Grain
 from ringtomo.physics.multilinear import Multilinear
 
@@ -88,7 +88,7 @@ class Solver:
             counts, region = self.unrolled.counts, self.unrolled.region
             starts, ends = self.unrolled.map_points(starts), self.unrolled.map_points(ends)
         fits_the_cache = len(starts) * len(ends) <= _MAX_CACHED_PAIRS
-        make_blocks = _laid if fits_the_cache else _laid.__wrapped__
+        make_blocks = _cached_blocks if fits_the_cache else _cached_blocks.__wrapped__
         self.blocks = make_blocks(counts, region, scheme, starts.tobytes(), ends.tobytes())
         self._grid = self.blocks.grid
 
@@ -126,11 +126,11 @@ class Solver:
 
         ``threads`` defaults to ``NUMBA_NUM_THREADS``, and does not change the result.
         """
-        return self._solve(*self._scale(slowness), threads)
+        return self._solve(*self._scale_slowness(slowness), threads)
 
     def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
         """Solve for a map of slowness; return the times with their Jacobian's two products."""
-        scaled, unit = self._scale(slowness)
+        scaled, unit = self._scale_slowness(slowness)
         fits = len(self.blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
         solutions = empty_lanes(len(self.blocks), len(scaled)) if fits else None
         times = self._solve(scaled, unit, threads, solutions)
@@ -147,7 +147,7 @@ class Solver:
         Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
         ``solved`` is what `linearise` gave for this slowness, and saves solving again.
         """
-        scaled, unit = self._scale(slowness)
+        scaled, unit = self._scale_slowness(slowness)
         if self.unrolled:
             nodes = Grid.centred(self.shape).nodes.reshape(-1, len(self.shape))
             from_corner = self.unrolled.map_points(nodes) + half_widths(self._grid.shape)
@@ -161,14 +161,14 @@ class Solver:
             times = self.blocks.fields(k, scaled, solution)
             if self.unrolled:
                 with_gaps = np.where(np.isinf(times), np.nan, times)
-                finite = np.array([filled(field).ravel() for field in with_gaps])
+                finite = np.array([fill_nan_with_nearest(field).ravel() for field in with_gaps])
                 times = to_user_grid.sample(finite.T).T.reshape(-1, *self.shape).astype(np.float32)
                 times[:, ~inside] = np.inf
             return self.blocks.indices[k].copy(), np.multiply(times, unit, order="C")
 
-        return in_order(block_fields, len(self.blocks), threads)
+        return map_in_threads(block_fields, len(self.blocks), threads)
 
-    def _scale(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
+    def _scale_slowness(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
         """Scale a map of slowness to at most 1; return it padded (nodes,), and the unit of time.
 
         That unit is the time that it takes to cross one cell at the greatest slowness.
@@ -193,20 +193,20 @@ class Solver:
             """Solve the ``k``-th run of blocks into ``times``, and return the node visits."""
             return self.blocks.solve(slowness, blocks[k * size : (k + 1) * size], times, unit, keep)
 
-        list(in_order(solve_chunk, math.ceil(len(blocks) / size), threads))
+        list(map_in_threads(solve_chunk, math.ceil(len(blocks) / size), threads))
         return times
 
 
 @lru_cache(maxsize=4)
-def _laid(
+def _cached_blocks(
     counts: tuple[int, ...], region: Region, scheme: str, sources: bytes, receivers: bytes
-) -> Blocks:
+) -> SourceBlocks:
     """Build and cache the blocks of sources for a grid, a region, a scheme and the sensors.
 
     ``sources`` and ``receivers`` are the bytes of float64 positions (k, d), which can be hashed.
     """
     points = (np.frombuffer(side).reshape(-1, len(counts)) for side in (sources, receivers))
-    return Blocks(make_padded_grid(counts, region), SCHEMES[scheme], *points)
+    return SourceBlocks(make_padded_grid(counts, region), SCHEMES[scheme], *points)
 
 
 def traveltimes(

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import FREE_SWEEPS, Arrays, Node, Sides
 from ringtomo.physics.eikonal.tiles import Tiles
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 
 Sweeper = Callable[[Tiles, Arrays, np.ndarray, np.ndarray, int], int]
 
@@ -38,8 +38,8 @@ def make_sweep_kernel(
             other nodes while they sleep. That pays only where a visit costs more than a
             mispredicted branch.
     """
-    visit_node = _inline(visit, on_rim=False)
-    visit_rim = _inline(visit, on_rim=selective)
+    visit_node = _as_intrinsic(visit, on_rim=False)
+    visit_rim = _as_intrinsic(visit, on_rim=selective)
 
     def sweep(
         tiles: Tiles, arrays: Arrays, stages: np.ndarray, headings: np.ndarray, limit: int
@@ -103,10 +103,10 @@ def make_sweep_kernel(
                 stage_start = count
         return -1
 
-    return compiled(sweep, name)
+    return compile_kernel(sweep, name)
 
 
-def _inline(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
+def _as_intrinsic(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
     """Wrap a node's update ``visit`` as a numba intrinsic, which is emitted in place of a call.
 
     ``on_rim`` chooses the version of the visit that knows of walls. The intrinsic returns one

@@ -19,7 +19,7 @@ def thread_count(threads: int | None) -> int:
     return count
 
 
-def in_order(job: Callable[[int], T], count: int, threads: int | None) -> Iterator[T]:
+def map_in_threads(job: Callable[[int], T], count: int, threads: int | None) -> Iterator[T]:
     """Run ``job(0)`` to ``job(count - 1)`` on a pool of threads, and yield the results in order.
 
     Only a few results are held at a time. Each call has a pool of its own: unlike numba's, that

@@ -49,7 +49,7 @@ class Phantom(Protocol):
         """Return the perturbation of slowness (n, n), on [-1, 1]², for a medium's parameters."""
 
 
-def perturbed(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
+def add_perturbation(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
     """Return a background's slowness plus a phantom's perturbation of the same shape.
 
     Raises:
@@ -88,5 +88,5 @@ def speed_under_line(
     n = 2 * len(x)
     half = terrain.length / 2
     places = np.broadcast_arrays((x - terrain.surface[0, 0]) / half - 1, 1 - depths / half)
-    slowness = perturbed(np.ones((n, n)), phantom.paint(parameters, n))
+    slowness = add_perturbation(np.ones((n, n)), phantom.paint(parameters, n))
     return 1 / Grid.square(n).sample(slowness, np.stack(places, axis=-1))

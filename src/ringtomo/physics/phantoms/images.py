@@ -64,7 +64,7 @@ class Images:
                 "The lower of phantom.speeds=[low,high]", speeds[0], 1e-9, speeds[1] * 0.9999
             )
         self._path = Path(str(path)).expanduser()
-        maps, stored_under = read_maps(self._path, speeds, placement.Axes(axes, "phantom.axes"))
+        maps, stored_under = read_maps(self._path, speeds, placement.MapAxes(axes, "phantom.axes"))
         self._maps = maps
         self._digests = np.array([digest(speed) for speed in maps], np.uint64)
         self._splits = _assign_splits(self._digests, stored_under)
@@ -72,7 +72,7 @@ class Images:
         self._has_own_test = "test" in stored_under
         self._chosen = np.arange(len(maps))  # the maps that `draw` chooses from
         self.width, self.warp = float(width), warp
-        self._grid = placement.grid_of(maps, self.width)
+        self._grid = placement.grid_of_maps(maps, self.width)
         self._top_is_surface = False
 
         # Until a rig gives them, the units come from the largest circle in the maps' middle.

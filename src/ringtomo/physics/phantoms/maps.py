@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ringtomo.errors import InputError
-from ringtomo.physics.phantoms.placement import Axes
+from ringtomo.physics.phantoms.placement import MapAxes
 from ringtomo.progress import progress_bar
 
 MAX_VALUES = 2**29  # in all the maps, which are held in memory as float32
@@ -21,7 +21,7 @@ _StoredStack = tuple[str, Path, Any]
 
 
 def read_maps(
-    path: Path, speeds: Sequence[float] | None, axes: Axes
+    path: Path, speeds: Sequence[float] | None, axes: MapAxes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read maps from a folder or a stack. ``speeds`` are those of black and white in a picture.
 
@@ -41,7 +41,7 @@ def read_maps(
         _check_size(path, n_values)
         with _report_unreadable(name):
             stack = np.asarray(array[()], np.float32)
-        stack = axes.ordered(stack, name)
+        stack = axes.to_standard_order(stack, name)
         if stacks and stack.shape[1:] != stacks[0].shape[1:]:
             raise InputError(
                 f"{name} has shape {stack.shape[1:]} and the first map has {stacks[0].shape[1:]}; "
@@ -60,7 +60,7 @@ def read_maps(
 
 
 def _stacks_in_folder(
-    path: Path, speeds: Sequence[float] | None, axes: Axes
+    path: Path, speeds: Sequence[float] | None, axes: MapAxes
 ) -> Iterator[_StoredStack]:
     """Yield the split, the file and the stack of maps for each ``.npy`` or picture in a folder.
 

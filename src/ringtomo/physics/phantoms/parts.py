@@ -37,32 +37,36 @@ def digest_range(split: str, digests: Collection[int]) -> range:
     ]
 
 
-def learned_maps(phantom: Any) -> list[int]:
+def learned_map_digests(phantom: Any) -> list[int]:
     """Return the hashes of the user's maps that a phantom gives to training and validation."""
     if isinstance(phantom, Mix):
-        return [value for family in phantom.families.values() for value in learned_maps(family)]
+        return [
+            value for family in phantom.families.values() for value in learned_map_digests(family)
+        ]
     return getattr(phantom, "learned", [])
 
 
-def held_out(phantom: Any, learned: Collection[int]) -> Any:
+def without_learned_maps(phantom: Any, learned: Collection[int]) -> Any:
     """Return a phantom whose test split leaves out the maps with the hashes in ``learned``.
 
     A phantom that has no maps of the user's comes back unchanged.
     """
     if isinstance(phantom, Mix):
-        families = {name: held_out(family, learned) for name, family in phantom.families.items()}
+        families = {
+            name: without_learned_maps(family, learned) for name, family in phantom.families.items()
+        }
         return replace(phantom, families=families)
     return phantom.held_out(learned) if hasattr(phantom, "held_out") else phantom
 
 
-def adapted(phantom: Any, split: str, simulator: Any) -> Any:
+def phantom_for_split(phantom: Any, split: str, simulator: Any) -> Any:
     """Return the phantom that a simulator should draw from for ``train``, ``val`` or ``test``.
 
     A user's maps are scaled to the simulator's rig. A family that has only so many media is held to
     that split's share of them.
     """
     if isinstance(phantom, Mix):
-        families = {k: adapted(v, split, simulator) for k, v in phantom.families.items()}
+        families = {k: phantom_for_split(v, split, simulator) for k, v in phantom.families.items()}
         return replace(phantom, families=families)
     if hasattr(phantom, "placed") and getattr(simulator, "rig", None):
         if simulator.is_line and hasattr(phantom, "under_a_line"):

@@ -18,7 +18,7 @@ _VALID_AXIS_SETS = [{"x", "y"}, {"x", "depth"}, {"x", "y", "z"}, {"x", "y", "dep
 
 
 @dataclass(frozen=True)
-class Axes:
+class MapAxes:
     """The order of the axes in a user's stored map, and the way to and from x, y and z.
 
     ``depth`` stands for the last of those, but runs downward.
@@ -42,7 +42,7 @@ class Axes:
                 "channel, as in [channel,depth,x]."
             )
 
-    def ordered(self, maps: np.ndarray, where: object) -> np.ndarray:
+    def to_standard_order(self, maps: np.ndarray, where: object) -> np.ndarray:
         """Return a stack of stored maps as (count, nx, ny) or (count, nx, ny, nz).
 
         Raises:
@@ -62,7 +62,7 @@ class Axes:
         maps = maps.reshape(len(maps), *sizes.values()).transpose(0, *order)
         return maps[..., ::-1] if "depth" in sizes else maps
 
-    def stored(self, maps: np.ndarray) -> np.ndarray:
+    def to_stored_order(self, maps: np.ndarray) -> np.ndarray:
         """Return a stack of maps (count, nx, ny, ...) with its axes in the user's stored order."""
         if self.names is None:
             return maps
@@ -71,17 +71,17 @@ class Axes:
         maps = maps[..., None] if "channel" in standard else maps
         return maps.transpose(0, *(standard.index(name) + 1 for name in self.names))
 
-    def others(self, count: int) -> list["Axes"]:
+    def other_orders(self, count: int) -> list["MapAxes"]:
         """Return every other way to name the stored axes of maps with ``count`` axes in space."""
         names = list(self.names or _STANDARD_ORDER[:count])
         namings = []
         for space in _STANDARD_ORDER[:count], (*_STANDARD_ORDER[: count - 1], "depth"):
             for order in map(list, permutations(space)):
                 namings.append([name if name == "channel" else order.pop(0) for name in names])
-        return [Axes(other, self.setting) for other in namings if other != names]
+        return [MapAxes(other, self.setting) for other in namings if other != names]
 
 
-def grid_of(maps: np.ndarray, width: float) -> Grid:
+def grid_of_maps(maps: np.ndarray, width: float) -> Grid:
     """Return the grid, in m about the origin, of maps (count, nx, ...) ``width`` m along x."""
     shape, spacing = maps.shape[1:], width / (maps.shape[1] - 1)
     return Grid(shape, tuple(spacing * (1 - count) / 2 for count in shape), spacing)
@@ -115,7 +115,7 @@ def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
         )
 
 
-def is_unlike(speed: float, other: float) -> bool:
+def speeds_are_unlike(speed: float, other: float) -> bool:
     """Return whether two speeds differ threefold or more, as another unit or material would."""
     return not 1 / _MAX_SPEED_RATIO < speed / other < _MAX_SPEED_RATIO
 
@@ -130,7 +130,7 @@ def require_unit(maps: np.ndarray, scan_speed: float, is_line: bool = False) -> 
         typical = np.exp(np.log(subset[..., -max(subset.shape[1] // 8, 1) :]).mean())
     else:
         typical = np.median(subset)
-    if is_unlike(typical, scan_speed):
+    if speeds_are_unlike(typical, scan_speed):
         raise InputError(
             f"The maps' typical speed is {typical:.4g}, and the scan's is {scan_speed:.4g} m/s; "
             "give speeds in m/s, and a scan of the same material."

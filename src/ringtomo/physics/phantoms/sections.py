@@ -184,11 +184,13 @@ def _draw_body_in_water(rng: np.random.Generator, n: int) -> np.ndarray:
 
 def _half_width(outline: np.ndarray) -> float:
     """Return an outline's radius if it is round, or somewhat over half its width if slender."""
-    return float(min(np.sqrt(polygon.size(outline) / np.pi), 0.8 * np.ptp(outline, axis=0).min()))
+    return float(
+        min(np.sqrt(polygon.area_or_volume(outline) / np.pi), 0.8 * np.ptp(outline, axis=0).min())
+    )
 
 
 def _draw_position(rng: np.random.Generator, outline: np.ndarray, margin: float) -> complex:
     """Draw a point x + iy in an outline, at least ``margin`` from its edge if there is room."""
     points = rng.uniform(outline.min(axis=0), outline.max(axis=0), (64, 2))
-    depths = polygon.depth(outline, points)
+    depths = polygon.depth_inside(outline, points)
     return complex(*points[np.minimum(depths, max(margin, 1e-3)).argmax()])

@@ -14,11 +14,11 @@ from scipy.special import expit
 from ringtomo.errors import check_integer, check_number, check_shares, check_span
 from ringtomo.physics.medium import Grain
 
-DAMAGED = 0.7
+DAMAGED_SPEED_SHARE = 0.7
 """Wood counts as damaged where its radial speed is under this share of the sound wood's."""
 
-MIN_TRUNK_SENSORS, MOST_SENSORS = 6, 32
-RADIUS = 0.94  # of the outline on the grid, which leaves room for the solver's band
+MIN_TRUNK_SENSORS, MAX_TRUNK_SENSORS = 6, 32
+OUTLINE_RADIUS = 0.94  # of the outline on the grid, which leaves room for the solver's band
 _CAVITY_SPEED = 0.12  # the speed that stands for a cavity or a crack: no first arrival crosses it
 _ANGLES = np.linspace(-np.pi, np.pi, 129)
 
@@ -34,7 +34,7 @@ class DecayPatch(NamedTuple):
     inverted: bool = False  # whether the slow wood is that outside the curve
 
 
-class Section(NamedTuple):
+class TrunkParameters(NamedTuple):
     """The parameters of one trunk's cross-section, before it is put on a grid."""
 
     radii: np.ndarray  # of the outline, at `_ANGLES`
@@ -45,14 +45,14 @@ class Section(NamedTuple):
     patches: list[DecayPatch]
     cracks: list[np.ndarray]  # each as points along it
 
-    def within(self, n: int, band: float = 0.0) -> np.ndarray:
+    def inside_mask(self, n: int, band: float = 0.0) -> np.ndarray:
         """Return a mask (n, n) of the nodes of ``linspace(-1, 1, n)`` inside the trunk's outline.
 
         It reaches ``band`` cells past the outline.
         """
         points = _complex_nodes(n)
         rim = np.interp(np.angle(points), _ANGLES, self.radii)
-        return abs(points) < rim + band * 2 / (n - 1) / RADIUS
+        return abs(points) < rim + band * 2 / (n - 1) / OUTLINE_RADIUS
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,12 @@ class Trunk:
     def __post_init__(self) -> None:
         """Raise InputError if any setting is out of its range."""
         for count in check_span("phantom.n_sensors", self.n_sensors):
-            check_integer("phantom.n_sensors", count, MIN_TRUNK_SENSORS, MOST_SENSORS)
+            check_integer("phantom.n_sensors", count, MIN_TRUNK_SENSORS, MAX_TRUNK_SENSORS)
         range_limits = {
             "squareness": (2, 16),
             "anisotropy": (0.4, 1),
             "decay_size": (0.03, 0.9),
-            "decay_speed": (_CAVITY_SPEED, DAMAGED),
+            "decay_speed": (_CAVITY_SPEED, DAMAGED_SPEED_SHARE),
             "wall": (0.05, 0.9),
         }
         for name, limits in range_limits.items():
@@ -123,7 +123,7 @@ class Trunk:
         check_number("phantom.shell", self.shell, 0, 1 - self.hollow)
         check_number("phantom.oval", self.oval, 1, 2.5)
 
-    def draw(self, rng: np.random.Generator) -> Section:
+    def draw(self, rng: np.random.Generator) -> TrunkParameters:
         """Draw one trunk's outline, sensors, grain and damage, from ``rng`` alone."""
         radii = _draw_lobed_radii(
             rng,
@@ -145,33 +145,33 @@ class Trunk:
             patches.append(patch._replace(speed=rng.uniform(0.85, 0.95), cavity=0.0))
         is_sound = rng.random() < self.sound
         decay, cracks = ([], []) if is_sound else self._draw_damage(rng, radii, pith)
-        return Section(
+        return TrunkParameters(
             radii=radii,
             sensors=self._draw_sensors(rng, radii),
-            grain=Grain(RADIUS * pith.real, RADIUS * pith.imag, ratio, shape),
+            grain=Grain(OUTLINE_RADIUS * pith.real, OUTLINE_RADIUS * pith.imag, ratio, shape),
             ripples=np.column_stack([waves, strength / 2 * _draw_rotations(rng, 8)]),
             trend=self.variation * rng.normal(0, 0.7),
             patches=patches + decay,
             cracks=cracks,
         )
 
-    def paint(self, section: Section, n: int) -> np.ndarray:
+    def paint(self, section: TrunkParameters, n: int) -> np.ndarray:
         """Return a drawn trunk's perturbation (n, n) of radial slowness; zero past the outline."""
         return np.nan_to_num(1 / self.speed(section, n) - 1)
 
-    def speed(self, section: Section, n: int) -> np.ndarray:
+    def speed(self, section: TrunkParameters, n: int) -> np.ndarray:
         """Return a drawn trunk's radial speed (n, n), relative to sound wood's.
 
         The nodes are at ``linspace(-1, 1, n)``, and are NaN from just beyond the outline.
         """
         axis = _complex_nodes(n)[0].imag
-        within = binary_dilation(section.within(n, band=0.4), np.ones((3, 3)))
+        within = binary_dilation(section.inside_mask(n, band=0.4), np.ones((3, 3)))
         cell = axis[1] - axis[0]
         waves, amplitudes = section.ripples.T
         along_x = np.exp(1j * np.outer(axis, waves.real)) * amplitudes
         ripples = (along_x @ np.exp(1j * np.outer(waves.imag, axis))).real
         points = _complex_nodes(n)[within]
-        from_pith = abs(points - complex(section.grain.x, section.grain.y) / RADIUS)
+        from_pith = abs(points - complex(section.grain.x, section.grain.y) / OUTLINE_RADIUS)
         natural = ripples[within] + section.trend * from_pith
         speed = np.ones(len(points))
         for centre, radii, slowest, edge, cavity, inverted in section.patches:
@@ -196,7 +196,9 @@ class Trunk:
         shares = (np.sort(rng.permutation(places)[:k]) + jitters) / places + rng.random()
         bark = radii * np.exp(1j * _ANGLES)
         arc_lengths = np.r_[0, np.cumsum(abs(np.diff(bark)))]
-        sensors = RADIUS * np.interp(np.sort(shares % 1), arc_lengths / arc_lengths[-1], bark)
+        sensors = OUTLINE_RADIUS * np.interp(
+            np.sort(shares % 1), arc_lengths / arc_lengths[-1], bark
+        )
         return np.column_stack([sensors.real, sensors.imag])
 
     def _draw_damage(
@@ -280,7 +282,7 @@ class Trunk:
 
 def _complex_nodes(n: int) -> np.ndarray:
     """Return a grid's nodes (n, n) as x + iy, in units of the outline's largest radius."""
-    axis = np.linspace(-1, 1, n) / RADIUS
+    axis = np.linspace(-1, 1, n) / OUTLINE_RADIUS
     return axis[:, None] + 1j * axis
 
 

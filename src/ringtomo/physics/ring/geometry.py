@@ -118,11 +118,11 @@ def _polar_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
 def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Interpolate a polar field (N_θ, N_ρ) at points x, y; the rim's values extend outward."""
     points = np.asarray(x + 1j * y)
-    values = on_polar_grid(points.ravel(), *field.shape).sample(field.ravel())
+    values = polar_interpolator(points.ravel(), *field.shape).sample(field.ravel())
     return values.reshape(points.shape).astype(field.dtype)
 
 
-def on_polar_grid(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
+def polar_interpolator(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
     """Return the `Multilinear` that reads a polar field (N_θ, N_ρ) at complex points (k,)."""
     theta, rho = np.angle(points) * n_theta / (2 * np.pi), abs(points) * n_rho - 0.5
     return Multilinear([theta, rho], (n_theta, n_rho), periodic=(True, False))
@@ -138,7 +138,7 @@ def to_cartesian(field: np.ndarray, n: int) -> np.ndarray:
 def _cartesian_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
     """Return the matrix (n², N_θ N_ρ) that interpolates a polar field onto the Cartesian grid."""
     x, y = Grid.square(n).coordinates
-    return on_polar_grid((x + 1j * y).ravel(), n_theta, n_rho).matrix()
+    return polar_interpolator((x + 1j * y).ravel(), n_theta, n_rho).matrix()
 
 
 @dataclass(frozen=True)
@@ -156,16 +156,16 @@ class Symmetry:
         """The symmetry that undoes this one. A mirror is its own inverse."""
         return self if self.mirror else Symmetry(-self.shift, False)
 
-    def of_perturbation(self, field: Any) -> Any:
+    def transform_perturbation(self, field: Any) -> Any:
         """Return a polar field (..., N, N_ρ), mirrored and turned by this symmetry."""
         k = np.arange(field.shape[-2]) - self.shift
         return field[..., (-k if self.mirror else k) % len(k), :]
 
-    def of_anomaly(self, anomaly: Any) -> Any:
+    def transform_anomaly(self, anomaly: Any) -> Any:
         """Return sheared anomalies (..., N, N) as the mirrored and turned medium would give them.
 
         A mirror reverses the offset h too.
         """
-        moved = self.of_perturbation(anomaly)
+        moved = self.transform_perturbation(anomaly)
         n = anomaly.shape[-1]
         return moved[..., -np.arange(n) % n] if self.mirror else moved

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ringtomo.physics.ring.background import Background
-from ringtomo.physics.ring.geometry import on_polar_grid
+from ringtomo.physics.ring.geometry import polar_interpolator
 
 
 class LinearisedOperator:
@@ -59,5 +59,5 @@ def _convolve(modes: np.ndarray, field: np.ndarray) -> np.ndarray:
 def _ray_weights(ray: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
     """Return the length of a ray of complex points, shared among the polar nodes (N_θ, N_ρ)."""
     weights = np.zeros(n_theta * n_rho)
-    on_polar_grid((ray[1:] + ray[:-1]) / 2, n_theta, n_rho).spread(abs(np.diff(ray)), weights)
+    polar_interpolator((ray[1:] + ray[:-1]) / 2, n_theta, n_rho).spread(abs(np.diff(ray)), weights)
     return weights.reshape(n_theta, n_rho)

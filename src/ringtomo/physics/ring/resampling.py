@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ringtomo.physics.acquisition import Layouts
+from ringtomo.physics.acquisition import LayoutLimits
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
-from ringtomo.physics.medium import CONTRAST, Medium
+from ringtomo.physics.medium import MAX_LOG_CONTRAST, Medium
 from ringtomo.physics.multilinear import Multilinear
 from ringtomo.physics.ring.background import Background
 from ringtomo.physics.ring.geometry import fill_gaps, sample_polar, shear, unshear
@@ -22,7 +22,7 @@ from ringtomo.physics.solvers import Sweeping
 _BENDING_WEIGHT = 1e-4  # of the thin plate: enough to span the gaps, too slight to smooth a pick
 
 
-class Resampling:
+class RingResampler:
     """A measurement converted to the ideal ring's anomalies, and that ring's pictures back again.
 
     The measurement lies in the unit disk, with its sensors sorted by angle. The slowness at the rim
@@ -55,7 +55,7 @@ class Resampling:
         self.slowness = water or float(np.median((times / expected)[short]))
         self.anomalies = times / self.slowness - expected
 
-    def sheared(self, n: int, among: np.ndarray | bool = True) -> np.ndarray:
+    def ring_anomalies(self, n: int, among: np.ndarray | bool = True) -> np.ndarray:
         """Return the anomalies ``[s, h]`` (n, n) that an ideal ring of n sensors would measure.
 
         ``among`` is a mask (m,) of the picks to use; by default, all.
@@ -77,15 +77,15 @@ class Resampling:
         """Return the `Medium`, in the measurement's units, of a polar perturbation (N, N_ρ)."""
         grid, background, _ = self._background
         slowness = self.slowness * (background + sample_polar(perturbation, *grid.coordinates))
-        return Medium(grid, slowness.clip(*np.exp([-CONTRAST, CONTRAST])))
+        return Medium(grid, slowness.clip(*np.exp([-MAX_LOG_CONTRAST, MAX_LOG_CONTRAST])))
 
 
-def ring_layouts(n: int, dead: float, missing: float) -> Layouts:
+def ring_layouts(n: int, dead: float, missing: float) -> LayoutLimits:
     """Return the limits within which a scan passes for an ideal ring of n sensors.
 
     ``dead`` and ``missing`` are the shares of sensors and of pairs that the method can do without.
     """
-    return Layouts(
+    return LayoutLimits(
         n_sensors=(round(0.75 * n), np.inf),
         dead=dead + 0.015,
         missing=missing + 0.03,

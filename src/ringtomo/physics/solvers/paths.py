@@ -17,7 +17,7 @@ from numba.extending import intrinsic, register_jitable
 
 from ringtomo.physics.acquisition import Acquisition
 from ringtomo.physics.eikonal.lanes import VECTOR, WIDTH, Lanes
-from ringtomo.physics.jit import compiled
+from ringtomo.physics.jit import compile_kernel
 from ringtomo.physics.medium import Grain, Medium
 from ringtomo.physics.solvers.interface import FirstArrivals
 
@@ -202,7 +202,7 @@ def _sweep_until_settled(times: Any, costs: Any, slowness: Any) -> None:
             return
 
 
-@compiled
+@compile_kernel
 def _shortest_times(slowness: np.ndarray, sensors: np.ndarray, grain_law: np.ndarray) -> np.ndarray:
     """Return the times (k, k) between sensors (k, 2), in cells, on a padded map of slowness."""
     k, side = len(sensors), len(slowness)

@@ -28,7 +28,7 @@ class Sweeping(FirstArrivals):
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
         """Return the times ``[source, receiver]`` (k, k), with NaN for sensors that are no shot."""
-        solver, slowness = self.posed(medium, acquisition)
+        solver, slowness = self.prepare_solver(medium, acquisition)
         return _as_table(solver.times(slowness, self.threads), acquisition)
 
     def times_through(
@@ -37,7 +37,7 @@ class Sweeping(FirstArrivals):
         """Return the times (B, m) of an acquisition's pairs through B slowness maps on a grid."""
         return self.times((Medium(grid, values) for values in slowness), acquisition)
 
-    def posed(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
+    def prepare_solver(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
         """Return the eikonal `Solver` for a medium and an acquisition, and the slowness to pass it.
 
         The solver's grid is from -1 to 1, so the slowness is scaled to give the same times.
@@ -51,10 +51,10 @@ class Sweeping(FirstArrivals):
         An entry is the time that a ray spends at a node. The pairs must be sorted by source.
         """
         pairs = _index_by_shot(acquisition, acquisition.pairs)
-        return rays.trace(*self.posed(medium, acquisition), pairs, self.threads)
+        return rays.trace(*self.prepare_solver(medium, acquisition), pairs, self.threads)
 
 
-class Reusing:
+class CachedSweeping:
     """A fast-sweeping solver for one acquisition, which keeps its last solution to trace rays in.
 
     An inversion needs the times through each picture, and then the rays through the same one.
@@ -144,7 +144,7 @@ def _cached_solver(
     half = _half_length(grid)
     scaled = [(np.frombuffer(p).reshape(-1, len(middle)) - middle) / half for p in positions]
     shots, sensors = scaled[:2]
-    outline = polygon.including(scaled[2], sensors) if len(scaled) == 3 else None
+    outline = polygon.extend_to_include(scaled[2], sensors) if len(scaled) == 3 else None
     if isinstance(grain, Grain) and grain.tilt is None:
         x, y = ((grain.x, grain.y) - middle) / half
         grain = grain._replace(x=x, y=y)

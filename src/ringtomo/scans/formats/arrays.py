@@ -18,8 +18,8 @@ from ringtomo.scans.limits import (
     check_pick_count,
     check_sensor_count,
 )
-from ringtomo.scans.lists import End, from_places, picks_from_list
-from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.pick_matrices import CodedLabels, picks_from_list, picks_from_positions
+from ringtomo.scans.raw import RawEnds, RawLayout, RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity, words
 
 _ENDS = "source", "receiver"
@@ -29,7 +29,7 @@ _AXES = {"x": "x", "y": "y", "lon": "longitude", "lat": "latitude", "z": "z"}  #
 
 
 @dataclass(frozen=True, eq=False)
-class Array:
+class NamedArray:
     """A named array of real numbers from a file, which may not have been read from disk yet.
 
     Attributes:
@@ -63,10 +63,10 @@ class Array:
 
 
 @dataclass
-class Store:
+class ArrayStore:
     """The numeric arrays and the texts in a file, by path. An attribute is at "array/attribute"."""
 
-    arrays: list[Array] = field(default_factory=list)
+    arrays: list[NamedArray] = field(default_factory=list)
     texts: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # by path, why an entry cannot be read
 
@@ -91,11 +91,11 @@ class Store:
             text = value.item()
             self.texts[path] = text.decode(errors="replace") if isinstance(text, bytes) else text
         elif value.dtype.kind in "iuf" and not is_mask:
-            self.arrays.append(Array(path, path.rpartition("/")[2], value, reverse))
+            self.arrays.append(NamedArray(path, path.rpartition("/")[2], value, reverse))
         else:
             self.skipped[path] = "not real numbers"
 
-    def picks(self, request: Request) -> RawPicks:
+    def find_picks(self, request: ReadRequest) -> RawPicks:
         """Find the array of times or speeds among the file's arrays, and return it as raw picks.
 
         It may be a matrix, an (n, 3) list of source, receiver and time, or a vector beside the
@@ -117,15 +117,15 @@ class Store:
             check_pick_count(max(times.shape))
             source_numbers, receiver_numbers, values = times.rows().T
             picks = picks_from_list(
-                End.from_numbers(source_numbers),
-                End.from_numbers(receiver_numbers),
+                CodedLabels.from_numbers(source_numbers),
+                CodedLabels.from_numbers(receiver_numbers),
                 values,
                 request,
             )
         elif len(self._end_vectors(times.shape)) == 2:
             check_pick_count(times.shape[0])
             sources, receivers = (
-                End.from_numbers(end.values()) for end in self._end_vectors(times.shape)
+                CodedLabels.from_numbers(end.values()) for end in self._end_vectors(times.shape)
             )
             picks = picks_from_list(sources, receivers, times.values(), request)
         elif places and times.shape == (max(places[0].shape),):
@@ -133,7 +133,9 @@ class Store:
             unit = self.unit(LENGTH, *places)
             in_degrees = places[0].in_degrees
             request = replace(request, quantity=quantity)
-            picks = from_places(positions, unit, times.values(), request, in_degrees=in_degrees)
+            picks = picks_from_positions(
+                positions, unit, times.values(), request, in_degrees=in_degrees
+            )
         else:
             raise InputError(
                 f"{headings.quote(times.path)} has shape {times.shape}; "
@@ -142,21 +144,25 @@ class Store:
             )
         return replace(picks, unit=self.unit(quantity, times), quantity=quantity)
 
-    def points(self, request: Request) -> Layout | None:
+    def find_points(self, request: ReadRequest) -> RawLayout | None:
         """Find the sensors, sources, receivers or outline among the file's arrays, as raw points.
 
         They may be a (k, 2) or (k, 3) array, its transpose, or vectors named for x, y and perhaps
         z. Returns None if there are none and ``request.optional`` is set.
         """
-        tables = self.tables()
-        ends = {f"{end}s": called(tables, end) for end in _ENDS}
+        tables = self.point_tables()
+        ends = {f"{end}s": arrays_for_role(tables, end) for end in _ENDS}
         if request.key is not None:
             array = self._array_by_key(request)
         elif request.optional and self._positions_per_pick():
             return None
         elif ends.get(request.role):
             array = self._choose_array(ends[request.role], request.role.removesuffix("s"), request)
-        elif request.role == "sensors" and all(ends.values()) and not called(tables, "sensors"):
+        elif (
+            request.role == "sensors"
+            and all(ends.values())
+            and not arrays_for_role(tables, "sensors")
+        ):
             sources = self._read_points(
                 self._choose_array(ends["sources"], "source", request), request
             )
@@ -174,7 +180,7 @@ class Store:
             )
         return self._read_points(array, request)
 
-    def tables(self) -> list[Array]:
+    def point_tables(self) -> list[NamedArray]:
         """Return the arrays that could be points: 2 or 3 columns, or vectors stacked into such.
 
         Vectors such as x_source and y_source make one array, named "source".
@@ -190,15 +196,15 @@ class Store:
                 points = np.column_stack([vector.values() for vector in vectors])
                 # The path is where the length unit is looked up. Beside degrees, only z has one.
                 path = vectors[-1].path if in_degrees else vectors[0].path
-                tables.append(Array(path, name, points, in_degrees=in_degrees))
+                tables.append(NamedArray(path, name, points, in_degrees=in_degrees))
         return tables
 
-    def _coordinate_vectors(self) -> dict[tuple[str, int], dict[str, Array]]:
+    def _coordinate_vectors(self) -> dict[tuple[str, int], dict[str, NamedArray]]:
         """Group the vectors that are named for an axis by the rest of their name and their length.
 
         For example, ("source", 12) may map to {"x": x_source, "y": y_source}.
         """
-        groups: dict[tuple[str, int], dict[str, Array]] = defaultdict(dict)
+        groups: dict[tuple[str, int], dict[str, NamedArray]] = defaultdict(dict)
         for array in self.arrays:
             if len(array.shape) != 1:
                 continue
@@ -213,13 +219,13 @@ class Store:
                 groups[stem, count][axis] = array
         return groups
 
-    def _positions_per_pick(self) -> list[Array]:
+    def _positions_per_pick(self) -> list[NamedArray]:
         """Return the arrays of source and receiver positions if each has a row for every pick.
 
         That shows in rows that repeat, or in more rows than a scan has sensors. Otherwise the list
         is empty.
         """
-        ends = [array for end in _ENDS for array in called(self.tables(), end)]
+        ends = [array for end in _ENDS for array in arrays_for_role(self.point_tables(), end)]
         if len(ends) != 2 or ends[0].shape != ends[1].shape:
             return []
         count = max(ends[0].shape)
@@ -227,7 +233,7 @@ class Store:
         repeats = (len(np.unique(end.rows(), axis=0)) < count for end in ends)
         return ends if count > MAX_SENSORS or any(repeats) else []
 
-    def _read_points(self, array: Array, request: Request) -> RawPoints:
+    def _read_points(self, array: NamedArray, request: ReadRequest) -> RawPoints:
         """Read an array of 2 to 4 columns as raw points with their unit, or raise InputError."""
         if not _is_table(array, (2, 3, 4)):
             raise InputError(
@@ -239,7 +245,7 @@ class Store:
             return RawPoints(array.rows(), self.unit(LENGTH, array), form="degrees")
         return RawPoints.from_columns(array.rows(), self.unit(LENGTH, array))
 
-    def _time_candidates(self, request: Request, places: list[Array]) -> list[Array]:
+    def _time_candidates(self, request: ReadRequest, places: list[NamedArray]) -> list[NamedArray]:
         """Return the arrays whose shape and name could be the picks'; raise InputError if none.
 
         ``places`` are the source and receiver positions if they have a row for each pick, and the
@@ -252,7 +258,7 @@ class Store:
         matrices = [array for array in matrices if array.shape == request.shape] or matrices
         lists = [
             array
-            for array in called(arrays, "time")
+            for array in arrays_for_role(arrays, "time")
             if _is_table(array, (3,)) or self._end_vectors(array.shape)
         ]
         if places:
@@ -267,7 +273,7 @@ class Store:
             "picks with times_key=, or pass sources= and receivers= for an oblong one."
         )
 
-    def _point_candidates(self, tables: list[Array], request: Request) -> list[Array]:
+    def _point_candidates(self, tables: list[NamedArray], request: ReadRequest) -> list[NamedArray]:
         """Return those of some arrays of points that could be the requested sensors or outline.
 
         For sensors, those that are named so, or that have a square matrix's size, are preferred.
@@ -281,15 +287,20 @@ class Store:
         fitting = [array for array in tables if max(array.shape) in sizes]
         if request.role == "outline":
             return tables
-        return called(fitting, "sensors") or called(tables, "sensors") or fitting or tables
+        return (
+            arrays_for_role(fitting, "sensors")
+            or arrays_for_role(tables, "sensors")
+            or fitting
+            or tables
+        )
 
-    def _end_vectors(self, shape: tuple[int, ...]) -> list[Array]:
+    def _end_vectors(self, shape: tuple[int, ...]) -> list[NamedArray]:
         """Return any vectors of a given shape that are named for the source and the receiver."""
         vectors = [array for array in self.arrays if array.shape == shape and len(shape) == 1]
         indices = (headings.unique_match(end, [vector.name for vector in vectors]) for end in _ENDS)
         return [vectors[index] for index in indices if index is not None]
 
-    def _array_by_key(self, request: Request) -> Array:
+    def _array_by_key(self, request: ReadRequest) -> NamedArray:
         """Return the one array whose path or name is ``request.key``, or else raise InputError."""
         key = str(request.key).strip("/")
         matches = [
@@ -304,15 +315,17 @@ class Store:
             )
         return matches[0]
 
-    def _choose_array(self, candidates: list[Array], role: str, request: Request) -> Array:
+    def _choose_array(
+        self, candidates: list[NamedArray], role: str, request: ReadRequest
+    ) -> NamedArray:
         """Return the only candidate array, or the only one named for a role; else InputError."""
-        matches = candidates if len(candidates) == 1 else called(candidates, role)
+        matches = candidates if len(candidates) == 1 else arrays_for_role(candidates, role)
         if len(matches) != 1:
-            paths = headings.listing([array.path for array in matches or candidates])
+            paths = headings.quote_list([array.path for array in matches or candidates])
             raise InputError(f"{paths} could each be the {request.role}; {request.how_to_choose}.")
         return matches[0]
 
-    def unit(self, quantity: Quantity, *arrays: Array) -> str | None:
+    def unit(self, quantity: Quantity, *arrays: NamedArray) -> str | None:
         """Return the unit of a quantity that the file states for some arrays, or None.
 
         Raises:
@@ -320,11 +333,11 @@ class Store:
         """
         units = {self._nearest_unit(quantity, array) for array in arrays} - {None}
         if len(units) > 1:
-            names = headings.listing([array.path for array in arrays])
+            names = headings.quote_list([array.path for array in arrays])
             raise InputError(f"{names} differ in unit; convert them to one.")
         return units.pop() if units else None
 
-    def _nearest_unit(self, quantity: Quantity, array: Array) -> str | None:
+    def _nearest_unit(self, quantity: Quantity, array: NamedArray) -> str | None:
         """Return the unit of a quantity that is stated nearest to one array, or None.
 
         It is looked for in the array's attribute, in a text such as "times_unit" beside it, in its
@@ -353,12 +366,12 @@ class Store:
         return f"it holds {', '.join(held) or 'no numbers'}"
 
 
-def _is_square(array: Array) -> bool:
+def _is_square(array: NamedArray) -> bool:
     """Return whether an array is a square matrix of 3 x 3 or more."""
     return len(array.shape) == 2 and array.shape[0] == array.shape[1] >= 3
 
 
-def _is_matrix(array: Array, request: Request) -> bool:
+def _is_matrix(array: NamedArray, request: ReadRequest) -> bool:
     """Return whether an array has the shape of a matrix of picks, given what the request knows.
 
     That is square; nearly square with ``by_offset``; or sources by receivers, either way round.
@@ -370,21 +383,21 @@ def _is_matrix(array: Array, request: Request) -> bool:
     )
 
 
-def _is_table(array: Array, widths: tuple[int, ...]) -> bool:
+def _is_table(array: NamedArray, widths: tuple[int, ...]) -> bool:
     """Return whether an array is 2-D, with a short side among ``widths`` and a long one over 2."""
     return len(array.shape) == 2 and min(array.shape) in widths and max(array.shape) >= 3
 
 
-def called(arrays: list[Array], role: str) -> list[Array]:
+def arrays_for_role(arrays: list[NamedArray], role: str) -> list[NamedArray]:
     """Return the arrays whose names best fit a role such as "time"; perhaps none."""
     return [
         arrays[index] for index in headings.best_matches(role, [array.name for array in arrays])
     ]
 
 
-def _without_roles(arrays: list[Array], *roles: str) -> list[Array]:
+def _without_roles(arrays: list[NamedArray], *roles: str) -> list[NamedArray]:
     """Return the arrays whose names fit none of the given roles, such as "outline"."""
-    return [array for array in arrays if not any(called([array], role) for role in roles)]
+    return [array for array in arrays if not any(arrays_for_role([array], role) for role in roles)]
 
 
 def _path_prefixes(path: str) -> Iterator[str]:

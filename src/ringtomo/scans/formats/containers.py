@@ -7,32 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from ringtomo.scans.formats.arrays import Store
+from ringtomo.scans.formats.arrays import ArrayStore
 from ringtomo.scans.limits import MAX_BYTES, check_array_count, check_bytes
-from ringtomo.scans.raw import Layout, RawPicks, Request, refusing_damage
+from ringtomo.scans.raw import RawLayout, RawPicks, ReadRequest, refusing_damage
 
 
-def read_picks(path: Path, request: Request) -> RawPicks:
+def read_picks(path: Path, request: ReadRequest) -> RawPicks:
     """Read the raw picks from a NumPy, MATLAB or HDF5 file."""
-    with opened(path) as store:
-        return store.picks(request)
+    with open_array_store(path) as store:
+        return store.find_picks(request)
 
 
-def read_points(path: Path, request: Request) -> Layout | None:
+def read_points(path: Path, request: ReadRequest) -> RawLayout | None:
     """Read the requested sensors or outline from a NumPy, MATLAB or HDF5 file; None if absent."""
-    with opened(path) as store:
-        return store.points(request)
+    with open_array_store(path) as store:
+        return store.find_points(request)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Store]:
+def open_array_store(path: Path) -> Iterator[ArrayStore]:
     """Open a NumPy, MATLAB or HDF5 file as a context that yields a store of its named arrays.
 
     HDF5's arrays are read only when they are asked for, so they must be used within the context.
     """
     import h5py
 
-    store = Store()
+    store = ArrayStore()
     suffix = path.suffix.lower()
     with path.open("rb") as file:  # not by its name, which h5py would lock
         if suffix in (".npz", ".npy"):
@@ -54,7 +54,7 @@ def opened(path: Path) -> Iterator[Store]:
                 yield store
 
 
-def _add_numpy(store: Store, path: Path) -> None:
+def _add_numpy(store: ArrayStore, path: Path) -> None:
     """Add the arrays of a .npy or .npz file to a store, skipping any past the limit on size."""
     loaded = np.load(path, mmap_mode="r")
     if isinstance(loaded, np.ndarray):
@@ -73,7 +73,7 @@ def _add_numpy(store: Store, path: Path) -> None:
                 store.add(name, loaded[name])
 
 
-def _add_hdf5(store: Store, name: str, item: Any, from_matlab: bool) -> None:
+def _add_hdf5(store: ArrayStore, name: str, item: Any, from_matlab: bool) -> None:
     """Add one HDF5 dataset or group to a store, with its attributes that are units or floats."""
     if name.startswith("#"):  # MATLAB's own groups
         return

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ringtomo.errors import InputError
 from ringtomo.scans import text
-from ringtomo.scans.raw import RawPicks, RawPoints, Request
+from ringtomo.scans.raw import RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.tables import picks, points
 from ringtomo.scans.tables.table import HEAD_ROWS, Row, Table
 
@@ -21,12 +21,12 @@ _SPACE_BETWEEN_HEADINGS = re.compile(
 )
 
 
-def read_picks(path: Path, request: Request) -> RawPicks:
+def read_picks(path: Path, request: ReadRequest) -> RawPicks:
     """Read the raw picks from a text table, which may be a list or a matrix."""
     return picks.read_picks(_open_table(path, request.encoding), request)
 
 
-def read_points(path: Path, request: Request) -> RawPoints | None:
+def read_points(path: Path, request: ReadRequest) -> RawPoints | None:
     """Read the requested sensors or outline from a text table; None if it has none."""
     return points.read_points(_open_table(path, request.encoding), request)
 

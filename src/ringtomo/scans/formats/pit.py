@@ -15,8 +15,8 @@ from ringtomo.scans import text
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.headings import quote
 from ringtomo.scans.limits import check_pick_count, check_sensor_count
-from ringtomo.scans.lists import End, picks_from_list
-from ringtomo.scans.raw import About, RawPicks, RawPoints, Request
+from ringtomo.scans.pick_matrices import CodedLabels, picks_from_list
+from ringtomo.scans.raw import About, RawPicks, RawPoints, ReadRequest
 
 _Section = dict[str, tuple[int, str]]  # each key's line number and value
 _LINK = re.compile(r"olink(\d{1,9})")  # the section of one source's taps, by receiver
@@ -28,14 +28,14 @@ def recognises(path: Path) -> bool:
     return "[main]" in lines and any(line.startswith("sensoranzahl") for line in lines)
 
 
-def read_points(path: Path, request: Request) -> RawPoints:
+def read_points(path: Path, request: ReadRequest) -> RawPoints:
     """Read a PiCUS file's measuring points, in cm. Those never tapped only trace the bark."""
     return RawPoints(
         _parse_positions(_read_sections(path, request), request), "cm", traces_outline=True
     )
 
 
-def _parse_positions(sections: dict[str, _Section], request: Request) -> Floats:
+def _parse_positions(sections: dict[str, _Section], request: ReadRequest) -> Floats:
     """Return the x and y (k, 2) in cm of a PiCUS file's points, from its [MPoints] section."""
     count = _point_count(sections)
     points = sections.get("mpoints", {})
@@ -53,7 +53,7 @@ def _parse_positions(sections: dict[str, _Section], request: Request) -> Floats:
     return numbers.finish().reshape(count, 2)
 
 
-def read_picks(path: Path, request: Request) -> RawPicks:
+def read_picks(path: Path, request: ReadRequest) -> RawPicks:
     """Read a PiCUS file's raw picks in µs, each pair's being the median of its taps."""
     sections = _read_sections(path, request)
     count = _point_count(sections)
@@ -76,7 +76,9 @@ def read_picks(path: Path, request: Request) -> RawPicks:
     times = np.where(sources == receivers, np.nan, taps.finish())
     labels = tuple(str(sensor + 1) for sensor in range(count))
     about = _parse_about(sections, _parse_positions(sections, request))
-    picks = picks_from_list(End(labels, sources), End(labels, receivers), times, request)
+    picks = picks_from_list(
+        CodedLabels(labels, sources), CodedLabels(labels, receivers), times, request
+    )
     return replace(picks, unit="us", ordered=True, about=about)
 
 
@@ -107,7 +109,7 @@ def _parse_about(sections: dict[str, _Section], points: Floats) -> About:
     )
 
 
-def _read_sections(path: Path, request: Request) -> dict[str, _Section]:
+def _read_sections(path: Path, request: ReadRequest) -> dict[str, _Section]:
     """Parse a PiCUS file into {section: {key: (line number, value)}}, with lower-case names.
 
     Every section is listed, in order, but only those that matter are filled. ``configparser`` would

@@ -8,10 +8,10 @@ from typing import Protocol, cast
 
 from ringtomo.errors import InputError
 from ringtomo.scans import text
-from ringtomo.scans.raw import Layout, RawPicks, Request
+from ringtomo.scans.raw import RawLayout, RawPicks, ReadRequest
 
 # Each format's suffixes. Its module in this package has its name, unless it is listed below.
-SUFFIXES = {
+SUFFIXES_BY_FORMAT = {
     "sgt": ".sgt",
     "tom": ".tom",
     "pit": ".pit",
@@ -29,7 +29,7 @@ _BINARY_MODULES = {
     "hdf5": "containers",
 }
 # The suffixes of files of waveforms, which `traces` reads.
-RECORDINGS = ".sgy", ".segy", ".su", ".sg2", ".seg2", ".rd3", ".rd7", ".rad", ".tlf"
+RECORDING_SUFFIXES = ".sgy", ".segy", ".su", ".sg2", ".seg2", ".rd3", ".rd7", ".rad", ".tlf"
 
 
 class Format(Protocol):
@@ -38,10 +38,10 @@ class Format(Protocol):
     It may add ``recognises(path) -> bool``, so that its files are known under any suffix.
     """
 
-    def read_picks(self, path: Path, request: Request) -> RawPicks:
+    def read_picks(self, path: Path, request: ReadRequest) -> RawPicks:
         """Read a file's picks, in the file's own units."""
 
-    def read_points(self, path: Path, request: Request) -> Layout | None:
+    def read_points(self, path: Path, request: ReadRequest) -> RawLayout | None:
         """Read the sensors or the outline that the request asks for; None if the file has none."""
 
 
@@ -63,21 +63,27 @@ def identify(path: Path) -> str:
         raise InputError("It is not a file; give the path of the file itself.")
     if size == 0:
         raise InputError("It is empty; copy or export it again.")
-    if is_seg2(path) or path.suffix.lower() in RECORDINGS:
+    if is_seg2(path) or path.suffix.lower() in RECORDING_SUFFIXES:
         raise InputError(
             "It holds waveforms, not picks; pick them with ringtomo.pick or ringtomo-pick."
         )
     by_suffix = [
-        name for name, suffixes in SUFFIXES.items() if path.suffix.lower() in suffixes.split()
+        name
+        for name, suffixes in SUFFIXES_BY_FORMAT.items()
+        if path.suffix.lower() in suffixes.split()
     ]
     is_binary = any(name in _BINARY_MODULES for name in by_suffix)
-    by_content = [] if is_binary else [name for name in SUFFIXES if _recognises(reader(name), path)]
+    by_content = (
+        []
+        if is_binary
+        else [name for name in SUFFIXES_BY_FORMAT if _recognises(reader(name), path)]
+    )
     if by_content or by_suffix:
         return (by_content or by_suffix)[0]
     with suppress(InputError):  # it is not text
         if any(re.search(r"\d", line) for _, line in text.lines(path)):
             return "delimited"
-    known = ", ".join(" ".join(SUFFIXES.values()).split())
+    known = ", ".join(" ".join(SUFFIXES_BY_FORMAT.values()).split())
     raise InputError(f"It is no table in text, and its suffix is not known; save it as {known}.")
 
 

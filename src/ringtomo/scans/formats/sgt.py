@@ -13,8 +13,8 @@ from ringtomo.scans import text
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.headings import quote
 from ringtomo.scans.limits import MAX_SENSORS, check_pick_count, check_sensor_count
-from ringtomo.scans.lists import End, picks_from_list, valid_picks
-from ringtomo.scans.raw import RawPicks, RawPoints, Request
+from ringtomo.scans.pick_matrices import CodedLabels, picks_from_list, valid_picks
+from ringtomo.scans.raw import RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.units import LENGTH, TIME, Quantity
 
 _COLUMN_ALIASES = {"error": "err", "std": "err"}
@@ -51,13 +51,13 @@ def recognises(path: Path) -> bool:
     return are_positions and bool(_parse_count(pick_count)) and len(first_pick) > 2
 
 
-def read_points(path: Path, request: Request) -> RawPoints:
+def read_points(path: Path, request: ReadRequest) -> RawPoints:
     """Read an .sgt file's sensors. A position that is listed twice keeps its first number."""
     points, _ = _read_positions(_data_lines(path, request.encoding), request)
     return points
 
 
-def read_picks(path: Path, request: Request) -> RawPicks:
+def read_picks(path: Path, request: ReadRequest) -> RawPicks:
     """Read the picks that an .sgt file marks as valid, with their errors, as raw picks."""
     lines = _data_lines(path, request.encoding)
     points, sensor_of = _read_positions(lines, request)
@@ -86,8 +86,10 @@ def read_picks(path: Path, request: Request) -> RawPicks:
             notes += ("The errors exceed the times, so they were ignored.",)
             errors = None
     names = points.names or ()
-    picks = picks_from_list(End(names, sources), End(names, receivers), times, request, errors)
-    return replace(picks, unit=unit, ordered=True).noting(*notes)
+    picks = picks_from_list(
+        CodedLabels(names, sources), CodedLabels(names, receivers), times, request, errors
+    )
+    return replace(picks, unit=unit, ordered=True).with_notes(*notes)
 
 
 def _data_lines(path: Path, encoding: str | None = None) -> Iterator[_DataLine]:
@@ -109,7 +111,7 @@ def _parse_count(cells: list[str]) -> int | None:
 
 
 def _read_block(
-    lines: Iterator[_DataLine], what: str, check_count: Callable[[int], None], request: Request
+    lines: Iterator[_DataLine], what: str, check_count: Callable[[int], None], request: ReadRequest
 ) -> _Block:
     """Read the next block of an .sgt file from its lines: a count, and then that many rows.
 
@@ -179,7 +181,7 @@ def _named_columns(first: _DataLine, required: list[str]) -> list[tuple[str, str
     )
 
 
-def _read_positions(lines: Iterator[_DataLine], request: Request) -> tuple[RawPoints, Indices]:
+def _read_positions(lines: Iterator[_DataLine], request: ReadRequest) -> tuple[RawPoints, Indices]:
     """Read an .sgt file's block of positions, merging those that repeat.
 
     Returns:

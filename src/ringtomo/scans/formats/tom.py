@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ringtomo.scans.formats import delimited
-from ringtomo.scans.raw import RawEnds, RawPicks, Request
+from ringtomo.scans.raw import RawEnds, RawPicks, ReadRequest
 
 _COLUMNS = "t", "skip", "sx", "sdepth", "rx", "rdepth"
 
 
-def read_points(path: Path, request: Request) -> None:
+def read_points(path: Path, request: ReadRequest) -> None:
     """Return None, since a .tom file has no list of sensors: each pick gives its own positions."""
 
 
-def read_picks(path: Path, request: Request) -> RawPicks:
+def read_picks(path: Path, request: ReadRequest) -> RawPicks:
     """Read a .tom file's raw picks with their positions, in s and m, where y is minus the depth."""
     picks = delimited.read_picks(path, replace(request, columns=request.columns or _COLUMNS))
     ends = picks.ends and RawEnds(*(replace(end, unit=end.unit or "m") for end in picks.ends))

@@ -11,11 +11,11 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.limits import check_array_count, check_bytes, check_sheet_size
 from ringtomo.scans.raw import (
-    Layout,
     RawEnds,
+    RawLayout,
     RawPicks,
     RawPoints,
-    Request,
+    ReadRequest,
     refusing_damage,
 )
 from ringtomo.scans.rings import RingLabel, choose_ring
@@ -30,7 +30,7 @@ _UNSAVED_FORMULA_XML = re.compile(
 _FILLED_CELL_XML = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*+(?<!/)><[^/]')
 
 
-def read_picks(path: Path, request: Request) -> RawPicks:
+def read_picks(path: Path, request: ReadRequest) -> RawPicks:
     """Read a workbook's raw picks. ``request.key`` names their sheet, or else their column."""
     sheets = _read_sheets(path)
     if request.key is not None:
@@ -54,7 +54,7 @@ def read_picks(path: Path, request: Request) -> RawPicks:
     return replace(chosen, ring=label._replace(rank=index), ring_count=len(candidates))
 
 
-def read_points(path: Path, request: Request) -> Layout | None:
+def read_points(path: Path, request: ReadRequest) -> RawLayout | None:
     """Read a workbook's sensors or outline; None if absent. ``request.key`` names their sheet."""
     sheets = _read_sheets(path)
     if request.key is not None:
@@ -83,7 +83,7 @@ def read_points(path: Path, request: Request) -> Layout | None:
     return _read_points_sheet(ends.get(request.role) or candidates or sheets, request)
 
 
-def _read_points_sheet(sheets: list[Table], request: Request) -> RawPoints | None:
+def _read_points_sheet(sheets: list[Table], request: ReadRequest) -> RawPoints | None:
     """Read raw points from the one sheet, among some, that holds the sensors or the outline.
 
     Returns None if that sheet has no points, and raises InputError if several sheets could be it.
@@ -125,12 +125,14 @@ def _sheets_for_role(sheets: list[Table], role: str) -> list[Table]:
 
 def _quote_names(sheets: list[Table]) -> str:
     """Return the names of some sheets as one quoted list, for a message."""
-    return headings.listing([sheet.name for sheet in sheets])
+    return headings.quote_list([sheet.name for sheet in sheets])
 
 
 def _sheets_for_key(sheets: list[Table], key: str) -> list[Table]:
     """Return the sheets whose names equal a user's key, or else do but for case and unit."""
-    return [sheets[index] for index in headings.named(key, [sheet.name for sheet in sheets])]
+    return [
+        sheets[index] for index in headings.indices_for_key(key, [sheet.name for sheet in sheets])
+    ]
 
 
 def _read_sheets(path: Path) -> list[Table]:

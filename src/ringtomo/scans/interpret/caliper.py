@@ -9,13 +9,13 @@ from ringtomo.errors import InputError
 from ringtomo.physics.polygon import signed_area
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret.geometry import distances, extent
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 from ringtomo.scans.labels import whole_numbers
 from ringtomo.scans.limits import MAX_CALIPER_POINTS
 from ringtomo.scans.raw import RawPoints
 
 
-def triangulated(points: RawPoints, times: Floats | None = None) -> RawPoints:
+def triangulate_points(points: RawPoints, times: Floats | None = None) -> RawPoints:
     """Convert points that are given by their distances (k, k) to coordinates (k, 2).
 
     They are centred on their centroid, with the first on +x and the rest following anticlockwise.
@@ -74,7 +74,7 @@ def triangulated(points: RawPoints, times: Floats | None = None) -> RawPoints:
         check = "There is no distance to spare, so no disagreement can show."
     note = f"The sensors were placed from their distances, with {names[order[0]]} on +x."
     located = replace(points, positions=scale * _to_standard_frame(best, order), form="coordinates")
-    return located.noting(f"{note} {check}")
+    return located.with_notes(f"{note} {check}")
 
 
 def _check_rigid(pairs: Indices, names: tuple[str, ...]) -> None:
@@ -141,7 +141,7 @@ def _starting_positions(known: Floats, order: Indices, times: Floats | None) -> 
     times = known * np.nan if times is None else np.fmin(times, times.T)
     both = np.isfinite(known + times)
     if both.any():
-        line = Line.through(known[both], times[both])
+        line = TimeDistanceLine.fit_by_medians(known[both], times[both])
         if line.slowness > 0:
             travelled = np.fmin((times - line.delay) / line.slowness, paths)
             yield _multidimensional_scaling(np.where(np.isnan(known), travelled, known))
@@ -167,7 +167,7 @@ def _time_misfit(places: Floats, times: Floats | None) -> float:
     if picked.sum() < 3:
         return 0.0
     lengths = distances(places)[picked]
-    line = Line.through(lengths, times[picked])
+    line = TimeDistanceLine.fit_by_medians(lengths, times[picked])
     return float(np.abs(times[picked] - line.delay - line.slowness * lengths).mean())
 
 

@@ -74,7 +74,9 @@ class Projection:
         name = f"{self._map.name} (EPSG:{code})" if code else "a map centred on the survey"
         projected = replace(points, positions=positions, unit=unit, form="coordinates")
         if is_first:
-            return projected.noting(f"The positions were projected from {system.name} to {name}.")
+            return projected.with_notes(
+                f"The positions were projected from {system.name} to {name}."
+            )
         return projected
 
     def _system_of(self, points: RawPoints) -> Any:

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from ringtomo.errors import InputError
-from ringtomo.physics.terrain import Terrain, is_buried, raised_to
+from ringtomo.physics.terrain import Terrain, is_buried, raise_profile_to
 from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.interpret import geometry
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 _DIVING_SPEED_RATIO = 1.5  # how much faster the far picks are than the near, where waves dive
 _MAX_GROUND_SLOPE = np.tan(np.radians(40))  # no ground keeps up such a slope along a whole line
@@ -180,10 +180,10 @@ def terrain_of(sensors: Floats, times: Floats, outline: Floats | None) -> Terrai
     """
     pairs = np.argwhere(np.isfinite(times))
     if outline is None:
-        return Terrain.under(sensors, pairs)
+        return Terrain.under_sensors(sensors, pairs)
     if _is_terrain_outline(outline):
-        earlier = Terrain.within(outline)
-        return Terrain(raised_to(earlier.surface, sensors), earlier.depth)
+        earlier = Terrain.from_outline(outline)
+        return Terrain(raise_profile_to(earlier.surface, sensors), earlier.depth)
     if not is_profile(outline):
         raise InputError(
             "A line's outline is its topography; list points along the ground from end to end."
@@ -199,7 +199,7 @@ def terrain_of(sensors: Floats, times: Floats, outline: Floats | None) -> Terrai
         )
     beyond = sensors[(sensors[:, 0] < profile[0, 0]) | (sensors[:, 0] > profile[-1, 0])]
     profile = np.vstack([profile, beyond[~is_buried(beyond)]])
-    return Terrain.under(sensors, pairs, profile[np.argsort(profile[:, 0])])
+    return Terrain.under_sensors(sensors, pairs, profile[np.argsort(profile[:, 0])])
 
 
 def is_profile(points: Floats) -> bool:
@@ -245,10 +245,12 @@ def _face_each_other(sensors: Floats, times: Floats) -> bool:
     times = times[picked]
     is_near = lengths <= np.quantile(lengths, 0.25)
     is_far = lengths >= np.median(lengths)
-    near = Line.through(lengths[is_near], times[is_near])
-    far = Line.through(lengths[is_far], times[is_far])
+    near = TimeDistanceLine.fit_by_medians(lengths[is_near], times[is_near])
+    far = TimeDistanceLine.fit_by_medians(lengths[is_far], times[is_far])
     waves_dive = (
-        far.slowness > 0 and near.clarity > 2 and near.slowness > _DIVING_SPEED_RATIO * far.slowness
+        far.slowness > 0
+        and near.signal_to_noise > 2
+        and near.slowness > _DIVING_SPEED_RATIO * far.slowness
     )
     return not waves_dive
 
@@ -309,7 +311,7 @@ def _is_faster_at_depth(sensors: Floats, times: Floats) -> bool:
     faces of a wall.
     """
     pairs = np.argwhere(np.isfinite(times))
-    terrain = Terrain.under(sensors, pairs)
+    terrain = Terrain.under_sensors(sensors, pairs)
     lengths = geometry.distances(sensors)[*pairs.T]
     # A ray goes about as deep as its ends, or as a share of its length if that is more.
     depths = np.hypot(terrain.depths(sensors)[pairs].mean(axis=1), lengths / 4)

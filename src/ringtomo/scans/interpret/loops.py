@@ -6,7 +6,7 @@ import numpy as np
 
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret.geometry import distances, order_by_angle
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 _MAX_TWO_OPT_POINTS = 400  # points; it takes a time cubic in their number
 
@@ -24,7 +24,7 @@ def candidate_loops(points: Floats, times: Floats) -> Iterator[Indices]:
     picked = np.isfinite(times)
     costs = [lengths]
     if picked.any():
-        line = Line.through(lengths[picked], times[picked])
+        line = TimeDistanceLine.fit_by_medians(lengths[picked], times[picked])
         if line.slowness > 0:
             travelled = np.where(picked, (times - line.delay) / line.slowness, lengths)
             costs += [travelled, travelled - 0.8 * lengths, travelled - lengths]

@@ -7,18 +7,18 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Indices
-from ringtomo.scans.headings import listing, quote
+from ringtomo.scans.headings import quote, quote_list
 from ringtomo.scans.interpret.ring_selection import select_ring
 from ringtomo.scans.labels import canonical_label, repeated, whole_numbers
-from ringtomo.scans.lists import as_square
-from ringtomo.scans.raw import Layout, RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.pick_matrices import as_square
+from ringtomo.scans.raw import RawEnds, RawLayout, RawPicks, RawPoints, ReadRequest
 
 Labels = tuple[str, ...] | None
 
 
-def match(
-    picks: RawPicks, layout: Layout, request: Request, first_sensor: int | None
-) -> tuple[Layout, RawPicks]:
+def match_picks_to_sensors(
+    picks: RawPicks, layout: RawLayout, request: ReadRequest, first_sensor: int | None
+) -> tuple[RawLayout, RawPicks]:
     """Match the picks' labels to the sensors' positions, and select the ring that is asked for.
 
     ``first_sensor`` is 0 or 1 if the user has said which the picks count from.
@@ -28,7 +28,7 @@ def match(
             columns in that order.
     """
     if isinstance(layout, RawPoints) and _must_split_ends(layout, picks):
-        sends = np.array(layout.sends)
+        sends = np.array(layout.is_source)
         sources, receivers = (layout.subset(np.flatnonzero(side)) for side in (sends, ~sends))
         layout = RawEnds(sources, replace(receivers, notes=()))
     if isinstance(layout, RawEnds):
@@ -64,25 +64,28 @@ def _check_complete(picks: RawPicks) -> None:
     stops_early = picks.ordered and 0 < len(rows) < len(columns) and rows == columns[: len(rows)]
     if stops_early and (len(rows) + 1 < len(columns) or np.any(np.tril(picks.values) > 0)):
         raise InputError(
-            f"The matrix has no row for {listing((picks.receivers or ())[len(rows) :])}; check "
+            f"The matrix has no row for {quote_list((picks.receivers or ())[len(rows) :])}; check "
             "that it is not truncated and add those rows, or pass sources= and receivers=."
         )
 
 
 def _must_split_ends(points: RawPoints, picks: RawPicks) -> bool:
     """Return whether one list of points must be split into sources and receivers to fit picks."""
-    if points.sends is None:
+    if points.is_source is None:
         return False
     if repeated(points.names or ()):
         return True
     labels = (picks.sources or ()) + (picks.receivers or ())
     if not labels or points.names is None:
-        return picks.values.shape == (sum(points.sends), len(points.sends) - sum(points.sends))
+        return picks.values.shape == (
+            sum(points.is_source),
+            len(points.is_source) - sum(points.is_source),
+        )
     return not set(map(canonical_label, labels)) <= set(map(canonical_label, points.names))
 
 
 def _match_ends(
-    picks: RawPicks, ends: RawEnds, request: Request, first: int | None
+    picks: RawPicks, ends: RawEnds, request: ReadRequest, first: int | None
 ) -> tuple[RawEnds, RawPicks]:
     """Match the picks' rows to the sources' positions, and their columns to the receivers'.
 
@@ -138,7 +141,7 @@ def match_labels(
     if labels is None or (points.names is None and numbers_of(labels) is None):
         if not ordered:
             raise InputError(
-                f"The picks name the {noun}s {listing(labels or ())}, but the positions have no "
+                f"The picks name the {noun}s {quote_list(labels or ())}, but the positions have no "
                 "names; add a 'sensor' column to them, or use whole numbers in the picks."
             )
         return _match_in_order(labels, size, points, noun)
@@ -157,7 +160,7 @@ def match_labels(
         row_of_number = {number: row for row, number in enumerate(listed)}
         rows = np.array([row_of_number[number + shift] for number in picked], dtype=np.intp)
         if shift:
-            points = points.noting(
+            points = points.with_notes(
                 f"{noun.capitalize()} {labels[np.argmin(picked)]} of the picks was taken to be "
                 f"{noun} {points.names[rows[np.argmin(picked)]]} of the positions, and so on."
             )
@@ -165,11 +168,11 @@ def match_labels(
     known = set(map(canonical_label, points.names or ()))
     if ordered and size == count and known.isdisjoint(map(canonical_label, labels)):
         note = f"The matrix's labels are not the {noun}s' names, so it was read in their order."
-        return _match_in_order(None, size, points.noting(note), noun)
+        return _match_in_order(None, size, points.with_notes(note), noun)
     unknown = next((label for label in labels if canonical_label(label) not in known), labels[0])
     raise InputError(
         f"A pick names the unknown {noun} {quote(unknown)}, while the {count} {noun}s are "
-        f"{listing(points.names or ())}; correct the pick, or add that {noun}'s position."
+        f"{quote_list(points.names or ())}; correct the pick, or add that {noun}'s position."
     )
 
 
@@ -211,7 +214,7 @@ def _match_in_order(
     numbers = whole_numbers(points.names or ())
     if numbers and numbers != sorted(numbers) and max(numbers) - min(numbers) < count:
         note = f"The matrix was taken to follow the {noun}s' numbers, not their order."
-        return np.argsort(numbers), points.noting(note)
+        return np.argsort(numbers), points.with_notes(note)
     names = points.names or labels or tuple(str(row + 1) for row in range(count))
     return np.arange(count), replace(points, names=names)
 

@@ -6,11 +6,17 @@ import numpy as np
 import shapely
 
 from ringtomo.errors import InputError
-from ringtomo.physics.polygon import crosses_itself, distance_outside, hull, paths, signed_area
+from ringtomo.physics.polygon import (
+    crosses_itself,
+    distance_outside,
+    scipy_convex_hull,
+    shortest_path_lengths,
+    signed_area,
+)
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.interpret import loops
 from ringtomo.scans.interpret.geometry import distances, encloses, extent, order_by_angle
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 # How many corners of a loop are compared with the picks, which takes a time cubic in their number.
 _MAX_CORNERS = 150
@@ -45,13 +51,13 @@ def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
     if outline is not None and outline.shape[1] == 2:
         plan = checked_outline(outline, sensors[:, :2])
         heights = sensors[:, 2]
-        if signed_area(plan) < 0.9 * hull(plan).volume:
+        if signed_area(plan) < 0.9 * scipy_convex_hull(plan).volume:
             raise InputError("A volume's outline can have no hollow; give a convex one.")
         outline = np.vstack([np.insert(plan, 2, z, axis=1) for z in (heights.min(), heights.max())])
     points = sensors if outline is None else np.vstack([sensors, outline])
     if extent(points) > 5 * extent(sensors):
         raise InputError("The outline dwarfs the sensors; give it in their frame and unit.")
-    return points[hull(points).vertices]
+    return points[scipy_convex_hull(points).vertices]
 
 
 def traced_outline(points: Floats, times: Floats) -> Floats:
@@ -76,7 +82,7 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     The times are used to score the loops only if the waves are ``confined`` to the object.
     """
     by_angle = order_by_angle(points)
-    convex = hull(points - points.mean(axis=0)).vertices
+    convex = scipy_convex_hull(points - points.mean(axis=0)).vertices
     hull_perimeter = _perimeter(points[convex])
     depth = _relative_depth(points, points[convex])
     is_convex = _perimeter(points[by_angle]) < 1.01 * hull_perimeter and depth < 0.6
@@ -186,10 +192,12 @@ def _relative_misfit(points: Floats, times: Floats, loop: Indices) -> float:
 
     def misfit(lengths: Floats) -> float:
         """Return the capped mean misfit of the times to a line against path lengths (n,)."""
-        line = Line.through(lengths, times)
+        line = TimeDistanceLine.fit_by_medians(lengths, times)
         errors = np.abs(times - line.delay - line.slowness * lengths)
         # Not the median: only a few of the paths may meet a hollow.
         return float(np.minimum(errors, spread).mean()) + 0.005 * spread + 1e-300
 
-    around = paths(corners, corners)[picked]  # a thinned loop may cut a corner off from the rest
+    around = shortest_path_lengths(corners, corners)[
+        picked
+    ]  # a thinned loop may cut a corner off from the rest
     return misfit(np.where(np.isfinite(around), around, straight)) / misfit(straight)

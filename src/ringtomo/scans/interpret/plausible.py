@@ -7,7 +7,7 @@ import numpy as np
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.interpret.geometry import distances
-from ringtomo.scans.interpret.speed import Line
+from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 
 def check_diagonal(sensors: Floats, values: Floats) -> None:
@@ -25,9 +25,9 @@ def check_diagonal(sensors: Floats, values: Floats) -> None:
     lengths, picks = distances(sensors)[others], values[others]
     is_all_nines = re.fullmatch(r"9{2,}(\.9+)?", f"{diagonal[0]:.12g}")
     is_placeholder = np.ptp(diagonal) == 0 and (is_all_nines or diagonal[0] > 5 * picks.max())
-    line = Line.through(lengths, picks)
+    line = TimeDistanceLine.fit_by_medians(lengths, picks)
     rise = line.slowness * lengths.min()  # from no distance to the nearest pair
-    is_delay = line.clarity > 10 and abs(np.median(diagonal) - line.delay) < 0.2 * rise
+    is_delay = line.signal_to_noise > 10 and abs(np.median(diagonal) - line.delay) < 0.2 * rise
     is_negligible = np.median(diagonal) < 0.1 * np.quantile(picks, 0.05)
     if not (is_negligible or is_placeholder or is_delay):
         raise InputError(
@@ -42,5 +42,7 @@ def look_like_speeds(sensors: Floats, values: Floats) -> bool:
     lengths, picks = distances(sensors)[is_reading], values[is_reading]
     if is_reading.sum() < 10 or not np.quantile(lengths, 0.8) > 1.5 * np.quantile(lengths, 0.2):
         return False
-    line = Line.through(lengths, picks)
-    return bool(line.clarity < 1 and line.slowness * np.median(lengths) < 0.1 * np.median(picks))
+    line = TimeDistanceLine.fit_by_medians(lengths, picks)
+    return bool(
+        line.signal_to_noise < 1 and line.slowness * np.median(lengths) < 0.1 * np.median(picks)
+    )

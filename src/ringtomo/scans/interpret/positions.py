@@ -6,13 +6,13 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Floats
-from ringtomo.scans.headings import listing
+from ringtomo.scans.headings import quote_list
 from ringtomo.scans.interpret import geometry
 from ringtomo.scans.interpret.matching import match_labels, numbers_of
-from ringtomo.scans.labels import canonical_label, repeated, shown
+from ringtomo.scans.labels import canonical_label, display_label, repeated
 from ringtomo.scans.limits import check_sensor_count
-from ringtomo.scans.lists import End, as_square, picks_from_list
-from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.pick_matrices import CodedLabels, as_square, picks_from_list
+from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.units import LENGTH
 
 
@@ -47,7 +47,7 @@ def even_ring(
         names = picks.sources
     else:
         raise InputError(
-            f"The names {listing(labels)} do not say where on the ring each sensor is; "
+            f"The names {quote_list(labels)} do not say where on the ring each sensor is; "
             "number the sensors, or pass sensors=FILE."
         )
     check_sensor_count(count)
@@ -90,10 +90,10 @@ def polar_to_coordinates(points: RawPoints, girth: float | None, girth_unit: str
         "for an object that is not round, give caliper distances.",
     }[points.form]
     positions = _polar_to_xy(np.pi / 2 - angles if points.form == "bearing" else angles, radii)
-    return replace(points, positions=positions, unit=unit, form="coordinates").noting(note)
+    return replace(points, positions=positions, unit=unit, form="coordinates").with_notes(note)
 
 
-def merge_ends(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoints, RawPicks]:
+def merge_ends(ends: RawEnds, picks: RawPicks, request: ReadRequest) -> tuple[RawPoints, RawPicks]:
     """Merge sources and receivers into one set of k sensors, and return it with the picks (k, k).
 
     The sources come first. A receiver that stands where a source does is the same sensor.
@@ -130,12 +130,12 @@ def merge_ends(ends: RawEnds, picks: RawPicks, request: Request) -> tuple[RawPoi
         notes += (f"Of sources and receivers only one set has a unit; both were read in {unit}.",)
 
     rows, columns = np.nonzero(np.isfinite(picks.values))
-    sources = End(tuple(names), codes[rows])
-    receivers = End(tuple(names), codes[source_count + columns])
+    sources = CodedLabels(tuple(names), codes[rows])
+    receivers = CodedLabels(tuple(names), codes[source_count + columns])
     errors = None if picks.errors is None else picks.errors[rows, columns]
     square = picks_from_list(sources, receivers, picks.values[rows, columns], request, errors)
     np.fill_diagonal(square.values, np.nan)
-    picks = replace(picks, values=square.values, errors=square.errors).noting(*square.notes)
+    picks = replace(picks, values=square.values, errors=square.errors).with_notes(*square.notes)
     return RawPoints(positions[kept], unit, tuple(names), notes=notes), picks
 
 
@@ -168,7 +168,8 @@ def place_in_tubes(
         tube_indices = end.positions[:, 0].astype(int)
         heights = end.positions[:, 1] * depth_scale
         names = tuple(
-            f"{shown(picks.tubes[k])}@{-z:z.6g}" for k, z in zip(tube_indices, heights, strict=True)
+            f"{display_label(picks.tubes[k])}@{-z:z.6g}"
+            for k, z in zip(tube_indices, heights, strict=True)
         )
         places = np.column_stack([tubes.positions[rows[tube_indices], :2], heights / plan_scale])
         return RawPoints(places, plan_unit, names, notes=tubes.notes)

@@ -7,15 +7,17 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Floats, Indices
-from ringtomo.scans.headings import listing, quote
+from ringtomo.scans.headings import quote, quote_list
 from ringtomo.scans.interpret import geometry
-from ringtomo.scans.raw import RawPicks, RawPoints, Request
+from ringtomo.scans.raw import RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.rings import RingLabel, choose_ring
 
 _MIN_RING_SIZE = 4  # sensors in a ring that is found by its shape, since any three lie in a plane
 
 
-def select_ring(points: RawPoints, picks: RawPicks, request: Request) -> tuple[Indices, RawPicks]:
+def select_ring(
+    points: RawPoints, picks: RawPicks, request: ReadRequest
+) -> tuple[Indices, RawPicks]:
     """Return the indices of the requested ring's points, and the picks with that ring's label.
 
     Rings are told apart by the points' labels, or else by lying in parallel planes. All the points
@@ -51,10 +53,10 @@ def select_ring(points: RawPoints, picks: RawPicks, request: Request) -> tuple[I
     else:
         raise InputError(
             f"The picks are of {quote(picks.ring.title if picks.ring else '')}, but the positions "
-            f"of {listing([label.title for label in labels])}; label the rings alike in both."
+            f"of {quote_list([label.title for label in labels])}; label the rings alike in both."
         )
     if len(rings) > 1 and picks.ring_count == 1:
-        picks = picks.noting(
+        picks = picks.with_notes(
             f"Ring {index + 1} of {len(rings)} was read, and picks to other rings were left out."
         )
     label = labels[index] if labels[index].title or len(rings) > 1 else None

@@ -12,21 +12,21 @@ SLOWEST, FASTEST = 50.0, 12_000.0
 RADAR = (2e7, 3.3e8)  # in m/s: from below radar's speed in water to just above that in air
 
 
-class Line(NamedTuple):
+class TimeDistanceLine(NamedTuple):
     """A robust straight-line fit of time against distance, which outliers do not move.
 
     Attributes:
         delay: the intercept, which is the time at no distance.
         slowness: the slope.
-        clarity: the line's rise from the near picks to the far ones, over their scatter about it.
+        signal_to_noise: the line's rise from the near picks to the far ones, over their scatter.
     """
 
     delay: float
     slowness: float
-    clarity: float
+    signal_to_noise: float
 
     @classmethod
-    def through(cls, distances: Floats, times: Floats) -> "Line":
+    def fit_by_medians(cls, distances: Floats, times: Floats) -> "TimeDistanceLine":
         """Fit a line to distances (n,) and times (n,), by the medians of the near and far thirds.
 
         It is flat if the distances are all alike.
@@ -45,7 +45,7 @@ class Line(NamedTuple):
 
     def is_mostly_delay(self, times: Floats) -> bool:
         """Return whether the fit is clear, and its delay is over half the median of times (n,)."""
-        return bool(self.clarity > 3 and abs(self.delay) > 0.5 * np.median(times))
+        return bool(self.signal_to_noise > 3 and abs(self.delay) > 0.5 * np.median(times))
 
 
 def is_radar(speed: float) -> bool:
@@ -70,7 +70,7 @@ def shot_offsets(distances: Floats, times: Floats) -> Floats:
     lengths = np.ma.array(distances, mask=picks.mask)
     centred_lengths = lengths - lengths.mean(axis=1, keepdims=True)
     centred_times = picks - picks.mean(axis=1, keepdims=True)
-    slowness = Line.through(
+    slowness = TimeDistanceLine.fit_by_medians(
         centred_lengths.compressed() + lengths.mean(), centred_times.compressed()
     ).slowness
     if not slowness > 0:
@@ -90,6 +90,6 @@ def likely_speeds(distances: Floats, times: Floats) -> list[float]:
     """
     with np.errstate(all="ignore"):
         plain = float(1 / np.median(times / distances))
-        line = Line.through(distances, times)
+        line = TimeDistanceLine.fit_by_medians(distances, times)
         delayed = line.is_mostly_delay(times)
     return [1 / line.slowness, plain] if delayed else [plain]

@@ -10,7 +10,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.labels import split_label_number, whole_numbers
 from ringtomo.scans.limits import MAX_SENSORS, check_sensor_count
-from ringtomo.scans.lists import End, pair_codes
+from ringtomo.scans.pick_matrices import CodedLabels, pair_codes
 from ringtomo.scans.tables import ring_columns
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.tables.table import end_columns
@@ -107,7 +107,7 @@ def find_coordinate_columns(records: Records) -> dict[str, Ends]:
 
 def select_pick_rows(
     records: Records, ends: Ends | None, axes: list[Column]
-) -> tuple[Records, tuple[End, End]]:
+) -> tuple[Records, tuple[CodedLabels, CodedLabels]]:
     """Return the rows of a list that are picks, and the coded labels of their two ends.
 
     A source, receiver, depth or ring that is written only at the top of its block is filled down.
@@ -164,7 +164,7 @@ def select_pick_rows(
         first_rows, codes = ring_columns.group_rows(
             [records.same_column(column) for column in side_axes]
         )
-        sides.append(End(("",) * len(first_rows), codes))
+        sides.append(CodedLabels(("",) * len(first_rows), codes))
     return records, (sides[0], sides[1])
 
 

@@ -10,8 +10,13 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Flags, Floats
 from ringtomo.scans.labels import canonical_label, distinct
-from ringtomo.scans.lists import End, from_places, picks_from_list, valid_picks
-from ringtomo.scans.raw import RawPicks, Request
+from ringtomo.scans.pick_matrices import (
+    CodedLabels,
+    picks_from_list,
+    picks_from_positions,
+    valid_picks,
+)
+from ringtomo.scans.raw import RawPicks, ReadRequest
 from ringtomo.scans.tables import ring_columns
 from ringtomo.scans.tables.ends import Ends, select_pick_rows
 from ringtomo.scans.tables.readings import find_readings
@@ -31,7 +36,7 @@ def read_list(
     ends: Ends | None,
     places: dict[str, Ends],
     quantities: Sequence[Quantity],
-    request: Request,
+    request: ReadRequest,
 ) -> RawPicks:
     """Read a list's valid rows, for the ring that is asked for, into a matrix of raw picks.
 
@@ -72,7 +77,9 @@ def read_list(
         positions, length_unit = _end_positions(records, places, request)
         labels = (sources, receivers) if ends else None
         in_degrees = "latitude" in places
-        picks = from_places(positions, length_unit, values, request, errors, labels, in_degrees)
+        picks = picks_from_positions(
+            positions, length_unit, values, request, errors, labels, in_degrees
+        )
     elif depths:
         tubes, codes = distinct(sources.labels + receivers.labels)
         tube_indices = np.take(codes, [sources.codes, receivers.codes + len(sources.labels)]).T
@@ -81,15 +88,17 @@ def read_list(
         heights = levels if is_height else -levels
         positions = np.stack(np.broadcast_arrays(tube_indices, heights), axis=-1)
         values = np.nan_to_num(values)  # in a log, a blank is a lost signal, as a 0 is
-        picks = replace(from_places(positions, length_unit, values, request, errors), tubes=tubes)
+        picks = replace(
+            picks_from_positions(positions, length_unit, values, request, errors), tubes=tubes
+        )
     else:
         picks = picks_from_list(sources, receivers, values, request, errors)
     picks = replace(picks, unit=unit, quantity=quantity, ring=ring, ring_count=ring_count)
-    return picks.noting(*notes)
+    return picks.with_notes(*notes)
 
 
 def _end_positions(
-    records: Records, places: dict[str, Ends], request: Request
+    records: Records, places: dict[str, Ends], request: ReadRequest
 ) -> tuple[Floats, str | None]:
     """Read the positions (n, 2, d) of each row's source and receiver, and their length unit.
 
@@ -108,7 +117,7 @@ def _end_positions(
 
 
 def read_coordinates(
-    records: Records, columns: Sequence[Column], request: Request, quantity: Quantity = LENGTH
+    records: Records, columns: Sequence[Column], request: ReadRequest, quantity: Quantity = LENGTH
 ) -> tuple[Floats, str | None]:
     """Read c columns of coordinates as numbers (n, c) and their unit, which may be None.
 
@@ -127,7 +136,7 @@ def read_coordinates(
 
 
 def read_degrees(
-    records: Records, angles: Sequence[Column], heights: Sequence[Column], request: Request
+    records: Records, angles: Sequence[Column], heights: Sequence[Column], request: ReadRequest
 ) -> tuple[Floats, str | None]:
     """Read columns of longitude and latitude, in degrees, and then of any heights.
 
@@ -142,7 +151,9 @@ def read_degrees(
     return np.hstack([degrees, upward]), unit
 
 
-def _depth_columns(records: Records, ends: tuple[End, End], request: Request) -> list[Column]:
+def _depth_columns(
+    records: Records, ends: tuple[CodedLabels, CodedLabels], request: ReadRequest
+) -> list[Column]:
     """Return a borehole log's column of depths, or one for each end; none if the list is no log.
 
     A list with no more depths than sensors is taken for a few rings, unless 3-D is asked for.
@@ -162,10 +173,10 @@ def _depth_columns(records: Records, ends: tuple[End, End], request: Request) ->
     return columns if is_long or request.dimensions else []
 
 
-def _labels_of_rows(end: End, rows: Flags) -> End:
+def _labels_of_rows(end: CodedLabels, rows: Flags) -> CodedLabels:
     """Return the coded labels of the rows in a mask (n,), without any unused labels."""
     used, codes = np.unique(end.codes[rows], return_inverse=True)
-    return End(tuple(end.labels[code] for code in used), codes)
+    return CodedLabels(tuple(end.labels[code] for code in used), codes)
 
 
 def _valid_rows(records: Records, among: Flags) -> tuple[Flags, tuple[str, ...]]:
@@ -186,8 +197,8 @@ def _valid_rows(records: Records, among: Flags) -> tuple[Flags, tuple[str, ...]]
             }
         if len(marks) > 1 and unknown == marks:
             raise InputError(
-                f"Under {headings.quote(column.heading)} it has {headings.listing(sorted(marks))}; "
-                "write yes or no there, or 1 or 0."
+                f"Under {headings.quote(column.heading)} it has "
+                f"{headings.quote_list(sorted(marks))}; write yes or no there, or 1 or 0."
             )
         bad |= column.rows_where(_means_invalid)
         if any(map(_GOOD.fullmatch, marks)):  # beside "ok", any other word rejects its row
@@ -214,7 +225,7 @@ def _is_bad_verdict(cell: str) -> bool:
 
 
 def _stated_errors(
-    records: Records, times: Floats, unit: str | None, request: Request
+    records: Records, times: Floats, unit: str | None, request: ReadRequest
 ) -> Floats | None:
     """Read a list's column of errors (n,), in the ``unit`` of its times (n, taps).
 

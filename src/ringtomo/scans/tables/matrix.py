@@ -9,7 +9,7 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.labels import canonical_label, repeated, whole_numbers
 from ringtomo.scans.limits import MAX_SENSORS
-from ringtomo.scans.raw import RawPicks, Request
+from ringtomo.scans.raw import RawPicks, ReadRequest
 from ringtomo.scans.rings import RingLabel, choose_ring
 from ringtomo.scans.tables import margins
 from ringtomo.scans.tables.records import remarks_note
@@ -21,7 +21,7 @@ _MAX_SIDE = MAX_SENSORS + HEAD_ROWS  # rows or columns, titles and labels includ
 
 
 def read_matrix(
-    table: Table, quantities: Sequence[Quantity], request: Request
+    table: Table, quantities: Sequence[Quantity], request: ReadRequest
 ) -> tuple[RawPicks, list[Row]]:
     """Read a table as a matrix, and return its raw picks and the rows of remarks around it.
 
@@ -47,14 +47,14 @@ def read_matrix(
         reader.read_labelled(header, filled, remarks) if header else reader.read_unlabelled(body)
     )
     if picks.ring_count == 1:  # with several rings, the remarks are their titles
-        picks = picks.noting(*remarks_note([row for row in remarks if row.line > top_line]))
+        picks = picks.with_notes(*remarks_note([row for row in remarks if row.line > top_line]))
     return picks, remarks
 
 
 class _MatrixReader:
     """Turns the rows of a table's matrix into raw picks of one of the given quantities."""
 
-    def __init__(self, table: Table, quantities: Sequence[Quantity], request: Request) -> None:
+    def __init__(self, table: Table, quantities: Sequence[Quantity], request: ReadRequest) -> None:
         self._table = table
         self._quantities = quantities
         self._request = request
@@ -122,7 +122,7 @@ class _MatrixReader:
         if any(map(is_number, body[0].cells[start + width :])):
             left_out.append("the last column")
         if left_out:
-            picks = picks.noting(f"Not read as sensors: {headings.listing(left_out)}.")
+            picks = picks.with_notes(f"Not read as sensors: {headings.quote_list(left_out)}.")
         return (
             picks.transposed() if margins.rows_are_receivers(corner, sources, receivers) else picks
         )
@@ -258,7 +258,7 @@ class _MatrixReader:
         return next(named, self._quantities[0]), None
 
 
-def _candidate_rows(table: Table, request: Request) -> list[Row]:
+def _candidate_rows(table: Table, request: ReadRequest) -> list[Row]:
     """Return a table's rows that could be part of a matrix; raise InputError if it is too large.
 
     Blank rows are kept where they may stand for dead sensors.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ringtomo.errors import InputError
 from ringtomo.scans import headings
-from ringtomo.scans.raw import RawEnds, RawPicks, Request
+from ringtomo.scans.raw import RawEnds, RawPicks, ReadRequest
 from ringtomo.scans.tables import lists, logs
 from ringtomo.scans.tables.ends import (
     Ends,
@@ -21,7 +21,7 @@ from ringtomo.scans.units import LENGTH, SPEED, TIME, Quantity
 _MAX_UNRECOGNISED_COLUMNS = 30  # columns of a list whose headings do not show that it is one
 
 
-def read_picks(table: Table, request: Request) -> RawPicks:
+def read_picks(table: Table, request: ReadRequest) -> RawPicks:
     """Read a table's times or speeds as raw picks. ``request.key`` may name their column."""
     if not request.columns:
         table = logs.as_list(table)
@@ -33,7 +33,7 @@ def read_picks(table: Table, request: Request) -> RawPicks:
     return read_pairs(table, quantities, request)
 
 
-def read_pairs(table: Table, quantities: Sequence[Quantity], request: Request) -> RawPicks:
+def read_pairs(table: Table, quantities: Sequence[Quantity], request: ReadRequest) -> RawPicks:
     """Read a list or a matrix of readings between pairs of sensors as raw picks.
 
     ``quantities`` are what the readings may be, such as times or lengths, in order of preference. A
@@ -60,12 +60,12 @@ def read_pairs(table: Table, quantities: Sequence[Quantity], request: Request) -
     for quantity in quantities if is_undecided else [picks.quantity]:
         if unit := stated_unit(quantity, remarks):
             note = f"The text around the table gave the {quantity.name} unit, {unit}."
-            return replace(picks, unit=unit, quantity=quantity).noting(note)
+            return replace(picks, unit=unit, quantity=quantity).with_notes(note)
     return picks
 
 
 def _read_if_list(
-    table: Table, quantities: Sequence[Quantity], request: Request
+    table: Table, quantities: Sequence[Quantity], request: ReadRequest
 ) -> tuple[RawPicks, list[Row]] | None:
     """Read a table as a list, and return its raw picks and its remarks; None if it is no list."""
     known_header = table.find_header(names_pairs)
@@ -115,7 +115,7 @@ def _read_if_list(
         note = "The columns were read as the places of source and receiver."
     # Where spaces part the cells, what was taken for a header may be a title that gives the unit.
     remarks = [*records.remarks, records.top] if table.is_space_separated else records.remarks
-    return picks.noting(note), remarks
+    return picks.with_notes(note), remarks
 
 
 def _apply_column_names(

@@ -9,8 +9,8 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.scans.labels import label_prefix, repeated, whole_numbers
-from ringtomo.scans.lists import as_square
-from ringtomo.scans.raw import RawPoints, Request, counts_from_0_or_1
+from ringtomo.scans.pick_matrices import as_square
+from ringtomo.scans.raw import RawPoints, ReadRequest, counts_from_0_or_1
 from ringtomo.scans.rings import RingLabel
 from ringtomo.scans.tables import lists, ring_columns
 from ringtomo.scans.tables.ends import find_ends
@@ -37,7 +37,7 @@ def find_points_header(table: Table) -> Row | None:
     return table.find_header(names_points) or table.find_header(_names_ring)
 
 
-def read_points(table: Table, request: Request) -> RawPoints | None:
+def read_points(table: Table, request: ReadRequest) -> RawPoints | None:
     """Read a table's points, given as coordinates, angles, tape readings or distances.
 
     Returns None if the table has no numbers. With ``request.optional``, the table was given for its
@@ -61,9 +61,9 @@ def read_points(table: Table, request: Request) -> RawPoints | None:
     unit = None if points.unit else stated_unit(LENGTH, records.remarks)
     if unit:
         note = f"The text around the table gave the length unit, {unit}."
-        points = replace(points, unit=unit).noting(note)
+        points = replace(points, unit=unit).with_notes(note)
     if not request.optional:
-        points = points.noting(*records.notes)
+        points = points.with_notes(*records.notes)
     return _with_labels(points, records, used, request)
 
 
@@ -114,19 +114,21 @@ def _holds_distances(table: Table) -> bool:
     return not np.any(starts == stops) and len(np.intersect1d(starts, stops)) > 1
 
 
-def _read_distances(table: Table, request: Request) -> RawPoints:
+def _read_distances(table: Table, request: ReadRequest) -> RawPoints:
     """Read a list or matrix of caliper distances as raw points, whose positions are (k, k)."""
     request = replace(
         request, key=None, columns=(), by_offset=False, has_positions=True, shape=None
     )
     pairs = read_pairs(table, [LENGTH], request)
     if pairs.ring_count > 1:
-        pairs = pairs.noting(f"The distances are those of {pairs.ring and pairs.ring.title}.")
+        pairs = pairs.with_notes(f"The distances are those of {pairs.ring and pairs.ring.title}.")
     pairs = as_square(pairs)
     return RawPoints(pairs.values, pairs.unit, pairs.sources, notes=pairs.notes, form="distances")
 
 
-def _read_positions(records: Records, request: Request) -> tuple[RawPoints, list[Column], Records]:
+def _read_positions(
+    records: Records, request: ReadRequest
+) -> tuple[RawPoints, list[Column], Records]:
     """Read a list's positions: named coordinates, angles, tape readings or bare coordinates.
 
     Returns:
@@ -150,7 +152,7 @@ def _read_positions(records: Records, request: Request) -> tuple[RawPoints, list
         points = RawPoints(positions, unit, form="degrees" if in_degrees else "coordinates")
         if "depth" in axes:
             points.positions[:, -1] *= -1
-            points = points.noting("A depth was read as a negative height.")
+            points = points.with_notes("A depth was read as a negative height.")
         return points, used, records
 
     skipped = [
@@ -186,15 +188,16 @@ def _read_positions(records: Records, request: Request) -> tuple[RawPoints, list
 
     if any(records.headings) or not 2 <= len(numeric) <= 3:
         raise InputError(
-            f"Line {records.top.line} has {headings.listing(records.top.filled)} but no x and y; "
-            "head the columns 'sensor, x (mm), y (mm)', say, or pass girth= if they lie on a tape."
+            f"Line {records.top.line} has {headings.quote_list(records.top.filled)} but no x and "
+            "y; head the columns 'sensor, x (mm), y (mm)', say, or pass girth= if they lie on a "
+            "tape."
         )
     records = _rows_with(records, numeric)
     positions, unit = lists.read_coordinates(records, numeric, request)
     return RawPoints(positions, unit), numeric, records
 
 
-def _axis_columns(records: Records, in_degrees: bool, request: Request) -> dict[str, Column]:
+def _axis_columns(records: Records, in_degrees: bool, request: ReadRequest) -> dict[str, Column]:
     """Return a list's non-empty columns of coordinates, by the axis that each heading names.
 
     A depth, an elevation or a height is an axis only in 3-D, or where the points would otherwise
@@ -248,7 +251,7 @@ def _rows_with(records: Records, columns: list[Column]) -> Records:
 
 
 def _read_polar(
-    records: Records, angle: Column, radii: list[Column], request: Request
+    records: Records, angle: Column, radii: list[Column], request: ReadRequest
 ) -> tuple[RawPoints, list[Column], Records]:
     """Read points from a column of angles or bearings, and at most one of radii or diameters.
 
@@ -276,7 +279,7 @@ def _read_polar(
 
 
 def _with_labels(
-    points: RawPoints, records: Records, used: list[Column], request: Request
+    points: RawPoints, records: Records, used: list[Column], request: ReadRequest
 ) -> RawPoints:
     """Return points with the names, rings and source or receiver roles that their list gives.
 
@@ -322,7 +325,7 @@ def _with_labels(
         is_source = np.array([headings.names_role("source", kind) for kind in kinds], bool)
         is_receiver = np.array([headings.names_role("receiver", kind) for kind in kinds], bool)
         if is_source.any() and is_receiver.any() and np.all(is_source != is_receiver):
-            return replace(points, sends=tuple(is_source.tolist()))
+            return replace(points, is_source=tuple(is_source.tolist()))
     return points
 
 

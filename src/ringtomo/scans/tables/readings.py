@@ -11,7 +11,7 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans import headings
-from ringtomo.scans.lists import End
+from ringtomo.scans.pick_matrices import CodedLabels
 from ringtomo.scans.tables import ring_columns
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.units import ANGLE, LENGTH, SPEED, TIME, Quantity, words
@@ -23,7 +23,7 @@ _OTHER_ROLES = ("error", "derived", "valid", "verdict", *ring_columns.RING_ROLES
 def find_readings(
     records: Records,
     unused: list[Column],
-    ends: tuple[End, End],
+    ends: tuple[CodedLabels, CodedLabels],
     quantities: Sequence[Quantity],
     key: str | None,
 ) -> tuple[list[Column], Quantity, tuple[str, ...]]:
@@ -50,7 +50,8 @@ def find_readings(
     varied = [column for column in numeric if column not in settings + counters]
     if key is not None:
         readings = [
-            unused[index] for index in headings.named(key, [column.heading for column in unused])
+            unused[index]
+            for index in headings.indices_for_key(key, [column.heading for column in unused])
         ]
     else:
         preferred = [column for column in varied if not column.mentions(*_OTHER_ROLES)]
@@ -76,7 +77,7 @@ def find_readings(
             fix += ", or name them all with columns=[...]"
         names = [column.heading or str(column.index + 1) for column in unused]
         raise InputError(
-            f"Of the columns {headings.listing(names)}, "
+            f"Of the columns {headings.quote_list(names)}, "
             f"{len(readings) or 'none'} could hold the {name}s; {fix}."
         )
     notes = tuple(
@@ -124,7 +125,7 @@ def _likeliest_readings(
     return []
 
 
-def _is_setting(column: Column, ends: tuple[End, End]) -> bool:
+def _is_setting(column: Column, ends: tuple[CodedLabels, CodedLabels]) -> bool:
     """Return whether a column is constant for each source or each receiver, as a gain is."""
     for end in ends:
         if len(column.cells) <= len(end.labels) + 1 <= len(end.codes) / 2:

@@ -16,7 +16,7 @@ from ringtomo.scans import headings
 from ringtomo.scans.array_types import Flags, Floats, Indices
 from ringtomo.scans.labels import split_label_number
 from ringtomo.scans.limits import check_cell_count, check_pick_count
-from ringtomo.scans.lists import End
+from ringtomo.scans.pick_matrices import CodedLabels
 from ringtomo.scans.tables.margins import sums_up
 from ringtomo.scans.tables.table import (
     MAX_HEADINGS,
@@ -96,13 +96,13 @@ class Column:
 
     def relabelled(self, cells: Sequence[str]) -> Self:
         """Return the column with each of its distinct cells replaced by the matching new text."""
-        labels, codes = End.of(cells, self.codes)
+        labels, codes = CodedLabels.of(cells, self.codes)
         return replace(self, cells=list(labels), codes=codes, cell_numbers=_parse_cells(labels))
 
     @cached_property
-    def coded_labels(self) -> End:
+    def coded_labels(self) -> CodedLabels:
         """The column's cells as coded labels, with spellings such as "01" and "1" merged."""
-        return End.of(self.cells, self.codes)
+        return CodedLabels.of(self.cells, self.codes)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ringtomo.scans import headings
 from ringtomo.scans.array_types import Flags, Floats, Indices
 from ringtomo.scans.labels import canonical_label
 from ringtomo.scans.limits import MAX_SENSORS
-from ringtomo.scans.lists import End, pair_codes
+from ringtomo.scans.pick_matrices import CodedLabels, pair_codes
 from ringtomo.scans.rings import RingLabel, choose_ring
 from ringtomo.scans.tables.records import Column, Records
 from ringtomo.scans.text import is_number, parse_ignoring_unit, split_unit
@@ -23,7 +23,7 @@ _MAX_RINGS = 200  # in a column whose heading does not say that it labels rings
 def select_ring_rows(
     records: Records,
     unused: list[Column],
-    ends: tuple[End, End],
+    ends: tuple[CodedLabels, CodedLabels],
     measured: Column,
     ring: int | None,
 ) -> tuple[Flags, RingLabel | None, int]:
@@ -54,7 +54,7 @@ def select_ring_rows(
 
 
 def _ring_keys(
-    records: Records, unused: list[Column], ends: tuple[End, End], measured: Column
+    records: Records, unused: list[Column], ends: tuple[CodedLabels, CodedLabels], measured: Column
 ) -> list[Column]:
     """Return the columns whose cells together say which ring each row of a list is in.
 
@@ -152,14 +152,14 @@ def ring_labels(columns: Sequence[Column]) -> tuple[list[RingLabel], Indices]:
     return [_ring_label(rank, columns, row) for rank, row in enumerate(first)], codes
 
 
-def _holds_rings(column: Column, sources: End, receivers: End) -> bool:
+def _holds_rings(column: Column, sources: CodedLabels, receivers: CodedLabels) -> bool:
     """Return whether each value in a column goes with a whole table of pairs, as a ring's does.
 
     A sensor's own height does not: it goes with one source, or with one pick for each sensor.
     """
     codes = column.coded_labels.codes
 
-    def sensors_per_value(end: End) -> Indices:
+    def sensors_per_value(end: CodedLabels) -> Indices:
         """Return how many distinct sensors of one end go with each of the column's values."""
         combinations = np.unique(codes * len(end.labels) + end.codes)
         return np.bincount(combinations // len(end.labels))

@@ -16,9 +16,9 @@ from ringtomo.errors import InputError
 from ringtomo.scans import headings
 from ringtomo.scans.array_types import Floats
 from ringtomo.scans.formats import containers
-from ringtomo.scans.formats.arrays import Array, Store, called
+from ringtomo.scans.formats.arrays import ArrayStore, NamedArray, arrays_for_role
 from ringtomo.scans.limits import check_bytes
-from ringtomo.scans.raw import Form, Layout, Request, refusing_damage
+from ringtomo.scans.raw import PositionForm, RawLayout, ReadRequest, refusing_damage
 from ringtomo.scans.units import LENGTH, TIME
 from ringtomo.traces.formats.raw import RawTraces, header_positions, in_blocks, stream_traces
 
@@ -32,7 +32,7 @@ def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
     It holds ``traces`` and ``dt``, beside ``sensors`` or beside ``sources`` and ``receivers``.
     ``key`` and ``sensors_key`` name the arrays of traces and of sensors, if they have other names.
     """
-    with containers.opened(path) as store:
+    with containers.open_array_store(path) as store:
         name = find_traces_array(store, key)
         if not name:
             raise InputError(f"It has no traces: {store.inventory()}; name them with traces_key=.")
@@ -45,21 +45,23 @@ def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
     return RawTraces(shape, blocks, dt, partial(_read_positions, path, sensors_key), starts)
 
 
-def _read_positions(path: Path, sensors_key: str | None) -> Layout | None:
+def _read_positions(path: Path, sensors_key: str | None) -> RawLayout | None:
     """Read the sources and receivers, or else the sensors, from a file of arrays; or None."""
-    with containers.opened(path) as store:
-        sources, receivers = (called(store.tables(), end) for end in ("source", "receiver"))
+    with containers.open_array_store(path) as store:
+        sources, receivers = (
+            arrays_for_role(store.point_tables(), end) for end in ("source", "receiver")
+        )
         if not (sources and receivers):
-            return store.points(Request("sensors", sensors_key, optional=True))
+            return store.find_points(ReadRequest("sensors", sensors_key, optional=True))
         source, receiver = sources[0], receivers[0]  # they may be too many for `points`
-        form: Form = "degrees" if source.in_degrees else "coordinates"
+        form: PositionForm = "degrees" if source.in_degrees else "coordinates"
         return header_positions(
             source.rows(), receiver.rows(), store.unit(LENGTH, source, receiver), form
         )
 
 
 def _read_timing(
-    store: Store, shape: tuple[int, ...]
+    store: ArrayStore, shape: tuple[int, ...]
 ) -> tuple[tuple[float | None, str | None], Floats | float]:
     """Return a file's sampling interval with its unit, and its traces' start times in that unit.
 
@@ -67,7 +69,7 @@ def _read_timing(
     of the traces.
     """
 
-    def named(pattern: str) -> Iterator[Array]:
+    def named(pattern: str) -> Iterator[NamedArray]:
         return (a for a in store.arrays if re.fullmatch(rf"({pattern})(_\w+)?", a.name, re.I))
 
     interval = next((array for array in named("dt") if not array.shape), None)
@@ -101,17 +103,17 @@ def _starts_for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
     return np.repeat(starts.ravel(), count // starts.size)
 
 
-def find_traces_array(store: Store, key: str | None = None) -> str | None:
+def find_traces_array(store: ArrayStore, key: str | None = None) -> str | None:
     """Return the path of a file's array of traces, found by ``key`` or a usual name; else None."""
     paths = [*(array.path for array in store.arrays if len(array.shape) > 1), *store.skipped]
     if key is not None:
-        return next((paths[at] for at in headings.named(key, paths)), None)
+        return next((paths[at] for at in headings.indices_for_key(key, paths)), None)
     return next(
         (path for path in paths if path.rpartition("/")[2].lower() in _TRACE_ARRAY_NAMES), None
     )
 
 
-def _array_at(store: Store, name: str) -> Array:
+def _array_at(store: ArrayStore, name: str) -> NamedArray:
     """Return the array at a path within a file, or raise InputError if it cannot be read."""
     if name in store.skipped:
         raise InputError(f"Its traces are {store.skipped[name]}; save them here, as real numbers.")
@@ -120,7 +122,7 @@ def _array_at(store: Store, name: str) -> Array:
 
 def _store_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
     """Yield the traces of a named array in a ``.mat`` or HDF5 file, about ``size`` at a time."""
-    with containers.opened(path) as store:
+    with containers.open_array_store(path) as store:
         array = _array_at(store, name)
         step = max(size * array.shape[-1] // math.prod(array.shape[1:]), 1)
         n_rows = array.data.shape[-1] if array.reverse else array.data.shape[0]

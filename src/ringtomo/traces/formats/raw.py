@@ -11,7 +11,7 @@ import numpy as np
 
 from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Flags, Floats
-from ringtomo.scans.raw import Form, Layout, RawEnds, RawPoints
+from ringtomo.scans.raw import PositionForm, RawEnds, RawLayout, RawPoints
 from ringtomo.traces.recording import BlockReader
 
 
@@ -36,7 +36,7 @@ class RawTraces(NamedTuple):
     shape: tuple[int, ...]
     read: BlockReader
     dt: tuple[float | None, str | None]
-    layout: Callable[[], Layout | None] = lambda: None
+    layout: Callable[[], RawLayout | None] = lambda: None
     starts: Floats | float = 0.0
     dead: Flags | bool = False
     auxiliary: Flags | bool = False
@@ -66,7 +66,7 @@ def in_blocks(traces: np.ndarray, size: int) -> Iterator[np.ndarray]:
 
 
 def header_positions(
-    sources: Floats, receivers: Floats, unit: str | None, form: Form = "coordinates"
+    sources: Floats, receivers: Floats, unit: str | None, form: PositionForm = "coordinates"
 ) -> RawEnds | None:
     """Return the sources' and receivers' positions (n, d) as `RawEnds`, or None if all are zero.
 

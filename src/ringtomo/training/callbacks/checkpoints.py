@@ -76,12 +76,12 @@ class Checkpoints(Checkpoint):
         self._save_best(trainer)
         self.save(trainer, self.last)
 
-    def has_missed(self, module: LightningModule) -> bool:
+    def weights_changed_since_save(self, module: LightningModule) -> bool:
         """Return whether a module's weights have changed since the last save, as SWA's do."""
         now, last = module.state_dict(), self._last_weights
         return any(name in now and not torch.equal(now[name].cpu(), last[name]) for name in last)
 
-    def keep(self, trainer: Trainer) -> None:
+    def save_outside_fit(self, trainer: Trainer) -> None:
         """Save both checkpoints outside a fit, with the latest validation scores if any."""
         self._update_best(trainer)
         self._is_unsaved |= not self.best_weights

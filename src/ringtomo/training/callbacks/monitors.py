@@ -17,7 +17,7 @@ from ringtomo.data.batches import Batch
 from ringtomo.errors import check_number
 from ringtomo.files import atomic
 from ringtomo.plots import studies
-from ringtomo.progress import LOGGED_EVERY, is_watched
+from ringtomo.progress import LOGGED_EVERY, is_interactive
 from ringtomo.training.loggers import log_image
 from ringtomo.training.scoreboard import means
 from ringtomo.training.task import TaskModule
@@ -31,7 +31,7 @@ class Progress(TQDMProgressBar):
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         """Switch from the bar to periodic lines if the output is no terminal."""
         super().setup(trainer, pl_module, stage)
-        if not is_watched(sys.stdout) and trainer.is_global_zero:
+        if not is_interactive(sys.stdout) and trainer.is_global_zero:
             self.disable()
             self._logged = time.monotonic()
 
@@ -136,7 +136,7 @@ class Pictures(Callback):
                 with atomic(path) as partial, partial.open("wb") as file:
                     np.savez_compressed(file, **examples)
             if coverages := studies.coverages(means(rows)):
-                figure = studies.calibration({pl_module.title: coverages})
+                figure = studies.calibration_plot({pl_module.title: coverages})
                 _save_and_log(trainer, figure, f"{stem}-calibration", f"{name}/calibration")
 
 

@@ -10,10 +10,19 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ringtomo.inversion.tomogram import TomogramData
-from ringtomo.pages.parts import Card, Key, Page, Remarks, Subject, dated, plain, short_label
-from ringtomo.physics.phantoms.trunk import DAMAGED
+from ringtomo.pages.parts import (
+    Key,
+    Page,
+    PictureCard,
+    Remarks,
+    Subject,
+    date_line,
+    printable_line,
+    short_label,
+)
+from ringtomo.physics.phantoms.trunk import DAMAGED_SPEED_SHARE
 from ringtomo.plots.picture import Picture
-from ringtomo.trees.heights import compared, sound_speed, tree_of
+from ringtomo.trees.heights import sound_speed, tree_name, warn_of_slow_sections
 from ringtomo.trees.page.assessment import assess
 from ringtomo.trees.page.compass import find_north
 from ringtomo.trees.page.section import (
@@ -34,8 +43,9 @@ _TREE_GUIDE = (
     "A tap on the trunk takes longer to pass through decay or round a cavity. Sensors time it, and "
     "a neural net estimates the inside from those times. Decay, a cavity and a crack can look "
     "alike, and wood above or below the sensors is not seen.",
-    f"Wood counts as damaged where its speed is under {DAMAGED:.0%} of that of the section's sound "
-    "wood. The wall is measured to the outline as drawn. The loss of section modulus compares the "
+    f"Wood counts as damaged where its speed is under {DAMAGED_SPEED_SHARE:.0%} of that of the "
+    "section's sound wood. The wall is measured to the outline as drawn. "
+    "The loss of section modulus compares the "
     "section with the same outline all sound, if the outlined damage carries nothing. It allows "
     "for neither the tree's load nor the strength of its wood. The intervals are those of the "
     "smallest and the largest damage that the times leave likely.",
@@ -74,23 +84,25 @@ def compose(
     """
     trees: dict[str, list[Entry]] = {}
     for entry in entries:
-        trees.setdefault(tree_of(entry.tomogram.scan, entry.source), []).append(entry)
-    title = plain(title or "") or plain(_default_title(entries, list(trees)))
+        trees.setdefault(tree_name(entry.tomogram.scan, entry.source), []).append(entry)
+    title = printable_line(title or "") or printable_line(_default_title(entries, list(trees)))
     dates = {entry.tomogram.scan.about.date for entry in entries}
     measured = dates.pop() if len(dates) == 1 else None
     subjects = []
     for name, tree_entries in trees.items():
-        heading = plain(name)
+        heading = printable_line(name)
         if len(trees) > 1:
             heading = heading or "Without a name"
         elif heading == title:
             heading = ""
         subjects.append(_tree_subject(heading, tree_entries, north, with_date=not measured))
-    remarks = [Remarks("Not shown", list(map(plain, left_out)), urgent=True)] if left_out else []
+    remarks = (
+        [Remarks("Not shown", list(map(printable_line, left_out)), urgent=True)] if left_out else []
+    )
     return Page(
         kind="Sonic tomography",
         title=title,
-        dates=dated(measured),
+        dates=date_line(measured),
         caution=_CAUTION,
         remarks=remarks,
         subjects=subjects,
@@ -125,9 +137,9 @@ def _tree_subject(
         _facts_line(entry, text, with_date) for entry, text in zip(entries, labels, strict=True)
     ]
     pictures = [Picture.of(figure, SECTION_DPI) for figure in draw_sections(sections)]
-    cards = list(map(Card, labels, facts, pictures, findings))
+    cards = list(map(PictureCard, labels, facts, pictures, findings))
 
-    warnings = [tomogram.warnings for tomogram in compared(tomograms)]
+    warnings = [tomogram.warnings for tomogram in warn_of_slow_sections(tomograms)]
     notes = [[*_notes_on_limits(tomogram), *tomogram.scan.notes] for tomogram in tomograms]
     all_remarks = [
         Remarks("Warnings", _merge_sentences(warnings, labels), urgent=True),
@@ -147,7 +159,7 @@ def _merge_sentences(by_section: Sequence[Sequence[str]], labels: list[str]) -> 
     """
     labels_by_sentence: dict[str, list[str]] = {}
     for heading, sentences in zip(labels, by_section, strict=True):
-        for sentence in dict.fromkeys(map(plain, sentences)):
+        for sentence in dict.fromkeys(map(printable_line, sentences)):
             labels_by_sentence.setdefault(sentence, []).append(heading)
     return [
         sentence if headings == labels else f"{', '.join(headings)}: {sentence}"

@@ -18,9 +18,9 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 from matplotlib.patheffects import Normal, Stroke
 from matplotlib.transforms import Affine2D
 
-from ringtomo.physics.grid import filled
+from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.polygon import contains
-from ringtomo.plots.lettering import families, text_width
+from ringtomo.plots.lettering import font_families, text_width
 
 SPEED_LEVELS = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.6, 0.5, 0.4, 0.3)
 """The speeds, as shares of sound wood's, at which each colour gives way to the next."""
@@ -192,11 +192,13 @@ def _draw_wood(axes: Axes, section: SectionDrawing, onto: Affine2D) -> None:
 
     # The maps are carried past the outline, which then clips them to a clean edge.
     levels = [-1, *SPEED_LEVELS[::-1], 1e9]
-    speed = filled(section.speed)[thinned]
+    speed = fill_nan_with_nearest(section.speed)[thinned]
     axes.contourf(x, y, speed, levels, colors=WOOD_COLOURS[::-1], zorder=2).set_clip_path(bark)
     _hatch(axes, x, y, np.nan_to_num(section.unsure, nan=-1)[thinned])
     if section.damaged is not None and np.nanmin(section.damaged) < 0 < np.nanmax(section.damaged):
-        edge = axes.contour(x, y, filled(section.damaged)[thinned], [0], colors=WHITE, zorder=2)
+        edge = axes.contour(
+            x, y, fill_nan_with_nearest(section.damaged)[thinned], [0], colors=WHITE, zorder=2
+        )
         edge.set(clip_path=bark, **_bordered_line(1.3))
     if section.wall is not None:
         _draw_wall(axes, place(section.wall) @ [1, 1j])
@@ -258,7 +260,9 @@ def _write_text(axes: Axes, text: str, at: complex, **style: Any) -> None:
         "ha": "center",
         "va": "center_baseline",
     }
-    axes.text(at.real, at.imag, text, family=families(text), parse_math=False, **defaults | style)
+    axes.text(
+        at.real, at.imag, text, family=font_families(text), parse_math=False, **defaults | style
+    )
 
 
 def _bordered_line(width: float) -> dict[str, Any]:

@@ -10,12 +10,12 @@ from ringtomo.errors import InputError
 from ringtomo.scans.array_types import Flags, Floats, Indices
 from ringtomo.scans.labels import canonical_label, distinct, label_prefix, whole_numbers
 from ringtomo.scans.limits import MAX_SENSORS, check_pick_count, check_sensor_count
-from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, Request
+from ringtomo.scans.raw import RawEnds, RawPicks, RawPoints, ReadRequest
 from ringtomo.scans.thinning import thin_log
 from ringtomo.scans.units import SPEED
 
 
-class End(NamedTuple):
+class CodedLabels(NamedTuple):
     """A label for each of n rows, such as each pick's source, stored as indices into the labels.
 
     Attributes:
@@ -40,13 +40,17 @@ class End(NamedTuple):
         return cls.of([f"{number:.9g}" for number in numbers], codes)
 
 
-def pair_codes(sources: End, receivers: End) -> Indices:
+def pair_codes(sources: CodedLabels, receivers: CodedLabels) -> Indices:
     """Return each of n picks' flat index (n,) in the matrix of sources by receivers."""
     return sources.codes * len(receivers.labels) + receivers.codes
 
 
 def picks_from_list(
-    sources: End, receivers: End, values: Floats, request: Request, errors: Floats | None = None
+    sources: CodedLabels,
+    receivers: CodedLabels,
+    values: Floats,
+    request: ReadRequest,
+    errors: Floats | None = None,
 ) -> RawPicks:
     """Gather a list of n picks into a `RawPicks` matrix, with the median of a pair's repeats.
 
@@ -76,19 +80,19 @@ def picks_from_list(
     picks = RawPicks(matrix, None, sources.labels, receivers.labels, ordered=False, errors=errors)
     repeated = np.sum(repeats > 1)
     if repeated:
-        return picks.noting(
+        return picks.with_notes(
             f"Repeated picks were reduced to their median, for {repeated} of {len(repeats)} pairs."
         )
     return picks
 
 
-def from_places(
+def picks_from_positions(
     places: Floats,
     unit: str | None,
     values: Floats,
-    request: Request,
+    request: ReadRequest,
     errors: Floats | None = None,
-    labels: tuple[End, End] | None = None,
+    labels: tuple[CodedLabels, CodedLabels] | None = None,
     in_degrees: bool = False,
 ) -> RawPicks:
     """Gather n picks that each give their own source and receiver positions into a `RawPicks`.
@@ -117,8 +121,10 @@ def from_places(
         if thinned_log:
             kept, places, joined = thinned_log
             errors = None if errors is None else errors[kept]
-            picks = from_places(places, unit, values[kept], request, errors, None, in_degrees)
-            return picks.noting(
+            picks = picks_from_positions(
+                places, unit, values[kept], request, errors, None, in_degrees
+            )
+            return picks.with_notes(
                 f"The log has more depths than a scan holds, so each {joined} in a row became one, "
                 "with the latest of their picks or with any lost signal."
             )
@@ -132,7 +138,7 @@ def from_places(
             label_codes = labels[side].codes[first_rows[order]]
             if len(set(label_codes)) == count:
                 names = tuple(labels[side].labels[code] for code in label_codes)
-        ends.append(End(names, np.argsort(order)[codes.ravel()]))
+        ends.append(CodedLabels(names, np.argsort(order)[codes.ravel()]))
         positions = places[first_rows[order], side]
         points.append(
             RawPoints(positions, unit, names, form="degrees" if in_degrees else "coordinates")
@@ -141,7 +147,7 @@ def from_places(
     return replace(picks, ends=RawEnds(*points))
 
 
-def _lateness(values: Floats, request: Request) -> Floats:
+def _lateness(values: Floats, request: ReadRequest) -> Floats:
     """Return a score (n,) of how late each row of times or speeds (n,) or (n, taps) is.
 
     A row scores as its earliest reading, and infinity if it has none because the signal was lost.
