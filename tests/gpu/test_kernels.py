@@ -62,7 +62,7 @@ def test_the_times_are_the_cpus(scheme, name):
 def test_media_and_blocks_of_sources_keep_apart(monkeypatch):
     from ringtomo.gpu import solver as module
 
-    monkeypatch.setattr(module, "DIAGONAL_CHUNK", 8)  # so that a diagonal takes several
+    monkeypatch.setitem(module.DIAGONAL_CHUNK, "zhao", 8)  # so that a diagonal takes several
     solver, media = (
         Solver(N // 2, ring(17)),
         np.random.default_rng(0).uniform(1, 2, (2, 1, N // 2, N // 2)),
@@ -117,7 +117,7 @@ from triton.backends.compiler import GPUTarget
 from ringtomo.gpu import kernels, solver
 types = ["*fp32", "*fp32", "*fp32", "*i8", "*fp32", "*i32", *["i32"] * 3, *["constexpr"] * 3]
 fixed = {"update": kernels.node_update(sys.argv[1])}
-fixed |= {"CHUNK": solver.DIAGONAL_CHUNK, "LANES": solver.WIDTH}
+fixed |= {"CHUNK": solver.DIAGONAL_CHUNK[sys.argv[1]], "LANES": solver.WIDTH}
 source = triton.compiler.ASTSource(kernels.sweep, dict(zip(kernels.sweep.arg_names, types)), fixed)
 for architecture in 80, 90:
     built = triton.compile(source, target=GPUTarget("cuda", architecture, 32))

@@ -23,8 +23,9 @@ from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.solvers import Sweeping
 
-DIAGONAL_CHUNK = 64  # nodes of a diagonal that a program updates at once
-WARPS = 4
+# The nodes of a diagonal that a program updates at once. The factored scheme needs so many
+# registers for each that it is faster with a shorter chunk.
+DIAGONAL_CHUNK = {"zhao": 64, "factored": 32}
 _MAX_LAUNCH_BYTES = 2**31  # of the solutions in one launch of the kernel
 _MAX_MISMATCH = 1e-4  # as a share of the longest time: far over rounding, and far under any fault
 _MEDIA_TO_CHECK = 32  # the first so many of each scheme, in however many calls they come
@@ -202,9 +203,8 @@ def _solve(solver: Solver, media: Tensor) -> Tensor:
             EXACT_SWEEPS,
             MAX_SWEEPS,
             kernels.node_update(solver.scheme),
-            DIAGONAL_CHUNK,
+            DIAGONAL_CHUNK[solver.scheme],
             WIDTH,
-            num_warps=WARPS,
         )
     if (sweep_counts < 0).any():
         warnings.warn(
