@@ -29,7 +29,7 @@ repeat: null # a run folder, whose run is to be done again from its start
 trust: [] # modules whose classes the run of resume= or repeat= may name
 weights: null # start a new run from these: a checkpoint, a run folder or pretrained:NAME
 warm_start: null # the same, but only if they fit the net, and with none of their settings; of a list, the first that fit
-compile: false # torch.compile the net
+compile: false # true is torch.compile; cuda_graphs records a net's steps on a GPU and replays them
 keep_answers: false # write every test sample's answer and interval to answers.h5
 report: false # end a sweep with ringtomo-report on its folder
 test_sets: {} # further test sets by name, each as changes to phantom, simulator, noise or data

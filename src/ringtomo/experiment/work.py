@@ -17,6 +17,7 @@ from ringtomo.experiment import build, checks, origins, ranks
 from ringtomo.experiment.config.targets import find_class
 from ringtomo.experiment.record import Record, Result
 from ringtomo.files import csv_text, write_json, write_text
+from ringtomo.gpu.graphs import train_with_cuda_graphs
 from ringtomo.nets import checkpoint
 from ringtomo.settings import Settings
 from ringtomo.training import tuning
@@ -61,7 +62,9 @@ def train(
             f"{module.monitor} is best at its {module.mode}; pass "
             f"hydra.sweeper.direction={module.mode}imize."
         )
-    if settings["compile"]:
+    if settings["compile"] == "cuda_graphs":
+        train_with_cuda_graphs(module.model.net)
+    elif settings["compile"]:
         module.model.net.compile()
 
     splits = ("train", "val") if module.is_fitted else ("test",)
