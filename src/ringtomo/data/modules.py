@@ -14,13 +14,14 @@ from typing import Any
 from lightning.pytorch import LightningDataModule
 
 from ringtomo import hardware
-from ringtomo.data import generation, ring  # noqa: F401 (it registers its showing)
+from ringtomo.data import generation, ring
 from ringtomo.data.batches import Batch, Batches, Split
 from ringtomo.data.hdf5 import DataFile, StoredSplit
 from ringtomo.data.population import SPLITS, Population, Prepares, SimulatedSplit, split_sizes
 from ringtomo.data.prepared import PreparedFile
 from ringtomo.data.showing import ScanShowing, Showing, usual_showing
 from ringtomo.errors import InputError, check_choice, check_integer
+from ringtomo.gpu import resident
 
 _HEAD = 8  # batches: enough samples to settle a scale or an ε
 _MOST_KEPT = 8192  # validation samples that stay in memory as they are shown
@@ -150,6 +151,7 @@ class DataModule(LightningDataModule):
 
     def setup(self, stage: str) -> None:
         self._position, self._validation = {"epoch": 0, "batches": 0}, []  # of an earlier Trainer
+        vars(self).pop("_resident_split", None)  # which may be on another device
         if self.trainer:  # each epoch has its own order, showings and batch size
             self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
 
@@ -242,7 +244,21 @@ class DataModule(LightningDataModule):
         if trainer:
             batches = replace(batches, rank=trainer.global_rank, world_size=trainer.world_size)
         workers = self.workers_beside(device, trainer.num_devices if trainer else 1)
+        if device == "cuda" and batches.training and self._resident_split:
+            return replace(batches, split=self._resident_split)
         return replace(batches, workers=workers, pin=device == "cuda")
+
+    @cached_property
+    def _resident_split(self) -> Split | None:
+        """The training samples copied to this rank's GPU, if they fit and the host needs none."""
+        split, showing = self.splits["train"], self.showing
+        is_augmented_there = type(showing) is ring.RingShowing and showing.spoils_on_device
+        is_plain = self.workers == "auto" and self.reuse == 1 and not self.with_cases
+        if not (
+            self.trainer and isinstance(split, StoredSplit) and is_augmented_there and is_plain
+        ):
+            return None
+        return resident.copy_if_it_fits(split, self.trainer.strategy.root_device)
 
 
 class OnlineDataModule(DataModule):
