@@ -60,6 +60,13 @@ class RunChecks:
         which = len(devices) if kind == "cpu" else [device.index for device in devices]
         where = [f"trainer.accelerator={kind}", f"trainer.devices={which}"]
         where += [f"trainer.max_epochs={epochs}", f"hydra.run.dir={self._folder / name}"]
-        run = api.train(*self._overrides, *where, *more, "overwrite=true")
+        if kind == "cuda":  # or even two unbroken runs can differ by more than the tolerance
+            where += ["++trainer.deterministic=warn"]
+        was_deterministic = torch.are_deterministic_algorithms_enabled()
+        only_warned = torch.is_deterministic_algorithms_warn_only_enabled()
+        try:
+            run = api.train(*self._overrides, *where, *more, "overwrite=true")
+        finally:  # Lightning sets this for the whole process
+            torch.use_deterministic_algorithms(was_deterministic, warn_only=only_warned)
         weights = checkpoint.read(run.folder / "checkpoints" / "last.ckpt")["state_dict"]
         return flat(weights.values())
