@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,7 +11,7 @@ import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils.data import DataLoader
 
-from ringtomo import OnlineDataModule, Population, RingShowing, Simulator, gpu
+from ringtomo import HDF5DataModule, OnlineDataModule, Population, RingShowing, Simulator, gpu
 from ringtomo.data import workers
 from ringtomo.data.batches import Batches
 from ringtomo.data.shards import Shard
@@ -19,6 +20,7 @@ from ringtomo.experiment import commands, samples
 from ringtomo.experiment.cluster import submission
 from ringtomo.experiment.doctor import speed
 from ringtomo.experiment.doctor.parts import settings_of
+from ringtomo.gpu import resident
 from ringtomo.nets import AdaptiveUNet
 from ringtomo.physics.phantoms import Ellipses
 from ringtomo.training.callbacks import Throughput
@@ -153,3 +155,13 @@ def test_the_doctor_shares_among_workers_only_the_work_that_they_do(monkeypatch)
     monkeypatch.setattr(RingShowing, "draw", slow(1, RingShowing.draw))  # twice, by the rank itself
     rates = [speed._loading_rate(data.train_dataloader(), count) for count in (0, 2, 16)]
     assert rates == pytest.approx([64 / 10, 64 / 4, 64 / 2])
+
+
+def test_a_split_kept_on_a_device_gives_the_loaders_batches(tmp_path, monkeypatch):
+    monkeypatch.setattr(resident, "_COPIED_AT_ONCE", 4)
+    population = Population(Simulator(8, 4, 16), Ellipses())
+    data = HDF5DataModule(population, tmp_path, n_train=11, n_val=0, n_test=0, batch_size=3)
+    loaded = data.train_dataloader()
+    kept = replace(loaded, split=resident.ResidentSplit(loaded.split, torch.device("cpu")))
+    for ours, theirs in zip(kept, loaded, strict=True):
+        torch.testing.assert_close(ours.finished().shown, theirs.finished().shown, rtol=0, atol=0)
