@@ -29,7 +29,7 @@ repeat: null # the folder of an earlier run, to train it again from the start wi
 trust: [] # your own Python modules from which a resumed or repeated run may import classes, as [my_nets]
 weights: null # start a new run from the weights of a checkpoint file, a run folder or pretrained:NAME
 warm_start: null # like weights, but skipped if they do not fit the net, and takes over no settings; from a list, the first that fits is used
-compile: false # whether to compile the net with torch.compile
+compile: false # true compiles the net with torch.compile; cuda_graphs records its steps on a GPU and replays them
 keep_answers: false # whether to write every test sample's prediction and interval to answers.h5
 report: false # whether to run ringtomo-report on a sweep's folder when the sweep ends
 test_sets: {} # extra test sets by name, each given as changes to phantom, simulator, noise or data

@@ -67,10 +67,12 @@ class WorkerProcess(Worker):
         other_end.close()
 
     def give(self, tasks: Sequence[Task]) -> None:
+        """Send the process some tasks, which are functions without arguments."""
         with suppress(ConnectionError):  # `next_result` says that the process has gone
             self._pipe.send(tasks)
 
     def next_result(self) -> Any:
+        """Wait for the next task's result and return it, or raise the task's error."""
         try:
             result, error = self._pipe.recv()
         except (EOFError, OSError):
@@ -80,6 +82,7 @@ class WorkerProcess(Worker):
         return result
 
     def close(self) -> None:
+        """Kill the process, with any tasks that it has left undone."""
         self._process.kill()  # which loses nothing, since a worker writes no results
         self._process.join()
         self._pipe.close()

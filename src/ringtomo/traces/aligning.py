@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ringtomo.scans.array_types import Floats, Indices
-from ringtomo.traces.onsets import DETECTION_SIGMAS, find_first_swings
+from ringtomo.traces.onsets import ONSET_SIGMAS, find_first_swings
 from ringtomo.traces.parallel import map_rows
 from ringtomo.traces.prediction import predict_from_neighbours
 from ringtomo.traces.windows import resample, sliding_dot, sliding_variance
@@ -100,7 +100,7 @@ def align_with_common_pulse(
         pulses[clearest] / sizes[clearest, None], full_matrices=False
     )
     common = components[0] * np.sign(np.median(loadings[:, 0])) / (components[0].std() + 1e-30)
-    has_faint_start = sizes * abs(common[:_PERIOD]).max() < 2 * DETECTION_SIGMAS * noise
+    has_faint_start = sizes * abs(common[:_PERIOD]).max() < 2 * ONSET_SIGMAS * noise
     rows = np.flatnonzero(has_faint_start | (period < _COARSE_SAMPLING))
     if not len(rows):
         return onsets, errors

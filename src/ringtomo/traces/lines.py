@@ -12,7 +12,7 @@ from ringtomo.scans.interpret.geometry import principal_axes
 from ringtomo.traces import hum
 from ringtomo.traces.arrivals import Arrivals, Rejection
 from ringtomo.traces.learned.inputs import Gather, features
-from ringtomo.traces.onsets import DETECTION_SIGMAS
+from ringtomo.traces.onsets import ONSET_SIGMAS
 from ringtomo.traces.recording import Traces
 from ringtomo.traces.windows import resample
 
@@ -233,4 +233,4 @@ def _has_signal(shot: _Shot, picks: Floats, period: float) -> Flags:
     amplitudes = abs(shot.samples)
     later_peaks = np.where(times > picks[:, None], amplitudes, 0).max(axis=1)
     # The median amplitude of noise is two thirds of its standard deviation.
-    return gets_louder | (later_peaks > DETECTION_SIGMAS * 1.5 * np.median(amplitudes, axis=1))
+    return gets_louder | (later_peaks > ONSET_SIGMAS * 1.5 * np.median(amplitudes, axis=1))

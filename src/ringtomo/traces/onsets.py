@@ -8,7 +8,7 @@ from scipy import special
 from ringtomo.physics.jit import compile_kernel
 from ringtomo.scans.array_types import Floats
 
-DETECTION_SIGMAS = 5.0  # deviations of the noise, which noise alone passes once in a million
+ONSET_SIGMAS = 5.0  # deviations of the noise, which noise alone passes once in a million
 _MIN_SHARE_OF_PEAK = 0.002  # of a trace; anything fainter may be a filter's ringing
 _VISIBLE_HEIGHT = 0.2  # of the first swing: about where the eye sees it start, clear of the noise
 _SLOPE_HEIGHT = 0.4  # of the first swing: the rise beyond that, over which its slope is taken
@@ -40,7 +40,7 @@ def find_first_swings(
         period: the pulse's, in samples.
         start: the first sample to search.
     """
-    thresholds = np.maximum(DETECTION_SIGMAS * noise, _MIN_SHARE_OF_PEAK * abs(smooth).max(axis=1))
+    thresholds = np.maximum(ONSET_SIGMAS * noise, _MIN_SHARE_OF_PEAK * abs(smooth).max(axis=1))
     onsets, slopes, periods = _search_traces(
         np.ascontiguousarray(smooth, np.float32), thresholds, period, start
     )

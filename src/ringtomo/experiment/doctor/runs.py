@@ -79,14 +79,20 @@ class RunChecks:
         """
         accelerator = devices[0].type
         chosen = len(devices) if accelerator == "cpu" else [device.index for device in devices]
-        run = api.train(
+        overrides = [
             *self._overrides,
             f"trainer.accelerator={accelerator}",
             f"trainer.devices={chosen}",
             f"trainer.max_epochs={epochs}",
             f"hydra.run.dir={self._folder / name}",
-            *more,
-            "overwrite=true",
-        )
+        ]
+        if accelerator == "cuda":  # or even two unbroken runs can differ by over the tolerance
+            overrides.append("++trainer.deterministic=warn")
+        was_deterministic = torch.are_deterministic_algorithms_enabled()
+        only_warned = torch.is_deterministic_algorithms_warn_only_enabled()
+        try:
+            run = api.train(*overrides, *more, "overwrite=true")
+        finally:  # Lightning sets this for the whole process
+            torch.use_deterministic_algorithms(was_deterministic, warn_only=only_warned)
         weights = checkpoint.read(run.folder / "checkpoints" / "last.ckpt")["state_dict"]
         return flatten_all(weights.values())

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ringtomo.scans.array_types import Floats
 
 SOUND_IN_AIR = 340.0  # m/s
-N_FEATURES = 10
+N_PICKER_FEATURES = 10
 # The windows, in samples before and after each one, whose peak sets a gain.
 _GAIN_WINDOWS = (48, 6), (48, 24), (10, 10)
 _NOISE_SAMPLES = 12  # samples at the start of a trace

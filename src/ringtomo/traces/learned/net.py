@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ringtomo.files import atomic
-from ringtomo.traces.learned.inputs import N_FEATURES
+from ringtomo.traces.learned.inputs import N_PICKER_FEATURES
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("picker.npz")
 LENGTH_MULTIPLE = 32  # a gather's number of samples must be a multiple of this
@@ -24,7 +24,8 @@ class FirstBreakUNet(nn.Module):
         super().__init__()
         finest = _WIDTHS[0]
         self.stem = nn.Sequential(
-            _conv_block(N_FEATURES, finest, (1, 5), (1, 2)), _conv_block(finest, finest, (1, 5))
+            _conv_block(N_PICKER_FEATURES, finest, (1, 5), (1, 2)),
+            _conv_block(finest, finest, (1, 5)),
         )
         levels = list(zip(_WIDTHS[:-1], _WIDTHS[1:], _STRIDES, strict=True))
         self.down = nn.ModuleList(
