@@ -7,6 +7,7 @@ from ringtomo.errors import InputError
 from ringtomo.inversion.methods.base import Method
 from ringtomo.inversion.methods.fbp import BackProjection
 from ringtomo.inversion.methods.iterative import Iterative
+from ringtomo.physics.measurement import Measurement
 from ringtomo.physics.phantoms.parts import digest
 from ringtomo.training.imaging import MOST_FULLY_SCORED, ImageEstimate
 from ringtomo.training.scans import ScanModule, ScanPrediction, estimate_with
@@ -20,29 +21,36 @@ class MethodModule(ScanModule):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._cache: dict[
-            int, ImageEstimate
-        ] = {}  # by a digest of the picks, for the test's figure
+        # By a digest of the picks, for the test's figure.
+        self._cache: dict[int, ImageEstimate] = {}
 
     @property
     def title(self) -> str:
         """The imaging method's name, for tables."""
         return self.model.net.method
 
-    def answer(self, shown: list[Case]) -> tuple[ScanPrediction, None]:
-        """Image each case with the method; return the estimates, and None for the truth."""
+    def imaging_method(self, measurement: Measurement) -> Method:
+        """Return the `Method` to score on measurements like this one.
+
+        By default it is the one that the config names. A subclass may return any other.
+        """
         net = self.model.net
         options = {name: value for name, value in net.options.items() if value is not None}
-        first = shown[0].measurement
-        if net.method == "fbp" and (options or first.is_volume or first.is_line):
+        if net.method == "iterative":
+            return Iterative(**options)
+        if options or measurement.is_volume or measurement.is_line:
             raise InputError(
                 "method fbp is for a ring of sensors, and has no options; use iterative."
             )
-        method = BackProjection() if net.method == "fbp" else Iterative(**options)
+        return BackProjection()
+
+    def answer(self, shown: list[Case]) -> tuple[ScanPrediction, None]:
+        """Image each of a batch's cases; return their estimates, and None for the truth."""
+        method = self.imaging_method(shown[0].measurement)
         return ScanPrediction([self._image(method, case) for case in shown]), None
 
     def losses(self, prediction: Any, truth: Any) -> None:  # type: ignore[override]
-        """Return None, since a method that does not learn has no loss."""
+        """Return None for any prediction and truth, since a method that does not learn has no loss."""
         return None
 
     def _image(self, method: Method, case: Case) -> ImageEstimate:
