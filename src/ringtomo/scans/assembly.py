@@ -31,7 +31,10 @@ class UnitOptions:
 
     @classmethod
     def checked(cls, time: object, length: object, speed: object) -> Self:
-        """Parse the options time_unit, length_unit and speed_unit into their units' symbols.
+        """Build a `UnitOptions` of unit symbols, such as "us", from the user's spellings of them.
+
+        ``time``, ``length`` and ``speed`` are the options time_unit, length_unit and speed_unit,
+        each None if it is unset.
 
         Raises:
             InputError: for an unknown unit, or if both a time and a speed unit are given.
@@ -42,7 +45,7 @@ class UnitOptions:
 
     @property
     def quantity(self) -> Quantity | None:
-        """TIME or SPEED, whichever the user gave a unit for; None if the user gave neither."""
+        """The `Quantity`, TIME or SPEED, that the user gave a unit for; None if for neither."""
         return TIME if self.time else SPEED if self.speed else None
 
 
@@ -184,6 +187,15 @@ def _to_sensor_coordinates(
     """Convert a layout and its picks to one set of k sensors' coordinates, and picks (k, k).
 
     Separate sources and receivers are merged, and caliper distances are triangulated.
+
+    Args:
+        layout: the sensors, or the sources and the receivers, in any form of position.
+        picks: with their rows and columns in the order of ``layout``.
+        units: the user's units, of which that of length overrides the file's.
+        request: the user's other reading options, such as the girth.
+
+    Returns:
+        A `RawPoints` of coordinates (k, 2 or 3) and the `RawPicks` between them, not yet in SI.
     """
     place = partial(resolve_positions, unit=units.length, girth=request.girth)
     if isinstance(layout, RawEnds):
@@ -213,10 +225,14 @@ def _keep_sensors(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawP
 def _as_times(
     points: RawPoints, picks: RawPicks, units: UnitOptions, is_relative: bool
 ) -> RawPicks:
-    """Return the picks as times with their unit set, converting speeds along straight lines.
+    """Return a `RawPicks` of times with their unit set, converting speeds along straight lines.
 
-    The user's unit overrides the file's. ``is_relative`` says that the picks are differences from
-    water or have no time zero, so that they cannot be speeds.
+    Args:
+        points: the k sensors' coordinates.
+        picks: the times or speeds (k, k) between them.
+        units: the user's units, which override the file's.
+        is_relative: whether the picks are differences from water or have no time zero, so that they
+            cannot be speeds.
     """
     if picks.quantity is TIME:
         if units.speed:
@@ -253,7 +269,7 @@ def _has_picks(picks: RawPicks) -> Flags:
 
 
 def _override_notes(what: str, file_unit: str | None, user_unit: str | None) -> tuple[str, ...]:
-    """Return a tuple of one note if the user's unit differs from the file's, or else of none.
+    """Return a tuple of one note if ``user_unit`` overrides another ``file_unit``, or of none.
 
     ``what`` starts the note, and is "Times" or "Positions", say.
     """
@@ -263,7 +279,7 @@ def _override_notes(what: str, file_unit: str | None, user_unit: str | None) -> 
 
 
 def _complete_about(picks: RawPicks, faces_north: bool) -> About:
-    """Return the picks' `About`, completed with their ring's title and height, and with north.
+    """Return the picks' metadata, an `About`, with their ring's title and height and with north.
 
     ``faces_north`` says that the sensors were given by compass bearings, so that +y is north.
     """

@@ -86,7 +86,7 @@ _FILLER_WORDS = frozenset(
 
 @lru_cache(maxsize=4096)
 def _stems(heading: str) -> set[str]:
-    """Return the normalised spellings of a heading, to compare with the names of the roles.
+    """Return the set of a heading's normalised spellings, to compare with names such as "time".
 
     Each is in lower case, with no spaces and no unit. They come with and without filler words
     such as "id", and with and without a plural "s".
@@ -112,7 +112,8 @@ def names_role(role: str, heading: str) -> bool:
 def mentions(role: str, text: str) -> bool:
     """Return whether any one word of a text is a clear name for a role such as "depth".
 
-    Clear names are those of the first tier, and for "x" and "y" of the second too.
+    A role is what a column may hold. Its clear names are the unambiguous ones, such as "source" or
+    "shot" but not "s".
     """
     tiers = 2 if role in ("x", "y") else 1
     clear_names = " ".join(_NAMES[role][:tiers]).split()
@@ -145,7 +146,10 @@ def end_sort_key(heading: str) -> int:
 
 
 def best_matches(role: str, headings: Sequence[str]) -> list[int]:
-    """Return the indices of the headings that name a role best: none, one, or several that tie."""
+    """Return the indices of the headings that best name a role, such as "time" or "source".
+
+    The list has none, one, or several that tie.
+    """
     stems = [_stems(heading) for heading in headings]
     for tier in _NAMES[role]:
         tier_names = set(tier.split())
@@ -156,7 +160,7 @@ def best_matches(role: str, headings: Sequence[str]) -> list[int]:
 
 
 def unique_match(role: str, headings: Sequence[str]) -> int | None:
-    """Return the index of the one heading that names a role, or None if no heading does.
+    """Return the index of the one heading that names a role such as "time"; None if none does.
 
     Raises:
         InputError: if several headings name the role equally well.
@@ -171,7 +175,10 @@ def unique_match(role: str, headings: Sequence[str]) -> int | None:
 
 
 def indices_for_key(key: str, headings: Sequence[str]) -> list[int]:
-    """Return the indices of the headings that equal a user's key, or do but for case and unit."""
+    """Return the indices of the ``headings`` that equal ``key``, a name that the user gave.
+
+    If none is exactly equal, case and unit are ignored.
+    """
     exact = [index for index, heading in enumerate(headings) if heading == key]
     return exact or [
         index

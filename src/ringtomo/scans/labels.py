@@ -57,7 +57,10 @@ def whole_numbers(labels: Sequence[str]) -> list[int] | None:
 
 
 def repeated(labels: Sequence[str]) -> list[str]:
-    """Return the labels that occur more than once in a sequence, each in its canonical form."""
+    """Return a list of the labels that occur more than once among some, ignoring spelling.
+
+    They are compared and returned in one form, in which "01" is "1" and "North" is "north".
+    """
     return [label for label, uses in Counter(map(canonical_label, labels)).items() if uses > 1]
 
 

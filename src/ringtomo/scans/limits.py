@@ -12,7 +12,10 @@ _MAX_ENTRIES = 10_000
 
 
 def _check_limit(count: float, limit: int, what: str, keep: str) -> None:
-    """Raise InputError if a count of ``what`` is past its limit, telling the user what to keep."""
+    """Raise InputError if ``count`` is over ``limit``.
+
+    In the message, ``what`` names the things counted, and ``keep`` is what the user should keep.
+    """
     if count > limit:
         raise InputError(f"It is past the limit of {limit:,} {what}; keep only {keep}.")
 
@@ -48,5 +51,5 @@ def check_array_count(count: int) -> None:
 
 
 def check_bytes(count: int) -> None:
-    """Raise InputError if a size in bytes is over `MAX_BYTES`."""
+    """Raise InputError if a count of bytes is over `MAX_BYTES`, the limit on a file's size."""
     _check_limit(count / 2**20, MAX_BYTES // 2**20, "MiB", keep="the picks and the sensors")

@@ -28,20 +28,30 @@ class CodedLabels(NamedTuple):
 
     @classmethod
     def of(cls, labels: Sequence[str], codes: Indices) -> Self:
-        """Build coded labels from labels and indices (n,) into them, merging "01" with "1", say."""
+        """Build a `CodedLabels`: the distinct labels, and each of n rows' index among them.
+
+        ``codes`` (n,) index the given ``labels``, in which spellings such as "01" and "1" are
+        merged.
+        """
         labels, merged = distinct(labels)
         return cls(labels, np.array(merged, dtype=np.intp)[codes])
 
     @classmethod
     def from_numbers(cls, numbers: Floats) -> Self:
-        """Build coded labels from each row's sensor number (n,), in ascending order of number."""
+        """Build a `CodedLabels` from the sensor ``numbers`` (n,) of n rows.
+
+        It holds the distinct numbers as texts, in ascending order, and each row's index among them.
+        """
         numbers, codes = np.unique(numbers, return_inverse=True)
         check_sensor_count(len(numbers))
         return cls.of([f"{number:.9g}" for number in numbers], codes)
 
 
 def pair_codes(sources: CodedLabels, receivers: CodedLabels) -> Indices:
-    """Return each of n picks' flat index (n,) in the matrix of sources by receivers."""
+    """Return each of n picks' flat index (n,) in the matrix of sources by receivers.
+
+    ``sources`` and ``receivers`` each hold the distinct labels, and every pick's index among them.
+    """
     return sources.codes * len(receivers.labels) + receivers.codes
 
 
@@ -58,7 +68,7 @@ def picks_from_list(
         sources: the label of each pick's source.
         receivers: the label of each pick's receiver.
         values: (n,), or (n, taps) if each row has several readings.
-        request: says whether a value of zero or less means "no reading".
+        request: the user's options, which say whether zero or less means "no reading".
         errors: (n,) each pick's stated error, in the unit of the values.
     """
     check_pick_count(values.size)
@@ -104,7 +114,7 @@ def picks_from_positions(
         places: (n, 2, d) the position of each pick's source, and of its receiver.
         unit: the positions' length unit, if it is known.
         values: (n,), or (n, taps) if each row has several readings.
-        request: says what the values are.
+        request: the user's options, which say whether the values are whole times or speeds, say.
         errors: (n,) each pick's stated error, in the unit of the values.
         labels: the sources' and the receivers' labels. They name the sensors if they tell all the
             positions apart; otherwise the sensors are numbered from 1.
@@ -148,9 +158,11 @@ def picks_from_positions(
 
 
 def _lateness(values: Floats, request: ReadRequest) -> Floats:
-    """Return a score (n,) of how late each row of times or speeds (n,) or (n, taps) is.
+    """Return a score (n,) of how late each row of ``values`` (n,) or (n, readings) is.
 
     A row scores as its earliest reading, and infinity if it has none because the signal was lost.
+    The reading options in ``request`` say whether they are times or speeds, and whether zero or
+    less is a reading.
     """
     values = values.reshape(len(values), -1)
     is_read = values > 0 if request.is_absolute else np.isfinite(values)
@@ -159,7 +171,7 @@ def _lateness(values: Floats, request: ReadRequest) -> Floats:
 
 
 def picks_from_offsets(picks: RawPicks) -> RawPicks:
-    """Rearrange a ring's picks from offset by source to a (k, k) matrix of source by receiver.
+    """Rearrange a ring's `RawPicks` from offset by source to source by receiver, (k, k).
 
     Row j of column s is given as the pick from sensor s to sensor s + j. The matrix may be
     transposed, and may have a row for j = 0 with no picks in it.
@@ -183,7 +195,7 @@ def picks_from_offsets(picks: RawPicks) -> RawPicks:
 
 
 def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
-    """Return the picks as a square matrix, with the same sensors down the rows and the columns.
+    """Return a `RawPicks` made square, with the same sensors down the rows and the columns.
 
     Rows Tx1, Tx2 and columns Rx1, Rx2 become sensors 1 and 2, unless ``names``, the names of the
     positions, has all of those labels.
@@ -218,10 +230,10 @@ def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
 
 
 def valid_picks(marked_bad: Flags, all_zero: bool) -> tuple[Flags, tuple[str, ...]]:
-    """Return a mask (n,) of the picks to keep, given those marked as not valid, and any notes.
+    """Return a mask (n,) of the picks to keep and a tuple of notes, given ``marked_bad`` (n,).
 
-    ``all_zero`` says that the file's "valid" column is 0 throughout. Programs write that when
-    nothing was marked, so every pick is then kept.
+    That mask has the picks that the file marks as not valid. ``all_zero`` says that its "valid"
+    column is 0 throughout. Programs write that when nothing was marked, so every pick is then kept.
     """
     if all_zero:
         return np.ones_like(marked_bad), ("Every pick has valid 0, so that column was ignored.",)

@@ -103,7 +103,7 @@ class RawPoints:
     traces_outline: bool = False  # whether a point with no picks only marks the outline
 
     def subset(self, rows: Indices) -> Self:
-        """Return the points at the given indices, with their names and other labels."""
+        """Return a `RawPoints` of only the points at the indices ``rows``, with their labels."""
 
         def select(labels: tuple[str, ...]) -> tuple[str, ...]:
             """Return the labels, one for each point, of only the selected points."""
@@ -128,7 +128,7 @@ class RawPoints:
 
     @classmethod
     def from_columns(cls, columns: Floats, unit: str | None) -> Self:
-        """Build points from an array (k, 2 to 4) of coordinates, and their unit.
+        """Build a `RawPoints` from an array (k, 2 to 4) of coordinates, and their length ``unit``.
 
         A first column that counts the rows from 0 or 1, in any order, gives the points' names.
         """
@@ -179,22 +179,25 @@ class RawPicks:
         return replace(self, notes=self.notes + notes)
 
     def _map_matrices(self, change: Callable[[Floats], Floats]) -> Self:
-        """Return the picks with one function applied to their values, and to their errors."""
+        """Return a copy of the picks with the function ``change`` applied to values and errors.
+
+        It takes a matrix and gives a matrix.
+        """
         errors = None if self.errors is None else change(self.errors)
         return replace(self, values=change(self.values), errors=errors)
 
     def between(self, sensors: Indices) -> Self:
-        """Return the square matrix of picks between the sensors at the given indices."""
+        """Return a square `RawPicks` of only the picks between the ``sensors``, given by index."""
         return self._map_matrices(lambda values: values[np.ix_(sensors, sensors)])
 
     def spread_into(self, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, ...]) -> Self:
-        """Return the picks spread into a NaN matrix of ``shape``, at the given rows and columns.
+        """Return a `RawPicks` whose values are spread into a NaN matrix of the given ``shape``.
 
-        ``rows`` has an index for each present row, and ``columns`` for each present column.
+        ``rows`` has the new index of each present row, and ``columns`` that of each present column.
         """
 
         def place(values: Floats) -> Floats:
-            """Return a NaN matrix of the new shape, with some values at their rows and columns."""
+            """Return a larger NaN matrix, with a matrix of ``values`` at its rows and columns."""
             matrix = np.full(shape, np.nan)
             matrix[np.asarray(rows)[:, None], np.asarray(columns)] = values
             return matrix

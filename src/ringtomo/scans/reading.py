@@ -192,7 +192,9 @@ def read_sensor_positions(count: int | None, **options: Any) -> RawLayout | None
         options: any of `read_scan`'s, such as ``sensors``, ``ring_radius`` or ``length_unit``.
 
     Returns:
-        The raw sensors, or sources and receivers; None if the options give no positions.
+        The sensors as a `RawPoints` (positions in the file's own unit, with any names), or a
+            `RawEnds` (one of those for the sources and one for the receivers). None if the options
+            give no positions.
     """
     sensors, sources, receivers, radius, girth = map(options.get, _LAYOUT_OPTIONS)
     _check_layout_options(options, None)
@@ -222,7 +224,11 @@ def file_format(path: File) -> str:
 
 
 def _check_layout_options(options: dict[str, Any], n_sensors: int | None) -> None:
-    """Raise InputError if the options that place the sensors are out of range or conflict."""
+    """Raise InputError if the options that place the sensors are out of range or conflict.
+
+    ``options`` is a dict of `read_scan`'s options by name, and ``n_sensors`` is the number of
+    sensors on an even ring, or None.
+    """
     sensors, sources, receivers, ring_radius, girth = map(options.get, _LAYOUT_OPTIONS)
     if (sources is None) != (receivers is None):
         raise InputError("sources and receivers go together; pass both, or sensors= alone.")
@@ -293,9 +299,19 @@ def _read_layout(
     receivers: Points | None,
     request: ReadRequest,
 ) -> RawLayout | None:
-    """Read the positions from ``sources`` and ``receivers``, ``sensors``, or else the picks' file.
+    """Read the sensors' positions from whichever of the user's files or arrays gives them.
 
-    Returns None if only the picks' file at ``path`` is given, and it holds no positions.
+    Args:
+        path: the file of picks, which is searched only if the next three are None.
+        sensors: a file or an array of the sensors' positions, or None.
+        sources: likewise of the sources'. With ``receivers``, it comes before ``sensors``.
+        receivers: likewise of the receivers'.
+        request: the user's reading options.
+
+    Returns:
+        Either a `RawPoints` (positions in the file's own unit, with any names), or a `RawEnds` (one
+            of those for the sources and one for the receivers). None if only ``path`` is given, and
+            it holds no positions.
     """
     if sources is not None and receivers is not None:
         return RawEnds(
@@ -318,7 +334,7 @@ def _read_picks(
     is_even_ring: bool,
     count: int | None,
 ) -> RawPicks:
-    """Read a file's raw picks, telling its reader what is already known of the sensors.
+    """Read a file's picks, telling its reader what is already known of the sensors.
 
     Args:
         path: the file.
@@ -326,6 +342,9 @@ def _read_picks(
         layout: the sensors' positions, if they have been read.
         is_even_ring: whether the sensors will be spaced evenly on a circle.
         count: the number of sensors on that circle, if the user gave it.
+
+    Returns:
+        The picks as a `RawPicks`: a matrix of sources by receivers, in the file's own unit.
     """
     shape = (count, count) if count else None
     if layout is not None:
@@ -348,7 +367,12 @@ def _read_picks(
 
 
 def read_points(path: Points, request: ReadRequest) -> RawPoints:
-    """Read one set of points from a file or an array, or raise InputError if it holds none."""
+    """Read one set of points from ``path``, a file or an array; raise InputError if it has none.
+
+    ``request`` says whether sensors, sources, receivers or an outline are wanted, with the user's
+    reading options. The points come as a `RawPoints`: their positions in the file's own form and
+    unit, with any names.
+    """
     if not isinstance(path, str | os.PathLike):
         return _points_from_array(path, request)
     with _file_and_reader(path) as (file, reader):
@@ -359,7 +383,11 @@ def read_points(path: Points, request: ReadRequest) -> RawPoints:
 
 
 def _points_from_array(coordinates: ArrayLike, request: ReadRequest) -> RawPoints:
-    """Return an array (k, 2 or 3) as raw points in the user's unit or m; else raise InputError."""
+    """Return ``coordinates`` (k, 2 or 3) as a `RawPoints`, which holds them with their unit.
+
+    That is the length unit among the user's reading options in ``request``, or else m. Anything but
+    such an array of finite numbers raises InputError.
+    """
     try:
         points = np.array(coordinates, float)
     except (TypeError, ValueError):
@@ -374,7 +402,10 @@ def _points_from_array(coordinates: ArrayLike, request: ReadRequest) -> RawPoint
 
 @contextmanager
 def _file_and_reader(path: File) -> Iterator[tuple[Path, registry.Format]]:
-    """Yield a file's `Path` and its format's reader, and prefix any InputError with the path."""
+    """Make a context that yields, for a path, its `Path` and the module that reads its format.
+
+    Any InputError raised within it is prefixed with the path.
+    """
     with errors_prefixed_with_path(path) as file:
         yield file, registry.reader(registry.identify(file))
 

@@ -20,9 +20,10 @@ class RingLabel(NamedTuple):
     subject: str | None = None  # such as "Tree 7"
 
     def is_like(self, other: "RingLabel") -> bool:
-        """Return whether two labels from different files name one ring, by height or by key.
+        """Return whether this label and ``other``, from another file, name the same ring.
 
-        One label may say more than the other, as "Tree 7, 130 cm" does beside "130 cm".
+        They are compared by height, or else by the numbers and names in their titles. One may say
+        more than the other, as "Tree 7, 130 cm" does beside "130 cm".
         """
         if self.height is not None and other.height is not None:
             subjects = {self.subject, other.subject} - {None}
@@ -31,9 +32,10 @@ class RingLabel(NamedTuple):
 
     @classmethod
     def of(cls, rank: int, title: str) -> "RingLabel":
-        """Build a ring's label from its index in the file and a title such as "Height 130 cm".
+        """Build a `RingLabel` from a ring's index in its file, ``rank``, and its ``title``.
 
-        The title's numbers are the key. If exactly one has a length unit, it is the height.
+        The label also holds the numbers in a title such as "Height 130 cm", to know the ring by in
+        another file. If exactly one has a length unit, it gives the ring's height in m.
         """
         key, heights = set(), []
         for text in re.findall(r"\d+(?:[.,]\d+)? ?[^\W\d]*", title):

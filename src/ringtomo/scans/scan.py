@@ -155,7 +155,11 @@ class Scan:
         return f"<Scan: {len(self.sensors)} sensors, {picks} {kind}, {self.medium} medium>"
 
     def total_times(self) -> Floats:
-        """Return the whole traveltimes (k, k) in s: the picks plus their `offsets`."""
+        """Return the whole traveltimes (k, k) in s, by source and receiver; NaN for no pick.
+
+        They are the picks plus their `offsets`, such as the time through water in a differential
+        scan.
+        """
         return self.times + self.offsets()
 
     def offsets(self) -> Floats:
@@ -170,13 +174,19 @@ class Scan:
         return offsets + line.straightening_times(self.sensors, self.plan, self.times + offsets)
 
     def on_the_map(self, x: Floats) -> Floats:
-        """Return the map positions (n, 2) at distances (n,) in m along a line with a ``plan``."""
+        """Return the map positions (n, 2) in m at distances ``x`` (n,) in m along a survey line.
+
+        The scan must have a ``plan``, which is where its sensors stand on the map.
+        """
         assert self.plan is not None
         return line.on_the_map(self.sensors[:, 0], self.plan, x)
 
     @cached_property
     def shot_offsets(self) -> Floats:
-        """A first guess (k,) at the time in s to add to each source's picks; 0 if triggered."""
+        """A first guess (k,) at the time in s to add to each source's picks for its time zero.
+
+        It is 0 if the scan was triggered, so that its times count from the shot already.
+        """
         if self.triggered:
             return np.zeros(len(self.times))
         if self.layout == "line":
@@ -235,7 +245,14 @@ class Scan:
 def check_settings(
     medium: str | None, differential: bool, background_speed: float | None, dimensions: int | None
 ) -> None:
-    """Raise InputError if a scan's medium, dimensions or differential settings are not valid."""
+    """Raise InputError if any of four settings of a scan is not valid.
+
+    Args:
+        medium: "confined", "open" or None.
+        differential: whether the times are object minus water.
+        background_speed: the water's speed in m/s, which only a differential scan must give.
+        dimensions: 2, 3 or None.
+    """
     if dimensions is not None:
         check_choice("dimensions", dimensions, (2, 3))
     if medium is not None:
@@ -275,7 +292,10 @@ def _read_only(array: Floats) -> Floats:
 
 
 def _checked_points(name: str, values: ArrayLike) -> Floats:
-    """Return 3 or more positions as floats (k, 2 or 3), or raise an InputError about ``name``."""
+    """Return ``values`` as 3 or more positions (k, 2 or 3) in m, in a new array of floats.
+
+    Anything else raises an InputError that calls them ``name``.
+    """
     array = _real_array(name, values)
     if array.ndim != 2 or array.shape[1] not in (2, 3) or len(array) < 3:
         raise InputError(
@@ -292,7 +312,10 @@ def _checked_points(name: str, values: ArrayLike) -> Floats:
 
 
 def _checked_outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
-    """Return a user's outline as floats (m, 2 or 3), less a constant z if the sensors are 2-D."""
+    """Return a user's ``outline`` as checked floats (m, 2 or 3) in m.
+
+    If the positions ``sensors`` are 2-D, a constant z is dropped and any other raises InputError.
+    """
     points = _checked_points("outline", outline)
     check_outline_count(len(points))
     if points.shape[1] > sensors.shape[1]:
@@ -303,7 +326,10 @@ def _checked_outline_points(outline: ArrayLike, sensors: Floats) -> Floats:
 
 
 def _checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
-    """Return ``count`` distinct sensor names, by default "1" upward, or raise InputError."""
+    """Return the sensors' ``names`` as a tuple of ``count`` texts; "1" upward if they are None.
+
+    Raises InputError unless there are that many, and all differ.
+    """
     labels = tuple(map(str, range(1, count + 1) if names is None else names))
     if len(labels) != count or len(set(labels)) != count:
         raise InputError(
@@ -360,7 +386,8 @@ def _lay_flat(
 def _times_from_shot(sensors: Floats, picks: Floats, triggered: bool) -> Floats:
     """Return picks (k, k) as times from the shot, with NaN between sensors at one place.
 
-    If the scan was not triggered, each source's time zero is estimated.
+    ``sensors`` (k, d) are the positions. Unless ``triggered`` says that the ``picks`` count from
+    the shot already, each source's time zero is estimated.
     """
     lengths = geometry.distances(sensors)
     picks = np.where(lengths > 0, picks, np.nan)
@@ -368,7 +395,7 @@ def _times_from_shot(sensors: Floats, picks: Floats, triggered: bool) -> Floats:
 
 
 def _check_line_settings(medium: str, dimensions: int | None) -> None:
-    """Raise InputError if a refraction line is asked to have an open medium or three dimensions."""
+    """Raise InputError if a refraction line's ``medium`` is "open" or its ``dimensions`` are 3."""
     if medium == "open" or dimensions == 3:
         raise InputError(
             "A line gives a section, in which waves keep to the ground; drop medium=, "
@@ -381,11 +408,12 @@ def _to_line_section(
 ) -> tuple[Floats, Floats, Floats | None]:
     """Convert a line's sensors (k, 2 or 3) from map coordinates to distance and height.
 
-    What was done is appended to ``notes``.
+    ``topography`` (m, 2 or 3) has points on the ground, or is None. What was done is appended to
+    ``notes``.
 
     Returns:
-        The sensors (k, 2) in the line's section, their map positions (k, 2), and any topography (m,
-            2) in the section.
+        The sensors (k, 2) in the line's vertical section, their map positions (k, 2), and any
+            topography (m, 2) in the section.
     """
     with_heights = np.pad(sensors, [(0, 0), (0, 3 - sensors.shape[1])])
     track = line.to_section(with_heights)
@@ -413,7 +441,7 @@ def _object_outline(
     picks_show_shape: bool,
     notes: list[str],
 ) -> Floats:
-    """Return an object's outline: the user's once checked, or else one through the sensors.
+    """Return an object's outline (m, 2 or 3) in m: the user's, or else one through the sensors.
 
     Args:
         sensors: (k, 2), or (k, 3) for a volume, whose outline is a convex hull's corners.
@@ -435,7 +463,14 @@ def _object_outline(
 def _check_object_sensors(
     sensors: Floats, names: tuple[str, ...], times: Floats, has_outline: bool
 ) -> None:
-    """Raise InputError if an object's sensors enclose nothing, or two are at the same place."""
+    """Raise InputError if an object's sensors enclose nothing, or two are at the same place.
+
+    Args:
+        sensors: (k, 2 or 3) positions in m.
+        names: the sensors' names, for the message.
+        times: (k, k) picks, used only to see which pairs have one.
+        has_outline: whether the user gave an outline, which allows a more slender object.
+    """
     # With an outline from the user, the object may be very slender.
     min_fullness = 1e-3 if has_outline else geometry.MIN_FULLNESS
     is_enclosed = sensors.shape[1] == 3 or geometry.encloses(sensors, min_fullness)
@@ -458,8 +493,14 @@ def _cleaned_times(
 ) -> Floats:
     """Return a float copy of times (count, count), with NaN for everything that is not a pick.
 
-    That is the diagonal, infinities, and placeholders for "no reading". What was dropped is
-    appended to ``notes``.
+    That is the diagonal, infinities, and placeholders for "no reading".
+
+    Args:
+        values: the times in s, by source and receiver.
+        count: the number of sensors.
+        differential: whether the times are object minus water, so that zero and below are valid.
+        triggered: whether they count from the shot. If not, zero and below are valid too.
+        notes: what was dropped is appended here.
 
     Raises:
         InputError: for the wrong shape, or fewer than 3 picks.
@@ -496,9 +537,10 @@ def _silent_pairs(raw_times: ArrayLike, picks: Floats, known: np.ndarray | None)
 
 
 def _checked_errors(values: ArrayLike, times: Floats) -> Floats | None:
-    """Return stated errors (k, k), from one number or a matrix, with NaN where there is no pick.
+    """Return the picks' stated errors (k, k) in s, from ``values``: one number or a matrix.
 
-    An error that is not positive is NaN too. Returns None if no pick has an error.
+    They are NaN where ``times`` (k, k) has no pick, and where they are not positive. Returns None
+    if no pick has an error.
     """
     array = _real_array("errors", values)
     if array.shape not in ((), times.shape):
@@ -509,9 +551,10 @@ def _checked_errors(values: ArrayLike, times: Floats) -> Floats | None:
 
 
 def _drop_unfilled_triangle(times: Floats, notes: list[str]) -> None:
-    """Set a triangle of differential times (k, k) to NaN in place if it is all zeros, and note it.
+    """Set a triangle of differential times (k, k) to NaN in place if it is all zeros.
 
-    Zero is a valid difference, but a whole triangle of zeros was never measured.
+    Zero is a valid difference, but a whole triangle of zeros was never measured. A sentence that
+    says so is appended to ``notes``.
     """
     below = np.tri(len(times), k=-1, dtype=bool)
     for half, other in (below, below.T), (below.T, below):
@@ -522,7 +565,7 @@ def _drop_unfilled_triangle(times: Floats, notes: list[str]) -> None:
 
 
 def _drop_placeholders(times: Floats, notes: list[str]) -> None:
-    """Set times (k, k) of zero or less to NaN in place, and append a note on how many.
+    """Set ``times`` (k, k) of zero or less to NaN in place, and append how many to ``notes``.
 
     Instruments write 0 or -1 for no reading.
 

@@ -21,7 +21,7 @@ def _normalise_text(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    """Split a heading into lower-case words: ``TravelTime [µs]`` gives travel, time, us."""
+    """Split a text into a list of lower-case words: "TravelTime [µs]" gives travel, time, us."""
     return re.findall(r"[^\W_]+", _normalise_text(text))
 
 

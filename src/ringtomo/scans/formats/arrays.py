@@ -71,9 +71,10 @@ class ArrayStore:
     skipped: dict[str, str] = field(default_factory=dict)  # by path, why an entry cannot be read
 
     def add(self, path: str, value: Any, reverse: bool = False) -> None:
-        """Add an array, a text, or a nested dict of them under a path; record others as skipped.
+        """Add ``value``, an array, a text or a nested dict of them, to the store under ``path``.
 
-        ``reverse`` says that an array's axes are stored in reverse order.
+        ``reverse`` says that an array's axes are stored in reverse order. A value of any other kind
+        is recorded as skipped.
         """
         check_array_count(len(self.arrays) + len(self.texts) + len(self.skipped))
         if isinstance(value, dict):
@@ -96,10 +97,14 @@ class ArrayStore:
             self.skipped[path] = "not real numbers"
 
     def find_picks(self, request: ReadRequest) -> RawPicks:
-        """Find the array of times or speeds among the file's arrays, and return it as raw picks.
+        """Find and read the array of times or speeds among the file's arrays.
 
         It may be a matrix, an (n, 3) list of source, receiver and time, or a vector beside the
-        vectors or the positions of its sources and receivers.
+        vectors or the positions of its sources and receivers. ``request`` holds the user's reading
+        options, and may name the array.
+
+        Returns:
+            The picks as a `RawPicks`: a matrix of sources by receivers, in the file's own unit.
         """
         places = self._positions_per_pick()
         if request.key is not None:
@@ -145,10 +150,15 @@ class ArrayStore:
         return replace(picks, unit=self.unit(quantity, times), quantity=quantity)
 
     def find_points(self, request: ReadRequest) -> RawLayout | None:
-        """Find the sensors, sources, receivers or outline among the file's arrays, as raw points.
+        """Find and read the sensors, sources, receivers or outline among the file's arrays.
 
         They may be a (k, 2) or (k, 3) array, its transpose, or vectors named for x, y and perhaps
-        z. Returns None if there are none and ``request.optional`` is set.
+        z. ``request`` says which are wanted, and holds the user's reading options.
+
+        Returns:
+            Either a `RawPoints` (positions in the file's own unit, with any names), or a `RawEnds`
+                (one of those for the sources and one for the receivers). None if there are none and
+                ``request.optional`` is set.
         """
         tables = self.point_tables()
         ends = {f"{end}s": arrays_for_role(tables, end) for end in _ENDS}
@@ -181,9 +191,10 @@ class ArrayStore:
         return self._read_points(array, request)
 
     def point_tables(self) -> list[NamedArray]:
-        """Return the arrays that could be points: 2 or 3 columns, or vectors stacked into such.
+        """Return a list of the file's arrays, each a `NamedArray`, that could be points.
 
-        Vectors such as x_source and y_source make one array, named "source".
+        They have 2 or 3 columns, or are stacked from vectors: x_source and y_source make one array,
+        named "source".
         """
         tables = [array for array in self.arrays if _is_table(array, (2, 3))]
         for (stem, count), by_axis in self._coordinate_vectors().items():
@@ -200,9 +211,10 @@ class ArrayStore:
         return tables
 
     def _coordinate_vectors(self) -> dict[tuple[str, int], dict[str, NamedArray]]:
-        """Group the vectors that are named for an axis by the rest of their name and their length.
+        """Return the file's vectors of coordinates as {(rest of name, length): {axis: vector}}.
 
-        For example, ("source", 12) may map to {"x": x_source, "y": y_source}.
+        For example, ("source", 12) may map to {"x": x_source, "y": y_source}. Each vector is a
+        `NamedArray`.
         """
         groups: dict[tuple[str, int], dict[str, NamedArray]] = defaultdict(dict)
         for array in self.arrays:
@@ -220,10 +232,10 @@ class ArrayStore:
         return groups
 
     def _positions_per_pick(self) -> list[NamedArray]:
-        """Return the arrays of source and receiver positions if each has a row for every pick.
+        """Return a list of two `NamedArray`: every pick's source position, and its receiver's.
 
-        That shows in rows that repeat, or in more rows than a scan has sensors. Otherwise the list
-        is empty.
+        That the arrays have a row for every pick shows in rows that repeat, or in more rows than a
+        scan has sensors. If the file has no such arrays, the list is empty.
         """
         ends = [array for end in _ENDS for array in arrays_for_role(self.point_tables(), end)]
         if len(ends) != 2 or ends[0].shape != ends[1].shape:
@@ -234,7 +246,11 @@ class ArrayStore:
         return ends if count > MAX_SENSORS or any(repeats) else []
 
     def _read_points(self, array: NamedArray, request: ReadRequest) -> RawPoints:
-        """Read an array of 2 to 4 columns as raw points with their unit, or raise InputError."""
+        """Read an ``array`` of 2 to 4 columns as a `RawPoints`: positions, unit and any names.
+
+        ``request`` says whether they are sensors or an outline, whose limit on number then applies.
+        An array of another shape raises InputError.
+        """
         if not _is_table(array, (2, 3, 4)):
             raise InputError(
                 f"{headings.quote(array.path)} has shape {array.shape}; "
@@ -246,10 +262,11 @@ class ArrayStore:
         return RawPoints.from_columns(array.rows(), self.unit(LENGTH, array))
 
     def _time_candidates(self, request: ReadRequest, places: list[NamedArray]) -> list[NamedArray]:
-        """Return the arrays whose shape and name could be the picks'; raise InputError if none.
+        """Return a list of each `NamedArray` whose shape and name could be the picks'.
 
         ``places`` are the source and receiver positions if they have a row for each pick, and the
-        picks must then be a vector of that length.
+        picks must then be a vector of that length. ``request`` holds the user's reading options and
+        any known number of sensors. Raises InputError if no array fits.
         """
         arrays = _without_roles(self.arrays, "sensors", "outline")
         if request.has_separate_ends or places:
@@ -274,9 +291,10 @@ class ArrayStore:
         )
 
     def _point_candidates(self, tables: list[NamedArray], request: ReadRequest) -> list[NamedArray]:
-        """Return those of some arrays of points that could be the requested sensors or outline.
+        """Return a list of those ``tables``, named arrays of points, that could be the ones wanted.
 
-        For sensors, those that are named so, or that have a square matrix's size, are preferred.
+        ``request.role`` says whether those are sensors or an outline. For sensors, arrays that are
+        named so, or that have a square matrix's size, are preferred.
         """
         other_role = "outline" if request.role == "sensors" else "sensors"
         tables = _without_roles(tables, "time")
@@ -295,13 +313,19 @@ class ArrayStore:
         )
 
     def _end_vectors(self, shape: tuple[int, ...]) -> list[NamedArray]:
-        """Return any vectors of a given shape that are named for the source and the receiver."""
+        """Return a list of the vectors of a given ``shape`` that are named source and receiver.
+
+        It has up to two, each a `NamedArray`, with the sources' first.
+        """
         vectors = [array for array in self.arrays if array.shape == shape and len(shape) == 1]
         indices = (headings.unique_match(end, [vector.name for vector in vectors]) for end in _ENDS)
         return [vectors[index] for index in indices if index is not None]
 
     def _array_by_key(self, request: ReadRequest) -> NamedArray:
-        """Return the one array whose path or name is ``request.key``, or else raise InputError."""
+        """Return the one `NamedArray` whose path or name the user gave as ``request.key``.
+
+        Raises InputError if there is none, or several.
+        """
         key = str(request.key).strip("/")
         matches = [
             array for array in self.arrays if key in (array.path, array.path.replace("/", "."))
@@ -318,7 +342,11 @@ class ArrayStore:
     def _choose_array(
         self, candidates: list[NamedArray], role: str, request: ReadRequest
     ) -> NamedArray:
-        """Return the only candidate array, or the only one named for a role; else InputError."""
+        """Return the only `NamedArray` in ``candidates``, or the only one named for a ``role``.
+
+        A role is what an array holds, such as "time". Otherwise an InputError says what is being
+        read and how to choose, which it takes from the reading options in ``request``.
+        """
         matches = candidates if len(candidates) == 1 else arrays_for_role(candidates, role)
         if len(matches) != 1:
             paths = headings.quote_list([array.path for array in matches or candidates])
@@ -326,7 +354,9 @@ class ArrayStore:
         return matches[0]
 
     def unit(self, quantity: Quantity, *arrays: NamedArray) -> str | None:
-        """Return the unit of a quantity that the file states for some arrays, or None.
+        """Return the symbol of the unit that the file states for some ``arrays``, or None.
+
+        ``quantity`` is what they measure, such as time or length.
 
         Raises:
             InputError: if it states different units for them.
@@ -372,9 +402,10 @@ def _is_square(array: NamedArray) -> bool:
 
 
 def _is_matrix(array: NamedArray, request: ReadRequest) -> bool:
-    """Return whether an array has the shape of a matrix of picks, given what the request knows.
+    """Return whether a file's ``array`` has the shape of a matrix of picks.
 
     That is square; nearly square with ``by_offset``; or sources by receivers, either way round.
+    ``request`` holds that option, and any known numbers of sources and receivers.
     """
     if request.by_offset:
         return len(array.shape) == 2 and abs(array.shape[0] - array.shape[1]) < 2
@@ -389,7 +420,7 @@ def _is_table(array: NamedArray, widths: tuple[int, ...]) -> bool:
 
 
 def arrays_for_role(arrays: list[NamedArray], role: str) -> list[NamedArray]:
-    """Return the arrays whose names best fit a role such as "time"; perhaps none."""
+    """Return a list of those named ``arrays`` whose names best fit a ``role`` such as "time"."""
     return [
         arrays[index] for index in headings.best_matches(role, [array.name for array in arrays])
     ]

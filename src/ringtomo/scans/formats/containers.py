@@ -13,20 +13,32 @@ from ringtomo.scans.raw import RawLayout, RawPicks, ReadRequest, refusing_damage
 
 
 def read_picks(path: Path, request: ReadRequest) -> RawPicks:
-    """Read the raw picks from a NumPy, MATLAB or HDF5 file."""
+    """Read the picks from the NumPy, MATLAB or HDF5 file at ``path``.
+
+    ``request`` holds the user's reading options. The picks come as a `RawPicks`: a matrix of
+    sources by receivers, in the file's own unit.
+    """
     with open_array_store(path) as store:
         return store.find_picks(request)
 
 
 def read_points(path: Path, request: ReadRequest) -> RawLayout | None:
-    """Read the requested sensors or outline from a NumPy, MATLAB or HDF5 file; None if absent."""
+    """Read the sensors or the outline from the NumPy, MATLAB or HDF5 file at ``path``.
+
+    ``request`` says which are wanted, and holds the user's reading options.
+
+    Returns:
+        Either a `RawPoints` (positions in the file's own unit, with any names), or a `RawEnds` (one
+            of those for the sources and one for the receivers). None if there are none and
+            ``request.optional`` is set.
+    """
     with open_array_store(path) as store:
         return store.find_points(request)
 
 
 @contextmanager
 def open_array_store(path: Path) -> Iterator[ArrayStore]:
-    """Open a NumPy, MATLAB or HDF5 file as a context that yields a store of its named arrays.
+    """Open a NumPy, MATLAB or HDF5 file as a context that yields an `ArrayStore` of its arrays.
 
     HDF5's arrays are read only when they are asked for, so they must be used within the context.
     """
@@ -74,7 +86,14 @@ def _add_numpy(store: ArrayStore, path: Path) -> None:
 
 
 def _add_hdf5(store: ArrayStore, name: str, item: Any, from_matlab: bool) -> None:
-    """Add one HDF5 dataset or group to a store, with its attributes that are units or floats."""
+    """Add one HDF5 dataset or group to a store, with its attributes that are units or floats.
+
+    Args:
+        store: the file's arrays and texts so far, changed in place.
+        name: the item's path in the file.
+        item: the h5py dataset or group.
+        from_matlab: whether the file is MATLAB's, which stores an array's axes in reverse order.
+    """
     if name.startswith("#"):  # MATLAB's own groups
         return
     for key in item.attrs:

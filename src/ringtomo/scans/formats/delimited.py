@@ -22,17 +22,28 @@ _SPACE_BETWEEN_HEADINGS = re.compile(
 
 
 def read_picks(path: Path, request: ReadRequest) -> RawPicks:
-    """Read the raw picks from a text table, which may be a list or a matrix."""
+    """Read the picks from the text table at ``path``, which may be a list or a matrix.
+
+    ``request`` holds the user's reading options. The picks come as a `RawPicks`: a matrix of
+    sources by receivers, in the file's own unit.
+    """
     return picks.read_picks(_open_table(path, request.encoding), request)
 
 
 def read_points(path: Path, request: ReadRequest) -> RawPoints | None:
-    """Read the requested sensors or outline from a text table; None if it has none."""
+    """Read the sensors or the outline from the text table at ``path``; None if it has none.
+
+    ``request`` says which are wanted, and holds the user's reading options. They come as a
+    `RawPoints`: their positions in the file's own form and unit, with any names.
+    """
     return points.read_points(_open_table(path, request.encoding), request)
 
 
 def _open_table(path: Path, encoding: str | None) -> Table:
-    """Open a text file as a `Table`, detecting its delimiter, and its encoding unless given."""
+    """Open the text file at ``path`` as a `Table`, which streams its rows of cells.
+
+    The delimiter is detected, and so is the ``encoding`` if it is None.
+    """
     filled_lines = (line for _, line in text.lines(path, encoding) if line.strip())
     sample = list(islice(filled_lines, 2 * HEAD_ROWS))
     delimiter = _detect_delimiter(sample)
@@ -84,12 +95,18 @@ def _detect_delimiter(sample: list[str]) -> str:
 
 
 def _mask_quoted_cell(quoted: re.Match[str]) -> str:
-    """Return "0" for a quoted number or "text" for another quoted cell, to hide its delimiters."""
+    """Return "0" for a regex match of a quoted number, or "text" for any other quoted cell.
+
+    That hides any delimiters within the quotes.
+    """
     return "0" if text.is_number(quoted[1]) else "text"
 
 
 def _split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Yield a `Row` of cells for each record in lines of CSV; raise InputError for bad quotes."""
+    """Yield a `Row`, a line number and its cells, for each record in ``lines`` of CSV.
+
+    Cells are parted at ``delimiter``. Bad quotes raise InputError.
+    """
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     previous = 0
     try:
@@ -107,7 +124,7 @@ def _split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _single_spaced(typed: str, width: int = 0) -> str:
-    """Return a line with one space between cells, and none after a "#" or before a unit.
+    """Return the line ``typed`` with one space between cells, none after "#" or before a unit.
 
     A header with more words than the table's ``width`` in columns has each heading put in quotes.
     The headings are told by the wider gaps, or else by the words that only continue a heading.

@@ -29,14 +29,20 @@ def recognises(path: Path) -> bool:
 
 
 def read_points(path: Path, request: ReadRequest) -> RawPoints:
-    """Read a PiCUS file's measuring points, in cm. Those never tapped only trace the bark."""
+    """Read the measuring points of the PiCUS file at ``path``: a `RawPoints` of x, y in cm.
+
+    ``request`` holds the user's reading options. Points that were never tapped only trace the bark.
+    """
     return RawPoints(
         _parse_positions(_read_sections(path, request), request), "cm", traces_outline=True
     )
 
 
 def _parse_positions(sections: dict[str, _Section], request: ReadRequest) -> Floats:
-    """Return the x and y (k, 2) in cm of a PiCUS file's points, from its [MPoints] section."""
+    """Return the x and y (k, 2) in cm of a PiCUS file's points, from its [MPoints] section.
+
+    ``sections`` is the parsed file, and ``request`` holds the user's choice of decimal mark.
+    """
     count = _point_count(sections)
     points = sections.get("mpoints", {})
     numbers = text.NumberParser(request.decimal, thousands_marks="")
@@ -54,7 +60,11 @@ def _parse_positions(sections: dict[str, _Section], request: ReadRequest) -> Flo
 
 
 def read_picks(path: Path, request: ReadRequest) -> RawPicks:
-    """Read a PiCUS file's raw picks in µs, each pair's being the median of its taps."""
+    """Read the PiCUS file at ``path`` as a `RawPicks`: times (k, k) in µs, with its metadata.
+
+    Each pair's time is the median of its repeated taps. ``request`` holds the user's reading
+    options.
+    """
     sections = _read_sections(path, request)
     count = _point_count(sections)
     _check_complete(sections, count)
@@ -85,8 +95,8 @@ def read_picks(path: Path, request: ReadRequest) -> RawPicks:
 def _parse_about(sections: dict[str, _Section], points: Floats) -> About:
     """Return the title, date, height and north that a PiCUS operator entered, as an `About`.
 
-    ``points`` (k, 2) are the measuring points, since the file gives north as the number of the
-    point that faces it.
+    ``sections`` is the parsed file. ``points`` (k, 2) are the measuring points, since the file
+    gives north as the number of the point that faces it.
     """
     entries = {}
     for name in "comments", "main":
@@ -113,7 +123,8 @@ def _read_sections(path: Path, request: ReadRequest) -> dict[str, _Section]:
     """Parse a PiCUS file into {section: {key: (line number, value)}}, with lower-case names.
 
     Every section is listed, in order, but only those that matter are filled. ``configparser`` would
-    refuse the free text that operators type into the others.
+    refuse the free text that operators type into the others. The file is at ``path``, and
+    ``request`` holds the user's choice of encoding.
     """
     sections: dict[str, _Section] = {}
     name = ""
@@ -146,7 +157,10 @@ def _split_value(value: str) -> list[str]:
 
 
 def _point_count(sections: dict[str, _Section]) -> int:
-    """Return the number of points that a PiCUS file's [Main] states, or raise InputError."""
+    """Return the number of points stated under [Main] in a PiCUS file's parsed ``sections``.
+
+    Raises InputError if it is missing or past the limit.
+    """
     _, value = sections.get("main", {}).get("sensoranzahl", (0, ""))
     if not re.fullmatch(r"\d{1,18}", value):
         raise InputError(
@@ -160,7 +174,8 @@ def _point_count(sections: dict[str, _Section]) -> int:
 def _check_complete(sections: dict[str, _Section], count: int) -> None:
     """Raise InputError if a PiCUS file stops before the end of its last point's taps.
 
-    Points may lack readings, so a gap means truncation only where the file ends in it.
+    ``sections`` is the parsed file, and ``count`` its number of points. Points may lack readings,
+    so a gap means truncation only where the file ends in it.
     """
     links = {name: section for name, section in sections.items() if _LINK.fullmatch(name)}
     if links and list(sections)[-1] not in links:
@@ -175,7 +190,7 @@ def _check_complete(sections: dict[str, _Section], count: int) -> None:
 
 
 def _sensor_index(label: str, count: int, line: int) -> int:
-    """Convert a sensor's number in a PiCUS file, 1 to ``count``, to an index from 0.
+    """Convert a sensor's ``label`` in a PiCUS file, "1" to ``count``, to an index from 0.
 
     Raises:
         InputError: naming the ``line``, for any other label.

@@ -39,10 +39,18 @@ class Format(Protocol):
     """
 
     def read_picks(self, path: Path, request: ReadRequest) -> RawPicks:
-        """Read a file's picks, in the file's own units."""
+        """Read the picks from the file at ``path``, with the user's reading options in ``request``.
+
+        They come as a `RawPicks`: a matrix of sources by receivers, in the file's own unit.
+        """
 
     def read_points(self, path: Path, request: ReadRequest) -> RawLayout | None:
-        """Read the sensors or the outline that the request asks for; None if the file has none."""
+        """Read the sensors or the outline from the file at ``path``; None if it has none.
+
+        ``request`` says which are wanted, and holds the user's reading options. They come as a
+        `RawPoints` (positions in the file's own unit, with any names), or a `RawEnds` (one of those
+        for the sources and one for the receivers).
+        """
 
 
 def reader(name: str) -> Format:
@@ -94,7 +102,10 @@ def is_seg2(path: Path) -> bool:
 
 
 def _recognises(module: Format, path: Path) -> bool:
-    """Return whether a format's module recognises a file's content; False if it has no test."""
+    """Return whether a format's ``module`` knows the file at ``path`` by its content.
+
+    It is False if the module has no such test.
+    """
     try:
         return hasattr(module, "recognises") and module.recognises(path)
     except InputError:  # it is not text, say

@@ -52,13 +52,21 @@ def recognises(path: Path) -> bool:
 
 
 def read_points(path: Path, request: ReadRequest) -> RawPoints:
-    """Read an .sgt file's sensors. A position that is listed twice keeps its first number."""
+    """Read the sensors of the .sgt file at ``path`` as a `RawPoints`: positions, unit and names.
+
+    ``request`` holds the user's reading options. A position that is listed twice keeps its first
+    number.
+    """
     points, _ = _read_positions(_data_lines(path, request.encoding), request)
     return points
 
 
 def read_picks(path: Path, request: ReadRequest) -> RawPicks:
-    """Read the picks that an .sgt file marks as valid, with their errors, as raw picks."""
+    """Read the picks that the .sgt file at ``path`` marks as valid, with any stated errors.
+
+    ``request`` holds the user's reading options. The picks come as a `RawPicks`: a matrix of
+    sources by receivers, in the file's own unit.
+    """
     lines = _data_lines(path, request.encoding)
     points, sensor_of = _read_positions(lines, request)
     block = _read_block(lines, "picks", check_pick_count, request)
@@ -93,7 +101,11 @@ def read_picks(path: Path, request: ReadRequest) -> RawPicks:
 
 
 def _data_lines(path: Path, encoding: str | None = None) -> Iterator[_DataLine]:
-    """Yield each line of an .sgt file that holds data, with the comments just above it."""
+    """Yield a `_DataLine` for each line that holds data in the .sgt file at ``path``.
+
+    It has the line's number, its cells and the comments just above it. The ``encoding`` is detected
+    unless it is given.
+    """
     comments: list[str] = []
     for number, line in text.lines(path, encoding):
         content, _, comment = line.replace("//", "#").partition("#")
@@ -105,7 +117,7 @@ def _data_lines(path: Path, encoding: str | None = None) -> Iterator[_DataLine]:
 
 
 def _parse_count(cells: list[str]) -> int | None:
-    """Return the whole number that is a line's only cell, or None if the line is no such count."""
+    """Return the whole number that is the only one of a line's ``cells``; else None."""
     is_count = len(cells) == 1 and cells[0].isdecimal() and len(cells[0]) <= 18
     return int(cells[0]) if is_count else None
 
@@ -121,7 +133,10 @@ def _read_block(
         lines: the rest of the file.
         what: "positions" or "picks".
         check_count: raises if the count is past a limit.
-        request: gives the decimal mark.
+        request: the user's reading options, which give the decimal mark.
+
+    Returns:
+        A `_Block`: each column's numbers (n,) and unit by its name, and the rows' line numbers.
     """
     head = next(lines, None)
     if head is None:
@@ -165,8 +180,9 @@ def _read_block(
 def _named_columns(first: _DataLine, required: list[str]) -> list[tuple[str, str]] | None:
     """Return the (name, unit) of each column, from a comment above a block's first row; or None.
 
-    The comment must name the ``required`` columns. Of several, the last that best fits the row's
-    length is taken. A column that states no unit has "".
+    ``first`` is that row of an .sgt file, with its comments. The comment must name the ``required``
+    columns. Of several, the last that best fits the row's length is taken. A column that states no
+    unit has "".
     """
     candidates = []
     for comment in first.comments:
@@ -184,8 +200,12 @@ def _named_columns(first: _DataLine, required: list[str]) -> list[tuple[str, str
 def _read_positions(lines: Iterator[_DataLine], request: ReadRequest) -> tuple[RawPoints, Indices]:
     """Read an .sgt file's block of positions, merging those that repeat.
 
+    ``lines`` iterates over the file's lines of data, and ``request`` holds the user's reading
+    options.
+
     Returns:
-        The distinct points, and for each listed position its index among them.
+        A `RawPoints` of the distinct positions with their unit, and for each listed position its
+            index among them.
     """
     block = _read_block(lines, "positions", check_sensor_count, request)
     axes = [axis for axis in "xyz" if axis in block.columns]
@@ -209,7 +229,10 @@ def _read_positions(lines: Iterator[_DataLine], request: ReadRequest) -> tuple[R
 
 
 def _parse_unit(quantity: Quantity, spelling: str) -> str:
-    """Return the symbol of a quantity's unit as an .sgt column spells it, or raise InputError."""
+    """Return a unit's symbol from its ``spelling`` in an .sgt file; raise InputError if unknown.
+
+    ``quantity`` is what the unit measures, such as time.
+    """
     if unit := quantity.parse(spelling):
         return unit
     raise InputError(
@@ -218,10 +241,11 @@ def _parse_unit(quantity: Quantity, spelling: str) -> str:
 
 
 def _sensor_indices(ends: Floats, lines: Indices, count: int) -> Indices:
-    """Convert the picks' sensor numbers (2, n) to indices from 0 among ``count`` positions.
+    """Convert the picks' sensor numbers to indices (2, n) from 0 among ``count`` positions.
 
-    pyGIMLi counts from 1 unless it is told otherwise. An unknown number raises an InputError that
-    gives its line from ``lines`` (n,).
+    ``ends`` (2, n) has the sources' numbers and then the receivers'. pyGIMLi counts from 1 unless
+    it is told otherwise. An unknown number raises an InputError that gives its line from ``lines``
+    (n,).
     """
     first = 0 if ends.size and ends.min() == 0 and ends.max() < count else 1
     known = (ends == np.round(ends)) & (ends >= first) & (ends < first + count)

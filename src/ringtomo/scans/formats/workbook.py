@@ -31,7 +31,12 @@ _FILLED_CELL_XML = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*+(?<!/)><[^/]')
 
 
 def read_picks(path: Path, request: ReadRequest) -> RawPicks:
-    """Read a workbook's raw picks. ``request.key`` names their sheet, or else their column."""
+    """Read the picks from the workbook at ``path``.
+
+    ``request`` holds the user's reading options, whose ``key`` may name their sheet or else their
+    column. The picks come as a `RawPicks`: a matrix of sources by receivers, in the file's own
+    unit.
+    """
     sheets = _read_sheets(path)
     if request.key is not None:
         named = _sheets_for_key(sheets, request.key)
@@ -55,7 +60,12 @@ def read_picks(path: Path, request: ReadRequest) -> RawPicks:
 
 
 def read_points(path: Path, request: ReadRequest) -> RawLayout | None:
-    """Read a workbook's sensors or outline; None if absent. ``request.key`` names their sheet."""
+    """Read the sensors or the outline from the workbook at ``path``; None if it has none.
+
+    ``request`` says which are wanted, and its ``key`` may name their sheet. They come as a
+    `RawPoints` (positions in the file's own unit, with any names), or a `RawEnds` (one of those for
+    the sources and one for the receivers).
+    """
     sheets = _read_sheets(path)
     if request.key is not None:
         named = _sheets_for_key(sheets, request.key)
@@ -84,9 +94,11 @@ def read_points(path: Path, request: ReadRequest) -> RawLayout | None:
 
 
 def _read_points_sheet(sheets: list[Table], request: ReadRequest) -> RawPoints | None:
-    """Read raw points from the one sheet, among some, that holds the sensors or the outline.
+    """Read the points from the one of some ``sheets`` that holds the sensors or the outline.
 
     Returns None if that sheet has no points, and raises InputError if several sheets could be it.
+    ``request`` says which are wanted. They come as a `RawPoints`: their positions in the file's own
+    form and unit, with any names.
     """
     role = "outline" if request.role == "outline" else "sensors"
     candidates = _sheets_for_role(sheets, role) or sheets
@@ -117,7 +129,7 @@ def _may_hold_picks(sheet: Table) -> bool:
 
 
 def _sheets_for_role(sheets: list[Table], role: str) -> list[Table]:
-    """Return the sheets whose names best fit a role such as "time"; perhaps none."""
+    """Return a list of those ``sheets`` whose names best fit a ``role`` such as "time"."""
     return [
         sheets[index] for index in headings.best_matches(role, [sheet.name for sheet in sheets])
     ]
@@ -129,14 +141,20 @@ def _quote_names(sheets: list[Table]) -> str:
 
 
 def _sheets_for_key(sheets: list[Table], key: str) -> list[Table]:
-    """Return the sheets whose names equal a user's key, or else do but for case and unit."""
+    """Return a list of those ``sheets`` that are named ``key``, a name that the user gave.
+
+    If none is named exactly so, case and unit are ignored.
+    """
     return [
         sheets[index] for index in headings.indices_for_key(key, [sheet.name for sheet in sheets])
     ]
 
 
 def _read_sheets(path: Path) -> list[Table]:
-    """Read each sheet of a workbook that is not empty as a `Table`; raise InputError if none is."""
+    """Return a list with a `Table` of text cells for each sheet of the workbook at ``path``.
+
+    Empty sheets are left out, and InputError is raised if all are empty.
+    """
     from python_calamine import CalamineWorkbook
 
     def to_table(sheet: Any) -> Table:
@@ -161,7 +179,7 @@ def _read_sheets(path: Path) -> list[Table]:
 
 
 def _checked_copy(file: IO[bytes]) -> bytes:
-    """Return a copy of a zipped workbook's bytes, after checking that it is within the limits.
+    """Return the bytes of a copy of an open zipped workbook ``file``, once its size is checked.
 
     Each formula with no saved value, which calamine would read as empty, becomes a marker text.
     """

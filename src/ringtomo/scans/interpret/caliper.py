@@ -16,7 +16,7 @@ from ringtomo.scans.raw import RawPoints
 
 
 def triangulate_points(points: RawPoints, times: Floats | None = None) -> RawPoints:
-    """Convert points that are given by their distances (k, k) to coordinates (k, 2).
+    """Convert a `RawPoints` given by distances (k, k) to one of coordinates (k, 2), in that unit.
 
     They are centred on their centroid, with the first on +x and the rest following anticlockwise.
     Points in any other form are returned unchanged.
@@ -78,8 +78,9 @@ def triangulate_points(points: RawPoints, times: Floats | None = None) -> RawPoi
 
 
 def _check_rigid(pairs: Indices, names: tuple[str, ...]) -> None:
-    """Raise InputError if the measured pairs (2, n) are too few to hold the named points rigid.
+    """Raise InputError if the measured distances are too few to hold k points rigid.
 
+    ``pairs`` (2, n) has the indices of each distance's two points, and ``names`` the points' names.
     The test uses random positions: distances that hold one irregular figure rigid hold nearly all.
     """
     places = np.random.default_rng(0).normal(size=(len(names), 2))
@@ -96,7 +97,10 @@ def _check_rigid(pairs: Indices, names: tuple[str, ...]) -> None:
 
 
 def _distance_jacobian(places: Floats, pairs: Indices) -> Floats:
-    """Return the Jacobian (n, 2k) of the distances of n pairs (2, n) by the positions (k, 2)."""
+    """Return the Jacobian (n, 2k) of n distances with respect to the positions ``places`` (k, 2).
+
+    ``pairs`` (2, n) has the indices of each distance's two points.
+    """
     along = places[pairs[0]] - places[pairs[1]]
     along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-12
     rows = np.arange(len(along))
@@ -107,7 +111,11 @@ def _distance_jacobian(places: Floats, pairs: Indices) -> Floats:
 
 
 def _fit_positions(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
-    """Fit positions (k, 2) to the lengths (n,) of pairs (2, n) by least squares, from a start."""
+    """Return positions (k, 2) fitted to measured ``lengths`` (n,) by least squares.
+
+    ``start`` (k, 2) is the first guess, and ``pairs`` (2, n) has the indices of each length's two
+    points.
+    """
     from scipy.optimize import least_squares
 
     def residuals(places: Floats) -> Floats:
@@ -149,7 +157,7 @@ def _starting_positions(known: Floats, order: Indices, times: Floats | None) -> 
 
 
 def _multidimensional_scaling(lengths: Floats) -> Floats:
-    """Return positions (k, 2) for a full matrix of distances (k, k), by classical MDS."""
+    """Return positions (k, 2) for all their distances (k, k), by multidimensional scaling."""
     centring = np.eye(len(lengths)) - 1 / len(lengths)
     squares = np.where(np.eye(len(lengths)), 0, lengths**2)
     values, vectors = np.linalg.eigh(-centring @ squares @ centring / 2)
@@ -172,7 +180,11 @@ def _time_misfit(places: Floats, times: Floats | None) -> float:
 
 
 def _to_standard_frame(places: Floats, order: Indices) -> Floats:
-    """Return positions (k, 2) centred, with ``order[0]`` on +x and the rest anticlockwise."""
+    """Return positions ``places`` (k, 2) centred, turned and perhaps mirrored to a standard pose.
+
+    ``order`` (k,) lists their indices around the object. Its first goes on +x, and the rest follow
+    anticlockwise.
+    """
     turned = (places - places.mean(axis=0)) @ [1, 1j]  # as complex numbers
     turned *= np.exp(-1j * np.angle(turned[order[0]]))
     places = np.column_stack([turned.real, turned.imag])

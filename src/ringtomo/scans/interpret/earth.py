@@ -49,7 +49,10 @@ class Projection:
         return places
 
     def _projected(self, points: RawPoints) -> RawPoints:
-        """Return raw points projected onto the map, which is chosen now if it is the first call."""
+        """Return a `RawPoints` of the given ``points`` as coordinates on the scan's flat map.
+
+        The map projection is chosen now if this is the first call.
+        """
         if points.form not in ("coordinates", "degrees"):
             raise InputError("crs is for coordinates, and these positions are none; leave it out.")
         system = self._system_of(points)
@@ -86,7 +89,11 @@ class Projection:
         return self._user_crs
 
     def _unit_of(self, points: RawPoints, system: Any) -> str:
-        """Return the length unit for projected points: the user's, their own, their CRS's or m."""
+        """Return the symbol of the length unit that ``points`` will have on the map.
+
+        It is the user's, or else their own, or else that of their `pyproj.CRS` ``system``, or else
+        m.
+        """
         if unit := self._length_unit or points.unit:
             return unit
         if system.is_projected:
@@ -142,7 +149,10 @@ def _crs_unit(system: Any) -> str:
 
 
 def _scale_error(system: Any, degrees: Floats) -> float:
-    """Return the largest relative error in scale of a map, at longitudes and latitudes (k, 2)."""
+    """Return the largest relative error in scale of ``system``, a projected `pyproj.CRS`.
+
+    It is measured at ``degrees`` (k, 2), which are longitudes and latitudes.
+    """
     sample = degrees[:: len(degrees) // 256 + 1]
     with np.errstate(invalid="ignore"):
         stretches = []
@@ -157,7 +167,10 @@ def _scale_error(system: Any, degrees: Floats) -> float:
 
 
 def _transform(plan: Floats, source: Any, target: Any) -> Floats:
-    """Transform positions (k, 2), east first, from one `pyproj.CRS` to another."""
+    """Return positions ``plan`` (k, 2), east first, taken from one `pyproj.CRS` to another.
+
+    They are given in ``source`` and returned in ``target``.
+    """
     transformer = _import_pyproj().Transformer.from_crs(source, target, always_xy=True)
     return np.column_stack(transformer.transform(*plan.T.tolist()))
 

@@ -77,7 +77,12 @@ def _is_line_in_section(sensors: Floats, times: Floats) -> bool:
 
 
 def to_section(sensors: Floats) -> LineSection:
-    """Convert sensors (k, 3) to distance along their line, which may be crooked, and height."""
+    """Convert sensors (k, 3) in m to distance along their line, which may be crooked, and height.
+
+    Returns:
+        A `LineSection`: those two coordinates (k, 2), the map positions (k, 2) and a note for the
+            user.
+    """
     plan = sensors[:, :2]
     centre = plan.mean(axis=0)
     axes = geometry.principal_axes(plan)
@@ -115,7 +120,8 @@ def on_the_map(along: Floats, plan: Floats, x: Floats) -> Floats:
 def upright_plane(sensors: Floats, plan: Floats) -> Floats:
     """Return the vertical `Scan.plane` (3, 3) that best fits a line, however crooked.
 
-    ``sensors`` (k, 2) are in the line's section, and ``plan`` (k, 2) has them on the map.
+    ``[x, y, 1] @ plane`` is the point in space at distance x along the line and height y.
+    ``sensors`` (k, 2) are such x and y, and ``plan`` (k, 2) has them on the map.
     """
     heading = np.polyfit(sensors[:, 0], plan, 1)[0]
     heading /= np.linalg.norm(heading)
@@ -124,7 +130,7 @@ def upright_plane(sensors: Floats, plan: Floats) -> Floats:
 
 
 def is_in_plan(sensors: Floats) -> bool:
-    """Return whether a line (k, 2) is too steep for y to be a height, and so is on a map."""
+    """Return whether a line of sensors (k, 2) is too steep for y to be a height, so is on a map."""
     run, rise = abs(geometry.principal_axes(sensors)[0])
     return bool(rise > _MAX_GROUND_SLOPE * run and not geometry.encloses(sensors))
 
@@ -170,10 +176,10 @@ def shot_offsets(sensors: Floats, times: Floats) -> Floats:
 
 
 def terrain_of(sensors: Floats, times: Floats, outline: Floats | None) -> Terrain:
-    """Return the `Terrain` under a line's sensors (k, 2), deep enough for its picks (k, k).
+    """Return the `Terrain`, a ground surface and a depth to image, under a line's sensors (k, 2).
 
-    ``outline`` may be None, a profile (s, 2) of the topography, or the outline of an earlier
-    terrain, whose depth is then kept.
+    It is deep enough for the pairs that have ``times`` (k, k). ``outline`` may be None, a profile
+    (s, 2) of the topography, or the outline of an earlier terrain, whose depth is then kept.
 
     Raises:
         InputError: for any other outline, or a profile that misses the sensors.
@@ -210,7 +216,10 @@ def is_profile(points: Floats) -> bool:
 
 
 def _is_terrain_outline(outline: Floats) -> bool:
-    """Return whether an outline (m, 2) is a `Terrain`'s, with a corner under each on top."""
+    """Return whether an outline (m, 2) is that of the ground under a line, as a `Terrain` gives.
+
+    Such an outline has a bottom corner straight under each corner of its surface.
+    """
     half = len(outline) // 2
     return len(outline) % 2 == 0 and np.allclose(outline[:half, 0], outline[: half - 1 : -1, 0])
 
@@ -282,7 +291,10 @@ def _may_be_an_arc(points: Floats) -> bool:
 
 
 def _far_picks_are_faster(sensors: Floats, times: Floats) -> bool:
-    """Return whether times (k, k) give far pairs a much higher speed than near ones: waves dive."""
+    """Return whether ``times`` (k, k) give far pairs of ``sensors`` (k, d) a much higher speed.
+
+    They are compared with the near pairs. It shows that the waves dive into faster ground.
+    """
     picked = np.isfinite(times)
     lengths = geometry.distances(sensors)[picked]
     apparent_slowness = times[picked] / lengths
@@ -323,7 +335,7 @@ def _is_faster_at_depth(sensors: Floats, times: Floats) -> bool:
 
 
 def _refuse_a_grid(sensors: Floats, times: Floats) -> None:
-    """Raise InputError if sensors cover an area of ground, and their times show diving waves.
+    """Raise InputError if sensors (k, 2 or 3) cover an area, and times (k, k) show diving waves.
 
     The waves pass under such a grid, so an image in its plane would be wrong.
     """

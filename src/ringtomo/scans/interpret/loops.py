@@ -58,9 +58,10 @@ def _carve_hull(points: Floats, costs: list[Floats]) -> Iterator[Indices]:
 
 
 def _two_opt(loop: Indices, lengths: Floats) -> Indices:
-    """Return a loop of indices shortened by 2-opt moves, given the distances (k, k) between points.
+    """Return a ``loop`` (k,) of indices of points, reordered to be shorter by 2-opt moves.
 
-    Each move reverses a stretch of the loop, for as long as that gains anything.
+    Each move reverses a stretch of the loop, for as long as that gains anything. ``lengths`` (k, k)
+    are the distances between the points.
     """
     loop = loop.copy()
     while True:

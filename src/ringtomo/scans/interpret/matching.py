@@ -21,11 +21,15 @@ def match_picks_to_sensors(
 ) -> tuple[RawLayout, RawPicks]:
     """Match the picks' labels to the sensors' positions, and select the ring that is asked for.
 
-    ``first_sensor`` is 0 or 1 if the user has said which the picks count from.
+    Args:
+        picks: a matrix, whose rows and columns may have labels.
+        layout: the positions of the sensors, or of the sources and of the receivers.
+        request: the user's reading options, such as which ring to read.
+        first_sensor: 0 or 1 if the user has said which the picks count from.
 
     Returns:
-        The ring's named sensors, or sources and receivers; and the picks with their rows and
-            columns in that order.
+        The ring's named sensors as a `RawPoints`, or its sources and receivers as a `RawEnds`; and
+            a `RawPicks` with its rows and columns in that order.
     """
     if isinstance(layout, RawPoints) and _must_split_ends(layout, picks):
         sends = np.array(layout.is_source)
@@ -58,7 +62,10 @@ def numbers_of(labels: tuple[str, ...]) -> list[int] | None:
 
 
 def _check_complete(picks: RawPicks) -> None:
-    """Raise InputError if a ring's matrix lacks its last rows, unless a triangle needs no more."""
+    """Raise InputError if a ring's matrix of ``picks`` has fewer rows than its columns call for.
+
+    An upper triangle may lack its last row.
+    """
     rows = [canonical_label(label) for label in picks.sources or ()]
     columns = [canonical_label(label) for label in picks.receivers or ()]
     stops_early = picks.ordered and 0 < len(rows) < len(columns) and rows == columns[: len(rows)]
@@ -89,10 +96,15 @@ def _match_ends(
 ) -> tuple[RawEnds, RawPicks]:
     """Match the picks' rows to the sources' positions, and their columns to the receivers'.
 
-    ``first`` is 0 or 1 if the user has said which the picks count from.
+    Args:
+        picks: a matrix, whose rows and columns may have labels.
+        ends: the positions of the sources and of the receivers.
+        request: the user's reading options, such as which ring to read.
+        first: 0 or 1 if the user has said which the picks count from.
 
     Returns:
-        The chosen ring's named sources and receivers, and the picks in their order.
+        A `RawEnds` of the chosen ring's named sources and receivers, and a `RawPicks` in their
+            order.
     """
     source_indices, labelled_picks = select_ring(ends.sources, picks, request)
     receiver_indices, _ = select_ring(ends.receivers, picks, request)
@@ -179,7 +191,8 @@ def match_labels(
 def _numbering_shift(picked: list[int], listed: list[int], from_zero: bool) -> int | None:
     """Return what to add to the picks' sensor numbers to get the positions'; None if in doubt.
 
-    ``from_zero`` says that the picks are known to count from 0 and the positions from 1.
+    ``picked`` are the numbers in the picks, and ``listed`` those of the positions. ``from_zero``
+    says that the picks are known to count from 0 and the positions from 1.
     """
     shifts = [1, 0] if from_zero else [0]
     if {min(picked), min(listed)} == {0, 1} or max(picked) - min(picked) == len(listed) - 1:
@@ -194,6 +207,12 @@ def _match_in_order(
     labels: Labels, size: int, points: RawPoints, noun: str
 ) -> tuple[Indices, RawPoints]:
     """Match ``size`` rows of a matrix to the points in order, or by the points' numbers.
+
+    Args:
+        labels: the rows' labels, or None.
+        size: the number of rows, which must be that of the points.
+        points: the positions, with or without names.
+        noun: what messages call a point, such as "sensor" or "source".
 
     Returns:
         Each row's index among the points, and the points named by their own names, the ``labels``,
@@ -224,7 +243,7 @@ def _match_by_number(
 ) -> tuple[Indices, RawPoints]:
     """Match numbered labels to unnamed points, so that number ``first`` is the first point.
 
-    If ``first`` is None it is inferred.
+    If ``first`` is None it is inferred. ``noun`` is what messages call a point, such as "sensor".
 
     Returns:
         Each label's index among the points, and the points named by their numbers.
@@ -247,7 +266,9 @@ def _match_by_number(
 
 
 def _first_number(numbers: list[int], count: int, noun: str) -> int:
-    """Return 0 or 1, whichever the picks' numbers count ``count`` sensors from.
+    """Return 0 or 1, whichever the sensor ``numbers`` in the picks count ``count`` sensors from.
+
+    ``noun`` is what the message calls one, such as "sensor" or "source".
 
     Raises:
         InputError: if either would fit.

@@ -156,7 +156,10 @@ def _perimeter(loop: Floats) -> float:
 
 
 def _relative_depth(points: Floats, corners: Floats) -> float:
-    """Return how far inside a hull (m, 2) the deepest of points (k, 2) lies; its middle is at 1."""
+    """Return how far inside a convex hull the deepest of ``points`` (k, 2) lies.
+
+    The hull has the ``corners`` (m, 2). The result is 0 on its edge and 1 at its middle.
+    """
     edge = shapely.LinearRing(corners)
     return float(edge.distance(shapely.points(points)).max() / edge.distance(edge.centroid))
 

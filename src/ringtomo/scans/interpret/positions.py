@@ -19,7 +19,7 @@ from ringtomo.scans.units import LENGTH
 def even_ring(
     picks: RawPicks, radius: float, unit: str, count: int | None, first_sensor: int | None
 ) -> RawPoints:
-    """Return raw points spaced evenly on a circle, anticlockwise from +x, for the picks' sensors.
+    """Return a `RawPoints` of positions (k, 2) spaced evenly on a circle, anticlockwise from +x.
 
     Args:
         picks: their labels give the sensors' order, and their number unless ``count`` does.
@@ -57,10 +57,10 @@ def even_ring(
 
 
 def polar_to_coordinates(points: RawPoints, girth: float | None, girth_unit: str) -> RawPoints:
-    """Convert points given by angle, bearing or tape reading to x and y; others are unchanged.
+    """Convert a `RawPoints` of angles, bearings or tape readings to one of x and y (k, 2).
 
     Points with no radius of their own go on a circle whose circumference is ``girth``, in
-    ``girth_unit``.
+    ``girth_unit``. Points in any other form are returned unchanged.
     """
     if points.form not in ("angle", "bearing", "tape"):
         return points
@@ -94,9 +94,17 @@ def polar_to_coordinates(points: RawPoints, girth: float | None, girth_unit: str
 
 
 def merge_ends(ends: RawEnds, picks: RawPicks, request: ReadRequest) -> tuple[RawPoints, RawPicks]:
-    """Merge sources and receivers into one set of k sensors, and return it with the picks (k, k).
+    """Merge sources and receivers into one set of k sensors, with a square matrix of picks.
 
     The sources come first. A receiver that stands where a source does is the same sensor.
+
+    Args:
+        ends: the coordinates of the sources and of the receivers.
+        picks: a matrix of those sources by those receivers.
+        request: the user's reading options, which say whether zero or less means "no reading".
+
+    Returns:
+        A `RawPoints` of the sensors' coordinates and names, and a `RawPicks` (k, k) between them.
     """
     from scipy.spatial import KDTree
 
@@ -142,10 +150,10 @@ def merge_ends(ends: RawEnds, picks: RawPicks, request: ReadRequest) -> tuple[Ra
 def place_in_tubes(
     picks: RawPicks, tubes: RawPoints, unit: str | None, first: int | None
 ) -> RawPicks:
-    """Return a borehole log's picks with x, y and z for their ends, given where the tubes stand.
+    """Return a borehole log's `RawPicks` with x, y and z for each of its sources and receivers.
 
     Args:
-        picks: a log's, whose ends are a tube's index and a height.
+        picks: a log's, whose sources and receivers are each placed by a tube's index and a height.
         tubes: the tubes' positions.
         unit: the user's length unit, if any.
         first: 0 or 1, if the user said which the picks count the tubes from.
@@ -189,7 +197,9 @@ def _polar_to_xy(angles: Floats, radii: Floats | float) -> Floats:
 
 
 def _tape_angles(places: Floats, unit: str | None, girth: float, girth_unit: str) -> Floats:
-    """Convert readings (k,) along a tape to angles in radians, given the girth and both units.
+    """Convert ``places`` (k,) along a tape around the object to angles (k,) in radians.
+
+    The places are in ``unit``. ``girth`` is the whole way round, in ``girth_unit``.
 
     Raises:
         InputError: if the readings have no unit, or do not span most of one turn.

@@ -18,10 +18,11 @@ _MIN_RING_SIZE = 4  # sensors in a ring that is found by its shape, since any th
 def select_ring(
     points: RawPoints, picks: RawPicks, request: ReadRequest
 ) -> tuple[Indices, RawPicks]:
-    """Return the indices of the requested ring's points, and the picks with that ring's label.
+    """Return the indices of one ring's ``points``, and the ``picks`` with that ring's label.
 
     Rings are told apart by the points' labels, or else by lying in parallel planes. All the points
-    are returned for a volume or a borehole log.
+    are returned for a volume or a borehole log. The user's reading options in ``request`` say which
+    ring is wanted.
     """
     ring = request.ring
     everything = np.arange(len(points.positions))
@@ -77,7 +78,10 @@ def _split_by_plane(positions: Floats) -> list[Indices]:
 
 
 def _candidate_splits(positions: Floats) -> Iterator[list[Indices]]:
-    """Yield ways to split sensors (k, 3) into groups of indices: at gaps, or in equal runs."""
+    """Yield ways to split sensors (k, 3) into rings, each as a list of arrays of indices.
+
+    They are split at gaps along an axis, or into equal runs in their own order.
+    """
     for axis in (*np.eye(3)[::-1], *geometry.principal_axes(positions)):
         order = np.argsort(positions @ axis)
         gaps = np.diff(positions[order] @ axis)
@@ -90,9 +94,10 @@ def _candidate_splits(positions: Floats) -> Iterator[list[Indices]]:
 
 
 def _are_stacked(positions: Floats, rings: list[Indices]) -> bool:
-    """Return whether groups of indices into sensors (k, 3) are flat rings, one above another.
+    """Return whether sensors at ``positions`` (k, 3) form flat rings, one above another.
 
-    Each must be clear of the others' planes.
+    ``rings`` has the indices of each supposed ring's sensors. Each ring must be clear of the
+    others' planes.
     """
     if len(rings) < 2 or min(map(len, rings)) < _MIN_RING_SIZE:
         return False
@@ -118,7 +123,10 @@ def _widest_gap(ring: Floats) -> float:
 
 
 def _is_one_uneven_ring(positions: Floats, rings: list[Indices]) -> bool:
-    """Return whether groups of sensors (k, 3) are one ring at staggered heights, not a stack."""
+    """Return whether supposed rings of sensors are one ring at staggered heights, not a stack.
+
+    ``rings`` has the indices of each one's sensors among the ``positions`` (k, 3).
+    """
     if not geometry.is_flat(positions):
         return False
     local = positions @ geometry.principal_axes(positions).T

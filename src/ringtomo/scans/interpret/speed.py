@@ -30,6 +30,10 @@ class TimeDistanceLine(NamedTuple):
         """Fit a line to distances (n,) and times (n,), by the medians of the near and far thirds.
 
         It is flat if the distances are all alike.
+
+        Returns:
+            A `TimeDistanceLine`: its intercept (the delay), its slope (the slowness), and its rise
+                over the times' scatter.
         """
         near, far = np.quantile(distances, [1 / 3, 2 / 3])
         is_near = distances <= near

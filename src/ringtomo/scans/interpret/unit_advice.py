@@ -110,5 +110,8 @@ def _suggest_units(
 
 
 def _log_distance_outside(value: float, usual: tuple[float, float]) -> float:
-    """Return the log of the factor by which a value is outside a (low, high) range, or 0."""
+    """Return the log of the factor by which ``value`` is outside the range ``usual``; 0 within.
+
+    The range is (low, high).
+    """
     return max(0, math.log(usual[0] / value), math.log(value / usual[1]))

@@ -23,10 +23,11 @@ _ADDED_SOURCE_INDEX = -2  # no column of a file has it, nor has the column of bl
 
 
 def find_ends(records: Records, by_heading: bool) -> Ends | None:
-    """Return the two columns of a list that label each pick's source and receiver, or None.
+    """Return the two `Column` objects of a table that label each pick's source and receiver.
 
     With ``by_heading``, columns that are headed so are taken. Failing that, they are the two
-    columns of labels that make the most distinct pairs.
+    columns of labels that make the most distinct pairs. ``records`` are the table's data rows,
+    stored by column. Returns None if it has no such two.
     """
     if by_heading:
         source, receiver = (
@@ -51,16 +52,17 @@ def find_ends(records: Records, by_heading: bool) -> Ends | None:
 
 
 def _count_distinct_pairs(columns: Ends) -> int:
-    """Return how many distinct pairs of labels the rows of two columns hold."""
+    """Return how many distinct pairs of labels the rows of a tuple of two ``columns`` hold."""
     first, second = (column.filled_down().coded_labels for column in columns)
     return len(np.unique(pair_codes(first, second)))
 
 
 def with_end_columns_added(records: Records) -> Records | None:
-    """Return a list with new source and receiver columns first, or None if none can be made.
+    """Return a table's `Records`, its rows by column, with source and receiver columns added.
 
-    They are made from one column that holds both ends, as in "1-2", or from blocks of rows whose
-    titles name the source and whose first column names the receiver.
+    They come first. They are made from one column of ``records`` that holds both, as in "1-2", or
+    from blocks of rows whose titles name the source and whose first column names the receiver.
+    Returns None if neither can be done.
     """
     for column in records.columns[:3]:
         if len(column.cells) > 2 and not column.is_numeric:
@@ -80,7 +82,10 @@ def with_end_columns_added(records: Records) -> Records | None:
 
 
 def _with_ends_first(records: Records, source: Column, receiver: Column) -> Records:
-    """Return a list with two given columns put first, and headed "source" and "receiver"."""
+    """Return a table's ``records``, its rows by column, with two columns put first.
+
+    Those are ``source`` and ``receiver``, and they are headed so in the new `Records`.
+    """
     others = [column for column in records.columns if column.index != receiver.index]
     source = replace(source, index=_ADDED_SOURCE_INDEX, heading="source")
     receiver = replace(receiver, heading="receiver")
@@ -88,9 +93,10 @@ def _with_ends_first(records: Records, source: Column, receiver: Column) -> Reco
 
 
 def find_coordinate_columns(records: Records) -> dict[str, Ends]:
-    """Return, by axis, a list's columns of the source's and the receiver's coordinate.
+    """Return {axis: (source's `Column`, receiver's `Column`)} for a table of picks' coordinates.
 
-    There are at most three axes, and none if the list gives no coordinates.
+    ``records`` are the table's data rows, stored by column. There are at most three axes, such as
+    "x" or "depth", and none if it gives no coordinates.
     """
     columns = records.columns
     indices: dict[str, list[int]] = {}
@@ -108,15 +114,19 @@ def find_coordinate_columns(records: Records) -> dict[str, Ends]:
 def select_pick_rows(
     records: Records, ends: Ends | None, axes: list[Column]
 ) -> tuple[Records, tuple[CodedLabels, CodedLabels]]:
-    """Return the rows of a list that are picks, and the coded labels of their two ends.
+    """Select the n rows of a table that are picks, and label each one's source and receiver.
 
     A source, receiver, depth or ring that is written only at the top of its block is filled down.
 
     Args:
-        records: the list.
+        records: the table's data rows, stored by column.
         ends: the columns that label the source and the receiver, if there are such.
         axes: the columns of coordinates, the source's and the receiver's in turn. Without ``ends``
             they tell the sensors apart, whose labels are then blank.
+
+    Returns:
+        The `Records` of those rows, and a pair of `CodedLabels` for the sources and the receivers.
+            Each has the distinct labels, and every row's index (n,) among them.
 
     Raises:
         InputError: if there is no pick, or a row among the picks lacks an end.

@@ -38,14 +38,17 @@ def read_list(
     quantities: Sequence[Quantity],
     request: ReadRequest,
 ) -> RawPicks:
-    """Read a list's valid rows, for the ring that is asked for, into a matrix of raw picks.
+    """Read a table with a row for each pick, keeping the valid rows of the ring that is wanted.
 
     Args:
-        records: the list.
+        records: the table's data rows, stored by column.
         ends: the columns that label the source and the receiver, if there are such.
         places: by axis, the columns of the source's and the receiver's coordinate; may be empty.
         quantities: what the readings may be, such as times or speeds, in order of preference.
         request: the user's options.
+
+    Returns:
+        The picks as a `RawPicks`: a matrix of sources by receivers, in the file's own unit.
     """
     axes = [column for both in places.values() for column in both]
     records, end_labels = select_pick_rows(records, ends, axes)
@@ -102,7 +105,12 @@ def _end_positions(
 ) -> tuple[Floats, str | None]:
     """Read the positions (n, 2, d) of each row's source and receiver, and their length unit.
 
-    ``places`` gives the two columns of each axis. A depth becomes a negative height.
+    A depth becomes a negative height, and the unit may be None.
+
+    Args:
+        records: the table's n data rows, stored by column.
+        places: for each axis, the columns of the source's and the receiver's coordinate.
+        request: the user's reading options, which give the decimal mark.
     """
     columns = [column for both in places.values() for column in both]
     if "latitude" in places:
@@ -120,6 +128,12 @@ def read_coordinates(
     records: Records, columns: Sequence[Column], request: ReadRequest, quantity: Quantity = LENGTH
 ) -> tuple[Floats, str | None]:
     """Read c columns of coordinates as numbers (n, c) and their unit, which may be None.
+
+    Args:
+        records: the table's n data rows, stored by column.
+        columns: those of its columns to read.
+        request: the user's reading options, which give the decimal mark.
+        quantity: what the numbers measure, which is length or angle.
 
     Raises:
         InputError: if any cell has no number.
@@ -140,6 +154,12 @@ def read_degrees(
 ) -> tuple[Floats, str | None]:
     """Read columns of longitude and latitude, in degrees, and then of any heights.
 
+    Args:
+        records: the table's n data rows, stored by column.
+        angles: its columns of longitude and latitude.
+        heights: its columns of heights; may be empty.
+        request: the user's reading options, which give the decimal mark.
+
     Returns:
         The numbers (n, c) of all those columns, and the heights' length unit or None.
     """
@@ -154,9 +174,15 @@ def read_degrees(
 def _depth_columns(
     records: Records, ends: tuple[CodedLabels, CodedLabels], request: ReadRequest
 ) -> list[Column]:
-    """Return a borehole log's column of depths, or one for each end; none if the list is no log.
+    """Return a list of a borehole log's columns of depths; empty if the table is no such log.
 
-    A list with no more depths than sensors is taken for a few rings, unless 3-D is asked for.
+    There is one `Column`, or one for the source and one for the receiver. A table with no more
+    depths than sensors is taken for a few rings, unless 3-D is asked for.
+
+    Args:
+        records: the table's data rows, stored by column.
+        ends: the labels of each row's source and of its receiver.
+        request: the user's reading options, which may ask for one ring or for 2-D or 3-D.
     """
     columns = [
         column
@@ -174,13 +200,18 @@ def _depth_columns(
 
 
 def _labels_of_rows(end: CodedLabels, rows: Flags) -> CodedLabels:
-    """Return the coded labels of the rows in a mask (n,), without any unused labels."""
+    """Return the `CodedLabels` of only the rows in the mask ``rows`` (n,), less unused labels.
+
+    ``end`` labels each of the n rows' source or receiver, by an index into the distinct labels.
+    """
     used, codes = np.unique(end.codes[rows], return_inverse=True)
     return CodedLabels(tuple(end.labels[code] for code in used), codes)
 
 
 def _valid_rows(records: Records, among: Flags) -> tuple[Flags, tuple[str, ...]]:
-    """Return a row mask (n,) less the rows that a "valid" or "quality" column rejects, and notes.
+    """Return the mask ``among`` (n,) less the rows marked as not valid, and a tuple of notes.
+
+    The marks are in any "valid" or "quality" column of ``records``, a table's n data rows.
 
     Raises:
         InputError: if a "valid" column has several words, none of which is a known yes or no.
@@ -227,10 +258,16 @@ def _is_bad_verdict(cell: str) -> bool:
 def _stated_errors(
     records: Records, times: Floats, unit: str | None, request: ReadRequest
 ) -> Floats | None:
-    """Read a list's column of errors (n,), in the ``unit`` of its times (n, taps).
+    """Return the picks' errors (n,) from a table's column of them, in the unit of the times.
 
     Returns None unless there is exactly one such column, and it can be converted: it is in percent,
     both units are known, or the user named it with ``columns`` and it states no unit.
+
+    Args:
+        records: the table's n data rows, stored by column.
+        times: (n, readings) the picks, of which an error in percent is a share.
+        unit: the times' unit, or None.
+        request: the user's reading options.
     """
     columns = [column for column in records.columns_for("error") if not column.has_word.any()]
     if len(columns) != 1 or np.any(columns[0].values < 0):  # signed errors are residuals

@@ -15,7 +15,7 @@ _PAIR = re.compile(rf"([^\W\d_]*\d+|\b[A-Z]) ?(?:{_JOINT}) ?([^\W\d_]*\d+|[A-Z]\
 
 
 def as_list(table: Table) -> Table:
-    """Reshape a log with a column for each pair of tubes into a table with a row for each pick.
+    """Reshape a borehole log's `Table` from a column for each pair of tubes to a row per pick.
 
     The new columns are depth, source, receiver and reading. Any other table is returned unchanged.
     """
@@ -50,10 +50,13 @@ def as_list(table: Table) -> Table:
 
 
 def _reading_units(titles: list[str], pair_columns: Collection[int]) -> dict[int, str]:
-    """Return the unit, by column index, of those of a log's pair columns that hold its readings.
+    """Return {column index: unit} for the columns of a borehole log that hold its readings.
 
     Beside each pair's time may stand its speed or its energy. So the columns with a time unit in
     their titles are taken, or else those with a speed unit, or else all, each with the unit "".
+
+    ``titles`` are all the columns' headings, and ``pair_columns`` the indices of those that name a
+    pair of tubes.
     """
     for quantity in TIME, SPEED:
         units = {}
@@ -68,8 +71,9 @@ def _reading_units(titles: list[str], pair_columns: Collection[int]) -> dict[int
 def _is_depth_row(row: Row, depth: int, pairs: Iterable[int]) -> bool:
     """Return whether a row of a log holds the readings at one depth, and is not a remark.
 
-    ``depth`` and ``pairs`` are indices of columns. A row with readings but no number for its depth
-    counts, so that it is refused later, unless it is labelled as a mean or a total.
+    ``depth`` is the index of the column of depths, and ``pairs`` those of the columns of readings.
+    A row with readings but no number for its depth counts, so that it is refused later, unless it
+    is labelled as a mean or a total.
     """
     if is_number(row.cell(depth)):
         return True

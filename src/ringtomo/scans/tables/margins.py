@@ -47,7 +47,10 @@ def are_labels(cells: Sequence[str]) -> bool:
 
 
 def find_header(table: Table) -> Row | None:
-    """Return the row that labels a matrix's columns, less any leading "#"; None if it has none."""
+    """Return the `Row` of a ``table`` that labels a matrix's columns; None if it has none.
+
+    Any leading "#" is dropped from it.
+    """
     row_of_names = None
     for index, typed in enumerate(table.head):
         row = Row(typed.line, [typed.cell(0).removeprefix("#").strip(), *typed.cells[1:]])
@@ -96,9 +99,14 @@ def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
 
 
 def find_margin(header: Row, body: list[Row], is_space_separated: bool) -> tuple[int, int | None]:
-    """Return the column of a matrix's first column label, and that of its row labels or None.
+    """Return the index of a matrix's first labelled column, and that of its row labels or None.
 
     The two are neighbours, unless the header lacks its corner or the corner has several words.
+
+    Args:
+        header: the row of column labels.
+        body: the rows under it.
+        is_space_separated: whether spaces part the cells, so that no empty cell is recorded.
     """
     filled = [index for index, cell in enumerate(header.cells) if cell]
     left = min(next(index for index, cell in enumerate(row.cells) if cell) for row in body)
@@ -168,7 +176,11 @@ def sensor_indices(labels: Sequence[str], across: Sequence[str], values: Floats)
 
 
 def rows_are_receivers(corner: str, rows: Sequence[str], columns: Sequence[str]) -> bool:
-    r"""Return whether a matrix's labels, or a corner like "Rx \ Tx", make its rows receivers."""
+    r"""Return whether a matrix's rows are its receivers, and its columns its sources.
+
+    That is told by the labels of the ``rows`` and ``columns``, such as Rx1 and Tx1, or by the text
+    of the top left ``corner``, such as "Rx \ Tx".
+    """
     down = label_prefix(rows[0]) if rows else ""
     across = label_prefix(columns[0]) if columns else ""
     if down == across:

@@ -23,9 +23,16 @@ _MAX_SIDE = MAX_SENSORS + HEAD_ROWS  # rows or columns, titles and labels includ
 def read_matrix(
     table: Table, quantities: Sequence[Quantity], request: ReadRequest
 ) -> tuple[RawPicks, list[Row]]:
-    """Read a table as a matrix, and return its raw picks and the rows of remarks around it.
+    """Read a table as a matrix of picks, and set aside the titles and comments around it.
 
-    ``quantities`` are what the numbers may be, such as times or speeds, in order of preference.
+    Args:
+        table: the rows of cells of a text file or a sheet.
+        quantities: what the numbers may be, such as times or speeds, in order of preference.
+        request: the user's reading options.
+
+    Returns:
+        The picks as a `RawPicks`: a matrix of sources by receivers, in the file's own unit; and a
+            list with a `Row` for each title or comment.
     """
     header = margins.find_header(table)
     if request.by_offset and header and not whole_numbers(header.filled[1:]):
@@ -60,9 +67,11 @@ class _MatrixReader:
         self._request = request
 
     def read_labelled(self, header: Row, body: list[Row], remarks: list[Row]) -> RawPicks:
-        """Read the rows under a header of column labels as raw picks, without means or totals.
+        """Read a matrix with labelled columns as a `RawPicks`: its numbers, unit and labels.
 
-        If the rows hold several rings, the ``remarks`` may give their titles.
+        ``header`` is the row of column labels, and ``body`` the rows under it. Means and totals are
+        left out. If the body holds several rings, the rows of text in ``remarks`` may give their
+        titles.
         """
         header, body = margins.with_labels_first(header, body)
         first, label_column = margins.find_margin(header, body, self._table.is_space_separated)
@@ -128,7 +137,7 @@ class _MatrixReader:
         )
 
     def read_unlabelled(self, rows: list[Row]) -> RawPicks:
-        """Read the rows of a matrix with no header as raw picks.
+        """Read the ``rows`` of a matrix with no header as a `RawPicks`: its numbers and unit.
 
         A blank row or column may be a margin or a dead sensor. The reading that gives a square,
         or the expected number of sensors, is taken.
@@ -184,13 +193,13 @@ class _MatrixReader:
         raise _no_matrix_error(len(filled), len(columns))
 
     def _check_overflow(self, rows: list[Row], width: int) -> None:
-        """Raise InputError if a row of a text file has a number past its first ``width`` cells."""
+        """Raise InputError if any of a text file's ``rows`` has a number past ``width`` cells."""
         for row in rows:
             if any(map(is_number, row.cells[width:])) and not self._table.is_sheet:
                 raise _ragged_row_error(row, width)
 
     def _check_gaps(self, grid: list[Row], diagonal: Sequence[int] = ()) -> None:
-        """Raise InputError if a row of a space-separated matrix is short of a cell.
+        """Raise InputError if a row in ``grid``, a space-separated matrix's rows, lacks a cell.
 
         There a gap moves the rest of its row to the wrong sensors. A lower triangle may be short,
         and so may a row that lacks only its diagonal. ``diagonal`` gives each row's own column.
@@ -205,7 +214,7 @@ class _MatrixReader:
                 )
 
     def _check_last_row(self, rows: list[Row]) -> None:
-        """Raise InputError if a text file's last row is two or more cells shorter than the rest.
+        """Raise InputError if the last of a text file's ``rows`` is two or more cells short.
 
         That shows truncation, where all the others are alike. One missing cell may be the diagonal.
         """
@@ -220,7 +229,7 @@ class _MatrixReader:
     def _parse_grid(
         self, grid: list[Row], corner: str = "", diagonal: Sequence[int] = (), label: str = ""
     ) -> RawPicks:
-        """Parse a rectangular grid of cells into raw picks, with their quantity and unit.
+        """Parse a grid of cells into a `RawPicks`: a matrix of numbers, their quantity and unit.
 
         Args:
             grid: the rows, without their labels.
@@ -241,9 +250,10 @@ class _MatrixReader:
         return RawPicks(numbers.finish().reshape(len(grid), -1), numbers.unit, quantity=quantity)
 
     def _find_quantity(self, corner: str, grid: list[Row]) -> tuple[Quantity, str | None]:
-        """Return the quantity that a matrix's corner or cells name, and the corner's unit or None.
+        """Return the `Quantity` in a matrix, such as time, and the unit in its corner or None.
 
-        If neither names one, it is the first of the reader's quantities.
+        It is told from ``corner``, the text at the top left, or from units in ``grid``, the rows of
+        cells. If neither names one, it is the first of the quantities that the reader expects.
         """
         cell_units = {split_unit(cell)[1] for row in grid[:3] for cell in row.cells}
         for quantity in self._quantities:
@@ -259,9 +269,10 @@ class _MatrixReader:
 
 
 def _candidate_rows(table: Table, request: ReadRequest) -> list[Row]:
-    """Return a table's rows that could be part of a matrix; raise InputError if it is too large.
+    """Return a list of each `Row` of a ``table`` that could be part of a matrix.
 
-    Blank rows are kept where they may stand for dead sensors.
+    Blank rows are kept where they may stand for dead sensors. Too large a table raises InputError;
+    ``request`` says what is being read, which sets the limit on its width.
     """
     rows: list[Row] = []
     filled_count = 0
@@ -282,7 +293,10 @@ def _candidate_rows(table: Table, request: ReadRequest) -> list[Row]:
 
 
 def _last_title_line(table: Table) -> int:
-    """Return the line number of the last title above a matrix with no header, or 0 if none."""
+    """Return the line number of the last title in a ``table`` with no header, or 0 if none.
+
+    A title is a comment or a row of words above the matrix's numbers.
+    """
     line = 0
     for row in table.head:
         if not (row.is_comment or 2 * sum(map(is_word, row.filled)) >= len(row.filled)):
@@ -342,7 +356,7 @@ def _select_ring_block(
 
 
 def _filled_rows_and_columns(rows: list[Row]) -> tuple[list[Row], list[int]]:
-    """Return the rows that hold something, and the sorted indices of the columns that do."""
+    """Return a list of the ``rows`` that are not blank, and the sorted indices of used columns."""
     used = {index for row in rows for index, cell in enumerate(row.cells) if cell}
     return [row for row in rows if any(row.cells)], sorted(used)
 
@@ -394,7 +408,7 @@ def _restore_blanks(rows: list[Row], size: int) -> list[Row]:
 
 
 def _with_diagonal(picks: RawPicks) -> RawPicks:
-    """Return a triangle of picks with its blank diagonal put back, one row and column larger.
+    """Return a triangular `RawPicks` with its blank diagonal put back, a row and column larger.
 
     Trimming blank margins cuts that diagonal away. Picks that are not one triangle with a full
     diagonal are returned unchanged.
@@ -416,7 +430,10 @@ def _ragged_row_error(row: Row, width: int) -> InputError:
 
 
 def _no_matrix_error(rows: int, columns: int) -> InputError:
-    """Return an InputError which says that a table of this size is neither a list nor a matrix."""
+    """Return an InputError which says that a table is neither a list of picks nor a matrix.
+
+    It gives the table's numbers of ``rows`` and ``columns``.
+    """
     return InputError(
         f"Its {rows} rows and {columns} columns are neither a list under 'source, receiver, time' "
         "nor a square matrix; check that it is not truncated, and pass columns=[...] for a list, "

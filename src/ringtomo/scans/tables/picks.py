@@ -22,7 +22,11 @@ _MAX_UNRECOGNISED_COLUMNS = 30  # columns of a list whose headings do not show t
 
 
 def read_picks(table: Table, request: ReadRequest) -> RawPicks:
-    """Read a table's times or speeds as raw picks. ``request.key`` may name their column."""
+    """Read the times or speeds in a ``table``, the rows of cells of a text file or a sheet.
+
+    ``request`` holds the user's reading options, whose ``key`` may name their column. The picks
+    come as a `RawPicks`: a matrix of sources by receivers, in the file's own unit.
+    """
     if not request.columns:
         table = logs.as_list(table)
         if not table.find_header(names_pairs) and table.find_header(names_points):
@@ -34,10 +38,17 @@ def read_picks(table: Table, request: ReadRequest) -> RawPicks:
 
 
 def read_pairs(table: Table, quantities: Sequence[Quantity], request: ReadRequest) -> RawPicks:
-    """Read a list or a matrix of readings between pairs of sensors as raw picks.
+    """Read a table of readings between pairs of sensors, with a row for each or as a matrix.
 
-    ``quantities`` are what the readings may be, such as times or lengths, in order of preference. A
-    unit that the table itself lacks is looked for in the text around it.
+    A unit that the table itself lacks is looked for in the text around it.
+
+    Args:
+        table: the rows of cells of a text file or a sheet.
+        quantities: what the readings may be, such as times or lengths, in order of preference.
+        request: the user's reading options.
+
+    Returns:
+        The readings as a `RawPicks`: a matrix of sources by receivers, in the file's own unit.
     """
     if listed := _read_if_list(table, quantities, request):
         picks, remarks = listed
@@ -67,7 +78,17 @@ def read_pairs(table: Table, quantities: Sequence[Quantity], request: ReadReques
 def _read_if_list(
     table: Table, quantities: Sequence[Quantity], request: ReadRequest
 ) -> tuple[RawPicks, list[Row]] | None:
-    """Read a table as a list, and return its raw picks and its remarks; None if it is no list."""
+    """Read a table that has a row for each pick; return None if it is not of that kind.
+
+    Args:
+        table: the rows of cells of a text file or a sheet.
+        quantities: what the readings may be, such as times or speeds, in order of preference.
+        request: the user's reading options.
+
+    Returns:
+        The picks as a `RawPicks`: a matrix of sources by receivers, in the file's own unit; and a
+            list with a `Row` for each title, comment or total.
+    """
     known_header = table.find_header(names_pairs)
     if request.columns:
         records = Records.load(table, known_header or table.unrecognised_header)
@@ -121,11 +142,13 @@ def _read_if_list(
 def _apply_column_names(
     records: Records, names: tuple[str, ...]
 ) -> tuple[Records, Ends | None, dict[str, Ends]]:
-    """Head a list's columns with the names in the user's ``columns`` option, keeping their units.
+    """Head a table's columns with the ``names`` in the user's ``columns`` option, keeping units.
+
+    ``records`` are the table's data rows, stored by column.
 
     Returns:
-        The list without its skipped columns; the columns that label the source and the receiver, or
-            None; and by axis, the columns of their coordinates.
+        The `Records` without the skipped columns; the columns that label the source and the
+            receiver, or None; and by axis, the columns of their coordinates.
     """
     if len(names) != len(records.columns):
         raise InputError(

@@ -40,8 +40,13 @@ def find_points_header(table: Table) -> Row | None:
 def read_points(table: Table, request: ReadRequest) -> RawPoints | None:
     """Read a table's points, given as coordinates, angles, tape readings or distances.
 
-    Returns None if the table has no numbers. With ``request.optional``, the table was given for its
-    picks, so None is also returned unless a header names positions.
+    ``request`` says whether sensors, sources, receivers or an outline are wanted, with the user's
+    reading options. With ``request.optional``, the table was given for its picks, and is read only
+    if a header names positions.
+
+    Returns:
+        The points as a `RawPoints`: their positions in the file's own form and unit, with any
+            names. None if the table has no numbers, or is not read.
     """
     header = find_points_header(table)
     if request.optional and not (header and _is_points_header(header)):
@@ -80,7 +85,7 @@ def _names_line(cells: Sequence[str]) -> bool:
 
 
 def _is_points_header(header: Row) -> bool:
-    """Return whether a header is that of points, and not of picks with a column of ray angles."""
+    """Return whether a ``header`` row is that of points, not of picks with a column of angles."""
     return names_points(header.cells) or not names_pairs(header.cells)
 
 
@@ -115,7 +120,11 @@ def _holds_distances(table: Table) -> bool:
 
 
 def _read_distances(table: Table, request: ReadRequest) -> RawPoints:
-    """Read a list or matrix of caliper distances as raw points, whose positions are (k, k)."""
+    """Read a ``table`` of caliper distances, with a row for each pair or as a matrix.
+
+    ``request`` holds the user's reading options. The result is a `RawPoints` that holds the
+    distances (k, k) in place of positions, with their unit and the points' names.
+    """
     request = replace(
         request, key=None, columns=(), by_offset=False, has_positions=True, shape=None
     )
@@ -129,10 +138,14 @@ def _read_distances(table: Table, request: ReadRequest) -> RawPoints:
 def _read_positions(
     records: Records, request: ReadRequest
 ) -> tuple[RawPoints, list[Column], Records]:
-    """Read a list's positions: named coordinates, angles, tape readings or bare coordinates.
+    """Read a table's positions: named coordinates, angles, tape readings or bare coordinates.
+
+    ``records`` are the table's data rows, stored by column, and ``request`` holds the user's
+    reading options.
 
     Returns:
-        The points, without names; the columns that gave them; and the rows that did.
+        A `RawPoints` of the positions and their unit, without names; a list of the columns that
+            gave them; and the `Records` of the rows that did.
     """
     has_degrees = all(records.columns_for(axis) for axis in DEGREE_AXES)
     in_degrees = has_degrees and not (records.columns_for("x") and records.columns_for("y"))
@@ -198,10 +211,15 @@ def _read_positions(
 
 
 def _axis_columns(records: Records, in_degrees: bool, request: ReadRequest) -> dict[str, Column]:
-    """Return a list's non-empty columns of coordinates, by the axis that each heading names.
+    """Return {axis: `Column`} for a table's non-empty columns of coordinates, by their headings.
 
     A depth, an elevation or a height is an axis only in 3-D, or where the points would otherwise
     lie on a line, as in boreholes. So a nail's depth in a trunk is none.
+
+    Args:
+        records: the table's data rows, stored by column.
+        in_degrees: whether to look for longitude and latitude in place of x and y.
+        request: the user's reading options, which may ask for 3-D.
     """
     axes = {}
     for axis in (*DEGREE_AXES, "z") if in_degrees else ("x", "y", "z"):
@@ -216,7 +234,10 @@ def _axis_columns(records: Records, in_degrees: bool, request: ReadRequest) -> d
 
 
 def _other_numeric_columns(records: Records, x: Column) -> list[Column]:
-    """Return a list's numeric columns other than x and the names, which could be a second axis."""
+    """Return a list of a table's numeric columns, other than the column ``x`` and the names.
+
+    Any of them could be a second axis. ``records`` are the table's data rows, stored by column.
+    """
     known = [column.index for column in (x, *records.columns_for("name"))]
     return [column for column in records.columns if column.index not in known and column.is_numeric]
 
@@ -232,9 +253,10 @@ def _lie_on_a_line(axes: list[Column]) -> bool:
 
 
 def _rows_with(records: Records, columns: list[Column]) -> Records:
-    """Return the rows of a list that have a name, or anything in the given columns.
+    """Return the `Records` of only those rows that have a name, or anything in some ``columns``.
 
     The other rows belong to a table that stands beside this one. Rings' labels are filled down.
+    ``records`` are the table's data rows, stored by column.
     """
     names = records.columns_for("name")[:1]
     rows = np.any([column.filled for column in columns + names], axis=0)
@@ -255,8 +277,15 @@ def _read_polar(
 ) -> tuple[RawPoints, list[Column], Records]:
     """Read points from a column of angles or bearings, and at most one of radii or diameters.
 
+    Args:
+        records: the table's data rows, stored by column.
+        angle: its column of angles or bearings.
+        radii: a list of its column of radii or diameters; may be empty.
+        request: the user's reading options, which give the decimal mark.
+
     Returns:
-        The points, as radians and perhaps a radius; the columns that gave them; and ``records``.
+        A `RawPoints` of radians and perhaps a radius; a list of the columns that gave them; and
+            ``records``.
     """
     angles, angle_unit = lists.read_coordinates(records, [angle], request, ANGLE)
     notes: tuple[str, ...] = ()
@@ -281,9 +310,13 @@ def _read_polar(
 def _with_labels(
     points: RawPoints, records: Records, used: list[Column], request: ReadRequest
 ) -> RawPoints:
-    """Return points with the names, rings and source or receiver roles that their list gives.
+    """Return a `RawPoints` with the names, rings and source or receiver roles from its table.
 
-    ``used`` are the columns that gave the positions, and the labels come from the others.
+    Args:
+        points: the positions, without labels.
+        records: the table's data rows, one for each point.
+        used: the columns that gave the positions. The labels come from the others.
+        request: says what is being read; an outline has no sources or receivers.
     """
     taken = [column.index for column in used]
     rest = replace(
@@ -353,7 +386,8 @@ def _holds_names(column: Column, is_headed: bool) -> bool:
 def _are_separate_rings(points: RawPoints, labels: list[RingLabel], codes: Indices) -> bool:
     """Return whether ring labels mark separate rings, and not the heights of one uneven ring.
 
-    ``codes`` (k,) gives each point's index among the labels.
+    ``points`` holds the k sensors' positions, and ``codes`` (k,) each one's index among the
+    ``labels``.
     """
     if np.bincount(codes).min() < 3:
         return False

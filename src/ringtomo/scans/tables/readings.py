@@ -27,11 +27,11 @@ def find_readings(
     quantities: Sequence[Quantity],
     key: str | None,
 ) -> tuple[list[Column], Quantity, tuple[str, ...]]:
-    """Find the column of a list that holds the readings, or one column for each repeated tap.
+    """Find the column of a table of picks that holds the readings, or several that repeat them.
 
     Args:
-        records: the list.
-        unused: the columns that do not give the picks' ends.
+        records: the table's data rows, stored by column.
+        unused: the columns that do not give the picks' sources and receivers.
         ends: each pick's source and receiver.
         quantities: what the readings may be, in order of preference.
         key: the heading that the user chose, if any.
@@ -92,7 +92,11 @@ def find_readings(
 
 
 def _quantity_of(records: Records, column: Column) -> Quantity | None:
-    """Return the quantity that a list's column holds, by its unit or else its heading; or None."""
+    """Return the `Quantity`, such as time or speed, that a ``column`` holds; None if unknown.
+
+    It is told by the unit or else by the heading. ``records`` is the column's table, whose next
+    column may give the unit.
+    """
     for quantity in TIME, SPEED, LENGTH, ANGLE:
         if records.unit(quantity, column):
             return quantity
@@ -105,9 +109,14 @@ def _quantity_of(records: Records, column: Column) -> Quantity | None:
 def _likeliest_readings(
     records: Records, pools: list[list[Column]], quantities: Sequence[Quantity]
 ) -> list[Column]:
-    """Return the columns likeliest to hold the readings, from pools of candidates; perhaps none.
+    """Return a list of the columns of a table that are likeliest to hold the readings, if any.
 
     Each quantity is tried in turn in each pool, and last come columns of no known quantity.
+
+    Args:
+        records: the table's data rows, stored by column.
+        pools: lists of candidate columns, the preferred list first.
+        quantities: what the readings may be, such as times or speeds, in order of preference.
     """
     for quantity, pool in product([*quantities, None], pools):
         columns = [column for column in pool if _quantity_of(records, column) is quantity]
@@ -126,7 +135,10 @@ def _likeliest_readings(
 
 
 def _is_setting(column: Column, ends: tuple[CodedLabels, CodedLabels]) -> bool:
-    """Return whether a column is constant for each source or each receiver, as a gain is."""
+    """Return whether a column is constant for each source or each receiver, as a gain is.
+
+    ``ends`` has the labels of each row's source and of its receiver.
+    """
     for end in ends:
         if len(column.cells) <= len(end.labels) + 1 <= len(end.codes) / 2:
             filled = column.filled
@@ -137,7 +149,7 @@ def _is_setting(column: Column, ends: tuple[CodedLabels, CodedLabels]) -> bool:
 
 
 def _counts_rows(column: Column) -> bool:
-    """Return whether a numeric column just counts rows or taps: whole numbers up from 0 or 1."""
+    """Return whether a numeric column just counts rows or repeats: whole numbers from 0 or 1."""
     values = column.values
     numbers = np.unique(values[np.isfinite(values)])
     whole = np.all(numbers == np.round(numbers))
@@ -145,10 +157,10 @@ def _counts_rows(column: Column) -> bool:
 
 
 def _is_further_tap(column: Column, taps: list[Column], columns: list[Column]) -> bool:
-    """Return whether a column holds one more repeated tap, to the right of the known ``taps``.
+    """Return whether a ``column`` repeats the readings in the columns ``taps`` to its left.
 
-    It must adjoin them through numeric ``columns``, be headed alike or not at all, and hold much
-    the same numbers.
+    It must adjoin them through ``columns``, the table's numeric ones, be headed alike or not at
+    all, and hold much the same numbers.
     """
     between = [other for other in columns if taps[-1].index < other.index <= column.index]
     distance = column.index - taps[-1].index
@@ -158,13 +170,16 @@ def _is_further_tap(column: Column, taps: list[Column], columns: list[Column]) -
 
 
 def _heading_stem(column: Column) -> str:
-    """Return a column's heading without its unit, or the number or letter that counts the taps."""
+    """Return a column's heading without its unit, or the number or letter that counts repeats."""
     heading = " ".join(words(re.split(r"[(\[]", column.heading)[0]))
     return re.sub(r"\d+(st|nd|rd|th)?|(?<= )\w$", "", heading).strip()
 
 
 def _are_taps(columns: list[Column]) -> bool:
-    """Return whether columns hold repeated taps: similar numbers, headed alike or three or more."""
+    """Return whether some ``columns`` hold repeated readings of the same picks.
+
+    They must hold similar numbers, and be headed alike unless there are three or more.
+    """
     alike = len(set(map(_heading_stem, columns)) - {""}) <= 1 or len(columns) > 2
     return alike and all(_values_agree(columns[0], column) for column in columns[1:])
 

@@ -95,13 +95,16 @@ class Column:
         return self.take(np.maximum.accumulate(written_rows))
 
     def relabelled(self, cells: Sequence[str]) -> Self:
-        """Return the column with each of its distinct cells replaced by the matching new text."""
+        """Return a copy of the `Column` with new ``cells``, one text for each distinct old one."""
         labels, codes = CodedLabels.of(cells, self.codes)
         return replace(self, cells=list(labels), codes=codes, cell_numbers=_parse_cells(labels))
 
     @cached_property
     def coded_labels(self) -> CodedLabels:
-        """The column's cells as coded labels, with spellings such as "01" and "1" merged."""
+        """The column as `CodedLabels`: its distinct labels, and each row's index among them.
+
+        Spellings such as "01" and "1" are merged.
+        """
         return CodedLabels.of(self.cells, self.codes)
 
 
@@ -119,7 +122,9 @@ class Records:
 
     @classmethod
     def load(cls, table: Table, header: Row | None) -> Self:
-        """Load a table's rows below ``header``, or from its first row of numbers if that is None.
+        """Load a ``table`` as `Records`: its data rows by column, with titles and totals apart.
+
+        They start below the row ``header``, or at the first row of numbers if that is None.
 
         Raises:
             InputError: if there are no rows, or too many.
@@ -168,12 +173,18 @@ class Records:
         return [self.columns[index] for index in headings.best_matches(role, self.headings)]
 
     def unique_column_for(self, role: str) -> Column | None:
-        """Return the one column headed as a role, or None; raise InputError if several are."""
+        """Return the one `Column` whose heading names a ``role`` such as "time", or None.
+
+        Raises InputError if several do.
+        """
         index = headings.unique_match(role, self.headings)
         return None if index is None else self.columns[index]
 
     def same_column(self, column: Column) -> Column:
-        """Return these records' version of a column: the one at the same index."""
+        """Return this table's own `Column` at the same index as a given ``column``.
+
+        The two differ if rows have since been dropped or filled down.
+        """
         return next(other for other in self.columns if other.index == column.index)
 
     def take(self, rows: Flags) -> Self:
@@ -184,9 +195,9 @@ class Records:
         return replace(self, columns=columns, lines=self.lines[rows], lengths=self.lengths[rows])
 
     def unit(self, quantity: Quantity, column: Column) -> str | None:
-        """Return a column's unit of a quantity: from its heading, its cells or the next column.
+        """Return the symbol of a ``column``'s unit of a ``quantity`` such as time, or None.
 
-        Returns None if none of those gives one.
+        It is looked for in the column's heading, in its cells and in the next column.
         """
         stated = [split_unit(cell)[1] for cell in column.cells[:5]]
         for beside in self.columns:
@@ -202,6 +213,7 @@ class Records:
     ) -> tuple[Floats, str | None]:
         """Parse c columns into numbers (n, c) in one unit, and return them with that unit or None.
 
+        ``quantity`` is what the ``columns`` measure, such as time, or None if they have no unit.
         ``decimal`` is "point" or "comma" if the user has named the decimal mark.
         """
         parser = self.table.number_parser(decimal, quantity)
@@ -239,13 +251,17 @@ class Records:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A tuple of one note on the remarks below the first row, which may be typos; or empty."""
+        """A tuple of one note that lists the lines skipped below the first data row; or empty.
+
+        They were taken for remarks, but may be typos.
+        """
         return remarks_note([row for row in self.remarks if row.line > self.lines[0]])
 
     def _are_summaries(self, rows: Flags) -> Flags:
-        """Return, for each row in a mask (n,), whether it sums up the other rows or lacks a cell.
+        """Return a flag for each row selected by the mask ``rows`` (n,): whether it is a summary.
 
-        A sensor that happens to be called "Max" does neither.
+        A summary, such as a total, sums up the other rows or lacks a cell. A sensor that happens to
+        be called "Max" does neither.
         """
         values = np.column_stack([column.values for column in self.columns])
         filled = np.sum([column.filled for column in self.columns], axis=0)
@@ -316,7 +332,10 @@ class Records:
 
 
 def remarks_note(remarks: Sequence[Row]) -> tuple[str, ...]:
-    """Return a tuple of one note that lists the skipped rows other than comments, or of none."""
+    """Return a tuple of one note that lists ``remarks``, the rows skipped as not being data.
+
+    Comments are not listed, and the tuple is empty if there is nothing else.
+    """
     lines = [f"{row.line} ({headings.quote(row.text)})" for row in remarks if not row.is_comment]
     if not lines:
         return ()
@@ -334,7 +353,7 @@ def _is_total(cell: str) -> bool:
 def _data_rows(
     table: Table, top: Row, is_headed: bool, remarks: list[Row], breaks: list[int]
 ) -> Iterator[Row]:
-    """Yield a list's rows of data, up to the header of another kind of table.
+    """Yield each `Row` of data in a table, up to the header of another kind of table.
 
     Args:
         table: the table.
@@ -371,10 +390,10 @@ def _starts_another_table(row: Row, top: Row) -> bool:
 
 
 def _indented_row_length(table: Table, header: Row) -> int:
-    """Return how many cells a space-separated row has if its first is left blank; else 0.
+    """Return how many cells a row of a space-separated ``table`` has if its first is blank.
 
-    That is one fewer than the header has, where most rows are that short but the first is whole.
-    Such a table writes a source only at the top of its block.
+    That is one fewer than the ``header`` has, where most rows are that short but the first is
+    whole. Such a table writes a source only at the top of its block. Any other table gives 0.
     """
     rows = [row for row in table.head if row.line > header.line and not row.is_comment]
     short = [row for row in rows if len(row.cells) == len(header.cells) - 1]
@@ -385,7 +404,10 @@ def _indented_row_length(table: Table, header: Row) -> int:
 
 
 def _headings_with_units(table: Table, header: Row | None, width: int) -> list[str]:
-    """Return the headings of ``width`` columns, each with any unit from a row of units below."""
+    """Return a list of the headings of a ``table``'s first ``width`` columns, with their units.
+
+    They come from the row ``header`` and any row of units below it, and are "" if it is None.
+    """
     if header is None:
         return [""] * width
     units = table.units_below(header)

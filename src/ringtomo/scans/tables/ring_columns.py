@@ -30,8 +30,8 @@ def select_ring_rows(
     """Select the rows of one ring from a list of n picks that may hold several.
 
     Args:
-        records: the list.
-        unused: the columns that are neither ends nor readings, and so might label rings.
+        records: the table's data rows, stored by column.
+        unused: the columns that hold no source, receiver or reading, and so might label rings.
         ends: each pick's source and receiver.
         measured: the column of readings.
         ring: the user's choice, counted from 1, or None.
@@ -56,10 +56,16 @@ def select_ring_rows(
 def _ring_keys(
     records: Records, unused: list[Column], ends: tuple[CodedLabels, CodedLabels], measured: Column
 ) -> list[Column]:
-    """Return the columns whose cells together say which ring each row of a list is in.
+    """Return a list of the columns whose cells together say which ring each pick is in.
 
     Those with a heading such as "Height" come first. While many pairs of sensors still repeat, any
     ``unused`` column or the blocks' titles are added if they part the repeats as rings would.
+
+    Args:
+        records: the table's data rows, one for each pick, stored by column.
+        unused: its columns that hold no source, receiver or reading.
+        ends: the labels of each row's source and of its receiver.
+        measured: its column of readings.
     """
     named = [column for column in headed_as_rings(records) if column.index != measured.index]
     keys = []
@@ -99,7 +105,11 @@ def _ring_keys(
 
 
 def headed_as_rings(records: Records) -> list[Column]:
-    """Return a list's columns that are headed Tree, Level, Height or the like, filled down."""
+    """Return a list of the columns of a table that are headed Tree, Level, Height or the like.
+
+    ``records`` are the table's data rows, stored by column. Each `Column` comes with its blanks
+    filled from the cell above.
+    """
     columns = [column for role in RING_ROLES for column in records.columns_for(role)]
     return [
         column.filled_down()
@@ -109,7 +119,7 @@ def headed_as_rings(records: Records) -> list[Column]:
 
 
 def block_titles(records: Records) -> Column:
-    """Return an extra column that gives each row of a list the title of its block of rows.
+    """Return an extra `Column` that gives each row in a table's ``records`` its block's title.
 
     Remarks and repeated headers part the blocks. Unless every block has a title of its own, they
     are called "Block 1", "Block 2" and so on. The column's index is -1.
@@ -144,8 +154,9 @@ def group_rows(columns: Sequence[Column]) -> tuple[Indices, Indices]:
 
 
 def ring_labels(columns: Sequence[Column]) -> tuple[list[RingLabel], Indices]:
-    """Return the labels of the rings that some columns name, and each row's ring index (n,).
+    """Return a `RingLabel` for each ring that some ``columns`` name, and each row's ring (n,).
 
+    A label has the ring's title and any height, and a row's ring is an index among the labels.
     Rings that are labelled by numbers are in ascending order.
     """
     first, codes = group_rows(columns)
@@ -156,6 +167,7 @@ def _holds_rings(column: Column, sources: CodedLabels, receivers: CodedLabels) -
     """Return whether each value in a column goes with a whole table of pairs, as a ring's does.
 
     A sensor's own height does not: it goes with one source, or with one pick for each sensor.
+    ``sources`` and ``receivers`` label each row's two sensors.
     """
     codes = column.coded_labels.codes
 
@@ -191,7 +203,10 @@ def _readings_differ_by_label(column: Column, pairs: Indices, values: Floats) ->
 
 
 def _ring_label(rank: int, columns: Sequence[Column], row: int) -> RingLabel:
-    """Build the `RingLabel` of the ring at index ``rank``, from one row of some columns."""
+    """Build the `RingLabel`, with title and any height, of the ring at index ``rank`` in a file.
+
+    It is read from the ``columns`` that label rings, at the index ``row`` of one of its rows.
+    """
     if len(columns) == 1 and columns[0].index < 0:
         return RingLabel.of(rank, columns[0].cells[columns[0].codes[row]])
     titles = []

@@ -75,13 +75,18 @@ class Table:
         return list(islice((row for row in self.rows() if any(row.cells)), HEAD_ROWS))
 
     def number_parser(self, decimal: str | None, quantity: Quantity | None = None) -> NumberParser:
-        """Return a new parser for this table's numbers, given any decimal mark and quantity."""
+        """Return a new `NumberParser`, which turns this table's cells into floats in one unit.
+
+        ``decimal`` is "point", "comma" or None. ``quantity``, such as time, is that whose units the
+        cells may end in.
+        """
         return NumberParser(decimal, self.thousands_marks, quantity)
 
     def find_header(self, test: Callable[[Sequence[str]], object]) -> Row | None:
-        """Return the first row near the top whose headings pass a test, or None.
+        """Return the first `Row` near the top whose headings pass a ``test``, or None.
 
-        If only comments pass, the last of them is returned.
+        If only comments pass, the last of them is returned. The test is a function of a row's list
+        of cells.
         """
         headers = [row for row in self.head if is_header(row, test)]
         uncommented = [row for row in headers if not row.is_comment]
@@ -208,10 +213,11 @@ _END = "(s|src|source|shot|t|tx|r|rx|rec|rcv|receiver|g|geo|a|b|[012])"
 
 
 def end_columns(cells: Sequence[str]) -> dict[str, list[int]]:
-    """Return, for each axis that two headings name, the source's and the receiver's column index.
+    """Return {axis: [source's column index, receiver's]} from a table's headings, ``cells``.
 
-    A map's coordinates are preferred to degrees. An x alone places the ends along a line. The dict
-    is empty if the headings do not place both ends.
+    An axis, such as "x", counts if two headings name it. A map's coordinates are preferred to
+    degrees. An x alone places the sensors along a line. The dict is empty if the headings do not
+    place both source and receiver.
     """
     columns = {}
     for axis, short in _AXES.items():
@@ -231,9 +237,10 @@ def end_columns(cells: Sequence[str]) -> dict[str, list[int]]:
 
 
 def _is_level_line(cells: Sequence[str], source: int, receiver: int) -> bool:
-    """Return whether two columns of x, by index, are all that places the ends of a list's picks.
+    """Return whether two columns of x are all that places the sensors in a table of picks.
 
-    They must not be the labels "tx" and "rx", and no other heading may be a possible axis.
+    ``source`` and ``receiver`` are their indices among the headings ``cells``. They must not be the
+    labels "tx" and "rx", and no other heading may be a possible axis.
     """
     if headings.names_role("source", cells[source]) and headings.names_role(
         "receiver", cells[receiver]
@@ -248,5 +255,5 @@ def _is_level_line(cells: Sequence[str], source: int, receiver: int) -> bool:
 
 
 def stated_unit(quantity: Quantity, rows: Sequence[Row]) -> str | None:
-    """Return the one unit of a quantity that rows of titles or remarks state; else None."""
+    """Return the one unit of a ``quantity``, such as time, that ``rows`` of text state; or None."""
     return quantity.in_title(" ; ".join(row.text for row in rows))
