@@ -50,24 +50,25 @@ class CorrectorModule(ScanModule):
     usual_encoder = "corrector"
 
     def setup(self, stage: str) -> None:
-        """Have the data module precompute the corrector's input, then set up as any task."""
+        """Have the corrector net's input precomputed, then set up for Lightning's ``stage``."""
         if self.our_data:
             self._request_features(self.our_data)
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
-        """Record the data's layouts and noise, and have it precompute the corrector's input."""
+        """Record a data module's layouts and noise, and have it precompute the net's input."""
         super().calibrate(data)
         self._request_features(data)
 
     def given(self, batch: Batch) -> Batch:  # type: ignore[override]
-        """Return the whole `Batch`, since the corrector needs its arrays, address and cases."""
+        """Return a `Batch` as it is, since the corrector net needs all of it."""
         return batch
 
     def answer(self, shown: Batch) -> tuple[_CorrectorPrediction, dict[str, Tensor]]:
-        """Run the corrector on a batch; return the corrected speeds, and the batch's arrays.
+        """Run the corrector net on a `Batch`, and return (prediction, the batch's dict of arrays).
 
-        The arrays hold the truth.
+        The prediction is a `_CorrectorPrediction`: corrected speed maps (B, c, size, size), and
+        outside training an estimate for each sample. The arrays hold the truth.
         """
         arrays = shown.shown
         outputs = self.model(
@@ -84,7 +85,11 @@ class CorrectorModule(ScanModule):
         return _CorrectorPrediction(maps, estimates), arrays
 
     def losses(self, answer: _CorrectorPrediction, truth: dict[str, Tensor]) -> Tensor:
-        """Return each sample's loss (B,): speed error, gross errors, and the interval's pinball."""
+        """Return each sample's loss (B,), given the corrector's ``answer`` and the batch's arrays.
+
+        It sums the error of the speed, a penalty on gross errors, and any 90% interval's pinball
+        loss.
+        """
         prediction = answer.maps
         uncorrected, speed, inside = truth["pictures"].unbind(1)
         _, unit, noise = truth["scales"].T[..., None, None]
@@ -109,15 +114,30 @@ class CorrectorModule(ScanModule):
     def scores(
         self, shown: Any, prediction: _CorrectorPrediction, truth: Any, split: str
     ) -> Scores:
-        """Return the PSNR and relative error of each of a `Batch`'s corrected pictures."""
+        """Return a batch's ``psnr`` and ``relative_error`` in a dict, each as (values, mask) (B,).
+
+        Args:
+            shown: the whole `Batch`.
+            prediction: holds the corrected picture of each of its scans.
+            truth, split: not used.
+        """
         return super().scores(shown.cases(), prediction, truth, split)
 
     def kept_arrays(self, shown: Any, prediction: Any) -> dict[str, np.ndarray]:
-        """Return a `Batch`'s maps of ``speed``, and of any interval's ``low`` and ``high``."""
+        """Return a dict of speed maps (B, ...), given a `Batch` and the corrector's prediction.
+
+        It holds ``speed``, and any 90% interval's ``low`` and ``high``.
+        """
         return super().kept_arrays(shown.cases(), prediction)
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> dict[str, np.ndarray]:
-        """Return the true and the predicted speeds of a `Batch`'s first few samples, by name."""
+        """Return a dict of the true and the corrected speed maps of a batch's first few samples.
+
+        Args:
+            shown: the whole `Batch`.
+            prediction: holds the corrected picture of each of its scans.
+            truth: not used, since the scans hold it.
+        """
         return super().examples(shown.cases(), prediction, truth)
 
     def _request_features(self, data: DataModule) -> None:
@@ -130,15 +150,22 @@ class CorrectorModule(ScanModule):
 
 
 def _to_estimate(case: Case, maps: np.ndarray, level: float) -> ImageEstimate:
-    """Convert the corrector's maps (c, size, size) to an `ImageEstimate` on a case's true grid.
+    """Convert the corrector net's maps for one simulated scan to an `ImageEstimate`.
 
-    The maps are the speed over ``level``, and perhaps how far its interval reaches below and above.
+    Args:
+        case: the simulated scan.
+        maps: (c, size, size) the relative speed, and perhaps how far its 90% interval reaches below
+            and above.
+        level: the scan's typical speed, to which the maps are relative.
+
+    Returns:
+        The slowness on the scan's true grid, with the ends of any interval.
     """
     grid = case.truth.grid
     window = window_of(case.measurement.acquisition, maps.shape[2])
 
     def medium_of(encoded_speed: np.ndarray) -> Medium:
-        """Return the medium on the true grid that has a speed in the net's encoding."""
+        """Convert a map of speed in the net's encoding, on the true grid, to a `Medium`."""
         return Medium(grid, 1 / (level * window.decode_speeds(encoded_speed)))
 
     speed, *reaches = (window.sample(values, grid.nodes) for values in maps)
@@ -150,9 +177,9 @@ def _to_estimate(case: Case, maps: np.ndarray, level: float) -> ImageEstimate:
 
 
 def _is_flaw(speed: Tensor, weight: Tensor) -> Tensor:
-    """Return the mask (B, size, size) of the cells whose speed is far from their section's mean.
+    """Return the mask (B, size, size) of the cells whose ``speed`` is far from their map's mean.
 
-    ``weight`` has the same shape, and a mean of 1.
+    ``speed`` has that shape too, as has each cell's ``weight``, whose mean is 1.
     """
     departure = speed - (speed * weight).mean(dim=(1, 2), keepdim=True)
     variance = (departure.square() * weight).mean((1, 2), keepdim=True)

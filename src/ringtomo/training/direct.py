@@ -41,7 +41,11 @@ class DirectModule(ScanModule):
     usual_encoder = "times"
 
     def answer(self, shown: list[Case]) -> tuple[_DirectPrediction, Tensor]:
-        """Image a list of cases; return the prediction, and the true speeds (B, *shape) in m/s."""
+        """Image a list of simulated scans; return (prediction, true speeds (B, *shape) in m/s).
+
+        The prediction is a `_DirectPrediction`: speeds like the truth's, and outside training an
+        estimate for each scan.
+        """
         times, truth = self._times_and_speeds(shown)
         answer = self.model.with_interval(times)
         if self.training:
@@ -56,7 +60,10 @@ class DirectModule(ScanModule):
         return _DirectPrediction(answer.values, estimates), truth
 
     def losses(self, prediction: _DirectPrediction, truth: Tensor) -> Tensor:
-        """Return the loss between predicted and true scaled log speeds, within the outline."""
+        """Return the loss (B,) of a prediction's speeds against the true ones (B, *shape) in m/s.
+
+        It compares scaled log speeds, within the outline.
+        """
         inside = self.model.tensor(self.model.card.simulator.inside)
         level = truth.log().flatten(1).mean(dim=1)[:, None, None]
         predicted, true = (
@@ -66,18 +73,21 @@ class DirectModule(ScanModule):
         return self.loss(predicted, true)
 
     def training_losses(self, shown: list[Case]) -> Tensor:
-        """Return the training loss of some cases, by the net's ``training_loss`` if it has one."""
+        """Return the training loss of a list of simulated scans, for each (B,) or as their mean.
+
+        It is the net's own ``training_loss`` if it has one.
+        """
         if hasattr(self.model.net, "training_loss"):
             return self.model.encoder.training_loss(self.model, *self._times_and_speeds(shown))
         return super().training_losses(shown)
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's layouts, noise, scales and contrast range from the training data."""
+        """Set the model's layouts, noise, scales and contrast range from a data module."""
         super().calibrate(data)
         _calibrate(self.model, data, self.scale)
 
     def _times_and_speeds(self, cases: list[Case]) -> tuple[Tensor, Tensor]:
-        """Return some cases' picks as tables (B, k, k) in s, and their true maps in m/s."""
+        """Return simulated scans' picks (B, k, k) in s, and true speeds (B, *shape) in m/s."""
         rig = self.model.card.simulator
         tables = np.array([case.measurement.table for case in cases]) * (rig.scale / rig.speed)
         speeds = np.array([case.sample["speed"] for case in cases])
@@ -99,7 +109,11 @@ class DirectForwardModule(TaskModule):
     baselines = MappingProxyType({"zero": "one speed"})
 
     def answer(self, shown: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """Return a batch's predicted and true anomalies (B, 1, pairs), with 0 for no time."""
+        """Return predicted and true time anomalies (B, 1, pairs) for a batch's dict of arrays.
+
+        The dict holds maps of ``speed`` and their ``times``. An anomaly is the log of a time over
+        that of a straight ray through the map's mean slowness, and is 0 where there is no time.
+        """
         speed = shown["speed"]
         rig = self.model.card.simulator
         level = -speed.log().flatten(1).mean(dim=1, keepdim=True)
@@ -108,17 +122,30 @@ class DirectForwardModule(TaskModule):
         return answer.where(truth.isfinite(), 0)[:, None], truth.nan_to_num(0)[:, None]
 
     def losses(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        """Return the loss between predicted and true anomalies, both over ``delay_scale``."""
+        """Return the loss (B,) of predicted against true time anomalies (B, 1, pairs).
+
+        Both are first divided by the model's ``delay_scale``.
+        """
         return self.loss(prediction / self.model.delay_scale, truth / self.model.delay_scale)
 
     def training_losses(self, shown: dict[str, Tensor]) -> Tensor:
-        """Return a batch's training loss, by the net's own ``training_loss`` if it has one."""
+        """Return the training loss, (B,) or its mean, of a batch's dict of speeds and times.
+
+        It is the net's own ``training_loss`` if it has one.
+        """
         if hasattr(self.model.net, "training_loss"):
             return self.model.encoder.training_loss(self.model, shown["speed"], shown["times"])
         return super().training_losses(shown)
 
     def scores(self, shown: Any, prediction: Tensor, truth: Tensor, split: str) -> Scores:
-        """Return each sample's PSNR and relative error, and in a test a uniform medium's too."""
+        """Return a batch's ``psnr`` and ``relative_error`` in a dict, each as (values, mask) (B,).
+
+        Args:
+            shown: the batch's contents, which are not used.
+            prediction, truth: time anomalies (B, 1, pairs).
+            split: the set's name. Any but ``val`` adds a uniform medium's scores, ending in
+                ``_zero``.
+        """
         scores = metrics.accuracy(prediction, truth)
         if split != "val":
             of_one_speed = metrics.accuracy(0 * truth, truth)
@@ -126,25 +153,36 @@ class DirectForwardModule(TaskModule):
         return scores
 
     def kept_arrays(self, shown: dict[str, Tensor], prediction: Tensor) -> dict[str, Tensor]:
-        """Return the net's ``times`` (B, pairs) in s for a batch's maps, in a dict."""
+        """Return a dict of the net's ``times`` (B, pairs) in s, for a batch's dict of arrays.
+
+        The net is run anew on the batch's maps of ``speed``, and ``prediction`` is not used.
+        """
         return {"times": self.model(shown["speed"])}
 
     def examples(self, shown: Any, prediction: Tensor, truth: Tensor) -> dict[str, Tensor]:
-        """Return the first few samples' speeds, and the solver's and net's anomalies, by name."""
+        """Return a dict of the first few samples' ``medium``, ``solver`` and ``net``, to plot.
+
+        Args:
+            shown: the batch's dict of arrays, with the media's ``speed``.
+            prediction, truth: the net's and the solver's time anomalies (B, 1, pairs).
+        """
         arrays = {"medium": shown["speed"], "solver": truth[:, 0], "net": prediction[:, 0]}
         return {name: array[:N_EXAMPLES].float() for name, array in arrays.items()}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Plot the examples' media beside the solver's and the net's anomalies."""
+        """Return a figure of media and the solver's and net's anomalies, from `examples`' dict."""
         return anomaly_comparison(**examples)
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's scales and contrast range from the first training samples."""
+        """Set the model's scales and contrast range from a data module's first training batches."""
         _calibrate(self.model, data, self.scale)
 
 
 def _calibrate(model: Model, data: DataModule, sets_scales: bool) -> None:
-    """Set a model's contrast range, and if asked its scales, from the first training samples."""
+    """Set a model's contrast range in place, from a data module's first training samples.
+
+    If ``sets_scales``, it also sets the scales by which the net's times and speeds are divided.
+    """
     head = [batch.shown for batch in islice(data.batches("train"), CALIBRATION_BATCHES)]
     times, speed = (torch.cat([samples[name] for samples in head]) for name in ("times", "speed"))
     log_slowness = log_apparent_slowness(model.card.simulator, times)

@@ -54,18 +54,19 @@ class ImagingModule(TaskModule):
     """The base of tasks whose samples are scans from a built-in simulator. It scores images."""
 
     def estimates_for(self, cases: list[Case], prediction: Any) -> list[ImageEstimate]:
-        """Return an `ImageEstimate` for each of a batch's first ``cases``, from its prediction.
+        """Return a list of `ImageEstimate` for a batch's first ``cases``, from its prediction.
 
-        The list is empty for a task that makes no images.
+        A case is a simulated scan, and its estimate holds a map of slowness. The list is empty by
+        default, for a task that makes no images.
         """
         return []
 
     def count_fully_scored(self, batch: Batch) -> int:
-        """Return how many of a test batch's first samples get the scores that cost a solve."""
+        """Return how many of a test batch's first samples get the costly scores, such as misfit."""
         return int(np.sum(batch.address.indices < MOST_FULLY_SCORED))
 
     def calibrate(self, data: DataModule) -> None:
-        """Record the data's sensor layouts and instrument noise on the model's card."""
+        """Record a data module's sensor layouts and instrument noise on the model's card."""
         if isinstance(data.showing, ScanShowing) and isinstance(data.simulator, BaseSimulator):
             faults = data.showing.faults
             phantom = data.source.settings().get("phantom", {})
@@ -73,7 +74,13 @@ class ImagingModule(TaskModule):
             self.model.card = replace(self.model.card, layouts=layouts, noise=faults)
 
     def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
-        """Return a batch's scores and loss, and in a test the `PICTURE_SCORES` of its images."""
+        """Return a dict of a batch's per-sample scores and loss, in a test with `PICTURE_SCORES`.
+
+        Args:
+            batch: the whole `Batch`, with the simulated scans whose images are scored.
+            shown: its contents.
+            prediction, truth: what `answer` returned for them.
+        """
         task_scores = super().all_scores(batch, shown, prediction, truth)
         count = self.count_fully_scored(batch)
         if self.current_set == "val" or batch.cases is None or not count:
@@ -86,10 +93,10 @@ class ImagingModule(TaskModule):
         return self.stack_scores(rows, len(batch.counts)) | dict(task_scores)
 
     def stack_scores(self, rows: list[dict[str, float]], count: int) -> dict[str, Any]:
-        """Turn a dict of scores per sample into `Scores`: (values, mask) tensors by name.
+        """Turn a list of samples' dicts of scores into one dict of (values, mask) tensors.
 
-        The rows are those of the first samples of a batch of ``count``. The mask marks the values
-        that are present and finite.
+        The ``rows`` are those of the first samples of a batch of ``count``, which is each tensor's
+        length. The mask marks the values that are present and finite.
         """
         scores = {}
         for name in dict.fromkeys(name for row in rows for name in row):
@@ -101,7 +108,10 @@ class ImagingModule(TaskModule):
 
 
 def perturbation_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]:
-    """Return the PSNR and relative error of an estimate for a case, or {} for a uniform truth."""
+    """Return a dict of ``psnr`` and ``relative_error``, given a simulated scan and its estimate.
+
+    Both are of the slowness less its background. The dict is empty for a uniform truth.
+    """
     pair = case.simulator.perturbations(case.sample, estimate.medium)
     answer, truth = (torch.tensor(part).reshape(1, 1, -1) for part in pair)
     scores = metrics.accuracy(answer, truth) if truth.std() > 1e-7 else {}
@@ -109,9 +119,10 @@ def perturbation_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]
 
 
 def picture_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]:
-    """Return an estimate's SSIM, speed error, misfit and interval scores for a case, by name.
+    """Return a dict of an image's scores, given a simulated scan (``case``) and its ``estimate``.
 
-    The case's simulator may add scores of its own.
+    They are the SSIM, the speed error, the misfit of the picks, and any 90% interval's coverage and
+    width. The scan's simulator may add scores of its own.
     """
     simulator = case.simulator
     grid, slowness, _ = case.truth
@@ -132,9 +143,12 @@ def picture_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]:
 
 
 def _misfit(case: Case, answer: Medium, times: np.ndarray | None) -> float:
-    """Return the RMS gap between a case's picks and an answer's times (k, k), over the picks' RMS.
+    """Return the RMS gap between a simulated scan's picks and predicted ones, over the picks' RMS.
 
-    If the method gave no times, they are simulated through its answer.
+    Args:
+        case: the simulated scan.
+        answer: the estimated medium.
+        times: (k, k) the predicted times. If None, they are simulated through ``answer``.
     """
     acquisition, picks = case.measurement.acquisition, case.measurement.times
     if times is None:
@@ -146,7 +160,11 @@ def _misfit(case: Case, answer: Medium, times: np.ndarray | None) -> float:
 
 
 def _thinned_ring(ring: Acquisition, picks: np.ndarray) -> tuple[Acquisition, np.ndarray]:
-    """Keep at most `MISFIT_SENSORS` evenly spaced sensors of a ring, and the picks between them."""
+    """Thin a ring's acquisition and its picks (m,) to at most `MISFIT_SENSORS` even sensors.
+
+    Returns:
+        The smaller `Acquisition`, and the picks between its sensors in the order of its pairs.
+    """
     stride = math.ceil(len(ring.sensors) / MISFIT_SENSORS)
     thinned = replace(ring, sensors=ring.sensors[::stride])
     return thinned.with_picked_pairs(ring.table(picks)[::stride, ::stride])
@@ -155,14 +173,18 @@ def _thinned_ring(ring: Acquisition, picks: np.ndarray) -> tuple[Acquisition, np
 def _coverages(
     truth: np.ndarray, answer: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> dict[str, float]:
-    """Return the share of true values (p,) within a 90% interval, and at other levels, by name.
+    """Return a dict of the shares of true values within an interval, at 90% and at other levels.
 
     For another level, each side of the interval is stretched about ``answer`` as a normal
     distribution's would be.
+
+    Args:
+        truth, answer: (p,) the true and the estimated values.
+        low, high: (p,) the ends of the estimate's 90% interval.
     """
 
     def coverage_at(level: int) -> float:
-        """Return the share of true values within the interval at a level in per cent."""
+        """Return the share of true values within their interval, at a confidence ``level`` in %."""
         stretch = special.ndtri(0.5 + level / 200) / special.ndtri(0.95)
         least, most = (answer + stretch * (end - answer) for end in (low, high))
         return float(np.mean((least <= truth) & (truth <= most)))

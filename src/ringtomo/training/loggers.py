@@ -33,9 +33,9 @@ class Dashboard:
 
     @contextmanager
     def open(self, folder: Path, run: dict[str, Any]) -> Iterator[Logger]:
-        """Open a run's Lightning logger in its folder, for a ``with`` block.
+        """Open and yield a run's Lightning logger, which writes in ``folder``, for a ``with``.
 
-        ``run`` holds the run's ``id``, ``name``, ``sweep`` and ``settings``.
+        ``run`` is a dict of the run's ``id``, ``name``, ``sweep`` and ``settings``.
         """
         if self.kind == "wandb":
             with self._wandb_run(folder, run) as experiment:
@@ -52,9 +52,10 @@ class Dashboard:
 
     @contextmanager
     def _wandb_run(self, folder: Path, run: dict[str, Any]) -> Iterator[Any]:
-        """Start a wandb run for a ``with`` block, and finish it at the block's end.
+        """Start and yield a wandb run in ``folder`` for a ``with`` block, and finish it after.
 
-        Lightning's logger would leave it open for the next job.
+        ``run`` is a dict of its ``id``, ``name``, ``sweep`` and ``settings``. Lightning's logger
+        would leave it open for the next job.
         """
         import wandb
 
@@ -75,7 +76,7 @@ class Dashboard:
 
 
 def log_image(logger: Logger, name: str, path: Path, step: int) -> None:
-    """Send a PNG file to a wandb or TensorBoard logger, under a name and at a step."""
+    """Send the PNG file at ``path`` to a wandb or TensorBoard logger, under a name and a step."""
     if isinstance(logger, WandbLogger):
         logger.log_image(name, [str(path)], step)
     elif isinstance(logger, TensorBoardLogger):
@@ -83,13 +84,16 @@ def log_image(logger: Logger, name: str, path: Path, step: int) -> None:
 
 
 def log_summary(logger: Logger, metrics: Mapping[str, float]) -> None:
-    """Set a wandb logger's summary metrics, by which it ranks runs; ignore other loggers."""
+    """Put a dict of metrics in a wandb logger's summary, which ranks runs; skip other loggers."""
     if isinstance(logger, WandbLogger):
         logger.experiment.summary.update(dict(metrics))
 
 
 def log_result(logger: Logger, metrics: Mapping[str, float], step: int) -> None:
-    """Log a finished run's metrics to wandb's summary, or to TensorBoard's HParams table."""
+    """Send a finished run's dict of metrics to a logger, at a training ``step``.
+
+    They go to wandb's summary, or to TensorBoard's HParams table.
+    """
     log_summary(logger, metrics)
     if isinstance(logger, TensorBoardLogger):
         # Under names of their own, since HParams shows the last point of a curve.
@@ -99,7 +103,10 @@ def log_result(logger: Logger, metrics: Mapping[str, float], step: int) -> None:
 
 
 def _start_wandb(offline: bool, **options: Any) -> Any:
-    """Start and return a wandb run: online if wandb finds a login, unless ``offline``."""
+    """Start and return a wandb run: online if wandb finds a login, unless ``offline``.
+
+    The other keyword ``options`` go to `wandb.init`.
+    """
     import wandb
 
     if not (offline or wandb.setup().settings.mode == "offline"):

@@ -10,7 +10,10 @@ def squared_error(answer: Tensor, truth: Tensor) -> Tensor:
 
 
 def psnr(answer: Tensor, truth: Tensor) -> Tensor:
-    """Return each sample's PSNR (B,) in dB, with the range of its truth (B, ., .) as the peak."""
+    """Return the PSNR (B,) in dB of an answer against its truth, both (B, ., .).
+
+    The peak is the range of each sample's truth.
+    """
     peak = truth.amax(dim=(1, 2)) - truth.amin(dim=(1, 2))
     return 10 * torch.log10(peak.square() / squared_error(answer, truth))
 
@@ -26,9 +29,10 @@ def has_range(truth: Tensor) -> Tensor:
 
 
 def accuracy(answer: Tensor, truth: Tensor) -> dict[str, tuple[Tensor, Tensor]]:
-    """Return an answer's ``psnr`` and ``relative_error``, each as (values, mask) of shape (B,).
+    """Return a dict of the ``psnr`` and ``relative_error`` of an answer against its truth.
 
-    The mask leaves out the samples whose truth is uniform.
+    Both arguments are (B, ., .). Each score is (values, mask) of shape (B,), and the mask leaves
+    out the samples whose truth is uniform.
     """
     varies = has_range(truth)
     return {

@@ -55,7 +55,11 @@ class Muon(Optimizer):
         return loss
 
     def _orthogonal_step(self, weights: list[Any], group: dict[str, Any]) -> None:
-        """Update weights of one shape in place by their orthogonalised momentum, as one batch."""
+        """Update a list of weights of one shape in place, by their orthogonalised momentum.
+
+        ``group`` is the optimiser's parameter group, with the learning rate, momentum and weight
+        decay.
+        """
         directions = []
         for weight in weights:
             state = self.state[weight]
@@ -70,7 +74,10 @@ class Muon(Optimizer):
             weight.add_(update.reshape(weight.shape), alpha=-group["lr"] * size)
 
     def _adam_step(self, weights: list[Any], group: dict[str, Any]) -> None:
-        """Update biases and thin weights in place by Adam, at a parameter group's rate."""
+        """Update a list of biases and thin weights in place by Adam.
+
+        ``group`` is the optimiser's parameter group, with the learning rate.
+        """
         for weight in weights:
             if not self.state[weight]:
                 moments = {key: torch.zeros_like(weight) for key in ("mean", "square")}
@@ -86,7 +93,10 @@ class Muon(Optimizer):
 
 
 def orthogonalise(matrices: Tensor) -> Tensor:
-    """Return matrices (B, m, n) with singular values near one, by five Newton–Schulz steps."""
+    """Return the given matrices (B, m, n) with their singular values brought near one.
+
+    It takes five Newton–Schulz steps.
+    """
     tall = matrices.shape[1] > matrices.shape[2]
     x = matrices.mT if tall else matrices
     x = x / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)

@@ -56,21 +56,28 @@ class RingModule(ImagingModule):
             )
 
     def given(self, batch: Batch) -> RingBatch:
-        """Return a batch's contents as a `RingBatch` in the model's precision."""
+        """Return a `Batch`'s anomalies and perturbations as a `RingBatch`, in the model's dtype."""
         if not (isinstance(batch.shown, list | tuple) and len(batch.shown) == 2):
             raise InputError(f"{type(self).__name__} takes batches of (anomaly, perturbation).")
         return RingBatch(*(array.to(self.model.delay_scale.dtype) for array in batch.shown))
 
     def input_and_target(self, shown: RingBatch) -> tuple[Tensor, Tensor]:
-        """Return a ring batch as (input, target), in the order that the task needs."""
+        """Return a `RingBatch` as two tensors, the net's input and its target.
+
+        They are the time anomalies (B, N, N) and the slowness perturbations (B, N, N_ρ), or the
+        reverse for the forward task.
+        """
         return shown[::-1] if self.task == "forward" else shown
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:
-        """Return the baseline methods' predictions for an input, by name; by default none."""
+        """Return a dict of baseline methods' predictions for the net's input; by default empty."""
         return {}
 
     def answer(self, shown: RingBatch) -> tuple[Answer, Tensor]:
-        """Run the model on a ring batch, and return its `Answer` and the target."""
+        """Run the model on a `RingBatch`, and return (its `Answer`, the target tensor).
+
+        The answer holds the predicted values, and the half-width of any 90% interval.
+        """
         given, truth = self.input_and_target(shown)
         prediction = self.model.with_interval(given)
         if prediction.values.shape != truth.shape:
@@ -81,18 +88,28 @@ class RingModule(ImagingModule):
         return prediction, truth
 
     def losses(self, prediction: Answer, truth: Tensor) -> Tensor:
-        """Return the loss between prediction and truth, both divided by the output's scale."""
+        """Return the loss (B,) of a prediction against its truth, both over the output's scale."""
         scale = self.model.delay_scale if self.task == "forward" else self.model.perturbation_scale
         return self.loss(prediction.values / scale, truth / scale)
 
     def training_losses(self, shown: RingBatch) -> Tensor:
-        """Return a batch's training loss, by the net's own ``training_loss`` if it has one."""
+        """Return the training loss of a `RingBatch`, for each sample (B,) or as their mean.
+
+        It is the net's own ``training_loss`` if it has one.
+        """
         if hasattr(self.model.net, "training_loss"):
             return self.model.encoder.training_loss(self.model, *self.input_and_target(shown))
         return super().training_losses(shown)
 
     def scores(self, shown: RingBatch, prediction: Answer, truth: Tensor, split: str) -> Scores:
-        """Return each sample's PSNR and relative error, and in a test the baselines' too."""
+        """Return a batch's ``psnr`` and ``relative_error`` in a dict, each as (values, mask) (B,).
+
+        Args:
+            shown: the batch's anomalies and perturbations.
+            prediction, truth: the model's answer, and its target.
+            split: the set's name. Any but ``val`` adds the baselines' scores, such as
+                ``psnr_zero``.
+        """
         scores = metrics.accuracy(prediction.values, truth)
         if split == "val":
             return scores
@@ -103,12 +120,19 @@ class RingModule(ImagingModule):
         return scores
 
     def kept_arrays(self, shown: RingBatch, prediction: Answer) -> dict[str, Tensor]:
-        """Return the prediction as ``answer``, with any interval's ``low`` and ``high``."""
+        """Return a dict of a prediction's ``answer``, and any 90% interval's ``low`` and ``high``.
+
+        Each is a tensor (B, ., .). The batch's contents, ``shown``, are not used.
+        """
         ends = zip(("low", "high"), prediction.bounds(), strict=False)
         return {"answer": prediction.values, **dict(ends)}
 
     def examples(self, shown: RingBatch, prediction: Answer, truth: Tensor) -> dict[str, Tensor]:
-        """Return the first few samples' input, truth, prediction and baselines, by name."""
+        """Return a dict of tensors to plot, given a `RingBatch`, its prediction and its truth.
+
+        It holds the first few samples' input (``given``), ``truth`` and ``answer``, with any 90%
+        interval's ends and the baselines' predictions.
+        """
         given = self.input_and_target(shown)[0][:N_EXAMPLES]
         arrays = {"given": given, "truth": truth, **self.kept_arrays(shown, prediction)}
         arrays |= self.other_answers(given)
@@ -122,9 +146,9 @@ class RingModule(ImagingModule):
         )
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
-        """Set the model's scales and contrast range from a batch of training samples.
+        """Set the model's scales and contrast range from ``train``, a batch of training samples.
 
-        ``val`` is for subclasses that tune on validation samples.
+        ``val``, a batch of validation samples, is for subclasses that tune on them.
         """
         anomaly, perturbation = train
         if not metrics.has_range(perturbation).any() or not anomaly.any():
@@ -150,7 +174,10 @@ class RingModule(ImagingModule):
             self.trainer.should_stop |= not self.learns
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Tensor:
-        """Return the model's predictions for a batch, which may also be its input alone."""
+        """Return the tensor that the model predicts for a batch, which may be its input alone.
+
+        The indices of the batch and of its loader are not used.
+        """
         if isinstance(batch, Batch):
             return super().predict_step(batch, batch_idx).values[batch.counts > 0]
         arrays = [batch] if isinstance(batch, Tensor) else list(batch)
@@ -159,7 +186,7 @@ class RingModule(ImagingModule):
             return self.model(given)
 
     def _first_batches(self, loader: Iterable[Any]) -> RingBatch:
-        """Concatenate a loader's first few batches into one `RingBatch` on the CPU."""
+        """Join a loader's first few batches into one `RingBatch` (anomaly, perturbation) on CPU."""
         shown = [
             item.finish_on_device().shown if isinstance(item, Batch) else item
             for item in islice(loader, CALIBRATION_BATCHES)
@@ -191,26 +218,40 @@ class InverseModule(RingModule):
 
     @property
     def epsilon(self) -> float | None:
-        """FBP's damping ε for the set being evaluated, or None if there is no fair one."""
+        """Filtered back-projection's damping ε for the current set, or None if none is fair."""
         return self._epsilons.get(self.current_set, self.model.card.fbp_epsilon)
 
     def setup(self, stage: str) -> None:
-        """Set up as any task, and before a test choose FBP's ε for each test set."""
+        """Set up for Lightning's ``stage``, and for a test tune the baseline on each test set.
+
+        What is tuned is the damping ε of filtered back-projection.
+        """
         super().setup(stage)
         tests = self.our_data.tests if self.our_data and stage == "test" else {}
         self._epsilons = {name: self._epsilon_for(data) for name, data in tests.items()}
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:
-        """Return FBP's perturbations for anomalies (B, N, N) as ``fbp``, or {} with no ε."""
+        """Return a dict of the filtered back-projection (B, N, N_ρ) of time anomalies (B, N, N).
+
+        Its one key is ``fbp``. It is empty if the current set has no fair damping ε.
+        """
         return {} if self.epsilon is None else {"fbp": self._fbp(given, self.epsilon)}
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
-        """Set the scales and contrast from a training batch, and FBP's ε from a validation one."""
+        """Calibrate the model on a batch of training samples and a batch of validation samples.
+
+        The first sets its scales and contrast range, and the second the damping ε of its baseline,
+        filtered back-projection.
+        """
         super().calibrate_on(train, val)
         self.model.card = replace(self.model.card, fbp_epsilon=self._best_epsilon(val))
 
     def estimates_for(self, cases: list[Case], prediction: Answer) -> list[ImageEstimate]:
-        """Convert the predicted perturbations to an `ImageEstimate` for each of ``cases``."""
+        """Convert a batch's prediction to a list of `ImageEstimate`, one for each of ``cases``.
+
+        The cases are the batch's first simulated scans. An estimate holds the whole slowness on a
+        square grid, with any 90% interval.
+        """
         fields = torch.stack([prediction.values, *prediction.bounds()], dim=1)[: len(cases)]
         estimates = []
         for case, case_fields in zip(cases, fields.float().numpy(force=True), strict=True):
@@ -219,15 +260,18 @@ class InverseModule(RingModule):
         return estimates
 
     def facts(self) -> dict[str, Any]:
-        """Return the parameter count and FBP's ε for each test set, for ``metrics.json``."""
+        """Return a dict of the model's count of parameters, and each test set's ``fbp_epsilon``.
+
+        That is the damping of filtered back-projection. They go into ``metrics.json``.
+        """
         epsilons = {"test": self.model.card.fbp_epsilon} | self._epsilons
         named = {name.replace("test", "fbp_epsilon", 1): value for name, value in epsilons.items()}
         return super().facts() | {name: value for name, value in named.items() if value}
 
     def _epsilon_for(self, data: DataModule) -> float | None:
-        """Return FBP's ε for a data module, tuned on its validation samples if it has any.
+        """Return filtered back-projection's damping ε, tuned on a data module's validation set.
 
-        With none, return training's ε if the noise is the same, and otherwise None.
+        With no such set, return training's ε if the noise is the same, and otherwise None.
         """
         if "val" in data.splits:
             return self._best_epsilon(self._first_batches(islice(data.batches("val"), 2)))
@@ -236,18 +280,21 @@ class InverseModule(RingModule):
         return self.model.card.fbp_epsilon if is_alike else None
 
     def _best_epsilon(self, val: RingBatch) -> float:
-        """Return the ε that gives FBP the best mean PSNR on a batch of validation samples."""
+        """Return filtered back-projection's best damping ε, by mean PSNR on a validation batch."""
         anomaly, truth = (array[: self.tuning_samples] for array in val)
 
         def score(epsilon: float) -> float:
-            """Return FBP's mean PSNR on those validation samples at an ε."""
+            """Return filtered back-projection's mean validation PSNR at the damping ``epsilon``."""
             scores = metrics.psnr(self._fbp(anomaly, epsilon), truth)
             return float(scores[metrics.has_range(truth)].mean())
 
         return float(max(_EPSILONS, key=score))
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Plot the examples' data, truth, FBP and net images, error, and any interval."""
+        """Return a figure of data, true and estimated images and error, from `examples`' dict.
+
+        It shows filtered back-projection beside the net, and the half-width of any 90% interval.
+        """
         truth = examples["truth"]
         answers = {"FBP": examples["fbp"]} if "fbp" in examples else {}
         answers["net" if self.learns else "FBP"] = examples["answer"]
@@ -261,7 +308,10 @@ class InverseModule(RingModule):
         return ring_comparison({"data": examples["given"]}, columns, captions)
 
     def _fbp(self, anomaly: Tensor, epsilon: float) -> Tensor:
-        """Return FBP's perturbations (B, N, N_ρ) for anomalies (B, N, N) at a damping ε."""
+        """Return the filtered back-projection (B, N, N_ρ) of time anomalies (B, N, N).
+
+        ``epsilon`` is its damping. The result is the slowness perturbation, on the polar grid.
+        """
         fbp = self._baseline[0].to(anomaly.device)
         fbp.epsilon.fill_(epsilon)
         return fbp(anomaly.float())
@@ -275,13 +325,21 @@ class FBPModule(InverseModule):
     baselines = MappingProxyType({"zero": "all-zero"})
 
     def answer(self, shown: RingBatch) -> tuple[Answer, Tensor]:
-        """Return FBP's `Answer` for a ring batch at the current set's ε, and the truth."""
+        """Image a `RingBatch` by filtered back-projection, and return (`Answer`, truth).
+
+        The answer's values and the truth are slowness perturbations (B, N, N_ρ). The damping ε is
+        the current set's.
+        """
         if self.epsilon is None:
             return super().answer(shown)
         return Answer(self._fbp(shown.anomaly, self.epsilon).to(shown.anomaly)), shown.perturbation
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
-        """Choose ε on a validation batch, and store it as the FBP net's one parameter."""
+        """Fit filtered back-projection, given a training batch and a validation batch.
+
+        The first sets the contrast range. The second chooses the damping ε, which is stored as the
+        net's one parameter.
+        """
         super().calibrate_on(train, val)
         self.model.net.load_state_dict({"epsilon": torch.tensor(self.model.card.fbp_epsilon)})
 
@@ -295,7 +353,10 @@ class ForwardModule(RingModule):
     task = "forward"
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Plot the examples' media, the solver's and the net's anomalies, and their difference."""
+        """Return a figure of media and the solver's and net's anomalies, from `examples`' dict.
+
+        It also shows their difference.
+        """
         given, truth, answer = (examples[key] for key in ("given", "truth", "answer"))
         errors = metrics.relative_error(torch.from_numpy(answer), torch.from_numpy(truth))
         return ring_comparison(

@@ -59,7 +59,10 @@ class ScanModule(ImagingModule):
         return {}
 
     def given(self, batch: Batch) -> list[Case]:
-        """Return a batch's simulated scans as a list of `Case`; raise InputError if it has none."""
+        """Return a batch's simulated scans as a list of `Case`, each a measurement with its truth.
+
+        Raises InputError if it has none.
+        """
         if batch.cases is None:
             raise InputError(
                 "This model takes scans, which these batches do not hold; use one of our data "
@@ -68,17 +71,32 @@ class ScanModule(ImagingModule):
         return batch.cases()
 
     def estimates_for(self, cases: list[Case], prediction: Any) -> list[ImageEstimate]:
-        """Return the prediction's `ImageEstimate` for each of a batch's first ``cases``."""
+        """Return a list of the prediction's `ImageEstimate` for each of a batch's first ``cases``.
+
+        A case is a simulated scan, and its estimate holds a map of slowness with any 90% interval.
+        """
         return prediction.estimates[: len(cases)]
 
     def scores(self, shown: list[Case], prediction: Any, truth: Any, split: str) -> Scores:
-        """Return the PSNR and relative error of each case's estimate, as `Scores`."""
+        """Return a batch's ``psnr`` and ``relative_error`` in a dict, each as (values, mask) (B,).
+
+        Args:
+            shown: the batch's simulated scans.
+            prediction: holds an estimate for each.
+            truth, split: not used.
+        """
         return self.stack_scores(
             list(map(perturbation_scores, shown, prediction.estimates)), len(shown)
         )
 
     def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
-        """Return all of a batch's scores, and in a test those of any baseline methods too."""
+        """Return a dict of all a batch's per-sample scores, in a test with any baselines' too.
+
+        Args:
+            batch: the whole `Batch`, whose first scans the baseline methods image.
+            shown: its contents.
+            prediction, truth: what `answer` returned for them.
+        """
         scores = dict(super().all_scores(batch, shown, prediction, truth))
         if self.baselines and self.current_set != "val":
             cases = ScanModule.given(self, batch)[: self.count_fully_scored(batch)]
@@ -86,7 +104,11 @@ class ScanModule(ImagingModule):
         return scores
 
     def kept_arrays(self, shown: list[Case], prediction: Any) -> dict[str, np.ndarray]:
-        """Return the cases' maps (B, ...) of ``speed``, and any interval's ``low`` and ``high``."""
+        """Return a dict of speed maps (B, ...), given some simulated scans and their prediction.
+
+        It holds ``speed``, and any 90% interval's ``low`` and ``high``. They are on the true grid,
+        in the simulator's unit, with NaN outside the object.
+        """
         # The bounds are reversed, because the greatest slowness is the least speed.
         rows = [
             [
@@ -98,32 +120,46 @@ class ScanModule(ImagingModule):
         return dict(zip(("speed", "low", "high"), np.swapaxes(rows, 0, 1), strict=False))
 
     def examples(self, shown: list[Case], prediction: Any, truth: Any) -> dict[str, np.ndarray]:
-        """Return the first few cases' true and predicted speeds, with any interval, by name."""
+        """Return a dict of true and predicted speed maps for a batch's first few simulated scans.
+
+        Args:
+            shown: the batch's simulated scans.
+            prediction: holds an estimate for each.
+            truth: not used, since the scans hold it.
+
+        Returns:
+            ``true_speed``, ``speed``, and any 90% interval's ``low`` and ``high``.
+        """
         cases = shown[:N_EXAMPLES]
         truths = np.array([case.simulator.speed / case.truth.slowness for case in cases], "f4")
         return {"true_speed": truths} | ScanModule.kept_arrays(self, cases, prediction)
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Plot the examples' true and predicted speeds, and any interval's width."""
+        """Return a figure of true and predicted speeds, given the dict of maps from `examples`.
+
+        It also shows the width of any 90% interval.
+        """
         widths = examples["high"] - examples["low"] if "low" in examples else None
         return map_comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
 
     def setup(self, stage: str) -> None:
-        """Have every batch of the data module bring its cases, then set up as any task."""
+        """Have every batch bring its simulated scans, then set up for Lightning's ``stage``."""
         if self.our_data:
             self.our_data.with_cases = True
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
-        """Record the data's layouts and noise, and have every batch bring its cases."""
+        """Record a data module's sensor layouts and noise, and have its batches bring scans."""
         super().calibrate(data)
         data.with_cases = True
 
 
 def estimate_with(method: Method, case: Case) -> ImageEstimate:
-    """Image a case with a method as `reconstruct` would, and return an `ImageEstimate`.
+    """Image a simulated scan (a `Case`) with an imaging method, as `reconstruct` would.
 
-    The estimate is on the true grid, in the simulator's units.
+    Returns:
+        An `ImageEstimate` in the simulator's units: the slowness on the true grid, the predicted
+        times (k, k) and any 90% interval.
     """
     acquisition, errors = case.measurement.acquisition, case.measurement.errors
     sensors, corners = acquisition.sensors, acquisition.corners
@@ -152,7 +188,10 @@ def estimate_with(method: Method, case: Case) -> ImageEstimate:
 
 
 def _baseline_scores(case: Case) -> dict[str, float]:
-    """Return a case's scores for the iterative method and a uniform medium, with suffixes."""
+    """Image a simulated scan iteratively and as one uniform speed; return a dict of both's scores.
+
+    The names end in ``_iterative`` and ``_zero``.
+    """
     measurement, grid = case.measurement, case.truth.grid
     slowness = np.median(measurement.times / measurement.acquisition.lengths)
     estimates = {
@@ -167,7 +206,10 @@ def _baseline_scores(case: Case) -> dict[str, float]:
 
 
 def _speed_on_true_grid(case: Case, medium: Medium) -> np.ndarray:
-    """Return a medium's speed on a case's true grid, in the simulator's unit; NaN outside."""
+    """Return a medium's speed as an array on the true grid of a simulated scan, ``case``.
+
+    It is in the simulator's unit, with NaN outside the object.
+    """
     grid, slowness, _ = case.truth
     nan_outside = 0 * slowness
     return (case.simulator.speed / medium.at(grid.nodes) + nan_outside).astype(np.float32)

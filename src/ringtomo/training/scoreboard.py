@@ -25,7 +25,7 @@ class Scoreboard:
         self._batches: list[tuple[str, np.ndarray, Tensor, dict[str, Any]]] = []
 
     def add(self, name: str, batch: Batch, scores: Scores) -> None:
-        """Record a batch's per-sample scores under the name of its evaluation set."""
+        """Record a dict of per-sample scores for a batch, under the name of its evaluation set."""
         columns = {}
         for score, entry in scores.items():
             values, mask = entry if isinstance(entry, tuple) else (entry, True)
@@ -33,7 +33,7 @@ class Scoreboard:
         self._batches.append((name, batch.address.indices, batch.counts, columns))
 
     def collect(self) -> dict[str, Rows]:
-        """Return each set's per-sample scores from all ranks, by name, and clear the record.
+        """Return all ranks' scores as ``{set: {sample index: {score: value}}}``, and clear them.
 
         Every rank must call it.
         """
@@ -57,7 +57,10 @@ class Scoreboard:
 
 
 def means(rows: Rows) -> dict[str, float]:
-    """Return each score's mean over the samples that have it, from per-sample rows."""
+    """Turn rows ``{sample index: {score: value}}`` into a dict of each score's mean.
+
+    A sample that lacks a score does not count towards it.
+    """
     columns = defaultdict(list)
     for row in rows.values():
         for name, value in row.items():
@@ -66,7 +69,7 @@ def means(rows: Rows) -> dict[str, float]:
 
 
 def from_all_ranks(local: Any) -> list[Any]:
-    """Gather one object from every rank, and return them as a list in the ranks' order."""
+    """Return a list of every rank's object in the ranks' order, given this rank's, ``local``."""
     if not (torch.distributed.is_available() and torch.distributed.is_initialized()):
         return [local]
     gathered = [None] * torch.distributed.get_world_size()
@@ -76,7 +79,10 @@ def from_all_ranks(local: Any) -> list[Any]:
 
 
 def per_sample(values: Tensor, batch: Batch) -> Tensor:
-    """Return one value per sample (B,), by repeating a batch's mean or averaging (B, ...)."""
+    """Return a tensor of losses or scores as one value (B,) for each sample of a ``batch``.
+
+    A scalar is repeated, and values (B, ...) are averaged over their other axes.
+    """
     if not isinstance(values, Tensor) or values.shape[:1] not in ((), batch.counts.shape):
         raise InputError("A loss or score must be a tensor: a mean, or one value for each sample.")
     return values.flatten(1).mean(1) if values.ndim > 1 else values.expand_as(batch.counts)

@@ -128,7 +128,10 @@ class TaskModule(LightningModule):
     # What a task fills in. ``shown`` is what the data's `Showing` made of a batch.
 
     def given(self, batch: Batch) -> Any:
-        """Return the contents of a `Batch` that the task's other methods get as ``shown``."""
+        """Return the part of a `Batch` that the task works on: by default, its augmented samples.
+
+        The task's other methods get it as ``shown``.
+        """
         return batch.shown
 
     def answer(self, shown: Any) -> tuple[Any, Any]:
@@ -139,7 +142,7 @@ class TaskModule(LightningModule):
         raise InputError(f"{type(self).__name__} has no method `answer`; use a subclass with one.")
 
     def losses(self, prediction: Any, truth: Any) -> Tensor:
-        """Return the loss of a prediction against its truth, for each sample or as their mean."""
+        """Return the loss of a prediction against its truth: one per sample (B,), or their mean."""
         return self.loss(prediction, truth)
 
     def training_losses(self, shown: Any) -> Tensor:
@@ -150,39 +153,52 @@ class TaskModule(LightningModule):
         return self.losses(*self.answer(shown))
 
     def scores(self, shown: Any, prediction: Any, truth: Any, split: str) -> Scores:
-        """Return a prediction's per-sample scores by name, without the loss; by default none.
+        """Return a dict of per-sample scores (B,) for a batch, without the loss; by default empty.
 
-        ``split`` is ``val``, ``test`` or ``test/NAME``.
+        Args:
+            shown: the batch's contents.
+            prediction, truth: what `answer` returned for them.
+            split: the set's name, ``val``, ``test`` or ``test/NAME``.
         """
         return {}
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
-        """Turn the means of a split's scores into its metrics; by default they are the same.
+        """Turn a dict of a set's mean scores into its dict of metrics; by default the same.
 
         Override it for a metric that is no plain mean.
         """
         return means
 
     def kept_arrays(self, shown: Any, prediction: Any) -> Mapping[str, Any]:
-        """Return a prediction as named arrays (B, ...) to save, with the ends of any interval."""
+        """Return a dict of arrays (B, ...) to save, given a batch's contents and its prediction.
+
+        They include the ends of any 90% interval. By default there is only ``answer``, the
+        prediction.
+        """
         return {"answer": prediction}
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> Mapping[str, Any]:
-        """Return named arrays or tensors of a batch's first few samples, for `figure`."""
+        """Return a dict of arrays to plot, given a batch's contents, its prediction and its truth.
+
+        They are of the first few samples, and go to `figure`. By default there are none.
+        """
         return {}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Plot the arrays from `examples`, and return the matplotlib figure."""
+        """Plot a dict of arrays from `examples`, and return the matplotlib figure."""
         raise NotImplementedError
 
     def calibrate(self, data: DataModule) -> None:
-        """Set from the data what gradient descent does not learn, such as the model's scales.
+        """Set from a data module what gradient descent does not learn, such as the model's scales.
 
         It must give the same result on every rank.
         """
 
     def facts(self) -> dict[str, float]:
-        """Return numbers about the model itself, such as its parameters, for ``metrics.json``."""
+        """Return a dict of the model's own numbers, by default its count of ``parameters``.
+
+        They go into ``metrics.json``.
+        """
         return {"parameters": sum(weight.numel() for weight in self.model.parameters())}
 
     # Lightning's hooks.
@@ -192,7 +208,7 @@ class TaskModule(LightningModule):
         return self.model(given)
 
     def setup(self, stage: str) -> None:
-        """Before a fit, put the model in training mode, and calibrate it on the data module."""
+        """If Lightning's ``stage`` is "fit", put the model in training mode and calibrate it."""
         if stage == "fit":
             self.model.train()  # a loaded one comes in evaluation mode
         if stage == "fit" and self.our_data:
@@ -200,7 +216,7 @@ class TaskModule(LightningModule):
             self.trainer.should_stop |= not self.learns
 
     def configure_optimizers(self) -> Any:
-        """Build the optimiser, and any learning-rate scheduler, in the form Lightning takes."""
+        """Return a new optimiser, or Lightning's dict of it and its learning-rate scheduler."""
         optimizer = self.make_optimizer(self.parameters())
         if self.make_scheduler is None:
             return optimizer
@@ -209,7 +225,7 @@ class TaskModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, **options}}
 
     def on_load_checkpoint(self, content: dict[str, Any]) -> None:
-        """Keep NAdam's ``mu_product`` states from a checkpoint, for `on_train_start`."""
+        """Keep NAdam's ``mu_product`` states from a checkpoint's dict, for `on_train_start`."""
         states = (content.get("optimizer_states") or [{"state": {}}])[0]["state"]
         self._mu_products = {k: s["mu_product"] for k, s in states.items() if "mu_product" in s}
 
@@ -225,7 +241,10 @@ class TaskModule(LightningModule):
             optimizer.state[weights[index]]["mu_product"] = product
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
-        """Return this rank's loss for a batch, weighted so that DDP gives the global mean."""
+        """Return this rank's scalar loss for a batch, weighted so that DDP gives the global mean.
+
+        ``batch_idx`` is not used.
+        """
         batch = self.as_batch(batch, "train")
         losses = per_sample(self.training_losses(self.given(batch)), batch)
         # DDP averages over ranks; this makes that the mean over the global batch, however split.
@@ -237,22 +256,33 @@ class TaskModule(LightningModule):
         return loss
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
-        """Step a learning-rate scheduler, except ReduceLROnPlateau, which validation steps."""
+        """Step a learning-rate scheduler, unless it is a ReduceLROnPlateau; ``metric`` is unused.
+
+        That kind is stepped at the end of validation.
+        """
         if not isinstance(scheduler, ReduceLROnPlateau):
             scheduler.step()
 
     def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
-        """Predict a validation batch, and record its per-sample scores."""
+        """Predict a validation batch and record its scores, given its index and its loader's."""
         self._evaluate(f"val/{dataloader_idx}" if dataloader_idx else "val", batch, batch_idx)
 
     def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        """Predict a test batch, record its scores, and return an `Evaluated` for the callbacks."""
+        """Predict a test batch and record its scores, given its index and its loader's.
+
+        Returns:
+            An `Evaluated` for the callbacks: the set's name, the batch, its contents and the
+            prediction.
+        """
         name = f"test/{dataloader_idx}" if dataloader_idx else "test"
         name = list(self.our_data.tests)[dataloader_idx] if self.our_data else name
         return self._evaluate(name, batch, batch_idx)
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        """Return the model's prediction for a batch, in full precision and with fixed draws."""
+        """Return the model's prediction for a batch, in full precision and with fixed draws.
+
+        The indices of the batch and of its loader are not used.
+        """
         _, (prediction, _) = self._predict("test", self.as_batch(batch, "test"))
         return prediction
 
@@ -294,12 +324,21 @@ class TaskModule(LightningModule):
         return Batch(batch, torch.ones(count, device=self.device), count * ranks, address)
 
     def examples_of(self, name: str, batch: Batch) -> dict[str, np.ndarray]:
-        """Predict a batch of the named set, and return its `examples` as NumPy arrays."""
+        """Predict a batch of the set called ``name``; return a dict of NumPy arrays to plot.
+
+        They are the task's `examples`, of the first few samples.
+        """
         shown, answer = self._predict(name, batch)
         return as_numpy(self.examples(shown, *answer))
 
     def all_scores(self, batch: Batch, shown: Any, prediction: Any, truth: Any) -> Scores:
-        """Return the `scores` of a batch of the current set, together with its ``loss``."""
+        """Return a dict of a batch's per-sample scores (B,) in the current set, with its ``loss``.
+
+        Args:
+            batch: the whole `Batch`, for subclasses.
+            shown: its contents.
+            prediction, truth: what `answer` returned for them.
+        """
         scores = self.scores(shown, prediction, truth, self.current_set)
         losses = self.losses(prediction, truth)
         return scores if losses is None else {**scores, "loss": losses}
@@ -319,9 +358,12 @@ class TaskModule(LightningModule):
             return shown, self.answer(shown)
 
     def _evaluate(self, name: str, batch: Any, batch_idx: int) -> Evaluated:
-        """Predict and score a batch of the named set, and return an `Evaluated`.
+        """Predict and score batch number ``batch_idx`` of the set called ``name``.
 
         The first batch's examples are kept in ``pictured``.
+
+        Returns:
+            An `Evaluated`: the set's name, the batch, its contents and the prediction.
         """
         batch = self.as_batch(batch, name)
         shown, answer = self._predict(name, batch)
@@ -332,7 +374,7 @@ class TaskModule(LightningModule):
         return Evaluated(name, batch, shown, answer[0])
 
     def _metrics(self, sets: dict[str, Rows]) -> dict[str, float]:
-        """Reduce each set's per-sample scores to metrics named ``set/score``, and return them.
+        """Reduce each set's per-sample scores to a dict of floats, by the name ``set/score``.
 
         It also restarts the numbering of a plain loader's samples.
         """

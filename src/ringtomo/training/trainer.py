@@ -82,12 +82,12 @@ class _AtomicIO(TorchCheckpointIO):
     def save_checkpoint(
         self, content: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
-        """Write a checkpoint's dictionary to a path atomically."""
+        """Write a checkpoint's dictionary to a path atomically; ``storage_options`` is not used."""
         checkpoint.write(content, Path(path))
 
 
 def _cluster_plugins() -> list[Any]:
-    """Return the plugins that keep Lightning from reading SLURM's variables; [] outside SLURM.
+    """Return a list of plugins that keep Lightning from reading SLURM's variables, if any are set.
 
     By then the ranks are known, in torch's own variables.
     """

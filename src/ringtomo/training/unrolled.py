@@ -37,7 +37,12 @@ class UnrolledModule(ScanModule):
     usual_encoder = "unrolled"
 
     def answer(self, shown: list[Case]) -> tuple[_UnrolledPrediction, list[Tensor]]:
-        """Run the net on some cases; return its prediction, and each one's truth and weights."""
+        """Run the unrolled net on a list of simulated scans, and return (prediction, truths).
+
+        The prediction is an `_UnrolledPrediction`: each scan's maps (stages, c, ...), its contrast
+        and, outside training, its estimate. Each truth (2, ...) holds a scan's relative speed, and
+        each node's weight in the loss.
+        """
         problems = self._problems(shown)
         answers = self.model((problems, [case.view for case in shown]))
         estimates = []
@@ -49,11 +54,15 @@ class UnrolledModule(ScanModule):
         return _UnrolledPrediction(answers, contrasts, estimates), truths
 
     def losses(self, prediction: _UnrolledPrediction, truth: list[Tensor]) -> Tensor:
-        """Return each sample's loss (B,), over all of its stages and its interval."""
+        """Return each sample's loss (B,), given the net's prediction and a list of their truths.
+
+        It covers all the net's stages, and any 90% interval. Each truth (2, ...) holds the relative
+        speed, and each node's weight.
+        """
         return torch.stack(list(map(self._loss, prediction.answers, prediction.contrasts, truth)))
 
     def _loss(self, answer: Tensor, contrast: float, truth: Tensor) -> Tensor:
-        """Return one sample's scalar loss: all stages' speed error, plus the interval's pinball.
+        """Return one sample's scalar loss: all stages' speed error, and any 90% interval's loss.
 
         Args:
             answer: the net's maps (stages, c, ...).
@@ -72,7 +81,7 @@ class UnrolledModule(ScanModule):
         return loss + pinball / (miss.abs().mean() + 1e-3)
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's layouts, noise and ranges of contrast from the first training samples."""
+        """Set the model's layouts, noise and contrast ranges from a data module's first batches."""
         super().calibrate(data)
         first_batches = islice(data.batches("train"), CALIBRATION_BATCHES)
         cases = [case for batch in first_batches for case in self.given(batch)]
@@ -88,15 +97,19 @@ class UnrolledModule(ScanModule):
         self.model.card = replace(self.model.card, contrast=perturbation_range)
 
     def _problems(self, cases: list[Case]) -> list[UnrolledProblem]:
-        """Return the `UnrolledProblem` of each case's measurement."""
+        """Turn a list of simulated scans into the net's inputs, a list of `UnrolledProblem`.
+
+        Each holds a scan's picks and geometry, on the net's grid.
+        """
         return [make_problem(self.model, case.measurement) for case in cases]
 
 
 def _truth_and_weight(case: Case, problem: UnrolledProblem) -> np.ndarray:
-    """Return a case's true relative speed and loss weight, as (2, ...) on a problem's grid.
+    """Return a simulated scan's true relative speed and loss weight, stacked as (2, ...).
 
-    The speed is over the scan's typical one. What lies beyond the object has a small weight, but
-    not zero, since the next stage's rays may pass there.
+    ``case`` is the scan, and the maps are on the grid of ``problem``, the unrolled net's input for
+    it. The speed is over the scan's typical one. What lies beyond the object has a small weight,
+    but not zero, since the next stage's rays may pass there.
     """
     grid, slowness, _ = case.simulator.extended_truth(case.sample)
     nodes = problem.grid.nodes
@@ -107,6 +120,10 @@ def _truth_and_weight(case: Case, problem: UnrolledProblem) -> np.ndarray:
 
 
 def _to_estimate(problem: UnrolledProblem, maps: np.ndarray) -> ImageEstimate:
-    """Convert one stage's maps (c, ...), a picture and any interval, to an `ImageEstimate`."""
+    """Convert one stage's maps (c, ...) for an `UnrolledProblem` to an `ImageEstimate`.
+
+    The first map is the picture, and any others are the logs of how far its 90% interval reaches on
+    each side. The estimate holds the slowness, and that interval's ends.
+    """
     picture, *log_reaches = maps
     return ImageEstimate(problem.medium(picture), bounds=problem.bounds(picture, log_reaches))

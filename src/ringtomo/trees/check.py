@@ -76,12 +76,17 @@ class PhysicsFit(NamedTuple):
 def fit_physics(
     speed: np.ndarray, outline: np.ndarray, acquisition: Acquisition, picks: np.ndarray
 ) -> PhysicsFit:
-    """Fit sound wood's slowness, the grain and the delays to picks, by Gauss-Newton steps.
+    """Fit sound wood's slowness, its anisotropy and the delays to picks, by Gauss-Newton steps.
 
     Args:
         speed: (n, n) the net's map from -1 to 1, relative to sound wood. It is held fixed.
         outline: (m, 2) the bark.
+        acquisition: the k sensors, and the pairs that are timed.
         picks: (k, k) with NaN where there is none.
+
+    Returns:
+        A `PhysicsFit`: those parameters, the times (k, k) that they predict, and those times'
+        errors.
     """
     nodes = _GRID.nodes
     band = 1.5 * _GRID.spacing
@@ -89,6 +94,10 @@ def fit_physics(
     relative_slowness = np.where(is_wood, 1 / Grid.square(len(speed)).sample(speed, nodes), np.nan)
 
     def simulate(grain: np.ndarray, slowness: np.ndarray = relative_slowness) -> np.ndarray:
+        """Return the times (k, k) through a map of slowness with the anisotropy ``grain``.
+
+        That is (3,): the pith's x and y, and the ratio of speeds.
+        """
         law = Grain(grain[0], grain[1], grain[2], shape=0.5)
         return ShortestPaths().table(Medium(_GRID, slowness, law), acquisition)
 
@@ -131,7 +140,7 @@ def fit_physics(
 
 
 def check_fit(fit: PhysicsFit, picks: np.ndarray) -> Iterator[str]:
-    """Yield a warning if a physics fit explains the picks (k, k) only roughly.
+    """Yield a warning sentence if a `PhysicsFit` explains the picks (k, k) only roughly.
 
     Raises:
         Declined: if it does not explain them, or needs a delay that the net has not met.

@@ -21,16 +21,22 @@ class TrunkEncoder(Encoder):
     """
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return why the trunk net cannot be used with a simulator, or None if it can."""
+        """Return a phrase on why the trunk net cannot be used with a simulator, or None if it can.
+
+        The simulator that it was ``trained_on`` makes no difference.
+        """
         fixed = isinstance(simulator, FIXED_RIGS)
         return "needs trunks, and their own loss; use experiment=trunk." if fixed else None
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Return the net's answer to the `Pairs` of several views of one scan.
+        """Run a trunk ``model`` on several rotated views of one scan, and return a dict of tensors.
+
+        Args:
+            inputs: the fields of the views' `Pairs`, by name.
 
         Returns:
             ``polar_maps`` (views, angles, radii, 3), which are the chance of damage, the relative
-            speed and its variance; each pair's ``times``; and the damaged share's ``interval``.
+            speed and its variance; each pair's ``times``; and the damaged share's 90% ``interval``.
         """
         prediction = model(Pairs(**inputs))
         maps = [prediction.damage.sigmoid(), prediction.speed, prediction.spread**2]
@@ -42,7 +48,12 @@ class TrunkEncoder(Encoder):
         }
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Return the trunk net's image of a measurement, on its own grid and not on ``grid``."""
+        """Image a measurement with a trunk ``model``, on its own grid and not on ``grid``.
+
+        Returns:
+            A `NetImage`: the slowness and its 90% interval, with the net's maps and the physics
+            fit.
+        """
         return image_trunk(model, measurement)
 
 

@@ -15,7 +15,7 @@ T = TypeVar("T", bound=TomogramData)
 
 
 def tree_name(scan: Scan, source: str) -> str:
-    """Return the name of the tree that a scan belongs to, given the file that it came from.
+    """Return the name of the tree that a scan belongs to, given its file's name, ``source``.
 
     That is the scan's title. Untitled rings of one file take the file's name, and all other
     untitled scans share the empty name.

@@ -48,17 +48,20 @@ class DamageEstimate(NamedTuple):
 
 
 def grow_by_clearance(estimate: DamageEstimate, inside: np.ndarray) -> DamageEstimate:
-    """Return a damage estimate with its damage dilated by `CLEARANCE`, and its interval widened.
+    """Return a `DamageEstimate` with its damage dilated by the gap that simulated waves keep.
 
-    The interval's low end stays, since lost and late picks tell of damage with no clearance.
+    That gap is `CLEARANCE`. The 90% interval of the damaged share is widened too, but its low end
+    stays, since lost and late picks tell of damage with no clearance.
 
     Args:
+        estimate: maps (n, n) of the chance of damage and the relative speed, and that interval.
         inside: (n, n) a mask of the wood.
     """
     reach = CLEARANCE * (len(inside) - 1) / 2  # in pixels
     steps = reach * np.array([[np.cos(a), np.sin(a)] for a in np.arange(8) * np.pi / 4])
 
     def with_shifted_copies(field: np.ndarray) -> list[np.ndarray]:
+        """Return a list of a map (n, n) and its copies shifted by `CLEARANCE` in 8 directions."""
         return [field] + [ndimage.shift(field, step, order=1, mode="nearest") for step in steps]
 
     damage = np.max(with_shifted_copies(estimate.damage), axis=0)
@@ -77,11 +80,13 @@ def grow_by_clearance(estimate: DamageEstimate, inside: np.ndarray) -> DamageEst
 def add_decay_throughout(
     estimate: DamageEstimate, inside: np.ndarray, fitted_speed: float, sound_speed: float | None
 ) -> DamageEstimate:
-    """Return a damage estimate with more damage, and a warning, if even its best wood is slow.
+    """Return a `DamageEstimate` with more damage, and a warning, if even its best wood is slow.
 
     Otherwise the estimate is returned as it is.
 
     Args:
+        estimate: maps (n, n) of the chance of damage and the relative speed, and the 90% interval
+            of the damaged share.
         inside: (n, n) a mask of the wood.
         fitted_speed: in m/s, the speed that was fitted for the section's soundest wood.
         sound_speed: in m/s, the speed of sound wood of this kind, if it is known.
@@ -111,13 +116,15 @@ def add_decay_throughout(
 def add_decay_under_bark(
     estimate: DamageEstimate, inside: np.ndarray, excess: float
 ) -> DamageEstimate:
-    """Return a damage estimate with decay under the bark that explains an excess delay.
+    """Return a `DamageEstimate` with decay added under the bark, to explain an excess delay.
 
     Such decay delays each wave twice, on its way in and out. At half the speed it does so by some
     2.4 times its depth, since waves cross it aslant; nearly sound wood does so by once its depth.
     The first sets the depth that is drawn, and the second the interval's high end.
 
     Args:
+        estimate: maps (n, n) of the chance of damage and the relative speed, and the 90% interval
+            of the damaged share.
         inside: (n, n) a mask of the wood.
         excess: how much later every pick is than the instrument explains, in radii of sound wood.
             Unless it is positive, the estimate is returned as it is.

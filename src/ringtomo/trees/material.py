@@ -9,8 +9,10 @@ from ringtomo.trees.page.compass import find_north
 def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
     """Return "wood" if a scan is to be treated as wood, and otherwise None.
 
-    The ``material`` setting decides. If it is unset, a PiCUS file is of wood unless the settings
-    ask for another method.
+    Args:
+        file_format: that of the scan's file, such as "pit" for PiCUS.
+        settings: the command's, whose ``material`` decides. If it is unset, a PiCUS file is of wood
+            unless they ask for another method.
 
     Raises:
         InputError: if the ``material`` or the ``north`` setting does not suit the scan.

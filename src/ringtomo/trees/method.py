@@ -87,10 +87,15 @@ class TrunkMethod(Method):
         )
 
     def _excess_delay(self, measurement: Measurement, fit: check.PhysicsFit) -> float:
-        """Return how much of a fit's delay the instrument cannot explain, in radii of sound wood.
+        """Return how much of a fitted delay the instrument cannot explain.
 
-        It is zero or less if the instrument can explain all. Otherwise the instrument is taken to
-        add half of the most that it could.
+        The unit is the time through one radius of sound wood. The result is zero or less if the
+        instrument can explain all. Otherwise the instrument is taken to add half of the most that
+        it could.
+
+        Args:
+            measurement: the trunk's, which gives its size and speed.
+            fit: the delays and sound wood's slowness, as fitted to its picks.
         """
         if self.is_delay_known:
             allowed = check.KNOWN_DELAY_TOLERANCE

@@ -49,7 +49,11 @@ class TrunkImage(NetImage):
 
 
 def image_trunk(model: Any, measurement: Measurement) -> TrunkImage:
-    """Image a measurement with a trunk net, and fit sound wood's speed, the grain and delays."""
+    """Image a measurement with a trunk ``model``, and fit sound wood's speed, grain and delays.
+
+    Returns:
+        A `TrunkImage`: the slowness and its 90% interval, with the net's own maps and that fit.
+    """
     acquisition = measurement.acquisition
     picks = measurement.table
     outline = _smooth_outline(acquisition)
@@ -81,9 +85,16 @@ def speed_bounds(speed: np.ndarray, spread: np.ndarray) -> np.ndarray:
 
 
 def _run_net(model: Any, acquisition: Acquisition, picks: np.ndarray) -> TrunkOutput:
-    """Run a trunk net on rotated and mirrored views of picks (k, k), and return its mean output.
+    """Run a trunk net on rotated and mirrored views of one scan, and return its mean output.
 
-    The net sees only the sensors that have picks.
+    Args:
+        model: the trunk net, which sees only the sensors that have picks.
+        acquisition: the k sensors, and the pairs that are timed.
+        picks: (k, k) with NaN where there is none.
+
+    Returns:
+        A `TrunkOutput`: maps of the chance of damage, the relative speed and its spread, the 90%
+        interval of the damaged share, and a guess at each pick.
     """
     live = np.unique(acquisition.pairs)
     sensors = acquisition.sensors[live]
@@ -107,7 +118,10 @@ def _run_net(model: Any, acquisition: Acquisition, picks: np.ndarray) -> TrunkOu
 
 
 def _polar_to_square(polar: np.ndarray, view: View) -> np.ndarray:
-    """Resample a view's polar maps (angles, radii, c) onto the square `GRID`, as (c, n, n)."""
+    """Resample polar maps (angles, radii, c) onto the square `GRID`, as (c, n, n).
+
+    ``view`` is the rotated or mirrored frame in which the polar maps lie.
+    """
     points = view.place(GRID.nodes).ravel()
     # An extra ring at the centre, with the innermost ring's mean, keeps a seam out of the maps.
     centre = np.broadcast_to(polar[:, :1].mean(axis=0), polar[:, :1].shape)

@@ -30,7 +30,11 @@ class TrunkShowing(ScanShowing):
     """
 
     def draw(self, samples: Samples, address: Address) -> TrunkBatch:
-        """Return an augmented batch of simulated trunks, with random draws set by ``address``."""
+        """Turn a dict of simulated trunks' arrays, ``samples``, into an augmented `TrunkBatch`.
+
+        That holds the net's input, and its targets: speed maps, times and damaged shares.
+        ``address`` is the key to the batch's random numbers.
+        """
         if "damaged_share" not in samples:
             raise InputError("These samples are not trunks; use experiment=trunk, or its data.")
         generators = address.generators()
@@ -49,11 +53,15 @@ class TrunkShowing(ScanShowing):
 def _encode_in_random_view(
     reading: Reading, speed: np.ndarray, rng: np.random.Generator
 ) -> tuple[Pairs, np.ndarray, np.ndarray]:
-    """Encode one simulated scan in a random view, given its true map of speed (n, n).
+    """Encode one simulated scan for the trunk net, rotated and perhaps mirrored at random.
+
+    Args:
+        reading: the scan's noisy measurement, and its picks without noise.
+        speed: (n, n) its true map of speed.
 
     Returns:
-        The net's input; the true speed (N_ANGLES, N_RADII) in that view; and each pair's time
-        without noise, averaged over its two directions, in the scan's unit of time.
+        The net's input, as `Pairs`; the true speed (N_ANGLES, N_RADII) in that view; and each
+        pair's time without noise, averaged over its two directions, in the scan's unit of time.
     """
     sensors = reading.measurement.sensors
     picks = reading.measurement.table

@@ -39,7 +39,7 @@ class WoodSimulator(BaseSimulator):
         check_integer("simulator.grid", self.grid, 48, 512)
 
     def sample(self, phantom: Any, rng: np.random.Generator) -> Sample:
-        """Draw one random section from a phantom, and return its simulated sample.
+        """Draw one random section from a phantom, and return its simulated sample as a dict.
 
         Sound wood has a speed of 1. NaN stands for no sensor, and for no wood.
 
@@ -61,13 +61,17 @@ class WoodSimulator(BaseSimulator):
         return arrays | {"damaged_share": np.asarray(share)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return a sample's acquisition, and the true time (m,) of each of its pairs."""
+        """Return a sample's `Acquisition` (sensors and pairs), and each pair's true time (m,)."""
         sensors = sample["sensors"]
         acquisition = _all_pairs(sensors[np.isfinite(sensors[:, 0])].astype(float))
         return acquisition, sample["times"][*acquisition.pairs.T]
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return the limits of the sensor layouts that are simulated with a phantom's settings."""
+        """Return the `LayoutLimits` of the trunks that are simulated with a phantom's settings.
+
+        They bound the number of sensors, their gaps, the missing picks and the elongation. The
+        ``instrument`` is not used.
+        """
         counts = np.broadcast_to(phantom.get("n_sensors", _PLAIN_TRUNK.n_sensors), 2).tolist()
         oval = _BUTTRESS_ELONGATION * phantom.get("oval", _PLAIN_TRUNK.oval)
         return LayoutLimits(
@@ -81,13 +85,14 @@ class WoodSimulator(BaseSimulator):
         )
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium: its slowness along the radius, without the grain."""
+        """Return a sample's true `Medium`: its map of radial slowness, without the anisotropy."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def extra_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-        """Score the damage in estimated speeds against the true relative speeds at the same points.
+        """Return a dict of damage scores, given estimated speeds (p,) and the true ones (p,).
 
-        The estimate's 90th percentile is taken for the speed of sound wood.
+        The ``truth`` is relative to sound wood. In the ``answer``, the 90th percentile is taken for
+        the speed of sound wood.
 
         Returns:
             ``overlap`` (intersection over union), ``area_error`` and ``false_alarms``. A score is
@@ -107,7 +112,12 @@ class WoodSimulator(BaseSimulator):
     def _section_and_speed(
         self, phantom: Any, drawn: Any, rng: np.random.Generator
     ) -> tuple[TrunkParameters, np.ndarray]:
-        """Return the trunk section for a phantom's draw, and its relative speed (grid, grid)."""
+        """Make a trunk's section from a phantom and ``drawn``, the parameters drawn from it.
+
+        Returns:
+            Its `TrunkParameters` (outline, sensors, grain and flaws), and its speed (grid, grid)
+            relative to sound wood.
+        """
         if isinstance(phantom, Mix):
             return self._section_and_speed(*phantom.member(drawn), rng)
         if isinstance(drawn, TrunkParameters):
@@ -120,5 +130,5 @@ class WoodSimulator(BaseSimulator):
 
 
 def _all_pairs(sensors: np.ndarray) -> Acquisition:
-    """Return the acquisition that times every pair of sensors (k, 2), which are its outline."""
+    """Return the `Acquisition` that times every pair of sensors (k, 2), which are its outline."""
     return Acquisition(sensors, np.argwhere(~np.eye(len(sensors), dtype=bool)), outline=sensors)

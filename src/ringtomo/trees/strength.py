@@ -62,6 +62,9 @@ def thinnest_wall(
         x, y: (nx,) and (ny,) the pixels' coordinates in m.
         damage: (nx, ny) the chance of damage; NaN outside the outline.
         cut: the chance over which a pixel counts as damaged.
+
+    Returns:
+        A `Wall`: its thickness in m and as a share of the radius, its direction and its two ends.
     """
     inside = np.isfinite(damage)
     labels, _ = ndimage.label(damage > cut)
@@ -101,6 +104,10 @@ def bending(
         x, y: (nx,) and (ny,) the pixels' coordinates in m.
         damage: (nx, ny) the chance of damage; NaN outside the outline.
         cut: the chance over which a pixel carries nothing.
+
+    Returns:
+        A `Bending`: the greatest loss, from 0 to 1, and its direction in degrees from +x, or None
+        if all directions lose alike.
     """
     inside = np.isfinite(damage)
     sound = damage <= cut
@@ -123,7 +130,7 @@ def bending(
 def strength(
     x: np.ndarray, y: np.ndarray, damage: np.ndarray, shares: tuple[float, float] | None = None
 ) -> dict[str, Any]:
-    """Return the thinnest wall and modulus loss of a map of damage, as ``summary.json`` entries.
+    """Return a dict of a damage map's thinnest wall and loss of modulus, for ``summary.json``.
 
     Each has an interval, which holds the estimate and spans the least and the most damage that is
     likely. The wall's entries are None if nothing is damaged.
@@ -181,9 +188,13 @@ def _least_and_most_damage(
 def _peak_stresses(x: np.ndarray, y: np.ndarray, section: np.ndarray) -> np.ndarray:
     """Return the peak stress (360,) in a section under a unit moment, for each degree of direction.
 
-    ``section`` is a mask (nx, ny) of the pixels that carry load. The stress is that on the side
-    towards which it is bent. Bent towards d, the stress at p from the centroid is p·J⁻¹d, with
-    J = ∫ppᵀdA. So in an unsymmetric section the neutral axis is not square to d.
+    The stress is that on the side towards which it is bent. Bent towards d, the stress at p from
+    the centroid is p·J⁻¹d, with J = ∫ppᵀdA. So in an unsymmetric section the neutral axis is not
+    square to d.
+
+    Args:
+        x, y: (nx,) and (ny,) the pixels' coordinates in m.
+        section: (nx, ny) a mask of the pixels that carry load.
     """
     pixel = x[1] - x[0]
     points = _pixel_coordinates(x, y, section)

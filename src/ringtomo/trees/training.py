@@ -92,7 +92,11 @@ class TrunkModule(ImagingModule):
         super().__init__(model, loss=TrunkLoss() if loss is None else loss, **kwargs)
 
     def answer(self, shown: TrunkBatch) -> tuple[Prediction, TrunkBatch]:
-        """Return the net's prediction for a batch, and the batch itself as the targets."""
+        """Run the trunk net on a `TrunkBatch`; return (its `Prediction`, the batch as the truth).
+
+        The prediction holds polar maps of damage and speed, the damaged share's 90% interval, and
+        each pair's time.
+        """
         if not isinstance(shown, TrunkBatch):
             raise InputError("model=trunk needs trunks to learn from; use experiment=trunk.")
         return self.model(shown.pairs), shown
@@ -100,9 +104,14 @@ class TrunkModule(ImagingModule):
     def scores(
         self, shown: TrunkBatch, prediction: Prediction, truth: TrunkBatch, split: str
     ) -> Scores:
-        """Return each scan's scores (B,) by name, some with a mask of where they apply.
+        """Return a dict of each trunk's damage scores (B,), some with a mask of where they apply.
 
         The ``bias_`` scores are the errors in each bin of predicted chance, for `summarise`.
+
+        Args:
+            shown, split: the batch and its set's name, which are not used.
+            prediction: the trunk net's output.
+            truth: the batch's true speeds and damaged shares.
         """
         chance = prediction.damage.sigmoid()
         drawn = chance > 0.5
@@ -128,20 +137,28 @@ class TrunkModule(ImagingModule):
         }
 
     def estimates_for(self, cases: list[Case], prediction: Prediction) -> list[ImageEstimate]:
-        """Return an image of each case, made afresh by the net and the physics fit.
+        """Image a list of simulated scans afresh, and return an `ImageEstimate` for each.
 
-        The ``prediction`` is not used, since its speeds are only relative.
+        Each holds the slowness, times and 90% interval from the net and the physics fit. The
+        ``prediction`` is not used, since its speeds are only relative.
         """
         images: Any = (self.model.image(case.measurement, Grid.square(64)) for case in cases)
         return [ImageEstimate(image.medium, image.fit.times, image.bounds) for image in images]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
-        """Return a set's mean scores, with the bins' biases summed into one calibration error."""
+        """Turn a dict of a set's mean scores into its dict of metrics.
+
+        The biases in the bins of predicted chance are summed into one ``calibration`` error.
+        """
         calibration = sum(abs(means.pop(f"bias_{i}")) for i in range(_N_CALIBRATION_BINS))
         return {"overlap": 0.0, **means, "calibration": calibration}
 
     def kept_arrays(self, shown: TrunkBatch, prediction: Prediction) -> dict[str, Tensor]:
-        """Return the arrays of a prediction to save, by name: its maps and its share's interval."""
+        """Return a dict of tensors to save from the trunk net's prediction; ``shown`` is unused.
+
+        It holds polar maps (B, angles, radii) of the ``speed``, its ``spread`` and the ``chance``
+        of damage, and the two ends (B,) of the damaged share's 90% interval.
+        """
         low, high = prediction.interval.unbind(1)
         maps = {
             "speed": prediction.speed,
@@ -153,7 +170,13 @@ class TrunkModule(ImagingModule):
     def examples(
         self, shown: TrunkBatch, prediction: Prediction, truth: TrunkBatch
     ) -> dict[str, Tensor]:
-        """Return the true and predicted maps, and sensor counts, of a batch's first trunks."""
+        """Return a dict of true and predicted maps, and sensor counts, of a batch's first trunks.
+
+        Args:
+            shown: not used.
+            prediction: the trunk net's output.
+            truth: the batch, with its true speeds.
+        """
         maps = {
             "truth": truth.speed,
             "speed": prediction.speed,
@@ -168,6 +191,9 @@ class TrunkModule(ImagingModule):
 
 
 def _mean_over_area(maps: Tensor, truth: TrunkBatch) -> Tensor:
-    """Return the means (B,) of polar maps (B, angles, radii) over the area of each trunk."""
+    """Return the means (B,) of polar maps (B, angles, radii) over the area of each trunk.
+
+    ``truth`` is the batch, whose true speed is NaN where there is no wood.
+    """
     area = truth.speed.isfinite() * (torch.arange(maps.shape[2], device=maps.device) + 0.5)
     return (maps * area).sum((1, 2)) / area.sum((1, 2))

@@ -24,7 +24,10 @@ class KeepAnswers(Callback):
         self._file: Any = None
 
     def on_test_start(self, trainer: Trainer, pl_module: Any) -> None:
-        """Open a temporary ``answers.h5`` on the first rank."""
+        """Open a temporary ``answers.h5`` in the Trainer's folder, on the first rank.
+
+        ``pl_module`` is not used.
+        """
         if trainer.is_global_zero:
             path = self._open.enter_context(atomic(Path(trainer.default_root_dir, "answers.h5")))
             self._file = self._open.enter_context(h5py.File(path, "w", locking=False))
@@ -32,7 +35,13 @@ class KeepAnswers(Callback):
     def on_test_batch_end(
         self, trainer: Trainer, pl_module: Any, outputs: Any, *_: Any, **__: Any
     ) -> None:
-        """Gather a test batch's predictions from all ranks, and write them to the file."""
+        """Gather a test batch's predictions from all ranks, and write them to ``answers.h5``.
+
+        Args:
+            trainer: not used.
+            pl_module: the task, whose ``kept_arrays`` are written.
+            outputs: the test step's `Evaluated`, with the set's name, the batch and the prediction.
+        """
         name, batch, shown, prediction = outputs
         counted = batch.counts.numpy(force=True) > 0
         arrays = as_numpy(pl_module.kept_arrays(shown, prediction))
@@ -46,12 +55,15 @@ class KeepAnswers(Callback):
                     self._write(f"{name}/{key}", indices, array)
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """Close ``answers.h5``, which moves it into place."""
+        """Close ``answers.h5``, which moves it into place; the Trainer and module are not used."""
         self._open.close()
         self._file = None
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
-        """Close and discard the half-written ``answers.h5``."""
+        """Close and discard the half-written ``answers.h5`` after an ``exception``.
+
+        The Trainer and the module are not used.
+        """
         self._open.__exit__(type(exception), exception, None)
         self._file = None
 

@@ -39,13 +39,19 @@ class Checkpoints(Checkpoint):
         self._last_weights: dict[str, torch.Tensor] = {}
 
     def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
-        """Set the two checkpoints' paths, and default the monitor and mode to the module's."""
+        """Set the checkpoints' paths from the Trainer, and a default metric from the module.
+
+        ``stage`` is not used.
+        """
         folder = Path(trainer.default_root_dir, "checkpoints")
         self.last, self.best = folder / "last.ckpt", folder / "best.ckpt"
         self.monitor, self.mode = self.monitor or pl_module.monitor, self.mode or pl_module.mode
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """On a resume, rewrite a missing ``best.ckpt``, and keep a stopped run stopped."""
+        """On a resume, rewrite a missing ``best.ckpt``, and keep a stopped Trainer stopped.
+
+        ``pl_module`` adds the model's card to that file.
+        """
         if self.best_weights and trainer.is_global_zero and not self.best.exists():
             content = {"state_dict": self.best_weights}
             pl_module.on_save_checkpoint(content)
@@ -56,7 +62,11 @@ class Checkpoints(Checkpoint):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        """Note whether the batch ends its epoch, and force a validation if it ends the run."""
+        """Note whether batch ``batch_idx`` ends its epoch; at the run's end, force a validation.
+
+        It reads and changes the ``trainer``. The module, the step's outputs and the batch are not
+        used.
+        """
         self._ends_epoch = batch_idx + 1 == trainer.num_training_batches
         is_last = self._ends_epoch and trainer.current_epoch + 1 == trainer.max_epochs
         if is_last or trainer.should_stop or trainer.global_step == trainer.max_steps:
@@ -65,14 +75,20 @@ class Checkpoints(Checkpoint):
                 trainer.check_val_every_n_epoch = 1
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """During a fit, note a new best score, and save ``best.ckpt`` now if in mid-epoch."""
+        """During a Trainer's fit, note a new best score, and save ``best.ckpt`` if in mid-epoch.
+
+        ``pl_module`` is not used.
+        """
         if trainer.state.fn == "fit" and not trainer.sanity_checking:
             self._update_best(trainer)
             if not self._ends_epoch:
                 self._save_best(trainer)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Save ``last.ckpt``, and ``best.ckpt`` too if there is a new best."""
+        """Have the Trainer save ``last.ckpt``, and ``best.ckpt`` too if there is a new best.
+
+        ``pl_module`` is not used.
+        """
         self._save_best(trainer)
         self.save(trainer, self.last)
 
@@ -82,15 +98,18 @@ class Checkpoints(Checkpoint):
         return any(name in now and not torch.equal(now[name].cpu(), last[name]) for name in last)
 
     def save_outside_fit(self, trainer: Trainer) -> None:
-        """Save both checkpoints outside a fit, with the latest validation scores if any."""
+        """Have a Trainer save ``last.ckpt`` and any new ``best.ckpt``, outside a fit.
+
+        Its latest validation scores are used, if it has any.
+        """
         self._update_best(trainer)
         self._is_unsaved |= not self.best_weights
         self.on_train_epoch_end(trainer, trainer.lightning_module)
 
     def save(self, trainer: Trainer, path: Path) -> None:
-        """Save a resumable checkpoint to a path; raise DivergedError if a weight is not finite.
+        """Have a Trainer save a resumable checkpoint to a path.
 
-        Every rank must call it.
+        Every rank must call it. Raises DivergedError if a weight is not finite.
         """
         finite = [weight.isfinite().all() for weight in trainer.lightning_module.parameters()]
         if finite and not torch.stack(finite).all():
@@ -100,9 +119,10 @@ class Checkpoints(Checkpoint):
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, content: dict[str, Any]
     ) -> None:
-        """Copy the weights that are being saved, and store them as the best if they are.
+        """Copy the weights from a checkpoint's dict, and store them in it as the best if they are.
 
-        Lightning calls this after the other callbacks, so it sees the weights as stored.
+        Lightning calls this after the other callbacks, so it sees the weights as stored. The
+        Trainer and the module are not used.
         """
         self._last_weights = {
             k: weight.cpu().clone() for k, weight in content["state_dict"].items()
@@ -112,11 +132,11 @@ class Checkpoints(Checkpoint):
             content["callbacks"][self.state_key] = self.state_dict()
 
     def state_dict(self) -> dict[str, Any]:
-        """Return the best validation scores and their weights, for a checkpoint."""
+        """Return a dict of the best validation scores and their weights, for a checkpoint."""
         return {"best_scores": self.best_scores, "best_weights": self.best_weights}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Restore the best validation scores and their weights from a checkpoint."""
+        """Restore the best validation scores and their weights from a saved ``state_dict``."""
         self.best_scores, self.best_weights = state_dict["best_scores"], state_dict["best_weights"]
 
     def _update_best(self, trainer: Trainer) -> None:
@@ -134,7 +154,7 @@ class Checkpoints(Checkpoint):
             log_summary(logger, self.best_scores)
 
     def _save_best(self, trainer: Trainer) -> None:
-        """Save ``best.ckpt`` if there is a new best that is not yet saved."""
+        """Have a Trainer save ``best.ckpt``, if there is a new best that is not yet saved."""
         if self._is_unsaved:
             self.save(trainer, self.best)
         self._is_unsaved = False

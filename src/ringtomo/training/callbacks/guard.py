@@ -33,7 +33,10 @@ class Guard(Callback):
         self._previous: dict[int, Any] = {}  # the handlers to restore, by signal number
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Reset the guard, and remember the current handlers of the signals it will catch."""
+        """Reset the guard, and remember the current handlers of the signals it will catch.
+
+        The Trainer and the module are not used.
+        """
         self._losses, self._signal, self._wants_save = 0.0, 0, 0
         if threading.current_thread() is threading.main_thread():
             self._requeue = _requeue_signal()
@@ -41,14 +44,24 @@ class Guard(Callback):
             self._previous = {n: signal.getsignal(n) for n in numbers}
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Install the guard's signal handler, in place of Lightning's."""
+        """Install the guard's signal handler, in place of Lightning's.
+
+        The Trainer and the module are not used.
+        """
         for number in self._previous:  # only now, as Lightning has just installed its own
             signal.signal(number, self._handle_signal)
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        """Raise DivergedError at a NaN loss; after a signal, save ``last.ckpt`` and exit."""
+        """Raise DivergedError at a NaN loss; after a signal, save ``last.ckpt`` and exit.
+
+        Args:
+            trainer: joins the ranks, and saves.
+            pl_module: the task. On a GPU, only the steps that are logged are checked.
+            outputs: the step's dict, with its ``loss``.
+            batch, batch_idx: not used.
+        """
         self._losses = self._losses + outputs["loss"].float()
         can_act_at_once = self._wants_save and trainer.world_size == 1  # no other rank has to know
         if not (pl_module.device.type == "cpu" or self._is_logged or can_act_at_once):
@@ -68,23 +81,32 @@ class Guard(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        """Note whether the step is logged, and exit at an epoch's start if a signal has come."""
+        """Note whether the Trainer logs this step; at an epoch's start, exit if a signal came.
+
+        An epoch starts where ``batch_idx`` is 0. The module and the batch are not used.
+        """
         self._is_logged = at_log_line(trainer)  # by the batch's end, the step has been counted
         if batch_idx == 0 and trainer.current_epoch > 0:
             self._exit_if_signalled(trainer)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Exit if any rank has received a stop signal."""
+        """Exit if any of the Trainer's ranks has had a stop signal; ``pl_module`` is not used."""
         self._exit_if_signalled(trainer)
 
     def teardown(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
-        """Restore the signal handlers from before the fit."""
+        """Restore the signal handlers from before the fit.
+
+        The Trainer, the module and the stage are not used.
+        """
         self._restore_handlers()
 
     def on_exception(
         self, trainer: Trainer, pl_module: LightningModule, exception: BaseException
     ) -> None:
-        """Restore the signal handlers from before the fit."""
+        """Restore the signal handlers from before the fit.
+
+        The Trainer, the module and the exception are not used.
+        """
         self._restore_handlers()
 
     def _restore_handlers(self) -> None:
@@ -93,18 +115,24 @@ class Guard(Callback):
             signal.signal(number, handler)
 
     def _handle_signal(self, number: int, _frame: FrameType | None) -> None:
-        """Handle a signal by asking for a save, and for a stop unless it is submitit's SIGTERM."""
+        """Handle the signal with this ``number``, by asking for a checkpoint and a stop.
+
+        In a job of submitit's, SIGTERM asks only for the checkpoint. The stack frame is not used.
+        """
         self._wants_save = 1
         if not (self._requeue and number == signal.SIGTERM):
             self._signal = number
 
     def _exit_if_signalled(self, trainer: Trainer) -> None:
-        """Exit if any rank has received a stop signal; for use just after an epoch's save."""
+        """Exit if any of a Trainer's ranks has had a stop signal; call it after an epoch's save."""
         if number := self._max_over_ranks(trainer, self._signal)[0]:
             self._exit(trainer, number)
 
     def _exit(self, trainer: Trainer, number: int) -> None:
-        """Requeue the job or print how to resume, then exit with 128 plus the signal's number."""
+        """Stop a Trainer's run for the signal ``number``, by exiting with 128 plus that number.
+
+        First it requeues the job, or prints how to resume.
+        """
         if number == self._requeue:
             try:
                 self._previous[number](number, None)  # the first rank requeues the job, and exits
@@ -117,7 +145,7 @@ class Guard(Callback):
 
     @staticmethod
     def _max_over_ranks(trainer: Trainer, *flags: int) -> list[int]:
-        """Return the maximum of each integer flag over all ranks, as a list."""
+        """Return a list of the maximum of each of some integer flags over a Trainer's ranks."""
         if trainer.world_size == 1:
             return list(flags)
         local_flags = torch.tensor(flags, dtype=torch.int32, device=trainer.strategy.root_device)

@@ -29,19 +29,28 @@ class Progress(TQDMProgressBar):
     _logged = math.inf  # when the last line was written, if there are to be any
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
-        """Switch from the bar to periodic lines if the output is no terminal."""
+        """Switch from the bar to periodic lines if the output is no terminal.
+
+        The Trainer, the module and the stage are passed on to Lightning's bar.
+        """
         super().setup(trainer, pl_module, stage)
         if not is_interactive(sys.stdout) and trainer.is_global_zero:
             self.disable()
             self._logged = time.monotonic()
 
     def on_train_start(self, *arguments: Any) -> None:
-        """Start the bar, with the epoch's number even if a resume enters it midway."""
+        """Start the bar, with the epoch's number even if a resume enters it midway.
+
+        Lightning's ``arguments`` are passed on to its bar.
+        """
         super().on_train_start(*arguments)
         self.on_train_epoch_start(self.trainer)
 
     def on_train_batch_end(self, trainer: Trainer, *arguments: Any) -> None:
-        """Advance the bar, or print the epoch, step and metrics if a line is due."""
+        """Advance the bar, or print the Trainer's epoch, step and metrics if a line is due.
+
+        Lightning's other ``arguments`` are passed on to its bar.
+        """
         super().on_train_batch_end(trainer, *arguments)
         if time.monotonic() > self._logged + LOGGED_EVERY:
             self._logged = time.monotonic()
@@ -59,7 +68,7 @@ class Throughput(Callback):
         self._at_epoch_start = (0, 0.0)  # the samples and the seconds
 
     def totals(self) -> dict[str, float]:
-        """Return the whole run's training samples, seconds and their ratio, resumes included."""
+        """Return a dict of the run's training samples, seconds and their ratio, across resumes."""
         return {
             "train/samples": self.samples,
             "train/seconds": self.seconds,
@@ -67,7 +76,10 @@ class Throughput(Callback):
         }
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Restart the clock, and remember the totals at the start of an epoch."""
+        """Restart the clock, and remember the totals at the start of an epoch.
+
+        The Trainer and the module are not used.
+        """
         self._clock = time.perf_counter()
         self._at_epoch_start = (self.samples, self.seconds)
 
@@ -76,7 +88,10 @@ class Throughput(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        """Add a batch's global size and elapsed time to the totals."""
+        """Add a batch's size over all the Trainer's ranks, and its elapsed time, to the totals.
+
+        The module, the step's outputs and the batch's index are not used.
+        """
         previous, self._clock = self._clock, time.perf_counter()
         if isinstance(batch, Batch):
             self.samples += batch.size
@@ -85,7 +100,7 @@ class Throughput(Callback):
         self.seconds += self._clock - previous
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Log the epoch's samples per second."""
+        """Log the epoch's samples per second through ``pl_module``; the Trainer is not used."""
         samples_before, seconds_before = self._at_epoch_start
         samples = self.samples - samples_before
         seconds = self.seconds - seconds_before
@@ -93,11 +108,11 @@ class Throughput(Callback):
             pl_module.log("train/samples_per_second", samples / seconds)
 
     def state_dict(self) -> dict[str, Any]:
-        """Return the total samples and seconds, for a checkpoint."""
+        """Return a dict of the total training ``samples`` and ``seconds``, for a checkpoint."""
         return {"samples": self.samples, "seconds": self.seconds}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Restore the total samples and seconds from a checkpoint."""
+        """Restore the total training samples and seconds from a saved ``state_dict``."""
         self.samples, self.seconds = state_dict["samples"], state_dict["seconds"]
 
 
@@ -115,14 +130,21 @@ class Pictures(Callback):
         self._last_drawn_at = -math.inf
 
     def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """Save and log the figure of the validation examples, unless one was drawn lately."""
+        """Save and log a figure of the module's validation examples, unless one is recent.
+
+        It goes to the ``trainer``'s folder and loggers.
+        """
         if time.monotonic() - self._last_drawn_at > self._seconds:
             if trainer.is_global_zero and (examples := pl_module.pictured.get("val")):
                 _save_and_log(trainer, pl_module.figure(examples), "val", "val/reconstructions")
             self._last_drawn_at = time.monotonic()
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """Save and log each test set's figure, example arrays and interval calibration."""
+        """Save and log the module's figures of each test set, in the Trainer's folder and loggers.
+
+        They show its reconstructions, and how often any interval holds the truth. The arrays of the
+        first few samples are saved too.
+        """
         if not trainer.is_global_zero:
             return
         for name, rows in pl_module.scored.items():
@@ -141,9 +163,12 @@ class Pictures(Callback):
 
 
 def _worst_median_best_figure(trainer: Trainer, module: TaskModule, name: str) -> Figure | None:
-    """Return a figure of the named test set's worst, median and best sample.
+    """Return a figure of a test set's worst, median and best sample, or None if they can't be had.
 
-    Returns None if the data module cannot give those samples again.
+    Args:
+        trainer: moves the samples to the device.
+        module: the task that was tested, with each sample's scores.
+        name: the test set's.
     """
     score, (title, digits) = next(iter(module.headline.items()))
     values = {index: row[score] for index, row in module.scored[name].items() if score in row}
@@ -161,7 +186,7 @@ def _worst_median_best_figure(trainer: Trainer, module: TaskModule, name: str) -
 
 
 def _save_and_log(trainer: Trainer, figure: Figure, stem: str, tag: str) -> None:
-    """Save a figure as ``figures/STEM.png`` in the run's folder, and log it under a tag."""
+    """Save a figure as ``figures/STEM.png`` in a Trainer's folder, and log it under a tag."""
     path = Path(trainer.default_root_dir, "figures", f"{stem}.png")
     plots.save(figure, path)
     for logger in trainer.loggers:

@@ -63,7 +63,7 @@ class StagedSchedule(Callback):
         self.warmup_steps, self.epochs = warmup_steps, sum(stage.epochs for stage in self.stages)
 
     def locate(self, epoch: int) -> tuple[int, int]:
-        """Return the index of an epoch's stage, and the epoch's number within that stage."""
+        """Return the index of the training stage that an epoch is in, and its number within it."""
         for index, stage in enumerate(self.stages[:-1]):
             if epoch < stage.epochs:
                 return index, epoch
@@ -77,7 +77,10 @@ class StagedSchedule(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        """Set the step's learning rate, and log it with the stage and the batch size."""
+        """Set the Trainer's learning rate for batch number ``batch_idx`` of the epoch.
+
+        It is logged with the stage and the batch size. The module and the batch are not used.
+        """
         index, epoch = self.locate(trainer.current_epoch)
         stage = self.stages[index]
         groups = trainer.optimizers[0].param_groups
@@ -106,7 +109,10 @@ class SeedEachStep(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        """Seed PyTorch from the run's seed, the global step and the rank."""
+        """Seed PyTorch from the run's seed and the Trainer's global step and rank.
+
+        ``pl_module`` tells the device. The batch and its index are not used.
+        """
         # The general call takes a millisecond to reach devices that may not be there.
         on_cpu = pl_module.device.type == "cpu"
         seed_with = torch.default_generator.manual_seed if on_cpu else torch.manual_seed
@@ -114,7 +120,10 @@ class SeedEachStep(Callback):
 
 
 def _as_stage(stage: Stage | Mapping[str, Any], index: int) -> Stage:
-    """Return a `Stage` as it is, or build one from a mapping; ``index`` is for error messages."""
+    """Return ``stage`` as a `Stage` of training: its epochs, batch size and learning rate.
+
+    It may be one already, or a mapping of those fields. Its ``index`` is for error messages.
+    """
     if isinstance(stage, Stage):
         return stage
     fields = stage if isinstance(stage, Mapping) else {}

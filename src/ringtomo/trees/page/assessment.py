@@ -29,6 +29,10 @@ def assess(tomogram: TomogramData, north: float | None) -> tuple[SectionDrawing,
 
     Args:
         north: its direction in degrees anticlockwise from +x, if it is known.
+
+    Returns:
+        A `SectionDrawing` of maps and marks, and a list of `Finding`, each a name, a value and a
+        detail in words.
     """
     x, y, scan, damage = tomogram.x, tomogram.y, tomogram.scan, tomogram.damage
     if damage is None:
@@ -65,7 +69,11 @@ def assess(tomogram: TomogramData, north: float | None) -> tuple[SectionDrawing,
 
 
 def _share_finding(tomogram: TomogramData, damage: np.ndarray) -> Finding:
-    """Return the finding on a tomogram's damaged share of the area, with any 90% interval."""
+    """Return the `Finding` (name, value and detail) on a tomogram's damaged share of the area.
+
+    It gives any 90% interval. If the tomogram states no share, it is the mean of ``damage``, the
+    map of the chance of damage.
+    """
     share = np.nanmean(damage) if tomogram.damaged_share is None else tomogram.damaged_share
     detail = "of the section's area."
     if tomogram.damaged_share_interval is not None:
@@ -75,9 +83,12 @@ def _share_finding(tomogram: TomogramData, damage: np.ndarray) -> Finding:
 
 
 def _wall_finding(tomogram: TomogramData, wall: Wall | None, north: float | None) -> Finding:
-    """Return the finding on a tomogram's thinnest sound wall: its thickness, side and interval.
+    """Return the `Finding` (name, value and detail) on a section's thinnest sound wall.
 
-    ``wall`` is None for a solid trunk. ``north`` is in degrees anticlockwise from +x, if known.
+    Args:
+        tomogram: the section's, with its sensors and the interval of the thickness.
+        wall: its thickness and side, or None for a solid trunk.
+        north: in degrees anticlockwise from +x, if it is known.
     """
     name = "Thinnest sound wall"
     if wall is None:
@@ -92,9 +103,12 @@ def _wall_finding(tomogram: TomogramData, wall: Wall | None, north: float | None
 
 
 def _bending_finding(tomogram: TomogramData, bent: Bending, north: float | None) -> Finding:
-    """Return the finding on a tomogram's loss of section modulus, and its weakest direction.
+    """Return the `Finding` (name, value and detail) on a section's loss of bending strength.
 
-    ``north`` is in degrees anticlockwise from +x, if it is known.
+    Args:
+        tomogram: the section's, with its sensors and the interval of the loss.
+        bent: the loss of section modulus, and the weakest direction.
+        north: in degrees anticlockwise from +x, if it is known.
     """
     detail = "of the resistance to bending, about the same in every direction."
     if bent.direction is not None:
@@ -106,7 +120,7 @@ def _bending_finding(tomogram: TomogramData, bent: Bending, north: float | None)
 
 
 def _findings_without_damage_map(tomogram: TomogramData, unsure: np.ndarray) -> Iterator[Finding]:
-    """Yield the findings for a tomogram with no map of damage: why, and how much is unsure.
+    """Yield two `Finding` in words for a tomogram with no damage map: why, and what is unsure.
 
     ``unsure`` is a map that is positive where few rays go.
     """

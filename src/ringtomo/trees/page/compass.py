@@ -48,7 +48,10 @@ def find_north(scan: Scan, north: str | int | None) -> float | None:
 def describe_direction(direction: float, scan: Scan, north: float | None) -> str:
     """Return a direction in words, such as "the south-west (sensor 4)".
 
-    It is only "sensor 4" if ``north`` is None. Both angles are in degrees anticlockwise from +x.
+    Args:
+        direction: in degrees anticlockwise from +x.
+        scan: whose nearest sensor or two are named.
+        north: in the same degrees. If it is None, the words are only "sensor 4".
     """
     gaps = abs((_sensor_directions(scan) - direction + 180) % 360 - 180)
     nearest, next_nearest = np.argsort(gaps)[:2]

@@ -75,9 +75,10 @@ def compose(
     north: str | int | None = None,
     left_out: Sequence[str] = (),
 ) -> Page:
-    """Return the arborist's page for some tomograms, with a subject for each tree among them.
+    """Return the arborist's `Page`, all its words and pictures, with a part for each tree.
 
     Args:
+        entries: tomograms, each with the name of its file.
         title: by default, the tree's name or a count of the sections.
         north: the sensor on the north side, or an angle such as "90deg".
         left_out: a sentence on each scan that could not be imaged.
@@ -111,7 +112,7 @@ def compose(
 
 
 def _default_title(entries: Sequence[Entry], tree_names: Sequence[str]) -> str:
-    """Return the title for a page of some sections, given the names of their trees."""
+    """Return a page's title, given its ``entries`` (tomograms and file names) and trees' names."""
     if len(tree_names) > 1:
         return f"Survey of {len(entries)} sections"
     if len(entries) > 1:
@@ -122,9 +123,11 @@ def _default_title(entries: Sequence[Entry], tree_names: Sequence[str]) -> str:
 def _tree_subject(
     name: str, entries: list[Entry], north: str | int | None, with_date: bool
 ) -> Subject:
-    """Return one tree's part of the page, with a card for each section from the lowest up.
+    """Return one tree's part of the page: a `Subject`, with pictures, a legend and remarks.
 
     Args:
+        name: its heading.
+        entries: its tomograms, with their files' names. Each gets a card, from the lowest up.
         north: the sensor on the north side, or an angle such as "90deg".
         with_date: whether each card gives the date of its scan.
     """
@@ -182,7 +185,7 @@ def _height(tomogram: TomogramData) -> float:
 
 
 def _section_labels(entries: list[Entry]) -> list[str]:
-    """Return a distinct heading for each of a tree's sections.
+    """Return a list of distinct headings for a tree's ``entries``: tomograms with file names.
 
     The headings give heights or rings' names. If those do not tell the sections apart, they add the
     files' names, and then a number.
@@ -206,7 +209,13 @@ def _section_labels(entries: list[Entry]) -> list[str]:
 
 
 def _facts_line(entry: Entry, heading: str, with_date: bool) -> str:
-    """Return the line under a section's heading: file, date, sensors, diameter and sound speed."""
+    """Return the line of text on a section's file, date, sensors, diameter and sound speed.
+
+    Args:
+        entry: the section's tomogram, and the name of its file.
+        heading: what stands above the line. A file that it names is not named again.
+        with_date: whether to give the scan's date.
+    """
     scan = entry.tomogram.scan
     area = ConvexHull(scan.outline).volume  # in 2-D, scipy's volume is the area
     diameter = 2 * (area / math.pi) ** 0.5
@@ -221,7 +230,11 @@ def _facts_line(entry: Entry, heading: str, with_date: bool) -> str:
 
 
 def _notes_on_limits(tomogram: TomogramData) -> list[str]:
-    """Return notes on a tomogram's dead sensors, rejected picks, delays and unseen cavities."""
+    """Return a list of sentences on what limits a tomogram.
+
+    They tell of its dead sensors, rejected picks and delays, and how wide a cavity could go
+    unnoticed.
+    """
     names = zip(tomogram.scan.names, tomogram.dead, strict=True)
     notes = []
     if dead := [name for name, is_dead in names if is_dead]:
@@ -243,7 +256,7 @@ def _notes_on_limits(tomogram: TomogramData) -> list[str]:
 
 
 def _legend(sections: Sequence[SectionDrawing]) -> Key:
-    """Return the legend for some sections: the colour scale, and the symbols that they use."""
+    """Return the legend for some sections' drawings, as a `Key`: colours, and the symbols used."""
     texts = dict(_SYMBOLS)
     if any(section.damaged is None for section in sections):
         mixed = any(section.damaged is not None for section in sections)

@@ -93,7 +93,7 @@ class SectionDrawing:
 
 
 def draw_sections(sections: Sequence[SectionDrawing]) -> list[Figure]:
-    """Return a figure of each trunk section, all at one size and one scale."""
+    """Return a list of figures, one for each trunk's `SectionDrawing`, at one size and scale."""
     names = (_shorten_name(name) for section in sections for name in section.names)
     margin = max(20, *(text_width(name, _FONT_SIZE) for name in names)) + 7
     reach = max(abs(section.to_page(section.outline)).max() for section in sections)
@@ -164,7 +164,10 @@ def draw_symbol(name: str) -> Figure:
 
 
 def _blank_figure(width: float, height: float) -> tuple[Figure, Axes]:
-    """Return a figure of a size in points, and bare axes in points from its top left corner."""
+    """Return a new figure of a ``width`` and ``height`` in points, and its bare axes.
+
+    The axes count points from the top left corner.
+    """
     figure = Figure(figsize=(width / 72, height / 72))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0), autoscale_on=False)
     axes.set_axis_off()
@@ -178,6 +181,7 @@ def _draw_wood(axes: Axes, section: SectionDrawing, onto: Affine2D) -> None:
     """
 
     def place(points: np.ndarray) -> np.ndarray:
+        """Turn points (..., 2) of the scan, in m, into points (..., 2) on the figure."""
         return onto.transform(_complex_to_xy(section.to_page(points)).reshape(-1, 2)).reshape(
             points.shape
         )
@@ -224,7 +228,7 @@ def _draw_sensors(axes: Axes, section: SectionDrawing, scale: float) -> None:
 
 
 def _draw_arrows_and_scale_bar(axes: Axes, section: SectionDrawing, scale: float) -> None:
-    """Draw a section's arrows for its weakest direction and north, and its scale bar.
+    """Draw a section's scale bar, and its arrows for north and its weakest side, on the axes.
 
     ``scale`` is in points per m.
     """
@@ -253,7 +257,10 @@ def _shorten_name(name: str) -> str:
 
 
 def _write_text(axes: Axes, text: str, at: complex, **style: Any) -> None:
-    """Write one line of text on the axes at the point x + iy, never reading it as a formula."""
+    """Write one line of text on the axes ``at`` the point x + iy, never reading it as a formula.
+
+    ``style`` holds matplotlib's options for text.
+    """
     defaults: dict[str, Any] = {
         "size": _FONT_SIZE,
         "color": BLACK,
@@ -266,7 +273,10 @@ def _write_text(axes: Axes, text: str, at: complex, **style: Any) -> None:
 
 
 def _bordered_line(width: float) -> dict[str, Any]:
-    """Return matplotlib's options for a line with a dark border, which shows on any colour."""
+    """Return a dict of matplotlib's options for a line of a ``width`` in points, edged in black.
+
+    Such a line shows on any colour.
+    """
     return {
         "linewidth": width,
         "path_effects": [Stroke(linewidth=width + 1.5, foreground=BLACK), Normal()],
@@ -274,7 +284,10 @@ def _bordered_line(width: float) -> dict[str, Any]:
 
 
 def _hatch(axes: Axes, x: Any, y: Any, where: np.ndarray) -> None:
-    """Hatch the axes where a map is positive, in dark-edged strokes that show on any colour."""
+    """Hatch the axes where the map ``where`` is positive, given its nodes' ``x`` and ``y``.
+
+    The strokes have dark edges, and so show on any colour.
+    """
     if not where.max() > 0:
         return
     for colour, width in [(BLACK, 1.0), (WHITE, 0.5)]:
@@ -283,20 +296,20 @@ def _hatch(axes: Axes, x: Any, y: Any, where: np.ndarray) -> None:
 
 
 def _draw_wall(axes: Axes, ends: np.ndarray) -> None:
-    """Draw the thinnest wall on the axes, as a gold line between two complex points (2,)."""
+    """Draw the thinnest wall on the axes, as a gold line between its complex ``ends`` (2,)."""
     axes.plot(ends.real, ends.imag, color=GOLD, zorder=3, **_bordered_line(2))
     axes.plot(ends.real, ends.imag, "D", color=GOLD, markersize=5, mec=BLACK, mew=0.7, zorder=3)
 
 
 def _draw_arrow(axes: Axes, tail: complex, heading: complex) -> None:
-    """Draw a red arrow on the axes, from a complex point along a complex unit vector."""
+    """Draw a red arrow on the axes, from the complex point ``tail`` along the unit ``heading``."""
     side = np.array([2.6j, 6 + 2.6j, 6 + 7j])
     corners = _complex_to_xy(tail + heading * np.r_[side, 16, side[::-1].conj()])
     axes.add_artist(Polygon(corners, facecolor=RED))
 
 
 def _draw_sensor_marks(axes: Axes, places: np.ndarray, dead: np.ndarray) -> None:
-    """Draw a dot at each sensor's complex position (k,), or a cross where it is dead (k,)."""
+    """Draw sensors on the axes at complex ``places`` (k,): dots, or crosses where ``dead`` (k,)."""
     size = 2 * np.clip(100 / len(places), 1, 3.2)
     live = places[~dead]
     axes.plot(live.real, live.imag, "o", color=WHITE, markersize=size, mec=BLACK, zorder=4)
