@@ -111,7 +111,7 @@ class Batches:
         return (batch._replace(finish=finish) for batch in batches)
 
     def batch_of(self, indices: Sequence[int]) -> Batch:
-        """Return one evaluation `Batch` of the samples at the given indices."""
+        """Read the samples at some indices, and return one evaluation `Batch` of their tensors."""
         samples = self.split.read(indices, self.epoch)
         if self._device_population:
             samples = self._device_population.complete(samples)
@@ -132,10 +132,10 @@ class Batches:
         return number, {name: torch.from_numpy(array) for name, array in samples.items()}
 
     def _repeat_in_blocks(self, first: int, block: int) -> Iterator[Batch]:
-        """Yield the batches from ``first`` on, repeating each ``block`` of them ``reuse`` times.
+        """Yield each `Batch` from number ``first`` on, in blocks that repeat ``reuse`` times.
 
-        Workers read a block once, and this process augments it anew for each repeat. In between, a
-        GPU's solver takes the whole block at once.
+        ``block`` is the number of batches in a block. Workers read a block once, and this process
+        augments it anew for each repeat. In between, a GPU's solver takes the whole block at once.
         """
         loaded = self._start_loader(first, pin=False)
         while group := dict(islice(loaded, block)):
@@ -151,7 +151,10 @@ class Batches:
                     yield batch
 
     def _start_loader(self, first: int, pin: bool) -> Iterator[Any]:
-        """Start a DataLoader over the batch numbers from ``first`` on, and return its iterator."""
+        """Start a DataLoader over the batch numbers from ``first`` on, and return its iterator.
+
+        ``pin`` says whether it puts its tensors into pinned memory.
+        """
         numbers: Any = range(first, self._n_distinct_batches)
         make: Any = self.load_in_worker
         return workers.start(
@@ -163,7 +166,11 @@ class Batches:
     ) -> Batch:
         """Augment some samples on the host, and wrap them as a `Batch` of tensors.
 
-        ``size`` is the global batch's, and ``repeat`` counts their earlier uses in this epoch.
+        Args:
+            samples: the stored arrays, by name.
+            indices: (B,) the samples' indices in their split.
+            size: the size of the global batch, over all ranks.
+            repeat: how often these samples were used earlier in this epoch.
         """
         number = self.epoch * self.reuse + repeat if self.training else 0
         address = Address(self.seed, self.name, number, indices, self.training)
@@ -177,9 +184,11 @@ class Batches:
         return batch
 
     def _augment_or_prepare(self, samples: Samples, address: Address) -> Any:
-        """Return a net's input for some samples: their augmentation, or their preparation.
+        """Return a net's input for some samples, by augmenting them or by preparing them.
 
-        Samples that were stored with this very preparation are returned as they are.
+        ``address`` is the key to the batch's random numbers. To prepare is to compute the net's
+        input with ``preparation``; samples that were stored with that very input are returned as
+        they are.
         """
         if self.preparation is None:
             return self.showing.draw(samples, address)
@@ -226,9 +235,10 @@ class Batches:
 
 
 def _solve_together(population: Population, parts: list[Samples]) -> list[Samples]:
-    """Solve several batches' media in one call of the GPU's solver, and return the batches.
+    """Solve several batches' media in one call of a population's GPU solver; return the batches.
 
-    In each dict of samples, the solver's arrays replace ``slowness``.
+    ``parts`` holds a dict of arrays for each batch. In each, the solver's arrays replace
+    ``slowness``, in place.
     """
     slownesses = [part.pop("slowness") for part in parts]
     solved = population.complete({"slowness": np.concatenate(slownesses)})

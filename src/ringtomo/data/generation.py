@@ -32,7 +32,7 @@ class Source(Protocol):
 
     @property
     def preparation(self) -> InputPreparer | None:
-        """What adds a net's precomputed input to each sample, or None."""
+        """The `InputPreparer` that adds a net's precomputed input to each sample, or None."""
 
     def settings(self) -> dict[str, Any]:
         """Return all that the samples depend on, as a dict of plain values."""
@@ -42,7 +42,10 @@ class Source(Protocol):
 
 
 def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
-    """Simulate ``sizes[split]`` samples of each split into an HDF5 file, atomically."""
+    """Simulate ``sizes[split]`` samples of each split of a population into an HDF5 file.
+
+    The file appears at ``path`` atomically.
+    """
     check_room(path, population, sizes)
     blocks = simulate_in_chunks(population, {split: range(size) for split, size in sizes.items()})
     write(path, sizes, blocks, "Simulating", file_attributes(population, sizes))
@@ -51,7 +54,10 @@ def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
 def simulate_in_chunks(
     population: Source, rows: Mapping[str, range]
 ) -> Iterator[tuple[str, Samples]]:
-    """Simulate a range of rows of each split, and yield (split, samples) a chunk at a time."""
+    """Simulate some rows of a population, and yield (split's name, arrays by name) in chunks.
+
+    ``rows`` gives a range of sample indices for each split.
+    """
     chunks = [
         (split, indices[start : start + CHUNK])
         for split, indices in rows.items()
@@ -79,7 +85,9 @@ def write(
     """Write blocks of (split, samples) to a new HDF5 file atomically, with a progress bar.
 
     Args:
+        path: the file to write.
         sizes: the total number of samples in each split.
+        blocks: each a split's name, and the arrays by name of its next samples.
         title: the progress bar's title.
         attributes: the file's HDF5 attributes.
     """
@@ -110,7 +118,10 @@ class _DeferredErrorFile(io.FileIO):
     error: OSError | None = None
 
     def write(self, data: Any) -> int:
-        """Write all the bytes and return their count, recording any OSError without raising it."""
+        """Write all the bytes of ``data``, and return their count.
+
+        An OSError is recorded, and not raised.
+        """
         remaining = memoryview(data).cast("B")
         try:
             while remaining and not self.error:
@@ -135,14 +146,17 @@ class _DeferredErrorFile(io.FileIO):
 
 
 def file_attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
-    """Return a data set's HDF5 attributes: the format version, and its settings as JSON."""
+    """Return the HDF5 attributes of a data set, from its population and its splits' sizes.
+
+    They are a dict of ``format_version`` and, as JSON text, ``settings``.
+    """
     return {"format_version": FORMAT_VERSION, "settings": _settings_text(population, sizes)}
 
 
 def cache_path(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path:
-    """Return a data set's path in a folder, named by a digest of its settings and sizes.
+    """Return the path in a folder for a population's data set with those sizes of splits.
 
-    Other settings give another name, so the file is never stale.
+    It is named by a digest of the settings and the sizes, so the file is never stale.
     """
     digest = hashlib.sha256(f"{FORMAT_VERSION}{_settings_text(population, sizes)}".encode())
     return folder / f"{population.name}-{digest.hexdigest()[:12]}.h5"
@@ -171,6 +185,12 @@ def generate_once(
     """Return the path of a data set's file in ``folder``, and generate it first if it is missing.
 
     A lock lets only one process generate it, while the others wait.
+
+    Args:
+        folder: where the file is kept.
+        population: the source of its samples.
+        sizes: the number of samples in each split.
+        generate: the function that writes the file, given its path, the population and the sizes.
     """
     path = cache_path(folder, population, sizes)
     if path.exists():
@@ -199,7 +219,14 @@ def _settings_text(population: Source, sizes: Mapping[str, int]) -> str:
 
 
 def check_room(path: Path, population: Source, sizes: Mapping[str, int], copies: float = 1) -> None:
-    """Raise InputError if a data set is empty, or the disk cannot hold ``copies`` of it."""
+    """Raise InputError if a data set is empty, or the disk cannot hold ``copies`` of it.
+
+    Args:
+        path: the file that is to be written.
+        population: the source of the samples. One is simulated, to measure its size.
+        sizes: the number of samples in each split.
+        copies: how many times the data set's size must be free.
+    """
     count = sum(sizes.values())
     if not count:
         raise InputError("No samples were asked for; raise data.n_train, n_val or n_test.")

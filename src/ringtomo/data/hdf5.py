@@ -107,7 +107,7 @@ class DataFile:
                     )
 
     def _impossible_values(self, split: str, rows: range) -> dict[str, np.ndarray]:
-        """Return a mask of the impossible values in some rows, for each description of a fault."""
+        """Return masks of the impossible values in some rows of a split, by the fault's name."""
         samples = self.read(split, rows)
         faults = {
             f"NaN or infinity in {k}": ~np.isfinite(samples[k]) for k in self._required_arrays
@@ -126,7 +126,10 @@ class DataFile:
         return splits
 
     def _required_shapes(self, file: h5py.File, split: str) -> dict[str, tuple[int, ...]]:
-        """Return the shapes of a split's required arrays; raise InputError if one is not real."""
+        """Return the shapes, by name, of the required arrays of a split in an open HDF5 file.
+
+        Raises InputError if one is missing, or does not hold real numbers.
+        """
         arrays = {name: file.get(f"{split}/{name}") for name in self._required_arrays}
         if not all(isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays.values()):
             raise InputError(f"{self.path}: {split} needs real arrays {' and '.join(arrays)}.")
@@ -141,7 +144,7 @@ class DataFile:
         return dataset[()] if fits else None
 
     def _read_rows(self, name: str, indices: Sequence[int]) -> np.ndarray:
-        """Read some rows of a named dataset from disk one by one, and return them stacked."""
+        """Read the rows at some indices of a named HDF5 dataset one by one; return them stacked."""
         with self._open() as file:
             dataset = file[name]
             return np.stack([dataset[index] for index in indices])
@@ -161,9 +164,10 @@ class DataFile:
             ) from None
 
     def _stored_settings(self, file: h5py.File, simulator_class: type) -> dict[str, Any]:
-        """Return the settings in a file's attributes, or {} for a user's own file.
+        """Return the dict of settings in an open file's attributes, or {} for a user's own file.
 
-        Raises InputError if they are damaged, too new, or of another simulator class.
+        Raises InputError if they are damaged or too new, or if ``simulator_class`` did not make the
+        file.
         """
         if "format_version" not in file.attrs:
             return {}
@@ -189,7 +193,13 @@ class DataFile:
     def _simulator_sizes(
         self, file: h5py.File, splits: list[str], simulator_class: Any
     ) -> dict[str, int]:
-        """Return the simulator's sizes that the arrays' shapes imply, alike in all splits."""
+        """Return the simulator's sizes, such as ``n_sensors``, that a file's arrays imply.
+
+        Args:
+            file: the open HDF5 file.
+            splits: the names of its splits. InputError is raised unless they imply the same sizes.
+            simulator_class: the class whose ``settings_for`` turns shapes into a dict of sizes.
+        """
         by_split = {}
         for split in splits:
             shapes = self._required_shapes(file, split)
@@ -218,5 +228,8 @@ class StoredSplit:
         return len(self.rows)
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
-        """Return the samples at some indices into ``rows``, whatever the epoch and threads."""
+        """Return the arrays, by name, of the samples at some indices into ``rows``.
+
+        ``epoch`` and ``threads`` are ignored.
+        """
         return self.file.read(self.group, [self.rows[index] for index in indices])

@@ -126,7 +126,7 @@ class DataModule(LightningDataModule):
             )
 
     def batches(self, name: str) -> Batches:
-        """Return a named split's `Batches` for evaluation, with noise fixed by the data's seed."""
+        """Return a named split's `Batches`, an iterable for evaluation whose noise is fixed."""
         name = "train" if self.overfit and name == "val" else name
         self.require_split(name)
         return Batches(
@@ -139,9 +139,9 @@ class DataModule(LightningDataModule):
         )
 
     def first_batches(self, name: str) -> list[Any]:
-        """Return the augmented contents of a named split's first few evaluation batches.
+        """Return a list with what a module takes of each of a named split's first few batches.
 
-        They are the same on every rank.
+        They are evaluation batches, and the same on every rank.
         """
         return [batch.shown for batch in islice(self.batches(name), CALIBRATION_BATCHES)]
 
@@ -154,14 +154,17 @@ class DataModule(LightningDataModule):
         return min(hardware.cores_per_rank(ranks) - 1, self.most_workers)
 
     def setup(self, stage: str) -> None:
-        """Reset the position and the validation cache, and have loaders remade every epoch."""
+        """Reset the position in training and the validation cache, for any Lightning ``stage``.
+
+        It also has the Trainer remake its loaders in every epoch.
+        """
         self._position, self._validation = {"epoch": 0, "batches": 0}, []  # of an earlier Trainer
         vars(self).pop("_resident_split", None)  # which may be on another device
         if self.trainer:  # each epoch has its own order, showings and batch size
             self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
 
     def train_dataloader(self) -> Batches:
-        """Return this rank's training batches for the current epoch, from where it left off."""
+        """Return this rank's training `Batches` for the current epoch, from where it left off."""
         epoch = self.trainer.current_epoch if self.trainer else 0
         if self._position["epoch"] != epoch:
             self._position = {"epoch": epoch, "batches": 0}
@@ -176,32 +179,35 @@ class DataModule(LightningDataModule):
         return self._for_this_rank(batches)
 
     def val_dataloader(self) -> Batches:
-        """Return this rank's validation batches, cached in memory if the split is small."""
+        """Return this rank's validation `Batches`, cached in memory if the split is small."""
         batches = self._for_this_rank(self.batches("val"))
         if len(batches.split) > _MOST_CACHED:
             return batches
         return replace(batches, kept=self._validation, workers=0)
 
     def test_dataloader(self) -> list[Batches]:
-        """Return a list with this rank's batches of each test set."""
+        """Return a list with this rank's `Batches` of each test set."""
         return [self._for_this_rank(data.batches("test")) for data in self.tests.values()]
 
     def predict_dataloader(self) -> Batches:
-        """Return this rank's batches of the test split."""
+        """Return this rank's `Batches` of the test split."""
         return self._for_this_rank(self.batches("test"))
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        """Count a training batch, and return the batch with its on-device augmentation done."""
+        """Return a `Batch` with its on-device augmentation done, and count it if in training.
+
+        ``dataloader_idx`` is ignored.
+        """
         if self.trainer and self.trainer.training:
             self._position["batches"] += 1
         return batch.finish_on_device()
 
     def state_dict(self) -> dict[str, Any]:
-        """Return the position in training: the epoch, and its batches that are done."""
+        """Return the position in training as a dict: the ``epoch``, and its ``batches`` done."""
         return dict(self._position)
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Restore the position in training from a checkpoint."""
+        """Restore the position in training (epoch and batches) from a checkpoint's state dict."""
         self._position = dict(state_dict)
 
     def _population_splits(
@@ -213,16 +219,21 @@ class DataModule(LightningDataModule):
     def _generated_splits(
         self, source: generation.Source, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits of a source's HDF5 file in ``folder``, generating it if need be."""
+        """Return the splits of a source's HDF5 file in ``folder``, generating it if need be.
+
+        ``sizes`` gives each split's number of samples. The result holds a `StoredSplit` for each
+        name.
+        """
         path = generation.find_stored_file(self.folder, source, sizes)
         path = path or generation.generate_once(self.folder, source, sizes)
         file = DataFile(path, type(self.simulator))
         return {name: StoredSplit(file, name, range(size)) for name, size in sizes.items()}
 
     def _file_splits(self, file: DataFile) -> Mapping[str, Split]:
-        """Return a file's non-empty splits by name, with their values checked.
+        """Return a `DataFile`'s non-empty splits by name, with their values checked.
 
-        If the module needs a preparation that the file lacks, they are those of a prepared copy.
+        If the module needs a precomputed input that the file lacks, they are the splits of a copy
+        that has it.
         """
         splits = {
             name: StoredSplit(file, name, range(size)[: self.sizes[name]])
@@ -241,7 +252,10 @@ class DataModule(LightningDataModule):
         return self._generated_splits(PreparedFile(splits, self.preparation, self.data_seed), sizes)
 
     def _hold_out_validation(self, file: DataFile) -> dict[str, StoredSplit]:
-        """Return train and val splits of a file with no val group: its last train rows validate."""
+        """Return ``train`` and ``val`` splits, by name, for a `DataFile` with no validation split.
+
+        Its last training rows validate.
+        """
         rows = range(file.sizes["train"])[: self.sizes["train"] or None]
         n_val = min(max(len(rows) // 10, 1), self._simulated_sizes["val"])
         train = range(0) if self.sizes["train"] == 0 else rows[: len(rows) - n_val]
@@ -260,7 +274,7 @@ class DataModule(LightningDataModule):
         return self.batch_size
 
     def _for_this_rank(self, batches: Batches) -> Batches:
-        """Return `Batches` set to this rank's share, with workers and pinning for its device."""
+        """Return a copy of `Batches`, set to this rank's share and its device's way of loading."""
         trainer = self.trainer
         device = trainer.strategy.root_device.type if trainer else "cpu"
         if trainer:
@@ -272,7 +286,10 @@ class DataModule(LightningDataModule):
 
     @cached_property
     def _resident_split(self) -> Split | None:
-        """The training samples copied to this rank's GPU, if they fit and the host needs none."""
+        """The training `Split` copied to this rank's GPU, or None.
+
+        It is None if the samples do not fit there, or if the host needs them.
+        """
         split, showing = self.splits["train"], self.showing
         is_augmented_there = type(showing) is ring.RingShowing and showing.spoils_on_device
         is_plain = self.workers == "auto" and self.reuse == 1 and not self.with_cases
@@ -294,7 +311,10 @@ class OnlineDataModule(DataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return splits, by name, that simulate a population's samples as they are read."""
+        """Return splits, by name, that simulate a population's samples as they are read.
+
+        ``sizes`` gives each split's number of samples in an epoch.
+        """
         return {name: SimulatedSplit(population, name, size) for name, size in sizes.items()}
 
 
@@ -307,5 +327,8 @@ class HDF5DataModule(DataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits, by name, of a population's HDF5 file, generating it if need be."""
+        """Return the splits, by name, of a population's HDF5 file, generating it if need be.
+
+        ``sizes`` gives each split's number of samples.
+        """
         return self._generated_splits(population, sizes)

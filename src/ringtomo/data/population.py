@@ -40,7 +40,7 @@ class InputPreparer(Protocol):
 
     @property
     def stamp(self) -> np.ndarray:
-        """A number that identifies this preparation, and is stored with each sample."""
+        """A number that identifies this way of computing a net's input, kept with each sample."""
 
     def __call__(self, simulator: Any, sample: Any, rng: np.random.Generator) -> Samples:
         """Measure one sample with a generator's noise, and return the arrays to store with it."""
@@ -75,7 +75,8 @@ class Population:
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
         """Simulate the samples at some indices of a split, and return their stacked arrays.
 
-        By default it uses ``NUMBA_NUM_THREADS`` threads.
+        The arrays come by name. ``threads`` share the work, by default ``NUMBA_NUM_THREADS`` of
+        them.
         """
         return self.complete(self.begin(split, indices, threads))
 
@@ -86,16 +87,22 @@ class Population:
 
     @property
     def learned_maps(self) -> list[int]:
-        """The digests of any of the user's maps that training and validation draw on."""
+        """The digests (a list of hashes) of the user's own maps in training and validation."""
         return learned_map_digests(self.phantom)
 
     def count(self, split: str) -> int | None:
-        """Return a split's size if it takes each of the user's maps once, or None if endless."""
+        """Return a named split's size if it takes each of the user's maps once, else None.
+
+        None means that the split is endless.
+        """
         part = self._phantom_by_split[split]
         return len(part) if isinstance(part, Images) and split != "train" else None
 
     def capped(self, sizes: Mapping[str, int]) -> dict[str, int]:
-        """Return the wanted size of each split, lowered to its `count` where it has one."""
+        """Return a dict of wanted sizes by split, each lowered to the samples that there are.
+
+        Only a split that takes each of the user's maps once has such a limit.
+        """
         capped = {}
         for split, size in sizes.items():
             count = self.count(split)
@@ -106,15 +113,16 @@ class Population:
     def on_device(self) -> bool:
         """Whether a GPU solves the traveltimes, in `complete`, after `begin` drew the media.
 
-        It does not for a simulator that overrides ``sample``, nor with a preparation.
+        It does not for a simulator that overrides ``sample``, nor if a net's input is precomputed.
         """
         is_rigid = type(self.simulator).sample is FixedLayoutSimulator.sample
         return bool(self.device) and is_rigid and self.preparation is None
 
     def complete(self, samples: Samples) -> Samples:
-        """Solve the traveltimes of samples from `begin` on the GPU, and return whole samples.
+        """Solve the media of samples from `begin` on the GPU; return all their arrays by name.
 
-        Unless `on_device`, they are whole already. A loader's worker cannot do this part.
+        If no GPU solves for this population, the samples are whole already, and are returned as
+        they are. A loader's worker cannot do this part.
         """
         if not self.on_device:
             return samples
@@ -127,10 +135,10 @@ class Population:
         return solved | {name: arrays for name, arrays in samples.items() if name != "slowness"}
 
     def begin(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
-        """Do the CPU's part of simulating some indices of a split, and return their arrays.
+        """Do the CPU's part of simulating some indices of a split; return the arrays by name.
 
-        If `on_device`, that is only drawing the media, and `complete` solves them. Otherwise the
-        samples are whole.
+        ``threads`` share the work. If a GPU solves the traveltimes, the CPU only draws the media,
+        and `complete` solves them. Otherwise the samples are whole.
         """
         make = getattr(self.simulator, "pose" if self.on_device else "sample")
 
@@ -175,12 +183,18 @@ class SimulatedSplit:
         return self.size
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
-        """Simulate the samples at some indices of an epoch, short of any GPU solve."""
+        """Simulate the samples at some indices of an epoch, and return their arrays by name.
+
+        ``threads`` share the work. If a GPU is to solve the traveltimes, that is left undone.
+        """
         return self.population.begin(self.name, [epoch * self.size + k for k in indices], threads)
 
 
 def simulator_settings(simulator: Any) -> dict[str, Any]:
-    """Return a simulator's fields, and any class but the default, for a data file's settings."""
+    """Return a dict that describes a simulator, for a data file's settings.
+
+    ``simulator`` holds its fields. ``simulated_by`` names its class, unless that is `Simulator`.
+    """
     fields = asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator)
     maker = {} if type(simulator) is Simulator else {"simulated_by": _class_identity(simulator)}
     return {"simulator": fields} | maker
@@ -197,7 +211,10 @@ def unstack_samples(samples: Samples) -> list[dict[str, np.ndarray]]:
 
 
 def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
-    """Return the checked size of each split: the default for None, and 0 for one not asked for."""
+    """Check the numbers of samples asked for by split, and return all three splits' as a dict.
+
+    None becomes the split's default, and a split that is not named gets 0.
+    """
     sizes = {}
     for split, default in _DEFAULT_SIZES.items():
         size = asked.get(split, 0)
@@ -207,13 +224,20 @@ def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
 
 
 def generator(seed: int, purpose: str, split: str, *position: int) -> np.random.Generator:
-    """Return the random generator that belongs to one seed, purpose, split and position alone."""
+    """Return the NumPy random generator that belongs to one combination of arguments alone.
+
+    Args:
+        seed: the data's or the run's seed.
+        purpose: what the numbers are for, such as ``phantom``, ``order`` or ``noise``.
+        split: ``train``, ``val`` or ``test``.
+        position: any further integers, such as the epoch and the sample's index.
+    """
     key = (_PURPOSES.index(purpose), SPLITS.index(split), *position)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def _json_default(thing: Any) -> Any:
-    """Make an object fit for JSON: a phantom as its class and settings, anything else as text."""
+    """Return an object's form for JSON: a phantom's class and settings as a dict, else its repr."""
     if not hasattr(thing, "draw"):
         return repr(thing)
     return _class_identity(thing) | (thing.settings() if isinstance(thing, Images) else vars(thing))

@@ -48,7 +48,10 @@ class PreparedFile:
         return json.loads(json.dumps(settings))
 
     def simulate(self, split: str, indices: Iterable[int]) -> Samples:
-        """Read the samples at some indices of a split, and return them with the net's input."""
+        """Read the samples at some indices of a split, and return their arrays by name.
+
+        The net's precomputed input is among them.
+        """
         stored = self.splits[split]
         wanted = list(indices)
         prepared = []

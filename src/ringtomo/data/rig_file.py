@@ -25,7 +25,7 @@ _LEAST_SLOPE = 0.6
 
 
 def _finite_anomalies(log_slowness: np.ndarray) -> np.ndarray:
-    """Take each sample's mean off values (B, pairs), and return the finite ones, flattened."""
+    """Take each sample's mean off log slownesses (B, pairs); return the finite ones, flattened."""
     anomalies = log_slowness - np.nanmean(log_slowness, axis=1, keepdims=True)
     return anomalies[np.isfinite(log_slowness)]
 
@@ -83,16 +83,23 @@ class RigFile(DataFile):
             self._centre = np.array([self._middle[0], sensors[:, 1].max() + grid.origin[1]])
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
-        """Return some samples' ``times`` (B, pairs), and ``speed`` on the simulator's grid."""
+        """Return the samples at some indices of a split, as a dict of two arrays.
+
+        They are ``times`` (B, pairs) in s, and ``speed`` (B, *shape) in m/s on the simulator's
+        grid.
+        """
         times, maps = self._read_unresampled(split, indices)
         return {"times": times, "speed": self._resample(maps)}
 
     def digest(self) -> str:
-        """Return a hash of the data set, followed by the maps' width and centre."""
+        """Return a string of the data set's hash, and its speed maps' width and centre."""
         return f"{super().digest()}-{self._width}-{self._centre.tolist()}"
 
     def check_values(self, split: str, rows: range) -> None:
-        """Raise InputError if rows hold impossible values, or times that do not fit the maps."""
+        """Raise InputError if some rows of a split hold impossible values, such as a speed of 0.
+
+        It is raised too if their times do not fit their maps of speed.
+        """
         super().check_values(split, rows)
         if rows:
             times, maps = self._read_unresampled(
@@ -103,14 +110,17 @@ class RigFile(DataFile):
     def _read_unresampled(
         self, split: str, indices: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return some samples' times (B, pairs), and their maps (B, nx, ny, ...) unresampled."""
+        """Return the times and the maps of speed of the samples at some indices of a split.
+
+        The times are (B, pairs) in s. The maps are (B, nx, ny, ...) in m/s, on the file's own grid.
+        """
         samples = super().read(split, indices)
         maps = self._axes.to_standard_order(samples["speed"], self.path)
         placement.require_cover(placement.grid_of_maps(maps, self._width), self._sensors, "data")
         return self.simulator.times_by_pair(samples["times"]), maps
 
     def _resample(self, maps: np.ndarray, scale: float = 1, shift: Any = 0) -> np.ndarray:
-        """Resample maps (B, nx, ny, ...) onto the simulator's grid, and return them as float32.
+        """Resample speed maps (B, nx, ny, ...) onto the simulator's grid, as float32 (B, *shape).
 
         ``scale`` multiplies their width, and ``shift`` moves their centre, in metres.
         """
@@ -120,7 +130,7 @@ class RigFile(DataFile):
         return np.array([grid.sample(speed, points) for speed in maps], np.float32)
 
     def _impossible_values(self, split: str, rows: range) -> dict[str, np.ndarray]:
-        """Return a mask of the impossible speeds or times in some rows, for each kind of fault."""
+        """Return masks of impossible speeds or times in some rows of a split, by kind of fault."""
         times, maps = self._read_unresampled(split, rows)
         return {
             "a speed that is NaN, infinite, or zero or less": ~(np.isfinite(maps) & (maps > 0)),
@@ -129,10 +139,10 @@ class RigFile(DataFile):
         }
 
     def _check_against_the_solver(self, times: np.ndarray, maps: np.ndarray) -> None:
-        """Raise InputError if times (B, pairs) disagree with our solver's through their maps.
+        """Raise InputError if times (B, pairs) in s disagree with our solver's through speed maps.
 
-        The message names the likely mistake: in the units, the maps' placement, or the pairs'
-        order.
+        The maps are (B, nx, ny, ...) in m/s, on the file's own grid. The message names the likely
+        mistake: in the units, the maps' placement, or the pairs' order.
         """
         placement.require_unit(maps, self.simulator.speed, self.simulator.is_line)
         in_file = np.log(times)
@@ -168,9 +178,10 @@ class RigFile(DataFile):
         return np.log(self.simulator.solve(slowness, Sweeping())["times"])
 
     def _other_placements(self, maps: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Yield (advice, resampled maps) for each likely mistake in the maps' placement.
+        """Yield (advice, resampled maps) for each likely mistake in placing a file's speed maps.
 
-        The mistakes are the order of the axes, a reversed axis, a wrong width, and a wrong centre.
+        ``maps`` is (B, nx, ny, ...). The mistakes are the order of the axes, a reversed axis, a
+        wrong width, and a wrong centre. The advice is text for an error message.
         """
         names = "xyz"[: maps.ndim - 1]
         for others in self._axes.other_orders(len(names)):

@@ -64,9 +64,11 @@ class RingShowing(ScanShowing):
         return faults == type(faults)(faults.level, faults.dropped_sensors, faults.dropped_pairs)
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        """Do the host's part of augmenting samples, and return a `RingBatch` outside training.
+        """Do the host's part of augmenting a ring's stored samples, and return a batch.
 
-        In training, it returns the batch with the planned noise and symmetries, for `finish`.
+        ``address`` is the key to the batch's random numbers. Outside training, the result is a
+        `RingBatch` of noisy traveltime anomalies and slowness perturbations. In training, it is
+        that batch with the planned noise and symmetries, which `finish` applies.
         """
         noise_address = address if self.fresh_noise else address._replace(number=0)
         anomaly, noise = samples["delay"], None
@@ -83,7 +85,15 @@ class RingShowing(ScanShowing):
         )
 
     def finish(self, drawn: _PlannedBatch, address: Address) -> RingBatch:
-        """Apply the noise, gaps and symmetries that `draw` planned, and return a `RingBatch`."""
+        """Apply the noise, gaps and symmetries that `draw` planned, and return a `RingBatch`.
+
+        Args:
+            drawn: the training batch from `draw`, with its plan.
+            address: the key to the batch's random numbers, which is not needed here.
+
+        Returns:
+            The traveltime anomalies (B, N, N) and the slowness perturbations (B, N, N_ρ).
+        """
         (anomaly, perturbation), noise, symmetries = drawn
         if noise and np.any(self.faults.level):
             anomaly = ring_noise.add_noise(anomaly, noise, self.simulator)
@@ -97,7 +107,8 @@ class RingShowing(ScanShowing):
     def _draw_symmetries(self, address: Address) -> tuple[np.ndarray, np.ndarray] | None:
         """Draw each sample's rotation (B,) in sensors and its sense (B,), which is -1 if mirrored.
 
-        Returns None if samples are neither rotated nor mirrored.
+        ``address`` is the key to the batch's random numbers. Returns the two arrays, or None if
+        samples are neither rotated nor mirrored.
         """
         if not (self.rotate or self.reflect):
             return None
@@ -111,7 +122,10 @@ class RingShowing(ScanShowing):
         return shift, 1 - 2 * mirror
 
     def _noisy_anomalies(self, samples: Samples, address: Address) -> np.ndarray:
-        """Measure each sample on the host, and return noisy anomalies (B, N, N), gaps filled."""
+        """Measure stored samples on the host, and return noisy traveltime anomalies (B, N, N).
+
+        Their gaps are filled. ``address`` is the key to the batch's random numbers.
+        """
         faults: Instrument = self.faults
         anomalies = [
             faults.anomalies(reading, self.simulator.background_times)
@@ -125,9 +139,9 @@ class RingShowing(ScanShowing):
 
 
 def _rotate_and_mirror(batch: RingBatch, shift: torch.Tensor, sense: torch.Tensor) -> RingBatch:
-    """Return a batch with each sample rotated by ``shift`` (B,) sensors, and perhaps mirrored.
+    """Return a copy of a `RingBatch` with each sample rotated by ``shift`` (B,) sensors.
 
-    A sample is mirrored if its ``sense`` (B,) is -1.
+    A sample is also mirrored if its ``sense`` (B,) is -1.
     """
     count, n = batch.anomaly.shape[:2]
     steps = torch.arange(n, device=shift.device)

@@ -40,9 +40,13 @@ class NoisePlan(NamedTuple):
 
 
 def plan_noise(faults: Instrument, uniforms: np.ndarray, spared: float) -> NoisePlan:
-    """Return the `NoisePlan` of an instrument, from uniform random numbers (B, N_UNIFORMS).
+    """Plan an instrument's noise and gaps for B samples, from uniform numbers (B, N_UNIFORMS).
 
     A share ``spared`` of the samples gets neither noise nor gaps.
+
+    Returns:
+        A `NoisePlan`: each sample's noise level, its thresholds for losing sensors and pairs, and
+            where its random numbers start in a fixed table.
     """
     is_noisy = uniforms[:, _SPARING] >= spared
     levels = np.atleast_1d(faults.level)
@@ -58,7 +62,13 @@ def plan_noise(faults: Instrument, uniforms: np.ndarray, spared: float) -> Noise
 
 
 def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
-    """Return anomalies (B, N, N) plus the planned white noise, in proportion to each whole time."""
+    """Return traveltime anomalies (B, N, N) plus white noise in proportion to each whole time.
+
+    Args:
+        anomaly: the times less those in the background.
+        drawn: the `NoisePlan`, with each sample's noise level and its choice of random numbers.
+        ring: the simulator, which gives the background's times.
+    """
     # The sum of two stretches of the table gives 2⁴⁰ patterns, too many to learn by heart.
     first, second = (_read_normals(row, drawn.starts[:, row], ring.n_sensors) for row in (0, 1))
     noise = first.add_(second).mul_(drawn.level[:, None, None] / 2**0.5)
@@ -68,7 +78,7 @@ def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
 
 
 def gap_mask(drawn: NoisePlan, n: int) -> Tensor:
-    """Return the mask (B, N, N) of the picks that a plan loses, indexed ``[source, offset]``.
+    """Return the mask (B, N, N) of the picks that a `NoisePlan` loses, by source and offset.
 
     ``n`` is the number of sensors. A lost pair is lost in both directions.
     """
@@ -83,9 +93,9 @@ def gap_mask(drawn: NoisePlan, n: int) -> Tensor:
 
 
 def interpolate_gaps(anomaly: Tensor, is_gap: Tensor) -> Tensor:
-    """Return anomalies (B, N, N) with masked gaps filled linearly along the source axis.
+    """Return traveltime anomalies (B, N, N) with their gaps filled linearly along the source axis.
 
-    The result is that of `fill_gaps`.
+    ``is_gap`` is the mask (B, N, N) of the gaps. The result is that of `fill_gaps`.
     """
     n = anomaly.shape[1]
     sources = torch.arange(n, dtype=torch.int16, device=anomaly.device)[:, None]
@@ -104,7 +114,11 @@ def interpolate_gaps(anomaly: Tensor, is_gap: Tensor) -> Tensor:
 
 
 def _gather_sources(values: Tensor, sources: Tensor) -> Tensor:
-    """Return ``values.gather(1, sources)``, by flat indices, which is far faster on a CPU."""
+    """Return the entries of values (B, rows, n) at the row indices ``sources`` (B, m, n).
+
+    The result is ``values.gather(1, sources)``, (B, m, n). Flat indices make it far faster on a
+    CPU.
+    """
     count, rows, n = values.shape
     kind = torch.int32 if values.numel() < 2**31 else torch.int64
     steps = torch.arange(max(count, n), dtype=kind, device=values.device)
@@ -125,7 +139,10 @@ def _running_maximum(values: Tensor) -> Tensor:
 
 
 def _read_normals(row: int, starts: Tensor, n: int) -> Tensor:
-    """Return standard normal numbers (B, n, n), read at ``starts`` (B,) in a row of the table."""
+    """Return standard normal numbers (B, n, n), for n sensors, from a fixed random table.
+
+    ``row`` is the table's row, 0 or 1, and ``starts`` (B,) is where each sample's numbers begin.
+    """
     stretches = _normal_table(n, starts.device)[row].unfold(0, n * n, 1)
     return stretches.index_select(0, starts).view(-1, n, n)
 

@@ -44,7 +44,11 @@ class Shard:
 
 
 def simulate_in_turn(shards: list[Shard]) -> list[object]:
-    """Simulate shards in turn in this process, and return an empty list of errors."""
+    """Simulate a list of shards into their files, one by one in this process.
+
+    Returns:
+        An empty list of errors, since any error is raised at once.
+    """
     for shard in shards:
         shard.simulate()
     return []
@@ -59,7 +63,12 @@ def generate(
 ) -> None:
     """Generate a data set's HDF5 file by simulating ``count`` shards and joining them.
 
-    ``simulate`` is given the shards that no earlier call has finished, and returns any errors.
+    Args:
+        path: the file to write.
+        population: the source of the samples.
+        sizes: the number of samples in each split.
+        count: the number of shards, which are parts of the data set with a file each.
+        simulate: is given the shards that no earlier call has finished, and returns any errors.
     """
     digest = generation.cache_path(path.parent, population, sizes).stem.rpartition("-")[2]
     folder = path.resolve().with_name(f".{path.name}.{digest}.shards")
@@ -83,7 +92,10 @@ def generate(
 
 
 def _shard_rows(sizes: Mapping[str, int], index: int, count: int) -> dict[str, range]:
-    """Return the rows of each split in shard ``index`` of ``count``, the splits laid end to end."""
+    """Return the range of rows of each split, by name, that is in shard ``index`` of ``count``.
+
+    ``sizes`` gives each split's number of samples. The splits are laid end to end, and cut evenly.
+    """
     start, stop = (sum(sizes.values()) * k // count for k in (index, index + 1))
     rows = {}
     for split, size in sizes.items():

@@ -48,7 +48,10 @@ class Address(NamedTuple):
         return np.array(rows)
 
     def views(self) -> np.ndarray:
-        """Return a random integer (B,) that picks each sample's symmetry; 0 outside training."""
+        """Return a random integer for each sample (B,), to choose its rotation or mirror by.
+
+        Outside training they are all 0.
+        """
         drawn = np.array([rng.integers(2**16) for rng in self.generators("symmetry")])
         return drawn if self.training else np.zeros_like(drawn)
 
@@ -63,7 +66,7 @@ class Case(NamedTuple):
 
     @property
     def truth(self) -> Medium:
-        """The true medium of the simulated scan."""
+        """The true `Medium` of the simulated scan: its slowness on a grid."""
         return self.simulator.truth(self.sample)
 
 
@@ -77,15 +80,17 @@ class Showing:
     def draw(self, samples: Samples, address: Address) -> Any:
         """Do the host's part of augmenting stored samples, and return the batch's contents.
 
-        It may run in a worker, and must leave ``samples`` as they are. The arrays of the result, in
-        any nest of named tuples and dicts, become tensors.
+        ``address`` is the key to the batch's random numbers. It may run in a worker, and must leave
+        ``samples`` as they are. The arrays of the result, in any nest of named tuples and dicts,
+        become tensors. The base class returns the samples themselves.
         """
         return samples
 
     def finish(self, drawn: Any, address: Address) -> Any:
         """Do the device's part of augmenting a training batch from `draw`, and return it.
 
-        This is for work that is too slow for the host.
+        ``address`` is the key to the batch's random numbers. This is for work that is too slow for
+        the host. The base class returns ``drawn`` as it is.
         """
         return drawn
 
@@ -106,16 +111,26 @@ class ScanShowing(Showing):
 
     @cached_property
     def faults(self) -> Instrument:
-        """One `Instrument`: ``instrument``, overridden by the non-zero fields of ``noise``."""
+        """The `Instrument` with all noise and faults: ``instrument``, overridden by ``noise``.
+
+        Only the non-zero fields of ``noise`` override.
+        """
         return replace(self.instrument, **{k: v for k, v in vars(self.noise).items() if np.any(v)})
 
     def read(self, samples: Samples, generators: list[np.random.Generator]) -> list[Reading]:
-        """Measure each sample with its own random generator, and return the noisy `Reading`s."""
+        """Measure stored samples, each with its own random generator; return a list of `Reading`s.
+
+        A `Reading` holds one sample's noisy measurement.
+        """
         rows = zip(unstack_samples(samples), generators, strict=True)
         return [self.simulator.read(sample, self.faults, rng) for sample, rng in rows]
 
     def cases(self, samples: Samples, address: Address) -> list[Case]:
-        """Return a `Case` for each sample, with the noisy measurement that `draw` starts from."""
+        """Return a `Case` for each stored sample: its noisy measurement, with the sample behind it.
+
+        ``address`` is the key to the batch's random numbers, so the noise is that which `draw`
+        starts from.
+        """
         readings = self.read(samples, address.generators())
         views = address.views().tolist()
         return [
@@ -126,5 +141,5 @@ class ScanShowing(Showing):
 
 @singledispatch
 def usual_showing(simulator: object) -> Showing:
-    """Return the default augmentation for a simulator's samples."""
+    """Return the default `Showing` for a simulator, which is the augmentation of its samples."""
     return ScanShowing(simulator) if isinstance(simulator, BaseSimulator) else Showing()

@@ -36,7 +36,8 @@ def start(loader: DataLoader[Any]) -> Iterator[Any]:
 def _exit_on_parent_sigterm(_worker: int) -> None:
     """Start a thread that ends this worker at a SIGTERM, but only one from its parent.
 
-    The parent ends its workers by SIGTERM, and then waits for them.
+    The parent ends its workers by SIGTERM, and then waits for them. The argument, the worker's
+    number, is ignored.
     """
 
     def listen() -> None:

@@ -93,7 +93,7 @@ def times(solver: "Solver", slowness: "Tensor") -> "Tensor":
     """Return the traveltimes through slowness maps, solved on the device that holds the maps.
 
     Args:
-        solver: gives the grid, the sensors and the scheme.
+        solver: gives the grid, the sensors and the discretisation.
         slowness: (..., nx, ny), positive and finite.
 
     Returns:

@@ -52,7 +52,13 @@ class _GraphedForward:
     def _record(
         self, inputs: list[Tensor], keywords: list[str], weights: dict[str, nn.Parameter]
     ) -> "_Recording":
-        """Record and return the net's two passes. The last ``inputs`` go by those ``keywords``."""
+        """Record the net's forward and backward passes as CUDA graphs; return the `_Recording`.
+
+        Args:
+            inputs: the tensors to call the net on.
+            keywords: the names under which the last of those are passed.
+            weights: the net's trainable parameters, by name.
+        """
         # These share the weights' memory, but not the hooks that DDP hangs on their gradients.
         aliases = {name: weight.detach().requires_grad_() for name, weight in weights.items()}
         n_positional = len(inputs) - len(keywords)
@@ -80,7 +86,7 @@ class _GraphedForward:
             self._is_recording = False
 
     def _refusal(self, reason: str) -> InputError:
-        """Return the error that says, with a reason, that the net cannot be recorded."""
+        """Return the InputError that says, with a reason, that the net cannot be a CUDA graph."""
         name = type(self._net).__name__
         return InputError(f"{name} cannot run as a CUDA graph ({reason}); use compile=false.")
 
@@ -126,7 +132,11 @@ class _Replay(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, recording: _Recording, inputs: list[Tensor], *_weights: Tensor) -> Tensor:
-        """Return the net's answer to ``inputs``, by replaying the forward graph."""
+        """Return the net's output for ``inputs``, by replaying a recording's forward CUDA graph.
+
+        ``ctx`` is autograd's context. The net's weights come last, only so that autograd tracks
+        them.
+        """
         ctx.recording = recording
         for recorded, tensor in zip(recording.inputs, inputs, strict=True):
             recorded.copy_(tensor)
@@ -136,7 +146,11 @@ class _Replay(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, output_gradient: Tensor) -> tuple[Tensor | None, ...]:
-        """Return the weights' gradients from the answer's, by replaying the backward graph."""
+        """Return the weights' gradients from the output's, by replaying the backward CUDA graph.
+
+        ``ctx`` is autograd's context. The tuple starts with two Nones, for the recording and the
+        inputs.
+        """
         recording, shapes = ctx.recording, ctx.recording.weight_shapes
         recording.output_gradient.copy_(output_gradient)
         recording.backward_graph.replay()

@@ -21,7 +21,10 @@ _FREE_SWEEPS = tl.constexpr(FREE_SWEEPS)
 
 @cache
 def node_update(scheme: str) -> Any:
-    """Return the Triton function that updates nodes by a scheme, ``zhao`` or ``factored``."""
+    """Return the Triton function that updates grid nodes, for a named discretisation.
+
+    ``scheme`` is that discretisation of the eikonal equation: ``zhao`` or ``factored``.
+    """
     if scheme == "zhao":  # its times only ever fall, so it converges without discarding changes
         return trace_to_triton(zhao.relax, "relax_zhao")
     return trace_to_triton(lambda node: factored.relax(node, node.holding), "relax_factored")
@@ -45,7 +48,7 @@ def sweep(  # type: ignore[no-untyped-def]
     """Solve the eikonal equation in place by fast sweeping, launched on a grid (media, blocks).
 
     Args:
-        solutions: (media, blocks, nodes, LANES) the scheme's unknown, from its starting values.
+        solutions: (media, blocks, nodes, LANES) the unknown at each node, from its starting values.
         slowness: (media, nodes) padded, and scaled to at most 1.
         sources: (media, blocks, 4, LANES) each source's x and y in cells, the slowness at the
             source, and the medium's least slowness.

@@ -28,13 +28,19 @@ class ResidentSplit:
         return self._size
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Any:
-        """Return the samples at those indices, as tensors (B, ...) on the device, by name."""
+        """Return the samples at those indices, as tensors (B, ...) on the device, by name.
+
+        ``epoch`` and ``threads`` are ignored.
+        """
         rows = torch.tensor(indices).to(self._device, non_blocking=True)
         return {name: array[rows] for name, array in self._arrays.items()}
 
 
 def copy_if_it_fits(split: Any, device: torch.device) -> ResidentSplit | None:
-    """Return a stored split copied to a GPU, or None if it needs over a quarter of what is free."""
+    """Copy a stored split's samples to a GPU ``device``, and return them as a `ResidentSplit`.
+
+    Returns None if they would take over a quarter of its free memory.
+    """
     sample_bytes = sum(array.nbytes for array in split.read([0], 0).values())
     free_bytes, _ = torch.cuda.mem_get_info(device)
     if len(split) * sample_bytes > _MAX_SHARE * free_bytes:

@@ -67,7 +67,7 @@ def pair_times_on_device(
 
     Args:
         device: a PyTorch device, such as ``cuda:0``.
-        solver: gives the grid, the sensors and the scheme.
+        solver: gives the grid, the sensors and the discretisation.
         media: (B, nx, ny) the slowness maps.
         scale: multiplies the slowness, to allow for the solver's unit of length.
         flat_pairs: (m,) the pairs' indices in a flattened table (sources, receivers).
@@ -79,7 +79,8 @@ def pair_times_on_device(
 def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
     """Return the times (..., sources, receivers) through slowness maps (..., nx, ny), by Triton.
 
-    The first media that a process solves by each scheme are checked against the CPU's solver.
+    ``solver`` gives the grid, the sensors and the discretisation. The first media that a process
+    solves by each discretisation are checked against the CPU's solver.
     """
     media = slowness.detach().reshape(-1, *slowness.shape[-2:])
     if not (media.isfinite() & (media > 0)).all():
@@ -95,7 +96,10 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
 
 
 def _check_against_cpu(solver: Solver, media: Tensor, times: Tensor) -> None:
-    """Raise RunError unless the CPU's solver gives ``times`` (B, sources, receivers) for media."""
+    """Raise RunError unless the GPU's times agree with those that ``solver`` finds on the CPU.
+
+    ``media`` are slowness maps (B, nx, ny), and ``times`` is the GPU's (B, sources, receivers).
+    """
     for medium, gpu_times in zip(
         media.double().numpy(force=True), times.numpy(force=True), strict=True
     ):
@@ -127,7 +131,10 @@ class _Geometry(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _geometry_on(blocks: SourceBlocks, device: torch.device) -> _Geometry:
-    """Return the grid and the sensors of a solver's ``blocks``, copied to a device."""
+    """Copy a solver's grid, sources and receivers to a device, as a `_Geometry` of tensors.
+
+    ``blocks`` is the solver's `SourceBlocks`, which holds them for the CPU.
+    """
 
     def copied(array: np.ndarray, dtype: type) -> Tensor:
         return torch.tensor(np.ascontiguousarray(array, dtype), device=device)
@@ -152,7 +159,7 @@ def _geometry_on(blocks: SourceBlocks, device: torch.device) -> _Geometry:
 
 
 def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
-    """Return slowness maps (B, nx, ny) as float32 (B, nodes), on the grid that the solver sweeps.
+    """Return slowness maps (B, nx, ny) as float32 (B, nodes), on the grid that ``solver`` sweeps.
 
     An anisotropic solver sweeps a deformed grid, on which the medium is isotropic.
     """
@@ -168,7 +175,8 @@ def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
 def _solve(solver: Solver, media: Tensor) -> Tensor:
     """Return the times (B, sources, receivers) through slowness maps (B, nx, ny), in one launch.
 
-    As `SourceBlocks.solve` does on the CPU, it scales, seeds, sweeps, and reads the receivers.
+    ``solver`` gives the grid, the sensors and the discretisation. As `SourceBlocks.solve` does on
+    the CPU, it scales the maps, sets the times near the sources, sweeps, and reads the receivers.
     """
     blocks = solver.blocks
     geometry = _geometry_on(blocks, media.device)

@@ -29,7 +29,7 @@ _PARAMETERS = (
 
 
 def _operator(template: str) -> Callable[..., "_Variable"]:
-    """Return a `_Variable` method that emits the expression ``template`` of its operands.
+    """Return a `_Variable` method that adds a line of Triton code, by an expression's ``template``.
 
     The operands fill the template's braces in order, and may be variables or numbers.
     """
@@ -44,7 +44,11 @@ def _operator(template: str) -> Callable[..., "_Variable"]:
 
 
 def _assign(lines: list[str], expression: str) -> "_Variable":
-    """Append a line of code that assigns an expression to a new variable, and return that."""
+    """Append to ``lines`` of code the assignment of an expression to a new variable.
+
+    Returns:
+        That variable, as a `_Variable`.
+    """
     name = f"v{len(lines)}"
     lines.append(f"{name} = {expression}")
     return _Variable(lines, name)
@@ -124,17 +128,17 @@ class _TracedNode:
         self.solution = _TracedSolution(lines)
 
     def sleep(self) -> None:
-        """Ignore a scheme's request to skip the node, since the kernel visits every node."""
+        """Do nothing when a node update asks to skip the node: the kernel visits every node."""
 
     def wake(self, *_: Any) -> None:
-        """Ignore a scheme's request to visit a neighbour, since the kernel visits every node."""
+        """Ignore any arguments, which ask to revisit a neighbour: the kernel visits every node."""
 
 
 def trace_to_triton(relax: Callable[[Any], list[Any]], name: str) -> Any:
-    """Return a Triton function called ``name`` that does what a scheme's ``relax`` does to a node.
+    """Translate ``relax``, the CPU solver's update of one node, into a Triton function; return it.
 
-    The function takes `_PARAMETERS`. It returns the nodes' new values, and a mask of those whose
-    change matters to some neighbour.
+    The function is called ``name``, and takes `_PARAMETERS`. It returns the nodes' new values, and
+    a mask of those whose change matters to some neighbour.
     """
     node = _TracedNode()
     moved = " | ".join(side.name for side in relax(node))

@@ -57,9 +57,10 @@ class AdaptiveUNet(UNet):
         self.register_buffer("strengths", torch.ones(2))
 
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
-        """Map anomalies (B, N, N), in units of ``delay_scale``, to perturbations (B, N, N_ρ).
+        """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ), a polar image.
 
-        In training, this also widens ``strengths`` to include the batch.
+        The anomalies are in units of ``delay_scale``. In training, this also widens ``strengths``,
+        the range of RMS anomaly seen, to include the batch.
         """
         unit = delay_scale / self.rim_slowness
         clean, noise = denoise(anomaly * unit)
@@ -84,7 +85,7 @@ class AdaptiveUNet(UNet):
 
 
 def denoise(anomaly: Tensor) -> tuple[Tensor, Tensor]:
-    """Wiener-filter anomalies (B, N, N); return them and each sample's RMS noise (B,).
+    """Wiener-filter traveltime anomalies (B, N, N); return them and each sample's RMS noise (B,).
 
     Each sample's filter comes from its own spectrum, after a pair's two directions are averaged.
     The noise is estimated from the finest detail. The medium has such detail only along a few

@@ -66,9 +66,10 @@ class DirectionalBackProjection(nn.Module):
             self.register_buffer(name, torch.tensor(array), persistent=False)
 
     def forward(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
-        """Back-project anomalies and their `shadows` (B, N, N) to (B, size, size, channels).
+        """Back-project traveltime anomalies and their shadows to images (B, size, size, channels).
 
-        Under autocast the sums are taken in full precision, and only then rounded.
+        Both are (B, N, N). The `shadows` mark the directions in which no first arrival leaves a
+        source. Under autocast the sums are taken in full precision, and only then rounded.
         """
         device = anomaly.device.type
         is_autocast = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
@@ -79,10 +80,14 @@ class DirectionalBackProjection(nn.Module):
         return images.unflatten(3, (anomaly.shape[0], N_SIGNALS)).permute(3, 0, 1, 2, 4).flatten(3)
 
     def _bins(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
-        """Filter anomalies and shadows (B, N, N), and back-project them by bin of direction.
+        """Filter traveltime anomalies and their shadows, and back-project them by ray direction.
+
+        Both are (B, N, N). The `shadows` mark the directions in which no first arrival leaves a
+        source.
 
         Returns:
-            A tensor (size, size, n_bins, B × N_SIGNALS).
+            A tensor (size, size, n_bins, B × N_SIGNALS): an image for each range of directions,
+                sample and filtering.
         """
         batch_size = anomaly.shape[0]
         outward, backward = self._from_both_ends(anomaly)
@@ -102,18 +107,21 @@ class DirectionalBackProjection(nn.Module):
         return bins.view(self.size, self.size, self.n_bins, -1)
 
     def _from_both_ends(self, sheared: Tensor) -> tuple[Tensor, ...]:
-        """Rebin data (B, N, N) into two sinograms (B, direction, h), one per end of a chord."""
+        """Rebin data (B, N, N), by source and offset, into two sinograms (B, direction, offset).
+
+        There is one for each end of a chord.
+        """
         pairs = sheared.flatten(1).index_select(1, self.ends.flatten()).view(-1, *self.ends.shape)
         return ((pairs[:, 0] + pairs[:, 1]) / 2).unbind(1)
 
 
 def _parallel_ray_indices(n: int) -> np.ndarray:
-    """Return the flat indices that rebin an n-sensor ring's (s, h) data into parallel rays.
+    """Return the flat indices that rebin an n-sensor ring's data into parallel rays.
 
-    Their shape is (end, neighbour, direction, h), with two ends and two neighbours.
-
-    Chord (s, h) has its normal at angle π(2s + h)/N, and passes cos(πh/N) from the centre. An odd
-    h falls between two directions, so each entry is the mean of two neighbouring sources.
+    The data is by source s and by offset h from the source to the receiver. The indices' shape is
+    (end, neighbour, direction, h), with two ends and two neighbours. Chord (s, h) has its normal at
+    angle π(2s + h)/n, and passes cos(πh/n) from the centre. An odd h falls between two directions,
+    so each entry is the mean of two neighbouring sources.
     """
     direction, h = np.arange(n // 2)[:, None], np.arange(n)
     source = np.stack([direction - h // 2, direction - (h + 1) // 2])
@@ -121,10 +129,11 @@ def _parallel_ray_indices(n: int) -> np.ndarray:
 
 
 def _filter_matrices(n: int, n_offsets: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return two matrices that filter a sinogram and resample it from h to even offsets.
+    """Return two matrices that filter an n-sensor ring's sinogram and resample it evenly.
 
-    The first is (n, 3 × n_offsets): the raw, ramp-filtered and differentiated signals side by side.
-    The second is (n, n_offsets), and only smooths.
+    They take its n source-receiver offsets to ``n_offsets`` evenly spaced lines. The first is (n, 3
+    × n_offsets): the raw, ramp-filtered and differentiated signals side by side. The second is (n,
+    n_offsets), and only smooths.
     """
     h = np.arccos(np.linspace(-1, 1, n_offsets)) * n / np.pi
     resample = np.stack([np.interp(h, np.arange(n), row) for row in np.eye(n)])
@@ -144,6 +153,12 @@ def _interpolation_taps(
 
     Both arrays are (size² × n_bins, taps). Each weighted sum is the mean, over a bin's directions,
     of a linear interpolation between two offsets. Pixels outside the ring get zero weight.
+
+    Args:
+        n_directions: the sinogram's number of ray directions.
+        n_offsets: its number of parallel lines in each direction.
+        size: the pixels along a side of the image.
+        n_bins: the number of ranges of direction that are back-projected separately.
     """
     centres = (np.arange(size) + 0.5) * 2 / size - 1
     x, y = centres[:, None, None], centres[None, :, None]

@@ -62,7 +62,7 @@ class PolarFilter(nn.Module):
         self.layers = nn.ModuleList(nn.Conv2d(i, o, 3, padding=(0, 1)) for i, o in pairwise(widths))
 
     def forward(self, field: Tensor) -> Tensor:
-        """Filter a polar image (B, N_θ, N_ρ), and return one of the same shape."""
+        """Filter polar images (B, angles, radii), and return images of the same shape."""
         if fused.suits(field, self, (3, 3)):
             return fused.run(fused.Stack.of(self.layers), field.unsqueeze(3)).squeeze(3)
         # Padded once for all layers: each eats one row at either end.
@@ -99,7 +99,10 @@ class InverseNet(nn.Module):
         self.apply(_init_xavier)
 
     def forward(self, anomaly: Tensor) -> Tensor:
-        """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ)."""
+        """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ).
+
+        The anomalies are by source and offset, and the perturbations by angle and radius.
+        """
         image = self.back_project(anomaly)
         return image + self.filter(image) if self.skip else self.filter(image)
 
@@ -117,22 +120,29 @@ class ForwardNet(nn.Module):
         self.apply(_init_xavier)
 
     def forward(self, perturbation: Tensor) -> Tensor:
-        """Map slowness perturbations (B, N, N_ρ) to traveltime anomalies (B, N, N)."""
+        """Map slowness perturbations (B, N, N_ρ) to traveltime anomalies (B, N, N).
+
+        The perturbations are by angle and radius, and the anomalies by source and offset.
+        """
         return self.project(perturbation)
 
 
 def _ring_convolution(length: int, n_in: int, n_out: int, c: int, n_layers: int) -> nn.Sequential:
     """Build a BCR-Net between two linear layers, mapping (B, length, n_in) to (…, n_out).
 
-    The linear layers are the paper's convolutions of window 1, with h or ρ as their channels. The
-    BCR-Net has ``c`` channels, and ``n_layers`` at each scale.
+    The linear layers are the paper's convolutions of window 1, with the offsets or the radii as
+    their channels. The BCR-Net has ``c`` channels, and ``n_layers`` at each scale.
     """
     core = BCRNet(length, c, n_layers)
     return nn.Sequential(nn.Linear(n_in, c), core, nn.Linear(c, n_out))
 
 
 def _local_stack(channels: int, n_layers: int, window: int = _WINDOW) -> nn.Sequential:
-    """Build a stack of ``n_layers`` periodic convolutions, each followed by a ReLU."""
+    """Build a stack of ``n_layers`` periodic convolutions, each followed by a ReLU.
+
+    Each has that many ``channels`` in and out, and a kernel of size ``window``. The result is a
+    `LocalStack` module.
+    """
     layers: list[nn.Module] = []
     for _ in range(n_layers):
         layers += [PeriodicConv(channels, channels, window), nn.ReLU()]
@@ -141,7 +151,10 @@ def _local_stack(channels: int, n_layers: int, window: int = _WINDOW) -> nn.Sequ
 
 @torch.no_grad()
 def _init_xavier(module: nn.Module) -> None:
-    """Give a linear or convolutional layer Xavier weights and a zero bias, in place."""
+    """Give a linear or convolutional layer Xavier weights and a zero bias, in place.
+
+    Any other ``module`` is left as it is.
+    """
     if isinstance(module, nn.Linear | nn.Conv1d | nn.Conv2d):
         nn.init.xavier_uniform_(module.weight)
         if module.bias is not None:

@@ -38,7 +38,7 @@ class Card:
 
 
 def card_of(content: dict[str, Any]) -> Card:
-    """Rebuild the `Card` that is stored in a checkpoint dictionary."""
+    """Return the `Card` in a checkpoint dictionary: what the model is and was trained on."""
     stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
     try:
         if kind := stored.pop("simulated_by"):

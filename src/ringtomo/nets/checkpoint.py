@@ -72,7 +72,7 @@ def load_model(
 
 
 def _ensemble_signature(model: Model) -> tuple[object, ...]:
-    """Return a model's task, encoder and grid size, which an ensemble's members must share."""
+    """Return a model's (task, encoder name, grid size), which an ensemble's members must share."""
     size = getattr(model.net, "size", 40) if model.encoder.takes_scans else None
     return model.card.task, model.card.encoder, size
 
@@ -80,7 +80,8 @@ def _ensemble_signature(model: Model) -> tuple[object, ...]:
 def _resolve_net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn.Module]:
     """Return the net class with a dotted name, if it is built in or from a trusted module.
 
-    Raises InputError otherwise. ``checkpoint`` serves only the error messages.
+    ``trust`` names the trusted modules, and InputError is raised for any other. ``checkpoint`` is
+    the file that names the class, for the error messages.
     """
     exported = [getattr(nets, export) for export in nets.__all__]
     built_in = {class_name(net): net for net in exported}
@@ -109,7 +110,15 @@ def _load_one_model(
     draws: int | None,
     trust: Sequence[str],
 ) -> Model:
-    """Load one checkpoint as a `Model` in evaluation mode, given `load_model`'s arguments."""
+    """Load one checkpoint, and return its `Model` in evaluation mode.
+
+    Args:
+        checkpoint: a file, a run folder for its best one, or ``pretrained:NAME``.
+        net_class: the net's class, or None for the one that the checkpoint names.
+        views: how many rotated and mirrored views to average, or None for as in training.
+        draws: how often to call a net that samples, or None for as in training.
+        trust: modules from which the checkpoint may import its net's class.
+    """
     content = read(checkpoint)
     card = card_of(content)
     net_class = net_class or _resolve_net_class(card.net_class, checkpoint, trust)
@@ -129,15 +138,19 @@ def _load_one_model(
 
 
 def load_weights(model: Model, content: Checkpoint) -> bool:
-    """Load a checkpoint's weights and scales into a model, and return whether they fitted.
+    """Load a checkpoint dictionary's weights into a model, and return whether they fitted.
 
-    The model is unchanged if they are for another net class, or have other shapes.
+    The data's scales come with them. The model is unchanged if they are for another net class, or
+    have other shapes.
     """
     return card_of(content).net_class == model.card.net_class and _try_load_weights(model, content)
 
 
 def _try_load_weights(model: Model, content: Checkpoint) -> bool:
-    """Load a checkpoint's weights into a model; if they do not fit, undo that and return False."""
+    """Load a checkpoint dictionary's weights into a model, and return whether they fitted.
+
+    If they did not, the model keeps its own.
+    """
     stored = content["state_dict"].items()
     weights = {k.removeprefix("model."): v for k, v in stored if str(k).startswith("model.")}
     before = deepcopy(model.state_dict())
@@ -170,9 +183,10 @@ def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> 
 
 
 def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
-    """Read a checkpoint into a dictionary, upgraded to the current format.
+    """Read a checkpoint file, run folder or ``pretrained:NAME`` into a checkpoint dictionary.
 
-    Raises InputError if the file is damaged, is not a ringtomo checkpoint, or has a newer format.
+    It is upgraded to the current format. Raises InputError if the file is damaged, is not a
+    ringtomo checkpoint, or has a newer format.
     """
     path = locate(checkpoint)
     try:
@@ -214,6 +228,9 @@ def write(content: Checkpoint, path: Path) -> None:
 
 
 def header(card: Card) -> Checkpoint:
-    """Return a checkpoint's ``ringtomo`` entry, with the format version and a card, as a dict."""
+    """Return the dict that stores a model's `Card` in a checkpoint, under its one key ``ringtomo``.
+
+    The format version is stored with it.
+    """
     kind = card.simulator and type(card.simulator).__name__
     return {"ringtomo": {"format_version": FORMAT_VERSION, "simulated_by": kind, **asdict(card)}}

@@ -29,7 +29,7 @@ class DirectNet(nn.Module):
         self.layers = _perceptron(n_sources * n_receivers, width, math.prod(self.coarse))
 
     def forward(self, times: Tensor) -> Tensor:
-        """Map tables of times (B, sources, receivers) to maps (B, *shape)."""
+        """Map tables of scaled times (B, sources, receivers) to scaled speed maps (B, *shape)."""
         return _resize(self.layers(times.flatten(1)).unflatten(1, self.coarse), self.shape)
 
 
@@ -49,7 +49,7 @@ class DirectForwardNet(nn.Module):
         self.layers = _perceptron(math.prod(self.coarse), width, n_sources * n_receivers)
 
     def forward(self, maps: Tensor) -> Tensor:
-        """Predict tables of times (B, sources, receivers) from maps (B, *shape)."""
+        """Predict scaled times (B, sources, receivers) from maps of scaled speed (B, *shape)."""
         return self.layers(_resize(maps, self.coarse).flatten(1)).unflatten(1, self.table)
 
 

@@ -36,7 +36,10 @@ class FilteredBackProjection(nn.Module):
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
 
     def forward(self, anomaly: Tensor) -> Tensor:
-        """Map anomalies (B, N, N) to perturbations (B, N, N_ρ), by each Fourier mode's SVD."""
+        """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ), a polar image.
+
+        It is a damped linear inverse, by each Fourier mode's SVD.
+        """
         with torch.autocast(anomaly.device.type, enabled=False):
             modes = torch.fft.rfft(anomaly, dim=1).transpose(0, 1)  # (mode, B, h)
             gain = self.values / (self.values**2 + self.epsilon)

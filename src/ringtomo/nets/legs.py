@@ -23,11 +23,12 @@ N_CHANNELS = 4 * _IMAGES
 
 @torch.no_grad()
 def draw(anomaly: Tensor, size: int) -> Tensor:
-    """Draw the rays' legs as images (B, size, size, N_CHANNELS), from anomalies (B, N, N).
+    """Draw the straight segments (legs) of bent rays as images (B, size, size, N_CHANNELS).
 
-    The anomalies are reciprocal, and in radii. The images show the outer legs, their ends, those
-    ends where the ray has crossed something fast, and each kind of middle leg. They are drawn at
-    twice the size, and each 2 × 2 block of pixels becomes four channels.
+    They are inferred from traveltime anomalies (B, N, N), which are reciprocal, and in radii.
+    ``size`` is the pixels along a side. The images show the outer legs, their ends, those ends
+    where the ray has crossed something fast, and each kind of middle leg. They are drawn at twice
+    the size, and each 2 × 2 block of pixels becomes four channels.
     """
     anomaly = anomaly.detach()
     n = anomaly.shape[1]
@@ -105,6 +106,7 @@ def _add_lines(
     """Draw weighted line segments into images (B, channels, size, size), in place.
 
     Args:
+        images: the tensor to draw into.
         channel: the channel that each line goes to.
         start: the lines' first ends (2, B, ...), in coordinates from -1 to 1.
         end: their other ends.

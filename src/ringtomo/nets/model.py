@@ -64,9 +64,10 @@ class Model(nn.Module):
         return draws[0] if len(draws) == 1 else self.encoder.pool_draws(draws)
 
     def with_interval(self, given: Tensor) -> Answer:
-        """Return a batch's mean prediction and 90% interval, as an `Answer`.
+        """Return the model's prediction for a batch of input, as an `Answer`.
 
-        There is an interval only if there are several draws, or several models.
+        That holds the mean, and the half-width of its 90% interval. There is an interval only if a
+        net that samples is called several times, or in an ensemble.
         """
         return Answer.from_draws(self._all_draws(given))
 
@@ -77,9 +78,10 @@ class Model(nn.Module):
         return torch.from_numpy(array.astype(float)).to(like)
 
     def _all_draws(self, given: Any) -> list[Any]:
-        """Return a list of predictions for a batch: one per draw of each ensemble member.
+        """Return a list of predictions for a batch of input, from each member of the ensemble.
 
-        In training there is only one.
+        A net that samples gives one for each of its card's ``draws``. In training there is only one
+        in all.
         """
         if self.training:
             return [self.encoder.call(self, given)]
@@ -113,7 +115,11 @@ class Model(nn.Module):
             self.train(training)
 
     def run(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Return `Encoder.imaging_outputs` for one scan, with NumPy arrays in and out."""
+        """Run the net on one scan's input arrays, and return the arrays that imaging needs.
+
+        Both are dicts of NumPy arrays by name; see `Encoder.imaging_outputs`. Raises InputError if
+        an output is not finite.
+        """
         device = next(self.parameters()).device
         tensors = {
             name: self.tensor(array) if array.dtype.kind == "f" else torch.tensor(array).to(device)
@@ -133,8 +139,8 @@ class Model(nn.Module):
     def image(self, measurement: Measurement, grid: Grid) -> NetImage:
         """Image one measurement in evaluation mode, and return the encoder's `NetImage`.
 
-        ``grid`` serves encoders that have none of their own. Raises InputError if the result is not
-        finite.
+        That holds the estimated slowness, and what the checks need to judge it. ``grid`` serves
+        encoders that have none of their own. Raises InputError if the result is not finite.
         """
         with self.answering():
             picture = self.encoder.image(self, measurement, grid)
@@ -152,7 +158,7 @@ class Model(nn.Module):
 
 
 def _checked_rig_times(rig: RigSimulator, times: Tensor) -> Tensor:
-    """Check a user's times against a rig; return them as (B, pairs), with NaN for no pick.
+    """Check a batch of a user's times in s against a rig; return (B, pairs), NaN for no pick.
 
     Raises InputError if a sample's typical speed is far from the rig's.
     """
@@ -173,7 +179,10 @@ def _checked_rig_times(rig: RigSimulator, times: Tensor) -> Tensor:
 
 @contextmanager
 def seeded(seed: int, device: torch.device) -> Iterator[None]:
-    """Seed PyTorch's generators for a ``with`` block, and restore their state afterwards."""
+    """Seed PyTorch's generators for a ``with`` block, and restore their state afterwards.
+
+    ``seed`` goes to the CPU's generator and, if ``device`` is a GPU, to that one's.
+    """
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
         torch.default_generator.manual_seed(seed)
         if device.type == "cuda":
@@ -182,7 +191,7 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 
 
 def new_model(net_class: type[nn.Module], simulator: Any = None, /, **net_arguments: Any) -> Model:
-    """Build an untrained model, for a LightningModule to train and `load_model` to rebuild.
+    """Build an untrained `Model`, for a LightningModule to train and `load_model` to rebuild.
 
     Args:
         net_class: the net, such as ``ringtomo.nets.InverseNet``.
@@ -201,7 +210,9 @@ def build_untrained_model(
 ) -> Model:
     """Build an untrained `Model` from a net class, its data's simulator and its arguments.
 
-    The encoder is the one that the net class names, else ``encoder``, else the simulator's.
+    ``net_arguments`` is a dict for the net's constructor. The encoder, which converts between the
+    data and the net, is the one that the net class names, else the one named ``encoder``, else the
+    simulator's.
     """
     is_built_in = isinstance(simulator, BaseSimulator)
     default_encoder = encoder or (simulator.encoder if is_built_in else None)

@@ -18,13 +18,19 @@ class _Wrap(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, signal: Tensor, width: int) -> Tensor:
-        """Pad axis 1 of a tensor periodically by ``width`` at each end."""
+        """Return the tensor ``signal`` with axis 1 padded periodically by ``width`` at each end.
+
+        ``ctx`` is autograd's context.
+        """
         ctx.width = width
         return torch.cat([signal[:, -width:], signal, signal[:, :width]], dim=1)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
-        """Fold the padded tensor's gradient back into the gradient of the unpadded one."""
+        """Return the unpadded tensor's gradient from the padded one's, and None for the width.
+
+        ``ctx`` is autograd's context.
+        """
         (padded,), width = gradients, ctx.width
         gradient = padded[:, width:-width].clone()
         gradient[:, -width:].add_(padded[:, :width])
@@ -33,7 +39,7 @@ class _Wrap(torch.autograd.Function):
 
 
 def wrap(signal: Tensor, width: int) -> Tensor:
-    """Return a tensor with its axis 1 padded periodically by ``width`` at each end."""
+    """Return the tensor ``signal`` with its axis 1 padded periodically by ``width`` at each end."""
     length = signal.shape[1]
     if 0 < width <= length and not is_transformed():
         return _Wrap.apply(signal, width)
@@ -44,7 +50,10 @@ class PeriodicConv(nn.Conv1d):
     """A periodic 1-D convolution that maps (B, L, in) to (B, L / stride, out)."""
 
     def forward(self, input: Tensor) -> Tensor:
-        """Convolve (B, L, in) to (B, L / stride, out), by the fused kernels if they apply."""
+        """Convolve an input (B, length, in) periodically, and return (B, length / stride, out).
+
+        It uses the fused CPU kernels if they apply.
+        """
         stride, taps = self.stride[0], self.kernel_size[0] / self.stride[0]
         if input.shape[1] % stride or not fused.suits(input, self, (taps,)):
             return self._plain(input)
@@ -54,7 +63,10 @@ class PeriodicConv(nn.Conv1d):
         return fused.run(fused.Stack([weight], [self.bias]), signal)
 
     def _plain(self, input: Tensor) -> Tensor:
-        """Convolve (B, L, in) periodically to (B, L / stride, out), by PyTorch's own kernels."""
+        """Convolve an input (B, length, in) periodically, and return (B, length / stride, out).
+
+        It uses PyTorch's own kernels.
+        """
         padded = wrap(input, (self.kernel_size[0] - self.stride[0]) // 2)
         # As an image one pixel wide, because conv1d has no channels-last kernels.
         image = padded.unsqueeze(1).permute(0, 3, 1, 2)
@@ -66,7 +78,10 @@ class LocalStack(nn.Sequential):
     """Periodic convolutions of one odd window that keep the channels, each followed by a ReLU."""
 
     def forward(self, input: Tensor) -> Tensor:
-        """Apply the convolutions and ReLUs to (B, L, c), fused if possible; return (B, L, c)."""
+        """Apply the convolutions and ReLUs to an input (B, length, channels); return that shape.
+
+        It uses the fused CPU kernels if they apply.
+        """
         stack = fused.Stack.of(list(self)[::2], last_relu=True)
         if not fused.suits(input, self, stack.weights[0].shape[2:]):
             return super().forward(input)

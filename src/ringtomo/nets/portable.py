@@ -45,7 +45,7 @@ def sample_bilinear(images: Tensor, places: Tensor) -> Tensor:
 
 
 def median(values: Tensor) -> Tensor:
-    """Return the lower median (B,) of each row of (B, n), deterministically even on CUDA."""
+    """Return the lower median (B,) of each row of values (B, n), deterministically even on CUDA."""
     if values.is_cpu and not is_transformed():
         return values.median(1).values
     return values.sort(1).values[:, (values.shape[1] - 1) // 2]

@@ -34,7 +34,7 @@ class ShippedModel:
         self._session = _start_session(lzma.decompress(graph_file(name).read_bytes()))
 
     def run(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Return the net's outputs for one scan's inputs, both by name."""
+        """Run the net on one scan's input arrays, and return its output arrays, both as dicts."""
         arrays = self._weights | inputs
         feed = {port.name: arrays[port.name] for port in self._session.get_inputs()}
         names = [port.name for port in self._session.get_outputs()]
@@ -42,12 +42,12 @@ class ShippedModel:
 
 
 def graph_file(name: str) -> Path:
-    """Return the path of a shipped net's compressed ONNX graph."""
+    """Return the path of the compressed ONNX graph of the shipped net with that name."""
     return PRETRAINED / f"{name}.onnx.xz"
 
 
 def _start_session(graph: bytes) -> Any:
-    """Return an ONNX Runtime session for a graph, on one thread so that its sums never vary."""
+    """Return an ONNX Runtime session for a graph's bytes, on one thread so that sums never vary."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # or it would report its use to its makers
     import onnxruntime
 
@@ -66,7 +66,10 @@ class _ArrayUnpickler(pickle.Unpickler):
         self._archive = archive
 
     def find_class(self, module: str, name: str) -> Any:
-        """Return what stands for one of the four names that such a file holds."""
+        """Return a class, dtype or function that stands in for a ``name`` in a checkpoint's pickle.
+
+        Only four names are known, and none needs PyTorch. ``module`` is ignored.
+        """
         return {
             "OrderedDict": OrderedDict,
             "FloatStorage": "<f4",
@@ -75,7 +78,10 @@ class _ArrayUnpickler(pickle.Unpickler):
         }[name]
 
     def persistent_load(self, storage: tuple) -> np.ndarray:
-        """Return the numbers (n,) of a storage, which has its own file in the archive."""
+        """Return the float32 array (n,) of a tensor's storage, from its own file in the archive.
+
+        ``storage`` is the pickle's tuple for it, which holds its dtype and its file's key.
+        """
         _, dtype, key, *_ = storage
         return np.frombuffer(self._archive.read(f"archive/data/{key}"), dtype).astype(np.float32)
 
@@ -83,6 +89,9 @@ class _ArrayUnpickler(pickle.Unpickler):
 def _strided_array(
     storage: np.ndarray, offset: int, shape: tuple, strides: tuple, *_: object
 ) -> np.ndarray:
-    """Return the array that a tensor with this offset and these strides makes of a storage."""
+    """Rebuild a pickled tensor as a NumPy array of that ``shape``, from its flat ``storage``.
+
+    ``offset`` and ``strides`` count elements. Any further arguments are ignored.
+    """
     byte_strides = [stride * storage.itemsize for stride in strides]
     return np.ndarray(shape, storage.dtype, storage, offset * storage.itemsize, byte_strides).copy()

@@ -28,7 +28,10 @@ class Prediction(NamedTuple):
 
     @property
     def interval(self) -> Tensor:
-        """The 90% interval (B, 2) of the damaged share; a lower end under 0.5% becomes zero."""
+        """The 90% interval (B, 2) of the share of each section's area that is damaged.
+
+        A lower end under 0.5% becomes zero.
+        """
         low, high = (self.bounds.clamp(0, 1) ** 2).sort().values.unbind(1)
         return torch.stack([low * (low > 0.005), high], 1)
 
@@ -71,7 +74,11 @@ class TrunkNet(nn.Module):
         self.register_buffer("rho", (torch.arange(N_RADII) + 0.5) / N_RADII, persistent=False)
 
     def forward(self, pairs: Pairs) -> Prediction:
-        """Predict maps of damage and speed, and each pair's time, from a batch of `Pairs`."""
+        """Return a `Prediction` for a batch of tree scans, given as their `Pairs` of sensors.
+
+        It holds polar maps of damage, speed and the speed's spread, bounds on the damaged share,
+        and each pair's time.
+        """
         x = self.embed(pairs.features)
         for layer in self.compare:
             x = layer(x, pairs)
@@ -103,7 +110,8 @@ class TrunkNet(nn.Module):
     def _u_net(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Run the polar U-Net on features (B, C, angles, radii); return maps and a summary.
 
-        The maps are (B, 3, N_ANGLES, N_RADII), and the summary (B, ·) describes each whole section.
+        The maps are (B, 3, N_ANGLES, N_RADII): raw damage, speed and spread. The summary (B,
+        features) describes each whole section.
         """
         skips = []
         for encode, down in zip(self.encode, self.down, strict=False):
@@ -129,7 +137,11 @@ class _PairLayer(nn.Module):
         self.out = _shrink_weights(nn.Linear(channels, channels))
 
     def forward(self, x: Tensor, pairs: Pairs) -> Tensor:
-        """Update pair features (P, C) from adjacent pairs, both sensors and the whole scan."""
+        """Return the features (P, C) of P sensor pairs, updated from their surroundings.
+
+        ``x`` holds the features. ``pairs`` says which adjacent pairs, sensors and scan each is
+        mixed with.
+        """
         y, n_sensors = self.norm(x), pairs.sensor_scan.shape[0]
         first, second = pairs.ends.unbind(1)
         picked_features = torch.cat([y, y.new_ones(y.shape[0], 1)], 1) * pairs.picked[:, None]
@@ -164,7 +176,10 @@ class _BackProjection(nn.Module):
         self.channels = len(self.kernels) * (per_kernel + 1)
 
     def forward(self, x: Tensor, pairs: Pairs) -> Tensor:
-        """Back-project pair features (P, C) to polar images (B, angles, radii, channels)."""
+        """Back-project pair features (P, C) to polar images (B, angles, radii, channels).
+
+        ``x`` holds the features of P sensor pairs, and ``pairs`` gives each one's line and scan.
+        """
         n_scans, n_kernels = pairs.rim.shape[0], len(self.kernels)
         values = self.project(x).float().unflatten(1, (n_kernels, -1))
         values = functional.pad(values, (0, 1), value=1.0) * (0.3 + pairs.picked[:, None, None])
@@ -217,26 +232,27 @@ class _Residual(nn.Module):
         self.second = _shrink_weights(nn.Conv2d(channels, channels, 3, padding=(0, 1)))
 
     def forward(self, x: Tensor) -> Tensor:
-        """Apply the residual block to (B, C, angles, radii), and keep that shape."""
+        """Apply the residual block to features (B, C, angles, radii), and return that shape."""
         y = self.norm(x.movedim(1, 3)).movedim(3, 1)
         return x + self.second(_wrap_angles(self.first(_wrap_angles(y)).relu_()))
 
 
 def _wrap_angles(x: Tensor) -> Tensor:
-    """Return (B, C, angles, radii) padded periodically by one angle at each end."""
+    """Pad features (B, C, angles, radii) periodically by one angle at each end, and return them."""
     return wrap(x.movedim(1, 3), 1).movedim(3, 1)
 
 
 def _angular_means(x: Tensor) -> Tensor:
-    """Average (B, C, angles, radii) over angle, and layer-normalise it to (B, C × radii)."""
+    """Average features (B, C, angles, radii) over angle; return (B, C × radii), normalised."""
     means = x.mean(2).flatten(1)
     return functional.layer_norm(means, means.shape[1:])
 
 
 def weighted_group_means(values: Tensor, index: Tensor, count: int, weights: Tensor) -> Tensor:
-    """Return the weighted means (count, C) of values (P, C), grouped by an index (P,).
+    """Return the weighted means (count, C) of values (P, C) in each of ``count`` groups.
 
-    Each group's total weight is raised by 0.5, so that an empty group gives zero.
+    ``index`` (P,) gives each row's group, and ``weights`` (P,) its weight. Each group's total
+    weight is raised by 0.5, so that an empty group gives zero.
     """
     weighted = functional.pad(values, (0, 1), value=1.0) * weights[:, None]
     sums = weighted.new_zeros(count, weighted.shape[1]).index_add(0, index, weighted)
@@ -244,7 +260,7 @@ def weighted_group_means(values: Tensor, index: Tensor, count: int, weights: Ten
 
 
 def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
-    """Build a perceptron of the given widths, with one hidden layer and a SiLU."""
+    """Build a perceptron from ``inputs`` to ``outputs`` values, through ``hidden`` SiLU units."""
     return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))
 
 

@@ -33,7 +33,7 @@ class Pairs(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence["Pairs"]) -> "Pairs":
-        """Concatenate single scans' `Pairs` into one batch, with their indices shifted."""
+        """Concatenate a list of single scans' `Pairs` into one batch, with indices shifted."""
         shifted, n_pairs, n_sensors = [], 0, 0
         for index, part in enumerate(parts):
             shifted.append(
@@ -63,9 +63,10 @@ class View:
 
     @classmethod
     def of(cls, sensors: np.ndarray, heading: float = 0.0, mirror: bool = False) -> Self:
-        """Return the view centred on the area within sensors (k, 2), with ``heading`` along +x.
+        """Return the `View` that puts sensors (k, 2) in the unit disk, by a shift, scale and turn.
 
-        ``heading`` is an angle in radians.
+        It is centred on the area within the sensors. ``heading`` is the direction, in radians, that
+        is turned to +x, and ``mirror`` says whether to reflect as well.
         """
         points = sensors @ [1, 1j]
         anticlockwise = np.argsort(np.angle(points - points.mean()))
@@ -74,12 +75,12 @@ class View:
         return cls(centre, radius * np.exp(1j * heading), mirror)
 
     def place(self, points: np.ndarray) -> np.ndarray:
-        """Transform points (..., 2) of the scan's frame into complex numbers (...) in the view."""
+        """Move points (..., 2) from the scan's frame into the net's unit disk, as x + iy (...)."""
         placed = (points @ [1, 1j] - self.centre) / self.axis
         return placed.conj() if self.mirror else placed
 
     def nodes(self) -> np.ndarray:
-        """Return the nodes of the net's maps in the scan's frame, as (N_ANGLES, N_RADII, 2)."""
+        """Return the net's polar grid as points (N_ANGLES, N_RADII, 2) in the scan's frame."""
         points = self.centre + self.axis * (
             _polar_nodes().conj() if self.mirror else _polar_nodes()
         )
@@ -96,9 +97,14 @@ class Encoded(NamedTuple):
 
 
 def encode(sensors: np.ndarray, times: np.ndarray, view: View) -> Encoded:
-    """Turn sensor positions (k, 2) and picks (k, k) into the trunk net's input, in a `View`.
+    """Turn sensor positions (k, 2) and a table of times (k, k) into the trunk net's input.
 
-    Any units will do. A missing pick is NaN.
+    Any units will do. A missing pick is NaN. ``view`` is the transform that puts the scan in the
+    unit disk.
+
+    Returns:
+        An `Encoded`: the net's `Pairs`, with each pair's sensor numbers and the unit of time, which
+            decode the net's times.
     """
     points = view.place(sensors)
     order = np.argsort(np.angle(points))

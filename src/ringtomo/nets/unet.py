@@ -73,7 +73,7 @@ class UNet(nn.Module):
             self.register_buffer(name, torch.tensor(array[None]).float(), persistent=False)
 
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
-        """Map anomalies (B, N, N) to perturbations (B, N, N_ρ).
+        """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ), a polar image.
 
         ``delay_scale`` is what the anomalies were divided by: ray directions need true times.
         """
@@ -81,10 +81,11 @@ class UNet(nn.Module):
         return self._draw([images], anomaly.new_empty(anomaly.shape[0], 0))[0]
 
     def _draw(self, images: Sequence[Tensor], constants: Tensor) -> tuple[Tensor, Tensor]:
-        """Run the U-Net on images (B, size, size, ·) and per-sample constants (B, ·).
+        """Run the U-Net on a list of images (B, size, size, channels) and constants (B, count).
 
         Returns:
-            The perturbations (B, N, N_ρ), and the coarsest level's features.
+            The slowness perturbations (B, N, N_ρ) by angle and radius, and the coarsest level's
+                features (B, channels, size / 8, size / 8).
         """
         parts = [
             x.to(images[0].dtype).expand(*images[0].shape[:3], -1)
@@ -120,6 +121,6 @@ class Residual(nn.Module):
 
 @torch.no_grad()
 def _shrink_weights(layer: nn.Conv2d) -> nn.Conv2d:
-    """Scale a layer's initial weights by `_DAMPING` in place, and return the layer."""
+    """Scale a layer's initial weights down in place, by `_DAMPING`, and return the layer."""
     layer.weight.mul_(_DAMPING)
     return layer

@@ -51,7 +51,11 @@ class UnrolledNet(nn.Module):
         self.head.weight.data.mul_(0.1)  # so that it starts near the linearised solution
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map features (B, n_hints, ...) to a picture and its interval's logs (B, 3, ...)."""
+        """Map feature maps (B, channels, *shape) to three output maps (B, 3, *shape).
+
+        They are a picture of scaled log slowness, and the logs of how far its 90% interval reaches
+        below and above.
+        """
         x, skips = self.stem(features.contiguous(memory_format=self._layout)), []
         for encode, down in zip(self.encode, self.down, strict=False):
             skips.append(encode(x))

@@ -18,7 +18,10 @@ _MODULES = {
 
 @cache
 def find(name: str | None) -> Encoder:
-    """Return the encoder with a name; for None, the base `Encoder`, which just calls the net."""
+    """Return the `Encoder` with a name, which converts between a model's data and its net.
+
+    For None it is the base `Encoder`, which just calls the net.
+    """
     if name is None:
         return Encoder()
     check_choice("The checkpoint's encoder", name, _MODULES)

@@ -22,9 +22,11 @@ class Answer(NamedTuple):
 
     @classmethod
     def from_draws(cls, draws: Sequence[Tensor]) -> "Answer":
-        """Return the mean of some draws, with Student's 90% prediction interval if several.
+        """Return an `Answer` from several sampled predictions (draws), tensors of one shape.
 
-        The interval is that of one more draw, which is what the truth would be.
+        It holds their mean and, unless there is only one, the half-width of Student's 90%
+        prediction interval. The interval is that of one more draw, which is what the truth would
+        be.
         """
         count = len(draws)
         if count == 1:
@@ -34,7 +36,7 @@ class Answer(NamedTuple):
         return cls(mean, spread * factor)
 
     def bounds(self) -> tuple[Tensor, ...]:
-        """Return the lower and upper ends of the 90% interval, or () if there is none."""
+        """Return the lower and upper ends of the prediction's 90% interval, or () if none."""
         return () if self.reach is None else (self.values - self.reach, self.values + self.reach)
 
 
@@ -65,11 +67,14 @@ class Encoder:
     takes_scans: ClassVar = False
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return why a net made for ``trained_on`` cannot take a simulator's samples, or None."""
+        """Return a message of why a net cannot take a simulator's samples, or None if it can.
+
+        ``trained_on`` is the simulator that the net was trained on. The base class accepts any.
+        """
         return None
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return the arguments, from a simulator, that a net's constructor gets if it asks."""
+        """Return a dict of arguments, from a simulator, that a net's constructor may ask for."""
         return {}
 
     def call(self, model: Any, given: Any) -> Any:
@@ -77,7 +82,7 @@ class Encoder:
         return model.net(given)
 
     def pool_draws(self, draws: Sequence[Any]) -> Any:
-        """Average several outputs of `call` for one batch into one output of the same form."""
+        """Average a net's several outputs for one batch (draws) into one of the same form."""
         if not isinstance(draws[0], Tensor):
             raise InputError(
                 "This net's answers cannot be pooled; use one checkpoint, and one draw."
@@ -85,20 +90,24 @@ class Encoder:
         return Answer.from_draws(draws).values
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Return the net's own ``training_loss`` for an input and truth, scaled for the net."""
+        """Return the scalar ``training_loss`` of a model's net, for a batch's input and truth.
+
+        Subclasses first scale both for the net.
+        """
         return model.net.training_loss(given, truth)
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Return all that imaging needs of the net for one scan, from its inputs, both by name.
+        """Run a model's net on one scan's input tensors, and return those that imaging needs.
 
-        This is the part that an exported graph holds. Only encoders of default nets have it.
+        Both are dicts by name. This is the part that an exported graph holds. Only the encoders of
+        default nets have it.
         """
         raise NotImplementedError
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Image a measurement in the unit disk with a model, and return a `NetImage`.
 
-        ``grid`` is fine enough for an encoder that has none of its own. The base class raises
-        InputError.
+        That holds the estimated slowness, and what the checks need to judge it. ``grid`` is fine
+        enough for an encoder that has none of its own. The base class raises InputError.
         """
         raise InputError("That network images no scan; use one that was trained for pictures.")

@@ -37,7 +37,10 @@ class RingEncoder(Encoder):
     has_views: ClassVar = True
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return why a simulator is not the ring that the net was trained on, or None."""
+        """Return a message if ``simulator`` is not the ring that a net was ``trained_on``.
+
+        Both are simulators. Returns None if they match.
+        """
         if not isinstance(simulator, Simulator):
             return "is for the ideal ring, and the data is not of one; use model=corrector."
         description = "{n_sensors} sensors, {n_rho} radii and background {background}"
@@ -52,9 +55,11 @@ class RingEncoder(Encoder):
         return {key: getattr(simulator, key) for key in ("n_sensors", "n_rho", "background")}
 
     def call(self, model: Any, given: Tensor) -> Tensor:
-        """Run a ring's net on a batch in the data's units, and return its output in them.
+        """Run a model's net on a batch of the ideal ring, and return its output, both unscaled.
 
-        Outside training, the output is the mean over the card's rotated and mirrored views.
+        Traveltime anomalies (B, N, N) give slowness perturbations (B, N, N_ρ), or the reverse for a
+        forward net. Outside training, the output is the mean over the card's rotated and mirrored
+        views.
         """
         card, net = model.card, model.net
         n = card.simulator.n_sensors
@@ -81,14 +86,21 @@ class RingEncoder(Encoder):
         return sum(answers[1:], answers[0]) * (scale_out / len(answers))
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Return the net's own ``training_loss``, with input and truth divided by their scales."""
+        """Return the scalar ``training_loss`` of a model's net, for a batch's input and truth.
+
+        Both are first divided by their scales.
+        """
         scale_in, scale_out = model.delay_scale, model.perturbation_scale
         if model.card.task == "forward":
             scale_in, scale_out = scale_out, scale_in
         return model.net.training_loss(given / scale_in, truth / scale_out)
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Resample a measurement onto the net's ideal ring, and return the net's `NetImage`."""
+        """Image a measurement with a model, by resampling it onto the model's ideal ring.
+
+        The `NetImage` that is returned holds the estimated slowness on ``grid``, and what the
+        checks need to judge it.
+        """
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
         ring = model.card.simulator

@@ -27,7 +27,10 @@ class TimesEncoder(Encoder):
     scales: ClassVar = ("delay_scale", "perturbation_scale")
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return why a simulator is not the user's rig that the net was trained on, or None."""
+        """Return a message if ``simulator`` is not the user's rig that a net was ``trained_on``.
+
+        Both are simulators. Returns None if they match.
+        """
         if not isinstance(simulator, RigSimulator):
             return "is for a rig of your own; add experiment=custom acquisition.like=FILE."
         return rig_mismatch_reason(simulator, trained_on)
@@ -39,9 +42,9 @@ class TimesEncoder(Encoder):
         return {"n_sources": n_sources, "n_receivers": n_receivers, "shape": shape}
 
     def call(self, model: Any, given: Tensor) -> Tensor:
-        """Run the net on times in s to give speeds (B, *shape) in m/s, or the reverse.
+        """Run a model's net on a batch of times in s, and return speeds (B, *shape) in m/s.
 
-        A forward net gives times (B, pairs).
+        A forward net takes such speeds, and gives times (B, pairs).
         """
         rig = model.card.simulator
         if model.card.task == "forward":
@@ -58,7 +61,10 @@ class TimesEncoder(Encoder):
         return (maps * model.perturbation_scale - _broadcastable(level, maps)).exp()
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Return the net's own ``training_loss``, with times and speeds encoded for the net."""
+        """Return the scalar ``training_loss`` of a model's net, for a batch's input and truth.
+
+        One is times in s and the other speeds in m/s, and both are first encoded for the net.
+        """
         if model.card.task == "forward":
             level = -given.log().flatten(1).mean(dim=1)
             return model.net.training_loss(
@@ -70,7 +76,11 @@ class TimesEncoder(Encoder):
         )
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement from the model's own rig, and return the net's `NetImage`."""
+        """Image a measurement from a model's own rig, and return a `NetImage`.
+
+        That holds the estimated slowness on the rig's grid, and what the checks need to judge it.
+        ``grid`` is ignored.
+        """
         if model.card.task != "inverse":
             raise InputError("That network predicts times, not pictures; use an inverse one.")
         # The scan's sensors are the rig's, but shifted, scaled and perhaps in another order.
@@ -98,7 +108,10 @@ class TimesEncoder(Encoder):
 
 
 def log_apparent_slowness(rig: RigSimulator, times: Tensor) -> Tensor:
-    """Return the log of each pair's time over its length (B, pairs), with NaN for no pick."""
+    """Return the log of time over distance (B, pairs), for a rig and a batch of its times in s.
+
+    The distances are in metres. A pair with no pick has NaN.
+    """
     return (rig.times_by_pair(times) / _pair_lengths(rig, times)).log()
 
 
@@ -108,7 +121,7 @@ def _pair_lengths(rig: RigSimulator, like: Tensor) -> Tensor:
 
 
 def _encode_times(model: Any, times: Tensor, level: Tensor) -> Tensor:
-    """Encode times in s as the net's table (B, sources, receivers) of scaled log slowness.
+    """Encode times in s as a table (B, sources, receivers) of scaled log slowness for a model.
 
     ``level`` (B,) is each sample's mean log slowness, which is taken off.
     """
@@ -120,7 +133,7 @@ def _encode_times(model: Any, times: Tensor, level: Tensor) -> Tensor:
 
 
 def _encode_speeds(model: Any, speed: Tensor, level: Tensor) -> Tensor:
-    """Encode maps of speed (B, *shape) in m/s as the net's maps of scaled log speed.
+    """Encode maps of speed (B, *shape) in m/s as maps of log speed, scaled for a model's net.
 
     They are relative to ``level`` (B,), each sample's mean log slowness.
     """

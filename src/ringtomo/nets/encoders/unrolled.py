@@ -44,20 +44,31 @@ class UnrolledEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return why the net cannot take a simulator's samples (lines, another rig), or None."""
+        """Return a message of why a net cannot take a simulator's samples, or None if it can.
+
+        It cannot take a refraction line, or another rig than that of ``trained_on``, the simulator
+        that it was trained on.
+        """
         if getattr(simulator, "is_line", False):
             return "takes no refraction line; use model=corrector, or model=direct."
         return rig_mismatch_reason(simulator, trained_on)
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return the net's ``n_hints`` (input channels) and ``dimensions`` for a simulator."""
+        """Return a dict of the net's ``n_hints`` (input maps) and ``dimensions``, by simulator."""
         dimensions = getattr(simulator, "dimensions", 2)
         return {"n_hints": N_FEATURE_MAPS[dimensions], "dimensions": dimensions}
 
     def call(self, model: Any, given: tuple[list[UnrolledProblem], list[int]]) -> list[Tensor]:
-        """Run the net on (problems, first views); return each problem's maps (stages, c, ...).
+        """Run a model's net on scans' inverse problems; return a list of maps (stages, c, ...).
 
-        Problems whose grids have one shape are run as one batch.
+        Each stage's c maps are a picture of scaled log slowness and, if c is 3, the logs of how far
+        its 90% interval reaches below and above. Problems whose grids have one shape are run as one
+        batch.
+
+        Args:
+            model: the unrolled net's `Model`.
+            given: a list of `UnrolledProblem`s, and for each the number of the first flipped or
+                transposed view in which the net sees it.
         """
         problems, first_views = given
         answers: dict[int, Tensor] = {}
@@ -68,7 +79,11 @@ class UnrolledEncoder(Encoder):
         return [answers[k] for k in range(len(problems))]
 
     def pool_draws(self, draws: Sequence[list[Tensor]]) -> list[Tensor]:
-        """Average several outputs of `call`, and widen each interval by their disagreement."""
+        """Average several outputs of `call` (draws); return each problem's maps (stages, 3, ...).
+
+        A draw is a list of maps for each problem. The three are the mean picture, and the logs of
+        how far its 90% interval reaches below and above, widened by the draws' disagreement.
+        """
         pooled = []
         for answers in zip(*draws, strict=True):
             mean, between = Answer.from_draws(answers)
@@ -80,7 +95,11 @@ class UnrolledEncoder(Encoder):
         return pooled
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement with the unrolled net, and return its last stage's `NetImage`."""
+        """Image a measurement with an unrolled net's model; return its last stage's `NetImage`.
+
+        That holds the estimated slowness on the net's own grid, and what the checks need to judge
+        it. ``grid`` is ignored.
+        """
         problem = make_problem(model, measurement)
         (stages,) = model(([problem], [0]))
         picture, *log_reaches = stages[-1].numpy(force=True)
@@ -99,7 +118,7 @@ class UnrolledEncoder(Encoder):
 
 
 def make_problem(model: Any, measurement: Measurement) -> UnrolledProblem:
-    """Set up a measurement's `UnrolledProblem`, on a grid that suits the model's net.
+    """Return a measurement's inverse problem, an `UnrolledProblem`, on a grid for a model's net.
 
     The grid has about ``net.size``² nodes, in the proportions of the outline. A volume has about
     (``net.size`` / 2)³.
@@ -126,10 +145,14 @@ def make_problem(model: Any, measurement: Measurement) -> UnrolledProblem:
 
 
 def _run_stages(model: Any, problems: list[UnrolledProblem], first_views: np.ndarray) -> Tensor:
-    """Run all of the net's stages on problems of one grid shape; return (B, stages, c, ...).
+    """Run all the stages of a model's net on B inverse problems whose grids have one shape.
 
-    ``first_views`` (B,) numbers each problem's first view. Outside training, each stage averages
-    over that view and the following ones.
+    ``first_views`` (B,) numbers the flipped or transposed view in which each problem is seen.
+    Outside training, each stage averages over that view and the following ones.
+
+    Returns:
+        Maps (B, stages, c, ...): each stage's picture of scaled log slowness and, if c is 3, the
+            logs of how far its 90% interval reaches below and above.
     """
     nx, ny, *_ = problems[0].grid.shape
     n_views = 1 if model.training else min(model.card.views, 8 if nx == ny else 4)
@@ -152,9 +175,10 @@ def _run_stages(model: Any, problems: list[UnrolledProblem], first_views: np.nda
 
 
 def _run_in_views(net: Any, features: Tensor, views: np.ndarray) -> Tensor:
-    """Run a net on features (B, n_hints, ...), each in a numbered view; return (B, c, ...).
+    """Run a net on feature maps (B, channels, ...), each flipped or transposed; return (B, c, ...).
 
-    The outputs are turned back to the original orientation.
+    ``views`` (B,) holds integers, whose bits choose each sample's flips and transposition. The
+    outputs are turned back to the original orientation.
     """
     flip_bits = _FLIP_BITS[: features.ndim - 2]
     flips = [[axis for axis, bit in enumerate(flip_bits, 1) if view & bit] for view in views]

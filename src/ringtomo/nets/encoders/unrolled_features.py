@@ -79,7 +79,11 @@ class UnrolledProblem:
         self.contrast = 3 * spread + _LEAST_CONTRAST
 
     def medium(self, picture: np.ndarray) -> Medium:
-        """Convert a picture, the log slowness in units of the contrast, into a `Medium`."""
+        """Return the `Medium` (slowness on the grid) for a picture, which is a net's output map.
+
+        A picture is the log of slowness over the scan's typical one, divided by the scan's
+        contrast.
+        """
         unknown = np.clip(
             self.contrast * np.nan_to_num(picture).astype(float),
             -MAX_LOG_CONTRAST,
@@ -88,9 +92,10 @@ class UnrolledProblem:
         return Medium(self.grid, self.slowness * np.exp(unknown))
 
     def bounds(self, picture: np.ndarray, log_reaches: Sequence[np.ndarray]) -> tuple[Medium, ...]:
-        """Return the media at the lower and upper end of a picture's interval, or () if none.
+        """Return the two `Medium`s at the ends of a picture's 90% interval, least slowness first.
 
-        ``log_reaches`` holds the logs of how far the interval reaches below and above, or nothing.
+        ``picture`` is a map of scaled log slowness. ``log_reaches`` holds two maps, the logs of how
+        far the interval reaches below and above it. If it is empty, so is the result.
         """
         if not log_reaches:
             return ()
@@ -98,12 +103,12 @@ class UnrolledProblem:
         return self.medium(picture - np.exp(below)), self.medium(picture + np.exp(above))
 
     def features(self, picture: np.ndarray | None) -> np.ndarray:
-        """Return the net's input maps (n_hints, ...), linearised about the previous picture.
+        """Return the net's input maps (channels, *shape), linearised about the previous picture.
 
-        With None, they are linearised about a uniform medium. In order, the maps are: the picture;
-        the whole solution and the residual's, each for three noise levels; the rays' direction in
-        plan (two) and their density; the outline; the coordinates on a fixed rig; and four
-        constants.
+        ``picture`` is a map of scaled log slowness, or None for a uniform medium. In order, the
+        maps are: the picture; the whole solution and the residual's, each for three noise levels;
+        the rays' direction in plan (two) and their density; the outline; the coordinates on a fixed
+        rig; and four constants.
         """
         acquisition, shape = self._acquisition, self.grid.shape
         is_first = picture is None
@@ -179,7 +184,11 @@ class _Layout:
             self._cached_jacobians = _jacobians(self._uniform, all_pairs)
 
     def uniform_jacobians(self, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return an acquisition's two `_jacobians` in a uniform medium, cached on a fixed rig."""
+        """Return two Jacobians of an acquisition's m log times by a uniform medium's log slowness.
+
+        The first is by the nodes, sparse and (m, N). The second is by the cosine modes, (m, modes).
+        On a fixed rig they are cached.
+        """
         if self._cached_jacobians is None:
             return _jacobians(self._uniform, acquisition)
         rows = self._rows[*acquisition.pairs.T].astype(int)
@@ -219,7 +228,7 @@ def _solve_damped(
 
     Args:
         design: the Jacobian (m, modes) by the cosine modes.
-        data: (m, 2).
+        data: (m, 2) the two right-hand sides, with a row for each of m picks.
         shape: the grid's shape.
 
     Returns:

@@ -20,6 +20,8 @@ def call_in_views(
     """Flip and transpose each sample (B, C, ...), run a net, and undo that on its output.
 
     Args:
+        net: the net to run.
+        inputs: the samples' maps (B, C, ...).
         flips: for each sample, the axes to reverse, of which x is 1.
         swaps: for each sample, whether x and y then change places.
         heading: the channel with the cosine of twice the rays' angle. The next has its sine.

@@ -42,32 +42,40 @@ class ArrayPointer:
         return part[tuple(others)] if others else part
 
     def viewed(self, *shape: Index) -> Self:
-        """Return a pointer to the same memory with another shape."""
+        """Return an `ArrayPointer` to the same memory, with the sizes in ``shape``."""
         return type(self)(self.builder, self.start, shape)
 
     def row_or(self, index: "ArrayPointer", beyond: "ArrayPointer") -> Self:
-        """Point to the row whose number is at ``index``, or to ``beyond`` if past the end."""
+        """Generate LLVM code that points to a row of this array, and return that `ArrayPointer`.
+
+        ``index`` points to the row's number. If that is past the end, the result points to
+        ``beyond``.
+        """
         row = self.builder.zext(self.builder.load(index.start), INDEX_TYPE)
         is_in_range = self.builder.icmp_unsigned("<", row, self.shape[0])
         start = self.builder.select(is_in_range, self[row].start, beyond.start)
         return type(self)(self.builder, start, (self.shape[1], WIDTH))
 
     def load(self) -> Lanes:
-        """Emit a load of the vector that starts at this address, and return its `Lanes`."""
+        """Generate LLVM code to load the SIMD vector at this address, and return it as `Lanes`."""
         return Lanes(self.builder, self.builder.load(self._vector, align=4))
 
     def shared(self) -> Lanes:
-        """Emit a load of the float at this address, and return it broadcast to all `Lanes`."""
+        """Generate LLVM code to load the float at this address into all lanes of a SIMD vector.
+
+        Returns:
+            That vector, as `Lanes`.
+        """
         return Lanes.broadcast(self.builder, self.builder.load(self.start))
 
     def store(self, lanes: Lanes) -> None:
-        """Emit a store of a vector of `Lanes` at this address."""
+        """Generate LLVM code to store a SIMD vector, ``lanes``, at this address."""
         lanes.store(self._vector)
 
     def prefetch(self, array: "ArrayPointer", rows: int) -> None:
-        """Emit a prefetch into the L2 cache of the address ``rows`` rows of ``array`` ahead.
+        """Generate LLVM code to prefetch the address that is ``rows`` rows of ``array`` ahead.
 
-        An address past the array's end does no harm.
+        It goes into the L2 cache. An address past the array's end does no harm.
         """
         builder, int32 = self.builder, ir.IntType(32)
         address = builder.gep(self.start, [builder.mul(array.shape[1], INDEX_TYPE(rows * WIDTH))])
@@ -84,9 +92,10 @@ class ArrayPointer:
 def steps(
     builder: ir.IRBuilder, stop: Index, size: int = 1, start: Index = 0
 ) -> Iterator[list[ir.Value]]:
-    """Emit a loop from ``start`` to ``stop``, and yield once the ``size`` indices of a step.
+    """Generate an LLVM loop with ``builder``, and yield once the list of a step's indices.
 
-    The body of the caller's ``for`` emits the loop's body. The compiled loop runs at least once.
+    The loop runs from ``start`` to ``stop``, and a step takes ``size`` consecutive indices. The
+    body of the caller's ``for`` generates the loop's body. The compiled loop runs at least once.
     """
     entry, body = builder.block, builder.append_basic_block()
     builder.branch(body)
@@ -108,9 +117,10 @@ def steps(
 
 
 def strides(builder: ir.IRBuilder, stop: Index, size: int) -> Iterator[list[ir.Value]]:
-    """Emit loops over 0 to ``stop``, in steps of ``size`` and then of 1; yield their indices.
+    """Generate two LLVM loops with ``builder``, and yield the list of a step's indices for each.
 
-    Unlike `steps`, it takes any ``stop``: the second loop handles the remainder.
+    Together they run from 0 to ``stop``: the first in steps of ``size``, and the second over the
+    remainder in steps of 1. So unlike `steps`, it takes any ``stop``.
     """
     stop = _value(stop)
     whole = builder.sub(stop, builder.urem(stop, INDEX_TYPE(size)))
@@ -129,7 +139,10 @@ class OuterSum:
         self._cells = [cgutils.alloca_once_value(self._builder, first) for first in firsts]
 
     def add(self, rows: Sequence[Lanes], columns: Sequence[Lanes]) -> None:
-        """Emit the addition of the outer product of ``rows`` and ``columns`` to the sums."""
+        """Generate LLVM code to add the outer product of ``rows`` and ``columns`` to the sums.
+
+        Both are sequences of SIMD vectors.
+        """
         for cell, (a, b) in zip(self._cells, product(rows, columns), strict=True):
             self._builder.store((self._value(cell) + a * b).value, cell)
 
@@ -143,24 +156,32 @@ class OuterSum:
             result.store(self._value(cell))
 
     def _value(self, cell: ir.Value) -> Lanes:
-        """Emit a load of the running sum in a cell, and return its `Lanes`."""
+        """Generate LLVM code to load the sum at pointer ``cell``, and return its SIMD `Lanes`."""
         return Lanes(self._builder, self._builder.load(cell))
 
 
 def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
-    """Turn a routine that emits LLVM code into a numba kernel that takes NumPy arrays.
+    """Turn a routine that generates LLVM code into a numba function that takes NumPy arrays.
 
     The routine gets an `ArrayPointer` for each of the kernel's arguments. ``name`` names the cache
     file.
     """
 
     def argument(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
-        """Wrap a numba array argument as an `ArrayPointer`."""
+        """Return an `ArrayPointer`, an address and a shape, for one of the kernel's arrays.
+
+        ``value`` is the array in LLVM, and ``kind`` its numba type. ``context`` and ``builder`` are
+        those of numba's code generation.
+        """
         array = context.make_array(kind)(context, builder, value)
         return ArrayPointer(builder, array.data, cgutils.unpack_tuple(builder, array.shape))
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, given: Any) -> None:
-        """Emit the kernel's body, by calling the routine on the unpacked arguments."""
+        """Generate the kernel's LLVM code, by calling the routine on pointers to its arrays.
+
+        It takes what numba gives an intrinsic: its context, an LLVM builder, the signature, and the
+        arguments' values, ``given``.
+        """
         pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True)
         routine(*(argument(context, builder, *pair) for pair in pairs))
 

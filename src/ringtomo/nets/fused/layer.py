@@ -49,7 +49,10 @@ class Layer(ABC):
 
     @abstractmethod
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
-        """Return a view (pixels, ..., channels) of a signal, without its padding."""
+        """Return a view (pixels, ..., channels) of a signal array, without its padding.
+
+        ``signal`` is (pixels, vectors, WIDTH), and holds that many ``channels``.
+        """
 
     @abstractmethod
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
@@ -60,17 +63,23 @@ class Layer(ABC):
 
     @abstractmethod
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
-        """Return the shape of the transformed weight gradient, without its last axis of lanes."""
+        """Return the shape of the Winograd-transformed gradient of a weight, less its SIMD axis.
+
+        The weight has ``n_in`` input and ``n_out`` output channels.
+        """
 
     @abstractmethod
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
-        """Turn the transformed gradient that `backward` summed into a weight's (out, in, taps)."""
+        """Return a weight's gradient (n_out, in, taps) from ``by_weight``, its Winograd transform.
+
+        That is the array that `backward` summed, and ``n_out`` counts the output channels.
+        """
 
     @cache  # noqa: B019 (a kernel is kept for good)
     def compiled(self, routine: str) -> Callable[..., None]:
-        """Return the kernel named ``forward`` or ``backward``, compiled to take NumPy arrays.
+        """Compile the ``routine`` named ``forward`` or ``backward``, and return it as a function.
 
-        Its ``work`` array must start as zeros.
+        The function takes NumPy arrays, of which ``work`` must start as zeros.
         """
         name = "_".join(map(str, [type(self).__name__, routine, *astuple(self)]))
         return kernel(getattr(self, routine), name)
@@ -85,10 +94,16 @@ class Layer(ABC):
         floor: ArrayPointer,
         result: ArrayPointer,
     ) -> None:
-        """Emit the kernel that convolves ``given`` with ``weight`` and ``bias`` into ``result``.
+        """Generate the LLVM code of the convolution's forward pass, from pointers to its arrays.
 
-        Values under ``floor`` become zero, which is the ReLU. ``table`` lists each tile's pixels,
-        and ``work`` is scratch space.
+        Args:
+            table: the indices of each tile's pixels.
+            work: scratch space.
+            given: the input.
+            weight: the Winograd-transformed weight.
+            bias: the bias, laid out as one pixel.
+            floor: output values under this become zero, which is the ReLU.
+            result: receives the output.
         """
         builder, (transformed, products, zeros, spare) = table.builder, self._parts(work)
         for (block,) in steps(builder, table.shape[0]):
@@ -117,12 +132,20 @@ class Layer(ABC):
         by_weight: ArrayPointer,
         total: ArrayPointer,
     ) -> None:
-        """Emit the kernel that back-propagates the output gradient ``after`` through the layer.
+        """Generate the LLVM code of the convolution's backward pass, from pointers to its arrays.
 
-        It fills ``before``, the input gradient, and adds to ``by_weight``, the transformed weight
-        gradient. The input gradient is a convolution too, by the reversed weight, and is zero where
-        the layer's input, ``given``, is under ``floor``. Its sum, which is the gradient of the
-        previous layer's bias, is added to ``total``.
+        Args:
+            table: the indices of each tile's pixels.
+            work: scratch space.
+            after: the output's gradient.
+            weight: the reversed, Winograd-transformed weight. The input's gradient is a convolution
+                by it.
+            given: the layer's input.
+            floor: where the input is under this, its gradient is zero.
+            before: receives the input's gradient.
+            by_weight: has the transformed weight gradient added to it.
+            total: has the sum of the input's gradient added to it, which is the gradient of the
+                previous layer's bias.
         """
         builder, (transformed, other, zeros, spare) = table.builder, self._parts(work)
         for (block,) in steps(builder, table.shape[0]):
@@ -142,11 +165,19 @@ class Layer(ABC):
 
     @abstractmethod
     def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
-        """Emit the product of a transformed block and weight at each point, into ``result``."""
+        """Generate LLVM code that multiplies a block of tiles by a weight, into ``result``.
+
+        ``given`` points to the block. It and ``weight`` are Winograd-transformed, and are
+        multiplied at each evaluation point.
+        """
 
     @abstractmethod
     def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
-        """Emit the addition of a block's input × output gradient to ``by_weight``, per point."""
+        """Generate LLVM code that adds a block of tiles' weight gradient to ``by_weight``.
+
+        That is the product of the input, ``given``, and the output's gradient, ``after``. All three
+        point to Winograd-transformed arrays.
+        """
 
     @property
     def _points(self) -> int:
@@ -159,9 +190,10 @@ class Layer(ABC):
         return self.block * winograd.TILE**self.axes
 
     def _parts(self, work: ArrayPointer) -> tuple[ArrayPointer, ...]:
-        """Split the scratch array into two blocks, a pixel of zeros, and one for stray writes.
+        """Split the scratch array ``work`` into four `ArrayPointer`s, and return them.
 
-        Each block starts after its spare tile, and the two pixels lie in those tiles.
+        They point to two blocks of tiles, a pixel of zeros, and a pixel for stray writes. Each
+        block starts after its spare tile, and the two pixels lie in those tiles.
         """
         work = work.viewed(*self.work_shape)
         blocks = (work[k, 0, 1].viewed(*self.work_shape[1:]) for k in range(2))
@@ -170,9 +202,13 @@ class Layer(ABC):
     def _pixels(
         self, tile: ArrayPointer, signal: ArrayPointer, beyond: ArrayPointer, own: bool
     ) -> list[ArrayPointer]:
-        """Return pointers to the pixels of a signal that a tile reads or, with ``own``, writes.
+        """Return a list of pointers to the pixels of a signal array that a tile reads or writes.
 
-        A pixel outside the image points to ``beyond``.
+        Args:
+            tile: points to the tile's pixel indices.
+            signal: points to the array of pixels.
+            beyond: where a pixel outside the image points to.
+            own: whether to take the pixels that the tile writes, and not those that it reads.
         """
         first, count = (self._points, winograd.TILE**self.axes) if own else (0, self._points)
         return [signal.row_or(tile[first + k], beyond) for k in range(count)]
@@ -185,10 +221,15 @@ class Layer(ABC):
         to: ArrayPointer,
         own: bool,
     ) -> None:
-        """Emit the Winograd transform of a block of a signal's tiles into ``to``.
+        """Generate LLVM code for the Winograd transform of a block of a signal's tiles.
 
-        It transforms the pixels that each tile reads or, with ``own``, the tile's own pixels, by
-        the transpose of the output transform.
+        Args:
+            block: points to the pixel indices of each of the block's tiles.
+            signal: points to the array of pixels.
+            zeros: points to the pixel that is read outside the image.
+            to: points to the array that receives the transform.
+            own: whether to transform each tile's own pixels, by the transpose of the output
+                transform, and not the pixels that it reads.
         """
         spread, _, collect = winograd.transforms(self.window)
         for (tile,) in steps(block.builder, self.block):
@@ -203,9 +244,16 @@ class Layer(ABC):
     def _collect(
         self, products: ArrayPointer, tile: Any, c: Any, bias: Lanes | float
     ) -> list[Lanes]:
-        """Emit the inverse Winograd transform of a tile's vector ``c``; return its pixels.
+        """Generate LLVM code for one tile's inverse Winograd transform, and return its pixels.
 
-        The ``bias`` is added at the first point, which reaches all the pixels alike.
+        Args:
+            products: points to a block of tiles' values at Winograd's evaluation points.
+            tile: the tile's index in the block.
+            c: which of a pixel's SIMD vectors to transform.
+            bias: is added at the first point, which reaches all the pixels alike.
+
+        Returns:
+            A list with one SIMD vector, as `Lanes`, for each pixel.
         """
         first, *others = (products[k, tile, c].load() for k in range(self._points))
         return winograd.from_points(

@@ -55,18 +55,23 @@ class Passes:
     def forward(
         self, given: np.ndarray, biases: Sequence[ArrayLike], answer: np.ndarray, keep: bool
     ) -> list[np.ndarray]:
-        """Run the stack on the batch ``given``, and write its output into ``answer``.
+        """Run the stack of convolutions on a batch, and write its output into ``answer``.
+
+        Args:
+            given: the input (B, ..., in).
+            biases: each layer's bias.
+            answer: the array (B, ..., out) to fill.
+            keep: whether to keep the activations, for `backward`.
 
         Returns:
-            With ``keep``, each group's activations in one array, for `backward`; else an empty
-                list.
+            With ``keep``, a list with an array of activations for each group of samples; else [].
         """
         weights = [self.layer.weight_at_points(w.swapaxes(0, 1), False) for w in self.weights]
         offsets = [self._pixel(j, bias, 0) for j, bias in enumerate(biases, 1)]
         run = self.layer.compiled("forward")
 
         def job(share: range) -> list[np.ndarray]:
-            """Run a range of groups forward, and return their activations if they are kept."""
+            """Run a range of groups of samples forward; return a list of any kept activations."""
             work, kept = _zeros(self.layer.work_shape[:-1]), []
             for group in (self.groups[k] for k in share):
                 table, pixels = self._tiles(len(given[group]))
@@ -84,7 +89,7 @@ class Passes:
     def backward(
         self, kept: Sequence[np.ndarray], by_answer: np.ndarray, by_given: np.ndarray
     ) -> list[np.ndarray]:
-        """Back-propagate ``by_answer`` into ``by_given``; return weight, then bias gradients.
+        """Back-propagate through the stack; return a list of all weights', then biases', gradients.
 
         Args:
             kept: the activations that `forward` returned.
@@ -95,7 +100,10 @@ class Passes:
         run = self.layer.compiled("backward")
 
         def job(share: range) -> list[np.ndarray]:
-            """Back-propagate a range of groups; return their weight and bias gradient sums."""
+            """Back-propagate a range of groups of samples; list their summed gradients.
+
+            The weights' come first, still Winograd-transformed, and then the biases'.
+            """
             work = _zeros(self.layer.work_shape[:-1])
             by_weights = [_zeros(self.layer.gradient_shape(*n)) for n in pairwise(self.channels)]
             totals = [_zeros([vectors]) for vectors in self.vectors]
@@ -130,44 +138,62 @@ class Passes:
         ]
 
     def _shared_out(self, job: Callable[[range], list[np.ndarray]]) -> list[list[np.ndarray]]:
-        """Run ``job`` on each thread's range of groups, and return the results in order."""
+        """Call ``job`` on each thread's range of groups of samples; list the results in order."""
         ends = [len(self.groups) * k // self.threads for k in range(self.threads + 1)]
         return list(
             map_in_threads(lambda k: job(range(*ends[k : k + 2])), self.threads, self.threads)
         )
 
     def _tiles(self, samples: int) -> tuple[np.ndarray, int]:
-        """Return the table of tiles, and the pixel count, of a group of that many samples."""
+        """Return the table of each tile's pixel indices, and the pixel count, for so many samples.
+
+        The table is (blocks, tiles in a block, pixels).
+        """
         shape, layer = (samples, *self.sides), self.layer
         return winograd.tiles(shape, layer.window, self.periodic, layer.block), math.prod(shape)
 
     def _signals(self, memory: np.ndarray) -> list[np.ndarray]:
-        """Split a group's flat memory into each layer's signal (pixels, vectors, WIDTH)."""
+        """Split the flat ``memory`` of a group of samples into a list of views, its activations.
+
+        They are each layer's input and then the output, each (pixels, vectors, WIDTH).
+        """
         pixels = len(memory) // sum(self.vectors)
         ends = pairwise(accumulate(self.vectors, initial=0))
         return [memory[pixels * a : pixels * b].reshape(pixels, -1, WIDTH) for a, b in ends]
 
     def _pixel(self, j: int, values: ArrayLike, padding: float) -> np.ndarray:
-        """Return one pixel (vectors, WIDTH) of signal ``j``, holding ``values`` and padding."""
+        """Return one pixel (vectors, WIDTH) in the memory layout of layer ``j``'s input.
+
+        Its channels hold ``values``, and its unused places hold ``padding``.
+        """
         signal = np.full((1, self.vectors[j], WIDTH), padding, np.float32)
         self.layer.values(signal, self.channels[j])[:] = values
         return signal[0]
 
     def _enter(self, samples: np.ndarray, signal: np.ndarray, j: int) -> None:
-        """Copy a group's samples into ``signal``, in signal ``j``'s zero-padded layout."""
+        """Copy an array of samples into ``signal``, zero-padded as layer ``j``'s input is.
+
+        With ``j`` = -1 it is the layout of the stack's output.
+        """
         values = self.layer.values(signal, self.channels[j])
         if values.size < signal.size:
             signal.view(np.uint8).fill(0)
         values[:] = samples.reshape(values.shape)
 
     def _leave(self, signal: np.ndarray, samples: np.ndarray, j: int) -> None:
-        """Copy ``signal``, in signal ``j``'s layout, into ``samples`` without the padding."""
+        """Copy ``signal``, laid out as layer ``j``'s input, into ``samples`` without the padding.
+
+        With ``j`` = -1 it is laid out as the stack's output.
+        """
         values = self.layer.values(signal, self.channels[j])
         samples.reshape(values.shape)[:] = values
 
 
 def _layer(window: int, sides: Sequence[int], channels: int) -> Layer:
-    """Return the `Thin` or `Wide` layer that suits a window, image size and channel count."""
+    """Return the `Layer` whose kernels suit a window size, an image's sides and a channel count.
+
+    It is `Thin` for 2-D images with few channels, and else `Wide`.
+    """
     is_thin = len(sides) == 2 and channels <= _THIN
     layer = Thin(window, 1, 0, sides[1]) if is_thin else Wide(window, len(sides), 0)
     return replace(layer, vectors=layer.vectors_for(channels))

@@ -30,15 +30,19 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, layers: Iterable[Any], **options: bool) -> Self:
-        """Build a `Stack` from the weights and biases of some convolution modules."""
+        """Build a `Stack` from the weights and biases of ``layers``, some convolution modules.
+
+        ``options`` may set its ``last_relu`` and ``periodic``.
+        """
         weights, biases = zip(*((layer.weight, layer.bias) for layer in layers), strict=True)
         return cls(weights, biases, **options)
 
 
 def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
-    """Return whether the fused kernels can replace a module of that window for an input.
+    """Return whether the fused CPU kernels can replace a module's convolutions for a batch.
 
-    They cannot under a tracer, or if the module's layers have hooks: those must see the layers run.
+    ``signal`` is the batch, and ``window`` the shape of the convolutions' window. They cannot under
+    a tracer, or if the module's layers have hooks: those must see the layers run.
     """
     return (
         not (torch.compiler.is_compiling() or torch.jit.is_tracing() or is_transformed())
@@ -52,9 +56,9 @@ def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
 
 
 def run(stack: Stack, signal: Tensor) -> Tensor:
-    """Apply a `Stack` to a signal (B, ..., in) with the fused kernels; return (B, ..., out).
+    """Apply a `Stack` of convolutions to a signal (B, ..., in), and return (B, ..., out).
 
-    The result is float32, whatever autocast says.
+    It uses the fused CPU kernels. The result is float32, whatever autocast says.
     """
     return _Run.apply(stack, torch.is_grad_enabled(), signal.float(), *stack.weights, *stack.biases)
 
@@ -64,9 +68,10 @@ class _Run(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, stack: Stack, keep: bool, signal: Tensor, *tensors: Any) -> Tensor:
-        """Return a stack's output for a signal, and with ``keep`` save its activations.
+        """Return the output (B, ..., out) of a stack of convolutions for a signal (B, ..., in).
 
-        ``tensors`` repeats the stack's weights and biases, so that autograd tracks them.
+        With ``keep``, the activations are saved in ``ctx``, autograd's context. ``tensors`` repeats
+        the stack's weights and biases, so that autograd tracks them.
         """
         weights, threads = list(map(_array, stack.weights)), torch.get_num_threads()
         ctx.stack = stack
@@ -79,7 +84,10 @@ class _Run(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        """Return the gradients of the signal, weights and biases, from the output's gradient."""
+        """Return the gradients of the signal, weights and biases, from the output's gradient.
+
+        ``ctx`` is autograd's context. The tuple starts with two Nones, for ``stack`` and ``keep``.
+        """
         saved, needs = ctx.saved_tensors, ctx.needs_input_grad[2:]
         inputs, kept = saved[: len(needs)], [tensor.numpy() for tensor in saved[len(needs) :]]
         input_gradients: Iterable[Tensor]
@@ -100,7 +108,10 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 
 def _differentiable(stack: Stack, signal: Tensor) -> Tensor:
-    """Apply a `Stack` to a signal with PyTorch's own operations, to differentiate it twice."""
+    """Apply a `Stack` of convolutions to a signal (B, ..., in), and return (B, ..., out).
+
+    It uses PyTorch's own operations, which can be differentiated twice.
+    """
     signal, length = signal.movedim(-1, 1), signal.shape[1]
     for k, (weight, bias) in enumerate(zip(stack.weights, stack.biases, strict=True), 1):
         padding = [size // 2 for size in weight.shape[2:]]

@@ -29,28 +29,40 @@ class Thin(Layer):
         return channels * (self.length // WIDTH + 1)
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
-        """Return a view (rows, length, channels) of a signal, without its padding."""
+        """Return a view (rows, length, channels) of a signal array, without its padding.
+
+        ``signal`` is (rows, vectors, WIDTH), and holds that many ``channels``.
+        """
         return signal.reshape(len(signal), channels, -1)[..., : self.length].mT
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a weight (in, out, θ, ρ) along θ, to (points, in, out, ρ taps).
+        """Winograd-transform a weight (in, out, rows, columns) along its rows.
 
-        With ``reverse``, the window is reversed first.
+        With ``reverse``, the window is reversed first. The result is (points, in, out, columns).
         """
         matrix = winograd.weighing(self.window, 1, reverse)
         return np.einsum("ks,iost->kiot", matrix, weight[..., :: -1 if reverse else 1], order="C")
 
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
-        """Return (points, n_in, n_out, window), the transformed weight gradient's shape."""
+        """Return the shape (points, n_in, n_out, window) of a Winograd-transformed weight gradient.
+
+        The weight has ``n_in`` input and ``n_out`` output channels.
+        """
         return self._points, n_in, n_out, self.window
 
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
-        """Turn the transformed weight gradient into the weight's gradient (out, in, θ, ρ)."""
+        """Return a weight's gradient (out, in, rows, columns) from its Winograd transform.
+
+        ``by_weight`` is that transform. ``n_out``, the number of output channels, is not needed.
+        """
         matrix = winograd.weighing(self.window, 1, reverse=True)
         return np.einsum("ks,kiot->oist", matrix, by_weight.sum(-1)[..., ::-1])
 
     def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
-        """Emit the convolution along ρ of transformed rows with a weight, into ``result``."""
+        """Generate LLVM code that convolves image rows along their length, into ``result``.
+
+        ``given`` points to the rows, and ``weight`` to the weight, both Winograd-transformed.
+        """
         builder, (_, n_in, n_out, _), count = given.builder, weight.shape, self._filled
         weight = weight.viewed(self._points, n_in, n_out, self.window)
         for outputs in strides(builder, n_out, _ROWS):
@@ -65,7 +77,11 @@ class Thin(Layer):
                                 sums.add(rows, [self._at(given[k], i, v, tap).load() for v in run])
 
     def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
-        """Emit the addition to ``by_weight`` of input rows correlated with output gradients."""
+        """Generate LLVM code that adds some image rows' weight gradient to ``by_weight``.
+
+        That is the correlation of the input, ``given``, with the output's gradient, ``after``. All
+        three point to Winograd-transformed arrays.
+        """
         builder, (_, n_in, n_out, _, _) = given.builder, by_weight.shape
         by_weight = by_weight.viewed(self._points, n_in, n_out, self.window, WIDTH)
         for inputs in strides(builder, n_in, _ROWS):
@@ -80,12 +96,18 @@ class Thin(Layer):
 
     @property
     def _filled(self) -> int:
-        """The number of a channel's vectors that hold values, and not only padding."""
+        """The number of SIMD vectors that one channel of an image row fills, wholly or in part."""
         return -(-self.length // WIDTH)
 
     def _at(self, row: ArrayPointer, channel: Index, vector: Index, tap: int = 1) -> ArrayPointer:
-        """Point to the vector of a row's channel that a tap reads, shifted by ``tap`` - 1.
+        """Return an `ArrayPointer` to the SIMD vector that a tap of the window reads in a row.
 
         Before a row's first value stands the padding zero of the row before.
+
+        Args:
+            row: points to an image row.
+            channel: the channel's index.
+            vector: the vector's index within that channel.
+            tap: the place in the window, which shifts the address by ``tap`` - 1 values.
         """
         return row.viewed(0, self.vectors_for(1), WIDTH)[channel, vector, tap - 1]

@@ -28,7 +28,10 @@ class Wide(Layer):
         return -(-channels // (_COLUMNS * WIDTH)) * _COLUMNS
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
-        """Return a view (pixels, channels) of a signal, without its padding."""
+        """Return a view (pixels, channels) of a signal array, without its padding.
+
+        ``signal`` is (pixels, vectors, WIDTH), and holds that many ``channels``.
+        """
         return signal.reshape(len(signal), -1)[:, :channels]
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
@@ -44,17 +47,27 @@ class Wide(Layer):
         return result
 
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
-        """Return (points, n_in, output vectors), the transformed weight gradient's shape."""
+        """Return the shape of a Winograd-transformed weight gradient, less its SIMD axis.
+
+        For ``n_in`` input and ``n_out`` output channels, it is (points, n_in, output vectors).
+        """
         return self._points, n_in, self.vectors_for(n_out)
 
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
-        """Turn the transformed weight gradient into the weight's gradient (out, in, taps)."""
+        """Return a weight's gradient (n_out, in, taps) from ``by_weight``, its Winograd transform.
+
+        ``n_out`` is the number of output channels.
+        """
         matrix = winograd.weighing(self.window, self.axes, reverse=True)
         taps = matrix.T @ by_weight.reshape(len(matrix), -1)
         return taps.reshape(len(taps), by_weight.shape[1], -1).T[:n_out]
 
     def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
-        """Emit the matrix product of a transformed block and weight per point, into ``result``."""
+        """Generate LLVM code that multiplies a block of tiles by a weight, into ``result``.
+
+        ``given`` points to the block. It and ``weight`` are Winograd-transformed, and there is one
+        matrix product at each evaluation point.
+        """
         builder, (_, n_in, vectors, _) = given.builder, weight.shape
         weight = weight.viewed(self._points, n_in, vectors, WIDTH)
         for (k,) in steps(builder, self._points):
@@ -66,7 +79,11 @@ class Wide(Layer):
                             sums.add(rows, [weight[k, i, o].load() for o in outputs])
 
     def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
-        """Emit the addition of a block's input × output gradient to ``by_weight``, per point."""
+        """Generate LLVM code that adds a block of tiles' weight gradient to ``by_weight``.
+
+        That is the product of the input, ``given``, and the output's gradient, ``after``. All three
+        point to Winograd-transformed arrays.
+        """
         builder, (_, n_in, vectors, _) = given.builder, by_weight.shape
         by_weight = by_weight.viewed(self._points, n_in, vectors, WIDTH)
         for (k,) in steps(builder, self._points):

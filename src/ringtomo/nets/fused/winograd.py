@@ -31,14 +31,17 @@ class Transforms(NamedTuple):
 
 @cache
 def transforms(window: int) -> Transforms:
-    """Return Winograd's input, weight and output matrices for a window's size.
+    """Return Winograd's input, weight and output matrices for a window's size, as `Transforms`.
 
     The first evaluation point is 1, where a value reaches all of a tile's outputs alike.
     """
     count = TILE + window - 1
 
     def powers(terms: int) -> np.ndarray:
-        """Return the Vandermonde matrix (points, terms) of the points, infinity last."""
+        """Return the Vandermonde matrix (points, terms) of the evaluation points, infinity last.
+
+        ``terms`` is the number of powers.
+        """
         return np.vstack([np.vander([*_PAIRS[: count - 2], 0], terms, True), np.eye(terms)[-1]])
 
     spread = np.linalg.inv(powers(count)).T.round(14)
@@ -51,7 +54,7 @@ def transforms(window: int) -> Transforms:
 def weighing(window: int, axes: int, reverse: bool) -> np.ndarray:
     """Return the matrix (points, taps) that Winograd-transforms a flattened weight window.
 
-    The window has ``axes`` axes, and with ``reverse`` is reversed first.
+    ``window`` is its size along each of its ``axes`` axes. With ``reverse``, it is reversed first.
     """
     matrix = reduce(np.kron, [transforms(window).weigh] * axes)
     return np.ascontiguousarray(matrix[:, ::-1] if reverse else matrix, np.float32)
@@ -61,13 +64,21 @@ def weighing(window: int, axes: int, reverse: bool) -> np.ndarray:
 def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np.ndarray:
     """Return the pixel indices (blocks, block, pixels) that each tile reads, and then writes.
 
-    ``shape`` is (images, *sides). A pixel beyond an edge gets the count of pixels as its index,
-    except that a tile reads round the first side if that is ``periodic``.
+    A pixel beyond an edge gets the count of pixels as its index.
+
+    Args:
+        shape: (images, *sides), the images that are cut into tiles.
+        window: the side of the convolution's window.
+        periodic: whether a tile reads round the first side.
+        block: the number of tiles in a block.
     """
     count, axes = math.prod(shape), tuple(range(1, len(shape)))
 
     def cut(margin: int, wraps: bool) -> np.ndarray:
-        """Return the pixel indices (tiles, pixels) of each tile with a margin round it."""
+        """Return the pixel indices (tiles, pixels) of each tile with a margin round it.
+
+        ``margin`` is in pixels. With ``wraps``, it goes round the image's first side.
+        """
         pixels = np.arange(count, dtype=np.uint32).reshape(shape)
         for axis in axes:
             places = np.arange(-margin, shape[axis] + -shape[axis] % TILE + margin)
@@ -84,29 +95,36 @@ def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np
 
 
 def to_points(matrix: np.ndarray, pixels: Sequence[Lanes]) -> list[Lanes]:
-    """Emit the transform of a flattened tile's pixels to the Winograd points, by a matrix.
+    """Generate LLVM code that transforms a tile's pixels to Winograd's points, by a matrix.
 
-    Two opposite points share their sums of even and of odd terms.
+    ``pixels`` is the flattened tile, as SIMD vectors (`Lanes`). The result is a list of such
+    vectors, one for each point. Two opposite points share their sums of even and of odd terms.
     """
     return _along_axes(matrix, pixels, np.arange(matrix.shape[1]) % 2)
 
 
 def from_points(matrix: np.ndarray, values: Sequence[Lanes]) -> list[Lanes]:
-    """Emit the transform of values at the Winograd points to a tile's pixels, by a matrix.
+    """Generate LLVM code that transforms values at Winograd's points to a tile, by a matrix.
 
+    ``values`` are SIMD vectors (`Lanes`). The result is a list of such vectors, one for each pixel.
     The pixels share the sum and the difference of two opposite points.
     """
     return _along_axes(matrix, values, np.arange(matrix.shape[1]) // 2)
 
 
 def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) -> list[Lanes]:
-    """Emit the product of a constant matrix with a flattened tile along each axis; return it.
+    """Generate LLVM code that multiplies a flattened tile by a constant matrix along each axis.
 
-    ``parts`` labels the columns that are summed first, so that the compiler can reuse those sums.
+    The tile and the returned product are lists of SIMD vectors (`Lanes`). ``parts`` labels the
+    columns that are summed first, so that the compiler can reuse those sums.
     """
 
     def times(row: np.ndarray, line: Sequence[Lanes]) -> Lanes:
-        """Emit the dot product of a constant row with a line of vectors, and return it."""
+        """Generate LLVM code for a constant row's dot product with a line of SIMD vectors.
+
+        Returns:
+            The product, as one vector of `Lanes`.
+        """
         terms = (
             [(row[k], line[k]) for k in np.flatnonzero(row * (parts == part)).tolist()]
             for part in np.unique(parts)
@@ -123,9 +141,10 @@ def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) ->
 
 
 def _sum(terms: Sequence[tuple[float, Lanes]]) -> tuple[float, Lanes]:
-    """Emit Σ factor × value over (factor, value) terms; return it as one (factor, value).
+    """Generate LLVM code for Σ factor × value over terms; return the sum as one (factor, value).
 
-    The factor nearest to ±1 is taken out, so that each other term costs one instruction.
+    Each term is a number and a SIMD vector (`Lanes`). The factor nearest to ±1 is taken out, so
+    that each other term costs one instruction.
     """
     (factor, total), *others = sorted(terms, key=lambda term: abs(math.log(abs(term[0]))))
     for other, value in others:
