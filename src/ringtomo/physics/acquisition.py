@@ -33,7 +33,7 @@ class Acquisition:
 
     @cached_property
     def terrain(self) -> Terrain:
-        """The `Terrain` under a refraction line, recovered from the outline."""
+        """The `Terrain`, or strip of ground under a refraction line, recovered from the outline."""
         return Terrain.from_outline(self.corners)
 
     @cached_property

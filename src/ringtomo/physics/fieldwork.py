@@ -42,7 +42,7 @@ class Fieldwork:
         check_shares("simulator", self, (field.name for field in fields(Fieldwork)))
 
     def _draw_outliers(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw the log of the factor (count,) by which each pick is off: 0 unless an outlier."""
+        """Draw the log of the factor by which each of ``count`` picks is off; most are 0."""
         log_factors = np.zeros(count)
         if rng.random() < self.wild:
             is_outlier = rng.random(count) < log_uniform(rng, 0.005, 0.1)
@@ -52,7 +52,7 @@ class Fieldwork:
         return log_factors
 
     def _draw_delays(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-        """Draw the instrument's delay (m,) in each pick, as a share of the typical time."""
+        """Draw the delay (m,) in each of an acquisition's picks, as a share of the typical time."""
         k = len(acquisition.sensors)
         sources, receivers = acquisition.pairs.T
         delays = np.zeros(len(sources))
@@ -87,7 +87,7 @@ class Fieldwork:
         return sizes * errors, stated
 
     def _draw_recorded(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-        """Draw a mask (m,) of the picks that were made, with gaps unrelated to the medium."""
+        """Draw a mask (m,) of an acquisition's picks that were made, whatever the medium."""
         k = len(acquisition.sensors)
         pairs = np.sort(acquisition.pairs).T  # so that a pair's two directions share their fate
         is_recorded = np.ones(len(acquisition.pairs), bool)
@@ -173,7 +173,8 @@ class ObjectFieldwork(Fieldwork):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw how late each pick (m,) is where a flaw weakens the wave, and which (m,) are heard.
 
-        The lateness is a share of the typical time.
+        The acquisition's straight rays are tested against the slow parts of the medium. The
+        lateness is a share of the typical time, and the second array is a mask.
         """
         count = len(acquisition.pairs)
         is_late, is_lost = rng.random(2) < [self.late, self.lost]
@@ -211,10 +212,10 @@ class ObjectFieldwork(Fieldwork):
 
 
 def _draw_grazing_lateness(acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-    """Draw how late each pick (m,) is, as a share of its time, if its ray grazes the surface.
+    """Draw how late each of an acquisition's picks (m,) is, if its ray grazes the surface.
 
-    The surface wave is stronger there than the first one, and up to 1.8 times as slow. This may
-    befall every face, or only those on one side.
+    The lateness is a share of the pick's time. The surface wave is stronger there than the first
+    one, and up to 1.8 times as slow. This may befall every face, or only those on one side.
     """
     starts, ends = acquisition.sensors[acquisition.pairs.T]
     middles = (starts + ends) / 2

@@ -111,8 +111,9 @@ class Instrument:
     ) -> Reading:
         """Add random faults to an acquisition's true times (m,), and return the `Reading`.
 
-        The times are in units that make the typical speed 1. The ``medium`` tells which waves are
-        weak, for ``late`` and ``lost``.
+        That holds the faulty `Measurement`, and the mean (m,) that each noisy pick has. The times
+        are in units that make the typical speed 1. The ``medium`` tells which waves a flaw weakens,
+        so that they are late or lost.
         """
         k = len(acquisition.sensors)
         unheard = np.zeros(len(times), bool)
@@ -147,7 +148,11 @@ class Instrument:
         return np.rint(np.arange(used) * count / used).astype(int)
 
     def anomalies(self, reading: Reading, background_times: np.ndarray) -> np.ndarray:
-        """Return a reading of the ideal ring less its background times (N, N), with gaps filled."""
+        """Return a reading of the ideal ring less its background times (N, N), with gaps filled.
+
+        The `Reading` holds the noisy picks. Both tables are by source and offset, which is the
+        receiver's number less the source's.
+        """
         anomaly = reading.measurement.times.reshape(background_times.shape) - background_times
         if self.kept_sensors:
             return from_fewer_sensors(anomaly, self.kept(len(anomaly)))
@@ -163,9 +168,10 @@ class Instrument:
     def _draw_faint_errors(
         self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Draw errors (m,) for true times (m,), in proportion to the medium's RMS anomaly.
+        """Draw errors (m,) for an acquisition's true times (m,), in proportion to their anomaly.
 
-        A faint medium is then as legible as a strong one.
+        That is the scatter of the log of time over distance, so a faint medium is as legible as a
+        strong one.
         """
         apart = acquisition.lengths > 0
         anomaly = np.std(np.log(times[apart] / acquisition.lengths[apart]))
@@ -185,7 +191,13 @@ class Instrument:
     def _attenuate(
         self, acquisition: Acquisition, times: np.ndarray, medium: Medium, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times (m,) with those behind a flaw made late, and a mask (m,) of the lost."""
+        """Return the times (m,) with those behind a flaw made late, and a mask (m,) of the lost.
+
+        Args:
+            acquisition: the sensors and the pairs.
+            times: (m,) the true times.
+            medium: its slow parts are the flaws, which weaken the straight rays that cross them.
+        """
         chance_of_late = 0.25 if self.late else 0.0
         is_late, is_lost = rng.random(2) < [chance_of_late, self.lost]
         if not (is_late or is_lost):
@@ -272,6 +284,10 @@ class Noise(Instrument):
     def apply(
         self, delay: np.ndarray, background_times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Return a noisy copy of one sample's delays (N, N); ``background_times`` is u₀ (N, N)."""
+        """Return a noisy copy (N, N) of one sample's delays on the ideal ring, with gaps filled.
+
+        ``delay`` is each time less that through the background, which is ``background_times``. Both
+        are (N, N), by source and offset to the receiver.
+        """
         reading = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)
         return self.anomalies(reading, background_times)

@@ -36,12 +36,18 @@ class _FolderCache(FunctionCache):
     """
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        """Return the cache key for a signature: with the CPU, and hashes of the two folders."""
+        """Return the cache key, a tuple, for a kernel's signature and numba's code generator.
+
+        It holds the signature, the CPU, and hashes of the kernel's folder and the solver's.
+        """
         folders = Path(inspect.getfile(self._py_func)).parent, Path(__file__).with_name("eikonal")
         return sig, codegen.magic_tuple(), *map(_hash_sources, folders)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Return the compiled kernel for a signature from disk, or None if it must be compiled."""
+        """Return the compiled kernel for a signature from disk, or None if it must be compiled.
+
+        ``target_context`` is numba's context for the CPU, into which the kernel is loaded.
+        """
         with suppress(Exception):  # a damaged cache costs a compilation, and nothing more
             # numba would first load every implementation it has. That takes a third of a second,
             # and finished machine code needs only the runtime.
@@ -53,7 +59,7 @@ class _FolderCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        """Write the compiled kernel for a signature to disk, ignoring any failure."""
+        """Write the compiled kernel ``data`` for a signature to disk, ignoring any failure."""
         with suppress(Exception):  # a full disk costs a compilation next time, and nothing more
             super().save_overload(sig, data)
 

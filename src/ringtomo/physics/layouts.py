@@ -30,7 +30,8 @@ _RawLayout = tuple[np.ndarray, np.ndarray, np.ndarray]
 def random_layout(rng: np.random.Generator, habitat: str = "any") -> Acquisition:
     """Draw an `Acquisition` that just fits the square [-1, 1]², with each pair timed one way.
 
-    It is a ring, the faces of a column or boreholes, and likely to suit the ``habitat``.
+    It is a ring, the faces of a column or boreholes, and likely to suit the ``habitat``, which is
+    where the medium is met: "ground", "solid", "bath" or "any".
     """
     draw_layout = (_draw_ring, _draw_faces, _draw_boreholes)[
         rng.choice(3, p=_KIND_CHANCES[habitat])
@@ -47,7 +48,9 @@ def random_layout(rng: np.random.Generator, habitat: str = "any") -> Acquisition
 def field_layout(rng: np.random.Generator, habitat: str, most: int) -> Acquisition:
     """Draw an `Acquisition` in [-1, 1]² of 6 to ``most`` sensors, as field scans have them.
 
-    Besides the kinds of `random_layout`, a few have a concave outline or scattered sensors.
+    Most are rings, faces of a column or boreholes, and a few have a concave outline or scattered
+    sensors. The kind is likely to suit the ``habitat``, which is where the medium is met: "ground",
+    "solid", "bath" or "any".
     """
     usual = (_draw_ring, _draw_faces, _draw_boreholes)[
         rng.choice(3, p=_FIELD_KIND_CHANCES[habitat])
@@ -80,6 +83,9 @@ def _draw_ring(rng: np.random.Generator, k: int) -> _RawLayout:
     """Draw k sensors on a round, oval or lobed ring; return them, the timed pairs and the outline.
 
     The ring may have a gap, and each source may be heard only across it.
+
+    Returns:
+        The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
     """
     gap = rng.uniform(0.5, 2.6) if rng.random() < 0.3 else 0
     steps = (np.arange(k) + 0.4 * rng.random() ** 3 * rng.uniform(-1, 1, k)) / k
@@ -98,6 +104,9 @@ def _draw_faces(rng: np.random.Generator, k: int) -> _RawLayout:
     """Draw about k sensors on a polygon's faces; return them, the timed pairs and the outline.
 
     It is mostly a rectangle, timed between all its faces or only the opposite ones.
+
+    Returns:
+        The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
     """
     is_rectangle = rng.random() < 0.75
     if is_rectangle:
@@ -133,6 +142,9 @@ def _draw_boreholes(rng: np.random.Generator, k: int) -> _RawLayout:
     """Draw about k sensors down 2 to 4 boreholes; return them, the timed pairs and the outline.
 
     The holes may be a little out of plumb, and have sensors on the surface between them.
+
+    Returns:
+        The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
     """
     n = rng.choice([2, 3, 4], p=[0.75, 0.17, 0.08])
     n_surface_lines = 1 if rng.random() < 0.35 else 0
@@ -160,7 +172,11 @@ def _draw_boreholes(rng: np.random.Generator, k: int) -> _RawLayout:
 
 
 def _draw_concave(rng: np.random.Generator, k: int) -> _RawLayout:
-    """Draw k sensors round an L or a notched ring; return them, the timed pairs and the outline."""
+    """Draw k sensors round an L or a notched ring; return them, the timed pairs and the outline.
+
+    Returns:
+        The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
+    """
     if rng.random() < 0.5:
         right, top = rng.uniform(0.5, 1.5, 2)
         corners = np.array([-1 - 1j, right - 1j, right, 0, 1j * top, -1 + 1j * top])
@@ -180,6 +196,9 @@ def _draw_scattered(rng: np.random.Generator, k: int) -> _RawLayout:
     """Draw k sensors strewn over an area; return them, the timed pairs and the outline.
 
     They may stand in two groups, with few pairs between them.
+
+    Returns:
+        The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
     """
     points = rng.random(k) + 1j * rng.random(k)
     in_second_group = points.real > 0.5 if rng.random() < 0.5 else np.zeros(k, bool)

@@ -59,11 +59,11 @@ class LineSimulator(Fieldwork, BaseSimulator):
         return True
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Simulate one line, at a typical speed of 1.
+        """Simulate one refraction line over a ground drawn from a phantom, at a typical speed of 1.
 
         Returns:
-            ``sensors``, ``outline``, ``pairs``, ``times`` and ``errors``, all padded with NaN;
-            and ``speed``, on nodes that are even in the terrain's chart.
+            A dict of arrays: ``sensors``, ``outline``, ``pairs``, ``times`` and ``errors``, all
+            padded with NaN; and ``speed`` (160, 96), on nodes that follow the terrain.
         """
         parameters = phantom.draw(rng)
         line = spreads.random_line(rng)
@@ -87,27 +87,30 @@ class LineSimulator(Fieldwork, BaseSimulator):
         }
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return a stored line's acquisition and its picks (m,), which have their faults."""
+        """Return the `Acquisition` that a sample stores, and its picks (m,) with their faults."""
         return _stored_line(sample), strip_nan_padding(sample["times"])
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
-        """Return the standard errors (m,) stored with a line's picks, or None if it has none."""
+        """Return the standard errors (m,) stored with a sample's picks, or None if it has none."""
         errors = strip_nan_padding(sample["errors"])
         return errors if len(errors) else None
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return the limits of a net that is trained on these samples: any refraction line."""
+        """Return the `LayoutLimits` of a net that is trained on these samples: any refraction line.
+
+        The training ``phantom`` and ``instrument`` make no difference.
+        """
         return LayoutLimits(general=True, lines=True)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium, with NaN outside the upper ground that is scored."""
+        """Return a sample's true `Medium` of slowness, with NaN outside the scored upper ground."""
         grid, slowness, _ = self.extended_truth(sample, Grid.square(_SCORED_NODES))
         return Medium(
             grid, np.where(_stored_line(sample).terrain.is_scored(grid.nodes), slowness, np.nan)
         )
 
     def extended_truth(self, sample: Sample, grid: Grid | None = None) -> Medium:
-        """Return a sample's true medium at every node of a grid; by default, of the solver's."""
+        """Return a sample's true `Medium` of slowness on all of a grid, by default the solver's."""
         grid = grid or Grid.square(self.grid)
         terrain = _stored_line(sample).terrain
         return Medium(grid, _slowness_on_grid(terrain, sample["speed"].astype(float), grid))
@@ -115,7 +118,7 @@ class LineSimulator(Fieldwork, BaseSimulator):
     def _measure(
         self, line: Acquisition, times: np.ndarray, rng: np.random.Generator
     ) -> Measurement:
-        """Add random faults to a line's true first arrivals (m,), and return the `Measurement`.
+        """Add random faults to the true times (m,) of a line's acquisition; return a `Measurement`.
 
         Picks in soil are noisier than those in a solid, and delays are a smaller part of them.
         """
@@ -127,9 +130,10 @@ class LineSimulator(Fieldwork, BaseSimulator):
         return Measurement(line, picks, stated).subset(self._draw_recorded(line, rng)).picked()
 
     def _first_arrivals(self, line: Acquisition, speed: np.ndarray) -> np.ndarray:
-        """Solve for a line's exact times (m,) through a stored map of speed.
+        """Solve for the exact times (m,) of a line's acquisition through a stored map of speed.
 
-        The air is a slow medium and no outline, so that all lines can share the solver's one grid.
+        That map follows the terrain. The air is a slow medium and no outline, so that all lines can
+        share the solver's one grid.
         """
         grid = Grid.square(self.grid)
         slowness = _slowness_on_grid(line.terrain, speed, grid)
@@ -148,12 +152,18 @@ def _stored_line(sample: Sample) -> Acquisition:
 
 
 def _stored_cell_size(terrain: Terrain) -> np.ndarray:
-    """Return the width and height (2,) of a stored map's cells, in a terrain's chart."""
+    """Return the width and height (2,) of a stored map's cells, in a terrain's chart.
+
+    The chart is the system of distance and stretched depth that follows the `Terrain`'s surface.
+    """
     return np.ptp(terrain.chart_corners, axis=0) / np.subtract(_STORED_GRID.shape, 1)
 
 
 def _stored_to_chart(terrain: Terrain, nodes: np.ndarray) -> np.ndarray:
-    """Convert positions (..., 2) from the cells of a stored map to a terrain's chart."""
+    """Convert positions (..., 2) from the cells of a stored map to a terrain's chart.
+
+    The chart is the system of distance and stretched depth that follows the `Terrain`'s surface.
+    """
     return terrain.chart_corners[0] + nodes * _stored_cell_size(terrain)
 
 

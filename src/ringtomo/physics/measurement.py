@@ -100,7 +100,10 @@ class Measurement:
 
     @cached_property
     def relative_errors(self) -> np.ndarray:
-        """Each stated error (2, n) over the median one: 1 if none is stated, and inf if no pick."""
+        """Each stated error (2, n) over the median one: 1 if none is stated, and inf if no pick.
+
+        The first axis is the two directions of each pair.
+        """
         errors = np.ones(len(self.times))
         if self.errors is not None and np.any(self.errors > 0):
             is_stated = self.errors > 0
@@ -148,7 +151,7 @@ class Measurement:
 
     @cached_property
     def region(self) -> np.ndarray:
-        """The corners (v, d) of the region that waves may use: the outline, widened at gaps."""
+        """The corners (v, d) of where waves may go: the outline, widened at gaps in the sensors."""
         if self.is_volume or self.is_line or self.is_concave:
             return self.outline
         is_anticlockwise = polygon.signed_area(self.outline) > 0
@@ -169,12 +172,12 @@ class Measurement:
 
     @cached_property
     def rays_cross(self) -> bool:
-        """Whether rays fan out and cross, so that picks check each other; a log's do not."""
+        """Whether rays fan out and cross, so picks check each other, unlike a crosshole log's."""
         return not self.is_log and bool(np.bincount(np.ravel(self.pairs)).max() > 2)
 
     @cached_property
     def is_round(self) -> bool:
-        """Whether the sensors ring an object that has no flat faces, and so may have a pith."""
+        """Whether the sensors ring an object that has no flat faces, as they do a tree's trunk."""
         if self.is_volume or self.is_line:
             return False
         points = (self.sensors - self.sensors.mean(axis=0)) @ [1, 1j]

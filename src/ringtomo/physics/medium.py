@@ -33,9 +33,10 @@ class Grain(NamedTuple):
     tilt: float | None = None
 
     def unrolled(self, points: np.ndarray, back: bool = False) -> np.ndarray:
-        """Map points (..., 2) to coordinates in which an elliptic grain is isotropic, or ``back``.
+        """Map points (..., 2) to coordinates (..., 2) in which this anisotropy vanishes.
 
-        Beds are stretched across. About a pith, the radius r becomes ρ = r ** ratio.
+        ``back`` maps them the other way. The anisotropy must be elliptic. Beds are stretched
+        across. About a pith, the radius r becomes ρ = r ** ratio.
         """
         power = 1 / self.ratio if back else self.ratio
         z = points @ [1, 1j]
@@ -72,17 +73,23 @@ class Fabric(NamedTuple):
 
     @classmethod
     def of(cls, stretch: np.ndarray) -> Self:
-        """Make a fabric from its matrix S, as an array (3, 3)."""
+        """Make a `Fabric`, a 3-D anisotropy, from the stretch (3, 3) that makes it isotropic."""
         return cls(tuple(map(tuple, stretch.tolist())))
 
     @classmethod
     def fibres(cls, axis: Sequence[float], ratio: float) -> Self:
-        """Make a fabric whose speed across an axis is ``ratio`` of that along it, as in a stem."""
+        """Make a 3-D anisotropy whose speed across an axis (3,) is ``ratio`` of that along it.
+
+        The fibres of a stem give such a `Fabric`.
+        """
         return cls.of(np.eye(3) / ratio + (1 - 1 / ratio) * _projection(axis))
 
     @classmethod
     def beds(cls, normal: Sequence[float], ratio: float) -> Self:
-        """Make a fabric whose speed along a normal is ``ratio`` of that across it, as in rock."""
+        """Make a 3-D anisotropy whose speed along a normal (3,) is ``ratio`` of that across it.
+
+        Beds of rock give such a `Fabric`.
+        """
         return cls.of(np.eye(3) + (1 / ratio - 1) * _projection(normal))
 
     @property

@@ -108,7 +108,7 @@ class RigSimulator(FixedLayoutSimulator):
         return tuple((self.table_indices.max(axis=1) + 1).tolist())
 
     def times_by_pair(self, times: Any) -> Any:
-        """Return a batch of times as (B, pairs), given that or tables (B, sources, receivers).
+        """Return a batch of times as (B, pairs), from that shape or tables (B, sources, receivers).
 
         A table has a row for each sensor or only for each source, and its columns likewise.
         """
@@ -127,7 +127,10 @@ class RigSimulator(FixedLayoutSimulator):
         return times[:, rows, columns]
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium; return its maps of normalised ``slowness`` and of ``speed`` in m/s."""
+        """Draw a medium from a phantom, and return a dict of its maps on the rig's grid.
+
+        They are the normalised ``slowness``, and the ``speed`` in m/s.
+        """
         parameters = phantom.draw(rng)
         grid = self.map_grid
         if self.is_line:
@@ -148,9 +151,9 @@ class RigSimulator(FixedLayoutSimulator):
         return {"slowness": slowness, "speed": (self.speed / slowness).astype(np.float32)}
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Solve B maps of normalised slowness, and return the pairs' ``times`` (B, m) in s.
+        """Solve B maps of normalised slowness with a solver; return ``{"times": (B, m)}`` in s.
 
-        The pairs go by source and then by receiver.
+        The m pairs go by source and then by receiver.
         """
         times = solver.times_through(self.map_grid, slowness, self.acquisition)
         return {"times": (times * self.scale / self.speed).astype(np.float32)}
@@ -160,7 +163,7 @@ class RigSimulator(FixedLayoutSimulator):
         return self.acquisition, sample["times"].astype(float) * (self.speed / self.scale)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium, in normalised slowness, with NaN outside `inside`."""
+        """Return a sample's true `Medium`, in normalised slowness, with NaN outside the object."""
         return Medium(self.map_grid, np.where(self.inside, self.speed / sample["speed"], np.nan))
 
     def extended_truth(self, sample: Sample) -> Medium:
@@ -170,7 +173,11 @@ class RigSimulator(FixedLayoutSimulator):
         return super().extended_truth(sample)
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return how many lost sensors and pairs a net trained with an instrument can bear."""
+        """Return the `LayoutLimits`: what shares of lost sensors and pairs a trained net can bear.
+
+        They follow from the faults of the ``instrument`` that it was trained with. The training
+        ``phantom`` makes no difference.
+        """
         k = len(self.acquisition.sensors)
         pairs = np.sort(self.acquisition.pairs)
         # The physics prepares the net's input, so losing a tenth more than in training is harmless.

@@ -52,11 +52,12 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         check_shares("simulator", self, ["skin", "anisotropy"])
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Simulate one scan, at a typical speed of 1.
+        """Simulate one scan of a medium drawn from a phantom, at a typical speed of 1.
 
         Returns:
-            ``sensors`` and ``outline``, padded with NaN; tables of ``times`` and ``errors``,
-            with NaN where there is none; and ``speed`` (grid, grid), in the fast direction.
+            A dict of arrays: ``sensors`` and ``outline``, padded with NaN; tables of ``times`` and
+            ``errors``, with NaN where there is none; and ``speed`` (grid, grid), in the fast
+            direction.
         """
         parameters = phantom.draw(rng)
         habitat = phantom.habitat(parameters) if hasattr(phantom, "habitat") else "any"
@@ -83,26 +84,29 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         return _to_sample(picked) | {"speed": (1 / medium.slowness).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return a stored scan's acquisition and its picks (m,), which have their faults."""
+        """Return the `Acquisition` that a sample stores, and its picks (m,) with their faults."""
         return self._stored_layout(sample).with_picked_pairs(sample["times"].astype(float))
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
-        """Return the standard errors (m,) stored with a scan's picks, or None if it has none."""
+        """Return the standard errors (m,) stored with a sample's picks, or None if it has none."""
         errors = sample["errors"][np.isfinite(sample["times"])].astype(float)
         return errors if np.isfinite(errors).any() else None
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return the limits of a net that is trained on these samples: any layout of an object."""
+        """Return the `LayoutLimits` of a net trained on these samples: any layout of an object.
+
+        The training ``phantom`` and ``instrument`` make no difference.
+        """
         return LayoutLimits(general=True)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium, with NaN outside its outline."""
+        """Return a sample's true `Medium`, a map of slowness, with NaN outside its outline."""
         grid, slowness, _ = self.extended_truth(sample)
         inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
     def extended_truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium over the whole square, outside the outline too."""
+        """Return a sample's true `Medium` of slowness on the whole square, past the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def _stored_layout(self, sample: Sample) -> Acquisition:
@@ -117,7 +121,8 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
 def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.ndarray:
     """Draw a slow layer under a scan's outline, as a map of factors on the speed on a grid.
 
-    It is sharp or graded, and all round or on one side.
+    ``geometry`` is a `Measurement` that gives the outline. The layer is sharp or graded, and all
+    round or on one side.
     """
     depths = polygon.depth_inside(geometry.region, grid.nodes)
     thickness = depths.max() * log_uniform(rng, 0.035, 0.35)
@@ -129,7 +134,10 @@ def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> n
 
 
 def _draw_grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
-    """Draw a `Grain` for a scan: about a pith if the object is round, else of near-level beds."""
+    """Draw a `Grain`, a 2-D anisotropy, to suit the scan that the `Measurement` ``geometry`` holds.
+
+    Waves are fastest outward from a pith if the object is round, and else along near-level beds.
+    """
     if geometry.is_round:
         x, y = geometry.sensors.mean(axis=0) + rng.normal(0, 0.06, 2)
         return Grain(x, y, ratio=rng.uniform(0.65, 0.95))
@@ -138,7 +146,10 @@ def _draw_grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
 
 
 def _to_sample(measurement: Measurement) -> Sample:
-    """Pack a measurement as a sample's arrays, padded with NaN to shapes that all share."""
+    """Pack a measurement as a dict of ``sensors``, ``outline``, ``times`` and ``errors``.
+
+    The arrays are padded with NaN, to shapes that all samples share.
+    """
     times, errors = np.full((2, MAX_SECTION_SENSORS, MAX_SECTION_SENSORS), np.nan, np.float32)
     times[*measurement.acquisition.pairs.T] = measurement.times
     if measurement.errors is not None:

@@ -69,7 +69,7 @@ class BaseSimulator(ABC):
 
     @abstractmethod
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, solve for its times, and return the arrays to store."""
+        """Draw a medium from a phantom, solve for its times, and return a dict of its arrays."""
 
     @abstractmethod
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
@@ -80,21 +80,24 @@ class BaseSimulator(ABC):
         return None
 
     def read(self, sample: Sample, instrument: Instrument, rng: np.random.Generator) -> Reading:
-        """Add an instrument's random faults to a sample's times, and return the `Reading`."""
+        """Add an instrument's random faults to a sample's times, and return the `Reading`.
+
+        That holds the faulty `Measurement`, and the mean (m,) that each noisy pick has.
+        """
         medium = self.truth(sample) if instrument.late or instrument.lost else None
         measurement, expected = instrument.read(*self.measured(sample), rng, medium)
         return Reading(replace(measurement, errors=self.stated_errors(sample)), expected)
 
     @abstractmethod
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return the limits on the acquisitions that a net trained on this simulator supports.
+        """Return the `LayoutLimits` on the acquisitions that a net trained on this simulator takes.
 
         ``phantom`` holds the settings of the training phantom, and ``instrument`` its faults.
         """
 
     @abstractmethod
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium, with NaN wherever a picture is not scored."""
+        """Return a sample's true `Medium`, a map of slowness, with NaN where it is not scored."""
 
     def extended_truth(self, sample: Sample) -> Medium:
         """Return a sample's true medium with a slowness at every node, outside the object too."""
@@ -102,9 +105,9 @@ class BaseSimulator(ABC):
         return Medium(grid, fill_nan_with_nearest(slowness))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
-        """Return the slowness of an estimated medium and of the true one, less the background.
+        """Return the slowness (p,) of the medium ``answer`` and of a sample's, less the background.
 
-        Both are at the points where this simulator scores them. By default the background is the
+        Both are at the p points where this simulator scores them. By default the background is the
         truth's mean.
         """
         grid, slowness, _ = self.truth(sample)
@@ -113,9 +116,10 @@ class BaseSimulator(ABC):
         return answer.at(grid.nodes[inside]) - truth.mean(), truth - truth.mean()
 
     def extra_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-        """Return this simulator's extra scores, by name, of speeds (p,) against the true (p,).
+        """Return a dict of this simulator's extra scores, by name, for an estimate of the speed.
 
-        A score that does not apply to a sample is NaN. By default there are none.
+        ``answer`` (p,) and ``truth`` (p,) are the estimated and the true speeds. A score that does
+        not apply to a sample is NaN. By default there are none.
         """
         return {}
 
@@ -127,14 +131,17 @@ class FixedLayoutSimulator(BaseSimulator):
 
     @abstractmethod
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium, and return its sample without times but with the ``slowness`` to solve."""
+        """Draw a medium from a phantom, and return its sample, a dict of arrays, without times.
+
+        It holds the map of ``slowness`` to solve for them.
+        """
 
     @abstractmethod
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Solve a stack of B maps of slowness, and return the samples' arrays of times (B, ...)."""
+        """Solve a stack of B maps of slowness with a solver; return a dict of times (B, ...)."""
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, solve it on one thread, and return the arrays to store."""
+        """Draw a medium from a phantom, solve it on one thread, and return a dict of its arrays."""
         posed = self.pose(phantom, rng)
         solved = self.solve(posed.pop("slowness")[None], Sweeping(self.scheme, threads=1))
         return {name: arrays[0] for name, arrays in solved.items()} | posed
@@ -171,14 +178,18 @@ class Simulator(FixedLayoutSimulator):
 
     @cached_property
     def background_times(self) -> np.ndarray:
-        """The times u₀[s, h] (N, N) through the background, by source and offset.
+        """The times (N, N) through the background, by source and offset to the receiver.
 
         They come from this simulator's own solver, so that its errors cancel in the anomalies.
         """
         return self._sheared_times(self.background_slowness)
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium; return its ``slowness``, its polar ``perturbation`` and its parameters."""
+        """Draw a medium from a phantom, and return its sample, a dict of arrays, without times.
+
+        It holds the ``slowness`` (grid, grid), the polar ``perturbation`` (N, N_ρ) and, unless the
+        phantom leaves them out, its parameters.
+        """
         parameters = phantom.draw(rng)
         perturbation = phantom.paint(parameters, self.grid)
         name = getattr(phantom, "parameters_name", "parameters")
@@ -186,25 +197,29 @@ class Simulator(FixedLayoutSimulator):
         return arrays | {name: parameters} if name else arrays
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Solve maps of slowness (B, grid, grid); return their anomalies (B, N, N) as ``delay``."""
+        """Solve maps of slowness (B, grid, grid) with a solver; return a dict of their ``delay``.
+
+        That is the times less the background's (B, N, N), by source and offset to the receiver.
+        """
         times = solver.times_through(Grid.square(self.grid), slowness, ideal_ring(self.n_sensors))
         delay = times.astype(np.float32, copy=False).reshape(-1, self.n_sensors, self.n_sensors)
         delay -= self.background_times
         return {"delay": delay}
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
-        """Return the anomalies d[s, h] (N, N) of a Cartesian perturbation (grid, grid).
+        """Return the anomalies (N, N) of a Cartesian perturbation of slowness (grid, grid).
 
-        An anomaly is a time less that through the background. The solver uses one thread.
+        They are the times less the background's, by source and offset to the receiver. The solver
+        uses one thread.
         """
         return self._sheared_times(self.slowness(perturbation)) - self.background_times
 
     def polar(self, perturbation: np.ndarray) -> np.ndarray:
-        """Interpolate a Cartesian perturbation (grid, grid) onto the polar grid (N, N_ρ)."""
+        """Interpolate a Cartesian perturbation (grid, grid) onto the polar grid (angles, radii)."""
         return to_polar(perturbation, self.n_sensors, self.n_rho).astype(np.float32)
 
     def slowness(self, perturbation: np.ndarray) -> np.ndarray:
-        """Return the background plus a perturbation, m₀ + m̃ (grid, grid); it must be positive."""
+        """Return the background slowness plus a perturbation (grid, grid); it must be positive."""
         return add_perturbation(self.background_slowness, perturbation)
 
     @cached_property
@@ -217,7 +232,11 @@ class Simulator(FixedLayoutSimulator):
         return ideal_ring(self.n_sensors), (sample["delay"] + self.background_times).ravel()
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return the limits within which a scan passes for this ring, given an instrument."""
+        """Return the `LayoutLimits` within which a scan passes for this ring.
+
+        They allow for the sensors and pairs that the training ``instrument`` drops. The training
+        ``phantom`` makes no difference.
+        """
         return ring_layouts(self.n_sensors, instrument.dropped_sensors, instrument.dropped_pairs)
 
     def truth(self, sample: Sample) -> Medium:
@@ -226,7 +245,10 @@ class Simulator(FixedLayoutSimulator):
         return Medium(grid, np.where(np.hypot(*grid.coordinates) <= 1, slowness, np.nan))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
-        """Return an estimated medium's perturbation and the true one, both polar (N, N_ρ)."""
+        """Return the slowness less the background, of the medium ``answer`` and of a sample.
+
+        Both are on the polar grid (angles, radii).
+        """
         slowness = answer.at(polar_points(self.n_sensors, self.n_rho))
         return slowness - self.polar(self.background_slowness), sample["perturbation"]
 
@@ -241,10 +263,14 @@ class Simulator(FixedLayoutSimulator):
 
     @staticmethod
     def settings_for(delay: tuple[int, ...], perturbation: tuple[int, ...]) -> dict[str, int]:
-        """Return ``n_sensors`` and ``n_rho`` from the shapes of a data set's two arrays.
+        """Return a dict of ``n_sensors`` and ``n_rho``, from the shapes of a data set's two arrays.
 
         Raises:
             InputError: unless the shapes are (samples, N, N) and (samples, N, N_ρ), within limits.
+
+        Args:
+            delay: the shape of its times less the background's.
+            perturbation: the shape of its polar maps.
         """
         if len(perturbation) != 3 or delay != (*perturbation[:2], perturbation[1]):
             raise InputError("store them as (samples, N, N) and (samples, N, N_rho).")
@@ -253,7 +279,10 @@ class Simulator(FixedLayoutSimulator):
         return {"n_sensors": perturbation[1], "n_rho": perturbation[2]}
 
     def faults(self, samples: Sample) -> dict[str, np.ndarray]:
-        """Return masks of the impossible values in a stack of samples, by the fault's wording."""
+        """Find the impossible values in a stack of samples, given as a dict of arrays.
+
+        The result maps each fault's description to a mask (samples, N, N_ρ) of where it occurs.
+        """
         slowness = self.polar(self.background_slowness) + samples["perturbation"]
         return {"a slowness of zero or less": slowness <= 0}
 

@@ -40,11 +40,13 @@ class SurveySimulator(BaseSimulator):
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Simulate one survey at a typical speed of 1, with its longer side along x as in imaging.
+        """Simulate one survey of a medium drawn from a phantom, at a typical speed of 1.
+
+        Its longer side lies along x, as in imaging.
 
         Returns:
-            ``sensors`` (128, 2), ``outline`` (128, 2) and ``times`` (5000,), each padded with NaN;
-            ``pairs``, the bits of a table (128, 128); and ``speed`` (grid, grid).
+            A dict of arrays: ``sensors`` (128, 2), ``outline`` (128, 2) and ``times`` (5000,), each
+            padded with NaN; ``pairs``, the bits of a table (128, 128); and ``speed`` (grid, grid).
         """
         parameters = phantom.draw(rng)
         slowness = add_perturbation(np.ones((self.grid,) * 2), phantom.paint(parameters, self.grid))
@@ -76,7 +78,10 @@ class SurveySimulator(BaseSimulator):
         return _widened_at_gaps(layout), sample["times"][: len(layout.pairs)].astype(float)
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
-        """Return the limits of a net that is trained on these samples: a range of pair counts."""
+        """Return the `LayoutLimits` of a net trained on these samples: a range of pair counts.
+
+        The training ``phantom`` and ``instrument`` make no difference.
+        """
         return LayoutLimits(
             n_pairs=(layouts.MIN_SURVEY_PAIRS, layouts.MAX_SURVEY_PAIRS),
             general=True,
@@ -84,13 +89,13 @@ class SurveySimulator(BaseSimulator):
         )
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium, with NaN outside its outline."""
+        """Return a sample's true `Medium`, a map of slowness, with NaN outside its outline."""
         grid, slowness, _ = self.extended_truth(sample)
         inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
     def extended_truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium over the whole square, outside the outline too."""
+        """Return a sample's true `Medium` of slowness on the whole square, past the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def _stored_layout(self, sample: Sample) -> Acquisition:

@@ -35,7 +35,7 @@ class Terrain:
     def under_sensors(
         cls, sensors: np.ndarray, pairs: np.ndarray, profile: np.ndarray | None = None
     ) -> Self:
-        """Return the terrain that the waves between pairs (m, 2) of sensors (k, 2) can reach.
+        """Return the strip of ground that waves between pairs (m, 2) of sensors (k, 2) can reach.
 
         Its surface is the ``profile`` (s, 2), or else runs through the sensors that are not buried.
         """
@@ -65,7 +65,10 @@ class Terrain:
 
     @property
     def reach(self) -> float:
-        """The longest offset that the strip is deep enough for, which sets the scale of detail."""
+        """The longest distance from shot to geophone that this strip of ground is deep enough for.
+
+        It sets the scale of detail.
+        """
         return self.depth / _DEPTH_PER_OFFSET
 
     @property
@@ -82,7 +85,7 @@ class Terrain:
         return self.heights(points[..., 0]) - points[..., 1]
 
     def is_scored(self, points: np.ndarray) -> np.ndarray:
-        """Return whether points (..., 2) are in the strip's upper half, which pictures show."""
+        """Return whether points (..., 2) are in the ground's upper half, which pictures show."""
         x = points[..., 0]
         depths = self.depths(points)
         left, right = self.surface[[0, -1], 0]
@@ -91,13 +94,19 @@ class Terrain:
         )
 
     def to_chart(self, points: np.ndarray) -> np.ndarray:
-        """Convert points (..., 2) to the chart, whose y is the stretched depth, negated."""
+        """Convert points (..., 2) from distance and height to the chart that follows the surface.
+
+        There x is unchanged, and y is minus the depth, stretched most near the top.
+        """
         shallow = _SHALLOW * self.depth
         down = _STRETCH * shallow * np.arcsinh(self.depths(points) / shallow)
         return np.stack([points[..., 0], -down], axis=-1)
 
     def from_chart(self, places: np.ndarray) -> np.ndarray:
-        """Convert positions (..., 2) in the terrain's chart back to distance and height."""
+        """Convert points (..., 2) from the chart that follows the surface to distance and height.
+
+        In the chart x is the distance, and y is minus the depth, stretched most near the top.
+        """
         x = places[..., 0]
         shallow = _SHALLOW * self.depth
         depths = shallow * np.sinh(-places[..., 1] / (_STRETCH * shallow))
@@ -105,7 +114,7 @@ class Terrain:
 
     @property
     def chart_corners(self) -> np.ndarray:
-        """The corners (4, 2) of the strip in the chart, where it is a rectangle."""
+        """The ground's corners (4, 2) in distance and stretched depth, where it is a rectangle."""
         return self.to_chart(self.outline[[0, len(self.surface) - 1, len(self.surface), -1]])
 
 
@@ -118,7 +127,8 @@ def is_buried(sensors: np.ndarray) -> np.ndarray:
 def _profile_through_sensors(sensors: np.ndarray, is_geophone: np.ndarray) -> np.ndarray:
     """Return a ground surface (s, 2) through the unburied geophones among sensors (k, 2).
 
-    It also runs through any shots off the ends. The other shots may be in holes.
+    ``is_geophone`` (k,) is their mask. The surface also runs through any shots off the ends. The
+    other shots may be in holes.
     """
     is_top = ~is_buried(sensors)
     x = sensors[:, 0]

@@ -51,10 +51,15 @@ class IsotropicProblem(NamedTuple):
 def check_grain(
     grain: Grain | Fabric | None, counts: tuple[int, ...], region: Region
 ) -> Grain | Fabric | None:
-    """Validate an anisotropy for a grid and its region; return it, or None if it is isotropic.
+    """Validate an anisotropy, and return the same `Grain` or `Fabric`, or None if it is isotropic.
 
     Raises:
         InputError: if it is not elliptic, is too strong, or does not suit the grid's dimensions.
+
+    Args:
+        grain: the anisotropy: a `Grain` in 2-D, a `Fabric` in a volume, or None.
+        counts: the grid's number of nodes along each axis.
+        region: the disk or polygon that waves may use.
     """
     if grain is None:
         return None
@@ -87,6 +92,9 @@ def make_isotropic(
         counts: the number of nodes along each axis of the user's grid.
         region: the part of the user's grid that waves may use.
         sensors: (k, d) positions, which the new region is made to hold.
+
+    Returns:
+        An `IsotropicProblem`: a new grid and region, and the maps of points and slowness onto them.
     """
     user_spacing = spacing = 2 / (max(counts) - 1)
     if isinstance(grain, Fabric):

@@ -79,13 +79,15 @@ class SourceBlocks:
         unit: float,
         keep: np.ndarray | None = None,
     ) -> int:
-        """Solve a range of blocks, write their rows of ``times``, and return the node visits.
+        """Solve some blocks of sources, write their rows of ``times``, and return the node visits.
 
         Args:
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            blocks: the range of the blocks' numbers. A block is ``WIDTH`` sources, solved together.
             times: (sources, receivers), filled in place.
             unit: the time that it takes to cross one cell at a scaled slowness of 1.
-            keep: receives the solutions, as (blocks, nodes, WIDTH); with a first axis of 1, only
-                the last block's.
+            keep: receives the unknown at every node, as (blocks, nodes, WIDTH); with a first axis
+                of 1, only the last block's.
 
         Returns:
             The number of visits to nodes, or -1 if the sweeps did not converge.
@@ -99,15 +101,25 @@ class SourceBlocks:
         return visits
 
     def solution(self, k: int, slowness: np.ndarray) -> np.ndarray:
-        """Solve block ``k`` for a slowness (nodes,), and return its solution (nodes, WIDTH)."""
+        """Solve block ``k`` of the sources through a padded, scaled slowness (nodes,).
+
+        Returns:
+            (nodes, WIDTH): for each source of the block, the solver's unknown at every node. That
+            is the time, or in the factored scheme the time over distance, less the least slowness.
+        """
         keep = empty_lanes(1, len(slowness))
         self.solve(slowness, range(k, k + 1), np.empty((0, 0)), 1.0, keep)
         return keep[0]
 
     def fields(self, k: int, slowness: np.ndarray, solution: np.ndarray) -> np.ndarray:
-        """Convert block ``k``'s solution to times (its sources, *grid shape) at the user's nodes.
+        """Convert one block's solution to times (its sources, *grid shape) at the user's nodes.
 
         The times are in cells times scaled slowness, and infinite where no wave goes.
+
+        Args:
+            k: the number of the block of sources.
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            solution: (nodes, WIDTH) the solver's unknown for that block and slowness.
         """
         count = len(self.indices[k])
         times = np.moveaxis(self.grid.crop(solution), -1, 0)[:count].copy()
@@ -126,9 +138,13 @@ class SourceBlocks:
     def jvp(
         self, k: int, slowness: np.ndarray, solution: np.ndarray, change: np.ndarray
     ) -> np.ndarray:
-        """Return the change of block ``k``'s times (its sources, receivers), to first order.
+        """Return the change of one block's times (its sources, receivers), to first order.
 
-        ``change`` (nodes,) is that of the slowness, scaled to at most 1 in size.
+        Args:
+            k: the number of the block of sources.
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            solution: (nodes, WIDTH) the solver's unknown for that block and slowness.
+            change: (nodes,) that of the slowness, scaled to at most 1 in size.
         """
         arrays = self._derivative_arrays(k, slowness, solution, change)
         every_axis = self.layout.outward.shape[1] - 1
@@ -142,9 +158,13 @@ class SourceBlocks:
     def vjp(
         self, k: int, slowness: np.ndarray, solution: np.ndarray, d_times: np.ndarray
     ) -> np.ndarray:
-        """Return the gradient (nodes,) by slowness of a weighted sum of block ``k``'s times.
+        """Return the gradient (nodes,) by slowness of a weighted sum of one block's times.
 
-        ``d_times`` (its sources, receivers) holds the weights.
+        Args:
+            k: the number of the block of sources.
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            solution: (nodes, WIDTH) the solver's unknown for that block and slowness.
+            d_times: (its sources, receivers) the weights.
         """
         loads = np.zeros((self.shape[1], WIDTH))
         loads[:, : len(d_times)] = d_times.T
@@ -161,7 +181,7 @@ class SourceBlocks:
         return scale * arrays.d_slowness.astype(np.float64)
 
     def _block_sources(self, k: int) -> PaddedPoints:
-        """Return the positions on the padded grid of block ``k``'s sources."""
+        """Return block ``k``'s sources as `PaddedPoints`: grid positions, with their weights."""
         return PaddedPoints(self._cells[k], self.grid.padded)
 
     def _readout_factors(self, k: int) -> np.ndarray:
@@ -177,12 +197,20 @@ class SourceBlocks:
         return distance / np.einsum("kc,kcl->kl", self._receivers.weights, corners).clip(1e-30)
 
     def _distances_from_sources(self, k: int, cells: np.ndarray) -> np.ndarray:
-        """Return the distances (..., WIDTH) in cells from block ``k``'s sources to (..., d)."""
+        """Return the distances (..., WIDTH) from each source of block ``k`` to some points.
+
+        The points ``cells`` (..., d) and the distances are in cells of the padded grid.
+        """
         squares = ((cells[..., [axis]] - at) ** 2 for axis, at in enumerate(self._cells[k].T))
         return np.sqrt(sum(squares))
 
     def _kernel_arrays(self, slowness: np.ndarray, solution: np.ndarray) -> Arrays:
-        """Gather the `Arrays` for a forward solve of any block, given a slowness and a solution."""
+        """Gather the `Arrays`, the memory that a kernel works on, for a forward solve of any block.
+
+        Args:
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            solution: (..., nodes, WIDTH) the buffer for the solver's unknown.
+        """
         sources = np.empty((len(self), len(self.grid.shape) + 2, WIDTH), np.float32)
         sources[:, :-2] = self._cells.swapaxes(1, 2)
         sources[:, -2] = self.sources.sample(slowness).reshape(-1, WIDTH)
@@ -202,7 +230,14 @@ class SourceBlocks:
     def _derivative_arrays(
         self, k: int, slowness: np.ndarray, solution: np.ndarray, d_slowness: np.ndarray
     ) -> Arrays:
-        """Gather the `Arrays` for block ``k``'s tangent or adjoint, with ``d_solution`` zeroed."""
+        """Gather the `Arrays`, a kernel's memory, for a derivative, with ``d_solution`` zeroed.
+
+        Args:
+            k: the number of the block of sources.
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            solution: (nodes, WIDTH) the solver's unknown for that block and slowness.
+            d_slowness: (nodes,) a tangent's change of slowness, or zeros for an adjoint to add to.
+        """
         arrays = self._kernel_arrays(slowness, solution)
         d_solution = empty_lanes(len(solution))
         d_solution.fill(0)
@@ -227,7 +262,8 @@ class SourceBlocks:
 def _order_by_proximity(sources: np.ndarray) -> np.ndarray:
     """Return an order (k,) of sources (k, d) in which each run of ``WIDTH`` lies close together.
 
-    Such sources send their waves the same way, and so converge in the same sweeps.
+    Such sources send their waves the same way, and so converge in the same sweeps. ``WIDTH`` is the
+    number of sources that are solved at once.
     """
     centred = sources - sources.mean(axis=0)
     if sources.shape[1] == 2:

@@ -15,7 +15,10 @@ _POSITION_TOLERANCE = 1e-6  # lets through a sensor on the outline that was roun
 
 
 def check_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Return values as float64; raise InputError unless finite, real and of any given shape."""
+    """Return array-like ``values`` as float64; raise InputError unless they are finite and real.
+
+    They must also have the ``shape``, if one is given. ``name`` is what the message calls them.
+    """
     try:
         array = np.asarray(values)
     except (TypeError, ValueError, RuntimeError):
@@ -60,10 +63,13 @@ def check_slowness(slowness: ArrayLike, counts: tuple[int, ...]) -> np.ndarray:
 
 
 def check_region(outline: ArrayLike | None, medium: str, counts: tuple[int, ...]) -> Region:
-    """Validate an outline (v, 2) or None, and return the `Region` that waves may use.
+    """Validate an outline, and return the region that waves may use, as a `Disk` or a `Polygon`.
 
-    An open ``medium`` gets the whole grid. A confined one gets the outline; with none, the unit
-    disk on a square grid, and the whole of any other.
+    Args:
+        outline: (v, 2) vertices, or None.
+        medium: "open" gets the whole grid. "confined" gets the outline; with none, the unit disk on
+            a square grid, and the whole of any other.
+        counts: the grid's number of nodes along each axis.
     """
     check_choice("medium", medium, ("confined", "open"))
     if outline is None:
@@ -79,7 +85,14 @@ def check_region(outline: ArrayLike | None, medium: str, counts: tuple[int, ...]
 def check_sensors(
     name: str, sensors: ArrayLike, region: Region, counts: tuple[int, ...]
 ) -> np.ndarray:
-    """Return sensors as float64 (k, d); raise InputError if any is outside the region or grid."""
+    """Return sensors as float64 (k, d); raise InputError if any is outside the region or grid.
+
+    Args:
+        name: what the message calls them.
+        sensors: (k, d) positions.
+        region: the disk or polygon that waves may use.
+        counts: the grid's number of nodes along each axis.
+    """
     positions = _check_positions(name, sensors, len(counts))
     overshoot = region.overshoot(positions[:, :2], 10 * _POSITION_TOLERANCE)
     outside = np.hypot(*overshoot.T) > _POSITION_TOLERANCE
@@ -116,7 +129,10 @@ def _describe_grid(counts: tuple[int, ...]) -> str:
 
 
 def _check_positions(name: str, positions: ArrayLike, d: int) -> np.ndarray:
-    """Return positions as float64 (k, d); raise InputError for any other shape, or for none."""
+    """Return positions as float64 (k, d); raise InputError for any other shape, or for none.
+
+    ``d`` is the number of coordinates that each must have, and ``name`` is what messages call them.
+    """
     array = check_array(name, positions)
     if array.ndim != 2 or array.shape[1] != d or not len(array):
         raise InputError(f"{name} has shape {array.shape}; give (k, {d}) positions, one or more.")

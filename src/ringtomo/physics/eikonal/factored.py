@@ -56,13 +56,16 @@ class _UpwindDifference:
 
 
 def relax(node: Node, holding: Mask | None = None) -> Sides:
-    """Update a node's τ from its neighbours', and return a mask per side of who must update next.
+    """Generate the code that updates a node's τ, its time over distance, from its neighbours'.
 
     Args:
-        node: the node, for a block of sources.
+        node: the node, for a block of sources with one in each SIMD lane.
         holding: the lanes in which the node keeps its value, unless that moves by more than
             rounding. Where no node sleeps, as on a GPU, such a change would grow along the ray, and
             the sweeps would never settle.
+
+    Returns:
+        A `Mask` for each side of the node, of the lanes in which that neighbour must update next.
     """
     equation = _Equation(node)
     new = equation.base + equation.rise
@@ -79,14 +82,20 @@ def relax(node: Node, holding: Mask | None = None) -> Sides:
 
 
 def tangent(node: Node) -> Sides:
-    """Update a node's first-order change of τ; return a mask per side of who must update next."""
+    """Generate the code that updates a `Node`'s first-order change of time over distance.
+
+    Returns:
+        A `Mask` for each side of the node, of the sources for which that neighbour must update
+        next.
+    """
     return _wake_downwind(node, pull_tangent(linearise, node), node.solution[HERE])
 
 
 def linearise(node: Node) -> Stencil:
-    """Return the `Stencil` of a node: its τ's derivatives by its neighbours and by the slowness.
+    """Return a `Node`'s `Stencil`: the derivatives of its τ by its neighbours' and by the slowness.
 
-    They are taken at the solution, and include the change of the blend θ.
+    τ is time over distance. They are taken at the solution, and include the change of the blend θ
+    between first and second order.
     """
     equation = _Equation(node)
     steps = [equation.rise - (axis.near - equation.base) for axis in equation.axes]
@@ -127,11 +136,15 @@ def linearise(node: Node) -> Stencil:
 
 
 def _wake_downwind(node: Node, moved: Mask, earliest: Lanes) -> Sides:
-    """Put a node to sleep, wake the neighbours that may depend on it, and return a mask per side.
+    """Generate the code that marks a node as settled, and wakes the neighbours that depend on it.
 
     Args:
+        node: the node, for a block of sources with one in each SIMD lane.
         moved: the lanes in which the node's value changed.
-        earliest: the lower of its old and its new τ.
+        earliest: the lower of its old and its new τ, the time over distance.
+
+    Returns:
+        A `Mask` for each side of the node, of the lanes in which that neighbour must update next.
     """
     node.sleep()
     squared_distance = sum_lanes(part * part for part in node.from_source)
@@ -181,9 +194,10 @@ class _Equation:
         self.rise = solve(gains, onsets, target)
 
     def _upwind_difference(self, node: Node, axis: int, inverse: Lanes) -> _UpwindDifference:
-        """Choose a node's upwind side along an axis, and return the difference on that side.
+        """Choose a node's upwind side along an axis, and return the `_UpwindDifference` there.
 
-        ``inverse`` is 1 / r².
+        That holds the side, the two upwind values, and the coefficients of the finite difference.
+        ``inverse`` is 1 / r², with r the distance in cells from each source.
         """
         tau = node.solution
         q = node.from_source[axis] * inverse
@@ -218,7 +232,11 @@ class _Equation:
 
 
 def _solve_quadratic(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
-    """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of any axes."""
+    """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of any axes.
+
+    ``g`` and ``b`` are lists of `Lanes`, SIMD vectors with one value per source. ``target`` and the
+    root are `Lanes` too.
+    """
     axes = range(len(g))
     gaps = {(j, k): g[j] * b[k] - g[k] * b[j] for j, k in combinations(axes, 2)}
     # An axis is active if, at the δ where its term starts, the other terms are short of the target.
@@ -239,8 +257,9 @@ def _solve_quadratic(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
 def _solve_quadratic_2d(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
     """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of two axes.
 
-    It takes fewer steps than the general form: with the gap clipped, the formula for two active
-    axes also gives the root for one.
+    Every quantity is `Lanes`, a SIMD vector with one value per source. It takes fewer steps than
+    the general form: with the gap clipped, the formula for two active axes also gives the root for
+    one.
     """
     gap = g[0] * b[1] - g[1] * b[0]
     x_leads = gap > 0.0

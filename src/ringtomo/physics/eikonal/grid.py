@@ -59,7 +59,11 @@ class PaddedGrid:
         return self.usable.shape
 
     def locate(self, positions: np.ndarray) -> PaddedPoints:
-        """Convert positions (k, d), with coordinates from -1 to 1, to points on the padded grid."""
+        """Convert positions (k, d), with coordinates from -1 to 1, to `PaddedPoints`.
+
+        Those hold the coordinates in cells of the padded grid, and the weights that interpolate
+        there.
+        """
         return PaddedPoints((positions + half_widths(self.shape)) / self.spacing + PAD, self.padded)
 
     def pad(self, values: np.ndarray) -> np.ndarray:
@@ -84,8 +88,9 @@ class PaddedGrid:
 def make_padded_grid(counts: tuple[int, ...], region: Region) -> PaddedGrid:
     """Build the `PaddedGrid` for a grid of ``counts`` nodes per axis and the region for waves.
 
-    Nodes within ``BAND`` cells of the region are usable, and those of them next to an unusable one
-    are the *rim*. In a volume the region is that of every level.
+    It is that grid with a margin, its mask of usable nodes, its walls and its order of sweeping.
+    Nodes within ``BAND`` cells of the region, a disk or a polygon, are usable, and those of them
+    next to an unusable one are the *rim*. In a volume the region is that of every level.
     """
     is_flat = len(counts) == 2
     spacing = 2 / (max(counts) - 1)

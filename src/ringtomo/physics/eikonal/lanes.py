@@ -50,7 +50,10 @@ class Mask:
         return Mask(self.builder, self.builder.not_(self.value))
 
     def select(self, yes: Lanes | float, no: Lanes | float) -> Lanes:
-        """Return `Lanes` with ``yes`` where the mask is true and ``no`` elsewhere."""
+        """Return `Lanes` with ``yes`` where the mask is true and ``no`` elsewhere.
+
+        `Lanes` are a SIMD vector of floats. Each choice is such a vector, or a number.
+        """
         return Lanes(self.builder, self.builder.select(self.value, _vector(yes), _vector(no)))
 
     def bits(self) -> ir.Value:
@@ -64,7 +67,7 @@ class Mask:
         return self.builder.icmp_unsigned("!=", bits, bits.type(0))
 
     def if_any(self) -> AbstractContextManager[object]:
-        """Return a context manager whose emitted code runs only if some lane is set.
+        """Return a context manager whose generated LLVM code runs only if some SIMD lane is set.
 
         No value that is computed inside the block may be used after it.
         """
@@ -80,7 +83,10 @@ class Lanes:
 
     @classmethod
     def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
-        """Return `Lanes` that hold one LLVM scalar float in every lane."""
+        """Return `Lanes` that hold one LLVM scalar float in every lane.
+
+        `Lanes` are a SIMD vector. ``builder`` is the LLVM builder that writes the kernel's code.
+        """
         first = builder.insert_element(VECTOR(None), scalar, ir.IntType(32)(0))
         zeros = ir.VectorType(ir.IntType(32), WIDTH)(None)
         return cls(builder, builder.shuffle_vector(first, first, zeros))
@@ -119,19 +125,19 @@ class Lanes:
         return Lanes(self.builder, self._call_intrinsic("fabs", VECTOR, self.value))
 
     def sqrt(self) -> Lanes:
-        """Return the square root of each lane."""
+        """Return new `Lanes`, a SIMD vector, with the square root of each of these values."""
         return Lanes(self.builder, self._call_intrinsic("sqrt", VECTOR, self.value))
 
     def min(self, other: Lanes | float) -> Lanes:
-        """Return the lane-wise minimum of these lanes and other lanes or a number."""
+        """Return `Lanes` of the element-wise minimum of this SIMD vector and another or a float."""
         return (self < other).select(self, other)
 
     def max(self, other: Lanes | float) -> Lanes:
-        """Return the lane-wise maximum of these lanes and other lanes or a number."""
+        """Return `Lanes` of the element-wise maximum of this SIMD vector and another or a float."""
         return (self > other).select(self, other)
 
     def store(self, address: ir.Value) -> None:
-        """Emit a store of every lane to the memory at an LLVM pointer.
+        """Generate the LLVM code that writes this whole SIMD vector to the pointer ``address``.
 
         LLVM would write only those that change, and AVX2's masked store is very slow on AMD cores.
         The fence hides the choice from it, and costs no instruction.
@@ -140,20 +146,30 @@ class Lanes:
         self.builder.store(value, address, align=4)
 
     def add_to(self, scalar: ir.Value) -> ir.Value:
-        """Return an LLVM scalar float plus the sum of all lanes, as an LLVM scalar."""
+        """Return an LLVM float: the given ``scalar`` plus the sum of this SIMD vector's values."""
         return self._call_intrinsic(
             "vector.reduce.fadd", FLOAT, scalar, self.value, flags=("reassoc",)
         )
 
     def _arithmetic(self, name: str, left: Lanes | float, right: Lanes | float) -> Lanes:
-        """Emit the LLVM instruction ``name``, such as fadd, on two operands; return its lanes."""
+        """Generate the LLVM instruction ``name``, such as fadd, on ``left`` and ``right``.
+
+        Each is a number or `Lanes`, a SIMD vector of floats, and the result is new `Lanes`.
+        """
         emit = getattr(self.builder, name)
         return Lanes(self.builder, emit(_vector(left), _vector(right), flags=_FUSE))
 
     def _call_intrinsic(
         self, name: str, result: ir.Type, *arguments: ir.Value, flags: tuple[str, ...] = ()
     ) -> ir.Value:
-        """Emit a call to the LLVM vector intrinsic ``name``, and return its value."""
+        """Generate a call to an LLVM vector intrinsic, and return the LLVM value that it gives.
+
+        Args:
+            name: the intrinsic's, such as "sqrt".
+            result: the LLVM type that it returns.
+            *arguments: its operands, as LLVM values.
+            flags: the call's fast-math flags.
+        """
         signature = ir.FunctionType(result, [argument.type for argument in arguments])
         function = get_or_insert_function(
             self.builder.module, signature, f"llvm.{name}.v{WIDTH}f32"

@@ -29,7 +29,10 @@ class Linearisation:
     _to_isotropic: sparse.csr_array | None = field(repr=False)
 
     def jvp(self, d_slowness: ArrayLike) -> np.ndarray:
-        """Return J times a change of the slowness: the change of times (sources, receivers)."""
+        """Return the first-order change of times (sources, receivers) for a change of the slowness.
+
+        ``d_slowness`` is a map in the slowness's shape. This is the Jacobian-vector product.
+        """
         grid = self._blocks.grid
         change = check_array("d_slowness", d_slowness, self.shape)
         if self._to_isotropic is not None:
@@ -47,7 +50,10 @@ class Linearisation:
         return d_times
 
     def vjp(self, d_times: ArrayLike) -> np.ndarray:
-        """Return Jᵀ times weights (sources, receivers): a gradient, in the slowness's shape."""
+        """Return the gradient by slowness, as a map, of a weighted sum of the times.
+
+        ``d_times`` (sources, receivers) holds the weights. This is the vector-Jacobian product.
+        """
         grid = self._blocks.grid
         weights = check_array("d_times", d_times, self.times.shape)
 
@@ -65,9 +71,10 @@ class Linearisation:
         return (self._to_isotropic.T @ gradient.ravel()).reshape(self.shape)
 
     def solution(self, k: int) -> np.ndarray:
-        """Return the scheme's unknown (nodes, lanes) for block ``k`` of the sources.
+        """Return the solver's unknown (nodes, WIDTH) for each source in block ``k`` of the sources.
 
-        It is solved for again if it was not kept.
+        That is the time, or in the factored scheme the time over distance less the least slowness,
+        at every padded node. It is solved for again if it was not kept.
         """
         if self._solutions is None:
             return self._blocks.solution(k, self._slowness)

@@ -72,7 +72,10 @@ class Field:
         lanes.store(self._address(offset))
 
     def prefetch(self, nodes: ir.Value) -> None:
-        """Emit a cache prefetch of the entry ``nodes`` further on. Any address is harmless."""
+        """Generate the LLVM code that prefetches into the cache the entry ``nodes`` further on.
+
+        ``nodes`` is an LLVM integer. Any address is harmless.
+        """
         builder, word = self.builder, ir.IntType(32)
         address = builder.gep(self.here, [builder.mul(nodes, nodes.type(WIDTH))])
         address = builder.bitcast(address, _BYTE.as_pointer())
@@ -81,7 +84,7 @@ class Field:
         builder.call(function, [address, word(0), word(3), word(1)])  # read, keep close, data
 
     def _address(self, offset: Offset) -> ir.Value:
-        """Return the LLVM pointer to the lanes at an offset from the current node."""
+        """Return the LLVM pointer to the SIMD vector at an offset (x, y, z) from this node."""
         first = self.builder.bitcast(self.here, VECTOR.as_pointer())
         return self.builder.gep(first, [_flat_offset(self.builder, offset, self.strides)])
 
@@ -147,27 +150,33 @@ class Node:
         self._builder.store(_BYTE(0), self._awake)
 
     def wake(self, offset: Offset, needed: Mask) -> None:
-        """Set the awake flag of the neighbour at an offset, if any lane of ``needed`` is set."""
+        """Generate the code that flags the neighbour at an offset (x, y, z) for another update.
+
+        The flag is set only if the `Mask` ``needed`` is true for some source.
+        """
         builder = self._builder
         flag = builder.gep(self._awake, [_flat_offset(builder, offset, self._strides)])
         builder.store(builder.or_(builder.load(flag), builder.zext(needed.any(), _BYTE)), flag)
 
     def d_slowness(self) -> Lanes:
-        """Return the change of slowness at this node, in every lane."""
+        """Return `Lanes`, a SIMD vector, filled with the change of slowness at this node."""
         return Lanes.broadcast(self._builder, self._builder.load(self._d_slowness))
 
     def add_to_d_slowness(self, lanes: Lanes) -> None:
-        """Add the sum of some lanes, one per source, to ``d_slowness`` at this node."""
+        """Generate the code that adds a SIMD vector's sum to this node's gradient by slowness."""
         self._builder.store(lanes.add_to(self._builder.load(self._d_slowness)), self._d_slowness)
 
 
 def sum_lanes(terms: Iterable[Lanes]) -> Lanes:
-    """Return the lane-wise sum of several `Lanes`."""
+    """Return the element-wise sum of several `Lanes`, which are SIMD vectors, as new `Lanes`."""
     return reduce(add, terms)
 
 
 def empty_lanes(*shape: int) -> np.ndarray:
-    """Allocate float32 (*shape, WIDTH), aligned so that no node straddles a 64-byte cache line."""
+    """Allocate float32 (*shape, WIDTH), aligned so that no node straddles a 64-byte cache line.
+
+    The array is not initialised. ``WIDTH`` is the number of sources that are solved at once.
+    """
     size = math.prod(shape) * WIDTH
     memory = np.empty(size + 16, np.float32)
     start = -memory.ctypes.data % 64 // 4
@@ -175,6 +184,12 @@ def empty_lanes(*shape: int) -> np.ndarray:
 
 
 def _flat_offset(builder: ir.IRBuilder, offset: Offset, strides: list[ir.Value]) -> ir.Value:
-    """Return, as an LLVM integer, the change of flat index for an offset along each axis."""
+    """Return, as an LLVM integer, the change of flat index for an offset along each axis.
+
+    Args:
+        builder: writes the kernel's LLVM code.
+        offset: the steps along x, y and z, in nodes.
+        strides: LLVM integers, from a node to the next along each axis.
+    """
     parts = zip(offset, strides, strict=False)
     return reduce(builder.add, (builder.mul(stride.type(n), stride) for n, stride in parts))

@@ -52,6 +52,6 @@ def half_widths(counts: tuple[int, ...]) -> np.ndarray:
 
 
 def grid_rectangle(counts: tuple[int, ...]) -> Polygon:
-    """Return the rectangle in x and y that a grid with ``counts`` nodes per axis covers."""
+    """Return, as a `Polygon`, the rectangle in x and y of a grid with ``counts`` nodes per axis."""
     x, y = half_widths(counts)[:2].tolist()
     return Polygon(((-x, -y), (x, -y), (x, y), (-x, y)))

@@ -113,6 +113,9 @@ def _trace_sources(
         nearest: (nodes,) the nearest node in the medium.
         penalty: (nodes,) the time that is added outside the medium.
         cell_times: a map of the time that it takes to cross one cell.
+
+    Returns:
+        For each source, its rays' times at nodes, those nodes, and how many of them each ray has.
     """
     fans = []
     for k, index in enumerate(block):
@@ -202,8 +205,13 @@ def _descend(
 def _times_at_nodes(steps: np.ndarray, counts: np.ndarray, cell_times: np.ndarray) -> RayRows:
     """Share the time of each ray's steps among the nodes round them, and return sparse rows.
 
-    ``steps`` and ``counts`` are what `_descend` gives, and ``cell_times`` is a map of the time to
-    cross one cell. The result is the times, their nodes, and how many of them each ray has.
+    Args:
+        steps: (steps, rays, d + 1) the middle and the length of each step, in cells.
+        counts: (rays,) each ray's number of steps.
+        cell_times: a map of the time that it takes to cross one cell.
+
+    Returns:
+        The times and their flat nodes, ray after ray, and how many of them each ray has (rays,).
     """
     used = 0
     room = sum(counts) << cell_times.ndim  # each step touches 2 ** d nodes
@@ -245,7 +253,7 @@ def _write_point(row: np.ndarray, like: np.ndarray, point: Point) -> None:
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 def _find_cell(values: np.ndarray, point: Point) -> tuple[int, int, int, float, float, float]:
-    """Find the cell of a map that holds a point (x, y, z), or the nearest cell.
+    """Find the cell of the map ``values`` that holds a point (x, y, z) in cells, or the nearest.
 
     Returns:
         The flat index of its first node, the strides along x and y, and the point's three
@@ -264,8 +272,11 @@ def _bilinear_with_slopes(
 ) -> Point:
     """Interpolate a map in one level of a cell; return the value and its slopes along x and y.
 
-    ``node`` is the level's first node, ``row`` and ``column`` are the strides along x and y, and
-    ``u`` and ``v`` are the coordinates within the cell.
+    Args:
+        apparent: the map, of time over distance.
+        node: the flat index of the level's first node.
+        row, column: the strides along x and y.
+        u, v: the coordinates within the cell, from 0 to 1.
     """
     a, b = apparent.flat[node], apparent.flat[node + column]
     c, d = apparent.flat[node + row], apparent.flat[node + row + column]
@@ -275,9 +286,10 @@ def _bilinear_with_slopes(
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 def _descent_direction(apparent: np.ndarray, source: Point, point: Point) -> Point:
-    """Return the unit vector down the gradient of time at a point, on the way to a source.
+    """Return the unit vector (x, y, z) down the gradient of time at a point, towards a source.
 
-    The time is the map ``apparent``, interpolated, times the distance from the source.
+    The time is the map ``apparent``, interpolated, times the distance from the source. ``source``
+    and ``point`` are (x, y, z), in cells.
     """
     node, row, column, u, v, w = _find_cell(apparent, point)
     here, dx, dy = _bilinear_with_slopes(apparent, node, row, column, u, v)

@@ -64,9 +64,11 @@ class Rim:
         self.scaling = capped.select(floor, target)
 
     def weights(self, scale: Lanes) -> Weights:
-        """Return the derivative of the node's τ by each neighbour that lends it a slope, by offset.
+        """Return the derivatives of a wall node's unknown by the neighbours that lend it a slope.
 
-        ``scale`` is the inverse of the equation's derivative by τ.
+        The unknown τ is time over distance, and ``scale`` is the inverse of the equation's
+        derivative by τ. The result maps each neighbour's offset to `Lanes`, with one weight per
+        source.
         """
         weight = -self._free_slope * scale
         behind = {k: mask.select(weight * (self._q - 1), 0.0) for k, mask in self._behind.items()}

@@ -32,6 +32,9 @@ def make_solve_kernel(sweep: Sweeper, name: str, factored: bool) -> Callable[...
         sweep: the kernel that iterates one block to convergence.
         name: that of the new kernel's cache file.
         factored: whether the unknown is time over distance, whose seeds the scheme sets itself.
+
+    Returns:
+        A function that writes the times of a range of blocks in place, and returns the node visits.
     """
 
     def solve(
@@ -44,11 +47,17 @@ def make_solve_kernel(sweep: Sweeper, name: str, factored: bool) -> Callable[...
         times: np.ndarray,
         unit: float,
     ) -> int:
-        """Solve blocks ``first`` up to ``stop``, and write their rows of ``times`` in ``unit``.
+        """Solve some blocks of sources; return the node visits, or -1 if any did not converge.
 
-        In ``arrays``, the sources and the solutions have one more axis, over the blocks; a single
-        solution is reused for every block. ``limit`` is the most sweeps that a block may take.
-        The result is the total of node visits, or -1 if any block did not converge.
+        Args:
+            tiles: the order in which to visit the nodes.
+            layout: where the sources and the receivers lie.
+            arrays: the kernel's memory. Its sources and solutions have one more axis, over the
+                blocks; a single solution is reused for every block.
+            first, stop: the range of the blocks.
+            limit: the most sweeps that a block may take.
+            times: (sources, receivers), whose rows for these blocks are filled in place.
+            unit: the time that it takes to cross one cell at a scaled slowness of 1.
         """
         cells, walls, slowness, sources, solutions, awake, d_slowness, d_sources, unused = arrays
         total_visits = 0

@@ -108,7 +108,7 @@ class Solver:
     def isotropic(self, slowness: ArrayLike) -> tuple["Solver", np.ndarray]:
         """Return an isotropic solver and a slowness for it that give this slowness's times.
 
-        A solver with no grain returns itself, and the slowness after its checks.
+        A solver with no anisotropy returns itself, and the slowness after its checks.
         """
         values = checks.check_slowness(slowness, self.shape)
         if self.unrolled is None:
@@ -129,7 +129,11 @@ class Solver:
         return self._solve(*self._scale_slowness(slowness), threads)
 
     def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
-        """Solve for a map of slowness; return the times with their Jacobian's two products."""
+        """Solve for a map of slowness; return a `Linearisation`: the times and their derivative.
+
+        It holds ``times[source, receiver]``, and gives products with their Jacobian as ``jvp`` and
+        ``vjp``. ``threads`` is how many to use; by default ``NUMBA_NUM_THREADS``.
+        """
         scaled, unit = self._scale_slowness(slowness)
         fits = len(self.blocks) * WIDTH * scaled.nbytes <= MAX_KEPT_BYTES
         solutions = empty_lanes(len(self.blocks), len(scaled)) if fits else None
@@ -144,8 +148,12 @@ class Solver:
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield source indices ``(k,)`` and their float32 times at every node, ``(k, *shape)``.
 
-        Sources come a few at a time, in no set order. Times are infinite where ``inside`` is not.
-        ``solved`` is what `linearise` gave for this slowness, and saves solving again.
+        Sources come a few at a time, in no set order. Times are infinite where no wave may go.
+
+        Args:
+            slowness: a map on the solver's grid.
+            threads: how many to use; by default ``NUMBA_NUM_THREADS``.
+            solved: what `linearise` gave for this slowness, which saves solving again.
         """
         scaled, unit = self._scale_slowness(slowness)
         if self.unrolled:
@@ -180,9 +188,13 @@ class Solver:
     def _solve(
         self, slowness: np.ndarray, unit: float, threads: int | None, keep: np.ndarray | None = None
     ) -> np.ndarray:
-        """Return the times (sources, receivers) for a scaled, padded slowness, using threads.
+        """Return the times (sources, receivers) through a slowness, sharing the work among threads.
 
-        ``unit`` is the time of one cell. ``keep`` (blocks, nodes, WIDTH) receives the solutions.
+        Args:
+            slowness: (nodes,) on the padded grid, scaled to at most 1.
+            unit: the time that it takes to cross one cell at a scaled slowness of 1.
+            threads: how many to use, or None for ``NUMBA_NUM_THREADS``.
+            keep: (blocks, nodes, WIDTH) receives the unknown at every node, if it is given.
         """
         blocks = range(len(self.blocks))
         times = np.empty(self.blocks.shape)
@@ -201,9 +213,13 @@ class Solver:
 def _cached_blocks(
     counts: tuple[int, ...], region: Region, scheme: str, sources: bytes, receivers: bytes
 ) -> SourceBlocks:
-    """Build and cache the blocks of sources for a grid, a region, a scheme and the sensors.
+    """Build and cache the `SourceBlocks`: the sensors on a padded grid, grouped for solving.
 
-    ``sources`` and ``receivers`` are the bytes of float64 positions (k, d), which can be hashed.
+    Args:
+        counts: the grid's number of nodes along each axis.
+        region: the disk or polygon that waves may use.
+        scheme: the discretisation, "zhao" or "factored".
+        sources, receivers: the bytes of float64 positions (k, d), which can be hashed.
     """
     points = (np.frombuffer(side).reshape(-1, len(counts)) for side in (sources, receivers))
     return SourceBlocks(make_padded_grid(counts, region), SCHEMES[scheme], *points)
@@ -221,11 +237,19 @@ def traveltimes(
 ) -> np.ndarray:
     """Return first-arrival ``times[source, receiver]``, in units of slowness times length.
 
-    ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``, which for an oblong
-    map is its longest side; a volume is ``slowness[i, j, k]``. ``sensors`` is ``(k, 2)``, or
-    ``(k, 3)`` in a volume: the sources, and also the receivers unless those are given. The other
-    arguments are those of ``Solver``. The set-up of the last few geometries is kept for the next
-    call.
+    The set-up of the last few geometries is kept for the next call.
+
+    Args:
+        slowness: ``slowness[i, j]`` is the value at ``(x_i, y_j)`` on ``linspace(-1, 1, n)``, which
+            for an oblong map is its longest side; a volume is ``slowness[i, j, k]``.
+        sensors: ``(k, 2)``, or ``(k, 3)`` in a volume: the sources' positions.
+        scheme: the discretisation: ``"zhao"`` (first order) or ``"factored"`` (second order).
+        receivers: their positions; by default, those of the sources.
+        outline: ``(m, 2)`` vertices of the object; by default the unit disk, or all of an oblong
+            grid or a volume.
+        medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole grid.
+        grain: elliptic anisotropy, a `Grain` or in a volume a `Fabric`. The slowness is then the
+            least one.
     """
     values = checks.check_array("slowness", slowness)
     if values.ndim not in (2, 3):

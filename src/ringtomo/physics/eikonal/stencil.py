@@ -30,9 +30,12 @@ class Stencil:
 
 
 def upwind_weights(axis: int, from_below: Mask, *weights: Lanes) -> Weights:
-    """Return weights by offset for the nodes 1, 2, ... steps upwind along an axis.
+    """Place weights on the nodes 1, 2, ... steps upwind, and return them as a dict by offset.
 
-    Upwind is the lower side in the lanes of ``from_below``, and the upper one in the others.
+    Args:
+        axis: the one along which the nodes lie.
+        from_below: the sources for which upwind is the lower side; for the others it is the upper.
+        *weights: for each step, a SIMD vector with one weight per source.
     """
     placed = {}
     for steps, weight in enumerate(weights, 1):
@@ -42,9 +45,10 @@ def upwind_weights(axis: int, from_below: Mask, *weights: Lanes) -> Weights:
 
 
 def pull_tangent(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
-    """Recompute a node's first-order change from its neighbours'; return the lanes that moved.
+    """Generate the code that recomputes a `Node`'s first-order change from its neighbours'.
 
-    ``linearise`` is the scheme's function that gives a node's `Stencil`.
+    ``linearise`` is the function that gives a node's `Stencil`, the derivatives of its update. The
+    result is a `Mask` of the sources for which the change moved.
     """
     field = node.d_solution
     stencil = linearise(node)
@@ -59,10 +63,11 @@ def pull_tangent(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
 
 
 def push_adjoint(linearise: Callable[[Node], Stencil], node: Node) -> Sides:
-    """Pass a node's adjoint on to its upwind neighbours and to the gradient by slowness.
+    """Generate the code that passes a `Node`'s adjoint to its upwind neighbours and the gradient.
 
-    ``linearise`` is the scheme's function that gives a node's `Stencil`. The result has a mask for
-    each side, of the lanes in which that neighbour received enough to need a visit.
+    ``linearise`` is the function that gives a node's `Stencil`, the derivatives of its update. The
+    result has a `Mask` for each side, of the sources for which that neighbour received enough to
+    need an update.
     """
     field = node.d_solution
     around = neighbour_offsets(len(node.from_source))

@@ -37,6 +37,9 @@ def make_sweep_kernel(
         selective: whether to compile a second version of the visit for the rim, and to skip the
             other nodes while they sleep. That pays only where a visit costs more than a
             mispredicted branch.
+
+    Returns:
+        A function that sweeps one block of sources in place, and returns its count of node visits.
     """
     visit_node = _as_intrinsic(visit, on_rim=False)
     visit_rim = _as_intrinsic(visit, on_rim=selective)
@@ -44,10 +47,14 @@ def make_sweep_kernel(
     def sweep(
         tiles: Tiles, arrays: Arrays, stages: np.ndarray, headings: np.ndarray, limit: int
     ) -> int:
-        """Sweep one block's arrays to convergence; return the node visits, or -1 at the limit.
+        """Sweep a block of sources to convergence; return the node visits, or -1 at the limit.
 
-        ``stages`` has a stage for each tile, ``headings`` the directions to take in turn, and
-        ``limit`` is the most sweeps.
+        Args:
+            tiles: the order in which to visit the nodes.
+            arrays: the block's memory, which is updated in place.
+            stages: (tiles,) how late each tile joins the sweeps, which start from those of 0.
+            headings: the sweeps' directions, to take in turn.
+            limit: the most sweeps.
         """
         nodes, links, rim, by_rim, starts, order, forward, masks, size, strides, steps = tiles
         n_sides = 2 * len(strides)
@@ -107,14 +114,17 @@ def make_sweep_kernel(
 
 
 def _as_intrinsic(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
-    """Wrap a node's update ``visit`` as a numba intrinsic, which is emitted in place of a call.
+    """Wrap a node's update ``visit`` as a numba intrinsic, whose code is put in place of a call.
 
     ``on_rim`` chooses the version of the visit that knows of walls. The intrinsic returns one
     64-bit integer, in which each side's mask has an equal share of the bits.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code of one visit, and return its masks packed into one integer."""
+        """Generate the LLVM code of one node's update, and return its masks packed in an integer.
+
+        It takes numba's context, the LLVM builder, and the intrinsic's signature and arguments.
+        """
         arrays, index, stride_tuple, prefetch_step, sweeps = arguments
         strides = [
             builder.extract_value(stride_tuple, k) for k in range(len(signature.args[2]) - 1)
@@ -142,7 +152,11 @@ def _as_intrinsic(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
     def visit_node(
         _context: Any, arrays: Any, index: Any, strides: Any, prefetch_step: Any, sweeps: Any
     ) -> Any:
-        """Give numba the signature of a visit to node ``index``, and its code generator."""
+        """Give numba the signature of a visit to node ``index``, and its code generator.
+
+        The arguments are numba's types of the kernel's arrays, the node's index, the grid's
+        strides, the step to prefetch and the count of sweeps.
+        """
         return types.int64(arrays, types.intp, strides, types.intp, types.intp), emit
 
     return visit_node

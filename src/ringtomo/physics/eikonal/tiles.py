@@ -48,13 +48,16 @@ def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def tile_of(nodes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the flat index of the tile that holds each flat node index, on a grid of ``shape``."""
+    """Return the flat index of the tile that holds each flat node index, on a grid of ``shape``.
+
+    A tile is a small square or cube of nodes that are swept together.
+    """
     cells = np.array(np.unravel_index(nodes, shape))
     return np.ravel_multi_index(tuple(cells // _TILE_SIZE[len(shape)] + 1), _tile_counts(shape))
 
 
 def make_tiles(usable: np.ndarray, rim: np.ndarray) -> Tiles:
-    """Group a grid's usable nodes into `Tiles`, ordered for a sweep with each heading.
+    """Group a grid's usable nodes into `Tiles`: small squares, ordered for each sweep's direction.
 
     Args:
         usable: a mask, in the grid's shape, of the nodes that waves may use.
@@ -136,6 +139,7 @@ def _bits(numbers: np.ndarray, count: int) -> np.ndarray:
 def assign_stages(shape: tuple[int, ...], cells: np.ndarray) -> np.ndarray:
     """Return each tile's stage (tiles,), which grows with its distance from the nearest source.
 
+    A tile is a small square or cube of nodes, and its stage is how late it joins the sweeps.
     ``shape`` is the padded grid's, and ``cells`` (k, d) are the sources' positions on it.
     """
     size = _TILE_SIZE[len(shape)]
@@ -149,8 +153,9 @@ def assign_stages(shape: tuple[int, ...], cells: np.ndarray) -> np.ndarray:
 def order_headings(directions: np.ndarray) -> np.ndarray:
     """Return the order (k, 2 ** d) in which to take the sweeps' headings, for directions (k, d).
 
-    Each order starts with the heading nearest to its direction, and reverses one axis at a time,
-    most often the one along which the direction is weakest.
+    A heading is an integer with a bit set for each axis along which a sweep runs backward. Each
+    order starts with the heading nearest to its direction, and reverses one axis at a time, most
+    often the one along which the direction is weakest.
     """
     d = directions.shape[1]
     turns = np.arange(2**d)
@@ -161,5 +166,8 @@ def order_headings(directions: np.ndarray) -> np.ndarray:
 
 
 def _tile_counts(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the number of tiles along each axis of a grid, with an empty one at each end."""
+    """Return the number of tiles along each axis of a grid of ``shape`` nodes.
+
+    A tile is a small square or cube of nodes. The count includes an empty one at each end.
+    """
     return tuple(math.ceil(n / _TILE_SIZE[len(shape)]) + 2 for n in shape)

@@ -14,7 +14,12 @@ _TOLERANCE = 1e-6  # a smaller relative change is kept, but calls for no further
 
 
 def relax(node: Node) -> Sides:
-    """Lower a node's time to what its neighbours allow; return a mask per side of who is next."""
+    """Generate the code that lowers a `Node`'s time to what its neighbours allow.
+
+    Returns:
+        A `Mask` for each side of the node, of the sources for which that neighbour must update
+        next.
+    """
     time = node.solution
     old = time[HERE]
     around = [time[side] for side in neighbour_offsets(len(node.from_source))]
@@ -28,7 +33,8 @@ def _godunov_time(s: Lanes, a: Lanes, b: Lanes, c: Lanes | None = None) -> Lanes
     """Return a node's time from its slowness ``s`` and the earlier neighbour's time on each axis.
 
     ``a``, ``b`` and, in a volume, ``c`` are those times. With the gap between them clipped to
-    ``s``, the formula for two axes also gives the root for one, so there is no branch.
+    ``s``, the formula for two axes also gives the root for one, so there is no branch. Every
+    quantity is `Lanes`, a SIMD vector with one value per source.
     """
     if c is None:
         gap = abs(a - b).min(s)
@@ -45,13 +51,24 @@ def _godunov_time(s: Lanes, a: Lanes, b: Lanes, c: Lanes | None = None) -> Lanes
 
 
 def tangent(node: Node) -> Sides:
-    """Update a node's first-order change of time; return a mask per side of who is next."""
+    """Generate the code that updates a `Node`'s first-order change of time.
+
+    Returns:
+        A `Mask` for each side of the node, of the sources for which that neighbour must update
+        next.
+    """
     around = [node.solution[side] for side in neighbour_offsets(len(node.from_source))]
     return _downwind_sides(pull_tangent(linearise, node), node.solution[HERE], around)
 
 
 def _downwind_sides(moved: Mask, time: Lanes, around: list[Lanes]) -> Sides:
-    """Return, for each neighbour's time, the lanes where the node moved and is the earlier."""
+    """Return a `Mask` per neighbour, of the sources for which a node changed and is the earlier.
+
+    Args:
+        moved: the sources for which the node's value changed.
+        time: the node's time from each source.
+        around: the same for each of its neighbours.
+    """
     return [moved & (time < other) for other in around]
 
 

@@ -72,11 +72,16 @@ def add_perturbation(background: np.ndarray, perturbation: np.ndarray) -> np.nda
 def speed_under_line(
     phantom: Any, parameters: np.ndarray, terrain: Terrain, points: np.ndarray
 ) -> np.ndarray:
-    """Return a drawn medium's relative speed (nx, ny) at points (nx, ny, 2) under a terrain.
+    """Return a drawn medium's relative speed (nx, ny) at points under a refraction line.
 
-    The points' x goes with the first index. The phantom's square is as wide as the line, and its
-    top follows the surface. A `Ground` lays out its own beds, and its upper part has a typical
-    speed of 1.
+    The phantom's square is as wide as the line, and its top follows the surface. A `Ground` lays
+    out its own beds, and its upper part has a typical speed of 1.
+
+    Args:
+        phantom: the family of media.
+        parameters: the medium, as the phantom's ``draw`` gave it.
+        terrain: the strip of ground under the line.
+        points: (nx, ny, 2) positions, whose x goes with the first index.
     """
     x = points[:, :1, 0]
     depths = terrain.depths(points)

@@ -55,7 +55,10 @@ class Ellipses:
                 )
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the ellipses as rows (x, y, a, b, angle, value); unused rows are zero."""
+        """Draw a medium's ellipses, as an array of rows (x, y, a, b, angle, value).
+
+        a and b are the semi-axes, and the value is the change of slowness. Unused rows are zero.
+        """
         fewest, most = check_span("phantom.n_ellipses", self.n_ellipses)
         kinds = _FAMILIES[self.family]
         ellipses = np.zeros((most, 6))
@@ -70,7 +73,10 @@ class Ellipses:
         raise InputError(f"{len(used)} ellipses did not fit in the disk; lower phantom.n_ellipses.")
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation (n, n): each ellipse's value at the nodes inside it."""
+        """Return the perturbation of slowness (n, n): each ellipse's value at the nodes inside it.
+
+        ``parameters`` holds the ellipses, as rows (x, y, a, b, angle, value).
+        """
         x, y = Grid.square(n).coordinates
         field = np.zeros((n, n))
         for row in parameters[parameters[:, 5] != 0]:
@@ -98,7 +104,10 @@ class FaintEllipses(Ellipses):
             check_number("phantom.contrast", level, 1e-4, 10)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the ellipses as rows (x, y, a, b, angle, value), each with a value of its own."""
+        """Draw the ellipses as rows (x, y, a, b, angle, value), each with a value of its own.
+
+        They come as one array. a and b are the semi-axes, and the value is the change of slowness.
+        """
         ellipses = super().draw(rng)
         level = np.exp(rng.uniform(*np.log(check_span("phantom.contrast", self.contrast))))
         powers = rng.uniform(0.3, 1, len(ellipses)) * rng.choice([-1, 1], len(ellipses))
@@ -119,7 +128,10 @@ def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndar
 
 
 def _edge_points(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return x (64,) and y (64,) of the corners of a polygon that just holds an ellipse."""
+    """Return x (64,) and y (64,) of the corners of a polygon that just holds an ellipse.
+
+    The ellipse is a row that begins (x, y, a, b, angle).
+    """
     x0, y0, a, b, angle = ellipse[:5]
     edge = complex(x0, y0) + _POLYGON_MARGIN * (
         a * _UNIT_CIRCLE[0] + 1j * b * _UNIT_CIRCLE[1]
@@ -128,7 +140,10 @@ def _edge_points(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _are_apart(one: np.ndarray, other: np.ndarray) -> bool:
-    """Return whether two ellipses do not overlap, with a margin for their edges' sampling."""
+    """Return whether two ellipses do not overlap, with a margin for their edges' sampling.
+
+    Each is a row that begins (x, y, a, b, angle).
+    """
     distance = math.hypot(one[0] - other[0], one[1] - other[1])
     if distance > 1.03 * (one[2] + other[2]):
         return True

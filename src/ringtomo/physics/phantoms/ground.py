@@ -55,17 +55,26 @@ class Ground:
         return np.array([rng.integers(2**62), rng.random() < self.plain])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation (n, n) of a flat ground whose surface is the square's top."""
+        """Return the perturbation of slowness (n, n) for a ground's drawn parameters (2,).
+
+        The ground is flat, and its surface is the square's top.
+        """
         x, y = Grid.square(n).coordinates
         return _UNIT_SPEED / self.speeds(parameters, x / 2, (1 - y) / 2, 0 * x) - 1
 
     def speeds(
         self, parameters: np.ndarray, x: np.ndarray, depth: np.ndarray, height: np.ndarray
     ) -> np.ndarray:
-        """Return a drawn ground's speed in m/s at distances ``x`` and depths under the surface.
+        """Return a map of a drawn ground's speed in m/s, at some distances and depths.
 
-        ``height`` is that of the surface at each ``x``, and the three arrays broadcast to a map.
-        Lengths are in units of the line's longest offset, which is chosen to suit the ground.
+        The three arrays of lengths broadcast to the map. They are in units of the line's longest
+        offset, which is chosen to suit the ground.
+
+        Args:
+            parameters: (2,) the ground, as `draw` gave it.
+            x: the distances along the line.
+            depth: the depths under the surface.
+            height: that of the surface at each ``x``.
         """
         seed, is_plain = parameters
         rng = np.random.default_rng(seed)
@@ -97,7 +106,8 @@ class Ground:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw 2 to 5 beds; return maps of the speed in m/s, and of the share of the lowest bed.
 
-        ``throw`` is how far a fault has lowered the beds at each point.
+        The maps are at the ground's ``points``. ``throw`` is how far a fault has lowered the beds
+        at each of them.
         """
         count = rng.choice([1, 2, 3, 4], p=[0.33, 0.42, 0.18, 0.07])  # of interfaces
         depths = _draw_bed_depths(rng, count)
@@ -145,8 +155,8 @@ class Ground:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw a speed that rises smoothly with depth; return it in m/s, and how far it has risen.
 
-        Both are maps, and the second goes from 0 at the surface to 1 in fresh rock. ``throw`` is
-        how far a fault has lowered the rock at each point.
+        Both are maps at the ground's ``points``, and the second goes from 0 at the surface to 1 in
+        fresh rock. ``throw`` is how far a fault has lowered the rock at each point.
         """
         top, rock = _draw_bed_speeds(rng, 2)
         rock = top * rng.uniform(1, 1.6) if rng.random() < 0.06 else max(rock, 2 * top)
@@ -163,7 +173,10 @@ class Ground:
 
 
 def _draw_plain_beds(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw a map of speed in m/s for 2 or 3 even beds, along the surface or dipping a little."""
+    """Draw 2 or 3 even beds, and return the map of their speed in m/s at points in the ground.
+
+    They lie along the surface, or dip a little.
+    """
     count = rng.choice([1, 2], p=[0.72, 0.28])  # of interfaces
     depths = _draw_bed_depths(rng, count)
     depths *= rng.uniform(0.6, 1.1)
@@ -175,7 +188,10 @@ def _draw_plain_beds(rng: np.random.Generator, points: _GroundPoints) -> np.ndar
 
 
 def _draw_bed_depths(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Draw the mean depths (count,) of interfaces from the top down, in longest offsets."""
+    """Draw the mean depths of ``count`` interfaces between beds, as an array from the top down.
+
+    They are shares of the line's longest distance from a shot to a geophone.
+    """
     deepest = np.clip(rng.lognormal(np.log(0.085), 0.55), 0.015, 0.3)
     return deepest * np.cumprod([1, *rng.uniform(0.18, 0.7, count - 1)])[::-1]
 
@@ -194,7 +210,7 @@ def _smooth_step(depth: np.ndarray, interface: np.ndarray | float, blur: float) 
 
 
 def _draw_topsoil(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw a map of factors on the speed for loose soil, whose thickness changes quickly."""
+    """Draw patchy loose soil; return the map of its factor on the speed at points in the ground."""
     thickness = log_uniform(rng, 0.004, 0.02) * np.exp(0.6 * _draw_undulation(rng, 4 * points.x))
     return rng.uniform(0.35, 0.75) ** (1 - _smooth_step(points.depth, thickness, 0.003))
 
@@ -209,7 +225,10 @@ def _draw_undulation(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
 
 
 def _draw_mottling(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw a map of random patches of about unit size, wider than they are thick."""
+    """Draw a smooth random field of about unit size, and return its map at points in the ground.
+
+    Its patches are wider than they are thick.
+    """
     along = log_uniform(rng, 5, 40)
     down = along * log_uniform(rng, 1, 6)
     waves = rng.normal(size=(12, 2)) * [along, down]
@@ -233,7 +252,10 @@ def _draw_channel(rng: np.random.Generator, x: np.ndarray, depth: float) -> np.n
 
 
 def _draw_fault(rng: np.random.Generator, points: _GroundPoints) -> tuple[np.ndarray, np.ndarray]:
-    """Draw a fault; return maps of how far it lowers the beds, and of its factor on rock speed."""
+    """Draw a fault; return maps of how far it lowers the beds, and of its factor on rock speed.
+
+    Both are at the given points in the ground.
+    """
     lean = or_zero(rng, rng.normal(0, 0.5), chance=0.7)
     across = rng.choice([-1, 1]) * (
         points.x - _draw_position(rng, points.x) + lean * (points.depth - 0.05)
@@ -248,7 +270,10 @@ def _draw_fault(rng: np.random.Generator, points: _GroundPoints) -> tuple[np.nda
 
 
 def _draw_lens(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw a map of factors on the speed for a flat body, such as clay, peat, ice or a boulder."""
+    """Draw a flat body, and return the map of its factor on the speed at points in the ground.
+
+    It stands for clay, peat, ice or a boulder.
+    """
     width, middle = log_uniform(rng, 0.025, 0.2), log_uniform(rng, 0.01, 0.13)
     thickness = min(width * log_uniform(rng, 0.08, 0.8), 1.2 * middle)
     radius = np.hypot(

@@ -87,11 +87,11 @@ class Images:
 
     @property
     def learned(self) -> list[int]:
-        """The hashes of the maps that are in the training and validation splits."""
+        """The list of the hashes of the maps that are in the training and validation splits."""
         return self._digests[np.r_[self._splits["train"], self._splits["val"]]].tolist()
 
     def settings(self) -> dict[str, Any]:
-        """Return all that the samples depend on: the width, the warp and each split's hash.
+        """Return a dict of all that the samples depend on: the width, warp and splits' hashes.
 
         Edited maps then give a new data set.
         """
@@ -122,7 +122,10 @@ class Images:
         return placed
 
     def _with_units(self, scale: float, speed: float) -> Self:
-        """Return a copy with a rig's units of length (m) and speed (m/s), and its default warp."""
+        """Return a copy in which a length of 1 is ``scale`` m, and a speed of 1 is ``speed`` m/s.
+
+        If no random bending of the maps was set, it gets the default for a user's rig.
+        """
         placed = copy(self)
         placed._scale, placed._speed = scale, speed
         placed.warp = _DEFAULT_WARP if self.warp is None else self.warp
@@ -170,18 +173,25 @@ class Images:
         return single
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2,): the index of a map, and the seed of its warp.
+        """Draw a medium's parameters (2,): the index of a map, and the seed of its random bending.
 
         The index is the map's place in the stack, or among the folder's sorted names.
         """
         return np.array([rng.choice(self._chosen), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a drawn map and its warp."""
+        """Return the perturbation of slowness (n, n) on [-1, 1]² for a drawn map.
+
+        ``parameters`` (2,) are the map's index, and the seed of its random bending.
+        """
         return self.paint_volume(parameters, Grid.square(n))
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
-        """Return a drawn map's perturbation of slowness on any grid with the maps' axis count."""
+        """Return a drawn map's perturbation of slowness at the nodes of a `Grid`, in its shape.
+
+        ``parameters`` (2,) are the map's index, and the seed of its random bending. The grid has as
+        many axes as the maps.
+        """
         placement.require_axes(self._grid, len(grid.shape))
         speed = self._maps[parameters[0]]
         nodes = grid.nodes
@@ -223,5 +233,5 @@ def _assign_splits(digests: np.ndarray, stored_under: np.ndarray) -> dict[str, n
 
 
 def _first_occurrences(digests: np.ndarray) -> np.ndarray:
-    """Return the sorted indices at which each distinct hash first occurs."""
+    """Return the sorted indices at which each distinct value in an array of hashes first occurs."""
     return np.sort(np.unique(digests, return_index=True)[1])

@@ -23,11 +23,16 @@ _StoredStack = tuple[str, Path, Any]
 def read_maps(
     path: Path, speeds: Sequence[float] | None, axes: MapAxes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Read maps from a folder or a stack. ``speeds`` are those of black and white in a picture.
+    """Read a user's maps of speed, and the split that each came in.
+
+    Args:
+        path: a folder of maps, or one ``.npy`` or HDF5 stack.
+        speeds: those of black and of white in a picture, in m/s; None if there are no pictures.
+        axes: the order of a stored map's axes.
 
     Returns:
-        The maps (count, nx, ny, ...) in m/s, and the split (count,) that each was stored under,
-        which is empty text if they come with none.
+        The maps (count, nx, ny, ...) in m/s, and the split (count,) that each was stored under:
+        train, val or test, or empty text if they come with none.
     """
     if not (path.is_dir() or (path.is_file() and path.suffix.lower() in _STACK_SUFFIXES)):
         cause = "is neither a folder nor a stack" if path.exists() else "does not exist"
@@ -65,7 +70,8 @@ def _stacks_in_folder(
     """Yield the split, the file and the stack of maps for each ``.npy`` or picture in a folder.
 
     A file holds one map. It holds a stack if it is named for a split, or has more axes than
-    ``axes`` names. ``speeds`` are those of black and white in a picture.
+    ``axes`` names. ``speeds`` are those of black and white in a picture. The folder is ``path``,
+    and a split is train, val, test or empty text.
     """
     folders = {split: path / split for split in _SPLITS if (path / split).is_dir()} or {"": path}
     files = [
@@ -88,9 +94,10 @@ def _stacks_in_folder(
 
 
 def _stacks_in_file(path: Path) -> Iterator[_StoredStack]:
-    """Yield the split, the file and the stack of maps for each stack in an HDF5 or ``.npy`` file.
+    """Yield the split, the file and the stack of maps for each stack in the file at a path.
 
-    An HDF5 file holds one stack, or one for each split.
+    A ``.npy`` file holds one stack. An HDF5 file holds one, or one each for train, val and test. A
+    lone stack's split may be empty text.
     """
     if path.suffix.lower() == ".npy":
         yield "", path, _open_npy(path)
@@ -119,7 +126,7 @@ def _open_npy(file: Path) -> np.ndarray:
 
 
 def _read_picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
-    """Read a grey picture as a map of speed (nx, ny), given the speeds of black and of white."""
+    """Read a grey picture file as a map (nx, ny) in m/s, given the speeds of black and of white."""
     with _report_unreadable(file):
         if speeds is None:
             raise InputError(

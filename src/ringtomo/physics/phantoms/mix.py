@@ -41,7 +41,7 @@ class Mix:
         return np.array([rng.choice(len(weights), p=weights / weights.sum()), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation (n, n) that the chosen family paints."""
+        """Return the perturbation of slowness (n, n) of the family that drawn parameters choose."""
         family, family_parameters = self.member(parameters)
         return family.paint(family_parameters, n)
 

@@ -121,5 +121,5 @@ class Part:
                 return parameters
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation (n, n) that the wrapped phantom paints for some parameters."""
+        """Return the wrapped phantom's perturbation of slowness (n, n) for drawn parameters."""
         return self.whole.paint(parameters, n)

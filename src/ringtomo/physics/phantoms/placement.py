@@ -72,7 +72,7 @@ class MapAxes:
         return maps.transpose(0, *(standard.index(name) + 1 for name in self.names))
 
     def other_orders(self, count: int) -> list["MapAxes"]:
-        """Return every other way to name the stored axes of maps with ``count`` axes in space."""
+        """List every other `MapAxes`, or naming of axes, for maps with ``count`` axes in space."""
         names = list(self.names or _STANDARD_ORDER[:count])
         namings = []
         for space in _STANDARD_ORDER[:count], (*_STANDARD_ORDER[: count - 1], "depth"):
@@ -121,9 +121,10 @@ def speeds_are_unlike(speed: float, other: float) -> bool:
 
 
 def require_unit(maps: np.ndarray, scan_speed: float, is_line: bool = False) -> None:
-    """Raise InputError if the typical speed of maps (count, nx, ny, ...) is unlike a scan's.
+    """Raise InputError if the typical speed of maps (count, nx, ny, ...) is unlike ``scan_speed``.
 
-    A line's waves spend their time near the top, so only that part is compared.
+    Both are in m/s, and a factor of three is unlike. With ``is_line`` only the top of the maps is
+    compared, since a refraction line's waves spend their time there.
     """
     subset = maps[:: math.ceil(len(maps) / 32)]
     if is_line:

@@ -63,15 +63,18 @@ class Sections:
         return np.array([rng.integers(2**62), rng.choice(len(_KINDS), p=weights / weights.sum())])
 
     def habitat(self, parameters: np.ndarray) -> str:
-        """Return where a drawn medium is met: "ground", "solid", "bath" or "any"."""
+        """Return where the medium of drawn parameters is met: ground, solid, bath or any."""
         return _HABITAT_OF_KIND[_KINDS[parameters[1]]]
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return a drawn medium's perturbation (n, n), for an object that fills the square."""
+        """Return the perturbation of slowness (n, n) on the whole square, for drawn parameters."""
         return self.paint_within(parameters, n, _SQUARE)
 
     def paint_within(self, parameters: np.ndarray, n: int, outline: np.ndarray) -> np.ndarray:
-        """Return a drawn medium's perturbation (n, n), with flaws fitted to an outline (v, 2)."""
+        """Return the perturbation of slowness (n, n) for a medium's drawn parameters (2,).
+
+        Its flaws are fitted to the object's ``outline`` (v, 2), within the square [-1, 1]².
+        """
         seed, kind = parameters
         rng = np.random.default_rng(seed)
         grid = Grid.square(n)
@@ -156,7 +159,7 @@ def _draw_sheet(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np
     """Draw a map of relative speed on a grid for an upright sheet, perhaps with flaws.
 
     The sheet runs along the boreholes, and may reach one. Every wave crosses it, so it looks much
-    like a delay.
+    like a delay. The object's ``outline`` (v, 2) sets its position and its width.
     """
     lean = or_zero(rng, rng.normal(0, 0.15), chance=0.5)
     across = (grid.nodes @ [1, -lean] - outline[:, 0].mean()) / np.ptp(outline[:, 0])
@@ -168,7 +171,7 @@ def _draw_sheet(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np
 
 
 def _draw_body_in_water(rng: np.random.Generator, n: int) -> np.ndarray:
-    """Draw the perturbation (n, n) of a body in water: a rod, shapes, or one of two tissues."""
+    """Draw the perturbation of slowness (n, n) of a body in water: a rod, shapes or tissue."""
     contrast = log_uniform(rng, 0.015, 0.12)
     family = rng.random()
     if family < 0.12:  # one small rod, as in a test of resolution

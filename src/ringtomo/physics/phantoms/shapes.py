@@ -41,19 +41,22 @@ class Shapes:
         check_shares("phantom", self, ["layers", "voids"])
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2,): the seed of its features, and its habitat's index."""
+        """Draw a medium's parameters (2,): the seed of its features, and its habitat's index.
+
+        The habitat is where the medium is met: the ground, a solid, a bath or anywhere.
+        """
         kind = 0 if rng.random() < self.layers else rng.choice([1, 2, 3], p=[0.35, 0.25, 0.4])
         return np.array([rng.integers(2**62), kind])
 
     def habitat(self, parameters: np.ndarray) -> str:
-        """Return where a drawn medium is met: "ground", "solid", "bath" or "any".
+        """Return where the medium with these parameters is met: "ground", "solid", "bath" or "any".
 
         The ground is layered, the flaws in a solid are slow, and a bath holds one body.
         """
         return HABITATS[parameters[1]]
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a drawn medium."""
+        """Return the perturbation of slowness (n, n) for a medium's drawn parameters (2,)."""
         rng = np.random.default_rng(parameters[0])
         axis = Grid.square(n).axes[0]
         habitat = self.habitat(parameters)
@@ -92,7 +95,7 @@ class Shapes:
         return np.exp(np.clip(contrast * field, -_MAX_LOG_SLOWNESS / 2, _MAX_LOG_SLOWNESS)) - 1
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
-        """Return a drawn medium's perturbation of slowness on a 3-D grid.
+        """Return the perturbation of slowness (nx, ny, nz) on a 3-D grid, for drawn parameters.
 
         It has beds, and lumps whose sizes are in proportion to the grid's shortest side.
         """
@@ -121,7 +124,7 @@ class Shapes:
         return np.exp(np.clip(contrast * field, -_MAX_LOG_SLOWNESS / 2, _MAX_LOG_SLOWNESS)) - 1
 
     def _draw_count(self, rng: np.random.Generator, is_layered: bool) -> int:
-        """Draw the number of shapes in a medium. Small counts are likelier, most among layers."""
+        """Draw the number of shapes in a medium. Few are likelier, more so if ``is_layered``."""
         fewest, most = check_span("phantom.n_shapes", self.n_shapes)
         skew = 2.3 if is_layered else 1.3
         count = fewest + int((most + 1 - fewest) * rng.random() ** skew)
@@ -131,7 +134,10 @@ class Shapes:
 
 
 def _draw_strength(rng: np.random.Generator, habitat: str) -> Any:
-    """Draw a shape's log slowness, in units of the contrast. In a solid nearly all are slow."""
+    """Draw a shape's change of log slowness, as a multiple of the medium's contrast.
+
+    ``habitat`` is where the medium is met. If it is "solid", nearly all shapes are slow.
+    """
     chance_of_slow = 0.97 if habitat == "solid" else 0.55
     return rng.uniform(0.3, 1.3) * (1 if rng.random() < chance_of_slow else -0.7)
 
@@ -183,9 +189,10 @@ def draw_texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) 
 def draw_volume_texture(
     rng: np.random.Generator, axes: list[np.ndarray], wavenumber: float
 ) -> np.ndarray:
-    """Draw a smooth random field (nx, ny, nz) of variance about 1, on three axes.
+    """Draw a smooth random field (nx, ny, nz) of variance about 1, on a 3-D grid.
 
-    It is a sum of 24 plane waves, whose wavenumbers have the standard deviation ``wavenumber``.
+    ``axes`` holds the grid's x, y and z. The field is a sum of 24 plane waves, whose wavenumbers
+    have the standard deviation ``wavenumber``.
     """
     x, y, z = (np.exp(1j * np.outer(axis, rng.normal(0, wavenumber, 24))) for axis in axes)
     return ((x[:, None] * y * np.exp(2j * np.pi * rng.random(24))) @ z.T).real / np.sqrt(12)
@@ -194,7 +201,11 @@ def draw_volume_texture(
 def draw_volume_warp(
     rng: np.random.Generator, axes: list[np.ndarray], wavenumber: float
 ) -> np.ndarray:
-    """Draw smooth random displacements (nx, ny, nz, 3) of variance about 1, to bend a volume."""
+    """Draw smooth random displacements (nx, ny, nz, 3) of variance about 1, to bend a volume.
+
+    ``axes`` holds the grid's x, y and z, and ``wavenumber`` is the standard deviation of the
+    wavenumbers of the plane waves that make them up.
+    """
     return np.stack([draw_volume_texture(rng, axes, wavenumber) for _ in axes], axis=-1)
 
 

@@ -40,7 +40,7 @@ class Tissue:
         return np.concatenate([body, blobs, inclusions])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a drawn body."""
+        """Return the perturbation of slowness (n, n) for drawn parameters: a body's ellipses."""
         x, y = Grid.square(n).coordinates
         body = parameters[0]
         blobs, inclusions = np.split(parameters[1:], [_N_BLOBS])
@@ -63,7 +63,10 @@ class MarbledTissue:
         check_number("phantom.contrast", self.contrast, 1e-4, 0.5)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2, 6): the body's ellipse, and then its marbling and skin."""
+        """Draw a medium's parameters (2, 6): the body's ellipse, and then its texture.
+
+        The second row sets how the two tissues mingle, and the thin layer round the body.
+        """
         body = _draw_ellipses(rng, 1, reach=0.1, sizes=(0.35, 0.85), strength=0.5)[0]
         seed = rng.integers(2**32)
         smoothness = rng.uniform(0.8, 2)
@@ -74,7 +77,7 @@ class MarbledTissue:
         return np.array([body, [seed, smoothness, sharpness, bias, thickness, skin]])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a drawn body."""
+        """Return the perturbation of slowness (n, n) for a body's drawn parameters (2, 6)."""
         body, (seed, smoothness, sharpness, bias, thickness, skin) = parameters
         x, y = Grid.square(n).coordinates
         waves = np.arange(-_FINEST_WAVES, _FINEST_WAVES + 1)
@@ -103,6 +106,9 @@ def _draw_ellipses(
 
 
 def _soft_mask(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return an ellipse's mask at points x, y: 1 inside and 0 outside, with a smooth edge."""
+    """Return an ellipse's mask at points x, y: 1 inside and 0 outside, with a smooth edge.
+
+    The ellipse is a row that begins (x, y, a, b, angle).
+    """
     depth = (1 - np.sqrt(squared_radius(ellipse, x, y))) * ellipse[2:4].min()
     return expit(depth / _EDGE_WIDTH)

@@ -124,7 +124,7 @@ class Trunk:
         check_number("phantom.oval", self.oval, 1, 2.5)
 
     def draw(self, rng: np.random.Generator) -> TrunkParameters:
-        """Draw one trunk's outline, sensors, grain and damage, from ``rng`` alone."""
+        """Draw one cross-section's `TrunkParameters`: its outline, sensors, grain and damage."""
         radii = _draw_lobed_radii(
             rng,
             oval=1 + (self.oval - 1) * rng.random() ** 2,
@@ -156,11 +156,14 @@ class Trunk:
         )
 
     def paint(self, section: TrunkParameters, n: int) -> np.ndarray:
-        """Return a drawn trunk's perturbation (n, n) of radial slowness; zero past the outline."""
+        """Return the perturbation (n, n) of radial slowness for a section's `TrunkParameters`.
+
+        It is zero past the outline.
+        """
         return np.nan_to_num(1 / self.speed(section, n) - 1)
 
     def speed(self, section: TrunkParameters, n: int) -> np.ndarray:
-        """Return a drawn trunk's radial speed (n, n), relative to sound wood's.
+        """Return the radial speed (n, n) for a section's `TrunkParameters`, over sound wood's.
 
         The nodes are at ``linspace(-1, 1, n)``, and are NaN from just beyond the outline.
         """
@@ -187,7 +190,7 @@ class Trunk:
         return field
 
     def _draw_sensors(self, rng: np.random.Generator, radii: np.ndarray) -> np.ndarray:
-        """Draw the sensors' positions (k, 2), anticlockwise round the outline ``radii``."""
+        """Draw sensors' positions (k, 2), anticlockwise round an outline of ``radii`` by angle."""
         fewest, most = check_span("phantom.n_sensors", self.n_sensors)
         k = int(np.exp(rng.uniform(np.log(fewest), np.log(most + 1))) + 1e-9)
         # A buttress or a wound leaves a place without a sensor.
@@ -204,7 +207,14 @@ class Trunk:
     def _draw_damage(
         self, rng: np.random.Generator, radii: np.ndarray, pith: complex
     ) -> tuple[list[DecayPatch], list[np.ndarray]]:
-        """Draw a damaged trunk's patches of decay and its cracks, given its outline and pith."""
+        """Draw a damaged trunk's decay and cracks, given its outline's ``radii`` and its ``pith``.
+
+        The radii go by angle, and the pith is x + iy.
+
+        Returns:
+            A list of `DecayPatch`, each a region of slow wood, and a list of cracks, each as
+            complex points along it.
+        """
         kind = rng.random() if self.hollow or self.shell else 1
         if kind < self.hollow + self.shell:
             large = (
@@ -223,9 +233,12 @@ class Trunk:
         return [first, *(self._draw_patch(rng, radii, None) for _ in others)], cracks
 
     def _draw_hollow(self, rng: np.random.Generator, radii: np.ndarray) -> DecayPatch:
-        """Draw one large hollow or rotten heart, for a trunk with the outline ``radii``.
+        """Draw one large hollow or rotten heart, for a trunk whose outline has ``radii`` by angle.
 
         It follows the bark more or less, and may break through it, or open by a mouth.
+
+        Returns:
+            A `DecayPatch`: its centre, radii, speed, width of edge and hollow share.
         """
         # The thinner of two draws, since thin walls matter most.
         wall = min(_draw_from_range(rng, self.wall), _draw_from_range(rng, self.wall))
@@ -250,7 +263,13 @@ class Trunk:
         )
 
     def _draw_shell(self, rng: np.random.Generator, radii: np.ndarray) -> DecayPatch:
-        """Draw decay that works inward from the bark, and leaves a sound core or a sound side."""
+        """Draw decay that works inward from the bark, and leaves a sound core or a sound side.
+
+        ``radii`` are those of the trunk's outline, by angle.
+
+        Returns:
+            An inverted `DecayPatch`: the sound core's centre and radii, and the speed outside it.
+        """
         depth = rng.uniform(0.08, 0.35) if rng.random() < 0.75 else rng.uniform(0.35, 0.6)
         core = radii * (1 - depth) * _draw_lobed_radii(rng, 1, 0.08 * rng.random() ** 2)
         centre = _draw_point(rng, radii, 0.7 * rng.random() * (1 if rng.random() < 0.4 else 0.1))
@@ -261,7 +280,13 @@ class Trunk:
     def _draw_patch(
         self, rng: np.random.Generator, radii: np.ndarray, pith: complex | None
     ) -> DecayPatch:
-        """Draw a patch of decay: heart rot round a ``pith``, or for None a smaller one anywhere."""
+        """Draw a patch of decay: heart rot round a ``pith``, or for None a smaller one anywhere.
+
+        ``radii`` are those of the trunk's outline, by angle, and the pith is x + iy.
+
+        Returns:
+            A `DecayPatch`: its centre, radii, speed, width of edge and hollow share.
+        """
         smallest, largest = check_span("phantom.decay_size", self.decay_size)
         if pith is None:
             centre = _draw_point(rng, radii, 0.9 * rng.random() ** 0.7)
@@ -289,7 +314,7 @@ def _complex_nodes(n: int) -> np.ndarray:
 def _draw_lobed_radii(
     rng: np.random.Generator, oval: float, lobes: float, squareness: float = 2
 ) -> np.ndarray:
-    """Draw the radii, at `_ANGLES`, of a closed curve whose mean radius is near 1.
+    """Draw the radii (129,), at even angles, of a closed curve whose mean radius is near 1.
 
     Args:
         oval: its length over its width.
@@ -313,7 +338,10 @@ def _draw_edge_width(rng: np.random.Generator) -> float:
 
 
 def _draw_cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
-    """Draw a shake along a growth ring or 1 to 3 cracks from the pith, each as complex points."""
+    """Draw a crack along a growth ring, or 1 to 3 outward from the ``pith``, a point x + iy.
+
+    The result is a list with the complex points (48,) along each crack.
+    """
     along = np.linspace(0, 1, 48)
     if rng.random() < 0.3:
         arc = np.exp(1j * rng.uniform(0.7, 2.5) * along)
@@ -325,7 +353,10 @@ def _draw_cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
 
 
 def _draw_point(rng: np.random.Generator, radii: np.ndarray, share: float) -> complex:
-    """Draw a point x + iy in any direction, a ``share`` of the way to the outline ``radii``."""
+    """Draw a point x + iy in any direction, a ``share`` of the way to the outline ``radii``.
+
+    ``radii`` gives the outline's distance from the origin, at even angles.
+    """
     angle = rng.uniform(-np.pi, np.pi)
     return complex(share * np.interp(angle, _ANGLES, radii) * np.exp(1j * angle))
 

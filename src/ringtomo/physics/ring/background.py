@@ -25,19 +25,19 @@ class Background:
 
     @cached_property
     def _slowness_by_squared_radius(self) -> Any:
-        """The monotone cubic interpolator from ρ² to the slowness m₀."""
+        """A monotone cubic interpolator from the squared radius to the background's slowness."""
         from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
 
         return PchipInterpolator(np.linspace(0, 1, len(self._values)) ** 2, self._values)
 
     def slowness(self, rho: np.ndarray) -> np.ndarray:
-        """Return the slowness m₀ at radii ``rho``; the rim's value extends outward."""
+        """Return the background's slowness at radii ``rho``; the rim's value extends outward."""
         if self.is_constant:
             return np.full(np.shape(rho), self._values[0], float)
         return self._slowness_by_squared_radius(np.minimum(rho**2, 1))
 
     def rays(self, n_sensors: int, step: float) -> list[np.ndarray]:
-        """Return the first arrival's path from sensor 0 to each sensor of the ring.
+        """List the first arrival's path from sensor 0 to each of a ring's ``n_sensors``.
 
         A path is an array of complex points x + iy, at most ``step`` apart.
         """

@@ -28,14 +28,15 @@ def ring(n_sensors: int) -> np.ndarray:
 def ideal_ring(n: int) -> Acquisition:
     """Return the `Acquisition` of n sensors evenly spaced on the unit circle, with all n² pairs.
 
-    The pairs go by source and offset, so that its times (n²,) reshape to the sheared table.
+    The pairs go by source s and offset h, with the receiver at (s + h) mod n, so that its times
+    (n²,) reshape to the table ``[s, h]``.
     """
     source, offset = np.divmod(np.arange(n * n), n)
     return Acquisition(ring(n), np.column_stack([source, (source + offset) % n]))
 
 
 def polar_points(n_theta: int, n_rho: int) -> np.ndarray:
-    """Return the Cartesian positions (N_θ, N_ρ, 2) of the polar grid's nodes."""
+    """Return the x and y (n_theta, n_rho, 2) of a polar grid with so many angles and radii."""
     rho = (np.arange(n_rho) + 0.5) / n_rho
     return ring(n_theta)[:, None, :] * rho[None, :, None]
 
@@ -67,10 +68,11 @@ def _rolled_indices(n: int, direction: int) -> np.ndarray:
 
 
 def fill_gaps(anomaly: np.ndarray) -> np.ndarray:
-    """Return sheared anomalies (N, N) with an interpolated value in place of each NaN.
+    """Return a ring's anomalies (N, N) with an interpolated value in place of each NaN.
 
-    A gap takes the reverse pick, or else is filled linearly along the source. An offset h with no
-    pick at all becomes zero, the background's own anomaly.
+    An anomaly is a time less the background's, and the table is by source and offset to the
+    receiver. A gap takes the reverse pick, or else is filled linearly along the source. An offset
+    with no pick at all becomes zero, the background's own anomaly.
     """
     is_gap = np.isnan(anomaly)
     if not is_gap.any():
@@ -88,9 +90,10 @@ def fill_gaps(anomaly: np.ndarray) -> np.ndarray:
 
 
 def from_fewer_sensors(anomaly: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Return sheared anomalies (N, N) rebuilt from only the picks between the ``kept`` sensors.
+    """Return a ring's anomalies (N, N) rebuilt from only the picks between the ``kept`` sensors.
 
-    Those sensors (k,) make a smaller ring, which is interpolated bilinearly in source and offset.
+    An anomaly is a time less the background's, and the table is by source and offset to the
+    receiver. The kept indices (k,) make a smaller ring, which is interpolated bilinearly in those.
     """
     n, k = len(anomaly), len(kept)
     small = fill_gaps(shear(unshear(anomaly)[np.ix_(kept, kept)]))
@@ -101,42 +104,52 @@ def from_fewer_sensors(anomaly: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
-    """Interpolate a Cartesian field (n, n) bilinearly onto the polar grid (N_θ, N_ρ)."""
+    """Interpolate a Cartesian field (n, n) bilinearly onto a polar grid (n_theta, n_rho).
+
+    ``n_theta`` is the number of angles, and ``n_rho`` that of radii.
+    """
     return (_polar_interpolation(len(field), n_theta, n_rho) @ field.ravel()).reshape(n_theta, -1)
 
 
 @lru_cache(maxsize=4)
 def _polar_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
-    """Return the sparse matrix that interpolates a flat Cartesian field (n²,) onto the polar grid.
+    """Return the sparse matrix that interpolates a flat Cartesian field (n²,) onto a polar grid.
 
-    It is cached, since every sample needs it while other threads wait for the GIL.
+    That grid has ``n_theta`` angles and ``n_rho`` radii, so the matrix is (n_theta n_rho, n²). It
+    is cached, since every sample needs it while other threads wait for the GIL.
     """
     rows, columns = (polar_points(n_theta, n_rho).reshape(-1, 2).T + 1) * (n - 1) / 2
     return Multilinear([rows, columns], (n, n)).matrix()
 
 
 def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Interpolate a polar field (N_θ, N_ρ) at points x, y; the rim's values extend outward."""
+    """Interpolate a polar field (angles, radii) at points x, y; the rim's values extend outward."""
     points = np.asarray(x + 1j * y)
     values = polar_interpolator(points.ravel(), *field.shape).sample(field.ravel())
     return values.reshape(points.shape).astype(field.dtype)
 
 
 def polar_interpolator(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
-    """Return the `Multilinear` that reads a polar field (N_θ, N_ρ) at complex points (k,)."""
+    """Return the bilinear interpolator, a `Multilinear`, of a polar field at complex points (k,).
+
+    The field has ``n_theta`` angles and ``n_rho`` radii.
+    """
     theta, rho = np.angle(points) * n_theta / (2 * np.pi), abs(points) * n_rho - 0.5
     return Multilinear([theta, rho], (n_theta, n_rho), periodic=(True, False))
 
 
 def to_cartesian(field: np.ndarray, n: int) -> np.ndarray:
-    """Interpolate a polar field (N_θ, N_ρ) onto the Cartesian grid (n, n)."""
+    """Interpolate a polar field (angles, radii) onto the Cartesian grid of n by n nodes."""
     values = _cartesian_interpolation(n, *field.shape) @ field.ravel()
     return values.reshape(n, n).astype(field.dtype)
 
 
 @lru_cache(maxsize=4)
 def _cartesian_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
-    """Return the matrix (n², N_θ N_ρ) that interpolates a polar field onto the Cartesian grid."""
+    """Return the sparse matrix that interpolates a flat polar field onto an n by n Cartesian grid.
+
+    The field has ``n_theta`` angles and ``n_rho`` radii, so the matrix is (n², n_theta n_rho).
+    """
     x, y = Grid.square(n).coordinates
     return polar_interpolator((x + 1j * y).ravel(), n_theta, n_rho).matrix()
 
@@ -157,14 +170,15 @@ class Symmetry:
         return self if self.mirror else Symmetry(-self.shift, False)
 
     def transform_perturbation(self, field: Any) -> Any:
-        """Return a polar field (..., N, N_ρ), mirrored and turned by this symmetry."""
+        """Return a polar field (..., angles, radii), mirrored and turned by this symmetry."""
         k = np.arange(field.shape[-2]) - self.shift
         return field[..., (-k if self.mirror else k) % len(k), :]
 
     def transform_anomaly(self, anomaly: Any) -> Any:
-        """Return sheared anomalies (..., N, N) as the mirrored and turned medium would give them.
+        """Return a ring's anomalies (..., N, N) as the mirrored and turned medium would give them.
 
-        A mirror reverses the offset h too.
+        They are times less the background's, by source and offset to the receiver. A mirror
+        reverses the offset too.
         """
         moved = self.transform_perturbation(anomaly)
         n = anomaly.shape[-1]

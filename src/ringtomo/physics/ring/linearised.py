@@ -28,17 +28,26 @@ class LinearisedOperator:
             self.modes[:, n_sensors // 2].imag = 0
 
     def forward(self, perturbation: np.ndarray) -> np.ndarray:
-        """Return K m̃: the anomalies (..., N, N) of a perturbation (..., N, N_ρ), to first order."""
+        """Return the first-order change of a ring's times (..., N, N) for a change of slowness.
+
+        The ``perturbation`` is polar, (..., N angles, N_ρ radii), and the times are by source and
+        offset to the receiver. This is K m̃.
+        """
         return _convolve(self.modes, perturbation)
 
     def adjoint(self, anomaly: np.ndarray) -> np.ndarray:
-        """Return Kᵀd: the back-projection (..., N, N_ρ) of anomalies (..., N, N)."""
+        """Return the back-projection Kᵀd of anomalies d, as a polar field (..., angles, radii).
+
+        The anomalies (..., N, N) are times less the background's, by source and offset.
+        """
         return _convolve(self.modes.conj().mT, anomaly)
 
     def invert(self, anomaly: np.ndarray, epsilon: float) -> np.ndarray:
-        """Return the filtered back-projection (..., N, N_ρ) of anomalies (..., N, N).
+        """Return the filtered back-projection of anomalies, as a polar field (..., angles, radii).
 
-        That is (KᵀK + εI)⁻¹Kᵀd, where ε is the weight of the Tikhonov regularisation.
+        The anomalies d (..., N, N) are times less the background's, by source and offset. The
+        result is (KᵀK + εI)⁻¹Kᵀd, where ε is ``epsilon``, the weight of the Tikhonov
+        regularisation.
         """
         left, values, right = self.svd
         gain = values / (values**2 + epsilon)
@@ -46,18 +55,27 @@ class LinearisedOperator:
 
     @cached_property
     def svd(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The SVD (U, σ, Vᴴ) of each angular mode's matrix, with which a new ε costs nothing."""
+        """The SVD (U, σ, Vᴴ) of the operator's matrix for each angular Fourier mode, as stacks.
+
+        With it, a new weight of regularisation costs nothing.
+        """
         return np.linalg.svd(self.modes, full_matrices=False)
 
 
 def _convolve(modes: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """Convolve a field (..., N, a) in angle, given a matrix (b, a) per mode; return (..., N, b)."""
+    """Convolve a field (..., N, a) over its N angles, and return the result (..., N, b).
+
+    ``modes`` (N // 2 + 1, b, a) holds the kernel, as a matrix for each angular Fourier mode.
+    """
     spectrum = modes @ np.fft.rfft(field, axis=-2)[..., None]
     return np.fft.irfft(spectrum[..., 0], n=field.shape[-2], axis=-2)
 
 
 def _ray_weights(ray: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
-    """Return the length of a ray of complex points, shared among the polar nodes (N_θ, N_ρ)."""
+    """Return a ray's length, shared among the nodes (n_theta, n_rho) of a polar grid.
+
+    The ray is a path of points x + iy. The grid has ``n_theta`` angles and ``n_rho`` radii.
+    """
     weights = np.zeros(n_theta * n_rho)
     polar_interpolator((ray[1:] + ray[:-1]) / 2, n_theta, n_rho).spread(abs(np.diff(ray)), weights)
     return weights.reshape(n_theta, n_rho)

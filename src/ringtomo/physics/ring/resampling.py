@@ -56,9 +56,10 @@ class RingResampler:
         self.anomalies = times / self.slowness - expected
 
     def ring_anomalies(self, n: int, among: np.ndarray | bool = True) -> np.ndarray:
-        """Return the anomalies ``[s, h]`` (n, n) that an ideal ring of n sensors would measure.
+        """Return the anomalies (n, n) that an ideal ring of n sensors would measure.
 
-        ``among`` is a mask (m,) of the picks to use; by default, all.
+        They are times less the background's, by source and offset to the receiver. ``among`` is a
+        mask (m,) of the picks to use; by default, all.
         """
         table = self._acquisition.table(np.where(among, self.anomalies, np.nan))
         table = unshear(fill_gaps(shear(table)))
@@ -74,14 +75,17 @@ class RingResampler:
         return shear(_fit_thin_plate(interpolation.matrix(), np.r_[table[i, j], np.zeros(n)], n))
 
     def medium(self, perturbation: np.ndarray) -> Medium:
-        """Return the `Medium`, in the measurement's units, of a polar perturbation (N, N_ρ)."""
+        """Return the `Medium`, a map of slowness in the measurement's units, for a ring's picture.
+
+        That picture is a polar ``perturbation`` (angles, radii) of the background's slowness.
+        """
         grid, background, _ = self._background
         slowness = self.slowness * (background + sample_polar(perturbation, *grid.coordinates))
         return Medium(grid, slowness.clip(*np.exp([-MAX_LOG_CONTRAST, MAX_LOG_CONTRAST])))
 
 
 def ring_layouts(n: int, dead: float, missing: float) -> LayoutLimits:
-    """Return the limits within which a scan passes for an ideal ring of n sensors.
+    """Return the `LayoutLimits` within which a scan passes for an ideal ring of n sensors.
 
     ``dead`` and ``missing`` are the shares of sensors and of pairs that the method can do without.
     """

@@ -14,13 +14,13 @@ class FirstArrivals(ABC):
 
     @abstractmethod
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """Return the times ``[source, receiver]`` (k, k) between the sensors, through a medium.
+        """Return the times ``[source, receiver]`` (k, k) of an acquisition's sensors in a medium.
 
         The rows of sensors that are not among the `Acquisition.shots` may be NaN.
         """
 
     def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        """Return the times ``[medium, source, receiver]`` (B, k, k) through each of B media."""
+        """Return the times (B, k, k) between an acquisition's sensors through each of B media."""
         return np.stack([self.table(medium, acquisition) for medium in media])
 
     def times(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:

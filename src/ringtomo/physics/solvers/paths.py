@@ -27,7 +27,11 @@ _OCTANT = [(1, 0), (9, 1), (5, 1), (4, 1), (3, 1), (5, 2), (2, 1), (5, 3), (3, 2
 
 
 def _half_of_the_links() -> np.ndarray:
-    """Return the steps (44, 2) of half the links: first along a row, then all to later rows."""
+    """Return the steps (44, 2) of half the links: first along a row, then all to later rows.
+
+    A link is a straight step between nodes, along rows and columns. The other half are these
+    reversed.
+    """
     quadrant = _OCTANT + [(j, i) for i, j in _OCTANT]
     mirrored = [(i, -j) for i, j in quadrant if i > 0]
     return np.array(sorted(set(quadrant + mirrored)))
@@ -50,7 +54,7 @@ class ShortestPaths(FirstArrivals):
     """
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """Return the times ``[source, receiver]`` (k, k) between all sensors, through a medium."""
+        """Return the times (k, k) between all of an acquisition's sensors, through a medium."""
         grid, slowness = medium.grid, medium.slowness
         grain = cast(Grain, medium.grain or Grain())
         unit = np.nanmedian(slowness)
@@ -68,7 +72,10 @@ class ShortestPaths(FirstArrivals):
 
 @register_jitable
 def _anisotropy_factor(x: Any, y: Any, di: Any, dj: Any, grain_law: Any) -> Any:
-    """Return the slowness at (x, y) along the unit vector (di, dj), over the radial slowness."""
+    """Return the slowness at (x, y) along the unit vector (di, dj), over the radial slowness.
+
+    ``grain_law`` is the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
+    """
     one = np.float32(1)
     x, y = x - grain_law[0], y - grain_law[1]
     across = (x * dj - y * di) ** 2 / (x * x + y * y + _PITH_CORE)  # sin²θ
@@ -78,9 +85,10 @@ def _anisotropy_factor(x: Any, y: Any, di: Any, dj: Any, grain_law: Any) -> Any:
 
 @register_jitable
 def _straight_time(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, grain_law: Any) -> Any:
-    """Return the time along a short straight line from (x, y) to (to_x, to_y), through a map.
+    """Return the time along a short straight line from (x, y) to (to_x, to_y), in cells.
 
-    It uses the midpoint rule, with steps of at most a cell.
+    ``slowness`` is a map, and ``grain_law`` its anisotropy: the pith's x and y, 1 / ratio of
+    speeds, and the shape. It uses the midpoint rule, with steps of at most a cell.
     """
     di, dj = to_x - x, to_y - y
     length = np.sqrt(di * di + dj * dj) + 1e-9
@@ -101,7 +109,8 @@ def _straight_time(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, grain_la
 def _link_times(slowness: Any, grain_law: Any) -> Any:
     """Return the time (links, nodes) along each link from each node of a map of slowness.
 
-    It uses the trapezoidal rule.
+    A link is a straight step to a nearby node. ``grain_law`` is the anisotropy: the pith's x and y,
+    1 / ratio of speeds, and the shape. It uses the trapezoidal rule.
     """
     side = len(slowness)
     costs = np.zeros((len(_LINKS), side * side), np.float32)
@@ -139,7 +148,10 @@ def _make_relaxation(sign: int, count: int) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code of one node's update; return a bit for each lane whose time fell."""
+        """Generate the LLVM code of a node's update; return a bit for each source whose time fell.
+
+        It takes numba's context, the LLVM builder, and the intrinsic's signature and arguments.
+        """
         times, costs = (
             context.make_array(kind)(context, builder, array).data
             for kind, array in zip(signature.args[:2], arguments, strict=False)
@@ -162,7 +174,11 @@ def _make_relaxation(sign: int, count: int) -> Any:
 
     @intrinsic
     def visit(_context: Any, times: Any, costs: Any, node: Any, side: Any) -> Any:
-        """Give numba the signature of one node's update, and its code generator."""
+        """Give numba the signature of one node's update, and its code generator.
+
+        The arguments are numba's types of the times, the links' costs, the node's index and the
+        grid's side.
+        """
         return types.uint32(times, costs, types.intp, types.intp), emit
 
     return visit
@@ -204,7 +220,10 @@ def _sweep_until_settled(times: Any, costs: Any, slowness: Any) -> None:
 
 @compile_kernel
 def _shortest_times(slowness: np.ndarray, sensors: np.ndarray, grain_law: np.ndarray) -> np.ndarray:
-    """Return the times (k, k) between sensors (k, 2), in cells, on a padded map of slowness."""
+    """Return the times (k, k) between sensors (k, 2), in cells, on a padded map of slowness.
+
+    ``grain_law`` is the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
+    """
     k, side = len(sensors), len(slowness)
     span = 2 * int(_SENSOR_REACH) + 1
     # The nodes round each sensor, and the straight time from the sensor to each of them.

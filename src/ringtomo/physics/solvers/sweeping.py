@@ -27,7 +27,10 @@ class Sweeping(FirstArrivals):
     threads: int | None = None
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """Return the times ``[source, receiver]`` (k, k), with NaN for sensors that are no shot."""
+        """Return the times ``[source, receiver]`` (k, k) of an acquisition's sensors in a medium.
+
+        On a refraction line, the rows of the sensors that are never a source are NaN.
+        """
         solver, slowness = self.prepare_solver(medium, acquisition)
         return _as_table(solver.times(slowness, self.threads), acquisition)
 
@@ -48,7 +51,8 @@ class Sweeping(FirstArrivals):
     def linearise(self, medium: Medium, acquisition: Acquisition) -> sparse.csr_array:
         """Return the sparse Jacobian (m, nodes) of an acquisition's times by log slowness.
 
-        An entry is the time that a ray spends at a node. The pairs must be sorted by source.
+        An entry is the time that a ray spends at a node of the ``medium``. The pairs must be sorted
+        by source.
         """
         pairs = _index_by_shot(acquisition, acquisition.pairs)
         return rays.trace(*self.prepare_solver(medium, acquisition), pairs, self.threads)
@@ -101,7 +105,7 @@ class CachedSweeping:
 
 
 def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
-    """Arrange the times (shots, k) from the shots as a table (k, k), with NaN in other rows."""
+    """Arrange times (shots, k) from an acquisition's sources as a table (k, k), NaN elsewhere."""
     if len(times) == len(acquisition.sensors):
         return times
     table = np.full((len(acquisition.sensors),) * 2, np.nan)
@@ -110,7 +114,10 @@ def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
 
 
 def _index_by_shot(acquisition: Acquisition, pairs: np.ndarray) -> np.ndarray:
-    """Return pairs (m, 2) with each source's index among the shots in place of its sensor's."""
+    """Return pairs (m, 2) of sensors with each source renumbered among an acquisition's shots.
+
+    The shots are the sensors that are solved from. The receivers keep their numbers.
+    """
     return np.column_stack([np.searchsorted(acquisition.shots, pairs[:, 0]), pairs[:, 1]])
 
 
@@ -120,9 +127,10 @@ def _half_length(grid: Grid) -> float:
 
 
 def _solver_for(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
-    """Return the eikonal `Solver` for a scheme, a medium's grid and grain, and an acquisition.
+    """Return the eikonal `Solver` for a medium's grid and anisotropy, and an acquisition.
 
-    It is cached by value, so that any pairs and any slowness share it.
+    ``scheme`` is the discretisation, "zhao" or "factored". The solver is cached by value, so that
+    any pairs and any slowness share it.
     """
     outline = acquisition.outline if acquisition.confined and medium.slowness.ndim == 2 else None
     points = acquisition.sensors[acquisition.shots], acquisition.sensors, outline
@@ -137,8 +145,12 @@ def _cached_solver(
 ) -> Solver:
     """Build and cache an eikonal `Solver`, with every position scaled to its grid of -1 to 1.
 
-    ``medium`` is "confined" or "open". ``positions`` are the float64 bytes of the shots, of all the
-    sensors and, if there is one, of the outline.
+    Args:
+        scheme: the discretisation, "zhao" or "factored".
+        grid: that of the maps of slowness.
+        grain: their anisotropy, if any.
+        medium: "confined" keeps waves to the outline, and "open" does not.
+        *positions: the float64 bytes of the sources, of all the sensors and of any outline.
     """
     middle = grid.origin + grid.spacing * np.subtract(grid.shape, 1) / 2
     half = _half_length(grid)
