@@ -41,9 +41,10 @@ _USER_DEFINED = 32767
 
 
 def export_names(export: Sequence[str] | str | None, dimensions: int) -> list[str]:
-    """Return the file names, such as "tomogram.csv", for the export formats that a user chose.
+    """Return the list of file names, such as "tomogram.csv", for the formats that a user chose.
 
-    A volume, whose ``dimensions`` are 3, always gets "tomogram.vti" for ParaView.
+    ``export`` is one or several of "vti", "csv" and "tif", or None. A volume, whose ``dimensions``
+    are 3, always gets "tomogram.vti" for ParaView.
     """
     if export is None:
         formats = []
@@ -162,10 +163,11 @@ def _write_geotiff(tomogram: TomogramData, path: Path) -> None:
 
 
 def _georeference_tags(tomogram: TomogramData) -> list[Any]:
-    """Return the TIFF tags that give a tomogram's pixels their positions and coordinate system.
+    """Return a list of TIFF tags that give a tomogram's pixels positions and a coordinate system.
 
-    A volume, or a section that is about level, lies on the scan's map. An upright section has no
-    plan view, so it keeps the picture's own distance and height, in a local system.
+    Each is (code, type, count, value). A volume, or a section that is about level, lies on the
+    scan's map. An upright section has no plan view, so it keeps the picture's own distance and
+    height, in a local system.
     """
     origin, axes = _grid_frame(tomogram)
     crs = tomogram.scan.about.crs
@@ -193,9 +195,9 @@ def _georeference_tags(tomogram: TomogramData) -> list[Any]:
 
 
 def _geokeys(crs: str | None) -> tuple[list[int], str, float]:
-    """Return a coordinate system's GeoKey directory, its citation text, and its unit's size in m.
+    """Return a coordinate system's GeoTIFF keys (a list of ints), citation text, and unit in m.
 
-    A ``crs`` of None stands for a local system in metres.
+    ``crs`` is such as "EPSG:32632", or None for a local system in metres.
     """
     keys = {_MODEL_TYPE_KEY: _USER_DEFINED, _RASTER_TYPE_KEY: _PIXEL_IS_AREA}
     citation_key = _CITATION_KEY

@@ -46,7 +46,10 @@ def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> draw
 
 
 def render_figure(tomogram: TomogramData, scale: Sequence[float] | None) -> Picture:
-    """Render a tomogram's `figure` to pixels, for its PNG file and for its page."""
+    """Render a tomogram's figure, and return its pixels as a `Picture` for its PNG and its page.
+
+    ``scale`` gives the speeds in m/s at the two ends of the colours, or is None to fit them.
+    """
     return Picture.of(figure(tomogram, scale))
 
 
@@ -60,9 +63,10 @@ def _draw_picks(axes: drawing.Axes, tomogram: TomogramData) -> None:
 def _draw_maps(
     tomogram: TomogramData, panels: list[drawing.Axes], scale: Sequence[float] | None
 ) -> None:
-    """Draw a tomogram's speed, and the high and low ends of its interval, on three panels.
+    """Draw a tomogram's speed, and the high and low ends of its 90% interval, on three axes.
 
-    A volume gets a slice on each panel instead. ``scale`` fixes the colours' ends, in m/s.
+    A volume gets a slice on each of those ``panels`` instead. ``scale`` gives the speeds in m/s at
+    the two ends of the colours, or is None to fit them.
     """
     main, *sides = panels
     scan, x, y = tomogram.scan, tomogram.x, tomogram.y

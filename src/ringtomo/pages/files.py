@@ -46,7 +46,7 @@ def write_products(
 
 
 def _write_fit(tomogram: TomogramData, path: Path) -> None:
-    """Write a CSV file with the observed and the predicted time in s of each pair of sensors.
+    """Write a tomogram's observed and predicted times in s to a path as CSV, a row for each pair.
 
     It is written a source at a time, since the largest scans have millions of rows.
     """
@@ -62,10 +62,11 @@ def _write_fit(tomogram: TomogramData, path: Path) -> None:
 
 
 def _possible_pairs(picked: np.ndarray) -> np.ndarray:
-    """Return a mask (k, k) of the pairs that could have a pick, given the mask of those that do.
+    """Return a mask (k, k) of the sensor pairs that could have a pick, given the mask of picks.
 
-    It leaves out pairs whose sensors are in separate panels. Where the sources and the receivers
-    are mostly different sensors, it also leaves out all but the pairs from one to the other.
+    It leaves out pairs whose sensors no chain of picks connects. Where the sources and the
+    receivers are mostly different sensors, it also leaves out all but the pairs from one to the
+    other.
     """
     sends = np.asarray(picked.any(axis=1))
     receives = np.asarray(picked.any(axis=0))

@@ -53,7 +53,10 @@ class IndexRow(NamedTuple):
 
     @classmethod
     def of(cls, tomogram: TomogramData, name: str, source: str) -> "IndexRow":
-        """Return the index row of a tomogram, given its folder's name and its source file."""
+        """Return a tomogram's `IndexRow` for a batch: its damaged share, findings and summary.
+
+        ``name`` is that of the folder of its results, and ``source`` the file that it came from.
+        """
         summary = summarise(tomogram)
         if tomogram.log:
             share = tomogram.log.flawed_share
@@ -75,6 +78,7 @@ def write_index(
     Args:
         rows: one for each scan that was imaged.
         left_out: for each scan that was not, a sentence that says why.
+        title: the page's; by default the number of scans.
     """
     table_path, page_path = (folder / name for name in INDEX_FILES)
     rows = sorted(rows, key=_worst_first)
@@ -84,12 +88,18 @@ def write_index(
 
 
 def _worst_first(row: IndexRow) -> tuple[float, float]:
-    """Return an index row's sort key: the largest share first, then the slowest relative speed."""
+    """Return the key by which a scan's row sorts in the index of a batch, the worst first.
+
+    It is the pair of minus its damaged, flawed or slow share, and its least speed over its median.
+    """
     return -row.share, row.summary["speed_min"] / row.summary["speed_median"]
 
 
 def _write_table(rows: Sequence[IndexRow], left_out: Sequence[str], path: Path) -> None:
-    """Write the index's CSV file: a line for each row, then one for each scan left out."""
+    """Write the index of a batch to a path as CSV, with a line for each scan.
+
+    ``rows`` are those of the scans that were imaged, and ``left_out`` says why each other was not.
+    """
     header = ["scan", "file", "share", *_COLUMNS, "warnings"]
     table: list[list[Any]] = [header]
     for row in rows:
@@ -106,7 +116,13 @@ def _write_table(rows: Sequence[IndexRow], left_out: Sequence[str], path: Path) 
 def _write_page(
     rows: Sequence[IndexRow], left_out: Sequence[str], path: Path, title: str | None
 ) -> None:
-    """Write the index's HTML file, in which each row links to its scan's picture."""
+    """Write the index of a batch to a path as HTML, in which each row links to its scan's picture.
+
+    Args:
+        rows: one for each scan that was imaged.
+        left_out: for each scan that was not, a sentence that says why.
+        title: the page's; by default the number of scans.
+    """
     cells = [
         {
             "name": short_label(row.name),

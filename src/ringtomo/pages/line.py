@@ -47,9 +47,10 @@ _WELL_SEEN = (
 def line_figure(
     tomogram: TomogramData, caption: Sequence[str], scale: Sequence[float] | None
 ) -> Figure:
-    """Return a refraction line's figure: its section, 90% interval and traveltime curves.
+    """Return a refraction line's matplotlib figure: speed, its 90% interval and traveltime curves.
 
     Args:
+        tomogram: the line's reconstruction.
         caption: the paragraphs under the plots.
         scale: the speeds in m/s at the two ends of the colours, or None to fit them.
     """
@@ -64,7 +65,7 @@ def line_figure(
 
 
 def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
-    """Return the full-width pictures for the page of a refraction line.
+    """Return the list of full-width `Picture`s for the page of a refraction line's tomogram.
 
     They are the rows of ``whole``, which is the rendered `line_figure`, with the change since a
     baseline and the reciprocal times if the tomogram has any.
@@ -90,7 +91,10 @@ def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
 
 
 def findings_table(tomogram: TomogramData) -> PageTable:
-    """Return a refraction line's table of findings: depth, misfit and reciprocal error."""
+    """Return the findings of a refraction line's tomogram as a `PageTable` of rows of text.
+
+    They are the depth to any chosen speed, the misfit, and how much reciprocal times differ.
+    """
     rows = []
     if tomogram.contour:
         name = f"Depth to {wording.format_speed(tomogram, tomogram.contour)}"
@@ -109,7 +113,10 @@ def findings_table(tomogram: TomogramData) -> PageTable:
 
 
 def write_depths(tomogram: TomogramData, folder: Path) -> None:
-    """Write ``depth.csv`` into a folder: the depth to a tomogram's contour along its line."""
+    """Write ``depth.csv`` into a folder: how deep a line's tomogram reaches its ``contour`` speed.
+
+    Each place along the line has a row, with the depth and its 90% interval in m.
+    """
     assert tomogram.contour is not None
     scan = tomogram.scan
     depths = tomogram.depth_to(tomogram.contour)
@@ -134,7 +141,10 @@ def _rms(values: np.ndarray) -> float:
 
 
 def _add_row(page: Figure, top: float, height: float, columns: int = 1) -> list[Axes]:
-    """Add a row of axes to a figure, and return them. Its top and height are in inches."""
+    """Add a row of ``columns`` axes to the figure ``page``, and return them as a list.
+
+    The row's ``top``, from the top of the figure, and its ``height`` are in inches.
+    """
     step = 7.9 / columns
     boxes = [(0.8 + k * step, top + 0.35, step - 0.5, height - 0.85) for k in range(columns)]
     return [add_axes(page, box) for box in boxes]
@@ -143,7 +153,14 @@ def _add_row(page: Figure, top: float, height: float, columns: int = 1) -> list[
 def _draw_map(
     axes: Axes, tomogram: TomogramData, values: np.ndarray, colours: ScalarMappable, title: str
 ) -> None:
-    """Draw a map (nx, ny) under a line's ground surface, titled, and faded where few rays go."""
+    """Draw a map under a refraction line's ground surface on the axes, faded where few rays go.
+
+    Args:
+        tomogram: gives the grid, the surface and the rays' coverage.
+        values: (nx, ny) the map.
+        colours: its colour scale.
+        title: that of the axes.
+    """
     surface = Terrain.from_outline(tomogram.scan.outline).surface
     seen = np.interp(
         fill_nan_with_nearest(tomogram.coverage), [UNSEEN_COVERAGE_SHARE, _WELL_SEEN], [0, 1]
@@ -153,9 +170,10 @@ def _draw_map(
 
 
 def _draw_speed(axes: Axes, tomogram: TomogramData, scale: Sequence[float] | None) -> None:
-    """Draw a line's section of speed on the axes, with its stations and any contour's depth.
+    """Draw the speed of a refraction line's tomogram on the axes, with its shots and geophones.
 
-    ``scale`` gives the speeds in m/s at the two ends of the colours.
+    The depth to its ``contour`` speed is drawn too, if it has one. ``scale`` gives the speeds in
+    m/s at the two ends of the colours, or is None to fit them.
     """
     scan = tomogram.scan
     factor, unit = wording.speed_unit(tomogram)
@@ -175,7 +193,10 @@ def _draw_speed(axes: Axes, tomogram: TomogramData, scale: Sequence[float] | Non
 
 
 def _draw_interval(sides: list[Axes], tomogram: TomogramData) -> None:
-    """Draw the low and the high end of a line's 90% interval of speed, on two axes."""
+    """Draw the two ends of the 90% interval of speed of a refraction line's tomogram.
+
+    ``sides`` are two axes, for the low end and the high end.
+    """
     factor, unit = wording.speed_unit(tomogram)
     ends = {k: factor * tomogram.maps.get(f"speed_{k}", tomogram.speed) for k in ("low", "high")}
     colours = interval_scale(**ends)
@@ -186,7 +207,10 @@ def _draw_interval(sides: list[Axes], tomogram: TomogramData) -> None:
 
 
 def _draw_change(axes: Axes, tomogram: TomogramData) -> None:
-    """Draw a line's change of speed since its baseline on the axes, ringed where beyond noise."""
+    """Draw on the axes how the speed of a line's tomogram has changed since a baseline scan.
+
+    The change is in per cent, and a dashed line rings where it is beyond the noise.
+    """
     percent, colours, beyond_noise = change_map(tomogram)
     _draw_map(axes, tomogram, percent, colours, "Change (dashed: beyond the doubt)")
     if np.nanmax(beyond_noise) > 0:
@@ -196,7 +220,7 @@ def _draw_change(axes: Axes, tomogram: TomogramData) -> None:
 
 
 def _draw_curves(axes: Axes, tomogram: TomogramData) -> None:
-    """Draw each shot's picked and predicted times against distance along a line, on the axes.
+    """Plot a line's tomogram's picked and predicted times against distance, by shot, on the axes.
 
     A borehole's geophones share one x, so they are placed by their depth, past the line's end.
     """

@@ -43,9 +43,9 @@ def prepare() -> None:
 
 
 def pdf(page: Page) -> bytes:
-    """Typeset a page, and return the bytes of its PDF, with the fonts embedded.
+    """Typeset a report `Page`, and return the bytes of its PDF, with the fonts embedded.
 
-    Each subject begins a new sheet.
+    The part on each object begins a new sheet.
     """
     letters = "".join(set("".join(_all_strings(page))))
     prepare()
@@ -121,6 +121,8 @@ class _Document(FPDF):
 
         Args:
             size: of the font, in points.
+            colour: of the text, as "#rrggbb".
+            bold: whether the text is bold.
             after: the space to leave below, in points.
             background: the colour of a box behind the text, if it is to have one.
         """
@@ -153,7 +155,7 @@ class _Document(FPDF):
             self.write_paragraph(f"• {item}", 8, background=background)
 
     def write_subject(self, subject: Subject) -> None:
-        """Write one subject of a page: its name, table, cards, legend, strips and remarks."""
+        """Write a `Subject`, a report's part on one object: name, table, pictures and remarks."""
         self.ln(10)
         self.write_paragraph(subject.name, 13, bold=True, after=6)
         if subject.table:
@@ -170,7 +172,7 @@ class _Document(FPDF):
             self.write_remarks(remarks)
 
     def _write_cards(self, cards: Sequence[PictureCard], columns: int) -> None:
-        """Write one row of cards, in a grid of ``columns`` columns.
+        """Write one row of cards (pictures with their findings), in a grid of ``columns`` columns.
 
         A card has its findings beside its picture if there is one column, and otherwise below.
         """
@@ -208,14 +210,17 @@ class _Document(FPDF):
         self.set_y(max(ends) + 4)
 
     def _write_card_heading(self, card: PictureCard) -> None:
-        """Write a card's label, and its line of facts."""
+        """Write the label and the line of facts that stand above a `PictureCard`'s picture."""
         self.write_paragraph(card.label, 10.5, bold=True)
         self.write_paragraph(card.facts, 7.5, _GREY)
 
     def _write_findings(
         self, findings: Sequence[Finding], value_size: float, text_size: float
     ) -> None:
-        """Write each finding's name, value and detail under a rule, in the given font sizes."""
+        """Write a list of findings, each as its name, value and detail under a thin line.
+
+        The font has ``value_size`` points for the value, and ``text_size`` for the rest.
+        """
         for name, value, detail in findings:
             self._draw_rule(value_size / 4)
             self.write_paragraph(name, text_size, _GREY, bold=True)
@@ -223,7 +228,7 @@ class _Document(FPDF):
             self.write_paragraph(detail, text_size, after=5)
 
     def _write_key(self, key: Key) -> None:
-        """Write a legend: its colour scale on the left, and its symbols on the right."""
+        """Write the legend ``key``: its colour scale on the left, and its symbols on the right."""
 
         def colours() -> None:
             self.write_paragraph(key.caption, 7.5, bold=True)
@@ -264,7 +269,7 @@ class _Document(FPDF):
         self.set_y(self.y + width * picture.aspect)
 
     def _set_text_style(self, size: float, colour: str = _BLACK, bold: bool = False) -> None:
-        """Set the size in points, the colour and the weight of the text that follows."""
+        """Set the ``size`` in points, the ``colour`` and ``bold`` for the text that follows."""
         self.set_font(DEFAULT_FONT, "B" if bold else "", size)
         self.set_text_color(colour)
 

@@ -80,7 +80,11 @@ def write_scans(
 
 
 def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:
-    """Return a page with a subject for each tomogram, given each one's rendered figure."""
+    """Return the `Page` of some tomograms: the content of their report, with a part for each.
+
+    ``drawn`` has each one's rendered figure. The ``title`` is by default the scan's own name, or
+    the number of scans.
+    """
     abouts = [tomogram.scan.about for tomogram in tomograms]
     names = [short_label(", ".join(filter(None, [about.title, about.ring]))) for about in abouts]
     if len(tomograms) > 1:
@@ -119,7 +123,10 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
 
 
 def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
-    """Return a tomogram's part of a page, given its heading and its whole rendered figure."""
+    """Return a tomogram's part of a report page, as a `Subject`: its pictures, findings and notes.
+
+    ``name`` is its heading, and ``whole`` is its rendered figure, from which the pictures are cut.
+    """
     remarks = _remarks(tomogram)
     if tomogram.scan.layout == "line":
         strips = line.strips(tomogram, whole)
@@ -140,7 +147,7 @@ def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
 
 
 def _remarks(tomogram: TomogramData) -> list[Remarks]:
-    """Return a tomogram's list of warnings and its list of notes, leaving out an empty one."""
+    """Return a tomogram's warnings and its notes as up to two `Remarks`, each a headed list."""
     notes = [
         *wording.describe_object(tomogram),
         *wording.describe_instrument(tomogram),
@@ -156,7 +163,10 @@ def _remarks(tomogram: TomogramData) -> list[Remarks]:
 
 
 def _findings(tomogram: TomogramData) -> Iterator[Finding]:
-    """Yield a tomogram's three findings: median speed, slowest part or hidden void, misfit."""
+    """Yield a tomogram's three `Finding`s, each a name, a value and a detail as text.
+
+    They are the median speed; the slowest part, or the void that could hide; and the misfit.
+    """
 
     def median(name: str) -> str:
         speeds = tomogram.maps.get(name, tomogram.speed)
@@ -186,7 +196,7 @@ def _findings(tomogram: TomogramData) -> Iterator[Finding]:
 
 
 def _change_card(tomogram: TomogramData, slower: float, faster: float) -> PictureCard:
-    """Return the card that maps a tomogram's change of speed since its baseline.
+    """Return a `PictureCard`, with findings, of a tomogram's change of speed since a baseline.
 
     ``slower`` and ``faster`` are the shares of the area that have changed by more than the noise.
     """

@@ -25,7 +25,7 @@ _LOSS_COLOUR = "#1f5fa8"
 
 
 def flaw_table(log: Log) -> PageTable:
-    """Return the table of a crosshole log's flaws, with a row for each tube pair in each flaw."""
+    """Return a crosshole log's flaws as a `PageTable`, a row for each tube pair in each flaw."""
     rows = [
         [
             str(number),
@@ -73,7 +73,7 @@ def profile_pictures(log: Log) -> Iterator[Picture]:
 def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
     """Plot a tube pair's loss of speed against depth on the axes, and shade the flawed depths.
 
-    ``step`` is the distance in m between the log's depths.
+    ``profile`` is that pair's crosshole log, and ``step`` is the distance in m between its depths.
     """
     axes.plot(100 * profile.losses, profile.depths, color=_LOSS_COLOUR, linewidth=1)
     axes.axvline(100 * QUESTIONABLE_LOSS, color=_LOSS_COLOUR, linewidth=0.6, linestyle=":")

@@ -12,7 +12,7 @@ from ringtomo.plots import tomogram as drawing
 
 
 def slowest_voxel(tomogram: TomogramData) -> tuple[int, ...]:
-    """Return the index (i, j, k) of a volume's slowest voxel that lies well inside its outline.
+    """Return the index (i, j, k) of a 3-D tomogram's slowest voxel well inside its outline.
 
     Among equally slow voxels, the one nearest to the middle of the sensors is chosen.
     """
@@ -40,6 +40,7 @@ def draw_slices(
     Args:
         panels: one to three axes. The first gets the slice across z, and the others y and x.
         values: (nx, ny, nz) the map.
+        colours: its colour scale.
         hatched, ringed: (nx, ny, nz) positive where to hatch, and where to draw a dashed ring.
     """
     voxel = slowest_voxel(tomogram)

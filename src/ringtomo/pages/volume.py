@@ -95,18 +95,19 @@ def write_viewer(
 
 
 def _thinning_stride(speed: np.ndarray, max_voxels: int) -> int:
-    """Return the step along each axis that thins a volume to about ``max_voxels`` or fewer."""
+    """Return the step along each axis that thins a 3-D array of speed to ``max_voxels`` or so."""
     return int(np.cbrt(speed.size / max_voxels)) + 1
 
 
 def _slice_with_slider(
     speed: np.ndarray, nodes: np.ndarray, axis: int, start: int
 ) -> tuple[Plot, Plot]:
-    """Return the plotly surface of a volume's slice across an axis, and a slider that moves it.
+    """Return two plotly dicts: a volume's slice across an axis, and a slider that moves it.
 
     Args:
-        speed: (nx, ny, nz).
-        nodes: (nx, ny, nz, 3) in m.
+        speed: (nx, ny, nz) the volume, which is NaN outside the outline.
+        nodes: (nx, ny, nz, 3) its voxels' positions, in m.
+        axis: 0, 1 or 2, for x, y or z.
         start: the index along the axis of the slice that is shown first.
     """
     name = "xyz"[axis]
@@ -130,14 +131,24 @@ def _slice_with_slider(
 
 
 def _slice_surface(speed: np.ndarray, nodes: np.ndarray, axis: int, k: int) -> Plot:
-    """Return the plotly surface of slice ``k`` across an axis, with holes outside the outline."""
+    """Return one slice of a volume as the dict of a plotly surface, with holes outside the outline.
+
+    Args:
+        speed: (nx, ny, nz) the volume, which is NaN outside the outline.
+        nodes: (nx, ny, nz, 3) its voxels' positions, in m.
+        axis: the one that is cut across: 0, 1 or 2.
+        k: the slice's index along it.
+    """
     values, places = speed.take(k, axis), nodes.take(k, axis)
     places[np.isnan(values), 2] = np.nan
     return _encode_points(places) | {"surfacecolor": _encode_array(fill_nan_with_nearest(values))}
 
 
 def _slow_isosurface(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot:
-    """Return the plotly isosurface that encloses the voxels whose speed is under ``limit``."""
+    """Return the dict of a plotly isosurface about the voxels whose speed is under ``limit``.
+
+    ``speed`` (nx, ny, nz) is the volume, and ``nodes`` (nx, ny, nz, 3) its voxels' positions in m.
+    """
     thin = (np.s_[:: _thinning_stride(speed, _MAX_ISOSURFACE_VOXELS)],) * 3
     return _encode_points(nodes[thin].reshape(-1, 3)) | {
         "type": "isosurface",
@@ -153,7 +164,7 @@ def _slow_isosurface(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot
 
 
 def _scene(tomogram: TomogramData) -> Plot:
-    """Return the plotly scene for a 3-D tomogram: its axes' titles, ranges and aspect ratio."""
+    """Return a 3-D tomogram's plotly scene: a dict of its axes' titles, ranges and proportions."""
     spans = np.ptp(tomogram.scan.outline, axis=0)
     shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
     axes = zip("xyz", tomogram.axes, strict=True)
@@ -168,12 +179,12 @@ def _scene(tomogram: TomogramData) -> Plot:
 
 
 def _encode_points(points: np.ndarray) -> Plot:
-    """Return points (..., 3) as the binary "x", "y" and "z" arrays of a plotly trace."""
+    """Return points (..., 3) as a dict of the base64 "x", "y" and "z" arrays of a plotly trace."""
     return dict(zip("xyz", map(_encode_array, np.moveaxis(points, -1, 0)), strict=True))
 
 
 def _encode_array(values: np.ndarray) -> Plot:
-    """Return a float array in the base64 form that plotly.js reads.
+    """Return a float array as the dict that plotly.js reads: its dtype, shape and base64 data.
 
     The precision is kept, since coordinates on a map need doubles.
     """

@@ -84,7 +84,11 @@ def _describe_anisotropy(tomogram: TomogramData) -> Iterator[str]:
 
 
 def describe_depth(tomogram: TomogramData) -> tuple[str, str]:
-    """Return the range of depths to a line's contour as text, and a sentence on its interval."""
+    """Return two texts on how deep a refraction line's tomogram reaches its ``contour`` speed.
+
+    The first is the range of depths, such as "3.1 m to 5.4 m". The second is a sentence or two on
+    their 90% interval.
+    """
     assert tomogram.contour is not None
     depths = tomogram.depth_to(tomogram.contour)
     is_reached = np.isfinite(depths.depth)
@@ -129,7 +133,10 @@ def describe_instrument(tomogram: TomogramData, names: Sequence[str] = ()) -> It
 
 
 def format_flaw_depths(flaw: dict[str, Any]) -> str:
-    """Return the depths of a flaw in a crosshole log as text, such as "4.2 to 4.8 m"."""
+    """Return the depths of a flaw in a crosshole log as text, such as "4.2 to 4.8 m".
+
+    ``flaw`` is a dict with its "top" and "bottom" in m.
+    """
     return _format_range(f"{flaw['top']:g}", f"{flaw['bottom']:g}") + " m"
 
 
@@ -139,7 +146,10 @@ def _format_range(first: str, last: str) -> str:
 
 
 def _describe_losses(flaw: dict[str, Any]) -> str:
-    """Return a log flaw's worst loss as text, such as "up to 45% slower, between tubes 1 and 4"."""
+    """Return a flaw's worst loss of speed as text: "up to 45% slower, between tubes 1 and 4", say.
+
+    ``flaw`` is a dict from a crosshole log, whose "pairs" each have their "tubes" and their "loss".
+    """
     worst = max(flaw["pairs"], key=lambda pair: pair["loss"] or 1)  # no signal is a total loss
     loss = "no signal" if worst["loss"] is None else f"up to {worst['loss']:.0%} slower"
     text = f"{loss}, between tubes {' and '.join(worst['tubes'])}"
@@ -188,7 +198,10 @@ def format_length(metres: float) -> str:
 
 
 def format_position(tomogram: TomogramData, *point: float) -> str:
-    """Return coordinates in m as text, such as "(0.12, 0.40) m", rounded to suit the object."""
+    """Return a point as text, such as "(0.12, 0.40) m", rounded to suit a tomogram's size.
+
+    The point's coordinates, in m, follow the tomogram as separate arguments.
+    """
     object_size = np.ptp(tomogram.scan.outline, axis=0).max()
     digits = max(2 - int(np.log10(object_size) // 1), 0)
     return f"({', '.join(f'{value:z.{digits}f}' for value in point)}) m"

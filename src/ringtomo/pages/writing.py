@@ -15,14 +15,18 @@ Typesetter = Callable[[Page], bytes]
 
 
 def typeset(page: Page) -> bytes:
-    """Return the content of a page's PDF."""
+    """Typeset a report page, and return the bytes of its PDF."""
     from ringtomo.pages.pdf import pdf  # fpdf2 loads slowly
 
     return pdf(page)
 
 
 def write(page: Page, folder: Path, typesetter: Typesetter = typeset) -> Path:
-    """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML."""
+    """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML.
+
+    The files are ``report.html`` and ``report.pdf``. ``typesetter`` is the function that turns the
+    page into the bytes of a PDF.
+    """
     html_path, pdf_path = (folder / name for name in PAGE_FILES)
     with ThreadPoolExecutor(1) as pool:  # both spend much of their time compressing pictures
         text = pool.submit(html, page)

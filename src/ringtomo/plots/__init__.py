@@ -9,6 +9,9 @@ from ringtomo.files import atomic
 
 
 def save(figure: Figure, path: Path, dpi: int = 130, **options: Any) -> None:
-    """Write a figure atomically, in the format that the path's suffix names."""
+    """Write a matplotlib figure to a path atomically, in the format that its suffix names.
+
+    ``dpi`` is the number of pixels to an inch, and any ``options`` go to ``savefig``.
+    """
     with atomic(path) as partial:
         figure.savefig(partial, format=path.suffix[1:], dpi=dpi, **options)

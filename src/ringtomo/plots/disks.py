@@ -68,13 +68,16 @@ def ring_comparison(
 
 
 def _centred_scale(values: np.ndarray) -> Normalize:
-    """Return a colour scale that spans all the given values and has zero in its middle."""
+    """Return a matplotlib ``Normalize`` that spans an array's values, with zero in its middle."""
     limit = float(np.abs(values).max()) or 1.0
     return Normalize(-limit, limit)
 
 
 def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
-    """Draw a polar field (N, N_ρ) as a disk, x to the right and y up, and return the image."""
+    """Draw a polar field (angles, radii) on the axes as a disk, and return matplotlib's image.
+
+    ``scale`` maps its values to colours. x runs to the right, and y up.
+    """
     image = axes.imshow(
         to_cartesian(field, 256).T, _COLOURS, scale, origin="lower", extent=(-1, 1, -1, 1)
     )
@@ -85,7 +88,11 @@ def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
 
 
 def draw_anomalies(axes: Axes, anomaly: np.ndarray, scale: Normalize) -> AxesImage:
-    """Draw anomalies (N, N), the source to the right and the offset up, and return the image."""
+    """Draw a ring's traveltime anomalies (N, N) on the axes, and return matplotlib's image.
+
+    ``anomaly[s, h]`` is from sensor s to sensor s + h, and is drawn with s to the right and h up.
+    ``scale`` maps its values to colours.
+    """
     axes.set(xticks=[], yticks=[])
     axes.set_xlabel("source s", fontsize="small", labelpad=1)
     axes.set_ylabel("offset h", fontsize="small", labelpad=1)

@@ -60,9 +60,9 @@ def draw_section(
 def draw_stations(
     axes: Axes, sensors: np.ndarray, is_shot: np.ndarray, is_geophone: np.ndarray, dead: np.ndarray
 ) -> None:
-    """Mark a line's sensors (k, 2) on the axes, by the three masks (k,) of their kinds.
+    """Mark a refraction line's sensors (k, 2) on the axes, by their kind.
 
-    Geophones are dots, shots are stars, and dead sensors are crosses.
+    The masks (k,) ``is_shot``, ``is_geophone`` and ``dead`` give stars, dots and crosses.
     """
     size = float(np.clip(500 / len(sensors), 1.5, 12))
     style: dict[str, Any] = {
@@ -78,7 +78,13 @@ def draw_stations(
 
 
 def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarray) -> None:
-    """Draw a horizon at heights (n,) along x (n,), and its interval's ends (2, n) dashed."""
+    """Draw on the axes the line at which the ground reaches some speed, with its interval dashed.
+
+    Args:
+        x: (n,) distances along the refraction line, in m.
+        heights: (n,) the line's height at each, in m.
+        ends: (2, n) the heights of the two ends of its 90% interval.
+    """
     axes.plot(x, heights, color=WARNING_COLOUR, linewidth=1.5)
     axes.plot(x, ends.T, color=WARNING_COLOUR, linewidth=0.8, linestyle="--")
 
@@ -86,7 +92,7 @@ def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarra
 def draw_curves(
     axes: Axes, x: np.ndarray, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray
 ) -> None:
-    """Draw traveltime curves: each shot's picks as dots, and its predicted times as a line.
+    """Draw traveltime curves on the axes: each shot's picks as dots, and its predictions as a line.
 
     Args:
         x: (k,) each sensor's position along the horizontal axis.
@@ -119,7 +125,10 @@ def draw_curves(
 
 
 def draw_reciprocals(axes: Axes, offsets: np.ndarray, gaps: np.ndarray) -> None:
-    """Plot the differences (n,) between reciprocal times against their offsets (n,) in m."""
+    """Plot on the axes how much the two directions' times differ, for n pairs of shots.
+
+    The differences are ``gaps`` (n,), and they are drawn against the pairs' ``offsets`` (n,) in m.
+    """
     axes.axhline(0, color="grey", linewidth=0.6)
     axes.scatter(offsets, gaps, float(np.clip(1500 / len(gaps), 2, 14)), "#31688e", linewidths=0)
     reach = 1.15 * abs(gaps).max() + 1e-9

@@ -57,7 +57,10 @@ def map_comparison(
 def _draw_panel(
     axes: Axes, values: np.ndarray, title: str, colours: str, low: float, high: float | None
 ) -> AxesImage:
-    """Draw a map (nx, ny) on bare axes, coloured from ``low`` to ``high``; return the image."""
+    """Draw a map of ``values`` (nx, ny) on bare axes under a title, and return matplotlib's image.
+
+    ``colours`` names the colour map, which runs from ``low`` to ``high`` (None for the maximum).
+    """
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.set_title(title, fontsize="medium", parse_math=False)
     return axes.imshow(values.T, colours, origin="lower", vmin=low, vmax=high)
@@ -65,6 +68,8 @@ def _draw_panel(
 
 def anomaly_comparison(medium: np.ndarray, solver: np.ndarray, net: np.ndarray) -> Figure:
     """Return a figure that plots a net's traveltime anomalies against the solver's.
+
+    An anomaly is the log of a time over that of a straight ray through the map's mean slowness.
 
     Args:
         medium: B maps of speed in m/s, each of which starts a row. A volume shows its middle level.

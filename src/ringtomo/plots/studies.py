@@ -15,7 +15,8 @@ def score_curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Fi
 
     Args:
         setting: the name on the horizontal axis.
-        panels: the curves' points, by score and then by method. Each score gets a panel.
+        panels: the curves' points, by score and then by method. Each score gets a panel. A point is
+            the setting's value, the mean score, and the half-width of the band about it.
     """
     figure = Figure((4.4 * len(panels) + 2, 3.4), layout="constrained")
     all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
@@ -33,16 +34,20 @@ def score_curves(setting: str, panels: Mapping[str, Mapping[str, Points]]) -> Fi
 
 
 def coverages(scores: Mapping[str, float]) -> dict[int, float]:
-    """Return the coverage of each interval among a set's scores, by its level in per cent."""
+    """Return the share of the truth that each interval holds, in a dict by its level in per cent.
+
+    ``scores`` are a method's, by name: "coverage" is that of the 90% interval, and "coverage_at_50"
+    that of the 50% one.
+    """
     names = {level: f"coverage_at_{level}" for level in range(100)} | {90: "coverage"}
     return {level: scores[name] for level, name in names.items() if name in scores}
 
 
 def calibration_plot(held: Mapping[str, Mapping[int, float]]) -> Figure:
-    """Return a calibration plot: each method's coverage against its intervals' nominal level.
+    """Return a figure of the share of the truth that methods' intervals hold, against their level.
 
-    ``held`` has each method's `coverages`, by its name. A calibrated method follows the diagonal,
-    and an overconfident one lies below it.
+    ``held`` has those shares by the method's name, and then by the level in per cent. A calibrated
+    method follows the diagonal, and an overconfident one lies below it.
     """
     figure = Figure((5.6, 3.6), layout="constrained")
     axes = figure.subplots()

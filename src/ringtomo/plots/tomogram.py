@@ -83,7 +83,7 @@ def captioned_figure(
 
 
 def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> ScalarMappable:
-    """Return the colour scale for a map of speed.
+    """Return the colour scale for a map of speed, as a matplotlib ``ScalarMappable``.
 
     It runs between ``limits``, in the map's unit, or else over all but the map's extreme values.
     """
@@ -94,7 +94,7 @@ def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> Sc
 
 
 def interval_scale(low: np.ndarray, high: np.ndarray) -> ScalarMappable:
-    """Return one colour scale for the maps of an interval's low and high ends.
+    """Return one ``ScalarMappable`` colour scale for two maps: a speed's low and high bounds.
 
     The ends reach past the range of the map of speed, so they get other colours than it has.
     """
@@ -135,9 +135,12 @@ def draw_marks(
     ringed: np.ndarray,
     colour: str = "white",
 ) -> None:
-    """Hatch where one map (nx, ny) is positive, and ring in dashes where another is.
+    """Mark regions of a map on the axes, by hatching and by dashed rings.
 
-    ``x`` (nx,) and ``y`` (ny,) are the maps' coordinates, and ``colour`` is that of the dashes.
+    Args:
+        x, y: (nx,) and (ny,) the map's coordinates.
+        hatched, ringed: (nx, ny) positive where to hatch, and where to draw a dashed ring.
+        colour: that of the dashes.
     """
     hatched, ringed = (np.nan_to_num(field.T, nan=-1) for field in (hatched, ringed))
     if hatched.max() > 0:
@@ -208,7 +211,7 @@ def draw_sensors(
 def draw_fit(
     axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray, unit: str
 ) -> None:
-    """Plot observed times (k, k) against predicted ones, in the unit that ``unit`` names.
+    """Plot observed times (k, k) against predicted ones on the axes, labelled with their ``unit``.
 
     Picks that are ``rejected`` (k, k) are crosses. One that lies past an edge is drawn at the edge.
     """
@@ -245,7 +248,7 @@ def _literal_text_options(text: str) -> dict[str, Any]:
 
 
 def _label_positions(sensors: np.ndarray, outline: np.ndarray, distance: float) -> np.ndarray:
-    """Return where to write each sensor's name (k, 2), given sensors (k, 2) and an outline.
+    """Return where (k, 2) to write the names of sensors (k, 2) on an outline (m, 2).
 
     Of the points at ``distance`` from a sensor, it is the one that lies farthest outside.
     """

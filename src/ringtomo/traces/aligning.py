@@ -86,11 +86,17 @@ def align_with_neighbours(
 def align_with_common_pulse(
     smooth: np.ndarray, noise: Floats, period: float, onsets: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
-    """Return onsets and errors (n,), corrected by the whole pulse where a trace's start is hidden.
+    """Return onsets (n,) and errors (n,), corrected by the whole pulse where its start is hidden.
 
-    The pulse is that of the clearest of the denoised traces (n, t), whose noise is (n,). A tone
-    burst builds up over several swings, so a weak one seems to begin a swing or two late. Coarse
-    sampling hides every start between two samples, but keeps the phase of the whole pulse.
+    The pulse is that of the clearest traces. A tone burst builds up over several swings, so a weak
+    one seems to begin a swing or two late. Coarse sampling hides every start between two samples,
+    but keeps the phase of the whole pulse.
+
+    Args:
+        smooth: (n, t) the denoised traces.
+        noise: (n,) the standard deviation of each one's noise.
+        period: the pulse's, in samples.
+        onsets, errors: (n,) the picks so far and their standard errors, in samples.
     """
     step = period / _PERIOD
     pulses = _remove_level(resample(smooth, onsets, step * _WHOLE_PULSE), _PERIOD // 2 - 2)
@@ -177,10 +183,19 @@ def _match_first_cycles(
     whole_correlations: Floats,
     period: float,
 ) -> tuple[Floats, Floats]:
-    """Return the onsets (n,) at which traces (n, t) best match templates (n, w), and errors (n,).
+    """Return the onsets (n,) at which traces best match their pulses in water, and errors (n,).
 
-    The templates are the first cycles in water. The search is about the given onsets (n,), and
-    their errors (n,) and the whole pulses' correlations (n, lags) choose among the swings.
+    Onsets, errors and the period are in samples.
+
+    Args:
+        smooth: (n, t) the denoised traces.
+        noise: (n,) the standard deviation of each one's noise.
+        onsets, errors: (n,) the traces' own picks, about which to search, and their errors.
+        templates: (n, w) each trace's first cycle in water, at 24 points to a period.
+        template_noise: (n,) the standard deviation of the templates' noise.
+        whole_correlations: (n, lags) of the whole pulse with that in water, at each lag searched.
+            They help to choose among the swings.
+        period: the pulse's.
     """
     step, length = period / _PERIOD, len(_FIRST_CYCLE)
     taper = np.sin(np.linspace(0, np.pi, length + 2)[1:-1]).astype(np.float32) ** 0.5
@@ -234,10 +249,17 @@ def _lags_from_stacks(
     deviations: Floats,
     step: float,
 ) -> tuple[Floats, Floats]:
-    """Return the lags (n,) at which traces (n, t) best match stacks (n, w), and their spreads (n,).
+    """Return the lags (n,) at which traces best match their neighbours, and the lags' errors (n,).
 
-    The lags are in points from the ``predicted`` onsets (n,), whose ``deviations`` (n,) in samples
-    set how far they are likely to be.
+    Both are in points, of which a period has 24, and the lags count from the predicted onsets.
+
+    Args:
+        smooth: (n, t) the denoised traces.
+        noise: (n,) the standard deviation of each one's noise.
+        stacks: (n, w) the weighted sum of each trace's neighbours' first swings.
+        predicted: (n,) the expected onsets, in samples.
+        deviations: (n,) how far off those are likely to be, in samples.
+        step: the number of samples from one point to the next.
     """
     searched = _search_windows(smooth, predicted, step, _FIRST_SWING)
     scores = _log_prior(np.hypot(deviations / step, _PERIOD / 16))
@@ -253,7 +275,14 @@ def _lags_from_stacks(
 
 
 def _search_windows(traces: np.ndarray, centres: Floats, step: float, span: Indices) -> np.ndarray:
-    """Return windows of traces (n, t) about centres (n,), wide enough for a span at every lag."""
+    """Return windows (n, w) of traces, wide enough to slide a template two periods each way.
+
+    Args:
+        traces: (n, t).
+        centres: (n,) the expected onsets, in samples.
+        step: the number of samples from one point of a window to the next.
+        span: the template's points, counted from its onset.
+    """
     points = np.arange(_LAGS[0] + span[0], _LAGS[-1] + span[-1] + 1)
     return resample(traces, centres, step * points)
 
@@ -281,21 +310,30 @@ def _correlate(
 
 
 def _log_prior(scales: Floats) -> Floats:
-    """Return the log density (n, lags) of each lag, under Student's t with scales (n,) in points.
+    """Return the log prior (n, 97) of each lag that is searched, given n traces' scales (n,).
 
-    With three degrees of freedom, its tails let a clear arrival overrule a wrong prediction.
+    Lags and scales are in 24ths of a period, and the lags run from -48 to 48. The prior is
+    Student's t with three degrees of freedom, whose tails let a clear arrival overrule a wrong
+    prediction.
     """
     return -2 * np.log1p((_LAGS / scales[:, None]) ** 2 / 3)
 
 
 def _log_odds(correlations: Floats, length: int) -> Floats:
-    """Convert correlations over ``length`` points to the log odds of a match against noise."""
+    """Convert correlations to the log odds, in the same shape, of a match against noise.
+
+    ``length`` is the number of points that were correlated, at 24 to a period.
+    """
     n_independent = _DEGREES_OF_FREEDOM * length / _PERIOD
     return -n_independent / 2 * np.log(1.002 - correlations.clip(0, 1) ** 2)
 
 
 def _log_odds_of_either_polarity(correlations: Floats, length: int) -> Floats:
-    """Convert correlations over ``length`` points to log odds, allowing for reversed polarity."""
+    """Convert correlations to log odds of a match, in the same shape, allowing for reversed wires.
+
+    ``length`` is the number of points that were correlated, at 24 to a period. A negative
+    correlation counts as a positive one does, less a penalty.
+    """
     odds = _log_odds(abs(correlations), length)
     no_match = _log_odds(np.zeros(1), length)
     return np.where(correlations < 0, np.maximum(odds - _REVERSAL_PENALTY, no_match), odds)
@@ -304,7 +342,8 @@ def _log_odds_of_either_polarity(correlations: Floats, length: int) -> Floats:
 def _best_lags(scores: Floats) -> tuple[Floats, Floats]:
     """Return the fractional lags (n,) at which scores (n, lags) peak, and their spreads (n,).
 
-    A spread is a standard deviation in points, if the scores are log odds.
+    Both are in 24ths of a period, and the columns are the lags from -48 to 48. A spread is a
+    standard deviation, if the scores are log odds.
     """
     rows = np.arange(len(scores))
     best = scores[:, 1:-1].argmax(axis=1) + 1

@@ -42,7 +42,7 @@ def check_trigger(traces: Traces) -> None:
 
 
 def waves_before_trigger(traces: Traces) -> Flags:
-    """Return a mask of the first block's traces that have a strong wave before their trigger.
+    """Return a mask (n,) of a survey's first n traces: which have a strong wave before the trigger.
 
     The mask is empty or all false if only a few traces have one, or if it looks like crosstalk.
     """
@@ -64,9 +64,14 @@ def waves_before_trigger(traces: Traces) -> Flags:
 
 
 def check_interval(traces: Traces, times: Floats) -> None:
-    """Raise InputError if picks (n,) in s are so slow that a header's µs may be another unit.
+    """Raise InputError if a survey's picks are so slow that its sampling interval seems misread.
 
-    That is so if they are slower than sound in air. An interval that the user gave is believed.
+    That is so if they are slower than sound in air, and the interval comes from a header whose µs
+    may be another unit. An interval that the user gave is believed.
+
+    Args:
+        traces: the survey's waveforms.
+        times: (n,) their picks in s after the trigger, with NaN for none.
     """
     if not traces.is_dt_doubtful:
         return
@@ -110,7 +115,11 @@ class Intercept(NamedTuple):
 
     @classmethod
     def through_object(cls, distances: Floats, times: Floats) -> Self:
-        """Fit the intercept of picks (n,) in s that cross an object, over distances (n,) in m."""
+        """Return the `Intercept`, or time at zero offset, of picks that cross an object.
+
+        It comes from a straight line through the ``times`` (n,) in s against the ``distances`` (n,)
+        in m, and holds an estimate and a lower bound on its size, in s.
+        """
         line = speed.TimeDistanceLine.fit_by_medians(distances, times)
         if not line.signal_to_noise > 3:
             return cls(np.nan, 0.0)
@@ -120,9 +129,11 @@ class Intercept(NamedTuple):
 
     @classmethod
     def of_line_shot(cls, offsets: Floats, times: Floats) -> Self:
-        """Extrapolate the intercept of one refraction shot's picks (n,) in s at offsets (n,) in m.
+        """Return the `Intercept`, or time at zero offset, of one shot on a refraction line.
 
-        Only the five nearest are used, since no refraction has bent their curve.
+        It holds an estimate and a lower bound in s, extrapolated from the picked ``times`` (n,) in
+        s at ``offsets`` (n,) in m. Only the five nearest are used, since no refraction has bent
+        their curve.
         """
         nearest = np.argsort(offsets)[:5]
         offsets, times = offsets[nearest], times[nearest]
@@ -136,7 +147,13 @@ class Intercept(NamedTuple):
 
 
 def survey_intercept(traces: Traces, times: Floats, is_line: bool) -> Intercept:
-    """Return the time at zero offset of a whole survey's picks (n,), in s with NaN for none."""
+    """Return a survey's `Intercept`: its picks' time at zero offset and a lower bound, in s.
+
+    Args:
+        traces: the survey's waveforms, for their positions.
+        times: (n,) their picks in s, with NaN for none.
+        is_line: whether it is a refraction line, whose shots' intercepts give a median.
+    """
     is_picked = np.isfinite(times)
     if is_picked.sum() < 3:
         return Intercept(np.nan, 0.0)
@@ -150,10 +167,17 @@ def survey_intercept(traces: Traces, times: Floats, is_line: bool) -> Intercept:
 def check_time_zero(
     traces: Traces, intercept: Intercept, period: float, is_line: bool
 ) -> list[str]:
-    """Raise InputError if the picks' intercept rules out time zero; return a note if in doubt.
+    """Raise InputError if the picks rule out the stated time zero, or else return a list of notes.
 
-    The picks of an object may be late by a delay of the instrument, which the inversion finds, so
-    they get only the note. ``period`` is the pulse's, in s.
+    The list has one sentence if time zero is in doubt, and is otherwise empty. The picks of an
+    object may be late by a delay of the instrument, which the inversion finds, so they get only the
+    note.
+
+    Args:
+        traces: the survey's waveforms, with their stated start times.
+        intercept: the picks' time at zero offset.
+        period: the pulse's, in s.
+        is_line: whether the survey is a refraction line.
     """
     start = float(np.median(traces.starts[traces.has_offset]))
     finding = (
@@ -183,8 +207,10 @@ def trigger_errors(traces: Traces, times: Floats, period: float, is_line: bool) 
     line, one that has no reciprocal times may still be plainly late at the geophones beside it.
 
     Args:
+        traces: the survey's waveforms, for their positions.
         times: (n,) the picks in s, with NaN for none.
         period: the pulse's, in s.
+        is_line: whether the survey is a refraction line.
     """
     _, shots = _distinct_places(traces.places[:, 0])
     errors = np.zeros(shots.max() + 1)
@@ -210,7 +236,10 @@ def trigger_errors(traces: Traces, times: Floats, period: float, is_line: bool) 
 
 
 def trigger_error_notes(traces: Traces, errors: Floats) -> list[str]:
-    """Return a note that lists the shots with trigger errors (n,) in s, or none if all are 0."""
+    """Return a list with one sentence that names a survey's mistimed shots, or an empty list.
+
+    ``errors`` (n,) is how late in s a wrong trigger made each of the ``traces``, or 0.
+    """
     is_moved = errors != 0
     if not is_moved.any():
         return []
@@ -228,7 +257,11 @@ def _distinct_places(places: Floats) -> tuple[Floats, Indices]:
 
 
 def _shot_intercepts(traces: Traces, times: Floats) -> dict[int, Intercept]:
-    """Return the intercept of each shot of a line that has picks (n,) in s, by the shot's index."""
+    """Return each shot's `Intercept` (its time at zero offset, in s), in a dict by shot index.
+
+    ``traces`` are a refraction line's, and ``times`` (n,) are their picks in s, or NaN. A shot with
+    no picks is left out.
+    """
     _, shots = _distinct_places(traces.places[:, 0])
     picked = np.flatnonzero(np.isfinite(times))
     by_shot = picked[np.argsort(shots[picked], kind="stable")]
@@ -240,10 +273,15 @@ def _shot_intercepts(traces: Traces, times: Floats) -> dict[int, Intercept]:
 
 
 def _reciprocal_differences(traces: Traces, times: Floats, is_line: bool) -> Floats:
-    """Return a table (s, s) of the time from each shot to another's place, less the time back.
+    """Return a table (s, s) of the time in s from each shot to another's place, less the time back.
 
-    It is made from picks (n,) in s, and is NaN where either time is lacking. On a line, the time
-    to a shot between two geophones is interpolated. A survey that is too large gives (s, 0).
+    It is NaN where either time is lacking. A survey that is too large gives (s, 0).
+
+    Args:
+        traces: the survey's waveforms, for their positions.
+        times: (n,) their picks in s, with NaN for none.
+        is_line: whether it is a refraction line, where the time to a shot between two geophones is
+            interpolated.
     """
     sources, source_indices = _distinct_places(traces.places[:, 0])
     receivers, receiver_indices = _distinct_places(traces.places[:, 1])

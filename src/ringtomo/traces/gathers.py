@@ -21,16 +21,25 @@ _MIN_LOG_PANEL_TRACES = 128  # in a borehole log, where both ends move with ever
 
 
 def sheet_names(traces: Traces) -> list[str]:
-    """Return the paths, within an output folder, of the sheets that `draw_gathers` writes."""
+    """Return the relative paths, such as "gathers/001.png", of the pictures of a survey's traces.
+
+    They are the files that `draw_gathers` writes into an output folder.
+    """
     boundaries, _ = _panel_boundaries(traces)
     n_sheets = math.ceil((len(boundaries) - 1) / _PANELS_PER_SHEET)
     return [f"gathers/{number:03}.png" for number in range(1, n_sheets + 1)]
 
 
 def draw_gathers(picks: "Picks", folder: Path, progress: bool, mapper: Callable = map) -> None:
-    """Write a survey's gathers with their picks into a folder, as PNG sheets of twelve panels.
+    """Write pictures of a survey's traces with their picks, as PNG sheets of twelve panels.
 
-    ``mapper`` stands in for ``map`` over the sheets, and may share them among processes.
+    A panel is a gather: the traces that share a source, or a receiver.
+
+    Args:
+        picks: the survey's picks, which hold its traces.
+        folder: the output folder. The sheets are ``gathers/001.png`` onwards in it.
+        progress: whether to show a progress bar.
+        mapper: stands in for ``map`` over the sheets, and may share them among processes.
     """
     from ringtomo.traces import sheets  # slow to import, and picking alone does not need it
 
@@ -67,7 +76,10 @@ def _panel_boundaries(traces: Traces) -> tuple[list[int], int]:
 
 
 def _read_gathers(traces: Traces, boundaries: list[int]) -> Iterator[tuple[slice, np.ndarray]]:
-    """Yield the rows and the samples (n, t) of the traces between each two boundaries."""
+    """Yield a slice of rows and their samples (n, t), for each run of a survey's ``traces``.
+
+    ``boundaries`` lists the index of each run's first trace, and then the number of traces.
+    """
     blocks = traces.blocks()
     pending = np.empty((0, traces.n_samples), np.float32)
     for start, stop in pairwise(boundaries):

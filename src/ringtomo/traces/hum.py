@@ -43,9 +43,10 @@ def dominant_period(samples: np.ndarray) -> float:
 
 
 def fit_baselines(samples: np.ndarray, period: float) -> np.ndarray:
-    """Return the slow drift (n, t) of traces (n, t), fitted where they are quiet.
+    """Return the slow drift (n, t) of traces (n, t), given their pulse's period in samples.
 
-    It is Whittaker's smoother through the means of half periods, and so carries on under the waves.
+    It is Whittaker's smoother through the means of half periods, fitted where the traces are quiet,
+    and so carries on under the waves.
     """
     n_traces, length = samples.shape
     piece_length = max(round(period / 2), 2)
@@ -71,7 +72,10 @@ def fit_baselines(samples: np.ndarray, period: float) -> np.ndarray:
 
 
 def has_drift(samples: np.ndarray, period: float) -> bool:
-    """Say whether over a quarter of traces (n, t) have a baseline that wanders beyond the noise."""
+    """Say whether over a quarter of traces (n, t) have a baseline that wanders beyond the noise.
+
+    ``period`` is the pulse's, in samples. A baseline follows only what is much slower.
+    """
     samples = _subsample(samples, 32)
     baselines = fit_baselines(samples, period)
     low, high = np.quantile(baselines, [0.1, 0.9], axis=1)
@@ -81,10 +85,11 @@ def has_drift(samples: np.ndarray, period: float) -> bool:
 
 
 def find_tones(samples: np.ndarray, period: float) -> tuple[float, ...]:
-    """Return the frequencies, in cycles a sample, of the steady hum in traces (n, t).
+    """Return the frequencies, in cycles a sample, of up to three tones of hum in traces (n, t).
 
-    A tone counts if it is most of the noise in a tenth of the traces. The mains make such hum. Its
-    period may be the pulse's own, so that no filter can take it out.
+    ``period`` is the pulse's, in samples. A tone counts if it is most of the noise in a tenth of
+    the traces. The mains make such hum. Its period may be the pulse's own, so that no filter can
+    take it out.
     """
     samples = _subsample(samples, 32)
     length = samples.shape[1]
@@ -109,7 +114,10 @@ def find_tones(samples: np.ndarray, period: float) -> tuple[float, ...]:
 
 
 def remove_tones(samples: np.ndarray, period: float, frequencies: Sequence[float]) -> np.ndarray:
-    """Return traces (n, t) less sinusoids of some frequencies, fitted where a trace is quiet."""
+    """Return traces (n, t) less sinusoids of some frequencies, fitted where a trace is quiet.
+
+    ``period`` is the pulse's, in samples, and the ``frequencies`` are in cycles a sample.
+    """
     if not frequencies:
         return samples
     phases = 2 * np.pi * np.outer(range(samples.shape[1]), frequencies)
@@ -132,7 +140,10 @@ def _subsample(samples: np.ndarray, most: int) -> np.ndarray:
 
 
 def _quiet_weights(samples: np.ndarray, period: float, step: int) -> np.ndarray:
-    """Return weights (n, t / step): one where traces (n, t) are noise, and tiny under waves."""
+    """Return weights (n, t / step): one where traces (n, t) are noise, and tiny under waves.
+
+    ``period`` is the pulse's, in samples. There is a weight for every ``step`` samples.
+    """
     high_passed = (samples - _gaussian_smooth(samples, period / 4)).astype(float)
     power = ndimage.uniform_filter1d(high_passed**2, max(round(period / 2), 2))
     power = power[:, step // 2 :: step].clip(0)
@@ -143,7 +154,7 @@ def _quiet_weights(samples: np.ndarray, period: float, step: int) -> np.ndarray:
 
 
 def _gaussian_smooth(samples: np.ndarray, width: float) -> np.ndarray:
-    """Return traces (n, t) under a Gaussian of a width in samples, keeping slopes at their ends."""
+    """Return traces (n, t) smoothed by a Gaussian of a width in samples, keeping end slopes."""
     margin = min(int(4 * width) + 1, samples.shape[1] - 1)
     padded = np.pad(samples, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
     return ndimage.gaussian_filter1d(padded, width)[:, margin:-margin]

@@ -27,7 +27,7 @@ _MAX_RAY_SINE = 0.4  # of the angle between a line and its typical ray
 
 
 def has_inline_gathers(traces: Traces) -> bool:
-    """Say whether each shot has several receivers on one line, along which its waves travel too.
+    """Say whether a survey's traces are shots into a line of receivers, with rays along the line.
 
     This chooses the picker, and so goes by the positions alone. Whether the survey is imaged as a
     line is settled later, with the picks.
@@ -71,7 +71,11 @@ class _Shot(NamedTuple):
 
 
 def pick_shots(traces: Traces, progress: bool) -> Arrivals:
-    """Return the first arrivals of a refraction line's traces, picked a shot gather at a time."""
+    """Pick a refraction line's traces with the net, a shot at a time, and return their `Arrivals`.
+
+    Those hold each trace's onset and error in samples, and any reason for its rejection.
+    ``progress`` shows a progress bar.
+    """
     times, errors = np.zeros(len(traces)), np.zeros(len(traces))
     rejections = np.full(len(traces), Rejection.DEAD, np.int8)
     periods = []
@@ -100,9 +104,10 @@ def pick_shots(traces: Traces, progress: bool) -> Arrivals:
 
 
 def _shot_gathers(traces: Traces, progress: bool) -> Iterator[tuple[Indices, np.ndarray]]:
-    """Yield each shot's trace indices (n,) in their order along the line, and its samples (n, t).
+    """Yield, for each shot of a survey's ``traces``, their indices (n,) and their samples (n, t).
 
-    A shot that was fired again from the same place makes a gather of its own.
+    They are in their order along the line. A shot that was fired again from the same place is
+    yielded again. ``progress`` shows a progress bar.
     """
     places = traces.places
     along = places[:, 1] @ principal_axes(places.reshape(-1, places.shape[2]))[0]
@@ -128,6 +133,7 @@ def _rough_picks(shot: _Shot, trigger: int, period: float) -> tuple[Floats, floa
     """Return a shot's first rough picks (n,), and the period of its first arrivals, both in s.
 
     Args:
+        shot: the n traces of one shot, with their start times and offsets.
         trigger: the first sample after the trigger.
         period: that of the loudest waves in s, which sets the scales at which the net looks.
     """
@@ -149,10 +155,15 @@ def _rough_picks(shot: _Shot, trigger: int, period: float) -> tuple[Floats, floa
 
 
 def _fine_picks(shot: _Shot, rough_picks: Floats, period: float) -> tuple[Floats, Floats]:
-    """Return a shot's picks (n,) and their standard deviations (n,), in s.
+    """Return a shot's final picks (n,) and their standard deviations (n,), in s.
 
-    They average the net's answers at several scales, in both orders of the traces and with both
-    polarities. The rough picks (n,) and the period, in s, set how much of the gather it sees.
+    They average the picking net's answers at several scales, in both orders of the traces and with
+    both polarities.
+
+    Args:
+        shot: the n traces of one shot, with their start times and offsets.
+        rough_picks: (n,) in s, which set how much of the traces the net sees.
+        period: that of the first arrivals in s, which sets the scales.
     """
     end = np.quantile(rough_picks, 0.95) * 1.15 + 4 * period
     variants = (False, 1), (True, 1), (False, -1), (True, -1)
@@ -176,7 +187,9 @@ def _onset_distributions(
     The distribution is cumulative: the probability that a trace's onset has come by each time.
 
     Args:
-        step: the time in s between the samples that the net is shown, up to the time ``end``.
+        shot: the n traces of one shot, with their start times and offsets.
+        step: the time in s between the samples that the picking net is shown.
+        end: the time in s after the trigger up to which it is shown them.
         is_reversed: whether the net sees the traces in the other order.
         polarity: 1, or -1 to show it the traces negated.
     """
@@ -204,17 +217,19 @@ def _onset_distributions(
 
 
 def _onset_quantiles(times: Floats, cumulative: Floats) -> Floats:
-    """Return the 16th, 50th and 84th percentiles (3, n) of distributions (n, t) over times (t,).
+    """Return the 16th, 50th and 84th percentiles (3, n) of the time of n traces' onsets.
 
+    ``cumulative`` (n, t) is the probability that each onset has come by each of the ``times`` (t,).
     For a normal distribution, those are the mean and one standard deviation to either side.
     """
     return np.array([np.interp([0.16, 0.5, 0.84], row, times) for row in cumulative]).T
 
 
 def _impact_times(shot: _Shot, picks: Floats, period: float) -> Floats:
-    """Return when (n,) in s a shot's traces first jump, within half a period of their picks (n,).
+    """Return the times (n,) in s at which a shot's traces first jump, near their picks (n,) in s.
 
-    For a geophone at the shot's own place, that is the time of the blow.
+    The search reaches half the ``period`` (in s) to either side. For a geophone at the shot's own
+    place, the jump is the time of the blow.
     """
     times = np.arange(-period / 2, period / 2, shot.dt)
     amplitudes = abs(shot.resample_at(times, picks))
@@ -225,7 +240,8 @@ def _impact_times(shot: _Shot, picks: Floats, period: float) -> Floats:
 def _has_signal(shot: _Shot, picks: Floats, period: float) -> Flags:
     """Return a mask (n,) of a shot's traces that hold more than noise after their picks (n,) in s.
 
-    The net gives a trace of pure noise the time of its neighbours, so it cannot tell.
+    Two of the pulse's ``period`` (in s) after a pick are compared with the two before it. The
+    picking net gives a trace of pure noise the time of its neighbours, so it cannot tell.
     """
     before, after = np.split(shot.resample_at(period * np.linspace(-2, 2, 64), picks), 2, axis=1)
     gets_louder = after.std(axis=1) > _MIN_RMS_RATIO * before.std(axis=1)

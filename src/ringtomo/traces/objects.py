@@ -39,7 +39,10 @@ class TransmissionPicker:
             self._only_block = rows, self._preprocessor.remove_hum(samples)
 
     def pick(self) -> Arrivals:
-        """Return every trace's arrival: found on it alone, and then refined with its neighbours."""
+        """Pick every trace, first alone and then with its neighbours, and return the `Arrivals`.
+
+        Those hold each trace's onset and error in samples, and any reason for its rejection.
+        """
         traces, period = self._traces, self._preprocessor.period
         independent = self._independent_onsets()
         onsets, errors = np.zeros(len(traces)), np.zeros(len(traces))
@@ -94,7 +97,10 @@ class TransmissionPicker:
         return delays + self._shifts - water._shifts, errors
 
     def _independent_onsets(self) -> Floats:
-        """Return where (n,) each shifted trace's first swing starts, in samples, or NaN."""
+        """Return the onset (n,) of each trace, picked by itself, or NaN where none is found.
+
+        It is in samples, on the traces as shifted so that their triggers coincide.
+        """
         onsets = np.full(len(self._traces), np.nan)
         for rows, samples in self._blocks("Finding onsets"):
             smooth, noise = self._preprocessor.denoise(samples)
@@ -111,6 +117,9 @@ class TransmissionPicker:
         model_times: Floats,
     ) -> tuple[Floats, Floats, np.ndarray]:
         """Pick hum-free traces (n, t) together, and return onsets, errors and rejections (n,).
+
+        The onsets and errors are in samples, and a rejection is a `Rejection` code, or 0 for a
+        pick.
 
         Args:
             places: (n, 2, d) the positions of each trace's source and receiver.
@@ -149,7 +158,7 @@ class TransmissionPicker:
     def _blocks(
         self, task: str | None, size: int | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield each block's rows, and its samples (n, t) shifted to one trigger and without hum.
+        """Yield a slice of rows and their samples (n, t), shifted to one trigger and without hum.
 
         ``task`` titles a progress bar, and ``size`` is the number of traces in a block.
         """
@@ -162,7 +171,7 @@ class TransmissionPicker:
     def _shifted_blocks(
         self, task: str | None, size: int | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield each block's rows, and its samples (n, t) shifted so that the triggers coincide.
+        """Yield a slice of rows and their samples (n, t), shifted so that the triggers coincide.
 
         ``task`` titles a progress bar, and ``size`` is the number of traces in a block.
         """

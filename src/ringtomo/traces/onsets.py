@@ -32,7 +32,9 @@ class FirstSwings(NamedTuple):
 def find_first_swings(
     smooth: np.ndarray, noise: Floats, period: float, start: int = 0
 ) -> FirstSwings:
-    """Return the onset, error and period of the first swing above the noise on each trace.
+    """Return `FirstSwings`: the onset, error and period (n,) of each trace's first half cycle.
+
+    They are in samples, and NaN for a trace on which nothing rises above the noise.
 
     Args:
         smooth: (n, t) the traces, without high-frequency noise.
@@ -50,8 +52,9 @@ def find_first_swings(
 def aic_onsets(samples: np.ndarray, onsets: Floats, period: float) -> Floats:
     """Return where (n,) the variance of traces (n, t) jumps near onsets (n,), all in samples.
 
-    This is the picker of Akaike's information criterion. It sees the slow foot of a swing, as the
-    eye does. But in noise it is late, and erratic.
+    The search runs from a ``period`` of the pulse before each onset to 0.4 after it. This is the
+    picker of Akaike's information criterion. It sees the slow foot of a swing, as the eye does. But
+    in noise it is late, and erratic.
     """
     before = round(period)
     length = before + round(0.4 * period) + 2
@@ -73,8 +76,11 @@ def aic_onsets(samples: np.ndarray, onsets: Floats, period: float) -> Floats:
 def _search_traces(traces: np.ndarray, thresholds: Floats, period: float, start: int) -> Floats:
     """Return the onset, slope and period (3, n) of each trace's first swing, or NaN for none.
 
-    The swing is the first of traces (n, t), from sample ``start`` on, that departs from the level
-    before it by more than its threshold (n,). Times are in samples.
+    Args:
+        traces: (n, t) smoothed.
+        thresholds: (n,) how far a swing must depart from the level before it.
+        period: the pulse's, in samples as the results are.
+        start: the first sample to search.
     """
     swings = np.full((3, len(traces)), np.nan)
     gap, length = max(int(period / 3), 1), max(int(period / 2), 3)
@@ -104,7 +110,14 @@ def _search_traces(traces: np.ndarray, thresholds: Floats, period: float, start:
 def _measure_swing(
     trace: np.ndarray, at: int, level: float, period: float
 ) -> tuple[float, float, float]:
-    """Return the onset, slope and period, in samples, of a swing off a level at sample ``at``."""
+    """Return the onset, slope and period, in samples, of one swing (half cycle) of a trace.
+
+    Args:
+        trace: (t,) smoothed.
+        at: a sample on the swing's rise.
+        level: the trace's value before the swing.
+        period: the pulse's expected one, in samples.
+    """
     sign = np.sign(trace[at] - level)
     top = at
     while top + 1 < min(len(trace), at + period) and sign * (trace[top + 1] - trace[top]) > 0:

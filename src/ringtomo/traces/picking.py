@@ -51,7 +51,7 @@ def pick(
     progress: bool = False,
     **options: Any,
 ) -> Picks:
-    """Find the first arrival of each waveform, and its error.
+    """Find the first arrival of each waveform, and return `Picks`: their times and errors in s.
 
     Args:
         files: SEG-2, SEG-Y, Seismic Unix, MALÅ's ``.rd3`` or ``.rd7``, or arrays in ``.npz``,
@@ -115,7 +115,14 @@ def pick(
 def _check_settings(
     reference: object, background_speed: float | None, layout: str | None, triggered: bool
 ) -> None:
-    """Raise InputError if one of `pick`'s settings is invalid, or a speed has no reference."""
+    """Raise InputError if one of `pick`'s settings is invalid, or a speed has no reference.
+
+    Args:
+        reference: the waveforms in water, or None.
+        background_speed: the water's in m/s, or None.
+        layout: "line", "object" or None.
+        triggered: whether the shots' time zero is known, which must be true or false.
+    """
     check_choice("triggered", triggered, (True, False))
     if layout is not None:
         check_choice("layout", layout, LAYOUTS)
@@ -126,7 +133,11 @@ def _check_settings(
 
 
 def _find_arrivals(traces: Traces, is_line: bool, progress: bool) -> Arrivals:
-    """Return traces' arrivals, from the net for a refraction line or else `TransmissionPicker`."""
+    """Pick a survey's traces, and return `Arrivals`: onsets and errors in samples, and rejections.
+
+    The net picks them if ``is_line`` says that they are a refraction line's, and otherwise
+    `TransmissionPicker` does. ``progress`` shows progress bars.
+    """
     if is_line:
         arrivals = lines.pick_shots(traces, progress)
     else:
@@ -135,12 +146,15 @@ def _find_arrivals(traces: Traces, is_line: bool, progress: bool) -> Arrivals:
 
 
 def _traveltimes(traces: Traces, arrivals: Arrivals) -> Floats:
-    """Return the arrivals' times (n,) in s after the trigger, with NaN for a rejected trace."""
+    """Return the times (n,) in s after the trigger of the ``arrivals`` picked on some ``traces``.
+
+    A rejected trace gets NaN.
+    """
     return np.where(arrivals.is_picked, traces.times_at(arrivals.onsets), np.nan)
 
 
 def _reject_unusable(traces: Traces, arrivals: Arrivals) -> Arrivals:
-    """Return the arrivals with the rejections added that no single waveform shows.
+    """Return the `Arrivals` picked on some ``traces``, with rejections that no one waveform shows.
 
     Those are of traces that their file marks, that have no offset, or whose sensor is dead.
     """
@@ -155,7 +169,11 @@ def _reject_unusable(traces: Traces, arrivals: Arrivals) -> Arrivals:
 
 
 def _check_waves_detected(traces: Traces, arrivals: Arrivals) -> None:
-    """Raise InputError if so few traces had an arrival of their own that all may be noise."""
+    """Raise InputError if so few of the ``traces`` show a wave that all may be noise.
+
+    That is so if the ``arrivals`` picked on them have an onset, found without the help of other
+    shots, for a tenth of them or fewer.
+    """
     is_detected = np.isfinite(arrivals.independent_onsets[traces.has_offset])
     if is_detected.mean() <= _MIN_DETECTED_SHARE:
         raise InputError(
@@ -165,7 +183,11 @@ def _check_waves_detected(traces: Traces, arrivals: Arrivals) -> None:
 
 
 def _pick_untriggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
-    """Pick traces whose shots have no known time zero, and return the arrivals and their times."""
+    """Pick traces whose shots have no known time zero, and return an `_Outcome`.
+
+    That holds the traces, their arrivals and their times (n,) in s. ``is_line`` says that they are
+    a refraction line's, and ``progress`` shows progress bars.
+    """
     arrivals = _find_arrivals(traces, is_line, progress)
     times = _traveltimes(traces, arrivals)
     _check_waves_detected(traces, arrivals)
@@ -174,7 +196,10 @@ def _pick_untriggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome
 
 
 def _pick_triggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
-    """Pick traces whose time zero is stated, and return the arrivals, their times and notes.
+    """Pick traces whose time zero is stated, and return an `_Outcome`.
+
+    That holds the traces, their arrivals, their times (n,) in s, and notes. ``is_line`` says that
+    they are a refraction line's, and ``progress`` shows progress bars.
 
     A shot that triggered at the wrong time is corrected. InputError is raised if the picks
     contradict the whole survey's time zero or its sampling interval.
@@ -202,7 +227,11 @@ def _pick_triggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
 
 
 def _measure_intercept(traces: Traces, arrivals: Arrivals, is_line: bool) -> clock.Intercept:
-    """Return the arrivals' time at zero offset. A line that seems late is picked again for it."""
+    """Return the `Intercept` of the ``arrivals`` on some ``traces``: their time at zero offset.
+
+    It holds an estimate and a lower bound, in s. If ``is_line`` says that the survey is a
+    refraction line, and it seems late, it is picked again for this.
+    """
     if not is_line:
         return clock.survey_intercept(traces, _traveltimes(traces, arrivals), is_line)
     # A geophone at a shot's own place has no pick, but its onset shows the trigger best.
@@ -221,7 +250,14 @@ def _measure_intercept(traces: Traces, arrivals: Arrivals, is_line: bool) -> clo
 def _check_waves_before_trigger(
     traces: Traces, arrivals: Arrivals, is_line: bool, progress: bool
 ) -> None:
-    """Raise InputError if waves precede a file's trigger, unless later arrivals confirm it."""
+    """Raise InputError if waves precede a file's trigger, unless later arrivals confirm it.
+
+    Args:
+        traces: the survey's waveforms.
+        arrivals: what was picked on them after the trigger.
+        is_line: whether the survey is a refraction line.
+        progress: whether to show a bar while the traces are picked again, to suggest a time zero.
+    """
     if traces.is_t0_given:
         return
     is_early = clock.waves_before_trigger(traces)
@@ -252,10 +288,16 @@ def _check_waves_before_trigger(
 def _pick_against_water(
     traces: Traces, water: Traces, background_speed: float | None, progress: bool
 ) -> _Outcome:
-    """Time each trace against the same pair's trace in water, and return arrivals and times.
+    """Time each trace against the same pair's trace in water, and return an `_Outcome`.
 
-    A time is that of a straight ray at ``background_speed`` in m/s, plus the trace's delay. If no
-    speed is given, the water's own picks give it.
+    That holds the traces, their arrivals, their times (n,) in s, notes and the water's speed. A
+    time is that of a straight ray through water, plus the trace's delay.
+
+    Args:
+        traces: the waveforms through the object.
+        water: the same rig's waveforms in water alone.
+        background_speed: the water's in m/s, or None to take it from the water's own picks.
+        progress: whether to show progress bars.
     """
     _check_same_rig(water, traces)
     clock.check_trigger(water)
@@ -281,7 +323,10 @@ def _pick_against_water(
 
 
 def _check_same_rig(water: Traces, traces: Traces) -> None:
-    """Raise InputError unless a reference in water has the scan's sensors, order and sampling."""
+    """Raise InputError unless the traces in ``water`` match a scan's ``traces``.
+
+    They must have the same sensors, order and sampling interval.
+    """
     if water.places.shape != traces.places.shape or not np.isclose(water.dt, traces.dt, 1e-6, 0):
         raise InputError(
             f"The reference has {len(water):,} traces, {water.dt:g} s a sample, and the scan "
@@ -296,9 +341,10 @@ def _check_same_rig(water: Traces, traces: Traces) -> None:
 
 
 def _fit_water_speed(water: Traces, arrivals: Arrivals) -> float:
-    """Return the water's speed in m/s, from a line through its picks' times against distances.
+    """Return the water's speed in m/s, from the traces in ``water`` and their picked ``arrivals``.
 
-    The line's intercept takes up the instrument's delay.
+    It comes from a line through the times against the distances, whose intercept takes up the
+    instrument's delay.
     """
     distances = water.distances[arrivals.is_picked]
     times = water.times_at(arrivals.onsets)[arrivals.is_picked]
@@ -323,7 +369,9 @@ def _later_than_reciprocal(
 
     Args:
         places: (n, 2, d) the positions of each trace's source and receiver.
-        times: (n,) the picks, in the unit of ``errors`` (n,) and of ``period``.
+        times, errors: (n,) the picks and their standard errors.
+        is_picked: (n,) which traces have a pick.
+        period: the pulse's, in the unit of the times.
     """
     is_late = np.zeros(len(times), bool)
     picked = np.flatnonzero(is_picked)

@@ -83,7 +83,14 @@ class Picks:
         dimensions: int | None = None,
         layout: str | None = None,
     ) -> Scan:
-        """Return the picks as a `Scan` for `reconstruct`. The arguments are as in `read_scan`."""
+        """Return the picks as a `Scan`: the sensors, outline and times that `reconstruct` takes.
+
+        Args:
+            outline: a file or an array of points in order around the object.
+            medium: "confined" or "open"; by default open only if there was a reference in water.
+            dimensions: 3 makes one volume of several rings, and 2 keeps a log's depths apart.
+            layout: "line" if the sensors stand on the ground, or "object" if they surround it.
+        """
         water, traces = self.background_speed, self.traces
         if np.isfinite(self.times).sum() < 3:
             raise InputError(f"{self.describe()} Check the recorder's gain, and record again.")
@@ -109,7 +116,10 @@ class Picks:
         return assemble_scan(picks.ends, picks, border, in_si_units, request, medium, water)
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
-        """Write ``picks.csv``, and the gathers with their picks as ``gathers/001.png`` onwards."""
+        """Write ``picks.csv``, and pictures of the traces with their picks, into a folder.
+
+        The pictures are ``gathers/001.png`` onwards. ``progress`` shows a bar as they are drawn.
+        """
         self.write_table(folder)
         draw_gathers(self, Path(folder), progress)
 
@@ -162,12 +172,15 @@ class Picks:
 
 
 def file_names(traces: Traces) -> list[str]:
-    """Return the paths, within a folder, of the files that will hold some traces' picks."""
+    """Return the relative paths of the table and the pictures that will hold a survey's picks.
+
+    They are ``picks.csv`` and ``gathers/001.png`` onwards, as many as the ``traces`` need.
+    """
     return [PICKS_TABLE, *sheet_names(traces)]
 
 
 def traces_of_dead_sensors(traces: Traces, is_picked: Flags) -> Iterator[Flags]:
-    """Yield two masks (n,): of the traces of dead sources, and of those of dead receivers.
+    """Yield two masks (n,) over a survey's ``traces``: those of dead sources, then dead receivers.
 
     A sensor is dead if ``is_picked`` (n,) holds for a tenth of its traces or fewer.
     """
@@ -180,6 +193,9 @@ def traces_of_dead_sensors(traces: Traces, is_picked: Flags) -> Iterator[Flags]:
 
 
 def _labelled_end(names: np.ndarray) -> CodedLabels:
-    """Return the distinct labels of the traces' sources or receivers (n,), and their indices."""
+    """Return the source or receiver names (n,) of n traces as `CodedLabels`.
+
+    That holds the distinct names, and each trace's index (n,) among them.
+    """
     distinct, indices = np.unique(names, return_inverse=True)
     return CodedLabels(tuple(distinct.tolist()), indices)

@@ -35,7 +35,9 @@ class TraceGeometry(NamedTuple):
 def locate_traces(
     files: list[tuple[File, RawTraces]], projection: Projection, options: dict[str, Any]
 ) -> TraceGeometry:
-    """Return the source and receiver positions of every trace in a survey's files.
+    """Return the `TraceGeometry` of a survey's files: where each trace's source and receiver stood.
+
+    That holds positions (n, 2, d) in m, any labels (n, 2), and notes.
 
     Args:
         files: each file's path, and what was read from it.
@@ -82,7 +84,8 @@ def default_labels(places: Floats) -> np.ndarray:
 def _borehole_collars(user_layout: RawLayout | None, options: dict[str, Any]) -> Floats | None:
     """Return the tops (2, d) in m of the sources' hole and the receivers', or None if not given.
 
-    They come from the option ``separation``, or from a layout of one source and one receiver.
+    They come from ``separation`` among the user's ``options``, or from ``user_layout``, the
+    positions that the user gave, if those are of one source and one receiver.
     """
     separation = options.get("separation")
     if separation is not None:
@@ -99,7 +102,14 @@ def _borehole_collars(user_layout: RawLayout | None, options: dict[str, Any]) ->
 def _geometry_in_file(
     raw: RawTraces, collars: Floats | None, projection: Projection, options: dict[str, Any]
 ) -> TraceGeometry:
-    """Return the positions that one file gives its traces; its depths go under collars (2, d)."""
+    """Return the `TraceGeometry` that one file gives: positions (n, 2, d) in m, labels and notes.
+
+    Args:
+        raw: what the file's headers say.
+        collars: (2, d) the tops in m of the two boreholes, for a file that gives only depths.
+        projection: turns latitudes and longitudes into metres on a map.
+        options: the user's settings for `read_traces`.
+    """
     if raw.depths:
         if collars is None:
             raise InputError(
@@ -131,9 +141,12 @@ def _geometry_in_file(
 def _assign_to_traces(
     layout: RawLayout, shape: tuple[int, ...], unplaced: Flags, options: dict[str, Any]
 ) -> TraceGeometry:
-    """Return each trace's source and receiver, from a layout with a row per sensor or per trace.
+    """Give each trace its source and receiver, and return a `TraceGeometry`.
+
+    That holds positions (n, 2, d) in m, any labels (n, 2), and notes.
 
     Args:
+        layout: the positions as they were read, with a row for each sensor or for each trace.
         shape: (traces,) or (sources, receivers).
         unplaced: (n,) the traces that get no position. The layout may have rows for them or not.
         options: those of `read_traces`.
@@ -166,7 +179,11 @@ def _assign_to_traces(
 
 
 def _in_metres(layout: RawLayout, options: dict[str, Any]) -> tuple[RawPoints, RawPoints, bool]:
-    """Return a layout's sources and receivers in m, and whether they are one ring's sensors."""
+    """Return a layout's sources and receivers as two `RawPoints` in m, and whether it is a ring.
+
+    In a ring, the same sensors send and receive. ``layout`` has the positions as they were read,
+    and the user's ``options`` may give their ``length_unit`` and a ``girth``.
+    """
     unit = LENGTH.checked(options.get("length_unit"))
     is_ring = isinstance(layout, RawPoints)
     stated = (layout, layout) if isinstance(layout, RawPoints) else layout

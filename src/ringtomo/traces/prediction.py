@@ -24,7 +24,8 @@ def starting_times(places: Floats, onsets: Floats, period: float) -> tuple[Float
 
     Args:
         places: (n, 2, d) the positions of each trace's source and receiver.
-        onsets: (n,) picked on each trace by itself, or NaN; in the unit of ``period``.
+        onsets: (n,) picked on each trace by itself, or NaN.
+        period: the pulse's, in the unit of the onsets and of the results.
     """
     model_times = fit_smooth_medium(places, onsets)
     neighbours = nearest_traces(places, np.flatnonzero(np.isfinite(onsets)))
@@ -59,6 +60,7 @@ def predict_from_neighbours(
     """Return a model's times (n,) shifted by the neighbours' residuals, and their deviations (n,).
 
     Args:
+        model_times: (n,) the times that a smooth medium gives the traces.
         times: (n,) the picks, in the unit of ``model_times``.
         neighbours: (n, k) the indices of each trace's nearest ones.
     """
@@ -131,12 +133,16 @@ class _CosineModes:
         ]
 
     def ray_times(self, places: Floats, lengths: Floats) -> Floats:
-        """Return the modes' integrals (n, m) along rays of lengths (n,) with ends (n, 2, d)."""
+        """Return the integrals (n, m) of the m cosine maps along n straight rays.
+
+        ``places`` (n, 2, d) are the rays' sources and receivers, and ``lengths`` (n,) their
+        lengths.
+        """
         summed = sum(self._values_at(points) for points in _points_along(places))
         return np.transpose(lengths * summed / _POINTS_PER_RAY)
 
     def combine(self, weights: Floats) -> Floats:
-        """Return the sum of the modes with weights (m,), as a map on the grid."""
+        """Return the sum of the m cosine maps with weights (m,), as an array on the grid."""
         total = np.zeros(self.grid.shape)
         for weight, order in zip(weights, self.orders, strict=True):
             factors = [cosines[k] for cosines, k in zip(self._cosines, order, strict=True)]
@@ -144,7 +150,7 @@ class _CosineModes:
         return total
 
     def _values_at(self, points: Floats) -> Floats:
-        """Return the modes' values (m, n) at points (n, d), interpolating each axis by itself."""
+        """Return the values (m, n) of the m cosine maps at points (n, d), by interpolation."""
         values = np.ones((len(self.orders), len(points)))
         for axis, (nodes, cosines) in enumerate(zip(self.grid.axes, self._cosines, strict=True)):
             at_points = np.array([np.interp(points[:, axis], nodes, row) for row in cosines])
@@ -153,13 +159,17 @@ class _CosineModes:
 
 
 def _points_along(places: Floats) -> Iterator[Floats]:
-    """Yield evenly spaced points (n, d) along straight rays, from their ends (n, 2, d)."""
+    """Yield 12 arrays of points (n, d), evenly spaced along n straight rays with ends (n, 2, d)."""
     sources, receivers = places.swapaxes(0, 1)
     for share in (np.arange(_POINTS_PER_RAY) + 0.5) / _POINTS_PER_RAY:
         yield sources + share * (receivers - sources)
 
 
 def _distance_terms(lengths: Floats, knots: Floats) -> Floats:
-    """Return the basis (n, k + 2) at lengths (n,) of a line that bends at knots (k,)."""
+    """Return the design matrix (n, k + 2) of a piecewise linear curve, at ray lengths (n,).
+
+    The curve bends at ``knots`` (k,). The columns are the length, one, and the length beyond each
+    knot.
+    """
     beyond_knots = np.subtract.outer(lengths, knots).clip(0)
     return np.column_stack([lengths, np.ones(len(lengths)), beyond_knots])

@@ -33,7 +33,10 @@ class Preprocessor(NamedTuple):
 
     @classmethod
     def fit(cls, samples: np.ndarray, distances: Floats, trigger: int) -> Self:
-        """Measure a recording from some of its traces (n, t), and return their preprocessor.
+        """Measure a recording from some of its traces (n, t), and return its `Preprocessor`.
+
+        That holds the pulse's period, the trigger and the end of the crosstalk in samples, and any
+        hum or drift.
 
         Args:
             distances: (n,) from each trace's source to its receiver.
@@ -76,12 +79,20 @@ class Preprocessor(NamedTuple):
         return without_hum
 
     def denoise(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Return hum-free traces (n, t) muted and smoothed, and their noise's deviation (n,)."""
+        """Given traces (n, t) without hum, return them smoothed (n, t), and their noise level (n,).
+
+        The level is a standard deviation. Crosstalk, and what is well before the trigger, is
+        zeroed.
+        """
         smooth, noise = map_rows(self._denoise_chunk, samples)
         return smooth, noise
 
     def first_swings(self, smooth: np.ndarray, noise: Floats) -> FirstSwings:
-        """Return the first swing after the crosstalk on denoised traces (n, t) with noise (n,)."""
+        """Return the `FirstSwings` of denoised traces (n, t), given their noise's deviation (n,).
+
+        Those are the onset, error and period (n,), in samples, of each trace's first half cycle
+        after the crosstalk.
+        """
         return find_first_swings(smooth, noise, self.period, self._first_kept_sample)
 
     @property
@@ -93,7 +104,11 @@ class Preprocessor(NamedTuple):
         return max(self.mute - int(self.period / 2), 0)
 
     def _denoise_chunk(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Return a few traces (n, t) muted and smoothed, and their noise's deviation (n,)."""
+        """Given a few traces (n, t), return them smoothed (n, t), and their noise level (n,).
+
+        The level is a standard deviation. Crosstalk, and what is well before the trigger, is
+        zeroed.
+        """
         smooth = np.zeros_like(samples)
         smooth[:, self._first_kept_sample :] = self._smooth(samples[:, self._first_kept_sample :])
         noise = self._noise_after_trigger(smooth[:, self.mute :], samples[:, self.mute :])
@@ -109,7 +124,7 @@ class Preprocessor(NamedTuple):
         return smooth, np.maximum(noise, 1e-4 * abs(smooth).max(axis=1) + 1e-30).astype(float)
 
     def _smooth(self, samples: np.ndarray) -> np.ndarray:
-        """Return traces (n, t) under a Gaussian that passes the pulse, and stops faster noise."""
+        """Return traces (n, t) smoothed by a Gaussian that passes the pulse but not fast noise."""
         return ndimage.gaussian_filter1d(samples, _SMOOTHING * self.period, truncate=3)
 
     def _noise_after_trigger(self, smooth: np.ndarray, raw: np.ndarray) -> Floats:
@@ -139,7 +154,8 @@ def _relative_amplitudes(samples: np.ndarray) -> np.ndarray:
 def _find_unstated_trigger(samples: np.ndarray, distances: Floats) -> int:
     """Return the sample at which crosstalk reaches all traces (n, t) at once, or 0 if it does not.
 
-    A wave would reach the receivers at short distances (n,) sooner than the far ones.
+    ``distances`` (n,) are from each source to its receiver. A wave, unlike the trigger's electrical
+    crosstalk, would reach the near receivers sooner than the far ones.
     """
     near, far = np.quantile(distances, [0.15, 0.85])
     if not far > 1.15 * near:
@@ -156,7 +172,11 @@ def _find_unstated_trigger(samples: np.ndarray, distances: Floats) -> int:
 
 
 def _loud_samples(amplitudes: np.ndarray) -> Flags:
-    """Return a mask (t,) of when the median of relative amplitudes (n, t) is far above its low."""
+    """Return a mask (t,) of the samples at which most traces are loud, given amplitudes (n, t).
+
+    The amplitudes are shares of each trace's peak. Loud means that their median over the traces is
+    far above its lowest level.
+    """
     level = np.median(amplitudes, axis=0)
     return level > 4 * ndimage.uniform_filter1d(level, 9).min() + 2e-3
 
@@ -173,7 +193,8 @@ def _loud_crosstalk_length(samples: np.ndarray) -> int:
 def _faint_crosstalk_length(samples: np.ndarray, distances: Floats, period: float) -> int:
     """Return for how many samples traces (n, t) begin with faint crosstalk, or 0 for none.
 
-    It is measured at the longer distances (n,), where it is over before any wave comes.
+    It is measured on the traces with the longer source-receiver ``distances`` (n,), where it is
+    over before any wave comes. ``period`` is the pulse's, in samples.
     """
     amplitudes = _relative_amplitudes(samples[distances >= np.median(distances)])
     level = ndimage.maximum_filter1d(np.median(amplitudes, axis=0), int(period / 4) | 1)

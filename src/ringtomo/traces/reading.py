@@ -43,7 +43,7 @@ OPTIONS = (
 
 
 def holds_waveforms(path: Path) -> bool:
-    """Say whether a file holds waveforms: a recorder's, or arrays of traces and not of picks."""
+    """Say whether the file at a path holds waveforms (a recorder's, or arrays) and not picks."""
     with suppress(InputError, OSError):  # whoever reads it says what is wrong
         if path.suffix.lower() not in arrays.ARRAY_SUFFIXES:
             return path.suffix.lower() in registry.RECORDING_SUFFIXES or registry.is_seg2(path)
@@ -107,14 +107,22 @@ def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
 
 
 def _read_files(readers: list[tuple[File, BlockReader]], size: int) -> Iterator[np.ndarray]:
-    """Yield the traces of each file in turn, about ``size`` at a time. Any error names the file."""
+    """Yield the traces of several files in turn, as arrays (n, samples) of about ``size`` traces.
+
+    ``readers`` pairs each file's path with the function that reads its blocks. Any error names the
+    file.
+    """
     for path, read in readers:
         with errors_prefixed_with_path(path):
             yield from read(size)
 
 
 def _read_file(file: File, options: dict[str, Any]) -> RawTraces:
-    """Read one file's headers by its format, and return its `RawTraces` with their times in s."""
+    """Read one waveform file's headers, and return its `RawTraces` with their times in s.
+
+    That holds the traces' shape and timing, and functions that read their samples and positions.
+    ``options`` are the user's settings for `read_traces`, such as ``dt`` and ``t0``.
+    """
     with errors_prefixed_with_path(file) as path:
         suffix = path.suffix.lower()
         if not os.path.getsize(path):  # noqa: PTH202 (it also names what is wrong with the path)
@@ -146,7 +154,13 @@ def _read_file(file: File, options: dict[str, Any]) -> RawTraces:
 
 
 def _sampling_interval(raw: RawTraces, setting: object, time_unit: str | None) -> float:
-    """Return the time between samples in s, from the user's ``dt`` setting or else the file."""
+    """Return the time between samples in s, from the user's setting or else from the file.
+
+    Args:
+        raw: what the file's headers say.
+        setting: the user's ``dt``, such as "0.5ns", or None.
+        time_unit: the user's unit, for the file's interval or a setting that has none; or None.
+    """
     stated, unit = raw.dt[0], time_unit or raw.dt[1]
     if setting is not None:
         stated, unit = _parse_time(setting, time_unit)
@@ -160,9 +174,13 @@ def _sampling_interval(raw: RawTraces, setting: object, time_unit: str | None) -
 def _start_times(
     raw: RawTraces, setting: object, time_unit: str | None, dt: float
 ) -> Floats | float:
-    """Return first-sample times in s after the trigger, by the ``t0`` setting or the file.
+    """Return when the first sample was taken, in s after the trigger: one time for all, or (n,).
 
-    There is one time for all the traces, or one (n,) for each. ``dt`` is the interval in s.
+    Args:
+        raw: what the file's headers say.
+        setting: the user's ``t0``, such as "-20ms", which overrides the file's; or None.
+        time_unit: the user's unit, for a time that has none; or None.
+        dt: the time between samples, in s.
     """
     if setting is not None:
         start, unit = _parse_time(setting, time_unit)

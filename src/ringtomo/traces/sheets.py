@@ -53,9 +53,13 @@ class Panel(NamedTuple):
 
     @classmethod
     def from_picks(cls, picks: "Picks", rows: slice, samples: np.ndarray, common_end: int) -> Self:
-        """Build the panel for some rows of a survey's picks, from their traces' samples (n, t).
+        """Return the `Panel` of some traces: their scaled amplitudes and picks, ready to be drawn.
 
-        It is titled by their source if ``common_end`` is 0, and by their receiver if it is 1.
+        Args:
+            picks: the whole survey's.
+            rows: the slice of its traces to show.
+            samples: (n, t) those traces' samples.
+            common_end: 0 to title the panel by their source, and 1 by their receiver.
         """
         traces = picks.traces
         starts = traces.starts[rows]
@@ -85,13 +89,16 @@ class Panel(NamedTuple):
 
 
 def sheet_png(panels: list[Panel]) -> bytes:
-    """Draw some panels on one sheet, and return the content of its PNG file."""
+    """Draw a list of panels of traces and picks on one sheet, and return the bytes of its PNG."""
     return _kept_sheet(len(panels), threading.get_ident()).draw(panels).png()
 
 
 @lru_cache(maxsize=1)
 def _kept_sheet(n_panels: int, thread: int) -> "Sheet":
-    """Return a sheet for so many panels: the last one, if the same thread drew on it."""
+    """Return a `Sheet`, a reusable figure with axes for ``n_panels`` panels of traces.
+
+    The last one is cached. ``thread`` is the caller's identifier, so that no two threads share one.
+    """
     return Sheet(n_panels)
 
 
@@ -118,7 +125,10 @@ class Sheet:
             axes.yaxis.set_label_coords(-0.55 / across, 0.5)
 
     def draw(self, panels: list[Panel]) -> Picture:
-        """Draw a panel on each of the axes, in place of the last, and return the pixels."""
+        """Draw a list of panels of traces on the sheet, and return the rendered `Picture`.
+
+        They replace whatever was drawn before.
+        """
         for axes, panel in zip(self.figure.axes, panels, strict=True):
             for artist in *axes.lines, *axes.collections, *axes.images:
                 artist.remove()
@@ -134,7 +144,7 @@ class Sheet:
 
 
 def _draw_traces(axes: Axes, panel: Panel) -> None:
-    """Draw a panel's traces as wiggly lines or, if they are many, as stripes in shades of grey."""
+    """Draw a panel's traces on the axes: as wiggly lines or, if many, in shades of grey."""
     numbers, times = panel.numbers, panel.times
     if len(numbers) <= _MAX_WIGGLES:
         swings = numbers[:, None] + _WIGGLE_WIDTH * panel.amplitudes
@@ -152,7 +162,7 @@ def _draw_traces(axes: Axes, panel: Panel) -> None:
 
 
 def _draw_picks(axes: Axes, panel: Panel) -> None:
-    """Draw a panel's picks with their error bars, and a cross above each trace that has none."""
+    """Draw a panel's picks and error bars on the axes, and a cross above each unpicked trace."""
     numbers, is_missing = panel.numbers, np.isnan(panel.picks)
     # The bars are one line, which a NaN breaks after each.
     bars = panel.picks[:, None] + np.outer(panel.errors, [-2, 2, np.nan])

@@ -31,9 +31,9 @@ def sliding_dot(windows: np.ndarray, templates: np.ndarray) -> Floats:
 
 
 def sliding_variance(windows: np.ndarray, weights: np.ndarray) -> Floats:
-    """Return the variance (n, t - w + 1) of each stretch of windows (n, t).
+    """Return the weighted variance (n, t - w + 1) of each run of w samples in windows (n, t).
 
-    The ``weights`` (w,) of a stretch's samples must sum to one.
+    The ``weights`` (w,) of a run's samples must sum to one.
     """
     windows = np.asarray(windows, float)
     return sliding_dot(windows**2, weights) - sliding_dot(windows, weights) ** 2
@@ -41,7 +41,10 @@ def sliding_variance(windows: np.ndarray, weights: np.ndarray) -> Floats:
 
 @compile_kernel
 def _resample(traces: np.ndarray, centres: Floats, offsets: Floats) -> np.ndarray:
-    """Interpolate traces (n, t) at centres (n,) plus offsets (w,), as the kernel of `resample`."""
+    """Return windows (n, w) of traces (n, t), interpolated at centres (n,) plus offsets (w,).
+
+    Both are in samples. This is the compiled kernel of `resample`.
+    """
     windows = np.empty((len(traces), len(offsets)), np.float32)
     last = traces.shape[1] - 1
     two, three, four, five = np.float32(2), np.float32(3), np.float32(4), np.float32(5)
@@ -61,7 +64,10 @@ def _resample(traces: np.ndarray, centres: Floats, offsets: Floats) -> np.ndarra
 
 @compile_kernel
 def _sliding_dot(windows: Floats, templates: Floats) -> Floats:
-    """Slide templates (n, w) along windows (n, t), as the kernel of `sliding_dot`."""
+    """Return the dot products (n, t - w + 1) of templates (n, w) slid along windows (n, t).
+
+    This is the compiled kernel of `sliding_dot`.
+    """
     n_lags = windows.shape[1] - templates.shape[1] + 1
     products = np.zeros((len(windows), n_lags))
     for row in range(len(windows)):

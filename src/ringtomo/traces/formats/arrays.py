@@ -27,10 +27,13 @@ _TRACE_ARRAY_NAMES = "traces", "trace", "waveforms", "waves", "signals", "ascans
 
 
 def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
-    """Return the `RawTraces` of a file of arrays, whose samples stay in the file.
+    """Open the ``.npz``, ``.mat`` or HDF5 file at a path, and return its `RawTraces`.
 
-    It holds ``traces`` and ``dt``, beside ``sensors`` or beside ``sources`` and ``receivers``.
-    ``key`` and ``sensors_key`` name the arrays of traces and of sensors, if they have other names.
+    That holds the traces' shape and timing, and functions that read their samples and positions.
+
+    The file holds ``traces`` and ``dt``, beside ``sensors`` or beside ``sources`` and
+    ``receivers``. ``key`` and ``sensors_key`` name the arrays of traces and of sensors, if they
+    have other names.
     """
     with containers.open_array_store(path) as store:
         name = find_traces_array(store, key)
@@ -46,7 +49,11 @@ def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
 
 
 def _read_positions(path: Path, sensors_key: str | None) -> RawLayout | None:
-    """Read the sources and receivers, or else the sensors, from a file of arrays; or None."""
+    """Read the positions in the file of arrays at a path, in its own unit, or return None.
+
+    They are `RawEnds` if it has sources and receivers, and otherwise the `RawPoints` of its
+    sensors. ``sensors_key`` names the array of sensors, if it has an unusual name.
+    """
     with containers.open_array_store(path) as store:
         sources, receivers = (
             arrays_for_role(store.point_tables(), end) for end in ("source", "receiver")
@@ -63,10 +70,14 @@ def _read_positions(path: Path, sensors_key: str | None) -> RawLayout | None:
 def _read_timing(
     store: ArrayStore, shape: tuple[int, ...]
 ) -> tuple[tuple[float | None, str | None], Floats | float]:
-    """Return a file's sampling interval with its unit, and its traces' start times in that unit.
+    """Return ``(dt, unit), starts``: a file's sampling interval, and its traces' start times.
 
-    They come from the arrays ``dt`` and ``t0``, or from a time for each sample. ``shape`` is that
-    of the traces.
+    They come from the arrays ``dt`` and ``t0``, or from a time for each sample. The starts are in
+    the same unit, and are one time for all or (n,). An unstated interval or unit is None.
+
+    Args:
+        store: the file's arrays.
+        shape: that of its array of traces, with the samples last.
     """
 
     def named(pattern: str) -> Iterator[NamedArray]:
@@ -93,7 +104,10 @@ def _read_timing(
 
 
 def _starts_for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
-    """Expand one start time, or one for each source, to one (n,) for each trace of a shape."""
+    """Expand start times (one in all, one per source or one per trace) to one (n,) per trace.
+
+    ``shape`` is that of the array of traces, with the samples last.
+    """
     count = math.prod(shape[:-1])
     if starts.size not in (1, shape[0], count) or not np.isfinite(starts).all():
         raise InputError(
@@ -104,7 +118,10 @@ def _starts_for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def find_traces_array(store: ArrayStore, key: str | None = None) -> str | None:
-    """Return the path of a file's array of traces, found by ``key`` or a usual name; else None."""
+    """Return the path, within a file's ``store`` of arrays, of the array of traces; or None.
+
+    It is found by the user's ``key``, or else by a usual name such as "traces" or "waveforms".
+    """
     paths = [*(array.path for array in store.arrays if len(array.shape) > 1), *store.skipped]
     if key is not None:
         return next((paths[at] for at in headings.indices_for_key(key, paths)), None)
@@ -114,14 +131,20 @@ def find_traces_array(store: ArrayStore, key: str | None = None) -> str | None:
 
 
 def _array_at(store: ArrayStore, name: str) -> NamedArray:
-    """Return the array at a path within a file, or raise InputError if it cannot be read."""
+    """Return the `NamedArray` whose path is ``name`` in a file's ``store`` of arrays.
+
+    Raises InputError if it cannot be read as real numbers.
+    """
     if name in store.skipped:
         raise InputError(f"Its traces are {store.skipped[name]}; save them here, as real numbers.")
     return next(array for array in store.arrays if array.path == name)
 
 
 def _store_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
-    """Yield the traces of a named array in a ``.mat`` or HDF5 file, about ``size`` at a time."""
+    """Yield the traces of the array ``name`` in the ``.mat`` or HDF5 file at a path.
+
+    Each block is an array (n, samples) of about ``size`` traces.
+    """
     with containers.open_array_store(path) as store:
         array = _array_at(store, name)
         step = max(size * array.shape[-1] // math.prod(array.shape[1:]), 1)
@@ -136,7 +159,11 @@ def _store_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
 def _open_npz_member(
     path: Path, name: str
 ) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype]]:
-    """Open a named array of a ``.npz``, and yield its stream, shape, Fortran flag and dtype."""
+    """Open the array ``name`` in the ``.npz`` at a path, as a context manager.
+
+    It yields a binary stream at the first value, the shape, whether the order is Fortran's, and the
+    dtype.
+    """
     with (
         refusing_damage("a NumPy file"),
         ZipFile(path) as archive,
@@ -153,9 +180,9 @@ def _open_npz_member(
 
 
 def _npz_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
-    """Yield the traces of a named array in a ``.npz``, up to ``size`` at a time.
+    """Yield the traces of the array ``name`` in the ``.npz`` at a path, in blocks (n, samples).
 
-    ``np.load`` would hold them all in memory.
+    A block has up to ``size`` traces. ``np.load`` would hold them all in memory.
     """
     with _open_npz_member(path, name) as (file, shape, is_fortran, dtype):
         if not is_fortran:

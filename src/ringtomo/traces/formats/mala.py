@@ -17,7 +17,11 @@ MALA_SUFFIXES = (*_SAMPLE_DTYPES, ".rad", ".tlf")
 
 
 def read(path: Path) -> RawTraces:
-    """Return the `RawTraces` of a MALÅ recording, given the path of any one of its files."""
+    """Return the `RawTraces` of a MALÅ recording, given the path of any one of its files.
+
+    That holds the traces' shape and timing, and functions that read their samples and the antennas'
+    depths.
+    """
     siblings = _siblings(path, path.parent.iterdir())
     samples_path = path if path.suffix.lower() in _SAMPLE_DTYPES else _samples_file(siblings)
     if samples_path is None or ".rad" not in siblings:
@@ -52,7 +56,13 @@ def is_companion(path: Path, files: list[Path]) -> bool:
 def _read_blocks(
     path: Path, shape: tuple[int, int], dtype: np.dtype, size: int
 ) -> Iterator[np.ndarray]:
-    """Yield the traces of a ``.rd3`` or ``.rd7`` file, as arrays of up to ``size`` traces."""
+    """Yield the traces of the ``.rd3`` or ``.rd7`` file at a path, as arrays (n, samples).
+
+    Args:
+        shape: the file's numbers of traces and of samples in each.
+        dtype: that of a sample.
+        size: the most traces to yield at a time.
+    """
     with path.open("rb") as file:
         yield from stream_traces(file, shape, dtype, size)
 
@@ -64,12 +74,15 @@ def _siblings(path: Path, files: Iterable[Path]) -> dict[str, Path]:
 
 
 def _samples_file(siblings: dict[str, Path]) -> Path | None:
-    """Return the ``.rd7`` among a recording's files by suffix, or else the ``.rd3``, or None."""
+    """Return the path of a recording's ``.rd7``, or else of its ``.rd3``, or None.
+
+    ``siblings`` has the paths of the recording's files, by their suffix.
+    """
     return next((siblings[suffix] for suffix in _SAMPLE_DTYPES if suffix in siblings), None)
 
 
 def _read_depths(path: Path, count: int) -> Floats:
-    """Read the depths (count, 2) in m of each trace's two antennas from a ``.tlf``.
+    """Read both antennas' depths (count, 2) in m for ``count`` traces, from the ``.tlf`` at a path.
 
     The fixed antenna comes first, and is taken to send. A row of the file has a sweep's first and
     last trace, the moving antenna's depth at each, and the fixed one's depth.

@@ -52,7 +52,14 @@ class RawTraces(NamedTuple):
 def stream_traces(
     file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, size: int
 ) -> Iterator[np.ndarray]:
-    """Yield the traces that lie back to back in an open file, up to ``size`` at a time."""
+    """Yield the traces that lie back to back in an open binary file, as arrays (n, samples).
+
+    Args:
+        file: positioned at the first sample.
+        shape: that of all the traces together, with the samples last.
+        dtype: that of a sample.
+        size: the most traces to yield at a time.
+    """
     for left in range(math.prod(shape[:-1]), 0, -size):
         count = min(size, left)
         data = file.read(count * shape[-1] * dtype.itemsize)
@@ -68,9 +75,12 @@ def in_blocks(traces: np.ndarray, size: int) -> Iterator[np.ndarray]:
 def header_positions(
     sources: Floats, receivers: Floats, unit: str | None, form: PositionForm = "coordinates"
 ) -> RawEnds | None:
-    """Return the sources' and receivers' positions (n, d) as `RawEnds`, or None if all are zero.
+    """Return headers' positions as `RawEnds`, a pair of sets of points, or None if all are zero.
 
-    A lone x gets a y of zero.
+    Args:
+        sources, receivers: (n, d) their positions. A lone x gets a y of zero.
+        unit: the name of their unit of length, if it is known.
+        form: "coordinates", or "degrees" for longitude and latitude.
     """
     if not (sources.size and receivers.size and (sources.any() or receivers.any())):
         return None
@@ -81,9 +91,10 @@ def header_positions(
 
 @contextmanager
 def seismic_library(name: str) -> Iterator[Any]:
-    """Import and yield a module of the ``seismic`` extra, or raise InputError if it is missing.
+    """Import a module such as "segyio" by its name, and yield it, as a context manager.
 
-    Its warnings are silenced, since they are about headers that are checked here.
+    InputError is raised if the ``seismic`` extra is not installed. The module's warnings are
+    silenced, since they are about headers that are checked here.
     """
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -18,7 +18,11 @@ _AUXILIARY_TRACE_TYPES = "TEST_DATA", "UPHOLE"  # values of TRACE_TYPE
 
 
 def read(path: Path) -> RawTraces:
-    """Read a SEG-2 file, which is one shot and small enough to hold, and return its `RawTraces`."""
+    """Read the SEG-2 file at a path, which is one shot, and return its `RawTraces`.
+
+    That holds the traces' shape and timing, and functions that give their samples and positions.
+    The samples are few enough to keep in memory.
+    """
     check_bytes(path.stat().st_size)
     with (
         seismic_library("obspy.io.seg2.seg2") as obspy,
@@ -45,7 +49,10 @@ def read(path: Path) -> RawTraces:
 
 
 def _tolerant_parser(base: Any) -> Any:
-    """Return an instance of ObsPy's SEG-2 parser class that survives odd dates and numbers."""
+    """Given ObsPy's SEG-2 parser class, return a parser that survives odd dates and numbers.
+
+    It is an instance of a subclass of ``base``.
+    """
 
     class Parser(base):
         def parse_free_form(self, block: bytes, strings: Any) -> None:
@@ -59,7 +66,11 @@ def _tolerant_parser(base: Any) -> Any:
 
 
 def _read_positions(headers: list[Any], unused: Flags) -> RawEnds | None:
-    """Return the positions in SEG-2 trace headers, or None. ``unused`` ones (n,) may lack them."""
+    """Return each trace's source and receiver position as `RawEnds`, from n SEG-2 trace headers.
+
+    It is None if they give none. ``unused`` (n,) marks the dead and auxiliary traces, which may
+    lack a position.
+    """
     sources, receivers = (
         _parse_locations([header.get(f"{end}_LOCATION", "") for header in headers], unused)
         for end in ("SOURCE", "RECEIVER")
@@ -68,9 +79,10 @@ def _read_positions(headers: list[Any], unused: Flags) -> RawEnds | None:
 
 
 def _parse_locations(texts: list[str], unused: Flags) -> Floats:
-    """Convert location strings such as "12.5 0 3" to coordinates (n, up to 3).
+    """Convert n location strings such as "12.5 0 3" to an array of coordinates (n, up to 3).
 
-    Raises InputError for one that is no position, unless its trace is ``unused`` (n,).
+    Raises InputError for one that is no position, unless the mask ``unused`` (n,) marks its trace
+    as dead or auxiliary.
     """
     rows = [[to_number(word.strip(",;")) for word in text.split()] for text in texts]
     places = np.zeros((len(rows), max(map(len, rows))))

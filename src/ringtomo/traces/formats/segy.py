@@ -36,7 +36,10 @@ class _FileHeader(NamedTuple):
 
 
 def read(path: Path) -> RawTraces:
-    """Return the `RawTraces` of a SEG-Y or Seismic Unix file, whose samples stay in the file."""
+    """Read the headers of the SEG-Y or Seismic Unix file at a path, and return its `RawTraces`.
+
+    That holds the traces' shape and timing, and functions that read their samples and positions.
+    """
     is_su = path.suffix.lower() == ".su"
     with refusing_damage("Seismic Unix" if is_su else "SEG-Y"):
         header = _guess_su_header(path) if is_su else _read_segy_header(path)
@@ -64,14 +67,23 @@ def read(path: Path) -> RawTraces:
 
 
 def _read_blocks(path: Path, endian: str, is_su: bool, size: int) -> Iterator[np.ndarray]:
-    """Yield the traces of a SEG-Y or Seismic Unix file, as arrays of up to ``size`` traces."""
+    """Yield the traces of the SEG-Y or Seismic Unix file at a path, as arrays (n, samples).
+
+    Args:
+        endian: the byte order, "big" or "little".
+        is_su: whether the file is Seismic Unix.
+        size: the most traces to yield at a time.
+    """
     with _open_with_segyio(path, endian, is_su) as file:
         for first in range(0, file.tracecount, size):
             yield file.trace.raw[first : first + size]
 
 
 def _read_segy_header(path: Path) -> _FileHeader:
-    """Read a SEG-Y file's byte order, revision, sampling intervals and unit of length."""
+    """Read the binary header of the SEG-Y file at a path, and return it as a `_FileHeader`.
+
+    That holds the byte order, the revision, the sampling intervals in µs and the unit of length.
+    """
     with path.open("rb") as file:
         head = file.read(3600)
     order = "<" if head[3224] else ">"  # the code of the samples' format is a small number
@@ -93,7 +105,7 @@ def _read_segy_header(path: Path) -> _FileHeader:
 
 
 def _guess_su_header(path: Path) -> _FileHeader:
-    """Return a header that holds only a Seismic Unix file's byte order, which is guessed.
+    """Return a `_FileHeader` with only the guessed byte order of the Seismic Unix file at a path.
 
     It is the order in which the traces fill the file, and their samples are sane numbers.
     """
@@ -113,7 +125,11 @@ def _guess_su_header(path: Path) -> _FileHeader:
 
 @contextmanager
 def _open_with_segyio(path: Path, endian: str, is_su: bool) -> Iterator[Any]:
-    """Yield a SEG-Y or Seismic Unix file opened by segyio. Any damage raises InputError."""
+    """Open the file at a path with segyio and yield it, as a context manager.
+
+    ``endian`` is "big" or "little", and ``is_su`` says that it is Seismic Unix and not SEG-Y. Any
+    damage raises InputError.
+    """
     with seismic_library("segyio") as segyio, refusing_damage("Seismic Unix" if is_su else "SEG-Y"):
         opener = segyio.su.open if is_su else segyio.open
         with opener(str(path), ignore_geometry=True, endian=endian) as file:
@@ -134,9 +150,10 @@ def _trace_field(file: Any, name: str, scalar: str | None = None) -> Floats:
 
 
 def _read_positions(file: Any, unit: str | None) -> RawEnds | None:
-    """Return the positions in an open SEG-Y file's trace headers, or None if they are blank.
+    """Return each trace's source and receiver (n, 3) from an open SEG-Y file, as `RawEnds`.
 
-    The third coordinate is the elevation, less a source's depth.
+    It is None if the trace headers' positions are blank. ``unit`` names the file's unit of length,
+    if known. The third coordinate is the elevation, less a source's depth.
     """
     horizontal = partial(_trace_field, file, scalar="SourceGroupScalar")
     vertical = partial(_trace_field, file, scalar="ElevationScalar")

@@ -33,7 +33,11 @@ class Gather(NamedTuple):
 
 
 def features(gather: Gather) -> np.ndarray:
-    """Return the picking net's input (10, n, t) for a gather, free of its gains and levels."""
+    """Return the picking net's input array (10, n, t) for one shot's `Gather` of n traces.
+
+    Six channels show the traces under different gains, free of the recorder's own gains and levels,
+    and four show their times and offsets.
+    """
     samples = gather.samples.astype(np.float32)
     start = np.s_[:, gather.first : gather.first + _NOISE_SAMPLES]
     samples -= samples[start].mean(axis=1, keepdims=True)

@@ -37,7 +37,10 @@ class FirstBreakUNet(nn.Module):
         self.head = nn.Conv2d(finest, 2, (1, 5), padding="same")  # even and odd samples
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map features (batch, channels, n, t) to log probabilities (batch, n, t) of the onsets."""
+        """Map features (batch, 10, n, t) of shots of n traces to log probabilities (batch, n, t).
+
+        Each is that of a sample being its trace's onset.
+        """
         levels = [self.stem(features.contiguous(memory_format=torch.channels_last))]
         for down in self.down:
             levels.append(down(levels[-1]))
@@ -55,14 +58,18 @@ def _conv_block(
     kernel: tuple[int, int] = (3, 3),
     stride: tuple[int, int] = (1, 1),
 ) -> nn.Module:
-    """Return a 2-D convolution followed by batch normalisation and a ReLU."""
+    """Return a module of a 2-D convolution, batch normalisation and a ReLU.
+
+    It maps ``in_channels`` to ``out_channels``. ``kernel`` and ``stride`` are pairs, over the
+    traces and the samples.
+    """
     padding = kernel[0] // 2, kernel[1] // 2
     convolution = nn.Conv2d(in_channels, out_channels, kernel, stride, padding, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(out_channels), nn.ReLU(inplace=True))
 
 
 def save_net(net: FirstBreakUNet, path: Path) -> None:
-    """Write the picking net's weights to a ``.npz``, which loads without running any code."""
+    """Write a picking net's weights to a path as a ``.npz``, which loads without running code."""
     arrays: dict = {name: weights.numpy() for name, weights in net.state_dict().items()}
     with atomic(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, **arrays)
@@ -70,7 +77,7 @@ def save_net(net: FirstBreakUNet, path: Path) -> None:
 
 @cache
 def load_net(path: Path = SHIPPED_WEIGHTS) -> FirstBreakUNet:
-    """Return the picking net with the weights in a ``.npz``, in evaluation mode.
+    """Return the picking net, a `FirstBreakUNet` in evaluation mode, from the ``.npz`` at a path.
 
     The caller's random numbers are left as they were.
     """

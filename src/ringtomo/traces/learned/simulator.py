@@ -39,11 +39,13 @@ class _Spread(NamedTuple):
 
 
 def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tuple[Gather, Floats]:
-    """Return a random gather of ``count`` traces of ``length`` samples, and its picks in s.
+    """Return a random shot's `Gather` (its traces, times and offsets), and its picks (count,) in s.
 
-    The picks (count,) are where a person would see each first swing begin.
+    The picks are where a person would see each first swing begin.
 
     Args:
+        count: the number of traces.
+        length: the number of samples in each.
         finer: how many times more samples a period has than the net is shown, as in a recording.
     """
     is_line = rng.random() > _CROSSHOLE_SHARE
@@ -107,9 +109,10 @@ def _random_curve(rng: Generator, places: Floats, length: float) -> Floats:
 
 
 def _line_spread(rng: Generator, count: int) -> _Spread:
-    """Draw the offsets and arrivals of ``count`` geophones on a line over one to four layers.
+    """Draw a random `_Spread` of ``count`` geophones on a line over one to four layers.
 
-    The waves are the direct one, and a fainter head wave from each layer under the first.
+    It holds their offsets in m, and each wave's arrival times in s and amplitudes. The waves are
+    the direct one, and a fainter head wave from each layer under the first.
     """
     spacing = _log_uniform(rng, 0.4, 8)
     gaps = np.where(rng.random(count) < 0.02, rng.integers(2, 4, count), 1)
@@ -151,9 +154,10 @@ def _line_spread(rng: Generator, count: int) -> _Spread:
 
 
 def _crosshole_spread(rng: Generator, count: int) -> _Spread:
-    """Draw the offsets and arrivals of ``count`` receivers down a hole, from a source in another.
+    """Draw a random `_Spread` of ``count`` receivers down a borehole, from a source in another.
 
-    Its steep rays are weak.
+    It holds their offsets in m, and the direct wave's arrival times in s and amplitudes. Its steep
+    rays are weak.
     """
     width = _log_uniform(rng, 2, 20)
     depths = width * _log_uniform(rng, 0.03, 0.25) * (np.arange(count) - rng.uniform(-4, count + 4))
@@ -166,7 +170,10 @@ def _crosshole_spread(rng: Generator, count: int) -> _Spread:
 
 
 def _random_wavelet(rng: Generator) -> Floats:
-    """Draw a wavelet, at `_PHASES`, whose first swing starts at zero and has height one."""
+    """Draw a random wavelet, as an array of values whose first swing has height one.
+
+    It is sampled 64 times a period, from 2 periods before its onset to 12 after (`_PHASES`).
+    """
     since = _PHASES.clip(0)
     kind = rng.random()
     if kind < 0.4:  # a damped ringing, which may take some swings to build up
@@ -192,7 +199,10 @@ def _random_wavelet(rng: Generator) -> Floats:
 
 
 def _visible_phases(wavelet: Floats, heights: Floats) -> Floats:
-    """Return the phases (n,), in periods, at which a wavelet's first swing reaches heights (n,)."""
+    """Return how many periods (n,) after its onset a wavelet's first swing reaches heights (n,).
+
+    The wavelet is an array from `_random_wavelet`, and the heights are shares of that swing's.
+    """
     rising = np.s_[: np.argmax(wavelet > _MAX_VISIBLE_HEIGHT) + 1]
     return np.interp(
         heights.clip(_MIN_VISIBLE_HEIGHT, _MAX_VISIBLE_HEIGHT), wavelet[rising], _PHASES[rising]
@@ -202,7 +212,14 @@ def _visible_phases(wavelet: Floats, heights: Floats) -> Floats:
 def _event(
     wavelet: Floats, times: Floats, arrivals: Floats, periods: Floats, amplitudes: Floats
 ) -> Floats:
-    """Return traces (n, t) at times (t,) of a wavelet, given arrivals, periods and sizes (n,)."""
+    """Return traces (n, t) that each hold one copy of a wavelet, shifted, stretched and scaled.
+
+    Args:
+        wavelet: its values at `_PHASES`, 64 to a period.
+        times: (t,) those of the samples, in s.
+        arrivals, periods: (n,) its onset and its period on each trace, in s.
+        amplitudes: (n,) the height of its first swing on each.
+    """
     phases = (times - arrivals[:, None]) / periods[:, None]
     return amplitudes[:, None] * np.interp(phases, _PHASES, wavelet, 0, 0)
 
@@ -215,9 +232,15 @@ def _later_waves(
     periods: Floats,
     first_sizes: Floats,
 ) -> Floats:
-    """Draw traces (n, t) of the waves that follow the first arrivals at onsets (n,) in s.
+    """Draw random traces (n, t) of the waves that follow the first arrivals.
 
     They are reflections, scattered waves, and ground roll that dwarfs the first arrivals.
+
+    Args:
+        spread: the n receivers' offsets, and the speed of the ground at the source.
+        times: (t,) those of the samples, in s.
+        onsets, periods: (n,) those of the first arrivals, in s.
+        first_sizes: (n,) the first arrivals' amplitudes.
     """
     offsets, wavelet = spread.offsets, _random_wavelet(rng)
     samples = np.zeros((len(offsets), len(times)))
@@ -245,9 +268,15 @@ def _later_waves(
 def _air_wave(
     rng: Generator, offsets: Floats, times: Floats, period: float, first_sizes: Floats
 ) -> Floats:
-    """Draw traces (n, t) of the blow's sound in air, at offsets (n,) in m and times (t,) in s.
+    """Draw random traces (n, t) of the sound of a hammer's blow that comes through the air.
 
     It is high in pitch, and over slow soil it is the first thing to arrive.
+
+    Args:
+        offsets: (n,) the receivers' distances from the source, in m.
+        times: (t,) those of the samples, in s.
+        period: that of the first arrivals through the ground, in s.
+        first_sizes: (n,) their amplitudes.
     """
     nearest = np.argsort(offsets)[min(3, len(offsets) - 1)]
     sizes = (
@@ -263,9 +292,10 @@ def _air_wave(
 
 
 def _band_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
-    """Draw noise (count, length) of unit size, in a random band about a period in samples.
+    """Draw ``count`` traces of ``length`` samples of band-limited noise, with unit deviation.
 
-    It may be each receiver's own, or cross the spread as the noise of traffic does.
+    The band is random, and near ``period``, which is in samples. The noise may be each receiver's
+    own, or cross the receivers as the noise of traffic does.
     """
     frequencies = np.log(fft.rfftfreq(length).clip(0.3 / length) * period)
     centre = np.clip(rng.normal(0.3, 1.1), frequencies[1], frequencies[-1])
@@ -280,9 +310,9 @@ def _band_noise(rng: Generator, count: int, length: int, period: float) -> Float
 
 
 def _ground_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
-    """Draw ambient noise (count, length) of about unit size, which is louder at some receivers.
+    """Draw ``count`` traces of ``length`` samples of ambient noise, of about unit size.
 
-    It is white noise plus a few bands about a period in samples.
+    It is white noise plus a few bands near ``period``, in samples, and is louder at some receivers.
     """
     noise = _log_uniform(rng, 0.03, 0.7) * rng.normal(size=(count, length))
     for _ in range(rng.integers(1, 4)):
@@ -303,10 +333,17 @@ def _add_recording_faults(
     level: float,
     first_sizes: Floats,
 ) -> Floats:
-    """Return clean traces (n, t) with a recorder's random faults, of about the noise's ``level``.
+    """Return traces (n, t) with a recorder's random faults added.
 
     They are uneven gains, reversed and dead traces, hum, drift, footsteps, crosstalk, clipping and
     too few bits.
+
+    Args:
+        samples: (n, t) the traces without faults.
+        times: (t,) those of the samples, in s after the trigger.
+        period: that of the first arrivals, in s.
+        level: the size of the noise, which most faults are scaled to.
+        first_sizes: (n,) the first arrivals' amplitudes.
     """
     count, step = len(samples), times[1] - times[0]
 

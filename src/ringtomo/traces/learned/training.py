@@ -20,9 +20,10 @@ _LABEL_WIDTH = 0.6  # the deviation of the Gaussian about each onset, in samples
 
 
 def simulate_batch(seed: int, index: int) -> tuple[Tensor, Tensor]:
-    """Return the features (b, channels, n, t) and labels (b, n, t) of some random gathers.
+    """Return a training batch for the picking net: features (b, 10, n, t) and labels (b, n, t).
 
-    Each trace's label is a distribution over its samples, about its onset.
+    It has b random shots of n traces, which the run's ``seed`` and the batch's ``index`` determine.
+    Each trace's label is a distribution over its t samples, about its onset.
     """
     rng = np.random.default_rng([seed, index])
     count, length = int(rng.choice(_GATHER_SIZES)), int(rng.choice(_TRACE_LENGTHS))
@@ -39,8 +40,10 @@ def train(path: Path, steps: int, rate: float, seed: int, start: Path | None = N
     """Train the picking net, and write its weights to ``path`` every 1,000 steps and at the end.
 
     Args:
+        steps: the number of batches to train on.
         rate: the learning rate's peak, from which it falls to zero.
-        start: weights to go on from.
+        seed: sets the first weights and the simulated shots.
+        start: the path of weights to go on from.
     """
     torch.manual_seed(seed)
     picker = net.FirstBreakUNet() if start is None else deepcopy(net.load_net(start)).train()
