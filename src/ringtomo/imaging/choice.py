@@ -50,7 +50,7 @@ class MethodOptions:
         return Iterative(prior, self.delay, self.anisotropy, self.progress)
 
     def anisotropy_if(self, assumed: bool) -> list[str]:
-        """Return ["anisotropy"] if that option only says what a method assumes anyway; else []."""
+        """Return ["anisotropy"] if that option is what a method has ``assumed`` anyway; else []."""
         return ["anisotropy"] if self.anisotropy is assumed else []
 
     def refuse_all_but(self, *names: str) -> None:
@@ -73,7 +73,7 @@ class MethodOptions:
 
 
 def choose_method(measurement: Measurement, options: MethodOptions) -> Method:
-    """Return the `Method` that the options name, or else the best one for a measurement."""
+    """Return the imaging `Method` that the options name, or else the best for a measurement."""
     name, iterative = options.method, options.iterative
     if options.checkpoint is not None and name in (None, "network", "trunk"):
         return _method_for_net(_as_model(options.checkpoint), measurement, options)
@@ -118,7 +118,7 @@ def choose_method(measurement: Measurement, options: MethodOptions) -> Method:
 
 
 def _corrector_share(measurement: Measurement) -> float:
-    """Return the share, from 0 to 1, of the corrector's change that a measurement gets by default.
+    """Return the share, from 0 to 1, of the net's correction that a measurement gets by default.
 
     It falls as the pairs grow many, and is 0 if no rays cross, which the net has never met.
     """
@@ -127,7 +127,11 @@ def _corrector_share(measurement: Measurement) -> float:
 
 
 def _method_for_net(model: Any, measurement: Measurement, options: MethodOptions) -> Method:
-    """Return the `Method` that images with a model, or raise InputError if it does not suit."""
+    """Return the `Method` that images a measurement with a trained model, under the user's options.
+
+    Raises:
+        InputError: if the model does not suit the measurement, or would ignore an option.
+    """
     from ringtomo.inversion.methods.corrected import Corrected
     from ringtomo.inversion.methods.line import CorrectedLine
     from ringtomo.trees.method import TrunkMethod
@@ -172,5 +176,8 @@ def _as_model(checkpoint: Any) -> Any:
 
 @cache
 def _load_shipped(name: str) -> Any:
-    """Return the shipped net of a name, loaded once: as a `ShippedModel` if it has a graph."""
+    """Return the net that ships under a name, loaded once.
+
+    It is a `ShippedModel` if it has an exported graph, which runs without PyTorch; else a `Model`.
+    """
     return ShippedModel(name) if name in WITH_GRAPHS else _as_model(f"pretrained:{name}")

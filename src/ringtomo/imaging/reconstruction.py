@@ -134,7 +134,7 @@ def _estimate_or_fall_back(
 
 
 def _warn_of_hollows(scan: Scan) -> Iterator[str]:
-    """Yield a warning if a trunk's outline goes round deep hollows, which count as no damage."""
+    """Yield a warning if a trunk scan's outline skirts deep hollows, which count as no damage."""
     share = 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume
     if share > constants.DEEP_HOLLOW_SHARE:
         yield (

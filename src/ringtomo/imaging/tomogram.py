@@ -13,13 +13,16 @@ class Tomogram(TomogramData):
     """What `reconstruct` gives: a `TomogramData` that can be summarised, compared and saved."""
 
     def since(self, baseline: TomogramData) -> Self:
-        """Return a copy with the ``change`` since a baseline tomogram in the same coordinates."""
+        """Return a copy with its ``change`` of speed in m/s since an earlier, baseline tomogram.
+
+        The two must be in the same coordinates.
+        """
         from ringtomo.inversion.change import add_change_since  # the solver loads slowly
 
         return add_change_since(self, baseline)
 
     def summary(self) -> dict[str, Any]:
-        """Return the content of ``summary.json``: plain values in SI units."""
+        """Return the dict that ``summary.json`` holds: speeds, misfit and warnings, in SI units."""
         return summarise(self)
 
     def save(

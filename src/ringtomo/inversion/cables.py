@@ -14,7 +14,11 @@ from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 
 def undo_cable_swaps(frame: Frame) -> tuple[Frame, list[str]]:
-    """Return a frame with up to two pairs of swapped cables put right, and a warning for each."""
+    """Return a scan's `Frame` with swapped sensor cables put right, and a list of warnings.
+
+    A frame is a scan with its move into normalised units. Up to two swaps are undone, and each gets
+    a warning.
+    """
     warnings: list[str] = []
     while len(warnings) < 2 and (pair := _find_swapped_pair(frame)):
         warnings.append(
@@ -32,7 +36,7 @@ def undo_cable_swaps(frame: Frame) -> tuple[Frame, list[str]]:
 
 
 def _find_swapped_pair(frame: Frame) -> tuple[int, int] | None:
-    """Return the frame's indices of the two sensors whose cables seem swapped, or None."""
+    """Return the indices of the two sensors in a `Frame` whose cables seem swapped, or None."""
     measurement = frame.measurement
     if measurement.is_log:  # the same probes visit every place
         return None
@@ -61,8 +65,9 @@ def _difference_covariance(
 ) -> np.ndarray:
     """Return, for each two sensors (k, k), how their expected and observed differences covary.
 
-    The differences are between their rows in two tables of times (k, k). The products are summed
-    over the third sensors that both have picks with, and a negative sum suggests a swap.
+    The differences are between their rows in the tables of times ``expected`` and ``observed`` (k,
+    k). The products are summed over the third sensors that both have picks with, by the mask
+    ``is_picked`` (k, k). A negative sum suggests that their cables are swapped.
     """
     picked = is_picked.astype(float)
     expected = expected * picked
@@ -75,9 +80,10 @@ def _difference_covariance(
 
 
 def _swap_log_odds(observed: np.ndarray, expected: np.ndarray) -> float:
-    """Return the log odds that two sensors' time differences (k,) are the reverse of the expected.
+    """Return the log odds that two sensors' observed time differences are the expected, reversed.
 
-    A constant offset is allowed. With too few picks, or no better fit in reverse, the result is 0.
+    ``observed`` and ``expected`` (k,) hold one sensor's times to every sensor, less the other's. A
+    constant offset is allowed. With too few picks, or no better fit in reverse, the result is 0.
     """
     is_known = np.isfinite(observed)
     count = np.sum(is_known)

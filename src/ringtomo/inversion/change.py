@@ -22,10 +22,11 @@ T = TypeVar("T", bound=TomogramData)
 
 
 def add_change_since(now: T, baseline: TomogramData) -> T:
-    """Return a tomogram with its ``change`` and ``change_doubt`` since a baseline tomogram.
+    """Return a copy of the tomogram ``now`` with its change of speed since a baseline tomogram.
 
-    It also gains the baseline's warnings. If the two scans share at least half of its picks, their
-    differences are inverted; otherwise the pictures are subtracted.
+    It gains the maps ``change`` and ``change_doubt`` (what noise could explain) in m/s, and the
+    baseline's warnings. If the two scans share at least half of its picks, their differences are
+    inverted; otherwise the pictures are subtracted.
     """
     require_overlap(now.scan, baseline.scan)
     differences = now.scan.total_times() - _matching_times(baseline.scan, now.scan)
@@ -39,7 +40,7 @@ def add_change_since(now: T, baseline: TomogramData) -> T:
 
 
 def _matching_times(baseline: Scan, scan: Scan) -> np.ndarray:
-    """Return the baseline's times (k, k) in s between a scan's sensors; NaN where it has none."""
+    """Return a baseline scan's times (k, k) in s between another scan's sensors; NaN if none."""
     distances = cdist(scan.sensors, baseline.sensors)
     nearest = distances.argmin(axis=1)
     is_same = (
@@ -52,11 +53,12 @@ def _matching_times(baseline: Scan, scan: Scan) -> np.ndarray:
 def _change_from_picks(
     now: TomogramData, baseline: TomogramData, differences: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Invert the picks' differences (k, k) in s, and return the change and its threshold in m/s.
+    """Return maps in m/s of the change between two tomograms, and of the least significant change.
 
-    The inversion is about the baseline's picture. Whatever the two scans share then cancels: errors
-    in the positions, anisotropy, and all that the first picture got wrong. A change in the delays
-    is one more unknown.
+    The ``differences`` (k, k) in s, the picks of ``now`` less those of ``baseline``, are inverted
+    about the baseline's picture. Whatever the two scans share then cancels: errors in the
+    positions, anisotropy, and all that the first picture got wrong. A change in the delays is one
+    more unknown.
     """
     delay = now.delay if now.delay < np.nanmin(now.scan.total_times()) else 0.0
     frame = Frame.of(now.scan, delay)
@@ -95,10 +97,14 @@ def _change_from_picks(
 def _change_threshold(inversion: Inversion, step: Step, slowing: np.ndarray) -> np.ndarray:
     """Return the map of how large a rise or fall in log slowness must be to be significant.
 
-    ``slowing`` is the fitted change in log slowness. The threshold is never less than one pick's
-    error, or noise would often seem a faint change throughout. A thin new skin gives just the picks
-    of a longer delay and a faster core, so the threshold spans both, whichever fits a little
-    better.
+    The threshold is never less than one pick's error, or noise would often seem a faint change
+    throughout. A thin new skin (a slow surface layer) gives just the picks of a longer delay and a
+    faster core, so the threshold spans both, whichever fits a little better.
+
+    Args:
+        inversion: the fit of two scans' differences.
+        step: its last Gauss-Newton step.
+        slowing: the map of the fitted change in log slowness.
     """
     below, above = half_widths(inversion, step)
     least = (
@@ -118,9 +124,10 @@ def _change_threshold(inversion: Inversion, step: Step, slowing: np.ndarray) -> 
 def _change_from_pictures(
     now: TomogramData, baseline: TomogramData
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Subtract two tomograms, and return the change and its threshold as maps in m/s.
+    """Return the speed of the tomogram ``now`` less a baseline's, and the least significant change.
 
-    It serves for scans whose sensors stood in different places.
+    Both are maps in m/s, on the grid of ``now``. It serves for scans whose sensors stood in
+    different places.
     """
     names = "speed_low", "speed", "speed_high"
     low, speed, high = (now.maps.get(name, now.speed) for name in names)

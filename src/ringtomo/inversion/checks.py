@@ -17,7 +17,10 @@ _NUMBERING = "check that the picks and the positions number the sensors alike"
 
 
 def warnings_about(frame: Frame, estimate: Estimate) -> Iterator[str]:
-    """Yield a sentence on each thing that weakens an estimate's picture, with its likely causes."""
+    """Yield a sentence on each thing that weakens an estimate's picture, with its likely causes.
+
+    ``frame`` holds the scan that was imaged, and its measurement in normalised units.
+    """
     grid = estimate.medium.grid
     outside = polygon.distance_outside(frame.measurement.outline, grid.nodes, grid.spacing)
     inside = outside < 0.75 * grid.spacing
@@ -36,7 +39,10 @@ def _fit_warnings(
 ) -> Iterator[str]:
     """Yield warnings on many outliers, large residuals, or a fit no better than one speed's.
 
-    ``picture`` holds the log slowness at the nodes that are checked.
+    Args:
+        measurement: the picks that were imaged.
+        estimate: what an imaging method made of them.
+        picture: its log slowness at the nodes that are checked.
     """
     picks = estimate.picks
     times = measurement.both_ways(measurement.table)
@@ -61,9 +67,12 @@ def _fit_warnings(
 
 
 def _sensor_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> Iterator[str]:
-    """Yield warnings on sensors with late statics, and on a picture that rests on one or two.
+    """Yield warnings on sensors whose picks are all late, and on a picture that rests on few.
 
-    ``picture`` holds the log slowness at the nodes that are checked.
+    Args:
+        frame: holds the scan that was imaged, and its measurement in normalised units.
+        estimate: what an imaging method made of it.
+        picture: its log slowness at the nodes that are checked.
     """
     measurement = frame.measurement
     if estimate.sensor_delays is not None and estimate.damaged_share is None:
@@ -90,9 +99,12 @@ def _sensor_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> I
 def _limit_warnings(
     measurement: Measurement, estimate: Estimate, inside: np.ndarray
 ) -> Iterator[str]:
-    """Yield warnings on speeds at the contrast limit, a very long delay, or a very wide interval.
+    """Yield warnings on speeds at the contrast limit, a very long delay, or very unsure speeds.
 
-    ``inside`` is a mask of the nodes that are checked.
+    Args:
+        measurement: the picks that were imaged.
+        estimate: what an imaging method made of them.
+        inside: a mask of the estimate's nodes that are checked.
     """
     picture = estimate.log_slowness[inside]
     is_at_the_limit = (
@@ -126,7 +138,10 @@ def _limit_warnings(
 def _layout_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> Iterator[str]:
     """Yield warnings on few or sampled pairs, a doubtful hollow, and gaps among the sensors.
 
-    ``picture`` holds the log slowness at the nodes that are checked.
+    Args:
+        frame: holds the scan that was imaged, and its measurement in normalised units.
+        estimate: what an imaging method made of it.
+        picture: its log slowness at the nodes that are checked.
     """
     measurement = frame.measurement
     sensors, n_pairs = measurement.sensors, measurement.n_pairs
@@ -160,14 +175,19 @@ def _layout_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> I
 
 
 def _pair_times(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Return each pair's mean pick (n,), less the estimate's delay and statics."""
+    """Return the mean pick (n,) of each pair in a measurement, less all of an estimate's delays."""
     return estimate.picks.pair_means(measurement.both_ways(measurement.table - estimate.delays))
 
 
 def _uniform_residuals(
     measurement: Measurement, estimate: Estimate, is_fitted: np.ndarray | bool = True
 ) -> np.ndarray:
-    """Return each pair's residual (n,) from one speed and delay, fitted to the pairs in a mask."""
+    """Return each pair's residual (n,) from the one speed and delay that best fit a measurement.
+
+    Args:
+        estimate: gives the picks' weights, their delays and any anisotropy.
+        is_fitted: (n,) a mask of the pairs to fit; by default, all.
+    """
     paths = measurement.paths[measurement.pairs]
     grain = estimate.medium.grain
     if grain and not measurement.is_concave:
@@ -179,7 +199,10 @@ def _uniform_residuals(
 
 
 def _sensors_behind_the_picture(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Return up to two sensors, if any, without which one speed fits as well as the picture."""
+    """Return the indices of up to two sensors on which an estimate's picture rests, if any.
+
+    Without them, one speed fits the measurement as well as the picture does.
+    """
     precisions = estimate.picks.mean_precisions
     ends = np.array(measurement.pairs)
     picture_squares = precisions * estimate.picks.mean_residuals**2
@@ -200,7 +223,11 @@ def _sensors_behind_the_picture(measurement: Measurement, estimate: Estimate) ->
 
 
 def _waves_cross_the_hollow(measurement: Measurement, estimate: Estimate) -> bool:
-    """Return whether the pairs that must go round a hollow lose under half of the detour's time."""
+    """Return whether a measurement's picks are too early to have gone round its outline's hollow.
+
+    They are if they lose under half of the detour's time. The ``estimate`` gives the picks' weights
+    and delays.
+    """
     straight = measurement.distances[measurement.pairs]
     detours = measurement.paths[measurement.pairs] - straight
     times = _pair_times(measurement, estimate)

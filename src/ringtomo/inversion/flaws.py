@@ -49,15 +49,19 @@ class TrialFlaws:
         self.squared_misses = first**2 - self._along**2
 
     def chords(self, radius: float) -> np.ndarray:
-        """Return the length (c, m) of each straight ray within each disc of a radius."""
+        """Return the length (c, m) of m straight rays within discs of a radius at c centres."""
         half = np.sqrt(np.maximum(np.float32(radius) ** 2 - self.squared_misses, 0))
         ends = np.minimum(self._along + half, self._lengths)
         return np.maximum(ends - np.maximum(self._along - half, 0), 0)
 
     def delays(self, radius: float, contrast: float = VOID_CONTRAST) -> np.ndarray:
-        """Return the delay (c, m) that each slow disc adds to each pair: through it, or round it.
+        """Return the delay (c, m) that a slow disc at each of c centres adds to each of m pairs.
 
-        ``contrast`` is the disc's rise in slowness, as a share of its surroundings'.
+        The wave goes through the disc or round it, whichever is sooner. All is in normalised units.
+
+        Args:
+            radius: the discs' radius.
+            contrast: their rise in slowness, as a share of their surroundings'.
         """
         radius = float(radius)  # a NumPy double would widen the singles
         distances = np.maximum(self._sensor_distances, radius)
@@ -77,10 +81,12 @@ class TrialFlaws:
         """Return the diameter (c,) from which a flaw at each centre is found nine times in ten.
 
         What the speed and a delay could explain of a flaw's effect does not count. No diameter is
-        much greater than the section's.
+        much greater than the section's. All is in normalised units.
 
         Args:
-            precisions: (m,) one over each time's variance.
+            precisions: (m,) one over the variance of each pair's time.
+            contrast: a flaw's rise in slowness, as a share of its surroundings'; a void's by
+                default.
             others: (m, p) the effects of whatever else is fitted, each at its prior's deviation.
         """
         root_precisions = np.sqrt(precisions)
@@ -103,6 +109,6 @@ class TrialFlaws:
 
     @cached_property
     def _subtended_angles(self) -> np.ndarray:
-        """The angle (c, m) in radians between each pair's two sensors, as seen from each centre."""
+        """The angle (c, m) in radians between m pairs' two sensors, seen from c flaws' centres."""
         offset = np.sqrt(self.squared_misses.clip(0))
         return np.arctan2(self._along, offset) + np.arctan2(self._lengths - self._along, offset)

@@ -24,10 +24,10 @@ _thread_controller = cache(ThreadpoolController)
 
 @contextmanager
 def quietly_on_one_thread() -> Iterator[None]:
-    """Run an inversion with BLAS on one thread, and with no warnings from the solver.
+    """Return a context in which BLAS runs on one thread, and the solver does not warn.
 
-    Its matrices are small, so the thread pools of NumPy, SciPy and PyTorch would only contend. A
-    trial picture may be too rough for the solver, and the checks judge the final one.
+    An inversion's matrices are small, so the thread pools of NumPy, SciPy and PyTorch would only
+    contend. A trial picture may be too rough for the solver, and the checks judge the final one.
     """
     with (
         catch_warnings(action="ignore", category=ConvergenceWarning),
@@ -112,10 +112,10 @@ class ForwardOperator:
         return self._straight_ray_lengths @ np.exp(log_slowness).ravel()
 
     def rays(self, log_slowness: np.ndarray, subset: np.ndarray) -> sparse.csr_array:
-        """Return the share (r, nodes) of each ray's time that it spends at each node.
+        """Return the share (r, nodes) of each ray's time at each node, in a map of log slowness.
 
-        That is the Jacobian of the log of the times by the log slowness. ``subset`` (r,) holds the
-        indices of the pairs that are wanted, in order.
+        That is the sparse Jacobian of the log of the times by the log slowness. ``subset`` (r,)
+        holds the indices of the pairs that are wanted, in order.
         """
         slowness = np.exp(log_slowness)
         if self.measurement.rays_cross:
@@ -157,12 +157,15 @@ def _default_node_count(measurement: Measurement) -> float:
 
 
 def ring_grid(measurement: Measurement) -> Grid:
-    """Return a grid over [-1, 1]² that is fine enough for the ideal ring's methods."""
+    """Return a `Grid` over [-1, 1]² for ring methods, as fine as a measurement's sensors need."""
     return Grid.square(int(np.clip(1.5 * len(measurement.sensors), *constants.RING_NODE_RANGE)))
 
 
 def straight_rays(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> sparse.csr_array:
-    """Return the length (n, nodes) at each grid node of the lines between points (n, d)."""
+    """Return the length (n, nodes) that each of n straight lines has at each node of a grid.
+
+    The lines run from ``starts`` to ``ends`` (n, d), and the matrix is sparse.
+    """
     lengths = np.linalg.norm(ends - starts, axis=1)
     count = int(2 * lengths.max() / grid.spacing) + 2
     points = np.linspace(starts, ends, 2 * count + 1, axis=1)[:, 1::2].reshape(-1, starts.shape[1])

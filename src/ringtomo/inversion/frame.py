@@ -42,7 +42,9 @@ class Frame:
 
     @classmethod
     def of(cls, scan: Scan, delay: float = 0.0) -> Self:
-        """Return a scan's frame: centred on its sensors, and turned as its picks single out.
+        """Return a scan's `Frame`: the shift, turn and scales that put it in normalised units.
+
+        It is centred on the sensors, and turned as the picks single out.
 
         Args:
             delay: in s, what the user knows to be in every pick.
@@ -72,7 +74,7 @@ class Frame:
         ).with_axes(axes)
 
     def with_axes(self, axes: np.ndarray) -> Self:
-        """Return the frame on other axes (d, d). A volume is fitted anew to their cube."""
+        """Return a copy of the frame on other axes (d, d); a volume is rescaled to their cube."""
         half_side = abs((self.scan.outline - self.centre) @ axes.T).max() * (1 + 1e-9)
         return replace(self, axes=axes, radius=float(half_side) if self.is_volume else self.radius)
 
@@ -103,7 +105,10 @@ class Frame:
 
     @cached_property
     def measurement(self) -> Measurement:
-        """The scan in normalised units, with its outline bent out to any sensor just outside."""
+        """The scan as a `Measurement`: its sensors, outline and picks, in normalised units.
+
+        The outline is bent out to any sensor that lies just outside it.
+        """
         scan = self.scan
         sorted_table = np.ix_(self.order, self.order)
         sensors = self.to_normalised(scan.sensors[self.order])
@@ -163,7 +168,9 @@ def _hemisphere(count: int) -> np.ndarray:
 
 
 def _canonical_axes(sensors: np.ndarray, slowness: np.ndarray) -> np.ndarray:
-    """Return axes (2, 2) with x along the sensors' tightest box, and +x, +y towards the slowest.
+    """Return axes (2, 2) for a section, as rows, that are the same however the scan was turned.
+
+    The x axis lies along the sensors' tightest box, and +x and +y lean towards the slowest picks.
 
     Args:
         sensors: (k, 2) positions about their centre.

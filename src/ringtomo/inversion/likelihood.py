@@ -33,11 +33,17 @@ class WeightedPicks:
     def of(
         cls, measurement: Measurement, residuals: np.ndarray, errors: np.ndarray, scores: np.ndarray
     ) -> Self:
-        """Return weighted picks from z-scores (2, n), each raised to the median one of its sensors.
+        """Return `WeightedPicks`, which weigh each pick by its z-score to discount outliers.
 
-        A sensor that gives nonsense is now and then right by luck, so a pick is no better than the
-        typical one of either sensor. Where no rays cross, no pick can contradict another, and so
+        A sensor that gives nonsense is now and then right by luck, so each score is raised to the
+        median one of either sensor. Where no rays cross, no pick can contradict another, and so
         none is an outlier.
+
+        Args:
+            measurement: gives the n pairs of sensors.
+            residuals: (2, n) the picks less their predictions, in each pair's two directions.
+            errors: (2, n) the picks' standard errors, up to a common factor.
+            scores: (2, n) how many standard deviations each pick lies from its prediction.
         """
         if not measurement.rays_cross:
             return cls(residuals, errors, 0 * scores)  # which keeps the NaN where there is no pick
@@ -52,7 +58,7 @@ class WeightedPicks:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """Each pick's robust weight (2, n), from 1 down to nearly 0; 0 where there is no pick."""
+        """The robust weight (2, n), from 0 to 1, of each pair's picks there and back; 0 if none."""
         return np.nan_to_num(
             1 / (1 + (self.scores.clip(-1e3, 1e3) / constants.HALF_WEIGHT_SIGMAS) ** 4)
         )
@@ -64,12 +70,12 @@ class WeightedPicks:
 
     @property
     def rejected(self) -> np.ndarray:
-        """A mask (2, n) of the outliers: the picks that lie too far off to count."""
+        """A mask (2, n) of each pair's picks, there and back, that lie too far off to count."""
         return abs(self.scores) > constants.REJECTION_SIGMAS
 
     @cached_property
     def direction_shares(self) -> np.ndarray:
-        """Each direction's share (2, n) in its pair's mean."""
+        """The share (2, n) that each of a pair's two directions has in the pair's mean pick."""
         precisions = self.weights / self.errors**2
         return precisions / precisions.sum(axis=0)
 
@@ -94,14 +100,15 @@ class WeightedPicks:
 
     @cached_property
     def gap_precisions(self) -> np.ndarray:
-        """One over the variance (n,) of each pair's reciprocal gap, up to a common factor."""
+        """One over the variance (n,) of each pair's time there less back, up to a common factor."""
         return self.weights.min(axis=0) / np.sum(self.errors**2, axis=0)
 
 
 def coherent_rms(measurement: Measurement, residuals: np.ndarray) -> float:
-    """Return the RMS of the part of residuals (2, n) that each pair shares with its neighbours.
+    """Return the RMS of the part of the residuals that a measurement's neighbouring pairs share.
 
-    A flaw delays neighbouring pairs alike, however few they are, and outliers come singly.
+    ``residuals`` (2, n) are for the two directions of each pair. A flaw delays neighbouring pairs
+    alike, however few they are, and outliers come singly.
     """
     table = np.full(measurement.table.shape, np.nan)
     table[measurement.pairs] = table.T[measurement.pairs] = np.fmin(*abs(residuals))

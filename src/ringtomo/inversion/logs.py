@@ -55,7 +55,11 @@ class Log(NamedTuple):
 
     @classmethod
     def of(cls, scan: Scan, delay: float) -> Self | None:
-        """Return a scan's log, given the instrument's delay in s; None if it is not of a shaft."""
+        """Return a scan's crosshole `Log`, or None if the scan is not of a concrete shaft.
+
+        A log holds the times and the losses of speed against depth, for each pair of tubes.
+        ``delay`` is the instrument's, in s.
+        """
         sensors = scan.sensors
         if scan.plane is not None:  # two tubes make a section
             sensors = np.insert(sensors, 2, 1, axis=1) @ scan.plane
@@ -110,9 +114,10 @@ class Log(NamedTuple):
         ]
 
     def flaws(self) -> list[dict[str, Any]]:
-        """Return each run of depths with a flawed pair of tubes, from the top down.
+        """Return each run of depths in a shaft with a flawed pair of tubes, from the top down.
 
-        Each is a dict of its "top" and "bottom" in m, and the "pairs" with their worst losses.
+        Each is a dict of its "top" and "bottom" in m, and the "pairs" with their worst losses of
+        speed.
         """
         runs = []
         for profile in self.profiles:
@@ -130,9 +135,10 @@ class Log(NamedTuple):
         return flaws
 
     def _worst_losses(self, top: float, bottom: float) -> Iterator[dict[str, Any]]:
-        """Yield the "tubes" and worst "loss" of each pair that is flawed between two depths in m.
+        """Yield a dict for each pair of tubes flawed between depths ``top`` and ``bottom`` in m.
 
-        The loss is None if the signal was lost.
+        It holds the names of the "tubes", and their worst "loss" of speed as a share, which is None
+        if the signal was lost.
         """
         for profile in self.profiles:
             is_within = (top <= profile.depths) & (profile.depths <= bottom)
@@ -145,7 +151,9 @@ class Log(NamedTuple):
 def _level_picks(
     sensors: np.ndarray, tubes: np.ndarray, picks: np.ndarray
 ) -> Iterator[_LevelPicks]:
-    """Yield the level picks of each pair of tubes that was logged at three depths or more.
+    """Yield the picks along level rays, for each pair of tubes logged at three depths or more.
+
+    Each is a `_LevelPicks`: the two tubes, their distance, and the picks' heights and times.
 
     Args:
         sensors: (k, 3) positions in m.
@@ -178,7 +186,7 @@ def _level_picks(
 def _insert_skipped_depths(
     depths: np.ndarray, times: np.ndarray, top: float, bottom: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a pair's depths and times, with NaN times at the steps that it skips.
+    """Return a pair of tubes' depths and times (n,), filled out with NaN times at skipped depths.
 
     Steps are added from ``top`` to ``bottom``, the depths between which both tubes were logged.
     """

@@ -21,7 +21,10 @@ VOXELS = 2**18  # in the box round a volume
 
 
 def render(frame: Frame, estimate: Estimate) -> TomogramData:
-    """Return the tomogram of an estimate: on square pixels, in SI units, and with its warnings."""
+    """Return an estimate as `TomogramData`: maps on square pixels in SI units, and its warnings.
+
+    ``frame`` holds the scan that was imaged, and the move from normalised units back to its own.
+    """
     scan, measurement = frame.scan, frame.measurement
     outline = measurement.outline
     coverage_grid, coverage, avoided = unseen.coverage(measurement, estimate)
@@ -37,7 +40,7 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
     inside = polygon.distance_outside(outline, points, 1e-3) < 1e-7
 
     def on_pixels(values: np.ndarray, grid: Grid = estimate.medium.grid) -> np.ndarray:
-        """Return a map resampled to the pixels, with NaN outside the outline."""
+        """Return a map on a grid, resampled to the tomogram's pixels; NaN outside the outline."""
         pixels = np.full(inside.shape, np.nan)
         pixels[inside] = grid.sample(values, points[inside])
         return pixels
@@ -94,12 +97,18 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
 
 
 def _statics_in_seconds(frame: Frame, statics: np.ndarray | None) -> np.ndarray | None:
-    """Return normalised statics (k,) in s and in the scan's order of sensors; None for None."""
+    """Return sensors' delays (k,) in s and in the scan's order, from a frame's; None for None."""
     return None if statics is None else frame.to_scan_order(statics) * frame.time_unit
 
 
 def _outline_to_ray_depth(measurement: Measurement, grid: Grid, coverage: np.ndarray) -> np.ndarray:
-    """Return the outline (v, 2) of a line's picture, down to where its coverage on a grid ends."""
+    """Return the outline (v, 2) of a refraction line's picture, cut off below its deepest rays.
+
+    Args:
+        measurement: the line.
+        grid: the grid of the coverage.
+        coverage: a map of the density of rays.
+    """
     terrain = measurement.acquisition.terrain
     depths = terrain.depths(grid.nodes)
     is_seen = (
@@ -112,9 +121,10 @@ def _outline_to_ray_depth(measurement: Measurement, grid: Grid, coverage: np.nda
 
 
 def _pixel_axes(outline: np.ndarray, count: int) -> list[np.ndarray]:
-    """Return the pixels' x, y and perhaps z, centred on an outline and reaching one pixel past it.
+    """Return a list of the pixels' x, y and perhaps z, which reach one pixel past an outline.
 
-    A section has ``count`` pixels across its longer side, and a volume about `VOXELS` in all.
+    They are centred on it. A section has ``count`` pixels across its longer side, and a volume
+    about `VOXELS` in all.
     """
     middle, size = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0)
     pixel = size.max() / count if len(size) == 2 else np.cbrt(size.prod() / VOXELS)
@@ -123,7 +133,11 @@ def _pixel_axes(outline: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 def _leaves_a_skin_open(measurement: Measurement, estimate: Estimate) -> bool:
-    """Return whether the interval allows a slow skin under the sensors, or a delay in its place."""
+    """Return whether an estimate leaves open a slow surface layer, or a delay in its place.
+
+    It does if the speed's 90% interval is much wider at the measurement's sensors than midway
+    between them.
+    """
     if estimate.skin_chance == 0:
         return False
     if not (estimate.delay or estimate.skin_chance > constants.MIN_SKIN_CHANCE):
@@ -137,7 +151,11 @@ def _leaves_a_skin_open(measurement: Measurement, estimate: Estimate) -> bool:
 
 
 def _bedding_angle(frame: Frame, grain: Grain | Fabric | None) -> float | None:
-    """Return the beds' fast direction in degrees anticlockwise from the scan's +x, or None."""
+    """Return the fast direction of bedded anisotropy, in degrees anticlockwise from a scan's +x.
+
+    ``grain`` is the anisotropy in the axes of the scan's ``frame``. The result is None unless it is
+    that of straight beds in a section.
+    """
     if not isinstance(grain, Grain) or grain.tilt is None:
         return None
     east, north = [np.cos(grain.tilt), np.sin(grain.tilt)] @ frame.axes
@@ -145,7 +163,11 @@ def _bedding_angle(frame: Frame, grain: Grain | Fabric | None) -> float | None:
 
 
 def _principal_directions(frame: Frame, grain: Grain | Fabric | None) -> np.ndarray | None:
-    """Return a volume's fastest and slowest directions (2, 3) in the scan's frame, or None."""
+    """Return a volume's fastest and slowest directions (2, 3), as unit vectors in the scan's axes.
+
+    ``grain`` is the anisotropy in the axes of the scan's ``frame``. The result is None unless it is
+    a volume's `Fabric`.
+    """
     if not isinstance(grain, Fabric):
         return None
     directions = np.linalg.eigh(grain.stretch)[1].T[[0, 2]] @ frame.axes

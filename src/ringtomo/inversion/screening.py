@@ -12,7 +12,7 @@ from ringtomo.physics.measurement import Measurement
 
 
 def screen(measurement: Measurement) -> WeightedPicks:
-    """Return a measurement's picks with robust weights, judged by their neighbours alone.
+    """Return a measurement's `WeightedPicks`: residuals and weights that discount the outliers.
 
     Each pick is set against a line through time and distance, plus the median anomaly of the nearby
     pairs. The test is lenient, since there is no picture yet.
@@ -32,7 +32,7 @@ def screen(measurement: Measurement) -> WeightedPicks:
 
 
 def uniform_times(measurement: Measurement) -> np.ndarray:
-    """Return the times (k, k) of the one speed and delay that best fit the picks, robustly."""
+    """Return the times (k, k) of the one speed and delay that best fit a measurement, robustly."""
     lengths = measurement.paths[*measurement.acquisition.pairs.T]
     design = np.column_stack([np.ones(len(lengths)), lengths])
     delay, slowness = robust_fit(design, measurement.times.clip(max=100), np.array([0.0, 1.0]))[0]
@@ -40,9 +40,10 @@ def uniform_times(measurement: Measurement) -> np.ndarray:
 
 
 def merge_usable_picks(measurement: Measurement, picks: WeightedPicks) -> Measurement:
-    """Return a measurement with one mean time for each pair that has a good pick, and no others.
+    """Return a copy of a measurement with one mean time for each pair that has a good pick.
 
-    It suits a method that cannot tell an outlier.
+    ``picks`` gives the robust weights, and the other pairs are dropped. It suits a method that
+    cannot tell an outlier.
     """
     times = picks.pair_means(measurement.both_ways(measurement.table))
     acquisition = replace(measurement.acquisition, pairs=np.transpose(measurement.pairs))
@@ -51,9 +52,9 @@ def merge_usable_picks(measurement: Measurement, picks: WeightedPicks) -> Measur
 
 
 def _neighbour_values(measurement: Measurement, values: np.ndarray) -> np.ndarray:
-    """Return the values (20, n) in a table (k, k) for the pairs within one sensor of each pair.
+    """Return what a table of values (k, k) holds (20, n) around each of a measurement's n pairs.
 
-    They are nine pairs in both directions, and two zeros.
+    The 20 are the nine pairs within one sensor of it, in both directions, and two zeros.
     """
     first, second = (measurement.nearest[end] for end in measurement.pairs)
     neighbours = [

@@ -22,9 +22,10 @@ _OPTIONAL_FIELDS = (
 
 
 def summarise(tomogram: TomogramData) -> dict[str, Any]:
-    """Return a tomogram's summary as plain values in SI units, ready for JSON.
+    """Return a tomogram's summary as a dict of plain values in SI units, ready for JSON.
 
-    Sensors are numbered from 1, in the scan's order.
+    It holds the speeds, the misfit, the warnings and the doubtful picks. Sensors are numbered from
+    1, in the scan's order.
     """
     scan = tomogram.scan
     picked = np.isfinite(scan.times)
@@ -75,7 +76,7 @@ def summarise(tomogram: TomogramData) -> dict[str, Any]:
 
 
 def _uniform_misfit(tomogram: TomogramData) -> float:
-    """Return the RMS misfit in s of one speed and a delay, which a picture has to beat."""
+    """Return the RMS misfit in s of one speed and a delay, to the picks that a tomogram used."""
     scan = tomogram.scan
     used = np.isfinite(scan.times) & ~tomogram.rejected
     design = np.column_stack([np.ones(used.sum()), cdist(scan.sensors, scan.sensors)[used]])
@@ -84,7 +85,7 @@ def _uniform_misfit(tomogram: TomogramData) -> float:
 
 
 def _disagreeing_pairs(scan: Scan) -> np.ndarray:
-    """Return a mask (k, k) of the pairs i < j whose reciprocal times differ unusually much."""
+    """Return a mask (k, k) of a scan's pairs i < j whose times there and back differ unusually."""
     gap = np.abs(scan.times - scan.times.T)
     if np.isnan(gap).all():
         return np.zeros(gap.shape, bool)
@@ -94,7 +95,11 @@ def _disagreeing_pairs(scan: Scan) -> np.ndarray:
 
 
 def _pick_rows(scan: Scan, mask: np.ndarray, **columns: np.ndarray) -> list[dict[str, Any]]:
-    """Return a dict for each pick in a mask (k, k): its sensors, and its value in each table."""
+    """Return a list with a dict for each of a scan's picks that is in a mask (k, k).
+
+    Each holds the source's and the receiver's number and name. ``columns`` are tables (k, k) by
+    name, and the dict has the pick's value in each.
+    """
     return [
         {"source": i + 1, "receiver": j + 1}
         | {name: float(table[i, j]) for name, table in columns.items()}

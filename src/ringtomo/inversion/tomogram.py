@@ -139,7 +139,7 @@ class TomogramData:
 
     @property
     def axes(self) -> list[np.ndarray]:
-        """The pixels' coordinates in m: x, y and, in a volume, z."""
+        """A list of the pixels' coordinates in m along each axis: x, y and, in a volume, z."""
         return [self.x, self.y] if self.z is None else [self.x, self.y, self.z]
 
     @property
@@ -170,7 +170,7 @@ class TomogramData:
 
     @property
     def maps(self) -> dict[str, np.ndarray]:
-        """The arrays (nx, ny) that the method gave, by name."""
+        """A dict of the maps (nx, ny) that the method gave, such as "speed" and "coverage"."""
         names = (
             "speed",
             "speed_low",
@@ -187,7 +187,11 @@ class TomogramData:
 
     @property
     def slow_regions(self) -> list[SlowRegion | SlowBody]:
-        """The connected slow regions that waves go round (see ``at_most``), the slowest first."""
+        """A list of the connected slow regions that waves go round, the slowest first.
+
+        Each is a `SlowRegion`, or in a volume a `SlowBody`: its middle and width in m, and a bound
+        on its speed in m/s.
+        """
         if self.at_most is None:
             return []
         labels, count = ndimage.label(self.at_most > 0)
@@ -204,14 +208,18 @@ class TomogramData:
         return sorted(regions, key=lambda region: region.speed_at_most)
 
     def depth_to(self, speed: float) -> Depths:
-        """Return the depths along a line at which the ground reaches a speed in m/s."""
+        """Return the `Depths` at which the ground under a refraction line reaches a speed in m/s.
+
+        They are arrays in m along the line: x, the surface's height, the depth and its 90%
+        interval.
+        """
         require_contour(self.scan, speed)
         maps = [self.maps.get(name, self.speed) for name in ("speed", "speed_high", "speed_low")]
         return depths_to(speed, Terrain.from_outline(self.scan.outline), self.x, self.y, maps)
 
     @cached_property
     def log(self) -> Log | None:
-        """The picks against depth, if they were taken between the tubes of a shaft."""
+        """A shaft's crosshole `Log`, the times against depth for each pair of tubes; else None."""
         return Log.of(self.scan, self.delay)
 
     @property
@@ -234,7 +242,7 @@ class TomogramData:
 
 
 def require_contour(scan: Scan, speed: float) -> None:
-    """Raise InputError unless a scan is a line, and a contour's speed is plausible in m/s."""
+    """Raise InputError unless a scan is a refraction line, and a speed in m/s is plausible."""
     if scan.layout != "line":
         raise InputError(
             "contour gives a depth under a refraction line, and this is none; drop it."

@@ -14,10 +14,11 @@ from ringtomo.physics.measurement import Measurement, fixed_subsample
 
 
 def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.ndarray, np.ndarray]:
-    """Return a grid, the ray coverage on it, and a map that is 1 in slow regions that waves avoid.
+    """Return a grid, a map on it of the ray coverage, and one of the slow regions that waves avoid.
 
-    The coverage is the length of good ray per area. An avoided region would give the same picks if
-    it were any slower.
+    The rays are those of a measurement's pairs, through an estimate's picture. The coverage is the
+    length of good ray per area. The second map rounds to 1 in an avoided region, which would give
+    the same picks if it were any slower, and to 0 elsewhere.
     """
     if measurement.is_line:
         return _line_coverage(measurement, estimate)
@@ -32,7 +33,7 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
     area = ndimage.gaussian_filter(1.0 * forward.inside, blur, mode="constant")
 
     def ray_density(log_slowness: np.ndarray) -> np.ndarray:
-        """Return the blurred length of ray per area, for the rays through a picture."""
+        """Return a blurred map of ray length per area, for rays through a map of log slowness."""
         time = (forward.rays(log_slowness, subset).T @ lengths.astype("f4")).reshape(grid.shape)
         length = time / np.exp(log_slowness - np.median(log_slowness))
         return ndimage.gaussian_filter(length, blur, mode="constant") / np.maximum(area, 1e-3)
@@ -56,9 +57,10 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
 
 
 def _slow_cores(picture: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
-    """Return a map that labels the cores of a log slowness's slow regions from 1, or None.
+    """Return a map that numbers the cores of a picture's slow regions from 1; None if it has none.
 
-    A core is where a region has more than half of its peak contrast.
+    ``picture`` is a map of log slowness, and ``inside`` a mask of the nodes within the outline. A
+    core is where a region has more than half of its peak contrast.
     """
     background = np.quantile(
         picture[inside] if inside.any() else picture, constants.BACKGROUND_QUANTILE
@@ -74,9 +76,10 @@ def _slow_cores(picture: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
 def _line_coverage(
     measurement: Measurement, estimate: Estimate
 ) -> tuple[Grid, np.ndarray, np.ndarray]:
-    """Return the solver's grid, a line's ray coverage on it, and a map of zeros.
+    """Return the solver's grid, a map on it of a refraction line's ray coverage, and one of zeros.
 
-    The zeros stand for the avoided regions, since no wave can go round a line's slow soil.
+    The rays are those of a measurement's pairs, through an estimate's picture. The zeros stand for
+    the slow regions that waves avoid, since no wave can go round a line's slow soil.
     """
     forward = LineForwardOperator(measurement)
     subset = fixed_subsample(measurement.n_pairs, constants.LINE_COVERAGE_PAIRS)
@@ -92,10 +95,16 @@ def _line_coverage(
 def rough_bounds(
     forward: ForwardOperator, picture: np.ndarray, predicted: np.ndarray, picks: WeightedPicks
 ) -> np.ndarray:
-    """Return a rough 90% interval (2, ...) of a log slowness, for a method that has none.
+    """Return the low and high ends (2, ...) of a rough 90% interval for a map of log slowness.
 
-    Such a picture is wrong mostly about where its edges lie, and elsewhere by a share of its
-    contrast that grows with what its ``predicted`` times (k, k) leave unexplained.
+    It is for a method that has no interval. Such a picture is wrong mostly about where its edges
+    lie, and elsewhere by a share of its contrast that grows with what it leaves unexplained.
+
+    Args:
+        forward: the forward operator, which holds the measurement and the grid.
+        picture: the map of log slowness.
+        predicted: (k, k) the times through it.
+        picks: the picks' robust weights.
     """
     measurement = forward.measurement
     times = picks.pair_means(measurement.both_ways(measurement.table))
@@ -113,7 +122,11 @@ def rough_bounds(
 
 
 def hidden_flaw_diameters(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Return the diameter (c,) up to which a void could go unnoticed, at c places in the object."""
+    """Return the diameter (c,) up to which a void could go unnoticed, at c places in the object.
+
+    The ``measurement`` gives the rays, and its ``estimate`` the picks' noise and the sensors'
+    delays. The diameters are in normalised units.
+    """
     picks = estimate.picks
     subset = fixed_subsample(measurement.n_pairs, constants.SAMPLED_PAIRS)
     variance = picks.mean_precisions @ picks.mean_residuals**2 / picks.pair_weights.sum()

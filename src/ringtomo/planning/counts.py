@@ -12,7 +12,7 @@ _GAP = 2.5  # times the usual step between sensors: a longer one ends a row of t
 
 
 def with_count(layout: Scan, count: int) -> Scan:
-    """Return a layout like the given one, but with about ``count`` sensors.
+    """Return a `Scan` of a uniform medium, like a given layout but with about ``count`` sensors.
 
     The new sensors are spread along the same rows, and are paired as their old neighbours were.
     """
@@ -52,7 +52,7 @@ def _rows(points: np.ndarray, order: np.ndarray, is_source: np.ndarray) -> list[
     Args:
         points: (k,) the sensors, as x + iy.
         order: (k,) their indices, in the order in which they follow each other.
-        is_source: (k,).
+        is_source: (k,) a mask of the sensors that are sources.
     """
     steps = abs(np.roll(points[order], -1) - points[order])
     changes_role = np.roll(is_source[order], -1) != is_source[order]
@@ -66,12 +66,16 @@ def _rows(points: np.ndarray, order: np.ndarray, is_source: np.ndarray) -> list[
 def _spread_along(
     rows: list[np.ndarray], points: np.ndarray, count: int, is_round: bool
 ) -> tuple[np.ndarray, list[int]]:
-    """Spread about ``count`` new sensors evenly along rows of old ones (k,), given as x + iy.
+    """Spread about ``count`` new sensors evenly along rows of old ones.
 
-    In a round ring they lie on the curve, and not on the chords between the old sensors.
+    Args:
+        rows: the indices of each row's old sensors.
+        points: (k,) the old sensors, as x + iy.
+        is_round: whether they form a round ring. The new ones then lie on its curve, and not on the
+            chords between the old.
 
     Returns:
-        Their positions (n, 2), and the index of the old sensor that is nearest to each.
+        The new positions (n, 2), and the index of the old sensor that is nearest to each.
     """
     places, old_neighbours, centre = [], [], points.mean()
     for row in rows:

@@ -14,7 +14,11 @@ from ringtomo.scans.units import SPEED
 
 
 def read_layout(n_sensors: int | None = None, **options: Any) -> Scan:
-    """Return a scan of a uniform medium, from sensor positions that are given as to `read_scan`."""
+    """Return a `Scan` of a uniform medium, for a layout of sensors that has no picks yet.
+
+    ``n_sensors`` is the count of sensors on a ring. The ``options`` give the positions and any
+    outline, as for `read_scan`.
+    """
     layout = read_sensor_positions(n_sensors, **options)
     if layout is None:
         raise InputError(

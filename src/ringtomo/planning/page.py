@@ -38,7 +38,11 @@ def write_plans(
 ) -> Path:
     """Write the planner's page, map and summary into a folder, and return the page's path.
 
-    The first plan is the one that was asked for, and the trials are its own at `TRIAL_PLACES`.
+    Args:
+        plans: one for each count of sensors. The first is the one that was asked for.
+        trials: the first plan's simulated flaws, one at each of `TRIAL_PLACES`.
+        title: the page's title, or None for the usual one.
+        typesetter: what sets the page as a PDF.
     """
     first, ordered = plans[0], sorted(plans, key=lambda plan: len(plan.layout.sensors))
     colours = ScalarMappable(Normalize(0, max(plan.largest_missed for plan in plans)), "YlOrRd")
@@ -84,7 +88,10 @@ def write_plans(
 
 
 def summarise_plan(plan: Plan) -> dict[str, float]:
-    """Return a plan's counts of sensors and pairs and its flaw sizes in m, for the summary."""
+    """Return a dict of a plan's counts of sensors and pairs, and its two flaw sizes in m.
+
+    The sizes are the "smallest_flaw" found at a typical place, and the "largest_missed" anywhere.
+    """
     timed = np.isfinite(plan.layout.times)
     return {
         "sensors": len(timed),
@@ -95,7 +102,10 @@ def summarise_plan(plan: Plan) -> dict[str, float]:
 
 
 def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> PictureCard:
-    """Draw a plan's map of the smallest flaw on a scale of colours, and return its page card."""
+    """Draw a plan's map of the smallest flaw found, on a scale of ``colours``, as a `PictureCard`.
+
+    The card that is returned is a part of the page: the picture, its heading and its findings.
+    """
     layout, n_sensors = plan.layout, len(plan.layout.sensors)
     x, y = plan.grid.axes
     figure, axes = map_figure()
@@ -112,7 +122,11 @@ def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> PictureCard:
 
 
 def _trial_card(plan: Plan, heading: str, trial: Trial) -> PictureCard:
-    """Draw a trial's tomogram with the true flaw ringed, and return its card under a heading."""
+    """Draw the tomogram of a plan's trial, a simulated flaw, and return it as a `PictureCard`.
+
+    The card is a part of the page: the picture with the true flaw ringed, under a ``heading``, and
+    whether the flaw was found.
+    """
     tomogram, layout = trial.tomogram, plan.layout
     percent = 100 * tomogram.speed / np.nanmedian(tomogram.speed)
     scale = Normalize(100 - 100 * min(plan.contrast, 0.6), 100 + 10 * plan.contrast)

@@ -49,7 +49,7 @@ class Plan:
 
     @cached_property
     def grid(self) -> Grid:
-        """The grid of the map `smallest`, in the layout's coordinates."""
+        """The `Grid`, in m, on which the map of the smallest flaw that is found lies."""
         return Grid.around(self.layout.outline, np.ptp(self.layout.outline, axis=0).max() / 128)
 
     @cached_property
@@ -82,7 +82,7 @@ class Plan:
 
     @cached_property
     def frame(self) -> Frame:
-        """The move from the layout's units into normalised ones."""
+        """The layout's `Frame`, which shifts, turns and scales it from m into the unit disk."""
         return Frame.of(self.layout)
 
     @property

@@ -12,7 +12,10 @@ from ringtomo.planning.plan import Plan, Trial
 def run_trial(plan: Plan, quantile: float) -> Trial:
     """Simulate and image the smallest flaw that a plan's layout finds at one place.
 
-    The place is where the plan's map of flaw sizes has the given quantile.
+    The place is where the plan's map of flaw sizes has the given ``quantile``.
+
+    Returns:
+        A `Trial`: the flaw's centre and diameter in m, and the tomogram of it.
     """
     diameter, frame = np.nanquantile(plan.smallest, quantile), plan.frame
     centre = plan.grid.nodes.reshape(-1, 2)[np.nanargmin(abs(plan.smallest - diameter))]

@@ -52,17 +52,25 @@ class CorrectorEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return why the corrector cannot be used with a simulator, or None if it can."""
+        """Return a sentence on why the corrector cannot be used with a simulator, or None.
+
+        ``trained_on`` is the simulator that the net was trained with.
+        """
         if getattr(simulator, "dimensions", 2) == 3:
             return "draws only sections, and the rig is a volume; use model=unrolled."
         return rig_mismatch_reason(simulator, trained_on)
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return the net's constructor argument that gives its count of input channels."""
+        """Return a dict of ``n_hints``, the net's count of input channels, for any simulator."""
         return {"n_hints": N_INPUTS}
 
     def call(self, model: Any, batch: CorrectorInputs) -> Tensor:
-        """Return the change and any half-widths (B, c, size, size), averaged over the views."""
+        """Run a model on a batch of `CorrectorInputs`, and return its maps (B, c, size, size).
+
+        The first is the change to the statistical model's picture. A net that gives a 90% interval
+        adds how far that reaches below and above. Out of training, they are averaged over flipped
+        and turned copies of the input.
+        """
         maps, dtype = batch.maps, next(model.parameters()).dtype
         constant_maps = batch.numbers[..., None, None].expand(-1, -1, *maps.shape[2:])
         inputs = torch.cat([maps.to(dtype), constant_maps.to(dtype)], dim=1)
@@ -76,20 +84,31 @@ class CorrectorEncoder(Encoder):
         return torch.cat([change, half_widths], dim=1)
 
     def pool_draws(self, draws: Sequence[Tensor]) -> Tensor:
-        """Return an ensemble's mean change, with half-widths widened by its members' spread."""
+        """Pool ``draws``, the outputs (B, c, size, size) of an ensemble's members, into three maps.
+
+        The result (B, 3, size, size) holds the mean change to the picture, and how far its 90%
+        interval reaches below and above, widened by the members' spread.
+        """
         mean, between = Answer.from_draws(draws)
         assert between is not None
         within = mean[:, 1:] if mean.shape[1] > 1 else torch.zeros_like(mean[:, [0, 0]])
         return torch.cat([mean[:, :1], torch.hypot(within, between[:, :1])], dim=1)
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Return a model's maps as "outputs", from the "maps" and "numbers" of one scan."""
+        """Run a model on one scan, and return a dict of its "outputs" (1, c, size, size).
+
+        ``inputs`` is a dict of the scan's feature "maps" and "numbers", each as a batch of one.
+        """
         return {
             "outputs": model(CorrectorInputs(inputs["maps"], inputs["numbers"], np.zeros(1, int)))
         }
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Fit the statistical model to a measurement, and return its corrected picture."""
+        """Fit the statistical model to a measurement, and return its picture as a net corrects it.
+
+        The result is a `NetImage`: the medium on ``grid``, with the picks' anomalies and the
+        relative change in slowness. ``model`` is the trained corrector.
+        """
         size = window_size_of(model)
         features = fitted_features(measurement, size)
         window = window_of(measurement.acquisition, size)
@@ -100,9 +119,10 @@ class CorrectorEncoder(Encoder):
 
 
 def _run_in_views(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
-    """Return the net's outputs (B, c, size, size), each sample run in its view and turned back.
+    """Run a net on inputs (B, channels, size, size), each flipped or turned as ``views`` (B,) says.
 
-    A view's bits 1 and 2 flip the two axes, and its bit 4 swaps them.
+    The outputs (B, c, size, size) are returned, turned back. A view is one of the square's eight
+    symmetries: its bits 1 and 2 flip the two axes, and its bit 4 swaps them.
     """
     flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
     return call_in_views(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])

@@ -45,7 +45,11 @@ class Features(NamedTuple):
 
 
 def fitted_features(measurement: Measurement, size: int) -> Features:
-    """Fit the statistical model to a measurement, and return `Features` of ``size`` rows."""
+    """Fit the statistical model to a measurement, and return the corrector's input as `Features`.
+
+    They are maps with ``size`` rows of cells, numbers about the whole scan, and the output's
+    scales.
+    """
     with quietly_on_one_thread():
         inversion = Inversion(forward_operator_for(measurement, threads=1), Assumptions())
         first, *_, last = inversion.steps()
@@ -53,9 +57,15 @@ def fitted_features(measurement: Measurement, size: int) -> Features:
 
 
 def features_from_fit(inversion: Inversion, first: Step, last: Step, size: int) -> Features:
-    """Return the corrector's `Features` on a window of ``size``, from a fit's first and last steps.
+    """Return the corrector's input from a finished fit, as `Features`: maps, numbers and scales.
 
-    The first step's rays are those of the starting model. The order of the maps is the net's.
+    The order of the maps is the net's.
+
+    Args:
+        inversion: the statistical model of one measurement.
+        first: its first Gauss-Newton step, whose rays are those of the starting model.
+        last: its last step.
+        size: how many rows of cells the maps have.
     """
     measurement = inversion.measurement
     window = window_of(measurement.acquisition, size)
@@ -97,19 +107,33 @@ def features_from_fit(inversion: Inversion, first: Step, last: Step, size: int) 
 
 
 def _contrast_maps(pictures: list[np.ndarray], median: float, unit: float) -> np.ndarray:
-    """Return maps (c, nx, ny) of c log slownesses less their median, compressed by arcsinh."""
+    """Return c pictures of log slowness as contrasts (c, nx, ny), compressed by arcsinh.
+
+    A contrast is a picture less the ``median`` log slowness, over ``unit``, the typical contrast.
+    """
     return np.arcsinh((np.array(pictures) - median) / unit).clip(-8, 8)  # the range in training
 
 
 def _half_width_maps(inversion: Inversion, step: Step, window: Window, unit: float) -> np.ndarray:
-    """Return two maps (2, nx, ny): the log of the 90% interval's reach below, and above."""
+    """Return maps (2, nx, ny) of how far the log slowness's 90% interval reaches below and above.
+
+    Both are on a log scale.
+
+    Args:
+        inversion, step: the statistical model, and the Gauss-Newton step whose posterior is used.
+        window: the corrector's grid of cells.
+        unit: the typical contrast in log slowness, which divides the reaches.
+    """
     grid = inversion.forward.grid
     widths = np.array([grid.sample(side, window.centres) for side in half_widths(inversion, step)])
     return np.log(widths / unit + 0.02) / 2
 
 
 def _depth_maps(depth: np.ndarray, window: Window) -> list[np.ndarray]:
-    """Return two maps (nx, ny) from the depth below the outline: inside or out, and how deep."""
+    """Return two maps (nx, ny) of a window's cells: whether each is inside, and how deep it lies.
+
+    ``depth`` (nx, ny) is each cell's distance inside the outline, and is negative outside.
+    """
     return [(depth / window.cell.mean()).clip(-1, 1), np.sqrt(depth.clip(0) / depth.max())]
 
 
@@ -118,14 +142,19 @@ def _rival_pictures(
 ) -> list[np.ndarray]:
     """Return four maps (nx, ny) of log slowness, each under other hypotheses than the best.
 
-    They are the first and the last step's with no delay, anisotropy or skin; the last step's with a
-    skin; and the last step's with a delay but no skin.
+    They are the first and the last step's with no delay, anisotropy or skin (a slow surface layer);
+    the last step's with a skin; and the last step's with a delay but no skin.
+
+    Args:
+        inversion: the statistical model.
+        first, last: its first and last Gauss-Newton steps.
+        window: the corrector's grid of cells, on which the maps lie.
     """
     has_delay, has_grain, has_skin = _hypothesis_masks(inversion.nuisance_model)
     has_none = ~(has_delay | has_grain | has_skin)
 
     def picture_under(step: Step, allowed: np.ndarray) -> np.ndarray:
-        """Return a step's picture under the hypotheses in a mask, or under all if it is empty."""
+        """Return a step's log slowness under the hypotheses in a mask (h,); all, if it is empty."""
         return conditional_mean(inversion, step, allowed if allowed.any() else True)
 
     # A line has no skin, but its starting model tells how sharp the crossovers are.
@@ -140,7 +169,10 @@ def _rival_pictures(
 
 
 def _hypothesis_masks(nuisance_model: NuisanceModel) -> list[np.ndarray]:
-    """Return three masks (h,): of the hypotheses with a delay, with anisotropy, and with a skin."""
+    """Return three masks (h,) of a nuisance model's hypotheses, by what each allows for.
+
+    They mark those with a common delay, with anisotropy, and with a slow surface layer.
+    """
     return [
         nuisance_model.hypotheses_with(DELAY),
         nuisance_model.hypotheses_with(nuisance_model.anisotropy_slice),
@@ -149,7 +181,7 @@ def _hypothesis_masks(nuisance_model: NuisanceModel) -> list[np.ndarray]:
 
 
 def _bent_ray_maps(inversion: Inversion, step: Step, centres: np.ndarray) -> np.ndarray:
-    """Return four maps (4, nx, ny) of a step's rays, at the cells' ``centres`` (nx, ny, 2).
+    """Return four maps (4, nx, ny) of the rays of an inversion's step, at ``centres`` (nx, ny, 2).
 
     They are the cosine and sine of twice the rays' heading, the log of the coverage, and the
     back-projected residual.
@@ -184,11 +216,16 @@ def _straight_ray_maps(
 
     They are the coverage; the shares of absent picks, of late outliers and of early outliers; and
     the least apparent slowness of any ray through each cell.
+
+    Args:
+        inversion, step: the statistical model, and the Gauss-Newton step that weighs the picks.
+        window: the corrector's grid of cells.
+        unit: the typical contrast in log slowness, which scales the last map.
     """
     measurement = inversion.measurement
 
     def cells_along(pairs: np.ndarray) -> np.ndarray:
-        """Return the cells (points, m) along the straight ray of each pair (2, m)."""
+        """Return the cells' flat indices (points, m) along the straight rays of pairs (2, m)."""
         starts, ends = measurement.sensors[pairs]
         return window.cells_at(np.linspace(starts, ends, 3 * window.shape[0] // 2))
 
@@ -224,8 +261,13 @@ def _earliest_ray_map(
 ) -> np.ndarray:
     """Return a map (nx, ny) of how late the earliest ray through each cell is; 0 if it has none.
 
-    A slow body delays every ray through it, so the earliest one bounds it from outside. The rays
-    have an ``apparent_slowness`` (m,), and pass through the cells ``crossed`` (points, m).
+    A slow body delays every ray through it, so the earliest one bounds it from outside.
+
+    Args:
+        apparent_slowness: (m,) each ray's time over its length.
+        crossed: (points, m) the flat indices of the cells along each ray.
+        window: the corrector's grid of cells.
+        unit: the typical contrast in log slowness, which scales the lateness.
     """
     excess = apparent_slowness / np.quantile(apparent_slowness, 0.25) - 1
     lateness = np.arcsinh(3 * excess / unit).clip(-2, 4)
@@ -236,9 +278,10 @@ def _earliest_ray_map(
 
 
 def _live_pair_mask(measurement: Measurement, step: Step) -> np.ndarray:
-    """Return a mask (n,) of the pairs whose sensors both give good picks; all, if no pair's do.
+    """Return a mask (n,) of a measurement's pairs whose sensors both work, by a fit's step.
 
-    The net has met dead sensors only as absent, never as giving nonsense.
+    If no pair's do, all are marked. The net has met dead sensors only as absent, never as giving
+    nonsense.
     """
     ends = np.array(measurement.pairs)
     good_picks = np.bincount(ends.ravel(), np.tile(step.picks.pair_weights, 2))
@@ -248,7 +291,10 @@ def _live_pair_mask(measurement: Measurement, step: Step) -> np.ndarray:
 
 
 def _absent_pairs(measurement: Measurement) -> np.ndarray:
-    """Return the pairs (2, a) that have no pick, sampled at the same rate as the picked ones."""
+    """Return the sensors' indices (2, a) of the pairs that a measurement has no pick for.
+
+    If the picked pairs are so many that only a share is sampled, the same share of these is kept.
+    """
     absent = np.argwhere(np.triu(~(measurement.is_picked | measurement.is_picked.T), 1))
     share = min(1, constants.SAMPLED_PAIRS / measurement.n_pairs)
     count = min(round(share * len(absent)), 8 * constants.SAMPLED_PAIRS)
@@ -256,9 +302,14 @@ def _absent_pairs(measurement: Measurement) -> np.ndarray:
 
 
 def _sensor_maps(inversion: Inversion, step: Step, window: Window, unit: float) -> list[np.ndarray]:
-    """Return two maps (nx, ny): where the sensors stand, and the statics fitted to them.
+    """Return two maps (nx, ny): where the sensors stand, and the delay fitted to each.
 
     Both level off where many sensors share a cell, as when an antenna is lowered in small steps.
+
+    Args:
+        inversion, step: the statistical model, and the Gauss-Newton step that gives the delays.
+        window: the corrector's grid of cells.
+        unit: the typical contrast in log slowness, which scales the delays.
     """
     sensors = inversion.measurement.sensors
     cells = window.cells_at(sensors)[None]
@@ -274,7 +325,12 @@ def _sensor_maps(inversion: Inversion, step: Step, window: Window, unit: float) 
 def _scan_numbers(inversion: Inversion, step: Step, window: Window, unit: float) -> np.ndarray:
     """Return the corrector's facts (N_NUMBERS,) about the whole scan, such as its noise and delay.
 
-    The first is the log of the cells' proportions, which changes sign in some views.
+    The first is the log of the cells' proportions, which changes sign when the axes are swapped.
+
+    Args:
+        inversion, step: the statistical model, and its last Gauss-Newton step.
+        window: the corrector's grid of cells.
+        unit: the typical contrast in log slowness.
     """
     measurement, nuisance_model = inversion.measurement, inversion.nuisance_model
     tuned = step.hyperparameters

@@ -9,7 +9,10 @@ from ringtomo.inversion.statistical.state import Step
 
 
 def topography(inversion: Inversion, window: Window) -> np.ndarray:
-    """Return two maps (2, nx, ny): the ground's height above its local mean, and its slope."""
+    """Return two maps (2, nx, ny): the ground's height above its local mean, and its slope.
+
+    The ground is that of an inversion's refraction line, and the maps lie on a window's cells.
+    """
     terrain = inversion.measurement.acquisition.terrain
     heights = terrain.heights(window.centres[..., 0])
     smoothed = ndimage.gaussian_filter1d(heights, 0.25 * terrain.reach / window.cell[0], axis=0)
@@ -18,7 +21,10 @@ def topography(inversion: Inversion, window: Window) -> np.ndarray:
 
 
 def depth_maps(window: Window, picture: np.ndarray) -> list[np.ndarray]:
-    """Return two maps (nx, ny): each cell's depth, and how fast a picture's speed rises with it."""
+    """Return two maps (nx, ny) of a window's cells: their depth, and the rise of speed with depth.
+
+    ``picture`` (nx, ny) is the log slowness in those cells.
+    """
     rows = np.broadcast_to(np.linspace(1.5, -1.5, window.shape[1]), window.shape)
     return [rows, np.arcsinh(window.shape[1] / 3 * np.gradient(picture, axis=1))]
 
@@ -26,11 +32,16 @@ def depth_maps(window: Window, picture: np.ndarray) -> list[np.ndarray]:
 def pseudosections(
     inversion: Inversion, step: Step, window: Window, median_log_slowness: float
 ) -> list[np.ndarray]:
-    """Return five pseudosections (nx, ny), with each pick under its midpoint at ⅓ of its offset.
+    """Return five maps (nx, ny) of a line's picks, each put under its midpoint at ⅓ of its offset.
 
     They are the picks' density, their log apparent slowness less the median, and their residuals;
     and the last two again as means along the line. A smooth picture misses a sharp crossover by a
     little at every shot, which only such a mean shows.
+
+    Args:
+        inversion, step: the statistical model, and the Gauss-Newton step that gives the residuals.
+        window: the corrector's grid of cells.
+        median_log_slowness: that of the step's picture.
     """
     measurement, picks = inversion.measurement, step.picks
     terrain = measurement.acquisition.terrain
@@ -49,7 +60,7 @@ def pseudosections(
     )
 
     def along_the_line(share_of_reach: float) -> np.ndarray:
-        """Return the three sums, blurred along the line over a share of its reach."""
+        """Return the picks' sums (3, nx, ny), blurred in x over a share of the longest offset."""
         width = share_of_reach * terrain.reach / window.cell[0]
         return ndimage.gaussian_filter1d(sums, width, axis=1)
 

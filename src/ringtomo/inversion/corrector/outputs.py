@@ -10,11 +10,15 @@ DEFAULT_SIZE = 40
 
 
 def window_size_of(model: Any) -> int:
-    """Return the number of cells along a side of a model's window."""
+    """Return the number of cells along a side of the maps that a corrector model takes."""
     return model.size or DEFAULT_SIZE
 
 
 def run_corrector(model: Any, features: Features) -> np.ndarray:
-    """Return a corrector's output maps (c, size, size) for the features of one scan."""
+    """Run a corrector model on one scan's `Features`, and return its maps (c, size, size).
+
+    The first is the change to the picture. Any others are how far its 90% interval reaches below
+    and above.
+    """
     inputs = {"maps": features.maps[None], "numbers": features.numbers[None]}
     return model.run(inputs)["outputs"][0]

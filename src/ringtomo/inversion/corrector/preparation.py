@@ -71,6 +71,12 @@ def _line_truth_and_weights(
     """Return a line's true map averaged over each cell (nx, ny), and each cell's weight in a loss.
 
     The top rows are very thin, and few pictures go down to the lowest, so both count for less.
+
+    Args:
+        line: the measurement of a refraction line.
+        window: the corrector's grid of cells.
+        grid: the grid that the true map lies on.
+        truth: the true speed, as the net would draw it.
     """
     corners = window.cell / 4 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
     means = np.mean(

@@ -25,7 +25,7 @@ class Window:
 
     @property
     def cell(self) -> np.ndarray:
-        """A cell's width along x and along y."""
+        """A cell's width (2,) along x and along y, in normalised units."""
         return np.ptp(self.box, axis=0) / self.shape
 
     @property
@@ -35,11 +35,11 @@ class Window:
         return self.box.min(axis=0) + (indices + 0.5) * self.cell
 
     def to_measurement_frame(self, centres: np.ndarray) -> np.ndarray:
-        """Return points (..., 2) of the statistical model's grid in the measurement's frame."""
+        """Return the window's points (..., 2) in the measurement's frame, which is the same."""
         return centres
 
     def encode_speeds(self, speeds: np.ndarray) -> np.ndarray:
-        """Return speeds over the typical one as the net draws them: for an object, unchanged."""
+        """Return relative speeds as the values that the net draws: for an object, unchanged."""
         return speeds
 
     def decode_speeds(self, values: np.ndarray) -> np.ndarray:
@@ -47,7 +47,10 @@ class Window:
         return values.clip(constants.AIR_SPEED_SHARE)
 
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Return a map (nx, ny) at points (..., 2) of the measurement's frame, by cubic splines."""
+        """Return the cells' ``values`` (nx, ny) interpolated at points (..., 2), as (...).
+
+        The points are in the measurement's frame, and the interpolation is by cubic splines.
+        """
         coordinates = np.moveaxis(self._cell_coordinates(points) - 0.5, -1, 0)
         return ndimage.map_coordinates(values, coordinates, float, 3, "nearest")
 
@@ -66,7 +69,7 @@ class Window:
         return ndimage.gaussian_filter(sums.reshape(self.shape), 0.7)
 
     def _cell_coordinates(self, points: np.ndarray) -> np.ndarray:
-        """Return points (..., 2) of the measurement's frame in cells from the window's corner."""
+        """Convert a measurement's points (..., 2) to distances in cells from the first corner."""
         return (points - self.box.min(axis=0)) / self.cell
 
 
@@ -77,11 +80,11 @@ class LineWindow(Window):
     terrain: Terrain
 
     def to_measurement_frame(self, centres: np.ndarray) -> np.ndarray:
-        """Return points (..., 2) of the terrain's chart in the measurement's frame."""
+        """Convert points (..., 2) from along and below the ground to the measurement's x and y."""
         return self.terrain.from_chart(centres)
 
     def encode_speeds(self, speeds: np.ndarray) -> np.ndarray:
-        """Return 1 plus the log of speeds over the typical one."""
+        """Return relative speeds as the values that the net draws for a line: 1 plus their log."""
         return 1 + np.log(speeds)
 
     def decode_speeds(self, values: np.ndarray) -> np.ndarray:
@@ -90,12 +93,15 @@ class LineWindow(Window):
         return np.exp((values - 1).clip(-2 * MAX_LOG_CONTRAST, MAX_LOG_CONTRAST))
 
     def _cell_coordinates(self, points: np.ndarray) -> np.ndarray:
-        """Return points (..., 2) of the measurement's frame in cells along and below the ground."""
+        """Convert a measurement's points (..., 2) to cells along and below the ground."""
         return super()._cell_coordinates(self.terrain.to_chart(points))
 
 
 def window_of(acquisition: Acquisition, size: int) -> Window:
-    """Return the corrector's window: ``size``² cells, or for a line ``size`` rows, and wider."""
+    """Return the `Window`, the corrector's grid of cells, that covers an acquisition's region.
+
+    It has ``size``² cells. A refraction line's has ``size`` rows, is wider, and follows the ground.
+    """
     if not acquisition.is_line:
         return Window(acquisition.corners, (size, size))
     terrain = acquisition.terrain
@@ -104,8 +110,8 @@ def window_of(acquisition: Acquisition, size: int) -> Window:
 
 
 def spread_count(length_in_reaches: float) -> float:
-    """Return how many spreads end to end a line counts as, at least 1, from its length in reaches.
+    """Return how many geophone spreads end to end a line counts as, from its length in reaches.
 
-    A reach is the longest offset, and one spread is two reaches long.
+    A reach is the longest offset, and one spread is two reaches long. The result is at least 1.
     """
     return max(length_in_reaches / 2, 1)

@@ -31,9 +31,13 @@ def depths_to(
 ) -> Depths:
     """Return the `Depths` at which the ground under a line first reaches a speed.
 
+    They are arrays in m along the line: x, the surface's height, the depth and its 90% interval.
+
     Args:
-        x, y: (nx,) and (ny,) the axes of the maps.
-        speeds: three maps (nx, ny): the speed, and the high and the low end of its interval.
+        target_speed: in m/s.
+        terrain: the ground's surface.
+        x, y: (nx,) and (ny,) the axes of the maps, in m.
+        speeds: three maps (nx, ny) in m/s: the speed, and the high and the low end of its interval.
     """
     is_drawn = np.isfinite(speeds[0]).any(axis=1)
     surface = terrain.heights(x[is_drawn])
@@ -46,9 +50,14 @@ def depths_to(
 def _first_height(
     target_speed: float, y: np.ndarray, speed: np.ndarray, surface: np.ndarray
 ) -> np.ndarray:
-    """Return the height (n,) where each column of a map (n, ny) first reaches a speed, going down.
+    """Return the height (n,) where each column of a map first reaches a target speed, going down.
 
-    It is the ``surface`` (n,) if the top is already that fast, and NaN if no row is.
+    It is NaN if no row is that fast.
+
+    Args:
+        y: (ny,) the rows' heights, rising.
+        speed: (n, ny) the map.
+        surface: (n,) the ground's height, which is the result where the top is already that fast.
     """
     y = y[::-1]
     excess = np.log(speed[:, ::-1] / target_speed)

@@ -54,7 +54,7 @@ class LineForwardOperator(ForwardOperator):
 
     @cached_property
     def inside(self) -> np.ndarray:
-        """A mask of the nodes within the ground, which in the chart is all of them."""
+        """A mask of the nodes within the ground: all, since the grid follows its surface."""
         return np.ones(self.grid.shape, bool)
 
     @cached_property
@@ -63,11 +63,11 @@ class LineForwardOperator(ForwardOperator):
         return self.terrain.from_chart(self.grid.nodes)
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
-        """Return a picture in the chart, interpolated to the solver's even grid."""
+        """Return a map whose rows follow the ground, interpolated to the solver's even grid."""
         return (self._to_solver_grid @ picture.ravel()).reshape(self.solver_grid.shape)
 
     def starting_model(self) -> np.ndarray:
-        """Return the log slowness of the smooth depth profile that fits the picks on average."""
+        """Return a map of log slowness, smooth in depth, that fits the picks on average."""
         measurement = self.measurement
         depths, speeds = speed_profile(measurement.acquisition.lengths, measurement.times)
         node_depths = self.terrain.depths(self.node_positions)
@@ -76,7 +76,10 @@ class LineForwardOperator(ForwardOperator):
         return -np.interp(node_depths, depths, np.log(speeds)) - rise
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Return the first arrivals (k, k) between each shot and every sensor; NaN for others."""
+        """Return the first arrivals (k, k) of shots at sensors, through a map of log slowness.
+
+        They are NaN between two sensors of which neither is a shot.
+        """
         return _mean_of_both_ways(self._solver.table(self._medium(log_slowness)))
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
@@ -85,7 +88,11 @@ class LineForwardOperator(ForwardOperator):
         return _mean_of_both_ways(table)[self.measurement.pairs]
 
     def rays(self, log_slowness: np.ndarray, subset: np.ndarray) -> sparse.csr_array:
-        """Return the share (r, nodes) of each ray's time that it spends at each node."""
+        """Return the share (r, nodes) of each ray's time at each node, in a map of log slowness.
+
+        ``subset`` (r,) holds the indices of the pairs that are wanted, in order. The matrix is
+        sparse.
+        """
         pairs = np.transpose(self.measurement.pairs)[subset]
         starts_at_shot = np.isin(pairs[:, :1], self._solver.acquisition.shots)
         pairs = np.where(starts_at_shot, pairs, pairs[:, ::-1])
@@ -99,12 +106,12 @@ class LineForwardOperator(ForwardOperator):
         return rays
 
     def _medium(self, log_slowness: np.ndarray) -> Medium:
-        """Return the medium on the solver's grid for a map of log slowness in the chart."""
+        """Return the `Medium` on the solver's grid, from a ground-following map of log slowness."""
         return Medium(self.solver_grid, np.exp(self.on_solver_grid(log_slowness)))
 
 
 def _mean_of_both_ways(times: np.ndarray) -> np.ndarray:
-    """Return a table (k, k) with each pair's mean over both directions, or the one that it has."""
+    """Return a table of times (k, k) averaged over both directions, or with the one that it has."""
     return (np.fmin(times, times.T) + np.fmax(times, times.T)) / 2
 
 
@@ -118,7 +125,10 @@ def with_shots_as_sources(line: Acquisition) -> Acquisition:
 
 
 def forward_operator_for(measurement: Measurement, threads: int | None = None) -> ForwardOperator:
-    """Return the `ForwardOperator` for a measurement, which for a line follows the ground."""
+    """Return the `ForwardOperator` that gives a measurement's times and rays through any picture.
+
+    A refraction line's follows the ground. ``threads`` is how many threads the solver uses.
+    """
     if measurement.is_line:
         return LineForwardOperator(measurement, threads)
     return ForwardOperator(measurement, threads=threads)

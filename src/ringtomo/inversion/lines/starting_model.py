@@ -21,9 +21,10 @@ def speed_profile(offsets: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, n
 def _traveltime_slopes(
     offsets: np.ndarray, times: np.ndarray, curve_offsets: np.ndarray
 ) -> np.ndarray:
-    """Return the slope at ``curve_offsets`` of a traveltime curve that is fitted to the picks (m,).
+    """Return the slope at each of ``curve_offsets`` of a curve of traveltime against offset.
 
-    The curve can only flatten with offset, as it does where the speed rises with depth.
+    The curve is fitted to the picks' ``offsets`` and ``times`` (m,). It can only flatten with
+    offset, as it does where the speed rises with depth.
     """
     from scipy import integrate, optimize  # slow, and other scans need neither
 

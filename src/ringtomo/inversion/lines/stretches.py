@@ -28,16 +28,19 @@ class StretchwiseSolver:
         self._stretches = [_Stretch(line, grid, group, threads) for group in groups]
 
     def table(self, medium: Medium) -> np.ndarray:
-        """Return the times (k, k) from each shot to the sensors of its stretch; NaN for others."""
+        """Return the first arrivals (k, k) through a medium, from each shot to the sensors near it.
+
+        Those are the sensors of its stretch of the line, and the others get NaN.
+        """
         table = np.full((self._n_sensors, self._n_sensors), np.nan)
         for stretch in self._stretches:
             table[np.ix_(stretch.shots, stretch.sensors)] = stretch.times(medium)
         return table
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
-        """Return the time (m, nodes) that the ray of each pair (m, 2) spends at each node.
+        """Return the time (m, nodes) that the rays of pairs (m, 2) spend at a medium's nodes.
 
-        The pairs must be picked ones, and sorted by their shots.
+        The pairs must be picked ones, and sorted by their shots. The matrix is sparse.
         """
         rows = [np.flatnonzero(np.isin(pairs[:, 0], part.shots)) for part in self._stretches]
         rays = [
@@ -77,11 +80,18 @@ class _Stretch:
         )
 
     def times(self, medium: Medium) -> np.ndarray:
-        """Return the times (shots, sensors) of the stretch, through the whole line's medium."""
+        """Return the first arrivals (shots, sensors) in this part of a line, through its medium.
+
+        The medium is that of the whole line.
+        """
         return self._solver.table(self._cut(medium))[self._renumbered(self.shots)]
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
-        """Return the rays (m, nodes) of some of the stretch's pairs (m, 2), on the whole grid."""
+        """Return the time (m, nodes) that each pair's ray spends at each node of a line's medium.
+
+        The ``pairs`` (m, 2) are some of this stretch's, by the whole line's indices of their
+        sensors. The matrix is sparse.
+        """
         shape = len(pairs), medium.slowness.size
         if not len(pairs):
             return sparse.csr_array(shape, dtype=np.float32)
@@ -90,7 +100,7 @@ class _Stretch:
         return sparse.csr_array((rays.data, nodes, rays.indptr), shape)
 
     def _cut(self, medium: Medium) -> Medium:
-        """Return the stretch's part of the whole line's medium."""
+        """Return a whole line's `Medium`, cut down to the columns that this stretch of it spans."""
         return Medium(self._grid, medium.slowness[self._columns])
 
     def _renumbered(self, sensors: np.ndarray) -> np.ndarray:

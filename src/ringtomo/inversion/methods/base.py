@@ -13,7 +13,10 @@ class Method(ABC):
 
     @property
     def rig(self) -> dict[str, Any] | None:
-        """The one rig that the method knows, as `rig_of` gives it; None if it takes any."""
+        """A dict of the one layout of sensors that the method knows; None if it takes any.
+
+        It is as `rig_of` gives it: the sensors, pairs, outline, medium and typical speed.
+        """
         return None
 
     def objections(self, measurement: Measurement) -> Iterator[str]:

@@ -27,7 +27,7 @@ class Corrected(NetworkMethod):
     share: float = 1.0
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Fit the statistical model, and return its estimate with the net's correction added."""
+        """Fit the statistical model to a measurement, and return its `Estimate`, net-corrected."""
         inversion = Inversion(forward_operator_for(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
         size = window_size_of(self.model)
@@ -42,7 +42,7 @@ class Corrected(NetworkMethod):
         grid = _halve_spacing(uncorrected.medium.grid)
 
         def encoded_speed(log_slowness: np.ndarray) -> np.ndarray:
-            """Return one of the model's maps on the finer grid, as the net would draw it."""
+            """Return a map of log slowness as the net's values of speed, on the finer grid."""
             resampled = uncorrected.medium.grid.sample(log_slowness, grid.nodes, 3)
             return window.encode_speeds(np.exp(-resampled) / features.level)
 
@@ -61,5 +61,5 @@ class Corrected(NetworkMethod):
 
 
 def _halve_spacing(grid: Grid) -> Grid:
-    """Return a grid with a node between each two, so that the net's edges are not blurred."""
+    """Return a grid like a given one with half its spacing, so that the net's edges stay sharp."""
     return Grid(tuple(2 * count - 1 for count in grid.shape), grid.origin, grid.spacing / 2)

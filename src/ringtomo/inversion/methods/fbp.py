@@ -32,7 +32,10 @@ class BackProjection(Method):
         training_anomalies = ring.ring_anomalies(n, ~is_held_out)
 
         def held_out_misfit(damping: float) -> float:
-            """Return the squared misfit of the held-out picks, for a picture from the others."""
+            """Return the held-out picks' squared misfit, for a regularisation weight ``damping``.
+
+            The picture is back-projected from the other picks.
+            """
             medium = ring.medium(operator.invert(training_anomalies, damping))
             predicted = forward.times(np.log(medium.at(forward.grid.nodes)))
             return float(np.sum((predicted - usable.times)[is_held_out] ** 2))

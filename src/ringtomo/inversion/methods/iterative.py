@@ -45,7 +45,7 @@ class Iterative(Method):
 
     @property
     def assumptions(self) -> Assumptions:
-        """The `Assumptions` that the method's options give the statistical model."""
+        """The options as `Assumptions`: which edges, delays and anisotropy the fit allows for."""
         delays: tuple[NormalPrior, ...] | None
         if self.delay is None:
             delays = None
@@ -69,7 +69,11 @@ class Iterative(Method):
     def fit(
         self, inversion: Inversion, n_steps: int = constants.GAUSS_NEWTON_STEPS
     ) -> tuple[Step, Step]:
-        """Take all of an inversion's Gauss-Newton steps, and return the first and the last."""
+        """Take an inversion's ``n_steps`` Gauss-Newton steps; return the first and last `Step`.
+
+        A step holds the unknowns, the weighted picks and the posterior. The inversion may add a few
+        steps for fine detail.
+        """
         steps = inversion.steps(n_steps)
         first = last = next(steps)
         # The steps between are dropped as they come, since their rays take much memory.
@@ -79,9 +83,9 @@ class Iterative(Method):
 
 
 def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = True) -> Estimate:
-    """Return the `Estimate` that a step's posterior gives.
+    """Return the `Estimate` at one step of an inversion: its medium, delays and predicted times.
 
-    The picture, the interval and the predictions hold every term at its best value. A delay or
+    The picture, its 90% interval and the predictions hold every term at its best value. A delay or
     anisotropy is *reported* only where it is likelier to be there than not.
 
     Args:
@@ -117,9 +121,10 @@ def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = T
 
 
 def _significant_statics(inversion: Inversion, step: Step, name: str) -> np.ndarray | None:
-    """Return the statics (k,) of the "sensors" or "shots", or None if none stands out from noise.
+    """Return each sensor's own delay (k,) at an inversion's step, or None if all are within noise.
 
-    Shots whose time zero is unknown always have theirs returned.
+    ``name`` is "sensors" for the delays as source and as receiver alike, or "shots" for those as a
+    source only. Shots whose time zero is unknown always have theirs returned.
     """
     if name not in inversion.terms.slices:
         return None

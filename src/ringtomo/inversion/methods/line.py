@@ -24,7 +24,10 @@ class CorrectedLine(Corrected):
     """
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Return the estimate of a fit centred on the net's picture, with the net's interval."""
+        """Return the `Estimate` for a line's measurement, from a fit centred on the net's picture.
+
+        The 90% interval of the slowness stays the net's.
+        """
         of_net = super().answer(thin_line(measurement))
         forward = forward_operator_for(measurement)
         centre = of_net.medium.grid.sample(of_net.log_slowness, forward.node_positions)
@@ -39,7 +42,10 @@ class CorrectedLine(Corrected):
 
 
 def thin_line(line: Measurement) -> Measurement:
-    """Return a line with evenly spread geophones and shots, no denser than the net has met."""
+    """Return a refraction line's `Measurement`, thinned to be no denser than the net has met.
+
+    The geophones and shots that are kept are evenly spread.
+    """
     terrain = line.acquisition.terrain
     shots, geophones = with_shots_as_sources(line.acquisition).pairs.T
     spreads = spread_count(terrain.length / terrain.reach)
@@ -49,7 +55,10 @@ def thin_line(line: Measurement) -> Measurement:
 
 
 def _evenly_spread_mask(sensors: np.ndarray, share: float) -> np.ndarray:
-    """Return a mask (m,) of the picks whose sensor (m,) is in an evenly spread share of all."""
+    """Return a mask (m,) of the picks that are left if only an evenly spread share of sensors is.
+
+    ``sensors`` (m,) holds the index of each pick's sensor, and ``share`` is from 0 to 1.
+    """
     distinct = np.unique(sensors)
     positions = np.linspace(0, len(distinct) - 1, max(int(min(share, 1) * len(distinct)), 2))
     return np.isin(sensors, distinct[positions.round().astype(int)])

@@ -39,7 +39,10 @@ class NetworkMethod(Method):
 
     @property
     def rig(self) -> dict[str, Any] | None:
-        """The one rig that the net was trained for, as `rig_of` gives it; None if it takes any."""
+        """A dict of the one layout of sensors that the net was trained for; None if it takes any.
+
+        It is as `rig_of` gives it: the sensors, pairs, outline, medium and typical speed.
+        """
         return getattr(self.model.card.simulator, "rig", None)
 
     def __call__(self, measurement: Measurement) -> Estimate:
@@ -52,7 +55,7 @@ class NetworkMethod(Method):
         """Return the net's own estimate for a measurement, before any refining."""
 
     def _refine(self, measurement: Measurement, estimate: Estimate) -> Estimate:
-        """Return a net's estimate, refitted to the picks with the prior centred on its picture."""
+        """Return a net's estimate refitted to a measurement, with the prior centred on it."""
         forward = forward_operator_for(measurement)
         grid = estimate.medium.grid
         net_picture = grid.sample(estimate.log_slowness, forward.solver_grid.nodes)
@@ -89,7 +92,7 @@ class PlainNetwork(NetworkMethod):
     """
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Return the net's estimate, with warnings where the scan is unlike its training."""
+        """Return the net's `Estimate` for a measurement, with warnings if unlike its training."""
         card = self.model.card
         picks = screening.screen(measurement)
         grid = ring_grid(measurement)
@@ -109,7 +112,10 @@ class GeneralNetwork(NetworkMethod):
     """An unrolled net for any layout, which gets the picks less all that the model can explain."""
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Fit the statistical model, and return the net's estimate from the undelayed picks."""
+        """Return the net's `Estimate` for a measurement, less its delays and outliers.
+
+        The statistical model is fitted to find them.
+        """
         inversion = Inversion(ForwardOperator(measurement), self.iterative.assumptions)
         _, last = self.iterative.fit(inversion)
         statistical = estimate_from_step(inversion, last)
@@ -142,11 +148,17 @@ def with_net_picture(
     picture: np.ndarray,
     bounds: np.ndarray,
 ) -> Estimate:
-    """Return the statistical model's estimate with a net's log slowness and bounds in its place.
+    """Return the statistical model's `Estimate` with a net's picture in the place of its own.
 
-    The ``picture`` and its ``bounds`` (2, ...) lie on ``grid``. The anisotropy, the robust weights
-    and the statics stay the model's. The common delay is found anew, since the net may have drawn
-    it as a skin, or the other way about.
+    The anisotropy, the robust weights and the sensors' delays stay the model's. The common delay is
+    found anew, since the net may have drawn it as a slow surface layer, or the other way about.
+
+    Args:
+        inversion, step: the statistical model, and its last Gauss-Newton step.
+        statistical: the estimate at that step.
+        grid: the grid of the net's maps.
+        picture: the net's log slowness.
+        bounds: (2, ...) the low and high ends of its 90% interval.
     """
     measurement, nuisance_model = inversion.measurement, inversion.nuisance_model
     anisotropy = step.state.nuisance[nuisance_model.anisotropy_slice]
@@ -184,7 +196,7 @@ def simulated(
     medium: Medium,
     bounds: tuple[Medium, ...] = (),
 ) -> Estimate:
-    """Return an `Estimate` for a bare medium, by simulating the times through it.
+    """Return an `Estimate` for a bare medium, by simulating a measurement's times through it.
 
     Args:
         method: the name of the method that drew the medium.

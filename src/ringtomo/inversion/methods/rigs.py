@@ -14,7 +14,10 @@ from ringtomo.scans import Scan
 
 
 def rig_of(scan: Scan) -> dict[str, Any]:
-    """Return a scan's rig in plain values, as `RigSimulator` takes it."""
+    """Return a scan's rig as a dict of plain values: sensors, pairs, outline, medium and speed.
+
+    It is what `RigSimulator` takes.
+    """
     rig = {
         "sensors": scan.sensors.tolist(),
         "pairs": ["".join(row) for row in np.where(np.isfinite(scan.times), "1", "0")],
@@ -28,9 +31,10 @@ def rig_of(scan: Scan) -> dict[str, Any]:
 
 
 def align_frame_to_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[str]]:
-    """Return a scan's frame, upright and in a rig's outline, and a warning if its speed is unlike.
+    """Return a scan's `Frame` turned and outlined as a net's rig is, and a list of warnings.
 
-    The scan may be moved or renumbered.
+    ``frame`` holds the scan, which may be moved or renumbered. ``rig`` is the layout that the net
+    was trained for, as `rig_of` gives it. The one warning is of a speed unlike the rig's.
 
     Raises:
         InputError: if the scan is from another rig.
@@ -71,10 +75,12 @@ def align_frame_to_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[s
 
 
 def _match_sensors(scan: Scan, rig_sensors: np.ndarray, tolerance: float) -> np.ndarray:
-    """Return the rig's index (k,) of each of a scan's sensors, matched by position (k, d) in m.
+    """Return the index (k,) of the one among ``rig_sensors`` (k, d) that matches each of a scan's.
+
+    They are matched by position, in m.
 
     Raises:
-        InputError: if the counts differ, or a sensor is over ``tolerance`` from its match.
+        InputError: if the counts differ, or a sensor is over ``tolerance`` m from its match.
     """
     from scipy.optimize import linear_sum_assignment  # slow, and only a rig's own net needs it
 
@@ -116,7 +122,7 @@ def _box_centre(points: np.ndarray) -> np.ndarray:
 
 
 def _other_rig_error(difference: str) -> InputError:
-    """Return the InputError that says the net is for another rig, and names the difference."""
+    """Return an InputError that the net is for another rig, given a phrase on the difference."""
     return InputError(
         f"The net was trained for another rig: {difference}. Train one for this rig with "
         "experiment=custom acquisition.like=FILE, or drop checkpoint=."

@@ -17,6 +17,7 @@ def layout_warnings(known: LayoutLimits, measurement: Measurement, who: str) -> 
     """Yield a sentence for each way in which a measurement's layout is outside the known limits.
 
     Args:
+        known: the limits of the layouts that a method can image.
         measurement: holds only the usable picks.
         who: the subject of each sentence, such as "The net".
     """
@@ -91,7 +92,13 @@ def picture_warnings(
 
 
 def _misfit_warnings(picture: Any, residuals: np.ndarray, noise: float) -> Iterator[str]:
-    """Yield a warning if a net's residuals (m,) exceed the noise by much of the anomalies' size."""
+    """Yield a warning if a net's residuals (m,) exceed the noise by much of the anomalies' size.
+
+    Args:
+        picture: the net's `NetImage`, which holds the picks' anomalies.
+        residuals: the times through that picture, less the picks.
+        noise: the standard deviation of a pick.
+    """
     excess = np.sqrt(max(np.mean(residuals**2) - noise**2, 0))
     share = excess / max(np.sqrt(np.mean(picture.anomalies**2)), 1e-4)
     finding = f"simulated, it misses them by {share:.0%} of the anomalies themselves"
@@ -121,6 +128,9 @@ def _are_on_the_outline(points: np.ndarray, corners: np.ndarray) -> bool:
 
 
 def _reciprocal_noise(times: np.ndarray) -> float:
-    """Return one pick's noise from the gaps between reciprocal times (2, n), or 0 with none."""
+    """Return a pick's standard deviation, from how n pairs' times there and back (2, n) differ.
+
+    It is 0 if no pair was picked both ways.
+    """
     gaps = times[0] - times[1]
     return robust_deviation(gaps) / np.sqrt(2) if np.isfinite(gaps).any() else 0.0

@@ -80,7 +80,9 @@ class Inversion:
         self._start = Iterate(state, arrivals, picks, hyperparameters)
 
     def steps(self, n_steps: int = constants.GAUSS_NEWTON_STEPS) -> Iterator[Step]:
-        """Take the Gauss-Newton steps, and yield the result of each.
+        """Take ``n_steps`` Gauss-Newton steps, and yield a `Step` after each.
+
+        A step holds the unknowns, the weighted picks, the rays and the posterior.
 
         The spline basis grows with what the picks turn out to resolve. If they resolve more than
         can be factored, a few steps past ``n_steps`` add that detail to the picture.
@@ -110,17 +112,23 @@ class Inversion:
             yield from self._detail_steps(step, min(excess, 1), n_steps)
 
     def picture(self, state: State) -> np.ndarray:
-        """Return the log slowness that rays are traced through: no level, skin or anisotropy."""
+        """Return the map of log slowness that rays are traced through, for a state of the unknowns.
+
+        It leaves out the overall level of slowness, any slow surface layer, and anisotropy.
+        """
         maps = self.centre + state.field[None] + self.terms.maps(state.coefficients[:, None])
         start = self._starting_model
         return maps[0].clip(start - MAX_LOG_CONTRAST, start + MAX_LOG_CONTRAST)
 
     def log_slowness(self, state: State) -> np.ndarray:
-        """Return a state's map of log slowness in the fast direction, with its level and skin."""
+        """Return the whole map of log slowness in the fast direction, for a state of the unknowns.
+
+        It includes the overall level of slowness, and any slow surface layer.
+        """
         return self.nuisance_model.log_slowness(state.nuisance[None], self.picture(state)[None])[0]
 
     def predict(self, state: State, arrivals: np.ndarray | None = None) -> np.ndarray:
-        """Return the predicted time (k, k) of every pair for a state, delays and statics included.
+        """Return every pair's predicted time (k, k), with all delays, for a state of the unknowns.
 
         Args:
             arrivals: (k, k) first arrivals to use instead of those through the state's picture.
@@ -141,9 +149,13 @@ class Inversion:
     def regularisation(
         self, splines: Splines, iterate: Iterate, for_spread: bool = False
     ) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return R and w such that R' diag(w) R is the splines' prior precision at an iterate.
+        """Return a sparse R and weights w, such that R' diag(w) R is the splines' prior precision.
 
-        ``for_spread`` weakens the smoothing at edges further, to give the posterior's spread.
+        Args:
+            splines: the picture's basis.
+            iterate: where the fit stands, which gives the prior's scale and the picture's edges.
+            for_spread: whether to weaken the smoothing at edges further, for the posterior's
+                spread.
         """
         measurement, hyperparameters = self.measurement, iterate.hyperparameters
         dimensions = measurement.sensors.shape[1]
@@ -163,9 +175,10 @@ class Inversion:
     # The start.
 
     def _initial_nuisance(self, arrivals: np.ndarray) -> np.ndarray:
-        """Return the starting nuisance parameters (t,), given the centre's first arrivals (n,).
+        """Return the starting nuisance parameters (t,), from the first arrivals (n,) at the start.
 
-        They are one level and no delay, unless a delay is plainly a large part of each pick.
+        They are one factor on all slowness and no delay, unless a delay is plainly a large part of
+        each pick.
         """
         is_picked = np.isfinite(self._observed)
         arrivals = np.broadcast_to(arrivals, is_picked.shape)[is_picked]
@@ -181,7 +194,12 @@ class Inversion:
     def _initial_picks(
         self, nuisance: np.ndarray, arrivals: np.ndarray
     ) -> tuple[WeightedPicks, float]:
-        """Return the picks weighted against the starting prediction, and their scatter about it."""
+        """Return the `WeightedPicks` against the starting prediction, and their scatter about it.
+
+        Args:
+            nuisance: (t,) the starting nuisance parameters, such as the common delay.
+            arrivals: (n,) the pairs' first arrivals through the starting picture.
+        """
         measurement = self.measurement
         # Some noise is the same in every pick, and some grows with the time.
         lengths = measurement.paths[measurement.pairs]
@@ -200,7 +218,11 @@ class Inversion:
         return picks, max(scatter, weighted_rms)
 
     def _choose_terms(self, picks: WeightedPicks) -> dict[str, LinearTerm]:
-        """Return the linear terms that suit the layout, by name: statics, tubes and layers."""
+        """Return a dict by name of the `LinearTerm`s, the unknowns that suit the layout's picks.
+
+        They may be the delays of "sensors" and "shots", a shaft's "tubes", and a volume's "layers".
+        ``picks`` holds the starting residuals and weights, which set the layers' dip.
+        """
         measurement, statics = self.measurement, self.assumptions.statics
         chosen = {}
         if measurement.is_log:  # the same probes visit every place, so a late one is a flaw
@@ -227,7 +249,7 @@ class Inversion:
         return fewest, most
 
     def _build_splines(self, count: float) -> Splines:
-        """Return a basis of about ``count`` splines over the region that waves may use.
+        """Return a `Splines` basis of about ``count`` splines over the region that waves may use.
 
         Where no rays cross, it is finer across the rays, which resolve nothing along themselves.
         """
@@ -241,7 +263,13 @@ class Inversion:
     # The steps.
 
     def _detail_steps(self, step: Step, step_length: float, steps_taken: int) -> Iterator[Step]:
-        """Yield the further steps that add detail to a step's picture, on the finest basis."""
+        """Yield each further `Step` that adds detail to a step's picture, on the finest basis.
+
+        Args:
+            step: the last of the ordinary Gauss-Newton steps.
+            step_length: the share of the way to each linear solution that is taken.
+            steps_taken: how many ordinary steps there have been.
+        """
         splines = self._build_splines(self.centre.size)
         subset = fixed_subsample(self.measurement.n_pairs, constants.MAX_DETAIL_PAIRS)
         tuned_scale = step.hyperparameters.picture_scale
@@ -262,14 +290,16 @@ class Inversion:
         steps_taken: int,
         factored: FactoredProblem | None = None,
     ) -> Step:
-        """Take one Gauss-Newton step from the last iterate, and return the new one.
+        """Take one Gauss-Newton step, and return the `Step`: new unknowns, weights and posterior.
 
         Args:
+            last: where the fit stands before the step.
+            splines: the picture's basis.
             subset: (r,) the indices of the pairs to fit.
             step_length: the share of the way to the linear solution that is taken.
             steps_taken: how many steps there have been, counting this one.
-            factored: for a detail step, the last factored problem. The step then uses conjugate
-                gradients, and holds the nuisance parameters.
+            factored: for a step that only adds detail, the last problem solved by Cholesky. The
+                step then uses conjugate gradients, and holds the nuisance parameters.
         """
         r = len(subset)
         rays = self.forward.rays(self.picture(last.state), subset)
@@ -320,7 +350,12 @@ class Inversion:
     def _solve_by_cholesky(
         self, problem: LinearProblem, splines: Splines, hyperparameters: Hyperparameters
     ) -> _LinearSolution:
-        """Return the solution of a linear problem, with its whole posterior."""
+        """Return a linear problem's `_LinearSolution`: its best unknowns, and its whole posterior.
+
+        Args:
+            splines: the picture's basis in that problem.
+            hyperparameters: give the noise, and how many parameters the picks resolve.
+        """
         hypotheses = self.nuisance_model.hypotheses_given_noise(hyperparameters.noise)
         solved = posterior.solve(problem, hypotheses, hyperparameters.n_resolved)
         nuisance = solved.best_nuisance()
@@ -332,9 +367,14 @@ class Inversion:
     def _solve_by_conjugate_gradients(
         self, problem: LinearProblem, splines: Splines, last: Iterate, factored: FactoredProblem
     ) -> _LinearSolution:
-        """Return the solution of a problem too fine to factor, with the last nuisance parameters.
+        """Return the `_LinearSolution`, or best unknowns, of a linear problem too fine to factor.
 
         With no posterior of its own, every pair's mean gets the average prediction variance.
+
+        Args:
+            splines: the picture's basis in that problem.
+            last: where the fit stands. The search starts there, and keeps its nuisance parameters.
+            factored: the last problem solved by Cholesky, which the solution carries on.
         """
         nuisance = last.state.nuisance.copy()
         start = np.r_[splines.coefficients_of(last.state.field), last.state.coefficients]
@@ -348,10 +388,16 @@ class Inversion:
     def _linearise(
         self, last: Iterate, splines: Splines, rays: sparse.csr_array, subset: np.ndarray
     ) -> LinearProblem:
-        """Return the linear problem about an iterate, for the unknowns and not for their change.
+        """Return one step's `LinearProblem`: its Jacobians, data, precisions and prior.
 
-        Its data are the means of the r pairs in ``subset``, and then their reciprocal gaps. The
-        ``rays`` (r, nodes) are scaled in place, from shares of each pair's time to times.
+        It is for the unknowns and not for their change. Its data are the pairs' mean picks, and
+        then the differences between their two directions.
+
+        Args:
+            last: where the fit stands, about which the times are linearised.
+            splines: the picture's basis.
+            rays: (r, nodes) the share of each pair's time at each node; scaled to times in place.
+            subset: (r,) the indices of the pairs to fit.
         """
         state, picks, hyperparameters = last.state, last.picks, last.hyperparameters
         first, second = (end[subset] for end in self.measurement.pairs)
@@ -389,7 +435,16 @@ class Inversion:
     def _term_jacobians(
         self, last: Iterate, rays: sparse.csr_array, subset: np.ndarray
     ) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Return the Jacobians (r, w) of r pairs' means and gaps by the terms' coefficients."""
+        """Return two sparse Jacobians (r, w) by the coefficients of delays, tubes and layers.
+
+        One is of r pairs' mean picks, and the other of the differences between their two
+        directions.
+
+        Args:
+            last: where the fit stands.
+            rays: (r, nodes) the time that each pair's ray spends at each node.
+            subset: (r,) the indices of those pairs.
+        """
         there, back = self.terms.there[subset], self.terms.back[subset]
         shares = last.picks.direction_shares[:, subset]
         of_means = (there * shares[0, :, None] + back * shares[1, :, None]).tocsr()
@@ -400,10 +455,15 @@ class Inversion:
         return of_means, there - back
 
     def _rays_through_sleeves(self, state: State, subset: np.ndarray) -> sparse.csr_array:
-        """Return the time (r, nodes) of a log's rays through its tubes' sleeves, with no flaws.
+        """Return the time (r, nodes) that a shaft's rays spend at each node, if it had no flaws.
 
-        Through the flaws, a sleeve would deepen those that the picture has drawn too faint, and the
-        pairs' delays would hide it everywhere else. The two would then grow without end.
+        The picture then holds only the sleeves, the different concrete round each tube. Through the
+        flaws, a sleeve would deepen those that the picture has drawn too faint, and the pairs'
+        delays would hide it everywhere else. The two would then grow without end.
+
+        Args:
+            state: the values of the unknowns, which give the sleeves.
+            subset: (r,) the indices of the pairs that are wanted.
         """
         tubes = self.terms.slices["tubes"]
         coefficients = np.zeros_like(state.coefficients)
@@ -427,7 +487,14 @@ class Inversion:
         """Return the picks' relative errors (2, n), and their leave-one-out z-scores (2, n).
 
         A score sets a pick's residual against what the fit would have predicted without its pair.
-        ``arrivals``, ``leverages`` and ``prediction_variances`` are (n,), one for each pair.
+
+        Args:
+            last_picks: the picks' errors and robust weights before the step.
+            residuals: (2, n) those after the step, in the two directions of each pair.
+            arrivals: (n,) the pairs' first arrivals through the picture.
+            hyperparameters: give the noise levels.
+            leverages: (n,) the share of each pair's mean that the fit has spent on itself.
+            prediction_variances: (n,) the posterior variance of each pair's prediction.
         """
         errors = last_picks.errors
         if self.measurement.is_line:
@@ -442,7 +509,13 @@ class Inversion:
     def _pick_variances(
         self, hyperparameters: Hyperparameters, errors: np.ndarray, arrivals: np.ndarray
     ) -> np.ndarray:
-        """Return the variances (2, n) of single picks about a good fit: noise plus model error."""
+        """Return the variances (2, n) of single picks about a good fit: noise plus model error.
+
+        Args:
+            hyperparameters: give the noise levels.
+            errors: (2, n) the picks' relative errors, in the two directions of each pair.
+            arrivals: (n,) the first arrivals through the picture, which set the model's error.
+        """
         is_both_ways = np.isfinite(self._observed).all(axis=0)
         gap_variance = np.where(is_both_ways, hyperparameters.gap_noise**2 / 2, 0)
         noise_variance = hyperparameters.noise**2 + gap_variance
@@ -455,20 +528,34 @@ class Inversion:
     def _weigh_picks(
         self, residuals: np.ndarray, errors: np.ndarray, scores: np.ndarray, steps_taken: int
     ) -> WeightedPicks:
-        """Return the picks with robust weights from their z-scores (2, n), lenient at first."""
+        """Return `WeightedPicks`, whose weights discount outliers: leniently in the first steps.
+
+        Args:
+            residuals: (2, n) the picks less their predictions, in the two directions of each pair.
+            errors: (2, n) the picks' relative errors.
+            scores: (2, n) their z-scores, which set the weights.
+            steps_taken: how many Gauss-Newton steps there have been.
+        """
         lenience = 1 + constants.INITIAL_LENIENCE / 2**steps_taken
         return WeightedPicks.of(self.measurement, residuals, errors, scores / lenience)
 
 
 def _default_delay_priors(measurement: Measurement) -> tuple[NormalPrior, ...]:
-    """Return the usual priors on the common delay: for a shaft's log, a line, or anything else."""
+    """Return the usual priors on a measurement's common delay, as a tuple of `NormalPrior`s.
+
+    They differ between a shaft's log, a refraction line, and anything else.
+    """
     if measurement.is_log:
         return (constants.SHAFT_DELAY_PRIOR,)
     return constants.LINE_DELAY_PRIORS if measurement.is_line else constants.DELAY_PRIORS
 
 
 def _target_state(solution: _LinearSolution, splines: Splines, last: State) -> State:
-    """Return the state that a linear solution points to, with at least half the last level."""
+    """Return the `State` of the unknowns that a step's linear solution points to.
+
+    ``splines`` is the basis that draws its picture. The factor on all slowness is kept to at least
+    half of that in the ``last`` state.
+    """
     of_splines, of_terms = np.split(solution.coefficients, [splines.count])
     nuisance = solution.nuisance.copy()
     nuisance[LEVEL] = max(nuisance[LEVEL], last.nuisance[LEVEL] / 2)
@@ -486,8 +573,10 @@ def _linearisation_error(
 
     Args:
         last_picks: the picks before the step.
-        residuals: (2, n) the true residuals after the step.
-        linear_residuals: (r,) what a full step would leave of the means of the pairs in ``subset``.
+        residuals: (2, n) the true residuals after the step, in the two directions of each pair.
+        linear_residuals: (r,) what a full step would leave of the fitted pairs' mean residuals.
+        subset: (r,) the indices of those pairs.
+        step_length: the share of a full step that was taken.
     """
     before = last_picks.mean_residuals[subset]
     after = last_picks.pair_means(residuals)[subset]
@@ -496,10 +585,10 @@ def _linearisation_error(
 
 
 def _with_picture_scale(step: Step, scale: float) -> Step:
-    """Return a copy of a step with another scale for the picture's prior."""
+    """Return a copy of a `Step` whose prior on the picture has the given scale."""
     return replace(step, hyperparameters=replace(step.hyperparameters, picture_scale=scale))
 
 
 def _scale_rows(rays: sparse.csr_array, times: np.ndarray) -> None:
-    """Multiply each row of the rays (r, nodes) by its time (r,), in place."""
+    """Multiply each row of the sparse ``rays`` (r, nodes) by one of ``times`` (r,), in place."""
     rays.data *= times.astype(np.float32).repeat(np.diff(rays.indptr))

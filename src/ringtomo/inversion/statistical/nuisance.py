@@ -39,7 +39,7 @@ class Anisotropy:
         self.count = 1 if measurement.is_round else len(self._stretches)
 
     def priors(self) -> _Alternatives:
-        """Return the priors on the parameters for each kind of anisotropy the object may have."""
+        """Return a list for each kind of anisotropy allowed, with a `NormalPrior` per parameter."""
         if self._measurement.is_round:
             return [[constants.RADIAL_ANISOTROPY_PRIOR]]
         beds = [constants.BEDDING_ANISOTROPY_PRIOR] * self.count
@@ -50,7 +50,12 @@ class Anisotropy:
         )
 
     def stretch(self, parameters: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Return anisotropy's factor (n,) on the times between sensors ``first`` and ``second``."""
+        """Return the factor (n,) by which anisotropy multiplies the times of n pairs of sensors.
+
+        Args:
+            parameters: (count,) the anisotropy's parameters.
+            first, second: (n,) the indices of each pair's sensors.
+        """
         sensors = self._measurement.sensors
         offsets = sensors[second] - sensors[first]
         lengths = np.linalg.norm(offsets, axis=-1).clip(1e-12)
@@ -60,13 +65,19 @@ class Anisotropy:
         return np.linalg.norm(offsets @ axes * np.exp(logs), axis=-1) / lengths
 
     def fast_log_stretch(self, parameters: np.ndarray) -> np.ndarray:
-        """Return the log (...) of the fast direction's stretch, for parameters (..., count)."""
+        """Return the log (...) of anisotropy's factor on the slowness in the fast direction.
+
+        ``parameters`` (..., count) are the anisotropy's. In a round section the result is 0.
+        """
         if self._measurement.is_round:
             return np.zeros(parameters.shape[:-1])
         return np.linalg.eigvalsh(np.tensordot(parameters, self._stretches, 1))[..., 0]
 
     def grain(self, parameters: np.ndarray) -> Grain | Fabric:
-        """Return the solver's `Grain` or `Fabric` for some anisotropy parameters (count,)."""
+        """Return anisotropy parameters (count,) as the solver's `Grain`, or a volume's `Fabric`.
+
+        Either says in which directions waves are fast, and by how much.
+        """
         if self._measurement.is_round:
             x, y = self._measurement.sensors.mean(axis=0)
             return Grain(x, y, 1 / (1 + max(parameters[0], -0.5)))
@@ -122,7 +133,10 @@ class NuisanceModel:
         self.hypotheses.deviations[:, DELAY] *= measurement.typical_time
 
     def hypotheses_given_noise(self, noise: float) -> Hypotheses:
-        """Return the hypotheses, with less probability for a delay far greater than the noise."""
+        """Return the `Hypotheses`, with less probability for a delay far above a pick's ``noise``.
+
+        They are the rival Gaussian priors on the nuisance parameters, each with its probability.
+        """
         chances, means, _ = self.hypotheses
         chances = chances / (1 + (means[:, DELAY] / (constants.RARE_DELAY_IN_NOISE * noise)) ** 3)
         return self.hypotheses._replace(chances=chances / chances.sum())
@@ -134,7 +148,7 @@ class NuisanceModel:
 
     @property
     def has_skin(self) -> np.ndarray:
-        """A mask (h,) of the hypotheses that have a slow skin, and not only a faint rim."""
+        """A mask (h,) of the hypotheses with a slow surface layer, and not only a faint rim."""
         return self.hypotheses.means[:, self.skin_slice].sum(axis=1) > 0
 
     def times(
@@ -142,7 +156,10 @@ class NuisanceModel:
     ) -> np.ndarray:
         """Return n pairs' predicted times (n,): their first arrivals with the nuisance applied.
 
-        ``first`` and ``second`` (n,) are the indices of each pair's sensors.
+        Args:
+            nuisance: (t,) the factor on all slowness, common delay, anisotropy and surface layer.
+            arrivals: (n,) the first arrivals through the picture.
+            first, second: (n,) the indices of each pair's sensors.
         """
         times = arrivals * self.anisotropy.stretch(nuisance[self.anisotropy_slice], first, second)
         for rise, table in zip(nuisance[self.skin_slice], self._skin_times, strict=True):
@@ -152,7 +169,13 @@ class NuisanceModel:
     def jacobian(
         self, nuisance: np.ndarray, arrivals: np.ndarray, first: np.ndarray, second: np.ndarray
     ) -> np.ndarray:
-        """Return the derivatives (n, t) of n pairs' predicted times by the nuisance parameters."""
+        """Return the derivatives (n, t) of n pairs' predicted times by the nuisance parameters.
+
+        Args:
+            nuisance: (t,) the parameters' values, at which the derivatives are taken.
+            arrivals: (n,) the first arrivals through the picture.
+            first, second: (n,) the indices of each pair's sensors.
+        """
         step = 1e-4  # of the forward differences
         times = self.times(nuisance, arrivals, first, second)
         moved = [
@@ -162,7 +185,11 @@ class NuisanceModel:
         return (np.transpose(moved) - times[:, None]) / step
 
     def log_slowness(self, nuisance: np.ndarray, pictures: np.ndarray) -> np.ndarray:
-        """Return c pictures (c, ...) plus the level and skin in c nuisance vectors (c, t)."""
+        """Return c maps of log slowness (c, ...): ``pictures`` with ``nuisance`` (c, t) applied.
+
+        Each vector of nuisance parameters adds its overall level, for the fast direction, and its
+        slow surface layer.
+        """
         levels = np.log(nuisance[:, LEVEL].clip(1e-6))
         levels += self.anisotropy.fast_log_stretch(nuisance[:, self.anisotropy_slice])
         maps = pictures + levels.reshape(-1, *[1] * (pictures.ndim - 1))
@@ -172,9 +199,10 @@ class NuisanceModel:
 
 
 def _skin_maps(forward: ForwardOperator) -> list[np.ndarray]:
-    """Return a map for each trial thickness of skin: 1 within the skin and 0 beneath it.
+    """Return a map for each trial thickness of a slow surface layer: 1 within it and 0 beneath.
 
-    A volume's skin is on its sides, not on its two ends.
+    The maps lie on a forward operator's grid. A volume's layer is on its sides, not on its two
+    ends.
     """
     region, grid = forward.measurement.region, forward.grid
     nodes = grid.nodes
@@ -191,7 +219,11 @@ def _skin_maps(forward: ForwardOperator) -> list[np.ndarray]:
 
 
 def _skin_alternatives(count: int, is_solid: bool) -> _Alternatives:
-    """Return the priors on ``count`` skin depths: none, a faint rim, or a solid's slow skin."""
+    """Return rival lists of priors on the slowing in surface layers of ``count`` thicknesses.
+
+    The rivals are no layer, a faint rim and, if the object ``is_solid``, a slow layer of each
+    thickness. Each is a list of ``count`` `NormalPrior`s.
+    """
     alternatives = [[constants.FAINT_RIM_PRIOR] * count]
     if is_solid:
         skin = constants.SKIN_PRIOR._replace(chance=constants.SKIN_PRIOR.chance / count)
@@ -203,16 +235,20 @@ def _skin_alternatives(count: int, is_solid: bool) -> _Alternatives:
 
 
 def _with_zero_alternative(alternatives: _Alternatives, count: int) -> _Alternatives:
-    """Return the alternatives after a new one, that all ``count`` parameters are exactly zero.
+    """Return rival lists of priors on ``count`` parameters, after a new one that all are zero.
 
-    The new alternative takes the probability that the others leave.
+    The new list takes the probability that the given ``alternatives`` leave.
     """
     remaining = 1 - sum(priors[0].chance for priors in alternatives)
     return [[NormalPrior(remaining)] * count, *alternatives]
 
 
 def _combine_alternatives(parts: list[_Alternatives]) -> Hypotheses:
-    """Return one hypothesis for each way to take an alternative from every group of parameters."""
+    """Return `Hypotheses`, with a joint prior for each way to take one rival from every part.
+
+    Each of ``parts`` holds the rival priors on some of the parameters, such as the delay. The
+    result has the probabilities (h,), and the means and deviations (h, t).
+    """
     choices = list(product(*parts))
     chances = np.array([np.prod([priors[0].chance for priors in choice]) for choice in choices])
     table = np.array(

@@ -107,9 +107,12 @@ class Posterior:
 
 
 def solve(problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float) -> Posterior:
-    """Return the posterior of a linear problem under some hypotheses, by one Cholesky factor.
+    """Return the `Posterior` of a linear problem's unknowns, by one Cholesky factor.
+
+    It is a mixture of Gaussians, with one for each hypothesis.
 
     Args:
+        hypotheses: the rival priors on the nuisance parameters, such as the delay.
         n_resolved: about how many independent parameters the picks resolve in the picture.
     """
     count = problem.jacobian.shape[1]
@@ -149,9 +152,10 @@ def solve(problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float) -> 
 def solve_iteratively(
     problem: LinearProblem, nuisance: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """Return the mean coefficients (p,) by conjugate gradients, for a basis too fine to factor.
+    """Return a linear problem's mean coefficients (p,), by conjugate gradients.
 
-    The nuisance parameters (t,) are held, and the search begins at the coefficients ``start`` (p,).
+    It is for a basis too fine to factor. The ``nuisance`` parameters (t,) are held, and the search
+    begins at the coefficients ``start`` (p,).
     """
     jacobian, precisions = problem.jacobian, problem.precisions
     regulariser, weights = problem.regulariser, problem.regulariser_weights
@@ -181,7 +185,7 @@ def solve_iteratively(
 
 
 def _factor_normal_matrix(problem: LinearProblem) -> np.ndarray:
-    """Return the lower Cholesky factor (p, p) of the coefficients' posterior precision."""
+    """Return the lower Cholesky factor (p, p) of a linear problem's posterior precision matrix."""
     count = problem.jacobian.shape[1]
     normal = np.zeros((count, count))
     for matrix, weights in [
@@ -202,12 +206,15 @@ def _tempered_log_fit(
     hypotheses: Hypotheses,
     n_resolved: float,
 ) -> np.ndarray:
-    """Return each hypothesis's tempered log evidence (h,), before Occam's penalty.
+    """Return each hypothesis's log evidence (h,), scaled down, and before Occam's penalty.
 
     Args:
         gram: (t + 1, t + 1) the cost, as a quadratic form in ``[-nuisance, 1]``.
         roughness: (rows, t + 1) gives the picture's weighted roughness from ``[-nuisance, 1]``.
         means: (h, t) the nuisance parameters' posterior means.
+        hypotheses: the h priors on those parameters.
+        n_resolved: how many parameters the picks resolve in the picture; more scale it down
+            further.
     """
     signed = np.column_stack([-means, np.ones(len(means))])
     cost = np.vecdot(signed @ gram, signed)
@@ -223,7 +230,8 @@ def _update_hypotheses(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each hypothesis's Gaussian posterior, given a quadratic log likelihood.
 
-    The log likelihood is  information·x − x·precision·x / 2, with shapes (t,) and (t, t).
+    The ``hypotheses`` are h priors on t parameters x. The log likelihood is ``information`` (t,)
+    times x, less half the quadratic form of ``precision`` (t, t) in x.
 
     Returns:
         The means (h, t), roots of the covariances (h, t, t), and the log (h,) of the factor by

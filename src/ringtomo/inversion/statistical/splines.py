@@ -62,7 +62,10 @@ class Splines:
         return multiply_along_axes(self._axis_values, coefficients.T[:, self._coefficient_of_knot])
 
     def coefficients_of(self, field: np.ndarray) -> np.ndarray:
-        """Return coefficients (count,) that nearly reproduce a map, by sampling it at the knots."""
+        """Return spline coefficients (count,) that nearly reproduce ``field``, a map on the grid.
+
+        They are its values at the knots.
+        """
         return self._grid.sample(field, self._knots.nodes[self._is_free] / self._stretch)
 
     def prior(
@@ -73,15 +76,17 @@ class Splines:
         span: float,
         for_spread: bool = False,
     ) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return a regulariser R and weights w, such that R' diag(w) R is the prior's precision.
+        """Return a sparse R and weights w, such that R' diag(w) R is the prior's precision.
 
-        The penalty is ∫ s (|∇u|² + (smoothing_length Δu)²) + (u / correlation_length)², with
-        lengths in spans. The stiffness s is 1 for a smooth picture.
+        The penalty on a picture u is ∫ s (|∇u|² + (smoothing_length Δu)²) + (u /
+        correlation_length)², with lengths in spans. The stiffness s is 1 for a smooth picture.
 
         Args:
             edge_map: a map whose steep places lower s, as in total variation, so that an edge which
                 has been drawn can grow sharper. With None, s is 1 everywhere.
             flat_slope: the slope, per span, below which a place is no edge.
+            smoothing_length: in spans, the length below which the picture is kept smooth.
+            span: the scan's length scale, about a ring's radius, in the grid's units.
             for_spread: whether s falls further at edges, as the curvature of the true prior does.
         """
         slopes, _ = self._differences
@@ -119,7 +124,7 @@ class Splines:
 
 
 def _stiffness(slopes: np.ndarray, flat_slope: float, for_spread: bool) -> np.ndarray:
-    """Return a smoothing weight for each knot, which falls as the picture's slope there rises.
+    """Return a smoothing weight for each knot, which falls as the picture's ``slopes`` there rise.
 
     The weights are scaled to leave the picture's own penalty as it is. Slopes below ``flat_slope``
     count as flat. With ``for_spread``, the weights fall further at steep places.
@@ -137,9 +142,9 @@ def _stiffness(slopes: np.ndarray, flat_slope: float, for_spread: bool) -> np.nd
 
 
 def _spline_values(knots: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Return the values (nodes, knots) of quadratic B-splines on even knots, along one axis.
+    """Return the values (nodes, knots) at some nodes of the quadratic B-splines on even knots.
 
-    Past the end knots, the end values extend outward.
+    Both are positions along one axis. Past the end knots, the end values extend outward.
     """
     spacing = knots[1] - knots[0]
     within = nodes.clip(knots[0] + spacing / 2, knots[-1] - spacing / 2)

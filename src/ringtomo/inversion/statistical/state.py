@@ -92,5 +92,5 @@ class Step(Iterate):
 
     @property
     def posterior(self) -> Posterior:
-        """The posterior of the latest linear problem that was factored."""
+        """The unknowns' `Posterior`, from the latest linear problem that was solved by Cholesky."""
         return self.factored.posterior

@@ -55,7 +55,7 @@ class LinearTerms:
         self._maps = {name: term.maps for name, term in terms.items() if term.maps is not None}
 
     def times(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the statics (2, n) that coefficients (w,) add to the picks, there and back."""
+        """Return the delays (2, n) that coefficients (w,) add to n pairs' picks, there and back."""
         return np.array([self.there @ coefficients, self.back @ coefficients])
 
     def maps(self, coefficients: np.ndarray) -> np.ndarray | float:
@@ -85,13 +85,16 @@ class LinearTerms:
 
 
 def sensor_statics(measurement: Measurement) -> LinearTerm:
-    """Return the term for each sensor's own delay, added as source and as receiver alike."""
+    """Return a `LinearTerm` whose unknowns are the own delays of a measurement's sensors.
+
+    Each is added to the sensor's picks as source and as receiver alike.
+    """
     first, second = (_selection_matrix(end, len(measurement.sensors)) for end in measurement.pairs)
     return LinearTerm(first + second, first + second)
 
 
 def shot_statics(measurement: Measurement, are_free: bool) -> LinearTerm:
-    """Return the term for each sensor's own delay as a source.
+    """Return a `LinearTerm` whose unknowns are the delays of a measurement's sensors as sources.
 
     If the delays ``are_free``, no shot's time zero is known, so their prior is wide and fixed.
     """
@@ -100,10 +103,11 @@ def shot_statics(measurement: Measurement, are_free: bool) -> LinearTerm:
 
 
 def tube_term(forward: ForwardOperator) -> LinearTerm:
-    """Return the term for what is the same from the head of a shaft to its toe.
+    """Return a `LinearTerm` of the unknowns that are the same from a shaft's head to its toe.
 
-    That is a sleeve of different concrete round each tube, and a delay for each pair of tubes,
-    since they are never quite where they were noted.
+    They are a sleeve of different concrete round each tube, and a delay for each pair of tubes,
+    since they are never quite where they were noted. ``forward`` is the forward operator, which
+    holds the measurement and the grid.
     """
     measurement, tubes = forward.measurement, forward.measurement.tubes
     assert tubes is not None
@@ -125,9 +129,14 @@ def tube_term(forward: ForwardOperator) -> LinearTerm:
 def layer_term(
     forward: ForwardOperator, anomalies: np.ndarray, precisions: np.ndarray
 ) -> LinearTerm:
-    """Return the term for flat layers, at the dip that best explains the pairs' anomalies (n,).
+    """Return a `LinearTerm` whose unknowns draw flat layers, at the dip that best fits the picks.
 
     A few boreholes leave most of the rock between them unseen, and layers carry across it.
+
+    Args:
+        forward: the forward operator, which holds the measurement and the grid.
+        anomalies: (n,) each pair's time, less that of a uniform medium.
+        precisions: (n,) one over their variances.
     """
     measurement = forward.measurement
     heights = forward.grid.nodes @ _find_layer_normal(measurement, anomalies, precisions)
@@ -145,9 +154,13 @@ def layer_term(
 def _find_layer_normal(
     measurement: Measurement, anomalies: np.ndarray, precisions: np.ndarray
 ) -> np.ndarray:
-    """Return the unit normal (d,) of the flat layers that best explain the pairs' anomalies (n,).
+    """Return the unit normal (d,) of the flat layers that best explain a measurement's picks.
 
     The rays are taken to be straight, and the search is random with a fixed seed.
+
+    Args:
+        anomalies: (n,) each pair's time, less that of a uniform medium.
+        precisions: (n,) one over their variances.
     """
     subset = fixed_subsample(len(anomalies), constants.SAMPLED_PAIRS)
     ends = measurement.sensors[np.array(measurement.pairs)[:, subset]]

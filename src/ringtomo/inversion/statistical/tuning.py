@@ -36,7 +36,14 @@ class Hyperparameters:
     def initial(
         cls, scatter: float, typical_traveltime: float, terms: LinearTerms, n_pairs: int
     ) -> Self:
-        """Return the starting hyperparameters, from the picks' scatter about one speed."""
+        """Return the starting `Hyperparameters`: the noise levels, and the scales of the priors.
+
+        Args:
+            scatter: the standard deviation of the picks about one speed.
+            typical_traveltime: the typical pick, less its delay.
+            terms: the unknowns beside the splines, such as the sensors' delays.
+            n_pairs: how many pairs have picks.
+        """
         variances = np.zeros(terms.count)
         for name, term in terms.by_name.items():
             scale = constants.INITIAL_TERM_SCALE * scatter
@@ -65,11 +72,16 @@ def update(
     leverages: np.ndarray,
     term_resolution: np.ndarray,
 ) -> Hyperparameters:
-    """Return updated hyperparameters, given the coefficients (p,) that solve a linear problem.
+    """Return `Hyperparameters`, the noise levels and the priors' scales, updated after a step.
 
     Args:
+        last: the hyperparameters before the step.
+        terms: the unknowns beside the splines, such as the sensors' delays.
         typical_traveltime: the typical pick, less its delay.
-        squares: (2, r) for the pairs' means and gaps, each residual's square over its variance.
+        problem: the step's linear problem.
+        coefficients: (p,) its solution.
+        squares: (2, r) each residual's square over its variance, for r pairs' mean picks and for
+            the differences between their two directions.
         counts: (2, r) how much each datum counts, since an outlier is no sign of low noise.
         leverages: (2, r) the share of each datum that the fit has spent on itself.
         term_resolution: (w,) the share of each term's variance that the picks have taken away.
@@ -101,10 +113,16 @@ def update(
 def fit_error_growth(
     picks: WeightedPicks, stated: np.ndarray, residuals: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
-    """Return the stated errors (2, n) times the power of the times (n,) that best fits residuals.
+    """Return the picks' errors (2, n), growing as the power of time that best fits the residuals.
 
     A line's times differ fifty-fold, and their errors may be anything from alike to in proportion.
     The result has the geometric mean of the picks' present errors, so the noise keeps its level.
+
+    Args:
+        picks: the present errors and robust weights.
+        stated: (2, n) the relative errors that the scan gives, in the two directions of each pair.
+        residuals: (2, n) the picks less their predictions.
+        times: (n,) the pairs' first arrivals.
     """
     is_picked = np.isfinite(stated)
     weights = picks.weights.sum(axis=0)
@@ -127,6 +145,9 @@ def _update_term_variances(
     """Return the updated prior variances (w,) of one linear term's coefficients (w,).
 
     Args:
+        term: a set of unknowns with one scale, such as the sensors' delays.
+        coefficients: (w,) their fitted values.
+        last_variances: (w,) their prior variances so far.
         resolution: (w,) the share of each variance that the picks have taken away.
         min_scale: the least standard deviation that the term may have.
     """

@@ -13,14 +13,21 @@ from ringtomo.inversion.statistical.state import FactoredProblem, Step
 def conditional_mean(
     inversion: Inversion, step: Step, allowed: np.ndarray | bool = True
 ) -> np.ndarray:
-    """Return the posterior's best map of log slowness, given the hypotheses in a mask (h,)."""
+    """Return the best map of log slowness by the posterior of an inversion's step.
+
+    ``allowed`` (h,) is a mask of the hypotheses that count, such as those with a delay; by default,
+    all.
+    """
     nuisance = step.posterior.best_nuisance(allowed)
     coefficients = step.posterior.mean_coefficients(nuisance)
     return _log_slowness_maps(inversion, step, coefficients[:, None], nuisance[:, None])[0]
 
 
 def half_widths(inversion: Inversion, step: Step) -> np.ndarray:
-    """Return how far (2, ...) the 90% interval of log slowness reaches below and above the mean."""
+    """Return how far (2, ...) the 90% interval of log slowness reaches below and above the mean.
+
+    The two maps come from the posterior of one ``step`` of an ``inversion``.
+    """
     draws = _log_slowness_maps(inversion, step, *step.posterior.draws())
     departures = draws - conditional_mean(inversion, step)
     low, high = np.quantile(departures.astype(np.float32), [0.05, 0.95], axis=0)
@@ -28,10 +35,11 @@ def half_widths(inversion: Inversion, step: Step) -> np.ndarray:
 
 
 def heavy_tailed_half_widths(inversion: Inversion, step: Step) -> np.ndarray:
-    """Return the 90% interval's half-widths (2, ...) of log slowness, widened for heavy tails.
+    """Return how far (2, ...) the 90% interval of log slowness reaches below and above the mean.
 
-    A blurred anomaly may be a sharper and stronger one, so the interval is longer on the side away
-    from the background.
+    The two maps come from the posterior of one ``step`` of an ``inversion``, widened for the
+    priors' heavy tails. A blurred anomaly may be a sharper and stronger one, so the interval is
+    longer on the side away from the background.
     """
     picture = inversion.log_slowness(step.state)
     widths = half_widths(inversion, _with_heavy_tailed_spread(inversion, step))
@@ -40,10 +48,11 @@ def heavy_tailed_half_widths(inversion: Inversion, step: Step) -> np.ndarray:
 
 
 def _with_heavy_tailed_spread(inversion: Inversion, step: Step) -> Step:
-    """Return a step whose posterior has the same mean, and the spread of the heavy-tailed priors.
+    """Return a copy of an inversion's `Step`, with its posterior widened for heavy-tailed priors.
 
-    The steps replace each prior by a Gaussian that suits the present answer. That Gaussian is too
-    sure of an edge's place and height, and of which sensor or tube is the odd one.
+    The mean stays the same. The steps replace each prior by a Gaussian that suits the present
+    answer. That Gaussian is too sure of an edge's place and height, and of which sensor or tube is
+    the odd one.
     """
     splines, problem, narrow = step.factored
     variances = step.hyperparameters.term_variances.copy()
@@ -60,7 +69,13 @@ def _with_heavy_tailed_spread(inversion: Inversion, step: Step) -> Step:
 def _log_slowness_maps(
     inversion: Inversion, step: Step, coefficients: np.ndarray, nuisance: np.ndarray
 ) -> np.ndarray:
-    """Return maps (c, ...) of log slowness for c sets of coefficients (p, c), nuisance (t, c)."""
+    """Return the maps (c, ...) of log slowness that c sets of an inversion's unknowns draw.
+
+    Args:
+        step: the Gauss-Newton step whose spline basis is used.
+        coefficients: (p, c) those of the splines, and then of the linear terms.
+        nuisance: (t, c) the nuisance parameters, such as the factor on all slowness.
+    """
     splines = step.factored.splines
     of_splines, of_terms = np.split(coefficients, [splines.count])
     pictures = inversion.centre + splines.maps(of_splines) + inversion.terms.maps(of_terms)
