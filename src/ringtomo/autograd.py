@@ -35,11 +35,25 @@ def traveltimes(
     medium: str = "confined",
     grain: Grain | Fabric | None = None,
 ) -> Tensor:
-    """Return ``ringtomo.traveltimes`` as a tensor, differentiable once by the slowness.
+    """Return first-arrival times as a tensor that is differentiable once by the slowness.
 
-    ``slowness`` is ``(..., nx, ny)``, or ``(..., nx, ny, nz)`` for sensors ``(k, 3)``. The times
-    are ``(..., sources, receivers)``, of its device and type. On CUDA the GPU's solver gives those
-    of a flat map. Volumes and the derivative always run on the CPU.
+    This is ``ringtomo.traveltimes`` for PyTorch. On CUDA the GPU's solver gives the times of a flat
+    map. Volumes and the derivative always run on the CPU.
+
+    Args:
+        slowness: ``(..., nx, ny)`` or ``(..., nx, ny, nz)``, on a grid whose longest side is from
+            -1 to 1.
+        sensors: the sources' positions ``(k, 2)``, or ``(k, 3)`` in a volume.
+        scheme: the solver's discretisation: ``"zhao"`` (first order) or ``"factored"`` (second).
+        receivers: the receivers' positions; by default, the sensors'.
+        outline: the object's polygon ``(m, 2)``; by default the unit disk, or all of an oblong grid
+            or a volume.
+        medium: ``"confined"`` keeps waves to the outline; ``"open"`` gives them the whole grid.
+        grain: elliptic anisotropy, a `Grain` or in a volume a `Fabric`.
+
+    Returns:
+        The times ``(..., sources, receivers)``, in units of slowness times length, with the device
+        and type of ``slowness``.
     """
     geometry = {"receivers": receivers, "outline": outline, "medium": medium, "grain": grain}
     return _Traveltimes.apply(slowness, _TensorSolver(slowness, sensors, scheme, **geometry))
@@ -62,8 +76,16 @@ def linearised(
 ) -> Linearised:
     """Return the Jacobian of `traveltimes` at a slowness, as a linear map and its adjoint.
 
-    The arguments are those of `traveltimes`, and batch dimensions broadcast. No gradient flows into
-    ``slowness`` from here, and asking for one raises, so detach it.
+    Args:
+        slowness: ``(..., nx, ny)`` or ``(..., nx, ny, nz)``. No gradient flows into it from here,
+            and asking for one raises, so detach it.
+        sensors: the sources' positions ``(k, 2)``, or ``(k, 3)`` in a volume.
+        scheme: the solver's discretisation: ``"zhao"`` (first order) or ``"factored"`` (second).
+        geometry: ``receivers``, ``outline``, ``medium`` and ``grain``, as for `traveltimes`.
+
+    Returns:
+        A `Linearised` pair of functions: ``A``, from a change of slowness to that of the times
+        ``(..., sources, receivers)``, and its transpose ``A_adjoint``. Batch dimensions broadcast.
     """
     operator = _TensorSolver(slowness, sensors, scheme, **geometry)
     return Linearised(
@@ -115,9 +137,10 @@ class _TensorSolver:
         return _map_over_batch(self.solver.times, media)
 
     def apply(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
-        """Multiply a vector by the Jacobian at a slowness, or by its transpose, within autograd.
+        """Multiply a vector by the times' Jacobian at a slowness, differentiably in the vector.
 
-        The vector is a change of slowness, or with ``adjoint`` weights (..., sources, receivers).
+        A change of slowness gives a change of the times (..., sources, receivers). With ``adjoint``
+        the transpose is used, so a vector shaped like the times gives one shaped like the slowness.
         """
         shape = self.solver.times_shape if adjoint else self.solver.shape
         if vector.shape[-len(shape) :] != shape:
@@ -131,9 +154,10 @@ class _TensorSolver:
         return _JacobianProduct.apply(vector.expand(*batch, *shape), frozen, self, adjoint)
 
     def product(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
-        """Multiply vectors by the Jacobian at each slowness, or by its transpose, outside autograd.
+        """Multiply vectors by the times' Jacobian at each slowness, outside autograd.
 
-        The two tensors have the same batch dimensions.
+        A change of slowness gives a change of the times (..., sources, receivers). With ``adjoint``
+        the transpose is used, and the shapes swap. Both tensors have the same batch dimensions.
         """
 
         def multiply(values: np.ndarray, medium: np.ndarray) -> np.ndarray:
@@ -148,7 +172,10 @@ class _TensorSolver:
         return _map_over_batch(multiply, (vector, vector_axes), (slowness, self._dimensions))
 
     def _linearisation_at(self, slowness: np.ndarray) -> Linearisation:
-        """Return the `Linearisation` at one map of slowness, solving only the first time."""
+        """Return the `Linearisation` at one map of slowness, solving only the first time.
+
+        It holds the times, and multiplies by their Jacobian and its transpose.
+        """
         key = slowness.tobytes()
         if key not in self._linearisations:
             self._linearisations[key] = self.solver.linearise(slowness)
@@ -160,7 +187,13 @@ class _BatchedFunction(Function):
 
     @classmethod
     def vmap(cls, info: Any, in_dims: tuple, *inputs: Any) -> tuple[Tensor, int]:
-        """Apply the function with vmap's dimension first; return the result and that index, 0."""
+        """Apply the function under ``torch.vmap``; return the result and its batch axis, 0.
+
+        Args:
+            info: vmap's information, with the batch size.
+            in_dims: the batch dimension of each input, or None where it has none.
+            inputs: the function's arguments.
+        """
 
         def batch_first(value: Any, dim: int | None) -> Any:
             """Return a tensor with vmap's dimension first, and any other input unchanged."""
@@ -178,12 +211,18 @@ class _Traveltimes(_BatchedFunction):
 
     @staticmethod
     def forward(slowness: Tensor, operator: _TensorSolver) -> Tensor:
-        """Return the times (..., sources, receivers) through maps of slowness."""
+        """Return the times (..., sources, receivers) through maps of slowness.
+
+        ``operator`` is the `_TensorSolver` that holds the geometry and solves for them.
+        """
         return operator.times(slowness)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
-        """Save the slowness and the solver, and note whether an outer forward mode is active."""
+        """Save the ``inputs``, the slowness and the solver, in autograd's context ``ctx``.
+
+        It also notes whether an outer forward mode is active. The ``output`` is not used.
+        """
         # PyTorch would take the derivative of a rule for forward mode to be zero.
         levels = [level.key() for level in _functorch.get_interpreter_stack() or ()]
         ctx.is_nested = _functorch.TransformType.Jvp in levels[:-1]
@@ -193,12 +232,16 @@ class _Traveltimes(_BatchedFunction):
 
     @staticmethod
     def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, None]:
-        """Return the gradient by the slowness, given that by the times."""
+        """Return the gradient by the slowness, and None for the solver.
+
+        ``ctx`` is autograd's context, and ``weights`` the gradient by the times (..., sources,
+        receivers).
+        """
         return ctx.operator.apply(weights, *ctx.saved_tensors, adjoint=True), None
 
     @staticmethod
     def jvp(ctx: Any, change: Tensor, _: None) -> Tensor:
-        """Return the change of the times, given a change of the slowness."""
+        """Return the change of the times, given autograd's context and a change of the slowness."""
         if ctx.is_nested:
             _raise_no_second_derivative()
         return ctx.operator.apply(change, *ctx.saved_tensors, adjoint=False)
@@ -212,19 +255,33 @@ class _JacobianProduct(_BatchedFunction):
 
     @staticmethod
     def forward(vector: Tensor, slowness: Tensor, operator: _TensorSolver, adjoint: bool) -> Tensor:
-        """Return the Jacobian at the slowness times the vector; with ``adjoint``, transposed."""
+        """Return the product of the times' Jacobian, or of its transpose, with a vector.
+
+        Args:
+            vector: a change of slowness, or for the transpose weights (..., sources, receivers).
+            slowness: the maps at which the Jacobian is taken.
+            operator: the `_TensorSolver` that holds the geometry.
+            adjoint: whether to use the transpose.
+        """
         return operator.product(vector, slowness, adjoint)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
-        """Save the slowness, the solver and whether the product is transposed."""
+        """Save all of the forward pass's ``inputs`` but the vector in autograd's context ``ctx``.
+
+        They are the slowness, the solver and whether to transpose. The ``output`` is not used.
+        """
         _, slowness, ctx.operator, ctx.adjoint = inputs
         ctx.save_for_backward(slowness)
         ctx.save_for_forward(slowness)
 
     @staticmethod
     def backward(ctx: Any, vector: Tensor) -> tuple:
-        """Return the gradient by the vector, which is the transposed product of the output's."""
+        """Return the gradients by the four inputs, given autograd's context and that by the output.
+
+        The first, by the vector, is the transposed product. Zeros for the slowness follow, and two
+        Nones.
+        """
         (slowness,) = ctx.saved_tensors
         gradient = _JacobianProduct.apply(vector, slowness, ctx.operator, not ctx.adjoint)
         # If the zeros are ever needed, they reach `_NoSecondDerivative`, which raises.
@@ -232,7 +289,7 @@ class _JacobianProduct(_BatchedFunction):
 
     @staticmethod
     def jvp(ctx: Any, vector: Tensor, *_: Any) -> Tensor:
-        """Return the change of the product, given a change of its vector."""
+        """Return the change of the product, given autograd's context and a change of the vector."""
         return _JacobianProduct.apply(vector, *ctx.saved_tensors, ctx.operator, ctx.adjoint)
 
 
@@ -249,11 +306,14 @@ class _NoSecondDerivative(_BatchedFunction):
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
-        """Save nothing, since the derivative only raises."""
+        """Ignore autograd's context, inputs and output, since the derivative only raises."""
 
     @staticmethod
     def backward(ctx: Any, *_: Any) -> NoReturn:
-        """Raise NotImplementedError, since the times have no second derivative by the slowness."""
+        """Raise NotImplementedError, since the times have no second derivative by the slowness.
+
+        Autograd's context and the gradients are ignored.
+        """
         _raise_no_second_derivative()
 
     jvp = backward
@@ -269,6 +329,8 @@ def _raise_no_second_derivative() -> NoReturn:
 
 def _tensor_to_array(name: str, positions: Any) -> Any:
     """Return a tensor of positions as a NumPy array, and any other value unchanged.
+
+    ``name`` is that of the argument that gave the value, for the error message.
 
     Raises:
         InputError: if the tensor requires a gradient or is batched by ``vmap``.

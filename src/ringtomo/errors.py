@@ -28,14 +28,14 @@ class Declined(Exception):
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:
-    """Raise InputError, naming the setting, unless the value is a whole number in [low, high]."""
+    """Raise InputError unless ``value``, the setting ``name``, is an integer in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise InputError(f"{name} is {value!r}; use a whole number {span}.")
 
 
 def check_number(name: str, value: object, low: float, high: float = math.inf) -> None:
-    """Raise InputError, naming the setting, unless the value is a finite number in [low, high]."""
+    """Raise InputError unless the ``value`` of setting ``name`` is finite and in [low, high]."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (math.isfinite(number) and low <= number <= high):
         span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
@@ -43,13 +43,16 @@ def check_number(name: str, value: object, low: float, high: float = math.inf) -
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    """Raise InputError, naming the setting, unless the value is one of the choices."""
+    """Raise InputError unless ``value``, the setting ``name``, is one of the choices."""
     if value not in tuple(choices):
         raise InputError(f"{name} is {value!r}; use one of {', '.join(map(str, choices))}.")
 
 
 def check_span(name: str, value: Any) -> tuple[Any, Any]:
-    """Return (low, high) for a setting that is one number or a range; else raise InputError."""
+    """Return (low, high) for a ``value`` that is one number or a range.
+
+    Anything else raises InputError, whose message gives the setting's ``name``.
+    """
     ends = tuple(value) if isinstance(value, list | tuple) else (value, value)
     if len(ends) != 2 or not all(isinstance(end, Real) for end in ends) or ends[0] > ends[1]:
         raise InputError(f"{name} is {value!r}; use a number, or a range as [low,high].")
@@ -85,7 +88,7 @@ def check_arguments(
 
 
 def check_shares(section: str, settings: object, names: Iterable[str]) -> None:
-    """Raise InputError unless each named attribute of ``settings`` is a number from 0 to 1.
+    """Raise InputError unless each attribute of ``settings`` in ``names`` is a number from 0 to 1.
 
     ``section`` is the config key that holds the settings, which the message names.
     """

@@ -23,11 +23,12 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
     """Write a model as one ONNX file, for batches of any size, and return the file's path.
 
     The model must have no solver in its loop. A ring's net takes and gives what the model does,
-    scales and views included. The trunk net takes the arrays of `Pairs` under their names, and
-    gives those of `Prediction`.
+    with its scaling and its average over rotated and mirrored views. The trunk net takes the arrays
+    of `Pairs` under their names, and gives those of `Prediction`.
 
     Args:
         model: from `load_model`.
+        path: the file to write.
         overwrite: whether to replace a file that is there.
     """
     path = Path(path).expanduser()
@@ -73,9 +74,10 @@ class _TupleModel(nn.Module):
         self.model = model
 
     def forward(self, given: tuple[Tensor, ...]) -> Any:
-        """Run the model on a tuple that holds a ring's one input, or the arrays of `Pairs`.
+        """Run the wrapped model on a tuple of tensors, and return its output.
 
-        Returns the ring's one output, or the tensors of a `Prediction` as a tuple.
+        For a ring's net the tuple holds the one input, and the result is one tensor. For the trunk
+        net it holds the fields of `Pairs`, and the result is a tuple of the fields of `Prediction`.
         """
         if len(given) == 1:
             return self.model(given[0])

@@ -36,13 +36,13 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write text to a UTF-8 file atomically, with its line ends as given."""
+    """Write text to the file at a path, atomically, in UTF-8 and with its line ends as given."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Write a value to a file as indented JSON, atomically."""
+    """Write ``content`` to the file at a path as indented JSON, atomically."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 

@@ -40,7 +40,7 @@ class _LogProgressBar(tqdm):
     monitor_interval = 0
 
     def display(self, msg: str | None = None, pos: int | None = None) -> None:
-        """Print the bar's state as a new line on standard error. The arguments are ignored."""
+        """Print the bar's state as a new line on standard error, ignoring ``msg`` and ``pos``."""
         print(self, file=sys.stderr, flush=True)
 
     def close(self) -> None:

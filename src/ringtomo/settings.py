@@ -37,7 +37,7 @@ def merged(base: Settings, changes: Settings) -> Settings:
 
 
 def leaves_method_open(prior: object, delay: object, anisotropy: object) -> bool:
-    """Return whether the prior, delay and anisotropy settings leave the imaging method open.
+    """Return whether the given ``prior``, ``delay`` and ``anisotropy`` allow any imaging method.
 
     They do not if one needs the iterative method: any prior or anisotropy, or a delay that is true,
     false or ``shots``.

@@ -46,7 +46,8 @@ def _rename_moved_classes(node: Any) -> Any:
 def record(run: Settings, encoder: str | None = None) -> Settings:
     """Return a run's stored record, from ``run.json`` or a checkpoint, upgraded to today's format.
 
-    ``encoder`` is the name on the checkpoint's card, if the record comes from one.
+    ``run`` is the record, a dict. If it comes from a checkpoint, ``encoder`` is the kind of input
+    that the checkpoint's card names, such as ``ring``.
     """
     run = _rename_moved_classes(run)
     settings = run.get("settings")
@@ -70,7 +71,7 @@ def record(run: Settings, encoder: str | None = None) -> Settings:
 def _implied_module(settings: Settings, encoder: str | None) -> str:
     """Return the dotted name of the LightningModule of an old run whose settings name none.
 
-    ``encoder`` is the name on the checkpoint's card, if that is known.
+    ``encoder`` is the kind of input that the checkpoint's card names, such as ``ring``, if known.
     """
     net = str(settings["model"]["net"]["_target_"]).rpartition(".")[2]
     simulator = str(settings["simulator"].get("_target_")).rpartition(".")[2]
@@ -107,7 +108,10 @@ def checkpoint(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ring_card_entries(card: Settings) -> Settings:
-    """Return the entries that a ring net's card of version 1 lacks: encoder, simulator, layouts."""
+    """Return a dict of the entries that a ring net's model card of version 1 lacks, given the card.
+
+    They are its encoder, its simulator's name, and the limits on the sensor layouts that it takes.
+    """
     n_sensors = card["simulator"]["n_sensors"]
     layouts = {
         "n_sensors": (round(0.75 * n_sensors), math.inf),
@@ -120,7 +124,10 @@ def _ring_card_entries(card: Settings) -> Settings:
 
 
 def _trunk_card_entries(settings: Settings) -> Settings:
-    """Return the entries that a trunk net's card of version 1 lacks, from its run's settings."""
+    """Return a dict of what a trunk net's model card of version 1 lacks, from its run's settings.
+
+    That is its encoder, the limits on the sensor layouts that it takes, and its training noise.
+    """
     phantom = settings.get("phantom", {})
     instrument = settings.get("showing", {}).get("instrument", _WOOD_INSTRUMENT_DEFAULTS)
     counts = phantom.get("n_sensors", [6, 32])
@@ -140,7 +147,12 @@ def restore_old_window(level: Any, weights: dict[str, Any], prefix: str, *_: Any
     """Narrow the kernels of a BCR-Net's coarsest level to 5 in place, if its stored ones are so.
 
     Release 0.1 gave that level a window of 5 on any ring. This is a hook that runs before
-    ``load_state_dict``: ``weights`` is the state dict, and ``prefix`` the level's name in it.
+    ``load_state_dict``.
+
+    Args:
+        level: the module of that level.
+        weights: the state dict that is about to be loaded.
+        prefix: the level's name in it.
     """
     for name, layer in level.named_children():
         stored = weights.get(f"{prefix}{name}.weight")

@@ -59,10 +59,15 @@ class _ReadOutcome(NamedTuple):
 
 
 def read_jobs(settings: Settings, options: dict[str, Any]) -> tuple[list[ScanJob], list[str]]:
-    """Read the files that the command's settings name, with some options of `read_scan`.
+    """Read the scans in the files that the settings of ``ringtomo-reconstruct`` name.
+
+    Args:
+        settings: the command's settings.
+        options: keyword arguments for `read_scan`, or for picking waveforms.
 
     Returns:
-        A job for each scan that can be read, and a sentence on each that cannot.
+        A `ScanJob` (a scan, its files and its results' folder) for each scan that can be read, and
+        a sentence on each that cannot.
     """
     files = settings["file"]
     if files is None or files == []:
@@ -133,7 +138,10 @@ def expand_file_arguments(
 
 
 def _given_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Return the reading options that are set, with examples as paths. Refuse an unknown one."""
+    """Return a dict of options for reading scans, without those that are None or False.
+
+    An ``example:NAME`` becomes that example's path. An unknown option raises InputError.
+    """
     known = {*inspect.signature(read_scan).parameters, *_ONLY_FOR_WAVEFORMS}
     if unknown := options.keys() - known:
         raise InputError(f"There is no setting {min(unknown)}; --help lists the settings.")
@@ -145,16 +153,17 @@ def _given_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _may_be_a_scan(path: Path) -> bool:
-    """Say whether a file has the suffix of a scan format, or holds waveforms."""
+    """Say whether the file at a path has the suffix of a scan format, or holds waveforms."""
     return path.suffix.lower() in " ".join(SUFFIXES_BY_FORMAT.values()).split() or holds_waveforms(
         path
     )
 
 
 def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path, list[Path]]:
-    """Group files of waveforms into surveys, and return each survey's files under its first.
+    """Group the paths of waveform files into surveys, and return {first path: all its paths}.
 
     All the files that hold one shot each make one survey. Any other file is a survey of its own.
+    ``options`` are the command's options for reading the files.
     """
     for_traces = {key: value for key, value in options.items() if key in OPTIONS}
 
@@ -173,7 +182,13 @@ def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path
 
 
 def _pick_survey(paths: list[Path], options: dict[str, Any]) -> _ReadOutcome:
-    """Pick the waveforms in one survey's files, and return their scan and picks, or the error."""
+    """Pick the first arrivals in one survey's waveform files, given their paths.
+
+    ``options`` are keyword arguments for `pick` and for the picked scan.
+
+    Returns:
+        A `_ReadOutcome`, which holds the scan and its picks, or else the InputError.
+    """
     from ringtomo.traces.picking import pick
 
     for_scan = {key: value for key, value in options.items() if key in _FOR_THE_PICKED_SCAN}
@@ -186,7 +201,12 @@ def _pick_survey(paths: list[Path], options: dict[str, Any]) -> _ReadOutcome:
 
 
 def _read_rings(path: Path, options: dict[str, Any]) -> list[_ReadOutcome]:
-    """Read a file of picks, and return the scan or the error of each ring of sensors in it."""
+    """Read each ring of sensors in the file of picks at a path, with ``options`` for `read_scan`.
+
+    Returns:
+        A `_ReadOutcome` for each ring: its scan or its InputError, and its number if there are
+        several.
+    """
     for_scan = {key: value for key, value in options.items() if key not in _ONLY_FOR_WAVEFORMS}
 
     def read(**ring: Any) -> Scan | InputError:

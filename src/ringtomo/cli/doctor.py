@@ -37,7 +37,10 @@ def main() -> None:
 
 
 def _split_choices(flag: str, text: str, choices: Sequence[str]) -> list[str]:
-    """Return the names in a flag's comma-separated text. Refuse any that is not a choice."""
+    """Return the list of names in the comma-separated ``text`` of a command-line flag.
+
+    A name that is not among ``choices`` raises InputError, whose message names the ``flag``.
+    """
     names = list(dict.fromkeys(text.split(",")))
     for name in names:
         check_choice(flag, name, choices)

@@ -45,9 +45,11 @@ def launch(
     positional: str | None = None,
     amend: Callable[[list[str]], list[str]] = list,
 ) -> None:
-    """Run ``job`` under Hydra with ``conf/<config_name>.yaml``, once or as a sweep.
+    """Run a command's function under Hydra on this process's command line, once or as a sweep.
 
     Args:
+        config_name: the command's config, ``conf/<config_name>.yaml``.
+        job: the function, which takes the composed config.
         positional: the setting that an argument without a key is a value for.
         amend: rewrites the command's arguments before Hydra gets them.
     """
@@ -118,7 +120,10 @@ def claim_run_folder(
 ) -> AbstractContextManager[FolderClaim]:
     """Return a context that locks Hydra's run folder for a job, unless results would be lost.
 
+    The context gives a `FolderClaim`, whose ``take`` clears the folder and returns its path.
+
     Args:
+        config: the job's composed config.
         names: those of the files that the job will write, within the folder.
         inputs: the paths that it reads, which must not be overwritten.
     """

@@ -19,7 +19,10 @@ _PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are 
 
 
 def run(config: DictConfig) -> None:
-    """Pick one survey, and write its table and its gathers into the run folder."""
+    """Pick the waveforms that a config names, and write the results into the run folder.
+
+    They are the table of first arrivals, and plots of the traces with their picks.
+    """
     from ringtomo.cli.batch import expand_file_arguments
     from ringtomo.traces.gathers import draw_gathers
     from ringtomo.traces.picks import PICKS_TABLE, file_names
@@ -50,7 +53,7 @@ def run(config: DictConfig) -> None:
 
 
 def _pick(traces: "Traces", settings: Settings) -> "Picks":
-    """Return the picks of a survey's traces, given the command's settings for `pick`."""
+    """Return the `Picks` (first-arrival times) of some traces, given the settings for `pick`."""
     from ringtomo.traces.picking import pick  # slow, and only the worker needs it
 
     return pick(traces, progress=True, **settings)

@@ -22,7 +22,10 @@ _USUAL_FACTORS = (2 / 3, 1.5, 2)  # the other counts of sensors, as multiples of
 
 
 def run(config: DictConfig) -> None:
-    """Write the page of the flaws that a config's layout finds, beside other counts of sensors."""
+    """Write a page on the sizes of flaw that the sensor layout in a config can find.
+
+    The page compares other counts of sensors too, and goes into the run folder.
+    """
     settings = plain(config)
     plans = _make_plans(settings)
     first = plans[0]
@@ -54,7 +57,10 @@ def run(config: DictConfig) -> None:
 
 
 def _make_plans(settings: Settings) -> list["Plan"]:
-    """Return the plan for the layout that the settings give, and then one for each other count."""
+    """Return a `Plan` for the sensor layout in the settings, then one for each other sensor count.
+
+    A `Plan` holds the sizes of flaw that its layout can find.
+    """
     options = {
         key: examples.locate(value)
         for key, value in settings.items()
@@ -82,7 +88,11 @@ def _make_plans(settings: Settings) -> list["Plan"]:
 
 
 def _read_layout(file: str | None, options: dict[str, Any]) -> "Scan":
-    """Return the scan in a file or, with no file, one made from the options' sensor positions."""
+    """Return the `Scan` that holds a planned layout of sensors, read from a file if one is given.
+
+    ``options`` are keyword arguments for `read_scan`. With no file, they give the sensors'
+    positions.
+    """
     from ringtomo.planning.layout import read_layout
     from ringtomo.scans import read_scan
 
@@ -97,7 +107,14 @@ def _read_layout(file: str | None, options: dict[str, Any]) -> "Scan":
 
 
 def _run_trial(plan: "Plan", quantile: float) -> "Trial":
-    """Simulate and image a flaw at a quantile of a plan's map. Only a worker imports the solver."""
+    """Simulate and image the smallest flaw that a `Plan` finds at one place.
+
+    The place is where the plan's map of flaw sizes has the given ``quantile``. This wrapper lets a
+    worker process alone import the solver.
+
+    Returns:
+        A `Trial`: the flaw's centre (2,) and diameter in m, and its tomogram.
+    """
     from ringtomo.planning.trials import run_trial
 
     return run_trial(plan, quantile)

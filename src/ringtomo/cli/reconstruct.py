@@ -76,7 +76,7 @@ def run(config: DictConfig) -> None:
 
 
 def _group_by_tree(jobs: list["ScanJob"]) -> list[list["ScanJob"]]:
-    """Return lists of jobs: one for all the sections of each tree, and one for each other scan."""
+    """Split `ScanJob`s into lists: one for each tree's sections, and one for each other scan."""
     from ringtomo.trees.heights import tree_name
 
     groups: dict[str | int, list[ScanJob]] = {}
@@ -93,7 +93,10 @@ class _Imager:
         self._baselines: dict[str | None, ringtomo.Tomogram] = {}  # by material
 
     def image(self, scan: "ringtomo.Scan", material: str | None) -> "ringtomo.Tomogram":
-        """Return a scan's tomogram, with its change since the baseline if there is one."""
+        """Image a scan, and return its `Tomogram`, with its change since any baseline scan.
+
+        ``material`` is "wood", or None if it is not known.
+        """
         options: dict[str, Any] = self._options | {"material": material, "progress": True}
         tomogram = ringtomo.reconstruct(scan, **options)
         if self._baseline is None:
@@ -104,10 +107,11 @@ class _Imager:
 
 
 def _read_scans(settings: Settings) -> tuple[list["ScanJob"], list[str], list["ScanJob"]]:
-    """Read the scans that the settings name.
+    """Read the scans that the settings of ``ringtomo-reconstruct`` name.
 
     Returns:
-        Their jobs, a sentence on each that cannot be read, and a list of the baseline's job if any.
+        A `ScanJob` (a scan, its files and its results' folder) for each, a sentence on each that
+        cannot be read, and a list that holds the job of the earlier scan ``baseline``, or is empty.
     """
     from ringtomo.cli.batch import read_jobs
     from ringtomo.trees.material import refuse_page_settings

@@ -54,11 +54,13 @@ class ResultWriter:
         claim: FolderClaim,
         typesetter: Typesetter,
     ) -> None:
-        """Save each job's results in the claimed run folder, and then any shared page and index.
+        """Save each scan's results in the run folder, and then any shared page and index.
 
         Args:
-            tomogram_of: gives each job's tomogram in turn, or None if it cannot be imaged.
+            tomogram_of: gives each `ScanJob`'s tomogram in turn, or None if it cannot be imaged.
             errors: a sentence on each scan that is left out.
+            claim: the `FolderClaim` that allows writing in the run folder.
+            typesetter: a function that returns the bytes of a page's PDF.
         """
         tree_sections, index_rows = [], []
         for group in self._groups:
@@ -86,7 +88,14 @@ class ResultWriter:
             print(f"The index is {index} and {INDEX_FILES[0]} beside it.")
 
     def _save(self, job: ScanJob, tomogram: Tomogram, folder: Path, typesetter: Typesetter) -> None:
-        """Write one job's tomogram, its page and any picks of its waveforms into a folder."""
+        """Write one scan's tomogram, its page and any picks of its waveforms into a folder.
+
+        Args:
+            job: the `ScanJob`, which holds the scan's source and any picks.
+            tomogram: the scan's image.
+            folder: where the files go.
+            typesetter: a function that returns the bytes of a page's PDF.
+        """
         drawn = render_figure(tomogram, self._scale)
         write_products(tomogram, drawn, folder, self._export)
         if self._has_own_page(job):
@@ -109,7 +118,10 @@ class ResultWriter:
         return names
 
     def _has_own_page(self, job: ScanJob) -> bool:
-        """Say whether a job gets its own page. The trees' has no place for a volume or a change."""
+        """Say whether a `ScanJob` gets its own page, and not a part of the page for all trees.
+
+        That shared page has no place for a volume, or for a change since an earlier scan.
+        """
         shows_a_change = self._settings["baseline"] is not None
         return not job.material or job.scan.dimensions == 3 or shows_a_change
 

@@ -10,7 +10,7 @@ from ringtomo.pages.writing import Typesetter, typeset
 
 @contextmanager
 def typesetter() -> Iterator[Typesetter]:
-    """Start loading the PDF library and its fonts, and give a function that typesets a page."""
+    """Start a worker that loads the PDF library, and yield a function from a page to PDF bytes."""
     with closing(new_worker(_load_fonts)) as worker:
         yield partial(worker.call, typeset)
 

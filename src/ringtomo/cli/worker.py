@@ -89,7 +89,11 @@ class WorkerProcess(Worker):
 
 
 def new_worker(prepare: Task | None = None) -> Worker:
-    """Return a `WorkerProcess` if there can be one, and otherwise a plain `Worker`."""
+    """Return a `WorkerProcess` if there can be one, and otherwise a plain `Worker`.
+
+    Either does tasks in order. ``prepare`` is a function, such as a slow import, that a process
+    calls while it waits for its first tasks.
+    """
     return WorkerProcess(prepare) if _can_use_a_process() else Worker()
 
 
@@ -98,7 +102,10 @@ _started_early: list[Worker] = []
 
 @contextmanager
 def early_worker(module: str) -> Iterator[None]:
-    """Start the process for the next `in_a_worker` now, and have it import a module meanwhile."""
+    """Return a context that starts the process for the next `in_a_worker` ahead of time.
+
+    The process imports the module with the dotted name ``module`` while it waits.
+    """
     if _can_use_a_process():
         # The processes fill two cores, and BLAS's idle threads would spin beside them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -140,7 +147,10 @@ def _can_use_a_process() -> bool:
 
 
 def _work(prepare: Task | None, pipe: Connection) -> None:
-    """Receive lists of tasks without end, and send back each task's result and error."""
+    """Run a worker process: receive lists of tasks from a pipe, and send back their outcomes.
+
+    An outcome is (result, error). ``prepare``, if given, is called first. This never returns.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command gets it too, and stops this
     threading.Thread(target=_exit_with_the_command, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(message)s")

@@ -31,6 +31,8 @@ def generate(*overrides: str) -> Path:
 def train(*overrides: str) -> Result:
     """Train a model and test it, as ``ringtomo-train`` does, and return the run's `Result`.
 
+    The `Result` holds the run's folder, its scores and its best checkpoint.
+
     Args:
         overrides: the command's arguments, each as ``"KEY=VALUE"``.
 
@@ -47,6 +49,8 @@ def train(*overrides: str) -> Result:
 def evaluate(*overrides: str | Path) -> Result:
     """Test a checkpoint, as ``ringtomo-evaluate`` does, and return the run's `Result`.
 
+    The `Result` holds the run's folder, its scores and the checkpoint that was tested.
+
     Args:
         overrides: the command's arguments: the checkpoint, and any ``"KEY=VALUE"``.
 
@@ -58,7 +62,9 @@ def evaluate(*overrides: str | Path) -> Result:
 
 
 def _run_command(command: Callable[[Job], T], arguments: list[str]) -> T:
-    """Run a command on the job that its arguments compose, and return the command's result.
+    """Call a command's function on the `Job` that a command line composes, and return its result.
+
+    ``command`` is the function, such as `commands.train`, and ``arguments`` the command line.
 
     Raises:
         InputError: for a sweep, and in place of any error of Hydra's.

@@ -74,7 +74,7 @@ def training(
 def testing(settings: Settings, model: Model) -> tuple[TaskModule, LightningDataModule]:
     """Build the LightningModule and the LightningDataModule that test a trained model.
 
-    The data module holds no training samples.
+    ``settings`` are those of the evaluation. The data module holds no training samples.
     """
     learned = _map_digests_learned_by(model)
     source = samples.sample_source(settings, learned)
@@ -131,7 +131,7 @@ def data_module(
 
 
 def callbacks(settings: Settings) -> list[Callback]:
-    """Build the Lightning callbacks that a run's settings list."""
+    """Build and return the Lightning callbacks that a run's settings list."""
     listed = settings["callbacks"].items()
     built = [instance_of(Callback, node, f"callbacks.{name}") for name, node in listed if node]
     return [*built, KeepAnswers()] if settings["keep_answers"] else built
@@ -147,7 +147,13 @@ def schedule(settings: Settings, callbacks: list[Callback]) -> StagedSchedule:
 
 
 def trainer(options: Settings, folder: Path, callbacks: list[Callback]) -> Trainer:
-    """Build the Trainer from the ``trainer`` settings, to write in ``folder``. It has no logger."""
+    """Build a run's Lightning Trainer, as yet without a logger.
+
+    Args:
+        options: the ``trainer`` settings.
+        folder: the run folder, in which it writes.
+        callbacks: its Lightning callbacks.
+    """
     override_instead = {
         "callbacks": "+callbacks.NAME._target_=",
         "logger": "logger=",
@@ -174,7 +180,10 @@ def _is_valid_test_set(changes: object) -> bool:
 
 
 def _build_loss(node: Settings) -> Any:
-    """Build the loss from its settings, and check that it takes ``(prediction, truth)``."""
+    """Build and return the loss that the ``loss`` settings, ``node``, describe.
+
+    It must be callable as ``loss(prediction, truth)``, or InputError is raised.
+    """
     loss = instance_of(object, node, "loss")
     try:
         inspect.signature(getattr(loss, "forward", loss)).bind("prediction", "truth")
@@ -186,7 +195,7 @@ def _build_loss(node: Settings) -> Any:
 
 
 def _build_optimizer(node: Settings, rate: float, weights: Iterable[Tensor]) -> Optimizer:
-    """Build the optimiser from its settings, for the given weights and learning rate."""
+    """Build a torch optimiser from its settings (``node``), a learning rate and the weights."""
     weights = list(weights)
     names = parameters(find(node["_target_"], "optimizer._target_"))
     # If the settings give the first argument, it is an inner optimiser, which gets the weights.
@@ -197,9 +206,12 @@ def _build_optimizer(node: Settings, rate: float, weights: Iterable[Tensor]) -> 
 
 
 def _build_scheduler(node: Settings, offered: Settings, optimizer: Optimizer) -> LRScheduler:
-    """Build an optimiser's learning-rate scheduler from its settings.
+    """Build a torch learning-rate scheduler.
 
-    It gets those of the ``offered`` arguments that it takes and that the settings do not give.
+    Args:
+        node: the ``lr_scheduler`` settings.
+        offered: arguments that it gets if it takes them and the settings do not give them.
+        optimizer: the optimiser whose rate it sets.
     """
     node = node | {"_args_": [optimizer]}
     return instance_of(LRScheduler, node, "lr_scheduler", optimizer=optimizer, **offered)
@@ -210,6 +222,11 @@ def _one_data_module(settings: Settings, source: Population | DataFile, **offere
 
     A class of the user's own gets those of our usual arguments that it takes, and also any keys
     under ``data`` that our configs do not have.
+
+    Args:
+        settings: the run's settings.
+        source: the simulated population or the data file that the samples come from.
+        offered: further arguments for the data module, such as ``batch_size``.
     """
     data_settings = settings["data"]
     target = data_settings["_target_"]
@@ -236,13 +253,17 @@ def _one_data_module(settings: Settings, source: Population | DataFile, **offere
 
 
 def _test_only(settings: Settings, module_class: type[TaskModule]) -> Settings:
-    """Return the settings with no training samples, and only the validation that a test needs."""
+    """Return a copy of a run's settings that asks for no training samples.
+
+    It keeps only as many validation samples as the LightningModule class ``module_class`` needs for
+    tuning before a test.
+    """
     n_val = min(split_sizes(samples.requested_sizes(settings))["val"], module_class.tuning_samples)
     return merged(settings, {"data": {"n_train": 0, "n_val": n_val}})
 
 
 def _test_set_settings(settings: Settings, name: str, changes: Any) -> Settings:
-    """Return the run's settings with the changes of the extra test set ``name`` applied."""
+    """Return a run's settings with ``changes`` applied, those of the extra test set ``name``."""
     if not (re.fullmatch(r"\w+", str(name)) and _is_valid_test_set(changes)):
         raise InputError(
             f"test_sets.{name} is wrong; name it with letters and digits, and give it noise, "
@@ -284,7 +305,14 @@ def _untrained_model(
     module_class: type[TaskModule],
     record: Record,
 ) -> Model:
-    """Build the untrained `Model` for a source's samples, with the run's record on its card."""
+    """Build the untrained `Model`: a run's net, with a card that says what it is trained on.
+
+    Args:
+        model_settings: the ``model`` settings, which name the net.
+        source: the simulated population or the data file that the samples come from.
+        module_class: the class of the LightningModule that will train it.
+        record: the run's record, which goes on the card.
+    """
     arguments = dict(model_settings["net"])
     net_class = find_class(arguments.pop("_target_"), "model.net._target_", nn.Module)
     requested = record["settings"]["model"]["net"]["_target_"]
@@ -305,7 +333,14 @@ def _untrained_model(
 def _lightning_module(
     model_settings: Settings, settings: Settings, model: Model, data: object, **options: Any
 ) -> TaskModule:
-    """Build the LightningModule around a model, with the run's loss and the given options.
+    """Build the LightningModule that trains or tests a model.
+
+    Args:
+        model_settings: the ``model`` settings, which name its class.
+        settings: the run's settings, which name the loss.
+        model: the model to wrap.
+        data: the run's data module.
+        options: further arguments for the LightningModule.
 
     Raises:
         InputError: if the model cannot take the samples of one of the data's extra test sets.
@@ -323,6 +358,12 @@ def _optimizer_options(
     """Return a LightningModule's keyword arguments for its optimiser and learning-rate scheduler.
 
     Both are factories. Each is called once here, so that a mistake shows before training.
+
+    Args:
+        settings: the run's settings.
+        model: the model whose weights are optimised.
+        rate: the first learning rate.
+        epochs: the length of the run, for a scheduler that needs it.
     """
     options: dict[str, Any] = {"optimizer": partial(_build_optimizer, settings["optimizer"], rate)}
     trial_optimizer = options["optimizer"](model.parameters())

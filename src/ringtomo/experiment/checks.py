@@ -82,13 +82,24 @@ def check_same_data(now: Card, stopped: Card, data: object) -> None:
 
 
 def check_views_apply(record: Record, model: Model) -> None:
-    """Raise InputError if the run's overrides set ``model.views`` for a model that has no views."""
+    """Raise InputError if a run's record overrides ``model.views`` for a model that has no views.
+
+    Views are rotated and mirrored copies of an input, over which a model averages its output.
+    """
     if not model.encoder.has_views and "model.views" in map(key_of, record["overrides"]):
         raise InputError("This model has no choice of views; drop model.views.")
 
 
 def warn_of_unused_additions(settings: Settings, model: Model, data: object) -> None:
-    """Warn of each switch in ``additions`` that is off but has no effect on this model and data."""
+    """Print a warning for each ``additions`` switch that is turned off to no effect.
+
+    These switches are our additions to the paper's method, such as skip connections.
+
+    Args:
+        settings: the run's settings.
+        model: the run's model.
+        data: the run's data module.
+    """
     check_choice("additions.scale", settings["additions"]["scale"], [True, False])
     showing = getattr(data, "showing", None)
     has_scales = hasattr(model, "delay_scale")

@@ -62,7 +62,10 @@ def generate(job: Job) -> Path:
 
 
 def train(job: Job) -> Result:
-    """Train the model that a job describes, test its best checkpoint, and return the `Result`."""
+    """Train the model that a job describes, test its best checkpoint, and return the `Result`.
+
+    The `Result` holds the run's folder, its scores and that checkpoint.
+    """
     folder = job.folder
     start = resume.checkpoint_to_resume(plain(job.config), folder)
     stopped = resume.record_in_checkpoint(start) if start else None
@@ -103,7 +106,7 @@ def train(job: Job) -> Result:
 
 
 def evaluate(job: Job) -> Result:
-    """Test the checkpoint that a job names, and return the `Result`.
+    """Test the checkpoint that a job names, and return the `Result`: the folder and the scores.
 
     The test data are those of the checkpoint's own run, except where the job asks for others.
     """
@@ -142,10 +145,15 @@ def _search_direction(job: Job) -> str | None:
 def _start_run(
     job: Job, settings: Settings, inputs: Sequence[object], **claim_options: bool
 ) -> Iterator[FolderClaim | None]:
-    """Connect to the run's other SLURM tasks, and yield the claim on the run folder.
+    """Connect to the run's other SLURM tasks, and yield the `FolderClaim` that locks its folder.
 
-    Only the process that writes the files claims the folder; the others yield None. ``inputs`` and
-    ``claim_options`` are passed to `claim_folder`.
+    Only the process that writes the files claims the folder; the others yield None.
+
+    Args:
+        job: the job to run.
+        settings: its resolved settings.
+        inputs: the paths that it reads, which must not be removed.
+        claim_options: further keyword arguments for `claim_folder`.
     """
     with tasks.joined_tasks(settings["trainer"], job.overrides):
         if ranks.is_main():
@@ -156,7 +164,13 @@ def _start_run(
 
 
 def _submit_shards(job: Job, missing: list[Any]) -> list[object]:
-    """Simulate each missing shard of a data set as a SLURM job, and return the jobs' outcomes."""
+    """Simulate each ``missing`` shard (part) of a data set as a SLURM job, and wait for them all.
+
+    ``job`` is the run of ``ringtomo-generate``, whose settings give the SLURM resources.
+
+    Returns:
+        Each SLURM job's result, or a `RunError` if it left none.
+    """
     options = submission.resources(job.hydra, ranks=False, gpus=False)
     # Those jobs get no GPU, whatever the node that submits them has.
     calls = [

@@ -71,10 +71,14 @@ def _split_data_settings(
 
 
 def _refuse_untrusted_code(settings: Settings, requested: Settings) -> Settings:
-    """Return the settings, after checking that the checkpoint makes us import no untrusted class.
+    """Return an evaluation's settings, after checking that they name no untrusted class.
 
-    A class is trusted if it is ours, or if the user named it or its module in ``requested``. An
-    untrusted loss is dropped with a warning, and any other untrusted class raises InputError.
+    A class is trusted if it is ours, or if the user named it or its module. An untrusted loss is
+    dropped with a warning, and any other untrusted class raises InputError.
+
+    Args:
+        settings: the evaluation's settings, with what they inherit from the checkpoint.
+        requested: the settings that the user gave.
     """
     named_by_user = list(shipped.targets_in(requested))
     test_sets = [entry for entry in requested["test_sets"].values() if isinstance(entry, dict)]

@@ -77,7 +77,7 @@ class FolderClaim:
         return path.is_file() and path.read_bytes() == self.config_files[_MANIFEST].encode()
 
     def take(self) -> Path:
-        """Remove the stale files and save the job's config, only once, and return the folder."""
+        """Remove the earlier job's files and save this one's config, once; return the folder."""
         if self.is_taken:
             return self.folder
         for path in self.stale:
@@ -102,7 +102,9 @@ def claim_folder(
     resumes_in_place: bool = False,
     is_retry: bool = False,
 ) -> Iterator[FolderClaim]:
-    """Lock a job's run folder against other jobs, and yield the claim on it.
+    """Lock a job's run folder against other jobs, and yield a `FolderClaim` on it.
+
+    Nothing is removed until the claim's ``take`` is called.
 
     Args:
         job: the job that is to write there.
@@ -165,7 +167,12 @@ def _paths_in_settings(job: Job) -> Iterator[Path]:
 
 
 def _check_inputs_survive(inputs: Iterable[object], stale: Sequence[Path]) -> None:
-    """Raise InputError if a stale path is one of the job's inputs, lies in one, or holds one."""
+    """Raise InputError if clearing a run folder would remove something that the job reads.
+
+    Args:
+        inputs: the paths that the job reads.
+        stale: the paths to be removed. None may be an input, lie in one, or hold one.
+    """
     read = {Path(os.path.expanduser(str(path))).resolve() for path in inputs if path}  # noqa: PTH111
     folders_of_inputs = {parent for path in read for parent in path.parents}
     for path in stale:

@@ -15,8 +15,13 @@ from ringtomo.settings import Settings, leaves
 def fill_in_settings(job: Job, settings: Settings, earlier: Settings | None = None) -> None:
     """Fill in the simulator and net settings, in place, from ``weights=`` and ``acquisition.like``.
 
-    A run that resumes or repeats another reads neither file. It takes those settings from
-    ``earlier``, the other run's settings.
+    The first names a checkpoint to start from, and the second a scan whose sensors to simulate.
+
+    Args:
+        job: the job, whose overrides say what the user chose.
+        settings: its resolved settings.
+        earlier: the settings of a run that it resumes or repeats. They are then used instead, and
+            neither file is read.
     """
     if earlier is not None:
         _inherit(job, settings, earlier)
@@ -51,7 +56,10 @@ def trained_simulator(card: Any) -> Settings:
 
 
 def overrides_to_fit(card: Any, settings: Settings) -> list[str]:
-    """Return the overrides that would make a run's net fit the weights of a checkpoint's card."""
+    """Return the ``KEY=VALUE`` overrides that would make a run's net fit a checkpoint's weights.
+
+    ``card`` is the checkpoint's model card, and ``settings`` are the run's.
+    """
     net = _trained_net(card)
     current_net = settings["model"]["net"]
     if net["_target_"] != current_net["_target_"]:
@@ -85,10 +93,18 @@ def _trained_net(card: Any) -> Settings:
 
 
 def _inherit(job: Job, settings: Settings, origin: Settings) -> Settings:
-    """Copy another run's simulator and net arguments into ``settings``, and return those changed.
+    """Copy another run's simulator and net arguments into a job's settings, in place.
 
     A section is copied only if both runs name the same class. What the user chose is kept, and a
-    value that names a class is never copied. The result is keyed by dotted name.
+    value that names a class is never copied.
+
+    Args:
+        job: the job, whose overrides say what the user chose.
+        settings: its resolved settings.
+        origin: the other run's settings.
+
+    Returns:
+        The values that were changed, by dotted name.
     """
     typed = {key.replace("additions.", "model.net.") for key in job.typed}
     changed = {}
@@ -113,7 +129,11 @@ def _inherit(job: Job, settings: Settings, origin: Settings) -> Settings:
 def _is_from_user_config(job: Job, where: str, key: str, node: Settings) -> bool:
     """Return whether a setting comes from the user's ``--config-dir``, not from a shipped config.
 
-    ``node`` is the section with the dotted name ``where``, and ``key`` the setting within it.
+    Args:
+        job: the job that has the setting.
+        where: the dotted name of the setting's section, such as ``model.net``.
+        key: the setting's name within the section.
+        node: the section's settings.
     """
     if not job.config_dir or key not in node:
         return False
@@ -121,7 +141,10 @@ def _is_from_user_config(job: Job, where: str, key: str, node: Settings) -> bool
 
 
 def _apply_line_defaults(job: Job, settings: Settings) -> None:
-    """Set the phantom and net size of ``experiment=line`` in place, unless the user set them."""
+    """Give a job's settings the phantom and net size for a refraction line, in place.
+
+    They are those of ``experiment=line``. What the user set in the ``job`` is kept.
+    """
     if settings["phantom"] == shipped.config("phantom/shapes") and "phantom" not in job.typed:
         settings["phantom"] = dict(shipped.config("phantom/ground"))
     net = settings["model"]["net"]

@@ -106,7 +106,11 @@ def _device_count(trainer: Settings) -> int:
 
 
 def _rank_environments(devices: int, nodes: int) -> list[dict[str, str]]:
-    """Return the environment for each of this node's ranks, with torch.distributed's variables."""
+    """Return a dict of environment variables for each training process (rank) on this node.
+
+    Each includes torch.distributed's. ``devices`` is the count of ranks on each node, and ``nodes``
+    the count of nodes.
+    """
     threads = str(max(hardware.cores() // devices, 1))
     shared = {"OMP_NUM_THREADS": threads, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     if nodes == 1:

@@ -79,7 +79,10 @@ class Result:
 
 
 def new_record(job: Job, settings: Settings) -> Record:
-    """Return the record of a job that is about to run: its id, name, overrides and settings."""
+    """Return the record of a run that is about to start, from its job and its resolved settings.
+
+    The record is a dict for ``run.json``, with the run's id, name, overrides and settings.
+    """
     name = settings["name"] or "/".join(filter(None, [job.sweep, job.folder.name]))
     started_by_wandb = "WANDB_SWEEP_ID" in os.environ
     return {
@@ -137,7 +140,7 @@ def run_and_record(
 
 
 def read_record(folder: str) -> Record:
-    """Read the record in a run folder's ``run.json``, or raise InputError."""
+    """Return the record in a run folder's ``run.json`` as a dict, or raise InputError."""
     path = Path(folder).expanduser() / "run.json"
     try:
         stored = upgrades.record(json.loads(path.read_bytes()))

@@ -51,8 +51,9 @@ _CLASS_SECTIONS = ("phantom", "simulator", "showing", "optimizer", "lr_scheduler
 def replay(command: str, arguments: list[str]) -> list[str]:
     """Return a command's arguments with those of the run that it resumes or repeats put first.
 
-    So ``resume=`` or ``repeat=`` alone is enough. A run that resumes from its last checkpoint does
-    so in its own folder. Arguments with neither key come back unchanged.
+    ``command`` is the command's short name, such as ``train``. So ``resume=`` or ``repeat=`` alone
+    is enough on a command line. A run that resumes from its last checkpoint does so in its own
+    folder. Arguments with neither key come back unchanged.
     """
     typed = {key_of(argument): argument for argument in arguments}
     repeated = _typed_path(typed, "repeat")
@@ -79,7 +80,7 @@ def replay(command: str, arguments: list[str]) -> list[str]:
 
 
 def _record_to_repeat(command: str, folder: str) -> Record:
-    """Read the record of the run in a folder, and check that it is from the given command.
+    """Return the record (``run.json``) of the run in a folder, which must be of the named command.
 
     A note names any library whose version has changed since.
     """
@@ -104,7 +105,12 @@ def _typed_path(typed: dict[str, str], key: str) -> str | None:
 
 
 def _overrides_to_replay(earlier: Record, typed: dict[str, str], *skipped: str) -> list[str]:
-    """Return an earlier run's overrides, without those whose keys are ``typed`` or ``skipped``.
+    """Return those of an earlier run's ``KEY=VALUE`` overrides that a new job is to take over.
+
+    Args:
+        earlier: the earlier run's record.
+        typed: the command line's overrides by key. Those keys are left out.
+        skipped: further keys to leave out.
 
     Raises:
         InputError: if one is not safe to take from a file. Only the command line can grant trust.
@@ -131,12 +137,15 @@ def trust_config_dir(config_dir: str | None) -> None:
 
 
 def is_automatic(settings: Settings) -> bool:
-    """Return whether a job resumes from its own folder: with ``resume=auto``, or when requeued."""
+    """Return whether the job with these settings resumes from its own folder.
+
+    It does with ``resume=auto``, or when SLURM has requeued it.
+    """
     return settings["resume"] == "auto" or int(os.environ.get("SLURM_RESTART_COUNT", 0)) > 0
 
 
 def checkpoint_to_resume(settings: Settings, folder: Path) -> Path | None:
-    """Return the checkpoint that the job with these settings and run folder resumes, or None."""
+    """Return the checkpoint's path that a job with these settings and folder resumes, or None."""
     last = folder / "checkpoints" / "last.ckpt"
     if is_automatic(settings) and last.exists():
         return last
@@ -146,7 +155,7 @@ def checkpoint_to_resume(settings: Settings, folder: Path) -> Path | None:
 
 
 def record_in_checkpoint(path: Path) -> Record:
-    """Return the record of the run that wrote a checkpoint file.
+    """Return the record (id, overrides, settings) of the run that wrote the checkpoint at a path.
 
     Raises:
         InputError: if the file lacks the training state that a resume needs.
@@ -286,7 +295,10 @@ def _is_safe_to_replay(override: str, trust: list[str]) -> bool:
 
 
 def _config_dir_flags(earlier: Record, arguments: list[str]) -> list[str]:
-    """Return the earlier run's ``--config-dir`` and ``--config-name``, if the arguments lack them.
+    """Return the ``--config-dir`` and ``--config-name`` flags to take over from an earlier run.
+
+    ``earlier`` is that run's record. A flag that is among the command line's ``arguments`` is left
+    out.
 
     Raises:
         InputError: if the user has never named that folder, since configs can name any code.
@@ -312,7 +324,7 @@ def _trust_marker(config_dir: str) -> Path:
 
 
 def _locate_checkpoint(target: str) -> Path:
-    """Return the checkpoint file that ``resume=`` names. A run folder means its ``last.ckpt``."""
+    """Return the checkpoint's path for a value of ``resume=``. A folder means its ``last.ckpt``."""
     from ringtomo.nets import checkpoint
 
     return checkpoint.locate(target, in_folder="last.ckpt")

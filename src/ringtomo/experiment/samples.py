@@ -23,9 +23,12 @@ _CORRECTOR = "ringtomo.training.corrector.CorrectorModule"
 def sample_source(
     settings: Settings, learned: Collection[int] | None = None
 ) -> Population | DataFile:
-    """Return the source of a run's samples: the file ``data.path``, or else a simulated population.
+    """Return the source of a run's samples: the `DataFile` ``data.path``, or else a `Population`.
 
-    ``learned`` is passed to `population`.
+    Args:
+        settings: the run's settings.
+        learned: for a test alone, the digests of the user's speed maps that the net was trained on.
+            A population, which simulates its samples, leaves those maps out.
     """
     data = settings["data"]
     if not data.get("path"):
@@ -65,7 +68,10 @@ def population(settings: Settings, learned: Collection[int] | None = None) -> Po
 
 
 def build_showing(settings: Settings, simulator: object) -> Showing:
-    """Build a run's `Showing`: the noise and augmentation that a sample gets in each batch."""
+    """Build a run's `Showing`: the noise and augmentation that a sample gets in each batch.
+
+    ``settings`` are the run's, and ``simulator`` is the one that makes its samples.
+    """
     node, data = settings["showing"], settings["data"]
     noise = Noise(
         settings["noise"],
@@ -87,9 +93,10 @@ def build_showing(settings: Settings, simulator: object) -> Showing:
 
 
 def build_preparation(settings: Settings, simulator: Any) -> InputPreparer | None:
-    """Build the step that computes the corrector net's input features for each sample.
+    """Build the `InputPreparer` that computes the corrector net's input features for each sample.
 
-    The result is None unless the run trains or tests the corrector on 2-D scans.
+    ``settings`` are the run's, and ``simulator`` is the one that makes its samples. The result is
+    None unless the run trains or tests the corrector on 2-D scans.
     """
     model = settings["model"]
     if model["module"]["_target_"] != _CORRECTOR or getattr(simulator, "dimensions", None) != 2:
@@ -108,7 +115,7 @@ def requested_sizes(settings: Settings) -> dict[str, int | None]:
 
 
 def data_folder(settings: Settings) -> Path:
-    """Return the folder ``data.dir``, in which generated data sets are kept."""
+    """Return the folder for generated data sets, which a run's settings give as ``data.dir``."""
     folder = settings["data"].get("dir")
     if folder is None:
         raise InputError("data.dir is null; name a folder, or pass data=online to store nothing.")

@@ -32,7 +32,9 @@ Metrics = dict[str, float]
 def train(
     record: Record, folder: Path, start: Path | None, search: str | None, begin: Callable[[], None]
 ) -> Result:
-    """Build and fit a run's model, test its best weights, and return the `Result`.
+    """Build and fit a run's model, test its best weights, and return the run's `Result`.
+
+    The `Result` holds the run's folder, its scores and its best checkpoint.
 
     Args:
         record: the run's record, with its settings.
@@ -87,6 +89,8 @@ def evaluate(
 ) -> Result:
     """Load a checkpoint, or an ensemble of them, test it, and return the `Result`.
 
+    The `Result` holds the run's folder, its scores and the (first) checkpoint.
+
     Args:
         record: the evaluation's record, whose settings name the checkpoint.
         folder: the run folder.
@@ -118,10 +122,11 @@ def evaluate(
 
 
 def _load_initial_weights(settings: Settings, module: TaskModule) -> None:
-    """Load ``weights=`` into a new module, or else the first ``warm_start`` checkpoint that fits.
+    """Load the starting weights that a run's settings name into a new LightningModule, in place.
 
-    With ``weights=``, the checkpoint's input and output scales are kept too, and a net that does
-    not fit raises InputError.
+    They come from ``weights=``, or else from the first ``warm_start`` checkpoint that fits. With
+    ``weights=``, the checkpoint's input and output scales are kept too, and a net that does not fit
+    raises InputError.
     """
     if settings["weights"]:
         content = checkpoint.read(settings["weights"])
@@ -151,10 +156,17 @@ def _run_context(
     begin: Callable[[], None],
     *splits: str,
 ) -> Iterator[None]:
-    """Set up for fitting or testing: check the data's splits, call ``begin``, and open the logger.
+    """Return the context in which a run fits or tests: its data checked, and its logger open.
 
     Within the block, running out of memory and Lightning's refusals become one-line errors. After
     it, the ranks wait for each other and close their process group.
+
+    Args:
+        trainer: the Lightning Trainer, which gets the logger.
+        data: the run's data module.
+        record: the run's record, with its settings.
+        begin: called once the checks have passed, to take the run folder.
+        splits: the names of the data's splits that must have samples, such as ``train``.
     """
     check_arguments("logger", Dashboard, record["settings"]["logger"])
     dashboard = Dashboard(**record["settings"]["logger"])
@@ -186,9 +198,15 @@ def _run_context(
 def _fit(
     trainer: Trainer, module: TaskModule, data: LightningDataModule, start: Path | None
 ) -> Metrics:
-    """Fit a module, leave its best weights in it, and return their validation scores.
+    """Fit a module, leave its best weights in it, and return their validation scores by name.
 
-    The throughput is among the scores. ``start`` is the checkpoint to resume from, if any.
+    The throughput is among the scores.
+
+    Args:
+        trainer: the Lightning Trainer.
+        module: the LightningModule to fit.
+        data: its data module.
+        start: the checkpoint to resume from, if any.
     """
     if not module.is_fitted:
         return {}
@@ -213,7 +231,10 @@ def _fit(
 
 
 def _run_test(trainer: Trainer, module: TaskModule, data: LightningDataModule) -> Metrics:
-    """Test a module and return its ``test/`` metrics, which are empty if there is no test set."""
+    """Test a LightningModule on a data module with a trainer, and return the ``test/`` metrics.
+
+    They are a dict by name, which is empty if there is no test set.
+    """
     if isinstance(data, DataModule):
         has_test_set = bool(data.tests)
     else:
@@ -232,9 +253,13 @@ def _logged_metrics(trainer: Trainer, prefix: str) -> Metrics:
 def _save_result(
     trainer: Trainer, module: TaskModule, metrics: Metrics, tested: Path | None
 ) -> Result:
-    """Write ``metrics.json`` and ``samples.csv``, log the metrics, and return the `Result`.
+    """Write ``metrics.json`` and ``samples.csv``, log the metrics, and return the run's `Result`.
 
-    ``tested`` is the checkpoint that the test metrics are of.
+    Args:
+        trainer: the Lightning Trainer, which has the run folder and the loggers.
+        module: the LightningModule that was tested, with each sample's scores.
+        metrics: the run's scores by name.
+        tested: the checkpoint that the test metrics are of.
     """
     folder = Path(trainer.default_root_dir)
     metrics = metrics | module.facts()

@@ -125,13 +125,16 @@ class Group:
         return [run.metrics[metric] for run in self.runs if metric in run.metrics]
 
     def label(self, keys: Iterable[str], separator: str = ", ") -> str:
-        """Return a short text of the group's values for some settings, such as ``noise=0.02``."""
+        """Return a short text of some settings' values in these runs, such as ``noise=0.02``.
+
+        ``keys`` are the settings' dotted names, and ``separator`` goes between two of them.
+        """
         settings = self.settings
         return separator.join(_setting_label(key, settings[key]) for key in keys if key in settings)
 
 
 def find_runs(root: Path) -> list[Run]:
-    """Read every run at or below a folder, and return them in the order of their paths."""
+    """Return a `Run` (a record and scores) for each run at or below a folder, sorted by path."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder; name one that holds runs, such as outputs.")
     # With zeros in front, a sweep's folder 2 comes before its folder 10.
@@ -144,7 +147,7 @@ def find_runs(root: Path) -> list[Run]:
 
 
 def group_by_settings(runs: Iterable[Run]) -> list[Group]:
-    """Return the finished runs as groups, each of the runs that differ only by their seed."""
+    """Sort the finished runs into a list of `Group`s, each of runs that differ only by seed."""
     groups = defaultdict(list)
     for run in runs:
         if run.status == "finished":
@@ -162,7 +165,7 @@ def varying_keys(items: Iterable[Run | Group]) -> list[str]:
 
 
 def distinguishing_keys(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
-    """Return a few dotted keys that, with the methods' titles, tell the groups apart.
+    """Return a few dotted setting names that, with the methods' titles, tell groups of runs apart.
 
     They are chosen greedily from ``keys``, or by default from all the settings that vary.
     """
@@ -182,7 +185,7 @@ def distinguishing_keys(groups: Sequence[Group], keys: Sequence[str] | None = No
 
 
 def group_names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
-    """Return a short name for each group, of its method's title and the settings that set it apart.
+    """Return a short name for each group of runs: its method, and the settings that set it apart.
 
     The settings are chosen from ``keys``, or by default from all that vary.
     """
@@ -196,7 +199,10 @@ def group_names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> l
 
 
 def _read_run(folder: Path) -> Run:
-    """Read a run folder. If its files are damaged, the `Run` has the status ``unreadable``."""
+    """Read a run folder into a `Run`, which holds its settings, status and scores.
+
+    If its files are damaged, the status is ``unreadable``.
+    """
     try:
         record = upgrades.record(json.loads((folder / "run.json").read_bytes()))
         if record["format_version"] > RECORD_VERSION:
@@ -257,7 +263,10 @@ def _training_settings(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _setting_label(key: str, value: Any) -> str:
-    """Return a short label for one setting: ``name=value``, or only the value if that is a name."""
+    """Return a short label for a setting, from its dotted key and its value.
+
+    The label is ``name=value``, or only the value if that is itself a name, such as a class's.
+    """
     name = key.rpartition(".")[2]
     if name in ("_target_", "family", "optimizer", "loss", "scheme"):
         return str(value).rpartition(".")[2]

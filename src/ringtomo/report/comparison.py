@@ -58,9 +58,10 @@ class PairedDifference(NamedTuple):
 
 
 def metric_interval(group: Group, metric: str) -> Interval | None:
-    """Return a metric's mean over a group of runs, with its 95% intervals; None if no run has it.
+    """Return the `Interval` of a named metric over a group of runs; None if no run has the metric.
 
-    If the runs did not keep each sample's score, the intervals are over the seeds alone.
+    It holds the mean and the half-widths of its 95% confidence intervals. If the runs did not keep
+    each sample's score, the intervals are over the seeds alone.
     """
     values = group.values(metric)
     if not values:
@@ -71,7 +72,11 @@ def metric_interval(group: Group, metric: str) -> Interval | None:
 
 
 def paired_differences(groups: Sequence[Group]) -> Iterator[PairedDifference]:
-    """Yield the difference in each score between every two methods tested on the same samples."""
+    """Yield a `PairedDifference` for each score and each two methods tested on the same samples.
+
+    It holds the mean difference with its 95% interval. The methods are those of the ``groups``,
+    each a set of runs that differ only by seed, and their baselines.
+    """
     keys = distinguishing_keys(groups)
     by_test = defaultdict(list)
     for group in groups:
@@ -94,10 +99,15 @@ def paired_differences(groups: Sequence[Group]) -> Iterator[PairedDifference]:
 def _best_first(
     groups: Sequence[Group], test_set: str, main: str, sign: int
 ) -> list[ComparedMethod]:
-    """Return the groups' methods and baselines, sorted by the score ``main`` on a test set.
+    """Return a `ComparedMethod` (a name and its runs) for each method and baseline, the best first.
 
-    ``sign`` is 1 if a greater score is better, and else -1. A method that has no score for each
-    sample is left out.
+    A method that has no score for each sample is left out.
+
+    Args:
+        groups: each method's runs, which differ only by seed.
+        test_set: the name of the test set to rank on.
+        main: the name of the score to rank by, such as ``psnr``.
+        sign: 1 if a greater score is better, and else -1.
     """
 
     def mean_score(method: ComparedMethod) -> Any:
@@ -129,9 +139,18 @@ def _with_baselines(methods: list[ComparedMethod]) -> list[ComparedMethod]:
 def _paired_difference(
     first: ComparedMethod, second: ComparedMethod, test_set: str, name: str, sign: int | None
 ) -> PairedDifference | None:
-    """Return two methods' difference in the score ``name``, or None if they share no sample.
+    """Compare two methods in one score, sample by sample.
 
-    ``sign`` is 1 if a greater score is better, -1 if a smaller one is, and None if that is unknown.
+    Args:
+        first: one method, with its runs.
+        second: the method whose score is subtracted.
+        test_set: the test set's name.
+        name: the score's name, such as ``psnr``.
+        sign: 1 if a greater score is better, -1 if a smaller one is, and None if that is unknown.
+
+    Returns:
+        A `PairedDifference`, with the mean difference, its 95% interval and the share of wins; or
+        None if the methods share no sample.
     """
     first_metric = _metric_key(first, test_set, name)
     second_metric = _metric_key(second, test_set, name)
@@ -170,5 +189,5 @@ def _common_samples(runs: Sequence[Run], metric: str) -> list[int]:
 
 
 def _score_table(runs: Sequence[Run], metric: str, indices: list[int]) -> np.ndarray:
-    """Return a metric for the samples with the given indices, as an array (runs, samples)."""
+    """Return a named metric in some runs, at the given sample indices, as (runs, samples)."""
     return np.array([[run.samples[metric][index] for index in indices] for run in runs])

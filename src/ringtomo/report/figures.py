@@ -39,10 +39,11 @@ class _SavedPredictions(NamedTuple):
 
 
 def curves(groups: Sequence[Group]) -> TitledFigures:
-    """Yield a titled plot of the main test score against each numeric setting that varies.
+    """Yield (title, figure) of the main test score against each numeric setting that varies.
 
-    Each line joins the groups that agree in all other settings. If the count of parameters changes
-    along a line, it gets a second panel.
+    Each of the ``groups``, a set of runs that differ only by seed, is one point. A line joins those
+    that agree in all other settings. If the count of parameters changes along a line, it gets a
+    second panel.
     """
     keys = varying_keys(groups)
     main, title = groups[0].main_score
@@ -68,9 +69,10 @@ def curves(groups: Sequence[Group]) -> TitledFigures:
 
 
 def calibrations(groups: Sequence[Group]) -> TitledFigures:
-    """Yield a titled plot of the actual against the nominal coverage of the groups' intervals.
+    """Yield (title, figure) of how often the methods' uncertainty intervals hold the truth.
 
-    Nothing is yielded if no group gives intervals.
+    The plot has the actual against the nominal coverage for each of the ``groups``, a set of runs
+    that differ only by seed. Nothing is yielded if no group gives intervals.
     """
     coverages = {}
     for group, name in zip(groups, group_names(groups), strict=True):
@@ -83,7 +85,7 @@ def calibrations(groups: Sequence[Group]) -> TitledFigures:
 
 
 def grids(groups: Sequence[Group]) -> TitledFigures:
-    """Yield titled grids of the main score, with groups as rows and extra test sets as columns.
+    """Yield (title, figure) of the main score in a grid of groups of runs by extra test sets.
 
     Groups that have the same extra test sets share a grid.
     """
@@ -105,9 +107,10 @@ def grids(groups: Sequence[Group]) -> TitledFigures:
 
 
 def reconstructions(groups: Sequence[Group]) -> TitledFigures:
-    """Yield titled figures that set the groups' predictions of the same samples beside the truth.
+    """Yield (title, figure) of several methods' predictions of the same samples, beside the truth.
 
-    A group whose arrays cannot be drawn here is shown by its run's own test figure.
+    Each of the ``groups``, a set of runs that differ only by seed, is one column. A group whose
+    arrays cannot be drawn here is shown by its run's own test figure.
     """
     # By a digest of the truth, and then by the group's id, so that one seed stands for each group.
     by_truth: dict[bytes, dict[int, tuple[Group, _SavedPredictions]]] = defaultdict(dict)
@@ -126,7 +129,10 @@ def reconstructions(groups: Sequence[Group]) -> TitledFigures:
 
 
 def _side_by_side(entries: Sequence[tuple[Group, _SavedPredictions]]) -> Figure:
-    """Return a figure with a column for the truth, and one for each group's predictions of it."""
+    """Return a figure with a column for the truth, and one for each method's predictions of it.
+
+    ``entries`` holds a pair for each method: its group of runs, and its saved predictions.
+    """
     names = group_names([group for group, _ in entries])
     columns: dict[str, np.ndarray] = {}
     for name, (_, saved) in zip(names, entries, strict=True):
@@ -142,7 +148,7 @@ def _side_by_side(entries: Sequence[tuple[Group, _SavedPredictions]]) -> Figure:
 
 
 def _saved_test_figure(group: Group, keys: list[str]) -> TitledFigures:
-    """Yield the ``test.png`` of a group's first run as a titled figure, if it can be read.
+    """Yield (title, figure) of the ``test.png`` of the first in a group of runs, if it is readable.
 
     It serves a task whose arrays only its own module can draw. The title shows the settings that
     ``keys`` name.
@@ -157,9 +163,10 @@ def _saved_test_figure(group: Group, keys: list[str]) -> TitledFigures:
 
 
 def _read_predictions(path: Path) -> _SavedPredictions | None:
-    """Read the first few truths and predictions from a run's ``figures/test*.npz``.
+    """Read the path of a run's ``figures/test*.npz`` into `_SavedPredictions`.
 
-    The result is None unless the file holds maps of speed or the arrays of the paper's task.
+    That holds the first few test samples' truths and predictions. The result is None unless the
+    file holds maps of speed or the arrays of the paper's task.
     """
     try:
         with np.load(path) as arrays:
@@ -172,14 +179,19 @@ def _read_predictions(path: Path) -> _SavedPredictions | None:
 
 
 def _metric_mean(group: Group, metric: str) -> float:
-    """Return a metric's mean over a group's runs, or NaN if none has it."""
+    """Return a named metric's mean over a group of runs, or NaN if none has it."""
     return float(np.mean(group.values(metric) or np.nan))
 
 
 def _curve_points(line: Sequence[Group], key: str, metric: str) -> studies.Points:
-    """Return a curve of a metric against the setting ``key``, with a point for each group.
+    """Return the sorted points of a curve of a metric against a setting.
 
-    A point is (the setting, the metric's mean, its interval's half-width). They come sorted.
+    A point is (the setting's value, the metric's mean, the half-width of its 95% interval).
+
+    Args:
+        line: a group of runs for each point.
+        key: the setting's dotted name.
+        metric: the metric's name, such as ``test/psnr``.
     """
     points = []
     for group in line:
@@ -192,10 +204,16 @@ def _curve_points(line: Sequence[Group], key: str, metric: str) -> studies.Point
 def _baseline_curves(
     lines: dict[str, list[Group]], key: str, main: str, drawn: dict[str, studies.Points]
 ) -> dict[str, studies.Points]:
-    """Return the baselines' curves of the score ``main`` against the setting ``key``, by title.
+    """Return the baseline methods' curves of a score against a setting, by title.
 
-    ``lines`` holds the groups along each of the plot's lines. A baseline is left out if its curve
-    is flat, or is the same as another's or as one already ``drawn``.
+    A curve is a list of (the setting's value, mean score, half-width of its 95% interval). One that
+    is flat, or the same as another, is left out.
+
+    Args:
+        lines: the groups of runs along each of the plot's lines, by the line's name.
+        key: the setting's dotted name.
+        main: the score's name, such as ``psnr``.
+        drawn: the curves that are in the plot already, by title.
     """
     added: dict[str, studies.Points] = {}
     for name, line in lines.items():

@@ -38,17 +38,19 @@ class Interval(NamedTuple):
     def text(self, style: str, between: str = " ± ") -> str:
         """Return the text ``mean ± half-width``, in a number format ``style`` such as ``.2f``.
 
-        The half-width is that over samples and seeds. If there is none, the mean stands alone.
+        ``between`` is the text between the two numbers. The half-width is that of the 95% interval
+        over samples and seeds. If there is none, the mean stands alone.
         """
         ends = [self.mean, self.over_both] if self.over_both else [self.mean]
         return between.join(f"{number:{style}}" for number in ends)
 
 
 def interval(*tables: np.ndarray) -> Interval:
-    """Return the sum of the means of some score tables (seeds, samples), with its 95% intervals.
+    """Return the sum of the means of some score tables (seeds, samples), as an `Interval`.
 
-    The tables share their samples but not their seeds. For one method's mean, pass one table. For a
-    paired difference, pass one method's scores and the negative of the other's.
+    That holds the sum and the half-widths of its 95% confidence intervals over samples, over seeds
+    and over both. The tables share their samples but not their seeds. For one method's mean, pass
+    one table. For a paired difference, pass one method's scores and the negative of the other's.
     """
     by_sample = sum(table.mean(axis=0) for table in tables) + np.zeros(1)
     mean = float(by_sample.mean())
@@ -72,7 +74,7 @@ def _half_width(values: np.ndarray) -> float:
 
 
 def _residual_variance(table: np.ndarray) -> float:
-    """Return the variance in scores (seeds, samples) that neither seed nor sample explains."""
+    """Return the variance of a score table (seeds, samples) that no seed or sample explains."""
     residuals = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean()
     n_seeds, n_samples = table.shape
     return float(np.sum(residuals**2) / ((n_seeds - 1) * (n_samples - 1)))

@@ -28,9 +28,12 @@ _CONFOUNDERS = {
 
 
 def write_report(runs: Sequence[Run], root: Path, folder: Path) -> None:
-    """Write ``report.html``, its tables and its plots into ``folder``, for runs below ``root``.
+    """Write ``report.html``, its tables and its plots. Every text from a run is escaped.
 
-    Every text from a run is escaped.
+    Args:
+        runs: the runs to report on.
+        root: the folder that they lie below.
+        folder: where the report goes.
     """
     groups = group_by_settings(runs)
     pairs = list(comparison.paired_differences(groups))
@@ -70,9 +73,10 @@ def write_report(runs: Sequence[Run], root: Path, folder: Path) -> None:
 
 
 def _fairness_warnings(groups: Sequence[Group]) -> Iterator[str]:
-    """Yield a warning if the trained groups differ in their recipe, and one if in their views.
+    """Yield a sentence on each difference among groups of runs that makes comparing nets unfair.
 
-    Either would make a comparison of their nets unfair.
+    One is a different optimiser or loss. The other is a different ``model.views``, the count of
+    rotated and mirrored inputs that a net averages over.
     """
     trained = [group for group in groups if any(group.values("train/samples"))]
     for what, (keys, override) in _CONFOUNDERS.items():
@@ -87,9 +91,10 @@ def _fairness_warnings(groups: Sequence[Group]) -> Iterator[str]:
 def _draw_figures(
     groups: Sequence[Group], *makers: figures.FigureMaker
 ) -> list[tuple[str, Figure]]:
-    """Call each figure maker on each set of groups that share a main score; return all figures.
+    """Draw the report's figures for some groups of runs, and return a list of (title, figure).
 
-    Each figure comes as ``(title, figure)``.
+    ``makers`` are functions that yield such pairs. Each is called on each set of groups that share
+    a main score.
     """
     drawn = []
     for make in makers:

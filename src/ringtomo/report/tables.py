@@ -45,7 +45,10 @@ class TextTable(NamedTuple):
 
 
 def scores_table(groups: Sequence[Group]) -> TextTable:
-    """Return a table with a row for each group: its scores with 95% intervals, and its costs."""
+    """Return a `TextTable` (a header and rows of text) with a row for each group of runs.
+
+    A row has the group's scores with their 95% intervals, and its size and cost of training.
+    """
 
     def is_present(metric: str) -> bool:
         """Return whether any group has a metric."""
@@ -73,7 +76,10 @@ def scores_table(groups: Sequence[Group]) -> TextTable:
 
 
 def differences_table(pairs: Sequence[PairedDifference]) -> TextTable:
-    """Return a table with a row for each paired difference in the main score."""
+    """Return a `TextTable` (a header and rows of text) of two methods' differences in score.
+
+    Of the `PairedDifference`s in ``pairs``, each one in the main score gets a row.
+    """
     rows = []
     for pair in pairs:
         if pair.wins is not None:  # only the main score has it
@@ -87,8 +93,13 @@ def differences_table(pairs: Sequence[PairedDifference]) -> TextTable:
 def runs_csv(runs: Sequence[Run], groups: Sequence[Group], root: Path) -> str:
     """Return the text of ``results.csv``, with a row for each run.
 
-    A row holds the run's folder relative to ``root``, the settings that differ among the runs, its
-    metrics, and the statistics of its group over all seeds.
+    A row holds the run's folder, the settings that differ among the runs, its metrics, and their
+    statistics over all seeds.
+
+    Args:
+        runs: all the runs.
+        groups: the finished ones, in sets that differ only by seed.
+        root: the folder that the runs' paths are given relative to.
     """
     keys = varying_keys(runs)
     metrics = list(dict.fromkeys(name for run in runs for name in run.metrics))
@@ -116,7 +127,7 @@ def runs_csv(runs: Sequence[Run], groups: Sequence[Group], root: Path) -> str:
 
 
 def pairs_csv(pairs: Sequence[PairedDifference]) -> str:
-    """Return the text of ``pairs.csv``, with a row for each paired difference in any score."""
+    """Return the text of ``pairs.csv``, with a row for each of the given `PairedDifference`s."""
     header = ["set", "method", "against", "score", "samples", "difference", "low", "high"]
     rows: list[Sequence[object]] = [[*header, "share greater", "wins"]]
     for pair in pairs:
@@ -133,9 +144,11 @@ def _latex_row(cells: Sequence[str]) -> str:
 
 
 def _metric_statistics(group: Group, metric: str) -> list[float | None]:
-    """Return a metric's mean, standard deviation, interval ends and two half-widths in a group.
+    """Return a list of six statistics of a named metric over a group of runs.
 
-    The order is that of ``_STATISTICS``, and what cannot be computed is None.
+    They are the mean, the standard deviation over the runs, the low and high ends of the 95%
+    confidence interval, and the interval's half-widths over samples alone and over seeds alone.
+    What cannot be computed is None.
     """
     score = metric_interval(group, metric)
     if not score:
@@ -147,7 +160,7 @@ def _metric_statistics(group: Group, metric: str) -> list[float | None]:
 
 
 def _score_columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
-    """Return the title and number format of each column of scores, by its metric's key.
+    """Return {metric's key: (title, number format)} for the score columns of some groups of runs.
 
     The runs' own reported scores come first, and then the main score of each baseline.
     """

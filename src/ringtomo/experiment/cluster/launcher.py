@@ -45,9 +45,10 @@ class SlurmLauncher:
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> list[JobReturn]:
-        """Submit one job for each list of overrides, wait, and return each run's `JobReturn`.
+        """Submit a SLURM job for each list of overrides, wait, and return a list of their outcomes.
 
-        Runs are numbered from ``initial_job_idx``. Those with equal resources share a job array.
+        Each outcome is Hydra's `JobReturn`, with the run's status and result. Runs are numbered
+        from ``initial_job_idx``. Those with equal resources share a job array.
         """
         typed = {key_of(text) for text in self.config.hydra.overrides.hydra}
         if "hydra.run.dir" in typed and "hydra.sweep.dir" not in typed:

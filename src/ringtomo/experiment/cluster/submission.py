@@ -182,5 +182,8 @@ def _result_of(job: Any) -> Any:
 
 
 def _job_error(job: Any, how: str) -> RunError:
-    """Return a `RunError` that says how a SLURM job ended, and where its logs are."""
+    """Return a `RunError` that names a submitted SLURM job and says where its logs are.
+
+    ``how`` is the words on how it ended, such as "failed".
+    """
     return RunError(f"SLURM job {job.job_id} {how}; its logs are in {job.paths.folder}.")

@@ -69,7 +69,10 @@ class _SweepSupervisor:
         self._failures: list[tuple[str, Exception]] = []  # each failed run's label and error
 
     def make_sweeper(self, *, config: DictConfig, **others: Any) -> Any:
-        """Return Hydra's sweeper for a config, and note whether it runs a grid or a search."""
+        """Return Hydra's sweeper for a config, and note whether it runs a grid or a search.
+
+        ``others`` are further keyword arguments for Hydra's own function that makes a sweeper.
+        """
         sweeper = config.hydra.sweeper
         if self._command in ("train", "evaluate") and config.get("report") is True:
             self.folder_to_report = Path(config.hydra.sweep.dir)
@@ -84,7 +87,11 @@ class _SweepSupervisor:
         return self._new_sweeper(config=config, **others)
 
     def make_launcher(self, *, config: DictConfig, **others: Any) -> "_SweepSupervisor":
-        """Make the local or SLURM launcher that a config asks for, and return self to wrap it."""
+        """Make the local or SLURM launcher that a config asks for, and keep it.
+
+        ``others`` are Hydra's further keyword arguments for a launcher. The result is this
+        `_SweepSupervisor` itself, which Hydra then uses as its launcher.
+        """
         if submission.is_slurm(config.hydra) and config.get("shards") is not None:
             local = deepcopy(config)  # the command stays here, and submits its shards
             with read_write(local.hydra), open_dict(local.hydra):
@@ -101,10 +108,10 @@ class _SweepSupervisor:
         return self
 
     def launch(self, job_overrides: Sequence[Any], initial_job_idx: int) -> Sequence[JobReturn]:
-        """Run one job for each list of overrides, and return their `JobReturn` objects.
+        """Run a job for each list of overrides, and return their outcomes as Hydra's `JobReturn`s.
 
-        A grid's failed run and a search's diverged trial are recorded, and marked as completed so
-        that Hydra goes on.
+        Runs are numbered from ``initial_job_idx``, after any stored trials. A grid's failed run and
+        a search's diverged trial are recorded, and marked as completed so that Hydra goes on.
         """
         first = self._earlier_trials + initial_job_idx  # so a trial's folder has its number
         returns = self._launcher.launch(job_overrides, initial_job_idx=first)
@@ -140,7 +147,7 @@ class _SweepSupervisor:
 
 
 def _count_stored_trials(sweeper: DictConfig) -> int:
-    """Return how many trials the storage of an Optuna sweeper holds from earlier commands."""
+    """Return how many earlier trials are in the storage that an Optuna sweeper's config names."""
     if not (isinstance(sweeper.storage, str) and sweeper.study_name):
         return 0
     import optuna

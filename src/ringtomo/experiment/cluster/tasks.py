@@ -48,7 +48,7 @@ def joined_tasks(trainer: Settings, overrides: Sequence[str]) -> Iterator[None]:
     another task fails. Outside ``srun`` the block simply runs.
 
     Args:
-        trainer: the ``trainer`` settings. Their devices and nodes are set in address to the job's.
+        trainer: the ``trainer`` settings. Their devices and nodes are set in place to the job's.
         overrides: the job's overrides, which must be the same in all tasks.
     """
     if count() == 1:
@@ -200,9 +200,12 @@ def _accept_followers(
 def _connect_to_main(
     stack: ExitStack, address: tuple[str, int], greeting: bytes
 ) -> tuple[list[socket.socket], str]:
-    """Connect to task 0 at ``address``, and return a list of that one socket, and torch's port.
+    """Connect to ``srun``'s task 0, and return a list of that one socket, and the port for torch.
 
-    ``greeting`` is sent first, and ``stack`` closes the socket in the end.
+    Args:
+        stack: closes the socket in the end.
+        address: the host and port at which the tasks meet.
+        greeting: the job step's id and a checksum of the overrides, which are sent first.
     """
     deadline = time.monotonic() + _START_TIMEOUT
     while time.monotonic() < deadline:

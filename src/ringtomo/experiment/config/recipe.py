@@ -29,9 +29,14 @@ def apply_recipe(settings: Settings, typed: Settings) -> None:
 
 
 def _section_without_leftovers(settings: Settings, name: str, typed: Settings) -> Settings:
-    """Return a copy of the section ``name``, without arguments that were meant for another class.
+    """Return a copy of one section of the settings, without arguments meant for another class.
 
     If the user typed a ``_target_``, those are the values left over from the chosen shipped config.
+
+    Args:
+        settings: the run's settings.
+        name: the section's name, such as ``optimizer``.
+        typed: the values that the command line gave, by dotted name.
     """
     section = dict(settings.get(name) or {})
     if f"{name}._target_" in typed:
@@ -42,10 +47,16 @@ def _section_without_leftovers(settings: Settings, name: str, typed: Settings) -
 
 
 def _section_with_class(model: Settings, name: str, section: Settings, typed: Settings) -> Settings:
-    """Return the ``optimizer`` or ``loss`` section (``name``) with its ``_target_`` filled in.
+    """Return the ``optimizer`` or ``loss`` settings with their ``_target_`` filled in.
 
     A section with no class gets the shipped config that ``model[name]`` names. If it has a class,
     ``model[name]`` is set to that class's short name instead.
+
+    Args:
+        model: the ``model`` settings.
+        name: ``optimizer`` or ``loss``.
+        section: the settings of that name.
+        typed: the values that the command line gave, by dotted name.
     """
     choices = shipped.group(name)
     target = section.pop("_target_", None)

@@ -41,7 +41,10 @@ def groups() -> list[str]:
 
 
 def section_variants(where: str) -> list[Settings]:
-    """Return a section, such as ``model.net``, as each shipped config of its group gives it."""
+    """Return a list of the settings that each shipped config gives to one section.
+
+    ``where`` is the section's dotted name, such as ``model.net``.
+    """
     name, _, inner = where.partition(".")
     return [choice.get(inner, {}) if inner else choice for choice in group(name).values()]
 
@@ -49,7 +52,8 @@ def section_variants(where: str) -> list[Settings]:
 def described(command: str, choices: Mapping[str, str | None]) -> str:
     """Return a command's settings with their comments, as YAML text for its ``--help``.
 
-    ``choices`` names the chosen config of each group. Their settings follow the command's own.
+    ``command`` is its short name, such as ``train``. ``choices`` names the chosen config of each
+    config group, whose settings follow the command's own.
     """
     if command == "generate":  # of all that it shares with training, these make a data set
         choices = {group: choices.get(group) for group in ("data", "phantom", "simulator")}
@@ -76,7 +80,7 @@ def is_trusted(target: object, modules: Iterable[str] = ()) -> bool:
 
 
 def targets_in(node: Any, where: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield the dotted name and the value of every ``_target_`` in nested settings.
+    """Yield the dotted name and the value of every ``_target_`` in the nested settings ``node``.
 
     ``where`` is put before each name.
     """

@@ -49,9 +49,13 @@ def instantiate(node: Any, where: str, **offered: Any) -> Any:
 
 
 def instance_of(kind: type, node: Any, where: str, **offered: Any) -> Any:
-    """Build the object that the settings ``node`` describe, and check that it is a ``kind``.
+    """Build and return the object that settings describe, or raise InputError if it is no ``kind``.
 
-    The other arguments are those of `instantiate`.
+    Args:
+        kind: the class that the object must be an instance of.
+        node: the settings, with a ``_target_``.
+        where: their dotted name, for error messages.
+        offered: arguments that each target gets if it takes them and the settings do not give them.
     """
     if not (isinstance(node, dict) and node.get("_target_")):
         raise InputError(f"{where} names no class; add +{where}._target_=module.Class.")

@@ -43,9 +43,9 @@ _SYNONYMS = {  # our word for what other projects call a setting
 
 
 def ineffective_settings(job: Job, settings: Settings) -> Iterator[tuple[str | None, str]]:
-    """Yield ``(key, message)`` for each of a job's resolved settings that has no effect.
+    """Yield ``(key, message)`` for each setting that has no effect, given a job and its settings.
 
-    The key is given only if the setting is surely a mistake. It is None for a mere warning.
+    The dotted key is given only if the setting is surely a mistake. It is None for a mere warning.
     """
     names = _settable_keys(job)
     known = _keys_in_use(job)
@@ -134,7 +134,10 @@ def _key_mistake(override: Override, job: Job) -> str | None:
 
 
 def _is_class_argument(key: str, command: str) -> bool:
-    """Return whether a command passes a dotted key to a class, which then checks it itself."""
+    """Return whether a dotted key is an argument of a class in the named command's config.
+
+    Such a key is checked when the class is built.
+    """
     if command not in _CLASS_SECTIONS:
         return False
     return is_under(key, [*_CLASS_SECTIONS[command], "model.module", "model.stand_in"])
@@ -163,7 +166,10 @@ def _keys_in_use(job: Job) -> set[str]:
 
 
 def _settable_keys(job: Job) -> list[str]:
-    """Return the groups and dotted keys that an override can usefully set, the likelier first."""
+    """Return the config groups and dotted keys that an override can usefully set in a job.
+
+    The likelier ones come first.
+    """
     known = _keys_in_use(job)
     names = [key for key in job.hydra.runtime.choices if "/" not in key]
     for key, _ in leaves(OmegaConf.to_container(job.config)):  # type: ignore[arg-type]
@@ -205,9 +211,12 @@ def _closest_key(key: str, names: Iterable[str]) -> str | None:
 def _overruled_keys(
     command: str, settings: Settings, typed: Settings
 ) -> Iterator[tuple[str, list[str]]]:
-    """Yield ``(reason, keys)`` for valid settings that a command's other settings switch off.
+    """Yield ``(reason, dotted keys)`` for valid settings that other settings switch off.
 
-    ``typed`` holds the values that the command line gave, by dotted name.
+    Args:
+        command: the command's short name, such as ``train``.
+        settings: the job's resolved settings.
+        typed: the values that the command line gave, by dotted name.
     """
     if command in ("train", "evaluate") and settings["logger"].get("kind") != "wandb":
         wandb_keys = shipped.config("logger/wandb").keys() - {"kind"}
@@ -237,7 +246,11 @@ def _overruled_keys(
 
 
 def _job_of_group_choices(command: str, arguments: list[str]) -> Job:
-    """Return the job composed from only those arguments that choose a config, or else from none."""
+    """Compose a `Job` from only those arguments that choose a config, like ``model=unet``.
+
+    ``command`` is a command's short name, and ``arguments`` its command line. If even those fail,
+    the job is composed from none.
+    """
     with suppress(HydraException, OmegaConfBaseException, InputError):
         flags, rest = config_flags(arguments)
         choices = [text for text in rest if key_of(text) in shipped.groups() and "{" not in text]

@@ -79,7 +79,13 @@ def _list_checks(
 ) -> Iterator[tuple[str, str, Callable[[], CheckOutcome]]]:
     """Yield each check as its name, the net's name, and a function that carries it out.
 
-    ``settings`` are those of the job to time, and ``folder`` takes the checks' temporary files.
+    The function returns a `CheckOutcome`: whether the check passed, and a text on what it measured.
+
+    Args:
+        settings: those of the training job to time.
+        devices: the device of each rank.
+        nets: the ``model=`` names of the nets to check.
+        folder: where the checks' temporary files go.
     """
     for name in nets:
         chosen = [f"experiment={_EXPERIMENTS.get(name, 'smoke')}", f"model={name}"]
@@ -95,14 +101,25 @@ def _list_checks(
 
 
 def _check_mixed_precision(net: NetChecks, runs: RunChecks) -> CheckOutcome:
-    """Check a net's output in 16 bits, then train in mixed precision, and return the outcome."""
+    """Check a net's output in 16 bits, and then that it trains in mixed precision.
+
+    Args:
+        net: the `NetChecks` of the net, which compare its outputs.
+        runs: its `RunChecks`, which train it.
+
+    Returns:
+        A `CheckOutcome`: whether it passed, and a text that gives the error.
+    """
     passed, detail = net.check_half_precision()
     runs.train_in_half_precision()
     return CheckOutcome(passed, f"{detail}, and trains")
 
 
 def _run_quietly(check: Callable[[], CheckOutcome]) -> CheckOutcome:
-    """Run a check with its output hidden, and return its outcome. An exception is a failure."""
+    """Call a check's function with its output hidden, and return its `CheckOutcome`.
+
+    That says whether it passed, with a text on what it measured. An exception counts as a failure.
+    """
     try:
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):  # tables and bars
             return check()

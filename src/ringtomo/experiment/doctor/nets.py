@@ -41,7 +41,11 @@ class NetChecks:
         self._devices = list(dict.fromkeys(devices))  # CPU ranks all have the same device
 
     def check_against_cpu(self) -> CheckOutcome:
-        """Check that the net's float32 output and gradient on each device match the CPU's."""
+        """Check that the net's float32 output and gradient on each device match the CPU's.
+
+        Returns:
+            A `CheckOutcome`: whether they do, and a text that gives the relative errors.
+        """
         expected_output, expected_gradient = self._reference
         has_gradient = len(expected_gradient) > 0
         worst_output = worst_gradient = 0.0
@@ -59,7 +63,11 @@ class NetChecks:
         return CheckOutcome(True, f"answers within {worst_output:.0e}{gradients}")
 
     def check_half_precision(self) -> CheckOutcome:
-        """Check that the net's 16-bit output on the first device is near the CPU's float32 one."""
+        """Check that the net's 16-bit output on the first device is near the CPU's float32 one.
+
+        Returns:
+            A `CheckOutcome`: whether it is, and a text that gives the relative error.
+        """
         device = self._devices[0]
         dtype = half_dtype(device)
         output, _ = self._output_and_gradient(device, dtype)
@@ -82,17 +90,18 @@ class NetChecks:
 
     @cached_property
     def _reference(self) -> tuple[Tensor, Tensor]:
-        # Without oneDNN's kernels or ours, so that with no GPU this still compares two of them.
         """The net's flattened output and gradient on the CPU, with plain kernels."""
+        # Without oneDNN's kernels or ours, so that with no GPU this still compares two of them.
         with _switched_off("enabled", torch.backends.mkldnn):
             return self._output_and_gradient(_CPU)
 
     def _output_and_gradient(
         self, device: torch.device, half: torch.dtype | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Run the batch through a copy of the net, and return its flattened output and gradient.
+        """Run the stored batch through a copy of the net on a device; return (output, gradient).
 
-        With a ``half`` type, the net runs under autocast on the device and the gradient is empty.
+        Both are 1-D tensors on the CPU, and the gradient is the loss's by the weights. With a
+        16-bit dtype ``half``, the net runs under autocast and the gradient is empty.
         """
         module, batch = self._module_and_batch
         module = deepcopy(module).to(device)

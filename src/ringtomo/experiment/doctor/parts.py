@@ -36,7 +36,10 @@ def training_settings(overrides: Sequence[str]) -> Settings:
 
 
 def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModule, DataModule]:
-    """Build the untrained LightningModule, on the CPU, and the data module for a run's settings."""
+    """Build the untrained LightningModule, on the CPU, and the data module for a run's settings.
+
+    ``batch_size`` is the number of samples in a training batch.
+    """
     module, data = build.training({"settings": settings}, batch_size, rate=1e-4, epochs=1)
     if not isinstance(data, DataModule):
         raise InputError("The doctor times only our data modules; drop data._target_.")
@@ -44,7 +47,7 @@ def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModu
 
 
 def batch_on_device(device: torch.device, batch: Batch, module: TaskModule) -> Any:
-    """Move a training batch to a device, augment it, and return it in the form the module takes."""
+    """Move a training batch to a device, augment it, and return it as the given module takes it."""
     return module.given(move_data_to_device(batch, device).finish_on_device())
 
 

@@ -36,6 +36,9 @@ class RunChecks:
         """Check that a run resumed after one epoch ends with an uninterrupted run's weights.
 
         On a CPU they must be the same bit for bit.
+
+        Returns:
+            A `CheckOutcome`: whether it passed, and a text on how far the weights differ.
         """
         error = self._second_epoch_error("resumed", self._devices[:1])
         if error == 0:
@@ -45,7 +48,12 @@ class RunChecks:
         return CheckOutcome(passed, f"an epoch's progress differs by {error:.0e}")
 
     def check_all_devices(self) -> CheckOutcome:
-        """Check that a run resumed on all the devices ends near the weights of a run on one."""
+        """Check that a run resumed on all the devices ends near the weights of a run on one.
+
+        Returns:
+            A `CheckOutcome`: whether it passed (None with only one device), and a text on how far
+            the weights differ.
+        """
         if len(self._devices) == 1:
             return CheckOutcome(None, "there is only one device")
         error = self._second_epoch_error("spread", self._devices)
@@ -73,9 +81,13 @@ class RunChecks:
         return self._train("start", first), self._train("whole", first, epochs=2)
 
     def _train(self, name: str, devices: list[torch.device], *more: str, epochs: int = 1) -> Tensor:
-        """Train on some devices, into the folder ``name``, and return the last weights, flattened.
+        """Run a short training, and return its last weights as one 1-D tensor.
 
-        ``more`` are further overrides.
+        Args:
+            name: that of the run's folder.
+            devices: the device of each rank.
+            more: further ``KEY=VALUE`` overrides.
+            epochs: the epoch count at which the run ends.
         """
         accelerator = devices[0].type
         chosen = len(devices) if accelerator == "cpu" else [device.index for device in devices]

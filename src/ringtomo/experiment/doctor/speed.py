@@ -27,6 +27,9 @@ def find_bottleneck(settings: Settings, devices: list[torch.device], folder: Pat
         settings: those of the job, whose first batch size is used.
         devices: the device of each rank.
         folder: where the few samples that are needed may be stored.
+
+    Returns:
+        A `CheckOutcome` with no verdict, whose text gives both rates in samples a second.
     """
     device = devices[0]
     ranks = 1 if device.type == "cpu" else len(devices)
@@ -72,7 +75,7 @@ def find_bottleneck(settings: Settings, devices: list[torch.device], folder: Pat
 
 
 def _loading_rate(batches: Batches, workers: int) -> float:
-    """Estimate how many samples a second a loader would give with that many worker processes.
+    """Estimate the samples a second that the loader ``batches`` gives with ``workers`` processes.
 
     The timing is done in this process. The workers would share only their own part of the work.
     """
