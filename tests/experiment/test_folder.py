@@ -45,7 +45,7 @@ def scan(command, monkeypatch):
     monkeypatch.setattr(figure, "figure", lambda *_: Figure((0.1, 0.1)))
     monkeypatch.setattr(results.scan, "compose", lambda *_: None)
     for module in results, results.scan:
-        monkeypatch.setattr(module, "write", lambda _, at: (at / "report.html").write_text("."))
+        monkeypatch.setattr(module, "write", lambda _, at, __: (at / "report.html").write_text("."))
     np.savez(
         "scan.npz",
         sensors_m=ring(8),

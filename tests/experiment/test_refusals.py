@@ -109,9 +109,9 @@ def test_an_interrupted_generate_leaves_no_file_that_looks_complete(start, tmp_p
 def test_a_signal_that_lands_in_a_finaliser_is_not_lost(number):
     script = f"""
 import signal, time, weakref
-from ringtomo.experiment.ranks import exit_on
+from ringtomo.experiment.ranks import exit_on_signals
 signal.signal(signal.SIGINT, signal.default_int_handler)
-exit_on(signal.SIGTERM)
+exit_on_signals(signal.SIGTERM)
 watcher = weakref.ref(set(), lambda _: signal.raise_signal({int(number)}))
 time.sleep(20)
 """

@@ -10,7 +10,7 @@ import torch
 
 from ringtomo.autograd import traveltimes
 from ringtomo.errors import InputError
-from ringtomo.experiment.doctor.parts import flat, gap
+from ringtomo.experiment.doctor.parts import flatten_all, relative_error
 from ringtomo.gpu import resident
 from ringtomo.gpu.graphs import train_with_cuda_graphs
 from ringtomo.nets import AdaptiveUNet, InverseNet, UNet
@@ -94,11 +94,13 @@ def test_cuda_graphs_give_the_nets_own_answers_and_gradients(net_class, half):
             with torch.autocast(DEVICE, torch.bfloat16, enabled=half):
                 answer = net(batch).float()
             answer.square().mean().backward()
-            results.append((flat([answer]), flat(weight.grad for weight in net.parameters())))
+            results.append(
+                (flatten_all([answer]), flatten_all(weight.grad for weight in net.parameters()))
+            )
             for weight in net.parameters():
                 weight.detach().mul_(1.05)
         for expected, found in zip(*results, strict=True):
-            assert gap(found, expected) < (1e-2 if half else 1e-3)
+            assert relative_error(found, expected) < (1e-2 if half else 1e-3)
 
 
 @pytest.mark.parametrize("net", ["inverse", "forward", "unet", "adaptive"])

@@ -49,7 +49,8 @@ def test_a_shipped_net_scores_as_it_did(name, case):
 
 def test_every_shipped_net_has_a_card_and_all_are_small():
     files = {path.name: path.stat().st_size for path in PRETRAINED.iterdir()}
-    assert files.keys() == {
+    graphs = {f"{name}.onnx.xz" for name in ("sections", "lines", "trunk-field")}
+    assert files.keys() == graphs | {
         name + suffix
         for name in [
             *SCORES,

@@ -4,16 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from ringtomo.files import atomic
 from ringtomo.progress import progress_bar
 from ringtomo.traces.recording import Traces
-
-if TYPE_CHECKING:
-    from ringtomo.traces.picks import Picks
 
 _PANELS_PER_SHEET = 12
 _MIN_PANEL_TRACES, _MAX_PANEL_TRACES = 6, 1024
@@ -30,7 +27,7 @@ def sheet_names(traces: Traces) -> list[str]:
     return [f"gathers/{number:03}.png" for number in range(1, n_sheets + 1)]
 
 
-def draw_gathers(picks: "Picks", folder: Path, progress: bool, mapper: Callable = map) -> None:
+def draw_gathers(picks: Any, folder: Path, progress: bool, mapper: Callable = map) -> None:
     """Write pictures of a survey's traces with their picks, as PNG sheets of twelve panels.
 
     A panel is a gather: the traces that share a source, or a receiver.

@@ -3,7 +3,7 @@
 import math
 import threading
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,9 +16,6 @@ from ringtomo.plots.lettering import font_families
 from ringtomo.plots.picture import Picture
 from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, add_axes
 from ringtomo.scans.array_types import Floats, Indices
-
-if TYPE_CHECKING:
-    from ringtomo.traces.picks import Picks
 
 # All lengths are in inches.
 _SHEET_WIDTH, _COLUMNS, _DPI = 16, 4, 100
@@ -52,11 +49,11 @@ class Panel(NamedTuple):
     errors: Floats
 
     @classmethod
-    def from_picks(cls, picks: "Picks", rows: slice, samples: np.ndarray, common_end: int) -> Self:
+    def from_picks(cls, picks: Any, rows: slice, samples: np.ndarray, common_end: int) -> Self:
         """Return the `Panel` of some traces: their scaled amplitudes and picks, ready to be drawn.
 
         Args:
-            picks: the whole survey's.
+            picks: the whole survey's `Picks`.
             rows: the slice of its traces to show.
             samples: (n, t) those traces' samples.
             common_end: 0 to title the panel by their source, and 1 by their receiver.
