@@ -9,6 +9,7 @@ import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
+from ringtomo.experiment.config import unread
 from ringtomo.experiment.config.arguments import quote
 
 
@@ -125,3 +126,12 @@ def test_any_text_survives_quoting():
         text = "".join(rng.choice([*"a ä,[](){}=:'\"\\$", "${"], rng.integers(1, 8)))
         value = parser.parse_override(f"key={quote(text)}").value()
         assert OmegaConf.create({"key": value}).key == text
+
+
+def test_a_missing_launcher_names_its_extra_and_not_the_sweep(command, tmp_path, monkeypatch):
+    monkeypatch.setitem(unread._EXTRAS, "hydra/launcher/absent", "submitit")
+    (config := tmp_path / "mine" / "cluster" / "far.yaml").parent.mkdir(parents=True)
+    lines = "# @package _global_", "defaults: [override /hydra/launcher: absent]"
+    config.write_text("\n".join([*lines, "hydra: {mode: MULTIRUN}"]))
+    done = command("train", "--config-dir", "mine", "cluster=far", "seed=0,1")
+    assert "pip install 'ringtomo[submitit]'" in done.error

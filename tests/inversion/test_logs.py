@@ -238,3 +238,19 @@ def test_a_thin_neck_in_a_long_shaft_grows_no_sleeves_round_the_tubes():
     found = reconstruct(Scan(sensors, table))
     assert found.delay == pytest.approx(20e-6, rel=0.1)
     assert np.nanquantile(found.speed, [0.1, 0.9]) == pytest.approx([4000, 4000], rel=0.02)
+
+
+def test_the_slowest_region_of_a_shaft_is_its_flaw(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tubes, depths = 0.5 * ring(4), np.arange(0.2, 12.1, 0.2)
+    rng, rows = np.random.default_rng(0), {"Depth (m)": depths}
+    for a, b in zip(*np.triu_indices(4, 1), strict=True):
+        late = np.where((a == 0) & (abs(depths - 7.5) < 0.6), 60, 0)
+        sound = 25 + 1e6 * np.linalg.norm(tubes[a] - tubes[b]) / 4000
+        rows[f"{a + 1}-{b + 1} (us)"] = sound + late + rng.normal(0, 1.5, depths.size)
+    table = np.transpose(list(rows.values()))
+    np.savetxt("log.csv", table, "%.1f", ",", header=",".join(rows), comments="")
+    places = np.column_stack([range(1, 5), tubes])
+    np.savetxt("tubes.csv", places, "%g", ",", header="tube,x (m),y (m)", comments="")
+    slowest = reconstruct(read_scan("log.csv", sensors="tubes.csv")).slow_regions[0]
+    assert slowest[:3] == pytest.approx((0.4, 0, -7.5), abs=0.15)

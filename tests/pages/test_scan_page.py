@@ -63,9 +63,7 @@ def test_the_user_may_fix_the_scale(tmp_path):
 def test_a_folder_or_a_pattern_gets_an_index_with_the_worst_first(command, named, monkeypatch):
     from ringtomo.cli import results
 
-    monkeypatch.setattr(
-        results.ResultWriter, "_save", lambda *_: None
-    )  # drawing is most of the time
+    monkeypatch.setattr(results.ResultWriter, "_save", lambda *_: None)  # drawing is slow
     for name, radius in ("a", 0), ("=b", 0.15), ("c", 0.08):
         scan_file(f"site/{name}.npz", radius)
     Path("site/cut.npz").write_bytes(b"PK")

@@ -58,9 +58,7 @@ def launch(
     OmegaConf.register_new_resolver(
         "described", functools.partial(shipped.described, config_name), replace=True
     )
-    # This spares a last search for garbage on the way out.
-    if config_name in ("reconstruct", "pick", "plan"):  # Triton, which others load, would complain
-        atexit.register(gc.freeze)
+    atexit.register(_skip_last_garbage_search)
     add_cwd_to_import_path()
     exit_on_signals(signal.SIGTERM)
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would show its chatter
@@ -87,6 +85,12 @@ def launch(
             print(help_text(config_name, sys.argv[1:]))
             return
         hydra.main(CONFIGS, config_name, version_base="1.3")(task)()
+
+
+def _skip_last_garbage_search() -> None:
+    """Skip Python's search for garbage at exit, unless Triton would then report leaks."""
+    if "triton" not in sys.modules:
+        gc.freeze()
 
 
 @contextmanager

@@ -198,6 +198,7 @@ class TomogramData:
         d = labels.ndim
         bound = self.speed if self.speed_high is None else self.speed_high
         regions: list[SlowRegion | SlowBody] = []
+        drawn_speeds = []  # to rank them by, since a larger flaw may have a looser bound
         for label in range(1, count + 1):
             pixels = np.nonzero(labels == label)
             # The diameter of a disc or a ball with as many pixels.
@@ -205,7 +206,8 @@ class TomogramData:
             middle = [axis[index].mean() for axis, index in zip(self.axes, pixels, strict=True)]
             values = map(float, [*middle, width, np.median(bound[pixels])])
             regions.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
-        return sorted(regions, key=lambda region: region.speed_at_most)
+            drawn_speeds.append(np.median(self.speed[pixels]))
+        return [regions[index] for index in np.argsort(drawn_speeds, kind="stable")]
 
     def depth_to(self, speed: float) -> Depths:
         """Return the `Depths` at which the ground under a refraction line reaches a speed in m/s.

@@ -67,7 +67,7 @@ class _FolderCache(FunctionCache):
 @cache
 def _announce_compiling() -> None:
     """Log, once in a process, that the kernels are being compiled."""
-    logging.getLogger("ringtomo").info("Compiling the kernels, which is done once on a machine.")
+    logging.getLogger("ringtomo").info("Compiling kernels. Each is compiled once on a machine.")
 
 
 @cache

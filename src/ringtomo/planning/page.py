@@ -20,7 +20,7 @@ from ringtomo.plots.picture import Picture
 PLAN_FILES = (*PAGE_FILES, "plan.npz", "summary.json")
 _CAUTION = (
     "These figures are for one round flaw in a material that is otherwise even. Real noise and "
-    "uneven material hide more. They are no basis alone for a verdict on safety."
+    "uneven material hide more. These figures are no basis alone for a verdict on safety."
 )
 _METHOD = (
     "Each map gives, at every place, the diameter from which a flaw there is found nine times in "

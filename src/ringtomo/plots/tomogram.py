@@ -53,7 +53,7 @@ def add_axes(figure: Figure, box: Box) -> Axes:
 
 def add_map(figure: Figure) -> Axes:
     """Add and return a map's axes at a figure's top left, leaving room for a colour bar."""
-    return add_axes(figure, (0.73, 0.39, 3.81, 3.97))
+    return add_axes(figure, (0.88, 0.39, 3.66, 3.97))
 
 
 def captioned_figure(

@@ -50,7 +50,7 @@ class MethodModule(ScanModule):
         return ScanPrediction([self._image(method, case) for case in shown]), None
 
     def losses(self, prediction: Any, truth: Any) -> None:  # type: ignore[override]
-        """Return None for any prediction and truth, since a method that does not learn has no loss."""
+        """Return None for any prediction and truth: a method that does not learn has no loss."""
         return None
 
     def _image(self, method: Method, case: Case) -> ImageEstimate:

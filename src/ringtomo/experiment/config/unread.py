@@ -41,6 +41,14 @@ _SYNONYMS = {  # our word for what other projects call a setting
     "criterion": "loss",
 }
 
+# The configs that come with an optional plugin of Hydra's, and the extra that installs each.
+_EXTRAS = {
+    "hydra/launcher/submitit_slurm": "submitit",
+    "hydra/launcher/submitit_local": "submitit",
+    "hydra/launcher/joblib": "joblib",
+    "hydra/sweeper/optuna": "optuna",
+}
+
 
 def ineffective_settings(job: Job, settings: Settings) -> Iterator[tuple[str | None, str]]:
     """Yield ``(key, message)`` for each setting that has no effect, given a job and its settings.
@@ -86,10 +94,16 @@ def explain_hydra_error(error: Exception, command: str, arguments: list[str]) ->
     """
     first = str(error).strip().splitlines()[0].rstrip(".")
     see_help = f"`ringtomo-{command} --help` lists the settings."
-    if isinstance(error, MissingConfigException) and error.options:
-        return f"There is no {error.missing_cfg_file}; use one of {', '.join(error.options)}."
-    if isinstance(error, ConfigCompositionException):
-        job = _job_of_group_choices(command, arguments)
+    if isinstance(error, MissingConfigException):
+        if extra := _EXTRAS.get(str(error.missing_cfg_file)):
+            return f"This needs the {extra} extra; run pip install 'ringtomo[{extra}]'."
+        if error.options:
+            return f"There is no {error.missing_cfg_file}; use one of {', '.join(error.options)}."
+    elif isinstance(error, ConfigCompositionException):
+        try:
+            job = _job_of_group_choices(command, arguments)
+        except MissingConfigException as cause:  # which Hydra hides while it looks for a sweep
+            return explain_hydra_error(cause, command, arguments)
         for override in _parse_overrides(arguments):
             if override.is_sweep_override() and not is_sweep(arguments):
                 return (
@@ -249,12 +263,15 @@ def _job_of_group_choices(command: str, arguments: list[str]) -> Job:
     """Compose a `Job` from only those arguments that choose a config, like ``model=unet``.
 
     ``command`` is a command's short name, and ``arguments`` its command line. If even those fail,
-    the job is composed from none.
+    the job is composed from none, unless a config is missing, which raises Hydra's error.
     """
-    with suppress(HydraException, OmegaConfBaseException, InputError):
+    try:
         flags, rest = config_flags(arguments)
         choices = [text for text in rest if key_of(text) in shipped.groups() and "{" not in text]
         first_choices = [text.split(",")[0] for text in choices]  # a sweep lists several
         config_dir = ["--config-dir", flags.config_dir] if flags.config_dir else []
         return Job.compose(command, [*config_dir, *first_choices])
-    return Job.compose(command, [])
+    except MissingConfigException:
+        raise
+    except (HydraException, OmegaConfBaseException, InputError):
+        return Job.compose(command, [])

@@ -32,7 +32,7 @@ class Sections:
 
     Attributes:
         sound: an even ground with nothing in it.
-        flaws: one to three voids or slow patches in such a ground.
+        flaws: one to four voids or slow patches in such a ground.
         lumps: smooth fast and slow lumps.
         beds: dipping, folded and faulted beds, perhaps with lenses.
         bath: soft tissue in water.

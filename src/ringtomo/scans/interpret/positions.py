@@ -133,7 +133,9 @@ def merge_ends(ends: RawEnds, picks: RawPicks, request: ReadRequest) -> tuple[Ra
     notes = ends.sources.notes
     notes += tuple(note for note in ends.receivers.notes if note not in ends.sources.notes)
     if merged:
-        notes += (f"At {merged} places, a source and a receiver became one sensor.",)
+        notes += (
+            f"At {len(codes) - len(kept)} places, a source and a receiver became one sensor.",
+        )
     if unit and not (ends.sources.unit and ends.receivers.unit):
         notes += (f"Of sources and receivers only one set has a unit; both were read in {unit}.",)
 
