@@ -77,7 +77,9 @@ def run(config: DictConfig) -> None:
 
 def _group_by_tree(jobs: list["ScanJob"]) -> list[list["ScanJob"]]:
     """Split `ScanJob`s into lists: one for each tree's sections, and one for each other scan."""
-    from ringtomo.trees.heights import tree_name
+    if not any(job.material for job in jobs):
+        return [[job] for job in jobs]
+    from ringtomo.trees.heights import tree_name  # slow, and the worker is waiting for its tasks
 
     groups: dict[str | int, list[ScanJob]] = {}
     for k, job in enumerate(jobs):

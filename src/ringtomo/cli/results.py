@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ringtomo.cli.batch import ScanJob
@@ -97,10 +98,12 @@ class ResultWriter:
             typesetter: a function that returns the bytes of a page's PDF.
         """
         drawn = render_figure(tomogram, self._scale)
-        write_products(tomogram, drawn, folder, self._export)
-        if self._has_own_page(job):
-            title = self._settings["title"] or tomogram.scan.about.title or job.source
-            scan.write_scans([tomogram], folder, title, self._scale, [drawn], typesetter)
+        with ThreadPoolExecutor(1) as pool:  # since the page spends time waiting for its PDF
+            products = pool.submit(write_products, tomogram, drawn, folder, self._export)
+            if self._has_own_page(job):
+                title = self._settings["title"] or tomogram.scan.about.title or job.source
+                scan.write_scans([tomogram], folder, title, self._scale, [drawn], typesetter)
+        products.result()
         if job.picks:
             job.picks.save(folder, progress=True)
 

@@ -1,5 +1,7 @@
 """Typesetting PDFs in a worker, since their library is as slow to import as a figure is to draw."""
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -17,6 +19,8 @@ def typesetter() -> Iterator[Typesetter]:
 
 def _load_fonts() -> None:
     """Import the PDF library, and load the fonts for the first PDF."""
+    if sys.platform != "win32":
+        os.nice(5)  # its work is not needed until the imaging has ended
     from ringtomo.pages import pdf
 
     pdf.prepare()

@@ -4,6 +4,7 @@ First arrivals go round a void by its tangents, so its delays have a closed form
 cheap to try thousands.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -98,11 +99,15 @@ class TrialFlaws:
         explained = vectors * values / np.hypot(1, values)
 
         radii = self.grid.spacing * 1.4 ** np.arange(-5, 8)
-        log_sigmas = []
-        for radius in radii:
-            effects = root_precisions * self.delays(radius, contrast)
+
+        def log_sigmas_at(k: int) -> np.ndarray:
+            """Return the log (c,) of each flaw's effect in standard deviations, at radius k."""
+            effects = root_precisions * self.delays(radii[k], contrast)
             squares = np.vecdot(effects, effects) - np.sum((effects @ explained) ** 2, axis=1)
-            log_sigmas.append(np.log(squares.clip(1e-12)) / 2)
+            return np.log(squares.clip(1e-12)) / 2
+
+        with ThreadPoolExecutor(2) as pool:
+            log_sigmas = list(pool.map(log_sigmas_at, range(len(radii))))
         curves = np.maximum.accumulate(log_sigmas).T  # for each centre, rising with the radius
         needed = np.log(constants.DETECTION_SIGMAS)
         return 2 * np.exp([np.interp(needed, curve, np.log(radii)) for curve in curves])

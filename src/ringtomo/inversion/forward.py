@@ -55,7 +55,7 @@ class ForwardOperator:
     def __init__(
         self, measurement: Measurement, nodes: float | None = None, threads: int | None = None
     ) -> None:
-        self.measurement = measurement
+        self.measurement, self.threads = measurement, threads
         self._solver = CachedSweeping(
             replace(measurement.acquisition, outline=measurement.region), threads
         )

@@ -1,6 +1,7 @@
 """The page for any scan but a tree's: its picture, interval, fit, warnings and any change."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -74,9 +75,12 @@ def write_scans(
     """
     drawn = drawn or [pictures.render_figure(tomogram, scale) for tomogram in tomograms]
     page = compose(tomograms, drawn, title)
-    if tomograms[0].z is not None:
+    if tomograms[0].z is None:
+        return write(page, folder, typesetter)
+    with ThreadPoolExecutor(1) as pool:
+        path = pool.submit(write, page, folder, typesetter)
         write_viewer(tomograms[0], page, folder, scale)
-    return write(page, folder, typesetter)
+    return path.result()
 
 
 def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:

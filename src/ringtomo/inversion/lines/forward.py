@@ -27,7 +27,7 @@ class LineForwardOperator(ForwardOperator):
     """
 
     def __init__(self, measurement: Measurement, threads: int | None = None) -> None:
-        self.measurement = measurement
+        self.measurement, self.threads = measurement, threads
         self._solver = CachedSweeping(with_shots_as_sources(measurement.acquisition), threads)
         self.terrain = terrain = measurement.acquisition.terrain
         geophones = len(np.unique(self._solver.acquisition.pairs[:, 1]))

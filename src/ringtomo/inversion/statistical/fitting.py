@@ -418,7 +418,7 @@ class Inversion:
 
         gaps_by_splines = sparse.csr_array((len(subset), splines.count), dtype="f4")  # all zero
         blocks = [
-            [rays @ splines.matrix, means_by_terms.astype("f4")],
+            [splines.project(rays, self.forward.threads), means_by_terms.astype("f4")],
             [gaps_by_splines, gaps_by_terms.astype("f4")],
         ]
         regulariser, regulariser_weights = self.regularisation(splines, last)

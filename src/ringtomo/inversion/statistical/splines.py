@@ -7,7 +7,10 @@ from scipy import ndimage, sparse
 
 from ringtomo.inversion import constants
 from ringtomo.physics import polygon
+from ringtomo.physics.eikonal.threads import map_in_threads
 from ringtomo.physics.grid import Grid, multiply_along_axes
+
+_ROWS_AT_ONCE = 1000
 
 
 class Splines:
@@ -56,6 +59,21 @@ class Splines:
         whole = sparse.csr_array(reduce(sparse.kron, map(sparse.csr_array, self._axis_values)))
         entries = whole.data, self._coefficient_of_knot.ravel()[whole.indices], whole.indptr
         return sparse.csr_array(entries, (whole.shape[0], self.count), np.float32)
+
+    def project(self, rays: sparse.csr_array, threads: int | None) -> sparse.csr_array:
+        """Turn derivatives (r, nodes) by a map's values into those (r, count) by the coefficients.
+
+        Blocks of rows are shared among so many ``threads``, which changes no result.
+        """
+        matrix, starts = self.matrix, range(0, rays.shape[0], _ROWS_AT_ONCE)
+        if len(starts) < 2:
+            return rays @ matrix
+
+        def project_block(k: int) -> sparse.csr_array:
+            """Return the product for block ``k`` of the rows."""
+            return rays[starts[k] : starts[k] + _ROWS_AT_ONCE] @ matrix
+
+        return sparse.vstack(list(map_in_threads(project_block, len(starts), threads)), "csr")
 
     def maps(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the maps (c, ...) on the grid that c sets of coefficients (count, c) draw."""
