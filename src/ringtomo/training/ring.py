@@ -32,6 +32,8 @@ from ringtomo.training.imaging import (
 from ringtomo.training.scoreboard import Scores
 
 _EPSILONS = np.logspace(-7, 1, 17)  # the dampings among which FBP's is chosen
+# Each validation sample may cost a solve, so a test of few samples tunes ε on few.
+_QUICK_TEST, _QUICK_TUNING = 128, 16
 
 
 class RingModule(ImagingModule):
@@ -274,7 +276,10 @@ class InverseModule(RingModule):
         With no such set, return training's ε if the noise is the same, and otherwise None.
         """
         if "val" in data.splits:
-            return self._best_epsilon(self._first_batches(islice(data.batches("val"), 2)))
+            batches = data.batches("val")
+            if len(data.splits["test"]) < _QUICK_TEST:
+                batches = replace(batches, batch_size=_QUICK_TUNING // 2)
+            return self._best_epsilon(self._first_batches(islice(batches, 2)))
         noise = getattr(data.showing, "faults", Noise())
         is_alike = astuple(noise) == astuple(self.model.card.noise)
         return self.model.card.fbp_epsilon if is_alike else None
