@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Print the time for one scan, and what each further scan adds."""
     with tempfile.TemporaryDirectory() as temporary:
-        folder = options.save_outside_fit or Path(temporary)
+        folder = options.keep or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         numbers = range(1, options.further + 2)
         files = [write_tree(folder, options.sensors, number) for number in numbers]
