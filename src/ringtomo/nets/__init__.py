@@ -5,7 +5,18 @@ modules of this package that need no PyTorch can be used without waiting for it.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ringtomo.nets.adaptive import AdaptiveUNet
+    from ringtomo.nets.bcr import ForwardNet, InverseNet
+    from ringtomo.nets.corrector import CorrectorNet
+    from ringtomo.nets.direct import DirectForwardNet, DirectNet
+    from ringtomo.nets.fbp import FilteredBackProjection
+    from ringtomo.nets.method import Method
+    from ringtomo.nets.trunk import TrunkNet
+    from ringtomo.nets.unet import UNet
+    from ringtomo.nets.unrolled import UnrolledNet
 
 _MODULES = {
     "AdaptiveUNet": "adaptive",
@@ -20,7 +31,19 @@ _MODULES = {
     "UNet": "unet",
     "UnrolledNet": "unrolled",
 }
-__all__ = list(_MODULES)
+__all__ = [
+    "AdaptiveUNet",
+    "CorrectorNet",
+    "DirectForwardNet",
+    "DirectNet",
+    "FilteredBackProjection",
+    "ForwardNet",
+    "InverseNet",
+    "Method",
+    "TrunkNet",
+    "UNet",
+    "UnrolledNet",
+]
 
 
 def __getattr__(name: str) -> Any:
