@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from ringtomo import InputError, Scan, read_scan, reconstruct
+from ringtomo import InputError, Scan, read_scan, reconstruct, write_page
 from ringtomo.inversion.logs import Log
 from ringtomo.pages.wording import describe
 from ringtomo.physics.ring.geometry import ring
@@ -252,5 +252,6 @@ def test_the_slowest_region_of_a_shaft_is_its_flaw(tmp_path, monkeypatch):
     np.savetxt("log.csv", table, "%.1f", ",", header=",".join(rows), comments="")
     places = np.column_stack([range(1, 5), tubes])
     np.savetxt("tubes.csv", places, "%g", ",", header="tube,x (m),y (m)", comments="")
-    slowest = reconstruct(read_scan("log.csv", sensors="tubes.csv")).slow_regions[0]
-    assert slowest[:3] == pytest.approx((0.4, 0, -7.5), abs=0.15)
+    found = reconstruct(read_scan("log.csv", sensors="tubes.csv"))
+    assert found.slow_regions[0][:3] == pytest.approx((0.4, 0, -7.5), abs=0.15)
+    assert "Slowest part" in write_page(found, tmp_path).read_text("utf-8")

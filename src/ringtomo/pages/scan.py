@@ -178,7 +178,8 @@ def _findings(tomogram: TomogramData) -> Iterator[Finding]:
 
     span = f"A typical place's 90% interval is {median('speed_low')} to {median('speed_high')}."
     yield Finding("One speed" if tomogram.uniform else "Median speed", median("speed"), span)
-    if regions := tomogram.slow_regions:
+    # A log's level rays bound a region's speed too loosely to tell anything.
+    if not tomogram.log and (regions := tomogram.slow_regions):
         *middle, width, speed_at_most = regions[0]
         position = wording.format_position(tomogram, *middle)
         where = f"It is {wording.format_length(width)} wide, at {position}."

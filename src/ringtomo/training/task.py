@@ -157,7 +157,8 @@ class TaskModule(LightningModule):
 
         Args:
             shown: the batch's contents.
-            prediction, truth: what `answer` returned for them.
+            prediction: the first of what `answer` returned for the batch.
+            truth: the second, which the prediction is compared with.
             split: the set's name, ``val``, ``test`` or ``test/NAME``.
         """
         return {}
@@ -337,7 +338,8 @@ class TaskModule(LightningModule):
         Args:
             batch: the whole `Batch`, for subclasses.
             shown: its contents.
-            prediction, truth: what `answer` returned for them.
+            prediction: the first of what `answer` returned for the batch.
+            truth: the second, which the prediction is compared with.
         """
         scores = self.scores(shown, prediction, truth, self.current_set)
         losses = self.losses(prediction, truth)
