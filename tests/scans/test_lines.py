@@ -139,3 +139,16 @@ def test_pygimli_saves_a_lines_heights_as_y_beside_a_z_of_zero(tmp_path):
     ]
     (tmp_path / "line.sgt").write_text("\n".join(rows))
     np.testing.assert_allclose(read_scan(tmp_path / "line.sgt").sensors, sensors)
+
+
+def test_a_closed_ring_is_an_object_however_it_is_turned_and_wherever_it_is_slow():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        count = rng.integers(6, 17)
+        angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.2, 0.2, count) + rng.random())
+        points = rng.uniform(0.35, 0.5, count) * np.exp(1j * angles / count)
+        sensors = np.column_stack([points.real, points.imag])
+        slowness = 1 + sensors[:, 1]  # so that it is faster at depth, as the ground is
+        times = cdist(sensors, sensors) * (slowness + slowness[:, None]) / 3000
+        times = np.where(np.eye(count), np.nan, times + 1e-4)
+        assert Scan(sensors, times).layout == "object"

@@ -16,6 +16,7 @@ _MAX_GROUND_SLOPE = np.tan(np.radians(40))  # no ground keeps up such a slope al
 _MAX_WIDTH_SHARE = 0.35  # the most that a crooked line is wide in plan, as a share of its length
 _PANEL_DEPTH_SHARE = 0.3  # boreholes deeper than this share of the gap between them enclose a panel
 _MAX_HULL_GAP_SHARE = 0.03  # how far inside their hull an arc's sensors lie, over its extent
+_MAX_RING_GAP = np.radians(120)  # between neighbours, as seen from the middle
 _MAX_SEGMENTS = 12  # straight pieces in a crooked line; no wave follows finer wiggles
 
 
@@ -66,6 +67,8 @@ def _is_line_in_section(sensors: Floats, times: Floats) -> bool:
         return False
     if not geometry.encloses(sensors):
         return True
+    if _close_a_ring(sensors):  # whose lower sensors would pass for ones in boreholes
+        return False
     buried = is_buried(sensors)
     if buried.any():
         return not _enclose_a_panel(sensors, buried) and _is_faster_at_depth(sensors, times)
@@ -230,6 +233,14 @@ def _ambiguous_layout_error(where: str) -> InputError:
         f"The sensors may stand {where}, or round part of an object; pass layout=line or "
         "layout=object."
     )
+
+
+def _close_a_ring(sensors: Floats) -> bool:
+    """Return whether sensors (k, 2) stand all round their middle, and none near it."""
+    offsets = (sensors - (sensors.min(axis=0) + sensors.max(axis=0)) / 2) @ [1, 1j]
+    angles = np.sort(np.angle(offsets))
+    widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
+    return bool(widest_gap < _MAX_RING_GAP and abs(offsets).min() > abs(offsets).max() / 3)
 
 
 def _face_each_other(sensors: Floats, times: Floats) -> bool:
