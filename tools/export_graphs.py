@@ -7,16 +7,14 @@ Run it after a change to what one of those nets or its encoder computes. It need
 
 import lzma
 
-import numpy as np
 import onnx
 import torch
 
 from ringtomo import load_model
+from ringtomo.exporting import example_trunk_inputs
 from ringtomo.nets import checkpoint
 from ringtomo.nets.corrector import N_MAPS, N_NUMBERS
 from ringtomo.nets.shipped import WITH_GRAPHS, graph_file
-from ringtomo.nets.trunk_pairs import Pairs, View, encode
-from ringtomo.physics.ring.geometry import ring
 
 
 class Imaging(torch.nn.Module):
@@ -34,8 +32,7 @@ def export(name: str) -> onnx.ModelProto:
     """Return the graph of a shipped net, with its weights inside it."""
     model = load_model(f"pretrained:{name}")
     if model.card.encoder == "trunk":
-        scans = [encode(ring(k), np.ones((k, k)), View.of(ring(k))).pairs for k in (7, 9)]
-        inputs = {key: torch.tensor(array) for key, array in Pairs.join(scans)._asdict().items()}
+        inputs = example_trunk_inputs()
         dynamic_shapes = ({key: {0: torch.export.Dim.DYNAMIC} for key in inputs},)
     else:
         is_for_lines = model.card.layouts.lines  # whose maps are as long as the line needs

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from ringtomo.errors import InputError
-from ringtomo.files import atomic
+from ringtomo.files import write_bytes
 from ringtomo.nets.model import Model
 from ringtomo.nets.trunk import Prediction
 from ringtomo.nets.trunk_pairs import Pairs, View, encode
@@ -43,9 +43,8 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
     module, examples, outputs = _prepare_for_tracing(model)
     device = next(model.parameters()).device
     was_training = model.training
-    logging.getLogger("torch.onnx").setLevel(
-        logging.ERROR
-    )  # or it warns that torchvision is absent
+    # Otherwise the exporter warns that torchvision is absent.
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings(action="ignore"):
             program: Any = torch.onnx.export(
@@ -61,9 +60,14 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
         raise InputError(f"{type(model.net).__name__} has an operation that ONNX lacks.") from error
     finally:
         model.train(was_training)
-    with atomic(path) as partial:
-        partial.write_bytes(program.model_proto.SerializeToString())
+    write_bytes(path, program.model_proto.SerializeToString())
     return path
+
+
+def example_trunk_inputs() -> dict[str, Tensor]:
+    """Return the trunk net's inputs by name, for a batch of two made-up scans to trace it with."""
+    scans = [encode(ring(k), np.ones((k, k)), View.of(ring(k))).pairs for k in (7, 9)]
+    return {name: torch.tensor(array) for name, array in Pairs.join(scans)._asdict().items()}
 
 
 class _TupleModel(nn.Module):
@@ -87,10 +91,7 @@ class _TupleModel(nn.Module):
 def _prepare_for_tracing(model: Model) -> tuple[nn.Module, dict[str, Tensor], list[str]]:
     """Return a model wrapped for tracing, an example of each input by name, and output names."""
     if model.card.encoder == "trunk":
-        scans = [encode(ring(k), np.ones((k, k)), View.of(ring(k))).pairs for k in (7, 9)]
-        arrays = Pairs.join(scans)._asdict()
-        examples = {name: torch.tensor(array) for name, array in arrays.items()}
-        return _TupleModel(model), examples, list(Prediction._fields)
+        return _TupleModel(model), example_trunk_inputs(), list(Prediction._fields)
     simulator = model.card.simulator
     if model.card.task == "forward":
         input_name, output_name, width = "perturbation", "anomalies", simulator.n_rho

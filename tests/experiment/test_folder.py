@@ -16,6 +16,7 @@ import ringtomo
 from ringtomo.experiment.config import shipped
 from ringtomo.experiment.config.job import Job
 from ringtomo.experiment.folder import claim_folder
+from ringtomo.files import write_text
 from ringtomo.physics.ring.geometry import ring
 from ringtomo.training.callbacks import Throughput
 
@@ -45,7 +46,7 @@ def scan(command, monkeypatch):
     monkeypatch.setattr(figure, "figure", lambda *_: Figure((0.1, 0.1)))
     monkeypatch.setattr(results.scan, "compose", lambda *_: None)
     for module in results, results.scan:
-        monkeypatch.setattr(module, "write", lambda _, at, __: (at / "report.html").write_text("."))
+        monkeypatch.setattr(module, "write", lambda _, at, __: write_text(at / "report.html", "."))
     np.savez(
         "scan.npz",
         sensors_m=ring(8),

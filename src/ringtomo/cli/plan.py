@@ -35,14 +35,14 @@ def run(config: DictConfig) -> None:
 
     tasks = [partial(_run_trial, first, quantile) for quantile in TRIAL_PLACES.values()]
     with in_a_worker(tasks) as next_trial:
-        from ringtomo.cli.typesetting import typesetter
+        from ringtomo.cli.typesetting import pdfs_in_the_background
         from ringtomo.planning.page import (  # matplotlib is slow
             PLAN_FILES,
             summarise_plan,
             write_plans,
         )
 
-        with typesetter() as typeset, claim_run_folder(config, PLAN_FILES) as claim:
+        with claim_run_folder(config, PLAN_FILES) as claim, pdfs_in_the_background() as write_pdf:
             for plan in sorted(plans, key=lambda plan: len(plan.layout.sensors)):
                 print(
                     "{sensors} sensors find a flaw from {smallest_flaw:.2g} m wide at a typical "
@@ -51,7 +51,7 @@ def run(config: DictConfig) -> None:
                     )
                 )
             trials = (next_trial() for _ in progress_bar(tasks, "Simulating flaws"))
-            page = write_plans(plans, trials, claim.take(), settings["title"], typeset)
+            page = write_plans(plans, trials, claim.take(), settings["title"], write_pdf)
             print("The page is", page, "and the PDF beside it.")
     print(claim.folder)
 

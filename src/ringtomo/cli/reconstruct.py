@@ -53,7 +53,7 @@ def run(config: DictConfig) -> None:
     inputs = checkpoints + [path for job in (*jobs, *baseline) for path in job.paths]
     with in_a_worker(tasks) as next_tomogram:
         from ringtomo.cli.results import ResultWriter  # slow, so the imaging has started by now
-        from ringtomo.cli.typesetting import typesetter
+        from ringtomo.cli.typesetting import pdfs_in_the_background
 
         def tomogram_of(job: "ScanJob") -> "ringtomo.Tomogram | None":
             try:
@@ -66,10 +66,13 @@ def run(config: DictConfig) -> None:
                 return None
 
         writer = ResultWriter(groups, settings)
-        with typesetter() as typeset, claim_run_folder(config, writer.file_names, inputs) as claim:
+        with (
+            claim_run_folder(config, writer.file_names, inputs) as claim,
+            pdfs_in_the_background() as write_pdf,
+        ):
             for error in errors:
                 print("error:", error, file=sys.stderr)
-            writer.write(tomogram_of, errors, claim, typeset)
+            writer.write(tomogram_of, errors, claim, write_pdf)
     print(claim.folder)
     if errors:
         raise RunError(f"{len(errors)} of {total} scans were left out, for the reasons above.")

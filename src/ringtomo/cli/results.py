@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ringtomo.cli.batch import ScanJob
@@ -16,7 +15,7 @@ from ringtomo.pages.index import INDEX_FILES, IndexRow, write_index
 from ringtomo.pages.line import DEPTH_FILE
 from ringtomo.pages.volume import VIEWER_FILE
 from ringtomo.pages.wording import describe
-from ringtomo.pages.writing import PAGE_FILES, Typesetter, write
+from ringtomo.pages.writing import PAGE_FILES, PdfWriter, write
 from ringtomo.settings import Settings
 from ringtomo.trees import heights
 from ringtomo.trees.page import content
@@ -53,7 +52,7 @@ class ResultWriter:
         tomogram_of: Callable[[ScanJob], Tomogram | None],
         errors: list[str],
         claim: FolderClaim,
-        typesetter: Typesetter,
+        write_pdf: PdfWriter,
     ) -> None:
         """Save each scan's results in the run folder, and then any shared page and index.
 
@@ -61,7 +60,7 @@ class ResultWriter:
             tomogram_of: gives each `ScanJob`'s tomogram in turn, or None if it cannot be imaged.
             errors: a sentence on each scan that is left out.
             claim: the `FolderClaim` that allows writing in the run folder.
-            typesetter: a function that returns the bytes of a page's PDF.
+            write_pdf: a function that writes a page's PDF to a path.
         """
         tree_sections, index_rows = [], []
         for group in self._groups:
@@ -69,7 +68,7 @@ class ResultWriter:
             imaged = [(job, tomogram) for job in group if (tomogram := tomogram_of(job))]
             compared = heights.warn_of_slow_sections([tomogram for _, tomogram in imaged])
             for (job, _), tomogram in zip(imaged, compared, strict=True):
-                self._save(job, tomogram, claim.take() / job.name, typesetter)
+                self._save(job, tomogram, claim.take() / job.name, write_pdf)
                 _print_findings(tomogram, f"{job.name}: " if job.name else "")
                 if job.name:
                     index_rows.append(IndexRow.of(tomogram, job.name, job.source))
@@ -79,7 +78,7 @@ class ResultWriter:
         title, folder = self._settings["title"], claim.folder
         if tree_sections:
             page = content.compose(tree_sections, title, self._settings["north"], errors)
-            write(page, folder, typesetter)
+            write(page, folder, write_pdf)
         if tree_sections or not self._has_subfolders:
             print("The page is", folder / PAGE_FILES[0], "and the PDF beside it.")
         if self._jobs[0].scan.dimensions == 3 and not self._has_subfolders:
@@ -88,22 +87,20 @@ class ResultWriter:
             index = write_index(index_rows, errors, folder, title)
             print(f"The index is {index} and {INDEX_FILES[0]} beside it.")
 
-    def _save(self, job: ScanJob, tomogram: Tomogram, folder: Path, typesetter: Typesetter) -> None:
+    def _save(self, job: ScanJob, tomogram: Tomogram, folder: Path, write_pdf: PdfWriter) -> None:
         """Write one scan's tomogram, its page and any picks of its waveforms into a folder.
 
         Args:
             job: the `ScanJob`, which holds the scan's source and any picks.
             tomogram: the scan's image.
             folder: where the files go.
-            typesetter: a function that returns the bytes of a page's PDF.
+            write_pdf: a function that writes a page's PDF to a path.
         """
         drawn = render_figure(tomogram, self._scale)
-        with ThreadPoolExecutor(1) as pool:  # since the page spends time waiting for its PDF
-            products = pool.submit(write_products, tomogram, drawn, folder, self._export)
-            if self._has_own_page(job):
-                title = self._settings["title"] or tomogram.scan.about.title or job.source
-                scan.write_scans([tomogram], folder, title, self._scale, [drawn], typesetter)
-        products.result()
+        if self._has_own_page(job):  # first, so that its PDF is typeset while the rest is written
+            title = self._settings["title"] or tomogram.scan.about.title or job.source
+            scan.write_scans([tomogram], folder, title, self._scale, [drawn], write_pdf)
+        write_products(tomogram, drawn, folder, self._export)
         if job.picks:
             job.picks.save(folder, progress=True)
 

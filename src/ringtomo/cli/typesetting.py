@@ -5,16 +5,35 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
+from pathlib import Path
 
 from ringtomo.cli.worker import new_worker
-from ringtomo.pages.writing import Typesetter, typeset
+from ringtomo.files import write_bytes
+from ringtomo.pages.parts import Page
+from ringtomo.pages.writing import PdfWriter, typeset
 
 
 @contextmanager
-def typesetter() -> Iterator[Typesetter]:
-    """Start a worker that loads the PDF library, and yield a function from a page to PDF bytes."""
+def pdfs_in_the_background() -> Iterator[PdfWriter]:
+    """Start a worker that typesets pages, and yield a function that takes a page and a PDF's path.
+
+    That function does not wait. Each PDF is written when the next page is given, and the last one
+    when the block ends without an error.
+    """
+    unwritten: list[Path] = []  # at most one
+
+    def finish() -> None:
+        if unwritten:
+            write_bytes(unwritten.pop(), worker.next_result())
+
+    def begin(page: Page, path: Path) -> None:
+        finish()
+        worker.give([partial(typeset, page)])
+        unwritten.append(path)
+
     with closing(new_worker(_load_fonts)) as worker:
-        yield partial(worker.call, typeset)
+        yield begin
+        finish()
 
 
 def _load_fonts() -> None:

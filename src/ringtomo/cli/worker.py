@@ -38,14 +38,6 @@ class Worker:
         """Return the result of the next task, or raise its error."""
         return self._waiting.popleft()()
 
-    def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Call a function with some arguments in this worker, and return its result.
-
-        The worker must have no other tasks.
-        """
-        self.give([partial(function, *arguments)])
-        return self.next_result()
-
     def close(self) -> None:
         """Stop the worker, and drop any tasks that are left undone."""
         self._waiting.clear()

@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, Protocol
 
-import numba
 import numpy as np
 
 from ringtomo.errors import check_integer
 from ringtomo.physics.phantoms import Images
 from ringtomo.physics.phantoms.parts import learned_map_digests, phantom_for_split
 from ringtomo.physics.simulator import FixedLayoutSimulator, Simulator
+from ringtomo.threads import thread_count
 
 Samples = dict[str, np.ndarray]
 """Named arrays whose first axis runs over samples."""
@@ -155,7 +155,7 @@ class Population:
             return sample | self.preparation(self.simulator, sample, noise)
 
         threads = 1 if self.preparation else threads  # a preparation holds the GIL
-        with ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        with ThreadPoolExecutor(thread_count(threads)) as pool:
             return stack_samples(list(pool.map(make_sample, indices)))
 
     def settings(self) -> dict[str, Any]:

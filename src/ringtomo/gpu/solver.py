@@ -18,10 +18,10 @@ from ringtomo.physics.eikonal.blocks import EXACT_SWEEPS, MAX_SWEEPS, SourceBloc
 from ringtomo.physics.eikonal.grid import PAD
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import FAR
-from ringtomo.physics.eikonal.threads import map_in_threads
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.solvers import Sweeping
+from ringtomo.threads import map_in_threads
 
 # The nodes of a diagonal that a program updates at once. The factored scheme needs so many
 # registers for each that it is faster with a shorter chunk.

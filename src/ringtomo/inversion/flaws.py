@@ -4,7 +4,6 @@ First arrivals go round a void by its tangents, so its delays have a closed form
 cheap to try thousands.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,7 @@ from ringtomo.inversion import constants
 from ringtomo.physics import polygon
 from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
+from ringtomo.threads import map_in_threads
 
 VOID_CONTRAST = 9.0  # the greatest contrast: a rise in slowness, as a share of the surroundings'
 
@@ -106,8 +106,7 @@ class TrialFlaws:
             squares = np.vecdot(effects, effects) - np.sum((effects @ explained) ** 2, axis=1)
             return np.log(squares.clip(1e-12)) / 2
 
-        with ThreadPoolExecutor(2) as pool:
-            log_sigmas = list(pool.map(log_sigmas_at, range(len(radii))))
+        log_sigmas = list(map_in_threads(log_sigmas_at, len(radii), None))
         curves = np.maximum.accumulate(log_sigmas).T  # for each centre, rising with the radius
         needed = np.log(constants.DETECTION_SIGMAS)
         return 2 * np.exp([np.interp(needed, curve, np.log(radii)) for curve in curves])

@@ -13,7 +13,7 @@ from ringtomo.inversion import constants
 from ringtomo.inversion.lines.depths import Depths, depths_to
 from ringtomo.inversion.logs import Log
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import Grid
+from ringtomo.physics.grid import Grid, fill_nan_with_nearest
 from ringtomo.physics.terrain import Terrain
 from ringtomo.scans import Scan
 from ringtomo.scans.interpret.speed import RADAR, SLOWEST
@@ -208,6 +208,20 @@ class TomogramData:
             regions.append(SlowRegion(*values) if d == 2 else SlowBody(*values))
             drawn_speeds.append(np.median(self.speed[pixels]))
         return [regions[index] for index in np.argsort(drawn_speeds, kind="stable")]
+
+    @cached_property
+    def slowest_voxel(self) -> tuple[int, ...]:
+        """The index (i, j, k) of a volume's slowest voxel that lies well inside its outline.
+
+        Among equally slow voxels, it is the one nearest to the middle of the sensors.
+        """
+        depth = ndimage.distance_transform_edt(np.isfinite(self.speed))
+        is_well_inside = depth >= min(3, depth.max())  # in voxels
+        smooth = ndimage.gaussian_filter(fill_nan_with_nearest(self.speed), 1)
+        off_centre = np.linalg.norm(self.grid.nodes - self.scan.sensors.mean(axis=0), axis=-1)
+        scores = smooth / np.nanmedian(self.speed) + 1e-6 * off_centre / off_centre.max()
+        scores[~is_well_inside] = np.inf
+        return tuple(map(int, np.unravel_index(scores.argmin(), scores.shape)))
 
     def depth_to(self, speed: float) -> Depths:
         """Return the `Depths` at which the ground under a refraction line reaches a speed in m/s.

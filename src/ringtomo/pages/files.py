@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ringtomo.files import atomic, csv_text, write_json
+from ringtomo.files import atomic, csv_text, write_bytes, write_json
 from ringtomo.inversion.summary import summarise
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.exports import write_exports
@@ -40,8 +40,7 @@ def write_products(
     _write_fit(tomogram, fit_path)
     if tomogram.contour:
         write_depths(tomogram, folder)
-    with atomic(png_path) as partial:
-        partial.write_bytes(picture.png())
+    write_bytes(png_path, picture.png())
     write_json(summary_path, summarise(tomogram))
 
 

@@ -1,7 +1,6 @@
 """The page for any scan but a tree's: its picture, interval, fit, warnings and any change."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ from ringtomo.pages.parts import (
 )
 from ringtomo.pages.slices import draw_slices
 from ringtomo.pages.volume import write_viewer
-from ringtomo.pages.writing import Typesetter, typeset, write
+from ringtomo.pages.writing import PdfWriter, write, write_pdf_now
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
 
@@ -61,7 +60,7 @@ def write_scans(
     title: str | None,
     scale: Sequence[float] | None,
     drawn: Sequence[Picture] = (),
-    typesetter: Typesetter = typeset,
+    write_pdf: PdfWriter = write_pdf_now,
 ) -> Path:
     """Write the page of some tomograms into a folder, and return the path of its HTML.
 
@@ -71,16 +70,14 @@ def write_scans(
         title: by default, the name that the scans give.
         scale: the speeds in m/s at the two ends of the colours, or None to fit them.
         drawn: each tomogram's figure, rendered at that ``scale``; by default it is rendered here.
-        typesetter: the function that turns a page into the bytes of a PDF.
+        write_pdf: a function that writes a page's PDF to a path.
     """
     drawn = drawn or [pictures.render_figure(tomogram, scale) for tomogram in tomograms]
     page = compose(tomograms, drawn, title)
-    if tomograms[0].z is None:
-        return write(page, folder, typesetter)
-    with ThreadPoolExecutor(1) as pool:
-        path = pool.submit(write, page, folder, typesetter)
+    path = write(page, folder, write_pdf)
+    if tomograms[0].z is not None:
         write_viewer(tomograms[0], page, folder, scale)
-    return path.result()
+    return path
 
 
 def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:

@@ -3,28 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.physics import polygon
-from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.plots import tomogram as drawing
-
-
-def slowest_voxel(tomogram: TomogramData) -> tuple[int, ...]:
-    """Return the index (i, j, k) of a 3-D tomogram's slowest voxel well inside its outline.
-
-    Among equally slow voxels, the one nearest to the middle of the sensors is chosen.
-    """
-    depth = ndimage.distance_transform_edt(np.isfinite(tomogram.speed))
-    is_well_inside = depth >= min(3, depth.max())  # in voxels
-    speed = ndimage.gaussian_filter(fill_nan_with_nearest(tomogram.speed), 1) / np.nanmedian(
-        tomogram.speed
-    )
-    off_centre = np.linalg.norm(tomogram.grid.nodes - tomogram.scan.sensors.mean(axis=0), axis=-1)
-    tie_breaker = 1e-6 * off_centre / off_centre.max()
-    scores = np.where(is_well_inside, speed + tie_breaker, np.inf)
-    return tuple(map(int, np.unravel_index(scores.argmin(), scores.shape)))
 
 
 def draw_slices(
@@ -43,7 +25,7 @@ def draw_slices(
         colours: its colour scale.
         hatched, ringed: (nx, ny, nz) positive where to hatch, and where to draw a dashed ring.
     """
-    voxel = slowest_voxel(tomogram)
+    voxel = tomogram.slowest_voxel
     half = tomogram.grid.spacing / 2
     to_voxel_edges = half * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
     for axes, across in zip(panels, (2, 1, 0), strict=False):

@@ -13,7 +13,6 @@ from ringtomo.files import write_text
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
-from ringtomo.pages.slices import slowest_voxel
 from ringtomo.pages.wording import speed_unit
 from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, colour_scale
@@ -62,7 +61,7 @@ def write_viewer(
     norm = colour_scale(speed, scale and [factor * end for end in scale]).norm
     traces, sliders = [], []
     hover = f"%{{surfacecolor:.4g}} {unit}<extra></extra>"
-    voxel = slowest_voxel(tomogram)
+    voxel = tomogram.slowest_voxel
     stride = _thinning_stride(speed, _MAX_SLICE_VOXELS)
     thin = tuple(np.s_[k % stride :: stride] for k in voxel)  # which keeps the slowest voxel
     for axis, name in enumerate("xyz"):

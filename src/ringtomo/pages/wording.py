@@ -127,8 +127,8 @@ def describe_instrument(tomogram: TomogramData, names: Sequence[str] = ()) -> It
             shortest = format_time(tomogram, delays.min())
             longest = format_time(tomogram, delays.max())
             yield (
-                f"Each {kind} adds a delay of its own, from {shortest} to {longest} "
-                f"(at {names[int(delays.argmax())]})."
+                f"Each {kind} adds a delay of its own, from {shortest} to {longest}. "
+                f"The longest is at {kind} {names[int(delays.argmax())]}."
             )
 
 

@@ -1,17 +1,16 @@
 """Writing a page's two files: the HTML and the PDF."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from ringtomo.files import atomic, write_text
+from ringtomo.files import write_bytes, write_text
 from ringtomo.pages.html import html
 from ringtomo.pages.parts import Page
 
 PAGE_FILES = ("report.html", "report.pdf")
 
-Typesetter = Callable[[Page], bytes]
-"""A function that returns the content of a page's PDF."""
+PdfWriter = Callable[[Page, Path], None]
+"""A function that writes a page's PDF to a path, at once or before its command ends."""
 
 
 def typeset(page: Page) -> bytes:
@@ -21,17 +20,18 @@ def typeset(page: Page) -> bytes:
     return pdf(page)
 
 
-def write(page: Page, folder: Path, typesetter: Typesetter = typeset) -> Path:
+def write_pdf_now(page: Page, path: Path) -> None:
+    """Typeset a report page, and write its PDF to a path atomically."""
+    write_bytes(path, typeset(page))
+
+
+def write(page: Page, folder: Path, write_pdf: PdfWriter = write_pdf_now) -> Path:
     """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML.
 
-    The files are ``report.html`` and ``report.pdf``. ``typesetter`` is the function that turns the
-    page into the bytes of a PDF.
+    The files are ``report.html`` and ``report.pdf``. ``write_pdf`` is the function that writes the
+    second, given the page and the path.
     """
     html_path, pdf_path = (folder / name for name in PAGE_FILES)
-    with ThreadPoolExecutor(1) as pool:  # both spend much of their time compressing pictures
-        text = pool.submit(html, page)
-        pdf_content = typesetter(page)
-    write_text(html_path, text.result())
-    with atomic(pdf_path) as partial:
-        partial.write_bytes(pdf_content)
+    write_pdf(page, pdf_path)
+    write_text(html_path, html(page))
     return html_path

@@ -12,7 +12,7 @@ from ringtomo.files import atomic, write_json
 from ringtomo.pages.parts import Finding, Page, PictureCard, Subject, date_line, printable_line
 from ringtomo.pages.scan import map_figure
 from ringtomo.pages.wording import format_length
-from ringtomo.pages.writing import PAGE_FILES, Typesetter, write
+from ringtomo.pages.writing import PAGE_FILES, PdfWriter, write
 from ringtomo.planning.plan import TRIAL_PLACES, Plan, Trial
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
@@ -34,7 +34,7 @@ def write_plans(
     trials: Iterable[Trial],
     folder: Path,
     title: str | None,
-    typesetter: Typesetter,
+    write_pdf: PdfWriter,
 ) -> Path:
     """Write the planner's page, map and summary into a folder, and return the page's path.
 
@@ -42,7 +42,7 @@ def write_plans(
         plans: one for each count of sensors. The first is the one that was asked for.
         trials: the first plan's simulated flaws, one at each of `TRIAL_PLACES`.
         title: the page's title, or None for the usual one.
-        typesetter: what sets the page as a PDF.
+        write_pdf: a function that writes a page's PDF to a path.
     """
     first, ordered = plans[0], sorted(plans, key=lambda plan: len(plan.layout.sensors))
     colours = ScalarMappable(Normalize(0, max(plan.largest_missed for plan in plans)), "YlOrRd")
@@ -74,7 +74,7 @@ def write_plans(
             _METHOD,
         ),
         folder,
-        typesetter,
+        write_pdf,
     )
     with atomic(folder / "plan.npz") as partial, partial.open("wb") as file:
         x, y = first.grid.axes

@@ -31,6 +31,7 @@ _MAX_LABELS = 32  # of more sensors than this, only some are named
 _MAX_NAME_LENGTH = 12
 _MAX_FIT_POINTS = 50_000
 _CAPTION_LINE_HEIGHT = 0.17  # in inches
+_CAUTION = "Research software: no basis alone for a diagnosis or a verdict on safety."
 _CAPTION_LETTERS_PER_INCH = 13
 
 Box = tuple[float, float, float, float]
@@ -73,7 +74,7 @@ def captioned_figure(
     for k, paragraph in enumerate(caption):
         colour = LINE_COLOUR if k == 0 else WARNING_COLOUR
         lines += [(line, colour) for line in textwrap.wrap(paragraph, letters_per_line)]
-    lines.append(("Research software: no basis alone for a diagnosis or a felling.", "grey"))
+    lines.append((_CAUTION, "grey"))
     caption_bottom = top + _CAPTION_LINE_HEIGHT * (len(lines) + 1)
     figure = Figure(figsize=(width, max(height, caption_bottom)))
     for k, (line, colour) in enumerate(lines, 1):

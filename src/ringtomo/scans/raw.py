@@ -206,9 +206,8 @@ class RawPicks:
 
     def transposed(self) -> Self:
         """Return the picks with sources and receivers swapped, and a note that says so."""
-        return replace(
-            self, values=self.values.T, sources=self.receivers, receivers=self.sources
-        ).with_notes(
+        swapped = replace(self, sources=self.receivers, receivers=self.sources)
+        return swapped._map_matrices(np.transpose).with_notes(
             "The matrix's rows were read as the receivers, and its columns as the sources."
         )
 

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ringtomo.files import atomic
+from ringtomo.files import write_bytes
 from ringtomo.progress import progress_bar
-from ringtomo.traces.recording import Traces
+from ringtomo.traces.recording import PickedTraces, Traces
 
 _PANELS_PER_SHEET = 12
 _MIN_PANEL_TRACES, _MAX_PANEL_TRACES = 6, 1024
@@ -27,7 +26,7 @@ def sheet_names(traces: Traces) -> list[str]:
     return [f"gathers/{number:03}.png" for number in range(1, n_sheets + 1)]
 
 
-def draw_gathers(picks: Any, folder: Path, progress: bool, mapper: Callable = map) -> None:
+def draw_gathers(picks: PickedTraces, folder: Path, progress: bool, mapper: Callable = map) -> None:
     """Write pictures of a survey's traces with their picks, as PNG sheets of twelve panels.
 
     A panel is a gather: the traces that share a source, or a receiver.
@@ -48,8 +47,7 @@ def draw_gathers(picks: Any, folder: Path, progress: bool, mapper: Callable = ma
     names = sheet_names(picks.traces)
     contents = mapper(sheets.sheet_png, (list(islice(panels, _PANELS_PER_SHEET)) for _ in names))
     for name, png in zip(progress_bar(names, "Drawing", progress, delay=1), contents, strict=True):
-        with atomic(folder / name) as partial:
-            partial.write_bytes(png)
+        write_bytes(folder / name, png)
 
 
 def _panel_boundaries(traces: Traces) -> tuple[list[int], int]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ringtomo.physics.eikonal.threads import map_in_threads
+from ringtomo.threads import map_in_threads
 
 _ROWS_PER_CHUNK = 256  # so few that a chunk's temporary arrays stay in the processor's cache
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -125,3 +126,23 @@ def check_size(n_traces: int, n_samples: int) -> None:
             f"Its traces have {n_samples:,} samples; give {_MIN_TRACE_LENGTH} to "
             f"{_MAX_TRACE_LENGTH:,}, along the last axis."
         )
+
+
+class PickedTraces(Protocol):
+    """The part of a survey's `Picks` that its pictures show."""
+
+    @property
+    def traces(self) -> Traces:
+        """The n traces that were picked."""
+
+    @property
+    def onsets(self) -> Floats:
+        """Where each pick (n,) lies on its trace, in s after the first sample, or NaN."""
+
+    @property
+    def errors(self) -> Floats:
+        """The standard error (n,) of each pick, in s."""
+
+    @property
+    def period(self) -> float:
+        """The dominant period of the first arrivals, in s."""

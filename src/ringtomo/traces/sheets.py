@@ -3,7 +3,7 @@
 import math
 import threading
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +16,7 @@ from ringtomo.plots.lettering import font_families
 from ringtomo.plots.picture import Picture
 from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, add_axes
 from ringtomo.scans.array_types import Floats, Indices
+from ringtomo.traces.recording import PickedTraces
 
 # All lengths are in inches.
 _SHEET_WIDTH, _COLUMNS, _DPI = 16, 4, 100
@@ -49,7 +50,9 @@ class Panel(NamedTuple):
     errors: Floats
 
     @classmethod
-    def from_picks(cls, picks: Any, rows: slice, samples: np.ndarray, common_end: int) -> Self:
+    def from_picks(
+        cls, picks: PickedTraces, rows: slice, samples: np.ndarray, common_end: int
+    ) -> Self:
         """Return the `Panel` of some traces: their scaled amplitudes and picks, ready to be drawn.
 
         Args:

@@ -13,11 +13,11 @@ from ringtomo.data.batches import Batch
 from ringtomo.data.modules import DataModule
 from ringtomo.data.showing import Case, ScanShowing
 from ringtomo.physics.acquisition import Acquisition
-from ringtomo.physics.eikonal.threads import map_in_threads
 from ringtomo.physics.grid import fill_nan_with_nearest
 from ringtomo.physics.medium import Medium
 from ringtomo.physics.simulator import BaseSimulator, Simulator
 from ringtomo.physics.solvers import Sweeping
+from ringtomo.threads import map_in_threads
 from ringtomo.training import metrics
 from ringtomo.training.scoreboard import Scores
 from ringtomo.training.task import Score, TaskModule

@@ -7,8 +7,8 @@ from scipy import ndimage, sparse
 
 from ringtomo.inversion import constants
 from ringtomo.physics import polygon
-from ringtomo.physics.eikonal.threads import map_in_threads
 from ringtomo.physics.grid import Grid, multiply_along_axes
+from ringtomo.threads import map_in_threads
 
 _ROWS_AT_ONCE = 1000
 

@@ -14,7 +14,7 @@ from ringtomo.nets.fused.thin import Thin
 from ringtomo.nets.fused.wide import Wide
 from ringtomo.physics.eikonal.lanes import WIDTH
 from ringtomo.physics.eikonal.node import empty_lanes
-from ringtomo.physics.eikonal.threads import map_in_threads
+from ringtomo.threads import map_in_threads
 
 _NO_RELU, _RELU = -np.inf, np.finfo(np.float32).tiny  # as the floor of a signal
 _THIN = 8  # channels, or fewer

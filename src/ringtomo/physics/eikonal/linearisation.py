@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ringtomo.physics.eikonal.blocks import SourceBlocks
 from ringtomo.physics.eikonal.checks import check_array
-from ringtomo.physics.eikonal.threads import map_in_threads
+from ringtomo.threads import map_in_threads
 
 
 @dataclass(frozen=True, eq=False)

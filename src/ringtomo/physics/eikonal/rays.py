@@ -12,8 +12,8 @@ from scipy import ndimage, sparse
 from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.outline import half_widths
 from ringtomo.physics.eikonal.solver import Solver
-from ringtomo.physics.eikonal.threads import map_in_threads, thread_count
 from ringtomo.physics.jit import compile_kernel
+from ringtomo.threads import map_in_threads, thread_count
 
 Point = tuple[float, float, float]
 RayRows = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -19,10 +19,10 @@ from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.node import empty_lanes
 from ringtomo.physics.eikonal.outline import Region, half_widths
 from ringtomo.physics.eikonal.schemes import SCHEMES
-from ringtomo.physics.eikonal.threads import map_in_threads, thread_count
 from ringtomo.physics.grid import Grid, fill_nan_with_nearest
 from ringtomo.physics.medium import Fabric, Grain
 from ringtomo.physics.multilinear import Multilinear
+from ringtomo.threads import map_in_threads, thread_count
 
 MAX_KEPT_BYTES = 2**30
 """Past this, a linearisation solves again for each product rather than keep its solutions."""

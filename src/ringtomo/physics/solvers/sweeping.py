@@ -45,8 +45,7 @@ class Sweeping(FirstArrivals):
 
         The solver's grid is from -1 to 1, so the slowness is scaled to give the same times.
         """
-        solver = _solver_for(self.scheme, medium, acquisition)
-        return solver, medium.slowness * _half_length(medium.grid)
+        return _solver_for(self.scheme, medium, acquisition), _scaled_slowness(medium)
 
     def linearise(self, medium: Medium, acquisition: Acquisition) -> sparse.csr_array:
         """Return the sparse Jacobian (m, nodes) of an acquisition's times by log slowness.
@@ -101,7 +100,7 @@ class CachedSweeping:
         key = medium.grid, medium.grain
         if key not in self._solvers:
             self._solvers[key] = _solver_for(self._sweeping.scheme, medium, self.acquisition)
-        return self._solvers[key], medium.slowness * _half_length(medium.grid)
+        return self._solvers[key], _scaled_slowness(medium)
 
 
 def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
@@ -119,6 +118,11 @@ def _index_by_shot(acquisition: Acquisition, pairs: np.ndarray) -> np.ndarray:
     The shots are the sensors that are solved from. The receivers keep their numbers.
     """
     return np.column_stack([np.searchsorted(acquisition.shots, pairs[:, 0]), pairs[:, 1]])
+
+
+def _scaled_slowness(medium: Medium) -> np.ndarray:
+    """Return the slowness that gives a medium's own times on the solver's grid of -1 to 1."""
+    return medium.slowness * _half_length(medium.grid)
 
 
 def _half_length(grid: Grid) -> float:

@@ -1,22 +1,23 @@
-"""Running serial kernels side by side."""
+"""Running jobs side by side on threads, such as kernels that release the GIL."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from numba import config
-
 from ringtomo.errors import check_integer
+from ringtomo.hardware import cores
 
 T = TypeVar("T")
 
 
 def thread_count(threads: int | None) -> int:
-    """Return ``threads`` once checked to be 1 or more, or for None ``NUMBA_NUM_THREADS``."""
-    count = config.NUMBA_NUM_THREADS if threads is None else threads  # type: ignore[attr-defined]
-    check_integer("threads", count, 1)
-    return count
+    """Return how many threads to use: ``threads``, ``NUMBA_NUM_THREADS``, or one for each core."""
+    if threads is None:
+        threads = int(os.environ.get("NUMBA_NUM_THREADS", cores()))
+    check_integer("threads", threads, 1)
+    return threads
 
 
 def map_in_threads(job: Callable[[int], T], count: int, threads: int | None) -> Iterator[T]:
