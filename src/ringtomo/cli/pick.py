@@ -5,25 +5,26 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from omegaconf import DictConfig
-
-from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
 from ringtomo.cli.worker import early_worker, in_a_worker, map_on_two_cores
 from ringtomo.errors import InputError
+from ringtomo.settings import Settings
 
 if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
     from ringtomo.traces.picks import Picks
     from ringtomo.traces.recording import Traces
 
 _PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are for reading
 
 
-def run(config: DictConfig) -> None:
+def run(config: "DictConfig") -> None:
     """Pick the waveforms that a config names, and write the results into the run folder.
 
     They are the table of first arrivals, and plots of the traces with their picks.
     """
     from ringtomo.cli.batch import expand_file_arguments
+    from ringtomo.cli.launch import claim_run_folder, plain
     from ringtomo.traces.gathers import draw_gathers
     from ringtomo.traces.picks import PICKS_TABLE, file_names
     from ringtomo.traces.reading import holds_waveforms, read_traces
@@ -62,6 +63,8 @@ def _pick(traces: "Traces", settings: Settings) -> "Picks":
 def main() -> None:
     """Run the console script ``ringtomo-pick``."""
     with early_worker("ringtomo.traces.picking"):
+        from ringtomo.cli.launch import gather_files, launch  # Hydra loads beside the worker
+
         launch("pick", run, positional="file", amend=gather_files)
 
 

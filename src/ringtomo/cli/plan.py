@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from omegaconf import DictConfig
-
 from ringtomo import examples
-from ringtomo.cli.launch import Settings, claim_run_folder, launch, plain
 from ringtomo.cli.worker import early_worker, in_a_worker
 from ringtomo.errors import InputError, check_integer
+from ringtomo.settings import Settings
 
 if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
     from ringtomo.planning.plan import Plan, Trial
     from ringtomo.scans import Scan
 
@@ -21,11 +21,13 @@ _FEWEST_SENSORS, _MOST_SENSORS, _MOST_COUNTS = 4, 512, 12
 _USUAL_FACTORS = (2 / 3, 1.5, 2)  # the other counts of sensors, as multiples of the layout's
 
 
-def run(config: DictConfig) -> None:
+def run(config: "DictConfig") -> None:
     """Write a page on the sizes of flaw that the sensor layout in a config can find.
 
     The page compares other counts of sensors too, and goes into the run folder.
     """
+    from ringtomo.cli.launch import claim_run_folder, plain
+
     settings = plain(config)
     plans = _make_plans(settings)
     first = plans[0]
@@ -123,6 +125,8 @@ def _run_trial(plan: "Plan", quantile: float) -> "Trial":
 def main() -> None:
     """Run the console script ``ringtomo-plan``."""
     with early_worker("ringtomo.planning.trials"):
+        from ringtomo.cli.launch import launch  # Hydra loads beside the worker
+
         launch("plan", run, positional="file")
 
 

@@ -4,14 +4,14 @@ import sys
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from omegaconf import DictConfig
-
 import ringtomo
-from ringtomo.cli.launch import Settings, claim_run_folder, gather_files, launch, plain
 from ringtomo.cli.worker import early_worker, in_a_worker
 from ringtomo.errors import InputError, RunError
+from ringtomo.settings import Settings
 
 if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
     from ringtomo.cli.batch import ScanJob
 
 _FOR_THE_METHOD = (
@@ -36,11 +36,13 @@ _FOR_THE_COMMAND = (
 )
 
 
-def run(config: DictConfig) -> None:
+def run(config: "DictConfig") -> None:
     """Read and image the scans that a config names, and write their results into the run folder.
 
     A bad scan stops no other.
     """
+    from ringtomo.cli.launch import claim_run_folder, plain
+
     settings = plain(config)
     jobs, errors, baseline = _read_scans(settings)
     total, groups = len(jobs) + len(errors), _group_by_tree(jobs)
@@ -164,6 +166,8 @@ def _method_options(settings: Settings) -> dict[str, Any]:
 def main() -> None:
     """Run the console script ``ringtomo-reconstruct``."""
     with early_worker("ringtomo.imaging.reconstruction"):
+        from ringtomo.cli.launch import gather_files, launch  # Hydra loads beside the worker
+
         launch("reconstruct", run, positional="file", amend=gather_files)
 
 
