@@ -83,13 +83,14 @@ def shaft(folder: Path, scale: int) -> Path:
 
 
 def line(folder: Path, scale: int) -> Path:
-    """48 geophones and 14 shots over two beds, or ten such spreads end to end."""
+    """48 geophones and 14 shots over two beds, or ten times as many, with 48 picks a shot."""
     x = 2 * np.r_[np.linspace(-0.5, 48 * scale - 0.5, 14 * scale).round() - 0.5, range(48 * scale)]
     offsets, is_shot = abs(x[:, None] - x), np.arange(len(x)) < 14 * scale
     delays = 0.005 + 0.002 * np.sin(x / 17)
     times = np.minimum(offsets / 600, offsets / 2500 + delays + delays[:, None])
     times *= np.random.default_rng(0).normal(1, 0.015, times.shape)
-    times[~(is_shot[:, None] & ~is_shot & (offsets < 100))] = np.nan
+    nearness = np.where(is_shot, np.inf, offsets).argsort(axis=1, kind="stable").argsort(axis=1)
+    times[~is_shot[:, None] | (nearness >= 48)] = np.nan
     np.savez(folder / "line.npz", sensors=np.c_[x, np.sin(x / 30)], times=times, **UNITS)
     return folder / "line.npz"
 

@@ -8,10 +8,11 @@ import numpy as np
 from ringtomo.inversion.tomogram import TomogramData
 from ringtomo.pages import line
 from ringtomo.pages.slices import draw_slices
-from ringtomo.pages.wording import describe, speed_unit, time_unit
+from ringtomo.pages.wording import describe, speed_unit
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.lettering import is_legible
 from ringtomo.plots.picture import Picture
+from ringtomo.plots.units import time_unit
 
 SLICES_NOTE = (
     "The slices pass through the slowest part, and show all the sensors. Few rays cross what is "

@@ -26,6 +26,7 @@ from ringtomo.plots.tomogram import (
     draw_colour_bar,
     interval_scale,
 )
+from ringtomo.plots.units import time_unit
 
 DEPTH_FILE = "depth.csv"
 LINE_GUIDE = (
@@ -81,7 +82,7 @@ def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
     offsets, gaps = reciprocal_gaps(tomogram.scan)
     if len(gaps):
         page = Figure(figsize=(_WIDTH, 2))
-        factor, unit = wording.time_unit(tomogram.scan.times)
+        factor, unit = time_unit(tomogram.scan.times)
         (axes,) = _add_row(page, 0, 2)
         drawing.draw_reciprocals(axes, offsets, factor * gaps)
         axes.set_ylabel(f"difference ({unit})")
@@ -225,7 +226,7 @@ def _draw_curves(axes: Axes, tomogram: TomogramData) -> None:
     A borehole's geophones share one x, so they are placed by their depth, past the line's end.
     """
     scan = tomogram.scan
-    factor, unit = wording.time_unit(scan.times)
+    factor, unit = time_unit(scan.times)
     depths = np.where(
         is_buried(scan.sensors), Terrain.from_outline(scan.outline).depths(scan.sensors), 0
     )

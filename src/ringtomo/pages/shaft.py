@@ -13,6 +13,7 @@ from ringtomo.pages.parts import PageTable, printable_line
 from ringtomo.plots.lettering import font_families
 from ringtomo.plots.picture import Picture
 from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, Axes
+from ringtomo.plots.units import time_unit
 
 SHAFT_GUIDE = (
     "Each profile gives the first arrival between two tubes, and how much slower the wave was on "
@@ -47,7 +48,7 @@ def profile_pictures(log: Log) -> Iterator[Picture]:
     """
     depths = np.hstack([profile.depths for profile in log.profiles])
     times = np.hstack([profile.times for profile in log.profiles])
-    factor, unit = wording.time_unit(times)
+    factor, unit = time_unit(times)
     scales = {
         "xlim": (0, 1.1 * factor * np.nanmax(times)),
         "ylim": (depths.max() + log.step / 2, depths.min() - log.step / 2),

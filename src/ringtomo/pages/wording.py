@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ringtomo.inversion.tomogram import POSSIBLE_SKIN, TomogramData
+from ringtomo.plots.units import time_unit
 
 # How many of each are named in a description.
 _MAX_FLAWS = 8
@@ -159,16 +160,6 @@ def _describe_losses(flaw: dict[str, Any]) -> str:
     elif n_others > 1:
         text += f", and in {n_others} more pairs"
     return text
-
-
-def time_unit(times: np.ndarray) -> tuple[float, str]:
-    """Return the factor from seconds to a unit that suits some times in s, and the unit's name."""
-    longest = np.nanquantile(np.abs(times), 0.9)
-    if longest < 2e-6:
-        return 1e9, "ns"
-    if longest < 1e-2:
-        return 1e6, "µs"
-    return 1e3, "ms"
 
 
 def speed_unit(tomogram: TomogramData) -> tuple[float, str]:

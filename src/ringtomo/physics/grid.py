@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which imports its slow `ndimage` only on first use
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,15 @@ class Grid:
         The map's edge values extend outward.
         """
         places = np.moveaxis((points - self.origin) / self.spacing, -1, 0)
-        return ndimage.map_coordinates(values, places, float, order=order, mode="nearest")
+        return scipy.ndimage.map_coordinates(values, places, float, order=order, mode="nearest")
 
 
 def fill_nan_with_nearest(values: np.ndarray) -> np.ndarray:
     """Return a copy of a map in which each NaN has the value of the nearest node that has one."""
     gaps = np.isnan(values)
-    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(
+        gaps, return_distances=False, return_indices=True
+    )
     return values[tuple(nearest)]
 
 

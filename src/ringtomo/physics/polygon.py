@@ -77,10 +77,7 @@ def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.
 
 def depth_inside(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return the distance (...) from points (..., 2) to a polygon's edge; negative outside it."""
-    corners, places = polygon @ [1, 1j], (points @ [1, 1j])[..., None]
-    edges = np.roll(corners, -1) - corners
-    along = (((places - corners) * edges.conj()).real / (abs(edges) ** 2 + 1e-30)).clip(0, 1)
-    distances = abs(places - corners - along * edges).min(axis=-1)
+    distances = shapely.distance(shapely.LinearRing(polygon), shapely.points(points))
     return np.where(contains(polygon, points), distances, -distances)
 
 

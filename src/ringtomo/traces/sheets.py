@@ -11,10 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.image import PcolorImage
 
-from ringtomo.pages.wording import time_unit
 from ringtomo.plots.lettering import font_families
 from ringtomo.plots.picture import Picture
 from ringtomo.plots.tomogram import LINE_COLOUR, WARNING_COLOUR, add_axes
+from ringtomo.plots.units import time_unit
 from ringtomo.scans.array_types import Floats, Indices
 from ringtomo.traces.recording import PickedTraces
 

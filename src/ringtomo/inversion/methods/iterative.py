@@ -93,9 +93,7 @@ def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = T
             interval will replace them.
     """
     nuisance_model, state, forward = inversion.nuisance_model, step.state, inversion.forward
-    picture = inversion.log_slowness(state)
-    below, above = heavy_tailed_half_widths(inversion, step) if with_interval else (0, 0)
-    bounds = [forward.on_solver_grid(picture - below), forward.on_solver_grid(picture + above)]
+    picture, *bounds = maps_from_step(inversion, step, with_interval)
 
     delay_hypotheses = nuisance_model.hypotheses_with(DELAY)
     delay = state.nuisance[DELAY]
@@ -109,7 +107,7 @@ def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = T
     skin_chance = step.posterior.chance(nuisance_model.has_skin) if delay_hypotheses.any() else 0.0
     return Estimate(
         "iterative",
-        Medium(forward.solver_grid, np.exp(forward.on_solver_grid(picture)), grain),
+        Medium(forward.solver_grid, np.exp(picture), grain),
         inversion.predict(state),
         step.picks,
         np.array(bounds),
@@ -118,6 +116,17 @@ def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = T
         shot_delays=_significant_statics(inversion, step, "shots"),
         skin_chance=skin_chance,
     )
+
+
+def maps_from_step(inversion: Inversion, step: Step, with_interval: bool) -> list[np.ndarray]:
+    """Return three maps of log slowness on the solver's grid, at one step of an inversion.
+
+    They are the picture, and the low and high ends of its 90% interval. Unless ``with_interval`` is
+    set, the ends equal the picture.
+    """
+    picture = inversion.log_slowness(step.state)
+    below, above = heavy_tailed_half_widths(inversion, step) if with_interval else (0, 0)
+    return list(map(inversion.forward.on_solver_grid, [picture, picture - below, picture + above]))
 
 
 def _significant_statics(inversion: Inversion, step: Step, name: str) -> np.ndarray | None:

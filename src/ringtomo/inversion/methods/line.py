@@ -11,6 +11,7 @@ from ringtomo.inversion.lines.forward import forward_operator_for, with_shots_as
 from ringtomo.inversion.methods.corrected import Corrected
 from ringtomo.inversion.methods.iterative import estimate_from_step
 from ringtomo.inversion.statistical.fitting import Inversion
+from ringtomo.physics.grid import Grid
 from ringtomo.physics.measurement import Measurement
 
 
@@ -28,17 +29,23 @@ class CorrectedLine(Corrected):
 
         The 90% interval of the slowness stays the net's.
         """
-        of_net = super().answer(thin_line(measurement))
+        grid, picture, net_bounds = self._net_maps(thin_line(measurement))
         forward = forward_operator_for(measurement)
-        centre = of_net.medium.grid.sample(of_net.log_slowness, forward.node_positions)
+        centre = grid.sample(picture, forward.node_positions)
         assumptions = self.iterative.assumptions._replace(keeps_edges=False)
         inversion = Inversion(forward, assumptions, centre)
         _, last = self.iterative.fit(inversion, constants.REFIT_STEPS)
         refitted = estimate_from_step(inversion, last, with_interval=False)
-        bounds = [
-            of_net.medium.grid.sample(end, forward.solver_grid.nodes) for end in of_net.bounds
-        ]
+        bounds = [grid.sample(end, forward.solver_grid.nodes) for end in net_bounds]
         return replace(refitted, method="network", bounds=np.array(bounds))
+
+    def _net_maps(self, line: Measurement) -> tuple[Grid, np.ndarray, np.ndarray]:
+        """Fit a line's measurement, and return a grid with the net's log slowness and bounds on it.
+
+        The bounds (2, ...) are the low and high ends of its 90% interval.
+        """
+        inversion = Inversion(forward_operator_for(line), self.iterative.assumptions)
+        return self.correct(inversion, *self.iterative.fit(inversion))
 
 
 def thin_line(line: Measurement) -> Measurement:

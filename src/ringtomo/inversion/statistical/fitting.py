@@ -357,7 +357,9 @@ class Inversion:
             hyperparameters: give the noise, and how many parameters the picks resolve.
         """
         hypotheses = self.nuisance_model.hypotheses_given_noise(hyperparameters.noise)
-        solved = posterior.solve(problem, hypotheses, hyperparameters.n_resolved)
+        solved = posterior.solve(
+            problem, hypotheses, hyperparameters.n_resolved, self.forward.threads
+        )
         nuisance = solved.best_nuisance()
         coefficients = solved.mean_coefficients(nuisance)
         variances = np.mean((problem.jacobian @ solved.deviations.astype("f4")) ** 2, axis=1)

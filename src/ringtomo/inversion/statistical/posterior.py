@@ -8,6 +8,7 @@ with its probability.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ringtomo.inversion import constants
 from ringtomo.physics.jit import compile_kernel
+from ringtomo.threads import map_in_threads, thread_count
 
 
 class LinearProblem(NamedTuple):
@@ -106,7 +108,9 @@ class Posterior:
         return self.base[:, None] - self.shifts @ nuisance + self.deviations, nuisance
 
 
-def solve(problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float) -> Posterior:
+def solve(
+    problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float, threads: int | None = None
+) -> Posterior:
     """Return the `Posterior` of a linear problem's unknowns, by one Cholesky factor.
 
     It is a mixture of Gaussians, with one for each hypothesis.
@@ -114,10 +118,11 @@ def solve(problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float) -> 
     Args:
         hypotheses: the rival priors on the nuisance parameters, such as the delay.
         n_resolved: about how many independent parameters the picks resolve in the picture.
+        threads: how many to use, which changes no result.
     """
     count = problem.jacobian.shape[1]
     n_splines = count - len(problem.term_variances)
-    factor = _factor_normal_matrix(problem)
+    factor = _factor_normal_matrix(problem, thread_count(threads))
 
     # Solve for the coefficients that best mimic each nuisance parameter, and that fit the data.
     targets = np.column_stack([problem.nuisance_jacobian, problem.data])
@@ -137,7 +142,7 @@ def solve(problem: LinearProblem, hypotheses: Hypotheses, n_resolved: float) -> 
     deviations = linalg.solve_triangular(factor, white, "T", lower=True, check_finite=False)
     # The terms come last, so their variances need only the factor's lower right corner.
     corner = factor[n_splines:, n_splines:]
-    inverse_corner = linalg.solve_triangular(corner, np.eye(count - n_splines), lower=True)
+    inverse_corner = linalg.lapack.dtrtri(corner, lower=True)[0] if corner.size else corner
     return Posterior(
         chances,
         means,
@@ -184,8 +189,11 @@ def solve_iteratively(
     return solution
 
 
-def _factor_normal_matrix(problem: LinearProblem) -> np.ndarray:
-    """Return the lower Cholesky factor (p, p) of a linear problem's posterior precision matrix."""
+def _factor_normal_matrix(problem: LinearProblem, threads: int) -> np.ndarray:
+    """Return the lower Cholesky factor (p, p) of a linear problem's posterior precision matrix.
+
+    So many ``threads`` build that matrix, each its own rows.
+    """
     count = problem.jacobian.shape[1]
     normal = np.zeros((count, count))
     for matrix, weights in [
@@ -193,7 +201,8 @@ def _factor_normal_matrix(problem: LinearProblem) -> np.ndarray:
         (problem.regulariser, problem.regulariser_weights),
     ]:
         matrix.sum_duplicates()  # which also sorts each row
-        _add_gram(matrix.data, matrix.indices, matrix.indptr, weights, normal)
+        arrays = matrix.data, matrix.indices, matrix.indptr, weights, normal
+        list(map_in_threads(partial(_add_gram, *arrays, threads), threads, threads))
     of_terms = range(count - len(problem.term_variances), count)
     normal[of_terms, of_terms] += 1 / problem.term_variances
     return linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
@@ -259,15 +268,20 @@ def _add_gram(
     starts: np.ndarray,
     weights: np.ndarray,
     out: np.ndarray,
+    n_parts: int,
+    part: int,
 ) -> None:
     """Add the upper triangle of A' diag(weights) A to the dense matrix ``out``, in place.
 
-    ``values``, ``columns`` and ``starts`` are the arrays of A in CSR form, with sorted rows.
+    ``values``, ``columns`` and ``starts`` are the arrays of A in CSR form, with sorted rows. Only
+    the rows of ``out`` whose index is ``part`` modulo ``n_parts`` are changed.
     """
     for row, weight in enumerate(weights):
         row_values = values[starts[row] : starts[row + 1]]
         row_columns = columns[starts[row] : starts[row + 1]]
         for i in range(len(row_values)):
+            if row_columns[i] % n_parts != part:
+                continue
             # Unsigned indices spare Numba its test for negative ones.
             out_row = out[np.uint32(row_columns[i])]
             factor = weight * row_values[i]

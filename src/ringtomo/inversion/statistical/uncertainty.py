@@ -61,7 +61,9 @@ def _with_heavy_tailed_spread(inversion: Inversion, step: Step) -> Step:
     _, weights = inversion.regularisation(splines, step, for_spread=True)
     problem = problem._replace(regulariser_weights=weights, term_variances=variances)
     hypotheses = inversion.nuisance_model.hypotheses
-    wide = posterior.solve(problem, hypotheses, step.hyperparameters.n_resolved)
+    wide = posterior.solve(
+        problem, hypotheses, step.hyperparameters.n_resolved, inversion.forward.threads
+    )
     widened = replace(narrow, deviations=wide.deviations, roots=wide.roots)
     return replace(step, factored=FactoredProblem(splines, problem, widened))
 

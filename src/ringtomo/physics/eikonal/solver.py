@@ -102,7 +102,7 @@ class Solver:
 
         It includes a band of a few cells past the outline.
         """
-        grid = make_padded_grid(self.shape, self._region)
+        grid = self._grid if self.unrolled is None else make_padded_grid(self.shape, self._region)
         return grid.crop(grid.usable.ravel()).copy()
 
     def isotropic(self, slowness: ArrayLike) -> tuple["Solver", np.ndarray]:

@@ -42,16 +42,18 @@ def open_array_store(path: Path) -> Iterator[ArrayStore]:
 
     HDF5's arrays are read only when they are asked for, so they must be used within the context.
     """
-    import h5py
-
     store = ArrayStore()
     suffix = path.suffix.lower()
+    if suffix in (".npz", ".npy"):
+        with refusing_damage("a NumPy file with nothing pickled in it"):
+            _add_numpy(store, path)
+            yield store
+        return
+
+    import h5py
+
     with path.open("rb") as file:  # not by its name, which h5py would lock
-        if suffix in (".npz", ".npy"):
-            with refusing_damage("a NumPy file with nothing pickled in it"):
-                _add_numpy(store, path)
-                yield store
-        elif suffix == ".mat" and not h5py.is_hdf5(path):
+        if suffix == ".mat" and not h5py.is_hdf5(path):
             from scipy.io import loadmat
 
             check_bytes(path.stat().st_size)

@@ -1,0 +1,13 @@
+"""The unit in which a figure or a page shows times."""
+
+import numpy as np
+
+
+def time_unit(times: np.ndarray) -> tuple[float, str]:
+    """Return the factor from seconds to a unit that suits some times in s, and the unit's name."""
+    longest = np.nanquantile(np.abs(times), 0.9)
+    if longest < 2e-6:
+        return 1e9, "ns"
+    if longest < 1e-2:
+        return 1e6, "µs"
+    return 1e3, "ms"
