@@ -28,7 +28,9 @@ from ringtomo.pages.writing import PdfWriter, write, write_pdf_now
 from ringtomo.plots import tomogram as drawing
 from ringtomo.plots.picture import Picture
 
-CAUTION = "This is research software. It is no basis alone for a diagnosis or a verdict on safety."
+CAUTION = (
+    "This is research software. This page is no basis alone for a diagnosis or a verdict on safety."
+)
 _SCAN_GUIDE = (
     "A wave takes longer to pass through weak material or round a void. Sensors time it, and the "
     "picture is a map of speed that explains those times. What no wave between them crosses is "
@@ -136,7 +138,7 @@ def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
     map_width, map_height = drawing.MAP_SIZE
     main = whole.crop(0, 0, map_width, map_height)
     strips = [whole.crop(map_width, 0, *drawing.STRIP_SIZE)]
-    facts = f"{len(tomogram.scan.sensors)} sensors · method {tomogram.method}"
+    facts = f"{_count_sensors(tomogram)} · method {tomogram.method}"
     cards = [PictureCard("", facts, main, list(_findings(tomogram)))]
     if tomogram.changed_shares:
         cards = [cards[0]._replace(label="Now"), _change_card(tomogram, *tomogram.changed_shares)]
@@ -145,6 +147,14 @@ def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
         strips += shaft.profile_pictures(tomogram.log)
         table = shaft.flaw_table(tomogram.log)
     return Subject(name, cards, None, remarks, strips, table)
+
+
+def _count_sensors(tomogram: TomogramData) -> str:
+    """Return words that count a scan's sensors, such as "12 sensors", or a shaft's "4 tubes"."""
+    if tomogram.log is None:
+        return f"{len(tomogram.scan.sensors)} sensors"
+    tubes = {tube for profile in tomogram.log.profiles for tube in profile.tubes}
+    return f"{len(tubes)} tubes"
 
 
 def _remarks(tomogram: TomogramData) -> list[Remarks]:

@@ -52,6 +52,7 @@ def draw_slices(
         axes.ticklabel_format(useOffset=False, style="plain")
         has_room_for_ticks = np.ptp(x) > np.ptp(y) / 2 and abs(x).max() < 1e4
         axes.locator_params("x", nbins=5 if has_room_for_ticks else 2)
+        axes.tick_params("x", labelsize="medium" if has_room_for_ticks else "x-small")
         digits = max(-int(np.log10(half) // 1), 0)
         position = tomogram.axes[across][voxel[across]]
         axes.set_title(f"{'xyz'[across]} = {position:z.{digits}f} m", y=1, size=11)

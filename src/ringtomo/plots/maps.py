@@ -11,7 +11,10 @@ _PANEL_SIZE = 2.0  # inches
 
 
 def map_comparison(
-    truths: np.ndarray, answers: Mapping[str, np.ndarray], widths: np.ndarray | None = None
+    truths: np.ndarray,
+    answers: Mapping[str, np.ndarray],
+    widths: np.ndarray | None = None,
+    unit: str | None = None,
 ) -> Figure:
     """Return a figure of true maps of speed beside each method's estimates, a sample to a row.
 
@@ -22,13 +25,13 @@ def map_comparison(
         truths: (B, nx, ny), or (B, nx, ny, nz) for volumes.
         answers: estimates of the same shape, by the title of their column.
         widths: the widths of a 90% interval, for a last column with colour scales of its own.
+        unit: that of the speeds, if they have one.
     """
-    if truths.ndim == 4:
-        levels = np.ma.masked_invalid(truths).std(axis=(1, 2)).argmax(axis=1)
-        cut = np.s_[range(len(truths)), :, :, levels]
-        truths = truths[cut]
-        answers = {title: maps[cut] for title, maps in answers.items()}
-        widths = None if widths is None else widths[cut]
+    shown = _part_to_show(truths)
+    truths = truths[shown]
+    answers = {title: maps[shown] for title, maps in answers.items()}
+    widths = None if widths is None else widths[shown]
+    in_unit = f" ({unit})" if unit else ""
     columns = {"truth": truths, **answers}
     n_columns = len(columns) if widths is None else len(columns) + 1
     panel_width = _PANEL_SIZE * np.clip(truths.shape[1] / truths.shape[2], 0.6, 2)
@@ -47,11 +50,24 @@ def map_comparison(
             if maps is not truths and np.nanstd(truth) > 0:
                 error = np.sqrt(np.nanmean((maps[k] - truth) ** 2)) / np.nanstd(truth)
                 axes.set_xlabel(f"error {error:.2f}", fontsize="small", labelpad=2)
-        figure.colorbar(image, ax=row[: len(columns)], label="speed", aspect=12)
+        figure.colorbar(image, ax=row[: len(columns)], label=f"speed{in_unit}", aspect=12)
         if widths is not None:
             image = _draw_panel(row[-1], widths[k], "" if k else "90% interval", "magma_r", 0, None)
-            figure.colorbar(image, ax=row[-1], label="its width", aspect=12)
+            figure.colorbar(image, ax=row[-1], label=f"its width{in_unit}", aspect=12)
     return figure
+
+
+def _part_to_show(truths: np.ndarray) -> tuple:
+    """Return the index that cuts true maps (B, nx, ny) or volumes down to what is drawn of them.
+
+    It leaves out any margin that is NaN in all, and keeps each volume's most varied level.
+    """
+    _, x, y, *_ = np.nonzero(np.isfinite(truths))
+    box = np.s_[x.min() : x.max() + 1, y.min() : y.max() + 1]
+    if truths.ndim == 3:
+        return slice(None), *box
+    levels = np.ma.masked_invalid(truths).std(axis=(1, 2)).argmax(axis=1)
+    return range(len(truths)), *box, levels
 
 
 def _draw_panel(

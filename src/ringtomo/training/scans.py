@@ -140,7 +140,9 @@ class ScanModule(ImagingModule):
         It also shows the width of any 90% interval.
         """
         widths = examples["high"] - examples["low"] if "low" in examples else None
-        return map_comparison(examples["true_speed"], {self.title: examples["speed"]}, widths)
+        unit = "m/s" if isinstance(self.model.card.simulator, RigSimulator) else None
+        answers = {self.title: examples["speed"]}
+        return map_comparison(examples["true_speed"], answers, widths, unit)
 
     def setup(self, stage: str) -> None:
         """Have every batch bring its simulated scans, then set up for Lightning's ``stage``."""
