@@ -6,9 +6,12 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from pypdf import PdfReader
 
 from ringtomo import examples, read_scan, reconstruct
+from ringtomo.physics.ring.geometry import ring
 
 COMMAND = """
 import os, time
@@ -50,6 +53,17 @@ def test_the_command_gives_what_the_function_does(start):
     expected, summary = reconstruct(scan, "iterative"), (done.path / "summary.json").read_text()
     assert json.loads(summary)["speed_min"] == pytest.approx(expected.summary()["speed_min"])
     assert "\r" not in done.err and (done.path / "report.pdf").exists()
+
+
+def test_each_scan_of_a_batch_gets_the_pdf_of_its_own_page(start, tmp_path):
+    names = "first.npz", "second.npz", "third.npz"
+    for name in names:
+        times = np.linalg.norm(ring(8)[:, None] - ring(8), axis=2) / 1500
+        np.savez(tmp_path / name, sensors_m=ring(8), times_s=times)
+    run = start("reconstruct", *names, "method=iterative").finish().path
+    for name in names:
+        text = PdfReader(run / name.removesuffix(".npz") / "report.pdf").pages[0].extract_text()
+        assert [other for other in names if other in text] == [name]
 
 
 @pytest.mark.parametrize("count", [4, 5])

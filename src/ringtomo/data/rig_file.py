@@ -76,9 +76,8 @@ class RigFile(DataFile):
                     )
                 self.sizes[split] = times[0]
         if simulator.is_line and centre is None and self.sizes:
-            no_maps = self._axes.to_standard_order(
-                np.empty((0, *speed[1:])), path
-            )  # only their shape counts
+            # The grid depends on the maps' shape alone, so none is read.
+            no_maps = self._axes.to_standard_order(np.empty((0, *speed[1:])), path)
             grid = placement.grid_of_maps(no_maps, width)
             self._centre = np.array([self._middle[0], sensors[:, 1].max() + grid.origin[1]])
 

@@ -23,9 +23,8 @@ def start(loader: DataLoader[Any]) -> Iterator[Any]:
     # In a joblib sweep the default is loky's, which cannot start PyTorch's workers.
     loader.multiprocessing_context = "fork"
     gc.freeze()  # or a worker's collector could free the parent's pinned memory, with no CUDA
-    previous_mask = signal.pthread_sigmask(
-        signal.SIG_BLOCK, blocked
-    )  # a child inherits this from its birth
+    # A worker inherits this mask of signals as it is forked.
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
     try:
         return iter(loader)
     finally:

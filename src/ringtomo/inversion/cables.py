@@ -46,10 +46,8 @@ def _find_swapped_pair(frame: Frame) -> tuple[int, int] | None:
     line = TimeDistanceLine.fit_by_medians(
         measurement.paths[measurement.pairs].astype(float), times[measurement.pairs]
     )
-    if (
-        line.signal_to_noise < 2 or frame.scan.differential
-    ):  # then the times do not tell near from far
-        return None
+    if line.signal_to_noise < 2 or frame.scan.differential:
+        return None  # the times do not tell near from far
 
     expected = line.slowness * measurement.paths
     observed = np.nan_to_num(times - line.delay).clip(0, 2 * expected.max())

@@ -49,11 +49,8 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
             is_avoided[:] = True
         avoided[(cores > 0) & is_avoided[cores]] = 1
     smoothed = ndimage.gaussian_filter(avoided, constants.GRID_BLUR_CELLS)
-    return (
-        grid,
-        bent,
-        np.maximum(smoothed, 0.6 * avoided),
-    )  # so that a small region still rounds to 1
+    # The floor lets a small region still round to 1.
+    return grid, bent, np.maximum(smoothed, 0.6 * avoided)
 
 
 def _slow_cores(picture: np.ndarray, inside: np.ndarray) -> np.ndarray | None:

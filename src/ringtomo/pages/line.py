@@ -40,9 +40,8 @@ LINE_GUIDE = (
 )
 _WIDTH = 9.3  # of the figure, in inches
 _ROW_HEIGHTS = (3.3, 1.9, 3.1)  # in inches: of the section, the interval and the curves
-_WELL_SEEN = (
-    4 * UNSEEN_COVERAGE_SHARE
-)  # nothing is faded from this share of the typical ray coverage up
+# Nothing is faded from this share of the typical ray coverage up.
+_WELL_SEEN = 4 * UNSEEN_COVERAGE_SHARE
 
 
 def line_figure(

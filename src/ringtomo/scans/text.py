@@ -191,9 +191,8 @@ class NumberParser:
             return mark != self._decimal
         if self._decimal_marks_seen:
             return mark not in self._decimal_marks_seen
-        if (
-            mark in self._thousands_marks and self._has_hundreds and smallest < 10
-        ):  # 818 beside 1,027
+        # As in 818 beside 1,027.
+        if mark in self._thousands_marks and self._has_hundreds and smallest < 10:
             raise InputError(
                 f"{self._example[mark]}, where {mark!r} may mark decimals or thousands; "
                 "pass decimal=point or decimal=comma to name the decimal mark."

@@ -31,9 +31,8 @@ def sound_speed(tomogram: TomogramData) -> float:
     if tomogram.damage is None:
         return float(np.nanquantile(tomogram.speed, 0.9))
     least_chance = float(np.nanmin(tomogram.damage))
-    if (
-        least_chance > LIKELY_CHANCE
-    ):  # nothing is sound, so even the fastest wood must be drawn as damaged
+    # Where nothing is sound, even the fastest wood must be drawn as damaged.
+    if least_chance > LIKELY_CHANCE:
         return float(np.nanmax(tomogram.speed)) / (DAMAGED_SPEED_SHARE - 0.01)
     is_sound = tomogram.damage <= max(UNSURE_CHANCES[0], least_chance)
     return float(np.median(tomogram.speed[is_sound]))

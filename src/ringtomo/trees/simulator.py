@@ -17,9 +17,8 @@ from ringtomo.physics.simulator import BaseSimulator, Sample
 from ringtomo.physics.solvers import ShortestPaths
 from ringtomo.trees.strength import MIN_DAMAGED_SHARE
 
-_PLAIN_TRUNK = Trunk(
-    sound=1, anisotropy=1, variation=0
-)  # gives outlines to phantoms that have none
+# This trunk gives outlines to phantoms that have none.
+_PLAIN_TRUNK = Trunk(sound=1, anisotropy=1, variation=0)
 _WIDEST_GAP = 150  # in degrees between neighbours: that of six uneven sensors, with one missing
 _BUTTRESS_ELONGATION = 1.35  # how many times longer buttresses can make an oval
 

@@ -47,6 +47,18 @@ def test_the_mean_and_the_draws_are_those_of_the_joint_gaussian(seed, monkeypatc
     np.testing.assert_allclose(drawn.std(axis=1), np.sqrt(covariance.diagonal()), rtol=0.04)
 
 
+@pytest.mark.parametrize("threads", [2, 3, 20])
+def test_the_count_of_threads_changes_no_bit(threads):
+    alone, shared = (posterior.solve(problem([1, -0.3]), BROAD, 10, n) for n in (1, threads))
+    np.testing.assert_array_equal(np.vstack(shared.draws()), np.vstack(alone.draws()))
+
+
+def test_the_terms_variances_are_those_of_the_inverse_given_the_numbers():
+    given = problem([1, -0.3])
+    expected = np.linalg.inv(np.linalg.inv(textbook(given)[1])[:15, :15]).diagonal()[12:]
+    np.testing.assert_allclose(posterior.solve(given, BROAD, 10).term_variances, expected, 1e-5)
+
+
 def test_conjugate_gradients_find_the_same_weights():
     given = problem([1, -0.3])
     mean = textbook(given)[0]

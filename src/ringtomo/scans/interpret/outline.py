@@ -94,10 +94,8 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
     candidates = [by_angle, *loops.candidate_loops(points, times), as_listed]
     candidates = [loop for loop in candidates if _is_simple(points[loop])]
     lengths = [_perimeter(points[loop]) for loop in candidates]
-    best, least_cost = (
-        convex,
-        1.0,
-    )  # the misfits are relative to straight paths, which are the hull's
+    # The misfits are relative to straight paths, which are the hull's.
+    best, least_cost = convex, 1.0
     for loop, length in zip(candidates, lengths, strict=True):
         is_shortest = length < 1.02 * min(lengths)
         if is_shortest and depth < 0.6 and (loop is by_angle or length < 1.05 * hull_perimeter):
@@ -200,7 +198,6 @@ def _relative_misfit(points: Floats, times: Floats, loop: Indices) -> float:
         # Not the median: only a few of the paths may meet a hollow.
         return float(np.minimum(errors, spread).mean()) + 0.005 * spread + 1e-300
 
-    around = shortest_path_lengths(corners, corners)[
-        picked
-    ]  # a thinned loop may cut a corner off from the rest
+    # A thinned loop may cut a corner off from the rest.
+    around = shortest_path_lengths(corners, corners)[picked]
     return misfit(np.where(np.isfinite(around), around, straight)) / misfit(straight)

@@ -82,9 +82,8 @@ class _MatrixReader:
             body, ring, ring_count = _select_ring_block(
                 header, body, label_column, remarks, self._request.ring
             )
-            if (
-                label_column >= first or self._table.is_space_separated
-            ):  # the header is out of line with them
+            # In either case the header does not line up with the rows.
+            if label_column >= first or self._table.is_space_separated:
                 start = label_column + 1
 
         # Keep the cells that stand under a label.
