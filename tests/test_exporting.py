@@ -67,7 +67,7 @@ def test_and_the_trunk_nets(tmp_path):
 
 
 def test_a_net_that_needs_the_solver_and_a_file_that_is_there_are_refused(tmp_path):
-    with pytest.raises(InputError, match="need the solver"):
+    with pytest.raises(InputError, match="run any other in PyTorch"):
         ringtomo.export(load_model("pretrained:survey"), tmp_path / "net.onnx")
     (tmp_path / "net.onnx").write_text("mine")
     with pytest.raises(InputError, match="overwrite=True"):

@@ -34,7 +34,8 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
     path = Path(path).expanduser()
     if not isinstance(model, Model) or model.card.encoder not in ("ring", "trunk"):
         raise InputError(
-            "Only a ring's net or the trunk net can be exported; the others need the solver."
+            "Only a net for the paper's ring or the trunk net can be exported; run any other in "
+            "PyTorch."
         )
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name, or pass overwrite=True.")

@@ -163,11 +163,25 @@ def stack_rings(rings: list[Scan]) -> Scan:
         sensors=np.vstack(sensors),
         times=block_diagonal([ring.times for ring in rings]),
         errors=block_diagonal(errors),
+        silent=block_diag(*(ring.silent for ring in rings)).astype(bool),
+        notes=_notes_of_rings(rings),
         names=tuple(names),
         outline=np.vstack(outlines),
         about=replace(rings[0].about, height=None, ring=None),
         dimensions=3,
     )
+
+
+def _notes_of_rings(rings: list[Scan]) -> tuple[str, ...]:
+    """Return the notes of some ``rings``: once if all share one, and else after each's height."""
+    shared = [note for note in rings[0].notes if all(note in ring.notes for ring in rings)]
+    own = [
+        f"At {ring.about.height:g} m: {note}"
+        for ring in rings
+        for note in ring.notes
+        if note not in shared
+    ]
+    return *shared, *own
 
 
 def resolve_positions(points: RawPoints, unit: str | None, girth: float | None) -> RawPoints:
