@@ -95,9 +95,10 @@ def linearised(
 
 
 def to_cartesian(polar: Tensor, n: int) -> Tensor:
-    """Interpolate a polar field ``(..., N_θ, N_ρ)`` onto the solver's grid ``(..., n, n)``.
+    """Interpolate the field ``polar`` onto the solver's grid of ``n`` nodes a side, and return it.
 
-    It is differentiable. The rim's values extend outward.
+    ``polar`` is a tensor ``(..., N_θ, N_ρ)``, and the result is a tensor ``(..., n, n)``,
+    differentiable by it. The rim's values extend outward.
     """
     x, y = Grid.square(n).coordinates
     interpolation = polar_interpolator((x + 1j * y).ravel(), *polar.shape[-2:])
@@ -128,7 +129,10 @@ class _TensorSolver:
         self._linearisations: dict[bytes, Linearisation] = {}
 
     def times(self, slowness: Tensor) -> Tensor:
-        """Return the times (..., sources, receivers) through maps of slowness, outside autograd."""
+        """Return the times (..., sources, receivers) through ``slowness``, outside autograd.
+
+        ``slowness`` is a tensor of maps, (..., nx, ny) or (..., nx, ny, nz).
+        """
         if slowness.is_cuda and self._dimensions == 2 and gpu.triton_is_enabled():
             return gpu.times(self.solver, slowness).to(slowness.dtype)
         media = slowness, self._dimensions
@@ -137,10 +141,11 @@ class _TensorSolver:
         return _map_over_batch(self.solver.times, media)
 
     def apply(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
-        """Multiply a vector by the times' Jacobian at a slowness, differentiably in the vector.
+        """Return the product of the times' Jacobian at ``slowness`` with the tensor ``vector``.
 
-        A change of slowness gives a change of the times (..., sources, receivers). With ``adjoint``
-        the transpose is used, so a vector shaped like the times gives one shaped like the slowness.
+        The product is differentiable in ``vector``. A vector shaped like the maps of slowness gives
+        a change of the times (..., sources, receivers). If ``adjoint`` is true the transpose is
+        used, so a vector shaped like the times gives one shaped like the slowness.
         """
         shape = self.solver.times_shape if adjoint else self.solver.shape
         if vector.shape[-len(shape) :] != shape:
@@ -154,14 +159,18 @@ class _TensorSolver:
         return _JacobianProduct.apply(vector.expand(*batch, *shape), frozen, self, adjoint)
 
     def product(self, vector: Tensor, slowness: Tensor, adjoint: bool) -> Tensor:
-        """Multiply vectors by the times' Jacobian at each slowness, outside autograd.
+        """Return the product of the times' Jacobian at ``slowness`` with the tensor ``vector``.
 
-        A change of slowness gives a change of the times (..., sources, receivers). With ``adjoint``
-        the transpose is used, and the shapes swap. Both tensors have the same batch dimensions.
+        It is computed outside autograd. A vector shaped like the maps of slowness gives a change of
+        the times (..., sources, receivers). If ``adjoint`` is true the transpose is used, and the
+        shapes swap. Both tensors have the same batch dimensions.
         """
 
         def multiply(values: np.ndarray, medium: np.ndarray) -> np.ndarray:
-            """Return the product for one vector and one map of slowness, as NumPy arrays."""
+            """Return the product for one vector, ``values``, at one map of slowness, ``medium``.
+
+            All three are NumPy arrays.
+            """
             linearisation = self._linearisation_at(medium)
             apply = linearisation.vjp if adjoint else linearisation.jvp
             if np.isfinite(values).all():
@@ -172,9 +181,9 @@ class _TensorSolver:
         return _map_over_batch(multiply, (vector, vector_axes), (slowness, self._dimensions))
 
     def _linearisation_at(self, slowness: np.ndarray) -> Linearisation:
-        """Return the `Linearisation` at one map of slowness, solving only the first time.
+        """Return the `Linearisation` at the NumPy map ``slowness``, solving only the first time.
 
-        It holds the times, and multiplies by their Jacobian and its transpose.
+        The result holds the times, and multiplies by their Jacobian and its transpose.
         """
         key = slowness.tobytes()
         if key not in self._linearisations:
@@ -196,7 +205,11 @@ class _BatchedFunction(Function):
         """
 
         def batch_first(value: Any, dim: int | None) -> Any:
-            """Return a tensor with vmap's dimension first, and any other input unchanged."""
+            """Return the tensor ``value`` with vmap's dimension ``dim`` moved to the front.
+
+            If ``dim`` is None, the tensor is repeated along a new first axis. A value that is no
+            tensor is returned unchanged.
+            """
             if not isinstance(value, Tensor):
                 return value
             if dim is None:
@@ -211,9 +224,9 @@ class _Traveltimes(_BatchedFunction):
 
     @staticmethod
     def forward(slowness: Tensor, operator: _TensorSolver) -> Tensor:
-        """Return the times (..., sources, receivers) through maps of slowness.
+        """Return the times (..., sources, receivers) through ``slowness``, a tensor of maps.
 
-        ``operator`` is the `_TensorSolver` that holds the geometry and solves for them.
+        ``operator`` is the `_TensorSolver` that holds the geometry and solves for the times.
         """
         return operator.times(slowness)
 
@@ -241,7 +254,10 @@ class _Traveltimes(_BatchedFunction):
 
     @staticmethod
     def jvp(ctx: Any, change: Tensor, _: None) -> Tensor:
-        """Return the change of the times, given autograd's context and a change of the slowness."""
+        """Return the change of the times (..., sources, receivers) for a ``change`` of slowness.
+
+        ``ctx`` is autograd's context. A third argument, the solver's tangent, is not used.
+        """
         if ctx.is_nested:
             _raise_no_second_derivative()
         return ctx.operator.apply(change, *ctx.saved_tensors, adjoint=False)
@@ -277,10 +293,10 @@ class _JacobianProduct(_BatchedFunction):
 
     @staticmethod
     def backward(ctx: Any, vector: Tensor) -> tuple:
-        """Return the gradients by the four inputs, given autograd's context and that by the output.
+        """Return the gradients by the four inputs, given ``vector``, the gradient by the output.
 
-        The first, by the vector, is the transposed product. Zeros for the slowness follow, and two
-        Nones.
+        ``ctx`` is autograd's context. The first gradient, by the input vector, is the transposed
+        product. Zeros for the slowness follow, and two Nones.
         """
         (slowness,) = ctx.saved_tensors
         gradient = _JacobianProduct.apply(vector, slowness, ctx.operator, not ctx.adjoint)
@@ -289,7 +305,11 @@ class _JacobianProduct(_BatchedFunction):
 
     @staticmethod
     def jvp(ctx: Any, vector: Tensor, *_: Any) -> Tensor:
-        """Return the change of the product, given autograd's context and a change of the vector."""
+        """Return the change of the product, given ``vector``, a change of the input vector.
+
+        ``ctx`` is autograd's context. Any further arguments, the other inputs' tangents, are not
+        used.
+        """
         return _JacobianProduct.apply(vector, *ctx.saved_tensors, ctx.operator, ctx.adjoint)
 
 
@@ -301,18 +321,21 @@ class _NoSecondDerivative(_BatchedFunction):
 
     @staticmethod
     def forward(slowness: Tensor) -> Tensor:
-        """Return a copy of the slowness."""
+        """Return a copy of the tensor ``slowness``."""
         return slowness.clone()
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:
-        """Ignore autograd's context, inputs and output, since the derivative only raises."""
+        """Do nothing, since the derivative only raises.
+
+        ``ctx``, ``inputs`` and ``output`` are not used.
+        """
 
     @staticmethod
     def backward(ctx: Any, *_: Any) -> NoReturn:
         """Raise NotImplementedError, since the times have no second derivative by the slowness.
 
-        Autograd's context and the gradients are ignored.
+        Autograd's context ``ctx`` and any further arguments, the gradients, are ignored.
         """
         _raise_no_second_derivative()
 
@@ -328,7 +351,7 @@ def _raise_no_second_derivative() -> NoReturn:
 
 
 def _tensor_to_array(name: str, positions: Any) -> Any:
-    """Return a tensor of positions as a NumPy array, and any other value unchanged.
+    """Return ``positions`` as a NumPy array if it is a tensor, and otherwise unchanged.
 
     ``name`` is that of the argument that gave the value, for the error message.
 
@@ -346,10 +369,11 @@ def _tensor_to_array(name: str, positions: Any) -> Any:
 
 
 def _map_over_batch(function: Callable[..., np.ndarray], *inputs: tuple[Tensor, int]) -> Tensor:
-    """Apply a NumPy function to each item of some batched tensors, and stack the results.
+    """Apply a NumPy ``function`` to each item of the batched ``inputs``, and stack the results.
 
-    Each input is a tensor, with the number of its last axes that make one item. The result has the
-    batch dimensions, device and type of the first tensor.
+    Each input is a pair: a tensor, and the number of its last axes that make one item. ``function``
+    gets one array from each input. The result is a tensor with the batch dimensions, device and
+    type of the first input.
     """
     arrays = (
         tensor.detach().cpu().double().numpy().reshape(-1, *tensor.shape[-n_axes:])

@@ -28,14 +28,20 @@ class Declined(Exception):
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:
-    """Raise InputError unless ``value``, the setting ``name``, is an integer in [low, high]."""
+    """Raise InputError unless ``value`` is an integer from ``low`` to ``high``, both included.
+
+    ``name`` is the setting's name, for the message. By default there is no upper limit.
+    """
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise InputError(f"{name} is {value!r}; use a whole number {span}.")
 
 
 def check_number(name: str, value: object, low: float, high: float = math.inf) -> None:
-    """Raise InputError unless the ``value`` of setting ``name`` is finite and in [low, high]."""
+    """Raise InputError unless ``value`` is a finite number from ``low`` to ``high``, both included.
+
+    ``name`` is the setting's name, for the message. By default there is no upper limit.
+    """
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (math.isfinite(number) and low <= number <= high):
         span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
@@ -43,7 +49,7 @@ def check_number(name: str, value: object, low: float, high: float = math.inf) -
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    """Raise InputError unless ``value``, the setting ``name``, is one of the choices."""
+    """Raise InputError unless ``value``, of the setting called ``name``, is among ``choices``."""
     if value not in tuple(choices):
         raise InputError(f"{name} is {value!r}; use one of {', '.join(map(str, choices))}.")
 

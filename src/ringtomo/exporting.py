@@ -78,7 +78,7 @@ class _TupleModel(nn.Module):
         self.model = model
 
     def forward(self, given: tuple[Tensor, ...]) -> Any:
-        """Run the wrapped model on a tuple of tensors, and return its output.
+        """Run the wrapped model on ``given``, a tuple of tensors, and return its output.
 
         For a ring's net the tuple holds the one input, and the result is one tensor. For the trunk
         net it holds the fields of `Pairs`, and the result is a tuple of the fields of `Prediction`.
@@ -89,7 +89,10 @@ class _TupleModel(nn.Module):
 
 
 def _prepare_for_tracing(model: Model) -> tuple[nn.Module, dict[str, Tensor], list[str]]:
-    """Return a model wrapped for tracing, an example of each input by name, and output names."""
+    """Return (the ``model`` wrapped for tracing, example inputs, a list of the outputs' names).
+
+    The examples are a dict with a tensor for each input, by name.
+    """
     if model.card.encoder == "trunk":
         return _TupleModel(model), example_trunk_inputs(), list(Prediction._fields)
     simulator = model.card.simulator

@@ -36,23 +36,23 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Write bytes to the file at a path, atomically."""
+    """Write the bytes ``content`` to the file at ``path``, atomically."""
     with atomic(path) as partial:
         partial.write_bytes(content)
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write text to the file at a path, atomically, in UTF-8 and with its line ends as given."""
+    """Write ``text`` to the file at ``path``, atomically, in UTF-8 and with line ends as given."""
     write_bytes(path, text.encode("utf-8"))
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Write ``content`` to the file at a path as indented JSON, atomically."""
+    """Write ``content`` to the file at ``path`` as indented JSON, atomically."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Return rows of cells as CSV text, with None left empty.
+    """Return ``rows``, each an iterable of cells, as CSV text, with None left empty.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe; numbers do not.
     """
@@ -62,6 +62,6 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 
 
 def _escape_formula(cell: object) -> object:
-    """Return a CSV cell, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    """Return a CSV ``cell``, after an apostrophe if a spreadsheet would run it as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell

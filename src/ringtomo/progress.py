@@ -10,7 +10,7 @@ LOGGED_EVERY = 60  # seconds between two lines of progress in a log
 
 
 def is_interactive(stream: TextIO) -> bool:
-    """Return whether a stream goes to a terminal or a notebook, and not to a log file."""
+    """Return whether an output ``stream`` goes to a terminal or a notebook, not to a log file."""
     return stream.isatty() or type(stream).__module__.startswith("ipykernel")
 
 

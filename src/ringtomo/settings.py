@@ -7,7 +7,10 @@ Settings = dict[str, Any]
 
 
 def leaves(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield the dotted name and the value of each setting in nested dicts, after any ``prefix``."""
+    """Yield (dotted name, value) for each setting in the nested dict ``settings``.
+
+    Each name starts with the text ``prefix``, which by default is empty.
+    """
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from leaves(value, f"{prefix}{key}.")
@@ -16,14 +19,18 @@ def leaves(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def is_under(key: str, names: Iterable[str]) -> bool:
-    """Return whether a dotted key is one of the names or lies under one, like ``a.b`` in ``a``."""
+    """Return whether a dotted ``key`` is one of the dotted ``names``, or lies under one.
+
+    For example, ``a.b`` lies under ``a``.
+    """
     return any(f"{key}.".startswith(f"{name}.") for name in names)
 
 
 def merged(base: Settings, changes: Settings) -> Settings:
-    """Return a copy of the nested settings ``base``, with each change that is not None applied.
+    """Return a copy of the nested dict ``base``, updated from the nested dict ``changes``.
 
-    A section that gets another ``_target_`` loses all its other keys.
+    A value of None changes nothing. A section that gets another ``_target_`` loses all its other
+    keys.
     """
     if changes.get("_target_") not in (None, base.get("_target_")):
         base = {}

@@ -25,6 +25,11 @@ def map_in_threads(job: Callable[[int], T], count: int, threads: int | None) -> 
 
     Only a few results are held at a time. Each call has a pool of its own: unlike numba's, that
     survives forks and concurrent callers.
+
+    Args:
+        job: a function of one index.
+        count: the number of jobs.
+        threads: the pool's size. None means ``NUMBA_NUM_THREADS``, or else one for each core.
     """
     threads = thread_count(threads)
     if min(threads, count) == 1:

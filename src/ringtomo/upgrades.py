@@ -31,7 +31,10 @@ _WOOD_INSTRUMENT_DEFAULTS = {  # those of the former ringtomo.physics.wood.Instr
 
 
 def _rename_moved_classes(node: Any) -> Any:
-    """Return a copy of stored settings or overrides, with each moved class under today's name."""
+    """Return a copy of ``node``, with each moved class in it under today's name.
+
+    ``node`` is stored settings or overrides, or any part of them: a dict, a list or one value.
+    """
     if isinstance(node, dict):
         if node.get("_target_") == "ringtomo.physics.wood.Instrument":
             node = _WOOD_INSTRUMENT_DEFAULTS | node  # today's class has other defaults
@@ -69,9 +72,10 @@ def record(run: Settings, encoder: str | None = None) -> Settings:
 
 
 def _implied_module(settings: Settings, encoder: str | None) -> str:
-    """Return the dotted name of the LightningModule of an old run whose settings name none.
+    """Return the dotted name of the LightningModule of an old run whose ``settings`` name none.
 
-    ``encoder`` is the kind of input that the checkpoint's card names, such as ``ring``, if known.
+    ``settings`` is a nested dict. ``encoder`` is the kind of input that the checkpoint's card
+    names, such as ``ring``, or None if that is unknown.
     """
     net = str(settings["model"]["net"]["_target_"]).rpartition(".")[2]
     simulator = str(settings["simulator"].get("_target_")).rpartition(".")[2]
@@ -90,10 +94,10 @@ def _implied_module(settings: Settings, encoder: str | None) -> str:
 
 
 def checkpoint(content: dict[str, Any]) -> dict[str, Any]:
-    """Return a checkpoint's content with its card and its run's record upgraded to today's format.
+    """Return a copy of ``content``, a checkpoint's dict, upgraded to today's format.
 
-    A card of version 1 named no encoder and stated no layouts, and only a ring's named its
-    simulator and noise.
+    What changes is its card and its run's record. A card of version 1 named no encoder and stated
+    no layouts, and only a ring's named its simulator and noise.
     """
     card = content["ringtomo"]
     if card["format_version"] > 1:
@@ -108,9 +112,10 @@ def checkpoint(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ring_card_entries(card: Settings) -> Settings:
-    """Return a dict of the entries that a ring net's model card of version 1 lacks, given the card.
+    """Return a dict of the entries missing from ``card``, a ring net's model card of version 1.
 
-    They are its encoder, its simulator's name, and the limits on the sensor layouts that it takes.
+    ``card`` is a dict too. The entries are the net's encoder, its simulator's name, and the limits
+    on the sensor layouts that it takes.
     """
     n_sensors = card["simulator"]["n_sensors"]
     layouts = {
@@ -124,9 +129,10 @@ def _ring_card_entries(card: Settings) -> Settings:
 
 
 def _trunk_card_entries(settings: Settings) -> Settings:
-    """Return a dict of what a trunk net's model card of version 1 lacks, from its run's settings.
+    """Return a dict of the entries missing from a trunk net's model card of version 1.
 
-    That is its encoder, the limits on the sensor layouts that it takes, and its training noise.
+    They are worked out from ``settings``, the nested dict of the net's training run. They are its
+    encoder, the limits on the sensor layouts that it takes, and its training noise.
     """
     phantom = settings.get("phantom", {})
     instrument = settings.get("showing", {}).get("instrument", _WOOD_INSTRUMENT_DEFAULTS)

@@ -121,7 +121,7 @@ class Group:
         return name, title
 
     def values(self, metric: str) -> list[float]:
-        """Return a metric's value in each of the group's runs that has it."""
+        """Return a list of the values of the metric named ``metric``, from each run that has it."""
         return [run.metrics[metric] for run in self.runs if metric in run.metrics]
 
     def label(self, keys: Iterable[str], separator: str = ", ") -> str:
@@ -134,7 +134,10 @@ class Group:
 
 
 def find_runs(root: Path) -> list[Run]:
-    """Return a `Run` (a record and scores) for each run at or below a folder, sorted by path."""
+    """Return a list of the runs at or below the folder ``root``, sorted by path.
+
+    Each is a `Run`, which holds a run's record and scores.
+    """
     if not root.is_dir():
         raise InputError(f"{root} is not a folder; name one that holds runs, such as outputs.")
     # With zeros in front, a sweep's folder 2 comes before its folder 10.
@@ -147,7 +150,10 @@ def find_runs(root: Path) -> list[Run]:
 
 
 def group_by_settings(runs: Iterable[Run]) -> list[Group]:
-    """Sort the finished runs into a list of `Group`s, each of runs that differ only by seed."""
+    """Sort the finished ones of the ``runs`` into a list of `Group`s.
+
+    Each run is a `Run`, and the runs in a group differ only by seed.
+    """
     groups = defaultdict(list)
     for run in runs:
         if run.status == "finished":
@@ -156,7 +162,7 @@ def group_by_settings(runs: Iterable[Run]) -> list[Group]:
 
 
 def varying_keys(items: Iterable[Run | Group]) -> list[str]:
-    """Return the dotted names of the settings whose values differ among some runs or groups."""
+    """Return the dotted names of the settings that differ among ``items``, some runs or groups."""
     values = defaultdict(set)
     for item in items:
         for key, value in item.settings.items():
@@ -165,15 +171,16 @@ def varying_keys(items: Iterable[Run | Group]) -> list[str]:
 
 
 def distinguishing_keys(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
-    """Return a few dotted setting names that, with the methods' titles, tell groups of runs apart.
+    """Return a few dotted setting names that, with the methods' titles, tell the ``groups`` apart.
 
-    They are chosen greedily from ``keys``, or by default from all the settings that vary.
+    Each group is a `Group` of runs. The names are chosen greedily from those in ``keys``, or by
+    default from all the settings that vary.
     """
     candidates = varying_keys(groups) if keys is None else keys
     chosen: list[str] = []
 
     def count_distinct(some: list[str]) -> int:
-        """Return how many groups can be told apart by their titles and some settings."""
+        """Return how many groups their titles and the settings named in ``some`` tell apart."""
         return len({(group.title, *map(group.settings.get, some)) for group in groups})
 
     while candidates:
@@ -185,9 +192,10 @@ def distinguishing_keys(groups: Sequence[Group], keys: Sequence[str] | None = No
 
 
 def group_names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> list[str]:
-    """Return a short name for each group of runs: its method, and the settings that set it apart.
+    """Return a list of short names, one for each of the ``groups`` of runs.
 
-    The settings are chosen from ``keys``, or by default from all that vary.
+    A name gives the group's method, and the settings that set it apart. The settings are chosen
+    from the dotted names in ``keys``, or by default from all that vary.
     """
     needed = distinguishing_keys(groups, keys)
     is_one_method = len({group.title for group in groups}) == 1
@@ -199,7 +207,7 @@ def group_names(groups: Sequence[Group], keys: Sequence[str] | None = None) -> l
 
 
 def _read_run(folder: Path) -> Run:
-    """Read a run folder into a `Run`, which holds its settings, status and scores.
+    """Read a run's ``folder`` into a `Run`, which holds its settings, status and scores.
 
     If its files are damaged, the status is ``unreadable``.
     """
@@ -233,7 +241,10 @@ def _read_run(folder: Path) -> Run:
 
 
 def _comparable_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings that bear on a run's result, flat by dotted name, with lists as JSON."""
+    """Return a flat dict of what bears on a run's result in ``settings``, a nested dict.
+
+    The keys are dotted names, and lists become JSON text.
+    """
     flat = {key: value for key, value in leaves(settings) if not is_under(key, _INCIDENTAL)}
     if "schedule.epochs" in flat:  # the stages only repeat the settings that they are made of
         flat.pop("schedule.stages", None)
@@ -244,10 +255,11 @@ def _comparable_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _training_settings(record: dict[str, Any]) -> dict[str, Any]:
-    """Return the training settings in an evaluation's record, as ``trained.KEY``; else nothing.
+    """Return a dict of the training settings in ``record``, the dict of an evaluation's run.
 
-    The checkpoint's path is cut to its file name. So the evaluations of nets that differ only by
-    their seed fall into one group.
+    Their keys are ``trained.KEY``. Under ``checkpoint`` is the checkpoint's path, cut to its file
+    name, so that the evaluations of nets that differ only by their seed fall into one group. The
+    dict is empty for any other run's record.
     """
     checkpoint = record["settings"].get("checkpoint")
     if "trained" not in record or not isinstance(checkpoint, str):
@@ -263,7 +275,7 @@ def _training_settings(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _setting_label(key: str, value: Any) -> str:
-    """Return a short label for a setting, from its dotted key and its value.
+    """Return a short label for a setting, from its dotted name ``key`` and its ``value``.
 
     The label is ``name=value``, or only the value if that is itself a name, such as a class's.
     """

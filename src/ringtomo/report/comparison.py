@@ -58,10 +58,11 @@ class PairedDifference(NamedTuple):
 
 
 def metric_interval(group: Group, metric: str) -> Interval | None:
-    """Return the `Interval` of a named metric over a group of runs; None if no run has the metric.
+    """Return the `Interval` of the metric named ``metric`` over a ``group`` of runs, or None.
 
-    It holds the mean and the half-widths of its 95% confidence intervals. If the runs did not keep
-    each sample's score, the intervals are over the seeds alone.
+    The result is None if no run has the metric. An `Interval` holds the mean and the half-widths of
+    its 95% confidence intervals. If the runs did not keep each sample's score, the intervals are
+    over the seeds alone.
     """
     values = group.values(metric)
     if not values:
@@ -111,7 +112,7 @@ def _best_first(
     """
 
     def mean_score(method: ComparedMethod) -> Any:
-        """Return a method's main score, averaged over its runs."""
+        """Return the main score of ``method``, a `ComparedMethod`, averaged over its runs."""
         return np.mean([run.metrics[_metric_key(method, test_set, main)] for run in method.runs])
 
     named = zip(group_names(groups), groups, strict=True)
@@ -125,7 +126,10 @@ def _best_first(
 
 
 def _with_baselines(methods: list[ComparedMethod]) -> list[ComparedMethod]:
-    """Return the methods followed by each of their baselines that has no run of its own, once."""
+    """Return a copy of ``methods``, a list of `ComparedMethod`, with their baselines appended.
+
+    Each baseline is added once, and only if it has no run of its own.
+    """
     extended = list(methods)
     titles = {method.runs[0].title for method in methods}
     for method in methods:
@@ -178,16 +182,25 @@ def _paired_difference(
 
 
 def _metric_key(method: ComparedMethod, test_set: str, name: str) -> str:
-    """Return the key of a method's score ``name`` on a test set, such as ``test/psnr_fbp``."""
+    """Return the key of a ``method``'s score ``name`` on a ``test_set``, like ``test/psnr_fbp``.
+
+    ``method`` is a `ComparedMethod`, and ``test_set`` is the set's name.
+    """
     return f"{test_set}/{name}_{method.suffix}".removesuffix("_")
 
 
 def _common_samples(runs: Sequence[Run], metric: str) -> list[int]:
-    """Return the sorted indices of the samples that have a metric in every one of the runs."""
+    """Return the sorted indices of the samples that have a ``metric`` in every one of the ``runs``.
+
+    ``metric`` is a name, such as ``test/psnr``, and each run is a `Run`.
+    """
     indices = [set(run.samples.get(metric, ())) for run in runs]
     return sorted(set.intersection(*indices))
 
 
 def _score_table(runs: Sequence[Run], metric: str, indices: list[int]) -> np.ndarray:
-    """Return a named metric in some runs, at the given sample indices, as (runs, samples)."""
+    """Return an array (runs, samples) of the values of the metric named ``metric`` in the ``runs``.
+
+    Each run is a `Run`, and ``indices`` lists the samples to take.
+    """
     return np.array([[run.samples[metric][index] for index in indices] for run in runs])

@@ -85,7 +85,7 @@ def calibrations(groups: Sequence[Group]) -> TitledFigures:
 
 
 def grids(groups: Sequence[Group]) -> TitledFigures:
-    """Yield (title, figure) of the main score in a grid of groups of runs by extra test sets.
+    """Yield (title, figure) of the main score in a grid, of ``groups`` of runs by extra test sets.
 
     Groups that have the same extra test sets share a grid.
     """
@@ -148,10 +148,10 @@ def _side_by_side(entries: Sequence[tuple[Group, _SavedPredictions]]) -> Figure:
 
 
 def _saved_test_figure(group: Group, keys: list[str]) -> TitledFigures:
-    """Yield (title, figure) of the ``test.png`` of the first in a group of runs, if it is readable.
+    """Yield (title, figure) of the ``test.png`` of the first run in a ``group``, if it is readable.
 
-    It serves a task whose arrays only its own module can draw. The title shows the settings that
-    ``keys`` name.
+    It serves a task whose arrays only its own module can draw. The title shows the settings whose
+    dotted names are in ``keys``.
     """
     try:
         image = imread(group.runs[0].folder / "figures" / "test.png")
@@ -163,7 +163,7 @@ def _saved_test_figure(group: Group, keys: list[str]) -> TitledFigures:
 
 
 def _read_predictions(path: Path) -> _SavedPredictions | None:
-    """Read the path of a run's ``figures/test*.npz`` into `_SavedPredictions`.
+    """Read the file at ``path``, a run's ``figures/test*.npz``, into `_SavedPredictions`.
 
     That holds the first few test samples' truths and predictions. The result is None unless the
     file holds maps of speed or the arrays of the paper's task.
@@ -179,7 +179,10 @@ def _read_predictions(path: Path) -> _SavedPredictions | None:
 
 
 def _metric_mean(group: Group, metric: str) -> float:
-    """Return a named metric's mean over a group of runs, or NaN if none has it."""
+    """Return the mean of the metric named ``metric`` over a ``group`` of runs.
+
+    The result is NaN if no run has the metric.
+    """
     return float(np.mean(group.values(metric) or np.nan))
 
 
@@ -229,5 +232,8 @@ def _baseline_curves(
 
 
 def _are_same_curve(first: studies.Points, second: studies.Points) -> bool:
-    """Return whether two curves have the same points, to about four digits."""
+    """Return whether the curves ``first`` and ``second`` have the same points, to about 4 digits.
+
+    Each is a list of (a setting's value, mean score, half-width of its 95% interval).
+    """
     return len(first) == len(second) and np.allclose(first, second, rtol=1e-4)

@@ -46,11 +46,14 @@ class Interval(NamedTuple):
 
 
 def interval(*tables: np.ndarray) -> Interval:
-    """Return the sum of the means of some score tables (seeds, samples), as an `Interval`.
+    """Return the sum of the means of some ``tables`` of scores, as an `Interval`.
 
-    That holds the sum and the half-widths of its 95% confidence intervals over samples, over seeds
-    and over both. The tables share their samples but not their seeds. For one method's mean, pass
-    one table. For a paired difference, pass one method's scores and the negative of the other's.
+    Each table is an array (seeds, samples), and a positional argument of its own. The tables share
+    their samples but not their seeds. For one method's mean, pass one table. For a paired
+    difference, pass one method's scores and the negative of the other's.
+
+    The result holds the sum, and the half-widths of its 95% confidence intervals over samples, over
+    seeds and over both.
     """
     by_sample = sum(table.mean(axis=0) for table in tables) + np.zeros(1)
     mean = float(by_sample.mean())
@@ -69,12 +72,12 @@ def interval(*tables: np.ndarray) -> Interval:
 
 
 def _half_width(values: np.ndarray) -> float:
-    """Return the half-width of the 95% Student's t interval for the mean of some values (n,)."""
+    """Return the half-width of the 95% Student's t interval for the mean of ``values`` (n,)."""
     return float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
 
 
 def _residual_variance(table: np.ndarray) -> float:
-    """Return the variance of a score table (seeds, samples) that no seed or sample explains."""
+    """Return the variance that no seed or sample explains in a score ``table`` (seeds, samples)."""
     residuals = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean()
     n_seeds, n_samples = table.shape
     return float(np.sum(residuals**2) / ((n_seeds - 1) * (n_samples - 1)))

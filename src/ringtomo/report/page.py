@@ -73,7 +73,7 @@ def write_report(runs: Sequence[Run], root: Path, folder: Path) -> None:
 
 
 def _fairness_warnings(groups: Sequence[Group]) -> Iterator[str]:
-    """Yield a sentence on each difference among groups of runs that makes comparing nets unfair.
+    """Yield a sentence on each way in which the ``groups`` of runs make comparing nets unfair.
 
     One is a different optimiser or loss. The other is a different ``model.views``, the count of
     rotated and mirrored inputs that a net averages over.
@@ -91,7 +91,7 @@ def _fairness_warnings(groups: Sequence[Group]) -> Iterator[str]:
 def _draw_figures(
     groups: Sequence[Group], *makers: figures.FigureMaker
 ) -> list[tuple[str, Figure]]:
-    """Draw the report's figures for some groups of runs, and return a list of (title, figure).
+    """Draw the report's figures for some ``groups`` of runs, and return a list of (title, figure).
 
     ``makers`` are functions that yield such pairs. Each is called on each set of groups that share
     a main score.
@@ -106,7 +106,7 @@ def _draw_figures(
 
 
 def _base64_png(figure: Figure) -> str:
-    """Return a figure as a base64-encoded PNG, to embed in the page."""
+    """Return a matplotlib ``figure`` as the base64 text of a PNG, to embed in the page."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=84)
     return base64.b64encode(png.getvalue()).decode()

@@ -45,13 +45,14 @@ class TextTable(NamedTuple):
 
 
 def scores_table(groups: Sequence[Group]) -> TextTable:
-    """Return a `TextTable` (a header and rows of text) with a row for each group of runs.
+    """Return a `TextTable` (a header and rows of text) with a row for each of the ``groups``.
 
-    A row has the group's scores with their 95% intervals, and its size and cost of training.
+    A group is a set of runs that differ only by seed. Its row has its scores with their 95%
+    intervals, and its size and cost of training.
     """
 
     def is_present(metric: str) -> bool:
-        """Return whether any group has a metric."""
+        """Return whether any group has the metric named ``metric``."""
         return any(group.values(metric) for group in groups)
 
     keys = distinguishing_keys(groups)
@@ -127,7 +128,7 @@ def runs_csv(runs: Sequence[Run], groups: Sequence[Group], root: Path) -> str:
 
 
 def pairs_csv(pairs: Sequence[PairedDifference]) -> str:
-    """Return the text of ``pairs.csv``, with a row for each of the given `PairedDifference`s."""
+    """Return the text of ``pairs.csv``, with a row for each `PairedDifference` in ``pairs``."""
     header = ["set", "method", "against", "score", "samples", "difference", "low", "high"]
     rows: list[Sequence[object]] = [[*header, "share greater", "wins"]]
     for pair in pairs:
@@ -139,12 +140,12 @@ def pairs_csv(pairs: Sequence[PairedDifference]) -> str:
 
 
 def _latex_row(cells: Sequence[str]) -> str:
-    """Return cells as one row of a LaTeX table, with their special characters escaped."""
+    """Return the strings in ``cells`` as one row of a LaTeX table, special characters escaped."""
     return " & ".join(cell.translate(_LATEX_ESCAPES) for cell in cells) + r" \\"
 
 
 def _metric_statistics(group: Group, metric: str) -> list[float | None]:
-    """Return a list of six statistics of a named metric over a group of runs.
+    """Return a list of six statistics of the metric named ``metric`` over a ``group`` of runs.
 
     They are the mean, the standard deviation over the runs, the low and high ends of the 95%
     confidence interval, and the interval's half-widths over samples alone and over seeds alone.
@@ -160,7 +161,7 @@ def _metric_statistics(group: Group, metric: str) -> list[float | None]:
 
 
 def _score_columns(groups: Sequence[Group]) -> dict[str, tuple[str, str]]:
-    """Return {metric's key: (title, number format)} for the score columns of some groups of runs.
+    """Return {metric's key: (title, number format)} for the score columns of ``groups`` of runs.
 
     The runs' own reported scores come first, and then the main score of each baseline.
     """

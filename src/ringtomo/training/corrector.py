@@ -56,19 +56,23 @@ class CorrectorModule(ScanModule):
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
-        """Record a data module's layouts and noise, and have it precompute the net's input."""
+        """Record the sensor layouts and noise of the data module ``data`` on the model's card.
+
+        The data module is also made to precompute the corrector net's input.
+        """
         super().calibrate(data)
         self._request_features(data)
 
     def given(self, batch: Batch) -> Batch:  # type: ignore[override]
-        """Return a `Batch` as it is, since the corrector net needs all of it."""
+        """Return ``batch``, a `Batch`, as it is, since the corrector net needs all of it."""
         return batch
 
     def answer(self, shown: Batch) -> tuple[_CorrectorPrediction, dict[str, Tensor]]:
-        """Run the corrector net on a `Batch`, and return (prediction, the batch's dict of arrays).
+        """Run the corrector net on the `Batch` ``shown``; return (prediction, dict of arrays).
 
         The prediction is a `_CorrectorPrediction`: corrected speed maps (B, c, size, size), and
-        outside training an estimate for each sample. The arrays hold the truth.
+        outside training an estimate for each sample. The arrays are the batch's, and hold the
+        truth.
         """
         arrays = shown.shown
         outputs = self.model(
@@ -85,10 +89,11 @@ class CorrectorModule(ScanModule):
         return _CorrectorPrediction(maps, estimates), arrays
 
     def losses(self, answer: _CorrectorPrediction, truth: dict[str, Tensor]) -> Tensor:
-        """Return each sample's loss (B,), given the corrector's ``answer`` and the batch's arrays.
+        """Return each sample's loss (B,) of the corrector's ``answer`` against the ``truth``.
 
-        It sums the error of the speed, a penalty on gross errors, and any 90% interval's pinball
-        loss.
+        ``answer`` is a `_CorrectorPrediction`, with maps (B, c, size, size), and ``truth`` is the
+        batch's dict of arrays. The loss sums the error of the speed, a penalty on gross errors, and
+        any 90% interval's pinball loss.
         """
         prediction = answer.maps
         uncorrected, speed, inside = truth["pictures"].unbind(1)
@@ -124,9 +129,10 @@ class CorrectorModule(ScanModule):
         return super().scores(shown.cases(), prediction, truth, split)
 
     def kept_arrays(self, shown: Any, prediction: Any) -> dict[str, np.ndarray]:
-        """Return a dict of speed maps (B, ...), given a `Batch` and the corrector's prediction.
+        """Return a dict of the speed maps (B, ...) in the corrector's ``prediction`` for a batch.
 
-        It holds ``speed``, and any 90% interval's ``low`` and ``high``.
+        ``shown`` is the whole `Batch`, and ``prediction`` holds an estimate for each of its scans.
+        The dict holds ``speed``, and any 90% interval's ``low`` and ``high``.
         """
         return super().kept_arrays(shown.cases(), prediction)
 
@@ -141,7 +147,7 @@ class CorrectorModule(ScanModule):
         return super().examples(shown.cases(), prediction, truth)
 
     def _request_features(self, data: DataModule) -> None:
-        """Make a data module and its further test sets precompute the corrector's input."""
+        """Make the data module ``data`` and its further tests precompute the corrector's input."""
         for dataset in data, *data.further_tests.values():
             if not isinstance(dataset.showing, ScanShowing):
                 raise InputError("The corrector takes scans, and these are not; use showing=scan.")

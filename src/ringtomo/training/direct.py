@@ -41,10 +41,10 @@ class DirectModule(ScanModule):
     usual_encoder = "times"
 
     def answer(self, shown: list[Case]) -> tuple[_DirectPrediction, Tensor]:
-        """Image a list of simulated scans; return (prediction, true speeds (B, *shape) in m/s).
+        """Image ``shown``, a list of simulated scans, and return (prediction, true speeds).
 
-        The prediction is a `_DirectPrediction`: speeds like the truth's, and outside training an
-        estimate for each scan.
+        The true speeds are a tensor (B, *shape) in m/s. The prediction is a `_DirectPrediction`:
+        speeds like the true ones, and outside training an estimate for each scan.
         """
         times, truth = self._times_and_speeds(shown)
         answer = self.model.with_interval(times)
@@ -60,9 +60,10 @@ class DirectModule(ScanModule):
         return _DirectPrediction(answer.values, estimates), truth
 
     def losses(self, prediction: _DirectPrediction, truth: Tensor) -> Tensor:
-        """Return the loss (B,) of a prediction's speeds against the true ones (B, *shape) in m/s.
+        """Return the loss (B,) of a ``prediction`` against the true speeds in ``truth``.
 
-        It compares scaled log speeds, within the outline.
+        ``truth`` is a tensor (B, *shape) in m/s, and ``prediction`` is a `_DirectPrediction`, which
+        holds such a tensor. The loss compares scaled log speeds, within the outline.
         """
         inside = self.model.tensor(self.model.card.simulator.inside)
         level = truth.log().flatten(1).mean(dim=1)[:, None, None]
@@ -73,7 +74,7 @@ class DirectModule(ScanModule):
         return self.loss(predicted, true)
 
     def training_losses(self, shown: list[Case]) -> Tensor:
-        """Return the training loss of a list of simulated scans, for each (B,) or as their mean.
+        """Return the training loss, (B,) or its mean, of ``shown``, a list of simulated scans.
 
         It is the net's own ``training_loss`` if it has one.
         """
@@ -82,12 +83,18 @@ class DirectModule(ScanModule):
         return super().training_losses(shown)
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's layouts, noise, scales and contrast range from a data module."""
+        """Set the model's layouts, noise, scales and contrast range from ``data``.
+
+        ``data`` is the data module.
+        """
         super().calibrate(data)
         _calibrate(self.model, data, self.scale)
 
     def _times_and_speeds(self, cases: list[Case]) -> tuple[Tensor, Tensor]:
-        """Return simulated scans' picks (B, k, k) in s, and true speeds (B, *shape) in m/s."""
+        """Return the picks and the true speeds of ``cases``, a list of simulated scans.
+
+        They are two tensors: (B, k, k) in s, and (B, *shape) in m/s.
+        """
         rig = self.model.card.simulator
         tables = np.array([case.measurement.table for case in cases]) * (rig.scale / rig.speed)
         speeds = np.array([case.sample["speed"] for case in cases])
@@ -109,10 +116,11 @@ class DirectForwardModule(TaskModule):
     baselines = MappingProxyType({"zero": "one speed"})
 
     def answer(self, shown: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """Return predicted and true time anomalies (B, 1, pairs) for a batch's dict of arrays.
+        """Return predicted and true time anomalies (B, 1, pairs) for the batch in ``shown``.
 
-        The dict holds maps of ``speed`` and their ``times``. An anomaly is the log of a time over
-        that of a straight ray through the map's mean slowness, and is 0 where there is no time.
+        ``shown`` is a dict of tensors: maps of ``speed``, and their ``times``. An anomaly is the
+        log of a time over that of a straight ray through the map's mean slowness, and is 0 where
+        there is no time.
         """
         speed = shown["speed"]
         rig = self.model.card.simulator
@@ -122,16 +130,17 @@ class DirectForwardModule(TaskModule):
         return answer.where(truth.isfinite(), 0)[:, None], truth.nan_to_num(0)[:, None]
 
     def losses(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        """Return the loss (B,) of predicted against true time anomalies (B, 1, pairs).
+        """Return the loss (B,) of the time anomalies in ``prediction`` against ``truth``.
 
-        Both are first divided by the model's ``delay_scale``.
+        Both are tensors (B, 1, pairs), and are first divided by the model's ``delay_scale``.
         """
         return self.loss(prediction / self.model.delay_scale, truth / self.model.delay_scale)
 
     def training_losses(self, shown: dict[str, Tensor]) -> Tensor:
-        """Return the training loss, (B,) or its mean, of a batch's dict of speeds and times.
+        """Return the training loss, (B,) or its mean, of the batch in ``shown``.
 
-        It is the net's own ``training_loss`` if it has one.
+        ``shown`` is a dict of tensors: maps of ``speed``, and their ``times``. The loss is the
+        net's own ``training_loss`` if it has one.
         """
         if hasattr(self.model.net, "training_loss"):
             return self.model.encoder.training_loss(self.model, shown["speed"], shown["times"])
@@ -153,9 +162,10 @@ class DirectForwardModule(TaskModule):
         return scores
 
     def kept_arrays(self, shown: dict[str, Tensor], prediction: Tensor) -> dict[str, Tensor]:
-        """Return a dict of the net's ``times`` (B, pairs) in s, for a batch's dict of arrays.
+        """Return a dict of the net's ``times`` (B, pairs) in s, for the batch in ``shown``.
 
-        The net is run anew on the batch's maps of ``speed``, and ``prediction`` is not used.
+        ``shown`` is a dict of tensors, on whose maps of ``speed`` the net is run anew.
+        ``prediction`` is not used.
         """
         return {"times": self.model(shown["speed"])}
 
@@ -170,18 +180,25 @@ class DirectForwardModule(TaskModule):
         return {name: array[:N_EXAMPLES].float() for name, array in arrays.items()}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Return a figure of media and the solver's and net's anomalies, from `examples`' dict."""
+        """Return a figure of the media and the solver's and net's anomalies in ``examples``.
+
+        ``examples`` is a dict of the arrays ``medium``, ``solver`` and ``net``.
+        """
         return anomaly_comparison(**examples)
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's scales and contrast range from a data module's first training batches."""
+        """Set the model's scales and contrast range from ``data``, a data module.
+
+        Its first training batches are used.
+        """
         _calibrate(self.model, data, self.scale)
 
 
 def _calibrate(model: Model, data: DataModule, sets_scales: bool) -> None:
-    """Set a model's contrast range in place, from a data module's first training samples.
+    """Set a ``model``'s contrast range in place, from the data module ``data``.
 
-    If ``sets_scales``, it also sets the scales by which the net's times and speeds are divided.
+    The first training samples are used. If ``sets_scales`` is true, the scales by which the net's
+    times and speeds are divided are set too.
     """
     head = [batch.shown for batch in islice(data.batches("train"), CALIBRATION_BATCHES)]
     times, speed = (torch.cat([samples[name] for samples in head]) for name in ("times", "speed"))

@@ -54,19 +54,23 @@ class ImagingModule(TaskModule):
     """The base of tasks whose samples are scans from a built-in simulator. It scores images."""
 
     def estimates_for(self, cases: list[Case], prediction: Any) -> list[ImageEstimate]:
-        """Return a list of `ImageEstimate` for a batch's first ``cases``, from its prediction.
+        """Return a list of `ImageEstimate` for a batch's first ``cases``; by default empty.
 
-        A case is a simulated scan, and its estimate holds a map of slowness. The list is empty by
-        default, for a task that makes no images.
+        A case is a simulated scan, and its estimate holds a map of slowness. A subclass takes those
+        from ``prediction``, the model's for the batch. This default, for a task that makes no
+        images, uses neither argument.
         """
         return []
 
     def count_fully_scored(self, batch: Batch) -> int:
-        """Return how many of a test batch's first samples get the costly scores, such as misfit."""
+        """Return how many of the first samples of a test ``batch`` get the costly scores.
+
+        ``batch`` is a `Batch`. One such score is the misfit.
+        """
         return int(np.sum(batch.address.indices < MOST_FULLY_SCORED))
 
     def calibrate(self, data: DataModule) -> None:
-        """Record a data module's sensor layouts and instrument noise on the model's card."""
+        """Record the sensor layouts and noise of the data module ``data`` on the model's card."""
         if isinstance(data.showing, ScanShowing) and isinstance(data.simulator, BaseSimulator):
             faults = data.showing.faults
             phantom = data.source.settings().get("phantom", {})
@@ -108,9 +112,10 @@ class ImagingModule(TaskModule):
 
 
 def perturbation_scores(case: Case, estimate: ImageEstimate) -> dict[str, float]:
-    """Return a dict of ``psnr`` and ``relative_error``, given a simulated scan and its estimate.
+    """Return a dict of the ``psnr`` and ``relative_error`` of an ``estimate`` for a ``case``.
 
-    Both are of the slowness less its background. The dict is empty for a uniform truth.
+    ``case`` is a simulated scan, and ``estimate`` is an `ImageEstimate`. Both scores are of the
+    slowness less its background. The dict is empty for a uniform truth.
     """
     pair = case.simulator.perturbations(case.sample, estimate.medium)
     answer, truth = (torch.tensor(part).reshape(1, 1, -1) for part in pair)
@@ -160,10 +165,11 @@ def _misfit(case: Case, answer: Medium, times: np.ndarray | None) -> float:
 
 
 def _thinned_ring(ring: Acquisition, picks: np.ndarray) -> tuple[Acquisition, np.ndarray]:
-    """Thin a ring's acquisition and its picks (m,) to at most `MISFIT_SENSORS` even sensors.
+    """Thin ``ring``, an `Acquisition`, and its ``picks`` (m,) to fewer, evenly spaced sensors.
 
     Returns:
-        The smaller `Acquisition`, and the picks between its sensors in the order of its pairs.
+        The smaller `Acquisition`, of at most `MISFIT_SENSORS` sensors, and the picks between those
+        in the order of its pairs.
     """
     stride = math.ceil(len(ring.sensors) / MISFIT_SENSORS)
     thinned = replace(ring, sensors=ring.sensors[::stride])
@@ -195,9 +201,10 @@ def _coverages(
 
 
 def _ssim(speed: np.ndarray, truth: np.ndarray, inside: np.ndarray) -> float:
-    """Return the mean SSIM of a speed map against the truth, over the mask ``inside``.
+    """Return the mean SSIM of the map ``speed`` against the map ``truth``, in the mask ``inside``.
 
-    The data range is the truth's own. The result is NaN for a uniform truth, or a tiny grid.
+    The three arrays have one shape. The data range is the truth's own. The result is NaN for a
+    uniform truth, or a tiny grid.
     """
     span = np.ptp(truth)
     if span < 1e-9 * truth.max() or min(truth.shape) < 6:

@@ -76,7 +76,14 @@ class Dashboard:
 
 
 def log_image(logger: Logger, name: str, path: Path, step: int) -> None:
-    """Send the PNG file at ``path`` to a wandb or TensorBoard logger, under a name and a step."""
+    """Send a PNG file to a wandb or TensorBoard logger.
+
+    Args:
+        logger: a Lightning logger. One of any other kind is skipped.
+        name: the image's name in the logger.
+        path: the PNG file.
+        step: the training step to log it at.
+    """
     if isinstance(logger, WandbLogger):
         logger.log_image(name, [str(path)], step)
     elif isinstance(logger, TensorBoardLogger):
@@ -84,13 +91,16 @@ def log_image(logger: Logger, name: str, path: Path, step: int) -> None:
 
 
 def log_summary(logger: Logger, metrics: Mapping[str, float]) -> None:
-    """Put a dict of metrics in a wandb logger's summary, which ranks runs; skip other loggers."""
+    """Put the dict ``metrics`` in the summary of a wandb ``logger``; skip any other logger.
+
+    The summary is what wandb ranks runs by.
+    """
     if isinstance(logger, WandbLogger):
         logger.experiment.summary.update(dict(metrics))
 
 
 def log_result(logger: Logger, metrics: Mapping[str, float], step: int) -> None:
-    """Send a finished run's dict of metrics to a logger, at a training ``step``.
+    """Send a finished run's ``metrics``, a dict, to a ``logger``, at a training ``step``.
 
     They go to wandb's summary, or to TensorBoard's HParams table.
     """

@@ -11,7 +11,10 @@ class SquaredError(nn.Module):
     """The mean squared error."""
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        """Return each sample's mean squared error (B,), for a prediction and truth (B, ., .)."""
+        """Return each sample's mean squared error (B,) of ``prediction`` against ``truth``.
+
+        Both are tensors (B, ., .).
+        """
         return squared_error(prediction, truth)
 
 
@@ -22,7 +25,10 @@ class LogSquaredError(nn.Module):
     """
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        """Return the log mean squared error (B,) of a prediction against its truth (B, ., .)."""
+        """Return the log mean squared error (B,) of ``prediction`` against ``truth``.
+
+        Both are tensors (B, ., .).
+        """
         return (squared_error(prediction, truth) + LEAST_SQUARED_ERROR).log()
 
 
@@ -33,6 +39,9 @@ class LogRelativeError(nn.Module):
     """
 
     def forward(self, prediction: Tensor, truth: Tensor) -> Tensor:
-        """Return the log squared relative error (B,) of a prediction and its truth (B, ., .)."""
+        """Return the log squared relative error (B,) of ``prediction`` against ``truth``.
+
+        Both are tensors (B, ., .).
+        """
         mean_square = truth.square().mean(dim=(1, 2)) + 1e-12
         return (squared_error(prediction, truth) / mean_square + 0.02**2).log()

@@ -30,7 +30,7 @@ class MethodModule(ScanModule):
         return self.model.net.method
 
     def imaging_method(self, measurement: Measurement) -> Method:
-        """Return the `Method` to score on measurements like this one.
+        """Return the `Method` to score on scans like ``measurement``, a `Measurement`.
 
         By default it is the one that the config names. A subclass may return any other.
         """
@@ -45,16 +45,25 @@ class MethodModule(ScanModule):
         return BackProjection()
 
     def answer(self, shown: list[Case]) -> tuple[ScanPrediction, None]:
-        """Image each of a batch's cases; return their estimates, and None for the truth."""
+        """Image ``shown``, a list of simulated scans; return (prediction, None for the truth).
+
+        The prediction is a `ScanPrediction`, with an estimate for each scan.
+        """
         method = self.imaging_method(shown[0].measurement)
         return ScanPrediction([self._image(method, case) for case in shown]), None
 
     def losses(self, prediction: Any, truth: Any) -> None:  # type: ignore[override]
-        """Return None for any prediction and truth: a method that does not learn has no loss."""
+        """Return None, since a method that does not learn has no loss.
+
+        ``prediction`` and ``truth`` are not used.
+        """
         return None
 
     def _image(self, method: Method, case: Case) -> ImageEstimate:
-        """Return a method's `ImageEstimate` for a case, from a cache if it was imaged before."""
+        """Return an imaging ``method``'s `ImageEstimate` for ``case``, a simulated scan.
+
+        The estimate comes from a cache if the scan was imaged before.
+        """
         key = digest(case.measurement.times)
         estimate = self._cache.get(key) or estimate_with(method, case)
         if len(self._cache) < MOST_FULLY_SCORED:

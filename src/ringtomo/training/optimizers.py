@@ -55,10 +55,10 @@ class Muon(Optimizer):
         return loss
 
     def _orthogonal_step(self, weights: list[Any], group: dict[str, Any]) -> None:
-        """Update a list of weights of one shape in place, by their orthogonalised momentum.
+        """Update ``weights``, a list of tensors of one shape, by their orthogonalised momentum.
 
-        ``group`` is the optimiser's parameter group, with the learning rate, momentum and weight
-        decay.
+        They change in place. ``group`` is the optimiser's parameter group, with the learning rate,
+        momentum and weight decay.
         """
         directions = []
         for weight in weights:
@@ -74,7 +74,7 @@ class Muon(Optimizer):
             weight.add_(update.reshape(weight.shape), alpha=-group["lr"] * size)
 
     def _adam_step(self, weights: list[Any], group: dict[str, Any]) -> None:
-        """Update a list of biases and thin weights in place by Adam.
+        """Update ``weights``, a list of biases and thin weight tensors, in place by Adam.
 
         ``group`` is the optimiser's parameter group, with the learning rate.
         """
@@ -93,7 +93,7 @@ class Muon(Optimizer):
 
 
 def orthogonalise(matrices: Tensor) -> Tensor:
-    """Return the given matrices (B, m, n) with their singular values brought near one.
+    """Return the given ``matrices`` (B, m, n) with their singular values brought near one.
 
     It takes five Newton–Schulz steps.
     """
@@ -110,7 +110,7 @@ def orthogonalise(matrices: Tensor) -> Tensor:
 
 
 def _has_bf16(tensor: Tensor) -> bool:
-    """Return whether a tensor's device has native bfloat16 arithmetic."""
+    """Return whether the device that a ``tensor`` is on has native bfloat16 arithmetic."""
     if tensor.is_cuda:
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return tensor.is_cpu and cpu_has_bf16()

@@ -58,13 +58,16 @@ class RingModule(ImagingModule):
             )
 
     def given(self, batch: Batch) -> RingBatch:
-        """Return a `Batch`'s anomalies and perturbations as a `RingBatch`, in the model's dtype."""
+        """Return the anomalies and perturbations in ``batch``, a `Batch`, as a `RingBatch`.
+
+        They are converted to the model's dtype.
+        """
         if not (isinstance(batch.shown, list | tuple) and len(batch.shown) == 2):
             raise InputError(f"{type(self).__name__} takes batches of (anomaly, perturbation).")
         return RingBatch(*(array.to(self.model.delay_scale.dtype) for array in batch.shown))
 
     def input_and_target(self, shown: RingBatch) -> tuple[Tensor, Tensor]:
-        """Return a `RingBatch` as two tensors, the net's input and its target.
+        """Return ``shown``, a `RingBatch`, as two tensors: the net's input and its target.
 
         They are the time anomalies (B, N, N) and the slowness perturbations (B, N, N_ρ), or the
         reverse for the forward task.
@@ -72,11 +75,14 @@ class RingModule(ImagingModule):
         return shown[::-1] if self.task == "forward" else shown
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:
-        """Return a dict of baseline methods' predictions for the net's input; by default empty."""
+        """Return a dict of baseline methods' predictions for ``given``, the net's input tensor.
+
+        By default the dict is empty, and ``given`` is not used.
+        """
         return {}
 
     def answer(self, shown: RingBatch) -> tuple[Answer, Tensor]:
-        """Run the model on a `RingBatch`, and return (its `Answer`, the target tensor).
+        """Run the model on ``shown``, a `RingBatch`; return (its `Answer`, the target tensor).
 
         The answer holds the predicted values, and the half-width of any 90% interval.
         """
@@ -90,12 +96,15 @@ class RingModule(ImagingModule):
         return prediction, truth
 
     def losses(self, prediction: Answer, truth: Tensor) -> Tensor:
-        """Return the loss (B,) of a prediction against its truth, both over the output's scale."""
+        """Return the loss (B,) of ``prediction``, an `Answer`, against ``truth`` (B, ., .).
+
+        Both are first divided by the scale of the model's output.
+        """
         scale = self.model.delay_scale if self.task == "forward" else self.model.perturbation_scale
         return self.loss(prediction.values / scale, truth / scale)
 
     def training_losses(self, shown: RingBatch) -> Tensor:
-        """Return the training loss of a `RingBatch`, for each sample (B,) or as their mean.
+        """Return the training loss of ``shown``, a `RingBatch`: per sample (B,), or their mean.
 
         It is the net's own ``training_loss`` if it has one.
         """
@@ -122,18 +131,24 @@ class RingModule(ImagingModule):
         return scores
 
     def kept_arrays(self, shown: RingBatch, prediction: Answer) -> dict[str, Tensor]:
-        """Return a dict of a prediction's ``answer``, and any 90% interval's ``low`` and ``high``.
+        """Return a dict of the tensors (B, ., .) in ``prediction``, the model's `Answer`.
 
-        Each is a tensor (B, ., .). The batch's contents, ``shown``, are not used.
+        Its keys are ``answer``, and any 90% interval's ``low`` and ``high``. The batch's contents,
+        ``shown``, are not used.
         """
         ends = zip(("low", "high"), prediction.bounds(), strict=False)
         return {"answer": prediction.values, **dict(ends)}
 
     def examples(self, shown: RingBatch, prediction: Answer, truth: Tensor) -> dict[str, Tensor]:
-        """Return a dict of tensors to plot, given a `RingBatch`, its prediction and its truth.
+        """Return a dict of tensors to plot, of a batch's first few samples.
 
-        It holds the first few samples' input (``given``), ``truth`` and ``answer``, with any 90%
-        interval's ends and the baselines' predictions.
+        It holds their input (``given``), ``truth`` and ``answer``, with any 90% interval's ends and
+        the baselines' predictions.
+
+        Args:
+            shown: the batch's anomalies and perturbations, a `RingBatch`.
+            prediction: the model's `Answer`.
+            truth: the target tensor (B, ., .).
         """
         given = self.input_and_target(shown)[0][:N_EXAMPLES]
         arrays = {"given": given, "truth": truth, **self.kept_arrays(shown, prediction)}
@@ -141,7 +156,10 @@ class RingModule(ImagingModule):
         return {name: array[:N_EXAMPLES].float() for name, array in arrays.items()}
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's card and scales from a data module's first train and val batches."""
+        """Set the model's card and scales from ``data``, a data module.
+
+        Its first training and validation batches are used.
+        """
         super().calibrate(data)
         self.calibrate_on(
             self._first_batches(data.batches("train")), self._first_batches(data.batches("val"))
@@ -176,9 +194,10 @@ class RingModule(ImagingModule):
             self.trainer.should_stop |= not self.learns
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Tensor:
-        """Return the tensor that the model predicts for a batch, which may be its input alone.
+        """Return the tensor that the model predicts for a ``batch``.
 
-        The indices of the batch and of its loader are not used.
+        ``batch`` is a `Batch`, a pair of tensors (anomaly, perturbation), or the input tensor
+        alone. ``batch_idx`` and ``dataloader_idx`` are not used.
         """
         if isinstance(batch, Batch):
             return super().predict_step(batch, batch_idx).values[batch.counts > 0]
@@ -188,7 +207,10 @@ class RingModule(ImagingModule):
             return self.model(given)
 
     def _first_batches(self, loader: Iterable[Any]) -> RingBatch:
-        """Join a loader's first few batches into one `RingBatch` (anomaly, perturbation) on CPU."""
+        """Join the first few batches of ``loader``, an iterable, into one `RingBatch` on the CPU.
+
+        The result is a pair of tensors, (anomaly, perturbation).
+        """
         shown = [
             item.finish_on_device().shown if isinstance(item, Batch) else item
             for item in islice(loader, CALIBRATION_BATCHES)
@@ -233,26 +255,27 @@ class InverseModule(RingModule):
         self._epsilons = {name: self._epsilon_for(data) for name, data in tests.items()}
 
     def other_answers(self, given: Tensor) -> dict[str, Tensor]:
-        """Return a dict of the filtered back-projection (B, N, N_ρ) of time anomalies (B, N, N).
+        """Return a dict of the filtered back-projection of the time anomalies in ``given``.
 
-        Its one key is ``fbp``. It is empty if the current set has no fair damping ε.
+        ``given`` is a tensor (B, N, N). The dict's one key is ``fbp``, with a tensor (B, N, N_ρ).
+        The dict is empty if the current set has no fair damping ε.
         """
         return {} if self.epsilon is None else {"fbp": self._fbp(given, self.epsilon)}
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
-        """Calibrate the model on a batch of training samples and a batch of validation samples.
+        """Calibrate the model on ``train`` and ``val``, each a `RingBatch` of samples.
 
-        The first sets its scales and contrast range, and the second the damping ε of its baseline,
-        filtered back-projection.
+        The training samples set the model's scales and contrast range. The validation samples set
+        the damping ε of its baseline, filtered back-projection.
         """
         super().calibrate_on(train, val)
         self.model.card = replace(self.model.card, fbp_epsilon=self._best_epsilon(val))
 
     def estimates_for(self, cases: list[Case], prediction: Answer) -> list[ImageEstimate]:
-        """Convert a batch's prediction to a list of `ImageEstimate`, one for each of ``cases``.
+        """Convert a batch's ``prediction``, an `Answer`, to a list of `ImageEstimate`.
 
-        The cases are the batch's first simulated scans. An estimate holds the whole slowness on a
-        square grid, with any 90% interval.
+        There is one for each of ``cases``, the batch's first simulated scans. An estimate holds the
+        whole slowness on a square grid, with any 90% interval.
         """
         fields = torch.stack([prediction.values, *prediction.bounds()], dim=1)[: len(cases)]
         estimates = []
@@ -271,9 +294,10 @@ class InverseModule(RingModule):
         return super().facts() | {name: value for name, value in named.items() if value}
 
     def _epsilon_for(self, data: DataModule) -> float | None:
-        """Return filtered back-projection's damping ε, tuned on a data module's validation set.
+        """Return filtered back-projection's damping ε, tuned on the data module ``data``.
 
-        With no such set, return training's ε if the noise is the same, and otherwise None.
+        Its validation set is used. With no such set, the result is training's ε if the noise is the
+        same, and otherwise None.
         """
         if "val" in data.splits:
             batches = data.batches("val")
@@ -285,7 +309,10 @@ class InverseModule(RingModule):
         return self.model.card.fbp_epsilon if is_alike else None
 
     def _best_epsilon(self, val: RingBatch) -> float:
-        """Return filtered back-projection's best damping ε, by mean PSNR on a validation batch."""
+        """Return filtered back-projection's best damping ε, by the mean PSNR on ``val``.
+
+        ``val`` is a `RingBatch` of validation samples.
+        """
         anomaly, truth = (array[: self.tuning_samples] for array in val)
 
         def score(epsilon: float) -> float:
@@ -296,9 +323,10 @@ class InverseModule(RingModule):
         return float(max(_EPSILONS, key=score))
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Return a figure of data, true and estimated images and error, from `examples`' dict.
+        """Return a figure of the data, true and estimated images and error in ``examples``.
 
-        It shows filtered back-projection beside the net, and the half-width of any 90% interval.
+        ``examples`` is the dict of arrays from the method of that name. The figure shows filtered
+        back-projection beside the net, and the half-width of any 90% interval.
         """
         truth = examples["truth"]
         answers = {"FBP": examples["fbp"]} if "fbp" in examples else {}
@@ -313,9 +341,10 @@ class InverseModule(RingModule):
         return ring_comparison({"data": examples["given"]}, columns, captions)
 
     def _fbp(self, anomaly: Tensor, epsilon: float) -> Tensor:
-        """Return the filtered back-projection (B, N, N_ρ) of time anomalies (B, N, N).
+        """Return the filtered back-projection (B, N, N_ρ) of the time anomalies in ``anomaly``.
 
-        ``epsilon`` is its damping. The result is the slowness perturbation, on the polar grid.
+        ``anomaly`` is a tensor (B, N, N), and ``epsilon`` is the damping. The result is the
+        slowness perturbation, on the polar grid.
         """
         fbp = self._baseline[0].to(anomaly.device)
         fbp.epsilon.fill_(epsilon)
@@ -330,7 +359,7 @@ class FBPModule(InverseModule):
     baselines = MappingProxyType({"zero": "all-zero"})
 
     def answer(self, shown: RingBatch) -> tuple[Answer, Tensor]:
-        """Image a `RingBatch` by filtered back-projection, and return (`Answer`, truth).
+        """Image the `RingBatch` ``shown`` by filtered back-projection; return (`Answer`, truth).
 
         The answer's values and the truth are slowness perturbations (B, N, N_ρ). The damping ε is
         the current set's.
@@ -340,10 +369,10 @@ class FBPModule(InverseModule):
         return Answer(self._fbp(shown.anomaly, self.epsilon).to(shown.anomaly)), shown.perturbation
 
     def calibrate_on(self, train: RingBatch, val: RingBatch) -> None:
-        """Fit filtered back-projection, given a training batch and a validation batch.
+        """Fit filtered back-projection to ``train`` and ``val``, each a `RingBatch` of samples.
 
-        The first sets the contrast range. The second chooses the damping ε, which is stored as the
-        net's one parameter.
+        The training samples set the contrast range. The validation samples choose the damping ε,
+        which is stored as the net's one parameter.
         """
         super().calibrate_on(train, val)
         self.model.net.load_state_dict({"epsilon": torch.tensor(self.model.card.fbp_epsilon)})
@@ -358,9 +387,10 @@ class ForwardModule(RingModule):
     task = "forward"
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Return a figure of media and the solver's and net's anomalies, from `examples`' dict.
+        """Return a figure of the media and the solver's and net's anomalies in ``examples``.
 
-        It also shows their difference.
+        ``examples`` is a dict that holds those arrays as ``given``, ``truth`` and ``answer``. The
+        figure also shows the net's anomalies less the solver's.
         """
         given, truth, answer = (examples[key] for key in ("given", "truth", "answer"))
         errors = metrics.relative_error(torch.from_numpy(answer), torch.from_numpy(truth))

@@ -59,9 +59,9 @@ class ScanModule(ImagingModule):
         return {}
 
     def given(self, batch: Batch) -> list[Case]:
-        """Return a batch's simulated scans as a list of `Case`, each a measurement with its truth.
+        """Return the simulated scans of ``batch``, a `Batch`, as a list of `Case`.
 
-        Raises InputError if it has none.
+        Each is a measurement with its truth. Raises InputError if the batch has none.
         """
         if batch.cases is None:
             raise InputError(
@@ -71,9 +71,10 @@ class ScanModule(ImagingModule):
         return batch.cases()
 
     def estimates_for(self, cases: list[Case], prediction: Any) -> list[ImageEstimate]:
-        """Return a list of the prediction's `ImageEstimate` for each of a batch's first ``cases``.
+        """Return a list of the `ImageEstimate` in a batch's ``prediction`` for each of ``cases``.
 
-        A case is a simulated scan, and its estimate holds a map of slowness with any 90% interval.
+        The cases are the batch's first simulated scans. An estimate holds a map of slowness, with
+        any 90% interval.
         """
         return prediction.estimates[: len(cases)]
 
@@ -104,10 +105,11 @@ class ScanModule(ImagingModule):
         return scores
 
     def kept_arrays(self, shown: list[Case], prediction: Any) -> dict[str, np.ndarray]:
-        """Return a dict of speed maps (B, ...), given some simulated scans and their prediction.
+        """Return a dict of the predicted speed maps (B, ...) for the simulated scans in ``shown``.
 
-        It holds ``speed``, and any 90% interval's ``low`` and ``high``. They are on the true grid,
-        in the simulator's unit, with NaN outside the object.
+        ``shown`` is a list of `Case`, and ``prediction`` holds an estimate for each. The dict holds
+        ``speed``, and any 90% interval's ``low`` and ``high``. The maps are on the true grid, in
+        the simulator's unit, with NaN outside the object.
         """
         # The bounds are reversed, because the greatest slowness is the least speed.
         rows = [
@@ -135,9 +137,10 @@ class ScanModule(ImagingModule):
         return {"true_speed": truths} | ScanModule.kept_arrays(self, cases, prediction)
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Return a figure of true and predicted speeds, given the dict of maps from `examples`.
+        """Return a figure of the true and predicted speeds in ``examples``, a dict of maps.
 
-        It also shows the width of any 90% interval.
+        The dict holds ``true_speed``, ``speed``, and any 90% interval's ``low`` and ``high``. The
+        figure also shows that interval's width.
         """
         widths = examples["high"] - examples["low"] if "low" in examples else None
         unit = "m/s" if isinstance(self.model.card.simulator, RigSimulator) else None
@@ -151,13 +154,16 @@ class ScanModule(ImagingModule):
         super().setup(stage)
 
     def calibrate(self, data: DataModule) -> None:
-        """Record a data module's sensor layouts and noise, and have its batches bring scans."""
+        """Record the sensor layouts and noise of the data module ``data`` on the model's card.
+
+        The data module's batches are also made to bring their simulated scans.
+        """
         super().calibrate(data)
         data.with_cases = True
 
 
 def estimate_with(method: Method, case: Case) -> ImageEstimate:
-    """Image a simulated scan (a `Case`) with an imaging method, as `reconstruct` would.
+    """Image ``case``, a simulated scan, with an imaging ``method``, as `reconstruct` would.
 
     Returns:
         An `ImageEstimate` in the simulator's units: the slowness on the true grid, the predicted
@@ -190,9 +196,10 @@ def estimate_with(method: Method, case: Case) -> ImageEstimate:
 
 
 def _baseline_scores(case: Case) -> dict[str, float]:
-    """Image a simulated scan iteratively and as one uniform speed; return a dict of both's scores.
+    """Return a dict of the scores of two baseline images of ``case``, a simulated scan.
 
-    The names end in ``_iterative`` and ``_zero``.
+    One image is the iterative method's, and the other is one uniform speed. Their scores' names end
+    in ``_iterative`` and ``_zero``.
     """
     measurement, grid = case.measurement, case.truth.grid
     slowness = np.median(measurement.times / measurement.acquisition.lengths)
@@ -208,9 +215,9 @@ def _baseline_scores(case: Case) -> dict[str, float]:
 
 
 def _speed_on_true_grid(case: Case, medium: Medium) -> np.ndarray:
-    """Return a medium's speed as an array on the true grid of a simulated scan, ``case``.
+    """Return the speed of a ``medium`` as an array on the true grid of ``case``, a simulated scan.
 
-    It is in the simulator's unit, with NaN outside the object.
+    The speed is in the simulator's unit, with NaN outside the object.
     """
     grid, slowness, _ = case.truth
     nan_outside = 0 * slowness

@@ -25,7 +25,10 @@ class Scoreboard:
         self._batches: list[tuple[str, np.ndarray, Tensor, dict[str, Any]]] = []
 
     def add(self, name: str, batch: Batch, scores: Scores) -> None:
-        """Record a dict of per-sample scores for a batch, under the name of its evaluation set."""
+        """Record the ``scores`` of a ``batch``, a `Batch` of the evaluation set called ``name``.
+
+        ``scores`` is a dict of per-sample values (B,), each alone or as (values, mask).
+        """
         columns = {}
         for score, entry in scores.items():
             values, mask = entry if isinstance(entry, tuple) else (entry, True)
@@ -57,7 +60,7 @@ class Scoreboard:
 
 
 def means(rows: Rows) -> dict[str, float]:
-    """Turn rows ``{sample index: {score: value}}`` into a dict of each score's mean.
+    """Turn ``rows``, a dict ``{sample index: {score: value}}``, into a dict of each score's mean.
 
     A sample that lacks a score does not count towards it.
     """
@@ -79,9 +82,10 @@ def from_all_ranks(local: Any) -> list[Any]:
 
 
 def per_sample(values: Tensor, batch: Batch) -> Tensor:
-    """Return a tensor of losses or scores as one value (B,) for each sample of a ``batch``.
+    """Return ``values``, a tensor of losses or scores, as one (B,) for each sample of a ``batch``.
 
-    A scalar is repeated, and values (B, ...) are averaged over their other axes.
+    ``batch`` is a `Batch`. A scalar is repeated, and values (B, ...) are averaged over their other
+    axes.
     """
     if not isinstance(values, Tensor) or values.shape[:1] not in ((), batch.counts.shape):
         raise InputError("A loss or score must be a tensor: a mean, or one value for each sample.")

@@ -128,25 +128,28 @@ class TaskModule(LightningModule):
     # What a task fills in. ``shown`` is what the data's `Showing` made of a batch.
 
     def given(self, batch: Batch) -> Any:
-        """Return the part of a `Batch` that the task works on: by default, its augmented samples.
+        """Return the part of ``batch``, a `Batch`, that the task works on.
 
-        The task's other methods get it as ``shown``.
+        By default that is its augmented samples. The task's other methods get it as ``shown``.
         """
         return batch.shown
 
     def answer(self, shown: Any) -> tuple[Any, Any]:
-        """Run the model on a batch's contents, and return (prediction, truth).
+        """Run the model on ``shown``, a batch's contents, and return (prediction, truth).
 
-        Subclasses must define it.
+        Subclasses must define it: this base raises InputError.
         """
         raise InputError(f"{type(self).__name__} has no method `answer`; use a subclass with one.")
 
     def losses(self, prediction: Any, truth: Any) -> Tensor:
-        """Return the loss of a prediction against its truth: one per sample (B,), or their mean."""
+        """Return the loss of a batch's ``prediction`` against its ``truth``, (B,) or their mean.
+
+        The two arguments are what `answer` returned.
+        """
         return self.loss(prediction, truth)
 
     def training_losses(self, shown: Any) -> Tensor:
-        """Return a training step's loss for a batch's contents, for each sample or as a mean.
+        """Return the training loss of ``shown``, a batch's contents: per sample, or their mean.
 
         A net that samples may override it, and so need not predict in training.
         """
@@ -164,35 +167,42 @@ class TaskModule(LightningModule):
         return {}
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
-        """Turn a dict of a set's mean scores into its dict of metrics; by default the same.
+        """Turn ``means``, a dict of a set's mean scores, into the set's dict of metrics.
 
-        Override it for a metric that is no plain mean.
+        By default the two are the same. Override it for a metric that is no plain mean.
         """
         return means
 
     def kept_arrays(self, shown: Any, prediction: Any) -> Mapping[str, Any]:
-        """Return a dict of arrays (B, ...) to save, given a batch's contents and its prediction.
+        """Return a dict of arrays (B, ...) to save, from the model's ``prediction`` for a batch.
 
         They include the ends of any 90% interval. By default there is only ``answer``, the
-        prediction.
+        prediction, and ``shown``, the batch's contents, is not used.
         """
         return {"answer": prediction}
 
     def examples(self, shown: Any, prediction: Any, truth: Any) -> Mapping[str, Any]:
-        """Return a dict of arrays to plot, given a batch's contents, its prediction and its truth.
+        """Return a dict of arrays of a batch's first few samples, for `figure` to plot.
 
-        They are of the first few samples, and go to `figure`. By default there are none.
+        By default the dict is empty, and no argument is used.
+
+        Args:
+            shown: the batch's contents.
+            prediction, truth: what `answer` returned for them.
         """
         return {}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Plot a dict of arrays from `examples`, and return the matplotlib figure."""
+        """Plot ``examples``, a dict of arrays, and return the matplotlib figure.
+
+        The dict comes from the method `examples`. This base raises NotImplementedError.
+        """
         raise NotImplementedError
 
     def calibrate(self, data: DataModule) -> None:
-        """Set from a data module what gradient descent does not learn, such as the model's scales.
+        """Set from the data module ``data`` what gradient descent does not learn, such as scales.
 
-        It must give the same result on every rank.
+        It must give the same result on every rank. By default it does nothing.
         """
 
     def facts(self) -> dict[str, float]:
@@ -205,7 +215,7 @@ class TaskModule(LightningModule):
     # Lightning's hooks.
 
     def forward(self, given: Any) -> Any:
-        """Call the model on a batch of its input, and return its output."""
+        """Call the model on ``given``, a batch of its input, and return its output."""
         return self.model(given)
 
     def setup(self, stage: str) -> None:
@@ -226,7 +236,10 @@ class TaskModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, **options}}
 
     def on_load_checkpoint(self, content: dict[str, Any]) -> None:
-        """Keep NAdam's ``mu_product`` states from a checkpoint's dict, for `on_train_start`."""
+        """Keep NAdam's ``mu_product`` states from ``content``, a checkpoint's dict.
+
+        `on_train_start` puts them back.
+        """
         states = (content.get("optimizer_states") or [{"state": {}}])[0]["state"]
         self._mu_products = {k: s["mu_product"] for k, s in states.items() if "mu_product" in s}
 
@@ -242,9 +255,9 @@ class TaskModule(LightningModule):
             optimizer.state[weights[index]]["mu_product"] = product
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
-        """Return this rank's scalar loss for a batch, weighted so that DDP gives the global mean.
+        """Return this rank's scalar loss for ``batch``, a `Batch` or any loader's batch.
 
-        ``batch_idx`` is not used.
+        The loss is weighted so that DDP gives the global mean. ``batch_idx`` is not used.
         """
         batch = self.as_batch(batch, "train")
         losses = per_sample(self.training_losses(self.given(batch)), batch)
@@ -257,32 +270,35 @@ class TaskModule(LightningModule):
         return loss
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
-        """Step a learning-rate scheduler, unless it is a ReduceLROnPlateau; ``metric`` is unused.
+        """Step a learning-rate ``scheduler``, unless it is a ReduceLROnPlateau.
 
-        That kind is stepped at the end of validation.
+        That kind is stepped at the end of validation. ``metric`` is not used.
         """
         if not isinstance(scheduler, ReduceLROnPlateau):
             scheduler.step()
 
     def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
-        """Predict a validation batch and record its scores, given its index and its loader's."""
+        """Predict a validation ``batch``, and record its scores.
+
+        ``batch_idx`` is the batch's index in its loader, and ``dataloader_idx`` is the loader's.
+        """
         self._evaluate(f"val/{dataloader_idx}" if dataloader_idx else "val", batch, batch_idx)
 
     def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        """Predict a test batch and record its scores, given its index and its loader's.
+        """Predict a test ``batch``, record its scores, and return an `Evaluated`.
 
-        Returns:
-            An `Evaluated` for the callbacks: the set's name, the batch, its contents and the
-            prediction.
+        ``batch_idx`` is the batch's index in its loader, and ``dataloader_idx`` is the loader's.
+        The result is for the callbacks, and holds the set's name, the batch, its contents and the
+        prediction.
         """
         name = f"test/{dataloader_idx}" if dataloader_idx else "test"
         name = list(self.our_data.tests)[dataloader_idx] if self.our_data else name
         return self._evaluate(name, batch, batch_idx)
 
     def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        """Return the model's prediction for a batch, in full precision and with fixed draws.
+        """Return the model's prediction for a ``batch``, in full precision and with a fixed seed.
 
-        The indices of the batch and of its loader are not used.
+        ``batch_idx`` and ``dataloader_idx`` are not used.
         """
         _, (prediction, _) = self._predict("test", self.as_batch(batch, "test"))
         return prediction
@@ -305,13 +321,13 @@ class TaskModule(LightningModule):
         self.log_dict(self._metrics(self.scored))
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:
-        """Add the format version and the model's card to a checkpoint's dictionary."""
+        """Add the format version and the model's card to ``content``, a checkpoint's dict."""
         content.update(checkpoint.header(self.model.card))
 
     # The steps' own work.
 
     def as_batch(self, batch: Any, name: str) -> Batch:
-        """Return any loader's batch as a fully augmented `Batch` of the named set.
+        """Return any loader's ``batch`` as a fully augmented `Batch` of the set called ``name``.
 
         A plain loader's samples are numbered as they come.
         """
@@ -325,9 +341,9 @@ class TaskModule(LightningModule):
         return Batch(batch, torch.ones(count, device=self.device), count * ranks, address)
 
     def examples_of(self, name: str, batch: Batch) -> dict[str, np.ndarray]:
-        """Predict a batch of the set called ``name``; return a dict of NumPy arrays to plot.
+        """Predict a ``batch`` of the set called ``name``; return a dict of NumPy arrays to plot.
 
-        They are the task's `examples`, of the first few samples.
+        ``batch`` is a `Batch`. The arrays are the task's `examples`, of the first few samples.
         """
         shown, answer = self._predict(name, batch)
         return as_numpy(self.examples(shown, *answer))
@@ -346,10 +362,11 @@ class TaskModule(LightningModule):
         return scores if losses is None else {**scores, "loss": losses}
 
     def _predict(self, name: str, batch: Batch) -> tuple[Any, tuple[Any, Any]]:
-        """Predict a batch of the named set, and return (its contents, (prediction, truth)).
+        """Predict a ``batch`` of the set called ``name``; return (contents, (prediction, truth)).
 
-        It predicts as a model from `load_model` would: in full precision, and with the same draws
-        every time.
+        ``batch`` is a `Batch`, and the contents are what `given` takes from it. The prediction is
+        as a model from `load_model` would make it: in full precision, and with the same random
+        numbers every time.
         """
         self.current_set = name
         with (
@@ -360,7 +377,7 @@ class TaskModule(LightningModule):
             return shown, self.answer(shown)
 
     def _evaluate(self, name: str, batch: Any, batch_idx: int) -> Evaluated:
-        """Predict and score batch number ``batch_idx`` of the set called ``name``.
+        """Predict and score a ``batch``, number ``batch_idx`` of the set called ``name``.
 
         The first batch's examples are kept in ``pictured``.
 
@@ -376,9 +393,10 @@ class TaskModule(LightningModule):
         return Evaluated(name, batch, shown, answer[0])
 
     def _metrics(self, sets: dict[str, Rows]) -> dict[str, float]:
-        """Reduce each set's per-sample scores to a dict of floats, by the name ``set/score``.
+        """Reduce the per-sample scores in ``sets`` to a dict of floats, keyed ``set/score``.
 
-        It also restarts the numbering of a plain loader's samples.
+        ``sets`` is a dict ``{set: {sample index: {score: value}}}``. The numbering of a plain
+        loader's samples is also restarted.
         """
         self._seen.clear()
         summaries = {name: self.summarise(means(rows)) for name, rows in sets.items()}
@@ -386,11 +404,11 @@ class TaskModule(LightningModule):
 
 
 def as_numpy(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Convert a mapping of arrays or tensors to a dict of NumPy arrays."""
+    """Convert ``arrays``, a mapping of arrays or tensors, to a dict of NumPy arrays."""
     return {name: torch.as_tensor(array).numpy(force=True) for name, array in arrays.items()}
 
 
 def at_log_line(trainer: Trainer) -> bool:
-    """Return whether the Trainer's current step is logged, or is its epoch's last."""
+    """Return whether a Lightning ``trainer``'s current step is logged, or is its epoch's last."""
     every = trainer.log_every_n_steps  # type: ignore[attr-defined]
     return trainer.is_last_batch or (every > 0 and (trainer.global_step + 1) % every == 0)

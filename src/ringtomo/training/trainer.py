@@ -32,9 +32,14 @@ _IGNORED_WARNINGS = [
 
 
 def make_trainer(folder: Path, options: dict[str, Any], callbacks: Sequence[Callback]) -> Trainer:
-    """Build a Lightning Trainer for a run folder, from options and callbacks, with no logger.
+    """Build and return a Lightning Trainer for a run, with no logger.
 
-    The option ``precision`` may be ``auto``. Raises InputError if an option is wrong.
+    Raises InputError if an option is wrong.
+
+    Args:
+        folder: the run's folder.
+        options: a dict of the Trainer's keyword arguments, in which ``precision`` may be ``auto``.
+        callbacks: the Lightning callbacks.
     """
     for message in _IGNORED_WARNINGS:
         warnings.filterwarnings("ignore", message)
@@ -82,7 +87,10 @@ class _AtomicIO(TorchCheckpointIO):
     def save_checkpoint(
         self, content: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
-        """Write a checkpoint's dictionary to a path atomically; ``storage_options`` is not used."""
+        """Write ``content``, a checkpoint's dict, to the file at ``path``, atomically.
+
+        ``storage_options`` is not used.
+        """
         checkpoint.write(content, Path(path))
 
 

@@ -33,7 +33,10 @@ def numpy_on_one_thread() -> AbstractContextManager[object]:
 
 
 def fastest_precision(accelerator: str) -> str:
-    """Return ``bf16-mixed`` if the named accelerator has it natively, and else ``32-true``."""
+    """Return ``bf16-mixed`` if the ``accelerator`` has it natively, and else ``32-true``.
+
+    ``accelerator`` is Lightning's name for one, such as ``auto``, ``cpu`` or ``gpu``.
+    """
     if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
         native = torch.cuda.is_bf16_supported(including_emulation=False)
     else:

@@ -37,11 +37,11 @@ class UnrolledModule(ScanModule):
     usual_encoder = "unrolled"
 
     def answer(self, shown: list[Case]) -> tuple[_UnrolledPrediction, list[Tensor]]:
-        """Run the unrolled net on a list of simulated scans, and return (prediction, truths).
+        """Run the unrolled net on the simulated scans in ``shown``; return (prediction, truths).
 
-        The prediction is an `_UnrolledPrediction`: each scan's maps (stages, c, ...), its contrast
-        and, outside training, its estimate. Each truth (2, ...) holds a scan's relative speed, and
-        each node's weight in the loss.
+        ``shown`` is a list of `Case`. The prediction is an `_UnrolledPrediction`: each scan's maps
+        (stages, c, ...), its contrast and, outside training, its estimate. Each truth (2, ...)
+        holds a scan's relative speed, and each node's weight in the loss.
         """
         problems = self._problems(shown)
         answers = self.model((problems, [case.view for case in shown]))
@@ -54,10 +54,11 @@ class UnrolledModule(ScanModule):
         return _UnrolledPrediction(answers, contrasts, estimates), truths
 
     def losses(self, prediction: _UnrolledPrediction, truth: list[Tensor]) -> Tensor:
-        """Return each sample's loss (B,), given the net's prediction and a list of their truths.
+        """Return each sample's loss (B,) of the net's ``prediction`` against the ``truth``.
 
-        It covers all the net's stages, and any 90% interval. Each truth (2, ...) holds the relative
-        speed, and each node's weight.
+        ``prediction`` is an `_UnrolledPrediction`. ``truth`` is a list with a tensor (2, ...) for
+        each sample: the relative speed, and each node's weight. The loss covers all the net's
+        stages, and any 90% interval.
         """
         return torch.stack(list(map(self._loss, prediction.answers, prediction.contrasts, truth)))
 
@@ -81,7 +82,10 @@ class UnrolledModule(ScanModule):
         return loss + pinball / (miss.abs().mean() + 1e-3)
 
     def calibrate(self, data: DataModule) -> None:
-        """Set the model's layouts, noise and contrast ranges from a data module's first batches."""
+        """Set the model's layouts, noise and contrast ranges from ``data``, a data module.
+
+        The ranges come from its first training batches.
+        """
         super().calibrate(data)
         first_batches = islice(data.batches("train"), CALIBRATION_BATCHES)
         cases = [case for batch in first_batches for case in self.given(batch)]
@@ -97,9 +101,9 @@ class UnrolledModule(ScanModule):
         self.model.card = replace(self.model.card, contrast=perturbation_range)
 
     def _problems(self, cases: list[Case]) -> list[UnrolledProblem]:
-        """Turn a list of simulated scans into the net's inputs, a list of `UnrolledProblem`.
+        """Turn ``cases``, a list of simulated scans, into a list of `UnrolledProblem`.
 
-        Each holds a scan's picks and geometry, on the net's grid.
+        Those are the net's inputs. Each holds a scan's picks and geometry, on the net's grid.
         """
         return [make_problem(self.model, case.measurement) for case in cases]
 
@@ -120,10 +124,11 @@ def _truth_and_weight(case: Case, problem: UnrolledProblem) -> np.ndarray:
 
 
 def _to_estimate(problem: UnrolledProblem, maps: np.ndarray) -> ImageEstimate:
-    """Convert one stage's maps (c, ...) for an `UnrolledProblem` to an `ImageEstimate`.
+    """Convert one stage's ``maps`` (c, ...) for a ``problem`` to an `ImageEstimate`.
 
-    The first map is the picture, and any others are the logs of how far its 90% interval reaches on
-    each side. The estimate holds the slowness, and that interval's ends.
+    ``problem`` is the `UnrolledProblem` that the net was given. The first map is the picture, and
+    any others are the logs of how far its 90% interval reaches on each side. The estimate holds the
+    slowness, and that interval's ends.
     """
     picture, *log_reaches = maps
     return ImageEstimate(problem.medium(picture), bounds=problem.bounds(picture, log_reaches))

@@ -24,7 +24,7 @@ class KeepAnswers(Callback):
         self._file: Any = None
 
     def on_test_start(self, trainer: Trainer, pl_module: Any) -> None:
-        """Open a temporary ``answers.h5`` in the Trainer's folder, on the first rank.
+        """Open a temporary ``answers.h5`` in the ``trainer``'s folder, on the first rank.
 
         ``pl_module`` is not used.
         """
@@ -36,6 +36,8 @@ class KeepAnswers(Callback):
         self, trainer: Trainer, pl_module: Any, outputs: Any, *_: Any, **__: Any
     ) -> None:
         """Gather a test batch's predictions from all ranks, and write them to ``answers.h5``.
+
+        Any arguments after these three are ignored.
 
         Args:
             trainer: not used.
@@ -55,20 +57,27 @@ class KeepAnswers(Callback):
                     self._write(f"{name}/{key}", indices, array)
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """Close ``answers.h5``, which moves it into place; the Trainer and module are not used."""
+        """Close ``answers.h5``, which moves it into place.
+
+        ``trainer`` and ``pl_module`` are not used.
+        """
         self._open.close()
         self._file = None
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
         """Close and discard the half-written ``answers.h5`` after an ``exception``.
 
-        The Trainer and the module are not used.
+        ``trainer`` and ``pl_module`` are not used.
         """
         self._open.__exit__(type(exception), exception, None)
         self._file = None
 
     def _write(self, name: str, indices: np.ndarray, rows: np.ndarray) -> None:
-        """Write rows at their sample indices in a named dataset, creating or growing it."""
+        """Write the array ``rows`` (n, ...) to the dataset called ``name`` in ``answers.h5``.
+
+        ``indices`` (n,) holds each row's sample index, which is its place in the dataset. The
+        dataset is created or grown as needed.
+        """
         file: Any = self._file
         if name not in file:
             shape = rows.shape[1:]

@@ -39,18 +39,18 @@ class Checkpoints(Checkpoint):
         self._last_weights: dict[str, torch.Tensor] = {}
 
     def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
-        """Set the checkpoints' paths from the Trainer, and a default metric from the module.
+        """Set the checkpoints' paths in the ``trainer``'s folder, and the metric to monitor.
 
-        ``stage`` is not used.
+        The metric and its mode default to those of ``pl_module``, the task. ``stage`` is not used.
         """
         folder = Path(trainer.default_root_dir, "checkpoints")
         self.last, self.best = folder / "last.ckpt", folder / "best.ckpt"
         self.monitor, self.mode = self.monitor or pl_module.monitor, self.mode or pl_module.mode
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """On a resume, rewrite a missing ``best.ckpt``, and keep a stopped Trainer stopped.
+        """On a resume, rewrite a missing ``best.ckpt``, and keep a stopped ``trainer`` stopped.
 
-        ``pl_module`` adds the model's card to that file.
+        ``pl_module``, the task, adds the model's card to that file.
         """
         if self.best_weights and trainer.is_global_zero and not self.best.exists():
             content = {"state_dict": self.best_weights}
@@ -62,10 +62,12 @@ class Checkpoints(Checkpoint):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        """Note whether batch ``batch_idx`` ends its epoch; at the run's end, force a validation.
+        """Note whether a training batch ends its epoch; at the run's end, force a validation.
 
-        It reads and changes the ``trainer``. The module, the step's outputs and the batch are not
-        used.
+        Args:
+            trainer: Lightning's Trainer, which is read and changed.
+            pl_module, outputs, batch: not used.
+            batch_idx: the batch's index in its epoch.
         """
         self._ends_epoch = batch_idx + 1 == trainer.num_training_batches
         is_last = self._ends_epoch and trainer.current_epoch + 1 == trainer.max_epochs
@@ -75,7 +77,7 @@ class Checkpoints(Checkpoint):
                 trainer.check_val_every_n_epoch = 1
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """During a Trainer's fit, note a new best score, and save ``best.ckpt`` if in mid-epoch.
+        """During a ``trainer``'s fit, note a new best score; in mid-epoch, save ``best.ckpt``.
 
         ``pl_module`` is not used.
         """
@@ -85,7 +87,7 @@ class Checkpoints(Checkpoint):
                 self._save_best(trainer)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Have the Trainer save ``last.ckpt``, and ``best.ckpt`` too if there is a new best.
+        """Have the ``trainer`` save ``last.ckpt``, and ``best.ckpt`` too if there is a new best.
 
         ``pl_module`` is not used.
         """
@@ -93,21 +95,24 @@ class Checkpoints(Checkpoint):
         self.save(trainer, self.last)
 
     def weights_changed_since_save(self, module: LightningModule) -> bool:
-        """Return whether a module's weights have changed since the last save, as SWA's do."""
+        """Return whether the weights of a Lightning ``module`` have changed since the last save.
+
+        Stochastic weight averaging, for one, changes them.
+        """
         now, last = module.state_dict(), self._last_weights
         return any(name in now and not torch.equal(now[name].cpu(), last[name]) for name in last)
 
     def save_outside_fit(self, trainer: Trainer) -> None:
-        """Have a Trainer save ``last.ckpt`` and any new ``best.ckpt``, outside a fit.
+        """Have a ``trainer`` save ``last.ckpt`` and any new ``best.ckpt``, outside a fit.
 
-        Its latest validation scores are used, if it has any.
+        The trainer's latest validation scores are used, if it has any.
         """
         self._update_best(trainer)
         self._is_unsaved |= not self.best_weights
         self.on_train_epoch_end(trainer, trainer.lightning_module)
 
     def save(self, trainer: Trainer, path: Path) -> None:
-        """Have a Trainer save a resumable checkpoint to a path.
+        """Have a ``trainer`` save a resumable checkpoint to the file at ``path``.
 
         Every rank must call it. Raises DivergedError if a weight is not finite.
         """
@@ -119,10 +124,11 @@ class Checkpoints(Checkpoint):
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, content: dict[str, Any]
     ) -> None:
-        """Copy the weights from a checkpoint's dict, and store them in it as the best if they are.
+        """Remember the weights in ``content``, the dict of a checkpoint that is being saved.
 
-        Lightning calls this after the other callbacks, so it sees the weights as stored. The
-        Trainer and the module are not used.
+        If the weights are a new best, they are also stored as such in ``content``. Lightning calls
+        this after the other callbacks, so it sees the weights as stored. ``trainer`` and
+        ``pl_module`` are not used.
         """
         self._last_weights = {
             k: weight.cpu().clone() for k, weight in content["state_dict"].items()
@@ -140,9 +146,9 @@ class Checkpoints(Checkpoint):
         self.best_scores, self.best_weights = state_dict["best_scores"], state_dict["best_weights"]
 
     def _update_best(self, trainer: Trainer) -> None:
-        """Record the Trainer's validation scores if they are the best, and mark a save as due.
+        """Record the ``trainer``'s validation scores if they are the best; mark a save as due.
 
-        Raises DivergedError if one is not finite.
+        Raises DivergedError if a score is not finite.
         """
         scores = {k: float(v) for k, v in trainer.callback_metrics.items() if k.startswith("val/")}
         if not all(map(math.isfinite, scores.values())):
@@ -154,13 +160,16 @@ class Checkpoints(Checkpoint):
             log_summary(logger, self.best_scores)
 
     def _save_best(self, trainer: Trainer) -> None:
-        """Have a Trainer save ``best.ckpt``, if there is a new best that is not yet saved."""
+        """Have a ``trainer`` save ``best.ckpt``, if there is a new best that is not yet saved."""
         if self._is_unsaved:
             self.save(trainer, self.best)
         self._is_unsaved = False
 
     def _is_best(self, scores: dict[str, float]) -> bool:
-        """Return whether validation scores beat the best so far, on the monitored metric."""
+        """Return whether ``scores``, a dict of validation metrics, beats the best so far.
+
+        Only the monitored metric counts. Raises InputError if the dict lacks it.
+        """
         if self.monitor is None or self.monitor not in scores:
             raise InputError(
                 f"Validation gave no {self.monitor}; set callbacks.checkpoints.monitor to one of "
@@ -173,12 +182,12 @@ class Checkpoints(Checkpoint):
 
 
 def checkpoints_of(trainer: Trainer) -> Checkpoints | None:
-    """Return a Trainer's `Checkpoints` callback, or None."""
+    """Return the `Checkpoints` callback of a Lightning ``trainer``, or None if it has none."""
     return next((c for c in trainer.checkpoint_callbacks if isinstance(c, Checkpoints)), None)
 
 
 def divergence_error(trainer: Trainer) -> DivergedError:
-    """Return the DivergedError for a Trainer's run whose loss or weights are not finite."""
+    """Return the DivergedError for a ``trainer``'s run whose loss or weights are not finite."""
     checkpoints = checkpoints_of(trainer)
     kept = (
         f"the last good one is {checkpoints.last}"

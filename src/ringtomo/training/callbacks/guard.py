@@ -35,7 +35,7 @@ class Guard(Callback):
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Reset the guard, and remember the current handlers of the signals it will catch.
 
-        The Trainer and the module are not used.
+        ``trainer`` and ``pl_module`` are not used.
         """
         self._losses, self._signal, self._wants_save = 0.0, 0, 0
         if threading.current_thread() is threading.main_thread():
@@ -46,7 +46,7 @@ class Guard(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Install the guard's signal handler, in place of Lightning's.
 
-        The Trainer and the module are not used.
+        ``trainer`` and ``pl_module`` are not used.
         """
         for number in self._previous:  # only now, as Lightning has just installed its own
             signal.signal(number, self._handle_signal)
@@ -81,22 +81,25 @@ class Guard(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        """Note whether the Trainer logs this step; at an epoch's start, exit if a signal came.
+        """Note whether the ``trainer`` logs this step; as an epoch starts, exit after a signal.
 
-        An epoch starts where ``batch_idx`` is 0. The module and the batch are not used.
+        An epoch starts where ``batch_idx`` is 0. ``pl_module`` and ``batch`` are not used.
         """
         self._is_logged = at_log_line(trainer)  # by the batch's end, the step has been counted
         if batch_idx == 0 and trainer.current_epoch > 0:
             self._exit_if_signalled(trainer)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Exit if any of the Trainer's ranks has had a stop signal; ``pl_module`` is not used."""
+        """Exit if any of the ``trainer``'s ranks has had a stop signal.
+
+        ``pl_module`` is not used.
+        """
         self._exit_if_signalled(trainer)
 
     def teardown(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         """Restore the signal handlers from before the fit.
 
-        The Trainer, the module and the stage are not used.
+        ``trainer``, ``pl_module`` and ``stage`` are not used.
         """
         self._restore_handlers()
 
@@ -105,7 +108,7 @@ class Guard(Callback):
     ) -> None:
         """Restore the signal handlers from before the fit.
 
-        The Trainer, the module and the exception are not used.
+        ``trainer``, ``pl_module`` and ``exception`` are not used.
         """
         self._restore_handlers()
 
@@ -117,19 +120,23 @@ class Guard(Callback):
     def _handle_signal(self, number: int, _frame: FrameType | None) -> None:
         """Handle the signal with this ``number``, by asking for a checkpoint and a stop.
 
-        In a job of submitit's, SIGTERM asks only for the checkpoint. The stack frame is not used.
+        In a job of submitit's, SIGTERM asks only for the checkpoint. ``_frame``, the stack frame,
+        is not used.
         """
         self._wants_save = 1
         if not (self._requeue and number == signal.SIGTERM):
             self._signal = number
 
     def _exit_if_signalled(self, trainer: Trainer) -> None:
-        """Exit if any of a Trainer's ranks has had a stop signal; call it after an epoch's save."""
+        """Exit if any of a ``trainer``'s ranks has had a stop signal.
+
+        Call it after an epoch's save.
+        """
         if number := self._max_over_ranks(trainer, self._signal)[0]:
             self._exit(trainer, number)
 
     def _exit(self, trainer: Trainer, number: int) -> None:
-        """Stop a Trainer's run for the signal ``number``, by exiting with 128 plus that number.
+        """Stop a ``trainer``'s run for the signal ``number``, exiting with 128 plus that number.
 
         First it requeues the job, or prints how to resume.
         """
@@ -145,7 +152,10 @@ class Guard(Callback):
 
     @staticmethod
     def _max_over_ranks(trainer: Trainer, *flags: int) -> list[int]:
-        """Return a list of the maximum of each of some integer flags over a Trainer's ranks."""
+        """Return a list of each of the integer ``flags``' maximum over a ``trainer``'s ranks.
+
+        Each flag is a positional argument of its own.
+        """
         if trainer.world_size == 1:
             return list(flags)
         local_flags = torch.tensor(flags, dtype=torch.int32, device=trainer.strategy.root_device)

@@ -31,7 +31,8 @@ class Progress(TQDMProgressBar):
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         """Switch from the bar to periodic lines if the output is no terminal.
 
-        The Trainer, the module and the stage are passed on to Lightning's bar.
+        ``trainer``, ``pl_module`` and ``stage`` are passed on to Lightning's bar. Only the
+        trainer's first rank switches.
         """
         super().setup(trainer, pl_module, stage)
         if not is_interactive(sys.stdout) and trainer.is_global_zero:
@@ -47,7 +48,7 @@ class Progress(TQDMProgressBar):
         self.on_train_epoch_start(self.trainer)
 
     def on_train_batch_end(self, trainer: Trainer, *arguments: Any) -> None:
-        """Advance the bar, or print the Trainer's epoch, step and metrics if a line is due.
+        """Advance the bar, or print the ``trainer``'s epoch, step and metrics if a line is due.
 
         Lightning's other ``arguments`` are passed on to its bar.
         """
@@ -78,7 +79,7 @@ class Throughput(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Restart the clock, and remember the totals at the start of an epoch.
 
-        The Trainer and the module are not used.
+        ``trainer`` and ``pl_module`` are not used.
         """
         self._clock = time.perf_counter()
         self._at_epoch_start = (self.samples, self.seconds)
@@ -88,9 +89,13 @@ class Throughput(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        """Add a batch's size over all the Trainer's ranks, and its elapsed time, to the totals.
+        """Add a training batch's size over all ranks, and its elapsed time, to the totals.
 
-        The module, the step's outputs and the batch's index are not used.
+        Args:
+            trainer: gives the number of ranks.
+            pl_module, outputs: not used.
+            batch: this rank's batch, a `Batch` or any loader's.
+            batch_idx: not used.
         """
         previous, self._clock = self._clock, time.perf_counter()
         if isinstance(batch, Batch):
@@ -100,7 +105,7 @@ class Throughput(Callback):
         self.seconds += self._clock - previous
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Log the epoch's samples per second through ``pl_module``; the Trainer is not used."""
+        """Log the epoch's samples per second through ``pl_module``; ``trainer`` is not used."""
         samples_before, seconds_before = self._at_epoch_start
         samples = self.samples - samples_before
         seconds = self.seconds - seconds_before
@@ -130,9 +135,9 @@ class Pictures(Callback):
         self._last_drawn_at = -math.inf
 
     def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """Save and log a figure of the module's validation examples, unless one is recent.
+        """Save and log a figure of ``pl_module``'s validation examples, unless one is recent.
 
-        It goes to the ``trainer``'s folder and loggers.
+        The figure goes to the ``trainer``'s folder and loggers.
         """
         if time.monotonic() - self._last_drawn_at > self._seconds:
             if trainer.is_global_zero and (examples := pl_module.pictured.get("val")):
@@ -140,10 +145,10 @@ class Pictures(Callback):
             self._last_drawn_at = time.monotonic()
 
     def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """Save and log the module's figures of each test set, in the Trainer's folder and loggers.
+        """Save and log ``pl_module``'s figures of each test set.
 
-        They show its reconstructions, and how often any interval holds the truth. The arrays of the
-        first few samples are saved too.
+        They go to the ``trainer``'s folder and loggers, and show the set's reconstructions, and how
+        often any interval holds the truth. The arrays of the first few samples are saved too.
         """
         if not trainer.is_global_zero:
             return
@@ -186,7 +191,14 @@ def _worst_median_best_figure(trainer: Trainer, module: TaskModule, name: str) -
 
 
 def _save_and_log(trainer: Trainer, figure: Figure, stem: str, tag: str) -> None:
-    """Save a figure as ``figures/STEM.png`` in a Trainer's folder, and log it under a tag."""
+    """Save a figure as ``figures/STEM.png`` in a run's folder, and send it to the run's loggers.
+
+    Args:
+        trainer: Lightning's Trainer, which has the folder and the loggers.
+        figure: the matplotlib figure.
+        stem: the file's name, without its suffix.
+        tag: the image's name in the loggers, such as ``val/reconstructions``.
+    """
     path = Path(trainer.default_root_dir, "figures", f"{stem}.png")
     plots.save(figure, path)
     for logger in trainer.loggers:

@@ -63,7 +63,10 @@ class StagedSchedule(Callback):
         self.warmup_steps, self.epochs = warmup_steps, sum(stage.epochs for stage in self.stages)
 
     def locate(self, epoch: int) -> tuple[int, int]:
-        """Return the index of the training stage that an epoch is in, and its number within it."""
+        """Return (a training stage's index, the epoch's index within it) for the run's ``epoch``.
+
+        All three count from 0.
+        """
         for index, stage in enumerate(self.stages[:-1]):
             if epoch < stage.epochs:
                 return index, epoch
@@ -71,15 +74,16 @@ class StagedSchedule(Callback):
         return len(self.stages) - 1, epoch
 
     def batch_size_at(self, epoch: int) -> int:
-        """Return the global batch size of an epoch."""
+        """Return the global batch size in the epoch with the index ``epoch``, counted from 0."""
         return self.stages[self.locate(epoch)[0]].batch_size
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        """Set the Trainer's learning rate for batch number ``batch_idx`` of the epoch.
+        """Set the ``trainer``'s learning rate for batch number ``batch_idx`` of the epoch.
 
-        It is logged with the stage and the batch size. The module and the batch are not used.
+        The rate is logged with the stage and the batch size. ``pl_module`` and ``batch`` are not
+        used.
         """
         index, epoch = self.locate(trainer.current_epoch)
         stage = self.stages[index]
@@ -109,9 +113,9 @@ class SeedEachStep(Callback):
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
     ) -> None:
-        """Seed PyTorch from the run's seed and the Trainer's global step and rank.
+        """Seed PyTorch from the run's seed and the ``trainer``'s global step and rank.
 
-        ``pl_module`` tells the device. The batch and its index are not used.
+        ``pl_module``, the task, gives the device. ``batch`` and ``batch_idx`` are not used.
         """
         # The general call takes a millisecond to reach devices that may not be there.
         on_cpu = pl_module.device.type == "cpu"
