@@ -131,7 +131,7 @@ def assemble_scan(
 
 
 def stack_rings(rings: list[Scan]) -> Scan:
-    """Combine the 2-D scans of a file's rings into one 3-D `Scan`, with each ring at its height.
+    """Combine ``rings``, a list of 2-D scans, into one 3-D `Scan` with each ring at its height.
 
     Raises:
         InputError: unless every ring has a height, and no two have the same.
@@ -146,7 +146,7 @@ def stack_rings(rings: list[Scan]) -> Scan:
         )
 
     def block_diagonal(blocks: list[Floats]) -> Floats:
-        """Return square blocks along the diagonal of one matrix, with NaN between them."""
+        """Return a matrix with the square ``blocks`` along its diagonal, and NaN elsewhere."""
         is_in_block = block_diag(*map(np.ones_like, blocks))
         return np.where(is_in_block, block_diag(*blocks), np.nan)
 
@@ -171,10 +171,11 @@ def stack_rings(rings: list[Scan]) -> Scan:
 
 
 def resolve_positions(points: RawPoints, unit: str | None, girth: float | None) -> RawPoints:
-    """Return points with the user's length unit set, and angles or tape readings as coordinates.
+    """Return ``points``, a `RawPoints`, with angles or tape readings turned into coordinates.
 
-    ``unit`` overrides the points' own unless it is None. ``girth`` is the length around the
-    object, in ``unit`` or else in m. Points given by their distances keep that form.
+    ``unit`` is the user's length unit, which replaces the points' own unless it is None. ``girth``
+    is the length around the object, in ``unit`` or else in m, or is None. Points given by their
+    distances keep that form.
     """
     notes = _override_notes("Positions", points.unit, unit)
     points = replace(points, unit=unit or points.unit).with_notes(*notes)
@@ -217,7 +218,10 @@ def _to_sensor_coordinates(
 
 
 def _keep_sensors(used: Flags, points: RawPoints, picks: RawPicks) -> tuple[RawPoints, RawPicks]:
-    """Return the points and the picks (k, k) of only those sensors where ``used`` (k,) is true."""
+    """Return ``points`` and ``picks`` with only the sensors where the mask ``used`` (k,) is true.
+
+    They are a `RawPoints` of k sensors and a `RawPicks` (k, k), and come back as those types.
+    """
     rows = np.flatnonzero(used)
     return points.subset(rows), picks.between(rows)
 
@@ -263,7 +267,10 @@ def _as_times(
 
 
 def _has_picks(picks: RawPicks) -> Flags:
-    """Return a mask (k,) of the sensors that send or receive any finite, non-zero pick (k, k)."""
+    """Return a mask (k,) of the sensors that send or receive any finite, non-zero pick.
+
+    ``picks`` is a `RawPicks` of the times or speeds (k, k) between the sensors.
+    """
     is_pick = np.isfinite(picks.values) & (picks.values != 0)
     return is_pick.any(axis=0) | is_pick.any(axis=1)
 
@@ -279,9 +286,10 @@ def _override_notes(what: str, file_unit: str | None, user_unit: str | None) -> 
 
 
 def _complete_about(picks: RawPicks, faces_north: bool) -> About:
-    """Return the picks' metadata, an `About`, with their ring's title and height and with north.
+    """Return the `About` metadata of ``picks``, a `RawPicks`, with ring and north filled in.
 
-    ``faces_north`` says that the sensors were given by compass bearings, so that +y is north.
+    The title and height come from the ring's label, if there is one. ``faces_north`` says that the
+    sensors were given by compass bearings, so that +y is north.
     """
     about = replace(picks.about, north=90.0) if faces_north else picks.about
     ring = picks.ring

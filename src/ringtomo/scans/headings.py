@@ -86,10 +86,10 @@ _FILLER_WORDS = frozenset(
 
 @lru_cache(maxsize=4096)
 def _stems(heading: str) -> set[str]:
-    """Return the set of a heading's normalised spellings, to compare with names such as "time".
+    """Return the set of normalised spellings of a column's, array's or sheet's ``heading``.
 
-    Each is in lower case, with no spaces and no unit. They come with and without filler words
-    such as "id", and with and without a plural "s".
+    They are for comparing with names such as "time". Each is in lower case, with no spaces and no
+    unit. They come with and without filler words such as "id", and with and without a plural "s".
     """
     before_bracket = re.split(r"[(\[（]", heading)[0]
     parts = words(before_bracket) or words(heading)
@@ -105,12 +105,12 @@ def _stems(heading: str) -> set[str]:
 
 
 def names_role(role: str, heading: str) -> bool:
-    """Return whether a whole heading, less its unit, is a name for a role such as "time"."""
+    """Return whether a whole ``heading``, less its unit, names a ``role`` such as "time"."""
     return bool(best_matches(role, [heading]))
 
 
 def mentions(role: str, text: str) -> bool:
-    """Return whether any one word of a text is a clear name for a role such as "depth".
+    """Return whether any one word of ``text`` is a clear name for a ``role`` such as "depth".
 
     A role is what a column may hold. Its clear names are the unambiguous ones, such as "source" or
     "shot" but not "s".
@@ -125,10 +125,10 @@ def mentions(role: str, text: str) -> bool:
 
 
 def end_sort_key(heading: str) -> int:
-    """Return a sort key that puts a source's heading before a receiver's, as "s z" before "r z".
+    """Return an integer for a column's ``heading`` that sorts a source's before a receiver's.
 
-    The key is negative for a source, positive for a receiver, and 0 if the heading does not say.
-    It is larger in size where the heading is clearer.
+    So "s z" comes before "r z". The key is negative for a source, positive for a receiver, and 0 if
+    the heading does not say. It is larger in size where the heading is clearer.
     """
     is_source = mentions("source", heading)
     is_receiver = mentions("receiver", heading)
@@ -146,7 +146,7 @@ def end_sort_key(heading: str) -> int:
 
 
 def best_matches(role: str, headings: Sequence[str]) -> list[int]:
-    """Return the indices of the headings that best name a role, such as "time" or "source".
+    """Return the indices of the texts in ``headings`` that best name a ``role`` such as "time".
 
     The list has none, one, or several that tie.
     """
@@ -160,7 +160,9 @@ def best_matches(role: str, headings: Sequence[str]) -> list[int]:
 
 
 def unique_match(role: str, headings: Sequence[str]) -> int | None:
-    """Return the index of the one heading that names a role such as "time"; None if none does.
+    """Return the index of the one text in ``headings`` that names a ``role``; None if none does.
+
+    A role is what a column may hold, such as "time".
 
     Raises:
         InputError: if several headings name the role equally well.
@@ -188,10 +190,10 @@ def indices_for_key(key: str, headings: Sequence[str]) -> list[int]:
 
 
 def quote(text: str) -> str:
-    """Return text from a file in quotes, escaped and cut to 40 characters, for a message."""
+    """Return ``text`` from a file in quotes, escaped and cut to 40 characters, for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 def quote_list(texts: Sequence[str]) -> str:
-    """Return the first eight of some texts, quoted and joined by commas, for a message."""
+    """Return the first eight of the ``texts``, quoted and joined by commas, for a message."""
     return ", ".join(map(quote, texts[:8])) + (", ..." if len(texts) > 8 else "")

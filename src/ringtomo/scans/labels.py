@@ -9,7 +9,10 @@ from functools import lru_cache
 
 @lru_cache(maxsize=8192)
 def canonical_label(label: str) -> str:
-    """Return a label in the form used for comparing: "01" and "1.0" give "1", "North" "north"."""
+    """Return a sensor's ``label`` in the form that is used for comparing labels.
+
+    "01" and "1.0" give "1", and "North" gives "north".
+    """
     label = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
     if re.fullmatch(r"[+-]?\d{1,9}([.,]\d*)?(e[+-]?\d\d?)?", label):
         number = float(label.replace(",", "."))
@@ -18,14 +21,17 @@ def canonical_label(label: str) -> str:
 
 
 def display_label(label: str) -> str:
-    """Return a label as people write it: "1.000e+00" gives "1", and other labels are unchanged."""
+    """Return a sensor's ``label`` as people write it, so that "1.000e+00" gives "1".
+
+    Only a number with an exponent, or with nothing but zeros after its point, is changed.
+    """
     if re.fullmatch(r"[+-]?\d+(\.0*|\.\d*e[+-]\d+)", label, re.IGNORECASE):
         return f"{float(label):.15g}"
     return label
 
 
 def split_label_number(label: str) -> tuple[str, int] | None:
-    """Split a label into its text and its one whole number: "Tx 3" gives ("tx", 3).
+    """Split a sensor's ``label`` into its text and its one whole number: "Tx 3" gives ("tx", 3).
 
     Returns None if the label has no whole number, or several.
     """
@@ -38,13 +44,16 @@ def split_label_number(label: str) -> tuple[str, int] | None:
 
 
 def label_prefix(label: str, default: str = "") -> str:
-    """Return the text beside a label's number, as "tx" for "Tx 3"; with no number, ``default``."""
+    """Return the text beside the number in a sensor's ``label``, as "tx" for "Tx 3".
+
+    Returns ``default`` if the label has no whole number, or several.
+    """
     parts = split_label_number(label)
     return parts[0] if parts else default
 
 
 def whole_numbers(labels: Sequence[str]) -> list[int] | None:
-    """Return the numbers in labels such as 1, 2, 3 or S1, S2, S3.
+    """Return a list of the numbers in ``labels``, which are texts such as 1, 2, 3 or S1, S2, S3.
 
     Returns None unless every label has a number of its own, with the same text beside it.
     """
@@ -57,7 +66,7 @@ def whole_numbers(labels: Sequence[str]) -> list[int] | None:
 
 
 def repeated(labels: Sequence[str]) -> list[str]:
-    """Return a list of the labels that occur more than once among some, ignoring spelling.
+    """Return a list of the texts that occur more than once in ``labels``, ignoring spelling.
 
     They are compared and returned in one form, in which "01" is "1" and "North" is "north".
     """
@@ -65,7 +74,10 @@ def repeated(labels: Sequence[str]) -> list[str]:
 
 
 def distinct(labels: Sequence[str]) -> tuple[tuple[str, ...], list[int]]:
-    """Return the distinct labels as first spelled, and each given label's index among them."""
+    """Return a tuple of the distinct texts in ``labels``, and a list of each label's index in it.
+
+    Spellings such as "01" and "1" count as one label, and the first spelling is kept.
+    """
     index_of: dict[str, int] = {}
     spellings, codes = [], []
     for label in labels:

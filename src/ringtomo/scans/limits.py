@@ -21,35 +21,35 @@ def _check_limit(count: float, limit: int, what: str, keep: str) -> None:
 
 
 def check_sensor_count(count: int) -> None:
-    """Raise InputError if a count of sensors is over `MAX_SENSORS`."""
+    """Raise InputError if ``count``, a number of sensors, is over `MAX_SENSORS`."""
     _check_limit(count, MAX_SENSORS, "sensors", keep="some, or some of a log's depths")
 
 
 def check_outline_count(count: int) -> None:
-    """Raise InputError if a count of an outline's points is over the limit."""
+    """Raise InputError if ``count``, the number of an outline's points, is over the limit."""
     _check_limit(count, _MAX_OUTLINE_POINTS, "points of an outline", keep="a subset of them")
 
 
 def check_pick_count(count: int) -> None:
-    """Raise InputError if a count of picks, repeats included, is over `MAX_PICKS`."""
+    """Raise InputError if ``count``, a number of picks with repeats, is over `MAX_PICKS`."""
     _check_limit(count, MAX_PICKS, "picks", keep="one pick for each pair")
 
 
 def check_cell_count(count: int) -> None:
-    """Raise InputError if a count of a table's cells is over the limit."""
+    """Raise InputError if ``count``, the number of a table's cells, is over the limit."""
     _check_limit(count, _MAX_CELLS, "cells", keep="the columns that matter")
 
 
 def check_sheet_size(count: int) -> None:
-    """Raise InputError if a count of the cells in a workbook's sheet is over the limit."""
+    """Raise InputError if ``count``, the number of cells in a sheet, is over the limit."""
     _check_limit(count, MAX_PICKS, "cells in a sheet", keep="the scan, in a new workbook")
 
 
 def check_array_count(count: int) -> None:
-    """Raise InputError if a count of a file's arrays, or of a zip's members, is over the limit."""
+    """Raise InputError if ``count``, of a file's arrays or a zip's members, is over the limit."""
     _check_limit(count, _MAX_ENTRIES, "entries", keep="the picks and the sensors")
 
 
 def check_bytes(count: int) -> None:
-    """Raise InputError if a count of bytes is over `MAX_BYTES`, the limit on a file's size."""
+    """Raise InputError if ``count``, a size in bytes, is over `MAX_BYTES`, a file's limit."""
     _check_limit(count / 2**20, MAX_BYTES // 2**20, "MiB", keep="the picks and the sensors")

@@ -171,10 +171,11 @@ def _lateness(values: Floats, request: ReadRequest) -> Floats:
 
 
 def picks_from_offsets(picks: RawPicks) -> RawPicks:
-    """Rearrange a ring's `RawPicks` from offset by source to source by receiver, (k, k).
+    """Rearrange a ring's ``picks`` from offset by source to source by receiver, (k, k).
 
-    Row j of column s is given as the pick from sensor s to sensor s + j. The matrix may be
-    transposed, and may have a row for j = 0 with no picks in it.
+    They are given and returned as a `RawPicks`. Row j of column s is given as the pick from sensor
+    s to sensor s + j. The matrix may be transposed, and may have a row for j = 0 with no picks in
+    it.
     """
     values = np.nan_to_num(picks.values)
     height, width = values.shape
@@ -195,7 +196,7 @@ def picks_from_offsets(picks: RawPicks) -> RawPicks:
 
 
 def as_square(picks: RawPicks, names: Sequence[str] = ()) -> RawPicks:
-    """Return a `RawPicks` made square, with the same sensors down the rows and the columns.
+    """Return ``picks``, a `RawPicks`, made square, with the same sensors as rows and as columns.
 
     Rows Tx1, Tx2 and columns Rx1, Rx2 become sensors 1 and 2, unless ``names``, the names of the
     positions, has all of those labels.
@@ -245,8 +246,8 @@ def valid_picks(marked_bad: Flags, all_zero: bool) -> tuple[Flags, tuple[str, ..
 def _pair_medians(pairs: Indices, values: Floats, shape: tuple[int, int]) -> tuple[Floats, Indices]:
     """Return the matrix of each pair's median value, and each measured pair's count of values.
 
-    ``pairs`` (n,) gives each of the values (n,) its flat index in a matrix of the given shape. A
-    pair with no value is NaN.
+    ``values`` (n,) are the readings, and ``pairs`` (n,) has the flat index of each in the matrix,
+    whose ``shape`` is (sources, receivers). A pair with no value is NaN.
     """
     order = np.lexsort((values, pairs))
     pairs, first, repeats = np.unique(pairs[order], return_index=True, return_counts=True)

@@ -54,7 +54,10 @@ class ReadRequest:
         return f"choose one with {self.role}_key="
 
     def check_point_count(self, count: int) -> None:
-        """Raise InputError if a count of points is over the limit for an outline or for sensors."""
+        """Raise InputError if ``count``, a number of points, is over the limit for their role.
+
+        That is the limit for an outline if this request is for one, and otherwise for sensors.
+        """
         if self.role == "outline":
             check_outline_count(count)
         else:
@@ -106,7 +109,7 @@ class RawPoints:
         """Return a `RawPoints` of only the points at the indices ``rows``, with their labels."""
 
         def select(labels: tuple[str, ...]) -> tuple[str, ...]:
-            """Return the labels, one for each point, of only the selected points."""
+            """Return the ``labels``, one for each point, of only the selected points."""
             return tuple(labels[row] for row in rows)
 
         if self.form == "distances":
@@ -123,14 +126,16 @@ class RawPoints:
         )
 
     def with_notes(self, *notes: str) -> Self:
-        """Return a copy of the points with more notes for the user appended."""
+        """Return a copy of this `RawPoints` with ``notes``, sentences for the user, appended."""
         return replace(self, notes=self.notes + notes)
 
     @classmethod
     def from_columns(cls, columns: Floats, unit: str | None) -> Self:
-        """Build a `RawPoints` from an array (k, 2 to 4) of coordinates, and their length ``unit``.
+        """Build a `RawPoints` from the array ``columns`` (k, 2 to 4) and its length ``unit``.
 
-        A first column that counts the rows from 0 or 1, in any order, gives the points' names.
+        The array has a row of coordinates for each point, and the unit may be None. Of three or
+        four columns, a first that counts the rows from 0 or 1, in any order, gives the points'
+        names.
         """
         first = columns[:, 0]
         if counts_from_0_or_1(first) and columns.shape[1] > 2:
@@ -141,7 +146,7 @@ class RawPoints:
 
 
 def counts_from_0_or_1(numbers: Floats) -> bool:
-    """Return whether numbers (n,) are 0 to n - 1 or 1 to n, in any order."""
+    """Return whether ``numbers`` (n,) are 0 to n - 1 or 1 to n, in any order."""
     ordered = np.sort(numbers)
     return any(np.array_equal(ordered, np.arange(len(numbers)) + first) for first in (0, 1))
 
@@ -175,7 +180,7 @@ class RawPicks:
     notes: tuple[str, ...] = ()
 
     def with_notes(self, *notes: str) -> Self:
-        """Return a copy of the picks with more notes for the user appended."""
+        """Return a copy of this `RawPicks` with ``notes``, sentences for the user, appended."""
         return replace(self, notes=self.notes + notes)
 
     def _map_matrices(self, change: Callable[[Floats], Floats]) -> Self:

@@ -218,7 +218,10 @@ def read_sensor_positions(count: int | None, **options: Any) -> RawLayout | None
 
 
 def file_format(path: File) -> str:
-    """Return the name of a file's format, such as "pit" or "sgt", by its content or its suffix."""
+    """Return the name of the format, such as "pit" or "sgt", of the file at ``path``.
+
+    It is told by the file's content, or else by its suffix.
+    """
     with _file_and_reader(path) as (file, _):
         return registry.identify(file)
 
@@ -288,7 +291,7 @@ def _checked_columns(columns: Sequence[str]) -> tuple[str, ...]:
 
 
 def _key_as_text(key: object) -> str | None:
-    """Return a ``times_key`` or ``sensors_key`` option as a string, or None if it is unset."""
+    """Return ``key``, the user's times_key or sensors_key, as a string; None if it is None."""
     return None if key is None else str(key)  # a sheet called 2024 arrives as a number
 
 
@@ -402,7 +405,7 @@ def _points_from_array(coordinates: ArrayLike, request: ReadRequest) -> RawPoint
 
 @contextmanager
 def _file_and_reader(path: File) -> Iterator[tuple[Path, registry.Format]]:
-    """Make a context that yields, for a path, its `Path` and the module that reads its format.
+    """Make a context that yields a file's ``path`` as a `Path`, and its format's reader module.
 
     Any InputError raised within it is prefixed with the path.
     """
@@ -412,9 +415,9 @@ def _file_and_reader(path: File) -> Iterator[tuple[Path, registry.Format]]:
 
 @contextmanager
 def errors_prefixed_with_path(path: File) -> Iterator[Path]:
-    """Yield a file's `Path` with "~" expanded, and prefix any InputError raised with the path.
+    """Make a context in which the message of any InputError is prefixed with a file's ``path``.
 
-    An OSError becomes an InputError too.
+    It yields the path as a `Path`, with "~" expanded. An OSError becomes an InputError too.
     """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(

@@ -267,9 +267,10 @@ def check_settings(
 
 
 def _real_array(name: str, values: ArrayLike) -> np.ndarray:
-    """Return values as an array of real numbers, or raise an InputError that calls them ``name``.
+    """Return the array-like ``values`` as a NumPy array of real numbers, or raise InputError.
 
-    An array is not copied, so that its size can be checked first.
+    ``name`` is what the message calls them. An array is not copied, so that its size can be checked
+    first.
     """
     try:
         array = np.asanyarray(values)
@@ -281,12 +282,12 @@ def _real_array(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _float_copy(array: np.ndarray) -> Floats:
-    """Return a C-ordered float64 copy of an array, with NaN for any masked entries."""
+    """Return a C-ordered float64 copy of ``array``, with NaN for any masked entries."""
     return np.array(np.ma.filled(array.astype(np.float64), np.nan), order="C")
 
 
 def _read_only(array: Floats) -> Floats:
-    """Mark an array as read-only, in place, and return it."""
+    """Mark a NumPy ``array`` as read-only, in place, and return it."""
     array.setflags(write=False)
     return array
 
@@ -340,10 +341,12 @@ def _checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
 
 
 def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
-    """Return whether sensors (k, 2 or 3) are to be imaged in 3-D, and not in one plane.
+    """Return whether ``sensors`` (k, 2 or 3) are to be imaged in 3-D, and not in one plane.
+
+    ``dimensions`` is the user's choice of 2 or 3, or None to go by how the sensors lie.
 
     Raises:
-        InputError: if the sensors cannot be imaged in the ``dimensions`` that the user asks for.
+        InputError: if the sensors cannot be imaged in the dimensions that the user asks for.
     """
     is_flat = sensors.shape[1] == 2 or geometry.is_flat(sensors)
     if dimensions == 2 and not is_flat:
@@ -361,7 +364,10 @@ def _is_volume(sensors: Floats, dimensions: int | None) -> bool:
 def _lay_flat(
     sensors: Floats, outline: Floats | None, notes: list[str]
 ) -> tuple[Floats, Floats | None, Floats | None, Floats]:
-    """Project sensors (k, 3) and any outline onto the sensors' plane, appending to ``notes``.
+    """Project ``sensors`` (k, 3) and any ``outline`` (m, 3) onto the sensors' plane.
+
+    An outline that is None or (m, 2) is left as it is. If the sensors are rotated, a sentence that
+    says so is appended to the list ``notes``.
 
     Returns:
         The sensors (k, 2); the outline (m, 2) or None; `Scan.rotation`, which is None if a constant
@@ -406,7 +412,7 @@ def _check_line_settings(medium: str, dimensions: int | None) -> None:
 def _to_line_section(
     sensors: Floats, topography: Floats | None, notes: list[str]
 ) -> tuple[Floats, Floats, Floats | None]:
-    """Convert a line's sensors (k, 2 or 3) from map coordinates to distance and height.
+    """Convert a line's ``sensors`` (k, 2 or 3) from map coordinates to distance and height.
 
     ``topography`` (m, 2 or 3) has points on the ground, or is None. What was done is appended to
     ``notes``.
@@ -551,7 +557,7 @@ def _checked_errors(values: ArrayLike, times: Floats) -> Floats | None:
 
 
 def _drop_unfilled_triangle(times: Floats, notes: list[str]) -> None:
-    """Set a triangle of differential times (k, k) to NaN in place if it is all zeros.
+    """Set a triangle of the differential ``times`` (k, k) to NaN in place if it is all zeros.
 
     Zero is a valid difference, but a whole triangle of zeros was never measured. A sentence that
     says so is appended to ``notes``.

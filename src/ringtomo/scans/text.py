@@ -33,9 +33,9 @@ _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
-    """Yield (line number from 1, line without its ending) for each line of a text file.
+    """Yield (line number from 1, line without its ending) for each line of the file at ``path``.
 
-    The encoding is detected unless it is given.
+    ``encoding`` is Python's name for that of the text, or None to detect it.
     """
     check_bytes(path.stat().st_size)
     allowed = [encoding] if encoding else ENCODINGS
@@ -51,7 +51,7 @@ def lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
 
 
 def to_number(cell: str) -> float | None:
-    """Parse a cell's text as a float: NaN if it is blank or says "missing", and None for a word.
+    """Parse the text ``cell`` as a float: NaN if it is blank or says "missing", None for a word.
 
     A lone comma is a decimal mark.
     """
@@ -75,7 +75,10 @@ def to_number(cell: str) -> float | None:
 
 
 def split_unit(cell: str) -> tuple[str, str | None]:
-    """Split a cell such as "136.5 µs" into ("136.5", "us"); any other cell gives (cell, None)."""
+    """Split the text ``cell`` into its number and its unit: "136.5 µs" gives ("136.5", "us").
+
+    A text that does not end in a number and a known unit gives (cell, None).
+    """
     if cell[-1:].isdigit():
         return cell, None
     parts = _WITH_UNIT.fullmatch(cell[:64])
@@ -86,18 +89,21 @@ def split_unit(cell: str) -> tuple[str, str | None]:
 
 
 def parse_ignoring_unit(cell: str) -> float | None:
-    """Parse a cell as a float, ignoring a unit after it: NaN if it is missing, None for a word."""
+    """Parse the text ``cell`` as a float, ignoring any unit after it.
+
+    Returns NaN if it is blank or marked as missing, and None for a word.
+    """
     return to_number(split_unit(cell)[0])
 
 
 def is_number(cell: str) -> bool:
-    """Return whether a cell's text is a finite number, perhaps followed by a unit."""
+    """Return whether the text ``cell`` is a finite number, perhaps followed by a unit."""
     number = parse_ignoring_unit(cell)
     return number is not None and math.isfinite(number)
 
 
 def is_word(cell: str) -> bool:
-    """Return whether a cell holds text that is neither a number nor a mark for a missing one."""
+    """Return whether the text ``cell`` is neither a number, a blank, nor a mark for "missing"."""
     return parse_ignoring_unit(cell) is None
 
 
@@ -180,7 +186,7 @@ class NumberParser:
         return values
 
     def _separates_thousands(self, mark: str, smallest: float) -> bool:
-        """Return whether a mark, "." or ",", separates thousands in this table's ambiguous numbers.
+        """Return whether ``mark``, "." or ",", parts thousands in this table's ambiguous numbers.
 
         ``smallest`` is the least of those numbers, with the mark read as a decimal mark.
 

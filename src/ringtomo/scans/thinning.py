@@ -58,5 +58,5 @@ def thin_log(
 
 
 def _count_positions(places: Floats) -> int:
-    """Return the number of distinct positions among the ends (n, 2, d) of n picks."""
+    """Return the number of distinct positions in ``places`` (n, 2, d), both ends of n picks."""
     return len(np.unique(places.reshape(-1, places.shape[2]), axis=0))

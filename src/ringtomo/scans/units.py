@@ -10,7 +10,7 @@ from ringtomo.errors import InputError
 
 
 def _normalise_text(text: str) -> str:
-    """Return text in lower case and without accents, with "u" for "µ" and "deg" for "°".
+    """Return ``text`` in lower case and without accents, with "u" for "µ" and "deg" for "°".
 
     Words in camelCase are parted by spaces.
     """
@@ -21,7 +21,7 @@ def _normalise_text(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    """Split a text into a list of lower-case words: "TravelTime [µs]" gives travel, time, us."""
+    """Split ``text`` into a list of lower-case words: "TravelTime [µs]" gives travel, time, us."""
     return re.findall(r"[^\W_]+", _normalise_text(text))
 
 
@@ -45,7 +45,7 @@ class Quantity:
         return f"{self.name}_unit"
 
     def parse(self, text: str) -> str | None:
-        """Return the symbol of the unit that a text spells, as "us" for "µsec"; else None."""
+        """Return the symbol of the unit that ``text`` spells, as "us" for "µsec"; else None."""
         if "/" in text.strip("/"):  # m/s is not ms
             return None
         word = "".join(words(text))
@@ -55,14 +55,20 @@ class Quantity:
         return None
 
     def checked(self, value: object) -> str | None:
-        """Return the symbol for a unit option's value, None if unset, or else raise InputError."""
+        """Return the symbol, such as "us", of the unit that a user's option ``value`` spells.
+
+        None gives None, and any other value that is no unit of this quantity raises InputError.
+        """
         unit = self.parse(value) if isinstance(value, str) else None
         if unit is None and value is not None:
             raise InputError(f"{self.option} is {value!r}; use one of {', '.join(self.spellings)}.")
         return unit
 
     def in_heading(self, heading: str) -> str | None:
-        """Return the unit that ends a heading such as "time (us)", "t/ms" or "x_mm", or None."""
+        """Return the symbol of the unit that ends a column's ``heading``, or None if none does.
+
+        The heading may be written as "time (us)", "t/ms" or "x_mm", say.
+        """
         # In "t (0.1 us)" and "speed m/s" the last word is not the whole unit.
         if re.search(r"[(\[][^)\]]*[\d/]|(?<![^\W_])(0\.0*1|10+|e-\d)\s*\w+$", heading):
             return None
@@ -77,7 +83,10 @@ class Quantity:
         return None
 
     def in_title(self, title: str) -> str | None:
-        """Return the unit that free text such as "All times in µs" states; None unless just one."""
+        """Return the symbol of the unit stated in ``title``, free text such as "All times in µs".
+
+        Returns None unless it states exactly one unit of this quantity.
+        """
         # The word after an opening bracket, after "in" or after "units:".
         stated = re.findall(
             r"(?:[(\[]|\b(?:in|en|em)\s|(?:units?|einheit)\s*[:=]?)\s*"
@@ -104,7 +113,7 @@ class _Speed(Quantity):
     )
 
     def parse(self, text: str) -> str | None:
-        """Return the symbol of the first speed unit anywhere in a text, as "km/s"; else None."""
+        """Return the symbol, such as "km/s", of the first speed unit in ``text``; else None."""
         for form in self._FORMS:
             for length, time in re.findall(form, _normalise_text(text)):
                 unit = f"{LENGTH.parse(length)}/{TIME.parse(time)}"
@@ -113,11 +122,11 @@ class _Speed(Quantity):
         return None
 
     def in_heading(self, heading: str) -> str | None:
-        """Return the speed unit anywhere in a heading such as "velocity (m/s)", or None."""
+        """Return the speed unit anywhere in a ``heading`` such as "velocity (m/s)", or None."""
         return self.parse(heading)
 
     def in_title(self, title: str) -> str | None:
-        """Return the speed unit that free text states for a whole table, or None.
+        """Return the speed unit that the free text ``title`` states for a whole table, or None.
 
         The unit of a single speed does not count, as in ``Water: 1480 m/s`` or ``Water (m/s)
         1480``.
@@ -165,7 +174,7 @@ SPEED = _Speed(
 
 @lru_cache(maxsize=1024)
 def any_unit(text: str) -> str | None:
-    """Return the symbol of the unit, of any quantity, that a short text spells; else None."""
+    """Return the symbol of the unit, of any quantity, that a short ``text`` spells; else None."""
     if len(text) > 24 or len(words(text)) > 3:
         return None
     for quantity in SPEED, TIME, LENGTH, ANGLE:

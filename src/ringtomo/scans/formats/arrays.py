@@ -368,10 +368,11 @@ class ArrayStore:
         return units.pop() if units else None
 
     def _nearest_unit(self, quantity: Quantity, array: NamedArray) -> str | None:
-        """Return the unit of a quantity that is stated nearest to one array, or None.
+        """Return the symbol of the unit that is stated nearest to a file's ``array``, or None.
 
-        It is looked for in the array's attribute, in a text such as "times_unit" beside it, in its
-        name, and then in a text such as "time_unit" in each group that holds it.
+        The array is a `NamedArray`, and ``quantity`` is what it measures, such as time. The unit is
+        looked for in the array's attribute, in a text such as "times_unit" beside it, in its name,
+        and then in a text such as "time_unit" in each group that holds it.
         """
         texts = {path.casefold(): text for path, text in self.texts.items()}
         path = array.path.casefold()
@@ -397,7 +398,7 @@ class ArrayStore:
 
 
 def _is_square(array: NamedArray) -> bool:
-    """Return whether an array is a square matrix of 3 x 3 or more."""
+    """Return whether ``array``, a `NamedArray`, is a square matrix of 3 x 3 or more."""
     return len(array.shape) == 2 and array.shape[0] == array.shape[1] >= 3
 
 
@@ -415,7 +416,10 @@ def _is_matrix(array: NamedArray, request: ReadRequest) -> bool:
 
 
 def _is_table(array: NamedArray, widths: tuple[int, ...]) -> bool:
-    """Return whether an array is 2-D, with a short side among ``widths`` and a long one over 2."""
+    """Return whether ``array``, a `NamedArray`, is 2-D with a short side that is in ``widths``.
+
+    ``widths`` is a tuple of the allowed lengths. The long side must be 3 or more.
+    """
     return len(array.shape) == 2 and min(array.shape) in widths and max(array.shape) >= 3
 
 
@@ -427,11 +431,14 @@ def arrays_for_role(arrays: list[NamedArray], role: str) -> list[NamedArray]:
 
 
 def _without_roles(arrays: list[NamedArray], *roles: str) -> list[NamedArray]:
-    """Return the arrays whose names fit none of the given roles, such as "outline"."""
+    """Return a list of those named ``arrays`` whose names fit none of the ``roles``.
+
+    Each role is a further argument, and is a word for what an array holds, such as "outline".
+    """
     return [array for array in arrays if not any(arrays_for_role([array], role) for role in roles)]
 
 
 def _path_prefixes(path: str) -> Iterator[str]:
-    """Yield the prefixes of a path, longest first: "a/b/", "a/" and "" for "a/b"."""
+    """Yield the prefixes of the string ``path``, longest first: "a/b/", "a/" and "" for "a/b"."""
     parts = path.split("/")
     return ("".join(f"{part}/" for part in parts[:depth]) for depth in range(len(parts), -1, -1))

@@ -38,9 +38,10 @@ def read_points(path: Path, request: ReadRequest) -> RawLayout | None:
 
 @contextmanager
 def open_array_store(path: Path) -> Iterator[ArrayStore]:
-    """Open a NumPy, MATLAB or HDF5 file as a context that yields an `ArrayStore` of its arrays.
+    """Open the NumPy, MATLAB or HDF5 file at ``path`` as a context that yields an `ArrayStore`.
 
-    HDF5's arrays are read only when they are asked for, so they must be used within the context.
+    The store holds the file's arrays and texts. HDF5's arrays are read only when they are asked
+    for, so they must be used within the context.
     """
     store = ArrayStore()
     suffix = path.suffix.lower()
@@ -69,7 +70,10 @@ def open_array_store(path: Path) -> Iterator[ArrayStore]:
 
 
 def _add_numpy(store: ArrayStore, path: Path) -> None:
-    """Add the arrays of a .npy or .npz file to a store, skipping any past the limit on size."""
+    """Add the arrays of the .npy or .npz file at ``path`` to ``store``, an `ArrayStore`, in place.
+
+    Any member of an .npz file that is past the limit on size is recorded as skipped.
+    """
     loaded = np.load(path, mmap_mode="r")
     if isinstance(loaded, np.ndarray):
         store.add(path.stem, loaded)

@@ -63,9 +63,10 @@ def _open_table(path: Path, encoding: str | None) -> Table:
 
 
 def _with_geo_eas_header_joined(rows: Iterator[Row]) -> Iterator[Row]:
-    """Return the rows with a Geo-EAS or GSLIB header, if any, turned into one row of headings.
+    """Return an iterator over ``rows``, with any Geo-EAS or GSLIB header made one row of headings.
 
-    Such a header has a title, the count of columns, and then a line for each column's name.
+    ``rows`` is an iterator that gives a `Row` of cells for each line. Such a header has a title,
+    the count of columns, and then a line for each column's name.
     """
     top = list(islice(rows, HEAD_ROWS))
     count = int(top[1].text) if len(top) > 1 and re.fullmatch(r"\d\d?", top[1].text) else 0
@@ -77,9 +78,10 @@ def _with_geo_eas_header_joined(rows: Iterator[Row]) -> Iterator[Row]:
 
 
 def _detect_delimiter(sample: list[str]) -> str:
-    """Return the delimiter of some lines of text: as declared, or that gives the most numbers.
+    """Return the character that parts the cells in ``sample``, a list of a file's first lines.
 
-    Excel declares one in a first line such as ``sep=;``.
+    It is the one that Excel declares in a first line such as ``sep=;``, or else the one that gives
+    the most numbers.
     """
     if sample and (declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0], re.IGNORECASE)):
         return declared[1]
@@ -87,7 +89,7 @@ def _detect_delimiter(sample: list[str]) -> str:
     sample = [re.sub(r'"([^"]*)"', _mask_quoted_cell, line[:2000]) for line in sample]
 
     def numbers_found(delimiter: str) -> int:
-        """Return how many cells of the sample are numbers if it is split at a delimiter."""
+        """Return how many cells of the sample are numbers if it is split at ``delimiter``."""
         rows = (line.split(delimiter) for line in sample if delimiter in line)
         return sum(text.is_number(cell.strip()) for row in rows for cell in row)
 
@@ -95,9 +97,9 @@ def _detect_delimiter(sample: list[str]) -> str:
 
 
 def _mask_quoted_cell(quoted: re.Match[str]) -> str:
-    """Return "0" for a regex match of a quoted number, or "text" for any other quoted cell.
+    """Return "0" if ``quoted``, the regex match of a cell in quotes, is a number; else "text".
 
-    That hides any delimiters within the quotes.
+    Putting that in the cell's place hides any delimiters within the quotes.
     """
     return "0" if text.is_number(quoted[1]) else "text"
 

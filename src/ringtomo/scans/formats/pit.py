@@ -23,7 +23,11 @@ _LINK = re.compile(r"olink(\d{1,9})")  # the section of one source's taps, by re
 
 
 def recognises(path: Path) -> bool:
-    """Return whether a file is from PiCUS: its [Main] section counts the points as Sensoranzahl."""
+    """Return whether the file at ``path`` is from PiCUS, by its [Main] and its Sensoranzahl.
+
+    Those are a section and the key that counts the points, and both must come in the first 400
+    lines.
+    """
     lines = [line.strip().lower() for _, line in islice(text.lines(path), 400) if line.strip()]
     return "[main]" in lines and any(line.startswith("sensoranzahl") for line in lines)
 
@@ -120,11 +124,11 @@ def _parse_about(sections: dict[str, _Section], points: Floats) -> About:
 
 
 def _read_sections(path: Path, request: ReadRequest) -> dict[str, _Section]:
-    """Parse a PiCUS file into {section: {key: (line number, value)}}, with lower-case names.
+    """Parse the PiCUS file at ``path`` into {section: {key: (line number, value)}}.
 
-    Every section is listed, in order, but only those that matter are filled. ``configparser`` would
-    refuse the free text that operators type into the others. The file is at ``path``, and
-    ``request`` holds the user's choice of encoding.
+    ``request`` holds the user's choice of encoding. Sections and keys are in lower case. Every
+    section is listed, in order, but only those that matter are filled. ``configparser`` would
+    refuse the free text that operators type into the others.
     """
     sections: dict[str, _Section] = {}
     name = ""
@@ -152,7 +156,7 @@ def _read_sections(path: Path, request: ReadRequest) -> dict[str, _Section]:
 
 
 def _split_value(value: str) -> list[str]:
-    """Split a PiCUS value such as "312/315/" at its slashes into a list of texts."""
+    """Split ``value``, a PiCUS entry such as "312/315/", at its slashes into a list of texts."""
     return [cell.strip() for cell in value.removesuffix("/").split("/")]
 
 

@@ -54,12 +54,12 @@ class Format(Protocol):
 
 
 def reader(name: str) -> Format:
-    """Import and return the module that reads the format with a given name, such as "sgt"."""
+    """Import and return the module that reads the file format called ``name``, such as "sgt"."""
     return cast(Format, import_module(f"{__package__}.{_BINARY_MODULES.get(name, name)}"))
 
 
 def identify(path: Path) -> str:
-    """Return the name of a file's format, by its content or else by its suffix.
+    """Return the name of the format of the file at ``path``, by its content or else its suffix.
 
     Any other text with a digit in it is taken for a delimited table.
 
@@ -96,7 +96,10 @@ def identify(path: Path) -> str:
 
 
 def is_seg2(path: Path) -> bool:
-    """Return whether a file's first bytes are SEG-2's; recorders often call such a file .dat."""
+    """Return whether the file at ``path`` starts with the bytes that mark a SEG-2 recording.
+
+    Recorders often give such a file the suffix .dat.
+    """
     with path.open("rb") as file:
         return file.read(4) in (b"\x55\x3a\x01\x00", b"\x3a\x55\x00\x01")
 

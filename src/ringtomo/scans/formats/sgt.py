@@ -38,7 +38,10 @@ class _Block(NamedTuple):
 
 
 def recognises(path: Path) -> bool:
-    """Return whether a file starts as .sgt does: a count, that many rows, a count and a pick."""
+    """Return whether the file at ``path`` starts as an .sgt file does.
+
+    That is with a count, that many rows of positions, another count and a pick.
+    """
     lines = (line.cells for line in _data_lines(path))
     count = _parse_count(next(lines, []))
     if not count or count > 4 * MAX_SENSORS:

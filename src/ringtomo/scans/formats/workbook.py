@@ -114,12 +114,18 @@ def _read_points_sheet(sheets: list[Table], request: ReadRequest) -> RawPoints |
 
 
 def _is_caliper(sheet: Table) -> bool:
-    """Return whether a sheet's name, such as "Distances", says that it holds caliper distances."""
+    """Return whether a workbook's ``sheet``, a `Table`, is named as holding caliper distances.
+
+    "Distances" is such a name.
+    """
     return headings.names_role("length", sheet.name)
 
 
 def _may_hold_picks(sheet: Table) -> bool:
-    """Return whether a sheet is a list or a matrix of picks, and not positions or only remarks."""
+    """Return whether a workbook's ``sheet``, a `Table`, looks like a list or a matrix of picks.
+
+    A sheet of positions, of caliper distances or of remarks alone does not.
+    """
     if _is_caliper(sheet):
         return False
     if sheet.find_header(names_pairs):
@@ -136,7 +142,7 @@ def _sheets_for_role(sheets: list[Table], role: str) -> list[Table]:
 
 
 def _quote_names(sheets: list[Table]) -> str:
-    """Return the names of some sheets as one quoted list, for a message."""
+    """Return the names of ``sheets``, a list of `Table`, quoted in one string for a message."""
     return headings.quote_list([sheet.name for sheet in sheets])
 
 
@@ -158,7 +164,7 @@ def _read_sheets(path: Path) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     def to_table(sheet: Any) -> Table:
-        """Convert one of calamine's sheets to a `Table` of texts."""
+        """Convert a ``sheet``, as calamine loads it, to a `Table` of texts."""
         check_sheet_size(sheet.total_height * sheet.total_width)
         values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         rows = [Row(line, list(map(_cell_text, row))) for line, row in enumerate(values, 1)]
@@ -200,7 +206,7 @@ def _checked_copy(file: IO[bytes]) -> bytes:
 
 
 def _column_number(letters: bytes) -> int:
-    """Return the number of a sheet's column from its letters: A is 1, Z is 26 and AA is 27."""
+    """Return the number of a sheet's column from the bytes ``letters``: A is 1, and AA is 27."""
     number = 0
     for code in letters:
         number = 26 * number + code - ord("A") + 1
@@ -208,7 +214,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _cell_text(value: object) -> str:
-    """Return a sheet cell's value as text, with a fraction written in exponent form."""
+    """Return the ``value`` of a sheet's cell as text, with a fraction in exponent form."""
     if isinstance(value, float):  # with an exponent, 1.234 cannot be taken for a thousand
         return f"{value:.0f}" if value.is_integer() else f"{value:.16e}"
     return str(value).strip()

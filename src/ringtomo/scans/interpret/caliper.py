@@ -16,13 +16,14 @@ from ringtomo.scans.raw import RawPoints
 
 
 def triangulate_points(points: RawPoints, times: Floats | None = None) -> RawPoints:
-    """Convert a `RawPoints` given by distances (k, k) to one of coordinates (k, 2), in that unit.
+    """Convert ``points``, a `RawPoints` of distances (k, k), to one of coordinates (k, 2).
 
-    They are centred on their centroid, with the first on +x and the rest following anticlockwise.
-    Points in any other form are returned unchanged.
+    The unit is kept. The coordinates are centred on their centroid, with the first point on +x and
+    the rest following anticlockwise. Points in any other form are returned unchanged.
 
-    A few distances leave parts of the figure free to fold over. So it is solved from several
-    starts, and among the solutions that fit alike, any ``times`` (k, k) choose.
+    A few distances leave parts of the figure free to fold over, so it is solved from several
+    starts. If the traveltimes ``times`` (k, k) are given, they choose among the solutions that fit
+    alike.
 
     Raises:
         InputError: if the distances are too few to fix the shape, or fit no flat figure.
@@ -44,7 +45,7 @@ def triangulate_points(points: RawPoints, times: Floats | None = None) -> RawPoi
     times = None if times is None else np.where(times > 0, times, np.nan)
 
     def residuals(places: Floats) -> Floats:
-        """Return the distances between positions (k, 2) less the n measured ones, as (n,)."""
+        """Return the distances (n,) between ``places`` (k, 2), less the n measured ones."""
         return distances(places)[measured] - known[measured]
 
     solutions = [
@@ -119,7 +120,7 @@ def _fit_positions(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
     from scipy.optimize import least_squares
 
     def residuals(places: Floats) -> Floats:
-        """Return the pairs' distances (n,) less their lengths, for flattened positions (2k,)."""
+        """Return the pairs' distances (n,) less their lengths, for flattened ``places`` (2k,)."""
         return distances(places.reshape(-1, 2))[*pairs] - lengths
 
     result = least_squares(
@@ -132,10 +133,15 @@ def _fit_positions(start: Floats, pairs: Indices, lengths: Floats) -> Floats:
 
 
 def _starting_positions(known: Floats, order: Indices, times: Floats | None) -> Iterator[Floats]:
-    """Yield a few starting positions (k, 2) for a fit to distances (k, k) that have NaN gaps.
+    """Yield a few first guesses (k, 2) at the positions of k points, for a fit to their distances.
 
-    The first is a circle with the points in ``order``. The others fill in the missing distances,
-    from any ``times`` (k, k) and from the shortest paths along the known distances.
+    The first is a circle. The others fill in the missing distances, from any times and from the
+    shortest paths along the known distances.
+
+    Args:
+        known: (k, k) the measured distances, with NaN for the others.
+        order: (k,) the points' indices, in their order around the circle.
+        times: (k, k) the traveltimes between the points, or None.
     """
     from scipy.sparse.csgraph import shortest_path
 
@@ -157,7 +163,10 @@ def _starting_positions(known: Floats, order: Indices, times: Floats | None) -> 
 
 
 def _multidimensional_scaling(lengths: Floats) -> Floats:
-    """Return positions (k, 2) for all their distances (k, k), by multidimensional scaling."""
+    """Return positions (k, 2) that fit the distances in ``lengths`` (k, k), which has no gaps.
+
+    They are found by classical multidimensional scaling.
+    """
     centring = np.eye(len(lengths)) - 1 / len(lengths)
     squares = np.where(np.eye(len(lengths)), 0, lengths**2)
     values, vectors = np.linalg.eigh(-centring @ squares @ centring / 2)
@@ -165,9 +174,10 @@ def _multidimensional_scaling(lengths: Floats) -> Floats:
 
 
 def _time_misfit(places: Floats, times: Floats | None) -> float:
-    """Return the mean misfit of times (k, k) to a line against the distances of positions (k, 2).
+    """Return the mean absolute misfit of ``times`` (k, k) to a line of time against distance.
 
-    It is 0 if there are no times, or fewer than three.
+    The distances are those between the positions (k, 2) in ``places``. The result is 0 if ``times``
+    is None, or has fewer than three picks.
     """
     if times is None:
         return 0.0

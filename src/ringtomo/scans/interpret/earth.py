@@ -41,7 +41,10 @@ class Projection:
         return f"EPSG:{code}" if code else self._map.to_wkt()
 
     def __call__(self, places: Places) -> Places:
-        """Return raw points or ends as coordinates on the map; unchanged if they have no CRS."""
+        """Return ``places``, a `RawPoints` or a `RawEnds`, as coordinates on the map.
+
+        None, and positions that have no CRS, are returned unchanged.
+        """
         if isinstance(places, RawEnds):
             return RawEnds(*map(self, places))  # type: ignore[return-value]
         if isinstance(places, RawPoints) and (self._user_crs or places.form == "degrees"):
@@ -83,7 +86,11 @@ class Projection:
         return projected
 
     def _system_of(self, points: RawPoints) -> Any:
-        """Return the `pyproj.CRS` that raw points are in: the user's, or WGS 84 for degrees."""
+        """Return the `pyproj.CRS` that ``points``, a `RawPoints`, are in.
+
+        It is the user's, except that degrees are in WGS 84 unless the user named a system of
+        degrees.
+        """
         if points.form == "degrees" and not (self._user_crs and self._user_crs.is_geographic):
             return _parse_crs(_WGS84)
         return self._user_crs
@@ -106,10 +113,11 @@ class Projection:
         return "m"
 
     def _choose_map(self, system: Any, degrees: Floats) -> Any:
-        """Return a projected CRS that is true to scale at longitudes and latitudes (k, 2).
+        """Return a projected `pyproj.CRS` that is true to scale at the places in ``degrees``.
 
-        It is the user's, or else the UTM zone, or else one centred on the points, with the datum of
-        ``system``.
+        ``degrees`` (k, 2) has longitudes and latitudes. The map is the user's, or else the UTM
+        zone, or else one centred on the places, with the datum of ``system``, the `pyproj.CRS` that
+        they came in.
         """
         crs = _import_pyproj().crs
         # The mean longitude is a circular mean, so that it holds across the date line.
@@ -132,14 +140,18 @@ class Projection:
 
 
 def unit_size(system: Any) -> float:
-    """Return the length in m of one unit of a projected `pyproj.CRS`, such as 0.3048 for feet."""
+    """Return the length in m of one unit of ``system``, a projected `pyproj.CRS`: 0.3048 for feet.
+
+    A unit that is not a known length raises InputError.
+    """
     return LENGTH.sizes[_crs_unit(system)]
 
 
 def _crs_unit(system: Any) -> str:
-    """Return the symbol of a projected CRS's length unit, such as "m"; else raise InputError.
+    """Return the symbol, such as "m", of the length unit of ``system``, a projected `pyproj.CRS`.
 
-    A surveyor's foot counts as a foot, from which it differs by a few parts in a million.
+    An unknown unit raises InputError. A surveyor's foot counts as a foot, from which it differs by
+    a few parts in a million.
     """
     axis = system.axis_info[0]
     for unit, size in LENGTH.sizes.items():
@@ -176,7 +188,10 @@ def _transform(plan: Floats, source: Any, target: Any) -> Floats:
 
 
 def _parse_crs(crs: object) -> Any:
-    """Parse an EPSG code, WKT or PROJ string into a 2-D `pyproj.CRS`, or raise InputError."""
+    """Parse ``crs``, an EPSG code, WKT or a PROJ string, into a 2-D `pyproj.CRS`.
+
+    Raises InputError unless it names a map's system or one of degrees.
+    """
     pyproj = _import_pyproj()
     try:
         system = pyproj.CRS.from_user_input(crs).to_2d()

@@ -11,30 +11,30 @@ MIN_FULLNESS = 0.05  # area over length squared: 0.79 for a circle, 0.05 for a 1
 
 
 def distances(points: Floats) -> Floats:
-    """Return the Euclidean distances (k, k) between all pairs of points (k, d)."""
+    """Return the Euclidean distances (k, k) between all pairs of ``points`` (k, d)."""
     return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in points.T))
 
 
 def extent(points: Floats) -> float:
-    """Return the diameter of the smallest circle about their centroid that holds points (k, d)."""
+    """Return twice the greatest distance of any of the ``points`` (k, d) from their centroid."""
     return 2 * float(np.linalg.norm(points - points.mean(axis=0), axis=1).max())
 
 
 def principal_axes(points: Floats) -> Floats:
-    """Return the principal axes of points (k, d) as unit rows (d, d), the widest spread first."""
+    """Return the principal axes of ``points`` (k, d) as unit rows (d, d), widest spread first."""
     centred = points - points.mean(axis=0)
     return np.linalg.eigh(centred.T @ centred).eigenvectors.T[::-1]
 
 
 def is_flat(points: Floats) -> bool:
-    """Return whether points (k, 3) lie close enough to one plane to be imaged in it."""
+    """Return whether ``points`` (k, 3) lie close enough to one plane to be imaged in it."""
     spread = np.std(points @ principal_axes(points).T, axis=0)
     radius = min(np.hypot(*spread[:2]), 1.5 * spread[1])  # a slender set is judged by its width
     return bool(spread[2] <= MAX_WARP * radius + 1e-9 * spread[0])
 
 
 def flattening_projection(points: Floats) -> tuple[Floats, Floats | None]:
-    """Return the projection (2, 3) that lays points (k, 3) flat, and its rotation (3, 3) or None.
+    """Return the projection (2, 3) that lays ``points`` (k, 3) flat, and a rotation (3, 3) or None.
 
     A constant coordinate is dropped, with no rotation. Failing that, an upright plane is turned
     about the origin so that y is up, and any other is turned horizontal by the smallest rotation.
@@ -55,10 +55,11 @@ def flattening_projection(points: Floats) -> tuple[Floats, Floats | None]:
 
 
 def plumb_lines(points: Floats) -> Indices | None:
-    """Return the index (k,) of the vertical line, such as a borehole, that each point is on.
+    """Return, for each of the ``points``, the index (k,) of the vertical line that it is on.
 
-    The lines are numbered in order of first appearance. Returns None unless the points are (k, 3)
-    and stand in a few long lines, with more points to a line than there are lines.
+    Such a line may be a borehole. The lines are numbered in order of first appearance. Returns None
+    unless the points are (k, 3) and stand in a few long lines, with more points to a line than
+    there are lines.
     """
     _, first, lines = np.unique(
         points[:, :2].round(4), return_index=True, return_inverse=True, axis=0
@@ -70,13 +71,13 @@ def plumb_lines(points: Floats) -> Indices | None:
 
 
 def order_by_angle(points: Floats) -> Indices:
-    """Return the indices (k,) that sort points (k, 2) anticlockwise about their centroid."""
+    """Return the indices (k,) that sort ``points`` (k, 2) anticlockwise about their centroid."""
     x, y = (points - points.mean(axis=0)).T
     return np.lexsort((np.hypot(x, y), np.arctan2(y, x)))
 
 
 def encloses(points: Floats, fullness: float = MIN_FULLNESS) -> bool:
-    """Return whether points (k, 2) surround an area, and are not just strung along a line.
+    """Return whether ``points`` (k, 2) surround an area, and are not just strung along a line.
 
     The area must be over ``fullness`` times the square of their length.
     """
@@ -85,7 +86,7 @@ def encloses(points: Floats, fullness: float = MIN_FULLNESS) -> bool:
 
 
 def are_facing(points: Floats, picked: Flags) -> bool:
-    """Return whether points (k, 2) line the two sides of a slender object, such as a pile.
+    """Return whether ``points`` (k, 2) line the two sides of a slender object, such as a pile.
 
     A line of geophones over uneven ground is as slender, but has one side only. In the most slender
     of objects, most of the pairs in the mask ``picked`` (k, k) must also cross it.

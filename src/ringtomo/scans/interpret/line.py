@@ -35,7 +35,7 @@ class LineSection(NamedTuple):
 
 
 def is_line(sensors: Floats, times: Floats) -> bool:
-    """Return whether sensors (k, 2 or 3) are a line on the ground, and not around an object.
+    """Return whether ``sensors`` (k, 2 or 3) are a line on the ground, and not around an object.
 
     ``times`` (k, k) count from the shot, and are NaN where there is no pick.
 
@@ -58,7 +58,9 @@ def is_line(sensors: Floats, times: Floats) -> bool:
 
 
 def _is_line_in_section(sensors: Floats, times: Floats) -> bool:
-    """Return whether sensors (k, 2) in a vertical section, with times (k, k), are a ground line.
+    """Return whether ``sensors`` (k, 2) in a vertical section are a line on the ground.
+
+    ``times`` (k, k) count from the shot, and are NaN where there is no pick.
 
     Raises:
         InputError: for an arc that could be a hill, a valley, or part of an object's edge.
@@ -80,7 +82,7 @@ def _is_line_in_section(sensors: Floats, times: Floats) -> bool:
 
 
 def to_section(sensors: Floats) -> LineSection:
-    """Convert sensors (k, 3) in m to distance along their line, which may be crooked, and height.
+    """Convert ``sensors`` (k, 3) in m to distance along their line, even if crooked, and height.
 
     Returns:
         A `LineSection`: those two coordinates (k, 2), the map positions (k, 2) and a note for the
@@ -109,10 +111,10 @@ def to_section(sensors: Floats) -> LineSection:
 
 
 def on_the_map(along: Floats, plan: Floats, x: Floats) -> Floats:
-    """Return the map positions (n, 2) at distances x (n,) along a line.
+    """Return the map positions (n, 2) of the places at the distances (n,) in ``x`` along a line.
 
-    They are interpolated between the sensors' distances ``along`` (k,) and positions ``plan`` (k,
-    2), and go straight on beyond the ends.
+    They are interpolated between the sensors, and go straight on beyond the ends. ``along`` (k,)
+    has the sensors' distances along the line, and ``plan`` (k, 2) their map positions.
     """
     known, first = np.unique(along, return_index=True)
     within = np.column_stack([np.interp(x, known, axis[first]) for axis in plan.T])
@@ -133,7 +135,10 @@ def upright_plane(sensors: Floats, plan: Floats) -> Floats:
 
 
 def is_in_plan(sensors: Floats) -> bool:
-    """Return whether a line of sensors (k, 2) is too steep for y to be a height, so is on a map."""
+    """Return whether a line of ``sensors`` (k, 2) is too steep for y to be a height.
+
+    Its x and y are then positions on a map.
+    """
     run, rise = abs(geometry.principal_axes(sensors)[0])
     return bool(rise > _MAX_GROUND_SLOPE * run and not geometry.encloses(sensors))
 
@@ -160,10 +165,10 @@ def straightening_times(sensors: Floats, plan: Floats, times: Floats) -> Floats:
 
 
 def shot_offsets(sensors: Floats, times: Floats) -> Floats:
-    """Estimate what to add (k,) to each shot's times (k, k) on a line with no known time zero.
+    """Estimate what to add (k,) to each shot's ``times`` (k, k) on a line with no known time zero.
 
-    All shots of the sensors (k, 2) are fitted with one curve of time against distance, which starts
-    at zero.
+    ``sensors`` (k, 2) are the positions in the line's section. All shots are fitted with one curve
+    of time against distance, which starts at zero.
     """
     from scipy import sparse  # slow, and a file is refused sooner without it
 
@@ -179,7 +184,7 @@ def shot_offsets(sensors: Floats, times: Floats) -> Floats:
 
 
 def terrain_of(sensors: Floats, times: Floats, outline: Floats | None) -> Terrain:
-    """Return the `Terrain`, a ground surface and a depth to image, under a line's sensors (k, 2).
+    """Return the `Terrain`, a ground surface and a depth to image, under ``sensors`` (k, 2).
 
     It is deep enough for the pairs that have ``times`` (k, k). ``outline`` may be None, a profile
     (s, 2) of the topography, or the outline of an earlier terrain, whose depth is then kept.
@@ -212,14 +217,14 @@ def terrain_of(sensors: Floats, times: Floats, outline: Floats | None) -> Terrai
 
 
 def is_profile(points: Floats) -> bool:
-    """Return whether points (s, d) run steadily from one end to the other, unlike a closed loop."""
+    """Return whether ``points`` (s, d) run steadily from end to end, unlike a closed loop."""
     longest_level_axis = np.ptp(points[:, :-1], axis=0).argmax()
     steps = np.diff(points[:, longest_level_axis])
     return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _is_terrain_outline(outline: Floats) -> bool:
-    """Return whether an outline (m, 2) is that of the ground under a line, as a `Terrain` gives.
+    """Return whether ``outline`` (m, 2) is that of the ground under a line, as a `Terrain` gives.
 
     Such an outline has a bottom corner straight under each corner of its surface.
     """
@@ -236,7 +241,7 @@ def _ambiguous_layout_error(where: str) -> InputError:
 
 
 def _close_a_ring(sensors: Floats) -> bool:
-    """Return whether sensors (k, 2) stand all round their middle, and none near it."""
+    """Return whether ``sensors`` (k, 2) stand all round their middle, and none near it."""
     offsets = (sensors - (sensors.min(axis=0) + sensors.max(axis=0)) / 2) @ [1, 1j]
     angles = np.sort(np.angle(offsets))
     widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
@@ -244,7 +249,7 @@ def _close_a_ring(sensors: Floats) -> bool:
 
 
 def _face_each_other(sensors: Floats, times: Floats) -> bool:
-    """Return whether sensors (k, 2) with times (k, k) line both sides of a wall or a pile.
+    """Return whether ``sensors`` (k, 2) with ``times`` (k, k) line both sides of a wall or a pile.
 
     On rolling ground they change sides too, but seldom. Shots in holes change sides all along, but
     they are few and lie underneath, or else their times flatten with distance as no delay's do.
@@ -276,7 +281,10 @@ def _face_each_other(sensors: Floats, times: Floats) -> bool:
 
 
 def _is_narrow(plan: Floats) -> bool:
-    """Return whether map positions (k, 2) follow one line, and are no ring, grid or boreholes."""
+    """Return whether the map positions (k, 2) in ``plan`` follow one line.
+
+    A ring, a grid and a few boreholes do not.
+    """
     along, across = ((plan - plan.mean(axis=0)) @ geometry.principal_axes(plan).T).T
     places = np.unique(np.column_stack([along, across]).round(6), axis=0)
     is_long = np.ptp(across) < _MAX_WIDTH_SHARE * np.ptp(along)
@@ -284,7 +292,7 @@ def _is_narrow(plan: Floats) -> bool:
 
 
 def _is_zigzag(points: Floats) -> bool:
-    """Return whether the path through points (k, 2), from left to right, leaps between rows."""
+    """Return whether the path from left to right through ``points`` (k, 2) leaps between rows."""
     steps = np.diff(points[np.argsort(points[:, 0])], axis=0)
     is_mostly_steep = np.median(abs(steps[:, 1]) - _MAX_GROUND_SLOPE * steps[:, 0]) > 0
     is_winding = np.hypot(*steps.T).sum() > 1.7 * steps[:, 0].sum()
@@ -292,7 +300,7 @@ def _is_zigzag(points: Floats) -> bool:
 
 
 def _may_be_an_arc(points: Floats) -> bool:
-    """Return whether points (k, 2) bend one way all along, and far enough to enclose an area."""
+    """Return whether ``points`` (k, 2) bend one way all along, far enough to enclose an area."""
     if not geometry.encloses(points):
         return False
     edge = shapely.MultiPoint(points).convex_hull.exterior
@@ -316,9 +324,10 @@ def _far_picks_are_faster(sensors: Floats, times: Floats) -> bool:
 
 
 def _enclose_a_panel(sensors: Floats, buried: Flags) -> bool:
-    """Return whether the ``buried`` (k,) ones of sensors (k, 2) go deep at both ends of the line.
+    """Return whether ``sensors`` (k, 2) go deep underground at both ends of their line.
 
-    They then surround a panel of ground, as a ring does.
+    Only those in the mask ``buried`` (k,) count. They then surround a panel of ground, as a ring
+    does.
     """
     x = sensors[:, 0]
     depth = sensors[:, 1].max() - sensors[:, 1]
@@ -328,7 +337,7 @@ def _enclose_a_panel(sensors: Floats, buried: Flags) -> bool:
 
 
 def _is_faster_at_depth(sensors: Floats, times: Floats) -> bool:
-    """Return whether times (k, k) between sensors (k, 2) show the speed rising with depth.
+    """Return whether ``times`` (k, k) between ``sensors`` (k, 2) show the speed rising with depth.
 
     A constant delay is allowed for. That rise is all that tells a borehole beside a line from two
     faces of a wall.
@@ -346,9 +355,9 @@ def _is_faster_at_depth(sensors: Floats, times: Floats) -> bool:
 
 
 def _refuse_a_grid(sensors: Floats, times: Floats) -> None:
-    """Raise InputError if sensors (k, 2 or 3) cover an area, and times (k, k) show diving waves.
+    """Raise InputError if ``sensors`` (k, 2 or 3) cover an area and ``times`` (k, k) show diving.
 
-    The waves pass under such a grid, so an image in its plane would be wrong.
+    Diving waves pass under such a grid, so an image in its plane would be wrong.
     """
     plan = sensors[:, :2]
     if not geometry.encloses(plan, 1e-3) or geometry.plumb_lines(sensors) is not None:

@@ -12,10 +12,11 @@ _MAX_TWO_OPT_POINTS = 400  # points; it takes a time cubic in their number
 
 
 def candidate_loops(points: Floats, times: Floats) -> Iterator[Indices]:
-    """Yield candidate outlines through all the points (k, 2), each as an order (k,) of indices.
+    """Yield candidate outlines through all ``points`` (k, 2), each as an order (k,) of indices.
 
-    Some are short loops. Others are carved out of the hull where the times (k, k) are late, which
-    shows that a wave could not take the straight way. The points' own order plays no part.
+    Some are short loops. Others are carved out of the hull where the ``times`` (k, k) between the
+    points are late, which shows that a wave could not take the straight way. The points' own order
+    plays no part.
     """
     order = np.lexsort(points.T)  # so that ties fall alike under any numbering
     points, times = points[order], times[np.ix_(order, order)]
@@ -35,9 +36,10 @@ def candidate_loops(points: Floats, times: Floats) -> Iterator[Indices]:
 
 
 def _carve_hull(points: Floats, costs: list[Floats]) -> Iterator[Indices]:
-    """Yield a concave loop of indices into points (k, 2) for each table of edge costs (k, k).
+    """Yield a concave loop, as an array of indices into ``points`` (k, 2), for each of ``costs``.
 
-    Each starts as the convex hull. Its costliest edge is pushed in to the point behind it, again
+    ``costs`` is a list of tables (k, k) that give the cost of an edge between any two points. Each
+    loop starts as the convex hull. Its costliest edge is pushed in to the point behind it, again
     and again, until no edge can be.
     """
     from scipy.spatial import Delaunay

@@ -53,7 +53,11 @@ def match_picks_to_sensors(
 
 
 def numbers_of(labels: tuple[str, ...]) -> list[int] | None:
-    """Return the numbers of labels such as 3 or S3, or of A, B, C with none skipped; else None."""
+    """Return a list of the numbers that the texts in ``labels`` stand for; None if they have none.
+
+    The labels may be numbered alike, as 3, 4 or S3, S4 are, or be the letters A, B, C with none
+    skipped, which count from 1.
+    """
     letters = [canonical_label(label) for label in labels]
     if all(re.fullmatch("[a-z]", letter) for letter in letters):
         numbers = [ord(letter) - ord("a") + 1 for letter in letters]
@@ -77,7 +81,11 @@ def _check_complete(picks: RawPicks) -> None:
 
 
 def _must_split_ends(points: RawPoints, picks: RawPicks) -> bool:
-    """Return whether one list of points must be split into sources and receivers to fit picks."""
+    """Return whether ``points`` must be split into sources and receivers to fit the ``picks``.
+
+    ``points`` is a `RawPoints` that may mark each as a source or a receiver, and ``picks`` is a
+    `RawPicks`, whose labels or shape decide.
+    """
     if points.is_source is None:
         return False
     if repeated(points.names or ()):
@@ -241,9 +249,14 @@ def _match_in_order(
 def _match_by_number(
     labels: tuple[str, ...], points: RawPoints, first: int | None, noun: str
 ) -> tuple[Indices, RawPoints]:
-    """Match numbered labels to unnamed points, so that number ``first`` is the first point.
+    """Match the numbered labels of picks to unnamed points, which are counted in their order.
 
-    If ``first`` is None it is inferred. ``noun`` is what messages call a point, such as "sensor".
+    Args:
+        labels: texts such as "3" or "S3".
+        points: a `RawPoints` of positions with no names.
+        first: the number of the first point, or None to infer it. Labels that start above 1 and
+            span exactly the points override it.
+        noun: what messages call a point, such as "sensor".
 
     Returns:
         Each label's index among the points, and the points named by their numbers.

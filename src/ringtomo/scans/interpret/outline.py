@@ -23,10 +23,12 @@ _MAX_CORNERS = 150
 
 
 def checked_outline(outline: Floats, sensors: Floats) -> Floats:
-    """Return a user's outline (m, 2) anticlockwise and without repeated points.
+    """Return a user's ``outline`` (m, 2) anticlockwise and without repeated points.
+
+    ``sensors`` (k, 2) are the positions that it must fit, in m as the outline is.
 
     Raises:
-        InputError: if it encloses nothing, crosses itself, or does not fit the sensors (k, 2).
+        InputError: if the outline encloses nothing, crosses itself, or does not fit the sensors.
     """
     outline = outline[np.any(outline != np.roll(outline, 1, axis=0), axis=1)]
     if len(outline) < 3 or not encloses(outline, fullness=1e-3):
@@ -44,9 +46,10 @@ def checked_outline(outline: Floats, sensors: Floats) -> Floats:
 
 
 def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
-    """Return the corners (m, 3) of the convex hull of sensors (k, 3) and of any user's outline.
+    """Return the corners (m, 3) of the convex hull of ``sensors`` (k, 3) and of any ``outline``.
 
-    The outline may be points (n, 3), or a convex plan (n, 2) that holds at every sensor's height.
+    The outline is the user's. It may be None, points (n, 3), or a convex plan (n, 2) that holds at
+    every sensor's height.
     """
     if outline is not None and outline.shape[1] == 2:
         plan = checked_outline(outline, sensors[:, :2])
@@ -61,9 +64,10 @@ def solid_outline(outline: Floats | None, sensors: Floats) -> Floats:
 
 
 def traced_outline(points: Floats, times: Floats) -> Floats:
-    """Return an outline (m, 2) from points (k, 2) on the edge, not all of which have picks.
+    """Return an outline (m, 2) from ``points`` (k, 2) on the edge, not all of which have picks.
 
-    It is the points in their own order, unless that crosses itself or fits the times (k, k) badly.
+    It is the points in their own order, unless that crosses itself or is a bad fit to the ``times``
+    (k, k) between them.
     """
     loop = np.arange(len(points))
     if _is_simple(points) and _relative_misfit(points, times, loop) < 1.5:
@@ -72,14 +76,15 @@ def traced_outline(points: Floats, times: Floats) -> Floats:
 
 
 def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Floats, tuple[str, ...]]:
-    """Return the outline (m, 2) that best suits sensors (k, 2) and their times (k, k), and notes.
+    """Return the outline (m, 2) that best suits the sensors at ``points`` (k, 2), and notes on it.
+
+    ``times`` (k, k) are the picks between the sensors. They score the loops only if ``confined`` is
+    true, which says that the waves stay inside the object. The notes are a tuple of texts.
 
     A few loops through all the points compete with their convex hull, which leaves some inside. The
     one whose paths explain the times best wins, after a handicap for an unlikely shape. The points'
     own order is one of the loops. It need only explain the times as well as the hull does, so it
     matters where the others miss the shape, or where no pick crosses a hollow.
-
-    The times are used to score the loops only if the waves are ``confined`` to the object.
     """
     by_angle = order_by_angle(points)
     convex = scipy_convex_hull(points - points.mean(axis=0)).vertices
@@ -126,7 +131,7 @@ def choose_outline(points: Floats, times: Floats, confined: bool) -> tuple[Float
 
 
 def _with_corners(loop: Floats) -> Floats:
-    """Return a loop of sensors (k, 2) with corners added where two flat faces of them would meet.
+    """Return a ``loop`` (k, 2) of sensors' positions, with corners added where flat faces meet.
 
     Nobody puts a sensor on a column's corner, so the line between two neighbours cuts it off.
     """
@@ -149,7 +154,7 @@ def _with_corners(loop: Floats) -> Floats:
 
 
 def _perimeter(loop: Floats) -> float:
-    """Return the length around a closed polygon (m, 2)."""
+    """Return the length around the closed polygon whose corners are ``loop`` (m, 2)."""
     return shapely.LinearRing(loop).length
 
 
@@ -163,14 +168,17 @@ def _relative_depth(points: Floats, corners: Floats) -> float:
 
 
 def _is_simple(polygon: Floats) -> bool:
-    """Return whether a polygon (m, 2) neither crosses itself nor doubles back along a borehole."""
+    """Return whether ``polygon`` (m, 2) neither crosses itself nor doubles back.
+
+    A loop through the sensors in a borehole may double back along it.
+    """
     edges = (np.roll(polygon, -1, axis=0) - polygon) @ [1, 1j]
     turns = np.abs(np.angle(edges * np.roll(edges, 1).conj()))
     return bool(turns.max() < np.pi - 1e-3) and not crosses_itself(polygon)
 
 
 def _has_even_sides(polygon: Floats) -> bool:
-    """Return whether a polygon's (m, 2) longest side is under three times its median side."""
+    """Return whether the longest side of ``polygon`` (m, 2) is under three times the median."""
     steps = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
     return bool(steps.max() < 3 * np.median(steps))
 
@@ -178,8 +186,9 @@ def _has_even_sides(polygon: Floats) -> bool:
 def _relative_misfit(points: Floats, times: Floats, loop: Indices) -> float:
     """Return the misfit of one speed along paths inside a loop, over that along straight paths.
 
-    ``loop`` orders the points (k, 2), between which the times (k, k) were taken. Below 1, the loop
-    explains the times better than a convex outline does.
+    ``loop`` is an array of indices that puts ``points`` (k, 2) in order around the object, and
+    ``times`` (k, k) are the picks between the points. Below 1, the loop explains the times better
+    than a convex outline does.
     """
     stride = math.ceil(len(loop) / _MAX_CORNERS)
     loop = loop[::stride]
@@ -192,7 +201,7 @@ def _relative_misfit(points: Floats, times: Floats, loop: Indices) -> float:
     spread = float(np.quantile(times, 0.9) - np.quantile(times, 0.1))
 
     def misfit(lengths: Floats) -> float:
-        """Return the capped mean misfit of the times to a line against path lengths (n,)."""
+        """Return the capped mean misfit of the times to a line against path ``lengths`` (n,)."""
         line = TimeDistanceLine.fit_by_medians(lengths, times)
         errors = np.abs(times - line.delay - line.slowness * lengths)
         # Not the median: only a few of the paths may meet a hollow.

@@ -11,10 +11,11 @@ from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 
 def check_diagonal(sensors: Floats, values: Floats) -> None:
-    """Raise InputError if picks (k, k) hold real times from the sensors (k, d) to themselves.
+    """Raise InputError if the picks in ``values`` (k, k) hold real times on their diagonal.
 
-    Such a matrix runs from sources to different receivers. A diagonal passes if it holds next to
-    nothing, a placeholder, or just the delay that the other picks show at no distance.
+    ``sensors`` (k, d) are the positions. Such a matrix runs from sources to different receivers. A
+    diagonal passes if it holds next to nothing, a placeholder, or just the delay that the other
+    picks show at no distance.
     """
     is_reading = np.isfinite(values) & (values > 0)
     diagonal = values.diagonal()[is_reading.diagonal()]
@@ -37,7 +38,10 @@ def check_diagonal(sensors: Floats, values: Floats) -> None:
 
 
 def look_like_speeds(sensors: Floats, values: Floats) -> bool:
-    """Return whether values (k, k) fail to grow with the sensors' (k, d) distances, as times do."""
+    """Return whether the picks in ``values`` (k, k) stay level with distance, unlike times.
+
+    The distances are those between the positions (k, d) in ``sensors``.
+    """
     is_reading = np.isfinite(values) & (values > 0) & ~np.eye(len(values), dtype=bool)
     lengths, picks = distances(sensors)[is_reading], values[is_reading]
     if is_reading.sum() < 10 or not np.quantile(lengths, 0.8) > 1.5 * np.quantile(lengths, 0.2):

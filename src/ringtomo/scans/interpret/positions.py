@@ -57,10 +57,10 @@ def even_ring(
 
 
 def polar_to_coordinates(points: RawPoints, girth: float | None, girth_unit: str) -> RawPoints:
-    """Convert a `RawPoints` of angles, bearings or tape readings to one of x and y (k, 2).
+    """Convert ``points``, a `RawPoints` of angles, bearings or tape readings, to one of x and y.
 
-    Points with no radius of their own go on a circle whose circumference is ``girth``, in
-    ``girth_unit``. Points in any other form are returned unchanged.
+    The new positions are (k, 2). Points with no radius of their own go on a circle whose
+    circumference is ``girth``, in ``girth_unit``. Points in any other form are returned unchanged.
     """
     if points.form not in ("angle", "bearing", "tape"):
         return points
@@ -171,9 +171,10 @@ def place_in_tubes(
     depth_scale = LENGTH.sizes[depth_unit]
 
     def to_coordinates(end: RawPoints) -> RawPoints:
-        """Convert (tube's index, height) points to x, y, z, named as "tube@depth".
+        """Convert the points in ``end`` from (tube's index, height) to x, y, z, as a `RawPoints`.
 
-        The probes are drawn up side by side, so the heights of the tubes' tops are ignored.
+        Each is named as "tube@depth". The probes are pulled up side by side, so the heights of the
+        tubes' tops are ignored.
         """
         tube_indices = end.positions[:, 0].astype(int)
         heights = end.positions[:, 1] * depth_scale
@@ -189,12 +190,15 @@ def place_in_tubes(
 
 
 def _prefixed_name(letter: str, name: str) -> str:
-    """Return a sensor's name with a letter before it: "S3" for "3", and "S-north" for "north"."""
+    """Return a sensor's ``name`` with a ``letter`` put before it.
+
+    With "S", the name "3" gives "S3", and "north" gives "S-north".
+    """
     return letter + canonical_label(name) if canonical_label(name).isdigit() else f"{letter}-{name}"
 
 
 def _polar_to_xy(angles: Floats, radii: Floats | float) -> Floats:
-    """Return x and y (k, 2) for angles (k,) in radians, and one radius or a radius for each."""
+    """Return x and y (k, 2) for ``angles`` (k,) in radians and ``radii``, one number or (k,)."""
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 

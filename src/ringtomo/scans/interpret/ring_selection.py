@@ -65,9 +65,9 @@ def select_ring(
 
 
 def _split_by_plane(positions: Floats) -> list[Indices]:
-    """Split sensors (k, 3) into rings in parallel planes, and return each ring's indices.
+    """Split the sensors at ``positions`` (k, 3) into parallel rings; list each ring's indices.
 
-    If they form no such stack, all are returned as one ring.
+    If they form no such stack of planes, all are returned as one ring.
     """
     if len(positions) >= 2 * _MIN_RING_SIZE and np.all(np.abs(positions) < 1e12):
         stacks = [rings for rings in _candidate_splits(positions) if _are_stacked(positions, rings)]
@@ -78,9 +78,10 @@ def _split_by_plane(positions: Floats) -> list[Indices]:
 
 
 def _candidate_splits(positions: Floats) -> Iterator[list[Indices]]:
-    """Yield ways to split sensors (k, 3) into rings, each as a list of arrays of indices.
+    """Yield ways to split the sensors at ``positions`` (k, 3) into rings.
 
-    They are split at gaps along an axis, or into equal runs in their own order.
+    Each way is a list with an array of indices for each ring. The sensors are split at gaps along
+    an axis, or into equal runs in their own order.
     """
     for axis in (*np.eye(3)[::-1], *geometry.principal_axes(positions)):
         order = np.argsort(positions @ axis)
@@ -115,7 +116,10 @@ def _are_stacked(positions: Floats, rings: list[Indices]) -> bool:
 
 
 def _widest_gap(ring: Floats) -> float:
-    """Return the longest step between neighbours on a ring (k, 3), as a share of its perimeter."""
+    """Return the longest step between neighbouring sensors, as a share of their ring's perimeter.
+
+    ``ring`` (k, 3) has the sensors' positions, in any order.
+    """
     flat = ring @ geometry.principal_axes(ring)[:2].T
     loop = flat[geometry.order_by_angle(flat)]
     steps = np.linalg.norm(loop - np.roll(loop, 1, axis=0), axis=1)

@@ -27,9 +27,10 @@ class TimeDistanceLine(NamedTuple):
 
     @classmethod
     def fit_by_medians(cls, distances: Floats, times: Floats) -> "TimeDistanceLine":
-        """Fit a line to distances (n,) and times (n,), by the medians of the near and far thirds.
+        """Fit a line to ``times`` (n,) against ``distances`` (n,), robustly.
 
-        It is flat if the distances are all alike.
+        Its slope comes from the medians of the near and far thirds. It is flat if the distances are
+        all alike.
 
         Returns:
             A `TimeDistanceLine`: its intercept (the delay), its slope (the slowness), and its rise
@@ -48,22 +49,22 @@ class TimeDistanceLine(NamedTuple):
         return cls(float(delay), float(rise / run), float(rise / scatter))
 
     def is_mostly_delay(self, times: Floats) -> bool:
-        """Return whether the fit is clear, and its delay is over half the median of times (n,)."""
+        """Return whether the fit is clear, with a delay over half the median of ``times`` (n,)."""
         return bool(self.signal_to_noise > 3 and abs(self.delay) > 0.5 * np.median(times))
 
 
 def is_radar(speed: float) -> bool:
-    """Return whether a speed in m/s is that of radio waves in matter."""
+    """Return whether ``speed``, in m/s, is that of radio waves in matter."""
     return RADAR[0] <= speed <= RADAR[1]
 
 
 def is_possible(speed: float) -> bool:
-    """Return whether sound or radar has a given speed, in m/s, in some material."""
+    """Return whether ``speed``, in m/s, is that of sound or radar in some material."""
     return SLOWEST <= speed <= FASTEST or is_radar(speed)
 
 
 def shot_offsets(distances: Floats, times: Floats) -> Floats:
-    """Estimate what to add (k,) to each source's times (k, k) if no shot's time zero is known.
+    """Estimate what to add (k,) to each source's ``times`` (k, k) if no time zero is known.
 
     One slowness is found from how each shot's times grow with the ``distances`` (k, k).
 
@@ -86,11 +87,11 @@ def shot_offsets(distances: Floats, times: Floats) -> Floats:
 
 
 def likely_speeds(distances: Floats, times: Floats) -> list[float]:
-    """Return one or two speeds that distances (n,) and times (n,) suggest, the likelier first.
+    """Return a list of one or two speeds that ``distances`` (n,) and ``times`` (n,) suggest.
 
-    They are in the arguments' own units. The median of distance over time is one. Where most of
-    each time is a constant delay, the speed from the slope of time against distance comes before
-    it.
+    The likelier comes first, and they are in the arguments' own units. The median of distance over
+    time is one. Where most of each time is a constant delay, the speed from the slope of time
+    against distance comes before it.
     """
     with np.errstate(all="ignore"):
         plain = float(1 / np.median(times / distances))

@@ -20,9 +20,13 @@ _COMMON_LENGTHS = ("m", "cm", "mm")
 def unknown_units_error(
     sensors: Floats, times: Floats | None, time: str | None, length: str | None
 ) -> InputError:
-    """Return an InputError for a missing ``time`` or ``length`` unit, with likely ones suggested.
+    """Return an InputError for a missing time or length unit, with likely ones suggested.
 
-    The suggestions come from the sensors (k, d) and the times (k, k), unless those are None.
+    Args:
+        sensors: (k, d) positions in the file's own unit.
+        times: (k, k) picks in the file's own unit, or None to suggest nothing.
+        time: the symbol of the time unit, or None if it is missing.
+        length: the symbol of the length unit, or None if it is missing.
     """
     missing = [quantity for quantity, unit in ((TIME, time), (LENGTH, length)) if unit is None]
     what = " or ".join("the times" if quantity is TIME else "the positions" for quantity in missing)
@@ -35,14 +39,18 @@ def unknown_units_error(
 
 
 def unknown_speed_unit_error(cause: str) -> InputError:
-    """Return an InputError that states a cause, and asks the user to pass ``speed_unit``."""
+    """Return an InputError that starts with the text ``cause``, and asks for speed_unit=."""
     return InputError(f"{cause}; pass speed_unit= ({', '.join(SPEED.spellings)}).")
 
 
 def absurd_speed_error(sensors: Floats, times: Floats | None, time: str, length: str) -> InputError:
     """Return an InputError for time and length units that give an absurd speed, suggesting others.
 
-    The sensors are (k, d). The times are (k, k), or None if they are not whole traveltimes.
+    Args:
+        sensors: (k, d) positions in the file's own unit.
+        times: (k, k) picks in the file's own unit, or None if they are not whole traveltimes.
+        time: the symbol of the time unit that was used, such as "us".
+        length: the symbol of the length unit that was used.
     """
     if times is None:
         return InputError(
@@ -59,7 +67,10 @@ def absurd_speed_error(sensors: Floats, times: Floats | None, time: str, length:
 
 
 def _likeliest_speed(sensors: Floats, times: Floats) -> float:
-    """Return the likeliest speed for sensors (k, d) and times (k, k) in their own units, or 0."""
+    """Return the likeliest speed for ``times`` (k, k) between ``sensors`` (k, d), in their units.
+
+    It is 0 if no pair has a positive time.
+    """
     picked = (times > 0) & np.isfinite(times) & ~np.eye(len(times), dtype=bool)
     return speed.likely_speeds(distances(sensors)[picked], times[picked])[0] if picked.any() else 0
 

@@ -179,7 +179,10 @@ def select_pick_rows(
 
 
 def _holds_labels(column: Column) -> bool:
-    """Return whether a column looks like sensors' labels: a few names or close whole numbers."""
+    """Return whether a table's ``column``, a `Column`, looks like sensors' labels.
+
+    Those are a few names, or whole numbers that lie close together.
+    """
     rows = len(column.codes)
     if len(column.cells) > min(2 * MAX_SENSORS, rows / 2 + 2) or not column.filled[0]:
         return False

@@ -243,12 +243,12 @@ def _valid_rows(records: Records, among: Flags) -> tuple[Flags, tuple[str, ...]]
 
 
 def _means_invalid(cell: str) -> bool:
-    """Return whether a cell under "valid" rejects its row, as "0", "no" or "bad" does."""
+    """Return whether ``cell``, a text under "valid", rejects its row, as "0" or "no" does."""
     return bool(_BAD.fullmatch(canonical_label(cell)))
 
 
 def _is_bad_verdict(cell: str) -> bool:
-    """Return whether a cell under "quality" or "flag" rejects its row, as "bad" or "fail" does.
+    """Return whether ``cell``, a text under "quality" or "flag", rejects its row, as "bad" does.
 
     There "0", "no" and "false" may well mean that there is no fault, so they do not.
     """

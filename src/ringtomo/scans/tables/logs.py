@@ -15,9 +15,10 @@ _PAIR = re.compile(rf"([^\W\d_]*\d+|\b[A-Z]) ?(?:{_JOINT}) ?([^\W\d_]*\d+|[A-Z]\
 
 
 def as_list(table: Table) -> Table:
-    """Reshape a borehole log's `Table` from a column for each pair of tubes to a row per pick.
+    """Reshape a borehole log's ``table`` from a column for each pair of tubes to a row per pick.
 
-    The new columns are depth, source, receiver and reading. Any other table is returned unchanged.
+    It is given and returned as a `Table`. The new columns are depth, source, receiver and reading.
+    Any other table is returned unchanged.
     """
     header = table.find_header(_names_a_log)
     if not header:
@@ -69,7 +70,7 @@ def _reading_units(titles: list[str], pair_columns: Collection[int]) -> dict[int
 
 
 def _is_depth_row(row: Row, depth: int, pairs: Iterable[int]) -> bool:
-    """Return whether a row of a log holds the readings at one depth, and is not a remark.
+    """Return whether ``row``, a `Row` of a log, holds the readings at one depth and is no remark.
 
     ``depth`` is the index of the column of depths, and ``pairs`` those of the columns of readings.
     A row with readings but no number for its depth counts, so that it is refused later, unless it
@@ -82,10 +83,13 @@ def _is_depth_row(row: Row, depth: int, pairs: Iterable[int]) -> bool:
 
 
 def _depth_indices(cells: Sequence[str]) -> list[int]:
-    """Return the indices of the headings that name a depth, or else an elevation."""
+    """Return the indices of the headings in ``cells`` that name a depth, or else an elevation."""
     return headings.best_matches("depth", cells) or headings.best_matches("elevation", cells)
 
 
 def _names_a_log(cells: Sequence[str]) -> bool:
-    """Return whether headings name a depth or an elevation, and a pair of tubes such as "1-2"."""
+    """Return whether ``cells``, a row's texts, head a borehole log.
+
+    They must name a depth or an elevation, and a pair of tubes such as "1-2".
+    """
     return bool(_depth_indices(cells)) and any(map(_PAIR.search, cells))

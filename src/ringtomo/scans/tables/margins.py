@@ -19,7 +19,7 @@ from ringtomo.scans.text import is_number, is_word
 
 
 def is_remark(row: Row) -> bool:
-    """Return whether a row near a matrix is a comment or mostly words, and so holds no picks."""
+    """Return whether ``row``, a `Row` near a matrix, is a comment or mostly words, not picks."""
     cells = row.filled[:40]
     word_count = sum(map(is_word, cells))
     number_count = sum(map(is_number, cells))
@@ -34,7 +34,10 @@ def is_remark(row: Row) -> bool:
 
 
 def are_labels(cells: Sequence[str]) -> bool:
-    """Return whether cells are distinct names, or whole numbers too close together to be times."""
+    """Return whether the texts in ``cells`` look like the labels of a matrix's rows or columns.
+
+    Those are distinct names, or whole numbers too close together to be times.
+    """
     if len(cells) < 2 or not all(cells) or repeated(cells):
         return False
     if not any(map(is_number, cells)):
@@ -70,9 +73,10 @@ def find_header(table: Table) -> Row | None:
 
 
 def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
-    """Return a matrix's header and rows, with a column of labels on its right moved to the left.
+    """Return a matrix's ``header`` and ``body``, with row labels moved from the right to the left.
 
-    They are unchanged if there is no such column, or if there are labels on the left already.
+    ``header`` is the `Row` of column labels, and ``body`` the list of rows under it. They are
+    unchanged if no column on the right holds labels, or if there are labels on the left already.
     """
     filled = [index for index, cell in enumerate(header.cells) if cell]
     sensor_columns = [filled[index] for index in _indices_numbered_alike(header.filled)]
@@ -80,7 +84,7 @@ def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
         return header, body
 
     def holds_labels(column: int) -> bool:
-        """Return whether the body's column at an index holds mostly numbered labels."""
+        """Return whether the body's cells at the index ``column`` are mostly numbered labels."""
         cells = [row.cell(column) for row in body if any(row.cells)]
         return are_labels([cells[index] for index in _indices_numbered_alike(cells)])
 
@@ -91,7 +95,7 @@ def with_labels_first(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
         return header, body
 
     def label_first(row: Row) -> Row:
-        """Return a row with its cell from the column of labels moved to the front."""
+        """Return ``row`` with its cell from the column of labels moved to the front."""
         rest = row.cells[:label_column] + row.cells[label_column + 1 :]
         return Row(row.line, [row.cell(label_column), *rest])
 
@@ -189,7 +193,7 @@ def rows_are_receivers(corner: str, rows: Sequence[str], columns: Sequence[str])
 
 
 def _is_numbered_header(row: Row, below: list[Row], width: int) -> bool:
-    """Return whether a row numbers a matrix's columns, and is not its first row of picks.
+    """Return whether ``row``, a `Row`, numbers a matrix's columns and is not a row of picks.
 
     ``below`` has the later rows that are no remarks, and the longest has ``width`` filled cells.
     """
@@ -211,7 +215,7 @@ def _is_numbered_header(row: Row, below: list[Row], width: int) -> bool:
 
 
 def _indices_numbered_alike(labels: Sequence[str]) -> list[int]:
-    """Return the indices of the labels that are numbered alike, as 1, 2 or Rx1, Rx2 are.
+    """Return the indices of the texts in ``labels`` that are numbered alike, as 1, 2 or Rx1, Rx2.
 
     The list is empty unless over half of the labels are.
     """
@@ -226,9 +230,10 @@ def _indices_numbered_alike(labels: Sequence[str]) -> list[int]:
 
 
 def sums_up(row: Floats, others: Floats) -> bool:
-    """Return whether a row (c,) is the mean, total or another statistic of other rows (n, c).
+    """Return whether ``row`` (c,) is the mean, total or another statistic of ``others`` (n, c).
 
-    A row with no number to compare counts too. Blanks in the other rows may be skipped or be zeros.
+    Both are arrays of a table's numbers. A row with no number to compare counts too. Blanks (NaN)
+    in the other rows may be skipped or be zeros.
     """
     known = np.isfinite(row) & np.isfinite(others).any(axis=0)
     if not known.any():
@@ -252,7 +257,7 @@ def is_mean(values: Floats, others: list[int], row: int) -> bool:
     """
 
     def column_means(table: Floats) -> Floats:
-        """Return the mean along the first axis of an array, skipping NaN."""
+        """Return the mean along the first axis of the array ``table``, skipping NaN."""
         return np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)
 
     readings = np.where(values > 0, values, np.nan)

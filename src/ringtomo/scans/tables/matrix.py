@@ -361,7 +361,10 @@ def _filled_rows_and_columns(rows: list[Row]) -> tuple[list[Row], list[int]]:
 
 
 def _without_means(rows: list[Row]) -> list[Row]:
-    """Return an unlabelled matrix's rows, less a last column or last row that holds means."""
+    """Return an unlabelled matrix's ``rows``, less a last column or last row that holds means.
+
+    They are given and returned as a list of `Row`.
+    """
     filled, used = _filled_rows_and_columns(rows)
     if not 4 < min(len(filled), len(used)) < 200:
         return rows
@@ -376,19 +379,23 @@ def _without_means(rows: list[Row]) -> list[Row]:
 
 
 def _select_columns(rows: list[Row], columns: Sequence[int]) -> list[Row]:
-    """Return rows with only the cells at the given column indices, blank past a row's end."""
+    """Return ``rows``, a list of `Row`, with only the cells at the indices in ``columns``.
+
+    A cell past a row's end is blank.
+    """
     return [Row(row.line, [row.cell(column) for column in columns]) for row in rows]
 
 
 def _shape(grid: list[Row]) -> tuple[int, int]:
-    """Return the number of rows and of columns in a rectangular list of rows."""
+    """Return the numbers of rows and of columns in ``grid``, a list of `Row` of equal length."""
     return len(grid), len(grid[0].cells) if grid else 0
 
 
 def _restore_blanks(rows: list[Row], size: int) -> list[Row]:
-    """Return a matrix's rows with blanks put back for an omitted diagonal or lower triangle.
+    """Return a matrix's ``rows`` with blanks put back for an omitted diagonal or lower triangle.
 
-    ``size`` is the number of sensors. Rows that fit neither pattern are returned unchanged.
+    They are given and returned as a list of `Row`. ``size`` is the number of sensors. Rows that fit
+    neither pattern are returned unchanged.
     """
     lengths = [len(row.filled) for row in rows]
     has_gaps = any(row.cells[:n] != row.filled for row, n in zip(rows, lengths, strict=True))
@@ -407,10 +414,10 @@ def _restore_blanks(rows: list[Row], size: int) -> list[Row]:
 
 
 def _with_diagonal(picks: RawPicks) -> RawPicks:
-    """Return a triangular `RawPicks` with its blank diagonal put back, a row and column larger.
+    """Return ``picks``, a triangular `RawPicks`, with its blank diagonal put back.
 
-    Trimming blank margins cuts that diagonal away. Picks that are not one triangle with a full
-    diagonal are returned unchanged.
+    Trimming blank margins cuts that diagonal away, so the result is a row and a column larger.
+    Picks that are not one triangle with a full diagonal are returned unchanged.
     """
     picked = np.nan_to_num(picks.values) != 0
     upper, lower = np.triu(picked, 1).any(), np.tril(picked, -1).any()
@@ -421,7 +428,7 @@ def _with_diagonal(picks: RawPicks) -> RawPicks:
 
 
 def _ragged_row_error(row: Row, width: int) -> InputError:
-    """Return an InputError which says that a row does not have ``width`` cells."""
+    """Return an InputError which says that ``row``, a `Row`, does not have ``width`` cells."""
     return InputError(
         f"Line {row.line} has {len(row.cells)} cells, not {width}; check that the file is not "
         "truncated and that a decimal comma does not separate cells, or pass columns=[...]."

@@ -33,12 +33,15 @@ _MAX_RADIANS = 7
 
 
 def find_points_header(table: Table) -> Row | None:
-    """Return a table's row that names two coordinates, or else an angle or a tape; or None."""
+    """Return the `Row` of a ``table`` that heads columns of positions; None if there is none.
+
+    It names two coordinates, or else an angle or a tape.
+    """
     return table.find_header(names_points) or table.find_header(_names_ring)
 
 
 def read_points(table: Table, request: ReadRequest) -> RawPoints | None:
-    """Read a table's points, given as coordinates, angles, tape readings or distances.
+    """Read the points in a ``table``, given as coordinates, angles, tape readings or distances.
 
     ``request`` says whether sensors, sources, receivers or an outline are wanted, with the user's
     reading options. With ``request.optional``, the table was given for its picks, and is read only
@@ -73,14 +76,17 @@ def read_points(table: Table, request: ReadRequest) -> RawPoints | None:
 
 
 def _names_ring(cells: Sequence[str]) -> bool:
-    """Return whether headings name positions around a ring, by an angle or along a tape."""
+    """Return whether the headings in ``cells`` name places around a ring, by angle or by tape."""
     named = any(headings.best_matches(role, cells) for role in ("angle", "bearing", "tape"))
     named |= any(map(ANGLE.in_heading, cells))
     return named and sum(map(bool, cells)) > 1 and not headings.best_matches("source", cells[1:2])
 
 
 def _names_line(cells: Sequence[str]) -> bool:
-    """Return whether headings name an x and at most a label, as for geophones on level ground."""
+    """Return whether the headings in ``cells`` name an x and at most one other column, a label.
+
+    Geophones on level ground are listed so.
+    """
     return bool(headings.best_matches("x", cells)) and sum(map(bool, cells)) <= 2
 
 
@@ -90,7 +96,7 @@ def _is_points_header(header: Row) -> bool:
 
 
 def _holds_distances(table: Table) -> bool:
-    """Return whether a table gives distances between pairs, and not one point to a row.
+    """Return whether a ``table`` of cells gives distances between pairs, not one point to a row.
 
     Raises:
         InputError: if it gives times between pairs.
@@ -243,7 +249,7 @@ def _other_numeric_columns(records: Records, x: Column) -> list[Column]:
 
 
 def _lie_on_a_line(axes: list[Column]) -> bool:
-    """Return whether the points that some columns of coordinates give lie near a straight line."""
+    """Return whether points lie near a straight line, given ``axes``, a `Column` per coordinate."""
     places = np.column_stack([axis.values for axis in axes])
     places = places[np.isfinite(places).all(axis=1) & (np.abs(places).max(axis=1) < 1e12)]
     if min(places.shape) < 2:
@@ -363,14 +369,15 @@ def _with_labels(
 
 
 def _row_texts(column: Column) -> tuple[str, ...]:
-    """Return the text of each of a column's n rows, in order."""
+    """Return a tuple of the text in each row of a table's ``column``, a `Column`, in order."""
     return tuple(column.cells[code] for code in column.codes)
 
 
 def _holds_names(column: Column, is_headed: bool) -> bool:
-    """Return whether a column could name the points: distinct words, or a run of whole numbers.
+    """Return whether a table's ``column``, a `Column`, could name the points.
 
-    ``is_headed`` says whether the table has a header at all.
+    It must hold distinct words, or a run of whole numbers. ``is_headed`` says whether the table has
+    a header at all.
     """
     labels = _row_texts(column)
     if not column.is_numeric:

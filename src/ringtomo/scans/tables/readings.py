@@ -135,9 +135,10 @@ def _likeliest_readings(
 
 
 def _is_setting(column: Column, ends: tuple[CodedLabels, CodedLabels]) -> bool:
-    """Return whether a column is constant for each source or each receiver, as a gain is.
+    """Return whether ``column``, a `Column`, is constant for each source or for each receiver.
 
-    ``ends`` has the labels of each row's source and of its receiver.
+    A gain is such a setting. ``ends`` is a pair of `CodedLabels`: the labels of each row's source
+    and of its receiver.
     """
     for end in ends:
         if len(column.cells) <= len(end.labels) + 1 <= len(end.codes) / 2:
@@ -149,7 +150,7 @@ def _is_setting(column: Column, ends: tuple[CodedLabels, CodedLabels]) -> bool:
 
 
 def _counts_rows(column: Column) -> bool:
-    """Return whether a numeric column just counts rows or repeats: whole numbers from 0 or 1."""
+    """Return whether ``column``, a numeric `Column`, just counts rows or repeats from 0 or 1."""
     values = column.values
     numbers = np.unique(values[np.isfinite(values)])
     whole = np.all(numbers == np.round(numbers))
@@ -170,7 +171,10 @@ def _is_further_tap(column: Column, taps: list[Column], columns: list[Column]) -
 
 
 def _heading_stem(column: Column) -> str:
-    """Return a column's heading without its unit, or the number or letter that counts repeats."""
+    """Return the heading of ``column``, a `Column`, in lower case and without its unit.
+
+    Any number or letter that counts repeats is dropped too, so "Tap 2 (us)" gives "tap".
+    """
     heading = " ".join(words(re.split(r"[(\[]", column.heading)[0]))
     return re.sub(r"\d+(st|nd|rd|th)?|(?<= )\w$", "", heading).strip()
 
@@ -185,14 +189,17 @@ def _are_taps(columns: list[Column]) -> bool:
 
 
 def _is_mean_of_taps(column: Column, taps: list[Column]) -> bool:
-    """Return whether a column holds each row's mean of the columns ``taps``."""
+    """Return whether ``column``, a `Column`, holds each row's mean of the columns in ``taps``."""
     readings = np.array([tap.values for tap in taps])
     off = np.abs(readings.mean(axis=0) - column.values)
     return bool(np.nansum(off) < 0.1 * np.nansum(np.ptp(readings, axis=0)))
 
 
 def _values_agree(first: Column, second: Column) -> bool:
-    """Return whether two columns' numbers have a median ratio within 10% of 1, or never overlap."""
+    """Return whether the numbers in two `Column` objects, ``first`` and ``second``, are alike.
+
+    Their median ratio must be within 10% of 1, unless no row has a non-zero number in both.
+    """
     a, b = first.values, second.values
     both = (a != 0) & (b != 0) & np.isfinite(a + b)
     return not both.any() or bool(abs(np.median(a[both] / b[both]) - 1) < 0.1)

@@ -76,15 +76,18 @@ class Column:
         return bool(np.isfinite(self.values).sum() > self.has_word.sum())
 
     def mentions(self, *roles: str) -> bool:
-        """Return whether a word of the column's heading names any of the roles, such as "angle"."""
+        """Return whether a word of this column's heading names any of the ``roles``.
+
+        Each role is an argument of its own, and is what a column may hold, such as "angle".
+        """
         return any(headings.mentions(role, self.heading) for role in roles)
 
     def rows_where(self, test: Callable[[str], object]) -> Flags:
-        """Return a mask (n,) of the rows whose cell's text passes a test."""
+        """Return a mask (n,) of the rows where the function ``test`` is true of the cell's text."""
         return np.array([bool(test(cell)) for cell in self.cells], dtype=bool)[self.codes]
 
     def take(self, rows: Flags | Indices) -> Self:
-        """Return the column with only the rows that a mask or an array of indices selects."""
+        """Return a copy of this `Column` with only the chosen ``rows``, a mask or indices."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         cells = [self.cells[code] for code in used]
         return replace(self, cells=cells, codes=codes, cell_numbers=self.cell_numbers[used])
@@ -169,7 +172,10 @@ class Records:
         return [column.heading for column in self.columns]
 
     def columns_for(self, role: str) -> list[Column]:
-        """Return the columns whose headings best name a role such as "time"; perhaps none."""
+        """Return a list of the columns whose headings best name a ``role`` such as "time".
+
+        Each is a `Column`, and the list may be empty.
+        """
         return [self.columns[index] for index in headings.best_matches(role, self.headings)]
 
     def unique_column_for(self, role: str) -> Column | None:
@@ -188,7 +194,7 @@ class Records:
         return next(other for other in self.columns if other.index == column.index)
 
     def take(self, rows: Flags) -> Self:
-        """Return the records with only the rows that a mask (n,) selects."""
+        """Return these `Records` with only the rows where the mask ``rows`` (n,) is true."""
         if rows.all():
             return self
         columns = [column.take(rows) for column in self.columns]
@@ -346,7 +352,7 @@ def remarks_note(remarks: Sequence[Row]) -> tuple[str, ...]:
 
 
 def _is_total(cell: str) -> bool:
-    """Return whether a cell is a word such as "Mean" or "Total", which labels a summary row."""
+    """Return whether the text ``cell`` labels a summary row, as "Mean" or "Total" does."""
     return len(cell) > 2 and not cell[-1].isdigit() and headings.names_role("derived", cell)
 
 
@@ -378,7 +384,7 @@ def _data_rows(
 
 
 def _starts_another_table(row: Row, top: Row) -> bool:
-    """Return whether a row is a header of picks below points, or of points below picks.
+    """Return whether ``row``, a `Row`, is a header of picks below points, or the reverse.
 
     ``top`` is the header of the table that is being read.
     """
@@ -416,7 +422,10 @@ def _headings_with_units(table: Table, header: Row | None, width: int) -> list[s
 
 
 def _parse_cells(cells: Iterable[str]) -> Floats:
-    """Parse cells into floats, with infinity for a word and NaN for a blank or an infinite one."""
+    """Parse the n texts in ``cells`` into an array (n,) of floats, ignoring their units.
+
+    A word gives infinity, and a blank or an infinite number gives NaN.
+    """
     numbers = []
     for number in map(parse_ignoring_unit, cells):
         if number is None:

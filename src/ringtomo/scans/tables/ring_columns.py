@@ -137,7 +137,9 @@ def block_titles(records: Records) -> Column:
 
 
 def group_rows(columns: Sequence[Column]) -> tuple[Indices, Indices]:
-    """Group the n rows that agree in some columns, with the groups in numerical order.
+    """Group a table's n rows by their cells in ``columns``, a sequence of `Column`.
+
+    Rows that agree in all those columns form a group, and the groups are in numerical order.
 
     Returns:
         The index of each group's first row, and each row's group (n,).
@@ -164,15 +166,16 @@ def ring_labels(columns: Sequence[Column]) -> tuple[list[RingLabel], Indices]:
 
 
 def _holds_rings(column: Column, sources: CodedLabels, receivers: CodedLabels) -> bool:
-    """Return whether each value in a column goes with a whole table of pairs, as a ring's does.
+    """Return whether each value in ``column`` goes with a whole table of pairs, as a ring's does.
 
     A sensor's own height does not: it goes with one source, or with one pick for each sensor.
-    ``sources`` and ``receivers`` label each row's two sensors.
+    ``column`` is a `Column` of a list of picks, and ``sources`` and ``receivers`` are the
+    `CodedLabels` of each row's two sensors.
     """
     codes = column.coded_labels.codes
 
     def sensors_per_value(end: CodedLabels) -> Indices:
-        """Return how many distinct sensors of one end go with each of the column's values."""
+        """Return how many distinct labels in ``end`` go with each of the column's values."""
         combinations = np.unique(codes * len(end.labels) + end.codes)
         return np.bincount(combinations // len(end.labels))
 
@@ -183,10 +186,11 @@ def _holds_rings(column: Column, sources: CodedLabels, receivers: CodedLabels) -
 
 
 def _readings_differ_by_label(column: Column, pairs: Indices, values: Floats) -> bool:
-    """Return whether the same pairs read systematically higher or lower under a column's labels.
+    """Return whether the same pairs read systematically higher or lower under different labels.
 
-    Different rings do, and mere repeated taps do not. ``pairs`` (n,) numbers each row's pair of
-    sensors, and ``values`` (n,) are the readings.
+    Different rings do, and mere repeated taps do not. ``column`` is the `Column` with each of n
+    rows' label, ``pairs`` (n,) numbers each row's pair of sensors, and ``values`` (n,) are the
+    readings.
     """
     usable = values > 0
     usable &= np.bincount(pairs, usable)[pairs] > 1  # only a repeated pair can be compared

@@ -47,7 +47,7 @@ class Row(NamedTuple):
         return all(any_unit(cell) or not cell.strip("[]()-–—") for cell in self.filled)
 
     def cell(self, column: int) -> str:
-        """Return the text of the cell at a column index, or "" past either end of the row."""
+        """Return the text of the cell at the index ``column``, or "" past either end of the row."""
         return self.cells[column] if 0 <= column < len(self.cells) else ""
 
 
@@ -134,22 +134,32 @@ class Table:
         return header if fits and sum(is_headed) >= needed else None
 
     def row_below(self, row: Row) -> Row | None:
-        """Return the next row that is not blank after a given row near the top, or None."""
+        """Return the next `Row` that is not blank after a given ``row``, or None.
+
+        Only the table's `head`, its first rows, is searched.
+        """
         return next((later for later in self.head if later.line > row.line), None)
 
     def units_below(self, header: Row) -> Row:
-        """Return the row of units just under a header, or an empty row at line 0 if it has none."""
+        """Return the `Row` of units just under the row ``header``.
+
+        If there is none, an empty row at line 0 is returned.
+        """
         below = self.row_below(header)
         return below if below and below.is_units else Row(0, [])
 
     def rows_above(self, row: Row) -> list[Row]:
-        """Return the rows that are not blank above a given row near the top, such as titles."""
+        """Return a list of the rows above a given ``row`` that are not blank, such as titles.
+
+        Each is a `Row`. Only the table's `head`, its first rows, is searched.
+        """
         return [earlier for earlier in self.head if earlier.line < row.line]
 
     def check_header(self, test: Callable[[Sequence[str]], object]) -> None:
-        """Raise InputError if a header that passes a test is too far down or too wide to be found.
+        """Raise InputError if this table has a header that is too far down or too wide to find.
 
-        Call it only where no header was found. A table whose top is all text raises too.
+        ``test`` is a function of a row's list of cells, which is true of a header. Call this only
+        where no header was found. A table whose top is all text raises too.
         """
         is_cut = len(self.head) == HEAD_ROWS and any(map(is_word, self.head[-1].cells))
         for row in islice(self.rows(), 2000) if is_cut else self.head:
@@ -169,10 +179,11 @@ class Table:
 
 
 def is_header(row: Row, test: Callable[[Sequence[str]], object]) -> bool:
-    """Return whether a row has no numbers, is no run of sensors' labels, and its cells pass a test.
+    """Return whether ``row``, a `Row`, is a header, and the function ``test`` accepts its cells.
 
-    So it is false for the pick "A, B, 322" and for a matrix's labels "A, B, C", although A and B
-    can be the headings of a source and a receiver.
+    A header has no numbers, and is no run of sensors' labels. So the result is false for the pick
+    "A, B, 322" and for a matrix's labels "A, B, C", although A and B can be the headings of a
+    source and a receiver.
     """
     cells = row.filled
     if len(cells) > MAX_HEADINGS or any(map(is_number, cells)):
@@ -185,13 +196,16 @@ def is_header(row: Row, test: Callable[[Sequence[str]], object]) -> bool:
 
 
 def names_pairs(cells: Sequence[str]) -> bool:
-    """Return whether headings name a source and a receiver, or the coordinates of each."""
+    """Return whether the headings in ``cells`` name a source and a receiver, or their places.
+
+    A place is given by columns of coordinates, such as sx, sy and rx, ry.
+    """
     named = headings.best_matches("source", cells) and headings.best_matches("receiver", cells)
     return bool(named or end_columns(cells))
 
 
 def names_points(cells: Sequence[str]) -> bool:
-    """Return whether headings name the coordinates of one point to a row, such as x and y."""
+    """Return whether the headings in ``cells`` name one point's coordinates, such as x and y."""
     axes = {axis for axis in _AXES if headings.best_matches(axis, cells)}
     has_position = (len(axes) > 1 and bool(axes & set("xyz"))) or axes >= {*DEGREE_AXES}
     return has_position and not end_columns(cells)
