@@ -17,7 +17,7 @@ _WARMUP_STEPS = 3  # in which cuDNN chooses its kernels and allocates, as it may
 
 
 def train_with_cuda_graphs(net: nn.Module) -> None:
-    """Change a net in place, so that its training steps on a GPU replay CUDA graphs.
+    """Change a ``net`` in place, so that its training steps on a GPU replay CUDA graphs.
 
     The net must launch the same kernels for every batch of one shape, must never wait for the GPU,
     and must be called once in each step. Evaluation, and any call on a CPU, stay as they are.
@@ -86,7 +86,10 @@ class _GraphedForward:
             self._is_recording = False
 
     def _refusal(self, reason: str) -> InputError:
-        """Return the InputError that says, with a reason, that the net cannot be a CUDA graph."""
+        """Return the InputError that says that the net cannot run as a CUDA graph.
+
+        ``reason`` is a phrase on why not, which goes into the message.
+        """
         name = type(self._net).__name__
         return InputError(f"{name} cannot run as a CUDA graph ({reason}); use compile=false.")
 
@@ -132,10 +135,14 @@ class _Replay(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, recording: _Recording, inputs: list[Tensor], *_weights: Tensor) -> Tensor:
-        """Return the net's output for ``inputs``, by replaying a recording's forward CUDA graph.
+        """Return the net's output, by replaying a recorded forward CUDA graph.
 
-        ``ctx`` is autograd's context. The net's weights come last, only so that autograd tracks
-        them.
+        Args:
+            ctx: autograd's context, which keeps the recording for the backward pass.
+            recording: the net's `_Recording`, which holds the graphs.
+            inputs: a list of the tensors that the net is called on.
+            *_weights: the net's weights. They are not used, and are passed only for autograd to
+                track.
         """
         ctx.recording = recording
         for recorded, tensor in zip(recording.inputs, inputs, strict=True):
@@ -146,10 +153,10 @@ class _Replay(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, output_gradient: Tensor) -> tuple[Tensor | None, ...]:
-        """Return the weights' gradients from the output's, by replaying the backward CUDA graph.
+        """Return a tuple of the weights' gradients, by replaying the backward CUDA graph.
 
-        ``ctx`` is autograd's context. The tuple starts with two Nones, for the recording and the
-        inputs.
+        ``ctx`` is autograd's context, and ``output_gradient`` is the gradient by the net's output.
+        The tuple starts with two Nones, for the recording and the inputs.
         """
         recording, shapes = ctx.recording, ctx.recording.weight_shapes
         recording.output_gradient.copy_(output_gradient)

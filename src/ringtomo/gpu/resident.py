@@ -28,7 +28,7 @@ class ResidentSplit:
         return self._size
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Any:
-        """Return the samples at those indices, as tensors (B, ...) on the device, by name.
+        """Return the samples at B ``indices``, as a dict of tensors (B, ...) on the device.
 
         ``epoch`` and ``threads`` are ignored.
         """
@@ -37,9 +37,9 @@ class ResidentSplit:
 
 
 def copy_if_it_fits(split: Any, device: torch.device) -> ResidentSplit | None:
-    """Copy a stored split's samples to a GPU ``device``, and return them as a `ResidentSplit`.
+    """Copy a stored ``split``'s samples to a GPU ``device``, and return them as a `ResidentSplit`.
 
-    Returns None if they would take over a quarter of its free memory.
+    Returns None if they would take over a quarter of the device's free memory.
     """
     sample_bytes = sum(array.nbytes for array in split.read([0], 0).values())
     free_bytes, _ = torch.cuda.mem_get_info(device)

@@ -42,9 +42,10 @@ class DeviceSweeping(Sweeping):
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
     ) -> np.ndarray:
-        """Return the times (B, m) of an acquisition's m pairs, through B slowness maps on a grid.
+        """Return the times (B, m) of an ``acquisition``'s m pairs, through B maps of slowness.
 
-        Volumes and refraction lines go to the CPU, since the kernel is for compact sections.
+        ``slowness`` (B, ...) holds the maps, which lie on ``grid``. Volumes and refraction lines go
+        to the CPU, since the kernel is for compact sections.
         """
         if len(grid.shape) == 3 or acquisition.is_line:
             return super().times_through(grid, slowness, acquisition)
@@ -77,10 +78,11 @@ def pair_times_on_device(
 
 
 def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
-    """Return the times (..., sources, receivers) through slowness maps (..., nx, ny), by Triton.
+    """Return the times (..., sources, receivers) through the maps in ``slowness``, by Triton.
 
-    ``solver`` gives the grid, the sensors and the discretisation. The first media that a process
-    solves by each discretisation are checked against the CPU's solver.
+    ``slowness`` is a tensor (..., nx, ny). ``solver`` gives the grid, the sensors and the
+    discretisation. The first media that a process solves by each discretisation are checked against
+    the CPU's solver.
     """
     media = slowness.detach().reshape(-1, *slowness.shape[-2:])
     if not (media.isfinite() & (media > 0)).all():
@@ -131,9 +133,10 @@ class _Geometry(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _geometry_on(blocks: SourceBlocks, device: torch.device) -> _Geometry:
-    """Copy a solver's grid, sources and receivers to a device, as a `_Geometry` of tensors.
+    """Copy a solver's grid, sources and receivers to a ``device``; return them as a `_Geometry`.
 
-    ``blocks`` is the solver's `SourceBlocks`, which holds them for the CPU.
+    ``blocks`` is the solver's `SourceBlocks`, which holds them for the CPU. The result holds them
+    as tensors.
     """
 
     def copied(array: np.ndarray, dtype: type) -> Tensor:
@@ -159,9 +162,10 @@ def _geometry_on(blocks: SourceBlocks, device: torch.device) -> _Geometry:
 
 
 def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
-    """Return slowness maps (B, nx, ny) as float32 (B, nodes), on the grid that ``solver`` sweeps.
+    """Return the slowness maps in ``media`` as float32 (B, nodes), on the grid that is swept.
 
-    An anisotropic solver sweeps a deformed grid, on which the medium is isotropic.
+    ``media`` is (B, nx, ny), and ``solver`` gives the grid. An anisotropic solver sweeps a deformed
+    grid, on which the medium is isotropic.
     """
     values = media.flatten(1).float()
     if not solver.unrolled:
@@ -173,10 +177,11 @@ def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
 
 
 def _solve(solver: Solver, media: Tensor) -> Tensor:
-    """Return the times (B, sources, receivers) through slowness maps (B, nx, ny), in one launch.
+    """Return the times (B, sources, receivers) through the slowness maps in ``media`` (B, nx, ny).
 
     ``solver`` gives the grid, the sensors and the discretisation. As `SourceBlocks.solve` does on
-    the CPU, it scales the maps, sets the times near the sources, sweeps, and reads the receivers.
+    the CPU, this scales the maps, sets the times near the sources, sweeps, and reads the receivers.
+    The kernel is launched once.
     """
     blocks = solver.blocks
     geometry = _geometry_on(blocks, media.device)

@@ -44,7 +44,9 @@ def _operator(template: str) -> Callable[..., "_Variable"]:
 
 
 def _assign(lines: list[str], expression: str) -> "_Variable":
-    """Append to ``lines`` of code the assignment of an expression to a new variable.
+    """Append to ``lines``, a list of code, the assignment of ``expression`` to a new variable.
+
+    ``expression`` is Triton source text.
 
     Returns:
         That variable, as a `_Variable`.

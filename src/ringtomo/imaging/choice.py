@@ -50,11 +50,17 @@ class MethodOptions:
         return Iterative(prior, self.delay, self.anisotropy, self.progress)
 
     def anisotropy_if(self, assumed: bool) -> list[str]:
-        """Return ["anisotropy"] if that option is what a method has ``assumed`` anyway; else []."""
+        """Return ["anisotropy"] if that option equals ``assumed``, and else an empty list.
+
+        ``assumed`` is a bool: whether a method takes there to be anisotropy anyway.
+        """
         return ["anisotropy"] if self.anisotropy is assumed else []
 
     def refuse_all_but(self, *names: str) -> None:
-        """Raise InputError if any option but the named ones is set, since it would be ignored."""
+        """Raise InputError if an option that is not in ``names`` is set, as it would be ignored.
+
+        Each of ``names`` is a string such as "prior", passed as an argument of its own.
+        """
         given = {
             "prior": self.prior is not None,
             "delay": self.delay in (True, "shots"),
@@ -73,7 +79,10 @@ class MethodOptions:
 
 
 def choose_method(measurement: Measurement, options: MethodOptions) -> Method:
-    """Return the imaging `Method` that the options name, or else the best for a measurement."""
+    """Return the imaging `Method` that ``options`` asks for, or the best for a ``measurement``.
+
+    ``options`` holds the user's settings, as `MethodOptions`.
+    """
     name, iterative = options.method, options.iterative
     if options.checkpoint is not None and name in (None, "network", "trunk"):
         return _method_for_net(_as_model(options.checkpoint), measurement, options)
@@ -118,7 +127,7 @@ def choose_method(measurement: Measurement, options: MethodOptions) -> Method:
 
 
 def _corrector_share(measurement: Measurement) -> float:
-    """Return the share, from 0 to 1, of the net's correction that a measurement gets by default.
+    """Return the share, 0 to 1, of the net's correction that a ``measurement`` gets by default.
 
     It falls as the pairs grow many, and is 0 if no rays cross, which the net has never met.
     """
@@ -127,7 +136,9 @@ def _corrector_share(measurement: Measurement) -> float:
 
 
 def _method_for_net(model: Any, measurement: Measurement, options: MethodOptions) -> Method:
-    """Return the `Method` that images a measurement with a trained model, under the user's options.
+    """Return the `Method` that images a ``measurement`` with a trained ``model``.
+
+    ``options`` holds the user's settings, as `MethodOptions`.
 
     Raises:
         InputError: if the model does not suit the measurement, or would ignore an option.
@@ -162,7 +173,11 @@ def _method_for_net(model: Any, measurement: Measurement, options: MethodOptions
 
 
 def _as_model(checkpoint: Any) -> Any:
-    """Return the `Model` in a checkpoint or a list of them. A `Model` is returned as it is."""
+    """Return the `Model` that ``checkpoint`` stands for.
+
+    ``checkpoint`` is a path, "pretrained:NAME" or a list of those, which is loaded; or else a
+    `Model`, which is returned as it is.
+    """
     from ringtomo.nets.checkpoint import load_model
     from ringtomo.nets.model import Model
 
@@ -176,7 +191,7 @@ def _as_model(checkpoint: Any) -> Any:
 
 @cache
 def _load_shipped(name: str) -> Any:
-    """Return the net that ships under a name, loaded once.
+    """Return the net that ships under ``name``, such as "sections", loaded once.
 
     It is a `ShippedModel` if it has an exported graph, which runs without PyTorch; else a `Model`.
     """

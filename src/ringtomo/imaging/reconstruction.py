@@ -46,6 +46,7 @@ def reconstruct(
     """Image a scan, and return its `Tomogram`. The result is the same every time.
 
     Args:
+        scan: the sensors and their picks, as `read_scan` gives them.
         method: "iterative" (bent rays), "fbp" (straight rays), "network" (a trained net, the
             default with a checkpoint) or "trunk" (the net for trees). By default a section gets
             the iterative method and then a net that corrects it. It may also be a `Method`.
@@ -120,7 +121,9 @@ def reconstruct(
 def _estimate_or_fall_back(
     method: Method, fallback: Method, measurement: Measurement
 ) -> tuple[Estimate, str | None]:
-    """Image a measurement by a method, or by a fallback method if the first declines.
+    """Image a ``measurement`` by ``method``, or by ``fallback`` if the first declines.
+
+    ``method`` and ``fallback`` are each a `Method`.
 
     Returns:
         The estimate, and a sentence on why the method declined, or None.
@@ -134,7 +137,7 @@ def _estimate_or_fall_back(
 
 
 def _warn_of_hollows(scan: Scan) -> Iterator[str]:
-    """Yield a warning if a trunk scan's outline skirts deep hollows, which count as no damage."""
+    """Yield a warning if a trunk ``scan``'s outline skirts deep hollows, which are not damage."""
     share = 1 - signed_area(scan.outline) / ConvexHull(scan.outline).volume
     if share > constants.DEEP_HOLLOW_SHARE:
         yield (
@@ -144,7 +147,7 @@ def _warn_of_hollows(scan: Scan) -> Iterator[str]:
 
 
 def _parse_seconds(delay: object) -> float:
-    """Return a delay in s, from a number of seconds or from text with a unit, such as "20us"."""
+    """Return ``delay`` in s, from a number of seconds or from text with a unit, such as "20us"."""
     parts = re.fullmatch(r"(?P<number>-?\d*\.?\d+(e[-+]?\d+)?)(?P<unit>.*)", str(delay), re.DOTALL)
     symbol = TIME.parse(parts["unit"] or "s") if parts else None
     if not (parts and symbol):

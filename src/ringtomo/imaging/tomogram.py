@@ -13,9 +13,9 @@ class Tomogram(TomogramData):
     """What `reconstruct` gives: a `TomogramData` that can be summarised, compared and saved."""
 
     def since(self, baseline: TomogramData) -> Self:
-        """Return a copy with its ``change`` of speed in m/s since an earlier, baseline tomogram.
+        """Return a copy with its ``change`` of speed in m/s since ``baseline``.
 
-        The two must be in the same coordinates.
+        ``baseline`` is an earlier tomogram, which must be in the same coordinates.
         """
         from ringtomo.inversion.change import add_change_since  # the solver loads slowly
 
@@ -31,7 +31,9 @@ class Tomogram(TomogramData):
         scale: Sequence[float] | None = None,
         export: Sequence[str] = (),
     ) -> None:
-        """Write ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json`` into a folder.
+        """Write the tomogram's picture, maps, fit and summary as files in ``folder``.
+
+        The files are ``tomogram.png``, ``tomogram.npz``, ``fit.csv`` and ``summary.json``.
 
         ``scale`` fixes the speeds, in m/s, at the two ends of the picture's colours. ``export``
         adds the maps as any of "vti", "csv" and "tif". A volume always gets its ``tomogram.vti``,

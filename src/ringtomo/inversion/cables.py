@@ -14,10 +14,10 @@ from ringtomo.scans.interpret.speed import TimeDistanceLine
 
 
 def undo_cable_swaps(frame: Frame) -> tuple[Frame, list[str]]:
-    """Return a scan's `Frame` with swapped sensor cables put right, and a list of warnings.
+    """Return ``frame`` with its swapped sensor cables put right, and a list of warnings.
 
-    A frame is a scan with its move into normalised units. Up to two swaps are undone, and each gets
-    a warning.
+    A `Frame` is a scan with its move into normalised units. Up to two swaps are undone, and each
+    gets a warning.
     """
     warnings: list[str] = []
     while len(warnings) < 2 and (pair := _find_swapped_pair(frame)):
@@ -36,7 +36,11 @@ def undo_cable_swaps(frame: Frame) -> tuple[Frame, list[str]]:
 
 
 def _find_swapped_pair(frame: Frame) -> tuple[int, int] | None:
-    """Return the indices of the two sensors in a `Frame` whose cables seem swapped, or None."""
+    """Return the indices of the two sensors in ``frame`` whose cables seem swapped, or None.
+
+    ``frame`` is a `Frame`, a scan with its move into normalised units. The indices are in its order
+    of sensors.
+    """
     measurement = frame.measurement
     if measurement.is_log:  # the same probes visit every place
         return None

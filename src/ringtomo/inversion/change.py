@@ -22,11 +22,11 @@ T = TypeVar("T", bound=TomogramData)
 
 
 def add_change_since(now: T, baseline: TomogramData) -> T:
-    """Return a copy of the tomogram ``now`` with its change of speed since a baseline tomogram.
+    """Return a copy of the tomogram ``now`` with its change since the tomogram ``baseline``.
 
-    It gains the maps ``change`` and ``change_doubt`` (what noise could explain) in m/s, and the
-    baseline's warnings. If the two scans share at least half of its picks, their differences are
-    inverted; otherwise the pictures are subtracted.
+    It gains the maps ``change`` (of speed) and ``change_doubt`` (what noise could explain) in m/s,
+    and the baseline's warnings. If the two scans share at least half of the picks of ``now``, their
+    differences are inverted; otherwise the pictures are subtracted.
     """
     require_overlap(now.scan, baseline.scan)
     differences = now.scan.total_times() - _matching_times(baseline.scan, now.scan)
@@ -40,7 +40,11 @@ def add_change_since(now: T, baseline: TomogramData) -> T:
 
 
 def _matching_times(baseline: Scan, scan: Scan) -> np.ndarray:
-    """Return a baseline scan's times (k, k) in s between another scan's sensors; NaN if none."""
+    """Return the times (k, k) in s that the scan ``baseline`` has between ``scan``'s k sensors.
+
+    Sensors are matched by position. A time is NaN where the baseline has no pick in either
+    direction.
+    """
     distances = cdist(scan.sensors, baseline.sensors)
     nearest = distances.argmin(axis=1)
     is_same = (
@@ -124,10 +128,10 @@ def _change_threshold(inversion: Inversion, step: Step, slowing: np.ndarray) -> 
 def _change_from_pictures(
     now: TomogramData, baseline: TomogramData
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the speed of the tomogram ``now`` less a baseline's, and the least significant change.
+    """Return the speed of ``now`` less that of ``baseline``, and the least significant change.
 
-    Both are maps in m/s, on the grid of ``now``. It serves for scans whose sensors stood in
-    different places.
+    Both arguments are tomograms, and both results are maps in m/s on the grid of ``now``. It serves
+    for scans whose sensors stood in different places.
     """
     names = "speed_low", "speed", "speed_high"
     low, speed, high = (now.maps.get(name, now.speed) for name in names)

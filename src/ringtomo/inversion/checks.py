@@ -17,7 +17,7 @@ _NUMBERING = "check that the picks and the positions number the sensors alike"
 
 
 def warnings_about(frame: Frame, estimate: Estimate) -> Iterator[str]:
-    """Yield a sentence on each thing that weakens an estimate's picture, with its likely causes.
+    """Yield a sentence on each thing that weakens an ``estimate``'s picture, with likely causes.
 
     ``frame`` holds the scan that was imaged, and its measurement in normalised units.
     """
@@ -175,7 +175,7 @@ def _layout_warnings(frame: Frame, estimate: Estimate, picture: np.ndarray) -> I
 
 
 def _pair_times(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Return the mean pick (n,) of each pair in a measurement, less all of an estimate's delays."""
+    """Return each pair's mean pick (n,) in a ``measurement``, less all an ``estimate``'s delays."""
     return estimate.picks.pair_means(measurement.both_ways(measurement.table - estimate.delays))
 
 
@@ -185,6 +185,7 @@ def _uniform_residuals(
     """Return each pair's residual (n,) from the one speed and delay that best fit a measurement.
 
     Args:
+        measurement: holds the picks of the n pairs.
         estimate: gives the picks' weights, their delays and any anisotropy.
         is_fitted: (n,) a mask of the pairs to fit; by default, all.
     """
@@ -199,9 +200,10 @@ def _uniform_residuals(
 
 
 def _sensors_behind_the_picture(measurement: Measurement, estimate: Estimate) -> np.ndarray:
-    """Return the indices of up to two sensors on which an estimate's picture rests, if any.
+    """Return the indices of up to two sensors on which an ``estimate``'s picture rests, if any.
 
-    Without them, one speed fits the measurement as well as the picture does.
+    Without those sensors, one speed fits the picks in ``measurement`` about as well as the picture
+    does.
     """
     precisions = estimate.picks.mean_precisions
     ends = np.array(measurement.pairs)
@@ -223,10 +225,10 @@ def _sensors_behind_the_picture(measurement: Measurement, estimate: Estimate) ->
 
 
 def _waves_cross_the_hollow(measurement: Measurement, estimate: Estimate) -> bool:
-    """Return whether a measurement's picks are too early to have gone round its outline's hollow.
+    """Return whether a ``measurement``'s picks are too early to have gone round its hollow.
 
-    They are if they lose under half of the detour's time. The ``estimate`` gives the picks' weights
-    and delays.
+    The hollow is in the outline. The picks are too early if they lose under half of the detour's
+    time. The ``estimate`` gives their weights and delays.
     """
     straight = measurement.distances[measurement.pairs]
     detours = measurement.paths[measurement.pairs] - straight

@@ -22,6 +22,7 @@ class TrialFlaws:
     """Trial flaws at c centres, and their effect on m pairs: discs, or balls in a volume.
 
     Args:
+        measurement: gives the outline, the sensors and the pairs.
         subset: (m,) the indices of the measurement's pairs to use.
 
     Attributes:
@@ -50,7 +51,7 @@ class TrialFlaws:
         self.squared_misses = first**2 - self._along**2
 
     def chords(self, radius: float) -> np.ndarray:
-        """Return the length (c, m) of m straight rays within discs of a radius at c centres."""
+        """Return the length (c, m) of m straight rays within discs of a ``radius`` at c centres."""
         half = np.sqrt(np.maximum(np.float32(radius) ** 2 - self.squared_misses, 0))
         ends = np.minimum(self._along + half, self._lengths)
         return np.maximum(ends - np.maximum(self._along - half, 0), 0)
@@ -101,7 +102,10 @@ class TrialFlaws:
         radii = self.grid.spacing * 1.4 ** np.arange(-5, 8)
 
         def log_sigmas_at(k: int) -> np.ndarray:
-            """Return the log (c,) of each flaw's effect in standard deviations, at radius k."""
+            """Return the log (c,) of each flaw's effect in standard deviations, at one radius.
+
+            ``k`` is that radius's index.
+            """
             effects = root_precisions * self.delays(radii[k], contrast)
             squares = np.vecdot(effects, effects) - np.sum((effects @ explained) ** 2, axis=1)
             return np.log(squares.clip(1e-12)) / 2

@@ -43,6 +43,7 @@ class ForwardOperator:
     along each is then an upper bound, since the first arrival is never later than the straight one.
 
     Args:
+        measurement: gives the sensors, the pairs and the outline.
         nodes: about how many nodes the grid is to have; by default they grow with the pairs.
         threads: how many threads the solver uses.
 
@@ -75,7 +76,7 @@ class ForwardOperator:
         return self.grid.nodes
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
-        """Return a picture resampled to the solver's grid; unchanged if the two grids are one."""
+        """Return the map ``picture`` on the solver's grid: unchanged, as the two grids are one."""
         return picture
 
     def starting_model(self) -> np.ndarray:
@@ -89,7 +90,7 @@ class ForwardOperator:
         return polygon.distance_outside(outline, self.grid.nodes, cell) < cell / 4
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Return the first arrivals (k, k) between all sensors, through a map of log slowness.
+        """Return the first arrivals (k, k) between all sensors, through the map ``log_slowness``.
 
         Each is averaged over the two directions, whose errors cancel. A shaft's log gets NaN for
         the millions of pairs that were not timed.
@@ -106,13 +107,13 @@ class ForwardOperator:
         return times
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Return the first arrivals (n,) of the picked pairs, through a map of log slowness."""
+        """Return the first arrivals (n,) of the picked pairs, through the map ``log_slowness``."""
         if self.measurement.rays_cross:
             return self.table(log_slowness)[self.measurement.pairs]
         return self._straight_ray_lengths @ np.exp(log_slowness).ravel()
 
     def rays(self, log_slowness: np.ndarray, subset: np.ndarray) -> sparse.csr_array:
-        """Return the share (r, nodes) of each ray's time at each node, in a map of log slowness.
+        """Return the share (r, nodes) of each ray's time at each node of the map ``log_slowness``.
 
         That is the sparse Jacobian of the log of the times by the log slowness. ``subset`` (r,)
         holds the indices of the pairs that are wanted, in order.
@@ -134,7 +135,7 @@ class ForwardOperator:
         return straight_rays(self.grid, *self.measurement.sensors[np.array(self.measurement.pairs)])
 
     def _solve(self, slowness: np.ndarray) -> np.ndarray:
-        """Return the solver's times (k, k) through a map of slowness, averaged over both ways."""
+        """Return the solver's times (k, k) through the map ``slowness``, as means of both ways."""
         times = self._solver.table(Medium(self.grid, slowness))
         return (times + times.T) / 2
 
@@ -147,7 +148,7 @@ class ForwardOperator:
 
 
 def _default_node_count(measurement: Measurement) -> float:
-    """Return about how many nodes the solver's grid needs for a measurement's pairs."""
+    """Return about how many nodes the solver's grid needs for a ``measurement``'s pairs."""
     d = measurement.sensors.shape[1]
     wanted = constants.NODES_PER_PAIR[d] * measurement.n_pairs
     nodes = float(np.clip(wanted, *constants.SOLVER_NODE_RANGE[d]))
@@ -157,12 +158,12 @@ def _default_node_count(measurement: Measurement) -> float:
 
 
 def ring_grid(measurement: Measurement) -> Grid:
-    """Return a `Grid` over [-1, 1]² for ring methods, as fine as a measurement's sensors need."""
+    """Return a `Grid` over [-1, 1]² for ring methods, sized for a ``measurement``'s sensors."""
     return Grid.square(int(np.clip(1.5 * len(measurement.sensors), *constants.RING_NODE_RANGE)))
 
 
 def straight_rays(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> sparse.csr_array:
-    """Return the length (n, nodes) that each of n straight lines has at each node of a grid.
+    """Return the length (n, nodes) that each of n straight lines has at each node of a ``grid``.
 
     The lines run from ``starts`` to ``ends`` (n, d), and the matrix is sparse.
     """

@@ -42,11 +42,12 @@ class Frame:
 
     @classmethod
     def of(cls, scan: Scan, delay: float = 0.0) -> Self:
-        """Return a scan's `Frame`: the shift, turn and scales that put it in normalised units.
+        """Return a ``scan``'s `Frame`: the shift, turn and scales that put it in normalised units.
 
         It is centred on the sensors, and turned as the picks single out.
 
         Args:
+            scan: the sensors, outline and picks, in m and s.
             delay: in s, what the user knows to be in every pick.
 
         Raises:
@@ -74,7 +75,7 @@ class Frame:
         ).with_axes(axes)
 
     def with_axes(self, axes: np.ndarray) -> Self:
-        """Return a copy of the frame on other axes (d, d); a volume is rescaled to their cube."""
+        """Return a copy of the frame on other ``axes`` (d, d), rescaling a volume to their cube."""
         half_side = abs((self.scan.outline - self.centre) @ axes.T).max() * (1 + 1e-9)
         return replace(self, axes=axes, radius=float(half_side) if self.is_volume else self.radius)
 
@@ -128,26 +129,32 @@ class Frame:
         )
 
     def to_normalised(self, points: np.ndarray) -> np.ndarray:
-        """Return points (..., d) in m, in the scan's frame, as normalised coordinates."""
+        """Return ``points`` (..., d) in m, in the scan's frame, as normalised coordinates."""
         return (points - self.centre) @ self.axes.T / self.radius
 
     def to_metres(self, points: np.ndarray) -> np.ndarray:
-        """Return normalised points (..., d) as positions in m, in the scan's frame."""
+        """Return normalised ``points`` (..., d) as positions in m, in the scan's frame."""
         return self.centre + self.radius * points @ self.axes
 
     def describe_sensors(self, sensors: Iterable[int]) -> str:
-        """Return a phrase such as "sensors A, B and C" for sensors by their index in the frame."""
+        """Return a phrase such as "sensors A, B and C" that names the given ``sensors``.
+
+        ``sensors`` holds one or more indices, in the frame's numbering.
+        """
         *others, last = (self.scan.names[k] for k in sorted(self.order[list(sensors)]))
         return f"sensors {', '.join(others)} and {last}" if others else f"sensor {last}"
 
     def to_scan_order(self, values: np.ndarray) -> np.ndarray:
-        """Return values (k,) or (k, k) in the frame's order of sensors, put in the scan's order."""
+        """Return ``values`` (k,) or (k, k), moved from the frame's sensor order to the scan's."""
         inverse = np.argsort(self.order)
         return values[np.ix_(*[inverse] * values.ndim)]
 
 
 def _volume_axes(sensors: np.ndarray) -> np.ndarray:
-    """Return axes (3, 3) whose z is the line that sensors (k, 3) best stand round, or upright."""
+    """Return axes (3, 3) whose z is the line that ``sensors`` best stand round, or else upright.
+
+    ``sensors`` (k, 3) are positions about their centre. The axes are the rows of the result.
+    """
     directions = np.vstack([[0, 0, 1], _hemisphere(2000)])
     sampled = sensors[np.lexsort(sensors.T)][fixed_subsample(len(sensors), 256)]
     radii = np.sqrt((np.sum(sampled**2, axis=1) - (directions @ sampled.T) ** 2).clip(1e-12))
@@ -161,7 +168,7 @@ def _volume_axes(sensors: np.ndarray) -> np.ndarray:
 
 
 def _hemisphere(count: int) -> np.ndarray:
-    """Return unit vectors (count, 3), spread evenly over the upper hemisphere."""
+    """Return ``count`` unit vectors (count, 3), spread evenly over the upper hemisphere."""
     z = (np.arange(count) + 0.5) / count
     horizontal = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
     return np.column_stack([horizontal.real, horizontal.imag, z])

@@ -80,7 +80,7 @@ class WeightedPicks:
         return precisions / precisions.sum(axis=0)
 
     def pair_means(self, values: np.ndarray) -> np.ndarray:
-        """Return each pair's weighted mean (n,) of values (2, n) for its two directions."""
+        """Return each pair's weighted mean (n,) of the ``values`` (2, n) for its two directions."""
         return np.nansum(self.direction_shares * values, axis=0)
 
     @cached_property
@@ -105,7 +105,7 @@ class WeightedPicks:
 
 
 def coherent_rms(measurement: Measurement, residuals: np.ndarray) -> float:
-    """Return the RMS of the part of the residuals that a measurement's neighbouring pairs share.
+    """Return the RMS of the part of the residuals that a ``measurement``'s nearby pairs share.
 
     ``residuals`` (2, n) are for the two directions of each pair. A flaw delays neighbouring pairs
     alike, however few they are, and outliers come singly.

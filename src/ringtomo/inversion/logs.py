@@ -55,7 +55,7 @@ class Log(NamedTuple):
 
     @classmethod
     def of(cls, scan: Scan, delay: float) -> Self | None:
-        """Return a scan's crosshole `Log`, or None if the scan is not of a concrete shaft.
+        """Return a ``scan``'s crosshole `Log`, or None if the scan is not of a concrete shaft.
 
         A log holds the times and the losses of speed against depth, for each pair of tubes.
         ``delay`` is the instrument's, in s.
@@ -186,9 +186,10 @@ def _level_picks(
 def _insert_skipped_depths(
     depths: np.ndarray, times: np.ndarray, top: float, bottom: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a pair of tubes' depths and times (n,), filled out with NaN times at skipped depths.
+    """Return a pair of tubes' ``depths`` and ``times``, with NaN times added at skipped depths.
 
-    Steps are added from ``top`` to ``bottom``, the depths between which both tubes were logged.
+    Both are given as (n,), in m and in s. Steps are added from ``top`` to ``bottom``, the depths
+    between which both tubes were logged.
     """
     usual_steps = ndimage.median_filter(np.diff(depths), 5, mode="mirror")  # the step may change
     usual_steps = np.pad(usual_steps, 1, "edge")

@@ -21,7 +21,7 @@ VOXELS = 2**18  # in the box round a volume
 
 
 def render(frame: Frame, estimate: Estimate) -> TomogramData:
-    """Return an estimate as `TomogramData`: maps on square pixels in SI units, and its warnings.
+    """Return an ``estimate`` as `TomogramData`: maps on square pixels in SI units, and warnings.
 
     ``frame`` holds the scan that was imaged, and the move from normalised units back to its own.
     """
@@ -40,7 +40,7 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
     inside = polygon.distance_outside(outline, points, 1e-3) < 1e-7
 
     def on_pixels(values: np.ndarray, grid: Grid = estimate.medium.grid) -> np.ndarray:
-        """Return a map on a grid, resampled to the tomogram's pixels; NaN outside the outline."""
+        """Return the map ``values`` resampled from ``grid`` to pixels; NaN outside the outline."""
         pixels = np.full(inside.shape, np.nan)
         pixels[inside] = grid.sample(values, points[inside])
         return pixels
@@ -97,7 +97,11 @@ def render(frame: Frame, estimate: Estimate) -> TomogramData:
 
 
 def _statics_in_seconds(frame: Frame, statics: np.ndarray | None) -> np.ndarray | None:
-    """Return sensors' delays (k,) in s and in the scan's order, from a frame's; None for None."""
+    """Return the sensors' delays (k,) in ``statics``, converted to s and to the scan's order.
+
+    They are given in the normalised units and the sensor order of ``frame``. If ``statics`` is
+    None, so is the result.
+    """
     return None if statics is None else frame.to_scan_order(statics) * frame.time_unit
 
 
@@ -121,10 +125,10 @@ def _outline_to_ray_depth(measurement: Measurement, grid: Grid, coverage: np.nda
 
 
 def _pixel_axes(outline: np.ndarray, count: int) -> list[np.ndarray]:
-    """Return a list of the pixels' x, y and perhaps z, which reach one pixel past an outline.
+    """Return a list of the pixels' x, y and perhaps z, which reach one pixel past an ``outline``.
 
-    They are centred on it. A section has ``count`` pixels across its longer side, and a volume
-    about `VOXELS` in all.
+    The outline is given by its corners (v, d), and the pixels are centred on it. A section has
+    ``count`` pixels across its longer side, and a volume about `VOXELS` in all.
     """
     middle, size = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0)
     pixel = size.max() / count if len(size) == 2 else np.cbrt(size.prod() / VOXELS)
@@ -133,9 +137,9 @@ def _pixel_axes(outline: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 def _leaves_a_skin_open(measurement: Measurement, estimate: Estimate) -> bool:
-    """Return whether an estimate leaves open a slow surface layer, or a delay in its place.
+    """Return whether an ``estimate`` leaves open a slow surface layer, or a delay in its place.
 
-    It does if the speed's 90% interval is much wider at the measurement's sensors than midway
+    It does if the speed's 90% interval is much wider at the ``measurement``'s sensors than midway
     between them.
     """
     if estimate.skin_chance == 0:

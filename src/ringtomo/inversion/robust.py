@@ -12,7 +12,7 @@ _DAMPING = 1e-12  # keeps a coefficient that the values do not determine where i
 
 
 def robust_deviation(errors: np.ndarray) -> float:
-    """Return a robust standard deviation of errors about zero, ignoring NaN.
+    """Return a robust standard deviation about zero of the array ``errors``, ignoring NaN.
 
     It goes by the upper quartile, since in a water bath most rays meet nothing and the median is
     too small. The median only caps it, for when more than a quarter of the errors are outliers.
@@ -72,9 +72,10 @@ def robust_fit(
 
 
 def sound_time_and_noise(times: np.ndarray) -> tuple[float, float]:
-    """Return the time through sound concrete, and the noise, of one pair's times (n,) down a shaft.
+    """Return the time through sound concrete, and the noise, from a shaft's logged ``times``.
 
-    Only a tenth of the shaft need be sound. The noise is what changes from one depth to the next.
+    ``times`` (n,) are those of one pair of tubes, in order of depth. Only a tenth of the shaft need
+    be sound. The noise is what changes from one depth to the next.
     """
     times = times[np.isfinite(times)]
     if not len(times):

@@ -12,7 +12,7 @@ from ringtomo.physics.measurement import Measurement
 
 
 def screen(measurement: Measurement) -> WeightedPicks:
-    """Return a measurement's `WeightedPicks`: residuals and weights that discount the outliers.
+    """Return a ``measurement``'s `WeightedPicks`: residuals, and weights that discount outliers.
 
     Each pick is set against a line through time and distance, plus the median anomaly of the nearby
     pairs. The test is lenient, since there is no picture yet.
@@ -32,7 +32,7 @@ def screen(measurement: Measurement) -> WeightedPicks:
 
 
 def uniform_times(measurement: Measurement) -> np.ndarray:
-    """Return the times (k, k) of the one speed and delay that best fit a measurement, robustly."""
+    """Return the times (k, k) of the one speed and delay robustly fitted to a ``measurement``."""
     lengths = measurement.paths[*measurement.acquisition.pairs.T]
     design = np.column_stack([np.ones(len(lengths)), lengths])
     delay, slowness = robust_fit(design, measurement.times.clip(max=100), np.array([0.0, 1.0]))[0]
@@ -40,7 +40,7 @@ def uniform_times(measurement: Measurement) -> np.ndarray:
 
 
 def merge_usable_picks(measurement: Measurement, picks: WeightedPicks) -> Measurement:
-    """Return a copy of a measurement with one mean time for each pair that has a good pick.
+    """Return a copy of a ``measurement`` with one mean time for each pair that has a good pick.
 
     ``picks`` gives the robust weights, and the other pairs are dropped. It suits a method that
     cannot tell an outlier.
@@ -52,9 +52,10 @@ def merge_usable_picks(measurement: Measurement, picks: WeightedPicks) -> Measur
 
 
 def _neighbour_values(measurement: Measurement, values: np.ndarray) -> np.ndarray:
-    """Return what a table of values (k, k) holds (20, n) around each of a measurement's n pairs.
+    """Return the entries (20, n) of the table ``values`` (k, k) around each of n pairs.
 
-    The 20 are the nine pairs within one sensor of it, in both directions, and two zeros.
+    ``measurement`` gives the pairs. The 20 entries are those of the nine pairs within one sensor of
+    each, in both directions, and two zeros.
     """
     first, second = (measurement.nearest[end] for end in measurement.pairs)
     neighbours = [
@@ -66,7 +67,7 @@ def _neighbour_values(measurement: Measurement, values: np.ndarray) -> np.ndarra
 
 
 def _column_nanmedian(values: np.ndarray) -> np.ndarray:
-    """Return the median (n,) of each column of values (c, n), ignoring NaN.
+    """Return the median (n,) of each column of ``values`` (c, n), ignoring NaN.
 
     For short columns, ``np.nanmedian`` is many times slower.
     """

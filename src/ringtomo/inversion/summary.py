@@ -22,7 +22,7 @@ _OPTIONAL_FIELDS = (
 
 
 def summarise(tomogram: TomogramData) -> dict[str, Any]:
-    """Return a tomogram's summary as a dict of plain values in SI units, ready for JSON.
+    """Return a ``tomogram``'s summary as a dict of plain values in SI units, ready for JSON.
 
     It holds the speeds, the misfit, the warnings and the doubtful picks. Sensors are numbered from
     1, in the scan's order.
@@ -76,7 +76,7 @@ def summarise(tomogram: TomogramData) -> dict[str, Any]:
 
 
 def _uniform_misfit(tomogram: TomogramData) -> float:
-    """Return the RMS misfit in s of one speed and a delay, to the picks that a tomogram used."""
+    """Return the RMS misfit in s of one speed and a delay, to the picks a ``tomogram`` used."""
     scan = tomogram.scan
     used = np.isfinite(scan.times) & ~tomogram.rejected
     design = np.column_stack([np.ones(used.sum()), cdist(scan.sensors, scan.sensors)[used]])
@@ -85,7 +85,7 @@ def _uniform_misfit(tomogram: TomogramData) -> float:
 
 
 def _disagreeing_pairs(scan: Scan) -> np.ndarray:
-    """Return a mask (k, k) of a scan's pairs i < j whose times there and back differ unusually."""
+    """Return a mask (k, k) of the pairs i < j in a ``scan`` whose two times differ unusually."""
     gap = np.abs(scan.times - scan.times.T)
     if np.isnan(gap).all():
         return np.zeros(gap.shape, bool)
@@ -95,10 +95,10 @@ def _disagreeing_pairs(scan: Scan) -> np.ndarray:
 
 
 def _pick_rows(scan: Scan, mask: np.ndarray, **columns: np.ndarray) -> list[dict[str, Any]]:
-    """Return a list with a dict for each of a scan's picks that is in a mask (k, k).
+    """Return a list with a dict for each of a ``scan``'s picks that is in ``mask`` (k, k).
 
-    Each holds the source's and the receiver's number and name. ``columns`` are tables (k, k) by
-    name, and the dict has the pick's value in each.
+    Each holds the source's and the receiver's number and name. ``columns`` are tables (k, k) passed
+    by keyword, and the dict has the pick's value in each, under that keyword.
     """
     return [
         {"source": i + 1, "receiver": j + 1}

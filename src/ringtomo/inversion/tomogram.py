@@ -224,7 +224,7 @@ class TomogramData:
         return tuple(map(int, np.unravel_index(scores.argmin(), scores.shape)))
 
     def depth_to(self, speed: float) -> Depths:
-        """Return the `Depths` at which the ground under a refraction line reaches a speed in m/s.
+        """Return the `Depths` where the ground under a refraction line reaches ``speed`` in m/s.
 
         They are arrays in m along the line: x, the surface's height, the depth and its 90%
         interval.
@@ -258,7 +258,7 @@ class TomogramData:
 
 
 def require_contour(scan: Scan, speed: float) -> None:
-    """Raise InputError unless a scan is a refraction line, and a speed in m/s is plausible."""
+    """Raise InputError unless ``scan`` is a refraction line and ``speed``, in m/s, is plausible."""
     if scan.layout != "line":
         raise InputError(
             "contour gives a depth under a refraction line, and this is none; drop it."
@@ -267,7 +267,7 @@ def require_contour(scan: Scan, speed: float) -> None:
 
 
 def require_overlap(scan: Scan, baseline: Scan) -> None:
-    """Raise InputError if a scan's baseline is of another object, or in another frame."""
+    """Raise InputError if the scans ``baseline`` and ``scan`` differ in their object or frame."""
     if scan.dimensions != baseline.dimensions:
         raise InputError("Of the baseline and the scan, only one is a volume; give two of a kind.")
     if scan.layout != baseline.layout:

@@ -16,9 +16,9 @@ from ringtomo.physics.measurement import Measurement, fixed_subsample
 def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.ndarray, np.ndarray]:
     """Return a grid, a map on it of the ray coverage, and one of the slow regions that waves avoid.
 
-    The rays are those of a measurement's pairs, through an estimate's picture. The coverage is the
-    length of good ray per area. The second map rounds to 1 in an avoided region, which would give
-    the same picks if it were any slower, and to 0 elsewhere.
+    The rays are those of a ``measurement``'s pairs, through an ``estimate``'s picture. The coverage
+    is the length of good ray per area. The second map rounds to 1 in an avoided region, which would
+    give the same picks if it were any slower, and to 0 elsewhere.
     """
     if measurement.is_line:
         return _line_coverage(measurement, estimate)
@@ -33,7 +33,7 @@ def coverage(measurement: Measurement, estimate: Estimate) -> tuple[Grid, np.nda
     area = ndimage.gaussian_filter(1.0 * forward.inside, blur, mode="constant")
 
     def ray_density(log_slowness: np.ndarray) -> np.ndarray:
-        """Return a blurred map of ray length per area, for rays through a map of log slowness."""
+        """Return a blurred map of ray length per area, for rays in the map ``log_slowness``."""
         time = (forward.rays(log_slowness, subset).T @ lengths.astype("f4")).reshape(grid.shape)
         length = time / np.exp(log_slowness - np.median(log_slowness))
         return ndimage.gaussian_filter(length, blur, mode="constant") / np.maximum(area, 1e-3)
@@ -75,8 +75,8 @@ def _line_coverage(
 ) -> tuple[Grid, np.ndarray, np.ndarray]:
     """Return the solver's grid, a map on it of a refraction line's ray coverage, and one of zeros.
 
-    The rays are those of a measurement's pairs, through an estimate's picture. The zeros stand for
-    the slow regions that waves avoid, since no wave can go round a line's slow soil.
+    The rays are those of a ``measurement``'s pairs, through an ``estimate``'s picture. The zeros
+    stand for the slow regions that waves avoid, since no wave can go round a line's slow soil.
     """
     forward = LineForwardOperator(measurement)
     subset = fixed_subsample(measurement.n_pairs, constants.LINE_COVERAGE_PAIRS)

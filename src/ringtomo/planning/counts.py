@@ -12,7 +12,7 @@ _GAP = 2.5  # times the usual step between sensors: a longer one ends a row of t
 
 
 def with_count(layout: Scan, count: int) -> Scan:
-    """Return a `Scan` of a uniform medium, like a given layout but with about ``count`` sensors.
+    """Return a `Scan` of a uniform medium, like the scan ``layout``, with about ``count`` sensors.
 
     The new sensors are spread along the same rows, and are paired as their old neighbours were.
     """
@@ -71,6 +71,7 @@ def _spread_along(
     Args:
         rows: the indices of each row's old sensors.
         points: (k,) the old sensors, as x + iy.
+        count: about how many new sensors there are to be, in all the rows.
         is_round: whether they form a round ring. The new ones then lie on its curve, and not on the
             chords between the old.
 

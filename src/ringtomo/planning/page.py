@@ -41,6 +41,7 @@ def write_plans(
     Args:
         plans: one for each count of sensors. The first is the one that was asked for.
         trials: the first plan's simulated flaws, one at each of `TRIAL_PLACES`.
+        folder: the path of the folder to write into.
         title: the page's title, or None for the usual one.
         write_pdf: a function that writes a page's PDF to a path.
     """
@@ -88,7 +89,7 @@ def write_plans(
 
 
 def summarise_plan(plan: Plan) -> dict[str, float]:
-    """Return a dict of a plan's counts of sensors and pairs, and its two flaw sizes in m.
+    """Return a dict of a ``plan``'s counts of sensors and pairs, and its two flaw sizes in m.
 
     The sizes are the "smallest_flaw" found at a typical place, and the "largest_missed" anywhere.
     """
@@ -102,9 +103,10 @@ def summarise_plan(plan: Plan) -> dict[str, float]:
 
 
 def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> PictureCard:
-    """Draw a plan's map of the smallest flaw found, on a scale of ``colours``, as a `PictureCard`.
+    """Draw a ``plan``'s map of the smallest flaw found, and return it as a `PictureCard`.
 
-    The card that is returned is a part of the page: the picture, its heading and its findings.
+    ``colours`` is the colour scale, a `ScalarMappable`. The card is a part of the page: the
+    picture, its heading and its findings.
     """
     layout, n_sensors = plan.layout, len(plan.layout.sensors)
     x, y = plan.grid.axes
@@ -122,10 +124,10 @@ def _flaw_map_card(plan: Plan, colours: ScalarMappable) -> PictureCard:
 
 
 def _trial_card(plan: Plan, heading: str, trial: Trial) -> PictureCard:
-    """Draw the tomogram of a plan's trial, a simulated flaw, and return it as a `PictureCard`.
+    """Draw the tomogram of ``trial``, a flaw simulated for a ``plan``; return a `PictureCard`.
 
-    The card is a part of the page: the picture with the true flaw ringed, under a ``heading``, and
-    whether the flaw was found.
+    The card is a part of the page: the picture with the true flaw ringed, under the text
+    ``heading``, and whether the flaw was found.
     """
     tomogram, layout = trial.tomogram, plan.layout
     percent = 100 * tomogram.speed / np.nanmedian(tomogram.speed)

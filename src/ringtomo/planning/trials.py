@@ -10,9 +10,9 @@ from ringtomo.planning.plan import Plan, Trial
 
 
 def run_trial(plan: Plan, quantile: float) -> Trial:
-    """Simulate and image the smallest flaw that a plan's layout finds at one place.
+    """Simulate and image the smallest flaw that a ``plan``'s layout finds at one place.
 
-    The place is where the plan's map of flaw sizes has the given ``quantile``.
+    The place is where the plan's map of flaw sizes has the given ``quantile``, from 0 to 1.
 
     Returns:
         A `Trial`: the flaw's centre and diameter in m, and the tomogram of it.

@@ -52,7 +52,7 @@ class CorrectorEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return a sentence on why the corrector cannot be used with a simulator, or None.
+        """Return a sentence on why the corrector cannot be used with a ``simulator``, or None.
 
         ``trained_on`` is the simulator that the net was trained with.
         """
@@ -61,11 +61,14 @@ class CorrectorEncoder(Encoder):
         return rig_mismatch_reason(simulator, trained_on)
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return a dict of ``n_hints``, the net's count of input channels, for any simulator."""
+        """Return a dict whose one key, "n_hints", gives the net's count of input channels.
+
+        ``simulator`` is not used.
+        """
         return {"n_hints": N_INPUTS}
 
     def call(self, model: Any, batch: CorrectorInputs) -> Tensor:
-        """Run a model on a batch of `CorrectorInputs`, and return its maps (B, c, size, size).
+        """Run ``model`` on a ``batch`` of `CorrectorInputs`; return its maps (B, c, size, size).
 
         The first is the change to the statistical model's picture. A net that gives a 90% interval
         adds how far that reaches below and above. Out of training, they are averaged over flipped
@@ -95,7 +98,7 @@ class CorrectorEncoder(Encoder):
         return torch.cat([mean[:, :1], torch.hypot(within, between[:, :1])], dim=1)
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Run a model on one scan, and return a dict of its "outputs" (1, c, size, size).
+        """Run a ``model`` on one scan, and return a dict of its "outputs" (1, c, size, size).
 
         ``inputs`` is a dict of the scan's feature "maps" and "numbers", each as a batch of one.
         """
@@ -104,7 +107,7 @@ class CorrectorEncoder(Encoder):
         }
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Fit the statistical model to a measurement, and return its picture as a net corrects it.
+        """Fit the statistical model to a ``measurement``; return the picture as a net corrects it.
 
         The result is a `NetImage`: the medium on ``grid``, with the picks' anomalies and the
         relative change in slowness. ``model`` is the trained corrector.
@@ -119,10 +122,11 @@ class CorrectorEncoder(Encoder):
 
 
 def _run_in_views(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
-    """Run a net on inputs (B, channels, size, size), each flipped or turned as ``views`` (B,) says.
+    """Run a ``net`` on flipped or turned ``inputs``, and return its outputs, turned back.
 
-    The outputs (B, c, size, size) are returned, turned back. A view is one of the square's eight
-    symmetries: its bits 1 and 2 flip the two axes, and its bit 4 swaps them.
+    The inputs are (B, channels, size, size), and the outputs (B, c, size, size). ``views`` (B,)
+    numbers one of the square's eight symmetries for each input: bits 1 and 2 flip the two axes, and
+    bit 4 swaps them.
     """
     flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
     return call_in_views(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])

@@ -45,7 +45,7 @@ class Features(NamedTuple):
 
 
 def fitted_features(measurement: Measurement, size: int) -> Features:
-    """Fit the statistical model to a measurement, and return the corrector's input as `Features`.
+    """Fit the statistical model to a ``measurement``; return the corrector's input as `Features`.
 
     They are maps with ``size`` rows of cells, numbers about the whole scan, and the output's
     scales.
@@ -107,9 +107,10 @@ def features_from_fit(inversion: Inversion, first: Step, last: Step, size: int) 
 
 
 def _contrast_maps(pictures: list[np.ndarray], median: float, unit: float) -> np.ndarray:
-    """Return c pictures of log slowness as contrasts (c, nx, ny), compressed by arcsinh.
+    """Return ``pictures``, a list of c maps of log slowness, as compressed contrasts (c, nx, ny).
 
     A contrast is a picture less the ``median`` log slowness, over ``unit``, the typical contrast.
+    It is compressed by arcsinh.
     """
     return np.arcsinh((np.array(pictures) - median) / unit).clip(-8, 8)  # the range in training
 
@@ -130,7 +131,7 @@ def _half_width_maps(inversion: Inversion, step: Step, window: Window, unit: flo
 
 
 def _depth_maps(depth: np.ndarray, window: Window) -> list[np.ndarray]:
-    """Return two maps (nx, ny) of a window's cells: whether each is inside, and how deep it lies.
+    """Return two maps (nx, ny) of a ``window``'s cells: whether each is inside, and how deep.
 
     ``depth`` (nx, ny) is each cell's distance inside the outline, and is negative outside.
     """
@@ -154,7 +155,10 @@ def _rival_pictures(
     has_none = ~(has_delay | has_grain | has_skin)
 
     def picture_under(step: Step, allowed: np.ndarray) -> np.ndarray:
-        """Return a step's log slowness under the hypotheses in a mask (h,); all, if it is empty."""
+        """Return a ``step``'s log slowness under the hypotheses in the mask ``allowed`` (h,).
+
+        If the mask marks none, all are allowed.
+        """
         return conditional_mean(inversion, step, allowed if allowed.any() else True)
 
     # A line has no skin, but its starting model tells how sharp the crossovers are.
@@ -169,7 +173,7 @@ def _rival_pictures(
 
 
 def _hypothesis_masks(nuisance_model: NuisanceModel) -> list[np.ndarray]:
-    """Return three masks (h,) of a nuisance model's hypotheses, by what each allows for.
+    """Return three masks (h,) of the hypotheses in ``nuisance_model``, by what each allows for.
 
     They mark those with a common delay, with anisotropy, and with a slow surface layer.
     """
@@ -181,10 +185,10 @@ def _hypothesis_masks(nuisance_model: NuisanceModel) -> list[np.ndarray]:
 
 
 def _bent_ray_maps(inversion: Inversion, step: Step, centres: np.ndarray) -> np.ndarray:
-    """Return four maps (4, nx, ny) of the rays of an inversion's step, at ``centres`` (nx, ny, 2).
+    """Return four maps (4, nx, ny) of the bent rays at one ``step`` of an ``inversion``.
 
     They are the cosine and sine of twice the rays' heading, the log of the coverage, and the
-    back-projected residual.
+    back-projected residual. Each is read at the points (nx, ny, 2) in ``centres``.
     """
     measurement, grid, picks = inversion.measurement, inversion.forward.grid, step.picks
     pairs = np.array(measurement.pairs)[:, step.subset]
@@ -225,7 +229,10 @@ def _straight_ray_maps(
     measurement = inversion.measurement
 
     def cells_along(pairs: np.ndarray) -> np.ndarray:
-        """Return the cells' flat indices (points, m) along the straight rays of pairs (2, m)."""
+        """Return the cells' flat indices (points, m) along the straight rays of m pairs.
+
+        ``pairs`` (2, m) holds the indices of their sensors.
+        """
         starts, ends = measurement.sensors[pairs]
         return window.cells_at(np.linspace(starts, ends, 3 * window.shape[0] // 2))
 
@@ -278,10 +285,10 @@ def _earliest_ray_map(
 
 
 def _live_pair_mask(measurement: Measurement, step: Step) -> np.ndarray:
-    """Return a mask (n,) of a measurement's pairs whose sensors both work, by a fit's step.
+    """Return a mask (n,) of the pairs in a ``measurement`` whose sensors both work.
 
-    If no pair's do, all are marked. The net has met dead sensors only as absent, never as giving
-    nonsense.
+    That is judged by the picks' weights in ``step``, a Gauss-Newton step of the fit. If no pair
+    passes, all are marked. The net has met dead sensors only as absent, never as giving nonsense.
     """
     ends = np.array(measurement.pairs)
     good_picks = np.bincount(ends.ravel(), np.tile(step.picks.pair_weights, 2))
@@ -291,7 +298,7 @@ def _live_pair_mask(measurement: Measurement, step: Step) -> np.ndarray:
 
 
 def _absent_pairs(measurement: Measurement) -> np.ndarray:
-    """Return the sensors' indices (2, a) of the pairs that a measurement has no pick for.
+    """Return the sensors' indices (2, a) of the pairs that a ``measurement`` has no pick for.
 
     If the picked pairs are so many that only a share is sampled, the same share of these is kept.
     """

@@ -11,7 +11,8 @@ from ringtomo.inversion.statistical.state import Step
 def topography(inversion: Inversion, window: Window) -> np.ndarray:
     """Return two maps (2, nx, ny): the ground's height above its local mean, and its slope.
 
-    The ground is that of an inversion's refraction line, and the maps lie on a window's cells.
+    The ground is that of the refraction line which ``inversion`` fits. The maps lie on ``window``,
+    the corrector's grid of cells.
     """
     terrain = inversion.measurement.acquisition.terrain
     heights = terrain.heights(window.centres[..., 0])
@@ -21,7 +22,7 @@ def topography(inversion: Inversion, window: Window) -> np.ndarray:
 
 
 def depth_maps(window: Window, picture: np.ndarray) -> list[np.ndarray]:
-    """Return two maps (nx, ny) of a window's cells: their depth, and the rise of speed with depth.
+    """Return two maps (nx, ny) of a ``window``'s cells: depth, and the rise of speed with depth.
 
     ``picture`` (nx, ny) is the log slowness in those cells.
     """
@@ -60,7 +61,10 @@ def pseudosections(
     )
 
     def along_the_line(share_of_reach: float) -> np.ndarray:
-        """Return the picks' sums (3, nx, ny), blurred in x over a share of the longest offset."""
+        """Return the picks' sums (3, nx, ny), blurred in x.
+
+        ``share_of_reach`` is the blur's width, as a share of the longest offset.
+        """
         width = share_of_reach * terrain.reach / window.cell[0]
         return ndimage.gaussian_filter1d(sums, width, axis=1)
 

@@ -37,7 +37,12 @@ class Preparation:
     def __call__(
         self, simulator: BaseSimulator, sample: Sample, rng: np.random.Generator
     ) -> Sample:
-        """Return the corrector's input and target, as the arrays to store with a sample.
+        """Return the corrector's input and target, as a dict of arrays to store with a sample.
+
+        Args:
+            simulator: what made the sample, and reads its picks and its true medium.
+            sample: one simulated sample, a dict of arrays.
+            rng: the random generator for the instrument's errors.
 
         Returns:
             ``maps`` and ``numbers``, as in `Features`; ``scales``, its level, unit and noise;

@@ -35,19 +35,22 @@ class Window:
         return self.box.min(axis=0) + (indices + 0.5) * self.cell
 
     def to_measurement_frame(self, centres: np.ndarray) -> np.ndarray:
-        """Return the window's points (..., 2) in the measurement's frame, which is the same."""
+        """Return the window's points (..., 2) in ``centres`` unchanged.
+
+        An object's window is already in the measurement's frame.
+        """
         return centres
 
     def encode_speeds(self, speeds: np.ndarray) -> np.ndarray:
-        """Return relative speeds as the values that the net draws: for an object, unchanged."""
+        """Return an array of relative ``speeds`` as the net's values: for an object, unchanged."""
         return speeds
 
     def decode_speeds(self, values: np.ndarray) -> np.ndarray:
-        """Return the relative speeds that the net's values stand for, none slower than air."""
+        """Return the relative speeds for an array of the net's ``values``, none slower than air."""
         return values.clip(constants.AIR_SPEED_SHARE)
 
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Return the cells' ``values`` (nx, ny) interpolated at points (..., 2), as (...).
+        """Return the cells' ``values`` (nx, ny) interpolated at ``points`` (..., 2), as (...).
 
         The points are in the measurement's frame, and the interpolation is by cubic splines.
         """
@@ -55,7 +58,10 @@ class Window:
         return ndimage.map_coordinates(values, coordinates, float, 3, "nearest")
 
     def cells_at(self, points: np.ndarray) -> np.ndarray:
-        """Return the flat index (...) of the cell at each point (..., 2) of the measurement."""
+        """Return the flat index (...) of the cell at each of the ``points`` (..., 2).
+
+        The points are in the measurement's frame. One outside the window gets the nearest cell.
+        """
         indices = self._cell_coordinates(points).astype(int).clip(0, np.subtract(self.shape, 1))
         return indices @ [self.shape[1], 1]
 
@@ -69,7 +75,10 @@ class Window:
         return ndimage.gaussian_filter(sums.reshape(self.shape), 0.7)
 
     def _cell_coordinates(self, points: np.ndarray) -> np.ndarray:
-        """Convert a measurement's points (..., 2) to distances in cells from the first corner."""
+        """Return ``points`` (..., 2) as distances (..., 2) in cells from the first corner.
+
+        The points are in the measurement's frame.
+        """
         return (points - self.box.min(axis=0)) / self.cell
 
 
@@ -80,25 +89,31 @@ class LineWindow(Window):
     terrain: Terrain
 
     def to_measurement_frame(self, centres: np.ndarray) -> np.ndarray:
-        """Convert points (..., 2) from along and below the ground to the measurement's x and y."""
+        """Return the window's points (..., 2) in ``centres`` as the measurement's x and y.
+
+        The window's coordinates run along and below the ground.
+        """
         return self.terrain.from_chart(centres)
 
     def encode_speeds(self, speeds: np.ndarray) -> np.ndarray:
-        """Return relative speeds as the values that the net draws for a line: 1 plus their log."""
+        """Return an array of relative ``speeds`` as the net's values for a line: 1 + their log."""
         return 1 + np.log(speeds)
 
     def decode_speeds(self, values: np.ndarray) -> np.ndarray:
-        """Return the speeds over the typical one that the net's log values stand for."""
+        """Return the speeds, over the typical one, for an array of the net's log ``values``."""
         # The typical speed is deep rock's, so there is more room below it than above.
         return np.exp((values - 1).clip(-2 * MAX_LOG_CONTRAST, MAX_LOG_CONTRAST))
 
     def _cell_coordinates(self, points: np.ndarray) -> np.ndarray:
-        """Convert a measurement's points (..., 2) to cells along and below the ground."""
+        """Return ``points`` (..., 2) as distances (..., 2) in cells along and below the ground.
+
+        The points are in the measurement's frame.
+        """
         return super()._cell_coordinates(self.terrain.to_chart(points))
 
 
 def window_of(acquisition: Acquisition, size: int) -> Window:
-    """Return the `Window`, the corrector's grid of cells, that covers an acquisition's region.
+    """Return the `Window`, the corrector's grid of cells, that covers an ``acquisition``'s region.
 
     It has ``size``² cells. A refraction line's has ``size`` rows, is wider, and follows the ground.
     """
@@ -110,8 +125,9 @@ def window_of(acquisition: Acquisition, size: int) -> Window:
 
 
 def spread_count(length_in_reaches: float) -> float:
-    """Return how many geophone spreads end to end a line counts as, from its length in reaches.
+    """Return how many geophone spreads end to end a line counts as, which is at least 1.
 
-    A reach is the longest offset, and one spread is two reaches long. The result is at least 1.
+    ``length_in_reaches`` is the line's length over its reach, the longest offset. One spread is two
+    reaches long.
     """
     return max(length_in_reaches / 2, 1)

@@ -55,8 +55,9 @@ def _first_height(
     It is NaN if no row is that fast.
 
     Args:
+        target_speed: the speed to be reached, in the map's unit.
         y: (ny,) the rows' heights, rising.
-        speed: (n, ny) the map.
+        speed: (n, ny) the map of speed.
         surface: (n,) the ground's height, which is the result where the top is already that fast.
     """
     y = y[::-1]

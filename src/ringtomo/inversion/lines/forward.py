@@ -63,7 +63,7 @@ class LineForwardOperator(ForwardOperator):
         return self.terrain.from_chart(self.grid.nodes)
 
     def on_solver_grid(self, picture: np.ndarray) -> np.ndarray:
-        """Return a map whose rows follow the ground, interpolated to the solver's even grid."""
+        """Return ``picture``, a map whose rows follow the ground, on the solver's even grid."""
         return (self._to_solver_grid @ picture.ravel()).reshape(self.solver_grid.shape)
 
     def starting_model(self) -> np.ndarray:
@@ -76,19 +76,19 @@ class LineForwardOperator(ForwardOperator):
         return -np.interp(node_depths, depths, np.log(speeds)) - rise
 
     def table(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Return the first arrivals (k, k) of shots at sensors, through a map of log slowness.
+        """Return the first arrivals (k, k) of shots at sensors, through the map ``log_slowness``.
 
         They are NaN between two sensors of which neither is a shot.
         """
         return _mean_of_both_ways(self._solver.table(self._medium(log_slowness)))
 
     def times(self, log_slowness: np.ndarray) -> np.ndarray:
-        """Return the first arrivals (n,) of the picked pairs, through a map of log slowness."""
+        """Return the first arrivals (n,) of the picked pairs, through the map ``log_slowness``."""
         table = self._solver_of_picks.table(self._medium(log_slowness))
         return _mean_of_both_ways(table)[self.measurement.pairs]
 
     def rays(self, log_slowness: np.ndarray, subset: np.ndarray) -> sparse.csr_array:
-        """Return the share (r, nodes) of each ray's time at each node, in a map of log slowness.
+        """Return the share (r, nodes) of each ray's time at each node of the map ``log_slowness``.
 
         ``subset`` (r,) holds the indices of the pairs that are wanted, in order. The matrix is
         sparse.
@@ -106,17 +106,17 @@ class LineForwardOperator(ForwardOperator):
         return rays
 
     def _medium(self, log_slowness: np.ndarray) -> Medium:
-        """Return the `Medium` on the solver's grid, from a ground-following map of log slowness."""
+        """Return a `Medium` on the solver's grid for the ground-following map ``log_slowness``."""
         return Medium(self.solver_grid, np.exp(self.on_solver_grid(log_slowness)))
 
 
 def _mean_of_both_ways(times: np.ndarray) -> np.ndarray:
-    """Return a table of times (k, k) averaged over both directions, or with the one that it has."""
+    """Return the table ``times`` (k, k) averaged over both directions, or with the one it has."""
     return (np.fmin(times, times.T) + np.fmax(times, times.T)) / 2
 
 
 def with_shots_as_sources(line: Acquisition) -> Acquisition:
-    """Return a line's acquisition, reversed if it has fewer receivers than sources.
+    """Return ``line``, an `Acquisition`, reversed if it has fewer receivers than sources.
 
     Some files list the shots as receivers.
     """
@@ -125,7 +125,7 @@ def with_shots_as_sources(line: Acquisition) -> Acquisition:
 
 
 def forward_operator_for(measurement: Measurement, threads: int | None = None) -> ForwardOperator:
-    """Return the `ForwardOperator` that gives a measurement's times and rays through any picture.
+    """Return the `ForwardOperator` that gives a ``measurement``'s times and rays in any picture.
 
     A refraction line's follows the ground. ``threads`` is how many threads the solver uses.
     """

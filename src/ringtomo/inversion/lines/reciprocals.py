@@ -10,19 +10,21 @@ _MAX_SHOT_DISTANCE = 0.6
 
 
 def with_shots_as_rows(table: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return a table (k, k) with shots as rows, transposed if ``times`` has them as receivers.
+    """Return ``table`` (k, k) with shots as rows, transposed if ``times`` has them as receivers.
 
-    ``times`` (k, k) are the picks, which are taken so if they have fewer receivers than sources.
+    ``times`` (k, k) are the picks. They are taken to list the shots as receivers if they have fewer
+    receivers than sources.
     """
     receivers, sources = (np.isfinite(times).any(axis).sum() for axis in (0, 1))
     return table.T if receivers < sources else table
 
 
 def reciprocal_gaps(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
-    """Return the offset (n,) in m between each two shots of a scan, and their time error (n,) in s.
+    """Return the offsets (n,) in m between a ``scan``'s shots, and their time errors (n,) in s.
 
-    The error is the time from left to right, less the time back. Where no geophone stands at a
-    shot, the time there is interpolated between the two on either side of it.
+    There is one of each for every two shots. The error is the time from left to right, less the
+    time back. Where no geophone stands at a shot, the time there is interpolated between the two on
+    either side of it.
     """
     times = with_shots_as_rows(scan.times, scan.times)
     x = scan.sensors[:, 0]

@@ -7,7 +7,7 @@ from ringtomo.physics.medium import MAX_LOG_CONTRAST
 
 
 def speed_profile(offsets: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return depths, and the speed at each, from the offsets (m,) and times (m,) of all the picks.
+    """Return depths, and the speed at each, from all the picks' ``offsets`` and ``times`` (m,).
 
     The slope of time against offset is the slowness where the ray turns. Herglotz and Wiechert's
     integral gives the depth at which it does so.

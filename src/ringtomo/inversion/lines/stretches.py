@@ -28,9 +28,9 @@ class StretchwiseSolver:
         self._stretches = [_Stretch(line, grid, group, threads) for group in groups]
 
     def table(self, medium: Medium) -> np.ndarray:
-        """Return the first arrivals (k, k) through a medium, from each shot to the sensors near it.
+        """Return the first arrivals (k, k) through a ``medium``, from shots to nearby sensors.
 
-        Those are the sensors of its stretch of the line, and the others get NaN.
+        Those are the sensors of each shot's stretch of the line, and the others get NaN.
         """
         table = np.full((self._n_sensors, self._n_sensors), np.nan)
         for stretch in self._stretches:
@@ -38,9 +38,10 @@ class StretchwiseSolver:
         return table
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
-        """Return the time (m, nodes) that the rays of pairs (m, 2) spend at a medium's nodes.
+        """Return the time (m, nodes) that each of m pairs' rays spends at a ``medium``'s nodes.
 
-        The pairs must be picked ones, and sorted by their shots. The matrix is sparse.
+        ``pairs`` (m, 2) holds the indices of each shot and receiver. The pairs must be picked ones,
+        and sorted by their shots. The matrix is sparse.
         """
         rows = [np.flatnonzero(np.isin(pairs[:, 0], part.shots)) for part in self._stretches]
         rays = [
@@ -80,17 +81,17 @@ class _Stretch:
         )
 
     def times(self, medium: Medium) -> np.ndarray:
-        """Return the first arrivals (shots, sensors) in this part of a line, through its medium.
+        """Return the first arrivals (shots, sensors) in this part of a line, through ``medium``.
 
         The medium is that of the whole line.
         """
         return self._solver.table(self._cut(medium))[self._renumbered(self.shots)]
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
-        """Return the time (m, nodes) that each pair's ray spends at each node of a line's medium.
+        """Return the time (m, nodes) that each pair's ray spends at each node of ``medium``.
 
-        The ``pairs`` (m, 2) are some of this stretch's, by the whole line's indices of their
-        sensors. The matrix is sparse.
+        The medium is that of the whole line. The ``pairs`` (m, 2) are some of this stretch's, by
+        the whole line's indices of their sensors. The matrix is sparse.
         """
         shape = len(pairs), medium.slowness.size
         if not len(pairs):
@@ -100,9 +101,9 @@ class _Stretch:
         return sparse.csr_array((rays.data, nodes, rays.indptr), shape)
 
     def _cut(self, medium: Medium) -> Medium:
-        """Return a whole line's `Medium`, cut down to the columns that this stretch of it spans."""
+        """Return a whole line's ``medium``, cut down to the columns that this stretch spans."""
         return Medium(self._grid, medium.slowness[self._columns])
 
     def _renumbered(self, sensors: np.ndarray) -> np.ndarray:
-        """Turn indices of the line's sensors into indices of the stretch's."""
+        """Return ``sensors``, an array of the whole line's sensor indices, as the stretch's."""
         return np.searchsorted(self.sensors, sensors)

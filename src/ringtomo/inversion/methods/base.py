@@ -20,12 +20,14 @@ class Method(ABC):
         return None
 
     def objections(self, measurement: Measurement) -> Iterator[str]:
-        """Yield a sentence on each reason why the method should not be used for a measurement."""
+        """Yield a sentence on each reason not to use the method for a ``measurement``."""
         yield from ()
 
     @abstractmethod
     def __call__(self, measurement: Measurement) -> Estimate:
-        """Image a measurement that lies in the unit disk, or in a volume the cube [-1, 1]³.
+        """Image a ``measurement``, and return its `Estimate`.
+
+        The measurement lies in the unit disk or, if it is of a volume, in the cube [-1, 1]³.
 
         Raises:
             Declined: if the method finds that its own answer does not explain the picks.

@@ -28,7 +28,7 @@ class Corrected(NetworkMethod):
     share: float = 1.0
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Fit the statistical model to a measurement, and return its `Estimate`, net-corrected."""
+        """Fit the statistical model to a ``measurement``; return the net-corrected `Estimate`."""
         inversion = Inversion(forward_operator_for(measurement), self.iterative.assumptions)
         first, last = self.iterative.fit(inversion)
         grid, picture, bounds = self.correct(inversion, first, last)
@@ -38,7 +38,11 @@ class Corrected(NetworkMethod):
     def correct(
         self, inversion: Inversion, first: Step, last: Step
     ) -> tuple[Grid, np.ndarray, np.ndarray]:
-        """Run the net on a fitted statistical model, given its first and last Gauss-Newton steps.
+        """Run the net on a fitted statistical model; return a grid, a picture and its bounds.
+
+        Args:
+            inversion: the statistical model.
+            first, last: its first and last Gauss-Newton steps.
 
         Returns:
             A grid, the corrected map of log slowness on it, and the low and high ends (2, ...) of
@@ -57,7 +61,7 @@ class Corrected(NetworkMethod):
         grid = _halve_spacing(solver_grid)
 
         def encoded_speed(log_slowness: np.ndarray) -> np.ndarray:
-            """Return a map of log slowness as the net's values of speed, on the finer grid."""
+            """Return the map ``log_slowness`` as the net's values of speed, on the finer grid."""
             resampled = solver_grid.sample(log_slowness, grid.nodes, 3)
             return window.encode_speeds(np.exp(-resampled) / features.level)
 
@@ -75,5 +79,5 @@ class Corrected(NetworkMethod):
 
 
 def _halve_spacing(grid: Grid) -> Grid:
-    """Return a grid like a given one with half its spacing, so that the net's edges stay sharp."""
+    """Return a `Grid` like ``grid`` with half its spacing, so that the net's edges stay sharp."""
     return Grid(tuple(2 * count - 1 for count in grid.shape), grid.origin, grid.spacing / 2)

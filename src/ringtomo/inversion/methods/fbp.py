@@ -20,7 +20,10 @@ class BackProjection(Method):
     """Filtered back-projection, with the damping ε that best predicts a fifth of the pairs."""
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        """Return the back-projected estimate, with warnings where the scan does not suit it."""
+        """Return the back-projected `Estimate` for a ``measurement``.
+
+        The estimate has warnings where the scan does not suit the method.
+        """
         picks = screening.screen(measurement)
         grid = ring_grid(measurement)
         usable = screening.merge_usable_picks(measurement, picks)

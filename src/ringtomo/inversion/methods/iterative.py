@@ -61,7 +61,7 @@ class Iterative(Method):
         )
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        """Fit the statistical model to a measurement, and return its estimate."""
+        """Fit the statistical model to a ``measurement``, and return its `Estimate`."""
         inversion = Inversion(forward_operator_for(measurement), self.assumptions)
         _, last = self.fit(inversion)
         return estimate_from_step(inversion, last)
@@ -69,10 +69,10 @@ class Iterative(Method):
     def fit(
         self, inversion: Inversion, n_steps: int = constants.GAUSS_NEWTON_STEPS
     ) -> tuple[Step, Step]:
-        """Take an inversion's ``n_steps`` Gauss-Newton steps; return the first and last `Step`.
+        """Take ``n_steps`` Gauss-Newton steps of an ``inversion``; return the first and the last.
 
-        A step holds the unknowns, the weighted picks and the posterior. The inversion may add a few
-        steps for fine detail.
+        Each is a `Step`, which holds the unknowns, the weighted picks and the posterior. The
+        inversion may add a few steps for fine detail.
         """
         steps = inversion.steps(n_steps)
         first = last = next(steps)
@@ -89,6 +89,8 @@ def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = T
     anisotropy is *reported* only where it is likelier to be there than not.
 
     Args:
+        inversion: the statistical model.
+        step: one of its Gauss-Newton steps.
         with_interval: if false, the bounds equal the picture. That saves time where a net's
             interval will replace them.
     """
@@ -119,7 +121,7 @@ def estimate_from_step(inversion: Inversion, step: Step, with_interval: bool = T
 
 
 def maps_from_step(inversion: Inversion, step: Step, with_interval: bool) -> list[np.ndarray]:
-    """Return three maps of log slowness on the solver's grid, at one step of an inversion.
+    """Return three maps of log slowness on the solver's grid, at one ``step`` of an ``inversion``.
 
     They are the picture, and the low and high ends of its 90% interval. Unless ``with_interval`` is
     set, the ends equal the picture.
@@ -130,10 +132,11 @@ def maps_from_step(inversion: Inversion, step: Step, with_interval: bool) -> lis
 
 
 def _significant_statics(inversion: Inversion, step: Step, name: str) -> np.ndarray | None:
-    """Return each sensor's own delay (k,) at an inversion's step, or None if all are within noise.
+    """Return each sensor's own delay (k,) at one ``step`` of an ``inversion``, or None.
 
     ``name`` is "sensors" for the delays as source and as receiver alike, or "shots" for those as a
-    source only. Shots whose time zero is unknown always have theirs returned.
+    source only. The result is None if they were not fitted, or are all within the noise. Shots
+    whose time zero is unknown always have theirs returned.
     """
     if name not in inversion.terms.slices:
         return None

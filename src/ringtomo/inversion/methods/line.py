@@ -25,7 +25,7 @@ class CorrectedLine(Corrected):
     """
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Return the `Estimate` for a line's measurement, from a fit centred on the net's picture.
+        """Return the `Estimate` for a line's ``measurement``, fitted about the net's picture.
 
         The 90% interval of the slowness stays the net's.
         """
@@ -40,16 +40,17 @@ class CorrectedLine(Corrected):
         return replace(refitted, method="network", bounds=np.array(bounds))
 
     def _net_maps(self, line: Measurement) -> tuple[Grid, np.ndarray, np.ndarray]:
-        """Fit a line's measurement, and return a grid with the net's log slowness and bounds on it.
+        """Fit ``line``, a `Measurement`; return a grid, and the net's log slowness and bounds.
 
-        The bounds (2, ...) are the low and high ends of its 90% interval.
+        The bounds (2, ...) are the low and high ends of the 90% interval. All the maps lie on that
+        grid.
         """
         inversion = Inversion(forward_operator_for(line), self.iterative.assumptions)
         return self.correct(inversion, *self.iterative.fit(inversion))
 
 
 def thin_line(line: Measurement) -> Measurement:
-    """Return a refraction line's `Measurement`, thinned to be no denser than the net has met.
+    """Return ``line``, a refraction line's `Measurement`, thinned to a density the net has met.
 
     The geophones and shots that are kept are evenly spread.
     """

@@ -46,16 +46,22 @@ class NetworkMethod(Method):
         return getattr(self.model.card.simulator, "rig", None)
 
     def __call__(self, measurement: Measurement) -> Estimate:
-        """Return the net's estimate, refined by the statistical model if ``refine`` is set."""
+        """Return the net's `Estimate` for a ``measurement``, refined if the method is set to.
+
+        Refining is one more fit of the statistical model.
+        """
         estimate = self.answer(measurement)
         return self._refine(measurement, estimate) if self.refine else estimate
 
     @abstractmethod
     def answer(self, measurement: Measurement) -> Estimate:
-        """Return the net's own estimate for a measurement, before any refining."""
+        """Return the net's own `Estimate` for a ``measurement``, before any refining."""
 
     def _refine(self, measurement: Measurement, estimate: Estimate) -> Estimate:
-        """Return a net's estimate refitted to a measurement, with the prior centred on it."""
+        """Return a net's ``estimate`` refitted to a ``measurement``, as a new `Estimate`.
+
+        The statistical model's prior is centred on the net's picture.
+        """
         forward = forward_operator_for(measurement)
         grid = estimate.medium.grid
         net_picture = grid.sample(estimate.log_slowness, forward.solver_grid.nodes)
@@ -92,7 +98,10 @@ class PlainNetwork(NetworkMethod):
     """
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Return the net's `Estimate` for a measurement, with warnings if unlike its training."""
+        """Return the net's `Estimate` for a ``measurement``.
+
+        The estimate has warnings if the measurement is unlike those that the net was trained on.
+        """
         card = self.model.card
         picks = screening.screen(measurement)
         grid = ring_grid(measurement)
@@ -112,7 +121,7 @@ class GeneralNetwork(NetworkMethod):
     """An unrolled net for any layout, which gets the picks less all that the model can explain."""
 
     def answer(self, measurement: Measurement) -> Estimate:
-        """Return the net's `Estimate` for a measurement, less its delays and outliers.
+        """Return the net's `Estimate` for a ``measurement``, less its delays and outliers.
 
         The statistical model is fitted to find them.
         """
@@ -200,8 +209,10 @@ def simulated(
 
     Args:
         method: the name of the method that drew the medium.
+        measurement: the picks that were imaged.
         picks: the picks' robust weights, as `screen` gives them.
         grid: sets how many nodes the solver uses for a section of an object.
+        medium: the slowness that the method drew.
         bounds: the least and the greatest slowness of a 90% interval; by default, a rough one.
     """
     if measurement.is_volume or measurement.is_line:

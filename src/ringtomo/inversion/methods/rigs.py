@@ -14,7 +14,7 @@ from ringtomo.scans import Scan
 
 
 def rig_of(scan: Scan) -> dict[str, Any]:
-    """Return a scan's rig as a dict of plain values: sensors, pairs, outline, medium and speed.
+    """Return a ``scan``'s rig as a dict of plain values: sensors, pairs, outline, medium, speed.
 
     It is what `RigSimulator` takes.
     """
@@ -75,9 +75,9 @@ def align_frame_to_rig(frame: Frame, rig: dict[str, Any]) -> tuple[Frame, list[s
 
 
 def _match_sensors(scan: Scan, rig_sensors: np.ndarray, tolerance: float) -> np.ndarray:
-    """Return the index (k,) of the one among ``rig_sensors`` (k, d) that matches each of a scan's.
+    """Return, for each sensor of a ``scan``, the index (k,) of its match in ``rig_sensors``.
 
-    They are matched by position, in m.
+    ``rig_sensors`` (k, d) are positions in m, and the sensors are matched by position.
 
     Raises:
         InputError: if the counts differ, or a sensor is over ``tolerance`` m from its match.
@@ -117,12 +117,15 @@ def _require_same_pairs(picked: np.ndarray, timed: np.ndarray) -> None:
 
 
 def _box_centre(points: np.ndarray) -> np.ndarray:
-    """Return the centre (d,) of the bounding box of points (k, d)."""
+    """Return the centre (d,) of the bounding box of ``points`` (k, d)."""
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
 def _other_rig_error(difference: str) -> InputError:
-    """Return an InputError that the net is for another rig, given a phrase on the difference."""
+    """Return an InputError that says that the net was trained for another rig.
+
+    ``difference`` is a phrase on how that rig differs from the scan's.
+    """
     return InputError(
         f"The net was trained for another rig: {difference}. Train one for this rig with "
         "experiment=custom acquisition.like=FILE, or drop checkpoint=."

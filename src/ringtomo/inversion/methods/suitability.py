@@ -63,6 +63,7 @@ def picture_warnings(
     Args:
         card: the net's model card, which states the noise and the contrast of its training.
         picture: what the net made of the measurement.
+        measurement: the picks that were imaged.
         residuals: (m,) the times through that picture, less the picks.
     """
     times = measurement.both_ways(measurement.table)
@@ -115,9 +116,9 @@ def _misfit_warnings(picture: Any, residuals: np.ndarray, noise: float) -> Itera
 
 
 def _are_on_the_outline(points: np.ndarray, corners: np.ndarray) -> bool:
-    """Return whether all points lie near an outline, all of which can be seen from the origin.
+    """Return whether all ``points`` lie near an outline that is wholly visible from the origin.
 
-    The points (k,) and the outline's corners (v,) are complex numbers, x + iy.
+    The points (k,) and the outline's ``corners`` (v,) are complex numbers, x + iy.
     """
     turns = np.angle(np.roll(corners, -1) * corners.conj())
     edge = np.linspace(corners, np.roll(corners, -1), 16, endpoint=False).ravel()
@@ -128,9 +129,10 @@ def _are_on_the_outline(points: np.ndarray, corners: np.ndarray) -> bool:
 
 
 def _reciprocal_noise(times: np.ndarray) -> float:
-    """Return a pick's standard deviation, from how n pairs' times there and back (2, n) differ.
+    """Return a pick's standard deviation, from how the picks there and back in ``times`` differ.
 
-    It is 0 if no pair was picked both ways.
+    ``times`` (2, n) holds the two directions of n pairs. The result is 0 if no pair was picked both
+    ways.
     """
     gaps = times[0] - times[1]
     return robust_deviation(gaps) / np.sqrt(2) if np.isfinite(gaps).any() else 0.0

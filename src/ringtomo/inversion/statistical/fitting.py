@@ -48,6 +48,8 @@ class Inversion:
     """The statistical model of one measurement, and the Gauss-Newton steps that fit it.
 
     Args:
+        forward: the forward operator, which holds the measurement and the grid.
+        assumptions: which edges, delays and anisotropy the fit allows for.
         centre: the map of log slowness that the prior is centred on; by default the forward
             operator's starting model.
 
@@ -112,18 +114,20 @@ class Inversion:
             yield from self._detail_steps(step, min(excess, 1), n_steps)
 
     def picture(self, state: State) -> np.ndarray:
-        """Return the map of log slowness that rays are traced through, for a state of the unknowns.
+        """Return the map of log slowness that rays are traced through, for a ``state``.
 
-        It leaves out the overall level of slowness, any slow surface layer, and anisotropy.
+        The state holds the values of all the unknowns. The map leaves out the overall level of
+        slowness, any slow surface layer, and anisotropy.
         """
         maps = self.centre + state.field[None] + self.terms.maps(state.coefficients[:, None])
         start = self._starting_model
         return maps[0].clip(start - MAX_LOG_CONTRAST, start + MAX_LOG_CONTRAST)
 
     def log_slowness(self, state: State) -> np.ndarray:
-        """Return the whole map of log slowness in the fast direction, for a state of the unknowns.
+        """Return the whole map of log slowness in the fast direction, for a ``state``.
 
-        It includes the overall level of slowness, and any slow surface layer.
+        The state holds the values of all the unknowns. The map includes the overall level of
+        slowness, and any slow surface layer.
         """
         return self.nuisance_model.log_slowness(state.nuisance[None], self.picture(state)[None])[0]
 
@@ -131,6 +135,7 @@ class Inversion:
         """Return every pair's predicted time (k, k), with all delays, for a state of the unknowns.
 
         Args:
+            state: the values of all the unknowns.
             arrivals: (k, k) first arrivals to use instead of those through the state's picture.
         """
         table = self.forward.table(self.picture(state)) if arrivals is None else arrivals.copy()
@@ -175,10 +180,10 @@ class Inversion:
     # The start.
 
     def _initial_nuisance(self, arrivals: np.ndarray) -> np.ndarray:
-        """Return the starting nuisance parameters (t,), from the first arrivals (n,) at the start.
+        """Return the starting nuisance parameters (t,), from the pairs' first ``arrivals`` (n,).
 
-        They are one factor on all slowness and no delay, unless a delay is plainly a large part of
-        each pick.
+        The arrivals are those through the starting picture. The parameters are one factor on all
+        slowness and no delay, unless a delay is plainly a large part of each pick.
         """
         is_picked = np.isfinite(self._observed)
         arrivals = np.broadcast_to(arrivals, is_picked.shape)[is_picked]
@@ -353,6 +358,7 @@ class Inversion:
         """Return a linear problem's `_LinearSolution`: its best unknowns, and its whole posterior.
 
         Args:
+            problem: one step's `LinearProblem`.
             splines: the picture's basis in that problem.
             hyperparameters: give the noise, and how many parameters the picks resolve.
         """
@@ -374,6 +380,7 @@ class Inversion:
         With no posterior of its own, every pair's mean gets the average prediction variance.
 
         Args:
+            problem: one step's `LinearProblem`.
             splines: the picture's basis in that problem.
             last: where the fit stands. The search starts there, and keeps its nuisance parameters.
             factored: the last problem solved by Cholesky, which the solution carries on.
@@ -543,7 +550,7 @@ class Inversion:
 
 
 def _default_delay_priors(measurement: Measurement) -> tuple[NormalPrior, ...]:
-    """Return the usual priors on a measurement's common delay, as a tuple of `NormalPrior`s.
+    """Return the usual priors on a ``measurement``'s common delay, as a tuple of `NormalPrior`s.
 
     They differ between a shaft's log, a refraction line, and anything else.
     """
@@ -553,7 +560,7 @@ def _default_delay_priors(measurement: Measurement) -> tuple[NormalPrior, ...]:
 
 
 def _target_state(solution: _LinearSolution, splines: Splines, last: State) -> State:
-    """Return the `State` of the unknowns that a step's linear solution points to.
+    """Return the `State` of the unknowns that a step's linear ``solution`` points to.
 
     ``splines`` is the basis that draws its picture. The factor on all slowness is kept to at least
     half of that in the ``last`` state.
@@ -587,7 +594,10 @@ def _linearisation_error(
 
 
 def _with_picture_scale(step: Step, scale: float) -> Step:
-    """Return a copy of a `Step` whose prior on the picture has the given scale."""
+    """Return a copy of a Gauss-Newton ``step`` with a new ``scale`` for its prior on the picture.
+
+    The scale is a number, and a larger one allows more contrast.
+    """
     return replace(step, hyperparameters=replace(step.hyperparameters, picture_scale=scale))
 
 

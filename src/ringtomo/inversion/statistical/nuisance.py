@@ -74,9 +74,9 @@ class Anisotropy:
         return np.linalg.eigvalsh(np.tensordot(parameters, self._stretches, 1))[..., 0]
 
     def grain(self, parameters: np.ndarray) -> Grain | Fabric:
-        """Return anisotropy parameters (count,) as the solver's `Grain`, or a volume's `Fabric`.
+        """Return anisotropy ``parameters`` (count,) as a `Grain`, or in a volume a `Fabric`.
 
-        Either says in which directions waves are fast, and by how much.
+        Either tells the solver in which directions waves are fast, and by how much.
         """
         if self._measurement.is_round:
             x, y = self._measurement.sensors.mean(axis=0)
@@ -91,6 +91,7 @@ class NuisanceModel:
     """One measurement's t nuisance parameters: their prior, and their effect on times and maps.
 
     Args:
+        forward: the forward operator, which holds the measurement and the grid.
         delays: the priors on the common delay, as a share of the typical pick.
         anisotropy: whether there is any; None leaves that to the picks.
 
@@ -142,7 +143,10 @@ class NuisanceModel:
         return self.hypotheses._replace(chances=chances / chances.sum())
 
     def hypotheses_with(self, parameters: slice | int) -> np.ndarray:
-        """Return a mask (h,) of the hypotheses that let any of some parameters, by index, vary."""
+        """Return a mask (h,) of the hypotheses that let any of the given ``parameters`` vary.
+
+        ``parameters`` is an index or a slice into the vector of nuisance parameters.
+        """
         deviations = self.hypotheses.deviations[:, parameters]
         return deviations.reshape(len(deviations), -1).sum(axis=1) > 0
 
@@ -201,8 +205,8 @@ class NuisanceModel:
 def _skin_maps(forward: ForwardOperator) -> list[np.ndarray]:
     """Return a map for each trial thickness of a slow surface layer: 1 within it and 0 beneath.
 
-    The maps lie on a forward operator's grid. A volume's layer is on its sides, not on its two
-    ends.
+    The maps lie on the grid of ``forward``, the forward operator. A volume's layer is on its sides,
+    not on its two ends.
     """
     region, grid = forward.measurement.region, forward.grid
     nodes = grid.nodes

@@ -42,7 +42,10 @@ class LinearProblem(NamedTuple):
     term_variances: np.ndarray
 
     def residuals(self, coefficients: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
-        """Return the data (r,) less what coefficients (p,) and nuisance parameters (t,) predict."""
+        """Return the data (r,) less what ``coefficients`` (p,) and ``nuisance`` (t,) predict.
+
+        ``nuisance`` holds the nuisance parameters, such as the common delay.
+        """
         return (
             self.data
             - self.jacobian @ coefficients.astype("f4")
@@ -81,19 +84,20 @@ class Posterior:
     term_variances: np.ndarray
 
     def best_nuisance(self, allowed: np.ndarray | bool = True) -> np.ndarray:
-        """Return the best nuisance parameters (t,) over the hypotheses that a mask (h,) allows.
+        """Return the best nuisance parameters (t,) over the hypotheses in the mask ``allowed``.
 
-        They are an average that leans towards the likeliest hypothesis.
+        The mask is (h,), and by default allows all. The result is an average that leans towards the
+        likeliest hypothesis.
         """
         log_weights = constants.HYPOTHESIS_EXPONENT * np.log(self.chances + 1e-300)
         return special.softmax(np.where(allowed, log_weights, -np.inf)) @ self.means
 
     def chance(self, mask: np.ndarray) -> float:
-        """Return the posterior probability that one of the hypotheses in a mask (h,) holds."""
+        """Return the posterior probability that one of the hypotheses in ``mask`` (h,) holds."""
         return float(self.chances @ mask)
 
     def mean_coefficients(self, nuisance: np.ndarray) -> np.ndarray:
-        """Return the coefficients' posterior mean (p,), given the nuisance parameters (t,)."""
+        """Return the coefficients' posterior mean (p,), given the ``nuisance`` parameters (t,)."""
         return self.base - self.shifts @ nuisance
 
     def draws(self) -> tuple[np.ndarray, np.ndarray]:
@@ -116,6 +120,7 @@ def solve(
     It is a mixture of Gaussians, with one for each hypothesis.
 
     Args:
+        problem: the `LinearProblem`: its Jacobians, data, precisions and prior.
         hypotheses: the rival priors on the nuisance parameters, such as the delay.
         n_resolved: about how many independent parameters the picks resolve in the picture.
         threads: how many to use, which changes no result.
@@ -157,7 +162,7 @@ def solve(
 def solve_iteratively(
     problem: LinearProblem, nuisance: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """Return a linear problem's mean coefficients (p,), by conjugate gradients.
+    """Return a linear ``problem``'s mean coefficients (p,), by conjugate gradients.
 
     It is for a basis too fine to factor. The ``nuisance`` parameters (t,) are held, and the search
     begins at the coefficients ``start`` (p,).
@@ -167,7 +172,7 @@ def solve_iteratively(
     n_splines = regulariser.shape[1]
 
     def apply_normal_matrix(coefficients: np.ndarray) -> np.ndarray:
-        """Return the normal matrix times some coefficients (p,)."""
+        """Return the normal matrix times ``coefficients`` (p,)."""
         of_data = jacobian.T @ (precisions * (jacobian @ coefficients.astype("f4"))).astype("f4")
         of_splines = regulariser.T @ (weights * (regulariser @ coefficients[:n_splines]))
         return of_data + np.r_[of_splines, coefficients[n_splines:] / problem.term_variances]
@@ -190,9 +195,9 @@ def solve_iteratively(
 
 
 def _factor_normal_matrix(problem: LinearProblem, threads: int) -> np.ndarray:
-    """Return the lower Cholesky factor (p, p) of a linear problem's posterior precision matrix.
+    """Return the lower Cholesky factor (p, p) of a linear ``problem``'s posterior precision.
 
-    So many ``threads`` build that matrix, each its own rows.
+    ``threads`` is how many threads build the precision matrix, each its own rows.
     """
     count = problem.jacobian.shape[1]
     normal = np.zeros((count, count))
@@ -271,10 +276,13 @@ def _add_gram(
     n_parts: int,
     part: int,
 ) -> None:
-    """Add the upper triangle of A' diag(weights) A to the dense matrix ``out``, in place.
+    """Add the upper triangle of A' diag(w) A to the dense matrix ``out``, in place.
 
-    ``values``, ``columns`` and ``starts`` are the arrays of A in CSR form, with sorted rows. Only
-    the rows of ``out`` whose index is ``part`` modulo ``n_parts`` are changed.
+    Args:
+        values, columns, starts: the arrays of A in CSR form, with r rows that are each sorted.
+        weights: (r,) w, the weight of each row of A.
+        out: (p, p) the matrix to add to.
+        n_parts, part: only the rows of ``out`` whose index is ``part`` modulo ``n_parts`` change.
     """
     for row, weight in enumerate(weights):
         row_values = values[starts[row] : starts[row + 1]]

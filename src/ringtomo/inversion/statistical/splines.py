@@ -19,6 +19,9 @@ class Splines:
     A knot that lies well outside the region takes the coefficient of the nearest free knot.
 
     Args:
+        region: (v, d) the corners of the region.
+        grid: the grid on whose nodes the splines are read.
+        count: about how many splines there are to be.
         stretch: (d,) how many times finer the picture is to be along each axis.
 
     Attributes:
@@ -61,9 +64,10 @@ class Splines:
         return sparse.csr_array(entries, (whole.shape[0], self.count), np.float32)
 
     def project(self, rays: sparse.csr_array, threads: int | None) -> sparse.csr_array:
-        """Turn derivatives (r, nodes) by a map's values into those (r, count) by the coefficients.
+        """Return the derivatives in ``rays`` as derivatives (r, count) by the coefficients.
 
-        Blocks of rows are shared among so many ``threads``, which changes no result.
+        ``rays`` (r, nodes) are derivatives by a map's values, and both matrices are sparse.
+        ``threads`` is how many threads share the blocks of rows, which changes no result.
         """
         matrix, starts = self.matrix, range(0, rays.shape[0], _ROWS_AT_ONCE)
         if len(starts) < 2:
@@ -76,7 +80,7 @@ class Splines:
         return sparse.vstack(list(map_in_threads(project_block, len(starts), threads)), "csr")
 
     def maps(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the maps (c, ...) on the grid that c sets of coefficients (count, c) draw."""
+        """Return the maps (c, ...) on the grid that c sets of ``coefficients`` (count, c) draw."""
         return multiply_along_axes(self._axis_values, coefficients.T[:, self._coefficient_of_knot])
 
     def coefficients_of(self, field: np.ndarray) -> np.ndarray:
@@ -160,9 +164,9 @@ def _stiffness(slopes: np.ndarray, flat_slope: float, for_spread: bool) -> np.nd
 
 
 def _spline_values(knots: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Return the values (nodes, knots) at some nodes of the quadratic B-splines on even knots.
+    """Return the values (n, k) at ``nodes`` (n,) of quadratic B-splines on even ``knots`` (k,).
 
-    Both are positions along one axis. Past the end knots, the end values extend outward.
+    Nodes and knots are positions along one axis. Past the end knots, the end values extend outward.
     """
     spacing = knots[1] - knots[0]
     within = nodes.clip(knots[0] + spacing / 2, knots[-1] - spacing / 2)

@@ -44,7 +44,10 @@ class State(NamedTuple):
     nuisance: np.ndarray
 
     def towards(self, target: "State", step_length: float) -> "State":
-        """Return the state that lies ``step_length``, from 0 to 1, of the way to a target."""
+        """Return the `State` that lies part of the way from this one to the state ``target``.
+
+        ``step_length`` is the share of the way, from 0 to 1.
+        """
         return State(
             self.field + step_length * (target.field - self.field),
             self.coefficients + step_length * (target.coefficients - self.coefficients),

@@ -55,11 +55,14 @@ class LinearTerms:
         self._maps = {name: term.maps for name, term in terms.items() if term.maps is not None}
 
     def times(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the delays (2, n) that coefficients (w,) add to n pairs' picks, there and back."""
+        """Return the delays (2, n) that ``coefficients`` (w,) add to n pairs, there and back."""
         return np.array([self.there @ coefficients, self.back @ coefficients])
 
     def maps(self, coefficients: np.ndarray) -> np.ndarray | float:
-        """Return the log slowness (c, ...) that c sets of coefficients (w, c) add; 0 if none do."""
+        """Return the log slowness (c, ...) that c sets of ``coefficients`` (w, c) add.
+
+        The result is the number 0 if no term has maps.
+        """
         total: np.ndarray | float = 0.0
         for name, maps in self._maps.items():
             total = total + np.tensordot(coefficients[self.slices[name]].T, maps, 1)
@@ -85,7 +88,7 @@ class LinearTerms:
 
 
 def sensor_statics(measurement: Measurement) -> LinearTerm:
-    """Return a `LinearTerm` whose unknowns are the own delays of a measurement's sensors.
+    """Return a `LinearTerm` whose unknowns are the own delays of a ``measurement``'s sensors.
 
     Each is added to the sensor's picks as source and as receiver alike.
     """
@@ -94,9 +97,10 @@ def sensor_statics(measurement: Measurement) -> LinearTerm:
 
 
 def shot_statics(measurement: Measurement, are_free: bool) -> LinearTerm:
-    """Return a `LinearTerm` whose unknowns are the delays of a measurement's sensors as sources.
+    """Return a `LinearTerm` whose unknowns are a ``measurement``'s sensors' delays as sources.
 
-    If the delays ``are_free``, no shot's time zero is known, so their prior is wide and fixed.
+    ``are_free`` says that no shot's time zero is known, so that the delays' prior is wide and
+    fixed.
     """
     first, second = (_selection_matrix(end, len(measurement.sensors)) for end in measurement.pairs)
     return LinearTerm(first, second, fixed_scale=measurement.typical_time if are_free else None)
@@ -159,6 +163,7 @@ def _find_layer_normal(
     The rays are taken to be straight, and the search is random with a fixed seed.
 
     Args:
+        measurement: gives the sensors and the n pairs.
         anomalies: (n,) each pair's time, less that of a uniform medium.
         precisions: (n,) one over their variances.
     """
@@ -169,7 +174,7 @@ def _find_layer_normal(
     data = root_precisions * anomalies[subset]
 
     def explained_squares(normals: np.ndarray) -> np.ndarray:
-        """Return the sum of squares (c,) that coarse layers explain, for each normal (c, d)."""
+        """Return the sum of squares (c,) that coarse layers explain, for ``normals`` (c, d)."""
         heights = np.moveaxis(ends @ normals.T, -1, 1).astype(np.float32)  # (2, c, pairs)
         heights -= heights.min(axis=(0, 2), keepdims=True)
         heights /= heights.max(axis=(0, 2), keepdims=True)

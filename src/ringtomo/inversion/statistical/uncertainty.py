@@ -13,7 +13,7 @@ from ringtomo.inversion.statistical.state import FactoredProblem, Step
 def conditional_mean(
     inversion: Inversion, step: Step, allowed: np.ndarray | bool = True
 ) -> np.ndarray:
-    """Return the best map of log slowness by the posterior of an inversion's step.
+    """Return the best map of log slowness, by the posterior at one ``step`` of an ``inversion``.
 
     ``allowed`` (h,) is a mask of the hypotheses that count, such as those with a delay; by default,
     all.
@@ -48,11 +48,11 @@ def heavy_tailed_half_widths(inversion: Inversion, step: Step) -> np.ndarray:
 
 
 def _with_heavy_tailed_spread(inversion: Inversion, step: Step) -> Step:
-    """Return a copy of an inversion's `Step`, with its posterior widened for heavy-tailed priors.
+    """Return a copy of a ``step`` of an ``inversion``, its posterior widened for heavy tails.
 
-    The mean stays the same. The steps replace each prior by a Gaussian that suits the present
-    answer. That Gaussian is too sure of an edge's place and height, and of which sensor or tube is
-    the odd one.
+    The mean stays the same. The Gauss-Newton steps replace each heavy-tailed prior by a Gaussian
+    that suits the present answer. That Gaussian is too sure of an edge's place and height, and of
+    which sensor or tube is the odd one.
     """
     splines, problem, narrow = step.factored
     variances = step.hyperparameters.term_variances.copy()
@@ -74,6 +74,7 @@ def _log_slowness_maps(
     """Return the maps (c, ...) of log slowness that c sets of an inversion's unknowns draw.
 
     Args:
+        inversion: the statistical model.
         step: the Gauss-Newton step whose spline basis is used.
         coefficients: (p, c) those of the splines, and then of the linear terms.
         nuisance: (t, c) the nuisance parameters, such as the factor on all slowness.
