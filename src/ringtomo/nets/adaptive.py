@@ -59,8 +59,9 @@ class AdaptiveUNet(UNet):
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
         """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ), a polar image.
 
-        The anomalies are in units of ``delay_scale``. In training, this also widens ``strengths``,
-        the range of RMS anomaly seen, to include the batch.
+        ``anomaly`` holds the anomalies, by source and offset, in units of ``delay_scale``. In
+        training, this also widens ``strengths``, the range of RMS anomaly seen, to include the
+        batch.
         """
         unit = delay_scale / self.rim_slowness
         clean, noise = denoise(anomaly * unit)
@@ -85,11 +86,11 @@ class AdaptiveUNet(UNet):
 
 
 def denoise(anomaly: Tensor) -> tuple[Tensor, Tensor]:
-    """Wiener-filter traveltime anomalies (B, N, N); return them and each sample's RMS noise (B,).
+    """Wiener-filter traveltime anomalies (B, N, N); return (the result, each one's RMS noise (B,)).
 
-    Each sample's filter comes from its own spectrum, after a pair's two directions are averaged.
-    The noise is estimated from the finest detail. The medium has such detail only along a few
-    creases, so a median ignores it.
+    ``anomaly`` holds them, by source and offset. Each sample's filter comes from its own spectrum,
+    after a pair's two directions are averaged. The noise is estimated from the finest detail. The
+    medium has such detail only along a few creases, so a median ignores it.
     """
     n = anomaly.shape[1]
     steps = torch.arange(n, device=anomaly.device)

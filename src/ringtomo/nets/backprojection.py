@@ -15,7 +15,8 @@ N_SIGNALS = 5  # three filterings of the anomalies, and two of the shadows
 def shadows(anomaly: Tensor) -> Tensor:
     """Return a map (B, N, N) of the directions in which no first arrival leaves each source.
 
-    It is computed from anomalies (B, N, N), and is indexed by source and by apparent offset.
+    It is computed from ``anomaly``, the traveltime anomalies (B, N, N), and is indexed by source
+    and by apparent offset.
 
     The slope of the times along the ring gives each ray's direction at its source, and so the
     sensor at which it aims. Counting the rays that aim at each sensor gives 1 in a uniform medium,
@@ -68,8 +69,9 @@ class DirectionalBackProjection(nn.Module):
     def forward(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
         """Back-project traveltime anomalies and their shadows to images (B, size, size, channels).
 
-        Both are (B, N, N). The `shadows` mark the directions in which no first arrival leaves a
-        source. Under autocast the sums are taken in full precision, and only then rounded.
+        ``anomaly`` holds the anomalies (B, N, N). ``shadow`` (B, N, N), from `shadows`, marks the
+        directions in which no first arrival leaves a source. Under autocast the sums are taken in
+        full precision, and only then rounded.
         """
         device = anomaly.device.type
         is_autocast = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
@@ -82,8 +84,8 @@ class DirectionalBackProjection(nn.Module):
     def _bins(self, anomaly: Tensor, shadow: Tensor) -> Tensor:
         """Filter traveltime anomalies and their shadows, and back-project them by ray direction.
 
-        Both are (B, N, N). The `shadows` mark the directions in which no first arrival leaves a
-        source.
+        ``anomaly`` holds the anomalies (B, N, N). ``shadow`` (B, N, N), from `shadows`, marks the
+        directions in which no first arrival leaves a source.
 
         Returns:
             A tensor (size, size, n_bins, B × N_SIGNALS): an image for each range of directions,
@@ -107,16 +109,16 @@ class DirectionalBackProjection(nn.Module):
         return bins.view(self.size, self.size, self.n_bins, -1)
 
     def _from_both_ends(self, sheared: Tensor) -> tuple[Tensor, ...]:
-        """Rebin data (B, N, N), by source and offset, into two sinograms (B, direction, offset).
+        """Rebin the ``sheared`` data (B, N, N) into two sinograms (B, direction, offset).
 
-        There is one for each end of a chord.
+        The data is by source and offset. The tuple has one sinogram for each end of a chord.
         """
         pairs = sheared.flatten(1).index_select(1, self.ends.flatten()).view(-1, *self.ends.shape)
         return ((pairs[:, 0] + pairs[:, 1]) / 2).unbind(1)
 
 
 def _parallel_ray_indices(n: int) -> np.ndarray:
-    """Return the flat indices that rebin an n-sensor ring's data into parallel rays.
+    """Return the flat indices that rebin the data of a ring of ``n`` sensors into parallel rays.
 
     The data is by source s and by offset h from the source to the receiver. The indices' shape is
     (end, neighbour, direction, h), with two ends and two neighbours. Chord (s, h) has its normal at
@@ -129,7 +131,7 @@ def _parallel_ray_indices(n: int) -> np.ndarray:
 
 
 def _filter_matrices(n: int, n_offsets: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return two matrices that filter an n-sensor ring's sinogram and resample it evenly.
+    """Return two matrices that filter and evenly resample the sinogram of a ring of ``n`` sensors.
 
     They take its n source-receiver offsets to ``n_offsets`` evenly spaced lines. The first is (n, 3
     × n_offsets): the raw, ramp-filtered and differentiated signals side by side. The second is (n,

@@ -39,7 +39,7 @@ class BCRNet(nn.Module):
         self.up = nn.ModuleList(PeriodicConv(2 * c, 2 * c, 3, bias=False) for _ in levels)
 
     def forward(self, signal: Tensor) -> Tensor:
-        """Map a periodic signal (B, N, c) down the wavelet levels and back up to (B, N, c)."""
+        """Map a periodic ``signal`` (B, N, c) down the wavelet levels and back up to (B, N, c)."""
         c, levels = signal.shape[-1], []
         for down in self.down:
             levels.append(down(signal))  # c wavelet channels, then c scaling channels
@@ -62,7 +62,7 @@ class PolarFilter(nn.Module):
         self.layers = nn.ModuleList(nn.Conv2d(i, o, 3, padding=(0, 1)) for i, o in pairwise(widths))
 
     def forward(self, field: Tensor) -> Tensor:
-        """Filter polar images (B, angles, radii), and return images of the same shape."""
+        """Filter the polar images (B, angles, radii) in ``field``; return images of that shape."""
         if fused.suits(field, self, (3, 3)):
             return fused.run(fused.Stack.of(self.layers), field.unsqueeze(3)).squeeze(3)
         # Padded once for all layers: each eats one row at either end.
@@ -101,7 +101,8 @@ class InverseNet(nn.Module):
     def forward(self, anomaly: Tensor) -> Tensor:
         """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ).
 
-        The anomalies are by source and offset, and the perturbations by angle and radius.
+        ``anomaly`` holds the anomalies, by source and offset. The perturbations are by angle and
+        radius.
         """
         image = self.back_project(anomaly)
         return image + self.filter(image) if self.skip else self.filter(image)
@@ -122,7 +123,8 @@ class ForwardNet(nn.Module):
     def forward(self, perturbation: Tensor) -> Tensor:
         """Map slowness perturbations (B, N, N_ρ) to traveltime anomalies (B, N, N).
 
-        The perturbations are by angle and radius, and the anomalies by source and offset.
+        ``perturbation`` holds the perturbations, by angle and radius. The anomalies are by source
+        and offset.
         """
         return self.project(perturbation)
 
@@ -131,7 +133,13 @@ def _ring_convolution(length: int, n_in: int, n_out: int, c: int, n_layers: int)
     """Build a BCR-Net between two linear layers, mapping (B, length, n_in) to (…, n_out).
 
     The linear layers are the paper's convolutions of window 1, with the offsets or the radii as
-    their channels. The BCR-Net has ``c`` channels, and ``n_layers`` at each scale.
+    their channels.
+
+    Args:
+        length: the number of places round the ring.
+        n_in, n_out: the numbers of input and output channels.
+        c: the BCR-Net's number of channels.
+        n_layers: the BCR-Net's number of layers at each scale.
     """
     core = BCRNet(length, c, n_layers)
     return nn.Sequential(nn.Linear(n_in, c), core, nn.Linear(c, n_out))

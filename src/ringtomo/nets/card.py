@@ -38,7 +38,7 @@ class Card:
 
 
 def card_of(content: dict[str, Any]) -> Card:
-    """Return the `Card` in a checkpoint dictionary: what the model is and was trained on."""
+    """Return the `Card` (what a model is and was trained on) in the checkpoint dict ``content``."""
     stored = {k: v for k, v in content["ringtomo"].items() if k != "format_version"}
     try:
         if kind := stored.pop("simulated_by"):

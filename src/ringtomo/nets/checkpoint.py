@@ -72,13 +72,13 @@ def load_model(
 
 
 def _ensemble_signature(model: Model) -> tuple[object, ...]:
-    """Return a model's (task, encoder name, grid size), which an ensemble's members must share."""
+    """Return a ``model``'s (task, encoder name, grid size), which an ensemble's members share."""
     size = getattr(model.net, "size", 40) if model.encoder.takes_scans else None
     return model.card.task, model.card.encoder, size
 
 
 def _resolve_net_class(name: str, checkpoint: Location, trust: Sequence[str]) -> type[nn.Module]:
-    """Return the net class with a dotted name, if it is built in or from a trusted module.
+    """Return the net class with a dotted ``name``, if it is built in or from a trusted module.
 
     ``trust`` names the trusted modules, and InputError is raised for any other. ``checkpoint`` is
     the file that names the class, for the error messages.
@@ -138,7 +138,7 @@ def _load_one_model(
 
 
 def load_weights(model: Model, content: Checkpoint) -> bool:
-    """Load a checkpoint dictionary's weights into a model, and return whether they fitted.
+    """Load weights from the checkpoint dict ``content`` into a ``model``; return whether they fit.
 
     The data's scales come with them. The model is unchanged if they are for another net class, or
     have other shapes.
@@ -147,9 +147,9 @@ def load_weights(model: Model, content: Checkpoint) -> bool:
 
 
 def _try_load_weights(model: Model, content: Checkpoint) -> bool:
-    """Load a checkpoint dictionary's weights into a model, and return whether they fitted.
+    """Load weights from the checkpoint dict ``content`` into a ``model``; return whether they fit.
 
-    If they did not, the model keeps its own.
+    If they do not, the model keeps its own.
     """
     stored = content["state_dict"].items()
     weights = {k.removeprefix("model."): v for k, v in stored if str(k).startswith("model.")}
@@ -163,9 +163,10 @@ def _try_load_weights(model: Model, content: Checkpoint) -> bool:
 
 
 def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> Path:
-    """Return the checkpoint file for a file's path, a run folder, or ``pretrained:NAME``.
+    """Return the path of the file that ``checkpoint`` stands for.
 
-    In a run folder, the file named ``in_folder`` is taken. Raises InputError if there is none.
+    ``checkpoint`` is a file's path, a run folder, or ``pretrained:NAME``. In a run folder, the file
+    named ``in_folder`` is taken. Raises InputError if there is none.
     """
     name = os.fspath(checkpoint)
     if name.startswith("pretrained:"):
@@ -183,9 +184,9 @@ def locate(checkpoint: str | os.PathLike[str], in_folder: str = "best.ckpt") -> 
 
 
 def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
-    """Read a checkpoint file, run folder or ``pretrained:NAME`` into a checkpoint dictionary.
+    """Read a ``checkpoint`` (a file, a run folder or ``pretrained:NAME``), and return its dict.
 
-    It is upgraded to the current format. Raises InputError if the file is damaged, is not a
+    The dict is upgraded to the current format. Raises InputError if the file is damaged, is not a
     ringtomo checkpoint, or has a newer format.
     """
     path = locate(checkpoint)
@@ -219,7 +220,7 @@ def read(checkpoint: str | os.PathLike[str]) -> Checkpoint:
 
 
 def write(content: Checkpoint, path: Path) -> None:
-    """Save a checkpoint dictionary to ``path`` atomically."""
+    """Save the checkpoint dictionary ``content`` to the file at ``path``, atomically."""
     # Through memory, because on a full disk torch's own error would name no cause.
     buffer = io.BytesIO()
     torch.save(content, buffer)
@@ -228,9 +229,9 @@ def write(content: Checkpoint, path: Path) -> None:
 
 
 def header(card: Card) -> Checkpoint:
-    """Return the dict that stores a model's `Card` in a checkpoint, under its one key ``ringtomo``.
+    """Return the dict that stores a model's ``card``, a `Card`, in a checkpoint.
 
-    The format version is stored with it.
+    Its one key is ``ringtomo``, which holds the card's fields and the format version.
     """
     kind = card.simulator and type(card.simulator).__name__
     return {"ringtomo": {"format_version": FORMAT_VERSION, "simulated_by": kind, **asdict(card)}}

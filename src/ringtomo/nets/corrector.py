@@ -48,8 +48,8 @@ class CorrectorNet(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         """Map features (B, 34, size, size) to a speed picture's correction (B, 3, size, size).
 
-        The three maps are the change to the statistical model's picture, and how far the 90%
-        interval of the speed reaches below and above the result.
+        ``inputs`` holds the features. The three maps are the change to the statistical model's
+        picture, and how far the 90% interval of the speed reaches below and above the result.
         """
         x, skips = self.stem(inputs.contiguous(memory_format=torch.channels_last)), []
         for encode, down in zip(self.encode, self.down, strict=False):

@@ -29,7 +29,10 @@ class DirectNet(nn.Module):
         self.layers = _perceptron(n_sources * n_receivers, width, math.prod(self.coarse))
 
     def forward(self, times: Tensor) -> Tensor:
-        """Map tables of scaled times (B, sources, receivers) to scaled speed maps (B, *shape)."""
+        """Map tables of scaled ``times`` (B, sources, receivers) to speed maps (B, *shape).
+
+        The speeds are scaled too.
+        """
         return _resize(self.layers(times.flatten(1)).unflatten(1, self.coarse), self.shape)
 
 
@@ -49,7 +52,7 @@ class DirectForwardNet(nn.Module):
         self.layers = _perceptron(math.prod(self.coarse), width, n_sources * n_receivers)
 
     def forward(self, maps: Tensor) -> Tensor:
-        """Predict scaled times (B, sources, receivers) from maps of scaled speed (B, *shape)."""
+        """Predict scaled times (B, sources, receivers) from scaled speed ``maps`` (B, *shape)."""
         return self.layers(_resize(maps, self.coarse).flatten(1)).unflatten(1, self.table)
 
 
@@ -61,12 +64,12 @@ def _perceptron(n_in: int, width: int, n_out: int) -> nn.Sequential:
 
 
 def _coarse_shape(shape: Sequence[int]) -> tuple[int, ...]:
-    """Return a grid shape scaled down to about `_COARSE_NODES` nodes, keeping its proportions."""
+    """Return a grid's ``shape`` scaled down to about `_COARSE_NODES` nodes, in proportion."""
     share = min((_COARSE_NODES / math.prod(shape)) ** (1 / len(shape)), 1)
     return tuple(max(round(share * count), 2) for count in shape)
 
 
 def _resize(maps: Tensor, shape: tuple[int, ...]) -> Tensor:
-    """Resize a batch of 2-D or 3-D maps to (B, *shape) by linear interpolation."""
+    """Resize a batch of 2-D or 3-D ``maps`` to a new ``shape``, linearly; return (B, *shape)."""
     mode = "bilinear" if len(shape) == 2 else "trilinear"
     return functional.interpolate(maps[:, None], shape, mode=mode, align_corners=True)[:, 0]

@@ -38,7 +38,8 @@ class FilteredBackProjection(nn.Module):
     def forward(self, anomaly: Tensor) -> Tensor:
         """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ), a polar image.
 
-        It is a damped linear inverse, by each Fourier mode's SVD.
+        ``anomaly`` holds the anomalies, by source and offset. The mapping is a damped linear
+        inverse, by each Fourier mode's SVD.
         """
         with torch.autocast(anomaly.device.type, enabled=False):
             modes = torch.fft.rfft(anomaly, dim=1).transpose(0, 1)  # (mode, B, h)
@@ -49,5 +50,5 @@ class FilteredBackProjection(nn.Module):
 
 
 def _as_real_pairs(array: np.ndarray) -> np.ndarray:
-    """Return a complex array (...) as a real one (..., 2) of real and imaginary parts."""
+    """Return a complex ``array`` (...) as a real one (..., 2) of real and imaginary parts."""
     return np.stack([array.real, array.imag], axis=-1)

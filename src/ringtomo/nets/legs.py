@@ -25,10 +25,10 @@ N_CHANNELS = 4 * _IMAGES
 def draw(anomaly: Tensor, size: int) -> Tensor:
     """Draw the straight segments (legs) of bent rays as images (B, size, size, N_CHANNELS).
 
-    They are inferred from traveltime anomalies (B, N, N), which are reciprocal, and in radii.
-    ``size`` is the pixels along a side. The images show the outer legs, their ends, those ends
-    where the ray has crossed something fast, and each kind of middle leg. They are drawn at twice
-    the size, and each 2 × 2 block of pixels becomes four channels.
+    They are inferred from ``anomaly``, the traveltime anomalies (B, N, N), which are reciprocal,
+    and in radii. ``size`` is the pixels along a side. The images show the outer legs, their ends,
+    those ends where the ray has crossed something fast, and each kind of middle leg. They are drawn
+    at twice the size, and each 2 × 2 block of pixels becomes four channels.
     """
     anomaly = anomaly.detach()
     n = anomaly.shape[1]
@@ -40,7 +40,7 @@ def draw(anomaly: Tensor, size: int) -> Tensor:
     inner_end, length, confidence = last_legs(table.nan_to_num(0, 0, 0), half_angle)
 
     def both_ends(x: Tensor) -> tuple[Tensor, Tensor]:
-        """Return a table (..., N, N) and its transpose, for every other source only."""
+        """Return a table ``x`` (..., N, N) and its transpose, for every other source only."""
         return x[..., ::2, :], x.mT[..., ::2, :]
 
     last, first = both_ends(inner_end)
@@ -90,12 +90,15 @@ def last_legs(table: Tensor, half_angle: Tensor) -> tuple[Tensor, Tensor, Tensor
 
 
 def _lengths(vectors: Tensor) -> Tensor:
-    """Return the Euclidean lengths (...) of 2-D vectors (2, ...)."""
+    """Return the Euclidean lengths (...) of 2-D ``vectors`` (2, ...)."""
     return (vectors[0].square() + vectors[1].square()).sqrt()  # ONNX has no hypot
 
 
 def _sensor_positions(n: int, like: Tensor) -> Tensor:
-    """Return the positions (2, n) of n sensors on the unit circle, as a tensor like ``like``."""
+    """Return the positions (2, n) of ``n`` sensors spaced evenly on the unit circle, as a tensor.
+
+    It has the dtype and device of the tensor ``like``.
+    """
     angle = torch.arange(n, dtype=like.dtype, device=like.device) * (2 * torch.pi / n)
     return torch.stack([angle.cos(), angle.sin()])
 

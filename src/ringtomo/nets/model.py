@@ -64,7 +64,7 @@ class Model(nn.Module):
         return draws[0] if len(draws) == 1 else self.encoder.pool_draws(draws)
 
     def with_interval(self, given: Tensor) -> Answer:
-        """Return the model's prediction for a batch of input, as an `Answer`.
+        """Return the model's prediction for ``given``, a batch of input, as an `Answer`.
 
         That holds the mean, and the half-width of its 90% interval. There is an interval only if a
         net that samples is called several times, or in an ensemble.
@@ -72,13 +72,13 @@ class Model(nn.Module):
         return Answer.from_draws(self._all_draws(given))
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        """Convert a NumPy array to a tensor on the model's device, in its precision."""
+        """Convert a NumPy ``array`` to a tensor on the model's device, in the model's precision."""
         candidates = itertools.chain(self.buffers(), self.parameters(), [torch.zeros(0)])
         like = next(tensor for tensor in candidates if tensor.is_floating_point())
         return torch.from_numpy(array.astype(float)).to(like)
 
     def _all_draws(self, given: Any) -> list[Any]:
-        """Return a list of predictions for a batch of input, from each member of the ensemble.
+        """Return a list of predictions for ``given``, a batch of input, by each ensemble member.
 
         A net that samples gives one for each of its card's ``draws``. In training there is only one
         in all.
@@ -91,7 +91,7 @@ class Model(nn.Module):
         ]
 
     def _image_rig_times(self, times: Tensor) -> Tensor:
-        """Image a batch of a rig's times (B, pairs) in s, as maps of speed (B, *shape) in m/s."""
+        """Image a batch of a rig's ``times`` (B, pairs) in s; return speeds (B, *shape) in m/s."""
         rig = self.card.simulator
         if not isinstance(rig, RigSimulator):
             raise InputError("This model has no rig of its own; give it to ringtomo.reconstruct.")
@@ -115,7 +115,7 @@ class Model(nn.Module):
             self.train(training)
 
     def run(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Run the net on one scan's input arrays, and return the arrays that imaging needs.
+        """Run the net on one scan's ``inputs``, and return the outputs that imaging needs.
 
         Both are dicts of NumPy arrays by name; see `Encoder.imaging_outputs`. Raises InputError if
         an output is not finite.
@@ -137,7 +137,7 @@ class Model(nn.Module):
         return getattr(self.net, "size", None)
 
     def image(self, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image one measurement in evaluation mode, and return the encoder's `NetImage`.
+        """Image one ``measurement`` in evaluation mode, and return the encoder's `NetImage`.
 
         That holds the estimated slowness, and what the checks need to judge it. ``grid`` serves
         encoders that have none of their own. Raises InputError if the result is not finite.
@@ -149,18 +149,19 @@ class Model(nn.Module):
         return picture
 
     def require(self, simulator: object, whose: str) -> None:
-        """Raise InputError if the model cannot take a simulator's samples.
+        """Raise InputError if the model cannot take a ``simulator``'s samples.
 
-        ``whose`` names the model in the message.
+        ``whose`` is the text that names the model in the message.
         """
         if refusal := self.encoder.mismatch_reason(simulator, self.card.simulator):
             raise InputError(f"{whose} {refusal}")
 
 
 def _checked_rig_times(rig: RigSimulator, times: Tensor) -> Tensor:
-    """Check a batch of a user's times in s against a rig; return (B, pairs), NaN for no pick.
+    """Check a batch of a user's ``times`` against a ``rig``; return (B, pairs), NaN for no pick.
 
-    Raises InputError if a sample's typical speed is far from the rig's.
+    The times are in s, as (B, pairs) or (B, sources, receivers). Raises InputError if a sample's
+    typical speed is far from the rig's.
     """
     times = times.where(times > 0, torch.nan)
     if times.shape[1:] == (rig.n_sensors,) * 2:  # either direction will do
@@ -208,7 +209,7 @@ def build_untrained_model(
     net_arguments: dict[str, Any],
     encoder: str | None = None,
 ) -> Model:
-    """Build an untrained `Model` from a net class, its data's simulator and its arguments.
+    """Build an untrained `Model` from a ``net_class``, for the data of a ``simulator``.
 
     ``net_arguments`` is a dict for the net's constructor. The encoder, which converts between the
     data and the net, is the one that the net class names, else the one named ``encoder``, else the
@@ -233,7 +234,7 @@ def build_untrained_model(
 
 
 def class_name(net_class: type) -> str:
-    """Return the dotted name under which a checkpoint stores a net class.
+    """Return the dotted name under which a checkpoint stores a ``net_class``.
 
     A built-in net goes by its public name, which stays the same if its file moves.
     """

@@ -29,7 +29,8 @@ class _Wrap(torch.autograd.Function):
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
         """Return the unpadded tensor's gradient from the padded one's, and None for the width.
 
-        ``ctx`` is autograd's context.
+        ``ctx`` is autograd's context, and ``gradients`` holds one tensor, the padded one's
+        gradient.
         """
         (padded,), width = gradients, ctx.width
         gradient = padded[:, width:-width].clone()
@@ -50,7 +51,7 @@ class PeriodicConv(nn.Conv1d):
     """A periodic 1-D convolution that maps (B, L, in) to (B, L / stride, out)."""
 
     def forward(self, input: Tensor) -> Tensor:
-        """Convolve an input (B, length, in) periodically, and return (B, length / stride, out).
+        """Convolve an ``input`` (B, length, in) periodically; return (B, length / stride, out).
 
         It uses the fused CPU kernels if they apply.
         """
@@ -63,7 +64,7 @@ class PeriodicConv(nn.Conv1d):
         return fused.run(fused.Stack([weight], [self.bias]), signal)
 
     def _plain(self, input: Tensor) -> Tensor:
-        """Convolve an input (B, length, in) periodically, and return (B, length / stride, out).
+        """Convolve an ``input`` (B, length, in) periodically; return (B, length / stride, out).
 
         It uses PyTorch's own kernels.
         """
@@ -78,7 +79,7 @@ class LocalStack(nn.Sequential):
     """Periodic convolutions of one odd window that keep the channels, each followed by a ReLU."""
 
     def forward(self, input: Tensor) -> Tensor:
-        """Apply the convolutions and ReLUs to an input (B, length, channels); return that shape.
+        """Apply the convolutions and ReLUs to an ``input`` (B, length, channels); keep its shape.
 
         It uses the fused CPU kernels if they apply.
         """

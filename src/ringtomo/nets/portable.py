@@ -16,14 +16,17 @@ def is_transformed() -> bool:
 
 
 def weighted_rows(table: Tensor, rows: Tensor, weights: Tensor) -> Tensor:
-    """Return n weighted sums (n, c) of a table's rows, given row indices and weights (n, k)."""
+    """Return n weighted sums (n, c) of the rows of a ``table`` (m, c).
+
+    ``rows`` (n, k) holds the indices of each sum's k rows, and ``weights`` (n, k) their weights.
+    """
     if is_transformed():
         return (table[rows] * weights[..., None]).sum(1)
     return functional.embedding_bag(rows, table, per_sample_weights=weights, mode="sum")
 
 
 def sample_bilinear(images: Tensor, places: Tensor) -> Tensor:
-    """Interpolate square images (B, n, n) bilinearly at places (p, q, 2); return (B, p, q).
+    """Interpolate square ``images`` (B, n, n) bilinearly at ``places`` (p, q, 2), to (B, p, q).
 
     The places run from -1 to 1, with the last axis first, as ``grid_sample`` takes them.
     """
@@ -45,16 +48,17 @@ def sample_bilinear(images: Tensor, places: Tensor) -> Tensor:
 
 
 def median(values: Tensor) -> Tensor:
-    """Return the lower median (B,) of each row of values (B, n), deterministically even on CUDA."""
+    """Return the lower median (B,) of each row of ``values`` (B, n), repeatably even on CUDA."""
     if values.is_cpu and not is_transformed():
         return values.median(1).values
     return values.sort(1).values[:, (values.shape[1] - 1) // 2]
 
 
 def hartley(tables: Tensor) -> Tensor:
-    """Return the 2-D Hartley transform of tables (B, n, n), which is its own inverse.
+    """Return the 2-D Hartley transform (B, n, n) of ``tables`` (B, n, n).
 
-    It is the real part of the Fourier transform less the imaginary part.
+    The transform is the real part of the Fourier transform less the imaginary part, and is its own
+    inverse.
     """
     if not is_transformed():
         spectrum = torch.fft.fft2(tables, norm="ortho")

@@ -34,7 +34,7 @@ class ShippedModel:
         self._session = _start_session(lzma.decompress(graph_file(name).read_bytes()))
 
     def run(self, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Run the net on one scan's input arrays, and return its output arrays, both as dicts."""
+        """Run the net on one scan's ``inputs``, a dict of arrays; return a dict of its outputs."""
         arrays = self._weights | inputs
         feed = {port.name: arrays[port.name] for port in self._session.get_inputs()}
         names = [port.name for port in self._session.get_outputs()]
@@ -42,12 +42,15 @@ class ShippedModel:
 
 
 def graph_file(name: str) -> Path:
-    """Return the path of the compressed ONNX graph of the shipped net with that name."""
+    """Return the path of the compressed ONNX graph of the shipped net called ``name``."""
     return PRETRAINED / f"{name}.onnx.xz"
 
 
 def _start_session(graph: bytes) -> Any:
-    """Return an ONNX Runtime session for a graph's bytes, on one thread so that sums never vary."""
+    """Return an ONNX Runtime session for ``graph``, the bytes of an ONNX model.
+
+    The session runs on one thread, so that sums never vary.
+    """
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # or it would report its use to its makers
     import onnxruntime
 

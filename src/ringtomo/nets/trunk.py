@@ -74,7 +74,7 @@ class TrunkNet(nn.Module):
         self.register_buffer("rho", (torch.arange(N_RADII) + 0.5) / N_RADII, persistent=False)
 
     def forward(self, pairs: Pairs) -> Prediction:
-        """Return a `Prediction` for a batch of tree scans, given as their `Pairs` of sensors.
+        """Return a `Prediction` for a batch of tree scans, given their sensor ``pairs``, a `Pairs`.
 
         It holds polar maps of damage, speed and the speed's spread, bounds on the damaged share,
         and each pair's time.
@@ -108,7 +108,7 @@ class TrunkNet(nn.Module):
         return Prediction(4 * damage, 0.9 + speed / 2, spread, bounds, times)
 
     def _u_net(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Run the polar U-Net on features (B, C, angles, radii); return maps and a summary.
+        """Run the polar U-Net on features ``x`` (B, C, angles, radii); return maps and a summary.
 
         The maps are (B, 3, N_ANGLES, N_RADII): raw damage, speed and spread. The summary (B,
         features) describes each whole section.
@@ -232,18 +232,18 @@ class _Residual(nn.Module):
         self.second = _shrink_weights(nn.Conv2d(channels, channels, 3, padding=(0, 1)))
 
     def forward(self, x: Tensor) -> Tensor:
-        """Apply the residual block to features (B, C, angles, radii), and return that shape."""
+        """Apply the residual block to features ``x`` (B, C, angles, radii); return that shape."""
         y = self.norm(x.movedim(1, 3)).movedim(3, 1)
         return x + self.second(_wrap_angles(self.first(_wrap_angles(y)).relu_()))
 
 
 def _wrap_angles(x: Tensor) -> Tensor:
-    """Pad features (B, C, angles, radii) periodically by one angle at each end, and return them."""
+    """Return features ``x`` (B, C, angles, radii) padded periodically by one angle at each end."""
     return wrap(x.movedim(1, 3), 1).movedim(3, 1)
 
 
 def _angular_means(x: Tensor) -> Tensor:
-    """Average features (B, C, angles, radii) over angle; return (B, C × radii), normalised."""
+    """Average maps ``x`` (B, C, angles, radii) over angle; return (B, C × radii), normalised."""
     means = x.mean(2).flatten(1)
     return functional.layer_norm(means, means.shape[1:])
 
@@ -251,8 +251,13 @@ def _angular_means(x: Tensor) -> Tensor:
 def weighted_group_means(values: Tensor, index: Tensor, count: int, weights: Tensor) -> Tensor:
     """Return the weighted means (count, C) of values (P, C) in each of ``count`` groups.
 
-    ``index`` (P,) gives each row's group, and ``weights`` (P,) its weight. Each group's total
-    weight is raised by 0.5, so that an empty group gives zero.
+    Each group's total weight is raised by 0.5, so that an empty group gives zero.
+
+    Args:
+        values: (P, C) the rows to average.
+        index: (P,) each row's group.
+        count: the number of groups.
+        weights: (P,) each row's weight.
     """
     weighted = functional.pad(values, (0, 1), value=1.0) * weights[:, None]
     sums = weighted.new_zeros(count, weighted.shape[1]).index_add(0, index, weighted)
@@ -266,6 +271,6 @@ def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
 
 @torch.no_grad()
 def _shrink_weights(layer: nn.Linear | nn.Conv2d) -> nn.Module:
-    """Scale a layer's initial weights down in place, and return the layer."""
+    """Scale a ``layer``'s initial weights down in place, and return the layer."""
     layer.weight.mul_(0.3)
     return layer

@@ -33,7 +33,10 @@ class Pairs(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence["Pairs"]) -> "Pairs":
-        """Concatenate a list of single scans' `Pairs` into one batch, with indices shifted."""
+        """Concatenate ``parts``, a list of single scans' `Pairs`, into one batch's `Pairs`.
+
+        The indices are shifted to match.
+        """
         shifted, n_pairs, n_sensors = [], 0, 0
         for index, part in enumerate(parts):
             shifted.append(
@@ -63,7 +66,7 @@ class View:
 
     @classmethod
     def of(cls, sensors: np.ndarray, heading: float = 0.0, mirror: bool = False) -> Self:
-        """Return the `View` that puts sensors (k, 2) in the unit disk, by a shift, scale and turn.
+        """Return the `View` that shifts, scales and turns ``sensors`` (k, 2) into the unit disk.
 
         It is centred on the area within the sensors. ``heading`` is the direction, in radians, that
         is turned to +x, and ``mirror`` says whether to reflect as well.
@@ -75,7 +78,7 @@ class View:
         return cls(centre, radius * np.exp(1j * heading), mirror)
 
     def place(self, points: np.ndarray) -> np.ndarray:
-        """Move points (..., 2) from the scan's frame into the net's unit disk, as x + iy (...)."""
+        """Move ``points`` (..., 2) from the scan's frame into the unit disk, as x + iy (...)."""
         placed = (points @ [1, 1j] - self.centre) / self.axis
         return placed.conj() if self.mirror else placed
 
@@ -97,7 +100,7 @@ class Encoded(NamedTuple):
 
 
 def encode(sensors: np.ndarray, times: np.ndarray, view: View) -> Encoded:
-    """Turn sensor positions (k, 2) and a table of times (k, k) into the trunk net's input.
+    """Turn the positions ``sensors`` (k, 2) and their ``times`` (k, k) into the trunk net's input.
 
     Any units will do. A missing pick is NaN. ``view`` is the transform that puts the scan in the
     unit disk.
@@ -168,10 +171,11 @@ def encode(sensors: np.ndarray, times: np.ndarray, view: View) -> Encoded:
 
 @cache
 def _pair_indices(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the sensors i < j of all P pairs of k sensors, and each pair's neighbours (P, 4).
+    """Return the sensors i < j of all P pairs of ``k`` sensors, and each pair's neighbours.
 
-    A neighbour is a pair with one end moved by one sensor. Where that would join the two ends, the
-    pair stands in for it.
+    The result is three arrays of indices: i (P,), j (P,) and the neighbours (P, 4). A neighbour is
+    a pair with one end moved by one sensor. Where that would join the two ends, the pair stands in
+    for it.
     """
     i, j = np.triu_indices(k, 1)
     index = np.full((k, k), -1)

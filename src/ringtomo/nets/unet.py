@@ -75,13 +75,18 @@ class UNet(nn.Module):
     def forward(self, anomaly: Tensor, delay_scale: Tensor | float = 1.0) -> Tensor:
         """Map traveltime anomalies (B, N, N) to slowness perturbations (B, N, N_ρ), a polar image.
 
-        ``delay_scale`` is what the anomalies were divided by: ray directions need true times.
+        ``anomaly`` holds the anomalies, by source and offset. ``delay_scale`` is what they were
+        divided by: ray directions need true times.
         """
         images = self.back_project(anomaly, shadows(anomaly * (delay_scale / self.rim_slowness)))
         return self._draw([images], anomaly.new_empty(anomaly.shape[0], 0))[0]
 
     def _draw(self, images: Sequence[Tensor], constants: Tensor) -> tuple[Tensor, Tensor]:
-        """Run the U-Net on a list of images (B, size, size, channels) and constants (B, count).
+        """Run the U-Net on ``images`` and ``constants``; return its answer and coarsest features.
+
+        Args:
+            images: a list of tensors (B, size, size, channels).
+            constants: (B, count) numbers about each sample, which every pixel is given.
 
         Returns:
             The slowness perturbations (B, N, N_ρ) by angle and radius, and the coarsest level's
@@ -111,7 +116,7 @@ class Residual(nn.Module):
         self.second = _shrink_weights(convolution(channels, channels, 3, padding=1))
 
     def forward(self, x: Tensor) -> Tensor:
-        """Apply the residual block to images or volumes (B, C, ...), and keep their shape."""
+        """Apply the residual block to images or volumes ``x`` (B, C, ...); return that shape."""
         # In bf16, PyTorch's convolutions are as fast as ours.
         if x.ndim > 4 or not fused.suits(x, self, (3, 3)) or torch.is_autocast_enabled("cpu"):
             return x + self.second(self.first(x).relu_())
@@ -121,6 +126,6 @@ class Residual(nn.Module):
 
 @torch.no_grad()
 def _shrink_weights(layer: nn.Conv2d) -> nn.Conv2d:
-    """Scale a layer's initial weights down in place, by `_DAMPING`, and return the layer."""
+    """Scale a ``layer``'s initial weights down in place, by `_DAMPING`, and return the layer."""
     layer.weight.mul_(_DAMPING)
     return layer

@@ -51,10 +51,10 @@ class UnrolledNet(nn.Module):
         self.head.weight.data.mul_(0.1)  # so that it starts near the linearised solution
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map feature maps (B, channels, *shape) to three output maps (B, 3, *shape).
+        """Map the input maps ``features`` (B, channels, *shape) to three maps (B, 3, *shape).
 
-        They are a picture of scaled log slowness, and the logs of how far its 90% interval reaches
-        below and above.
+        The three are a picture of scaled log slowness, and the logs of how far its 90% interval
+        reaches below and above.
         """
         x, skips = self.stem(features.contiguous(memory_format=self._layout)), []
         for encode, down in zip(self.encode, self.down, strict=False):

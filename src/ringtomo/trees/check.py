@@ -140,7 +140,7 @@ def fit_physics(
 
 
 def check_fit(fit: PhysicsFit, picks: np.ndarray) -> Iterator[str]:
-    """Yield a warning sentence if a `PhysicsFit` explains the picks (k, k) only roughly.
+    """Yield a warning sentence if ``fit``, a `PhysicsFit`, explains ``picks`` (k, k) only roughly.
 
     Raises:
         Declined: if it does not explain them, or needs a delay that the net has not met.
@@ -174,10 +174,10 @@ def check_fit(fit: PhysicsFit, picks: np.ndarray) -> Iterator[str]:
 def _robust_regression(
     design: np.ndarray, values: np.ndarray, means: list, stds: list
 ) -> tuple[np.ndarray, float]:
-    """Fit values (m,) by a design (m, p), and return the coefficients (p,) and residual spread.
+    """Fit ``values`` (m,) by a ``design`` (m, p); return the coefficients (p,) and residual spread.
 
-    The loss is Cauchy's, and the coefficients have normal priors with the given ``means`` and
-    ``stds``. The spread is a robust standard deviation.
+    The loss is Cauchy's, and the coefficients have normal priors whose ``means`` and ``stds`` are
+    lists of p numbers. The spread is a robust standard deviation.
     """
     start = np.eye(design.shape[1])[0] * np.median(values / design[:, 0])
     coefficients, errors = robust_fit(design, values, start, 2.5, _MIN_DEVIATION, (means, stds), 4)

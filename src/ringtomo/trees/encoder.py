@@ -21,9 +21,9 @@ class TrunkEncoder(Encoder):
     """
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return a phrase on why the trunk net cannot be used with a simulator, or None if it can.
+        """Return a phrase on why the trunk net cannot take a ``simulator``'s data, or else None.
 
-        The simulator that it was ``trained_on`` makes no difference.
+        ``trained_on``, the simulator of the net's training data, is not used.
         """
         fixed = isinstance(simulator, FIXED_RIGS)
         return "needs trunks, and their own loss; use experiment=trunk." if fixed else None
@@ -32,6 +32,7 @@ class TrunkEncoder(Encoder):
         """Run a trunk ``model`` on several rotated views of one scan, and return a dict of tensors.
 
         Args:
+            model: the trunk net's `Model`.
             inputs: the fields of the views' `Pairs`, by name.
 
         Returns:
@@ -48,7 +49,9 @@ class TrunkEncoder(Encoder):
         }
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement with a trunk ``model``, on its own grid and not on ``grid``.
+        """Image a ``measurement`` with a trunk ``model``, and return a `NetImage`.
+
+        ``grid`` is not used, since the trunk net has a grid of its own.
 
         Returns:
             A `NetImage`: the slowness and its 90% interval, with the net's maps and the physics

@@ -15,7 +15,7 @@ T = TypeVar("T", bound=TomogramData)
 
 
 def tree_name(scan: Scan, source: str) -> str:
-    """Return the name of the tree that a scan belongs to, given its file's name, ``source``.
+    """Return the name of the tree that a ``scan`` belongs to, given its file's name, ``source``.
 
     That is the scan's title. Untitled rings of one file take the file's name, and all other
     untitled scans share the empty name.
@@ -24,7 +24,7 @@ def tree_name(scan: Scan, source: str) -> str:
 
 
 def sound_speed(tomogram: TomogramData) -> float:
-    """Return the speed in m/s of the sound wood in a tomogram.
+    """Return the speed in m/s of the sound wood in a ``tomogram``.
 
     It is the median where damage is unlikely or, with no map of damage, the 90th percentile.
     """
@@ -39,9 +39,10 @@ def sound_speed(tomogram: TomogramData) -> float:
 
 
 def warn_of_slow_sections(tomograms: Sequence[T]) -> list[T]:
-    """Return a tree's tomograms, with a warning on each whose sound wood is unusually slow.
+    """Return a list of a tree's ``tomograms``, warning on each whose sound wood is unusually slow.
 
-    Each is compared with the fastest of the sections that the same method imaged.
+    The warning is added to a copy of the tomogram. Each section is compared with the fastest of the
+    sections that the same method imaged.
     """
     speeds = [sound_speed(tomogram) for tomogram in tomograms]
     results = []

@@ -7,9 +7,10 @@ from ringtomo.trees.page.compass import find_north
 
 
 def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
-    """Return "wood" if a scan is to be treated as wood, and otherwise None.
+    """Return "wood" if a ``scan`` is to be treated as wood, and otherwise None.
 
     Args:
+        scan: the `Scan` to decide on.
         file_format: that of the scan's file, such as "pit" for PiCUS.
         settings: the command's, whose ``material`` decides. If it is unset, a PiCUS file is of wood
             unless they ask for another method.
@@ -37,6 +38,9 @@ def material_of(scan: Scan, file_format: str, settings: Settings) -> str | None:
 
 
 def refuse_page_settings(settings: Settings) -> None:
-    """Raise InputError if the settings give ``north``. Call it when no scan is of wood."""
+    """Raise InputError if a command's ``settings`` give ``north``.
+
+    Call it when no scan is of wood.
+    """
     if settings["north"] is not None:
         raise InputError("north is for the page of a tree; pass material=wood with it.")

@@ -38,7 +38,7 @@ class TrunkMethod(Method):
     is_delay_known: bool = False
 
     def objections(self, measurement: Measurement) -> Iterator[str]:
-        """Yield a sentence for each way in which a measurement's layout is new to the net."""
+        """Yield a sentence for each way in which a ``measurement``'s layout is new to the net."""
         usable = _drop_broken_sensors(measurement)
         return suitability.layout_warnings(self.model.card.layouts, usable, "The net")
 
@@ -107,7 +107,7 @@ class TrunkMethod(Method):
 
 
 def _drop_broken_sensors(measurement: Measurement) -> Measurement:
-    """Return a measurement without the picks of any sensor whose picks are mostly far off.
+    """Return a ``measurement`` without the picks of any sensor whose picks are mostly far off.
 
     Single outliers stay, since the net copes with them.
     """

@@ -49,7 +49,7 @@ class TrunkImage(NetImage):
 
 
 def image_trunk(model: Any, measurement: Measurement) -> TrunkImage:
-    """Image a measurement with a trunk ``model``, and fit sound wood's speed, grain and delays.
+    """Image a ``measurement`` with a trunk ``model``, and fit sound wood's speed, grain and delays.
 
     Returns:
         A `TrunkImage`: the slowness and its 90% interval, with the net's own maps and that fit.
@@ -78,7 +78,8 @@ def image_trunk(model: Any, measurement: Measurement) -> TrunkImage:
 def speed_bounds(speed: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Return the high and the low end (2, n, n) of a 90% interval for a map of relative speed.
 
-    The speed is taken to be normal, with standard deviation ``spread``. Both ends stay positive.
+    The speed is taken to be normal, with mean ``speed`` (n, n) and standard deviation ``spread``
+    (n, n). Both ends stay positive.
     """
     half_width = special.ndtri(0.95) * spread
     return (speed + np.multiply.outer([1, -1], half_width)).clip(0.05)
@@ -118,7 +119,7 @@ def _run_net(model: Any, acquisition: Acquisition, picks: np.ndarray) -> TrunkOu
 
 
 def _polar_to_square(polar: np.ndarray, view: View) -> np.ndarray:
-    """Resample polar maps (angles, radii, c) onto the square `GRID`, as (c, n, n).
+    """Resample the ``polar`` maps (angles, radii, c) onto the square `GRID`, as (c, n, n).
 
     ``view`` is the rotated or mirrored frame in which the polar maps lie.
     """
@@ -133,7 +134,7 @@ def _polar_to_square(polar: np.ndarray, view: View) -> np.ndarray:
 
 
 def _smooth_outline(acquisition: Acquisition) -> np.ndarray:
-    """Return an acquisition's outline (m, 2), as a spline if its corners include the sensors.
+    """Return an ``acquisition``'s outline (m, 2), as a spline if its corners include the sensors.
 
     An outline with many corners, or one that misses a sensor, is returned as it is.
     """

@@ -58,6 +58,7 @@ def _encode_in_random_view(
     Args:
         reading: the scan's noisy measurement, and its picks without noise.
         speed: (n, n) its true map of speed.
+        rng: the random generator that chooses the rotation and the reflection.
 
     Returns:
         The net's input, as `Pairs`; the true speed (N_ANGLES, N_RADII) in that view; and each

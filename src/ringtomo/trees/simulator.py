@@ -38,7 +38,7 @@ class WoodSimulator(BaseSimulator):
         check_integer("simulator.grid", self.grid, 48, 512)
 
     def sample(self, phantom: Any, rng: np.random.Generator) -> Sample:
-        """Draw one random section from a phantom, and return its simulated sample as a dict.
+        """Simulate one section of a ``phantom``, chosen at random with ``rng``; return a dict.
 
         Sound wood has a speed of 1. NaN stands for no sensor, and for no wood.
 
@@ -60,7 +60,11 @@ class WoodSimulator(BaseSimulator):
         return arrays | {"damaged_share": np.asarray(share)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return a sample's `Acquisition` (sensors and pairs), and each pair's true time (m,)."""
+        """Return the `Acquisition` of a ``sample``, and each pair's true time (m,), as a tuple.
+
+        ``sample`` is one simulated trunk's dict of arrays. The acquisition holds its sensors and
+        pairs.
+        """
         sensors = sample["sensors"]
         acquisition = _all_pairs(sensors[np.isfinite(sensors[:, 0])].astype(float))
         return acquisition, sample["times"][*acquisition.pairs.T]
@@ -68,8 +72,8 @@ class WoodSimulator(BaseSimulator):
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
         """Return the `LayoutLimits` of the trunks that are simulated with a phantom's settings.
 
-        They bound the number of sensors, their gaps, the missing picks and the elongation. The
-        ``instrument`` is not used.
+        ``phantom`` is the dict of those settings. The limits bound the number of sensors, their
+        gaps, the missing picks and the elongation. The ``instrument`` is not used.
         """
         counts = np.broadcast_to(phantom.get("n_sensors", _PLAIN_TRUNK.n_sensors), 2).tolist()
         oval = _BUTTRESS_ELONGATION * phantom.get("oval", _PLAIN_TRUNK.oval)
@@ -84,7 +88,10 @@ class WoodSimulator(BaseSimulator):
         )
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium`: its map of radial slowness, without the anisotropy."""
+        """Return the true `Medium` of a ``sample``, one simulated trunk's dict of arrays.
+
+        That is its map of radial slowness, without the anisotropy.
+        """
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def extra_scores(self, answer: np.ndarray, truth: np.ndarray) -> dict[str, float]:
@@ -111,7 +118,9 @@ class WoodSimulator(BaseSimulator):
     def _section_and_speed(
         self, phantom: Any, drawn: Any, rng: np.random.Generator
     ) -> tuple[TrunkParameters, np.ndarray]:
-        """Make a trunk's section from a phantom and ``drawn``, the parameters drawn from it.
+        """Make a trunk's section from a ``phantom`` and ``drawn``, parameters sampled from it.
+
+        If the phantom is not a trunk, the generator ``rng`` chooses a trunk for it at random.
 
         Returns:
             Its `TrunkParameters` (outline, sensors, grain and flaws), and its speed (grid, grid)
@@ -129,5 +138,5 @@ class WoodSimulator(BaseSimulator):
 
 
 def _all_pairs(sensors: np.ndarray) -> Acquisition:
-    """Return the `Acquisition` that times every pair of sensors (k, 2), which are its outline."""
+    """Return the `Acquisition` that times every pair of ``sensors`` (k, 2), its outline too."""
     return Acquisition(sensors, np.argwhere(~np.eye(len(sensors), dtype=bool)), outline=sensors)

@@ -161,11 +161,12 @@ def strength(
 def _least_and_most_damage(
     damage: np.ndarray, shares: tuple[float, float] | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return maps of the least and the most damage that is likely, given its chance (nx, ny).
+    """Return two maps (nx, ny), of the least and of the most damage that is likely.
 
-    They are 1 where damaged, 0 where sound and NaN outside. The first holds only what is sure, and
-    the second all that is unsure too. The 90% interval of the damaged ``shares``, if given, may
-    shrink the first further and grow the second.
+    ``damage`` (nx, ny) is the chance of damage. The maps are 1 where damaged, 0 where sound and NaN
+    outside. The first holds only what is sure, and the second all that is unsure too. ``shares``,
+    the 90% interval (low, high) of the damaged share or None, may shrink the first further and grow
+    the second.
     """
     inside = np.isfinite(damage)
     least = damage > UNSURE_CHANCES[1]
@@ -207,6 +208,9 @@ def _peak_stresses(x: np.ndarray, y: np.ndarray, section: np.ndarray) -> np.ndar
 
 
 def _pixel_coordinates(x: np.ndarray, y: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Return the coordinates (p, 2) of the pixels in a mask (nx, ny), whose axes are x and y."""
+    """Return the coordinates (p, 2) of the p pixels that are set in a ``mask`` (nx, ny).
+
+    ``x`` (nx,) and ``y`` (ny,) are the pixels' coordinates along the two axes.
+    """
     i, j = np.nonzero(mask)
     return np.column_stack([x[i], y[j]])

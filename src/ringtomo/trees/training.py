@@ -42,7 +42,10 @@ class TrunkLoss(nn.Module):
         self.speed, self.spread, self.times, self.interval = speed, spread, times, interval
 
     def forward(self, prediction: Prediction, truth: TrunkBatch) -> Tensor:
-        """Return each scan's loss (B,), given the net's prediction and the batch's targets."""
+        """Return each scan's loss (B,), given the trunk net's ``prediction`` for a batch.
+
+        ``truth`` is the `TrunkBatch` that holds the targets.
+        """
         if not isinstance(truth, TrunkBatch):
             raise InputError("loss=trunk is for the trunk net alone; use experiment=trunk.")
         speed = truth.speed.nan_to_num(1.0)
@@ -92,10 +95,10 @@ class TrunkModule(ImagingModule):
         super().__init__(model, loss=TrunkLoss() if loss is None else loss, **kwargs)
 
     def answer(self, shown: TrunkBatch) -> tuple[Prediction, TrunkBatch]:
-        """Run the trunk net on a `TrunkBatch`; return (its `Prediction`, the batch as the truth).
+        """Run the trunk net on the batch ``shown``; return (its `Prediction`, the batch as truth).
 
-        The prediction holds polar maps of damage and speed, the damaged share's 90% interval, and
-        each pair's time.
+        ``shown`` is a `TrunkBatch`. The prediction holds polar maps of damage and speed, the
+        damaged share's 90% interval, and each pair's time.
         """
         if not isinstance(shown, TrunkBatch):
             raise InputError("model=trunk needs trunks to learn from; use experiment=trunk.")
@@ -137,7 +140,7 @@ class TrunkModule(ImagingModule):
         }
 
     def estimates_for(self, cases: list[Case], prediction: Prediction) -> list[ImageEstimate]:
-        """Image a list of simulated scans afresh, and return an `ImageEstimate` for each.
+        """Image ``cases``, a list of simulated scans, afresh; list an `ImageEstimate` for each.
 
         Each holds the slowness, times and 90% interval from the net and the physics fit. The
         ``prediction`` is not used, since its speeds are only relative.
@@ -146,7 +149,7 @@ class TrunkModule(ImagingModule):
         return [ImageEstimate(image.medium, image.fit.times, image.bounds) for image in images]
 
     def summarise(self, means: dict[str, float]) -> dict[str, float]:
-        """Turn a dict of a set's mean scores into its dict of metrics.
+        """Turn ``means``, a dict of a set's mean scores, into the set's dict of metrics.
 
         The biases in the bins of predicted chance are summed into one ``calibration`` error.
         """
@@ -154,10 +157,11 @@ class TrunkModule(ImagingModule):
         return {"overlap": 0.0, **means, "calibration": calibration}
 
     def kept_arrays(self, shown: TrunkBatch, prediction: Prediction) -> dict[str, Tensor]:
-        """Return a dict of tensors to save from the trunk net's prediction; ``shown`` is unused.
+        """Return a dict of tensors to save from the trunk net's ``prediction``.
 
         It holds polar maps (B, angles, radii) of the ``speed``, its ``spread`` and the ``chance``
-        of damage, and the two ends (B,) of the damaged share's 90% interval.
+        of damage, and the two ends (B,) of the damaged share's 90% interval. ``shown``, the batch,
+        is not used.
         """
         low, high = prediction.interval.unbind(1)
         maps = {
@@ -186,12 +190,15 @@ class TrunkModule(ImagingModule):
         return {name: values[:_N_PICTURED] for name, values in (maps | counts).items()}
 
     def figure(self, examples: dict[str, np.ndarray]) -> Figure:
-        """Return the figure of true and predicted trunks, given the arrays from `examples`."""
+        """Return the figure of true and predicted trunks, given a dict of arrays, ``examples``.
+
+        The dict is what the method `examples` returns, as NumPy arrays.
+        """
         return truths_and_answers(**examples, damaged=DAMAGED_SPEED_SHARE)
 
 
 def _mean_over_area(maps: Tensor, truth: TrunkBatch) -> Tensor:
-    """Return the means (B,) of polar maps (B, angles, radii) over the area of each trunk.
+    """Return the means (B,) of polar ``maps`` (B, angles, radii) over the area of each trunk.
 
     ``truth`` is the batch, whose true speed is NaN where there is no wood.
     """

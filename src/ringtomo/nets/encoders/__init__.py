@@ -18,7 +18,7 @@ _MODULES = {
 
 @cache
 def find(name: str | None) -> Encoder:
-    """Return the `Encoder` with a name, which converts between a model's data and its net.
+    """Return the `Encoder` called ``name``, which converts between a model's data and its net.
 
     For None it is the base `Encoder`, which just calls the net.
     """

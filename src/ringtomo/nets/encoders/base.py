@@ -22,9 +22,9 @@ class Answer(NamedTuple):
 
     @classmethod
     def from_draws(cls, draws: Sequence[Tensor]) -> "Answer":
-        """Return an `Answer` from several sampled predictions (draws), tensors of one shape.
+        """Return an `Answer` from ``draws``, a sequence of sampled predictions of one shape.
 
-        It holds their mean and, unless there is only one, the half-width of Student's 90%
+        It holds the tensors' mean and, unless there is only one, the half-width of Student's 90%
         prediction interval. The interval is that of one more draw, which is what the truth would
         be.
         """
@@ -67,22 +67,25 @@ class Encoder:
     takes_scans: ClassVar = False
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return a message of why a net cannot take a simulator's samples, or None if it can.
+        """Return a message on why a net cannot take a ``simulator``'s samples, or None if it can.
 
         ``trained_on`` is the simulator that the net was trained on. The base class accepts any.
         """
         return None
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return a dict of arguments, from a simulator, that a net's constructor may ask for."""
+        """Return a dict of arguments, from a ``simulator``, that a net's constructor may ask for.
+
+        The base class ignores the simulator, and offers none.
+        """
         return {}
 
     def call(self, model: Any, given: Any) -> Any:
-        """Run a model's net once on a batch of input, and return its output."""
+        """Run a ``model``'s net once on ``given``, a batch of input, and return its output."""
         return model.net(given)
 
     def pool_draws(self, draws: Sequence[Any]) -> Any:
-        """Average a net's several outputs for one batch (draws) into one of the same form."""
+        """Average ``draws``, a net's output tensors for one batch, into one of the same shape."""
         if not isinstance(draws[0], Tensor):
             raise InputError(
                 "This net's answers cannot be pooled; use one checkpoint, and one draw."
@@ -90,22 +93,23 @@ class Encoder:
         return Answer.from_draws(draws).values
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Return the scalar ``training_loss`` of a model's net, for a batch's input and truth.
+        """Return the scalar ``training_loss`` of a ``model``'s net on one batch.
 
-        Subclasses first scale both for the net.
+        ``given`` is the batch's input, and ``truth`` its target. Subclasses first scale both
+        tensors for the net.
         """
         return model.net.training_loss(given, truth)
 
     def imaging_outputs(self, model: Any, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Run a model's net on one scan's input tensors, and return those that imaging needs.
+        """Run a ``model``'s net on one scan's ``inputs``; return the outputs that imaging needs.
 
-        Both are dicts by name. This is the part that an exported graph holds. Only the encoders of
-        default nets have it.
+        Inputs and outputs are dicts of tensors by name. This is the part that an exported graph
+        holds. Only the encoders of default nets have it.
         """
         raise NotImplementedError
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement in the unit disk with a model, and return a `NetImage`.
+        """Image a ``measurement`` in the unit disk with a ``model``, and return a `NetImage`.
 
         That holds the estimated slowness, and what the checks need to judge it. ``grid`` is fine
         enough for an encoder that has none of its own. The base class raises InputError.

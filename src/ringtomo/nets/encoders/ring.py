@@ -37,9 +37,9 @@ class RingEncoder(Encoder):
     has_views: ClassVar = True
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return a message if ``simulator`` is not the ring that a net was ``trained_on``.
+        """Return a message if ``simulator`` is not the ring that a net was trained on, else None.
 
-        Both are simulators. Returns None if they match.
+        ``trained_on`` is the simulator of the net's training data.
         """
         if not isinstance(simulator, Simulator):
             return "is for the ideal ring, and the data is not of one; use model=corrector."
@@ -51,15 +51,15 @@ class RingEncoder(Encoder):
         return f"has {net_ring}, but the data has {data_ring}; use matching data."
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return a ring simulator's ``n_sensors``, ``n_rho`` and ``background`` as a dict."""
+        """Return a ring ``simulator``'s ``n_sensors``, ``n_rho`` and ``background`` as a dict."""
         return {key: getattr(simulator, key) for key in ("n_sensors", "n_rho", "background")}
 
     def call(self, model: Any, given: Tensor) -> Tensor:
-        """Run a model's net on a batch of the ideal ring, and return its output, both unscaled.
+        """Run a ``model``'s net on ``given``, a batch of the ideal ring, and return its output.
 
-        Traveltime anomalies (B, N, N) give slowness perturbations (B, N, N_ρ), or the reverse for a
-        forward net. Outside training, the output is the mean over the card's rotated and mirrored
-        views.
+        Input and output are both unscaled. Traveltime anomalies (B, N, N) give slowness
+        perturbations (B, N, N_ρ), or the reverse for a forward net. Outside training, the output is
+        the mean over the card's rotated and mirrored views.
         """
         card, net = model.card, model.net
         n = card.simulator.n_sensors
@@ -86,9 +86,10 @@ class RingEncoder(Encoder):
         return sum(answers[1:], answers[0]) * (scale_out / len(answers))
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Return the scalar ``training_loss`` of a model's net, for a batch's input and truth.
+        """Return the scalar ``training_loss`` of a ``model``'s net on one batch.
 
-        Both are first divided by their scales.
+        ``given`` is the batch's input, and ``truth`` its target. Both tensors are first divided by
+        their scales.
         """
         scale_in, scale_out = model.delay_scale, model.perturbation_scale
         if model.card.task == "forward":
@@ -96,7 +97,7 @@ class RingEncoder(Encoder):
         return model.net.training_loss(given / scale_in, truth / scale_out)
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement with a model, by resampling it onto the model's ideal ring.
+        """Image a ``measurement`` with a ``model``, by resampling it onto the model's ideal ring.
 
         The `NetImage` that is returned holds the estimated slowness on ``grid``, and what the
         checks need to judge it.

@@ -27,24 +27,28 @@ class TimesEncoder(Encoder):
     scales: ClassVar = ("delay_scale", "perturbation_scale")
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return a message if ``simulator`` is not the user's rig that a net was ``trained_on``.
+        """Return a message if ``simulator`` is not the user's rig that a net is for, else None.
 
-        Both are simulators. Returns None if they match.
+        ``trained_on`` is the simulator of the net's training data.
         """
         if not isinstance(simulator, RigSimulator):
             return "is for a rig of your own; add experiment=custom acquisition.like=FILE."
         return rig_mismatch_reason(simulator, trained_on)
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return a rig simulator's ``n_sources``, ``n_receivers`` and map ``shape`` as a dict."""
+        """Return a rig ``simulator``'s ``n_sources``, ``n_receivers`` and ``shape`` as a dict.
+
+        ``shape`` is that of its maps.
+        """
         n_sources, n_receivers = simulator.table_shape
         shape = simulator.map_grid.shape
         return {"n_sources": n_sources, "n_receivers": n_receivers, "shape": shape}
 
     def call(self, model: Any, given: Tensor) -> Tensor:
-        """Run a model's net on a batch of times in s, and return speeds (B, *shape) in m/s.
+        """Run a ``model``'s net on a batch of times, and return speeds (B, *shape) in m/s.
 
-        A forward net takes such speeds, and gives times (B, pairs).
+        ``given`` holds the times in s, as (B, pairs) or (B, sources, receivers). For a forward net
+        it holds such speeds instead, and times (B, pairs) are returned.
         """
         rig = model.card.simulator
         if model.card.task == "forward":
@@ -61,9 +65,10 @@ class TimesEncoder(Encoder):
         return (maps * model.perturbation_scale - _broadcastable(level, maps)).exp()
 
     def training_loss(self, model: Any, given: Tensor, truth: Tensor) -> Tensor:
-        """Return the scalar ``training_loss`` of a model's net, for a batch's input and truth.
+        """Return the scalar ``training_loss`` of a ``model``'s net on one batch.
 
-        One is times in s and the other speeds in m/s, and both are first encoded for the net.
+        ``given`` is the batch's input, times in s, and ``truth`` its target, speeds (B, *shape) in
+        m/s. For a forward net it is the other way round. Both are first encoded for the net.
         """
         if model.card.task == "forward":
             level = -given.log().flatten(1).mean(dim=1)
@@ -76,7 +81,7 @@ class TimesEncoder(Encoder):
         )
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement from a model's own rig, and return a `NetImage`.
+        """Image a ``measurement`` from a ``model``'s own rig, and return a `NetImage`.
 
         That holds the estimated slowness on the rig's grid, and what the checks need to judge it.
         ``grid`` is ignored.
@@ -108,22 +113,27 @@ class TimesEncoder(Encoder):
 
 
 def log_apparent_slowness(rig: RigSimulator, times: Tensor) -> Tensor:
-    """Return the log of time over distance (B, pairs), for a rig and a batch of its times in s.
+    """Return the log of time over distance (B, pairs), for a ``rig`` and a batch of its ``times``.
 
-    The distances are in metres. A pair with no pick has NaN.
+    The times are in s, as (B, pairs) or (B, sources, receivers), and the distances are in metres. A
+    pair with no pick has NaN.
     """
     return (rig.times_by_pair(times) / _pair_lengths(rig, times)).log()
 
 
 def _pair_lengths(rig: RigSimulator, like: Tensor) -> Tensor:
-    """Return the lengths (pairs,) of a rig's pairs in metres, as a tensor like ``like``."""
+    """Return the lengths (pairs,) of a ``rig``'s pairs in metres, as a tensor.
+
+    It has the dtype and device of the tensor ``like``.
+    """
     return like.new_tensor(rig.scale * rig.acquisition.lengths)
 
 
 def _encode_times(model: Any, times: Tensor, level: Tensor) -> Tensor:
-    """Encode times in s as a table (B, sources, receivers) of scaled log slowness for a model.
+    """Encode ``times`` as a table (B, sources, receivers) of scaled log slowness for a ``model``.
 
-    ``level`` (B,) is each sample's mean log slowness, which is taken off.
+    The times are in s, as (B, pairs) or as tables. ``level`` (B,) is each sample's mean log
+    slowness, which is taken off.
     """
     rig = model.card.simulator
     anomalies = (log_apparent_slowness(rig, times) - level[:, None]) / model.delay_scale
@@ -133,20 +143,23 @@ def _encode_times(model: Any, times: Tensor, level: Tensor) -> Tensor:
 
 
 def _encode_speeds(model: Any, speed: Tensor, level: Tensor) -> Tensor:
-    """Encode maps of speed (B, *shape) in m/s as maps of log speed, scaled for a model's net.
+    """Encode maps of ``speed`` (B, *shape) in m/s as maps of log speed, scaled for a ``model``.
 
-    They are relative to ``level`` (B,), each sample's mean log slowness.
+    The results are relative to ``level`` (B,), each sample's mean log slowness.
     """
     return (speed.log() + _broadcastable(level, speed)) / model.perturbation_scale
 
 
 def _broadcastable(values: Tensor, maps: Tensor) -> Tensor:
-    """Reshape per-sample values (B,) to (B, 1, ...), so that they broadcast against maps."""
+    """Reshape per-sample ``values`` (B,) to (B, 1, ...), to broadcast against ``maps`` (B, ...)."""
     return values.view(-1, *[1] * (maps.ndim - 1))
 
 
 def _run_net(model: Any, given: Tensor, shape: tuple[int, ...]) -> Tensor:
-    """Run a model's net on a batch and return its output, checked to be (B, *shape)."""
+    """Run a ``model``'s net on ``given``, a batch of encoded input, and return its output.
+
+    ``shape`` is that of one sample's output. Raises InputError unless the net gives (B, *shape).
+    """
     answer = model.net(given)
     if answer.shape != (len(given), *shape):
         raise InputError(

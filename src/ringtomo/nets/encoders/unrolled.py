@@ -44,7 +44,7 @@ class UnrolledEncoder(Encoder):
     takes_scans: ClassVar = True
 
     def mismatch_reason(self, simulator: object, trained_on: object) -> str | None:
-        """Return a message of why a net cannot take a simulator's samples, or None if it can.
+        """Return a message on why a net cannot take a ``simulator``'s samples, or None if it can.
 
         It cannot take a refraction line, or another rig than that of ``trained_on``, the simulator
         that it was trained on.
@@ -54,7 +54,10 @@ class UnrolledEncoder(Encoder):
         return rig_mismatch_reason(simulator, trained_on)
 
     def offered_arguments(self, simulator: Any) -> dict[str, Any]:
-        """Return a dict of the net's ``n_hints`` (input maps) and ``dimensions``, by simulator."""
+        """Return a dict of the net's ``n_hints`` and ``dimensions``, to suit a ``simulator``.
+
+        ``n_hints`` is the number of input maps.
+        """
         dimensions = getattr(simulator, "dimensions", 2)
         return {"n_hints": N_FEATURE_MAPS[dimensions], "dimensions": dimensions}
 
@@ -79,10 +82,11 @@ class UnrolledEncoder(Encoder):
         return [answers[k] for k in range(len(problems))]
 
     def pool_draws(self, draws: Sequence[list[Tensor]]) -> list[Tensor]:
-        """Average several outputs of `call` (draws); return each problem's maps (stages, 3, ...).
+        """Average ``draws``, several outputs of `call`; list each problem's maps (stages, 3, ...).
 
-        A draw is a list of maps for each problem. The three are the mean picture, and the logs of
-        how far its 90% interval reaches below and above, widened by the draws' disagreement.
+        A draw is a list with one tensor of maps for each problem. The three maps returned are the
+        mean picture, and the logs of how far its 90% interval reaches below and above, widened by
+        the draws' disagreement.
         """
         pooled = []
         for answers in zip(*draws, strict=True):
@@ -95,7 +99,7 @@ class UnrolledEncoder(Encoder):
         return pooled
 
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
-        """Image a measurement with an unrolled net's model; return its last stage's `NetImage`.
+        """Image a ``measurement`` with an unrolled ``model``; return its last stage's `NetImage`.
 
         That holds the estimated slowness on the net's own grid, and what the checks need to judge
         it. ``grid`` is ignored.
@@ -118,7 +122,7 @@ class UnrolledEncoder(Encoder):
 
 
 def make_problem(model: Any, measurement: Measurement) -> UnrolledProblem:
-    """Return a measurement's inverse problem, an `UnrolledProblem`, on a grid for a model's net.
+    """Return a ``measurement``'s inverse problem, an `UnrolledProblem`, on a grid for a ``model``.
 
     The grid has about ``net.size``² nodes, in the proportions of the outline. A volume has about
     (``net.size`` / 2)³.
@@ -145,10 +149,11 @@ def make_problem(model: Any, measurement: Measurement) -> UnrolledProblem:
 
 
 def _run_stages(model: Any, problems: list[UnrolledProblem], first_views: np.ndarray) -> Tensor:
-    """Run all the stages of a model's net on B inverse problems whose grids have one shape.
+    """Run all the stages of a ``model``'s net on a list of B inverse ``problems``; return the maps.
 
-    ``first_views`` (B,) numbers the flipped or transposed view in which each problem is seen.
-    Outside training, each stage averages over that view and the following ones.
+    The problems' grids have one shape. ``first_views`` (B,) numbers the flipped or transposed view
+    in which each problem is seen. Outside training, each stage averages over that view and the
+    following ones.
 
     Returns:
         Maps (B, stages, c, ...): each stage's picture of scaled log slowness and, if c is 3, the
@@ -175,7 +180,7 @@ def _run_stages(model: Any, problems: list[UnrolledProblem], first_views: np.nda
 
 
 def _run_in_views(net: Any, features: Tensor, views: np.ndarray) -> Tensor:
-    """Run a net on feature maps (B, channels, ...), each flipped or transposed; return (B, c, ...).
+    """Run a ``net`` on ``features`` (B, channels, ...), flipped or transposed; return (B, c, ...).
 
     ``views`` (B,) holds integers, whose bits choose each sample's flips and transposition. The
     outputs are turned back to the original orientation.

@@ -79,7 +79,7 @@ class UnrolledProblem:
         self.contrast = 3 * spread + _LEAST_CONTRAST
 
     def medium(self, picture: np.ndarray) -> Medium:
-        """Return the `Medium` (slowness on the grid) for a picture, which is a net's output map.
+        """Return the `Medium` (slowness on the grid) for a ``picture``, a net's output map.
 
         A picture is the log of slowness over the scan's typical one, divided by the scan's
         contrast.
@@ -184,10 +184,10 @@ class _Layout:
             self._cached_jacobians = _jacobians(self._uniform, all_pairs)
 
     def uniform_jacobians(self, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return two Jacobians of an acquisition's m log times by a uniform medium's log slowness.
+        """Return two Jacobians of an ``acquisition``'s m log times, in a uniform medium.
 
-        The first is by the nodes, sparse and (m, N). The second is by the cosine modes, (m, modes).
-        On a fixed rig they are cached.
+        Both are with respect to log slowness. The first is by the nodes, sparse and (m, N). The
+        second is by the cosine modes, (m, modes). On a fixed rig they are cached.
         """
         if self._cached_jacobians is None:
             return _jacobians(self._uniform, acquisition)
@@ -200,7 +200,7 @@ _cached_layout = lru_cache(maxsize=4)(_Layout)
 
 
 def _jacobians(medium: Medium, acquisition: Acquisition) -> tuple[sparse.csr_array, np.ndarray]:
-    """Return the Jacobians of an acquisition's log times with respect to a medium's log slowness.
+    """Return the two Jacobians of an ``acquisition``'s m log times by a ``medium``'s log slowness.
 
     The first is by the nodes, sparse and (m, N). The second is by the cosine modes, each scaled by
     its prior standard deviation, and is (m, modes).
@@ -256,7 +256,7 @@ def _solve_damped(
 
 @cache
 def _cosine_basis(shape: tuple[int, ...]) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """Return the cosine basis of the smooth prior for a grid's shape.
+    """Return the cosine basis of the smooth prior, for a grid of the given ``shape``.
 
     Returns:
         The cosines (n, p) along each axis; the mask of their products that are kept as modes; and
@@ -276,6 +276,6 @@ def _cosine_basis(shape: tuple[int, ...]) -> tuple[list[np.ndarray], np.ndarray,
 
 
 def _cosines(n: int, count: int) -> np.ndarray:
-    """Return the first ``count`` cosine modes on n nodes as (n, count), each with an RMS of 1."""
+    """Return the first ``count`` cosine modes on ``n`` nodes as (n, count), each of RMS 1."""
     waves = np.cos(np.pi * np.outer(np.arange(n) + 0.5, range(count)) / n)
     return (waves / np.sqrt(np.mean(waves**2, axis=0))).astype(np.float32)

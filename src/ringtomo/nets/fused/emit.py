@@ -161,7 +161,7 @@ class OuterSum:
 
 
 def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
-    """Turn a routine that generates LLVM code into a numba function that takes NumPy arrays.
+    """Turn a ``routine`` that generates LLVM code into a numba function that takes NumPy arrays.
 
     The routine gets an `ArrayPointer` for each of the kernel's arguments. ``name`` names the cache
     file.
@@ -179,8 +179,12 @@ def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, given: Any) -> None:
         """Generate the kernel's LLVM code, by calling the routine on pointers to its arrays.
 
-        It takes what numba gives an intrinsic: its context, an LLVM builder, the signature, and the
-        arguments' values, ``given``.
+        The arguments are what numba gives an intrinsic.
+
+        Args:
+            context, builder: numba's context and LLVM builder.
+            signature: the numba types of the call.
+            given: the LLVM values of its arguments, of which the first is the tuple of arrays.
         """
         pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True)
         routine(*(argument(context, builder, *pair) for pair in pairs))
@@ -190,5 +194,5 @@ def kernel(routine: Callable[..., None], name: str) -> Callable[..., None]:
 
 
 def _value(index: Index) -> ir.Value:
-    """Return an index as an LLVM value, making a constant of a Python ``int``."""
+    """Return an ``index`` as an LLVM value: a constant for a Python ``int``, else unchanged."""
     return INDEX_TYPE(index) if isinstance(index, int) else index

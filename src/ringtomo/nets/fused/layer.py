@@ -45,7 +45,7 @@ class Layer(ABC):
 
     @abstractmethod
     def vectors_for(self, channels: int) -> int:
-        """Return how many SIMD vectors hold a pixel with that many channels."""
+        """Return how many SIMD vectors hold a pixel with the given number of ``channels``."""
 
     @abstractmethod
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
@@ -56,7 +56,7 @@ class Layer(ABC):
 
     @abstractmethod
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a weight (in, out, *window) into the layout that the kernels take.
+        """Winograd-transform a ``weight`` (in, out, *window) into the kernels' layout.
 
         With ``reverse``, the window is reversed first, as the backward pass needs.
         """

@@ -145,9 +145,10 @@ class Passes:
         )
 
     def _tiles(self, samples: int) -> tuple[np.ndarray, int]:
-        """Return the table of each tile's pixel indices, and the pixel count, for so many samples.
+        """Return the table of each tile's pixel indices, and the pixel count, for a group.
 
-        The table is (blocks, tiles in a block, pixels).
+        ``samples`` is the number of samples in the group. The table is (blocks, tiles in a block,
+        pixels).
         """
         shape, layer = (samples, *self.sides), self.layer
         return winograd.tiles(shape, layer.window, self.periodic, layer.block), math.prod(shape)
@@ -171,9 +172,10 @@ class Passes:
         return signal[0]
 
     def _enter(self, samples: np.ndarray, signal: np.ndarray, j: int) -> None:
-        """Copy an array of samples into ``signal``, zero-padded as layer ``j``'s input is.
+        """Copy the array ``samples`` into ``signal``, zero-padded as layer ``j``'s input is.
 
-        With ``j`` = -1 it is the layout of the stack's output.
+        ``samples`` is (B, ..., channels), and ``signal`` is (pixels, vectors, WIDTH). If ``j`` is
+        -1, the signal is laid out as the stack's output.
         """
         values = self.layer.values(signal, self.channels[j])
         if values.size < signal.size:
@@ -183,16 +185,22 @@ class Passes:
     def _leave(self, signal: np.ndarray, samples: np.ndarray, j: int) -> None:
         """Copy ``signal``, laid out as layer ``j``'s input, into ``samples`` without the padding.
 
-        With ``j`` = -1 it is laid out as the stack's output.
+        ``signal`` is (pixels, vectors, WIDTH), and ``samples`` is (B, ..., channels). If ``j`` is
+        -1, the signal is laid out as the stack's output.
         """
         values = self.layer.values(signal, self.channels[j])
         samples.reshape(values.shape)[:] = values
 
 
 def _layer(window: int, sides: Sequence[int], channels: int) -> Layer:
-    """Return the `Layer` whose kernels suit a window size, an image's sides and a channel count.
+    """Return the `Layer` whose kernels suit a convolution of the given sizes.
 
     It is `Thin` for 2-D images with few channels, and else `Wide`.
+
+    Args:
+        window: the side of the convolution's window.
+        sides: the image's length along each of its one or two axes.
+        channels: the most channels that any layer has.
     """
     is_thin = len(sides) == 2 and channels <= _THIN
     layer = Thin(window, 1, 0, sides[1]) if is_thin else Wide(window, len(sides), 0)
@@ -200,7 +208,7 @@ def _layer(window: int, sides: Sequence[int], channels: int) -> Layer:
 
 
 def _zeros(shape: Sequence[int]) -> np.ndarray:
-    """Return an aligned float32 array of zeros (*shape, WIDTH)."""
+    """Return an aligned float32 array of zeros (*shape, WIDTH), given its leading ``shape``."""
     lanes = empty_lanes(*shape)
     lanes.view(np.uint8).fill(0)  # as bytes, that is a memset
     return lanes

@@ -39,10 +39,11 @@ class Stack(NamedTuple):
 
 
 def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
-    """Return whether the fused CPU kernels can replace a module's convolutions for a batch.
+    """Return whether the fused CPU kernels can replace a ``module``'s convolutions for a batch.
 
-    ``signal`` is the batch, and ``window`` the shape of the convolutions' window. They cannot under
-    a tracer, or if the module's layers have hooks: those must see the layers run.
+    ``signal`` is the batch, and ``window`` the shape of the convolutions' window. The kernels
+    cannot be used under a tracer, or if the module's layers have hooks: those must see the layers
+    run.
     """
     return (
         not (torch.compiler.is_compiling() or torch.jit.is_tracing() or is_transformed())
@@ -56,7 +57,7 @@ def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
 
 
 def run(stack: Stack, signal: Tensor) -> Tensor:
-    """Apply a `Stack` of convolutions to a signal (B, ..., in), and return (B, ..., out).
+    """Apply a ``stack`` of convolutions to a ``signal`` (B, ..., in), and return (B, ..., out).
 
     It uses the fused CPU kernels. The result is float32, whatever autocast says.
     """
@@ -70,8 +71,12 @@ class _Run(torch.autograd.Function):
     def forward(ctx: Any, stack: Stack, keep: bool, signal: Tensor, *tensors: Any) -> Tensor:
         """Return the output (B, ..., out) of a stack of convolutions for a signal (B, ..., in).
 
-        With ``keep``, the activations are saved in ``ctx``, autograd's context. ``tensors`` repeats
-        the stack's weights and biases, so that autograd tracks them.
+        Args:
+            ctx: autograd's context.
+            stack: the `Stack` of convolutions.
+            keep: whether to save the activations in ``ctx``.
+            signal: the input.
+            tensors: the stack's weights and biases again, so that autograd tracks them.
         """
         weights, threads = list(map(_array, stack.weights)), torch.get_num_threads()
         ctx.stack = stack
@@ -86,7 +91,8 @@ class _Run(torch.autograd.Function):
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
         """Return the gradients of the signal, weights and biases, from the output's gradient.
 
-        ``ctx`` is autograd's context. The tuple starts with two Nones, for ``stack`` and ``keep``.
+        ``ctx`` is autograd's context, and ``gradients`` holds one tensor, the output's gradient.
+        The returned tuple starts with two Nones, for ``stack`` and ``keep``.
         """
         saved, needs = ctx.saved_tensors, ctx.needs_input_grad[2:]
         inputs, kept = saved[: len(needs)], [tensor.numpy() for tensor in saved[len(needs) :]]
@@ -103,12 +109,12 @@ class _Run(torch.autograd.Function):
 
 
 def _array(tensor: Tensor) -> np.ndarray:
-    """Return a CPU tensor's values as a contiguous NumPy array."""
+    """Return a CPU ``tensor``'s values as a contiguous NumPy array."""
     return tensor.detach().contiguous().numpy()
 
 
 def _differentiable(stack: Stack, signal: Tensor) -> Tensor:
-    """Apply a `Stack` of convolutions to a signal (B, ..., in), and return (B, ..., out).
+    """Apply a ``stack`` of convolutions to a ``signal`` (B, ..., in), and return (B, ..., out).
 
     It uses PyTorch's own operations, which can be differentiated twice.
     """

@@ -25,7 +25,7 @@ class Thin(Layer):
     block, group = 1, 120  # a tile of whole rows already fills the first cache
 
     def vectors_for(self, channels: int) -> int:
-        """Return how many SIMD vectors hold an image row with that many channels."""
+        """Return how many SIMD vectors hold an image row with the given number of ``channels``."""
         return channels * (self.length // WIDTH + 1)
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
@@ -36,7 +36,7 @@ class Thin(Layer):
         return signal.reshape(len(signal), channels, -1)[..., : self.length].mT
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a weight (in, out, rows, columns) along its rows.
+        """Winograd-transform a ``weight`` (in, out, rows, columns) along its rows.
 
         With ``reverse``, the window is reversed first. The result is (points, in, out, columns).
         """
@@ -53,7 +53,7 @@ class Thin(Layer):
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
         """Return a weight's gradient (out, in, rows, columns) from its Winograd transform.
 
-        ``by_weight`` is that transform. ``n_out``, the number of output channels, is not needed.
+        ``by_weight`` is that transform. ``n_out``, the number of output channels, is not used.
         """
         matrix = winograd.weighing(self.window, 1, reverse=True)
         return np.einsum("ks,kiot->oist", matrix, by_weight.sum(-1)[..., ::-1])

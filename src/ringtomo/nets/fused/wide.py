@@ -24,7 +24,7 @@ class Wide(Layer):
     block, group = 4 * _ROWS, 240
 
     def vectors_for(self, channels: int) -> int:
-        """Return how many SIMD vectors hold that many channels, rounded up to an even count."""
+        """Return how many SIMD vectors hold a number of ``channels``, rounded up to be even."""
         return -(-channels // (_COLUMNS * WIDTH)) * _COLUMNS
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
@@ -35,7 +35,7 @@ class Wide(Layer):
         return signal.reshape(len(signal), -1)[:, :channels]
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a weight (in, out, *window) to (points, in, vectors, WIDTH).
+        """Winograd-transform a ``weight`` (in, out, *window) to (points, in, vectors, WIDTH).
 
         With ``reverse``, the window is reversed first.
         """

@@ -31,7 +31,7 @@ class Transforms(NamedTuple):
 
 @cache
 def transforms(window: int) -> Transforms:
-    """Return Winograd's input, weight and output matrices for a window's size, as `Transforms`.
+    """Return Winograd's input, weight and output matrices, as `Transforms`, for a ``window`` size.
 
     The first evaluation point is 1, where a value reaches all of a tile's outputs alike.
     """
@@ -95,32 +95,35 @@ def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np
 
 
 def to_points(matrix: np.ndarray, pixels: Sequence[Lanes]) -> list[Lanes]:
-    """Generate LLVM code that transforms a tile's pixels to Winograd's points, by a matrix.
+    """Generate LLVM code that transforms a tile's ``pixels`` to Winograd's points, by a ``matrix``.
 
-    ``pixels`` is the flattened tile, as SIMD vectors (`Lanes`). The result is a list of such
-    vectors, one for each point. Two opposite points share their sums of even and of odd terms.
+    The matrix is (points, pixels), for one axis. ``pixels`` is the flattened tile, as SIMD vectors
+    (`Lanes`). The result is a list of such vectors, one for each point. Two opposite points share
+    their sums of even and of odd terms.
     """
     return _along_axes(matrix, pixels, np.arange(matrix.shape[1]) % 2)
 
 
 def from_points(matrix: np.ndarray, values: Sequence[Lanes]) -> list[Lanes]:
-    """Generate LLVM code that transforms values at Winograd's points to a tile, by a matrix.
+    """Generate LLVM code that turns ``values`` at Winograd's points to a tile, by a ``matrix``.
 
-    ``values`` are SIMD vectors (`Lanes`). The result is a list of such vectors, one for each pixel.
-    The pixels share the sum and the difference of two opposite points.
+    The matrix is (pixels, points), for one axis. ``values`` are SIMD vectors (`Lanes`). The result
+    is a list of such vectors, one for each pixel. The pixels share the sum and the difference of
+    two opposite points.
     """
     return _along_axes(matrix, values, np.arange(matrix.shape[1]) // 2)
 
 
 def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) -> list[Lanes]:
-    """Generate LLVM code that multiplies a flattened tile by a constant matrix along each axis.
+    """Generate LLVM code that multiplies a flat ``tile`` by a constant ``matrix`` along each axis.
 
-    The tile and the returned product are lists of SIMD vectors (`Lanes`). ``parts`` labels the
-    columns that are summed first, so that the compiler can reuse those sums.
+    The tile and the returned product are lists of SIMD vectors (`Lanes`). ``parts`` has a label for
+    each of the matrix's columns. Those with one label are summed first, so that the compiler can
+    reuse those sums.
     """
 
     def times(row: np.ndarray, line: Sequence[Lanes]) -> Lanes:
-        """Generate LLVM code for a constant row's dot product with a line of SIMD vectors.
+        """Generate LLVM code for a constant ``row``'s dot product with a ``line`` of SIMD vectors.
 
         Returns:
             The product, as one vector of `Lanes`.
@@ -141,10 +144,10 @@ def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) ->
 
 
 def _sum(terms: Sequence[tuple[float, Lanes]]) -> tuple[float, Lanes]:
-    """Generate LLVM code for Σ factor × value over terms; return the sum as one (factor, value).
+    """Generate LLVM code for Σ factor × value over ``terms``; return the sum as (factor, value).
 
-    Each term is a number and a SIMD vector (`Lanes`). The factor nearest to ±1 is taken out, so
-    that each other term costs one instruction.
+    Each term is such a pair: a number and a SIMD vector (`Lanes`). The factor nearest to ±1 is
+    taken out, so that each other term costs one instruction.
     """
     (factor, total), *others = sorted(terms, key=lambda term: abs(math.log(abs(term[0]))))
     for other, value in others:

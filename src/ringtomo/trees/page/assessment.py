@@ -23,12 +23,13 @@ _FEW_RAYS = 0.5  # with no map of damage, less than this share of the typical co
 
 
 def assess(tomogram: TomogramData, north: float | None) -> tuple[SectionDrawing, list[Finding]]:
-    """Return what to draw of a trunk's tomogram, and its findings for an arborist.
+    """Return what to draw of a trunk's ``tomogram``, and its findings for an arborist.
 
     Only a tomogram with a map of damage gets figures for its damage, wall and strength.
 
     Args:
-        north: its direction in degrees anticlockwise from +x, if it is known.
+        tomogram: the image of one section.
+        north: the direction of north in degrees anticlockwise from +x, or None if it is not known.
 
     Returns:
         A `SectionDrawing` of maps and marks, and a list of `Finding`, each a name, a value and a
@@ -69,7 +70,7 @@ def assess(tomogram: TomogramData, north: float | None) -> tuple[SectionDrawing,
 
 
 def _share_finding(tomogram: TomogramData, damage: np.ndarray) -> Finding:
-    """Return the `Finding` (name, value and detail) on a tomogram's damaged share of the area.
+    """Return the `Finding` (name, value and detail) on a ``tomogram``'s damaged share of the area.
 
     It gives any 90% interval. If the tomogram states no share, it is the mean of ``damage``, the
     map of the chance of damage.
@@ -120,7 +121,7 @@ def _bending_finding(tomogram: TomogramData, bent: Bending, north: float | None)
 
 
 def _findings_without_damage_map(tomogram: TomogramData, unsure: np.ndarray) -> Iterator[Finding]:
-    """Yield two `Finding` in words for a tomogram with no damage map: why, and what is unsure.
+    """Yield two `Finding` in words for a ``tomogram`` with no damage map: why, and what is unsure.
 
     ``unsure`` is a map that is positive where few rays go.
     """
@@ -139,16 +140,19 @@ def _findings_without_damage_map(tomogram: TomogramData, unsure: np.ndarray) -> 
 
 
 def _positive_share(field: np.ndarray) -> float:
-    """Return the share of a section's area on which a map is positive. NaN is outside."""
+    """Return the share of a section's area on which the map ``field`` is positive.
+
+    The map is NaN outside the section.
+    """
     return float(np.sum(field > 0) / np.isfinite(field).sum())
 
 
 def _format_percent(share: float) -> str:
-    """Return a share from 0 to 1 as text, such as "23%" or "under 1%"."""
+    """Return a ``share`` from 0 to 1 as text, such as "23%" or "under 1%"."""
     return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 def _format_centimetres(metres: float) -> str:
-    """Return a length in m as text in cm, with one decimal if it is under 10 cm."""
+    """Return the length ``metres``, in m, as text in cm, with one decimal if it is under 10 cm."""
     decimals = 1 if 0 < metres < 0.0995 else 0
     return f"{100 * metres:.{decimals}f} cm"

@@ -22,9 +22,10 @@ _ANGLE = re.compile(r"([-+]?\d{1,3}(?:\.\d*)?) ?(?:deg|°)")
 
 
 def find_north(scan: Scan, north: str | int | None) -> float | None:
-    """Return the direction of north in a scan, in degrees anticlockwise from +x, or None.
+    """Return the direction of north in a ``scan``, in degrees anticlockwise from +x, or None.
 
     Args:
+        scan: the `Scan` of one section.
         north: the user's setting: the sensor on the north side, by name or else by number, or an
             angle such as "90deg". If it is None, north is where the scan's file says, if anywhere.
     """
@@ -68,5 +69,5 @@ def describe_direction(direction: float, scan: Scan, north: float | None) -> str
 
 
 def _sensor_directions(scan: Scan) -> np.ndarray:
-    """Return each sensor's direction (k,) from a scan's centroid, in degrees from +x."""
+    """Return each sensor's direction (k,) from a ``scan``'s centroid, in degrees from +x."""
     return np.angle((scan.sensors - centroid(scan.outline)) @ [1, 1j], deg=True) % 360

@@ -112,7 +112,10 @@ def compose(
 
 
 def _default_title(entries: Sequence[Entry], tree_names: Sequence[str]) -> str:
-    """Return a page's title, given its ``entries`` (tomograms and file names) and trees' names."""
+    """Return a page's default title, given its ``entries`` and the list of its ``tree_names``.
+
+    Each entry is a tomogram with the name of its file.
+    """
     if len(tree_names) > 1:
         return f"Survey of {len(entries)} sections"
     if len(entries) > 1:
@@ -156,9 +159,10 @@ def _tree_subject(
 
 
 def _merge_sentences(by_section: Sequence[Sequence[str]], labels: list[str]) -> list[str]:
-    """Merge each section's list of sentences into one list, in which each sentence stands once.
+    """Merge the sections' sentences into one list, in which each sentence stands once.
 
-    A sentence is preceded by the ``labels`` of its sections, unless it holds for all of them.
+    ``by_section`` holds a list of sentences for each section, and ``labels`` each section's
+    heading. A sentence is preceded by the labels of its sections, unless it holds for all of them.
     """
     labels_by_sentence: dict[str, list[str]] = {}
     for heading, sentences in zip(labels, by_section, strict=True):
@@ -171,7 +175,7 @@ def _merge_sentences(by_section: Sequence[Sequence[str]], labels: list[str]) -> 
 
 
 def _are_one_stem(tomograms: Sequence[TomogramData]) -> bool:
-    """Return whether tomograms can be stacked: each has a height of its own, or a ring's name."""
+    """Return whether ``tomograms`` can be stacked: each has its own height, or a ring's name."""
     known_heights = {_height(tomogram) for tomogram in tomograms} - {math.inf}
     if len(known_heights) == len(tomograms):
         return True
@@ -179,7 +183,7 @@ def _are_one_stem(tomograms: Sequence[TomogramData]) -> bool:
 
 
 def _height(tomogram: TomogramData) -> float:
-    """Return the height in m at which a tomogram was scanned, or infinity if it is not known."""
+    """Return the height in m at which a ``tomogram`` was scanned, or infinity if it is unknown."""
     height = tomogram.scan.about.height
     return math.inf if height is None else height
 
@@ -230,7 +234,7 @@ def _facts_line(entry: Entry, heading: str, with_date: bool) -> str:
 
 
 def _notes_on_limits(tomogram: TomogramData) -> list[str]:
-    """Return a list of sentences on what limits a tomogram.
+    """Return a list of sentences on what limits a ``tomogram``.
 
     They tell of its dead sensors, rejected picks and delays, and how wide a cavity could go
     unnoticed.
@@ -256,7 +260,10 @@ def _notes_on_limits(tomogram: TomogramData) -> list[str]:
 
 
 def _legend(sections: Sequence[SectionDrawing]) -> Key:
-    """Return the legend for some sections' drawings, as a `Key`: colours, and the symbols used."""
+    """Return the legend for ``sections``, a list of `SectionDrawing`, as a `Key`.
+
+    It shows the colours, and the symbols that are used.
+    """
     texts = dict(_SYMBOLS)
     if any(section.damaged is None for section in sections):
         mixed = any(section.damaged is not None for section in sections)

@@ -75,7 +75,7 @@ class SectionDrawing:
     weakest: float | None = None
 
     def to_page(self, points: np.ndarray) -> np.ndarray:
-        """Turn points (..., 2) of the scan into complex offsets (...) from the outline's middle.
+        """Turn a scan's ``points`` (..., 2) into complex offsets (...) from its outline's middle.
 
         The offsets are still in m, but lie as on the page: north is up, and y runs downwards.
         """
@@ -84,16 +84,19 @@ class SectionDrawing:
         return (offsets * self.page_direction(0).conjugate()).conjugate()
 
     def page_direction(self, degrees: float) -> complex:
-        """Turn a direction in degrees in the scan into a complex unit vector on the page.
+        """Turn a direction in the scan into a complex unit vector on the page.
 
-        The page's y runs downwards.
+        ``degrees`` is the direction, anticlockwise from +x. The page's y runs downwards.
         """
         turn = 0 if self.north is None else 90 - self.north
         return complex(np.exp(-1j * np.radians(degrees + turn)))
 
 
 def draw_sections(sections: Sequence[SectionDrawing]) -> list[Figure]:
-    """Return a list of figures, one for each trunk's `SectionDrawing`, at one size and scale."""
+    """Return a list of figures at one size and scale, one for each of a trunk's ``sections``.
+
+    Each section is a `SectionDrawing`.
+    """
     names = (_shorten_name(name) for section in sections for name in section.names)
     margin = max(20, *(text_width(name, _FONT_SIZE) for name in names)) + 7
     reach = max(abs(section.to_page(section.outline)).max() for section in sections)
@@ -109,9 +112,10 @@ def draw_sections(sections: Sequence[SectionDrawing]) -> list[Figure]:
 
 
 def draw_stack(sections: Sequence[SectionDrawing], labels: Sequence[str]) -> Figure:
-    """Return a figure of labelled sections, one above another, as if seen at a slant.
+    """Return a figure of a trunk's ``sections``, one above another, as if seen at a slant.
 
-    The sections are given from the lowest to the highest.
+    The sections are `SectionDrawing`s, from the lowest to the highest. ``labels`` holds the text to
+    write beside each.
     """
     reach = max(abs(section.to_page(section.outline)).max() for section in sections)
     scale = 0.4 * _SIDE / reach
@@ -143,7 +147,7 @@ def draw_colours() -> Figure:
 
 
 def draw_symbol(name: str) -> Figure:
-    """Return a small figure of one symbol for the legend, given its name, such as "wall"."""
+    """Return a small figure of one symbol for the legend, given its ``name``, such as "wall"."""
     figure, axes = _blank_figure(26, 16)
     middle = np.array([13 + 8j])
     backgrounds = {"damaged": WOOD_COLOURS[5], "unsure": WOOD_COLOURS[5], "wall": WOOD_COLOURS[1]}
@@ -175,13 +179,14 @@ def _blank_figure(width: float, height: float) -> tuple[Figure, Axes]:
 
 
 def _draw_wood(axes: Axes, section: SectionDrawing, onto: Affine2D) -> None:
-    """Draw a section's speed, bark, hatching, edge of damage and thinnest wall on the axes.
+    """Draw a ``section``'s speed, bark, hatching, edge of damage and thinnest wall on ``axes``.
 
-    ``onto`` takes the offsets that `SectionDrawing.to_page` gives to points on the figure.
+    ``section`` is a `SectionDrawing`. The affine transform ``onto`` takes the offsets that
+    `SectionDrawing.to_page` gives to points on the figure.
     """
 
     def place(points: np.ndarray) -> np.ndarray:
-        """Turn points (..., 2) of the scan, in m, into points (..., 2) on the figure."""
+        """Turn ``points`` (..., 2) of the scan, in m, into points (..., 2) on the figure."""
         return onto.transform(_complex_to_xy(section.to_page(points)).reshape(-1, 2)).reshape(
             points.shape
         )
@@ -209,7 +214,7 @@ def _draw_wood(axes: Axes, section: SectionDrawing, onto: Affine2D) -> None:
 
 
 def _draw_sensors(axes: Axes, section: SectionDrawing, scale: float) -> None:
-    """Draw a section's sensors and their names on the axes, at ``scale`` points per m."""
+    """Draw a ``section``'s sensors and their names on ``axes``, at ``scale`` points per m."""
     offsets = scale * section.to_page(section.sensors)
     places = _CENTRE + offsets
     count = len(offsets)
@@ -228,7 +233,7 @@ def _draw_sensors(axes: Axes, section: SectionDrawing, scale: float) -> None:
 
 
 def _draw_arrows_and_scale_bar(axes: Axes, section: SectionDrawing, scale: float) -> None:
-    """Draw a section's scale bar, and its arrows for north and its weakest side, on the axes.
+    """Draw a ``section``'s scale bar, and its arrows for north and its weakest side, on ``axes``.
 
     ``scale`` is in points per m.
     """
@@ -249,7 +254,7 @@ def _draw_arrows_and_scale_bar(axes: Axes, section: SectionDrawing, scale: float
 
 
 def _shorten_name(name: str) -> str:
-    """Return a sensor's name, with its middle cut out if it is long.
+    """Return a sensor's ``name``, with its middle cut out if it is long.
 
     Both ends stay, since names often differ only in their last digits.
     """
@@ -257,9 +262,9 @@ def _shorten_name(name: str) -> str:
 
 
 def _write_text(axes: Axes, text: str, at: complex, **style: Any) -> None:
-    """Write one line of text on the axes ``at`` the point x + iy, never reading it as a formula.
+    """Write one line of ``text`` on matplotlib's ``axes``, never reading it as a formula.
 
-    ``style`` holds matplotlib's options for text.
+    ``at`` is its place, as x + iy in points. ``style`` holds matplotlib's keyword options for text.
     """
     defaults: dict[str, Any] = {
         "size": _FONT_SIZE,
@@ -284,9 +289,10 @@ def _bordered_line(width: float) -> dict[str, Any]:
 
 
 def _hatch(axes: Axes, x: Any, y: Any, where: np.ndarray) -> None:
-    """Hatch the axes where the map ``where`` is positive, given its nodes' ``x`` and ``y``.
+    """Hatch matplotlib's ``axes`` where a map is positive.
 
-    The strokes have dark edges, and so show on any colour.
+    ``where`` is the map, and ``x`` and ``y`` are its nodes' coordinates, as ``contourf`` takes
+    them. The strokes have dark edges, and so show on any colour.
     """
     if not where.max() > 0:
         return
@@ -296,20 +302,23 @@ def _hatch(axes: Axes, x: Any, y: Any, where: np.ndarray) -> None:
 
 
 def _draw_wall(axes: Axes, ends: np.ndarray) -> None:
-    """Draw the thinnest wall on the axes, as a gold line between its complex ``ends`` (2,)."""
+    """Draw the thinnest wall on ``axes``, as a gold line between its complex ``ends`` (2,)."""
     axes.plot(ends.real, ends.imag, color=GOLD, zorder=3, **_bordered_line(2))
     axes.plot(ends.real, ends.imag, "D", color=GOLD, markersize=5, mec=BLACK, mew=0.7, zorder=3)
 
 
 def _draw_arrow(axes: Axes, tail: complex, heading: complex) -> None:
-    """Draw a red arrow on the axes, from the complex point ``tail`` along the unit ``heading``."""
+    """Draw a red arrow on ``axes``, from the complex point ``tail`` along the unit ``heading``."""
     side = np.array([2.6j, 6 + 2.6j, 6 + 7j])
     corners = _complex_to_xy(tail + heading * np.r_[side, 16, side[::-1].conj()])
     axes.add_artist(Polygon(corners, facecolor=RED))
 
 
 def _draw_sensor_marks(axes: Axes, places: np.ndarray, dead: np.ndarray) -> None:
-    """Draw sensors on the axes at complex ``places`` (k,): dots, or crosses where ``dead`` (k,)."""
+    """Draw k sensors on ``axes``, as dots at the complex ``places`` (k,).
+
+    Those that the mask ``dead`` (k,) marks are drawn as crosses instead.
+    """
     size = 2 * np.clip(100 / len(places), 1, 3.2)
     live = places[~dead]
     axes.plot(live.real, live.imag, "o", color=WHITE, markersize=size, mec=BLACK, zorder=4)
@@ -317,5 +326,5 @@ def _draw_sensor_marks(axes: Axes, places: np.ndarray, dead: np.ndarray) -> None
 
 
 def _complex_to_xy(points: np.ndarray) -> np.ndarray:
-    """Return complex points (...) as real coordinates (..., 2)."""
+    """Return complex ``points`` (...) as real coordinates (..., 2)."""
     return np.stack([np.real(points), np.imag(points)], axis=-1)

@@ -26,6 +26,7 @@ def write_page(
     Args:
         tomograms: one or several. Those from ``reconstruct(scan, material="wood")`` get the
             arborist's page, on which scans with the same title stand side by side as one tree.
+        folder: the path of the folder to write into.
         title: by default, the name that the scans give.
         north: for a tree, the sensor on the north side, or an angle anticlockwise from +x such as
             "90deg"; by default, what each scan says.
