@@ -26,7 +26,7 @@ class ChangeMap(NamedTuple):
 
 
 def change_map(tomogram: TomogramData) -> ChangeMap:
-    """Return the `ChangeMap` of a tomogram that has been compared with a baseline.
+    """Return the `ChangeMap` of a ``tomogram`` that has been compared with a baseline.
 
     It holds a map of the change of speed in per cent, a colour scale for it, and a map that is
     positive where the change is beyond the noise.

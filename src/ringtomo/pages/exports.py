@@ -60,7 +60,10 @@ def export_names(export: Sequence[str] | str | None, dimensions: int) -> list[st
 
 
 def write_exports(tomogram: TomogramData, folder: Path, export: Sequence[str]) -> None:
-    """Write a tomogram's maps into a folder, atomically, in each format that ``export`` names."""
+    """Write a ``tomogram``'s maps into a ``folder``, atomically, in each chosen format.
+
+    ``export`` lists the formats, from "vti", "csv" and "tif". A volume always gets "vti".
+    """
     for name in export_names(export, tomogram.scan.dimensions):
         with atomic(folder / name) as partial:
             file_format = name.removeprefix("tomogram.")
@@ -68,9 +71,10 @@ def write_exports(tomogram: TomogramData, folder: Path, export: Sequence[str]) -
 
 
 def _grid_frame(tomogram: TomogramData) -> tuple[np.ndarray, np.ndarray]:
-    """Return the origin (3,) and axes (3, 3) of a tomogram's grid, in the scan file's coordinates.
+    """Return the origin (3,) and axes (3, 3) of a ``tomogram``'s grid.
 
-    The origin is the first node, in m. Each row of the axes is a unit vector.
+    Both are in the scan file's coordinates. The origin is the first node, in m. Each row of the
+    axes is a unit vector.
     """
     origin = np.r_[tomogram.grid.origin, 0][:3]
     plane = tomogram.scan.plane
@@ -82,7 +86,7 @@ def _grid_frame(tomogram: TomogramData) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _write_vti(tomogram: TomogramData, path: Path) -> None:
-    """Write a tomogram's maps to a path as VTK image data, which ParaView opens."""
+    """Write a ``tomogram``'s maps to ``path`` as VTK image data, which ParaView opens."""
 
     def numbers(values: Any) -> str:
         return " ".join(f"{value:.15g}" for value in np.ravel(values))
@@ -113,7 +117,7 @@ def _write_vti(tomogram: TomogramData, path: Path) -> None:
 
 
 def _write_csv(tomogram: TomogramData, path: Path) -> None:
-    """Write a tomogram's maps to a path as CSV, with a row for each node inside the outline."""
+    """Write a ``tomogram``'s maps to ``path`` as CSV, a row for each node inside the outline."""
     origin, axes = _grid_frame(tomogram)
     inside = np.isfinite(tomogram.speed)
     positions = origin + tomogram.grid.spacing * np.argwhere(inside) @ axes[: inside.ndim]
@@ -131,7 +135,7 @@ def _write_csv(tomogram: TomogramData, path: Path) -> None:
 
 
 def _write_geotiff(tomogram: TomogramData, path: Path) -> None:
-    """Write a tomogram to a path as a GeoTIFF, with a band for each map.
+    """Write a ``tomogram`` to ``path`` as a GeoTIFF, with a band for each map.
 
     A volume instead has a band for the speed at each level.
     """
@@ -163,7 +167,7 @@ def _write_geotiff(tomogram: TomogramData, path: Path) -> None:
 
 
 def _georeference_tags(tomogram: TomogramData) -> list[Any]:
-    """Return a list of TIFF tags that give a tomogram's pixels positions and a coordinate system.
+    """Return a list of TIFF tags that place a ``tomogram``'s pixels in a coordinate system.
 
     Each is (code, type, count, value). A volume, or a section that is about level, lies on the
     scan's map. An upright section has no plan view, so it keeps the picture's own distance and

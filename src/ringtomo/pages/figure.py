@@ -22,9 +22,9 @@ _FEW_RAYS = 0.25  # a place with less than this share of the typical ray coverag
 
 
 def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> drawing.Figure:
-    """Return a tomogram's matplotlib figure: speed, 90% interval, fit, findings and warnings.
+    """Return a ``tomogram``'s matplotlib figure: speed, 90% interval, fit, findings, warnings.
 
-    ``scale`` gives the speeds in m/s at the two ends of the colours.
+    ``scale`` gives the speeds in m/s at the two ends of the colours, or is None to fit them.
     """
     is_volume = tomogram.z is not None
     names, note = drawable_names(tomogram.scan.names)
@@ -47,7 +47,7 @@ def figure(tomogram: TomogramData, scale: Sequence[float] | None = None) -> draw
 
 
 def render_figure(tomogram: TomogramData, scale: Sequence[float] | None) -> Picture:
-    """Render a tomogram's figure, and return its pixels as a `Picture` for its PNG and its page.
+    """Render a ``tomogram``'s figure, and return its pixels as a `Picture` for its PNG and page.
 
     ``scale`` gives the speeds in m/s at the two ends of the colours, or is None to fit them.
     """
@@ -55,7 +55,7 @@ def render_figure(tomogram: TomogramData, scale: Sequence[float] | None) -> Pict
 
 
 def _draw_picks(axes: drawing.Axes, tomogram: TomogramData) -> None:
-    """Plot a tomogram's observed times against its predicted ones, on the given axes."""
+    """Plot a ``tomogram``'s observed times against its predicted ones, on matplotlib ``axes``."""
     factor, unit = time_unit(tomogram.scan.times)
     observed = factor * tomogram.scan.times
     drawing.draw_fit(axes, observed, factor * tomogram.predicted, tomogram.rejected, unit)
@@ -64,10 +64,11 @@ def _draw_picks(axes: drawing.Axes, tomogram: TomogramData) -> None:
 def _draw_maps(
     tomogram: TomogramData, panels: list[drawing.Axes], scale: Sequence[float] | None
 ) -> None:
-    """Draw a tomogram's speed, and the high and low ends of its 90% interval, on three axes.
+    """Draw a ``tomogram``'s speed, and the high and low ends of its 90% interval.
 
-    A volume gets a slice on each of those ``panels`` instead. ``scale`` gives the speeds in m/s at
-    the two ends of the colours, or is None to fit them.
+    ``panels`` is a list of three axes, for those maps in that order. A volume gets a slice on each
+    instead. ``scale`` gives the speeds in m/s at the two ends of the colours, or is None to fit
+    them.
     """
     main, *sides = panels
     scan, x, y = tomogram.scan, tomogram.x, tomogram.y
@@ -108,7 +109,7 @@ def _draw_maps(
 
 
 def drawable_names(names: Sequence[str]) -> tuple[Sequence[str], str]:
-    """Return the labels to draw for sensors with the given names, and a note for the caption.
+    """Return the labels to draw for a list of sensors' ``names``, and a note for the caption.
 
     The labels are the names, and the note is empty, if the installed fonts can write them all.
     Otherwise the labels are the sensors' numbers, and the note says why.
@@ -120,7 +121,7 @@ def drawable_names(names: Sequence[str]) -> tuple[Sequence[str], str]:
 
 
 def _drawable_warnings(tomogram: TomogramData) -> list[str]:
-    """Return a tomogram's warnings, with a number for any sensor name that no font can write."""
+    """Return a ``tomogram``'s warnings, with a number for any sensor name that no font writes."""
     numbers = {
         name: str(k) for k, name in enumerate(tomogram.scan.names, 1) if not is_legible(name)
     }

@@ -29,7 +29,9 @@ def write_products(
     Each file is written atomically, and the summary last.
 
     Args:
+        tomogram: the reconstruction.
         picture: the tomogram's rendered figure.
+        folder: the path of the output folder.
         export: further formats for the maps, such as "vti".
     """
     write_exports(tomogram, folder, export)
@@ -45,9 +47,10 @@ def write_products(
 
 
 def _write_fit(tomogram: TomogramData, path: Path) -> None:
-    """Write a tomogram's observed and predicted times in s to a path as CSV, a row for each pair.
+    """Write a ``tomogram``'s observed and predicted times in s to ``path`` as CSV.
 
-    It is written a source at a time, since the largest scans have millions of rows.
+    Each pair of sensors has a row. The file is written a source at a time, since the largest scans
+    have millions of rows.
     """
     names = [csv_text([[name]]).removesuffix("\r\n") for name in tomogram.scan.names]
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
@@ -61,11 +64,11 @@ def _write_fit(tomogram: TomogramData, path: Path) -> None:
 
 
 def _possible_pairs(picked: np.ndarray) -> np.ndarray:
-    """Return a mask (k, k) of the sensor pairs that could have a pick, given the mask of picks.
+    """Return a mask (k, k) of the sensor pairs that could have a pick.
 
-    It leaves out pairs whose sensors no chain of picks connects. Where the sources and the
-    receivers are mostly different sensors, it also leaves out all but the pairs from one to the
-    other.
+    ``picked`` is the mask (k, k) of the pairs that do have one. The result leaves out pairs whose
+    sensors no chain of picks connects. Where the sources and the receivers are mostly different
+    sensors, it also leaves out all but the pairs from one to the other.
     """
     sends = np.asarray(picked.any(axis=1))
     receives = np.asarray(picked.any(axis=0))

@@ -8,9 +8,10 @@ from ringtomo.pages.parts import Page
 
 
 def html(page: Page, template: str = "page.html", **variables: object) -> str:
-    """Return a page as HTML, by filling a Jinja template and escaping every text.
+    """Return a report ``page`` as HTML, by filling a Jinja template and escaping every text.
 
-    ``variables`` are passed to the template beside the page.
+    ``template`` is the name of the template's file in this package. Any keyword ``variables`` are
+    passed to the template beside the page.
     """
     loader = jinja2.FunctionLoader(
         lambda name: files(__package__).joinpath(name).read_text("utf-8")

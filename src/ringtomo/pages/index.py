@@ -53,7 +53,7 @@ class IndexRow(NamedTuple):
 
     @classmethod
     def of(cls, tomogram: TomogramData, name: str, source: str) -> "IndexRow":
-        """Return a tomogram's `IndexRow` for a batch: its damaged share, findings and summary.
+        """Return a ``tomogram``'s `IndexRow` for a batch: its damaged share, findings, summary.
 
         ``name`` is that of the folder of its results, and ``source`` the file that it came from.
         """
@@ -76,8 +76,9 @@ def write_index(
     """Write the index of a batch into a folder as CSV and HTML, and return the HTML's path.
 
     Args:
-        rows: one for each scan that was imaged.
+        rows: an `IndexRow` for each scan that was imaged.
         left_out: for each scan that was not, a sentence that says why.
+        folder: the path of the output folder.
         title: the page's; by default the number of scans.
     """
     table_path, page_path = (folder / name for name in INDEX_FILES)
@@ -88,17 +89,19 @@ def write_index(
 
 
 def _worst_first(row: IndexRow) -> tuple[float, float]:
-    """Return the key by which a scan's row sorts in the index of a batch, the worst first.
+    """Return the key by which a scan's ``row`` sorts in the index of a batch, the worst first.
 
-    It is the pair of minus its damaged, flawed or slow share, and its least speed over its median.
+    ``row`` is an `IndexRow`. The key is a pair: minus the scan's damaged, flawed or slow share, and
+    its least speed over its median.
     """
     return -row.share, row.summary["speed_min"] / row.summary["speed_median"]
 
 
 def _write_table(rows: Sequence[IndexRow], left_out: Sequence[str], path: Path) -> None:
-    """Write the index of a batch to a path as CSV, with a line for each scan.
+    """Write the index of a batch to ``path`` as CSV, with a line for each scan.
 
-    ``rows`` are those of the scans that were imaged, and ``left_out`` says why each other was not.
+    ``rows`` has an `IndexRow` for each scan that was imaged. ``left_out`` has, for each scan that
+    was not, a sentence that says why.
     """
     header = ["scan", "file", "share", *_COLUMNS, "warnings"]
     table: list[list[Any]] = [header]
@@ -119,8 +122,9 @@ def _write_page(
     """Write the index of a batch to a path as HTML, in which each row links to its scan's picture.
 
     Args:
-        rows: one for each scan that was imaged.
+        rows: an `IndexRow` for each scan that was imaged.
         left_out: for each scan that was not, a sentence that says why.
+        path: that of the file to write.
         title: the page's; by default the number of scans.
     """
     cells = [

@@ -65,7 +65,7 @@ def line_figure(
 
 
 def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
-    """Return the list of full-width `Picture`s for the page of a refraction line's tomogram.
+    """Return the list of full-width `Picture`s for the page of a refraction line's ``tomogram``.
 
     They are the rows of ``whole``, which is the rendered `line_figure`, with the change since a
     baseline and the reciprocal times if the tomogram has any.
@@ -91,7 +91,7 @@ def strips(tomogram: TomogramData, whole: Picture) -> list[Picture]:
 
 
 def findings_table(tomogram: TomogramData) -> PageTable:
-    """Return the findings of a refraction line's tomogram as a `PageTable` of rows of text.
+    """Return the findings of a refraction line's ``tomogram`` as a `PageTable` of text.
 
     They are the depth to any chosen speed, the misfit, and how much reciprocal times differ.
     """
@@ -113,9 +113,10 @@ def findings_table(tomogram: TomogramData) -> PageTable:
 
 
 def write_depths(tomogram: TomogramData, folder: Path) -> None:
-    """Write ``depth.csv`` into a folder: how deep a line's tomogram reaches its ``contour`` speed.
+    """Write ``depth.csv`` into a ``folder``: the depths to a line's chosen speed.
 
-    Each place along the line has a row, with the depth and its 90% interval in m.
+    That speed is the ``contour`` attribute of the refraction line's ``tomogram``. Each place along
+    the line has a row, with the depth and its 90% interval in m.
     """
     assert tomogram.contour is not None
     scan = tomogram.scan
@@ -136,7 +137,7 @@ def write_depths(tomogram: TomogramData, folder: Path) -> None:
 
 
 def _rms(values: np.ndarray) -> float:
-    """Return the root mean square of an array."""
+    """Return the root mean square of the array ``values``, as a float."""
     return float(np.sqrt(np.mean(values**2)))
 
 
@@ -156,6 +157,7 @@ def _draw_map(
     """Draw a map under a refraction line's ground surface on the axes, faded where few rays go.
 
     Args:
+        axes: the matplotlib axes to draw on.
         tomogram: gives the grid, the surface and the rays' coverage.
         values: (nx, ny) the map.
         colours: its colour scale.
@@ -170,10 +172,10 @@ def _draw_map(
 
 
 def _draw_speed(axes: Axes, tomogram: TomogramData, scale: Sequence[float] | None) -> None:
-    """Draw the speed of a refraction line's tomogram on the axes, with its shots and geophones.
+    """Draw the speed of a refraction line's ``tomogram`` on ``axes``, with shots and geophones.
 
-    The depth to its ``contour`` speed is drawn too, if it has one. ``scale`` gives the speeds in
-    m/s at the two ends of the colours, or is None to fit them.
+    The depth to the tomogram's contour speed is drawn too, if it has one. ``scale`` gives the
+    speeds in m/s at the two ends of the colours, or is None to fit them.
     """
     scan = tomogram.scan
     factor, unit = wording.speed_unit(tomogram)
@@ -193,7 +195,7 @@ def _draw_speed(axes: Axes, tomogram: TomogramData, scale: Sequence[float] | Non
 
 
 def _draw_interval(sides: list[Axes], tomogram: TomogramData) -> None:
-    """Draw the two ends of the 90% interval of speed of a refraction line's tomogram.
+    """Draw the two ends of the 90% interval of speed of a refraction line's ``tomogram``.
 
     ``sides`` are two axes, for the low end and the high end.
     """
@@ -207,7 +209,7 @@ def _draw_interval(sides: list[Axes], tomogram: TomogramData) -> None:
 
 
 def _draw_change(axes: Axes, tomogram: TomogramData) -> None:
-    """Draw on the axes how the speed of a line's tomogram has changed since a baseline scan.
+    """Draw on ``axes`` how the speed of a line's ``tomogram`` has changed since a baseline scan.
 
     The change is in per cent, and a dashed line rings where it is beyond the noise.
     """
@@ -220,9 +222,10 @@ def _draw_change(axes: Axes, tomogram: TomogramData) -> None:
 
 
 def _draw_curves(axes: Axes, tomogram: TomogramData) -> None:
-    """Plot a line's tomogram's picked and predicted times against distance, by shot, on the axes.
+    """Plot the picked and predicted times of a refraction line's ``tomogram`` on ``axes``.
 
-    A borehole's geophones share one x, so they are placed by their depth, past the line's end.
+    Each shot has a curve of time against distance. A borehole's geophones share one x, so they are
+    placed by their depth, past the line's end.
     """
     scan = tomogram.scan
     factor, unit = time_unit(scan.times)

@@ -107,18 +107,21 @@ class Page(NamedTuple):
 
 
 def date_line(measured: str | None = None) -> str:
-    """Return the line under a page's title: the date of measurement, if given, and today's."""
+    """Return the line under a page's title: the date of measurement, if given, and today's.
+
+    ``measured`` is the date of measurement as text, or None.
+    """
     before = f"Measured {short_label(measured)} · " if measured else ""
     return f"{before}Page made {datetime.date.today().isoformat()}"
 
 
 def printable_line(text: str) -> str:
-    """Return a text on one line, without control codes or a file name's undecodable bytes."""
+    """Return ``text`` on one line, without control codes or a file name's undecodable bytes."""
     return " ".join(re.sub("[\0-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
 
 
 def short_label(text: str) -> str:
-    """Return a text on one line and without control codes, with its middle cut out if long."""
+    """Return ``text`` on one line and without control codes, with its middle cut out if long."""
     text = printable_line(text)
     if len(text) <= _MAX_LABEL_LENGTH:
         return text

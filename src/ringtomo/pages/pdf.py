@@ -43,7 +43,7 @@ def prepare() -> None:
 
 
 def pdf(page: Page) -> bytes:
-    """Typeset a report `Page`, and return the bytes of its PDF, with the fonts embedded.
+    """Typeset a report ``page``, and return the bytes of its PDF, with the fonts embedded.
 
     The part on each object begins a new sheet.
     """
@@ -81,7 +81,10 @@ class _Document(FPDF):
         self.add_font(DEFAULT_FONT, "B", font_file(DEFAULT_FONT, bold=True))
 
     def begin(self, page: Page, letters: str) -> None:
-        """Start the first sheet for a page, and load fonts for the ``letters`` that it uses."""
+        """Start the first sheet of a report ``page``, and load the fonts that it needs.
+
+        ``letters`` is a string of all the characters that the page uses.
+        """
         self._caution = page.caution.split(". ")[-1]
         others = font_families(letters)[1:]  # the first is the default font, which is loaded
         for family in others:
@@ -120,6 +123,7 @@ class _Document(FPDF):
         """Write a paragraph of text between the margins, unless it is empty.
 
         Args:
+            text: the paragraph, as a string.
             size: of the font, in points.
             colour: of the text, as "#rrggbb".
             bold: whether the text is bold.
@@ -144,7 +148,7 @@ class _Document(FPDF):
             self.add_page()
 
     def write_remarks(self, remarks: Remarks) -> None:
-        """Write a list of remarks as bullets under their heading, in a red box if urgent."""
+        """Write ``remarks``, a `Remarks`, as bullets under a heading, in a red box if urgent."""
         background = "#fdf0ee" if remarks.urgent else None
         self.ensure_room(45)
         self.ln(8)
@@ -155,7 +159,7 @@ class _Document(FPDF):
             self.write_paragraph(f"• {item}", 8, background=background)
 
     def write_subject(self, subject: Subject) -> None:
-        """Write a `Subject`, a report's part on one object: name, table, pictures and remarks."""
+        """Write a ``subject``, a report's part on one object: name, table, pictures, remarks."""
         self.ln(10)
         self.write_paragraph(subject.name, 13, bold=True, after=6)
         if subject.table:
@@ -172,9 +176,10 @@ class _Document(FPDF):
             self.write_remarks(remarks)
 
     def _write_cards(self, cards: Sequence[PictureCard], columns: int) -> None:
-        """Write one row of cards (pictures with their findings), in a grid of ``columns`` columns.
+        """Write a list of ``cards`` as one row of a grid that has ``columns`` columns.
 
-        A card has its findings beside its picture if there is one column, and otherwise below.
+        Each is a `PictureCard`, whose findings go beside its picture if there is one column, and
+        otherwise below.
         """
         width = (self.epw + _GUTTER) / columns - _GUTTER
         picture_width = 0.6 * width if columns == 1 else width
@@ -196,7 +201,8 @@ class _Document(FPDF):
     def _write_columns(self, columns: Sequence[Callable[[], object]], width: float) -> None:
         """Lay out columns side by side, by calling one drawing function for each.
 
-        Each column is ``width`` points wide, but ends at the right margin at the latest.
+        ``columns`` lists those functions, which take no arguments. Each column is ``width`` points
+        wide, but ends at the right margin at the latest.
         """
         top = self.y
         ends = []
@@ -210,14 +216,14 @@ class _Document(FPDF):
         self.set_y(max(ends) + 4)
 
     def _write_card_heading(self, card: PictureCard) -> None:
-        """Write the label and the line of facts that stand above a `PictureCard`'s picture."""
+        """Write the label and the line of facts that stand above the picture of a ``card``."""
         self.write_paragraph(card.label, 10.5, bold=True)
         self.write_paragraph(card.facts, 7.5, _GREY)
 
     def _write_findings(
         self, findings: Sequence[Finding], value_size: float, text_size: float
     ) -> None:
-        """Write a list of findings, each as its name, value and detail under a thin line.
+        """Write a list of ``findings``, each as its name, value and detail under a thin line.
 
         The font has ``value_size`` points for the value, and ``text_size`` for the rest.
         """
@@ -246,7 +252,7 @@ class _Document(FPDF):
         self._draw_rule(5)
 
     def _write_table(self, table: PageTable) -> None:
-        """Write a table under its heading, with a bold first row."""
+        """Write ``table``, a `PageTable`, under its heading, with a bold first row."""
         self.write_paragraph(table.heading, 10.5, bold=True, after=2)
         self._set_text_style(8.5)
         self.set_draw_color(_LIGHT_GREY)
@@ -263,7 +269,7 @@ class _Document(FPDF):
         self.ln(after)
 
     def _draw_picture(self, picture: Picture, width: float | None = None) -> None:
-        """Place a picture at the left margin, ``width`` points wide or else at full width."""
+        """Place a ``picture`` at the left margin, ``width`` points wide or else at full width."""
         width = width or self.epw
         self.image(picture.image, self.l_margin, self.y, width)
         self.set_y(self.y + width * picture.aspect)
@@ -275,7 +281,10 @@ class _Document(FPDF):
 
 
 def _all_strings(part: object) -> list[str]:
-    """Return every string in a page or in a part of one, searching its tuples and lists."""
+    """Return a list of every string in ``part``, which is a page or any piece of one.
+
+    Nested tuples and lists are searched.
+    """
     if isinstance(part, tuple | list):
         return [text for inner in part for text in _all_strings(inner)]
     return [part] if isinstance(part, str) else []

@@ -69,6 +69,8 @@ def write_scans(
     A volume also gets its interactive viewer.
 
     Args:
+        tomograms: a list of the reconstructions to show.
+        folder: the path of the output folder.
         title: by default, the name that the scans give.
         scale: the speeds in m/s at the two ends of the colours, or None to fit them.
         drawn: each tomogram's figure, rendered at that ``scale``; by default it is rendered here.
@@ -83,10 +85,10 @@ def write_scans(
 
 
 def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: str | None) -> Page:
-    """Return the `Page` of some tomograms: the content of their report, with a part for each.
+    """Return the `Page` for a list of ``tomograms``: their report, with a part for each.
 
-    ``drawn`` has each one's rendered figure. The ``title`` is by default the scan's own name, or
-    the number of scans.
+    ``drawn`` lists each one's rendered figure. If ``title`` is None, the page's title is the scan's
+    own name, or the number of scans.
     """
     abouts = [tomogram.scan.about for tomogram in tomograms]
     names = [short_label(", ".join(filter(None, [about.title, about.ring]))) for about in abouts]
@@ -113,7 +115,7 @@ def compose(tomograms: Sequence[TomogramData], drawn: Sequence[Picture], title: 
 
 
 def _reading_guide(tomogram: TomogramData) -> Sequence[str]:
-    """Return the "How to read this" paragraphs that suit a tomogram's kind of scan."""
+    """Return the "How to read this" paragraphs that suit a ``tomogram``'s kind of scan."""
     if tomogram.scan.layout == "line":
         return line.LINE_GUIDE
     return (*_SCAN_GUIDE, shaft.SHAFT_GUIDE) if tomogram.log else _SCAN_GUIDE
@@ -126,9 +128,10 @@ def map_figure() -> tuple[Figure, drawing.Axes]:
 
 
 def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
-    """Return a tomogram's part of a report page, as a `Subject`: its pictures, findings and notes.
+    """Return a ``tomogram``'s part of a report page, as a `Subject`: pictures, findings, notes.
 
-    ``name`` is its heading, and ``whole`` is its rendered figure, from which the pictures are cut.
+    ``name`` is the part's heading, and ``whole`` is the tomogram's rendered figure, from which the
+    pictures are cut.
     """
     remarks = _remarks(tomogram)
     if tomogram.scan.layout == "line":
@@ -150,7 +153,7 @@ def _subject(name: str, tomogram: TomogramData, whole: Picture) -> Subject:
 
 
 def _count_sensors(tomogram: TomogramData) -> str:
-    """Return words that count a scan's sensors, such as "12 sensors", or a shaft's "4 tubes"."""
+    """Return words that count a ``tomogram``'s sensors: "12 sensors", or a shaft's "4 tubes"."""
     if tomogram.log is None:
         return f"{len(tomogram.scan.sensors)} sensors"
     tubes = {tube for profile in tomogram.log.profiles for tube in profile.tubes}
@@ -158,7 +161,7 @@ def _count_sensors(tomogram: TomogramData) -> str:
 
 
 def _remarks(tomogram: TomogramData) -> list[Remarks]:
-    """Return a tomogram's warnings and its notes as up to two `Remarks`, each a headed list."""
+    """Return a ``tomogram``'s warnings and notes as up to two `Remarks`, each a headed list."""
     notes = [
         *wording.describe_object(tomogram),
         *wording.describe_instrument(tomogram),
@@ -174,7 +177,7 @@ def _remarks(tomogram: TomogramData) -> list[Remarks]:
 
 
 def _findings(tomogram: TomogramData) -> Iterator[Finding]:
-    """Yield a tomogram's three `Finding`s, each a name, a value and a detail as text.
+    """Yield a ``tomogram``'s three `Finding`s, each a name, a value and a detail as text.
 
     They are the median speed; the slowest part, or the void that could hide; and the misfit.
     """
@@ -208,9 +211,10 @@ def _findings(tomogram: TomogramData) -> Iterator[Finding]:
 
 
 def _change_card(tomogram: TomogramData, slower: float, faster: float) -> PictureCard:
-    """Return a `PictureCard`, with findings, of a tomogram's change of speed since a baseline.
+    """Return a `PictureCard`, with findings, of a ``tomogram``'s change since a baseline.
 
-    ``slower`` and ``faster`` are the shares of the area that have changed by more than the noise.
+    ``slower`` and ``faster`` are the shares of the area whose speed has fallen, and risen, by more
+    than the noise.
     """
     scan = tomogram.scan
     figure, axes = map_figure()

@@ -26,7 +26,7 @@ _LOSS_COLOUR = "#1f5fa8"
 
 
 def flaw_table(log: Log) -> PageTable:
-    """Return a crosshole log's flaws as a `PageTable`, a row for each tube pair in each flaw."""
+    """Return a crosshole ``log``'s flaws as a `PageTable`, a row per tube pair in each flaw."""
     rows = [
         [
             str(number),
@@ -42,7 +42,7 @@ def flaw_table(log: Log) -> PageTable:
 
 
 def profile_pictures(log: Log) -> Iterator[Picture]:
-    """Yield pictures of a crosshole log's arrival times and losses of speed against depth.
+    """Yield pictures of a crosshole ``log``'s arrival times and losses of speed against depth.
 
     Each picture has up to six tube pairs, on shared scales, with the flawed depths shaded.
     """
@@ -72,7 +72,7 @@ def profile_pictures(log: Log) -> Iterator[Picture]:
 
 
 def _draw_losses(axes: Axes, profile: Profile, step: float) -> None:
-    """Plot a tube pair's loss of speed against depth on the axes, and shade the flawed depths.
+    """Plot a tube pair's loss of speed against depth on ``axes``, and shade the flawed depths.
 
     ``profile`` is that pair's crosshole log, and ``step`` is the distance in m between its depths.
     """

@@ -20,6 +20,7 @@ def draw_slices(
     """Draw slices of a 3-D map through a tomogram's slowest voxel, one on each panel.
 
     Args:
+        tomogram: gives the grid, the slowest voxel and the sensors.
         panels: one to three axes. The first gets the slice across z, and the others y and x.
         values: (nx, ny, nz) the map.
         colours: its colour scale.

@@ -50,7 +50,9 @@ def write_viewer(
     """Write ``volume.html`` into a folder: a viewer in which to turn and slice a 3-D tomogram.
 
     Args:
+        tomogram: the volume's reconstruction.
         page: the volume's report page, whose heading, caution and warnings the viewer repeats.
+        folder: the path of the output folder.
         scale: the speeds in m/s at the two ends of the colours, or None to fit them.
     """
     from plotly.io import to_html
@@ -94,7 +96,10 @@ def write_viewer(
 
 
 def _thinning_stride(speed: np.ndarray, max_voxels: int) -> int:
-    """Return the step along each axis that thins a 3-D array of speed to ``max_voxels`` or so."""
+    """Return the step along each axis that thins the 3-D array ``speed`` to ``max_voxels``.
+
+    The step is one integer for all three axes, so that number of voxels is met only roughly.
+    """
     return int(np.cbrt(speed.size / max_voxels)) + 1
 
 
@@ -163,7 +168,7 @@ def _slow_isosurface(speed: np.ndarray, nodes: np.ndarray, limit: float) -> Plot
 
 
 def _scene(tomogram: TomogramData) -> Plot:
-    """Return a 3-D tomogram's plotly scene: a dict of its axes' titles, ranges and proportions."""
+    """Return a 3-D ``tomogram``'s plotly scene: a dict of axis titles, ranges and proportions."""
     spans = np.ptp(tomogram.scan.outline, axis=0)
     shape = np.minimum(spans / np.median(spans), 3)  # a long shaft would be a line
     axes = zip("xyz", tomogram.axes, strict=True)
@@ -178,12 +183,12 @@ def _scene(tomogram: TomogramData) -> Plot:
 
 
 def _encode_points(points: np.ndarray) -> Plot:
-    """Return points (..., 3) as a dict of the base64 "x", "y" and "z" arrays of a plotly trace."""
+    """Convert ``points`` (..., 3) to a dict of a plotly trace's base64 "x", "y" and "z" arrays."""
     return dict(zip("xyz", map(_encode_array, np.moveaxis(points, -1, 0)), strict=True))
 
 
 def _encode_array(values: np.ndarray) -> Plot:
-    """Return a float array as the dict that plotly.js reads: its dtype, shape and base64 data.
+    """Convert the float array ``values`` to plotly.js's dict of dtype, shape and base64 data.
 
     The precision is kept, since coordinates on a map need doubles.
     """

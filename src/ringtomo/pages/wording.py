@@ -15,7 +15,7 @@ _MAX_DEAD_SENSORS = 12
 
 
 def describe(tomogram: TomogramData, names: Sequence[str] = ()) -> str:
-    """Return a few sentences on a tomogram's method, fit, findings and instrument.
+    """Return a few sentences on a ``tomogram``'s method, fit, findings and instrument.
 
     ``names``, if given, take the place of the sensors' own names.
     """
@@ -24,7 +24,7 @@ def describe(tomogram: TomogramData, names: Sequence[str] = ()) -> str:
 
 
 def describe_fit(tomogram: TomogramData) -> str:
-    """Return a sentence with a tomogram's counts of picks and rejected picks, and its misfit."""
+    """Return a sentence with a ``tomogram``'s misfit and its counts of picks and rejected picks."""
     n_picks = np.isfinite(tomogram.scan.times).sum()
     n_rejected = tomogram.rejected.sum()
     misfit = format_time(tomogram, tomogram.misfit)
@@ -32,7 +32,7 @@ def describe_fit(tomogram: TomogramData) -> str:
 
 
 def describe_object(tomogram: TomogramData) -> Iterator[str]:
-    """Yield sentences on what a tomogram shows: damage, flaws, speeds, anisotropy and change."""
+    """Yield sentences on what a ``tomogram`` shows: damage, flaws, speeds, anisotropy, change."""
     if tomogram.damaged_share_interval is not None:
         low, high = tomogram.damaged_share_interval
         span = f"90% interval {100 * low:.0f} to {high:.0%}"
@@ -73,7 +73,7 @@ def describe_object(tomogram: TomogramData) -> Iterator[str]:
 
 
 def _describe_anisotropy(tomogram: TomogramData) -> Iterator[str]:
-    """Yield a sentence on the direction in which waves are fastest, if a tomogram has one."""
+    """Yield a sentence on the direction in which waves are fastest, if a ``tomogram`` has one."""
     if tomogram.directions is not None:
         fast, slow = (f"({x:z.2f}, {y:z.2f}, {z:z.2f})" for x, y, z in tomogram.directions)
         share = 1 / (1 + tomogram.anisotropy)
@@ -85,7 +85,7 @@ def _describe_anisotropy(tomogram: TomogramData) -> Iterator[str]:
 
 
 def describe_depth(tomogram: TomogramData) -> tuple[str, str]:
-    """Return two texts on how deep a refraction line's tomogram reaches its ``contour`` speed.
+    """Return two texts on how deep a refraction line's ``tomogram`` reaches its contour speed.
 
     The first is the range of depths, such as "3.1 m to 5.4 m". The second is a sentence or two on
     their 90% interval.
@@ -109,7 +109,7 @@ def describe_depth(tomogram: TomogramData) -> tuple[str, str]:
 
 
 def describe_instrument(tomogram: TomogramData, names: Sequence[str] = ()) -> Iterator[str]:
-    """Yield sentences on a tomogram's dead sensors and on the delays in its picks.
+    """Yield sentences on a ``tomogram``'s dead sensors and on the delays in its picks.
 
     ``names``, if given, take the place of the sensors' own names.
     """
@@ -142,7 +142,7 @@ def format_flaw_depths(flaw: dict[str, Any]) -> str:
 
 
 def _format_range(first: str, last: str) -> str:
-    """Join two values as "first to last", or return one of them if they read the same."""
+    """Join the strings ``first`` and ``last`` with " to ", or return one if they are equal."""
     return first if first == last else f"{first} to {last}"
 
 
@@ -163,7 +163,7 @@ def _describe_losses(flaw: dict[str, Any]) -> str:
 
 
 def speed_unit(tomogram: TomogramData) -> tuple[float, str]:
-    """Return the factor from m/s to the unit of a tomogram's plots, and the unit's name.
+    """Return the factor from m/s to the unit of a ``tomogram``'s plots, and the unit's name.
 
     The unit is m/ns for radar, and otherwise m/s.
     """
@@ -171,25 +171,28 @@ def speed_unit(tomogram: TomogramData) -> tuple[float, str]:
 
 
 def format_time(tomogram: TomogramData, seconds: float) -> str:
-    """Return a time in s as text to three figures, in the unit that suits a tomogram's picks."""
+    """Return the time ``seconds`` as text to three figures, in a unit that suits a ``tomogram``.
+
+    The time is given in s, and the unit of the text is chosen by the size of the tomogram's picks.
+    """
     factor, unit = time_unit(tomogram.scan.total_times())
     rounded = float(f"{factor * seconds:.3g}")
     return f"{rounded:g} {unit}"
 
 
 def format_speed(tomogram: TomogramData, speed: float) -> str:
-    """Return a speed in m/s as text, such as "1,500 m/s", or in m/ns for a radar tomogram."""
+    """Return a ``speed`` in m/s as text such as "1,500 m/s", in m/ns for a radar ``tomogram``."""
     return f"{speed / 1e9:.3g} m/ns" if tomogram.scan.is_radar else f"{speed:,.0f} m/s"
 
 
 def format_length(metres: float) -> str:
-    """Return a length in m as text to two figures, such as "0.25 m"."""
+    """Return the length ``metres``, in m, as text to two figures, such as "0.25 m"."""
     rounded = float(f"{metres:.2g}")
     return f"{rounded:g} m"
 
 
 def format_position(tomogram: TomogramData, *point: float) -> str:
-    """Return a point as text, such as "(0.12, 0.40) m", rounded to suit a tomogram's size.
+    """Return a ``point`` as text, such as "(0.12, 0.40) m", rounded to suit a ``tomogram``'s size.
 
     The point's coordinates, in m, follow the tomogram as separate arguments.
     """

@@ -14,19 +14,19 @@ PdfWriter = Callable[[Page, Path], None]
 
 
 def typeset(page: Page) -> bytes:
-    """Typeset a report page, and return the bytes of its PDF."""
+    """Typeset a report ``page``, and return the bytes of its PDF."""
     from ringtomo.pages.pdf import pdf  # fpdf2 loads slowly
 
     return pdf(page)
 
 
 def write_pdf_now(page: Page, path: Path) -> None:
-    """Typeset a report page, and write its PDF to a path atomically."""
+    """Typeset a report ``page``, and write its PDF to ``path`` atomically."""
     write_bytes(path, typeset(page))
 
 
 def write(page: Page, folder: Path, write_pdf: PdfWriter = write_pdf_now) -> Path:
-    """Write a page's HTML and PDF atomically into a folder, and return the path of the HTML.
+    """Write a ``page``'s HTML and PDF atomically into a ``folder``, and return the HTML's path.
 
     The files are ``report.html`` and ``report.pdf``. ``write_pdf`` is the function that writes the
     second, given the page and the path.

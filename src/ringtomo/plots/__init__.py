@@ -9,7 +9,7 @@ from ringtomo.files import atomic
 
 
 def save(figure: Figure, path: Path, dpi: int = 130, **options: Any) -> None:
-    """Write a matplotlib figure to a path atomically, in the format that its suffix names.
+    """Write a matplotlib ``figure`` to ``path`` atomically, in the format that the suffix names.
 
     ``dpi`` is the number of pixels to an inch, and any ``options`` go to ``savefig``.
     """

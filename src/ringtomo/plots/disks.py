@@ -68,15 +68,15 @@ def ring_comparison(
 
 
 def _centred_scale(values: np.ndarray) -> Normalize:
-    """Return a matplotlib ``Normalize`` that spans an array's values, with zero in its middle."""
+    """Return a matplotlib ``Normalize`` that spans the array ``values``, centred on zero."""
     limit = float(np.abs(values).max()) or 1.0
     return Normalize(-limit, limit)
 
 
 def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
-    """Draw a polar field (angles, radii) on the axes as a disk, and return matplotlib's image.
+    """Draw a polar ``field`` (angles, radii) on ``axes`` as a disk; return matplotlib's image.
 
-    ``scale`` maps its values to colours. x runs to the right, and y up.
+    ``scale`` maps the field's values to colours. x runs to the right, and y up.
     """
     image = axes.imshow(
         to_cartesian(field, 256).T, _COLOURS, scale, origin="lower", extent=(-1, 1, -1, 1)
@@ -88,7 +88,7 @@ def draw_disk(axes: Axes, field: np.ndarray, scale: Normalize) -> AxesImage:
 
 
 def draw_anomalies(axes: Axes, anomaly: np.ndarray, scale: Normalize) -> AxesImage:
-    """Draw a ring's traveltime anomalies (N, N) on the axes, and return matplotlib's image.
+    """Draw a ring's traveltime ``anomaly`` (N, N) on ``axes``, and return matplotlib's image.
 
     ``anomaly[s, h]`` is from sensor s to sensor s + h, and is drawn with s to the right and h up.
     ``scale`` maps its values to colours.

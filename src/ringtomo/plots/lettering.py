@@ -13,17 +13,17 @@ _SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)
 
 
 def font_families(text: str) -> list[str]:
-    """Return the installed font families that are needed to write a text, the default first."""
+    """Return the installed font families that are needed to write ``text``, the default first."""
     return list(dict.fromkeys([DEFAULT_FONT, *filter(None, map(_family_with, text))]))
 
 
 def has_font(text: str) -> bool:
-    """Return whether every letter of a text is in some installed font."""
+    """Return whether every letter of the string ``text`` is in some installed font."""
     return all(map(_family_with, text))
 
 
 def is_legible(text: str) -> bool:
-    """Return whether matplotlib can write a text properly with the installed fonts.
+    """Return whether matplotlib can write the string ``text`` properly with the installed fonts.
 
     Each letter needs a font. Before version 3.11, matplotlib also cannot join or reorder letters.
     """
@@ -33,18 +33,21 @@ def is_legible(text: str) -> bool:
 
 
 def font_file(family: str, bold: bool = False) -> str:
-    """Return the path of the file of an installed font family, in regular or in bold."""
+    """Return the path of the file of the installed font ``family``, which is given by name.
+
+    It is the bold face if ``bold`` is true, and otherwise the regular one.
+    """
     wanted = font_manager.FontProperties(family=[family], weight="bold" if bold else "normal")
     return str(font_manager.findfont(wanted))
 
 
 def text_width(text: str, size: float) -> float:
-    """Return the width in points of a text at a font size in points, without kerning."""
+    """Return the width in points of ``text`` at a font ``size`` in points, without kerning."""
     return size * sum(map(_letter_width, text))
 
 
 def needs_no_shaping(letter: str) -> bool:
-    """Return whether a letter is written without joining or reordering.
+    """Return whether the character ``letter`` is written without joining or reordering.
 
     Arabic and Hebrew letters are not, nor are combining marks such as Devanagari's vowel signs.
     """
@@ -54,7 +57,7 @@ def needs_no_shaping(letter: str) -> bool:
 
 @cache
 def _letter_width(letter: str) -> float:
-    """Return the width of a letter, in font sizes."""
+    """Return the width of the character ``letter``, as a multiple of the font's size."""
     if _family_with(letter) != DEFAULT_FONT:
         return 1.15  # the width of the box that stands for a missing letter; few letters are wider
     font = font_manager.get_font(font_file(DEFAULT_FONT))
@@ -64,7 +67,7 @@ def _letter_width(letter: str) -> float:
 
 @cache
 def _family_with(letter: str) -> str | None:
-    """Return the name of an installed font family that has a letter, or None if none has it.
+    """Return the name of an installed font family that has the character ``letter``, or None.
 
     The default font is preferred, and then sans-serif ones.
     """
@@ -78,7 +81,10 @@ def _family_with(letter: str) -> str | None:
 
 @cache
 def _code_points(file: str) -> frozenset[int]:
-    """Return the code points that a font file can draw; none if it is unreadable or a bitmap."""
+    """Return the set of code points that the font at the path ``file`` can draw.
+
+    The set is empty if the font is unreadable or a bitmap.
+    """
     with suppress(OSError, RuntimeError, ValueError):  # a font that has gone, or is damaged
         font = FT2Font(file)
         if font.scalable:

@@ -31,6 +31,7 @@ def draw_section(
     The heights are exaggerated to fill the axes, and their label says by how much.
 
     Args:
+        axes: the matplotlib axes to draw on.
         x, y: (nx,) and (ny,) the map's distances and heights, in m.
         values: (nx, ny) the map, which is NaN where nothing is to be drawn.
         surface: (s, 2) the ground's surface, in m.
@@ -60,7 +61,7 @@ def draw_section(
 def draw_stations(
     axes: Axes, sensors: np.ndarray, is_shot: np.ndarray, is_geophone: np.ndarray, dead: np.ndarray
 ) -> None:
-    """Mark a refraction line's sensors (k, 2) on the axes, by their kind.
+    """Mark a refraction line's ``sensors``, given as positions (k, 2), on ``axes`` by their kind.
 
     The masks (k,) ``is_shot``, ``is_geophone`` and ``dead`` give stars, dots and crosses.
     """
@@ -81,6 +82,7 @@ def draw_horizon(axes: Axes, x: np.ndarray, heights: np.ndarray, ends: np.ndarra
     """Draw on the axes the line at which the ground reaches some speed, with its interval dashed.
 
     Args:
+        axes: the matplotlib axes to draw on.
         x: (n,) distances along the refraction line, in m.
         heights: (n,) the line's height at each, in m.
         ends: (2, n) the heights of the two ends of its 90% interval.
@@ -95,6 +97,7 @@ def draw_curves(
     """Draw traveltime curves on the axes: each shot's picks as dots, and its predictions as a line.
 
     Args:
+        axes: the matplotlib axes to draw on.
         x: (k,) each sensor's position along the horizontal axis.
         observed, predicted: (k, k) times with a row for each shot. NaN stands for no pick.
         rejected: (k, k) a mask of the outliers, which are drawn as crosses.
@@ -125,7 +128,7 @@ def draw_curves(
 
 
 def draw_reciprocals(axes: Axes, offsets: np.ndarray, gaps: np.ndarray) -> None:
-    """Plot on the axes how much the two directions' times differ, for n pairs of shots.
+    """Plot on ``axes`` how much the two directions' times differ, for n pairs of shots.
 
     The differences are ``gaps`` (n,), and they are drawn against the pairs' ``offsets`` (n,) in m.
     """

@@ -58,9 +58,10 @@ def map_comparison(
 
 
 def _part_to_show(truths: np.ndarray) -> tuple:
-    """Return the index that cuts true maps (B, nx, ny) or volumes down to what is drawn of them.
+    """Return the index tuple that cuts the true maps ``truths`` down to what is drawn of them.
 
-    It leaves out any margin that is NaN in all, and keeps each volume's most varied level.
+    ``truths`` is (B, nx, ny), or (B, nx, ny, nz) for volumes. The index leaves out any margin that
+    is NaN in all, and keeps each volume's most varied level.
     """
     _, x, y, *_ = np.nonzero(np.isfinite(truths))
     box = np.s_[x.min() : x.max() + 1, y.min() : y.max() + 1]
@@ -73,9 +74,10 @@ def _part_to_show(truths: np.ndarray) -> tuple:
 def _draw_panel(
     axes: Axes, values: np.ndarray, title: str, colours: str, low: float, high: float | None
 ) -> AxesImage:
-    """Draw a map of ``values`` (nx, ny) on bare axes under a title, and return matplotlib's image.
+    """Draw a map of ``values`` (nx, ny) on bare ``axes``, and return matplotlib's image.
 
-    ``colours`` names the colour map, which runs from ``low`` to ``high`` (None for the maximum).
+    ``title`` is written above it. ``colours`` names the colour map, which runs from ``low`` to
+    ``high`` (None for the maximum).
     """
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.set_title(title, fontsize="medium", parse_math=False)

@@ -21,7 +21,7 @@ class Picture:
 
     @classmethod
     def of(cls, figure: Figure, dpi: int = DEFAULT_DPI) -> Self:
-        """Render a matplotlib figure at ``dpi`` pixels to the inch, and return the `Picture`."""
+        """Render a matplotlib ``figure`` at ``dpi`` pixels an inch, and return the `Picture`."""
         figure.set_dpi(dpi)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
@@ -34,9 +34,10 @@ class Picture:
         return self.image.height / self.image.width
 
     def crop(self, left: float, top: float, width: float, height: float) -> Self:
-        """Return a new `Picture` of the part in a box, given by its left, top, width and height.
+        """Return a new `Picture` of the part of this one that lies in a box.
 
-        All four are in inches, from the top left corner.
+        The box's ``left``, ``top``, ``width`` and ``height`` are in inches, from the top left
+        corner.
         """
         x, y, across, down = (round(self.dpi * length) for length in (left, top, width, height))
         return type(self)(self.image.crop((x, y, x + across, y + down)), self.dpi)

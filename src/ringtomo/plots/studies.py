@@ -63,7 +63,10 @@ def calibration_plot(held: Mapping[str, Mapping[int, float]]) -> Figure:
 
 
 def _add_legend(figure: Figure, handles: Sequence[Any]) -> None:
-    """Add a legend of the given curves at a figure's right, with no label read as a formula."""
+    """Add a legend at the right of a ``figure``, with no label read as a formula.
+
+    ``handles`` lists the matplotlib curves to show in it, each with its own label.
+    """
     labels = [handle.get_label() for handle in handles]
     for text in figure.legend(handles, labels, loc="outside right upper", fontsize="small").texts:
         text.set_parse_math(False)

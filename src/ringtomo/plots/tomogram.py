@@ -39,9 +39,10 @@ Box = tuple[float, float, float, float]
 
 
 def add_axes(figure: Figure, box: Box) -> Axes:
-    """Add axes to a figure, in a box given in inches from its top left corner, and return them.
+    """Add axes to a matplotlib ``figure``, in a ``box``, and return them.
 
-    They are placed by hand, since a layout engine doubles the time that a figure takes.
+    The box is (left, top, width, height), in inches from the figure's top left corner. The axes are
+    placed by hand, since a layout engine doubles the time that a figure takes.
     """
     left, top, width, height = box
     across, down = figure.get_size_inches()
@@ -53,7 +54,7 @@ def add_axes(figure: Figure, box: Box) -> Axes:
 
 
 def add_map(figure: Figure) -> Axes:
-    """Add and return a map's axes at a figure's top left, leaving room for a colour bar."""
+    """Add and return a map's axes at a ``figure``'s top left, leaving room for a colour bar."""
     return add_axes(figure, (0.88, 0.39, 3.66, 3.97))
 
 
@@ -84,9 +85,10 @@ def captioned_figure(
 
 
 def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> ScalarMappable:
-    """Return the colour scale for a map of speed, as a matplotlib ``ScalarMappable``.
+    """Return the colour scale for the array ``speed``, as a matplotlib ``ScalarMappable``.
 
-    It runs between ``limits``, in the map's unit, or else over all but the map's extreme values.
+    It runs between ``limits``, a low and a high speed in the array's unit, or else over all but the
+    array's extreme values.
     """
     low, high = np.nanquantile(speed, [0.001, 0.999])
     pad = max(_MIN_COLOUR_SPAN * (low + high) / 2 - (high - low), 0) / 2
@@ -95,9 +97,10 @@ def colour_scale(speed: np.ndarray, limits: Sequence[float] | None = None) -> Sc
 
 
 def interval_scale(low: np.ndarray, high: np.ndarray) -> ScalarMappable:
-    """Return one ``ScalarMappable`` colour scale for two maps: a speed's low and high bounds.
+    """Return one ``ScalarMappable`` colour scale for the two maps ``low`` and ``high``.
 
-    The ends reach past the range of the map of speed, so they get other colours than it has.
+    They are the ends of an interval of speed. Those reach past the range of the map of speed, so
+    they get other colours than it has.
     """
     return ScalarMappable(colour_scale(np.array([low, high])).norm, INTERVAL_COLOURS)
 
@@ -110,10 +113,16 @@ def draw_map(
     outline: np.ndarray,
     scale: ScalarMappable,
 ) -> None:
-    """Draw a map on the axes, clipped to an outline (m, 2), in a colour scale.
+    """Draw a map in colour, clipped to an outline.
 
-    ``values[i, j]`` is at ``(x[i], y[j])``. The values are extended past the outline first, so that
-    its edge is clean.
+    The values are extended past the outline first, so that its edge is clean.
+
+    Args:
+        axes: the matplotlib axes to draw on.
+        x, y: (nx,) and (ny,) the map's coordinates.
+        values: (nx, ny) the map, with ``values[i, j]`` at ``(x[i], y[j])``.
+        outline: (m, 2) the corners of the polygon to clip it to.
+        scale: the colour scale.
     """
     half = (x[1] - x[0]) / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
@@ -139,6 +148,7 @@ def draw_marks(
     """Mark regions of a map on the axes, by hatching and by dashed rings.
 
     Args:
+        axes: the matplotlib axes to draw on.
         x, y: (nx,) and (ny,) the map's coordinates.
         hatched, ringed: (nx, ny) positive where to hatch, and where to draw a dashed ring.
         colour: that of the dashes.
@@ -154,9 +164,13 @@ def draw_marks(
 def draw_colour_bar(
     axes: Axes | Sequence[Axes], scale: ScalarMappable, label: str, extend: str = "neither"
 ) -> None:
-    """Draw a labelled colour bar for a colour scale, to the right of the axes that share it.
+    """Draw a labelled colour bar to the right of the plots that share its colours.
 
-    ``extend`` says which of its ends are pointed, as in matplotlib.
+    Args:
+        axes: the matplotlib axes of one plot, or a list of them.
+        scale: the colour scale.
+        label: the text beside the bar.
+        extend: which of the bar's ends are pointed, as in matplotlib.
     """
     shared = [axes] if isinstance(axes, Axes) else axes
     room = Bbox.union([panel.get_position(original=True) for panel in shared])
@@ -176,9 +190,14 @@ def draw_colour_bar(
 def draw_sensors(
     axes: Axes, sensors: np.ndarray, names: Sequence[str], dead: np.ndarray, outline: np.ndarray
 ) -> None:
-    """Draw sensors (k, 2) on the axes, with their names outside an outline (m, 2).
+    """Draw sensors on a map, with their names outside its outline.
 
-    Those that are ``dead`` (k,) are crosses. The axes' limits are set to hold the outline.
+    Args:
+        axes: the matplotlib axes to draw on. Their limits are set to hold the outline.
+        sensors: (k, 2) the sensors' positions, in m.
+        names: the k sensors' names.
+        dead: (k,) a mask of the dead sensors, which are drawn as crosses.
+        outline: (m, 2) the corners of the object's outline, in m.
     """
     size = float(np.clip(600 / len(sensors), 3, 36))
     x, y = sensors.T
@@ -212,9 +231,14 @@ def draw_sensors(
 def draw_fit(
     axes: Axes, observed: np.ndarray, predicted: np.ndarray, rejected: np.ndarray, unit: str
 ) -> None:
-    """Plot observed times (k, k) against predicted ones on the axes, labelled with their ``unit``.
+    """Plot observed times against predicted ones.
 
-    Picks that are ``rejected`` (k, k) are crosses. One that lies past an edge is drawn at the edge.
+    Args:
+        axes: the matplotlib axes to draw on.
+        observed, predicted: (k, k) the times between k sensors. NaN stands for no pick.
+        rejected: (k, k) a mask of the outliers, which are crosses. One that lies past an edge of
+            the plot is drawn at the edge.
+        unit: the name of the times' unit, for the labels.
     """
     used = np.isfinite(observed) & ~rejected
     shown = np.concatenate([observed[used], predicted[used | rejected]])
@@ -244,14 +268,15 @@ def draw_fit(
 
 
 def _literal_text_options(text: str) -> dict[str, Any]:
-    """Return matplotlib's options to write a text literally, in fonts that have its letters."""
+    """Return a dict of matplotlib's options to write ``text`` literally, in fonts that suit it."""
     return {"family": font_families(text), "parse_math": False}
 
 
 def _label_positions(sensors: np.ndarray, outline: np.ndarray, distance: float) -> np.ndarray:
-    """Return where (k, 2) to write the names of sensors (k, 2) on an outline (m, 2).
+    """Return the points (k, 2) at which to write the names of ``sensors`` (k, 2).
 
-    Of the points at ``distance`` from a sensor, it is the one that lies farthest outside.
+    Of the points at ``distance`` from a sensor's position, each is the one that lies farthest
+    outside the polygon ``outline`` (m, 2).
     """
     angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
     places = sensors[:, None] + distance * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -261,10 +286,11 @@ def _label_positions(sensors: np.ndarray, outline: np.ndarray, distance: float) 
 
 
 def _sensors_to_label(places: np.ndarray, dead: np.ndarray, room: float) -> list[int]:
-    """Return the indices of the sensors to name, given their labels' positions (k, 2).
+    """Return the indices of the sensors to name, given their labels' positions ``places`` (k, 2).
 
-    A small ring has all its sensors named. In a large one the ``dead`` (k,) come first, and a label
-    is kept only if it is more than ``room`` from those before it.
+    A small ring has all its sensors named. In a large one, those in the mask ``dead`` (k,) come
+    first, and a label is kept only if it is farther than the distance ``room`` from those before
+    it.
     """
     if len(places) <= _MAX_LABELS:
         return list(range(len(places)))

@@ -288,16 +288,17 @@ def _search_windows(traces: np.ndarray, centres: Floats, step: float, span: Indi
 
 
 def _remove_level(windows: np.ndarray, n_quiet: int = _QUIET_POINTS - 4) -> np.ndarray:
-    """Return windows (n, w), each less the mean of its first ``n_quiet`` points."""
+    """Return the ``windows`` (n, w), each less the mean of its first ``n_quiet`` points."""
     return windows - windows[:, :n_quiet].mean(axis=1, keepdims=True)
 
 
 def _correlate(
     windows: np.ndarray, templates: np.ndarray, taper: np.ndarray | None = None
 ) -> Floats:
-    """Return the normalised correlation (n, lags) of templates (n, w) along longer windows (n, l).
+    """Return the normalised correlation (n, lags) of ``templates`` (n, w) along ``windows``.
 
-    A ``taper`` (w,) scales both before they are compared.
+    The windows (n, l) are longer, and give l - w + 1 lags. A ``taper`` (w,), if given, scales a
+    template and each stretch of its window before they are compared.
     """
     weights = np.ones(templates.shape[1], np.float32) if taper is None else taper**2
     weights = weights / weights.sum()
@@ -310,17 +311,17 @@ def _correlate(
 
 
 def _log_prior(scales: Floats) -> Floats:
-    """Return the log prior (n, 97) of each lag that is searched, given n traces' scales (n,).
+    """Return the log prior (n, 97) of each lag that is searched, given n traces' ``scales`` (n,).
 
     Lags and scales are in 24ths of a period, and the lags run from -48 to 48. The prior is
-    Student's t with three degrees of freedom, whose tails let a clear arrival overrule a wrong
-    prediction.
+    Student's t with three degrees of freedom, as wide as the trace's scale. Its tails let a clear
+    arrival overrule a wrong prediction.
     """
     return -2 * np.log1p((_LAGS / scales[:, None]) ** 2 / 3)
 
 
 def _log_odds(correlations: Floats, length: int) -> Floats:
-    """Convert correlations to the log odds, in the same shape, of a match against noise.
+    """Convert an array of ``correlations`` to log odds, of that shape, of a match against noise.
 
     ``length`` is the number of points that were correlated, at 24 to a period.
     """
@@ -329,10 +330,10 @@ def _log_odds(correlations: Floats, length: int) -> Floats:
 
 
 def _log_odds_of_either_polarity(correlations: Floats, length: int) -> Floats:
-    """Convert correlations to log odds of a match, in the same shape, allowing for reversed wires.
+    """Convert an array of ``correlations`` to log odds of a match, allowing for reversed wires.
 
-    ``length`` is the number of points that were correlated, at 24 to a period. A negative
-    correlation counts as a positive one does, less a penalty.
+    The result has the same shape. ``length`` is the number of points that were correlated, at 24 to
+    a period. A negative correlation counts as a positive one does, less a penalty.
     """
     odds = _log_odds(abs(correlations), length)
     no_match = _log_odds(np.zeros(1), length)
@@ -340,7 +341,7 @@ def _log_odds_of_either_polarity(correlations: Floats, length: int) -> Floats:
 
 
 def _best_lags(scores: Floats) -> tuple[Floats, Floats]:
-    """Return the fractional lags (n,) at which scores (n, lags) peak, and their spreads (n,).
+    """Return the fractional lags (n,) at which ``scores`` (n, 97) peak, and their spreads (n,).
 
     Both are in 24ths of a period, and the columns are the lags from -48 to 48. A spread is a
     standard deviation, if the scores are log odds.

@@ -22,7 +22,7 @@ _STRONG_OVER_NOISE, _STRONG_SHARE_OF_PEAK = 20.0, 0.15
 
 
 def format_time(time: float) -> str:
-    """Return a time in s as a user would type it in a setting, such as "-20ms"."""
+    """Return a ``time`` in s as text that a user would type in a setting, such as "-20ms"."""
     if not time:
         return "0"
     # 0.9995 of a unit rounds to one in four digits.
@@ -31,7 +31,7 @@ def format_time(time: float) -> str:
 
 
 def check_trigger(traces: Traces) -> None:
-    """Raise InputError if any trace ends before its trigger, or hardly after it."""
+    """Raise InputError if any of a survey's ``traces`` ends before its trigger, or just after."""
     latest = traces.trigger_samples[traces.has_offset].max()
     if latest > traces.n_samples - _MIN_SAMPLES_AFTER_TRIGGER:
         raise InputError(
@@ -42,9 +42,10 @@ def check_trigger(traces: Traces) -> None:
 
 
 def waves_before_trigger(traces: Traces) -> Flags:
-    """Return a mask (n,) of a survey's first n traces: which have a strong wave before the trigger.
+    """Return a mask (n,) of which of a survey's ``traces`` have a strong wave before the trigger.
 
-    The mask is empty or all false if only a few traces have one, or if it looks like crosstalk.
+    It covers only the first block, of n traces. The mask is empty or all false if only a few traces
+    have such a wave, or if it looks like crosstalk.
     """
     if not traces.trigger_samples.any():
         return np.zeros(0, bool)
@@ -249,7 +250,7 @@ def trigger_error_notes(traces: Traces, errors: Floats) -> list[str]:
 
 
 def _distinct_places(places: Floats) -> tuple[Floats, Indices]:
-    """Return the distinct rows (k, d) of positions (n, d), and each one's index (n,) among them."""
+    """Return the distinct rows (k, d) of ``places`` (n, d), and each row's index (n,) in them."""
     # Consecutive rows are mostly equal, and sorting rows is slow.
     is_new = np.r_[True, np.any(places[1:] != places[:-1], axis=1)]
     distinct, indices = np.unique(places[is_new], axis=0, return_inverse=True)

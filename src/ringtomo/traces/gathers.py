@@ -17,9 +17,10 @@ _MIN_LOG_PANEL_TRACES = 128  # in a borehole log, where both ends move with ever
 
 
 def sheet_names(traces: Traces) -> list[str]:
-    """Return the relative paths, such as "gathers/001.png", of the pictures of a survey's traces.
+    """Return the relative paths, such as "gathers/001.png", of the pictures of some ``traces``.
 
-    They are the files that `draw_gathers` writes into an output folder.
+    ``traces`` is a survey's `Traces`. The paths are those of the files that `draw_gathers` writes
+    into an output folder.
     """
     boundaries, _ = _panel_boundaries(traces)
     n_sheets = math.ceil((len(boundaries) - 1) / _PANELS_PER_SHEET)
@@ -51,7 +52,7 @@ def draw_gathers(picks: PickedTraces, folder: Path, progress: bool, mapper: Call
 
 
 def _panel_boundaries(traces: Traces) -> tuple[list[int], int]:
-    """Divide a survey's traces, in their files' order, into the gathers that are drawn.
+    """Divide a survey's ``traces``, in their files' order, into the gathers that are drawn.
 
     Returns:
         The index of each gather's first trace, followed by the number of traces; and the end that

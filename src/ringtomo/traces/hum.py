@@ -13,9 +13,10 @@ _BASELINE_STIFFNESS = 0.1  # a baseline then follows what lasts five periods or 
 
 
 def dominant_period(samples: np.ndarray) -> float:
-    """Return the period, in samples, of the band in which traces (n, t) have their strongest burst.
+    """Return the period of the strongest burst in the traces ``samples`` (n, t).
 
-    A burst counts by how far it rises above its band's low level, so that hum counts for nothing.
+    The period is in samples, and is that of the burst's frequency band. A burst counts by how far
+    it rises above its band's low level, so that hum counts for nothing.
     """
     length = samples.shape[1]
     samples = _subsample(samples[np.ptp(samples, axis=1) > 0], 24)
@@ -43,10 +44,10 @@ def dominant_period(samples: np.ndarray) -> float:
 
 
 def fit_baselines(samples: np.ndarray, period: float) -> np.ndarray:
-    """Return the slow drift (n, t) of traces (n, t), given their pulse's period in samples.
+    """Return the slow drift (n, t) of the traces in ``samples`` (n, t).
 
-    It is Whittaker's smoother through the means of half periods, fitted where the traces are quiet,
-    and so carries on under the waves.
+    ``period`` is the pulse's, in samples. The drift is Whittaker's smoother through the means of
+    half periods, fitted where the traces are quiet, and so carries on under the waves.
     """
     n_traces, length = samples.shape
     piece_length = max(round(period / 2), 2)
@@ -72,9 +73,10 @@ def fit_baselines(samples: np.ndarray, period: float) -> np.ndarray:
 
 
 def has_drift(samples: np.ndarray, period: float) -> bool:
-    """Say whether over a quarter of traces (n, t) have a baseline that wanders beyond the noise.
+    """Say whether over a quarter of the traces in ``samples`` (n, t) have a wandering baseline.
 
-    ``period`` is the pulse's, in samples. A baseline follows only what is much slower.
+    ``period`` is the pulse's, in samples. A baseline follows only what is much slower, and counts
+    if it wanders beyond the noise.
     """
     samples = _subsample(samples, 32)
     baselines = fit_baselines(samples, period)
@@ -85,11 +87,11 @@ def has_drift(samples: np.ndarray, period: float) -> bool:
 
 
 def find_tones(samples: np.ndarray, period: float) -> tuple[float, ...]:
-    """Return the frequencies, in cycles a sample, of up to three tones of hum in traces (n, t).
+    """Return the frequencies of up to three tones of hum in the traces ``samples`` (n, t).
 
-    ``period`` is the pulse's, in samples. A tone counts if it is most of the noise in a tenth of
-    the traces. The mains make such hum. Its period may be the pulse's own, so that no filter can
-    take it out.
+    The frequencies are in cycles a sample. ``period`` is the pulse's, in samples. A tone counts if
+    it is most of the noise in a tenth of the traces. The mains make such hum. Its period may be the
+    pulse's own, so that no filter can take it out.
     """
     samples = _subsample(samples, 32)
     length = samples.shape[1]
@@ -114,9 +116,10 @@ def find_tones(samples: np.ndarray, period: float) -> tuple[float, ...]:
 
 
 def remove_tones(samples: np.ndarray, period: float, frequencies: Sequence[float]) -> np.ndarray:
-    """Return traces (n, t) less sinusoids of some frequencies, fitted where a trace is quiet.
+    """Return the traces in ``samples`` (n, t), less sinusoids of the given ``frequencies``.
 
-    ``period`` is the pulse's, in samples, and the ``frequencies`` are in cycles a sample.
+    The sinusoids are fitted where a trace is quiet. ``period`` is the pulse's, in samples, and the
+    ``frequencies`` are in cycles a sample.
     """
     if not frequencies:
         return samples
@@ -135,14 +138,15 @@ def remove_tones(samples: np.ndarray, period: float, frequencies: Sequence[float
 
 
 def _subsample(samples: np.ndarray, most: int) -> np.ndarray:
-    """Return evenly spaced rows of traces (n, t), no more than ``most`` of them."""
+    """Return evenly spaced rows of the traces in ``samples`` (n, t), no more than ``most`` rows."""
     return samples[:: len(samples) // most + 1]
 
 
 def _quiet_weights(samples: np.ndarray, period: float, step: int) -> np.ndarray:
-    """Return weights (n, t / step): one where traces (n, t) are noise, and tiny under waves.
+    """Return weights (n, t / step) that mark where the traces in ``samples`` (n, t) are quiet.
 
-    ``period`` is the pulse's, in samples. There is a weight for every ``step`` samples.
+    A weight is one in noise, and tiny under waves. ``period`` is the pulse's, in samples. There is
+    a weight for every ``step`` samples.
     """
     high_passed = (samples - _gaussian_smooth(samples, period / 4)).astype(float)
     power = ndimage.uniform_filter1d(high_passed**2, max(round(period / 2), 2))
@@ -154,7 +158,10 @@ def _quiet_weights(samples: np.ndarray, period: float, step: int) -> np.ndarray:
 
 
 def _gaussian_smooth(samples: np.ndarray, width: float) -> np.ndarray:
-    """Return traces (n, t) smoothed by a Gaussian of a width in samples, keeping end slopes."""
+    """Return the traces in ``samples`` (n, t) smoothed by a Gaussian, keeping their end slopes.
+
+    ``width`` is the Gaussian's standard deviation, in samples.
+    """
     margin = min(int(4 * width) + 1, samples.shape[1] - 1)
     padded = np.pad(samples, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
     return ndimage.gaussian_filter1d(padded, width)[:, margin:-margin]

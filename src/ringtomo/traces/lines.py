@@ -27,7 +27,7 @@ _MAX_RAY_SINE = 0.4  # of the angle between a line and its typical ray
 
 
 def has_inline_gathers(traces: Traces) -> bool:
-    """Say whether a survey's traces are shots into a line of receivers, with rays along the line.
+    """Say whether a survey's ``traces`` are shots into a line of receivers, with rays along it.
 
     This chooses the picker, and so goes by the positions alone. Whether the survey is imaged as a
     line is settled later, with the picks.
@@ -61,9 +61,10 @@ class _Shot(NamedTuple):
     dt: float
 
     def resample_at(self, times: Floats, origins: Floats | float = 0.0) -> np.ndarray:
-        """Return the traces (n, w) at evenly spaced times (w,) in s, smoothed against aliasing.
+        """Return the shot's traces (n, w) at evenly spaced ``times`` (w,) in s.
 
-        The times count from ``origins`` (n,), which are by default the trigger.
+        The times count from ``origins`` (n,), which are in s and by default the trigger. The traces
+        are smoothed against aliasing.
         """
         step = (times[1] - times[0]) / self.dt
         smooth = ndimage.gaussian_filter1d(self.samples, 0.4 * step) if step > 1 else self.samples
@@ -71,7 +72,7 @@ class _Shot(NamedTuple):
 
 
 def pick_shots(traces: Traces, progress: bool) -> Arrivals:
-    """Pick a refraction line's traces with the net, a shot at a time, and return their `Arrivals`.
+    """Pick a refraction line's ``traces`` with the net, shot by shot, and return their `Arrivals`.
 
     Those hold each trace's onset and error in samples, and any reason for its rejection.
     ``progress`` shows a progress bar.
@@ -226,10 +227,10 @@ def _onset_quantiles(times: Floats, cumulative: Floats) -> Floats:
 
 
 def _impact_times(shot: _Shot, picks: Floats, period: float) -> Floats:
-    """Return the times (n,) in s at which a shot's traces first jump, near their picks (n,) in s.
+    """Return the times (n,) in s at which the n traces of a ``shot`` first jump.
 
-    The search reaches half the ``period`` (in s) to either side. For a geophone at the shot's own
-    place, the jump is the time of the blow.
+    The search reaches half the ``period`` to either side of the ``picks`` (n,), both in s. For a
+    geophone at the shot's own place, the jump is the time of the blow.
     """
     times = np.arange(-period / 2, period / 2, shot.dt)
     amplitudes = abs(shot.resample_at(times, picks))
@@ -238,10 +239,11 @@ def _impact_times(shot: _Shot, picks: Floats, period: float) -> Floats:
 
 
 def _has_signal(shot: _Shot, picks: Floats, period: float) -> Flags:
-    """Return a mask (n,) of a shot's traces that hold more than noise after their picks (n,) in s.
+    """Return a mask (n,) of a ``shot``'s traces that hold more than noise after their picks.
 
-    Two of the pulse's ``period`` (in s) after a pick are compared with the two before it. The
-    picking net gives a trace of pure noise the time of its neighbours, so it cannot tell.
+    The ``picks`` (n,) and the pulse's ``period`` are in s. The two periods after a pick are
+    compared with the two before it. The picking net gives a trace of pure noise the time of its
+    neighbours, so it cannot tell.
     """
     before, after = np.split(shot.resample_at(period * np.linspace(-2, 2, 64), picks), 2, axis=1)
     gets_louder = after.std(axis=1) > _MIN_RMS_RATIO * before.std(axis=1)

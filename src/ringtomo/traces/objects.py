@@ -25,7 +25,10 @@ class TransmissionPicker:
     """
 
     def __init__(self, traces: Traces, progress: bool) -> None:
-        """Measure a survey's pulse and noise on its first block. ``progress`` shows bars."""
+        """Measure the pulse and the noise on the first block of a survey's ``traces``.
+
+        ``progress`` says whether to show progress bars while picking.
+        """
         self._traces = traces
         self._progress = progress
         trigger = int(traces.trigger_samples[traces.has_offset].min())
@@ -122,6 +125,7 @@ class TransmissionPicker:
         pick.
 
         Args:
+            samples: (n, t) the traces.
             places: (n, 2, d) the positions of each trace's source and receiver.
             independent: (n,) the onsets found on each trace by itself, in samples, or NaN.
             guesses: (n,) the onsets at which to start.
@@ -184,9 +188,10 @@ class TransmissionPicker:
 
 
 def _first_swing_clips(samples: np.ndarray, onsets: Floats, period: float) -> Flags:
-    """Return a mask (n,) of the traces (n, t) that run steeply into a flat top after their onset.
+    """Return a mask (n,) of the traces in ``samples`` (n, t) whose first swing is clipped.
 
-    Onsets (n,) and the period are in samples. Clipping after the first swing does no harm.
+    Such a trace runs steeply into a flat top after its onset. The ``onsets`` (n,) and the pulse's
+    ``period`` are in samples. Clipping after the first swing does no harm.
     """
     indices = np.rint(onsets)[:, None] + np.arange(-1, 0.6 * period + 2)
     swings = np.take_along_axis(samples, indices.clip(0, samples.shape[1] - 1).astype(int), axis=1)

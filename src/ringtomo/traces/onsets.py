@@ -50,11 +50,12 @@ def find_first_swings(
 
 
 def aic_onsets(samples: np.ndarray, onsets: Floats, period: float) -> Floats:
-    """Return where (n,) the variance of traces (n, t) jumps near onsets (n,), all in samples.
+    """Return where (n,) the variance of each trace in ``samples`` (n, t) jumps near its onset.
 
-    The search runs from a ``period`` of the pulse before each onset to 0.4 after it. This is the
-    picker of Akaike's information criterion. It sees the slow foot of a swing, as the eye does. But
-    in noise it is late, and erratic.
+    The result, the first guesses ``onsets`` (n,) and the pulse's ``period`` are in samples. The
+    search runs from a period before each guess to 0.4 of one after it. This is the picker of
+    Akaike's information criterion. It sees the slow foot of a swing, as the eye does. But in noise
+    it is late, and erratic.
     """
     before = round(period)
     length = before + round(0.4 * period) + 2
@@ -137,9 +138,10 @@ def _measure_swing(
 
 @compile_kernel
 def _last_crossing(trace: np.ndarray, top: int, value: float, sign: float) -> float:
-    """Return the fractional sample at which a trace last passed a value before sample ``top``.
+    """Return the fractional sample at which a ``trace`` (t,) last passed the level ``value``.
 
-    ``sign`` is 1 if the trace rises to the top, and -1 if it falls.
+    The search goes back from the sample index ``top``. ``sign`` is 1 if the trace rises to the top,
+    and -1 if it falls.
     """
     at = top
     while at > 0 and sign * (trace[at - 1] - value) > 0:

@@ -14,8 +14,9 @@ def map_rows(
 ) -> tuple[np.ndarray, ...]:
     """Return ``function(*arrays)``, computed on threads for a chunk of rows at a time.
 
-    Every argument and every result has a row for each trace, and the function must treat each row
-    by itself. The chunks are the same on any number of cores, and so the results are too.
+    Each of the ``arrays``, and each array in the tuple that is returned, has a row for each trace,
+    and the function must treat each row by itself. The chunks are the same on any number of cores,
+    and so the results are too.
     """
 
     def compute(chunk: int) -> Sequence[np.ndarray]:

@@ -133,7 +133,7 @@ def _check_settings(
 
 
 def _find_arrivals(traces: Traces, is_line: bool, progress: bool) -> Arrivals:
-    """Pick a survey's traces, and return `Arrivals`: onsets and errors in samples, and rejections.
+    """Pick a survey's ``traces``; return `Arrivals`: onsets and errors in samples, and rejections.
 
     The net picks them if ``is_line`` says that they are a refraction line's, and otherwise
     `TransmissionPicker` does. ``progress`` shows progress bars.
@@ -154,9 +154,10 @@ def _traveltimes(traces: Traces, arrivals: Arrivals) -> Floats:
 
 
 def _reject_unusable(traces: Traces, arrivals: Arrivals) -> Arrivals:
-    """Return the `Arrivals` picked on some ``traces``, with rejections that no one waveform shows.
+    """Return a copy of the ``arrivals`` picked on some ``traces``, with further rejections.
 
-    Those are of traces that their file marks, that have no offset, or whose sensor is dead.
+    Those are the ones that no one waveform shows: of traces that their file marks, that have no
+    offset, or whose sensor is dead.
     """
     rejections = np.select(
         [traces.auxiliary, traces.dead, ~traces.has_offset],
@@ -183,7 +184,7 @@ def _check_waves_detected(traces: Traces, arrivals: Arrivals) -> None:
 
 
 def _pick_untriggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
-    """Pick traces whose shots have no known time zero, and return an `_Outcome`.
+    """Pick a survey's ``traces``, whose shots have no known time zero, and return an `_Outcome`.
 
     That holds the traces, their arrivals and their times (n,) in s. ``is_line`` says that they are
     a refraction line's, and ``progress`` shows progress bars.
@@ -196,7 +197,7 @@ def _pick_untriggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome
 
 
 def _pick_triggered(traces: Traces, is_line: bool, progress: bool) -> _Outcome:
-    """Pick traces whose time zero is stated, and return an `_Outcome`.
+    """Pick a survey's ``traces``, whose time zero is stated, and return an `_Outcome`.
 
     That holds the traces, their arrivals, their times (n,) in s, and notes. ``is_line`` says that
     they are a refraction line's, and ``progress`` shows progress bars.

@@ -116,7 +116,7 @@ class Picks:
         return assemble_scan(picks.ends, picks, border, in_si_units, request, medium, water)
 
     def save(self, folder: str | PathLike[str], progress: bool = False) -> None:
-        """Write ``picks.csv``, and pictures of the traces with their picks, into a folder.
+        """Write ``picks.csv``, and pictures of the traces with their picks, into a ``folder``.
 
         The pictures are ``gathers/001.png`` onwards. ``progress`` shows a bar as they are drawn.
         """
@@ -124,7 +124,7 @@ class Picks:
         draw_gathers(self, Path(folder), progress)
 
     def write_table(self, folder: str | PathLike[str]) -> None:
-        """Write ``picks.csv`` into a folder, with a row for each trace."""
+        """Write ``picks.csv`` into a ``folder``, with a row for each trace."""
         axes = "xyz"[: self.traces.places.shape[2]]
         places = [f"{end} {axis} (m)" for end in ("source", "receiver") for axis in axes]
         header = [
@@ -150,7 +150,10 @@ class Picks:
         return file_names(self.traces)
 
     def _table_rows(self, rows: slice) -> Iterator[list[object]]:
-        """Yield the cells of ``picks.csv`` for a slice of the traces, with None for a blank."""
+        """Yield a list of ``picks.csv``'s cells for each trace in the slice ``rows``.
+
+        A blank cell is None.
+        """
         traces = self.traces
         places = traces.places[rows]
         columns = zip(
@@ -193,7 +196,7 @@ def traces_of_dead_sensors(traces: Traces, is_picked: Flags) -> Iterator[Flags]:
 
 
 def _labelled_end(names: np.ndarray) -> CodedLabels:
-    """Return the source or receiver names (n,) of n traces as `CodedLabels`.
+    """Convert the ``names`` (n,) of n traces' sources, or of their receivers, to `CodedLabels`.
 
     That holds the distinct names, and each trace's index (n,) among them.
     """

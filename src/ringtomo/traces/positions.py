@@ -68,9 +68,10 @@ def locate_traces(
 
 
 def default_labels(places: Floats) -> np.ndarray:
-    """Return labels (n, 2) such as "S1" and "R7" for sources and receivers at places (n, 2, d).
+    """Return labels (n, 2) such as "S1" and "R7" for n traces' sources and receivers.
 
-    The distinct positions of each are numbered in the order in which they first come.
+    ``places`` (n, 2, d) has their positions. The distinct sources, and the distinct receivers, are
+    numbered in the order in which they first come.
     """
     columns = []
     for letter, points in zip("SR", places.swapaxes(0, 1), strict=True):

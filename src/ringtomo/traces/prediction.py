@@ -118,7 +118,7 @@ class _CosineModes:
     """
 
     def __init__(self, places: Floats, n_modes: float) -> None:
-        """Make about ``n_modes`` modes for sources and receivers at places (n, 2, d)."""
+        """Make about ``n_modes`` modes for sources and receivers at ``places`` (n, 2, d)."""
         low, spans = places.min(axis=(0, 1)), np.ptp(places, axis=(0, 1))
         spacing = spans.max() / _GRID_CELLS
         self.grid = Grid(tuple(np.ceil(spans / spacing).astype(int) + 1), tuple(low), spacing)
@@ -142,7 +142,7 @@ class _CosineModes:
         return np.transpose(lengths * summed / _POINTS_PER_RAY)
 
     def combine(self, weights: Floats) -> Floats:
-        """Return the sum of the m cosine maps with weights (m,), as an array on the grid."""
+        """Return the sum of the m cosine maps with ``weights`` (m,), as an array on the grid."""
         total = np.zeros(self.grid.shape)
         for weight, order in zip(weights, self.orders, strict=True):
             factors = [cosines[k] for cosines, k in zip(self._cosines, order, strict=True)]
@@ -150,7 +150,7 @@ class _CosineModes:
         return total
 
     def _values_at(self, points: Floats) -> Floats:
-        """Return the values (m, n) of the m cosine maps at points (n, d), by interpolation."""
+        """Return the values (m, n) of the m cosine maps at ``points`` (n, d), by interpolation."""
         values = np.ones((len(self.orders), len(points)))
         for axis, (nodes, cosines) in enumerate(zip(self.grid.axes, self._cosines, strict=True)):
             at_points = np.array([np.interp(points[:, axis], nodes, row) for row in cosines])
@@ -159,14 +159,17 @@ class _CosineModes:
 
 
 def _points_along(places: Floats) -> Iterator[Floats]:
-    """Yield 12 arrays of points (n, d), evenly spaced along n straight rays with ends (n, 2, d)."""
+    """Yield 12 arrays of points (n, d), evenly spaced along n straight rays.
+
+    ``places`` (n, 2, d) has the positions of each ray's two ends.
+    """
     sources, receivers = places.swapaxes(0, 1)
     for share in (np.arange(_POINTS_PER_RAY) + 0.5) / _POINTS_PER_RAY:
         yield sources + share * (receivers - sources)
 
 
 def _distance_terms(lengths: Floats, knots: Floats) -> Floats:
-    """Return the design matrix (n, k + 2) of a piecewise linear curve, at ray lengths (n,).
+    """Return the design matrix (n, k + 2) of a piecewise linear curve, at ray ``lengths`` (n,).
 
     The curve bends at ``knots`` (k,). The columns are the length, one, and the length beyond each
     knot.

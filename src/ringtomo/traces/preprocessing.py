@@ -39,6 +39,7 @@ class Preprocessor(NamedTuple):
         hum or drift.
 
         Args:
+            samples: (n, t) the traces.
             distances: (n,) from each trace's source to its receiver.
             trigger: the sample at which the file says that the trigger came.
         """
@@ -65,7 +66,7 @@ class Preprocessor(NamedTuple):
         return rough._replace(period=float(swing_period))
 
     def remove_hum(self, samples: np.ndarray) -> np.ndarray:
-        """Return traces (n, t) without the recording's steady tones and drift."""
+        """Return the traces in ``samples`` (n, t) without the recording's tones and drift."""
         if not (self.tones or self.has_drift):
             return samples
 
@@ -79,19 +80,19 @@ class Preprocessor(NamedTuple):
         return without_hum
 
     def denoise(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Given traces (n, t) without hum, return them smoothed (n, t), and their noise level (n,).
+        """Return the traces in ``samples`` (n, t) smoothed, and their noise level (n,).
 
-        The level is a standard deviation. Crosstalk, and what is well before the trigger, is
-        zeroed.
+        The traces must be free of hum. The level is a standard deviation. Crosstalk, and what is
+        well before the trigger, is zeroed.
         """
         smooth, noise = map_rows(self._denoise_chunk, samples)
         return smooth, noise
 
     def first_swings(self, smooth: np.ndarray, noise: Floats) -> FirstSwings:
-        """Return the `FirstSwings` of denoised traces (n, t), given their noise's deviation (n,).
+        """Return the `FirstSwings` of the denoised traces in ``smooth`` (n, t).
 
         Those are the onset, error and period (n,), in samples, of each trace's first half cycle
-        after the crosstalk.
+        after the crosstalk. ``noise`` (n,) is the standard deviation of each trace's noise.
         """
         return find_first_swings(smooth, noise, self.period, self._first_kept_sample)
 
@@ -104,7 +105,7 @@ class Preprocessor(NamedTuple):
         return max(self.mute - int(self.period / 2), 0)
 
     def _denoise_chunk(self, samples: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Given a few traces (n, t), return them smoothed (n, t), and their noise level (n,).
+        """Return the few traces in ``samples`` (n, t) smoothed, and their noise level (n,).
 
         The level is a standard deviation. Crosstalk, and what is well before the trigger, is
         zeroed.
@@ -124,7 +125,10 @@ class Preprocessor(NamedTuple):
         return smooth, np.maximum(noise, 1e-4 * abs(smooth).max(axis=1) + 1e-30).astype(float)
 
     def _smooth(self, samples: np.ndarray) -> np.ndarray:
-        """Return traces (n, t) smoothed by a Gaussian that passes the pulse but not fast noise."""
+        """Return the traces in ``samples`` (n, t) smoothed by a Gaussian.
+
+        It passes the pulse, but not fast noise.
+        """
         return ndimage.gaussian_filter1d(samples, _SMOOTHING * self.period, truncate=3)
 
     def _noise_after_trigger(self, smooth: np.ndarray, raw: np.ndarray) -> Floats:
@@ -146,16 +150,17 @@ class Preprocessor(NamedTuple):
 
 
 def _relative_amplitudes(samples: np.ndarray) -> np.ndarray:
-    """Return the absolute values of traces (n, t), as shares of each trace's peak."""
+    """Return the absolute values of the traces in ``samples`` (n, t), as shares of their peaks."""
     amplitudes = abs(samples)
     return amplitudes / (amplitudes.max(axis=1, keepdims=True) + 1e-30)
 
 
 def _find_unstated_trigger(samples: np.ndarray, distances: Floats) -> int:
-    """Return the sample at which crosstalk reaches all traces (n, t) at once, or 0 if it does not.
+    """Return the index at which crosstalk reaches all the traces in ``samples`` (n, t) at once.
 
-    ``distances`` (n,) are from each source to its receiver. A wave, unlike the trigger's electrical
-    crosstalk, would reach the near receivers sooner than the far ones.
+    It is 0 if there is no such crosstalk. ``distances`` (n,) are from each source to its receiver.
+    A wave, unlike the trigger's electrical crosstalk, would reach the near receivers sooner than
+    the far ones.
     """
     near, far = np.quantile(distances, [0.15, 0.85])
     if not far > 1.15 * near:
@@ -172,7 +177,7 @@ def _find_unstated_trigger(samples: np.ndarray, distances: Floats) -> int:
 
 
 def _loud_samples(amplitudes: np.ndarray) -> Flags:
-    """Return a mask (t,) of the samples at which most traces are loud, given amplitudes (n, t).
+    """Return a mask (t,) of the samples at which most traces' ``amplitudes`` (n, t) are loud.
 
     The amplitudes are shares of each trace's peak. Loud means that their median over the traces is
     far above its lowest level.
@@ -182,7 +187,10 @@ def _loud_samples(amplitudes: np.ndarray) -> Flags:
 
 
 def _loud_crosstalk_length(samples: np.ndarray) -> int:
-    """Return for how many samples traces (n, t) begin with crosstalk that would hide the pulse."""
+    """Return the length of the loud crosstalk that begins the traces in ``samples`` (n, t).
+
+    It is a number of samples, or 0 for none. Crosstalk is loud if it would hide the pulse.
+    """
     level = ndimage.maximum_filter1d(np.median(_relative_amplitudes(np.diff(samples)), axis=0), 9)
     end = int(np.argmax(level < 0.02 + 2 * level.min()))
     if level[:4].max() > 0.3 and 0 < end < len(level) / 2:
@@ -191,10 +199,11 @@ def _loud_crosstalk_length(samples: np.ndarray) -> int:
 
 
 def _faint_crosstalk_length(samples: np.ndarray, distances: Floats, period: float) -> int:
-    """Return for how many samples traces (n, t) begin with faint crosstalk, or 0 for none.
+    """Return the length of the faint crosstalk that begins the traces in ``samples`` (n, t).
 
-    It is measured on the traces with the longer source-receiver ``distances`` (n,), where it is
-    over before any wave comes. ``period`` is the pulse's, in samples.
+    It is a number of samples, or 0 for none. The crosstalk is measured on the traces with the
+    longer source-receiver ``distances`` (n,), where it is over before any wave comes. ``period`` is
+    the pulse's, in samples.
     """
     amplitudes = _relative_amplitudes(samples[distances >= np.median(distances)])
     level = ndimage.maximum_filter1d(np.median(amplitudes, axis=0), int(period / 4) | 1)

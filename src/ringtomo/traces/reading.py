@@ -43,7 +43,7 @@ OPTIONS = (
 
 
 def holds_waveforms(path: Path) -> bool:
-    """Say whether the file at a path holds waveforms (a recorder's, or arrays) and not picks."""
+    """Say whether the file at ``path`` holds waveforms (a recorder's, or arrays), not picks."""
     with suppress(InputError, OSError):  # whoever reads it says what is wrong
         if path.suffix.lower() not in arrays.ARRAY_SUFFIXES:
             return path.suffix.lower() in registry.RECORDING_SUFFIXES or registry.is_seg2(path)
@@ -56,7 +56,8 @@ def holds_waveforms(path: Path) -> bool:
 def read_traces(files: File | Sequence[File], **options: Any) -> Traces:
     """Open the waveforms of one file, or of several that are one survey, and return `Traces`.
 
-    The ``options`` are those of `read_scan` that give positions and units, and four more:
+    ``files`` is a path, or a list of paths. The ``options`` are those of `read_scan` that give
+    positions and units, and four more:
 
     - ``dt``: the time between samples, with its unit, as "0.5ns";
     - ``t0``: when the first sample was taken after the trigger, as "-20ms";
@@ -118,10 +119,10 @@ def _read_files(readers: list[tuple[File, BlockReader]], size: int) -> Iterator[
 
 
 def _read_file(file: File, options: dict[str, Any]) -> RawTraces:
-    """Read one waveform file's headers, and return its `RawTraces` with their times in s.
+    """Read the headers of the waveforms at the path ``file``, and return their `RawTraces`.
 
-    That holds the traces' shape and timing, and functions that read their samples and positions.
-    ``options`` are the user's settings for `read_traces`, such as ``dt`` and ``t0``.
+    That holds the traces' shape and their timing in s, and functions that read their samples and
+    positions. ``options`` are the user's settings for `read_traces`, such as ``dt`` and ``t0``.
     """
     with errors_prefixed_with_path(file) as path:
         suffix = path.suffix.lower()
@@ -200,6 +201,9 @@ def _start_times(
 
 
 def _parse_time(time: object, time_unit: str | None) -> tuple[float | None, str | None]:
-    """Split a setting such as "0.5ns" into its number and its unit, by default ``time_unit``."""
+    """Split the setting ``time``, such as "0.5ns", into a pair of its number and its unit.
+
+    The unit is ``time_unit`` if the setting has none. The number is None if it cannot be read.
+    """
     number, unit = split_unit(str(time))
     return to_number(number), unit or time_unit

@@ -80,7 +80,7 @@ class Traces:
         return int(np.clip(_SAMPLES_PER_BLOCK // self.n_samples, 64, 4096))
 
     def times_at(self, onsets: Floats) -> Floats:
-        """Convert the traces' onsets (n,), in samples, to times (n,) in s after the trigger."""
+        """Convert the traces' ``onsets`` (n,), in samples, to times (n,) in s after the trigger."""
         return self.starts + self.dt * onsets
 
     def blocks(
@@ -118,7 +118,7 @@ class Traces:
 
 
 def check_size(n_traces: int, n_samples: int) -> None:
-    """Raise InputError if the number of traces, or of samples in each, is past the limits."""
+    """Raise InputError if ``n_traces``, or ``n_samples`` (a trace's length), is out of range."""
     if not 0 < n_traces <= _MAX_TRACES:
         raise InputError(f"It has {n_traces:,} traces; give 1 to {_MAX_TRACES:,} at a time.")
     if not _MIN_TRACE_LENGTH <= n_samples <= _MAX_TRACE_LENGTH:

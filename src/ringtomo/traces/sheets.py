@@ -89,7 +89,7 @@ class Panel(NamedTuple):
 
 
 def sheet_png(panels: list[Panel]) -> bytes:
-    """Draw a list of panels of traces and picks on one sheet, and return the bytes of its PNG."""
+    """Draw a list of ``panels`` of traces and picks on one sheet, and return the PNG's bytes."""
     return _kept_sheet(len(panels), threading.get_ident()).draw(panels).png()
 
 
@@ -125,7 +125,7 @@ class Sheet:
             axes.yaxis.set_label_coords(-0.55 / across, 0.5)
 
     def draw(self, panels: list[Panel]) -> Picture:
-        """Draw a list of panels of traces on the sheet, and return the rendered `Picture`.
+        """Draw a list of ``panels`` of traces on the sheet, and return the rendered `Picture`.
 
         They replace whatever was drawn before.
         """
@@ -144,7 +144,7 @@ class Sheet:
 
 
 def _draw_traces(axes: Axes, panel: Panel) -> None:
-    """Draw a panel's traces on the axes: as wiggly lines or, if many, in shades of grey."""
+    """Draw a ``panel``'s traces on ``axes``: as wiggly lines or, if many, in shades of grey."""
     numbers, times = panel.numbers, panel.times
     if len(numbers) <= _MAX_WIGGLES:
         swings = numbers[:, None] + _WIGGLE_WIDTH * panel.amplitudes
@@ -162,7 +162,7 @@ def _draw_traces(axes: Axes, panel: Panel) -> None:
 
 
 def _draw_picks(axes: Axes, panel: Panel) -> None:
-    """Draw a panel's picks and error bars on the axes, and a cross above each unpicked trace."""
+    """Draw a ``panel``'s picks and error bars on ``axes``, with a cross for each unpicked trace."""
     numbers, is_missing = panel.numbers, np.isnan(panel.picks)
     # The bars are one line, which a NaN breaks after each.
     bars = panel.picks[:, None] + np.outer(panel.errors, [-2, 2, np.nan])

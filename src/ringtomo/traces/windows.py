@@ -10,6 +10,7 @@ def resample(traces: np.ndarray, centres: Floats, offsets: np.ndarray) -> np.nda
     """Return float32 windows (n, w) of traces (n, t), by cubic (Catmull-Rom) interpolation.
 
     Args:
+        traces: (n, t) the samples, with a row for each trace.
         centres: (n,) where each trace's window is placed, in samples from the trace's first.
         offsets: (w,) the window's points, in samples from its centre. Past either end of a trace,
             its end value is repeated.
@@ -22,7 +23,7 @@ def resample(traces: np.ndarray, centres: Floats, offsets: np.ndarray) -> np.nda
 
 
 def sliding_dot(windows: np.ndarray, templates: np.ndarray) -> Floats:
-    """Return the dot products (n, t - w + 1) of templates with each stretch of windows (n, t).
+    """Return the dot products (n, t - w + 1) of ``templates`` slid along ``windows`` (n, t).
 
     The templates are (n, w), or one (w,) for all the windows.
     """
@@ -31,7 +32,7 @@ def sliding_dot(windows: np.ndarray, templates: np.ndarray) -> Floats:
 
 
 def sliding_variance(windows: np.ndarray, weights: np.ndarray) -> Floats:
-    """Return the weighted variance (n, t - w + 1) of each run of w samples in windows (n, t).
+    """Return the weighted variance (n, t - w + 1) of each run of w samples in ``windows`` (n, t).
 
     The ``weights`` (w,) of a run's samples must sum to one.
     """
@@ -41,9 +42,10 @@ def sliding_variance(windows: np.ndarray, weights: np.ndarray) -> Floats:
 
 @compile_kernel
 def _resample(traces: np.ndarray, centres: Floats, offsets: Floats) -> np.ndarray:
-    """Return windows (n, w) of traces (n, t), interpolated at centres (n,) plus offsets (w,).
+    """Return windows (n, w) of ``traces`` (n, t), at ``centres`` (n,) plus ``offsets`` (w,).
 
-    Both are in samples. This is the compiled kernel of `resample`.
+    The centres and the offsets are in samples, and the traces are interpolated there. This is the
+    compiled kernel of `resample`.
     """
     windows = np.empty((len(traces), len(offsets)), np.float32)
     last = traces.shape[1] - 1
@@ -64,7 +66,7 @@ def _resample(traces: np.ndarray, centres: Floats, offsets: Floats) -> np.ndarra
 
 @compile_kernel
 def _sliding_dot(windows: Floats, templates: Floats) -> Floats:
-    """Return the dot products (n, t - w + 1) of templates (n, w) slid along windows (n, t).
+    """Return the dot products (n, t - w + 1) of ``templates`` (n, w) along ``windows`` (n, t).
 
     This is the compiled kernel of `sliding_dot`.
     """

@@ -27,7 +27,7 @@ _TRACE_ARRAY_NAMES = "traces", "trace", "waveforms", "waves", "signals", "ascans
 
 
 def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
-    """Open the ``.npz``, ``.mat`` or HDF5 file at a path, and return its `RawTraces`.
+    """Open the ``.npz``, ``.mat`` or HDF5 file at ``path``, and return its `RawTraces`.
 
     That holds the traces' shape and timing, and functions that read their samples and positions.
 
@@ -49,7 +49,7 @@ def read(path: Path, key: str | None, sensors_key: str | None) -> RawTraces:
 
 
 def _read_positions(path: Path, sensors_key: str | None) -> RawLayout | None:
-    """Read the positions in the file of arrays at a path, in its own unit, or return None.
+    """Read the positions in the file of arrays at ``path``, in its own unit, or return None.
 
     They are `RawEnds` if it has sources and receivers, and otherwise the `RawPoints` of its
     sensors. ``sensors_key`` names the array of sensors, if it has an unusual name.
@@ -104,9 +104,10 @@ def _read_timing(
 
 
 def _starts_for_each_trace(starts: Floats, shape: tuple[int, ...]) -> Floats:
-    """Expand start times (one in all, one per source or one per trace) to one (n,) per trace.
+    """Expand the start times in the array ``starts`` to an array (n,) with one for each trace.
 
-    ``shape`` is that of the array of traces, with the samples last.
+    ``starts`` holds one time in all, one for each source or one for each trace. ``shape`` is that
+    of the array of traces, with the samples last.
     """
     count = math.prod(shape[:-1])
     if starts.size not in (1, shape[0], count) or not np.isfinite(starts).all():
@@ -141,7 +142,7 @@ def _array_at(store: ArrayStore, name: str) -> NamedArray:
 
 
 def _store_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
-    """Yield the traces of the array ``name`` in the ``.mat`` or HDF5 file at a path.
+    """Yield the traces of the array ``name`` in the ``.mat`` or HDF5 file at ``path``.
 
     Each block is an array (n, samples) of about ``size`` traces.
     """
@@ -159,7 +160,7 @@ def _store_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
 def _open_npz_member(
     path: Path, name: str
 ) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype]]:
-    """Open the array ``name`` in the ``.npz`` at a path, as a context manager.
+    """Open the array ``name`` in the ``.npz`` at ``path``, as a context manager.
 
     It yields a binary stream at the first value, the shape, whether the order is Fortran's, and the
     dtype.
@@ -180,7 +181,7 @@ def _open_npz_member(
 
 
 def _npz_blocks(path: Path, name: str, size: int) -> Iterator[np.ndarray]:
-    """Yield the traces of the array ``name`` in the ``.npz`` at a path, in blocks (n, samples).
+    """Yield the traces of the array ``name`` in the ``.npz`` at ``path``, in blocks (n, samples).
 
     A block has up to ``size`` traces. ``np.load`` would hold them all in memory.
     """

@@ -17,7 +17,7 @@ MALA_SUFFIXES = (*_SAMPLE_DTYPES, ".rad", ".tlf")
 
 
 def read(path: Path) -> RawTraces:
-    """Return the `RawTraces` of a MALÅ recording, given the path of any one of its files.
+    """Return the `RawTraces` of a MALÅ recording, given the ``path`` of any one of its files.
 
     That holds the traces' shape and timing, and functions that read their samples and the antennas'
     depths.
@@ -47,7 +47,7 @@ def read(path: Path) -> RawTraces:
 
 
 def is_companion(path: Path, files: list[Path]) -> bool:
-    """Say whether a path is a MALÅ side file, whose samples are in another of ``files``."""
+    """Say whether ``path`` is a MALÅ side file, whose samples are in another path in ``files``."""
     if path.suffix.lower() not in MALA_SUFFIXES:
         return False
     return _samples_file(_siblings(path, files)) not in (None, path)
@@ -59,6 +59,7 @@ def _read_blocks(
     """Yield the traces of the ``.rd3`` or ``.rd7`` file at a path, as arrays (n, samples).
 
     Args:
+        path: that of the file.
         shape: the file's numbers of traces and of samples in each.
         dtype: that of a sample.
         size: the most traces to yield at a time.
@@ -68,7 +69,7 @@ def _read_blocks(
 
 
 def _siblings(path: Path, files: Iterable[Path]) -> dict[str, Path]:
-    """Return the ``files`` that differ from a path only in their suffix, keyed by that suffix."""
+    """Return the paths in ``files`` that differ from ``path`` only in suffix, keyed by suffix."""
     name = path.parent, path.stem.lower()
     return {each.suffix.lower(): each for each in files if (each.parent, each.stem.lower()) == name}
 
@@ -82,10 +83,11 @@ def _samples_file(siblings: dict[str, Path]) -> Path | None:
 
 
 def _read_depths(path: Path, count: int) -> Floats:
-    """Read both antennas' depths (count, 2) in m for ``count`` traces, from the ``.tlf`` at a path.
+    """Read both antennas' depths (count, 2) in m from the ``.tlf`` file at ``path``.
 
-    The fixed antenna comes first, and is taken to send. A row of the file has a sweep's first and
-    last trace, the moving antenna's depth at each, and the fixed one's depth.
+    ``count`` is the number of traces. The fixed antenna comes first, and is taken to send. A row of
+    the file has a sweep's first and last trace, the moving antenna's depth at each, and the fixed
+    one's depth.
     """
     sweeps: list[Floats] = []
     for number, line in text.lines(path):

@@ -67,7 +67,7 @@ def stream_traces(
 
 
 def in_blocks(traces: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    """Yield traces (n, t) that are already in memory, as arrays of up to ``size`` traces."""
+    """Yield the array ``traces`` (n, t), already in memory, in blocks of up to ``size`` rows."""
     for first in range(0, len(traces), size):
         yield traces[first : first + size]
 
@@ -91,7 +91,7 @@ def header_positions(
 
 @contextmanager
 def seismic_library(name: str) -> Iterator[Any]:
-    """Import a module such as "segyio" by its name, and yield it, as a context manager.
+    """Import the module called ``name``, such as "segyio", and yield it, as a context manager.
 
     InputError is raised if the ``seismic`` extra is not installed. The module's warnings are
     silenced, since they are about headers that are checked here.

@@ -18,7 +18,7 @@ _AUXILIARY_TRACE_TYPES = "TEST_DATA", "UPHOLE"  # values of TRACE_TYPE
 
 
 def read(path: Path) -> RawTraces:
-    """Read the SEG-2 file at a path, which is one shot, and return its `RawTraces`.
+    """Read the SEG-2 file at ``path``, which is one shot, and return its `RawTraces`.
 
     That holds the traces' shape and timing, and functions that give their samples and positions.
     The samples are few enough to keep in memory.
@@ -66,10 +66,10 @@ def _tolerant_parser(base: Any) -> Any:
 
 
 def _read_positions(headers: list[Any], unused: Flags) -> RawEnds | None:
-    """Return each trace's source and receiver position as `RawEnds`, from n SEG-2 trace headers.
+    """Return each trace's source and receiver position as `RawEnds`, from SEG-2 ``headers``.
 
-    It is None if they give none. ``unused`` (n,) marks the dead and auxiliary traces, which may
-    lack a position.
+    ``headers`` lists a mapping for each of n traces, and the result is None if they give no
+    positions. ``unused`` (n,) marks the dead and auxiliary traces, which may lack a position.
     """
     sources, receivers = (
         _parse_locations([header.get(f"{end}_LOCATION", "") for header in headers], unused)
@@ -79,7 +79,7 @@ def _read_positions(headers: list[Any], unused: Flags) -> RawEnds | None:
 
 
 def _parse_locations(texts: list[str], unused: Flags) -> Floats:
-    """Convert n location strings such as "12.5 0 3" to an array of coordinates (n, up to 3).
+    """Convert ``texts``, a list of n strings such as "12.5 0 3", to coordinates (n, up to 3).
 
     Raises InputError for one that is no position, unless the mask ``unused`` (n,) marks its trace
     as dead or auxiliary.

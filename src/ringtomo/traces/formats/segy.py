@@ -36,7 +36,7 @@ class _FileHeader(NamedTuple):
 
 
 def read(path: Path) -> RawTraces:
-    """Read the headers of the SEG-Y or Seismic Unix file at a path, and return its `RawTraces`.
+    """Read the headers of the SEG-Y or Seismic Unix file at ``path``; return its `RawTraces`.
 
     That holds the traces' shape and timing, and functions that read their samples and positions.
     """
@@ -70,6 +70,7 @@ def _read_blocks(path: Path, endian: str, is_su: bool, size: int) -> Iterator[np
     """Yield the traces of the SEG-Y or Seismic Unix file at a path, as arrays (n, samples).
 
     Args:
+        path: that of the file.
         endian: the byte order, "big" or "little".
         is_su: whether the file is Seismic Unix.
         size: the most traces to yield at a time.
@@ -80,7 +81,7 @@ def _read_blocks(path: Path, endian: str, is_su: bool, size: int) -> Iterator[np
 
 
 def _read_segy_header(path: Path) -> _FileHeader:
-    """Read the binary header of the SEG-Y file at a path, and return it as a `_FileHeader`.
+    """Read the binary header of the SEG-Y file at ``path``, and return it as a `_FileHeader`.
 
     That holds the byte order, the revision, the sampling intervals in µs and the unit of length.
     """
@@ -105,7 +106,7 @@ def _read_segy_header(path: Path) -> _FileHeader:
 
 
 def _guess_su_header(path: Path) -> _FileHeader:
-    """Return a `_FileHeader` with only the guessed byte order of the Seismic Unix file at a path.
+    """Guess the byte order of the Seismic Unix file at ``path``; return it in a `_FileHeader`.
 
     It is the order in which the traces fill the file, and their samples are sane numbers.
     """
@@ -125,7 +126,7 @@ def _guess_su_header(path: Path) -> _FileHeader:
 
 @contextmanager
 def _open_with_segyio(path: Path, endian: str, is_su: bool) -> Iterator[Any]:
-    """Open the file at a path with segyio and yield it, as a context manager.
+    """Open the file at ``path`` with segyio and yield it, as a context manager.
 
     ``endian`` is "big" or "little", and ``is_su`` says that it is Seismic Unix and not SEG-Y. Any
     damage raises InputError.
@@ -137,9 +138,10 @@ def _open_with_segyio(path: Path, endian: str, is_su: bool) -> Iterator[Any]:
 
 
 def _trace_field(file: Any, name: str, scalar: str | None = None) -> Floats:
-    """Return a named field (n,) of an open SEG-Y file's trace headers, scaled by another field.
+    """Return the values (n,) of the trace header field ``name`` in an open segyio ``file``.
 
-    The field named ``scalar`` multiplies it, or if negative divides it.
+    ``scalar``, if given, names another field, which multiplies the values or, if negative, divides
+    them.
     """
     with seismic_library("segyio") as segyio:
         values = file.attributes(getattr(segyio.TraceField, name))[:].astype(float)
@@ -150,7 +152,7 @@ def _trace_field(file: Any, name: str, scalar: str | None = None) -> Floats:
 
 
 def _read_positions(file: Any, unit: str | None) -> RawEnds | None:
-    """Return each trace's source and receiver (n, 3) from an open SEG-Y file, as `RawEnds`.
+    """Return each trace's source and receiver (n, 3) from an open segyio ``file``, as `RawEnds`.
 
     It is None if the trace headers' positions are blank. ``unit`` names the file's unit of length,
     if known. The third coordinate is the elevation, less a source's depth.

@@ -33,7 +33,7 @@ class Gather(NamedTuple):
 
 
 def features(gather: Gather) -> np.ndarray:
-    """Return the picking net's input array (10, n, t) for one shot's `Gather` of n traces.
+    """Return the picking net's input array (10, n, t) for one shot's ``gather`` of n traces.
 
     Six channels show the traces under different gains, free of the recorder's own gains and levels,
     and four show their times and offsets.
@@ -59,13 +59,16 @@ def features(gather: Gather) -> np.ndarray:
 
 
 def _running_peak(amplitudes: np.ndarray, before: int, after: int) -> np.ndarray:
-    """Return the peak of amplitudes (n, t) from so many samples before to so many after each."""
+    """Return the peak (n, t) of the ``amplitudes`` (n, t) in a window about each sample.
+
+    The window reaches ``before`` samples back and ``after`` samples ahead.
+    """
     length = before + after + 1
     return ndimage.maximum_filter1d(amplitudes, length, mode="nearest", origin=before - length // 2)
 
 
 def _geometry_features(gather: Gather) -> list[Floats]:
-    """Return the four channels of the net's input that come from a gather's times and offsets.
+    """Return the four channels of the net's input that come from a ``gather``'s times and offsets.
 
     Each broadcasts to (n, t). They mark the trigger, the offset, the air wave's line, and the mean
     speed that a pick at each sample would imply.

@@ -37,9 +37,10 @@ class FirstBreakUNet(nn.Module):
         self.head = nn.Conv2d(finest, 2, (1, 5), padding="same")  # even and odd samples
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map features (batch, 10, n, t) of shots of n traces to log probabilities (batch, n, t).
+        """Map the ``features`` (batch, 10, n, t) of shots to log probabilities (batch, n, t).
 
-        Each is that of a sample being its trace's onset.
+        A shot has n traces of t samples. Each probability is that of a sample being its trace's
+        onset.
         """
         levels = [self.stem(features.contiguous(memory_format=torch.channels_last))]
         for down in self.down:
@@ -69,7 +70,7 @@ def _conv_block(
 
 
 def save_net(net: FirstBreakUNet, path: Path) -> None:
-    """Write a picking net's weights to a path as a ``.npz``, which loads without running code."""
+    """Write a picking ``net``'s weights to ``path`` as a ``.npz``, which runs no code to load."""
     arrays: dict = {name: weights.numpy() for name, weights in net.state_dict().items()}
     with atomic(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, **arrays)
@@ -77,9 +78,10 @@ def save_net(net: FirstBreakUNet, path: Path) -> None:
 
 @cache
 def load_net(path: Path = SHIPPED_WEIGHTS) -> FirstBreakUNet:
-    """Return the picking net, a `FirstBreakUNet` in evaluation mode, from the ``.npz`` at a path.
+    """Return the picking net, a `FirstBreakUNet` in evaluation mode, from the ``.npz`` at ``path``.
 
-    The caller's random numbers are left as they were.
+    The default is the weights that come with the package. The caller's random numbers are left as
+    they were.
     """
     with torch.random.fork_rng(devices=[]), np.load(path) as arrays:
         net = FirstBreakUNet().float().cpu()

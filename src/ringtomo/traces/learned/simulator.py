@@ -44,6 +44,7 @@ def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tup
     The picks are where a person would see each first swing begin.
 
     Args:
+        rng: the NumPy random generator.
         count: the number of traces.
         length: the number of samples in each.
         finer: how many times more samples a period has than the net is shown, as in a recording.
@@ -98,21 +99,26 @@ def simulate(rng: Generator, count: int, length: int, finer: float = 1.0) -> tup
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
-    """Draw a number between low and high whose logarithm is uniformly distributed."""
+    """Return a log-uniform random number from ``low`` to ``high``, using the generator ``rng``."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _random_curve(rng: Generator, places: Floats, length: float) -> Floats:
-    """Draw a smooth curve (n,) of unit size at places (n,), which changes over about ``length``."""
+    """Return a random smooth curve's values (n,) at the coordinates ``places`` (n,).
+
+    The curve is of unit size, and changes over about the distance ``length``. ``rng`` is the random
+    generator.
+    """
     waves = np.outer(places, rng.normal(size=4) / length) + rng.uniform(0, 2 * np.pi, 4)
     return np.sin(waves).sum(axis=1) / np.sqrt(2)
 
 
 def _line_spread(rng: Generator, count: int) -> _Spread:
-    """Draw a random `_Spread` of ``count`` geophones on a line over one to four layers.
+    """Return a random `_Spread` of ``count`` geophones on a line over one to four layers.
 
-    It holds their offsets in m, and each wave's arrival times in s and amplitudes. The waves are
-    the direct one, and a fainter head wave from each layer under the first.
+    ``rng`` is the random generator. The spread holds the geophones' offsets in m, and each wave's
+    arrival times in s and amplitudes. The waves are the direct one, and a fainter head wave from
+    each layer under the first.
     """
     spacing = _log_uniform(rng, 0.4, 8)
     gaps = np.where(rng.random(count) < 0.02, rng.integers(2, 4, count), 1)
@@ -154,10 +160,10 @@ def _line_spread(rng: Generator, count: int) -> _Spread:
 
 
 def _crosshole_spread(rng: Generator, count: int) -> _Spread:
-    """Draw a random `_Spread` of ``count`` receivers down a borehole, from a source in another.
+    """Return a random `_Spread` of ``count`` receivers down a borehole, from a source in another.
 
-    It holds their offsets in m, and the direct wave's arrival times in s and amplitudes. Its steep
-    rays are weak.
+    ``rng`` is the random generator. The spread holds the receivers' offsets in m, and the direct
+    wave's arrival times in s and amplitudes. Steep rays are weak.
     """
     width = _log_uniform(rng, 2, 20)
     depths = width * _log_uniform(rng, 0.03, 0.25) * (np.arange(count) - rng.uniform(-4, count + 4))
@@ -170,7 +176,7 @@ def _crosshole_spread(rng: Generator, count: int) -> _Spread:
 
 
 def _random_wavelet(rng: Generator) -> Floats:
-    """Draw a random wavelet, as an array of values whose first swing has height one.
+    """Return a wavelet made at random with ``rng``, as an array whose first swing has height one.
 
     It is sampled 64 times a period, from 2 periods before its onset to 12 after (`_PHASES`).
     """
@@ -199,9 +205,10 @@ def _random_wavelet(rng: Generator) -> Floats:
 
 
 def _visible_phases(wavelet: Floats, heights: Floats) -> Floats:
-    """Return how many periods (n,) after its onset a wavelet's first swing reaches heights (n,).
+    """Return how many periods (n,) after its onset a ``wavelet`` first reaches ``heights`` (n,).
 
-    The wavelet is an array from `_random_wavelet`, and the heights are shares of that swing's.
+    The wavelet is an array from `_random_wavelet`, and the heights are shares of the height of its
+    first swing.
     """
     rising = np.s_[: np.argmax(wavelet > _MAX_VISIBLE_HEIGHT) + 1]
     return np.interp(
@@ -232,11 +239,12 @@ def _later_waves(
     periods: Floats,
     first_sizes: Floats,
 ) -> Floats:
-    """Draw random traces (n, t) of the waves that follow the first arrivals.
+    """Return random traces (n, t) of the waves that follow the first arrivals.
 
     They are reflections, scattered waves, and ground roll that dwarfs the first arrivals.
 
     Args:
+        rng: the NumPy random generator.
         spread: the n receivers' offsets, and the speed of the ground at the source.
         times: (t,) those of the samples, in s.
         onsets, periods: (n,) those of the first arrivals, in s.
@@ -268,11 +276,12 @@ def _later_waves(
 def _air_wave(
     rng: Generator, offsets: Floats, times: Floats, period: float, first_sizes: Floats
 ) -> Floats:
-    """Draw random traces (n, t) of the sound of a hammer's blow that comes through the air.
+    """Return random traces (n, t) of the sound of a hammer's blow that comes through the air.
 
     It is high in pitch, and over slow soil it is the first thing to arrive.
 
     Args:
+        rng: the NumPy random generator.
         offsets: (n,) the receivers' distances from the source, in m.
         times: (t,) those of the samples, in s.
         period: that of the first arrivals through the ground, in s.
@@ -292,10 +301,15 @@ def _air_wave(
 
 
 def _band_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
-    """Draw ``count`` traces of ``length`` samples of band-limited noise, with unit deviation.
+    """Return random traces (count, length) of band-limited noise, with unit deviation.
 
-    The band is random, and near ``period``, which is in samples. The noise may be each receiver's
-    own, or cross the receivers as the noise of traffic does.
+    The noise may be each receiver's own, or cross the receivers as the noise of traffic does.
+
+    Args:
+        rng: the NumPy random generator.
+        count: the number of traces.
+        length: the number of samples in each.
+        period: in samples. The band is chosen at random near it.
     """
     frequencies = np.log(fft.rfftfreq(length).clip(0.3 / length) * period)
     centre = np.clip(rng.normal(0.3, 1.1), frequencies[1], frequencies[-1])
@@ -310,9 +324,15 @@ def _band_noise(rng: Generator, count: int, length: int, period: float) -> Float
 
 
 def _ground_noise(rng: Generator, count: int, length: int, period: float) -> Floats:
-    """Draw ``count`` traces of ``length`` samples of ambient noise, of about unit size.
+    """Return random traces (count, length) of ambient noise, of about unit size.
 
-    It is white noise plus a few bands near ``period``, in samples, and is louder at some receivers.
+    It is white noise plus a few bands, and is louder at some receivers.
+
+    Args:
+        rng: the NumPy random generator.
+        count: the number of traces.
+        length: the number of samples in each.
+        period: in samples. The bands are chosen at random near it.
     """
     noise = _log_uniform(rng, 0.03, 0.7) * rng.normal(size=(count, length))
     for _ in range(rng.integers(1, 4)):
@@ -339,6 +359,7 @@ def _add_recording_faults(
     too few bits.
 
     Args:
+        rng: the NumPy random generator.
         samples: (n, t) the traces without faults.
         times: (t,) those of the samples, in s after the trigger.
         period: that of the first arrivals, in s.

@@ -40,6 +40,7 @@ def train(path: Path, steps: int, rate: float, seed: int, start: Path | None = N
     """Train the picking net, and write its weights to ``path`` every 1,000 steps and at the end.
 
     Args:
+        path: that of the ``.npz`` to write.
         steps: the number of batches to train on.
         rate: the learning rate's peak, from which it falls to zero.
         seed: sets the first weights and the simulated shots.
