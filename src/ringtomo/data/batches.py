@@ -37,7 +37,10 @@ class Split(Protocol):
         """Return the number of samples in an epoch."""
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
-        """Return the arrays of the samples at some indices of an epoch, on that many threads."""
+        """Return the stacked arrays, by name, of the samples at some ``indices`` of an ``epoch``.
+
+        ``epoch`` is the epoch's number, and ``threads`` is how many threads may share the work.
+        """
 
 
 class Batch(NamedTuple):
@@ -111,14 +114,14 @@ class Batches:
         return (batch._replace(finish=finish) for batch in batches)
 
     def batch_of(self, indices: Sequence[int]) -> Batch:
-        """Read the samples at some indices, and return one evaluation `Batch` of their tensors."""
+        """Read the split's samples at some ``indices``, and return one evaluation `Batch`."""
         samples = self.split.read(indices, self.epoch)
         if self._device_population:
             samples = self._device_population.complete(samples)
         return self._make_batch(samples, np.array(indices), len(indices))
 
     def load_in_worker(self, number: int) -> Any:
-        """Do a loader worker's part of the batch with that number.
+        """Do a loader worker's part of one batch, whose place in the epoch is ``number``.
 
         Returns:
             The whole `Batch` if workers also augment; else the number, and the samples as tensors.
@@ -184,7 +187,7 @@ class Batches:
         return batch
 
     def _augment_or_prepare(self, samples: Samples, address: Address) -> Any:
-        """Return a net's input for some samples, by augmenting them or by preparing them.
+        """Return a net's input for ``samples``, a dict of stacked arrays, augmented or prepared.
 
         ``address`` is the key to the batch's random numbers. To prepare is to compute the net's
         input with ``preparation``; samples that were stored with that very input are returned as
@@ -200,7 +203,10 @@ class Batches:
         return stack_samples([self.preparation(simulator, sample, rng) for sample, rng in rows])
 
     def _rank_indices(self, number: int) -> tuple[np.ndarray, int]:
-        """Return this rank's sample indices in a numbered global batch, and that batch's size."""
+        """Return this rank's sample indices (B,) in a global batch, and that batch's size.
+
+        ``number`` is the batch's place in the epoch, from 0.
+        """
         global_indices = self._order[number * self.batch_size : (number + 1) * self.batch_size]
         # Every rank must take every step, or the others hang.
         indices = (
@@ -235,9 +241,9 @@ class Batches:
 
 
 def _solve_together(population: Population, parts: list[Samples]) -> list[Samples]:
-    """Solve several batches' media in one call of a population's GPU solver; return the batches.
+    """Solve the media in ``parts`` in one call of a ``population``'s GPU solver; return ``parts``.
 
-    ``parts`` holds a dict of arrays for each batch. In each, the solver's arrays replace
+    ``parts`` is a list with a dict of arrays for each batch. In each, the solver's arrays replace
     ``slowness``, in place.
     """
     slownesses = [part.pop("slowness") for part in parts]

@@ -38,13 +38,13 @@ class Source(Protocol):
         """Return all that the samples depend on, as a dict of plain values."""
 
     def simulate(self, split: str, indices: Iterable[int]) -> Samples:
-        """Return the arrays of the samples at some indices of a split."""
+        """Return a dict of the stacked arrays of the named ``split``'s samples at ``indices``."""
 
 
 def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
-    """Simulate ``sizes[split]`` samples of each split of a population into an HDF5 file.
+    """Simulate the samples of a ``population`` into an HDF5 file at ``path``, atomically.
 
-    The file appears at ``path`` atomically.
+    ``sizes`` maps each split's name to its number of samples.
     """
     check_room(path, population, sizes)
     blocks = simulate_in_chunks(population, {split: range(size) for split, size in sizes.items()})
@@ -54,9 +54,9 @@ def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
 def simulate_in_chunks(
     population: Source, rows: Mapping[str, range]
 ) -> Iterator[tuple[str, Samples]]:
-    """Simulate some rows of a population, and yield (split's name, arrays by name) in chunks.
+    """Simulate some ``rows`` of a ``population``; yield (split's name, arrays by name) in chunks.
 
-    ``rows`` gives a range of sample indices for each split.
+    ``rows`` maps each split's name to a range of sample indices.
     """
     chunks = [
         (split, indices[start : start + CHUNK])
@@ -131,7 +131,10 @@ class _DeferredErrorFile(io.FileIO):
         return len(data)
 
     def truncate(self, size: int | None = None) -> int:
-        """Resize the file and return the size, recording any OSError without raising it."""
+        """Resize the file to ``size`` bytes, and return ``size``, or 0 if it is None.
+
+        None cuts the file at the current position. An OSError is recorded, and not raised.
+        """
         try:
             super().truncate(size)
         except OSError as error:
@@ -146,24 +149,29 @@ class _DeferredErrorFile(io.FileIO):
 
 
 def file_attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
-    """Return the HDF5 attributes of a data set, from its population and its splits' sizes.
+    """Return the HDF5 attributes of a data set of the samples of a ``population``.
 
-    They are a dict of ``format_version`` and, as JSON text, ``settings``.
+    ``sizes`` maps each split's name to its number of samples. The attributes are a dict of
+    ``format_version`` and, as JSON text, ``settings``.
     """
     return {"format_version": FORMAT_VERSION, "settings": _settings_text(population, sizes)}
 
 
 def cache_path(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path:
-    """Return the path in a folder for a population's data set with those sizes of splits.
+    """Return the path in ``folder`` for a data set of the samples of a ``population``.
 
-    It is named by a digest of the settings and the sizes, so the file is never stale.
+    ``sizes`` maps each split's name to its number of samples. The file is named by a digest of the
+    settings and the sizes, so it is never stale.
     """
     digest = hashlib.sha256(f"{FORMAT_VERSION}{_settings_text(population, sizes)}".encode())
     return folder / f"{population.name}-{digest.hexdigest()[:12]}.h5"
 
 
 def find_stored_file(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path | None:
-    """Return a file in ``folder`` with at least ``sizes`` samples of a population, or None."""
+    """Return the path of a file in ``folder`` with enough samples of a ``population``, or None.
+
+    ``sizes`` maps each split's name to the fewest samples that it must have.
+    """
     wanted = population.settings()
     for path in sorted(folder.glob(f"{glob.escape(population.name)}-*.h5")):
         with suppress(OSError, LookupError, ValueError), h5py.File(path, locking=False) as file:
@@ -213,7 +221,10 @@ def generate_once(
 
 
 def _settings_text(population: Source, sizes: Mapping[str, int]) -> str:
-    """Return a population's settings and its non-empty splits' sizes as sorted JSON."""
+    """Return the settings of a ``population`` and its splits' ``sizes`` as sorted JSON text.
+
+    ``sizes`` maps each split's name to its number of samples. Empty splits are left out.
+    """
     used = {split: size for split, size in sizes.items() if size}
     return json.dumps(population.settings() | {"sizes": used}, sort_keys=True)
 

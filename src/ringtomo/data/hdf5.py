@@ -72,7 +72,7 @@ class DataFile:
         return self._settings
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
-        """Return the arrays, by name, of the samples at some indices of a split."""
+        """Return a dict of the stacked arrays of the named ``split``'s samples at ``indices``."""
         if split not in self._arrays:
             with self._open() as file:
                 self._arrays[split] = {n: self._map_or_load(file[split][n]) for n in self._names}
@@ -96,7 +96,10 @@ class DataFile:
         return digest.hexdigest()[:16]
 
     def check_values(self, split: str, rows: range) -> None:
-        """Raise InputError if some rows of a split hold impossible values, such as NaN."""
+        """Raise InputError if a range of ``rows`` of the named ``split`` holds impossible values.
+
+        NaN is such a value.
+        """
         starts = range(0, len(rows) if self._required_arrays else 0, CHUNK)
         for start in progress_bar(starts, f"Checking {split}", delay=2):
             for fault, where in self._impossible_values(split, rows[start : start + CHUNK]).items():
@@ -107,7 +110,10 @@ class DataFile:
                     )
 
     def _impossible_values(self, split: str, rows: range) -> dict[str, np.ndarray]:
-        """Return masks of the impossible values in some rows of a split, by the fault's name."""
+        """Return masks of the impossible values in a range of ``rows`` of the named ``split``.
+
+        They are in a dict, by the fault's description.
+        """
         samples = self.read(split, rows)
         faults = {
             f"NaN or infinity in {k}": ~np.isfinite(samples[k]) for k in self._required_arrays
@@ -119,16 +125,17 @@ class DataFile:
         return vars(self) | {"_arrays": {}}
 
     def _splits_in(self, file: h5py.File) -> list[str]:
-        """Return the names of the splits in an open file; raise InputError if it has none."""
+        """Return the names of the splits in an open HDF5 ``file``; raise InputError if none."""
         splits = [split for split in SPLITS if split in file]
         if not splits:
             raise InputError(f"{self.path} has no group train, val or test; put the arrays in one.")
         return splits
 
     def _required_shapes(self, file: h5py.File, split: str) -> dict[str, tuple[int, ...]]:
-        """Return the shapes, by name, of the required arrays of a split in an open HDF5 file.
+        """Return the shapes, by name, of the required arrays of the named ``split`` in ``file``.
 
-        Raises InputError if one is missing, or does not hold real numbers.
+        ``file`` is the open HDF5 file. Raises InputError if an array is missing, or does not hold
+        real numbers.
         """
         arrays = {name: file.get(f"{split}/{name}") for name in self._required_arrays}
         if not all(isinstance(a, h5py.Dataset) and a.dtype.kind in "fiu" for a in arrays.values()):
@@ -136,7 +143,10 @@ class DataFile:
         return {name: tuple(array.shape or []) for name, array in arrays.items()}
 
     def _map_or_load(self, dataset: h5py.Dataset) -> np.ndarray | None:
-        """Return an HDF5 dataset as an array: mapped if possible, else loaded, or None if huge."""
+        """Return an HDF5 ``dataset`` as an array, mapped into memory if possible, and else loaded.
+
+        Returns None if it can neither be mapped nor fit in 2 GiB.
+        """
         offset = dataset.id.get_offset()
         if offset is not None and dataset.size and Path(dataset.file.filename) == self.path:
             return np.asarray(np.memmap(self.path, dataset.dtype, "r", offset, dataset.shape))
@@ -144,7 +154,10 @@ class DataFile:
         return dataset[()] if fits else None
 
     def _read_rows(self, name: str, indices: Sequence[int]) -> np.ndarray:
-        """Read the rows at some indices of a named HDF5 dataset one by one; return them stacked."""
+        """Return the stacked rows at some ``indices`` of the HDF5 dataset called ``name``.
+
+        They are read one by one.
+        """
         with self._open() as file:
             dataset = file[name]
             return np.stack([dataset[index] for index in indices])
@@ -164,7 +177,7 @@ class DataFile:
             ) from None
 
     def _stored_settings(self, file: h5py.File, simulator_class: type) -> dict[str, Any]:
-        """Return the dict of settings in an open file's attributes, or {} for a user's own file.
+        """Return the dict of settings in an open HDF5 ``file``, or {} for a user's own file.
 
         Raises InputError if they are damaged or too new, or if ``simulator_class`` did not make the
         file.
@@ -228,8 +241,8 @@ class StoredSplit:
         return len(self.rows)
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
-        """Return the arrays, by name, of the samples at some indices into ``rows``.
+        """Return the stacked arrays, by name, of the samples at some ``indices`` of this split.
 
-        ``epoch`` and ``threads`` are ignored.
+        The indices count within the split's own rows. ``epoch`` and ``threads`` are ignored.
         """
         return self.file.read(self.group, [self.rows[index] for index in indices])

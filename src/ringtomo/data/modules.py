@@ -118,7 +118,7 @@ class DataModule(LightningDataModule):
         return hashlib.sha256(plain.encode()).hexdigest()[:16]
 
     def require_split(self, name: str) -> None:
-        """Raise InputError if the named split has no samples."""
+        """Raise InputError if the split called ``name``, such as "train", has no samples."""
         if self.sizes[name] == 0 or name not in self.splits:
             raise InputError(
                 f"The data has no {name} samples; raise data.n_{name}, or use a file with a "
@@ -126,7 +126,7 @@ class DataModule(LightningDataModule):
             )
 
     def batches(self, name: str) -> Batches:
-        """Return a named split's `Batches`, an iterable for evaluation whose noise is fixed."""
+        """Return the `Batches` of the split called ``name``, for evaluation, with fixed noise."""
         name = "train" if self.overfit and name == "val" else name
         self.require_split(name)
         return Batches(
@@ -139,14 +139,19 @@ class DataModule(LightningDataModule):
         )
 
     def first_batches(self, name: str) -> list[Any]:
-        """Return a list with what a module takes of each of a named split's first few batches.
+        """Return a list with what a module takes of the first few batches of the split ``name``.
 
-        They are evaluation batches, and the same on every rank.
+        ``name`` is "train", "val" or "test". The batches are for evaluation, and the same on every
+        rank.
         """
         return [batch.shown for batch in islice(self.batches(name), CALIBRATION_BATCHES)]
 
     def worker_count(self, device: str, ranks: int) -> int:
-        """Return the number of loader workers per rank, for a device type and ranks per node."""
+        """Return the number of loader workers for each rank.
+
+        ``device`` is the device's type, such as "cpu" or "cuda", and ``ranks`` is the number of
+        ranks on a node.
+        """
         if not isinstance(self.workers, str):
             return self.workers
         if device == "cpu" or sys.platform != "linux":  # a spawned worker would rerun the script
@@ -194,9 +199,9 @@ class DataModule(LightningDataModule):
         return self._for_this_rank(self.batches("test"))
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        """Return a `Batch` with its on-device augmentation done, and count it if in training.
+        """Return a ``batch`` with its on-device augmentation done, and count it if in training.
 
-        ``dataloader_idx`` is ignored.
+        ``batch`` is a `Batch` that has reached the device. ``dataloader_idx`` is ignored.
         """
         if self.trainer and self.trainer.training:
             self._position["batches"] += 1
@@ -207,22 +212,26 @@ class DataModule(LightningDataModule):
         return dict(self._position)
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Restore the position in training (epoch and batches) from a checkpoint's state dict."""
+        """Restore the position in training (epoch and batches) from a saved ``state_dict``."""
         self._position = dict(state_dict)
 
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits, by name, that give ``sizes`` samples of a population."""
+        """Return the splits, by name, that give the samples of a ``population``.
+
+        ``sizes`` maps each split's name to its number of samples. Subclasses implement this.
+        """
         raise NotImplementedError
 
     def _generated_splits(
         self, source: generation.Source, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits of a source's HDF5 file in ``folder``, generating it if need be.
+        """Return the splits of the HDF5 file of a ``source``'s samples, generating it if need be.
 
-        ``sizes`` gives each split's number of samples. The result holds a `StoredSplit` for each
-        name.
+        ``source`` is a `Source`, such as a `Population`, and ``sizes`` maps each split's name to
+        its number of samples. The file is kept in this module's folder. The result holds a
+        `StoredSplit` for each name.
         """
         path = generation.find_stored_file(self.folder, source, sizes)
         path = path or generation.generate_once(self.folder, source, sizes)
@@ -230,7 +239,7 @@ class DataModule(LightningDataModule):
         return {name: StoredSplit(file, name, range(size)) for name, size in sizes.items()}
 
     def _file_splits(self, file: DataFile) -> Mapping[str, Split]:
-        """Return a `DataFile`'s non-empty splits by name, with their values checked.
+        """Return the non-empty splits, by name, of the `DataFile` ``file``, with values checked.
 
         If the module needs a precomputed input that the file lacks, they are the splits of a copy
         that has it.
@@ -252,9 +261,9 @@ class DataModule(LightningDataModule):
         return self._generated_splits(PreparedFile(splits, self.preparation, self.data_seed), sizes)
 
     def _hold_out_validation(self, file: DataFile) -> dict[str, StoredSplit]:
-        """Return ``train`` and ``val`` splits, by name, for a `DataFile` with no validation split.
+        """Return ``train`` and ``val`` splits, by name, for a ``file`` with no validation split.
 
-        Its last training rows validate.
+        ``file`` is a `DataFile`. Its last training rows validate.
         """
         rows = range(file.sizes["train"])[: self.sizes["train"] or None]
         n_val = min(max(len(rows) // 10, 1), self._simulated_sizes["val"])
@@ -267,14 +276,20 @@ class DataModule(LightningDataModule):
         return {"train": StoredSplit(file, "train", train), "val": StoredSplit(file, "train", val)}
 
     def _batch_size_at(self, epoch: int) -> int:
-        """Return an epoch's global batch size: a schedule callback's, else ``batch_size``."""
+        """Return the global batch size in epoch number ``epoch``.
+
+        It is that of a schedule among the Trainer's callbacks, or else this module's own.
+        """
         for callback in getattr(self.trainer, "callbacks", []):
             if hasattr(callback, "batch_size_at"):
                 return callback.batch_size_at(epoch)
         return self.batch_size
 
     def _for_this_rank(self, batches: Batches) -> Batches:
-        """Return a copy of `Batches`, set to this rank's share and its device's way of loading."""
+        """Return a copy of ``batches``, set to this rank's share and its device's way of loading.
+
+        Both are `Batches` objects.
+        """
         trainer = self.trainer
         device = trainer.strategy.root_device.type if trainer else "cpu"
         if trainer:
@@ -311,9 +326,9 @@ class OnlineDataModule(DataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return splits, by name, that simulate a population's samples as they are read.
+        """Return splits, by name, that simulate the samples of a ``population`` as they are read.
 
-        ``sizes`` gives each split's number of samples in an epoch.
+        ``sizes`` maps each split's name to its number of samples in an epoch.
         """
         return {name: SimulatedSplit(population, name, size) for name, size in sizes.items()}
 
@@ -327,8 +342,8 @@ class HDF5DataModule(DataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits, by name, of a population's HDF5 file, generating it if need be.
+        """Return the splits, by name, of a ``population``'s HDF5 file, generating it if need be.
 
-        ``sizes`` gives each split's number of samples.
+        ``sizes`` maps each split's name to its number of samples.
         """
         return self._generated_splits(population, sizes)

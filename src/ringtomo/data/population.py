@@ -28,7 +28,10 @@ class SampleSimulator(Protocol):
     """The protocol of a simulator, which is called from several threads at once."""
 
     def sample(self, phantom: Any, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Simulate one sample of a phantom family from ``rng`` alone, as arrays of fixed shapes."""
+        """Simulate one random medium from a ``phantom`` family, and return a dict of arrays.
+
+        All that is random comes from ``rng``. The arrays have the same shapes in every sample.
+        """
 
 
 class InputPreparer(Protocol):
@@ -43,7 +46,10 @@ class InputPreparer(Protocol):
         """A number that identifies this way of computing a net's input, kept with each sample."""
 
     def __call__(self, simulator: Any, sample: Any, rng: np.random.Generator) -> Samples:
-        """Measure one sample with a generator's noise, and return the arrays to store with it."""
+        """Measure one ``sample`` of a ``simulator``, and return the arrays to store with it.
+
+        Both the sample and the result are dicts of arrays. The noise comes from ``rng``.
+        """
 
 
 @dataclass(frozen=True)
@@ -73,10 +79,10 @@ class Population:
         object.__setattr__(self, "_phantom_by_split", parts)
 
     def simulate(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
-        """Simulate the samples at some indices of a split, and return their stacked arrays.
+        """Simulate the samples at ``indices`` of the named ``split``; return their stacked arrays.
 
-        The arrays come by name. ``threads`` share the work, by default ``NUMBA_NUM_THREADS`` of
-        them.
+        The arrays come by name. ``threads`` is how many threads share the work, by default
+        ``NUMBA_NUM_THREADS``.
         """
         return self.complete(self.begin(split, indices, threads))
 
@@ -91,7 +97,7 @@ class Population:
         return learned_map_digests(self.phantom)
 
     def count(self, split: str) -> int | None:
-        """Return a named split's size if it takes each of the user's maps once, else None.
+        """Return the size of the named ``split`` if it takes each of the user's maps once, or None.
 
         None means that the split is endless.
         """
@@ -99,9 +105,10 @@ class Population:
         return len(part) if isinstance(part, Images) and split != "train" else None
 
     def capped(self, sizes: Mapping[str, int]) -> dict[str, int]:
-        """Return a dict of wanted sizes by split, each lowered to the samples that there are.
+        """Return a dict of the wanted ``sizes``, each lowered to the samples that there are.
 
-        Only a split that takes each of the user's maps once has such a limit.
+        ``sizes`` maps each split's name to a number of samples. Only a split that takes each of the
+        user's maps once has such a limit.
         """
         capped = {}
         for split, size in sizes.items():
@@ -119,10 +126,11 @@ class Population:
         return bool(self.device) and is_rigid and self.preparation is None
 
     def complete(self, samples: Samples) -> Samples:
-        """Solve the media of samples from `begin` on the GPU; return all their arrays by name.
+        """Solve the media in ``samples`` on the GPU, and return all the samples' arrays by name.
 
-        If no GPU solves for this population, the samples are whole already, and are returned as
-        they are. A loader's worker cannot do this part.
+        ``samples`` is the dict of stacked arrays from `begin`. If no GPU solves for this
+        population, the samples are whole already, and are returned as they are. A loader's worker
+        cannot do this part.
         """
         if not self.on_device:
             return samples
@@ -135,15 +143,20 @@ class Population:
         return solved | {name: arrays for name, arrays in samples.items() if name != "slowness"}
 
     def begin(self, split: str, indices: Iterable[int], threads: int | None = None) -> Samples:
-        """Do the CPU's part of simulating some indices of a split; return the arrays by name.
+        """Do the CPU's part of simulating some samples, and return their stacked arrays by name.
 
-        ``threads`` share the work. If a GPU solves the traveltimes, the CPU only draws the media,
-        and `complete` solves them. Otherwise the samples are whole.
+        If a GPU solves the traveltimes, the CPU only makes the random media, and `complete` solves
+        them. Otherwise the samples are whole.
+
+        Args:
+            split: ``train``, ``val`` or ``test``.
+            indices: the samples' numbers in that split.
+            threads: how many threads share the work, by default ``NUMBA_NUM_THREADS``.
         """
         make = getattr(self.simulator, "pose" if self.on_device else "sample")
 
         def make_sample(index: int) -> dict[str, np.ndarray]:
-            """Return the arrays of the sample at an index."""
+            """Return the dict of arrays of the split's sample at ``index``."""
             family = self._phantom_by_split[split]
             phantom = family if self.count(split) is None else family.only(index)
             sample = make(phantom, generator(self.seed, "phantom", split, index))
@@ -183,17 +196,19 @@ class SimulatedSplit:
         return self.size
 
     def read(self, indices: Sequence[int], epoch: int, threads: int | None = None) -> Samples:
-        """Simulate the samples at some indices of an epoch, and return their arrays by name.
+        """Simulate the samples at ``indices`` of an ``epoch``; return their stacked arrays by name.
 
-        ``threads`` share the work. If a GPU is to solve the traveltimes, that is left undone.
+        ``epoch`` is the epoch's number, and ``threads`` is how many threads share the work. If a
+        GPU is to solve the traveltimes, that is left undone.
         """
         return self.population.begin(self.name, [epoch * self.size + k for k in indices], threads)
 
 
 def simulator_settings(simulator: Any) -> dict[str, Any]:
-    """Return a dict that describes a simulator, for a data file's settings.
+    """Return a dict that describes a ``simulator``, for a data file's settings.
 
-    ``simulator`` holds its fields. ``simulated_by`` names its class, unless that is `Simulator`.
+    The key "simulator" holds its fields. The key "simulated_by" names its class, unless that is
+    `Simulator`.
     """
     fields = asdict(simulator) if is_dataclass(type(simulator)) else vars(simulator)
     maker = {} if type(simulator) is Simulator else {"simulated_by": _class_identity(simulator)}
@@ -201,19 +216,20 @@ def simulator_settings(simulator: Any) -> dict[str, Any]:
 
 
 def stack_samples(samples: list[dict[str, np.ndarray]]) -> Samples:
-    """Stack a list of samples' arrays along a new first axis, and return them by name."""
+    """Stack ``samples``, a list of dicts of arrays, along a new first axis; return one dict."""
     return {name: np.stack([sample[name] for sample in samples]) for name in samples[0]}
 
 
 def unstack_samples(samples: Samples) -> list[dict[str, np.ndarray]]:
-    """Split stacked arrays into a list with one dict of arrays for each sample."""
+    """Split ``samples``, a dict of stacked arrays, into a list with one dict for each sample."""
     return [dict(zip(samples, row, strict=True)) for row in zip(*samples.values(), strict=True)]
 
 
 def split_sizes(asked: Mapping[str, int | None]) -> dict[str, int]:
-    """Check the numbers of samples asked for by split, and return all three splits' as a dict.
+    """Check the numbers of samples in ``asked``, and return a dict of all three splits' sizes.
 
-    None becomes the split's default, and a split that is not named gets 0.
+    ``asked`` maps a split's name to a number or None. None becomes the split's default, and a split
+    that is not named gets 0.
     """
     sizes = {}
     for split, default in _DEFAULT_SIZES.items():
@@ -237,16 +253,20 @@ def generator(seed: int, purpose: str, split: str, *position: int) -> np.random.
 
 
 def _json_default(thing: Any) -> Any:
-    """Return an object's form for JSON: a phantom's class and settings as a dict, else its repr."""
+    """Return the form for JSON of any object ``thing``: a dict for a phantom, and else its repr.
+
+    The dict holds the phantom's class and settings.
+    """
     if not hasattr(thing, "draw"):
         return repr(thing)
     return _class_identity(thing) | (thing.settings() if isinstance(thing, Images) else vars(thing))
 
 
 def _class_identity(thing: object) -> dict[str, str]:
-    """Return an object's class name and, for a user's class, a hash of its source, as a dict.
+    """Return a dict with the class name of the object ``thing``, and perhaps a hash of its source.
 
-    The hash keeps stale samples out of use after the code is edited.
+    Only a user's class gets the hash, which keeps stale samples out of use after the code is
+    edited.
     """
     kind = type(thing)
     if kind.__module__.startswith("ringtomo."):

@@ -48,9 +48,9 @@ class PreparedFile:
         return json.loads(json.dumps(settings))
 
     def simulate(self, split: str, indices: Iterable[int]) -> Samples:
-        """Read the samples at some indices of a split, and return their arrays by name.
+        """Read the samples at ``indices`` of the named ``split``; return their stacked arrays.
 
-        The net's precomputed input is among them.
+        The arrays come by name, and the net's precomputed input is among them.
         """
         stored = self.splits[split]
         wanted = list(indices)

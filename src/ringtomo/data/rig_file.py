@@ -25,7 +25,7 @@ _LEAST_SLOPE = 0.6
 
 
 def _finite_anomalies(log_slowness: np.ndarray) -> np.ndarray:
-    """Take each sample's mean off log slownesses (B, pairs); return the finite ones, flattened."""
+    """Take each sample's mean off ``log_slowness`` (B, pairs); return the finite values, flat."""
     anomalies = log_slowness - np.nanmean(log_slowness, axis=1, keepdims=True)
     return anomalies[np.isfinite(log_slowness)]
 
@@ -82,7 +82,7 @@ class RigFile(DataFile):
             self._centre = np.array([self._middle[0], sensors[:, 1].max() + grid.origin[1]])
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:
-        """Return the samples at some indices of a split, as a dict of two arrays.
+        """Return the samples at some ``indices`` of the named ``split``, as a dict of two arrays.
 
         They are ``times`` (B, pairs) in s, and ``speed`` (B, *shape) in m/s on the simulator's
         grid.
@@ -95,9 +95,10 @@ class RigFile(DataFile):
         return f"{super().digest()}-{self._width}-{self._centre.tolist()}"
 
     def check_values(self, split: str, rows: range) -> None:
-        """Raise InputError if some rows of a split hold impossible values, such as a speed of 0.
+        """Raise InputError if a range of ``rows`` of the named ``split`` holds impossible values.
 
-        It is raised too if their times do not fit their maps of speed.
+        A speed of 0 is such a value. The error is raised too if the times of the first few rows do
+        not fit their maps of speed.
         """
         super().check_values(split, rows)
         if rows:
@@ -109,7 +110,7 @@ class RigFile(DataFile):
     def _read_unresampled(
         self, split: str, indices: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times and the maps of speed of the samples at some indices of a split.
+        """Return the times and the speed maps of the samples at ``indices`` of the named ``split``.
 
         The times are (B, pairs) in s. The maps are (B, nx, ny, ...) in m/s, on the file's own grid.
         """
@@ -119,9 +120,10 @@ class RigFile(DataFile):
         return self.simulator.times_by_pair(samples["times"]), maps
 
     def _resample(self, maps: np.ndarray, scale: float = 1, shift: Any = 0) -> np.ndarray:
-        """Resample speed maps (B, nx, ny, ...) onto the simulator's grid, as float32 (B, *shape).
+        """Resample ``maps`` (B, nx, ny, ...) of speed onto the simulator's grid, as (B, *shape).
 
-        ``scale`` multiplies their width, and ``shift`` moves their centre, in metres.
+        ``scale`` multiplies their width, and ``shift`` (d,) moves their centre, in metres. The
+        result is float32.
         """
         rig = self.simulator
         grid = placement.grid_of_maps(maps, scale * self._width)
@@ -129,7 +131,10 @@ class RigFile(DataFile):
         return np.array([grid.sample(speed, points) for speed in maps], np.float32)
 
     def _impossible_values(self, split: str, rows: range) -> dict[str, np.ndarray]:
-        """Return masks of impossible speeds or times in some rows of a split, by kind of fault."""
+        """Return masks of impossible speeds or times in a range of ``rows`` of the named ``split``.
+
+        They are in a dict, by the fault's description.
+        """
         times, maps = self._read_unresampled(split, rows)
         return {
             "a speed that is NaN, infinite, or zero or less": ~(np.isfinite(maps) & (maps > 0)),
@@ -138,10 +143,10 @@ class RigFile(DataFile):
         }
 
     def _check_against_the_solver(self, times: np.ndarray, maps: np.ndarray) -> None:
-        """Raise InputError if times (B, pairs) in s disagree with our solver's through speed maps.
+        """Raise InputError if ``times`` (B, pairs) in s disagree with those solved in ``maps``.
 
-        The maps are (B, nx, ny, ...) in m/s, on the file's own grid. The message names the likely
-        mistake: in the units, the maps' placement, or the pairs' order.
+        ``maps`` (B, nx, ny, ...) holds speeds in m/s, on the file's own grid. The message names the
+        likely mistake: in the units, the maps' placement, or the pairs' order.
         """
         placement.require_unit(maps, self.simulator.speed, self.simulator.is_line)
         in_file = np.log(times)
@@ -172,7 +177,10 @@ class RigFile(DataFile):
             )
 
     def _log_times(self, speeds: np.ndarray) -> np.ndarray:
-        """Solve maps of speed (B, *shape) in m/s, and return the logs of the times (B, pairs)."""
+        """Return the logs of the times (B, pairs) in s, solved through the maps in ``speeds``.
+
+        ``speeds`` is (B, *shape) in m/s, on the simulator's grid.
+        """
         slowness = self.simulator.speed / speeds.astype(float)
         return np.log(self.simulator.solve(slowness, Sweeping())["times"])
 

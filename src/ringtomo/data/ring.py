@@ -64,11 +64,12 @@ class RingShowing(ScanShowing):
         return faults == type(faults)(faults.level, faults.dropped_sensors, faults.dropped_pairs)
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        """Do the host's part of augmenting a ring's stored samples, and return a batch.
+        """Do the host's part of augmenting a ring's stored ``samples``, and return a batch.
 
-        ``address`` is the key to the batch's random numbers. Outside training, the result is a
-        `RingBatch` of noisy traveltime anomalies and slowness perturbations. In training, it is
-        that batch with the planned noise and symmetries, which `finish` applies.
+        ``samples`` is a dict of stacked arrays, and ``address`` is the key to the batch's random
+        numbers. Outside training, the result is a `RingBatch` of noisy traveltime anomalies and
+        slowness perturbations. In training, it is that batch with the planned noise and symmetries,
+        which `finish` applies.
         """
         noise_address = address if self.fresh_noise else address._replace(number=0)
         anomaly, noise = samples["delay"], None
@@ -105,7 +106,7 @@ class RingShowing(ScanShowing):
         return _rotate_and_mirror(batch, *symmetries) if symmetries else batch
 
     def _draw_symmetries(self, address: Address) -> tuple[np.ndarray, np.ndarray] | None:
-        """Draw each sample's rotation (B,) in sensors and its sense (B,), which is -1 if mirrored.
+        """Return each sample's random rotation (B,) in sensors, and its sense (B,): -1 if mirrored.
 
         ``address`` is the key to the batch's random numbers. Returns the two arrays, or None if
         samples are neither rotated nor mirrored.
@@ -122,9 +123,10 @@ class RingShowing(ScanShowing):
         return shift, 1 - 2 * mirror
 
     def _noisy_anomalies(self, samples: Samples, address: Address) -> np.ndarray:
-        """Measure stored samples on the host, and return noisy traveltime anomalies (B, N, N).
+        """Measure ``samples`` on the host, and return noisy traveltime anomalies (B, N, N).
 
-        Their gaps are filled. ``address`` is the key to the batch's random numbers.
+        ``samples`` is a dict of stacked arrays, and ``address`` is the key to the batch's random
+        numbers. The anomalies' gaps are filled.
         """
         faults: Instrument = self.faults
         anomalies = [
@@ -139,7 +141,7 @@ class RingShowing(ScanShowing):
 
 
 def _rotate_and_mirror(batch: RingBatch, shift: torch.Tensor, sense: torch.Tensor) -> RingBatch:
-    """Return a copy of a `RingBatch` with each sample rotated by ``shift`` (B,) sensors.
+    """Return a copy of the `RingBatch` ``batch``, each sample rotated by ``shift`` (B,) sensors.
 
     A sample is also mirrored if its ``sense`` (B,) is -1.
     """

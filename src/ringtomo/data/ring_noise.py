@@ -40,9 +40,12 @@ class NoisePlan(NamedTuple):
 
 
 def plan_noise(faults: Instrument, uniforms: np.ndarray, spared: float) -> NoisePlan:
-    """Plan an instrument's noise and gaps for B samples, from uniform numbers (B, N_UNIFORMS).
+    """Plan the noise and the gaps of B samples, and return the `NoisePlan`.
 
-    A share ``spared`` of the samples gets neither noise nor gaps.
+    Args:
+        faults: the `Instrument`, with its noise levels and its shares of lost sensors and pairs.
+        uniforms: (B, N_UNIFORMS) random numbers, uniform in [0, 1).
+        spared: the share of the samples that get neither noise nor gaps.
 
     Returns:
         A `NoisePlan`: each sample's noise level, its thresholds for losing sensors and pairs, and
@@ -78,9 +81,10 @@ def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
 
 
 def gap_mask(drawn: NoisePlan, n: int) -> Tensor:
-    """Return the mask (B, N, N) of the picks that a `NoisePlan` loses, by source and offset.
+    """Return the mask (B, N, N), by source and offset, of the picks that a plan of noise loses.
 
-    ``n`` is the number of sensors. A lost pair is lost in both directions.
+    ``drawn`` is that `NoisePlan`, and ``n`` is the number N of sensors. A lost pair is lost in both
+    directions.
     """
     table = _normal_table(n, drawn.starts.device)
     is_dead = table[0].unfold(0, n, 1)[drawn.starts[:, 2]] < drawn.sensor_cut[:, None]
@@ -93,7 +97,7 @@ def gap_mask(drawn: NoisePlan, n: int) -> Tensor:
 
 
 def interpolate_gaps(anomaly: Tensor, is_gap: Tensor) -> Tensor:
-    """Return traveltime anomalies (B, N, N) with their gaps filled linearly along the source axis.
+    """Return the traveltime ``anomaly`` (B, N, N), with gaps filled linearly along the source axis.
 
     ``is_gap`` is the mask (B, N, N) of the gaps. The result is that of `fill_gaps`.
     """
@@ -114,7 +118,7 @@ def interpolate_gaps(anomaly: Tensor, is_gap: Tensor) -> Tensor:
 
 
 def _gather_sources(values: Tensor, sources: Tensor) -> Tensor:
-    """Return the entries of values (B, rows, n) at the row indices ``sources`` (B, m, n).
+    """Return the entries of ``values`` (B, rows, n) at the row indices ``sources`` (B, m, n).
 
     The result is ``values.gather(1, sources)``, (B, m, n). Flat indices make it far faster on a
     CPU.
@@ -127,9 +131,9 @@ def _gather_sources(values: Tensor, sources: Tensor) -> Tensor:
 
 
 def _running_maximum(values: Tensor) -> Tensor:
-    """Replace values by their cumulative maximum along axis 1, in place, and return them.
+    """Replace the tensor ``values`` by its cumulative maximum along axis 1, in place; return it.
 
-    It doubles its step, since on a CPU ``cummax`` takes many times as long.
+    The method doubles its step, since on a CPU ``cummax`` takes many times as long.
     """
     step = 1
     while step < values.shape[1]:
@@ -139,7 +143,7 @@ def _running_maximum(values: Tensor) -> Tensor:
 
 
 def _read_normals(row: int, starts: Tensor, n: int) -> Tensor:
-    """Return standard normal numbers (B, n, n), for n sensors, from a fixed random table.
+    """Return standard normal numbers (B, n, n), for ``n`` sensors, from a fixed random table.
 
     ``row`` is the table's row, 0 or 1, and ``starts`` (B,) is where each sample's numbers begin.
     """
@@ -149,12 +153,15 @@ def _read_normals(row: int, starts: Tensor, n: int) -> Tensor:
 
 @cache
 def _normal_table(n: int, device: torch.device) -> Tensor:
-    """Return the fixed table (2, places) of standard normal numbers for n sensors, on a device."""
+    """Return the fixed table (2, places) of standard normal numbers for ``n`` sensors.
+
+    It is a tensor on the given ``device``.
+    """
     numbers = np.random.default_rng(0).standard_normal((2, _PLACES + n * n), np.float32)
     return torch.from_numpy(numbers).to(device)
 
 
 @cache
 def _background_times(ring: Simulator, device: torch.device) -> Tensor:
-    """Return a ring's traveltimes (N, N) in its background medium, as a tensor on a device."""
+    """Return the background times (N, N) of the `Simulator` ``ring``, as a tensor on ``device``."""
     return torch.from_numpy(ring.background_times).to(device)

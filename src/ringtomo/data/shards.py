@@ -44,7 +44,7 @@ class Shard:
 
 
 def simulate_in_turn(shards: list[Shard]) -> list[object]:
-    """Simulate a list of shards into their files, one by one in this process.
+    """Simulate a list of ``shards`` into their files, one by one in this process.
 
     Returns:
         An empty list of errors, since any error is raised at once.

@@ -78,19 +78,20 @@ class Showing:
     """
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        """Do the host's part of augmenting stored samples, and return the batch's contents.
+        """Do the host's part of augmenting stored ``samples``, and return the batch's contents.
 
-        ``address`` is the key to the batch's random numbers. It may run in a worker, and must leave
-        ``samples`` as they are. The arrays of the result, in any nest of named tuples and dicts,
-        become tensors. The base class returns the samples themselves.
+        ``samples`` is a dict of stacked arrays, and ``address`` is the key to the batch's random
+        numbers. This method may run in a worker, and must leave the samples as they are. The arrays
+        of the result, in any nest of named tuples and dicts, become tensors. The base class returns
+        the samples themselves.
         """
         return samples
 
     def finish(self, drawn: Any, address: Address) -> Any:
-        """Do the device's part of augmenting a training batch from `draw`, and return it.
+        """Do the device's part of augmenting the training batch ``drawn``, and return the result.
 
-        ``address`` is the key to the batch's random numbers. This is for work that is too slow for
-        the host. The base class returns ``drawn`` as it is.
+        ``drawn`` is what `draw` gave, and ``address`` is the key to the batch's random numbers.
+        This is for work that is too slow for the host. The base class returns ``drawn`` as it is.
         """
         return drawn
 
@@ -118,18 +119,19 @@ class ScanShowing(Showing):
         return replace(self.instrument, **{k: v for k, v in vars(self.noise).items() if np.any(v)})
 
     def read(self, samples: Samples, generators: list[np.random.Generator]) -> list[Reading]:
-        """Measure stored samples, each with its own random generator; return a list of `Reading`s.
+        """Measure stored ``samples``, and return a list with each one's noisy `Reading`.
 
-        A `Reading` holds one sample's noisy measurement.
+        ``samples`` is a dict of stacked arrays, and ``generators`` is a list with a random
+        generator for each sample.
         """
         rows = zip(unstack_samples(samples), generators, strict=True)
         return [self.simulator.read(sample, self.faults, rng) for sample, rng in rows]
 
     def cases(self, samples: Samples, address: Address) -> list[Case]:
-        """Return a `Case` for each stored sample: its noisy measurement, with the sample behind it.
+        """Return a list with a `Case`, a noisy measurement and its sample, for each of ``samples``.
 
-        ``address`` is the key to the batch's random numbers, so the noise is that which `draw`
-        starts from.
+        ``samples`` is a dict of stacked arrays. ``address`` is the key to the batch's random
+        numbers, so the noise is that which `draw` starts from.
         """
         readings = self.read(samples, address.generators())
         views = address.views().tolist()
@@ -141,5 +143,5 @@ class ScanShowing(Showing):
 
 @singledispatch
 def usual_showing(simulator: object) -> Showing:
-    """Return the default `Showing` for a simulator, which is the augmentation of its samples."""
+    """Return the default `Showing` for a ``simulator``: the augmentation of its samples."""
     return ScanShowing(simulator) if isinstance(simulator, BaseSimulator) else Showing()

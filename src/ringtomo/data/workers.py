@@ -15,7 +15,10 @@ from torch.utils.data import DataLoader
 
 
 def start(loader: DataLoader[Any]) -> Iterator[Any]:
-    """Start a DataLoader's workers with the job's signals blocked, and return its iterator."""
+    """Start the workers of the DataLoader ``loader``, and return its iterator.
+
+    The workers start with the job's signals blocked.
+    """
     if not (loader.num_workers and hasattr(signal, "sigwaitinfo")):
         return iter(loader)
     loader.worker_init_fn = _exit_on_parent_sigterm
@@ -35,7 +38,7 @@ def start(loader: DataLoader[Any]) -> Iterator[Any]:
 def _exit_on_parent_sigterm(_worker: int) -> None:
     """Start a thread that ends this worker at a SIGTERM, but only one from its parent.
 
-    The parent ends its workers by SIGTERM, and then waits for them. The argument, the worker's
+    The parent ends its workers by SIGTERM, and then waits for them. ``_worker``, the worker's
     number, is ignored.
     """
 

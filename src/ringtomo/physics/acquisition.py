@@ -53,13 +53,19 @@ class Acquisition:
         return self.sensors if self.outline is None else self.outline
 
     def table(self, times: np.ndarray) -> np.ndarray:
-        """Arrange the pairs' times (m,) as ``[source, receiver]`` (k, k), with NaN elsewhere."""
+        """Arrange the pairs' ``times`` (m,) in a table (k, k) by source and receiver.
+
+        A pair that is not timed has NaN.
+        """
         table = np.full((len(self.sensors),) * 2, np.nan, times.dtype)
         table[*self.pairs.T] = times
         return table
 
     def with_picked_pairs(self, table: np.ndarray) -> tuple[Self, np.ndarray]:
-        """Return a copy whose pairs are a table's (k, k) finite entries, and those times (m,)."""
+        """Return a copy whose pairs are the finite entries of ``table``, and their times (m,).
+
+        ``table`` (k, k) holds times by source and receiver, with NaN where there is no pick.
+        """
         picked = np.isfinite(table)
         return replace(self, pairs=np.argwhere(picked)), table[picked]
 

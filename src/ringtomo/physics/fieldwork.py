@@ -42,7 +42,10 @@ class Fieldwork:
         check_shares("simulator", self, (field.name for field in fields(Fieldwork)))
 
     def _draw_outliers(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw the log of the factor by which each of ``count`` picks is off; most are 0."""
+        """Return random logs (count,) of the factors by which ``count`` picks are off; most are 0.
+
+        ``rng`` is the random generator.
+        """
         log_factors = np.zeros(count)
         if rng.random() < self.wild:
             is_outlier = rng.random(count) < log_uniform(rng, 0.005, 0.1)
@@ -52,7 +55,10 @@ class Fieldwork:
         return log_factors
 
     def _draw_delays(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-        """Draw the delay (m,) in each of an acquisition's picks, as a share of the typical time."""
+        """Return a random delay (m,) for each pick of an ``acquisition``, using ``rng``.
+
+        Each delay is a share of the typical time.
+        """
         k = len(acquisition.sensors)
         sources, receivers = acquisition.pairs.T
         delays = np.zeros(len(sources))
@@ -69,11 +75,12 @@ class Fieldwork:
     def _draw_noise(
         self, times: np.ndarray, n_pairs: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Draw noise (m,) of about unit size, and its stated errors (m,) or None.
+        """Return random noise (m,) of about unit size, and its stated errors (m,) or None.
 
         Args:
-            times: (m,) over the typical one.
-            n_pairs: how many of them are in one direction; any others are their reverses.
+            times: (m,) the true times, divided by the typical one.
+            n_pairs: how many of the times are in one direction; any others are their reverses.
+            rng: the random generator.
         """
         sizes = times ** rng.choice([0, 0.5, 1, 1])
         stated = None
@@ -87,7 +94,10 @@ class Fieldwork:
         return sizes * errors, stated
 
     def _draw_recorded(self, acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-        """Draw a mask (m,) of an acquisition's picks that were made, whatever the medium."""
+        """Return a random mask (m,) of the picks of an ``acquisition`` that were made.
+
+        ``rng`` is the random generator. The medium plays no part.
+        """
         k = len(acquisition.sensors)
         pairs = np.sort(acquisition.pairs).T  # so that a pair's two directions share their fate
         is_recorded = np.ones(len(acquisition.pairs), bool)
@@ -135,11 +145,12 @@ class ObjectFieldwork(Fieldwork):
         """Simulate the faulty picks of a layout, one way or both, and return the `Measurement`.
 
         Args:
-            layout: the true sensors, and each pair in one direction.
+            layout: the `Acquisition`, with the true sensors, and each pair in one direction.
             arrivals: (k, k) the true first-arrival times.
-            medium: tells which waves pass through a flaw.
+            medium: the true `Medium`, which tells which waves pass through a flaw.
             is_bath: whether the object is in a water bath. That is precise and calibrated, so its
                 faults are as faint as the body in it.
+            rng: the random generator.
         """
         pairs = layout.pairs
         if rng.random() < 0.5:
@@ -171,10 +182,14 @@ class ObjectFieldwork(Fieldwork):
     def _draw_attenuation(
         self, acquisition: Acquisition, medium: Medium, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw how late each pick (m,) is where a flaw weakens the wave, and which (m,) are heard.
+        """Return the random lateness (m,) of picks behind a flaw, and a mask (m,) of those heard.
 
-        The acquisition's straight rays are tested against the slow parts of the medium. The
-        lateness is a share of the typical time, and the second array is a mask.
+        The lateness is a share of the typical time.
+
+        Args:
+            acquisition: the sensors and the pairs.
+            medium: its slow parts are the flaws, which weaken the straight rays that cross them.
+            rng: the random generator.
         """
         count = len(acquisition.pairs)
         is_late, is_lost = rng.random(2) < [self.late, self.lost]
@@ -196,9 +211,10 @@ class ObjectFieldwork(Fieldwork):
     def _misplace_sensors(
         self, acquisition: Acquisition, scale: float, rng: np.random.Generator
     ) -> Acquisition:
-        """Return an acquisition as it was noted: in some scans, with errors in its positions.
+        """Return an ``acquisition`` as it was noted: in some scans, with errors in its positions.
 
-        ``scale`` multiplies the size of the errors. Corners at sensors move with them.
+        ``rng`` draws the errors at random, and ``scale`` multiplies their size. Corners at sensors
+        move with those sensors.
         """
         if rng.random() >= self.misplaced:
             return acquisition
@@ -212,10 +228,11 @@ class ObjectFieldwork(Fieldwork):
 
 
 def _draw_grazing_lateness(acquisition: Acquisition, rng: np.random.Generator) -> np.ndarray:
-    """Draw how late each of an acquisition's picks (m,) is, if its ray grazes the surface.
+    """Return a random lateness (m,) for the picks of an ``acquisition`` that graze the surface.
 
-    The lateness is a share of the pick's time. The surface wave is stronger there than the first
-    one, and up to 1.8 times as slow. This may befall every face, or only those on one side.
+    ``rng`` is the random generator. The lateness is a share of the pick's time, and 0 for the other
+    picks. Along the surface, the surface wave is stronger than the first one, and up to 1.8 times
+    as slow. This may befall every face, or only those on one side.
     """
     starts, ends = acquisition.sensors[acquisition.pairs.T]
     middles = (starts + ends) / 2

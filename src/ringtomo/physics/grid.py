@@ -17,20 +17,24 @@ class Grid:
 
     @classmethod
     def square(cls, n: int) -> Self:
-        """Return the grid of n × n nodes at ``linspace(-1, 1, n)`` along x and y."""
+        """Return the grid of ``n`` × ``n`` nodes at ``linspace(-1, 1, n)`` along x and y."""
         return cls.centred((n, n))
 
     @classmethod
     def centred(cls, shape: tuple[int, ...]) -> Self:
-        """Return the grid of a given shape about the origin, with its longest side from -1 to 1."""
+        """Return a grid about the origin, with the node counts in ``shape`` along its axes.
+
+        Its longest side runs from -1 to 1.
+        """
         cells = max(shape) - 1
         return cls(tuple(shape), tuple((1 - n) / cells for n in shape), 2 / cells)
 
     @classmethod
     def around(cls, points: np.ndarray, spacing: float, shape: np.ndarray | None = None) -> Self:
-        """Return a grid of some spacing that is centred on the bounding box of points (k, d).
+        """Return a grid that is centred on the bounding box of ``points`` (k, d).
 
-        ``shape`` gives its node counts; by default it has just enough to span the box.
+        ``spacing`` is the distance between nodes. ``shape`` (d,) gives the node counts; by default
+        there are just enough to span the box.
         """
         low, high = points.min(axis=0), points.max(axis=0)
         counts = np.ceil((high - low) / spacing - 1e-6) + 1 if shape is None else shape
@@ -54,16 +58,16 @@ class Grid:
         return np.stack(np.broadcast_arrays(*self.coordinates), axis=-1)
 
     def sample(self, values: np.ndarray, points: np.ndarray, order: int = 1) -> np.ndarray:
-        """Interpolate a map on this grid at points (..., d), by splines of some ``order``.
+        """Return the map ``values`` on this grid, interpolated (...) at ``points`` (..., d).
 
-        The map's edge values extend outward.
+        ``order`` is that of the splines, by default linear. The map's edge values extend outward.
         """
         places = np.moveaxis((points - self.origin) / self.spacing, -1, 0)
         return scipy.ndimage.map_coordinates(values, places, float, order=order, mode="nearest")
 
 
 def fill_nan_with_nearest(values: np.ndarray) -> np.ndarray:
-    """Return a copy of a map in which each NaN has the value of the nearest node that has one."""
+    """Return a copy of the map ``values``, with each NaN replaced by the nearest known value."""
     gaps = np.isnan(values)
     nearest = scipy.ndimage.distance_transform_edt(
         gaps, return_distances=False, return_indices=True
@@ -72,7 +76,10 @@ def fill_nan_with_nearest(values: np.ndarray) -> np.ndarray:
 
 
 def multiply_along_axes(matrices: list[np.ndarray], maps: np.ndarray) -> np.ndarray:
-    """Multiply a stack of maps (c, ...) by one matrix (new size, old size) along each map axis."""
+    """Return a stack of ``maps`` (c, ...) multiplied by one of the ``matrices`` along each axis.
+
+    ``matrices`` is a list with one (new size, old size) for each axis but the first.
+    """
     *others, last = matrices
     maps = (maps.reshape(-1, maps.shape[-1]) @ last.T).reshape(*maps.shape[:-1], -1)
     for axis, matrix in reversed(list(enumerate(others, 1))):

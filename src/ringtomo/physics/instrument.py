@@ -109,11 +109,16 @@ class Instrument:
         rng: np.random.Generator,
         medium: Medium | None = None,
     ) -> Reading:
-        """Add random faults to an acquisition's true times (m,), and return the `Reading`.
+        """Add random faults to the true times of a scan, and return the `Reading`.
 
-        That holds the faulty `Measurement`, and the mean (m,) that each noisy pick has. The times
-        are in units that make the typical speed 1. The ``medium`` tells which waves a flaw weakens,
-        so that they are late or lost.
+        That holds the faulty `Measurement`, and the mean (m,) that each noisy pick has.
+
+        Args:
+            acquisition: the sensors and the pairs.
+            times: (m,) the true times, in units that make the typical speed 1.
+            rng: the random generator.
+            medium: the true `Medium`, if any. It tells which waves a flaw weakens, so that they are
+                late or lost.
         """
         k = len(acquisition.sensors)
         unheard = np.zeros(len(times), bool)
@@ -148,10 +153,11 @@ class Instrument:
         return np.rint(np.arange(used) * count / used).astype(int)
 
     def anomalies(self, reading: Reading, background_times: np.ndarray) -> np.ndarray:
-        """Return a reading of the ideal ring less its background times (N, N), with gaps filled.
+        """Return the picks (N, N) of a ``reading`` less ``background_times``, with gaps filled.
 
-        The `Reading` holds the noisy picks. Both tables are by source and offset, which is the
-        receiver's number less the source's.
+        ``reading`` is a `Reading` of the ideal ring, with its noisy picks. ``background_times`` (N,
+        N) and the result are by source and offset, which is the receiver's number less the
+        source's.
         """
         anomaly = reading.measurement.times.reshape(background_times.shape) - background_times
         if self.kept_sensors:
@@ -168,10 +174,10 @@ class Instrument:
     def _draw_faint_errors(
         self, acquisition: Acquisition, times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Draw errors (m,) for an acquisition's true times (m,), in proportion to their anomaly.
+        """Return random errors (m,) for the true ``times`` (m,) of an ``acquisition``.
 
-        That is the scatter of the log of time over distance, so a faint medium is as legible as a
-        strong one.
+        ``rng`` is the random generator. The errors are in proportion to the anomaly, which is the
+        scatter of the log of time over distance, so a faint medium is as legible as a strong one.
         """
         apart = acquisition.lengths > 0
         anomaly = np.std(np.log(times[apart] / acquisition.lengths[apart]))
@@ -197,6 +203,7 @@ class Instrument:
             acquisition: the sensors and the pairs.
             times: (m,) the true times.
             medium: its slow parts are the flaws, which weaken the straight rays that cross them.
+            rng: the random generator.
         """
         chance_of_late = 0.25 if self.late else 0.0
         is_late, is_lost = rng.random(2) < [chance_of_late, self.lost]
@@ -221,7 +228,8 @@ class Instrument:
 
         Args:
             sensors: (k, d) the true positions.
-            times: (k, k) by source and receiver.
+            times: (k, k) the true times, by source and receiver.
+            rng: the random generator.
 
         Returns:
             The positions as they were noted (k, d), the picks (k, k) with NaN where there is none,
@@ -286,8 +294,11 @@ class Noise(Instrument):
     ) -> np.ndarray:
         """Return a noisy copy (N, N) of one sample's delays on the ideal ring, with gaps filled.
 
-        ``delay`` is each time less that through the background, which is ``background_times``. Both
-        are (N, N), by source and offset to the receiver.
+        Args:
+            delay: (N, N) each time less that through the background, by source and offset to the
+                receiver.
+            background_times: (N, N) the times through the background, in the same order.
+            rng: the random generator.
         """
         reading = self.read(ideal_ring(len(delay)), (delay + background_times).ravel(), rng)
         return self.anomalies(reading, background_times)

@@ -15,12 +15,10 @@ from numba.core.runtime import rtsys
 
 
 def compile_kernel(function: Callable[..., Any], name: str | None = None) -> Callable[..., Any]:
-    """Wrap a function as a serial numba kernel that releases the GIL, and is cached on disk.
+    """Return ``function`` as a serial numba kernel that releases the GIL, and is cached on disk.
 
-    It compiles on its first call.
-
-    Args:
-        name: that of its cache file, for a function from which several kernels are made.
+    It compiles on its first call. ``name`` is an optional name for its cache file, for a function
+    from which several kernels are made.
     """
     function.__qualname__ = name or function.__qualname__
     kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
@@ -36,17 +34,19 @@ class _FolderCache(FunctionCache):
     """
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        """Return the cache key, a tuple, for a kernel's signature and numba's code generator.
+        """Return the cache key, a tuple, for the kernel's signature ``sig``.
 
-        It holds the signature, the CPU, and hashes of the kernel's folder and the solver's.
+        ``codegen`` is numba's code generator, which describes the CPU. The key holds the signature,
+        the CPU, and hashes of the kernel's folder and the solver's.
         """
         folders = Path(inspect.getfile(self._py_func)).parent, Path(__file__).with_name("eikonal")
         return sig, codegen.magic_tuple(), *map(_hash_sources, folders)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Return the compiled kernel for a signature from disk, or None if it must be compiled.
+        """Return the compiled kernel for the signature ``sig`` from disk, or None if there is none.
 
-        ``target_context`` is numba's context for the CPU, into which the kernel is loaded.
+        ``target_context`` is numba's context for the CPU, into which the kernel is loaded. A
+        damaged cache gives None too, so that the kernel is compiled.
         """
         with suppress(Exception):  # a damaged cache costs a compilation, and nothing more
             # numba would first load every implementation it has. That takes a third of a second,
@@ -59,7 +59,10 @@ class _FolderCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        """Write the compiled kernel ``data`` for a signature to disk, ignoring any failure."""
+        """Write the compiled kernel ``data`` to disk, under the signature ``sig``.
+
+        Any failure is ignored.
+        """
         with suppress(Exception):  # a full disk costs a compilation next time, and nothing more
             super().save_overload(sig, data)
 
@@ -72,5 +75,5 @@ def _announce_compiling() -> None:
 
 @cache
 def _hash_sources(folder: Path) -> str:
-    """Return the SHA-256, in hex, of all the Python files under a folder."""
+    """Return the SHA-256, in hex, of all the Python files under the path ``folder``."""
     return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.rglob("*.py"))))).hexdigest()

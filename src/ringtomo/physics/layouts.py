@@ -28,10 +28,10 @@ _RawLayout = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def random_layout(rng: np.random.Generator, habitat: str = "any") -> Acquisition:
-    """Draw an `Acquisition` that just fits the square [-1, 1]², with each pair timed one way.
+    """Return a random `Acquisition` that just fits the square [-1, 1]², using ``rng``.
 
-    It is a ring, the faces of a column or boreholes, and likely to suit the ``habitat``, which is
-    where the medium is met: "ground", "solid", "bath" or "any".
+    Each pair is timed one way. The layout is a ring, the faces of a column or boreholes, and likely
+    to suit the ``habitat``, which is where the medium is met: "ground", "solid", "bath" or "any".
     """
     draw_layout = (_draw_ring, _draw_faces, _draw_boreholes)[
         rng.choice(3, p=_KIND_CHANCES[habitat])
@@ -46,11 +46,11 @@ def random_layout(rng: np.random.Generator, habitat: str = "any") -> Acquisition
 
 
 def field_layout(rng: np.random.Generator, habitat: str, most: int) -> Acquisition:
-    """Draw an `Acquisition` in [-1, 1]² of 6 to ``most`` sensors, as field scans have them.
+    """Return a random `Acquisition` in [-1, 1]² of 6 to ``most`` sensors, as field scans have.
 
-    Most are rings, faces of a column or boreholes, and a few have a concave outline or scattered
-    sensors. The kind is likely to suit the ``habitat``, which is where the medium is met: "ground",
-    "solid", "bath" or "any".
+    ``rng`` is the random generator. Most layouts are rings, faces of a column or boreholes, and a
+    few have a concave outline or scattered sensors. The kind is likely to suit the ``habitat``,
+    which is where the medium is met: "ground", "solid", "bath" or "any".
     """
     usual = (_draw_ring, _draw_faces, _draw_boreholes)[
         rng.choice(3, p=_FIELD_KIND_CHANCES[habitat])
@@ -67,9 +67,12 @@ def field_layout(rng: np.random.Generator, habitat: str, most: int) -> Acquisiti
 
 
 def _scale_to_square(points: np.ndarray, pairs: np.ndarray, corners: np.ndarray) -> Acquisition:
-    """Make an `Acquisition` of complex sensors (k,), pairs (m, 2) and complex corners (v,).
+    """Return an `Acquisition`, scaled so that all that its waves may use just fits [-1, 1]².
 
-    It is scaled so that all that its waves may use just fits the square [-1, 1]².
+    Args:
+        points: (k,) the sensors, as x + iy.
+        pairs: (m, 2) the source and the receiver of each time.
+        corners: (v,) the outline's corners, as x + iy.
     """
     sensors, outline = (np.column_stack([z.real, z.imag]) for z in (points, corners))
     outline = polygon.extend_to_include(outline, sensors)
@@ -80,7 +83,7 @@ def _scale_to_square(points: np.ndarray, pairs: np.ndarray, corners: np.ndarray)
 
 
 def _draw_ring(rng: np.random.Generator, k: int) -> _RawLayout:
-    """Draw k sensors on a round, oval or lobed ring; return them, the timed pairs and the outline.
+    """Return a random layout of ``k`` sensors on a round, oval or lobed ring, using ``rng``.
 
     The ring may have a gap, and each source may be heard only across it.
 
@@ -101,9 +104,9 @@ def _draw_ring(rng: np.random.Generator, k: int) -> _RawLayout:
 
 
 def _draw_faces(rng: np.random.Generator, k: int) -> _RawLayout:
-    """Draw about k sensors on a polygon's faces; return them, the timed pairs and the outline.
+    """Return a random layout of about ``k`` sensors on a polygon's faces, using ``rng``.
 
-    It is mostly a rectangle, timed between all its faces or only the opposite ones.
+    The polygon is mostly a rectangle, timed between all its faces or only the opposite ones.
 
     Returns:
         The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
@@ -139,7 +142,7 @@ def _draw_faces(rng: np.random.Generator, k: int) -> _RawLayout:
 
 
 def _draw_boreholes(rng: np.random.Generator, k: int) -> _RawLayout:
-    """Draw about k sensors down 2 to 4 boreholes; return them, the timed pairs and the outline.
+    """Return a random layout of about ``k`` sensors down 2 to 4 boreholes, using ``rng``.
 
     The holes may be a little out of plumb, and have sensors on the surface between them.
 
@@ -172,7 +175,7 @@ def _draw_boreholes(rng: np.random.Generator, k: int) -> _RawLayout:
 
 
 def _draw_concave(rng: np.random.Generator, k: int) -> _RawLayout:
-    """Draw k sensors round an L or a notched ring; return them, the timed pairs and the outline.
+    """Return a random layout of ``k`` sensors round an L or a notched ring, using ``rng``.
 
     Returns:
         The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
@@ -193,9 +196,9 @@ def _draw_concave(rng: np.random.Generator, k: int) -> _RawLayout:
 
 
 def _draw_scattered(rng: np.random.Generator, k: int) -> _RawLayout:
-    """Draw k sensors strewn over an area; return them, the timed pairs and the outline.
+    """Return a random layout of ``k`` sensors strewn over an area, using ``rng``.
 
-    They may stand in two groups, with few pairs between them.
+    The sensors may stand in two groups, with few pairs between the groups.
 
     Returns:
         The sensors (k,) as x + iy, a mask (k, k) of the timed pairs, and the complex corners (v,).
@@ -209,5 +212,5 @@ def _draw_scattered(rng: np.random.Generator, k: int) -> _RawLayout:
 
 
 def _hull_corners(points: np.ndarray) -> np.ndarray:
-    """Return those of some complex points (k,) that are the corners of their convex hull."""
+    """Return those of the complex ``points`` (k,) that are the corners of their convex hull."""
     return points[polygon.scipy_convex_hull(np.column_stack([points.real, points.imag])).vertices]

@@ -59,7 +59,9 @@ class LineSimulator(Fieldwork, BaseSimulator):
         return True
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Simulate one refraction line over a ground drawn from a phantom, at a typical speed of 1.
+        """Simulate one refraction line over a random ground from a ``phantom``, using ``rng``.
+
+        The typical speed is 1.
 
         Returns:
             A dict of arrays: ``sensors``, ``outline``, ``pairs``, ``times`` and ``errors``, all
@@ -87,11 +89,11 @@ class LineSimulator(Fieldwork, BaseSimulator):
         }
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return the `Acquisition` that a sample stores, and its picks (m,) with their faults."""
+        """Return the `Acquisition` that a ``sample`` stores, and its faulty picks (m,)."""
         return _stored_line(sample), strip_nan_padding(sample["times"])
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
-        """Return the standard errors (m,) stored with a sample's picks, or None if it has none."""
+        """Return the standard errors (m,) of the picks in a ``sample``, or None if it has none."""
         errors = strip_nan_padding(sample["errors"])
         return errors if len(errors) else None
 
@@ -103,14 +105,17 @@ class LineSimulator(Fieldwork, BaseSimulator):
         return LayoutLimits(general=True, lines=True)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium` of slowness, with NaN outside the scored upper ground."""
+        """Return the true `Medium` of a ``sample``, with NaN outside the scored upper ground."""
         grid, slowness, _ = self.extended_truth(sample, Grid.square(_SCORED_NODES))
         return Medium(
             grid, np.where(_stored_line(sample).terrain.is_scored(grid.nodes), slowness, np.nan)
         )
 
     def extended_truth(self, sample: Sample, grid: Grid | None = None) -> Medium:
-        """Return a sample's true `Medium` of slowness on all of a grid, by default the solver's."""
+        """Return the true `Medium` of a ``sample``, with a slowness at every node of ``grid``.
+
+        The default `Grid` is the solver's.
+        """
         grid = grid or Grid.square(self.grid)
         terrain = _stored_line(sample).terrain
         return Medium(grid, _slowness_on_grid(terrain, sample["speed"].astype(float), grid))
@@ -118,9 +123,10 @@ class LineSimulator(Fieldwork, BaseSimulator):
     def _measure(
         self, line: Acquisition, times: np.ndarray, rng: np.random.Generator
     ) -> Measurement:
-        """Add random faults to the true times (m,) of a line's acquisition; return a `Measurement`.
+        """Return a `Measurement` of the true ``times`` (m,) of a ``line``, with random faults.
 
-        Picks in soil are noisier than those in a solid, and delays are a smaller part of them.
+        ``line`` is an `Acquisition`, and ``rng`` is the random generator. Picks in soil are noisier
+        than those in a solid, and delays are a smaller part of them.
         """
         typical = np.median(times)
         noise = np.clip(rng.lognormal(np.log(0.016), 0.6), 0.002, 0.06)
@@ -130,10 +136,10 @@ class LineSimulator(Fieldwork, BaseSimulator):
         return Measurement(line, picks, stated).subset(self._draw_recorded(line, rng)).picked()
 
     def _first_arrivals(self, line: Acquisition, speed: np.ndarray) -> np.ndarray:
-        """Solve for the exact times (m,) of a line's acquisition through a stored map of speed.
+        """Return the exact times (m,) of the `Acquisition` ``line`` through the map ``speed``.
 
-        That map follows the terrain. The air is a slow medium and no outline, so that all lines can
-        share the solver's one grid.
+        ``speed`` (160, 96) follows the terrain, as a sample stores it. The air is a slow medium and
+        no outline, so that all lines can share the solver's one grid.
         """
         grid = Grid.square(self.grid)
         slowness = _slowness_on_grid(line.terrain, speed, grid)
@@ -144,7 +150,7 @@ class LineSimulator(Fieldwork, BaseSimulator):
 
 
 def _stored_line(sample: Sample) -> Acquisition:
-    """Return the `Acquisition` of the refraction line that a sample stores."""
+    """Return the `Acquisition` of the refraction line in a ``sample``, a dict of arrays."""
     sensors, pairs, outline = (
         strip_nan_padding(sample[name]) for name in ("sensors", "pairs", "outline")
     )
@@ -152,7 +158,7 @@ def _stored_line(sample: Sample) -> Acquisition:
 
 
 def _stored_cell_size(terrain: Terrain) -> np.ndarray:
-    """Return the width and height (2,) of a stored map's cells, in a terrain's chart.
+    """Return the width and height (2,) of a stored map's cells, in the chart of a ``terrain``.
 
     The chart is the system of distance and stretched depth that follows the `Terrain`'s surface.
     """
@@ -160,14 +166,18 @@ def _stored_cell_size(terrain: Terrain) -> np.ndarray:
 
 
 def _stored_to_chart(terrain: Terrain, nodes: np.ndarray) -> np.ndarray:
-    """Convert positions (..., 2) from the cells of a stored map to a terrain's chart.
+    """Convert the positions (..., 2) in ``nodes`` from a stored map's cells to a terrain's chart.
 
-    The chart is the system of distance and stretched depth that follows the `Terrain`'s surface.
+    The chart is the system of distance and stretched depth that follows the surface of the
+    `Terrain` ``terrain``. The result is (..., 2) too.
     """
     return terrain.chart_corners[0] + nodes * _stored_cell_size(terrain)
 
 
 def _slowness_on_grid(terrain: Terrain, speed: np.ndarray, grid: Grid) -> np.ndarray:
-    """Resample a stored map of speed, which follows the terrain, as slowness on a grid."""
+    """Resample the stored map ``speed`` (160, 96), and return it as slowness on a ``grid``.
+
+    ``terrain`` is the `Terrain` whose surface the stored map follows.
+    """
     nodes = (terrain.to_chart(grid.nodes) - terrain.chart_corners[0]) / _stored_cell_size(terrain)
     return _STORED_GRID.sample(1 / speed, nodes)

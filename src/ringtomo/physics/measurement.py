@@ -44,7 +44,7 @@ class Measurement:
         return self.subset((self.times > 0) & (self.acquisition.lengths > 0))
 
     def subset(self, kept: np.ndarray) -> Self:
-        """Return a copy with only the picks that a mask (m,) selects."""
+        """Return a copy with only the picks that the mask ``kept`` (m,) selects."""
         acquisition = replace(self.acquisition, pairs=self.acquisition.pairs[kept])
         errors = None if self.errors is None else self.errors[kept]
         return replace(self, acquisition=acquisition, times=self.times[kept], errors=errors)
@@ -95,7 +95,7 @@ class Measurement:
         return len(self.pairs[0])
 
     def both_ways(self, table: np.ndarray) -> np.ndarray:
-        """Return a table's (k, k) entries for each pair, forward and then backward (2, n)."""
+        """Return each pair's entries (2, n) in a ``table`` (k, k), forward and then backward."""
         return np.array([table[self.pairs], table.T[self.pairs]])
 
     @cached_property
@@ -202,5 +202,8 @@ class Measurement:
 
 
 def fixed_subsample(count: int, most: int | None) -> np.ndarray:
-    """Return at most ``most`` of ``range(count)``, sorted: a random subset, the same every time."""
+    """Return at most ``most`` of ``range(count)``, sorted: a random subset, the same every time.
+
+    The result is an array of indices. If ``most`` is None, it holds all ``count`` of them.
+    """
     return np.sort(np.random.default_rng(0).permutation(count)[:most])

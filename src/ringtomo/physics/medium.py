@@ -33,10 +33,10 @@ class Grain(NamedTuple):
     tilt: float | None = None
 
     def unrolled(self, points: np.ndarray, back: bool = False) -> np.ndarray:
-        """Map points (..., 2) to coordinates (..., 2) in which this anisotropy vanishes.
+        """Map ``points`` (..., 2) to coordinates (..., 2) in which this anisotropy vanishes.
 
-        ``back`` maps them the other way. The anisotropy must be elliptic. Beds are stretched
-        across. About a pith, the radius r becomes ρ = r ** ratio.
+        If ``back`` is true, they are mapped the other way. The anisotropy must be elliptic. Beds
+        are stretched across. About a pith, the radius r becomes ρ = r ** ratio.
         """
         power = 1 / self.ratio if back else self.ratio
         z = points @ [1, 1j]
@@ -49,7 +49,7 @@ class Grain(NamedTuple):
         return np.stack([z.real, z.imag], axis=-1)
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """Return the times (k, k) between points (k, 2), unconfined, at a least slowness of 1.
+        """Return the times (k, k) between ``points`` (k, 2), unconfined, at a least slowness of 1.
 
         Widening every angle about a pith makes the medium isotropic. Its rays are then straight,
         or run through the pith where the angle passes π.
@@ -73,12 +73,15 @@ class Fabric(NamedTuple):
 
     @classmethod
     def of(cls, stretch: np.ndarray) -> Self:
-        """Make a `Fabric`, a 3-D anisotropy, from the stretch (3, 3) that makes it isotropic."""
+        """Return the `Fabric`, a 3-D anisotropy, that the matrix ``stretch`` (3, 3) undoes.
+
+        The medium is isotropic in coordinates that are multiplied by that matrix.
+        """
         return cls(tuple(map(tuple, stretch.tolist())))
 
     @classmethod
     def fibres(cls, axis: Sequence[float], ratio: float) -> Self:
-        """Make a 3-D anisotropy whose speed across an axis (3,) is ``ratio`` of that along it.
+        """Return a 3-D anisotropy whose speed across ``axis`` (3,) is ``ratio`` of that along it.
 
         The fibres of a stem give such a `Fabric`.
         """
@@ -86,7 +89,7 @@ class Fabric(NamedTuple):
 
     @classmethod
     def beds(cls, normal: Sequence[float], ratio: float) -> Self:
-        """Make a 3-D anisotropy whose speed along a normal (3,) is ``ratio`` of that across it.
+        """Return a 3-D anisotropy whose speed along ``normal`` (3,) is ``ratio`` of that across it.
 
         Beds of rock give such a `Fabric`.
         """
@@ -98,16 +101,19 @@ class Fabric(NamedTuple):
         return float(1 / np.linalg.eigvalsh(self.stretch)[-1])
 
     def unrolled(self, points: np.ndarray, back: bool = False) -> np.ndarray:
-        """Map points (..., 3) to coordinates in which the medium is isotropic, or ``back``."""
+        """Map ``points`` (..., 3) to coordinates (..., 3) in which the medium is isotropic.
+
+        If ``back`` is true, they are mapped the other way.
+        """
         return points @ (np.linalg.inv(self.stretch) if back else self.stretch)
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """Return the times (k, k) between points (k, 3) at a least slowness of 1."""
+        """Return the times (k, k) between ``points`` (k, 3) at a least slowness of 1."""
         return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in self.unrolled(points).T))
 
 
 def _projection(axis: Sequence[float]) -> np.ndarray:
-    """Return the matrix (3, 3) that projects onto an axis (3,) of any length."""
+    """Return the matrix (3, 3) that projects onto ``axis`` (3,), a vector of any length."""
     return np.outer(axis, axis) / np.dot(axis, axis)
 
 
@@ -122,5 +128,5 @@ class Medium(NamedTuple):
     grain: Grain | Fabric | None = None
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Interpolate the slowness linearly at points (..., d)."""
+        """Return the slowness (...) at ``points`` (..., d), by linear interpolation."""
         return self.grid.sample(self.slowness, points)

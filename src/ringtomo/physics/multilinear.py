@@ -35,13 +35,13 @@ class Multilinear:
         self.corners = np.ravel_multi_index(tuple(cells.astype(int) + steps), shape, modes)
 
     def sample(self, values: np.ndarray) -> np.ndarray:
-        """Interpolate values at the flattened nodes ``(nodes, ...)`` to the places ``(k, ...)``."""
+        """Interpolate ``values`` (nodes, ...) from the flattened nodes to the places (k, ...)."""
         return np.einsum("kc,kc...->k...", self.weights, values[self.corners])
 
     def spread(self, values: np.ndarray, onto: np.ndarray) -> None:
-        """Share values ``(k, ...)`` among the nodes round each place, adding them to ``onto``.
+        """Share ``values`` (k, ...) among the nodes round each place, adding them to ``onto``.
 
-        ``onto`` is ``(nodes, ...)``. This is the transpose of `sample`.
+        ``onto`` is (nodes, ...), and is changed in place. This is the transpose of `sample`.
         """
         shares = np.einsum("kc,k...->kc...", self.weights, values).astype(onto.dtype)
         # Flat indices and matching types take the fast path of ``add.at``.

@@ -10,45 +10,45 @@ import shapely
 
 
 def signed_area(polygon: np.ndarray) -> float:
-    """Return the area of a polygon (m, 2), positive if it runs anticlockwise."""
+    """Return the area of a ``polygon`` (m, 2), positive if it runs anticlockwise."""
     x, y = (polygon - polygon.mean(axis=0)).T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 def area_or_volume(outline: np.ndarray) -> float:
-    """Return the area within an outline's corners (m, 2), or the volume within corners (m, 3)."""
+    """Return the area within an ``outline`` of corners (m, 2), or the volume if it is (m, 3)."""
     return abs(signed_area(outline)) if outline.shape[1] == 2 else scipy_convex_hull(outline).volume
 
 
 def scipy_convex_hull(points: np.ndarray) -> Any:
-    """Return SciPy's ``ConvexHull`` of points (k, d)."""
+    """Return SciPy's ``ConvexHull`` of ``points`` (k, d)."""
     from scipy.spatial import ConvexHull  # slow to import, which would delay errors in files
 
     return ConvexHull(points)
 
 
 def centroid(polygon: np.ndarray) -> np.ndarray:
-    """Return the centre (2,) of a polygon's area, which the corners' spacing does not shift."""
+    """Return the centre (2,) of the area of a ``polygon`` (m, 2), whatever its corners' spacing."""
     return shapely.get_coordinates(shapely.Polygon(polygon).centroid)[0]
 
 
 def crosses_itself(polygon: np.ndarray) -> bool:
-    """Return whether any two edges of a polygon (m, 2) cross or touch."""
+    """Return whether any two edges of a ``polygon`` (m, 2) cross or touch."""
     return not shapely.LinearRing(polygon).is_simple
 
 
 def contains(outline: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return whether each point (..., d) is within an outline's corners (m, d), or on its edge."""
+    """Return a mask (...) of the ``points`` (..., d) in an ``outline`` (m, d) or on its edge."""
     if outline.shape[1] == 3:
         return distance_outside(outline, points) <= 1e-9 * np.ptp(outline, axis=0).max()
     return shapely.intersects_xy(shapely.Polygon(outline), points[..., 0], points[..., 1])
 
 
 def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """Return the shortest vectors (..., 2) from a polygon to points (..., 2); zero inside it.
+    """Return the shortest vectors (..., 2) from a ``polygon`` (m, 2) to ``points`` (..., 2).
 
-    For a point further away than ``reach``, the vector is only some longer one, which saves most of
-    the work.
+    They are zero inside the polygon. For a point further away than ``reach``, the vector is only
+    some longer one, which saves most of the work.
     """
     edge = shapely.LinearRing(polygon)
     vectors = np.zeros(points.shape)
@@ -62,10 +62,10 @@ def overshoot(polygon: np.ndarray, points: np.ndarray, reach: float = np.inf) ->
 
 
 def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """Return how far points (..., d) lie outside an outline (m, d); zero inside it.
+    """Return the distances (...) by which ``points`` (..., d) lie outside an ``outline`` (m, d).
 
-    In 2-D, a distance past ``reach`` is only known to be longer than that. In a volume it is the
-    distance beyond the plane of the worst face.
+    They are zero inside it. In 2-D, a distance past ``reach`` is only known to be longer than that.
+    In a volume it is the distance beyond the plane of the worst face.
     """
     if outline.shape[1] == 2:
         return np.linalg.norm(overshoot(outline, points, reach), axis=-1)
@@ -76,13 +76,16 @@ def distance_outside(outline: np.ndarray, points: np.ndarray, reach: float = np.
 
 
 def depth_inside(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return the distance (...) from points (..., 2) to a polygon's edge; negative outside it."""
+    """Return the distances (...) from ``points`` (..., 2) to the edge of a ``polygon`` (m, 2).
+
+    They are negative outside the polygon.
+    """
     distances = shapely.distance(shapely.LinearRing(polygon), shapely.points(points))
     return np.where(contains(polygon, points), distances, -distances)
 
 
 def extend_to_include(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return an outline (m, d) with a corner added at each of the points (k, d) outside it."""
+    """Return a ``polygon`` (m, d) with a corner added at any of ``points`` (k, d) outside it."""
     if polygon.shape[1] == 3:
         both = np.vstack([polygon, points])
         return both[scipy_convex_hull(both).vertices]
@@ -95,10 +98,11 @@ def extend_to_include(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def widen_at_gaps(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
-    """Return an anticlockwise polygon, pushed out at each edge across a wide gap in sensors (k, 2).
+    """Return a ``polygon`` (m, 2), pushed out at each edge across a wide gap in ``sensors`` (k, 2).
 
-    An object does not end there. Waves between boreholes dive through fast rock below the last
-    sensors, and those across an open ring use the part that has none. A volume stays as it is.
+    The polygon must run anticlockwise. An object does not end at such a gap. Waves between
+    boreholes dive through fast rock below the last sensors, and those across an open ring use the
+    part that has none. A volume stays as it is.
     """
     if polygon.shape[1] == 3:
         return polygon
@@ -120,13 +124,16 @@ def widen_at_gaps(polygon: np.ndarray, sensors: np.ndarray) -> np.ndarray:
 
 
 def concavity_depth(outline: np.ndarray) -> float:
-    """Return how far the deepest corner of an outline (m, d) lies inside its convex hull."""
+    """Return how far the deepest corner of an ``outline`` (m, d) lies inside its convex hull."""
     sides = scipy_convex_hull(outline).equations
     return float(-(outline @ sides[:, :-1].T + sides[:, -1]).max(axis=1).min())
 
 
 def shortest_path_lengths(polygon: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return the lengths (k, k) of the shortest paths within a polygon between points (k, 2)."""
+    """Return the lengths (k, k) of the shortest paths between ``points`` (k, 2) in a ``polygon``.
+
+    The polygon is given as its corners (m, 2), and the paths keep within it.
+    """
     edges = (np.roll(polygon, -1, axis=0) - polygon) @ [1, 1j]
     # A shortest path bends only at the corners that point inward.
     bends = polygon[(edges * np.roll(edges, 1).conj()).imag * signed_area(polygon) < 0]

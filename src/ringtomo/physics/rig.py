@@ -108,9 +108,10 @@ class RigSimulator(FixedLayoutSimulator):
         return tuple((self.table_indices.max(axis=1) + 1).tolist())
 
     def times_by_pair(self, times: Any) -> Any:
-        """Return a batch of times as (B, pairs), from that shape or tables (B, sources, receivers).
+        """Return a batch of ``times`` as (B, pairs), whether it has that shape or holds tables.
 
-        A table has a row for each sensor or only for each source, and its columns likewise.
+        ``times`` is an array or a tensor. Tables are (B, k, k) over all sensors, or (B, sources,
+        receivers) over only those that are such. Any other shape raises InputError.
         """
         pairs = self.acquisition.pairs
         k = len(self.acquisition.sensors)
@@ -127,9 +128,9 @@ class RigSimulator(FixedLayoutSimulator):
         return times[:, rows, columns]
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, and return a dict of its maps on the rig's grid.
+        """Return a dict of the maps of a random medium from a ``phantom``, using ``rng``.
 
-        They are the normalised ``slowness``, and the ``speed`` in m/s.
+        They are the normalised ``slowness``, and the ``speed`` in m/s, both on the rig's grid.
         """
         parameters = phantom.draw(rng)
         grid = self.map_grid
@@ -151,23 +152,24 @@ class RigSimulator(FixedLayoutSimulator):
         return {"slowness": slowness, "speed": (self.speed / slowness).astype(np.float32)}
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Solve B maps of normalised slowness with a solver; return ``{"times": (B, m)}`` in s.
+        """Return ``{"times": (B, m)}`` in s, through B maps of normalised ``slowness`` (B, ...).
 
-        The m pairs go by source and then by receiver.
+        ``solver`` is the `Sweeping` that solves them. The m pairs go by source and then by
+        receiver.
         """
         times = solver.times_through(self.map_grid, slowness, self.acquisition)
         return {"times": (times * self.scale / self.speed).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return the rig's acquisition, and a sample's exact times (m,) in normalised units."""
+        """Return the rig's `Acquisition`, and the exact, normalised times (m,) of a ``sample``."""
         return self.acquisition, sample["times"].astype(float) * (self.speed / self.scale)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium`, in normalised slowness, with NaN outside the object."""
+        """Return the true `Medium` of a ``sample``: normalised slowness, NaN outside the object."""
         return Medium(self.map_grid, np.where(self.inside, self.speed / sample["speed"], np.nan))
 
     def extended_truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium with a slowness at every node, outside the object too."""
+        """Return the true `Medium` of a ``sample``, with a slowness outside the object too."""
         if self.is_line:  # a line's truth is only the upper half of its ground
             return Medium(self.map_grid, self.speed / sample["speed"].astype(float))
         return super().extended_truth(sample)
@@ -187,7 +189,7 @@ class RigSimulator(FixedLayoutSimulator):
         return LayoutLimits(dead=dead, missing=missing, timed=timed, lines=self.is_line)
 
     def _centre_on_sensors(self, points: list) -> np.ndarray:
-        """Return points (p, d) in metres, relative to the middle of the sensors' bounding box."""
+        """Return ``points`` (p, d) in m, relative to the middle of the sensors' bounding box."""
         sensors = np.array(self.rig["sensors"])
         return np.array(points) - (sensors.min(axis=0) + sensors.max(axis=0)) / 2
 

@@ -52,7 +52,9 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         check_shares("simulator", self, ["skin", "anisotropy"])
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Simulate one scan of a medium drawn from a phantom, at a typical speed of 1.
+        """Simulate one scan of a random medium from a ``phantom``, using ``rng``.
+
+        The typical speed is 1.
 
         Returns:
             A dict of arrays: ``sensors`` and ``outline``, padded with NaN; tables of ``times`` and
@@ -84,11 +86,11 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         return _to_sample(picked) | {"speed": (1 / medium.slowness).astype(np.float32)}
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return the `Acquisition` that a sample stores, and its picks (m,) with their faults."""
+        """Return the `Acquisition` that a ``sample`` stores, and its faulty picks (m,)."""
         return self._stored_layout(sample).with_picked_pairs(sample["times"].astype(float))
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
-        """Return the standard errors (m,) stored with a sample's picks, or None if it has none."""
+        """Return the standard errors (m,) of the picks in a ``sample``, or None if it has none."""
         errors = sample["errors"][np.isfinite(sample["times"])].astype(float)
         return errors if np.isfinite(errors).any() else None
 
@@ -100,17 +102,17 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
         return LayoutLimits(general=True)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium`, a map of slowness, with NaN outside its outline."""
+        """Return the true `Medium` of a ``sample``: its slowness, with NaN outside its outline."""
         grid, slowness, _ = self.extended_truth(sample)
         inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
     def extended_truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium` of slowness on the whole square, past the outline too."""
+        """Return the true `Medium` of a ``sample`` on the whole square, past the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def _stored_layout(self, sample: Sample) -> Acquisition:
-        """Return the sensors and the outline that a sample stores, as an acquisition of no pair."""
+        """Return the sensors and the outline in a ``sample``, as an `Acquisition` with no pairs."""
         sensors = strip_nan_padding(sample["sensors"])
         outline = strip_nan_padding(sample["outline"])
         return Acquisition(
@@ -119,10 +121,14 @@ class SectionSimulator(ObjectFieldwork, BaseSimulator):
 
 
 def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> np.ndarray:
-    """Draw a slow layer under a scan's outline, as a map of factors on the speed on a grid.
+    """Return a random slow layer under a scan's outline, as a map of factors on the speed.
 
-    ``geometry`` is a `Measurement` that gives the outline. The layer is sharp or graded, and all
-    round or on one side.
+    The layer is sharp or graded, and all round or on one side.
+
+    Args:
+        geometry: a `Measurement`, which gives the outline.
+        grid: the `Grid` of the map.
+        rng: the random generator.
     """
     depths = polygon.depth_inside(geometry.region, grid.nodes)
     thickness = depths.max() * log_uniform(rng, 0.035, 0.35)
@@ -134,9 +140,10 @@ def _draw_skin(geometry: Measurement, grid: Grid, rng: np.random.Generator) -> n
 
 
 def _draw_grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
-    """Draw a `Grain`, a 2-D anisotropy, to suit the scan that the `Measurement` ``geometry`` holds.
+    """Return a random `Grain`, a 2-D anisotropy, that suits the `Measurement` ``geometry``.
 
-    Waves are fastest outward from a pith if the object is round, and else along near-level beds.
+    ``rng`` is the random generator. Waves are fastest outward from a pith if the object is round,
+    and else along beds, most of which are nearly level.
     """
     if geometry.is_round:
         x, y = geometry.sensors.mean(axis=0) + rng.normal(0, 0.06, 2)
@@ -146,7 +153,7 @@ def _draw_grain(geometry: Measurement, rng: np.random.Generator) -> Grain:
 
 
 def _to_sample(measurement: Measurement) -> Sample:
-    """Pack a measurement as a dict of ``sensors``, ``outline``, ``times`` and ``errors``.
+    """Pack a ``measurement`` as a dict of ``sensors``, ``outline``, ``times`` and ``errors``.
 
     The arrays are padded with NaN, to shapes that all samples share.
     """

@@ -29,14 +29,17 @@ Sample = dict[str, np.ndarray]
 
 
 def pad_with_nan(values: np.ndarray, length: int) -> np.ndarray:
-    """Pad an array's first axis to a length with NaN, as float32, so that samples can stack."""
+    """Return the array ``values`` as float32, with its first axis padded to ``length`` with NaN.
+
+    Samples of different sizes can then be stacked.
+    """
     padded = np.full((length, *values.shape[1:]), np.nan, np.float32)
     padded[: len(values)] = values
     return padded
 
 
 def strip_nan_padding(values: np.ndarray) -> np.ndarray:
-    """Return the rows of a NaN-padded array that hold data, as float64."""
+    """Return those rows of the NaN-padded array ``values`` that hold data, as float64."""
     first_column = values.reshape(len(values), -1)[:, 0]
     return values[np.isfinite(first_column)].astype(float)
 
@@ -69,20 +72,27 @@ class BaseSimulator(ABC):
 
     @abstractmethod
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, solve for its times, and return a dict of its arrays."""
+        """Simulate a random medium from a ``phantom``, using ``rng``; return a dict of arrays.
+
+        That dict is the sample, and holds the medium's solved times.
+        """
 
     @abstractmethod
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return a sample's acquisition and its stored times (m,), at a typical speed of 1."""
+        """Return the `Acquisition` of a ``sample``, and its times (m,) at a typical speed of 1."""
 
     def stated_errors(self, sample: Sample) -> np.ndarray | None:
-        """Return the standard errors (m,) of a sample's times, or None if it states none."""
+        """Return the standard errors (m,) of the times in a ``sample``, or None if it states none.
+
+        The base class always returns None.
+        """
         return None
 
     def read(self, sample: Sample, instrument: Instrument, rng: np.random.Generator) -> Reading:
-        """Add an instrument's random faults to a sample's times, and return the `Reading`.
+        """Return a `Reading` of a ``sample``'s times, with the random faults of an ``instrument``.
 
-        That holds the faulty `Measurement`, and the mean (m,) that each noisy pick has.
+        ``rng`` is the random generator. The `Reading` holds the faulty `Measurement`, and the mean
+        (m,) that each noisy pick has.
         """
         medium = self.truth(sample) if instrument.late or instrument.lost else None
         measurement, expected = instrument.read(*self.measured(sample), rng, medium)
@@ -97,18 +107,19 @@ class BaseSimulator(ABC):
 
     @abstractmethod
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium`, a map of slowness, with NaN where it is not scored."""
+        """Return the true `Medium` of a ``sample``: its slowness, with NaN where not scored."""
 
     def extended_truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium with a slowness at every node, outside the object too."""
+        """Return the true `Medium` of a ``sample``, with a slowness outside the object too."""
         grid, slowness, _ = self.truth(sample)
         return Medium(grid, fill_nan_with_nearest(slowness))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
-        """Return the slowness (p,) of the medium ``answer`` and of a sample's, less the background.
+        """Return the slownesses (p,) of an ``answer`` and of a ``sample``, less the background.
 
-        Both are at the p points where this simulator scores them. By default the background is the
-        truth's mean.
+        ``answer`` is the estimated `Medium`, and ``sample`` is the dict of arrays that holds the
+        truth. Both results are at the p points where this simulator scores them. By default the
+        background is the truth's mean.
         """
         grid, slowness, _ = self.truth(sample)
         inside = np.isfinite(slowness)
@@ -131,17 +142,24 @@ class FixedLayoutSimulator(BaseSimulator):
 
     @abstractmethod
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, and return its sample, a dict of arrays, without times.
+        """Return the sample of a random medium from a ``phantom``, without times, using ``rng``.
 
-        It holds the map of ``slowness`` to solve for them.
+        The sample is a dict of arrays. It holds the map of ``slowness`` from which the times are
+        solved.
         """
 
     @abstractmethod
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Solve a stack of B maps of slowness with a solver; return a dict of times (B, ...)."""
+        """Return a dict of times (B, ...), found by a ``solver`` in B maps of ``slowness``.
+
+        The maps are stacked along their first axis.
+        """
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, solve it on one thread, and return a dict of its arrays."""
+        """Simulate a random medium from a ``phantom``, using ``rng``; return a dict of arrays.
+
+        That dict is the sample. Its times are solved on one thread.
+        """
         posed = self.pose(phantom, rng)
         solved = self.solve(posed.pop("slowness")[None], Sweeping(self.scheme, threads=1))
         return {name: arrays[0] for name, arrays in solved.items()} | posed
@@ -185,10 +203,10 @@ class Simulator(FixedLayoutSimulator):
         return self._sheared_times(self.background_slowness)
 
     def pose(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Draw a medium from a phantom, and return its sample, a dict of arrays, without times.
+        """Return the sample of a random medium from a ``phantom``, without times, using ``rng``.
 
-        It holds the ``slowness`` (grid, grid), the polar ``perturbation`` (N, N_ρ) and, unless the
-        phantom leaves them out, its parameters.
+        The sample is a dict of arrays. It holds the ``slowness`` (grid, grid), the polar
+        ``perturbation`` (N, N_ρ) and, unless the phantom leaves them out, the medium's parameters.
         """
         parameters = phantom.draw(rng)
         perturbation = phantom.paint(parameters, self.grid)
@@ -197,9 +215,10 @@ class Simulator(FixedLayoutSimulator):
         return arrays | {name: parameters} if name else arrays
 
     def solve(self, slowness: np.ndarray, solver: Sweeping) -> Sample:
-        """Solve maps of slowness (B, grid, grid) with a solver; return a dict of their ``delay``.
+        """Solve maps of ``slowness`` (B, grid, grid) with a ``solver``; return a dict of one array.
 
-        That is the times less the background's (B, N, N), by source and offset to the receiver.
+        That array, ``delay`` (B, N, N), is the times less the background's, by source and offset to
+        the receiver.
         """
         times = solver.times_through(Grid.square(self.grid), slowness, ideal_ring(self.n_sensors))
         delay = times.astype(np.float32, copy=False).reshape(-1, self.n_sensors, self.n_sensors)
@@ -207,7 +226,7 @@ class Simulator(FixedLayoutSimulator):
         return {"delay": delay}
 
     def delay(self, perturbation: np.ndarray) -> np.ndarray:
-        """Return the anomalies (N, N) of a Cartesian perturbation of slowness (grid, grid).
+        """Return the anomalies (N, N) of a Cartesian ``perturbation`` (grid, grid) of slowness.
 
         They are the times less the background's, by source and offset to the receiver. The solver
         uses one thread.
@@ -215,11 +234,14 @@ class Simulator(FixedLayoutSimulator):
         return self._sheared_times(self.slowness(perturbation)) - self.background_times
 
     def polar(self, perturbation: np.ndarray) -> np.ndarray:
-        """Interpolate a Cartesian perturbation (grid, grid) onto the polar grid (angles, radii)."""
+        """Interpolate a Cartesian ``perturbation`` (grid, grid) onto the polar grid (N, N_ρ)."""
         return to_polar(perturbation, self.n_sensors, self.n_rho).astype(np.float32)
 
     def slowness(self, perturbation: np.ndarray) -> np.ndarray:
-        """Return the background slowness plus a perturbation (grid, grid); it must be positive."""
+        """Return the background slowness plus a ``perturbation`` (grid, grid).
+
+        The sum must be positive.
+        """
         return add_perturbation(self.background_slowness, perturbation)
 
     @cached_property
@@ -228,7 +250,7 @@ class Simulator(FixedLayoutSimulator):
         return Background(self.background).slowness(np.hypot(*Grid.square(self.grid).coordinates))
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return the ideal ring's acquisition, and a sample's exact times (N²,)."""
+        """Return the ideal ring's `Acquisition`, and the exact times (N²,) of a ``sample``."""
         return ideal_ring(self.n_sensors), (sample["delay"] + self.background_times).ravel()
 
     def layouts(self, phantom: Mapping[str, Any], instrument: Instrument) -> LayoutLimits:
@@ -240,20 +262,21 @@ class Simulator(FixedLayoutSimulator):
         return ring_layouts(self.n_sensors, instrument.dropped_sensors, instrument.dropped_pairs)
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true medium on the Cartesian grid, with NaN outside the unit disk."""
+        """Return the true Cartesian `Medium` of a ``sample``, with NaN outside the unit disk."""
         grid, slowness, _ = self.medium(sample["perturbation"])
         return Medium(grid, np.where(np.hypot(*grid.coordinates) <= 1, slowness, np.nan))
 
     def perturbations(self, sample: Sample, answer: Medium) -> tuple[np.ndarray, np.ndarray]:
-        """Return the slowness less the background, of the medium ``answer`` and of a sample.
+        """Return the slownesses of an ``answer`` and of a ``sample``, less the background.
 
-        Both are on the polar grid (angles, radii).
+        ``answer`` is the estimated `Medium`, and ``sample`` is the dict of arrays that holds the
+        truth. Both results are on the polar grid (angles, radii).
         """
         slowness = answer.at(polar_points(self.n_sensors, self.n_rho))
         return slowness - self.polar(self.background_slowness), sample["perturbation"]
 
     def medium(self, perturbation: np.ndarray) -> Medium:
-        """Return the Cartesian `Medium` of a polar perturbation (N, N_ρ) on the background.
+        """Return the Cartesian `Medium` of a polar ``perturbation`` (N, N_ρ) on the background.
 
         Its slowness is never under a tenth of the background's.
         """
@@ -279,7 +302,7 @@ class Simulator(FixedLayoutSimulator):
         return {"n_sensors": perturbation[1], "n_rho": perturbation[2]}
 
     def faults(self, samples: Sample) -> dict[str, np.ndarray]:
-        """Find the impossible values in a stack of samples, given as a dict of arrays.
+        """Return masks of the impossible values in ``samples``, a dict of stacked arrays.
 
         The result maps each fault's description to a mask (samples, N, N_ρ) of where it occurs.
         """
@@ -287,7 +310,10 @@ class Simulator(FixedLayoutSimulator):
         return {"a slowness of zero or less": slowness <= 0}
 
     def _sheared_times(self, slowness: np.ndarray) -> np.ndarray:
-        """Return the ring's float32 times [source, offset] (N, N) through a map of slowness."""
+        """Return the ring's float32 times (N, N) through a map of ``slowness`` (grid, grid).
+
+        They are by source and offset to the receiver.
+        """
         medium = Medium(Grid.square(self.grid), slowness)
         table = Sweeping(self.scheme, threads=1).table(medium, ideal_ring(self.n_sensors))
         return shear(table).astype(np.float32)

@@ -12,7 +12,10 @@ _CHANNEL_CHANCES = {12: 0.06, 16: 0.02, 24: 0.33, 36: 0.1, 48: 0.33, 60: 0.07, 7
 
 
 def random_line(rng: np.random.Generator) -> Acquisition:
-    """Draw a refraction line's `Acquisition`, with its terrain centred and scaled to [-1, 1]."""
+    """Return the `Acquisition` of a random refraction line, using ``rng``.
+
+    Its terrain is centred and scaled to [-1, 1].
+    """
     while True:
         sensors, pairs = _draw_spread(rng)
         terrain = Terrain.under_sensors(sensors, pairs)
@@ -27,7 +30,10 @@ def random_line(rng: np.random.Generator) -> Acquisition:
 
 
 def _draw_spread(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Draw a line's sensors (k, 2), in units of the geophones' spacing, and its pairs (m, 2)."""
+    """Return the sensors (k, 2) and the pairs (m, 2) of a random refraction line, using ``rng``.
+
+    Positions are in units of the geophones' spacing.
+    """
     count = rng.choice(list(_CHANNEL_CHANCES), p=list(_CHANNEL_CHANCES.values()))
     geophones = np.arange(count, dtype=float)
     jitter = rng.normal(0, 0.1, count)
@@ -52,8 +58,9 @@ def _draw_spread(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_shots(rng: np.random.Generator, geophones: np.ndarray) -> np.ndarray:
-    """Draw the shots' distances along a line, given the geophones' (g,), in their spacings.
+    """Return random distances (s,) of shots along a line, using ``rng``.
 
+    ``geophones`` (g,) holds the geophones' distances. Both are in units of the geophones' spacing.
     Shots stand at geophones or between them, and may stand off the ends.
     """
     count = len(geophones)
@@ -71,9 +78,10 @@ def _draw_shots(rng: np.random.Generator, geophones: np.ndarray) -> np.ndarray:
 
 
 def _draw_topography(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-    """Draw the ground's heights at distances ``x`` from the middle of a spread.
+    """Return the heights (k,) of a random ground at the distances (k,) in ``x``, using ``rng``.
 
-    Both are shares of the spread's length.
+    The distances are from the middle of a spread. Both they and the heights are shares of the
+    spread's length.
     """
     heights = np.zeros(len(x))
     if rng.random() < 0.22:
@@ -91,9 +99,10 @@ def _draw_topography(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
 
 
 def _draw_borehole(rng: np.random.Generator, geophones: np.ndarray, count: int) -> np.ndarray:
-    """Draw receivers (h, 2) in a hole under one of the geophones (g, 2), often one at an end.
+    """Return receivers (h, 2) in a random hole under one of the ``geophones`` (g, 2).
 
-    The hole's depth is in proportion to ``count``, the spread's length in spacings.
+    ``rng`` is the random generator. The hole is often at an end of the spread. Its depth is in
+    proportion to ``count``, the spread's length in spacings.
     """
     top = geophones[rng.choice([0, -1, int(rng.integers(len(geophones)))])]
     down = np.linspace(0, count * rng.uniform(0.08, 0.45), rng.integers(6, 17))[1:]

@@ -40,9 +40,9 @@ class SurveySimulator(BaseSimulator):
         check_integer("simulator.grid", self.grid, 16, MAX_GRID)
 
     def sample(self, phantom: Phantom, rng: np.random.Generator) -> Sample:
-        """Simulate one survey of a medium drawn from a phantom, at a typical speed of 1.
+        """Simulate one survey of a random medium from a ``phantom``, using ``rng``.
 
-        Its longer side lies along x, as in imaging.
+        The typical speed is 1. The survey's longer side lies along x, as in imaging.
 
         Returns:
             A dict of arrays: ``sensors`` (128, 2), ``outline`` (128, 2) and ``times`` (5000,), each
@@ -73,7 +73,10 @@ class SurveySimulator(BaseSimulator):
         }
 
     def measured(self, sample: Sample) -> tuple[Acquisition, np.ndarray]:
-        """Return a sample's acquisition, widened at gaps in the sensors, and its times (m,)."""
+        """Return the `Acquisition` of a ``sample``, and its exact times (m,).
+
+        The outline is widened at gaps in the sensors.
+        """
         layout = self._stored_layout(sample)
         return _widened_at_gaps(layout), sample["times"][: len(layout.pairs)].astype(float)
 
@@ -89,17 +92,17 @@ class SurveySimulator(BaseSimulator):
         )
 
     def truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium`, a map of slowness, with NaN outside its outline."""
+        """Return the true `Medium` of a ``sample``: its slowness, with NaN outside its outline."""
         grid, slowness, _ = self.extended_truth(sample)
         inside = polygon.contains(self._stored_layout(sample).corners, grid.nodes)
         return Medium(grid, np.where(inside, slowness, np.nan))
 
     def extended_truth(self, sample: Sample) -> Medium:
-        """Return a sample's true `Medium` of slowness on the whole square, past the outline too."""
+        """Return the true `Medium` of a ``sample`` on the whole square, past the outline too."""
         return Medium(Grid.square(len(sample["speed"])), 1 / sample["speed"].astype(float))
 
     def _stored_layout(self, sample: Sample) -> Acquisition:
-        """Return the `Acquisition` that a sample stores: its sensors, pairs and outline."""
+        """Return the `Acquisition` that a ``sample`` stores: its sensors, pairs and outline."""
         sensors = strip_nan_padding(sample["sensors"])
         outline = strip_nan_padding(sample["outline"])
         bits = np.unpackbits(sample["pairs"].astype(np.uint8))
@@ -108,7 +111,7 @@ class SurveySimulator(BaseSimulator):
 
 
 def _widened_at_gaps(acquisition: Acquisition) -> Acquisition:
-    """Return an acquisition whose outline is pushed out at each wide gap between sensors."""
+    """Return a copy of an ``acquisition``, its outline pushed out at wide gaps between sensors."""
     return replace(
         acquisition, outline=polygon.widen_at_gaps(acquisition.corners, acquisition.sensors)
     )

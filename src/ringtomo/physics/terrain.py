@@ -35,9 +35,12 @@ class Terrain:
     def under_sensors(
         cls, sensors: np.ndarray, pairs: np.ndarray, profile: np.ndarray | None = None
     ) -> Self:
-        """Return the strip of ground that waves between pairs (m, 2) of sensors (k, 2) can reach.
+        """Return the `Terrain`, or strip of ground, that the waves of a refraction line can reach.
 
-        Its surface is the ``profile`` (s, 2), or else runs through the sensors that are not buried.
+        Args:
+            sensors: (k, 2) each sensor's distance and height.
+            pairs: (m, 2) the source and the receiver of each time.
+            profile: (s, 2) the surface. By default it runs through the sensors that are not buried.
         """
         left, right = sensors[:, 0].min(), sensors[:, 0].max()
         longest = np.linalg.norm(sensors[pairs[:, 0]] - sensors[pairs[:, 1]], axis=1).max()
@@ -54,7 +57,10 @@ class Terrain:
 
     @classmethod
     def from_outline(cls, outline: np.ndarray) -> Self:
-        """Recover a terrain from the corners (2s, 2) that its `outline` gave."""
+        """Return the `Terrain` whose strip of ground has the corners (2s, 2) in ``outline``.
+
+        They must be in the order in which the property `outline` gives them.
+        """
         surface = outline[: len(outline) // 2 - 1 : -1]
         return cls(surface, float(surface[0, 1] - outline[0, 1]))
 
@@ -81,11 +87,14 @@ class Terrain:
         return np.interp(x, *self.surface.T)
 
     def depths(self, points: np.ndarray) -> np.ndarray:
-        """Return how far points (..., 2) lie under the surface; negative in the air."""
+        """Return the depths (...) of ``points`` (..., 2) under the surface; negative in the air."""
         return self.heights(points[..., 0]) - points[..., 1]
 
     def is_scored(self, points: np.ndarray) -> np.ndarray:
-        """Return whether points (..., 2) are in the ground's upper half, which pictures show."""
+        """Return a mask (...) of the ``points`` (..., 2) in the ground's upper half.
+
+        That is the part which pictures show.
+        """
         x = points[..., 0]
         depths = self.depths(points)
         left, right = self.surface[[0, -1], 0]
@@ -94,18 +103,20 @@ class Terrain:
         )
 
     def to_chart(self, points: np.ndarray) -> np.ndarray:
-        """Convert points (..., 2) from distance and height to the chart that follows the surface.
+        """Convert ``points`` (..., 2) from distance and height to places (..., 2) in the chart.
 
-        There x is unchanged, and y is minus the depth, stretched most near the top.
+        The chart follows the surface. There x is unchanged, and y is minus the depth, stretched
+        most near the top.
         """
         shallow = _SHALLOW * self.depth
         down = _STRETCH * shallow * np.arcsinh(self.depths(points) / shallow)
         return np.stack([points[..., 0], -down], axis=-1)
 
     def from_chart(self, places: np.ndarray) -> np.ndarray:
-        """Convert points (..., 2) from the chart that follows the surface to distance and height.
+        """Convert ``places`` (..., 2) in the chart to distance and height (..., 2).
 
-        In the chart x is the distance, and y is minus the depth, stretched most near the top.
+        The chart follows the surface. There x is the distance, and y is minus the depth, stretched
+        most near the top.
         """
         x = places[..., 0]
         shallow = _SHALLOW * self.depth
@@ -119,16 +130,19 @@ class Terrain:
 
 
 def is_buried(sensors: np.ndarray) -> np.ndarray:
-    """Return whether each sensor (k, 2) lies under another, more steeply than any hillside."""
+    """Return a mask (k,) of the ``sensors`` (k, 2) that lie steeply under another sensor.
+
+    The slope between the two is over 60°, which is steeper than any hillside.
+    """
     across, up = np.moveaxis(sensors - sensors[:, None], -1, 0)
     return (up > _STEEPEST * abs(across)).any(axis=1)
 
 
 def _profile_through_sensors(sensors: np.ndarray, is_geophone: np.ndarray) -> np.ndarray:
-    """Return a ground surface (s, 2) through the unburied geophones among sensors (k, 2).
+    """Return a ground surface (s, 2) through the unburied geophones among ``sensors`` (k, 2).
 
-    ``is_geophone`` (k,) is their mask. The surface also runs through any shots off the ends. The
-    other shots may be in holes.
+    ``is_geophone`` (k,) is the mask of the geophones. The surface also runs through any shots off
+    the ends. The other shots may be in holes.
     """
     is_top = ~is_buried(sensors)
     x = sensors[:, 0]
@@ -138,7 +152,7 @@ def _profile_through_sensors(sensors: np.ndarray, is_geophone: np.ndarray) -> np
 
 
 def raise_profile_to(profile: np.ndarray, sensors: np.ndarray) -> np.ndarray:
-    """Return a surface profile (s, 2), bent up to any of the sensors (k, 2) that stand above it."""
+    """Return a surface ``profile`` (s, 2), bent up to any of the ``sensors`` (k, 2) above it."""
     while True:
         is_above = sensors[:, 1] > np.interp(sensors[:, 0], *profile.T)
         if not is_above.any():
@@ -147,6 +161,6 @@ def raise_profile_to(profile: np.ndarray, sensors: np.ndarray) -> np.ndarray:
 
 
 def _upper_profile(points: np.ndarray) -> np.ndarray:
-    """Sort points (s, 2) from left to right, keeping only the highest of any that share an x."""
+    """Return ``points`` (s, 2) sorted by x, with only the highest of any that share an x."""
     points = points[np.argsort(-points[:, 1], kind="stable")]
     return points[np.unique(points[:, 0], return_index=True)[1]]
