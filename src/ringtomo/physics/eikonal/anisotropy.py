@@ -44,7 +44,7 @@ class IsotropicProblem(NamedTuple):
     half_length: float
 
     def map_points(self, points: np.ndarray) -> np.ndarray:
-        """Convert points (k, d) from the user's coordinates to those of the isotropic grid."""
+        """Convert ``points`` (k, d) from the user's coordinates to the isotropic grid's."""
         return (self.grain.unrolled(points) - self.centre) / self.half_length
 
 
@@ -125,9 +125,10 @@ def make_isotropic(
 
 
 def _outline_vertices(region: Region, subdivide: bool) -> np.ndarray:
-    """Return the vertices (v, 2) of a region's outline, with long edges split if ``subdivide``.
+    """Return the vertices (v, 2) of the outline of ``region``, a `Disk` or a `Polygon`.
 
-    The unit disk becomes the polygon of 128 sides that just holds it.
+    A polygon's long edges are split if ``subdivide`` is true. The unit disk becomes the polygon of
+    128 sides that just holds it.
     """
     if not isinstance(region, Polygon):
         angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)

@@ -32,6 +32,8 @@ class SourceBlocks:
     at most 1. A *solution* is the scheme's unknown at every node, for each source of a block.
 
     Args:
+        grid: the padded grid.
+        scheme: the discretisation, with its kernels.
         sources, receivers: (k, d) positions, with each coordinate from -1 to 1.
 
     Attributes:
@@ -101,7 +103,9 @@ class SourceBlocks:
         return visits
 
     def solution(self, k: int, slowness: np.ndarray) -> np.ndarray:
-        """Solve block ``k`` of the sources through a padded, scaled slowness (nodes,).
+        """Return the solution for block ``k`` of the sources, through a ``slowness`` (nodes,).
+
+        The slowness is on the padded grid, and scaled to at most 1.
 
         Returns:
             (nodes, WIDTH): for each source of the block, the solver's unknown at every node. That
@@ -249,7 +253,7 @@ class SourceBlocks:
         )
 
     def _warn_if_unconverged(self, visits: int) -> None:
-        """Issue a ConvergenceWarning if a kernel returned a negative count of visits."""
+        """Issue a ConvergenceWarning if ``visits``, the count that a kernel gave, is negative."""
         if visits < 0:
             warnings.warn(
                 f"The solver did not converge in {MAX_SWEEPS} sweeps, so its result is in doubt; "
@@ -260,10 +264,10 @@ class SourceBlocks:
 
 
 def _order_by_proximity(sources: np.ndarray) -> np.ndarray:
-    """Return an order (k,) of sources (k, d) in which each run of ``WIDTH`` lies close together.
+    """Return an order (k,) of the positions ``sources`` (k, d) that keeps near ones together.
 
-    Such sources send their waves the same way, and so converge in the same sweeps. ``WIDTH`` is the
-    number of sources that are solved at once.
+    Each run of ``WIDTH``, the number of sources that are solved at once, then lies close together.
+    Such sources send their waves the same way, and so converge in the same sweeps.
     """
     centred = sources - sources.mean(axis=0)
     if sources.shape[1] == 2:

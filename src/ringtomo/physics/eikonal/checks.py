@@ -33,7 +33,11 @@ def check_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = No
 
 
 def check_counts(counts: tuple[int, ...]) -> tuple[int, ...]:
-    """Return a grid's node counts per axis as ints; raise InputError if too few or too many."""
+    """Return ``counts``, a grid's number of nodes along each axis, as a tuple of ints.
+
+    Raises:
+        InputError: if they are not integers, or there are too few nodes or too many.
+    """
     for count in counts:
         check_integer("the grid size", count, 4, MAX_GRID)
     nodes = math.prod(map(int, counts))
@@ -45,7 +49,7 @@ def check_counts(counts: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def check_slowness(slowness: ArrayLike, counts: tuple[int, ...]) -> np.ndarray:
-    """Return a map of slowness as float64, after checking it against a grid's node counts.
+    """Return the map ``slowness`` as float64, after checking it against a grid's shape ``counts``.
 
     Raises:
         InputError: unless it has that shape, is positive, and has a contrast that float32 holds.
@@ -109,7 +113,7 @@ def check_sensors(
 
 
 def check_pairs(sources: int, receivers: int) -> None:
-    """Raise InputError if the counts of sources and receivers make a table of gigabytes."""
+    """Raise InputError if the counts ``sources`` and ``receivers`` make a table of gigabytes."""
     if sources * receivers > MAX_TABLE_ENTRIES:
         raise InputError(
             f"{sources} sources and {receivers} receivers make more than {MAX_TABLE_ENTRIES} "
@@ -118,20 +122,21 @@ def check_pairs(sources: int, receivers: int) -> None:
 
 
 def _is_square(counts: tuple[int, ...]) -> bool:
-    """Return whether a grid's node counts are those of a square in two dimensions."""
+    """Return whether ``counts``, a grid's nodes per axis, are those of a square in 2-D."""
     return len(counts) == 2 and counts[0] == counts[1]
 
 
 def _describe_grid(counts: tuple[int, ...]) -> str:
-    """Return the extent of a grid with those node counts as text, for an error message."""
+    """Return as text, for a message, the extent of a grid with ``counts`` nodes per axis."""
     spans = " × ".join(f"[-{half:.6g}, {half:.6g}]" for half in half_widths(counts))
     return "square [-1, 1]²" if _is_square(counts) else f"grid {spans}"
 
 
 def _check_positions(name: str, positions: ArrayLike, d: int) -> np.ndarray:
-    """Return positions as float64 (k, d); raise InputError for any other shape, or for none.
+    """Return array-like ``positions`` as float64 (k, d); raise InputError for any other shape.
 
-    ``d`` is the number of coordinates that each must have, and ``name`` is what messages call them.
+    There must be at least one. ``d`` is the number of coordinates that each must have, and ``name``
+    is what messages call them.
     """
     array = check_array(name, positions)
     if array.ndim != 2 or array.shape[1] != d or not len(array):

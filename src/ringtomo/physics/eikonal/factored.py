@@ -82,7 +82,9 @@ def relax(node: Node, holding: Mask | None = None) -> Sides:
 
 
 def tangent(node: Node) -> Sides:
-    """Generate the code that updates a `Node`'s first-order change of time over distance.
+    """Generate the code that updates the first-order change of time over distance at a ``node``.
+
+    The ``node`` is a `Node`: one grid node, for a block of sources with one in each SIMD lane.
 
     Returns:
         A `Mask` for each side of the node, of the sources for which that neighbour must update
@@ -92,10 +94,10 @@ def tangent(node: Node) -> Sides:
 
 
 def linearise(node: Node) -> Stencil:
-    """Return a `Node`'s `Stencil`: the derivatives of its τ by its neighbours' and by the slowness.
+    """Return the `Stencil` of a ``node``: its τ's derivatives by its neighbours' and by slowness.
 
-    τ is time over distance. They are taken at the solution, and include the change of the blend θ
-    between first and second order.
+    The ``node`` is a `Node`, and τ is time over distance. The derivatives are taken at the
+    solution, and include the change of the blend θ between first and second order.
     """
     equation = _Equation(node)
     steps = [equation.rise - (axis.near - equation.base) for axis in equation.axes]
@@ -194,10 +196,14 @@ class _Equation:
         self.rise = solve(gains, onsets, target)
 
     def _upwind_difference(self, node: Node, axis: int, inverse: Lanes) -> _UpwindDifference:
-        """Choose a node's upwind side along an axis, and return the `_UpwindDifference` there.
+        """Choose the upwind side along an axis, and return the `_UpwindDifference` there.
 
         That holds the side, the two upwind values, and the coefficients of the finite difference.
-        ``inverse`` is 1 / r², with r the distance in cells from each source.
+
+        Args:
+            node: the `Node`, for a block of sources with one in each SIMD lane.
+            axis: 0, 1 or 2, for x, y or z.
+            inverse: `Lanes` of 1 / r², with r the distance in cells from each source.
         """
         tau = node.solution
         q = node.from_source[axis] * inverse
@@ -232,10 +238,10 @@ class _Equation:
 
 
 def _solve_quadratic(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
-    """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of any axes.
+    """Return the root δ of Σ max(g δ - b, 0)² = target², where the sum is over any number of axes.
 
-    ``g`` and ``b`` are lists of `Lanes`, SIMD vectors with one value per source. ``target`` and the
-    root are `Lanes` too.
+    ``g`` and ``b`` are lists with one entry per axis. Each entry is `Lanes`, a SIMD vector with one
+    value per source, and so are ``target`` and the root.
     """
     axes = range(len(g))
     gaps = {(j, k): g[j] * b[k] - g[k] * b[j] for j, k in combinations(axes, 2)}
@@ -255,11 +261,11 @@ def _solve_quadratic(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
 
 
 def _solve_quadratic_2d(g: list[Lanes], b: list[Lanes], target: Lanes) -> Lanes:
-    """Return the root δ of Σ max(g δ - b, 0)² = target², given g and b for each of two axes.
+    """Return the root δ of Σ max(g δ - b, 0)² = target², where the sum is over two axes.
 
-    Every quantity is `Lanes`, a SIMD vector with one value per source. It takes fewer steps than
-    the general form: with the gap clipped, the formula for two active axes also gives the root for
-    one.
+    ``g`` and ``b`` are lists with one entry per axis. Each entry is `Lanes`, a SIMD vector with one
+    value per source, and so are ``target`` and the root. This takes fewer steps than the general
+    form: with the gap clipped, the formula for two active axes also gives the root for one.
     """
     gap = g[0] * b[1] - g[1] * b[0]
     x_leads = gap > 0.0

@@ -59,7 +59,7 @@ class PaddedGrid:
         return self.usable.shape
 
     def locate(self, positions: np.ndarray) -> PaddedPoints:
-        """Convert positions (k, d), with coordinates from -1 to 1, to `PaddedPoints`.
+        """Convert ``positions`` (k, d), with coordinates from -1 to 1, to `PaddedPoints`.
 
         Those hold the coordinates in cells of the padded grid, and the weights that interpolate
         there.
@@ -67,30 +67,33 @@ class PaddedGrid:
         return PaddedPoints((positions + half_widths(self.shape)) / self.spacing + PAD, self.padded)
 
     def pad(self, values: np.ndarray) -> np.ndarray:
-        """Extend a map on the user's grid by its edge values, as flat float32 (nodes,)."""
+        """Return the map ``values`` padded with its edge values, as flat float32 (nodes,).
+
+        ``values`` has the shape of the user's grid.
+        """
         widths = [(PAD, total - PAD - n) for n, total in zip(self.shape, self.padded, strict=True)]
         return np.pad(values.astype(np.float32), widths, mode="edge").ravel()
 
     def fold(self, values: np.ndarray) -> np.ndarray:
-        """Sum padded values (nodes,) onto a map on the user's grid: the transpose of `pad`."""
+        """Sum padded ``values`` (nodes,) onto a map on the user's grid: the transpose of `pad`."""
         values = values.reshape(self.padded)
         for axis, n in enumerate(self.shape):
             values = np.add.reduceat(values, np.r_[0, PAD + 1 : PAD + n], axis)
         return values
 
     def crop(self, values: np.ndarray) -> np.ndarray:
-        """Cut the padding off values (nodes, ...), and return them as (*user's shape, ...)."""
+        """Cut the padding off ``values`` (nodes, ...); return them as (*user's shape, ...)."""
         unflattened = values.reshape(*self.padded, *values.shape[1:])
         return unflattened[tuple(slice(PAD, PAD + n) for n in self.shape)]
 
 
 @lru_cache(maxsize=4)
 def make_padded_grid(counts: tuple[int, ...], region: Region) -> PaddedGrid:
-    """Build the `PaddedGrid` for a grid of ``counts`` nodes per axis and the region for waves.
+    """Build the `PaddedGrid` for a grid of ``counts`` nodes per axis, with waves in a ``region``.
 
     It is that grid with a margin, its mask of usable nodes, its walls and its order of sweeping.
-    Nodes within ``BAND`` cells of the region, a disk or a polygon, are usable, and those of them
-    next to an unusable one are the *rim*. In a volume the region is that of every level.
+    Nodes within ``BAND`` cells of the region, a `Disk` or a `Polygon`, are usable, and those of
+    them next to an unusable one are the *rim*. In a volume the region is that of every level.
     """
     is_flat = len(counts) == 2
     spacing = 2 / (max(counts) - 1)

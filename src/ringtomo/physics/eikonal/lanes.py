@@ -83,7 +83,7 @@ class Lanes:
 
     @classmethod
     def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
-        """Return `Lanes` that hold one LLVM scalar float in every lane.
+        """Return `Lanes` that hold ``scalar``, an LLVM float, in every lane.
 
         `Lanes` are a SIMD vector. ``builder`` is the LLVM builder that writes the kernel's code.
         """
@@ -129,11 +129,17 @@ class Lanes:
         return Lanes(self.builder, self._call_intrinsic("sqrt", VECTOR, self.value))
 
     def min(self, other: Lanes | float) -> Lanes:
-        """Return `Lanes` of the element-wise minimum of this SIMD vector and another or a float."""
+        """Return `Lanes` of the element-wise minimum of this SIMD vector and ``other``.
+
+        ``other`` is `Lanes` too, or a float.
+        """
         return (self < other).select(self, other)
 
     def max(self, other: Lanes | float) -> Lanes:
-        """Return `Lanes` of the element-wise maximum of this SIMD vector and another or a float."""
+        """Return `Lanes` of the element-wise maximum of this SIMD vector and ``other``.
+
+        ``other`` is `Lanes` too, or a float.
+        """
         return (self > other).select(self, other)
 
     def store(self, address: ir.Value) -> None:
@@ -178,5 +184,5 @@ class Lanes:
 
 
 def _vector(operand: Lanes | float) -> ir.Value:
-    """Return the LLVM vector of some `Lanes`, or a constant vector filled with a number."""
+    """Return ``operand``, `Lanes` or a number, as an LLVM vector; a number fills every lane."""
     return operand.value if isinstance(operand, Lanes) else VECTOR([float(operand)] * WIDTH)

@@ -63,12 +63,12 @@ class Field:
     used: bool = False
 
     def __getitem__(self, offset: Offset) -> Lanes:
-        """Emit a load of the lanes at an offset from the current node, and return them."""
+        """Emit a load of the `Lanes` at ``offset`` (x, y, z) from this node, and return them."""
         self.used = True
         return Lanes(self.builder, self.builder.load(self._address(offset), align=4))
 
     def __setitem__(self, offset: Offset, lanes: Lanes) -> None:
-        """Emit a store of lanes at an offset from the current node."""
+        """Emit a store of the SIMD vector ``lanes`` at ``offset`` (x, y, z) from this node."""
         lanes.store(self._address(offset))
 
     def prefetch(self, nodes: ir.Value) -> None:
@@ -84,7 +84,7 @@ class Field:
         builder.call(function, [address, word(0), word(3), word(1)])  # read, keep close, data
 
     def _address(self, offset: Offset) -> ir.Value:
-        """Return the LLVM pointer to the SIMD vector at an offset (x, y, z) from this node."""
+        """Return the LLVM pointer to the SIMD vector ``offset`` (x, y, z) nodes from this one."""
         first = self.builder.bitcast(self.here, VECTOR.as_pointer())
         return self.builder.gep(first, [_flat_offset(self.builder, offset, self.strides)])
 
@@ -118,12 +118,15 @@ class Node:
         sweeps: ir.Value,
     ) -> None:
         def address(name: str, size: int = 1, column: int = 0) -> ir.Value:
-            """Return the pointer to a column of this node's row, in an array of that row size."""
+            """Return the LLVM pointer to a ``column`` of this node's row in the array ``name``.
+
+            ``size`` is the length of that array's rows.
+            """
             row = builder.mul(index, index.type(size))
             return builder.gep(data[name], [builder.add(row, index.type(column))])
 
         def load_broadcast(pointer: ir.Value) -> Lanes:
-            """Load the float at a pointer into every lane."""
+            """Return `Lanes` with the float at the LLVM ``pointer`` in every lane."""
             return Lanes.broadcast(builder, builder.load(pointer))
 
         d = len(strides)
@@ -150,7 +153,7 @@ class Node:
         self._builder.store(_BYTE(0), self._awake)
 
     def wake(self, offset: Offset, needed: Mask) -> None:
-        """Generate the code that flags the neighbour at an offset (x, y, z) for another update.
+        """Generate the code that flags the neighbour at ``offset`` (x, y, z) for another update.
 
         The flag is set only if the `Mask` ``needed`` is true for some source.
         """
@@ -163,19 +166,23 @@ class Node:
         return Lanes.broadcast(self._builder, self._builder.load(self._d_slowness))
 
     def add_to_d_slowness(self, lanes: Lanes) -> None:
-        """Generate the code that adds a SIMD vector's sum to this node's gradient by slowness."""
+        """Generate the code that adds the sum of ``lanes`` to this node's gradient by slowness.
+
+        ``lanes`` is a SIMD vector, with one value per source.
+        """
         self._builder.store(lanes.add_to(self._builder.load(self._d_slowness)), self._d_slowness)
 
 
 def sum_lanes(terms: Iterable[Lanes]) -> Lanes:
-    """Return the element-wise sum of several `Lanes`, which are SIMD vectors, as new `Lanes`."""
+    """Return the element-wise sum of ``terms``, an iterable of `Lanes` (SIMD vectors), as one."""
     return reduce(add, terms)
 
 
 def empty_lanes(*shape: int) -> np.ndarray:
-    """Allocate float32 (*shape, WIDTH), aligned so that no node straddles a 64-byte cache line.
+    """Return an uninitialised float32 array (*shape, WIDTH), given the integers ``*shape``.
 
-    The array is not initialised. ``WIDTH`` is the number of sources that are solved at once.
+    It is aligned so that no node straddles a 64-byte cache line. ``WIDTH`` is the number of sources
+    that are solved at once.
     """
     size = math.prod(shape) * WIDTH
     memory = np.empty(size + 16, np.float32)

@@ -13,9 +13,9 @@ class Disk:
     """The closed unit disk."""
 
     def overshoot(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """Return the shortest vectors (k, 2) from the disk to points (k, 2); zero inside the disk.
+        """Return the shortest vectors (k, 2) from the disk to ``points`` (k, 2); zero inside it.
 
-        ``reach`` is unused, since the exact vector costs nothing here.
+        ``reach`` is not used, since the exact vector costs nothing here.
         """
         radius = np.hypot(*points.T)[:, None]
         return points * (1 - 1 / np.maximum(radius, 1))
@@ -29,11 +29,11 @@ class Polygon:
 
     @classmethod
     def from_array(cls, vertices: np.ndarray) -> Self:
-        """Make a polygon from an array of its vertices (v, 2)."""
+        """Make a `Polygon` from the array ``vertices`` (v, 2)."""
         return cls(tuple(map(tuple, vertices.tolist())))
 
     def overshoot(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """Return the shortest vectors (k, 2) from the polygon to points (k, 2); zero inside it.
+        """Return the shortest vectors (k, 2) from the polygon to ``points`` (k, 2); zero inside.
 
         For a point further away than ``reach``, the vector is only some longer one.
         """

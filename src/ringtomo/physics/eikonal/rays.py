@@ -64,7 +64,10 @@ def trace(
     n_parts = thread_count(threads)
 
     def trace_part(block: np.ndarray, fields: np.ndarray, k: int) -> list[RayRows]:
-        """Trace the rays of thread ``k``'s share of a block of sources, given their times."""
+        """Trace thread ``k``'s share of a block of sources; return each source's sparse rows.
+
+        ``block`` (b,) holds the sources' numbers, and ``fields`` (b, *grid shape) their times.
+        """
         fields = np.array_split(fields, n_parts)[k]
         block = np.array_split(block, n_parts)[k]
         return _trace_sources(fields, block, cells, ends, first_rays, nearest, penalty, cell_times)
@@ -81,9 +84,10 @@ def trace(
 
 
 def _nearest_inside(solver: Solver) -> tuple[np.ndarray, np.ndarray]:
-    """Return each node's distance in cells from a solver's medium, and the nearest node in it.
+    """Return each node's distance in cells from the medium, and the nearest node in the medium.
 
-    Both are (nodes,), and the second holds flat indices.
+    The medium is the nodes that waves may use in ``solver``, an eikonal `Solver`. Both results are
+    (nodes,), and the second holds flat indices.
     """
     gap, nearest = ndimage.distance_transform_edt(~solver.inside, return_indices=True)
     return gap.ravel(), np.ravel_multi_index(nearest, solver.shape).ravel()
@@ -136,8 +140,14 @@ def _apparent_slowness(
 ) -> np.ndarray:
     """Convert a map of times from one source to a map of time over distance in cells.
 
-    Unlike time, that is smooth at the source. A node outside the medium takes the time of the
-    ``nearest`` one in it, plus its ``penalty``.
+    Unlike time, that is smooth at the source.
+
+    Args:
+        times: the map, 2-D or 3-D.
+        nearest: (nodes,) the flat index of the nearest node in the medium, whose time a node
+            outside the medium takes.
+        penalty: (nodes,) the time that is added outside the medium.
+        source: (d,) the source's position, in cells.
     """
     apparent = np.empty(times.size)
     flat_times = times.ravel()
@@ -156,10 +166,14 @@ def _apparent_slowness(
 def _descend(
     apparent: np.ndarray, source: np.ndarray, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Step from receivers ``ends`` (rays, d) down the gradient of time to a source (d,).
+    """Trace rays from receivers down the gradient of time to a source, and return their steps.
 
-    ``apparent`` is the map of time over distance, and lengths are in cells. The rays advance
-    together, since each step of one ray has to wait for its last.
+    The rays advance together, since each step of one ray has to wait for its last.
+
+    Args:
+        apparent: the map of time over distance from the source.
+        source: (d,) the source's position, in cells.
+        ends: (rays, d) the receivers' positions, in cells.
 
     Returns:
         The middle and the length of each step (steps, rays, d + 1), and each ray's count of steps.
@@ -240,20 +254,28 @@ def _times_at_nodes(steps: np.ndarray, counts: np.ndarray, cell_times: np.ndarra
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 def _read_point(row: np.ndarray, like: np.ndarray) -> Point:
-    """Return a row of coordinates as (x, y, z), with z = 0 if the map ``like`` is 2-D."""
+    """Return the coordinates in the array ``row`` as (x, y, z); z is 0 if the map ``like`` is 2-D.
+
+    Only the number of axes of ``like`` is used.
+    """
     return row[0], row[1], row[2] if like.ndim == 3 else 0.0
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 def _write_point(row: np.ndarray, like: np.ndarray, point: Point) -> None:
-    """Write a point (x, y, z) into a row, with as many coordinates as the map ``like`` has axes."""
+    """Write a ``point`` (x, y, z) into the array ``row``, in place.
+
+    Only as many coordinates are written as the map ``like`` has axes.
+    """
     for axis in range(like.ndim):
         row[axis] = point[axis]
 
 
 @register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 def _find_cell(values: np.ndarray, point: Point) -> tuple[int, int, int, float, float, float]:
-    """Find the cell of the map ``values`` that holds a point (x, y, z) in cells, or the nearest.
+    """Find the cell of the map ``values`` that holds a ``point`` (x, y, z), or the nearest cell.
+
+    The point's coordinates are in cells.
 
     Returns:
         The flat index of its first node, the strides along x and y, and the point's three

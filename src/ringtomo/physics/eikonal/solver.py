@@ -106,9 +106,10 @@ class Solver:
         return grid.crop(grid.usable.ravel()).copy()
 
     def isotropic(self, slowness: ArrayLike) -> tuple["Solver", np.ndarray]:
-        """Return an isotropic solver and a slowness for it that give this slowness's times.
+        """Return an isotropic solver, and a map for it that gives the same times as ``slowness``.
 
-        A solver with no anisotropy returns itself, and the slowness after its checks.
+        ``slowness`` is a map on this solver's grid. A solver with no anisotropy returns itself, and
+        that map after its checks.
         """
         values = checks.check_slowness(slowness, self.shape)
         if self.unrolled is None:
@@ -122,14 +123,15 @@ class Solver:
         return solver, (self.unrolled.slowness @ values.ravel()).reshape(solver.shape)
 
     def times(self, slowness: ArrayLike, threads: int | None = None) -> np.ndarray:
-        """Return the float64 first-arrival ``times[source, receiver]`` through a map of slowness.
+        """Return the float64 first-arrival ``times[source, receiver]`` through a ``slowness`` map.
 
-        ``threads`` defaults to ``NUMBA_NUM_THREADS``, and does not change the result.
+        ``threads`` is how many to use; by default ``NUMBA_NUM_THREADS``. It does not change the
+        result.
         """
         return self._solve(*self._scale_slowness(slowness), threads)
 
     def linearise(self, slowness: ArrayLike, threads: int | None = None) -> Linearisation:
-        """Solve for a map of slowness; return a `Linearisation`: the times and their derivative.
+        """Return a `Linearisation`: the times through the map ``slowness``, and their derivative.
 
         It holds ``times[source, receiver]``, and gives products with their Jacobian as ``jvp`` and
         ``vjp``. ``threads`` is how many to use; by default ``NUMBA_NUM_THREADS``.
@@ -177,7 +179,7 @@ class Solver:
         return map_in_threads(block_fields, len(self.blocks), threads)
 
     def _scale_slowness(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
-        """Scale a map of slowness to at most 1; return it padded (nodes,), and the unit of time.
+        """Return the map ``slowness``, scaled to at most 1 and padded (nodes,), and a time unit.
 
         That unit is the time that it takes to cross one cell at the greatest slowness.
         """

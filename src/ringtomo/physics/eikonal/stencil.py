@@ -45,10 +45,10 @@ def upwind_weights(axis: int, from_below: Mask, *weights: Lanes) -> Weights:
 
 
 def pull_tangent(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
-    """Generate the code that recomputes a `Node`'s first-order change from its neighbours'.
+    """Generate the code that recomputes the first-order change at a ``node`` from its neighbours'.
 
-    ``linearise`` is the function that gives a node's `Stencil`, the derivatives of its update. The
-    result is a `Mask` of the sources for which the change moved.
+    ``linearise`` is the function from that `Node` to its `Stencil`, the derivatives of its update.
+    The result is a `Mask` of the sources for which the change moved.
     """
     field = node.d_solution
     stencil = linearise(node)
@@ -63,11 +63,11 @@ def pull_tangent(linearise: Callable[[Node], Stencil], node: Node) -> Mask:
 
 
 def push_adjoint(linearise: Callable[[Node], Stencil], node: Node) -> Sides:
-    """Generate the code that passes a `Node`'s adjoint to its upwind neighbours and the gradient.
+    """Generate the code that passes a ``node``'s adjoint to its upwind neighbours and the gradient.
 
-    ``linearise`` is the function that gives a node's `Stencil`, the derivatives of its update. The
-    result has a `Mask` for each side, of the sources for which that neighbour received enough to
-    need an update.
+    ``linearise`` is the function from that `Node` to its `Stencil`, the derivatives of its update.
+    The result has a `Mask` for each side, of the sources for which that neighbour received enough
+    to need an update.
     """
     field = node.d_solution
     around = neighbour_offsets(len(node.from_source))

@@ -123,7 +123,11 @@ def _as_intrinsic(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Generate the LLVM code of one node's update, and return its masks packed in an integer.
 
-        It takes numba's context, the LLVM builder, and the intrinsic's signature and arguments.
+        Args:
+            context: numba's context.
+            builder: the LLVM builder.
+            signature: the intrinsic's numba signature.
+            arguments: its operands, as LLVM values.
         """
         arrays, index, stride_tuple, prefetch_step, sweeps = arguments
         strides = [
@@ -152,10 +156,11 @@ def _as_intrinsic(visit: Callable[[Node], Sides], on_rim: bool) -> Any:
     def visit_node(
         _context: Any, arrays: Any, index: Any, strides: Any, prefetch_step: Any, sweeps: Any
     ) -> Any:
-        """Give numba the signature of a visit to node ``index``, and its code generator.
+        """Return numba's signature of a visit to one node, and its code generator.
 
-        The arguments are numba's types of the kernel's arrays, the node's index, the grid's
-        strides, the step to prefetch and the count of sweeps.
+        ``_context`` is not used. ``arrays`` and ``strides`` are numba's types of the kernel's
+        arrays and the grid's strides. The types ``index``, ``prefetch_step`` and ``sweeps`` are not
+        used either, since all three are taken as integers.
         """
         return types.int64(arrays, types.intp, strides, types.intp, types.intp), emit
 

@@ -38,19 +38,23 @@ def neighbour_offsets(axes: int) -> list[tuple[int, ...]]:
 
 
 def axis_offset(axis: int, steps: int) -> tuple[int, ...]:
-    """Return the offset (x, y, z) of the node some steps along an axis. A 2-D grid ignores z."""
+    """Return the offset (x, y, z) of the node that lies ``steps`` nodes along an ``axis``.
+
+    ``axis`` is 0, 1 or 2, and ``steps`` may be negative. A 2-D grid ignores z.
+    """
     return tuple(steps if k == axis else 0 for k in range(3))
 
 
 def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the stride along each axis, in elements, of a C-ordered array of some shape."""
+    """Return the stride along each axis, in elements, of a C-ordered array of a given ``shape``."""
     return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
 
 
 def tile_of(nodes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the flat index of the tile that holds each flat node index, on a grid of ``shape``.
+    """Return the flat index of the tile that holds each of ``nodes``, on a grid of ``shape``.
 
-    A tile is a small square or cube of nodes that are swept together.
+    ``nodes`` is an array of flat indices, and the result has its shape. A tile is a small square or
+    cube of nodes that are swept together.
     """
     cells = np.array(np.unravel_index(nodes, shape))
     return np.ravel_multi_index(tuple(cells // _TILE_SIZE[len(shape)] + 1), _tile_counts(shape))
@@ -132,7 +136,7 @@ def _links(usable: np.ndarray, tile: np.ndarray, side_steps: np.ndarray) -> np.n
 
 
 def _bits(numbers: np.ndarray, count: int) -> np.ndarray:
-    """Return the lowest ``count`` bits (k, count) of integers (k,), the lowest first."""
+    """Return the lowest ``count`` bits (k, count) of the integer ``numbers`` (k,), lowest first."""
     return (numbers[:, None] >> np.arange(count)) & 1
 
 
@@ -151,11 +155,11 @@ def assign_stages(shape: tuple[int, ...], cells: np.ndarray) -> np.ndarray:
 
 
 def order_headings(directions: np.ndarray) -> np.ndarray:
-    """Return the order (k, 2 ** d) in which to take the sweeps' headings, for directions (k, d).
+    """Return the order (k, 2 ** d) of the sweeps' headings for each vector in ``directions``.
 
-    A heading is an integer with a bit set for each axis along which a sweep runs backward. Each
-    order starts with the heading nearest to its direction, and reverses one axis at a time, most
-    often the one along which the direction is weakest.
+    ``directions`` is (k, d). A heading is an integer with a bit set for each axis along which a
+    sweep runs backward. Each order starts with the heading nearest to its direction, and reverses
+    one axis at a time, most often the one along which the direction is weakest.
     """
     d = directions.shape[1]
     turns = np.arange(2**d)

@@ -14,7 +14,9 @@ _TOLERANCE = 1e-6  # a smaller relative change is kept, but calls for no further
 
 
 def relax(node: Node) -> Sides:
-    """Generate the code that lowers a `Node`'s time to what its neighbours allow.
+    """Generate the code that lowers the time at a ``node`` to what its neighbours allow.
+
+    The ``node`` is a `Node`: one grid node, for a block of sources with one in each SIMD lane.
 
     Returns:
         A `Mask` for each side of the node, of the sources for which that neighbour must update
@@ -51,7 +53,9 @@ def _godunov_time(s: Lanes, a: Lanes, b: Lanes, c: Lanes | None = None) -> Lanes
 
 
 def tangent(node: Node) -> Sides:
-    """Generate the code that updates a `Node`'s first-order change of time.
+    """Generate the code that updates the first-order change of time at a ``node``.
+
+    The ``node`` is a `Node`: one grid node, for a block of sources with one in each SIMD lane.
 
     Returns:
         A `Mask` for each side of the node, of the sources for which that neighbour must update
@@ -73,7 +77,10 @@ def _downwind_sides(moved: Mask, time: Lanes, around: list[Lanes]) -> Sides:
 
 
 def linearise(node: Node) -> Stencil:
-    """Return the `Stencil` of a node: its time's derivatives by its neighbours and its slowness."""
+    """Return the `Stencil` of a ``node``: its time's derivatives by nearby times and by slowness.
+
+    The ``node`` is a `Node`: one grid node, for a block of sources with one in each SIMD lane.
+    """
     time, slowness = node.solution[HERE], node.slowness
     d = len(node.from_source)
     pairs = [

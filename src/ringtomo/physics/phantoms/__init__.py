@@ -43,14 +43,20 @@ class Phantom(Protocol):
     """
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw one medium's parameters, of the same shape every time, from ``rng`` alone."""
+        """Return one random medium's parameters, chosen with ``rng`` alone.
+
+        They are an array of the same shape every time.
+        """
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n), on [-1, 1]², for a medium's parameters."""
+        """Return a medium's perturbation of slowness on ``n`` by ``n`` nodes over [-1, 1]².
+
+        ``parameters`` are the medium, as `draw` gave it.
+        """
 
 
 def add_perturbation(background: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
-    """Return a background's slowness plus a phantom's perturbation of the same shape.
+    """Return the map of slowness ``background`` plus a phantom's ``perturbation``, of one shape.
 
     Raises:
         InputError: if the shapes differ, or the sum is not positive everywhere.

@@ -55,9 +55,10 @@ class Ellipses:
                 )
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's ellipses, as an array of rows (x, y, a, b, angle, value).
+        """Return random ellipses, chosen with ``rng``, as rows (x, y, a, b, angle, value).
 
-        a and b are the semi-axes, and the value is the change of slowness. Unused rows are zero.
+        They come as one array, whose unused rows are zero. a and b are the semi-axes, and the value
+        is the change of slowness.
         """
         fewest, most = check_span("phantom.n_ellipses", self.n_ellipses)
         kinds = _FAMILIES[self.family]
@@ -73,9 +74,10 @@ class Ellipses:
         raise InputError(f"{len(used)} ellipses did not fit in the disk; lower phantom.n_ellipses.")
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n): each ellipse's value at the nodes inside it.
+        """Return the perturbation of slowness of some ellipses, on ``n`` by ``n`` nodes.
 
-        ``parameters`` holds the ellipses, as rows (x, y, a, b, angle, value).
+        ``parameters`` holds the ellipses, as rows (x, y, a, b, angle, value). The nodes inside each
+        take its value.
         """
         x, y = Grid.square(n).coordinates
         field = np.zeros((n, n))
@@ -104,9 +106,10 @@ class FaintEllipses(Ellipses):
             check_number("phantom.contrast", level, 1e-4, 10)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the ellipses as rows (x, y, a, b, angle, value), each with a value of its own.
+        """Return random ellipses, chosen with ``rng``, each with a change of slowness of its own.
 
-        They come as one array. a and b are the semi-axes, and the value is the change of slowness.
+        They come as one array of rows (x, y, a, b, angle, value). a and b are the semi-axes, and
+        the value is that change.
         """
         ellipses = super().draw(rng)
         level = np.exp(rng.uniform(*np.log(check_span("phantom.contrast", self.contrast))))
@@ -116,9 +119,10 @@ class FaintEllipses(Ellipses):
 
 
 def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return the squared elliptic radius of points x, y: 0 at the centre, and 1 on the edge.
+    """Return the squared radius of points in an ``ellipse``: 0 at its centre, and 1 on its edge.
 
-    The ellipse is a row that begins (x, y, a, b, angle).
+    The ellipse is a row that begins (centre's x, centre's y, a, b, angle). The points' coordinates
+    are the arrays ``x`` and ``y``, which broadcast to the result's shape.
     """
     x0, y0, a, b, angle = ellipse[:5]
     cos, sin = np.cos(angle), np.sin(angle)
@@ -128,7 +132,7 @@ def squared_radius(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndar
 
 
 def _edge_points(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return x (64,) and y (64,) of the corners of a polygon that just holds an ellipse.
+    """Return x (64,) and y (64,) of the corners of a polygon that just holds an ``ellipse``.
 
     The ellipse is a row that begins (x, y, a, b, angle).
     """
@@ -140,9 +144,9 @@ def _edge_points(ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _are_apart(one: np.ndarray, other: np.ndarray) -> bool:
-    """Return whether two ellipses do not overlap, with a margin for their edges' sampling.
+    """Return whether the ellipses ``one`` and ``other`` do not overlap.
 
-    Each is a row that begins (x, y, a, b, angle).
+    Each is a row that begins (x, y, a, b, angle). A margin allows for the sampling of their edges.
     """
     distance = math.hypot(one[0] - other[0], one[1] - other[1])
     if distance > 1.03 * (one[2] + other[2]):
@@ -155,7 +159,7 @@ def _are_apart(one: np.ndarray, other: np.ndarray) -> bool:
 
 
 def _is_in_disk(ellipse: np.ndarray) -> bool:
-    """Return whether an ellipse, a row (x, y, a, b, angle), lies wholly in the unit disk."""
+    """Return whether an ``ellipse``, a row (x, y, a, b, angle), lies wholly in the unit disk."""
     x, y, a, b = ellipse[:4]
     room = 1 - math.hypot(x, y)
     return room > _POLYGON_MARGIN * a or (
@@ -164,9 +168,12 @@ def _is_in_disk(ellipse: np.ndarray) -> bool:
 
 
 def _try_to_place(ellipse: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> bool:
-    """Give an ellipse a random position and angle clear of the others; return whether it could.
+    """Give an ellipse a random position and angle in the unit disk; return whether it fitted.
 
-    The ellipse's row is changed in place.
+    Args:
+        ellipse: a row (x, y, a, b, angle, value), which is changed in place.
+        others: the rows of the ellipses that it must keep clear of.
+        rng: the random generator.
     """
     for _ in range(_TRIES):
         ellipse[:2] = rng.uniform(-1, 1, 2)

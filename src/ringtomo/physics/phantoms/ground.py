@@ -51,13 +51,17 @@ class Ground:
         check_shares("phantom", self, (field.name for field in fields(self)))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a ground's parameters (2,): the seed of all its features, and 1 if it is plain."""
+        """Return a random ground's parameters (2,), chosen with ``rng``.
+
+        They are the seed of all its features, and 1 if it is plain.
+        """
         return np.array([rng.integers(2**62), rng.random() < self.plain])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a ground's drawn parameters (2,).
+        """Return the perturbation of slowness on ``n`` by ``n`` nodes, for a ground.
 
-        The ground is flat, and its surface is the square's top.
+        ``parameters`` (2,) are the ground, as `draw` gave it. It is flat, and its surface is the
+        square's top.
         """
         x, y = Grid.square(n).coordinates
         return _UNIT_SPEED / self.speeds(parameters, x / 2, (1 - y) / 2, 0 * x) - 1
@@ -104,10 +108,12 @@ class Ground:
     def _draw_beds(
         self, rng: np.random.Generator, points: _GroundPoints, throw: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw 2 to 5 beds; return maps of the speed in m/s, and of the share of the lowest bed.
+        """Return maps of the speed in m/s of 2 to 5 random beds, and of the lowest bed's share.
 
-        The maps are at the ground's ``points``. ``throw`` is how far a fault has lowered the beds
-        at each of them.
+        Args:
+            rng: the random generator.
+            points: the `_GroundPoints` at which the maps are given.
+            throw: how far a fault has lowered the beds, as a map or one number.
         """
         count = rng.choice([1, 2, 3, 4], p=[0.33, 0.42, 0.18, 0.07])  # of interfaces
         depths = _draw_bed_depths(rng, count)
@@ -120,7 +126,10 @@ class Ground:
         gradient = or_zero(rng, rng.random() ** 2, chance=0.75)
 
         def draw_log_speed(speed: float, top: np.ndarray | float) -> np.ndarray:
-            """Draw a bed's map of log speed, near ``speed`` at its top and rising with depth."""
+            """Return a bed's random map of log speed, which may rise with depth.
+
+            It is near ``speed``, in m/s, at the bed's top, whose depths are ``top``.
+            """
             compaction = gradient * rng.uniform(0, 8) * (500 / speed) ** 0.5
             along = 0.1 * rng.random() ** 2 * _draw_undulation(rng, points.x)
             return np.log(speed) + np.log1p(compaction * (points.depth - top).clip(0)) + along
@@ -153,10 +162,14 @@ class Ground:
     def _draw_weathering(
         self, rng: np.random.Generator, points: _GroundPoints, throw: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw a speed that rises smoothly with depth; return it in m/s, and how far it has risen.
+        """Return maps of a random speed in m/s that rises smoothly with depth, and of its rise.
 
-        Both are maps at the ground's ``points``, and the second goes from 0 at the surface to 1 in
-        fresh rock. ``throw`` is how far a fault has lowered the rock at each point.
+        The second map goes from 0 at the surface to 1 in fresh rock.
+
+        Args:
+            rng: the random generator.
+            points: the `_GroundPoints` at which the maps are given.
+            throw: how far a fault has lowered the rock, as a map or one number.
         """
         top, rock = _draw_bed_speeds(rng, 2)
         rock = top * rng.uniform(1, 1.6) if rng.random() < 0.06 else max(rock, 2 * top)
@@ -173,9 +186,9 @@ class Ground:
 
 
 def _draw_plain_beds(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw 2 or 3 even beds, and return the map of their speed in m/s at points in the ground.
+    """Return a map of the speed in m/s of 2 or 3 even beds, chosen at random with ``rng``.
 
-    They lie along the surface, or dip a little.
+    The map is at ``points``, a `_GroundPoints`. The beds lie along the surface, or dip a little.
     """
     count = rng.choice([1, 2], p=[0.72, 0.28])  # of interfaces
     depths = _draw_bed_depths(rng, count)
@@ -188,16 +201,20 @@ def _draw_plain_beds(rng: np.random.Generator, points: _GroundPoints) -> np.ndar
 
 
 def _draw_bed_depths(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Draw the mean depths of ``count`` interfaces between beds, as an array from the top down.
+    """Return the mean depths of ``count`` interfaces between beds, chosen at random with ``rng``.
 
-    They are shares of the line's longest distance from a shot to a geophone.
+    They come as an array from the top down, and are shares of the line's longest distance from a
+    shot to a geophone.
     """
     deepest = np.clip(rng.lognormal(np.log(0.085), 0.55), 0.015, 0.3)
     return deepest * np.cumprod([1, *rng.uniform(0.18, 0.7, count - 1)])[::-1]
 
 
 def _draw_bed_speeds(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Draw rising speeds (count,) in m/s, from soil or scree down to stiff sediment or rock."""
+    """Return an array of ``count`` rising speeds in m/s, chosen at random with ``rng``.
+
+    They go from soil or scree down to stiff sediment or rock.
+    """
     top = np.clip(rng.lognormal(np.log(480), 0.42), 170, 1800)
     bottom = np.clip(rng.lognormal(np.log(3100), 0.38), 1.4 * top, _FASTEST_ROCK)
     steps = np.r_[0, rng.gamma(4, size=count - 1).cumsum()]
@@ -205,29 +222,37 @@ def _draw_bed_speeds(rng: np.random.Generator, count: int) -> np.ndarray:
 
 
 def _smooth_step(depth: np.ndarray, interface: np.ndarray | float, blur: float) -> np.ndarray:
-    """Return a logistic step in depth: 0 above an interface and 1 under it, over about ``blur``."""
+    """Return a logistic step at each value of the array ``depth``: 0 above an interface, 1 under.
+
+    ``interface`` is the depth of the step, as a number or an array, and ``blur`` is about its
+    width.
+    """
     return special.expit((depth - interface) / (blur / 2))
 
 
 def _draw_topsoil(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw patchy loose soil; return the map of its factor on the speed at points in the ground."""
+    """Return a map of the factor on speed of patchy loose soil, chosen at random with ``rng``.
+
+    The map is at ``points``, a `_GroundPoints`.
+    """
     thickness = log_uniform(rng, 0.004, 0.02) * np.exp(0.6 * _draw_undulation(rng, 4 * points.x))
     return rng.uniform(0.35, 0.75) ** (1 - _smooth_step(points.depth, thickness, 0.003))
 
 
 def _draw_undulation(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-    """Draw a smooth random curve of about unit size, at distances ``x`` along the line.
+    """Return a smooth curve of about unit size, chosen at random with ``rng``.
 
-    Its waves are a tenth of the line or longer.
+    It has a value for each of the distances along the line in the array ``x``. Its waves are a
+    tenth of the line or longer.
     """
     wavenumbers = log_uniform(rng, 3, 22) * abs(rng.normal(size=8))
     return np.cos(x[..., None] * wavenumbers + rng.uniform(0, 2 * np.pi, 8)).sum(axis=-1) / 2
 
 
 def _draw_mottling(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw a smooth random field of about unit size, and return its map at points in the ground.
+    """Return a map of a smooth field of about unit size, chosen at random with ``rng``.
 
-    Its patches are wider than they are thick.
+    The map is at ``points``, a `_GroundPoints`. Its patches are wider than they are thick.
     """
     along = log_uniform(rng, 5, 40)
     down = along * log_uniform(rng, 1, 6)
@@ -237,24 +262,30 @@ def _draw_mottling(rng: np.random.Generator, points: _GroundPoints) -> np.ndarra
 
 
 def _draw_position(rng: np.random.Generator, x: np.ndarray) -> float:
-    """Draw a distance within the range of ``x``, likelier near its middle.
+    """Return one distance within the range of the array ``x``, chosen at random with ``rng``.
 
-    A line is laid out over what it is to find.
+    It is likelier near the middle, since a line is laid out over what it is to find.
     """
     return x.min() + np.ptp(x) * rng.beta(2.5, 2.5)
 
 
 def _draw_channel(rng: np.random.Generator, x: np.ndarray, depth: float) -> np.ndarray:
-    """Draw how far a buried valley cuts down at each ``x``, under an interface at some depth."""
+    """Return how far a random buried valley cuts down under an interface, in the shape of ``x``.
+
+    Args:
+        rng: the random generator.
+        x: an array of distances along the line.
+        depth: the interface's mean depth, in the same unit.
+    """
     across = abs(x - _draw_position(rng, x)) / log_uniform(rng, 0.035, 0.22)
     shapes = np.exp(-(across**2)), (1 - across**2 / 2).clip(0), np.exp(-(across**4))
     return np.clip(depth * log_uniform(rng, 0.4, 3), 0.015, 0.14) * shapes[rng.integers(3)]
 
 
 def _draw_fault(rng: np.random.Generator, points: _GroundPoints) -> tuple[np.ndarray, np.ndarray]:
-    """Draw a fault; return maps of how far it lowers the beds, and of its factor on rock speed.
+    """Return maps of how far a random fault lowers the beds, and of its factor on rock speed.
 
-    Both are at the given points in the ground.
+    The fault is chosen with ``rng``. Both maps are at ``points``, a `_GroundPoints`.
     """
     lean = or_zero(rng, rng.normal(0, 0.5), chance=0.7)
     across = rng.choice([-1, 1]) * (
@@ -270,9 +301,9 @@ def _draw_fault(rng: np.random.Generator, points: _GroundPoints) -> tuple[np.nda
 
 
 def _draw_lens(rng: np.random.Generator, points: _GroundPoints) -> np.ndarray:
-    """Draw a flat body, and return the map of its factor on the speed at points in the ground.
+    """Return a map of the factor on speed of a flat body, chosen at random with ``rng``.
 
-    It stands for clay, peat, ice or a boulder.
+    The map is at ``points``, a `_GroundPoints`. The body stands for clay, peat, ice or a boulder.
     """
     width, middle = log_uniform(rng, 0.025, 0.2), log_uniform(rng, 0.01, 0.13)
     thickness = min(width * log_uniform(rng, 0.08, 0.8), 1.2 * middle)

@@ -150,7 +150,7 @@ class Images:
         return held_out
 
     def part(self, split: str) -> Self:
-        """Return a copy that draws only the maps of one split: ``train``, ``val`` or ``test``.
+        """Return a copy that has only the maps of one ``split``: "train", "val" or "test".
 
         Only those of training are warped.
         """
@@ -167,30 +167,34 @@ class Images:
         return part
 
     def only(self, index: int) -> Self:
-        """Return a copy that draws only the map at an index, so a test can take each in turn."""
+        """Return a copy that has only the map at ``index``, so a test can take each in turn.
+
+        The index counts among the maps that this phantom chooses from, and wraps round.
+        """
         single = copy(self)
         single._chosen = self._chosen[[index % len(self)]]
         return single
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2,): the index of a map, and the seed of its random bending.
+        """Choose a map at random with ``rng``, and return the medium's parameters (2,).
 
-        The index is the map's place in the stack, or among the folder's sorted names.
+        They are the map's index, and the seed of its random bending. The index is the map's place
+        in the stack, or among the folder's sorted names.
         """
         return np.array([rng.choice(self._chosen), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) on [-1, 1]² for a drawn map.
+        """Return one map's perturbation of slowness on ``n`` by ``n`` nodes over [-1, 1]².
 
         ``parameters`` (2,) are the map's index, and the seed of its random bending.
         """
         return self.paint_volume(parameters, Grid.square(n))
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
-        """Return a drawn map's perturbation of slowness at the nodes of a `Grid`, in its shape.
+        """Return one map's perturbation of slowness at the nodes of ``grid``, in the grid's shape.
 
-        ``parameters`` (2,) are the map's index, and the seed of its random bending. The grid has as
-        many axes as the maps.
+        ``parameters`` (2,) are the map's index, and the seed of its random bending. The `Grid` has
+        as many axes as the maps.
         """
         placement.require_axes(self._grid, len(grid.shape))
         speed = self._maps[parameters[0]]
@@ -233,5 +237,5 @@ def _assign_splits(digests: np.ndarray, stored_under: np.ndarray) -> dict[str, n
 
 
 def _first_occurrences(digests: np.ndarray) -> np.ndarray:
-    """Return the sorted indices at which each distinct value in an array of hashes first occurs."""
+    """Return the sorted indices at which each distinct hash in ``digests`` (k,) first occurs."""
     return np.sort(np.unique(digests, return_index=True)[1])

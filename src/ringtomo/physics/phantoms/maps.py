@@ -94,7 +94,7 @@ def _stacks_in_folder(
 
 
 def _stacks_in_file(path: Path) -> Iterator[_StoredStack]:
-    """Yield the split, the file and the stack of maps for each stack in the file at a path.
+    """Yield the split, the file and the stack of maps for each stack in the file at ``path``.
 
     A ``.npy`` file holds one stack. An HDF5 file holds one, or one each for train, val and test. A
     lone stack's split may be empty text.
@@ -120,13 +120,23 @@ def _stacks_in_file(path: Path) -> Iterator[_StoredStack]:
 
 
 def _open_npy(file: Path) -> np.ndarray:
-    """Memory-map a ``.npy`` file; raise InputError unless it can be read and holds real numbers."""
+    """Return the array in the ``.npy`` file at the path ``file``, memory-mapped.
+
+    Raises:
+        InputError: unless it can be read and holds real numbers.
+    """
     with _report_unreadable(file):
         return _check_real(file, np.load(file, mmap_mode="r"))
 
 
 def _read_picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
-    """Read a grey picture file as a map (nx, ny) in m/s, given the speeds of black and of white."""
+    """Read the grey picture at the path ``file``, and return it as a map (nx, ny) in m/s.
+
+    ``speeds`` are those of black and of white, in m/s.
+
+    Raises:
+        InputError: if ``speeds`` is None, or the file is not a readable picture in shades of grey.
+    """
     with _report_unreadable(file):
         if speeds is None:
             raise InputError(
@@ -149,14 +159,20 @@ def _read_picture(file: Path, speeds: Sequence[float] | None) -> np.ndarray:
 
 
 def _check_real(file: Path, array: Any) -> Any:
-    """Return an array from a file unchanged; raise InputError unless it holds real numbers."""
+    """Return ``array`` unchanged; raise InputError unless it holds real numbers.
+
+    ``file`` is the path that it came from, for the message.
+    """
     if array.dtype.kind not in "fiu":
         raise InputError(f"{file} holds {array.dtype}; give speeds as real numbers, in m/s.")
     return array
 
 
 def _check_size(path: Path, values: int) -> None:
-    """Raise InputError if the count of values read from a path is past `MAX_VALUES`."""
+    """Raise InputError if ``values``, the count of numbers in the maps, is past `MAX_VALUES`.
+
+    ``path`` is their folder or file, for the message.
+    """
     if values > MAX_VALUES:
         raise InputError(
             f"The maps in {path} pass the limit of {MAX_VALUES:,} values; save them coarser, "
@@ -165,7 +181,10 @@ def _check_size(path: Path, values: int) -> None:
 
 
 def _check_speeds(file: Path, stack: np.ndarray) -> None:
-    """Raise InputError unless every speed in a file's stack of maps is positive and finite."""
+    """Raise InputError unless every speed in a ``stack`` of maps is positive and finite.
+
+    The stack is (count, nx, ny, ...). ``file`` is the path that it came from, for the message.
+    """
     for k, speed in enumerate(stack):
         if not (0 < speed.min() <= speed.max() < np.inf):
             fault = f"a speed of {speed.min():g}" if np.isfinite(speed).all() else "NaN or infinity"
@@ -178,7 +197,10 @@ def _check_speeds(file: Path, stack: np.ndarray) -> None:
 
 @contextmanager
 def _report_unreadable(file: Path) -> Iterator[None]:
-    """Turn any error within the ``with`` block into an InputError that names the file."""
+    """Turn any error within the ``with`` block into an InputError that names the path ``file``.
+
+    An InputError passes through unchanged.
+    """
     try:
         yield
     except InputError:

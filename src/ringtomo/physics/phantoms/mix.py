@@ -36,17 +36,26 @@ class Mix:
             raise InputError("No family has a weight above zero; raise one of phantom.weights.")
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2,): a family's index by sorted name, and a seed for it."""
+        """Return a random medium's parameters (2,), chosen with ``rng``.
+
+        They are a family's index by sorted name, and a seed for that family.
+        """
         weights = self._weights_in_order()
         return np.array([rng.choice(len(weights), p=weights / weights.sum()), rng.integers(2**62)])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) of the family that drawn parameters choose."""
+        """Return the perturbation of slowness on ``n`` by ``n`` nodes, for one of the mix's media.
+
+        ``parameters`` (2,) are the index of the family that paints it, and a seed for that family.
+        """
         family, family_parameters = self.member(parameters)
         return family.paint(family_parameters, n)
 
     def member(self, parameters: np.ndarray) -> tuple[Any, Any]:
-        """Return the family that a mix's parameters choose, and that family's own parameters."""
+        """Return the family that a mix's ``parameters`` choose, and that family's own parameters.
+
+        ``parameters`` (2,) are the family's index by sorted name, and a seed for it.
+        """
         place, seed = parameters
         family = self.families[sorted(self.families)[place]]
         return family, family.draw(np.random.default_rng(seed))

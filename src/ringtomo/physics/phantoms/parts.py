@@ -17,15 +17,15 @@ _DIGEST_LIMIT = 2**64
 
 
 def digest(array: Any) -> int:
-    """Return a 64-bit hash of an array's bytes, as an integer."""
+    """Return a 64-bit hash of the bytes of an ``array``, as an integer."""
     return int.from_bytes(hashlib.sha256(np.ascontiguousarray(array).data).digest()[:8])
 
 
 def digest_range(split: str, digests: Collection[int]) -> range:
-    """Return the range of hashes that belong to a split: 80% train, 10% val and 10% test.
+    """Return the range of hashes that belong to a ``split``: 80% "train", 10% "val" or 10% "test".
 
-    ``digests`` holds those of all the media, three or more. Of a hundred or more, each goes by its
-    own value, so adding media moves none to another split.
+    ``digests`` holds the hashes of all the media, three or more. Of a hundred or more, each goes by
+    its own value, so adding media moves none to another split.
     """
     cuts = [_DIGEST_LIMIT * 8 // 10, _DIGEST_LIMIT * 9 // 10]
     ordered = sorted(set(digests))
@@ -38,7 +38,7 @@ def digest_range(split: str, digests: Collection[int]) -> range:
 
 
 def learned_map_digests(phantom: Any) -> list[int]:
-    """Return the hashes of the user's maps that a phantom gives to training and validation."""
+    """List the hashes of the user's maps that a ``phantom`` gives to training and validation."""
     if isinstance(phantom, Mix):
         return [
             value for family in phantom.families.values() for value in learned_map_digests(family)
@@ -47,7 +47,7 @@ def learned_map_digests(phantom: Any) -> list[int]:
 
 
 def without_learned_maps(phantom: Any, learned: Collection[int]) -> Any:
-    """Return a phantom whose test split leaves out the maps with the hashes in ``learned``.
+    """Return a copy of ``phantom`` whose test split has no map with a hash in ``learned``.
 
     A phantom that has no maps of the user's comes back unchanged.
     """
@@ -60,10 +60,10 @@ def without_learned_maps(phantom: Any, learned: Collection[int]) -> Any:
 
 
 def phantom_for_split(phantom: Any, split: str, simulator: Any) -> Any:
-    """Return the phantom that a simulator should draw from for ``train``, ``val`` or ``test``.
+    """Return the version of a ``phantom`` that gives the media of one split.
 
-    A user's maps are scaled to the simulator's rig. A family that has only so many media is held to
-    that split's share of them.
+    ``split`` is "train", "val" or "test". A user's maps are scaled to the rig of ``simulator``, if
+    it has one. A family that has only so many media is held to that split's share of them.
     """
     if isinstance(phantom, Mix):
         families = {k: phantom_for_split(v, split, simulator) for k, v in phantom.families.items()}
@@ -114,12 +114,18 @@ class Part:
         return self.whole.paint_volume
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw from the wrapped phantom until its parameters are in the split, and return them."""
+        """Return the parameters of a medium in this split, chosen at random with ``rng``.
+
+        The wrapped phantom is sampled until it gives one.
+        """
         while True:
             parameters = self.whole.draw(rng)
             if digest(parameters) in self.share:
                 return parameters
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the wrapped phantom's perturbation of slowness (n, n) for drawn parameters."""
+        """Return the wrapped phantom's perturbation of slowness on ``n`` by ``n`` nodes.
+
+        ``parameters`` are the medium, as `draw` gave it.
+        """
         return self.whole.paint(parameters, n)

@@ -43,10 +43,11 @@ class MapAxes:
             )
 
     def to_standard_order(self, maps: np.ndarray, where: object) -> np.ndarray:
-        """Return a stack of stored maps as (count, nx, ny) or (count, nx, ny, nz).
+        """Return ``maps``, a stack in the stored order, as (count, nx, ny) or (count, nx, ny, nz).
 
         Raises:
-            InputError: if their shape does not suit the axes. The message names ``where``.
+            InputError: if their shape does not suit the axes. The message names ``where``, the
+                place that they came from.
         """
         shape = maps.shape[1:]
         if self.names is None and len(shape) in (2, 3) and min(shape) >= 4:
@@ -63,7 +64,7 @@ class MapAxes:
         return maps[..., ::-1] if "depth" in sizes else maps
 
     def to_stored_order(self, maps: np.ndarray) -> np.ndarray:
-        """Return a stack of maps (count, nx, ny, ...) with its axes in the user's stored order."""
+        """Return the stack ``maps`` (count, nx, ny, ...) with its axes as the user stores them."""
         if self.names is None:
             return maps
         standard = [name for name in (*_STANDARD_ORDER, "channel") if name in self.names]
@@ -82,13 +83,16 @@ class MapAxes:
 
 
 def grid_of_maps(maps: np.ndarray, width: float) -> Grid:
-    """Return the grid, in m about the origin, of maps (count, nx, ...) ``width`` m along x."""
+    """Return the `Grid`, in m about the origin, of the stack ``maps`` (count, nx, ny, ...).
+
+    ``width`` is a map's extent along x, in m.
+    """
     shape, spacing = maps.shape[1:], width / (maps.shape[1] - 1)
     return Grid(shape, tuple(spacing * (1 - count) / 2 for count in shape), spacing)
 
 
 def require_axes(grid: Grid, count: int) -> None:
-    """Raise InputError unless the maps' grid has ``count`` axes, as many as the sensors have."""
+    """Raise InputError unless the maps' ``grid`` has ``count`` axes, as the sensors have."""
     if count != len(grid.shape):
         raise InputError(
             f"The maps have {len(grid.shape)} axes, and the sensors {count}; give maps "
@@ -97,7 +101,7 @@ def require_axes(grid: Grid, count: int) -> None:
 
 
 def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
-    """Raise InputError if the maps' grid does not span the sensors (k, d), or dwarfs them.
+    """Raise InputError if the maps' ``grid`` does not span the ``sensors`` (k, d), or dwarfs them.
 
     Both are in metres. ``section`` is the config key that the message names.
     """
@@ -116,15 +120,19 @@ def require_cover(grid: Grid, sensors: np.ndarray, section: str) -> None:
 
 
 def speeds_are_unlike(speed: float, other: float) -> bool:
-    """Return whether two speeds differ threefold or more, as another unit or material would."""
+    """Return whether the two speeds ``speed`` and ``other`` differ threefold or more.
+
+    Such a difference suggests another unit or another material.
+    """
     return not 1 / _MAX_SPEED_RATIO < speed / other < _MAX_SPEED_RATIO
 
 
 def require_unit(maps: np.ndarray, scan_speed: float, is_line: bool = False) -> None:
-    """Raise InputError if the typical speed of maps (count, nx, ny, ...) is unlike ``scan_speed``.
+    """Raise InputError if the typical speed of the stack ``maps`` is unlike ``scan_speed``.
 
-    Both are in m/s, and a factor of three is unlike. With ``is_line`` only the top of the maps is
-    compared, since a refraction line's waves spend their time there.
+    The stack is (count, nx, ny, ...). Both are in m/s, and a factor of three is unlike. With
+    ``is_line`` only the top of the maps is compared, since a refraction line's waves spend their
+    time there.
     """
     subset = maps[:: math.ceil(len(maps) / 32)]
     if is_line:

@@ -58,22 +58,34 @@ class Sections:
             raise InputError("No kind of section has a weight above zero; raise phantom.flaws.")
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2,): the seed of all its features, and its kind's index."""
+        """Return a random medium's parameters (2,), chosen with ``rng``.
+
+        They are the seed of all its features, and its kind's index.
+        """
         weights = np.array([getattr(self, kind) for kind in _KINDS])
         return np.array([rng.integers(2**62), rng.choice(len(_KINDS), p=weights / weights.sum())])
 
     def habitat(self, parameters: np.ndarray) -> str:
-        """Return where the medium of drawn parameters is met: ground, solid, bath or any."""
+        """Return where a medium is met: "ground", "solid", "bath" or "any".
+
+        ``parameters`` (2,) are the medium, as `draw` gave it.
+        """
         return _HABITAT_OF_KIND[_KINDS[parameters[1]]]
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) on the whole square, for drawn parameters."""
+        """Return a medium's perturbation of slowness on ``n`` by ``n`` nodes, filling the square.
+
+        ``parameters`` (2,) are the medium, as `draw` gave it.
+        """
         return self.paint_within(parameters, n, _SQUARE)
 
     def paint_within(self, parameters: np.ndarray, n: int, outline: np.ndarray) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a medium's drawn parameters (2,).
+        """Return a medium's perturbation of slowness (n, n), with its flaws fitted to an outline.
 
-        Its flaws are fitted to the object's ``outline`` (v, 2), within the square [-1, 1]².
+        Args:
+            parameters: (2,) the medium, as `draw` gave it.
+            n: the number of nodes along each side of the square [-1, 1]².
+            outline: (v, 2) the object's vertices, within that square.
         """
         seed, kind = parameters
         rng = np.random.default_rng(seed)
@@ -102,15 +114,18 @@ class Sections:
 
 
 def _draw_background(rng: np.random.Generator, grid: Grid) -> np.ndarray:
-    """Draw a map of relative speed on a grid that is exactly 1, or mottled by up to 2.5%."""
+    """Return a random map of relative speed on a ``grid``: exactly 1, or mottled by up to 2.5%.
+
+    ``rng`` is the random generator.
+    """
     mottling = log_uniform(rng, 0.002, 0.025) if rng.random() < 0.55 else 0
     return np.exp(mottling * draw_texture(rng, grid.axes[0], log_uniform(rng, 1.5, 10)))
 
 
 def _draw_flaws(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np.ndarray:
-    """Draw a map of relative speed on a grid, with 1 to 4 flaws within an outline (v, 2).
+    """Return a map of relative speed on a ``grid``, with 1 to 4 flaws in an ``outline`` (v, 2).
 
-    Most are slow, and a quarter are voids.
+    The flaws are chosen at random with ``rng``. Most are slow, and a quarter are voids.
     """
     speed = np.ones(grid.shape)
     points = grid.nodes @ [1, 1j]
@@ -131,7 +146,10 @@ def _draw_flaws(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np
 
 
 def _draw_lumps(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np.ndarray:
-    """Draw a map of relative speed on a grid, with fast or slow Gaussian lumps in an outline."""
+    """Return a map of relative speed on a ``grid``, with Gaussian lumps in an ``outline`` (v, 2).
+
+    The lumps are chosen at random with ``rng``, and each is fast or slow.
+    """
     field = np.zeros(grid.shape)
     contrast = log_uniform(rng, 0.03, 0.35)
     for _ in range(rng.integers(1, 6)):
@@ -146,7 +164,10 @@ def _draw_lumps(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np
 
 
 def _draw_thin_beds(rng: np.random.Generator, grid: Grid) -> np.ndarray:
-    """Draw a map of relative speed on a grid for thin, near-level beds of two rocks or many."""
+    """Return a map of relative speed on a ``grid``, for thin, near-level beds.
+
+    The beds are chosen at random with ``rng``, and are of two rocks or many.
+    """
     across = (grid.nodes @ [1, 1j] * np.exp(1j * rng.normal(0, 0.15) * rng.random() ** 2)).imag
     steps = 1 + rng.random() * rng.uniform(-0.7, 0.7, 200)
     beds = np.digitize(across, log_uniform(rng, 0.04, 0.2) * steps.cumsum() - 2)
@@ -156,10 +177,11 @@ def _draw_thin_beds(rng: np.random.Generator, grid: Grid) -> np.ndarray:
 
 
 def _draw_sheet(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np.ndarray:
-    """Draw a map of relative speed on a grid for an upright sheet, perhaps with flaws.
+    """Return a map of relative speed on a ``grid``, for an upright sheet and perhaps some flaws.
 
-    The sheet runs along the boreholes, and may reach one. Every wave crosses it, so it looks much
-    like a delay. The object's ``outline`` (v, 2) sets its position and its width.
+    The sheet is chosen at random with ``rng``. It runs along the boreholes, and may reach one.
+    Every wave crosses it, so it looks much like a delay. The object's ``outline`` (v, 2) sets the
+    sheet's position and width.
     """
     lean = or_zero(rng, rng.normal(0, 0.15), chance=0.5)
     across = (grid.nodes @ [1, -lean] - outline[:, 0].mean()) / np.ptp(outline[:, 0])
@@ -171,7 +193,10 @@ def _draw_sheet(rng: np.random.Generator, grid: Grid, outline: np.ndarray) -> np
 
 
 def _draw_body_in_water(rng: np.random.Generator, n: int) -> np.ndarray:
-    """Draw the perturbation of slowness (n, n) of a body in water: a rod, shapes or tissue."""
+    """Return the perturbation of slowness of a body in water, on ``n`` by ``n`` nodes.
+
+    The body is chosen at random with ``rng``: a rod, shapes or tissue.
+    """
     contrast = log_uniform(rng, 0.015, 0.12)
     family = rng.random()
     if family < 0.12:  # one small rod, as in a test of resolution
@@ -186,14 +211,20 @@ def _draw_body_in_water(rng: np.random.Generator, n: int) -> np.ndarray:
 
 
 def _half_width(outline: np.ndarray) -> float:
-    """Return an outline's radius if it is round, or somewhat over half its width if slender."""
+    """Return the radius of a round ``outline`` (v, 2), or over half the width of a slender one.
+
+    That is the radius of a circle of the same area, but at most 0.8 of the lesser extent in x or y.
+    """
     return float(
         min(np.sqrt(polygon.area_or_volume(outline) / np.pi), 0.8 * np.ptp(outline, axis=0).min())
     )
 
 
 def _draw_position(rng: np.random.Generator, outline: np.ndarray, margin: float) -> complex:
-    """Draw a point x + iy in an outline, at least ``margin`` from its edge if there is room."""
+    """Return a point x + iy within an ``outline`` (v, 2), chosen at random with ``rng``.
+
+    It is at least ``margin`` from the edge, if there is room.
+    """
     points = rng.uniform(outline.min(axis=0), outline.max(axis=0), (64, 2))
     depths = polygon.depth_inside(outline, points)
     return complex(*points[np.minimum(depths, max(margin, 1e-3)).argmax()])

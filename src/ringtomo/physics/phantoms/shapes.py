@@ -41,22 +41,27 @@ class Shapes:
         check_shares("phantom", self, ["layers", "voids"])
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2,): the seed of its features, and its habitat's index.
+        """Return a random medium's parameters (2,), chosen with ``rng``.
 
-        The habitat is where the medium is met: the ground, a solid, a bath or anywhere.
+        They are the seed of its features, and its habitat's index. The habitat is where the medium
+        is met: the ground, a solid, a bath or anywhere.
         """
         kind = 0 if rng.random() < self.layers else rng.choice([1, 2, 3], p=[0.35, 0.25, 0.4])
         return np.array([rng.integers(2**62), kind])
 
     def habitat(self, parameters: np.ndarray) -> str:
-        """Return where the medium with these parameters is met: "ground", "solid", "bath" or "any".
+        """Return where a medium is met: "ground", "solid", "bath" or "any".
 
-        The ground is layered, the flaws in a solid are slow, and a bath holds one body.
+        ``parameters`` (2,) are the medium, as `draw` gave it. The ground is layered, the flaws in a
+        solid are slow, and a bath holds one body.
         """
         return HABITATS[parameters[1]]
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a medium's drawn parameters (2,)."""
+        """Return a medium's perturbation of slowness on ``n`` by ``n`` nodes.
+
+        ``parameters`` (2,) are the medium, as `draw` gave it.
+        """
         rng = np.random.default_rng(parameters[0])
         axis = Grid.square(n).axes[0]
         habitat = self.habitat(parameters)
@@ -95,9 +100,10 @@ class Shapes:
         return np.exp(np.clip(contrast * field, -_MAX_LOG_SLOWNESS / 2, _MAX_LOG_SLOWNESS)) - 1
 
     def paint_volume(self, parameters: np.ndarray, grid: Grid) -> np.ndarray:
-        """Return the perturbation of slowness (nx, ny, nz) on a 3-D grid, for drawn parameters.
+        """Return a medium's perturbation of slowness (nx, ny, nz) on a 3-D ``grid``.
 
-        It has beds, and lumps whose sizes are in proportion to the grid's shortest side.
+        ``parameters`` (2,) are the medium, as `draw` gave it. It may have beds, and lumps whose
+        sizes are in proportion to the grid's shortest side.
         """
         rng = np.random.default_rng(parameters[0])
         halves = abs(np.array(grid.origin))
@@ -124,7 +130,10 @@ class Shapes:
         return np.exp(np.clip(contrast * field, -_MAX_LOG_SLOWNESS / 2, _MAX_LOG_SLOWNESS)) - 1
 
     def _draw_count(self, rng: np.random.Generator, is_layered: bool) -> int:
-        """Draw the number of shapes in a medium. Few are likelier, more so if ``is_layered``."""
+        """Return the number of shapes in a medium, chosen at random with ``rng``.
+
+        Few are likelier, and more so if ``is_layered`` is true.
+        """
         fewest, most = check_span("phantom.n_shapes", self.n_shapes)
         skew = 2.3 if is_layered else 1.3
         count = fewest + int((most + 1 - fewest) * rng.random() ** skew)
@@ -134,18 +143,20 @@ class Shapes:
 
 
 def _draw_strength(rng: np.random.Generator, habitat: str) -> Any:
-    """Draw a shape's change of log slowness, as a multiple of the medium's contrast.
+    """Return a shape's change of log slowness, chosen at random with ``rng``.
 
-    ``habitat`` is where the medium is met. If it is "solid", nearly all shapes are slow.
+    It is a multiple of the medium's contrast. ``habitat`` names where the medium is met; for
+    "solid", nearly all shapes are slow.
     """
     chance_of_slow = 0.97 if habitat == "solid" else 0.55
     return rng.uniform(0.3, 1.3) * (1 if rng.random() < chance_of_slow else -0.7)
 
 
 def _draw_layers(rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
-    """Draw beds, and return their log slowness at complex points, in units of the contrast.
+    """Return the log slowness of random beds at the complex ``points``, in units of the contrast.
 
-    They are mostly near level, and now and then offset by a fault.
+    The result has the shape of ``points``. The beds are chosen with ``rng``, and are mostly near
+    level, and now and then offset by a fault.
     """
     dip = rng.normal(0, 0.25) if rng.random() < 0.8 else rng.uniform(0, np.pi)
     depth = (points * np.exp(1j * dip)).imag
@@ -161,10 +172,13 @@ def _draw_layers(rng: np.random.Generator, points: np.ndarray) -> np.ndarray:
 def draw_patch(
     rng: np.random.Generator, points: np.ndarray, edge: float, irregularity: float = 1
 ) -> np.ndarray:
-    """Draw a shape about the unit circle; return its soft mask, 0 to 1, at complex points.
+    """Return the soft mask, 0 to 1, of a random lens, block or lobed patch about the unit circle.
 
-    It is a lens, a block or a lobed patch. ``edge`` is the width of its border, and an
-    ``irregularity`` of 0 gives a circle.
+    Args:
+        rng: the random generator.
+        points: an array of the points x + iy at which the mask is given.
+        edge: the width of the patch's border.
+        irregularity: how far it may be from a circle, which 0 gives.
     """
     z = points * _draw_rotation(rng)
     stretch = np.exp(0.8 * irregularity * rng.random() ** 2)
@@ -178,9 +192,12 @@ def draw_patch(
 
 
 def draw_texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) -> np.ndarray:
-    """Draw a smooth random field (n, n) of variance about 1, with ``axis`` (n,) as x and as y.
+    """Return a smooth random field (n, n) of variance about 1, a sum of 24 plane waves.
 
-    It is a sum of 24 plane waves, whose wavenumbers have the standard deviation ``wavenumber``.
+    Args:
+        rng: the random generator.
+        axis: (n,) the nodes' coordinates, along x and along y alike.
+        wavenumber: the standard deviation of the waves' wavenumbers.
     """
     along_x, along_y = np.exp(1j * rng.normal(0, wavenumber, (2, 24, 1)) * axis)
     return ((along_x.T * np.exp(2j * np.pi * rng.random(24))) @ along_y).real / np.sqrt(12)
@@ -189,10 +206,12 @@ def draw_texture(rng: np.random.Generator, axis: np.ndarray, wavenumber: float) 
 def draw_volume_texture(
     rng: np.random.Generator, axes: list[np.ndarray], wavenumber: float
 ) -> np.ndarray:
-    """Draw a smooth random field (nx, ny, nz) of variance about 1, on a 3-D grid.
+    """Return a smooth random field (nx, ny, nz) of variance about 1, a sum of 24 plane waves.
 
-    ``axes`` holds the grid's x, y and z. The field is a sum of 24 plane waves, whose wavenumbers
-    have the standard deviation ``wavenumber``.
+    Args:
+        rng: the random generator.
+        axes: three arrays, of the nodes' coordinates along x, y and z.
+        wavenumber: the standard deviation of the waves' wavenumbers.
     """
     x, y, z = (np.exp(1j * np.outer(axis, rng.normal(0, wavenumber, 24))) for axis in axes)
     return ((x[:, None] * y * np.exp(2j * np.pi * rng.random(24))) @ z.T).real / np.sqrt(12)
@@ -201,14 +220,19 @@ def draw_volume_texture(
 def draw_volume_warp(
     rng: np.random.Generator, axes: list[np.ndarray], wavenumber: float
 ) -> np.ndarray:
-    """Draw smooth random displacements (nx, ny, nz, 3) of variance about 1, to bend a volume.
+    """Return smooth random displacements (nx, ny, nz, 3) of variance about 1, to bend a volume.
 
-    ``axes`` holds the grid's x, y and z, and ``wavenumber`` is the standard deviation of the
-    wavenumbers of the plane waves that make them up.
+    Args:
+        rng: the random generator.
+        axes: three arrays, of the nodes' coordinates along x, y and z.
+        wavenumber: the standard deviation of the wavenumbers of the displacements' plane waves.
     """
     return np.stack([draw_volume_texture(rng, axes, wavenumber) for _ in axes], axis=-1)
 
 
 def _draw_rotation(rng: np.random.Generator) -> complex:
-    """Draw a complex number of size 1, which turns complex points by a random angle."""
+    """Return a complex number of size 1, at an angle that is chosen at random with ``rng``.
+
+    A product with it turns complex points by that angle.
+    """
     return complex(np.exp(2j * np.pi * rng.random()))

@@ -30,7 +30,11 @@ class Tissue:
         check_number("phantom.contrast", self.contrast, 1e-4, 0.5)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw ellipses as rows (x, y, a, b, angle, strength): the body, blobs, then inclusions."""
+        """Return a random medium's ellipses, chosen with ``rng``, as an array of rows.
+
+        Each row is (x, y, a, b, angle, strength). The body comes first, then blobs, then
+        inclusions.
+        """
         body = _draw_ellipses(rng, 1, reach=0.08, sizes=(0.55, 0.85), strength=0.5)
         blobs = _draw_ellipses(rng, _N_BLOBS, reach=0.8, sizes=(0.05, 0.3), strength=0.5)
         inclusions = _draw_ellipses(
@@ -40,7 +44,11 @@ class Tissue:
         return np.concatenate([body, blobs, inclusions])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for drawn parameters: a body's ellipses."""
+        """Return a body's perturbation of slowness on ``n`` by ``n`` nodes.
+
+        ``parameters`` holds its ellipses as `draw` gave them, in rows (x, y, a, b, angle,
+        strength).
+        """
         x, y = Grid.square(n).coordinates
         body = parameters[0]
         blobs, inclusions = np.split(parameters[1:], [_N_BLOBS])
@@ -63,9 +71,10 @@ class MarbledTissue:
         check_number("phantom.contrast", self.contrast, 1e-4, 0.5)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a medium's parameters (2, 6): the body's ellipse, and then its texture.
+        """Return a random medium's parameters (2, 6), chosen with ``rng``.
 
-        The second row sets how the two tissues mingle, and the thin layer round the body.
+        The first row is the body's ellipse. The second is its texture, which sets how the two
+        tissues mingle, and the thin layer round the body.
         """
         body = _draw_ellipses(rng, 1, reach=0.1, sizes=(0.35, 0.85), strength=0.5)[0]
         seed = rng.integers(2**32)
@@ -77,7 +86,10 @@ class MarbledTissue:
         return np.array([body, [seed, smoothness, sharpness, bias, thickness, skin]])
 
     def paint(self, parameters: np.ndarray, n: int) -> np.ndarray:
-        """Return the perturbation of slowness (n, n) for a body's drawn parameters (2, 6)."""
+        """Return a body's perturbation of slowness on ``n`` by ``n`` nodes.
+
+        ``parameters`` (2, 6) are its ellipse and its texture, as `draw` gave them.
+        """
         body, (seed, smoothness, sharpness, bias, thickness, skin) = parameters
         x, y = Grid.square(n).coordinates
         waves = np.arange(-_FINEST_WAVES, _FINEST_WAVES + 1)
@@ -93,10 +105,14 @@ class MarbledTissue:
 def _draw_ellipses(
     rng: np.random.Generator, count: int, reach: float, sizes: tuple[float, float], strength: float
 ) -> np.ndarray:
-    """Draw ``count`` ellipses as rows (x, y, a, b, angle, value), which may overlap.
+    """Return random ellipses (count, 6) as rows (x, y, a, b, angle, value); they may overlap.
 
-    Their centres lie within ``reach`` of the origin, their semi-axes within the range ``sizes``,
-    and their values within ±``strength``.
+    Args:
+        rng: the random generator.
+        count: the number of ellipses.
+        reach: the greatest distance of a centre from the origin.
+        sizes: the range (low, high) of the semi-axes a and b.
+        strength: the greatest size of a value, which may have either sign.
     """
     centre = reach * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
     a, b = rng.uniform(*sizes, (2, count))
@@ -106,9 +122,10 @@ def _draw_ellipses(
 
 
 def _soft_mask(ellipse: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return an ellipse's mask at points x, y: 1 inside and 0 outside, with a smooth edge.
+    """Return the mask of an ``ellipse`` at some points: 1 inside and 0 outside, with a smooth edge.
 
-    The ellipse is a row that begins (x, y, a, b, angle).
+    The ellipse is a row that begins (centre's x, centre's y, a, b, angle). The points' coordinates
+    are the arrays ``x`` and ``y``, which broadcast to the mask's shape.
     """
     depth = (1 - np.sqrt(squared_radius(ellipse, x, y))) * ellipse[2:4].min()
     return expit(depth / _EDGE_WIDTH)

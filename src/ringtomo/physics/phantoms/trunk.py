@@ -46,9 +46,9 @@ class TrunkParameters(NamedTuple):
     cracks: list[np.ndarray]  # each as points along it
 
     def inside_mask(self, n: int, band: float = 0.0) -> np.ndarray:
-        """Return a mask (n, n) of the nodes of ``linspace(-1, 1, n)`` inside the trunk's outline.
+        """Return a mask of the nodes inside the trunk's outline, on a grid of ``n`` by ``n``.
 
-        It reaches ``band`` cells past the outline.
+        The nodes are at ``linspace(-1, 1, n)``. The mask reaches ``band`` cells past the outline.
         """
         points = _complex_nodes(n)
         rim = np.interp(np.angle(points), _ANGLES, self.radii)
@@ -124,7 +124,10 @@ class Trunk:
         check_number("phantom.oval", self.oval, 1, 2.5)
 
     def draw(self, rng: np.random.Generator) -> TrunkParameters:
-        """Draw one cross-section's `TrunkParameters`: its outline, sensors, grain and damage."""
+        """Return the `TrunkParameters` of one cross-section, chosen at random with ``rng``.
+
+        They hold its outline, sensors, grain and damage.
+        """
         radii = _draw_lobed_radii(
             rng,
             oval=1 + (self.oval - 1) * rng.random() ** 2,
@@ -156,16 +159,17 @@ class Trunk:
         )
 
     def paint(self, section: TrunkParameters, n: int) -> np.ndarray:
-        """Return the perturbation (n, n) of radial slowness for a section's `TrunkParameters`.
+        """Return the perturbation of radial slowness of a ``section``, on ``n`` by ``n`` nodes.
 
-        It is zero past the outline.
+        The section is a `TrunkParameters`. The perturbation is zero past its outline.
         """
         return np.nan_to_num(1 / self.speed(section, n) - 1)
 
     def speed(self, section: TrunkParameters, n: int) -> np.ndarray:
-        """Return the radial speed (n, n) for a section's `TrunkParameters`, over sound wood's.
+        """Return the radial speed of a ``section`` over sound wood's, on ``n`` by ``n`` nodes.
 
-        The nodes are at ``linspace(-1, 1, n)``, and are NaN from just beyond the outline.
+        The section is a `TrunkParameters`. The nodes are at ``linspace(-1, 1, n)``, and the speed
+        is NaN from just beyond the outline.
         """
         axis = _complex_nodes(n)[0].imag
         within = binary_dilation(section.inside_mask(n, band=0.4), np.ones((3, 3)))
@@ -190,7 +194,10 @@ class Trunk:
         return field
 
     def _draw_sensors(self, rng: np.random.Generator, radii: np.ndarray) -> np.ndarray:
-        """Draw sensors' positions (k, 2), anticlockwise round an outline of ``radii`` by angle."""
+        """Return sensors' positions (k, 2), chosen at random with ``rng``, round a trunk.
+
+        They go anticlockwise. ``radii`` (129,) are those of the trunk's outline, at even angles.
+        """
         fewest, most = check_span("phantom.n_sensors", self.n_sensors)
         k = int(np.exp(rng.uniform(np.log(fewest), np.log(most + 1))) + 1e-9)
         # A buttress or a wound leaves a place without a sensor.
@@ -207,9 +214,12 @@ class Trunk:
     def _draw_damage(
         self, rng: np.random.Generator, radii: np.ndarray, pith: complex
     ) -> tuple[list[DecayPatch], list[np.ndarray]]:
-        """Draw a damaged trunk's decay and cracks, given its outline's ``radii`` and its ``pith``.
+        """Return a damaged trunk's decay and cracks, chosen at random.
 
-        The radii go by angle, and the pith is x + iy.
+        Args:
+            rng: the random generator.
+            radii: (129,) those of the trunk's outline, at even angles.
+            pith: the position of its pith, x + iy.
 
         Returns:
             A list of `DecayPatch`, each a region of slow wood, and a list of cracks, each as
@@ -233,9 +243,10 @@ class Trunk:
         return [first, *(self._draw_patch(rng, radii, None) for _ in others)], cracks
 
     def _draw_hollow(self, rng: np.random.Generator, radii: np.ndarray) -> DecayPatch:
-        """Draw one large hollow or rotten heart, for a trunk whose outline has ``radii`` by angle.
+        """Return one large hollow or rotten heart, chosen at random with ``rng``.
 
-        It follows the bark more or less, and may break through it, or open by a mouth.
+        ``radii`` (129,) are those of the trunk's outline, at even angles. The hollow follows the
+        bark more or less, and may break through it, or open by a mouth.
 
         Returns:
             A `DecayPatch`: its centre, radii, speed, width of edge and hollow share.
@@ -263,9 +274,10 @@ class Trunk:
         )
 
     def _draw_shell(self, rng: np.random.Generator, radii: np.ndarray) -> DecayPatch:
-        """Draw decay that works inward from the bark, and leaves a sound core or a sound side.
+        """Return decay that works inward from the bark, chosen at random with ``rng``.
 
-        ``radii`` are those of the trunk's outline, by angle.
+        It leaves a sound core or a sound side. ``radii`` (129,) are those of the trunk's outline,
+        at even angles.
 
         Returns:
             An inverted `DecayPatch`: the sound core's centre and radii, and the speed outside it.
@@ -280,9 +292,12 @@ class Trunk:
     def _draw_patch(
         self, rng: np.random.Generator, radii: np.ndarray, pith: complex | None
     ) -> DecayPatch:
-        """Draw a patch of decay: heart rot round a ``pith``, or for None a smaller one anywhere.
+        """Return a random patch of decay: heart rot round the pith, or a smaller one anywhere.
 
-        ``radii`` are those of the trunk's outline, by angle, and the pith is x + iy.
+        Args:
+            rng: the random generator.
+            radii: (129,) those of the trunk's outline, at even angles.
+            pith: the pith's position x + iy for heart rot, or None for a patch anywhere.
 
         Returns:
             A `DecayPatch`: its centre, radii, speed, width of edge and hollow share.
@@ -306,7 +321,7 @@ class Trunk:
 
 
 def _complex_nodes(n: int) -> np.ndarray:
-    """Return a grid's nodes (n, n) as x + iy, in units of the outline's largest radius."""
+    """Return the ``n`` by ``n`` nodes of a grid as x + iy, in units of a trunk's largest radius."""
     axis = np.linspace(-1, 1, n) / OUTLINE_RADIUS
     return axis[:, None] + 1j * axis
 
@@ -314,10 +329,11 @@ def _complex_nodes(n: int) -> np.ndarray:
 def _draw_lobed_radii(
     rng: np.random.Generator, oval: float, lobes: float, squareness: float = 2
 ) -> np.ndarray:
-    """Draw the radii (129,), at even angles, of a closed curve whose mean radius is near 1.
+    """Return the radii (129,), at even angles, of a random closed curve of mean radius near 1.
 
     Args:
-        oval: its length over its width.
+        rng: the random generator.
+        oval: the curve's length over its width.
         lobes: the RMS share by which bumps change its radius.
         squareness: 2 for an ellipse, and more towards a rectangle.
     """
@@ -333,14 +349,17 @@ def _draw_lobed_radii(
 
 
 def _draw_edge_width(rng: np.random.Generator) -> float:
-    """Draw the width over which the speed falls at the edge of decay; it is mostly sharp."""
+    """Return the width of the edge of some decay, chosen at random with ``rng``.
+
+    The speed falls over that width. Most edges are sharp.
+    """
     return 0.01 + 0.15 * rng.random() ** 3
 
 
 def _draw_cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
-    """Draw a crack along a growth ring, or 1 to 3 outward from the ``pith``, a point x + iy.
+    """Return a list of cracks, chosen at random with ``rng``, each as complex points (48,).
 
-    The result is a list with the complex points (48,) along each crack.
+    There is one along a growth ring, or 1 to 3 run outward from the ``pith``, a point x + iy.
     """
     along = np.linspace(0, 1, 48)
     if rng.random() < 0.3:
@@ -353,19 +372,25 @@ def _draw_cracks(rng: np.random.Generator, pith: complex) -> list[np.ndarray]:
 
 
 def _draw_point(rng: np.random.Generator, radii: np.ndarray, share: float) -> complex:
-    """Draw a point x + iy in any direction, a ``share`` of the way to the outline ``radii``.
+    """Return a point x + iy in a random direction from the origin, part of the way to an outline.
 
-    ``radii`` gives the outline's distance from the origin, at even angles.
+    Args:
+        rng: the random generator.
+        radii: (129,) the outline's distance from the origin, at even angles.
+        share: the point's distance, as a share of the outline's in that direction.
     """
     angle = rng.uniform(-np.pi, np.pi)
     return complex(share * np.interp(angle, _ANGLES, radii) * np.exp(1j * angle))
 
 
 def _draw_rotations(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Draw ``count`` complex numbers of size 1, at random angles."""
+    """Return ``count`` complex numbers of size 1, at angles chosen at random with ``rng``."""
     return np.exp(2j * np.pi * rng.random(count))
 
 
 def _draw_from_range(rng: np.random.Generator, span: float | Sequence[float]) -> float:
-    """Draw a number uniformly from a range ``[low, high]``; one number is its own range."""
+    """Return a number from ``span``, chosen uniformly at random with ``rng``.
+
+    ``span`` is a range ``[low, high]``, or one number, which is its own range.
+    """
     return rng.uniform(*np.broadcast_to(span, 2))

@@ -63,13 +63,14 @@ class Background:
         return upper + lower
 
     def _time_along(self, path: np.ndarray) -> float:
-        """Return the traveltime along a path of complex points, by the midpoint rule."""
+        """Return the traveltime along a ``path`` of complex points, by the midpoint rule."""
         return float(abs(np.diff(path)) @ self.slowness(abs(path[1:] + path[:-1]) / 2))
 
     def _shoot(self, take_offs: np.ndarray, step: float) -> list[np.ndarray]:
-        """Trace a ray from sensor 0 at each take-off angle, until it leaves the disk.
+        """Return a list of rays from sensor 0, one for each angle in ``take_offs`` (k,).
 
-        Each ray comes back as complex points x + iy, about ``step`` apart.
+        The angles are in radians. Each ray is complex points x + iy, about ``step`` apart, and ends
+        where it leaves the disk.
         """
         points = [np.ones(len(take_offs), complex)]
         heading = np.exp(1j * take_offs)
@@ -87,7 +88,8 @@ class Background:
 def _take_off_angles_to(angle: float, take_offs: np.ndarray, exit_angles: np.ndarray) -> np.ndarray:
     """Return the take-off angles of the rays that leave the disk at the polar ``angle``.
 
-    They are interpolated within a fan of rays, with the given take-off and exit angles.
+    They are interpolated within a fan of k rays, which start in the directions ``take_offs`` (k,)
+    and leave at the polar angles ``exit_angles`` (k,). All are in radians.
     """
     miss = np.angle(np.exp(1j * (exit_angles - angle)))
     i = np.flatnonzero((miss[:-1] * miss[1:] <= 0) & (abs(np.diff(miss)) < 1))
@@ -95,7 +97,7 @@ def _take_off_angles_to(angle: float, take_offs: np.ndarray, exit_angles: np.nda
 
 
 def _cut_at_rim(path: np.ndarray) -> np.ndarray:
-    """Return a path of complex points, cut off where it first leaves the unit disk."""
+    """Return a ``path`` of complex points, cut off where it first leaves the unit disk."""
     outside = np.flatnonzero(abs(path[1:]) > 1)
     if len(outside) == 0:
         return path

@@ -19,14 +19,14 @@ from ringtomo.physics.multilinear import Multilinear
 
 
 def ring(n_sensors: int) -> np.ndarray:
-    """Return the positions (N, 2) of N sensors evenly spaced on the unit circle."""
+    """Return the positions (n_sensors, 2) of ``n_sensors`` evenly spaced on the unit circle."""
     angle = 2 * np.pi * np.arange(n_sensors) / n_sensors
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1)
 
 
 @lru_cache(maxsize=4)
 def ideal_ring(n: int) -> Acquisition:
-    """Return the `Acquisition` of n sensors evenly spaced on the unit circle, with all n² pairs.
+    """Return the `Acquisition` of all n² pairs of ``n`` sensors evenly spaced on the unit circle.
 
     The pairs go by source s and offset h, with the receiver at (s + h) mod n, so that its times
     (n²,) reshape to the table ``[s, h]``.
@@ -36,39 +36,51 @@ def ideal_ring(n: int) -> Acquisition:
 
 
 def polar_points(n_theta: int, n_rho: int) -> np.ndarray:
-    """Return the x and y (n_theta, n_rho, 2) of a polar grid with so many angles and radii."""
+    """Return the x and y (n_theta, n_rho, 2) of the nodes of a polar grid on the unit disk.
+
+    ``n_theta`` is the number of angles, and ``n_rho`` that of radii.
+    """
     rho = (np.arange(n_rho) + 0.5) / n_rho
     return ring(n_theta)[:, None, :] * rho[None, :, None]
 
 
 def shear(times: np.ndarray) -> np.ndarray:
-    """Reindex times ``[..., source, receiver]`` by source and offset, as ``[..., s, h]``.
+    """Return ``times`` (..., N, N), given by source and receiver, reindexed by source and offset.
 
-    The receiver is (s + h) mod N.
+    The result is ``[..., s, h]``, where the receiver is (s + h) mod N.
     """
     return _roll_rows(times, 1)
 
 
 def unshear(sheared: np.ndarray) -> np.ndarray:
-    """Reindex times by source and offset, ``[..., s, h]``, as ``[..., source, receiver]``."""
+    """Return the times ``sheared`` (..., N, N), by source and offset, reindexed by receiver.
+
+    The result is ``[..., source, receiver]``, where the receiver is (source + offset) mod N.
+    """
     return _roll_rows(sheared, -1)
 
 
 def _roll_rows(matrix: np.ndarray, direction: int) -> np.ndarray:
-    """Roll each row i of matrices (..., n, n) left by i places, or right if ``direction`` is -1."""
+    """Return ``matrix`` (..., n, n) with each row i rolled by i places.
+
+    The rows roll left if ``direction`` is 1, and right if it is -1.
+    """
     flat = matrix.reshape(*matrix.shape[:-2], -1)
     return flat.take(_rolled_indices(matrix.shape[-1], direction), axis=-1)
 
 
 @lru_cache(maxsize=4)
 def _rolled_indices(n: int, direction: int) -> np.ndarray:
-    """Return flat indices (n, n) that roll each row i of a matrix left by ``direction * i``."""
+    """Return the flat indices (n, n) that roll each row i of an ``n`` by ``n`` matrix by i places.
+
+    The rows roll left if ``direction`` is 1, and right if it is -1.
+    """
     row, column = np.ogrid[:n, :n]
     return row * n + (column + direction * row) % n
 
 
 def fill_gaps(anomaly: np.ndarray) -> np.ndarray:
-    """Return a ring's anomalies (N, N) with an interpolated value in place of each NaN.
+    """Return a ring's table ``anomaly`` (N, N) with an interpolated value in place of each NaN.
 
     An anomaly is a time less the background's, and the table is by source and offset to the
     receiver. A gap takes the reverse pick, or else is filled linearly along the source. An offset
@@ -90,10 +102,11 @@ def fill_gaps(anomaly: np.ndarray) -> np.ndarray:
 
 
 def from_fewer_sensors(anomaly: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Return a ring's anomalies (N, N) rebuilt from only the picks between the ``kept`` sensors.
+    """Return a ring's table ``anomaly`` (N, N), rebuilt from only the picks between some sensors.
 
     An anomaly is a time less the background's, and the table is by source and offset to the
-    receiver. The kept indices (k,) make a smaller ring, which is interpolated bilinearly in those.
+    receiver. ``kept`` (k,) holds those sensors' indices, in rising order. They make a smaller ring,
+    whose table is interpolated bilinearly in source and offset.
     """
     n, k = len(anomaly), len(kept)
     small = fill_gaps(shear(unshear(anomaly)[np.ix_(kept, kept)]))
@@ -104,7 +117,7 @@ def from_fewer_sensors(anomaly: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
-    """Interpolate a Cartesian field (n, n) bilinearly onto a polar grid (n_theta, n_rho).
+    """Interpolate a Cartesian ``field`` (n, n) bilinearly onto a polar grid (n_theta, n_rho).
 
     ``n_theta`` is the number of angles, and ``n_rho`` that of radii.
     """
@@ -113,42 +126,48 @@ def to_polar(field: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _polar_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
-    """Return the sparse matrix that interpolates a flat Cartesian field (n²,) onto a polar grid.
+    """Return the sparse matrix that interpolates a flat Cartesian field onto a polar grid.
 
-    That grid has ``n_theta`` angles and ``n_rho`` radii, so the matrix is (n_theta n_rho, n²). It
-    is cached, since every sample needs it while other threads wait for the GIL.
+    The field has ``n`` by ``n`` nodes, and the polar grid has ``n_theta`` angles and ``n_rho``
+    radii, so the matrix is (n_theta n_rho, n²). It is cached, since every sample needs it while
+    other threads wait for the GIL.
     """
     rows, columns = (polar_points(n_theta, n_rho).reshape(-1, 2).T + 1) * (n - 1) / 2
     return Multilinear([rows, columns], (n, n)).matrix()
 
 
 def sample_polar(field: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Interpolate a polar field (angles, radii) at points x, y; the rim's values extend outward."""
+    """Return the values of a polar ``field`` (angles, radii) at the coordinates ``x`` and ``y``.
+
+    Those two arrays broadcast to the result's shape. The field is interpolated bilinearly, and the
+    rim's values extend outward.
+    """
     points = np.asarray(x + 1j * y)
     values = polar_interpolator(points.ravel(), *field.shape).sample(field.ravel())
     return values.reshape(points.shape).astype(field.dtype)
 
 
 def polar_interpolator(points: np.ndarray, n_theta: int, n_rho: int) -> Multilinear:
-    """Return the bilinear interpolator, a `Multilinear`, of a polar field at complex points (k,).
+    """Return the bilinear interpolator, a `Multilinear`, of a polar field at complex ``points``.
 
-    The field has ``n_theta`` angles and ``n_rho`` radii.
+    ``points`` is (k,), and the field has ``n_theta`` angles and ``n_rho`` radii.
     """
     theta, rho = np.angle(points) * n_theta / (2 * np.pi), abs(points) * n_rho - 0.5
     return Multilinear([theta, rho], (n_theta, n_rho), periodic=(True, False))
 
 
 def to_cartesian(field: np.ndarray, n: int) -> np.ndarray:
-    """Interpolate a polar field (angles, radii) onto the Cartesian grid of n by n nodes."""
+    """Interpolate a polar ``field`` (angles, radii) onto a Cartesian grid of ``n`` by ``n``."""
     values = _cartesian_interpolation(n, *field.shape) @ field.ravel()
     return values.reshape(n, n).astype(field.dtype)
 
 
 @lru_cache(maxsize=4)
 def _cartesian_interpolation(n: int, n_theta: int, n_rho: int) -> csr_array:
-    """Return the sparse matrix that interpolates a flat polar field onto an n by n Cartesian grid.
+    """Return the sparse matrix that interpolates a flat polar field onto a Cartesian grid.
 
-    The field has ``n_theta`` angles and ``n_rho`` radii, so the matrix is (n², n_theta n_rho).
+    The grid has ``n`` by ``n`` nodes, and the field has ``n_theta`` angles and ``n_rho`` radii, so
+    the matrix is (n², n_theta n_rho).
     """
     x, y = Grid.square(n).coordinates
     return polar_interpolator((x + 1j * y).ravel(), n_theta, n_rho).matrix()
@@ -170,15 +189,15 @@ class Symmetry:
         return self if self.mirror else Symmetry(-self.shift, False)
 
     def transform_perturbation(self, field: Any) -> Any:
-        """Return a polar field (..., angles, radii), mirrored and turned by this symmetry."""
+        """Return a polar ``field`` (..., angles, radii), mirrored and turned by this symmetry."""
         k = np.arange(field.shape[-2]) - self.shift
         return field[..., (-k if self.mirror else k) % len(k), :]
 
     def transform_anomaly(self, anomaly: Any) -> Any:
-        """Return a ring's anomalies (..., N, N) as the mirrored and turned medium would give them.
+        """Return a ring's table ``anomaly`` as the mirrored and turned medium would give it.
 
-        They are times less the background's, by source and offset to the receiver. A mirror
-        reverses the offset too.
+        The table (..., N, N) holds times less the background's, by source and offset to the
+        receiver. A mirror reverses the offset too.
         """
         moved = self.transform_perturbation(anomaly)
         n = anomaly.shape[-1]

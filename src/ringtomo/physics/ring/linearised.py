@@ -36,18 +36,17 @@ class LinearisedOperator:
         return _convolve(self.modes, perturbation)
 
     def adjoint(self, anomaly: np.ndarray) -> np.ndarray:
-        """Return the back-projection Kᵀd of anomalies d, as a polar field (..., angles, radii).
+        """Return the back-projection Kᵀd of ``anomaly``, as a polar field (..., angles, radii).
 
-        The anomalies (..., N, N) are times less the background's, by source and offset.
+        ``anomaly`` (..., N, N) is d: times less the background's, by source and offset.
         """
         return _convolve(self.modes.conj().mT, anomaly)
 
     def invert(self, anomaly: np.ndarray, epsilon: float) -> np.ndarray:
-        """Return the filtered back-projection of anomalies, as a polar field (..., angles, radii).
+        """Return the filtered back-projection of ``anomaly``, a polar field (..., angles, radii).
 
-        The anomalies d (..., N, N) are times less the background's, by source and offset. The
-        result is (KᵀK + εI)⁻¹Kᵀd, where ε is ``epsilon``, the weight of the Tikhonov
-        regularisation.
+        ``anomaly`` (..., N, N) is d: times less the background's, by source and offset. The result
+        is (KᵀK + εI)⁻¹Kᵀd, where ε is ``epsilon``, the weight of the Tikhonov regularisation.
         """
         left, values, right = self.svd
         gain = values / (values**2 + epsilon)
@@ -63,7 +62,7 @@ class LinearisedOperator:
 
 
 def _convolve(modes: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """Convolve a field (..., N, a) over its N angles, and return the result (..., N, b).
+    """Convolve a ``field`` (..., N, a) over its N angles, and return the result (..., N, b).
 
     ``modes`` (N // 2 + 1, b, a) holds the kernel, as a matrix for each angular Fourier mode.
     """
@@ -72,7 +71,7 @@ def _convolve(modes: np.ndarray, field: np.ndarray) -> np.ndarray:
 
 
 def _ray_weights(ray: np.ndarray, n_theta: int, n_rho: int) -> np.ndarray:
-    """Return a ray's length, shared among the nodes (n_theta, n_rho) of a polar grid.
+    """Return the length of a ``ray``, shared among the nodes (n_theta, n_rho) of a polar grid.
 
     The ray is a path of points x + iy. The grid has ``n_theta`` angles and ``n_rho`` radii.
     """

@@ -56,7 +56,7 @@ class RingResampler:
         self.anomalies = times / self.slowness - expected
 
     def ring_anomalies(self, n: int, among: np.ndarray | bool = True) -> np.ndarray:
-        """Return the anomalies (n, n) that an ideal ring of n sensors would measure.
+        """Return the anomalies (n, n) that an ideal ring of ``n`` sensors would measure.
 
         They are times less the background's, by source and offset to the receiver. ``among`` is a
         mask (m,) of the picks to use; by default, all.
@@ -85,7 +85,7 @@ class RingResampler:
 
 
 def ring_layouts(n: int, dead: float, missing: float) -> LayoutLimits:
-    """Return the `LayoutLimits` within which a scan passes for an ideal ring of n sensors.
+    """Return the `LayoutLimits` within which a scan passes for an ideal ring of ``n`` sensors.
 
     ``dead`` and ``missing`` are the shares of sensors and of pairs that the method can do without.
     """
@@ -99,7 +99,10 @@ def ring_layouts(n: int, dead: float, missing: float) -> LayoutLimits:
 
 
 def _exit_angles(near: np.ndarray, far: np.ndarray) -> np.ndarray:
-    """Return the polar angles (m,) where lines from ``far`` via ``near`` (m, 2) exit the disk."""
+    """Return the polar angles (m,) at which m lines leave the unit disk.
+
+    Each line runs from a point in ``far`` (m, 2) through the matching point in ``near`` (m, 2).
+    """
     heading = (near - far) / np.linalg.norm(near - far, axis=1, keepdims=True)
     along = np.sum(near * heading, axis=1)
     beyond = np.sqrt(np.maximum(along**2 + 1 - np.sum(near**2, axis=1), 0)) - along
@@ -108,9 +111,10 @@ def _exit_angles(near: np.ndarray, far: np.ndarray) -> np.ndarray:
 
 
 def _fit_thin_plate(interpolation: sparse.csr_array, values: np.ndarray, n: int) -> np.ndarray:
-    """Return the smoothest periodic table (n, n) that interpolates to the given values (p,).
+    """Return the smoothest periodic table, ``n`` by ``n``, that interpolates to ``values`` (p,).
 
-    ``interpolation`` (p, n²) reads the table at the values' positions. It is changed in place.
+    The sparse matrix ``interpolation`` (p, n²) reads the table at the values' positions, and is
+    changed in place.
     """
     # A sensor in its ideal place then reads just one node.
     interpolation.data[interpolation.data <= 1e-3] = 0

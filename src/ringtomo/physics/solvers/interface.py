@@ -14,15 +14,22 @@ class FirstArrivals(ABC):
 
     @abstractmethod
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """Return the times ``[source, receiver]`` (k, k) of an acquisition's sensors in a medium.
+        """Return the times (k, k) between an ``acquisition``'s sensors, through a ``medium``.
 
-        The rows of sensors that are not among the `Acquisition.shots` may be NaN.
+        They are ``[source, receiver]``. The rows of sensors that are not among the
+        `Acquisition.shots` may be NaN.
         """
 
     def tables(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        """Return the times (B, k, k) between an acquisition's sensors through each of B media."""
+        """Return the times (B, k, k) between an ``acquisition``'s sensors, in B ``media``.
+
+        ``media`` is an iterable of `Medium`.
+        """
         return np.stack([self.table(medium, acquisition) for medium in media])
 
     def times(self, media: Iterable[Medium], acquisition: Acquisition) -> np.ndarray:
-        """Return the times (B, m) of an acquisition's pairs through each of B media."""
+        """Return the times (B, m) of an ``acquisition``'s pairs, through each of B ``media``.
+
+        ``media`` is an iterable of `Medium`.
+        """
         return self.tables(media, acquisition)[:, *acquisition.pairs.T]

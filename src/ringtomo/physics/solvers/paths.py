@@ -54,7 +54,7 @@ class ShortestPaths(FirstArrivals):
     """
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """Return the times (k, k) between all of an acquisition's sensors, through a medium."""
+        """Return the times (k, k) between all of an ``acquisition``'s sensors in a ``medium``."""
         grid, slowness = medium.grid, medium.slowness
         grain = cast(Grain, medium.grain or Grain())
         unit = np.nanmedian(slowness)
@@ -72,9 +72,12 @@ class ShortestPaths(FirstArrivals):
 
 @register_jitable
 def _anisotropy_factor(x: Any, y: Any, di: Any, dj: Any, grain_law: Any) -> Any:
-    """Return the slowness at (x, y) along the unit vector (di, dj), over the radial slowness.
+    """Return the slowness at a point and in a direction, over the radial slowness there.
 
-    ``grain_law`` is the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
+    Args:
+        x, y: the point, in cells.
+        di, dj: the direction's unit vector, along x and y.
+        grain_law: (4,) the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
     """
     one = np.float32(1)
     x, y = x - grain_law[0], y - grain_law[1]
@@ -85,10 +88,13 @@ def _anisotropy_factor(x: Any, y: Any, di: Any, dj: Any, grain_law: Any) -> Any:
 
 @register_jitable
 def _straight_time(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, grain_law: Any) -> Any:
-    """Return the time along a short straight line from (x, y) to (to_x, to_y), in cells.
+    """Return the time along a short straight line, by the midpoint rule in steps of at most a cell.
 
-    ``slowness`` is a map, and ``grain_law`` its anisotropy: the pith's x and y, 1 / ratio of
-    speeds, and the shape. It uses the midpoint rule, with steps of at most a cell.
+    Args:
+        slowness: a map of the time that it takes to cross one cell radially.
+        x, y: the line's start, in cells.
+        to_x, to_y: its end, in cells.
+        grain_law: (4,) the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
     """
     di, dj = to_x - x, to_y - y
     length = np.sqrt(di * di + dj * dj) + 1e-9
@@ -107,10 +113,10 @@ def _straight_time(slowness: Any, x: Any, y: Any, to_x: Any, to_y: Any, grain_la
 
 @register_jitable
 def _link_times(slowness: Any, grain_law: Any) -> Any:
-    """Return the time (links, nodes) along each link from each node of a map of slowness.
+    """Return the time (links, nodes) along each link from each node of the square map ``slowness``.
 
-    A link is a straight step to a nearby node. ``grain_law`` is the anisotropy: the pith's x and y,
-    1 / ratio of speeds, and the shape. It uses the trapezoidal rule.
+    A link is a straight step to a nearby node, and its time is by the trapezoidal rule.
+    ``grain_law`` (4,) is the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
     """
     side = len(slowness)
     costs = np.zeros((len(_LINKS), side * side), np.float32)
@@ -150,7 +156,11 @@ def _make_relaxation(sign: int, count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Generate the LLVM code of a node's update; return a bit for each source whose time fell.
 
-        It takes numba's context, the LLVM builder, and the intrinsic's signature and arguments.
+        Args:
+            context: numba's context.
+            builder: the LLVM builder.
+            signature: the intrinsic's numba signature.
+            arguments: its operands, as LLVM values.
         """
         times, costs = (
             context.make_array(kind)(context, builder, array).data
@@ -174,10 +184,11 @@ def _make_relaxation(sign: int, count: int) -> Any:
 
     @intrinsic
     def visit(_context: Any, times: Any, costs: Any, node: Any, side: Any) -> Any:
-        """Give numba the signature of one node's update, and its code generator.
+        """Return numba's signature of one node's update, and its code generator.
 
-        The arguments are numba's types of the times, the links' costs, the node's index and the
-        grid's side.
+        ``_context`` is not used. ``times`` and ``costs`` are numba's types of the nodes' times and
+        the links' times. The types ``node`` and ``side`` are not used either, since the node's
+        index and the grid's side are taken as integers.
         """
         return types.uint32(times, costs, types.intp, types.intp), emit
 
@@ -192,10 +203,10 @@ _from_right = _make_relaxation(1, 1)
 
 @register_jitable
 def _sweep_until_settled(times: Any, costs: Any, slowness: Any) -> None:
-    """Lower the times (nodes, WIDTH) in place along the links, until none of them falls.
+    """Lower the ``times`` (nodes, WIDTH) in place along the links, until none of them falls.
 
-    The sweeps go down and up the rows in turn, and along each row there and back. ``costs`` holds
-    the links' times, and the map of slowness tells where the air is.
+    The sweeps go down and up the rows in turn, and along each row there and back. ``costs``
+    (links, nodes) holds the links' times, and the square map ``slowness`` tells where the air is.
     """
     side = len(slowness)
     for sweep in range(side * side):
@@ -220,9 +231,10 @@ def _sweep_until_settled(times: Any, costs: Any, slowness: Any) -> None:
 
 @compile_kernel
 def _shortest_times(slowness: np.ndarray, sensors: np.ndarray, grain_law: np.ndarray) -> np.ndarray:
-    """Return the times (k, k) between sensors (k, 2), in cells, on a padded map of slowness.
+    """Return the times (k, k) between ``sensors`` (k, 2), through the padded map ``slowness``.
 
-    ``grain_law`` is the anisotropy: the pith's x and y, 1 / ratio of speeds, and the shape.
+    Positions and lengths are in cells. ``grain_law`` (4,) is the anisotropy: the pith's x and y, 1
+    / ratio of speeds, and the shape.
     """
     k, side = len(sensors), len(slowness)
     span = 2 * int(_SENSOR_REACH) + 1

@@ -27,9 +27,10 @@ class Sweeping(FirstArrivals):
     threads: int | None = None
 
     def table(self, medium: Medium, acquisition: Acquisition) -> np.ndarray:
-        """Return the times ``[source, receiver]`` (k, k) of an acquisition's sensors in a medium.
+        """Return the times (k, k) between an ``acquisition``'s sensors, through a ``medium``.
 
-        On a refraction line, the rows of the sensors that are never a source are NaN.
+        They are ``[source, receiver]``. On a refraction line, the rows of the sensors that are
+        never a source are NaN.
         """
         solver, slowness = self.prepare_solver(medium, acquisition)
         return _as_table(solver.times(slowness, self.threads), acquisition)
@@ -37,18 +38,22 @@ class Sweeping(FirstArrivals):
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
     ) -> np.ndarray:
-        """Return the times (B, m) of an acquisition's pairs through B slowness maps on a grid."""
+        """Return the times (B, m) of an ``acquisition``'s pairs, through each of B maps.
+
+        ``slowness`` (B, *grid shape) holds the maps, which lie on the `Grid` ``grid``.
+        """
         return self.times((Medium(grid, values) for values in slowness), acquisition)
 
     def prepare_solver(self, medium: Medium, acquisition: Acquisition) -> tuple[Solver, np.ndarray]:
-        """Return the eikonal `Solver` for a medium and an acquisition, and the slowness to pass it.
+        """Return the eikonal `Solver` for a ``medium`` and an ``acquisition``, and a slowness map.
 
-        The solver's grid is from -1 to 1, so the slowness is scaled to give the same times.
+        The solver's grid is from -1 to 1, so the map to pass it is the medium's slowness, scaled to
+        give the same times.
         """
         return _solver_for(self.scheme, medium, acquisition), _scaled_slowness(medium)
 
     def linearise(self, medium: Medium, acquisition: Acquisition) -> sparse.csr_array:
-        """Return the sparse Jacobian (m, nodes) of an acquisition's times by log slowness.
+        """Return the sparse Jacobian (m, nodes) of an ``acquisition``'s times by log slowness.
 
         An entry is the time that a ray spends at a node of the ``medium``. The pairs must be sorted
         by source.
@@ -70,9 +75,9 @@ class CachedSweeping:
         self._solvers: dict[tuple, Solver] = {}  # by grid and grain
 
     def table(self, medium: Medium) -> np.ndarray:
-        """Return the times ``[source, receiver]`` (k, k) through a medium, and keep the solution.
+        """Return the times ``[source, receiver]`` (k, k) through a ``medium``.
 
-        A solution that is too large is not kept.
+        The solution is kept for its rays, unless it is too large.
         """
         solver, slowness = self._prepare_solver(medium)
         if len(solver.sources) * solver.blocks.grid.usable.size > _MAX_KEPT_VALUES:
@@ -82,10 +87,11 @@ class CachedSweeping:
         return _as_table(solved.times, self.acquisition)
 
     def rays(self, medium: Medium, pairs: np.ndarray) -> sparse.csr_array:
-        """Return the time (m, nodes) that each pair's ray spends at each node of a medium.
+        """Return, as a sparse matrix (m, nodes), the time of each ray at each node of a ``medium``.
 
-        The pairs (m, 2) are sorted by source, and start at the acquisition's shots. The last
-        solution is reused if it was for the same slowness.
+        ``pairs`` (m, 2) holds each ray's source and receiver, as indices of sensors. They are
+        sorted by source, and start at the acquisition's shots. The last solution is reused if it
+        was for the same slowness.
         """
         solver, slowness = self._prepare_solver(medium)
         solved = self._last[1] if self._last and np.array_equal(self._last[0], slowness) else None
@@ -93,7 +99,7 @@ class CachedSweeping:
         return rays.trace(solver, slowness, pairs, self._sweeping.threads, solved)
 
     def _prepare_solver(self, medium: Medium) -> tuple[Solver, np.ndarray]:
-        """Return the solver for a medium's grid, and the slowness in that solver's units.
+        """Return the solver for a ``medium``'s grid, and the slowness in that solver's units.
 
         The solver is kept here, since a long line uses more at once than the shared cache holds.
         """
@@ -104,7 +110,10 @@ class CachedSweeping:
 
 
 def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
-    """Arrange times (shots, k) from an acquisition's sources as a table (k, k), NaN elsewhere."""
+    """Return ``times`` (shots, k) from an ``acquisition``'s shots as a table (k, k) of its sensors.
+
+    The rows of the sensors that are not shots are NaN.
+    """
     if len(times) == len(acquisition.sensors):
         return times
     table = np.full((len(acquisition.sensors),) * 2, np.nan)
@@ -113,25 +122,26 @@ def _as_table(times: np.ndarray, acquisition: Acquisition) -> np.ndarray:
 
 
 def _index_by_shot(acquisition: Acquisition, pairs: np.ndarray) -> np.ndarray:
-    """Return pairs (m, 2) of sensors with each source renumbered among an acquisition's shots.
+    """Return ``pairs`` (m, 2) of sensors, with each source renumbered among the shots.
 
-    The shots are the sensors that are solved from. The receivers keep their numbers.
+    The shots are the sensors of the ``acquisition`` that are solved from. The receivers keep their
+    numbers.
     """
     return np.column_stack([np.searchsorted(acquisition.shots, pairs[:, 0]), pairs[:, 1]])
 
 
 def _scaled_slowness(medium: Medium) -> np.ndarray:
-    """Return the slowness that gives a medium's own times on the solver's grid of -1 to 1."""
+    """Return the map of slowness that gives a ``medium``'s own times on a grid of -1 to 1."""
     return medium.slowness * _half_length(medium.grid)
 
 
 def _half_length(grid: Grid) -> float:
-    """Return half the length of a grid's longest side."""
+    """Return half the length of the longest side of a ``grid``."""
     return grid.spacing * (max(grid.shape) - 1) / 2
 
 
 def _solver_for(scheme: str, medium: Medium, acquisition: Acquisition) -> Solver:
-    """Return the eikonal `Solver` for a medium's grid and anisotropy, and an acquisition.
+    """Return the eikonal `Solver` for a ``medium``'s grid and anisotropy, and an ``acquisition``.
 
     ``scheme`` is the discretisation, "zhao" or "factored". The solver is cached by value, so that
     any pairs and any slowness share it.
