@@ -138,7 +138,7 @@ def expand_file_arguments(
 
 
 def _given_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Return a dict of options for reading scans, without those that are None or False.
+    """Return a copy of the dict ``options`` for reading scans, without values of None or False.
 
     An ``example:NAME`` becomes that example's path. An unknown option raises InputError.
     """
@@ -153,14 +153,14 @@ def _given_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _may_be_a_scan(path: Path) -> bool:
-    """Say whether the file at a path has the suffix of a scan format, or holds waveforms."""
+    """Return whether the file at ``path`` has the suffix of a scan format, or holds waveforms."""
     return path.suffix.lower() in " ".join(SUFFIXES_BY_FORMAT.values()).split() or holds_waveforms(
         path
     )
 
 
 def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path, list[Path]]:
-    """Group the paths of waveform files into surveys, and return {first path: all its paths}.
+    """Group the ``paths`` of waveform files into surveys, and return {first path: all its paths}.
 
     All the files that hold one shot each make one survey. Any other file is a survey of its own.
     ``options`` are the command's options for reading the files.
@@ -182,7 +182,7 @@ def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path
 
 
 def _pick_survey(paths: list[Path], options: dict[str, Any]) -> _ReadOutcome:
-    """Pick the first arrivals in one survey's waveform files, given their paths.
+    """Pick the first arrivals in one survey, whose waveform files are at the ``paths``.
 
     ``options`` are keyword arguments for `pick` and for the picked scan.
 
@@ -201,7 +201,9 @@ def _pick_survey(paths: list[Path], options: dict[str, Any]) -> _ReadOutcome:
 
 
 def _read_rings(path: Path, options: dict[str, Any]) -> list[_ReadOutcome]:
-    """Read each ring of sensors in the file of picks at a path, with ``options`` for `read_scan`.
+    """Read each ring of sensors in the file of picks at ``path``.
+
+    ``options`` is a dict of keyword arguments for `read_scan`.
 
     Returns:
         A `_ReadOutcome` for each ring: its scan or its InputError, and its number if there are
@@ -222,7 +224,10 @@ def _read_rings(path: Path, options: dict[str, Any]) -> list[_ReadOutcome]:
 
 
 def _distinct_tail(path: Path, paths: list[Path]) -> str:
-    """Return a path's file name, with as many of its folders as tell it from the other paths."""
+    """Return the file name of ``path``, with as many folders as tell it from the other ``paths``.
+
+    ``paths`` is a list that includes ``path``. The result is a string.
+    """
     for depth in range(1, len(path.parts)):
         if sum(other.parts[-depth:] == path.parts[-depth:] for other in paths) == 1:
             return "/".join(path.parts[-depth:])
@@ -230,9 +235,9 @@ def _distinct_tail(path: Path, paths: list[Path]) -> str:
 
 
 def _claim_name(name: str, taken: set[str]) -> str:
-    """Return a name, with a number added if it is taken, and add the result to those taken.
+    """Return ``name``, numbered if it is in the set ``taken``, and add the result to that set.
 
-    Names are compared in one case, since some file systems ignore case.
+    The set holds names in lower case, since some file systems ignore case.
     """
     free, count = name, 1
     while free.casefold() in taken:

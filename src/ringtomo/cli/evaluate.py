@@ -10,7 +10,7 @@ from ringtomo.experiment.config.job import Job
 
 
 def run(config: DictConfig) -> float:
-    """Test the checkpoint that a config names, and return its headline test score."""
+    """Test the checkpoint that the Hydra ``config`` names, and return its headline test score."""
     return commands.evaluate(Job.current("evaluate", config)).score("test")
 
 

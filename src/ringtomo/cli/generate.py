@@ -8,7 +8,7 @@ from ringtomo.experiment.config.job import Job
 
 
 def run(config: DictConfig) -> None:
-    """Simulate the data set that a config describes, into its HDF5 file."""
+    """Simulate the data set that the Hydra ``config`` describes, into its HDF5 file."""
     commands.generate(Job.current("generate", config))
 
 

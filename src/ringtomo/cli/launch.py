@@ -114,7 +114,7 @@ def one_line_errors(config_name: str) -> Iterator[None]:
 
 
 def fail(message: str, code: int = 2) -> NoReturn:
-    """Print a message as a one-line error, and exit with a code."""
+    """Print the text ``message`` as a one-line error, and exit with the status ``code``."""
     print("error:", " ".join(message.split()), file=sys.stderr)
     raise SystemExit(code)
 
@@ -137,9 +137,9 @@ def claim_run_folder(
 
 
 def gather_files(arguments: list[str]) -> list[str]:
-    """Return a command's arguments with all ``file=`` ones joined into one list.
+    """Return the list of command-line ``arguments`` with all ``file=`` ones joined into one.
 
-    Hydra would otherwise keep only the last.
+    The joined argument is ``file=[A,B]``. Hydra would otherwise keep only the last.
     """
     files = [word.removeprefix("file=") for word in arguments if word.startswith("file=")]
     others = [word for word in arguments if not word.startswith("file=")]

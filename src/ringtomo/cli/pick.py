@@ -19,9 +19,9 @@ _PICKING_SETTINGS = "reference", "background_speed", "layout"  # the others are 
 
 
 def run(config: "DictConfig") -> None:
-    """Pick the waveforms that a config names, and write the results into the run folder.
+    """Pick the waveforms that the Hydra ``config`` names, and write the results in the run folder.
 
-    They are the table of first arrivals, and plots of the traces with their picks.
+    The results are the table of first arrivals, and plots of the traces with their picks.
     """
     from ringtomo.cli.batch import expand_file_arguments
     from ringtomo.cli.launch import claim_run_folder, plain
@@ -54,7 +54,10 @@ def run(config: "DictConfig") -> None:
 
 
 def _pick(traces: "Traces", settings: Settings) -> "Picks":
-    """Return the `Picks` (first-arrival times) of some traces, given the settings for `pick`."""
+    """Return the `Picks` (first-arrival times) of the recorded waveforms in ``traces``.
+
+    ``traces`` is a `Traces`, and ``settings`` a dict of keyword arguments for `pick`.
+    """
     from ringtomo.traces.picking import pick  # slow, and only the worker needs it
 
     return pick(traces, progress=True, **settings)

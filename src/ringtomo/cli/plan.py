@@ -22,7 +22,7 @@ _USUAL_FACTORS = (2 / 3, 1.5, 2)  # the other counts of sensors, as multiples of
 
 
 def run(config: "DictConfig") -> None:
-    """Write a page on the sizes of flaw that the sensor layout in a config can find.
+    """Write a page on the sizes of flaw that the sensor layout in the Hydra ``config`` can find.
 
     The page compares other counts of sensors too, and goes into the run folder.
     """
@@ -59,9 +59,10 @@ def run(config: "DictConfig") -> None:
 
 
 def _make_plans(settings: Settings) -> list["Plan"]:
-    """Return a `Plan` for the sensor layout in the settings, then one for each other sensor count.
+    """Return a list of `Plan`s: for the layout in ``settings``, then for each other sensor count.
 
-    A `Plan` holds the sizes of flaw that its layout can find.
+    ``settings`` are those of ``ringtomo-plan``. A `Plan` holds the sizes of flaw that its layout
+    can find.
     """
     options = {
         key: examples.locate(value)
@@ -90,10 +91,10 @@ def _make_plans(settings: Settings) -> list["Plan"]:
 
 
 def _read_layout(file: str | None, options: dict[str, Any]) -> "Scan":
-    """Return the `Scan` that holds a planned layout of sensors, read from a file if one is given.
+    """Return the `Scan` that holds a planned layout of sensors, read from the path ``file``.
 
-    ``options`` are keyword arguments for `read_scan`. With no file, they give the sensors'
-    positions.
+    ``options`` is a dict of keyword arguments for `read_scan`. If ``file`` is None, they give the
+    sensors' positions.
     """
     from ringtomo.planning.layout import read_layout
     from ringtomo.scans import read_scan
@@ -109,10 +110,10 @@ def _read_layout(file: str | None, options: dict[str, Any]) -> "Scan":
 
 
 def _run_trial(plan: "Plan", quantile: float) -> "Trial":
-    """Simulate and image the smallest flaw that a `Plan` finds at one place.
+    """Simulate and image the smallest flaw that a ``plan`` of sensors finds at one place.
 
-    The place is where the plan's map of flaw sizes has the given ``quantile``. This wrapper lets a
-    worker process alone import the solver.
+    ``plan`` is a `Plan`. The place is where the plan's map of flaw sizes has the given
+    ``quantile``. This wrapper lets a worker process alone import the solver.
 
     Returns:
         A `Trial`: the flaw's centre (2,) and diameter in m, and its tomogram.

@@ -37,7 +37,7 @@ _FOR_THE_COMMAND = (
 
 
 def run(config: "DictConfig") -> None:
-    """Read and image the scans that a config names, and write their results into the run folder.
+    """Image the scans that the Hydra ``config`` names, and write their results in the run folder.
 
     A bad scan stops no other.
     """
@@ -81,7 +81,10 @@ def run(config: "DictConfig") -> None:
 
 
 def _group_by_tree(jobs: list["ScanJob"]) -> list[list["ScanJob"]]:
-    """Split `ScanJob`s into lists: one for each tree's sections, and one for each other scan."""
+    """Split ``jobs``, a list of `ScanJob`s, into a list for each tree and one for each other scan.
+
+    A tree's list holds the jobs of all its sections. The result is a list of these lists.
+    """
     if not any(job.material for job in jobs):
         return [[job] for job in jobs]
     from ringtomo.trees.heights import tree_name  # slow, and the worker is waiting for its tasks
@@ -100,7 +103,7 @@ class _Imager:
         self._baselines: dict[str | None, ringtomo.Tomogram] = {}  # by material
 
     def image(self, scan: "ringtomo.Scan", material: str | None) -> "ringtomo.Tomogram":
-        """Image a scan, and return its `Tomogram`, with its change since any baseline scan.
+        """Image a ``scan``, and return its `Tomogram`, with its change since any baseline scan.
 
         ``material`` is "wood", or None if it is not known.
         """
@@ -114,7 +117,7 @@ class _Imager:
 
 
 def _read_scans(settings: Settings) -> tuple[list["ScanJob"], list[str], list["ScanJob"]]:
-    """Read the scans that the settings of ``ringtomo-reconstruct`` name.
+    """Read the scans that are named in ``settings``, the settings of ``ringtomo-reconstruct``.
 
     Returns:
         A `ScanJob` (a scan, its files and its results' folder) for each, a sentence on each that
@@ -146,7 +149,7 @@ def _read_scans(settings: Settings) -> tuple[list["ScanJob"], list[str], list["S
 
 
 def _method_options(settings: Settings) -> dict[str, Any]:
-    """Return the keyword arguments for `reconstruct` that the settings give.
+    """Return a dict of the keyword arguments for `reconstruct` in the command's ``settings``.
 
     A checkpoint that may name a class of the user's is loaded here.
     """

@@ -8,7 +8,7 @@ from ringtomo.experiment.reporting import report
 
 
 def run(config: DictConfig) -> None:
-    """Write the report on the runs below the folder that a config names."""
+    """Write the report on the runs below the folder that the Hydra ``config`` names."""
     report(Job.current("report", config))
 
 

@@ -105,7 +105,7 @@ class ResultWriter:
             job.picks.save(folder, progress=True)
 
     def _files_of(self, job: ScanJob) -> list[str]:
-        """Return the names of the files that go into one job's own folder."""
+        """Return a list of the names of the files that ``job``, a `ScanJob`, gets in its folder."""
         names = [*TOMOGRAM_FILES, *export_names(self._export, job.scan.dimensions)]
         if self._has_own_page(job):
             names += PAGE_FILES
@@ -118,7 +118,7 @@ class ResultWriter:
         return names
 
     def _has_own_page(self, job: ScanJob) -> bool:
-        """Say whether a `ScanJob` gets its own page, and not a part of the page for all trees.
+        """Return whether ``job``, a `ScanJob`, gets its own page, not a part of the trees' page.
 
         That shared page has no place for a volume, or for a change since an earlier scan.
         """
@@ -127,7 +127,10 @@ class ResultWriter:
 
 
 def _print_findings(tomogram: Tomogram, prefix: str) -> None:
-    """Print a tomogram's notes, warnings and summary, each after a prefix that names its scan."""
+    """Print a ``tomogram``'s notes, warnings and summary, each after the text ``prefix``.
+
+    ``prefix`` names the scan, or is empty.
+    """
     for note in tomogram.scan.notes:
         print(f"note: {prefix}{note}", file=sys.stderr)
     for warning in tomogram.warnings:

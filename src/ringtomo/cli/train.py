@@ -10,7 +10,10 @@ from ringtomo.experiment.config.job import Job
 
 
 def run(config: DictConfig) -> float:
-    """Train as a config says, and return the best validation score, which guides a search."""
+    """Train as the Hydra ``config`` says, and return the best validation score, to guide a search.
+
+    A method that is not validated returns its test score.
+    """
     result = commands.train(Job.current("train", config))
     return result.score("val" if result.was_validated else "test")
 

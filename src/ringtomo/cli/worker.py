@@ -31,7 +31,7 @@ class Worker:
         self._waiting: deque[Task] = deque()
 
     def give(self, tasks: Sequence[Task]) -> None:
-        """Queue some tasks, which are functions without arguments."""
+        """Queue ``tasks``, a sequence of functions without arguments."""
         self._waiting.extend(tasks)
 
     def next_result(self) -> Any:
@@ -59,7 +59,7 @@ class WorkerProcess(Worker):
         other_end.close()
 
     def give(self, tasks: Sequence[Task]) -> None:
-        """Send the process some tasks, which are functions without arguments."""
+        """Send the process ``tasks``, a sequence of functions without arguments."""
         with suppress(ConnectionError):  # `next_result` says that the process has gone
             self._pipe.send(tasks)
 
@@ -111,9 +111,10 @@ def early_worker(module: str) -> Iterator[None]:
 
 @contextmanager
 def in_a_worker(tasks: Sequence[Callable[[], T]]) -> Iterator[Callable[[], T]]:
-    """Start some tasks in a worker, and yield a function that gives their results one by one.
+    """Start ``tasks`` in a worker, and yield a function that gives their results one by one.
 
-    That function raises the error of a task that failed.
+    ``tasks`` is a sequence of functions without arguments. The yielded function raises the error of
+    a task that failed.
     """
     worker = _started_early.pop() if _started_early and _can_use_a_process() else new_worker()
     with closing(worker):
@@ -122,7 +123,7 @@ def in_a_worker(tasks: Sequence[Callable[[], T]]) -> Iterator[Callable[[], T]]:
 
 
 def map_on_two_cores(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-    """Yield a function's result for each item in order, with every other one done by a worker."""
+    """Yield ``function(item)`` for each of ``items`` in order; a worker does every other one."""
     items = iter(items)
     with closing(new_worker()) as worker:
         for item in items:
@@ -139,9 +140,10 @@ def _can_use_a_process() -> bool:
 
 
 def _work(prepare: Task | None, pipe: Connection) -> None:
-    """Run a worker process: receive lists of tasks from a pipe, and send back their outcomes.
+    """Run a worker process: receive lists of tasks from a ``pipe``, and send back their outcomes.
 
-    An outcome is (result, error). ``prepare``, if given, is called first. This never returns.
+    An outcome is (result, error). ``prepare`` is None, or a function without arguments that is
+    called first. This never returns.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command gets it too, and stops this
     threading.Thread(target=_exit_with_the_command, daemon=True).start()
@@ -160,7 +162,7 @@ def _work(prepare: Task | None, pipe: Connection) -> None:
 
 
 def _outcome(task: Callable[[], T]) -> tuple[T | None, Exception | None]:
-    """Run a task, and return its result and None, or None and its error."""
+    """Call ``task``, a function without arguments, and return (result, None) or (None, error)."""
     try:
         return task(), None
     except Exception as error:

@@ -72,7 +72,7 @@ def training(
 
 
 def testing(settings: Settings, model: Model) -> tuple[TaskModule, LightningDataModule]:
-    """Build the LightningModule and the LightningDataModule that test a trained model.
+    """Build and return the LightningModule and LightningDataModule that test a trained ``model``.
 
     ``settings`` are those of the evaluation. The data module holds no training samples.
     """
@@ -89,10 +89,11 @@ def testing(settings: Settings, model: Model) -> tuple[TaskModule, LightningData
 
 
 def model_settings_for(model: Settings, simulator: object) -> Settings:
-    """Return the ``model`` settings to use with a simulator's samples.
+    """Return the model settings to use with the samples that a ``simulator`` object makes.
 
-    If the LightningModule cannot take those samples, the fallback in ``model.stand_in`` replaces
-    the module and the net. A net of the user's own is kept, since it is bound to no kind of input.
+    ``model`` is the run's dict of model settings. If its LightningModule cannot take those samples,
+    the fallback in ``model.stand_in`` replaces the module and the net. A net of the user's own is
+    kept, since it is bound to no kind of input.
     """
     encoder = encoders.find(_module_class(model).usual_encoder)
     if not encoder.mismatch_reason(simulator, simulator):
@@ -131,16 +132,17 @@ def data_module(
 
 
 def callbacks(settings: Settings) -> list[Callback]:
-    """Build and return the Lightning callbacks that a run's settings list."""
+    """Build and return a list of the Lightning callbacks that a run's ``settings`` name."""
     listed = settings["callbacks"].items()
     built = [instance_of(Callback, node, f"callbacks.{name}") for name, node in listed if node]
     return [*built, KeepAnswers()] if settings["keep_answers"] else built
 
 
 def schedule(settings: Settings, callbacks: list[Callback]) -> StagedSchedule:
-    """Return the `StagedSchedule` among the callbacks, or else build one from the settings.
+    """Return the `StagedSchedule` in the list ``callbacks``, or else one built from ``settings``.
 
-    A run without that callback still takes its length, first batch size and first rate from it.
+    ``settings`` are the run's. A run without that callback still takes its length, first batch size
+    and first rate from the schedule.
     """
     listed = [callback for callback in callbacks if isinstance(callback, StagedSchedule)]
     return listed[0] if listed else StagedSchedule(settings["schedule"].get("stages"))
@@ -172,7 +174,10 @@ def _module_class(model: Settings) -> type[TaskModule]:
 
 
 def _is_valid_test_set(changes: object) -> bool:
-    """Return whether an entry of ``test_sets`` changes only the noise and the samples' settings."""
+    """Return whether ``changes``, one entry of the setting ``test_sets``, is valid.
+
+    It must be a dict that changes only the noise and the samples' settings.
+    """
     return isinstance(changes, dict) and all(
         key == "noise" or (key in _TEST_SET_SECTIONS and isinstance(value, dict))
         for key, value in changes.items()
@@ -195,7 +200,13 @@ def _build_loss(node: Settings) -> Any:
 
 
 def _build_optimizer(node: Settings, rate: float, weights: Iterable[Tensor]) -> Optimizer:
-    """Build a torch optimiser from its settings (``node``), a learning rate and the weights."""
+    """Build and return a torch optimiser.
+
+    Args:
+        node: the ``optimizer`` settings.
+        rate: the learning rate, which it gets if it takes ``lr`` and the settings give none.
+        weights: the tensors to optimise.
+    """
     weights = list(weights)
     names = parameters(find(node["_target_"], "optimizer._target_"))
     # If the settings give the first argument, it is an inner optimiser, which gets the weights.
@@ -253,7 +264,7 @@ def _one_data_module(settings: Settings, source: Population | DataFile, **offere
 
 
 def _test_only(settings: Settings, module_class: type[TaskModule]) -> Settings:
-    """Return a copy of a run's settings that asks for no training samples.
+    """Return a copy of a run's ``settings`` that asks for no training samples.
 
     It keeps only as many validation samples as the LightningModule class ``module_class`` needs for
     tuning before a test.
@@ -263,7 +274,13 @@ def _test_only(settings: Settings, module_class: type[TaskModule]) -> Settings:
 
 
 def _test_set_settings(settings: Settings, name: str, changes: Any) -> Settings:
-    """Return a run's settings with ``changes`` applied, those of the extra test set ``name``."""
+    """Return the settings of one extra test set: a copy of the run's, with the set's changes.
+
+    Args:
+        settings: the run's settings.
+        name: the test set's name, for the InputError if the name or the changes are wrong.
+        changes: the test set's entry in ``test_sets``, a nested dict.
+    """
     if not (re.fullmatch(r"\w+", str(name)) and _is_valid_test_set(changes)):
         raise InputError(
             f"test_sets.{name} is wrong; name it with letters and digits, and give it noise, "
@@ -279,9 +296,10 @@ def _test_set_settings(settings: Settings, name: str, changes: Any) -> Settings:
 
 
 def _map_digests_learned_by(model: Model) -> list[int] | None:
-    """Return the digests of the user's speed maps that a model or its ensemble was trained on.
+    """Return the digests of the user's speed maps that a ``model`` or its ensemble was trained on.
 
-    The result is None if a checkpoint was trained on such maps but does not list them.
+    The result is a list of integers, or None if a checkpoint was trained on such maps but does not
+    list them.
     """
     learned: list[int] = []
     for member in [model, *model.peers]:
@@ -295,7 +313,10 @@ def _map_digests_learned_by(model: Model) -> list[int] | None:
 
 
 def _training_map_digests(source: Population | DataFile) -> list[int]:
-    """Return the digests of the user's speed maps that a source trains on; none for a file."""
+    """Return a list of the digests of the user's speed maps that ``source`` uses for training.
+
+    ``source`` is a simulated `Population`, or a `DataFile`, for which the list is empty.
+    """
     return source.learned_maps if isinstance(source, Population) else []
 
 

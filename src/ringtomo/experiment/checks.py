@@ -50,7 +50,10 @@ def check_schedule_length(
 
 
 def data_file_digest(data: object) -> str | None:
-    """Return the digest of the file that a data module reads as ``data.path``, or None."""
+    """Return the digest of the file that the data module ``data`` reads, or None.
+
+    That is the file which the setting ``data.path`` names.
+    """
     source = getattr(data, "source", None)
     return source.digest() if isinstance(source, DataFile) else None
 
@@ -82,9 +85,10 @@ def check_same_data(now: Card, stopped: Card, data: object) -> None:
 
 
 def check_views_apply(record: Record, model: Model) -> None:
-    """Raise InputError if a run's record overrides ``model.views`` for a model that has no views.
+    """Raise InputError if a run overrides ``model.views`` for a ``model`` that has no views.
 
-    Views are rotated and mirrored copies of an input, over which a model averages its output.
+    ``record`` is the run's record, a dict that lists its overrides. Views are rotated and mirrored
+    copies of an input, over which a model averages its output.
     """
     if not model.encoder.has_views and "model.views" in map(key_of, record["overrides"]):
         raise InputError("This model has no choice of views; drop model.views.")

@@ -29,7 +29,7 @@ _MAX_SHARDS = 1000  # as many jobs as SLURM allows in one array, by default
 
 
 def generate(job: Job) -> Path:
-    """Simulate the data set that a job describes into one HDF5 file, and return the file's path."""
+    """Simulate the data set that a ``job`` describes into one HDF5 file, and return its path."""
     settings = resolve(job)
     if settings["data"]["path"]:
         raise InputError("data.path names a file to read; to choose the one to write, use out=.")
@@ -62,7 +62,7 @@ def generate(job: Job) -> Path:
 
 
 def train(job: Job) -> Result:
-    """Train the model that a job describes, test its best checkpoint, and return the `Result`.
+    """Train the model that a ``job`` describes, test its best checkpoint, and return the `Result`.
 
     The `Result` holds the run's folder, its scores and that checkpoint.
     """
@@ -106,7 +106,7 @@ def train(job: Job) -> Result:
 
 
 def evaluate(job: Job) -> Result:
-    """Test the checkpoint that a job names, and return the `Result`: the folder and the scores.
+    """Test the checkpoint that a ``job`` names, and return the `Result`, with folder and scores.
 
     The test data are those of the checkpoint's own run, except where the job asks for others.
     """
@@ -133,7 +133,7 @@ def evaluate(job: Job) -> Result:
 
 
 def _search_direction(job: Job) -> str | None:
-    """Return ``max`` or ``min`` if the job is a trial of a hyperparameter search, else None."""
+    """Return "max" or "min" if a ``job`` is a trial of a hyperparameter search, else None."""
     direction: Any = job.hydra.sweeper.get("direction")
     if not direction:
         return None
@@ -164,7 +164,7 @@ def _start_run(
 
 
 def _submit_shards(job: Job, missing: list[Any]) -> list[object]:
-    """Simulate each ``missing`` shard (part) of a data set as a SLURM job, and wait for them all.
+    """Simulate each shard (part) of a data set in the list ``missing`` as a SLURM job, and wait.
 
     ``job`` is the run of ``ringtomo-generate``, whose settings give the SLURM resources.
 

@@ -146,7 +146,7 @@ def claim_folder(
 
 
 def _paths_in_settings(job: Job) -> Iterator[Path]:
-    """Yield each existing path that any of a job's settings names, literally or as a glob pattern.
+    """Yield each existing path that a setting of a ``job`` names, literally or as a glob pattern.
 
     Every text value is tried, so that no input is forgotten. A folder counts only if it lies within
     the run folder, since one around the run folder is not read whole.
@@ -184,7 +184,7 @@ def _check_inputs_survive(inputs: Iterable[object], stale: Sequence[Path]) -> No
 
 
 def _manifest_patterns(folder: Path) -> Sequence[str]:
-    """Return the glob patterns of the files that the earlier job in a run folder may have left."""
+    """Return glob patterns for the files that the earlier job in a run ``folder`` may have left."""
     try:
         patterns = json.loads((folder / _MANIFEST).read_bytes())["products"]
         return [pattern for pattern in patterns if _stays_inside(pattern)]
@@ -193,20 +193,23 @@ def _manifest_patterns(folder: Path) -> Sequence[str]:
 
 
 def _stays_inside(pattern: str) -> bool:
-    """Return whether a glob pattern can match only paths below the folder that it is applied to."""
+    """Return whether a glob ``pattern`` can match only paths below the folder that it searches."""
     parts = PurePosixPath(pattern).parts
     return bool(parts) and ".." not in parts and "/" not in parts
 
 
 def _matching_paths(folder: Path, patterns: Iterable[str]) -> list[Path]:
-    """Return the paths in a folder that match any pattern, except those in another job's folder."""
+    """Return a list of the paths in a ``folder`` that match any of the glob ``patterns``.
+
+    Paths in a subfolder that is another job's run folder are left out.
+    """
     matches = dict.fromkeys(path for pattern in patterns for path in sorted(folder.glob(pattern)))
     return [p for p in matches if p.parent == folder or not (p.parent / ".hydra").exists()]
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Hold a run folder's lock during the block, or raise InputError if another job holds it.
+    """Hold a run ``folder``'s lock during the block, or raise InputError if another job holds it.
 
     The lock ends with the process, however that ends.
     """

@@ -43,7 +43,7 @@ def fill_in_settings(job: Job, settings: Settings, earlier: Settings | None = No
 
 
 def trained_simulator(card: Any) -> Settings:
-    """Return the ``simulator`` settings that the net on a checkpoint's card was trained with.
+    """Return the simulator settings that the net on a checkpoint's ``card`` was trained with.
 
     The card's simulator overrules the run's settings, since it may have come from a data file.
     """
@@ -88,7 +88,7 @@ def overrides_to_fit(card: Any, settings: Settings) -> list[str]:
 
 
 def _trained_net(card: Any) -> Settings:
-    """Return the ``model.net`` settings of the net on a checkpoint's card."""
+    """Return the ``model.net`` settings of the net on a checkpoint's model ``card``."""
     return {"_target_": card.net_class, **card.net_arguments}
 
 
@@ -141,9 +141,9 @@ def _is_from_user_config(job: Job, where: str, key: str, node: Settings) -> bool
 
 
 def _apply_line_defaults(job: Job, settings: Settings) -> None:
-    """Give a job's settings the phantom and net size for a refraction line, in place.
+    """Set the phantom and net size for a refraction line in a ``job``'s ``settings``, in place.
 
-    They are those of ``experiment=line``. What the user set in the ``job`` is kept.
+    The values are those of ``experiment=line``. What the user set in the job is kept.
     """
     if settings["phantom"] == shipped.config("phantom/shapes") and "phantom" not in job.typed:
         settings["phantom"] = dict(shipped.config("phantom/ground"))

@@ -35,7 +35,7 @@ def is_main() -> bool:
 
 
 def exit_on_signals(*numbers: int) -> None:
-    """Make the given signals raise SystemExit, so that half-written files are cleaned up.
+    """Make the signals ``*numbers`` raise SystemExit, so that half-written files are cleaned up.
 
     The exit code is the shell's usual one: 128 plus the signal's number.
     """
@@ -64,8 +64,8 @@ def exit_on_signals(*numbers: int) -> None:
 def run(work: Callable[[], Any], trainer: Settings) -> Any:
     """Call ``work`` in one process for each device of this node, and return the first's result.
 
-    ``work`` must be picklable. ``trainer`` is the run's ``trainer`` settings. An error in any rank
-    is raised again here.
+    ``work`` is a picklable function without arguments. ``trainer`` is the run's dict of Trainer
+    settings. An error in any rank is raised again here.
     """
     devices = _device_count(trainer)
     nodes = trainer["num_nodes"]
@@ -128,7 +128,7 @@ def _rank_environments(devices: int, nodes: int) -> list[dict[str, str]]:
 
 
 def _wait_for_ranks(processes: list[subprocess.Popen[bytes]]) -> list[int]:
-    """Wait for the ranks' processes to end, and return their exit codes.
+    """Wait for the ranks' ``processes``, a list of `Popen`s, to end, and return their exit codes.
 
     SIGINT and SIGTERM are passed on to them. Once one has failed, the others are killed after a
     grace period, so that none is left waiting for it.
@@ -160,9 +160,10 @@ def _wait_for_ranks(processes: list[subprocess.Popen[bytes]]) -> list[int]:
 
 
 def _run_as_rank(work_file: Path) -> None:
-    """Run as one rank: call the pickled function in a file, and pickle its result or error.
+    """Run as one rank: call the function pickled at the path ``work_file``, and save the outcome.
 
-    The outcome goes beside the file, with the suffix ``.reply``. The process then exits.
+    The outcome, a result or an error, is pickled beside that file, with the suffix ``.reply``. The
+    process then exits.
     """
 
     def end_with_parent() -> None:

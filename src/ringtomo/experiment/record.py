@@ -54,7 +54,7 @@ class Result:
         return f"val/{next(iter(self.headline))}" in self.metrics
 
     def score(self, split: str) -> float:
-        """Return the run's main score, such as the PSNR, on the split ``val`` or ``test``."""
+        """Return the run's main score, such as the PSNR, on a ``split``: "val" or "test"."""
         return self.metrics[f"{split}/{next(iter(self.headline))}"]
 
     def table(self) -> str:
@@ -79,7 +79,7 @@ class Result:
 
 
 def new_record(job: Job, settings: Settings) -> Record:
-    """Return the record of a run that is about to start, from its job and its resolved settings.
+    """Return the record of a ``job`` that is about to start with the resolved ``settings``.
 
     The record is a dict for ``run.json``, with the run's id, name, overrides and settings.
     """
@@ -140,7 +140,7 @@ def run_and_record(
 
 
 def read_record(folder: str) -> Record:
-    """Return the record in a run folder's ``run.json`` as a dict, or raise InputError."""
+    """Return the record in a run ``folder``'s ``run.json`` as a dict, or raise InputError."""
     path = Path(folder).expanduser() / "run.json"
     try:
         stored = upgrades.record(json.loads(path.read_bytes()))
@@ -157,9 +157,9 @@ def versions() -> dict[str, str]:
 
 
 def git_commit(folder: Path) -> str | None:
-    """Return the git commit that a folder is checked out at, or None outside a repository.
+    """Return the hash of the git commit checked out in a ``folder``, or None outside a repository.
 
-    It ends in ``-dirty`` if tracked files have changed.
+    The hash is followed by ``-dirty`` if tracked files have changed.
     """
 
     def git(*arguments: str) -> str:
@@ -187,7 +187,7 @@ def _provenance() -> dict[str, Any]:
 
 
 def recorded_seconds(folder: Path) -> float:
-    """Return how many seconds the run in a folder has taken, or 0 if its record cannot be read."""
+    """Return the seconds that the run in a ``folder`` has taken; 0 if its record cannot be read."""
     try:
         return float(json.loads((folder / "run.json").read_bytes())["seconds"])
     except (OSError, ValueError, LookupError, TypeError):

@@ -17,7 +17,10 @@ _REPORT_FILES = (
 
 
 def report(job: Job) -> Path:
-    """Write the report on the runs below the job's ``dir``, and return the report's folder."""
+    """Write the report that a ``job`` of ``ringtomo-report`` asks for, and return its folder.
+
+    The report covers the runs below the folder in the job's setting ``dir``.
+    """
     from ringtomo.report.collect import find_runs
 
     directory = resolve(job)["dir"]

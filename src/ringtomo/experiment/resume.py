@@ -49,11 +49,12 @@ _CLASS_SECTIONS = ("phantom", "simulator", "showing", "optimizer", "lr_scheduler
 
 
 def replay(command: str, arguments: list[str]) -> list[str]:
-    """Return a command's arguments with those of the run that it resumes or repeats put first.
+    """Return the command line ``arguments``, with those of a resumed or repeated run put first.
 
-    ``command`` is the command's short name, such as ``train``. So ``resume=`` or ``repeat=`` alone
-    is enough on a command line. A run that resumes from its last checkpoint does so in its own
-    folder. Arguments with neither key come back unchanged.
+    ``arguments`` is a list of strings, and ``command`` the command's short name, such as ``train``.
+    The earlier run's arguments are added so that ``resume=`` or ``repeat=`` alone is enough on a
+    command line. A run that resumes from its last checkpoint does so in its own folder. Arguments
+    with neither key come back unchanged.
     """
     typed = {key_of(argument): argument for argument in arguments}
     repeated = _typed_path(typed, "repeat")
@@ -80,9 +81,10 @@ def replay(command: str, arguments: list[str]) -> list[str]:
 
 
 def _record_to_repeat(command: str, folder: str) -> Record:
-    """Return the record (``run.json``) of the run in a folder, which must be of the named command.
+    """Return the record (``run.json``) of the run in a ``folder``, as a dict.
 
-    A note names any library whose version has changed since.
+    The run must be of ``command``, a short name such as ``train``, or InputError is raised. A
+    printed note names any library whose version has changed since.
     """
     earlier = read_record(folder)
     if earlier["command"] != f"ringtomo-{command}":
@@ -129,7 +131,10 @@ def _overrides_to_replay(earlier: Record, typed: dict[str, str], *skipped: str) 
 
 
 def trust_config_dir(config_dir: str | None) -> None:
-    """Record that the user has named a ``--config-dir``, so that a resume may use it unasked."""
+    """Record that the user has named the folder ``config_dir``, so a resume may use it unasked.
+
+    ``config_dir`` is the path given as ``--config-dir``. With None, nothing is recorded.
+    """
     if config_dir:
         with suppress(OSError):  # then the resume asks for the folder again
             _trust_marker(config_dir).parent.mkdir(parents=True, exist_ok=True)
@@ -137,15 +142,18 @@ def trust_config_dir(config_dir: str | None) -> None:
 
 
 def is_automatic(settings: Settings) -> bool:
-    """Return whether the job with these settings resumes from its own folder.
+    """Return whether a job's ``settings``, or SLURM, make the job resume from its own folder.
 
-    It does with ``resume=auto``, or when SLURM has requeued it.
+    That is so with ``resume=auto``, or when SLURM has requeued the job.
     """
     return settings["resume"] == "auto" or int(os.environ.get("SLURM_RESTART_COUNT", 0)) > 0
 
 
 def checkpoint_to_resume(settings: Settings, folder: Path) -> Path | None:
-    """Return the checkpoint's path that a job with these settings and folder resumes, or None."""
+    """Return the path of the checkpoint that a job resumes from, or None if it starts afresh.
+
+    ``settings`` are the job's, and ``folder`` is the path of its run folder.
+    """
     last = folder / "checkpoints" / "last.ckpt"
     if is_automatic(settings) and last.exists():
         return last
@@ -155,7 +163,7 @@ def checkpoint_to_resume(settings: Settings, folder: Path) -> Path | None:
 
 
 def record_in_checkpoint(path: Path) -> Record:
-    """Return the record (id, overrides, settings) of the run that wrote the checkpoint at a path.
+    """Return the record (id, overrides, settings) of the run whose checkpoint is at ``path``.
 
     Raises:
         InputError: if the file lacks the training state that a resume needs.
@@ -251,7 +259,7 @@ def check_same_test(stopped: Record, now: Settings) -> None:
 
 
 def _may_change(key: str) -> bool:
-    """Return whether the setting with this dotted name may change when a run is resumed."""
+    """Return whether the setting with the dotted name ``key`` may change when a run is resumed."""
     return is_under(key, _CHANGEABLE) and not is_under(key, _FIXED_CALLBACKS)
 
 
@@ -281,10 +289,10 @@ def _folder_overrides(typed: dict[str, str], stored: list[str], path: Path) -> l
 
 
 def _is_safe_to_replay(override: str, trust: list[str]) -> bool:
-    """Return whether an override that was read from a file is safe to apply.
+    """Return whether ``override``, a ``KEY=VALUE`` string read from a file, is safe to apply.
 
-    It may name no class outside ours and the ``trust`` modules. Nor may it be a flag, a setting of
-    Hydra's or an interpolation, since those can run code too.
+    It may name no class outside ours and the modules whose names are in the list ``trust``. Nor may
+    it be a flag, a setting of Hydra's or an interpolation, since those can run code too.
     """
     try:
         targets = shipped.targets_in({key_of(override): value_of(override)})
@@ -318,13 +326,19 @@ def _config_dir_flags(earlier: Record, arguments: list[str]) -> list[str]:
 
 
 def _trust_marker(config_dir: str) -> Path:
-    """Return the path of the file whose presence says that the user trusts a folder of configs."""
+    """Return the path of the file whose presence says that the user trusts a folder of configs.
+
+    ``config_dir`` is that folder's path, as a string.
+    """
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
     return state / "ringtomo" / "config-dirs" / hashlib.sha256(config_dir.encode()).hexdigest()
 
 
 def _locate_checkpoint(target: str) -> Path:
-    """Return the checkpoint's path for a value of ``resume=``. A folder means its ``last.ckpt``."""
+    """Return the path of the checkpoint that ``target``, the text given as ``resume=``, names.
+
+    A folder means its ``last.ckpt``.
+    """
     from ringtomo.nets import checkpoint
 
     return checkpoint.locate(target, in_folder="last.ckpt")

@@ -110,12 +110,15 @@ def build_preparation(settings: Settings, simulator: Any) -> InputPreparer | Non
 
 
 def requested_sizes(settings: Settings) -> dict[str, int | None]:
-    """Return the number of samples that the settings ask for, by split. None is the default."""
+    """Return a dict of how many samples a run's ``settings`` ask for, by split.
+
+    A count of None means the default.
+    """
     return {split: settings["data"].get(f"n_{split}", 0) for split in SPLITS}
 
 
 def data_folder(settings: Settings) -> Path:
-    """Return the folder for generated data sets, which a run's settings give as ``data.dir``."""
+    """Return the folder for generated data sets, which is ``data.dir`` in a run's ``settings``."""
     folder = settings["data"].get("dir")
     if folder is None:
         raise InputError("data.dir is null; name a folder, or pass data=online to store nothing.")

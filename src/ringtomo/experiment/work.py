@@ -122,11 +122,11 @@ def evaluate(
 
 
 def _load_initial_weights(settings: Settings, module: TaskModule) -> None:
-    """Load the starting weights that a run's settings name into a new LightningModule, in place.
+    """Load the starting weights that a run's ``settings`` name into ``module``, in place.
 
-    They come from ``weights=``, or else from the first ``warm_start`` checkpoint that fits. With
-    ``weights=``, the checkpoint's input and output scales are kept too, and a net that does not fit
-    raises InputError.
+    ``module`` is a new LightningModule. The weights come from ``weights=``, or else from the first
+    ``warm_start`` checkpoint that fits. With ``weights=``, the checkpoint's input and output scales
+    are kept too, and a net that does not fit raises InputError.
     """
     if settings["weights"]:
         content = checkpoint.read(settings["weights"])
@@ -231,9 +231,12 @@ def _fit(
 
 
 def _run_test(trainer: Trainer, module: TaskModule, data: LightningDataModule) -> Metrics:
-    """Test a LightningModule on a data module with a trainer, and return the ``test/`` metrics.
+    """Test a module, and return a dict of its ``test/`` metrics by name; empty with no test set.
 
-    They are a dict by name, which is empty if there is no test set.
+    Args:
+        trainer: the Lightning Trainer.
+        module: the LightningModule to test.
+        data: the data module that holds the test sets.
     """
     if isinstance(data, DataModule):
         has_test_set = bool(data.tests)
@@ -246,7 +249,7 @@ def _run_test(trainer: Trainer, module: TaskModule, data: LightningDataModule) -
 
 
 def _logged_metrics(trainer: Trainer, prefix: str) -> Metrics:
-    """Return the trainer's latest logged metrics whose names begin with ``prefix``."""
+    """Return a dict of a ``trainer``'s latest logged metrics whose names begin with ``prefix``."""
     return {k: float(v) for k, v in trainer.callback_metrics.items() if k.startswith(prefix)}
 
 
@@ -280,9 +283,10 @@ def _save_result(
 
 
 def _samples_csv(module: TaskModule, metrics: Metrics) -> str:
-    """Return the text of ``samples.csv``: a row of scores for each sample that a module tested.
+    """Return the text of ``samples.csv``: a row of scores for each sample that ``module`` tested.
 
-    A score gets a column only if its mean is among the ``metrics``.
+    ``module`` is the LightningModule. A score gets a column only if its mean is in ``metrics``, the
+    run's scores by name.
     """
     rows = []
     for test_set, by_index in module.scored.items():

@@ -45,10 +45,11 @@ class SlurmLauncher:
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> list[JobReturn]:
-        """Submit a SLURM job for each list of overrides, wait, and return a list of their outcomes.
+        """Submit a SLURM job for each run, wait for them all, and return a list of their outcomes.
 
-        Each outcome is Hydra's `JobReturn`, with the run's status and result. Runs are numbered
-        from ``initial_job_idx``. Those with equal resources share a job array.
+        ``job_overrides`` holds a list of ``KEY=VALUE`` overrides for each run. Each outcome is
+        Hydra's `JobReturn`, with the run's status and result. Runs are numbered from
+        ``initial_job_idx``. Those with equal resources share a job array.
         """
         typed = {key_of(text) for text in self.config.hydra.overrides.hydra}
         if "hydra.run.dir" in typed and "hydra.sweep.dir" not in typed:
@@ -80,9 +81,10 @@ class SlurmLauncher:
         return returns
 
     def _resources(self, overrides: list[str]) -> Settings:
-        """Return the SLURM resources for the run with these overrides, as submitit's options.
+        """Return the SLURM resources for one run, as a dict of submitit's options.
 
-        The run's settings are checked too, so that a misspelling does not wait hours in the queue.
+        ``overrides`` is the run's list of ``KEY=VALUE`` strings. The run's settings are checked
+        too, so that a misspelling does not wait hours in the queue.
         """
         config = self.context.config_loader.load_sweep_config(self.config, overrides)
         trainer = config.get("trainer", {})

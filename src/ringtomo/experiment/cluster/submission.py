@@ -42,7 +42,7 @@ _FINAL_STATES = (
 
 
 def is_slurm(hydra: Any) -> bool:
-    """Return whether Hydra's settings choose the launcher that sends jobs to SLURM."""
+    """Return whether ``hydra``, a job's Hydra settings, chooses the launcher for SLURM."""
     return hydra.launcher._target_.endswith("submitit_launcher.SlurmLauncher")
 
 
@@ -116,7 +116,7 @@ def submit(
 
 
 def outcomes(jobs: Sequence[Any]) -> list[Any]:
-    """Wait for submitted jobs, and return each one's result, or a `RunError` if it left none.
+    """Wait for submitit's ``jobs``, and return each one's result, or a `RunError` if it left none.
 
     Changes of state are printed. submitit's own wait is not used, since it needs SLURM's
     accounting, and ends at the first job that was killed.
@@ -176,13 +176,13 @@ def _queue_states() -> dict[str, str] | None:
 
 
 def _result_of(job: Any) -> Any:
-    """Return what a finished job's function returned in task 0, or a `RunError` if it raised."""
+    """Return the result of task 0 of a finished submitit ``job``, or a `RunError` if it raised."""
     first = job.task(0)
     return _job_error(job, "failed") if first.exception() else first.result()
 
 
 def _job_error(job: Any, how: str) -> RunError:
-    """Return a `RunError` that names a submitted SLURM job and says where its logs are.
+    """Return a `RunError` that names a submitit ``job`` on SLURM and says where its logs are.
 
     ``how`` is the words on how it ended, such as "failed".
     """

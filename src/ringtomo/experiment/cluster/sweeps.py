@@ -69,7 +69,7 @@ class _SweepSupervisor:
         self._failures: list[tuple[str, Exception]] = []  # each failed run's label and error
 
     def make_sweeper(self, *, config: DictConfig, **others: Any) -> Any:
-        """Return Hydra's sweeper for a config, and note whether it runs a grid or a search.
+        """Return Hydra's sweeper for a sweep's ``config``, and note if it is a grid or a search.
 
         ``others`` are further keyword arguments for Hydra's own function that makes a sweeper.
         """
@@ -87,10 +87,10 @@ class _SweepSupervisor:
         return self._new_sweeper(config=config, **others)
 
     def make_launcher(self, *, config: DictConfig, **others: Any) -> "_SweepSupervisor":
-        """Make the local or SLURM launcher that a config asks for, and keep it.
+        """Make and keep the local or SLURM launcher that ``config`` asks for, and return self.
 
-        ``others`` are Hydra's further keyword arguments for a launcher. The result is this
-        `_SweepSupervisor` itself, which Hydra then uses as its launcher.
+        ``config`` is the sweep's Hydra config, and ``others`` are Hydra's further keyword arguments
+        for a launcher. Hydra then uses the result, this `_SweepSupervisor`, as its launcher.
         """
         if submission.is_slurm(config.hydra) and config.get("shards") is not None:
             local = deepcopy(config)  # the command stays here, and submits its shards
@@ -108,10 +108,11 @@ class _SweepSupervisor:
         return self
 
     def launch(self, job_overrides: Sequence[Any], initial_job_idx: int) -> Sequence[JobReturn]:
-        """Run a job for each list of overrides, and return their outcomes as Hydra's `JobReturn`s.
+        """Run a batch of a sweep's jobs, and return their outcomes as Hydra's `JobReturn`s.
 
-        Runs are numbered from ``initial_job_idx``, after any stored trials. A grid's failed run and
-        a search's diverged trial are recorded, and marked as completed so that Hydra goes on.
+        ``job_overrides`` holds a list of ``KEY=VALUE`` overrides for each run. Runs are numbered
+        from ``initial_job_idx``, after any stored trials. A grid's failed run and a search's
+        diverged trial are recorded, and marked as completed so that Hydra goes on.
         """
         first = self._earlier_trials + initial_job_idx  # so a trial's folder has its number
         returns = self._launcher.launch(job_overrides, initial_job_idx=first)
@@ -147,7 +148,10 @@ class _SweepSupervisor:
 
 
 def _count_stored_trials(sweeper: DictConfig) -> int:
-    """Return how many earlier trials are in the storage that an Optuna sweeper's config names."""
+    """Return how many earlier trials are in the storage that ``sweeper`` names.
+
+    ``sweeper`` is the config of Hydra's Optuna sweeper.
+    """
     if not (isinstance(sweeper.storage, str) and sweeper.study_name):
         return 0
     import optuna

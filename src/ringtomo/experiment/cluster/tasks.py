@@ -78,7 +78,7 @@ def joined_tasks(trainer: Settings, overrides: Sequence[str]) -> Iterator[None]:
 
 @contextmanager
 def replaced_environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Make ``os.environ`` hold exactly the given variables during the block."""
+    """Make ``os.environ`` hold exactly the mapping ``variables`` during the block."""
 
     def set_environment(wanted: Mapping[str, str]) -> None:
         """Replace the content of ``os.environ``."""

@@ -38,10 +38,10 @@ _FLAGS_WITH_VALUE = {
 
 
 def quote_for_hydra(arguments: list[str], positional: str | None = None) -> list[str]:
-    """Return a command's arguments in a form that Hydra can parse, with paths and text quoted.
+    """Return the list of command-line ``arguments`` with paths and text quoted for Hydra's parser.
 
-    A bare argument becomes an override of the key ``positional``. Flags come first in the result,
-    as argparse wants the overrides in one piece.
+    If ``positional`` is given, a bare argument becomes an override of the key with that name. Flags
+    come first in the result, as argparse wants the overrides in one piece.
     """
     sweeping = is_sweep(arguments)
     flags, overrides = [], []
@@ -56,22 +56,22 @@ def quote_for_hydra(arguments: list[str], positional: str | None = None) -> list
 
 
 def is_sweep(arguments: list[str]) -> bool:
-    """Return whether a command's arguments ask for a sweep (Hydra's multirun)."""
+    """Return whether a list of command-line ``arguments`` asks for a sweep (Hydra's multirun)."""
     return not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(arguments)
 
 
 def key_of(override: str) -> str:
-    """Return the key of a ``KEY=VALUE`` override, without any leading ``+`` or ``~``."""
+    """Return the key of ``override``, a ``KEY=VALUE`` string, without any leading + or ~."""
     return override.partition("=")[0].lstrip("+~")
 
 
 def value_of(override: str) -> Any:
-    """Return the value of a ``KEY=VALUE`` override, as Hydra parses it."""
+    """Return the value of ``override``, a ``KEY=VALUE`` string, as Hydra parses it."""
     return OverridesParser.create().parse_override(override).value()
 
 
 def quote(text: str, interpolate: bool = False) -> str:
-    """Return text as a quoted string for a Hydra override.
+    """Return ``text`` as a quoted string for a Hydra override.
 
     Any ``${...}`` in it is escaped too, unless ``interpolate`` is set.
     """
@@ -83,9 +83,10 @@ def quote(text: str, interpolate: bool = False) -> str:
 
 
 def _quote_value(override: str, sweeping: bool) -> str:
-    """Return an override with its value quoted if that is a path or free text.
+    """Return the ``KEY=VALUE`` string ``override``, with its value quoted if a path or free text.
 
-    In a sweep (``sweeping``), each of several comma-separated paths is quoted by itself.
+    If ``sweeping`` is true, as in a sweep, each of several comma-separated paths is quoted by
+    itself.
 
     Raises:
         InputError: if the override sets a config group to a number, a boolean or null.
@@ -113,7 +114,7 @@ def _quote_value(override: str, sweeping: bool) -> str:
 
 
 def _exists(text: str) -> bool:
-    """Return whether some text is the path of an existing file or folder."""
+    """Return whether the string ``text`` is the path of an existing file or folder."""
     try:
         return Path(text).exists()
     except OSError:  # too long for a file name, say

@@ -43,15 +43,20 @@ class Job:
 
     @classmethod
     def current(cls, command: str, config: DictConfig) -> Self:
-        """Return the `Job` that Hydra is running, given the command's name and its config."""
+        """Return the `Job` that Hydra is running.
+
+        ``command`` is the command's short name, such as ``train``, and ``config`` its composed
+        config.
+        """
         hydra = HydraConfig.get()
         return cls(command, config, hydra, Path(hydra.runtime.output_dir))
 
     @classmethod
     def compose(cls, command: str, arguments: Sequence[str]) -> Self:
-        """Compose the config for a command's name and arguments, and return it as a `Job`.
+        """Compose the config for a list of command-line ``arguments``, and return it as a `Job`.
 
-        Unlike Hydra's ``compose``, this works inside another Hydra app too.
+        ``command`` is the command's short name, such as ``train``. Unlike Hydra's ``compose``, this
+        works inside another Hydra app too.
         """
         flags, overrides = config_flags(arguments)
         with _initialised_hydra(flags.config_dir):
@@ -93,7 +98,7 @@ class _ConfigDirPlugin(SearchPathPlugin):
     folder: ClassVar[str | None] = None
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
-        """Append the user's folder of configs, if there is one, to Hydra's search path."""
+        """Append the user's folder of configs, if there is one, to Hydra's ``search_path``."""
         if self.folder:
             search_path.append("command-line", f"file://{Path(self.folder).absolute()}")
 
@@ -117,8 +122,9 @@ def _initialised_hydra(config_dir: str | None) -> Iterator[None]:
 
 
 def help_text(command: str, arguments: Sequence[str]) -> str:
-    """Return the ``--help`` text of a command, for the configs that its arguments choose.
+    """Return a command's ``--help`` text, for the configs that its ``arguments`` choose.
 
+    ``command`` is its short name, such as ``train``, and ``arguments`` is a list of strings.
     Hydra's own help is not used, since it spends a second on listing the config groups.
     """
     flags, rest = config_flags(arguments)
@@ -134,7 +140,10 @@ def help_text(command: str, arguments: Sequence[str]) -> str:
 
 
 def config_flags(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Split arguments into the parsed ``--config-dir`` and ``--config-name`` flags, and the rest.
+    """Parse the config flags in a list of command-line ``arguments``, and return (flags, rest).
+
+    The flags are a namespace with the values of ``--config-dir`` and ``--config-name``. The rest is
+    a list of the other arguments.
 
     Raises:
         InputError: if ``--config-dir`` names no folder.

@@ -12,9 +12,10 @@ from ringtomo.settings import Settings
 
 
 def apply_recipe(settings: Settings, typed: Settings) -> None:
-    """Fill in the ``optimizer``, ``loss`` and ``lr_scheduler`` sections of the settings, in place.
+    """Fill in the optimiser, loss and learning-rate scheduler in a run's ``settings``, in place.
 
-    ``typed`` holds the values that the command line gave, by dotted name.
+    Their sections are ``optimizer``, ``loss`` and ``lr_scheduler``. The dict ``typed`` holds the
+    values that the command line gave, by dotted name.
     """
     for name in ("optimizer", "loss"):
         section = _section_without_leftovers(settings, name, typed)

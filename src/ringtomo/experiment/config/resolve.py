@@ -34,7 +34,7 @@ _SWITCHES = ("overwrite", "compile", "keep_answers", "report", "logger.offline",
 
 
 def plain(config: DictConfig) -> Settings:
-    """Return a config as plain dicts, lists and numbers, with its interpolations resolved.
+    """Return a Hydra ``config`` as plain dicts, lists and numbers, with interpolations resolved.
 
     Raises:
         InputError: if a section was given a single value, or a switch a word such as ``no``.
@@ -51,7 +51,7 @@ def plain(config: DictConfig) -> Settings:
 
 
 def resolve(job: Job, tolerated_keys: Collection[str] = ()) -> Settings:
-    """Return a job's complete settings as plain values, and warn of any that have no effect.
+    """Return a ``job``'s complete settings as a plain dict, and warn of any that have no effect.
 
     Raises:
         InputError: for a key that is surely a mistake, unless it is among ``tolerated_keys``. Those
@@ -107,7 +107,7 @@ def drop_inherited(node: Settings, where: str, typed: Settings) -> None:
 
 
 def _with_defaults(job: Job) -> Any:
-    """Return a job's config, with the package's default for each key that it lacks.
+    """Return a copy of a ``job``'s config, with the package's default for each key that it lacks.
 
     A user's own config may leave keys out, and an override may remove them with ``~``.
     """

@@ -21,7 +21,7 @@ _LIBRARY_CLASS = re.compile(
 
 @cache
 def config(name: str) -> Settings:
-    """Return the settings in one shipped config file, named as in ``data/hdf5``.
+    """Return a dict of the settings in the shipped config file ``name``, such as "data/hdf5".
 
     Its ``defaults`` and ``hydra`` entries are left out, and interpolations stay as text.
     """
@@ -30,7 +30,10 @@ def config(name: str) -> Settings:
 
 
 def group(name: str) -> dict[str, Settings]:
-    """Return the settings of each shipped config in a group such as ``model``, by its name."""
+    """Return the settings of each shipped config in the group ``name``, such as "model".
+
+    The result is a dict by the config's name within the group.
+    """
     paths = sorted((FOLDER / name).glob("*.yaml"))
     return {path.stem: config(f"{name}/{path.stem}") for path in paths}
 
@@ -69,10 +72,10 @@ def described(command: str, choices: Mapping[str, str | None]) -> str:
 
 
 def is_trusted(target: object, modules: Iterable[str] = ()) -> bool:
-    """Return whether a ``_target_`` that was read from a stored file is safe to import.
+    """Return whether ``target``, the dotted name of a class in a stored file, is safe to import.
 
     Safe are the classes in our configs, stock optimisers, schedulers, losses and callbacks, and
-    anything in the ``modules`` that the user trusts.
+    anything in ``modules``, the names of the modules that the user trusts.
     """
     name = str(target)
     is_known = bool(_LIBRARY_CLASS.fullmatch(name)) or name in _shipped_targets()

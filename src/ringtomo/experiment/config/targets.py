@@ -66,7 +66,7 @@ def instance_of(kind: type, node: Any, where: str, **offered: Any) -> Any:
 
 
 def find(name: Any, where: str) -> Any:
-    """Import and return the class or function with a dotted name, or raise InputError.
+    """Import and return the class or function with the dotted ``name``, or raise InputError.
 
     ``where`` is the setting that gave the name, for the message.
     """
@@ -84,7 +84,7 @@ def find(name: Any, where: str) -> Any:
 
 
 def find_class(name: Any, where: str, kind: type = object) -> Any:
-    """Import and return the class with a dotted name, and check that it is a subclass of ``kind``.
+    """Import and return the class with the dotted ``name``, which must be a subclass of ``kind``.
 
     ``where`` is the setting that gave the name, for the InputError.
     """
@@ -96,7 +96,10 @@ def find_class(name: Any, where: str, kind: type = object) -> Any:
 
 
 def parameters(target: Any) -> list[str]:
-    """Return the argument names of a class or function; none if it has no signature."""
+    """Return a list of the argument names of ``target``, a class or function.
+
+    The list is empty if ``target`` has no signature.
+    """
     try:
         return list(inspect.signature(target).parameters)
     except ValueError:
@@ -104,7 +107,7 @@ def parameters(target: Any) -> list[str]:
 
 
 def takes_kwargs(target: Any) -> bool:
-    """Return whether a class or function takes ``**kwargs``."""
+    """Return whether ``target``, a class or function, takes ``**kwargs``."""
     if not parameters(target):  # it may have no signature
         return False
     kinds = [parameter.kind for parameter in inspect.signature(target).parameters.values()]

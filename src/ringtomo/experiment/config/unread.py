@@ -51,7 +51,7 @@ _EXTRAS = {
 
 
 def ineffective_settings(job: Job, settings: Settings) -> Iterator[tuple[str | None, str]]:
-    """Yield ``(key, message)`` for each setting that has no effect, given a job and its settings.
+    """Yield ``(key, message)`` for each of a ``job``'s resolved ``settings`` that has no effect.
 
     The dotted key is given only if the setting is surely a mistake. It is None for a mere warning.
     """
@@ -88,9 +88,10 @@ def ineffective_settings(job: Job, settings: Settings) -> Iterator[tuple[str | N
 
 
 def explain_hydra_error(error: Exception, command: str, arguments: list[str]) -> str:
-    """Return a one-line message for an error of Hydra's, with the fix if the arguments show it.
+    """Return a one-line message for Hydra's exception ``error``, with the fix if one is evident.
 
-    ``command`` is the command's short name, and ``arguments`` its command line.
+    ``command`` is the command's short name, and ``arguments`` its command line, in which the
+    mistake is sought.
     """
     first = str(error).strip().splitlines()[0].rstrip(".")
     see_help = f"`ringtomo-{command} --help` lists the settings."
@@ -116,14 +117,20 @@ def explain_hydra_error(error: Exception, command: str, arguments: list[str]) ->
 
 
 def _parse_overrides(arguments: list[str]) -> Iterator[Override]:
-    """Yield each argument that is an override, as Hydra parses it. Flags are skipped."""
+    """Yield Hydra's parsed `Override` for each of the command-line ``arguments`` that is one.
+
+    Flags are skipped.
+    """
     for argument in arguments:
         with suppress(HydraException):  # such as a flag
             yield OverridesParser.create().parse_override(argument)
 
 
 def _key_mistake(override: Override, job: Job) -> str | None:
-    """Return a sentence on what is wrong with an override's key in a job's config, or None."""
+    """Return a sentence on what is wrong with the key of an ``override`` of a ``job``, or None.
+
+    ``override`` is Hydra's parsed `Override`, whose key is looked up in the job's config.
+    """
     name = override.key_or_group
     if name.startswith("hydra") or override.is_delete() or override.is_force_add():
         return None
@@ -148,9 +155,10 @@ def _key_mistake(override: Override, job: Job) -> str | None:
 
 
 def _is_class_argument(key: str, command: str) -> bool:
-    """Return whether a dotted key is an argument of a class in the named command's config.
+    """Return whether the dotted ``key`` is an argument of a class in a command's config.
 
-    Such a key is checked when the class is built.
+    ``command`` is the command's short name, such as ``train``. Such a key is checked when the class
+    is built.
     """
     if command not in _CLASS_SECTIONS:
         return False
@@ -158,7 +166,7 @@ def _is_class_argument(key: str, command: str) -> bool:
 
 
 def _keys_in_use(job: Job) -> set[str]:
-    """Return the dotted keys of a job that are read: by the code, or by an interpolation."""
+    """Return the set of a ``job``'s dotted keys that the code or an interpolation reads."""
     files = {"command", job.command}
     if job.command == "generate":
         files.add("train")
@@ -180,7 +188,7 @@ def _keys_in_use(job: Job) -> set[str]:
 
 
 def _settable_keys(job: Job) -> list[str]:
-    """Return the config groups and dotted keys that an override can usefully set in a job.
+    """Return a list of the config groups and dotted keys that are worth overriding in a ``job``.
 
     The likelier ones come first.
     """
@@ -196,7 +204,7 @@ def _settable_keys(job: Job) -> list[str]:
 
 
 def _closest_key(key: str, names: Iterable[str]) -> str | None:
-    """Return the name among ``names`` that a mistyped key probably meant, or None.
+    """Return the name among ``names`` that the mistyped dotted ``key`` probably meant, or None.
 
     Only the last words of the dotted names are compared, and common synonyms count. The result is
     text for a message, and may mention an alternative.

@@ -116,9 +116,10 @@ def _check_mixed_precision(net: NetChecks, runs: RunChecks) -> CheckOutcome:
 
 
 def _run_quietly(check: Callable[[], CheckOutcome]) -> CheckOutcome:
-    """Call a check's function with its output hidden, and return its `CheckOutcome`.
+    """Call ``check``, a function without arguments, with its output hidden; return its outcome.
 
-    That says whether it passed, with a text on what it measured. An exception counts as a failure.
+    The `CheckOutcome` says whether the check passed, with a text on what it measured. An exception
+    counts as a failure.
     """
     try:
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):  # tables and bars

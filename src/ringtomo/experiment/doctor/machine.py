@@ -15,9 +15,12 @@ _PACKAGES = ("ringtomo", "torch", "lightning", "hydra-core", "numpy", "numba", "
 
 
 def find_devices(accelerator: str, wanted: Any) -> list[torch.device]:
-    """Return the torch device of each rank, for a ``trainer.accelerator`` and ``trainer.devices``.
+    """Return a list of the torch device of each rank.
 
-    ``wanted`` is a count, a list of indices, or ``auto``: every GPU, or else two CPU processes.
+    Args:
+        accelerator: the setting ``trainer.accelerator``, such as "auto", "cpu" or "gpu".
+        wanted: the setting ``trainer.devices``. It is a count, a list of indices, or "auto":
+            every GPU, or else two CPU processes.
     """
     if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
         found = [torch.device("cuda", k) for k in range(torch.cuda.device_count())]
@@ -39,7 +42,10 @@ def find_devices(accelerator: str, wanted: Any) -> list[torch.device]:
 
 
 def half_dtype(device: torch.device) -> torch.dtype:
-    """Return the 16-bit type to train with on a device: bfloat16 if it has that, else float16."""
+    """Return the 16-bit dtype to train with on a torch ``device``: bfloat16 or float16.
+
+    A GPU without native bfloat16, and Apple's GPU, get float16.
+    """
     lacks_bf16 = device.type == "cuda" and not torch.cuda.is_bf16_supported(
         including_emulation=False
     )
@@ -47,7 +53,7 @@ def half_dtype(device: torch.device) -> torch.dtype:
 
 
 def describe(devices: list[torch.device]) -> Iterator[str]:
-    """Yield lines that describe the versions, the CPU and the devices, as for a bug report."""
+    """Yield lines for a bug report on the versions, the CPU and the list of torch ``devices``."""
     packages = [f"{name} {version(name)}" for name in _PACKAGES]
     yield ", ".join([f"Python {platform.python_version()}", *packages])
     yield f"cpu: {hardware.describe()}"

@@ -98,7 +98,7 @@ class NetChecks:
     def _output_and_gradient(
         self, device: torch.device, half: torch.dtype | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Run the stored batch through a copy of the net on a device; return (output, gradient).
+        """Run the stored batch through a copy of the net on ``device``; return (output, gradient).
 
         Both are 1-D tensors on the CPU, and the gradient is the loss's by the weights. With a
         16-bit dtype ``half``, the net runs under autocast and the gradient is empty.
@@ -118,7 +118,7 @@ class NetChecks:
 
 @contextmanager
 def _switched_off(flag: str, backend: Any) -> Iterator[None]:
-    """Set the named flag of a torch backend to False during the block."""
+    """Set the attribute named ``flag`` of a torch ``backend`` module to False during the block."""
     before = getattr(backend, flag)
     setattr(backend, flag, False)
     try:

@@ -31,12 +31,15 @@ class CheckOutcome(NamedTuple):
 
 
 def training_settings(overrides: Sequence[str]) -> Settings:
-    """Return the resolved settings that ``ringtomo-train`` would have with the given overrides."""
+    """Return the resolved settings that ``ringtomo-train`` would have with ``overrides``.
+
+    ``overrides`` is a sequence of ``KEY=VALUE`` strings.
+    """
     return resolve(Job.compose("train", quote_for_hydra(list(overrides))))
 
 
 def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModule, DataModule]:
-    """Build the untrained LightningModule, on the CPU, and the data module for a run's settings.
+    """Return an untrained LightningModule, on the CPU, and a data module for a run's ``settings``.
 
     ``batch_size`` is the number of samples in a training batch.
     """
@@ -47,12 +50,15 @@ def build_module_and_data(settings: Settings, batch_size: int) -> tuple[TaskModu
 
 
 def batch_on_device(device: torch.device, batch: Batch, module: TaskModule) -> Any:
-    """Move a training batch to a device, augment it, and return it as the given module takes it."""
+    """Move a training ``batch`` to a torch ``device``, augment it there, and return it.
+
+    The result has the form that the LightningModule ``module`` takes.
+    """
     return module.given(move_data_to_device(batch, device).finish_on_device())
 
 
 def flatten_all(tensors: Iterable[Tensor]) -> Tensor:
-    """Return all the numbers of some tensors as one 1-D float32 tensor on the CPU."""
+    """Return all the numbers in the iterable ``tensors`` as one 1-D float32 tensor on the CPU."""
     return torch.cat([torch.zeros(0), *(t.detach().cpu().float().flatten() for t in tensors)])
 
 

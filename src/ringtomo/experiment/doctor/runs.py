@@ -66,9 +66,10 @@ class RunChecks:
         self._train("half", self._devices[:1], f"trainer.precision={name}-mixed")
 
     def _second_epoch_error(self, name: str, devices: list[torch.device]) -> float:
-        """Resume for a second epoch on some devices, and return the relative error of its update.
+        """Resume for a second epoch, and return the relative error of that epoch's weight update.
 
-        The error is against the uninterrupted run. ``name`` is that of the new run's folder.
+        The error is against the uninterrupted run. ``name`` is the name of the new run's folder,
+        and ``devices`` lists the torch device of each rank.
         """
         start, end = self._reference_weights
         resumed = self._train(name, devices, f"resume={self._folder / 'start'}", epochs=2)
