@@ -15,7 +15,7 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not (processes or kernels or gpu)' $(ARGS)
 
-# Several devices and launchers, as CPU processes. Each must import torch, so these are slow.
+# Devices, launchers and killed runs, as CPU processes. Each imports torch or compiles, so is slow.
 test-processes: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m processes $(ARGS)
 

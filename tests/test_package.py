@@ -103,6 +103,7 @@ def test_every_public_name_imports_and_has_a_docstring():
         assert (text := getattr(ringtomo, name).__doc__) and not text.startswith(f"{name}("), name
 
 
+@pytest.mark.processes
 def test_the_wheel_is_whole_and_runs_away_from_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     clutter = shutil.ignore_patterns("__pycache__", "*.egg-info")

@@ -44,6 +44,7 @@ def test_a_mistake_raises_an_input_error(override, message):
         ringtomo.train("experiment=smoke", override)
 
 
+@pytest.mark.processes
 def test_a_jupyter_kernel_trains_with_a_class_from_its_cell(smoke, tmp_path, monkeypatch):
     for name in ("JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):
         monkeypatch.setenv(name, str(tmp_path / "jupyter"))

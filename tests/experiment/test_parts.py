@@ -116,6 +116,7 @@ def test_a_users_optimiser_and_loss_and_early_stopping_take_effect(smoke, comman
         ([*PLATEAU, "trainer.max_epochs=5"], signal.SIGTERM),
     ],
 )
+@pytest.mark.processes
 def test_a_killed_run_with_them_resumes_to_the_same_weights(
     smoke, command, start, monkeypatch, job, number
 ):

@@ -73,6 +73,7 @@ def test_a_signal_saves_and_loses_no_step(command, monkeypatch, tmp_path, number
 
 
 @pytest.mark.parametrize(("fault", "saved_step"), [("10 9", 8), ("8 save", 5)])
+@pytest.mark.processes
 def test_a_kill_loses_at_most_an_epoch(command, start, tmp_path, fault, saved_step):
     assert start("train", *JOB, "hydra.run.dir=run", FAULT=fault).finish().code == -signal.SIGKILL
     assert last(tmp_path / "run")["global_step"] == saved_step

@@ -193,7 +193,7 @@ def test_each_nails_delay_is_found_even_a_loose_ones(k):
     tomogram = reconstruct(scan)
     assert_one_speed(tomogram, 1500, 0.01)
     assert tomogram.sensor_delays + tomogram.delay / 2 == pytest.approx(nails, abs=2e-6)
-    assert not tomogram.rejected.any() and "(at N4)" in describe(tomogram)
+    assert not tomogram.rejected.any() and "longest is at sensor N4." in describe(tomogram)
     assert reconstruct(scan, delay=False).sensor_delays is None
 
 

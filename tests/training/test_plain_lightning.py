@@ -110,6 +110,7 @@ def test_every_shipped_config_names_both_classes(choice):
     assert settings["data"]["_target_"] == "ringtomo.OnlineDataModule"
 
 
+@pytest.mark.processes
 def test_the_papers_run_imports_no_reader_of_scans_and_no_inversion(tmp_path):
     script = """
 import sys, ringtomo

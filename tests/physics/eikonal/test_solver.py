@@ -114,6 +114,7 @@ def run(code, folder, **environment):
     return subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
 
 
+@pytest.mark.processes
 def test_a_generic_cpu_agrees_on_a_pickled_solver(phantom, notched, tmp_path):
     # Tilted, since rays of equal time would leave the gradient to be chosen by rounding.
     x = np.linspace(-1, 1, 48)
@@ -162,6 +163,7 @@ def test_works_with_no_cache_folder(copy, tmp_path):
     assert run(ACROSS_THE_DISK, tmp_path, **homes) == "2.0 compiled\n"
 
 
+@pytest.mark.processes
 def test_the_cache_is_used_until_any_file_of_the_solver_changes(copy, tmp_path):
     assert run(ACROSS_THE_DISK, tmp_path) == "2.0 compiled\n"
     assert run(ACROSS_THE_DISK, tmp_path) == "2.0 cached\n"
