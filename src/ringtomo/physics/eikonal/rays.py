@@ -1,8 +1,6 @@
 """Bent rays: the paths of steepest descent through each source's field of first arrivals."""
 
 import math
-from functools import partial
-from itertools import chain
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +11,7 @@ from ringtomo.physics.eikonal.linearisation import Linearisation
 from ringtomo.physics.eikonal.outline import half_widths
 from ringtomo.physics.eikonal.solver import Solver
 from ringtomo.physics.jit import compile_kernel
-from ringtomo.threads import map_in_threads, thread_count
+from ringtomo.threads import map_in_threads
 
 Point = tuple[float, float, float]
 RayRows = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -61,21 +59,19 @@ def trace(
     penalty = gap * slowness.max() * 2 / (n - 1)  # turns back a ray that strays out of the medium
     cell_times = (slowness * 2 / (n - 1)).astype(np.float32)
     first_rays = np.searchsorted(source, np.arange(len(cells) + 1))
-    n_parts = thread_count(threads)
+    fields_of = solver.fields_by_block(slowness, solved)
 
-    def trace_part(block: np.ndarray, fields: np.ndarray, k: int) -> list[RayRows]:
-        """Trace thread ``k``'s share of a block of sources; return each source's sparse rows.
-
-        ``block`` (b,) holds the sources' numbers, and ``fields`` (b, *grid shape) their times.
-        """
-        fields = np.array_split(fields, n_parts)[k]
-        block = np.array_split(block, n_parts)[k]
-        return _trace_sources(fields, block, cells, ends, first_rays, nearest, penalty, cell_times)
+    def trace_block(k: int) -> dict[int, RayRows]:
+        """Trace the rays of block ``k`` of the sources, and return their rows by source."""
+        block, fields = fields_of(k)
+        traced = _trace_sources(
+            fields, block, cells, ends, first_rays, nearest, penalty, cell_times
+        )
+        return dict(zip(block, traced, strict=True))
 
     rows: dict[int, RayRows] = {}
-    for block, fields in solver.fields(slowness, threads, solved):
-        parts = map_in_threads(partial(trace_part, block, fields), n_parts, threads)
-        rows.update(zip(block, chain.from_iterable(parts), strict=True))
+    for of_block in map_in_threads(trace_block, len(solver.blocks), threads):
+        rows |= of_block
     by_source = (rows[index] for index in sorted(rows))
     times, nodes, counts = map(np.concatenate, zip(*by_source, strict=True))
     rows.clear()

@@ -1,7 +1,7 @@
 """The public eikonal solver, which checks its input and spreads blocks of sources over threads."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy, deepcopy
 from functools import lru_cache, partial
 from typing import Any
@@ -157,6 +157,16 @@ class Solver:
             threads: how many to use; by default ``NUMBA_NUM_THREADS``.
             solved: what `linearise` gave for this slowness, which saves solving again.
         """
+        return map_in_threads(self.fields_by_block(slowness, solved), len(self.blocks), threads)
+
+    def fields_by_block(
+        self, slowness: ArrayLike, solved: Linearisation | None
+    ) -> Callable[[int], tuple[np.ndarray, np.ndarray]]:
+        """Return a function from the number of a block of sources to what `fields` yields for it.
+
+        That is the sources' indices (k,), and their times (k, *shape) through the map ``slowness``.
+        ``solved`` is what `linearise` gave for that map, or None to solve again.
+        """
         scaled, unit = self._scale_slowness(slowness)
         if self.unrolled:
             nodes = Grid.centred(self.shape).nodes.reshape(-1, len(self.shape))
@@ -176,7 +186,7 @@ class Solver:
                 times[:, ~inside] = np.inf
             return self.blocks.indices[k].copy(), np.multiply(times, unit, order="C")
 
-        return map_in_threads(block_fields, len(self.blocks), threads)
+        return block_fields
 
     def _scale_slowness(self, slowness: ArrayLike) -> tuple[np.ndarray, float]:
         """Return the map ``slowness``, scaled to at most 1 and padded (nodes,), and a time unit.
