@@ -124,7 +124,9 @@ class Batches:
         """Do a loader worker's part of one batch, whose place in the epoch is ``number``.
 
         Returns:
-            The whole `Batch` if workers also augment; else the number, and the samples as tensors.
+            An augmented `Batch`, if an epoch uses each sample once and no GPU solves the
+            traveltimes. Otherwise a tuple of ``number`` and a dict of the samples' stacked tensors,
+            not yet augmented.
         """
         indices, size = self._rank_indices(number)
         threads = 1 if get_worker_info() else None  # workers already share out the cores
@@ -167,11 +169,11 @@ class Batches:
     def _make_batch(
         self, samples: Samples, indices: np.ndarray, size: int, repeat: int = 0
     ) -> Batch:
-        """Augment some samples on the host, and wrap them as a `Batch` of tensors.
+        """Augment some samples on the CPU, and wrap them as a `Batch` of tensors.
 
         Args:
             samples: the stored arrays, by name.
-            indices: (B,) the samples' indices in their split.
+            indices: an array of the samples' indices in their split.
             size: the size of the global batch, over all ranks.
             repeat: how often these samples were used earlier in this epoch.
         """
@@ -187,11 +189,17 @@ class Batches:
         return batch
 
     def _augment_or_prepare(self, samples: Samples, address: Address) -> Any:
-        """Return a net's input for ``samples``, a dict of stacked arrays, augmented or prepared.
+        """Return a net's input for some stored samples, either augmented or precomputed.
 
-        ``address`` is the key to the batch's random numbers. To prepare is to compute the net's
-        input with ``preparation``; samples that were stored with that very input are returned as
-        they are.
+        Args:
+            samples: a dict of stacked arrays.
+            address: the batch's `Address`: the seed, split, repeat number and sample indices that
+                fix its random draws.
+
+        Returns:
+            If this object has no ``preparation``, what its augmentation's `Showing.draw` returns,
+            such as a `RingBatch`. Otherwise a dict of the stacked arrays that ``preparation``
+            computes, which is ``samples`` itself if they were stored with those arrays.
         """
         if self.preparation is None:
             return self.showing.draw(samples, address)
@@ -203,9 +211,9 @@ class Batches:
         return stack_samples([self.preparation(simulator, sample, rng) for sample, rng in rows])
 
     def _rank_indices(self, number: int) -> tuple[np.ndarray, int]:
-        """Return this rank's sample indices (B,) in a global batch, and that batch's size.
+        """Return a tuple of this rank's array of sample indices in a batch, and the batch's size.
 
-        ``number`` is the batch's place in the epoch, from 0.
+        ``number`` is the batch's place in the epoch, from 0. The size counts all ranks' samples.
         """
         global_indices = self._order[number * self.batch_size : (number + 1) * self.batch_size]
         # Every rank must take every step, or the others hang.
@@ -223,7 +231,7 @@ class Batches:
 
     @property
     def _device_population(self) -> Population | None:
-        """The split's `Population` if a GPU solves its traveltimes, else None."""
+        """The split's `Population`, the source of its samples, if a GPU solves them; else None."""
         population = getattr(self.split, "population", None)
         return population if population and population.on_device else None
 
@@ -241,10 +249,12 @@ class Batches:
 
 
 def _solve_together(population: Population, parts: list[Samples]) -> list[Samples]:
-    """Solve the media in ``parts`` in one call of a ``population``'s GPU solver; return ``parts``.
+    """Solve several batches' media in one call of the GPU's solver, and return ``parts`` itself.
 
-    ``parts`` is a list with a dict of arrays for each batch. In each, the solver's arrays replace
-    ``slowness``, in place.
+    Args:
+        population: the `Population`, the source of the simulated samples, which has the solver.
+        parts: a list with a dict of arrays for each batch. In each, the solver's arrays replace
+            ``slowness``, in place.
     """
     slownesses = [part.pop("slowness") for part in parts]
     solved = population.complete({"slowness": np.concatenate(slownesses)})

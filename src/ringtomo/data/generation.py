@@ -42,9 +42,12 @@ class Source(Protocol):
 
 
 def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
-    """Simulate the samples of a ``population`` into an HDF5 file at ``path``, atomically.
+    """Simulate a data set into an HDF5 file, atomically.
 
-    ``sizes`` maps each split's name to its number of samples.
+    Args:
+        path: the file to write.
+        population: the `Source` of the simulated samples, such as a `Population`.
+        sizes: a mapping from each split's name to its number of samples.
     """
     check_room(path, population, sizes)
     blocks = simulate_in_chunks(population, {split: range(size) for split, size in sizes.items()})
@@ -54,9 +57,14 @@ def generate(path: Path, population: Source, sizes: Mapping[str, int]) -> None:
 def simulate_in_chunks(
     population: Source, rows: Mapping[str, range]
 ) -> Iterator[tuple[str, Samples]]:
-    """Simulate some ``rows`` of a ``population``; yield (split's name, arrays by name) in chunks.
+    """Simulate some samples of a data set, and yield them in order, up to 64 at a time.
 
-    ``rows`` maps each split's name to a range of sample indices.
+    Args:
+        population: the `Source` of the simulated samples, such as a `Population`.
+        rows: a mapping from each split's name, such as "train", to a range of sample indices.
+
+    Yields:
+        A tuple of a split's name and a dict of named arrays, whose first axis runs over samples.
     """
     chunks = [
         (split, indices[start : start + CHUNK])
@@ -82,12 +90,12 @@ def write(
     title: str,
     attributes: Mapping[str, Any] = {},
 ) -> None:
-    """Write blocks of (split, samples) to a new HDF5 file atomically, with a progress bar.
+    """Write blocks of samples to a new HDF5 file atomically, with a progress bar.
 
     Args:
         path: the file to write.
         sizes: the total number of samples in each split.
-        blocks: each a split's name, and the arrays by name of its next samples.
+        blocks: tuples of a split's name and a dict of the stacked arrays of its next samples.
         title: the progress bar's title.
         attributes: the file's HDF5 attributes.
     """
@@ -149,28 +157,33 @@ class _DeferredErrorFile(io.FileIO):
 
 
 def file_attributes(population: Source, sizes: Mapping[str, int]) -> dict[str, Any]:
-    """Return the HDF5 attributes of a data set of the samples of a ``population``.
+    """Return a data set's HDF5 attributes: a dict of ``format_version`` and JSON ``settings``.
 
-    ``sizes`` maps each split's name to its number of samples. The attributes are a dict of
-    ``format_version`` and, as JSON text, ``settings``.
+    ``population`` is the `Source` of the simulated samples, such as a `Population`. ``sizes`` maps
+    each split's name to its number of samples.
     """
     return {"format_version": FORMAT_VERSION, "settings": _settings_text(population, sizes)}
 
 
 def cache_path(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path:
-    """Return the path in ``folder`` for a data set of the samples of a ``population``.
+    """Return the path of a data set's file, named by a digest of its settings so it is never stale.
 
-    ``sizes`` maps each split's name to its number of samples. The file is named by a digest of the
-    settings and the sizes, so it is never stale.
+    Args:
+        folder: where the file is kept.
+        population: the `Source` of the simulated samples, such as a `Population`.
+        sizes: a mapping from each split's name to its number of samples.
     """
     digest = hashlib.sha256(f"{FORMAT_VERSION}{_settings_text(population, sizes)}".encode())
     return folder / f"{population.name}-{digest.hexdigest()[:12]}.h5"
 
 
 def find_stored_file(folder: Path, population: Source, sizes: Mapping[str, int]) -> Path | None:
-    """Return the path of a file in ``folder`` with enough samples of a ``population``, or None.
+    """Return the path of a stored data set with the wanted settings and enough samples, or None.
 
-    ``sizes`` maps each split's name to the fewest samples that it must have.
+    Args:
+        folder: where to look.
+        population: the `Source` of the simulated samples, whose settings the file must have.
+        sizes: a mapping from each split's name to the fewest samples that it must have.
     """
     wanted = population.settings()
     for path in sorted(folder.glob(f"{glob.escape(population.name)}-*.h5")):
@@ -196,9 +209,9 @@ def generate_once(
 
     Args:
         folder: where the file is kept.
-        population: the source of its samples.
+        population: the `Source` of the simulated samples, such as a `Population`.
         sizes: the number of samples in each split.
-        generate: the function that writes the file, given its path, the population and the sizes.
+        generate: the function that writes the file, given its path, ``population`` and ``sizes``.
     """
     path = cache_path(folder, population, sizes)
     if path.exists():
@@ -221,9 +234,10 @@ def generate_once(
 
 
 def _settings_text(population: Source, sizes: Mapping[str, int]) -> str:
-    """Return the settings of a ``population`` and its splits' ``sizes`` as sorted JSON text.
+    """Return a data set's settings and the sizes of its non-empty splits, as sorted JSON text.
 
-    ``sizes`` maps each split's name to its number of samples. Empty splits are left out.
+    ``population`` is the `Source` of the simulated samples, such as a `Population`. ``sizes`` maps
+    each split's name to its number of samples.
     """
     used = {split: size for split, size in sizes.items() if size}
     return json.dumps(population.settings() | {"sizes": used}, sort_keys=True)
@@ -234,7 +248,7 @@ def check_room(path: Path, population: Source, sizes: Mapping[str, int], copies:
 
     Args:
         path: the file that is to be written.
-        population: the source of the samples. One is simulated, to measure its size.
+        population: the `Source` of the simulated samples. One is simulated, to measure its size.
         sizes: the number of samples in each split.
         copies: how many times the data set's size must be free.
     """

@@ -68,7 +68,7 @@ class DataFile:
             raise InputError(f"{self.path} has damaged attributes; generate it again.") from None
 
     def settings(self) -> dict[str, Any]:
-        """Return the settings of the `Population` that made the file; {} for a user's own."""
+        """Return the dict of settings that the file was simulated with; {} for a user's own."""
         return self._settings
 
     def read(self, split: str, indices: Sequence[int]) -> Samples:

@@ -139,10 +139,11 @@ class DataModule(LightningDataModule):
         )
 
     def first_batches(self, name: str) -> list[Any]:
-        """Return a list with what a module takes of the first few batches of the split ``name``.
+        """Return a list of the contents of a split's first batches, eight at most.
 
-        ``name`` is "train", "val" or "test". The batches are for evaluation, and the same on every
-        rank.
+        ``name`` is the split: "train", "val" or "test". Each item is what the augmentation's
+        `Showing.draw` makes, such as a `RingBatch` of tensors, or a dict of tensors if the net's
+        input is precomputed. The batches are for evaluation, and the same on every rank.
         """
         return [batch.shown for batch in islice(self.batches(name), CALIBRATION_BATCHES)]
 
@@ -218,9 +219,10 @@ class DataModule(LightningDataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits, by name, that give the samples of a ``population``.
+        """Return a mapping from each split's name to a `Split` of simulated samples.
 
-        ``sizes`` maps each split's name to its number of samples. Subclasses implement this.
+        ``population`` is the `Population`, the source of the simulated samples. ``sizes`` maps each
+        split's name to its number of samples. Subclasses implement this.
         """
         raise NotImplementedError
 
@@ -303,7 +305,7 @@ class DataModule(LightningDataModule):
     def _resident_split(self) -> Split | None:
         """The training `Split` copied to this rank's GPU, or None.
 
-        It is None if the samples do not fit there, or if the host needs them.
+        It is None if the samples do not fit there, or if they must pass through the CPU.
         """
         split, showing = self.splits["train"], self.showing
         is_augmented_there = type(showing) is ring.RingShowing and showing.spoils_on_device
@@ -326,9 +328,10 @@ class OnlineDataModule(DataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return splits, by name, that simulate the samples of a ``population`` as they are read.
+        """Return a dict, by name, of `SimulatedSplit`s, which simulate samples as they are read.
 
-        ``sizes`` maps each split's name to its number of samples in an epoch.
+        ``population`` is the `Population`, the source of the simulated samples. ``sizes`` maps each
+        split's name to its number of samples in an epoch.
         """
         return {name: SimulatedSplit(population, name, size) for name, size in sizes.items()}
 
@@ -342,8 +345,9 @@ class HDF5DataModule(DataModule):
     def _population_splits(
         self, population: Population, sizes: dict[str, int]
     ) -> Mapping[str, Split]:
-        """Return the splits, by name, of a ``population``'s HDF5 file, generating it if need be.
+        """Return a dict, by name, of the `StoredSplit`s of an HDF5 file, generated if need be.
 
-        ``sizes`` maps each split's name to its number of samples.
+        ``population`` is the `Population`, the source of the simulated samples. ``sizes`` maps each
+        split's name to its number of samples.
         """
         return self._generated_splits(population, sizes)

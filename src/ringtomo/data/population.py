@@ -88,7 +88,7 @@ class Population:
 
     @property
     def name(self) -> str:
-        """The phantom family's name, which starts the names of this population's files."""
+        """The name of the family of random media, which starts the names of their data files."""
         return getattr(self.phantom, "family", type(self.phantom).__name__.lower())
 
     @property
@@ -128,9 +128,9 @@ class Population:
     def complete(self, samples: Samples) -> Samples:
         """Solve the media in ``samples`` on the GPU, and return all the samples' arrays by name.
 
-        ``samples`` is the dict of stacked arrays from `begin`. If no GPU solves for this
-        population, the samples are whole already, and are returned as they are. A loader's worker
-        cannot do this part.
+        ``samples`` is the dict of stacked arrays from `begin`. If no GPU is set to solve them, the
+        samples are whole already, and are returned as they are. A loader's worker cannot do this
+        part.
         """
         if not self.on_device:
             return samples

@@ -25,7 +25,10 @@ _LEAST_SLOPE = 0.6
 
 
 def _finite_anomalies(log_slowness: np.ndarray) -> np.ndarray:
-    """Take each sample's mean off ``log_slowness`` (B, pairs); return the finite values, flat."""
+    """Take each sample's mean off its values, and return the finite results as a flat array.
+
+    ``log_slowness`` holds the values, in an array of shape (samples, pairs of sensors).
+    """
     anomalies = log_slowness - np.nanmean(log_slowness, axis=1, keepdims=True)
     return anomalies[np.isfinite(log_slowness)]
 
@@ -110,9 +113,10 @@ class RigFile(DataFile):
     def _read_unresampled(
         self, split: str, indices: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times and the speed maps of the samples at ``indices`` of the named ``split``.
+        """Return a tuple of some samples' times and speed maps, the maps on the file's own grid.
 
-        The times are (B, pairs) in s. The maps are (B, nx, ny, ...) in m/s, on the file's own grid.
+        ``split`` is the split's name, and ``indices`` are the numbers of B samples in it. The times
+        are an array of shape (B, pairs) in s, and the maps one of shape (B, nx, ny, ...) in m/s.
         """
         samples = super().read(split, indices)
         maps = self._axes.to_standard_order(samples["speed"], self.path)
@@ -120,10 +124,15 @@ class RigFile(DataFile):
         return self.simulator.times_by_pair(samples["times"]), maps
 
     def _resample(self, maps: np.ndarray, scale: float = 1, shift: Any = 0) -> np.ndarray:
-        """Resample ``maps`` (B, nx, ny, ...) of speed onto the simulator's grid, as (B, *shape).
+        """Resample a file's speed maps onto the simulator's grid.
 
-        ``scale`` multiplies their width, and ``shift`` (d,) moves their centre, in metres. The
-        result is float32.
+        Args:
+            maps: an array of shape (B, nx, ny, ...), on the file's own grid.
+            scale: a factor on the maps' width.
+            shift: a vector that moves their centre, in metres, or 0.
+
+        Returns:
+            A float32 array of shape (B, *the grid's shape).
         """
         rig = self.simulator
         grid = placement.grid_of_maps(maps, scale * self._width)
@@ -177,18 +186,20 @@ class RigFile(DataFile):
             )
 
     def _log_times(self, speeds: np.ndarray) -> np.ndarray:
-        """Return the logs of the times (B, pairs) in s, solved through the maps in ``speeds``.
+        """Solve the traveltimes through B speed maps, and return the logs of the times in s.
 
-        ``speeds`` is (B, *shape) in m/s, on the simulator's grid.
+        ``speeds`` is an array of shape (B, *the simulator grid's shape), in m/s. The result is an
+        array of shape (B, pairs of sensors).
         """
         slowness = self.simulator.speed / speeds.astype(float)
         return np.log(self.simulator.solve(slowness, Sweeping())["times"])
 
     def _other_placements(self, maps: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Yield (advice, resampled maps) for each likely mistake in placing a file's speed maps.
+        """Yield a tuple of advice and resampled maps for each likely mistake in placing speed maps.
 
-        ``maps`` is (B, nx, ny, ...). The mistakes are the order of the axes, a reversed axis, a
-        wrong width, and a wrong centre. The advice is text for an error message.
+        ``maps`` is an array of shape (B, nx, ny, ...), on the file's own grid. The mistakes are the
+        order of the axes, a reversed axis, a wrong width, and a wrong centre. The advice is text
+        for an error message, and the resampled maps are an array on the simulator's grid.
         """
         names = "xyz"[: maps.ndim - 1]
         for others in self._axes.other_orders(len(names)):

@@ -64,12 +64,18 @@ class RingShowing(ScanShowing):
         return faults == type(faults)(faults.level, faults.dropped_sensors, faults.dropped_pairs)
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        """Do the host's part of augmenting a ring's stored ``samples``, and return a batch.
+        """Begin augmenting a ring's stored samples on the CPU, and return the batch.
 
-        ``samples`` is a dict of stacked arrays, and ``address`` is the key to the batch's random
-        numbers. Outside training, the result is a `RingBatch` of noisy traveltime anomalies and
-        slowness perturbations. In training, it is that batch with the planned noise and symmetries,
-        which `finish` applies.
+        Args:
+            samples: a dict of stacked arrays, with ``delay`` and ``perturbation``.
+            address: the batch's `Address`: the seed, split, repeat number and sample indices that
+                fix its random draws. Its flag ``training`` decides the result's class.
+
+        Returns:
+            Outside training, a `RingBatch`: a named tuple of the noisy traveltime anomalies, of
+            shape (B, N, N), and the slowness perturbations, of shape (B, N, N_ρ). In training, a
+            `_PlannedBatch`: a named tuple of a `RingBatch`, the `NoisePlan` or None, and the
+            rotations and mirrors or None. `finish` applies those last two on the device.
         """
         noise_address = address if self.fresh_noise else address._replace(number=0)
         anomaly, noise = samples["delay"], None
@@ -89,11 +95,12 @@ class RingShowing(ScanShowing):
         """Apply the noise, gaps and symmetries that `draw` planned, and return a `RingBatch`.
 
         Args:
-            drawn: the training batch from `draw`, with its plan.
-            address: the key to the batch's random numbers, which is not needed here.
+            drawn: the `_PlannedBatch` from `draw`: a training batch as tensors, with its plan.
+            address: the `Address` that fixes the batch's random draws, which is not used here.
 
         Returns:
-            The traveltime anomalies (B, N, N) and the slowness perturbations (B, N, N_ρ).
+            A named tuple of two tensors: the traveltime anomalies, of shape (B, N, N), and the
+            slowness perturbations, of shape (B, N, N_ρ).
         """
         (anomaly, perturbation), noise, symmetries = drawn
         if noise and np.any(self.faults.level):
@@ -106,10 +113,15 @@ class RingShowing(ScanShowing):
         return _rotate_and_mirror(batch, *symmetries) if symmetries else batch
 
     def _draw_symmetries(self, address: Address) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return each sample's random rotation (B,) in sensors, and its sense (B,): -1 if mirrored.
+        """Draw a random rotation and mirror for each of a batch's B samples.
 
-        ``address`` is the key to the batch's random numbers. Returns the two arrays, or None if
-        samples are neither rotated nor mirrored.
+        Args:
+            address: the batch's `Address`: the seed, split, repeat number and sample indices that
+                fix its random draws.
+
+        Returns:
+            A tuple of two integer arrays of shape (B,): each sample's rotation, in sensors, and its
+            sense, -1 if mirrored and else 1. None if both rotating and mirroring are switched off.
         """
         if not (self.rotate or self.reflect):
             return None
@@ -123,10 +135,11 @@ class RingShowing(ScanShowing):
         return shift, 1 - 2 * mirror
 
     def _noisy_anomalies(self, samples: Samples, address: Address) -> np.ndarray:
-        """Measure ``samples`` on the host, and return noisy traveltime anomalies (B, N, N).
+        """Measure stored samples on the CPU, and return their noisy traveltime anomalies.
 
-        ``samples`` is a dict of stacked arrays, and ``address`` is the key to the batch's random
-        numbers. The anomalies' gaps are filled.
+        ``samples`` is a dict of stacked arrays. ``address`` is the batch's `Address`: the seed,
+        split, repeat number and sample indices that fix its random draws. The result is a float32
+        array of shape (B, N, N), for N sensors, with its gaps filled.
         """
         faults: Instrument = self.faults
         anomalies = [
@@ -141,9 +154,12 @@ class RingShowing(ScanShowing):
 
 
 def _rotate_and_mirror(batch: RingBatch, shift: torch.Tensor, sense: torch.Tensor) -> RingBatch:
-    """Return a copy of the `RingBatch` ``batch``, each sample rotated by ``shift`` (B,) sensors.
+    """Return a new `RingBatch` with each sample rotated round the ring, and perhaps mirrored.
 
-    A sample is also mirrored if its ``sense`` (B,) is -1.
+    Args:
+        batch: a `RingBatch` of B samples' traveltime anomalies and slowness perturbations.
+        shift: an integer tensor of shape (B,), each sample's rotation in sensors.
+        sense: an integer tensor of shape (B,), -1 to mirror a sample and else 1.
     """
     count, n = batch.anomaly.shape[:2]
     steps = torch.arange(n, device=shift.device)

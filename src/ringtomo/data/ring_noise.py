@@ -44,12 +44,12 @@ def plan_noise(faults: Instrument, uniforms: np.ndarray, spared: float) -> Noise
 
     Args:
         faults: the `Instrument`, with its noise levels and its shares of lost sensors and pairs.
-        uniforms: (B, N_UNIFORMS) random numbers, uniform in [0, 1).
+        uniforms: an array of shape (B, 8) of random numbers, uniform in [0, 1).
         spared: the share of the samples that get neither noise nor gaps.
 
     Returns:
         A `NoisePlan`: each sample's noise level, its thresholds for losing sensors and pairs, and
-            where its random numbers start in a fixed table.
+        where its random numbers start in a fixed table.
     """
     is_noisy = uniforms[:, _SPARING] >= spared
     levels = np.atleast_1d(faults.level)
@@ -65,10 +65,11 @@ def plan_noise(faults: Instrument, uniforms: np.ndarray, spared: float) -> Noise
 
 
 def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
-    """Return traveltime anomalies (B, N, N) plus white noise in proportion to each whole time.
+    """Return traveltime anomalies plus white noise in proportion to each whole time.
 
     Args:
-        anomaly: the times less those in the background.
+        anomaly: the times less those in the background, a tensor of shape (B, N, N), as is the
+            result.
         drawn: the `NoisePlan`, with each sample's noise level and its choice of random numbers.
         ring: the simulator, which gives the background's times.
     """
@@ -81,10 +82,10 @@ def add_noise(anomaly: Tensor, drawn: NoisePlan, ring: Simulator) -> Tensor:
 
 
 def gap_mask(drawn: NoisePlan, n: int) -> Tensor:
-    """Return the mask (B, N, N), by source and offset, of the picks that a plan of noise loses.
+    """Return the mask of the picks that a plan of noise loses, by sample, source and offset.
 
-    ``drawn`` is that `NoisePlan`, and ``n`` is the number N of sensors. A lost pair is lost in both
-    directions.
+    ``drawn`` is that `NoisePlan`, for B samples, and ``n`` is the number of sensors. The mask is a
+    boolean tensor of shape (B, n, n). A lost pair is lost in both directions.
     """
     table = _normal_table(n, drawn.starts.device)
     is_dead = table[0].unfold(0, n, 1)[drawn.starts[:, 2]] < drawn.sensor_cut[:, None]
@@ -118,10 +119,10 @@ def interpolate_gaps(anomaly: Tensor, is_gap: Tensor) -> Tensor:
 
 
 def _gather_sources(values: Tensor, sources: Tensor) -> Tensor:
-    """Return the entries of ``values`` (B, rows, n) at the row indices ``sources`` (B, m, n).
+    """Return ``values.gather(1, sources)``, by flat indices, which is far faster on a CPU.
 
-    The result is ``values.gather(1, sources)``, (B, m, n). Flat indices make it far faster on a
-    CPU.
+    ``values`` is a tensor of shape (B, rows, n). ``sources`` is a tensor of row indices of shape
+    (B, m, n), which is the result's shape too.
     """
     count, rows, n = values.shape
     kind = torch.int32 if values.numel() < 2**31 else torch.int64
@@ -143,9 +144,12 @@ def _running_maximum(values: Tensor) -> Tensor:
 
 
 def _read_normals(row: int, starts: Tensor, n: int) -> Tensor:
-    """Return standard normal numbers (B, n, n), for ``n`` sensors, from a fixed random table.
+    """Return a tensor of shape (B, n, n) of standard normal numbers, from a fixed random table.
 
-    ``row`` is the table's row, 0 or 1, and ``starts`` (B,) is where each sample's numbers begin.
+    Args:
+        row: the table's row, 0 or 1.
+        starts: an integer tensor of shape (B,), where in that row each sample's numbers begin.
+        n: the number of sensors.
     """
     stretches = _normal_table(n, starts.device)[row].unfold(0, n * n, 1)
     return stretches.index_select(0, starts).view(-1, n, n)
@@ -153,9 +157,9 @@ def _read_normals(row: int, starts: Tensor, n: int) -> Tensor:
 
 @cache
 def _normal_table(n: int, device: torch.device) -> Tensor:
-    """Return the fixed table (2, places) of standard normal numbers for ``n`` sensors.
+    """Return a fixed table of standard normal numbers, a tensor of shape (2, 2**20 + n * n).
 
-    It is a tensor on the given ``device``.
+    ``n`` is the number of sensors, and ``device`` is where the tensor lies.
     """
     numbers = np.random.default_rng(0).standard_normal((2, _PLACES + n * n), np.float32)
     return torch.from_numpy(numbers).to(device)

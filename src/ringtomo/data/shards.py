@@ -36,7 +36,10 @@ class Shard:
             return False
 
     def blocks(self) -> Iterator[tuple[str, Samples]]:
-        """Read the shard's file, and yield (split, samples) a chunk at a time."""
+        """Read the shard's file, and yield its samples a chunk at a time.
+
+        Each chunk is a tuple of a split's name and a dict of stacked arrays.
+        """
         with h5py.File(self.path, locking=False) as file:
             for split, rows in self.rows.items():
                 for start in range(0, len(rows), CHUNK):
@@ -65,7 +68,7 @@ def generate(
 
     Args:
         path: the file to write.
-        population: the source of the samples.
+        population: the `Population`, the source of the simulated samples.
         sizes: the number of samples in each split.
         count: the number of shards, which are parts of the data set with a file each.
         simulate: is given the shards that no earlier call has finished, and returns any errors.
@@ -92,9 +95,14 @@ def generate(
 
 
 def _shard_rows(sizes: Mapping[str, int], index: int, count: int) -> dict[str, range]:
-    """Return the range of rows of each split, by name, that is in shard ``index`` of ``count``.
+    """Return a dict of the range of each split's rows that falls in one shard of a data set.
 
-    ``sizes`` gives each split's number of samples. The splits are laid end to end, and cut evenly.
+    The splits are laid end to end, and cut evenly into shards.
+
+    Args:
+        sizes: a mapping from each split's name to its number of samples.
+        index: the shard's number, from 0.
+        count: the number of shards.
     """
     start, stop = (sum(sizes.values()) * k // count for k in (index, index + 1))
     rows = {}

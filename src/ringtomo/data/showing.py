@@ -23,7 +23,7 @@ class Address(NamedTuple):
     training: bool = False
 
     def generators(self, purpose: str = "noise") -> list[np.random.Generator]:
-        """Return a random generator for each sample, the same in any batch and on any device.
+        """Return a list with each sample's NumPy generator, the same in any batch or device.
 
         Each ``purpose``, such as ``noise`` or ``symmetry``, has independent ones.
         """
@@ -33,9 +33,9 @@ class Address(NamedTuple):
         ]
 
     def uniforms(self, count: int) -> np.ndarray:
-        """Return ``count`` uniform numbers in [0, 1) for each sample, as (B, count).
+        """Return an array of shape (B, count) of uniform numbers in [0, 1), for B samples.
 
-        It is far quicker than `generators`.
+        ``count`` is how many each sample gets. It is far quicker than `generators`.
         """
         rng = generator(self.seed, "uniforms", self.split, self.number)
         stream: Any = rng.bit_generator
@@ -48,7 +48,7 @@ class Address(NamedTuple):
         return np.array(rows)
 
     def views(self) -> np.ndarray:
-        """Return a random integer for each sample (B,), to choose its rotation or mirror by.
+        """Return an array of random integers, one to choose each sample's rotation or mirror.
 
         Outside training they are all 0.
         """
@@ -78,20 +78,31 @@ class Showing:
     """
 
     def draw(self, samples: Samples, address: Address) -> Any:
-        """Do the host's part of augmenting stored ``samples``, and return the batch's contents.
+        """Begin augmenting stored samples on the CPU, and return the batch's contents.
 
-        ``samples`` is a dict of stacked arrays, and ``address`` is the key to the batch's random
-        numbers. This method may run in a worker, and must leave the samples as they are. The arrays
-        of the result, in any nest of named tuples and dicts, become tensors. The base class returns
-        the samples themselves.
+        This method may run in a loader's worker, and must leave the samples as they are.
+
+        Args:
+            samples: a dict of stacked arrays.
+            address: the batch's `Address`: the seed, split, repeat number and sample indices that
+                fix its random draws.
+
+        Returns:
+            In this base class, ``samples`` itself. A subclass may return any nest of named tuples
+            and dicts of arrays, which then become tensors.
         """
         return samples
 
     def finish(self, drawn: Any, address: Address) -> Any:
-        """Do the device's part of augmenting the training batch ``drawn``, and return the result.
+        """Finish augmenting a training batch on its device, for work that is too slow on the CPU.
 
-        ``drawn`` is what `draw` gave, and ``address`` is the key to the batch's random numbers.
-        This is for work that is too slow for the host. The base class returns ``drawn`` as it is.
+        Args:
+            drawn: what `draw` returned, with its arrays as tensors on the device.
+            address: the batch's `Address`: the seed, split, repeat number and sample indices that
+                fix its random draws.
+
+        Returns:
+            In this base class, ``drawn`` itself. A subclass returns what its training module takes.
         """
         return drawn
 
@@ -130,8 +141,9 @@ class ScanShowing(Showing):
     def cases(self, samples: Samples, address: Address) -> list[Case]:
         """Return a list with a `Case`, a noisy measurement and its sample, for each of ``samples``.
 
-        ``samples`` is a dict of stacked arrays. ``address`` is the key to the batch's random
-        numbers, so the noise is that which `draw` starts from.
+        ``samples`` is a dict of stacked arrays. ``address`` is the batch's `Address`: the seed,
+        split, repeat number and sample indices that fix its random draws. So the noise is that
+        which `draw` starts from.
         """
         readings = self.read(samples, address.generators())
         views = address.views().tolist()

@@ -45,7 +45,10 @@ def sweep(  # type: ignore[no-untyped-def]
     CHUNK: tl.constexpr,
     LANES: tl.constexpr,
 ):
-    """Solve the eikonal equation in place by fast sweeping, launched on a grid (media, blocks).
+    """Solve the eikonal equation in place by fast sweeping, as a Triton kernel.
+
+    It is launched with one program for each medium and each block, a set of sources that are solved
+    together. The first six arguments point to tensors, of the shapes in parentheses.
 
     Args:
         solutions: (media, blocks, nodes, LANES) the unknown at each node, from its starting values.

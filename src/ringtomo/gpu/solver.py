@@ -42,10 +42,14 @@ class DeviceSweeping(Sweeping):
     def times_through(
         self, grid: Grid, slowness: np.ndarray, acquisition: Acquisition
     ) -> np.ndarray:
-        """Return the times (B, m) of an ``acquisition``'s m pairs, through B maps of slowness.
+        """Return the traveltimes of m pairs through B slowness maps, as an array of shape (B, m).
 
-        ``slowness`` (B, ...) holds the maps, which lie on ``grid``. Volumes and refraction lines go
-        to the CPU, since the kernel is for compact sections.
+        Volumes and refraction lines go to the CPU, since the kernel is for compact sections.
+
+        Args:
+            grid: the `Grid` that the maps lie on.
+            slowness: the maps, an array of shape (B, *the grid's shape).
+            acquisition: the `Acquisition`, with the sensors and their m source-receiver pairs.
         """
         if len(grid.shape) == 3 or acquisition.is_line:
             return super().times_through(grid, slowness, acquisition)
@@ -64,23 +68,23 @@ class DeviceSweeping(Sweeping):
 def pair_times_on_device(
     device: str, solver: Solver, media: Tensor, scale: float, flat_pairs: Tensor
 ) -> np.ndarray:
-    """Solve slowness maps on one device, and return the times (B, m) of m pairs on the host.
+    """Solve slowness maps on one device; return m pairs' times as a NumPy array of shape (B, m).
 
     Args:
         device: a PyTorch device, such as ``cuda:0``.
         solver: gives the grid, the sensors and the discretisation.
-        media: (B, nx, ny) the slowness maps.
+        media: the slowness maps, a tensor of shape (B, nx, ny).
         scale: multiplies the slowness, to allow for the solver's unit of length.
-        flat_pairs: (m,) the pairs' indices in a flattened table (sources, receivers).
+        flat_pairs: a tensor of the m pairs' indices in a flattened table of sources by receivers.
     """
     tables = checked_times(solver, scale * media.to(device))
     return tables.flatten(1)[:, flat_pairs.to(device)].numpy(force=True)
 
 
 def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
-    """Return the times (..., sources, receivers) through the maps in ``slowness``, by Triton.
+    """Solve slowness maps by Triton; return a tensor of times of shape (..., sources, receivers).
 
-    ``slowness`` is a tensor (..., nx, ny). ``solver`` gives the grid, the sensors and the
+    ``slowness`` is a tensor of shape (..., nx, ny). ``solver`` gives the grid, the sensors and the
     discretisation. The first media that a process solves by each discretisation are checked against
     the CPU's solver.
     """
@@ -100,7 +104,8 @@ def checked_times(solver: Solver, slowness: Tensor) -> Tensor:
 def _check_against_cpu(solver: Solver, media: Tensor, times: Tensor) -> None:
     """Raise RunError unless the GPU's times agree with those that ``solver`` finds on the CPU.
 
-    ``media`` are slowness maps (B, nx, ny), and ``times`` is the GPU's (B, sources, receivers).
+    ``media`` holds the slowness maps, as a tensor of shape (B, nx, ny). ``times`` holds the GPU's
+    times, as a tensor of shape (B, sources, receivers).
     """
     for medium, gpu_times in zip(
         media.double().numpy(force=True), times.numpy(force=True), strict=True
@@ -162,10 +167,10 @@ def _geometry_on(blocks: SourceBlocks, device: torch.device) -> _Geometry:
 
 
 def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
-    """Return the slowness maps in ``media`` as float32 (B, nodes), on the grid that is swept.
+    """Return slowness maps on the grid that is swept, as a float32 tensor of shape (B, nodes).
 
-    ``media`` is (B, nx, ny), and ``solver`` gives the grid. An anisotropic solver sweeps a deformed
-    grid, on which the medium is isotropic.
+    ``media`` holds the maps, as a tensor of shape (B, nx, ny), and ``solver`` gives the grid. An
+    anisotropic solver sweeps a deformed grid, on which the medium is isotropic.
     """
     values = media.flatten(1).float()
     if not solver.unrolled:
@@ -177,11 +182,11 @@ def _isotropic_slowness(solver: Solver, media: Tensor) -> Tensor:
 
 
 def _solve(solver: Solver, media: Tensor) -> Tensor:
-    """Return the times (B, sources, receivers) through the slowness maps in ``media`` (B, nx, ny).
+    """Return the times through B slowness maps, as a tensor of shape (B, sources, receivers).
 
-    ``solver`` gives the grid, the sensors and the discretisation. As `SourceBlocks.solve` does on
-    the CPU, this scales the maps, sets the times near the sources, sweeps, and reads the receivers.
-    The kernel is launched once.
+    ``media`` holds the maps, as a tensor of shape (B, nx, ny). ``solver`` gives the grid, the
+    sensors and the discretisation. As `SourceBlocks.solve` does on the CPU, this scales the maps,
+    sets the times near the sources, sweeps, and reads the receivers. The kernel is launched once.
     """
     blocks = solver.blocks
     geometry = _geometry_on(blocks, media.device)

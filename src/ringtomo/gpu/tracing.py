@@ -139,8 +139,8 @@ class _TracedNode:
 def trace_to_triton(relax: Callable[[Any], list[Any]], name: str) -> Any:
     """Translate ``relax``, the CPU solver's update of one node, into a Triton function; return it.
 
-    The function is called ``name``, and takes `_PARAMETERS`. It returns the nodes' new values, and
-    a mask of those whose change matters to some neighbour.
+    The function is called ``name``, and takes the arguments listed in `_PARAMETERS`. It returns a
+    tuple of the nodes' new values, and a mask of those whose change matters to some neighbour.
     """
     node = _TracedNode()
     moved = " | ".join(side.name for side in relax(node))

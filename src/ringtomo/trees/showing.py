@@ -33,7 +33,8 @@ class TrunkShowing(ScanShowing):
         """Turn a dict of simulated trunks' arrays, ``samples``, into an augmented `TrunkBatch`.
 
         That holds the net's input, and its targets: speed maps, times and damaged shares.
-        ``address`` is the key to the batch's random numbers.
+        ``address`` is the batch's `Address`: the seed, split, repeat number and sample indices that
+        fix its random draws.
         """
         if "damaged_share" not in samples:
             raise InputError("These samples are not trunks; use experiment=trunk, or its data.")
@@ -56,13 +57,14 @@ def _encode_in_random_view(
     """Encode one simulated scan for the trunk net, rotated and perhaps mirrored at random.
 
     Args:
-        reading: the scan's noisy measurement, and its picks without noise.
-        speed: (n, n) its true map of speed.
+        reading: a `Reading`: the scan's noisy measurement, and its picks without noise.
+        speed: its true map of speed, an array of shape (n, n).
         rng: the random generator that chooses the rotation and the reflection.
 
     Returns:
-        The net's input, as `Pairs`; the true speed (N_ANGLES, N_RADII) in that view; and each
-        pair's time without noise, averaged over its two directions, in the scan's unit of time.
+        A tuple of three: the net's input, as `Pairs`; the true speed, rotated and mirrored alike,
+        as a polar array of shape (N_ANGLES, N_RADII); and an array of each pair's time without
+        noise, averaged over its two directions, in the scan's unit of time.
     """
     sensors = reading.measurement.sensors
     picks = reading.measurement.table

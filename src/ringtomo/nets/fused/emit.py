@@ -73,9 +73,10 @@ class ArrayPointer:
         lanes.store(self._vector)
 
     def prefetch(self, array: "ArrayPointer", rows: int) -> None:
-        """Generate LLVM code to prefetch the address that is ``rows`` rows of ``array`` ahead.
+        """Generate LLVM code to prefetch an address some rows ahead of this one into L2 cache.
 
-        It goes into the L2 cache. An address past the array's end does no harm.
+        ``array`` is an `ArrayPointer` to the whole array, which gives a row's size, and ``rows`` is
+        the number of rows. An address past the array's end does no harm.
         """
         builder, int32 = self.builder, ir.IntType(32)
         address = builder.gep(self.start, [builder.mul(array.shape[1], INDEX_TYPE(rows * WIDTH))])
@@ -85,17 +86,23 @@ class ArrayPointer:
 
     @property
     def _vector(self) -> ir.Value:
-        """This address, cast to an LLVM pointer to a vector."""
+        """This address, cast to an LLVM pointer to a SIMD vector."""
         return self.builder.bitcast(self.start, VECTOR.as_pointer())
 
 
 def steps(
     builder: ir.IRBuilder, stop: Index, size: int = 1, start: Index = 0
 ) -> Iterator[list[ir.Value]]:
-    """Generate an LLVM loop with ``builder``, and yield once the list of a step's indices.
+    """Generate an LLVM loop, and yield once the list of a step's indices, as LLVM values.
 
-    The loop runs from ``start`` to ``stop``, and a step takes ``size`` consecutive indices. The
-    body of the caller's ``for`` generates the loop's body. The compiled loop runs at least once.
+    The body of the caller's ``for`` generates the loop's body. The compiled loop runs at least
+    once.
+
+    Args:
+        builder: the LLVM builder that receives the code.
+        stop: the index before which the loop ends, an ``int`` or an LLVM value.
+        size: the number of consecutive indices in a step.
+        start: the first index.
     """
     entry, body = builder.block, builder.append_basic_block()
     builder.branch(body)

@@ -37,42 +37,58 @@ class Layer(ABC):
 
     @property
     def work_shape(self) -> tuple[int, ...]:
-        """The shape of the kernels' scratch array, which holds two transformed blocks.
+        """The shape, as a tuple, of the convolution kernels' scratch array.
 
-        A spare tile keeps the blocks' points from competing for cache lines.
+        It holds two blocks of Winograd-transformed tiles, which are small patches of an image. A
+        spare tile in each keeps the values from competing for cache lines.
         """
         return 2, self._points, self.block + 1, self.vectors, WIDTH
 
     @abstractmethod
     def vectors_for(self, channels: int) -> int:
-        """Return how many SIMD vectors hold a pixel with the given number of ``channels``."""
+        """Return how many SIMD vectors hold one pixel; ``channels`` is its channel count."""
 
     @abstractmethod
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
-        """Return a view (pixels, ..., channels) of a signal array, without its padding.
+        """Return a view of a layer's activations without their padding, with the channels last.
 
-        ``signal`` is (pixels, vectors, WIDTH), and holds that many ``channels``.
+        Args:
+            signal: a float32 array of shape (pixels, SIMD vectors per pixel, floats per vector).
+            channels: the number of channels that it holds.
+
+        Returns:
+            An array of shape (pixels, channels) for `Wide`. For `Thin`, whose "pixel" is a whole
+            image row, its shape is (rows, columns, channels).
         """
 
     @abstractmethod
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a ``weight`` (in, out, *window) into the kernels' layout.
+        """Return a convolution's weight, Winograd-transformed, as an array in the kernels' layout.
 
-        With ``reverse``, the window is reversed first, as the backward pass needs.
+        ``weight`` is an array of shape (input channels, output channels, *window). If ``reverse``
+        is true, the window is reversed first, as the backward pass needs. The result's first axis
+        runs over Winograd's evaluation points, and the subclass lays out the others.
         """
 
     @abstractmethod
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
-        """Return the shape of the Winograd-transformed gradient of a weight, less its SIMD axis.
+        """Return the shape, as a tuple, of a weight's Winograd-transformed gradient.
 
-        The weight has ``n_in`` input and ``n_out`` output channels.
+        ``n_in`` and ``n_out`` are the numbers of input and output channels. The tuple leaves out
+        the array's last axis, which runs over the floats of a SIMD vector.
         """
 
     @abstractmethod
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
-        """Return a weight's gradient (n_out, in, taps) from ``by_weight``, its Winograd transform.
+        """Return a convolution weight's gradient, from the Winograd transform of that gradient.
 
-        That is the array that `backward` summed, and ``n_out`` counts the output channels.
+        Args:
+            by_weight: the transform, the array that `backward` summed.
+            n_out: the number of output channels.
+
+        Returns:
+            An array of shape (output channels, input channels, ...), whose last one or two axes run
+            over the places in the window.
         """
 
     @cache  # noqa: B019 (a kernel is kept for good)
@@ -97,7 +113,7 @@ class Layer(ABC):
         """Generate the LLVM code of the convolution's forward pass, from pointers to its arrays.
 
         Args:
-            table: the indices of each tile's pixels.
+            table: the pixel indices of each tile, a small patch of the image.
             work: scratch space.
             given: the input.
             weight: the Winograd-transformed weight.
@@ -135,7 +151,7 @@ class Layer(ABC):
         """Generate the LLVM code of the convolution's backward pass, from pointers to its arrays.
 
         Args:
-            table: the indices of each tile's pixels.
+            table: the pixel indices of each tile, a small patch of the image.
             work: scratch space.
             after: the output's gradient.
             weight: the reversed, Winograd-transformed weight. The input's gradient is a convolution
@@ -165,35 +181,41 @@ class Layer(ABC):
 
     @abstractmethod
     def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
-        """Generate LLVM code that multiplies a block of tiles by a weight, into ``result``.
+        """Generate LLVM code that multiplies a block of image patches by a convolution's weight.
 
-        ``given`` points to the block. It and ``weight`` are Winograd-transformed, and are
-        multiplied at each evaluation point.
+        Args:
+            given: an `ArrayPointer` to the Winograd-transformed patches.
+            weight: one to the Winograd-transformed weight.
+            result: one to the array that receives the product at each of Winograd's evaluation
+                points.
         """
 
     @abstractmethod
     def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
-        """Generate LLVM code that adds a block of tiles' weight gradient to ``by_weight``.
+        """Generate LLVM code that adds some image patches' share to a weight's gradient.
 
-        That is the product of the input, ``given``, and the output's gradient, ``after``. All three
-        point to Winograd-transformed arrays.
+        Args:
+            given: an `ArrayPointer` to the patches of the layer's input, Winograd-transformed.
+            after: one to the output's gradient there, transformed too.
+            by_weight: one to the transformed weight gradient, to which their product is added.
         """
 
     @property
     def _points(self) -> int:
-        """The number of Winograd evaluation points of one tile."""
+        """The number of values in the Winograd transform of one tile, a small patch of an image."""
         return (winograd.TILE + self.window - 1) ** self.axes
 
     @property
     def _ahead(self) -> int:
-        """The prefetch distance: the number of pixels from one block to the next."""
+        """The prefetch distance in pixels: those of all the image patches transformed at a time."""
         return self.block * winograd.TILE**self.axes
 
     def _parts(self, work: ArrayPointer) -> tuple[ArrayPointer, ...]:
-        """Split the scratch array ``work`` into four `ArrayPointer`s, and return them.
+        """Split the kernels' scratch array in four, and return a tuple of `ArrayPointer`s.
 
-        They point to two blocks of tiles, a pixel of zeros, and a pixel for stray writes. Each
-        block starts after its spare tile, and the two pixels lie in those tiles.
+        ``work`` is an `ArrayPointer` to that array. The parts are two blocks of tiles (small
+        patches of an image), a pixel of zeros, and a pixel for stray writes. Each block starts
+        after its spare tile, and the two pixels lie in those tiles.
         """
         work = work.viewed(*self.work_shape)
         blocks = (work[k, 0, 1].viewed(*self.work_shape[1:]) for k in range(2))
@@ -202,12 +224,14 @@ class Layer(ABC):
     def _pixels(
         self, tile: ArrayPointer, signal: ArrayPointer, beyond: ArrayPointer, own: bool
     ) -> list[ArrayPointer]:
-        """Return a list of pointers to the pixels of a signal array that a tile reads or writes.
+        """Return a list with an `ArrayPointer` to each pixel that one tile reads or writes.
+
+        A tile is a small patch of a convolution's output, which reads a wider patch of its input.
 
         Args:
             tile: points to the tile's pixel indices.
             signal: points to the array of pixels.
-            beyond: where a pixel outside the image points to.
+            beyond: the pointer that stands for a pixel outside the image.
             own: whether to take the pixels that the tile writes, and not those that it reads.
         """
         first, count = (self._points, winograd.TILE**self.axes) if own else (0, self._points)
@@ -221,7 +245,7 @@ class Layer(ABC):
         to: ArrayPointer,
         own: bool,
     ) -> None:
-        """Generate LLVM code for the Winograd transform of a block of a signal's tiles.
+        """Generate LLVM code for the Winograd transform of a block of tiles, or image patches.
 
         Args:
             block: points to the pixel indices of each of the block's tiles.
@@ -247,10 +271,11 @@ class Layer(ABC):
         """Generate LLVM code for one tile's inverse Winograd transform, and return its pixels.
 
         Args:
-            products: points to a block of tiles' values at Winograd's evaluation points.
+            products: points to the Winograd-transformed values of a block of tiles, which are small
+                patches of an image.
             tile: the tile's index in the block.
             c: which of a pixel's SIMD vectors to transform.
-            bias: is added at the first point, which reaches all the pixels alike.
+            bias: a SIMD vector (`Lanes`) or a float, which is added to every pixel.
 
         Returns:
             A list with one SIMD vector, as `Lanes`, for each pixel.

@@ -58,20 +58,25 @@ class Passes:
         """Run the stack of convolutions on a batch, and write its output into ``answer``.
 
         Args:
-            given: the input (B, ..., in).
+            given: the input, an array of shape (B, ..., input channels).
             biases: each layer's bias.
-            answer: the array (B, ..., out) to fill.
+            answer: the array of shape (B, ..., output channels) to fill.
             keep: whether to keep the activations, for `backward`.
 
         Returns:
-            With ``keep``, a list with an array of activations for each group of samples; else [].
+            With ``keep``, a list with an array of activations for each of the slices that the batch
+            is cut into; else an empty list.
         """
         weights = [self.layer.weight_at_points(w.swapaxes(0, 1), False) for w in self.weights]
         offsets = [self._pixel(j, bias, 0) for j, bias in enumerate(biases, 1)]
         run = self.layer.compiled("forward")
 
         def job(share: range) -> list[np.ndarray]:
-            """Run a range of groups of samples forward; return a list of any kept activations."""
+            """Run one thread's slices of the batch forward, and write their part of the output.
+
+            ``share`` is the range of those slices' numbers. Returns a list with each slice's array
+            of activations if they are being kept, and else an empty list.
+            """
             work, kept = _zeros(self.layer.work_shape[:-1]), []
             for group in (self.groups[k] for k in share):
                 table, pixels = self._tiles(len(given[group]))
@@ -92,7 +97,7 @@ class Passes:
         """Back-propagate through the stack; return a list of all weights', then biases', gradients.
 
         Args:
-            kept: the activations that `forward` returned.
+            kept: the list of arrays of activations that `forward` returned.
             by_answer: the gradient of the stack's output.
             by_given: the array to fill with the gradient of its input.
         """
@@ -100,8 +105,9 @@ class Passes:
         run = self.layer.compiled("backward")
 
         def job(share: range) -> list[np.ndarray]:
-            """Back-propagate a range of groups of samples; list their summed gradients.
+            """Back-propagate one thread's slices of the batch; return a list of gradient arrays.
 
+            ``share`` is the range of those slices' numbers, and the gradients are summed over them.
             The weights' come first, still Winograd-transformed, and then the biases'.
             """
             work = _zeros(self.layer.work_shape[:-1])
@@ -138,44 +144,63 @@ class Passes:
         ]
 
     def _shared_out(self, job: Callable[[range], list[np.ndarray]]) -> list[list[np.ndarray]]:
-        """Call ``job`` on each thread's range of groups of samples; list the results in order."""
+        """Call ``job`` once in each thread, and return a list of its results in the threads' order.
+
+        The batch is cut into numbered slices. ``job`` takes the range of one thread's slice
+        numbers, and returns a list of arrays.
+        """
         ends = [len(self.groups) * k // self.threads for k in range(self.threads + 1)]
         return list(
             map_in_threads(lambda k: job(range(*ends[k : k + 2])), self.threads, self.threads)
         )
 
     def _tiles(self, samples: int) -> tuple[np.ndarray, int]:
-        """Return the table of each tile's pixel indices, and the pixel count, for a group.
+        """Return the pixel indices of the tiles, or small patches, that some images are cut into.
 
-        ``samples`` is the number of samples in the group. The table is (blocks, tiles in a block,
-        pixels).
+        Args:
+            samples: the number of images.
+
+        Returns:
+            A tuple of an integer array and the number of pixels in all the images. The array has
+            shape (blocks of tiles, tiles in a block, indices), and lists for each tile the pixels
+            that it reads and then those that it writes.
         """
         shape, layer = (samples, *self.sides), self.layer
         return winograd.tiles(shape, layer.window, self.periodic, layer.block), math.prod(shape)
 
     def _signals(self, memory: np.ndarray) -> list[np.ndarray]:
-        """Split the flat ``memory`` of a group of samples into a list of views, its activations.
+        """Split the buffer of some samples' activations into a list of views, one for each stage.
 
-        They are each layer's input and then the output, each (pixels, vectors, WIDTH).
+        ``memory`` is that buffer, an array with one SIMD vector in each row. The views are each
+        layer's input and then the output, each of shape (pixels, SIMD vectors per pixel, floats per
+        vector).
         """
         pixels = len(memory) // sum(self.vectors)
         ends = pairwise(accumulate(self.vectors, initial=0))
         return [memory[pixels * a : pixels * b].reshape(pixels, -1, WIDTH) for a, b in ends]
 
     def _pixel(self, j: int, values: ArrayLike, padding: float) -> np.ndarray:
-        """Return one pixel (vectors, WIDTH) in the memory layout of layer ``j``'s input.
+        """Return one pixel in the memory layout of a layer's input, filled with given values.
 
-        Its channels hold ``values``, and its unused places hold ``padding``.
+        Args:
+            j: the layer's index. The number of layers stands for the stack's output.
+            values: a number for all channels, or an array with one for each.
+            padding: the number for the unused places.
+
+        Returns:
+            A float32 array of shape (SIMD vectors per pixel, floats per vector).
         """
         signal = np.full((1, self.vectors[j], WIDTH), padding, np.float32)
         self.layer.values(signal, self.channels[j])[:] = values
         return signal[0]
 
     def _enter(self, samples: np.ndarray, signal: np.ndarray, j: int) -> None:
-        """Copy the array ``samples`` into ``signal``, zero-padded as layer ``j``'s input is.
+        """Copy some samples into an array in the kernels' memory layout, and zero its padding.
 
-        ``samples`` is (B, ..., channels), and ``signal`` is (pixels, vectors, WIDTH). If ``j`` is
-        -1, the signal is laid out as the stack's output.
+        Args:
+            samples: the array to read, of shape (B, ..., channels).
+            signal: the array to fill, of shape (pixels, SIMD vectors per pixel, floats per vector).
+            j: the index of the layer whose input has that layout, or -1 for the stack's output.
         """
         values = self.layer.values(signal, self.channels[j])
         if values.size < signal.size:
@@ -183,10 +208,12 @@ class Passes:
         values[:] = samples.reshape(values.shape)
 
     def _leave(self, signal: np.ndarray, samples: np.ndarray, j: int) -> None:
-        """Copy ``signal``, laid out as layer ``j``'s input, into ``samples`` without the padding.
+        """Copy some samples out of an array in the kernels' memory layout, without its padding.
 
-        ``signal`` is (pixels, vectors, WIDTH), and ``samples`` is (B, ..., channels). If ``j`` is
-        -1, the signal is laid out as the stack's output.
+        Args:
+            signal: the array to read, of shape (pixels, SIMD vectors per pixel, floats per vector).
+            samples: the array to fill, of shape (B, ..., channels).
+            j: the index of the layer whose input has that layout, or -1 for the stack's output.
         """
         values = self.layer.values(signal, self.channels[j])
         samples.reshape(values.shape)[:] = values
@@ -208,7 +235,10 @@ def _layer(window: int, sides: Sequence[int], channels: int) -> Layer:
 
 
 def _zeros(shape: Sequence[int]) -> np.ndarray:
-    """Return an aligned float32 array of zeros (*shape, WIDTH), given its leading ``shape``."""
+    """Return an aligned float32 array of zeros, with a last axis as long as one SIMD vector.
+
+    ``shape`` is a sequence of the sizes of the axes before that one.
+    """
     lanes = empty_lanes(*shape)
     lanes.view(np.uint8).fill(0)  # as bytes, that is a memset
     return lanes

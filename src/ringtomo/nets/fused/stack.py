@@ -41,9 +41,9 @@ class Stack(NamedTuple):
 def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
     """Return whether the fused CPU kernels can replace a ``module``'s convolutions for a batch.
 
-    ``signal`` is the batch, and ``window`` the shape of the convolutions' window. The kernels
-    cannot be used under a tracer, or if the module's layers have hooks: those must see the layers
-    run.
+    ``signal`` is the batch's input tensor, and ``window`` is a tuple of the sides of the
+    convolutions' window. The kernels cannot be used under a tracer, or if the module's layers have
+    hooks: those must see the layers run.
     """
     return (
         not (torch.compiler.is_compiling() or torch.jit.is_tracing() or is_transformed())
@@ -57,9 +57,11 @@ def suits(signal: Tensor, module: nn.Module, window: Sequence[float]) -> bool:
 
 
 def run(stack: Stack, signal: Tensor) -> Tensor:
-    """Apply a ``stack`` of convolutions to a ``signal`` (B, ..., in), and return (B, ..., out).
+    """Apply a `Stack` of convolutions to a batch with the fused CPU kernels; return the output.
 
-    It uses the fused CPU kernels. The result is float32, whatever autocast says.
+    ``stack`` holds the weights and biases, and ``signal`` is a tensor of shape (B, ..., input
+    channels). The result has shape (B, ..., output channels), and is float32 whatever autocast
+    says.
     """
     return _Run.apply(stack, torch.is_grad_enabled(), signal.float(), *stack.weights, *stack.biases)
 
@@ -69,13 +71,13 @@ class _Run(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, stack: Stack, keep: bool, signal: Tensor, *tensors: Any) -> Tensor:
-        """Return the output (B, ..., out) of a stack of convolutions for a signal (B, ..., in).
+        """Return a convolution stack's output, a tensor of shape (B, ..., output channels).
 
         Args:
             ctx: autograd's context.
             stack: the `Stack` of convolutions.
             keep: whether to save the activations in ``ctx``.
-            signal: the input.
+            signal: the input, a tensor of shape (B, ..., input channels).
             tensors: the stack's weights and biases again, so that autograd tracks them.
         """
         weights, threads = list(map(_array, stack.weights)), torch.get_num_threads()
@@ -114,9 +116,10 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 
 def _differentiable(stack: Stack, signal: Tensor) -> Tensor:
-    """Apply a ``stack`` of convolutions to a ``signal`` (B, ..., in), and return (B, ..., out).
+    """Apply a `Stack` of convolutions to a batch with PyTorch's own operations; return the output.
 
-    It uses PyTorch's own operations, which can be differentiated twice.
+    ``stack`` holds the weights and biases, and ``signal`` is a tensor of shape (B, ..., input
+    channels). The result has shape (B, ..., output channels), and can be differentiated twice.
     """
     signal, length = signal.movedim(-1, 1), signal.shape[1]
     for k, (weight, bias) in enumerate(zip(stack.weights, stack.biases, strict=True), 1):

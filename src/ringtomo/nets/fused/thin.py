@@ -25,43 +25,65 @@ class Thin(Layer):
     block, group = 1, 120  # a tile of whole rows already fills the first cache
 
     def vectors_for(self, channels: int) -> int:
-        """Return how many SIMD vectors hold an image row with the given number of ``channels``."""
+        """Return the number of SIMD vectors that hold one image row, with its padding.
+
+        ``channels`` is the image's number of channels.
+        """
         return channels * (self.length // WIDTH + 1)
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
-        """Return a view (rows, length, channels) of a signal array, without its padding.
+        """Return a view of shape (rows, columns, channels) of activations, less their padding.
 
-        ``signal`` is (rows, vectors, WIDTH), and holds that many ``channels``.
+        Args:
+            signal: a float32 array of shape (image rows, SIMD vectors per row, floats per vector).
+            channels: the number of channels that it holds.
         """
         return signal.reshape(len(signal), channels, -1)[..., : self.length].mT
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a ``weight`` (in, out, rows, columns) along its rows.
+        """Return a 2-D convolution's weight, Winograd-transformed along the window's first axis.
 
-        With ``reverse``, the window is reversed first. The result is (points, in, out, columns).
+        Args:
+            weight: an array of shape (input channels, output channels, window rows, window
+                columns).
+            reverse: whether to reverse both axes of the window first, as the backward pass needs.
+
+        Returns:
+            An array of shape (Winograd's evaluation points, input channels, output channels, window
+            columns).
         """
         matrix = winograd.weighing(self.window, 1, reverse)
         return np.einsum("ks,iost->kiot", matrix, weight[..., :: -1 if reverse else 1], order="C")
 
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
-        """Return the shape (points, n_in, n_out, window) of a Winograd-transformed weight gradient.
+        """Return the shape of a weight's Winograd-transformed gradient, less its last, SIMD axis.
 
-        The weight has ``n_in`` input and ``n_out`` output channels.
+        ``n_in`` and ``n_out`` are the numbers of input and output channels. The result is a tuple
+        of four counts: Winograd's evaluation points, ``n_in``, ``n_out``, and the window's columns.
         """
         return self._points, n_in, n_out, self.window
 
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
-        """Return a weight's gradient (out, in, rows, columns) from its Winograd transform.
+        """Return a 2-D convolution weight's gradient, from the Winograd transform of that gradient.
 
-        ``by_weight`` is that transform. ``n_out``, the number of output channels, is not used.
+        Args:
+            by_weight: the transform, an array of shape (Winograd's evaluation points, input
+                channels, output channels, window columns, floats per SIMD vector).
+            n_out: the number of output channels, which is not used.
+
+        Returns:
+            An array of shape (output channels, input channels, window rows, window columns).
         """
         matrix = winograd.weighing(self.window, 1, reverse=True)
         return np.einsum("ks,kiot->oist", matrix, by_weight.sum(-1)[..., ::-1])
 
     def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
-        """Generate LLVM code that convolves image rows along their length, into ``result``.
+        """Generate LLVM code that convolves some image rows with a weight, along each row.
 
-        ``given`` points to the rows, and ``weight`` to the weight, both Winograd-transformed.
+        Args:
+            given: an `ArrayPointer` to the Winograd-transformed rows.
+            weight: one to the Winograd-transformed weight.
+            result: one to the array that receives the convolved rows, still transformed.
         """
         builder, (_, n_in, n_out, _), count = given.builder, weight.shape, self._filled
         weight = weight.viewed(self._points, n_in, n_out, self.window)
@@ -77,10 +99,12 @@ class Thin(Layer):
                                 sums.add(rows, [self._at(given[k], i, v, tap).load() for v in run])
 
     def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
-        """Generate LLVM code that adds some image rows' weight gradient to ``by_weight``.
+        """Generate LLVM code that adds some image rows' share to a convolution weight's gradient.
 
-        That is the correlation of the input, ``given``, with the output's gradient, ``after``. All
-        three point to Winograd-transformed arrays.
+        Args:
+            given: an `ArrayPointer` to the rows of the layer's input, Winograd-transformed.
+            after: one to the output's gradient there, transformed too.
+            by_weight: one to the transformed weight gradient, to which their correlation is added.
         """
         builder, (_, n_in, n_out, _, _) = given.builder, by_weight.shape
         by_weight = by_weight.viewed(self._points, n_in, n_out, self.window, WIDTH)
@@ -100,14 +124,15 @@ class Thin(Layer):
         return -(-self.length // WIDTH)
 
     def _at(self, row: ArrayPointer, channel: Index, vector: Index, tap: int = 1) -> ArrayPointer:
-        """Return an `ArrayPointer` to the SIMD vector that a tap of the window reads in a row.
+        """Return an `ArrayPointer` to the SIMD vector that a convolution reads in an image row.
 
         Before a row's first value stands the padding zero of the row before.
 
         Args:
             row: points to an image row.
             channel: the channel's index.
-            vector: the vector's index within that channel.
-            tap: the place in the window, which shifts the address by ``tap`` - 1 values.
+            vector: the SIMD vector's index within that channel.
+            tap: the column of the convolution's window, which shifts the address by ``tap`` - 1
+                values.
         """
         return row.viewed(0, self.vectors_for(1), WIDTH)[channel, vector, tap - 1]

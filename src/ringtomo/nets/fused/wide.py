@@ -24,20 +24,31 @@ class Wide(Layer):
     block, group = 4 * _ROWS, 240
 
     def vectors_for(self, channels: int) -> int:
-        """Return how many SIMD vectors hold a number of ``channels``, rounded up to be even."""
+        """Return the number of SIMD vectors that hold one pixel, rounded up to be even.
+
+        ``channels`` is the pixel's number of channels.
+        """
         return -(-channels // (_COLUMNS * WIDTH)) * _COLUMNS
 
     def values(self, signal: np.ndarray, channels: int) -> np.ndarray:
-        """Return a view (pixels, channels) of a signal array, without its padding.
+        """Return a view of shape (pixels, channels) of a layer's activations, without the padding.
 
-        ``signal`` is (pixels, vectors, WIDTH), and holds that many ``channels``.
+        Args:
+            signal: a float32 array of shape (pixels, SIMD vectors per pixel, floats per vector).
+            channels: the number of channels that it holds.
         """
         return signal.reshape(len(signal), -1)[:, :channels]
 
     def weight_at_points(self, weight: np.ndarray, reverse: bool) -> np.ndarray:
-        """Winograd-transform a ``weight`` (in, out, *window) to (points, in, vectors, WIDTH).
+        """Return a convolution's weight, Winograd-transformed, as an array in the kernels' layout.
 
-        With ``reverse``, the window is reversed first.
+        Args:
+            weight: an array of shape (input channels, output channels, *window).
+            reverse: whether to reverse the window first, as the backward pass needs.
+
+        Returns:
+            A float32 array of shape (Winograd's evaluation points, input channels, SIMD vectors,
+            floats per vector). Its last two axes hold the output channels, padded with zeros.
         """
         matrix, (n_in, n_out) = winograd.weighing(self.window, self.axes, reverse), weight.shape[:2]
         result = empty_lanes(*self.gradient_shape(n_in, n_out))
@@ -47,26 +58,38 @@ class Wide(Layer):
         return result
 
     def gradient_shape(self, n_in: int, n_out: int) -> tuple[int, ...]:
-        """Return the shape of a Winograd-transformed weight gradient, less its SIMD axis.
+        """Return the shape of a weight's Winograd-transformed gradient, less its last, SIMD axis.
 
-        For ``n_in`` input and ``n_out`` output channels, it is (points, n_in, output vectors).
+        ``n_in`` and ``n_out`` are the numbers of input and output channels. The result is a tuple
+        of three counts: Winograd's evaluation points, ``n_in``, and the SIMD vectors that hold the
+        output channels.
         """
         return self._points, n_in, self.vectors_for(n_out)
 
     def weight_gradient(self, by_weight: np.ndarray, n_out: int) -> np.ndarray:
-        """Return a weight's gradient (n_out, in, taps) from ``by_weight``, its Winograd transform.
+        """Return a convolution weight's gradient, from the Winograd transform of that gradient.
 
-        ``n_out`` is the number of output channels.
+        Args:
+            by_weight: the transform, an array of shape (Winograd's evaluation points, input
+                channels, SIMD vectors of output channels, floats per vector).
+            n_out: the number of output channels.
+
+        Returns:
+            An array of shape (output channels, input channels, places in the flattened window).
         """
         matrix = winograd.weighing(self.window, self.axes, reverse=True)
         taps = matrix.T @ by_weight.reshape(len(matrix), -1)
         return taps.reshape(len(taps), by_weight.shape[1], -1).T[:n_out]
 
     def _multiply(self, given: ArrayPointer, weight: ArrayPointer, result: ArrayPointer) -> None:
-        """Generate LLVM code that multiplies a block of tiles by a weight, into ``result``.
+        """Generate LLVM code that multiplies a block of image patches by a convolution's weight.
 
-        ``given`` points to the block. It and ``weight`` are Winograd-transformed, and there is one
-        matrix product at each evaluation point.
+        There is one matrix product at each of Winograd's evaluation points.
+
+        Args:
+            given: an `ArrayPointer` to the Winograd-transformed patches.
+            weight: one to the Winograd-transformed weight.
+            result: one to the array that receives the products.
         """
         builder, (_, n_in, vectors, _) = given.builder, weight.shape
         weight = weight.viewed(self._points, n_in, vectors, WIDTH)
@@ -79,10 +102,12 @@ class Wide(Layer):
                             sums.add(rows, [weight[k, i, o].load() for o in outputs])
 
     def _correlate(self, given: ArrayPointer, after: ArrayPointer, by_weight: ArrayPointer) -> None:
-        """Generate LLVM code that adds a block of tiles' weight gradient to ``by_weight``.
+        """Generate LLVM code that adds some image patches' share to a weight's gradient.
 
-        That is the product of the input, ``given``, and the output's gradient, ``after``. All three
-        point to Winograd-transformed arrays.
+        Args:
+            given: an `ArrayPointer` to the patches of the layer's input, Winograd-transformed.
+            after: one to the output's gradient there, transformed too.
+            by_weight: one to the transformed weight gradient, to which their product is added.
         """
         builder, (_, n_in, vectors, _) = given.builder, by_weight.shape
         by_weight = by_weight.viewed(self._points, n_in, vectors, WIDTH)

@@ -31,16 +31,17 @@ class Transforms(NamedTuple):
 
 @cache
 def transforms(window: int) -> Transforms:
-    """Return Winograd's input, weight and output matrices, as `Transforms`, for a ``window`` size.
+    """Return Winograd's input, weight and output matrices for one axis, as a `Transforms` tuple.
 
-    The first evaluation point is 1, where a value reaches all of a tile's outputs alike.
+    ``window`` is the side of the convolution's window. The first evaluation point is 1, where a
+    value reaches all the outputs alike.
     """
     count = TILE + window - 1
 
     def powers(terms: int) -> np.ndarray:
-        """Return the Vandermonde matrix (points, terms) of the evaluation points, infinity last.
+        """Return the Vandermonde matrix of Winograd's evaluation points, with infinity last.
 
-        ``terms`` is the number of powers.
+        It has a row for each point. ``terms`` is its number of columns, the powers from 0 up.
         """
         return np.vstack([np.vander([*_PAIRS[: count - 2], 0], terms, True), np.eye(terms)[-1]])
 
@@ -52,9 +53,16 @@ def transforms(window: int) -> Transforms:
 
 @cache
 def weighing(window: int, axes: int, reverse: bool) -> np.ndarray:
-    """Return the matrix (points, taps) that Winograd-transforms a flattened weight window.
+    """Return the matrix that Winograd-transforms a convolution's flattened window of weights.
 
-    ``window`` is its size along each of its ``axes`` axes. With ``reverse``, it is reversed first.
+    Args:
+        window: the side of the window.
+        axes: the number of the window's axes, 1 or 2.
+        reverse: whether the matrix also reverses the window, before it transforms it.
+
+    Returns:
+        A float32 array with a row for each of Winograd's evaluation points, and a column for each
+        of the ``window ** axes`` weights.
     """
     matrix = reduce(np.kron, [transforms(window).weigh] * axes)
     return np.ascontiguousarray(matrix[:, ::-1] if reverse else matrix, np.float32)
@@ -62,22 +70,26 @@ def weighing(window: int, axes: int, reverse: bool) -> np.ndarray:
 
 @lru_cache(maxsize=128)
 def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np.ndarray:
-    """Return the pixel indices (blocks, block, pixels) that each tile reads, and then writes.
-
-    A pixel beyond an edge gets the count of pixels as its index.
+    """Cut images into tiles, patches 4 pixels on a side, and return the tiles' pixel indices.
 
     Args:
-        shape: (images, *sides), the images that are cut into tiles.
+        shape: a tuple of the number of images and their one or two sides.
         window: the side of the convolution's window.
-        periodic: whether a tile reads round the first side.
-        block: the number of tiles in a block.
+        periodic: whether the images wrap round along their first side.
+        block: the number of tiles in a block, which the kernels transform at a time.
+
+    Returns:
+        A uint32 array of shape (blocks, tiles in a block, indices). For each tile it lists the
+        pixels that the convolution reads, and then those that it writes. A pixel beyond an edge
+        gets the count of pixels as its index.
     """
     count, axes = math.prod(shape), tuple(range(1, len(shape)))
 
     def cut(margin: int, wraps: bool) -> np.ndarray:
-        """Return the pixel indices (tiles, pixels) of each tile with a margin round it.
+        """Return the pixel indices of each tile, a small patch of an image, with a margin round it.
 
-        ``margin`` is in pixels. With ``wraps``, it goes round the image's first side.
+        ``margin`` is the margin's width in pixels. If ``wraps`` is true, it wraps round the image's
+        first side. The result is an integer array with a row for each tile.
         """
         pixels = np.arange(count, dtype=np.uint32).reshape(shape)
         for axis in axes:
@@ -95,31 +107,46 @@ def tiles(shape: tuple[int, ...], window: int, periodic: bool, block: int) -> np
 
 
 def to_points(matrix: np.ndarray, pixels: Sequence[Lanes]) -> list[Lanes]:
-    """Generate LLVM code that transforms a tile's ``pixels`` to Winograd's points, by a ``matrix``.
+    """Generate LLVM code for the Winograd transform of one image patch; return the new values.
 
-    The matrix is (points, pixels), for one axis. ``pixels`` is the flattened tile, as SIMD vectors
-    (`Lanes`). The result is a list of such vectors, one for each point. Two opposite points share
-    their sums of even and of odd terms.
+    Two opposite evaluation points share their sums of even and of odd terms.
+
+    Args:
+        matrix: the transform along one axis, an array of shape (evaluation points, pixels).
+        pixels: the flattened patch, a sequence with a SIMD vector (`Lanes`) for each pixel.
+
+    Returns:
+        A list with a `Lanes` for each of Winograd's evaluation points.
     """
     return _along_axes(matrix, pixels, np.arange(matrix.shape[1]) % 2)
 
 
 def from_points(matrix: np.ndarray, values: Sequence[Lanes]) -> list[Lanes]:
-    """Generate LLVM code that turns ``values`` at Winograd's points to a tile, by a ``matrix``.
+    """Generate LLVM code for the inverse Winograd transform of one image patch; return its pixels.
 
-    The matrix is (pixels, points), for one axis. ``values`` are SIMD vectors (`Lanes`). The result
-    is a list of such vectors, one for each pixel. The pixels share the sum and the difference of
-    two opposite points.
+    The pixels share the sum and the difference of two opposite evaluation points.
+
+    Args:
+        matrix: the transform along one axis, an array of shape (pixels, evaluation points).
+        values: a sequence with a SIMD vector (`Lanes`) for each of Winograd's evaluation points.
+
+    Returns:
+        A list with a `Lanes` for each pixel of the flattened patch.
     """
     return _along_axes(matrix, values, np.arange(matrix.shape[1]) // 2)
 
 
 def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) -> list[Lanes]:
-    """Generate LLVM code that multiplies a flat ``tile`` by a constant ``matrix`` along each axis.
+    """Generate LLVM code that multiplies an image patch by a constant matrix along each axis.
 
-    The tile and the returned product are lists of SIMD vectors (`Lanes`). ``parts`` has a label for
-    each of the matrix's columns. Those with one label are summed first, so that the compiler can
-    reuse those sums.
+    Args:
+        matrix: a NumPy array with a column for each place along one side of the patch.
+        tile: the flattened patch, a sequence of SIMD vectors (`Lanes`).
+        parts: an array with a label for each of the matrix's columns. Those with one label are
+            summed first, so that the compiler can reuse those sums.
+
+    Returns:
+        The flattened product, as a list of `Lanes`.
     """
 
     def times(row: np.ndarray, line: Sequence[Lanes]) -> Lanes:
@@ -144,10 +171,11 @@ def _along_axes(matrix: np.ndarray, tile: Sequence[Lanes], parts: np.ndarray) ->
 
 
 def _sum(terms: Sequence[tuple[float, Lanes]]) -> tuple[float, Lanes]:
-    """Generate LLVM code for Σ factor × value over ``terms``; return the sum as (factor, value).
+    """Generate LLVM code for a weighted sum of SIMD vectors; return it as a factor and a vector.
 
-    Each term is such a pair: a number and a SIMD vector (`Lanes`). The factor nearest to ±1 is
-    taken out, so that each other term costs one instruction.
+    ``terms`` is a sequence of tuples of a number and a vector (`Lanes`). The result is one such
+    tuple, whose product is the sum of theirs. The factor nearest to ±1 is taken out, so that each
+    other term costs one instruction.
     """
     (factor, total), *others = sorted(terms, key=lambda term: abs(math.log(abs(term[0]))))
     for other, value in others:
