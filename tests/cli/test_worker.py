@@ -11,6 +11,8 @@ import pytest
 from pypdf import PdfReader
 
 from ringtomo import examples, read_scan, reconstruct
+from ringtomo.cli.typesetting import pdfs_in_the_background
+from ringtomo.pages.parts import Page
 from ringtomo.physics.ring.geometry import ring
 
 COMMAND = """
@@ -64,6 +66,14 @@ def test_each_scan_of_a_batch_gets_the_pdf_of_its_own_page(start, tmp_path):
     for name in names:
         text = PdfReader(run / name.removesuffix(".npz") / "report.pdf").pages[0].extract_text()
         assert [other for other in names if other in text] == [name]
+
+
+def test_an_interrupted_batch_keeps_the_pdf_of_its_last_whole_scan(tmp_path):
+    page = Page("A kind", "The title", "", "A caution.", [], [], ())
+    with pytest.raises(KeyboardInterrupt), pdfs_in_the_background() as write_pdf:
+        write_pdf(page, tmp_path / "report.pdf")
+        raise KeyboardInterrupt
+    assert "The title" in PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
 
 
 @pytest.mark.parametrize("count", [4, 5])

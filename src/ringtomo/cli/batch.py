@@ -184,10 +184,10 @@ def _group_into_surveys(paths: list[Path], options: dict[str, Any]) -> dict[Path
 def _pick_survey(paths: list[Path], options: dict[str, Any]) -> _ReadOutcome:
     """Pick the first arrivals in one survey, whose waveform files are at the ``paths``.
 
-    ``options`` are keyword arguments for `pick` and for the picked scan.
+    ``options`` is a dict of the keyword arguments for `pick` and for the picked scan.
 
     Returns:
-        A `_ReadOutcome`, which holds the scan and its picks, or else the InputError.
+        A `_ReadOutcome`, which holds either the scan and its picks or an InputError.
     """
     from ringtomo.traces.picking import pick
 

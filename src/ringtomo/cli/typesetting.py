@@ -18,7 +18,7 @@ def pdfs_in_the_background() -> Iterator[PdfWriter]:
     """Start a worker that typesets pages, and yield a function that takes a page and a PDF's path.
 
     That function does not wait. Each PDF is written when the next page is given, and the last one
-    when the block ends without an error.
+    when the block ends, even if a later scan fails or is interrupted.
     """
     unwritten: list[Path] = []  # at most one
 
@@ -32,8 +32,10 @@ def pdfs_in_the_background() -> Iterator[PdfWriter]:
         unwritten.append(path)
 
     with closing(new_worker(_load_fonts)) as worker:
-        yield begin
-        finish()
+        try:
+            yield begin
+        finally:
+            finish()
 
 
 def _load_fonts() -> None:

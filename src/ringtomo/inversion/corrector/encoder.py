@@ -125,8 +125,8 @@ def _run_in_views(net: Any, inputs: Tensor, views: np.ndarray) -> Tensor:
     """Run a ``net`` on flipped or turned ``inputs``, and return its outputs, turned back.
 
     The inputs are (B, channels, size, size), and the outputs (B, c, size, size). ``views`` (B,)
-    numbers one of the square's eight symmetries for each input: bits 1 and 2 flip the two axes, and
-    bit 4 swaps them.
+    numbers one of the square's eight symmetries for each input: the bits worth 1 and 2 flip the two
+    axes, and the bit worth 4 swaps them.
     """
     flips = [[axis for axis in (1, 2) if view & axis] for view in views.tolist()]
     return call_in_views(net, inputs, flips, (views & 4 > 0).tolist(), _HEADING, [_PROPORTIONS])

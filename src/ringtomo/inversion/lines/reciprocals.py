@@ -22,9 +22,9 @@ def with_shots_as_rows(table: np.ndarray, times: np.ndarray) -> np.ndarray:
 def reciprocal_gaps(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
     """Return the offsets (n,) in m between a ``scan``'s shots, and their time errors (n,) in s.
 
-    There is one of each for every two shots. The error is the time from left to right, less the
-    time back. Where no geophone stands at a shot, the time there is interpolated between the two on
-    either side of it.
+    There is one of each for every pair of shots. The error is the time from left to right, less
+    the time back. Where no geophone stands at a shot, the time there is interpolated between the
+    two on either side of it.
     """
     times = with_shots_as_rows(scan.times, scan.times)
     x = scan.sensors[:, 0]

@@ -239,9 +239,10 @@ def _skin_alternatives(count: int, is_solid: bool) -> _Alternatives:
 
 
 def _with_zero_alternative(alternatives: _Alternatives, count: int) -> _Alternatives:
-    """Return rival lists of priors on ``count`` parameters, after a new one that all are zero.
+    """Return the list of ``alternatives``, headed by a new one in which every parameter is zero.
 
-    The new list takes the probability that the given ``alternatives`` leave.
+    An alternative is a list of ``count`` priors, the first of which holds its probability. The new
+    one gets the probability that the others leave.
     """
     remaining = 1 - sum(priors[0].chance for priors in alternatives)
     return [[NormalPrior(remaining)] * count, *alternatives]

@@ -111,7 +111,7 @@ class Encoder:
     def image(self, model: Any, measurement: Measurement, grid: Grid) -> NetImage:
         """Image a ``measurement`` in the unit disk with a ``model``, and return a `NetImage`.
 
-        That holds the estimated slowness, and what the checks need to judge it. ``grid`` is fine
-        enough for an encoder that has none of its own. The base class raises InputError.
+        The image holds the estimated slowness, and what the checks need to judge it. An encoder
+        with no grid of its own draws on the given ``grid``. The base class raises InputError.
         """
         raise InputError("That network images no scan; use one that was trained for pictures.")
