@@ -13,7 +13,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any, NoReturn
@@ -73,11 +74,11 @@ def run(work: Callable[[], Any], trainer: Settings) -> Any:
     is_a_rank_already = "LOCAL_RANK" in os.environ  # started by torchrun or srun
     if is_a_rank_already or devices * nodes == 1:
         return work()
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, reserved_port("127.0.0.1") as port:
         work_files = [Path(scratch, str(rank)) for rank in range(devices)]
         processes = []
         for work_file, environment in zip(
-            work_files, _rank_environments(devices, nodes), strict=True
+            work_files, _rank_environments(devices, nodes, port), strict=True
         ):
             work_file.write_bytes(pickle.dumps(work))
             command = [sys.executable, "-m", __name__, str(work_file)]
@@ -90,6 +91,20 @@ def run(work: Callable[[], Any], trainer: Settings) -> Any:
     if any(codes):
         raise RunError(f"The ranks ended with exit codes {codes}; any reason is printed above.")
     return outcomes[0]
+
+
+@contextmanager
+def reserved_port(host: str) -> Iterator[int]:
+    """Yield the number of a free TCP port of ``host``, which no other job is given meanwhile.
+
+    A rank takes seconds to start listening. If the port were let go until then, another job could
+    be given it too, and its ranks would join this job's. So a socket stays bound to it. That socket
+    does not listen, and lets a server that asks for this very port bind beside it.
+    """
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind((host, 0))
+        yield holder.getsockname()[1]
 
 
 def _device_count(trainer: Settings) -> int:
@@ -105,18 +120,16 @@ def _device_count(trainer: Settings) -> int:
     return devices
 
 
-def _rank_environments(devices: int, nodes: int) -> list[dict[str, str]]:
+def _rank_environments(devices: int, nodes: int, port: int) -> list[dict[str, str]]:
     """Return a dict of environment variables for each training process (rank) on this node.
 
     Each includes torch.distributed's. ``devices`` is the count of ranks on each node, and ``nodes``
-    the count of nodes.
+    the count of nodes. If there is only one node, its ranks meet at the TCP ``port``.
     """
     threads = str(max(hardware.cores() // devices, 1))
     shared = {"OMP_NUM_THREADS": threads, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     if nodes == 1:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = str(probe.getsockname()[1])
-        shared |= {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": port, "NODE_RANK": "0"}
+        shared |= {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(port), "NODE_RANK": "0"}
     missing = [name for name in ("MASTER_ADDR", "MASTER_PORT", "NODE_RANK") if name not in shared]
     if missing:
         raise InputError(

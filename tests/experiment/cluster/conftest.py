@@ -13,9 +13,13 @@ from pathlib import Path
 
 import pytest
 
+from ringtomo.experiment.ranks import reserved_port
+
 # The node claims more cores than it may have, and GPUs that are only device files to count.
+# A job's tasks meet at a port that its id gives, so clusters that run side by side share no id.
 CONF = """\
 ClusterName=test
+FirstJobId={ports[0]}
 SlurmctldHost={host}({address})
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
@@ -77,7 +81,7 @@ def node():
         environment = stack.enter_context(pytest.MonkeyPatch.context())
         for name in [n for n in os.environ if n.startswith(("SLURM", "SBATCH", "SRUN", "SALLOC"))]:
             environment.delenv(name)
-        environment.setenv("SLURM_CONF", str(_configure(folder)))
+        environment.setenv("SLURM_CONF", str(_configure(folder, stack)))
 
         def serve(program, *arguments):
             path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin")
@@ -103,7 +107,7 @@ def slurm(node):
     node.wait(lambda: not node.jobs())
 
 
-def _configure(folder):
+def _configure(folder, stack):
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(secrets.token_bytes(128))
     for name in ("state", "spool"):
@@ -115,8 +119,7 @@ def _configure(folder):
         binding = "NoCtldInAddrAny,NoInAddrAny"
     else:
         address, binding = "127.0.0.1", "NoAddrCache"
-    with socket.create_server((address, 0)) as first, socket.create_server((address, 0)) as second:
-        ports = [probe.getsockname()[1] for probe in (first, second)]
+    ports = [stack.enter_context(reserved_port(address)) for _ in range(2)]
     names = {"host": host, "address": address, "binding": binding, "user": getpass.getuser()}
     (folder / "slurm.conf").write_text(CONF.format(folder=folder, ports=ports, **names))
     # No cgroup is used, but the plugin for version 2 would want a scope from systemd.

@@ -17,6 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from ringtomo import hardware
 from ringtomo.errors import InputError, RunError
+from ringtomo.experiment.ranks import reserved_port
 from ringtomo.settings import Settings
 
 _START_TIMEOUT = 120  # seconds for all tasks to start; a shared file system can be slow
@@ -190,8 +191,7 @@ def _accept_followers(
                 greetings.add(received)
     if len(greetings) > 1:
         raise InputError("srun's tasks have different settings; give each run its own srun -n 1.")
-    with socket.create_server((interface, 0)) as probe:
-        port = f"{probe.getsockname()[1]:05d}"
+    port = f"{stack.enter_context(reserved_port(interface)):05d}"
     for connection in connections:
         connection.sendall(port.encode())
     return connections, port
