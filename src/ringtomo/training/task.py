@@ -188,7 +188,8 @@ class TaskModule(LightningModule):
 
         Args:
             shown: the batch's contents.
-            prediction, truth: what `answer` returned for them.
+            prediction: the prediction that `answer` returned for them.
+            truth: the truth that it returned.
         """
         return {}
 
