@@ -104,8 +104,9 @@ def solve_with_peer(
 def prepare_solvers() -> tuple[dict[str, SolveFunction], dict[str, SolveFunction]]:
     """Return ringtomo's solvers and the public ones by name, each compiled and on one thread."""
     ours = {f"ringtomo, {scheme}": partial(solve_with_ringtomo, scheme) for scheme in SCHEMES}
+    use_one_thread()  # before fteikpy starts numba's threads, whose count is then fixed
     public = {name: partial(solve_with_peer, peer) for name, peer in peers.available().items()}
-    use_one_thread()
+    threadpool_limits(1)  # for the libraries that the public solvers have loaded
     for solve in (ours | public).values():
         solve(gradient_slowness(16, 0), RING_SENSORS[:2])
     return ours, public
