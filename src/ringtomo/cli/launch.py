@@ -36,7 +36,7 @@ from ringtomo.experiment.folder import FolderClaim, claim_folder
 from ringtomo.experiment.ranks import exit_on_signals
 from ringtomo.settings import Settings
 
-__all__ = ["Settings", "claim_run_folder", "fail", "gather_files", "launch", "plain"]
+__all__ = ["Settings", "claim_run_folder", "fail", "launch", "plain"]
 
 
 def launch(
@@ -44,6 +44,7 @@ def launch(
     job: Callable[[DictConfig], Any],
     positional: str | None = None,
     amend: Callable[[list[str]], list[str]] = list,
+    several_files: bool = False,
 ) -> None:
     """Run a command's function under Hydra on this process's command line, once or as a sweep.
 
@@ -52,6 +53,7 @@ def launch(
         job: the function, which takes the composed config.
         positional: the setting that an argument without a key is a value for.
         amend: rewrites the command's arguments before Hydra gets them.
+        several_files: whether ``file`` takes any number of values. Any other takes one.
     """
     # Hydra then raises its errors instead of printing them, and they can be put in one line.
     os.environ["HYDRA_FULL_ERROR"] = "1"
@@ -79,7 +81,12 @@ def launch(
         raise failure
 
     with one_line_errors(config_name), sweeps.supervise_sweep(config_name):
-        sys.argv[1:] = amend(quote_for_hydra(sys.argv[1:], positional))
+        arguments = quote_for_hydra(sys.argv[1:], positional)
+        if several_files:
+            arguments = _gather_files(arguments)
+        elif positional:
+            _refuse_several(arguments, positional, config_name)
+        sys.argv[1:] = amend(arguments)
         config_flags(sys.argv[1:])
         if {"--help", "-h"} & {*sys.argv[1:]}:
             print(help_text(config_name, sys.argv[1:]))
@@ -136,7 +143,7 @@ def claim_run_folder(
     )
 
 
-def gather_files(arguments: list[str]) -> list[str]:
+def _gather_files(arguments: list[str]) -> list[str]:
     """Return the list of command-line ``arguments`` with all ``file=`` ones joined into one.
 
     The joined argument is ``file=[A,B]``. Hydra would otherwise keep only the last.
@@ -144,3 +151,19 @@ def gather_files(arguments: list[str]) -> list[str]:
     files = [word.removeprefix("file=") for word in arguments if word.startswith("file=")]
     others = [word for word in arguments if not word.startswith("file=")]
     return [*others, f"file=[{','.join(files)}]"] if len(files) > 1 else arguments
+
+
+def _refuse_several(arguments: list[str], key: str, config_name: str) -> None:
+    """Raise InputError if a setting is given several values, of which Hydra would keep the last.
+
+    Args:
+        arguments: the command's, with any that had no key given this one.
+        key: the setting's name.
+        config_name: the command's name, without ``ringtomo-``.
+    """
+    values = [word.removeprefix(f"{key}=") for word in arguments if word.startswith(f"{key}=")]
+    if len(values) > 1:
+        raise InputError(
+            f"ringtomo-{config_name} takes one {key}, and got {len(values)}, such as {values[0]} "
+            f"and {values[1]}; name only one."
+        )

@@ -66,9 +66,9 @@ def _pick(traces: "Traces", settings: Settings) -> "Picks":
 def main() -> None:
     """Run the console script ``ringtomo-pick``."""
     with early_worker("ringtomo.traces.picking"):
-        from ringtomo.cli.launch import gather_files, launch  # Hydra loads beside the worker
+        from ringtomo.cli.launch import launch  # Hydra loads beside the worker
 
-        launch("pick", run, positional="file", amend=gather_files)
+        launch("pick", run, positional="file", several_files=True)
 
 
 if __name__ == "__main__":

@@ -169,9 +169,9 @@ def _method_options(settings: Settings) -> dict[str, Any]:
 def main() -> None:
     """Run the console script ``ringtomo-reconstruct``."""
     with early_worker("ringtomo.imaging.reconstruction"):
-        from ringtomo.cli.launch import gather_files, launch  # Hydra loads beside the worker
+        from ringtomo.cli.launch import launch  # Hydra loads beside the worker
 
-        launch("reconstruct", run, positional="file", amend=gather_files)
+        launch("reconstruct", run, positional="file", several_files=True)
 
 
 if __name__ == "__main__":
